@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import lab
-from lab.formats.touchstone import write_touchstone
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 
 STUB = Path(__file__).parents[1] / "examples/stub_family/pifa_stub_10.8mm.s1p"
 

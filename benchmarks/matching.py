@@ -13,7 +13,7 @@ import sys
 import time
 from pathlib import Path
 
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from models.antenna.bands import resolve_band
 from tests.support.ladders import brute_force
 

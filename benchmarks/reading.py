@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 
 POINTS, REPEATS, MAX_SECONDS = 100_001, 5, 1.0
 # The name, the header, and one point with a place for each number.

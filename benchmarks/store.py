@@ -22,7 +22,7 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples" / "stub_family"
 STUB_LENGTHS = ("0", "2.8", "6.8", "10.8")

@@ -1,5 +1,8 @@
 """Telling what a database is. It needs no Alembic, which is slow to import."""
 
+from pathlib import Path
+from pkgutil import iter_modules
+
 from sqlalchemy import Connection, inspect, select
 
 from db.engines import Damaged
@@ -9,7 +12,8 @@ from models.errors import DatabaseError
 from models.version import VERSION
 
 # The last migration in db/migrations/versions. Revisions are four digits, counting up.
-HEAD = "0001"
+_VERSIONS = Path(__file__).parent / "migrations" / "versions"
+HEAD = max(module.name[:4] for module in iter_modules([str(_VERSIONS)]))
 
 
 def stored_revision(connection: Connection, place: Location) -> str | None:

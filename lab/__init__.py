@@ -17,17 +17,17 @@ if TYPE_CHECKING:
     from lab.bench.options import Bench
     from lab.customer.exporting import export
     from lab.customer.verification import verify
-    from lab.formats.reading import read_sweep
-    from lab.formats.spice import netlist
-    from lab.formats.sweep_file import ReadOptions, SweepFile
-    from lab.matching.evaluation import evaluate
-    from lab.matching.far_fields import evaluate_pattern
+    from lab.formats.spice.writer import netlist
+    from lab.formats.sweeps.reading import read_sweep
+    from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile
     from lab.matching.ladders import match
-    from lab.matching.optimisation import optimise
     from lab.modelling.fitting import fit
     from lab.modelling.sampling import fit_response
     from lab.modelling.showing import show
     from lab.modelling.transient import transient
+    from lab.multiport.evaluation import evaluate
+    from lab.multiport.far_fields import evaluate_pattern
+    from lab.multiport.optimisation import optimise
     from lab.report.family import write_report
     from lab.store.importing import import_files
     from lab.store.listing import list_sweeps
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from lab.study.prediction import predict
     from lab.study.trends import trends
     from lab.study.tuning import tune
-    from lab.worker import refit, run_worker
+    from lab.worker.running import refit, run_worker
     from models.circuits.circuit import Circuit
     from models.circuits.synthesis import synthesise
     from models.errors import (
@@ -116,13 +116,13 @@ _HOMES = {
     "InstrumentError": "models.errors",
     "Losses": "models.matching.parts",
     "Model": "models.model",
-    "ReadOptions": "lab.formats.sweep_file",
+    "ReadOptions": "lab.formats.sweeps.sweep_file",
     "Sweep": "models.sweep",
-    "SweepFile": "lab.formats.sweep_file",
+    "SweepFile": "lab.formats.sweeps.sweep_file",
     "calibrate": "lab.bench.calibrating",
     "compare": "lab.study.comparison",
-    "evaluate": "lab.matching.evaluation",
-    "evaluate_pattern": "lab.matching.far_fields",
+    "evaluate": "lab.multiport.evaluation",
+    "evaluate_pattern": "lab.multiport.far_fields",
     "export": "lab.customer.exporting",
     "fit": "lab.modelling.fitting",
     "fit_response": "lab.modelling.sampling",
@@ -132,14 +132,14 @@ _HOMES = {
     "match": "lab.matching.ladders",
     "measure": "lab.bench.measuring",
     "mock": "lab.bench.mocking",
-    "netlist": "lab.formats.spice",
+    "netlist": "lab.formats.spice.writer",
     "open_database": "db.database",
-    "optimise": "lab.matching.optimisation",
+    "optimise": "lab.multiport.optimisation",
     "parse_geometry": "models.geometry",
     "predict": "lab.study.prediction",
-    "read_sweep": "lab.formats.reading",
-    "refit": "lab.worker",
-    "run_worker": "lab.worker",
+    "read_sweep": "lab.formats.sweeps.reading",
+    "refit": "lab.worker.running",
+    "run_worker": "lab.worker.running",
     "show": "lab.modelling.showing",
     "synthesise": "models.circuits.synthesis",
     "transient": "lab.modelling.transient",

@@ -16,7 +16,7 @@ from lab.files import PathLike
 from lab.report.family import write_report
 from lab.study.study import Study
 from lab.study.trends import trends
-from lab.worker import run_worker
+from lab.worker.running import run_worker
 from models.errors import InputError
 from models.geometry import parse_geometry
 from models.records import SweepRecord

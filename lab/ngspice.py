@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lab.formats.spice import netlist
+from lab.formats.spice.writer import netlist
 from models.arrays import ComplexArray
 from models.circuits.circuit import Circuit, Element
 from models.errors import ExportError

@@ -9,7 +9,7 @@ from instruments.families import DRIVERS
 from instruments.mocks.writing import Trace, mock_yaml
 from instruments.standards import STANDARDS, Kit, reflection_of
 from lab.files import write_file
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from models.geometry import parse_geometry
 from models.sweep import Sweep
 

@@ -12,7 +12,7 @@ import numpy as np
 import skrf
 from skrf.media import MLine
 
-from lab.formats.touchstone import write_touchstone
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.sweep import Sweep
 
 WIDTHS = (11.3e-3, 0.428e-3) * 3

@@ -17,7 +17,7 @@ from lab.files import write_file
 from lab.formats.patterns.ffd import write_ffd
 from lab.formats.patterns.nec import read_nec_antenna
 from lab.formats.patterns.reading import read_patterns
-from lab.formats.touchstone import write_touchstone
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.antenna.pattern import Pattern, isotropic_power
 
 HERE = Path(__file__).resolve().parent

@@ -8,14 +8,14 @@ from db.calibrations import add_calibration, calibration_owners, load_calibratio
 from db.database import Database
 from instruments.calibration import solve
 from instruments.standards import STANDARDS, Kit
+from lab.bench.calibration_kit import read_kit
 from lab.bench.connection import Acquisition, connect
 from lab.bench.correcting import calibrated, extended
 from lab.bench.measuring import Measurement, assessed, commit
 from lab.bench.options import Bench
+from lab.bench.saver_calibration import read_saver_calibration
 from lab.files import PathLike
-from lab.formats.calibration_kit import read_kit
-from lab.formats.reading import ReadOptions, SweepFile, read_sweep
-from lab.formats.saver_calibration import read_saver_calibration
+from lab.formats.sweeps.reading import ReadOptions, SweepFile, read_sweep
 from models.antenna.bands import DEFAULT_VSWR
 from models.calibration import Calibration
 from models.errors import InputError, InstrumentError

@@ -14,12 +14,12 @@ from db.database import Database
 from instruments.calibration import line_delay
 from instruments.standards import STANDARDS, Kit, Standard, Termination, reflection_of
 from lab.bench.calibrating import reflection_at
+from lab.bench.calibration_kit import read_kit
 from lab.bench.connection import Acquisition
 from lab.bench.correcting import acquire, calibrated, extended
 from lab.bench.options import Bench
 from lab.files import PathLike
-from lab.formats.calibration_kit import read_kit
-from lab.formats.reading import ReadOptions, read_sweep
+from lab.formats.sweeps.reading import ReadOptions, read_sweep
 from models.arrays import rms
 from models.calibration import CheckRecord
 from models.errors import InputError

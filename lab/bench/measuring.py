@@ -14,7 +14,7 @@ from lab.bench.options import Bench
 from lab.bench.plausibility import port_warnings, repeat_warnings
 from lab.bench.repeatability import Repeatability, repeatability
 from lab.files import write_file
-from lab.formats.touchstone import write_touchstone
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands, reflection_limit
 from models.errors import DatabaseError
 from models.geometry import Geometry

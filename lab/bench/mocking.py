@@ -8,7 +8,7 @@ from typing import Any
 
 from instruments.mocks.writing import Trace, mock_yaml
 from lab.files import PathLike, refuse_to_replace, write_file
-from lab.formats.reading import ReadOptions, read_sweeps
+from lab.formats.sweeps.reading import ReadOptions, read_sweeps
 from models.errors import InputError
 from models.geometry import Geometry, geometry_to_dict
 

@@ -11,7 +11,7 @@ from lab.bench.options import Bench
 from lab.bench.repeatability import counterpart
 from lab.bench.session_plan import OpenSession, Plan, make_plan, open_session, remember, sweeps_of
 from lab.store.editing import withdraw
-from lab.worker import ensure_fit
+from lab.worker.running import ensure_fit
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands, reflection_limit
 from models.errors import FitError, InputError, InstrumentError
 from models.geometry import STUB, Geometry

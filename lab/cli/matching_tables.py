@@ -10,11 +10,11 @@ from lab.cli.output import print_table, say
 from models.quantities import format_band, format_quantity
 
 if TYPE_CHECKING:
-    from lab.matching.evaluation import Evaluation
-    from lab.matching.far_fields import PatternSummary
-    from lab.matching.optimisation import Optimisation
     from lab.matching.result import Match
-    from models.matching.design import Place
+    from lab.multiport.evaluation import Evaluation
+    from lab.multiport.far_fields import PatternSummary
+    from lab.multiport.optimisation import Optimisation
+    from models.multiport.design import Place
 
 _MOST_FREQUENCIES = 5
 _WORST = {

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -47,7 +46,7 @@ def _known_band(text: str) -> str:
 
 
 def _picture(text: str) -> Path:
-    from lab.report.figures import figure_format
+    from lab.drawing.figures import figure_format
 
     figure_format(text)
     return Path(text)
@@ -58,7 +57,6 @@ FREQUENCY = quantity("frequency", "Hz")
 TIME = quantity("time", "s")
 BAND = parsed("lo:hi", parse_band)
 PATH = click.Path(path_type=Path)
-FORM = click.Choice(["positive", "foster", "inverted"])
 
 
 def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -134,61 +132,3 @@ sweep_option = click.option(
 )
 power_option = csv_option("Write the power in each resistor against frequency.")
 plot_option = click.option("--plot", type=PICTURE, help="Draw the result: .png, .svg or .pdf.")
-circuit_option = click.option(
-    "--circuit",
-    "form",
-    type=FORM,
-    default="positive",
-    help="positive: no negative value (default). foster: RLCG branches, or a pi of them. "
-    "inverted: Foster with its negative resistances inverted.",
-)
-
-
-def _delay(text: str) -> float | str:
-    return text if text == "auto" else parse_quantity(text, "s")
-
-
-def _poles(text: str) -> tuple[complex, ...]:
-    try:
-        return tuple(complex(item.replace(" ", "")) for item in text.split(","))
-    except ValueError:
-        raise InputError(f"{text!r} is not a list of poles like -8e6+8e8j,-1e7+1e9j") from None
-
-
-delay_option = click.option(
-    "--delay", type=parsed("auto|time", _delay), help="One-way feed line delay to take out."
-)
-_FIT_OPTIONS = {
-    "method": click.option(
-        "--method",
-        type=click.Choice(["auto", "vf", "afs"]),
-        default="auto",
-        help="auto (default); vf: vector fitting of the admittance; afs: adaptive sampling.",
-    ),
-    "order": click.option("--order", type=int, help="Number of poles. Default: chosen."),
-    "tolerance": click.option(
-        "--tolerance", type=float, help="RMS error in S. Default: 0.005, or what the data allow."
-    ),
-    "band": click.option("--band", type=BAND, help="Fit only this band, such as 800MHz:1GHz."),
-    "delay": delay_option,
-    "starting_poles": click.option(
-        "--starting-poles", type=parsed("poles", _poles), help="For vf, in Hz: -8e6+8e8j,-1e7+1e9j"
-    ),
-    "iterations": click.option("--iterations", type=int, help="For vf: pole relocations."),
-}
-
-
-def fit_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The fitter's options, handed to the command as one `settings: FitSettings`."""
-
-    @functools.wraps(command)
-    def with_settings(**arguments: Any) -> None:
-        from models.fit import FitSettings
-
-        try:
-            settings = FitSettings(**{name: arguments.pop(name) for name in _FIT_OPTIONS})
-        except InputError as error:
-            raise click.UsageError(str(error)) from error
-        command(settings=settings, **arguments)
-
-    return stacked(*_FIT_OPTIONS.values())(with_settings)

@@ -47,7 +47,7 @@ def read_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_reading(**arguments: Any) -> None:
-        from lab.formats.sweep_file import ReadOptions
+        from lab.formats.sweeps.sweep_file import ReadOptions
 
         try:
             reading = ReadOptions(**{name: arguments.pop(name) for name in _OPTIONS})

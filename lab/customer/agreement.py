@@ -10,8 +10,8 @@ from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import Circuit
 from models.circuits.nodal import circuit_response
 from models.errors import ExportError
-from models.fitting.passivity import is_passive, peak_gain
 from models.model import Model
+from models.passivity import is_passive, peak_gain
 from models.quantities import format_quantity
 from models.sweep import Sweep
 

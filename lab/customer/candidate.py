@@ -8,7 +8,7 @@ import numpy as np
 from db.database import Database
 from db.sweeps import latest_sweep, load_sweep, sweep_record
 from lab.customer.public import Caveat, PublicModel
-from lab.worker import ensure_fit
+from lab.worker.running import ensure_fit
 from models.arrays import rms
 from models.circuits.foster import foster_of
 from models.circuits.foster_model import model_of_foster
@@ -18,8 +18,8 @@ from models.errors import ExportError
 from models.fit import Fit, FitSettings, Form
 from models.fitting.diagnosis import is_poor
 from models.fitting.fitter import fit_sweep
-from models.fitting.passivity import is_passive
 from models.geometry import Geometry
+from models.passivity import is_passive
 from models.records import SweepRecord
 from models.sweep import Sweep
 

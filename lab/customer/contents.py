@@ -5,10 +5,10 @@ import numpy as np
 from lab.customer.checksums import write_checksums
 from lab.customer.datasheet import CAVEATS, datasheet, step_notice
 from lab.customer.public import CHECKSUMS, PublicModel, file_names
-from lab.formats.ltspice import symbol
 from lab.formats.poles import write_poles
-from lab.formats.spice import netlist
-from lab.formats.touchstone import write_touchstone
+from lab.formats.spice.ltspice import symbol
+from lab.formats.spice.writer import netlist
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.model import Model
 from models.quantities import format_band
 from models.sweep import Sweep

@@ -3,10 +3,10 @@
 import math
 
 from lab.customer.public import CHECKSUMS, Caveat, PublicModel, file_names
-from lab.report.figures import COLOURS, PAGE_WIDTH, add_legend, figure_svg, house_style, new_figure
-from lab.report.pages import render_page
-from lab.report.schematic import has_schematic, schematic_svg
-from lab.report.sweep_plots import draw_magnitude, draw_smith, entry_name
+from lab.drawing.figures import COLOURS, PAGE_WIDTH, add_legend, figure_svg, house_style, new_figure
+from lab.drawing.pages import render_page
+from lab.drawing.schematic import has_schematic, schematic_svg
+from lab.drawing.sweep_plots import draw_magnitude, draw_smith, entry_name
 from models.model import Model
 from models.quantities import format_quantity
 

@@ -22,9 +22,10 @@ from models.errors import ExportError
 from models.geometry import format_parameter
 
 _WRITERS = """
-customer/contents.py customer/datasheet.py customer/public.py formats/ltspice.py formats/poles.py
-formats/spice.py formats/touchstone.py report/figures.py report/ladder_layout.py report/schematic.py
-report/sweep_plots.py report/templates/base.html report/templates/datasheet.html
+customer/contents.py customer/datasheet.py customer/public.py formats/spice/ltspice.py
+formats/poles.py formats/spice/writer.py formats/sweeps/touchstone/writer.py drawing/figures.py
+drawing/ladder_layout.py drawing/schematic.py drawing/sweep_plots.py drawing/templates/base.html
+drawing/templates/datasheet.html
 """
 # What those spell at run time: units with their prefixes, and JSON's own word.
 _SPELLED = ["null", *map("".join, product("yzafpnu\N{MICRO SIGN}mkGT", ["Hz", *"sFH\N{OHM SIGN}"]))]

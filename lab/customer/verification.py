@@ -15,8 +15,8 @@ from lab.customer.public import CHECKSUMS, bundle_names
 from lab.customer.unpacking import read_bundle
 from lab.files import PathLike
 from lab.formats.poles import parse_poles
-from lab.formats.reading import read_sweep
-from lab.formats.spice_reader import Subcircuit, parse_netlist
+from lab.formats.spice.reader import Subcircuit, parse_netlist
+from lab.formats.sweeps.reading import read_sweep
 from lab.formats.text import naming, read_text
 from lab.ngspice import find_ngspice
 from models.errors import AntlabError, ExportError, InputError

@@ -9,7 +9,7 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.performance_table import read_performance
-from lab.formats.reading import ReadOptions, Source, read_source
+from lab.formats.sweeps.reading import ReadOptions, Source, read_source
 from models.antenna.performance import Curve
 from models.errors import InputError
 from models.matching.load import Bands, Load, within

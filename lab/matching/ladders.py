@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lab.files import PathLike, refuse_to_replace, write_file
-from lab.formats.reading import ReadOptions, Source
+from lab.formats.sweeps.reading import ReadOptions, Source
 from lab.matching.antenna import antenna_to_match
 from lab.matching.result import Match, MatchingNetwork, band_figures
 from lab.matching.stock import read_stock

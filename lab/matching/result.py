@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lab.files import PathLike
-from lab.formats.spice import netlist
+from lab.formats.spice.writer import netlist
 from models.antenna.decibels import power_db
 from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import UNITS, Circuit
@@ -118,14 +118,14 @@ class Match:
 
     def save_plot(self, path: PathLike) -> Path:
         """Before and after, as PNG, SVG or PDF."""
-        from lab.report.figures import save_figure
-        from lab.report.matching_plots import match_figure
+        from lab.drawing.figures import save_figure
+        from lab.matching.plots import match_figure
 
         return save_figure(match_figure(self), path)
 
     def save_schematic(self, path: PathLike) -> Path:
         """The chosen network without its losses; p1 is the source and p2 the antenna."""
-        from lab.report.schematic import save_schematic
+        from lab.drawing.schematic import save_schematic
 
         return save_schematic(self.network.ladder.outline(self.load.z0), path)
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from lab.files import PathLike
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from lab.formats.text import naming
 from models.errors import InputError
 from models.matching.load import Bands

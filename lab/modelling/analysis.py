@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lab.files import PathLike, refuse_to_replace, write_file
-from lab.formats.spice import is_subcircuit_name, netlist
+from lab.formats.spice.writer import is_subcircuit_name, netlist
 from lab.modelling.summaries import circuit_to_dict, fit_to_dict, reference_plane
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip, best_match, find_bands
 from models.antenna.power import Power, accepted_power
@@ -23,8 +23,8 @@ from models.quantities import format_band
 from models.sweep import Sweep
 
 if TYPE_CHECKING:
-    from lab.formats.reading import Source
-    from lab.formats.sweep_file import ReadOptions
+    from lab.formats.sweeps.reading import Source
+    from lab.formats.sweeps.sweep_file import ReadOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ def analyse(
 ) -> Analysis:
     """All of `antlab fit`. The subcircuit in `output` is named after that file, or `antenna`."""
     # Imported here so that showing a stored fit does not wait for scipy.
-    from lab.formats.reading import read_source
+    from lab.formats.sweeps.reading import read_source
     from models.circuits.synthesis import synthesise
     from models.fitting.fitter import fit_sweep
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-from lab.formats.reading import Source, read_source
-from lab.formats.sweep_file import ReadOptions
+from lab.formats.sweeps.reading import Source, read_source
+from lab.formats.sweeps.sweep_file import ReadOptions
 from models.fit import Fit, FitSettings, Method
 from models.fitting.fitter import fit_sweep
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_of_columns
-from lab.formats.reading import Source, read_source
-from lab.formats.sweep_file import ReadOptions
+from lab.formats.sweeps.reading import Source, read_source
+from lab.formats.sweeps.sweep_file import ReadOptions
 from models.errors import InputError
 from models.fit import Fit, FitSettings
 from models.model import Model
@@ -80,8 +80,8 @@ class Transient:
 
     def save_plot(self, path: PathLike) -> Path:
         """The waveforms or the eye, as PNG, SVG or PDF."""
-        from lab.report.figures import save_figure
-        from lab.report.transient_plots import transient_figure
+        from lab.drawing.figures import save_figure
+        from lab.drawing.transient_plots import transient_figure
 
         return save_figure(transient_figure(self.signal, self.model.band), path)
 
@@ -172,7 +172,7 @@ def _stored(
 ) -> tuple[Model, tuple[str, ...]]:
     """The sweep's current fit, unless other settings or a single port are asked for."""
     from db import sweeps
-    from lab.worker import ensure_fit
+    from lab.worker.running import ensure_fit
 
     record = sweeps.latest_sweep(database, dut, sweep_id)
     if reading is not None and reading.port is not None:

@@ -13,19 +13,19 @@ import numpy as np
 from db.attachments import device_performance
 from db.database import Database
 from db.sweeps import load_sweep
+from lab.drawing.figures import figure_svg
+from lab.drawing.pages import render_page
+from lab.drawing.schematic import schematic_svg
 from lab.files import PathLike, write_file
 from lab.report import family_plots
-from lab.report.figures import figure_svg
-from lab.report.pages import render_page
 from lab.report.plotting import record_traces
-from lab.report.schematic import schematic_svg
 from lab.study import display
 from lab.study.comparison import Compared, Comparison, compare
 from lab.study.comparison_tables import band_tables, coverage_table
 from lab.study.filters import Filters
 from lab.study.study import Study
 from lab.study.trends import trends
-from lab.worker import ensure_fit
+from lab.worker.running import ensure_fit
 from models.antenna.bands import DEFAULT_VSWR, WantedBand
 from models.circuits.synthesis import synthesise
 from models.errors import FitError, InputError

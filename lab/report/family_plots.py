@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from lab.report import sweep_plots
-from lab.report.figures import (
+from lab.drawing import sweep_plots
+from lab.drawing.figures import (
     COLOURS,
     MUTED,
     PAGE_WIDTH,

@@ -13,19 +13,19 @@ from matplotlib.figure import Figure
 from db.database import Database
 from db.devices import family_names, find_device, known_device
 from db.sweeps import find_sweeps, latest_sweep, load_sweep
+from lab.drawing.figures import figure_format, save_figure
+from lab.drawing.sweep_plots import matrix_figure, sweep_figure
 from lab.files import PathLike, refuse_to_replace
-from lab.formats.reading import read_sweeps
-from lab.formats.sweep_file import ReadOptions
+from lab.formats.sweeps.reading import read_sweeps
+from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.report import family_plots
 from lab.report.family_plots import Trace
-from lab.report.figures import figure_format, save_figure
-from lab.report.sweep_plots import matrix_figure, sweep_figure
 from lab.study.alignment import on_one_reference
 from lab.study.comparison import labels, latest_by_origin
 from lab.study.filters import Filters
 from lab.study.selection import family_records, varying
 from lab.study.trends import trends
-from lab.worker import ensure_fit
+from lab.worker.running import ensure_fit
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import DatabaseError, FitError, InputError
 from models.fit import Fit, Form
@@ -215,7 +215,7 @@ def _overlay(
 def _single(trace: Trace, fit: Fit | None, kind: Kind, form: Form, vswr: float) -> Figure:
     sweep, model = trace.sweep, fit.model if fit else None
     if fit and kind == "schematic":
-        from lab.report.schematic import schematic_figure
+        from lab.drawing.schematic import schematic_figure
         from models.circuits.synthesis import synthesise
 
         return schematic_figure(synthesise(fit.model, form, fit.tolerance))

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lab.files import PathLike
-from lab.formats.manifest import ManifestRow, read_manifest
-from lab.formats.name_pattern import parse_pattern
-from lab.formats.touchstone_reader import ports_in_suffix
+from lab.formats.sweeps.touchstone.reader import ports_in_suffix
+from lab.store.manifest import ManifestRow, read_manifest
+from lab.store.name_pattern import parse_pattern
 from models.geometry import Parameter
 
 _NETWORK_SUFFIXES = (".ts", ".snp", ".cti", ".citi", ".mdf", ".mdif")

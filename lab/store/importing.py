@@ -12,8 +12,8 @@ from db.database import Database
 from db.sources import Stored, digest, stored_sources
 from db.sweeps import add_sweep
 from lab.files import PathLike
-from lab.formats.reading import read_sweeps
-from lab.formats.sweep_file import NotASweep, ReadOptions, SweepFile
+from lab.formats.sweeps.reading import read_sweeps
+from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions, SweepFile
 from lab.store.import_plan import Entry, absolute, plan_import
 from models.errors import DatabaseError, InputError
 from models.geometry import Geometry, format_parameter

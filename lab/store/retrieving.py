@@ -7,8 +7,8 @@ from typing import Any
 from db.database import Database
 from db.sweeps import latest_sweep, load_raw_sweep, load_sweep
 from lab.files import PathLike, refuse_to_replace, write_file
-from lab.formats.touchstone import write_touchstone
-from lab.formats.touchstone_reader import ports_in_suffix
+from lab.formats.sweeps.touchstone.reader import ports_in_suffix
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import DatabaseError, InputError
 from models.records import SweepRecord, format_time
 from models.sweep import Sweep
@@ -77,7 +77,7 @@ def touchstone(
 
 
 def _comments(record: SweepRecord, raw: bool) -> list[str]:
-    """In the form that `lab.formats.headers` reads, so that an import recovers them."""
+    """In the form that `lab.formats.sweeps.headers` reads, so that an import recovers them."""
     device, provenance = record.device, record.provenance
     fields = {
         "Date": format_time(provenance.measured_at),

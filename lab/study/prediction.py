@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from db.database import Database
 from lab.files import PathLike, write_file
-from lab.formats.spice import is_subcircuit_name, netlist
+from lab.formats.spice.writer import is_subcircuit_name, netlist
 from lab.modelling.summaries import circuit_to_dict, fit_to_dict
 from lab.study.alignment import on_one_reference, shared_band
 from lab.study.filters import Filters

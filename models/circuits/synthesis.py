@@ -18,8 +18,8 @@ from models.circuits.pi import pi_circuit
 from models.circuits.state_space import state_space_circuit
 from models.errors import FitError, InputError
 from models.fit import DEFAULT_TOLERANCE, Form
-from models.fitting.passivity import ROUNDING, peak_gain
 from models.model import Model
+from models.passivity import ROUNDING, peak_gain
 
 # The largest difference in S between a circuit and its model, in band and out.
 _EXACT = 1e-6  # ends the search

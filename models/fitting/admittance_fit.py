@@ -8,12 +8,12 @@ from models.errors import FitError, InputError
 from models.fit import FitSettings
 from models.fitting.enforcement import proven
 from models.fitting.order import made_passive
-from models.fitting.passivity import is_passive
-from models.fitting.rational import Layout, Rational, angular_scale, basis, order_of, upper_half
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate
 from models.fitting.vector_fit import fit_residues, solve_upper, triangle, zeros_of
 from models.model import Model
+from models.passivity import is_passive
+from models.rational import Layout, Rational, angular_scale, basis, order_of, upper_half
 from models.sweep import Sweep
 
 _MOST_ITERATIONS = 30

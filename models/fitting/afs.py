@@ -11,10 +11,10 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray, rms
 from models.fit import FitSettings
 from models.fitting.automatic import fit_automatically
-from models.fitting.rational import angular_scale
 from models.fitting.sampler import Sampler, pointwise
 from models.fitting.samples import noise_of
 from models.model import Model
+from models.rational import angular_scale
 from models.sweep import Sweep
 
 # The tolerance is split between sampling and making the result passive at a low order.

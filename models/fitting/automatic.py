@@ -8,11 +8,11 @@ from models.fitting.diagnosis import POOR_ERROR, asymmetry
 from models.fitting.enforcement import enforce, proven
 from models.fitting.order import fit_lowest_order, fit_order, made_passive
 from models.fitting.positive_foster import positive_foster
-from models.fitting.rational import angular_scale, upper_half
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate
 from models.fitting.vector_fit import fit_residues
 from models.model import Model
+from models.rational import angular_scale, upper_half
 from models.sweep import Sweep
 
 _NEGLIGIBLE = 0.6  # an error this share of another adds a sixth to it

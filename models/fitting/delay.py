@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from models.fitting.rational import angular_scale
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate, scan, settled
+from models.rational import angular_scale
 from models.sweep import Sweep
 
 # In periods of the top frequency. A shorter line saves a pole at best, and a transient run cannot

@@ -5,7 +5,9 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from models.arrays import ComplexArray, FloatArray
-from models.fitting.passivity import (
+from models.fitting.samples import Samples
+from models.fitting.vector_fit import reduced_problem, solve_upper, triangle
+from models.passivity import (
     INFINITY,
     ROUNDING,
     highest_peak,
@@ -14,9 +16,7 @@ from models.fitting.passivity import (
     tangents,
     violations,
 )
-from models.fitting.rational import Rational, basis
-from models.fitting.samples import Samples
-from models.fitting.vector_fit import reduced_problem, solve_upper, triangle
+from models.rational import Rational, basis
 
 _ROUNDS = 40
 

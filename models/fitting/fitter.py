@@ -16,9 +16,9 @@ from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
 from models.fitting.delay import best_delay, without_delay
 from models.fitting.diagnosis import diagnose, is_poor
-from models.fitting.passivity import is_passive
-from models.fitting.rational import order_of
 from models.model import Model
+from models.passivity import is_passive
+from models.rational import order_of
 from models.sweep import Sweep
 
 _blas = functools.cache(ThreadpoolController)

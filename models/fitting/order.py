@@ -11,11 +11,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from models.fitting.enforcement import enforce
-from models.fitting.rational import Rational
 from models.fitting.refinement import refine
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate, best_of, grown, scan, settled
 from models.fitting.vector_fit import fit_residues
+from models.rational import Rational
 
 _PLATEAU_SLACK = 1.2  # this much more error than the plateau is accepted for a lower order
 _PASSIVE_SLACK = 1.08  # the same, against the best passive result where that misses the goal

@@ -19,11 +19,11 @@ from models.arrays import BoolArray, ComplexArray, FloatArray
 from models.circuits.admittance import Admittance, admittance_of, model_of
 from models.circuits.foster import foster_of
 from models.errors import FitError
-from models.fitting.passivity import is_passive
-from models.fitting.rational import angular_scale
 from models.fitting.samples import Samples
 from models.fitting.vector_fit import triangle
 from models.model import Model
+from models.passivity import is_passive
+from models.rational import angular_scale
 
 _HOPELESS = 8.0  # moving the poles does not mend an error this many times the limit
 

@@ -14,9 +14,9 @@ from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.fitting.enforcement import ceiling, least_distance, margin_for
-from models.fitting.passivity import INFINITY, tangents
-from models.fitting.rational import Rational
 from models.fitting.samples import Samples
+from models.passivity import INFINITY, tangents
+from models.rational import Rational
 
 _RIDERS = np.tan(np.linspace(-1.3, 1.3, 9))  # probes that move with a pole, in half-widths
 _WATCHED = 0.9  # gains under this cannot reach 1 in a step that is accepted

@@ -16,9 +16,9 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray, rms
 from models.fit import MAX_ORDER
-from models.fitting.rational import Layout
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate, grown, settled
+from models.rational import Layout
 
 # Shares of the band; uneven, or the ripple of a long line could look the same at every sample.
 _FIRST_SAMPLES = np.array([0, 0.2236, 0.4848, 0.7577, 1])

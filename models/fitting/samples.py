@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray, rms
-from models.fitting.rational import Layout, Rational, angular_scale
+from models.rational import Layout, Rational, angular_scale
 from models.sweep import Sweep
 
 _NOISY = 1e-4  # from this noise on, a peak between two samples is taken for noise

@@ -9,9 +9,9 @@ import numpy as np
 
 from models.arrays import ComplexArray
 from models.fit import MAX_ORDER
-from models.fitting.rational import Rational
 from models.fitting.samples import Samples
 from models.fitting.vector_fit import fit_residues, relocate
+from models.rational import Rational
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray
-from models.fitting.rational import Rational, basis, companion, upper_half
 from models.fitting.samples import Samples
+from models.rational import Rational, basis, companion, upper_half
 
 _RIDGE = 1e-13  # keeps the triangles regular when poles coincide or points are few
 

@@ -14,9 +14,9 @@ from scipy.linalg import lstsq
 
 from models.antenna.smoothing import trace_noise
 from models.arrays import BoolArray, ComplexArray, FloatArray, rms
-from models.fitting.rational import basis, upper_half
 from models.fitting.samples import Samples
 from models.fitting.vector_fit import zeros_of
+from models.rational import basis, upper_half
 from models.sweep import Sweep
 
 LEAST_NOISE = 1e-6  # in S: no file is trusted further than its printed digits

@@ -6,11 +6,11 @@ import runpy
 import numpy as np
 import pytest
 
-from lab.formats.reading import read_sweep
-from lab.matching.evaluation import evaluate
-from lab.matching.optimisation import optimise
+from lab.formats.sweeps.reading import read_sweep
+from lab.multiport.evaluation import evaluate
+from lab.multiport.optimisation import optimise
 from models.antenna.pattern import isotropic_power
-from models.matching.goals import cost_of
+from models.multiport.goals import cost_of
 from tests.support.short_ifa import FOLDER, decks
 
 FREQUENCIES = (1750e6, 1800e6, 1850e6)

@@ -17,7 +17,7 @@ from db.database import open_database
 from db.fits import load_fit
 from db.sweeps import add_sweep
 from db.tables.fits import FitRow
-from lab.store.fit_task import Fitted
+from lab.worker.fit_task import Fitted
 from models.circuits.circuit import Circuit, Element
 from models.fit import Fit, FitSettings
 from models.geometry import parse_geometry

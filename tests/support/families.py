@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 
 from db.sweeps import add_sweep
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from models.geometry import parse_geometry
 from models.records import Device, Provenance
 from models.sweep import Sweep

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lab.formats.reading import ReadOptions, read_sweeps
+from lab.formats.sweeps.reading import ReadOptions, read_sweeps
 from models.errors import InputError
 
 F = np.linspace(800e6, 1000e6, 11)

@@ -9,8 +9,8 @@ from sqlalchemy import event
 
 from db.database import open_database
 from db.sweeps import find_sweeps, load_sweep
-from lab.store import fitters
-from lab.worker import run_worker
+from lab.worker import fitters
+from lab.worker.running import run_worker
 from tests.support.databases import quick_fit, series_rlc, store
 
 SWEEPS_PER_BENCH = 15

@@ -17,11 +17,11 @@ from models.quantities import format_band, format_quantity
 
 if TYPE_CHECKING:
     from lab.bench.options import Bench
-    from lab.formats.sweep_file import ReadOptions
+    from lab.formats.sweeps.sweep_file import ReadOptions
 
 
 def _reading(unit: str) -> ReadOptions:
-    from lab.formats.sweep_file import ReadOptions
+    from lab.formats.sweeps.sweep_file import ReadOptions
 
     return ReadOptions(frequency_unit=unit or None)
 

@@ -37,9 +37,9 @@ def command(
       antlab evaluate farfield.ffs
     """
     from lab.formats.patterns.reading import is_pattern_file
-    from lab.formats.sweep_file import ReadOptions
-    from lab.matching.evaluation import evaluate
-    from lab.matching.preparation import is_design
+    from lab.formats.sweeps.sweep_file import ReadOptions
+    from lab.multiport.evaluation import evaluate
+    from lab.multiport.preparation import is_design
 
     database = None if is_design(source) else options.database_for(source)
     if database is None and is_pattern_file(source):
@@ -62,7 +62,7 @@ def command(
 
 
 def _far_field_alone(path: str, as_json: bool) -> None:
-    from lab.matching.far_fields import evaluate_pattern
+    from lab.multiport.far_fields import evaluate_pattern
 
     summary = evaluate_pattern(path)
     warn(summary.warnings)

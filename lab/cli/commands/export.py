@@ -4,15 +4,8 @@ from typing import Any
 
 import click
 
-from lab.cli.options import (
-    circuit_option,
-    database,
-    fit_options,
-    json_option,
-    output_option,
-    overwrite_option,
-    sweep_option,
-)
+from lab.cli.fit_options import circuit_option, fit_options
+from lab.cli.options import database, json_option, output_option, overwrite_option, sweep_option
 from lab.cli.output import print_json, print_table, say, warn
 from lab.cli.record_options import geometry_option
 from models.quantities import format_band

@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING
 import click
 
 from lab.cli import options
+from lab.cli.fit_options import circuit_option, fit_options
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.read_options import read_options
 from lab.cli.tables import print_analysis
 
 if TYPE_CHECKING:
-    from lab.formats.sweep_file import ReadOptions
+    from lab.formats.sweeps.sweep_file import ReadOptions
     from models.fit import FitSettings, Form
 
 
 @click.command("fit")
 @click.argument("file", type=options.PATH)
 @options.output_option("Write the circuit as a SPICE subcircuit.")
-@options.circuit_option
-@options.fit_options
+@circuit_option
+@fit_options
 @options.vswr_option
 @options.power_option
 @read_options

@@ -19,7 +19,7 @@ _ROWS_SHOWN = 20
 
 
 def _pattern(text: str) -> str:
-    from lab.formats.name_pattern import parse_pattern
+    from lab.store.name_pattern import parse_pattern
 
     parse_pattern(text)
     return text

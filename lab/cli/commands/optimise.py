@@ -31,7 +31,7 @@ def command(design: Path, plot: Path | None, as_json: bool, **choices: Any) -> N
       antlab optimise design.toml -o best.toml
       antlab optimise design.toml --pareto --plot front.png
     """
-    from lab.matching.optimisation import optimise
+    from lab.multiport.optimisation import optimise
 
     with progress("Optimising") as report:
         result = optimise(design, progress=report, **choices)

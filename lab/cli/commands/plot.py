@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from lab.cli import options
+from lab.cli.fit_options import FORM
 from lab.cli.output import print_json, say, warn
 from lab.cli.read_options import read_options
 from lab.cli.record_options import family_option
@@ -25,7 +26,7 @@ _KINDS = ("overview", "s11", "smith", "admittance", "power", "schematic", "trend
 @click.option(
     "--circuit",
     "form",
-    type=options.FORM,
+    type=FORM,
     default="foster",
     help="For a schematic. Default: foster.",
 )

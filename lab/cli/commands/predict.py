@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from lab.cli import options
+from lab.cli.fit_options import circuit_option
 from lab.cli.output import print_json, say, warn
 from lab.cli.record_options import geometry_option
 from lab.cli.study_options import filter_options
@@ -20,7 +21,7 @@ from models.quantities import format_band
 @geometry_option("The new value, and those of other parameters that vary.", required=True)
 @options.output_option("Write the circuit as a SPICE subcircuit.")
 @click.option("--band", type=options.BAND, help="Predict only this band, such as 800MHz:1GHz.")
-@options.circuit_option
+@circuit_option
 @filter_options(geometry=False)
 @options.vswr_option
 @options.json_option

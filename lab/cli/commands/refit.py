@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
+from lab.cli.fit_options import fit_options
 from lab.cli.fit_runs import print_outcome, print_totals, where_options
-from lab.cli.options import database, fit_options, json_option, sweep_option
+from lab.cli.options import database, json_option, sweep_option
 from lab.cli.output import print_json, progress, warn
 from lab.cli.record_options import family_option, status_option
 
@@ -32,7 +33,7 @@ def command(as_json: bool, **arguments: Any) -> None:
     """
     if all(arguments[name] is None for name in ("dut", "family", "status", "sweep_id")):
         raise click.UsageError("say what to refit: a device, --family, --status or --sweep")
-    from lab.worker import refit
+    from lab.worker.running import refit
 
     with progress("Fitting") as advance:
         run = refit(database(), progress=advance, **arguments)

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from lab.cli import options
+from lab.cli.fit_options import delay_option
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.study_options import by_option, filter_options
 
@@ -21,7 +22,7 @@ from lab.cli.study_options import by_option, filter_options
 @filter_options()
 @options.vswr_option
 @click.option("--order", type=int, help="Poles of every device's circuit. Default: chosen.")
-@options.delay_option
+@delay_option
 @options.json_option
 def command(family: str, output: Path, as_json: bool, **choices: Any) -> None:
     """Write a family's study as one HTML file, for internal use.

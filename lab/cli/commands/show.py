@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from lab.cli import options
+from lab.cli.fit_options import FORM
 from lab.cli.output import print_json, say, warn
 from lab.cli.tables import print_analysis
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 @click.command("show")
 @click.argument("dut")
 @options.sweep_option
-@click.option("--circuit", "form", type=options.FORM, help="The form to list. Default: foster.")
+@click.option("--circuit", "form", type=FORM, help="The form to list. Default: foster.")
 @options.vswr_option
 @options.power_option
 @options.json_option

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from lab.cli import options
+from lab.cli.fit_options import fit_options
 from lab.cli.output import print_json, print_table, say, warn
 from lab.cli.read_options import read_options
 from models.quantities import format_band, format_quantity, parse_quantity
@@ -37,7 +38,7 @@ _RATE = options.parsed(
 @options.csv_option("Write the waveforms as CSV.")
 @options.plot_option
 @options.sweep_option
-@options.fit_options
+@fit_options
 @read_options
 @options.json_option
 def command(

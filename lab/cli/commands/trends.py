@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from lab.cli import options
+from lab.cli.fit_options import delay_option
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.study_options import by_option, filter_options
 from lab.cli.study_tables import print_trends, print_values
@@ -20,7 +21,7 @@ from lab.cli.study_tables import print_trends, print_values
 @options.vswr_option
 @click.option("--order", type=int, help="Poles of every device's circuit. Default: chosen.")
 @click.option("--band", type=options.BAND, help="Look only at this band, such as 800MHz:1GHz.")
-@options.delay_option
+@delay_option
 @click.option("--brief", is_flag=True, help="List only bands, poles, R0 and C0.")
 @click.option("--values", is_flag=True, help="List every device's values too.")
 @options.csv_option()

@@ -24,7 +24,7 @@ def command(once: bool, jobs: int | None, scheduler: str | None, as_json: bool) 
       antlab worker --jobs 4
       antlab worker --scheduler tcp://cluster:8786
     """
-    from lab.worker import run_worker
+    from lab.worker.running import run_worker
 
     store = database(create=not once)
     if once:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lab.formats.delimited import find_delimiter, split_line
 from lab.formats.patterns.rows import Line, numbered, table_of
-from lab.formats.sweep_file import FREQUENCY_UNITS
+from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
 from models.antenna.pattern import ISOTROPIC_POWER, Pattern
 from models.antenna.sphere import on_grid
 from models.arrays import ComplexArray, FloatArray

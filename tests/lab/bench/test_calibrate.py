@@ -12,12 +12,12 @@ from instruments.calibration import correct
 from instruments.standards import STANDARDS
 from lab.bench import correcting
 from lab.bench.calibrating import calibrate
+from lab.bench.calibration_kit import read_kit
 from lab.bench.measuring import measure
 from lab.bench.options import Bench
-from lab.formats.calibration_kit import read_kit
-from lab.formats.reading import read_sweep
-from lab.formats.saver_calibration import read_saver_calibration
-from lab.formats.touchstone import write_touchstone
+from lab.bench.saver_calibration import read_saver_calibration
+from lab.formats.sweeps.reading import read_sweep
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import InputError, InstrumentError
 from models.sweep import Sweep
 from tests.support.fake_vnas import IDENTITIES, FakeVna, device

@@ -13,8 +13,8 @@ from lab.bench import measuring
 from lab.bench.measuring import measure
 from lab.bench.options import Bench
 from lab.bench.plausibility import port_warnings
-from lab.formats.reading import read_sweep
-from lab.formats.touchstone import write_touchstone
+from lab.formats.sweeps.reading import read_sweep
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import DatabaseError
 from models.sweep import Sweep
 from sim_configs.generate import FOLDER, configs

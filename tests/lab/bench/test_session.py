@@ -8,7 +8,7 @@ from lab.bench import sessions
 from lab.bench.lists import parse_lengths
 from lab.bench.options import Bench
 from lab.bench.sessions import run_session
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from models.errors import FitError, InputError
 from tests.support.fake_vnas import FakeVna, device
 from tests.support.needs import STUB_LENGTHS, stub_file

@@ -14,7 +14,7 @@ from lab.customer import contents, exporting
 from lab.customer.exporting import export
 from lab.customer.history import exports
 from lab.customer.packing import placed
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from models.circuits.foster import Branch, Foster
 from models.circuits.foster_model import model_of_foster
 from models.errors import DatabaseError, ExportError, InputError

@@ -11,7 +11,7 @@ from lab.customer.contents import bundle_files
 from lab.customer.datasheet import datasheet
 from lab.customer.exporting import export
 from lab.customer.scanning import scan, unexplained
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from tests.support.bundles import KINDS, public_of, sample, store, write_folder
 from tests.support.customer_circuit import COMPLAINT, run_biased, run_ngspice
 from tests.support.multiports import random_model

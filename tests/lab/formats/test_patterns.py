@@ -4,7 +4,7 @@ import pytest
 from lab.formats.patterns.ffd import write_ffd
 from lab.formats.patterns.nec import read_nec_antenna
 from lab.formats.patterns.reading import read_patterns
-from lab.matching.far_fields import evaluate_pattern
+from lab.multiport.far_fields import evaluate_pattern
 from models.errors import InputError
 from tests.support import dipoles
 from tests.support.dipoles import PHI, THETA, cst_ascii, ffd, ffs

@@ -10,7 +10,7 @@ from skrf.io.citi import Citi
 from skrf.io.mdif import Mdif
 from skrf.io.touchstone import Touchstone
 
-from lab.formats.reading import ReadOptions, read_sweep, read_sweeps
+from lab.formats.sweeps.reading import ReadOptions, read_sweep, read_sweeps
 from models.errors import InputError
 from tests.support.needs import shared
 

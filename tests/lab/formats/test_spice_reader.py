@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lab.formats.ltspice import symbol
 from lab.formats.poles import parse_poles, write_poles
-from lab.formats.spice import netlist
-from lab.formats.spice_reader import parse_netlist
+from lab.formats.spice.ltspice import symbol
+from lab.formats.spice.reader import parse_netlist
+from lab.formats.spice.writer import netlist
 from models.circuits.nodal import circuit_response
 from models.circuits.synthesis import synthesise
 from models.errors import InputError

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from models.errors import InputError
 from models.geometry import Parameter
 from tests.support.sweep_files import DB, DEG, F, Files, S, Z, assert_is_the_antenna, rows

@@ -7,8 +7,8 @@ import skrf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lab.formats.reading import ReadOptions, read_source
-from lab.formats.touchstone import write_touchstone
+from lab.formats.sweeps.reading import ReadOptions, read_source
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import InputError
 from models.sweep import Sweep
 from tests.support.sweep_files import DB, DEG, F, Files, S, Z, assert_is_the_antenna, rows, s1p
@@ -218,7 +218,7 @@ def test_a_sweep_in_memory_takes_a_port():
 
 
 def test_reading_imports_neither_scipy_nor_scikit_rf(files):
-    code = "import sys; from lab.formats.reading import read_sweep; read_sweep(sys.argv[1]); "
+    code = "import sys, lab; lab.read_sweep(sys.argv[1]); "
     code += "print(sorted({'scipy', 'skrf'} & sys.modules.keys()))"
     command = [sys.executable, "-c", code, files.write(CLEAN)]
     assert subprocess.run(command, capture_output=True, text=True).stdout.strip() == "[]"

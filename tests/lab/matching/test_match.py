@@ -3,11 +3,11 @@ import re
 import numpy as np
 import pytest
 
-from lab.formats.reading import read_sweep
-from lab.formats.touchstone import write_touchstone
+from lab.drawing.ladder_layout import lay_out
+from lab.drawing.schematic import schematic_figure
+from lab.formats.sweeps.reading import read_sweep
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.matching.ladders import match
-from lab.report.ladder_layout import lay_out
-from lab.report.schematic import schematic_figure
 from models.matching.ladder import Ladder, topologies
 from models.matching.parts import Part
 from models.sweep import Sweep

@@ -8,7 +8,7 @@ import pytest
 from lab.modelling.sampling import fit_response
 from models.arrays import rms
 from models.errors import InputError
-from models.fitting.passivity import is_passive
+from models.passivity import is_passive
 from tests.support.multiports import BAND, random_model
 from tests.support.needs import ROOT, program, stub_file
 

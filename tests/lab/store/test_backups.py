@@ -9,7 +9,7 @@ from db.sweeps import find_sweeps
 from db.tables.base import full_metadata
 from lab.store.backups import backup
 from lab.store.editing import edit
-from lab.worker import run_worker
+from lab.worker.running import run_worker
 from models.errors import DatabaseError
 from tests.support.databases import folder_contents, sql, store
 from tests.support.postgres import PASSWORD, server

@@ -5,7 +5,7 @@ import pytest
 from db.database import open_database
 from db.sweeps import find_sweeps, latest_sweep, load_sweep
 from lab.store.editing import edit, withdraw
-from lab.worker import run_worker
+from lab.worker.running import run_worker
 from models.errors import AntlabError, DatabaseError
 from models.geometry import parse_geometry
 from models.records import Device

@@ -2,7 +2,7 @@ import pytest
 
 from db.database import open_database
 from db.sweeps import add_sweep
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from lab.store.importing import import_files
 from models.records import Device, Provenance
 from models.sweep import Sweep

@@ -5,9 +5,9 @@ import pytest
 
 from db.database import open_database
 from db.sweeps import find_sweeps
-from lab.formats.reading import read_sweep
-from lab.store import fitters
-from lab.worker import run_worker
+from lab.formats.sweeps.reading import read_sweep
+from lab.worker import fitters
+from lab.worker.running import run_worker
 from tests.support.databases import (
     DEADLY_POINTS,
     finish,

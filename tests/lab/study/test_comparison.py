@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from lab.formats.csv_table import csv_text
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from lab.study.comparison import compare
 from tests.support.families import (
     CIRCUIT,

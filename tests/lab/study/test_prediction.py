@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from lab.study.prediction import predict
 from lab.study.tuning import tune
 from models.antenna.bands import find_bands

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lab
-from lab.formats.spice import netlist
+from lab.formats.spice.writer import netlist
 from models.antenna.power import accepted_power
 from models.circuits.circuit import Circuit
 from models.circuits.foster import Branch, Foster, foster_of

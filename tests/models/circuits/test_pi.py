@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lab.formats.reading import read_sweep
-from lab.formats.spice import netlist
+from lab.formats.spice.writer import netlist
+from lab.formats.sweeps.reading import read_sweep
 from models.arrays import rms
 from models.circuits.nodal import circuit_response
 from models.circuits.pi import pi_circuit

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lab.formats.spice import netlist
+from lab.formats.spice.writer import netlist
 from models.circuits.nodal import circuit_response
 from models.circuits.state_space import state_space_circuit
 from models.errors import FitError

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lab
-from lab.formats.spice import netlist
+from lab.formats.spice.writer import netlist
 from models.circuits.admittance import Admittance, admittance_of, model_of
 from models.circuits.brune import brune_elements
 from models.circuits.circuit import Circuit, Element
@@ -13,8 +13,8 @@ from models.circuits.inversion import inverted
 from models.circuits.nodal import circuit_response
 from models.circuits.synthesis import synthesise
 from models.errors import FitError, InputError
-from models.fitting.passivity import peak_gain
 from models.model import Model
+from models.passivity import peak_gain
 from tests.support import known_circuits as known
 from tests.support import ngspice
 from tests.support.needs import stub_file

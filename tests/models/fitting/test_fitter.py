@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lab
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from models.circuits.synthesis import synthesise
 from models.errors import FitError, InputError
 from models.fit import FitSettings

@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from lab.formats.reading import read_sweep
-from lab.formats.spice import netlist
+from lab.formats.spice.writer import netlist
+from lab.formats.sweeps.reading import read_sweep
 from models.errors import InputError
 from models.matching.cascade import Cascade, Layout, ladder_loss
 from models.matching.catalogue import free_space, series_parts, snap_ladders

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lab.formats.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep
 from models.errors import InputError
 from models.matching.parts import Part
 from models.matching.vendor import fit_part

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lab.formats.reading import read_sweep
-from lab.formats.spice import netlist
+from lab.formats.spice.writer import netlist
+from lab.formats.sweeps.reading import read_sweep
 from models.circuits.synthesis import synthesise
 from models.fitting.fitter import fit_sweep
 from models.model import Model

@@ -1,0 +1,1 @@
+"""The house style: figures, schematics and pages, drawn from `models` values alone."""

@@ -1,0 +1,29 @@
+"""Self-contained HTML pages from the templates in `templates/`, which extend `base.html`."""
+
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from models.quantities import format_band, format_count, format_quantity
+
+
+def render_page(template: str, **values: object) -> str:
+    """Every value is escaped. A template marks the text of `figure_svg` with `|safe`.
+
+    Filters: `value|quantity("Hz")`, `(low, high)|band` and `number|counted("element")`.
+    """
+    return _environment().get_template(template).render(**values)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("lab.drawing"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(quantity=format_quantity, band=format_band, counted=format_count)
+    return environment

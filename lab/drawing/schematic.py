@@ -1,0 +1,223 @@
+"""Schematics with values. A long circuit goes on in further rows, so its text never shrinks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+import schemdraw
+import schemdraw.elements as symbols
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lab.drawing.figures import (
+    COLOURS,
+    INK,
+    MUTED,
+    PAGE_WIDTH,
+    figure_svg,
+    house_style,
+    save_figure,
+)
+from lab.drawing.ladder_layout import Cell, Group, Strip, lay_out
+from lab.files import PathLike
+from models.circuits.circuit import Circuit, Element
+from models.quantities import format_part, format_quantity
+
+Point: TypeAlias = tuple[float, float]
+
+# Lengths are in units of one symbol, which is this many inches long.
+_INCHES = 0.22
+_STEP = 1.7  # the height of one element in a shunt arm
+_SHUNT, _SERIES, _SECTION, _LEAD, _LETTER = 3.55, 2.8, 6.6, 0.6, 0.3  # widths
+_SYMBOLS = {"R": symbols.Resistor, "L": symbols.Inductor, "C": symbols.Capacitor, "T": symbols.RBox}
+
+
+def schematic_svg(circuit: Circuit, *, width: float = PAGE_WIDTH) -> str:
+    """As `figure_svg`; at most `width` inches wide."""
+    return figure_svg(schematic_figure(circuit, width=width))
+
+
+def save_schematic(circuit: Circuit, path: PathLike) -> Path:
+    """Write PNG, SVG or PDF, as the suffix says."""
+    return save_figure(schematic_figure(circuit), path)
+
+
+def has_schematic(circuit: Circuit) -> bool:
+    """False for a state-space circuit, whose controlled sources tell a reader nothing."""
+    return circuit.topology != "state-space"
+
+
+@house_style()
+def schematic_figure(circuit: Circuit, *, width: float = PAGE_WIDTH) -> Figure:
+    """A Foster, Brune, pi or ladder circuit. Ends that carry the same node name are joined."""
+    figure, strips = Figure(), lay_out(circuit)
+    axes = figure.add_axes((0, 0, 1, 1))
+    nodes = [*circuit.pins, *(cell.node for strip in strips for cell in strip.cells)]
+    margin = 0.6 + _LETTER * max(map(len, nodes))
+    sheet, closed = _Sheet(axes, circuit.pins), circuit.ports == 1 or circuit.topology == "pi"
+    for strip in strips:
+        rows = _rows(strip, width / _INCHES - 2 * margin - _LEAD)
+        for row in rows:
+            ends = closed and row is rows[-1] and bool(row.cells) and row.cells[-1].kind == "shunt"
+            sheet.draw_row(row, goes_on=not ends)
+    sheet.finish()
+    axes.set_axis_off()
+    axes.set(xlim=(-margin, sheet.right + margin), ylim=(sheet.y, 0))
+    figure.set_size_inches((sheet.right + 2 * margin) * _INCHES, -sheet.y * _INCHES)
+    return figure
+
+
+def _width(cell: Cell) -> float:
+    if cell.kind == "shunt":
+        return _SHUNT * max(map(len, cell.groups))
+    return _SECTION if cell.kind == "section" else _SERIES
+
+
+def _rows(strip: Strip, room: float) -> list[Strip]:
+    rows: list[list[Cell]] = [[]]
+    for cell in strip.cells:
+        if rows[-1] and sum(map(_width, rows[-1])) + _width(cell) > room:
+            rows.append([])
+        rows[-1].append(cell)
+    tops = [strip.top, *(row[-1].node for row in rows[:-1])]
+    return [
+        replace(strip, top=top, cells=tuple(row), title="" if k else strip.title)
+        for k, (top, row) in enumerate(zip(tops, rows, strict=True))
+    ]
+
+
+def _value(element: Element) -> str:
+    unit = element.unit.replace("ohm", "\N{OHM SIGN}")
+    if element.kind == "K":
+        return f"k = {element.value:.7g}"
+    text = format_quantity(element.value, unit)
+    if element.kind in "LC":
+        text = format_part(element.value, element.unit)
+    return text.replace(" u", " \N{MICRO SIGN}").replace("-", "\N{MINUS SIGN}")
+
+
+class _Sheet:
+    """Draws row under row, downwards from y = 0."""
+
+    def __init__(self, axes: Axes, pins: tuple[str, ...]) -> None:
+        self.axes, self.pins = axes, pins
+        self.wires: list[Point] = []
+        self.joints: list[Point] = []
+        self.drawing = schemdraw.Drawing(canvas=axes, show=False, color=INK, lw=0.9)
+        self.y = self.right = 0.0
+
+    def finish(self) -> None:
+        """All wires are one broken line, which is far quicker to draw than many lines."""
+        self.drawing.draw(show=False)
+        self.axes.plot(*zip(*self.wires, strict=True), color=INK, linewidth=0.9)
+        self.axes.plot(
+            *zip(*self.joints, strict=True), linestyle="", marker="o", color=INK, markersize=2.2
+        )
+
+    def draw_row(self, row: Strip, *, goes_on: bool) -> None:
+        """`goes_on`: the rails end in terminals, for a further row or a second port."""
+        if row.title:
+            self.y -= 0.9
+            self._text((0, self.y + 0.2), row.title, ha="left", weight="bold")
+        raised = any(cell.kind == "series" and len(cell.groups[0]) > 1 for cell in row.cells)
+        flat = all(cell.kind == "shunt" for cell in row.cells)
+        top = self.y - (3.5 if raised else 0.6 if flat else 1.7)
+        stacks = [len(cell.groups) for cell in row.cells if cell.kind == "shunt"]
+        stacks += [2 for cell in row.cells if cell.kind == "section"]
+        bottom = top - _STEP * max(stacks, default=1) - 0.6
+        x = joined = _LEAD
+        self._wire((0, top), (x, top))
+        for cell in row.cells:
+            end = x + _width(cell)
+            if cell.kind == "shunt":
+                joined = self._shunt(cell.groups, x + 0.4, top, bottom)
+                closing = cell is row.cells[-1] and not goes_on
+                self._wire((x, top), (x + 0.4 if closing else end, top))
+                if not closing:
+                    self._dots((x + 0.4, top), (x + 0.4, bottom))
+            elif cell.kind == "section":
+                joined = self._section(cell.groups, x, top, bottom)
+            else:
+                self._series(cell.groups[0], x, top)
+            x = end
+        self._wire((0, bottom), (x if goes_on else joined, bottom))
+        self._terminal((0, top), row.top, -1)
+        self._terminal((0, bottom), row.bottom, -1)
+        if goes_on:
+            self._terminal((x, top), row.cells[-1].node if row.cells else self.pins[-2], 1)
+            self._terminal((x, bottom), row.bottom, 1)
+        self.y, self.right = bottom - 0.8, max(self.right, x)
+
+    def _shunt(self, groups: tuple[Group, ...], x: float, top: float, bottom: float) -> float:
+        y = top - (top - bottom - _STEP * len(groups)) / 2
+        self._wire((x, top), (x, y))
+        for group in groups:
+            for k, element in enumerate(group):
+                column = x + k * _SHUNT
+                self._symbol(element, (column, y), (column, y - _STEP))
+                self._label(element, (column + 0.45, y - _STEP / 2), "left")
+                if k:
+                    self._wire((x, y), (column, y))
+                    self._wire((x, y - _STEP), (column, y - _STEP))
+                    self._dots((x, y), (x, y - _STEP))
+            y -= _STEP
+        self._wire((x, y), (x, bottom))
+        return x
+
+    def _series(self, group: Group, x: float, top: float) -> None:
+        start, end = x + 0.3, x + _SERIES - 0.3
+        self._wire((x, top), (start, top))
+        self._wire((end, top), (x + _SERIES, top))
+        for k, element in enumerate(group):
+            y = top + 1.8 * k
+            self._symbol(element, (start, y), (end, y))
+            self._label(element, (x + _SERIES / 2, y + 0.95), "center")
+            if k:
+                self._wire((start, top), (start, y))
+                self._wire((end, top), (end, y))
+                self._dots((start, top), (end, top))
+
+    def _section(self, groups: tuple[Group, ...], x: float, top: float, bottom: float) -> float:
+        (first,), (second,), (coupling,), (foot,) = groups
+        middle, knee = x + _SECTION / 2, top - _STEP - 0.1
+        inner = (set(first.nodes) & set(second.nodes)).pop()
+        for winding, side in ((first, -1), (second, 1)):
+            column = middle + 0.5 * side
+            self._wire((middle + side * _SECTION / 2, top), (column, top))
+            self._symbol(winding, (column, top), (column, knee), flip=side > 0)
+            self._label(winding, (column + 0.5 * side, top - 1), "left" if side > 0 else "right")
+            dotted = knee + 0.25 if winding.nodes[0] == inner else top - 0.25
+            self._dots((column + 0.25 * side, dotted))
+        self._label(coupling, (middle, top + 0.75), "center")
+        self._wire((middle - 0.5, knee), (middle + 0.5, knee))
+        self._symbol(foot, (middle, knee), (middle, bottom))
+        self._label(foot, (middle + 0.45, (knee + bottom) / 2), "left")
+        self._dots((middle, knee), (middle, bottom))
+        return middle
+
+    def _symbol(self, element: Element, start: Point, end: Point, *, flip: bool = False) -> None:
+        symbol = _SYMBOLS[element.kind]().endpoints(start, end)
+        self.drawing.add(symbol.flip() if flip else symbol)
+
+    def _wire(self, start: Point, end: Point) -> None:
+        self.wires += [start, end, (math.nan, math.nan)]
+
+    def _dots(self, *points: Point) -> None:
+        self.joints += points
+
+    def _terminal(self, point: Point, node: str, side: int) -> None:
+        self.axes.plot(*point, "o", color=INK, markerfacecolor="white", markersize=4, zorder=5)
+        where = (point[0] + 0.3 * side, point[1])
+        self._text(where, node, ha="left" if side > 0 else "right", color=COLOURS[0])
+
+    def _label(self, element: Element, point: Point, align: str) -> None:
+        x, y = point
+        colour = COLOURS[1] if element.value < 0 else INK
+        self._text((x, y + 0.27), element.name, ha=align, color=MUTED)
+        self._text((x, y - 0.27), _value(element), ha=align, color=colour)
+
+    def _text(self, point: Point, text: str, **style: str) -> None:
+        self.axes.text(*point, text, {"fontsize": 7, "va": "center_baseline", **style})

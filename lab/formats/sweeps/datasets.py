@@ -1,0 +1,240 @@
+"""What every sweep reader delivers, and the steps from there to a `Sweep`."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, ReadOptions
+from models.arrays import ComplexArray, FloatArray, IntArray
+from models.conversions import change_reference
+from models.errors import InputError
+from models.quantities import format_quantity
+from models.sweep import Sweep
+
+DEFAULT_Z0 = 50.0
+_HIGHEST_FREQUENCY = 1e15
+_LARGEST_S = 1e9
+_FEWEST_FOR_A_PATTERN = 8  # points
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """S (points, N, N) in the order of the file, with the line on which each point stands.
+
+    variables: the swept design variables, as the file spells them.
+    title: the name of its first column, if it has one.
+    ports: the file's own numbers for the N ports, where they are not 1 to N.
+    """
+
+    frequency: FloatArray
+    s: ComplexArray
+    lines: IntArray
+    z0: float = DEFAULT_Z0
+    has_phase: bool = True
+    variables: dict[str, str] = field(default_factory=dict)
+    ports: tuple[int, ...] = ()
+    warnings: tuple[str, ...] = ()
+    title: str = ""
+
+    def at(self, points: IntArray) -> "Dataset":
+        return replace(
+            self, frequency=self.frequency[points], s=self.s[points], lines=self.lines[points]
+        )
+
+    def warned(self, warning: str) -> "Dataset":
+        return replace(self, warnings=(*self.warnings, warning))
+
+
+def complex_from(form: str, first: FloatArray, second: FloatArray) -> ComplexArray:
+    """Pairs of numbers in the form "ri", "ma" or "db", angles in degrees."""
+    if form == "ri":
+        return np.stack([first, second], axis=-1).view(complex)[..., 0]
+    magnitude = 10 ** (first / 20) if form == "db" else first
+    return np.asarray(magnitude * np.exp(1j * np.radians(second)), complex)
+
+
+def require_finite(values: FloatArray | ComplexArray, lines: IntArray) -> None:
+    """Refuse NaN and infinity, naming the line; `values` has a leading axis like `lines`."""
+    bad = ~np.isfinite(values).reshape(len(lines), -1).all(axis=1)
+    if bad.any():
+        raise InputError(
+            f"line {lines[bad][0]}: a value is NaN or infinite; delete that point or measure again"
+        )
+
+
+def in_hertz(
+    frequency: FloatArray, stated: str | None, options: ReadOptions, warnings: list[str]
+) -> FloatArray:
+    """Frequencies in the unit that the file states, or else the user, or that their size proves."""
+    given = options.frequency_unit and options.frequency_unit.lower()
+    if stated and given and stated != given:
+        warnings.append("--frequency-unit is not used: the file names its own unit")
+    unit, top = stated or given, float(np.max(frequency, initial=0, where=np.isfinite(frequency)))
+    if not unit and top < 1e6:
+        raise InputError(
+            f"the file names no frequency unit, and values up to {top:g} could be in several; "
+            "give it with --frequency-unit Hz, kHz, MHz or GHz"
+        )
+    if not unit and top < 1e9:
+        warnings.append(
+            f"the file names no frequency unit: taken as Hz, up to {format_quantity(top, 'Hz')}; "
+            "--frequency-unit settles it"
+        )
+    if unit in (None, "hz"):
+        return frequency
+    # 1.001 GHz is to be the same float as 1001 MHz, which the product alone misses by a bit.
+    scaled = frequency * FREQUENCY_UNITS[unit or "hz"]
+    rounded = np.round(scaled, 3)
+    return np.where(np.abs(rounded - scaled) <= 2 * np.spacing(scaled), rounded, scaled)
+
+
+def reference_of(stated: float | None, options: ReadOptions, warnings: list[str]) -> float:
+    """The reference impedance that the file states, or else the user, or else 50 ohms."""
+    if stated is not None and options.file_z0 not in (None, stated):
+        warnings.append(f"--file-z0 is not used: the file names its own reference, {stated:g} ohms")
+    return stated if stated is not None else options.file_z0 or DEFAULT_Z0
+
+
+def on_one_reference(
+    s: ComplexArray, references: ComplexArray, warnings: list[str], waves: str = "power"
+) -> tuple[ComplexArray, float]:
+    """S and its one real reference; references (points, N) that are not all that become 50 ohms."""
+    first = float(references.flat[0].real)
+    if (references == first).all():
+        return s, first
+    if (references.imag != 0).any():
+        how = f"is complex (taken as {waves} waves)"
+    else:
+        how = f"differs by {'port' if (references == references[0]).all() else 'frequency'}"
+    text = f"the reference impedance {how}: renormalised to {DEFAULT_Z0:g} ohms"
+    if (references.imag != 0).any() and (peak := np.abs(s).max()) > 1.001:
+        text += (
+            f". On that reference the file's own |S| reaches {peak:.4g}, over 1: taken as "
+            "they stand the data are not passive, so export them renormalised to check"
+        )
+    warnings.append(text)
+    return change_reference(s, references, DEFAULT_Z0, waves), DEFAULT_Z0
+
+
+def split_repeats(data: Dataset) -> list[Dataset]:
+    """One dataset for each pass, where the file runs over the same frequencies several times."""
+    distinct = len(np.unique(data.frequency))
+    passes, rest = divmod(len(data.frequency), distinct)
+    if passes == 1 or rest or distinct == 1:
+        return [data]
+    points = np.arange(len(data.frequency)).reshape(passes, distinct)
+    if (data.frequency[points] != data.frequency[:distinct]).any():
+        return [data]
+    if (data.s[points] == data.s[:distinct]).all():
+        return [data]
+    return [data.at(one_pass) for one_pass in points]
+
+
+def to_sweep(data: Dataset, port: int | None) -> tuple[Sweep, tuple[str, ...]]:
+    """The checked, ordered sweep, cut down to `port` if that is given, and all warnings."""
+    require_finite(data.frequency, data.lines)
+    require_finite(data.s, data.lines)
+    for bad, cause in (
+        (data.frequency < 0, "the frequency is negative; is the first column the frequency?"),
+        (
+            data.frequency > _HIGHEST_FREQUENCY,
+            "the frequency is beyond light, so its unit is wrong; mend the unit in the file, or "
+            "give --frequency-unit if the file names none",
+        ),
+        (np.abs(data.s).max(axis=(1, 2)) > _LARGEST_S, "a value is too large for an S-parameter"),
+    ):
+        if bad.any():
+            raise InputError(f"line {data.lines[bad][0]}: {cause}")
+    data = _checked_for_scale(_checked_for_gaps(_one_port(_ordered(data), port)))
+    return Sweep(data.frequency, data.s, data.z0, data.has_phase), data.warnings
+
+
+def _ordered(data: Dataset) -> Dataset:
+    steps = np.diff(data.frequency)
+    if (steps > 0).all():
+        return data
+    _, first, group = np.unique(data.frequency, return_index=True, return_inverse=True)
+    spread = np.abs(data.s - data.s[first][group]).max(axis=(1, 2))
+    if clashes := np.count_nonzero(spread):
+        line = data.lines[spread > 0][0]
+        if clashes > max(2, len(first) // 4):
+            raise InputError(
+                f"line {line}: {clashes} points repeat an earlier frequency with other values; "
+                "the file holds a sweep over time or power, several sweeps, or frequencies with "
+                "too few digits, so export one frequency sweep in Hz"
+            )
+        data = data.warned(
+            f"{clashes} repeated frequencies, the first on line {line}, differ in S by up to "
+            f"{spread.max():.2g}: the first value of each is kept"
+        )
+    kept = np.diff(data.frequency[np.sort(first)])
+    if (kept < 0).any() and (kept > 0).any():
+        line = data.lines[np.sort(first)][1:][kept * kept[0] < 0][0]
+        data = data.warned(f"the frequencies are out of order from line {line}: they were sorted")
+    return data.at(first)
+
+
+def _one_port(data: Dataset, port: int | None) -> Dataset:
+    if port is None:
+        return data
+    numbers = data.ports or tuple(range(1, data.s.shape[1] + 1))
+    if port not in numbers:
+        held = ", ".join(map(str, numbers))
+        raise InputError(f"there is no port {port}: the file holds port {held}")
+    index = numbers.index(port)
+    return replace(data, s=data.s[:, index : index + 1, index : index + 1])
+
+
+def _checked_for_gaps(data: Dataset) -> Dataset:
+    """Notice what an instrument filled with zeros because it did not measure it."""
+    if len(data.frequency) < _FEWEST_FOR_A_PATTERN:
+        return data
+    s = data.s
+    if data.has_phase and not s.imag.any() and (s.real >= 0).all() and (s != s[0]).any():
+        data = replace(data, has_phase=False).warned("every angle is zero: taken as no phase")
+    # Instruments write 0, -200 dB, or 0 dB at 0 degrees.
+    silent = (np.abs(s) <= 1.001e-10).all(axis=(0, 1)) | (s == 1).all(axis=(0, 1))
+    if silent.any() and not silent.all():
+        data = data.warned(
+            f"every value driven from port {np.argmax(silent) + 1} is zero or 0 dB, as when it was "
+            f"not measured; --port {np.argmin(silent) + 1} takes the measured reflection alone"
+        )
+    return data
+
+
+def _checked_for_scale(data: Dataset) -> Dataset:
+    """Notice a header that gives the wrong unit or format for its numbers."""
+    if len(data.frequency) < _FEWEST_FOR_A_PATTERN:
+        return data
+    if (top := data.frequency[-1]) < 1e4:
+        data = data.warned(
+            f"the sweep ends at {format_quantity(top, 'Hz')}: is the frequency unit right?"
+        )
+    if (middle := np.median(np.abs(data.s.diagonal(axis1=1, axis2=2)))) > 2:
+        data = data.warned(
+            f"the reflection is about {middle:.3g}, where a passive device has 1 at most: is the "
+            "format in the header (RI, MA or DB) right?"
+        )
+    return data
+
+
+def check_ending(text: str, last_cells: list[str], line: int, warnings: list[str]) -> None:
+    """Catch a file cut inside its last number, given the cells that end its last points."""
+    *earlier, last = last_cells
+    if len(earlier) < _FEWEST_FOR_A_PATTERN or not text.endswith(last):
+        return
+    shapes = {_shape(cell) for cell in earlier}
+    digits, exponent = _shape(last)
+    if len(shapes) == 1 and (digits, exponent) < min(shapes) and min(shapes)[0] > 2:
+        raise InputError(
+            f"line {line}: the last number, {last}, is cut short, so the file is truncated; "
+            "copy or save it again, or end the line if the number is whole"
+        )
+    if digits < min(shapes)[0] - 2 or exponent < min(length for _, length in shapes):
+        warnings.append(f"line {line}: the last number, {last}, is short: is the file truncated?")
+
+
+def _shape(cell: str) -> tuple[int, int]:
+    """How many decimals a number has, and how long its exponent is."""
+    mantissa, _, exponent = cell.lower().replace(",", ".").partition("e")
+    return len(mantissa.partition(".")[2]), len(exponent.lstrip("+-"))

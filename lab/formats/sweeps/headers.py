@@ -1,0 +1,115 @@
+"""What the comments of instruments and solvers tell: origin, time, calibration, variables."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import cast
+
+from lab.formats.sweeps.dates import stated_time
+from models.errors import InputError
+from models.geometry import Parameter, parse_geometry
+from models.records import ORIGINS, CalibrationState, Origin, Provenance
+
+_HEADER_LINES = 300
+_SOLVERS = re.compile(
+    r"\b(HFSS(?: \d[\d.]*)?|Electronics ?Desktop(?: \d[\d.]*)?|CST(?: (?:MICROWAVE|DESIGN) STUDIO)|"
+    r"CST (?:Studio|MWS)|FEKO|Momentum|Sonnet|openEMS|XFdtd|COMSOL|WIPL-D|AXIEM|NEC-?[24]|4nec2|"
+    r"nec2c|EZNEC)\b",
+    re.IGNORECASE,
+)
+_MAKERS = re.compile(
+    r"\b(Keysight|Agilent|Hewlett.Packard|HP ?8\d{3}|Rohde|Anritsu|Copper Mountain|CMT|Planar,|"
+    r"Siglent|Rigol|Tektronix|Advantest|PicoVNA|NanoVNA|LiteVNA|LibreVNA|miniVNA|RigExpert|"
+    r"AntScope|MegiQ|ZV[ABHLRT]|ZN[ABCDHL])",
+    re.IGNORECASE,
+)
+_SOLVER_COLUMN = re.compile(r"\bSt?\([\w:]+,[\w:]+\)\)? \[|ActiveS\(|\bS\d+,\d+\b[^\n]*(/|\[)")
+_CORRECTION = re.compile(r"\bS(\d)\1(?:\(([^)]*)\)|:(\w+\([^)]*\)))")
+_STATES: tuple[CalibrationState, ...] = ("uncorrected", "unknown", "interpolated", "corrected")
+
+
+def provenance_of(comments: Sequence[str], source: str, port: int | None = None) -> Provenance:
+    """Only what the comments state; the calibration is that of `port`, or the worst of all."""
+    head = [comment[:500] for comment in comments[:_HEADER_LINES]]
+    origin, instrument = _maker(head)
+    if (stated := _field(head, "Origin")) in ORIGINS:
+        origin = cast(Origin, stated)
+    return Provenance(
+        source=source,
+        instrument=_field(head, "Instrument") or instrument,
+        calibration_state=_calibration(head, port),
+        measured_at=stated_time(head),
+        comments=tuple(comments),
+        origin=origin,
+    )
+
+
+def _field(comments: Sequence[str], name: str) -> str:
+    """The value on a line `Name: value`, or `NAME value` as a FieldFox has it."""
+    pattern = re.compile(rf"(?:^|!)(?:{name}:|{name.upper()}\d? )\s*([^!]*)")
+    return next((m[1].strip() for text in comments if (m := pattern.search(text))), "")
+
+
+def _maker(comments: Sequence[str]) -> tuple[Origin, str]:
+    solver = next((match[0] for text in comments if (match := _SOLVERS.search(text))), "")
+    if solver:
+        return "simulated", solver
+    if any(re.search(r"\b(ADS|Advanced Design System|Genesys)\b", text) for text in comments):
+        return "unknown", ""  # Keysight's, but no instrument
+    lines = [text for text in comments if _MAKERS.search(text)]
+    if not lines:
+        return ("simulated" if any(map(_SOLVER_COLUMN.search, comments)) else "unknown"), ""
+    # The line with most commas is the answer to *IDN?; a FieldFox spreads that over lines.
+    name = max(lines, key=lambda text: text.count(",")).removeprefix("NAME ")
+    name = re.sub(r"(?i)^.*\b(generated|created) (by|with) ", "", name)
+    details = [_field(comments, field) for field in ("Model", "Serial")]
+    return "measured", ", ".join([name, *(text for text in details if text and text not in name)])
+
+
+def _calibration(comments: Sequence[str], port: int | None) -> CalibrationState:
+    if (stated := _field(comments, "Calibration")) in _STATES:
+        return stated
+    text = "\n".join(comments)
+    start = re.search(r"Correction:|Calibration Information", text)
+    marks = [a or b for _, a, b in _CORRECTION.findall(text[start.end() :])] if start else []
+    if port is not None and len(marks) >= port:
+        marks = [marks[port - 1]]
+    return min(map(_state, marks or [_field(comments, "Correction")]), key=_STATES.index)
+
+
+def _state(mark: str) -> CalibrationState:
+    """From Keysight's marks: `C  1-Port`, `C* 2-Port`, `ON U`, `SOLT1(ON)`, `NONE(--)`, `Off`."""
+    mark = mark.upper()
+    if re.search(r"\b(OFF|NONE|NO COR)", mark):
+        return "uncorrected"
+    if "?" in mark or "RESP" in mark or not re.search(r"\bON\b|^C\b|PORT", mark):
+        return "unknown"
+    return "interpolated" if "*" in mark else "corrected"
+
+
+def design_variables(comments: Sequence[str]) -> dict[str, str]:
+    """CST's `Parameters = {a=1; b=2}` and the lines under HFSS's `Variables:`, as written."""
+    variables: dict[str, str] = {}
+    listing = False
+    for text in comments:
+        if match := re.match(r"Parameters\s*=\s*\{(.*)\}", text):
+            pairs = (item.partition("=") for item in match[1].split(";"))
+            variables = {name.strip(): value.strip() for name, _, value in pairs} | variables
+        elif listing and (match := re.fullmatch(r"(\$?[^=:]+?)\s*=\s*(.+)", text)):
+            # `$` marks a variable of the whole project; one of the design hides it.
+            if not (match[1].startswith("$") and match[1][1:] in variables):
+                variables[match[1].removeprefix("$")] = match[2].strip("'")
+        else:
+            listing = text.rstrip(":").strip().lower() == "variables"
+    return variables
+
+
+def numeric_geometry(variables: Mapping[str, str]) -> dict[str, Parameter]:
+    """The variables that are numbers; formulas and texts stay in the comments alone."""
+    geometry: dict[str, Parameter] = {}
+    for name, text in variables.items():
+        text = re.sub(r"(?<=\d)meter$", "m", re.sub(r"^([-+]?\d+),(\d+)", r"\1.\2", text))
+        with suppress(InputError):
+            parsed = parse_geometry([f"{name}={text}"])
+            geometry |= {n: p for n, p in parsed.items() if re.fullmatch(r"[^\W\d]*|%", p.unit)}
+    return geometry

@@ -1,0 +1,1 @@
+"""The CSV and text tables of instruments and solvers."""

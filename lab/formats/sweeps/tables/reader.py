@@ -1,0 +1,201 @@
+"""Reading the CSV and text tables of instruments and solvers into traces."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lab.formats.delimited import Row, decimal_mark, is_ambiguous
+from lab.formats.sweeps.columns import RECEIVER, Column, from_roles
+from lab.formats.sweeps.datasets import check_ending, in_hertz, require_finite
+from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions
+from lab.formats.sweeps.tables.blocks import Block, find_blocks, parse_cell
+from lab.formats.sweeps.tables.headers import filled, width
+from lab.formats.sweeps.trace_parts import Trace
+from models.arrays import BoolArray, IntArray
+from models.errors import InputError
+from models.quantities import split_quantity
+
+_NO_DATA = ("freq", "variable", "skip", "unknown")
+_FREQUENCY_CELL = re.compile(r"(?m)(?<=\n) *\d+(?:\.\d*)? ?[kMGT]?Hz(?=[\t,; ]+[-+\d])")
+_REMEDY = "say what they hold with --columns, such as freq,db,deg or freq,re,im"
+
+
+def read_table(
+    text: str, options: ReadOptions, warnings: list[str]
+) -> tuple[list[Trace], list[str]]:
+    """The traces of every table in the file, and its comments."""
+    if in_cells := _FREQUENCY_CELL.search(text[-2000:]):  # ADS writes the unit into each cell
+        text = _FREQUENCY_CELL.sub(lambda match: repr(split_quantity(match[0])[0]), text)
+        options = replace(options, frequency_unit="Hz")
+    blocks, comments = find_blocks(text, warnings)
+    if in_cells and any(c.unit not in (None, "hz") for b in blocks for c in b.columns or ()):
+        raise InputError("both the header and the cells give a frequency unit; keep one")
+    if not blocks:
+        last = text.rstrip().count("\n") + 1
+        raise NotASweep(
+            f"line {last}: the file ends without a row of numbers; it should be Touchstone, "
+            "CITIfile, MDIF, or a table with a frequency column"
+        )
+    # CST lists every design variable above each curve; those that differ tell the curves apart.
+    shared = set.intersection(*(set(block.variables.items()) for block in blocks))
+    traces = []
+    for block in blocks:
+        columns = _columns(block, options, comments, warnings)
+        variables = {name: v for name, v in block.variables.items() if (name, v) not in shared}
+        for swept, rows in _variations(block.rows, columns):
+            traces += _traces(rows, columns, variables | swept, options, warnings)
+    rows = blocks[-1].rows[-40:]
+    check_ending(text, [row.cells[filled(row.cells) - 1] for row in rows], rows[-1].line, warnings)
+    return traces, comments
+
+
+def _columns(
+    block: Block, options: ReadOptions, comments: list[str], warnings: list[str]
+) -> list[Column]:
+    line, named = block.rows[0].line, block.columns
+    if options.columns is not None:
+        if len(options.columns) != len(named or ()) and len(options.columns) != width(block.rows):
+            raise InputError(
+                f"line {line}: the table has {width(block.rows)} columns and --columns names "
+                f"{len(options.columns)}; name each, with skip for those not wanted"
+            )
+        given = from_roles(options.columns)
+        for k, own in enumerate((named or [])[: len(given)]):
+            unit = own.unit if own.role == "freq" else None
+            given[k] = replace(given[k], unit=unit, variables=own.variables)
+        return given
+    if any("ShortR" in comment and "OpenR" in comment for comment in comments):
+        raise NotASweep(
+            "this is a NanoVNA-Saver calibration, with raw readings of the standards and no "
+            "device; give it to antlab calibrate --saver"
+        )
+    if named is None and block.titled:
+        raise NotASweep(f"line {line}: none of the columns is named as a frequency; {_REMEDY}")
+    if named is None:
+        raise InputError(f"line {line}: no header names the {width(block.rows)} columns; {_REMEDY}")
+    unknown = ", ".join(repr(column.name[:40]) for column in named if column.role == "unknown")
+    data = [column for column in named if column.role not in _NO_DATA]
+    if not data:
+        receivers = any(RECEIVER.match(column.name) for column in named)
+        what = "raw receiver readings, not S-parameters" if receivers else "no known parameter"
+        raise NotASweep(f"the columns {unknown[:200]} name {what}; export S11, or {_REMEDY}")
+    if all(column.entry is None for column in data):
+        _check_reflection(comments)
+        if len({(column.kind, column.role) for column in data}) < len(data):
+            warnings.append("several traces name no parameter: each is taken as a reflection")
+    if unknown:
+        warnings.append(f"the columns {unknown[:200]} are not understood, and left out")
+    return named
+
+
+def _check_reflection(comments: list[str]) -> None:
+    """Columns that name no parameter are a reflection, unless the text above says otherwise."""
+    entries = re.findall(r"\bS(\d)(\d)\b", "\n".join(comments))
+    if entries and all(row != column for row, column in entries):
+        raise InputError(
+            f"the header speaks of S{''.join(entries[0])}, a transmission, and the columns name "
+            f"no parameter; export S11, or {_REMEDY}"
+        )
+
+
+def _variations(rows: list[Row], columns: list[Column]) -> list[tuple[dict[str, str], list[Row]]]:
+    """The rows by the values of the variable columns, in a solver's long form of table."""
+    swept = [(k, column) for k, column in enumerate(columns) if column.role == "variable"]
+    axis = [column.role for column in columns].index("freq")
+    if swept and _distinct(rows, axis) == len(rows):  # one sweep: what varies along it is a log
+        swept = [(k, column) for k, column in swept if _distinct(rows, k) == 1]
+    swept = [(k, column) for k, column in swept if _distinct(rows, k) < len(rows)]
+    if not swept:
+        return [({}, rows)]
+    groups: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows:
+        key = tuple("".join(row.cells[k : k + 1]).replace(",", ".") for k, _ in swept)
+        groups.setdefault(key, []).append(row)
+    return [
+        ({c.name: f"{value}{c.unit}" for (_, c), value in zip(swept, key, strict=True)}, group)
+        for key, group in groups.items()
+    ]
+
+
+def _distinct(rows: list[Row], column: int) -> int:
+    return len({tuple(row.cells[column : column + 1]) for row in rows})
+
+
+def _traces(
+    rows: list[Row],
+    columns: list[Column],
+    variables: dict[str, str],
+    options: ReadOptions,
+    warnings: list[str],
+) -> list[Trace]:
+    # Only where several sweeps share the rows has an empty cell a meaning: not solved there.
+    axes = [k for k, column in enumerate(columns) if column.role == "freq"]
+    sparse = len(axes) > 1 or len({tuple(c.variables.items()) for c in columns}) > 2
+    cells = list(zip(*_even(rows, len(columns), sparse), strict=True))
+    lines = np.array([row.line for row in rows])
+    used = [k for k, column in enumerate(columns) if column.role not in _NO_DATA]
+    mark = decimal_mark([cell for k in (*axes, *used) for cell in cells[k][:200]])
+    frequencies = {}
+    for k in axes:
+        values = _numbers(cells[k], lines, mark, len(axes) > 1, warnings).real
+        frequencies[k] = in_hertz(values, columns[k].unit, options, warnings)
+    traces = []
+    for k in used:
+        axis = max((a for a in axes if a < k), default=axes[0])
+        values = _numbers(cells[k], lines, mark, sparse, warnings)
+        column = replace(columns[k], variables=variables | columns[k].variables)
+        if np.iscomplexobj(values):
+            column = replace(column, role="complex")
+        gaps, keep = _empty(cells[k]), ~_empty(cells[axis])
+        require_finite(frequencies[axis][keep], lines[keep])
+        traces.append(Trace(column, frequencies[axis][keep], values[keep], lines[keep], gaps[keep]))
+    return traces
+
+
+def _empty(cells: Sequence[str]) -> BoolArray:
+    return np.array([not cell for cell in cells]) if "" in cells else np.zeros(len(cells), bool)
+
+
+def _even(rows: list[Row], count: int, sparse: bool) -> list[list[str]]:
+    """Every row with exactly `count` cells."""
+    table = []
+    for row in rows:
+        cells = row.cells
+        if len(cells) != count:
+            last = row is rows[-1]
+            if filled(cells) > count or (len(cells) < count and (last or not sparse)):
+                cause = "the file is truncated" if last and len(cells) < count else "mend the line"
+                raise InputError(
+                    f"line {row.line}: {filled(cells)} cells where the table has {count}; {cause}"
+                )
+            cells = cells[:count] + [""] * (count - len(cells))
+        table.append(cells)
+    return table
+
+
+def _numbers(
+    cells: Sequence[str], lines: IntArray, mark: str | None, sparse: bool, warnings: list[str]
+) -> NDArray[Any]:
+    """A column's values, NaN for an empty cell if the table is `sparse`."""
+    group = {".": ",", ",": "."}.get(mark or "", "")
+    if group and group in "".join(cells):
+        doubtful = [k for k, cell in enumerate(cells) if group in cell and is_ambiguous(cell)]
+        if doubtful and decimal_mark(cells) != group:
+            warnings.append(
+                f"line {lines[doubtful[0]]}: the {group!r} in {cells[doubtful[0]]} is taken to "
+                f"group thousands, since other numbers have {mark!r} as their decimal mark"
+            )
+            cells = [cell.replace(group, "") if is_ambiguous(cell) else cell for cell in cells]
+    try:
+        return np.array(list(map(float, cells)))
+    except ValueError:
+        values = [parse_cell(cell) if cell or not sparse else np.nan for cell in cells]
+    if None in values:
+        k = values.index(None)
+        what = f"{cells[k][:30]!r} is not a number" if cells[k] else "a cell is empty"
+        raise InputError(f"line {lines[k]}: {what}; mend or delete the line")
+    return np.array(values)

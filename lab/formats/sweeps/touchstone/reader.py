@@ -1,0 +1,250 @@
+"""Reading Touchstone 1 and 2: from scanned lines to S-parameters."""
+
+import math
+import re
+
+import numpy as np
+
+from lab.formats.delimited import parse_number
+from lab.formats.sweeps.datasets import (
+    DEFAULT_Z0,
+    Dataset,
+    check_ending,
+    complex_from,
+    in_hertz,
+    on_one_reference,
+    reference_of,
+    require_finite,
+)
+from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.formats.sweeps.touchstone.syntax import Contents, OptionLine, scan
+from lab.formats.sweeps.touchstone.writer import MAGNITUDE_ONLY
+from models.arrays import ComplexArray, FloatArray, IntArray
+from models.conversions import mode_matrix, scattering_from
+from models.errors import InputError
+
+_FORWARD_ONLY = 5  # numbers to a point where a PicoVNA saves S11 and S21; also to a noise line
+
+
+def ports_in_suffix(suffix: str) -> int | None:
+    """The N of `.sNp`, in any case."""
+    match = re.fullmatch(r"\.[syzhg]([1-9]\d{0,3})p", suffix.lower())
+    return int(match[1]) if match else None
+
+
+def read_touchstone(
+    text: str, suffix: str, options: ReadOptions
+) -> tuple[list[Dataset], list[str]]:
+    """The file's one dataset, and its comments."""
+    found = scan(text)
+    if found.options is None:
+        raise InputError("the option line is missing; add one such as '# GHz S RI R 50'")
+    if not found.lines:
+        last = text.rstrip().count("\n") + 1
+        raise InputError(f"line {last}: the file ends after its header, with no data")
+    warnings, form = found.warnings, found.options.form or "ma"
+    if options.columns is not None:
+        warnings.append("--columns is not used: the option line says what the columns hold")
+    ports, table, lines = _records(found, suffix)
+    if len(lines) == len(found.lines):
+        check_ending(text, found.last_cells, found.lines[-1], warnings)
+    values = complex_from(form, table[:, 1::2], table[:, 2::2])
+    require_finite(values, lines)
+    if form == "ma" and (table[:, 1::2] < 0).mean() > 0.5:
+        raise InputError(
+            f"line {lines[(table[:, 1::2] < 0).any(axis=1)][0]}: the magnitudes are negative, so "
+            "the data are not MA; put DB or RI in the option line, whichever they are"
+        )
+    unit = found.options.unit or (None if options.frequency_unit else "ghz")
+    frequency = in_hertz(table[:, 0], unit, options, warnings)
+    s, z0 = _scattering(found, found.options, _matrices(found, values, ports), lines, options)
+    has_phase = MAGNITUDE_ONLY not in found.comments
+    return [Dataset(frequency, s, lines, z0, has_phase, warnings=tuple(warnings))], found.comments
+
+
+def _records(found: Contents, suffix: str) -> tuple[int, FloatArray, IntArray]:
+    """The number of ports, a row of numbers for each frequency, and the line where each starts."""
+    counts, lines = np.array(found.counts), np.array(found.lines)
+    ports = _count(found, "number of ports")
+    if ports is None:
+        counts = _without_noise(found, counts)
+        ports, size = _layout(found, counts, suffix)
+    else:
+        full = found.keywords.get("matrix format", "full").lower() == "full"
+        size = 1 + (2 * ports**2 if full else ports * (ports + 1))
+    if "noise data" in found.keywords:
+        found.warnings.append("the noise parameters are left out")
+    ends = np.cumsum(counts)
+    starts = ends - counts
+    first_lines = lines[: len(counts)][starts % size == 0]
+    overruns = starts // size != (ends - 1) // size
+    need = f"a point of a {ports}-port needs {size} numbers"
+    if overruns.any():
+        line = first_lines[starts[overruns][0] // size]
+        raise InputError(f"line {line}: {need}, and this one has more or fewer; mend or delete it")
+    if ends[-1] % size:
+        raise InputError(
+            f"line {lines[len(counts) - 1]}: {need}, and the last has {ends[-1] % size}: "
+            "the file is truncated; copy or save it again"
+        )
+    declared = _count(found, "number of frequencies")
+    if declared not in (None, len(first_lines)):
+        raise InputError(
+            f"line {lines[-1]}: the data end after {len(first_lines)} frequencies, but [Number of "
+            f"Frequencies] says {declared}: the file is truncated or was edited"
+        )
+    table = np.frombuffer(found.values)[: ends[-1]].reshape(-1, size)
+    if (ports, size) == (1, _FORWARD_ONLY):
+        found.warnings.append("five columns, as a PicoVNA saves S11 and S21: S11 alone is read")
+        table = table[:, :3]
+    return ports, table, first_lines
+
+
+def _count(found: Contents, keyword: str) -> int | None:
+    text = found.keywords.get(keyword)
+    if text is not None and not re.fullmatch(r"0*[1-9]\d{0,8}", text):
+        raise InputError(f"[{keyword.title()}] must be a whole number above 0, not {text[:20]!r}")
+    return None if text is None else int(text)
+
+
+def _without_noise(found: Contents, counts: IntArray) -> IntArray:
+    """In Touchstone 1, a two-port's noise lines follow where the frequency steps back."""
+    network = np.flatnonzero(counts != _FORWARD_ONLY)
+    end = network[-1] + 1 if len(network) else len(counts)
+    taken = int(counts[:end].sum())
+    if end == len(counts) or taken % 9 or counts[0] == 3:
+        return counts
+    if found.values[taken] > found.values[taken - 9]:
+        return counts
+    found.warnings.append(f"the noise parameters, from line {found.lines[end]}, are left out")
+    return counts[:end]
+
+
+def _layout(found: Contents, counts: IntArray, suffix: str) -> tuple[int, int]:
+    """Ports and numbers to a point. A point starts on a line with an odd count: its frequency."""
+    named = ports_in_suffix(suffix)
+    starts = (np.cumsum(counts) - counts)[counts % 2 == 1]
+    sizes = np.diff(np.append(starts, counts.sum()))
+    size = int(np.bincount(sizes).argmax()) if len(sizes) else 0
+    ports = 1 if size == _FORWARD_ONLY else math.isqrt(size // 2)
+    plain = ports > 0 and size in (_FORWARD_ONLY, 1 + 2 * ports**2)
+    if plain and (named in (None, ports) or np.count_nonzero(sizes == size) > 1):
+        if named not in (None, ports) and size != _FORWARD_ONLY:
+            found.warnings.append(f"the name says {suffix}, but the data are a {ports}-port's")
+        return ports, size
+    if named is None:
+        raise InputError(
+            f"line {found.lines[0]}: the data are not a frequency and N x N pairs of numbers; "
+            "name the file .sNp for its N ports"
+        )
+    return named, 1 + 2 * named**2
+
+
+def _matrices(found: Contents, values: ComplexArray, ports: int) -> ComplexArray:
+    shape = found.keywords.get("matrix format", "full").lower()
+    if shape in ("lower", "upper"):
+        rows, columns = np.tril_indices(ports) if shape == "lower" else np.triu_indices(ports)
+        matrix = np.empty((len(values), ports, ports), complex)
+        matrix[:, rows, columns] = matrix[:, columns, rows] = values
+        return matrix
+    if shape != "full":
+        raise InputError(f"[Matrix Format] must be Full, Lower or Upper, not {shape[:20]!r}")
+    matrix = values.reshape(-1, ports, ports)
+    if ports != 2:
+        return matrix
+    order = found.keywords.get("two-port data order")
+    if order not in (None, "12_21", "21_12"):
+        raise InputError(f"[Two-Port Data Order] must be 12_21 or 21_12, not {order!r}")
+    if order is None and "number of ports" in found.keywords:
+        found.warnings.append("[Two-Port Data Order] is missing: taken as 21_12")
+    return matrix if order == "12_21" else matrix.mT
+
+
+def _scattering(
+    found: Contents, line: OptionLine, matrix: ComplexArray, lines: IntArray, options: ReadOptions
+) -> tuple[ComplexArray, float]:
+    references = np.broadcast_to(
+        _references(found, line, matrix.shape[1], options), matrix.shape[:2]
+    )
+    modes = _modes(found, matrix.shape[1])
+    if modes is not None:
+        if line.kind != "s":
+            raise InputError("mixed-mode data are read as S-parameters only; export those")
+        matrix = modes.T @ matrix @ modes
+        found.warnings.append("the mixed-mode data were converted to single-ended ports")
+    if line.kind != "s" and found.keywords.get("version", "1").startswith("2"):
+        z0 = float(references[0, 0].real)
+        z0 = z0 if (references == z0).all() else DEFAULT_Z0
+        return scattering_from(line.kind, matrix, z0), z0
+    if line.kind != "s":  # Touchstone 1 normalises these to the reference
+        return on_one_reference(scattering_from(line.kind, matrix, 1.0), references, found.warnings)
+    if not found.port_impedances:
+        return on_one_reference(matrix, references, found.warnings)
+    # Unless told otherwise HFSS uses travelling waves, which alone hold below a port's cut-off.
+    stated = re.search(r"(power|pseudo)(?:[ -]wave)? definition", "\n".join(found.comments).lower())
+    references = _port_impedances(found, matrix.shape[1], lines)
+    return on_one_reference(
+        matrix, references, found.warnings, stated[1] if stated else "travelling"
+    )
+
+
+def _references(
+    found: Contents, line: OptionLine, ports: int, options: ReadOptions
+) -> ComplexArray:
+    values = list(line.references)
+    if "reference" in found.keywords:
+        values = [parse_number(word) or 0 for word in found.keywords["reference"].split()]
+    unknown = not (values or found.port_impedances or options.file_z0)
+    if unknown and any("not renormalized" in comment.lower() for comment in found.comments):
+        found.warnings.append(
+            "the data are not renormalised and the port impedances are missing: taken as "
+            "50 ohms; --file-z0 settles it"
+        )
+    z0 = reference_of(values[0].real if values else None, options, found.warnings)
+    references = np.array(values or [z0], complex)
+    if len(references) not in (1, ports):
+        raise InputError(f"the header gives {len(references)} references for {ports} ports")
+    if not (np.isfinite(references).all() and (references.real > 0).all()):
+        raise InputError("the reference impedance in the header must be a number above 0")
+    return references
+
+
+def _port_impedances(found: Contents, ports: int, lines: IntArray) -> ComplexArray:
+    """(points, ports) from the comments of HFSS: a list for modes, a matrix for terminals."""
+    blocks = found.port_impedances
+    size = len(blocks[0])
+    odd = [k for k, block in enumerate(blocks) if len(block) != size]
+    if len(blocks) != len(lines) or odd or size not in (2 * ports, 2 * ports**2):
+        line = lines[min(odd[0] if odd else len(blocks), len(lines) - 1)]
+        raise InputError(
+            f"line {line}: the 'Port Impedance' comments do not give {ports} complex values for "
+            f"each of the {len(lines)} points: the file is truncated or was edited"
+        )
+    values = np.array(blocks).view(complex)
+    if size == 2 * ports:
+        return values
+    diagonal = values[:, :: ports + 1]
+    if np.count_nonzero(values) > np.count_nonzero(diagonal):
+        found.warnings.append(
+            "the terminals' reference impedances are coupled, and only their diagonal is used; "
+            "export renormalised to 50 ohms for exact values"
+        )
+    return diagonal
+
+
+def _modes(found: Contents, ports: int) -> FloatArray | None:
+    text = found.keywords.get("mixed-mode order")
+    if text is None:
+        return None
+    modes = [
+        (kind, tuple(int(port) - 1 for port in numbers.split(",")))
+        for kind, numbers in re.findall(r"([sdc])(\d{1,4}(?:,\d{1,4})?)", text.lower())
+    ]
+    if len(modes) == ports and all(
+        len(pins) == (1 if kind == "s" else 2) and min(pins) >= 0 and max(pins) < ports
+        for kind, pins in modes
+    ):
+        matrix = mode_matrix(modes)
+        if np.allclose(matrix @ matrix.T, np.eye(ports)):
+            return matrix
+    raise InputError(f"[Mixed-Mode Order] {text[:60]} does not account for the {ports} ports")

@@ -1,0 +1,175 @@
+"""From named traces to S matrices, for every format that lists its parameters one by one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lab.formats.sweeps.columns import ANGLES, Column
+from lab.formats.sweeps.datasets import Dataset, on_one_reference, require_finite
+from lab.formats.sweeps.trace_parts import Trace, combine
+from models.arrays import ComplexArray
+from models.conversions import scattering_from
+from models.errors import InputError
+
+_Entry = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class _Parameter:
+    values: ComplexArray
+    has_phase: bool
+    warnings: tuple[str, ...]
+
+
+def assemble(traces: list[Trace], z0: float, port: int | None) -> list[Dataset]:
+    """A dataset for each set of traces that share their variables and frequencies.
+
+    `z0` holds unless a trace gives the references; `port` chooses among lone reflections.
+    """
+    groups: dict[object, list[list[Trace]]] = {}
+    for trace in traces:
+        key = (tuple(sorted(trace.column.variables.items())), trace.frequency.tobytes())
+        sets = groups.setdefault(key, [])
+        # The same part of the same parameter again belongs to another sweep.
+        free = [s for s in sets if all(_slot(t) != _slot(trace) for t in s)]
+        if free:
+            max(free, key=lambda s: s[0].column.remarks == trace.column.remarks).append(trace)
+        else:
+            sets.append([trace])
+    datasets: list[Dataset] = []
+    errors = []
+    for group in (group for sets in groups.values() for group in sets):
+        try:
+            data = _dataset(group, z0, port)
+        except _NoReflection as error:
+            errors.append(error)
+            continue
+        if not (datasets and _repeats_magnitudes(datasets[-1], data)):
+            datasets.append(data)
+    if not datasets:
+        raise errors[0] if errors else InputError("the file holds no S, Y or Z parameters")
+    for reason in errors:
+        datasets[0] = datasets[0].warned(f"part of the file is left out: {reason}")
+    return datasets
+
+
+class _NoReflection(InputError):
+    """Traces that are sound, but make no sweep by themselves."""
+
+
+def _repeats_magnitudes(earlier: Dataset, data: Dataset) -> bool:
+    """Whether `data` only give |S| of `earlier` again, as a linear column beside one in dB does."""
+    return (
+        not data.has_phase
+        and (data.variables, data.ports) == (earlier.variables, earlier.ports)
+        and np.array_equal(data.frequency, earlier.frequency)
+        and np.allclose(data.s, np.abs(earlier.s), rtol=0, atol=1e-5)
+    )
+
+
+def _slot(trace: Trace) -> tuple[object, ...]:
+    return trace.column.kind, trace.column.entry or ("1", "1"), trace.column.role
+
+
+def _dataset(group: list[Trace], z0: float, port: int | None) -> Dataset:
+    group, warnings = _without_gaps(group)
+    first = group[0]
+    parameters = _parameters(group)
+    choices = [(kind, *_ports(parameters.get(kind, {}), port)) for kind in "szy"]
+    # A lone Z11 or Y11 of a multiport is no input impedance: the other ports are not matched.
+    choices = [c for c in choices if c[1] and (c[0] == "s" or len(parameters[c[0]]) == len(c[2]))]
+    choices = [c for c in choices if c[0] == "s" or c[3]]
+    if not choices:
+        raise _NoReflection(_why_not([trace.column for trace in group]))
+    kind, ports, used, has_phase = next((c for c in choices if c[3]), choices[0])
+    matrix = np.stack([p.values for p in used], axis=1).reshape(-1, len(ports), len(ports))
+    require_finite(matrix, first.lines)
+    warnings += dict.fromkeys(text for parameter in used for text in parameter.warnings)
+    if len(used) < len(parameters[kind]) and port is None:
+        warnings.append(f"the file holds part of a matrix: S{ports[0]}{ports[0]} alone is read")
+    references = parameters.get("reference", {})
+    stated = np.full((len(matrix), len(ports)), z0, complex)
+    for k, number in enumerate(ports):
+        if reference := references.get((number, number)) or references.get((0, 0)):
+            stated[:, k] = reference.values
+    require_finite(stated, first.lines)
+    if kind != "s":
+        z0 = float(stated[0, 0].real) if (stated == stated[0, 0].real).all() else z0
+        matrix = scattering_from(kind, matrix, z0)
+    elif has_phase:
+        matrix, z0 = on_one_reference(matrix, stated, warnings)
+    else:
+        matrix, z0 = np.abs(matrix).astype(complex), float(np.median(stated.real))
+    data = Dataset(first.frequency, matrix, first.lines, z0, has_phase, first.column.variables)
+    return replace(data, ports=ports, warnings=tuple(warnings), title=first.column.name)
+
+
+def _without_gaps(group: list[Trace]) -> tuple[list[Trace], list[str]]:
+    """Drop the points at which a solver left this variation's cells empty."""
+    gaps = np.zeros(len(group[0].frequency), bool)
+    for trace in group:
+        if trace.gaps is not None:
+            gaps |= trace.gaps
+    if not gaps.any():
+        return group, []
+    if gaps.all():
+        raise _NoReflection(f"the column {group[0].column.name!r} is empty")
+    kept = [
+        replace(t, frequency=t.frequency[~gaps], values=t.values[~gaps], lines=t.lines[~gaps])
+        for t in group
+    ]
+    line = group[0].lines[gaps][0]
+    return kept, [f"{gaps.sum()} empty cells, the first on line {line}, are left out"]
+
+
+def _parameters(group: list[Trace]) -> dict[str, dict[_Entry, _Parameter]]:
+    """The parameters that the traces make up, by kind and by entry; ports count from 1."""
+    labels = dict.fromkeys(label for trace in group for label in trace.column.entry or ())
+    numbered = all(label.isdecimal() and len(label) < 6 for label in labels)
+    numbers = {label: int(label) if numbered else k for k, label in enumerate(labels, 1)}
+    parts: dict[tuple[str, _Entry], dict[str, Trace]] = {}
+    for trace in group:
+        column = trace.column
+        entry = (0, 0) if column.kind == "reference" else (1, 1)
+        if column.entry:
+            entry = numbers[column.entry[0]], numbers[column.entry[1]]
+        parts.setdefault((column.kind, entry), {})[column.role] = trace
+    parameters: dict[str, dict[_Entry, _Parameter]] = {}
+    for (kind, entry), traces in parts.items():
+        warnings: list[str] = []
+        if combined := combine(traces, warnings):
+            parameters.setdefault(kind, {})[entry] = _Parameter(*combined, tuple(warnings))
+    return parameters
+
+
+def _ports(
+    entries: dict[_Entry, _Parameter], port: int | None
+) -> tuple[tuple[int, ...], list[_Parameter], bool]:
+    """The ports that can be read, their entries row by row, and whether all have phase."""
+    ports = sorted({number for entry in entries for number in entry})
+    if len(entries) < len(ports) ** 2:
+        ports = [number for number in ports if (number, number) in entries]
+        if port in ports:
+            ports = [port]
+        elif len(ports) > 1:
+            raise InputError(
+                f"the file holds the reflections at ports {', '.join(map(str, ports))} but not "
+                "the whole matrix; choose one with --port"
+            )
+    used = [entries[row, column] for row in ports for column in ports]
+    return tuple(ports), used, all(parameter.has_phase for parameter in used)
+
+
+def _why_not(columns: list[Column]) -> str:
+    names = ", ".join(repr(column.name) for column in columns[:4])
+    if all(column.entry and column.entry[0] != column.entry[1] for column in columns):
+        return f"the columns {names} hold transmission only; export a reflection, such as S11"
+    if all(column.role in ANGLES for column in columns):
+        return (
+            "the file holds phase only; read the file with the magnitudes, and name this one "
+            "with --phase"
+        )
+    return (
+        f"the columns {names} do not make up a reflection; say what they hold with --columns, "
+        "such as freq,db,deg or freq,re,im"
+    )

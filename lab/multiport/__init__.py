@@ -1,0 +1,1 @@
+"""Multi-port antennas: design files, far fields, evaluation and optimisation."""

@@ -1,0 +1,181 @@
+"""The design file: a multi-port antenna, the network on its ports, and what is wanted of it."""
+
+import cmath
+import copy
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from lab.files import PathLike
+from lab.formats.sweeps.reading import read_sweep
+from lab.formats.text import naming, read_text
+from lab.formats.toml import Table, format_toml, parse_toml
+from lab.multiport.antenna_files import ANTENNA_KEYS, AntennaFiles, antenna_files
+from models.circuits.circuit import REFERENCE
+from models.errors import InputError
+from models.matching.load import band_edges
+from models.matching.parts import SERIES, Losses
+from models.multiport.design import Block, Choice, Feed, Network, Place
+from models.multiport.figures import TOGETHER
+from models.multiport.goals import SENSES, Goal
+from models.quantities import format_quantity
+
+_KEYS = ("bands", "series", "snr_db", "antenna", "losses", "feed", "part", "block", "goals")
+_GROUNDS = ("0", "gnd", "ground")
+DEFAULT_SNR_DB = 10.0
+
+
+@dataclass(frozen=True)
+class Design:
+    """A design as read. `document` is the file's content, with paths relative to `folder`."""
+
+    antenna: AntennaFiles
+    network: Network
+    bands: tuple[tuple[float, float], ...] = ()
+    goals: Mapping[str, Goal] = field(default_factory=dict)
+    series: str | None = None
+    snr_db: float = DEFAULT_SNR_DB
+    warnings: tuple[str, ...] = ()
+    document: Mapping[str, Any] = field(default_factory=dict)
+    folder: Path = Path()
+
+    @property
+    def files(self) -> list[Path]:
+        """All that the design names."""
+        patterns = [path for port in self.antenna.patterns for path, _ in port]
+        blocks = [self.folder / block["sweep"] for block in self.document.get("block", [])]
+        return [self.antenna.path, *patterns, *blocks]
+
+
+def read_design(path: PathLike) -> Design:
+    """Errors name the file, the table and the key."""
+    text, folder = read_text(path, limit=1_000_000), Path(path).parent
+    with naming(path):
+        top = Table(parse_toml(text), "the top level", _KEYS)
+        bands: tuple[tuple[float, float], ...] = ()
+        if "bands" in top:
+            names = top.texts("bands")
+            with top.at("bands"):
+                bands = band_edges(names)
+        losses = _losses(top.table("losses", ("inductor_q", "capacitor_q", "resistance")))
+        feeds = top.tables("feed", ("name", "nodes", "impedance", "power", "phase_deg"))
+        places = top.tables("part", ("name", "nodes", "value", "q", "resistance"))
+        blocks = [_block(table, folder) for table in top.tables("block", ("nodes", "sweep"))]
+        if not feeds and (places or blocks):
+            raise InputError('nothing feeds the network; add a [[feed]] with nodes = "p1" or such')
+        together = any("power" in table or "phase_deg" in table for table in feeds)
+        network = Network(
+            tuple(_feed(table, k, together) for k, table in enumerate(feeds, 1)),
+            tuple(_place(table, k, losses) for k, table in enumerate(places, 1)),
+            tuple(block for block, _ in blocks),
+        )
+        goals = top.table("goals", tuple(SENSES)).values
+        return Design(
+            antenna_files(top.table("antenna", ANTENNA_KEYS), folder),
+            network,
+            bands,
+            {name: _goal(name, values) for name, values in goals.items()},
+            top.text("series", tuple(SERIES)) if "series" in top else None,
+            top.number("snr_db", DEFAULT_SNR_DB),
+            tuple(warning for _, warnings in blocks for warning in warnings),
+            top.values,
+            folder,
+        )
+
+
+def _nodes(table: Table) -> list[str]:
+    """Case does not count, as in SPICE."""
+    names = [name.lower() for name in table.texts("nodes")]
+    return [REFERENCE if name in _GROUNDS else name for name in names]
+
+
+def _pair(table: Table) -> tuple[str, str]:
+    nodes = _nodes(table)
+    if len(nodes) > 2:
+        raise InputError(
+            f"{table.title} has {len(nodes)} nodes; give two, or one if the other is ref"
+        )
+    return nodes[0], nodes[1] if len(nodes) == 2 else REFERENCE
+
+
+def _losses(table: Table) -> Losses:
+    usual = Losses()
+    return Losses(
+        table.number("inductor_q", usual.inductor_q, least=1),
+        table.number("capacitor_q", usual.capacitor_q, least=1),
+        table.number("resistance", 0, "ohm", least=0) if "resistance" in table else None,
+    )
+
+
+def _feed(table: Table, number: int, together: bool) -> Feed:
+    name = table.text("name") if "name" in table else f"feed{number}"
+    if together and name == TOGETHER:
+        raise InputError(f"the name {TOGETHER!r} stands for the feeds together; rename that feed")
+    size = math.sqrt(table.number("power", 1.0, "W", least=0))
+    drive = cmath.rect(size, math.radians(table.number("phase_deg", 0.0)))
+    impedance = table.number("impedance", 50.0, "ohm", least=1e-3)
+    return Feed(name, _pair(table), impedance, drive if together else None)
+
+
+def _place(table: Table, number: int, losses: Losses) -> Place:
+    if "q" in table and "resistance" in table:
+        raise InputError(f"{table.title} has both q and resistance; keep one")
+    if "q" in table:
+        q = table.number("q", 0, least=1)
+        losses = Losses(q, q)
+    elif "resistance" in table:
+        losses = replace(losses, resistance=table.number("resistance", 0, "ohm", least=0))
+    texts = table.texts("value")
+    with table.at("value"):
+        choices = tuple(dict.fromkeys(map(Choice.parse, texts)))
+    name = table.text("name") if "name" in table else f"Z{number}"
+    return Place(name, _pair(table), choices, losses)
+
+
+def _block(table: Table, folder: Path) -> tuple[Block, tuple[str, ...]]:
+    nodes, file = _nodes(table), read_sweep(folder / table.text("sweep"))
+    file.sweep.require_phase("a block of a network")
+    if len(nodes) != file.sweep.ports:
+        raise InputError(
+            f"{table.title} has {len(nodes)} nodes for {file.sweep.ports} ports; give one a port"
+        )
+    return Block(tuple(nodes), file.sweep), file.warnings
+
+
+def _goal(name: str, values: object) -> Goal:
+    table = Table(values, f"the goal {name}, as in {{ weight = 1 }},", ("weight", "target"))
+    target = table.number("target", 0) if "target" in table else None
+    return Goal(table.number("weight", 1.0, least=0), target)
+
+
+def format_design(design: Design, network: Network, folder: Path) -> str:
+    """The design with the values of `network`, to be saved in `folder`."""
+    document = copy.deepcopy(dict(design.document))
+    if design.bands:
+        spelled = [[format_quantity(edge, "Hz", 12) for edge in band] for band in design.bands]
+        document["bands"] = [":".join(edges).replace(" ", "") for edges in spelled]
+    for entry, place in zip(document.get("part", []), network.places, strict=True):
+        entry["value"] = str(place.choices[0])
+
+    def moved(name: str) -> str:
+        target = design.folder / name
+        try:
+            return Path(os.path.relpath(target.resolve(), folder.resolve())).as_posix()
+        except ValueError:  # another drive
+            return target.resolve().as_posix()
+
+    for table in (document["antenna"], *document.get("block", [])):
+        for key in {"sweep", "nec", "patterns"} & set(table):
+            table[key] = _each_text(table[key], moved)
+    return format_toml(document)
+
+
+def _each_text(value: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(value, dict):
+        return {key: _each_text(item, change) for key, item in value.items()}
+    return (
+        [_each_text(item, change) for item in value] if isinstance(value, list) else change(value)
+    )

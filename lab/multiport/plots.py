@@ -1,0 +1,110 @@
+"""Plots of a multi-port antenna with its network, and of a Pareto front."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lab.drawing.figures import (
+    COLOURS,
+    PAGE_WIDTH,
+    add_legend,
+    frequency_axis,
+    house_style,
+    new_figure,
+)
+from models.antenna.decibels import power_db
+from models.antenna.pattern import isotropic_power
+from models.arrays import FloatArray
+from models.matching.load import within
+from models.quantities import format_quantity
+
+if TYPE_CHECKING:
+    from lab.multiport.evaluation import Evaluation
+    from lab.multiport.optimisation import TradeOff
+
+_DEPTH_DB = 30
+
+
+@house_style()
+def evaluation_figure(result: Evaluation, front: Sequence[TradeOff] = ()) -> Figure:
+    """Efficiency and match; with several feeds correlation and diversity gain; with patterns
+    two cuts at the middle frequency; and the Pareto front if there is one."""
+    rows = 1 + bool(result.pairs) + (result.grid is not None) + bool(front)
+    figure, panels = new_figure(rows, 2, size=(PAGE_WIDTH, 0.4 + 2.3 * rows))
+    axes = iter(panels)
+    names = [feed.name for feed in result.feeds]
+    efficiencies = [power_db(feed.total_efficiency) for feed in result.feeds]
+    _curves(
+        next(axes), result, dict(zip(names, efficiencies, strict=True)), "Total efficiency (dB)"
+    )
+    _curves(
+        next(axes), result, {f.name: f.return_loss_db for f in result.feeds}, "Return loss (dB)"
+    )
+    apparent, effective = result.apparent_diversity_gain_db, result.effective_diversity_gain_db
+    if apparent is not None and effective is not None:
+        pair = max(result.pairs, key=lambda each: each.correlation.max())
+        label = "far fields" if result.grid else "with losses"
+        curves = {label: pair.correlation, "S-parameters": pair.correlation_from_s}
+        panel = next(axes)
+        _curves(panel, result, curves, "Correlation")
+        panel.set(title=" and ".join(pair.feeds), ylim=(0, None))
+        _curves(
+            next(axes),
+            result,
+            {"apparent": apparent, "effective": effective},
+            "Diversity gain (dB)",
+        )
+    if result.grid is not None:
+        _cuts(next(axes), next(axes), result)
+    if front:
+        panel, spare = axes
+        spare.remove()
+        correlation = [point.correlation for point in front]
+        panel.plot(correlation, [point.total_efficiency_db for point in front], "o-", label="front")
+        chosen = (result.worst["correlation"], result.worst["total_efficiency_db"])
+        panel.plot(*chosen, "*", markersize=11, label="chosen")
+        panel.set(xlabel="Worst correlation", ylabel="Worst total efficiency (dB)")
+        add_legend(panel)
+    return figure
+
+
+def _curves(axes: Axes, result: Evaluation, curves: dict[str, FloatArray], label: str) -> None:
+    x = frequency_axis(axes, result.frequency)
+    marker = "o" if len(x) <= 25 else ""
+    for k, (name, values) in enumerate(curves.items()):
+        for number, band in enumerate(result.by_band):
+            points = within(result.frequency, [band])
+            colour, text = COLOURS[k % len(COLOURS)], "" if number else name
+            axes.plot(
+                x[points], values[points], marker + "-", markersize=3, color=colour, label=text
+            )
+    axes.set(ylabel=label, xmargin=0.03)
+    axes.locator_params(axis="x", nbins=5)
+    add_legend(axes)
+
+
+def _cuts(across: Axes, down: Axes, result: Evaluation) -> None:
+    assert result.grid is not None
+    theta, phi, point = result.grid.theta, result.grid.phi, len(result.frequency) // 2
+    row, back = np.abs(theta - 90).argmin(), np.abs(phi - phi[0] - 180).argmin()
+    for feed in result.feeds:
+        assert feed.beam is not None
+        gain = power_db(isotropic_power(feed.beam.field[point]))
+        across.plot([*phi, phi[0] + 360], [*gain[row], gain[row, 0]], label=feed.name)
+        down.plot([*-theta[::-1], *theta], [*gain[::-1, back], *gain[:, 0]])
+    where = format_quantity(result.frequency[point], "Hz")
+    across.set(
+        title=f"{where}, theta {theta[row]:g} deg", xlabel="Phi (deg)", xticks=range(0, 361, 90)
+    )
+    down.set(
+        title=f"{where}, phi {phi[0]:g} deg", xlabel="Theta (deg)", xticks=range(-180, 181, 90)
+    )
+    for axes in (across, down):
+        low, high = axes.get_ylim()
+        axes.set(ylabel="Realised gain (dBi)", ylim=(max(low, high - _DEPTH_DB), high), xmargin=0)
+    add_legend(across)

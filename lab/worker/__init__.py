@@ -1,0 +1,1 @@
+"""Turning stored sweeps into stored fits."""

@@ -1,0 +1,1 @@
+"""A network on the ports of an antenna: its solution, figures and optimisation."""

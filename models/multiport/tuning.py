@@ -1,0 +1,152 @@
+"""Kinds and values for the free parts of a network, by particle swarm."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray, IntArray
+from models.errors import InputError
+from models.matching.parts import preferred_values, reactance
+from models.multiport.design import KINDS, Choice, Place
+from models.multiport.goals import Goal, cost_of, worst_figures
+from models.multiport.solver import Solver
+from models.multiport.swarm import fly
+
+FRONT_FIGURES = ("total_efficiency_db", "correlation")
+_ENTRIES_PER_BATCH = 500_000
+_DRAWS = 200  # of the channel, for the capacity within the swarm
+_DIGITS = 4
+_EVENNESS = 0.03
+_RANGE_SHARE = 12  # of a coordinate, beside 1 for a single value
+_EASED = (1.0, 0.2, 0.04)  # shares of the weight of a target
+# Each point of a Pareto front is the best efficiency under its own limit of correlation.
+_LIMITS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
+_PENALTY_DB = 100.0  # for each unit of correlation over the limit
+
+
+def _scale(choice: Choice, centre: float, z0: float) -> tuple[FloatArray, FloatArray]:
+    """Shares of a range from 0 to 1, and the logarithm of the value at each.
+
+    Most of the room goes to the values near z0, where a change moves the reflection most.
+    """
+    if choice.low == choice.high:
+        return np.zeros(1), np.zeros(1)
+    logs = np.linspace(np.log(choice.low), np.log(choice.high), 64)
+    ohms = np.exp(logs) if choice.kind == "R" else reactance(choice.kind, np.exp(logs), centre)
+    path = np.cumsum(_EVENNESS + np.abs(np.gradient(np.arctan(ohms / (2 * z0)), logs)))
+    return (path - path[0]) / (path[-1] - path[0]), logs
+
+
+class _Axis:
+    """One coordinate from 0 to 1 for one part: its choices side by side.
+
+    They lie in order round the Smith chart, so that neighbours act alike.
+    """
+
+    def __init__(self, place: Place, series: str | None, centre: float, z0: float) -> None:
+        self.choices = sorted(place.choices, key=lambda c: (KINDS.index(c.kind), c.low))
+        shares = [1 if c.low == c.high else _RANGE_SHARE for c in self.choices]
+        self.edges = np.cumsum([0, *shares]) / sum(shares)
+        self.allowed: dict[int, FloatArray] = {}
+        self.scales = [_scale(choice, centre, z0) for choice in self.choices]
+        for k, choice in enumerate(self.choices):
+            if series and choice.low < choice.high:
+                self.allowed[k] = preferred_values(series, choice.low, choice.high)
+                if not len(self.allowed[k]):
+                    raise InputError(f"no {series} value lies in {choice}; widen {place.name}")
+
+    def decode(self, x: FloatArray) -> tuple[IntArray, FloatArray]:
+        """The index of the choice at each coordinate, and the value."""
+        index = np.searchsorted(self.edges[1:-1], x, side="right")
+        along = (x - self.edges[index]) / np.diff(self.edges)[index]
+        values = np.array([choice.low for choice in self.choices])[index]
+        for k, choice in enumerate(self.choices):
+            if choice.low < choice.high:
+                found = np.exp(np.interp(along[index == k], *self.scales[k]))
+                if (allowed := self.allowed.get(k)) is not None:
+                    found = allowed[np.searchsorted(np.sqrt(allowed[1:] * allowed[:-1]), found)]
+                values[index == k] = found
+        return index, values
+
+    def choice(self, x: float) -> Choice:
+        (index,), (value,) = self.decode(np.array([x]))
+        choice = self.choices[index]
+        rounded = min(max(float(f"{value:.{_DIGITS}g}"), choice.low), choice.high)
+        return Choice(choice.kind, rounded, rounded)
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """series: E12 or E24, to take values from within each range."""
+
+    solver: Solver
+    snr_db: float
+    series: str | None = None
+    seed: int = 0
+    progress: Callable[[int, int], None] | None = None
+
+    def best(self, goals: Mapping[str, Goal]) -> list[tuple[Choice, ...]]:
+        """The best choices that each swarm found for the weighted goals.
+
+        A heavy weight on a target is a wall, which hides the valleys that only reach the target
+        at their end. So some swarms fly with lighter weights there, and hand their finds on.
+        """
+        shares = _EASED if any(goal.target is not None for goal in goals.values()) else (1.0,)
+
+        def cost(figures: Mapping[str, FloatArray]) -> FloatArray:
+            return np.stack([cost_of(goals, figures, share) for share in shares], axis=-1)
+
+        return self._fly(tuple(goals), cost)
+
+    def front(self) -> list[tuple[Choice, ...]]:
+        """Choices that trade efficiency against correlation; some may be dominated."""
+
+        def cost(figures: Mapping[str, FloatArray]) -> FloatArray:
+            over = np.maximum(figures["correlation"][:, None] - _LIMITS, 0)
+            return np.asarray(
+                _PENALTY_DB * over - figures["total_efficiency_db"][:, None], dtype=float
+            )
+
+        return self._fly(FRONT_FIGURES, cost)
+
+    def _fly(
+        self,
+        names: tuple[str, ...],
+        cost: Callable[[Mapping[str, FloatArray]], FloatArray],
+    ) -> list[tuple[Choice, ...]]:
+        centre, z0 = self.solver.centre, self.solver.antenna.z0
+        axes = [_Axis(place, self.series, centre, z0) for place in self.solver.network.places]
+
+        def judge(candidates: FloatArray) -> FloatArray:
+            parts = [self._reflection(k, axes[k], x) for k, x in enumerate(candidates.T)]
+            solution = self.solver.solve(np.stack(parts, axis=-1))
+            return cost(worst_figures(names, solution, self.snr_db, _DRAWS))
+
+        def costs(position: FloatArray) -> FloatArray:
+            candidates = position.reshape(-1, len(axes))
+            entries = candidates.size * len(axes) * len(self.solver.antenna.frequency)
+            batches = np.array_split(candidates, 1 + entries // _ENTRIES_PER_BATCH)
+            return np.concatenate(list(map(judge, batches))).reshape(*position.shape[:2], -1)
+
+        winners = fly(costs, len(axes), self.seed, self.progress)
+        return [tuple(axis.choice(x) for axis, x in zip(axes, row, strict=True)) for row in winners]
+
+    def _reflection(self, place: int, axis: _Axis, x: FloatArray) -> ComplexArray:
+        index, values = axis.decode(x)
+        found = np.empty((len(x), len(self.solver.antenna.frequency)), dtype=complex)
+        for k, choice in enumerate(axis.choices):
+            found[index == k] = self.solver.reflection(place, choice.kind, values[index == k])
+        return found
+
+
+def pareto_front(efficiency_db: FloatArray, correlation: FloatArray) -> list[int]:
+    """The points that no other beats on both counts, from the least correlated up.
+
+    Points within 0.01 of each other on either count are taken as repeats.
+    """
+    front: list[int] = []
+    for k in np.lexsort((-efficiency_db, correlation.round(2))).tolist():
+        if not front or efficiency_db[k] > efficiency_db[front[-1]] + 0.01:
+            front.append(k)
+    return front
