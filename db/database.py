@@ -129,7 +129,7 @@ def open_database(location: str | os.PathLike[str], *, create: bool = False) -> 
         except OSError as error:
             raise DatabaseError(f"cannot create {place.name}: {error.strerror}") from error
     if revision != schema.HEAD:
-        from db.migrations.upgrade import upgrade
+        from db.upgrade import upgrade
 
         upgrade(place)
     return Database(place, make_engine(place))
