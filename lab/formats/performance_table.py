@@ -8,13 +8,13 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.delimited import Row, parse_number, split_table
-from lab.formats.text import read_text
+from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
+from lab.formats.text import naming, read_text
 from models.antenna.performance import FIGURES, Curve, Performance
 from models.arrays import FloatArray
 from models.errors import InputError
 from models.quantities import format_band
 
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _NO_VALUE = ("", "-", "--", "n/a", "#n/a", "na", "nan", "null", "none")
 _PERCENT = {"%", "percent", "pct"}
 _DIPOLE_GAIN_DB = 2.15
@@ -35,11 +35,11 @@ def read_performance(
     A file that names no frequency unit takes `frequency_unit`, or else the one that puts it
     within `band`. Errors name the file and line.
     """
-    if frequency_unit is not None and frequency_unit.lower() not in _HERTZ:
+    if frequency_unit is not None and frequency_unit.lower() not in FREQUENCY_UNITS:
         raise InputError(f"{frequency_unit!r} is not a frequency unit: use Hz, kHz, MHz or GHz")
     text = read_text(path)
     warnings: list[str] = []
-    try:
+    with naming(path):
         header, rows = _split_header(split_table(text))
         at = next(k for k, words in enumerate(header) if _is_frequency(words))
         rows = _data_rows(rows, at, len(header), warnings)
@@ -59,8 +59,6 @@ def read_performance(
                     curves[figure] = _curve(frequency, values, rows)
         if not curves:
             raise InputError(f"line {rows[0].line}: the gain and efficiency columns are empty")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return PerformanceTable(curves, tuple(f"{path}: {warning}" for warning in warnings))
 
 
@@ -70,7 +68,7 @@ def _words(cell: str) -> set[str]:
 
 
 def _is_frequency(words: set[str]) -> bool:
-    return bool(words & {"frequency", "freq", "f"} or (words and words <= _HERTZ.keys()))
+    return bool(words & {"frequency", "freq", "f"} or (words and words <= FREQUENCY_UNITS.keys()))
 
 
 def _figure(words: set[str]) -> str | None:
@@ -150,10 +148,12 @@ def _scale(
     band: tuple[float, float] | None,
     warnings: list[str],
 ) -> float:
-    if named := words & _HERTZ.keys() or (given and {given.lower()}):
-        return _HERTZ[min(named)]
+    if named := words & FREQUENCY_UNITS.keys() or (given and {given.lower()}):
+        return FREQUENCY_UNITS[min(named)]
     low, high = frequency.min(), frequency.max()
-    likely = [s for s in _HERTZ.values() if band and low * s <= band[1] and high * s >= band[0]]
+    likely = [
+        s for s in FREQUENCY_UNITS.values() if band and low * s <= band[1] and high * s >= band[0]
+    ]
     if len(likely) != 1:
         raise InputError("the header names no frequency unit; give it with --frequency-unit")
     taken = format_band((low * likely[0], high * likely[0]))

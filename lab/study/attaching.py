@@ -17,7 +17,7 @@ from models.quantities import format_band
 
 
 @dataclass(frozen=True, eq=False)
-class Attached:
+class AttachResult:
     dut: str
     performance: Performance
     warnings: tuple[str, ...]
@@ -37,7 +37,7 @@ class Attached:
 
 def attach(
     database: Database, dut: str, path: PathLike, *, frequency_unit: str | None = None
-) -> Attached:
+) -> AttachResult:
     """Store the gain and efficiency in a table; each figure supersedes the device's earlier one."""
     bands = [record.band for record in find_sweeps(database, dut=dut)]
     swept = (min(band[0] for band in bands), max(band[1] for band in bands)) if bands else None
@@ -49,7 +49,7 @@ def attach(
         if swept and (band[0] > swept[1] or band[1] < swept[0])
     ]
     add_attachment(database, dut, table.performance, os.fspath(path))
-    return Attached(dut.strip(), table.performance, (*table.warnings, *warnings))
+    return AttachResult(dut.strip(), table.performance, (*table.warnings, *warnings))
 
 
 def detach(database: Database, dut: str) -> list[str]:

@@ -1,4 +1,7 @@
-"""Reading CITIfile, as network analysers and ADS write it, into traces."""
+"""Reading CITIfile, as network analysers and ADS write it, into traces.
+
+scikit-rf's reader takes no SEG lists or magnitudes alone, and names no line of a fault.
+"""
 
 import math
 import re
@@ -11,7 +14,7 @@ import numpy as np
 from lab.formats.delimited import parse_number
 from lab.formats.sweeps.columns import Column, describe
 from lab.formats.sweeps.datasets import complex_from
-from lab.formats.sweeps.trace_parts import Trace
+from lab.formats.sweeps.traces import FileTrace
 from models.arrays import FloatArray, IntArray
 from models.errors import InputError
 
@@ -36,7 +39,7 @@ def is_citi(text: str) -> bool:
     return re.search(r"(?im)^[ \t]*CITIFILE\b", text[:20_000]) is not None
 
 
-def read_citi(text: str) -> tuple[list[Trace], list[str]]:
+def read_citi(text: str) -> tuple[list[FileTrace], list[str]]:
     """The traces of every package in the file, and its comments."""
     packages: list[_Package] = []
     comments = []
@@ -104,7 +107,7 @@ def _segments(lines: _Lines, start: int) -> FloatArray:
     return axis
 
 
-def _traces(package: _Package) -> list[Trace]:
+def _traces(package: _Package) -> list[FileTrace]:
     names = [name for name, _ in package.variables]
     shape = [count for _, count in package.variables]
     sweeps = [k for k, name in enumerate(names) if describe(name).role == "freq"]
@@ -136,7 +139,7 @@ def _traces(package: _Package) -> list[Trace]:
         for setting, at in zip(settings, points.reshape(-1, len(frequency)), strict=True):
             variables = {names[k]: repr(v) for k, v in zip(others, setting, strict=True)}
             traces.append(
-                Trace(replace(column, variables=variables), frequency, values[at], lines[at])
+                FileTrace(replace(column, variables=variables), frequency, values[at], lines[at])
             )
     return traces
 

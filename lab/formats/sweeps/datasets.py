@@ -14,7 +14,7 @@ from models.sweep import Sweep
 DEFAULT_Z0 = 50.0
 _HIGHEST_FREQUENCY = 1e15
 _LARGEST_S = 1e9
-_FEWEST_FOR_A_PATTERN = 8  # points
+_FEWEST_TO_JUDGE = 8  # points: fewer may all be zero, real or alike by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +138,7 @@ def to_sweep(data: Dataset, port: int | None) -> tuple[Sweep, tuple[str, ...]]:
         (data.frequency < 0, "the frequency is negative; is the first column the frequency?"),
         (
             data.frequency > _HIGHEST_FREQUENCY,
-            "the frequency is beyond light, so its unit is wrong; mend the unit in the file, or "
+            "the frequency is above 1000 THz, so its unit is wrong; mend the unit in the file, or "
             "give --frequency-unit if the file names none",
         ),
         (np.abs(data.s).max(axis=(1, 2)) > _LARGEST_S, "a value is too large for an S-parameter"),
@@ -187,7 +187,7 @@ def _one_port(data: Dataset, port: int | None) -> Dataset:
 
 def _checked_for_gaps(data: Dataset) -> Dataset:
     """Notice what an instrument filled with zeros because it did not measure it."""
-    if len(data.frequency) < _FEWEST_FOR_A_PATTERN:
+    if len(data.frequency) < _FEWEST_TO_JUDGE:
         return data
     s = data.s
     if data.has_phase and not s.imag.any() and (s.real >= 0).all() and (s != s[0]).any():
@@ -204,7 +204,7 @@ def _checked_for_gaps(data: Dataset) -> Dataset:
 
 def _checked_for_scale(data: Dataset) -> Dataset:
     """Notice a header that gives the wrong unit or format for its numbers."""
-    if len(data.frequency) < _FEWEST_FOR_A_PATTERN:
+    if len(data.frequency) < _FEWEST_TO_JUDGE:
         return data
     if (top := data.frequency[-1]) < 1e4:
         data = data.warned(
@@ -221,7 +221,7 @@ def _checked_for_scale(data: Dataset) -> Dataset:
 def check_ending(text: str, last_cells: list[str], line: int, warnings: list[str]) -> None:
     """Catch a file cut inside its last number, given the cells that end its last points."""
     *earlier, last = last_cells
-    if len(earlier) < _FEWEST_FOR_A_PATTERN or not text.endswith(last):
+    if len(earlier) < _FEWEST_TO_JUDGE or not text.endswith(last):
         return
     shapes = {_shape(cell) for cell in earlier}
     digits, exponent = _shape(last)

@@ -1,4 +1,7 @@
-"""Reading MDIF, generic or with the ACDATA blocks of a two-port, into traces."""
+"""Reading MDIF, generic or with the ACDATA blocks of a two-port, into traces.
+
+Not by scikit-rf, whose reader names no line of a fault and takes no decimal commas.
+"""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -10,7 +13,7 @@ from lab.formats.sweeps.columns import Column, describe
 from lab.formats.sweeps.datasets import complex_from, in_hertz
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.formats.sweeps.touchstone.syntax import OptionLine, parse_option_line
-from lab.formats.sweeps.trace_parts import Trace
+from lab.formats.sweeps.traces import FileTrace
 from models.errors import InputError
 
 _VARIABLE = re.compile(r"VAR\s+([^\s(=]+)\s*(?:\(\w+\))?\s*=\s*(.*)", re.IGNORECASE)
@@ -18,7 +21,7 @@ _FIELD = re.compile(r"(\S+?)(?:\((real|complex|int|integer|[0-3])\))?(?=\s|$)", 
 
 
 @dataclass
-class _Block:
+class _Section:
     start: int
     variables: dict[str, str]
     options: OptionLine | None = None
@@ -34,9 +37,9 @@ def is_mdif(text: str) -> bool:
 
 def read_mdif(
     text: str, options: ReadOptions, warnings: list[str]
-) -> tuple[list[Trace], list[str]]:
+) -> tuple[list[FileTrace], list[str]]:
     """The traces of every block in the file, and its comments."""
-    traces: list[Trace] = []
+    traces: list[FileTrace] = []
     comments, variables, block = [], dict[str, str](), None
     for number, whole in enumerate(text.rstrip().split("\n"), 1):
         line, _, comment = (part.strip() for part in whole.partition("!"))
@@ -44,7 +47,7 @@ def read_mdif(
             if match := _VARIABLE.fullmatch(line):
                 variables[match[1]] = match[2].strip('"')
             elif line.upper().startswith("BEGIN"):
-                block = _Block(number, dict(variables))
+                block = _Section(number, dict(variables))
             elif line or comment:
                 comments.append(line or comment)
         elif line.upper().startswith("END"):
@@ -70,7 +73,7 @@ def read_mdif(
     return traces, comments
 
 
-def _traces(block: _Block, options: ReadOptions, warnings: list[str]) -> list[Trace]:
+def _traces(block: _Section, options: ReadOptions, warnings: list[str]) -> list[FileTrace]:
     stated = block.options or OptionLine("hz", form="ri")
     # ACDATA calls the halves of an entry n11x and n11y.
     header = re.sub(r"(?i)\bn(\d\d)x\s+n\1y\b", rf"{stated.kind}\1(complex)", block.header)
@@ -94,9 +97,11 @@ def _traces(block: _Block, options: ReadOptions, warnings: list[str]) -> list[Tr
         if pair and column.role == "value":
             values = complex_from(stated.form or "ma", table[:, at], table[:, at + 1])
             column = replace(column, role="complex", variables=block.variables)
-            traces.append(Trace(column, frequency, values, lines))
+            traces.append(FileTrace(column, frequency, values, lines))
         at += 1 + pair
     if stated.references:
         column = Column("R", "complex", "reference", variables=block.variables)
-        traces.append(Trace(column, frequency, np.full(len(lines), stated.references[0]), lines))
+        traces.append(
+            FileTrace(column, frequency, np.full(len(lines), stated.references[0]), lines)
+        )
     return traces

@@ -12,16 +12,21 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.sweeps.citi import is_citi, read_citi
-from lab.formats.sweeps.datasets import Dataset, reference_of, split_repeats, to_sweep
+from lab.formats.sweeps.columns import ANGLES, MAGNITUDES
+from lab.formats.sweeps.datasets import (
+    Dataset,
+    reference_of,
+    require_finite,
+    split_repeats,
+    to_sweep,
+)
 from lab.formats.sweeps.headers import design_variables, numeric_geometry, provenance_of
 from lab.formats.sweeps.mdif import is_mdif, read_mdif
-from lab.formats.sweeps.phase_file import phase_traces
 from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile
-from lab.formats.sweeps.tables.reader import read_table
+from lab.formats.sweeps.tables.reader import UnnamedColumns, read_table
 from lab.formats.sweeps.touchstone.reader import ports_in_suffix, read_touchstone
 from lab.formats.sweeps.touchstone.syntax import is_touchstone
-from lab.formats.sweeps.trace_parts import Trace
-from lab.formats.sweeps.traces import assemble
+from lab.formats.sweeps.traces import FileTrace, assemble
 from lab.formats.text import naming, read_text
 from models.errors import InputError
 from models.sweep import Sweep
@@ -129,7 +134,7 @@ def _datasets(text: str, suffix: str, options: ReadOptions) -> tuple[list[Datase
     else:
         traces, comments = _table(text, options, warnings, named_so=named_so)
     if options.phase is not None:
-        traces += phase_traces(options.phase, traces, options, warnings)
+        traces += _phase_traces(options.phase, traces, options, warnings)
     stated = next((float(m[1]) for line in comments if (m := _REFERENCE.match(line))), None)
     datasets = assemble(traces, reference_of(stated or None, options, warnings), options.port)
     shared = tuple(dict.fromkeys(warnings))
@@ -138,11 +143,56 @@ def _datasets(text: str, suffix: str, options: ReadOptions) -> tuple[list[Datase
 
 def _table(
     text: str, options: ReadOptions, warnings: list[str], *, named_so: bool
-) -> tuple[list[Trace], list[str]]:
+) -> tuple[list[FileTrace], list[str]]:
     try:
         return read_table(text, options, warnings)
-    except InputError as error:
-        if named_so and "no header names" in str(error):
+    except UnnamedColumns as error:
+        if named_so:
             hint = "the option line, such as '# GHz S RI R 50', is missing"
             raise InputError(f"{hint}: {error}") from None
         raise
+
+
+def _phase_traces(
+    path: PathLike, magnitudes: list[FileTrace], options: ReadOptions, warnings: list[str]
+) -> list[FileTrace]:
+    """The angles in the file `path`, each on the points of the magnitudes that it belongs to."""
+    if any(trace.column.role in (*ANGLES, "im", "complex") for trace in magnitudes):
+        raise InputError("the file has its own phase; leave out --phase")
+    text = read_text(path)
+    roles = options.columns and tuple("deg" if r in MAGNITUDES else r for r in options.columns)
+    with naming(path):
+        traces, _ = read_table(text, replace(options, columns=roles), warnings)
+        angles = [trace for trace in traces if trace.column.role in ANGLES]
+        if not angles:
+            raise InputError("the file given with --phase holds no phase")
+        for angle in angles:
+            require_finite(
+                np.where(False if angle.gaps is None else angle.gaps, 0, angle.values), angle.lines
+            )
+    joined = [
+        trace
+        for magnitude in magnitudes
+        if (trace := next(filter(None, (_beside(magnitude, angle) for angle in angles)), None))
+    ]
+    if not joined:
+        raise InputError(
+            f"the phase in {path} is not of the same parameter at the same frequencies; "
+            "save both from one sweep"
+        )
+    return joined
+
+
+def _beside(magnitude: FileTrace, angle: FileTrace) -> FileTrace | None:
+    """The angle at each point of `magnitude`; None if it is of something else."""
+    entries = {magnitude.column.entry, angle.column.entry} - {None}
+    if len(entries) > 1 or magnitude.column.variables != angle.column.variables:
+        return None
+    order = np.argsort(angle.frequency, kind="stable")
+    at = np.searchsorted(angle.frequency[order], magnitude.frequency * (1 - 1e-9))
+    at = order[np.minimum(at, len(order) - 1)]
+    if not np.allclose(angle.frequency[at], magnitude.frequency, rtol=1e-9):
+        return None
+    column = replace(angle.column, entry=magnitude.column.entry)
+    gaps = None if angle.gaps is None else angle.gaps[at]
+    return FileTrace(column, magnitude.frequency, angle.values[at], magnitude.lines, gaps)

@@ -1,32 +1,133 @@
 """From named traces to S matrices, for every format that lists its parameters one by one."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lab.formats.sweeps.columns import ANGLES, Column
-from lab.formats.sweeps.datasets import Dataset, on_one_reference, require_finite
-from lab.formats.sweeps.trace_parts import Trace, combine
-from models.arrays import ComplexArray
+from lab.formats.sweeps.columns import ANGLES, MAGNITUDES, Column
+from lab.formats.sweeps.datasets import Dataset, complex_from, on_one_reference, require_finite
+from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from models.conversions import scattering_from
 from models.errors import InputError
 
-_Entry = tuple[int, int]
+_Index = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class FileTrace:
+    """One column's values, real unless its role is `complex`, against frequency in hertz.
+
+    gaps: true where the cell is empty.
+    """
+
+    column: Column
+    frequency: FloatArray
+    values: NDArray[Any]
+    lines: IntArray
+    gaps: BoolArray | None = None
+
+
+def _combine(parts: dict[str, FileTrace], warnings: list[str]) -> tuple[ComplexArray, bool] | None:
+    """The values and whether they have phase, from traces by role; None if parts are missing."""
+    column = next(iter(parts.values())).column
+    if "complex" in parts:
+        values = parts["complex"].values.astype(complex)
+    elif "re" in parts and "im" in parts:
+        values = complex_from("ri", parts["re"].values, parts["im"].values)
+    elif column.kind == "reference":
+        real = parts.get("re") or parts.get("value") or parts.get("mag")
+        return None if real is None else (real.values.astype(complex), True)
+    else:
+        magnitude = _magnitude(parts, warnings)
+        if magnitude is None:
+            return None
+        angle = _degrees(parts, warnings)
+        if angle is None:
+            return magnitude.astype(complex), False
+        values = complex_from("ma", magnitude, angle)
+    if column.kind == "s" and not (column.entry or column.given) and np.median(np.abs(values)) > 2:
+        raise InputError(
+            f"the values under {column.name!r} are too large for a reflection; say what the "
+            "columns hold with --columns, such as freq,r,x for an impedance"
+        )
+    return values, True
+
+
+def _magnitude(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray | None:
+    role = next((role for role in (*MAGNITUDES, "value") if role in parts), None)
+    if role is None:
+        return None
+    column, lines = parts[role].column, parts[role].lines
+    values: FloatArray = parts[role].values
+    middle = float(np.median(values))
+    if role == "vswr":
+        if (values < 1).any():
+            raise InputError(f"line {lines[values < 1][0]}: a VSWR cannot be below 1")
+        return 1 - 2 / (values + 1)
+    if role == "mag" and (column.given or not middle < 0):
+        if (values < 0).any():
+            raise InputError(f"line {lines[values < 0][0]}: a linear magnitude cannot be negative")
+        return values
+    if role in ("mag", "value"):
+        # Nothing but decibels is mostly negative, goes below -1, and stays clear of +-180.
+        fits = middle < 0 and -150 < values.min() < -1 and values.max() < 3
+        if column.kind != "s" or not (fits or role == "mag"):
+            return None
+        warnings.append(f"{column.name!r} is negative: taken as dB; --columns settles it")
+    if role == "loss" and middle > 0:  # return loss is written with either sign
+        values = -values
+    elif (
+        _is_reflection(column)
+        and not column.given
+        and middle > 0
+        and values.min() > -1
+        and values.max() > 6
+    ):
+        raise InputError(
+            f"{column.name!r} is mostly above 0 dB, which no antenna reflects; if it is "
+            "return loss, say so with --columns, such as freq,loss"
+        )
+    return 10 ** (values / 20)
+
+
+def _is_reflection(column: Column) -> bool:
+    return column.kind == "s" and len(set(column.entry or "1")) == 1
+
+
+def _degrees(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray | None:
+    role = next((role for role in ANGLES if role in parts), None)
+    if role is None:
+        return None
+    values: FloatArray = parts[role].values
+    if role == "phase":
+        name, jump = parts[role].column.name, np.abs(np.diff(values)).max(initial=0)
+        role = "rad" if np.abs(values).max() < 6.3 else "deg"
+        if role == "rad" and jump < 5:
+            raise InputError(
+                f"{name!r} names no unit, and its values could be degrees or radians; "
+                "say which with --columns, such as freq,db,deg or freq,db,rad"
+            )
+        if jump < 300:  # a wrap through 360 leaves no doubt
+            unit = "degrees" if role == "deg" else "radians"
+            warnings.append(f"{name!r} names no unit: taken as {unit}; --columns settles it")
+    return np.degrees(values) if role == "rad" else values
 
 
 @dataclass(frozen=True)
-class _Parameter:
+class _Element:
     values: ComplexArray
     has_phase: bool
     warnings: tuple[str, ...]
 
 
-def assemble(traces: list[Trace], z0: float, port: int | None) -> list[Dataset]:
+def assemble(traces: list[FileTrace], z0: float, port: int | None) -> list[Dataset]:
     """A dataset for each set of traces that share their variables and frequencies.
 
     `z0` holds unless a trace gives the references; `port` chooses among lone reflections.
     """
-    groups: dict[object, list[list[Trace]]] = {}
+    groups: dict[object, list[list[FileTrace]]] = {}
     for trace in traces:
         key = (tuple(sorted(trace.column.variables.items())), trace.frequency.tobytes())
         sets = groups.setdefault(key, [])
@@ -67,11 +168,11 @@ def _repeats_magnitudes(earlier: Dataset, data: Dataset) -> bool:
     )
 
 
-def _slot(trace: Trace) -> tuple[object, ...]:
+def _slot(trace: FileTrace) -> tuple[object, ...]:
     return trace.column.kind, trace.column.entry or ("1", "1"), trace.column.role
 
 
-def _dataset(group: list[Trace], z0: float, port: int | None) -> Dataset:
+def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
     group, warnings = _without_gaps(group)
     first = group[0]
     parameters = _parameters(group)
@@ -104,7 +205,7 @@ def _dataset(group: list[Trace], z0: float, port: int | None) -> Dataset:
     return replace(data, ports=ports, warnings=tuple(warnings), title=first.column.name)
 
 
-def _without_gaps(group: list[Trace]) -> tuple[list[Trace], list[str]]:
+def _without_gaps(group: list[FileTrace]) -> tuple[list[FileTrace], list[str]]:
     """Drop the points at which a solver left this variation's cells empty."""
     gaps = np.zeros(len(group[0].frequency), bool)
     for trace in group:
@@ -122,29 +223,29 @@ def _without_gaps(group: list[Trace]) -> tuple[list[Trace], list[str]]:
     return kept, [f"{gaps.sum()} empty cells, the first on line {line}, are left out"]
 
 
-def _parameters(group: list[Trace]) -> dict[str, dict[_Entry, _Parameter]]:
+def _parameters(group: list[FileTrace]) -> dict[str, dict[_Index, _Element]]:
     """The parameters that the traces make up, by kind and by entry; ports count from 1."""
     labels = dict.fromkeys(label for trace in group for label in trace.column.entry or ())
     numbered = all(label.isdecimal() and len(label) < 6 for label in labels)
     numbers = {label: int(label) if numbered else k for k, label in enumerate(labels, 1)}
-    parts: dict[tuple[str, _Entry], dict[str, Trace]] = {}
+    parts: dict[tuple[str, _Index], dict[str, FileTrace]] = {}
     for trace in group:
         column = trace.column
         entry = (0, 0) if column.kind == "reference" else (1, 1)
         if column.entry:
             entry = numbers[column.entry[0]], numbers[column.entry[1]]
         parts.setdefault((column.kind, entry), {})[column.role] = trace
-    parameters: dict[str, dict[_Entry, _Parameter]] = {}
+    parameters: dict[str, dict[_Index, _Element]] = {}
     for (kind, entry), traces in parts.items():
         warnings: list[str] = []
-        if combined := combine(traces, warnings):
-            parameters.setdefault(kind, {})[entry] = _Parameter(*combined, tuple(warnings))
+        if combined := _combine(traces, warnings):
+            parameters.setdefault(kind, {})[entry] = _Element(*combined, tuple(warnings))
     return parameters
 
 
 def _ports(
-    entries: dict[_Entry, _Parameter], port: int | None
-) -> tuple[tuple[int, ...], list[_Parameter], bool]:
+    entries: dict[_Index, _Element], port: int | None
+) -> tuple[tuple[int, ...], list[_Element], bool]:
     """The ports that can be read, their entries row by row, and whether all have phase."""
     ports = sorted({number for entry in entries for number in entry})
     if len(entries) < len(ports) ** 2:

@@ -12,9 +12,8 @@ from lab.formats.delimited import Row, decimal_mark, is_ambiguous
 from lab.formats.sweeps.columns import RECEIVER, Column, from_roles
 from lab.formats.sweeps.datasets import check_ending, in_hertz, require_finite
 from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions
-from lab.formats.sweeps.tables.blocks import Block, find_blocks, parse_cell
-from lab.formats.sweeps.tables.headers import filled, width
-from lab.formats.sweeps.trace_parts import Trace
+from lab.formats.sweeps.tables.blocks import TableBlock, filled, find_blocks, parse_cell, width
+from lab.formats.sweeps.traces import FileTrace
 from models.arrays import BoolArray, IntArray
 from models.errors import InputError
 from models.quantities import split_quantity
@@ -24,9 +23,13 @@ _FREQUENCY_CELL = re.compile(r"(?m)(?<=\n) *\d+(?:\.\d*)? ?[kMGT]?Hz(?=[\t,; ]+[
 _REMEDY = "say what they hold with --columns, such as freq,db,deg or freq,re,im"
 
 
+class UnnamedColumns(InputError):
+    """Rows of numbers under no header."""
+
+
 def read_table(
     text: str, options: ReadOptions, warnings: list[str]
-) -> tuple[list[Trace], list[str]]:
+) -> tuple[list[FileTrace], list[str]]:
     """The traces of every table in the file, and its comments."""
     if in_cells := _FREQUENCY_CELL.search(text[-2000:]):  # ADS writes the unit into each cell
         text = _FREQUENCY_CELL.sub(lambda match: repr(split_quantity(match[0])[0]), text)
@@ -54,7 +57,7 @@ def read_table(
 
 
 def _columns(
-    block: Block, options: ReadOptions, comments: list[str], warnings: list[str]
+    block: TableBlock, options: ReadOptions, comments: list[str], warnings: list[str]
 ) -> list[Column]:
     line, named = block.rows[0].line, block.columns
     if options.columns is not None:
@@ -76,7 +79,8 @@ def _columns(
     if named is None and block.titled:
         raise NotASweep(f"line {line}: none of the columns is named as a frequency; {_REMEDY}")
     if named is None:
-        raise InputError(f"line {line}: no header names the {width(block.rows)} columns; {_REMEDY}")
+        count = width(block.rows)
+        raise UnnamedColumns(f"line {line}: no header names the {count} columns; {_REMEDY}")
     unknown = ", ".join(repr(column.name[:40]) for column in named if column.role == "unknown")
     data = [column for column in named if column.role not in _NO_DATA]
     if not data:
@@ -131,7 +135,7 @@ def _traces(
     variables: dict[str, str],
     options: ReadOptions,
     warnings: list[str],
-) -> list[Trace]:
+) -> list[FileTrace]:
     # Only where several sweeps share the rows has an empty cell a meaning: not solved there.
     axes = [k for k, column in enumerate(columns) if column.role == "freq"]
     sparse = len(axes) > 1 or len({tuple(c.variables.items()) for c in columns}) > 2
@@ -152,7 +156,9 @@ def _traces(
             column = replace(column, role="complex")
         gaps, keep = _empty(cells[k]), ~_empty(cells[axis])
         require_finite(frequencies[axis][keep], lines[keep])
-        traces.append(Trace(column, frequencies[axis][keep], values[keep], lines[keep], gaps[keep]))
+        traces.append(
+            FileTrace(column, frequencies[axis][keep], values[keep], lines[keep], gaps[keep])
+        )
     return traces
 
 

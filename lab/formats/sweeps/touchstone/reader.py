@@ -17,7 +17,7 @@ from lab.formats.sweeps.datasets import (
     require_finite,
 )
 from lab.formats.sweeps.sweep_file import ReadOptions
-from lab.formats.sweeps.touchstone.syntax import Contents, OptionLine, scan
+from lab.formats.sweeps.touchstone.syntax import OptionLine, ScannedFile, scan
 from lab.formats.sweeps.touchstone.writer import MAGNITUDE_ONLY
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.conversions import mode_matrix, scattering_from
@@ -62,7 +62,7 @@ def read_touchstone(
     return [Dataset(frequency, s, lines, z0, has_phase, warnings=tuple(warnings))], found.comments
 
 
-def _records(found: Contents, suffix: str) -> tuple[int, FloatArray, IntArray]:
+def _records(found: ScannedFile, suffix: str) -> tuple[int, FloatArray, IntArray]:
     """The number of ports, a row of numbers for each frequency, and the line where each starts."""
     counts, lines = np.array(found.counts), np.array(found.lines)
     ports = _count(found, "number of ports")
@@ -100,14 +100,14 @@ def _records(found: Contents, suffix: str) -> tuple[int, FloatArray, IntArray]:
     return ports, table, first_lines
 
 
-def _count(found: Contents, keyword: str) -> int | None:
+def _count(found: ScannedFile, keyword: str) -> int | None:
     text = found.keywords.get(keyword)
     if text is not None and not re.fullmatch(r"0*[1-9]\d{0,8}", text):
         raise InputError(f"[{keyword.title()}] must be a whole number above 0, not {text[:20]!r}")
     return None if text is None else int(text)
 
 
-def _without_noise(found: Contents, counts: IntArray) -> IntArray:
+def _without_noise(found: ScannedFile, counts: IntArray) -> IntArray:
     """In Touchstone 1, a two-port's noise lines follow where the frequency steps back."""
     network = np.flatnonzero(counts != _FORWARD_ONLY)
     end = network[-1] + 1 if len(network) else len(counts)
@@ -120,7 +120,7 @@ def _without_noise(found: Contents, counts: IntArray) -> IntArray:
     return counts[:end]
 
 
-def _layout(found: Contents, counts: IntArray, suffix: str) -> tuple[int, int]:
+def _layout(found: ScannedFile, counts: IntArray, suffix: str) -> tuple[int, int]:
     """Ports and numbers to a point. A point starts on a line with an odd count: its frequency."""
     named = ports_in_suffix(suffix)
     starts = (np.cumsum(counts) - counts)[counts % 2 == 1]
@@ -140,7 +140,7 @@ def _layout(found: Contents, counts: IntArray, suffix: str) -> tuple[int, int]:
     return named, 1 + 2 * named**2
 
 
-def _matrices(found: Contents, values: ComplexArray, ports: int) -> ComplexArray:
+def _matrices(found: ScannedFile, values: ComplexArray, ports: int) -> ComplexArray:
     shape = found.keywords.get("matrix format", "full").lower()
     if shape in ("lower", "upper"):
         rows, columns = np.tril_indices(ports) if shape == "lower" else np.triu_indices(ports)
@@ -161,7 +161,11 @@ def _matrices(found: Contents, values: ComplexArray, ports: int) -> ComplexArray
 
 
 def _scattering(
-    found: Contents, line: OptionLine, matrix: ComplexArray, lines: IntArray, options: ReadOptions
+    found: ScannedFile,
+    line: OptionLine,
+    matrix: ComplexArray,
+    lines: IntArray,
+    options: ReadOptions,
 ) -> tuple[ComplexArray, float]:
     references = np.broadcast_to(
         _references(found, line, matrix.shape[1], options), matrix.shape[:2]
@@ -189,7 +193,7 @@ def _scattering(
 
 
 def _references(
-    found: Contents, line: OptionLine, ports: int, options: ReadOptions
+    found: ScannedFile, line: OptionLine, ports: int, options: ReadOptions
 ) -> ComplexArray:
     values = list(line.references)
     if "reference" in found.keywords:
@@ -209,7 +213,7 @@ def _references(
     return references
 
 
-def _port_impedances(found: Contents, ports: int, lines: IntArray) -> ComplexArray:
+def _port_impedances(found: ScannedFile, ports: int, lines: IntArray) -> ComplexArray:
     """(points, ports) from the comments of HFSS: a list for modes, a matrix for terminals."""
     blocks = found.port_impedances
     size = len(blocks[0])
@@ -232,7 +236,7 @@ def _port_impedances(found: Contents, ports: int, lines: IntArray) -> ComplexArr
     return diagonal
 
 
-def _modes(found: Contents, ports: int) -> FloatArray | None:
+def _modes(found: ScannedFile, ports: int) -> FloatArray | None:
     text = found.keywords.get("mixed-mode order")
     if text is None:
         return None

@@ -43,7 +43,7 @@ class OptionLine:
 
 
 @dataclass
-class Contents:
+class ScannedFile:
     """A scanned file. Data line k is line `lines[k]` and holds `counts[k]` of the `values`."""
 
     options: OptionLine | None = None
@@ -98,9 +98,9 @@ def _is_meant_as_options(line: str) -> bool:
     return re.match(r"#\s*(\w*hz\s+\w\s|\w+\s+[syzhg]\s+(ri|ma|db)\b)", line.lower()) is not None
 
 
-def scan(text: str) -> Contents:
+def scan(text: str) -> ScannedFile:
     """Sort every line. Text that is no number, once the data have begun, is refused."""
-    found = Contents()
+    found = ScannedFile()
     section = ""  # the keyword in force
     block: list[float] | None = None  # the HFSS comment that bare numbers continue
     lines = text.rstrip().split("\n")
@@ -143,7 +143,7 @@ def scan(text: str) -> Contents:
     return found
 
 
-def _take_plain(found: Contents, lines: list[str], number: int) -> bool:
+def _take_plain(found: ScannedFile, lines: list[str], number: int) -> bool:
     """Take everything from line `number` at once, if it is all equal rows of plain numbers."""
     rest = lines[number - 1 :]
     try:
@@ -158,7 +158,7 @@ def _take_plain(found: Contents, lines: list[str], number: int) -> bool:
     return True
 
 
-def _comment(found: Contents, text: str, block: list[float] | None) -> list[float] | None:
+def _comment(found: ScannedFile, text: str, block: list[float] | None) -> list[float] | None:
     """Keep a comment, or take it as the port data that HFSS writes after each point."""
     match = _PORT_DATA.fullmatch(text) if found.lines else None
     if match is None or not (match[1] or block is not None):
@@ -173,7 +173,7 @@ def _comment(found: Contents, text: str, block: list[float] | None) -> list[floa
     return block
 
 
-def _option_line(found: Contents, line: str, number: int) -> None:
+def _option_line(found: ScannedFile, line: str, number: int) -> None:
     options = parse_option_line(line)
     if options is None and _is_meant_as_options(line):
         raise InputError(
@@ -192,7 +192,7 @@ def _option_line(found: Contents, line: str, number: int) -> None:
         found.warnings.append(f"line {number}: a second option line is ignored, as Touchstone asks")
 
 
-def _keyword(found: Contents, line: str, number: int, section: str) -> str | None:
+def _keyword(found: ScannedFile, line: str, number: int, section: str) -> str | None:
     match = _KEYWORD.match(line)
     if match is None:
         return None
@@ -210,14 +210,14 @@ def _keyword(found: Contents, line: str, number: int, section: str) -> str | Non
     return name
 
 
-def _continues_keyword(found: Contents, section: str, word: str) -> bool:
+def _continues_keyword(found: ScannedFile, section: str, word: str) -> bool:
     if section != "reference":
         return section == "mixed-mode order" and word[0].isalpha()
     ports = found.keywords.get("number of ports", "")
     return not ports.isdecimal() or len(found.keywords["reference"].split()) < int(ports)
 
 
-def _unusual_numbers(found: Contents, line: str, number: int) -> list[float]:
+def _unusual_numbers(found: ScannedFile, line: str, number: int) -> list[float]:
     """A line with decimal commas or other delimiters; nothing for a title or an empty row."""
     for delimiter in (";",) if ";" in line else (" ", ","):
         cells = [cell for cell in split_line(line[:100_000], delimiter) if cell.strip(",")]

@@ -2,8 +2,12 @@ from datetime import UTC, datetime
 
 import pytest
 
-from lab.formats.sweeps.dates import stated_time
-from lab.formats.sweeps.headers import design_variables, numeric_geometry, provenance_of
+from lab.formats.sweeps.headers import (
+    design_variables,
+    numeric_geometry,
+    provenance_of,
+    stated_time,
+)
 from models.geometry import Parameter
 
 LOCAL = datetime(2024, 3, 19, 15, 16, 14).astimezone(UTC)
