@@ -85,7 +85,7 @@ class Driver(ABC):
             sweep, state = self._acquire()
             self.warnings += self._restore()
         except InstrumentError as error:
-            remarks = [*self._last_words(), *self._restore()]
+            remarks = [*self._queued_errors(), *self._restore()]
             raise type(error)(". ".join([str(error), *remarks])) from error
         except BaseException:
             for remark in self._restore():
@@ -119,7 +119,7 @@ class Driver(ABC):
         if errors := self.errors():
             raise InstrumentError(f"the instrument reported {'; '.join(errors)} {when}")
 
-    def patience(self, settings: Settings, reported: float = 0.0) -> float:
+    def sweep_timeout(self, settings: Settings, reported: float = 0.0) -> float:
         """Seconds to wait for all averages, given the sweep time that the instrument reports."""
         filtering = 1 / settings.if_bandwidth if settings.if_bandwidth else 1e-3
         once = max(reported, settings.points * (filtering + self.point_time))
@@ -180,7 +180,7 @@ class Driver(ABC):
         if by_request:
             self.warnings.append(cause)
 
-    def _last_words(self) -> list[str]:
+    def _queued_errors(self) -> list[str]:
         """What the error queue adds to a failure."""
         try:
             errors = self.errors()

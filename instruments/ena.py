@@ -33,7 +33,7 @@ class Ena(NumberedTraces):
     def sweep(self, settings: Settings) -> None:
         self.change("TRIG:SOUR", "BUS")
         self.hold()
-        timeout = self.patience(settings, self.sweep_time())
+        timeout = self.sweep_timeout(settings, self.sweep_time())
         if settings.averages > 1:
             self.link.write(f"{self.sense}:AVER:CLE")
         for _ in range(settings.averages):

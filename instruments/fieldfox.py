@@ -47,7 +47,7 @@ class FieldFox(NumberedTraces):
 
     def sweep(self, settings: Settings) -> None:
         self.change("INIT:CONT", 0)
-        timeout, sweeps = self.patience(settings, self.sweep_time()), 1
+        timeout, sweeps = self.sweep_timeout(settings, self.sweep_time()), 1
         if settings.averages > 1:
             self.link.write("SENS:AVER:CLE")
             if not self.averages_by_point():

@@ -90,7 +90,7 @@ class LibreVna(Driver):
     def sweep(self, settings: Settings) -> None:
         self.link.write("VNA:ACQ:STOP")  # a single sweep starts afresh only from rest
         self.change("VNA:ACQ:SINGLE", "TRUE")
-        timeout = self.patience(settings)
+        timeout = self.sweep_timeout(settings)
         deadline = time.monotonic() + timeout
         self.link.query("*OPC?", timeout=timeout)
         while not self.flag("VNA:ACQ:FIN?"):

@@ -86,7 +86,9 @@ class NanoVna(Driver):
         """`scan` answers with the sweep it has just made; the averaging is done here."""
         command, scans = f"scan {_grid(settings, {})} {_FREQUENCY_AND_S11}", []
         for _ in range(settings.averages):
-            rows = [line.split() for line in shell(self.link, command, self.patience(settings))]
+            rows = [
+                line.split() for line in shell(self.link, command, self.sweep_timeout(settings))
+            ]
             if len(rows) != settings.points or any(len(row) != 3 for row in rows):
                 raise InstrumentError(
                     f"`scan` did not give {settings.points} whole lines; check the USB cable"

@@ -31,7 +31,7 @@ class Pna(NamedTraces):
         self.on_exit(f"{mode} {'CONT' if running else 'HOLD'}")
         self.link.write(f"{mode} HOLD")
         self.change("TRIG:SOUR", "IMM")
-        timeout, trigger = self.patience(settings, self.sweep_time()), "SING"
+        timeout, trigger = self.sweep_timeout(settings, self.sweep_time()), "SING"
         if settings.averages > 1:
             self.link.write(f"{self.sense}:AVER:CLE")
             if not self.averages_by_point():

@@ -26,7 +26,7 @@ class RohdeSchwarz(NamedTraces):
     def sweep(self, settings: Settings) -> None:
         self.change(f"INIT{self.channel}:CONT", "OFF")
         self.change(f"{self.sense}:SWE:COUN", settings.averages)
-        timeout = self.patience(settings, self.sweep_time())
+        timeout = self.sweep_timeout(settings, self.sweep_time())
         if settings.averages > 1:
             self.link.write(f"{self.sense}:AVER:CLE")
         self.link.write(f"INIT{self.channel}:IMM")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from instruments.families import DRIVERS
-from instruments.mocks.writing import Trace, mock_yaml
+from instruments.mocks.writing import MockTrace, mock_yaml
 from instruments.standards import STANDARDS, Kit, reflection_of
 from lab.files import write_file
 from lab.formats.sweeps.reading import read_sweep
@@ -21,7 +21,7 @@ def configs() -> dict[str, str]:
     """The text of each file, by its name."""
     examples = FOLDER.parent / "examples" / "stub_family"
     traces = [
-        Trace(
+        MockTrace(
             f"pifa_stub_{length}",
             read_sweep(examples / f"pifa_stub_{length}.s1p").sweep,
             parse_geometry([f"stub_length={length}"]),
@@ -31,7 +31,7 @@ def configs() -> dict[str, str]:
     frequency = traces[0].sweep.frequency
     for name in STANDARDS:
         ideal = reflection_of(Kit().standard(name), frequency, 50.0)
-        traces.append(Trace(name, Sweep(frequency, ideal.round(6) + 0.0)))
+        traces.append(MockTrace(name, Sweep(frequency, ideal.round(6) + 0.0)))
     texts = {f"{driver}.yaml": mock_yaml(driver, traces) for driver in DRIVERS}
     raw = [replace(trace, sweep=_uncorrected(trace.sweep)) for trace in traces]
     return texts | {"pna-uncalibrated.yaml": mock_yaml("pna", raw, corrected=False)}

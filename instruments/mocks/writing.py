@@ -23,7 +23,7 @@ _HEADING = """\
 
 
 @dataclass(frozen=True)
-class Trace:
+class MockTrace:
     """A sweep to replay, and the name and geometry by which it is chosen."""
 
     name: str
@@ -31,7 +31,7 @@ class Trace:
     geometry: Geometry = field(default_factory=dict)
 
 
-def mock_yaml(driver: str, traces: Sequence[Trace], *, corrected: bool = True) -> str:
+def mock_yaml(driver: str, traces: Sequence[MockTrace], *, corrected: bool = True) -> str:
     """The text of the file. The same traces always give the same text."""
     family = driver_named(driver)
     # A serial number of its own keeps one mock's calibration from being applied to another.

@@ -43,7 +43,7 @@ def acquire(database: Database, bench: Bench, connected: Device | str) -> Acquis
                 f"and port, pass --calibration {loose[0]}"
             ) from None
     if named:
-        taken = calibrated(_warned(taken, _strangeness(named, connection)), named)
+        taken = calibrated(_warned(taken, _other_port_warnings(named, connection)), named)
     elif taken.provenance.calibration_state == "uncorrected" and usable:
         fitting = [c for c in usable if covers(c.error_terms.frequency, taken.sweep.frequency)]
         chosen = (fitting or usable)[0]
@@ -121,7 +121,7 @@ def _unit(identity: str, source: str) -> tuple[str, str]:
     return model, serial or source
 
 
-def _strangeness(calibration: Calibration, connection: Connection) -> list[str]:
+def _other_port_warnings(calibration: Calibration, connection: Connection) -> list[str]:
     made = (_unit(calibration.instrument, calibration.source), calibration.port)
     here = (_unit(connection.identity, connection.source), connection.bench.ports[0])
     if not calibration.instrument or made == here:

@@ -8,11 +8,10 @@ from typing import Any
 from db.database import Database
 from db.devices import check_device, find_device
 from db.sweeps import add_sweep
+from lab.bench.assessment import Repeatability, port_warnings, repeat_warnings, repeatability
 from lab.bench.connection import Acquisition
 from lab.bench.correcting import acquire
 from lab.bench.options import Bench
-from lab.bench.plausibility import port_warnings, repeat_warnings
-from lab.bench.repeatability import Repeatability, repeatability
 from lab.files import write_file
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands, reflection_limit

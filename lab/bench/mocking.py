@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from instruments.mocks.writing import Trace, mock_yaml
+from instruments.mocks.writing import MockTrace, mock_yaml
 from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.sweeps.reading import ReadOptions, read_sweeps
 from models.errors import InputError
@@ -22,7 +22,7 @@ class Mock:
 
     output: Path
     driver: str
-    traces: tuple[Trace, ...]
+    traces: tuple[MockTrace, ...]
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def mock(
         raise InputError(f"{len(paths)} files need as many geometries, not {len(geometries)}")
     for source in (*paths, reading.phase):
         refuse_to_replace(output, source)
-    traces: list[Trace] = []
+    traces: list[MockTrace] = []
     warnings: list[str] = []
     for path, given in zip(paths, geometries or [{}] * len(paths), strict=True):
         found = read_sweeps(path, reading)
@@ -69,7 +69,7 @@ def mock(
             name = path.stem if len(found) == 1 else f"{path.stem}-{k}"
             if any(trace.name == name for trace in traces):
                 raise InputError(f"two traces would be named {name!r}; rename one of the files")
-            traces.append(Trace(name, file.sweep, {**file.geometry, **given}))
+            traces.append(MockTrace(name, file.sweep, {**file.geometry, **given}))
             warnings += [f"{path.name}: {warning}" for warning in file.warnings]
             if file.sweep.s.size > _SLOW:
                 warnings.append(f"{path.name}: so many points take pyvisa-sim a long time to send")

@@ -101,7 +101,7 @@ def open_session(
 
 
 def remember(database: Database, session: OpenSession) -> None:
-    """Keep the options for a later run. They must have given a sweep, or a slip would stick."""
+    """Keep the options for a later run. They must have given a sweep, or a typo would persist."""
     update_session(database, session.id, session.plan.to_dict(), _options(session.bench))
 
 

@@ -6,9 +6,9 @@ from typing import Any, Literal, TypeAlias
 
 from db.database import Database
 from db.sweeps import load_sweep, sweep_record
+from lab.bench.assessment import counterpart
 from lab.bench.measuring import Measurement, acquire_device, assessed, commit
 from lab.bench.options import Bench
-from lab.bench.repeatability import counterpart
 from lab.bench.session_plan import OpenSession, Plan, make_plan, open_session, remember, sweeps_of
 from lab.store.editing import withdraw
 from lab.worker.running import ensure_fit

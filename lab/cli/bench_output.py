@@ -13,8 +13,8 @@ from lab.cli.tables import print_bands
 from models.quantities import format_band, format_quantity
 
 if TYPE_CHECKING:
+    from lab.bench.assessment import Repeatability
     from lab.bench.measuring import Measurement
-    from lab.bench.repeatability import Repeatability
     from lab.bench.sessions import Take
     from models.antenna.bands import Band
     from models.calibration import Calibration

@@ -233,13 +233,13 @@ def test_a_kit_file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("[open]\nc0 = 49.4", "open.c0 = 49.4 is too large"),
+        ("[open]\nc0 = 49.4", r"c0 = 49.4 in \[open\] is too large"),
         ("[open]\nc1 = -310", "too large"),
-        ("[open]\ndelay = 29ps", "in quotes"),
+        ("[open]\ndelay = 29ps", "straight quotes"),
         ('[open]\nc0 = "3nH"', "not a quantity in F"),
         ("[thru]\n", "no key 'thru'"),
         ("[load]\nr = 50", "no key 'r'"),
-        ("[load]\nresistance = -5", "positive"),
+        ("[load]\nresistance = -5", "of 0 or more"),
         ("load = 50", "must be a table"),
         ("[load]\nfile = 'gone.s1p'", "no such file"),
     ],

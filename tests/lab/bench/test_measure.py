@@ -10,9 +10,9 @@ import pyvisa
 from db.sweeps import find_sweeps, load_raw_sweep, load_sweep
 from instruments.families import DRIVERS
 from lab.bench import measuring
+from lab.bench.assessment import port_warnings
 from lab.bench.measuring import measure
 from lab.bench.options import Bench
-from lab.bench.plausibility import port_warnings
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import DatabaseError
