@@ -7,8 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, insert, select
 
 from db.database import Database
-from db.queue import complete_jobs
-from db.settings import pack_settings, unpack_settings
+from db.queue import complete_jobs, pack_settings, unpack_settings
 from db.tables.base import MAX_ID, now
 from db.tables.fits import CircuitRow, ConstantRow, ElementRow, FitRow, PoleRow, ResidueRow
 from models.circuits.circuit import Circuit, Element

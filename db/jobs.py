@@ -11,8 +11,7 @@ from sqlalchemy import ColumnElement, func, select, true, update
 
 from db.database import Database
 from db.presence import Presence, is_alive
-from db.queue import enqueue, fail_jobs, update_status
-from db.settings import unpack_settings
+from db.queue import enqueue, fail_jobs, unpack_settings, update_status
 from db.tables.fits import JobRow
 from db.tables.sweeps import SweepRow
 from models.fit import FitSettings

@@ -4,13 +4,31 @@ from typing import Any
 
 from sqlalchemy import Connection, insert, select, update
 
-from db.settings import pack_settings
 from db.tables.base import now
 from db.tables.fits import FitRow, JobRow
 from db.tables.sweeps import SweepRow
 from models.fit import FitSettings
 
 _INSERT = insert(JobRow).returning(JobRow.id)
+
+
+def pack_settings(settings: FitSettings) -> dict[str, Any]:
+    """Equal settings give equal dictionaries, before and after a trip through JSON."""
+    packed = dict(vars(settings))
+    if settings.band is not None:
+        packed["band"] = list(settings.band)
+    if settings.starting_poles is not None:
+        packed["starting_poles"] = [[pole.real, pole.imag] for pole in settings.starting_poles]
+    return packed
+
+
+def unpack_settings(packed: dict[str, Any]) -> FitSettings:
+    values = dict(packed)
+    if values.get("band") is not None:
+        values["band"] = tuple(values["band"])
+    if values.get("starting_poles") is not None:
+        values["starting_poles"] = tuple(complex(*pole) for pole in values["starting_poles"])
+    return FitSettings(**values)
 
 
 def enqueue(connection: Connection, sweep_id: int, settings: FitSettings) -> int:

@@ -10,7 +10,7 @@ from lab.cli.options import stacked
 from lab.cli.output import say, warn
 
 if TYPE_CHECKING:
-    from lab.worker.outcomes import FitOutcome, FitRun
+    from lab.worker.running import FitOutcome, FitRun
 
 where_options = stacked(
     click.option(

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from lab.cli.output import print_table, say
+from models.circuits.circuit import Circuit, InvertedCircuit
 from models.quantities import format_band, format_count, format_part, format_quantity
 
 if TYPE_CHECKING:
     from lab.modelling.analysis import Analysis
     from models.antenna.bands import Band
-    from models.circuits.circuit import Circuit
     from models.fit import Fit
 
 
@@ -80,7 +80,7 @@ def print_circuit(circuit: Circuit) -> None:
     print_table(
         [label, *columns], cells, title=title + ("; LA and LB coupled, k = 1" if kinds["K"] else "")
     )
-    if circuit.error > 1e-5:
+    if isinstance(circuit, InvertedCircuit):
         say(f"Inverting the negative resistances changed S11 by {circuit.error:.2g} RMS.")
 
 

@@ -15,7 +15,7 @@ from lab.formats.spice.writer import is_subcircuit_name, netlist
 from lab.modelling.summaries import circuit_to_dict, fit_to_dict, reference_plane
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip, best_match, find_bands
 from models.antenna.power import Power, accepted_power
-from models.circuits.circuit import Circuit
+from models.circuits.circuit import Circuit, InvertedCircuit
 from models.circuits.foster import foster_of
 from models.errors import FitError
 from models.fit import Fit, FitSettings, Form
@@ -149,6 +149,6 @@ def _header(fit: Fit, circuit: Circuit) -> list[str]:
         f"RMS error in S on {fit.model.z0:g} ohm: {fit.rms:.2g}." + " THE FIT IS POOR." * fit.poor,
         reference_plane(fit),
     ]
-    if circuit.error > 1e-5:
+    if isinstance(circuit, InvertedCircuit):
         lines.append(f"Resistance inversion moved S11 a further {circuit.error:.2g} RMS.")
     return lines

@@ -1,18 +1,82 @@
 """Turning stored sweeps into stored fits: as they arrive, again with new settings, or on demand."""
 
+import time
 from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal
 
+from db import jobs as queue
 from db.database import Database
+from db.engines import Damaged
 from db.fits import add_fit, find_fit, latest_fit, load_fit
-from db.jobs import count_open, job_results, queue_fits, record_failure
+from db.presence import Presence
 from db.sweeps import find_sweeps, latest_sweep, latest_sweeps, load_sweep, sweep_record
-from lab.worker.dispatch import dispatch
-from lab.worker.fit_task import attempt_fit, fit_with_circuits
-from lab.worker.fitters import open_fitters
-from lab.worker.outcomes import FitOutcome, FitRun
-from models.errors import FitError, InputError
+from lab.worker.fit_task import Fitted, attempt_fit, fit_with_circuits
+from lab.worker.fitters import Fitters, finished, open_fitters
+from models.errors import DatabaseError, FitError, InputError
 from models.fit import FitSettings
 from models.records import FitRecord, SweepRecord
+
+POLL_SECONDS = 0.5
+# A sweep that ends its own process is found out at the second try, which runs in a child. This
+# limit is for one that takes the worker down even so, as when a whole container is stopped.
+MAX_INTERRUPTIONS = 20
+
+
+@dataclass(frozen=True)
+class FitOutcome:
+    """How one job ended: with a fit and its figures, or with the `reason` why there is none."""
+
+    sweep_id: int
+    dut: str
+    status: Literal["fitted", "poor", "failed"]
+    fit_id: int | None = None
+    order: int | None = None
+    rms: float | None = None
+    reason: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, sweep: SweepRecord, result: FitRecord | str) -> "FitOutcome":
+        if isinstance(result, str):
+            return cls(sweep.id, sweep.device.name, "failed", reason=result)
+        fit = result.fit
+        status: Literal["fitted", "poor"] = "poor" if fit.poor else "fitted"
+        figures = (result.id, fit.order, fit.rms)
+        return cls(sweep.id, sweep.device.name, status, *figures, warnings=fit.warnings)
+
+    @property
+    def messages(self) -> tuple[str, ...]:
+        """The failure or the warnings, each naming the sweep."""
+        texts = (f"not fitted: {self.reason}",) if self.status == "failed" else self.warnings
+        return tuple(f"{self.dut} (sweep {self.sweep_id}): {text}" for text in texts)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "warnings": list(self.warnings)}
+
+
+@dataclass(frozen=True)
+class FitRun:
+    """The outcomes of a run of fits. `warnings` are about the run; each outcome has its own."""
+
+    outcomes: tuple[FitOutcome, ...]
+    warnings: tuple[str, ...] = ()
+
+    def count(self, status: str) -> int:
+        return sum(outcome.status == status for outcome in self.outcomes)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {status: self.count(status) for status in ("fitted", "poor", "failed")}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "counts": self.counts,
+            "sweeps": [outcome.to_dict() for outcome in self.outcomes],
+            "warnings": list(self.warnings),
+        }
 
 
 def run_worker(
@@ -43,7 +107,7 @@ def run_worker(
 
     try:
         with open_fitters(jobs, scheduler) as fitters:
-            dispatch(
+            _dispatch(
                 database, fitters, keep_waiting=lambda: not once, on_outcome=note, progress=progress
             )
     except KeyboardInterrupt:
@@ -76,18 +140,20 @@ def refit(
     if warnings and not usable:
         raise InputError(warnings[0])
     with open_fitters(jobs, scheduler) as fitters:
-        queued = queue_fits(database, list(usable), settings or FitSettings())
-        dispatch(
+        queued = queue.queue_fits(database, list(usable), settings or FitSettings())
+        _dispatch(
             database,
             fitters,
-            keep_waiting=lambda: count_open(database, queued) > 0,  # for those that workers took
+            keep_waiting=lambda: (
+                queue.count_open(database, queued) > 0
+            ),  # for those that workers took
             on_outcome=lambda outcome: None,
             progress=progress,
             among=queued,
         )
     outcomes = [
         FitOutcome.of(usable[key], load_fit(database, fit) if fit else why or "it was withdrawn")
-        for key, fit, why in job_results(database, queued)
+        for key, fit, why in queue.job_results(database, queued)
     ]
     return FitRun(tuple(outcomes), warnings)
 
@@ -130,7 +196,7 @@ def ensure_fit(database: Database, sweep_id: int, settings: FitSettings | None =
             return stored
         if not isinstance(result, str):
             return add_fit(database, sweep_id, result.fit, result.circuits)
-        record_failure(database, sweep_id, FitSettings(), result)
+        queue.record_failure(database, sweep_id, FitSettings(), result)
     raise FitError(
         f"sweep {sweep_id} of {record.device.name!r} could not be fitted: {result} "
         "(`antlab refit` tries again, with any settings)"
@@ -143,3 +209,63 @@ def _compare(database: Database, sweep_id: int, settings: FitSettings) -> FitRec
         return find_fit(database, sweep_id, settings) or add_fit(
             database, sweep_id, made.fit, made.circuits, comparison=True
         )
+
+
+def _dispatch(
+    database: Database,
+    fitters: Fitters,
+    *,
+    keep_waiting: Callable[[], bool],
+    on_outcome: Callable[[FitOutcome], None],
+    progress: Callable[[int, int], None] | None = None,
+    among: range | None = None,
+) -> None:
+    """Work until no job is to be had and `keep_waiting` says no; `among` limits the jobs."""
+    running: dict[Future[Fitted | str], queue.Job] = {}
+    done = total = 0
+    with Presence(database) as presence:
+        try:
+            while True:
+                if progress:
+                    total = total if done < total else done + queue.count_open(database, among)
+                    progress(done, total)
+                while len(running) < fitters.slots and (job := queue.take_job(presence, among)):
+                    running[_start(database, fitters, job)] = job
+                if not running:
+                    if not keep_waiting():
+                        return
+                    time.sleep(POLL_SECONDS)
+                for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
+                    if outcome := _store(database, running.pop(future), future.result()):
+                        on_outcome(outcome)
+                    done += 1
+        except BaseException:
+            with suppress(DatabaseError):  # failing this, they come back as a dead worker's do
+                queue.release_jobs(database, presence.token)
+            raise
+
+
+def _start(database: Database, fitters: Fitters, job: queue.Job) -> Future[Fitted | str]:
+    if job.interruptions >= MAX_INTERRUPTIONS:
+        return finished(
+            f"{job.interruptions} workers died while fitting it; "
+            "if that was not the sweep's fault, try again with `antlab refit`"
+        )
+    try:
+        sweep = load_sweep(database, job.sweep_id)
+    except Damaged as error:
+        return finished(str(error))
+    return fitters.submit(sweep, job.settings, suspect=job.interruptions > 0)
+
+
+def _store(database: Database, job: queue.Job, result: Fitted | str) -> FitOutcome | None:
+    """None if somebody else completed the job meanwhile."""
+    with database.write():
+        if not queue.is_open(database, job):
+            return None
+        sweep = sweep_record(database, job.sweep_id)
+        if isinstance(result, str):
+            queue.record_failure(database, job.sweep_id, job.settings, result)
+            return FitOutcome.of(sweep, result)
+        fit = add_fit(database, job.sweep_id, result.fit, result.circuits, version=result.version)
+        return FitOutcome.of(sweep, fit)

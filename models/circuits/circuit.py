@@ -59,3 +59,7 @@ class Circuit:
     def positive(self) -> bool:
         """Whether every value is positive and no element is a controlled source."""
         return all(element.value > 0 and element.kind != "G" for element in self.elements)
+
+
+class InvertedCircuit(Circuit):
+    """Foster's form with its negative resistances inverted, which changed S11 by `error`."""

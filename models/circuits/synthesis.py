@@ -10,7 +10,7 @@ import numpy as np
 
 from models.arrays import FloatArray, rms
 from models.circuits.brune import brune_elements
-from models.circuits.circuit import REFERENCE, Circuit, Element
+from models.circuits.circuit import REFERENCE, Circuit, Element, InvertedCircuit
 from models.circuits.foster import Foster, foster_of
 from models.circuits.inversion import inverted
 from models.circuits.nodal import circuit_response
@@ -102,7 +102,8 @@ def _without_idle_poles(model: Model, least: float) -> Model:
 def _inverted_circuit(model: Model, tolerance: float) -> Circuit:
     if model.ports != 1:
         raise FitError("resistance inversion is for one-ports; use --circuit positive or foster")
-    circuit = _behind_line(_foster_circuit(inverted(foster_of(model)), model), model.delay)
+    foster = foster_of(model)
+    circuit = _behind_line(_foster_circuit(inverted(foster), model), model.delay)
     frequency = np.linspace(*model.band, 401) + 1e-9 * model.band[1]
     error = rms(circuit_response(circuit, frequency) - model.response(frequency))
     if error > tolerance:
@@ -110,7 +111,8 @@ def _inverted_circuit(model: Model, tolerance: float) -> Circuit:
             f"inverting the negative resistances changes S11 by {error:.3g} RMS, beyond the "
             f"tolerance of {tolerance:.3g}; use --circuit positive, or raise --tolerance"
         )
-    return replace(circuit, error=error)
+    kind = Circuit if foster.positive else InvertedCircuit
+    return kind(circuit.topology, 1, circuit.elements, circuit.z0, error)
 
 
 def _behind_line(circuit: Circuit, delay: float) -> Circuit:

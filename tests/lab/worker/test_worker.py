@@ -10,8 +10,7 @@ from db.jobs import queue_fits, take_job
 from db.presence import Presence, is_alive
 from db.sweeps import find_sweeps, sweep_record
 from lab.worker import fitters
-from lab.worker.dispatch import MAX_INTERRUPTIONS
-from lab.worker.running import ensure_fit, refit, run_worker
+from lab.worker.running import MAX_INTERRUPTIONS, ensure_fit, refit, run_worker
 from models.circuits.nodal import circuit_response
 from models.errors import FitError, InputError
 from models.fit import FitSettings
