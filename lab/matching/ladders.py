@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 
 from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.sweeps.reading import ReadOptions, Source
-from lab.matching.antenna import antenna_to_match
+from lab.matching.inputs import antenna_to_match, read_stock
 from lab.matching.result import Match, MatchingNetwork, band_figures
-from lab.matching.stock import read_stock
 from models.antenna.bands import WantedBand
 from models.errors import InputError
-from models.matching.catalogue import free_space, series_parts, snap_ladders, space_like
+from models.matching.catalogue import any_parts, range_of, series_parts, snap_ladders
 from models.matching.load import band_edges, load_of
 from models.matching.parts import LOSSLESS, SMALLEST_SOLD, Losses
 from models.matching.ranking import shortlist
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
     from db.database import Database
 
 MOST_ELEMENTS = 8
-_FRAGILE_DB = 1.0
+_SENSITIVE_DB = 1.0
 
 
 def match(
@@ -71,10 +70,10 @@ def match(
     antenna = antenna_to_match(source, database, sweep_id, efficiency, z0, reading)
     warnings = list(antenna.warnings)
     load = load_of(antenna.sweep, edges, antenna.efficiency)
-    space, stock = free_space(losses, load.centre), None
+    space, stock = any_parts(losses, load.centre), None
     if parts is not None:
         stock, left_out = read_stock(parts, edges)
-        space = space_like(stock, load.centre)
+        space = range_of(stock, load.centre)
         warnings += left_out
     elif series is not None:
         stock = series_parts(series, losses, load.centre)
@@ -83,7 +82,7 @@ def match(
     if not 1 <= choose <= len(ladders):
         raise InputError(f"there is no network {choose} to choose: the list has {len(ladders)}")
     networks = tuple(MatchingNetwork.of(x, load, edges, part_tolerance, seed) for x in ladders)
-    warnings += [*antenna.doubts(load, edges), *_network_doubts(networks[choose - 1])]
+    warnings += [*antenna.data_warnings(load, edges), *_network_warnings(networks[choose - 1])]
     result = Match(
         networks=networks,
         chosen=choose,
@@ -100,13 +99,13 @@ def match(
     return replace(result, output=write_file(output, result.netlist()))
 
 
-def _network_doubts(network: MatchingNetwork) -> list[str]:
+def _network_warnings(network: MatchingNetwork) -> list[str]:
     found = []
     if not network.ladder.parts:
         found.append("no network helps: the antenna does best on its own, so the netlist is a wire")
     if any(part.value < 0.999 * SMALLEST_SOLD[part.kind] for part in network.ladder.parts):
         found.append("a value is smaller than any part sold; make it as a short line or a gap")
-    if (risk := network.spread.percentile_95_db - network.loss_db) > _FRAGILE_DB:
+    if (risk := network.spread.percentile_95_db - network.loss_db) > _SENSITIVE_DB:
         found.append(
             f"the network is sensitive: with the parts' tolerance, one board in 20 loses "
             f"{risk:.1f} dB more; take tighter parts, or --choose another network"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lab.formats.patterns.nec import is_nec, read_nec_antenna
-from lab.formats.patterns.reading import doubts, read_pattern_text, read_patterns
+from lab.formats.patterns.reading import pattern_warnings, read_pattern_text, read_patterns
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.text import naming
 from lab.formats.toml import Table, as_texts
@@ -77,7 +77,7 @@ def read_antenna(files: AntennaFiles, bands: Bands) -> tuple[Multiport, list[str
                 raise InputError("this is not what NEC prints; name the output, not the deck")
             antenna, patterns = read_nec_antenna(text)
         points = _in_bands(antenna.frequency, bands)
-        return antenna.at(points), doubts(files.path, patterns)
+        return antenna.at(points), pattern_warnings(files.path, patterns)
     file = read_sweep(files.path)
     if not files.patterns:
         return bare_antenna(file.sweep, bands), list(file.warnings)

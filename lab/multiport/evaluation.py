@@ -12,7 +12,7 @@ import numpy as np
 from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.csv_table import csv_of_columns
 from lab.formats.sweeps.reading import ReadOptions, Source
-from lab.matching.antenna import antenna_sweep
+from lab.matching.inputs import antenna_sweep
 from lab.multiport.antenna_files import bare_antenna
 from lab.multiport.preparation import Setup, is_design, set_up, set_up_design
 from models.antenna import diversity
@@ -24,8 +24,15 @@ from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.matching.load import band_edges, within
 from models.multiport.design import Network, Place
-from models.multiport.figures import FeedFigures, PairFigures, feed_figures, pair_figures
-from models.multiport.goals import figure, figure_names, worst_of
+from models.multiport.figures import (
+    FeedFigures,
+    PairFigures,
+    feed_figures,
+    figure,
+    figure_names,
+    pair_figures,
+    worst_of,
+)
 from models.multiport.solver import Solver
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from models.arrays import IntArray
 from models.errors import InputError
 from models.matching.load import band_edges, within
 from models.multiport.design import Network
-from models.multiport.goals import SENSES, Goal, cost_of, require_figures, worst_figures
+from models.multiport.figures import SENSES, Goal, cost_of, require_figures, worst_figures
 from models.multiport.solver import Solver
 from models.multiport.tuning import FRONT_FIGURES, Tuner, pareto_front
 

@@ -27,7 +27,7 @@ _LOSSLESS_ANTENNA = (
 )
 # Power that the patterns radiate beyond what the port matrix accepts, for 1 W incident.
 _DOUBTFUL_EXCESS, _IMPOSSIBLE_EXCESS = 0.05, 0.6
-_FAINT = 0.02
+_LOSSY = 0.02  # an efficiency under this is more likely a wrong level
 
 
 @dataclass(frozen=True)
@@ -103,9 +103,9 @@ def _check_patterns(antenna: Multiport, bands: Bands) -> list[str]:
         if excess.max() > _IMPOSSIBLE_EXCESS:
             raise InputError(text)
         warnings.append(text)
-    if (efficiencies(antenna.overlap()) < _FAINT * efficiencies(antenna.accepted())).all():
+    if (efficiencies(antenna.overlap()) < _LOSSY * efficiencies(antenna.accepted())).all():
         warnings.append(
-            f"the patterns radiate under {_FAINT:.0%} of what the ports accept; if the antenna is "
+            f"the patterns radiate under {_LOSSY:.0%} of what the ports accept; if the antenna is "
             "not that lossy, check excitation and power in [antenna]"
         )
     for band in bands:

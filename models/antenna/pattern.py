@@ -13,8 +13,8 @@ from models.errors import InputError
 FREE_SPACE_IMPEDANCE = 376.730313412
 # A field of 1 V peak, times distance, in every direction radiates this many watts.
 ISOTROPIC_POWER = 4 * math.pi / (2 * FREE_SPACE_IMPEDANCE)
-_POWER_SLACK_DB = 0.3
-_POLE_SLACK = 0.2
+_POWER_SLACK_DB = 0.3  # solvers' own power balances are off by this much
+_POLE_SLACK = 0.2  # see pole_mismatch
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Pattern:
         self.require_sphere("the radiated power")
         return float((self.grid.weights() * isotropic_power(self.field)).sum() / (4 * np.pi))
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """What speaks against the pattern's level or its angles."""
         if not self.complete:
             return []

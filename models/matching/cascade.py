@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from models.matching.ladder import Ladder, Topology
+from models.matching.ladder import LCLadder, Topology
 from models.matching.load import Load
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class SlotMasks:
     """Topologies of one size as masks of shape (slots, ladders)."""
 
     shunt: BoolArray
@@ -23,20 +23,20 @@ class Layout:
     trap: BoolArray
 
     @classmethod
-    def of(cls, topologies: Sequence[Topology]) -> "Layout":
+    def of(cls, topologies: Sequence[Topology]) -> "SlotMasks":
         flags = [[(s.shunt, s.kind == "C", s.trap) for s in slots] for slots in topologies]
         return cls(*np.array(flags, dtype=bool).reshape(len(topologies), -1, 3).T)
 
-    def take(self, ladders: IntArray | slice) -> "Layout":
-        return Layout(self.shunt[:, ladders], self.capacitor[:, ladders], self.trap[:, ladders])
+    def take(self, ladders: IntArray | slice) -> "SlotMasks":
+        return SlotMasks(self.shunt[:, ladders], self.capacitor[:, ladders], self.trap[:, ladders])
 
 
 class Cascade:
-    """The ladders of `layout`, with parts of the given impedances, ahead of `load`."""
+    """The ladders of `masks`, with parts of the given impedances, ahead of `load`."""
 
-    def __init__(self, layout: Layout, impedance: ComplexArray, load: Load) -> None:
-        self._shunt = np.broadcast_to(layout.shunt, impedance.shape[:2])
-        self._trap = np.broadcast_to(layout.trap, impedance.shape[:2])
+    def __init__(self, masks: SlotMasks, impedance: ComplexArray, load: Load) -> None:
+        self._shunt = np.broadcast_to(masks.shunt, impedance.shape[:2])
+        self._trap = np.broadcast_to(masks.trap, impedance.shape[:2])
         self._own = impedance.copy()
         self._own[self._shunt] = 1 / impedance[self._shunt]
         self._arm = self._own.copy()
@@ -73,7 +73,7 @@ class Cascade:
         return slopes
 
 
-def ladder_loss(ladder: Ladder, load: Load, scale: FloatArray | None = None) -> FloatArray:
+def ladder_loss(ladder: LCLadder, load: Load, scale: FloatArray | None = None) -> FloatArray:
     """Available over radiated power, (trials, points), with the values times `scale`.
 
     scale: (parts, trials); without it, one trial of the nominal values.
@@ -82,4 +82,4 @@ def ladder_loss(ladder: Ladder, load: Load, scale: FloatArray | None = None) -> 
     impedance = np.empty((*scale.shape, len(load.frequency)), dtype=complex)
     for k, part in enumerate(ladder.parts):
         impedance[k] = part.impedance(load.frequency, scale[k, :, None]) / load.z0
-    return Cascade(Layout.of([ladder.topology]), impedance, load).loss
+    return Cascade(SlotMasks.of([ladder.topology]), impedance, load).loss

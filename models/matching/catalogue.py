@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray
-from models.matching.cascade import Cascade, Layout
-from models.matching.descent import Space
-from models.matching.ladder import Ladder
+from models.matching.cascade import Cascade, SlotMasks
+from models.matching.descent import PartRange
+from models.matching.ladder import LCLadder
 from models.matching.load import Load
 from models.matching.parts import Kind, Losses, Part, preferred_values, reactance, value_range
 
@@ -19,10 +19,10 @@ _MOVES = 4
 _KEPT = 3
 
 
-def free_space(losses: Losses, centre: float) -> Space:
+def any_parts(losses: Losses, centre: float) -> PartRange:
     """Parts of any practical value."""
     ends = {kind: reactance(kind, value_range(kind, centre), centre) for kind in _KINDS}
-    return Space(losses, {kind: (min(ohms), max(ohms)) for kind, ohms in ends.items()})
+    return PartRange(losses, {kind: (min(ohms), max(ohms)) for kind, ohms in ends.items()})
 
 
 def series_parts(series: str, losses: Losses, centre: float) -> list[Part]:
@@ -34,17 +34,17 @@ def series_parts(series: str, losses: Losses, centre: float) -> list[Part]:
     ]
 
 
-def space_like(parts: Sequence[Part], centre: float) -> Space:
+def range_of(parts: Sequence[Part], centre: float) -> PartRange:
     """Parts of any value within the range of `parts`, with their median Q."""
     ends, q = {}, {}
     for kind in sorted({part.kind for part in parts}):
         z = _at(centre, [part for part in parts if part.kind == kind])
         ends[str(kind)] = (float(np.abs(z).min()), float(np.abs(z).max()))
         q[kind] = max(1.0, float(np.median(np.abs(z.imag) / (z.real + 1e-9))))
-    return Space(Losses(q.get("L", 1.0), q.get("C", 1.0)), ends)
+    return PartRange(Losses(q.get("L", 1.0), q.get("C", 1.0)), ends)
 
 
-def snap_ladders(ladders: Sequence[Ladder], parts: Sequence[Part], load: Load) -> list[Ladder]:
+def snap_ladders(ladders: Sequence[LCLadder], parts: Sequence[Part], load: Load) -> list[LCLadder]:
     """The best ladders of `parts` near those given.
 
     Rounding each value alone can lose decibels, so every combination of the neighbouring parts
@@ -52,7 +52,7 @@ def snap_ladders(ladders: Sequence[Ladder], parts: Sequence[Part], load: Load) -
     """
     sample = load.at(load.spread(_POINTS))
     stock = {kind: _Stock([p for p in parts if p.kind == kind], sample) for kind in _KINDS}
-    found: list[Ladder] = []
+    found: list[LCLadder] = []
     for size in sorted({len(ladder.parts) for ladder in ladders}):
         for ladder in [each for each in ladders if len(each.parts) == size][:_LADDERS_PER_SIZE]:
             found += _snap(ladder, [stock[slot.kind] for slot in ladder.topology], sample)
@@ -80,8 +80,8 @@ class _Stock:
         return np.arange(first, min(first + count, len(self.parts)))
 
 
-def _snap(ladder: Ladder, stocks: list[_Stock], load: Load) -> list[Ladder]:
-    layout, width = Layout.of([ladder.topology]), max(3, int(_COMBINATIONS ** (1 / len(stocks))))
+def _snap(ladder: LCLadder, stocks: list[_Stock], load: Load) -> list[LCLadder]:
+    masks, width = SlotMasks.of([ladder.topology]), max(3, int(_COMBINATIONS ** (1 / len(stocks))))
     ideal = np.abs(_at(load.centre, ladder.parts))
     here = [stock.nearest(ohms) for stock, ohms in zip(stocks, ideal, strict=True)]
     for _ in range(_MOVES):
@@ -92,14 +92,14 @@ def _snap(ladder: Ladder, stocks: list[_Stock], load: Load) -> list[Ladder]:
         )
         # A few points bound the loss from below, and rule out most combinations cheaply.
         few = np.unique(np.linspace(0, len(load.frequency) - 1, 6).astype(np.intp))
-        bound = Cascade(layout, impedance[..., few], load.at(few)).loss.max(axis=1)
-        hopeful = np.argsort(bound, kind="stable")[: max(64, len(bound) // 8)]
-        worst = Cascade(layout, impedance[:, hopeful], load).loss.max(axis=1)
-        best = grid[:, hopeful[np.argsort(worst, kind="stable")[:_KEPT]]].T.tolist()
+        bound = Cascade(masks, impedance[..., few], load.at(few)).loss.max(axis=1)
+        candidates = np.argsort(bound, kind="stable")[: max(64, len(bound) // 8)]
+        worst = Cascade(masks, impedance[:, candidates], load).loss.max(axis=1)
+        best = grid[:, candidates[np.argsort(worst, kind="stable")[:_KEPT]]].T.tolist()
         if best[0] == here:
             break
         here = best[0]
     return [
-        Ladder(ladder.topology, tuple(s.parts[k] for s, k in zip(stocks, row, strict=True)))
+        LCLadder(ladder.topology, tuple(s.parts[k] for s, k in zip(stocks, row, strict=True)))
         for row in best
     ]

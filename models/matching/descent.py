@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
-from models.matching.cascade import Cascade, Layout
+from models.matching.cascade import Cascade, SlotMasks
 from models.matching.load import Load
 from models.matching.parts import Losses
 
@@ -23,51 +23,51 @@ _FLOOR = 1e-4
 
 
 @dataclass(frozen=True)
-class Space:
+class PartRange:
     """The parts to choose from: their losses, and by kind the range of reactance in ohms."""
 
     losses: Losses
     reactances: Mapping[str, tuple[float, float]]
 
-    def bounds(self, layout: Layout, z0: float) -> tuple[FloatArray, FloatArray]:
+    def bounds(self, masks: SlotMasks, z0: float) -> tuple[FloatArray, FloatArray]:
         coil, capacitor = (
             np.log(self.reactances.get(kind, (z0, z0))) - np.log(z0) for kind in "LC"
         )
-        low, high = (np.where(layout.capacitor, capacitor[k], coil[k]) for k in (0, 1))
+        low, high = (np.where(masks.capacitor, capacitor[k], coil[k]) for k in (0, 1))
         return low, high
 
-    def impedances(self, layout: Layout, x: FloatArray, load: Load) -> tuple[ComplexArray, float]:
+    def impedances(self, masks: SlotMasks, x: FloatArray, load: Load) -> tuple[ComplexArray, float]:
         """The share of each impedance that grows with the reactance, and the fixed share."""
         ratio = load.frequency / load.centre
         coil, capacitor = (self.losses.dissipation(kind) for kind in "LC")
         shapes = np.array([coil + 1j * ratio, capacitor - 1j / ratio])
-        scaled = shapes[layout.capacitor.astype(int)] * np.exp(x)[..., None]
+        scaled = shapes[masks.capacitor.astype(int)] * np.exp(x)[..., None]
         return scaled, (self.losses.resistance or 0.0) / load.z0
 
 
 def descend(
-    layout: Layout, x: FloatArray, load: Load, space: Space, schedule: Mapping[int, int]
+    masks: SlotMasks, x: FloatArray, load: Load, space: PartRange, schedule: Mapping[int, int]
 ) -> tuple[FloatArray, FloatArray]:
     """The improved `x`, (slots, ladders), and the worst loss of each ladder as a power ratio.
 
     schedule: the number of steps to take at each p.
     """
-    x, worst = np.clip(x, *space.bounds(layout, load.z0)), np.empty(x.shape[1])
+    x, worst = np.clip(x, *space.bounds(masks, load.z0)), np.empty(x.shape[1])
     size = max(1, _ENTRIES_PER_BATCH // (len(x) * len(load.frequency)))
     for start in range(0, x.shape[1], size):
         batch = slice(start, start + size)
         for p, steps in schedule.items():
             x[:, batch], worst[batch] = _steps(
-                layout.take(batch), x[:, batch], load, space, p, steps
+                masks.take(batch), x[:, batch], load, space, p, steps
             )
     return x, worst
 
 
 def _steps(
-    layout: Layout, x: FloatArray, load: Load, space: Space, p: int, steps: int
+    masks: SlotMasks, x: FloatArray, load: Load, space: PartRange, p: int, steps: int
 ) -> tuple[FloatArray, FloatArray]:
-    low, high = (bound.T for bound in space.bounds(layout, load.z0))
-    state = [x.T.copy(), *_expansion(layout, x, load, space, p)]
+    low, high = (bound.T for bound in space.bounds(masks, load.z0))
+    state = [x.T.copy(), *_expansion(masks, x, load, space, p)]
     here, cost, worst, gradient, hessian = state
     damping, identity = np.full(len(here), 0.1), np.eye(len(x))
     for _ in range(steps):
@@ -78,7 +78,7 @@ def _steps(
         step = np.linalg.solve(matrix, (gradient * free)[..., None])[..., 0]
         step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP)
         there = np.clip(here - step, low, high)
-        trial = [there, *_expansion(layout, there.T, load, space, p)]
+        trial = [there, *_expansion(masks, there.T, load, space, p)]
         better = trial[1] < cost
         for kept, tried in zip(state, trial, strict=True):
             kept[better] = tried[better]
@@ -87,11 +87,11 @@ def _steps(
 
 
 def _expansion(
-    layout: Layout, x: FloatArray, load: Load, space: Space, p: int
+    masks: SlotMasks, x: FloatArray, load: Load, space: PartRange, p: int
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """Cost, worst loss, gradient and approximate Hessian; the ladders run along the first axis."""
-    scaled, fixed = space.impedances(layout, x, load)
-    cascade = Cascade(layout, scaled + fixed, load)
+    scaled, fixed = space.impedances(masks, x, load)
+    cascade = Cascade(masks, scaled + fixed, load)
     excess = np.maximum(cascade.loss - 1, 0) + _FLOOR
     peak = excess.max(axis=1, keepdims=True)
     weight = np.exp(np.maximum(p * np.log(excess / peak), -60))

@@ -53,14 +53,14 @@ def without(topology: Topology, index: int) -> Topology:
 
 
 @dataclass(frozen=True)
-class Ladder:
+class LCLadder:
     """Parts in their slots, from the source to the antenna. With none it is a plain wire."""
 
     topology: Topology
     parts: tuple[Part, ...]
 
-    def without(self, index: int) -> "Ladder":
-        return Ladder(without(self.topology, index), self.parts[:index] + self.parts[index + 1 :])
+    def without(self, index: int) -> "LCLadder":
+        return LCLadder(without(self.topology, index), self.parts[:index] + self.parts[index + 1 :])
 
     def terminals(self) -> list[tuple[str, str]]:
         """The two nodes of each part."""
@@ -91,7 +91,7 @@ class Ladder:
         gigaohm or a microhm is added where one is wanted.
         """
         elements = self._elements(_LOOP_BREAKER)
-        shorted = _Groups()
+        shorted = _DisjointSets()
         for k, element in enumerate(elements):
             if element.kind == "L" and not shorted.join(*element.nodes):
                 inner = f"x{element.name}"
@@ -99,7 +99,7 @@ class Ladder:
                 elements.append(
                     Element(f"R{element.name}", (inner, element.nodes[1]), _LOOP_BREAKER)
                 )
-        conducting = _Groups()
+        conducting = _DisjointSets()
         conducting.join(SOURCE, REFERENCE)
         for element in elements:
             if element.kind != "C":
@@ -117,8 +117,8 @@ class Ladder:
         return elements
 
 
-class _Groups:
-    """Nodes that are joined to one another."""
+class _DisjointSets:
+    """Nodes that are joined to one another; scipy's class costs more to import than a match."""
 
     def __init__(self) -> None:
         self._parent: dict[str, str] = {}

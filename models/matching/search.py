@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import FloatArray, IntArray
-from models.matching.cascade import Layout, ladder_loss
-from models.matching.descent import Space, descend
-from models.matching.ladder import Ladder, Topology, topologies, without
+from models.matching.cascade import SlotMasks, ladder_loss
+from models.matching.descent import PartRange, descend
+from models.matching.ladder import LCLadder, Topology, topologies, without
 from models.matching.load import Load
 from models.matching.parts import reactance, value_of
 
@@ -23,8 +23,8 @@ _DIGITS = 6
 
 
 @dataclass(frozen=True)
-class _Heat:
-    """So many frequencies, the steps at each p, and how many ladders go on."""
+class _Stage:
+    """One round of the search: its frequencies, its steps at each p, and the ladders it keeps."""
 
     points: int
     schedule: dict[int, int]
@@ -32,25 +32,25 @@ class _Heat:
     per_topology: int
 
 
-_HEATS = (
-    _Heat(12, {2: 9}, 1200, 24),
-    _Heat(20, {4: 8, 16: 8}, 200, 4),
-    _Heat(48, {16: 12, 64: 16}, 48, 2),
+_STAGES = (
+    _Stage(12, {2: 9}, 1200, 24),
+    _Stage(20, {4: 8, 16: 8}, 200, 4),
+    _Stage(48, {16: 12, 64: 16}, 48, 2),
 )
-_FINAL = _Heat(128, {64: 12, 256: 16, 2048: 20}, 16, 1)
+_POLISH = _Stage(128, {64: 12, 256: 16, 2048: 20}, 16, 1)
 
 
 def search_ladders(
     load: Load,
-    space: Space,
+    space: PartRange,
     parts: int,
     seed: int,
     progress: Callable[[int, int], None] | None = None,
-) -> list[Ladder]:
+) -> list[LCLadder]:
     """Locally best ladders of 1 to `parts` parts; within a size, the most promising first."""
     random = np.random.default_rng(seed)
-    found: list[Ladder] = []
-    parents: list[Ladder] = []
+    found: list[LCLadder] = []
+    parents: list[LCLadder] = []
     for size in range(1, parts + 1):
         shapes = [t for t in topologies(size) if all(s.kind in space.reactances for s in t)]
         parents = _search_size(shapes, parents, load, space, random)
@@ -62,12 +62,12 @@ def search_ladders(
 
 def _search_size(
     shapes: list[Topology],
-    parents: list[Ladder],
+    parents: list[LCLadder],
     load: Load,
-    space: Space,
+    space: PartRange,
     random: np.random.Generator,
-) -> list[Ladder]:
-    size, layout = len(shapes[0]), Layout.of(shapes)
+) -> list[LCLadder]:
+    size, masks = len(shapes[0]), SlotMasks.of(shapes)
     count = min(_MOST_STARTS, len(shapes) * size * _STARTS_PER_PART.get(size, 16))
     starts = [(k, None) for k in np.resize(random.permutation(len(shapes)), count)]
     grown = list(_grown(shapes, parents, load)) * _SEEDS_PER_PARENT
@@ -76,22 +76,22 @@ def _search_size(
     if grown:
         inherited = np.array([values for _, values in grown]).T
         x[:, count:] = np.where(np.isnan(inherited), x[:, count:], inherited)
-    for heat in _HEATS:
-        sample = load.at(load.spread(heat.points))
-        x, worst = descend(layout.take(shape), x, sample, space, heat.schedule)
-        keep = _survivors(shape, x, worst, heat)
+    for stage in _STAGES:
+        sample = load.at(load.spread(stage.points))
+        x, worst = descend(masks.take(shape), x, sample, space, stage.schedule)
+        keep = _survivors(shape, x, worst, stage)
         shape, x = shape[keep], x[:, keep]
 
-    def ladders() -> list[Ladder]:
+    def ladders() -> list[LCLadder]:
         return [
             _ladder(shapes[k], values, load, space) for k, values in zip(shape, x.T, strict=True)
         ]
 
-    best, points = slice(_FINAL.survivors), load.spread(_FINAL.points)
+    best, points = slice(_POLISH.survivors), load.spread(_POLISH.points)
     for _ in range(3):  # a noisy sweep has its worst points between those of the sample
         sample = load.at(points)
         x[:, best], _worst = descend(
-            layout.take(shape[best]), x[:, best], sample, space, _FINAL.schedule
+            masks.take(shape[best]), x[:, best], sample, space, _POLISH.schedule
         )
         losses = np.concatenate([ladder_loss(ladder, load) for ladder in ladders()[best]])
         missed = losses.max(axis=1) > 1.0002 * losses[:, points].max(axis=1)
@@ -110,7 +110,7 @@ def _random_reactances(
 
 
 def _grown(
-    shapes: list[Topology], parents: list[Ladder], load: Load
+    shapes: list[Topology], parents: list[LCLadder], load: Load
 ) -> Iterator[tuple[int, FloatArray]]:
     """Each way to add a part to a parent: the topology, and the values with NaN for the new one."""
     known: dict[Topology, list[FloatArray]] = {}
@@ -123,18 +123,18 @@ def _grown(
                 yield k, np.insert(values, slot, np.nan)
 
 
-def _survivors(shape: IntArray, x: FloatArray, worst: FloatArray, heat: _Heat) -> IntArray:
+def _survivors(shape: IntArray, x: FloatArray, worst: FloatArray, stage: _Stage) -> IntArray:
     """The best ladders, leaving out those that have run into a better one."""
     kept: dict[int, list[int]] = {}
     order: list[int] = []
     for k in np.argsort(worst, kind="stable").tolist():
         peers = kept.setdefault(int(shape[k]), [])
-        if len(peers) >= heat.per_topology:
+        if len(peers) >= stage.per_topology:
             continue
         if not peers or np.abs(x[:, peers] - x[:, k, None]).max(axis=0).min() > 0.1:
             peers.append(k)
             order.append(k)
-            if len(order) == heat.survivors:
+            if len(order) == stage.survivors:
                 break
     return np.array(order)
 
@@ -145,9 +145,9 @@ def _peaks(losses: FloatArray) -> IntArray:
     return np.concatenate([points[losses[:, points].argmax(axis=1)] for points in stretches])
 
 
-def _ladder(topology: Topology, x: FloatArray, load: Load, space: Space) -> Ladder:
+def _ladder(topology: Topology, x: FloatArray, load: Load, space: PartRange) -> LCLadder:
     parts = []
     for slot, ohms in zip(topology, load.z0 * np.exp(x), strict=True):
         value = float(f"{value_of(slot.kind, ohms, load.centre):.{_DIGITS}g}")
         parts.append(space.losses.part(slot.kind, value, load.centre))
-    return Ladder(topology, tuple(parts))
+    return LCLadder(topology, tuple(parts))

@@ -1,6 +1,7 @@
 """A vendor's two-port data of an inductor or capacitor, as a Part that SPICE can hold."""
 
 import numpy as np
+from scipy.optimize import nnls
 
 from models.arrays import ComplexArray, FloatArray, rms
 from models.errors import InputError
@@ -8,8 +9,8 @@ from models.matching.load import Bands, band_grid, interpolated
 from models.matching.parts import Part
 from models.sweep import Sweep
 
-_LARGEST_ERROR = 0.03
-_LARGEST_STRAY = 0.3
+_LARGEST_ERROR = 0.03  # RMS, as a share of the impedance
+_LARGEST_STRAY = 0.3  # of pads and tracks, as a share of the part
 
 
 def fit_part(sweep: Sweep, bands: Bands, name: str) -> Part:
@@ -83,10 +84,7 @@ def _non_negative(
     """Weighted least squares for two coefficients that are zero or more."""
     columns = np.array([first, second]).T * weight[:, None]
     norms = np.linalg.norm(columns, axis=0)
-    columns, target = columns / norms, data * weight
-    solution = np.linalg.lstsq(columns, target, rcond=None)[0]
-    if (solution < 0).any():
-        alone = np.maximum(target @ columns, 0)
-        solution = np.where(np.arange(2) == np.argmax(alone), alone, 0)
+    target = data * weight
+    solution = nnls(columns / norms, target)[0]
     solution = np.where(solution > 1e-9 * np.linalg.norm(target), solution, 0) / norms
     return float(solution[0]), float(solution[1])

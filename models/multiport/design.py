@@ -92,7 +92,7 @@ class Feed:
 
 
 @dataclass(frozen=True)
-class Block:
+class NPort:
     """Any further N-port, such as a coupler or a line; each port runs from its node to ref."""
 
     nodes: tuple[str, ...]
@@ -105,12 +105,12 @@ class Network:
 
     feeds: tuple[Feed, ...]
     places: tuple[Place, ...] = ()
-    blocks: tuple[Block, ...] = ()
+    blocks: tuple[NPort, ...] = ()
 
     @property
     def nodes(self) -> list[str]:
         """One entry for each terminal."""
-        members: list[Feed | Place | Block] = [*self.feeds, *self.places, *self.blocks]
+        members: list[Feed | Place | NPort] = [*self.feeds, *self.places, *self.blocks]
         return [node for member in members for node in member.nodes]
 
     def with_losses(self, losses: Losses) -> Network:
@@ -121,7 +121,7 @@ class Network:
         return replace(self, places=tuple(replace(p, choices=(c,)) for p, c in pairs))
 
     def check(self, ports: int) -> None:
-        """Refuse what can only be a slip of the pen."""
+        """Refuse repeated names, and nodes that can only be mistyped."""
         members: list[Feed | Place] = [*self.feeds, *self.places]
         for name, count in Counter(member.name for member in members).items():
             if count > 1:

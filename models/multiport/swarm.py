@@ -1,4 +1,4 @@
-"""Particle swarm optimisation in a unit cube, with hundreds of small swarms flown side by side.
+"""Particle swarm optimisation in a unit cube, with hundreds of small swarms run side by side.
 
 The best network often lies in a narrow valley beside wide, mediocre ones, which one large swarm
 overlooks. So many small swarms each settle somewhere, and the better ones go on. In the later
@@ -18,7 +18,7 @@ Costs: TypeAlias = Callable[[FloatArray], FloatArray]
 _PARTICLES = 10
 _ROUNDS = ((600, 25), (160, 50), (48, 80), (12, 150))  # swarms in all, and steps
 _FEWEST_SWARMS = 2  # for each objective
-_PULL, _INERTIA, _FASTEST = 1.5, 0.6, 0.3
+_ACCELERATION, _INERTIA, _MAX_VELOCITY = 1.5, 0.6, 0.3
 
 
 class _Swarms:
@@ -44,8 +44,8 @@ class _Swarms:
         better = self.own(cost) < self.own(self.cost)
         self.best[better], self.cost[better] = position[better], cost[better]
 
-    def cull(self, swarms: int) -> None:
-        """Each objective takes copies of the swarms that serve it best, whoever flew them."""
+    def select(self, swarms: int) -> None:
+        """Each objective takes copies of the swarms that serve it best, whichever they ran for."""
         objectives = self.cost.shape[2]
         each = max(_FEWEST_SWARMS, swarms // objectives)
         kept = self.cost.min(axis=1).argsort(axis=0, kind="stable")[:each].ravel()
@@ -53,7 +53,7 @@ class _Swarms:
         self.objective = np.arange(len(kept)) % objectives
 
 
-def fly(
+def particle_swarm(
     costs: Costs, dimensions: int, seed: int, progress: Callable[[int, int], None] | None = None
 ) -> FloatArray:
     """The best position of each swarm that lasted: (swarms, dimensions).
@@ -63,12 +63,12 @@ def fly(
     """
     random = np.random.default_rng(seed)
     position = random.random((_ROUNDS[0][0], _PARTICLES, dimensions))
-    velocity = random.uniform(-_FASTEST, _FASTEST, position.shape)
+    velocity = random.uniform(-_MAX_VELOCITY, _MAX_VELOCITY, position.shape)
     swarms = _Swarms(costs, position)
     done, total = 0, sum(count * steps for count, steps in _ROUNDS)
     for number, (count, steps) in enumerate(_ROUNDS):
         if number:
-            swarms.cull(count)
+            swarms.select(count)
         for _ in range(steps):
             if number:
                 position = _by_difference(swarms, random)
@@ -84,9 +84,9 @@ def fly(
 def _by_velocity(
     swarms: _Swarms, position: FloatArray, velocity: FloatArray, random: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
-    own, social = _PULL * random.random((2, *position.shape))
+    own, social = _ACCELERATION * random.random((2, *position.shape))
     pull = own * (swarms.best - position) + social * (swarms.leaders() - position)
-    velocity = np.clip(_INERTIA * velocity + pull, -_FASTEST, _FASTEST)
+    velocity = np.clip(_INERTIA * velocity + pull, -_MAX_VELOCITY, _MAX_VELOCITY)
     inside = np.clip(position + velocity, 0, 1)
     return inside, np.where(inside == position + velocity, velocity, -velocity / 2)
 

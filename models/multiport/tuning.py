@@ -9,9 +9,9 @@ from models.arrays import ComplexArray, FloatArray, IntArray
 from models.errors import InputError
 from models.matching.parts import preferred_values, reactance
 from models.multiport.design import KINDS, Choice, Place
-from models.multiport.goals import Goal, cost_of, worst_figures
+from models.multiport.figures import Goal, cost_of, worst_figures
 from models.multiport.solver import Solver
-from models.multiport.swarm import fly
+from models.multiport.swarm import particle_swarm
 
 FRONT_FIGURES = ("total_efficiency_db", "correlation")
 _ENTRIES_PER_BATCH = 500_000
@@ -19,7 +19,7 @@ _DRAWS = 200  # of the channel, for the capacity within the swarm
 _DIGITS = 4
 _EVENNESS = 0.03
 _RANGE_SHARE = 12  # of a coordinate, beside 1 for a single value
-_EASED = (1.0, 0.2, 0.04)  # shares of the weight of a target
+_SHARES = (1.0, 0.2, 0.04)  # shares of the weight of a target
 # Each point of a Pareto front is the best efficiency under its own limit of correlation.
 _LIMITS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
 _PENALTY_DB = 100.0  # for each unit of correlation over the limit
@@ -90,14 +90,14 @@ class Tuner:
         """The best choices that each swarm found for the weighted goals.
 
         A heavy weight on a target is a wall, which hides the valleys that only reach the target
-        at their end. So some swarms fly with lighter weights there, and hand their finds on.
+        at their end. So some swarms search with lighter weights there, and hand their finds on.
         """
-        shares = _EASED if any(goal.target is not None for goal in goals.values()) else (1.0,)
+        shares = _SHARES if any(goal.target is not None for goal in goals.values()) else (1.0,)
 
         def cost(figures: Mapping[str, FloatArray]) -> FloatArray:
             return np.stack([cost_of(goals, figures, share) for share in shares], axis=-1)
 
-        return self._fly(tuple(goals), cost)
+        return self._search(tuple(goals), cost)
 
     def front(self) -> list[tuple[Choice, ...]]:
         """Choices that trade efficiency against correlation; some may be dominated."""
@@ -108,9 +108,9 @@ class Tuner:
                 _PENALTY_DB * over - figures["total_efficiency_db"][:, None], dtype=float
             )
 
-        return self._fly(FRONT_FIGURES, cost)
+        return self._search(FRONT_FIGURES, cost)
 
-    def _fly(
+    def _search(
         self,
         names: tuple[str, ...],
         cost: Callable[[Mapping[str, FloatArray]], FloatArray],
@@ -129,7 +129,7 @@ class Tuner:
             batches = np.array_split(candidates, 1 + entries // _ENTRIES_PER_BATCH)
             return np.concatenate(list(map(judge, batches))).reshape(*position.shape[:2], -1)
 
-        winners = fly(costs, len(axes), self.seed, self.progress)
+        winners = particle_swarm(costs, len(axes), self.seed, self.progress)
         return [tuple(axis.choice(x) for axis, x in zip(axes, row, strict=True)) for row in winners]
 
     def _reflection(self, place: int, axis: _Axis, x: FloatArray) -> ComplexArray:

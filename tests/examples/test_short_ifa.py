@@ -10,7 +10,7 @@ from lab.formats.sweeps.reading import read_sweep
 from lab.multiport.evaluation import evaluate
 from lab.multiport.optimisation import optimise
 from models.antenna.pattern import isotropic_power
-from models.multiport.goals import cost_of
+from models.multiport.figures import cost_of
 from tests.support.short_ifa import FOLDER, decks
 
 FREQUENCIES = (1750e6, 1800e6, 1850e6)

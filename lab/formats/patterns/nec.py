@@ -21,7 +21,7 @@ _COLUMNS = {"ANTENNA INPUT PARAMETERS": 11, "CURRENTS AND LOCATION": 10, "RADIAT
 
 
 @dataclass
-class _Run:
+class _Excitation:
     """One excitation at one frequency. Voltages and currents are peak values, by segment."""
 
     frequency: float
@@ -82,8 +82,8 @@ def read_nec_antenna(text: str, z0: float = 50.0) -> tuple[Multiport, list[Patte
     return embed(np.array(frequency), s, z0, patterns, waves), [p for row in patterns for p in row]
 
 
-def _runs(text: str) -> list[_Run]:
-    runs: list[_Run] = []
+def _runs(text: str) -> list[_Excitation]:
+    runs: list[_Excitation] = []
     section, frequency, ground, distance = "", 0.0, "FREE SPACE", 1 + 0j
     lines = numbered(text.upper())
     if not any("RUN TIME" in words for _, words in lines[-10:]):
@@ -97,7 +97,7 @@ def _runs(text: str) -> list[_Run]:
             section, distance = title[1], 1
             if section == "ANTENNA INPUT PARAMETERS":
                 free = "FREE" in ground
-                runs.append(_Run(frequency, not free, not free and "PERFECT" not in ground))
+                runs.append(_Excitation(frequency, not free, not free and "PERFECT" not in ground))
             elif section == "ANTENNA ENVIRONMENT":
                 ground = ""
         elif section == "ANTENNA ENVIRONMENT":
@@ -117,7 +117,7 @@ def _runs(text: str) -> list[_Run]:
     return runs
 
 
-def _take_row(run: _Run, section: str, line: Line, distance: complex) -> None:
+def _take_row(run: _Excitation, section: str, line: Line, distance: complex) -> None:
     row = _numbers(line, _COLUMNS[section])
     if section == "ANTENNA INPUT PARAMETERS":
         run.voltages[int(row[1])] = complex(*row[2:4])

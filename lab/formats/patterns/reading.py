@@ -60,12 +60,12 @@ def read_patterns(path: PathLike) -> PatternFile:
         if not all(np.nansum(np.abs(pattern.field)) > 0 for pattern in patterns):
             raise InputError("the field is zero in every direction; check that the port is driven")
     return PatternFile(
-        tuple(patterns), (*(f"{path}: {w}" for w in warnings), *doubts(path, patterns))
+        tuple(patterns), (*(f"{path}: {w}" for w in warnings), *pattern_warnings(path, patterns))
     )
 
 
-def doubts(path: PathLike, patterns: Sequence[Pattern]) -> list[str]:
+def pattern_warnings(path: PathLike, patterns: Sequence[Pattern]) -> list[str]:
     """What speaks against the first doubtful pattern of a file."""
-    doubtful = [found for pattern in patterns if (found := pattern.doubts())]
+    doubtful = [found for pattern in patterns if (found := pattern.warnings())]
     others = f" (and likewise in {len(doubtful) - 1} more patterns)" * (len(doubtful) > 1)
     return [f"{path}: {doubt}{others}" for found in doubtful[:1] for doubt in found]

@@ -24,7 +24,7 @@ _TOTAL_SLACK = 0.05
 
 
 @dataclass(frozen=True)
-class _Column:
+class _Quantity:
     name: str
     unit: str
     values: FloatArray
@@ -62,7 +62,7 @@ def read_pattern_table(text: str) -> tuple[list[Pattern], list[str]]:
     start, titles = _header(lines) or (0, [])
     body = [line for line in lines[start + 1 :] if line[1].strip('-" ')]
     titles, table = _numbers(titles, body, text)
-    columns = {n: _Column(n, u, values) for (n, u), values in zip(titles, table.T, strict=True)}
+    columns = {n: _Quantity(n, u, values) for (n, u), values in zip(titles, table.T, strict=True)}
     totals = [columns[name] for name, _ in titles if _TOTAL.fullmatch(name)]
     if not len(table) or not totals or len(columns) < len(titles):
         raise InputError(
@@ -112,7 +112,7 @@ def _numbers(titles: list[Title], lines: list[Line], text: str) -> tuple[list[Ti
 
 
 def _field(
-    total: _Column, columns: dict[str, _Column], has_phase: bool
+    total: _Quantity, columns: dict[str, _Quantity], has_phase: bool
 ) -> tuple[ComplexArray, str, list[str]]:
     """(rows, 2) in volts, what the level refers to, and warnings."""
     levels = {
@@ -137,7 +137,7 @@ def _field(
     return field if level == "field" else field / np.sqrt(ISOTROPIC_POWER), level, warnings
 
 
-def _frequency(columns: dict[str, _Column], rows: int) -> FloatArray:
+def _frequency(columns: dict[str, _Quantity], rows: int) -> FloatArray:
     """Of each row in hertz; 0 where the table names none."""
     column = columns.get("freq") or columns.get("frequency")
     if column is None:

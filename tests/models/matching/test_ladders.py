@@ -6,9 +6,9 @@ import pytest
 from lab.formats.spice.writer import netlist
 from lab.formats.sweeps.reading import read_sweep
 from models.errors import InputError
-from models.matching.cascade import Cascade, Layout, ladder_loss
-from models.matching.catalogue import free_space, series_parts, snap_ladders
-from models.matching.ladder import Ladder, Slot, topologies
+from models.matching.cascade import Cascade, SlotMasks, ladder_loss
+from models.matching.catalogue import any_parts, series_parts, snap_ladders
+from models.matching.ladder import LCLadder, Slot, topologies
 from models.matching.load import load_of
 from models.matching.parts import LOSSLESS, Losses, Part, preferred_values, reactance, value_of
 from models.matching.ranking import shortlist, terminated, tolerance_spread, worst_loss_db
@@ -41,7 +41,7 @@ def random_ladder(topology, random):
         value = value_of(slot.kind, 50 * np.exp(random.normal()), 1.3e9)
         parasitic = 0.05e-12 if slot.kind == "L" else 0.3e-9
         parts.append(Part(slot.kind, value, *random.random(3) * (2, 1e-4, parasitic)))
-    return Ladder(topology, tuple(parts))
+    return LCLadder(topology, tuple(parts))
 
 
 def test_the_topologies_are_distinct_and_hold_every_plain_ladder():
@@ -65,12 +65,12 @@ def test_the_cascade_equals_nodal_analysis_of_the_circuit(load):
 
 
 def test_the_slopes_equal_finite_differences(load):
-    layout, few = Layout.of(topologies(3)), load.at(load.spread(6))
-    parts = np.random.default_rng(0).normal(size=(2, *layout.shunt.shape, len(few.frequency)))
+    masks, few = SlotMasks.of(topologies(3)), load.at(load.spread(6))
+    parts = np.random.default_rng(0).normal(size=(2, *masks.shunt.shape, len(few.frequency)))
     z = np.abs(parts[0]) + 1j * parts[1]
-    here = Cascade(layout, z, few)
+    here = Cascade(masks, z, few)
     for slot in range(3):
-        moved = Cascade(layout, z * np.where(np.arange(3) == slot, 1 + 1e-7, 1)[:, None, None], few)
+        moved = Cascade(masks, z * np.where(np.arange(3) == slot, 1 + 1e-7, 1)[:, None, None], few)
         assert (moved.incident - here.incident) / 1e-7 == pytest.approx(
             here.slopes(1)[slot], rel=1e-4
         )
@@ -80,7 +80,7 @@ def test_every_lossless_ladder_has_an_operating_point():
     cards = ["vs src 0 dc 1"]
     for k, topology in enumerate((*topologies(1), *topologies(3), *topologies(4))):
         parts = tuple(Part(s.kind, 1e-8 if s.kind == "L" else 1e-12) for s in topology)
-        cards += [netlist(Ladder(topology, parts).circuit(50), f"m{k}")]
+        cards += [netlist(LCLadder(topology, parts).circuit(50), f"m{k}")]
         cards += [f"x{k} a{k} b{k} 0 m{k}", f"r{k} src a{k} 50", f"c{k} b{k} 0 1e-12"]
     _, log = simulate("\n".join(cards), "op", "v(src)")
     assert "singular" not in log.lower()
@@ -89,7 +89,7 @@ def test_every_lossless_ladder_has_an_operating_point():
 
 def test_a_resistor_gets_the_textbook_l_section():
     load = load_of(resistor(200), [(0.9999e9, 1.0001e9)])
-    best = shortlist(search_ladders(load, free_space(LOSSLESS, 1e9), 2, 0), load)[0]
+    best = shortlist(search_ladders(load, any_parts(LOSSLESS, 1e9), 2, 0), load)[0]
     assert [slot.position for slot in best.topology] == ["series", "shunt"]
     ohms = [reactance(part.kind, part.value, 1e9) for part in best.parts]
     assert ohms == pytest.approx([50 * 3**0.5, 200 / 3**0.5], rel=2e-3)
@@ -97,8 +97,8 @@ def test_a_resistor_gets_the_textbook_l_section():
 
 def test_a_matched_antenna_gets_no_parts():
     load = load_of(resistor(50), [(0.95e9, 1.05e9)])
-    assert shortlist(search_ladders(load, free_space(Losses(), 1e9), 2, 0), load) == [
-        Ladder((), ())
+    assert shortlist(search_ladders(load, any_parts(Losses(), 1e9), 2, 0), load) == [
+        LCLadder((), ())
     ]
 
 
@@ -113,14 +113,14 @@ def test_a_matched_antenna_gets_no_parts():
 def test_brute_force_finds_nothing_better_on_real_antennas(name, bands, q):
     sweep = read_sweep(shared(f"data/public/antennas/{name}")).sweep
     load = load_of(sweep, bands)
-    found = search_ladders(load, free_space(Losses(*q), load.centre), 3, 0)
+    found = search_ladders(load, any_parts(Losses(*q), load.centre), 3, 0)
     best = truth.brute_force(sweep, bands, 3, q, trials=1000, polished=1)
     assert min(worst_loss_db(ladder, load) for ladder in found) < best + 0.003
 
 
 def test_snapping_does_as_well_as_trying_every_preferred_value(sweep, load):
     losses = Losses()
-    found = search_ladders(load, free_space(losses, load.centre), 3, 0)
+    found = search_ladders(load, any_parts(losses, load.centre), 3, 0)
     snapped = snap_ladders(found, series_parts("E12", losses, load.centre), load)
     values = {"L": preferred_values("E12", 1e-9, 4e-8), "C": preferred_values("E12", 3e-13, 1e-11)}
     few, best = load.at(load.spread(10)), np.inf
@@ -143,7 +143,7 @@ def test_preferred_values():
 
 def test_the_monte_carlo_follows_the_closed_form_for_one_coil():
     load = load_of(resistor(50), [(0.999999e9, 1e9)])
-    coil = Ladder((Slot(False, "L"),), (Part("L", value_of("L", 100, 1e9)),))
+    coil = LCLadder((Slot(False, "L"),), (Part("L", value_of("L", 100, 1e9)),))
     spread = tolerance_spread(coil, load, 0.1, seed=0)
     expected = [10 * np.log10(1 + scale**2) for scale in (1, 1.09, 1.1)]
     assert [spread.median_db, spread.percentile_95_db, spread.worst_db] == pytest.approx(
@@ -156,7 +156,7 @@ def test_a_trap_that_resonates_in_a_band_is_never_offered():
     helpful = Part("C", value_of("C", 40, 1e9))
     notch = (Part("L", value_of("L", 1e-4, 1.003e9)), Part("C", value_of("C", 1e-4, 1.003e9)))
     slots = (Slot(False, "L"), Slot(False, "C", trap=True), Slot(False, "C"))
-    ladder = Ladder(slots, (*notch, helpful))
+    ladder = LCLadder(slots, (*notch, helpful))
     assert worst_loss_db(ladder, load) < 0.1
     assert ladder not in shortlist([ladder], load)
 

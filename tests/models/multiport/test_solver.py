@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 from models.antenna.multiport import Multiport, adjoint
 from models.errors import InputError
 from models.matching.parts import LOSSLESS, Losses, preferred_values
-from models.multiport.design import Block, Choice, Feed, Network, Place
-from models.multiport.figures import feed_figures
-from models.multiport.goals import Goal, cost_of
+from models.multiport.design import Choice, Feed, Network, NPort, Place
+from models.multiport.figures import Goal, cost_of, feed_figures
 from models.multiport.solver import Solver
-from models.multiport.swarm import fly
+from models.multiport.swarm import particle_swarm
 from models.multiport.tuning import Tuner, pareto_front
 from models.sweep import Sweep
 from tests.support.ngspice import scattering, simulate
@@ -57,7 +56,7 @@ def test_the_nodal_solver_agrees_with_ngspice():
             place("d", "p4", "ref", "short"),
             place("e", "p1", "p3", "open"),
         ),
-        (Block(("in", "far"), Sweep(FREQUENCY, delay * [[0, 1], [1, 0]], 35.0)),),
+        (NPort(("in", "far"), Sweep(FREQUENCY, delay * [[0, 1], [1, 0]], 35.0)),),
     )
     solution = Solver(antenna, network, 1.5e9).solve()
     cards = [ANTENNA, "x1 q1 q2 q3 q4 0 antenna", *(f"v{k} p{k} q{k} 0" for k in (1, 2, 3, 4))]
@@ -114,9 +113,9 @@ def test_the_swarm_finds_the_bottom_of_a_bumpy_bowl_and_repeats_itself():
         x = 8 * (position - 0.37)
         return (x**2 + 10 - 10 * np.cos(2 * np.pi * x)).sum(axis=-1, keepdims=True)
 
-    found = fly(costs, 4, seed=3)
+    found = particle_swarm(costs, 4, seed=3)
     assert found[costs(found).argmin()] == pytest.approx(0.37, abs=1e-4)
-    assert (fly(costs, 4, seed=3) == found).all()
+    assert (particle_swarm(costs, 4, seed=3) == found).all()
 
 
 @pytest.mark.parametrize("series", [None, "E24"])

@@ -1,18 +1,21 @@
-"""An antenna's sweep from a file or the database; and to be matched, with its efficiency."""
+"""What a match starts from: the antenna's sweep and efficiency, and any vendors' parts."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lab.files import PathLike
 from lab.formats.performance_table import read_performance
-from lab.formats.sweeps.reading import ReadOptions, Source, read_source
+from lab.formats.sweeps.reading import ReadOptions, Source, read_source, read_sweep
+from lab.formats.text import naming
 from models.antenna.performance import Curve
 from models.errors import InputError
 from models.matching.load import Bands, Load, within
+from models.matching.parts import Part
 from models.quantities import format_band
 from models.sweep import Sweep
 
@@ -21,7 +24,8 @@ if TYPE_CHECKING:
 
 _FIGURE = "radiation_efficiency"
 _WIDEST_STEP = 0.2  # of S11 from one point to the next
-_HIGHEST_TRUSTED = 0.99
+_HIGHEST_TRUSTED = 0.99  # |S11|; beyond it a calibration error of 0.005 is half the accepted power
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class Antenna:
     efficiency: Curve | None
     warnings: tuple[str, ...]
 
-    def doubts(self, load: Load, bands: Bands) -> list[str]:
+    def data_warnings(self, load: Load, bands: Bands) -> list[str]:
         """Why the data may mislead in these bands."""
         found = []
         for band in bands:
@@ -105,3 +109,30 @@ def antenna_sweep(
         raise InputError("--sweep chooses among a stored device's sweeps; for a file use --trace")
     file = read_source(source, reading)
     return file.sweep, [*file.warnings, *warnings]
+
+
+def read_stock(folder: PathLike, bands: Bands) -> tuple[list[Part], list[str]]:
+    """The usable parts among the .s2p files in and under `folder`, and why others are not."""
+    from models.matching.vendor import fit_part
+
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder} is not a folder; name one that holds the parts' .s2p files")
+    paths = sorted(path for path in Path(folder).rglob("*") if path.suffix.lower() == ".s2p")
+    parts, faults = [], []
+    for path in paths:
+        try:
+            sweep = read_sweep(path).sweep
+            with naming(path):
+                parts.append(fit_part(sweep, bands, path.stem))
+        except InputError as error:
+            faults.append(str(error))
+    if not parts:
+        why = f" ({faults[0]})" if faults else ""
+        raise InputError(f"{folder} holds no .s2p file of an L or C that suits the bands{why}")
+    warnings = [f"left out {fault}" for fault in faults[:_MOST_NAMED]]
+    if len(faults) > _MOST_NAMED:
+        warnings.append(f"left out {len(faults) - _MOST_NAMED} more files of {folder}")
+    if len({part.kind for part in parts}) == 1:
+        only = "inductors" if parts[0].kind == "L" else "capacitors"
+        warnings.append(f"{folder} gives only {only}, so the networks hold nothing else")
+    return parts, warnings
