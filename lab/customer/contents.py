@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from lab.customer.checksums import write_checksums
 from lab.customer.datasheet import CAVEATS, datasheet, step_notice
+from lab.customer.packing import write_checksums
 from lab.customer.public import CHECKSUMS, PublicModel, file_names
 from lab.formats.poles import write_poles
-from lab.formats.spice.ltspice import symbol
-from lab.formats.spice.writer import netlist
+from lab.formats.spice.writer import netlist, symbol
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.model import Model
 from models.quantities import format_band

@@ -10,11 +10,10 @@ from db.database import Database
 from db.exports import add_export
 from db.sweeps import find_sweeps
 from lab.customer.candidate import Candidate, exportable_sweep, measured, predicted, publish
-from lab.customer.checksums import checksum
 from lab.customer.contents import bundle_files
 from lab.customer.datasheet import step_notice
 from lab.customer.history import history_warnings
-from lab.customer.packing import check_target, is_zip, placed, zip_bytes
+from lab.customer.packing import check_target, checksum, is_zip, placed, zip_bytes
 from lab.customer.private import Secret, check_public_text, private_of
 from lab.customer.public import CHECKSUMS, Caveat, PublicModel, checked_plane, checked_public_name
 from lab.customer.scanning import scan

@@ -8,8 +8,7 @@ from pathlib import Path
 from db.database import Database
 from db.devices import device_id, family_id
 from db.exports import find_exports
-from lab.customer.checksums import checksum, checksum_as_sent
-from lab.customer.unpacking import MAX_BYTES, read_bundle
+from lab.customer.packing import MAX_BYTES, checksum, checksum_as_sent, read_bundle
 from lab.files import PathLike
 from models.errors import ExportError, InputError
 from models.export_record import ExportRecord
@@ -52,15 +51,15 @@ def history_warnings(database: Database, new: ExportRecord) -> list[str]:
             f"a different bundle went out as {new.name} in export {clash[-1].id}; "
             "a revision in the public name would keep the two apart"
         )
-    kin = [
+    related = [
         record
         for record in earlier
         if new.customer and _same(record.customer, new.customer)
         if new.family and record.family == new.family
         if (record.dut, record.geometry) != (new.dut, new.geometry)
     ]
-    if kin:
-        names = ", ".join(dict.fromkeys(record.name for record in kin))
+    if related:
+        names = ", ".join(dict.fromkeys(record.name for record in related))
         warnings.append(
             f"{new.customer} also has {names} of the same family; together the models show "
             "how its resonances move from one device to the next"

@@ -1,18 +1,55 @@
-"""Putting a bundle in its place, as a folder or a zip: whole, or not at all."""
+"""A bundle on disk, as a folder or a zip: its checksums, writing it whole, and reading it back.
 
+A bundle that is read may have come back from outside, so no name in it is used as a path.
+"""
+
+import hashlib
 import io
+import lzma
+import re
 import secrets
 import shutil
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from lab.customer.checksums import parse_checksums
 from lab.customer.public import CHECKSUMS, bundle_names
-from lab.customer.unpacking import is_litter
 from lab.formats.text import read_text
 from models.errors import ExportError, InputError
+
+MAX_BYTES = 100_000_000
+_MAX_FILES = 1000
+# What macOS or Windows leaves in any folder.
+_OS_FILE = re.compile(r"(?i)(.*/)?(\.DS_Store|\._[^/]*|Thumbs\.db|desktop\.ini|__MACOSX(/.*)?)")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
+_CHECKSUM_LINE = re.compile(r"([0-9a-fA-F]{64})[ \t]+\*?(?:\./)?(.+)")  # as `sha256sum -c` reads it
+
+
+def checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def checksum_as_sent(data: bytes) -> str:
+    """The checksum without what Windows and mail programs do to text: CR LF, a byte-order mark."""
+    return checksum(data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n"))
+
+
+def write_checksums(files: Mapping[str, bytes]) -> bytes:
+    return "".join(f"{checksum(data)}  {name}\n" for name, data in files.items()).encode()
+
+
+def parse_checksums(text: str) -> dict[str, str]:
+    """Checksums by file name. The names are only ever looked up among a bundle's, never opened."""
+    listed: dict[str, str] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if match := _CHECKSUM_LINE.fullmatch(line.strip()):
+            if listed.setdefault(match[2], match[1].lower()) != match[1].lower():
+                raise InputError(f"line {number}: {match[2][:80]} is listed with two checksums")
+        elif line.strip():
+            raise InputError(f"line {number} is not a checksum and a file name")
+    return listed
 
 
 def is_zip(target: Path) -> bool:
@@ -41,7 +78,9 @@ def check_target(target: Path, *, overwrite: bool) -> None:
         wanted = "a plain file" if is_zip(target) else "a folder"
         raise ExportError(f"{target} exists and is not {wanted}; name a new folder or .zip file")
     if target.is_dir():
-        present = {path.name: path for path in target.iterdir() if not is_litter(path.name)}
+        present = {
+            path.name: path for path in target.iterdir() if not _OS_FILE.fullmatch(path.name)
+        }
         if not present:
             return
         earlier = _earlier_bundle(target)
@@ -103,3 +142,60 @@ def _earlier_bundle(folder: Path) -> set[str]:
         if listed <= set(bundle_names(listed)[1]):
             return {CHECKSUMS, *listed}
     return set()
+
+
+def read_bundle(path: Path) -> dict[str, bytes]:
+    """The files of a folder or zip by name. Folders that are wrapped around it all are dropped."""
+    if not path.exists():
+        raise InputError(f"{path}: there is no such folder or file; check the name")
+    files: dict[str, bytes] = {}
+    size = 0
+    for name, data in _folder_files(path) if path.is_dir() else _zip_files(path):
+        if name in files:
+            raise InputError(f"{path} holds {name} twice, so it is not as it was exported")
+        files[name], size = data, size + len(data)
+        if size > MAX_BYTES or len(files) > _MAX_FILES:
+            raise InputError(f"{path} holds far more than a bundle does; name the bundle itself")
+    folders = [
+        name.removesuffix(CHECKSUMS) for name in files if f"/{name}".endswith(f"/{CHECKSUMS}")
+    ]
+    if len(folders) == 1 and all(name.startswith(folders[0]) for name in files):
+        return {name.removeprefix(folders[0]): data for name, data in files.items()}
+    return files
+
+
+def _folder_files(folder: Path) -> Iterator[tuple[str, bytes]]:
+    for path in folder.rglob("*"):
+        name = path.relative_to(folder).as_posix()
+        if path.is_symlink() or not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path} is a link or a device, and a bundle holds only plain files")
+        if path.is_file() and not _OS_FILE.fullmatch(name):
+            try:
+                with path.open("rb") as file:
+                    yield name, file.read(min(path.stat().st_size, MAX_BYTES + 1))
+            except OSError as error:
+                raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
+def _zip_files(path: Path) -> Iterator[tuple[str, bytes]]:
+    if not path.is_file() or not zipfile.is_zipfile(path):
+        raise InputError(
+            f"{path} is not a folder or a whole zip file; name the bundle, or ask for it again"
+        )
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for entry in archive.infolist():
+                name = entry.filename.replace("\\", "/").removeprefix("./")
+                if name.startswith("/") or ":" in name or ".." in name.split("/"):
+                    raise InputError(f"{path}: the entry {name[:80]!r} points outside the bundle")
+                if entry.flag_bits & 1:
+                    raise InputError(f"{path} is encrypted; unpack it and name the folder")
+                if name and not name.endswith("/") and not _OS_FILE.fullmatch(name):
+                    with archive.open(entry) as file:
+                        yield name, file.read(MAX_BYTES + 1)
+    except InputError:
+        raise
+    except RuntimeError as error:  # an unknown kind of compression or encryption
+        raise InputError(f"cannot read {path} ({error}); unpack it and name the folder") from None
+    except (*_DAMAGE, OverflowError) as error:
+        raise InputError(f"{path} is damaged ({error}); ask for it again") from None

@@ -12,7 +12,7 @@ from models.geometry import Geometry, Parameter, format_parameter
 from models.records import SweepRecord
 
 # The fewest letters and digits by which a text is recognised inside a longer word.
-_NAME, _PROSE = 4, 8
+_MIN_NAME, _MIN_TEXT = 4, 8
 _OPERATOR = "the operator"  # whose short name, such as Mark, is in many an honest word
 # Words that say nothing of a design, or only its band, so that `ant1` or `gnss-2` is no secret.
 _EVERYDAY = re.compile(
@@ -62,7 +62,7 @@ def _secrets(record: SweepRecord) -> Iterator[Secret]:
     yield Secret("the device's name", device.name, True)
     yield Secret("the family's name", device.family or "", True)
     yield Secret(_OPERATOR, origin.operator, True)
-    yield from (Secret(_OPERATOR, w, True) for w in words(origin.operator) if len(w) >= _NAME)
+    yield from (Secret(_OPERATOR, w, True) for w in words(origin.operator) if len(w) >= _MIN_NAME)
     yield Secret("the instrument", origin.instrument)
     for code in re.findall(r"[A-Za-z0-9]*\d{5}[A-Za-z0-9]*", origin.instrument):
         yield Secret("the instrument's serial number", code, True)
@@ -96,7 +96,7 @@ def words(text: str) -> list[str]:
 
 def check_public_text(text: str, role: str, private: Private) -> list[str]:
     """Refuse a `role` such as "public name" that repeats a name or dimension; warn of the rest."""
-    warnings, spoken = [], set(words(text))
+    warnings, used = [], set(words(text))
     for secret in private.secrets:
         repeated = _repeats(text, secret)
         if repeated and secret.is_name:
@@ -104,10 +104,10 @@ def check_public_text(text: str, role: str, private: Private) -> list[str]:
                 f"the {role} {text!r} repeats {secret.what}, {secret.text!r}, which is private; "
                 f"choose another {role}"
             )
-        telling = {w for w in words(secret.text) if len(w) >= _NAME and not _EVERYDAY.fullmatch(w)}
+        rare = {w for w in words(secret.text) if len(w) >= _MIN_NAME and not _EVERYDAY.fullmatch(w)}
         if repeated:
             warnings.append(f"the {role} repeats {secret.what}, {secret.text!r}")
-        elif secret.is_name and (shared := telling & spoken):
+        elif secret.is_name and (shared := rare & used):
             warnings.append(f"the {role} shares {min(shared)!r} with {secret.what}")
     numbers = _FREQUENCY.sub(" / ", folded(text))
     for name, parameter in private.dimensions:
@@ -129,9 +129,9 @@ def _repeats(text: str, secret: Secret) -> bool:
     joined = "".join(theirs)
     if secret.is_name and joined and joined == "".join(ours):
         return True
-    if all(map(_EVERYDAY.fullmatch, theirs)) or len(joined) < (3 if secret.is_name else _PROSE):
+    if all(map(_EVERYDAY.fullmatch, theirs)) or len(joined) < (3 if secret.is_name else _MIN_TEXT):
         return False
-    if len(joined) < _PROSE and (len(joined) < _NAME or secret.what == _OPERATOR):
+    if len(joined) < _MIN_TEXT and (len(joined) < _MIN_NAME or secret.what == _OPERATOR):
         return f" {' '.join(theirs)} " in f" {' '.join(ours)} "
     return joined in "".join(ours)
 

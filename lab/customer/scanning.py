@@ -3,9 +3,12 @@
 A plain search for each private string would refuse a device called `model` or a note `test`, and
 would miss a leak of half a note. So the search is for what an honest bundle cannot hold:
 
-- a word, or a code of letters and digits, that is neither in the public value nor in the source
-  text of the writers, which was written before any secret existed;
+- a word, or a code of letters and digits, that is neither in the public value nor in
+  `vocabulary.txt`, the fixed wording of a bundle;
 - a number of six or more digits, outside the places where the model's own numbers stand.
+
+The wording is listed, and not taken from a second bundle made for comparison, because a writer that
+leaked a path, a date or a user's name would put it in both. The tests name any word to be added.
 """
 
 import html
@@ -18,21 +21,15 @@ from itertools import product
 
 from lab.customer.private import Private, Secret, folded, words
 from lab.customer.public import PublicModel, file_names
+from lab.drawing.pages import render_page
 from models.errors import ExportError
 from models.geometry import format_parameter
 
-_WRITERS = """
-customer/contents.py customer/datasheet.py customer/public.py formats/spice/ltspice.py
-formats/poles.py formats/spice/writer.py formats/sweeps/touchstone/writer.py drawing/figures.py
-drawing/ladder_layout.py drawing/schematic.py drawing/sweep_plots.py drawing/templates/base.html
-drawing/templates/datasheet.html
-"""
-# What those spell at run time: units with their prefixes, and JSON's own word.
-_SPELLED = ["null", *map("".join, product("yzafpnu\N{MICRO SIGN}mkGT", ["Hz", *"sFH\N{OHM SIGN}"]))]
+_PREFIXES, _UNITS = "yzafpnu\N{MICRO SIGN}mkGT", ["Hz", *"sFH\N{OHM SIGN}"]
 # What tells nothing, and where any word or run of digits may turn up by chance.
-_MECHANICAL = re.compile(
+_MARKUP = re.compile(
     r"^[0-9a-f]{64}(?=  )"  # a checksum
-    r"|^[-+\d.e ]+$"  # Touchstone data, which are compared with the model instead
+    r"|^[-+\d.e]*(?: +[-+\d.e]+)+$"  # Touchstone data, which are compared with the model instead
     r'| (?:d|x|y|width|height|viewBox|style|transform|stroke-\w+)="[^"]*"'  # how a shape is drawn
     r'|(?<=[#"])f[0-9a-f]{8}-\d+'  # an id in a figure
     r'|</?\w+| [\w-]+(?==")|url(?=\()'  # the names of tags and attributes
@@ -51,11 +48,11 @@ def scan(files: Mapping[str, bytes], public: PublicModel, private: Private) -> N
     marks = [(secret, _marks(folded(secret.text), public) - known) for secret in secrets]
     for name, data in files.items():
         text = f"{folded(name)}\n{_readable(data)}"
-        strange = _terms(text) - known
-        present = strange | _numbers(text)
+        unknown = _terms(text) - known
+        present = unknown | _numbers(text)
         for secret, wanted in marks:
-            glued = {w for w in wanted for term in strange if len(w) > 3 and w in term}
-            if found := wanted & present | glued:
+            embedded = {w for w in wanted for term in unknown if len(w) > 3 and w in term}
+            if found := wanted & present | embedded:
                 raise ExportError(
                     f"{name} would give away {secret.what} (it holds {min(found)!r}), so nothing "
                     "was written; this is a fault in antlab, so please report it"
@@ -73,18 +70,19 @@ def _known(public: PublicModel) -> set[str]:
     chosen = folded(" ".join([public.name, public.plane, *names]))
     parts = (text for element in circuit.elements for text in (element.name, *element.nodes))
     drawn = folded(" ".join([circuit.topology, *circuit.pins, *parts]))
-    return _wording() | _terms(f"{chosen} {drawn}") | _numbers(chosen)
+    return _vocabulary() | _terms(f"{chosen} {drawn}") | _numbers(chosen)
 
 
 @cache
-def _wording() -> set[str]:
-    sources = [package_files("lab").joinpath(name).read_text("utf-8") for name in _WRITERS.split()]
-    return _terms(folded(" ".join([*sources, *_SPELLED])))
+def _vocabulary() -> set[str]:
+    listed = package_files("lab.customer").joinpath("vocabulary.txt").read_text("utf-8")
+    units = map("".join, product(_PREFIXES, _UNITS))
+    return _terms(folded(" ".join([listed, *units, render_page("base.html")])))
 
 
 def _readable(data: bytes) -> str:
     """A file's text with its escapes undone, less its checksums, markup and data rows."""
-    text = html.unescape(_MECHANICAL.sub(" ", data.decode(errors="replace")))
+    text = html.unescape(_MARKUP.sub(" ", data.decode(errors="replace")))
     return folded(re.sub(r"\\(?:x([0-9a-fA-F]{2})|u([0-9a-fA-F]{4}))", _character, text))
 
 

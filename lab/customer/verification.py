@@ -1,4 +1,7 @@
-"""Checking a bundle by itself: before it is written, and whenever it comes back."""
+"""Checking a bundle by itself: before it is written, and whenever it comes back.
+
+Each check gives what it found, as a sentence, or raises ExportError.
+"""
 
 import tempfile
 from collections.abc import Callable, Mapping
@@ -9,21 +12,30 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lab.customer import agreement
-from lab.customer.checksums import checksum, checksum_as_sent, parse_checksums
+from lab.customer.packing import checksum, checksum_as_sent, parse_checksums, read_bundle
 from lab.customer.public import CHECKSUMS, bundle_names
-from lab.customer.unpacking import read_bundle
 from lab.files import PathLike
 from lab.formats.poles import parse_poles
 from lab.formats.spice.reader import Subcircuit, parse_netlist
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.text import naming, read_text
-from lab.ngspice import find_ngspice
+from lab.ngspice import find_ngspice, ngspice_response
+from models.arrays import ComplexArray, FloatArray
+from models.circuits.circuit import Circuit
+from models.circuits.nodal import circuit_response
 from models.errors import AntlabError, ExportError, InputError
 from models.model import Model
+from models.passivity import is_passive, peak_gain
+from models.quantities import format_quantity
 from models.sweep import Sweep
 
 Value = TypeVar("Value")
+
+AGREEMENT = 1e-4  # in S, at every frequency compared
+_ROUNDING = 1e-6  # of a gain that is worked out from element values
+_MOST_ELEMENTS = 50_000
+_MOST_UNKNOWNS = 5000
+_POINTS_WITHOUT_NGSPICE = 41
 
 
 @dataclass(frozen=True)
@@ -82,11 +94,11 @@ def check_files(files: Mapping[str, bytes], *, ngspice: bool) -> Verification:
     bundle = _Bundle(files)
     steps: dict[str, Callable[[], str]] = {
         "checksums": bundle.check_checksums,
-        "passivity": lambda: agreement.check_model_passive(bundle.model),
-        "netlist": lambda: agreement.check_netlist_is_model(bundle.netlist.circuit, bundle.model),
+        "passivity": lambda: _check_model_passive(bundle.model),
+        "netlist": lambda: _check_netlist_is_model(bundle.netlist.circuit, bundle.model),
         "ltspice": bundle.check_library,
-        "touchstone": lambda: agreement.check_touchstone_is_model(bundle.sweep, bundle.model),
-        "response": lambda: agreement.check_netlist_is_touchstone(
+        "touchstone": lambda: _check_touchstone_is_model(bundle.sweep, bundle.model),
+        "response": lambda: _check_netlist_is_touchstone(
             bundle.netlist.circuit, bundle.sweep, ngspice=ngspice
         ),
     }
@@ -175,3 +187,86 @@ class _Bundle:
             more = f"; and {len(faults) - 8} more" if len(faults) > 8 else ""
             raise ExportError("; ".join(faults[:8]) + more)
         return f"all {len(listed)} files match"
+
+
+def _check_model_passive(model: Model) -> str:
+    if not is_passive(model):
+        gain = peak_gain(model)
+        cause = "it is unstable" if np.isinf(gain) else f"its gain reaches {gain:.6g}"
+        raise ExportError(
+            f"the model is not passive: {cause if model.delay >= 0 else 'its delay is negative'}"
+        )
+    return "the model is stable and passive from 0 Hz to infinity, by the exact test"
+
+
+def _check_netlist_is_model(circuit: Circuit, model: Model) -> str:
+    """Compared at each pole and over eight decades, so that the model's passivity carries over."""
+    if circuit.ports != model.ports:
+        raise ExportError(f"the netlist has {circuit.ports} ports and the model {model.ports}")
+    for coupling in circuit.elements:
+        if coupling.kind == "K" and abs(coupling.value) > 1:
+            raise ExportError(f"the netlist is not passive: {coupling.name} is above 1")
+    ringing = model.poles.imag[model.poles.imag > 0] / (2 * np.pi)
+    frequency = np.r_[
+        np.linspace(*model.band, 21)[1:], ringing, model.band[1] * np.logspace(-4, 4, 17)
+    ]
+    response = _response(circuit, frequency)
+    gains = np.linalg.svd(response, compute_uv=False)[:, 0]
+    if gains.max() > 1 + _ROUNDING:
+        where = format_quantity(frequency[gains.argmax()], "Hz")
+        raise ExportError(f"the netlist is not passive: its gain is {gains.max():.7g} at {where}")
+    worst = _difference(response, model.response(frequency), frequency, "the netlist and the model")
+    return f"passive, and equal to the model within {worst:.1g}, in band and out"
+
+
+def _check_touchstone_is_model(sweep: Sweep, model: Model) -> str:
+    if (sweep.ports, sweep.z0) != (model.ports, model.z0) or not np.allclose(
+        sweep.band, model.band
+    ):
+        raise ExportError("its ports, band or reference impedance are not the model's")
+    response = model.response(sweep.frequency)
+    worst = _difference(sweep.s, response, sweep.frequency, "the Touchstone file and the model")
+    return f"equal to the model within {worst:.1g}"
+
+
+def _check_netlist_is_touchstone(circuit: Circuit, sweep: Sweep, *, ngspice: bool) -> str:
+    if circuit.ports != sweep.ports:
+        raise ExportError(
+            f"the netlist has {circuit.ports} ports and the Touchstone file {sweep.ports}"
+        )
+    if ngspice:
+        even = np.linspace(*sweep.band, sweep.points)
+        if sweep.points < 3 or np.abs(sweep.frequency - even).max() > 1e-9 * sweep.band[1]:
+            raise ExportError("the Touchstone file has lost the even steps that it was written at")
+        picked = np.arange(sweep.points)
+        response = ngspice_response(circuit, sweep.band, sweep.points)
+    else:
+        picked = np.unique(np.linspace(0, sweep.points - 1, _POINTS_WITHOUT_NGSPICE).astype(int))
+        response = _response(circuit, np.maximum(sweep.frequency[picked], 1e-12 * sweep.band[1]))
+    pair = "the netlist and the Touchstone file"
+    worst = _difference(response, sweep.s[picked], sweep.frequency[picked], pair)
+    how = "ngspice" if ngspice else "nodal analysis"
+    return f"netlist equal to Touchstone within {worst:.1g}, by {how} at {len(picked)} points"
+
+
+def _response(circuit: Circuit, frequency: FloatArray) -> ComplexArray:
+    nodes = {node for element in circuit.elements for node in element.nodes}
+    unknowns = len(nodes) + sum(element.kind in "RLT" for element in circuit.elements)
+    if unknowns > _MOST_UNKNOWNS or len(circuit.elements) > _MOST_ELEMENTS:
+        raise ExportError(
+            f"the netlist is too large to check, with {len(circuit.elements)} elements"
+        )
+    response = circuit_response(circuit, frequency)
+    if not np.isfinite(response).all():
+        raise ExportError("the netlist has no finite response: a value in it is out of all range")
+    return response
+
+
+def _difference(
+    first: ComplexArray, second: ComplexArray, frequency: FloatArray, pair: str
+) -> float:
+    gaps = np.abs(first - second).max(axis=(1, 2))
+    if not gaps.max() <= AGREEMENT:
+        where = format_quantity(frequency[gaps.argmax()], "Hz")
+        raise ExportError(f"{pair} differ by {gaps.max():.2g} at {where}; {AGREEMENT:g} is allowed")
+    return float(gaps.max())

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from db.sweeps import add_sweep
-from lab.customer.checksums import write_checksums
 from lab.customer.contents import bundle_files
+from lab.customer.packing import write_checksums
 from lab.customer.public import CHECKSUMS, PublicModel
 from models.circuits.synthesis import synthesise
 from models.geometry import parse_geometry

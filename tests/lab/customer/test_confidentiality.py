@@ -1,8 +1,10 @@
 """Nothing private leaves, and nothing honest is refused."""
 
+import compileall
 import io
 import os
 import re
+import shutil
 import string
 import subprocess
 import sys
@@ -363,3 +365,27 @@ def test_words_of_the_public_name_and_plane_are_no_leak():
     )
     with pytest.raises(ExportError, match="the note"):
         scan({"ANT-1.html": files["ANT-1.html"] + b"SMA connector"}, public, private)
+
+
+def test_a_writer_that_leaks_its_surroundings_stops_the_export(database, tmp_path, monkeypatch):
+    """Such a leak would be in any bundle made for comparison too."""
+    record, honest = store(database), contents.symbol
+    for leak, what in [(f"{record.stored_at:%Y-%m-%d}", "date"), (database.name, "database")]:
+        monkeypatch.setattr(contents, "symbol", lambda *a, leak=leak: honest(*a) + leak)
+        with pytest.raises(ExportError, match=f"would give away the {what}"):
+            export(database, "falcon", name="ANT-1", output=tmp_path / "out")
+
+
+def test_export_needs_no_source_file(database, tmp_path):
+    store(database)
+    export(database, "falcon", name="ANT-1", output=tmp_path / "first.zip")
+    package = tmp_path / "lab"
+    shutil.copytree(Path(exporting.__file__).parents[1], package)
+    compileall.compile_dir(package, quiet=1, legacy=True)
+    for source in package.rglob("*.py"):
+        source.unlink()
+    code = "import lab, runpy; print(lab.__file__); runpy.run_module('lab', run_name='__main__')"
+    command = [sys.executable, "-c", code, "--db", "antlab.db", "export", "falcon", "--as", "ANT-1"]
+    run = subprocess.run([*command, "-o", "second.zip"], cwd=tmp_path, capture_output=True)
+    assert run.stdout.splitlines()[0].endswith(b"__init__.pyc")
+    assert (tmp_path / "second.zip").read_bytes() == (tmp_path / "first.zip").read_bytes()

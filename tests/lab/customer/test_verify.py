@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from lab import ngspice
-from lab.customer import unpacking, verification
+from lab.customer import packing, verification
 from lab.customer.packing import zip_bytes
 from lab.customer.verification import verify
 from models.errors import InputError
@@ -150,7 +150,7 @@ def test_what_is_no_bundle_is_refused(tmp_path, monkeypatch):
     (tmp_path / "cut.zip").write_bytes(zip_bytes(sample("brune")[1])[:5000])
     zipped(tmp_path / "large.zip", [("x", bytes(2_000_000))])
     zipped(tmp_path / "other.zip", [("x.txt", b"x")])
-    monkeypatch.setattr(unpacking, "MAX_BYTES", 1_000_000)
+    monkeypatch.setattr(packing, "MAX_BYTES", 1_000_000)
     for name, message in [
         ("none", "no such"),
         ("empty", "not a bundle"),
@@ -171,7 +171,7 @@ def test_damage_to_a_zip_is_reported_or_harmless(tmp_path):
         data[place] ^= int(rng.integers(1, 256))
         (tmp_path / "b.zip").write_bytes(data)
         try:
-            found = unpacking.read_bundle(tmp_path / "b.zip")
+            found = packing.read_bundle(tmp_path / "b.zip")
         except InputError:
             refused += 1
         else:
