@@ -50,7 +50,7 @@ def synthesise(
     probes = np.concatenate([band, _outside_band(model)])
     best, least = None, _ACCEPTABLE
     for bare in _candidates(_without_idle_poles(model, 10 * ROUNDING), form):
-        circuit = _behind_line(bare, model.delay)
+        circuit = behind_line(bare, model.delay)
         with suppress(FitError):
             difference = circuit_response(circuit, probes) - model.response(probes)
             if (largest := float(np.abs(difference).max())) < least:
@@ -103,7 +103,7 @@ def _inverted_circuit(model: Model, tolerance: float) -> Circuit:
     if model.ports != 1:
         raise FitError("resistance inversion is for one-ports; use --circuit positive or foster")
     foster = foster_of(model)
-    circuit = _behind_line(_foster_circuit(inverted(foster), model), model.delay)
+    circuit = behind_line(_foster_circuit(inverted(foster), model), model.delay)
     frequency = np.linspace(*model.band, 401) + 1e-9 * model.band[1]
     error = rms(circuit_response(circuit, frequency) - model.response(frequency))
     if error > tolerance:
@@ -115,7 +115,7 @@ def _inverted_circuit(model: Model, tolerance: float) -> Circuit:
     return kind(circuit.topology, 1, circuit.elements, circuit.z0, error)
 
 
-def _behind_line(circuit: Circuit, delay: float) -> Circuit:
+def behind_line(circuit: Circuit, delay: float) -> Circuit:
     """The circuit with an ideal line between each port and what was connected to it."""
     if not delay:
         return circuit
