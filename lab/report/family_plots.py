@@ -47,7 +47,7 @@ _LONGEST_LEGEND, _LONGEST_NAME, _MOST_TRENDS = 12, 32, 12
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class PlottedSweep:
     """A one-port to draw. Traces of one `group`, such as a geometry, share a colour."""
 
     label: str
@@ -55,6 +55,9 @@ class Trace:
     group: object
     dashed: bool = False
     model: Model | None = None
+
+
+Trace = PlottedSweep
 
 
 def colours(count: int) -> list[str]:
@@ -65,7 +68,9 @@ def colours(count: int) -> list[str]:
 
 
 @house_style()
-def overlay_figure(traces: Sequence[Trace], kind: str, *, vswr: float, title: str = "") -> Figure:
+def overlay_figure(
+    traces: Sequence[PlottedSweep], kind: str, *, vswr: float, title: str = ""
+) -> Figure:
     """`kind` is a key of _PANELS. What needs phase shows only the traces that have it."""
     rows = _PANELS[kind]
     if not any(trace.sweep.has_phase for trace in traces):
@@ -96,7 +101,7 @@ def overlay_figure(traces: Sequence[Trace], kind: str, *, vswr: float, title: st
     return figure
 
 
-def _draw(axes: Mapping[str, Axes], trace: Trace, colour: str, named: bool) -> None:
+def _draw(axes: Mapping[str, Axes], trace: PlottedSweep, colour: str, named: bool) -> None:
     sweep, model, label = trace.sweep, trace.model, "trace" * named
     if "s11" in axes:
         sweep_plots.draw_magnitude(axes["s11"], sweep, model, colour=colour, label=label)

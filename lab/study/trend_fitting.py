@@ -27,8 +27,7 @@ from models.trends.band_tracks import Track, track_bands
 from models.trends.branches import circuit_series
 from models.trends.judging import judge
 from models.trends.orders import FamilyFit, fit_family
-from models.trends.series import Series
-from models.trends.trend import Trend
+from models.trends.trend import Series, Trend
 
 _POOR = 0.04  # RMS error in S
 

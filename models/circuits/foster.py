@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.arrays import ComplexArray
-from models.circuits.admittance import admittance_of
+from models.arrays import ComplexArray, FloatArray
+from models.circuits.admittance import Admittance, admittance_of, model_of
 from models.circuits.circuit import REFERENCE, Element
 from models.errors import FitError
 from models.model import Model
@@ -138,17 +138,58 @@ def foster_from_terms(
     return Foster(float(constant), float(slope), tuple(branches))
 
 
-def _second_order(pole: complex, residue: complex, other: complex, its_residue: complex) -> Branch:
-    """The branch whose admittance is the sum of two terms (eqs. 12-16)."""
-    total = (residue + its_residue).real or _ROUNDING * abs(residue)  # 1 / L
-    leak = -(residue * other + its_residue * pole).real / total  # G / C
-    decay = -(pole + other).real - leak  # R / L
+def branch_elements(poles: ComplexArray, residues: ComplexArray) -> FloatArray:
+    """R and L of the branch that has one term (eq. 9); R, L, C and G of one with two (eqs. 14-16).
+
+    The terms lie along the first axis of each argument, and the elements along that of the result.
+    """
+    inductance = 1 / residues.sum(axis=0).real
+    if len(poles) == 1:
+        return np.array([-poles[0].real * inductance, inductance])
+    leak = -(residues * poles[::-1]).sum(axis=0).real * inductance  # G / C
+    decay = -poles.sum(axis=0).real - leak  # R / L
     # Eq. 15, factored so that nothing cancels.
-    capacitance = -(total**3) / (residue * its_residue * (pole - other) ** 2).real
+    capacitance = -1 / (inductance**3 * (residues.prod(axis=0) * (poles[0] - poles[1]) ** 2).real)
+    return np.array([decay * inductance, inductance, capacitance, leak * capacitance])
+
+
+def _second_order(pole: complex, residue: complex, other: complex, its_residue: complex) -> Branch:
+    """The branch whose admittance is the sum of two terms, less any loss that is only rounding."""
+    if not (residue + its_residue).real:  # L would be infinite
+        residue, its_residue = (r + _ROUNDING * abs(residue) / 2 for r in (residue, its_residue))
+    terms = np.array([[pole, other], [residue, its_residue]], complex)
+    resistance, inductance, capacitance, conductance = branch_elements(*terms).tolist()
     least = _ROUNDING * math.sqrt(abs(pole * other))
     return Branch(
-        resistance=decay / total if abs(decay) > least else 0.0,
-        inductance=1 / total,
-        capacitance=capacitance,
-        conductance=leak * capacitance if abs(leak) > least else 0.0,
+        resistance if abs(resistance / inductance) > least else 0.0,
+        inductance,
+        capacitance,
+        conductance if abs(conductance / capacitance) > least else 0.0,
     )
+
+
+def model_of_foster(foster: Foster, like: Model) -> Model:
+    """The S model of `foster`, with the band, reference impedance and delay of `like`.
+
+    A branch has Y = (G + s C) / (1 + (R + s L)(G + s C)), or 1 / (R + s L) without C.
+    """
+    poles: list[complex] = []
+    residues: list[complex] = []
+    for branch in foster.branches:
+        if branch.capacitance is None:
+            poles.append(branch.pole)
+            residues.append(1 / branch.inductance)
+            continue
+        leak = branch.conductance / branch.capacitance
+        total, first = -(branch.resistance / branch.inductance + leak), branch.pole
+        second = first.conjugate() if first.imag else total - first
+        for pole, other in ((first, second), (second, first)):
+            poles.append(pole)
+            residues.append((pole + leak) / (branch.inductance * (pole - other)))
+    admittance = Admittance(
+        np.array(poles, complex),
+        np.array(residues, complex).reshape(-1, 1, 1),
+        np.array([[foster.conductance]]),
+        np.array([[foster.capacitance]]),
+    )
+    return replace(model_of(admittance, like.band, like.z0), delay=like.delay)

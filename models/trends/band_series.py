@@ -13,7 +13,7 @@ from models.antenna.smoothing import trace_noise
 from models.arrays import FloatArray
 from models.sweep import Sweep
 from models.trends.band_tracks import Feature, Track, features_of
-from models.trends.series import Quantity, Series
+from models.trends.trend import Quantity, Series
 
 _TRIALS = 12
 # Key: label, unit and peers.

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from models.antenna.bands import Band, Dip, find_bands, find_dips
 from models.sweep import Sweep
 
 Feature: TypeAlias = Band | Dip
 Track: TypeAlias = list[Feature | None]
+F = TypeVar("F", bound=Feature)
 
 _FARTHEST = math.log(1.5)  # the largest move between neighbours, if dips also come and go
+_DEPTH_WEIGHT = 0.3  # of a change in |S11| at the dip, beside the logarithm of its move
 
 
 def track_bands(sweeps: Sequence[Sweep], vswr: float) -> list[Track]:
@@ -63,6 +65,12 @@ def link(features: Sequence[Sequence[Feature]]) -> list[Track]:
     return sorted(tracks, key=_centre)
 
 
+def counterparts(own: Sequence[F], others: Sequence[F]) -> list[F | None]:
+    """For each band or dip of one sweep, the same one in another sweep; both are by frequency."""
+    partners = _align(others, own)
+    return [others[partners[k]] if k in partners else None for k in range(len(own))]
+
+
 def _centre(track: Track) -> float:
     resonances = sorted(feature.resonance for feature in track if feature)
     return resonances[len(resonances) // 2]
@@ -71,7 +79,7 @@ def _centre(track: Track) -> float:
 def _cost(first: Feature, second: Feature) -> float:
     move = abs(math.log((first.resonance + 1) / (second.resonance + 1)))
     depths = [10 ** (-feature.return_loss_db / 20) for feature in (first, second)]
-    return move + 0.3 * abs(depths[0] - depths[1])
+    return move + _DEPTH_WEIGHT * abs(depths[0] - depths[1])
 
 
 def _align(old: Sequence[Feature], new: Sequence[Feature]) -> dict[int, int]:

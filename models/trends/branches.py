@@ -11,12 +11,14 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from models.arrays import ComplexArray, FloatArray, IntArray
+from models.circuits.foster import branch_elements
 from models.trends.estimate import Estimate
 from models.trends.orders import FamilyFit
-from models.trends.series import Quantity, Series
+from models.trends.trend import Quantity, Series
 
 _TOP = 0.88  # of the sweep: a pole above this may stand in for others beyond it
 _FINEST = 1e-5  # no element is known better than this, relatively
+_DAMPING_WEIGHT, _RESIDUE_WEIGHT = 0.15, 0.3  # beside the distance between two poles
 # Symbol: unit, and the group of its peers.
 _SYMBOLS = {
     "f{}": ("Hz", "frequency"),
@@ -114,8 +116,8 @@ def _match(first: Estimate, second: Estimate) -> IntArray:
     Damping and residue count too: they tell two branches apart when their frequencies cross.
     """
     cost = _distance(first.poles, second.poles)
-    cost += 0.15 * _distance(first.poles.real, second.poles.real)
-    cost += 0.3 * _distance(first.residues, second.residues)
+    cost += _DAMPING_WEIGHT * _distance(first.poles.real, second.poles.real)
+    cost += _RESIDUE_WEIGHT * _distance(first.residues, second.residues)
     rows, columns = linear_sum_assignment(cost)
     places = np.full(first.order, -1)
     places[rows] = columns
@@ -141,28 +143,21 @@ def _uncertain_values(
 def _values(
     terms: ComplexArray, places: IntArray, tracks: Tracks, family: FamilyFit
 ) -> dict[str, FloatArray]:
-    """Yousaf eqs. 7, 9 and 14-16 in SI units, for each row of `terms`; NaN for a lost branch."""
+    """The Foster elements in SI units, for each row of `terms`; NaN for a lost branch."""
     order, scale, z0 = terms.shape[1] // 2 - 1, 2 * np.pi * family.band[1], family.z0
     values = {"R0": z0 / terms[:, -2].real, "C0": terms[:, -1].real / (scale * z0)}
     for number, branch in enumerate(tracks.branches, 1):
         at = places[list(branch)]
         p, r = terms[:, at].T * scale, terms[:, order + at].T * scale / z0
         whole = (at >= 0).all() and abs(p[:, 0].sum().imag) <= 1e-9 * np.abs(p[:, 0]).sum()
-        inductance = 1 / r.sum(axis=0).real if whole else np.full(len(terms), np.nan)
-        found = {"R{}": -p[0].real * inductance, "L{}": inductance}
+        elements = branch_elements(p, r) * (1 if whole else np.nan)
+        found = dict(zip(("R{}", "L{}", "C{}", "G{}"), elements, strict=False))
         if len(branch) == 2:
-            damping, square = -p.sum(axis=0).real, (p[0] * p[1]).real
-            leak = -(r[0] * p[1] + r[1] * p[0]).real * inductance
-            resistance = (damping - leak) * inductance
-            capacitance = 1 / (inductance * square - resistance * leak)
             found |= {
                 "f{}": np.abs(p[0].imag) / (2 * np.pi) * (1 if whole and p[0, 0].imag else np.nan),
-                "Q{}": np.sqrt(square) / damping * (1 if whole else np.nan),
-                "R{}": resistance,
-                "C{}": capacitance,
-                "G{}": leak * capacitance,
-                "G{0}/R{0}": leak * capacitance / resistance,
-                "C{0}/L{0}": capacitance / inductance,
+                "Q{}": np.sqrt((p[0] * p[1]).real) / -p.sum(axis=0).real * (1 if whole else np.nan),
+                "G{0}/R{0}": found["G{}"] / found["R{}"],
+                "C{0}/L{0}": found["C{}"] / found["L{}"],
             }
         values |= {symbol.format(number): value for symbol, value in found.items()}
     return values

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.arrays import ComplexArray, FloatArray, rms
+from models.circuits.foster import branch_elements
 from models.errors import InputError
 from models.sweep import Sweep
 from models.trends.branches import track_branches
@@ -176,16 +177,16 @@ def _circuit_encodings(family: FamilyFit, frequency: FloatArray) -> list[Encodin
         return reflection(row, np.asarray((b1 * s + b0) / (s**2 + a1 * s + a0), complex))
 
     def from_elements(row: FloatArray) -> ComplexArray:
-        inductance, resistance, capacitance, conductance = row[2:].reshape(4, -1)
+        resistance, inductance, capacitance, conductance = row[2:].reshape(4, -1)
         across = np.where(series_only, 0, 1 / (conductance + s * capacitance))
         return reflection(row, np.reciprocal(resistance + s * inductance + across, dtype=complex))
 
     with np.errstate(all="ignore"):
-        leak = b0 / b1
-        capacitance = np.where(series_only, 1, b1 / (a0 - (a1 - leak) * leak))
-        elements = np.hstack([shunt, 1 / b1, (a1 - leak) / b1, capacitance, leak * capacitance])
+        elements = branch_elements(np.array([p, q]), np.array([r, t]))
+        elements[2:] = np.where(series_only, 1, elements[2:])  # unused, and otherwise infinite
+        elements[:2] = np.where(series_only, branch_elements(p[None], r[None]), elements[:2])
     found = [
-        Encoding("the circuit's elements", elements, from_elements),
+        Encoding("the circuit's elements", np.hstack([shunt, *elements]), from_elements),
         Encoding("the circuit's poles", np.hstack([shunt, b1, b0, a1, a0]), from_sections),
     ]
     return [encoding for encoding in found if np.isfinite(encoding.rows).all()]

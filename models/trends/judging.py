@@ -15,15 +15,15 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from models.arrays import BoolArray, FloatArray, IntArray
-from models.trends.series import Series
 from models.trends.statistics import Law, Line, fit_law, fit_line, pearson, smooth_scatter, spearman
-from models.trends.trend import Trend
+from models.trends.trend import Series, Trend
 
-_CLEAR = 5.0  # standard errors by which a slope must stand out
+_SIGMAS = 5.0  # standard errors by which a slope must stand out
 _ORDER_AGREEMENT = 0.35  # the share by which a neighbouring order's slope may differ
 _REVERSAL = 0.25  # the share of its range by which a curve may run against its trend
-_ALONE = 50.0  # times the spread of steady peers by which three points must move
-_FALSE_DISCOVERIES = 0.1
+_BEND_RATIO = 50.0  # times the spread of steady peers by which three points must move
+_FALSE_DISCOVERY_RATE = 0.1
+_SIGNIFICANCE = 0.05
 _ROUND_OFF = 0.02  # of its uncertainty: an element under this in every device is not there
 _UNTESTED = ("absent", "too few", "noise")
 
@@ -66,20 +66,20 @@ def judge(
         for group in {each.peers for each in series if each.peers}
     }
     scatters = {group: _shared_scatter(peers) for group, peers in groups.items()}
-    trends, towering = [], []
+    trends, significant = [], []
     for each, own in zip(series, points, strict=True):
         others = {n: _by_device(*found, x, device_of) for n, found in each.by_order.items()}
         group = each.peers or ""
-        scatter, alone = scatters.get(group), _moves_alone(own, groups.get(group, []))
-        trends.append(_trend(each, own, others, 0.0 if alone else scatter or 0.0, alone))
-        towering.append(alone or _towers(own, scatter))
+        scatter, bends = scatters.get(group), _bends_without_scatter(own, groups.get(group, []))
+        trends.append(_trend(each, own, others, 0.0 if bends else scatter or 0.0, bends))
+        significant.append(bends or _exceeds_peer_scatter(own, scatter))
     tested = [k for k, trend in enumerate(trends) if trend.verdict not in _UNTESTED]
-    chances = {k: _chance(points[k]) for k in tested}
-    threshold = _threshold(list(chances.values()))
-    for k, chance in chances.items():
-        lucky = chance > threshold and not towering[k]
-        if trends[k].robust and (confounded or lucky):
-            trends[k] = replace(trends[k], verdict="chance" if lucky else "confounded", law=None)
+    p_values = {k: _p_value(points[k]) for k in tested}
+    threshold = _benjamini_hochberg(list(p_values.values()))
+    for k, p_value in p_values.items():
+        chance = p_value > threshold and not significant[k]
+        if trends[k].robust and (confounded or chance):
+            trends[k] = replace(trends[k], verdict="chance" if chance else "confounded", law=None)
     return tuple(trends)
 
 
@@ -116,7 +116,7 @@ def _shared_scatter(peers: Sequence[_Points]) -> float:
 
 
 def _trend(
-    series: Series, points: _Points, others: dict[int, _Points], scatter: float, alone: bool
+    series: Series, points: _Points, others: dict[int, _Points], scatter: float, bends: bool
 ) -> Trend:
     def listed(values: FloatArray) -> tuple[float | None, ...]:
         remaining = iter(values.tolist())
@@ -131,14 +131,14 @@ def _trend(
         return trend
     line = points.line()
     lines = {order: other.line() if other.enough else None for order, other in others.items()}
-    clear = abs(line.slope) / _CLEAR
+    clear = abs(line.slope) / _SIGMAS
     if clear <= line.noise:
         verdict = "noise"
     elif not all(_agrees(line, other, series.settled) for other in lines.values()):
         verdict = "order"
     elif clear < points.line((points.repeatability or 0) / np.sqrt(points.repeats)).noise:
         verdict = "repeats"
-    elif not alone and _chance(points) > 0.05:
+    elif not bends and _p_value(points) > _SIGNIFICANCE:
         verdict = "unsteady"
     else:
         verdict = "scatter" if clear < points.line(scatter * points.size).noise else "robust"
@@ -164,7 +164,7 @@ def _agrees(line: Line, other: Line | None, settled: bool) -> bool:
     return abs(other.slope - line.slope) <= allowed
 
 
-def _chance(points: _Points) -> float:
+def _p_value(points: _Points) -> float:
     """The p-value of the slope against the scatter about a line, or about a one-way curve.
 
     Curvature is no evidence against a trend, though the scatter about a line counts it so.
@@ -182,15 +182,15 @@ def _chance(points: _Points) -> float:
     return min(each.p_value for each in (line, *lines))
 
 
-def _towers(points: _Points, scatter: float | None) -> bool:
-    """Whether the slope is so far above the scatter of its peers that luck cannot explain it."""
+def _exceeds_peer_scatter(points: _Points, scatter: float | None) -> bool:
+    """Whether the slope is so far above the scatter of its peers that chance cannot explain it."""
     if scatter is None or len(points.x) < 4:
         return False
     line = points.line(np.hypot(scatter * points.size, points.uncertainty))
-    return abs(line.slope) > 2 * _CLEAR * line.noise
+    return abs(line.slope) > 2 * _SIGMAS * line.noise
 
 
-def _moves_alone(points: _Points, peers: Sequence[_Points]) -> bool:
+def _bends_without_scatter(points: _Points, peers: Sequence[_Points]) -> bool:
     """Whether three points run one way, by far more than like quantities differ at all.
 
     Three points cannot tell a bend from scatter. But where two or more peers stay put from one
@@ -205,11 +205,11 @@ def _moves_alone(points: _Points, peers: Sequence[_Points]) -> bool:
         if peer.enough and peer.size
     )
     steady = spreads[max(1, len(spreads) // 4)] if len(spreads) > 3 else np.inf
-    return bool(steps[0] * steps[1] > 0 and abs(steps.sum()) > _ALONE * steady)
+    return bool(steps[0] * steps[1] > 0 and abs(steps.sum()) > _BEND_RATIO * steady)
 
 
-def _threshold(chances: Sequence[float]) -> float:
+def _benjamini_hochberg(p_values: Sequence[float]) -> float:
     """The largest p-value that passes Benjamini and Hochberg's (1995) control of false finds."""
-    ordered = np.sort(chances)
+    ordered = np.sort(p_values)
     ranks = np.arange(1, len(ordered) + 1) / max(len(ordered), 1)
-    return float(ordered[ordered <= _FALSE_DISCOVERIES * ranks].max(initial=0))
+    return float(ordered[ordered <= _FALSE_DISCOVERY_RATE * ranks].max(initial=0))

@@ -1,4 +1,7 @@
-"""Straight lines, correlations and simple laws through a few points."""
+"""Straight lines, correlations and simple laws through a few points.
+
+By hand because scipy.stats takes no known uncertainties, and half a second to import.
+"""
 
 from __future__ import annotations
 

@@ -1,11 +1,11 @@
-"""What can be said of one quantity against one parameter."""
+"""A quantity across the sweeps of a family, and what can be said of it against one parameter."""
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal
 
-from models.trends.series import Quantity
+from models.arrays import FloatArray
 from models.trends.statistics import FORMULAS, Law
 
 # Each verdict in words. They are tried in this order, and the first that applies is given.
@@ -21,6 +21,40 @@ VERDICTS = {
     "confounded": "another parameter changes along with this one",
     "robust": "it passes every check",
 }
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """name: such as `C0`, `f2` or `band1_resonance`. label: the same in words.
+
+    branch_number, band_number: of the one it belongs to, from 1.
+    in_band: false for R0, C0 and every branch that does not ring within the sweep.
+    """
+
+    name: str
+    label: str
+    unit: str
+    kind: Literal["band", "power", "performance", "circuit"]
+    branch_number: int | None = None
+    band_number: int | None = None
+    in_band: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """values, uncertainties: (sweeps,), NaN where a sweep has none.
+
+    peers: the name of a group of quantities whose relative scatter between devices is alike.
+    by_order: the values and uncertainties that neighbouring orders give.
+    settled: higher orders only add noise to it, so they may contradict it but need not confirm it.
+    """
+
+    quantity: Quantity
+    values: FloatArray
+    uncertainties: FloatArray
+    peers: str | None = None
+    by_order: dict[int, tuple[FloatArray, FloatArray]] = field(default_factory=dict)
+    settled: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,7 +95,7 @@ class Trend:
         return self.verdict == "robust"
 
     def to_dict(self) -> dict[str, Any]:
-        own = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
         law = self.law and {**asdict(self.law), "formula": FORMULAS[self.law.form]}
         return {
             **asdict(self.quantity),
@@ -75,8 +109,8 @@ class Trend:
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Trend:
         """The inverse of `to_dict`, also after a trip through JSON."""
-        own = {field.name: document[field.name] for field in fields(cls)[1:]}
+        own = {each.name: document[each.name] for each in fields(cls)[1:]}
         own = {name: tuple(v) if isinstance(v, list) else v for name, v in own.items()}
         own["law"] = own["law"] and Law(own["law"]["form"], tuple(own["law"]["coefficients"]))
         own["order_slopes"] = tuple((row["order"], row["slope"]) for row in own["order_slopes"])
-        return cls(Quantity(*(document[field.name] for field in fields(Quantity))), **own)
+        return cls(Quantity(*(document[each.name] for each in fields(Quantity))), **own)

@@ -9,9 +9,8 @@ from db.attachments import (
 )
 from db.studies import add_study, find_study
 from models.antenna.performance import Curve
-from models.trends.series import Quantity
 from models.trends.statistics import Law
-from models.trends.trend import Trend
+from models.trends.trend import Quantity, Trend
 from tests.support.databases import store
 
 QUANTITY = Quantity("C1", "C1", "F", "circuit", branch_number=1)

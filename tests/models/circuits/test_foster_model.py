@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from models.circuits.foster import Branch, Foster
-from models.circuits.foster_model import model_of_foster
+from models.circuits.foster import Branch, Foster, model_of_foster
 from models.model import Model
 
 

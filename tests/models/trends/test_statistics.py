@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from models.trends.judging import judge
-from models.trends.series import Quantity, Series
 from models.trends.statistics import fit_law, fit_line, pearson, spearman
+from models.trends.trend import Quantity, Series
 
 X = np.array([1.0, 3.8, 7.8, 11.8])
 
@@ -82,3 +82,36 @@ def test_devices_that_merely_scatter_seldom_show_a_trend():
         family = [series(100 + random.normal(size=4), peers="element") for _ in range(12)]
         fooled += any(trend.robust for trend in judge(family, X, np.arange(4)))
     assert fooled <= 2
+
+
+def test_a_slope_within_the_scatter_of_like_quantities_is_scatter():
+    """Its own four points lie on a line by luck; those of its peers show how devices differ."""
+    peers = [series(100 + k * np.array([1, -1, 1, -1]), peers="element") for k in (1, 2, 3)]
+    straight = series(100 + 0.2 * X, peers="element")
+    assert verdict(straight).verdict == "robust"
+    assert judge([straight, *peers], X, np.arange(4))[0].verdict == "scatter"
+
+
+def test_a_slope_that_one_of_many_quantities_would_show_is_chance():
+    marginal, unsteady = series([1, 5.6, 6.6, 12.5]), series([1, 9, 2, 8])
+    assert 0.01 < verdict(marginal).p_value < 0.05
+    assert judge([marginal, unsteady], X, np.arange(4))[0].verdict == "robust"
+    assert judge([marginal, *[unsteady] * 20], X, np.arange(4))[0].verdict == "chance"
+    assert judge([marginal] * 10 + [unsteady] * 10, X, np.arange(4))[0].verdict == "robust"
+
+
+def test_a_slope_far_above_the_scatter_of_its_peers_is_no_chance():
+    steady = [series(100 + 0.01 * np.array([1, -1, 1, -1]), peers="element")] * 20
+    marginal = series([101, 105.6, 106.6, 112.5], peers="element")
+    assert judge([marginal, *steady, *[series([1, 9, 2, 8])] * 20], X, np.arange(4))[0].robust
+
+
+def test_three_points_that_bend_are_robust_only_beside_steady_peers():
+    bent, steady = series([31, 32, 39], peers="element"), series([5, 5, 5], peers="element")
+    assert verdict(bent, x=[1, 2, 3]).verdict == "unsteady"
+    assert judge([bent, *[steady] * 4], np.array([1.0, 2, 3]), np.arange(3))[0].robust
+
+
+def test_an_element_that_is_zero_to_round_off_is_absent():
+    assert verdict(series(1e-6 * X, settled=True)).verdict == "absent"
+    assert verdict(series(1e-6 * X)).verdict == "noise"
