@@ -2,24 +2,34 @@
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray, FloatArray, rms
+from models.sweep import Sweep
 
-_FEWEST_POINTS = 30
 _MEDIAN_OF_UNIT_NORMAL = 0.6745
 
 
-def trace_noise(values: FloatArray | ComplexArray) -> float:
+def trace_noise(values: FloatArray | ComplexArray, fewest: int = 30) -> float:
     """The standard deviation of white noise on real values, or on each part of complex ones.
 
-    Fourth differences cancel the smooth trace, and their median ignores sharp resonances. A
-    trace too short to tell noise from shape has none.
+    Sixth differences along the first axis cancel the smooth trace, and their median ignores sharp
+    resonances. A trace of under `fewest` points, too short to tell noise from shape, has none.
     """
-    if len(values) < _FEWEST_POINTS:
+    if len(values) < fewest:
         return 0.0
-    differences = np.diff(values, 4)
-    if np.iscomplexobj(differences):
-        differences = np.concatenate([differences.real, differences.imag])
-    return float(np.median(np.abs(differences)) / _MEDIAN_OF_UNIT_NORMAL / np.sqrt(70))
+    median = np.sqrt(np.log(4)) if np.iscomplexobj(values) else _MEDIAN_OF_UNIT_NORMAL
+    roughness = np.median(np.abs(np.diff(values, 6, axis=0)), axis=0)
+    return rms(roughness) / float(median * np.sqrt(924))  # 924: binomial weights, squared
+
+
+def noise_of(sweep: Sweep) -> float:
+    """The RMS noise in S; on a coarse sweep, what is not smooth."""
+    return 2**0.5 * trace_noise(sweep.s, fewest=12)
+
+
+def proven_noise(sweep: Sweep) -> float:
+    """As `noise_of`, but 0 where that may be shape, which grows when points are left out."""
+    noise, halved = noise_of(sweep), 2**0.5 * trace_noise(sweep.s[::2], fewest=24)
+    return noise if 0 < halved < 3 * noise else 0.0
 
 
 def smoothed(magnitude: FloatArray) -> tuple[FloatArray, float]:
@@ -27,6 +37,7 @@ def smoothed(magnitude: FloatArray) -> tuple[FloatArray, float]:
 
     Local parabolas (Savitzky and Golay, 1964) run over |S|^2, which is smooth even through a
     null. Their window doubles for as long as noise explains the change from every narrower one.
+    scipy.signal has the filter, but its import takes longer than a command that lists bands.
     """
     noise = trace_noise(magnitude)
     steps, half = [(magnitude, noise)], 2

@@ -1,8 +1,10 @@
 """Yousaf's method as published (section III.1): plain vector fitting of Y with d and e terms."""
 
+from functools import partial
+
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray
 from models.circuits.admittance import Admittance, model_of
 from models.errors import FitError, InputError
 from models.fit import FitSettings
@@ -10,10 +12,10 @@ from models.fitting.enforcement import proven
 from models.fitting.order import made_passive
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate
-from models.fitting.vector_fit import fit_residues, solve_upper, triangle, zeros_of
+from models.fitting.vector_fit import fit_residues, iterate, spread_poles
 from models.model import Model
 from models.passivity import is_passive
-from models.rational import Layout, Rational, angular_scale, basis, order_of, upper_half
+from models.rational import Layout, Rational, angular_scale, order_of, upper_half
 from models.sweep import Sweep
 
 _MOST_ITERATIONS = 30
@@ -22,9 +24,7 @@ _MOST_ITERATIONS = 30
 def starting_poles(sweep: Sweep, settings: FitSettings, order: int) -> ComplexArray:
     """The user's, or lightly damped pairs spread over the band; in scaled frequency."""
     if not settings.starting_poles:
-        low = sweep.band[0] / (sweep.band[1] or 1.0)
-        spread = np.linspace(low, 1, order // 2 * 2 + 1)[1::2] * (-0.01 + 1j)
-        return np.append(spread, [-1.0] * (order % 2))
+        return spread_poles(np.array(sweep.band) / (sweep.band[1] or 1.0), order, real=1.0)
     given = np.array(settings.starting_poles, complex) / (sweep.band[1] or 1.0)
     if not np.isfinite(given).all() or not given.real.all():
         raise InputError("each starting pole needs a real part, such as -8e6+8e8j")
@@ -43,18 +43,13 @@ def fit_admittance(sweep: Sweep, poles: ComplexArray, iterations: int | None) ->
         raise FitError("the sweep touches a perfect short, where Y is infinite; use --method auto")
     scale = angular_scale(sweep.band)
     omega, y = 2 * np.pi * sweep.frequency / scale, (1 - sweep.s11) / (1 + sweep.s11)
+    step = partial(iterate, omega=omega, weights=np.ones(len(y)), weighted=y[None], admittance=True)
     for _ in range(_MOST_ITERATIONS if iterations is None else iterations):
-        if not len(poles):
-            break
-        rows = basis(poles, omega)
-        sigma = _solve(np.vstack([rows, 1j * omega, -y * rows[:-1], y]))[
-            len(rows) + 1 :
-        ]  # eqs. 3-5
-        zeros = zeros_of(poles, sigma)
+        zeros = step(poles)[1]
         before, poles = poles, upper_half(-np.maximum(np.abs(zeros.real), 1e-12) + 1j * zeros.imag)
         if iterations is None and len(before) == len(poles) and np.allclose(before, poles, 1e-6):
             break
-    *coefficients, slope = _solve(np.vstack([basis(poles, omega), 1j * omega, y]))
+    *coefficients, slope = step(poles)[0][0]
     slope *= abs(slope) > 1e-7  # less is rounding, and would put a pole of S out of all reach
     layout = Layout(1, reciprocal=True)
     terms = Rational(poles, np.array([coefficients]) / sweep.z0, layout).to_model(
@@ -63,12 +58,6 @@ def fit_admittance(sweep: Sweep, poles: ComplexArray, iterations: int | None) ->
     return Admittance(
         terms.poles, terms.residues, terms.constant, np.array([[slope / sweep.z0 / scale]])
     )
-
-
-def _solve(rows: ComplexArray) -> FloatArray:
-    """The real combination of all rows but the last that comes closest to the last."""
-    upper = triangle(rows.view(float))
-    return solve_upper(upper[:-1, :-1], upper[:-1, -1])
 
 
 def passive_model(admittance: Admittance, sweep: Sweep) -> Model:

@@ -8,19 +8,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models.antenna.smoothing import proven_noise
 from models.arrays import ComplexArray, FloatArray, rms
 from models.fit import FitSettings
 from models.fitting.automatic import fit_automatically
 from models.fitting.sampler import Sampler, pointwise
-from models.fitting.samples import noise_of
 from models.model import Model
 from models.rational import angular_scale
 from models.sweep import Sweep
 
 # The tolerance is split between sampling and making the result passive at a low order.
 _SAMPLING_SHARE, _PASSIVE_SHARE = 0.7, 0.6
-_MOST_RECORDED = 400
-_FEWEST_FOR_NOISE = 48
+_MOST_RECORDED = 400  # beyond this many samples, the default method is the better one
+_TOLERANCE_OVER_NOISE, _STOP_OVER_NOISE = 1.5, 1.3  # a fit to few noisy points gets no closer
+_FOLLOWED = 0.1  # under this RMS error the curve has the shape of the trace
+_FEWEST_TO_STOP, _FEWEST_TO_GIVE_UP = 48, 160  # samples, for a curve that has it and one without
+_GAIN_BY_DOUBLING = 0.7  # twice the samples must bring the error under this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +72,9 @@ def fit_adaptive(sweep: Sweep, settings: FitSettings) -> tuple[Model, int]:
     The other points only check it. They give the noise level, send the sampler back to where it
     is wrong if its own estimate would stop it too soon, and end it when the error stops falling.
     """
-    noise = _noise(sweep)
-    tolerance = max(settings.goal, 1.5 * noise)
-    enough = max(_SAMPLING_SHARE * tolerance, 1.3 * noise)
+    noise = proven_noise(sweep)
+    tolerance = max(settings.goal, _TOLERANCE_OVER_NOISE * noise)
+    enough = max(_SAMPLING_SHARE * tolerance, _STOP_OVER_NOISE * noise)
     sampler = Sampler(sweep.frequency, lambda index: sweep.s[index], tolerance, noise)
     least, curve, poles = math.inf, sampler.curve, sampler.poles
     history: list[tuple[int, float]] = []
@@ -90,23 +93,12 @@ def fit_adaptive(sweep: Sweep, settings: FitSettings) -> tuple[Model, int]:
     return _passive(replace(sweep, s=curve), poles, settings.order, allowance), sampler.count
 
 
-def _noise(sweep: Sweep) -> float:
-    """The sweep's noise; 0 if its roughness may only be that of a smooth trace with few points.
-
-    Noise stays as it is when every other point is left out, and such roughness grows.
-    """
-    if sweep.points < _FEWEST_FOR_NOISE:
-        return 0.0
-    noise = noise_of(sweep)
-    halved = noise_of(replace(sweep, frequency=sweep.frequency[::2], s=sweep.s[::2]))
-    return noise if halved < 3 * noise else 0.0
-
-
 def _stalled(history: list[tuple[int, float]]) -> bool:
     """Whether doubling the samples has hardly helped, once they show the shape of the trace."""
     count, error = history[-1]
     before = min((e for earlier, e in history if 2 * earlier <= count), default=math.inf)
-    return count >= (48 if error < 0.1 else 160) and error > 0.7 * before
+    fewest = _FEWEST_TO_STOP if error < _FOLLOWED else _FEWEST_TO_GIVE_UP
+    return count >= fewest and error > _GAIN_BY_DOUBLING * before
 
 
 def _passive(curve: Sweep, poles: ComplexArray, order: int | None, allowance: float) -> Model:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray, rms
 from models.fit import DEFAULT_TOLERANCE, FitSettings
 from models.fitting.delay import mean_delay
-from models.fitting.samples import noise_of
 from models.quantities import format_quantity
 from models.sweep import Sweep
 

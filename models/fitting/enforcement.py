@@ -6,7 +6,7 @@ from scipy.optimize import nnls
 
 from models.arrays import ComplexArray, FloatArray
 from models.fitting.samples import Samples
-from models.fitting.vector_fit import reduced_problem, solve_upper, triangle
+from models.fitting.vector_fit import qr_factor, reduced_problem, solve_upper
 from models.passivity import (
     INFINITY,
     ROUNDING,
@@ -138,7 +138,7 @@ def _anchored_problem(
         system[size:] += system[size - 1]
         system, size = np.delete(system, size - 1, axis=0), size - 1
     ridge = np.eye(len(system), size) * 1e-12 * np.linalg.norm(system, axis=1, keepdims=True)
-    both = triangle(np.hstack([system, ridge]))
+    both = qr_factor(np.hstack([system, ridge]))
     upper = np.asfortranarray(both[:size, :size])
     best = solve_upper(upper, both[:size, size:]).T
     return upper, np.hstack([best, -np.ones((1, 1))]) if shorted else np.ascontiguousarray(best)

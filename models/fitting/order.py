@@ -7,7 +7,7 @@ choice is made among passive results.
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from models.fitting.enforcement import enforce
@@ -21,6 +21,22 @@ _PLATEAU_SLACK = 1.2  # this much more error than the plateau is accepted for a 
 _PASSIVE_SLACK = 1.08  # the same, against the best passive result where that misses the goal
 _WORTH_REFINING = 1.2  # refinement can bring a fit this far over the goal under it
 _USUAL_ORDER = 30  # beyond it, the scan goes on only while the error keeps falling
+_UNFITTED = 0.1  # at this RMS error a fit does not yet follow the shape of the trace
+_NEAR_NOISE = 1.1  # an error within this factor of the noise leaves nothing to fit
+# The share of the error that several more orders must get under to count as progress: at the
+# noise, in the scan, and among passive results near the goal and far from it.
+_GAIN_AT_NOISE, _GAIN_IN_SCAN, _GAIN_NEAR, _GAIN_FAR = 0.95, 0.8, 0.93, 0.85
+
+
+def lowest_near_plateau(errors: Mapping[int, float], tolerance: float) -> int:
+    """The lowest order whose error is under the tolerance, or nearly the least of all."""
+    goal = max(tolerance, _PLATEAU_SLACK * min(errors.values()))
+    return min(order for order, error in errors.items() if error <= goal)
+
+
+def stalled(errors: Sequence[float], count: int, ratio: float) -> bool:
+    """Whether the last `count` errors failed to come under `ratio` of the least before them."""
+    return len(errors) > count and min(errors[-count:]) > ratio * min(errors[:-count])
 
 
 def made_passive(
@@ -36,6 +52,7 @@ def made_passive(
         return first
     work = samples.working_set(start.order)
     # The working set has an error of its own, and the refinement can only watch that one.
+    # It aims 3 % under the goal, which the last enforcement may use up.
     aim = 0.97 * goal * min(work.error(first.rational) / first.error, 1)
     return best_of(first, passive(refine(first.rational, work, goal=aim, shorted=shorted)))
 
@@ -53,7 +70,8 @@ def fit_lowest_order(samples: Samples, tolerance: float, *, insist: bool) -> Can
     `insist` looks further for the tolerance before settling for the plateau.
     """
     floor = samples.distance_from_passive
-    tolerance = max(tolerance, _PLATEAU_SLACK * floor) if floor > 0.9 * tolerance else tolerance
+    if floor > 0.9 * tolerance:  # gain in the data leaves the fit no room under the tolerance
+        tolerance = max(tolerance, _PLATEAU_SLACK * floor)
     fits, seen = scan(samples), []
     for fit in fits:
         # Few points flatter a high order: count the error per degree of freedom.
@@ -82,14 +100,14 @@ def fit_lowest_order(samples: Samples, tolerance: float, *, insist: bool) -> Can
 
 
 def _on_plateau(seen: Sequence[Candidate], samples: Samples, insist: bool) -> bool:
-    order, best = seen[-1].order, best_of(*seen)
-    if best.error < 1.1 * samples.noise and _stalled(seen, 2, 0.95):
+    order, best, errors = seen[-1].order, best_of(*seen), [fit.error for fit in seen]
+    if best.error < _NEAR_NOISE * samples.noise and stalled(errors, 2, _GAIN_AT_NOISE):
         return True
     if order < _USUAL_ORDER:
         return False
     # Behind a long line nothing fits until there are two poles for each turn of the phase.
-    waiting = best.error > 0.1 and order < 3 * samples.turns
-    if not waiting and order >= _USUAL_ORDER * (1 + insist) and _stalled(seen, 4, 0.8):
+    waiting = best.error > _UNFITTED and order < 3 * samples.turns
+    if not waiting and order >= _USUAL_ORDER * (1 + insist) and stalled(errors, 4, _GAIN_IN_SCAN):
         return True
     # Stable poles can follow data that are not causal, at the price of a huge gain out of band.
     allowed = 2 * best.error + samples.distance_from_passive
@@ -99,12 +117,6 @@ def _on_plateau(seen: Sequence[Candidate], samples: Samples, insist: bool) -> bo
     )
 
 
-def _stalled(fits: Sequence[Candidate], count: int, ratio: float) -> bool:
-    """Whether the last `count` fits failed to bring the error under `ratio` of the best before."""
-    errors = [fit.error for fit in fits]
-    return len(fits) > count and min(errors[-count:]) > ratio * min(errors[:-count])
-
-
 def _climb(
     fits: Iterable[Candidate], samples: Samples, goal: float, patience: int
 ) -> list[Candidate]:
@@ -112,14 +124,16 @@ def _climb(
     tried: list[Candidate] = []
     for fit in fits:
         result = made_passive(fit.rational, samples, goal)
-        if result.error > goal and tried and result.error > 0.8 * (best := best_of(*tried)).error:
+        best = best_of(*tried or [result])
+        if tried and result.error > max(goal, _GAIN_IN_SCAN * best.error):
             # The scan's poles may suit passivity badly; those of a passive result cannot.
             work = samples.working_set(fit.order)
             poles = grown(best.rational, work, fit.order - best.order)
             result = best_of(result, made_passive(fit_residues(poles, work), samples, goal))
         tried.append(result)
         near = best_of(*tried).error < 2 * goal
-        if result.error <= goal or _stalled(tried, patience + near, 0.93 if near else 0.85):
+        errors, gain = [fit.error for fit in tried], _GAIN_NEAR if near else _GAIN_FAR
+        if result.error <= goal or stalled(errors, patience + near, gain):
             break
     return tried
 

@@ -20,7 +20,7 @@ from models.circuits.admittance import Admittance, admittance_of, model_of
 from models.circuits.foster import foster_of
 from models.errors import FitError
 from models.fitting.samples import Samples
-from models.fitting.vector_fit import triangle
+from models.fitting.vector_fit import qr_factor
 from models.model import Model
 from models.passivity import is_passive
 from models.rational import angular_scale
@@ -81,7 +81,7 @@ def _nonnegative(
 ) -> FloatArray:
     """The non-negative combination of rows closest to the target, drawn towards `near`."""
     norms = np.linalg.norm(rows, axis=1) + 1e-300
-    upper = triangle(np.vstack([rows / norms[:, None], target]).view(float))
+    upper = qr_factor(np.vstack([rows / norms[:, None], target]).view(float))
     system = np.vstack([upper[:-1, :-1], damping * np.eye(len(rows))])
     return np.asarray(nnls(system, np.append(upper[:-1, -1], damping * near * norms))[0] / norms)
 

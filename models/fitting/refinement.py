@@ -18,7 +18,7 @@ from models.fitting.samples import Samples
 from models.passivity import INFINITY, tangents
 from models.rational import Rational
 
-_RIDERS = np.tan(np.linspace(-1.3, 1.3, 9))  # probes that move with a pole, in half-widths
+_POLE_PROBES = np.tan(np.linspace(-1.3, 1.3, 9))  # probes that move with a pole, in half-widths
 _WATCHED = 0.9  # gains under this cannot reach 1 in a step that is accepted
 _STIFFNESS = 30.0  # a gain of 1 + 1/_STIFFNESS at one probe costs as much as the whole error
 
@@ -76,7 +76,7 @@ def _fixed_probes(samples: Samples) -> FloatArray:
 class _State:
     """A function with its weighted residuals and its gains at the probes that are watched.
 
-    probes: (watched,). owner: the pole that each rides on, or -1. offset: in its half-widths.
+    probes: (watched,). owner: the pole that each moves with, or -1. offset: in its half-widths.
     """
 
     rational: Rational
@@ -134,9 +134,9 @@ class _Problem:
 
     def state(self, rational: Rational) -> _State:
         poles, samples, points = rational.poles, self.samples, len(self.samples.omega)
-        riders = poles.imag[:, None] - poles.real[:, None] * _RIDERS
-        owner, slot = np.nonzero(riders > 0)
-        probes = np.concatenate([riders[owner, slot], self.fixed])
+        moving = poles.imag[:, None] - poles.real[:, None] * _POLE_PROBES
+        owner, slot = np.nonzero(moving > 0)
+        probes = np.concatenate([moving[owner, slot], self.fixed])
         s = 1j * np.concatenate([samples.omega, probes])
         above, below = 1 / (s - poles[:, None]), 1 / (s - poles.conj()[:, None])
         residues = rational.residues
@@ -152,7 +152,7 @@ class _Problem:
             float(np.linalg.norm(residual)),
             probes[point],
             np.concatenate([owner, still.astype(np.intp) - 1])[point],
-            np.concatenate([_RIDERS[slot], still])[point],
+            np.concatenate([_POLE_PROBES[slot], still])[point],
             sizes - ceiling(probes[point], self.margin, poles, self.shorted),
             normals,
         )
@@ -194,13 +194,13 @@ class _Problem:
             gradient[own] = shared @ residual
 
         pole_planes = np.einsum("ck,knc->cn", state.normals, by_pole[:, :, points:]).real
-        (riding,) = np.nonzero(state.owner >= 0)
-        owner = state.owner[riding]
+        (attached,) = np.nonzero(state.owner >= 0)
+        owner = state.owner[attached]
         rise = np.einsum("ck,kc->c", state.normals, slope[:, :, points:].sum(axis=1)).imag
-        drift = rise[riding] * width[owner, 0]
-        pole_planes[riding, owner] += drift * state.offset[riding]
+        drift = rise[attached] * width[owner, 0]
+        pole_planes[attached, owner] += drift * state.offset[attached]
         column = len(poles) + np.cumsum(paired) - 1
-        pole_planes[riding[paired[owner]], column[owner[paired[owner]]]] += drift[paired[owner]]
+        pole_planes[attached[paired[owner]], column[owner[paired[owner]]]] += drift[paired[owner]]
         own_planes = (state.normals[:, :, None] * linear.T[points:, None, :]).real
         planes = np.hstack([pole_planes, own_planes.reshape(len(pole_planes), size * responses)])
         return _Linearised(normal, gradient, planes, state.excess)

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from models.antenna.smoothing import noise_of
 from models.arrays import ComplexArray, FloatArray, IntArray, rms
 from models.rational import Layout, Rational, angular_scale
 from models.sweep import Sweep
@@ -106,11 +107,3 @@ class Samples:
         poles = poles / np.maximum(np.abs(poles) / _FARTHEST_POLE, 1)
         frequency = np.abs(poles.imag)
         return -np.maximum(np.abs(poles.real), self.least_damping(frequency)) + 1j * frequency
-
-
-def noise_of(sweep: Sweep) -> float:
-    """The RMS noise in S, from the median sixth difference, which a smooth trace hardly has."""
-    if sweep.points < 12:
-        return 0.0
-    roughness = np.median(np.abs(np.diff(sweep.s, 6, axis=0)), axis=0)
-    return rms(roughness) / float(np.sqrt(924 * np.log(2)))  # 924: binomial weights, squared

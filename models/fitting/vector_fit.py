@@ -1,7 +1,8 @@
 """Vector fitting: pole relocation and residues by linear least squares.
 
 Gustavsen and Semlyen, IEEE Trans. Power Delivery 14(3), 1999, with the relaxed constraint of
-Gustavsen, 21(3), 2006. Complex rows viewed as floats are the real equations, ready for LAPACK.
+Gustavsen, 21(3), 2006; every fit of S or Y relocates its poles here.
+Complex rows viewed as floats are the real equations, ready for LAPACK.
 """
 
 import numpy as np
@@ -11,10 +12,10 @@ from models.arrays import ComplexArray, FloatArray
 from models.fitting.samples import Samples
 from models.rational import Rational, basis, companion, upper_half
 
-_RIDGE = 1e-13  # keeps the triangles regular when poles coincide or points are few
+_RIDGE = 1e-13  # a diagonal entry this small against its column marks a dependent column
 
 
-def triangle(columns: FloatArray) -> FloatArray:
+def qr_factor(columns: FloatArray) -> FloatArray:
     """The square R of the QR factors of `columns.T`; `columns` is overwritten."""
     count, length = columns.shape
     if length < count:
@@ -24,7 +25,7 @@ def triangle(columns: FloatArray) -> FloatArray:
 
 
 def solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:
-    """Least squares on a triangle that may be singular: dependent columns get nothing."""
+    """Least squares with an R factor that may be singular: dependent columns get nothing."""
     if upper.size == 0:
         return np.zeros_like(right)
     norms = np.sqrt(np.einsum("ij,ij->j", upper, upper))
@@ -39,7 +40,7 @@ def reduced_problem(poles: ComplexArray, samples: Samples) -> tuple[FloatArray, 
     """R and Z such that the squared error is |R coefficients.T - Z|^2 plus a constant."""
     rows = np.vstack([basis(poles, samples.omega), samples.values]) * samples.weights
     size = len(rows) - len(samples.values)
-    upper = triangle(rows.view(float))
+    upper = qr_factor(rows.view(float))
     return upper[:size, :size], upper[:size, size:]
 
 
@@ -49,31 +50,46 @@ def fit_residues(poles: ComplexArray, samples: Samples) -> Rational:
 
 
 def relocate(poles: ComplexArray, samples: Samples) -> tuple[Rational, ComplexArray]:
-    """One relaxed iteration: the best function with these poles, and better poles."""
-    plain = basis(poles, samples.omega)
-    size, weighted = len(plain), plain * samples.weights
-    uppers = [
-        triangle(np.vstack([weighted, weighted * response]).view(float))
-        for response in samples.values
-    ]
+    """One iteration on S: the best function with these poles, and better poles."""
+    weighted = samples.values * samples.weights
+    coefficients, zeros = iterate(poles, samples.omega, samples.weights, weighted)
+    return Rational(poles, coefficients, samples.layout), samples.stabilised(zeros)
+
+
+def iterate(
+    poles: ComplexArray,
+    omega: FloatArray,
+    weights: FloatArray | ComplexArray,
+    weighted: ComplexArray,
+    *,
+    admittance: bool = False,
+) -> tuple[FloatArray, ComplexArray]:
+    """The best coefficients for these poles, (responses, count), and the next poles, stable or not.
+
+    weighted: the responses times `weights`, (responses, points).
+    admittance: as in Yousaf eqs. 3-6, with a last coefficient for s, and sigma not relaxed.
+    """
+    plain = basis(poles, omega)
+    own = (np.vstack([plain, 1j * omega]) if admittance else plain) * weights
+    size = len(own)
+    uppers = [qr_factor(np.vstack([own, plain * response]).view(float)) for response in weighted]
     # The last column of each system is the response itself, so the residues come for free.
     targets = np.stack([upper[:size, -1] for upper in uppers], axis=1)
-    current = Rational(poles, solve_upper(uppers[0][:size, :size], targets).T, samples.layout)
+    coefficients = solve_upper(uppers[0][:size, :size], targets).T
 
-    # Unknown: the coefficients of sigma, whose mean real part is held at 1.
-    importance = np.linalg.norm(samples.values * samples.weights) or 1.0
-    system = np.zeros((size + 1, size * len(uppers) + 1))
-    system[:-1, :-1] = np.hstack([upper[size:, size:].T for upper in uppers])
-    system[:, -1] = importance * np.append(
-        plain.real @ samples.weights**2, samples.weights @ samples.weights
-    )
-    upper = triangle(system)
+    system = np.hstack([upper[size:, size:].T for upper in uppers])
+    if not admittance:  # sigma's constant is unknown too, and its mean real part is held at 1
+        power = np.abs(weights) ** 2
+        mean = np.append(plain.real @ power, power.sum()) * (np.linalg.norm(weighted) or 1.0)
+        system = np.column_stack([np.vstack([system, np.zeros(system.shape[1])]), mean])
+    upper = qr_factor(system)
     sigma = solve_upper(upper[:-1, :-1], upper[:-1, -1])
-    constant = sigma[-1] if abs(sigma[-1]) > 1e-8 else 1e-8
-    return current, samples.stabilised(zeros_of(poles, sigma[:-1] / constant))
-
-
-def zeros_of(poles: ComplexArray, coefficients: FloatArray) -> ComplexArray:
-    """The zeros of 1 + coefficients . basis, as eigenvalues (Yousaf eq. 6)."""
+    sigma = -sigma if admittance else sigma[:-1] / (sigma[-1] if abs(sigma[-1]) > 1e-8 else 1e-8)
     a, b = companion(poles)
-    return upper_half(np.linalg.eigvals(a - np.outer(b, coefficients)).astype(complex))
+    return coefficients, upper_half(np.linalg.eigvals(a - np.outer(b, sigma)).astype(complex))
+
+
+def spread_poles(frequency: FloatArray, order: int, real: float) -> ComplexArray:
+    """Lightly damped pairs at even quantiles of `frequency`; for an odd order, one at -`real`."""
+    pairs = np.quantile(frequency, (np.arange(order // 2) + 0.5) / max(order // 2, 1))
+    return np.concatenate([[-real] * (order % 2), pairs * (-0.01 + 1j)])
