@@ -14,9 +14,9 @@ from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.spice.writer import is_subcircuit_name, netlist
 from lab.modelling.summaries import circuit_to_dict, fit_to_dict, reference_plane
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip, best_match, find_bands
-from models.antenna.power import Power, accepted_power
 from models.circuits.circuit import Circuit, InvertedCircuit
 from models.circuits.foster import foster_of
+from models.circuits.power import Power, accepted_power
 from models.errors import FitError
 from models.fit import Fit, FitSettings, Form
 from models.quantities import format_band

@@ -19,7 +19,7 @@ from lab.files import PathLike, refuse_to_replace
 from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.report import family_plots
-from lab.report.family_plots import Trace
+from lab.report.family_plots import PlottedSweep
 from lab.study.alignment import on_one_reference
 from lab.study.comparison import labels, latest_by_origin
 from lab.study.filters import Filters
@@ -83,7 +83,7 @@ def plot(
         figure = family_plots.trend_figure(study, chosen, title=study.selection.family)
         shown = tuple(trend.name for trend in chosen)
         return Plotted(save_figure(figure, output), kind, shown, study.warnings)
-    traces: list[Trace] = []
+    traces: list[PlottedSweep] = []
     records: list[SweepRecord] = []
     warnings: list[str] = []
     for name in names:
@@ -91,7 +91,7 @@ def plot(
             refuse_to_replace(output, name)
             for file in read_sweeps(name, reading):
                 label = " ".join(filter(None, [Path(name).name, file.label]))
-                traces.append(Trace(label, file.sweep, (name, file.label)))
+                traces.append(PlottedSweep(label, file.sweep, (name, file.label)))
                 warnings += file.warnings
         else:
             alone = kind == "schematic" or len(names) > 1
@@ -120,12 +120,14 @@ def plot(
     return Plotted(save_figure(figure, output), kind, shown, tuple(warnings))
 
 
-def record_traces(records: Sequence[SweepRecord], sweeps: Sequence[Sweep]) -> list[Trace]:
+def record_traces(records: Sequence[SweepRecord], sweeps: Sequence[Sweep]) -> list[PlottedSweep]:
     """Beside a measurement, a simulation is dashed, in the colour of the same geometry."""
     simulated = [record.provenance.origin == "simulated" for record in records]
     mixed = len(set(simulated)) > 1
     return [
-        Trace(label, sweep, (mixed and _shape(record)) or record.device.name, mixed and dashed)
+        PlottedSweep(
+            label, sweep, (mixed and _shape(record)) or record.device.name, mixed and dashed
+        )
         for label, record, sweep, dashed in zip(
             labels(records), records, sweeps, simulated, strict=True
         )
@@ -200,7 +202,7 @@ def _fit(
 
 
 def _overlay(
-    traces: list[Trace], kind: Kind, vswr: float, title: str, warnings: list[str]
+    traces: list[PlottedSweep], kind: Kind, vswr: float, title: str, warnings: list[str]
 ) -> Figure:
     if kind == "schematic":
         raise InputError(
@@ -212,7 +214,7 @@ def _overlay(
     return family_plots.overlay_figure(aligned, kind, vswr=vswr, title=title)
 
 
-def _single(trace: Trace, fit: Fit | None, kind: Kind, form: Form, vswr: float) -> Figure:
+def _single(trace: PlottedSweep, fit: Fit | None, kind: Kind, form: Form, vswr: float) -> Figure:
     sweep, model = trace.sweep, fit.model if fit else None
     if fit and kind == "schematic":
         from lab.drawing.schematic import schematic_figure

@@ -3,9 +3,9 @@ import pytest
 
 import lab
 from lab.formats.spice.writer import netlist
-from models.antenna.power import accepted_power
 from models.circuits.circuit import Circuit
 from models.circuits.foster import Branch, Foster, foster_of
+from models.circuits.power import accepted_power
 from tests.support import ngspice
 from tests.support.needs import STUB_LENGTHS, stub_file
 
