@@ -18,7 +18,7 @@ from models.circuits.circuit import REFERENCE
 from models.errors import InputError
 from models.matching.load import band_edges
 from models.matching.parts import SERIES, Losses
-from models.multiport.design import Choice, Feed, Network, NPort, Place
+from models.multiport.design import Block, Choice, Feed, Network, Place
 from models.multiport.figures import SENSES, TOGETHER, Goal
 from models.quantities import format_quantity
 
@@ -134,14 +134,14 @@ def _place(table: Table, number: int, losses: Losses) -> Place:
     return Place(name, _pair(table), choices, losses)
 
 
-def _block(table: Table, folder: Path) -> tuple[NPort, tuple[str, ...]]:
+def _block(table: Table, folder: Path) -> tuple[Block, tuple[str, ...]]:
     nodes, file = _nodes(table), read_sweep(folder / table.text("sweep"))
     file.sweep.require_phase("a block of a network")
     if len(nodes) != file.sweep.ports:
         raise InputError(
             f"{table.title} has {len(nodes)} nodes for {file.sweep.ports} ports; give one a port"
         )
-    return NPort(tuple(nodes), file.sweep), file.warnings
+    return Block(tuple(nodes), file.sweep), file.warnings
 
 
 def _goal(name: str, values: object) -> Goal:

@@ -7,7 +7,7 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.matching.cascade import Cascade, SlotMasks
 from models.matching.descent import PartRange
-from models.matching.ladder import LCLadder
+from models.matching.ladder import Ladder
 from models.matching.load import Load
 from models.matching.parts import Kind, Losses, Part, preferred_values, reactance, value_range
 
@@ -44,7 +44,7 @@ def range_of(parts: Sequence[Part], centre: float) -> PartRange:
     return PartRange(Losses(q.get("L", 1.0), q.get("C", 1.0)), ends)
 
 
-def snap_ladders(ladders: Sequence[LCLadder], parts: Sequence[Part], load: Load) -> list[LCLadder]:
+def snap_ladders(ladders: Sequence[Ladder], parts: Sequence[Part], load: Load) -> list[Ladder]:
     """The best ladders of `parts` near those given.
 
     Rounding each value alone can lose decibels, so every combination of the neighbouring parts
@@ -52,7 +52,7 @@ def snap_ladders(ladders: Sequence[LCLadder], parts: Sequence[Part], load: Load)
     """
     sample = load.at(load.spread(_POINTS))
     stock = {kind: _Stock([p for p in parts if p.kind == kind], sample) for kind in _KINDS}
-    found: list[LCLadder] = []
+    found: list[Ladder] = []
     for size in sorted({len(ladder.parts) for ladder in ladders}):
         for ladder in [each for each in ladders if len(each.parts) == size][:_LADDERS_PER_SIZE]:
             found += _snap(ladder, [stock[slot.kind] for slot in ladder.topology], sample)
@@ -80,7 +80,7 @@ class _Stock:
         return np.arange(first, min(first + count, len(self.parts)))
 
 
-def _snap(ladder: LCLadder, stocks: list[_Stock], load: Load) -> list[LCLadder]:
+def _snap(ladder: Ladder, stocks: list[_Stock], load: Load) -> list[Ladder]:
     masks, width = SlotMasks.of([ladder.topology]), max(3, int(_COMBINATIONS ** (1 / len(stocks))))
     ideal = np.abs(_at(load.centre, ladder.parts))
     here = [stock.nearest(ohms) for stock, ohms in zip(stocks, ideal, strict=True)]
@@ -100,6 +100,6 @@ def _snap(ladder: LCLadder, stocks: list[_Stock], load: Load) -> list[LCLadder]:
             break
         here = best[0]
     return [
-        LCLadder(ladder.topology, tuple(s.parts[k] for s, k in zip(stocks, row, strict=True)))
+        Ladder(ladder.topology, tuple(s.parts[k] for s, k in zip(stocks, row, strict=True)))
         for row in best
     ]

@@ -92,7 +92,7 @@ class Feed:
 
 
 @dataclass(frozen=True)
-class NPort:
+class Block:
     """Any further N-port, such as a coupler or a line; each port runs from its node to ref."""
 
     nodes: tuple[str, ...]
@@ -105,12 +105,12 @@ class Network:
 
     feeds: tuple[Feed, ...]
     places: tuple[Place, ...] = ()
-    blocks: tuple[NPort, ...] = ()
+    blocks: tuple[Block, ...] = ()
 
     @property
     def nodes(self) -> list[str]:
         """One entry for each terminal."""
-        members: list[Feed | Place | NPort] = [*self.feeds, *self.places, *self.blocks]
+        members: list[Feed | Place | Block] = [*self.feeds, *self.places, *self.blocks]
         return [node for member in members for node in member.nodes]
 
     def with_losses(self, losses: Losses) -> Network:

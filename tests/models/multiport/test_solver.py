@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from models.antenna.multiport import Multiport, adjoint
 from models.errors import InputError
 from models.matching.parts import LOSSLESS, Losses, preferred_values
-from models.multiport.design import Choice, Feed, Network, NPort, Place
+from models.multiport.design import Block, Choice, Feed, Network, Place
 from models.multiport.figures import Goal, cost_of, feed_figures
 from models.multiport.solver import Solver
 from models.multiport.swarm import particle_swarm
@@ -56,7 +56,7 @@ def test_the_nodal_solver_agrees_with_ngspice():
             place("d", "p4", "ref", "short"),
             place("e", "p1", "p3", "open"),
         ),
-        (NPort(("in", "far"), Sweep(FREQUENCY, delay * [[0, 1], [1, 0]], 35.0)),),
+        (Block(("in", "far"), Sweep(FREQUENCY, delay * [[0, 1], [1, 0]], 35.0)),),
     )
     solution = Solver(antenna, network, 1.5e9).solve()
     cards = [ANTENNA, "x1 q1 q2 q3 q4 0 antenna", *(f"v{k} p{k} q{k} 0" for k in (1, 2, 3, 4))]
