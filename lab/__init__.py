@@ -3,20 +3,27 @@
 They load on first use, so that `import lab` and `antlab --help` stay quick.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
-from models.version import VERSION as __version__  # noqa: F401
+from lab import api
+
+api.refuse_if_hidden("models")
+
+from models.version import VERSION as __version__  # noqa: E402, F401
 
 if TYPE_CHECKING:
     from db.database import Database, open_database
     from db.sweeps import load_sweep
     from lab.bench.calibrating import calibrate
+    from lab.bench.listing import list_instruments
     from lab.bench.measuring import measure
     from lab.bench.mocking import mock
     from lab.bench.options import Bench
+    from lab.bench.sessions import run_session
     from lab.customer.exporting import export
+    from lab.customer.history import exports
     from lab.customer.verification import verify
+    from lab.demonstration import demo
     from lab.formats.spice.writer import netlist
     from lab.formats.sweeps.reading import read_sweep
     from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile
@@ -29,8 +36,13 @@ if TYPE_CHECKING:
     from lab.multiport.far_fields import evaluate_pattern
     from lab.multiport.optimisation import optimise
     from lab.report.family import write_report
+    from lab.report.plotting import plot
+    from lab.store.backups import backup
+    from lab.store.editing import edit, withdraw
     from lab.store.importing import import_files
     from lab.store.listing import list_sweeps
+    from lab.store.retrieving import touchstone
+    from lab.study.attaching import attach
     from lab.study.comparison import compare
     from lab.study.filters import Filters
     from lab.study.prediction import predict
@@ -71,14 +83,20 @@ __all__ = [
     "ReadOptions",
     "Sweep",
     "SweepFile",
+    "attach",
+    "backup",
     "calibrate",
     "compare",
+    "demo",
+    "edit",
     "evaluate",
     "evaluate_pattern",
     "export",
+    "exports",
     "fit",
     "fit_response",
     "import_files",
+    "list_instruments",
     "list_sweeps",
     "load_sweep",
     "match",
@@ -88,16 +106,20 @@ __all__ = [
     "open_database",
     "optimise",
     "parse_geometry",
+    "plot",
     "predict",
     "read_sweep",
     "refit",
+    "run_session",
     "run_worker",
     "show",
     "synthesise",
+    "touchstone",
     "transient",
     "trends",
     "tune",
     "verify",
+    "withdraw",
     "write_report",
 ]
 
@@ -119,14 +141,20 @@ _HOMES = {
     "ReadOptions": "lab.formats.sweeps.sweep_file",
     "Sweep": "models.sweep",
     "SweepFile": "lab.formats.sweeps.sweep_file",
+    "attach": "lab.study.attaching",
+    "backup": "lab.store.backups",
     "calibrate": "lab.bench.calibrating",
     "compare": "lab.study.comparison",
+    "demo": "lab.demonstration",
+    "edit": "lab.store.editing",
     "evaluate": "lab.multiport.evaluation",
     "evaluate_pattern": "lab.multiport.far_fields",
     "export": "lab.customer.exporting",
+    "exports": "lab.customer.history",
     "fit": "lab.modelling.fitting",
     "fit_response": "lab.modelling.sampling",
     "import_files": "lab.store.importing",
+    "list_instruments": "lab.bench.listing",
     "list_sweeps": "lab.store.listing",
     "load_sweep": "db.sweeps",
     "match": "lab.matching.ladders",
@@ -136,16 +164,20 @@ _HOMES = {
     "open_database": "db.database",
     "optimise": "lab.multiport.optimisation",
     "parse_geometry": "models.geometry",
+    "plot": "lab.report.plotting",
     "predict": "lab.study.prediction",
     "read_sweep": "lab.formats.sweeps.reading",
     "refit": "lab.worker.running",
+    "run_session": "lab.bench.sessions",
     "run_worker": "lab.worker.running",
     "show": "lab.modelling.showing",
     "synthesise": "models.circuits.synthesis",
+    "touchstone": "lab.store.retrieving",
     "transient": "lab.modelling.transient",
     "trends": "lab.study.trends",
     "tune": "lab.study.tuning",
     "verify": "lab.customer.verification",
+    "withdraw": "lab.store.editing",
     "write_report": "lab.report.family",
 }
 
@@ -153,8 +185,8 @@ if not TYPE_CHECKING:  # so that a type checker reports a name that does not exi
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
-            raise AttributeError(f"module 'lab' has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+            raise AttributeError(f"antlab has no attribute {name!r}")
+        return api.load(_HOMES[name], name)
 
 
 def __dir__() -> list[str]:

@@ -39,8 +39,8 @@ def test_the_json_keys_are_pinned(antlab):
     "change",
     [
         lambda patch: patch.delattr(lab.Fit, "to_network"),
-        lambda patch: patch.setitem(lab.show.__kwdefaults__, "vswr", 3.0),
-        lambda patch: patch.delitem(lab.show.__kwdefaults__, "vswr"),
+        lambda patch: patch.setitem(lab.show.__wrapped__.__kwdefaults__, "vswr", 3.0),
+        lambda patch: patch.delitem(lab.show.__wrapped__.__kwdefaults__, "vswr"),
     ],
     ids=["a method goes", "a default changes", "an argument becomes required"],
 )

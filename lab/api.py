@@ -1,0 +1,113 @@
+"""The edge of the library: loading a public name, and errors in a programmer's terms."""
+
+import dataclasses
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+# The class of each argument that gathers options.
+_GROUPS = {
+    "bench": "Bench",
+    "filters": "Filters",
+    "losses": "Losses",
+    "reading": "ReadOptions",
+    "settings": "FitSettings",
+}
+# The arguments that a flag may stand for, besides the one of its own name.
+_ALIASES = {
+    "band": ("bands",),
+    "circuit": ("form",),
+    "db": ("location",),
+    "file_z0": ("z0",),
+    "g": ("geometry",),
+    "port": ("ports",),
+    "power": ("power_dbm",),
+    "sweep": ("sweep_id",),
+}
+_WORDS = "auto|vf|afs|ladder|positive|foster|inverted|measured|simulated"
+_FLAG = re.compile(
+    r"`[^`]*`"  # a whole command, which stays one
+    r"|(?<![^\s(])(?:--(?P<long>[a-z][a-z0-9-]*)|-(?P<short>g))(?![\w.-]\w)"
+    rf"(?: (?P<word>{_WORDS})\b| (?P<value>[A-Z]+|\d+)(?![\w.]\w|\w)|=(?P<text>[^\s,;]*\w))?"
+)
+
+
+def refuse_if_hidden(package: str) -> None:
+    """A file of the user's that has the name of one of our packages is found before it."""
+    found = find_spec(package)
+    if found and found.origin and Path(found.origin).parents[1] != Path(__file__).parents[1]:
+        raise ImportError(
+            f"{found.origin} hides antlab's own package {package!r}, in any virtual environment: "
+            "rename it, or move it into a package of your own",
+            name=package,
+        )
+
+
+@contextmanager
+def _naming_hidden_packages() -> Iterator[None]:
+    """Only on failure: a program that needs no database may well have a `db.py` of its own."""
+    try:
+        yield
+    except ImportError as error:
+        if (package := (error.name or "").partition(".")[0]) in (
+            "db",
+            "instruments",
+            "sim_configs",
+        ):
+            refuse_if_hidden(package)
+        raise
+
+
+@functools.cache
+def load(module: str, name: str) -> object:
+    """A public class as it is; a public function with errors that name arguments, not flags."""
+    with _naming_hidden_packages():
+        value = getattr(import_module(module), name)
+    return _for_programs(value) if inspect.isfunction(value) else value
+
+
+def _for_programs(function: Callable[..., Any]) -> Callable[..., Any]:
+    from models.errors import AntlabError
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        try:
+            with _naming_hidden_packages():
+                return function(*args, **kwargs)
+        except AntlabError as error:
+            error.args = (with_arguments(str(error), spellings(function)),)
+            raise
+
+    call.__module__ = "lab"  # where pickle finds it, as for a pool of processes
+    return call
+
+
+def spellings(function: Callable[..., Any]) -> dict[str, str]:
+    """How each option is given to `function`, with {} for its value."""
+    parameters = inspect.signature(function).parameters
+    grouped = {
+        field.name: f"{owner}({field.name}={{}})"
+        for argument, owner in _GROUPS.items()
+        if argument in parameters
+        for field in dataclasses.fields(getattr(import_module("lab"), owner))
+    }
+    return grouped | {name: f"{name}={{}}" for name in parameters}
+
+
+def with_arguments(message: str, spelled: Mapping[str, str]) -> str:
+    """`choose one with --port N` becomes `choose one with ReadOptions(port=N)`."""
+
+    def argument(match: re.Match[str]) -> str:
+        flag = (match["long"] or match["short"] or "").replace("-", "_")
+        text = match["word"] or match["text"]
+        value = match["value"] or (repr(text) if text else "...")
+        names = [name for name in (flag, *_ALIASES.get(flag, ())) if name in spelled]
+        return spelled[names[0]].format(value) if names else match[0]
+
+    return _FLAG.sub(argument, message)
