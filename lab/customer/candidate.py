@@ -10,8 +10,7 @@ from db.sweeps import latest_sweep, load_sweep, sweep_record
 from lab.customer.public import Caveat, PublicModel
 from lab.worker.running import ensure_fit
 from models.arrays import rms
-from models.circuits.foster import foster_of
-from models.circuits.foster_model import model_of_foster
+from models.circuits.foster import foster_of, model_of_foster
 from models.circuits.inversion import inverted
 from models.circuits.synthesis import synthesise
 from models.errors import ExportError

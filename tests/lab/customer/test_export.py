@@ -15,8 +15,7 @@ from lab.customer.exporting import export
 from lab.customer.history import exports
 from lab.customer.packing import placed
 from lab.formats.sweeps.reading import read_sweep
-from models.circuits.foster import Branch, Foster
-from models.circuits.foster_model import model_of_foster
+from models.circuits.foster import Branch, Foster, model_of_foster
 from models.errors import DatabaseError, ExportError, InputError
 from models.fitting.fitter import fit_sweep
 from models.geometry import parse_geometry
