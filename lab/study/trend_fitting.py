@@ -20,13 +20,13 @@ from models.arrays import FloatArray
 from models.errors import InputError
 from models.fit import FitSettings
 from models.fitting.delay import mean_delay, without_delay
+from models.fitting.family import FamilyFit, fit_family
 from models.quantities import format_quantity
 from models.sweep import Sweep
 from models.trends.band_series import band_series, performance_series, power_series
 from models.trends.band_tracks import Track, track_bands
 from models.trends.branches import circuit_series
 from models.trends.judging import judge
-from models.trends.orders import FamilyFit, fit_family
 from models.trends.trend import Series, Trend
 
 _POOR = 0.04  # RMS error in S

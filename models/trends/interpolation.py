@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from models.arrays import ComplexArray, FloatArray, rms
 from models.circuits.foster import branch_elements
 from models.errors import InputError
+from models.fitting.family import FamilyFit, fit_family
 from models.sweep import Sweep
 from models.trends.branches import track_branches
-from models.trends.orders import FamilyFit, fit_family
 
 _GOOD = 0.002  # a leave-one-out error that is not worth fitting circuits to improve on
 _MOST_TRIALS = 24
