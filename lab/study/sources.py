@@ -1,0 +1,157 @@
+"""The sweeps that a user names: any mix of files, devices, families and sweep numbers."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from db.database import Database
+from db.devices import family_names, find_device, known_device
+from db.sweeps import find_sweeps, latest_sweep, load_sweep, sweep_record
+from lab.files import PathLike
+from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.study.filters import Filters
+from lab.study.selection import family_records, varying
+from models.errors import DatabaseError, InputError
+from models.geometry import Geometry
+from models.records import Provenance, SweepRecord, latest_of
+from models.sweep import Sweep
+
+
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    """A sweep under a label that tells it from the others. `record` is None for a file."""
+
+    label: str
+    sweep: Sweep
+    provenance: Provenance
+    geometry: Geometry
+    record: SweepRecord | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def gather(
+    database: Database | None,
+    sources: Sequence[PathLike] | PathLike,
+    sweep_ids: Sequence[int] = (),
+    *,
+    by: str | None = None,
+    filters: Filters | None = None,
+    reading: ReadOptions | None = None,
+) -> list[Gathered]:
+    """In the order given. A source is a file, else a device, else a family.
+
+    A device stands for its sweeps among `sweep_ids`, or else for its latest; the other numbers
+    follow. `reading.port` chooses the port of stored sweeps too.
+    """
+    filters, reading = filters or Filters(), reading or ReadOptions()
+    if database is None and sweep_ids:
+        raise InputError("--sweep names a stored sweep, so it needs a database")
+    numbered = [sweep_record(database, key) for key in sweep_ids] if database else []
+    found: list[Gathered | SweepRecord] = []
+    for name in names_of(sources):
+        if database is None or Path(name).is_file():
+            found += _in_file(name, reading)
+        else:
+            own = [record for record in numbered if record.device.name == name.strip()]
+            found += own or _stored(database, name, by, filters)
+    stored = {each.id: each for each in [*found, *numbered] if isinstance(each, SweepRecord)}
+    loaded = stored_sweeps(database, list(stored.values()), reading.port) if database else []
+    waiting = dict(zip(stored, loaded, strict=True))
+    gathered = [
+        each if isinstance(each, Gathered) else waiting.pop(each.id)
+        for each in [*found, *numbered]
+        if isinstance(each, Gathered) or each.id in waiting
+    ]
+    counts = Counter(each.label for each in gathered)
+    return [_with_folder(each) if counts[each.label] > 1 else each for each in gathered]
+
+
+def names_of(sources: Sequence[PathLike] | PathLike) -> list[str]:
+    given = [sources] if isinstance(sources, str | os.PathLike) else sources
+    if strange := [each for each in given if not isinstance(each, str | os.PathLike)]:
+        raise InputError(f"name a file, a device or a family, not a {type(strange[0]).__name__}")
+    return [os.fspath(source) for source in given]
+
+
+def stored_sweeps(
+    database: Database, records: Sequence[SweepRecord], port: int | None = None
+) -> list[Gathered]:
+    sweeps = (load_sweep(database, record.id) for record in records)
+    return [
+        Gathered(
+            label, sweep.reflection(port) if port else sweep, r.provenance, r.device.geometry, r
+        )
+        for label, r, sweep in zip(labels(records), records, sweeps, strict=True)
+    ]
+
+
+def family_sweeps(
+    database: Database, family: str, by: str | None, filters: Filters
+) -> list[SweepRecord]:
+    records = family_records(database, family, filters)
+    return latest_by_origin(records, by or next(iter(varying(records)), None))
+
+
+def latest_by_origin(records: Sequence[SweepRecord], by: str | None) -> list[SweepRecord]:
+    """Each device's latest simulated sweep and its latest other one, in the order of `by`."""
+    groups = defaultdict(list)
+    for record in records:
+        groups[record.device.name, record.provenance.origin == "simulated"].append(record)
+
+    def place(record: SweepRecord) -> tuple[float, list[float], int]:
+        geometry = record.device.geometry
+        first = geometry[by].value if by and by in geometry else math.inf
+        return first, [geometry[name].value for name in sorted(geometry)], record.id
+
+    return sorted(map(latest_of, groups.values()), key=place)
+
+
+def labels(records: Sequence[SweepRecord]) -> list[str]:
+    """The device's name; with the origin where those differ, and the number where that is alike."""
+    mixed = len({record.provenance.origin == "simulated" for record in records}) > 1
+    names = [
+        r.device.name + f" ({r.provenance.origin})" * (mixed and r.provenance.origin != "unknown")
+        for r in records
+    ]
+    counts = Counter(names)
+    return [n + f" #{r.id}" * (counts[n] > 1) for n, r in zip(names, records, strict=True)]
+
+
+def _in_file(name: str, reading: ReadOptions) -> list[Gathered]:
+    from lab.formats.sweeps.reading import read_sweeps
+
+    return [
+        Gathered(
+            f"{Path(name).name} {file.label}".strip(),
+            file.sweep,
+            file.provenance,
+            file.geometry,
+            warnings=file.warnings,
+        )
+        for file in read_sweeps(name, reading)
+    ]
+
+
+def _with_folder(each: Gathered) -> Gathered:
+    folder = "" if each.record else Path(each.provenance.source).parent.name
+    return replace(each, label=f"{folder}/{each.label}") if folder else each
+
+
+def _stored(database: Database, name: str, by: str | None, filters: Filters) -> list[SweepRecord]:
+    if find_device(database, name) is None:
+        if name.strip() in family_names(database):
+            return family_sweeps(database, name, by, filters)
+        try:
+            known_device(database, name)
+        except DatabaseError as error:
+            raise DatabaseError(f"{name!r} is no file and no family, and {error}") from None
+    latest_sweep(database, name)  # which says why, if the device has none in use
+    records = find_sweeps(database, dut=name, since=filters.since, until=filters.until)
+    if not (kept := [record for record in records if filters.admits(record)]):
+        raise DatabaseError(f"no sweep of {name!r} passes the filters")
+    return [latest_of(kept)]
