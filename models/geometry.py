@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import TypeAlias
 
 from models.errors import InputError
-from models.quantities import format_quantity, split_quantity
+from models.quantities import format_quantity, in_base_unit, parse_quantity, split_quantity
 
 STUB, LOOP, TOTAL = "stub_length", "loop_length", "total_length"
 # Yousaf eq. 1, l = y - 2x, as the weights of a sum that is zero.
@@ -32,7 +32,11 @@ class Parameter:
     def __post_init__(self) -> None:
         if not math.isfinite(self.value):
             raise InputError(f"a geometry value must be a finite number, not {self.value}")
-        object.__setattr__(self, "value", float(self.value))
+        value, unit = float(self.value), self.unit
+        if unit not in ("m", ""):  # release 1.0 stored a unit such as "MM" as it was typed
+            value, unit = in_base_unit(repr(value), unit)
+        object.__setattr__(self, "value", value)
+        object.__setattr__(self, "unit", unit)
 
     def agrees_with(self, other: "Parameter") -> bool:
         """Equal but for rounding. Zero needs no unit."""
@@ -42,10 +46,11 @@ class Parameter:
 
 
 Geometry: TypeAlias = Mapping[str, Parameter]
+GeometryLike: TypeAlias = Mapping[str, Parameter | str | float] | Iterable[str]
 
 
 def check_parameter_name(name: str) -> None:
-    if not _NAME.fullmatch(name):
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
         raise InputError(f"{name!r} cannot name a parameter; use a short name like stub_length")
 
 
@@ -66,6 +71,37 @@ def parse_geometry(items: Iterable[str]) -> dict[str, Parameter]:
         if not geometry.setdefault(name, parameter).agrees_with(parameter):
             raise InputError(f"{name} is given twice, with different values")
     return geometry
+
+
+def as_geometry(
+    geometry: GeometryLike | None, like: Geometry | None = None
+) -> dict[str, Parameter]:
+    """From `{"stub_length": "4.8mm"}`, `{"stub_length": 0.0048}` or `["stub_length=4.8mm"]`.
+
+    A number is in SI base units: that of its namesake in `like`, or metres for the three lengths
+    of an inverted-F antenna, or else none.
+    """
+    if geometry is None:
+        return {}
+    if not isinstance(geometry, Mapping):
+        several = isinstance(geometry, Iterable) and not isinstance(geometry, str)
+        return parse_geometry(map(str, geometry if several else [geometry]))
+    found: dict[str, Parameter] = {}
+    for name, value in geometry.items():
+        check_parameter_name(name)
+        if isinstance(value, str):
+            found |= parse_geometry([f"{name}={value}"])
+        elif isinstance(value, Parameter):
+            found[name] = value
+        else:
+            unit = like[name].unit if like and name in like else "m" * (name in _RELATION)
+            try:
+                found[name] = Parameter(parse_quantity(value, unit), unit)
+            except InputError:
+                raise InputError(
+                    f"{name} must be a number or like '4.8mm', not {value!r}"
+                ) from None
+    return found
 
 
 def complete_geometry(geometry: Geometry) -> tuple[dict[str, Parameter], tuple[str, ...]]:

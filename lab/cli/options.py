@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from models.errors import DatabaseError, InputError
-from models.quantities import parse_band, parse_quantity
+from models.quantities import parse_band, parse_delay, parse_impedance, parse_quantity, parse_vswr
 
 if TYPE_CHECKING:
     from db.database import Database
@@ -38,13 +38,6 @@ def quantity(name: str, unit: str) -> Callable[[str], Any]:
     return parsed(name, lambda text: parse_quantity(text, unit))
 
 
-def _known_band(text: str) -> str:
-    from models.antenna.bands import resolve_band
-
-    resolve_band(text)
-    return text
-
-
 def _picture(text: str) -> Path:
     from lab.drawing.figures import figure_format
 
@@ -55,7 +48,9 @@ def _picture(text: str) -> Path:
 PICTURE = parsed("file", _picture)
 FREQUENCY = quantity("frequency", "Hz")
 TIME = quantity("time", "s")
-BAND = parsed("lo:hi", parse_band)
+DELAY = parsed("time", parse_delay)
+IMPEDANCE = parsed("ohms", parse_impedance)
+BAND = parsed("name|lo:hi", parse_band)
 PATH = click.Path(path_type=Path)
 
 
@@ -101,12 +96,22 @@ def csv_option(what: str = "Write the figures as CSV.") -> Callable[[Command], C
     return click.option("--csv", type=PATH, metavar="FILE", help=what)
 
 
-def bands_option(what: str, *, required: bool = False) -> Callable[[Command], Command]:
-    """Bands to cover, which reach the command as typed, so that a name stays a name."""
+def bands_option(
+    what: str, *, required: bool = False, single: bool = False
+) -> Callable[[Command], Command]:
+    """Bands to cover, which reach the command as typed, so that a name stays a name.
+
+    single: one frequency will do for a band.
+    """
+
+    def checked(text: str) -> str:
+        parse_band(text, single=single)
+        return text
+
     return click.option(
         "--band",
         "bands",
-        type=parsed("name|lo:hi", _known_band),
+        type=parsed("name|lo:hi" + "|frequency" * single, checked),
         multiple=True,
         required=required,
         help=f"{what}, such as GSM900 or 880MHz:960MHz. May be repeated.",
@@ -121,11 +126,10 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there already.")
 vswr_option = click.option(
     "--vswr",
-    type=click.FloatRange(1, 1000, min_open=True),
-    metavar="VSWR",
+    type=parsed("vswr", parse_vswr),
     default=5.0,
     show_default=True,
-    help="The VSWR that sets the edges of a band.",
+    help="The VSWR that sets the edges of a band, such as 2 or 2:1.",
 )
 sweep_option = click.option(
     "--sweep", "sweep_id", type=int, metavar="ID", help="This sweep, not the device's latest."

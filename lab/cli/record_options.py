@@ -1,14 +1,13 @@
 """The options that say what a sweep is of, and those that pick sweeps out again."""
 
-import re
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
 
 import click
 
 from lab.cli.options import Command, parsed, stacked
 from models.errors import InputError
 from models.geometry import parse_geometry
+from models.quantities import parse_time
 from models.records import CALIBRATION_STATES, ORIGINS, STATUSES, checked_name
 
 
@@ -21,17 +20,6 @@ def _geometry(context: click.Context, option: click.Parameter, items: tuple[str,
         return parse_geometry(items)
     except InputError as error:
         raise click.BadParameter(str(error)) from error
-
-
-def parse_time(text: str, *, end_of_day: bool = False) -> datetime:
-    """An ISO 8601 date or time, in UTC unless it names a zone, as all printed times are."""
-    try:
-        time = datetime.fromisoformat(text.strip())
-        if end_of_day and re.fullmatch(r"[\d-]{8,10}", text.strip()):
-            time += timedelta(days=1, microseconds=-1)
-        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
-    except (ValueError, OverflowError):
-        raise InputError(f"{text!r} is not a date; write 2026-03-01 or 2026-03-01T14:30") from None
 
 
 DEVICE = _name("device")

@@ -1,46 +1,5 @@
-"""Radio bands known by name. A duplex band runs from its lowest to its highest channel edge."""
+"""The names of bands, for `models.antenna.bands`."""
 
-# In megahertz.
-ALLOCATIONS: dict[str, tuple[float, float]] = {
-    "GSM850": (824, 894),
-    "GSM900": (880, 960),
-    "GSM1800": (1710, 1880),
-    "GSM1900": (1850, 1990),
-    "UMTS2100": (1920, 2170),
-    "LTE1": (1920, 2170),
-    "LTE2": (1850, 1990),
-    "LTE3": (1710, 1880),
-    "LTE4": (1710, 2155),
-    "LTE5": (824, 894),
-    "LTE7": (2500, 2690),
-    "LTE8": (880, 960),
-    "LTE12": (699, 746),
-    "LTE13": (746, 787),
-    "LTE20": (791, 862),
-    "LTE28": (703, 803),
-    "LTE38": (2570, 2620),
-    "LTE40": (2300, 2400),
-    "LTE41": (2496, 2690),
-    "N77": (3300, 4200),
-    "N78": (3300, 3800),
-    "N79": (4400, 5000),
-    "GPSL1": (1563.42, 1587.42),
-    "GPSL2": (1215.6, 1239.6),
-    "GPSL5": (1164.45, 1188.45),
-    "ISM433": (433.05, 434.79),
-    "ISM868": (863, 870),
-    "ISM915": (902, 928),
-    "ISM2400": (2400, 2483.5),
-    "BLUETOOTH": (2400, 2483.5),
-    "WIFI2.4": (2400, 2483.5),
-    "WIFI5": (5150, 5850),
-    "WIFI6E": (5925, 7125),
-}
-ALIASES = {
-    "EGSM900": "GSM900",
-    "DCS1800": "GSM1800",
-    "PCS1900": "GSM1900",
-    "EU868": "ISM868",
-    "US915": "ISM915",
-    "BLE": "BLUETOOTH",
-}
+from models.allocations import ALIASES, ALLOCATIONS
+
+__all__ = ["ALIASES", "ALLOCATIONS"]

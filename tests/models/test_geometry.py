@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from models.errors import InputError
 from models.geometry import (
     Parameter,
+    as_geometry,
     complete_geometry,
     format_geometry,
     format_parameter,
@@ -36,7 +37,7 @@ def test_values_come_in_si_base_units():
         (["a="], "NAME=VALUE"),
         (["a=long"], "not a number"),
         (["a=nan"], "not a number"),
-        (["a=10,8mm"], "not a number"),
+        (["a=1,080mm"], "could be 1.080mm or 1080mm"),
         (["a\nb=1"], "cannot name"),
         (["a=1mm", "a=2mm"], "twice"),
     ],
@@ -78,3 +79,30 @@ def test_doubtful_lengths_are_kept_with_a_warning(typed, message):
 
 def test_no_stub_needs_no_unit():
     assert format_parameter(parse_geometry(["stub_length=0"])["stub_length"]) == "0 mm"
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"stub_length": "4.8mm"},
+        {"stub_length": "4,8 MM"},
+        {"stub_length": 0.0048},
+        {"stub_length": Parameter(0.0048, "m")},
+        {"stub_length": Parameter(4.8, "MM")},
+        ["stub_length=4.8mm"],
+        "stub_length=4.8mm",
+    ],
+)
+def test_natural_arguments(given):
+    assert as_geometry(given) == {"stub_length": Parameter(0.0048, "m")}
+
+
+def test_a_number_takes_the_unit_of_its_namesake():
+    found = as_geometry({"gap": 0.001, "turns": 3}, like=parse_geometry(["gap=2mm"]))
+    assert found == {"gap": Parameter(0.001, "m"), "turns": Parameter(3)}
+
+
+@pytest.mark.parametrize("given", [4.8, [4.8], {"a": None}, {"a": [1]}, {1: 1}, {"a": True}])
+def test_what_is_no_geometry_is_refused(given):
+    with pytest.raises(InputError):
+        as_geometry(given)
