@@ -66,7 +66,7 @@ def add_sweep(
     device gains any family or parameter that it lacked; one that contradicts the record is a
     DatabaseError (`db.devices.check_device` tells beforehand).
 
-    raw: the data before correction on the host, kept beside the sweep.
+    raw: the data before correction on the host or a change of plane, kept beside the sweep.
     unique: add nothing if these very data were stored for this device before, even if that
         sweep has been withdrawn or the device renamed since.
     """
@@ -206,10 +206,12 @@ def latest_sweeps(database: Database, **conditions: Any) -> list[SweepRecord]:
     return [latest_of(records) for records in by_device.values()]
 
 
-def load_sweep(database: Database, sweep_id: int) -> Sweep:
-    """The data, bit for bit as they were stored."""
+def load_sweep(database: Database, sweep_id: int | str) -> Sweep:
+    """The data, bit for bit as they were stored: by number, or the latest of a named device."""
     from db.arrays import digest_of, unpack_sweep
 
+    if isinstance(sweep_id, str):
+        sweep_id = latest_sweep(database, sweep_id).id
     row = _arrays(database, sweep_id, raw=False)
     if row is None:
         raise _no_sweep(database, sweep_id)
@@ -220,7 +222,7 @@ def load_sweep(database: Database, sweep_id: int) -> Sweep:
 
 
 def load_raw_sweep(database: Database, sweep_id: int) -> Sweep | None:
-    """What the instrument gave, if the sweep was corrected on the host."""
+    """The data as they came, if the sweep was corrected on the host or its plane was moved."""
     from db.arrays import unpack_sweep
 
     row = _arrays(database, sweep_id, raw=True)

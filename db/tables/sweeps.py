@@ -49,7 +49,7 @@ class SweepRow(Base):
 class SweepDataRow(Base):
     """Little-endian doubles: `frequency` (points,), and `s` (points, ports, ports, re and im).
 
-    raw: what the instrument gave before correction on the host, and not the sweep itself.
+    raw: the data before correction on the host or a change of plane, and not the sweep itself.
     """
 
     __tablename__ = "sweep_data"

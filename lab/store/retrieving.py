@@ -9,6 +9,7 @@ from db.sweeps import latest_sweep, load_raw_sweep, load_sweep
 from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.sweeps.touchstone.reader import ports_in_suffix
 from lab.formats.sweeps.touchstone.writer import write_touchstone
+from lab.plane import Plane
 from models.errors import DatabaseError, InputError
 from models.records import SweepRecord, format_time
 from models.sweep import Sweep
@@ -26,11 +27,16 @@ class TouchstoneResult:
     output: Path | None
     warnings: tuple[str, ...]
 
+    @property
+    def plane(self) -> Plane:
+        return Plane() if self.raw else Plane.of(self.record.provenance)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "sweep_id": self.record.id,
             "dut": self.record.device.name,
             "raw": self.raw,
+            "plane": self.plane.to_dict(),
             "ports": self.sweep.ports,
             "points": self.sweep.points,
             "z0": self.sweep.z0,
@@ -50,7 +56,7 @@ def touchstone(
 ) -> TouchstoneResult:
     """A device's latest sweep, or any by its number, as Touchstone 1 that reads back bit for bit.
 
-    raw: the instrument's data, for a sweep that antlab corrected with a calibration of its own.
+    raw: the data as they came, before antlab's own calibration, port extension or fixture.
     """
     record = latest_sweep(database, dut, sweep_id)
     if output is not None:
@@ -58,8 +64,8 @@ def touchstone(
     sweep = load_raw_sweep(database, record.id) if raw else load_sweep(database, record.id)
     if sweep is None:
         raise DatabaseError(
-            f"sweep {record.id} has no separate raw data, since antlab applied no calibration "
-            "to it; leave out --raw"
+            f"sweep {record.id} has no separate raw data, since antlab applied no calibration, "
+            "port extension or fixture to it; leave out --raw"
         )
     if output is not None and ports_in_suffix(Path(output).suffix) not in (None, sweep.ports):
         raise InputError(
@@ -79,11 +85,14 @@ def touchstone(
 def _comments(record: SweepRecord, raw: bool) -> list[str]:
     """In the form that `lab.formats.sweeps.headers` reads, so that an import recovers them."""
     device, provenance = record.device, record.provenance
+    plane = Plane.of(provenance)
+    corrected_here = provenance.calibration_id is not None or not plane
     fields = {
         "Date": format_time(provenance.measured_at),
         "Origin": provenance.origin,
         "Instrument": provenance.instrument,
-        "Calibration": "uncorrected" if raw else provenance.calibration_state,
+        "Calibration": "uncorrected" if raw and corrected_here else provenance.calibration_state,
+        "Reference plane": str(plane) if plane and not raw else "",
         "Device": device.name,
         "Family": device.family,
         "Operator": provenance.operator,

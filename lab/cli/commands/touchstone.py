@@ -12,7 +12,9 @@ from lab.cli.record_options import require_sweep
 @click.command("touchstone")
 @click.argument("dut", required=False)
 @sweep_option
-@click.option("--raw", is_flag=True, help="The data before antlab's own calibration.")
+@click.option(
+    "--raw", is_flag=True, help="The data before antlab's calibration or change of plane."
+)
 @output_option("The .sNp file to write. Default: standard output.")
 @json_option
 def command(
