@@ -12,7 +12,7 @@ from lab.formats.spice.writer import netlist
 from models.antenna.decibels import power_db
 from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import UNITS, Circuit
-from models.matching.ladder import Ladder
+from models.matching.ladder import MatchingLadder
 from models.matching.load import Bands, Load, within
 from models.matching.ranking import Spread, terminated, tolerance_spread
 from models.quantities import format_band, format_part
@@ -32,14 +32,14 @@ class BandFigures:
 class MatchingNetwork:
     """One ladder, with the figures of exactly the circuit that its netlist holds."""
 
-    ladder: Ladder
+    ladder: MatchingLadder
     circuit: Circuit
     by_band: tuple[BandFigures, ...]
     spread: Spread
 
     @classmethod
     def of(
-        cls, ladder: Ladder, load: Load, bands: Bands, tolerance: float, seed: int
+        cls, ladder: MatchingLadder, load: Load, bands: Bands, tolerance: float, seed: int
     ) -> "MatchingNetwork":
         circuit = ladder.circuit(load.z0)
         reflection, gain = terminated(circuit, load.frequency, load.reflection)

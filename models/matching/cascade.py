@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from models.matching.ladder import Ladder, Topology
+from models.matching.ladder import MatchingLadder, Topology
 from models.matching.load import Load
 
 
@@ -73,7 +73,7 @@ class Cascade:
         return slopes
 
 
-def ladder_loss(ladder: Ladder, load: Load, scale: FloatArray | None = None) -> FloatArray:
+def ladder_loss(ladder: MatchingLadder, load: Load, scale: FloatArray | None = None) -> FloatArray:
     """Available over radiated power, (trials, points), with the values times `scale`.
 
     scale: (parts, trials); without it, one trial of the nominal values.

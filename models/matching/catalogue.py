@@ -7,7 +7,7 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.matching.cascade import Cascade, SlotMasks
 from models.matching.descent import PartRange
-from models.matching.ladder import Ladder
+from models.matching.ladder import MatchingLadder
 from models.matching.load import Load
 from models.matching.parts import Kind, Losses, Part, preferred_values, reactance, value_range
 
@@ -44,7 +44,9 @@ def range_of(parts: Sequence[Part], centre: float) -> PartRange:
     return PartRange(Losses(q.get("L", 1.0), q.get("C", 1.0)), ends)
 
 
-def snap_ladders(ladders: Sequence[Ladder], parts: Sequence[Part], load: Load) -> list[Ladder]:
+def snap_ladders(
+    ladders: Sequence[MatchingLadder], parts: Sequence[Part], load: Load
+) -> list[MatchingLadder]:
     """The best ladders of `parts` near those given.
 
     Rounding each value alone can lose decibels, so every combination of the neighbouring parts
@@ -52,7 +54,7 @@ def snap_ladders(ladders: Sequence[Ladder], parts: Sequence[Part], load: Load) -
     """
     sample = load.at(load.spread(_POINTS))
     stock = {kind: _Stock([p for p in parts if p.kind == kind], sample) for kind in _KINDS}
-    found: list[Ladder] = []
+    found: list[MatchingLadder] = []
     for size in sorted({len(ladder.parts) for ladder in ladders}):
         for ladder in [each for each in ladders if len(each.parts) == size][:_LADDERS_PER_SIZE]:
             found += _snap(ladder, [stock[slot.kind] for slot in ladder.topology], sample)
@@ -80,7 +82,7 @@ class _Stock:
         return np.arange(first, min(first + count, len(self.parts)))
 
 
-def _snap(ladder: Ladder, stocks: list[_Stock], load: Load) -> list[Ladder]:
+def _snap(ladder: MatchingLadder, stocks: list[_Stock], load: Load) -> list[MatchingLadder]:
     masks, width = SlotMasks.of([ladder.topology]), max(3, int(_COMBINATIONS ** (1 / len(stocks))))
     ideal = np.abs(_at(load.centre, ladder.parts))
     here = [stock.nearest(ohms) for stock, ohms in zip(stocks, ideal, strict=True)]
@@ -100,6 +102,6 @@ def _snap(ladder: Ladder, stocks: list[_Stock], load: Load) -> list[Ladder]:
             break
         here = best[0]
     return [
-        Ladder(ladder.topology, tuple(s.parts[k] for s, k in zip(stocks, row, strict=True)))
+        MatchingLadder(ladder.topology, tuple(s.parts[k] for s, k in zip(stocks, row, strict=True)))
         for row in best
     ]

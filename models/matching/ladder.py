@@ -53,14 +53,16 @@ def without(topology: Topology, index: int) -> Topology:
 
 
 @dataclass(frozen=True)
-class Ladder:
+class MatchingLadder:
     """Parts in their slots, from the source to the antenna. With none it is a plain wire."""
 
     topology: Topology
     parts: tuple[Part, ...]
 
-    def without(self, index: int) -> "Ladder":
-        return Ladder(without(self.topology, index), self.parts[:index] + self.parts[index + 1 :])
+    def without(self, index: int) -> "MatchingLadder":
+        return MatchingLadder(
+            without(self.topology, index), self.parts[:index] + self.parts[index + 1 :]
+        )
 
     def terminals(self) -> list[tuple[str, str]]:
         """The two nodes of each part."""

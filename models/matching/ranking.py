@@ -10,7 +10,7 @@ from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import Circuit
 from models.circuits.nodal import circuit_response
 from models.matching.cascade import ladder_loss
-from models.matching.ladder import Ladder, Topology
+from models.matching.ladder import MatchingLadder, Topology
 from models.matching.load import Load
 
 # What a part must gain to earn its place on the board.
@@ -30,21 +30,21 @@ class Spread:
     worst_db: float
 
 
-def worst_loss_db(ladder: Ladder, load: Load) -> float:
+def worst_loss_db(ladder: MatchingLadder, load: Load) -> float:
     return float(power_db(ladder_loss(ladder, load).max()))
 
 
-def shortlist(ladders: Sequence[Ladder], load: Load) -> list[Ladder]:
+def shortlist(ladders: Sequence[MatchingLadder], load: Load) -> list[MatchingLadder]:
     """The few best ladders and the best of each smaller size; the winner comes first.
 
     The plain wire takes part, and wins where no part would help.
     """
     losses = {
         ladder: worst_loss_db(ladder, load)
-        for ladder in (Ladder((), ()), *ladders)
+        for ladder in (MatchingLadder((), ()), *ladders)
         if not _traps_a_band(ladder, load)
     }
-    distinct: dict[Topology, Ladder] = {}
+    distinct: dict[Topology, MatchingLadder] = {}
     for ladder in sorted(losses, key=lambda x: losses[x] + MIN_GAIN_PER_PART_DB * len(x.parts)):
         if ladder.topology in distinct:
             continue
@@ -58,12 +58,12 @@ def shortlist(ladders: Sequence[Ladder], load: Load) -> list[Ladder]:
     return list(distinct.values())
 
 
-def _has_needless_part(ladder: Ladder, loss_db: float, load: Load) -> bool:
+def _has_needless_part(ladder: MatchingLadder, loss_db: float, load: Load) -> bool:
     rest = (worst_loss_db(ladder.without(k), load) for k in range(len(ladder.parts)))
     return min(rest) < loss_db + MIN_GAIN_PER_PART_DB
 
 
-def _traps_a_band(ladder: Ladder, load: Load) -> bool:
+def _traps_a_band(ladder: MatchingLadder, load: Load) -> bool:
     """Whether a trap resonates inside a band, where its notch could hide between two points."""
     same_run = np.diff(load.run) == 0
     for k, slot in enumerate(ladder.topology):
@@ -74,7 +74,7 @@ def _traps_a_band(ladder: Ladder, load: Load) -> bool:
     return False
 
 
-def tolerance_spread(ladder: Ladder, load: Load, tolerance: float, seed: int) -> Spread:
+def tolerance_spread(ladder: MatchingLadder, load: Load, tolerance: float, seed: int) -> Spread:
     """Monte Carlo, with each value drawn evenly from within the fraction `tolerance` of it."""
     scale = np.random.default_rng(seed).uniform(-1, 1, (len(ladder.parts), TRIALS)) * tolerance + 1
     sample = load.at(np.union1d(load.spread(_TRIAL_POINTS), ladder_loss(ladder, load).argmax()))

@@ -12,7 +12,7 @@ import numpy as np
 from models.arrays import FloatArray, IntArray
 from models.matching.cascade import SlotMasks, ladder_loss
 from models.matching.descent import PartRange, descend
-from models.matching.ladder import Ladder, Topology, topologies, without
+from models.matching.ladder import MatchingLadder, Topology, topologies, without
 from models.matching.load import Load
 from models.matching.parts import reactance, value_of
 
@@ -46,11 +46,11 @@ def search_ladders(
     parts: int,
     seed: int,
     progress: Callable[[int, int], None] | None = None,
-) -> list[Ladder]:
+) -> list[MatchingLadder]:
     """Locally best ladders of 1 to `parts` parts; within a size, the most promising first."""
     random = np.random.default_rng(seed)
-    found: list[Ladder] = []
-    parents: list[Ladder] = []
+    found: list[MatchingLadder] = []
+    parents: list[MatchingLadder] = []
     for size in range(1, parts + 1):
         shapes = [t for t in topologies(size) if all(s.kind in space.reactances for s in t)]
         parents = _search_size(shapes, parents, load, space, random)
@@ -62,11 +62,11 @@ def search_ladders(
 
 def _search_size(
     shapes: list[Topology],
-    parents: list[Ladder],
+    parents: list[MatchingLadder],
     load: Load,
     space: PartRange,
     random: np.random.Generator,
-) -> list[Ladder]:
+) -> list[MatchingLadder]:
     size, masks = len(shapes[0]), SlotMasks.of(shapes)
     count = min(_MOST_STARTS, len(shapes) * size * _STARTS_PER_PART.get(size, 16))
     starts = [(k, None) for k in np.resize(random.permutation(len(shapes)), count)]
@@ -82,7 +82,7 @@ def _search_size(
         keep = _survivors(shape, x, worst, stage)
         shape, x = shape[keep], x[:, keep]
 
-    def ladders() -> list[Ladder]:
+    def ladders() -> list[MatchingLadder]:
         return [
             _ladder(shapes[k], values, load, space) for k, values in zip(shape, x.T, strict=True)
         ]
@@ -110,7 +110,7 @@ def _random_reactances(
 
 
 def _grown(
-    shapes: list[Topology], parents: list[Ladder], load: Load
+    shapes: list[Topology], parents: list[MatchingLadder], load: Load
 ) -> Iterator[tuple[int, FloatArray]]:
     """Each way to add a part to a parent: the topology, and the values with NaN for the new one."""
     known: dict[Topology, list[FloatArray]] = {}
@@ -145,9 +145,9 @@ def _peaks(losses: FloatArray) -> IntArray:
     return np.concatenate([points[losses[:, points].argmax(axis=1)] for points in stretches])
 
 
-def _ladder(topology: Topology, x: FloatArray, load: Load, space: PartRange) -> Ladder:
+def _ladder(topology: Topology, x: FloatArray, load: Load, space: PartRange) -> MatchingLadder:
     parts = []
     for slot, ohms in zip(topology, load.z0 * np.exp(x), strict=True):
         value = float(f"{value_of(slot.kind, ohms, load.centre):.{_DIGITS}g}")
         parts.append(space.losses.part(slot.kind, value, load.centre))
-    return Ladder(topology, tuple(parts))
+    return MatchingLadder(topology, tuple(parts))

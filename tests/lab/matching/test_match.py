@@ -8,7 +8,7 @@ from lab.drawing.schematic import schematic_figure
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.matching.ladders import match
-from models.matching.ladder import Ladder, topologies
+from models.matching.ladder import MatchingLadder, topologies
 from models.matching.parts import Part
 from models.sweep import Sweep
 from tests.support import ladders as truth
@@ -142,12 +142,12 @@ def test_tables_and_pictures(antlab, tmp_path):
 
 def test_every_ladder_is_drawn_with_each_part_in_its_position():
     for topology in (t for size in (1, 2, 3, 4) for t in topologies(size)):
-        ladder = Ladder(topology, tuple(Part(slot.kind, 1e-9) for slot in topology))
+        ladder = MatchingLadder(topology, tuple(Part(slot.kind, 1e-9) for slot in topology))
         (strip,) = lay_out(ladder.outline(50))
         drawn = {e.name: cell.kind for cell in strip.cells for group in cell.groups for e in group}
         drawn.pop("RLINK", None)
         assert drawn == {f"{s.kind}{k}": s.position for k, s in enumerate(topology, 1)}, topology
-    assert schematic_figure(Ladder((), ()).outline(50)).axes[0].texts
+    assert schematic_figure(MatchingLadder((), ()).outline(50)).axes[0].texts
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from lab.formats.sweeps.reading import read_sweep
 from models.errors import InputError
 from models.matching.cascade import Cascade, SlotMasks, ladder_loss
 from models.matching.catalogue import any_parts, series_parts, snap_ladders
-from models.matching.ladder import Ladder, Slot, topologies
+from models.matching.ladder import MatchingLadder, Slot, topologies
 from models.matching.load import load_of
 from models.matching.parts import LOSSLESS, Losses, Part, preferred_values, reactance, value_of
 from models.matching.ranking import shortlist, terminated, tolerance_spread, worst_loss_db
@@ -41,7 +41,7 @@ def random_ladder(topology, random):
         value = value_of(slot.kind, 50 * np.exp(random.normal()), 1.3e9)
         parasitic = 0.05e-12 if slot.kind == "L" else 0.3e-9
         parts.append(Part(slot.kind, value, *random.random(3) * (2, 1e-4, parasitic)))
-    return Ladder(topology, tuple(parts))
+    return MatchingLadder(topology, tuple(parts))
 
 
 def test_the_topologies_are_distinct_and_hold_every_plain_ladder():
@@ -80,7 +80,7 @@ def test_every_lossless_ladder_has_an_operating_point():
     cards = ["vs src 0 dc 1"]
     for k, topology in enumerate((*topologies(1), *topologies(3), *topologies(4))):
         parts = tuple(Part(s.kind, 1e-8 if s.kind == "L" else 1e-12) for s in topology)
-        cards += [netlist(Ladder(topology, parts).circuit(50), f"m{k}")]
+        cards += [netlist(MatchingLadder(topology, parts).circuit(50), f"m{k}")]
         cards += [f"x{k} a{k} b{k} 0 m{k}", f"r{k} src a{k} 50", f"c{k} b{k} 0 1e-12"]
     _, log = simulate("\n".join(cards), "op", "v(src)")
     assert "singular" not in log.lower()
@@ -97,7 +97,9 @@ def test_a_resistor_gets_the_textbook_l_section():
 
 def test_a_matched_antenna_gets_no_parts():
     load = load_of(resistor(50), [(0.95e9, 1.05e9)])
-    assert shortlist(search_ladders(load, any_parts(Losses(), 1e9), 2, 0), load) == [Ladder((), ())]
+    assert shortlist(search_ladders(load, any_parts(Losses(), 1e9), 2, 0), load) == [
+        MatchingLadder((), ())
+    ]
 
 
 @pytest.mark.parametrize(
@@ -141,7 +143,7 @@ def test_preferred_values():
 
 def test_the_monte_carlo_follows_the_closed_form_for_one_coil():
     load = load_of(resistor(50), [(0.999999e9, 1e9)])
-    coil = Ladder((Slot(False, "L"),), (Part("L", value_of("L", 100, 1e9)),))
+    coil = MatchingLadder((Slot(False, "L"),), (Part("L", value_of("L", 100, 1e9)),))
     spread = tolerance_spread(coil, load, 0.1, seed=0)
     expected = [10 * np.log10(1 + scale**2) for scale in (1, 1.09, 1.1)]
     assert [spread.median_db, spread.percentile_95_db, spread.worst_db] == pytest.approx(
@@ -154,7 +156,7 @@ def test_a_trap_that_resonates_in_a_band_is_never_offered():
     helpful = Part("C", value_of("C", 40, 1e9))
     notch = (Part("L", value_of("L", 1e-4, 1.003e9)), Part("C", value_of("C", 1e-4, 1.003e9)))
     slots = (Slot(False, "L"), Slot(False, "C", trap=True), Slot(False, "C"))
-    ladder = Ladder(slots, (*notch, helpful))
+    ladder = MatchingLadder(slots, (*notch, helpful))
     assert worst_loss_db(ladder, load) < 0.1
     assert ladder not in shortlist([ladder], load)
 
