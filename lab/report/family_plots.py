@@ -57,9 +57,6 @@ class PlottedSweep:
     model: Model | None = None
 
 
-Trace = PlottedSweep
-
-
 def colours(count: int) -> list[str]:
     """The house colours while they last, else a ramp in the order given."""
     if count <= len(COLOURS):

@@ -3,8 +3,8 @@ import pytest
 
 from models.antenna.bands import Band, Dip
 from models.antenna.coverage import coverage
-from models.antenna.power import accepted_power
 from models.circuits.foster import Branch, Foster
+from models.circuits.power import accepted_power
 from models.sweep import Sweep
 from models.trends.band_series import band_series, power_series
 from models.trends.band_tracks import track_bands
