@@ -12,6 +12,7 @@ from models.errors import InputError
 
 Group: TypeAlias = tuple[Element, ...]  # in parallel
 _TALLEST = 3  # groups in series in one shunt cell
+_WIDEST = 3  # elements in parallel in one series cell
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,9 @@ def _strip(
         chains = [_chain(e, node, bottom, left, circuit.pins) for e in here]
         # In a ladder the only way on from a node is the rail, even if it ends in a plain chain.
         onward = not branched and node not in circuit.pins[1:] and len(here) == 1
+        # The exception: a last arm, such as R3, L3 and C3, hangs beside the shunt arm before it.
+        if onward and circuit.topology == "ladder" and cells and cells[-1].kind == "shunt":
+            onward = len({group[0].name[1:] for group in chains[0]}) != 1
         if shunt := next((c for c in chains if c and (len(c) == 1 or not onward)), None):
             take(Cell("shunt", shunt, node))
         elif here:
@@ -115,7 +119,7 @@ def _onward(here: list[Element], node: str, left: list[Element]) -> Cell:
     coupling = next((e for e in left if e.kind == "K" and first.name in e.nodes), None)
     if coupling is None:
         group = tuple(e for e in here if far in e.nodes)
-        if len(group) == len(here) <= 2:
+        if len(group) == len(here) <= _WIDEST:
             return Cell("series", (group,), far)
     else:
         rest = [e for e in left if far in e.nodes and e is not first]

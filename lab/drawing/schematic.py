@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import schemdraw
 import schemdraw.elements as symbols
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from lab.drawing.figures import (
     COLOURS,
@@ -24,20 +26,45 @@ from lab.drawing.figures import (
 from lab.drawing.ladder_layout import Cell, Group, Strip, lay_out
 from lab.files import PathLike
 from models.circuits.circuit import Circuit, Element
-from models.quantities import format_part, format_quantity
+from models.quantities import format_part
 
 Point: TypeAlias = tuple[float, float]
+Highlight: TypeAlias = Collection[str] | Mapping[str, str]
 
 # Lengths are in units of one symbol, which is this many inches long.
 _INCHES = 0.22
 _STEP = 1.7  # the height of one element in a shunt arm
-_SHUNT, _SERIES, _SECTION, _LEAD, _LETTER = 3.55, 2.8, 6.6, 0.6, 0.3  # widths
+_PITCH = 2.1  # from one element of a series arm to the one above it
+_LEAD, _LETTER = 0.6, 0.29  # widths: of the wire from a terminal, and of a digit
 _SYMBOLS = {"R": symbols.Resistor, "L": symbols.Inductor, "C": symbols.Capacitor, "T": symbols.RBox}
 
 
-def schematic_svg(circuit: Circuit, *, width: float = PAGE_WIDTH) -> str:
-    """As `figure_svg`; at most `width` inches wide."""
-    return figure_svg(schematic_figure(circuit, width=width))
+class Valued(Protocol):
+    """An element of a circuit, or a component of a ladder."""
+
+    @property
+    def value(self) -> float: ...
+    @property
+    def unit(self) -> str: ...
+
+
+def value_label(part: Valued, digits: int = 3) -> str:
+    """Such as `6.6 nH`, with the proper signs for ohm, micro and minus."""
+    if not part.unit:
+        return f"k = {part.value:.7g}"
+    text = format_part(part.value, part.unit.replace("ohm", "\N{OHM SIGN}"), digits)
+    return text.replace(" u", " \N{MICRO SIGN}").replace("-", "\N{MINUS SIGN}")
+
+
+def schematic_svg(
+    circuit: Circuit,
+    *,
+    width: float = PAGE_WIDTH,
+    highlight: Highlight = (),
+    labels: Mapping[str, str] | None = None,
+) -> str:
+    """`schematic_figure` as `figure_svg` writes it."""
+    return figure_svg(schematic_figure(circuit, width=width, highlight=highlight, labels=labels))
 
 
 def save_schematic(circuit: Circuit, path: PathLike) -> Path:
@@ -51,15 +78,29 @@ def has_schematic(circuit: Circuit) -> bool:
 
 
 @house_style()
-def schematic_figure(circuit: Circuit, *, width: float = PAGE_WIDTH) -> Figure:
-    """A Foster, Brune, pi or ladder circuit. Ends that carry the same node name are joined."""
+def schematic_figure(
+    circuit: Circuit,
+    *,
+    width: float = PAGE_WIDTH,
+    highlight: Highlight = (),
+    labels: Mapping[str, str] | None = None,
+) -> Figure:
+    """A ladder, Foster, Brune or pi circuit. Ends that carry the same node name are joined.
+
+    width: the most, in inches. highlight: the names of elements to mark, or a colour for each.
+    labels: by an element's name, the text to stand in place of its value.
+    """
     figure, strips = Figure(), lay_out(circuit)
     axes = figure.add_axes((0, 0, 1, 1))
+    digits = 3 if circuit.topology == "ladder" else 4
+    texts = {element.name: value_label(element, digits) for element in circuit.elements}
+    colours = highlight if isinstance(highlight, Mapping) else dict.fromkeys(highlight, COLOURS[1])
+    sheet = _Sheet(axes, circuit.pins, {**texts, **(labels or {})}, colours)
     nodes = [*circuit.pins, *(cell.node for strip in strips for cell in strip.cells)]
     margin = 0.6 + _LETTER * max(map(len, nodes))
-    sheet, closed = _Sheet(axes, circuit.pins), circuit.ports == 1 or circuit.topology == "pi"
+    closed = circuit.ports == 1 or circuit.topology == "pi"
     for strip in strips:
-        rows = _rows(strip, width / _INCHES - 2 * margin - _LEAD)
+        rows = sheet.rows(strip, width / _INCHES - 2 * margin - _LEAD)
         for row in rows:
             ends = closed and row is rows[-1] and bool(row.cells) and row.cells[-1].kind == "shunt"
             sheet.draw_row(row, goes_on=not ends)
@@ -70,44 +111,50 @@ def schematic_figure(circuit: Circuit, *, width: float = PAGE_WIDTH) -> Figure:
     return figure
 
 
-def _width(cell: Cell) -> float:
-    if cell.kind == "shunt":
-        return _SHUNT * max(map(len, cell.groups))
-    return _SECTION if cell.kind == "section" else _SERIES
-
-
-def _rows(strip: Strip, room: float) -> list[Strip]:
-    rows: list[list[Cell]] = [[]]
-    for cell in strip.cells:
-        if rows[-1] and sum(map(_width, rows[-1])) + _width(cell) > room:
-            rows.append([])
-        rows[-1].append(cell)
-    tops = [strip.top, *(row[-1].node for row in rows[:-1])]
-    return [
-        replace(strip, top=top, cells=tuple(row), title="" if k else strip.title)
-        for k, (top, row) in enumerate(zip(tops, rows, strict=True))
-    ]
-
-
-def _value(element: Element) -> str:
-    unit = element.unit.replace("ohm", "\N{OHM SIGN}")
-    if element.kind == "K":
-        return f"k = {element.value:.7g}"
-    text = format_quantity(element.value, unit)
-    if element.kind in "LC":
-        text = format_part(element.value, element.unit)
-    return text.replace(" u", " \N{MICRO SIGN}").replace("-", "\N{MINUS SIGN}")
-
-
 class _Sheet:
     """Draws row under row, downwards from y = 0."""
 
-    def __init__(self, axes: Axes, pins: tuple[str, ...]) -> None:
-        self.axes, self.pins = axes, pins
+    def __init__(
+        self,
+        axes: Axes,
+        pins: tuple[str, ...],
+        labels: Mapping[str, str],
+        colours: Mapping[str, str],
+    ) -> None:
+        self.axes, self.pins, self.labels, self.colours = axes, pins, labels, colours
         self.wires: list[Point] = []
         self.joints: list[Point] = []
         self.drawing = schemdraw.Drawing(canvas=axes, show=False, color=INK, lw=0.9)
         self.y = self.right = 0.0
+
+    def rows(self, strip: Strip, room: float) -> list[Strip]:
+        """As few as fit in `room`, and of even length, so that no part stands alone in the last."""
+        rows = self._wrapped(strip.cells, room)
+        while room > 0 and len(narrower := self._wrapped(strip.cells, room - 1)) == len(rows):
+            rows, room = narrower, room - 1
+        tops = [strip.top, *(row[-1].node for row in rows[:-1])]
+        return [
+            replace(strip, top=top, cells=tuple(row), title="" if k else strip.title)
+            for k, (top, row) in enumerate(zip(tops, rows, strict=True))
+        ]
+
+    def _wrapped(self, cells: tuple[Cell, ...], room: float) -> list[list[Cell]]:
+        rows: list[list[Cell]] = [[]]
+        for cell in cells:
+            if rows[-1] and sum(map(self._width, [*rows[-1], cell])) > room:
+                rows.append([])
+            rows[-1].append(cell)
+        return rows
+
+    def _label_width(self, *groups: Group) -> float:
+        texts = (text for group in groups for e in group for text in (e.name, self.labels[e.name]))
+        return _LETTER * max(map(len, texts))
+
+    def _width(self, cell: Cell) -> float:
+        text = self._label_width(*cell.groups)
+        if cell.kind == "shunt":
+            return (text + 1.3) * max(map(len, cell.groups))
+        return 2 * text + 2.4 if cell.kind == "section" else max(text, 1.4) + 1.2
 
     def finish(self) -> None:
         """All wires are one broken line, which is far quicker to draw than many lines."""
@@ -122,26 +169,26 @@ class _Sheet:
         if row.title:
             self.y -= 0.9
             self._text((0, self.y + 0.2), row.title, ha="left", weight="bold")
-        raised = any(cell.kind == "series" and len(cell.groups[0]) > 1 for cell in row.cells)
-        flat = all(cell.kind == "shunt" for cell in row.cells)
-        top = self.y - (3.5 if raised else 0.6 if flat else 1.7)
+        abreast = [len(cell.groups[0]) for cell in row.cells if cell.kind != "shunt"]
+        reach = _PITCH * (max(abreast, default=1) - 1) / 2  # of a series arm, up and down
+        top = self.y - (1.7 + reach if abreast else 0.6)
         stacks = [len(cell.groups) for cell in row.cells if cell.kind == "shunt"]
         stacks += [2 for cell in row.cells if cell.kind == "section"]
-        bottom = top - _STEP * max(stacks, default=1) - 0.6
+        bottom = top - max(_STEP * max(stacks, default=1), reach + 0.4) - 0.6
         x = joined = _LEAD
         self._wire((0, top), (x, top))
         for cell in row.cells:
-            end = x + _width(cell)
+            end = x + self._width(cell)
             if cell.kind == "shunt":
-                joined = self._shunt(cell.groups, x + 0.4, top, bottom)
+                joined = self._shunt(cell.groups, x + 0.4, end + 0.4, top, bottom)
                 closing = cell is row.cells[-1] and not goes_on
                 self._wire((x, top), (x + 0.4 if closing else end, top))
                 if not closing:
                     self._dots((x + 0.4, top), (x + 0.4, bottom))
             elif cell.kind == "section":
-                joined = self._section(cell.groups, x, top, bottom)
+                joined = self._section(cell.groups, x, end, top, bottom)
             else:
-                self._series(cell.groups[0], x, top)
+                self._series(cell.groups[0], x, end, top)
             x = end
         self._wire((0, bottom), (x if goes_on else joined, bottom))
         self._terminal((0, top), row.top, -1)
@@ -151,14 +198,18 @@ class _Sheet:
             self._terminal((x, bottom), row.bottom, 1)
         self.y, self.right = bottom - 0.8, max(self.right, x)
 
-    def _shunt(self, groups: tuple[Group, ...], x: float, top: float, bottom: float) -> float:
+    def _shunt(
+        self, groups: tuple[Group, ...], x: float, right: float, top: float, bottom: float
+    ) -> float:
         y = top - (top - bottom - _STEP * len(groups)) / 2
+        pitch = (right - x) / max(map(len, groups))
         self._wire((x, top), (x, y))
         for group in groups:
             for k, element in enumerate(group):
-                column = x + k * _SHUNT
+                column = x + k * pitch
                 self._symbol(element, (column, y), (column, y - _STEP))
                 self._label(element, (column + 0.45, y - _STEP / 2), "left")
+                self._mark(element, (column - 0.38, y - _STEP + 0.1), pitch - 0.2, _STEP - 0.2)
                 if k:
                     self._wire((x, y), (column, y))
                     self._wire((x, y - _STEP), (column, y - _STEP))
@@ -167,26 +218,29 @@ class _Sheet:
         self._wire((x, y), (x, bottom))
         return x
 
-    def _series(self, group: Group, x: float, top: float) -> None:
-        start, end = x + 0.3, x + _SERIES - 0.3
-        self._wire((x, top), (start, top))
-        self._wire((end, top), (x + _SERIES, top))
+    def _series(self, group: Group, left: float, right: float, top: float) -> None:
+        start, end = left + 0.3, right - 0.3
+        self._wire((left, top), (start, top))
+        self._wire((end, top), (right, top))
         for k, element in enumerate(group):
-            y = top + 1.8 * k
+            y = top + _PITCH * ((len(group) - 1) / 2 - k)
             self._symbol(element, (start, y), (end, y))
-            self._label(element, (x + _SERIES / 2, y + 0.95), "center")
-            if k:
+            self._label(element, ((left + right) / 2, y + 0.88), "center")
+            self._mark(element, (start + 0.1, y - 0.32), end - start - 0.2, 1.8)
+            if y != top:
                 self._wire((start, top), (start, y))
                 self._wire((end, top), (end, y))
                 self._dots((start, top), (end, top))
 
-    def _section(self, groups: tuple[Group, ...], x: float, top: float, bottom: float) -> float:
+    def _section(
+        self, groups: tuple[Group, ...], left: float, right: float, top: float, bottom: float
+    ) -> float:
         (first,), (second,), (coupling,), (foot,) = groups
-        middle, knee = x + _SECTION / 2, top - _STEP - 0.1
+        middle, knee = (left + right) / 2, top - _STEP - 0.1
         inner = (set(first.nodes) & set(second.nodes)).pop()
         for winding, side in ((first, -1), (second, 1)):
             column = middle + 0.5 * side
-            self._wire((middle + side * _SECTION / 2, top), (column, top))
+            self._wire((right if side > 0 else left, top), (column, top))
             self._symbol(winding, (column, top), (column, knee), flip=side > 0)
             self._label(winding, (column + 0.5 * side, top - 1), "left" if side > 0 else "right")
             dotted = knee + 0.25 if winding.nodes[0] == inner else top - 0.25
@@ -200,7 +254,15 @@ class _Sheet:
 
     def _symbol(self, element: Element, start: Point, end: Point, *, flip: bool = False) -> None:
         symbol = _SYMBOLS[element.kind]().endpoints(start, end)
+        if colour := self.colours.get(element.name):
+            symbol = symbol.color(colour).linewidth(1.3)
         self.drawing.add(symbol.flip() if flip else symbol)
+
+    def _mark(self, element: Element, corner: Point, width: float, height: float) -> None:
+        """A tint behind a highlighted element and its label, which shows in grey print too."""
+        if colour := self.colours.get(element.name):
+            tint = Rectangle(corner, width, height, color=colour, alpha=0.14, lw=0, zorder=0)
+            self.axes.add_artist(tint)
 
     def _wire(self, start: Point, end: Point) -> None:
         self.wires += [start, end, (math.nan, math.nan)]
@@ -216,8 +278,10 @@ class _Sheet:
     def _label(self, element: Element, point: Point, align: str) -> None:
         x, y = point
         colour = COLOURS[1] if element.value < 0 else INK
-        self._text((x, y + 0.27), element.name, ha=align, color=MUTED)
-        self._text((x, y - 0.27), _value(element), ha=align, color=colour)
+        self._text(
+            (x, y + 0.27), element.name, ha=align, color=self.colours.get(element.name, MUTED)
+        )
+        self._text((x, y - 0.27), self.labels[element.name], ha=align, color=colour)
 
     def _text(self, point: Point, text: str, **style: str) -> None:
         self.axes.text(*point, text, {"fontsize": 7, "va": "center_baseline", **style})
