@@ -2,11 +2,20 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
 
+from lab.files import PathLike, write_file
 from models.circuits.circuit import Circuit, Element
 from models.errors import InputError
 
 _NAME = re.compile(r"(?!(?i:gnd)$)[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")  # ngspice reads gnd as 0
+_GNUCAP_COUPLING = 1 - 1e-9
+GNUCAP_ENDING = "_gnucap.ckt"
+_COUPLING_NOTE = (
+    "Each K must stay 1 and every value unrounded: the response rests on their exact balance.",
+    "gnucap gives wrong results at K = 1. There, and there alone, write 0.999999999.",
+)
 _PITCH = 32  # pins must lie on LTspice's grid of 16
 
 
@@ -19,23 +28,65 @@ def netlist(
 ) -> str:
     """One `.subckt` with a pin per port and then the reference pin.
 
-    Values are plain exponents at full precision, since a suffix such as F is read as femto.
-    `ltspice` stops that simulator from adding a milliohm to each inductor.
+    Values are plain exponents with every digit that they have, since a suffix such as F is read as
+    femto. `ltspice` stops that simulator from adding a milliohm to each inductor.
     """
     if not is_subcircuit_name(name):
         raise InputError(
             f"{name!r} cannot name a subcircuit: use up to 64 letters, digits, '_', '-' and '.', "
             "starting with a letter or digit, other than gnd"
         )
-    lines = [f"* {_one_line(text)}".rstrip() for text in comments or (name,)]
+    lines = comment_lines([*(comments or (name,)), *_COUPLING_NOTE * is_coupled(circuit)])
     lines.append(f".subckt {name} {' '.join(circuit.pins)}")
     lines += [_card(element, circuit.z0, ltspice) for element in circuit.elements]
     lines.append(f".ends {name}")
     return "\n".join(lines) + "\n"
 
 
-def _one_line(text: str) -> str:
-    return re.sub(r"[^ -~]|\\", "?", text)
+def is_coupled(circuit: Circuit) -> bool:
+    """Whether it has inductors with a coupling of 1, as Brune's sections have."""
+    return any(map(_is_perfect, circuit.elements))
+
+
+def for_gnucap(circuit: Circuit) -> Circuit:
+    """With each coupling just under 1, since gnucap gives wrong results at exactly 1."""
+    loose = (replace(e, value=_GNUCAP_COUPLING) if _is_perfect(e) else e for e in circuit.elements)
+    return replace(circuit, elements=tuple(loose))
+
+
+def _is_perfect(element: Element) -> bool:
+    return element.kind == "K" and element.value == 1
+
+
+def gnucap_netlist(circuit: Circuit, name: str, comments: Iterable[str] = ()) -> str:
+    """As `netlist`, of the circuit `for_gnucap`."""
+    note = "For gnucap: each K is 1 - 1e-9. Do not round K or any other value."
+    return netlist(for_gnucap(circuit), name, [*comments, note])
+
+
+def gnucap_path(path: PathLike, circuit: Circuit) -> Path | None:
+    """Where `write_netlist` puts the variant for gnucap; None if it writes none."""
+    target = Path(path)
+    if not is_coupled(circuit) or (target.exists() and not target.is_file()):
+        return None
+    return target.with_name(target.stem + GNUCAP_ENDING)
+
+
+def write_netlist(
+    path: PathLike, circuit: Circuit, name: str, comments: Sequence[str] = ()
+) -> Path:
+    """Write `netlist` and, if it has coupled inductors, `gnucap_netlist` beside it."""
+    variant = gnucap_path(path, circuit)
+    pointer = [f"For gnucap, use {variant.name}."] if variant else []
+    written = write_file(path, netlist(circuit, name, [*comments, *pointer]))
+    if variant:
+        write_file(variant, gnucap_netlist(circuit, name, comments))
+    return written
+
+
+def comment_lines(texts: Iterable[str]) -> list[str]:
+    """One line of ASCII for each text, so that no simulator can take any of it for a card."""
+    return [("* " + re.sub(r"[^ -~]|\\", "?", text)).rstrip() for text in texts]
 
 
 def _card(element: Element, z0: float, ltspice: bool) -> str:

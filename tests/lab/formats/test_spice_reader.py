@@ -33,7 +33,7 @@ Rbig in return 1MEG
 def test_what_is_written_reads_back_exactly(seed, ports, delay, ltspice):
     model = replace(random_model(seed, ports, pairs=1, reals=1), delay=delay, z0=75.0)
     circuit = synthesise(model)
-    found = parse_netlist(netlist(circuit, "A-1", ["a\n.control"], ltspice.writer), 75.0)
+    found = parse_netlist(netlist(circuit, "A-1", ["a\n.control"], ltspice=ltspice), 75.0)
     assert (found.name, found.circuit.ports, found.circuit.elements) == (
         "A-1",
         ports,
