@@ -3,33 +3,36 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from models.antenna.allocations import ALIASES, ALLOCATIONS
 from models.antenna.smoothing import smoothed
 from models.arrays import FloatArray
-from models.errors import InputError
-from models.quantities import format_band, parse_band
+from models.quantities import BandLike, parse_band, parse_vswr
+from models.quantities import named_bands as named_bands
 from models.sweep import Sweep
 
-WantedBand = str | tuple[float, float]
+WantedBand, resolve_band = BandLike, parse_band  # MOVING
 
 DEFAULT_VSWR = 5.0
+VSWR_AT_10_DB = parse_vswr("10dB")
 _RIPPLE = 0.03  # in |S|: a dip less prominent than this is ripple on the side of another
 _SMALLEST = 1e-6  # in |S|: keeps the return loss of a perfect match finite
+_NULL = 10 ** (-30 / 20)  # in |S|: under this, the least error decides the depth between samples
 
 
 @dataclass(frozen=True)
 class Dip:
-    """A minimum of |S11|: its frequency in hertz, and the return loss there (positive)."""
+    """A minimum of |S11|: its frequency in hertz, and the return loss there (positive).
+
+    depth_is_bound: the dip goes deeper between two samples, by more than they can show.
+    """
 
     resonance: float
     return_loss_db: float
+    depth_is_bound: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -39,7 +42,7 @@ class Dip:
 class Band:
     """An unbroken range of frequencies, in hertz, over which the VSWR is within a limit.
 
-    resonance, return_loss_db: of the deepest dip; return loss is positive.
+    resonance, return_loss_db, depth_is_bound: of the deepest dip; return loss is positive.
     low_cut_off, high_cut_off: the sweep ends here and the band does not, so `bandwidth` is
         a lower bound.
     dips: every distinct dip in the band, by frequency.
@@ -52,6 +55,7 @@ class Band:
     low_cut_off: bool = False
     high_cut_off: bool = False
     dips: tuple[Dip, ...] = ()
+    depth_is_bound: bool = False
 
     @property
     def bandwidth(self) -> float:
@@ -65,6 +69,7 @@ class Band:
         return {
             "resonance": self.resonance,
             "return_loss_db": self.return_loss_db,
+            "depth_is_bound": self.depth_is_bound,
             "low": self.low,
             "high": self.high,
             "bandwidth": self.bandwidth,
@@ -76,8 +81,7 @@ class Band:
 
 def reflection_limit(vswr: float) -> float:
     """The |S11| at which the VSWR is `vswr`."""
-    if not 1 < vswr < math.inf:
-        raise InputError(f"the VSWR must be a number above 1, not {vswr}")
+    vswr = parse_vswr(vswr)
     return (vswr - 1) / (vswr + 1)
 
 
@@ -93,7 +97,7 @@ def find_bands(sweep: Sweep, vswr: float = DEFAULT_VSWR, port: int = 1) -> tuple
         inside = [k for k in minima if first <= k <= last]
         if not inside or magnitude[inside].min() > limit - 2 * noise:
             continue
-        dips = tuple(_dip(frequency, magnitude, k) for k in inside)
+        dips = tuple(_dip(sweep, magnitude, noise, k) for k in inside)
         best = max(dips, key=lambda dip: dip.return_loss_db)
         low = _edge(frequency, magnitude, limit, first, first - 1)
         high = _edge(frequency, magnitude, limit, last, last + 1)
@@ -101,7 +105,7 @@ def find_bands(sweep: Sweep, vswr: float = DEFAULT_VSWR, port: int = 1) -> tuple
             min(max(best.resonance, low), high),
             (first == 0, last == sweep.points - 1),
         )
-        bands.append(Band(resonance, best.return_loss_db, low, high, *ends, dips))
+        bands.append(Band(resonance, best.return_loss_db, low, high, *ends, dips, best.depth_is_bound))
     return tuple(bands)
 
 
@@ -111,7 +115,7 @@ def find_dips(sweep: Sweep, port: int = 1) -> tuple[Dip, ...]:
     A trace that is still falling where the sweep ends has a dip at that very frequency.
     """
     magnitude, noise = smoothed(np.abs(sweep.reflection(port).s11))
-    return tuple(_dip(sweep.frequency, magnitude, k) for k in _minima(magnitude, noise))
+    return tuple(_dip(sweep, magnitude, noise, k) for k in _minima(magnitude, noise))
 
 
 def best_match(sweep: Sweep, port: int = 1) -> Dip:
@@ -119,30 +123,9 @@ def best_match(sweep: Sweep, port: int = 1) -> Dip:
     return max(find_dips(sweep, port), key=lambda dip: dip.return_loss_db)
 
 
-def resolve_band(text: str) -> tuple[float, float]:
-    """The edges, in hertz, of a named band (`GSM900`, `gsm 900`) or a typed one (`880:960MHz`)."""
-    if ":" in text:
-        return parse_band(text)
-    name = re.sub(r"[\s_-]", "", text).upper()
-    edges = ALLOCATIONS.get(ALIASES.get(name, name))
-    if edges is None:
-        raise InputError(
-            f"{text!r} is not a band; write LO:HI, such as 880MHz:960MHz, "
-            f"or one of {', '.join(ALLOCATIONS)}"
-        )
-    return float(round(edges[0] * 1e6)), float(round(edges[1] * 1e6))
-
-
-def named_bands(bands: Sequence[WantedBand]) -> dict[str, tuple[float, float]]:
-    """By name, the edges of bands that are named, typed, or given in hertz."""
-    found = {}
-    for band in [bands] if isinstance(bands, str) else bands:
-        low, high = resolve_band(band) if isinstance(band, str) else band
-        if not 0 <= low < high < math.inf:
-            raise InputError("a band must run from a lower to a higher frequency")
-        named = isinstance(band, str) and ":" not in band
-        found[str(band).strip() if named else format_band((low, high))] = (low, high)
-    return found
+def format_return_loss(dip: Dip | Band) -> str:
+    """Such as `15.1 dB`, or `>38.6 dB` where the dip is deeper than its samples can show."""
+    return f"{'>' * dip.depth_is_bound}{dip.return_loss_db:.1f} dB"
 
 
 def _runs(magnitude: FloatArray, limit: float, slack: float) -> list[tuple[int, int]]:
@@ -180,12 +163,28 @@ def _edge(
     return float(np.interp(limit, magnitude[[inner, outer]], frequency[[inner, outer]]))
 
 
-def _dip(frequency: FloatArray, magnitude: FloatArray, k: int) -> Dip:
-    """The minimum between the samples around `k`.
+def _dip(sweep: Sweep, magnitude: FloatArray, noise: float, k: int) -> Dip:
+    """The minimum between the samples around `k`, no deeper than they can show.
+
+    That is up to 10 dB below the deepest sample. Magnitudes alone, often rounded in decibels,
+    show only 6 dB more, and nothing of a null; nor do samples show what is under their noise.
+    """
+    resonance, depth = _vertex(sweep.frequency, magnitude, k)
+    sample = float(magnitude[k])
+    nearest = sample / (3 if sweep.has_phase else 2)
+    if sweep.has_phase and depth >= max(nearest, min(5 * noise, _NULL)):
+        shown = depth
+    else:
+        shown = max(depth, nearest, min(sample, _NULL))
+    bound = shown > max(1.06 * depth, _SMALLEST)  # by half a decibel
+    return Dip(resonance, -20 * math.log10(max(shown, _SMALLEST)), bound)
+
+
+def _vertex(frequency: FloatArray, magnitude: FloatArray, k: int) -> tuple[float, float]:
+    """The frequency and |S| of the minimum around sample `k`.
 
     For one resonator |S|^2 / (1 - |S|^2) is a parabola in frequency, so that is interpolated
-    wherever the neighbours still lie well inside the dip. A null is never put more than
-    10 dB below the deepest sample: there the least error would decide its depth.
+    wherever the neighbours still lie well inside the dip.
     """
     resonance, depth = float(frequency[k]), float(magnitude[k])
     if 0 < k < len(frequency) - 1:
@@ -201,6 +200,9 @@ def _dip(frequency: FloatArray, magnitude: FloatArray, k: int) -> Dip:
         if len(turns):
             values = np.polyval(curve, turns)
             resonance += float(turns[values.argmin()] * step)
-            if (least := float(values.min())) > 0:
-                depth = min(depth, max(math.sqrt(least / (1 + bend * least)), depth / 3))
-    return Dip(resonance, -20 * math.log10(max(depth, _SMALLEST)))
+            least = float(values.min())
+            if least > 0:
+                depth = min(depth, math.sqrt(least / (1 + bend * least)))
+            elif depth < 0.3:  # a null; under a shallower sample, the curve has only overshot
+                depth = 0.0
+    return resonance, depth

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from models.antenna.bands import best_match, find_bands, find_dips, resolve_band
+from models.antenna.bands import best_match, find_bands, find_dips, format_return_loss
 from models.errors import InputError
 from models.sweep import Sweep
 
@@ -93,11 +93,14 @@ def test_the_port_is_chosen():
     assert [len(find_bands(Sweep(GRID, s), port=port)) for port in (1, 2)] == [0, 1]
 
 
-def test_bands_are_named_or_typed():
-    assert resolve_band("gsm 900") == resolve_band("880:960MHz") == (880e6, 960e6)
-    assert resolve_band("DCS-1800") == (1710e6, 1880e6)
-    with pytest.raises(InputError, match="GSM900"):
-        resolve_band("GSM9000")
+def test_a_depth_that_the_samples_cannot_show_is_a_bound():
+    s = resonator(GRID, resistance=49.8, centre=1.0009e9)  # 54 dB
+    deepest = -20 * np.log10(np.abs(s).min())
+    (band,) = find_bands(Sweep(GRID, np.abs(s), has_phase=False))
+    assert (band.return_loss_db, band.depth_is_bound) == (pytest.approx(deepest), True)
+    assert format_return_loss(band) == f">{deepest:.1f} dB"
+    (band,) = find_bands(Sweep(GRID, resonator(GRID)))
+    assert format_return_loss(band) == "15.1 dB"
 
 
 @pytest.mark.parametrize("vswr", [1, 0.5, np.nan, np.inf])

@@ -1,0 +1,119 @@
+"""A model against its data in an engineer's terms: each band's resonance, depth and width."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, find_bands, find_dips
+from models.antenna.figures import band_at
+from models.antenna.smoothing import smoothed
+from models.model import Model
+from models.quantities import format_quantity
+from models.sweep import Sweep
+
+# A model is visibly off where |S11| differs by _VISIBLE, and one figure by its own limit too.
+_VISIBLE = 0.02  # about what two good calibrations differ by
+_DEPTH_DB = 3.0
+_DEEP_DB = 25.0  # two dips that are both deeper than this are equally good matches
+_WIDTH = 0.25  # of the bandwidth
+_SHIFT = 0.15  # of the bandwidth
+
+
+@dataclass(frozen=True)
+class BandError:
+    """One band of the data beside the model's, in hertz and decibels. No band has no width.
+
+    resonance_error: the model's nearest dip less the data's; None if it has none in the band.
+    model_return_loss_db: at that dip, or else at the data's resonance.
+    bandwidth, model_bandwidth: within `vswr`.
+    caveat: a sentence if the model is visibly off there, else "".
+    """
+
+    port: int
+    resonance: float
+    resonance_error: float | None
+    return_loss_db: float
+    model_return_loss_db: float
+    bandwidth_10db: float
+    model_bandwidth_10db: float
+    bandwidth: float
+    model_bandwidth: float
+    vswr: float
+    caveat: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def band_errors(sweep: Sweep, model: Model, vswr: float = DEFAULT_VSWR) -> tuple[BandError, ...]:
+    """By port and frequency. `sweep` is what the model stands for, without its bad samples."""
+    data = sweep.renormalised(model.z0).within(model.band)
+    modelled = model.to_sweep(data.frequency)
+    return tuple(
+        error for port in range(1, data.ports + 1) for error in _at_port(data, modelled, vswr, port)
+    )
+
+
+def _at_port(data: Sweep, model: Sweep, vswr: float, port: int) -> Iterator[BandError]:
+    bands = find_bands(data, vswr, port)
+    if not bands:
+        return
+    frequency, dips = data.frequency, find_dips(model, port)
+    inner, model_inner = (find_bands(one, VSWR_AT_10_DB, port) for one in (data, model))
+    model_bands, size = find_bands(model, vswr, port), np.abs(model.reflection(port).s11)
+    measured, noise = smoothed(np.abs(data.reflection(port).s11))
+    for band in bands:
+        dip = min(dips, key=lambda dip: abs(dip.resonance - band.resonance))
+        found = band.low <= dip.resonance <= band.high
+        there = -20 * float(np.log10(max(np.interp(band.resonance, frequency, size), 1e-6)))
+        centre = dip.resonance if found else band.resonance
+        error = BandError(
+            port,
+            band.resonance,
+            dip.resonance - band.resonance if found else None,
+            band.return_loss_db,
+            dip.return_loss_db if found else there,
+            _width(band_at(inner, band.resonance)),
+            _width(band_at(model_inner, centre)),
+            band.bandwidth,
+            _width(band_at(model_bands, centre)),
+            vswr,
+        )
+        inside = (frequency >= band.low) & (frequency <= band.high)
+        visible = np.abs(size - measured)[inside].max(initial=0) > _VISIBLE + 3 * noise
+        if visible and (faults := list(_faults(error, there))):
+            where = format_quantity(band.resonance, "Hz") + f" at port {port}" * (data.ports > 1)
+            error = replace(error, caveat=f"the model is off near {where}: {'; '.join(faults)}")
+        yield error
+
+
+def _width(band: Band | None) -> float:
+    return band.bandwidth if band else 0.0
+
+
+def _faults(error: BandError, at_resonance: float) -> Iterator[str]:
+    """`at_resonance` is the model's return loss at the data's resonance."""
+
+    def hertz(value: float) -> str:
+        return format_quantity(value, "Hz", 3) if value else "none"
+
+    data, model = error.return_loss_db, error.model_return_loss_db
+    apart = abs(10 ** (-data / 20) - 10 ** (-model / 20)) > _VISIBLE
+    if apart and abs(data - model) > _DEPTH_DB and min(data, model) < _DEEP_DB:
+        yield f"its return loss is {model:.1f} dB where the data have {data:.1f} dB"
+    shift, width = error.resonance_error or 0.0, error.bandwidth_10db or error.bandwidth
+    # The lowest point of a flat dip can lie anywhere, and then the model matches at both.
+    if abs(shift) > _SHIFT * width and at_resonance < min(model, _DEEP_DB) - 1:
+        yield f"its resonance is {hertz(abs(shift))} too {'high' if shift > 0 else 'low'}"
+    for limit, of_data, of_model in (
+        ("-10 dB", error.bandwidth_10db, error.model_bandwidth_10db),
+        (f"VSWR {error.vswr:.3g}", error.bandwidth, error.model_bandwidth),
+    ):
+        if of_data and not of_model:
+            yield f"it has no {limit} band where the data have one of {hertz(of_data)}"
+        elif abs(of_model - of_data) > _WIDTH * of_data:
+            yield f"its {limit} bandwidth is {hertz(of_model)} where the data have {hertz(of_data)}"

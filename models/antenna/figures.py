@@ -1,0 +1,147 @@
+"""What is read off one port of a sweep: its bands, the impedance at each, and markers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from models.antenna.bands import (
+    DEFAULT_VSWR,
+    VSWR_AT_10_DB,
+    Band,
+    Dip,
+    best_match,
+    find_bands,
+    format_return_loss,
+)
+from models.antenna.impedance import Marker, format_impedance, marker
+from models.quantities import format_quantity, parse_quantity, parse_vswr
+from models.sweep import Sweep
+
+Frequencies: TypeAlias = float | str | Iterable[float | str]
+TextTable: TypeAlias = tuple[list[str], list[list[str]]]  # headings, rows
+
+
+@dataclass(frozen=True)
+class PortFigures:
+    """bands: within `vswr`, by frequency.
+
+    bands_10db: for each of them, the range around its resonance that has a return loss of 10 dB
+        or more; None if it has none.
+    resonances: the marker at each band's resonance or, with no band, at the best match.
+    markers: at the frequencies that were asked for.
+    """
+
+    vswr: float
+    bands: tuple[Band, ...]
+    bands_10db: tuple[Band | None, ...]
+    best_match: Dip
+    resonances: tuple[Marker, ...]
+    markers: tuple[Marker, ...]
+
+    def band_dicts(self) -> list[dict[str, Any]]:
+        return [
+            {
+                **band.to_dict(),
+                **_input(at),
+                "vswr_limit": self.vswr,
+                "bandwidth_10db": inner.bandwidth if inner else 0.0,
+                "low_10db": inner and inner.low,
+                "high_10db": inner and inner.high,
+                "cut_off_10db": bool(inner and inner.cut_off),
+            }
+            for band, inner, at in zip(self.bands, self.bands_10db, self.resonances, strict=False)
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        best = min(self.resonances, key=lambda at: abs(at.frequency - self.best_match.resonance))
+        return {
+            "vswr": self.vswr,
+            "bands": self.band_dicts(),
+            "best_match": self.best_match.to_dict() | _input(best),
+            "markers": [at.to_dict() for at in self.markers],
+        }
+
+    def resonance_table(self) -> TextTable:
+        """A row for each band, or for the best match. Bandwidths name their thresholds."""
+        dips: Sequence[Band | Dip] = self.bands or [self.best_match]
+        headings, rows = _marker_table(self.resonances, dips)
+        headings[0] = "resonance" if self.bands else "best match"
+        if self.bands:
+            headings += ["BW -10 dB", f"BW VSWR {self.vswr:.3g}"]
+            for row, band, inner in zip(rows, self.bands, self.bands_10db, strict=True):
+                row += [format_bandwidth(inner), format_bandwidth(band)]
+        return headings, rows
+
+    def marker_table(self) -> TextTable:
+        dips = [Dip(at.frequency, at.return_loss_db) for at in self.markers]
+        return _marker_table(self.markers, dips)
+
+    def edges(self) -> list[str]:
+        """For each threshold that is reached, a line with the edges of its bands."""
+        limits = {"-10 dB": self.bands_10db, f"VSWR {self.vswr:.3g}": self.bands}
+        return [
+            f"{limit}: " + ", ".join(_edges(band) for band in dict.fromkeys(bands) if band)
+            for limit, bands in limits.items()
+            if any(bands)
+        ]
+
+
+def port_figures(
+    sweep: Sweep, vswr: float = DEFAULT_VSWR, at: Frequencies = (), port: int = 1
+) -> PortFigures:
+    """Of the sweep as it is given, so leave its bad samples out first."""
+    bands, best = find_bands(sweep, vswr, port), best_match(sweep, port)
+    inner = find_bands(sweep, VSWR_AT_10_DB, port) if bands else ()
+    resonances = [band.resonance for band in bands] or [best.resonance]
+    return PortFigures(
+        parse_vswr(vswr),
+        bands,
+        tuple(band_at(inner, band.resonance) for band in bands),
+        best,
+        tuple(marker(sweep, frequency, port) for frequency in resonances),
+        tuple(marker(sweep, frequency, port) for frequency in as_frequencies(at)),
+    )
+
+
+def as_frequencies(at: Frequencies) -> tuple[float, ...]:
+    """One frequency or several, typed or in hertz."""
+    given = at if isinstance(at, Iterable) and not isinstance(at, str) else [at]
+    return tuple(parse_quantity(frequency, "Hz") for frequency in given)
+
+
+def band_at(bands: Iterable[Band], frequency: float) -> Band | None:
+    return next((band for band in bands if band.low <= frequency <= band.high), None)
+
+
+def format_bandwidth(band: Band | None) -> str:
+    """Marked with > where the sweep cuts the band off."""
+    return ">" * band.cut_off + format_quantity(band.bandwidth, "Hz") if band else "none"
+
+
+def _edges(band: Band) -> str:
+    low, high = (format_quantity(edge, "Hz", 5) for edge in (band.low, band.high))
+    return f"{'<' * band.low_cut_off}{low} to {'>' * band.high_cut_off}{high}"
+
+
+def _input(at: Marker) -> dict[str, Any]:
+    return {"resistance": at.resistance, "reactance": at.reactance, "vswr": at.vswr, "q": at.q}
+
+
+def _marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip]) -> TextTable:
+    """`dips` give the return loss, and with it the VSWR."""
+    rows = []
+    for at, dip in zip(markers, dips, strict=True):
+        size = 10 ** (-dip.return_loss_db / 20)
+        vswr = (1 + size) / (1 - size) if size < 0.998 else None
+        rows.append(
+            [
+                format_quantity(at.frequency, "Hz", 5),
+                format_return_loss(dip),
+                ">999" if vswr is None else f"{vswr:.2f}" if vswr < 10 else f"{vswr:.0f}",
+                format_impedance(at.impedance),
+                "-" if at.q is None else f"{float(f'{at.q:.3g}'):g}",
+            ]
+        )
+    return ["marker", "return loss", "VSWR", "R + jX (ohm)", "Q"], rows
