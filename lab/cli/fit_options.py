@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from lab.cli.options import BAND, parsed, stacked
+from lab.cli.options import BAND, FREQUENCY, parsed, stacked
 from models.errors import InputError
-from models.quantities import parse_quantity
+from models.quantities import parse_delay
 
 FORM = click.Choice(["positive", "foster", "inverted"])
 circuit_option = click.option(
@@ -19,10 +19,16 @@ circuit_option = click.option(
     help="positive: no negative value (default). foster: RLCG branches, or a pi of them. "
     "inverted: Foster with its negative resistances inverted.",
 )
+at_option = click.option(
+    "--at",
+    type=FREQUENCY,
+    multiple=True,
+    help="A marker: impedance, VSWR and Q at this frequency. May be repeated.",
+)
 
 
 def _delay(text: str) -> float | str:
-    return text if text == "auto" else parse_quantity(text, "s")
+    return text if text == "auto" else parse_delay(text)
 
 
 def _poles(text: str) -> tuple[complex, ...]:

@@ -14,11 +14,23 @@ from models.quantities import format_band, format_count, format_part, format_qua
 if TYPE_CHECKING:
     from lab.modelling.analysis import Analysis
     from models.antenna.bands import Band
+    from models.antenna.figures import PortFigures
     from models.fit import Fit
+
+
+def print_figures(figures: PortFigures, title: str = "") -> None:
+    """Each band with its impedance, Q and bandwidths, then its edges, then any markers."""
+    print_table(*figures.resonance_table(), title=title, left=0)
+    for line in figures.edges() or [f"No band with VSWR <= {figures.vswr:.3g}."]:
+        say(line)
+    if figures.markers:
+        say()
+        print_table(*figures.marker_table(), left=0)
 
 
 def print_bands(bands: Sequence[Band], title: str = "") -> None:
     """An edge that the sweep cuts off is marked with < or >."""
+    from models.antenna.bands import format_return_loss
 
     def hertz(value: float, mark: str = "") -> str:
         return mark + format_quantity(value, "Hz", 5)
@@ -26,7 +38,7 @@ def print_bands(bands: Sequence[Band], title: str = "") -> None:
     rows = [
         [
             hertz(band.resonance),
-            f"{band.return_loss_db:.1f} dB",
+            format_return_loss(band),
             hertz(band.low, "<" * band.low_cut_off),
             hertz(band.high, ">" * band.high_cut_off),
             ">" * band.cut_off + format_quantity(band.bandwidth, "Hz"),

@@ -21,9 +21,9 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.report import family_plots
 from lab.report.family_plots import PlottedSweep
 from lab.study.alignment import on_one_reference
-from lab.study.comparison import labels, latest_by_origin
 from lab.study.filters import Filters
 from lab.study.selection import family_records, varying
+from lab.study.sources import labels, latest_by_origin
 from lab.study.trends import trends
 from lab.worker.running import ensure_fit
 from models.antenna.bands import DEFAULT_VSWR

@@ -18,7 +18,6 @@ from models.sweep import Sweep
 # A model is visibly off where |S11| differs by _VISIBLE, and one figure by its own limit too.
 _VISIBLE = 0.02  # about what two good calibrations differ by
 _DEPTH_DB = 3.0
-_DEEP_DB = 25.0  # two dips that are both deeper than this are equally good matches
 _WIDTH = 0.25  # of the bandwidth
 _SHIFT = 0.15  # of the bandwidth
 
@@ -95,6 +94,10 @@ def _width(band: Band | None) -> float:
     return band.bandwidth if band else 0.0
 
 
+def _apart(one_db: float, other_db: float) -> bool:
+    return bool(abs(10 ** (-one_db / 20) - 10 ** (-other_db / 20)) > _VISIBLE)
+
+
 def _faults(error: BandError, at_resonance: float) -> Iterator[str]:
     """`at_resonance` is the model's return loss at the data's resonance."""
 
@@ -102,12 +105,11 @@ def _faults(error: BandError, at_resonance: float) -> Iterator[str]:
         return format_quantity(value, "Hz", 3) if value else "none"
 
     data, model = error.return_loss_db, error.model_return_loss_db
-    apart = abs(10 ** (-data / 20) - 10 ** (-model / 20)) > _VISIBLE
-    if apart and abs(data - model) > _DEPTH_DB and min(data, model) < _DEEP_DB:
+    if _apart(data, model) and abs(data - model) > _DEPTH_DB:
         yield f"its return loss is {model:.1f} dB where the data have {data:.1f} dB"
     shift, width = error.resonance_error or 0.0, error.bandwidth_10db or error.bandwidth
     # The lowest point of a flat dip can lie anywhere, and then the model matches at both.
-    if abs(shift) > _SHIFT * width and at_resonance < min(model, _DEEP_DB) - 1:
+    if abs(shift) > _SHIFT * width and _apart(at_resonance, model):
         yield f"its resonance is {hertz(abs(shift))} too {'high' if shift > 0 else 'low'}"
     for limit, of_data, of_model in (
         ("-10 dB", error.bandwidth_10db, error.model_bandwidth_10db),

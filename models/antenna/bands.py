@@ -14,7 +14,8 @@ from models.quantities import BandLike, parse_band, parse_vswr
 from models.quantities import named_bands as named_bands
 from models.sweep import Sweep
 
-WantedBand, resolve_band = BandLike, parse_band  # MOVING
+WantedBand = BandLike  # MOVING
+resolve_band = parse_band
 
 DEFAULT_VSWR = 5.0
 VSWR_AT_10_DB = parse_vswr("10dB")
@@ -105,7 +106,9 @@ def find_bands(sweep: Sweep, vswr: float = DEFAULT_VSWR, port: int = 1) -> tuple
             min(max(best.resonance, low), high),
             (first == 0, last == sweep.points - 1),
         )
-        bands.append(Band(resonance, best.return_loss_db, low, high, *ends, dips, best.depth_is_bound))
+        bands.append(
+            Band(resonance, best.return_loss_db, low, high, *ends, dips, best.depth_is_bound)
+        )
     return tuple(bands)
 
 

@@ -20,7 +20,7 @@ from models.sweep import Sweep
 
 _SMALLEST = 1e-6  # in |S|, and in 1 - S: keeps a perfect match and an open circuit finite
 _FEWEST_POINTS, _MOST_POINTS = 5, 3000  # of a window
-_AGREEMENT = 2.5  # standard deviations within which a wider window must agree with narrower ones
+_AGREEMENT = 3.5  # standard deviations within which a wider window must agree with narrower ones
 _SHAPE = 0.002  # a misfit of this share of the trace's length in the window is ripple, not shape
 _LOOSEST_Q = 0.3  # a Q with a larger relative standard deviation is not given
 
@@ -101,7 +101,7 @@ def _value_and_slope(
     """S and dS/df, and the standard deviation of each part of either.
 
     The window around `at` grows for as long as its curve follows the samples and agrees with
-    every narrower one (Lepski's rule), so that noise is averaged and a narrow resonance is not.
+    the narrower ones (Lepski's rule), so that noise is averaged and a narrow resonance is not.
     """
     noise = trace_noise(s)
     nearest = np.argsort(np.abs(frequency - at), kind="stable")
@@ -111,13 +111,17 @@ def _value_and_slope(
         window = nearest[:count]
         estimate, gains, misfit = _local_curve(frequency[window], s[window], at, noise)
         ripple = _SHAPE * float(np.abs(s[window] - s[window[0]]).max())
-        if found and misfit > max(noise * (1.2 + 2 / math.sqrt(count)), ripple):
+        follows = misfit <= max(noise * (1.15 + 2 / math.sqrt(count)), ripple)
+        if not found or (follows and all(_agrees(estimate, *old) for old in found[-4:])):
+            found.append((estimate, gains * max(noise, misfit)))
+        elif misfit > 2 * max(noise, ripple):  # less may be chance, which a wider window outgrows
             break
-        if any((np.abs(estimate - old) > _AGREEMENT * 2**0.5 * sd).any() for old, sd in found):
-            break
-        found.append((estimate, gains * max(noise, misfit)))
         count = count * 3 // 2 | 1
     return found[-1]
+
+
+def _agrees(new: ComplexArray, old: ComplexArray, deviations: FloatArray) -> bool:
+    return bool((np.abs(new - old) <= _AGREEMENT * deviations).all())
 
 
 def _local_curve(
@@ -134,7 +138,7 @@ def _local_curve(
     weights = np.ones(len(s))
     for _ in range(3):  # Sanathanan and Koerner's weights make it least squares in S
         # Where the trace is too straight to fix d, this keeps noise from putting a pole in it.
-        restraint = np.eye(powers + 1)[-1] * max(2 * noise, 1e-9)
+        restraint = np.eye(powers + 1)[-1] * max(noise * math.sqrt(len(s)), 1e-9)
         solve = np.linalg.pinv(np.vstack([basis * weights[:, None], restraint]))[:, :-1] * weights
         terms = solve @ s
         residual = np.abs((basis @ terms - s) / (1 + terms[-1] * x))
@@ -146,5 +150,7 @@ def _local_curve(
     rising = k * x0 ** np.maximum(k - 1, 0)
     slope = (terms[:-1] @ rising - terms[-1] * value) / below
     of_slope = (np.append(rising, -value - x0 * slope) - terms[-1] * of_value) / below
-    gains = np.linalg.norm(np.array([of_value, of_slope / half]) @ solve * (1 + terms[-1] * x), axis=1)
+    gains = np.linalg.norm(
+        np.array([of_value, of_slope / half]) @ solve * (1 + terms[-1] * x), axis=1
+    )
     return np.array([value, slope / half]), gains, misfit

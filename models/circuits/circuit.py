@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from models.quantities import format_count, format_part
+from models.summary import Rows, Summarised
 
 REFERENCE = "ref"
 UNITS = {"R": "ohm", "L": "H", "C": "F", "K": "", "T": "s", "G": "S"}
@@ -36,8 +39,8 @@ class Element:
         return UNITS[self.kind]
 
 
-@dataclass(frozen=True)
-class Circuit:
+@dataclass(frozen=True, repr=False)
+class Circuit(Summarised):
     """Elements between the port nodes p1, p2, ..., the node `ref` and inner nodes.
 
     topology: `foster`, `brune`, `pi`, `state-space` or `ladder`.
@@ -60,6 +63,26 @@ class Circuit:
         """Whether every value is positive and no element is a controlled source."""
         return all(element.value > 0 and element.kind != "G" for element in self.elements)
 
+    def _headline(self) -> str:
+        return f"{self.topology}, {format_count(len(self.elements), 'element')}"
+
+    def _table(self) -> Rows:
+        rows = [[e.name, " ".join(e.nodes), format_part(e.value, e.unit)] for e in self.elements]
+        return [["element", "nodes", "value"], *rows]
+
 
 class InvertedCircuit(Circuit):
     """Foster's form with its negative resistances inverted, which changed S11 by `error`."""
+
+
+def behind_line(circuit: Circuit, delay: float) -> Circuit:
+    """The circuit with an ideal line between each port and what was connected to it."""
+    if not delay:
+        return circuit
+    inner = {pin: f"line_{pin}" for pin in circuit.pins[:-1]}
+    lines = [
+        Element(f"T{k}", (pin, REFERENCE, node, REFERENCE), delay)
+        for k, (pin, node) in enumerate(inner.items(), 1)
+    ]
+    moved = [replace(e, nodes=tuple(inner.get(n, n) for n in e.nodes)) for e in circuit.elements]
+    return replace(circuit, elements=(*lines, *moved))

@@ -10,14 +10,14 @@ import numpy as np
 
 from models.arrays import FloatArray, rms
 from models.circuits.brune import brune_elements
-from models.circuits.circuit import REFERENCE, Circuit, Element, InvertedCircuit
+from models.circuits.circuit import REFERENCE, Circuit, Element, InvertedCircuit, behind_line
 from models.circuits.foster import Foster, foster_of
 from models.circuits.inversion import inverted
 from models.circuits.nodal import circuit_response
 from models.circuits.pi import pi_circuit
 from models.circuits.state_space import state_space_circuit
 from models.errors import FitError, InputError
-from models.fit import DEFAULT_TOLERANCE, Form
+from models.fit import DEFAULT_TOLERANCE, Fit, Form
 from models.model import Model
 from models.passivity import ROUNDING, peak_gain
 
@@ -27,7 +27,7 @@ _ACCEPTABLE = 1e-5
 
 
 def synthesise(
-    model: Model, form: Form = "positive", tolerance: float = DEFAULT_TOLERANCE
+    model: Model | Fit, form: Form = "positive", tolerance: float = DEFAULT_TOLERANCE
 ) -> Circuit:
     """A circuit whose own element values give the model's response.
 
@@ -37,6 +37,12 @@ def synthesise(
     inverted: Foster's form with negative resistances inverted. The only inexact form: it is
         refused if that changes S11 by more than `tolerance` (RMS).
     """
+    if isinstance(model, Fit):
+        model = model.model
+    if not isinstance(model, Model):
+        raise InputError(f"a circuit is made from a Fit or a Model, not a {type(model).__name__}")
+    if form == "ladder":
+        raise InputError("a ladder is fitted to the sweep, not made from a model: use fit_circuit")
     if form not in get_args(Form):
         raise InputError(f"there is no circuit form {form!r}: choose positive, foster or inverted")
     peak = peak_gain(model)
@@ -113,16 +119,3 @@ def _inverted_circuit(model: Model, tolerance: float) -> Circuit:
         )
     kind = Circuit if foster.positive else InvertedCircuit
     return kind(circuit.topology, 1, circuit.elements, circuit.z0, error)
-
-
-def behind_line(circuit: Circuit, delay: float) -> Circuit:
-    """The circuit with an ideal line between each port and what was connected to it."""
-    if not delay:
-        return circuit
-    inner = {pin: f"line_{pin}" for pin in circuit.pins[:-1]}
-    lines = [
-        Element(f"T{k}", (pin, REFERENCE, node, REFERENCE), delay)
-        for k, (pin, node) in enumerate(inner.items(), 1)
-    ]
-    moved = [replace(e, nodes=tuple(inner.get(n, n) for n in e.nodes)) for e in circuit.elements]
-    return replace(circuit, elements=(*lines, *moved))
