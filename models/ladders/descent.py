@@ -1,0 +1,107 @@
+"""Levenberg-Marquardt on the logarithms of the values, for many ladders at once.
+
+scipy's least_squares takes one problem at a time, and its overhead would be most of the search.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import FloatArray, IntArray
+from models.ladders.network import Networks
+from models.ladders.rungs import Rungs, with_values
+from models.ladders.target import Target
+
+# What is minimised is ln(mean square error) plus a mild pull of each element's impedance towards
+# z0, which grows firm beyond _ORDINARY. Distances are in nepers, at the middle of the band.
+_PULL, _FIRM_PULL = 1e-4, 0.05
+_ORDINARY = 3.0 * math.log(10)
+_FARTHEST = 9.0 * math.log(10)
+_LONGEST_STEP = 1.5
+
+
+class Trial(NamedTuple):
+    """A ladder with fitted values.
+
+    error: its weighted RMS error. decades: how far its most extreme element lies from z0.
+    damping: where the descent stood. gain: by how much its last steps lowered ln(error).
+    """
+
+    rungs: Rungs
+    size: int
+    error: float
+    decades: float
+    damping: float
+    gain: float
+
+
+def distances(logs: FloatArray, term: IntArray, centre: float) -> FloatArray:
+    """Of each element's impedance from z0, in nepers, give or take the sign."""
+    return np.asarray(logs + np.array([0, 1, -1])[term] * math.log(centre))
+
+
+def pull(distance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The penalty on each value, with half its first and second derivatives."""
+    excess = distance - distance.clip(-_ORDINARY, _ORDINARY)
+    slope = _PULL * distance + _FIRM_PULL * excess
+    penalty = _PULL * distance**2 + _FIRM_PULL * excess**2
+    return penalty, slope, _PULL + _FIRM_PULL * (excess != 0)
+
+
+def descend(
+    ladders: Sequence[Rungs],
+    target: Target,
+    steps: int,
+    *,
+    enough: float,
+    damping: Sequence[float] | None = None,
+) -> list[Trial]:
+    """Each ladder after at most `steps` steps. An error well under `enough` is not pursued."""
+    networks = Networks(ladders, target.omega)
+    offset = distances(0 * networks.logs, networks.term, target.centre) * networks.used
+    diagonal = np.arange(networks.logs.shape[1])
+
+    def evaluate(logs: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        walk = networks.walk(logs)
+        residual = ((walk.s11 - target.values) * target.weights).view(float)
+        square = np.einsum("ij,ij->i", residual, residual) + target.floor
+        shapes, factors = networks.slopes(logs, walk, target.weights)
+        rows, level = shapes.view(float), square + enough**2
+        factors /= np.sqrt(level)[:, None]
+        penalty, slope, curvature = pull(logs + offset)
+        normal = rows @ rows.transpose(0, 2, 1)
+        normal *= factors[:, :, None] * factors[:, None]
+        normal[:, diagonal, diagonal] += curvature
+        slope += (rows @ residual[:, :, None])[:, :, 0] * factors / np.sqrt(level)[:, None]
+        return np.log(level) + penalty.sum(axis=1), square, normal, slope
+
+    logs = (networks.logs + offset).clip(-_FARTHEST, _FARTHEST) - offset
+    lam = np.full(len(ladders), 0.3) if damping is None else np.minimum(damping, 10.0)
+    cost, square, normal, slope = evaluate(logs)
+    history = [cost]
+    for _ in range(steps):
+        damped = normal.copy()
+        damped[:, diagonal, diagonal] *= 1 + 1e-13
+        damped[:, diagonal, diagonal] += lam[:, None]
+        step = np.linalg.solve(damped, -slope[:, :, None])[:, :, 0]
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+        moved = logs + step
+        new_cost, new_square, new_normal, new_slope = evaluate(moved)
+        better = new_cost < cost
+        logs[better], normal[better] = moved[better], new_normal[better]
+        slope[better], square[better] = new_slope[better], new_square[better]
+        cost = np.where(better, new_cost, cost)
+        lam = lam * np.where(better, 0.4, 5.0)
+        history.append(cost)
+        if len(history) > 4 and (history[-5] - cost).max() < 1e-3:
+            break
+
+    gains = (history[max(len(history) - 5, 0)] - cost) / 2
+    decades = np.abs(logs + offset).max(axis=1) / math.log(10)
+    figures = np.array([np.sqrt(square), decades, lam, gains]).T.tolist()
+    rows = zip(ladders, np.exp(logs).tolist(), networks.sizes.tolist(), figures, strict=True)
+    return [Trial(with_values(rungs, values), size, *rest) for rungs, values, size, rest in rows]

@@ -1,0 +1,185 @@
+"""The ladders one step from a given one, ranked before any is fitted.
+
+The first-order change in S11 of a new arm or element anywhere is known from one pass. Its worth is
+its correlation with the residual, after taking out what the present values could do by themselves.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray
+from models.ladders.network import Networks, powers_of
+from models.ladders.rungs import Rung, Rungs, Terms, is_single, pattern, scaled, with_term
+from models.ladders.target import Target
+
+_RIDGE = 0.1  # of the mean square error: the price of moving a present value by one neper
+
+
+@dataclass(frozen=True, eq=False)
+class Atoms:
+    """The arms to try. terms: (atoms, 3). values: (atoms, points), their W. sizes: elements."""
+
+    terms: FloatArray
+    values: ComplexArray
+    sizes: FloatArray
+
+    @classmethod
+    def of(cls, target: Target, poles: ComplexArray) -> Atoms:
+        """Single elements, pairs, and resonators of several widths and at the scaled `poles`."""
+        omega = target.omega
+        low = max(omega[0], omega[1] / 2)
+        terms = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)]
+        for corner in np.geomspace(low / 2, 2, 3 + int(math.log(1 / low))):
+            terms += [(1, 1 / corner, 0), (1, 0, corner)]
+        resonances = [(abs(pole), -2 * pole.real) for pole in poles if pole.imag > 0]
+        for count in (2, 5, 11, 23):
+            edges = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(omega)), omega)
+            resonances += zip(edges.clip(low), 1.5 * np.gradient(edges), strict=True)
+        terms += [(1, 1 / width, centre**2 / width) for centre, width in resonances]
+        for ratio in (1 / low) ** np.array([0.03, 0.1, 0.3, 1]).clip(max=1 / math.log(1.01 / low)):
+            terms += [(0, 1, (low / ratio) ** 2), (0, 1, ratio**2)]
+        table = np.array(terms, dtype=float)
+        return cls(table, 1 / (table @ powers_of(omega)), np.count_nonzero(table, axis=1) * 1.0)
+
+    def arm(self, index: int, amount: float) -> Terms:
+        a, b, c = self.terms[index].tolist()
+        return scaled((a, b, c), amount)
+
+
+class _Place(NamedTuple):
+    """In rung `k`, or, with `behind`, across it: between the arms `front` and `behind`."""
+
+    k: int
+    front: Rung = ()
+    behind: Rung | None = None
+    added: int = 0
+
+
+def _replaced(rungs: Rungs, k: int, index: int, *arms: Terms) -> Rungs:
+    return (*rungs[:k], (*rungs[k][:index], *arms, *rungs[k][index + 1 :]), *rungs[k + 1 :])
+
+
+class Neighbours:
+    """Of one fitted ladder. `price` is what an element costs, in ln(error)."""
+
+    def __init__(self, rungs: Rungs, target: Target, atoms: Atoms, price: float) -> None:
+        self.rungs, self.target, self.atoms, self.price = rungs, target, atoms, price
+        self.networks = Networks([rungs], target.omega)
+        self.walk = self.networks.walk(self.networks.logs)
+        self.residual = (target.values - self.walk.s11[0]) * target.weights
+        self.square = float(np.vdot(self.residual, self.residual).real) + target.floor + 1e-20
+        jacobian = self.networks.jacobian(self.networks.logs, self.walk)[0] * target.weights
+        self.rows = jacobian.view(float)
+        self.arms = [(k, index) for k, rung in enumerate(rungs) for index in range(len(rung))]
+        sizes, self.directions = np.linalg.eigh(self.rows @ self.rows.T)
+        self.stiffness = sizes.clip(1e-14 * sizes[-1]) + _RIDGE * self.square
+
+    @cached_property
+    def _span(self) -> ComplexArray:
+        """What the present values can do: nearly orthonormal rows, shorter where that is far."""
+        return np.asarray((self.directions / np.sqrt(self.stiffness)).T @ self.rows).view(complex)
+
+    def _worth(self, places: ComplexArray, shapes: ComplexArray) -> tuple[FloatArray, FloatArray]:
+        """For the change places[i] * shapes[j]: its best amount, and the ln(error) that it saves."""
+        span, points = self._span, shapes.shape[1]
+        left = self.residual - (span.view(float) @ self.residual.view(float)) @ span
+        probes = places.conj()[:, None] * np.vstack([left, span])
+        products = probes.reshape(-1, points).view(float) @ shapes.view(float).T
+        products = products.reshape(len(places), -1, len(shapes))
+        whole = np.abs(places) ** 2 @ (np.abs(shapes) ** 2).T + 1e-300
+        new = (whole - np.einsum("ijk,ijk->ik", products[:, 1:], products[:, 1:])).clip(0)
+        # A change much larger than the residual is no longer of first order.
+        amount = products[:, 0].clip(0) / (new + whole * min(2 * self.square, 0.1) + 1e-12 * whole)
+        saved = (amount * products[:, 0] / self.square).clip(max=0.99)
+        return amount, -np.log1p(-saved) / 2
+
+    def _places(self) -> Iterator[_Place]:
+        for k, rung in enumerate(self.rungs):
+            yield _Place(k)
+            if k == 0 and rung:
+                yield _Place(k, (), rung)
+            for index, terms in enumerate(rung):
+                others = (*rung[:index], *rung[index + 1 :])
+                if others:
+                    yield _Place(k, others, (terms,))
+                if len(others) > 1:
+                    yield _Place(k, (terms,), others)
+                if pattern(terms) in (2, 4):
+                    half = scaled(terms, 0.5)
+                    yield _Place(k, (half,), (half, *others), 1)
+                    if others:
+                        yield _Place(k, (half, *others), (half,), 1)
+
+    def _sensitivity(self, place: _Place) -> ComplexArray:
+        x, sign = self.walk.x[:, 0], -2 if place.k % 2 else 2
+        if place.behind is None:
+            return np.asarray(sign * x[place.k + 1] ** 2)
+        behind = (1 / (np.array(place.behind) @ self.networks.powers)).sum(axis=0)
+        return np.asarray(-sign * (x[place.k + 2] + behind * x[place.k + 1]) ** 2)
+
+    def with_new_arm(self, counts: tuple[int, int, int]) -> list[Rungs]:
+        """The most promising with an arm of one, two and three elements more: `counts` of each."""
+        places = list(self._places())
+        sensitivity = np.array([self._sensitivity(place) for place in places])
+        amount, saved = self._worth(sensitivity * self.target.weights, self.atoms.values)
+        added = np.array([place.added for place in places])
+        grown = []
+        for size, count in enumerate(counts, 1):
+            worth = np.where(self.atoms.sizes == size, saved, 0) / (size + added[:, None])
+            for _ in range(count):
+                i, j = divmod(int(worth.argmax()), worth.shape[1])
+                if worth[i, j] <= 0:
+                    break
+                grown.append(self._inserted(places[i], self.atoms.arm(j, float(amount[i, j]))))
+                worth[i, j if size == 1 else slice(None)] = 0
+                worth[:, j] *= 0.7
+        return grown
+
+    def _inserted(self, place: _Place, arm: Terms) -> Rungs:
+        k, rungs = place.k, self.rungs
+        new = [(*rungs[k], arm)] if place.behind is None else [place.front, (arm,), place.behind]
+        return (*rungs[:k], *new, *rungs[k + 1 :])
+
+    def with_new_element(self, count: int) -> list[Rungs]:
+        """The most promising in which an arm has one element more."""
+        rung = self.networks.rung[0]
+        through = (self.walk.x[rung + 1, 0] * self.walk.arms[0]) ** 2 * self.target.weights
+        amount, saved = self._worth(
+            through * np.where(rung % 2, 2, -2)[:, None], self.networks.powers
+        )
+        saved[self.networks.arm[0], self.networks.term[0]] = 0
+        grown = []
+        for best in np.argsort(-saved, axis=None, kind="stable")[:count].tolist():
+            arm, term = divmod(best, 3)
+            if saved[arm, term] > 0:
+                k, index = self.arms[arm]
+                terms = with_term(self.rungs[k][index], term, float(amount[arm, term]))
+                grown.append(_replaced(self.rungs, k, index, terms))
+        return grown
+
+    def smaller(self, count: int) -> list[Rungs]:
+        """The most promising without an element or an arm.
+
+        The harm is that of taking its value to nothing in a straight line while the others make up
+        for it (Hassibi and Stork's saliency).
+        """
+        covariance = (self.directions / self.stiffness) @ self.directions.T
+        options: list[tuple[float, Rungs]] = []
+        for arm, (k, index) in enumerate(self.arms):
+            terms, (values,) = self.rungs[k][index], np.nonzero(self.networks.arm[0] == arm)
+            variance = covariance.diagonal()[values]
+            harm = 1 / (variance.min() * len(values) * self.square)
+            options.append((harm, _replaced(self.rungs, k, index)))
+            if not is_single(terms):
+                for term, own in zip(self.networks.term[0, values], variance, strict=True):
+                    less = _replaced(self.rungs, k, index, with_term(terms, term, 0.0))
+                    options.append((1 / (own * self.square), less))
+        options.sort(key=lambda option: option[0])
+        return [rungs for _, rungs in options[:count]]
