@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 from models.arrays import ComplexArray, FloatArray
 from models.ladders.network import Networks, powers_of
@@ -67,10 +68,10 @@ def _replaced(rungs: Rungs, k: int, index: int, *arms: Terms) -> Rungs:
 
 
 class Neighbours:
-    """Of one fitted ladder. `price` is what an element costs, in ln(error)."""
+    """Of one fitted ladder."""
 
-    def __init__(self, rungs: Rungs, target: Target, atoms: Atoms, price: float) -> None:
-        self.rungs, self.target, self.atoms, self.price = rungs, target, atoms, price
+    def __init__(self, rungs: Rungs, target: Target, atoms: Atoms) -> None:
+        self.rungs, self.target, self.atoms = rungs, target, atoms
         self.networks = Networks([rungs], target.omega)
         self.walk = self.networks.walk(self.networks.logs)
         self.residual = (target.values - self.walk.s11[0]) * target.weights
@@ -183,3 +184,48 @@ class Neighbours:
                     options.append((1 / (own * self.square), less))
         options.sort(key=lambda option: option[0])
         return [rungs for _, rungs in options[:count]]
+
+    def rearranged(self, count: int) -> list[Rungs]:
+        """The most promising in which an arm has crossed the rung next to its own."""
+        if not count:
+            return []
+        options, changes = [], []
+        x, last = self.walk.x[:, 0], len(self.rungs) - 1
+        for arm, (k, index) in enumerate(self.arms):
+            less = [(), (), *_replaced(self.rungs, k, index), ()]
+            for to in (k - 2, k + 2):
+                if -1 <= to <= last:
+                    moved = less.copy()
+                    moved[to + 2] += (self.rungs[k][index],)
+                    options.append(tuple(moved))
+                    there = x[to + 1] if to >= 0 else x[0]
+                    changes.append((there**2 - x[k + 1] ** 2) * self.walk.arms[0, arm])
+        if not options:
+            return []
+        rows = (np.array(changes) * self.target.weights).view(float)
+        whole = (rows**2).sum(axis=1)
+        harm = whole * 1.01 - ((rows @ self._span.view(float).T) ** 2).sum(axis=1)
+        return [options[k] for k in np.argsort(harm, kind="stable")[:count]]
+
+
+def starts(target: Target, atoms: Atoms) -> Iterator[Rungs]:
+    """A resistor, and sums of a few atoms fitted to the impedance or to the admittance."""
+    yield (((1.0, 0.0, 0.0),),)
+    for s, lead in ((target.values, ()), (-target.values, ((),))):
+        # W = (1 + s) / (1 - s), weighted by ds / dW so that the error is that in S11.
+        factor = target.weights * (1 - s)
+        columns = (atoms.values * factor * (1 - s)).view(float)
+        norms = np.linalg.norm(columns, axis=1) + 1e-300
+        columns, wanted = columns / norms[:, None], (factor * (1 + s)).view(float)
+        for chosen in (np.flatnonzero(atoms.sizes == 1), np.arange(len(norms))):
+            for most in (8, 4, 2, 0):
+                try:
+                    amounts = nnls(columns[chosen].T, wanted)[0]
+                except RuntimeError:  # out of iterations, on atoms that are nearly alike
+                    break
+                order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]
+                chosen, amounts = chosen[order], amounts[order] / norms[chosen[order]]
+                if 0 < len(chosen) <= 4:
+                    yield (*lead, tuple(map(atoms.arm, chosen.tolist(), amounts.tolist())))
+                if not len(chosen := chosen[:most]):
+                    break

@@ -1,111 +1,120 @@
-"""The search over topologies: best first, growing and shrinking, for a fixed amount of work."""
+"""The search over topologies: best first, growing and shrinking, for a counted amount of work."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-
-import numpy as np
-from scipy.optimize import nnls
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from models.ladders.descent import Trial, descend
 from models.ladders.moves import Atoms, Neighbours
 from models.ladders.rungs import Rungs, Shape, shape_of, size_of, tidied
 from models.ladders.target import Target
 
-import os
-K = dict(price=0.09, par=2, g1=4,g2=1,g3=3,ge=2,sm=4,smg=10, s1=5,s2=10,s3=20,k2=.4,k3=.15,crowd=0.02,W=1.0,after=1.0,pts=4,pts0=30,lo=0.1)
-K.update(eval("dict(%s)" % os.environ.get("K", "")))
-USUAL_DECADES = 3.45
+USUAL_DECADES = 3.45  # an element farther from z0 counts as _EXTREME elements more
+_EXTREME = 2
+_PRICE = 0.09  # of an element, in ln(error)
+_CROWDING = 0.02  # added for each ladder of the same size that has had its turn
+_PARENTS = 2  # whose neighbours are fitted in one batch
+_NEW_ARMS, _NEW_ELEMENTS = (4, 1, 3), 2
+_CUTS, _CUTS_WITHIN_GOAL = 4, 10
+_SWAPS = 0
+_STAGES = ((1.0, 3), (0.4, 6), (0.15, 12))  # the share of a batch that goes on, and its steps
+_SETTLED = 0.003  # a gain in ln(error) under which a descent is taken to be over
+_RETRIES = 2  # a topology is given up after this many fresh starts that did not better it
+_BELOW = 0.01
+_OVER = 0
 
 
 class Pool:
-    """The best values found for each topology."""
+    """The best values found for each topology of at most `most` elements.
+
+    goal: the error below which only size counts.
+    work: what has been spent, in about the seconds of a laptop. It is counted, never timed, so
+        that the same input gives the same result.
+    """
 
     def __init__(self, target: Target, atoms: Atoms, goal: float, most: int) -> None:
         self.target, self.atoms, self.goal, self.most = target, atoms, goal, most
         self.trials: dict[Shape, Trial] = {}
-        self.open: dict[Shape, Trial] = {}
-        self.visits: dict[int, int] = {}
         self.work = 0.0
-        self.solved = 10**6
+        self.price = _PRICE
+        self._open: dict[Shape, Trial] = {}
+        self._turns: Counter[int] = Counter()
+        self._failures: Counter[Shape] = Counter()
 
-    def cost(self, trial: Trial) -> float:
-        extreme = 2 * (trial.decades > USUAL_DECADES)
-        return math.log(max(trial.error, self.goal)) + K["price"] * (trial.size + extreme) + 0.01*math.log(trial.error+1e-9)
+    @property
+    def exhausted(self) -> bool:
+        return not self._open
 
-    def _descend(self, ladders, steps, damping=None):
+    def _cost(self, trial: Trial, hope: float = 0.0) -> float:
+        error = math.log((trial.error + 1e-12) / self.goal) - hope
+        return max(error, _BELOW * error) + self.price * counted_size(trial)
+
+    def _descend(
+        self, ladders: Sequence[Rungs], steps: int, damping: Sequence[float] | None = None
+    ) -> list[Trial]:
         size = max(map(size_of, ladders))
-        self.work += (steps + 3) * (100 + len(ladders) * size * (len(self.target.omega)+size) * 0.018) * 1e-6
-        return descend(ladders, self.target, steps, enough=self.goal * K["lo"], damping=damping)
+        each = size * (len(self.target.omega) + size) * 1.8e-8
+        self.work += (steps + 2) * (1e-4 + len(ladders) * each) + 3e-5 * len(ladders)
+        return descend(ladders, self.target, steps, enough=self.goal / 10, damping=damping)
 
     def race(self, ladders: Iterable[Rungs]) -> list[Trial]:
-        """Fits all a little, and the more promising further."""
-        tidy = [t for rungs in ladders if (t := tidied(rungs, self.target.centre))]
-        tidy = [t for t in tidy if size_of(t) <= self.most]
-        if not tidy:
-            return []
-        trials = self._descend(tidy, K["s1"])
-        done = []
-        for share, steps in ((K["k2"], K["s2"]), (K["k3"], K["s3"])):
-            trials.sort(key=lambda t: self.cost(t._replace(error=t.error*math.exp(-t.gain))))
-            seen=set(); on=[]
-            for t in trials:
-                sh=shape_of(t.rungs); old=self.trials.get(sh)
-                if len(on) < max(2, round(share * len(tidy))) and t.gain > 0.002 and sh not in seen and not (old and old.gain<0.005 and old.error<t.error<old.error*1.05):
-                    on.append(t); seen.add(sh)
-                else: done.append(t)
-            trials = self._descend([t.rungs for t in on], steps, [t.damping for t in on]) if on else []
-        for trial in done + trials:
-            self.admit(trial)
-        return done + trials
+        """Fits all a little and the more promising further. Returns those that are a new best."""
+        tidy = dict.fromkeys(tidied(rungs, self.target.centre) for rungs in ladders)
+        entrants = [
+            rungs
+            for rungs in tidy
+            if 0 < size_of(rungs) <= self.most and self._failures[shape_of(rungs)] < _RETRIES
+        ]
+        running = self._descend(entrants, _STAGES[0][1]) if entrants else []
+        finished: list[Trial] = []
+        for share, steps in _STAGES[1:]:
+            ahead: dict[Shape, Trial] = {}
+            for trial in sorted(running, key=lambda trial: self._cost(trial, trial.gain)):
+                shape = shape_of(trial.rungs)
+                room = len(ahead) < max(2, share * len(entrants))
+                if room and trial.gain > _SETTLED and shape not in ahead:
+                    ahead[shape] = trial
+                else:
+                    finished.append(trial)
+            rungs, damping = [t.rungs for t in ahead.values()], [t.damping for t in ahead.values()]
+            running = self._descend(rungs, steps, damping) if ahead else []
+        return [trial for trial in running + finished if self._admit(trial)]
 
-    def admit(self, trial: Trial) -> None:
+    def _admit(self, trial: Trial) -> bool:
         shape = shape_of(trial.rungs)
         old = self.trials.get(shape)
-        if old is None or trial.error < old.error:
-            self.trials[shape] = trial
-            if old is None or shape in self.open or trial.error < 0.95 * old.error:
-                self.open[shape] = trial
-            if trial.error <= self.goal and trial.decades<=USUAL_DECADES:
-                self.solved = min(self.solved, trial.size)
+        fresh = old is None or trial.error < 0.95 * old.error
+        self._failures[shape] += not fresh
+        if old is not None and trial.error >= old.error:
+            return False
+        self.trials[shape] = trial
+        if fresh or shape in self._open:
+            self._open[shape] = trial
+        return True
 
-    def expand(self) -> None:
-        ladders = []
-        for _ in range(K["par"]):
-            if not self.open:
-                break
-            shape = min(self.open, key=lambda s: self.cost(t := self.open[s]) + K["crowd"] * self.visits.get(t.size, 0))
-            parent = self.open.pop(shape)
-            self.visits[parent.size] = self.visits.get(parent.size, 0) + 1
-            near = Neighbours(parent.rungs, self.target, self.atoms, K["price"])
+    def _priority(self, shape: Shape) -> float:
+        trial = self._open[shape]
+        return self._cost(trial) + _CROWDING * self._turns[trial.size]
+
+    def expand(self) -> list[Trial]:
+        """Races the neighbours of the most promising ladders that have not had their turn."""
+        ladders: list[Rungs] = []
+        for _ in range(min(_PARENTS, len(self._open))):
+            parent = self._open.pop(min(self._open, key=self._priority))
+            self._turns[parent.size] += 1
             self.work += 1e-3
-            if parent.error > self.goal:
-                ladders += near.with_new_arm((K["g1"], K["g2"], K["g3"])) + near.with_new_element(K["ge"])
-                if parent.gain > 0.005: ladders.append(parent.rungs)
-            ladders += near.smaller(K["sm"] if parent.error > self.goal else K["smg"])
-        self.race(ladders)
+            near = Neighbours(parent.rungs, self.target, self.atoms)
+            within = parent.error <= self.goal
+            ladders += near.smaller(_CUTS_WITHIN_GOAL if within else _CUTS)
+            ladders += near.rearranged(_SWAPS)
+            if not within or _OVER:
+                ladders += near.with_new_arm(_NEW_ARMS) + near.with_new_element(_NEW_ELEMENTS)
+            if parent.gain > 2 * _SETTLED:
+                ladders.append(parent.rungs)
+        return self.race(ladders)
 
 
-def starts(target: Target, atoms: Atoms) -> Iterator[Rungs]:
-    """A resistor, and sums of a few atoms fitted to the impedance or the admittance."""
-    yield (((1.0, 0.0, 0.0),),)
-    for sign, lead in ((1, ()), (-1, ((),))):
-        s = sign * target.values
-        factor = target.weights * (1 - s)
-        columns = (atoms.values * factor * (1 - s)).view(float)
-        wanted = (factor * (1 + s)).view(float)
-        norms = np.linalg.norm(columns, axis=1) + 1e-300
-        for allowed in (atoms.sizes == 1, atoms.sizes > 0):
-            (chosen,) = np.nonzero(allowed)
-            for most in (8, 4, 2, 0):
-                try:
-                    amounts = nnls((columns[chosen] / norms[chosen, None]).T, wanted)[0]
-                except RuntimeError:
-                    break
-                order = np.argsort(-amounts)[: np.count_nonzero(amounts)]
-                chosen, amounts = chosen[order], amounts[order]
-                if 0 < len(chosen) <= 4:
-                    yield (*lead, tuple(atoms.arm(j, float(x / norms[j])) for j, x in zip(chosen, amounts)))
-                chosen = chosen[:most]
-                if not len(chosen): break
+def counted_size(trial: Trial) -> int:
+    return trial.size + _EXTREME * (trial.decades > USUAL_DECADES)

@@ -1,0 +1,97 @@
+"""The resonators of a ladder, and the band that each one tunes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from models.antenna.bands import Band
+from models.arrays import FloatArray
+from models.ladders.ladder import Component, Ladder
+from models.ladders.network import Networks
+from models.rational import angular_scale
+
+_LEAST_SHARE = 0.15  # of a band's tuning: a resonator with less serves no band
+
+
+@dataclass(frozen=True)
+class Resonator:
+    """An L and a C, with the R that damps them if there is one.
+
+    elements: their names. kind: whether they are in `series` or in `parallel`.
+    frequency, q, resistance: of these elements alone, in hertz and ohms. The rest of the ladder
+        pulls and loads them, so the dip that they make lies elsewhere.
+    band: the band that moves most when they are retuned, else the one they lie in, else None.
+    """
+
+    elements: tuple[str, ...]
+    kind: Literal["series", "parallel"]
+    frequency: float
+    q: float | None
+    resistance: float | None
+    band: Band | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "elements": list(self.elements),
+            "kind": self.kind,
+            "frequency": self.frequency,
+            "q": self.q,
+            "resistance": self.resistance,
+            "band": self.band and self.band.to_dict(),
+        }
+
+
+def resonators(ladder: Ladder, bands: Sequence[Band] = ()) -> tuple[Resonator, ...]:
+    """By frequency. `bands` are the antenna's, from `find_bands`."""
+    shares = tuning_shares(ladder, [band.resonance for band in bands] or ladder.band[1:])
+    found = []
+    for in_series, parts in _groups(ladder):
+        value = {part.kind: part.value for part in parts}
+        if "L" not in value or "C" not in value:
+            continue
+        impedance, resistance = math.sqrt(value["L"] / value["C"]), value.get("R")
+        share = shares[[ladder.term_names.index(part.name) for part in parts]].sum(axis=0)
+        frequency = 1 / (2 * math.pi * math.sqrt(value["L"] * value["C"]))
+        served = next((band for band in bands if band.low <= frequency <= band.high), None)
+        if bands and share.max() >= _LEAST_SHARE:
+            served = bands[int(share.argmax())]
+        found.append(
+            Resonator(
+                tuple(part.name for part in parts),
+                "series" if in_series else "parallel",
+                frequency,
+                resistance and (impedance / resistance if in_series else resistance / impedance),
+                resistance,
+                served,
+            )
+        )
+    return tuple(sorted(found, key=lambda resonator: resonator.frequency))
+
+
+def _groups(ladder: Ladder) -> Iterator[tuple[bool, tuple[Component, ...]]]:
+    """(in series, elements): each arm of several, and the lone elements of like arms in a row."""
+    for series, run in itertools.groupby(ladder.arms, lambda arm: arm.series):
+        arms = [arm.components for arm in run]
+        yield series, tuple(parts[0] for parts in arms if len(parts) == 1)
+        yield from ((not series, parts) for parts in arms if len(parts) > 1)
+
+
+def tuning_shares(ladder: Ladder, frequency: Sequence[float]) -> FloatArray:
+    """By how many per cent the trace at each frequency moves down for 1 % more of each L and C.
+
+    (values, frequencies), in the order of `term_names`. A column adds up to 1, since scaling every
+    L and C alike scales the frequency.
+    """
+    networks = Networks(
+        [ladder.rungs], 2 * np.pi * np.array(frequency) / angular_scale(ladder.band)
+    )
+    slopes = networks.jacobian(networks.logs, networks.walk(networks.logs))[0]
+    slopes *= np.array([0, 1, -1])[networks.term[0], None]
+    total = slopes.sum(axis=0)
+    return np.asarray((slopes * total.conj()).real / (np.abs(total) ** 2 + 1e-300))
