@@ -88,7 +88,7 @@ class Neighbours:
         return np.asarray((self.directions / np.sqrt(self.stiffness)).T @ self.rows).view(complex)
 
     def _worth(self, places: ComplexArray, shapes: ComplexArray) -> tuple[FloatArray, FloatArray]:
-        """For the change places[i] * shapes[j]: its best amount, and the ln(error) that it saves."""
+        """For the change places[i] * shapes[j]: its best amount, and the ln(error) it saves."""
         span, points = self._span, shapes.shape[1]
         left = self.residual - (span.view(float) @ self.residual.view(float)) @ span
         probes = places.conj()[:, None] * np.vstack([left, span])

@@ -54,7 +54,7 @@ class Networks:
 
         lengths = np.array([len(rungs) for rungs in ladders])
         self._length = int(lengths.max())
-        self._ends_first = (self._length - lengths) % 2 == 0
+        self._ends_first = np.asarray((self._length - lengths) % 2 == 0)
         there = terms.any(axis=2)
         self._padding = np.zeros_like(terms)
         self._padding[~there, 0] = 1
