@@ -134,7 +134,10 @@ def _classes(annotation, module):
     if isinstance(annotation, typing.ForwardRef):
         annotation = annotation.__forward_arg__
     if isinstance(annotation, str):
-        annotation = eval(annotation, _namespace(module))
+        try:
+            annotation = eval(annotation, _namespace(module))
+        except NameError:  # an alias of another module, in quotes: a union of what may be given
+            return []
     if typing.get_origin(annotation) is typing.Literal:
         return []
     inner = [found for part in typing.get_args(annotation) for found in _classes(part, module)]
