@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from models.model import Model
 
 Method: TypeAlias = Literal["auto", "vf", "afs"]
-Form: TypeAlias = Literal["positive", "foster", "inverted"]
+Form: TypeAlias = Literal["positive", "foster", "inverted", "ladder"]
 
 DEFAULT_TOLERANCE = 0.005
 AFS_TOLERANCE = 1e-3
 MAX_ORDER = 120
+MAX_ELEMENTS = 200
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class FitSettings:
     delay: the one-way delay of a feed line to take out, in seconds, or `auto`.
     starting_poles: `vf` only, in hertz as the papers quote them; one of each conjugate pair.
     iterations: `vf` only, the number of pole relocations.
+    keep_bad_samples: fit spikes, dropped samples and bursts too, instead of leaving them out.
+    elements: the most elements that a ladder circuit may have; the rational model ignores it.
     """
 
     method: Method = "auto"
@@ -43,6 +46,8 @@ class FitSettings:
     delay: float | Literal["auto"] | None = None
     starting_poles: tuple[complex, ...] | None = None
     iterations: int | None = None
+    keep_bad_samples: bool = False
+    elements: int | None = None
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):
@@ -61,6 +66,10 @@ class FitSettings:
             raise InputError("starting poles and iterations belong to --method vf")
         if self.iterations is not None and not 0 <= self.iterations <= 1000:
             raise InputError(f"iterations must be from 0 to 1000, not {self.iterations}")
+        if self.elements is not None and not 1 <= self.elements <= MAX_ELEMENTS:
+            raise InputError(f"--elements must be from 1 to {MAX_ELEMENTS}, not {self.elements}")
+        if self.elements is not None and (self.order is not None or self.method != "auto"):
+            raise InputError("--elements sizes a ladder, which has no --order or --method")
 
     @property
     def goal(self) -> float:
@@ -70,7 +79,7 @@ class FitSettings:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model with the figures that say how far to trust it, taken on every point in its band.
+    """A model with the figures that say how far to trust it, taken on every good point in its band.
 
     order: the poles of the function that was fitted. That is S, except with `vf`, where it is
         the admittance, whose C0 term gives `model` one pole more.
@@ -80,6 +89,7 @@ class Fit:
     passive: by the exact test, from 0 Hz to infinity.
     poor: the model does not describe the data well; `warnings` says why.
     samples: how many points placed the poles.
+    excluded: the frequencies, in hertz, of the bad samples that were left out.
     """
 
     model: Model
@@ -93,6 +103,7 @@ class Fit:
     poor: bool
     samples: int
     warnings: tuple[str, ...] = ()
+    excluded: tuple[float, ...] = ()
 
     def response(self, frequency: ArrayLike) -> ComplexArray:
         """The model's S at frequencies in hertz: (points, ports, ports)."""

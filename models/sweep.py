@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -83,6 +84,11 @@ class Sweep:
                 f"no point lies from {format_band(band)}: the sweep covers {format_band(self.band)}"
             )
         return replace(self, frequency=self.frequency[keep], s=self.s[keep])
+
+    def without(self, frequencies: Sequence[float]) -> Sweep:
+        """All points but those at exactly these frequencies, such as a fit's `excluded`."""
+        keep = ~np.isin(self.frequency, frequencies)
+        return self if keep.all() else replace(self, frequency=self.frequency[keep], s=self.s[keep])
 
     def renormalised(self, z0: float) -> Sweep:
         """The same network on another real reference impedance."""

@@ -27,7 +27,7 @@ def test_quantities_as_engineers_type_them(text, unit, value):
     assert parse_quantity(text, unit) == value
 
 
-@pytest.mark.parametrize("text", ["", "GHz", "2,4GHz", "1.2.3", "10mm", "1ns", "nan", "1e999"])
+@pytest.mark.parametrize("text", ["", "GHz", "2,400MHz", "1.2.3", "10mm", "1ns", "nan", "1e999"])
 def test_what_is_no_frequency_is_refused(text):
     with pytest.raises(InputError, match=repr(text)):
         parse_quantity(text, "Hz")

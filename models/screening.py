@@ -1,0 +1,326 @@
+"""A sweep's bad samples: spikes, dropped samples and bursts of interference.
+
+Where the trace is far rougher than its noise, the points around are explained in several ways: as
+a smooth curve with bad samples, as resonances, as both, or as a step between two ranges of the
+analyser. The simplest explanation that fits wins. However narrow a resonance is, its skirts fall
+only as 1 / (f - f0) and show in the neighbouring samples; a bad sample leaves them untouched.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray, rms
+from models.quantities import format_count, format_quantity
+from models.sweep import Sweep
+
+_FEWEST_POINTS = 20  # fewer cannot tell a fault from the shape of the trace
+_SMALLEST = 0.008  # in S: a sample that is off by less does no harm
+_ROUGH = 4.0  # times the noise: a roughness that is worth a closer look
+_CLEAR = 6.0  # times the noise: how far off a bad sample is
+_FLANK = 7  # good points on each side of a rough stretch
+_DEGREE = 4  # of the smooth curve
+# What an explanation pays for each of its parts, in squared errors over the noise's. A pole can
+# mimic one bad sample, so it costs more than one, and less than two.
+_PER_SAMPLE, _PER_POLE = 25.0, 35.0
+_UNDECIDED = 10.0  # explanations this near in cost cannot be told apart
+_MOST_NAMED = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """sweep: without its bad samples. excluded: their frequencies, in hertz.
+
+    warnings: what was left out, and what was kept in doubt.
+    """
+
+    sweep: Sweep
+    excluded: tuple[float, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def screen(sweep: Sweep, keep: bool = False) -> Screened:
+    """The sweep without its bad samples; with `keep` they stay in, and are only named."""
+    bad, doubtful, widest = _find(sweep)
+    frequency, warnings = sweep.frequency, []
+    if bad.any():
+        found = f"{format_count(int(bad.sum()), 'bad sample')} ({_named(frequency, bad)})"
+        cause = "spikes, dropped samples or interference"
+        if keep:
+            warnings.append(f"{found} kept as asked: {cause} may show as resonances")
+        else:
+            doubt = f"A real resonance under {format_quantity(widest, 'Hz', 2)} wide would look "
+            doubt += "the same: if you expect one, sweep it more finely, or keep"
+            warnings.append(
+                f"{found} left out as {cause}; the stored data are unchanged. "
+                f"{doubt if widest else 'Keep'} every sample with --keep-bad-samples"
+            )
+    if doubtful.any():
+        warnings.append(
+            f"a narrow resonance cannot be told from bad samples ({_named(frequency, doubtful)}), "
+            "so those points are kept: sweep there again with more points"
+        )
+    excluded = () if keep else tuple(frequency[bad].tolist())
+    return Screened(sweep.without(excluded), excluded, tuple(warnings))
+
+
+def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:
+    """The start and the end (exclusive) of each marked run, across gaps of up to `gap` points."""
+    index = np.flatnonzero(marked)
+    parts = np.split(index, np.flatnonzero(np.diff(index) > gap + 1) + 1)
+    return [(int(part[0]), int(part[-1]) + 1) for part in parts if len(part)]
+
+
+def _named(frequency: FloatArray, marked: BoolArray) -> str:
+    places = [
+        " to ".join(format_quantity(frequency[k], "Hz", 5) for k in sorted({start, end - 1}))
+        for start, end in runs(marked)
+    ]
+    more = f" and {len(places) - _MOST_NAMED} more places" if len(places) > _MOST_NAMED + 1 else ""
+    return ", ".join(places[:_MOST_NAMED] if more else places) + more
+
+
+def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
+    """The bad samples, the doubtful ones, and how wide a resonance could pass for a bad one."""
+    bad, doubtful, widest = np.zeros(sweep.points, bool), np.zeros(sweep.points, bool), 0.0
+    if sweep.points < _FEWEST_POINTS:
+        return bad, doubtful, widest
+    values = sweep.s.reshape(sweep.points, -1)
+    if not sweep.has_phase:
+        values = np.abs(values) ** 2  # smooth even through a null
+    differences = _differences(sweep.frequency, values)
+    roughness = np.abs(differences).max(axis=1)
+    if roughness.max() < _SMALLEST / 10:  # a bad sample at either end has an eighth of its weight
+        return bad, doubtful, widest
+    noise = _background(roughness) / (0.6 if sweep.has_phase else 0.39)  # quantile to RMS
+    least = np.full(sweep.points, _SMALLEST / 2)
+    least[[0, 1, 2, -3, -2, -1]] = _SMALLEST / 10
+    rough = roughness > np.maximum(_ROUGH * noise, least)
+    suspect = np.convolve(rough, np.ones(5), "same") > 0
+    good, unexplained = np.flatnonzero(~suspect), None
+    for start, end in runs(suspect, gap=2):
+        if end - start > sweep.points / 4 or (roughness < _CLEAR * noise)[start:end].all():
+            continue
+        # A long run of dropped samples is rough at its two ends alone.
+        joined = unexplained is not None and end - unexplained < sweep.points / 5
+        for first in (start, unexplained) if joined and unexplained is not None else (start,):
+            flank = max(_FLANK, (end - first) // 3)
+            core = np.arange(first, end)
+            index = np.concatenate([good[good < first][-flank:], core, good[good >= end][:flank]])
+            # Of a multiport, the one combination of entries that is rough here.
+            local = differences[core]
+            direction = np.linalg.svd(local, full_matrices=False)[2][0].conj()
+            stretch = _Stretch.of(
+                sweep.frequency[index],
+                values[index] @ direction,
+                np.isin(index, core),
+                float(noise[core].max()),
+            )
+            left_out, in_doubt, width = stretch.verdict()
+            if left_out.any():
+                break
+        bad[index[left_out]], doubtful[index[in_doubt]] = True, True
+        widest, unexplained = max(widest, width), None if left_out.any() else start
+    return bad, doubtful & ~bad, widest
+
+
+def _differences(frequency: FloatArray, values: ComplexArray) -> ComplexArray:
+    """The fourth divided difference at each point, scaled so that noise keeps its size."""
+    windows = sliding_window_view(frequency, 5).T
+    windows = (windows - windows[2]) / (windows[4] - windows[0])
+    weights = 1 / np.array(
+        [np.delete(row - windows, k, 0).prod(0) for k, row in enumerate(windows)]
+    )
+    weights /= np.linalg.norm(weights, axis=0)
+    count = len(frequency) - 4
+    inner = sum(weights[k, :, None] * values[k : k + count] for k in range(5))
+    return np.asarray(inner)[np.clip(np.arange(-2, count + 2), 0, count - 1)]
+
+
+def _background(roughness: FloatArray) -> FloatArray:
+    """The usual roughness around each point: the 30 % quantile on its rougher side.
+
+    So a range in which the analyser is noisier is no burst, and a burst does not hide itself.
+    """
+    count = len(roughness)
+    reach, edges = max(count // 3, 16), np.linspace(0, count, 13).astype(int)
+    levels = []
+    for low, high in zip(edges, edges[1:], strict=False):
+        sides = (
+            roughness[max(high - reach, 0) : max(high, 16)],
+            roughness[min(low, count - 16) : low + reach],
+        )
+        levels.append(max(np.partition(s, k := int(0.3 * len(s)))[k] for s in sides))
+    return np.repeat(levels, np.diff(edges))
+
+
+@dataclass(frozen=True, eq=False)
+class _Explanation:
+    """left_out: (points,). residual: (points,), also at the points left out."""
+
+    left_out: BoolArray
+    poles: int
+    residual: ComplexArray
+    freedom: int
+
+    @property
+    def squares(self) -> float:
+        return float(np.sum(np.abs(self.residual[~self.left_out]) ** 2))
+
+    def cost(self, noise: float) -> float:
+        count = int(self.left_out.sum())
+        return self.squares / noise**2 + _PER_SAMPLE * count + _PER_POLE * self.poles
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    """Rough points (`core`) between good ones. x: the frequency, from -1 to 1 over `span` hertz."""
+
+    x: FloatArray
+    y: ComplexArray
+    core: BoolArray
+    noise: float
+    span: float
+
+    @classmethod
+    def of(cls, frequency: FloatArray, y: ComplexArray, core: BoolArray, noise: float) -> _Stretch:
+        span = float(frequency[-1] - frequency[0])
+        x = 2 * (frequency - frequency[0]) / span - 1
+        pairs = ~(core[1:] | core[:-1])
+        if np.iscomplexobj(y) and pairs.any():  # the turning of a feed line is taken out
+            turning = np.angle(y[1:] * y[:-1].conj()) / np.diff(x)
+            if np.abs(y[~core]).min() > 10 * noise:
+                y = y * np.exp(-1j * np.median(turning[pairs]) * x)
+        return cls(x, y, core, max(noise, 1e-7), span)
+
+    def verdict(self) -> tuple[BoolArray, BoolArray, float]:
+        """The bad samples, the doubtful ones, and the width of a resonance that could be either."""
+        nothing = np.zeros(len(self.x), bool)
+        found = [each for each in self._explanations() if each.freedom >= 3]
+        if not found:
+            return nothing, nothing, 0.0
+        noise = max(self.noise, min(each.squares / each.freedom for each in found) ** 0.5)
+        found.sort(key=lambda each: each.cost(noise))
+        best, off = found[0], np.abs(found[0].residual)
+        if not best.left_out.any():
+            near = [e for e in found if e.cost(noise) < best.cost(noise) + _UNDECIDED]
+            rival = next((each for each in near if each.left_out.any()), best)
+            clear = np.abs(rival.residual) > max(_CLEAR * noise, _SMALLEST)
+            return nothing, rival.left_out & clear, 0.0
+        bad = best.left_out & (off > max(_CLEAR * noise, _SMALLEST))
+        if not bad.any():
+            return nothing, nothing, 0.0
+        for start, end in runs(best.left_out, gap=2):
+            if bad[start:end].sum() > max(3, (end - start) / 2):  # a burst spoils all within it
+                bad[start:end] = True
+        # A resonance of half-width w steps moves the next samples by w times its height; in
+        # magnitude alone, by the square of w.
+        lone = [start for start, end in runs(bad) if end - start == 1]
+        share = max((min(3 * noise / off[k], 0.5) for k in lone), default=0.0)
+        step = self.span * float(np.median(np.diff(self.x))) / 2
+        return bad, nothing, 2 * step * (share if np.iscomplexobj(self.y) else share**0.5)
+
+    def _explanations(self) -> Iterator[_Explanation]:
+        nothing = np.zeros(len(self.x), bool)
+        (smooth,) = self._fitted([nothing], 0)
+        yield smooth
+        if self._fits(smooth):
+            return
+        yield self._stepped()
+        bridged = self._bridged()
+        if plausible := self._is_erratic(bridged):
+            yield bridged
+        for poles in (1, 2, 3):
+            masks = [nothing, bridged.left_out] if plausible and poles < 3 else [nothing]
+            whole, *others = self._fitted(masks, poles)
+            yield from (whole, *others)
+            if self._fits(whole) or (plausible and self._fits(bridged) and poles >= 2):
+                return
+            # Up to two bad samples on the flank of a resonance.
+            for _ in range(2 if poles < 3 and self.core.sum() < 4 * _FLANK else 0):
+                masks = [whole.left_out | (np.arange(len(self.x)) == k) for k in self._roughest()]
+                whole = min(self._fitted(masks, poles), key=lambda each: each.squares)
+                yield whole
+
+    def _fits(self, explanation: _Explanation) -> bool:
+        return explanation.squares < 1.5 * self.noise**2 * explanation.freedom
+
+    def _roughest(self) -> IntArray:
+        roughness = np.abs(_differences(self.x, self.y[:, None])[:, 0]) * self.core
+        return np.argsort(-roughness)[: min(12, self.core.sum())]
+
+    def _fitted(self, masks: list[BoolArray], poles: int) -> list[_Explanation]:
+        """For each mask of points to leave out, the smooth curve with this many resonances.
+
+        A ratio of polynomials, by Sanathanan and Koerner's iteration. In |S|^2 a resonance takes
+        two zeros of the denominator.
+        """
+        under = poles if np.iscomplexobj(self.y) else 2 * poles
+        size = _DEGREE + 1 + under
+        if len(self.x) <= size + under:
+            return [_Explanation(mask, poles, self.y, 0) for mask in masks]
+        powers = np.polynomial.chebyshev.chebvander(self.x, size - 1)
+        columns = np.hstack([powers, self.y[:, None] * powers[:, : under + 1]])
+        kept = weights = 1.0 - np.array(masks)
+        for _ in range(4 if poles else 1):
+            upper = np.linalg.qr(columns * weights[:, :, None], mode="r")
+            bottom = np.linalg.svd(upper[:, size:, size:])[2][:, -1, :, None].conj()
+            denominator = (powers[:, : under + 1] @ bottom)[:, :, 0]
+            denominator[np.abs(denominator) < 1e-9] = 1e-9
+            weights = kept / np.abs(denominator)
+        top = np.linalg.solve(
+            upper[:, :size, :size] + 1e-13 * np.eye(size), upper[:, :size, size:] @ bottom
+        )
+        residuals = self.y - (powers @ top)[:, :, 0] / denominator
+        return [
+            _Explanation(mask, poles, residual, int((~mask).sum()) - size - under)
+            for mask, residual in zip(masks, residuals, strict=True)
+        ]
+
+    def _stepped(self) -> _Explanation:
+        """Two smooth curves that meet at a step or a corner, which costs as much as two poles."""
+        powers, options = np.vander(self.x, _DEGREE + 1, increasing=True), []
+        for k in np.unique(self._roughest()[:3, None] + [0, 1]):
+            if 4 <= k <= len(self.x) - 4:
+                columns = np.hstack([powers, powers[:, :3] * (self.x >= self.x[k])[:, None]])
+                options.append(self.y - columns @ np.linalg.lstsq(columns, self.y)[0])
+        residual = min(options, key=rms, default=self.y)
+        return _Explanation(np.zeros(len(self.x), bool), 2, residual, len(self.x) - _DEGREE - 4)
+
+    def _bridged(self) -> _Explanation:
+        """The smooth curve across the core, which takes back the points that lie on it."""
+        (best,) = self._fitted([self.core], 0)
+        noise = max(self.noise, (best.squares / max(best.freedom, 1)) ** 0.5)
+        (best,) = self._fitted([self.core & (np.abs(best.residual) > 3 * noise)], 0)
+        for _ in range(8):
+            if not best.left_out.any():
+                break
+            (out,) = np.nonzero(best.left_out)
+            nearest = out[np.argsort(np.abs(best.residual[out]))[:8]]
+            masks = [best.left_out & (np.arange(len(self.x)) != k) for k in nearest]
+            trial = min(self._fitted(masks, 0), key=lambda each: each.squares)
+            if trial.cost(noise) > best.cost(noise):
+                break
+            best = trial
+        return best
+
+    def _is_erratic(self, bridged: _Explanation) -> bool:
+        """Whether the points left out are few, or stuck at one value, or follow no curve."""
+        out = bridged.left_out
+        off, count = bridged.residual * out, int(out.sum())
+        if count <= 3:
+            return True
+        if min(float(np.std(off[out])), float(np.std(np.abs(self.y[out])))) < 0.1 * rms(off[out]):
+            # Stuck samples begin and end with a jump, which a resonance seen from afar does not.
+            ends = np.abs(off[out][[0, -1]])
+            if ends.max() > 0.5 * np.abs(off).max():
+                return True
+        energy = float(np.vdot(off, off).real)
+        if abs(np.vdot(off[:-1], off[1:])) > (0.3 + 1.2 / count**0.5) * energy:
+            return False
+        (whole,) = self._fitted([np.zeros_like(out)], min(3, count // 4))
+        return whole.squares > 0.03 * energy
