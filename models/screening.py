@@ -267,7 +267,7 @@ class _Stretch:
         columns = np.hstack([powers, self.y[:, None] * powers[:, : under + 1]])
         kept = weights = 1.0 - np.array(masks)
         for _ in range(4 if poles else 1):
-            upper = np.linalg.qr(columns * weights[:, :, None], mode="r")
+            upper = np.asarray(np.linalg.qr(columns * weights[:, :, None], mode="r"))
             bottom = np.linalg.svd(upper[:, size:, size:])[2][:, -1, :, None].conj()
             denominator = (powers[:, : under + 1] @ bottom)[:, :, 0]
             denominator[np.abs(denominator) < 1e-9] = 1e-9
