@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -149,7 +150,7 @@ def _background(roughness: FloatArray) -> FloatArray:
     count = len(roughness)
     reach, edges = max(count // 3, 16), np.linspace(0, count, 13).astype(int)
     levels = []
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in pairwise(edges):
         sides = (
             roughness[max(high - reach, 0) : max(high, 16)],
             roughness[min(low, count - 16) : low + reach],
