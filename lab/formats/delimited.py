@@ -18,6 +18,9 @@ _GROUPED = (
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"([.,])[^.,]*$")
 _FORTRAN = re.compile(r"[+-]?\d*\.\d*[dD][+-]?\d+")
+# #DIV/0!, #N/A and the rest, in any language: a cell of data, though it starts like a comment.
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/?[ADV]|[\xa1\xbf]?[\w/]{2,20}[!?])")
+COMMENT_MARKS = "!#%"
 _SAMPLE = 60
 _LONGEST_CELL = 50  # lines that one quoted cell may span
 
@@ -48,6 +51,17 @@ def parse_number(cell: str) -> float | None:
     if _FORTRAN.fullmatch(cell):
         return parse_number(cell.lower().replace("d", "e"))
     return None
+
+
+def is_error_cell(cell: str) -> bool:
+    return _SPREADSHEET_ERROR.fullmatch(cell) is not None and cell.isupper()
+
+
+def is_comment(row: Row) -> bool:
+    """Marked as one, or a rule such as `-----`."""
+    if is_error_cell(row.cells[0]):
+        return False
+    return row.text.lstrip(' \t"')[:1] in COMMENT_MARKS or not row.text.strip(' \t-=_*,;|"')
 
 
 def is_ambiguous(cell: str) -> bool:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lab.files import PathLike
-from lab.formats.delimited import Row, parse_number, split_table
+from lab.formats.delimited import Row, is_comment, is_error_cell, parse_number, split_table
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
-from lab.formats.text import naming, read_text
+from lab.formats.text import naming
+from lab.formats.workbooks import choose_sheet
 from models.antenna.performance import FIGURES, Curve, Performance
 from models.arrays import FloatArray
 from models.errors import InputError
@@ -37,10 +38,15 @@ def read_performance(
     """
     if frequency_unit is not None and frequency_unit.lower() not in FREQUENCY_UNITS:
         raise InputError(f"{frequency_unit!r} is not a frequency unit: use Hz, kHz, MHz or GHz")
-    text = read_text(path)
     warnings: list[str] = []
-    with naming(path):
-        header, rows = _split_header(split_table(text))
+    text, place = choose_sheet(path, _find_table, warnings)
+    with naming(place):
+        if (table := _find_table(text)) is None:
+            raise InputError(
+                "line 1: no header names a frequency and a gain or efficiency column; "
+                "start the table with a row like `frequency_mhz,gain_dbi,total_efficiency`"
+            )
+        header, rows = table
         at = next(k for k, words in enumerate(header) if _is_frequency(words))
         rows = _data_rows(rows, at, len(header), warnings)
         frequency = _frequencies(rows, at)
@@ -59,7 +65,7 @@ def read_performance(
                     curves[figure] = _curve(frequency, values, rows)
         if not curves:
             raise InputError(f"line {rows[0].line}: the gain and efficiency columns are empty")
-    return PerformanceTable(curves, tuple(f"{path}: {warning}" for warning in warnings))
+    return PerformanceTable(curves, tuple(f"{place}: {warning}" for warning in warnings))
 
 
 def _words(cell: str) -> set[str]:
@@ -83,30 +89,30 @@ def _figure(words: set[str]) -> str | None:
     return "total_efficiency" if words & {"total", "tot", "system"} else "efficiency"
 
 
-def _split_header(rows: list[Row]) -> tuple[list[set[str]], list[Row]]:
+def _find_table(text: str) -> tuple[list[set[str]], list[Row]] | None:
     """The words of each column's name, with those of a row of units, and the rows below."""
+    rows = split_table(text)
     for k, row in enumerate(rows):
         header = [_words(cell) for cell in row.cells]
         named = [words for words in header if not _is_frequency(words)]
         if len(named) < len(header) and any(map(_figure, named)):
             below = rows[k + 1 :]
-            if below and not re.search(r"\d", below[0].text) and below[0].cells != row.cells:
+            wordy = below and not re.search(r"[\d#]", below[0].text)
+            if wordy and below[0].cells != row.cells:
                 for words, cell in zip(header, below.pop(0).cells, strict=False):
                     words |= _words(cell)
             return header, [other for other in below if other.cells != row.cells]
-    raise InputError(
-        "line 1: no header names a frequency and a gain or efficiency column; "
-        "start the table with a row like `frequency_mhz,gain_dbi,total_efficiency`"
-    )
+    return None
 
 
 def _data_rows(rows: list[Row], at: int, width: int, warnings: list[str]) -> list[Row]:
     kept = []
     for row in rows:
-        if row.text.lstrip()[0] in "#!%":
+        if is_comment(row):
             continue
         if len(row.cells) > at and not re.match(r"[\s'+.,-]*\d", row.cells[at]):
-            warnings.append(f"line {row.line} has no frequency and is left out")
+            cell = f": it has {row.cells[at]}" * is_error_cell(row.cells[at])
+            warnings.append(f"line {row.line} has no frequency and is left out{cell}")
         elif len(row.cells) < width - 1 or any(row.cells[width:]) or len(row.cells) <= max(at, 1):
             raise InputError(
                 f"line {row.line}: {len(row.cells)} cells under a header of {width}; "

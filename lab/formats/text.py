@@ -1,6 +1,7 @@
 """The one way in for text files: size limit, encodings and line ends."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,8 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SIGNATURES = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook or another Office file; save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive, or a workbook that is not a whole .xlsx; unpack or save it",
+    b"\xd0\xcf\x11\xe0": "an old or locked Office file; save it as .xlsx or CSV",
     b"\x1f\x8b": "a gzip archive; unpack it first",
     b"%PDF-": "a PDF document; export the data as text",
     b"\x89PNG": "a picture; export the data as text",
@@ -52,7 +53,11 @@ def read_text(path: PathLike, *, limit: int = MAX_BYTES, warnings: list[str] | N
     Latin-1 is the printable part, and `warnings` gains one if it looks like another code page.
     Empty, binary and oversized files are refused.
     """
-    data = _read_bytes(Path(path), limit)
+    return decode_text(read_bytes(path, limit), path, warnings)
+
+
+def decode_text(data: bytes, path: PathLike, warnings: list[str] | None = None) -> str:
+    """As `read_text`, of what was read from `path` already."""
     for signature, what in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{path}: line 1: this is not text but {what}")
@@ -89,7 +94,10 @@ def naming(path: PathLike) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from None
 
 
-def _read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(name: PathLike, limit: int = MAX_BYTES) -> bytes:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"a file is named by its path, not by {type(name).__name__}")
+    path = Path(name)
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file")

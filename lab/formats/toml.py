@@ -14,11 +14,42 @@ from typing import Any
 from models.errors import InputError
 from models.quantities import parse_quantity
 
+_LARGEST = 1_000_000  # characters
+_DEEPEST = 32  # brackets within brackets, or parts of a dotted key
+_LONGEST_WORD = 200  # a number or a key
+_TEXTS = re.compile(  # strings of the four kinds, closed or not, and comments
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+
+
+def _check_limits(text: str) -> None:
+    """tomllib sets none, and takes minutes or ends in a traceback far beyond these."""
+    if len(text) > _LARGEST:
+        raise InputError(f"the file is larger than the limit of {_LARGEST / 1e6:g} MB for TOML")
+    depth = 0
+    bare = _TEXTS.sub(lambda match: "_" + "\n" * match[0].count("\n"), text)
+    for number, line in enumerate(bare.split("\n"), 1):
+        for part in re.split(r"([][{},=])", line):
+            depth += (part in ("[", "{")) - (part in ("]", "}"))
+            if depth > _DEEPEST or part.count(".") >= _DEEPEST:
+                raise InputError(
+                    f"line {number}: brackets or dotted keys nest deeper than the limit of "
+                    f"{_DEEPEST}"
+                )
+            if len(part.strip(" \t_")) > _LONGEST_WORD:
+                raise InputError(
+                    f"line {number}: a number or key is longer than the limit of {_LONGEST_WORD} "
+                    "characters"
+                )
+
 
 def parse_toml(text: str) -> dict[str, Any]:
+    _check_limits(text)
     try:
         return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"this is not valid TOML: {error}. Put text and values with units in straight "
             'quotes, as in value = "15nH", and write / in paths'
@@ -37,7 +68,7 @@ class Table:
             if key not in keys:
                 close = difflib.get_close_matches(key.lower(), keys, 1)
                 remedy = f"did you mean {close[0]}?" if close else f"it takes {', '.join(keys)}"
-                raise InputError(f"{title} has no key {key!r}; {remedy}")
+                raise InputError(f"{title} has no key {key[:60]!r}; {remedy}")
 
     @contextmanager
     def at(self, key: str) -> Iterator[Any]:

@@ -1,4 +1,4 @@
-"""A CSV manifest: a row for each file, with its device, family and geometry."""
+"""A manifest: a row for each file, with its device, family and geometry."""
 
 import re
 from dataclasses import dataclass, field
@@ -11,10 +11,12 @@ from lab.formats.delimited import (
     decimal_mark,
     find_delimiter,
     is_ambiguous,
+    is_error_cell,
     parse_number,
     split_table,
 )
-from lab.formats.text import naming, read_text
+from lab.formats.text import naming
+from lab.formats.workbooks import choose_sheet
 from models.errors import InputError
 from models.geometry import Parameter, parse_geometry
 
@@ -46,9 +48,9 @@ def read_manifest(path: PathLike) -> tuple[list[ManifestRow], list[str]]:
     Every column that is not a known field is a dimension, its unit in the cell or the heading.
     """
     warnings: list[str] = []
-    text = read_text(path, warnings=warnings)
-    warnings = [f"{path}: {warning}" for warning in warnings]
-    with naming(path):
+    text, place = choose_sheet(path, _tables, warnings)
+    warnings = [f"{place}: {warning}" for warning in warnings]
+    with naming(place):
         header, rows, delimiter = _table(text)
         names = [_FIELDS.get(_key(cell)) or _dimension(cell)[0] for cell in header.cells]
         if twice := [name for name in names if name and names.count(name) > 1]:
@@ -84,21 +86,24 @@ def _dimension(heading: str) -> tuple[str, str]:
     return name, match[2] or match[3] or ""
 
 
-def _spelled(unit: str) -> str:
-    """No antenna is megametres long: a spreadsheet's capitals mean nothing in a length."""
-    return unit.lower() if unit.lower() in _LENGTHS else unit
-
-
-def _table(text: str) -> tuple[Row, list[Row], str]:
-    """The header, the rows below it, and the delimiter: the one that shows a `file` heading."""
+def _tables(text: str) -> list[tuple[Row, list[Row], str]]:
+    """The header, the rows below it, and the delimiter, for each that shows a `file` heading."""
     found = []
     for delimiter in dict.fromkeys((find_delimiter(text).replace(" ", ","), *",;\t|")):
         rows = split_table(text, delimiter)
         for k, row in enumerate(rows[:50]):
             if any(_FIELDS.get(_key(cell)) == "file" for cell in row.cells):
-                below = [r for r in rows[k + 1 :] if not r.cells[0].startswith(("#", "```"))]
+                below = [r for r in rows[k + 1 :] if not _is_remark(r.cells[0])]
                 found.append((row, [r for r in below if r.cells != row.cells], delimiter))
-    if not found:
+    return found
+
+
+def _is_remark(cell: str) -> bool:
+    return cell.startswith(("#", "```")) and not is_error_cell(cell)
+
+
+def _table(text: str) -> tuple[Row, list[Row], str]:
+    if not (found := _tables(text)):
         raise InputError("no column is headed 'file'; a manifest starts like file,dut,stub_length")
     header, rows, delimiter = max(found, key=lambda table: len(table[0].cells))
     units = [cell.strip("[]()") for cell in rows[0].cells] if rows else []
@@ -124,7 +129,9 @@ def _row(manifest: PathLike, row: Row, header: Row, names: list[str], mark: str)
     folder = Path(manifest).parent
     texts, items, errors = {}, [], []
     for name, heading, cell in zip(names, header.cells, row.cells, strict=False):
-        if name and cell and _key(heading) in _FIELDS:
+        if name and is_error_cell(cell) and (cell.lower() not in _BLANKS or name == "file"):
+            errors.append(f"{cell} stands under {heading}; mend the formula")
+        elif name and cell and _key(heading) in _FIELDS:
             texts[name] = cell
         elif name and cell.lower() not in _BLANKS:
             number, unit = _split(cell) or ("", "")
@@ -136,9 +143,7 @@ def _row(manifest: PathLike, row: Row, header: Row, names: list[str], mark: str)
                     "decimal more, or without the mark"
                 )
             else:
-                items.append(
-                    f"{name}={parse_number(number)!r}{_spelled(unit or _dimension(heading)[1])}"
-                )
+                items.append(f"{name}={parse_number(number)!r}{unit or _dimension(heading)[1]}")
     if any(row.cells[len(names) :]):
         errors.insert(0, "there are more cells than headings; put cells with a comma in quotes")
     errors += [

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
 
+NO_DATA = ("freq", "variable", "text", "skip", "unknown")
 ANGLES = ("deg", "rad", "phase")
 MAGNITUDES = ("db", "mag", "loss", "vswr")
 
@@ -39,22 +40,28 @@ _ROLES = {
     "phase": {"phase", "ph", "pha", "phs", "ang", "angle", "arg", "cang", "theta", "phi"},
     "loss": {"loss", "rl", "returnloss"},
     "db": {"db", "logmag", "logm", "mlog", "log", "magdb"},
-    "im": {"im", "i", "imag", "imaginary", "x", "xs", "reactance"},
+    "im": {"im", "i", "imag", "imaginary", "x", "xs", "jx", "reactance"},
     "re": {"re", "real", "r", "rs", "resistance"},
     "mag": {"mag", "magnitude", "abs", "lin", "linear", "linmag", "mlin", "amplitude", "rho"},
 }
 _FREQUENCY = {"freq", "frequency", "frequencies", "frq", "stimulus", "frequenz", "frecuencia"}
 _FREQUENCY |= {"fr\N{LATIN SMALL LETTER E WITH ACUTE}quence", "frequence", "frequenza"}
 _OHMS = {"z", "zin", "impedance", "ohm", "ohms", "resistance", "reactance", "rs", "xs"}
-_IMPEDANCE = _OHMS | {"r", "x"}
+_IMPEDANCE = _OHMS | {"r", "x", "jx"}
 _REFLECTION = {"s", "gamma", "\N{GREEK SMALL LETTER GAMMA}", "reflection", "refl", "rho", "return"}
 # Whatever else a name says, as in `Antenna VSWR`, these leave no doubt.
 _PLAINLY_REFLECTION = ({"reflection", "coefficient"}, {"return", "loss"}, {"vswr"})
 _FILLERS = {"part", "of", "in", "coefficient", "coeff", "parameter", "parameters", "data", "trace"}
 _FILLERS |= {"trc", "tr", "ch", "value", "u", "unit", "units", "input", "unwrapped", "measured"}
+_FILLERS |= {"j", "series"}
 _OTHER_QUANTITIES = {"angular", "mismatch", "uncertainty", "limit", "error", "deviation", "std"}
 # Near misses: a power, a VSWR in decibels, an angular frequency, a loss of unstated kind.
 _OTHER_SCALES = re.compile(r"(?i)db10\b|\| ?\^?2|power\W*lin|db\(vswr|rad/s|^loss\b")
+# What a table of something else is about: no naming of its columns makes a sweep of it.
+_NO_SWEEP = re.compile(
+    r"(?i)gain|effic|directiv|\bdb[imc]\b|time|theta|\bphi\b|azimuth|elevation|volt|current|power"
+    r"|transmission|insertion|delay|temperature"
+)
 _KNOWN = set[str]().union(*_ROLES.values(), _IMPEDANCE, _REFLECTION, _FILLERS)
 
 
@@ -63,7 +70,8 @@ class Column:
     """One column, or one named array of a CITIfile or MDIF file.
 
     role: freq; a part of a parameter (re, im, db, mag, deg, rad, loss, vswr, complex, `phase`
-        with no unit, `value` with no format); `variable` for a design variable; skip; unknown.
+        with no unit, `value` with no format); `variable` for a design variable; `text` for
+        words; skip; unknown.
     kind: s, z or y; or `reference` for a port's reference impedance.
     entry: the row and column in the matrix, as the file names them; None if it does not.
     unit: of a frequency (in lower case) or of a variable.
@@ -80,6 +88,10 @@ class Column:
     variables: dict[str, str] = field(default_factory=dict)
     given: bool = False
     remarks: frozenset[str] = frozenset()
+
+
+def names_other_quantity(name: str) -> bool:
+    return bool(_NO_SWEEP.search(name.replace("_", " ")) or RECEIVER.match(name))
 
 
 def assignments(text: str) -> dict[str, str]:

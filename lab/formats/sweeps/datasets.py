@@ -218,6 +218,19 @@ def _checked_for_scale(data: Dataset) -> Dataset:
     return data
 
 
+def check_angles(magnitude: FloatArray, degrees: FloatArray, warnings: list[str]) -> None:
+    """Notice radians that are called degrees: no magnitude moves far while its phase stands."""
+    if len(degrees) < _FEWEST_TO_JUDGE or not 0 < np.abs(degrees).max() <= 2.001 * np.pi:
+        return
+    wraps = np.abs(np.diff(degrees, axis=0)).max() > 1.6 * np.pi
+    moves = (magnitude.max(axis=0) > 1.4 * magnitude.min(axis=0)).any()
+    if np.ptp(degrees) > 0.1 and (wraps or moves):
+        warnings.append(
+            f"the angles are taken as degrees, but none is beyond {np.abs(degrees).max():.3g}, so "
+            "they look like radians; if they are, say so with --columns, such as freq,db,rad"
+        )
+
+
 def check_ending(text: str, last_cells: list[str], line: int, warnings: list[str]) -> None:
     """Catch a file cut inside its last number, given the cells that end its last points."""
     *earlier, last = last_cells

@@ -13,14 +13,14 @@ from models.records import ORIGINS, CalibrationState, Origin, Provenance
 _HEADER_LINES = 300
 _SOLVERS = re.compile(
     r"\b(HFSS(?: \d[\d.]*)?|Electronics ?Desktop(?: \d[\d.]*)?|CST(?: (?:MICROWAVE|DESIGN) STUDIO)|"
-    r"CST (?:Studio|MWS)|FEKO|Momentum|Sonnet|openEMS|XFdtd|COMSOL|WIPL-D|AXIEM|NEC-?[24]|4nec2|"
+    r"CST (?:Studio|MWS)|FEKO|Momentum|Sonnet|openEMS|XFdtd|COMSOL|WIPL-D|AXIEM|NEC-?[245]|4nec2|"
     r"nec2c|EZNEC)\b",
     re.IGNORECASE,
 )
 _MAKERS = re.compile(
     r"\b(Keysight|Agilent|Hewlett.Packard|HP ?8\d{3}|Rohde|Anritsu|Copper Mountain|CMT|Planar,|"
     r"Siglent|Rigol|Tektronix|Advantest|PicoVNA|NanoVNA|LiteVNA|LibreVNA|miniVNA|RigExpert|"
-    r"AntScope|MegiQ|ZV[ABHLRT]|ZN[ABCDHL])",
+    r"AntScope|MegiQ|KC901|S[VN]A\d{4}|ZV[ABHLRT]|ZN[ABCDHL])",
     re.IGNORECASE,
 )
 _SOLVER_COLUMN = re.compile(r"\bSt?\([\w:]+,[\w:]+\)\)? \[|ActiveS\(|\bS\d+,\d+\b[^\n]*(/|\[)")
@@ -69,6 +69,7 @@ def _maker(comments: Sequence[str]) -> tuple[Origin, str]:
     # The line with most commas is the answer to *IDN?; a FieldFox spreads that over lines.
     name = max(lines, key=lambda text: text.count(",")).removeprefix("NAME ")
     name = re.sub(r"(?i)^.*\b(generated|created) (by|with) ", "", name)
+    name = re.sub(r"^Machine Mod\w+\W+", "Siglent ", name)
     details = [_field(comments, field) for field in ("Model", "Serial")]
     return "measured", ", ".join([name, *(text for text in details if text and text not in name)])
 

@@ -22,12 +22,20 @@ from lab.formats.sweeps.datasets import (
 )
 from lab.formats.sweeps.headers import design_variables, numeric_geometry, provenance_of
 from lab.formats.sweeps.mdif import is_mdif, read_mdif
-from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile
+from lab.formats.sweeps.openems import is_openems_folder, is_openems_signal, read_openems
+from lab.formats.sweeps.solvers import (
+    is_feko_output,
+    is_nec_output,
+    read_feko_output,
+    read_nec_output,
+)
+from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions, SweepFile
 from lab.formats.sweeps.tables.reader import UnnamedColumns, read_table
 from lab.formats.sweeps.touchstone.reader import ports_in_suffix, read_touchstone
 from lab.formats.sweeps.touchstone.syntax import is_touchstone
 from lab.formats.sweeps.traces import FileTrace, assemble
-from lab.formats.text import naming, read_text
+from lab.formats.text import naming
+from lab.formats.workbooks import read_sheets
 from models.errors import InputError
 from models.sweep import Sweep
 
@@ -43,6 +51,7 @@ NO_PHASE = (
     "if that is in a second file, name it with --phase"
 )
 _MOST_COMMENTS = 500
+_SHEET = "sheet"  # tells the sweeps of a workbook apart, as a design variable would
 _REFERENCE = re.compile(
     r"(?i)(?:\bz[0o]|\b(?:ref\w*\.?|system|port) imp\w*\.?)[\s:=,;]+(\d+(?:\.\d+)?)(?![\d.]|,\d)"
 )
@@ -63,14 +72,14 @@ def read_source(source: Source, reading: ReadOptions | None = None) -> SweepFile
             )
     else:
         raise InputError(f"a sweep is a path, a Sweep or a Network, not {type(source).__name__}")
-    return SweepFile(
-        sweep.reflection(reading.port) if reading and reading.port else sweep, warnings
-    )
+    port = _checked(reading).port
+    return SweepFile(sweep.reflection(port) if port else sweep, warnings)
 
 
 def read_sweep(path: PathLike, reading: ReadOptions | None = None) -> SweepFile:
-    """A Touchstone, CITIfile, MDIF or table file: its `sweep`, `warnings` and `geometry`.
+    """The sweep in a file: its `sweep`, `warnings` and `geometry`.
 
+    Reads Touchstone, CITIfile, MDIF, tables, workbooks, and the output of NEC, FEKO and openEMS.
     Errors name the file and line.
     """
     files = read_sweeps(path, reading)
@@ -86,18 +95,14 @@ def read_sweep(path: PathLike, reading: ReadOptions | None = None) -> SweepFile:
 
 def read_sweeps(path: PathLike, reading: ReadOptions | None = None) -> tuple[SweepFile, ...]:
     """Every sweep in a file, such as the variations of a solver's parameter sweep."""
-    options, about_text = reading or ReadOptions(), list[str]()
-    text = read_text(path, warnings=about_text)
+    options, about_text = _checked(reading), list[str]()
     # Overflow is found in the results, where its line is known.
-    with naming(path), np.errstate(all="ignore"):
-        datasets, comments = _datasets(text, Path(path).suffix, options)
+    with np.errstate(all="ignore"):
+        datasets, comments = _file_datasets(path, options, about_text)
         datasets = [one for data in datasets for one in split_repeats(data)]
-        chosen = datasets
-        if options.trace is not None:
-            if options.trace > len(datasets):
-                raise InputError(f"there is no trace {options.trace}: it holds {len(datasets)}")
-            chosen = [datasets[options.trace - 1]]
-        sweeps = [to_sweep(data, options.port) for data in chosen]
+        with naming(path):
+            chosen = _chosen(datasets, options)
+            sweeps = [to_sweep(data, options.port) for data in chosen]
     kept = tuple([comment[:10_000] for comment in comments if comment][:_MOST_COMMENTS])
     provenance = provenance_of(kept, os.fspath(path), options.port)
     shared = design_variables(kept)
@@ -111,7 +116,7 @@ def read_sweeps(path: PathLike, reading: ReadOptions | None = None) -> tuple[Swe
         SweepFile(
             sweep,
             (*about_text, *warnings, *([] if sweep.has_phase else [NO_PHASE])),
-            numeric_geometry(shared | data.variables),
+            numeric_geometry(shared | {n: v for n, v in data.variables.items() if n != _SHEET}),
             " ".join(f"{n}={value}" for n, value in data.variables.items() if n in differing),
             provenance,
             data.title,
@@ -120,8 +125,49 @@ def read_sweeps(path: PathLike, reading: ReadOptions | None = None) -> tuple[Swe
     )
 
 
-def _datasets(text: str, suffix: str, options: ReadOptions) -> tuple[list[Dataset], list[str]]:
+def _checked(reading: ReadOptions | None) -> ReadOptions:
+    if not isinstance(reading, ReadOptions | None):
+        raise InputError(f"reading must be like ReadOptions(port=1), not {reading!r}")
+    return reading or ReadOptions()
+
+
+def _chosen(datasets: list[Dataset], options: ReadOptions) -> list[Dataset]:
+    if options.trace is None:
+        return [data for data in datasets if options.port in data.ports] or datasets
+    if options.trace > len(datasets):
+        raise InputError(f"there is no trace {options.trace}: it holds {len(datasets)}")
+    return [datasets[options.trace - 1]]
+
+
+def _file_datasets(
+    path: PathLike, options: ReadOptions, warnings: list[str]
+) -> tuple[list[Dataset], list[str]]:
+    """The datasets and comments of a file, of all a workbook's sheets, or of an openEMS run."""
+    if isinstance(path, str | os.PathLike) and is_openems_folder(path):
+        with naming(path):
+            return read_openems(Path(path), options)
+    sheets = read_sheets(path, warnings=warnings)
+    found, comments, refusals = {}, [], []
+    for sheet in sheets:
+        try:
+            with naming(sheet.place(path)):
+                found[sheet.name], own = _datasets(sheet.text, Path(path), options)
+            comments += own
+        except (NotASweep, UnnamedColumns) as refusal:
+            refusals.append((sheet.name, refusal))
+    if not found:
+        raise next((r for _, r in refusals if isinstance(r, UnnamedColumns)), refusals[0][1])
+    warnings += [f"the sheet {name!r} names no sweep, and is left out" for name, _ in refusals]
+    return [
+        replace(data, variables={_SHEET: name} | data.variables) if len(found) > 1 else data
+        for name, datasets in found.items()
+        for data in datasets
+    ], comments
+
+
+def _datasets(text: str, path: Path, options: ReadOptions) -> tuple[list[Dataset], list[str]]:
     warnings: list[str] = []
+    suffix = path.suffix
     named_so = suffix.lower() in (".ts", ".snp") or ports_in_suffix(suffix) is not None
     if is_citi(text):
         traces, comments = read_citi(text)
@@ -131,6 +177,12 @@ def _datasets(text: str, suffix: str, options: ReadOptions) -> tuple[list[Datase
         if options.phase is not None:
             raise InputError("a Touchstone file has its own phase; leave out --phase")
         return read_touchstone(text, suffix, options)
+    elif is_openems_signal(text):
+        return read_openems(path, options)
+    elif is_nec_output(text):
+        traces, comments = read_nec_output(text, warnings)
+    elif is_feko_output(text):
+        traces, comments = read_feko_output(text, warnings)
     else:
         traces, comments = _table(text, options, warnings, named_so=named_so)
     if options.phase is not None:
@@ -159,7 +211,7 @@ def _phase_traces(
     """The angles in the file `path`, each on the points of the magnitudes that it belongs to."""
     if any(trace.column.role in (*ANGLES, "im", "complex") for trace in magnitudes):
         raise InputError("the file has its own phase; leave out --phase")
-    text = read_text(path)
+    text = read_sheets(path)[0].text
     roles = options.columns and tuple("deg" if r in MAGNITUDES else r for r in options.columns)
     with naming(path):
         traces, _ = read_table(text, replace(options, columns=roles), warnings)
@@ -167,6 +219,8 @@ def _phase_traces(
         if not angles:
             raise InputError("the file given with --phase holds no phase")
         for angle in angles:
+            if angle.fault:
+                raise angle.fault
             require_finite(
                 np.where(False if angle.gaps is None else angle.gaps, 0, angle.values), angle.lines
             )

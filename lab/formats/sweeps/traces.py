@@ -1,5 +1,6 @@
 """From named traces to S matrices, for every format that lists its parameters one by one."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,12 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.formats.sweeps.columns import ANGLES, MAGNITUDES, Column
-from lab.formats.sweeps.datasets import Dataset, complex_from, on_one_reference, require_finite
+from lab.formats.sweeps.datasets import (
+    Dataset,
+    check_angles,
+    complex_from,
+    on_one_reference,
+    require_finite,
+)
+from lab.formats.sweeps.sweep_file import NotASweep
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from models.conversions import scattering_from
 from models.errors import InputError
 
 _Index = tuple[int, int]
+_MOST_TRACES = 16  # on an analyser's display: so far back is a repeated one sought
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +29,7 @@ class FileTrace:
     """One column's values, real unless its role is `complex`, against frequency in hertz.
 
     gaps: true where the cell is empty.
+    fault: why the values could not be read, which matters only if they are needed.
     """
 
     column: Column
@@ -27,6 +37,7 @@ class FileTrace:
     values: NDArray[Any]
     lines: IntArray
     gaps: BoolArray | None = None
+    fault: InputError | None = None
 
 
 def _combine(parts: dict[str, FileTrace], warnings: list[str]) -> tuple[ComplexArray, bool] | None:
@@ -47,6 +58,8 @@ def _combine(parts: dict[str, FileTrace], warnings: list[str]) -> tuple[ComplexA
         if angle is None:
             return magnitude.astype(complex), False
         values = complex_from("ma", magnitude, angle)
+        if "deg" in parts and not column.given:
+            check_angles(magnitude, angle, warnings)
     if column.kind == "s" and not (column.entry or column.given) and np.median(np.abs(values)) > 2:
         raise InputError(
             f"the values under {column.name!r} are too large for a reflection; say what the "
@@ -63,8 +76,10 @@ def _magnitude(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray |
     values: FloatArray = parts[role].values
     middle = float(np.median(values))
     if role == "vswr":
-        if (values < 1).any():
-            raise InputError(f"line {lines[values < 1][0]}: a VSWR cannot be below 1")
+        # Where noise takes |S| past 1, some instruments print the negative ratio that results.
+        wrong = (values < 1) & ((values >= -1) | (middle < 1))
+        if wrong.any():
+            raise InputError(f"line {lines[wrong][0]}: a VSWR cannot be below 1")
         return 1 - 2 / (values + 1)
     if role == "mag" and (column.given or not middle < 0):
         if (values < 0).any():
@@ -93,7 +108,11 @@ def _magnitude(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray |
 
 
 def _is_reflection(column: Column) -> bool:
-    return column.kind == "s" and len(set(column.entry or "1")) == 1
+    return column.kind == "s" and not _is_transmission(column)
+
+
+def _is_transmission(column: Column) -> bool:
+    return len(set(column.entry or "1")) > 1
 
 
 def _degrees(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray | None:
@@ -141,14 +160,18 @@ def assemble(traces: list[FileTrace], z0: float, port: int | None) -> list[Datas
     errors = []
     for group in (group for sets in groups.values() for group in sets):
         try:
-            data = _dataset(group, z0, port)
+            data = _sound_dataset(group, z0, port)
         except _NoReflection as error:
             errors.append(error)
             continue
-        if not (datasets and _repeats_magnitudes(datasets[-1], data)):
+        if not any(_repeats(earlier, data) for earlier in datasets[-_MOST_TRACES:]):
             datasets.append(data)
     if not datasets:
-        raise errors[0] if errors else InputError("the file holds no S, Y or Z parameters")
+        if not errors:
+            raise NotASweep("the file holds no sweep: it has no S, Y or Z parameters")
+        if all(_is_transmission(trace.column) for trace in traces):
+            raise NotASweep(str(errors[0]))
+        raise errors[0]
     for reason in errors:
         datasets[0] = datasets[0].warned(f"part of the file is left out: {reason}")
     return datasets
@@ -158,18 +181,36 @@ class _NoReflection(InputError):
     """Traces that are sound, but make no sweep by themselves."""
 
 
-def _repeats_magnitudes(earlier: Dataset, data: Dataset) -> bool:
-    """Whether `data` only give |S| of `earlier` again, as a linear column beside one in dB does."""
-    return (
-        not data.has_phase
-        and (data.variables, data.ports) == (earlier.variables, earlier.ports)
-        and np.array_equal(data.frequency, earlier.frequency)
-        and np.allclose(data.s, np.abs(earlier.s), rtol=0, atol=1e-5)
+def _repeats(earlier: Dataset, data: Dataset) -> bool:
+    """Whether `data` give part of `earlier` again: a second trace of it, or its magnitude."""
+    if data.variables != earlier.variables or not set(data.ports) <= set(earlier.ports):
+        return False
+    at = [earlier.ports.index(port) for port in data.ports]
+    part = earlier.s[:, at][:, :, at]
+    return np.array_equal(data.frequency, earlier.frequency) and np.allclose(
+        data.s, part if data.has_phase else np.abs(part), rtol=0, atol=1e-5
     )
 
 
 def _slot(trace: FileTrace) -> tuple[object, ...]:
     return trace.column.kind, trace.column.entry or ("1", "1"), trace.column.role
+
+
+def _sound_dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
+    """A column that cannot be read is passed over if others give the same reflection in full."""
+    faults = [trace.fault for trace in group if trace.fault]
+    if not faults:
+        return _dataset(group, z0, port)
+    sound = [trace for trace in group if not trace.fault]
+    if (
+        sound
+        and len({_slot(t)[1] for t in group}) == 1
+        and all(t.column.kind != "reference" for t in group)
+    ):
+        with suppress(InputError):
+            if (data := _dataset(sound, z0, port)).has_phase:
+                return data
+    raise faults[0]
 
 
 def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
@@ -263,7 +304,7 @@ def _ports(
 
 def _why_not(columns: list[Column]) -> str:
     names = ", ".join(repr(column.name) for column in columns[:4])
-    if all(column.entry and column.entry[0] != column.entry[1] for column in columns):
+    if all(map(_is_transmission, columns)):
         return f"the columns {names} hold transmission only; export a reflection, such as S11"
     if all(column.role in ANGLES for column in columns):
         return (

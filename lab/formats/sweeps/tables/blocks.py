@@ -3,17 +3,37 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
-from lab.formats.delimited import Row, find_delimiter, parse_number, split_line, split_table
-from lab.formats.sweeps.columns import Column, assignments, describe, describe_all
+from lab.formats.delimited import (
+    COMMENT_MARKS,
+    Row,
+    find_delimiter,
+    is_comment,
+    parse_number,
+    split_line,
+    split_table,
+)
+from lab.formats.sweeps.columns import (
+    ANGLES,
+    NO_DATA,
+    Column,
+    assignments,
+    describe,
+    describe_all,
+    names_other_quantity,
+)
+from lab.formats.sweeps.sweep_file import NotASweep
+from lab.formats.sweeps.tables.instruments import anritsu_names, stated_columns
 from models.errors import InputError
 
+NO_TABLE = "the file holds no sweep: no table of a reflection or an impedance against frequency"
+
 _PARAMETERS = re.compile(r"Parameters\s*=\s*\{(.*)\}")
+_MAY_NAME_FREQUENCY = re.compile(r"(?i)fr[eq\xe9]|hz|stimulus|\bf\b")
 _LONGEST_PREAMBLE = 4  # rows of numbers above a header that may be settings or markers
-_MARKS = "!#%"
-_FORMS = {"DB": ["db", "deg"], "MA": ["mag", "deg"], "RI": ["re", "im"]}
-_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
+_FEWEST_ROWS = 3  # for a table with no header to pass for a sweep
+_MOST_HEADERS = 2000  # rows of text that are tried as headers, which is slow
 _REACH = 40  # rows above the data in which their header is sought
 _LONGEST_RECUT = 5000
 
@@ -22,22 +42,56 @@ _LONGEST_RECUT = 5000
 class TableBlock:
     """Rows of numbers; `columns` is None where no header names a frequency among them.
 
-    titled: a row of as many names stands right above.
+    titles: the row of as many names that stands right above, if there is one.
     """
 
     columns: list[Column] | None
     rows: list[Row]
     variables: dict[str, str] = field(default_factory=dict)
-    titled: bool = False
+    titles: list[str] = field(default_factory=list)
 
 
-def find_blocks(text: str, warnings: list[str]) -> tuple[list[TableBlock], list[str]]:
-    """The tables of a file, and its other rows as comments."""
+_Runs = list[tuple[list[Row], list[Row]]]
+
+
+def find_blocks(
+    text: str, warnings: list[str], *, is_sweep: bool
+) -> tuple[list[TableBlock], list[str]]:
+    """The tables of a file, and its other rows as comments.
+
+    is_sweep: the user says so, and what is amiss is then damage, not another kind of file.
+    """
     delimiter = find_delimiter(text)
+    runs, headed = _runs(split_table(text, delimiter))
+    try:
+        _check_closed([row for gap, _ in runs for row in gap], text)
+        return _blocks(runs, delimiter, warnings)
+    except InputError:
+        words = [row for gap, _ in runs for row in gap if not is_comment(row)]
+        rows = [row for _, data in runs for row in data]
+        title = "".join(row.text for row in runs[0][0][-1:] if not is_comment(row))
+        bare = could_be_sweep(rows) and len(rows) > len(words) and not names_other_quantity(title)
+        if is_sweep or headed or bare:
+            raise
+        raise NotASweep(NO_TABLE) from None
+
+
+def could_be_sweep(rows: list[Row], axis: int = 0) -> bool:
+    """Whether the column `axis` runs one way as frequencies do, beside a column of numbers."""
+    if len(rows) < _FEWEST_ROWS:
+        return False
+    steps = [parse_number("".join(row.cells[axis : axis + 1])) or 0.0 for row in rows[:200]]
+    rising = sum(a < b for a, b in pairwise(steps))
+    falling = sum(a > b for a, b in pairwise(steps))
+    numbers = sum(parse_cell(cell) is not None for cell in rows[len(rows) // 2].cells)
+    # Times in seconds are smaller than frequencies in any unit, and angles may be negative.
+    in_range = min(steps) >= 0 and max(steps) > 1e-3
+    return numbers > 1 and in_range and max(rising, falling) >= 0.8 * (len(steps) - 1)
+
+
+def _blocks(runs: _Runs, delimiter: str, warnings: list[str]) -> tuple[list[TableBlock], list[str]]:
     blocks: list[TableBlock] = []
     comments: list[str] = []
-    runs = _runs(split_table(text, delimiter))
-    _check_closed([row for gap, _ in runs for row in gap], text)
     for gap, rows in runs:
         comments += [plain(row, delimiter) for row in gap]
         words = [row for row in gap if not is_comment(row)]
@@ -46,7 +100,8 @@ def find_blocks(text: str, warnings: list[str]) -> tuple[list[TableBlock], list[
             continue
         block = TableBlock(None, rows)
         block.columns = find_header(gap, rows, delimiter)
-        block.titled = bool(words) and filled(words[-1].cells) == width(rows) and delimiter != " "
+        if words and filled(words[-1].cells) == width(rows) and delimiter != " ":
+            block.titles = words[-1].cells
         stated = [match for row in gap if (match := _PARAMETERS.search(row.text))]
         block.variables = assignments(stated[-1][1]) if stated else {}
         if blocks and _is_preamble(blocks[-1], block):
@@ -64,18 +119,39 @@ def find_blocks(text: str, warnings: list[str]) -> tuple[list[TableBlock], list[
     return blocks, [comment for comment in comments if comment]
 
 
-def _runs(rows: list[Row]) -> list[tuple[list[Row], list[Row]]]:
-    """The rows as pairs of a run of text and the run of data that follows it."""
-    runs: list[tuple[list[Row], list[Row]]] = [([], [])]
+def _runs(rows: list[Row]) -> tuple[_Runs, bool]:
+    """Pairs of a run of text and the run of data after it, and whether one heads a sweep."""
+    runs: _Runs = [([], [])]
+    axis, count, tried = None, 0, 0  # the frequency's column and the width of the last such header
     for row in rows:
         gap, data = runs[-1]
-        if _is_data(row, among_data=bool(data)):
+        # Under a header, a row with a frequency is data, however many words stand beside that.
+        if _is_data(row, among_data=bool(data)) or (
+            axis is not None
+            and len(row.cells) == count > 2
+            and parse_number(row.cells[axis]) is not None
+            and sum(parse_cell(cell) is not None for cell in row.cells) > 1
+            and not is_comment(row)
+        ):
             data.append(row)
-        elif data:
+            continue
+        if data:
             runs.append(([row], []))
         else:
             gap.append(row)
-    return runs
+        if tried < _MOST_HEADERS and _MAY_NAME_FREQUENCY.search(row.text):
+            tried += 1
+            if (found := _frequency_column(row.cells)) is not None:
+                axis, count = found, len(row.cells)
+    return runs, axis is not None
+
+
+def _frequency_column(names: list[str]) -> int | None:
+    """Where the frequency is, if these are the names of a sweep's columns."""
+    roles = [describe(name).role for name in names[:50]]
+    if "freq" in roles and set(roles) - {*NO_DATA, *ANGLES}:
+        return roles.index("freq")
+    return None
 
 
 def _is_data(row: Row, *, among_data: bool) -> bool:
@@ -156,16 +232,9 @@ def width(rows: list[Row]) -> int:
     return Counter(filled(row.cells) for row in rows[:200]).most_common(1)[0][0]
 
 
-def is_comment(row: Row) -> bool:
-    """Marked as one, or a rule such as `-----`."""
-    if _SPREADSHEET_ERROR.fullmatch(row.cells[0]):
-        return False
-    return row.text.lstrip(' \t"')[:1] in _MARKS or not row.text.strip(' \t-=_*,;|"')
-
-
 def plain(row: Row, delimiter: str) -> str:
     """The row's text without comment marks or a spreadsheet's padding."""
-    return row.text.strip().strip(delimiter).strip('"').lstrip(_MARKS).strip()
+    return row.text.strip().strip(delimiter).strip('"').lstrip(COMMENT_MARKS).strip()
 
 
 def stray_row(row: Row) -> InputError:
@@ -180,7 +249,7 @@ def names_frequency(row: Row, delimiter: str) -> bool:
     names = split_line(row.text, "," if delimiter == " " else delimiter)
     if len(names[0].split()) > 3 or not names[0][:1].isalpha():
         return False
-    return describe(names[0]).role == "freq"
+    return _is_frequency(names[0])
 
 
 def find_header(above: list[Row], rows: list[Row], delimiter: str) -> list[Column] | None:
@@ -191,24 +260,27 @@ def find_header(above: list[Row], rows: list[Row], delimiter: str) -> list[Colum
         begun = len(above) > 1 and texts[-2].upper() == "BEGIN"
         if begun or (len(last.cells) == usual and parse_number(last.cells[0]) is not None):
             raise stray_row(last)
-    if texts and texts[-1].upper() in _FORMS and usual == 3:
-        return describe_all(["freq", *(f"S11 {role}" for role in _FORMS[texts[-1].upper()])])
-    if names := _fieldfox_names(texts):
-        return _with_frequency(names) if len(names) == usual else None
-    listed = next((text for text in texts if text.upper().startswith("PARAMETER:")), "")
-    parameters = re.findall(r'[^,;\s"][^,;\t"]*', listed.partition(":")[2])
+    if (stated := stated_columns(texts, usual)) is not None:
+        return stated if any(column.role == "freq" for column in stated) else None
+    # Notes to the right of a sheet's table make every row as wide as they are.
+    padded = all(len(row.cells) == widest for row in rows[:200])
+    needed = max(filled(row.cells) for row in rows) if padded else usual
     units: list[str] = []  # a row of units may stand below the names, or in their place
     damaged = None
-    for row in reversed(above[-_REACH:]):
+    for k in reversed(range(len(above))[-_REACH:]):
+        row = above[k]
         if not is_comment(row) and _has_number(row):
             damaged = row
             continue
-        for names in _splits(row.text, delimiter):
+        ways = _splits(row.text, delimiter)
+        if k and (stacked := _stacked(above[k - 1], row)):
+            ways.insert(0, stacked)
+        for names in sorted(ways, key=lambda way: len(way) < needed):
             if _is_units(names):
                 units = units or names
                 break
             if usual <= len(names) <= widest:
-                named = [_anritsu_name(name, parameters) for name in names]
+                named = anritsu_names(names, texts)
                 joined = [f"{a} {b}".strip() for a, b in zip_longest(named, units, fillvalue="")]
                 if columns := _with_frequency(joined[: len(names)]):
                     if damaged is not None:
@@ -217,6 +289,46 @@ def find_header(above: list[Row], rows: list[Row], delimiter: str) -> list[Colum
         if damaged is not None and not (units or is_comment(row)):
             return None  # it was one setting among others, such as `Values;41`
     return _with_frequency(units) if len(units) == usual else None
+
+
+def _stacked(upper: Row, lower: Row) -> list[str] | None:
+    """A header of two rows, in whose upper one a name such as `S11` spans several columns."""
+    if is_comment(upper) or is_comment(lower) or len(lower.text) > _LONGEST_RECUT:
+        return None
+    if len(upper.cells) > len(lower.cells) or (
+        upper.cells[0] and not _is_frequency(upper.cells[0])
+    ):
+        return None
+    names, spanning, used = [], "", False
+    for top, name in zip_longest(upper.cells, lower.cells, fillvalue=""):
+        if top:
+            column = describe(top)
+            spanning = top if column.role not in NO_DATA else ""
+        if column_of := spanning if name and describe(name).entry is None else "":
+            used = True
+        names.append(f"{column_of or (top if _is_units([name, '-']) else '')} {name}".strip())
+    return names if used else None
+
+
+def _is_frequency(name: str) -> bool:
+    return describe(name).role == "freq"
+
+
+def _unmerged(cells: list[str]) -> list[str]:
+    """A cell that spans the empty ones after it may hold all their names, as `freq; re; im`."""
+    names = list(cells)
+    for k, cell in enumerate(cells[:-1]):
+        if cell and not cells[k + 1]:
+            span = next((n for n, other in enumerate(cells[k + 1 :], 1) if other), len(cells) - k)
+            for mark in (r"[;\t|]", r",(?!\d)", r"\s{2,}", r"\s+(?![(\[])"):
+                parts = [part.strip() for part in re.split(mark, cell)]
+                # A space also parts the words of one name, as in `S11 dB` or `Frequency MHz`.
+                roles = [describe(part).role for part in parts]
+                distinct = len(set(roles)) == len(roles) and not {"unknown", "value"} & set(roles)
+                if 1 < len(parts) <= span and (distinct or not mark.startswith(r"\s")):
+                    names[k : k + len(parts)] = parts
+                    break
+    return names
 
 
 def _has_number(row: Row) -> bool:
@@ -237,8 +349,10 @@ def _is_units(names: list[str]) -> bool:
 
 def _splits(text: str, delimiter: str) -> list[list[str]]:
     """The ways to cut a header into names; it need not use the delimiter of its data."""
-    text = text.strip(" ").lstrip(_MARKS).strip(" ")
+    text = text.strip(" ").lstrip(COMMENT_MARKS).strip(" ")
     ways = [split_line(text, delimiter)]
+    if len(text) <= _LONGEST_RECUT:
+        ways[0] = _unmerged(ways[0])
     if len(text) <= _LONGEST_RECUT and delimiter == "," and "," in text:
         # Cut at the comma of neither S(1,1) nor S1,1.
         ways.append(re.split(r"(?:(?<!\d),|,(?!\d))(?![^(\[]*[)\]])", text))
@@ -250,28 +364,3 @@ def _splits(text: str, delimiter: str) -> list[list[str]]:
         ways += [split_line(text, other) for other in ";\t, " if other != delimiter]
     trimmed = [[name.strip(' "') for name in way[: filled(way)]] for way in ways]
     return [*trimmed, ways[0]]
-
-
-def _fieldfox_names(texts: list[str]) -> list[str] | None:
-    """A FieldFox names its columns and their units in three comments."""
-    stated = {
-        match[1]: match[2]
-        for text in texts
-        if (match := re.fullmatch(r"(DATA UNIT|FREQ UNIT|DATA)\b\s*(.*)", text))
-    }
-    if "DATA" not in stated or "FREQ UNIT" not in stated:
-        return None
-    frequency, *names = (name.strip(' "') for name in re.split(r"[,;\t|]", stated["DATA"]))
-    units = re.split(r"[,;\t|]", stated.get("DATA UNIT", ""))
-    units = units if len(units) == len(names) else units[:1] * len(names)
-    data = [f"{name} ({unit})" for name, unit in zip(names, units, strict=True)]
-    return [f"{frequency} ({stated['FREQ UNIT']})", *data]
-
-
-def _anritsu_name(name: str, parameters: list[str]) -> str:
-    """An Anritsu numbers its columns by trace, as `LOGMAG2`, and lists their parameters above."""
-    match = re.match(r"(?i)(?!FREQ)[A-Z]{3,}(\d\d?)\b", name)
-    if not (match and parameters):
-        return name
-    by_trace = dict(enumerate(parameters, 1))
-    return f"{by_trace.get(int(match[1]), 'unlisted')} {name}"

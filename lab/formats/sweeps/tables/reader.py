@@ -9,17 +9,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.formats.delimited import Row, decimal_mark, is_ambiguous
-from lab.formats.sweeps.columns import RECEIVER, Column, from_roles
+from lab.formats.sweeps.columns import (
+    ANGLES,
+    NO_DATA,
+    RECEIVER,
+    Column,
+    from_roles,
+    names_other_quantity,
+)
 from lab.formats.sweeps.datasets import check_ending, in_hertz, require_finite
 from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions
-from lab.formats.sweeps.tables.blocks import TableBlock, filled, find_blocks, parse_cell, width
+from lab.formats.sweeps.tables.blocks import (
+    NO_TABLE,
+    TableBlock,
+    could_be_sweep,
+    filled,
+    find_blocks,
+    parse_cell,
+    width,
+)
+from lab.formats.sweeps.tables.instruments import is_kc901, kc901_table
 from lab.formats.sweeps.traces import FileTrace
 from models.arrays import BoolArray, IntArray
 from models.errors import InputError
 from models.quantities import split_quantity
 
-_NO_DATA = ("freq", "variable", "skip", "unknown")
 _FREQUENCY_CELL = re.compile(r"(?m)(?<=\n) *\d+(?:\.\d*)? ?[kMGT]?Hz(?=[\t,; ]+[-+\d])")
+# vna/J writes an infinity as a question mark.
+_INFINITE = {"?": "inf", "\N{INFINITY}": "inf", "\N{REPLACEMENT CHARACTER}": "inf"}
 _REMEDY = "say what they hold with --columns, such as freq,db,deg or freq,re,im"
 
 
@@ -31,18 +48,16 @@ def read_table(
     text: str, options: ReadOptions, warnings: list[str]
 ) -> tuple[list[FileTrace], list[str]]:
     """The traces of every table in the file, and its comments."""
+    if is_kc901(text):
+        text = kc901_table(text)
     if in_cells := _FREQUENCY_CELL.search(text[-2000:]):  # ADS writes the unit into each cell
         text = _FREQUENCY_CELL.sub(lambda match: repr(split_quantity(match[0])[0]), text)
         options = replace(options, frequency_unit="Hz")
-    blocks, comments = find_blocks(text, warnings)
+    blocks, comments = find_blocks(text, warnings, is_sweep=options.columns is not None)
     if in_cells and any(c.unit not in (None, "hz") for b in blocks for c in b.columns or ()):
         raise InputError("both the header and the cells give a frequency unit; keep one")
     if not blocks:
-        last = text.rstrip().count("\n") + 1
-        raise NotASweep(
-            f"line {last}: the file ends without a row of numbers; it should be Touchstone, "
-            "CITIfile, MDIF, or a table with a frequency column"
-        )
+        raise NotASweep(NO_TABLE)
     # CST lists every design variable above each curve; those that differ tell the curves apart.
     shared = set.intersection(*(set(block.variables.items()) for block in blocks))
     traces = []
@@ -76,17 +91,13 @@ def _columns(
             "this is a NanoVNA-Saver calibration, with raw readings of the standards and no "
             "device; give it to antlab calibrate --saver"
         )
-    if named is None and block.titled:
-        raise NotASweep(f"line {line}: none of the columns is named as a frequency; {_REMEDY}")
     if named is None:
-        count = width(block.rows)
-        raise UnnamedColumns(f"line {line}: no header names the {count} columns; {_REMEDY}")
-    unknown = ", ".join(repr(column.name[:40]) for column in named if column.role == "unknown")
-    data = [column for column in named if column.role not in _NO_DATA]
-    if not data:
-        receivers = any(RECEIVER.match(column.name) for column in named)
-        what = "raw receiver readings, not S-parameters" if receivers else "no known parameter"
-        raise NotASweep(f"the columns {unknown[:200]} name {what}; export S11, or {_REMEDY}")
+        raise _unnamed(block)
+    named = [_by_its_cells(column, k, block.rows) for k, column in enumerate(named)]
+    others = [column.name for column in named if column.role == "unknown"]
+    unknown = ", ".join(repr(name[:40]) for name in others)
+    data = [column for column in named if column.role not in NO_DATA]
+    _check_parameters(named, data, others, block)
     if all(column.entry is None for column in data):
         _check_reflection(comments)
         if len({(column.kind, column.role) for column in data}) < len(data):
@@ -96,13 +107,62 @@ def _columns(
     return named
 
 
+def _unnamed(block: TableBlock) -> InputError:
+    """Why a table in which no frequency is named cannot be read."""
+    line, count = block.rows[0].line, width(block.rows)
+    axes = [k for k, name in enumerate(block.titles or [""]) if not names_other_quantity(name)]
+    if len(axes) < len(block.titles) or not any(could_be_sweep(block.rows, k) for k in axes[:9]):
+        return NotASweep(NO_TABLE)
+    if block.titles:
+        return NotASweep(f"line {line}: none of the columns is named as a frequency; {_REMEDY}")
+    return UnnamedColumns(f"line {line}: no header names the {count} columns; {_REMEDY}")
+
+
+def _by_its_cells(column: Column, k: int, rows: list[Row]) -> Column:
+    """A column of words is no data, whatever its name; one of numbers is, even with no name."""
+    sample = rows[:: len(rows) // 100 + 1]
+    cells = [cell for row in sample for cell in row.cells[k : k + 1] if cell]
+    if column.role == "unknown" and not cells:
+        return replace(column, role="skip")
+    if column.role in ("variable", "unknown") and any(not _is_quantity(cell) for cell in cells):
+        return replace(column, role="text", unit="")
+    if k and not column.name and sum(parse_cell(c) is not None for c in cells) > len(sample) / 2:
+        return Column(f"column {k + 1}", "unknown")
+    return column
+
+
+def _is_quantity(cell: str) -> bool:
+    return parse_cell(cell) is not None or bool(re.fullmatch(r"[-+]?[\d.,]+ ?[^\W\d]*", cell))
+
+
+def _check_parameters(
+    columns: list[Column], data: list[Column], others: list[str], block: TableBlock
+) -> None:
+    """Refuse a table of something else. --columns is advised only if it could be of a sweep."""
+    names = ", ".join(repr(name[:40]) for name in others)[:200]
+    foreign = any(map(names_other_quantity, others))
+    # vna/J lists Rs and Xs in its transmission mode too, where they mean nothing.
+    through = any(re.search(r"(?i)transmission ?loss", name) for name in others)
+    if through and all(column.kind != "s" for column in data):
+        raise NotASweep(f"the file holds no sweep of a reflection: {names} are of a transmission")
+    if data and not (foreign and all(column.role in ANGLES for column in data)):
+        return
+    if not others:
+        raise NotASweep(NO_TABLE)
+    receivers = any(RECEIVER.match(name) for name in others)
+    what = "raw receiver readings, not S-parameters" if receivers else "no known parameter"
+    axis = [column.role for column in columns].index("freq")
+    advice = "" if foreign or not could_be_sweep(block.rows, axis) else f", or {_REMEDY}"
+    raise NotASweep(f"the file holds no sweep: the columns {names} name {what}; export S11{advice}")
+
+
 def _check_reflection(comments: list[str]) -> None:
     """Columns that name no parameter are a reflection, unless the text above says otherwise."""
     entries = re.findall(r"\bS(\d)(\d)\b", "\n".join(comments))
     if entries and all(row != column for row, column in entries):
-        raise InputError(
+        raise NotASweep(
             f"the header speaks of S{''.join(entries[0])}, a transmission, and the columns name "
-            f"no parameter; export S11, or {_REMEDY}"
+            f"no parameter; export S11, or if it is that, {_REMEDY}"
         )
 
 
@@ -113,6 +173,14 @@ def _variations(rows: list[Row], columns: list[Column]) -> list[tuple[dict[str, 
     if swept and _distinct(rows, axis) == len(rows):  # one sweep: what varies along it is a log
         swept = [(k, column) for k, column in swept if _distinct(rows, k) == 1]
     swept = [(k, column) for k, column in swept if _distinct(rows, k) < len(rows)]
+    # Words tell sweeps apart only where the frequencies repeat: the fewest that do so.
+    words = [(k, column) for k, column in enumerate(columns) if column.role == "text"]
+    for k, column in sorted(words, key=lambda pair: _distinct(rows, pair[0])):
+        keys = [axis, *(at for at, _ in swept)]
+        if _distinct(rows, k) <= len(rows) / 2 and _distinct(rows, *keys, k) > 1.2 * _distinct(
+            rows, *keys
+        ):
+            swept.append((k, column))
     if not swept:
         return [({}, rows)]
     groups: dict[tuple[str, ...], list[Row]] = {}
@@ -125,8 +193,8 @@ def _variations(rows: list[Row], columns: list[Column]) -> list[tuple[dict[str, 
     ]
 
 
-def _distinct(rows: list[Row], column: int) -> int:
-    return len({tuple(row.cells[column : column + 1]) for row in rows})
+def _distinct(rows: list[Row], *columns: int) -> int:
+    return len({tuple("".join(row.cells[k : k + 1]) for k in columns) for row in rows})
 
 
 def _traces(
@@ -141,7 +209,7 @@ def _traces(
     sparse = len(axes) > 1 or len({tuple(c.variables.items()) for c in columns}) > 2
     cells = list(zip(*_even(rows, len(columns), sparse), strict=True))
     lines = np.array([row.line for row in rows])
-    used = [k for k, column in enumerate(columns) if column.role not in _NO_DATA]
+    used = [k for k, column in enumerate(columns) if column.role not in NO_DATA]
     mark = decimal_mark([cell for k in (*axes, *used) for cell in cells[k][:200]])
     frequencies = {}
     for k in axes:
@@ -150,14 +218,19 @@ def _traces(
     traces = []
     for k in used:
         axis = max((a for a in axes if a < k), default=axes[0])
-        values = _numbers(cells[k], lines, mark, sparse, warnings)
-        column = replace(columns[k], variables=variables | columns[k].variables)
+        column, fault = replace(columns[k], variables=variables | columns[k].variables), None
+        if column.role == "vswr":
+            cells[k] = tuple(_INFINITE.get(c, c).removesuffix(":1") for c in cells[k])
+        try:
+            values = _numbers(cells[k], lines, mark, sparse, warnings)
+        except InputError as error:
+            values, fault = np.zeros(len(lines)), error
         if np.iscomplexobj(values):
             column = replace(column, role="complex")
-        gaps, keep = _empty(cells[k]), ~_empty(cells[axis])
+        gaps, keep = _empty(cells[k]) & (fault is None), ~_empty(cells[axis])
         require_finite(frequencies[axis][keep], lines[keep])
         traces.append(
-            FileTrace(column, frequencies[axis][keep], values[keep], lines[keep], gaps[keep])
+            FileTrace(column, frequencies[axis][keep], values[keep], lines[keep], gaps[keep], fault)
         )
     return traces
 

@@ -9,6 +9,7 @@ from lab.formats.delimited import parse_number
 from lab.formats.sweeps.datasets import (
     DEFAULT_Z0,
     Dataset,
+    check_angles,
     check_ending,
     complex_from,
     in_hertz,
@@ -16,7 +17,7 @@ from lab.formats.sweeps.datasets import (
     reference_of,
     require_finite,
 )
-from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions
 from lab.formats.sweeps.touchstone.syntax import OptionLine, ScannedFile, scan
 from lab.formats.sweeps.touchstone.writer import MAGNITUDE_ONLY
 from models.arrays import ComplexArray, FloatArray, IntArray
@@ -24,6 +25,25 @@ from models.conversions import mode_matrix, scattering_from
 from models.errors import InputError
 
 _FORWARD_ONLY = 5  # numbers to a point where a PicoVNA saves S11 and S21; also to a noise line
+_ENTRY = re.compile(
+    r"(?:(?<![a-z])|(?<=re)|(?<=im)|(?<=db)|(?<=mag)|(?<=ang))s([1-4]{2})(?![a-z\d])"
+)
+_LEGEND = {"param", "params", "parameter", "parameters", "meas", "measurement", "measurements", "s"}
+_LEGEND |= {
+    "trace",
+    "trc",
+    "tr",
+    "type",
+    "data",
+    "file",
+    "p",
+    "freq",
+    "frequency",
+    "stimulus",
+    "hz",
+}
+_LEGEND |= {"khz", "mhz", "ghz", "re", "im", "real", "imag", "db", "mag", "ang", "angle", "deg"}
+_LEGEND |= {"phase", "log", "lin", "magdb", "format", "ri", "ma"}
 
 
 def ports_in_suffix(suffix: str) -> int | None:
@@ -43,13 +63,19 @@ def read_touchstone(
         last = text.rstrip().count("\n") + 1
         raise InputError(f"line {last}: the file ends after its header, with no data")
     warnings, form = found.warnings, found.options.form or "ma"
-    if options.columns is not None:
+    radians = form != "ri" and "rad" in (options.columns or ())
+    if options.columns is not None and not radians:
         warnings.append("--columns is not used: the option line says what the columns hold")
     ports, table, lines = _records(found, suffix)
     if len(lines) == len(found.lines):
         check_ending(text, found.last_cells, found.lines[-1], warnings)
-    values = complex_from(form, table[:, 1::2], table[:, 2::2])
+    second = np.degrees(table[:, 2::2]) if radians else table[:, 2::2]
+    values = complex_from(form, table[:, 1::2], second)
     require_finite(values, lines)
+    if form != "ri" and options.columns is None:
+        check_angles(np.abs(values), second, warnings)
+    if ports == 1 and found.counts[0] != _FORWARD_ONLY:
+        _check_reflection(found.comments, warnings)
     if form == "ma" and (table[:, 1::2] < 0).mean() > 0.5:
         raise InputError(
             f"line {lines[(table[:, 1::2] < 0).any(axis=1)][0]}: the magnitudes are negative, so "
@@ -60,6 +86,22 @@ def read_touchstone(
     s, z0 = _scattering(found, found.options, _matrices(found, values, ports), lines, options)
     has_phase = MAGNITUDE_ONLY not in found.comments
     return [Dataset(frequency, s, lines, z0, has_phase, warnings=tuple(warnings))], found.comments
+
+
+def _check_reflection(comments: list[str], warnings: list[str]) -> None:
+    """Analysers save any one trace as a one-port, and say which it was only in a comment."""
+    named: dict[bool, list[str]] = {True: [], False: []}  # by whether the line says nothing else
+    for text in comments[:100]:
+        text = text[:300].lower()
+        words = set(re.findall(r"[a-z]+", _ENTRY.sub(" ", text)))
+        named[words <= _LEGEND] += _ENTRY.findall(text)
+    entries = named[True] or named[False]
+    if not entries or any(row == column for row, column in entries):
+        return
+    cause = f"the header says S{entries[0]}, a transmission, but a one-port file is a reflection"
+    if named[True]:
+        raise NotASweep(f"{cause}; save S11, or delete that comment if it is wrong")
+    warnings.append(f"{cause}, and is read as one")
 
 
 def _records(found: ScannedFile, suffix: str) -> tuple[int, FloatArray, IntArray]:
@@ -167,6 +209,13 @@ def _scattering(
     lines: IntArray,
     options: ReadOptions,
 ) -> tuple[ComplexArray, float]:
+    if line.kind != "s" and set(line.references) == {1} and "reference" not in found.keywords:
+        z0 = options.file_z0 or DEFAULT_Z0
+        found.warnings.append(
+            f"R 1 is taken to mean plain ohms and siemens, and S is worked out on {z0:g} ohms; "
+            "--file-z0 chooses another reference"
+        )
+        return scattering_from(line.kind, matrix, z0), z0
     references = np.broadcast_to(
         _references(found, line, matrix.shape[1], options), matrix.shape[:2]
     )
@@ -186,9 +235,19 @@ def _scattering(
         return on_one_reference(matrix, references, found.warnings)
     # Unless told otherwise HFSS uses travelling waves, which alone hold below a port's cut-off.
     stated = re.search(r"(power|pseudo)(?:[ -]wave)? definition", "\n".join(found.comments).lower())
-    references = _port_impedances(found, matrix.shape[1], lines)
+    commented = _port_impedances(found, matrix.shape[1], lines)
+    if line.references and not np.allclose(commented, references, rtol=1e-4):
+        own = references[0, 0].real
+        if options.file_z0 == own:
+            return on_one_reference(matrix, references, found.warnings)
+        first = commented[np.abs(commented - references) > 1e-4 * np.abs(references)][0]
+        found.warnings.append(
+            f"the option line says {own:g} ohms, but the 'Port Impedance' comments say "
+            f"{first if first.imag else first.real:.4g} and are followed; if the data were "
+            f"renormalised, say so with --file-z0 {own:g}"
+        )
     return on_one_reference(
-        matrix, references, found.warnings, stated[1] if stated else "travelling"
+        matrix, commented, found.warnings, stated[1] if stated else "travelling"
     )
 
 

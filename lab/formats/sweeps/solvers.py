@@ -1,0 +1,154 @@
+"""The input impedance in the printed output of NEC and FEKO."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import count
+
+import numpy as np
+
+from lab.formats.sweeps.columns import Column
+from lab.formats.sweeps.sweep_file import NotASweep
+from lab.formats.sweeps.traces import FileTrace
+from models.errors import InputError
+
+# Fortran lets the sign of one number touch the number before it.
+_REAL = r"[-+]?\d*+\.\d++(?:E[-+]?\d{1,3})?+"
+_NEC_BANNER = re.compile(r"NUMERICAL ELECTROMAGNETICS CODE(?:\s*\(NEC-?(\d))?", re.IGNORECASE)
+_NEC_HEADING = re.compile(r"- ?-[- ]{1,80}ANTENNA INPUT PARAMETERS", re.IGNORECASE)
+_NEC_FREQUENCY = re.compile(rf"FREQUENCY\s*[:=]\s*({_REAL})\s*MHZ")
+_NEC_FR_CARD = re.compile(
+    rf"(?:DATA CARD|INPUT LINE).{{0,20}} FR +(\d+) +(\d{{1,6}}) +\d+ +\d+ *({_REAL}) *({_REAL})"
+)
+# Tag and segment, a mark of the kind of source or NEC-5's end of the segment, and V, I, Z, Y, P.
+_NEC_ROW = re.compile(rf"(\d+)[ *]+(\d+)(?: *\*| +\d+(?![\d.]))?((?: *{_REAL}){{9}})")
+_NEC_ROUNDING = 6e-5  # it prints five digits of a frequency
+_FEKO_MARK = re.compile(r"Frequency in Hz:\s+FREQ\s*=|DATA OF THE (?:VOLTAGE|CURRENT) SOURCE NO")
+_FEKO_FREQUENCY = re.compile(rf"(?:\bFREQ\s*=|^FREQUENCY:)\s*({_REAL})")
+_FEKO_SOURCE = re.compile(r"DATA OF THE (?:VOLTAGE|CURRENT) SOURCE NO\.? *(\d{1,5})")
+_FEKO_IMPEDANCE = re.compile(rf"IMPEDANCE IN OHM *({_REAL}) *({_REAL}) *{_REAL}")
+_FEKO_LOAD = re.compile(rf"(\d{{1,5}}) +({_REAL})(?: *({_REAL}))?")
+_FEKO_S = re.compile(rf"S +(\d{{1,5}}) +(\d{{1,5}}) *({_REAL}) *({_REAL}) *{_REAL}")
+
+_Points = list[tuple[float, complex, int]]  # frequency, value and line
+
+
+def is_nec_output(text: str) -> bool:
+    return bool(_NEC_BANNER.search(text[:5000]) or _NEC_HEADING.search(text[:200_000]))
+
+
+def is_feko_output(text: str) -> bool:
+    return _FEKO_MARK.search(text[:2_000_000]) is not None
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(text.upper().replace("\t", " ").split("\n"), 1):
+        if words := line[:300].strip():
+            yield number, words
+
+
+def _damaged(number: int, line: str) -> InputError:
+    return InputError(
+        f"line {number}: {line[:50]!r} is not a whole row of results: the file is truncated or "
+        "damaged, or the solution failed; run the solver again"
+    )
+
+
+def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], list[str]]:
+    """The impedance at each source of NEC-2, NEC-4 or NEC-5, and a comment that names the code."""
+    sources: dict[tuple[str, str], _Points] = defaultdict(list)
+    frequency, rows = 0.0, None  # of the table of input parameters, while within it
+    planned: list[float] = []
+    for number, line in _lines(text):
+        if rows is not None and line[0].isdigit() and line != "1":  # a lone 1 is a page break
+            row = _NEC_ROW.fullmatch(line)
+            if row is None or not frequency:
+                raise _damaged(number, line)
+            values = re.findall(_REAL, row[3])
+            impedance = complex(float(values[4]), float(values[5]))
+            sources[row[1], row[2]].append((frequency, impedance, number))
+            rows += 1
+        elif "ANTENNA INPUT PARAMETERS" in line and _NEC_HEADING.search(line):
+            rows = 0
+        elif rows or "- -" in line or "---" in line:
+            rows = None
+        if rows is None and "FR" in line:
+            if card := _NEC_FR_CARD.search(line):
+                planned = _planned(card)
+            elif stated := _NEC_FREQUENCY.match(line):
+                megahertz = float(stated[1])
+                if planned and abs(planned[-1] - megahertz) <= _NEC_ROUNDING * megahertz:
+                    megahertz = planned.pop()
+                frequency = round(megahertz * 1e6, 3)
+    if not sources:
+        raise NotASweep("this NEC output holds no input impedance; add a voltage source, EX 0")
+    if planned and planned[-1] > frequency / 1e6 > 0 and "RUN TIME" not in text[-2000:].upper():
+        warnings.append("the output stops before the last frequency of its FR card")
+    banner = _NEC_BANNER.search(text[:5000])
+    return _impedances(dict(zip(count(1), sources.values())), warnings), [
+        f"NEC-{(banner and banner[1]) or 2}"
+    ]
+
+
+def _planned(card: re.Match[str]) -> list[float]:
+    """The frequencies of an FR card, last first. They have more digits than NEC prints later."""
+    steps, start, step = np.arange(int(card[2]))[::-1], float(card[3]), float(card[4])
+    return list(map(float, start * step**steps if card[1] == "1" else start + step * steps))
+
+
+def read_feko_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], list[str]]:
+    """The S-parameters if they were requested, or else the impedance at each source."""
+    sources: dict[int, _Points] = defaultdict(list)
+    scattering: dict[tuple[str, str], _Points] = defaultdict(list)
+    loads: dict[str, complex] = {}
+    frequency, source, section = 0.0, 0, ""
+    for number, line in _lines(text):
+        if stated := _FEKO_FREQUENCY.search(line):
+            frequency, source, section = float(stated[1]), 0, ""
+        elif stated := _FEKO_SOURCE.match(line):
+            source, section = int(stated[1]), ""
+        elif line.startswith(("LOAD IMPEDANCES AT PORTS", "SCATTERING PARAMETERS")):
+            source, section = 0, line[0]
+        elif source and line.startswith("IMPEDANCE IN OHM"):
+            if not (frequency and (row := _FEKO_IMPEDANCE.match(line))):
+                raise _damaged(number, line)
+            sources[source].append((frequency, complex(float(row[1]), float(row[2])), number))
+            source = 0
+        elif section == "L" and (row := _FEKO_LOAD.fullmatch(line)):
+            loads[row[1]] = complex(float(row[2]), float(row[3] or 0))
+        elif section == "S" and re.match(r"S +\d", line):
+            if not (frequency and (row := _FEKO_S.match(line))):
+                raise _damaged(number, line)
+            value = complex(float(row[3]), float(row[4]))
+            scattering[row[1], row[2]].append((frequency, value, number))
+    if not (sources or scattering):
+        raise NotASweep("this FEKO output holds no source impedance and no S-parameters")
+    # While FEKO works out S, a source's impedance may include the port's load.
+    if not scattering:
+        return _impedances(sources, warnings), ["FEKO"]
+    if not loads:
+        warnings.append("no port impedance is printed: S is taken on --file-z0, or else 50 ohms")
+    traces = [_trace(Column("S", "complex", "s", entry), p) for entry, p in scattering.items()]
+    for port, load in loads.items():
+        points = [(hertz, load, line) for hertz, _, line in next(iter(scattering.values()))]
+        traces.append(_trace(Column("Z0", "complex", "reference", (port, port)), points))
+    return traces, ["FEKO"]
+
+
+def _impedances(sources: Mapping[int, _Points], warnings: list[str]) -> list[FileTrace]:
+    if len(sources) > 1:
+        warnings.append(
+            f"there are {len(sources)} sources: the impedance at each holds only with the others "
+            "driven or shorted as they were in the run"
+        )
+    traces = []
+    for port, points in sources.items():
+        variables = {"source": f"port{port}"} if len(sources) > 1 else {}
+        column = Column(f"source {port}", "complex", "z", (str(port),) * 2, variables=variables)
+        traces.append(_trace(column, points))
+    return traces
+
+
+def _trace(column: Column, points: _Points) -> FileTrace:
+    frequency, values, lines = map(np.array, zip(*points, strict=True))
+    return FileTrace(column, frequency, values, lines)

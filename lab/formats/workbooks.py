@@ -1,0 +1,142 @@
+"""Excel workbooks, as the text that each sheet would be if it were saved with tabs."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from typing import Any, NamedTuple
+
+from lab.files import PathLike
+from lab.formats.text import decode_text, naming, read_bytes
+from models.errors import InputError
+
+MAX_UNPACKED = 50_000_000  # bytes
+_MOST_TAGS = 2_000_000  # of XML, four or so to a cell: they set the time and memory that it takes
+_MOST_STYLE_TAGS = 100_000  # each costs some twenty times as much
+_MOST_CELLS = 2_000_000  # the empty ones before the last of a row included
+_LONGEST_CELL = 5000
+_REMEDY = "save the sheet that is wanted as CSV"
+
+
+class Sheet(NamedTuple):
+    """Text whose lines are numbered as the sheet's rows are. A text file's has no name."""
+
+    name: str
+    text: str
+
+    def place(self, path: PathLike) -> str:
+        return f"{path}, sheet {self.name!r}" if self.name else str(path)
+
+
+def read_sheets(path: PathLike, *, warnings: list[str] | None = None) -> list[Sheet]:
+    """The visible sheets of an .xlsx workbook that are not empty, or a text file as one sheet."""
+    data = read_bytes(path)
+    if not (data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data):
+        return [Sheet("", decode_text(data, path, warnings))]
+    with naming(path):
+        try:
+            _check_size(data)
+            sheets = [sheet for sheet in _sheets(data) if sheet.text.strip()]
+        except InputError:
+            raise
+        except Exception as error:  # openpyxl lets its parsers' errors through, of a dozen types
+            raise InputError(
+                f"the workbook is damaged ({str(error)[:80] or type(error).__name__}); "
+                "open it and save it again"
+            ) from None
+        return sheets or [Sheet("", "")]
+
+
+def choose_sheet(
+    path: PathLike, wanted: Callable[[str], object], warnings: list[str]
+) -> tuple[str, str]:
+    """The text of the first sheet that is `wanted`, or else of the first, and its place."""
+    about_text: list[str] = []
+    sheets = read_sheets(path, warnings=about_text)
+    warnings += about_text
+    chosen, *others = [sheet for sheet in sheets if wanted(sheet.text)] or sheets[:1]
+    if others:
+        names = ", ".join(repr(sheet.name) for sheet in others[:8])
+        warnings.append(f"only this sheet is read, not {names}; save another by itself to use it")
+    return chosen.text, chosen.place(path)
+
+
+def _check_size(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        # zipfile never gives more than the size that a part declares.
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED:
+            raise InputError(
+                f"the workbook unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB; "
+                + _REMEDY
+            )
+        tags = 0
+        for part in archive.infolist():
+            content = archive.read(part).replace(b"\0", b"")  # so that UTF-16 hides nothing
+            if not content.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
+                continue
+            if b"<!ENTITY" in content:
+                raise InputError(
+                    f"the workbook defines XML entities, as Excel never does; {_REMEDY}"
+                )
+            count = content.count(b"<")
+            tags += count
+            if tags > _MOST_TAGS or (part.filename == "xl/styles.xml" and count > _MOST_STYLE_TAGS):
+                raise _too_many()
+
+
+def _too_many() -> InputError:
+    return InputError(
+        f"the workbook has more styles or cells (about 400,000) than the limit; {_REMEDY}"
+    )
+
+
+def _sheets(data: bytes) -> Iterator[Sheet]:
+    import openpyxl
+
+    cells = characters = 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of charts and styles that it would not keep
+        book = openpyxl.load_workbook(
+            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+        )
+        with closing(book):
+            for sheet in book.worksheets:
+                if sheet.sheet_state != "visible":
+                    continue
+                sheet.reset_dimensions()  # programs declare them wrongly
+                rows = []
+                for row in sheet.rows:
+                    rows.append([_text(cell) for cell in row])
+                    while rows[-1] and not rows[-1][-1]:
+                        rows[-1].pop()
+                    cells += len(row) or 1
+                    characters += sum(map(len, rows[-1]))
+                    if cells > _MOST_CELLS or characters > MAX_UNPACKED:
+                        raise _too_many()
+                yield Sheet(sheet.title, _joined(rows))
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and "%" in (cell.number_format or "").partition('"')[0]:
+        return f"{value * 100:.15g}%"
+    return " ".join(str(value)[:_LONGEST_CELL].split())
+
+
+def _joined(rows: list[list[str]]) -> str:
+    """Rows of one width, less the empty columns on the left."""
+    filled = [row for row in rows if row]
+    left = min((next(k for k, cell in enumerate(row) if cell) for row in filled), default=0)
+    right = max(map(len, filled), default=0)
+    if len(filled) * (right - left) > 5 * _MOST_CELLS:
+        raise _too_many()
+    if right - left == 1:  # lines of some text format, pasted into one column
+        return "".join(f"{''.join(row)}\n" for row in rows)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerows(row and [*row[left:], *[""] * (right - len(row))] for row in rows)
+    return text.getvalue()
