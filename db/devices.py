@@ -5,14 +5,16 @@ another parameter, but never contradict it: that would rewrite the history of it
 """
 
 import difflib
+import re
+import shlex
 from collections import defaultdict
 from collections.abc import Iterable
 
-from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, delete, exists, insert, select, update
 
 from db.database import Database
 from db.tables.devices import DeviceRow, FamilyRow, ParameterRow
-from models.errors import DatabaseError
+from models.errors import DatabaseError, InputError
 from models.geometry import Parameter, complete_geometry, format_parameter
 from models.records import Device
 
@@ -41,6 +43,7 @@ def known_device(database: Database, dut: str) -> Device:
 
 def device_id(database: Database, dut: str) -> int:
     """The key of a device, for tables that refer to it. An unknown name is a DatabaseError."""
+    _require_text(dut, "device")
     with database.read() as session:
         key = session.scalar(select(DeviceRow.id).where(DeviceRow.name == dut.strip()))
         if key is None:
@@ -50,6 +53,7 @@ def device_id(database: Database, dut: str) -> int:
 
 def family_id(database: Database, family: str) -> int:
     """The key of a family. An unknown name is a DatabaseError."""
+    _require_text(family, "family")
     with database.read() as session:
         key = session.scalar(select(FamilyRow.id).where(FamilyRow.name == family.strip()))
         if key is None:
@@ -68,7 +72,31 @@ def check_device(database: Database, device: Device) -> tuple[str, ...]:
 
     Gives the warnings, or raises the DatabaseError.
     """
-    return _merged(find_device(database, device.name), device)[1]
+    known = find_device(database, device.name)
+    with database.read() as session:
+        return _merged(known, device)[1] + family_warnings(session.connection(), device.family)
+
+
+def family_warnings(connection: Connection, family: str | None) -> tuple[str, ...]:
+    """For a family about to start whose name is another's but for case and punctuation."""
+    in_use = select(FamilyRow.name).where(exists().where(DeviceRow.family_id == FamilyRow.id))
+    if family is None or connection.scalar(in_use.where(FamilyRow.name == family)):
+        return ()
+    return tuple(
+        f"{family!r} starts a new family beside {name!r}, and they are studied apart; if that is "
+        f"a slip, join them with `antlab edit DEVICE --family {shlex.quote(name)}`"
+        for name in connection.scalars(in_use)
+        if _folded(name) == _folded(family)
+    )
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name).casefold()
+
+
+def _require_text(name: object, kind: str) -> None:
+    if not isinstance(name, str):
+        raise InputError(f"a {kind} is named by text, not by {type(name).__name__}")
 
 
 def _unknown(database: Database, kind: str, name: str, names: Iterable[str]) -> DatabaseError:
@@ -98,6 +126,7 @@ def register_device(connection: Connection, device: Device) -> tuple[int, Device
     key, known = device_named(connection, device.name) or (None, None)
     merged, warnings = _merged(known, device)
     if key is None or merged != known:
+        warnings += family_warnings(connection, merged.family)
         key = save_device(connection, key, merged)
     return key, merged, warnings
 

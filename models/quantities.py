@@ -237,7 +237,12 @@ def parse_delay(delay: str | float) -> float:
 
 
 def parse_time(time: str | date, *, end_of_day: bool = False) -> datetime:
-    """An ISO 8601 date or time, in UTC unless it names a zone, as all printed times are."""
+    """An ISO 8601 date or time, in UTC unless it names a zone, as all printed times are.
+
+    A `datetime` without a zone is local time, as everywhere in Python.
+    """
+    if isinstance(time, datetime):
+        return time.astimezone(UTC)
     text = str(time).strip()
     try:
         moment = datetime.fromisoformat(text)

@@ -1,100 +1,54 @@
-"""The `antlab` command: finds subcommands, and turns errors into one clear message."""
+"""The console script. It imports next to nothing until it is ready for Ctrl-C."""
 
 import gc
 import io
 import os
+import signal
 import sys
-from importlib import import_module
-from typing import Any
-
-import click
-
-from lab.cli.output import printable
-from models.errors import AntlabError
-from models.version import VERSION
-
-# Each name is a module of `lab.cli.commands` that defines `command`.
-GROUPS = {
-    "Start here": ("demo",),
-    "At the bench": ("instruments", "measure", "session", "calibrate", "mock"),
-    "The database": (
-        "import",
-        "list",
-        "show",
-        "edit",
-        "withdraw",
-        "attach",
-        "touchstone",
-        "backup",
-    ),
-    "Circuit models": ("fit", "worker", "refit", "transient"),
-    "Geometry studies": ("trends", "compare", "predict", "tune", "plot", "report"),
-    "Matching": ("match", "evaluate", "optimise"),
-    "For customers": ("export", "exports", "verify"),
-}
-
-
-class _Antlab(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for names in GROUPS.values() for name in names]
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        module = "import_" if cmd_name == "import" else cmd_name
-        command: click.Command = import_module(f"lab.cli.commands.{module}").command
-        return command
-
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, names in GROUPS.items():
-            commands = [(name, self.get_command(ctx, name)) for name in names]
-            with formatter.section(title):
-                formatter.write_dl(
-                    [(f"{name:11}", c.get_short_help_str(63)) for name, c in commands if c]
-                )
-
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except AntlabError as error:
-            raise click.ClickException(printable(str(error))) from error
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            where = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(printable(f"{where}{error.strerror or error}")) from error
-
-
-@click.group(cls=_Antlab, context_settings={"help_option_names": ["-h", "--help"]})
-@click.option(
-    "--db",
-    envvar="ANTLAB_DB",
-    default="antlab.db",
-    metavar="PATH_OR_URL",
-    help="SQLite file or PostgreSQL URL. Default: ANTLAB_DB, else ./antlab.db.",
-)
-@click.version_option(VERSION, prog_name="antlab")
-@click.pass_context
-def antlab(ctx: click.Context, db: str) -> None:
-    """From a VNA sweep to a passive circuit model that can be trusted and shared.
-
-    \b
-    Examples:
-      antlab demo
-      antlab fit antenna.s1p -o antenna.cir
-    """
-    ctx.obj = db
 
 
 def main() -> None:
-    """The console script."""
+    interrupted = False
+
+    def interrupt(number: int, frame: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    try:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, interrupt)
+        _run()
+    except (KeyboardInterrupt, Exception):
+        # A library that is interrupted while it loads may raise some error of its own instead.
+        if not interrupted:
+            raise
+        sys.exit("\nAborted!")
+    finally:
+        if signal.getsignal(signal.SIGINT) is interrupt:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)  # nothing is left to put in order
+        gc.freeze()  # commands close what they open: a last collection only delays the exit
+
+
+def _run() -> None:
     # The matrices are small: more BLAS threads only cost start-up time and contention.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # imports and long listings make many objects and little garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # names outside a legacy code page
-    try:
-        antlab(prog_name="antlab")
-    finally:
-        gc.freeze()  # commands close what they open: a last collection only delays the exit
+    # Python prints a Ctrl-C that lands in a finaliser, and carries on.
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)
+    from lab.cli.group import antlab
+
+    antlab(prog_name="antlab")
+
+
+def __getattr__(name: str) -> object:
+    """`antlab`, the click group, for those who run it within a process of their own."""
+    if name != "antlab":
+        raise AttributeError(name)
+    from lab.cli.group import antlab
+
+    return antlab

@@ -15,7 +15,7 @@ from models.quantities import parse_band, parse_delay, parse_impedance, parse_qu
 if TYPE_CHECKING:
     from db.database import Database
 
-_FILE_NAME = re.compile(r"(?i)\.(s\d+p|ts|cti|csv|txt|toml)$")
+_FILE_NAME = re.compile(r"(?i)\.(s\d+p|ts|cti|csv|txt|toml|xlsx|out|ini)$")
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -75,7 +75,9 @@ def database(*, create: bool = False) -> Database:
 
 def database_for(*sources: str) -> Database | None:
     """The database, unless every source is a file: these commands take files or stored names."""
-    names = [source for source in sources if not Path(source).exists() or Path(source).is_dir()]
+    from lab.formats.sweeps.reading import names_a_file
+
+    names = [source for source in sources if not names_a_file(source)]
     if not names:
         return None
     from db.devices import find_device

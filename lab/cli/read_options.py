@@ -9,11 +9,6 @@ import click
 from lab.cli.options import PATH, quantity, stacked
 from models.errors import InputError
 
-
-def _roles(text: str) -> tuple[str, ...]:
-    return tuple(role.strip().lower() for role in text.split(","))
-
-
 _OPTIONS = {
     "port": click.option(
         "--port", type=int, metavar="N", help="Take only the reflection at this port."
@@ -26,7 +21,6 @@ _OPTIONS = {
     ),
     "columns": click.option(
         "--columns",
-        type=_roles,
         metavar="ROLES",
         help="What a table's columns hold, such as freq,db,deg. "
         "Roles: freq, re, im, db, mag, deg, rad, loss, vswr, r, x, skip.",

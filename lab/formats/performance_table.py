@@ -96,6 +96,7 @@ def _find_table(text: str) -> tuple[list[set[str]], list[Row]] | None:
         header = [_words(cell) for cell in row.cells]
         named = [words for words in header if not _is_frequency(words)]
         if len(named) < len(header) and any(map(_figure, named)):
+            header = [words | {"f"} if _is_frequency(words) else words for words in header]
             below = rows[k + 1 :]
             wordy = below and not re.search(r"[\d#]", below[0].text)
             if wordy and below[0].cells != row.cells:

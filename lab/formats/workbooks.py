@@ -30,9 +30,11 @@ class Sheet(NamedTuple):
         return f"{path}, sheet {self.name!r}" if self.name else str(path)
 
 
-def read_sheets(path: PathLike, *, warnings: list[str] | None = None) -> list[Sheet]:
+def read_sheets(
+    path: PathLike, *, warnings: list[str] | None = None, content: bytes | None = None
+) -> list[Sheet]:
     """The visible sheets of an .xlsx workbook that are not empty, or a text file as one sheet."""
-    data = read_bytes(path)
+    data = read_bytes(path) if content is None else content
     if not (data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data):
         return [Sheet("", decode_text(data, path, warnings))]
     with naming(path):

@@ -2,26 +2,35 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date
 from typing import Any
 
 from db.database import Database
-from db.devices import known_device
+from db.devices import family_warnings, known_device
 from db.edits import change_device, change_sweep, find_edits, move_sweep, set_withdrawn
 from db.sweeps import find_sweeps, latest_sweep
 from models.errors import InputError
-from models.geometry import Geometry, complete_geometry
+from models.geometry import Geometry, GeometryLike, as_geometry, complete_geometry
+from models.quantities import format_count, parse_time
 from models.records import CalibrationState, Device, Edit, Origin, SweepRecord
+from models.summary import Rows, Summarised
 
 
-@dataclass(frozen=True)
-class Edited:
+@dataclass(frozen=True, repr=False)
+class Edited(Summarised):
     """A device as it now stands, with what was just changed and all that ever was."""
 
     device: Device
     changes: tuple[Edit, ...]
     history: tuple[Edit, ...]
     warnings: tuple[str, ...]
+
+    def _headline(self) -> str:
+        return f"{self.device.name}, {format_count(len(self.changes), 'change')}"
+
+    def _table(self) -> Rows:
+        rows = [[change.field, change.old, change.new] for change in self.changes]
+        return rows and [["What", "Was", "Now"], *rows]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -38,29 +47,31 @@ def edit(
     *,
     rename: str | None = None,
     family: str | None = None,
-    geometry: Geometry | None = None,
-    remove: Iterable[str] = (),
+    geometry: GeometryLike | None = None,
+    remove: str | Iterable[str] = (),
     sweep_id: int | None = None,
     operator: str | None = None,
     note: str | None = None,
     origin: Origin | None = None,
     calibration_state: CalibrationState | None = None,
-    measured_at: datetime | None = None,
+    measured_at: date | str | None = None,
     move_to: str | None = None,
 ) -> Edited:
     """Make all of the corrections, or none. What is left at None stays as it is.
 
     To the device, and so to all its sweeps: `rename`; `family`, "" for none; `geometry`, the
-    parameters to set; `remove`, those to drop. A derived length is worked out anew.
+    parameters to set, like {"stub_length": "4.8mm"}; `remove`, those to drop. A derived length is
+    worked out anew.
     To its latest sweep, or `sweep_id`: `operator`, `note`, `origin`, `calibration_state`,
     `measured_at`, and `move_to`, the device that the sweep is really of. The device's corrections
     then go to that.
     """
-    given = {"operator": operator, "note": note, "origin": origin, "measured_at": measured_at}
+    time = None if measured_at is None else parse_time(measured_at)
+    given = {"operator": operator, "note": note, "origin": origin, "measured_at": time}
     given["calibration_state"] = calibration_state
     fields: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     changes: list[Edit] = []
-    with database.write():
+    with database.write() as session:
         if dut is None or fields or move_to is not None or sweep_id is not None:
             record = latest_sweep(database, dut, sweep_id)
             dut = record.device.name
@@ -71,12 +82,17 @@ def edit(
                 changes += move_sweep(database, record.id, move_to)
                 dut = move_to
         known = known_device(database, dut)
-        parameters, warnings = _corrected(known, geometry or {}, list(remove))
+        parameters, warnings = _corrected(
+            known,
+            as_geometry(geometry, known.geometry),
+            [remove] if isinstance(remove, str) else list(remove),
+        )
         device = Device(
             known.name if rename is None else rename,
             known.family if family is None else family.strip() or None,
             parameters,
         )
+        warnings += family_warnings(session.connection(), device.family)
         changes += (to_device := change_device(database, dut, device))
         if to_device and sweep_id is not None and len(find_sweeps(database, dut=device.name)) > 1:
             warnings += (

@@ -4,10 +4,12 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lab.files import PathLike
+from lab.formats.sweeps.openems import port_file
 from lab.formats.sweeps.touchstone.reader import ports_in_suffix
 from lab.store.manifest import ManifestRow, read_manifest
 from lab.store.name_pattern import parse_pattern
@@ -15,6 +17,10 @@ from models.geometry import Parameter
 
 _NETWORK_SUFFIXES = (".ts", ".snp", ".cti", ".citi", ".mdf", ".mdif")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".prn")
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+# Many programs use these, so the start of the file must be a solver's or an instrument's.
+_SHARED_SUFFIXES = (".out", ".nout", ".4out", ".ini")
+_MARK = re.compile(rb"(?i)NUMERICAL ELECTROMAGNETICS CODE|\bFEKO\b|\[Curve\]")
 _EDGE = r"(?:^|[ _.-]+)(?:{})(?![a-z])"
 _PHASE_WORD = re.compile(_EDGE.format("phase|pha|deg|angle|ang"), re.IGNORECASE)
 _MAGNITUDE_WORD = re.compile(_EDGE.format("db|magnitude|mag|logmag|log|v?swr|rl"), re.IGNORECASE)
@@ -43,7 +49,13 @@ class Entry:
     @property
     def optional(self) -> bool:
         """Whether it may turn out to be about something else, and is then passed over."""
-        return self.in_folder and self.path.suffix.lower() in _TABLE_SUFFIXES
+        return self.in_folder and not _is_network_file(self.path)
+
+    @property
+    def incidental(self) -> bool:
+        """Whether it is of a kind that lies in folders mostly for other reasons than its sweep."""
+        suffix = self.path.suffix.lower()
+        return self.in_folder and suffix in _WORKBOOK_SUFFIXES + _SHARED_SUFFIXES
 
     def left_out(self, why: str) -> "Entry":
         """A file that the user named fails; one that only lay in a folder is passed over."""
@@ -61,10 +73,11 @@ def plan_import(
     pattern: str | None,
     manifest: PathLike | None,
     phase: PathLike | None,
+    fixtures: Iterable[object] = (),
 ) -> tuple[list[Entry], list[str]]:
     """The entries in the order given, folders in natural order, and warnings."""
     matcher = parse_pattern(pattern) if pattern else None
-    aside = {absolute(path) for path in (manifest, phase) if path is not None}
+    aside = {absolute(p) for p in (manifest, phase, *fixtures) if isinstance(p, str | os.PathLike)}
     found = {absolute(entry.path): entry for path in paths for entry in _files(Path(path))}
     entries = [entry for path, entry in found.items() if path not in aside]
     warnings: list[str] = []
@@ -86,7 +99,7 @@ def plan_import(
 
 def _files(path: Path) -> list[Entry]:
     if not os.path.isdir(path):  # noqa: PTH112, since Path.is_dir raises on some bad names
-        return [Entry(path)]
+        return [Entry(port_file(path) or path)]
     entries = []
 
     def unreadable(error: OSError) -> None:
@@ -97,14 +110,28 @@ def _files(path: Path) -> list[Entry]:
             (f for f in folders if not f.startswith((".", "__MACOSX"))), key=_natural
         )
         files = (Path(folder, name) for name in sorted(names, key=_natural) if name[0] not in ".~")
-        entries += [Entry(file, in_folder=True) for file in files if _may_be_a_sweep(file)]
-    return entries or [Entry(path, error=f"{path}: the folder holds no Touchstone or table file")]
+        here = [Entry(file, in_folder=True) for file in files if _may_be_a_sweep(file)]
+        exported = {entry.path.stem: entry.path.name for entry in here if not entry.incidental}
+        for entry in here:
+            twin = entry.incidental and exported.get(entry.path.stem)
+            entries.append(entry.left_out(f"{twin} is taken to hold its sweep") if twin else entry)
+    return entries or [Entry(path, error=f"{path}: the folder holds no file of a sweep")]
+
+
+def _is_network_file(path: Path) -> bool:
+    return path.suffix.lower() in _NETWORK_SUFFIXES or ports_in_suffix(path.suffix) is not None
 
 
 def _may_be_a_sweep(path: Path) -> bool:
     suffix = path.suffix.lower()
-    known = suffix in _NETWORK_SUFFIXES + _TABLE_SUFFIXES or ports_in_suffix(suffix) is not None
-    return known and not path.is_fifo()
+    if path.is_fifo():
+        return False
+    if port := port_file(path):
+        return port == path
+    if suffix in _SHARED_SUFFIXES:
+        with suppress(OSError), path.open("rb") as file:
+            return _MARK.search(file.read(20_000).replace(b"\0", b"")) is not None
+    return _is_network_file(path) or suffix in _TABLE_SUFFIXES + _WORKBOOK_SUFFIXES
 
 
 def _natural(name: str) -> list[tuple[str, float]]:
@@ -149,12 +176,24 @@ def _paired(entries: list[Entry]) -> list[Entry]:
     return [replace(e, partner=partners.get(e.path)) for e in entries if e.path not in taken]
 
 
+def stem_of(path: Path) -> str:
+    """openEMS calls every run's files the same, so the first port's go by their folder."""
+    first = port_file(path) and re.fullmatch(r"port_ut_?1(B1?)?", path.name)
+    return (first and absolute(path).parent.name) or path.stem
+
+
+def _name_parts(path: Path) -> tuple[str, ...]:
+    folders, stem = absolute(path).parent.parts, stem_of(path)
+    return (*(folders if stem == path.stem else folders[:-1]), stem)
+
+
 def _named(entries: list[Entry]) -> list[Entry]:
     """Each takes its stem, after as many of its folders as tell it from its namesakes."""
     folders = defaultdict(set)
     for entry in entries:
         if not entry.skip:
-            folders[entry.path.stem].add(absolute(entry.path).parent.parts[1:])
+            *folder, stem = _name_parts(entry.path)
+            folders[stem].add(tuple(folder[1:]))
     depths = {}
     for stem, places in folders.items():
         deepest = max(map(len, places))
@@ -162,6 +201,6 @@ def _named(entries: list[Entry]) -> list[Entry]:
         depths[stem] = 0 if len(places) == 1 else next(tell, deepest)
     named = []
     for entry in entries:
-        parts = (*absolute(entry.path).parent.parts, entry.path.stem)
+        parts = _name_parts(entry.path)
         named.append(replace(entry, name="_".join(parts[-1 - depths.get(parts[-1], 0) :])))
     return named

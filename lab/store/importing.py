@@ -6,18 +6,27 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from db.database import Database
 from db.sources import Stored, digest, stored_sources
 from db.sweeps import add_sweep
 from lab.files import PathLike
 from lab.formats.sweeps.reading import read_sweeps
-from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions, SweepFile
-from lab.store.import_plan import Entry, absolute, plan_import
+from lab.formats.sweeps.sweep_file import (
+    NotASweep,
+    ReadOptions,
+    SweepFile,
+    UnnamedColumns,
+    checked_options,
+)
+from lab.plane import Delays, Fixtures, Plane, move_plane
+from lab.store.import_plan import Entry, absolute, plan_import, stem_of
+from lab.store.listing import sweep_rows
 from models.errors import DatabaseError, InputError
-from models.geometry import Geometry, format_parameter
+from models.geometry import Geometry, GeometryLike, as_geometry, format_parameter
 from models.records import CalibrationState, Device, Origin, Provenance, SweepRecord
+from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
 # One transaction takes this much at most: commits are slow, and other writers wait for it.
@@ -32,8 +41,8 @@ class Refusal:
     reason: str
 
 
-@dataclass(frozen=True)
-class ImportResult:
+@dataclass(frozen=True, repr=False)
+class ImportResult(Summarised):
     """What became of every file.
 
     added: the sweeps that are new.
@@ -47,6 +56,18 @@ class ImportResult:
     failed: tuple[Refusal, ...]
     skipped: tuple[Refusal, ...]
     warnings: tuple[str, ...]
+
+    def counts(self) -> str:
+        """Such as `3 added, 1 skipped`."""
+        rest = {"stored already": self.existing, "skipped": self.skipped, "failed": self.failed}
+        texts = [f"{len(files)} {what}" for what, files in rest.items() if files]
+        return ", ".join([f"{len(self.added)} added", *texts])
+
+    def _headline(self) -> str:
+        return self.counts()
+
+    def _table(self) -> Rows:
+        return sweep_rows(self.added + self.existing)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -64,7 +85,7 @@ def import_files(
     *,
     dut: str | None = None,
     family: str | None = None,
-    geometry: Geometry | None = None,
+    geometry: GeometryLike | None = None,
     operator: str = "",
     note: str = "",
     pattern: str | None = None,
@@ -72,6 +93,8 @@ def import_files(
     origin: Origin | None = None,
     calibration_state: CalibrationState | None = None,
     reading: ReadOptions | None = None,
+    port_extension: Delays = None,
+    fixture: Fixtures = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> ImportResult:
     """Store every sweep in the files and folders, and queue those with phase for a fit.
@@ -80,14 +103,21 @@ def import_files(
     The more specific source of a name or dimension wins: a manifest, then a pattern, then these
     arguments, then the file's own comments. A device that nothing names takes its file's stem.
 
+    geometry: such as {"stub_length": "4.8mm"}.
     pattern: such as `pifa_{stub_length}mm.s1p`; `{dut}` and `{family}` take text, `*` anything.
-    manifest: a CSV table with a `file` column; without `paths`, all that it lists are imported.
+    manifest: a CSV file or workbook with a `file` column; without `paths`, all that it lists.
+    port_extension, fixture: a line's one-way delay, and a two-port, to take out of every sweep.
+        The file's own data are kept as the raw sweep.
     """
-    paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    paths = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"files and folders are named by paths, not by {type(path).__name__}")
     if not paths and manifest is None:
         raise InputError("there is nothing to import: name files, folders or a manifest")
-    reading = reading or ReadOptions()
-    entries, warnings = plan_import(paths, pattern, manifest, reading.phase)
+    reading, plane = checked_options(reading), Plane(port_extension, fixture)
+    plane.check(max(len(plane.port_extension), len(plane.fixture), 1))
+    entries, warnings = plan_import(paths, pattern, manifest, reading.phase, plane.fixture)
     if reading.phase is not None and len(entries) > 1:
         raise InputError("--phase goes with one file; for several, give a manifest a phase column")
     texts = {"dut": dut, "family": family, "operator": operator, "note": note}
@@ -95,9 +125,10 @@ def import_files(
     run = _Import(
         database,
         {name: text for name, text in texts.items() if text},
-        geometry or {},
+        as_geometry(geometry),
         {name: value for name, value in stated.items() if value},
         reading,
+        plane,
     )
     for done, entry in enumerate(entries, 1):
         run.take(entry)
@@ -118,6 +149,15 @@ def import_files(
     )
 
 
+class _Pending(NamedTuple):
+    entry: Entry
+    sweep: Sweep
+    raw: Sweep | None
+    device: Device
+    provenance: Provenance
+    warnings: list[str]
+
+
 @dataclass
 class _Import:
     """One import under way: files are read one by one and committed in batches."""
@@ -127,13 +167,14 @@ class _Import:
     geometry: Geometry
     stated: dict[str, Any]
     reading: ReadOptions
+    plane: Plane
     added: list[SweepRecord] = field(default_factory=list)
     existing: list[SweepRecord] = field(default_factory=list)
     failed: list[Refusal] = field(default_factory=list)
     skipped: list[Refusal] = field(default_factory=list)
     # For each text, the files that it is about, in order and each once.
     warnings: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
-    _batch: list[tuple[Entry, Sweep, Device, Provenance, list[str]]] = field(default_factory=list)
+    _batch: list[_Pending] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._seen: dict[str, list[Stored]] = defaultdict(list)  # by source
@@ -155,9 +196,15 @@ class _Import:
             self._take_pair(entry, options)
             return
         try:
-            self._queue(entry, options, read_sweeps(entry.path, options))
+            files = read_sweeps(entry.path, options)
+            if entry.incidental and all(file.sweep.points == 1 for file in files):
+                raise NotASweep(
+                    f"{entry.path}: it holds one frequency; name the file to store that"
+                )
+            self._queue(entry, options, files)
         except InputError as error:
             passed = entry.optional and isinstance(error, NotASweep)
+            passed |= entry.incidental and isinstance(error, UnnamedColumns)
             (self.skipped if passed else self.failed).append(Refusal(_source(entry), str(error)))
 
     def _take_pair(self, entry: Entry, options: ReadOptions) -> None:
@@ -186,9 +233,12 @@ class _Import:
             settings["phase"] = _printable(os.fspath(absolute(options.phase)))
         facts = {"source": _source(entry), "settings": settings, **self.stated}
         facts |= {"operator": texts.get("operator", ""), "note": texts.get("note", "")}
-        for number, file in enumerate(files, 1):
-            warnings = list(file.warnings)
+        for number, read in enumerate(files, 1):
             try:
+                file = move_plane(
+                    replace(read, provenance=replace(read.provenance, **facts)), self.plane
+                )
+                warnings = list(file.warnings)
                 name = self._name(
                     entry, file, options, number if len(files) > 1 else None, warnings
                 )
@@ -198,10 +248,9 @@ class _Import:
             except InputError as error:
                 self.failed.append(Refusal(_source(entry), f"{entry.path}: {error}"))
                 return
-            self._batch.append(
-                (entry, file.sweep, device, replace(file.provenance, **facts), warnings)
-            )
-            size = sum(item[1].s.nbytes for item in self._batch)
+            raw = read.sweep if self.plane else None
+            self._batch.append(_Pending(entry, file.sweep, raw, device, file.provenance, warnings))
+            size = sum(pending.sweep.s.nbytes for pending in self._batch)
             if len(self._batch) >= _BATCH_SWEEPS or size >= _BATCH_BYTES:
                 self.commit()
 
@@ -225,7 +274,7 @@ class _Import:
             known = [stored.dut for stored in self._seen[source] if stored.digest == data]
             if known and name not in known:
                 return known[-1]  # whatever it was called then, or has been renamed to
-        if entry.name != entry.path.stem:
+        if entry.name != stem_of(entry.path):
             warnings.append(
                 "files of one name lie in several folders, so their devices take the folders' "
                 "names too; if they are repeats of one device, use --pattern '{dut}'"
@@ -259,9 +308,11 @@ class _Import:
         if not batch:
             return
         with self.database.write():
-            for entry, sweep, device, provenance, warnings in batch:
+            for entry, sweep, raw, device, provenance, warnings in batch:
                 try:
-                    outcome = add_sweep(self.database, sweep, device, provenance, unique=True)
+                    outcome = add_sweep(
+                        self.database, sweep, device, provenance, raw=raw, unique=True
+                    )
                 except DatabaseError as error:
                     self.failed.append(Refusal(provenance.source, f"{entry.path}: {error}"))
                     continue

@@ -6,23 +6,48 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from db.attachments import add_attachment, withdraw_attachments
+from db.attachments import add_attachment, device_performance, withdraw_attachments
 from db.database import Database
 from db.sweeps import find_sweeps
 from lab.files import PathLike
 from lab.formats.performance_table import read_performance
 from models.antenna.performance import Performance
-from models.errors import DatabaseError
+from models.errors import DatabaseError, InputError
 from models.quantities import format_band
+from models.summary import Rows, Summarised
 
 
-@dataclass(frozen=True, eq=False)
-class AttachResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class AttachResult(Summarised):
+    """The curves that a device gained or, if `undone`, that were taken out of use."""
+
     dut: str
     performance: Performance
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    undone: bool = False
+
+    def _headline(self) -> str:
+        how = "no longer in use for" if self.undone else "attached to"
+        return f"{', '.join(self.performance)} {how} {self.dut}"
+
+    def _table(self) -> Rows:
+        return [["Figure", "Points", "Frequencies", "Values"], *self.rows()]
+
+    def rows(self) -> list[list[str]]:
+        """For each figure its name, points, frequencies and range of values, as text."""
+        return [
+            [
+                name,
+                str(len(c.values)),
+                format_band(c.band),
+                f"{c.values.min():.3g} to {c.values.max():.3g}",
+            ]
+            for name, c in self.performance.items()
+        ]
 
     def to_dict(self) -> dict[str, Any]:
+        if self.undone:
+            return {"dut": self.dut, "withdrawn": sorted(self.performance)}
         figures = {
             name: {
                 "points": len(curve.values),
@@ -36,9 +61,26 @@ class AttachResult:
 
 
 def attach(
-    database: Database, dut: str, path: PathLike, *, frequency_unit: str | None = None
+    database: Database,
+    dut: str,
+    path: PathLike | None = None,
+    *,
+    frequency_unit: str | None = None,
+    undo: bool = False,
 ) -> AttachResult:
-    """Store the gain and efficiency in a table; each figure supersedes the device's earlier one."""
+    """Keep with a device the gain and efficiency in a CSV file or a workbook.
+
+    Each figure supersedes the device's earlier one. With `undo` and no file, all go out of use.
+    frequency_unit: Hz, kHz, MHz or GHz, for a file that names none.
+    """
+    if undo == (path is not None):
+        raise InputError("give either a file to attach, or --undo")
+    if path is None:
+        with database.write():
+            performance = device_performance(database, dut)
+            if not withdraw_attachments(database, dut):
+                raise DatabaseError(f"nothing is attached to {dut!r}")
+        return AttachResult(dut.strip(), performance, undone=True)
     bands = [record.band for record in find_sweeps(database, dut=dut)]
     swept = (min(band[0] for band in bands), max(band[1] for band in bands)) if bands else None
     table = read_performance(path, frequency_unit=frequency_unit, band=swept)
@@ -50,10 +92,3 @@ def attach(
     ]
     add_attachment(database, dut, table.performance, os.fspath(path))
     return AttachResult(dut.strip(), table.performance, (*table.warnings, *warnings))
-
-
-def detach(database: Database, dut: str) -> list[str]:
-    """Take a device's gain and efficiency out of use; gives the names of the figures."""
-    if figures := withdraw_attachments(database, dut):
-        return figures
-    raise DatabaseError(f"nothing is attached to {dut!r}")

@@ -61,3 +61,25 @@ def test_a_url_in_the_wrong_place_loses_its_password(antlab):
 def test_a_mistyped_file_is_not_reported_as_a_missing_device_alone(antlab):
     antlab("import", stub_file("0"), "--dut", "a")
     assert "no such file" in antlab("match", "antena.s1p", "--band", "GSM900", status=1).stderr
+
+
+@pytest.mark.parametrize("module", ["click", "numpy"])
+@pytest.mark.parametrize("then", ["raise", "raise ImportError('as an extension does') from None"])
+def test_ctrl_c_while_the_program_loads_shows_no_traceback(module, then):
+    code = f"""
+import signal, sys
+class Interrupter:
+    def find_spec(self, name, *rest):
+        if name == {module!r}:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                {then}
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupter())
+from lab.cli.main import main
+main()
+"""
+    command = [sys.executable, "-c", code, "fit", stub_file("0")]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr.strip()) == (1, "Aborted!")

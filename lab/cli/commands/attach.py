@@ -8,7 +8,6 @@ import click
 
 from lab.cli import options
 from lab.cli.output import print_json, print_table, say, warn
-from models.quantities import format_band
 
 
 @click.command("attach")
@@ -22,10 +21,10 @@ from models.quantities import format_band
 def command(
     dut: str, file: Path | None, frequency_unit: str | None, undo: bool, as_json: bool
 ) -> None:
-    """Attach gain and efficiency from a CSV file to a device.
+    """Attach gain and efficiency from a table to a device.
 
-    The header names a frequency column and any of gain, realised gain, and radiation or total
-    efficiency, with their units. `antlab trends` then includes them.
+    FILE is CSV or .xlsx. Its header names a frequency column and any of gain, realised gain, and
+    radiation or total efficiency, with their units. `antlab trends` then includes them.
 
     \b
     Examples:
@@ -34,29 +33,14 @@ def command(
     """
     if undo == (file is not None):
         raise click.UsageError("give a FILE to attach, or --undo")
-    from lab.study.attaching import attach, detach
+    from lab.study.attaching import attach
 
-    if file is None:
-        figures = detach(options.database(), dut)
-        if as_json:
-            print_json({"dut": dut, "withdrawn": figures})
-        else:
-            say(f"No longer in use for {dut}: {', '.join(figures)}.")
-        return
-    attached = attach(options.database(), dut, file, frequency_unit=frequency_unit)
-    warn(attached.warnings)
+    result = attach(options.database(), dut, file, frequency_unit=frequency_unit, undo=undo)
+    warn(result.warnings)
     if as_json:
-        print_json(attached.to_dict())
-        return
-    rows = [
-        [
-            name,
-            str(len(c.values)),
-            format_band(c.band),
-            f"{c.values.min():.3g} to {c.values.max():.3g}",
-        ]
-        for name, c in attached.performance.items()
-    ]
-    print_table(
-        ["Figure", "Points", "Frequencies", "Values"], rows, title=f"Attached to {attached.dut}"
-    )
+        print_json(result.to_dict())
+    elif undo:
+        say(f"No longer in use for {dut}: {', '.join(sorted(result.performance))}.")
+    else:
+        headings = ["Figure", "Points", "Frequencies", "Values"]
+        print_table(headings, result.rows(), title=f"Attached to {result.dut}")

@@ -9,6 +9,7 @@ import click
 
 from lab.cli.options import PATH, database, json_option, parsed
 from lab.cli.output import print_json, print_table, printable, progress, say, warn
+from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.record_options import provenance_options, record_options
 
@@ -37,17 +38,18 @@ def _pattern(text: str) -> str:
     "--manifest",
     type=PATH,
     metavar="FILE",
-    help="A CSV table with a file column, and others for dut, family and dimensions.",
+    help="A CSV or .xlsx table with a file column, and others for dut, family and dimensions.",
 )
 @provenance_options("Default: what the header shows.")
 @read_options
+@plane_options
 @json_option
 def command(paths: tuple[Path, ...], as_json: bool, **options: Any) -> None:
     """Store sweeps from files and folders.
 
-    Reads Touchstone, CITIfile, MDIF and the tables of instruments and solvers; each variation of
-    a solver's parameter sweep becomes a device. Importing twice adds nothing. A bad file stops
-    no other, and makes the exit status 1.
+    Reads Touchstone, CITIfile, MDIF, workbooks, the tables of instruments and solvers, and the
+    output of NEC, FEKO and openEMS; each variation of a solver's parameter sweep becomes a device.
+    Importing twice adds nothing. A bad file stops no other, and makes the exit status 1.
 
     \b
     Examples:
@@ -74,6 +76,7 @@ def command(paths: tuple[Path, ...], as_json: bool, **options: Any) -> None:
 
 
 def _print(result: ImportResult) -> None:
+    from lab.plane import Plane
     from models.geometry import format_geometry
     from models.quantities import format_quantity
 
@@ -93,12 +96,8 @@ def _print(result: ImportResult) -> None:
         print_table(["Sweep", "Device", "Geometry", "Band", "Ports"], rows, left=4)
         more = len(result.added) - len(rows)
         say(f"... and {more} more.\n" if more else "")
-    counts = {
-        "added": result.added,
-        "stored already": result.existing,
-        "skipped": result.skipped,
-        "failed": result.failed,
-    }
-    say(", ".join(f"{len(v)} {what}" for what, v in counts.items() if v or what == "added") + ".")
+    say(f"{result.counts()}.")
+    if planes := {str(plane) for r in result.added if (plane := Plane.of(r.provenance))}:
+        say(f"Reference plane: {'; '.join(sorted(planes))}.")
     if any(record.status == "pending" for record in result.added):
         say("To fit what is new:\n  antlab worker --once")

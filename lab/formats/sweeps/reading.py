@@ -29,8 +29,14 @@ from lab.formats.sweeps.solvers import (
     read_feko_output,
     read_nec_output,
 )
-from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions, SweepFile
-from lab.formats.sweeps.tables.reader import UnnamedColumns, read_table
+from lab.formats.sweeps.sweep_file import (
+    NotASweep,
+    ReadOptions,
+    SweepFile,
+    UnnamedColumns,
+    checked_options,
+)
+from lab.formats.sweeps.tables.reader import read_table
 from lab.formats.sweeps.touchstone.reader import ports_in_suffix, read_touchstone
 from lab.formats.sweeps.touchstone.syntax import is_touchstone
 from lab.formats.sweeps.traces import FileTrace, assemble
@@ -42,7 +48,15 @@ from models.sweep import Sweep
 if TYPE_CHECKING:
     import skrf
 
-__all__ = ["ReadOptions", "Source", "SweepFile", "read_source", "read_sweep", "read_sweeps"]
+__all__ = [
+    "ReadOptions",
+    "Source",
+    "SweepFile",
+    "names_a_file",
+    "read_source",
+    "read_sweep",
+    "read_sweeps",
+]
 
 Source: TypeAlias = "PathLike | Sweep | skrf.Network"
 
@@ -72,8 +86,13 @@ def read_source(source: Source, reading: ReadOptions | None = None) -> SweepFile
             )
     else:
         raise InputError(f"a sweep is a path, a Sweep or a Network, not {type(source).__name__}")
-    port = _checked(reading).port
+    port = checked_options(reading).port
     return SweepFile(sweep.reflection(port) if port else sweep, warnings)
+
+
+def names_a_file(name: PathLike) -> bool:
+    """Whether this is a file or an openEMS run's folder, and so not the name of a device."""
+    return is_openems_folder(name) or (os.path.exists(name) and not os.path.isdir(name))  # noqa: PTH110, PTH112
 
 
 def read_sweep(path: PathLike, reading: ReadOptions | None = None) -> SweepFile:
@@ -93,12 +112,17 @@ def read_sweep(path: PathLike, reading: ReadOptions | None = None) -> SweepFile:
     return files[0]
 
 
-def read_sweeps(path: PathLike, reading: ReadOptions | None = None) -> tuple[SweepFile, ...]:
-    """Every sweep in a file, such as the variations of a solver's parameter sweep."""
-    options, about_text = _checked(reading), list[str]()
+def read_sweeps(
+    path: PathLike, reading: ReadOptions | None = None, *, content: bytes | None = None
+) -> tuple[SweepFile, ...]:
+    """Every sweep in a file, such as the variations of a solver's parameter sweep.
+
+    content: the file's bytes, if they are at hand; `path` then only names it.
+    """
+    options, about_text = checked_options(reading), list[str]()
     # Overflow is found in the results, where its line is known.
     with np.errstate(all="ignore"):
-        datasets, comments = _file_datasets(path, options, about_text)
+        datasets, comments = _file_datasets(path, content, options, about_text)
         datasets = [one for data in datasets for one in split_repeats(data)]
         with naming(path):
             chosen = _chosen(datasets, options)
@@ -125,12 +149,6 @@ def read_sweeps(path: PathLike, reading: ReadOptions | None = None) -> tuple[Swe
     )
 
 
-def _checked(reading: ReadOptions | None) -> ReadOptions:
-    if not isinstance(reading, ReadOptions | None):
-        raise InputError(f"reading must be like ReadOptions(port=1), not {reading!r}")
-    return reading or ReadOptions()
-
-
 def _chosen(datasets: list[Dataset], options: ReadOptions) -> list[Dataset]:
     if options.trace is None:
         return [data for data in datasets if options.port in data.ports] or datasets
@@ -140,13 +158,13 @@ def _chosen(datasets: list[Dataset], options: ReadOptions) -> list[Dataset]:
 
 
 def _file_datasets(
-    path: PathLike, options: ReadOptions, warnings: list[str]
+    path: PathLike, content: bytes | None, options: ReadOptions, warnings: list[str]
 ) -> tuple[list[Dataset], list[str]]:
     """The datasets and comments of a file, of all a workbook's sheets, or of an openEMS run."""
     if isinstance(path, str | os.PathLike) and is_openems_folder(path):
         with naming(path):
             return read_openems(Path(path), options)
-    sheets = read_sheets(path, warnings=warnings)
+    sheets = read_sheets(path, warnings=warnings, content=content)
     found, comments, refusals = {}, [], []
     for sheet in sheets:
         try:

@@ -1,11 +1,14 @@
 """What goes into the sweep readers and what comes out."""
 
 from dataclasses import dataclass, field
+from numbers import Integral
 
 from lab.files import PathLike
 from models.errors import InputError
 from models.geometry import Geometry
+from models.quantities import format_band, format_count, parse_quantity
 from models.records import Provenance
+from models.summary import Summarised
 from models.sweep import Sweep
 
 FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
@@ -16,6 +19,10 @@ class NotASweep(InputError):
     """A sound file about something else, such as notes or a table of efficiency."""
 
 
+class UnnamedColumns(InputError):
+    """Rows of numbers that may be a sweep, under no header."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """What a file does not say, or which part of it is wanted.
@@ -23,7 +30,7 @@ class ReadOptions:
     port: keep only the reflection at this port, from 1.
     trace: keep only this sweep, from 1, of a file that holds several.
     frequency_unit: Hz, kHz, MHz, GHz or THz, for a file that names none.
-    columns: the role of each column of a table, such as ("freq", "db", "deg").
+    columns: the role of each column of a table, such as ("freq", "db", "deg") or "freq,db,deg".
     file_z0: the reference impedance in ohms, for a file that names none; otherwise 50.
     phase: a second file with the phase that goes with a file of magnitudes.
     """
@@ -37,9 +44,17 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name, number in (("port", self.port), ("trace", self.trace)):
-            if number is not None and number < 1:
-                raise InputError(f"there is no {name} {number}: they count from 1")
-        if self.frequency_unit is not None and self.frequency_unit.lower() not in FREQUENCY_UNITS:
+            if number is not None and not (isinstance(number, Integral) and number >= 1):
+                raise InputError(f"there is no {name} {number!r}: they count from 1")
+        if isinstance(self.columns, str):
+            roles = tuple(role.strip().lower() for role in self.columns.split(","))
+            object.__setattr__(self, "columns", roles)
+        if isinstance(self.file_z0, str):
+            object.__setattr__(self, "file_z0", parse_quantity(self.file_z0, "ohm"))
+        if (
+            self.frequency_unit is not None
+            and str(self.frequency_unit).lower() not in FREQUENCY_UNITS
+        ):
             raise InputError(
                 f"{self.frequency_unit!r} is not a frequency unit; use Hz, kHz, MHz, GHz or THz"
             )
@@ -55,8 +70,14 @@ class ReadOptions:
                 raise InputError("the columns need one freq and some data, as in freq,db,deg")
 
 
-@dataclass(frozen=True)
-class SweepFile:
+def checked_options(reading: ReadOptions | None) -> ReadOptions:
+    if not isinstance(reading, ReadOptions | None):
+        raise InputError(f"reading must be like ReadOptions(port=1), not {reading!r}")
+    return reading or ReadOptions()
+
+
+@dataclass(frozen=True, repr=False)
+class SweepFile(Summarised):
     """A sweep with what its file says about it.
 
     geometry: the solver's design variables.
@@ -71,6 +92,17 @@ class SweepFile:
     label: str = ""
     provenance: Provenance = field(default_factory=Provenance)
     title: str = ""
+
+    def _headline(self) -> str:
+        sweep = self.sweep
+        facts = [
+            f"{sweep.ports}-port",
+            format_count(sweep.points, "point"),
+            format_band(sweep.band),
+        ]
+        facts += [f"{sweep.z0:g} ohms", "" if sweep.has_phase else "magnitude only", self.label]
+        facts.append(format_count(len(self.warnings), "warning") if self.warnings else "")
+        return ", ".join(filter(None, facts))
 
     @property
     def comments(self) -> tuple[str, ...]:

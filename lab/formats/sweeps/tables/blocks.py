@@ -34,6 +34,8 @@ _MAY_NAME_FREQUENCY = re.compile(r"(?i)fr[eq\xe9]|hz|stimulus|\bf\b")
 _LONGEST_PREAMBLE = 4  # rows of numbers above a header that may be settings or markers
 _FEWEST_ROWS = 3  # for a table with no header to pass for a sweep
 _MOST_HEADERS = 2000  # rows of text that are tried as headers, which is slow
+# vna/J writes an infinity as a question mark.
+_INFINITE = {sign + mark: f"{sign}inf" for sign in ("", "-") for mark in "?\N{INFINITY}"}
 _REACH = 40  # rows above the data in which their header is sought
 _LONGEST_RECUT = 5000
 
@@ -168,8 +170,9 @@ def _is_data(row: Row, *, among_data: bool) -> bool:
 
 
 def parse_cell(cell: str) -> complex | None:
-    """A real number, or a complex one as Python and MATLAB write it."""
-    if (number := parse_number(cell)) is not None or not cell.endswith(("i", "j", "j)")):
+    """A real number, a ratio like `1.5:1`, or a complex number as Python and MATLAB write it."""
+    number = parse_number(_INFINITE.get(cell, cell).removesuffix(":1"))
+    if number is not None or not cell.endswith(("i", "j", "j)")):
         return number
     try:
         return complex(cell.replace(" ", "").replace("i", "j")) if len(cell) > 1 else None
@@ -302,8 +305,7 @@ def _stacked(upper: Row, lower: Row) -> list[str] | None:
     names, spanning, used = [], "", False
     for top, name in zip_longest(upper.cells, lower.cells, fillvalue=""):
         if top:
-            column = describe(top)
-            spanning = top if column.role not in NO_DATA else ""
+            spanning = top if describe(f"{top} re").role not in NO_DATA else ""
         if column_of := spanning if name and describe(name).entry is None else "":
             used = True
         names.append(f"{column_of or (top if _is_units([name, '-']) else '')} {name}".strip())

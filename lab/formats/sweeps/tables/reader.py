@@ -18,7 +18,7 @@ from lab.formats.sweeps.columns import (
     names_other_quantity,
 )
 from lab.formats.sweeps.datasets import check_ending, in_hertz, require_finite
-from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions
+from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions, UnnamedColumns
 from lab.formats.sweeps.tables.blocks import (
     NO_TABLE,
     TableBlock,
@@ -35,13 +35,7 @@ from models.errors import InputError
 from models.quantities import split_quantity
 
 _FREQUENCY_CELL = re.compile(r"(?m)(?<=\n) *\d+(?:\.\d*)? ?[kMGT]?Hz(?=[\t,; ]+[-+\d])")
-# vna/J writes an infinity as a question mark.
-_INFINITE = {"?": "inf", "\N{INFINITY}": "inf", "\N{REPLACEMENT CHARACTER}": "inf"}
 _REMEDY = "say what they hold with --columns, such as freq,db,deg or freq,re,im"
-
-
-class UnnamedColumns(InputError):
-    """Rows of numbers under no header."""
 
 
 def read_table(
@@ -219,8 +213,6 @@ def _traces(
     for k in used:
         axis = max((a for a in axes if a < k), default=axes[0])
         column, fault = replace(columns[k], variables=variables | columns[k].variables), None
-        if column.role == "vswr":
-            cells[k] = tuple(_INFINITE.get(c, c).removesuffix(":1") for c in cells[k])
         try:
             values = _numbers(cells[k], lines, mark, sparse, warnings)
         except InputError as error:

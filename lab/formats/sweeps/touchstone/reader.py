@@ -96,7 +96,7 @@ def _check_reflection(comments: list[str], warnings: list[str]) -> None:
         words = set(re.findall(r"[a-z]+", _ENTRY.sub(" ", text)))
         named[words <= _LEGEND] += _ENTRY.findall(text)
     entries = named[True] or named[False]
-    if not entries or any(row == column for row, column in entries):
+    if not entries or any(entry[0] == entry[1] for entry in entries):
         return
     cause = f"the header says S{entries[0]}, a transmission, but a one-port file is a reflection"
     if named[True]:

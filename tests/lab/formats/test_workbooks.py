@@ -1,0 +1,93 @@
+import io
+import zipfile
+
+import openpyxl
+import pytest
+
+from lab.formats.performance_table import read_performance
+from lab.formats.workbooks import MAX_UNPACKED
+from lab.store.manifest import read_manifest
+from models.geometry import Parameter
+from tests.support.sweep_files import F, Files, S, assert_is_the_antenna, s1p, workbook
+
+TABLE = [("Frequency (Hz)", "Re S11", "Im S11"), *zip(F, S.real, S.imag, strict=True)]
+NOTES = [("Measured on the roof",)]
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+@pytest.fixture
+def files(tmp_path):
+    return Files(tmp_path)
+
+
+def edited(change, name=SHEET):
+    data, whole = io.BytesIO(), zipfile.ZipFile(io.BytesIO(workbook(a=TABLE)))
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
+        for part in whole.namelist():
+            copy.writestr(part, change(whole.read(part)) if part == name else whole.read(part))
+    return data.getvalue()
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        TABLE,
+        [(), (None, "Whip, second try"), (), *((None, *row) for row in TABLE)],
+        [
+            (*row, None, "best" if k == 4 else None, 3 if k == 4 else None)
+            for k, row in enumerate(TABLE)
+        ],
+        [(line,) for line in s1p().splitlines()],
+        [line.split() for line in s1p().splitlines()],
+    ],
+)
+def test_a_sheet_reads_as_its_text_would(files, table):
+    assert_is_the_antenna(files.read(workbook(a=table), "a.xlsx"))
+
+
+def test_each_sheet_with_a_sweep_gives_one(files):
+    found = files.read_all(workbook(notes=NOTES, free=TABLE, hand=TABLE[:9]), "a.xlsx")
+    assert [(f.label, f.sweep.points) for f in found] == [("sheet=free", 11), ("sheet=hand", 8)]
+    assert "'notes'" in found[0].warnings[0]
+
+
+def test_a_fault_names_its_sheet_and_row(files):
+    content = workbook(notes=NOTES, free=[(), *TABLE[:4], (F[3], "#DIV/0!", 0), *TABLE[5:]])
+    assert "sheet 'free': line 6: '#DIV/0!' is not a number" in files.refusal(content, "a.xlsx")
+
+
+def test_a_manifest(files):
+    table = [("File", "gap (mm)"), ("a.s1p", 1.125), ("#REF!", 2), ("c.s1p", "#VALUE!")]
+    (good, *bad), _ = read_manifest(files.write(workbook(notes=NOTES, b=table), "m.xlsx"))
+    assert (good.path.name, good.geometry) == ("a.s1p", {"gap": Parameter(0.001125, "m")})
+    assert ["mend the formula" in row.error for row in bad] == [True, True]
+
+
+def test_a_cell_shown_as_per_cent_is_read_as_shown(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (("MHz", "Total efficiency (%)"), (880, 0.55), ("#DIV/0!", 0.6)):
+        book.active.append(row)
+    book.active["B2"].number_format = "0.0%"
+    book.save(tmp_path / "a.xlsx")
+    table = read_performance(tmp_path / "a.xlsx")
+    assert table.performance["total_efficiency"].values.tolist() == [0.55]
+    assert "line 3 has no frequency and is left out: it has #DIV/0!" in table.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda xml: xml + b" " * MAX_UNPACKED, "unpacks to more than the limit of 50 MB"),
+        (lambda xml: xml.replace(b"</row>", b"<c/>" * 2_100_000 + b"</row>", 1), "limit"),
+        (
+            lambda xml: xml.replace(
+                b"</sheetData>", b'<row><c r="XFD1"/></row>' * 200 + b"</sheetData>"
+            ),
+            "limit",
+        ),
+        (lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml, "entities"),
+        (lambda xml: xml[:-200], "damaged"),
+    ],
+)
+def test_limits(files, change, cause):
+    assert cause in files.refusal(edited(change), "a.xlsx")
