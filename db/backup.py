@@ -3,16 +3,22 @@
 import os
 import re
 import secrets
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
+from typing import TypeAlias
 
 from sqlalchemy import Connection, MetaData, func, insert, select
 
 from db import schema
 from db.engines import Damaged, begin, connect_file, explained, make_engine
 from db.location import Location
+from db.storage import write_fault
 from db.tables.base import now
 from models.errors import DatabaseError
+
+# Sees a finished copy before it takes its place; it may change it, or raise to discard it.
+Review: TypeAlias = Callable[[Connection], None]
 
 _ROWS_AT_ONCE = 200
 
@@ -31,40 +37,51 @@ def backup_path(source: Location, label: str = "backup") -> Path:
     return path
 
 
-def copy_to_file(source: Location, target: Path) -> None:
+def copy_to_file(source: Location, target: Path, review: Review | None = None) -> None:
     """Write a checked SQLite file that stands alone, whole or not at all."""
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp").absolute()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
         try:
-            _fill(source, Location(str(target), path=draft))
+            _fill(source, Location(str(target), path=draft), review)
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise DatabaseError(f"cannot write the backup {target}: {error.strerror}") from error
+        cause = write_fault(draft) or error.strerror
+        raise DatabaseError(f"cannot write the backup {target}: {cause}") from error
 
 
-def _fill(source: Location, draft: Location) -> None:
+def _fill(source: Location, draft: Location, review: Review | None) -> None:
     assert draft.path is not None
     if source.path is None:
         copy_tables(source, draft)
-    with explained(draft), closing(connect_file(draft.path, "rw")) as copy:
-        if source.path is not None:
-            with closing(connect_file(source.path, "rw")) as original:
-                original.backup(copy)
-        # Without a write-ahead log the copy can be read from a read-only disk.
-        copy.execute("PRAGMA journal_mode = DELETE")
-        with explained(source):
-            verdict = copy.execute("PRAGMA quick_check(1)").fetchone()[0]
-        if verdict != "ok":
-            raise Damaged(source, verdict.splitlines()[-1])
+    else:
+        with (
+            explained(draft),
+            closing(connect_file(draft.path, "rw")) as file,
+            closing(connect_file(source.path, "rw")) as original,
+        ):
+            original.backup(file)
+    engine = make_engine(draft)
+    try:
+        with explained(draft), engine.connect() as copy:
+            # Without a write-ahead log the copy can be read from a read-only disk.
+            copy.exec_driver_sql("PRAGMA journal_mode = DELETE").close()
+            with explained(source):
+                verdict = copy.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
+            if verdict != "ok":
+                raise Damaged(source, verdict.splitlines()[-1])
+            if review:
+                review(copy)
+    finally:
+        engine.dispose()
 
 
-def copy_tables(source: Location, target: Location) -> None:
+def copy_tables(source: Location, target: Location, review: Review | None = None) -> None:
     """Copy every row into an empty database of either kind, in one transaction."""
     from db.migrations.runner import migrate
 
@@ -78,6 +95,8 @@ def copy_tables(source: Location, target: Location) -> None:
                 begin(original, write=False)
                 migrate(copy, schema.stored_revision(original, source) or schema.HEAD)
                 _copy_rows(original, copy, target)
+            if review:
+                review(copy)
             copy.commit()
     finally:
         reader.dispose()

@@ -1,17 +1,21 @@
 """Opening the database, and its transactions."""
 
+import logging
 import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Self
 
 from sqlalchemy import Engine
 from sqlalchemy.orm import Session
 
 from db import schema
-from db.engines import begin, explained, is_lost, make_engine
+from db.engines import begin, checkpoint, explained, is_lost, make_engine
 from db.location import Location, parse_location
+from db.storage import sharing_warning, write_fault
 from models.errors import DatabaseError
 
 # Checking reads the whole file. In a larger one, damage is reported where it is met.
@@ -27,9 +31,10 @@ class _Transactions(threading.local):
 class Database:
     """An open SQLite or PostgreSQL database, from `open_database`. Threads may share it."""
 
-    def __init__(self, location: Location, engine: Engine) -> None:
+    def __init__(self, location: Location, engine: Engine, *, read_only: bool = False) -> None:
         self.location = location
         self.engine = engine
+        self.read_only = read_only
         self._open = _Transactions()
 
     @property
@@ -58,6 +63,8 @@ class Database:
         Within another `write` it is a savepoint: an error undoes the inner block alone, and
         several calls of `add_sweep` and the like commit as one.
         """
+        if self.read_only:
+            raise DatabaseError(f"{self.name} was opened read-only, so nothing can be stored")
         if session := self._open.writing:
             with self._savepoint(session):
                 yield session
@@ -96,6 +103,8 @@ class Database:
                 if write:
                     session.flush()
                     connection.commit()
+        if write and self.location.path:
+            checkpoint(self.location.path)
 
     def close(self) -> None:
         self.engine.dispose()
@@ -110,15 +119,18 @@ class Database:
         return f"Database({self.name!r})"
 
 
-def open_database(location: str | os.PathLike[str], *, create: bool = False) -> Database:
+def open_database(
+    location: str | os.PathLike[str], *, create: bool = False, read_only: bool = False
+) -> Database:
     """Open a SQLite file or a PostgreSQL URL; use the result in a `with` block.
 
     A database of an earlier release is backed up and then upgraded. One that is newer, corrupt
     or another program's is refused untouched. Without `create`, so is a missing or empty one.
+    read_only: nothing is ever written, so one that needs the upgrade is refused too.
     """
     place = parse_location(location)
     revision = _revision_at(place)
-    if revision is None and not create:
+    if revision is None and (read_only or not create):
         raise DatabaseError(
             f"there is no antlab database at {place.name}: check --db and ANTLAB_DB, "
             "or start one with `antlab import` or `antlab measure`"
@@ -126,13 +138,26 @@ def open_database(location: str | os.PathLike[str], *, create: bool = False) -> 
     if revision is None and place.path is not None:
         try:
             place.path.parent.mkdir(parents=True, exist_ok=True)
+            _warn_if_shared(place.path)
         except OSError as error:
-            raise DatabaseError(f"cannot create {place.name}: {error.strerror}") from error
+            cause = write_fault(place.path) or error.strerror
+            raise DatabaseError(f"cannot create {place.name}: {cause}") from error
     if revision != schema.HEAD:
+        if read_only:
+            raise DatabaseError(
+                f"{place.name} was written by an earlier antlab, and reading alone does not "
+                "upgrade it; run `antlab list` on it once, which makes a backup and upgrades it"
+            )
         from db.upgrade import upgrade
 
         upgrade(place)
-    return Database(place, make_engine(place))
+    return Database(place, make_engine(place, "ro" if read_only else "rw"), read_only=read_only)
+
+
+@cache
+def _warn_if_shared(path: Path) -> None:
+    if warning := sharing_warning(path):
+        logging.getLogger("antlab").warning("Warning: %s", warning)
 
 
 def _revision_at(place: Location) -> str | None:
@@ -146,7 +171,7 @@ def _revision_at(place: Location) -> str | None:
                 raise DatabaseError(f"{place.name} is not a file; name one, such as antlab.db")
             size = path.stat().st_size
             # Closing a writable connection would fold a leftover log into the file.
-            mode = "ro" if path.with_name(f"{path.name}-wal").exists() else "rw"
+            mode = "ro" if Path(f"{path}-wal").exists() else "rw"
         except OSError as error:
             raise DatabaseError(f"cannot open {place.name}: {error.strerror}") from error
     engine = make_engine(place, mode)
@@ -154,6 +179,8 @@ def _revision_at(place: Location) -> str | None:
         with explained(place), engine.connect() as connection:
             begin(connection, write=False)
             revision = schema.stored_revision(connection, place)
+            if path and connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal":
+                _warn_if_shared(path)  # a backup has no log, and is safe anywhere
             if size and mode == "rw":
                 schema.check_length(connection, place, size)
             if size <= _CHECKED_ON_OPEN_BYTES or revision != schema.HEAD:

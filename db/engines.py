@@ -8,17 +8,19 @@ import json
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, event
+from sqlalchemy import URL, Connection, Engine, NullPool, QueuePool, create_engine, event
 from sqlalchemy.exc import DBAPIError, IntegrityError
 
 from db.location import Location
+from db.storage import write_fault
 from models.errors import DatabaseError
 
 WAIT_SECONDS = 120
+_LOG_BYTES = 4_000_000  # the size of the write-ahead log at which SQLite too would checkpoint
 _WRITE_LOCK = int.from_bytes(b"antlab")
 # The server is to notice within a minute that a machine has gone, and free its locks.
 _SERVER_SETTINGS = (
@@ -38,17 +40,19 @@ class Damaged(DatabaseError):
 
 
 def make_engine(location: Location, mode: str = "rw") -> Engine:
-    """`mode` is SQLite's: ro, rw, or rwc to create the file."""
+    """`mode` is SQLite's: ro, rw, or rwc to create the file. A server heeds ro too."""
     if location.url is not None:
-        return _server_engine(location.url)
+        return _server_engine(location.url, read_only=mode == "ro")
     path = location.path
     assert path is not None
+    # The last connection to close folds the log into the file, which a read-only one cannot do.
+    # So that kind is not kept open between transactions.
+    pool = {"poolclass": NullPool} if mode == "ro" else {"poolclass": QueuePool, "max_overflow": -1}
     return create_engine(
         "sqlite://",
         creator=lambda: connect_file(path, mode),
-        poolclass=QueuePool,
-        max_overflow=-1,
         json_serializer=_to_json,
+        **pool,
     )
 
 
@@ -68,7 +72,7 @@ def connect_file(path: Path, mode: str, timeout: float = WAIT_SECONDS) -> sqlite
     return connection
 
 
-def _server_engine(url: URL) -> Engine:
+def _server_engine(url: URL, *, read_only: bool) -> Engine:
     defaults = {"connect_timeout": "10", "application_name": "antlab", "client_encoding": "utf8"}
     try:
         engine = create_engine(
@@ -85,6 +89,8 @@ def _server_engine(url: URL) -> Engine:
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
         connection.execute(_SERVER_SETTINGS)
+        if read_only:
+            connection.execute("SET default_transaction_read_only = on")
         connection.commit()
 
     return engine
@@ -128,6 +134,8 @@ def _lock_file(connection: Connection) -> None:
                 if not connection.info.get("prepared"):
                     driver.execute("PRAGMA journal_mode = WAL").fetchall()
                     driver.execute("PRAGMA synchronous = FULL")
+                    driver.execute("PRAGMA wal_autocheckpoint = 0")  # see `checkpoint`
+                    driver.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
                     connection.info["prepared"] = True
                 driver.execute("BEGIN IMMEDIATE")
                 break
@@ -138,6 +146,23 @@ def _lock_file(connection: Connection) -> None:
     finally:
         driver.execute(f"PRAGMA busy_timeout = {WAIT_SECONDS * 1000}")
     connection.begin()
+
+
+def checkpoint(path: Path) -> None:
+    """Fold a long write-ahead log into the file, while holding the write lock.
+
+    SQLite's own checkpoints start after the lock is released. Before 3.51.3, a commit by another
+    connection at that instant can corrupt the file (the "WAL-reset bug" of sqlite.org/wal.html).
+    If the lock is taken or the disk is full, the log stays valid and a later commit tries again.
+    """
+    with suppress(OSError, sqlite3.Error):
+        if Path(f"{path}-wal").stat().st_size > _LOG_BYTES:
+            with (
+                closing(connect_file(path, "rw", timeout=0)) as lock,
+                closing(connect_file(path, "rw", timeout=0)) as copier,
+            ):
+                lock.execute("BEGIN IMMEDIATE")
+                copier.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
 
 def is_lost(connection: Connection) -> bool:
@@ -165,19 +190,22 @@ def explained(location: Location) -> Iterator[None]:
         name, code = location.name, getattr(cause, "sqlite_errorname", "")
         if code.startswith("SQLITE_CORRUPT"):
             raise Damaged(location, detail) from error
+        fault = write_fault(location.path) if location.path else None
+        state = getattr(cause, "sqlstate", "")
         if code == "SQLITE_NOTADB":
             message = f"{name} is not a database, or its start is damaged; check --db"
-        elif code == "SQLITE_READONLY_DIRECTORY":
-            message = (
-                f"{name} lies in a read-only folder, and SQLite keeps a log beside it even to "
-                "read; copy it to a folder that can be written"
-            )
+        elif code == "SQLITE_FULL" or state == "53100":
+            message = f"cannot write to {name}: the disk is full; free some space and try again"
+        elif fault and code.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_IOERR")):
+            message = f"cannot use {name}, beside which SQLite keeps a log even to read: {fault}"
+        elif state == "25006":
+            message = f"{name} is read-only for this connection; use a login that may write"
         elif code.startswith("SQLITE_READONLY"):
             message = (
                 f"{name} is read-only, or its -wal or -shm file is; make all of them writable, "
                 "or work on a copy from `antlab backup`"
             )
-        elif is_busy(cause) or getattr(cause, "sqlstate", "") == "55P03":
+        elif is_busy(cause) or state == "55P03":
             message = (
                 f"another program has been writing to {name} for {WAIT_SECONDS} s; "
                 "close it or let it finish, then try again"

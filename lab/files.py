@@ -1,6 +1,7 @@
 """Writing files so that a failure leaves no half of one."""
 
 import contextlib
+import errno
 import os
 import secrets
 from pathlib import Path
@@ -31,8 +32,17 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {target}: {error.strerror}") from error
+        raise InputError(f"cannot write {target}: {write_failure(error)}") from error
     return target
+
+
+def write_failure(error: OSError) -> str:
+    """The cause, with a remedy where there is one."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "the disk is full; free some space, or write to another"
+    if error.errno in (errno.EACCES, errno.EROFS):
+        return "it or its folder is read-only, or another program has it open; name another place"
+    return error.strerror or str(error)
 
 
 def _is_database(path: Path) -> bool:

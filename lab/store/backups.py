@@ -4,43 +4,89 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sqlalchemy import Connection
+
 from db.backup import backup_path, copy_tables, copy_to_file
+from db.checksums import damaged_sweeps, set_aside
 from db.database import Database, open_database
 from db.location import Location, parse_location
 from db.sweeps import count_sweeps
 from lab.files import PathLike
-from models.errors import InputError
+from models.errors import DatabaseError, InputError
+from models.quantities import format_count
+from models.summary import Summarised
+
+_MOST_NAMED = 20
 
 
-@dataclass(frozen=True)
-class Backup:
-    """Where the copy is, without any password, and how many sweeps were found in it."""
+@dataclass(frozen=True, repr=False)
+class Backup(Summarised):
+    """output: where the copy is, without any password. sweep_count: how many sweeps it has.
+
+    damaged: the numbers of those among them that `skip_damaged` withdrew.
+    """
 
     output: str
     sweep_count: int
+    damaged: tuple[int, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return {**vars(self), "damaged": list(self.damaged), "warnings": list(self.warnings)}
+
+    def _headline(self) -> str:
+        return f"{format_count(self.sweep_count, 'sweep')} in {self.output}"
 
 
 def backup(
-    database: Database, output: PathLike | None = None, *, overwrite: bool = False
+    database: Database,
+    output: PathLike | None = None,
+    *,
+    overwrite: bool = False,
+    skip_damaged: bool = False,
 ) -> Backup:
     """Copy everything, as of one instant, while the database stays in use.
 
     `output` is a SQLite file whichever kind the database is, by default under a dated name. It
     is itself a database, to be opened like any other. It may also be the URL of an empty
     PostgreSQL database, to restore a backup there or to move a lab to a server.
+
+    Every sweep is checked against its checksum, and if one is damaged nothing is written.
+    skip_damaged: save the rest, with the damaged sweeps withdrawn in the copy. Such a copy
+        never replaces a file, which may hold the only good data.
     """
     output = backup_path(database.location) if output is None else output
-    target = parse_location(output)
+    target, damaged = parse_location(output), dict[int, str]()
+
+    def review(copy: Connection) -> None:
+        damaged.update(damaged_sweeps(copy))
+        replaces = target.path is not None and target.path.exists()
+        if damaged and (replaces or not skip_damaged):
+            kept = f", and {target.name} is kept: it may hold the good data" * replaces
+            raise DatabaseError(
+                f"{database.name} is corrupt: {_describe(damaged)}. No backup was written{kept}. "
+                f"To save the rest, pass --skip-damaged{' and a new name' * replaces}"
+            )
+        for sweep_id in damaged:
+            set_aside(copy, sweep_id)
+
     if target.path is None:
-        copy_tables(database.location, target)
+        copy_tables(database.location, target, review)
     else:
         _check_target(database.location, target, overwrite)
-        copy_to_file(database.location, target.path)
+        copy_to_file(database.location, target.path, review)
+    warning = (
+        f"{_describe(damaged)}. Each is withdrawn in the copy: import its file again there, or "
+        "take it from an earlier backup with `antlab touchstone`"
+    )
     with open_database(output) as copy:
-        return Backup(target.name, count_sweeps(copy))
+        return Backup(target.name, count_sweeps(copy), tuple(damaged), (warning,) * bool(damaged))
+
+
+def _describe(damaged: dict[int, str]) -> str:
+    named = [f"sweep {key} ({dut})" for key, dut in damaged.items()][:_MOST_NAMED]
+    more = f" and {len(damaged) - len(named)} more" * (len(damaged) > len(named))
+    return f"the data of {', '.join(named)}{more} are not those that were stored"
 
 
 def _check_target(source: Location, target: Location, overwrite: bool) -> None:

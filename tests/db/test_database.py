@@ -1,10 +1,16 @@
+import os
+import shutil
+import sqlite3
 import traceback
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from db import engines
+from db import engines, storage
+from db.backup import copy_to_file
 from db.database import open_database
 from db.sweeps import count_sweeps, find_sweeps, load_sweep
 from models.errors import DatabaseError
@@ -183,3 +189,88 @@ def test_passwords_are_never_printed(request, url):
 
 def test_a_database_can_be_shown_without_its_password(database):
     assert PASSWORD not in f"{database!r} {database.location!r} {database.engine!r}"
+
+
+def test_a_read_only_database_follows_writers_and_cannot_write(database, location):
+    with open_database(location, read_only=True) as reader:
+        store(database)
+        assert count_sweeps(reader) == 1
+        with pytest.raises(DatabaseError, match="opened read-only"):
+            store(reader)
+        with pytest.raises(DatabaseError, match="read-only"), reader.read() as session:
+            session.connection().exec_driver_sql("DELETE FROM jobs")
+        with pytest.raises(Exception, match=r"read-?only"), reader.engine.begin() as connection:
+            connection.exec_driver_sql("DELETE FROM jobs")
+
+
+def test_a_reader_does_not_keep_a_writer_from_folding_its_log_into_the_file(file, tmp_path):
+    with open_database(file, read_only=True) as reader:
+        assert count_sweeps(reader) == 1
+        with open_database(file) as writer:
+            store(writer)
+        assert sql(shutil.copy(file, tmp_path / "copy.db"), "SELECT max(id) FROM sweeps") == [(2,)]
+
+
+def test_no_commit_can_fall_into_a_checkpoint_and_the_log_stays_short(file, monkeypatch):
+    """That is what SQLite's WAL-reset bug needs."""
+    connect, could_commit = engines.connect_file, []
+
+    def try_to_write(statement):
+        if "wal_checkpoint" in statement:
+            could_commit.append(False)
+            with suppress(sqlite3.OperationalError), closing(connect(file, "rw", 0)) as other:
+                other.execute("BEGIN IMMEDIATE")
+                could_commit[-1] = True
+
+    def traced(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.set_trace_callback(try_to_write)
+        return connection
+
+    monkeypatch.setattr(engines, "connect_file", traced)
+    with open_database(file) as database:
+        for k in range(14):
+            store(database, sweep=series_rlc(k + 1, points=40_001))  # 1 MB
+            assert Path(f"{file}-wal").stat().st_size < 5.5e6
+        with database.write() as session:
+            assert session.connection().exec_driver_sql("PRAGMA wal_autocheckpoint").scalar() == 0
+    assert len(could_commit) >= 3
+    assert not any(could_commit)
+
+
+@pytest.mark.parametrize(
+    ("folder", "said"),
+    [
+        ("OneDrive - Acme/lab", "synchronised folder (OneDrive)"),
+        ("Dropbox", "synchronised folder (Dropbox)"),
+        ("synced/deep", "synchronised folder (Syncthing)"),
+        ("lab share/x", "network share"),
+        ("lab share/local", None),
+        ("Dropbox antenna tests", None),
+    ],
+)
+def test_a_shared_or_synchronised_place_draws_one_warning(
+    tmp_path, monkeypatch, caplog, folder, said
+):
+    if os.name == "nt" and "share" in folder:
+        pytest.skip("Windows has no table of mounts")
+    (tmp_path / "synced" / ".stfolder").mkdir(parents=True)
+    mounts = {"lab\\040share": "cifs", "lab\\040share/local": "ext4"}
+    lines = (f"source {tmp_path}/{place} {kind} rw 0 0\n" for place, kind in mounts.items())
+    (tmp_path / "mounts").write_text("".join(lines))
+    monkeypatch.setattr(storage, "_MOUNTS", tmp_path / "mounts")
+    for _ in range(2):
+        with open_database(tmp_path / folder / "lab.db", create=True) as database:
+            copy_to_file(database.location, tmp_path / folder / "backup.db")
+        open_database(tmp_path / folder / "backup.db").close()
+    assert [said in message for message in caplog.messages] == [True] * bool(said)
+
+
+@pytest.mark.parametrize("cause", ["is read-only", "disk is full"])
+def test_a_read_only_folder_or_a_full_disk_is_named(tmp_path, monkeypatch, cause):
+    """The system is made to say so, since root may write anywhere."""
+    monkeypatch.setattr(engines, "connect_file", lambda *_: sqlite3.connect(tmp_path / "no/such"))
+    monkeypatch.setattr(os, "access", lambda *_: cause != "is read-only")
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
+    with pytest.raises(DatabaseError, match=cause):
+        open_database(tmp_path / "lab.db", create=True)

@@ -1,19 +1,26 @@
 import shutil
+from datetime import UTC
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from db import schema
+from db.backup import copy_tables
 from db.database import open_database
+from db.engines import make_engine
+from db.exports import find_exports
 from db.fits import add_fit, latest_fit
+from db.location import parse_location
 from db.migrations import runner
-from db.sweeps import find_sweeps
+from db.sweeps import find_sweeps, load_sweep
 from db.tables.base import full_metadata
 from models.errors import DatabaseError
 from tests.support.databases import some_fit, sql, store
+from tests.support.needs import ROOT
 
 # On SQLite this rebuilds a table that others refer to.
 NEW_COLUMN = """
@@ -84,3 +91,55 @@ def test_no_backup_no_upgrade(location, next_release, monkeypatch):
     with pytest.raises(DatabaseError, match="cannot write the backup"):
         open_database(location)
     assert sql(location, "SELECT * FROM alembic_version") == [(old,)]
+
+
+def test_reading_alone_upgrades_nothing(location, next_release):
+    old = next_release(NEW_COLUMN)
+    with pytest.raises(DatabaseError, match=r"earlier antlab.*antlab list"):
+        open_database(location, read_only=True)
+    assert sql(location, "SELECT * FROM alembic_version") == [(old,)]
+    assert list(Path().glob("*-schema-*")) == []
+
+
+def rows_by_table(location):
+    """Each table's rows in the order of its key, as the database itself describes them."""
+    engine, found = make_engine(parse_location(location)), sa.MetaData()
+    with engine.connect() as connection:
+        found.reflect(connection)
+        rows = {
+            name: connection.execute(table.select().order_by(*table.primary_key)).mappings().all()
+            for name, table in found.tables.items()
+        }
+    engine.dispose()
+    return rows
+
+
+@pytest.mark.parametrize(
+    "release", sorted((ROOT / "tests/releases").iterdir()), ids=lambda p: p.name
+)
+def test_every_value_that_a_release_stored_survives(location, tmp_path, monkeypatch, release):
+    monkeypatch.chdir(tmp_path)
+    original = shutil.copy(release / "antlab.db", "original.db")
+    (tmp_path / "lab.db").touch()
+    copy_tables(parse_location(original), parse_location(location))  # in its own schema
+    before = rows_by_table(location)
+    assert before.pop("alembic_version") == rows_by_table(original)["alembic_version"]
+    with open_database(location) as database:
+        after = rows_by_table(location)
+        for name, rows in before.items():
+            kept = [
+                {key: new[key] for key in old} for old, new in zip(rows, after[name], strict=False)
+            ]
+            assert kept == rows, name
+        records = find_sweeps(database, withdrawn=True)
+        assert len(records) == len(before["sweeps"]) > 0
+        for record in records:
+            assert load_sweep(database, record.id).points == record.points
+            if record.fit_id:
+                assert latest_fit(database, record.id).fit.rms == record.rms
+        assert len(find_exports(database)) == len(before["exports"])
+        add_fit(database, store(database, "new").record.id, some_fit(), {})
+    measured = [row["measured_at"] for row in rows_by_table(original)["sweeps"]]
+    assert [r.provenance.measured_at for r in records] == [
+        t and t.replace(tzinfo=UTC) for t in measured
+    ]

@@ -3,7 +3,7 @@
 import click
 
 from lab.cli.options import database, json_option, overwrite_option
-from lab.cli.output import print_json, say
+from lab.cli.output import print_json, say, warn
 from models.quantities import format_count
 
 
@@ -15,12 +15,16 @@ from models.quantities import format_count
     help="The file to write, or an empty PostgreSQL database. Default: a dated file.",
 )
 @overwrite_option
+@click.option(
+    "--skip-damaged", is_flag=True, help="Save the rest if some sweeps fail their checksums."
+)
 @json_option
-def command(output: str | None, overwrite: bool, as_json: bool) -> None:
+def command(output: str | None, overwrite: bool, skip_damaged: bool, as_json: bool) -> None:
     """Copy the whole database, even while it is in use.
 
     The backup is one SQLite file, also of a PostgreSQL database, and opens with --db like any
-    other. To restore it, back it up in turn to where it is wanted.
+    other. To restore it, back it up in turn to where it is wanted. Every sweep is checked against
+    its checksum first; if one is damaged, nothing is written or replaced.
 
     \b
     Examples:
@@ -30,7 +34,8 @@ def command(output: str | None, overwrite: bool, as_json: bool) -> None:
     """
     from lab.store.backups import backup
 
-    result = backup(database(), output, overwrite=overwrite)
+    result = backup(database(), output, overwrite=overwrite, skip_damaged=skip_damaged)
+    warn(result.warnings)
     if as_json:
         print_json(result.to_dict())
     else:

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from db.database import open_database
-from db.sweeps import find_sweeps
+from db.sweeps import find_sweeps, load_sweep
 from db.tables.base import full_metadata
 from lab.store.backups import backup
 from lab.store.editing import edit
@@ -68,3 +68,34 @@ def test_the_command_replaces_nothing_unasked(antlab):
         store(busy)
         for target, cause in ((second, "in use"), ("./antlab.db", "itself"), (".", "not a file")):
             assert cause in antlab("backup", "-o", target, "--overwrite", status=1).stderr
+
+
+def flip_a_bit(location, sweep_id):
+    [(data,)] = sql(location, f"SELECT s FROM sweep_data WHERE sweep_id = {sweep_id}")
+    digits = (bytes([data[0] ^ 1]) + data[1:]).hex()
+    value = f"decode('{digits}', 'hex')" if "://" in location else f"x'{digits}'"
+    sql(location, f"UPDATE sweep_data SET s = {value} WHERE sweep_id = {sweep_id}")
+
+
+def test_damaged_sweeps_are_named_and_the_good_backup_is_kept(database, location, antlab, request):
+    for dut in "abcd":
+        store(database, dut)
+    command = ("--db", location, "backup", "-o")
+    antlab(*command, "out/good.db")
+    before = folder_contents("out")
+    flip_a_bit(location, 2)
+    sql(location, "DELETE FROM sweep_data WHERE sweep_id = 4")
+    url = server(request.config).new_database()
+    for rest in (["out/new.db"], [url], ["out/good.db", "--overwrite", "--skip-damaged"]):
+        refusal = antlab(*command, *rest, status=1).stderr
+        assert "sweep 2 (b), sweep 4 (d) are not" in refusal
+        assert "--skip-damaged" in refusal
+    assert folder_contents("out") == before
+
+    for rescue in ("rest.db", url):
+        assert antlab.json(*command, rescue, "--skip-damaged")["damaged"] == [2, 4]
+        with open_database(rescue) as saved:
+            assert [load_sweep(saved, r.id).points for r in find_sweeps(saved)] == [41, 41]
+            assert store(saved, "b", unique=True).record.id == 5
+            assert backup(saved).damaged == ()
+    assert len(find_sweeps(database)) == 4
