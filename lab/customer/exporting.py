@@ -105,7 +105,8 @@ def export(
     warnings += _band_warnings(settings, public) + history_warnings(database, record)
     warnings += filter(None, [step_notice(public.model)])
     with placed(files, target, overwrite=overwrite):
-        return Export(add_export(database, record), tuple(warnings))
+        record = add_export(database, record)
+    return Export(record, tuple(warnings))
 
 
 def _require_flags(missing: list[Caveat], public: PublicModel, candidate: Candidate) -> None:

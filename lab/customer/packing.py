@@ -6,16 +6,18 @@ A bundle that is read may have come back from outside, so no name in it is used 
 import hashlib
 import io
 import lzma
+import os
 import re
-import secrets
-import shutil
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from lab.customer.public import CHECKSUMS, bundle_names
+from lab.files import write_failure
 from lab.formats.text import read_text
 from models.errors import ExportError, InputError
 
@@ -95,44 +97,66 @@ def check_target(target: Path, *, overwrite: bool) -> None:
 
 @contextmanager
 def placed(files: Mapping[str, bytes], target: Path, *, overwrite: bool) -> Iterator[None]:
-    """The bundle is in place inside the block. After any error, what was there is back."""
-    place = target.resolve()
-    # A folder that exists stays, since it may be somebody's working folder or a mount point.
-    refill = place.is_dir()
-    workspace = (place if refill else place.parent) / f".{secrets.token_hex(8)}.tmp"
+    """The bundle appears after the block, in which it is to be recorded, unless that fails.
+
+    Before the block its bytes go to the disk in files without names, which vanish with the
+    process. So a full disk is met while all is as it was, and a kill leaves no temporary file.
+    """
     check_target(target, overwrite=overwrite)
-    done: list[tuple[Path, Path]] = []
-    try:
-        try:
-            for source, destination in _prepare(files, place, workspace, zipped=is_zip(target)):
-                source.rename(destination)
-                done.append((source, destination))
-        except OSError as error:
-            raise ExportError(f"cannot write {target}: {error.strerror}") from error
+    place = target.resolve()
+    # The checksums come first and go last, so that a folder cut short is known for a bundle.
+    contents = {place / name: files[name] for name in sorted(files, key=CHECKSUMS.__ne__)}
+    if is_zip(target):
+        contents = {place: zip_bytes(files)}
+    with ExitStack() as drafts:
+        with _writing(target):
+            folder = next(path for path in (place, *place.parents) if path.is_dir())
+            ready = [drafts.enter_context(_draft(folder, data)) for data in contents.values()]
         yield
-        done.clear()
-    finally:
-        for source, destination in reversed(done):
-            destination.rename(source)
-        shutil.rmtree(workspace, ignore_errors=True)
+        with _writing(target, "; it stays on record"):
+            # A folder that exists stays, since it may be somebody's working folder.
+            earlier = [*place.iterdir()] if place.is_dir() else [place]
+            for path in sorted(earlier, key=lambda path: path.name == CHECKSUMS):
+                if not _OS_FILE.fullmatch(path.name):
+                    path.unlink(missing_ok=True)
+            next(iter(contents)).parent.mkdir(parents=True, exist_ok=True)
+            for (path, data), draft in zip(contents.items(), ready, strict=True):
+                _publish(draft, path, data)
 
 
-def _prepare(
-    files: Mapping[str, bytes], place: Path, workspace: Path, *, zipped: bool
-) -> list[tuple[Path, Path]]:
-    """Writes a draft in `workspace`; gives the moves that put it in place of what is there."""
-    draft, old = workspace / "new", workspace / "old"
-    old.mkdir(parents=True)
-    if zipped:
-        draft.write_bytes(zip_bytes(files))
-        return [(place, old / "zip")] * place.exists() + [(draft, place)]
-    draft.mkdir()
-    for name, data in files.items():
-        (draft / name).write_bytes(data)
-    if not place.exists():
-        return [(draft, place)]
-    away = [(path, old / path.name) for path in place.iterdir() if path != workspace]
-    return away + [(draft / name, place / name) for name in files]
+@contextmanager
+def _writing(target: Path, remark: str = "") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ExportError(f"cannot write {target}: {write_failure(error)}{remark}") from error
+
+
+@contextmanager
+def _draft(folder: Path, data: bytes) -> Iterator[IO[bytes]]:
+    with _unnamed_file(folder) as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+        yield file
+
+
+def _unnamed_file(folder: Path) -> IO[bytes]:
+    """On Linux, one that can be given a name later, which `TemporaryFile` rules out."""
+    if flag := getattr(os, "O_TMPFILE", 0):
+        with suppress(OSError):  # not every file system has them
+            return os.fdopen(os.open(folder, flag | os.O_WRONLY, 0o666), "wb")
+    return tempfile.TemporaryFile(dir=folder)
+
+
+def _publish(draft: IO[bytes], path: Path, data: bytes) -> None:
+    """Name the draft, whole at once. Where that cannot be done, write in the room that it held."""
+    try:
+        # With a directory handle Python calls linkat, which alone follows the link in /proc.
+        os.link(f"/proc/self/fd/{draft.fileno()}", path, src_dir_fd=draft.fileno())
+    except (OSError, NotImplementedError):
+        draft.close()
+        path.write_bytes(data)
 
 
 def _earlier_bundle(folder: Path) -> set[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
-from models.antenna.allocations import ALIASES, ALLOCATIONS
+from models.allocations import ALIASES, ALLOCATIONS
 from models.errors import ExportError
 from models.geometry import Geometry, Parameter, format_parameter
 from models.records import SweepRecord

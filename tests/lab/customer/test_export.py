@@ -1,16 +1,18 @@
 """What is written, what is refused, and what is recorded."""
 
+import errno
 import hashlib
 import json
+import os
+import tempfile
 import zipfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from db.fits import add_fit
-from lab.customer import contents, exporting
+from lab.customer import contents, exporting, packing
 from lab.customer.exporting import export
 from lab.customer.history import exports
 from lab.customer.packing import placed
@@ -21,6 +23,7 @@ from models.fitting.fitter import fit_sweep
 from models.geometry import parse_geometry
 from models.sweep import Sweep
 from tests.support.bundles import read_folder, resonator, sample, store, write_folder
+from tests.support.databases import finish, start
 from tests.support.ngspice import scattering
 
 ENDINGS = (".cir", "_ltspice.lib", ".asy", ".s1p", ".json", "_testbench.cir", ".html")
@@ -190,21 +193,31 @@ def test_a_folder_with_other_files_is_never_touched(tmp_path, listed):
     assert read_folder(folder) == before
 
 
-def test_a_full_disk_leaves_nothing(tmp_path, monkeypatch):
-    files, write = sample("brune")[1], Path.write_bytes
+@pytest.mark.parametrize("unnamed_files", [True, False], ids=["Linux", "elsewhere"])
+def test_a_full_disk_is_named_and_keeps_the_earlier_bundle(tmp_path, monkeypatch, unnamed_files):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
 
-    def failing(path, data):
-        if path.suffix == ".html":
-            raise OSError(28, "No space left on device")
-        return write(path, data)
+    def unlinkable(folder):
+        return tempfile.TemporaryFile(dir=folder)
 
-    monkeypatch.setattr(Path, "write_bytes", failing)
-    with (
-        pytest.raises(ExportError, match="No space"),
-        placed(files, tmp_path / "out", overwrite=False),
-    ):
-        pass
-    assert list(tmp_path.iterdir()) == []
+    if not unnamed_files:
+        monkeypatch.setattr(packing, "_unnamed_file", unlinkable)
+    files, folder = sample("brune")[1], tmp_path / "out"
+    with placed(files, folder, overwrite=False):
+        assert list(tmp_path.iterdir()) == []
+    assert (folder / "ANT-1.cir").stat().st_mode & 0o644 == folder.stat().st_mode & 0o644
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(ExportError, match="disk is full"), placed(files, folder, overwrite=True):
+        pytest.fail("it must not be recorded")
+    assert read_folder(folder) == files
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_kill_at_any_step_leaves_nothing_unrecorded_and_no_temporary_file(database, tmp_path):
+    store(database)
+    steps = finish(start("-m", "tests.support.killed_exports", tmp_path)).split()
+    assert min(map(int, steps)) > 5
 
 
 def test_a_bundle_that_cannot_be_recorded_is_taken_back(database, tmp_path, monkeypatch):
