@@ -6,7 +6,12 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
+import numpy as np
+
+from models.antenna.bands import Band, find_bands
 from models.errors import InputError
+from models.quantities import format_band, format_count, format_quantity, parse_band, parse_delay
+from models.summary import Rows, Summarised
 
 if TYPE_CHECKING:
     import skrf
@@ -22,6 +27,7 @@ DEFAULT_TOLERANCE = 0.005
 AFS_TOLERANCE = 1e-3
 MAX_ORDER = 120
 MAX_ELEMENTS = 200
+MAX_PORTS = 16
 
 
 @dataclass(frozen=True)
@@ -31,8 +37,8 @@ class FitSettings:
     method: `auto`; `vf` for Yousaf's fit of the admittance; `afs` for adaptive sampling.
     order: the number of poles; None to have it chosen.
     tolerance: the RMS error in S to reach; None for 0.005 (`afs`: 0.001), or what the data allow.
-    band: fit only between these frequencies, in hertz.
-    delay: the one-way delay of a feed line to take out, in seconds, or `auto`.
+    band: fit only between these frequencies, in hertz; or a name or text, such as `800-960MHz`.
+    delay: the one-way delay of a feed line to take out, in seconds or as text, or `auto`.
     starting_poles: `vf` only, in hertz as the papers quote them; one of each conjugate pair.
     iterations: `vf` only, the number of pole relocations.
     keep_bad_samples: fit spikes, dropped samples and bursts too, instead of leaving them out.
@@ -50,6 +56,11 @@ class FitSettings:
     elements: int | None = None
 
     def __post_init__(self) -> None:
+        given: dict[str, object] = vars(self)
+        if isinstance(band := given["band"], str):
+            object.__setattr__(self, "band", parse_band(band))
+        if isinstance(delay := given["delay"], str) and delay != "auto":
+            object.__setattr__(self, "delay", parse_delay(delay))
         if self.method not in get_args(Method):
             raise InputError(f"there is no method {self.method!r}: choose auto, vf or afs")
         if self.order is not None and not 0 <= self.order <= MAX_ORDER:
@@ -67,9 +78,11 @@ class FitSettings:
         if self.iterations is not None and not 0 <= self.iterations <= 1000:
             raise InputError(f"iterations must be from 0 to 1000, not {self.iterations}")
         if self.elements is not None and not 1 <= self.elements <= MAX_ELEMENTS:
-            raise InputError(f"--elements must be from 1 to {MAX_ELEMENTS}, not {self.elements}")
+            raise InputError(
+                f"the number of elements must be from 1 to {MAX_ELEMENTS}, not {self.elements}"
+            )
         if self.elements is not None and (self.order is not None or self.method != "auto"):
-            raise InputError("--elements sizes a ladder, which has no --order or --method")
+            raise InputError("a number of elements sizes a ladder, which takes no order or method")
 
     @property
     def goal(self) -> float:
@@ -77,8 +90,8 @@ class FitSettings:
         return self.tolerance or (AFS_TOLERANCE if self.method == "afs" else DEFAULT_TOLERANCE)
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Summarised):
     """A model with the figures that say how far to trust it, taken on every good point in its band.
 
     order: the poles of the function that was fitted. That is S, except with `vf`, where it is
@@ -104,6 +117,34 @@ class Fit:
     samples: int
     warnings: tuple[str, ...] = ()
     excluded: tuple[float, ...] = ()
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        """Where the model is within a VSWR of 5, at port 1."""
+        (low, high), poles = self.model.band, self.model.poles / (2 * np.pi)
+        grid = np.linspace(low, high, 2001)
+        sharp = poles[-poles.real < (high - low) / 200, None]  # these fall between the points
+        near = (sharp.imag - sharp.real * np.linspace(-8, 8, 161)).ravel()
+        return find_bands(self.model.to_sweep(np.union1d(grid, near[(near > low) & (near < high)])))
+
+    def _headline(self) -> str:
+        notes = ["POOR"] * self.poor + [format_count(len(self.warnings), "warning")] * bool(
+            self.warnings
+        )
+        return ", ".join(
+            [f"order {self.order}, RMS {self.rms:.2g}", format_band(self.model.band), *notes]
+        )
+
+    def _table(self) -> Rows:
+        rows = [
+            (
+                format_quantity(b.resonance, "Hz"),
+                f"{b.return_loss_db:.1f} dB",
+                format_band((b.low, b.high)),
+            )
+            for b in self.bands
+        ]
+        return [("Resonance", "Return loss", "VSWR under 5"), *rows] if rows else ()
 
     def response(self, frequency: ArrayLike) -> ComplexArray:
         """The model's S at frequencies in hertz: (points, ports, ports)."""

@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray, FloatArray, frozen
+from models.quantities import format_band, format_count, format_quantity
+from models.summary import Summarised
 from models.sweep import Sweep
 
 if TYPE_CHECKING:
     import skrf
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Summarised):
     """S(s) = (constant + sum of residues[k] / (s - poles[k])) * exp(-2 s delay), s = j 2 pi f.
 
     poles: (order,) in rad/s; a complex pole and its conjugate are both listed.
@@ -48,6 +50,11 @@ class Model:
     @property
     def ports(self) -> int:
         return len(self.constant)
+
+    def _headline(self) -> str:
+        line = f", behind {format_quantity(self.delay, 's')}" if self.delay else ""
+        ports = format_count(self.ports, "port")
+        return f"{ports}, order {self.order}, {format_band(self.band)}, {self.z0:g} ohm{line}"
 
     def response(self, frequency: ArrayLike) -> ComplexArray:
         """S at frequencies in hertz: (points, ports, ports)."""

@@ -10,14 +10,15 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, frozen
 from models.errors import InputError
-from models.quantities import format_band
+from models.quantities import format_band, format_count, parse_band
+from models.summary import Summarised
 
 if TYPE_CHECKING:
     import skrf
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Summarised):
     """An N-port sweep.
 
     frequency: (points,) in hertz, strictly ascending; may start at 0.
@@ -70,14 +71,20 @@ class Sweep:
     def s11(self) -> ComplexArray:
         return self.s[:, 0, 0]
 
+    def _headline(self) -> str:
+        size = f"{format_count(self.ports, 'port')}, {format_count(self.points, 'point')}"
+        kind = "" if self.has_phase else ", magnitude only"
+        return f"{size}, {format_band(self.band)}, {self.z0:g} ohm{kind}"
+
     def reflection(self, port: int) -> Sweep:
         """The one-port seen at `port` (from 1), the others ending in the reference impedance."""
         if not 1 <= port <= self.ports:
             raise InputError(f"there is no port {port}: the sweep has {self.ports}")
         return replace(self, s=self.s[:, port - 1, port - 1])
 
-    def within(self, band: tuple[float, float]) -> Sweep:
-        """The points from `band[0]` to `band[1]`, both included."""
+    def within(self, band: tuple[float, float] | str) -> Sweep:
+        """The points from `band[0]` to `band[1]`, both included; or in a band named or typed."""
+        band = parse_band(band) if isinstance(band, str) else band
         keep = (self.frequency >= band[0] * (1 - 1e-12)) & (self.frequency <= band[1] * (1 + 1e-12))
         if not keep.any():
             raise InputError(

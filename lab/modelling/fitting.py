@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import cast
 
 from lab.formats.sweeps.reading import Source, read_source
 from lab.formats.sweeps.sweep_file import ReadOptions
 from models.fit import Fit, FitSettings, Method
 from models.fitting.fitter import fit_sweep
+from models.quantities import BandLike, parse_band
 
 
 def fit(
@@ -18,19 +19,25 @@ def fit(
     method: Method = "auto",
     order: int | None = None,
     tolerance: float | None = None,
-    band: tuple[float, float] | None = None,
-    delay: float | Literal["auto"] | None = None,
+    band: BandLike | None = None,
+    delay: float | str | None = None,
     starting_poles: Sequence[complex] | None = None,
     iterations: int | None = None,
     reading: ReadOptions | None = None,
+    keep_bad_samples: bool = False,
 ) -> Fit:
     """The passive model of a file, a `Sweep` or a scikit-rf `Network`.
 
-    The options are those of `FitSettings`. `reading` says what a file leaves open, or which
-    port to take. The result has `order`, `rms`, `warnings`, `model` and `to_network()`.
+    The options are those of `FitSettings`; `band` may be a name or text, such as `"ISM868"` or
+    `"800-960MHz"`. `reading` says what a file leaves open, or which port to take. The result has
+    `order`, `rms`, `bands`, `warnings`, `excluded`, `model` and `to_network()`.
     """
     poles = None if starting_poles is None else tuple(map(complex, starting_poles))
-    settings = FitSettings(method, order, tolerance, band, delay, poles, iterations)
+    edges = None if band is None else parse_band(band)
+    line = cast("float | None", delay)  # FitSettings reads text
+    settings = FitSettings(
+        method, order, tolerance, edges, line, poles, iterations, keep_bad_samples
+    )
     file = read_source(source, reading)
     result = fit_sweep(file.sweep, settings)
     return replace(result, warnings=(*file.warnings, *result.warnings))

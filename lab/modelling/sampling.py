@@ -99,7 +99,7 @@ def _matrix(value: ArrayLike, frequency: float, shape: tuple[int, ...] | None) -
 def _assessed(sampled: Sampled, settings: FitSettings, tolerance: float) -> Fit:
     """The sampler's curve stands in for the data, and its own likely error is added."""
     model, samples = sampled.model, sampled.samples
-    fit = assess(model, sampled.curve, settings, samples=samples.points)
+    fit = replace(assess(model, sampled.curve, settings), samples=samples.points)
     errors = np.abs(model.response(samples.frequency) - samples.s)
     error = max(math.hypot(fit.rms, sampled.estimate), rms(errors))
     warnings = fit.warnings

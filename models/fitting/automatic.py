@@ -1,10 +1,15 @@
 """The default method: S fitted directly, at the lowest order that the data allow."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from models.arrays import ComplexArray, rms
 from models.fit import FitSettings
+from models.fitting.checks import Checks
+from models.fitting.correction import corrected
 from models.fitting.diagnosis import POOR_ERROR, asymmetry
+from models.fitting.echoes import followed
 from models.fitting.enforcement import enforce, proven
 from models.fitting.order import fit_lowest_order, fit_order, made_passive
 from models.fitting.positive_foster import positive_foster
@@ -16,13 +21,21 @@ from models.rational import angular_scale, upper_half
 from models.sweep import Sweep
 
 _NEGLIGIBLE = 0.6  # an error this share of another adds a sixth to it
+_MOST_READABLE = 40  # poles: a larger Foster circuit is seldom positive, and takes seconds to find
 
 
 def fit_automatically(
-    sweep: Sweep, settings: FitSettings, poles: ComplexArray | None = None
+    sweep: Sweep, settings: FitSettings, poles: ComplexArray | None = None, *, checked: bool = False
 ) -> Model:
-    """A passive model; reciprocal if the data are so within the error of the fit."""
+    """A passive model; reciprocal if the data are so within the error of the fit.
+
+    `checked` goes beyond the RMS error: to echoes, missed resonances and low loss.
+    """
     tolerance, skew = settings.goal, asymmetry(sweep)
+
+    def goal_for(reciprocal: bool) -> float:
+        spent = min(skew, _NEGLIGIBLE * tolerance) if reciprocal else 0.0
+        return float(np.sqrt(tolerance**2 - spent**2))
 
     def attempt(reciprocal: bool) -> tuple[Candidate, Samples]:
         samples = Samples.of(sweep, reciprocal=reciprocal)
@@ -32,24 +45,37 @@ def fit_automatically(
             return made_passive(start, samples, 1.1 * samples.error(start) + 1e-5), samples
         if settings.order is not None:
             return fit_order(samples, settings.order), samples
-        spent = min(skew, _NEGLIGIBLE * tolerance) if reciprocal else 0.0
-        goal = float(np.sqrt(tolerance**2 - spent**2))
-        return fit_lowest_order(samples, goal, insist=settings.tolerance is not None), samples
+        insist = settings.tolerance is not None
+        return fit_lowest_order(samples, goal_for(reciprocal), insist=insist), samples
 
     best, samples = attempt(reciprocal=skew < _NEGLIGIBLE * POOR_ERROR)
     if samples.layout.reciprocal and skew > _NEGLIGIBLE * max(tolerance, best.error):
         best, samples = attempt(reciprocal=False)
-    best = Candidate.of(proven(best.rational, samples), samples)
-    if sweep.ports > 1 or poles is not None:
-        return best.rational.to_model(sweep.band, sweep.z0)
-    return _most_readable(best, samples, sweep, settings)
-
-
-def _most_readable(best: Candidate, samples: Samples, sweep: Sweep, settings: FitSettings) -> Model:
-    """The model whose Foster circuit reads best, among those about as good as `best`."""
+    checks, weighted = None, samples
+    if checked and settings.order is None:
+        checks = Checks.of(sweep, tolerance=settings.tolerance)
+        goal = goal_for(samples.layout.reciprocal)
+        best, weighted = corrected(followed(best, samples, sweep, goal), samples, checks, goal)
+    best = Candidate.of(proven(best.rational, weighted), samples)
     model = best.rational.to_model(sweep.band, sweep.z0)
-    if not best.order:
+    if sweep.ports > 1 or poles is not None or not 0 < best.order <= _MOST_READABLE:
         return model
+    for other in _more_readable(best, weighted, sweep, settings):
+        if checks is None or _as_faithful(other, model, checks):
+            return other
+    return model
+
+
+def _as_faithful(other: Model, model: Model, checks: Checks) -> bool:
+    faults = checks.faults(other.response(checks.sweep.frequency))
+    return not faults or set(faults) <= set(checks.faults(model.response(checks.sweep.frequency)))
+
+
+def _more_readable(
+    best: Candidate, samples: Samples, sweep: Sweep, settings: FitSettings
+) -> Iterator[Model]:
+    """Models about as good as `best` whose Foster circuits read better, the best first."""
+    model = best.rational.to_model(sweep.band, sweep.z0)
     limit = 1.02 * best.error + 1e-9
     if settings.order is None or settings.tolerance:
         limit = settings.goal if best.error <= settings.goal else limit
@@ -65,9 +91,9 @@ def _most_readable(best: Candidate, samples: Samples, sweep: Sweep, settings: Fi
             else positive.order == best.order
         )
     ):
-        return positive
+        yield positive
     if model.constant.item() < -0.97:  # close to a short at infinity: offer an exact one, with C0
         shorted = proven(enforce(best.rational, samples, shorted=True), samples)
-        if samples.error(shorted) <= min(limit, 1.1 * best.error + 1e-9):
-            return shorted.to_model(sweep.band, sweep.z0)
-    return model
+        other = shorted.to_model(sweep.band, sweep.z0)
+        if rms(other.response(sweep.frequency) - sweep.s) <= min(limit, 1.1 * best.error + 1e-9):
+            yield other

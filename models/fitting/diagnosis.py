@@ -1,18 +1,46 @@
-"""What is wrong with a sweep or its fit, each finding with its likely cause and remedy."""
+"""What is wrong with a sweep, whatever is done with it: each finding with its likely cause."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray, rms
-from models.fit import DEFAULT_TOLERANCE, FitSettings
+from models.fit import FitSettings
 from models.fitting.delay import mean_delay
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
 POOR_ERROR = 0.05  # calibrated sweeps of real antennas reach 0.04 or better
-_SLIGHT_GAIN = 1.02
+_ANY_GAIN, _SLIGHT_GAIN = 1.0005, 1.02  # rounding stays under the one, and drift under the other
+_LEAST_TURN = 0.1  # radians across the sweep: less may be a resistor's stray reactance
+_LINE_TURNS = 1.5  # of the phase away from any dip: an antenna alone makes under one
+
+
+@dataclass(frozen=True)
+class Finding:
+    """text: the fact and its cause, with no remedy. delay: of a line, one way, in seconds.
+
+    That of data that are not causal is negative, or 0 if no delay explains them.
+    """
+
+    kind: Literal["uncalibrated", "gain", "not_causal", "line"]
+    text: str
+    delay: float = 0.0
+
+
+def data_findings(sweep: Sweep) -> tuple[Finding, ...]:
+    """What shows without a fit."""
+    if not sweep.has_phase or sweep.points < 10:
+        return tuple(_gain(sweep))
+    causal = tuple(_unsigned(sweep)) or tuple(_anticlockwise(sweep))
+    return (*_gain(sweep), *(causal or _line(sweep)))
+
+
+def is_poor(error: float, settings: FitSettings) -> bool:
+    return error > (settings.tolerance or POOR_ERROR)
 
 
 def asymmetry(sweep: Sweep) -> float:
@@ -27,27 +55,9 @@ def data_gain(sweep: Sweep) -> FloatArray:
     return np.asarray(np.linalg.svd(sweep.s, compute_uv=False)[:, 0])
 
 
-def is_poor(error: float, settings: FitSettings) -> bool:
-    return error > (settings.tolerance or POOR_ERROR)
-
-
-def diagnose(
-    sweep: Sweep, settings: FitSettings, order: int, error: float, reciprocal: bool
-) -> tuple[str, ...]:
-    """`sweep` is what the poles were fitted to: cut to the band and free of delay."""
-    return (
-        *_gain(sweep),
-        *_anticlockwise(sweep, error),
-        *_sparse(sweep, order),
-        *(() if reciprocal else _non_reciprocal(sweep)),
-        *_error(sweep, settings, error),
-        *_plane(settings),
-    )
-
-
-def _gain(sweep: Sweep) -> Iterator[str]:
+def _gain(sweep: Sweep) -> Iterator[Finding]:
     gains = data_gain(sweep)
-    if gains.max() <= 1.0005:
+    if gains.max() <= _ANY_GAIN:
         return
     name = "|S11|" if sweep.ports == 1 else "the gain (largest singular value of S)"
     found = (
@@ -55,91 +65,67 @@ def _gain(sweep: Sweep) -> Iterator[str]:
         f"{gains.max():.3f} at {format_quantity(sweep.frequency[gains.argmax()], 'Hz')}"
     )
     if gains.max() <= _SLIGHT_GAIN:
-        yield (
-            f"{found}: noise, calibration drift or solver error. The passive model stays under 1 "
-            "there; calibrate again if that band matters"
-        )
+        yield Finding("gain", f"{found}: noise, calibration drift or solver error")
     else:
-        yield (
+        yield Finding(
+            "uncalibrated",
             f"{found}, which no passive model can follow: the sweep is uncalibrated, the solver "
-            "has not converged or the device is active. Calibrate and measure again, or leave "
-            "those frequencies out with --band"
+            "has not converged or the device is active",
         )
 
 
-def _anticlockwise(sweep: Sweep, error: float) -> Iterator[str]:
-    # A passive trace can circle the origin backwards too, but then it can be fitted.
-    delay = mean_delay(sweep)
-    if delay < 0 and sweep.points >= 10 and error > max(DEFAULT_TOLERANCE, 2 * noise_of(sweep)):
-        suggestion = format_quantity(1.5 * delay, "s", 2).replace(" ", "")
-        yield (
+def _anticlockwise(sweep: Sweep) -> Iterator[Finding]:
+    """A passive trace can circle the origin backwards too, but it still bends clockwise."""
+    delay, span = mean_delay(sweep), sweep.band[1] - sweep.band[0]
+    if -4 * np.pi * delay * span < _LEAST_TURN or rms(sweep.s) < 3 * noise_of(sweep):
+        return
+    chords = np.diff(sweep.s[:: max(1, sweep.points // 100)], axis=0)
+    if (chords[1:] * chords[:-1].conj()).imag.sum() > 0:
+        yield Finding(
+            "not_causal",
             "the phase runs anticlockwise overall, which no passive, causal device does: probably "
-            "too much port extension or electrical delay, or a conjugated phase convention. Reduce "
-            f"the extension and measure again, or give some back with about --delay={suggestion}"
+            "too much port extension or electrical delay, or a conjugated phase convention",
+            delay,
         )
 
 
-def _sparse(sweep: Sweep, order: int) -> Iterator[str]:
-    jumps = np.abs(np.diff(sweep.s, axis=0)).max(axis=(1, 2), initial=0)
-    steps = np.diff(sweep.frequency)
-    neighbours = np.maximum(np.append(steps[1:], steps[-1]), np.append(steps[0], steps[:-1]))
-    jumps[steps > 3 * neighbours] = 0  # the gap between two segments is meant
-    if sweep.points < max(10, 2 * order):
-        yield (
-            f"too few points: {sweep.points} cannot pin down a model of order {order}, so trust it "
-            "only at those points. Sweep again with 100 points or more"
-        )
-    elif jumps.max() > 0.6:
-        yield (
-            f"too few points near {format_quantity(sweep.frequency[jumps.argmax()], 'Hz')}: S "
-            f"jumps by {jumps.max():.2f} in one step, so a resonance may be unresolved or the "
-            "trace has a glitch. Sweep again with more points or a narrower span"
-        )
-
-
-def _non_reciprocal(sweep: Sweep) -> Iterator[str]:
-    if sweep.ports == 1:
+def _unsigned(sweep: Sweep) -> Iterator[Finding]:
+    """A trace that comes to the real axis and turns straight back has lost the sign of X."""
+    imaginary = sweep.s11.imag
+    if sweep.ports > 1 or imaginary.min() * imaginary.max() < 0:
         return
-    if not np.abs(sweep.s).max(axis=(0, 1)).all():
-        cause = "a port was never driven, as on a one-path analyser. Fit one port with --port"
-    else:
-        cause = (
-            "an isolator, an amplifier or a poor calibration. If the device is reciprocal, "
-            "calibrate again"
-        )
-    yield (
-        f"the data are not reciprocal (S and its transpose differ by {2 * asymmetry(sweep):.2g} "
-        f"RMS), so the model is not either and has no pi circuit: {cause}"
-    )
+    size, least = np.abs(imaginary), max(8 * noise_of(sweep), 1e-3)
+    for k in map(int, np.flatnonzero((size[1:-1] <= size[:-2]) & (size[1:-1] < size[2:])) + 1):
+        reach = min(k, sweep.points - 1 - k, max(3, sweep.points // 50))
+        rise = min(size[k - reach], size[k + reach]) - size[k]
+        if reach >= 3 and size[k] < rise / 3 and rise > least:
+            # With the sign put back on one side, the corner must be gone.
+            near, x = slice(k - reach, k + reach + 1), np.arange(-reach, reach + 1)
+            as_is, *flipped = (
+                np.polyfit(x, size[near] * signs, 2, full=True)[1].sum()
+                for signs in (1, np.sign(x + 0.5), np.sign(x - 0.5))
+            )
+            if min(flipped) < as_is / 4:
+                yield Finding(
+                    "not_causal",
+                    "the reactance falls to zero near "
+                    f"{format_quantity(sweep.frequency[k], 'Hz')} and turns back without changing "
+                    "sign, which no circuit does: the analyser or its file gives |X| only",
+                )
+                return
 
 
-def _error(sweep: Sweep, settings: FitSettings, error: float) -> Iterator[str]:
-    wanted = settings.goal
-    if error <= wanted:
-        return
-    if sweep.points >= 50 and error < 1.5 * noise_of(sweep):  # fewer make any trace look rough
-        cause = "That is the sweep's noise: lower the IF bandwidth or average"
-    elif data_gain(sweep).max() > 1 + error:
-        cause = "The data are not passive, and the model must be"
-    elif settings.method == "vf":
-        cause = "A fit of the admittance can be loose in S: raise --order, or use --method auto"
-    elif settings.order is not None:
-        cause = "The order may be too low: raise --order, or leave it out"
-    else:
-        cause = (
-            "More poles do not help, so the cause is probably calibration ripple, a moved cable or "
-            "a long feed line: calibrate at the antenna, narrow --band or try --delay auto"
-        )
-    if sweep.ports > 1 and error > POOR_ERROR:
-        cause += ". If only one port was connected, choose it with --port"
-    verdict = "the fit is poor: its" if is_poor(error, settings) else "the"
-    yield f"{verdict} RMS error stays at {error:.3g}, above {wanted:g}. {cause}"
-
-
-def _plane(settings: FitSettings) -> Iterator[str]:
-    if isinstance(settings.delay, int | float) and settings.delay < 0:
-        yield (
-            "a negative delay cannot be exported as a line: the model's reference plane is "
-            f"{format_quantity(-settings.delay, 's')} nearer the analyser than the sweep's, and "
-            "the errors are taken there"
+def _line(sweep: Sweep) -> Iterator[Finding]:
+    """A line turns the phase at every frequency, and a resonance only at its own."""
+    stride = max(1, sweep.points // 200)
+    frequency, reflection = sweep.frequency[::stride], sweep.s11[::stride]
+    turns = reflection[1:] * reflection[:-1].conj()
+    delays = -np.angle(turns) / (4 * np.pi * np.diff(frequency))
+    delay = float(np.quantile(delays[np.abs(turns) >= np.median(np.abs(turns))], 0.25))
+    if 2 * delay * (sweep.band[1] - sweep.band[0]) > _LINE_TURNS:
+        yield Finding(
+            "line",
+            f"the phase turns as behind a feed line of about {format_quantity(delay, 's', 2)}, so "
+            "the sweep's reference plane is probably not at the antenna",
+            delay,
         )

@@ -21,9 +21,9 @@ from models.rational import Rational, basis
 _ROUNDS = 40
 
 
-def margin_for(error: float) -> float:
+def margin_for(error: float, samples: Samples) -> float:
     """How far under 1 the gain is held: enough to end the search, too little to cost accuracy."""
-    return min(max(error / 10, 1e-7), 3e-4)
+    return max(min(max(error / 10, 1e-7), samples.margin), 20 * ROUNDING)
 
 
 def least_distance(
@@ -69,7 +69,7 @@ def enforce(
     samples = samples.thinned(max(800, 20 * start.order))
     poles, layout = start.poles, start.layout
     grid, error = probe_grid(poles), samples.error(start)
-    margin, free = margin_for(error), slice(None, -1 if shorted else None)
+    margin, free = margin_for(error, samples), slice(None, -1 if shorted else None)
     upper, best = _anchored_problem(start, samples, grid, error, shorted)
     planes, excess = np.zeros((0, best[:, free].size)), np.zeros(0)
     rational, missed = Rational(poles, best, layout), np.zeros(0)

@@ -3,45 +3,139 @@
 from __future__ import annotations
 
 import functools
+import itertools
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from models.antenna.agreement import band_errors
 from models.arrays import ComplexArray, rms
 from models.errors import FitError, InputError
-from models.fit import Fit, FitSettings
+from models.fit import MAX_PORTS, Fit, FitSettings
 from models.fitting.admittance_fit import fit_admittance, passive_model, starting_poles
+from models.fitting.advice import Review
 from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
-from models.fitting.delay import best_delay, without_delay
-from models.fitting.diagnosis import diagnose, is_poor
+from models.fitting.delay import LossyLine, best_delay, without_delay
 from models.model import Model
 from models.passivity import is_passive
+from models.quantities import format_quantity
 from models.rational import order_of
+from models.screening import Screened, screen
 from models.sweep import Sweep
 
+_MOST_CAVEATS = 3
+_AS_GOOD = 1.05  # an RMS error within this factor of another is no worse
+_SHARES_OF_LINE = (1.0, 0.98, 0.96, 0.94, 0.92)  # of a lossy line's delay, tried in turn
+
 _blas = functools.cache(ThreadpoolController)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """The matrices are small: more BLAS threads are slower, and would change the last digits."""
+    limit: AbstractContextManager[object] = _blas().limit(limits=1, user_api="blas")
+    return limit
 
 
 def fit_sweep(sweep: Sweep, settings: FitSettings | None = None) -> Fit:
     """A model that is passive by the exact test; the same input always gives the same one."""
     settings = settings or FitSettings()
     sweep.require_phase("a circuit")
-    if settings.band:
-        sweep = sweep.within(settings.band)
-    _check_size(sweep, settings.order or 0)
-    # The matrices are small: more threads are slower, and would change the last digits.
-    with _blas().limit(limits=1, user_api="blas"):
-        if settings.delay != "auto":
-            return _fit_behind(sweep, settings, settings.delay or 0.0)
-        plain = _fit_behind(sweep, settings, 0.0)
-        delay = best_delay(sweep, max(1.02 * plain.rms, plain.tolerance), plain.order)
-        delayed = _fit_behind(sweep, settings, delay) if delay else plain
-    if max(plain.rms, delayed.rms) <= max(plain.tolerance, 1.25 * min(plain.rms, delayed.rms)):
-        halved = delayed.order == plain.order and delayed.rms < plain.rms / 2
-        return delayed if delayed.order < plain.order or halved else plain
-    return min(plain, delayed, key=lambda fit: fit.rms)
+    check_ports(sweep.ports)
+    with one_thread():
+        screened = _screened(sweep, settings)
+        _check_size(screened.sweep, settings.order or 0)
+        if settings.delay == "auto":
+            return _completed(_fit_best_delay(screened.sweep, settings), screened)
+        return _completed(_fit_behind(screened.sweep, settings, settings.delay or 0.0), screened)
+
+
+def assess(model: Model, sweep: Sweep, settings: FitSettings) -> Fit:
+    """The figures and warnings for any passive model of a sweep, which is given as measured."""
+    screened = _screened(sweep, settings)
+    delay = model.delay or _moved_plane(settings)
+    bare = without_delay(screened.sweep, delay)
+    fit = _judged(replace(model, delay=0.0), bare, settings)
+    return _completed(_behind_line(fit, screened.sweep, delay), screened)
+
+
+def fitted_sweep(sweep: Sweep, fit: Fit) -> Sweep:
+    """The points that a fit stands for: in its band, without bad samples, and at its plane."""
+    kept = sweep.within(fit.settings.band or sweep.band).without(fit.excluded)
+    return without_delay(kept, _moved_plane(fit.settings))
+
+
+def check_ports(ports: int) -> None:
+    if ports > MAX_PORTS:
+        raise InputError(
+            f"a model has {MAX_PORTS} ports at most, and the sweep has {ports}: time and memory "
+            "grow steeply with more. Fit one port with --port, or export fewer from the solver"
+        )
+
+
+def _moved_plane(settings: FitSettings) -> float:
+    return min(settings.delay, 0.0) if isinstance(settings.delay, int | float) else 0.0
+
+
+def _screened(sweep: Sweep, settings: FitSettings) -> Screened:
+    return screen(
+        sweep.within(settings.band) if settings.band else sweep, settings.keep_bad_samples
+    )
+
+
+def _completed(fit: Fit, screened: Screened) -> Fit:
+    """With the bad samples named, and each band in which the model is visibly off."""
+    data = without_delay(screened.sweep, _moved_plane(fit.settings))
+    caveats = [each.caveat for each in band_errors(data, fit.model) if each.caveat]
+    if len(caveats) > _MOST_CAVEATS + 1:
+        caveats[_MOST_CAVEATS:] = [f"the model is off in {len(caveats) - _MOST_CAVEATS} more bands"]
+    warnings = (*screened.warnings, *fit.warnings, *caveats)
+    ends = (*screened.sweep.band, *screened.excluded)  # a bad first point does not narrow the band
+    model = replace(fit.model, band=(min(ends), max(ends)))
+    return replace(fit, model=model, excluded=screened.excluded, warnings=warnings)
+
+
+def _fit_best_delay(sweep: Sweep, settings: FitSettings) -> Fit:
+    """With a line only if that saves poles at no more error, or lowers the error at no more."""
+    plain = _fit_behind(sweep, settings, 0.0)
+    delay, line = best_delay(sweep, max(1.02 * plain.rms, plain.tolerance), plain.order)
+    free = settings.method == "auto" and settings.order is None
+    if line and free and (found := _fit_lossy_line(sweep, settings, line, plain)):
+        return found
+    if not delay:
+        return plain
+    delayed = _fit_behind(sweep, settings, delay)
+    as_good = _AS_GOOD * plain.rms + 1e-5
+    if free and as_good < delayed.rms <= settings.goal:
+        bare = without_delay(sweep, delay)
+        model = fit_automatically(bare, replace(settings, tolerance=as_good), checked=True)
+        delayed = _behind_line(_judged(model, bare, settings), sweep, delay)
+    if delayed.rms > as_good or delayed.poor > plain.poor:
+        return plain
+    missed = plain.rms > settings.goal and delayed.rms < 0.8 * plain.rms
+    halved = delayed.order == plain.order and delayed.rms < plain.rms / 2
+    return delayed if delayed.order < plain.order or halved or missed else plain
+
+
+def _fit_lossy_line(sweep: Sweep, settings: FitSettings, line: LossyLine, plain: Fit) -> Fit | None:
+    """With as much of the line's delay as the tolerance allows; the poles stand for its loss."""
+    for share, poles in itertools.product(_SHARES_OF_LINE, line.starting_poles(sweep.band)):
+        delay = share * line.delay
+        bare = without_delay(sweep, delay)
+        fit = _judged(fit_automatically(bare, settings, poles), bare, settings)
+        if fit.rms <= plain.tolerance and fit.order < plain.order and not fit.poor:
+            whole, part = (format_quantity(time, "s") for time in (line.delay, delay))
+            note = (
+                f"the feed line is {whole} long and loses {line.loss_db:.2g} dB at "
+                f"{format_quantity(sweep.band[1], 'Hz')}. The model's line is lossless, so the "
+                "circuit behind it stands for that loss"
+                + f" and for all but {part} of the delay" * (share < 1)
+                + ": it is not the antenna's alone"
+            )
+            return _behind_line(replace(fit, warnings=(note, *fit.warnings)), sweep, delay)
+    return None
 
 
 def _check_size(sweep: Sweep, order: int) -> None:
@@ -65,9 +159,14 @@ def _fit_behind(sweep: Sweep, settings: FitSettings, delay: float) -> Fit:
         fit = _fit_as_published(bare, settings)
     elif settings.method == "afs":
         model, samples = fit_adaptive(bare, settings)
-        fit = assess(model, bare, settings, samples=samples)
+        fit = replace(_judged(model, bare, settings), samples=samples)
     else:
-        fit = assess(fit_automatically(bare, settings), bare, settings)
+        fit = _judged(fit_automatically(bare, settings, checked=True), bare, settings)
+    return _behind_line(fit, sweep, delay)
+
+
+def _behind_line(fit: Fit, sweep: Sweep, delay: float) -> Fit:
+    """The fit of `sweep`, from that of the sweep without this delay."""
     if delay <= 0:
         return fit
     model = replace(fit.model, delay=delay)
@@ -86,12 +185,12 @@ def _fit_as_published(sweep: Sweep, settings: FitSettings) -> Fit:
         poles = starting_poles(sweep, settings, order)
         _check_size(sweep, order_of(poles))
         model = passive_model(fit_admittance(sweep, poles, settings.iterations), sweep)
-        return assess(model, sweep, settings, order=order_of(poles))
+        return _judged(model, sweep, settings, order=order_of(poles))
 
     if settings.starting_poles or settings.order is not None:
         return attempt(settings.order or 0)
     # The paper picks its order by hand. Here it starts from that of the automatic fit.
-    guide = assess(fit_automatically(sweep, settings), sweep, settings)
+    guide = _judged(fit_automatically(sweep, settings), sweep, settings)
     fits = []
     for order in range(guide.order // 2 * 2, min(guide.order + 7, sweep.points), 2):
         fits.append(attempt(order))
@@ -100,14 +199,7 @@ def _fit_as_published(sweep: Sweep, settings: FitSettings) -> Fit:
     return min(fits, key=lambda fit: fit.rms)
 
 
-def assess(
-    model: Model,
-    sweep: Sweep,
-    settings: FitSettings,
-    *,
-    order: int | None = None,
-    samples: int | None = None,
-) -> Fit:
+def _judged(model: Model, sweep: Sweep, settings: FitSettings, order: int | None = None) -> Fit:
     """The figures and warnings for a model of a sweep. Refuses a model that is not passive."""
     if not is_passive(model):
         raise FitError("no passive model was found; try another --order or --method")
@@ -116,6 +208,7 @@ def assess(
     error = rms(errors)
     reciprocal = bool(np.array_equal(model.residues, model.residues.transpose(0, 2, 1)))
     reciprocal &= bool(np.array_equal(model.constant, model.constant.T))
+    review = Review(sweep, response, settings, order, reciprocal)
     return Fit(
         model=model,
         settings=settings,
@@ -125,9 +218,9 @@ def assess(
         admittance_rms=_admittance_error(response, sweep),
         tolerance=settings.tolerance or max(settings.goal, error),
         passive=True,
-        poor=is_poor(error, settings),
-        samples=sweep.points if samples is None else samples,
-        warnings=diagnose(sweep, settings, order, error, reciprocal),
+        poor=review.poor,
+        samples=sweep.points,
+        warnings=review.warnings,
     )
 
 

@@ -21,6 +21,7 @@ from models.rational import Rational
 _POLE_PROBES = np.tan(np.linspace(-1.3, 1.3, 9))  # probes that move with a pole, in half-widths
 _WATCHED = 0.9  # gains under this cannot reach 1 in a step that is accepted
 _STIFFNESS = 30.0  # a gain of 1 + 1/_STIFFNESS at one probe costs as much as the whole error
+_STIFFNESS_FOR_LOSS = 3000.0  # a low loss leaves the last enforcement no room
 
 
 def refine(
@@ -30,18 +31,23 @@ def refine(
     goal: float = 0.0,
     iterations: int = 60,
     shorted: bool = False,
+    loss_weights: FloatArray | None = None,
 ) -> Rational:
     """A nearby function of lower error whose gain is close to 1 or under; enforce it afterwards.
 
     Stops early once the error is under `goal`, or when it will clearly not get there.
+    loss_weights: (points, ports), on the error in the power that each port absorbs, which then
+        counts beside the error in S.
     """
     if start.order == 0:
         return start
-    error = max(samples.error(start), 1e-12)
-    problem = _Problem(samples, _fixed_probes(samples), margin_for(error), shorted)
-    state, damping, history = problem.state(start), error**2, []
+    margin = margin_for(samples.error(start), samples)
+    problem = _Problem(samples, _fixed_probes(samples), margin, shorted, loss_weights)
+    state, history = problem.state(start), []
+    damping = max(state.error, 1e-12) ** 2
+    stiffness = _STIFFNESS if loss_weights is None else _STIFFNESS_FOR_LOSS
     for _ in range(iterations):
-        weight = _STIFFNESS * max(state.error, goal, 1e-12)
+        weight = stiffness * max(state.error, goal, 1e-12)
         system = problem.linearised(state)
         cost = state.cost(weight)
         for _ in range(8):
@@ -77,6 +83,8 @@ class _State:
     """A function with its weighted residuals and its gains at the probes that are watched.
 
     probes: (watched,). owner: the pole that each moves with, or -1. offset: in its half-widths.
+    power: the weighted errors in reflected and transmitted power, (count,), if they count.
+    power_slopes: their change with each response is Re(slope * change), (responses, ports, points).
     """
 
     rational: Rational
@@ -88,6 +96,8 @@ class _State:
     offset: FloatArray
     excess: FloatArray
     normals: ComplexArray
+    power: FloatArray
+    power_slopes: ComplexArray
 
     def cost(self, weight: float) -> float:
         return float(np.hypot(self.error, weight * np.linalg.norm(np.maximum(self.excess, 0))))
@@ -131,6 +141,16 @@ class _Problem:
     fixed: FloatArray
     margin: float
     shorted: bool
+    loss_weights: FloatArray | None
+
+    def _power(self, values: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+        layout, weights = self.samples.layout, self.loss_weights
+        if weights is None:
+            return np.zeros(0), np.zeros(0, complex)
+        s, data = layout.matrices(values), layout.matrices(self.samples.values)
+        errors = (np.abs(s) ** 2 - np.abs(data) ** 2).sum(axis=1) * weights
+        columns = [2 * s.conj() * (weights * port)[:, None, :] for port in np.eye(layout.ports)]
+        return errors.T.ravel(), np.stack([layout.responses(each) for each in columns], axis=1)
 
     def state(self, rational: Rational) -> _State:
         poles, samples, points = rational.poles, self.samples, len(self.samples.omega)
@@ -144,17 +164,19 @@ class _Problem:
         residual = (values[:, :points] - samples.values) * samples.weights
         point, sizes, normals = tangents(values[:, points:], rational.layout, _WATCHED)
         columns = np.concatenate([np.arange(points), points + point])
-        still = np.zeros(len(self.fixed))
+        still, (power, power_slopes) = np.zeros(len(self.fixed)), self._power(values[:, :points])
         return _State(
             rational,
             (above[:, columns], below[:, columns]),
             residual,
-            float(np.linalg.norm(residual)),
+            float(np.hypot(np.linalg.norm(residual), np.linalg.norm(power))),
             probes[point],
             np.concatenate([owner, still.astype(np.intp) - 1])[point],
             np.concatenate([_POLE_PROBES[slot], still])[point],
             sizes - ceiling(probes[point], self.margin, poles, self.shorted),
             normals,
+            power,
+            power_slopes,
         )
 
     def linearised(self, state: _State) -> _Linearised:
@@ -192,6 +214,14 @@ class _Problem:
             normal[own, :order] = normal[:order, own].T
             gradient[:order] += moving @ residual
             gradient[own] = shared @ residual
+        if len(state.power):
+            by_poles = np.einsum("kpc,knc->npc", state.power_slopes, by_pole[:, :, :points])
+            by_own = state.power_slopes[:, None] * linear[:, None, :points]
+            rows = np.vstack(
+                [part.real.reshape(-1, len(state.power)) for part in (by_poles, by_own)]
+            )
+            normal += rows @ rows.T
+            gradient += rows @ state.power
 
         pole_planes = np.einsum("ck,knc->cn", state.normals, by_pole[:, :, points:]).real
         (attached,) = np.nonzero(state.owner >= 0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,8 @@ class Samples:
     weights: (points,), such that the norm of weighted errors estimates the whole sweep's RMS.
     grid: omega of the whole sweep.
     noise: the RMS of what is not smooth in the whole sweep.
+    margin: the most by which a passive fit is held under a gain of 1.
+    sharpness: a factor on the least damping of a pole.
     """
 
     omega: FloatArray
@@ -32,6 +34,8 @@ class Samples:
     layout: Layout
     grid: FloatArray
     noise: float
+    margin: float = 3e-4
+    sharpness: float = 1.0
     _thinned: dict[int, Samples] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -40,6 +44,10 @@ class Samples:
         omega = 2 * np.pi * sweep.frequency / angular_scale(sweep.band)
         weights = np.full(sweep.points, 1 / (np.sqrt(sweep.points) * sweep.ports))
         return cls(omega, layout.responses(sweep.s), weights, layout, omega, noise_of(sweep))
+
+    def weighted(self, factors: FloatArray) -> Samples:
+        """The whole sweep with the error at each point counted so many times, 1 or more."""
+        return replace(self, weights=factors / (np.sqrt(len(factors)) * self.layout.ports))
 
     def error(self, rational: Rational) -> float:
         """The RMS error in S."""
@@ -50,7 +58,10 @@ class Samples:
         return self.thinned(240 * max(1, math.ceil(order / 30)))
 
     def thinned(self, count: int) -> Samples:
-        """About `count` points: half evenly by index, half evenly along the trace."""
+        """About `count` points: half evenly by index, half evenly along the trace.
+
+        Where the weights are raised, a third go there.
+        """
         if len(self.omega) <= count:
             return self
         if count not in self._thinned:
@@ -65,6 +76,8 @@ class Samples:
         travel = np.cumsum(np.append(0, np.maximum(steps - self.noise, 0)))
         index = np.arange(len(self.omega))
         position = np.interp(index, marks, travel) / (travel[-1] or 1) + index / index[-1]
+        raised = np.cumsum(np.log(self.weights / self.weights.min()))
+        position += raised / (raised[-1] or 1)
         wanted = np.linspace(0, position[-1], count)
         return np.unique(np.rint(np.interp(wanted, position, index)).astype(np.intp))
 
@@ -73,7 +86,7 @@ class Samples:
         edges = np.concatenate([[-0.5], (chosen[1:] + chosen[:-1]) / 2, [len(self.omega) - 0.5]])
         weights = self.weights[chosen] * np.sqrt(np.diff(edges))
         values = np.ascontiguousarray(self.values[:, chosen])
-        return Samples(self.omega[chosen], values, weights, self.layout, self.grid, self.noise)
+        return replace(self, omega=self.omega[chosen], values=values, weights=weights)
 
     @cached_property
     def distance_from_passive(self) -> float:
@@ -100,7 +113,7 @@ class Samples:
         """
         outside = np.maximum(np.maximum(self.grid[0] - frequency, frequency - self.grid[-1]), 0)
         damping = np.interp(frequency, self.grid, self._steps) / 4 + outside / 100
-        return np.asarray(damping * min(1.0, max(self.noise / _NOISY, 1e-3)))
+        return np.asarray(damping * min(self.sharpness, max(self.noise / _NOISY, 1e-3)))
 
     def stabilised(self, poles: ComplexArray) -> ComplexArray:
         """Poles flipped into the left half plane, and neither too sharp nor too far out."""

@@ -210,7 +210,7 @@ def test_unphysical_data_get_a_passive_model_and_a_diagnosis(sweep, cause, remed
 
 
 def test_an_order_that_is_too_low_is_named_as_the_cause():
-    assert "raise --order" in fit_sweep(stub(), FitSettings(order=2)).warnings[-1]
+    assert "raise --order" in "".join(fit_sweep(stub(), FitSettings(order=2)).warnings)
 
 
 @pytest.mark.parametrize(
@@ -223,7 +223,7 @@ def test_an_order_that_is_too_low_is_named_as_the_cause():
         (Sweep(GRID, 1e6 * rlc().s), {}, InputError, "not S-parameters"),
         (Sweep(GRID, -np.ones(401)), {"method": "vf", "order": 2}, FitError, "perfect short"),
         (rlc(), {"method": "vf", "order": 4, "starting_poles": (-1 + 1j,)}, InputError, "number 2"),
-        (rlc(), {"iterations": 3}, InputError, "belong to --method vf"),
+        (rlc(), {"iterations": 3}, InputError, "belong to method='vf'"),
         (rlc(), {"tolerance": float("nan")}, InputError, "between 0 and 1"),
         (rlc(), {"method": "magic"}, InputError, "no method"),
     ],

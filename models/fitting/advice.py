@@ -1,0 +1,292 @@
+"""A fit's warnings: what it gets wrong, why, and a remedy that has not been tried already."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.antenna.smoothing import noise_of
+from models.arrays import ComplexArray, rms
+from models.fit import DEFAULT_TOLERANCE, MAX_ORDER, FitSettings
+from models.fitting.checks import LOW_LOSS, MATCHED, Checks, Resonance, absorbed, is_ordinary
+from models.fitting.diagnosis import (
+    POOR_ERROR,
+    Finding,
+    asymmetry,
+    data_findings,
+    data_gain,
+    is_poor,
+)
+from models.fitting.echoes import FEWEST_POINTS, Residual, highest_order
+from models.quantities import format_band, format_count, format_quantity
+from models.sweep import Sweep
+
+_SLIGHT = 1.5  # times the tolerance: an error that needs no action
+_JUMP = 0.6  # in S, from one point to the next: a third of the way round a deep resonance
+_EARLY_SHARE = 0.6  # of the squared error before time zero: a mere misfit puts half there at most
+_LOSS_DOUBT = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """A response against the sweep that it was fitted to: in the band, and free of any delay."""
+
+    sweep: Sweep
+    response: ComplexArray
+    settings: FitSettings
+    order: int
+    reciprocal: bool
+
+    @cached_property
+    def error(self) -> float:
+        return rms(self.response - self.sweep.s)
+
+    @property
+    def poor(self) -> bool:
+        # An order, size or method that was asked for may well leave out a slight resonance.
+        least = POOR_ERROR if self._constrained else 0.0
+        return self._too_large or any(each.height > least for each in self._missed)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (
+            *self._data(),
+            *self._sparse(),
+            *self._non_reciprocal(),
+            *self._resonances(),
+            *self._error(),
+            *self._loss(),
+            *self._plane(),
+        )
+
+    @property
+    def _too_large(self) -> bool:
+        return is_poor(self.error, self.settings)
+
+    @property
+    def _constrained(self) -> str:
+        """The remedy, where the user has limited the fit."""
+        if self.settings.elements is not None:
+            return "So few elements cannot follow it: raise --elements, or leave it out"
+        if self.settings.method == "vf":
+            return "A fit of the admittance can be loose in S: raise --order, or use --method auto"
+        if self.settings.order is not None:
+            return "The order may be too low: raise --order, or leave it out"
+        if self.settings.method == "afs":
+            return "Adaptive sampling uses few of the points: use --method auto"
+        return ""
+
+    @cached_property
+    def _checks(self) -> Checks:
+        return Checks.of(self.sweep, tolerance=self.settings.tolerance)
+
+    @cached_property
+    def _missed(self) -> tuple[Resonance, ...]:
+        return () if self._too_large else self._checks.missed(self.response)
+
+    @cached_property
+    def _findings(self) -> dict[str, Finding]:
+        """Data that a passive model follows are causal, whatever they look like."""
+        fitted = self.error <= max(DEFAULT_TOLERANCE, 2 * noise_of(self.sweep))
+        found = data_findings(self.sweep)
+        return {each.kind: each for each in found if not (fitted and each.kind == "not_causal")}
+
+    @property
+    def _delay(self) -> float:
+        return self.settings.delay if isinstance(self.settings.delay, int | float) else 0.0
+
+    def _data(self) -> Iterator[str]:
+        if gain := self._findings.get("gain"):
+            remedy = "The passive model stays under 1 there; calibrate again if that band matters"
+            yield f"{gain.text}. {remedy}"
+        if gain := self._findings.get("uncalibrated"):
+            remedy = "narrow the band" if self.settings.band else "use --band"
+            yield f"{gain.text}. Calibrate and measure again, or {remedy} to leave that range out"
+        if not (cause := self._findings.get("not_causal")):
+            return
+        delay = format_quantity(self._delay + 1.5 * cause.delay, "s", 2).replace(" ", "")
+        if not cause.delay:
+            yield f"{cause.text}. Export S11 with its phase, or R with a signed X"
+        elif self._delay > 0:
+            yield f"the delay given is too long, and leaves the phase anticlockwise: try {delay}"
+        else:
+            back = f"a delay of about {delay}" if self._delay else f"about --delay={delay}"
+            yield f"{cause.text}. Reduce the extension and measure again, or undo it with {back}"
+
+    def _sparse(self) -> Iterator[str]:
+        sweep = self.sweep
+        jumps = np.abs(np.diff(sweep.s, axis=0)).max(axis=(1, 2), initial=0)
+        steps = np.diff(sweep.frequency)
+        neighbours = np.maximum(np.append(steps[1:], steps[-1]), np.append(steps[0], steps[:-1]))
+        jumps[steps > 3 * neighbours] = 0  # the gap between two segments is meant
+        if "not_causal" in self._findings:
+            return  # more points would not help
+        if sweep.points < max(10, 2 * self.order):
+            wanted = 100 * int(np.ceil(max(4 * self.order, sweep.points + 1) / 100))
+            yield (
+                f"too few points: {sweep.points} cannot pin down a model of order {self.order}, so "
+                f"trust it only at those points. Sweep again with {wanted} points or more"
+            )
+        elif jumps.max() > _JUMP:
+            yield (
+                f"too few points near {format_quantity(sweep.frequency[jumps.argmax()], 'Hz')}: S "
+                f"jumps by {jumps.max():.2f} in one step, so a resonance may be unresolved or the "
+                "trace has a glitch. Sweep again with more points or a narrower span"
+            )
+
+    def _non_reciprocal(self) -> Iterator[str]:
+        if self.reciprocal or self.sweep.ports == 1:
+            return
+        if not np.abs(self.sweep.s).max(axis=(0, 1)).all():
+            cause = "a port was never driven, as on a one-path analyser. Fit one port with --port"
+        else:
+            cause = (
+                "an isolator, an amplifier or a poor calibration. If the device is reciprocal, "
+                "calibrate again"
+            )
+        yield (
+            "the data are not reciprocal (S and its transpose differ by "
+            f"{2 * asymmetry(self.sweep):.2g} RMS), so the model is not either and has no pi "
+            f"circuit: {cause}"
+        )
+
+    def _resonances(self) -> Iterator[str]:
+        if not self._missed:
+            return
+        worst = max(self._missed, key=lambda each: each.height)
+        others = len(self._missed) - 1
+        band = "a narrower band" if self.settings.band else "--band"
+        yield (
+            f"{'the fit is poor: ' * self.poor}the model misses a resonance at "
+            f"{format_quantity(worst.frequency, 'Hz', 5)}, where S is off by {worst.height:.2g}"
+            f"{f', and {others} more' * bool(others)}. "
+            + (
+                self._constrained
+                or f"Sweep that range with more points, or fit it alone with {band}"
+            )
+        )
+
+    def _error(self) -> Iterator[str]:
+        error, wanted = self.error, self.settings.goal
+        if error <= wanted:
+            return
+        digits = 3 if f"{error:.2g}" == f"{wanted:.2g}" or self._too_large else 2
+        size = f"{error:.{digits}g}"
+        cause, remedy = self._cause()
+        if self.sweep.ports > 1 and error > POOR_ERROR:
+            remedy += ". If only one port was connected, choose it with --port"
+        if error > POOR_ERROR:
+            verdict = f"the fit is poor: its RMS error is {size}, so do not rely on the model"
+        elif self._too_large:
+            verdict = (
+                f"the fit is poor: its RMS error stays at {size}, above the {wanted:g} asked for"
+            )
+        elif error < _SLIGHT * wanted:
+            verdict = f"the RMS error of {size} is just over {wanted:g}, which seldom matters"
+            remedy = ""
+        else:
+            verdict = f"the RMS error stays at {size}, above {wanted:g}"
+        yield f"{verdict}. {cause}{': ' * bool(remedy and remedy[0] != '.')}{remedy}"
+
+    def _cause(self) -> tuple[str, str]:
+        """Why the error is over the tolerance, and what to do."""
+        sweep, error = self.sweep, self.error
+        residual = Residual.of(sweep, self.response) if sweep.points >= FEWEST_POINTS else None
+        if residual and error < 1.3 * min(residual.noise, 1.2 * noise_of(sweep)):
+            return "That is the sweep's noise", "lower the IF bandwidth or average"
+        if "not_causal" in self._findings:
+            return "The data are not causal, so no circuit can do better", ""
+        if (
+            data_gain(sweep).max() > 1 + error
+            and rms(np.maximum(data_gain(sweep) - 1, 0)) > error / 3
+        ):
+            return "The data are not passive, and the model must be", ""
+        if self._constrained:
+            return self._constrained, ""
+        if residual and residual.share(early=True) > _EARLY_SHARE:
+            return self._early(residual)
+        if residual and residual.is_echo:
+            return self._echo(residual)
+        remedies = [
+            "calibrate at the antenna",
+            f"fit a narrower {'band' if self.settings.band else '--band'}",
+        ]
+        if "line" in self._findings and self.settings.delay is None:
+            remedies.append("take the feed line out with --delay auto")
+        cause = "No higher order that was tried does much better, which points to calibration "
+        return cause + "ripple or a cable that moved", ", or ".join(remedies)
+
+    def _early(self, residual: Residual) -> tuple[str, str]:
+        time, period = residual.peak(early=True), (self.sweep.points - 1) / residual.span
+        found = (
+            f"Of that error, {100 * residual.share(early=True):.0f} % comes before time zero, most "
+            f"at {format_quantity(time, 's', 2)}"
+        )
+        if time < -period / 8:  # so far from zero, it may be late by a whole period instead
+            return (
+                f"{found}, or else from an echo at {format_quantity(time + period, 's', 2)} or "
+                "later, which this frequency step cannot show",
+                "sweep with more points, and check the calibration",
+            )
+        if self._delay > 0:
+            return (
+                f"{found}, which no circuit can follow",
+                "take out less delay, or calibrate again",
+            )
+        return (
+            f"{found}, so the calibration (or a solver's port) is at fault and no circuit can do "
+            "much better",
+            "calibrate again at the antenna, and check any port extension",
+        )
+
+    def _echo(self, residual: Residual) -> tuple[str, str]:
+        order = max(residual.order_for(max(self.settings.goal, self.error / 3)), self.order) + 4
+        found = (
+            f"What is left is an echo at {format_quantity(residual.peak(early=False), 's', 2)}, "
+            f"which would take about {format_count(order, 'pole')}"
+        )
+        narrower = f"fit a narrower {'band' if self.settings.band else '--band'}"
+        if order > MAX_ORDER:
+            return f"{found}, and a model has {MAX_ORDER} at most", f"{narrower}, or gate it out"
+        if order > highest_order(self.sweep) and 2 * order > self.sweep.points:
+            return f"{found} and {2 * order} points", "sweep with more points, or gate it out"
+        return found, f"try --order {order}, or {narrower}"
+
+    def _loss(self) -> Iterator[str]:
+        """Off the band of a matched antenna, the loss is named only if the noise allows better."""
+        if is_ordinary(self.sweep):
+            return
+        loss = absorbed(self.sweep.s)
+        throughout = loss.max() < MATCHED and np.median(loss) < LOW_LOSS
+        failed = self.error <= DEFAULT_TOLERANCE and self._checks.loss_excess(self.response) > 2
+        if self._too_large or not (throughout or (failed and not self._constrained)):
+            return
+        doubts = [d for d in self._checks.loss_doubts(self.response) if d[2] > _LOSS_DOUBT]
+        if not doubts:
+            return
+        lows, highs, shares = zip(*doubts, strict=True)
+        least, most = (f"{100 * min(share, 1):.0f} %" for share in (min(shares), max(shares)))
+        where = format_band((min(lows), max(highs)))
+        size = most if least == most else f"{least} to {most}"
+        usual = Checks.of(self.sweep).loss_excess(self.response)
+        if usual <= 1:
+            remedy = "The sweep's noise and ripple allow no better: average, or calibrate again"
+        elif self._constrained or self._checks.slack > 1:
+            remedy = "The default settings hold the loss more closely"
+        else:
+            remedy = "Read them from the data there, or fit that range alone"
+        yield (
+            f"R and Q are uncertain by {size}{' or more' * (max(shares) > 1)} from {where}, "
+            f"where little power is absorbed. {remedy}"
+        )
+
+    def _plane(self) -> Iterator[str]:
+        if self._delay < 0:
+            yield (
+                "a negative delay cannot be exported as a line: the model's reference plane is "
+                f"{format_quantity(-self._delay, 's')} nearer the analyser than the sweep's, and "
+                "the errors are taken there"
+            )

@@ -1,0 +1,150 @@
+"""More poles, and weights on the points, for a fit whose small RMS error hides a fault."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray
+from models.fit import MAX_ORDER
+from models.fitting.checks import Checks
+from models.fitting.enforcement import enforce
+from models.fitting.order import stalled
+from models.fitting.refinement import refine
+from models.fitting.samples import Samples
+from models.fitting.scan import Candidate, best_of, grown, settled
+from models.fitting.vector_fit import fit_residues
+from models.rational import Rational, order_of
+
+_ROUNDS = 4  # a resonance that is put in may uncover a weaker one
+_MORE_FOR_LOSS = 12  # poles
+_LIGHT = 0.3  # the power of a weight that stands for it where the full one would do harm
+_MOST_UNKNOWNS = 100  # coefficients: with more, moving the poles for the loss takes seconds
+_SHARPEST = 0.04  # of the usual least damping, once a resonance has shown in several samples
+
+
+def corrected(
+    best: Candidate, samples: Samples, checks: Checks, tolerance: float
+) -> tuple[Candidate, Samples]:
+    """A passive fit without the faults of `best`, as far as one is found, and what it is fitted to.
+
+    Its error is the plain RMS, and stays under the tolerance, or about that of `best`.
+    """
+    search = _Search(samples, checks, max(tolerance, 1.02 * best.error))
+    for _ in range(_ROUNDS):
+        if (found := search.with_resonances(best)) is None:
+            break
+        best = found
+    # Data that miss the tolerance have errors of their own which swamp a low loss.
+    if best.error <= tolerance:
+        best = search.with_loss(best) or best
+    return best, search.weighted
+
+
+class _Search:
+    """`weighted` is what the last result was fitted to."""
+
+    def __init__(self, samples: Samples, checks: Checks, limit: float) -> None:
+        self.plain, self.checks, self.limit = samples, checks, limit
+        self.weighted, self.weights = samples, np.ones(len(samples.omega))
+
+    def response(self, rational: Rational) -> ComplexArray:
+        return self.plain.layout.matrices(rational(self.plain.omega))
+
+    def _accepted(self, rational: Rational, weighted: Samples, weights: FloatArray) -> Candidate:
+        self.weighted, self.weights = weighted, weights
+        return Candidate.of(rational, self.plain)
+
+    def with_resonances(self, best: Candidate) -> Candidate | None:
+        """With a pair of poles on each missed resonance; None if there is none, or that fails."""
+        response = self.response(best.rational)
+        missed = self.checks.missed(response)
+        if not missed:
+            return None
+        # Light weights keep the points in the working set, and cost the other points little.
+        full = replace(self.checks, slack=np.inf).weights(response)
+        weights = np.maximum(self.weights, full**_LIGHT)
+        samples = replace(self.weighted, sharpness=_SHARPEST).weighted(weights)
+        top, poles = self.checks.sweep.band[1], best.rational.poles
+        new = np.array([complex(-each.half_width, each.frequency) for each in missed]) / top
+        # Poles that crowd round a resonance were too blunt for it, and one sharp pair does better.
+        reach = 3 * (np.interp(new.imag, samples.grid, np.gradient(samples.grid)) - new.real)
+        apart = (np.abs(poles[:, None] - new) > reach).all(axis=1)
+        before = sum(each.height for each in missed)
+        for fit in self._seeded([poles] if apart.all() else [poles[apart], poles], new, samples):
+            passive = enforce(fit, samples)
+            if self.plain.error(passive) <= self.limit:
+                left = self.checks.missed(self.response(passive))
+                if sum(each.height for each in left) < 0.7 * before:
+                    return self._accepted(passive, samples, weights)
+        return None
+
+    @staticmethod
+    def _seeded(
+        olds: list[ComplexArray], new: ComplexArray, samples: Samples
+    ) -> Iterator[Rational]:
+        """Fits from each set of old poles with the new ones: relocated, or else only nudged."""
+        for old in olds:
+            start = samples.stabilised(np.append(old, new))
+            if order_of(start) <= min(MAX_ORDER, len(samples.omega) - 1):
+                work = samples.working_set(order_of(start) + 8 * len(new))
+                yield settled(start, work, 4).rational
+                yield refine(enforce(fit_residues(start, work), samples), work, iterations=15)
+
+    def with_loss(self, best: Candidate) -> Candidate | None:
+        """The lowest order that has the loss right, or else one that has it far better."""
+        checks, response = self.checks, self.response(best.rational)
+        if (before := checks.loss_excess(response)) <= 1:
+            return None
+        weights = np.maximum(self.weights, checks.weights(response))
+        samples = replace(self.weighted, margin=checks.least_loss_error / 8).weighted(weights)
+        top = min(best.order + _MORE_FOR_LOSS, MAX_ORDER, len(samples.omega) // 2)
+        work, known = samples.working_set(top), len(checks.missed(response))
+        to_beat, found, least = max(before / 2, 1), None, []
+        for passive in _by_order(best.rational, samples, work, checks.loss_weights, top):
+            response = self.response(passive)
+            excess = checks.loss_excess(response)
+            sound = excess <= to_beat and self.plain.error(passive) <= self.limit
+            if sound and len(checks.missed(response)) <= known:
+                to_beat, found = max(excess / 2, 1), passive
+            least.append(excess)
+            if (found is passive and excess <= 1) or stalled(least, 8, 0.8):
+                break
+        if found is None:
+            return None
+        return self._accepted(found, _following(found, samples), weights)
+
+
+def _following(rational: Rational, samples: Samples) -> Samples:
+    """Samples of the function itself, so that `enforce` changes it as little as it can."""
+    return replace(samples, values=rational(samples.omega))
+
+
+def _by_order(
+    start: Rational, samples: Samples, work: Samples, loss_weights: FloatArray, top: int
+) -> Iterator[Rational]:
+    """Two passive fits of each order from that of `start` up.
+
+    The first weights the whole error in S, and finds a circuit exactly if there is one. That asks
+    more of the phase than a passive function may be able to give, so the second weights the loss.
+    """
+    index = np.searchsorted(samples.omega, work.omega)
+    plain = work.weights / samples.weights[index] * samples.weights.min()
+    light = replace(work, weights=plain * (work.weights / plain) ** _LIGHT)
+    on_loss = loss_weights[index] * plain[:, None]
+    fits, nudged = [settled(start.poles, work, 4)], start
+    while True:
+        yield enforce(fits[-1].rational, samples)
+        if nudged.coefficients.size <= _MOST_UNKNOWNS:
+            nudged = refine(nudged, light, iterations=30, loss_weights=on_loss)
+            yield enforce(nudged, _following(nudged, samples))
+        if (order := fits[-1].order) >= top:
+            return
+        starts = (grown(fit.rational, work, order + 1 - fit.order) for fit in fits[-2:])
+        fits.append(best_of(*(settled(poles, work, 4) for poles in starts)))
+        idle = np.pad(nudged.residues, ((0, 0), (0, 1)))
+        real = -(0.3, 3.0, 0.05, 1.0)[(order - start.order) % 4] * (1 + order / 50)
+        constant = nudged.coefficients[:, -1]
+        nudged = Rational.from_residues(np.append(nudged.poles, real), idle, constant, start.layout)
