@@ -1,7 +1,6 @@
-"""One-port short-open-load correction on the host, and port extension."""
+"""One-port short-open-load correction on the host."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
@@ -96,27 +95,6 @@ def correct(raw: Sweep, errors: ErrorTerms) -> tuple[Sweep, CalibrationState, tu
 def _corrected(raw: Sweep, known: FloatArray, terms: ComplexArray) -> ComplexArray:
     directivity, match, tracking = (interpolated(known, term, raw.frequency) for term in terms)
     return (raw.s11 - directivity) / (tracking + match * (raw.s11 - directivity))
-
-
-def extend(sweep: Sweep, delays: Sequence[float]) -> Sweep:
-    """Move each port's reference plane outwards by a one-way delay; one delay serves all ports."""
-    if len(delays) not in (1, sweep.ports):
-        raise InputError(f"give one port extension, or one for each of the {sweep.ports} ports")
-    each = np.broadcast_to(delays, sweep.ports)
-    phase = 2 * np.pi * sweep.frequency[:, None, None] * (each[:, None] + each[None, :])
-    return replace(sweep, s=sweep.s * np.exp(1j * phase))
-
-
-def line_delay(sweep: Sweep) -> tuple[float, float, float]:
-    """Of a line that ends in an open or a short: one-way delay, RMS misfit in S, least |S11|."""
-    sweep.require_phase("a port extension")
-    if sweep.points < 3:
-        raise InputError("a port extension needs a sweep of at least three points")
-    omega, phase = 2 * np.pi * sweep.frequency, np.unwrap(np.angle(sweep.s11))
-    at_zero = np.polynomial.Polynomial.fit(omega, phase, 1)(0.0)
-    phase -= np.pi * round(at_zero / np.pi)  # an open starts from 0, a short from half a turn
-    delay = -float(omega @ phase / (omega @ omega)) / 2
-    return delay, rms(np.exp(1j * (phase + 2 * omega * delay)) - 1), float(abs(sweep.s11).min())
 
 
 def _hertz(frequency: float) -> str:

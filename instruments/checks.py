@@ -13,7 +13,7 @@ from models.records import CalibrationState
 from models.sweep import Sweep
 
 _MISSING = 1e30  # SCPI sends 9.91E37 for "not a number" and 9.9E37 for infinity
-_NAMES = {
+NAMES = {
     "start": ("start frequency", "Hz"),
     "stop": ("stop frequency", "Hz"),
     "points": ("number of points", ""),
@@ -49,7 +49,7 @@ def adjustments(changes: dict[str, float], settings: Settings) -> list[str]:
     """A warning for each setting that reads back otherwise than it was asked for."""
     warnings = []
     for name, wanted in changes.items():
-        actual, (label, unit) = getattr(settings, name), _NAMES[name]
+        actual, (label, unit) = getattr(settings, name), NAMES[name]
         if actual is not None and not math.isclose(actual, wanted, rel_tol=1e-8, abs_tol=1e-3):
             used, asked = (
                 format_quantity(value, unit, 9) if unit else f"{value:g}"

@@ -3,11 +3,14 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, ClassVar
 
+import numpy as np
+
 from instruments import checks
-from instruments.link import Link
-from instruments.values import BEST_TO_WORST, Reading, Request, Settings
+from instruments.link import Link, NoReplyError
+from instruments.values import BEST_TO_WORST, Assumption, Reading, Request, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
@@ -15,6 +18,10 @@ from models.sweep import Sweep
 
 # A full four-port correction sweeps four times for one trace; half as much again is margin.
 _SWEEP_MARGIN = 4 * 1.5
+_UNSETTABLE = {
+    "power_dbm": "drive level is not set in dBm; leave out --power",
+    "if_bandwidth": "IF bandwidth is not set from here; leave out --if-bandwidth",
+}
 
 
 class UncalibratedError(InstrumentError):
@@ -31,15 +38,23 @@ class Driver(ABC):
     title: ClassVar[str]
     identity: ClassVar[str]  # a regular expression for the start of "maker,model"
     two_port: ClassVar[bool] = True
-    reports_interpolation: ClassVar[bool] = False
+    always_raw: ClassVar[bool] = False  # it ignores its panel: the range and the calibration
+    last_command: ClassVar[str | None] = None  # hands the instrument back to its panel
+    reports_interpolation = False
     point_time: ClassVar[float] = 2e-4  # seconds a point, besides the IF filter's own time
 
-    def __init__(self, link: Link, request: Request) -> None:
+    def __init__(self, link: Link, request: Request, identity: str = "") -> None:
         self.link, self.request = link, request
+        self.model, _, self.firmware = [*identity.split(","), "", "", ""][1:4]
         self.snapshot: dict[str, Any] = {}
         self.warnings: list[str] = []
         self.segmented = False  # then start, stop and points need not describe the axis
         self._undo: list[str | Callable[[], object]] = []
+        self._unanswered: set[str] = set()
+
+    @abstractmethod
+    def assumptions(self) -> list[Assumption]:
+        """What `antlab instruments RESOURCE` tests."""
 
     @abstractmethod
     def errors(self) -> list[str]:
@@ -97,10 +112,33 @@ class Driver(ABC):
         """Register a command or function that undoes a change. They run last first."""
         self._undo.append(step)
 
-    def change(self, header: str, value: object) -> None:
-        """Set a value for the time of the measurement."""
-        self.on_exit(f"{header} {self.link.query(f'{header}?')}")
+    def change(self, header: str, value: object, *, usually: object = None) -> None:
+        """Set a value for the time of the measurement.
+
+        usually: what to go back to if the instrument does not say what it was.
+        """
+        query = f"{header}?"
+        before = self.link.query(query) if usually is None else self.optional(query) or usually
+        self.on_exit(f"{header} {before}")
         self.link.write(f"{header} {value}")
+
+    def refuse(self, *, ports: int, settings: tuple[str, ...] = ()) -> None:
+        """For an instrument with one channel, so many ports, and none of these `Settings`."""
+        if self.request.channel != 1:
+            raise InstrumentError(f"the {self.name} driver uses one channel; leave out --channel")
+        if max(self.request.ports) > ports:
+            which = "reflection at port 1 only" if ports == 1 else f"ports 1 to {ports}"
+            raise InstrumentError(f"the {self.name} driver measures {which}; check --port")
+        for name in self.request.changes.keys() & settings:
+            raise InstrumentError(f"this instrument's {_UNSETTABLE[name]}")
+
+    def averaged(self, sweep: Callable[[], ComplexArray], count: int) -> ComplexArray:
+        """The mean of so many sweeps, for an instrument whose own averaging is not used."""
+        return np.asarray(np.mean([sweep() for _ in range(count)], axis=0), complex)
+
+    def partly_corrected(self, parameter: str, kind: str) -> CalibrationState:
+        self.warnings.append(f"{parameter} has a {kind} correction, which may not be a full one")
+        return "unknown"
 
     def number(self, query: str) -> float:
         return checks.finite(query, self.link.query(query))
@@ -110,14 +148,27 @@ class Driver(ABC):
 
     def optional(self, query: str) -> str | None:
         """The reply to a query that a model may lack, or None. The refusal is not a fault."""
+        if query in self._unanswered:
+            return None
         self.check("before " + query)
+        if (reply := self.ask(query)) is None:
+            self._unanswered.add(query)
+        return reply
+
+    def ask(self, query: str) -> str | None:
+        """The reply, or None after a short wait, with the error that this causes cleared."""
         if (reply := self.link.probe(query)) is None:
-            self.errors()
+            with suppress(NoReplyError):
+                self.errors()
         return reply
 
     def check(self, when: str) -> None:
         if errors := self.errors():
             raise InstrumentError(f"the instrument reported {'; '.join(errors)} {when}")
+
+    def confirm(self) -> None:
+        """Return once the instrument has carried out all that was sent."""
+        self.check("afterwards")
 
     def sweep_timeout(self, settings: Settings, reported: float = 0.0) -> float:
         """Seconds to wait for all averages, given the sweep time that the instrument reports."""
@@ -173,10 +224,10 @@ class Driver(ABC):
         if by_request:
             cause += f" with the settings asked for (its own are {checks.describe(found)})"
         if not self.request.allow_uncalibrated:
-            raise UncalibratedError(
-                f"{cause}; calibrate it, at its panel or with `antlab calibrate`, "
-                "or pass --allow-uncalibrated to keep the raw sweep"
-            )
+            remedy = f"{cause}; calibrate it, at its panel or with `antlab calibrate`"
+            if self.always_raw:
+                remedy = "this instrument sends only raw data; run `antlab calibrate` on it first"
+            raise UncalibratedError(f"{remedy}, or pass --allow-uncalibrated to keep the raw sweep")
         if by_request:
             self.warnings.append(cause)
 
@@ -192,7 +243,8 @@ class Driver(ABC):
         """Undo every change; the result says what went wrong, if anything."""
         failures: list[InstrumentError] = []
         if self._undo:
-            self._undo.insert(0, lambda: self.check("afterwards"))
+            self._undo.insert(0, self.confirm)
+            self._undo[:0] = filter(None, [self.last_command])
         # One failure may be a busy instrument; after two, waiting for more helps nobody.
         while self._undo and len(failures) < 2:
             step = self._undo[-1]  # it stays listed until it is done, in case of Ctrl-C

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from instruments.scpi import unquoted
 from instruments.traces import NumberedTraces
-from instruments.values import Settings
+from instruments.values import SWITCH, Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.records import CalibrationState
 
@@ -14,6 +14,23 @@ class Ena(NumberedTraces):
     title = "Keysight ENA"
     identity = r"(Keysight|Agilent)[^,]*,E50[67]\d"
     binary_format: ClassVar[str | None] = "REAL"  # 64 bits here, though 32 on other families
+
+    def assumptions(self) -> list[Assumption]:
+        kind = f"{self.sense}:CORR:TYPE1?"
+        return [
+            *super().assumptions(),
+            Assumption(
+                "it names the calibration", kind, r"\"?[A-Z]", "stores the state as unknown"
+            ),
+            Assumption("it tells its trigger source", "TRIG:SOUR?", "INT|EXT|MAN|BUS"),
+            Assumption("it tells if it is sweeping", f"INIT{self.channel}:CONT?", SWITCH),
+        ]
+
+    def power_headers(self) -> list[str]:
+        (coupled,) = super().power_headers()
+        if self.optional(f"{coupled}:PORT:COUP?") in ("0", "+0"):
+            return [f"{coupled}:PORT{port}" for port in self.request.ports]
+        return [coupled]
 
     def prepare(self) -> None:
         self.require_frequency_sweep()
@@ -25,14 +42,11 @@ class Ena(NumberedTraces):
         if active.isdigit():
             self.on_exit(f"{self.calculate}:PAR{active}:SEL")
 
-    def hold(self) -> None:
-        """A channel that was sweeping stays armed until it is aborted, and would refuse INIT."""
-        self.change(f"INIT{self.channel}:CONT", "OFF")
-        self.link.write("ABOR")
-
     def sweep(self, settings: Settings) -> None:
         self.change("TRIG:SOUR", "BUS")
-        self.hold()
+        self.trigger_any_channel("ALL")
+        self.change(f"INIT{self.channel}:CONT", "OFF")
+        self.link.write("ABOR")  # a channel that was sweeping stays armed, and would refuse INIT
         timeout = self.sweep_timeout(settings, self.sweep_time())
         if settings.averages > 1:
             self.link.write(f"{self.sense}:AVER:CLE")
@@ -55,7 +69,5 @@ class Ena(NumberedTraces):
         self.snapshot["correction_indicator"] = method
         if method == "NONE":
             return "uncorrected"
-        if method.startswith(("SOLT", "TRL")):
-            return "corrected"
-        self.warnings.append(f"{parameter} has a {method} correction, which may not be a full one")
-        return "unknown"
+        full = method.startswith(("SOLT", "TRL"))
+        return "corrected" if full else self.partly_corrected(parameter, method)

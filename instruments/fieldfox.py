@@ -1,12 +1,10 @@
 """The Keysight FieldFox handhelds, in network analyser mode."""
 
-from instruments.checks import truth
 from instruments.scpi import unquoted
 from instruments.traces import NumberedTraces
-from instruments.values import Settings
+from instruments.values import SWITCH, Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
-from models.records import CalibrationState
 
 
 class FieldFox(NumberedTraces):
@@ -14,9 +12,17 @@ class FieldFox(NumberedTraces):
     title = "Keysight FieldFox"
     identity = r"(Keysight|Agilent)[^,]*,N99\d\d"
     numbered_channels = False
-    correction_switch = "CORR:USER"
+    correction_switch = "CORR:USER"  # the factory's CalReady ends at the instrument's own port
+    may_lack_correction_switch = True
     impedance_query = "SENS:CORR:IMP?"
     point_time = 1e-3
+
+    def assumptions(self) -> list[Assumption]:
+        return [
+            Assumption("it is in network analyser mode", "INST?", '"?NA'),
+            Assumption("it can be triggered remotely", "INIT:CONT?", SWITCH),
+            *(one for one in super().assumptions() if "SWE:TYPE" not in one.query),
+        ]
 
     def prepare(self) -> None:
         mode = unquoted(self.link.query("INST?"))
@@ -35,15 +41,6 @@ class FieldFox(NumberedTraces):
 
     def set_averages(self, count: int) -> None:
         self.change("SENS:AVER:COUN", count)
-
-    def correction_on(self) -> bool:
-        """The factory's CalReady correction does not count: it ends at the instrument's port."""
-        reply = self.optional("SENS:CORR:USER?")
-        self._correction_known = reply is not None
-        return reply is None or truth("SENS:CORR:USER?", reply)
-
-    def correction(self, parameter: str) -> CalibrationState:
-        return "corrected" if self._correction_known else "unknown"
 
     def sweep(self, settings: Settings) -> None:
         self.change("INIT:CONT", 0)

@@ -2,13 +2,15 @@
 
 import re
 import time
+from functools import partial
 
 import numpy as np
 
+from instruments.checks import NAMES
 from instruments.driver import Driver
 from instruments.link import NoReplyError, numbers
 from instruments.scpi import plain
-from instruments.values import Settings
+from instruments.values import NUMBER, SWITCH, Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
@@ -21,7 +23,9 @@ _HEADERS = {
     "power_dbm": "VNA:STIM:LVL",
     "averages": "VNA:ACQ:AVG",
 }
+OWN_TRACE = "ANTLAB_"  # what the names of our traces begin with
 _STATUS_BITS = {32: "a command error", 16: "an execution error"}
+_SAME = 1e-5  # in S: traces come with six digits
 _POLL = 0.05  # seconds
 
 
@@ -29,6 +33,21 @@ class LibreVna(Driver):
     name = "librevna"
     title = "LibreVNA"
     identity = r"LibreVNA,"
+
+    def assumptions(self) -> list[Assumption]:
+        return [
+            Assumption("the GUI is 1.6.0 or later", "*ESR?", NUMBER),
+            Assumption("a device is connected", "DEV:CONN?", "(?!Not connected)."),
+            Assumption("it is in VNA mode", "DEV:MODE?", "VNA"),
+            Assumption("it is in a frequency sweep", "VNA:SWEEP?", "FREQUENCY"),
+            *(
+                Assumption(f"it tells the {NAMES[n][0]}", f"{h}?", NUMBER)
+                for n, h in _HEADERS.items()
+            ),
+            Assumption("it tells if it is sweeping", "VNA:ACQ:RUN?", SWITCH),
+            Assumption("it names the calibration", "VNA:CAL:ACTIVE?", r"None|\w+_\d"),
+            Assumption("it lists its traces", "VNA:TRAC:LIST?", "", "cannot follow the screen"),
+        ]
 
     def errors(self) -> list[str]:
         try:
@@ -38,8 +57,8 @@ class LibreVna(Driver):
         return [meaning for bit, meaning in _STATUS_BITS.items() if status & bit]
 
     def prepare(self) -> None:
-        if self.request.channel != 1 or max(self.request.ports) > 2:
-            raise InstrumentError("a LibreVNA has one channel and the ports 1 and 2")
+        """We add our own traces: nothing tells if another has maths, or is a file."""
+        self.refuse(ports=2)
         if self.link.query("DEV:CONN?").lower() == "not connected":
             raise InstrumentError("LibreVNA-GUI runs, but has no device; connect one in the GUI")
         if self.link.query("DEV:MODE?") != "VNA" or self.link.query("VNA:SWEEP?") != "FREQUENCY":
@@ -47,23 +66,26 @@ class LibreVna(Driver):
         # First in, last out: every other change, and its undoing, can start or stop the sweep.
         self.on_exit("VNA:ACQ:RUN" if self.flag("VNA:ACQ:RUN?") else "VNA:ACQ:STOP")
         listed = (self.optional("VNA:TRAC:LIST?") or "").split(",")
-        self.names: dict[str, str] = {}
+        self.shown: dict[str, str] = {}  # the engineer's live trace of each parameter
         for name in listed:
-            if name.isascii() and name.isidentifier() and self._is_live(name):
-                self.names.setdefault(self.optional(f"VNA:TRAC:PARAM? {name}") or "", name)
+            if name.isascii() and name.isidentifier() and not name.startswith(OWN_TRACE):
+                kind = (self.optional(f"VNA:TRAC:TYPE? {name}") or "").upper()
+                if kind == "OVERWRITE" and not self._is("PAUSED", name):
+                    self.shown.setdefault(self.optional(f"VNA:TRAC:PARAM? {name}") or "", name)
         for parameter in self.request.parameters:
-            if parameter not in self.names:
-                name = f"ANTLAB_{parameter}"
-                while name in listed:
-                    name += "_"
-                self.on_exit(f"VNA:TRAC:DEL {name}")
+            if (name := OWN_TRACE + parameter) not in listed:
+                self.on_exit(partial(self._delete, name))
                 self.link.write(f"VNA:TRAC:NEW {name}")
-                self.link.write(f"VNA:TRAC:PARAM {name} {parameter}")
-                self.names[parameter] = name
+            self.link.write(f"VNA:TRAC:PARAM {name} {parameter}")
 
-    def _is_live(self, name: str) -> bool:
-        paused = self.optional(f"VNA:TRAC:PAUSED? {name}")
-        return paused == "FALSE" and self.optional(f"VNA:TRAC:TYPE? {name}") == "OVERWRITE"
+    def _is(self, what: str, trace: str) -> bool:
+        return self.optional(f"VNA:TRAC:{what}? {trace}") == "TRUE"
+
+    def _delete(self, name: str) -> None:
+        self.check("afterwards")
+        self.link.write(f"VNA:TRAC:DEL {name}")
+        if self.errors():
+            self.warnings.append(f"this GUI cannot delete the trace {name}; later sweeps reuse it")
 
     def settings(self) -> Settings:
         start, stop, points, bandwidth, power, averages = (
@@ -101,12 +123,34 @@ class LibreVna(Driver):
             time.sleep(_POLL)
 
     def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        query = f"VNA:TRAC:DATA? {self.names[parameter]}"
+        """De-embedded if the trace on the screen is, and compared with that."""
+        own, shown = OWN_TRACE + parameter, self.shown.get(parameter)
+        if shown and self._is("DEEMB:ACT", shown) and self._is("DEEMB:AVAIL", own):
+            self.on_exit(f"VNA:TRAC:DEEMB:ACT {own} FALSE")
+            self.link.write(f"VNA:TRAC:DEEMB:ACT {own} TRUE")
+            self.snapshot["deembedding"] = True
+            self.warnings.append(
+                "the GUI's de-embedding is on, and is in the sweep, which is taken to be on 50 ohm"
+            )
+        frequency, values = self._read(own)
+        if not len(values):
+            raise InstrumentError(f"the trace {own} is empty; measure again")
+        if shown:
+            seen = self._read(shown)[1]
+            if seen.shape != values.shape or np.abs(seen - values).max() > _SAME:
+                self.warnings.append(
+                    f"the sweep differs from the trace {shown} on the screen, which has maths "
+                    "or comes from a file"
+                )
+        return _unrounded(frequency, settings), values
+
+    def _read(self, name: str) -> tuple[FloatArray, ComplexArray]:
+        query = f"VNA:TRAC:DATA? {name}"
         rows = [row.split(",") for row in re.findall(r"\[([^][]*)\]", self.link.query(query))]
-        if not rows or any(len(row) != 3 for row in rows):
+        if any(len(row) != 3 for row in rows):
             raise InstrumentError(f"{query} gave no complete trace; measure again")
         table = numbers(query, [field for row in rows for field in row]).reshape(-1, 3)
-        return _unrounded(table[:, 0], settings), table[:, 1:].copy().view(complex)[:, 0]
+        return table[:, 0], table[:, 1:].copy().view(complex)[:, 0]
 
 
 def _unrounded(frequency: FloatArray, settings: Settings) -> FloatArray:

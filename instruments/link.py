@@ -1,7 +1,11 @@
 """One open VISA resource: messages, number arrays, time-outs, a transcript and recovery."""
 
+import io
+import re
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import cast
 
 import numpy as np
 import pyvisa
@@ -12,6 +16,7 @@ from models.arrays import FloatArray
 from models.errors import InstrumentError
 
 _TERMINATOR_WAIT = 0.3  # seconds: the LF after a block follows at once, or never
+_QUIET = {False: 0.2, True: 0.02}  # seconds without a byte that end a reply of unknown length
 _PROBE_WAIT = {False: 2.0, True: 0.5}  # seconds, by whether the instrument is simulated
 
 
@@ -35,13 +40,19 @@ class Link:
         log: Callable[[str], None] = lambda line: None,
     ) -> None:
         self.address, self.timeout = address, timeout
-        self.simulated = type(manager.visalib).__module__.startswith("pyvisa_sim")
+        backend = type(manager.visalib).__module__
+        self.simulated = backend.startswith(("pyvisa_sim", "instruments.mocks"))
         self.binary = False  # whether the last array came as a binary block
-        self._manager, self._log = manager, log
+        self._manager, self.log = manager, log
         self._terminations = ("\n", "\n")
+        self._probe_wait = min(timeout, _PROBE_WAIT[self.simulated])
         self._blocks_end_in_lf = True
         self._out_of_step = False
         self._open()
+
+    @property
+    def is_socket(self) -> bool:
+        return self.address.upper().endswith("SOCKET")
 
     def close(self) -> None:
         with suppress(Exception):  # a dead connection has nothing left to release
@@ -74,29 +85,46 @@ class Link:
     def probe(self, command: str) -> str | None:
         """The reply to a query that the instrument may not know, or None after a short wait."""
         try:
-            return self.query(command, timeout=min(self.timeout, _PROBE_WAIT[self.simulated]))
+            return self.query(command, timeout=self._probe_wait, accept=lambda reply: True)
         except NoReplyError:
             return None
 
+    def transfer(self, message: bytes, count: int = 0, *, timeout: float | None = None) -> bytes:
+        """Send bytes as they are, and read `count` bytes in reply."""
+        with self._exchange(message, timeout or self.timeout):
+            return self._bytes(self._resource.read_bytes(count)) if count else b""
+
+    def listen(self, message: bytes) -> bytes:
+        """Send bytes, and read all that comes until the instrument falls quiet."""
+        heard, deadline = b"", time.monotonic() + self.timeout
+        with self._exchange(message, self._probe_wait), suppress(pyvisa.VisaIOError):
+            while time.monotonic() < deadline:
+                heard += self._resource.read_bytes(1)
+                self._resource.timeout = 1000 * _QUIET[self.simulated]
+        return self._bytes(heard)
+
     def query_array(
-        self, command: str, count: int | None, *, big_endian: bool = False
+        self, command: str, count: int | None, *, block: str = "<f8", hp_header: bool = False
     ) -> FloatArray:
-        """Numbers sent as text or as an IEEE 488.2 block of 64-bit floats: `count`, if given."""
+        """Numbers sent as text or as a block: `count` of them, if given.
+
+        block: what a block holds: a numpy type such as ">f8", or "text".
+        hp_header: a block begins with #A and a 16-bit length, not as in IEEE 488.2.
+        """
         with self._exchange(command, self.timeout):
-            start = self._resource.read_raw()
-            if not start.strip():
-                start = self._resource.read_raw()
-            self.binary = start.startswith(b"#")
-            reply = self._block(command, start) if self.binary else self._text(start)
-        if isinstance(reply, bytes):
-            due = 8 * (count or len(reply) // 8)
+            reply = self._hp_block() if hp_header else self._ieee_block(command)
+        self.binary = isinstance(reply, bytes) and block != "text"
+        if isinstance(reply, bytes) and self.binary:
+            size = np.dtype(block).itemsize
+            due = size * (count or len(reply) // size)
             if len(reply) != due:
                 raise InstrumentError(
-                    f"{command} gave {len(reply)} bytes where {due // 8} 64-bit numbers need "
-                    f"{due}: the set-up changed during the sweep, or the format is not 64-bit"
+                    f"{command} gave {len(reply)} bytes where {due // size} {8 * size}-bit numbers "
+                    f"need {due}: the set-up changed during the sweep, or the format is another"
                 )
-            return np.frombuffer(reply, ">f8" if big_endian else "<f8").astype(float)
-        values = numbers(command, reply.split(","))
+            return np.frombuffer(reply, block).astype(float)
+        text = reply if isinstance(reply, str) else reply.decode("latin-1")
+        values = numbers(command, re.split(r"\s*,\s*|\s+", text.strip()))
         if count and len(values) != count:
             raise InstrumentError(
                 f"{command} gave {len(values)} numbers where {count} were due: "
@@ -104,13 +132,29 @@ class Link:
             )
         return values
 
+    def _bytes(self, raw: bytes) -> bytes:
+        self.log(f"< {len(raw)} bytes: [{raw[:64].hex(' ')}{' ...' * (len(raw) > 64)}]")
+        return raw
+
+    def _hp_block(self) -> bytes | str:
+        """Nothing follows it, and to look for an LF would be an error to the instrument."""
+        if (start := self._resource.read_bytes(2)) != b"#A":
+            return self._text(start + self._resource.read_raw())
+        length = int.from_bytes(self._resource.read_bytes(2), "big")
+        return self._bytes(self._resource.read_bytes(length))
+
     def _text(self, raw: bytes) -> str:
         reply = raw.decode("latin-1").strip()
-        self._log(f"< {reply}")
+        self.log(f"< {reply}")
         return reply
 
-    def _block(self, command: str, start: bytes) -> bytes:
-        """The payload, read by its length: it may hold any number of LF bytes."""
+    def _ieee_block(self, command: str) -> bytes | str:
+        """The payload, read by its length, for it may hold LF bytes; or the text in its place."""
+        start = self._resource.read_raw()
+        if not start.strip():
+            start = self._resource.read_raw()
+        if not start.startswith(b"#"):
+            return self._text(start)
         digits = int(start[1:2]) if start[1:2].isdigit() else 0
         header = 2 + digits
         if not start[2:header].isdigit():
@@ -131,27 +175,31 @@ class Link:
                 self._blocks_end_in_lf = False
         if whole[end:].strip():
             raise InstrumentError(f"{command} gave more than the {end - header} bytes it announced")
-        self._log(f"< {start[:header].decode()} and {end - header} bytes: {whole[header:][:16]!r}")
+        self.log(f"< {start[:header].decode()} and {end - header} bytes: {whole[header:][:16]!r}")
         return whole[header:end]
 
     @contextmanager
-    def _exchange(self, command: str, timeout: float) -> Iterator[None]:
+    def _exchange(self, message: str | bytes, timeout: float) -> Iterator[None]:
         """Send a command. An exchange left unfinished, by Ctrl-C too, is cleared up by the next."""
+        command = message if isinstance(message, str) else f"[{message.hex(' ')}]"
         if not (command.isascii() and command.isprintable()):
             raise InstrumentError(f"{command!r} cannot be sent: give the trace a plain ASCII name")
         if self._out_of_step:
             self._recover()
         self._out_of_step = True
-        self._log(f"> {command}")
+        self.log(f"> {command}")
         try:
             self._resource.timeout = 1000 * timeout
-            self._resource.write(command)
+            if isinstance(message, str):
+                self._resource.write(message)
+            else:
+                self._resource.write_raw(message)
             yield
         except InstrumentError as error:
-            self._log(f"! {error}")
+            self.log(f"! {error}")
             raise
         except Exception as error:  # each VISA backend has errors of its own
-            self._log(f"! {error}")
+            self.log(f"! {error}")
             if getattr(error, "error_code", None) == StatusCode.error_timeout:
                 raise NoReplyError(
                     f"{self.address} did not answer {command} within {timeout:.3g} s; "
@@ -165,9 +213,9 @@ class Link:
 
     def _recover(self) -> None:
         """Make sure that a late reply cannot answer the next query."""
-        self._log("! clearing the connection")
+        self.log("! clearing the connection")
         # A raw socket has no device clear, and pyvisa-py's stand-in hangs if the peer has gone.
-        if not self.address.upper().endswith("SOCKET"):
+        if not self.is_socket:
             with suppress(Exception):
                 self._resource.clear()
                 return
@@ -176,18 +224,21 @@ class Link:
 
     def _open(self) -> None:
         try:
-            resource = self._manager.open_resource(
-                self.address, open_timeout=round(1000 * self.timeout)
-            )
+            with redirect_stdout(io.StringIO()) as printed:  # pyvisa-py prints notes on HiSLIP
+                resource = self._manager.open_resource(
+                    self.address, open_timeout=round(1000 * self.timeout)
+                )
         except Exception as error:  # pyvisa-py raises plain Exception
             raise InstrumentError(
                 f"cannot open {self.address} ({' '.join(str(error).split())}); check the address, "
                 "the cable, and that no other program holds the instrument"
             ) from error
-        if not isinstance(resource, MessageBasedResource):
+        if note := printed.getvalue().strip():
+            self.log(f"! {note}")
+        if not hasattr(resource, "read_bytes"):
             resource.close()
             raise InstrumentError(f"{self.address} is not an instrument that takes commands")
-        self._resource = resource
+        self._resource = cast(MessageBasedResource, resource)
         self.terminate(*self._terminations)
 
 

@@ -1,16 +1,28 @@
-"""The NanoVNA-H and H4 with DiSlord's firmware, through their serial shell."""
+"""The NanoVNA-H and H4 with DiSlord's firmware, and the serial shell that their kin share."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from instruments.driver import Driver
 from instruments.link import Link, numbers
-from instruments.values import Settings
+from instruments.scpi import plain
+from instruments.values import NUMBER, Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
+from models.quantities import format_quantity
+from models.records import CalibrationState
 
-_FREQUENCY_AND_S11 = 3  # the output mask of `scan`
+POINTS = 101  # every NanoVNA can scan so many at once
+_REFLECTION_FLAGS = {"load", "open", "short", "Es", "Er"}
+
+
+class RefusedError(InstrumentError):
+    """The firmware lacks a command, or this form of it."""
 
 
 def shell(link: Link, command: str, timeout: float | None = None) -> list[str]:
@@ -19,87 +31,158 @@ def shell(link: Link, command: str, timeout: float | None = None) -> list[str]:
     link.terminate("\r", ">")
     reply = link.query(command, timeout=timeout, accept=lambda text: text.split()[:1] == [word])
     lines = [line.strip() for line in reply.splitlines()[1:-1] if line.strip()]
-    if lines[:1] == [f"{word}?"] or (lines and lines[0].startswith("usage")):
-        raise InstrumentError(
-            f"the NanoVNA refused `{command}` ({lines[0]}); it needs DiSlord's firmware"
+    if lines and re.match(
+        rf"{word}\?$|usage|Command not|.* (exceeds|is invalid|can only)", lines[0]
+    ):
+        raise RefusedError(
+            f"the NanoVNA refused `{command}` ({lines[0]}); check --band, or try another --driver"
         )
     return lines
 
 
 def identify(link: Link) -> str:
     """An identity in the manner of *IDN?, which the shell lacks. It knows no serial number."""
-    board = "".join(shell(link, "info")[:1]).removeprefix("Board:").strip()
-    return f"NanoVNA,{board},,{''.join(shell(link, 'version')[:1])}"
+    info = "\n".join(shell(link, "info"))
+    board = re.search(r"(?:Board|Model): *(.+)", info) or re.search(r"(NanoVNA\S*|SV\d+A)", info)
+    try:
+        version = "".join(shell(link, "version")[:1])
+    except RefusedError:
+        version = ""
+    return f"NanoVNA,{board[1] if board else ' '.join(info.split())[:40]},,{version}"
+
+
+def in_segments(
+    frequency: FloatArray, most: int, scan: Callable[[FloatArray], ComplexArray]
+) -> ComplexArray:
+    """Join what `scan` gives, row by row, for runs of at most `most` of the frequencies.
+
+    The last run overlaps the one before, because some firmware takes no short ones.
+    """
+    size, rows = min(most, len(frequency)), []
+    for first in range(0, len(frequency), size):
+        start = min(first, len(frequency) - size)
+        rows.append(scan(frequency[start : start + size])[first - start :])
+    return np.concatenate(rows)
 
 
 class NanoVna(Driver):
     name = "nanovna"
-    title = "NanoVNA-H, NanoVNA-H4"
-    identity = r"NanoVNA,NanoVNA-H"
+    title = "NanoVNA-H, NanoVNA-H4 (DiSlord's firmware)"
+    identity = r"NanoVNA,NanoVNA(-H[^,]*)?,,(?!\D*0\.|$)"  # not version 0.x
     two_port = False
     point_time = 5e-3
+    scan_mask: ClassVar[int] = 1 | 2 | 16  # print frequency and S11, without electrical delay
+    # What `cal` lists after a short, an open and a load: the first two become error terms.
+    full_calibrations: ClassVar[tuple[set[str], ...]] = ({"load", "Es", "Er"},)
+    _points: int | None = None  # as asked for; the panel's number stays as it is
+
+    def assumptions(self) -> list[Assumption]:
+        return [
+            Assumption("it tells its range and points", "sweep", r"\d+ -?\d+ \d+$"),
+            Assumption(
+                "it lists its calibration", "cal", r"((load|open|short|thru|isoln|E.|cal'ed) ?)*$"
+            ),
+            Assumption("it tells its electrical delay", "edelay", NUMBER, "cannot warn of one"),
+            Assumption("it tells its IF bandwidth", "bandwidth", r".*\(\d+Hz\)", "cannot set it"),
+        ]
+
+    def run(self, command: str, timeout: float | None = None) -> list[str]:
+        return shell(self.link, command, timeout)
+
+    def ask(self, query: str) -> str | None:
+        try:  # `cal` waits for a running sweep, which can take half a minute
+            return " ".join(self.run(query, self.link.timeout + 60 * (query == "cal")))
+        except RefusedError:
+            return None
 
     def errors(self) -> list[str]:
         return []  # there is no queue: `shell` raises at once
 
     def prepare(self) -> None:
-        if self.request.ports != (1,) or self.request.channel != 1:
-            raise InstrumentError(
-                "a NanoVNA measures reflection at port 1 only; leave out --port and --channel"
+        self.refuse(ports=1, settings=("power_dbm",))
+        self.hold()
+        reply = self.optional("edelay") or "0"
+        if delay := float(numbers("edelay", [reply])[0]):
+            self.on_exit(partial(self.run, f"edelay {reply}"))
+            self.run("edelay 0")  # only newer firmware has the mask's bit for it
+            self.warnings.append(
+                f"the panel's electrical delay of {format_quantity(delay * 1e-12, 's')} is left "
+                f"out; to have it, pass --port-extension {plain(round(delay / 2, 3))}ps"
             )
-        if self.request.power_dbm is not None:
-            raise InstrumentError("a NanoVNA's drive level is not set in dBm; leave out --power")
-        self.on_exit(lambda: shell(self.link, "resume"))
+
+    def hold(self) -> None:
+        self.on_exit(partial(self.run, "resume"))
+        self.run("pause")
 
     def settings(self) -> Settings:
-        grid = numbers("sweep", " ".join(shell(self.link, "sweep")).split())
+        grid = numbers("sweep", " ".join(self.run("sweep")).split())
         if len(grid) != 3 or not np.isfinite(grid).all():
             raise InstrumentError("`sweep` did not give start, stop and points")
-        start, stop, points = (round(value) for value in grid.tolist())
-        bandwidth, averages = self._bandwidth(), self.request.averages or 1
-        return Settings(start, stop, points, bandwidth[1] if bandwidth else None, None, averages)
+        first, second, self.panel_points = (round(value) for value in grid.tolist())
+        # Set by centre and span, older firmware gives those with a negative span, or stop first.
+        ends = (first + second // 2, first - second // 2) if second < 0 else (first, second)
+        bandwidth = self._bandwidth()
+        points, averages = self._points or self.panel_points, self.request.averages or 1
+        return Settings(min(ends), max(ends), points, bandwidth and bandwidth[1], None, averages)
 
     def _bandwidth(self) -> tuple[int, int] | None:
         """The divider code and the hertz, from a firmware that tells them."""
-        try:
-            match = re.search(r"(\d+) \((\d+)Hz\)", " ".join(shell(self.link, "bandwidth")))
-        except InstrumentError:
-            return None
+        match = re.search(r"(\d+) \((\d+)Hz\)", self.optional("bandwidth") or "")
         return (int(match[1]), int(match[2])) if match else None
 
     def apply(self, changes: dict[str, float], found: Settings) -> None:
         if "if_bandwidth" in changes:
             if (before := self._bandwidth()) is None:
                 raise InstrumentError("this firmware cannot set the IF bandwidth in hertz")
-            self.on_exit(lambda: shell(self.link, f"bandwidth {before[0]}"))
+            self.on_exit(partial(self.run, f"bandwidth {before[0]}"))
             # One argument would be a divider code; a second makes the first hertz, of 16 bits.
-            shell(self.link, f"bandwidth {min(round(changes['if_bandwidth']), 65535)} 1")
-        if changes.keys() & {"start", "stop", "points"}:
-            self.on_exit(lambda: shell(self.link, f"sweep {_grid(found, {})}"))
-            shell(self.link, f"sweep {_grid(found, changes)}")
+            self.run(f"bandwidth {min(round(changes['if_bandwidth']), 65535)} 1")
+        if changes.keys() & {"start", "points"}:
+            self.on_exit(partial(self.run, f"sweep {found.start} {found.stop} {found.points}"))
+        if "start" in changes:  # unlike `scan`, this keeps to the instrument's limits
+            self.run(f"sweep {round(changes['start'])} {round(changes['stop'])}")
+        if "points" in changes and not self.link.simulated:  # which knows one scan only
+            self._points = max(round(changes["points"]), self.fewest_points())
+
+    def fewest_points(self) -> int:
+        return 2
 
     def correction_on(self) -> bool:
-        self.snapshot["correction_indicator"] = flags = " ".join(shell(self.link, "cal"))
-        return "cal'ed" in flags.split()
+        """`cal'ed` is set whatever was measured, by a through alone too."""
+        self.snapshot["correction_indicator"] = flags = self.optional("cal") or ""
+        return "cal'ed" in flags.split() and not _REFLECTION_FLAGS.isdisjoint(flags.split())
+
+    def correction(self, parameter: str) -> CalibrationState:
+        flags = self.snapshot["correction_indicator"]
+        if any(full <= set(flags.split()) for full in self.full_calibrations):
+            return "corrected"
+        return self.partly_corrected(parameter, f"`{flags}`")
 
     def sweep(self, settings: Settings) -> None:
-        """`scan` answers with the sweep it has just made; the averaging is done here."""
-        command, scans = f"scan {_grid(settings, {})} {_FREQUENCY_AND_S11}", []
-        for _ in range(settings.averages):
-            rows = [
-                line.split() for line in shell(self.link, command, self.sweep_timeout(settings))
-            ]
-            if len(rows) != settings.points or any(len(row) != 3 for row in rows):
-                raise InstrumentError(
-                    f"`scan` did not give {settings.points} whole lines; check the USB cable"
-                )
-            scans.append(numbers("scan", [field for row in rows for field in row]).reshape(-1, 3))
-        self._table = np.mean(scans, axis=0)
+        """Segments are joined, and sweeps averaged, here."""
+        frequency = np.linspace(settings.start, settings.stop, settings.points).round()
+        most = max(POINTS, self.panel_points)
+        timeout = self.sweep_timeout(replace(settings, points=most, averages=1))
+        sweep = partial(in_segments, frequency, most, partial(self.scan, timeout=timeout))
+        self._table = self.averaged(sweep, settings.averages)
+
+    def scan(self, frequency: FloatArray, timeout: float) -> ComplexArray:
+        """A fresh sweep from the first to the last of these: a row of frequency and S11 each."""
+        command = f"scan {scan_range(frequency)} {self.scan_mask}"
+        table = self.table(command, len(frequency), 3, timeout)
+        return np.column_stack([table[:, 0], table[:, 1] + 1j * table[:, 2]])
+
+    def table(self, command: str, points: int, width: int, timeout: float) -> FloatArray:
+        rows = [line.split() for line in self.run(command, timeout)]
+        if len(rows) != points or any(len(row) != width for row in rows):
+            raise InstrumentError(
+                f"`{command}` did not give {points} whole lines; check the USB cable"
+            )
+        return numbers(command, [field for row in rows for field in row]).reshape(-1, width)
 
     def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        return self._table[:, 0], self._table[:, 1:].copy().view(complex)[:, 0]
+        return self._table[:, 0].real, self._table[:, 1]
 
 
-def _grid(settings: Settings, changes: dict[str, float]) -> str:
-    names = ("start", "stop", "points")
-    return " ".join(str(round(changes.get(name, getattr(settings, name)))) for name in names)
+def scan_range(frequency: FloatArray) -> str:
+    return f"{frequency[0]:.0f} {frequency[-1]:.0f} {len(frequency)}"

@@ -1,8 +1,13 @@
 """The Keysight PNA family, and the E5080 and Streamline models that share its firmware."""
 
+import re
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from instruments.link import Link
 from instruments.scpi import unquoted
 from instruments.traces import NamedTraces, s_parameter
-from instruments.values import Settings
+from instruments.values import Assumption, Request, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
@@ -14,15 +19,45 @@ _STATES: dict[str, CalibrationState] = {
     "NONE": "uncorrected",
     "INV": "uncorrected",
 }
+_HAS_TRACE_AXIS, _HAS_INDICATOR = (9, 0), (9, 22)  # the firmware that brought each query
 
 
 class Pna(NamedTraces):
     name = "pna"
     title = "Keysight PNA, PNA-L, PNA-X"
     identity = r"(Keysight|Agilent)[^,]*,(N52[2-4]\d|E83[56]\d|N338\d|E880\d|[MP]937[0-5]A)"
-    reports_interpolation = True
     catalogue_query = "PAR:CAT:EXT? DEF"
     define_command = "PAR:EXT"
+
+    def __init__(self, link: Link, request: Request, identity: str = "") -> None:
+        super().__init__(link, request, identity)
+        version = tuple(map(int, re.findall(r"\d+", self.firmware)[:2])) or _HAS_INDICATOR
+        self.reports_interpolation = version >= _HAS_INDICATOR
+        self.axis_query = f"{self.calculate if version >= _HAS_TRACE_AXIS else self.sense}:X?"
+
+    def assumptions(self) -> list[Assumption]:
+        header = self.measurement("S11")
+        indicator = Assumption(
+            "it tells if it interpolates", f"{header}:CORR:IND?", "|".join(_STATES)
+        )
+        return [
+            *super().assumptions(),
+            *[indicator] * self.reports_interpolation,
+            Assumption(
+                "it names the calibration", f"{header}:CORR:TYPE?", '"', "takes it for full"
+            ),
+            Assumption("it tells its sweep mode", f"{self.sense}:SWE:MODE?", "CONT|HOLD|SING|GRO"),
+            Assumption("it tells its trigger source", "TRIG:SOUR?", "IMM|EXT|MAN"),
+            Assumption("it tells its byte order", "FORM:BORD?", "NORM|SWAP"),
+        ]
+
+    def power_headers(self) -> list[str]:
+        """With the ports uncoupled, the plain header is that of port 1."""
+        (first,) = super().power_headers()
+        return [
+            f"{first}{port}" if port > 1 and self.optional(f"{first}{port}?") else first
+            for port in self.request.ports
+        ]
 
     def sweep(self, settings: Settings) -> None:
         mode = f"{self.sense}:SWE:MODE"
@@ -31,6 +66,7 @@ class Pna(NamedTraces):
         self.on_exit(f"{mode} {'CONT' if running else 'HOLD'}")
         self.link.write(f"{mode} HOLD")
         self.change("TRIG:SOUR", "IMM")
+        self.trigger_any_channel("CURR")  # ALL would also end point triggering in every channel
         timeout, trigger = self.sweep_timeout(settings, self.sweep_time()), "SING"
         if settings.averages > 1:
             self.link.write(f"{self.sense}:AVER:CLE")
@@ -42,12 +78,27 @@ class Pna(NamedTraces):
 
     def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
         self.select(parameter)
-        return self.arrays(f"{self.calculate}:X?", f"{self.calculate}:DATA? SDATA", settings.points)
+        return self.arrays(self.axis_query, f"{self.calculate}:DATA? SDATA", settings.points)
+
+    def measurement(self, parameter: str) -> str:
+        """What the queries about this parameter's trace begin with, once it is selected."""
+        return self.calculate
 
     def correction(self, parameter: str) -> CalibrationState:
-        return self.indicated(f"{self.calculate}:CORR:IND?")
+        header = self.measurement(parameter)
+        state = (
+            self._indicated(f"{header}:CORR:IND?") if self.reports_interpolation else "corrected"
+        )
+        if state == "uncorrected" or (reply := self.optional(f"{header}:CORR:TYPE?")) is None:
+            return state
+        self.snapshot["correction_type"] = kind = unquoted(reply)
+        if kind.upper() in ("", "NONE"):
+            return "uncorrected"
+        # An enhanced response calibration is a full one for the reflection alone.
+        full = ("Full", "EnhancedResp") if parameter[1] == parameter[2] else ("Full",)
+        return state if kind.startswith(full) else self.partly_corrected(parameter, kind)
 
-    def indicated(self, query: str) -> CalibrationState:
+    def _indicated(self, query: str) -> CalibrationState:
         indicator = unquoted(self.link.query(query)).upper()
         self.snapshot["correction_indicator"] = indicator
         if indicator.startswith("DELT"):
@@ -64,6 +115,7 @@ class E5080(Pna):
     name = "e5080"
     title = "Keysight E5080, Streamline, PXI"
     identity = r"(Keysight|Agilent)[^,]*,(E508\d|P50\d\d|P93\d\d|M98\d\d)"
+    headers: Mapping[str, str] = MappingProxyType({})  # of each parameter's measurement
 
     def prepare(self) -> None:
         super().prepare()
@@ -80,8 +132,8 @@ class E5080(Pna):
             self.on_exit(f"{header} {selected}")
 
     def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        header = self.headers[parameter]
+        header = self.measurement(parameter)
         return self.arrays(f"{header}:X?", f"{header}:DATA:SDATA?", settings.points)
 
-    def correction(self, parameter: str) -> CalibrationState:
-        return self.indicated(f"{self.headers[parameter]}:CORR:IND?")
+    def measurement(self, parameter: str) -> str:
+        return self.headers.get(parameter, f"{self.calculate}:MEAS1")

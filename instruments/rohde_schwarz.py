@@ -2,7 +2,7 @@
 
 from instruments.scpi import unquoted
 from instruments.traces import NamedTraces
-from instruments.values import Settings
+from instruments.values import SWITCH, Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.records import CalibrationState
 
@@ -11,6 +11,7 @@ _STATES: dict[str, CalibrationState] = {
     "cai": "interpolated",
     "cal int": "interpolated",
     "cal off": "uncorrected",
+    "": "uncorrected",
 }
 
 
@@ -22,6 +23,15 @@ class RohdeSchwarz(NamedTraces):
     catalogue_query = "PAR:CAT?"
     define_command = "PAR:SDEF"
     impedance_query = "SENS{channel}:PORT{port}:ZREF?"
+
+    def assumptions(self) -> list[Assumption]:
+        label, known = f"{self.sense}:CORR:SST?", r"'?(Ca[li?v]|'?$)"
+        return [
+            *super().assumptions(),
+            Assumption("it labels its calibration", label, known, "stores the state as unknown"),
+            Assumption("it tells if it is sweeping", f"INIT{self.channel}:CONT?", SWITCH),
+            Assumption("it tells its byte order", "FORM:BORD?", "NORM|SWAP"),
+        ]
 
     def sweep(self, settings: Settings) -> None:
         self.change(f"INIT{self.channel}:CONT", "OFF")
@@ -39,6 +49,7 @@ class RohdeSchwarz(NamedTraces):
         )
 
     def correction(self, parameter: str) -> CalibrationState:
-        label = unquoted(self.optional(f"{self.sense}:CORR:SST?") or "")
-        self.snapshot["correction_indicator"] = label
-        return _STATES.get(" ".join(label.lower().split()), "unknown")
+        if (reply := self.optional(f"{self.sense}:CORR:SST?")) is None:
+            return "unknown"
+        self.snapshot["correction_indicator"] = label = unquoted(reply)
+        return _STATES.get(" ".join(label.lower().split()).rstrip("! "), "unknown")

@@ -1,4 +1,4 @@
-"""What the SCPI analysers of Keysight, Rohde & Schwarz and Copper Mountain have in common."""
+"""What the SCPI analysers have in common."""
 
 import re
 from functools import partial
@@ -7,9 +7,10 @@ from typing import ClassVar
 from instruments import checks
 from instruments.driver import Driver
 from instruments.link import Link
-from instruments.values import Request, Settings
+from instruments.values import NUMBER, SWITCH, Assumption, Request, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
+from models.records import CalibrationState
 
 _QUEUE_DEPTH = 100
 
@@ -20,57 +21,99 @@ class ScpiDriver(Driver):
     binary_format: ClassVar[str | None] = "REAL,64"
     numbered_channels: ClassVar[bool] = True
     correction_switch: ClassVar[str] = "CORR:STAT"
-    impedance_query: ClassVar[str] = "SENS:CORR:IMP:INP:MAGN?"  # may hold {channel} and {port}
+    may_lack_correction_switch: ClassVar[bool] = False
+    # It may hold {channel} and {port}. Without one, the impedance is taken to be 50 ohm.
+    impedance_query: ClassVar[str | None] = "SENS:CORR:IMP:INP:MAGN?"
+    bandwidth_header: ClassVar[str] = "BWID"
+    has_error_queue: bool | None = True  # None: it is used if it answers
     # "Query unterminated" comes from our own look for the LF that may follow a block.
     harmless_errors: ClassVar[tuple[int, ...]] = (-420,)
 
-    def __init__(self, link: Link, request: Request) -> None:
-        super().__init__(link, request)
+    def __init__(self, link: Link, request: Request, identity: str = "") -> None:
+        super().__init__(link, request, identity)
         if request.channel != 1 and not self.numbered_channels:
             raise InstrumentError(f"a {self.title} has one channel; leave out --channel")
         self.channel = str(request.channel) if self.numbered_channels else ""
         self.sense, self.calculate = f"SENS{self.channel}", f"CALC{self.channel}"
         self.snapshot["channel"] = request.channel
-        self.big_endian = False
+        self.block = "<f8"  # what a block of data holds
         self._headers = {
             "start": f"{self.sense}:FREQ:STAR",
             "stop": f"{self.sense}:FREQ:STOP",
             "points": f"{self.sense}:SWE:POIN",
-            "if_bandwidth": f"{self.sense}:BWID",
-            "power_dbm": f"SOUR{self.channel}:POW",
+            "if_bandwidth": f"{self.sense}:{self.bandwidth_header}",
         }
 
+    def assumptions(self) -> list[Assumption]:
+        """Those that all these families share; each adds its own."""
+        sense, spare = self.sense, "goes without" * (type(self).has_error_queue is None)
+        queries = {checks.NAMES[name][0]: f"{header}?" for name, header in self._headers.items()}
+        common = [
+            Assumption("it has an error queue", "SYST:ERR?", r"[+-]?\d|no error", spare),
+            Assumption(
+                "it is in a frequency sweep",
+                f"{sense}:SWE:TYPE?",
+                "LIN|LOG|.?SEG",
+                "checks the axis",
+            ),
+            *(Assumption(f"it tells the {what}", query, NUMBER) for what, query in queries.items()),
+            Assumption(
+                "it tells if correction is on",
+                f"{sense}:{self.correction_switch}?",
+                SWITCH,
+                "stores the state as unknown" * self.may_lack_correction_switch,
+            ),
+        ]
+        if self.impedance_query:
+            query = self.impedance_query.format(channel=self.channel, port=self.request.ports[0])
+            common.append(Assumption("it tells its impedance", query, r"\+?\d", "takes 50 ohm"))
+        return common
+
     def errors(self) -> list[str]:
-        errors = []
-        for _ in range(_QUEUE_DEPTH):
-            reply = self.link.query("SYST:ERR?", accept=is_error_entry)
-            code = error_code(reply)
-            if code == 0:
+        errors: list[str] = []
+        while self.has_error_queue is not False and len(errors) < _QUEUE_DEPTH:
+            if self.has_error_queue:
+                reply = self.link.query("SYST:ERR?", accept=self.is_error_entry)
+            else:
+                reply = self.link.probe("SYST:ERR?") or ""
+                self.has_error_queue = self.is_error_entry(reply)
+            if not self.has_error_queue or re.match(r"[+-]?0\b|no error", reply, re.IGNORECASE):
                 break
-            if code not in self.harmless_errors:
-                errors.append(reply)
-        return list(dict.fromkeys(errors))
+            errors.append(reply)
+        harmless = tuple(f"{code}," for code in self.harmless_errors)
+        return [error for error in dict.fromkeys(errors) if not error.startswith(harmless)]
+
+    def confirm(self) -> None:
+        super().confirm()
+        if not self.has_error_queue:
+            self.link.query("*IDN?", accept=lambda text: "," in text)
+
+    def is_error_entry(self, reply: str) -> bool:
+        return re.match(r"[+-]?\d{1,9}\s*,\s*[\"'A-Za-z]|[+-]?0$", reply) is not None
 
     def require_frequency_sweep(self) -> None:
         """Asked first, because in other modes even the query of the start frequency can hang."""
         kind = (self.optional(f"{self.sense}:SWE:TYPE?") or "").upper()
         if not kind:
             return  # the axis is checked against start and stop in any case
-        if not kind.startswith(("LIN", "LOG", "SEG")):
+        self.segmented = "SEG" in kind
+        if not (self.segmented or kind.startswith(("LIN", "LOG"))):
             raise InstrumentError(
                 f"channel {self.channel} is in a {kind} sweep; set a frequency sweep at the "
                 "instrument, or name another --channel"
             )
-        self.segmented = kind.startswith("SEG")
         if self.segmented and (self.request.band or self.request.points):
             raise InstrumentError("--band and --points do not apply to a segmented sweep")
         self.snapshot["sweep_type"] = kind
 
     def settings(self) -> Settings:
-        start, stop, points, bandwidth, power = (
-            self.number(f"{header}?") for header in self._headers.values()
-        )
+        start, stop, points, bandwidth = (self.number(f"{h}?") for h in self._headers.values())
+        power = next((self.number(f"{header}?") for header in self.power_headers()), None)
         return Settings(start, stop, round(points), bandwidth, power, self.averages())
+
+    def power_headers(self) -> list[str]:
+        """What sets the power, in dBm, of the ports asked for."""
+        return [f"SOUR{self.channel}:POW"]
 
     def averages(self) -> int:
         averaging = self.flag(f"{self.sense}:AVER:STAT?")
@@ -84,6 +127,11 @@ class ScpiDriver(Driver):
             if name in changes:
                 self.on_exit(f"{header} {plain(getattr(found, name))}")
                 self.link.write(f"{header} {plain(changes[name])}")
+        if "power_dbm" in changes:
+            if not (headers := self.power_headers()):
+                self.refuse(ports=9, settings=("power_dbm",))
+            for header in headers:
+                self.change(header, plain(changes["power_dbm"]))
         if "averages" in changes:
             self.set_averages(round(changes["averages"]))
 
@@ -93,7 +141,13 @@ class ScpiDriver(Driver):
         self.change(f"{self.sense}:AVER:STAT", int(count > 1))
 
     def correction_on(self) -> bool:
-        return self.flag(f"{self.sense}:{self.correction_switch}?")
+        query = f"{self.sense}:{self.correction_switch}?"
+        reply = (self.optional if self.may_lack_correction_switch else self.link.query)(query)
+        self._correction_known = reply is not None
+        return reply is None or checks.truth(query, reply)
+
+    def correction(self, parameter: str) -> CalibrationState:
+        return "corrected" if self._correction_known else "unknown"
 
     def resume_correction(self) -> None:
         """A range outside the calibration can switch correction off for good."""
@@ -101,6 +155,8 @@ class ScpiDriver(Driver):
             self.link.write(f"{self.sense}:{self.correction_switch} 1")
 
     def impedance(self) -> float:
+        if self.impedance_query is None:
+            return 50.0
         queries = {
             self.impedance_query.format(channel=self.channel, port=port)
             for port in self.request.ports
@@ -129,7 +185,7 @@ class ScpiDriver(Driver):
     def sweep_time(self) -> float:
         """In seconds, or 0 if the instrument does not say."""
         query = f"{self.sense}:SWE:TIME?"
-        if (reply := self.optional(query)) is None:
+        if not (reply := self.optional(query)):
             return 0.0
         self.snapshot["sweep_time"] = seconds = checks.finite(query, reply)
         return seconds
@@ -147,24 +203,21 @@ class ScpiDriver(Driver):
         """Ask for 64-bit blocks, in whatever byte order the instrument is set to."""
         if self.binary_format:
             self.change("FORM:DATA", self.binary_format)
-            self.big_endian = self.sends_big_endian()
+            self.block = ">f8" if self.sends_big_endian() else "<f8"
+
+    def trigger_any_channel(self, scope: str) -> None:
+        """An instrument that triggers only its active channel might leave ours unswept."""
+        if (self.optional("TRIG:SCOP?") or "").upper().startswith("ACT"):
+            self.change("TRIG:SCOP", scope)
 
     def sends_big_endian(self) -> bool:
         return self.link.query("FORM:BORD?").upper().startswith("NORM")
 
     def arrays(self, axis: str, data: str, points: int) -> tuple[FloatArray, ComplexArray]:
         """The replies to a query for frequencies and one for real and imaginary parts."""
-        read = partial(self.link.query_array, big_endian=self.big_endian)
+        read = partial(self.link.query_array, block=self.block)
         frequency = read(axis, None if self.segmented else points)
         return frequency, read(data, 2 * len(frequency)).view(complex)
-
-
-def is_error_entry(reply: str) -> bool:
-    return re.match(r"[+-]?\d{1,9}\s*,\s*[\"'A-Za-z]|[+-]?0$", reply) is not None
-
-
-def error_code(entry: str) -> int:
-    return int(entry.partition(",")[0])
 
 
 def plain(value: float) -> str:

@@ -4,15 +4,21 @@ from functools import partial
 from typing import ClassVar
 
 from instruments.scpi import ScpiDriver, unquoted
+from instruments.values import NUMBER, Assumption
 from models.errors import InstrumentError
 
 
 class NamedTraces(ScpiDriver):
     """Analysers whose traces have names: the PNA family and Rohde & Schwarz."""
 
-    catalogue_query: ClassVar[str]
+    catalogue_query: str
     define_command: ClassVar[str]
     correction_switch = "CORR"
+
+    def assumptions(self) -> list[Assumption]:
+        query = f"{self.calculate}:{self.catalogue_query}"
+        listing = Assumption("it lists its traces by name", query, r"[\"'].*[\"']$")
+        return [*super().assumptions(), listing]
 
     def prepare(self) -> None:
         self.require_frequency_sweep()
@@ -49,9 +55,16 @@ class NamedTraces(ScpiDriver):
 
 
 class NumberedTraces(ScpiDriver):
-    """Analysers whose traces have numbers: ENA, FieldFox and Copper Mountain."""
+    """Analysers whose traces have numbers: ENA, FieldFox, Copper Mountain and ShockLine."""
 
     most_traces: ClassVar[int] = 4
+
+    def assumptions(self) -> list[Assumption]:
+        return [
+            *super().assumptions(),
+            Assumption("it counts its traces", f"{self.calculate}:PAR:COUN?", NUMBER),
+            Assumption("it tells what a trace shows", f"{self.calculate}:PAR1:DEF?"),
+        ]
 
     def find_traces(self) -> None:
         """Reuse a trace, else add one, else borrow one that shows something not wanted."""

@@ -84,3 +84,21 @@ class Reading:
     correction: CalibrationState
     snapshot: dict[str, Any]
     warnings: tuple[str, ...]
+
+
+NUMBER = r"[-+]?[\d.]+(E[-+]?\d+)?$"
+SWITCH = r"\+?[01]$|ON$|OFF$|TRUE$|FALSE$"
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """Something a driver expects, and a query that tests it and changes nothing.
+
+    reply: a regular expression for the start of the reply, in any case.
+    otherwise: what the driver does if the query goes unanswered; empty if it cannot do without.
+    """
+
+    claim: str
+    query: str
+    reply: str = "."
+    otherwise: str = ""

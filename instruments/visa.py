@@ -1,7 +1,7 @@
 """Reaching instruments through VISA: a vendor's library if there is one, else pyvisa-py."""
 
 import re
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 
 import pyvisa
@@ -33,17 +33,21 @@ def resource_manager() -> pyvisa.ResourceManager:
 
 
 def resource_name(text: str) -> str:
-    """A VISA resource name as it is, or the one for a serial port such as COM3 or /dev/ttyACM0."""
+    """The VISA resource name for itself, an alias, or a port such as COM3 or /dev/ttyACM0."""
     if port := re.fullmatch(r"COM(\d+)", text, re.IGNORECASE):
         return f"ASRL{port[1]}::INSTR"
     if text.startswith("/dev/"):
         return f"ASRL{text}::INSTR"
-    if "::" not in text:
-        raise InputError(
-            f"{text!r} is not a VISA resource; write it like TCPIP0::HOST::hislip0::INSTR, "
-            "TCPIP0::HOST::5025::SOCKET or COM3, or use --sim NAME for a simulated instrument"
-        )
-    return text
+    if "::" in text:
+        return text
+    with suppress(pyvisa.Error, ValueError):  # only a vendor's library has aliases
+        if name := resource_manager().resource_info(text).resource_name:
+            return name
+    raise InputError(
+        f"{text!r} is not a VISA resource, nor an alias that the VISA library knows; write it like "
+        "TCPIP0::HOST::hislip0::INSTR, TCPIP0::HOST::5025::SOCKET or COM3, "
+        "or use --sim NAME for a simulated instrument"
+    )
 
 
 def discover(manager: pyvisa.ResourceManager) -> tuple[Attached, ...]:

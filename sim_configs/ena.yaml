@@ -109,6 +109,14 @@ devices:
         setter: {q: INIT1}
       TRIG:SING:
         setter: {q: 'TRIG:SING'}
+      ABOR:
+        setter: {q: ABOR}
+      TRIG:SCOP?:
+        getter: {q: 'TRIG:SCOP?', r: ALL}
+      SOUR1:POW:PORT:COUP?:
+        getter: {q: 'SOUR1:POW:PORT:COUP?', r: '1'}
+      SERV:CHAN1:TRAC:ACT?:
+        getter: {q: 'SERV:CHAN1:TRAC:ACT?', r: '1'}
       SENS1:SWE:TIME?:
         getter: {q: 'SENS1:SWE:TIME?', r: '0.401'}
       FORM:DATA?:
@@ -119,8 +127,7 @@ devices:
         getter: {q: 'FORM:BORD?', r: NORM}
       SENS:CORR:IMP:INP:MAGN?:
         getter: {q: 'SENS:CORR:IMP:INP:MAGN?', r: '50'}
-      ABOR:
-        setter: {q: ABOR}
+    dialogues: []
     channels:
       '1':
         ids: ['1']
@@ -135,6 +142,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     channels:
       '1':
         ids: ['1']
@@ -149,6 +157,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     channels:
       '1':
         ids: ['1']
@@ -163,6 +172,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     channels:
       '1':
         ids: ['1']
@@ -177,6 +187,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     channels:
       '1':
         ids: ['1']
@@ -191,6 +202,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     channels:
       '1':
         ids: ['1']
@@ -205,6 +217,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     channels:
       '1':
         ids: ['1']

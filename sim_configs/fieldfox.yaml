@@ -107,6 +107,7 @@ devices:
         default: '1'
         getter: {q: 'INIT:CONT?', r: '{}'}
         setter: {q: 'INIT:CONT {}'}
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -121,6 +122,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -135,6 +137,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -149,6 +152,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -163,6 +167,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -177,6 +182,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -191,6 +197,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}

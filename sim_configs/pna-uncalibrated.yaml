@@ -117,8 +117,17 @@ devices:
         default: IMM
         getter: {q: 'TRIG:SOUR?', r: '{}'}
         setter: {q: 'TRIG:SOUR {}'}
+      TRIG:SCOP?:
+        getter: {q: 'TRIG:SCOP?', r: ALL}
+      SOUR1:POW2:
+        default: '-5'
+        getter: {q: 'SOUR1:POW2?', r: '{}'}
+        setter: {q: 'SOUR1:POW2 {}'}
       CALC1:CORR:IND?:
         getter: {q: 'CALC1:CORR:IND?', r: NONE}
+      CALC1:CORR:TYPE?:
+        getter: {q: 'CALC1:CORR:TYPE?', r: '""'}
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -133,6 +142,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -147,6 +157,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -161,6 +172,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -175,6 +187,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -189,6 +202,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -203,6 +217,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}

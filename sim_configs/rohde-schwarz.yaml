@@ -113,6 +113,7 @@ devices:
         setter: {q: 'SENS1:SWE:COUN {}'}
       INIT1:IMM:
         setter: {q: 'INIT1:IMM'}
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -127,6 +128,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -141,6 +143,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -155,6 +158,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -169,6 +173,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -183,6 +188,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}
@@ -197,6 +203,7 @@ devices:
       TCPIP INSTR: {q: "\n", r: "\n"}
     delimiter: ''
     properties: *id001
+    dialogues: []
     error:
       error_queue:
       - {q: 'SYST:ERR?', default: '+0,"No error"', command_error: '-113,"Undefined header"'}

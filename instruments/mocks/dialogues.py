@@ -1,31 +1,35 @@
 """The side of the conversation that each family's instrument holds.
 
 pyvisa-sim cannot send binary blocks, so these analysers stay in text format when asked for one.
-They leave unanswered the queries that docs/instruments.md lists as not confirmed.
+They leave unanswered the commands that docs/instruments.md lists as not confirmed.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from instruments.librevna import OWN_TRACE
 from instruments.mocks.script import Script, joined, pairs
+from instruments.nanovna import NanoVna
 from instruments.scpi import plain
 
+_SHELL = {"": "", "pause": "", "resume": "", "edelay": "0.000000\r\n"}  # alike on every NanoVNA
 
-def _scpi(script: Script, identity: str, channel: str = "1") -> None:
+
+def _scpi(script: Script, identity: str, channel: str = "1", bandwidth: str = "BWID") -> None:
     sweep, sense = script.sweep, f"SENS{channel}"
     script.answer("*IDN?", identity.format(script.serial))
     script.answer("*OPC?", 1)
     script.fixed(f"{sense}:FREQ:STAR", plain(sweep.band[0]))
     script.fixed(f"{sense}:FREQ:STOP", plain(sweep.band[1]))
     script.fixed(f"{sense}:SWE:POIN", sweep.points)
-    script.setting(f"{sense}:BWID", 1000)
+    script.setting(f"{sense}:{bandwidth}", 1000)
     script.setting(f"SOUR{channel}:POW", -5)
     script.setting(f"{sense}:AVER:COUN", 1)
     script.accept(f"{sense}:AVER:CLE")
     if channel:
-        steps = np.diff(sweep.frequency)
-        script.answer("SENS1:SWE:TYPE?", "LIN" if np.allclose(steps, steps[0], 1e-3) else "SEGM")
+        script.answer("SENS1:SWE:TYPE?", "LIN" if script.is_linear else "SEGM")
         script.setting("SENS1:AVER:STAT", 0)
 
 
@@ -69,11 +73,19 @@ def _pna_channel(script: Script, identity: str, data: str) -> None:
     script.setting("SENS1:SWE:MODE", "CONT")
     script.setting("SENS1:SWE:GRO:COUN", 1)
     script.setting("TRIG:SOUR", "IMM")
+    script.answer("TRIG:SCOP?", "ALL")
+    script.setting("SOUR1:POW2", -5)
 
 
 def _pna(script: Script) -> None:
     _pna_channel(script, "Keysight Technologies,N5222B,{},simulated", "CALC1:DATA? SDATA")
-    script.answer("CALC1:CORR:IND?", "MAST" if script.corrected else "NONE")
+    _pna_correction(script, "CALC1")
+
+
+def _pna_correction(script: Script, header: str) -> None:
+    script.answer(f"{header}:CORR:IND?", "MAST" if script.corrected else "NONE")
+    kind = "Full 1 Port(1)" if script.sweep.ports == 1 else "Full 2 Port(1,2)"
+    script.answer(f"{header}:CORR:TYPE?", f'"{kind * script.corrected}"')
 
 
 def _e5080(script: Script) -> None:
@@ -82,7 +94,7 @@ def _e5080(script: Script) -> None:
     script.answer("SYST:MEAS:CAT? 1", f'"{joined(range(1, len(script.traces) + 1))}"')
     for n, (parameter, values) in enumerate(script.traces.items(), 1):
         script.answer(f"CALC1:MEAS{n}:PAR?", f'"{parameter}"')
-        script.answer(f"CALC1:MEAS{n}:CORR:IND?", "MAST" if script.corrected else "NONE")
+        _pna_correction(script, f"CALC1:MEAS{n}")
         script.answer(f"CALC1:MEAS{n}:X?", joined(script.sweep.frequency))
         script.data(f"CALC1:MEAS{n}:DATA:SDATA?", pairs(values))
 
@@ -96,18 +108,21 @@ def _ena_channel(script: Script, identity: str, data: str, unused: str) -> None:
         script.answer(f"SENS1:CORR:TYPE{n}?", method if script.corrected else f"NONE{unused * 4}")
     script.setting("TRIG:SOUR", "INT")
     script.setting("INIT1:CONT", 1)
-    script.accept("INIT1", "TRIG:SING")
+    script.accept("INIT1", "TRIG:SING", "ABOR")
+    script.answer("TRIG:SCOP?", "ALL")
+    script.answer("SOUR1:POW:PORT:COUP?", 1)
+    script.answer("SERV:CHAN1:TRAC:ACT?", 1)
+    _queue_and_format(script, "ASC", "NORM")
 
 
 def _ena(script: Script) -> None:
     _ena_channel(script, "Agilent Technologies,E5071C,{},simulated", "CALC1:DATA:SDAT?", ",0")
-    _queue_and_format(script, "ASC", "NORM")
     script.answer("SENS:CORR:IMP:INP:MAGN?", plain(script.sweep.z0))
-    script.accept("ABOR")
 
 
 def _copper_mountain(script: Script) -> None:
     _ena_channel(script, "CMT, M5065, {}, simulated", "", "")
+    script.accept("CALC1:PAR{}:SEL")
     for port in range(1, script.sweep.ports + 1):
         script.answer(f"SENS:CORR:PORT{port}:IMP:INP:MAGN?", plain(script.sweep.z0))
     for n, values in enumerate(script.traces.values(), 1):
@@ -160,29 +175,135 @@ def _librevna(script: Script) -> None:
     for name, values in script.traces.items():
         script.answer(f"VNA:TRAC:PARAM? {name}", name)
         script.answer(f"VNA:TRAC:PAUSED? {name}", "FALSE")
-        script.answer(f"VNA:TRAC:TYPE? {name}", "OVERWRITE")
+        script.answer(f"VNA:TRAC:TYPE? {name}", "Overwrite")
         rows = np.column_stack([sweep.frequency, values.real, values.imag])
         script.data(f"VNA:TRAC:DATA? {name}", ",".join(f"[{joined(row)}]" for row in rows))
+    script.dialogues += _added_traces(script.dialogues)
+
+
+def _added_traces(dialogues: list[dict[str, str]]) -> list[dict[str, str]]:
+    """For each of a LibreVNA's traces, the twin that the driver adds."""
+    added = []
+    for dialogue in dialogues:
+        query, _, name = dialogue["q"].partition(" ")
+        if query == "VNA:TRAC:DATA?":
+            own = OWN_TRACE + name
+            added += [
+                {"q": f"VNA:TRAC:{c}"} for c in (f"NEW {own}", f"PARAM {own} {name}", f"DEL {own}")
+            ]
+            added += [{"q": f"VNA:TRAC:DEEMB:ACT? {name}", "r": "FALSE"}]
+            added += [{"q": f"{query} {own}", "r": dialogue["r"]}]
+    return added
+
+
+def _shell(script: Script, replies: dict[str, str], flags: str) -> str:
+    """A NanoVNA's replies but for the data. The result is its start, stop and points."""
+    sweep = script.sweep = script.sweep.renormalised(50)
+    script.interface, script.terminations = "ASRL INSTR", {"q": "\r", "r": "ch>"}
+    grid = f"{round(sweep.band[0])} {round(sweep.band[1])} {sweep.points}"
+    replies = {"bandwidth": "bandwidth?", "sweep": grid, "cal": flags * script.corrected} | replies
+    for command, reply in (_SHELL | {q: f"{line}\r\n" for q, line in replies.items()}).items():
+        script.answer(command, f"{command}\r\n{reply}")
+    script.accept("sweep {}", reply="sweep\r\n")
+    return grid
+
+
+def _lines(script: Script, command: str, columns: slice) -> None:
+    """A reply with these of the columns: frequency, real part and imaginary part."""
+    sweep = script.sweep
+    rows = np.column_stack([sweep.frequency.round(), sweep.s11.real, sweep.s11.imag])[:, columns]
+    script.data(command, "\r\n".join([command, *(" ".join(map(plain, row)) for row in rows), ""]))
 
 
 def _nanovna(script: Script) -> None:
-    sweep = script.sweep.renormalised(50)
-    script.interface, script.terminations = "ASRL INSTR", {"q": "\r", "r": "ch>"}
-    grid = f"{round(sweep.band[0])} {round(sweep.band[1])} {sweep.points}"
-    for command, reply in {
-        "info": "Board: NanoVNA-H 4\r\n",
-        "version": "simulated\r\n",
-        "sweep": f"{grid}\r\n",
-        "bandwidth": "bandwidth 3 (1000Hz)\r\n",
-        "cal": "load Es Er cal'ed\r\n" if script.corrected else "\r\n",
-        "resume": "",
-    }.items():
-        script.answer(command, f"{command}\r\n{reply}")
-    script.accept("sweep {}", reply="sweep\r\n")
+    replies = {"info": "Board: NanoVNA-H 4", "version": "simulated"}
+    grid = _shell(script, replies | {"bandwidth": "bandwidth 3 (1000Hz)"}, "load Es Er cal'ed")
     script.accept("bandwidth {}", reply="bandwidth\r\n")
-    rows = np.column_stack([sweep.frequency.round(), sweep.s11.real, sweep.s11.imag])
-    lines = [f"scan {grid} 3", *(" ".join(map(plain, row)) for row in rows), ""]
-    script.data(lines[0], "\r\n".join(lines))
+    _lines(script, f"scan {grid} {NanoVna.scan_mask}", slice(3))
+
+
+def _nanovna_original(script: Script) -> None:
+    replies = {"info": "Board: NanoVNA", "version": "0.5.4-simulated", "data 2": "0 0"}
+    grid = _shell(script, replies, "load Es Er cal'ed")
+    script.answer(f"scan {grid} 3", "scan\r\nusage: scan {{start(Hz)}} {{stop(Hz)}} [points]\r\n")
+    script.answer(f"scan {grid}", "scan\r\n")
+    _lines(script, "frequencies", slice(1))
+    _lines(script, "data 0", slice(1, 3))
+
+
+def _nanovna_f(script: Script) -> None:
+    replies = {"info": "Model: NanoVNA-F_V2", "version": "simulated"}
+    grid = _shell(script, replies, "load open short cal'ed")
+    _lines(script, f"scan {grid} 3", slice(3))
+
+
+def _nanovna_v2(script: Script) -> None:
+    """Only the trace: pyvisa-sim cannot speak this protocol, so `registers.py` does."""
+    sweep, script.interface = script.evenly_spaced(), "ASRL INSTR"
+    script.extras["registers"] = {"frequency": joined(sweep.frequency), "s11": pairs(sweep.s11)}
+
+
+def _hp8753(script: Script) -> None:
+    sweep = script.evenly_spaced()
+    script.answer("*IDN?", f"HEWLETT PACKARD,8753ES,{script.serial},simulated")
+    script.errors(
+        "error_queue", "OUTPERRO", default='0,"NO ERRORS"', command_error='33,"SYNTAX ERROR"'
+    )
+    for header, value in zip(("STAR", "STOP", "POIN"), (*sweep.band, sweep.points), strict=True):
+        script.fixed(header, plain(value))
+    for header, value in {"IFBW": 1000, "POWE": 0, "AVERFACT": 16}.items():
+        script.setting(header, value)
+    script.setting("AVERO", 0, between="")
+    answers = {"LINFREQ": True, "CORR": script.corrected, "S11": True}
+    answers |= {"CALIS111": sweep.ports == 1, "CALIFUL2": sweep.ports == 2}
+    for name in (*answers, "TIMDTRAN", "HOLD", "CALIONE", "CALIS221"):
+        script.answer(f"{name}?", int(answers.get(name, False)))
+    script.answer("SWET?", plain(sweep.points / 1000))
+    script.accept("OPC?;{}", reply="1")
+    script.accept("CONT", "AVERREST", "FORM3")
+    script.selected_data("S{}", "OUTPDATA", {k[1:]: pairs(s) for k, s in script.traces.items()})
+
+
+def _shockline(script: Script) -> None:
+    script.sweep = script.sweep.renormalised(50)
+    _scpi(script, "ANRITSU,MS46522B,{},simulated", bandwidth="BAND")
+    _numbered(script, "")
+    script.answer("SYST:ERR?", "No Error")
+    script.answer("SENS1:CORR:STAT?", int(script.corrected))
+    script.fixed("FORM:DATA", "ASC")
+    script.setting("SENS1:HOLD:FUNC", "CONT")
+    script.accept("TRIG:SING", "RTL")
+    for port in range(1, script.sweep.ports + 1):
+        script.setting(f"SOUR1:POW:PORT{port}", 0)
+    for n, values in enumerate(script.traces.values(), 1):
+        text = pairs(values)
+        script.data(f"CALC1:PAR{n}:DATA:SDAT?", f"#9{len(text):09}{text}")
+
+
+def _siglent_sna(script: Script) -> None:
+    script.sweep = script.sweep.renormalised(50)
+    _scpi(script, "Siglent Technologies,SNA5012A,{},simulated")
+    _queue_and_format(script, "ASC", None)
+    script.answer("SENS1:CORR:STAT?", int(script.corrected))
+    script.answer("CALC1:DATA:XAXIS?", joined(script.sweep.frequency))
+    for header, value in {"CALC1:PAR1:DEF": "S11", "TRIG:SOUR": "INT", "INIT1:CONT": 1}.items():
+        script.setting(header, value)
+    script.accept("TRIG:SING")
+    for name, values in script.traces.items():
+        script.data(f"SENS1:DATA:CORR? {name}", pairs(values))
+
+
+def _siglent_sva(script: Script) -> None:
+    script.evenly_spaced()
+    _scpi(script, "Siglent Technologies,SVA1032X,{},simulated", "")
+    script.answer("INST:SEL?", "VNA")
+    script.answer("CORR:COLL:METH:TYPE?", "SOLT" if script.corrected else "NONE")
+    script.answer("CORR:EXT:STAT?", 0)
+    shown = {"CALC:PAR1:DEF": "S11", "CALC:FORM": "MLOG", "CALC:MATH:FUNC": "OFF"}
+    for header, value in (shown | {"TRAC1:HOLD": "OFF", "FORM": "ASC", "INIT:CONT": "1"}).items():
+        script.setting(header, value)
+    script.accept("CALC:PAR1:SEL", "INIT:IMM")
+    script.data("CALC:DATA:FDAT?", pairs(script.sweep.s11))
 
 
 DIALOGUES: dict[str, Callable[[Script], None]] = {
@@ -192,6 +313,25 @@ DIALOGUES: dict[str, Callable[[Script], None]] = {
     "fieldfox": _fieldfox,
     "rohde-schwarz": _rohde_schwarz,
     "copper-mountain": _copper_mountain,
+    "hp8753": _hp8753,
+    "shockline": _shockline,
+    "siglent-sna": _siglent_sna,
+    "siglent-sva": _siglent_sva,
     "librevna": _librevna,
     "nanovna": _nanovna,
+    "nanovna-original": _nanovna_original,
+    "nanovna-f": _nanovna_f,
+    "nanovna-v2": _nanovna_v2,
 }
+
+
+def upgraded(device: dict[str, Any]) -> dict[str, Any]:
+    """A device of any release, with the replies that a driver has come to need since."""
+    properties, dialogues = device.get("properties", {}), device.get("dialogues", [])
+    added = []
+    if "VNA:TRAC:LIST?" in properties and not any(OWN_TRACE in d["q"] for d in dialogues):
+        added = _added_traces(dialogues)
+    if "info" in properties and "pause" not in properties:
+        added = [{"q": q, "r": f"{q}\r\n{reply}"} for q, reply in _SHELL.items()]
+        added += [{**d, "q": f"{d['q'][:-1]}{NanoVna.scan_mask}"} for d in dialogues]
+    return {**device, "dialogues": dialogues + added} if added else device

@@ -3,8 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from instruments.scpi import plain
+from instruments.standards import places_in
 from models.arrays import ComplexArray
+from models.errors import InputError
 from models.sweep import Sweep
 
 
@@ -19,13 +23,29 @@ class Script:
         self.interface = "TCPIP INSTR"
         self.terminations = {"q": "\n", "r": "\n"}
         self._properties: dict[str, Any] = {}
-        self._rest: dict[str, Any] = {}
+        self.dialogues: list[dict[str, str]] = []
+        self.extras: dict[str, Any] = {}
 
     @property
     def traces(self) -> dict[str, ComplexArray]:
         """The values by parameter, S11 first."""
         ports = range(self.sweep.ports)
         return {f"S{i + 1}{j + 1}": self.sweep.s[:, i, j] for i in ports for j in ports}
+
+    @property
+    def is_linear(self) -> bool:
+        even = np.linspace(*self.sweep.band, self.sweep.points)
+        return places_in(even, self.sweep.frequency) == list(range(len(even)))
+
+    def evenly_spaced(self) -> Sweep:
+        """The sweep on 50 ohm, for an instrument that sends no frequencies."""
+        if not self.is_linear:
+            raise InputError(
+                "this instrument sends no frequencies, so it can replay only evenly spaced ones; "
+                "choose another --driver"
+            )
+        self.sweep = self.sweep.renormalised(50)
+        return self.sweep
 
     def answer(self, query: str, reply: object) -> None:
         self._properties[query] = {"getter": {"q": query, "r": str(reply)}}
@@ -35,12 +55,12 @@ class Script:
         for command in commands:
             self._properties[command] = {"setter": {"q": command} | ({"r": reply} if reply else {})}
 
-    def setting(self, header: str, default: object) -> None:
+    def setting(self, header: str, default: object, between: str = " ") -> None:
         """A value that can be set and read back."""
         self._properties[header] = {
             "default": str(default),
             "getter": {"q": f"{header}?", "r": "{}"},
-            "setter": {"q": f"{header} {{}}"},
+            "setter": {"q": f"{header}{between}{{}}"},
         }
 
     def fixed(self, header: str, value: object) -> None:
@@ -49,7 +69,7 @@ class Script:
         self.accept(f"{header} {{}}")
 
     def data(self, query: str, reply: str) -> None:
-        self._rest.setdefault("dialogues", []).append({"q": query, "r": reply})
+        self.dialogues.append({"q": query, "r": reply})
 
     def selected_data(self, select: str, query: str, replies: dict[str, str]) -> None:
         """Data that depend on the trace last selected by `select`, in which `{}` is its key."""
@@ -58,18 +78,18 @@ class Script:
             "setter": {"q": select},
             "specs": {"type": "str", "valid": list(replies)},
         }
-        self._rest["channels"] = {
+        self.extras["channels"] = {
             key: {"ids": [key], "can_select": "False", "dialogues": [{"q": query, "r": reply}]}
             for key, reply in replies.items()
         }
 
     def errors(self, kind: str, query: str, **replies: str) -> None:
         """Where unknown commands are noted: `kind` is "error_queue" or "status_register"."""
-        self._rest["error"] = {kind: [{"q": query, **replies}]}
+        self.extras["error"] = {kind: [{"q": query, **replies}]}
 
     def device(self) -> dict[str, Any]:
         head = {"eom": {self.interface: self.terminations}, "delimiter": ""}
-        return head | {"properties": self._properties} | self._rest
+        return head | {"properties": self._properties, "dialogues": self.dialogues} | self.extras
 
 
 def joined(values: Iterable[float]) -> str:

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pyvisa
 import yaml
 
+from instruments.mocks.dialogues import upgraded
+from instruments.mocks.registers import RegisterVna
 from instruments.standards import STANDARDS
 from models.errors import InputError
 from models.geometry import Geometry, complete_geometry, format_geometry, parse_geometry
@@ -88,9 +90,17 @@ class Simulator:
 
         PyVISA keeps a simulator, with its state, for each path; hence a new path every time.
         """
+        try:
+            device = upgraded(self._devices[resource.device])
+            emulator = "registers" in device and RegisterVna(**device["registers"])
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise InputError(f"the device {resource.device!r} is malformed; {_REMEDY}") from None
+        if emulator:
+            yield cast(pyvisa.ResourceManager, emulator)
+            return
         document = {
             "spec": self._spec,
-            "devices": {resource.device: self._devices[resource.device]},
+            "devices": {resource.device: device},
             "resources": {resource.address: {"device": resource.device}},
         }
         with tempfile.TemporaryDirectory(prefix="antlab-") as folder:

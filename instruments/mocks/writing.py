@@ -50,7 +50,10 @@ def mock_yaml(driver: str, traces: Sequence[MockTrace], *, corrected: bool = Tru
                 "choose one with --port N"
             )
         script = Script(sweep, serial, corrected=corrected)
-        DIALOGUES[driver](script)
+        try:
+            DIALOGUES[driver](script)
+        except InputError as error:
+            raise InputError(f"{trace.name}: {error}") from None
         devices[f"device{k}"] = device = script.device()
         if device["properties"] not in shared:
             shared.append(device["properties"])

@@ -46,7 +46,7 @@ class Connection:
 
     def sweep(self, *, allow_uncalibrated: bool = False) -> Acquisition:
         request = self.bench.request(allow_uncalibrated=allow_uncalibrated)
-        reading = self.driver(self.link, request).measure()
+        reading = self.driver(self.link, request, self.identity).measure()
         provenance = Provenance(
             source=self.source,
             instrument=self.identity,
@@ -94,7 +94,9 @@ def connect(bench: Bench, connected: Device | str) -> Iterator[Connection]:
                 resource = simulator.standard(connected)
             else:
                 resource, warnings = simulator.choose(connected.name, connected.geometry)
-            if resource.ports and (max(bench.ports) > resource.ports or bench.channel != 1):
+            if resource.ports and (
+                max(bench.request().ports) > resource.ports or bench.channel != 1
+            ):
                 raise InputError(
                     f"the trace {resource.trace} is a {resource.ports}-port on channel 1; "
                     "`antlab mock` makes a simulated two-port from an .s2p file"

@@ -1,11 +1,24 @@
-from contextlib import closing
+import os
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 import pytest
 import pyvisa
 
+from instruments import link as links
 from instruments.families import identify
-from instruments.link import Link
 from instruments.values import Request
+
+
+@pytest.fixture(autouse=True)
+def pure_python_visa(request, monkeypatch):
+    if not request.node.get_closest_marker("hardware"):
+        monkeypatch.setenv("PYVISA_LIBRARY", "@py")
+
+
+@pytest.fixture
+def brief_probes(monkeypatch):
+    monkeypatch.setitem(links._PROBE_WAIT, False, 0.5)
 
 
 @pytest.fixture
@@ -13,7 +26,23 @@ def take():
     """One measurement of a fake instrument, through pyvisa-py."""
 
     def measure(fake, driver=None, timeout=5.0, **request):
-        with closing(Link(pyvisa.ResourceManager("@py"), fake.resource, timeout=timeout)) as link:
-            return identify(link, driver)[0](link, Request(**request)).measure()
+        manager = pyvisa.ResourceManager("@py")
+        with closing(links.Link(manager, fake.resource, timeout=timeout)) as link:
+            family, identity = identify(link, driver)
+            return family(link, Request(**request), identity).measure()
 
     return measure
+
+
+@pytest.fixture
+def serial():
+    """Puts a fake instrument on a serial port, for `take`."""
+    if not hasattr(os, "openpty"):
+        pytest.skip("needs a pseudo-terminal")
+
+    @contextmanager
+    def plugged(fake):
+        with fake.on_serial_port() as path:
+            yield SimpleNamespace(resource=f"ASRL{path}::INSTR")
+
+    return plugged

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from skrf.media import DefinedGammaZ0
 
-from instruments.calibration import correct, extend, line_delay, solve
+from instruments.calibration import correct, solve
 from instruments.standards import Kit, Termination, reflection_of
 from models.errors import InputError
 from models.sweep import Sweep
@@ -103,17 +102,3 @@ def test_standards_that_were_mixed_up_are_refused(standards, message):
 def test_standards_on_different_frequencies_are_refused():
     with pytest.raises(InputError, match="the load was swept at other frequencies"):
         solve({"short": seen(-1), "open": seen(1), "load": seen(0, F + 1e6)}, Kit())
-
-
-def test_port_extension_takes_off_each_ports_line():
-    bare = Sweep(F, np.moveaxis([[device(f"S{i}{j}", F) for j in "12"] for i in "12"], 2, 0))
-    network = bare.to_network()
-    medium = DefinedGammaZ0(network.frequency, gamma=2j * np.pi * F)  # a metre is a second
-    fed = medium.line(120e-12, "m") ** network ** medium.line(300e-12, "m")
-    np.testing.assert_allclose(extend(Sweep(F, fed.s), (120e-12, 300e-12)).s, bare.s, atol=1e-7)
-
-
-@pytest.mark.parametrize("end", [1, -1])
-def test_the_delay_to_an_open_or_a_short_is_found(end):
-    delay, misfit, least = line_delay(Sweep(F, 0.97 * end * np.exp(-4j * np.pi * F * 2.345e-9)))
-    assert (delay, misfit, least) == pytest.approx((2.345e-9, 0, 0.97), rel=1e-9, abs=1e-13)

@@ -137,11 +137,6 @@ def test_the_traces_own_correction_counts(take, family, indicator, state):
                 take(vna)
 
 
-@pytest.fixture
-def brief_probes(monkeypatch):
-    monkeypatch.setitem(link._PROBE_WAIT, False, 0.5)
-
-
 @pytest.mark.parametrize(
     ("family", "lacks", "state", "warning"),
     [
@@ -271,6 +266,18 @@ def test_the_pna_transcript(take):
         ("Rohde-Schwarz,FSV-7,1,2", None),
         ("Keysight Technologies,34465A,1,A", None),
         ("NanoVNA,NanoVNA-H 4,,1.2", "nanovna"),
+        ("NanoVNA,NanoVNA,,1.0.64", "nanovna"),
+        ("NanoVNA,NanoVNA-H,,0.4.5-1-gfbbceca", "nanovna-original"),
+        ("NanoVNA,NanoVNA,,", "nanovna-original"),
+        ("NanoVNA,SV4401A,,0.6.0", "nanovna-f"),
+        ("NanoVNA,LiteVNA,,2.2", "nanovna-v2"),
+        ("NanoVNA,tinySA,,1.4", None),
+        ("HEWLETT PACKARD,8720C,0,1.04", "hp8753"),
+        ("Agilent Technologies,8753ES,MY1,7.74", "hp8753"),
+        ("HEWLETT PACKARD,8714C,0,1", None),
+        ("ANRITSU,MS46524B,1,1", "shockline"),
+        ("ANRITSU,MS4647B,1,1", None),
+        ("Siglent Technologies,SSA3021X,1,1", None),
     ],
 )
 def test_the_driver_follows_from_the_identity(identity, name):

@@ -1,9 +1,10 @@
 """A loopback server that speaks for a stateful fake instrument, and can misbehave on cue."""
 
+import os
 import socket
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 
 class Hangup(Exception):
@@ -40,6 +41,33 @@ class FakeInstrument:
                 connection.shutdown(socket.SHUT_RDWR)
             connection.close()
 
+    @contextmanager
+    def on_serial_port(self):
+        """The path of a pseudo-terminal on which the instrument answers."""
+        instrument, port = os.openpty()
+
+        def serve():
+            pending = b""
+            with suppress(OSError):
+                while data := os.read(instrument, 1024):
+                    commands, pending = self.split(pending + data)
+                    for command in commands:
+                        os.write(instrument, self.reply_to(command) or b"")
+
+        thread = threading.Thread(target=serve, daemon=True)
+        thread.start()
+        try:
+            yield os.ttyname(port)
+        finally:
+            os.close(port)
+            thread.join(5)
+            os.close(instrument)
+
+    def split(self, received):
+        """The whole commands in these bytes, and the rest."""
+        *lines, rest = received.split(self.command_end)
+        return [line.decode() for line in lines], rest
+
     def reply_to(self, command):
         self.log.append(command)
         reply = self.handle(command)
@@ -63,8 +91,8 @@ class FakeInstrument:
             while data := connection.recv(4096):
                 if hasattr(socket, "TCP_QUICKACK"):  # or each pair of writes costs 40 ms
                     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
-                *lines, pending = (pending + data).split(self.command_end)
-                for command in map(bytes.decode, lines):
+                commands, pending = self.split(pending + data)
+                for command in commands:
                     with self._busy:
                         self.faults.pop(command, self._send)(connection, self.reply_to(command))
 

@@ -34,8 +34,10 @@ _COMMON = {
 _CHANNEL = {"SENS:AVER:STAT": "0", "SENS:SWE:TYPE": "LIN"}
 _KEYSIGHT = {"FORM:DATA": "ASC,0", "FORM:BORD": "NORM", "SENS:CORR:IMP:INP:MAGN": 50.0}
 _PNA = {"SENS:CORR": "1", "SENS:SWE:MODE": "CONT", "TRIG:SOUR": "EXT", "SENS:AVER:MODE": "SWE"}
-_PNA |= _CHANNEL | _KEYSIGHT | {"SENS:SWE:GRO:COUN": 1.0}
+_PNA |= _CHANNEL | _KEYSIGHT | {"SENS:SWE:GRO:COUN": 1.0, "TRIG:SCOP": "ALL", "SOUR:POW2": -5.0}
 _ENA = _CHANNEL | {"SENS:CORR:STAT": "1", "TRIG:SOUR": "INT", "INIT:CONT": "1"}
+_ENA |= {"TRIG:SCOP": "ALL", "SOUR:POW:PORT:COUP": "1", "FORM:DATA": "ASC", "FORM:BORD": "NORM"}
+_ENA |= {"SOUR:POW:PORT1": -5.0, "SOUR:POW:PORT2": -5.0}
 _STATE = {
     "pna": _PNA,
     "e5080": _PNA,
@@ -48,7 +50,7 @@ _STATE = {
     | {"FORM:DATA": "ASC", "FORM:BORD": "SWAP", "SENS:PORT1:ZREF": 50.0, "SENS:PORT2:ZREF": 50.0},
 }
 _DATA = {
-    "pna": ("CALC:X?", r"CALC:DATA\? SDATA()"),
+    "pna": ("(CALC|SENS):X?", r"CALC:DATA\? SDATA()"),
     "e5080": (r"CALC:MEAS\d:X?", r"CALC:MEAS(\d):DATA:SDATA\?"),
     "ena": ("SENS:FREQ:DATA?", r"CALC:DATA:SDAT\?()"),
     "fieldfox": ("SENS:FREQ:DATA?", r"CALC:DATA:SDATA\?()"),
@@ -72,6 +74,7 @@ class FakeVna(FakeInstrument):
         self.lacks, self.segments = (), None  # the starts of commands; a segmented sweep's axis
         self.device, self.sweep_time, self.block_end = device, 0.01, b"\n"
         self.errors, self.indicator, self.sweeps = [], None, 0
+        self.kind, self.active_channel, self.swept_with = "Full 2 Port(1,2)", 1, None
         self._fresh, self._done, self._averaged, self._armed = {}, 0.0, 0, True
         self.switch = next(k for k in self.state if re.fullmatch("SENS:CORR(:STAT|:USER)?", k))
         super().__init__()
@@ -143,7 +146,7 @@ class FakeVna(FakeInstrument):
         elif self.family == "fieldfox" and command == "INIT:IMM;*OPC?":
             self._sweep(state["INIT:CONT"] == "0", 1)
             return self._trigger("*OPC?")
-        elif command == "ABOR" and self.family == "ena":
+        elif command == "ABOR" and self.family in ("ena", "copper-mountain"):
             self._armed = state["INIT:CONT"] == "1"
         elif command == "INIT" and not pna:
             self.errors += ['-213,"Init ignored"'] if self._armed else []
@@ -159,6 +162,9 @@ class FakeVna(FakeInstrument):
         if not ready:
             self.errors.append('-211,"Trigger ignored"')
             return
+        if self.state.get("TRIG:SCOP") == "ACT" and self.active_channel != 1:
+            return
+        self.swept_with = dict(self.state)
         self.sweeps += int(count)
         self._averaged += count
         self._done = time.monotonic() + self.sweep_time * count
@@ -189,7 +195,9 @@ class FakeVna(FakeInstrument):
             return f'"{self.traces[int(match[1]) - 1][1]}"'
         if re.fullmatch(r"SENS:CORR:SST\?" if rohde else r"CALC(:MEAS\d)?:CORR:IND\?", command):
             labels = ("'Cal'", "'Cal int'") if rohde else ("MAST", "INT")
-            return self.indicator or labels[self.grid != CALIBRATED]
+            return labels[self.grid != CALIBRATED] if self.indicator is None else self.indicator
+        if re.fullmatch(r"CALC(:MEAS\d)?:CORR:TYPE\?", command) and not rohde:
+            return f'"{self.kind}"'
         if header == ("CALC:PAR:SDEF" if rohde else "CALC:PAR:EXT") and texts[0] not in names:
             if not re.fullmatch("S[12][12]", texts[1]):
                 return False
@@ -243,7 +251,7 @@ class FakeVna(FakeInstrument):
         form = self.state.get("FORM:DATA", "ASC")
         if form.startswith("ASC"):
             return ",".join(f"{value:+.16E}" for value in values)
-        wide = form == ("REAL" if self.family == "ena" else "REAL,64")
+        wide = form == ("REAL" if "SENS:CORR:STAT" in self.state else "REAL,64")
         order = ">" if self.state.get("FORM:BORD") == "NORM" else "<"
         payload = values.astype(order + ("f8" if wide else "f4")).tobytes()
         return f"#{len(str(len(payload)))}{len(payload)}".encode() + payload + self.block_end

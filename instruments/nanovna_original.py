@@ -1,0 +1,100 @@
+"""The original NanoVNA, and others with ttrftech's firmware or an early offshoot of it."""
+
+import time
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from instruments.link import numbers
+from instruments.nanovna import POINTS, NanoVna, RefusedError, scan_range
+from instruments.values import Reading
+from models.arrays import ComplexArray, FloatArray
+from models.errors import InstrumentError
+
+_POLL = 0.05  # seconds
+_LONGEST_SWEEP = 5.0  # seconds; the firmware takes one or two
+_SAME_TERMS = 1e-3  # what interpolating a calibration at its own frequencies may change
+
+
+class BufferedNanoVna(NanoVna):
+    """Firmware whose `scan` may print nothing or be missing: then the trace's buffer is read."""
+
+    scan_mask = 1 | 2
+
+    def fewest_points(self) -> int:
+        return min(POINTS, self.panel_points)
+
+    def scan(self, frequency: FloatArray, timeout: float) -> ComplexArray:
+        with suppress(RefusedError):
+            return super().scan(frequency, timeout)
+        try:
+            self.run(f"scan {scan_range(frequency)}", timeout)
+        except RefusedError:
+            self.run(f"sweep {scan_range(frequency)}")
+            self.run("resume")
+            if not self.wait_for_sweep(len(frequency), timeout):
+                raise InstrumentError("the NanoVNA does not sweep; switch it off and on") from None
+        return self.buffer(len(frequency), timeout)
+
+    def buffer(self, points: int, timeout: float) -> ComplexArray:
+        values = self.table("data 0", points, 2, timeout) @ [1, 1j]
+        return np.column_stack([self.table("frequencies", points, 1, timeout), values])
+
+    def wait_for_sweep(self, points: int, timeout: float) -> bool:
+        """Whether the running instrument has made a sweep that began after this call.
+
+        Noise renews nearly every value in a sweep. The first renewal may have begun earlier.
+        """
+        read = partial(self.table, "data 0", points, 2, timeout)
+        for _ in range(2):
+            before, deadline = read(), time.monotonic() + _LONGEST_SWEEP
+            while (read() != before).any(axis=1).mean() < 0.99:
+                if time.monotonic() > deadline:
+                    return False
+                time.sleep(_POLL)
+        return True
+
+
+class OriginalNanoVna(BufferedNanoVna):
+    """`scan`, `sweep` and `resume` all load the calibration that was last saved.
+
+    So that an unsaved one survives, none is sent while the panel's own sweep will do.
+    """
+
+    name = "nanovna-original"
+    title = "NanoVNA, NanoVNA-H (firmware before 1.0)"
+    identity = r"NanoVNA,NanoVNA(-H[^,]*)?,"
+    _terms: FloatArray | None = None  # of the calibration in use, once it is at risk
+
+    def hold(self) -> None:
+        if self.request.band or self.request.points or self.link.simulated:
+            self._take_over()
+
+    def _take_over(self) -> None:
+        self._terms = self._load_terms()
+        super().hold()
+
+    def _load_terms(self) -> FloatArray:
+        return numbers("data 2", " ".join(self.run("data 2")).split())
+
+    def measure(self) -> Reading:
+        reading = super().measure()
+        if self._terms is not None and reading.correction != "uncorrected":
+            terms = self._load_terms()
+            if (
+                terms.shape != self._terms.shape
+                or (np.abs(terms - self._terms) > _SAME_TERMS).any()
+            ):
+                raise InstrumentError(
+                    "for a new range, this firmware has replaced the calibration by the one last "
+                    "saved; calibrate again, and SAVE at the panel before you measure"
+                )
+        return reading
+
+    def scan(self, frequency: FloatArray, timeout: float) -> ComplexArray:
+        if self._terms is None:
+            if self.wait_for_sweep(len(frequency), timeout):
+                return self.buffer(len(frequency), timeout)
+            self._take_over()  # it is paused
+        return super().scan(frequency, timeout)

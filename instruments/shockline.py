@@ -1,0 +1,53 @@
+"""The Anritsu ShockLine analysers, through their PC application."""
+
+import re
+
+from instruments.traces import NumberedTraces
+from instruments.values import NUMBER, Assumption, Settings
+from models.arrays import ComplexArray, FloatArray
+
+
+class ShockLine(NumberedTraces):
+    name = "shockline"
+    title = "Anritsu ShockLine MS461xx, MS463xx, MS465xx"
+    identity = r"Anritsu[^,]*,MS46[135]\d\d"
+    bandwidth_header = "BAND"
+    impedance_query = None
+    has_error_queue = None
+    most_traces = 16
+    last_command = "RTL"
+
+    def assumptions(self) -> list[Assumption]:
+        return [
+            *super().assumptions(),
+            Assumption("it tells if it is sweeping", f"{self.sense}:HOLD:FUNC?", "CONT|HOLD|SING"),
+            Assumption("it tells its data format", "FORM:DATA?", "ASC|REAL"),
+        ]
+
+    def is_error_entry(self, reply: str) -> bool:
+        """Its entries need not begin with a code. A late reply would be a number or a block."""
+        return super().is_error_entry(reply) or re.match(r"[A-Za-z]+\W+\w", reply) is not None
+
+    def prepare(self) -> None:
+        self.require_frequency_sweep()
+        self.find_traces()
+        self.change("FORM:DATA", "ASC")
+        self.block = "text"
+
+    def power_headers(self) -> list[str]:
+        """The smaller models have only a high and a low level."""
+        headers = [f"SOUR{self.channel}:POW:PORT{port}" for port in self.request.ports]
+        level = self.optional(f"{headers[0]}?") or ""
+        return headers if re.match(NUMBER, level, re.IGNORECASE) else []
+
+    def sweep(self, settings: Settings) -> None:
+        self.change(f"{self.sense}:HOLD:FUNC", "HOLD")
+        if settings.averages > 1:
+            self.link.write(f"{self.sense}:AVER:CLE")
+        for _ in range(settings.averages):
+            self.link.write("TRIG:SING")
+            self.wait(self.sweep_timeout(settings))
+
+    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
+        data = f"{self.calculate}:PAR{self.numbers[parameter]}:DATA:SDAT?"
+        return self.arrays(f"{self.sense}:FREQ:DATA?", data, settings.points)
