@@ -5,7 +5,9 @@ from datetime import datetime
 from typing import Any
 
 from models.arrays import ComplexArray, FloatArray
+from models.quantities import format_band
 from models.records import CalibrationState, format_time
+from models.summary import Summarised
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +53,8 @@ class CheckRecord:
         }
 
 
-@dataclass(frozen=True)
-class Calibration:
+@dataclass(frozen=True, repr=False)
+class Calibration(Summarised):
     """A calibration and what it belongs to.
 
     instrument, port: "" and None for one made from files alone.
@@ -91,3 +93,7 @@ class Calibration:
             "check": self.check.to_dict() if self.check else None,
             "warnings": list(self.warnings),
         }
+
+    def _headline(self) -> str:
+        terms = self.error_terms
+        return f"number {self.id}, {len(terms.frequency)} points, {format_band(terms.band)}"

@@ -1,4 +1,4 @@
-"""A new sweep judged: signs of a mistake at the bench, and the spread of a device's repeats."""
+"""A new sweep judged: signs of a mistake, how its bands have moved, and the spread of repeats."""
 
 import math
 from collections.abc import Sequence
@@ -10,17 +10,20 @@ import numpy as np
 from db.database import Database
 from db.sessions import sweep_before
 from db.sweeps import find_sweeps, load_sweep, sweep_record
-from models.antenna.bands import Band, find_bands
+from lab.plane import Plane
+from models.antenna.bands import DEFAULT_VSWR, Band, Dip, find_bands
+from models.antenna.figures import PortFigures, port_figures
 from models.antenna.smoothing import trace_noise
 from models.arrays import FloatArray, rms
-from models.records import SweepRecord
+from models.records import SweepRecord, latest_of
+from models.screening import screen
 from models.sweep import Sweep
+from models.trends.band_tracks import counterparts
 
 _FULL_REFLECTION = 0.9  # |S11| that only a reflecting standard keeps up over a whole sweep
 _LOSSY_CABLE, _FLAT = 0.6, 0.03  # the least |S11|, and the deepest dip, of an open cable
 _DRIFT = 1e-3  # RMS in S between two sweeps of a device that nobody touched
 _GAIN = 1.05  # |S11| beyond what noise and drift add to a passive device
-_FURTHEST = math.log(1.25)  # resonances further apart than this are not of the same band
 _MOST_REPEATS = 50
 
 
@@ -73,6 +76,64 @@ def repeat_warnings(database: Database, record: SweepRecord, sweep: Sweep) -> li
 
 
 @dataclass(frozen=True)
+class Readout:
+    """What is read off a sweep: the bands within `vswr`, and markers `at` these frequencies."""
+
+    vswr: float = DEFAULT_VSWR
+    at: tuple[float, ...] = ()
+    keep_bad_samples: bool = False
+
+    def bands(self, sweep: Sweep) -> tuple[Band, ...]:
+        return find_bands(screen(sweep, self.keep_bad_samples).sweep, self.vswr)
+
+    def figures(self, sweep: Sweep) -> PortFigures:
+        """Without markers."""
+        return port_figures(screen(sweep, self.keep_bad_samples).sweep, self.vswr)
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A resonance, and what it was before; either may be None. Changes are in hertz and dB.
+
+    known: False if it lies beyond one of the two sweeps, or at an end, so nothing can be said.
+    """
+
+    now: Band | Dip | None
+    before: Band | Dip | None
+    known: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        now, before = self.now, self.before
+        moved = deeper = wider = None
+        if now and before and self.known:
+            moved = now.resonance - before.resonance
+            deeper = now.return_loss_db - before.return_loss_db
+            if isinstance(now, Band) and isinstance(before, Band):
+                wider = None if now.cut_off or before.cut_off else now.bandwidth - before.bandwidth
+        return {
+            "resonance": now and now.resonance,
+            "previous_resonance": before and before.resonance,
+            "resonance_shift": moved,
+            "return_loss_change_db": deeper,
+            "bandwidth_change": wider,
+        }
+
+
+@dataclass(frozen=True)
+class Change:
+    """How the bands have moved since an earlier sweep. `unlike`: how it was taken otherwise."""
+
+    since: SweepRecord
+    earlier_figures: PortFigures
+    shifts: tuple[Shift, ...]
+    unlike: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        earlier = {"sweep_id": self.since.id, "dut": self.since.device.name}
+        return earlier | {"bands": [s.to_dict() for s in self.shifts], "unlike": list(self.unlike)}
+
+
+@dataclass(frozen=True)
 class BandSpread:
     """A band's mean resonance, and sample standard deviations over the repeats."""
 
@@ -94,20 +155,50 @@ class Repeatability:
         return asdict(self)
 
 
-def counterpart(band: Band, own: Sequence[Band], others: Sequence[Band]) -> Band | None:
-    """The same band in another sweep: each of the two must be the other's nearest."""
+def last_sweep(database: Database, record: SweepRecord) -> SweepRecord | None:
+    """The device's sweep before this one, of the same first port, measured or imported."""
 
-    def gap(a: Band, b: Band) -> float:
-        return abs(math.log(max(a.resonance, 1.0) / max(b.resonance, 1.0)))
+    def port(one: SweepRecord) -> object:
+        return one.provenance.settings.get("parameters", ["S11"])[0]
 
-    nearest = min(others, key=lambda other: gap(band, other), default=None)
-    if nearest is None or gap(band, nearest) > _FURTHEST:
-        return None
-    return nearest if min(own, key=lambda mine: gap(mine, nearest)) is band else None
+    records = find_sweeps(database, dut=record.device.name)
+    earlier = [one for one in records if one.id < record.id and port(one) == port(record)]
+    return latest_of(earlier) if earlier else None
+
+
+def change_since(
+    database: Database, earlier: SweepRecord, record: SweepRecord, sweep: Sweep, readout: Readout
+) -> Change:
+    old = load_sweep(database, earlier.id)
+    if old.has_phase:
+        old = old.renormalised(sweep.z0)
+    earlier_figures = readout.figures(old)
+    dips: Sequence[Band | Dip] = readout.bands(sweep) or [readout.figures(sweep).best_match]
+    old_dips: Sequence[Band | Dip] = earlier_figures.bands or [earlier_figures.best_match]
+    partners = counterparts(dips, old_dips)
+    pairs: list[tuple[Band | Dip | None, ...]] = [*zip(dips, partners, strict=True)]
+    pairs += [(None, dip) for dip in old_dips if dip not in partners and isinstance(dip, Band)]
+    low, high = max(sweep.band[0], old.band[0]), min(sweep.band[1], old.band[1])
+
+    def known(now: Band | Dip | None, before: Band | Dip | None) -> bool:
+        if now and before:  # a dip at an end of a sweep may lie anywhere beyond it
+            return now.resonance not in sweep.band and before.resonance not in old.band
+        return all(low < dip.resonance < high for dip in (now, before) if dip)
+
+    then, now = earlier.provenance, record.provenance
+    differences = {
+        "at another reference plane": Plane.of(then) != Plane.of(now),
+        "uncorrected": then.calibration_state == "uncorrected" != now.calibration_state,
+        "corrected": now.calibration_state == "uncorrected" != then.calibration_state,
+        then.origin: then.origin != now.origin,
+    }
+    shifts = tuple(Shift(dip, before, known(dip, before)) for dip, before in pairs)
+    unlike = tuple(how for how, differs in differences.items() if differs)
+    return Change(earlier, earlier_figures, shifts, unlike)
 
 
 def repeatability(
-    database: Database, record: SweepRecord, sweep: Sweep, vswr: float
+    database: Database, record: SweepRecord, sweep: Sweep, readout: Readout
 ) -> Repeatability | None:
     """Over the device's latest sweeps that were taken like this one; None if it stands alone."""
     alike = [
@@ -118,11 +209,10 @@ def repeatability(
     if len(sweeps) < 2:
         return None
     s = np.array([one.s for one in sweeps.values()])
-    own, spreads = find_bands(sweep, vswr), []
-    others = [find_bands(one, vswr) for one in sweeps.values()]
-    for band in own:
-        same = [found for bands in others if (found := counterpart(band, own, bands))]
-        if len(same) > 1:
+    own, spreads = readout.bands(sweep), []
+    pairs = [counterparts(own, readout.bands(one)) for one in sweeps.values()]
+    for column in zip(*pairs, strict=True):
+        if len(same := [band for band in column if band]) > 1:
             table = np.array([(b.resonance, b.return_loss_db, b.bandwidth) for b in same])
             deviations = (table - table[0]).std(axis=0, ddof=1).tolist()
             spreads.append(BandSpread(float(table[:, 0].mean()), *deviations))
@@ -132,6 +222,6 @@ def repeatability(
 
 def _set_up(record: SweepRecord) -> tuple[object, ...]:
     provenance = record.provenance
-    plane = provenance.settings.get("parameters"), provenance.settings.get("port_extension")
+    plane = provenance.settings.get("parameters"), Plane.of(provenance)
     raw = provenance.calibration_state == "uncorrected"
     return record.ports, record.points, record.z0, provenance.instrument, raw, *plane

@@ -1,25 +1,26 @@
 """Making a short-open-load calibration, at the instrument or from files, and using it on files."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 from db.calibrations import add_calibration, calibration_owners, load_calibration
 from db.database import Database
 from instruments.calibration import solve
 from instruments.standards import STANDARDS, Kit
+from lab.bench.assessment import Readout
 from lab.bench.calibration_kit import read_kit
 from lab.bench.connection import Acquisition, connect
-from lab.bench.correcting import calibrated, extended
+from lab.bench.correcting import at_plane, calibrated
 from lab.bench.measuring import Measurement, assessed, commit
 from lab.bench.options import Bench
 from lab.bench.saver_calibration import read_saver_calibration
 from lab.files import PathLike
 from lab.formats.sweeps.reading import ReadOptions, SweepFile, read_sweep
-from models.antenna.bands import DEFAULT_VSWR
-from models.calibration import Calibration
+from lab.plane import Delays, Fixtures, Plane
+from models.calibration import Calibration, ErrorTerms
 from models.errors import InputError, InstrumentError
-from models.geometry import Geometry
+from models.geometry import GeometryLike, as_geometry
 from models.records import Device, Provenance
 from models.sweep import Sweep
 
@@ -38,7 +39,8 @@ def calibrate(
     operator: str = "",
     note: str = "",
     reading: ReadOptions = _DEFAULTS,
-    prompt: Callable[[str], None] | None = None,
+    prompt: Callable[[str], object] | None = None,
+    review: Callable[[str | None], str | None] | None = None,
 ) -> Calibration:
     """Solve and store a one-port calibration, from an instrument or from files.
 
@@ -47,11 +49,14 @@ def calibrate(
     short, open, load: files with the raw sweep of each standard, read as `reading` says.
     saver: in their place, a NanoVNA-Saver .cal file, which holds all three.
     kit: a TOML file that defines the standards; otherwise they are ideal, on the sweeps' z0.
-    prompt: called with "short", "open" and "load" in turn; it returns once that is connected.
+    prompt: called with "short", "open" and "load" in turn; it returns once that is connected. If
+        it returns the name of a standard that has been swept, that one is taken again first.
+    review: called once all three are swept, with what is wrong with them or None. It returns the
+        name of a standard to take again, or None to finish.
     """
     bench = bench or Bench()
     definition = None if kit is None else read_kit(kit)
-    if len(bench.ports) > 1:
+    if len(bench.request().ports) > 1:
         raise InputError("a short-open-load calibration is of one port; choose it with --port N")
     paths = [os.fspath(path) for path in (short, open, load) if path is not None]
     if len(paths) not in ((0, 3) if saver is None else (0,)):
@@ -63,11 +68,10 @@ def calibrate(
         files = {n: read_sweep(path, reading) for n, path in zip(STANDARDS, paths, strict=True)}
         taken = _from_files(files, ", ".join(paths), bench)
     elif bench.names_instrument:
-        taken = _sweep(bench, prompt)
+        taken = _sweep(bench, definition, prompt, review)
     else:
         raise InputError("name an instrument, or the files of the short, the open and the load")
-    sweeps = {name: one.sweep for name, one in taken.items()}
-    terms, doubts = solve(sweeps, definition or Kit(sweeps["load"].z0))
+    terms, doubts = _solved(taken, definition)
     first = taken["short"].provenance
     warnings = [warning for one in taken.values() for warning in one.warnings]
     draft = Calibration(
@@ -75,7 +79,7 @@ def calibrate(
         error_terms=terms,
         source=first.source,
         instrument=first.instrument,
-        port=bench.ports[0] if bench.names_instrument else None,
+        port=bench.request().ports[0] if bench.names_instrument else None,
         instrument_correction=first.calibration_state,
         kit="" if kit is None else os.fspath(kit),
         operator=operator,
@@ -86,18 +90,41 @@ def calibrate(
     return add_calibration(database, draft)
 
 
-def _sweep(bench: Bench, prompt: Callable[[str], None] | None) -> dict[str, Acquisition]:
+def _sweep(
+    bench: Bench,
+    kit: Kit | None,
+    prompt: Callable[[str], object] | None,
+    review: Callable[[str | None], str | None] | None,
+) -> dict[str, Acquisition]:
     with connect(bench, STANDARDS[0]):  # a wrong address is found before anything is screwed on
         pass
-    taken = {}
-    for name in STANDARDS:
-        if prompt is not None:
-            prompt(name)
-        with connect(bench, name) as connection:
-            taken[name] = connection.sweep(allow_uncalibrated=True)
+    taken: dict[str, Acquisition] = {}
+    while True:
+        if due := [name for name in STANDARDS if name not in taken]:
+            again = prompt(due[0]) if prompt else None
+        else:
+            again = review(_fault(taken, kit)) if review else None
+        if isinstance(again, str) and again in taken:
+            del taken[again]
+        elif not due:
+            return taken
+        else:
+            with connect(bench, due[0]) as connection:
+                taken[due[0]] = connection.sweep(allow_uncalibrated=True)
+
+
+def _solved(taken: dict[str, Acquisition], kit: Kit | None) -> tuple[ErrorTerms, tuple[str, ...]]:
     if len({one.provenance.calibration_state == "uncorrected" for one in taken.values()}) > 1:
         raise InstrumentError("the instrument's correction was switched between the standards")
-    return taken
+    sweeps = {name: one.sweep for name, one in taken.items()}
+    return solve(sweeps, kit or Kit(sweeps["load"].z0))
+
+
+def _fault(taken: dict[str, Acquisition], kit: Kit | None) -> str | None:
+    try:
+        return "; ".join(_solved(taken, kit)[1]) or None
+    except (InputError, InstrumentError) as error:
+        return str(error)
 
 
 def _from_files(files: dict[str, SweepFile], source: str, bench: Bench) -> dict[str, Acquisition]:
@@ -118,7 +145,7 @@ def _from_files(files: dict[str, SweepFile], source: str, bench: Bench) -> dict[
 
 def reflection_at(sweep: Sweep, bench: Bench) -> Sweep:
     """The one-port in a file: itself, or the reflection at the bench's port if it has several."""
-    return sweep if sweep.ports == 1 else sweep.reflection(bench.ports[0])
+    return sweep if sweep.ports == 1 else sweep.reflection(bench.request().ports[0])
 
 
 def list_calibrations(database: Database) -> list[Calibration]:
@@ -132,22 +159,26 @@ def apply_calibration(
     *,
     dut: str,
     calibration: int | None = None,
-    port_extension: Sequence[float] = (),
+    port_extension: Delays = None,
+    fixture: Fixtures = None,
     family: str | None = None,
-    geometry: Geometry | None = None,
+    geometry: GeometryLike | None = None,
     operator: str = "",
     note: str = "",
     reading: ReadOptions = _DEFAULTS,
 ) -> Measurement:
     """Correct the raw sweep in a file, move its reference plane, or both; store it with the raw."""
-    if calibration is None and not port_extension:
-        raise InputError("there is nothing to apply; pass --calibration ID or --port-extension")
+    plane = Plane(port_extension, fixture)
+    if calibration is None and not plane:
+        raise InputError(
+            "there is nothing to apply; pass --calibration ID, --port-extension or --fixture"
+        )
     file = read_sweep(path, reading)
-    device = Device(dut, family, {**file.geometry, **(geometry or {})})
+    device = Device(dut, family, {**file.geometry, **as_geometry(geometry)})
     taken = Acquisition(file.sweep, file.provenance, file.warnings)
     if calibration is not None:
         taken = calibrated(taken, load_calibration(database, calibration))
-    taken = extended(taken, port_extension)
+    taken = at_plane(taken, plane)
     record, warnings = commit(database, taken, device, operator=operator, note=note)
     ports = tuple(range(1, taken.sweep.ports + 1))
-    return assessed(database, record, taken.sweep, warnings, ports, DEFAULT_VSWR)
+    return assessed(database, record, taken.sweep, warnings, ports, Readout())

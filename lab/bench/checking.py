@@ -11,25 +11,26 @@ import numpy as np
 
 from db.calibrations import add_check, load_calibration
 from db.database import Database
-from instruments.calibration import line_delay
 from instruments.standards import STANDARDS, Kit, Standard, Termination, reflection_of
 from lab.bench.calibrating import reflection_at
 from lab.bench.calibration_kit import read_kit
 from lab.bench.connection import Acquisition
-from lab.bench.correcting import acquire, calibrated, extended
+from lab.bench.correcting import acquire, at_plane, calibrated
 from lab.bench.options import Bench
 from lab.files import PathLike
 from lab.formats.sweeps.reading import ReadOptions, read_sweep
+from lab.plane import Plane
 from models.arrays import rms
 from models.calibration import CheckRecord
+from models.deembedding import find_line
 from models.errors import InputError
 from models.quantities import parse_quantity
 from models.records import Device
 
 DEFAULT_TOLERANCE = 0.02  # in |S11 - expected|; for a load, a return loss of 34 dB
 _DEFAULTS = ReadOptions()
-_NOT_A_LINE, _POOR_LINE = 0.3, 0.05  # RMS in S from the phase of a pure delay
-_LEAST_REFLECTION, _LOSSY = 0.3, 0.944  # |S11|; the second is 0.5 dB, there and back
+_POOR_LINE = 0.05  # RMS in S from a matched line
+_LOSSY_DB = 0.25  # one way
 
 
 @dataclass(frozen=True)
@@ -116,20 +117,20 @@ def find_port_extension(
 ) -> PortExtension:
     """The delay from the calibrated plane to an open or a short at the end of a cable or track."""
     taken = _one_port(database, replace(bench, port_extension=()), file, reading, "open")
-    delay, misfit, least = line_delay(taken.sweep)
-    if misfit > _NOT_A_LINE or least < _LEAST_REFLECTION:
-        raise InputError(
-            "this is not an open or a short behind a line: disconnect the antenna at the plane "
-            "to which the port is to be extended"
+    line, warnings = find_line(taken.sweep), list(taken.warnings)
+    loss = float(line.loss_db(taken.sweep.frequency).max())
+    if line.rms > _POOR_LINE:
+        warnings.append(f"a line leaves {line.rms:.2g} RMS in S11; better calibrate at its end")
+    if loss > _LOSSY_DB:
+        warnings.append(
+            f"the line loses up to {loss:.2f} dB one way, which an extension leaves in; to take "
+            "that out too, give the file of this sweep as --fixture"
         )
-    warnings, loss = list(taken.warnings), max(0.0, -10 * math.log10(least))
-    if misfit > _POOR_LINE:
-        warnings.append(f"a pure delay leaves {misfit:.2g} RMS in S11; better calibrate at the end")
-    if least < _LOSSY:
-        warnings.append(f"the line loses up to {loss:.2f} dB one way, which an extension leaves in")
-    if delay < -1e-12:
+    if not line.certain:
+        warnings.append("the sweep is too narrow to be sure of the delay; sweep more widely")
+    if line.delay < -1e-12:
         warnings.append("the delay is negative: is the port extended already, or the sweep coarse?")
-    return PortExtension(delay, misfit, loss, tuple(warnings))
+    return PortExtension(line.delay, line.rms, loss, tuple(warnings))
 
 
 def _one_port(
@@ -139,7 +140,7 @@ def _one_port(
     reading: ReadOptions,
     connected: Device | str,
 ) -> Acquisition:
-    if len(bench.ports) > 1:
+    if len(bench.request().ports) > 1:
         raise InputError("this is done for one port at a time; choose it with --port N")
     if file is None:
         return acquire(database, bench, connected)
@@ -150,4 +151,4 @@ def _one_port(
     taken = Acquisition(reflection_at(read.sweep, bench), read.provenance, read.warnings)
     if isinstance(bench.calibration, int):
         taken = calibrated(taken, load_calibration(database, bench.calibration))
-    return extended(taken, bench.port_extension)
+    return at_plane(taken, Plane(bench.port_extension, bench.fixture))

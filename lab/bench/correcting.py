@@ -1,4 +1,4 @@
-"""Taking a sweep with the right stored calibration and port extension, or refusing it."""
+"""Taking a sweep with the right stored calibration and reference plane, or refusing it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,11 +6,12 @@ from datetime import timedelta
 
 from db.calibrations import calibration_owners, load_calibration
 from db.database import Database
-from instruments.calibration import correct, extend
+from instruments.calibration import correct
 from instruments.driver import UncalibratedError
 from instruments.standards import covers
 from lab.bench.connection import Acquisition, Connection, connect
 from lab.bench.options import Bench
+from lab.plane import Plane, move_plane
 from models.calibration import Calibration
 from models.errors import InputError
 from models.records import Device
@@ -24,14 +25,20 @@ _DOUBTS = {
 
 
 def acquire(database: Database, bench: Bench, connected: Device | str) -> Acquisition:
-    """A fresh sweep, corrected and extended as `bench` says."""
+    """A fresh sweep, corrected and moved to the plane as `bench` says."""
+    plane = Plane(bench.port_extension, bench.fixture)
+    plane.check(len(bench.request().ports))
     number = bench.calibration
     named = load_calibration(database, number) if isinstance(number, int) else None
-    if named and len(bench.ports) > 1:
+    if named and len(bench.request().ports) > 1:
         raise InputError("a stored calibration corrects one port; choose it with --port N")
     with connect(bench, connected) as connection:
         own = _calibrations_of(database, connection) if number == "auto" else []
         usable = [c for c in own if c.instrument_correction == "uncorrected"]
+        if connection.driver.always_raw and (named or usable) and not bench.band:
+            terms = (named or usable[0]).error_terms
+            grid = replace(bench, band=terms.band, points=bench.points or len(terms.frequency))
+            connection = replace(connection, bench=grid)
         try:
             taken = connection.sweep(allow_uncalibrated=bool(named or usable))
         except UncalibratedError as error:
@@ -61,7 +68,7 @@ def acquire(database: Database, bench: Bench, connected: Device | str) -> Acquis
         remark = f"calibration {own[0].id} was made on top of the instrument's own correction"
         taken = _warned(taken, [f"{remark}, so it is applied only with --calibration {own[0].id}"])
     doubt = _DOUBTS.get(taken.provenance.calibration_state)
-    return extended(_warned(taken, [doubt] if doubt else []), bench.port_extension)
+    return at_plane(_warned(taken, [doubt] if doubt else []), plane)
 
 
 def calibrated(taken: Acquisition, calibration: Calibration) -> Acquisition:
@@ -94,15 +101,9 @@ def calibrated(taken: Acquisition, calibration: Calibration) -> Acquisition:
     return Acquisition(sweep, provenance, (*taken.warnings, *warnings), taken.sweep)
 
 
-def extended(taken: Acquisition, delays: Sequence[float]) -> Acquisition:
-    if not any(delays):
-        return taken
-    taken.sweep.require_phase("a port extension")
-    settings = {**taken.provenance.settings, "port_extension": list(delays)}
-    provenance = replace(taken.provenance, settings=settings)
-    return Acquisition(
-        extend(taken.sweep, delays), provenance, taken.warnings, taken.raw or taken.sweep
-    )
+def at_plane(taken: Acquisition, plane: Plane) -> Acquisition:
+    """The sweep moved to the plane, with the raw data beside it."""
+    return replace(move_plane(taken, plane), raw=taken.raw or taken.sweep) if plane else taken
 
 
 def _calibrations_of(database: Database, connection: Connection) -> list[Calibration]:
@@ -111,19 +112,19 @@ def _calibrations_of(database: Database, connection: Connection) -> list[Calibra
     return [
         load_calibration(database, number)
         for number, instrument, source, port in calibration_owners(database)
-        if _unit(instrument, source) == unit and (port,) == tuple(connection.bench.ports)
+        if _unit(instrument, source) == unit and (port,) == tuple(connection.bench.request().ports)
     ]
 
 
 def _unit(identity: str, source: str) -> tuple[str, str]:
     """Model and serial number, which outlast a firmware update; without a number, the address."""
     model, serial = [*identity.split(","), "", ""][1:3]
-    return model, serial or source
+    return model, source if serial in ("", "0") else serial
 
 
 def _other_port_warnings(calibration: Calibration, connection: Connection) -> list[str]:
     made = (_unit(calibration.instrument, calibration.source), calibration.port)
-    here = (_unit(connection.identity, connection.source), connection.bench.ports[0])
+    here = (_unit(connection.identity, connection.source), connection.bench.request().ports[0])
     if not calibration.instrument or made == here:
         return []
     return [f"calibration {calibration.id} is of port {made[1]} of {calibration.instrument}"]

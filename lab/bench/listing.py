@@ -1,17 +1,27 @@
-"""The instruments that antlab can drive or simulate and, on request, those that are attached."""
+"""The instruments that antlab can drive or simulate, those attached, and a check of one."""
 
+import platform
+import re
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
 
+import pyvisa
+
+from instruments.checks import describe
 from instruments.driver import Driver
 from instruments.families import DRIVERS
+from instruments.values import Assumption, Request
 from instruments.visa import Attached, resource_manager
 from instruments.visa import discover as discover_attached
-from lab.bench.connection import simulator_names
+from lab.bench.connection import connect, simulator_names
+from lab.bench.options import Bench
+from models.errors import InstrumentError
+from models.records import Device
+from models.summary import Rows, Summarised
 
 
-@dataclass(frozen=True)
-class Instruments:
+@dataclass(frozen=True, repr=False)
+class Instruments(Summarised):
     """`attached` is None unless discovery was asked for."""
 
     supported: tuple[type[Driver], ...]
@@ -28,8 +38,99 @@ class Instruments:
             "attached": None if self.attached is None else [asdict(a) for a in self.attached],
         }
 
+    def _headline(self) -> str:
+        return ", ".join(driver.name for driver in self.supported)
+
+    def _table(self) -> Rows:
+        return [["driver", "models"], *([driver.name, driver.title] for driver in self.supported)]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """reply: None if there was none. fallback: what antlab does without; empty if it cannot."""
+
+    assumption: str
+    query: str
+    reply: str | None
+    result: Literal["holds", "worked around", "fails"]
+    fallback: str
+
+
+@dataclass(frozen=True, repr=False)
+class InstrumentCheck(Summarised):
+    """set_up: the range and the correction in words; empty unless it `passed`."""
+
+    identity: str
+    driver: str
+    verdicts: tuple[Verdict, ...]
+    set_up: str
+    warnings: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(verdict.result != "fails" for verdict in self.verdicts)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"passed": self.passed}
+
+    def _headline(self) -> str:
+        holding = sum(verdict.result == "holds" for verdict in self.verdicts)
+        return f"{holding} of the {self.driver} driver's {len(self.verdicts)} assumptions hold"
+
+    def _table(self) -> Rows:
+        rows = [[v.assumption, v.query, v.reply or "", v.result] for v in self.verdicts]
+        return [["assumption", "query", "reply", "result"], *rows]
+
 
 def list_instruments(*, discover: bool = False) -> Instruments:
     """With `discover`, VISA broadcasts on the network, and each find is asked for its identity."""
     attached = discover_attached(resource_manager()) if discover else None
     return Instruments(tuple(DRIVERS.values()), simulator_names(), attached)
+
+
+def check_instrument(bench: Bench) -> InstrumentCheck:
+    """Test the driver's assumptions with queries alone: nothing is set, and nothing is swept.
+
+    The error queue is read, which empties it. `bench.transcript` gets all that is said and found.
+    """
+    with connect(bench, Device("check")) as connection:
+        link = connection.link
+        software = f"Python {platform.python_version()}, PyVISA {pyvisa.__version__}"
+        link.log(f"! {platform.platform()}, {software}")
+        request = Request(bench.request().ports, bench.channel)
+        driver = connection.driver(link, request, connection.identity)
+        warnings, set_up = [], ""
+        try:
+            if earlier := driver.errors():
+                warnings.append(f"the instrument held errors from before: {'; '.join(earlier)}")
+        except InstrumentError as error:
+            warnings.append(str(error))
+        verdicts = [_verdict(driver, assumption) for assumption in driver.assumptions()]
+        if all(verdict.result != "fails" for verdict in verdicts):
+            set_up = _set_up(driver)
+        check = InstrumentCheck(
+            connection.identity, driver.name, tuple(verdicts), set_up, tuple(warnings)
+        )
+        for verdict in verdicts:
+            link.log(f"! {verdict.result}: {verdict.assumption} ({verdict.query})")
+    return check
+
+
+def _verdict(driver: Driver, assumption: Assumption) -> Verdict:
+    reply = driver.ask(assumption.query)
+    holds = reply is not None and re.match(assumption.reply, reply, re.IGNORECASE)
+    # A fallback is for a query that goes unanswered; a strange reply may mislead.
+    spared = reply is None and assumption.otherwise
+    result: Any = "holds" if holds else "worked around" if spared else "fails"
+    return Verdict(assumption.claim, assumption.query, reply, result, assumption.otherwise)
+
+
+def _set_up(driver: Driver) -> str:
+    if driver.always_raw:
+        return "it sends only raw data, so it needs `antlab calibrate`"
+    try:
+        return (
+            f"{describe(driver.settings())}, correction {'on' if driver.correction_on() else 'off'}"
+        )
+    except InstrumentError as error:
+        return str(error)

@@ -1,17 +1,16 @@
 """Lists of values as they are typed, such as `0,2.8,6.8mm`: the last value's unit serves all."""
 
-import re
 from collections.abc import Sequence
 
 from models.errors import InputError
 from models.geometry import Geometry, parse_geometry
-from models.quantities import split_quantity
+from models.quantities import share_unit, split_quantity
 
 
 def parse_lengths(text: str) -> tuple[float, ...]:
     """In metres."""
     lengths = []
-    for item in _items(text):
+    for item in share_unit(text.split(",")):
         value, unit = split_quantity(item)
         if unit != "m" and (value or unit):
             raise InputError(f"{item!r} is not a length; write the list like 0,2.8,6.8,10.8mm")
@@ -26,14 +25,8 @@ def parse_geometries(texts: Sequence[str], count: int) -> list[Geometry]:
         name, _, values = text.partition("=")
         if not values:
             raise InputError(f"{text!r} is not NAME=VALUES; write it like stub_length=0,2.8mm")
-        column = [f"{name}={item}" for item in _items(values)]
+        column = [f"{name}={item}" for item in share_unit(values.split(","))]
         if len(column) not in (1, count):
             raise InputError(f"{name} has {len(column)} values for {count} files")
         columns.append(column * count if len(column) == 1 else column)
     return [parse_geometry(row) for row in zip(*columns, strict=True)]
-
-
-def _items(text: str) -> list[str]:
-    items = [item.strip() for item in text.split(",")]
-    unit = re.split(r"[\d.]", items[-1])[-1]
-    return [item if split_quantity(item)[1] else item + unit for item in items[:-1]] + items[-1:]

@@ -8,24 +8,41 @@ from typing import Any
 from db.database import Database
 from db.devices import check_device, find_device
 from db.sweeps import add_sweep
-from lab.bench.assessment import Repeatability, port_warnings, repeat_warnings, repeatability
+from lab.bench.assessment import (
+    Change,
+    Readout,
+    Repeatability,
+    change_since,
+    last_sweep,
+    port_warnings,
+    repeat_warnings,
+    repeatability,
+)
 from lab.bench.connection import Acquisition
 from lab.bench.correcting import acquire
 from lab.bench.options import Bench
 from lab.files import write_file
 from lab.formats.sweeps.touchstone.writer import write_touchstone
-from models.antenna.bands import DEFAULT_VSWR, Band, find_bands, reflection_limit
+from lab.plane import Plane
+from models.antenna.bands import DEFAULT_VSWR, Band
+from models.antenna.figures import Frequencies, PortFigures, as_frequencies, port_figures
 from models.errors import DatabaseError
-from models.geometry import Geometry
+from models.geometry import GeometryLike, as_geometry
+from models.quantities import format_band, format_quantity, parse_vswr
 from models.records import Device, SweepRecord
+from models.screening import screen
+from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
 
-@dataclass(frozen=True)
-class Measurement:
+@dataclass(frozen=True, repr=False)
+class Measurement(Summarised):
     """A stored sweep, with the bands at its first port in which the VSWR is at most `vswr`.
 
     repeatability: over the device's sweeps that were taken alike, if there are several.
+    figures: impedance, Q and bandwidths at each resonance, and the markers.
+    excluded: the frequencies of bad samples, which are in `sweep` but in none of the figures.
+    change: how the bands have moved since the device's last sweep, if it has one.
     """
 
     record: SweepRecord
@@ -34,14 +51,29 @@ class Measurement:
     bands: tuple[Band, ...]
     repeatability: Repeatability | None
     warnings: tuple[str, ...]
+    figures: PortFigures
+    excluded: tuple[float, ...]
+    change: Change | None
 
     def to_dict(self) -> dict[str, Any]:
-        return self.record.to_dict() | {
-            "vswr": self.vswr,
-            "bands": [band.to_dict() for band in self.bands],
+        return {
+            **self.record.to_dict(),
+            **self.figures.to_dict(),
+            "plane": Plane.of(self.record.provenance).to_dict(),
+            "excluded": list(self.excluded),
+            "change": self.change.to_dict() if self.change else None,
             "repeatability": self.repeatability.to_dict() if self.repeatability else None,
             "warnings": list(self.warnings),
         }
+
+    def _headline(self) -> str:
+        found = ", ".join(format_quantity(band.resonance, "Hz", 5) for band in self.bands)
+        bands = f"resonant at {found}" if found else f"no band at VSWR {self.vswr:g}"
+        return f"sweep {self.record.id} of {self.record.device.name}, {bands}"
+
+    def _table(self) -> Rows:
+        headings, rows = self.figures.resonance_table()
+        return [headings, *rows]
 
 
 def measure(
@@ -50,21 +82,26 @@ def measure(
     *,
     dut: str,
     family: str | None = None,
-    geometry: Geometry | None = None,
+    geometry: GeometryLike | None = None,
     operator: str = "",
     note: str = "",
-    vswr: float = DEFAULT_VSWR,
+    vswr: float | str = DEFAULT_VSWR,
+    at: Frequencies = (),
+    keep_bad_samples: bool = False,
 ) -> Measurement:
     """Take a fresh sweep and commit it, with a snapshot of the instrument's set-up.
 
+    at: frequencies for markers. keep_bad_samples: have spikes count in the figures too.
     A simulated instrument replays the trace that has this geometry, or else this name.
     Raises InstrumentError, and stores nothing, if the sweep is uncorrected or not whole.
     """
-    reflection_limit(vswr)
-    device = Device(dut, family, geometry or {})
+    readout = Readout(parse_vswr(vswr), as_frequencies(at), keep_bad_samples)
+    device = Device(dut, family, as_geometry(geometry))
+    if known := find_device(database, device.name):
+        device = replace(device, geometry=as_geometry(geometry, known.geometry))
     taken = acquire_device(database, bench, device)
     record, warnings = commit(database, taken, device, operator=operator, note=note)
-    return assessed(database, record, taken.sweep, warnings, bench.ports, vswr)
+    return assessed(database, record, taken.sweep, warnings, bench.request().ports, readout)
 
 
 def acquire_device(database: Database, bench: Bench, device: Device) -> Acquisition:
@@ -94,11 +131,29 @@ def assessed(
     sweep: Sweep,
     warnings: tuple[str, ...],
     ports: tuple[int, ...],
-    vswr: float,
+    readout: Readout,
 ) -> Measurement:
     """What there is to say of a sweep once it is safe."""
     corrected = record.provenance.calibration_state != "uncorrected"
     doubts = port_warnings(sweep, ports, corrected=corrected)
     doubts += repeat_warnings(database, record, sweep)
-    spread = repeatability(database, record, sweep, vswr)
-    return Measurement(record, sweep, vswr, find_bands(sweep, vswr), spread, (*warnings, *doubts))
+    screened = screen(sweep, readout.keep_bad_samples)
+    low, high = screened.sweep.band
+    at = [frequency for frequency in readout.at if low <= frequency <= high]
+    if beyond := [format_quantity(f, "Hz", 6) for f in readout.at if f not in at]:
+        doubts.append(
+            f"no marker at {', '.join(beyond)}: the sweep covers {format_band(sweep.band)}"
+        )
+    figures = port_figures(screened.sweep, readout.vswr, at)
+    earlier = last_sweep(database, record)
+    return Measurement(
+        record,
+        sweep,
+        readout.vswr,
+        figures.bands,
+        repeatability(database, record, sweep, readout),
+        (*warnings, *doubts, *screened.warnings),
+        figures,
+        screened.excluded,
+        change_since(database, earlier, record, sweep, readout) if earlier else None,
+    )

@@ -10,14 +10,16 @@ from instruments.mocks.writing import MockTrace, mock_yaml
 from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.sweeps.reading import ReadOptions, read_sweeps
 from models.errors import InputError
-from models.geometry import Geometry, geometry_to_dict
+from models.geometry import GeometryLike, as_geometry, geometry_to_dict
+from models.quantities import format_count
+from models.summary import Summarised
 
 _DEFAULTS = ReadOptions()
 _SLOW = 20_000  # values a trace; pyvisa-sim hands a reply over one byte at a time
 
 
-@dataclass(frozen=True)
-class Mock:
+@dataclass(frozen=True, repr=False)
+class Mock(Summarised):
     """A pyvisa-sim file that was written, and the traces that it can replay."""
 
     output: Path
@@ -39,13 +41,16 @@ class Mock:
         facts = {"output": str(self.output), "driver": self.driver, "traces": traces}
         return facts | {"warnings": list(self.warnings)}
 
+    def _headline(self) -> str:
+        return f"{self.output}, a {self.driver} with {format_count(len(self.traces), 'trace')}"
+
 
 def mock(
     files: PathLike | Sequence[PathLike],
     output: PathLike,
     *,
     driver: str = "pna",
-    geometries: Sequence[Geometry] = (),
+    geometries: Sequence[GeometryLike] = (),
     uncalibrated: bool = False,
     reading: ReadOptions = _DEFAULTS,
 ) -> Mock:
@@ -69,7 +74,7 @@ def mock(
             name = path.stem if len(found) == 1 else f"{path.stem}-{k}"
             if any(trace.name == name for trace in traces):
                 raise InputError(f"two traces would be named {name!r}; rename one of the files")
-            traces.append(MockTrace(name, file.sweep, {**file.geometry, **given}))
+            traces.append(MockTrace(name, file.sweep, {**file.geometry, **as_geometry(given)}))
             warnings += [f"{path.name}: {warning}" for warning in file.warnings]
             if file.sweep.s.size > _SLOW:
                 warnings.append(f"{path.name}: so many points take pyvisa-sim a long time to send")

@@ -1,26 +1,33 @@
 """Which instrument to use, and how."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from instruments.values import Request
 from lab.files import PathLike
+from lab.plane import Delays, Fixtures
 from models.errors import InputError
+from models.quantities import BandLike, parse_band, parse_delay, parse_quantity
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bench:
     """An instrument, named by `resource` or by `sim`. What is None stays as it is set up.
 
-    resource: a VISA resource, or a serial port such as COM3.
+    resource: a VISA resource or alias, or a serial port such as COM3.
     sim: the name of a simulated instrument, or the path of a file that `mock` wrote.
     driver: overrides the choice from the instrument's identity.
-    ports: such as (2,) for S22, or (1, 2) for a full two-port.
-    band, if_bandwidth: in hertz.
+    ports: such as 2 for S22, or (1, 2) for a full two-port.
+    band, if_bandwidth: in hertz, or as text such as "800MHz:1GHz", "ISM868" or "1kHz".
     calibration: a stored one's number, "none", or "auto" for the latest of this instrument and
         port whenever the instrument's own correction is off.
-    port_extension: one-way delays in seconds; one for all ports, or one for each.
+    port_extension: one-way delays, in seconds or like "120ps"; one for all ports, or one for each.
+    fixture: what lies between the calibrated plane and the antenna, likewise: the file of a
+        two-port, or of a line's open or short.
     timeout: seconds to wait for a reply; a sweep's own time is added.
     transcript: a file to which every command and reply is appended.
     """
@@ -28,32 +35,44 @@ class Bench:
     resource: str | None = None
     sim: PathLike | None = None
     driver: str | None = None
-    ports: tuple[int, ...] = (1,)
+    ports: int | Sequence[int] = (1,)
     channel: int = 1
-    band: tuple[float, float] | None = None
+    band: BandLike | None = None
     points: int | None = None
-    if_bandwidth: float | None = None
+    if_bandwidth: float | str | None = None
     power_dbm: float | None = None
     averages: int | None = None
     calibration: int | Literal["auto", "none"] = "auto"
-    port_extension: tuple[float, ...] = ()
+    port_extension: Delays = ()
+    fixture: Fixtures = ()
     allow_uncalibrated: bool = False
     timeout: float = 10.0
     transcript: PathLike | None = None
 
     def __post_init__(self) -> None:
+        typed = self.if_bandwidth if isinstance(self.if_bandwidth, str) else None
+        delays = tuple(map(parse_delay, _several(self.port_extension)))
+        values = {
+            "ports": _several(self.ports),
+            "band": parse_band(self.band) if isinstance(self.band, str) else self.band,
+            "if_bandwidth": parse_quantity(typed, "Hz") if typed else self.if_bandwidth,
+            "port_extension": delays,
+            "fixture": _several(self.fixture),
+            "timeout": parse_quantity(self.timeout, "s"),
+        }
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
         if self.resource is not None and self.sim is not None:
-            raise InputError("name a RESOURCE or --sim, not both")
+            raise InputError("name a resource or a simulated instrument, not both")
         if not 0 < self.timeout < 1e6:
             raise InputError(f"the time-out must be a positive time, not {self.timeout:g} s")
         if not isinstance(self.calibration, int) and self.calibration not in ("auto", "none"):
             raise InputError(f"a calibration is a number, auto or none, not {self.calibration!r}")
-        if len(self.port_extension) not in (0, 1, len(self.ports)):
+        if len(delays) not in (0, 1, len(self.request().ports)):
             raise InputError("give one port extension, or one for each port")
-        for delay in self.port_extension:
+        for delay in delays:
             if not (math.isfinite(delay) and abs(delay) < 1e-4):
                 raise InputError(f"{delay:g} s is no port extension; write it like 120ps")
-        self.request()
 
     @property
     def names_instrument(self) -> bool:
@@ -61,12 +80,18 @@ class Bench:
 
     def request(self, *, allow_uncalibrated: bool = False) -> Request:
         return Request(
-            tuple(self.ports),
+            _several(self.ports),
             self.channel,
-            self.band,
+            None if self.band is None else parse_band(self.band),
             self.points,
-            self.if_bandwidth,
+            None if self.if_bandwidth is None else parse_quantity(self.if_bandwidth, "Hz"),
             self.power_dbm,
             self.averages,
             self.allow_uncalibrated or allow_uncalibrated,
         )
+
+
+def _several(values: Any) -> tuple[Any, ...]:
+    if values is None:
+        return ()
+    return tuple(values) if isinstance(values, list | tuple | range | np.ndarray) else (values,)

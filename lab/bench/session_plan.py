@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from db.database import Database
@@ -10,6 +11,7 @@ from db.devices import check_device, find_device
 from db.sessions import add_session, find_sessions, update_session
 from db.sweeps import find_sweeps
 from lab.bench.options import Bench
+from lab.plane import Plane
 from models.errors import InputError
 from models.geometry import Geometry, Parameter, format_parameter
 from models.records import Device, SweepRecord
@@ -107,7 +109,11 @@ def remember(database: Database, session: OpenSession) -> None:
 
 def _options(bench: Bench) -> dict[str, Any]:
     """What differs from the defaults, as JSON values."""
-    plain = replace(bench, sim=bench.sim and os.fspath(bench.sim), transcript=None)
+    fixtures = Plane(fixture=bench.fixture).fixture
+    files = tuple(str(Path(f).resolve()) for f in fixtures if isinstance(f, str | os.PathLike))
+    if len(files) < len(fixtures):
+        raise InputError("give a session's --fixture as a file, so that it can be resumed")
+    plain = replace(bench, sim=bench.sim and os.fspath(bench.sim), transcript=None, fixture=files)
     defaults = asdict(Bench())
     return {name: value for name, value in asdict(plain).items() if value != defaults[name]}
 

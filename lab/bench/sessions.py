@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 from db.database import Database
-from db.sweeps import load_sweep, sweep_record
-from lab.bench.assessment import counterpart
+from db.sweeps import sweep_record
+from lab.bench.assessment import Change, Readout, change_since
 from lab.bench.measuring import Measurement, acquire_device, assessed, commit
 from lab.bench.options import Bench
 from lab.bench.session_plan import OpenSession, Plan, make_plan, open_session, remember, sweeps_of
 from lab.store.editing import withdraw
 from lab.worker.running import ensure_fit
-from models.antenna.bands import DEFAULT_VSWR, Band, find_bands, reflection_limit
+from models.antenna.bands import DEFAULT_VSWR
+from models.antenna.figures import Frequencies, as_frequencies
 from models.errors import FitError, InputError, InstrumentError
 from models.geometry import STUB, Geometry
+from models.quantities import parse_vswr
 from models.records import Device, SweepRecord, checked_name
 
 Action: TypeAlias = Literal["sweep", "skip", "retake", "again", "quit"]
@@ -25,19 +27,25 @@ _MOST_FAILURES = 5  # in a row; a script that always answers "sweep" must not lo
 class Take:
     """A sweep of a session.
 
-    previous: the device measured before it, and for each band the same band there, or None.
+    change: how the bands have moved from the device measured before it.
     replaces: the sweep that a retake withdrew.
     """
 
     measurement: Measurement
-    previous: str | None
-    previous_bands: tuple[Band | None, ...]
+    change: Change | None
     replaces: int | None
 
     def to_dict(self) -> dict[str, Any]:
+        change, count = self.change, len(self.measurement.bands)
+        same: list[Any] = [None] * count
+        if change is not None:
+            figures = change.earlier_figures
+            known: dict[object, Any] = dict(zip(figures.bands, figures.band_dicts(), strict=True))
+            same = [known.get(shift.before) for shift in change.shifts[:count]]
         return self.measurement.to_dict() | {
-            "previous_dut": self.previous,
-            "previous_bands": [band and band.to_dict() for band in self.previous_bands],
+            "previous_dut": change and change.since.device.name,
+            "previous_bands": same,
+            "change_from_previous": change and change.to_dict(),
             "replaces_sweep_id": self.replaces,
         }
 
@@ -94,7 +102,9 @@ def run_session(
     restart: bool = False,
     operator: str = "",
     note: str = "",
-    vswr: float = DEFAULT_VSWR,
+    vswr: float | str = DEFAULT_VSWR,
+    at: Frequencies = (),
+    keep_bad_samples: bool = False,
     begin: Callable[[OpenSession], None] | None = None,
     ask: Callable[[Turn], Action] | None = None,
     show: Callable[[Take], None] | None = None,
@@ -106,7 +116,7 @@ def run_session(
     ask: decides each turn. Without it every length is swept, and a failure is raised.
     show: is given each sweep once it is stored and fitted.
     """
-    reflection_limit(vswr)
+    readout = Readout(parse_vswr(vswr), as_frequencies(at), keep_bad_samples)
     family = checked_name(family, "family")
     if repeats < 1:
         raise InputError(f"each length needs at least one sweep, not {repeats}")
@@ -116,7 +126,7 @@ def run_session(
     )
     if begin is not None:
         begin(session)
-    run = _Run(database, session, operator, note, vswr)
+    run = _Run(database, session, operator, note, readout)
     takes: list[Take] = []
     skipped: set[str] = set()
     failures: list[str] = []
@@ -154,7 +164,7 @@ class _Run:
     session: OpenSession
     operator: str
     note: str
-    vswr: float
+    readout: Readout
 
     def sweeps(self, device: Device) -> list[SweepRecord]:
         return sweeps_of(self.database, self.session.id, device)
@@ -182,12 +192,11 @@ class _Run:
         except FitError as error:
             warnings += (str(error),)
         record = sweep_record(database, record.id)
-        measurement = assessed(database, record, taken.sweep, warnings, bench.ports, self.vswr)
+        ports, readout = bench.request().ports, self.readout
+        measurement = assessed(database, record, taken.sweep, warnings, ports, readout)
         before = self._before(device)
-        others = find_bands(load_sweep(database, before.id), self.vswr) if before else ()
-        bands = tuple(counterpart(band, measurement.bands, others) for band in measurement.bands)
-        previous = before.device.name if before else None
-        return Take(measurement, previous, bands, replaced.id if replaced else None)
+        change = change_since(database, before, record, taken.sweep, readout) if before else None
+        return Take(measurement, change, replaced.id if replaced else None)
 
     def _before(self, device: Device) -> SweepRecord | None:
         """The latest sweep of the nearest earlier length that has one."""

@@ -1,12 +1,14 @@
 """The options of every command that talks to an instrument."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
-from lab.cli.options import BAND, FREQUENCY, PATH, TIME, parsed, stacked
+from lab.cli.fit_options import at_option
+from lab.cli.options import BAND, FREQUENCY, PATH, TIME, parsed, stacked, vswr_option
+from lab.cli.plane_options import fixture_option, port_extension_option
 from models.errors import InputError
 from models.quantities import split_quantity
 
@@ -26,12 +28,6 @@ def _calibration(text: str) -> int | str:
     return text.lower()
 
 
-port_extension_option = click.option(
-    "--port-extension",
-    type=TIME,
-    multiple=True,
-    help="Move the reference plane out by this one-way delay, such as 120ps.",
-)
 _SWEEPING = {
     "resource": click.argument("resource", required=False),
     "sim": click.option(
@@ -47,7 +43,7 @@ _SWEEPING = {
         help="The port. Default: 1. Give two for a full two-port.",
     ),
     "channel": click.option("--channel", type=int, metavar="N", help="The channel. Default: 1."),
-    "band": click.option("--band", type=BAND, help="The range, such as 700MHz:2.5GHz."),
+    "band": click.option("--band", type=BAND, help="The range, such as 700MHz:2.5GHz or ISM868."),
     "points": click.option("--points", type=int, metavar="N", help="The number of points."),
     "if_bandwidth": click.option("--if-bandwidth", type=FREQUENCY, help="Such as 1kHz."),
     "power_dbm": click.option(
@@ -69,6 +65,7 @@ _CORRECTING = {
         "if its own correction is off.",
     ),
     "port_extension": port_extension_option,
+    "fixture": fixture_option,
     "allow_uncalibrated": click.option(
         "--allow-uncalibrated", is_flag=True, help="Keep a sweep that has no correction."
     ),
@@ -76,10 +73,11 @@ _CORRECTING = {
 
 
 def bench_options(
-    *, required: bool = True, correcting: bool = True
+    *, required: bool = True, correcting: bool = True, only: Sequence[str] = ()
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """RESOURCE and the instrument's options, handed to the command as one `bench: Bench`."""
     options = _SWEEPING | (_CORRECTING if correcting else {})
+    options = {name: options[name] for name in only or options}
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -98,3 +96,14 @@ def bench_options(
         return stacked(*options.values())(with_bench)
 
     return decorate
+
+
+readout_options = stacked(
+    vswr_option,
+    at_option,
+    click.option(
+        "--keep-bad-samples",
+        is_flag=True,
+        help="Let spikes and dropped samples count in the figures.",
+    ),
+)

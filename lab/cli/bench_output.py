@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING
 import click
 
 from lab.cli.output import print_table, printable, say
-from lab.cli.tables import print_bands
+from lab.cli.tables import print_figures
 from models.quantities import format_band, format_quantity
 
 if TYPE_CHECKING:
-    from lab.bench.assessment import Repeatability
+    from lab.bench.assessment import Change, Repeatability, Shift
     from lab.bench.measuring import Measurement
     from lab.bench.sessions import Take
-    from models.antenna.bands import Band
     from models.calibration import Calibration
 
 
@@ -25,6 +24,8 @@ class InputEnded(click.ClickException):
 
 
 def _print_sweep(measurement: Measurement) -> None:
+    from lab.plane import Plane
+
     record, provenance = measurement.record, measurement.record.provenance
     state: str = provenance.calibration_state
     if state == "unknown":
@@ -36,19 +37,9 @@ def _print_sweep(measurement: Measurement) -> None:
         f"Stored sweep {record.id} of {record.device.name}.\n{what}: {record.points} points, "
         f"{format_band(record.band)}, {state}."
     )
-
-
-def _print_bands(measurement: Measurement) -> None:
-    from models.antenna.bands import best_match
-
-    if measurement.bands:
-        print_bands(measurement.bands, f"Bands with VSWR <= {measurement.vswr:g}")
-        return
-    best = best_match(measurement.sweep)
-    say(
-        f"No band with VSWR <= {measurement.vswr:g}; the best return loss is "
-        f"{best.return_loss_db:.1f} dB at {format_quantity(best.resonance, 'Hz', 5)}."
-    )
+    plane = Plane.of(provenance)
+    own = "the instrument's port" if state == "uncorrected" else "that of the calibration"
+    say(f"Reference plane: {plane or own}.")
 
 
 def print_measurement(measurement: Measurement) -> None:
@@ -58,9 +49,40 @@ def print_measurement(measurement: Measurement) -> None:
         say(f"Simulated: {provenance.source} replayed the trace {trace}.")
     elif provenance.instrument:
         say(f"Instrument: {provenance.instrument}")
+    _print_findings(measurement, measurement.change)
+
+
+def _print_findings(measurement: Measurement, change: Change | None) -> None:
     say()
-    _print_bands(measurement)
+    print_figures(measurement.figures)
+    if change is not None:
+        say()
+        earlier = change.since
+        title = f"Change since sweep {earlier.id} of {earlier.device.name}"
+        title += f", which was {' and '.join(change.unlike)}" * bool(change.unlike)
+        headers = ["resonance", "was", "moved", "return loss", f"BW VSWR {measurement.vswr:.3g}"]
+        print_table(headers, map(_shift_row, change.shifts), title=title, left=0)
     _print_repeatability(measurement.repeatability)
+
+
+def _shift_row(shift: Shift) -> list[str]:
+    def signed(hertz: float | None) -> str:
+        return "" if hertz is None else "+" * (hertz >= 0) + format_quantity(hertz, "Hz", 3)
+
+    values, missing = shift.to_dict(), "no band" if shift.known else "not swept"
+    ends = [
+        format_quantity(d.resonance, "Hz", 5) if d else missing for d in (shift.now, shift.before)
+    ]
+    if not (shift.now and shift.before and shift.known):
+        return [*ends, "unknown" if shift.now and shift.before else "", "", ""]
+    share = f" ({100 * values['resonance_shift'] / shift.before.resonance:+z.2f} %)"
+    deeper = f"{values['return_loss_change_db']:+z.1f} dB"
+    return [
+        *ends,
+        signed(values["resonance_shift"]) + share,
+        deeper,
+        signed(values["bandwidth_change"]),
+    ]
 
 
 def _print_repeatability(spread: Repeatability | None) -> None:
@@ -68,7 +90,7 @@ def _print_repeatability(spread: Repeatability | None) -> None:
         return
     say()
     title = f"Repeatability over {len(spread.sweep_ids)} sweeps: {spread.rms:.2g} RMS in S"
-    if not spread.bands:
+    if not spread.bands or len(spread.sweep_ids) < 3:  # of two, the change says it all
         say(f"{title}.")
         return
     rows = [
@@ -94,29 +116,7 @@ def print_take(take: Take) -> None:
     if record.rms is not None:
         poor = ", which is poor" * (record.status == "poor")
         say(f"Passive model of order {record.order}, RMS error {record.rms:.2g}{poor}.")
-    if take.previous and measurement.bands:
-        headers = ["resonance", "change", "return loss", "change", "bandwidth", "change"]
-        rows = map(_compared, measurement.bands, take.previous_bands)
-        title = f"Bands with VSWR <= {measurement.vswr:g}, and the change from {take.previous}"
-        print_table(headers, rows, title=title, left=0)
-    else:
-        _print_bands(measurement)
-    _print_repeatability(measurement.repeatability)
-
-
-def _compared(band: Band, before: Band | None) -> list[str]:
-    def signed(hertz: float) -> str:
-        return "+" * (hertz >= 0) + format_quantity(hertz, "Hz", 3)
-
-    cut_off = before is None or before.cut_off or band.cut_off
-    return [
-        format_quantity(band.resonance, "Hz", 5),
-        signed(band.resonance - before.resonance) if before else "new",
-        f"{band.return_loss_db:.1f} dB",
-        f"{band.return_loss_db - before.return_loss_db:+z.1f} dB" if before else "",
-        ">" * band.cut_off + format_quantity(band.bandwidth, "Hz"),
-        signed(band.bandwidth - before.bandwidth) if before and not cut_off else "",
-    ]
+    _print_findings(measurement, take.change or measurement.change)
 
 
 def ask_line(prompt: str, *, at_end: str | None = None) -> str:

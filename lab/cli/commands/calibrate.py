@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from lab.cli.bench_options import bench_options, port_extension_option
+from lab.cli.bench_options import bench_options
 from lab.cli.bench_output import ask_line, print_calibrations, print_measurement
 from lab.cli.options import PATH, database, json_option, parsed
 from lab.cli.output import print_json, say, warn
+from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.record_options import record_options
 from models.quantities import format_band, format_quantity
@@ -63,6 +65,36 @@ def command() -> None:
     """
 
 
+class _Prompts:
+    """The questions of a calibration at the instrument."""
+
+    def __init__(self, port: int) -> None:
+        self.port, self.swept = port, list[str]()
+
+    def connect(self, name: str) -> str | None:
+        self.swept = [other for other in self.swept if other != name]
+        again = self._ask(f"Connect the {name} to port {self.port}. Enter: sweep")
+        self.swept += [name] * (again is None)
+        return again
+
+    def review(self, fault: str | None) -> str | None:
+        if fault:
+            return self._ask(f"Warning: {fault}.\nEnter: go on", at_end="")
+        # A script answers three prompts, and would be kept waiting by a fourth.
+        return self._ask("All three are swept. Enter: store") if sys.stdin.isatty() else None
+
+    def _ask(self, task: str, at_end: str | None = None) -> str | None:
+        retakes = "".join(f", {name[0]}: retake {name}" for name in self.swept)
+        keys = {key: name for name in self.swept for key in (name, name[0])}
+        keys |= {"r": self.swept[-1]} if self.swept else {}
+        while (typed := ask_line(f"{task}{retakes}, q: quit", at_end=at_end).lower()) not in keys:
+            if typed in ("", "y", "yes"):
+                return None
+            if typed in ("q", "quit"):
+                raise click.Abort
+        return keys[typed]
+
+
 def _require_source(bench: Bench, file: object, instead: str) -> None:
     if not bench.names_instrument and not file:
         raise click.UsageError(f"name the instrument (a RESOURCE, or --sim NAME), or {instead}")
@@ -100,13 +132,10 @@ def sol(bench: Bench, yes: bool, as_json: bool, **options: Any) -> None:
         raise click.UsageError("give all three of --short, --open and --load, or --saver alone")
     _require_source(bench, files or options["saver"], "--short, --open and --load")
 
-    def prompt(name: str) -> None:
-        task = f"Connect the {name} to port {bench.ports[0]}. Enter: sweep, q: quit"
-        while (typed := ask_line(task).lower()) not in ("", "y", "yes"):
-            if typed in ("q", "quit"):
-                raise click.Abort
-
-    made = calibrate(database(create=True), bench, prompt=None if yes else prompt, **options)
+    if not yes:
+        prompts = _Prompts(bench.request().ports[0])
+        options |= {"prompt": prompts.connect, "review": prompts.review}
+    made = calibrate(database(create=True), bench, **options)
     warn(made.warnings)
     if as_json:
         print_json(made.to_dict())
@@ -141,7 +170,7 @@ def list_(as_json: bool) -> None:
 @click.argument("path", metavar="FILE", type=PATH)
 @record_options(dut_required=True)
 @click.option("--calibration", type=int, metavar="ID", help="From `antlab calibrate list`.")
-@port_extension_option
+@plane_options
 @read_options
 @json_option
 def apply(path: Path, as_json: bool, **options: Any) -> None:

@@ -1,24 +1,87 @@
 """`antlab instruments`."""
 
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 import click
 
+from lab.cli.bench_options import bench_options
 from lab.cli.options import json_option
-from lab.cli.output import print_json, print_table, say
+from lab.cli.output import print_json, print_table, say, warn
+
+if TYPE_CHECKING:
+    from lab.bench.options import Bench
+
+_TRANSCRIPT = "antlab-transcript.log"
 
 
 @click.command("instruments")
 @click.option(
     "--discover", is_flag=True, help="Also look for attached ones; this broadcasts on the network."
 )
+@bench_options(
+    required=False, only=("resource", "sim", "driver", "ports", "channel", "timeout", "transcript")
+)
 @json_option
-def command(discover: bool, as_json: bool) -> None:
-    """List supported, simulated and attached VNAs.
+def command(bench: Bench, discover: bool, as_json: bool) -> None:
+    """List the supported VNAs, or check one; may exit 1.
+
+    With a RESOURCE, it reads that instrument without changing it, says which of the driver's
+    assumptions hold, and writes a transcript for a bug report (default: antlab-transcript.log).
 
     \b
     Examples:
       antlab instruments
       antlab instruments --discover
+      antlab instruments TCPIP0::vna::hislip0::INSTR
     """
+    if bench.names_instrument and discover:
+        raise click.UsageError("name an instrument or pass --discover, not both")
+    if bench.names_instrument:
+        _check(replace(bench, transcript=bench.transcript or _TRANSCRIPT), as_json)
+    elif bench != type(bench)():
+        raise click.UsageError("name the instrument to check: a RESOURCE, or --sim NAME")
+    else:
+        _list(discover, as_json)
+
+
+def _check(bench: Bench, as_json: bool) -> None:
+    from lab.bench.listing import check_instrument
+    from models.errors import InstrumentError
+
+    report = f"For a bug report, attach {bench.transcript}; it has the address and serial number"
+    try:
+        check = check_instrument(bench)
+    except InstrumentError as error:
+        raise InstrumentError(f"{error}. {report}") from error
+    warn(check.warnings)
+    if as_json:
+        print_json(check.to_dict() | {"transcript": str(bench.transcript)})
+    else:
+        say(f"{check.identity}: {check._headline()}.\n")
+        rows = [
+            [v.assumption, v.query, "none" if v.reply is None else v.reply[:20], v.result]
+            for v in check.verdicts
+        ]
+        print_table(["assumption", "query", "reply", "result"], rows, left=4)
+        say()
+        for verdict in check.verdicts:
+            if verdict.result == "worked around":
+                say(f"Without {verdict.query}, antlab {verdict.fallback}.")
+        if check.passed:
+            say(f"As it is set up: {check.set_up}.")
+            say(
+                "Triggering and data transfer are untested: try `antlab measure --transcript FILE`."
+            )
+            say(f"{report}.")
+    if not check.passed:
+        failed = "; ".join(v.assumption for v in check.verdicts if v.result == "fails")
+        raise click.ClickException(f"the driver needs that {failed}. {report}")
+
+
+def _list(discover: bool, as_json: bool) -> None:
     from lab.bench.listing import list_instruments
 
     found = list_instruments(discover=discover)
@@ -27,8 +90,10 @@ def command(discover: bool, as_json: bool) -> None:
         return
     rows = [[d.name, d.title, "yes" if d.two_port else "no"] for d in found.supported]
     print_table(["driver", "models", "two-port"], rows, left=3)
-    say(f"\nSimulated, for --sim: {', '.join(found.simulated)}.")
+    others = [name for name in found.simulated if name not in (d.name for d in found.supported)]
+    say(f"\nEach driver's name serves for --sim, as does {', '.join(others)}.")
     say("The drivers follow manuals and published code; none has been run on hardware.")
+    say("Check yours with `antlab instruments RESOURCE`.")
     if found.attached:
         rows = [
             [a.resource, a.identity or "not identified", a.driver or ""] for a in found.attached

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lab.cli.bench_options import bench_options
+from lab.cli.bench_options import bench_options, readout_options
 from lab.cli.bench_output import InputEnded, ask_line, print_take
-from lab.cli.options import database, json_option, parsed, vswr_option
+from lab.cli.options import database, json_option, parsed
 from lab.cli.output import print_json, say, warn
 from lab.cli.record_options import record_options
 
@@ -83,7 +83,7 @@ def _ask(turn: Turn) -> Action:
 @click.option("--restart", is_flag=True, help="Begin anew, though a session is unfinished.")
 @click.option("--yes", is_flag=True, help="Sweep without asking, as for a simulated instrument.")
 @bench_options(required=False)
-@vswr_option
+@readout_options
 @json_option
 def command(
     bench: Bench, lengths: tuple[float, ...] | None, yes: bool, as_json: bool, **options: Any

@@ -20,6 +20,7 @@ from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import InputError, InstrumentError
 from models.sweep import Sweep
+from tests.support.fake_hobby_vnas import FakeNanoVnaV2
 from tests.support.fake_vnas import IDENTITIES, FakeVna, device
 from tests.support.needs import ROOT, shared, stub_file
 
@@ -69,6 +70,42 @@ def test_an_abandoned_calibration_stores_nothing(antlab):
     assert "--yes" in antlab("calibrate", *RAW, input="\n", status=1).stderr
     assert "Aborted" in antlab("calibrate", *RAW, input="\nwhat\n\nq\n", status=1).stderr
     assert antlab.json("calibrate", "list") == []
+
+
+def test_a_standard_can_be_retaken_at_the_next_prompt(antlab):
+    prompts = antlab("calibrate", *RAW, input="\n\ns\n\nr\n\n\n").stderr.splitlines()
+    assert " ".join(line.split()[2] for line in prompts) == "short open load short load short load"
+
+
+def test_a_mixed_up_standard_costs_only_its_own_sweep(database, vna):
+    plugged, faults = iter(["short", "short", "load", "open"]), []
+
+    def review(fault):
+        faults.append(fault)
+        return "open" if fault else None
+
+    bench = Bench(resource=vna.resource)
+    calibrate(database, bench, prompt=lambda name: vna.plug(next(plugged)), review=review)
+    assert ("short and the open measure alike" in faults[0], faults[1:]) == (True, [None])
+    vna.plug("antenna")
+    sweep = measure(database, bench, dut="x").sweep
+    np.testing.assert_allclose(sweep.s11, device("S11", sweep.frequency), atol=1e-12)
+
+
+def test_a_nanovna_v2_is_swept_at_the_frequencies_of_its_calibration(database):
+    with FakeNanoVnaV2() as vna:
+
+        def plug(name):
+            vna.device = lambda p, f: boxed(IDEAL.get(name, device(p, f)), f)
+
+        where = {"resource": vna.resource, "driver": "nanovna-v2"}
+        made = calibrate(database, Bench(**where, band="1GHz:2GHz", points=78), prompt=plug)
+        plug("antenna")
+        vna.registers[:0x30] = bytes(0x30)  # switched off and on
+        result = measure(database, Bench(**where), dut="x")
+    np.testing.assert_array_equal(result.sweep.frequency, made.error_terms.frequency)
+    np.testing.assert_allclose(result.sweep.s11, device("S11", result.sweep.frequency), atol=1e-8)
+    assert (result.record.provenance.calibration_state, result.warnings) == ("corrected", ())
 
 
 def test_it_is_applied_only_where_it_holds(database, vna, monkeypatch):

@@ -1,6 +1,7 @@
 """`antlab measure`, `instruments` and `mock`, on simulated and fake instruments."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,21 +12,33 @@ from db.sweeps import find_sweeps, load_raw_sweep, load_sweep
 from instruments.families import DRIVERS
 from lab.bench import measuring
 from lab.bench.assessment import port_warnings
+from lab.bench.listing import check_instrument
 from lab.bench.measuring import measure
+from lab.bench.mocking import mock
 from lab.bench.options import Bench
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
-from models.errors import DatabaseError
+from models.errors import DatabaseError, InputError, InstrumentError
 from models.sweep import Sweep
 from sim_configs.generate import FOLDER, configs
-from tests.support.fake_vnas import FakeVna, device
+from tests.support.fake_hobby_vnas import (
+    FakeLibreVna,
+    FakeNanoVna,
+    FakeNanoVnaF,
+    FakeNanoVnaV2,
+    FakeOriginalNanoVna,
+)
+from tests.support.fake_other_vnas import FakeHp, FakeShockLine, FakeSna, FakeSva
+from tests.support.fake_vnas import IDENTITIES, FakeVna, device
 from tests.support.needs import ROOT, STUB_LENGTHS, stub_file
 
+WITHOUT_AXIS = ("hp8753", "siglent-sva", "nanovna-v2")
 
-def assert_is_stub(sweep, length):
+
+def assert_is_stub(sweep, length, atol=0):
     table = np.loadtxt(stub_file(length), comments=["!", "#"])
     np.testing.assert_array_equal(sweep.frequency, table[:, 0] * 1e6)
-    np.testing.assert_array_equal(sweep.s11, table[:, 1] + 1j * table[:, 2])
+    np.testing.assert_allclose(sweep.s11, table[:, 1] + 1j * table[:, 2], 0, atol)
 
 
 def test_the_simulators_are_those_that_the_script_writes():
@@ -34,17 +47,18 @@ def test_the_simulators_are_those_that_the_script_writes():
 
 def test_the_simulators_answer_no_unconfirmed_query():
     texts = {path.stem: path.read_text("utf-8") for path in FOLDER.glob("*.yaml")}
-    assert not [name for name, text in texts.items() if "ZREF" in text or "TRAC:ACT" in text]
-    assert "SYST:ERR" not in texts["copper-mountain"]
+    assert not [name for name, text in texts.items() if "ZREF" in text]
+    assert "SYST:ERR" not in texts["siglent-sva"]
     assert "PAR:SEL" not in texts["e5080"]
 
 
 def test_every_simulated_family_gives_the_same_s11(antlab, database):
     names = antlab.json("instruments")["simulated"]
     assert set(names) == {*DRIVERS, "pna-uncalibrated"}
+    antlab("calibrate", "--sim", "nanovna-v2", "--yes")
     for name in DRIVERS:
         result = antlab.json("measure", "--sim", name, "--dut", "x")
-        assert_is_stub(load_sweep(database, result["sweep_id"]), "0")
+        assert_is_stub(load_sweep(database, result["sweep_id"]), "0", 1e-8 * (name == "nanovna-v2"))
         assert (result["origin"], result["calibration_state"]) == ("simulated", "corrected")
         assert (result["settings"]["driver"], result["status"]) == (name, "pending")
         assert len(result["warnings"]) == 1
@@ -84,9 +98,9 @@ def test_other_ways_to_choose_and_no_match(antlab, database, options, length, ma
     assert ("no simulated trace matches" not in result.stderr) == matches
 
 
-@pytest.mark.parametrize("name", DRIVERS)
+@pytest.mark.parametrize("name", [name for name in DRIVERS if name != "nanovna-v2"])
 def test_a_simulator_says_that_it_cannot_follow_the_band(database, name):
-    bench = Bench(sim=name, band=(8e8, 1e9), averages=2, if_bandwidth=1e3)
+    bench = Bench(sim=name, band="800MHz:1GHz", points=401, averages=2)
     result = measure(database, bench, dut="pifa_stub_0mm")
     assert_is_stub(result.sweep, "0")
     assert result.record.provenance.settings["averages"] == 2
@@ -113,18 +127,22 @@ def test_discovery_is_on_request(antlab, monkeypatch):
 
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_a_mock_replays_the_users_file(antlab, database, driver):
-    f = np.geomspace(1e8, 3e9, 21).round()
+    f = (np.linspace if driver in WITHOUT_AXIS else np.geomspace)(1e8, 3e9, 21).round()
     ports = "12" if DRIVERS[driver].two_port else "1"
     s = np.moveaxis([[device(f"S{i}{j}", f) for j in ports] for i in ports], 2, 0)
     own = Sweep(f, s, 75)
     Path(f"own.s{len(ports)}p").write_text(write_touchstone(own))
     antlab("mock", f"own.s{len(ports)}p", "--driver", driver, "-o", "a b@c.yaml")
     options = [word for port in ports for word in ("--port", port)]
-    assert antlab("measure", "--sim", "a b@c.yaml", "--dut", "x", *options).stderr == ""
+    raw = ["--allow-uncalibrated"] * DRIVERS[driver].always_raw
+    result = antlab.json("measure", "--sim", "a b@c.yaml", "--dut", "x", *options, *raw)
+    assert len(result["warnings"]) == len(raw)
     stored = load_sweep(database, 1)
     np.testing.assert_array_equal(stored.frequency, f)
-    np.testing.assert_array_equal(stored.s, own.renormalised(stored.z0).s)
-    assert stored.z0 == (50 if driver in ("rohde-schwarz", "librevna", "nanovna") else 75)
+    np.testing.assert_allclose(stored.s, own.renormalised(stored.z0).s, 0, 1e-8 * len(raw))
+    assert stored.z0 == (
+        75 if driver in ("pna", "e5080", "ena", "fieldfox", "copper-mountain") else 50
+    )
     antlab("measure", "--sim", "a b@c.yaml", "--dut", "x", "--port", 3, status=1)
 
 
@@ -174,10 +192,10 @@ def test_a_bad_simulator_file(antlab, text, message):
         (("GPIB0::1::INSTR", "--sim", "pna"), 2, "not both"),
         (("--sim", "pna", "--points", 1), 2, "points"),
         (("--sim", "pna", "--power", "3W"), 2, "dBm"),
-        (("--sim", "pna", "--port-extension", "120"), 2, "like 120ps"),
+        (("--sim", "pna", "--port-extension", "120"), 2, "120ps"),
         (("--sim", "pna", "--port", 2), 1, "is a 1-port"),
         (("--sim", "znb"), 1, "choose one of"),
-        (("--sim", "pna", "--driver", "hp"), 1, "no driver 'hp'"),
+        (("--sim", "pna", "--driver", "hq"), 1, "no driver 'hq'"),
         (("--sim", "pna", "--calibration", 4), 1, "no calibration 4"),
         (("--sim", "pna", "--transcript", "no/such/folder"), 1, "transcript"),
         (("--sim", "pna", "--transcript", "antlab.db"), 1, "it is not text"),
@@ -246,3 +264,129 @@ def test_an_open_port_and_a_frozen_trace_are_noticed(database):
 @pytest.mark.parametrize("length", STUB_LENGTHS)
 def test_an_antenna_does_not_look_open(length):
     assert port_warnings(read_sweep(stub_file(length)).sweep, (1,), corrected=True) == []
+
+
+def series_rlc(resonance, resistance=35.0, q=10.0):
+    def s11(parameter, f):
+        z = resistance * (1 + 1j * q * (f / resonance - resonance / f))
+        return (z - 50) / (z + 50)
+
+    return s11
+
+
+def test_impedance_q_and_bandwidth_at_the_resonance_and_at_markers_ignore_a_spike(antlab, database):
+    with FakeVna(**{"SENS:SWE:POIN": 901.0}) as vna:
+        vna.device = lambda p, f: np.where(f == 2e9, 0.01, series_rlc(1.2e9)(p, f))
+        command = ("measure", vna.resource, "--dut", "x", "--at", "1.3GHz", "--at", "3GHz")
+        result, text = antlab.json(*command), antlab(*command).stdout
+        kept = antlab.json(*command, "--keep-bad-samples")
+    (band,), (marker,) = result["bands"], result["markers"]
+    found = [band[key] for key in ("resonance", "resistance", "q", "bandwidth_10db")]
+    reactance_at_10_db = np.sqrt((0.1 * 85**2 - 15**2) / 0.9)
+    assert found == pytest.approx([1.2e9, 35, 10, 1.2e9 * reactance_at_10_db / 350], rel=5e-3)
+    assert marker["reactance"] == pytest.approx(350 * (1.3 / 1.2 - 1.2 / 1.3), rel=1e-3)
+    assert (result["excluded"], len(kept["bands"])) == ([2e9], 2)
+    assert load_sweep(database, 1).s11[650] == 0.01
+    assert "no marker at 3 GHz" in result["warnings"][0]
+    assert "35.0 + j56.1" in text
+
+
+def test_measuring_again_says_how_the_bands_moved(antlab):
+    with FakeVna(**{"SENS:SWE:POIN": 901.0}) as vna:
+        command = ("measure", vna.resource, "--dut", "x")
+        vna.device = series_rlc(1.2e9)
+        assert antlab.json(*command)["change"] is None
+        vna.device = series_rlc(1.23e9, 40)
+        change = antlab.json(*command)["change"]
+        vna.device = series_rlc(1.2e9)
+        text = antlab(*command, "--port-extension", "1ps").stdout
+        beyond = antlab.json(*command, "--band", "1.25GHz:2GHz")["change"]
+    (shift,) = change["bands"]
+    assert (change["sweep_id"], shift["resonance_shift"]) == (1, pytest.approx(30e6, rel=1e-2))
+    assert shift["return_loss_change_db"] == pytest.approx(20 * np.log10(15 / 85 * 9), abs=0.02)
+    assert "sweep 2 of x, which was at another reference plane" in text
+    assert "-30 MHz (-2.44 %)" in text
+    assert [shift["resonance_shift"] for shift in beyond["bands"]] == [None]
+
+
+def test_a_fixture_is_taken_out_and_the_plane_is_stated(antlab, database):
+    with FakeVna() as vna:
+        through = 0.9 * np.exp(-2j * np.pi * vna.frequency * 0.4e-9)
+        cable = Sweep(vna.frequency, np.multiply.outer(through, [[0, 1], [1, 0]]))
+        Path("cable.s2p").write_text(write_touchstone(cable))
+        vna.device = lambda p, f: device(p, f) * through**2
+        antlab("measure", vna.resource, "--dut", "x", "--fixture", "gone.s2p", status=1)
+        assert vna.log == []
+        text = antlab("measure", vna.resource, "--dut", "x", "--fixture", "cable.s2p").stdout
+    np.testing.assert_allclose(load_sweep(database, 1).s11, device("S11", vna.frequency), atol=1e-9)
+    np.testing.assert_array_equal(load_raw_sweep(database, 1).s11, vna.device("S11", vna.frequency))
+    assert "Reference plane: moved past cable.s2p." in text
+
+
+def test_natural_arguments_and_a_short_repr(database):
+    bench = Bench(sim="pna", ports=1, if_bandwidth="2kHz", port_extension="0ps", timeout="5s")
+    result = measure(database, bench, dut="x", geometry={"stub_length": "6.8mm"}, at="1GHz")
+    assert_is_stub(result.sweep, "6.8")
+    assert result.record.provenance.settings["if_bandwidth"] == 2000
+    assert re.fullmatch(r"<Measurement: sweep 1 of x, resonant at .* MHz, .* GHz>", repr(result))
+    assert Bench(band="GSM900").band == (880e6, 960e6)
+
+
+def test_the_simulated_v2_follows_the_band_within_its_trace(database):
+    bench = Bench(sim="nanovna-v2", band="800MHz:1GHz", points=2001, allow_uncalibrated=True)
+    result = measure(database, bench, dut="pifa_stub_0mm")
+    assert (result.sweep.band, result.sweep.points) == ((8e8, 1e9), 2001)
+    assert result.bands[0].resonance == pytest.approx(892e6, abs=2e6)
+    with pytest.raises(InstrumentError, match="covers only"):
+        measure(
+            database, Bench(sim="nanovna-v2", band="1MHz:1GHz", allow_uncalibrated=True), dut="x"
+        )
+
+
+def test_uneven_frequencies_cannot_be_replayed_by_an_instrument_that_sends_none(tmp_path):
+    f = np.geomspace(1e8, 3e9, 21)
+    (tmp_path / "a.s1p").write_text(write_touchstone(Sweep(f, device("S11", f))))
+    with pytest.raises(InputError, match="evenly spaced"):
+        mock(tmp_path / "a.s1p", tmp_path / "a.yaml", driver="siglent-sva")
+
+
+@pytest.mark.parametrize("driver", ["librevna", "nanovna"])
+def test_a_mock_of_release_1_0_whose_driver_has_since_changed(database, driver):
+    path = Path(__file__).parent / f"{driver}-1.0.yaml"
+    result = measure(database, Bench(sim=path), dut="x")
+    np.testing.assert_array_equal(result.sweep.s11, [0.5, 0.1j, -0.4 + 0.3j])
+    assert (result.warnings, result.record.provenance.calibration_state) == ((), "corrected")
+
+
+@pytest.mark.parametrize(
+    ("fake", "driver"),
+    [
+        *((partial(FakeVna, family), None) for family in IDENTITIES),
+        *((fake, None) for fake in (FakeHp, FakeShockLine, FakeSna, FakeSva, FakeLibreVna)),
+        (FakeNanoVna, "nanovna"),
+        (FakeNanoVnaF, "nanovna-f"),
+        (FakeOriginalNanoVna, "nanovna-original"),
+        (FakeNanoVnaV2, "nanovna-v2"),
+    ],
+)
+def test_a_check_sends_only_queries(fake, driver):
+    with fake() as vna:
+        before = vna.set_up()
+        check = check_instrument(Bench(resource=vna.resource, driver=driver, timeout=0.6))
+        assert vna.set_up() == before
+    reading = r".*\?( DEF)?|OUTPERRO|info|version|sweep|cal|edelay|bandwidth|00|0d|10 .."
+    assert [command for command in vna.log if not re.fullmatch(reading, command)] == []
+    assert check.passed
+    assert "correction on" in check.set_up or driver == "nanovna-v2"
+
+
+def test_a_check_names_what_fails_or_is_worked_around_and_writes_the_transcript(antlab):
+    with FakeVna("pna", **{"SENS:SWE:MODE": "WHAT"}) as vna:
+        vna.lacks = ("CALC:CORR:TYPE",)
+        result = antlab("instruments", vna.resource, "--timeout", "0.6s", status=1)
+    assert "Without CALC1:CORR:TYPE?, antlab" in result.stdout
+    assert re.search("sweep mode.*antlab-transcript.log", result.stderr)
+    transcript = Path("antlab-transcript.log").read_text()
+    assert all(word in transcript for word in ("PyVISA", "< WHAT", "! fails: it tells its sweep"))
+    assert antlab.json("instruments", "--sim", "hp8753")["passed"]
+    antlab("instruments", "--driver", "pna", status=2)

@@ -41,9 +41,9 @@ def test_a_simulated_session_measures_and_fits_each_length(antlab, database):
 
 def test_each_band_is_shown_against_the_last(antlab, no_fits):
     lines = antlab(*SESSION, "--lengths", "0,2.8mm", "--yes").stdout.splitlines()
-    before, after = (float(line.split()[0]) for line in lines if line.lstrip().startswith("89"))
-    row = next(line for line in lines if line.lstrip().startswith(f"{after:g} MHz")).split()
-    assert float(row[2]) == pytest.approx(after - before, abs=0.02)
+    first, second, change = (line.split() for line in lines if line.lstrip().startswith("89"))
+    assert (change[0], change[2]) == (second[0], first[0])
+    assert float(change[4]) == pytest.approx(float(second[0]) - float(first[0]), abs=0.02)
     assert max(map(len, lines)) <= 80
 
 
