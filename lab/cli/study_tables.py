@@ -15,14 +15,22 @@ if TYPE_CHECKING:
 _ROOM = 46  # of 80 columns, beside the longest label
 
 
-def print_trends(study: Study, *, brief: bool = False) -> None:
-    """The summary, then the table. `brief` keeps resonances, bandwidths, poles, R0 and C0."""
+def print_trends(study: Study, *, brief: bool = False, details: bool = False) -> None:
+    """The findings; with `details`, every quantity too, or if `brief` just the main ones."""
+    say("\n".join(study.findings))
+    if not (brief or details):
+        return
+    say()
+    if statistics := study.summary[len(study.findings) :]:
+        say("\n".join(statistics) + "\n")
+        _print_statistics(study, brief)
+    else:
+        print_values(study)
+
+
+def _print_statistics(study: Study, brief: bool) -> None:
     from lab.study import display
 
-    say("\n".join(study.summary) + "\n")
-    if len(study.selection.values) < 3:
-        print_values(study)
-        return
     along, rows, listed = display.parameter_unit(study.selection), [], []
     for title, group in display.sections(study.trends):
         shown = [trend for trend in group if not brief or display.is_headline(trend)]

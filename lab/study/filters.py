@@ -7,22 +7,26 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from models.errors import InputError
-from models.geometry import Geometry, Parameter, parse_geometry
-from models.quantities import split_quantity
+from models.geometry import Parameter, as_geometry, parse_geometry
+from models.quantities import share_unit, split_range
 from models.records import Origin, SweepRecord
+
+Value = Parameter | str | float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Filters:
     """geometry: only devices with these values. ranges: or with values between these, included.
 
+    A value is a text such as "4.8mm", a number in SI base units, or a Parameter.
+
     since, until: limits on the time of a sweep, both included.
     origin: only measured, or only simulated, sweeps.
     port: the port of a multiport whose reflection is studied.
     """
 
-    geometry: Geometry = field(default_factory=dict)
-    ranges: Mapping[str, tuple[Parameter, Parameter]] = field(default_factory=dict)
+    geometry: Mapping[str, Value] = field(default_factory=dict)
+    ranges: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
     since: datetime | None = None
     until: datetime | None = None
     origin: Origin | None = None
@@ -31,10 +35,17 @@ class Filters:
     def admits(self, record: SweepRecord) -> bool:
         """By geometry and origin; the database applies the dates."""
         own = record.device.geometry
+        lows, highs = (
+            as_geometry({name: ends[end] for name, ends in self.ranges.items()}, own)
+            for end in (0, 1)
+        )
         return (
             self.origin in (None, record.provenance.origin)
-            and all(n in own and own[n].agrees_with(p) for n, p in self.geometry.items())
-            and all(n in own and _between(own[n], *ends) for n, ends in self.ranges.items())
+            and all(
+                n in own and own[n].agrees_with(p)
+                for n, p in as_geometry(self.geometry, own).items()
+            )
+            and all(n in own and _between(own[n], lows[n], highs[n]) for n in lows)
         )
 
 
@@ -45,14 +56,12 @@ def _between(parameter: Parameter, low: Parameter, high: Parameter) -> bool:
 
 def parse_range(text: str) -> tuple[str, tuple[Parameter, Parameter]]:
     """From `stub_length=2mm:8mm`; a unit on the upper end alone holds for both."""
-    name, _, ends = text.partition("=")
-    first, colon, second = (part.strip() for part in ends.partition(":"))
-    if not (colon and first and second):
+    name, _, given = text.partition("=")
+    ends = split_range(given)
+    if len(ends) != 2 or not all(ends):
         raise InputError(f"{text!r} is not NAME=LO:HI; write it like stub_length=2mm:8mm")
-    if not split_quantity(first)[1]:
-        first += second.lstrip("+-.0123456789")
     ((name, low),), ((_, high),) = (
-        parse_geometry([f"{name}={e}"]).items() for e in (first, second)
+        parse_geometry([f"{name}={e}"]).items() for e in share_unit(ends)
     )
     if low.unit != high.unit or low.value > high.value:
         raise InputError(f"the range {text!r} must run from a lower to a higher value in one unit")

@@ -1,4 +1,4 @@
-"""A passive circuit for a geometry that was never built."""
+"""The response and a passive circuit for a geometry that was never built."""
 
 from __future__ import annotations
 
@@ -7,46 +7,52 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+import numpy as np
 
 from db.database import Database
 from lab.files import PathLike, write_file
+from lab.formats.csv_table import csv_text
 from lab.formats.spice.writer import is_subcircuit_name, netlist
 from lab.modelling.summaries import circuit_to_dict, fit_to_dict
-from lab.study.alignment import on_one_reference, shared_band
 from lab.study.filters import Filters
-from lab.study.selection import Member, Selection, family_records, listing, select, varying
+from lab.study.predictor import Predictor, trust_warnings
+from lab.study.selection import Selection, family_records, independent, select, varying
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
+from models.antenna.figures import port_figures
 from models.circuits.circuit import Circuit
 from models.circuits.synthesis import synthesise
 from models.errors import InputError
 from models.fit import Fit, FitSettings, Form
 from models.fitting.fitter import fit_sweep
 from models.geometry import (
-    LOOP,
-    STUB,
-    TOTAL,
     Geometry,
+    GeometryLike,
+    as_geometry,
     complete_geometry,
+    format_geometry,
     format_parameter,
     geometry_to_dict,
 )
-from models.quantities import format_band
+from models.quantities import BandLike, format_band, parse_band, parse_vswr
 from models.records import SweepRecord
+from models.summary import Rows, Summarised
 from models.sweep import Sweep
-from models.trends.interpolation import Interpolant, interpolate
+from models.trends.parameters import surrounded
 
 _TOLERANCE = 0.001  # the fit should add little to the error of the interpolation
-_ROUGH = 0.02
+_TIED = 1e-3  # the share by which a tied parameter may be typed otherwise than its tie gives
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Summarised):
     """sweep: S11 as interpolated; `fit` and `circuit` are of that, and `bands` of the model.
 
-    estimated_rms: the error in S to expect against a real device, from leaving out one value at
-        a time, with the fit's own; None if the family has only two values.
-    leave_one_out: that error for each value of the parameter.
+    A family without phase gives |S11| alone: `fit` and `circuit` are then None.
+
+    parameter: the first of `parameters`, those that are interpolated along.
+    estimated_rms: the error in S to expect against a real device, from leaving out one device at
+        a time, with the circuit's own; None if the family has no device to spare.
+    leave_one_out: that error by the value of the parameter, or the values of several.
     sources: the stored sweeps that it comes from. output: the netlist, if one was written.
     """
 
@@ -54,173 +60,183 @@ class Prediction:
     parameter: str
     geometry: Geometry
     sweep: Sweep
-    fit: Fit
-    circuit: Circuit
+    fit: Fit | None
+    circuit: Circuit | None
     vswr: float
     interpolation: str
     estimated_rms: float | None
-    leave_one_out: dict[float, float]
+    leave_one_out: dict[float | tuple[float, ...], float]
     extrapolated: bool
     sources: tuple[SweepRecord, ...]
     warnings: tuple[str, ...]
     output: Path | None = None
+    parameters: tuple[str, ...] = ()
+
+    @property
+    def response(self) -> Sweep:
+        """Of the passive model, if there is one."""
+        return self.fit.model.to_sweep(self.sweep.frequency) if self.fit else self.sweep
 
     @property
     def bands(self) -> tuple[Band, ...]:
-        return find_bands(self.fit.model.to_sweep(self.sweep.frequency), self.vswr)
+        return find_bands(self.response, self.vswr)
 
     def to_dict(self) -> dict[str, Any]:
+        places = [(np.atleast_1d(x).tolist(), error) for x, error in self.leave_one_out.items()]
+        plain = {"band": list(self.sweep.band), "z0": self.sweep.z0, "ports": 1}
         return {
             "family": self.family,
             "parameter": self.parameter,
+            "parameters": list(self.parameters),
             "geometry": geometry_to_dict(self.geometry),
             "sweep_ids": [record.id for record in self.sources],
             "interpolation": self.interpolation,
             "estimated_rms": self.estimated_rms,
-            "leave_one_out": [{"value": x, "rms": e} for x, e in self.leave_one_out.items()],
+            "leave_one_out": [{"value": x[0], "values": x, "rms": e} for x, e in places],
             "extrapolated": self.extrapolated,
-            **fit_to_dict(self.fit),
+            **(fit_to_dict(self.fit) if self.fit else plain),
             "vswr": self.vswr,
-            "bands": [band.to_dict() for band in self.bands],
-            "circuit": circuit_to_dict(self.circuit),
+            "bands": port_figures(self.response, self.vswr).band_dicts(),
+            "response": self._curve(),
+            "circuit": circuit_to_dict(self.circuit) if self.circuit else None,
             "output": str(self.output) if self.output else None,
             "warnings": list(self.warnings),
         }
+
+    def write_csv(self, path: PathLike) -> Path:
+        """The predicted S11, a row for each frequency."""
+        curve = self._curve()
+        rows = [dict(zip(curve, row, strict=True)) for row in zip(*curve.values(), strict=True)]
+        return write_file(path, csv_text(rows))
+
+    def _curve(self) -> dict[str, list[float]]:
+        response = self.response
+        size = 20 * np.log10(np.maximum(np.abs(response.s11), 1e-6))
+        curve = {"frequency": response.frequency.tolist(), "s11_db": size.tolist()}
+        if response.has_phase:
+            curve["s11_degrees"] = np.angle(response.s11, deg=True).tolist()
+        return curve
+
+    def _headline(self) -> str:
+        error = "unknown" if self.estimated_rms is None else f"near {self.estimated_rms:.2g}"
+        return f"{self.family} at {format_geometry(self.geometry)}, RMS error {error}"
+
+    def _table(self) -> Rows:
+        headers, rows = port_figures(self.response, self.vswr).resonance_table()
+        return [headers, *rows]
 
 
 def predict(
     database: Database,
     family: str,
-    geometry: Geometry,
+    geometry: GeometryLike,
     *,
-    band: tuple[float, float] | None = None,
+    band: BandLike | None = None,
     filters: Filters | None = None,
     form: Form = "positive",
     vswr: float = DEFAULT_VSWR,
     output: PathLike | None = None,
+    keep_bad_samples: bool = False,
 ) -> Prediction:
-    """One parameter of `geometry` may be new; the others must have values that were built.
+    """`geometry`, such as `{"stub_length": "4.8mm"}`, may have several values that are new.
 
-    band: in hertz. The sweeps are cut to it first, so nothing outside it shapes the result.
+    band: the sweeps are cut to it first, so nothing outside it shapes the result.
     output: for the netlist, which says that it is predicted and names neither family nor geometry.
     """
-    filters = filters or Filters()
-    by, held = _split(database, family, geometry, filters)
-    selection = select(
-        database, family, by, replace(filters, geometry={**filters.geometry, **held})
+    selection, wanted = _select(database, family, geometry, filters or Filters())
+    at = np.array([float(f"{wanted[name].value:.10g}") for name in selection.parameters])
+    predictor = Predictor.of(
+        database,
+        selection,
+        at=at.tolist(),
+        band=None if band is None else parse_band(band),
+        keep_bad_samples=keep_bad_samples,
     )
-    wanted = geometry[by]
-    if wanted.value and wanted.unit != selection.unit:
-        raise InputError(
-            f"{by} = {format_parameter(wanted)} is not in the family's unit; "
-            f"write it like {selection.text(selection.values[-1]).replace(' ', '')}"
-        )
-    interpolant, sources, warnings = family_interpolant(database, selection, wanted.value, band)
-    sweep = interpolant.sweep(wanted.value)
-    sweep.require_phase("a predicted circuit")
-    extrapolated = not interpolant.x[0] <= float(f"{wanted.value:.10g}") <= interpolant.x[-1]
-    if extrapolated:
-        warnings.append(extrapolation_warning(selection, interpolant, wanted.value))
-    error = interpolant.error(wanted.value if extrapolated else interpolant.x[0])
-    fit = _tight_fit(sweep, error or 0.0)
-    estimate = None if error is None else math.hypot(error, fit.rms)
-    warnings += [*trust_warnings(estimate), *complete_geometry(geometry)[1], *fit.warnings]
+    interpolant, warnings = predictor.interpolant, list(predictor.warnings)
+    sweep, estimate = interpolant.sweep(at), interpolant.error(at)
+    if extrapolated := not surrounded(interpolant.x, at):
+        warnings.append(predictor.extrapolation_warning(at))
+    fit = circuit = None
+    if sweep.has_phase or output is not None:
+        sweep.require_phase("a predicted circuit")
+        fit = _tight_fit(sweep, estimate or 0.0)
+        circuit = synthesise(fit.model, form)
+        estimate = estimate if estimate is None else math.hypot(estimate, fit.rms)
+    warnings += [*trust_warnings(estimate), *complete_geometry(wanted)[1]]
+    places = [tuple(row) if len(row) > 1 else row[0] for row in interpolant.x.tolist()]
     prediction = Prediction(
         selection.family,
-        by,
-        dict(geometry),
+        selection.parameter,
+        wanted,
         sweep,
         fit,
-        synthesise(fit.model, form),
-        vswr,
+        circuit,
+        parse_vswr(vswr),
         interpolant.method,
         estimate,
-        {float(interpolant.x[k]): each for k, each in interpolant.errors.items()},
+        {places[k]: error for k, error in interpolant.errors.items()},
         extrapolated,
-        sources,
-        tuple(warnings),
+        predictor.sources,
+        (*warnings, *(fit.warnings if fit else ())),
+        parameters=selection.parameters,
     )
-    return prediction if output is None else _written(prediction, Path(output))
+    if output is None or fit is None or circuit is None:
+        return prediction
+    path = Path(output)
+    name = path.stem if is_subcircuit_name(path.stem) else "antenna"
+    text = netlist(circuit, name, _comments(prediction, fit))
+    return replace(prediction, output=write_file(path, text))
 
 
-def family_interpolant(
-    database: Database,
-    selection: Selection,
-    at: float | None = None,
-    band: tuple[float, float] | None = None,
-) -> tuple[Interpolant, tuple[SweepRecord, ...], list[str]]:
-    """Through each device's latest sweep; with the sweeps that were used, and the warnings."""
-    members = [m for m in selection.members if m.latest.has_phase]
-    members = members if len({m.value for m in members}) > 1 else list(selection.members)
-    warnings = list(selection.warnings)
-    if flat := [m.device.name for m in selection.members if m not in members]:
-        warnings.append(f"{listing(flat)}: left out for having no phase")
-    if band:
-        members = _reaching(members, band, warnings)
-    loaded = [selection.load(database, member.latest) for member in members]
-    sweeps, notes = on_one_reference([sweep.within(band) if band else sweep for sweep in loaded])
-    shared = shared_band(sweeps, [member.device.name for member in members])
-    used = [members[k] for k in shared.sweeps]
-    values = [member.value for member in used]
-    if len(set(values)) < 2:
-        raise InputError(
-            f"it takes sweeps of one band at two values of {selection.parameter} or more, and "
-            f"the family {selection.family!r} has {len(set(values))}; add another device"
-        )
-    with threadpool_limits(1):
-        interpolant = interpolate(values, list(shared.sweeps.values()), at)
-    return interpolant, tuple(m.latest for m in used), [*warnings, *notes, *shared.warnings]
-
-
-def _reaching(
-    members: list[Member], band: tuple[float, float], warnings: list[str]
-) -> list[Member]:
-    inside = [m for m in members if m.latest.band[0] < band[1] and m.latest.band[1] > band[0]]
-    if not inside:
-        raise InputError(f"no sweep of the family has points from {format_band(band)}")
-    if outside := [member.device.name for member in members if member not in inside]:
-        warnings.append(f"{listing(outside)}: left out for having no points in the band")
-    return inside
-
-
-def extrapolation_warning(selection: Selection, interpolant: Interpolant, value: float) -> str:
-    low, high = (selection.text(float(interpolant.x[end])) for end in (0, -1))
-    return (
-        f"{selection.parameter} = {selection.text(value)} is outside the {low} to {high} of the "
-        "devices: this is extrapolation, and may be far worse than its estimate"
-    )
-
-
-def trust_warnings(estimate: float | None) -> list[str]:
-    if estimate is None:
-        return ["two values leave none to test against, so the error is unknown"]
-    rough = (
-        f"expect an RMS error near {estimate:.2g}: the devices are too far apart, or too unlike, "
-        "for more than a rough guide"
-    )
-    return [rough] if estimate > _ROUGH else []
-
-
-def _split(
-    database: Database, family: str, geometry: Geometry, filters: Filters
-) -> tuple[str, Geometry]:
-    """The parameter to interpolate along, and those that choose the devices."""
-    if not geometry:
-        raise InputError("give the geometry to predict, such as -g stub_length=4.8mm")
+def _select(
+    database: Database, family: str, geometry: GeometryLike, filters: Filters
+) -> tuple[Selection, Geometry]:
+    """The devices to interpolate between: a row of a grid where that will do, or else all."""
     records = family_records(database, family, filters)
-    new = [
-        name
-        for name, wanted in geometry.items()
-        if not any(Filters(geometry={name: wanted}).admits(record) for record in records)
+    like = {n: p for record in records for n, p in record.device.geometry.items() if p.value}
+    if not (wanted := as_geometry(geometry, like)):
+        raise InputError("give the geometry to predict, such as -g stub_length=4.8mm")
+    for name, given in wanted.items():
+        if (
+            given.value
+            and name in like
+            and all(
+                record.device.geometry.get(name, like[name]).unit != given.unit
+                for record in records
+            )
+        ):
+            raise InputError(
+                f"{name} = {format_parameter(given)} is not in the family's unit; "
+                f"write it like {format_parameter(like[name]).replace(' ', '')}"
+            )
+    _, ties = independent(records, list(wanted))
+    own = {name: p for name, p in wanted.items() if all(name != tie.name for tie in ties)}
+    new = [n for n, p in own.items() if not any(map(Filters(geometry={n: p}).admits, records))]
+    along = list(dict.fromkeys([*new, *(name for name in varying(records) if name in own)])) or [
+        *own
     ]
-    candidates = new or [name for name in varying(records) if name in geometry] or list(geometry)
-    follows = {LOOP} if STUB in candidates and TOTAL not in new else set()
-    if len(set(new) - follows) > 1:
-        raise InputError(
-            f"{listing(new)} all have values that no device has; only one parameter can be new"
-        )
-    by = next(name for name in candidates if name not in follows)
-    return by, {name: p for name, p in geometry.items() if name != by and name not in follows}
+
+    def among(names: list[str]) -> Filters:
+        held = {name: p for name, p in own.items() if name not in names}
+        return replace(filters, geometry={**filters.geometry, **held})
+
+    def built(devices: list[SweepRecord]) -> set[float]:
+        return {r.device.geometry[along[0]].value for r in devices if along[0] in r.device.geometry}
+
+    row, value = built(list(filter(among(along[:1]).admits, records))), own[along[0]].value
+    if len(row) > 2 and (min(row) <= value <= max(row) or row == built(records)):
+        along = along[:1]
+    selection = select(database, family, along[0], among(along), vary=along[1:])
+    whole = selection.geometry((wanted[n].value for n in selection.parameters), derived=True)
+    for name, given in wanted.items():
+        if name in whole and not math.isclose(
+            given.value, whole[name].value, rel_tol=_TIED, abs_tol=1e-12
+        ):
+            raise InputError(
+                f"no device shows what {name} does by itself: with these values it is always "
+                f"{format_parameter(whole[name])}, not {format_parameter(given)}"
+            )
+    return selection, wanted
 
 
 def _tight_fit(sweep: Sweep, error: float) -> Fit:
@@ -232,14 +248,12 @@ def _tight_fit(sweep: Sweep, error: float) -> Fit:
     return usual if tight.poor else tight
 
 
-def _written(prediction: Prediction, path: Path) -> Prediction:
-    fit, estimate = prediction.fit, prediction.estimated_rms
-    comments = [
+def _comments(prediction: Prediction, fit: Fit) -> list[str]:
+    estimate = prediction.estimated_rms
+    return [
         "PREDICTED from neighbouring devices, not measured."
         + " EXTRAPOLATED." * prediction.extrapolated,
-        f"Passive model of order {fit.order}, valid from {format_band(fit.model.band)}.",
+        f"Passive model, valid from {format_band(fit.model.band)}.",
         f"Estimated RMS error in S on {fit.model.z0:g} ohm: "
         + ("unknown." if estimate is None else f"{estimate:.2g}."),
     ]
-    name = path.stem if is_subcircuit_name(path.stem) else "antenna"
-    return replace(prediction, output=write_file(path, netlist(prediction.circuit, name, comments)))

@@ -1,20 +1,25 @@
-"""From a family's records to like devices along one parameter, saying what was left out."""
+"""From a family's records to like devices along its parameters, saying what was left out."""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from db.database import Database
 from db.sweeps import find_sweeps, load_sweep
+from lab.plane import Plane
 from lab.study.filters import Filters
+from models.arrays import FloatArray
 from models.errors import DatabaseError, InputError
 from models.geometry import LOOP, STUB, TOTAL, Parameter, format_geometry, format_parameter
 from models.records import Device, SweepRecord, latest_of
+from models.screening import screen
+from models.summary import Summarised
 from models.sweep import Sweep
+from models.trends.parameters import Tie, find_ties, separable
 from models.trends.statistics import pearson
 
 _MOST_REPEATS = 10
@@ -34,9 +39,13 @@ class Member:
         return latest_of(self.records)
 
 
-@dataclass(frozen=True)
-class Selection:
-    """members: in ascending value. confounders: parameters that change in step with this one."""
+@dataclass(frozen=True, repr=False)
+class Selection(Summarised):
+    """members: in ascending value. confounders: parameters that change in step with this one.
+
+    others: further parameters that vary among the members, whose effects can be told apart.
+    ties: parameters that follow from these, and so are none of their own.
+    """
 
     family: str
     parameter: str
@@ -45,6 +54,17 @@ class Selection:
     port: int
     confounders: tuple[str, ...]
     warnings: tuple[str, ...]
+    others: tuple[str, ...] = ()
+    ties: tuple[Tie, ...] = ()
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.parameter, *self.others
+
+    @property
+    def table(self) -> FloatArray:
+        """(members, parameters)."""
+        return np.array([[_value(m.records[0], n) for n in self.parameters] for m in self.members])
 
     @property
     def values(self) -> list[float]:
@@ -63,11 +83,42 @@ class Selection:
             and all(geometry.get(name) == parameter for geometry in geometries)
         }
 
+    def unit_of(self, name: str) -> str:
+        return max(member.device.geometry[name].unit for member in self.members)
+
     def text(self, value: float) -> str:
         return format_parameter(Parameter(value, self.unit))
 
+    def geometry(self, values: Iterable[float], *, derived: bool = False) -> dict[str, Parameter]:
+        """A whole geometry from a value for each of `parameters`."""
+        given = dict(zip(self.parameters, map(float, values), strict=True))
+        own = self.members[0].device.geometry
+        tied = [tie for tie in self.ties if derived or not own[tie.name].derived]
+        given |= {tie.name: _rounded(tie(given)) for tie in tied}
+        return {n: Parameter(value, self.unit_of(n)) for n, value in given.items()} | self.held
+
     def load(self, database: Database, record: SweepRecord) -> Sweep:
         return load_sweep(database, record.id).reflection(self.port)
+
+    def _headline(self) -> str:
+        return f"{len(self.members)} of {self.family} along {listing(self.parameters)}"
+
+
+def load_screened(
+    database: Database, records: Sequence[SweepRecord], port: int, keep_bad_samples: bool
+) -> tuple[list[Sweep], list[str]]:
+    """The reflections at `port` without their bad samples, which would pass for resonances."""
+    sweeps = [load_sweep(database, record.id).reflection(port) for record in records]
+    if keep_bad_samples:
+        return sweeps, []
+    screened = [screen(sweep) for sweep in sweeps]
+    counts = [
+        f"{len(each.excluded)} of {record.device.name}"
+        for record, each in zip(records, screened, strict=True)
+        if each.excluded
+    ]
+    note = f"bad samples are left out: {listing(counts)}; --keep-bad-samples keeps them"
+    return [each.sweep for each in screened], [note] * bool(counts)
 
 
 def listing(names: Iterable[str], most: int = 4) -> str:
@@ -110,17 +161,66 @@ def varying(records: Sequence[SweepRecord]) -> list[str]:
     return sorted(names, key=lambda name: (-len(values[name]), name != STUB))
 
 
-def select(database: Database, family: str, by: str | None, filters: Filters) -> Selection:
-    """Along `by`, or else along the parameter with most values. It reads no sweep's data."""
+def independent(
+    records: Sequence[SweepRecord], first: Sequence[str] = ()
+) -> tuple[list[str], list[Tie]]:
+    """Of those that vary, the parameters in their own right, and the ties that give the others.
+
+    Those named `first` are kept if they can be. Then come the axes of a grid, with fewest values.
+    """
+    names = varying(records)
+    devices = {record.device.name: record for record in records}.values()
+    columns = {
+        name: np.array([_value(record, name) for record in devices])
+        for name in names
+        if all(name in record.device.geometry for record in devices)
+    }
+
+    def precedence(name: str) -> tuple[int, ...]:
+        place = first.index(name) if name in first else len(first)
+        derived = records[0].device.geometry[name].derived
+        return place, name != STUB, derived, len(set(columns[name])), len(name)
+
+    ties = find_ties({name: columns[name] for name in sorted(columns, key=precedence)})
+    return [name for name in names if all(name != tie.name for tie in ties)], ties
+
+
+def select(
+    database: Database,
+    family: str,
+    by: str | None,
+    filters: Filters,
+    vary: Collection[str] | None = (),
+) -> Selection:
+    """Along `by`, or else along the parameter with most values. It reads no sweep's data.
+
+    vary: other parameters that may differ between the members; None for all whose effects can be
+        told apart. The rest are held at one value, as far as that leaves devices enough.
+    """
     records, warnings = family_records(database, family, filters), list[str]()
-    if by is None and not (by := next(iter(varying(records)), None)):
+    if by is None and not (by := next(iter(independent(records)[0]), None)):
         raise InputError(
             f"no geometry parameter varies in the family {family!r}; give its devices one with "
             "-g when importing, or with `antlab edit`"
         )
-    records, unit = _with_parameter(records, family, by, warnings)
+    units = {}
+    for name in (by, *(vary or ())):
+        records, units[name] = _with_parameter(records, family, name, warnings)
     records = _one_origin(records, by, warnings)
-    records, confounders = _one_variable(records, by, warnings)
+    free = [name for name in independent(records, list(units))[0] if name != by]
+    others = _separable(records, by, free) if vary is None else [n for n in vary if n in free]
+    held = [name for name in free if name not in others]
+    records, confounders = _holding(records, [by, *others], held, warnings)
+    free, ties = independent(records, [by, *others])
+    others = [name for name in others if name in free]
+    ties = [tie for tie in ties if tie.weights.keys() <= {by, *others}]
+    if tied := [t.name for t in ties if not {t.name, *t.weights} <= {STUB, LOOP, TOTAL}]:
+        sources = listing(name for tie in ties for name in tie.weights)
+        warnings.append(f"{listing(tied)}: tied to {sources} in every device, and taken with it")
+    if len({str(Plane.of(record.provenance)) for record in records}) > 1:
+        warnings.append(
+            "the sweeps are not all at one reference plane, which will pass for a trend"
+        )
     by_device = defaultdict(list)
     for record in sorted(records, key=lambda record: (record.time, record.id)):
         by_device[record.device.name].append(record)
@@ -133,9 +233,17 @@ def select(database: Database, family: str, by: str | None, filters: Filters) ->
         Member(own[0].device, _value(own[0], by), tuple(own[-_MOST_REPEATS:]))
         for own in by_device.values()
     ]
-    members.sort(key=lambda member: (member.value, member.device.name))
+    members.sort(key=lambda m: (*(_value(m.latest, n) for n in (by, *others)), m.device.name))
     return Selection(
-        family.strip(), by, unit, tuple(members), filters.port, confounders, tuple(warnings)
+        family.strip(),
+        by,
+        units[by],
+        tuple(members),
+        filters.port,
+        confounders,
+        tuple(warnings),
+        tuple(others),
+        tuple(ties),
     )
 
 
@@ -148,8 +256,8 @@ def _value(record: SweepRecord, name: str) -> float:
     return _rounded(record.device.geometry[name].value)
 
 
-def _count(records: Iterable[SweepRecord], by: str) -> int:
-    return len({_value(record, by) for record in records})
+def _count(records: Iterable[SweepRecord], *names: str) -> int:
+    return len({tuple(_value(record, name) for name in names) for record in records})
 
 
 def _no_parameter(family: str, name: str, known: Iterable[str]) -> InputError:
@@ -193,23 +301,30 @@ def _one_origin(records: list[SweepRecord], by: str, warnings: list[str]) -> lis
     return without[dropped]
 
 
-def _one_variable(
-    records: list[SweepRecord], by: str, warnings: list[str]
+def _separable(records: Sequence[SweepRecord], by: str, names: Sequence[str]) -> list[str]:
+    """Of `names`, all that every device has in one unit; none unless each effect can be found."""
+    devices = {record.device.name: record for record in records}.values()
+    usable = []
+    for name in names:
+        given = [record.device.geometry.get(name) for record in devices]
+        usable += [name] * (all(given) and len({p.unit for p in given if p and p.value}) == 1)
+    table = np.array([[_value(record, name) for name in (by, *usable)] for record in devices])
+    return usable if usable and separable(table) else []
+
+
+def _holding(
+    records: list[SweepRecord], along: list[str], others: list[str], warnings: list[str]
 ) -> tuple[list[SweepRecord], tuple[str, ...]]:
-    """The largest set of devices that differ in `by` alone, if that is enough for a trend."""
-    others = [name for name in varying(records) if name != by]
-    # Under l = y - 2x, one of the three lengths follows from the others: it is no second variable.
-    if by in (STUB, LOOP, TOTAL) and (tied := [n for n in (LOOP, STUB, TOTAL) if n in others]):
-        related = all({STUB, LOOP, TOTAL} <= r.device.geometry.keys() for r in records)
-        others = [name for name in others if not (related and name == tied[0])]
+    """The largest set of devices that agree in `others`, if that is enough for a trend."""
+    by = along[0]
     if not others:
         return records, ()
     slices = defaultdict(list)
     for record in records:
         key = tuple(_value(record, n) if n in record.device.geometry else None for n in others)
         slices[key].append(record)
-    best = max(slices.values(), key=lambda some: _count(some, by))
-    if _count(best, by) >= min(_count(records, by), 3):
+    best = max(slices.values(), key=lambda some: _count(some, *along))
+    if _count(best, *along) >= min(_count(records, *along), len(along) + 2):
         held = format_geometry({n: p for n, p in best[0].device.geometry.items() if n in others})
         warnings.append(
             f"{listing(others)} also varies: only the devices with {held or 'none given'} are "

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
-from lab.study.selection import Selection
+from lab.study.band_changes import BandChange
+from lab.study.selection import Selection, listing
 from models.errors import InputError
 from models.fit import MAX_ORDER
 from models.geometry import geometry_to_dict
+from models.quantities import format_count
+from models.summary import Rows, Summarised
 from models.trends.trend import Trend
 
 
@@ -21,7 +25,8 @@ class TrendSettings:
     vswr: float
     order: int | None
     band: tuple[float, float] | None
-    delay: float | Literal["auto"] | None
+    delay: float | str | None
+    keep_bad_samples: bool = False
 
     def __post_init__(self) -> None:
         if self.order is not None and not 1 <= self.order <= MAX_ORDER:
@@ -43,11 +48,23 @@ class CommonFit:
 
 
 @dataclass(frozen=True)
-class Study:
+class Results:
+    """What takes time to work out, and so is stored. The fields are those of `Study`."""
+
+    fit: CommonFit | None
+    trends: tuple[Trend, ...]
+    effects: Mapping[str, tuple[Trend, ...]]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Study(Summarised):
     """Every quantity of a family against one parameter; `study["C0"]` picks one by name.
 
-    fit: None if no circuit could be fitted, as for magnitudes alone.
-    summary: a few plain sentences on what holds.
+    findings: the answer, in a few sentences. summary: those, and then what the statistics say.
+    bands: how each resonance moves from the first device to the last.
+    fit: of the Foster circuits; None if there are none, as for magnitudes alone.
+    effects: by name, the trends of the band figures against each other parameter that varies.
     stored: it came from the database, and nothing was fitted.
     """
 
@@ -58,6 +75,16 @@ class Study:
     summary: tuple[str, ...]
     stored: bool
     warnings: tuple[str, ...]
+    findings: tuple[str, ...] = ()
+    bands: tuple[BandChange, ...] = ()
+    effects: Mapping[str, tuple[Trend, ...]] = field(default_factory=dict)
+
+    def _headline(self) -> str:
+        devices = format_count(len(self.selection.members), "device")
+        return f"{self.selection.family} against {listing(self.selection.parameters)}, {devices}"
+
+    def _table(self) -> Rows:
+        return [["Findings"], *([sentence] for sentence in self.findings)]
 
     def __getitem__(self, name: str) -> Trend:
         return {trend.name: trend for trend in self.trends}[name]
@@ -78,11 +105,23 @@ class Study:
             "family": selection.family,
             "parameter": selection.parameter,
             "unit": selection.unit,
+            "parameters": list(selection.parameters),
+            "tied": [tie.name for tie in selection.ties],
+            "findings": list(self.findings),
             "summary": list(self.summary),
+            "bands": [asdict(band) for band in self.bands],
             "vswr": self.vswr,
             **fit,
             "devices": devices,
             "trends": [trend.to_dict() for trend in self.trends],
+            "effects": [
+                {
+                    "parameter": name,
+                    "unit": selection.unit_of(name),
+                    "trends": [trend.to_dict() for trend in trends],
+                }
+                for name, trends in self.effects.items()
+            ],
             "stored": self.stored,
             "warnings": list(self.warnings),
         }
@@ -90,7 +129,8 @@ class Study:
     def write_csv(self, path: PathLike) -> Path:
         """A row for each quantity of each device, with the statistics of that quantity."""
         rows = []
-        for trend in self.trends:
+        every = {self.selection.parameter: self.trends, **self.effects}
+        for name, trend in [(name, trend) for name, trends in every.items() for trend in trends]:
             low, high = trend.slope_interval or (None, None)
             points = zip(self.selection.members, trend.values, trend.uncertainties, strict=True)
             rows += [
@@ -98,8 +138,8 @@ class Study:
                     "quantity": trend.name,
                     "unit": trend.quantity.unit,
                     "dut": member.device.name,
-                    "parameter": self.selection.parameter,
-                    "parameter_value": member.value,
+                    "parameter": name,
+                    "parameter_value": float(f"{member.device.geometry[name].value:.10g}"),
                     "value": value,
                     "uncertainty": uncertainty,
                     "slope": trend.slope,

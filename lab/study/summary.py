@@ -1,4 +1,4 @@
-"""A few plain sentences on what a study shows, and on what it does not."""
+"""A few plain sentences on what the statistics of a study show, and what they do not."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from lab.study.display import (
 )
 from lab.study.selection import Selection, listing
 from lab.study.study import CommonFit
-from models.quantities import format_count, format_quantity
+from models.quantities import format_quantity
 from models.trends.trend import VERDICTS, Trend
 
 _FEW = 6  # values of the parameter
@@ -24,23 +24,14 @@ _FEW = 6  # values of the parameter
 def summarise(
     selection: Selection, fit: CommonFit | None, trends: Sequence[Trend]
 ) -> tuple[str, ...]:
-    name, values, count = selection.parameter, selection.values, len(selection.members)
-    devices = format_count(count, "device")
-    if len(values) < 3:
-        return (
-            f"{devices} with {name} of {listing(map(selection.text, values))}: it takes three "
-            "values or more to speak of a trend. The figures are listed, and nothing is inferred.",
-        )
+    values, count = selection.values, len(selection.members)
+    if len(values) < 3 and not selection.others:
+        return ()
     robust, along = [trend for trend in trends if trend.robust], parameter_unit(selection)
-    holding = f"{len(robust)} of {len(trends)} quantities follow it robustly"
-    lines = [
-        f"Across {devices}, {name} runs from {selection.text(values[0])} to "
-        f"{selection.text(values[-1])}; {holding if robust else 'no quantity follows it robustly'}."
-    ]
-    if selection.confounders:
-        lines.append(
-            f"No change can be put down to it: {listing(selection.confounders)} changes too."
-        )
+    holding = (
+        f"{len(robust)} of {len(trends)} quantities follow" if robust else "No quantity follows"
+    )
+    lines = [f"{holding} {selection.parameter} robustly."]
     lines += _bands(trends, along)
     if fit:
         lines += _circuit([t for t in trends if t.quantity.kind == "circuit"], along, fit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -13,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from db.attachments import load_performance
 from db.database import Database
 from lab.study.alignment import on_one_reference, shared_band
-from lab.study.selection import Selection, listing
-from lab.study.study import CommonFit, TrendSettings
+from lab.study.selection import Selection, listing, load_screened
+from lab.study.study import CommonFit, Results, TrendSettings
 from models.antenna.bands import Band
 from models.arrays import FloatArray
 from models.errors import InputError
@@ -24,12 +25,15 @@ from models.fitting.family import FamilyFit, fit_family
 from models.quantities import format_quantity
 from models.sweep import Sweep
 from models.trends.band_series import band_series, performance_series, power_series
-from models.trends.band_tracks import Track, track_bands
+from models.trends.band_tracks import FollowedBand, follow_bands
 from models.trends.branches import circuit_series
 from models.trends.judging import judge
+from models.trends.parameters import usual_steps
 from models.trends.trend import Series, Trend
 
 _POOR = 0.04  # RMS error in S
+_FAR = 0.15  # of its frequency: a band that moves further may have been taken for another
+_MOST = 40  # scattered sweeps that get a Foster circuit each
 
 
 def work_out(
@@ -38,57 +42,72 @@ def work_out(
     attachments: Sequence[Mapping[str, int]],
     settings: TrendSettings,
     progress: Callable[[int, int], None] | None,
-) -> tuple[CommonFit | None, tuple[Trend, ...], list[str]]:
-    """`attachments` are by member. Gives the fit, if there is one, the trends and warnings."""
-    members = selection.members
-    owners = [k for k, member in enumerate(members) for _ in member.records]
-    names = [members[k].device.name for k in owners]
-    loaded = [selection.load(database, record) for member in members for record in member.records]
+) -> Results:
+    """`attachments` are by member."""
+    members, table = selection.members, selection.table
+    owners = np.array([k for k, member in enumerate(members) for _ in member.records])
+    records = [record for member in members for record in member.records]
+    names = [record.device.name for record in records]
+    loaded, screening = load_screened(database, records, selection.port, settings.keep_bad_samples)
     sweeps, notes = on_one_reference(loaded)
     shared = shared_band(sweeps, names, settings.band)
     if settings.band:
         sweeps = [sweep.within(settings.band) for sweep in sweeps]
-    tracks = track_bands(sweeps, settings.vswr)
-    warnings = [*notes, *shared.warnings, *_band_notes(tracks, names, settings.vswr)]
-    series = band_series(sweeps, tracks, settings.vswr)
+    bands = follow_bands(sweeps, settings.vswr, (table / usual_steps(table))[owners])
+    warnings = [*screening, *notes, *shared.warnings]
+    warnings += _band_notes(bands, names, settings.vswr, in_a_row=not selection.others)
+    series = band_series(sweeps, bands, settings.vswr)
     if shared.band:
         power = power_series([sweeps[k] for k in shared.sweeps], shared.band)
         series.append(_among(power, list(shared.sweeps), len(sweeps)))
     performance = [load_performance(database, keys) for keys in attachments]
-    series += performance_series([performance[k] for k in owners], tracks)
+    series += performance_series([performance[k] for k in owners], bands)
     phased = {k: sweep for k, sweep in shared.sweeps.items() if sweep.has_phase}
     if flat := [name for name, sweep in zip(names, sweeps, strict=True) if not sweep.has_phase]:
         which = listing(flat) if len(flat) < len(names) else "every sweep"
         warnings.append(f"{which}: magnitude only, so band figures but no circuit")
     with threadpool_limits(1):
-        fit, circuits = _circuits(phased, names, settings, progress, warnings)
-    x = np.array([member.value for member in members])
-    found = judge(series + circuits, x, np.array(owners), confounded=bool(selection.confounders))
-    return fit, found, warnings
+        delay = _delay(list(phased.values()), settings, warnings) if phased else 0.0
+        phased = {k: without_delay(sweep, delay) for k, sweep in phased.items()}
+        row = _one_row(table[owners], phased)
+        fit, circuits = _circuits(row, names, settings.order, delay, progress, warnings)
+
+    def judged(some: list[Series], column: int) -> tuple[Trend, ...]:
+        others = np.delete(table, column, axis=1) if selection.others else None
+        confounded = bool(selection.confounders)
+        return judge(some, table[:, column], owners, confounded=confounded, covariates=others)
+
+    effects = {name: judged(series, k) for k, name in enumerate(selection.others, 1)}
+    return Results(fit, judged(series + circuits, 0), effects, tuple(warnings))
 
 
-def _band_notes(tracks: Sequence[Track], names: Sequence[str], vswr: float) -> list[str]:
+def _one_row(table: FloatArray, sweeps: dict[int, Sweep]) -> dict[int, Sweep]:
+    """Of a grid, the longest row along the first parameter: branches are followed along a line."""
+    rows: dict[tuple[float, ...], dict[int, Sweep]] = defaultdict(dict)
+    for k, sweep in sweeps.items():
+        rows[tuple(table[k, 1:])][k] = sweep
+    longest = max(rows.values(), key=lambda row: len(set(table[list(row), 0])), default={})
+    return longest if len(set(table[list(longest), 0])) > 2 or len(sweeps) > _MOST else sweeps
+
+
+def _band_notes(
+    bands: Sequence[FollowedBand], names: Sequence[str], vswr: float, *, in_a_row: bool
+) -> list[str]:
     notes = []
-    for number, track in enumerate(tracks, 1):
-        pairs = list(zip(names, track, strict=True))
-        bands = [(name, band) for name, band in pairs if isinstance(band, Band)]
-        if cut := [name for name, band in bands if band.cut_off]:
+    for number, band in enumerate(bands, 1):
+        pairs = zip(names, band.features, strict=True)
+        if cut := [name for name, own in pairs if isinstance(own, Band) and own.cut_off]:
             notes.append(
                 f"band {number} runs off the sweep of {listing(cut)}, whose bandwidth is left out; "
                 "a lower --vswr or a wider sweep would give it"
             )
-        if several := [name for name, band in bands if len(band.dips) > 1]:
+        found = [dip.resonance for dip in band.main if dip and in_a_row]
+        if any(abs(after - before) > _FAR * before for before, after in pairwise(found)):
             notes.append(
-                f"band {number} holds several dips in {listing(several)}: its resonance is the "
-                "deepest, and may jump from one to another"
-            )
-        found = [feature.resonance for feature in track if feature]
-        if any(abs(after - before) > 0.15 * before for before, after in pairwise(found)):
-            notes.append(
-                f"band {number} moves by over 15% from one device to the next: check with "
+                f"band {number} moves by over {_FAR:.0%} from one device to the next: check with "
                 "`antlab plot` that it is the same resonance in all"
             )
-    if not any(isinstance(feature, Band) for track in tracks for feature in track):
+    if not any(isinstance(feature, Band) for band in bands for feature in band.features):
         notes.append(f"no device reaches VSWR {vswr:g}: the best dips are followed instead")
     return notes
 
@@ -96,18 +115,17 @@ def _band_notes(tracks: Sequence[Track], names: Sequence[str], vswr: float) -> l
 def _circuits(
     sweeps: dict[int, Sweep],
     names: Sequence[str],
-    settings: TrendSettings,
+    order: int | None,
+    delay: float,
     progress: Callable[[int, int], None] | None,
     warnings: list[str],
 ) -> tuple[CommonFit | None, list[Series]]:
     if not sweeps:
         return None, []
-    delay = _delay(list(sweeps.values()), settings, warnings)
-    sweeps = {k: without_delay(sweep, delay) for k, sweep in sweeps.items()}
     try:
-        family = fit_family(list(sweeps.values()), settings.order, progress=progress)
+        family = fit_family(list(sweeps.values()), order, progress=progress)
     except InputError as error:
-        if settings.order is not None:
+        if order is not None:
             raise
         warnings.append(str(error))
         return None, []
@@ -119,7 +137,7 @@ def _circuits(
             "figures only; `antlab show` may tell why"
         )
         sweeps = {k: sweep for k, sweep in sweeps.items() if k not in poor}
-        family = fit_family(list(sweeps.values()), settings.order, progress=progress)
+        family = fit_family(list(sweeps.values()), order, progress=progress)
     worst = max(_errors(family))
     if worst > _POOR:
         warnings.append(f"the circuits miss the data by up to {worst:.2g} RMS: distrust them")
@@ -150,7 +168,7 @@ def _delay(sweeps: Sequence[Sweep], settings: TrendSettings, warnings: list[str]
             f"{format_quantity(typical, 's', 2)}: the branches may describe that line as much as "
             "the antenna; --delay takes it out"
         )
-    return settings.delay or 0.0
+    return float(settings.delay or 0)
 
 
 def _among(series: Series, places: list[int], count: int) -> Series:

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any, Literal
+from dataclasses import asdict, replace
+from typing import Any
 
 from db.attachments import family_attachments
 from db.database import Database
-from db.studies import add_study, find_study
+from db.studies import StoredStudy, add_study, find_study
+from lab.study.band_changes import band_changes
 from lab.study.filters import Filters
+from lab.study.findings import findings
 from lab.study.selection import select
-from lab.study.study import CommonFit, Study, TrendSettings
+from lab.study.study import CommonFit, Results, Study, TrendSettings
 from lab.study.summary import summarise
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import DatabaseError
+from models.quantities import BandLike, parse_band, parse_delay, parse_vswr
 from models.version import VERSION
 
 
@@ -27,44 +30,68 @@ def trends(
     filters: Filters | None = None,
     vswr: float = DEFAULT_VSWR,
     order: int | None = None,
-    band: tuple[float, float] | None = None,
-    delay: float | Literal["auto"] | None = None,
+    band: BandLike | None = None,
+    delay: float | str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    keep_bad_samples: bool = False,
+    store: bool = True,
 ) -> Study:
     """The study along `by`; by default, along the parameter that has most values.
 
-    It needs no fit from the worker. The result is stored, and serves until a sweep, a geometry,
-    an attachment, a setting or the product's version is different.
+    It needs no fit from the worker. The result is stored, unless `store` is false, and serves until
+    a sweep, a geometry, an attachment, a setting or the product's version is different.
 
-    order: of the family's circuits; None to have it chosen.
-    band: look only between these frequencies, in hertz.
-    delay: the one-way delay of a feed line to take out of every sweep, in seconds, or `auto`.
+    order: of the Foster circuits; None to have it chosen.
+    band: look only at this band.
+    delay: the one-way delay of a feed line to take out of every sweep, or `auto`.
     """
-    settings = TrendSettings(float(vswr), order, band, delay)
+    line = parse_delay(delay) if isinstance(delay, str) and delay != "auto" else delay
+    edges = None if band is None else parse_band(band)
+    settings = TrendSettings(parse_vswr(vswr), order, edges, line, keep_bad_samples)
     with database.read():
-        selection = select(database, family, by, filters or Filters())
+        selection = select(database, family, by, filters or Filters(), vary=None)
         attached = family_attachments(database, family)
     attachments = [attached.get(member.device.name, {}) for member in selection.members]
-    inputs = [(m.device.name, m.value, [r.id for r in m.records]) for m in selection.members]
-    subject = selection.family, selection.parameter, selection.port, selection.confounders
-    identity = ascii((VERSION, settings, subject, inputs, attachments))
+    inputs = [(m.device.name, [r.id for r in m.records]) for m in selection.members]
+    subject = selection.family, selection.parameters, selection.port, selection.confounders
+    identity = ascii((VERSION, settings, subject, selection.table.tolist(), inputs, attachments))
     digest = hashlib.sha256(identity.encode()).hexdigest()
     if stored := find_study(database, digest):
-        details, found = stored
-        fields: dict[str, Any] = {
-            k: tuple(v) if isinstance(v, list) else v for k, v in details["fit"].items()
-        }
-        fit, warnings = CommonFit(**fields) if fields else None, details["warnings"]
+        results = _results(stored)
     else:
         from lab.study.trend_fitting import work_out  # a stored study need not wait for scipy
 
-        fit, found, warnings = work_out(database, selection, attachments, settings, progress)
-        details = {"fit": asdict(fit) if fit else {}, "warnings": warnings}
+        results = work_out(database, selection, attachments, settings, progress)
         try:
-            add_study(database, family, selection.parameter, digest, details, found)
+            if store:
+                add_study(database, family, selection.parameter, digest, _storable(results))
         except DatabaseError as error:
-            warnings.append(f"the result could not be stored: {error}")
-    summary = summarise(selection, fit, found)
+            note = f"the result could not be stored: {error}"
+            results = replace(results, warnings=(*results.warnings, note))
+    bands = band_changes(selection, results.trends)
+    answer = findings(selection, results, bands)
     return Study(
-        selection, vswr, fit, found, summary, bool(stored), (*selection.warnings, *warnings)
+        selection,
+        settings.vswr,
+        results.fit,
+        results.trends,
+        (*answer, *summarise(selection, results.fit, results.trends)),
+        bool(stored),
+        (*selection.warnings, *results.warnings),
+        answer,
+        bands,
+        results.effects,
     )
+
+
+def _storable(results: Results) -> StoredStudy:
+    details = {"fit": asdict(results.fit) if results.fit else {}, "warnings": results.warnings}
+    return StoredStudy(details, results.trends, results.effects)
+
+
+def _results(stored: StoredStudy) -> Results:
+    fields: dict[str, Any] = {
+        name: tuple(v) if isinstance(v, list) else v for name, v in stored.details["fit"].items()
+    }
+    fit = CommonFit(**fields) if fields else None
+    return Results(fit, stored.trends, stored.effects, tuple(stored.details["warnings"]))

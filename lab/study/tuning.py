@@ -2,33 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from db.database import Database
-from lab.study.alignment import on_one_reference
+from db.devices import family_names, find_device
+from db.sweeps import find_sweeps
 from lab.study.filters import Filters
-from lab.study.prediction import extrapolation_warning, family_interpolant, trust_warnings
-from lab.study.selection import Selection, listing, select
-from models.antenna.bands import DEFAULT_VSWR, Band, WantedBand, find_bands, named_bands
+from lab.study.predictor import Predictor, trust_warnings
+from lab.study.resonance_target import Goal, Solution, from_family, from_one_sweep, tidy
+from lab.study.selection import Selection, family_records, listing, port_notes, select, varying
+from lab.study.trimming import TOLERANCE, Cut, plan_cut
+from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.coverage import Coverage, coverage
-from models.errors import InputError
-from models.geometry import Geometry, Parameter, geometry_to_dict
-from models.quantities import format_band, format_quantity
-from models.trends.band_tracks import inner_dips, link
-from models.trends.targets import Crossing, best_cover, crossings
+from models.errors import DatabaseError, InputError
+from models.geometry import Geometry, Parameter, format_geometry, format_parameter, geometry_to_dict
+from models.quantities import (
+    BandLike,
+    format_band,
+    named_bands,
+    parse_quantity,
+    parse_vswr,
+)
+from models.records import SweepRecord, latest_of
+from models.summary import Summarised
+from models.trends.targets import best_cover
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """geometry: the answer, ready for `predict`. bands, coverage: as predicted there.
+@dataclass(frozen=True, repr=False)
+class Tuning(Summarised):
+    """geometry: the answer, ready for `predict`; empty if one sweep cannot give a size.
 
-    resonance: the target in hertz, if that was the question.
-    resonance_error: by how much to expect to miss it, from leaving out one value at a time.
-    estimated_rms: the error in S to expect of the prediction.
+    bands, coverage: as predicted there. estimated_rms: the error in S to expect of that.
+    resonance: the target in hertz, if that was the question. Only then is the rest given.
+    resonance_error, interval: 95 % limits, on the resonance in hertz and on the parameter.
+    dut, current, measured_resonance: the device at which the work stands.
+    length_change: of its electrical length, to reach the target: -0.05 is 5 % shorter.
+    next: the geometry to cut to now, which stops short of the answer by its uncertainty.
+    cut: how much that takes off; negative if the device is already past the target.
+    done: it is within the tolerance. advice: what to do, in a sentence.
     """
 
     family: str
@@ -42,15 +55,29 @@ class Tuning:
     estimated_rms: float | None
     extrapolated: bool
     warnings: tuple[str, ...]
+    interval: tuple[float, float] | None = None
+    dut: str | None = None
+    current: Geometry = field(default_factory=dict)
+    measured_resonance: float | None = None
+    length_change: float | None = None
+    next: Geometry = field(default_factory=dict)
+    cut: float | None = None
+    done: bool = False
+    advice: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         return {
             **vars(self),
-            "geometry": geometry_to_dict(self.geometry),
+            **{
+                key: geometry_to_dict(getattr(self, key)) for key in ("geometry", "current", "next")
+            },
             "bands": [band.to_dict() for band in self.bands],
             "coverage": [each.to_dict() for each in self.coverage],
             "warnings": list(self.warnings),
         }
+
+    def _headline(self) -> str:
+        return "; ".join(filter(None, [format_geometry(self.geometry), self.advice]))
 
 
 def tune(
@@ -58,84 +85,133 @@ def tune(
     family: str,
     *,
     by: str | None = None,
-    resonance: float | None = None,
-    bands: Sequence[WantedBand] = (),
+    resonance: float | str | None = None,
+    bands: Sequence[BandLike] = (),
     filters: Filters | None = None,
     vswr: float = DEFAULT_VSWR,
+    resonant_length: bool = False,
+    tolerance: float = TOLERANCE,
+    keep_bad_samples: bool = False,
 ) -> Tuning:
-    """Give a `resonance` in hertz, or `bands` as `compare` takes them.
+    """Give a `resonance`, or `bands` as `compare` takes them. `family` may name one device.
 
-    A resonance is followed up to half the range beyond the devices, with a warning. Bands are
-    covered within the range: the value is that with the lowest worst VSWR over all of them.
+    A resonance is followed beyond the devices for as long as its interval says something. One
+    sweep gives the change in electrical length. Bands are covered within the range of the devices:
+    the value is that with the lowest worst VSWR over all of them.
+
+    resonant_length: the parameter is the length that resonates, as of a dipole and not of a stub,
+        so that one sweep gives a size too.
+    tolerance: as a share of the frequency, how near the target is done.
     """
-    wanted = named_bands(bands)
+    wanted, filters, vswr = named_bands(bands), filters or Filters(), parse_vswr(vswr)
     if (resonance is None) == (not wanted):
         raise InputError("give one target: --resonance FREQUENCY, or --band once or more")
-    selection = select(database, family, by, filters or Filters())
-    interpolant, _, warnings = family_interpolant(database, selection)
-    low, high = interpolant.x[0], interpolant.x[-1]
-    miss = None
-    if resonance is not None:
-        first, *others = _crossings(database, selection, resonance)
-        value, miss = first.value, first.error
-        if more := [selection.text(_tidy(each.value)) for each in others if not each.beyond]:
-            warnings.append(f"a resonance is also on target at {listing(more)}")
-        if first.beyond and low <= value <= high:
-            warnings.append("the devices nearest to this value do not show that resonance")
-        if not low <= value <= high:
-            warnings.append(extrapolation_warning(selection, interpolant, _tidy(value)))
-            interpolant, *_ = family_interpolant(database, selection, value)
+    if resonance is None:
+        return _covering(
+            database, select(database, family, by, filters), wanted, vswr, keep_bad_samples
+        )
+    goal = Goal(parse_quantity(resonance, "Hz"), vswr, resonant_length, keep_bad_samples)
+    if goal.resonance <= 0:
+        raise InputError("the resonance must be a frequency above zero, such as 868MHz")
+    if not 0 < tolerance < 0.1:
+        raise InputError(f"the tolerance must be between 0 and 10 %, not {100 * tolerance:g} %")
+    records, warnings = _records(database, family, filters)
+    if varying(records) and len((selection := select(database, family, by, filters)).values) > 1:
+        return _advised(selection.family, from_family(database, selection, goal), goal, tolerance)
+    record = latest_of(records)
+    if any(each.device.name != record.device.name for each in records):
+        warnings.append("the devices do not differ in that size, so only the last sweep is used")
+    solution = from_one_sweep(database, record, by, filters.port, goal)
+    warnings += [*port_notes(records, filters.port), *solution.warnings]
+    name = record.device.family or record.device.name
+    return _advised(name, replace(solution, warnings=warnings), goal, tolerance)
+
+
+def _records(
+    database: Database, name: str, filters: Filters
+) -> tuple[list[SweepRecord], list[str]]:
+    """Of the family of that name, or else of the device."""
+    device = find_device(database, name)
+    if device is None or name.strip() in family_names(database):
+        return family_records(database, name, filters), []
+    own = find_sweeps(database, dut=name, since=filters.since, until=filters.until)
+    if not (own := [record for record in own if filters.admits(record)]):
+        raise DatabaseError(f"no sweep of the device {name!r} is in use and passes the filters")
+    if device.family and varying(find_sweeps(database, family=device.family)):
+        return own, [
+            f"only {device.name} is used; name its family, {device.family}, to use them all"
+        ]
+    return own, []
+
+
+def _covering(
+    database: Database,
+    selection: Selection,
+    wanted: Mapping[str, tuple[float, float]],
+    vswr: float,
+    keep_bad_samples: bool,
+) -> Tuning:
+    predictor = Predictor.of(database, selection, keep_bad_samples=keep_bad_samples)
+    interpolant, warnings = predictor.interpolant, list(predictor.warnings)
+    for name, band in wanted.items():
+        if coverage(interpolant.like, name, band, vswr).swept < 1 - 1e-9:
+            swept = format_band(interpolant.like.band)
+            raise InputError(f"{name} is not within the {swept} that the family's sweeps share")
+    value = best_cover(interpolant, list(wanted.values()))
+    if value in interpolant.x[[0, -1], 0]:
+        warnings.append("the best value is at an end of the range; one beyond may be better")
     else:
-        for name, band in wanted.items():
-            if coverage(interpolant.like, name, band, vswr).swept < 1 - 1e-9:
-                swept = format_band(interpolant.like.band)
-                raise InputError(f"{name} is not within the {swept} that the family's sweeps share")
-        value = best_cover(interpolant, list(wanted.values()))
-        if value in (low, high):
-            warnings.append("the best value is at an end of the range; one beyond may be better")
-    value = value if value in (low, high) else _tidy(value)
-    sweep, error = interpolant.sweep(value), interpolant.error(value)
+        value = tidy(value)
+    sweep, error = interpolant.sweep([value]), interpolant.error([value])
     covered = tuple(coverage(sweep, name, band, vswr) for name, band in wanted.items())
     if short := [each.name for each in covered if not each.covered]:
         warnings.append(f"even there, {listing(short)} is not covered at VSWR {vswr:g}")
+    answer = selection.family, selection.parameter, selection.geometry([value]), None, None
+    notes = (*warnings, *trust_warnings(error))
+    return Tuning(*answer, vswr, find_bands(sweep, vswr), covered, error, False, notes)
+
+
+def _advised(family: str, solution: Solution, goal: Goal, tolerance: float) -> Tuning:
+    crossing, sized = solution.crossing, solution.geometry
+    cut = plan_cut(solution.steps, crossing, goal.resonance, tolerance)
+    device, change = cut.current.record.device, cut.current.resonance / goal.resonance - 1
+    low, high = crossing.value - crossing.margin, crossing.value + crossing.margin
+    following = sized(tidy(cut.next) if cut.amount else cut.next) if sized else {}
     return Tuning(
-        selection.family,
-        selection.parameter,
-        {selection.parameter: Parameter(value, selection.unit), **selection.held},
-        resonance,
-        miss,
-        vswr,
-        find_bands(sweep, vswr),
-        covered,
-        error,
-        not low <= value <= high,
-        (*warnings, *trust_warnings(error)),
+        family,
+        solution.parameter,
+        sized(tidy(crossing.value)) if sized else {},
+        goal.resonance,
+        crossing.error if sized else None,
+        goal.vswr,
+        find_bands(solution.response, goal.vswr),
+        (),
+        solution.error,
+        solution.extrapolated,
+        tuple(solution.warnings),
+        interval=(max(low, min(crossing.value, 0)), high) if sized else None,
+        dut=device.name,
+        current={name: p for name, p in device.geometry.items() if not p.derived},
+        measured_resonance=cut.current.resonance,
+        length_change=change,
+        next=following,
+        cut=cut.amount if sized else None,
+        done=cut.done,
+        advice=_advice(cut, change, solution.parameter, following),
     )
 
 
-def _tidy(value: float) -> float:
-    return float(f"{value:.5g}")
-
-
-def _crossings(database: Database, selection: Selection, target: float) -> list[Crossing]:
-    """Over every dip of the family: those within the range first, and the deepest dips first."""
-    members = selection.members
-    sweeps, _ = on_one_reference([selection.load(database, member.latest) for member in members])
-    found, spans = [], []
-    for track in link([inner_dips(sweep) for sweep in sweeps]):
-        points = [(m.value, dip) for m, dip in zip(members, track, strict=True) if dip]
-        x, which, counts = np.unique(
-            [at for at, _ in points], return_inverse=True, return_counts=True
-        )
-        if len(x) > 1:
-            frequency = np.bincount(which, [dip.resonance for _, dip in points]) / counts
-            depth = float(np.mean([dip.return_loss_db for _, dip in points]))
-            found += [(each.beyond, -depth, each) for each in crossings(x, frequency, target)]
-            spans.append(" to ".join(format_quantity(f, "Hz") for f in np.sort(frequency)[[0, -1]]))
-    if not found:
-        reach = f"its resonances run from {listing(spans)}" if spans else "no dip can be followed"
-        raise InputError(
-            f"no {selection.parameter} near those built puts a resonance of {selection.family!r} "
-            f"on {format_quantity(target, 'Hz', 6)}: {reach}"
-        )
-    return [each for *_, each in sorted(found, key=lambda entry: entry[:2])]
+def _advice(cut: Cut, change: float, parameter: str, following: Geometry) -> str:
+    if cut.done:
+        return f"Done: it is within {100 * abs(change):.2f} % of the target."
+    if not following:
+        way = "shorter" if change < 0 else "longer"
+        return f"Make it {100 * abs(change):.1f} % {way} electrically."
+    size = following[parameter]
+    where = format_geometry({parameter: size})
+    amount = format_parameter(Parameter(float(f"{abs(cut.amount):.3g}"), size.unit))
+    if cut.amount > 0:
+        return f"Cut {amount} more, to {where}, and sweep again."
+    if cut.amount < 0:
+        return f"It is past the target: go back {amount}, to {where}, and sweep again."
+    return "The uncertainty is larger than the way left to go, so no cut is safe."

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from models.antenna.bands import Band
+from models.antenna.bands import Band, Dip
 from models.antenna.coverage import across
 from models.antenna.performance import FIGURES, Curve, Performance
 from models.antenna.smoothing import trace_noise
 from models.arrays import FloatArray
 from models.sweep import Sweep
-from models.trends.band_tracks import Feature, Track, features_of
+from models.trends.band_tracks import Feature, FollowedBand, features_of, inner_dips
 from models.trends.trend import Quantity, Series
 
 _TRIALS = 12
@@ -26,18 +27,32 @@ _BAND_FIGURES = {
 }
 
 
-def band_series(sweeps: Sequence[Sweep], tracks: Sequence[Track], vswr: float) -> list[Series]:
-    """Each band's figures. What a sweep cuts off is a bound and no value, and is left out."""
-    trials = [_noisier(sweep, vswr) for sweep in sweeps]
+def band_series(
+    sweeps: Sequence[Sweep], bands: Sequence[FollowedBand], vswr: float
+) -> list[Series]:
+    """Each band's figures, and each dip's where it holds several.
+
+    What a sweep cuts off is a bound and no value, and is left out.
+    """
+    noisier = [_noisier(sweep) for sweep in sweeps]
+    band_trials = [[features_of(trial, vswr) for trial in trials] for trials in noisier]
+    dip_trials = [[inner_dips(trial) for trial in trials] for trials in noisier]
     found = []
-    for number, track in enumerate(tracks, 1):
-        values = np.array([_figures(f, sweep) for f, sweep in zip(track, sweeps, strict=True)])
-        errors = np.array([_errors(*each) for each in zip(track, sweeps, trials, strict=True)])
-        for k, (key, (label, unit, peers)) in enumerate(_BAND_FIGURES.items()):
-            name, words = f"band{number}_{key}", f"band {number} {label}"
-            quantity = Quantity(name, words, unit, "band", band_number=number)
-            if np.nansum(np.abs(values[:, k])):
-                found.append(Series(quantity, values[:, k], errors[:, k], peers))
+    for number, band in enumerate(bands, 1):
+        parts: list[tuple[str, Sequence[Feature | None], bool]]
+        parts = [("", band.main, True), ("", band.features, False)]
+        if len(band.dips) > 1:
+            parts += [(f"dip {k} ", dips, True) for k, dips in enumerate(band.dips, 1)]
+        for which, track, is_dip in parts:
+            trials = dip_trials if is_dip else band_trials
+            values = np.array(list(map(_figures, track, sweeps)))
+            errors = np.array(list(map(_errors, track, band.features, sweeps, trials)))
+            for k, (key, (label, unit, peers)) in enumerate(_BAND_FIGURES.items()):
+                if (k < 2) == is_dip and np.nansum(np.abs(values[:, k])):
+                    name = f"band{number}_{which.replace(' ', '', 1).replace(' ', '_')}{key}"
+                    quantity = Quantity(name, f"band {number} {which}{label}", unit, "band")
+                    quantity = replace(quantity, band_number=number)
+                    found.append(Series(quantity, values[:, k], errors[:, k], peers))
     return found
 
 
@@ -55,7 +70,9 @@ def power_series(sweeps: Sequence[Sweep], band: tuple[float, float]) -> Series:
     return Series(quantity, np.array(values), errors)
 
 
-def performance_series(attached: Sequence[Performance], tracks: Sequence[Track]) -> list[Series]:
+def performance_series(
+    attached: Sequence[Performance], bands: Sequence[FollowedBand]
+) -> list[Series]:
     """Each attached figure at each band's resonance, and its mean over the shared frequencies.
 
     A file does not say how accurate it is; the uncertainties here are only those of rounding.
@@ -66,8 +83,8 @@ def performance_series(attached: Sequence[Performance], tracks: Sequence[Track])
         if not any(curves):
             continue
         error = np.full(len(curves), 0.005 if unit == "dB" else 1e-4)
-        for number, track in enumerate(tracks, 1):
-            values = np.array([_at(*each) for each in zip(curves, track, strict=True)])
+        for number, band in enumerate(bands, 1):
+            values = np.array(list(map(_at, curves, band.main, band.features)))
             name, words = f"band{number}_{key}", f"band {number} {label}"
             if np.isfinite(values).any():
                 quantity = Quantity(name, words, unit, "performance", band_number=number)
@@ -91,15 +108,17 @@ def _figures(feature: Feature | None, sweep: Sweep) -> FloatArray:
     return values
 
 
-def _noisier(sweep: Sweep, vswr: float) -> list[list[Feature]]:
-    """The features found again with as much noise again as the sweep has."""
+def _noisier(sweep: Sweep) -> list[Sweep]:
+    """Copies with as much noise again as the sweep has."""
     magnitude, random = np.abs(sweep.s11), np.random.default_rng(0)
     noise = trace_noise(magnitude)
     trials = magnitude + random.normal(0, noise, (_TRIALS if noise > 1e-5 else 0, sweep.points))
-    return [features_of(Sweep(sweep.frequency, trial), vswr) for trial in trials]
+    return [Sweep(sweep.frequency, trial) for trial in trials]
 
 
-def _errors(feature: Feature | None, sweep: Sweep, trials: list[list[Feature]]) -> FloatArray:
+def _errors(
+    feature: Feature | None, band: Feature | None, sweep: Sweep, trials: Sequence[Sequence[Feature]]
+) -> FloatArray:
     """What noise does to the figures, and what interpolation does: more, the fewer the samples."""
     if feature is None:
         return np.full(5, np.nan)
@@ -108,20 +127,20 @@ def _errors(feature: Feature | None, sweep: Sweep, trials: list[list[Feature]]) 
     moves = np.nan_to_num([_figures(other, sweep) - own for other in nearest]).reshape(-1, 5)
     steps = np.gradient(sweep.frequency) if sweep.points > 1 else np.zeros(1)
     step = float(np.interp(resonance, sweep.frequency, steps))
-    width = feature.bandwidth if isinstance(feature, Band) else 3 * step
+    width = band.bandwidth if isinstance(band, Band) else 3 * step
     coarseness = min(step / width, 1.0) if width else 1.0
     floor = np.full(5, step * max(0.02, 0.3 * coarseness))
     floor[1] = max(0.005, 3 * coarseness**2)
     return np.asarray(np.sqrt((moves**2).sum(axis=0) / max(len(moves), 1) + floor**2))
 
 
-def _at(curve: Curve | None, feature: Feature | None) -> float:
-    if curve is None or feature is None:
+def _at(curve: Curve | None, dip: Dip | None, band: Feature | None) -> float:
+    if curve is None or dip is None:
         return np.nan
-    low, high = 0.95 * feature.resonance, 1.05 * feature.resonance
-    if isinstance(feature, Band):
-        low, high = min(low, feature.low), max(high, feature.high)
-    return curve.at(feature.resonance, (low, high))
+    low, high = 0.95 * dip.resonance, 1.05 * dip.resonance
+    if isinstance(band, Band):
+        low, high = min(low, band.low), max(high, band.high)
+    return curve.at(dip.resonance, (low, high))
 
 
 def _means(curves: Sequence[Curve | None]) -> FloatArray:

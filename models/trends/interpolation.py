@@ -1,60 +1,92 @@
-"""S11 at a value of the parameter that was never built, and how far to trust it.
+"""S11 at a geometry that was never built, and how far to trust it.
 
 Interpolating S11 itself is best while resonances move by less than their width. Beyond that it
-gives two half dips in place of one that has moved, and the tracked circuit serves better. Each
-way is tried by leaving out one value at a time, and the best is used.
+gives two half dips in place of one that has moved. It is then better to line the dips up first, or
+to interpolate the tracked circuit. Each way is tried by leaving out one device at a time, and the
+best is used.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+from scipy.spatial.distance import cdist
 
+from models.antenna.bands import Dip
 from models.arrays import ComplexArray, FloatArray, rms
 from models.circuits.foster import branch_elements
 from models.errors import InputError
 from models.fitting.family import FamilyFit, fit_family
 from models.sweep import Sweep
+from models.trends.band_tracks import counterparts, inner_dips
 from models.trends.branches import track_branches
+from models.trends.parameters import monomials, powers, surrounded, usual_steps, walk
 
-_GOOD = 0.002  # a leave-one-out error that is not worth fitting circuits to improve on
-_MOST_TRIALS = 24
+_GOOD = 0.002  # a leave-one-out error that is not worth more work to improve on
+_CLEARLY = 0.7  # of the error so far: what a less direct way must get under
+_MOST_TRIALS, _TRIAL_POINTS = 24, 1000
+_MOST_CIRCUITS, _MOST_NEIGHBOURS = 60, 100
+_MISSING = 0.15  # of the weights: devices that may lack a dip, which is then still lined up
 _DEGREES = {1: "linear", 2: "quadratic", 3: "cubic"}
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """A polynomial through the nearest values or, if `smoothing`, by least squares through all."""
+    """A curve through the nearest devices or, if `smoothing`, by least squares through all."""
 
     degree: int
     smoothing: bool = False
 
-    def weights(self, x: FloatArray, at: float) -> FloatArray:
-        """Of each of the ascending `x` in the value at `at`."""
-        degree, weights = min(self.degree, len(x) - 1), np.zeros(len(x))
-        first = np.clip(np.searchsorted(x, at) - (degree + 1) // 2, 0, len(x) - degree - 1)
-        near = slice(None) if self.smoothing else slice(first, first + degree + 1)
-        scaled = (x[near] - at) / (np.abs(x[near] - at).max() or 1)
-        weights[near] = np.linalg.pinv(np.vander(scaled, degree + 1))[-1]
+    def weights(self, x: FloatArray, at: FloatArray) -> FloatArray:
+        """Of each device in the value at `at`. x: (devices, parameters), in ascending order."""
+        offsets, weights = (x - at) / usual_steps(x), np.zeros(len(x))
+        count, parameters = x.shape
+        if self.smoothing:
+            near = np.arange(count)
+        elif parameters == 1:
+            size = min(self.degree + 1, count)
+            first = np.searchsorted(x[:, 0], at[0]) - (self.degree + 1) // 2
+            near = np.clip(first, 0, count - size) + np.arange(size)
+        else:
+            size = min((3 if self.degree == 1 else 4) ** parameters, _MOST_NEIGHBOURS)
+            near = np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")[:size]
+            weights[near] = _radial_weights(offsets[near], self.degree > 1)
+            return weights
+        scaled = offsets[near] / (np.abs(offsets[near]).max() or 1)
+        weights[near] = np.linalg.pinv(monomials(scaled, powers(scaled, self.degree)))[0]
         return weights
+
+
+def _radial_weights(offsets: FloatArray, smooth: bool) -> FloatArray:
+    """At the origin, by a plane and radial basis functions: cones, or wide Gaussians if `smooth`.
+
+    scipy's RBFInterpolator refuses neighbours that all share one parameter's value.
+    """
+    places = np.vstack([offsets, np.zeros(offsets.shape[1])])
+    distance = cdist(places, offsets) / np.linalg.norm(np.ptp(offsets, axis=0))
+    kernel = np.exp(-(distance**2)) + 1e-9 * np.eye(*distance.shape) if smooth else -distance
+    plane = monomials(places, powers(offsets, 1))
+    system = np.block([[kernel[:-1], plane[:-1]], [plane[:-1].T, np.zeros((plane.shape[1],) * 2)]])
+    solution = np.linalg.lstsq(system, np.append(kernel[-1], plane[-1]), rcond=None)[0]
+    return np.asarray(solution[: len(offsets)])
 
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """rows: (values, numbers), what is interpolated. decode: from such a row to S11."""
+    """What is interpolated. combine: from the devices' weights to S11 at some of the points."""
 
     name: str
-    rows: NDArray[Any]
-    decode: Callable[[NDArray[Any]], ComplexArray]
+    combine: Callable[[FloatArray, slice], ComplexArray]
 
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """x: (values,), ascending. errors: by index in `x`, the RMS error with that value left out."""
+    """x: (devices, parameters), ascending. errors: by row, the RMS error with it left out."""
 
     x: FloatArray
     like: Sweep
@@ -64,68 +96,87 @@ class Interpolant:
 
     @property
     def method(self) -> str:
-        degree = _DEGREES[min(self.scheme.degree, len(self.x) - 1)]
-        kind = "smoothing" if self.scheme.smoothing else "interpolation"
-        return f"{degree} {kind} of {self.encoding.name}"
+        degree = _DEGREES[int(powers(self.x, self.scheme.degree).sum(axis=1).max())]
+        if self.scheme.smoothing:
+            return f"{degree} smoothing of {self.encoding.name}"
+        curved = self.x.shape[1] > 1 and self.scheme.degree > 1
+        return f"{'spline' if curved else degree} interpolation of {self.encoding.name}"
 
-    def sweep(self, at: float) -> Sweep:
-        s11 = self.encoding.decode(self.scheme.weights(self.x, at) @ self.encoding.rows)
+    def sweep(self, at: ArrayLike) -> Sweep:
+        weights = self.scheme.weights(self.x, np.asarray(at, float))
+        s11 = self.encoding.combine(weights, slice(None))
+        s11 = s11 if self.like.has_phase else np.clip(s11.real, 0, 1).astype(complex)
         return Sweep(self.like.frequency, s11, self.like.z0, self.like.has_phase)
 
-    def error(self, at: float) -> float | None:
-        """The RMS error in S to expect; None with two values, which leave none to spare.
+    @cached_property
+    def _inner(self) -> set[int]:
+        return {k for k in self.errors if surrounded(np.delete(self.x, k, axis=0), self.x[k])}
 
-        Leaving a value out doubles a gap, so within the range this errs on the high side.
+    def error(self, at: ArrayLike) -> float | None:
+        """The RMS error in S to expect; None if there is no device to spare.
+
+        Leaving a device out doubles a gap, so among the devices this errs on the high side.
         Outside, the error at the nearest end grows with the square of the distance.
         """
-        x, errors = self.x, self.errors
+        x, errors, steps = self.x, self.errors, usual_steps(self.x)
         if not errors:
             return None
-        if x[0] <= at <= x[-1]:
-            return rms([error for k, error in errors.items() if 0 < k < len(x) - 1])
-        end, inner = (0, 1) if at < x[0] else (len(x) - 1, len(x) - 2)
-        return errors[end] * float(max(1, abs((at - x[end]) / (x[end] - x[inner]))) ** 2)
+        if surrounded(x, np.asarray(at, float)):
+            return rms([errors[k] for k in self._inner or errors])
+        away = np.linalg.norm((x - np.asarray(at, float)) / steps, axis=1)
+        end = min(errors.keys() - self._inner, key=lambda k: away[k])
+        gap = np.sort(np.linalg.norm((x - x[end]) / steps, axis=1))[1]
+        return errors[end] * float(max(1, away.min() / gap) ** 2)
 
 
 def interpolate(
-    values: Sequence[float], sweeps: Sequence[Sweep], at: float | None = None
+    values: ArrayLike, sweeps: Sequence[Sweep], at: ArrayLike | None = None
 ) -> Interpolant:
-    """Through one-ports of one band and reference impedance; those of equal value are averaged.
+    """Through one-ports of one band and reference impedance; those of one geometry are averaged.
 
-    `at`, where it will be used, decides whether it is judged within the range or at an end.
+    values: (sweeps, parameters).
+    at: where it will be used, which decides whether it is judged among the devices or at an end.
     """
-    x, which = np.unique(values, return_inverse=True)
+    x, which = np.unique(np.asarray(values, float), axis=0, return_inverse=True)
     like = _common_grid(sweeps)
     traces = np.array([_resampled(sweep, like) for sweep in sweeps])
-    data = np.array([traces[which == k].mean(axis=0) for k in range(len(x))])
-    outside = at is not None and not x[0] <= at <= x[-1]
-    where = float(at if outside and at is not None else x.mean())
-    schemes = [Scheme(2), Scheme(1)] if outside else [Scheme(3), Scheme(1)]
-    schemes += [Scheme(degree, True) for degree in _DEGREES if degree + 2 < len(x)]
+    data = np.array([traces[which.ravel() == k].mean(axis=0) for k in range(len(x))])
+    where = x.mean(axis=0) if at is None else np.asarray(at, float)
+    schemes = [Scheme(3 if surrounded(x, where) else 2), Scheme(1)]
+    schemes += [Scheme(degree, True) for degree in _DEGREES if len(powers(x, degree)) + 1 < len(x)]
+    trials = {scheme: _left_out_weights(x, scheme) for scheme in schemes}
+    some = slice(None, None, -(-like.points // _TRIAL_POINTS))
 
-    def best(encodings: Sequence[Encoding]) -> Interpolant:
-        tried = [
-            Interpolant(x, like, encoding, scheme, _leave_one_out(x, data, encoding, scheme))
-            for encoding in encodings
-            for scheme in schemes
-        ]
+    def best(*encodings: Encoding) -> Interpolant:
+        tried = []
+        for encoding in encodings:
+            for scheme, left_out in trials.items():
+                with np.errstate(all="ignore"):
+                    misses = {k: encoding.combine(w, some) - data[k, some] for k, w in left_out}
+                    errors = {k: float(np.nan_to_num(rms(m), nan=2.0)) for k, m in misses.items()}
+                tried.append(Interpolant(x, like, encoding, scheme, errors))
         return min(tried, key=lambda each: round(each.error(where) or 0, 9))
 
-    direct = Encoding("S11" if like.has_phase else "|S11|", data, lambda row: row)
-    found = best([direct])
-    apart = found.error(where) if len(x) > 2 else rms(data[0] - data[1]) ** 2
-    if not like.has_phase or (apart or 0) <= _GOOD:
+    name = "S11" if like.has_phase else "|S11|"
+    found = best(Encoding(name, lambda weights, points: weights @ data[:, points]))
+    untested = not found.errors
+    error = rms(data - data.mean(axis=0)) ** 2 * 4 if untested else found.error(where) or 0
+    if error <= _GOOD:
         return found
-    try:
-        family = fit_family([Sweep(like.frequency, row, like.z0) for row in data], neighbours=False)
-    except InputError:  # too few points
-        return found
-    circuits = _circuit_encodings(family, like.frequency)
-    if len(x) == 2:  # nothing can be tried, so only a circuit that is all but exact is trusted
-        exact = max(e.rms for e in family.estimates[family.order]) < 1e-4
-        return best([*circuits, direct]) if exact else found
-    other = best([direct, *circuits])
-    return other if (other.error(where) or 0) < 0.7 * (apart or 0) else found
+    others = [Encoding(f"{name} with its dips lined up", _aligned(like, data))]
+    if like.has_phase and len(x) <= _MOST_CIRCUITS:
+        order = walk(x)
+        try:
+            family = fit_family(
+                [Sweep(like.frequency, data[k], like.z0) for k in order], neighbours=False
+            )
+        except InputError:  # too few points
+            pass
+        else:  # where nothing can be tried, only a circuit that is all but exact is trusted
+            if not untested or max(e.rms for e in family.estimates[family.order]) < 1e-4:
+                others = [*_circuit_encodings(family, order, like.frequency), *others]
+    other = best(*others)
+    return other if (other.error(where) or 0) < _CLEARLY * error else found
 
 
 def _common_grid(sweeps: Sequence[Sweep]) -> Sweep:
@@ -138,27 +189,69 @@ def _resampled(sweep: Sweep, like: Sweep) -> ComplexArray:
     s11 = sweep.s11 if like.has_phase else np.abs(sweep.s11) + 0j
     if np.array_equal(sweep.frequency, like.frequency):
         return s11
-    from scipy.interpolate import CubicSpline
-
     return np.asarray(CubicSpline(sweep.frequency, s11)(like.frequency))
 
 
-def _leave_one_out(
-    x: FloatArray, data: ComplexArray, encoding: Encoding, scheme: Scheme
-) -> dict[int, float]:
-    errors = {}
-    for k in np.unique(np.linspace(0, len(x) - 1, _MOST_TRIALS).round().astype(int)):
-        kept = np.arange(len(x)) != k
-        with np.errstate(all="ignore"):
-            guess = encoding.decode(scheme.weights(x[kept], float(x[k])) @ encoding.rows[kept])
-            errors[int(k)] = float(np.nan_to_num(rms(guess - data[k]), nan=2.0))
-    return errors if len(x) > 2 else {}
+def _left_out_weights(x: FloatArray, scheme: Scheme) -> list[tuple[int, FloatArray]]:
+    """For some devices from the first to the last, the weights that give each from the others."""
+    found = []
+    for k in np.unique(np.linspace(0, len(x) - 1, _MOST_TRIALS).round().astype(int)).tolist():
+        others = np.delete(x, k, axis=0)
+        if len(others) > x.shape[1] and np.ptp(others, axis=0).all():
+            found.append((k, np.insert(scheme.weights(others, x[k]), k, 0)))
+    return found
 
 
-def _circuit_encodings(family: FamilyFit, frequency: FloatArray) -> list[Encoding]:
-    """Each branch as (b1 s + b0) / (s^2 + a1 s + a0), or as its L, R, C and G (eqs. 12-13)."""
+def _aligned(like: Sweep, data: ComplexArray) -> Callable[[FloatArray, slice], ComplexArray]:
+    """Each sweep is stretched in frequency until its dips lie where the new geometry's will."""
+    frequency = like.frequency
+    dips = [inner_dips(Sweep(frequency, row, has_phase=like.has_phase)) for row in data]
+
+    @cache
+    def partners(first: int, second: int) -> list[Dip | None]:
+        return counterparts(dips[first], dips[second])
+
+    @cache
+    def curve(k: int) -> CubicSpline:  # |S| has a corner at a null, and its square has none
+        return CubicSpline(frequency, data[k] if like.has_phase else data[k].real ** 2)
+
+    def sampled(k: int, at: FloatArray) -> ComplexArray:
+        """Beyond its ends a sweep goes on as it was going, ever more slowly."""
+        within = np.clip(at, *like.band)
+        reach, values = np.ptp(frequency) / 10, curve(k)(within)
+        for beyond, end in ((at < within, like.band[0]), (at > within, like.band[1])):
+            if beyond.any():
+                inner = end - np.sign(at[beyond][0] - end) * reach / 2
+                slope = (curve(k)(end) - curve(k)(inner)) / (end - inner)
+                values[beyond] += slope * reach * np.tanh((at[beyond] - end) / reach)
+        return np.asarray(values if like.has_phase else np.sqrt(np.clip(values, 0, 1)), complex)
+
+    def combine(weights: FloatArray, points: slice) -> ComplexArray:
+        used, nearest = np.flatnonzero(np.abs(weights) > 1e-12).tolist(), int(weights.argmax())
+        rows = [[dip.resonance if dip else np.nan for dip in partners(nearest, k)] for k in used]
+        own, w = np.array(rows), weights[used]
+        own = own[:, np.abs(w) @ np.isnan(own) < _MISSING * np.abs(w).sum()]
+        new = (w @ np.isfinite(own)) / (w @ np.nan_to_num(1 / own))  # wavelengths are interpolated
+        at, total = frequency[points], np.zeros(len(frequency[points]), complex)
+        for k, resonances in zip(used, own, strict=True):
+            known = np.isfinite(resonances) & (new > 0)
+            ordered = known.any() and (np.diff(new[known]) > 0).all()
+            stretch = np.interp(at, new[known], (resonances / new)[known]) if ordered else 1.0
+            total += weights[k] * sampled(k, at * stretch)
+        return total
+
+    return combine
+
+
+def _circuit_encodings(
+    family: FamilyFit, order: list[int], frequency: FloatArray
+) -> list[Encoding]:
+    """Each branch as (b1 s + b0) / (s^2 + a1 s + a0), or as its L, R, C and G (eqs. 12-13).
+
+    `order` is the device of each estimate.
+    """
     estimates = family.estimates[family.order]
-    tracks, s = track_branches(estimates), 1j * frequency[:, None] / family.band[1]
+    tracks = track_branches(estimates)
     pairs = list(zip(estimates, tracks.places, strict=True))
     # An RL branch is a section whose second pole, here at -1, has no residue.
     poles = np.array([np.append(e.poles[places], -1) for e, places in pairs])
@@ -168,25 +261,30 @@ def _circuit_encodings(family: FamilyFit, frequency: FloatArray) -> list[Encodin
     b1, b0, a1, a0 = (r + t).real, -(r * q + t * p).real, -(p + q).real, (p * q).real
     shunt, series_only = np.array([e.terms[-2:].real for e in estimates]), second < 0
 
-    def reflection(row: FloatArray, branches: ComplexArray) -> ComplexArray:
-        y = branches.sum(axis=1) + row[0] + row[1] * s[:, 0]
-        return np.asarray((1 - y) / (1 + y))
+    def from_sections(row: FloatArray, s: ComplexArray) -> ComplexArray:
+        b1, b0, a1, a0 = row.reshape(4, -1)
+        return np.asarray((b1 * s + b0) / (s**2 + a1 * s + a0), complex)
 
-    def from_sections(row: FloatArray) -> ComplexArray:
-        b1, b0, a1, a0 = row[2:].reshape(4, -1)
-        return reflection(row, np.asarray((b1 * s + b0) / (s**2 + a1 * s + a0), complex))
-
-    def from_elements(row: FloatArray) -> ComplexArray:
-        resistance, inductance, capacitance, conductance = row[2:].reshape(4, -1)
+    def from_elements(row: FloatArray, s: ComplexArray) -> ComplexArray:
+        resistance, inductance, capacitance, conductance = row.reshape(4, -1)
         across = np.where(series_only, 0, 1 / (conductance + s * capacitance))
-        return reflection(row, np.reciprocal(resistance + s * inductance + across, dtype=complex))
+        return np.asarray(1 / (resistance + s * inductance + across), complex)
+
+    def encoding(
+        name: str, rows: FloatArray, branches: Callable[[FloatArray, ComplexArray], ComplexArray]
+    ) -> list[Encoding]:
+        def combine(weights: FloatArray, points: slice) -> ComplexArray:
+            s, own = 1j * frequency[points] / family.band[1], weights[order]
+            y = branches(own @ rows, s[:, None]).sum(axis=1) + own @ shunt @ [np.ones_like(s), s]
+            return np.asarray((1 - y) / (1 + y))
+
+        return [Encoding(name, combine)] if np.isfinite(rows).all() else []
 
     with np.errstate(all="ignore"):
         elements = branch_elements(np.array([p, q]), np.array([r, t]))
         elements[2:] = np.where(series_only, 1, elements[2:])  # unused, and otherwise infinite
         elements[:2] = np.where(series_only, branch_elements(p[None], r[None]), elements[:2])
-    found = [
-        Encoding("the circuit's elements", np.hstack([shunt, *elements]), from_elements),
-        Encoding("the circuit's poles", np.hstack([shunt, b1, b0, a1, a0]), from_sections),
+    return [
+        *encoding("the circuit's elements", np.hstack(list(elements)), from_elements),
+        *encoding("the circuit's poles", np.hstack([b1, b0, a1, a0]), from_sections),
     ]
-    return [encoding for encoding in found if np.isfinite(encoding.rows).all()]

@@ -24,13 +24,18 @@ _REVERSAL = 0.25  # the share of its range by which a curve may run against its 
 _BEND_RATIO = 50.0  # times the spread of steady peers by which three points must move
 _FALSE_DISCOVERY_RATE = 0.1
 _SIGNIFICANCE = 0.05
+_MOST_INFLATION = 10.0  # of an error by other parameters: beyond it the devices cannot part them
 _ROUND_OFF = 0.02  # of its uncertainty: an element under this in every device is not there
 _UNTESTED = ("absent", "too few", "noise")
 
 
 @dataclass(frozen=True, eq=False)
 class _Points:
-    """One point a device. repeats: how many sweeps were averaged for it."""
+    """One point a device. repeats: how many sweeps were averaged for it.
+
+    y: `measured`, less what other parameters add to it. That takes `spent` degrees of freedom, and
+        multiplies the errors of the slope by `inflation`.
+    """
 
     x: FloatArray
     y: FloatArray
@@ -38,10 +43,14 @@ class _Points:
     repeats: FloatArray
     present: BoolArray
     repeatability: float | None
+    measured: FloatArray
+    spent: int = 0
+    inflation: float = 1.0
 
     @property
     def enough(self) -> bool:
-        return len(np.unique(self.x)) >= 3
+        spare = len(self.x) - self.spent >= 3 and self.inflation < _MOST_INFLATION
+        return spare and len(np.unique(self.x)) >= (2 if self.spent else 3)
 
     @property
     def size(self) -> float:
@@ -53,14 +62,52 @@ class _Points:
 
     def line(self, uncertainty: FloatArray | float | None = None) -> Line:
         given = self.uncertainty if uncertainty is None else uncertainty
-        return fit_line(self.x, self.y, np.broadcast_to(given, self.x.shape))
+        line = fit_line(self.x, self.y, np.broadcast_to(given, self.x.shape))
+        freedom = line.freedom - self.spent
+        error = line.error * self.inflation * np.sqrt(line.freedom / max(freedom, 1))
+        return replace(line, error=float(error), noise=line.noise * self.inflation, freedom=freedom)
+
+    def adjusted(self, others: FloatArray) -> _Points:
+        """For other parameters, (devices, parameters), by multiple regression.
+
+        Each gets a parabola, if there are devices to spare for that, or else a line.
+        """
+        others = others[self.present]
+        if len(self.x) < 3 or not np.ptp(self.x) or not np.ptp(others, axis=0).any():
+            return self
+        others = others[:, np.ptp(others, axis=0) > 0]
+        terms = (others - others.mean(axis=0)) / np.ptp(others, axis=0)
+        if len(self.x) > 2 * terms.shape[1] + 5:
+            terms = np.hstack([terms, terms**2 - np.mean(terms**2, axis=0)])
+        along = (self.x - self.x.mean()) / np.ptp(self.x)
+        weights, _, rank, _ = np.linalg.lstsq(
+            np.column_stack([along, terms]), self.y - self.y.mean(), rcond=1e-9
+        )
+        own = along - terms @ np.linalg.lstsq(terms, along, rcond=1e-9)[0]
+        inflation = float(np.linalg.norm(along) / (np.linalg.norm(own) + 1e-9))
+        return replace(
+            self, y=self.y - terms @ weights[1:], spent=int(rank) - 1, inflation=inflation
+        )
 
 
 def judge(
-    series: Sequence[Series], x: FloatArray, device_of: IntArray, *, confounded: bool = False
+    series: Sequence[Series],
+    x: FloatArray,
+    device_of: IntArray,
+    *,
+    confounded: bool = False,
+    covariates: FloatArray | None = None,
 ) -> tuple[Trend, ...]:
-    """x: (devices,), the parameter. device_of: (sweeps,), the index in `x` of each sweep."""
-    points = [_by_device(each.values, each.uncertainties, x, device_of) for each in series]
+    """x: (devices,), the parameter. device_of: (sweeps,), the index in `x` of each sweep.
+
+    covariates: (devices, parameters), others that vary too, and whose effects are taken out.
+    """
+
+    def points_of(values: FloatArray, uncertainties: FloatArray) -> _Points:
+        own = _by_device(values, uncertainties, x, device_of)
+        return own if covariates is None else own.adjusted(covariates)
+
+    points = [points_of(each.values, each.uncertainties) for each in series]
     groups = {
         group: [own for each, own in zip(series, points, strict=True) if each.peers == group]
         for group in {each.peers for each in series if each.peers}
@@ -68,7 +115,7 @@ def judge(
     scatters = {group: _shared_scatter(peers) for group, peers in groups.items()}
     trends, significant = [], []
     for each, own in zip(series, points, strict=True):
-        others = {n: _by_device(*found, x, device_of) for n, found in each.by_order.items()}
+        others = {n: points_of(*found) for n, found in each.by_order.items()}
         group = each.peers or ""
         scatter, bends = scatters.get(group), _bends_without_scatter(own, groups.get(group, []))
         trends.append(_trend(each, own, others, 0.0 if bends else scatter or 0.0, bends))
@@ -95,9 +142,8 @@ def _by_device(
     present = counts > 0
     freedom = len(values) - int(present.sum())
     spread = float(np.linalg.norm(values - means[which]) / np.sqrt(freedom)) if freedom else None
-    return _Points(
-        x[present], means[present], np.sqrt(variances[present]), counts[present], present, spread
-    )
+    y, uncertainty = means[present], np.sqrt(variances[present])
+    return _Points(x[present], y, uncertainty, counts[present], present, spread, y)
 
 
 def _shared_scatter(peers: Sequence[_Points]) -> float:
@@ -126,7 +172,9 @@ def _trend(
     if series.settled and len(y) and (np.abs(y) < _ROUND_OFF * points.uncertainty).all():
         nothing = (None,) * len(points.present)
         return Trend(series.quantity, nothing, nothing, "absent", 0)
-    trend = Trend(series.quantity, listed(y), listed(points.uncertainty), "too few", len(x))
+    trend = Trend(
+        series.quantity, listed(points.measured), listed(points.uncertainty), "too few", len(x)
+    )
     if not points.enough:
         return trend
     line = points.line()
@@ -172,7 +220,7 @@ def _p_value(points: _Points) -> float:
     x, y, line = points.x, points.y, points.line()
     _, which, counts = np.unique(x, return_inverse=True, return_counts=True)
     steps = np.diff(np.bincount(which, y) / counts) * np.sign(line.slope)
-    if -steps[steps < 0].sum() > _REVERSAL * np.ptp(y):
+    if -steps[steps < 0].sum() > _REVERSAL * np.ptp(y) or points.spent:
         return line.p_value
     law = points.law
     about_law = float(np.linalg.norm(y - law(x))), len(x) - len(law.coefficients)

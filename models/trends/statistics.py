@@ -102,7 +102,7 @@ def _ranks(values: FloatArray) -> FloatArray:
 
 def smooth_scatter(x: FloatArray, y: FloatArray) -> tuple[float, int]:
     """The standard deviation about a parabola, or a line if points are few, and its freedom."""
-    degree = 2 if len(x) > 3 else 1
+    degree = 2 if len(x) > 3 and len(np.unique(x)) > 2 else 1
     scaled, freedom = (x - x.mean()) / np.ptp(x), len(x) - degree - 1
     residual = y - np.polyval(np.polyfit(scaled, y, degree), scaled)
     return float(np.linalg.norm(residual) / np.sqrt(freedom)), freedom

@@ -1,66 +1,233 @@
-"""The inverse of prediction: the value of the parameter that meets a target."""
+"""The inverse of prediction: the value of the parameter that meets a target.
+
+A resonator's wavelength is a straight line in its length, so that is the law. How far a family
+bends away from the line, and how far its devices scatter, are not known beforehand. Each is given
+a range of sizes, weighed by how well it explains the devices (a Gaussian process: Rasmussen and
+Williams, 2006). So the interval is wide where the devices are few, unlike or far away.
+"""
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, stdtrit
 
+from models.antenna.bands import Dip
 from models.antenna.coverage import across
-from models.arrays import FloatArray, rms
-from models.trends.interpolation import Interpolant, Scheme
+from models.antenna.smoothing import trace_noise
+from models.arrays import FloatArray
+from models.sweep import Sweep
+from models.trends.interpolation import Interpolant
+from models.trends.statistics import fit_line
+
+# End effects, a feed and a finite ground: the share by which the change that a resonant length
+# needs may differ from the proportional one (95 %).
+PROPORTION_ERROR = 0.2
+ANOTHER_MODE = 1.5  # times a resonance: a target further off is hardly reached by trimming
 
 _STEPS = 201
-_REACH = 0.5  # how far beyond its ends a track is followed, as a share of its length
+_REACH = 2.0  # scales of the parameter, beyond the devices
+_MOST_DEVICES = 40
+_FINEST = 2e-5  # of its frequency: no dip is located better
+# What is expected before any device is seen: a typical size, and the spread of its logarithm.
+_BEND = 0.2, 1.0  # of the change along the line, over one scale of the parameter
+_SCATTER = 3e-4, 1.5  # of the frequency
+_DOUBT = 0.02  # that a parameter given as the resonant length is not
+_UNSTEADY = 0.2  # of a slope: with an interval wider than this, the devices visibly scatter
 
 
 @dataclass(frozen=True)
 class Crossing:
     """A value at which a resonance is on target.
 
-    error: in hertz, the RMS miss when inner values are left out; None with two values.
+    error: in hertz, within which a device of that value will resonate (95 %).
+    slope: of the resonance there, in hertz per unit of the parameter.
     beyond: how far `value` is outside those that have this resonance; 0 within them.
     """
 
     value: float
-    error: float | None
+    error: float
+    slope: float
     beyond: float
 
+    @property
+    def margin(self) -> float:
+        """`error` in the unit of the parameter."""
+        return self.error / abs(self.slope)
 
-def crossings(x: FloatArray, resonance: FloatArray, target: float) -> list[Crossing]:
-    """Of one resonance, known at two ascending `x` or more. A size is never taken below zero."""
 
-    def left_out(scheme: Scheme) -> float:
-        others = [(k, np.arange(len(x)) != k) for k in range(1, len(x) - 1)]
-        misses = [scheme.weights(x[o], x[k]) @ resonance[o] - resonance[k] for k, o in others]
-        return rms(misses or [0.0])
+def locate(sweep: Sweep, dip: Dip) -> tuple[float, float]:
+    """A dip's frequency and its standard uncertainty, from as much of its flanks as can be used.
 
-    schemes = [Scheme(3), Scheme(1), *(Scheme(d, True) for d in (1, 2) if d + 2 < len(x))]
-    inner = min(schemes, key=lambda scheme: round(left_out(scheme), 3))
-    outer, reach = inner if inner.smoothing else Scheme(1), _REACH * float(np.ptp(x))
-    lowest = max(x[0] - reach, 0) if x[0] >= 0 else x[0] - reach
-    grid = np.union1d(np.linspace(lowest, x[-1] + reach, 2 * _STEPS), x)
-    miss = np.array(
-        [(inner if x[0] <= at <= x[-1] else outer).weights(x, at) @ resonance for at in grid]
+    |S|^2 / (1 - |S|^2) is nearly a parabola for one resonator. A quartic is fitted to it, over a
+    window that widens for as long as noise explains what is left.
+    """
+    frequency, magnitude = sweep.frequency, np.abs(sweep.s11)
+    noise, centre = trace_noise(magnitude), int(np.abs(frequency - dip.resonance).argmin())
+    step = float(np.gradient(frequency)[centre])
+    rise = magnitude[max(centre - 1, 0) : centre + 2].max() - 10 ** (-dip.return_loss_db / 20)
+    found = dip.resonance, step * float(np.clip(rise, 0.01, 0.3))  # the sharper, the less sure
+    best = math.inf
+    for half in np.unique(np.geomspace(4, max(sweep.points, 4), 16).astype(int)):
+        near = slice(max(centre - half, 0), centre + half + 1)
+        size, t = magnitude[near], (frequency[near] - dip.resonance) / (half * step)
+        if len(t) < 8 or size.max() > 0.99 or noise < 1e-5:
+            break
+        weight = (1 - size**2) ** 2 / (2 * np.hypot(size, noise) * noise)
+        curve, covariance = np.polyfit(t, size**2 / (1 - size**2), 4, w=weight, cov="unscaled")
+        misfit = (np.polyval(curve, t) - size**2 / (1 - size**2)) * weight
+        if np.mean(misfit**2) > 1.2 + 3 * math.sqrt(2 / len(t)) and best < math.inf:
+            break
+        turns = np.roots(np.polyder(curve))
+        turn = float(turns[np.abs(turns).argmin()].real)
+        if abs(turn) < 0.5 and (bend := float(np.polyval(np.polyder(curve, 2), turn))) > 0:
+            change = np.array([4 * turn**3, 3 * turn**2, 2 * turn, 1, 0]) * half * step / bend
+            variance = change @ covariance @ change * max(float(np.mean(misfit**2)), 1)
+            if variance < best:
+                best, found = variance, (dip.resonance + turn * half * step, math.sqrt(variance))
+    return found[0], max(found[1], _FINEST * found[0])
+
+
+def proportional(length: float, resonance: float, uncertainty: float, target: float) -> Crossing:
+    """From one sweep of an antenna whose resonant length is `length`."""
+    value = length * resonance / target
+    error = math.hypot(PROPORTION_ERROR * (target - resonance), 2 * uncertainty)
+    return Crossing(value, error, -target / value, abs(value - length))
+
+
+def crossings(
+    x: FloatArray,
+    resonance: FloatArray,
+    uncertainty: FloatArray,
+    target: float,
+    resonant_length: bool = False,
+) -> list[Crossing]:
+    """Of one resonance, known at two values of `x` or more. A size is never taken below zero.
+
+    Beyond the devices, only as far as the margin stays well under the distance to go.
+    """
+    if np.abs(np.log(resonance / target)).min() > math.log(ANOTHER_MODE):
+        return []
+    low, high = float(x.min()), float(x.max())
+    near = np.argsort(np.abs(resonance - target))[:_MOST_DEVICES]
+    near = near if np.ptp(x[near]) else np.arange(len(x))
+    law = _Wavelength(
+        x[near], target / resonance[near], (uncertainty / resonance)[near], resonant_length
     )
-    miss = np.where(np.abs(miss - target) < 1e-9 * target, 0, miss - target)
+    reach = _REACH * law.scale
+    ends = itertools.pairwise(
+        [max(low - reach, 0 if low >= 0 else -math.inf), low, high, high + reach]
+    )
+    grid = np.unique([np.linspace(*pair, _STEPS) for pair in ends])
+    miss = law.mean(grid) - 1
     found = []
-    for k in np.flatnonzero((miss[:-1] * miss[1:] <= 0) & (miss[:-1] != miss[1:])):
-        value = float(grid[k] + (grid[k + 1] - grid[k]) * miss[k] / (miss[k] - miss[k + 1]))
-        beyond = float(max(x[0] - value, value - x[-1], 0))
-        found.append(Crossing(value, left_out(inner) if len(x) > 2 else None, beyond))
-    return list(dict.fromkeys(found))
+    for k in np.flatnonzero((miss[:-1] <= 0) != (miss[1:] <= 0)):
+        slope = float((miss[k + 1] - miss[k]) / (grid[k + 1] - grid[k]))
+        value = float(grid[k] - miss[k] / slope)
+        beyond = max(low - value, value - high, 0.0)
+        found.append(Crossing(value, target * law.error(value), -target * slope, beyond))
+    return [c for c in found if not c.beyond or c.margin < max(c.beyond, high - low) / 2]
+
+
+class _Wavelength:
+    """Wavelength, in units of the target's, against the parameter.
+
+    scale: over which the law may bend. That is the length itself for a resonant length, and only
+        the range of the devices for a stub or a gap, which has less hold on the frequency.
+    """
+
+    def __init__(
+        self, x: FloatArray, wavelength: FloatArray, noise: FloatArray, resonant_length: bool
+    ) -> None:
+        self._centre, self._level = float(x.mean()), float(wavelength.mean())
+        rate = float(np.ptp(wavelength) / np.ptp(x))
+        hold = 1.0 if resonant_length else min(rate * abs(self._centre) / self._level, 1)
+        self.scale = max(float(np.ptp(x)), hold * abs(self._centre))
+        self._t, self._y = (x - self._centre) / self.scale, wavelength - self._level
+        change = max(rate * self.scale, _FINEST)
+        slopes = [(0.0, 10 * change, _DOUBT)]  # its mean, its spread, and the weight of that view
+        if resonant_length and self._centre > 0:
+            ideal = self._level * self.scale / self._centre
+            slopes.append((ideal, ideal * PROPORTION_ERROR / 2, 1 - _DOUBT))
+        deviations = np.linspace(-3, 3.5, 14)
+        views = [
+            (mean, spread, change * _BEND[0] * math.exp(_BEND[1] * bend),
+             _SCATTER[0] * math.exp(_SCATTER[1] * scatter),
+             math.log(weight) - (bend**2 + scatter**2) / 2)
+            for mean, spread, weight in slopes
+            for bend, scatter in itertools.product(deviations, deviations)
+        ]  # fmt: skip
+        self._slope, self._spread, self._bend, self._scatter, prior = np.array(views).T
+        own = self._scatter[:, None] ** 2 + (noise * wavelength) ** 2
+        self._matrix = self._covariance(self._t, self._t) + own[:, None] * np.eye(len(x))
+        left = self._y - self._slope[:, None] * self._t
+        self._solved = np.linalg.solve(self._matrix, left[..., None])[..., 0]
+        evidence = prior - (np.linalg.slogdet(self._matrix)[1] + (left * self._solved).sum(1)) / 2
+        self._weights = np.exp(evidence - evidence.max())
+        self._weights /= self._weights.sum()
+
+    def _covariance(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """(views, first, second): a level, a slope, and a bend of Matern's kind (order 5/2)."""
+        r = np.abs(first[:, None] - second) * math.sqrt(5) / 2
+        bend = self._bend[:, None, None] ** 2 * (1 + r + r**2 / 3) * np.exp(-r)
+        return np.asarray(1 + self._spread[:, None, None] ** 2 * np.outer(first, second) + bend)
+
+    def _means(self, at: FloatArray) -> FloatArray:
+        t = (at - self._centre) / self.scale
+        fitted = np.einsum("vij,vj->vi", self._covariance(t, self._t), self._solved)
+        return np.asarray(self._level + self._slope[:, None] * t + fitted)
+
+    def mean(self, at: FloatArray) -> FloatArray:
+        return np.asarray(self._weights @ self._means(at))
+
+    def error(self, at: float) -> float:
+        """Half the 95 % interval for a new device."""
+        t = np.array([(at - self._centre) / self.scale])
+        links = self._covariance(self._t, t)
+        known = (links * np.linalg.solve(self._matrix, links)).sum(axis=(1, 2))
+        unknown = np.maximum(self._covariance(t, t)[:, 0, 0] - known, 0)
+        sigma, means = np.sqrt(unknown + self._scatter**2), self._means(np.array([at]))[:, 0]
+        offset = means - self._weights @ means
+
+        def held(half: float) -> float:
+            inside = ndtr((half - offset) / sigma) - ndtr((-half - offset) / sigma)
+            return float(self._weights @ inside) - 0.95
+
+        widest = float((np.abs(offset) + 3 * sigma).max())
+        return max(float(brentq(held, 0, widest)), self._by_scatter(float(t[0])))
+
+    def _by_scatter(self, at: float) -> float:
+        """Where devices visibly scatter, never less than Student's interval, as `trends` has it."""
+        t, y, levels = self._t, self._y, len(np.unique(self._t))
+        if len(t) < 3:
+            return 0.0
+        line = fit_line(t, y, np.zeros(len(t)))
+        if line.interval[1] - line.slope < _UNSTEADY * abs(line.slope):
+            return 0.0
+        halves = []
+        for terms in range(2, min(levels, len(t) - 1, 5) + 1):
+            basis, freedom = np.vander(t, terms), len(t) - terms
+            inverse = np.linalg.pinv(basis)
+            scatter = np.linalg.norm(y - basis @ (inverse @ y)) / math.sqrt(freedom)
+            leverage = np.linalg.norm(np.vander([at], terms) @ inverse)
+            halves.append(stdtrit(freedom, 0.975) * scatter * math.hypot(1, leverage))
+        return float(min(halves))
 
 
 def best_cover(interpolant: Interpolant, bands: Sequence[tuple[float, float]]) -> float:
     """The value, within those built, at which the worst |S11| over all `bands` is least."""
 
     def worst(at: float) -> float:
-        sweep = interpolant.sweep(at)
+        sweep = interpolant.sweep([at])
         return max(float(across(sweep, band)[1].max()) for band in bands)
 
-    coarse = np.union1d(np.linspace(interpolant.x[0], interpolant.x[-1], _STEPS), interpolant.x)
+    built = interpolant.x[:, 0]
+    coarse = np.union1d(np.linspace(built[0], built[-1], _STEPS), built)
     k = int(np.argmin([worst(at) for at in coarse]))
     return float(
         min(np.linspace(coarse[max(k - 1, 0)], coarse[min(k + 1, len(coarse) - 1)], 41), key=worst)

@@ -1,4 +1,4 @@
-"""Families with a known law: circuits evaluated from their elements, and the NEC stub antenna."""
+"""Families with a known law: circuits evaluated from their elements, and antennas solved by NEC."""
 
 import re
 import subprocess
@@ -7,6 +7,7 @@ import numpy as np
 
 from db.sweeps import add_sweep
 from lab.formats.sweeps.reading import read_sweep
+from models.antenna.bands import best_match
 from models.geometry import parse_geometry
 from models.records import Device, Provenance
 from models.sweep import Sweep
@@ -55,6 +56,52 @@ def nec_stub(millimetres, folder):
     deck = deck.replace(" 30.4 ", f" {27 + millimetres / 2:g} ")
     deck = deck.replace(" 125.8 ", f" {119 + millimetres:g} ")
     deck = deck.replace("FR 0 401 0 0 700 4.5", "FR 0 21 0 0 700 90")
+    return _solved(deck, folder)
+
+
+def nec_wire(kind, length, radius, frequency, folder):
+    """A `dipole`, a `monopole` on a perfect ground, or one on four drooping `radials` of 0.25 m."""
+    wires, ground, fed = [f"GW 1 11 0 0 0 0 0 {length} {radius}"], "GE 0", 1
+    if kind == "dipole":
+        wires, fed = [f"GW 1 21 0 0 0 0 0 {length} {radius}"], 11
+    elif kind == "monopole":
+        ground = "GE 1\nGN 1"
+    else:
+        ends = [(0.22, 0), (-0.22, 0), (0, 0.22), (0, -0.22)]
+        wires += [f"GW {k} 7 0 0 0 {x} {y} -0.12 {radius}" for k, (x, y) in enumerate(ends, 2)]
+    sweep = f"FR 0 {len(frequency)} 0 0 {frequency[0] / 1e6} {(frequency[1] - frequency[0]) / 1e6}"
+    cards = ["CE", *wires, ground, f"EX 0 1 {fed} 0 1", "PT -1", sweep, "XQ", "EN", ""]
+    return Sweep(frequency, _solved("\n".join(cards), folder).s)
+
+
+def trim(run, kind, excess, radius, random, folder, points=201):
+    """Cut a wire as `antlab tune` says, with noise of 0.002. Gives its true miss after each cut.
+
+    run: from a command's arguments to its JSON. excess: the share by which it starts too long.
+    """
+
+    def resonance(length, near):
+        fine = nec_wire(kind, length, radius, near * np.linspace(0.9, 1.1, 21), folder)
+        return best_match(fine).resonance
+
+    right = 0.48 if kind == "dipole" else 0.24
+    target, length, misses = resonance(right, 297e6), right * (1 + excess), []
+    family = f"{kind}{random.integers(1e9)}"
+    for cuts in range(5):
+        sweep = nec_wire(kind, length, radius, target * np.linspace(0.7, 1.15, points), folder)
+        noisy = sweep.s11 + random.normal(0, 0.002, (points, 2)) @ [1, 1j]
+        rows = np.column_stack([sweep.frequency, noisy.real, noisy.imag])
+        np.savetxt(path := folder / f"{family}_{cuts}.s1p", rows, header="Hz S RI R 50")
+        run("import", path, "--family", family, "-g", f"length={length}m")
+        answer = run("tune", family, "--resonance", target, "--resonant-length")
+        if answer["done"]:
+            break
+        length = answer["next"]["length"]["value"]
+        misses.append(resonance(length, target) / target - 1)
+    return misses
+
+
+def _solved(deck, folder):
     (folder / "a.nec").write_text(deck)
     subprocess.run([program("nec2c"), "-ia.nec", "-oa.out"], cwd=folder, check=True)
     text = (folder / "a.out").read_text()

@@ -10,7 +10,7 @@ import click
 from lab.cli import options
 from lab.cli.fit_options import delay_option
 from lab.cli.output import print_json, progress, say, warn
-from lab.cli.study_options import by_option, filter_options
+from lab.cli.study_options import by_option, filter_options, keep_option
 from lab.cli.study_tables import print_trends, print_values
 
 
@@ -19,26 +19,35 @@ from lab.cli.study_tables import print_trends, print_values
 @by_option
 @filter_options()
 @options.vswr_option
-@click.option("--order", type=int, help="Poles of every device's circuit. Default: chosen.")
+@click.option(
+    "--order", type=int, help="Poles of the Foster circuits of --details. Default: chosen."
+)
 @click.option("--band", type=options.BAND, help="Look only at this band, such as 800MHz:1GHz.")
 @delay_option
-@click.option("--brief", is_flag=True, help="List only bands, poles, R0 and C0.")
+@keep_option
+@click.option("--details", is_flag=True, help="List every quantity, with its verdict.")
+@click.option("--brief", is_flag=True, help="As --details, but only bands, poles, R0 and C0.")
 @click.option("--values", is_flag=True, help="List every device's values too.")
 @options.csv_option()
 @options.json_option
 def command(
-    family: str, brief: bool, values: bool, csv: Path | None, as_json: bool, **choices: Any
+    family: str,
+    details: bool,
+    brief: bool,
+    values: bool,
+    csv: Path | None,
+    as_json: bool,
+    **choices: Any,
 ) -> None:
-    """Find what changes with a dimension, and what holds.
+    """Find what a dimension does to the bands and the circuit.
 
-    Every device is fitted at one order, and its bands and circuit elements are set against the
-    parameter. A trend is robust only if it stands clear of noise, neighbouring orders, repeated
-    sweeps and the scatter between devices. The result is stored.
+    It says how each band moves, which device matches best, and which values of one circuit for
+    the whole family follow the dimension. The result is stored.
 
     \b
     Examples:
       antlab trends pifa --by stub_length
-      antlab trends pifa --range stub_length=2mm:11mm --csv trends.csv
+      antlab trends pifa --range stub_length=2mm:11mm --details --csv trends.csv
       antlab trends patch --by length -g width=30mm --since 2026-03-01
     """
     from lab.study.trends import trends
@@ -51,8 +60,8 @@ def command(
     if as_json:
         print_json(study.to_dict())
         return
-    print_trends(study, brief=brief)
-    if values and len(study.selection.values) > 2:
+    print_trends(study, brief=brief, details=details)
+    if values and (study.summary != study.findings or not (brief or details)):
         say()
         print_values(study)
     if csv:

@@ -2,32 +2,52 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli import options
 from lab.cli.output import print_json, say, warn
-from lab.cli.study_options import by_option, filter_options
+from lab.cli.study_options import by_option, filter_options, keep_option
 from lab.cli.study_tables import print_coverage
 from lab.cli.tables import print_bands
-from models.geometry import format_geometry
+from models.geometry import Parameter, format_geometry, format_parameter
 from models.quantities import format_quantity
+
+if TYPE_CHECKING:
+    from lab.study.tuning import Tuning
 
 
 @click.command("tune")
-@click.argument("family")
+@click.argument("family", metavar="FAMILY_OR_DUT")
 @by_option
 @click.option("--resonance", type=options.FREQUENCY, help="Put a resonance on this frequency.")
+@click.option(
+    "--resonant-length",
+    is_flag=True,
+    help="The parameter is the length that resonates (a dipole, not a stub): one sweep will do.",
+)
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0, 10, min_open=True, max_open=True),
+    default=0.3,
+    metavar="PERCENT",
+    help="How near the frequency is done. Default: 0.3.",
+)
 @options.bands_option("A band to cover")
 @filter_options()
+@keep_option
 @options.vswr_option
 @options.json_option
-def command(family: str, as_json: bool, **choices: Any) -> None:
+def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> None:
     """Find the size that hits a frequency or covers bands.
+
+    It says how much to cut. A cut cannot be undone, so the size to cut to now stops short of the
+    estimate by its uncertainty: sweep again, and ask again.
 
     \b
     Examples:
+      antlab tune dipole-21m --resonance 7.15MHz --resonant-length
       antlab tune pifa --by stub_length --resonance 1.82GHz
       antlab tune pifa --band GSM900 --band GSM1800
     """
@@ -35,18 +55,35 @@ def command(family: str, as_json: bool, **choices: Any) -> None:
         raise click.UsageError("give one target: --resonance FREQUENCY, or --band once or more")
     from lab.study.tuning import tune
 
-    tuning = tune(options.database(), family, **choices)
+    tuning = tune(options.database(), family, tolerance=tolerance / 100, **choices)
     warn(tuning.warnings)
     if as_json:
         print_json(tuning.to_dict())
         return
-    answer, miss = format_geometry(tuning.geometry), tuning.resonance_error
     if tuning.resonance is None:
-        say(f"{answer} gives the lowest worst VSWR over these bands.\n")
+        say(f"{format_geometry(tuning.geometry)} gives the lowest worst VSWR over these bands.\n")
         print_coverage(("predicted", each) for each in tuning.coverage)
     else:
-        within = "" if miss is None else f", give or take {format_quantity(miss, 'Hz', 2)}"
-        say(f"{answer} puts a resonance on {format_quantity(tuning.resonance, 'Hz', 6)}{within}.")
+        say("\n".join(_sentences(tuning, format_quantity(tuning.resonance, "Hz", 6))))
     if tuning.bands:
         say()
         print_bands(tuning.bands, f"Predicted bands with VSWR <= {tuning.vswr:g}")
+
+
+def _sentences(tuning: Tuning, target: str) -> list[str]:
+    now = format_quantity(tuning.measured_resonance or 0, "Hz", 5)
+    state = f"{tuning.dut} resonates at {now}. {tuning.advice}"
+    if tuning.interval is None:
+        return [
+            state,
+            "For a size, sweep a second one; or add --resonant-length if the dimension is the "
+            "whole length that resonates, and not a stub.",
+        ]
+    unit = tuning.geometry[tuning.parameter].unit
+    low, high = (format_parameter(Parameter(float(f"{x:.4g}"), unit)) for x in tuning.interval)
+    error = format_quantity(tuning.resonance_error or 0, "Hz", 2)
+    return [
+        f"{format_geometry(tuning.geometry)} puts a resonance on {target}, give or take {error}; "
+        f"the right size is between {low} and {high} (95 %).",
+        state,
+    ]

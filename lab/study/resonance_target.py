@@ -1,0 +1,251 @@
+"""The size that puts a resonance on a frequency, from one sweep or from a family."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from db.database import Database
+from lab.study.alignment import on_one_reference
+from lab.study.predictor import Predictor, trust_warnings
+from lab.study.selection import Selection, listing, load_screened
+from lab.study.trimming import Step
+from models.antenna.bands import Dip, find_bands, reflection_limit
+from models.errors import InputError
+from models.geometry import Geometry, Parameter
+from models.quantities import format_band, format_quantity
+from models.records import SweepRecord, latest_of
+from models.sweep import Sweep
+from models.trends.band_tracks import inner_dips, track_dips
+from models.trends.targets import ANOTHER_MODE, Crossing, crossings, locate, proportional
+
+_AGREEMENT = 0.002  # of the target: how far the predicted response may put the dip from the law
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The arguments of `tune`."""
+
+    resonance: float
+    vswr: float
+    resonant_length: bool
+    keep_bad_samples: bool
+
+    def __str__(self) -> str:
+        return format_quantity(self.resonance, "Hz", 6)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """steps: the sweeps that show the resonance. response, error: S11 at the crossing, and its RMS.
+
+    geometry: from a value of the parameter; None where one sweep gives no size. The values are
+        then shares of the present electrical length.
+    """
+
+    parameter: str
+    crossing: Crossing
+    steps: Sequence[Step]
+    geometry: Callable[[float], Geometry] | None
+    response: Sweep
+    error: float | None
+    extrapolated: bool
+    warnings: Sequence[str]
+
+
+def tidy(value: float) -> float:
+    return float(f"{value:.5g}")
+
+
+def from_one_sweep(
+    database: Database, record: SweepRecord, by: str | None, port: int, goal: Goal
+) -> Solution:
+    device = record.device
+    (sweep,), warnings = load_screened(database, [record], port, goal.keep_bad_samples)
+    if not (dips := inner_dips(sweep)):
+        raise InputError(
+            f"{device.name} has no dip from {format_band(sweep.band)}; sweep more widely, and "
+            "lower if it is still long"
+        )
+
+    def distance(dip: Dip) -> float:
+        return abs(math.log(dip.resonance / goal.resonance))
+
+    matched = [dip for dip in dips if _matched(dip, goal.vswr)]
+    dip = min(matched or dips, key=distance)
+    if distance(dip) > math.log(ANOTHER_MODE):
+        warnings.append(f"the nearest resonance is far from {goal}: check that it is the right one")
+    elif any(distance(other) < 2 * distance(dip) for other in dips if other is not dip):
+        taken = format_quantity(dip.resonance, "Hz")
+        warnings.append(f"several dips are near {goal}: the one at {taken} is taken")
+    resonance, uncertainty = locate(sweep, dip)
+    name = _size_name(record, by, goal.resonant_length)
+    length = device.geometry[name].value if goal.resonant_length else 1.0
+
+    def geometry(value: float) -> Geometry:
+        given = {key: p for key, p in device.geometry.items() if not p.derived}
+        return given | {name: Parameter(value, device.geometry[name].unit)}
+
+    return Solution(
+        name,
+        proportional(length, resonance, uncertainty, goal.resonance),
+        [Step(record, length, resonance)],
+        geometry if goal.resonant_length else None,
+        _scaled(sweep, goal.resonance / dip.resonance),
+        None,
+        True,
+        warnings,
+    )
+
+
+def _size_name(record: SweepRecord, by: str | None, needed: bool) -> str:
+    """The parameter that a single device is trimmed by; "" if that is not clear, nor needed."""
+    device = record.device
+    given = [name for name, p in device.geometry.items() if not p.derived]
+    names = [by] if by else [n for n in given if device.geometry[n].unit == "m"] or given
+    if (by and by not in device.geometry) or (needed and not names):
+        raise InputError(
+            f"{device.name} has no {by or 'length'}; give it one, as in "
+            f"`antlab edit {device.name} -g {by or 'length'}=82mm`"
+        )
+    if needed and len(names) > 1:
+        raise InputError(f"say with --by which is the resonant length: {listing(names, 10)}")
+    if needed and device.geometry[names[0]].value <= 0:
+        raise InputError(f"{names[0]} is not above zero, so it cannot be the resonant length")
+    return names[0] if len(names) == 1 else ""
+
+
+def from_family(database: Database, selection: Selection, goal: Goal) -> Solution:
+    """Of the crossings that the predicted response bears out, the deepest among the devices."""
+    records = [member.latest for member in selection.members]
+    loaded, screening = load_screened(database, records, selection.port, goal.keep_bad_samples)
+    sweeps = dict(zip((record.id for record in records), on_one_reference(loaded)[0], strict=True))
+    with_dips = [record for record in records if inner_dips(sweeps[record.id])]
+    if len(with_dips) == 1:
+        alone = from_one_sweep(database, with_dips[0], selection.parameter, selection.port, goal)
+        note = f"only {with_dips[0].device.name} has a dip within its sweep"
+        return replace(alone, warnings=[*selection.warnings, note, *alone.warnings])
+
+    @cache
+    def predictor(at: float | None) -> Predictor | None:
+        try:
+            where = None if at is None else [at]
+            return Predictor.of(
+                database, selection, at=where, keep_bad_samples=goal.keep_bad_samples
+            )
+        except InputError:  # the sweeps share no band, as when each was narrowed to its own dip
+            return None
+
+    candidates, spans = [], []
+    for steps, uncertainties, depth in _tracks(selection, list(sweeps.values())):
+        x, frequency = np.array([(step.value, step.resonance) for step in steps]).T
+        found = crossings(
+            x, frequency, np.array(uncertainties), goal.resonance, goal.resonant_length
+        )
+        candidates += [((each.beyond, -depth), each, steps) for each in found]
+        spans.append(" to ".join(format_quantity(f, "Hz") for f in np.sort(frequency)[[0, -1]]))
+    solutions: list[Solution] = []
+    objections = []
+    for _, crossing, steps in sorted(candidates, key=lambda entry: entry[0]):
+        if solutions and crossing.beyond:
+            break
+        outside = not selection.values[0] <= tidy(crossing.value) <= selection.values[-1]
+        own = predictor(crossing.value if outside else None)
+        checked = _checked(selection, own, crossing, steps, sweeps, goal)
+        if isinstance(checked, str):
+            objections.append(f"near {selection.text(float(f'{crossing.value:.3g}'))}, {checked}")
+            continue
+        notes = own.warnings if own else (*selection.warnings, *screening)
+        solutions.append(
+            Solution(
+                selection.parameter, crossing, steps, lambda value: selection.geometry([value]),
+                *checked, outside, notes,
+            )
+        )  # fmt: skip
+    if not solutions:
+        reach = f"its resonances run from {listing(spans)}" if spans else "no dip can be followed"
+        raise InputError(
+            f"no {selection.parameter} near those built puts a resonance of {selection.family!r} "
+            f"on {goal}: {'; '.join([*objections[:2], reach])}"
+        )
+    return replace(solutions[0], warnings=[*solutions[0].warnings, *_doubts(selection, solutions)])
+
+
+def _doubts(selection: Selection, solutions: Sequence[Solution]) -> Iterator[str]:
+    first, latest = solutions[0], latest_of(member.latest for member in selection.members)
+    if more := [selection.text(tidy(other.crossing.value)) for other in solutions[1:]]:
+        yield f"a resonance is also on target at {listing(more)}"
+    if latest.provenance.measured_at and all(step.record != latest for step in first.steps):
+        yield f"{latest.device.name}, measured last, does not show this resonance"
+    if first.extrapolated:
+        return
+    if 2 * first.crossing.margin > np.ptp(selection.values):
+        yield f"the resonance moves so unsteadily that it hardly fixes {selection.parameter}"
+    if first.error is not None:
+        yield from trust_warnings(first.error)
+
+
+def _tracks(
+    selection: Selection, sweeps: Sequence[Sweep]
+) -> Iterator[tuple[list[Step], list[float], float]]:
+    """Each dip that is seen at two values: its steps, their uncertainties and its mean depth."""
+    for track in track_dips(sweeps, selection.table):
+        seen = [(k, dip) for k, dip in enumerate(track) if dip]
+        located = [(selection.members[k], *locate(sweeps[k], dip)) for k, dip in seen]
+        steps = [Step(member.latest, member.value, f) for member, f, _ in located]
+        if len({step.value for step in steps}) > 1:
+            depth = float(np.mean([dip.return_loss_db for _, dip in seen]))
+            yield steps, [uncertainty for *_, uncertainty in located], depth
+
+
+def _checked(
+    selection: Selection,
+    predictor: Predictor | None,
+    crossing: Crossing,
+    steps: Sequence[Step],
+    sweeps: Mapping[int, Sweep],
+    goal: Goal,
+) -> tuple[Sweep, float | None] | str:
+    """The response at a crossing and its error in S; or else what speaks against the crossing.
+
+    Where interpolation cannot reach, the response is the nearest device's, scaled in frequency.
+    """
+    value, target, built = crossing.value, goal.resonance, np.array(selection.values)
+    beside = {*built[built <= value][-1:], *built[built >= value][:1]}
+    unbroken = beside <= {step.value for step in steps}
+    if not unbroken and not crossing.beyond:
+        return "the devices on either side do not show that resonance"
+    reach = _AGREEMENT * target + (0 if crossing.beyond and unbroken else crossing.error)
+    dips, swept = [], False
+    if predictor:
+        sweep, error = predictor.interpolant.sweep([value]), predictor.interpolant.error([value])
+        dips = [dip for dip in inner_dips(sweep) if abs(dip.resonance - target) <= reach]
+        swept = sweep.band[0] < target < sweep.band[1]
+    if not dips:
+        if not unbroken or (swept and not crossing.beyond):
+            return "the predicted response has no dip there"
+        nearest = min(steps, key=lambda step: abs(step.value - value))
+        sweep, error = _scaled(sweeps[nearest.record.id], target / nearest.resonance), None
+        dips = inner_dips(sweep)
+    dip = min(dips, key=lambda dip: abs(dip.resonance - target))
+    bands = find_bands(sweep, goal.vswr)
+    if _matched(dip, goal.vswr) and not any(band.low <= target <= band.high for band in bands):
+        return "the predicted response has its band elsewhere"
+    if bands and not _matched(dip, goal.vswr):
+        return (
+            f"a dip of only {dip.return_loss_db:.1f} dB passes, which is no band at VSWR "
+            f"{goal.vswr:g} (a higher --vswr accepts it)"
+        )
+    return sweep, error
+
+
+def _matched(dip: Dip, vswr: float) -> bool:
+    return bool(10 ** (-dip.return_loss_db / 20) <= reflection_limit(vswr))
+
+
+def _scaled(sweep: Sweep, factor: float) -> Sweep:
+    return replace(sweep, frequency=sweep.frequency * factor)

@@ -1,0 +1,73 @@
+"""How much to cut: where the work stands, and a next size that cannot be too short."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from models.records import SweepRecord
+from models.trends.targets import Crossing
+
+TOLERANCE = 0.003  # of the frequency: a resonance this near its target is done
+_LAST_CUT = 1.5  # times the 95 % margin, when that lies within the tolerance
+
+
+@dataclass(frozen=True)
+class Step:
+    """One sweep: the value of the parameter, and the resonance that is being tuned, in hertz."""
+
+    record: SweepRecord
+    value: float
+    resonance: float
+
+
+@dataclass(frozen=True)
+class Cut:
+    """current: where the work stands. next: the value to go to now.
+
+    amount: how far that is in the direction of cutting; negative if `current` is past the target.
+    """
+
+    current: Step
+    next: float
+    amount: float
+    done: bool
+
+
+def plan_cut(steps: Sequence[Step], crossing: Crossing, target: float, tolerance: float) -> Cut:
+    """The next value stops short of `crossing` by its margin, since a cut cannot be undone.
+
+    Sweeps that say when they were measured show which way the cuts go, and which is the last.
+    Otherwise cutting is what raises the resonance, and has gone as far as it may without passing.
+    """
+    timed = all(step.record.provenance.measured_at for step in steps)
+    history = sorted(steps, key=lambda step: (step.record.time, step.record.id))
+    ways = {
+        math.copysign(1, after.value - before.value)
+        for before, after in itertools.pairwise(history)
+        if after.value != before.value
+    }
+    way = ways.pop() if timed and len(ways) == 1 and len(steps) > 1 else crossing.slope
+    way = math.copysign(1, way)
+
+    def miss(step: Step) -> float:
+        return abs(step.resonance / target - 1)
+
+    def ahead(step: Step) -> float:
+        return way * (crossing.value - step.value)
+
+    usable = [step for step in steps if ahead(step) > 0 or miss(step) <= tolerance]
+    current = history[-1] if timed else min(usable or steps, key=miss)
+    if miss(current) <= tolerance:
+        return Cut(current, current.value, 0.0, True)
+    margin, allowed = crossing.margin, tolerance * target / abs(crossing.slope)
+    if margin <= allowed:  # the last cut, which should land inside the tolerance
+        margin = min(_LAST_CUT * margin, allowed / 2)
+    if ahead(current) > 0:  # half of the way is safe wherever the slope is beyond doubt
+        values = [step.value for step in steps]
+        clear = crossing.margin < (max(values) - min(values)) / 4
+        margin = min(margin, ahead(current) / (2 if clear else 1))
+    value = max(crossing.value - way * margin, min(current.value, 0))
+    return Cut(current, value, way * (value - current.value), False)
