@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from db.database import Database
@@ -17,6 +16,7 @@ from models.geometry import format_parameter
 from models.quantities import format_band
 from models.records import SweepRecord
 from models.trends.interpolation import Interpolant, interpolate
+from models.trends.parameters import spanned
 
 _ROUGH = 0.02  # RMS error in S
 
@@ -49,12 +49,7 @@ class Predictor:
                 names = listing(records.pop(row).device.name for row in rows)
                 warnings.append(f"{names}: left out for having {why}")
 
-        def spanned(rows: Sequence[int]) -> bool:
-            return bool(rows) and np.linalg.matrix_rank(table[rows] - table[rows[0]]) == len(
-                table.T
-            )
-
-        if spanned([row for row, record in records.items() if record.has_phase]):
+        if spanned(table[[row for row, record in records.items() if record.has_phase]]):
             leave_out([row for row, record in records.items() if not record.has_phase], "no phase")
         if band:
             spans = {row: record.band for row, record in records.items()}
@@ -67,7 +62,7 @@ class Predictor:
         sweeps, notes = on_one_reference([each.within(band) if band else each for each in loaded])
         shared = shared_band(sweeps, [record.device.name for record in used])
         rows = [rows[k] for k in shared.sweeps]
-        if not spanned(rows):
+        if not spanned(table[rows]):
             raise InputError(
                 f"it takes sweeps of one band at two values of {listing(selection.parameters)} or "
                 f"more, and the family {selection.family!r} has too few; add another device"

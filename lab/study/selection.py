@@ -93,8 +93,11 @@ class Selection(Summarised):
         """A whole geometry from a value for each of `parameters`."""
         given = dict(zip(self.parameters, map(float, values), strict=True))
         own = self.members[0].device.geometry
-        tied = [tie for tie in self.ties if derived or not own[tie.name].derived]
-        given |= {tie.name: _rounded(tie(given)) for tie in tied}
+        for tie in self.ties:
+            given[tie.name] = _rounded(tie(given))
+        given = {
+            n: v for n, v in given.items() if derived or n in self.parameters or not own[n].derived
+        }
         return {n: Parameter(value, self.unit_of(n)) for n, value in given.items()} | self.held
 
     def load(self, database: Database, record: SweepRecord) -> Sweep:
@@ -213,9 +216,10 @@ def select(
     records, confounders = _holding(records, [by, *others], held, warnings)
     free, ties = independent(records, [by, *others])
     others = [name for name in others if name in free]
-    ties = [tie for tie in ties if tie.weights.keys() <= {by, *others}]
+    known = {by, *others, *(tie.name for tie in ties)}
+    ties = ties if all(tie.weights.keys() <= known for tie in ties) else []
     if tied := [t.name for t in ties if not {t.name, *t.weights} <= {STUB, LOOP, TOTAL}]:
-        sources = listing(name for tie in ties for name in tie.weights)
+        sources = listing(n for n in (by, *others) if any(n in tie.weights for tie in ties))
         warnings.append(f"{listing(tied)}: tied to {sources} in every device, and taken with it")
     if len({str(Plane.of(record.provenance)) for record in records}) > 1:
         warnings.append(

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,14 +18,14 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import cdist
 
 from models.antenna.bands import Dip
-from models.arrays import ComplexArray, FloatArray, rms
+from models.arrays import BoolArray, ComplexArray, FloatArray, rms
 from models.circuits.foster import branch_elements
 from models.errors import InputError
 from models.fitting.family import FamilyFit, fit_family
 from models.sweep import Sweep
 from models.trends.band_tracks import counterparts, inner_dips
 from models.trends.branches import track_branches
-from models.trends.parameters import monomials, powers, surrounded, usual_steps, walk
+from models.trends.parameters import monomials, powers, spanned, surrounded, usual_steps, walk
 
 _GOOD = 0.002  # a leave-one-out error that is not worth more work to improve on
 _CLEARLY = 0.7  # of the error so far: what a less direct way must get under
@@ -86,13 +86,17 @@ class Encoding:
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """x: (devices, parameters), ascending. errors: by row, the RMS error with it left out."""
+    """x: (devices, parameters), ascending. errors: by row, the RMS error with it left out.
+
+    inner_error: the same over the devices that the others surround; None if there are none.
+    """
 
     x: FloatArray
     like: Sweep
     encoding: Encoding
     scheme: Scheme
     errors: dict[int, float]
+    inner_error: float | None
 
     @property
     def method(self) -> str:
@@ -108,10 +112,6 @@ class Interpolant:
         s11 = s11 if self.like.has_phase else np.clip(s11.real, 0, 1).astype(complex)
         return Sweep(self.like.frequency, s11, self.like.z0, self.like.has_phase)
 
-    @cached_property
-    def _inner(self) -> set[int]:
-        return {k for k in self.errors if surrounded(np.delete(self.x, k, axis=0), self.x[k])}
-
     def error(self, at: ArrayLike) -> float | None:
         """The RMS error in S to expect; None if there is no device to spare.
 
@@ -122,9 +122,9 @@ class Interpolant:
         if not errors:
             return None
         if surrounded(x, np.asarray(at, float)):
-            return rms([errors[k] for k in self._inner or errors])
+            return rms(list(errors.values())) if self.inner_error is None else self.inner_error
         away = np.linalg.norm((x - np.asarray(at, float)) / steps, axis=1)
-        end = min(errors.keys() - self._inner, key=lambda k: away[k])
+        end = min(errors, key=lambda k: away[k])
         gap = np.sort(np.linalg.norm((x - x[end]) / steps, axis=1))[1]
         return errors[end] * float(max(1, away.min() / gap) ** 2)
 
@@ -144,21 +144,26 @@ def interpolate(
     where = x.mean(axis=0) if at is None else np.asarray(at, float)
     schemes = [Scheme(3 if surrounded(x, where) else 2), Scheme(1)]
     schemes += [Scheme(degree, True) for degree in _DEGREES if len(powers(x, degree)) + 1 < len(x)]
-    trials = {scheme: _left_out_weights(x, scheme) for scheme in schemes}
-    some = slice(None, None, -(-like.points // _TRIAL_POINTS))
+    trials, some = _trials(x), slice(None, None, -(-like.points // _TRIAL_POINTS))
+    weights = {scheme: [trial.weights(scheme, x) for trial in trials] for scheme in schemes}
+
+    def tested(encoding: Encoding, scheme: Scheme) -> Interpolant:
+        errors: dict[int, float] = {}
+        inner = []
+        for trial, own in zip(trials, weights[scheme], strict=True):
+            with np.errstate(all="ignore"):
+                miss = rms(encoding.combine(own, some) - data[trial.device, some])
+            miss = float(np.nan_to_num(miss, nan=2.0))
+            errors[trial.device] = max(miss, errors.get(trial.device, 0))
+            inner += [miss] * trial.inner
+        return Interpolant(x, like, encoding, scheme, errors, rms(inner) if inner else None)
 
     def best(*encodings: Encoding) -> Interpolant:
-        tried = []
-        for encoding in encodings:
-            for scheme, left_out in trials.items():
-                with np.errstate(all="ignore"):
-                    misses = {k: encoding.combine(w, some) - data[k, some] for k, w in left_out}
-                    errors = {k: float(np.nan_to_num(rms(m), nan=2.0)) for k, m in misses.items()}
-                tried.append(Interpolant(x, like, encoding, scheme, errors))
+        tried = [tested(encoding, scheme) for encoding in encodings for scheme in schemes]
         return min(tried, key=lambda each: round(each.error(where) or 0, 9))
 
     name = "S11" if like.has_phase else "|S11|"
-    found = best(Encoding(name, lambda weights, points: weights @ data[:, points]))
+    found = best(Encoding(name, lambda own, points: own @ data[:, points]))
     untested = not found.errors
     error = rms(data - data.mean(axis=0)) ** 2 * 4 if untested else found.error(where) or 0
     if error <= _GOOD:
@@ -175,6 +180,8 @@ def interpolate(
         else:  # where nothing can be tried, only a circuit that is all but exact is trusted
             if not untested or max(e.rms for e in family.estimates[family.order]) < 1e-4:
                 others = [*_circuit_encodings(family, order, like.frequency), *others]
+    if len(x) > _MOST_CIRCUITS:  # lining up every device for every trial would take long
+        schemes = [scheme for scheme in schemes if not scheme.smoothing]
     other = best(*others)
     return other if (other.error(where) or 0) < _CLEARLY * error else found
 
@@ -192,13 +199,35 @@ def _resampled(sweep: Sweep, like: Sweep) -> ComplexArray:
     return np.asarray(CubicSpline(sweep.frequency, s11)(like.frequency))
 
 
-def _left_out_weights(x: FloatArray, scheme: Scheme) -> list[tuple[int, FloatArray]]:
-    """For some devices from the first to the last, the weights that give each from the others."""
-    found = []
-    for k in np.unique(np.linspace(0, len(x) - 1, _MOST_TRIALS).round().astype(int)).tolist():
-        others = np.delete(x, k, axis=0)
-        if len(others) > x.shape[1] and np.ptp(others, axis=0).all():
-            found.append((k, np.insert(scheme.weights(others, x[k]), k, 0)))
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """A device, to be predicted from those that are `kept`. inner: they surround it."""
+
+    device: int
+    kept: BoolArray
+    inner: bool
+
+    def weights(self, scheme: Scheme, x: FloatArray) -> FloatArray:
+        weights = np.zeros(len(x))
+        weights[self.kept] = scheme.weights(x[self.kept], x[self.device])
+        return weights
+
+
+def _trials(x: FloatArray) -> list[_Trial]:
+    """Of some devices from the first to the last.
+
+    In a grid a device is left out with its whole row, for each parameter in turn. Left out alone,
+    it would be read off that row, which says nothing of a value that lies between the rows.
+    """
+
+    def enough(kept: BoolArray) -> bool:
+        return bool(2 * kept.sum() > len(x)) and spanned(x[kept])
+
+    found, count = [], max(_MOST_TRIALS // x.shape[1], 8)
+    for k in np.unique(np.linspace(0, len(x) - 1, count).round().astype(int)).tolist():
+        rows = list(filter(enough, np.unique((x != x[k]).T, axis=0)))
+        for kept in rows or filter(enough, [np.arange(len(x)) != k]):
+            found.append(_Trial(k, kept, surrounded(x[kept], x[k])))
     return found
 
 

@@ -38,10 +38,11 @@ class Tie:
 def find_ties(columns: Mapping[str, FloatArray]) -> list[Tie]:
     """The parameters that follow, in every device, from others that come earlier in `columns`."""
     free: list[str] = []
-    ties = []
+    ties: list[Tie] = []
     for name in columns:
         sizes = (1, 2, 3) if len(free) <= _MANY else (1,)
         groups = itertools.chain(*(itertools.combinations(free, size) for size in sizes))
+        groups = itertools.chain(groups, [(tie.name,) for tie in ties])
         found = (_tie(name, group, columns, power) for group in groups for power in (False, True))
         if tie := next(filter(None, found), None):
             ties.append(tie)
@@ -66,6 +67,13 @@ def _tie(
     weights = weights * span[-1] / span[:-1]
     offset = float(mean[-1] - mean[:-1] @ weights)
     return Tie(name, offset, dict(zip(sources, weights.tolist(), strict=True)), power)
+
+
+def spanned(x: FloatArray) -> bool:
+    """Whether the devices differ in every parameter, and not just along one line or plane."""
+    if len(x) < 2:
+        return False
+    return bool(np.linalg.matrix_rank((x - x[0]) / usual_steps(x), tol=1e-6) == x.shape[1])
 
 
 def separable(x: FloatArray) -> bool:

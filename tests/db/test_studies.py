@@ -7,7 +7,7 @@ from db.attachments import (
     load_performance,
     withdraw_attachments,
 )
-from db.studies import add_study, find_study
+from db.studies import StoredStudy, add_study, find_study
 from models.antenna.performance import Curve
 from models.trends.statistics import Law
 from models.trends.trend import Quantity, Trend
@@ -29,10 +29,13 @@ TREND = Trend(
 
 def test_a_study_comes_back_exactly_and_only_the_latest_are_kept(database):
     store(database, family="f")
+    effects = {"width": (TREND, TREND)}
     with database.write():
         for k in [*range(51), 50]:
-            add_study(database, "f", "length", f"digest{k}", {"order": k}, [TREND])
-    assert find_study(database, "digest50") == ({"order": 50}, (TREND,))
+            add_study(
+                database, "f", "length", f"digest{k}", StoredStudy({"order": k}, (TREND,), effects)
+            )
+    assert find_study(database, "digest50") == StoredStudy({"order": 50}, (TREND,), effects)
     assert find_study(database, "digest1")
     assert find_study(database, "digest0") is None
 

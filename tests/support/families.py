@@ -35,6 +35,37 @@ def circuit_sweep(elements, frequency=GRID, noise=0.0, random=None):
     return Sweep(frequency, s11)
 
 
+def dips_sweep(depths):
+    """|S11| alone from 2 to 3 GHz: 5 dB of return loss, but `depths` at their frequencies."""
+    f = np.linspace(2e9, 3e9, 201)
+    loss = 5 + sum((depth - 5) * np.exp(-(((f - at) / 5e7) ** 2)) for at, depth in depths.items())
+    return Sweep(f, 10 ** (-loss / 20), has_phase=False)
+
+
+def resonator(centre, frequency=GRID[::2], *, resistance=40.0, q=12.0, noise=0.0, random=None):
+    """A series R, L and C that resonates at `centre`."""
+    omega = 2 * np.pi * centre
+    elements = {"R0": np.inf, "C0": 0, "R1": resistance, "L1": q * resistance / omega, "G1": 0}
+    return circuit_sweep(elements | {"C1": 1 / (q * resistance * omega)}, frequency, noise, random)
+
+
+def grid_sweep(length, width, frequency=GRID[::4], **options):
+    """CIRCUIT, whose C1 follows the length, and whose L2 and R1 follow the width; in mm."""
+    moved = {"C1": 470e-15 + 10e-15 * length, "L2": 35e-9 * (1 + 0.03 * width), "R1": 30 + width}
+    return circuit_sweep(CIRCUIT | moved, frequency, **options)
+
+
+def add_grid(database, phase=True, **options):
+    """Four lengths by three widths of `grid_sweep`, as the family `f`."""
+    for length in (1, 3, 6, 10):
+        for width in (1, 2, 4):
+            sweep = grid_sweep(length, width, **options)
+            sweep = sweep if phase else Sweep(sweep.frequency, np.abs(sweep.s11), has_phase=False)
+            add_device(
+                database, f"g{length}x{width}", sweep, f"length={length}mm", f"width={width}mm"
+            )
+
+
 def random_circuit(random):
     """One to three resonators within GRID, after an RL branch half of the time."""
     elements = {"R0": random.uniform(800, 5000), "C0": random.uniform(0.1, 1) * 1e-12}

@@ -5,13 +5,21 @@ import pytest
 
 from lab.formats.sweeps.reading import read_sweep
 from lab.study.prediction import predict
-from lab.study.tuning import tune
 from models.antenna.bands import find_bands
 from models.arrays import rms
 from models.errors import InputError
 from models.geometry import parse_geometry
 from models.sweep import Sweep
-from tests.support.families import GRID, add_device, add_linear, linear_sweep, nec_stub
+from tests.support.families import (
+    GRID,
+    add_device,
+    add_grid,
+    add_linear,
+    grid_sweep,
+    linear_sweep,
+    nec_stub,
+    resonator,
+)
 from tests.support.needs import stub_file
 from tests.support.ngspice import scattering
 
@@ -69,8 +77,39 @@ def test_other_parameters_choose_the_devices(database):
         add_device(database, f"w{x}", linear_sweep(x + 20), f"length={x}mm", "width=3mm")
     prediction = predict(database, "f", at("width=3mm", "length=4mm"))
     assert rms(prediction.sweep.s - linear_sweep(24).s) < 0.002
-    with pytest.raises(InputError, match="only one parameter can be new"):
-        predict(database, "f", at("width=2.5mm", "length=4mm"))
+
+
+@pytest.mark.parametrize(("phase", "limit"), [(True, 0.002), (False, 0.01)])
+def test_a_grid_predicts_a_pair_of_new_values(antlab, database, phase, limit):
+    add_grid(database, phase, frequency=GRID[::2], noise=1e-3, random=np.random.default_rng(0))
+    found = antlab.json("predict", "f", "-g", "length=4.5mm", "-g", "width=3mm", "--csv", "s.csv")
+    table = np.genfromtxt("s.csv", delimiter=",", names=True, encoding="utf-8-sig")
+    truth = grid_sweep(4.5, 3, table["frequency"])
+    assert rms(10 ** (table["s11_db"] / 20) - np.abs(truth.s11)) < limit
+    assert found["estimated_rms"] < 3 * limit
+    resonances = [band.resonance for band in find_bands(truth)]
+    assert [band["resonance"] for band in found["bands"]] == pytest.approx(resonances, rel=2e-3)
+    assert (len(found["sweep_ids"]), len(found["leave_one_out"])) == (12, 12)
+    assert (found["circuit"] is not None, found["extrapolated"]) == (phase, False)
+
+
+def test_a_corner_that_no_devices_surround_is_extrapolation(database):
+    for length, width in ((1, 1), (4, 1), (7, 1), (1, 2), (1, 3)):
+        sweep = Sweep(GRID, np.abs(grid_sweep(length, width, GRID).s11), has_phase=False)
+        add_device(database, f"{length}x{width}", sweep, f"length={length}mm", f"width={width}mm")
+    assert not predict(database, "f", {"length": "2mm", "width": 0.0015}).extrapolated
+    assert predict(database, "f", {"length": "7mm", "width": "3mm"}).extrapolated
+
+
+def test_magnitudes_whose_dip_moves_by_more_than_its_width_keep_one_dip(database):
+    for x in (60, 66, 72, 80):
+        sweep = Sweep(GRID, np.abs(resonator(90e9 / x, GRID, q=30).s11), has_phase=False)
+        add_device(database, f"d{x}", sweep, f"length={x}mm", f"ground={2 * x}mm")
+    found = predict(database, "f", {"length": "69mm", "ground": "138mm"})
+    assert rms(found.sweep.s11 - np.abs(resonator(90e9 / 69, GRID, q=30).s11)) < 0.005
+    assert [band.resonance for band in found.bands] == pytest.approx([90e9 / 69], rel=5e-4)
+    with pytest.raises(InputError, match="always 138 mm, not 150 mm"):
+        predict(database, "f", {"length": "69mm", "ground": "150mm"})
 
 
 def test_what_cannot_be_predicted_is_named(database):
@@ -84,38 +123,9 @@ def test_what_cannot_be_predicted_is_named(database):
         "length=3mm",
     )
     with pytest.raises(InputError, match="needs phase"):
-        predict(database, "f", at("length=2mm"))
+        predict(database, "f", at("length=2mm"), output="a.cir")
     with pytest.raises(InputError, match="write it like 3mm"):
         predict(database, "f", at("length=2"))
-
-
-def test_tuning_finds_the_length_of_a_known_resonance(antlab, database):
-    for x in (1, 3, 6, 10):
-        add_device(database, f"d{x}", linear_sweep(x, GRID), f"length={x}mm")
-    target = find_bands(linear_sweep(4.5, GRID))[0].resonance
-    document = antlab.json("tune", "f", "--resonance", target)
-    assert document["geometry"]["length"]["value"] == pytest.approx(4.5e-3, abs=2e-5)
-    assert document["bands"][0]["resonance"] == pytest.approx(target, rel=1e-3)
-    beyond = tune(database, "f", resonance=find_bands(linear_sweep(11, GRID))[0].resonance)
-    assert beyond.geometry["length"].value == pytest.approx(11e-3, abs=2e-4)
-    assert beyond.extrapolated
-    assert (
-        "its resonances run from" in antlab("tune", "f", "--resonance", "1.4GHz", status=1).output
-    )
-    antlab("tune", "f", status=2)
-
-
-def test_tuning_covers_a_band_as_well_as_a_search_of_the_true_circuit(antlab, database):
-    for x in (1, 3, 6, 10):
-        add_device(database, f"d{x}", linear_sweep(x, GRID), f"length={x}mm")
-    lengths, edges = np.linspace(1, 10, 901), np.array([870e6, 920e6])
-    best = min(lengths, key=lambda x: np.abs(linear_sweep(x, edges).s11).max())
-    tuning = tune(database, "f", bands=["870:920MHz"])
-    assert tuning.geometry["length"].value == pytest.approx(best * 1e-3, abs=5e-5)
-    assert tuning.coverage[0].covered
-    assert "not covered" in antlab("tune", "f", "--band", "GSM900", "--vswr", "1.5").stderr
-    with pytest.raises(InputError, match="not within"):
-        tune(database, "f", bands=["WIFI5"])
 
 
 def test_a_band_limits_the_prediction_and_the_devices_that_set_its_range(antlab, database):

@@ -9,10 +9,20 @@ import pytest
 
 from lab.study.filters import Filters, parse_range
 from lab.study.trends import trends
+from models.antenna.bands import find_bands
 from models.errors import DatabaseError, InputError
-from models.geometry import parse_geometry
 from models.sweep import Sweep
-from tests.support.families import GRID, add_device, add_linear, circuit_sweep, linear_sweep
+from tests.support.families import (
+    GRID,
+    add_device,
+    add_grid,
+    add_linear,
+    circuit_sweep,
+    dips_sweep,
+    grid_sweep,
+    linear_sweep,
+    resonator,
+)
 from tests.support.needs import shared
 
 SLOPE = 10e-15 / 1e-3
@@ -29,6 +39,10 @@ def test_the_stub_family_s_poles_are_robust_and_c0_is_not(stubs):
     assert [t.slope > 0 for t in poles] == [False, True, True]
     assert not study["C0"].robust
     assert not study["R0"].robust
+    low, high, best = study.findings[1:4]
+    assert ("falls 13.3 MHz" in low, "not steadily" in low, "3.7 MHz per mm" in high) == (1, 1, 1)
+    assert best.startswith("pifa-0mm")
+    assert len(repr(study)) < 80
     assert any("C0 shows no trend" in sentence for sentence in study.summary)
 
 
@@ -41,7 +55,9 @@ def test_c0_is_not_robust_at_other_orders_either(stubs, order):
 
 def test_the_command_gives_a_table_json_and_csv(antlab, database):
     add_linear(database)
-    table = antlab("trends", "f", "--by", "length", "--values", "--csv", "t.csv").stdout
+    table = antlab(
+        "trends", "f", "--by", "length", "--details", "--values", "--csv", "t.csv"
+    ).stdout
     assert "C1 = a + b x with a = 0.47, b = 0.01 (pF, x in mm)" in " ".join(table.split())
     assert table.isascii()
     assert max(map(len, table.splitlines())) <= 80
@@ -98,7 +114,7 @@ def test_filters_on_geometry_and_date(antlab, database):
 def test_two_devices_are_listed_and_nothing_is_inferred(antlab, database):
     add_linear(database, [1, 10])
     assert {(t.verdict, t.pearson) for t in trends(database, "f").trends} == {("too few", None)}
-    assert "three values" in " ".join(antlab("trends", "f").stdout.split())
+    assert "three values" in " ".join(antlab("trends", "f", "--details").stdout.split())
 
 
 def test_units_grids_and_references_may_differ(database):
@@ -126,20 +142,69 @@ def test_repeats_give_the_repeatability(database):
     assert 0.3e-15 < c1.repeatability < 3e-15
 
 
-def test_a_second_parameter_is_held_fixed(database):
-    add_linear(database, [1, 3, 6, 10], "width=2mm")
-    add_linear(database, [2, 4, 5], "width=3mm", prefix="wide")
+def test_a_second_parameter_is_held_fixed_if_devices_are_too_few_to_tell_its_effect(database):
+    add_linear(database, [1, 3, 6], "width=2mm")
+    add_linear(database, [2], "width=3mm", prefix="wide")
     study = trends(database, "f", by="length")
-    assert study["C1"].n == 4
+    assert study["C1"].n == 3
     assert warned(study, "width also varies", "width=2mm")
     assert (
-        trends(database, "f", filters=Filters(geometry=parse_geometry(["width=3mm"])))["C1"].n == 3
+        trends(database, "f", by="length", filters=Filters(geometry={"width": 0.003}))["C1"].n == 1
     )
+
+
+def test_every_device_of_a_grid_gives_the_effect_of_each_parameter(database):
+    add_grid(database, frequency=GRID[::2])
+    study, again = trends(database, "f"), trends(database, "f")
+    assert (study.selection.parameters, again.effects) == (("length", "width"), study.effects)
+    by_width = {trend.name: trend for trend in study.effects["width"]}
+    ends = [find_bands(grid_sweep(*at, GRID)) for at in ((1, 1), (10, 1), (1, 4))]
+    low, high = study["band1_resonance"], by_width["band2_resonance"]
+    assert (low.n, low.robust, high.n, high.robust) == (12, True, 12, True)
+    assert low.slope == pytest.approx(
+        (ends[1][0].resonance - ends[0][0].resonance) / 9e-3, rel=0.02
+    )
+    assert high.slope == pytest.approx(
+        (ends[2][1].resonance - ends[0][1].resonance) / 3e-3, rel=0.02
+    )
+    assert "per mm of width" in study.findings[2]
+    assert study["C1"].slope == pytest.approx(SLOPE, rel=1e-4, abs=0)
+
+
+def test_parameters_that_a_solver_ties_are_one(database):
+    for arm in (76, 78, 80, 82):
+        tied = f"arm1={arm}mm", f"ground={2 * arm + 10}mm", f"area={arm**2}", f"arm={arm}mm"
+        add_device(database, f"d{arm}", resonator(72e9 / arm), *tied, "gap=2mm")
+    study = trends(database, "f")
+    assert (study.selection.parameters, study["band1_resonance"].robust) == (("arm",), True)
+    assert warned(study, "arm1", "ground", "area", "tied to arm")
+    assert trends(database, "f", by="ground")["band1_resonance"].robust
+
+
+def test_a_change_in_which_dip_is_deepest_is_no_trend(database):
+    for x in range(6):
+        depths = {2.3e9 - 2e6 * x: 25 - 3 * x, 2.6e9 - 2e6 * x: 10 + 3 * x}
+        add_device(database, f"d{x}", dips_sweep(depths), f"length={x}mm")
+    study = trends(database, "f")
+    slopes = {t.name: t.slope for t in study.trends if t.name.endswith("resonance")}
+    names = ["band1_resonance", "band1_dip1_resonance", "band1_dip2_resonance"]
+    assert slopes == pytest.approx(dict.fromkeys(names, -2e9), rel=0.02)
+    assert [band.best for band in study.bands] == ["d0", "d5"]
+
+
+def test_bad_samples_are_no_resonance(database):
+    for x in (1, 3, 6, 10):
+        s11 = linear_sweep(x, GRID[::2]).s11.copy()
+        s11[80 + x] = 0.01
+        add_device(database, f"d{x}", Sweep(GRID[::2], s11), f"length={x}mm")
+    study = trends(database, "f")
+    assert (len(study.bands), study.fit.order) == (2, 4)
+    assert warned(study, "bad samples", "1 of d1")
 
 
 def test_a_parameter_that_changes_in_step_confounds_but_the_loop_length_does_not(database):
     for x in (1, 3, 6, 10):
-        add_device(database, f"a{x}", linear_sweep(x), f"length={x}mm", f"width={2 * x}mm")
+        add_device(database, f"a{x}", linear_sweep(x), f"length={x}mm", f"width={2 * x + x % 2}mm")
         add_device(
             database,
             f"b{x}",
@@ -196,7 +261,8 @@ def test_a_solver_s_grid_of_two_parameters(antlab):
     table = shared("data/public/families/patch_hfss/patch_length_x_width_large.csv")
     antlab("import", table, "--family", "patch")
     document = antlab.json("trends", "patch", "--by", "largo_parche")
-    assert len({d["geometry"]["ancho_parche"]["value"] for d in document["devices"]}) == 1
+    assert len(document["devices"]) == 121
+    assert [effect["parameter"] for effect in document["effects"]] == ["ancho_parche"]
     assert {trend["kind"] for trend in document["trends"]} == {"band", "power"}
 
 
@@ -229,4 +295,4 @@ def test_no_delay_is_taken_out_where_there_is_none(antlab, database):
     add_series_rlc(database, [31, 34, 37])
     study = trends(database, "f", delay="auto")
     assert (study.fit.delay, study.fit.order) == (0, 2)
-    assert "not made passive" in " ".join(antlab("trends", "f").stdout.split())
+    assert "not made passive" in " ".join(antlab("trends", "f", "--brief").stdout.split())

@@ -7,8 +7,8 @@ from models.circuits.foster import Branch, Foster
 from models.circuits.power import accepted_power
 from models.sweep import Sweep
 from models.trends.band_series import band_series, power_series
-from models.trends.band_tracks import track_bands
-from tests.support.families import CIRCUIT, GRID, circuit_sweep
+from models.trends.band_tracks import follow_bands, link, track_bands, track_dips
+from tests.support.families import CIRCUIT, GRID, circuit_sweep, dips_sweep
 
 
 def test_a_band_that_misses_the_vswr_keeps_its_place_as_a_dip():
@@ -16,7 +16,8 @@ def test_a_band_that_misses_the_vswr_keeps_its_place_as_a_dip():
     low, high = track_bands(sweeps, 5)
     assert [type(feature) for feature in low] == [Band, Dip, Band]
     assert all(feature.resonance > 1.8e9 for feature in high)
-    widths = {s.quantity.name: s for s in band_series(sweeps, [low, high], 5)}["band1_bandwidth"]
+    bands = follow_bands(sweeps, 5, np.arange(3.0)[:, None])
+    widths = {s.quantity.name: s for s in band_series(sweeps, bands, 5)}["band1_bandwidth"]
     assert widths.values[1] == 0 < widths.values[0]
 
 
@@ -25,6 +26,19 @@ def test_a_band_that_leaves_the_sweep_is_not_taken_for_another():
     low, high = track_bands(sweeps, 5)
     assert low[2] is None
     assert high[2].resonance == pytest.approx(high[0].resonance, rel=0.01)
+
+
+def test_a_row_of_dips_does_not_move_up_when_one_leaves_and_another_enters():
+    rows = [[Dip(f * 1e8, 10) for f in row] for row in ([21, 23, 25, 27], [22.8, 24.8, 26.8, 28.8])]
+    moves = [last.resonance - first.resonance for first, last in link(rows) if first and last]
+    assert moves == pytest.approx([-2e7] * 3)
+
+
+def test_a_dip_that_takes_over_from_another_is_not_taken_for_it():
+    centres = [2.20, 2.19, 2.18, 2.57, 2.56, 2.55]
+    sweeps = [dips_sweep({1e9 * centre: 20}) for centre in centres]
+    low, high = track_dips(sweeps, np.arange(6.0)[:, None])
+    assert [dip is not None for dip in low] == [dip is None for dip in high] == [1, 1, 1, 0, 0, 0]
 
 
 def test_radiated_power_is_what_the_resistors_take():
