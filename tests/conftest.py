@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
-from lab.cli.main import antlab as antlab_group
+from lab.cli.group import antlab as antlab_group
 
 settings.register_profile("antlab", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("antlab")

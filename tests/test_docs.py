@@ -14,7 +14,7 @@ import click
 import pytest
 
 import lab
-from lab.cli.main import antlab as group
+from lab.cli.group import antlab as group
 from tests.support.commands import COMMANDS
 from tests.support.needs import ROOT, STUB_LENGTHS, stub_file
 

@@ -14,11 +14,18 @@ from tests.support import surface
 from tests.support.needs import ROOT
 
 REQUIRED = " required"
+# Defaults of 1.0 that 1.1 gives up on purpose: where no form is named, a one-port gets a ladder.
+REPLACED = {
+    *(f"option {name} --circuit = 'positive'" for name in ("export", "fit", "predict")),
+    *(f"python {name} form = 'positive'" for name in ("export", "predict")),
+    "option plot --circuit = 'foster'",
+    "option compare --port = 1",  # unset, which still means port 1
+}
 
 
 def check(kind, lines):
     now, pinned = set(lines), {line for line in surface.pinned() if line.startswith(f"{kind} ")}
-    assert sorted(line for line in pinned - now if not line.endswith(REQUIRED)) == []
+    assert sorted(line for line in pinned - now - REPLACED if not line.endswith(REQUIRED)) == []
     owners = {line.removesuffix(REQUIRED) for line in now - pinned if line.endswith(REQUIRED)}
     assert sorted(line for line in owners if line.rpartition(" ")[0] in pinned) == []
 
@@ -56,7 +63,9 @@ def test_every_public_name_is_documented_and_loads_lazily():
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, lab.cli.main as m; m.antlab(['-h'], standalone_mode=0); print(*sys.modules)"
+    code = (
+        "import sys, lab.cli.group as m; m.antlab(['-h'], standalone_mode=0); print(*sys.modules)"
+    )
     loaded = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert "lab.cli.commands.verify" in loaded.stdout.split()
     heavy = {"numpy", "sqlalchemy", "rich", "pyvisa", "jinja2", "flask", "plotly", "openpyxl"}

@@ -13,6 +13,7 @@ from db.database import Database
 from db.devices import family_names, find_device, known_device
 from db.sweeps import find_sweeps, latest_sweep, load_sweep, sweep_record
 from lab.files import PathLike
+from lab.formats.sweeps.reading import names_a_file, read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.study.filters import Filters
 from lab.study.selection import family_records, varying
@@ -54,7 +55,7 @@ def gather(
     numbered = [sweep_record(database, key) for key in sweep_ids] if database else []
     found: list[Gathered | SweepRecord] = []
     for name in names_of(sources):
-        if database is None or Path(name).is_file():
+        if database is None or names_a_file(name):
             found += _in_file(name, reading)
         else:
             own = [record for record in numbered if record.device.name == name.strip()]
@@ -123,8 +124,6 @@ def labels(records: Sequence[SweepRecord]) -> list[str]:
 
 
 def _in_file(name: str, reading: ReadOptions) -> list[Gathered]:
-    from lab.formats.sweeps.reading import read_sweeps
-
     return [
         Gathered(
             f"{Path(name).name} {file.label}".strip(),

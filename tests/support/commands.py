@@ -2,7 +2,7 @@
 
 import click
 
-from lab.cli.main import antlab
+from lab.cli.group import antlab
 
 
 def _walk(group, prefix):

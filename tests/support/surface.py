@@ -18,7 +18,7 @@ import click
 from click.testing import CliRunner
 
 import lab
-from lab.cli.main import antlab
+from lab.cli.group import antlab
 from tests.support.commands import COMMANDS
 from tests.support.needs import ROOT, STUB_LENGTHS
 
