@@ -1,7 +1,11 @@
 """Storing fits and their circuits, and reading them back exactly. No fit is ever replaced."""
 
+from __future__ import annotations
+
+from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sqlalchemy import Connection, insert, select
@@ -17,6 +21,9 @@ from models.model import Model
 from models.records import FitRecord
 from models.version import VERSION
 
+if TYPE_CHECKING:
+    from models.ladders.ladder import Ladder, LadderFit
+
 _FIGURES = ("rms", "max_error", "admittance_rms", "tolerance", "passive", "poor", "samples")
 
 
@@ -26,10 +33,11 @@ def add_fit(
     fit: Fit,
     circuits: Mapping[str, Circuit],
     *,
+    ladders: LadderFit | None = None,
     comparison: bool = False,
     version: str = VERSION,
 ) -> FitRecord:
-    """Commit a fit with its circuits, by form. A model that is not passive is a FitError.
+    """Commit a fit with its circuits, by form, and its ladders. One not passive is a FitError.
 
     Unless it is a `comparison`, it becomes the sweep's current fit, sets the sweep's status and
     completes any job that asked for these settings.
@@ -42,7 +50,9 @@ def add_fit(
     row |= {"settings": pack_settings(fit.settings), "created_at": created_at}
     row |= {"ports": model.ports, "z0": model.z0, "delay": model.delay}
     row |= {"band_low": model.band[0], "band_high": model.band[1]}
-    row |= {"fit_order": fit.order, "warnings": list(fit.warnings)}
+    row |= {"fit_order": fit.order, "warnings": list(fit.warnings), "excluded": list(fit.excluded)}
+    if ladders:
+        row |= {"ladder_tolerance": ladders.tolerance, "why_no_ladder": ladders.reason}
     row = {name: v.item() if isinstance(v, np.generic) else v for name, v in row.items()}
     with database.write() as session:
         connection = session.connection()
@@ -50,9 +60,12 @@ def add_fit(
         _add_model(connection, fit_id, model)
         for form, circuit in circuits.items():
             _add_circuit(connection, fit_id, form, circuit)
+        for ladder in ladders.trade_off if ladders else ():
+            form = "ladder" if ladders and ladder == ladders.ladder else f"ladder-{ladder.size}"
+            _add_circuit(connection, fit_id, form, ladder.circuit, ladder)
         if not comparison:
             complete_jobs(connection, sweep_id, fit.settings, fit_id)
-    return FitRecord(fit_id, sweep_id, fit, dict(circuits), version, created_at, comparison)
+    return FitRecord(fit_id, sweep_id, fit, dict(circuits), version, created_at, comparison, ladders)
 
 
 def _add_model(connection: Connection, fit_id: int, model: Model) -> None:
@@ -70,14 +83,18 @@ def _add_model(connection: Connection, fit_id: int, model: Model) -> None:
         connection.execute(insert(ResidueRow), residues)
 
 
-def _add_circuit(connection: Connection, fit_id: int, form: str, circuit: Circuit) -> None:
+def _add_circuit(connection: Connection, fit_id: int, form: str, circuit: Circuit, ladder: Ladder | None = None) -> None:
     row = {"fit_id": fit_id, "form": form, "topology": circuit.topology}
+    widths = {part.name: part.uncertainty for part in ladder.components} if ladder else {}
+    if ladder:
+        row |= {"rms": float(ladder.rms), "faithful": bool(ladder.faithful)}
     key = connection.execute(
         insert(CircuitRow).returning(CircuitRow.id), {**row, "error": float(circuit.error)}
     ).scalar_one()
     elements = [
         {"circuit_id": key, "position": position, "name": e.name, "kind": e.kind}
         | {"nodes": " ".join(e.nodes), "value": float(e.value), "unit": e.unit}
+        | {"uncertainty": widths.get(e.name)}
         for position, e in enumerate(circuit.elements, 1)
     ]
     if elements:
@@ -92,9 +109,16 @@ def latest_fit(database: Database, sweep_id: int) -> FitRecord | None:
         return None if key is None else load_fit(database, key)
 
 
-def find_fit(database: Database, sweep_id: int, settings: FitSettings) -> FitRecord | None:
-    """The last fit, comparison or not, that this version of antlab made with these settings."""
+def find_fit(
+    database: Database, sweep_id: int, settings: FitSettings, *, ladders: bool = False
+) -> FitRecord | None:
+    """The last fit, comparison or not, that this version of antlab made with these settings.
+
+    ladders: only one for which they were sought.
+    """
     query = select(FitRow.id, FitRow.settings).filter_by(sweep_id=sweep_id, version=VERSION)
+    if ladders:
+        query = query.where(FitRow.ladder_tolerance.is_not(None))
     with database.read() as session:
         for key, packed in session.connection().execute(query.order_by(FitRow.id.desc())).all():
             if packed == pack_settings(settings):
@@ -109,12 +133,13 @@ def load_fit(database: Database, fit_id: int) -> FitRecord:
         row = connection.execute(query).first() if 0 < fit_id <= MAX_ID else None
         if row is None:
             raise DatabaseError(f"there is no fit {fit_id} in {database.name}")
-        model, circuits = _load_model(connection, row), _load_circuits(connection, row)
+        model = _load_model(connection, row)
+        circuits, ladders = _load_circuits(connection, row)
     figures = {name: getattr(row, name) for name in _FIGURES}
-    settings = unpack_settings(row.settings)
-    fit = Fit(model, settings, row.fit_order, warnings=tuple(row.warnings), **figures)
+    figures |= {"warnings": tuple(row.warnings), "excluded": tuple(row.excluded or ())}
+    fit = Fit(model, unpack_settings(row.settings), row.fit_order, **figures)
     return FitRecord(
-        fit_id, row.sweep_id, fit, circuits, row.version, row.created_at, row.comparison
+        fit_id, row.sweep_id, fit, circuits, row.version, row.created_at, row.comparison, ladders
     )
 
 
@@ -131,15 +156,32 @@ def _load_model(connection: Connection, fit: Any) -> Model:
     return Model(poles, residues, constant, band, fit.z0, fit.delay)
 
 
-def _load_circuits(connection: Connection, fit: Any) -> dict[str, Circuit]:
-    circuits = {}
-    query = select(CircuitRow.id, CircuitRow.form, CircuitRow.topology, CircuitRow.error)
-    query = query.where(CircuitRow.fit_id == fit.id).order_by(CircuitRow.id)
-    for key, form, topology, error in connection.execute(query).all():
-        parts = select(ElementRow.name, ElementRow.nodes, ElementRow.value)
-        parts = parts.where(ElementRow.circuit_id == key).order_by(ElementRow.position)
-        elements = [
-            Element(n, tuple(nodes.split()), v) for n, nodes, v in connection.execute(parts)
-        ]
-        circuits[form] = Circuit(topology, fit.ports, tuple(elements), fit.z0, error)
-    return circuits
+def _load_circuits(connection: Connection, fit: Any) -> tuple[dict[str, Circuit], LadderFit | None]:
+    own = CircuitRow.fit_id == fit.id
+    parts = defaultdict(list)
+    query = select(ElementRow.__table__).join(CircuitRow).where(own).order_by(ElementRow.position)
+    for part in connection.execute(query):
+        parts[part.circuit_id].append(part)
+    circuits, ladders = {}, {}
+    for row in connection.execute(select(CircuitRow.__table__).where(own).order_by(CircuitRow.id)):
+        elements = tuple(Element(e.name, tuple(e.nodes.split()), e.value) for e in parts[row.id])
+        circuit = Circuit(row.topology, fit.ports, elements, fit.z0, row.error)
+        if row.rms is None:
+            circuits[row.form] = circuit
+        else:
+            ladders[row.form] = _ladder(circuit, fit, row, parts[row.id])
+    if fit.ladder_tolerance is None:
+        return circuits, None
+    from models.ladders.ladder import LadderFit
+
+    chosen, trade_off = ladders.get("ladder"), tuple(ladders.values())
+    return circuits, LadderFit(chosen, trade_off, fit.ladder_tolerance, fit.why_no_ladder)
+
+
+def _ladder(circuit: Circuit, fit: Any, row: Any, parts: list[Any]) -> Ladder:
+    from models.ladders.ladder import Ladder
+
+    ladder = Ladder.from_circuit(circuit, (fit.band_low, fit.band_high))
+    widths = {part.name: part.uncertainty for part in parts}
+    components = tuple(replace(part, uncertainty=widths[part.name]) for part in ladder.components)
+    return replace(ladder, components=components, rms=row.rms, faithful=row.faithful)

@@ -10,11 +10,13 @@ from db.tables.sweeps import SweepRow
 from models.fit import FitSettings
 
 _INSERT = insert(JobRow).returning(JobRow.id)
+# Left out unless they are set, so that the jobs that 1.0 queued still match their fits.
+_SINCE_1_1 = ("keep_bad_samples", "elements")
 
 
 def pack_settings(settings: FitSettings) -> dict[str, Any]:
     """Equal settings give equal dictionaries, before and after a trip through JSON."""
-    packed = dict(vars(settings))
+    packed = {name: v for name, v in vars(settings).items() if v or name not in _SINCE_1_1}
     if settings.band is not None:
         packed["band"] = list(settings.band)
     if settings.starting_poles is not None:

@@ -14,6 +14,7 @@ from models.geometry import Geometry, check_parameter_name, geometry_to_dict
 if TYPE_CHECKING:
     from models.circuits.circuit import Circuit
     from models.fit import Fit
+    from models.ladders.ladder import LadderFit
 
 CalibrationState: TypeAlias = Literal["corrected", "interpolated", "unknown", "uncorrected"]
 Origin: TypeAlias = Literal["measured", "simulated", "unknown"]
@@ -176,10 +177,11 @@ class AddedSweep:
 class FitRecord:
     """A stored fit.
 
-    circuits: by form, "foster" and "positive"; a form that the model does not have is absent.
+    fit: the rational model. circuits: its forms, "foster" and "positive", where it has them.
     version: of the antlab that made it.
     comparison: made to compare devices at like settings. It is never the sweep's current fit,
-        and has the Foster form alone.
+        and has no "positive" circuit.
+    ladders: what the search for a ladder found; None if there was none.
     """
 
     id: int
@@ -189,6 +191,7 @@ class FitRecord:
     version: str
     created_at: datetime
     comparison: bool = False
+    ladders: LadderFit | None = None
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import (
+    JSON,
     BigInteger,
     CheckConstraint,
     ForeignKey,
@@ -18,7 +19,10 @@ from db.tables.sweeps import SweepRow
 
 
 class FitRow(Base):
-    """A sweep's current fit is its last one that is not a `comparison`."""
+    """A sweep's current fit is its last one that is not a `comparison`.
+
+    ladder_tolerance: NULL if no ladder was sought. excluded: frequencies; NULL in 1.0's fits.
+    """
 
     __tablename__ = "fits"
     __table_args__ = (CheckConstraint("passive OR poor", name="good_is_passive"),)
@@ -43,6 +47,9 @@ class FitRow(Base):
     poor: Mapped[bool]
     samples: Mapped[int]
     warnings: Mapped[list[str]]
+    excluded: Mapped[list[float] | None] = mapped_column(JSON)
+    ladder_tolerance: Mapped[float | None]
+    why_no_ladder: Mapped[str | None]
 
 
 class PoleRow(Base):
@@ -82,6 +89,11 @@ class ConstantRow(Base):
 
 
 class CircuitRow(Base):
+    """form: `foster`, `positive`, `ladder`, or `ladder-N` for the trade-off's other sizes.
+
+    rms, faithful: of a ladder against the sweep, as in `models.ladders.ladder.Ladder`.
+    """
+
     __tablename__ = "circuits"
     __table_args__ = (UniqueConstraint("fit_id", "form"),)
 
@@ -90,10 +102,15 @@ class CircuitRow(Base):
     form: Mapped[str]
     topology: Mapped[str]
     error: Mapped[float]
+    rms: Mapped[float | None]
+    faithful: Mapped[bool | None]
 
 
 class ElementRow(Base):
-    """As `models.circuits.circuit.Element`, with spaces between the nodes."""
+    """As `models.circuits.circuit.Element`, with spaces between the nodes.
+
+    uncertainty: in a ladder, half the 95 % interval of ln(value).
+    """
 
     __tablename__ = "elements"
 
@@ -104,6 +121,7 @@ class ElementRow(Base):
     nodes: Mapped[str]
     value: Mapped[float]
     unit: Mapped[str]
+    uncertainty: Mapped[float | None]
 
 
 class JobRow(Base):

@@ -5,19 +5,33 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from lab.cli.options import BAND, FREQUENCY, parsed, stacked
 from models.errors import InputError
+from models.fit import MAX_ELEMENTS, FitSettings
 from models.quantities import parse_delay
 
-FORM = click.Choice(["positive", "foster", "inverted"])
+FORM = click.Choice(["ladder", "positive", "foster", "inverted"])
 circuit_option = click.option(
     "--circuit",
     "form",
     type=FORM,
-    default="positive",
-    help="positive: no negative value (default). foster: RLCG branches, or a pi of them. "
+    help="ladder: plain R, L and C, the default for a one-port. positive: the rational model with "
+    "no negative value, the default otherwise. foster: RLCG branches, or a pi of them. "
     "inverted: Foster with its negative resistances inverted.",
+)
+elements_option = click.option(
+    "--elements",
+    type=click.IntRange(1, MAX_ELEMENTS),
+    metavar="N",
+    help="The best ladder of at most N elements. Default: the smallest within the tolerance.",
+)
+keep_bad_samples_option = click.option(
+    "--keep-bad-samples", is_flag=True, help="Do not leave out spikes, dropouts and interference."
+)
+details_option = click.option(
+    "--details", is_flag=True, help="Say all: every size of ladder, radiated power, origin."
 )
 at_option = click.option(
     "--at",
@@ -42,6 +56,7 @@ delay_option = click.option(
     "--delay", type=parsed("auto|time", _delay), help="One-way feed line delay to take out."
 )
 _FIT_OPTIONS = {
+    "elements": elements_option,
     "method": click.option(
         "--method",
         type=click.Choice(["auto", "vf", "afs"]),
@@ -52,12 +67,13 @@ _FIT_OPTIONS = {
     "tolerance": click.option(
         "--tolerance", type=float, help="RMS error in S. Default: 0.005, or what the data allow."
     ),
-    "band": click.option("--band", type=BAND, help="Fit only this band, such as 800MHz:1GHz."),
+    "band": click.option("--band", type=BAND, help="Fit only this band: GSM900, or 800MHz:1GHz."),
     "delay": delay_option,
     "starting_poles": click.option(
         "--starting-poles", type=parsed("poles", _poles), help="For vf, in Hz: -8e6+8e8j,-1e7+1e9j"
     ),
     "iterations": click.option("--iterations", type=int, help="For vf: pole relocations."),
+    "keep_bad_samples": keep_bad_samples_option,
 }
 
 
@@ -66,8 +82,9 @@ def fit_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_settings(**arguments: Any) -> None:
-        from models.fit import FitSettings
-
+        named = click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
+        if named and arguments.get("form", "") is None and arguments["elements"] is None:
+            arguments["form"] = "positive"  # even `--method auto` asks for the rational model
         try:
             settings = FitSettings(**{name: arguments.pop(name) for name in _FIT_OPTIONS})
         except InputError as error:

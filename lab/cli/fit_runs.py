@@ -26,11 +26,9 @@ where_options = stacked(
 def print_outcome(outcome: FitOutcome, *, quiet: bool) -> None:
     """Its warnings and, unless `quiet`, one line."""
     if not quiet:
-        figures = f", order {outcome.order}, RMS error {outcome.rms:.2g}" if outcome.fit_id else ""
-        say(f"Sweep {outcome.sweep_id} of {outcome.dut}: {outcome.status}{figures}")
+        say(f"Sweep {outcome.sweep_id} of {outcome.dut}: {outcome}")
     warn(outcome.messages)
 
 
 def print_totals(run: FitRun) -> None:
-    totals = ", ".join(f"{count} {status}" for status, count in run.counts.items() if count)
-    say(f"{totals}." if totals else "Nothing to fit.")
+    say(f"{run._headline().capitalize()}.")

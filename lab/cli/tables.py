@@ -13,9 +13,9 @@ from models.quantities import format_band, format_count, format_part, format_qua
 
 if TYPE_CHECKING:
     from lab.modelling.analysis import Analysis
+    from lab.modelling.circuits import FittedCircuit
     from models.antenna.bands import Band
     from models.antenna.figures import PortFigures
-    from models.fit import Fit
 
 
 def print_figures(figures: PortFigures, title: str = "") -> None:
@@ -48,18 +48,58 @@ def print_bands(bands: Sequence[Band], title: str = "") -> None:
     print_table(["resonance", "return loss", "from", "to", "bandwidth"], rows, title=title, left=0)
 
 
-def print_fit(fit: Fit) -> None:
-    from lab.modelling.summaries import reference_plane
+def print_fitted(fitted: FittedCircuit, *, details: bool = False, choose: str = "--elements N") -> None:
+    """A circuit's error against the data, then its values. `choose` picks another ladder."""
+    from lab.modelling import summaries
 
-    in_y = "" if fit.admittance_rms is None else f", {fit.admittance_rms:.2g} S in admittance"
+    fit, ladder = fitted.fit, fitted.ladder
     sampled = f", from {fit.samples} samples" if fit.settings.method == "afs" else ""
+    what = f"Passive model of order {fit.order}{sampled}"
+    if ladder:
+        what = f"Ladder of {format_count(ladder.size, 'element')}, all positive and so passive"
+    in_y = ""
+    if fit.admittance_rms is not None and (details or not ladder):
+        in_y = f", {fit.admittance_rms:.2g} S in admittance"
+    say(f"{what}, {format_band(fit.model.band)}.")
+    errors = f"{fit.rms:.2g} in S on {fit.model.z0:g} ohm (largest {fit.max_error:.2g}){in_y}"
+    say(f"RMS error {errors}{': THE FIT IS POOR' * fit.poor}.")
+    say()
+    if ladder:
+        print_ladder(fitted)
+    else:
+        print_circuit(fitted.circuit)
+    if fitted.band_errors:
+        say()
+        print_table(*summaries.band_error_table(fitted.band_errors), left=0)
+    if details and fitted.trade_off:
+        rows = [
+            [str(each.size), f"{each.rms:.2g}", "yes" if each.faithful else "no"]
+            for each in fitted.trade_off
+        ]
+        say()
+        print_table(["elements", "RMS error", "has every resonance and the loss"], rows, left=0)
+    elif len(fitted.trade_off) > 1:
+        say()
+        say(f"With {choose}: {summaries.format_trade_off(fitted.trade_off, ladder)}.")
+
+
+def print_ladder(fitted: FittedCircuit) -> None:
+    """Its values and its resonators."""
+    from lab.modelling.summaries import LOOSE, ladder_table, resonator_table
+
+    ladder = fitted.ladder
+    assert ladder is not None
+    line = f"Behind a line of {format_quantity(ladder.delay, 's')}:" if ladder.delay else ""
+    print_table(*ladder_table(ladder), title=line)
+    loose = any((part.uncertainty or 0) >= LOOSE for part in ladder.components)
     say(
-        f"Passive model of order {fit.order}{sampled}, {format_band(fit.model.band)}, "
-        f"{fit.model.z0:g} ohm."
+        "|| is in parallel, + in series; +- is a 95 % interval"
+        f"{'; the sweep does not fix a value with ~' * loose}. "
+        "Other topologies can fit as well, with other values."
     )
-    say(f"RMS error {fit.rms:.2g} in S (largest {fit.max_error:.2g}){in_y}.")
-    if fit.settings.delay is not None:
-        say(reference_plane(fit))
+    if fitted.resonators:
+        say()
+        print_table(*resonator_table(fitted.resonators))
 
 
 def print_circuit(circuit: Circuit) -> None:
@@ -96,25 +136,21 @@ def print_circuit(circuit: Circuit) -> None:
         say(f"Inverting the negative resistances changed S11 by {circuit.error:.2g} RMS.")
 
 
-def print_analysis(analysis: Analysis) -> None:
-    for port, bands in analysis.bands.items():
-        where = f" at port {port}" if analysis.sweep.ports > 1 else ""
-        if bands:
-            print_bands(bands, f"Bands{where} with VSWR <= {analysis.vswr:g}")
-        elif where:
-            say(f"No band{where} with VSWR <= {analysis.vswr:g}.")
-        else:
-            best = analysis.best_match
-            say(
-                f"No band with VSWR <= {analysis.vswr:g}; the best return loss is "
-                f"{best.return_loss_db:.1f} dB at {format_quantity(best.resonance, 'Hz', 5)}."
-            )
-        say()
-    if analysis.fit:
-        print_fit(analysis.fit)
-    if powers := analysis.power_at_resonances():
+def print_analysis(analysis: Analysis, *, details: bool = False) -> None:
+    from lab.modelling.summaries import reference_plane
+
+    for port, figures in analysis.figures.items():
+        if port > 1:
+            say()
+        print_figures(figures, f"Port {port}" if analysis.sweep.ports > 1 else "")
+    fitted = analysis.fitted
+    if fitted is None:
+        say(f"Reference plane: {analysis.plane}.")
+        return
+    say(reference_plane(fitted.fit, analysis.plane))
+    say()
+    print_fitted(fitted, details=details)
+    if (details or not fitted.ladder) and (powers := analysis.power_at_resonances()):
         shares = (f"{p['total']:.3f} W at {format_quantity(p['frequency'], 'Hz')}" for p in powers)
-        say(f"Radiated power of 1 W available, at most: {', '.join(shares)}.")
-    if analysis.circuit:
         say()
-        print_circuit(analysis.circuit)
+        say(f"Radiated power of 1 W available, at most: {', '.join(shares)}.")

@@ -7,12 +7,13 @@ Either may be None. `colour` and `label` tell several sweeps on one set of axes 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from lab.drawing.figures import (
     COLOURS,
@@ -25,6 +26,7 @@ from lab.drawing.figures import (
     house_style,
     new_figure,
 )
+from models.antenna.impedance import marker
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.model import Model
@@ -33,6 +35,9 @@ from models.sweep import Sweep
 
 _FLOOR = 1e-6  # in |S|: keeps an exact zero on the plot
 _LARGEST_MATRIX = 4  # ports; beyond it only what port 1 drives is drawn
+_HIGHEST_VSWR = 1000.0
+_WIDE_RANGE = 300  # largest over smallest resistance, from which the scale is logarithmic
+BAD_SAMPLES = "Bad samples, left out"
 
 
 def decibels(values: ComplexArray) -> FloatArray:
@@ -47,6 +52,123 @@ def model_sweep(model: Model) -> Sweep:
     close = (sharp.imag[:, None] + sharp.real[:, None] * np.tan(np.linspace(-1.5, 1.5, 41))).ravel()
     inside = close[(close > low) & (close < high)]
     return model.to_sweep(np.union1d(np.linspace(low, high, 601), inside))
+
+
+def _impedance(sweep: Sweep) -> ComplexArray:
+    s = sweep.s11
+    return np.asarray(sweep.z0 * (1 + s) / np.where(np.abs(1 - s) < _FLOOR, _FLOOR, 1 - s))
+
+
+def _admittance(sweep: Sweep) -> ComplexArray:
+    s = sweep.s11
+    return np.asarray((1 - s) / (sweep.z0 * np.where(np.abs(1 + s) < _FLOOR, _FLOOR, 1 + s)))
+
+
+def _vswr(sweep: Sweep) -> FloatArray:
+    size = np.abs(sweep.s11)
+    return np.asarray((1 + size) / np.maximum(1 - size, 2 / _HIGHEST_VSWR))
+
+
+# By panel: the label of its y axis, and what it shows of a one-port. The power that is accepted is
+# radiated or lost as heat, so it bounds the radiated power from above (Yousaf eq. 18).
+_QUANTITIES: dict[str, tuple[str, Callable[[Sweep], FloatArray]]] = {
+    "s11": ("|S11| (dB)", lambda one: decibels(one.s11)),
+    "vswr": ("VSWR", _vswr),
+    "resistance": ("R (\N{OHM SIGN})", lambda one: _impedance(one).real),
+    "reactance": ("X (\N{OHM SIGN})", lambda one: _impedance(one).imag),
+    "size": ("|Y| (mS)", lambda one: 1e3 * np.abs(_admittance(one))),
+    "phase": ("Phase of Y (degrees)", lambda one: np.degrees(np.angle(_admittance(one)))),
+    "power": ("Radiated power, at most (%)", lambda one: 100 * (1 - np.abs(one.s11) ** 2)),
+}
+
+
+def _curve(axes: Axes, panel: str, sweep: Sweep) -> tuple[FloatArray, FloatArray]:
+    if panel == "smith":
+        return sweep.s11.real, sweep.s11.imag
+    return frequency_axis(axes, sweep.frequency), _QUANTITIES[panel][1](sweep)
+
+
+@house_style()
+def draw_panel(
+    axes: Axes,
+    panel: str,
+    sweep: Sweep | None,
+    model: Model | None = None,
+    *,
+    colour: str = COLOURS[0],
+    label: str = "",
+) -> None:
+    """A one-port on a Smith chart, or one of _QUANTITIES against frequency."""
+    if panel == "smith":
+        draw_smith(axes, sweep, model, colour=colour, label=label)
+        return
+    _draw_pair(axes, sweep, model, lambda one: _curve(axes, panel, one), colour, label)
+    axes.set_ylabel(_QUANTITIES[panel][0])
+    if panel == "power":
+        axes.set_ylim(min(0.0, axes.dataLim.y0), 102)
+
+
+@house_style()
+def draw_bad_samples(axes: Axes, panel: str, bad: Sweep, colour: str) -> None:
+    axes.plot(*_curve(axes, panel, bad), "x", color=colour, markersize=4.5, label=BAD_SAMPLES)
+
+
+def marked_points(sweep: Sweep, at: Sequence[float]) -> Sweep | None:
+    """What the markers read, at those of their frequencies that the one-port reaches."""
+    inside = sorted({f for f in at if sweep.band[0] <= f <= sweep.band[1]})
+    s = [
+        10 ** (-read.return_loss_db / 20)
+        if read.impedance is None
+        else (read.impedance - sweep.z0) / (read.impedance + sweep.z0)
+        for read in (marker(sweep, frequency) for frequency in inside)
+    ]
+    return Sweep(np.array(inside), np.array(s), sweep.z0, sweep.has_phase) if inside else None
+
+
+@house_style()
+def draw_marked(axes: Axes, panel: str, marked: Sweep, at: Sequence[float], colour: str) -> None:
+    """A dot at each marker, which on a Smith chart has its number in `at` beside it."""
+    x, y = _curve(axes, panel, marked)
+    axes.plot(x, y, "o", color=colour, markerfacecolor="white", markersize=4.5, zorder=3)
+    if panel == "smith":
+        for frequency, *place in zip(marked.frequency, x, y, strict=True):
+            number = str(list(at).index(frequency) + 1)
+            axes.annotate(number, (place[0], place[1]), (4, 4), textcoords="offset points", size=8)
+
+
+@house_style()
+def draw_marker_lines(axes: Axes, at: Sequence[float], *, numbered: bool) -> None:
+    for number, x in enumerate(frequency_axis(axes, np.array(at)) if at else (), 1):
+        axes.axvline(x, color=MUTED, linewidth=0.6, linestyle=":")
+        if numbered:
+            above = axes.get_xaxis_transform()
+            axes.text(x, 1.01, str(number), transform=above, ha="center", va="bottom", size=8)
+
+
+@house_style()
+def scale_vswr(axes: Axes, limit: float) -> None:
+    """From 1 to a little over the limit, or over the best match, with a line at the limit."""
+    axes.axhline(limit, color=MUTED, linewidth=0.8, linestyle="--", label=f"VSWR {limit:.3g}")
+    best = max(np.min(line.get_ydata()) for line in axes.lines)
+    axes.set_ylim(1, max(min(2 * limit, 1.1 * axes.dataLim.y1), 2 * best if best > limit else 0))
+
+
+@house_style()
+def scale_impedance(resistance: Axes, reactance: Axes) -> None:
+    """Logarithmic where an antiresonance or a short antenna would flatten all the rest."""
+    plain = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "\N{MINUS SIGN}"))
+    low, high = resistance.dataLim.intervaly
+    if 0 < _WIDE_RANGE * low < high:
+        resistance.set_yscale("log")
+    elif high > 1000:
+        resistance.set_yscale("symlog", linthresh=10)
+    if np.abs(reactance.dataLim.intervaly).max() > 1000:
+        reactance.set_yscale("symlog", linthresh=100)
+    for axes in (resistance, reactance):
+        if axes.get_yscale() != "linear":
+            axes.yaxis.set(major_formatter=plain, minor_formatter=NullFormatter())
+    if reactance.dataLim.y0 < 0 < reactance.dataLim.y1:
+        reactance.axhline(0, color=MUTED, linewidth=0.8)
 
 
 @house_style()
@@ -82,7 +204,7 @@ def draw_residual(axes: Axes, sweep: Sweep, model: Model, *, colour: str = COLOU
 def draw_vswr_limit(axes: Axes, vswr: float) -> None:
     """A dashed line on a decibel plot at the |S11| of that VSWR."""
     level = 20 * np.log10((vswr - 1) / (vswr + 1))
-    axes.axhline(level, color=MUTED, linewidth=0.8, linestyle="--", label=f"VSWR {vswr:g}")
+    axes.axhline(level, color=MUTED, linewidth=0.8, linestyle="--", label=f"VSWR {vswr:.3g}")
 
 
 @house_style()
@@ -117,98 +239,7 @@ def draw_smith(
 
 
 @house_style()
-def draw_admittance(
-    magnitude: Axes,
-    phase: Axes,
-    sweep: Sweep | None,
-    model: Model | None = None,
-    *,
-    port: int = 1,
-    colour: str = COLOURS[0],
-    label: str = "",
-) -> None:
-    """The input admittance at `port`, any other ports ending in the reference impedance."""
-    if sweep is not None:
-        sweep.require_phase("the admittance")
-
-    def admittance(one: Sweep) -> ComplexArray:
-        s = one.reflection(port).s11
-        return np.asarray((1 - s) / (one.z0 * np.where(np.abs(1 + s) < _FLOOR, _FLOOR, 1 + s)))
-
-    def size(one: Sweep) -> tuple[FloatArray, FloatArray]:
-        return frequency_axis(magnitude, one.frequency), 1e3 * np.abs(admittance(one))
-
-    def angle(one: Sweep) -> tuple[FloatArray, FloatArray]:
-        return frequency_axis(phase, one.frequency), np.degrees(np.angle(admittance(one)))
-
-    _draw_pair(magnitude, sweep, model, size, colour, label)
-    _draw_pair(phase, sweep, model, angle, colour, label)
-    magnitude.set_ylabel("|Y| (mS)")
-    phase.set_ylabel("Phase of Y (degrees)")
-
-
-@house_style()
-def draw_power(
-    axes: Axes,
-    sweep: Sweep | None,
-    model: Model | None = None,
-    *,
-    port: int = 1,
-    colour: str = COLOURS[0],
-    label: str = "",
-) -> None:
-    """The share of the power available at `port` that no port gives back.
-
-    It is radiated or lost as heat, so it bounds the radiated power from above (Yousaf eq. 18).
-    """
-
-    def curve(one: Sweep) -> tuple[FloatArray, FloatArray]:
-        returned = (np.abs(one.s[:, :, port - 1]) ** 2).sum(axis=1)
-        return frequency_axis(axes, one.frequency), 100 * (1 - returned)
-
-    _draw_pair(axes, sweep, model, curve, colour, label)
-    axes.set_ylabel("Radiated power, at most (%)")
-    axes.set_ylim(min(0.0, axes.dataLim.y0), 102)
-
-
-@house_style()
-def sweep_figure(
-    sweep: Sweep, model: Model | None = None, *, title: str = "", vswr: float = 5.0, port: int = 1
-) -> Figure:
-    """Every plot of one port on one page; those that need phase are left out if there is none."""
-    sweep.reflection(port)
-    rows = [
-        ["s", "smith"],
-        ["residual" if model else "s", "smith"],
-        ["y", "power"],
-        ["phase", "power"],
-    ]
-    figure, (blank,) = new_figure(
-        size=(1.25 * PAGE_WIDTH, 7.4 if sweep.has_phase else 3.4), title=title
-    )
-    blank.remove()
-    if sweep.has_phase:
-        axes = figure.subplot_mosaic(rows, height_ratios=[2.2, 1, 1.3, 1.3], width_ratios=[1.3, 1])  # type: ignore[arg-type]
-        draw_smith(axes["smith"], sweep, model, port=port)
-        draw_admittance(axes["y"], axes["phase"], sweep, model, port=port)
-    else:
-        axes = figure.subplot_mosaic([["s", "power"]])
-    draw_magnitude(axes["s"], sweep, model, entry=(port, port))
-    draw_vswr_limit(axes["s"], vswr)
-    add_legend(axes["s"])
-    draw_power(axes["power"], sweep, model, port=port)
-    if model is not None:
-        draw_residual(axes["residual"], sweep, model)
-        axes["residual"].set_xlabel(axes["s"].get_xlabel())
-        axes["residual"].sharex(axes["s"])
-    for upper, lower in (("s", "residual"), ("y", "phase")):
-        if lower in axes:
-            axes[upper].xaxis.label.set_visible(False)
-    return figure
-
-
-@house_style()
-def matrix_figure(sweep: Sweep | None, model: Model | None = None, *, title: str = "") -> Figure:
+def matrix_figure(sweep: Sweep | None, model: Model | None = None, *, title: str = "", at: Sequence[float] = ()) -> Figure:
     """|S| of an N-port, a plot for each entry; beyond four ports, for the first column's."""
     ports = _either(sweep, model).ports
     entries = list(itertools.product(range(1, ports + 1), range(1, ports + 1)))
@@ -219,6 +250,7 @@ def matrix_figure(sweep: Sweep | None, model: Model | None = None, *, title: str
     figure, axes = new_figure(rows, columns, size=(1.25 * PAGE_WIDTH, 1 + 1.9 * rows), title=title)
     for k, (one, entry) in enumerate(zip(axes, entries, strict=False)):
         draw_magnitude(one, sweep, model, entry=entry)
+        draw_marker_lines(one, at, numbered=False)
         one.xaxis.label.set_visible(k >= len(entries) - columns)
     for spare in axes[len(entries) :]:
         spare.remove()
@@ -262,21 +294,27 @@ def _draw_pair(
     return shown
 
 
+def smith_grid() -> tuple[list[ComplexArray], list[tuple[complex, str]]]:
+    """The arcs inside a Smith chart's rim, and its labels with their places."""
+    along = np.tan(np.linspace(0, np.pi / 2, 120, endpoint=False))
+    steps = (0.2, 0.5, 1.0, 2.0, 5.0)
+    lines = [along + 0j, *(r + 1j * np.r_[-along[::-1], along] for r in steps)]
+    lines += [along + 1j * sign * x for x in steps for sign in (1, -1)]
+    labels = [((r - 1) / (r + 1) + 0.04j, f"{r:g}") for r in steps]
+    for x, (sign, mark) in itertools.product(steps, ((1, "+"), (-1, "\N{MINUS SIGN}"))):
+        labels.append((1.08 * (1j * sign * x - 1) / (1j * sign * x + 1), f"{mark}j{x:g}"))
+    return [np.r_[(z - 1) / (z + 1), 1] for z in lines], labels
+
+
 def _draw_smith_grid(axes: Axes) -> None:
     axes.set(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.32, 1.18))
     axes.set_axis_off()
     axes.add_patch(Circle((0, 0), 1, fill=False, color=MUTED, linewidth=0.8))
-    along = np.tan(np.linspace(0, np.pi / 2, 120, endpoint=False))
-    steps = (0.2, 0.5, 1.0, 2.0, 5.0)
-    arcs = [along + 0j, *(r + 1j * np.r_[-along[::-1], along] for r in steps)]
-    arcs += [along + 1j * sign * x for x in steps for sign in (1, -1)]
-    for z in arcs:
-        arc = np.r_[(z - 1) / (z + 1), 1]
+    arcs, labels = smith_grid()
+    for arc in arcs:
         axes.plot(arc.real, arc.imag, color=GRID, linewidth=0.6, zorder=0)
-    small = {"fontsize": 6.5, "color": MUTED, "ha": "center", "va": "center", "zorder": 1}
-    for step in steps:
-        axes.text((step - 1) / (step + 1), 0.04, f"{step:g}", small)
-        for sign, mark in ((1, "+"), (-1, "\N{MINUS SIGN}")):
-            rim = 1.08 * (1j * sign * step - 1) / (1j * sign * step + 1)
-            side = "center" if step == 1 else "right" if step < 1 else "left"
-            axes.text(rim.real, rim.imag, f"{mark}j{step:g}", {**small, "ha": side})
+    small = {"fontsize": 6.5, "color": MUTED, "va": "center", "zorder": 1}
+    for place, text in labels:
+        beside = abs(place) > 1 and abs(place.real) > 0.1
+        side = ("right" if place.real < 0 else "left") if beside else "center"
+        axes.text(place.real, place.imag, text, {**small, "ha": side})

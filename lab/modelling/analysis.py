@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from lab.files import PathLike, refuse_to_replace, write_file
-from lab.formats.spice.writer import is_subcircuit_name, netlist
-from lab.modelling.summaries import circuit_to_dict, fit_to_dict, reference_plane
-from models.antenna.bands import DEFAULT_VSWR, Band, Dip, best_match, find_bands
+from lab.formats.spice.writer import gnucap_path, is_subcircuit_name, write_netlist
+from lab.modelling.circuits import FittedCircuit, circuit_of
+from lab.modelling.summaries import fit_to_dict, reference_plane
+from lab.plane import Delays, Fixtures, Plane, move_plane
+from lab.worker.fit_task import Progress
+from models.antenna.bands import DEFAULT_VSWR, Band, Dip
+from models.antenna.figures import Frequencies, PortFigures, as_frequencies, port_figures
+from models.antenna.impedance import Marker, marker
 from models.circuits.circuit import Circuit, InvertedCircuit
 from models.circuits.foster import foster_of
 from models.circuits.power import Power, accepted_power
 from models.errors import FitError
-from models.fit import Fit, FitSettings, Form
-from models.quantities import format_band
+from models.fit import Fit, FitSettings, Form, Method
+from models.quantities import BandLike, format_band, format_count, parse_band, parse_delay, parse_vswr
+from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -27,35 +34,60 @@ if TYPE_CHECKING:
     from lab.formats.sweeps.sweep_file import ReadOptions
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """A sweep with its model and circuit; a stored sweep may have neither yet.
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Summarised):
+    """A sweep with its circuit, and the figures of both; a stored sweep may have no circuit yet.
 
+    fitted: the circuit with all that is known of it, such as a ladder's resonators and trade-off.
     output: the netlist, if one was written.
+    at: the frequencies of the markers. excluded: those of the bad samples, which no figure uses.
+    plane: how far the sweep's reference plane has been moved.
     """
 
     sweep: Sweep
-    fit: Fit | None
-    circuit: Circuit | None
+    fitted: FittedCircuit | None
     vswr: float = DEFAULT_VSWR
     warnings: tuple[str, ...] = ()
     output: Path | None = None
+    at: tuple[float, ...] = ()
+    excluded: tuple[float, ...] = ()
+    plane: Plane = field(default_factory=Plane)
+
+    @property
+    def fit(self) -> Fit | None:
+        """The circuit's own model, errors and warnings."""
+        return self.fitted.fit if self.fitted else None
+
+    @property
+    def circuit(self) -> Circuit | None:
+        return self.fitted.circuit if self.fitted else None
+
+    @cached_property
+    def figures(self) -> Mapping[int, PortFigures]:
+        """Of the data, by port."""
+        good = self.sweep.without(self.excluded)
+        return {k: port_figures(good, self.vswr, self.at, k) for k in range(1, good.ports + 1)}
 
     @property
     def bands(self) -> Mapping[int, tuple[Band, ...]]:
         """Of the data, by port."""
-        return {k: find_bands(self.sweep, self.vswr, k) for k in range(1, self.sweep.ports + 1)}
+        return {port: figures.bands for port, figures in self.figures.items()}
+
+    @property
+    def markers(self) -> tuple[Marker, ...]:
+        """Of the data at `at`: port 1's first, then each further port's."""
+        return tuple(each for figures in self.figures.values() for each in figures.markers)
 
     @property
     def best_match(self) -> Dip:
         """The deepest dip at port 1, which an antenna has even when it has no band."""
-        return best_match(self.sweep)
+        return self.figures[1].best_match
 
     @property
     def power(self) -> Power | None:
         """In each resistor of a one-port's Foster circuit, at the frequencies that were fitted."""
-        if self.fit is not None:
-            model = self.fit.model
+        if self.fitted is not None:
+            model = self.fitted.rational.model
             with suppress(FitError):
                 return accepted_power(
                     foster_of(model), self.sweep.within(model.band).frequency, model.z0
@@ -83,15 +115,24 @@ class Analysis:
         ]
 
     def to_dict(self) -> dict[str, Any]:
+        fitted, by_port = self.fitted, {k: each.to_dict() for k, each in self.figures.items()}
+
+        def of_every_port(key: str) -> list[dict[str, Any]]:
+            return [{"port": k, **item} for k, each in by_port.items() for item in each[key]]
+
         return {
-            **(
-                fit_to_dict(self.fit) if self.fit else {"order": None, "rms": None, "passive": None}
-            ),
+            **(fit_to_dict(fitted.fit) if fitted else dict.fromkeys(["order", "rms", "passive"])),
             "points": self.sweep.points,
+            "excluded": list(self.excluded),
+            "plane": self.plane.to_dict(),
+            **({"reference_plane": reference_plane(fitted.fit, self.plane)} if fitted else {}),
             "vswr": self.vswr,
-            "bands": [{"port": k, **b.to_dict()} for k, bands in self.bands.items() for b in bands],
-            "best_match": self.best_match.to_dict(),
-            "circuit": circuit_to_dict(self.circuit) if self.circuit else None,
+            "bands": of_every_port("bands"),
+            "best_match": by_port[1]["best_match"],
+            "markers": of_every_port("markers"),
+            "band_errors": [error.to_dict() for error in fitted.band_errors] if fitted else [],
+            "circuit": fitted.to_dict() if fitted else None,
+            "why_no_ladder": (fitted and fitted.why_no_ladder) or None,
             "radiated_power": self.power_at_resonances(),
             "output": str(self.output) if self.output else None,
             "warnings": list(self.warnings),
@@ -112,42 +153,113 @@ class Analysis:
         lines = [",".join(columns), *(",".join(map(repr, row)) for row in rows)]
         return write_file(path, "\n".join(lines) + "\n")
 
+    def _headline(self) -> str:
+        bands = format_count(sum(map(len, self.bands.values())), "band")
+        return f"{bands}; {self.fitted._headline() if self.fitted else 'no circuit'}"
 
-def analyse(
+    def _table(self) -> Rows:
+        headings, rows = self.figures[1].resonance_table()
+        return [headings, *rows, *self.figures[1].marker_table()[1]]
+
+    def _repr_html_(self) -> str:
+        from lab.drawing.figures import figure_svg
+        from lab.drawing.overlays import PlottedSweep, overlay_figure
+        from lab.drawing.schematic import has_schematic, schematic_svg
+
+        model = self.fit.model if self.fit and self.sweep.ports == 1 else None
+        trace = PlottedSweep("", self.sweep.reflection(1), 0, model=model, excluded=self.excluded)
+        pictures = figure_svg(overlay_figure([trace], "match", vswr=self.vswr, at=self.at))
+        if self.circuit and has_schematic(self.circuit):
+            pictures += schematic_svg(self.circuit)
+        return super()._repr_html_() + pictures
+
+
+def fit_circuit(
     source: Source,
     *,
-    settings: FitSettings | None = None,
+    form: Form | None = None,
+    elements: int | None = None,
+    tolerance: float | None = None,
+    band: BandLike | None = None,
+    delay: float | str | None = None,
+    keep_bad_samples: bool = False,
+    method: Method = "auto",
+    order: int | None = None,
+    starting_poles: Sequence[complex] | None = None,
+    iterations: int | None = None,
+    at: Frequencies = (),
+    vswr: float | str = DEFAULT_VSWR,
+    port_extension: Delays = None,
+    fixture: Fixtures = None,
     reading: ReadOptions | None = None,
-    form: Form = "positive",
-    vswr: float = DEFAULT_VSWR,
     output: PathLike | None = None,
+    progress: Progress | None = None,
 ) -> Analysis:
-    """All of `antlab fit`. The subcircuit in `output` is named after that file, or `antenna`."""
-    # Imported here so that showing a stored fit does not wait for scipy.
-    from lab.formats.sweeps.reading import read_source
-    from models.circuits.synthesis import synthesise
-    from models.fitting.fitter import fit_sweep
+    """The equivalent circuit of a file, a `Sweep` or a scikit-rf `Network`, as `antlab fit` gives.
 
-    file = read_source(source, reading)
-    fit = fit_sweep(file.sweep, settings)
-    circuit = synthesise(fit.model, form, fit.tolerance)
+    The result has `circuit`, `fit` (that circuit's model and errors), `bands` and `markers`.
+
+    form: `ladder`, `positive`, `foster` or `inverted`. By default a one-port gets a ladder of
+        plain R, L and C, unless a `method` or `order` is given or no ladder holds.
+    elements: the most that the ladder may have. The options up to `iterations` are `FitSettings`'.
+    at: frequencies at which to read the impedance. vswr: sets the edges of the bands.
+    port_extension, fixture: move the reference plane first.
+    output: a SPICE file to write. Its subcircuit is named after it, or else `antenna`.
+    progress: called with (done, total) during the search for a ladder.
+    """
+    # Imported here so that showing a stored fit does not wait for the readers.
+    from lab.formats.sweeps.reading import read_source
+
+    settings = FitSettings(
+        method,
+        order,
+        tolerance,
+        None if band is None else parse_band(band),
+        _delay(delay),
+        None if starting_poles is None else tuple(map(complex, starting_poles)),
+        iterations,
+        keep_bad_samples,
+        elements,
+    )
+    vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture)
+    file = move_plane(read_source(source, reading), plane)
+    sweep = file.sweep.within(settings.band) if settings.band else file.sweep
+    for frequency in at:  # so that one outside the sweep is refused before the search
+        marker(sweep, frequency)
+    fitted = circuit_of(file.sweep, form, settings, progress=progress)
     analysis = Analysis(
-        file.sweep.within(fit.model.band), fit, circuit, vswr, (*file.warnings, *fit.warnings)
+        sweep,
+        fitted,
+        vswr,
+        (*file.warnings, *fitted.warnings),
+        at=at,
+        excluded=fitted.fit.excluded,
+        plane=Plane.of(file.provenance),
     )
     if output is None:
         return analysis
-    refuse_to_replace(output, source)
+    for written in filter(None, (output, gnucap_path(output, fitted.circuit))):
+        for read in (source, *plane.fixture):
+            refuse_to_replace(written, read)
     name = Path(output).stem if is_subcircuit_name(Path(output).stem) else "antenna"
-    return replace(
-        analysis, output=write_file(output, netlist(circuit, name, _header(fit, circuit)))
-    )
+    header = _header(fitted, analysis.plane)
+    return replace(analysis, output=write_netlist(output, fitted.circuit, name, header))
 
 
-def _header(fit: Fit, circuit: Circuit) -> list[str]:
+def _delay(delay: float | str | None) -> float | Literal["auto"] | None:
+    if not isinstance(delay, str):
+        return delay
+    return "auto" if delay == "auto" else parse_delay(delay)
+
+
+def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
+    fit, circuit = fitted.fit, fitted.circuit
+    what = "Ladder of plain R, L and C" if fitted.ladder else f"Passive model of order {fit.order}"
     lines = [
-        f"Passive model of order {fit.order}, valid from {format_band(fit.model.band)}.",
+        f"{what}, valid from {format_band(fit.model.band)}.",
         f"RMS error in S on {fit.model.z0:g} ohm: {fit.rms:.2g}." + " THE FIT IS POOR." * fit.poor,
-        reference_plane(fit),
+        *(f"Caveat: {error.caveat}." for error in fitted.band_errors if error.caveat),
+        reference_plane(fit, plane),
     ]
     if isinstance(circuit, InvertedCircuit):
         lines.append(f"Resistance inversion moved S11 a further {circuit.error:.2g} RMS.")

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from html import escape
 from typing import Any
 
 from db.database import Database
 from db.fits import latest_fit
 from db.sweeps import latest_sweep, load_sweep
 from lab.modelling.analysis import Analysis
-from models.antenna.bands import DEFAULT_VSWR
-from models.circuits.circuit import Circuit
-from models.fit import Form
+from lab.modelling.circuits import FittedCircuit, recorded_circuit
+from lab.plane import Plane
+from models.antenna.bands import DEFAULT_VSWR, Band
+from models.antenna.figures import Frequencies, as_frequencies
+from models.antenna.impedance import marker
+from models.errors import FitError, InputError
+from models.fit import Fit, Form
+from models.quantities import parse_vswr
 from models.records import FitRecord, SweepRecord
+from models.screening import Screened, screen
+from models.summary import Rows, Summarised
+from models.sweep import Sweep
 
 _WITHOUT_MODEL = {
     "pending": "the sweep has no model yet; run `antlab worker --once`",
@@ -22,19 +32,44 @@ _WITHOUT_MODEL = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class DeviceView:
-    """A device's sweep as recorded, with its analysis."""
+@dataclass(frozen=True, eq=False, repr=False)
+class DeviceView(Summarised):
+    """A device's sweep as recorded, with its analysis.
+
+    analysis: with the circuit of the form that was asked for, by default Foster's.
+    default: the same with the circuit that `fit` and `export` give: the ladder, if there is one.
+    """
 
     record: SweepRecord
     analysis: Analysis
+    default: Analysis
+
+    @property
+    def ladder(self) -> FittedCircuit | None:
+        fitted = self.default.fitted
+        return fitted if fitted and fitted.ladder else None
+
+    @property
+    def why_no_ladder(self) -> str:
+        return self.default.fitted.why_no_ladder if self.default.fitted else ""
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.analysis.warnings
 
+    @property
+    def bands(self) -> Mapping[int, tuple[Band, ...]]:
+        return self.analysis.bands
+
     def to_dict(self) -> dict[str, Any]:
-        return self.record.to_dict() | self.analysis.to_dict()
+        own = {"ladder": self.ladder and self.ladder.to_dict(), "why_no_ladder": self.why_no_ladder or None}
+        return self.record.to_dict() | self.analysis.to_dict() | own
+
+    def _headline(self) -> str:
+        return f"{self.record.device.name}, {self.default._headline()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(repr(self))}</p>{self.default._repr_html_()}"
 
 
 def show(
@@ -43,27 +78,66 @@ def show(
     *,
     sweep_id: int | None = None,
     form: Form | None = None,
+    elements: int | None = None,
     vswr: float = DEFAULT_VSWR,
+    at: Frequencies = (),
+    keep_bad_samples: bool = False,
 ) -> DeviceView:
     """The device's latest sweep and that sweep's current fit. Nothing is fitted or stored.
 
-    Without `form` the circuit is Foster's, or the positive one where the model has no other.
+    Without `form`, the circuit of `analysis` is Foster's, or the positive one where the model has
+    no other, and `default` has the ladder. `elements` picks a smaller one from its trade-off.
     """
     record = latest_sweep(database, dut, sweep_id)
     sweep, stored = load_sweep(database, record.id), latest_fit(database, record.id)
     state = _WITHOUT_MODEL.get(record.status, "").format(reason=record.reason or "no reason given")
-    warnings: tuple[str, ...] = (state,) if state else ()
+    screened = screen(sweep, keep_bad_samples or bool(stored and stored.fit.settings.keep_bad_samples))
+    bare = Analysis(
+        sweep,
+        None,
+        parse_vswr(vswr),
+        at=as_frequencies(at),
+        excluded=screened.excluded,
+        plane=Plane.of(record.provenance),
+    )
+    for frequency in bare.at:  # refuses one outside the sweep
+        marker(sweep, frequency)
+
+    def with_circuit(fitted: FittedCircuit | None) -> Analysis:
+        fit = fitted.fit if fitted else stored and stored.fit
+        warnings = (state, *_screening_warnings(screened, fit), *(fit.warnings if fit else ()))
+        return replace(bare, fitted=fitted, warnings=tuple(dict.fromkeys(filter(None, warnings))))
+
     if stored is None:
-        return DeviceView(record, Analysis(sweep, None, None, vswr, warnings))
-    warnings += stored.fit.warnings
-    return DeviceView(record, Analysis(sweep, stored.fit, _circuit(stored, form), vswr, warnings))
+        return DeviceView(record, with_circuit(None), with_circuit(None))
+    default = None
+    if elements or "positive" in stored.circuits or (stored.ladders and stored.ladders.ladder):
+        default = _stored(stored, sweep, "ladder" if form == "ladder" else None, elements)
+    if form is None and "foster" in stored.circuits:
+        shown: FittedCircuit | None = _stored(stored, sweep, "foster")
+    elif form is None:
+        shown = _stored(stored, sweep, "positive") if stored.circuits else default
+    else:
+        shown = default if default and form == "ladder" else _stored(stored, sweep, form, elements)
+    return DeviceView(record, with_circuit(shown), with_circuit(default or shown))
 
 
-def _circuit(stored: FitRecord, form: Form | None) -> Circuit | None:
-    if form is None:
-        return stored.circuits.get("foster") or stored.circuits.get("positive")
-    if form in stored.circuits:
-        return stored.circuits[form]
-    from models.circuits.synthesis import synthesise
+def _stored(
+    stored: FitRecord, sweep: Sweep, form: Form | None, elements: int | None = None
+) -> FittedCircuit:
+    found = recorded_circuit(stored, sweep, form, elements)
+    if found is None:
+        size = f" --elements {elements}" if elements else ""
+        raise FitError(f"no such ladder is stored for this sweep; `antlab refit{size}` seeks one")
+    return found
 
-    return synthesise(stored.fit.model, form, stored.fit.tolerance)
+
+def _screening_warnings(screened: Screened, fit: Fit | None) -> tuple[str, ...]:
+    """With a warning if the fit is older than the screening, and so has the bad samples in it."""
+    if fit is None or fit.excluded:
+        return screened.warnings
+    low, high = fit.model.band
+    if not any(low <= frequency <= high for frequency in screened.excluded):
+        return screened.warnings
+    stale = "the stored model was fitted to the bad samples too; `antlab refit` leaves them out"
+    return (*screened.warnings, stale)

@@ -1,22 +1,31 @@
 """Fits and circuits as JSON values, and in words."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
+from lab.plane import Plane
+from models.antenna.agreement import BandError
+from models.antenna.figures import TextTable
 from models.circuits.circuit import Circuit
 from models.fit import Fit
-from models.quantities import format_quantity
+from models.ladders.ladder import Arm, Component, Ladder
+from models.ladders.resonators import Resonator
+from models.quantities import format_count, format_part, format_quantity
+
+LOOSE = 0.7  # an uncertainty of a factor of 2: the sweep does not fix such a value
+_SHOWN_SIZES = 5
 
 
-def reference_plane(fit: Fit) -> str:
-    """Where the model's pins are, as a sentence."""
-    asked = fit.settings.delay
+def reference_plane(fit: Fit, plane: Plane | None = None) -> str:
+    """Where the model's pins are, as a sentence; `plane` is how the sweep had been moved."""
+    asked, sweeps = fit.settings.delay, "the sweep's plane" + (f", {plane}" if plane else "")
     if isinstance(asked, int | float) and asked < 0:
-        shift = format_quantity(-asked, "s")
-        return f"The pins are {shift} nearer the analyser than the sweep's plane."
+        return f"The pins are {format_quantity(-asked, 's')} nearer the analyser than {sweeps}."
     if fit.model.delay:
         delay = format_quantity(fit.model.delay, "s")
-        return f"The pins are at the sweep's plane; an ideal line of {delay} leads to the circuit."
-    return "The pins are at the sweep's plane."
+        return f"The pins are at {sweeps}; an ideal line of {delay} leads to the circuit."
+    return f"The pins are at {sweeps}."
 
 
 def fit_to_dict(fit: Fit) -> dict[str, Any]:
@@ -40,6 +49,7 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
         "poles": model.poles.view(float).reshape(-1, 2).tolist(),
         "residues": model.residues.view(float).reshape(*model.residues.shape, 2).tolist(),
         "constant": model.constant.tolist(),
+        "excluded": list(fit.excluded),
         "warnings": list(fit.warnings),
     }
 
@@ -54,3 +64,82 @@ def circuit_to_dict(circuit: Circuit) -> dict[str, Any]:
             for e in circuit.elements
         ],
     }
+
+
+def format_component(part: Component) -> str:
+    """Such as `6.63 nH +-1%`, with the digits that matter; `~2 kohm` if the value is loose."""
+    width = part.uncertainty
+    if width is not None and width >= LOOSE:
+        return "~" + format_part(part.value, part.unit, 2)
+    value = format_part(part.value, part.unit, min(part.digits, 5))
+    if width is None:
+        return value
+    percent = max(100 * width, 0.01)
+    return f"{value} +-{percent:.0f}%" if percent >= 0.95 else f"{value} +-{percent:.1g}%"
+
+
+def ladder_table(ladder: Ladder) -> TextTable:
+    """A row for each arm, from the port inwards. An arm's number ends its elements' names."""
+    rows = []
+    for number, arm in enumerate(ladder.arms, 1):
+        values = {part.kind: format_component(part) for part in arm.components}
+        wiring = _wiring(arm, last=number == len(ladder.arms))
+        rows.append([f"{number} {wiring}", *(values.get(kind, "") for kind in "RLC")])
+    return ["arm, from the port", "R", "L", "C"], rows
+
+
+def _wiring(arm: Arm, *, last: bool) -> str:
+    """Such as `series R||L||C` or `shunt L+C`. A last series arm ends at the reference."""
+    kinds = ("||" if arm.series else "+").join(part.kind for part in arm.components)
+    return f"{'series' if arm.series and not last else 'shunt'} {kinds}"
+
+
+def resonator_table(found: Sequence[Resonator]) -> TextTable:
+    rows = [
+        [
+            ("+" if each.kind == "series" else "||").join(each.elements),
+            format_quantity(each.frequency, "Hz"),
+            "-" if each.q is None else f"{float(f'{each.q:.3g}'):g}",
+            "-" if each.resistance is None else format_quantity(each.resistance, "ohm", 3),
+            format_quantity(each.band.resonance, "Hz") if each.band else "-",
+        ]
+        for each in found
+    ]
+    return ["resonator", "frequency", "Q", "R", "serves the band at"], rows
+
+
+def format_trade_off(trade_off: Sequence[Ladder], chosen: Ladder | None = None) -> str:
+    """A few sizes, spread up to the largest: `5 elements: RMS 0.03; 9: 0.012; 17: 0.005`."""
+    worthwhile = [each for each in trade_off if each.rms < 0.2] or list(trade_off[-1:])
+    last = len(worthwhile) - 1
+    spread = [worthwhile[round(k * last / (_SHOWN_SIZES - 1))] for k in range(_SHOWN_SIZES)]
+    errors = {each.size: each.rms for each in [*spread, *filter(None, [chosen])]}
+    (size, error), *others = sorted(errors.items())
+    first = f"{format_count(size, 'element')}: RMS {error:.2g}"
+    return "; ".join([first, *(f"{size}: {error:.2g}" for size, error in others)])
+
+
+def band_error_table(errors: Sequence[BandError]) -> TextTable:
+    """Each band's figures in the circuit, less those in the data."""
+
+    def hertz(error: float, width: float) -> str:
+        """To a thousandth of the bandwidth."""
+        step = 10.0 ** math.floor(math.log10(width / 1000 or 1))
+        rounded = round(error / step) * step
+        return "+" * (rounded > 0) + format_quantity(rounded, "Hz", 3) if rounded else "0"
+
+    several = any(each.port > 1 for each in errors)
+    rows = [
+        [
+            f"port {each.port}, " * several + format_quantity(each.resonance, "Hz"),
+            "no dip" if each.resonance_error is None else hertz(each.resonance_error, each.bandwidth),
+            f"{round(each.model_return_loss_db - each.return_loss_db, 1) + 0.0:+.1f} dB",
+            hertz(each.model_bandwidth_10db - each.bandwidth_10db, each.bandwidth)
+            if each.bandwidth_10db or each.model_bandwidth_10db
+            else "-",
+            hertz(each.model_bandwidth - each.bandwidth, each.bandwidth),
+        ]
+        for each in errors
+    ]
+    limit = f"BW VSWR {errors[0].vswr:.3g}"
+    return ["circuit less data", "resonance", "return loss", "BW -10 dB", limit], rows

@@ -1,8 +1,7 @@
-"""One picture of files, devices or a family."""
+"""One picture of any files, devices and sweeps, or of a family."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,32 +10,47 @@ from typing import Any, Literal, TypeAlias, get_args
 from matplotlib.figure import Figure
 
 from db.database import Database
-from db.devices import family_names, find_device, known_device
-from db.sweeps import find_sweeps, latest_sweep, load_sweep
+from db.sweeps import find_sweeps
 from lab.drawing.figures import figure_format, save_figure
-from lab.drawing.sweep_plots import matrix_figure, sweep_figure
+from lab.drawing.overlays import PlottedSweep, overlay_figure
+from lab.drawing.sweep_plots import matrix_figure
 from lab.files import PathLike, refuse_to_replace
-from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
+from lab.plane import Delays, Fixtures, Plane, move_plane, several
 from lab.report import family_plots
-from lab.report.family_plots import PlottedSweep
 from lab.study.alignment import on_one_reference
 from lab.study.filters import Filters
-from lab.study.selection import family_records, varying
-from lab.study.sources import labels, latest_by_origin
+from lab.study.sources import (
+    Gathered,
+    family_sweeps,
+    gather,
+    labels,
+    latest_by_origin,
+    names_of,
+    stored_sweeps,
+)
 from lab.study.trends import trends
-from lab.worker.running import ensure_fit
 from models.antenna.bands import DEFAULT_VSWR
-from models.errors import DatabaseError, FitError, InputError
-from models.fit import Fit, Form
-from models.records import SweepRecord, latest_of
+from models.antenna.figures import Frequencies, as_frequencies
+from models.errors import FitError, InputError
+from models.fit import FitSettings, Form
+from models.geometry import Geometry
+from models.model import Model
+from models.quantities import BandLike, format_band, format_quantity, parse_band, parse_vswr
+from models.records import SweepRecord
+from models.screening import screen
+from models.summary import Summarised
 from models.sweep import Sweep
 
-Kind: TypeAlias = Literal["overview", "s11", "smith", "admittance", "power", "schematic", "trends"]
+Kind: TypeAlias = Literal[
+    "overview", "s11", "vswr", "smith", "impedance", "admittance", "power", "schematic", "trends"
+]
+_LONGEST_TITLE = 70
 
 
-@dataclass(frozen=True)
-class Plotted:
+@dataclass(frozen=True, repr=False)
+class Plotted(Summarised):
     """shown: the sweeps, or the quantities, that are in the picture."""
 
     output: Path
@@ -47,6 +61,9 @@ class Plotted:
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "output": str(self.output)}
 
+    def _headline(self) -> str:
+        return f"{self.kind} in {self.output}"
+
 
 def plot(
     database: Database | None,
@@ -55,178 +72,226 @@ def plot(
     *,
     kind: Kind = "overview",
     family: str | None = None,
-    sweep_id: int | None = None,
-    form: Form = "foster",
+    sweep_id: int | Sequence[int] | None = None,
+    band: BandLike | None = None,
+    at: Frequencies = (),
+    form: Form | None = None,
+    elements: int | None = None,
+    keep_bad_samples: bool = False,
+    port_extension: Delays = None,
+    fixture: Fixtures = None,
     by: str | None = None,
     quantities: Sequence[str] = (),
     filters: Filters | None = None,
-    vswr: float = DEFAULT_VSWR,
+    vswr: float | str = DEFAULT_VSWR,
     reading: ReadOptions | None = None,
 ) -> Plotted:
     """Write PNG, SVG or PDF. Each source is a file, else a device, else a family.
 
-    One sweep is drawn with its model, and several are overlaid. `database` may be None for
-    files alone. `reading.port` chooses the port of stored sweeps too.
+    One sweep is drawn with its circuit's response, and several are overlaid. `database` may be
+    None for files alone. `reading.port` chooses the port of stored sweeps too.
+
+    sweep_id: stored sweeps, in place of their devices' latest or beside the sources.
+    band: the frequencies to show; the circuit is still that of the whole sweep.
+    at: frequencies to mark. form, elements: choose the circuit, as in `fit_circuit`.
     """
     figure_format(output)
     if kind not in get_args(Kind):
         raise InputError(f"there is no plot {kind!r}: choose from {', '.join(get_args(Kind))}")
-    given = [sources] if isinstance(sources, str | os.PathLike) else sources
-    names = [os.fspath(source) for source in given]
-    reading = reading or ReadOptions()
+    names, keys, reading = names_of(sources), several(sweep_id), reading or ReadOptions()
     filters = replace(filters or Filters(), port=reading.port or 1)
+    vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture)
+    if kind in ("trends", "schematic") and (band is not None or at):
+        raise InputError(f"a plot of --kind {kind} has no frequency axis for --band or --at")
     if kind == "trends":
-        if database is None or len(names) + bool(family) != 1:
-            raise InputError("a plot of trends takes one family")
+        if database is None or len(names) + bool(family) != 1 or keys or plane:
+            raise InputError("a plot of trends takes one family, as it is stored")
         study = trends(database, family or names[0], by=by, filters=filters, vswr=vswr)
         chosen = family_plots.chosen_trends(study, quantities)
         figure = family_plots.trend_figure(study, chosen, title=study.selection.family)
         shown = tuple(trend.name for trend in chosen)
         return Plotted(save_figure(figure, output), kind, shown, study.warnings)
-    traces: list[PlottedSweep] = []
-    records: list[SweepRecord] = []
-    warnings: list[str] = []
     for name in names:
-        if Path(name).is_file() or database is None:
-            refuse_to_replace(output, name)
-            for file in read_sweeps(name, reading):
-                label = " ".join(filter(None, [Path(name).name, file.label]))
-                traces.append(PlottedSweep(label, file.sweep, (name, file.label)))
-                warnings += file.warnings
-        else:
-            alone = kind == "schematic" or len(names) > 1
-            records += _stored(database, name, sweep_id, alone, by, filters)
+        refuse_to_replace(output, name)
+    found = gather(database, names, keys, by=by, filters=filters, reading=reading)
     if database is not None:
-        records += _family(database, family, by, filters) if family else []
-        records = list({record.id: record for record in records}.values())
-        sweeps = [load_sweep(database, record.id) for record in records]
-        sweeps = [sweep.reflection(reading.port) if reading.port else sweep for sweep in sweeps]
-        traces = record_traces(records, sweeps) + traces
-    if not traces:
-        raise InputError("name a file, a device or a family to plot")
-    title = " and ".join(
-        [
-            *(Path(n).name if Path(n).is_file() else n for n in names),
-            *[family or ""][: bool(family)],
-        ]
-    )
-    if len(traces) > 1:
-        figure = _overlay(traces, kind, vswr, title if len(title) < 70 else "", warnings)
+        records = [each.record for each in found if each.record]
+        more = family_sweeps(database, family, by, filters) if family else []
+        if len(found) == len(records) == 1 and not (keys or family) and kind != "schematic":
+            more = _twins(database, records[0], filters)
+        if more:
+            records = list({record.id: record for record in [*records, *more]}.values())
+            files = [each for each in found if not each.record]
+            found = stored_sweeps(database, records, reading.port) + files
+    if not found:
+        raise InputError("name a file, a device, a family or a --sweep to plot")
+    found = [move_plane(each, plane) for each in found]
+    warnings = [text for each in found for text in each.warnings]
+    fitted = None
+    if len(found) == 1:
+        settings = FitSettings(keep_bad_samples=keep_bad_samples, elements=elements)
+        fitted = _circuit(None if plane else database, found[0], form, settings, kind, warnings)
+    if kind == "schematic":
+        figure = _schematic(fitted)
     else:
-        whole = records and records[0].ports == traces[0].sweep.ports
-        fit = _fit(database, records[0] if whole else None, traces[0].sweep, kind, warnings)
-        figure = _single(traces[0], fit, kind, form, vswr)
-    shown = tuple(trace.label for trace in traces)
-    return Plotted(save_figure(figure, output), kind, shown, tuple(warnings))
+        traces = _traces(found, fitted, keep_bad_samples, warnings)
+        traces = _within(traces, parse_band(band), warnings) if band is not None else traces
+        title = _title([*names, *filter(None, [family])] if len(found) > 1 else [], found, warnings)
+        figure = _figure(traces, kind, vswr, at, title, warnings)
+    shown = tuple(each.label for each in found)
+    return Plotted(save_figure(figure, output), kind, shown, tuple(dict.fromkeys(warnings)))
 
 
 def record_traces(records: Sequence[SweepRecord], sweeps: Sequence[Sweep]) -> list[PlottedSweep]:
-    """Beside a measurement, a simulation is dashed, in the colour of the same geometry."""
-    simulated = [record.provenance.origin == "simulated" for record in records]
-    mixed = len(set(simulated)) > 1
-    return [
-        PlottedSweep(
-            label, sweep, (mixed and _shape(record)) or record.device.name, mixed and dashed
-        )
-        for label, record, sweep, dashed in zip(
-            labels(records), records, sweeps, simulated, strict=True
-        )
+    """Of stored one-ports, each under its device's name."""
+    found = [
+        Gathered(label, sweep, record.provenance, record.device.geometry, record)
+        for label, record, sweep in zip(labels(records), records, sweeps, strict=True)
     ]
+    return _traces(found, None, False, [])
 
 
-def _shape(record: SweepRecord) -> tuple[tuple[str, str], ...]:
-    return tuple(sorted((n, f"{p.value:.9g}") for n, p in record.device.geometry.items()))
+def _traces(
+    found: Sequence[Gathered], fitted: FittedCircuit | None, keep: bool, warnings: list[str]
+) -> list[PlottedSweep]:
+    """Beside a measurement, a stored simulation is dashed, in the colour of the same geometry."""
+    simulated = [bool(each.record) and each.provenance.origin == "simulated" for each in found]
+    mixed = len({flag for flag, each in zip(simulated, found, strict=True) if each.record}) > 1
+    traces: list[PlottedSweep] = []
+    for k, (each, dashed) in enumerate(zip(found, simulated, strict=True)):
+        screened, dashed = screen(each.sweep, keep), dashed and mixed
+        warnings += [f"{each.label}: " * (len(found) > 1) + text for text in screened.warnings]
+        group = (_shape(each.geometry) or each.record.device.name) if mixed and each.record else k
+        if any((trace.group, trace.dashed) == (group, dashed) for trace in traces):
+            group = k
+        model = fitted.fit.model if fitted else None
+        traces.append(PlottedSweep(each.label, each.sweep, group, dashed, model, screened.excluded))
+    return traces
 
 
-def _family(database: Database, family: str, by: str | None, filters: Filters) -> list[SweepRecord]:
-    records = family_records(database, family, filters)
-    return latest_by_origin(records, by or next(iter(varying(records)), None))
+def _shape(geometry: Geometry) -> tuple[tuple[str, str], ...]:
+    return tuple(sorted((name, f"{each.value:.9g}") for name, each in geometry.items()))
 
 
-def _stored(
-    database: Database,
-    name: str,
-    sweep_id: int | None,
-    alone: bool,
-    by: str | None,
-    filters: Filters,
-) -> list[SweepRecord]:
-    """A family's sweeps; or a device's, with any twin of the other origin unless `alone`."""
-    if find_device(database, name) is None:
-        if name.strip() in family_names(database):
-            return _family(database, name, by, filters)
-        try:
-            known_device(database, name)
-        except DatabaseError as error:
-            raise DatabaseError(f"{name!r} is no file and no family, and {error}") from None
-    if sweep_id is not None:
-        return [latest_sweep(database, name, sweep_id)]
-    device, dates = (
-        latest_sweep(database, name).device,
-        {"since": filters.since, "until": filters.until},
+def _twins(database: Database, first: SweepRecord, filters: Filters) -> list[SweepRecord]:
+    """Sweeps of the other origin: the device's own, or of its geometry in its family."""
+    device, simulated = first.device, first.provenance.origin == "simulated"
+    kin = find_sweeps(
+        database,
+        family=device.family,
+        dut=None if device.family else device.name,
+        since=filters.since,
+        until=filters.until,
     )
-    kin = find_sweeps(database, family=device.family, dut=None if device.family else name, **dates)  # type: ignore[arg-type]
-    kin = [record for record in kin if filters.admits(record)]
-    own = [record for record in kin if record.device.name == device.name]
-    if not own:
-        raise DatabaseError(f"no sweep of {name!r} passes the filters")
-    first = latest_of(own)
     others = [
         record
         for record in kin
-        if (record.provenance.origin == "simulated") != (first.provenance.origin == "simulated")
-        and (record in own or (device.geometry and _shape(record) == _shape(first)))
+        if filters.admits(record)
+        and (record.provenance.origin == "simulated") != simulated
+        and (
+            record.device.name == device.name
+            or (device.geometry and _shape(record.device.geometry) == _shape(device.geometry))
+        )
     ]
-    return [first] if alone else [first, *latest_by_origin(others, None)]
+    return latest_by_origin(others, None)
 
 
-def _fit(
+def _circuit(
     database: Database | None,
-    record: SweepRecord | None,
-    sweep: Sweep,
+    only: Gathered,
+    form: Form | None,
+    settings: FitSettings,
     kind: Kind,
     warnings: list[str],
-) -> Fit | None:
-    """Data that cannot be fitted are still worth a look, so only a schematic insists."""
-    from models.fitting.fitter import fit_sweep
-
+) -> FittedCircuit | None:
+    """Data that cannot be fitted are still worth a look, unless a circuit was asked for."""
     try:
-        fit = ensure_fit(database, record.id).fit if database and record else fit_sweep(sweep)
+        if database and only.record and only.record.ports == only.sweep.ports:
+            fitted = stored_circuit(database, only.record.id, form, settings)
+        else:
+            fitted = circuit_of(only.sweep, form, settings)
     except (FitError, InputError) as error:
-        if kind == "schematic":
+        if kind == "schematic" or form == "ladder" or settings.elements:
             raise
-        warnings += [f"drawn without a model: {error}"] * sweep.has_phase
+        warnings += [f"drawn without a model: {error}"] * only.sweep.has_phase
         return None
-    warnings += fit.warnings
-    return fit
+    warnings += fitted.warnings if kind == "schematic" else fitted.fit.warnings
+    return fitted
 
 
-def _overlay(
-    traces: list[PlottedSweep], kind: Kind, vswr: float, title: str, warnings: list[str]
+def _schematic(fitted: FittedCircuit | None) -> Figure:
+    from lab.drawing.schematic import has_schematic, schematic_figure
+    from models.circuits.synthesis import synthesise
+
+    if fitted is None:
+        raise InputError("a schematic is of one sweep: name one device, or one file and its --trace")
+    # A multiport's state-space circuit cannot be drawn, and its pi can.
+    circuit = fitted.circuit
+    return schematic_figure(circuit if has_schematic(circuit) else synthesise(fitted.fit, "foster"))
+
+
+def _within(
+    traces: Sequence[PlottedSweep], band: tuple[float, float], warnings: list[str]
+) -> list[PlottedSweep]:
+    def cut(model: Model | None, sweep: Sweep) -> Model | None:
+        if model is None:
+            return None
+        low, high = max(model.band[0], sweep.band[0]), min(model.band[1], sweep.band[1])
+        return replace(model, band=(low, high)) if low < high else None
+
+    kept = []
+    for trace in traces:
+        try:
+            trace.good.within(band)
+        except InputError as error:
+            warnings.append(f"{trace.label} is not drawn: {error}")
+            continue
+        sweep = trace.sweep.within(band)
+        excluded = tuple(f for f in trace.excluded if sweep.band[0] <= f <= sweep.band[1])
+        kept.append(replace(trace, sweep=sweep, model=cut(trace.model, sweep), excluded=excluded))
+    if not kept:
+        raise InputError(f"{warnings[-1]}; choose another --band")
+    return kept
+
+
+def _title(names: Sequence[str], found: Sequence[Gathered], warnings: list[str]) -> str:
+    """What was named, and the reference plane if it has been moved."""
+    shown = [Path(name).name if Path(name).is_file() else name for name in names]
+    title = " and ".join(shown or [each.label for each in found])
+    title = title if len(title) < _LONGEST_TITLE or len(found) == 1 else ""
+    planes = {str(Plane.of(each.provenance)): Plane.of(each.provenance) for each in found}
+    if len(planes) > 1:
+        warnings.append(f"the sweeps have different reference planes: {'; '.join(planes)}")
+    elif any(planes.values()):
+        title += f"\nReference plane {next(iter(planes))}"
+    return title.strip()
+
+
+def _figure(
+    traces: Sequence[PlottedSweep],
+    kind: Kind,
+    vswr: float,
+    at: Sequence[float],
+    title: str,
+    warnings: list[str],
 ) -> Figure:
-    if kind == "schematic":
-        raise InputError(
-            "a schematic is of one sweep: name one device, or one file and its --trace"
-        )
+    first = traces[0]
+    for frequency in at:
+        if not any(trace.good.band[0] <= frequency <= trace.good.band[1] for trace in traces):
+            raise InputError(
+                f"--at {format_quantity(frequency, 'Hz', 6)} lies outside the plot, which covers "
+                + format_band(first.good.band)
+            )
+    if len(traces) == 1 and first.sweep.ports > 1 and kind == "overview":
+        return matrix_figure(first.good, first.model, title=title, at=at)
     sweeps, notes = on_one_reference([trace.sweep.reflection(1) for trace in traces])
     warnings += notes
-    aligned = [replace(trace, sweep=sweep) for trace, sweep in zip(traces, sweeps, strict=True)]
-    return family_plots.overlay_figure(aligned, kind, vswr=vswr, title=title)
+    aligned = [
+        replace(trace, sweep=sweep, model=trace.model and _port_one(trace.model))
+        for trace, sweep in zip(traces, sweeps, strict=True)
+    ]
+    return overlay_figure(aligned, kind, vswr=vswr, title=title, at=at)
 
 
-def _single(trace: PlottedSweep, fit: Fit | None, kind: Kind, form: Form, vswr: float) -> Figure:
-    sweep, model = trace.sweep, fit.model if fit else None
-    if fit and kind == "schematic":
-        from lab.drawing.schematic import schematic_figure
-        from models.circuits.synthesis import synthesise
-
-        return schematic_figure(synthesise(fit.model, form, fit.tolerance))
-    if kind == "overview" and sweep.ports > 1:
-        return matrix_figure(sweep, model, title=trace.label)
-    if kind == "overview":
-        return sweep_figure(sweep, model, title=trace.label, vswr=vswr)
-    if kind == "s11" and model:
-        return family_plots.residual_figure(sweep, model, vswr=vswr, title=trace.label)
-    return family_plots.overlay_figure(
-        [replace(trace, model=model)], kind, vswr=vswr, title=trace.label
-    )
+def _port_one(model: Model) -> Model:
+    return replace(model, residues=model.residues[:, :1, :1], constant=model.constant[:1, :1])

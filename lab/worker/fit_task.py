@@ -1,28 +1,64 @@
 """The work of one job. It needs no database, so that it can run in any process or machine."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from numpy.linalg import LinAlgError
 
 from models.circuits.circuit import Circuit
 from models.errors import AntlabError, FitError
 from models.fit import Fit, FitSettings
+from models.ladders.ladder import LadderFit
 from models.sweep import Sweep
 from models.version import VERSION
+
+Progress: TypeAlias = Callable[[int, int], None]  # done, total
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A passive fit, its circuits by form, and the version of the antlab that made them."""
+    """A passive fit, its circuits by form, and the version of the antlab that made them.
+
+    ladders: None if none was sought.
+    """
 
     fit: Fit
     circuits: Mapping[str, Circuit]
     version: str
+    ladders: LadderFit | None = None
 
 
-def fit_with_circuits(sweep: Sweep, settings: FitSettings, *, positive: bool = True) -> Fitted:
-    """The fit, with the Foster circuit and the `positive` one where the model has them."""
+def wants_ladder(settings: FitSettings) -> bool:
+    """A method or an order asks for the rational model, and so for its circuit."""
+    return settings.method == "auto" and settings.order is None
+
+
+def search_ladders(
+    sweep: Sweep, fit: Fit, elements: int | None, progress: Progress | None = None
+) -> LadderFit:
+    """A search that fails gives its reason, since the rational model's circuit still stands."""
+    from models.ladders.search import fit_ladder
+
+    def advance(share: float) -> None:
+        if progress:
+            progress(round(100 * share), 100)
+
+    try:
+        return fit_ladder(sweep, fit, elements=elements, progress=advance)
+    except (FitError, ArithmeticError, LinAlgError) as error:
+        return LadderFit(None, (), fit.tolerance, f"the search for a ladder failed: {error}")
+
+
+def fit_with_circuits(
+    sweep: Sweep, settings: FitSettings, *, positive: bool = True, ladders: bool | None = None
+) -> Fitted:
+    """The fit, with the Foster circuit and the `positive` one where the model has them.
+
+    ladders: whether to seek them for a one-port; by default, if the settings want one.
+    """
     from models.circuits.synthesis import synthesise
     from models.fitting.fitter import fit_sweep
 
@@ -37,7 +73,9 @@ def fit_with_circuits(sweep: Sweep, settings: FitSettings, *, positive: bool = T
             circuits["positive"] = synthesise(fit.model, "positive")
         except AntlabError as error:
             fit = replace(fit, warnings=(*fit.warnings, f"no positive circuit was made: {error}"))
-    return Fitted(fit, circuits, VERSION)
+    sought = sweep.ports == 1 and (wants_ladder(settings) if ladders is None else ladders)
+    found = search_ladders(sweep, fit, settings.elements) if sought else None
+    return Fitted(fit, circuits, VERSION, found)
 
 
 def attempt_fit(sweep: Sweep, settings: FitSettings) -> Fitted | str:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from db import jobs as queue
@@ -17,7 +17,9 @@ from lab.worker.fit_task import Fitted, attempt_fit, fit_with_circuits
 from lab.worker.fitters import Fitters, finished, open_fitters
 from models.errors import DatabaseError, FitError, InputError
 from models.fit import FitSettings
+from models.quantities import format_count
 from models.records import FitRecord, SweepRecord
+from models.summary import Rows, Summarised
 
 POLL_SECONDS = 0.5
 # A sweep that ends its own process is found out at the second try, which runs in a child. This
@@ -27,7 +29,10 @@ MAX_INTERRUPTIONS = 20
 
 @dataclass(frozen=True)
 class FitOutcome:
-    """How one job ended: with a fit and its figures, or with the `reason` why there is none."""
+    """How one job ended: with a fit and its figures, or with the `reason` why there is none.
+
+    order, rms: of the rational model. elements, ladder_rms: of its ladder, if it has one.
+    """
 
     sweep_id: int
     dut: str
@@ -37,6 +42,8 @@ class FitOutcome:
     rms: float | None = None
     reason: str = ""
     warnings: tuple[str, ...] = ()
+    elements: int | None = None
+    ladder_rms: float | None = None
 
     @classmethod
     def of(cls, sweep: SweepRecord, result: FitRecord | str) -> "FitOutcome":
@@ -45,7 +52,12 @@ class FitOutcome:
         fit = result.fit
         status: Literal["fitted", "poor"] = "poor" if fit.poor else "fitted"
         figures = (result.id, fit.order, fit.rms)
-        return cls(sweep.id, sweep.device.name, status, *figures, warnings=fit.warnings)
+        outcome = cls(sweep.id, sweep.device.name, status, *figures, warnings=fit.warnings)
+        if result.ladders is None:
+            return outcome
+        if ladder := result.ladders.ladder:
+            return replace(outcome, elements=ladder.size, ladder_rms=ladder.rms)
+        return replace(outcome, warnings=(*fit.warnings, result.ladders.reason or ""))
 
     @property
     def messages(self) -> tuple[str, ...]:
@@ -53,12 +65,20 @@ class FitOutcome:
         texts = (f"not fitted: {self.reason}",) if self.status == "failed" else self.warnings
         return tuple(f"{self.dut} (sweep {self.sweep_id}): {text}" for text in texts)
 
+    def __str__(self) -> str:
+        """The status, with the figures of the circuit that other commands now give."""
+        if self.elements:
+            size = format_count(self.elements, "element")
+            return f"{self.status}, ladder of {size}, RMS error {self.ladder_rms:.2g}"
+        figures = f", order {self.order}, RMS error {self.rms:.2g}" if self.fit_id else ""
+        return self.status + figures
+
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "warnings": list(self.warnings)}
 
 
-@dataclass(frozen=True)
-class FitRun:
+@dataclass(frozen=True, repr=False)
+class FitRun(Summarised):
     """The outcomes of a run of fits. `warnings` are about the run; each outcome has its own."""
 
     outcomes: tuple[FitOutcome, ...]
@@ -77,6 +97,14 @@ class FitRun:
             "sweeps": [outcome.to_dict() for outcome in self.outcomes],
             "warnings": list(self.warnings),
         }
+
+    def _headline(self) -> str:
+        totals = (f"{count} {status}" for status, count in self.counts.items() if count)
+        return ", ".join(totals) or "nothing to fit"
+
+    def _table(self) -> Rows:
+        rows = [[str(each.sweep_id), each.dut, str(each)] for each in self.outcomes]
+        return [["sweep", "device", "outcome"], *rows]
 
 
 def run_worker(
@@ -177,15 +205,19 @@ def _why_not(record: SweepRecord) -> str:
     return f"sweep {record.id} of {record.device.name!r} {cause}"
 
 
-def ensure_fit(database: Database, sweep_id: int, settings: FitSettings | None = None) -> FitRecord:
+def ensure_fit(
+    database: Database, sweep_id: int, settings: FitSettings | None = None, *, ladders: bool = False
+) -> FitRecord:
     """A stored fit of the sweep, made and stored now if there is none.
 
     Without `settings` it is the sweep's current fit. With them it is a fit with just those
-    settings, which is stored as a comparison and never displaces the current one.
+    settings, which is stored as a comparison and never displaces the current one; it has
+    ladders if `ladders` asks for them.
     Raises FitError with the reason if the sweep cannot be fitted, InputError if it has no phase.
     """
     if settings is not None:
-        return find_fit(database, sweep_id, settings) or _compare(database, sweep_id, settings)
+        found = find_fit(database, sweep_id, settings, ladders=ladders)
+        return found or _compare(database, sweep_id, settings, ladders)
     if stored := latest_fit(database, sweep_id):
         return stored
     record, sweep = sweep_record(database, sweep_id), load_sweep(database, sweep_id)
@@ -195,7 +227,7 @@ def ensure_fit(database: Database, sweep_id: int, settings: FitSettings | None =
         if stored := latest_fit(database, sweep_id):  # a worker was quicker
             return stored
         if not isinstance(result, str):
-            return add_fit(database, sweep_id, result.fit, result.circuits)
+            return _add(database, sweep_id, result)
         queue.record_failure(database, sweep_id, FitSettings(), result)
     raise FitError(
         f"sweep {sweep_id} of {record.device.name!r} could not be fitted: {result} "
@@ -203,12 +235,24 @@ def ensure_fit(database: Database, sweep_id: int, settings: FitSettings | None =
     )
 
 
-def _compare(database: Database, sweep_id: int, settings: FitSettings) -> FitRecord:
-    made = fit_with_circuits(load_sweep(database, sweep_id), settings, positive=False)
+def _compare(database: Database, sweep_id: int, settings: FitSettings, ladders: bool) -> FitRecord:
+    sweep = load_sweep(database, sweep_id)
+    made = fit_with_circuits(sweep, settings, positive=False, ladders=ladders)
     with database.write():
-        return find_fit(database, sweep_id, settings) or add_fit(
-            database, sweep_id, made.fit, made.circuits, comparison=True
-        )
+        found = find_fit(database, sweep_id, settings, ladders=ladders)
+        return found or _add(database, sweep_id, made, comparison=True)
+
+
+def _add(database: Database, sweep_id: int, made: Fitted, *, comparison: bool = False) -> FitRecord:
+    return add_fit(
+        database,
+        sweep_id,
+        made.fit,
+        made.circuits,
+        ladders=made.ladders,
+        comparison=comparison,
+        version=made.version,
+    )
 
 
 def _dispatch(
@@ -267,5 +311,4 @@ def _store(database: Database, job: queue.Job, result: Fitted | str) -> FitOutco
         if isinstance(result, str):
             queue.record_failure(database, job.sweep_id, job.settings, result)
             return FitOutcome.of(sweep, result)
-        fit = add_fit(database, job.sweep_id, result.fit, result.circuits, version=result.version)
-        return FitOutcome.of(sweep, fit)
+        return FitOutcome.of(sweep, _add(database, job.sweep_id, result))

@@ -3,63 +3,60 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import circuit_option, fit_options
+from lab.cli.fit_options import at_option, circuit_option, details_option, fit_options
 from lab.cli.output import print_json, progress, say, warn
+from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.tables import print_analysis
 
 if TYPE_CHECKING:
-    from lab.formats.sweeps.sweep_file import ReadOptions
-    from models.fit import FitSettings, Form
+    from models.fit import FitSettings
 
 
 @click.command("fit")
 @click.argument("file", type=options.PATH)
 @options.output_option("Write the circuit as a SPICE subcircuit.")
+@at_option
 @circuit_option
 @fit_options
+@plane_options
 @options.vswr_option
 @options.power_option
 @read_options
+@details_option
 @options.json_option
 def command(
-    file: Path,
-    output: Path | None,
-    form: Form,
-    settings: FitSettings,
-    vswr: float,
-    csv: Path | None,
-    reading: ReadOptions,
-    as_json: bool,
+    file: Path, settings: FitSettings, csv: Path | None, details: bool, as_json: bool, **others: Any
 ) -> None:
-    """Fit a passive circuit to a file, with no database.
+    """Give a file's bands, impedance and equivalent circuit, with no database.
 
     \b
     Examples:
       antlab fit antenna.s1p -o antenna.cir
+      antlab fit antenna.s1p --elements 7 --at 868MHz
       antlab fit antenna.s1p --band 800MHz:1GHz --circuit foster
       antlab fit antenna.s1p --method vf --order 12 --iterations 3
     """
     from lab.files import refuse_to_replace
-    from lab.modelling.analysis import analyse
+    from lab.formats.spice.writer import gnucap_path
+    from lab.modelling.analysis import fit_circuit
 
     if csv:
         refuse_to_replace(csv, file)
-    with progress("Fitting"):
-        analysis = analyse(
-            file, settings=settings, reading=reading, form=form, vswr=vswr, output=output
-        )
+    with progress("Fitting") as advance:
+        analysis = fit_circuit(file, **vars(settings), **others, progress=advance)
     if csv:
         analysis.write_power(csv)
     warn(analysis.warnings)
     if as_json:
         print_json(analysis.to_dict())
         return
-    print_analysis(analysis)
-    if output:
-        say(f"\nWrote {output}")
+    print_analysis(analysis, details=details)
+    if analysis.output and analysis.circuit:
+        variant = gnucap_path(analysis.output, analysis.circuit)
+        say(f"\nWrote {analysis.output}" + (f" and, for gnucap, {variant}" if variant else ""))

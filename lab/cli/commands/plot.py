@@ -8,13 +8,14 @@ from typing import Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import FORM
+from lab.cli.fit_options import FORM, at_option, elements_option, keep_bad_samples_option
 from lab.cli.output import print_json, say, warn
+from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.record_options import family_option
 from lab.cli.study_options import by_option, filter_options
 
-_KINDS = ("overview", "s11", "smith", "admittance", "power", "schematic", "trends")
+_KINDS = ("overview", "s11", "vswr", "smith", "impedance", "admittance", "power", "schematic", "trends")
 
 
 @click.command("plot")
@@ -22,14 +23,20 @@ _KINDS = ("overview", "s11", "smith", "admittance", "power", "schematic", "trend
 @options.output_option("The picture: .png, .svg or .pdf.", required=True)
 @click.option("--kind", type=click.Choice(_KINDS), default="overview", help="Default: overview.")
 @family_option("A family, where a device or file has the same name.")
-@options.sweep_option
 @click.option(
-    "--circuit",
-    "form",
-    type=FORM,
-    default="foster",
-    help="For a schematic. Default: foster.",
+    "--sweep",
+    "sweep_id",
+    type=int,
+    multiple=True,
+    metavar="ID",
+    help="A stored sweep, in place of its device's latest. May be repeated.",
 )
+@click.option("--band", type=options.BAND, help="Show only these frequencies: GSM900, 0.8:1GHz.")
+@at_option
+@click.option("--circuit", "form", type=FORM, help="The circuit to draw. Default: as `antlab fit`.")
+@elements_option
+@keep_bad_samples_option
+@plane_options
 @by_option
 @click.option(
     "--quantity", "quantities", multiple=True, metavar="NAME", help="For trends, such as C0 or f3."
@@ -39,7 +46,7 @@ _KINDS = ("overview", "s11", "smith", "admittance", "power", "schematic", "trend
 @read_options
 @options.json_option
 def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: Any) -> None:
-    """Plot files, devices or a family, or draw a schematic.
+    """Plot files, devices, sweeps or a family, or draw a schematic.
 
     One sweep is shown with its model and the residual; several are overlaid. A device is shown
     with any simulated or measured sweep of the same geometry. Files need no database.
@@ -48,14 +55,16 @@ def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: An
     Examples:
       antlab plot antenna.s1p -o antenna.png
       antlab plot pifa-10.8mm simulated.s1p --kind smith -o both.svg
+      antlab plot --sweep 1 --sweep 2 --kind vswr --band 0.8:1GHz --at 868MHz -o change.png
       antlab plot pifa --kind trends -o trends.pdf
       antlab plot pifa-10.8mm --kind schematic -o circuit.svg
     """
-    if not sources and not choices["family"]:
-        raise click.UsageError("name a file, a device or a family to plot")
+    stored = choices["family"] or choices["sweep_id"]
+    if not sources and not stored:
+        raise click.UsageError("name a file, a device, a family or a --sweep to plot")
     from lab.report.plotting import plot
 
-    database = options.database() if choices["family"] else options.database_for(*sources)
+    database = options.database() if stored else options.database_for(*sources)
     result = plot(database, sources, output, **choices)
     warn(result.warnings)
     if as_json:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import FORM
+from lab.cli.fit_options import FORM, at_option, details_option, elements_option, keep_bad_samples_option
 from lab.cli.output import print_json, say, warn
 from lab.cli.tables import print_analysis
 
@@ -20,35 +20,45 @@ if TYPE_CHECKING:
 @click.command("show")
 @click.argument("dut")
 @options.sweep_option
-@click.option("--circuit", "form", type=FORM, help="The form to list. Default: foster.")
+@at_option
+@click.option(
+    "--circuit", "form", type=FORM, help="The form to list. Default: the ladder, or else foster."
+)
+@elements_option
+@keep_bad_samples_option
 @options.vswr_option
 @options.power_option
+@details_option
 @options.json_option
 def command(
-    dut: str, sweep_id: int | None, form: Form | None, vswr: float, csv: Path | None, as_json: bool
+    dut: str, form: Form | None, csv: Path | None, details: bool, as_json: bool, **others: Any
 ) -> None:
-    """Show a device's bands, model and circuit elements.
+    """Show a device's bands, impedance and equivalent circuit.
 
     \b
     Examples:
       antlab show pifa-10.8mm
-      antlab show pifa-10.8mm --vswr 2 --circuit positive
+      antlab show pifa-10.8mm --at 915MHz --vswr 2 --circuit foster
     """
     from lab.modelling.showing import show
 
-    view = show(options.database(), dut, sweep_id=sweep_id, form=form, vswr=vswr)
+    view = show(options.database(), dut, form=form, **others)
     if csv:
         view.analysis.write_power(csv)
-    warn(view.warnings)
     if as_json:
+        warn(view.warnings)
         print_json(view.to_dict())
         return
-    _print_record(view.record)
+    analysis = view.default if view.ladder and form is None else view.analysis
+    warn(analysis.warnings)
+    _print_record(view.record, details)
     say()
-    print_analysis(view.analysis)
+    print_analysis(analysis, details=details)
+    if view.why_no_ladder and form is None:
+        say(f"\nThere is no ladder: {view.why_no_ladder}.")
 
 
-def _print_record(record: SweepRecord) -> None:
+def _print_record(record: SweepRecord, details: bool) -> None:
     from models.geometry import format_geometry
     from models.quantities import format_band
     from models.records import format_time
@@ -68,6 +78,7 @@ def _print_record(record: SweepRecord) -> None:
         "Operator": provenance.operator,
         "Note": provenance.note,
     }
+    routine = {"Source", "Instrument", "Operator"} | {n for n in facts if facts[n] == "unknown"}
     for name, text in facts.items():
-        if text:
+        if text and (details or name not in routine):
             say(f"{name:12} {text}")

@@ -1,0 +1,219 @@
+"""A page of plots of one sweep with its model, or of several sweeps on the same axes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from lab.drawing import sweep_plots
+from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_style, new_figure
+from models.antenna.figures import port_figures
+from models.antenna.impedance import format_impedance
+from models.model import Model
+from models.quantities import format_quantity
+from models.sweep import Sweep
+
+WIDTH = 1.25 * PAGE_WIDTH
+LONGEST_LEGEND, _LONGEST_NAME = 12, 32
+_PANELS = {
+    "overview": [["s11", "smith"], ["size", "power"], ["phase", "power"]],
+    "match": [["s11", "smith"]],
+    "input": [["size", "power"], ["phase", "power"]],
+    "s11": [["s11"]],
+    "vswr": [["vswr"]],
+    "smith": [["smith"]],
+    "impedance": [["resistance"], ["reactance"]],
+    "admittance": [["size"], ["phase"]],
+    "power": [["power"]],
+}
+_NEED_PHASE = {"smith", "size", "phase", "resistance", "reactance"}
+_HEIGHTS = {"s11": 2.0, "vswr": 2.0, "smith": 3.2, "residual": 0.8, "resistance": 1.3, "reactance": 1.3}
+_ABOVE_ANOTHER = ("size", "resistance")
+_MOST_READINGS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class PlottedSweep:
+    """A one-port to draw. Those of one `group`, such as a geometry, share a colour.
+
+    excluded: the frequencies of its bad samples, which are drawn as crosses off the line.
+    """
+
+    label: str
+    sweep: Sweep
+    group: object
+    dashed: bool = False
+    model: Model | None = None
+    excluded: tuple[float, ...] = ()
+
+    @property
+    def good(self) -> Sweep:
+        return self.sweep.without(self.excluded)
+
+
+def colours(count: int) -> list[str]:
+    """The house colours while they last, else a ramp in the order given."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return [to_hex(colormaps["viridis"](share)) for share in np.linspace(0, 0.9, count)]
+
+
+@house_style()
+def overlay_figure(
+    traces: Sequence[PlottedSweep],
+    kind: str,
+    *,
+    vswr: float,
+    title: str = "",
+    at: Sequence[float] = (),
+) -> Figure:
+    """`kind` is a key of _PANELS. What needs phase shows only the traces that have it.
+
+    at: frequencies to mark, whose readings are listed under the plots.
+    """
+    rows = _layout(traces, kind)
+    wide, readings = len(rows[0]) > 1, _readings(traces, at)
+    heights = [_HEIGHTS.get(row[0], 1.0) for row in rows]
+    height = max(3.0, 1.7 * sum(heights) - 0.4) + (not wide) + 0.17 * len(readings)
+    figure, (blank,) = new_figure(size=(WIDTH if wide else PAGE_WIDTH, height), title=title)
+    blank.remove()
+    widths = [1.5 if "smith" in rows[0] else 1, 1] if wide else None
+    if readings:
+        rows, heights = [*rows, ["readings"] * len(rows[0])], [*heights, 0.11 * len(readings)]
+    axes = figure.subplot_mosaic(rows, height_ratios=heights, width_ratios=widths)  # type: ignore[arg-type]
+    if readings:
+        _list_readings(axes.pop("readings"), readings)
+    groups = list(dict.fromkeys(trace.group for trace in traces))
+    palette = dict(zip(groups, colours(len(groups)), strict=True))
+    for trace in traces:
+        _draw(axes, trace, palette[trace.group], len(traces) > 1, at)
+    _finish(axes, vswr, at)
+    if len(traces) == 1:
+        add_legend(next(iter(axes.values())))
+        return figure
+    some = np.unique(np.linspace(0, len(traces) - 1, LONGEST_LEGEND).round().astype(int))
+    keys = [(traces[k].label, palette[traces[k].group], traces[k].dashed) for k in some]
+    limit = [(f"VSWR {vswr:.3g}", MUTED, True)] * bool({"s11", "vswr"} & set(axes))
+    legend_below(figure, keys + limit, crosses=any(trace.excluded for trace in traces))
+    return figure
+
+
+def _layout(traces: Sequence[PlottedSweep], kind: str) -> list[list[str]]:
+    rows = _PANELS[kind]
+    if not any(trace.sweep.has_phase for trace in traces):
+        if set(rows[0]) <= _NEED_PHASE:
+            traces[0].sweep.require_phase("this plot")
+        return [list(dict.fromkeys(n for row in rows for n in row if n not in _NEED_PHASE))]
+    if len(traces) == 1 and traces[0].model and kind in ("overview", "s11"):
+        return [rows[0], ["residual", *rows[0][1:]], *rows[1:]]
+    return rows
+
+
+def _draw(
+    axes: Mapping[str, Axes], trace: PlottedSweep, colour: str, named: bool, at: Sequence[float]
+) -> None:
+    good, label = trace.good, "trace" * named
+    bad = trace.sweep.without(good.frequency.tolist()) if trace.excluded else None
+    marked = sweep_plots.marked_points(good, at)
+    for panel, one in axes.items():
+        if panel in _NEED_PHASE and not good.has_phase:
+            continue
+        if panel == "residual" and trace.model:
+            sweep_plots.draw_residual(one, good, trace.model)
+            continue
+        sweep_plots.draw_panel(one, panel, good, trace.model, colour=colour, label=label)
+        if bad:
+            sweep_plots.draw_bad_samples(one, panel, bad, colour if named else COLOURS[1])
+        if marked:
+            sweep_plots.draw_marked(one, panel, marked, at, colour if named else MUTED)
+        for line in one.lines:
+            if line.get_label() == "trace":
+                line.set(label="_nolegend_", linestyle="--" if trace.dashed else "-")
+
+
+def _finish(axes: Mapping[str, Axes], vswr: float, at: Sequence[float]) -> None:
+    if "s11" in axes:
+        sweep_plots.draw_vswr_limit(axes["s11"], vswr)
+    if "vswr" in axes:
+        sweep_plots.scale_vswr(axes["vswr"], vswr)
+    if "resistance" in axes:
+        sweep_plots.scale_impedance(axes["resistance"], axes["reactance"])
+    if "residual" in axes:
+        axes["residual"].set_xlabel(axes["s11"].get_xlabel())
+        axes["residual"].sharex(axes["s11"])
+    for panel, one in axes.items():
+        if panel in _ABOVE_ANOTHER or (panel == "s11" and "residual" in axes):
+            one.xaxis.label.set_visible(False)
+        if panel != "smith":
+            sweep_plots.draw_marker_lines(one, at, numbered=panel not in ("residual", "phase"))
+
+
+def _readings(traces: Sequence[PlottedSweep], at: Sequence[float]) -> list[list[str]]:
+    """Headings, then a row for each marker on each trace that reaches it."""
+    rows = []
+    for number, frequency in enumerate(at, 1):
+        for trace in traces:
+            if trace.good.band[0] <= frequency <= trace.good.band[1]:
+                headings, (row,) = port_figures(trace.good, at=frequency).marker_table()
+                name = [_shortened(trace.label)] * (len(traces) > 1)
+                rows.append([f"{number}: {row[0]}", *name, *row[1:]])
+    if not rows:
+        return []
+    more = [[f"and {len(rows) - _MOST_READINGS} more"]] * (len(rows) > _MOST_READINGS)
+    first = [headings[0], *["sweep"] * (len(traces) > 1), *headings[1:]]
+    return [first, *rows[:_MOST_READINGS], *more]
+
+
+def _list_readings(axes: Axes, rows: Sequence[Sequence[str]]) -> None:
+    axes.set_axis_off()
+    widths = [max(len(row[k]) for row in rows if len(row) > 1) + 3 for k in range(len(rows[0]))]
+    lefts = np.cumsum([0, *widths]) / max(sum(widths), 85)
+    for k, row in enumerate(rows):
+        for left, text in zip(lefts, row, strict=False):
+            style = {"color": MUTED} if k == 0 else {}
+            axes.text(left, 1 - (k + 0.5) / len(rows), text, style, fontsize=8, va="center")
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[:14]}...{name[-15:]}"
+
+
+def legend_below(
+    figure: Figure, keys: Sequence[tuple[str, str, bool]], *, crosses: bool = False
+) -> None:
+    """From each entry's text, colour and whether it is dashed; `crosses` explains bad samples."""
+    texts = [_shortened(text) for text, _, _ in keys] + [sweep_plots.BAD_SAMPLES] * crosses
+    columns = int(figure.get_figwidth() / (0.75 + 0.07 * max(map(len, texts))))
+    handles = [
+        Line2D([], [], color=colour, linestyle="--" if dashed else "-")
+        for _, colour, dashed in keys
+    ] + [Line2D([], [], color=MUTED, linestyle="", marker="x")] * crosses
+    legend = figure.legend(
+        handles, ["label"] * len(texts), loc="outside lower center", ncols=columns, frameon=False
+    )
+    for text, name in zip(legend.get_texts(), texts, strict=True):
+        text.set_text(name)
+
+
+@house_style()
+def residual_figure(
+    sweep: Sweep, model: Model, *, vswr: float, title: str = "", height: float = 4.4
+) -> Figure:
+    """S11 of the data and the model, over their difference."""
+    figure, (upper, lower) = new_figure(
+        2, size=(WIDTH, height), title=title, heights=[2, 1], share_x=True
+    )
+    sweep_plots.draw_magnitude(upper, sweep, model)
+    sweep_plots.draw_vswr_limit(upper, vswr)
+    add_legend(upper)
+    sweep_plots.draw_residual(lower, sweep, model)
+    lower.set_ylabel("Residual")
+    upper.xaxis.label.set_visible(False)
+    return figure

@@ -1,0 +1,205 @@
+"""The one circuit that every command gives for a sweep, with that circuit's own figures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, get_args
+
+from lab.modelling.summaries import circuit_to_dict
+from lab.worker.fit_task import Progress, search_ladders, wants_ladder
+from models.antenna.agreement import BandError, band_errors
+from models.antenna.bands import find_bands
+from models.circuits.circuit import Circuit
+from models.errors import FitError, InputError
+from models.fit import Fit, FitSettings, Form
+from models.ladders.ladder import Ladder, LadderFit, pick
+from models.ladders.resonators import Resonator, resonators
+from models.quantities import format_count
+from models.records import FitRecord
+from models.summary import Rows, Summarised
+from models.sweep import Sweep
+
+if TYPE_CHECKING:
+    from db.database import Database
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedCircuit(Summarised):
+    """fit: the circuit's model, errors and warnings.
+
+    rational: the rational fit. It is `fit` too, unless the circuit is a ladder.
+    data: the points that both stand for.
+    ladder: the circuit arm by arm, with uncertainties, if it is a ladder.
+    trade_off: the best ladder of each size that was found, smallest first.
+    why_no_ladder: a sentence, if a one-port has another circuit only for want of a ladder.
+    fit_id: of the stored fit behind it.
+    """
+
+    circuit: Circuit
+    fit: Fit
+    rational: Fit
+    data: Sweep
+    ladder: Ladder | None = None
+    trade_off: tuple[Ladder, ...] = ()
+    why_no_ladder: str = ""
+    fit_id: int | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.fit.warnings + (self.why_no_ladder,) * bool(self.why_no_ladder)
+
+    @cached_property
+    def resonators(self) -> tuple[Resonator, ...]:
+        return resonators(self.ladder, find_bands(self.data)) if self.ladder else ()
+
+    @cached_property
+    def band_errors(self) -> tuple[BandError, ...]:
+        return band_errors(self.data, self.fit.model)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The circuit; a ladder also with its errors against the data, and its trade-off."""
+        document = circuit_to_dict(self.circuit)
+        if self.ladder is None:
+            return document
+        widths = {part.name: part.uncertainty for part in self.ladder.components}
+        for element in document["elements"]:
+            element["uncertainty"] = widths.get(element["name"])
+        return document | {
+            "rms": self.fit.rms,
+            "max_error": self.fit.max_error,
+            "poor": self.fit.poor,
+            "band_errors": [error.to_dict() for error in self.band_errors],
+            "resonators": [resonator.to_dict() for resonator in self.resonators],
+            "trade_off": [
+                {"elements": each.size, "rms": each.rms, "faithful": each.faithful}
+                for each in self.trade_off
+            ],
+            "warnings": list(self.fit.warnings),
+        }
+
+    def _headline(self) -> str:
+        size = format_count(len(self.circuit.elements), "element")
+        return f"{self.circuit.topology} of {size}, RMS error {self.fit.rms:.2g}"
+
+    def _table(self) -> Rows:
+        return self.circuit._table()
+
+
+def circuit_of(
+    sweep: Sweep,
+    form: Form | None = None,
+    settings: FitSettings | None = None,
+    *,
+    fit: Fit | None = None,
+    progress: Progress | None = None,
+) -> FittedCircuit:
+    """Of a sweep that is not stored. `fit` is its rational fit, if that has been made.
+
+    Without `form` a one-port gets a ladder, unless the settings name a method or an order or no
+    ladder holds. The circuit is then the `positive` one.
+    """
+    from models.fitting.fitter import fit_sweep
+
+    settings = settings or (fit.settings if fit else FitSettings())
+    wanted = _wants_ladder(form, settings, sweep.ports)
+    fit = fit or fit_sweep(sweep, settings)
+    ladders = search_ladders(sweep, fit, settings.elements, progress) if wanted else None
+    return _choose(sweep, form, replace(fit.settings, elements=settings.elements), fit, ladders)
+
+
+def stored_circuit(
+    database: Database,
+    sweep_id: int,
+    form: Form | None = None,
+    settings: FitSettings | None = None,
+) -> FittedCircuit:
+    """As `circuit_of`, from the sweep's current fit, which is made and stored if there is none.
+
+    A number of elements or a tolerance picks from that fit's trade-off. Any other setting, or one
+    that the trade-off cannot meet, gets a fit with the given settings alone.
+    """
+    from db.sweeps import load_sweep
+    from lab.worker.running import ensure_fit
+
+    settings, sweep = settings or FitSettings(), load_sweep(database, sweep_id)
+    wanted = _wants_ladder(form, settings, sweep.ports)
+    picks = wanted and replace(settings, elements=None, tolerance=None) == FitSettings()
+    if picks or settings == FitSettings():
+        current = ensure_fit(database, sweep_id)
+        if found := recorded_circuit(current, sweep, form, settings.elements, settings.tolerance):
+            return found
+        if settings == FitSettings():  # the ladder that was asked for was never sought
+            return replace(circuit_of(sweep, form, fit=current.fit), fit_id=current.id)
+    stored = ensure_fit(database, sweep_id, settings, ladders=wanted)
+    ladders = stored.ladders if wanted else None
+    return _choose(sweep, form, settings, stored.fit, ladders, stored)
+
+
+def recorded_circuit(
+    stored: FitRecord,
+    sweep: Sweep,
+    form: Form | None = None,
+    elements: int | None = None,
+    tolerance: float | None = None,
+) -> FittedCircuit | None:
+    """From what is stored, with no search; None if the ladder that is asked for is not there."""
+    fit, ladders, settings = stored.fit, stored.ladders, stored.fit.settings
+    if not _wants_ladder(form, FitSettings(elements=elements), sweep.ports):
+        return _choose(sweep, form, settings, fit, None, stored)
+    if elements or tolerance:
+        limit = settings.elements  # of the stored search
+        if ladders is None or (limit and elements and elements > limit):
+            return None
+        ladder = pick(ladders.trade_off, elements=elements, tolerance=tolerance)
+        if ladder is None:
+            return None
+        ladders = replace(ladders, ladder=ladder, tolerance=tolerance or ladders.tolerance)
+        settings = replace(settings, elements=elements, tolerance=tolerance or settings.tolerance)
+    elif ladders is None and form == "ladder":
+        return None
+    elif ladders is None and wants_ladder(settings):
+        reason = f"antlab {stored.version} stored this fit with no ladder; `antlab refit` makes one"
+        ladders = LadderFit(None, (), fit.tolerance, reason)
+    return _choose(sweep, form, settings, fit, ladders, stored)
+
+
+def _wants_ladder(form: Form | None, settings: FitSettings, ports: int) -> bool:
+    """Refuses options that contradict each other."""
+    if form is not None and form not in get_args(Form):
+        raise InputError(f"there is no circuit {form!r}: choose from {', '.join(get_args(Form))}")
+    if settings.elements and form not in (None, "ladder"):
+        raise InputError(f"--elements sizes a ladder; leave out --circuit {form}")
+    if ports > 1 and (form == "ladder" or settings.elements):
+        raise InputError(f"a ladder has one port and the sweep has {ports}; choose one with --port")
+    return form == "ladder" or (form is None and ports == 1 and wants_ladder(settings))
+
+
+def _choose(
+    sweep: Sweep,
+    form: Form | None,
+    settings: FitSettings,
+    fit: Fit,
+    ladders: LadderFit | None,
+    stored: FitRecord | None = None,
+) -> FittedCircuit:
+    """The ladder that `ladders` chose, or else the rational model's circuit."""
+    sweep = sweep.within(settings.band) if settings.band else sweep
+    data, key = sweep.without(fit.excluded), stored.id if stored else None
+    trade_off, reason = (ladders.trade_off, ladders.reason or "") if ladders else ((), "")
+    if ladders and (ladder := ladders.ladder or (pick(trade_off) if form == "ladder" else None)):
+        from models.fitting.fitter import assess
+
+        own = assess(ladder.model, sweep, settings)
+        warnings = own.warnings if ladders.ladder else (f"{reason}; this is the best", *own.warnings)
+        own = replace(own, tolerance=ladders.tolerance, warnings=warnings)
+        return FittedCircuit(ladder.circuit, own, fit, data, ladder, trade_off, fit_id=key)
+    if form == "ladder":
+        raise FitError(f"{reason}; use --circuit positive")
+    form = form or "positive"
+    circuit = stored.circuits.get(form) if stored else None
+    if circuit is None:
+        from models.circuits.synthesis import synthesise
+
+        circuit = synthesise(fit.model, form, fit.tolerance)
+    return FittedCircuit(circuit, fit, fit, data, None, trade_off, reason, key)
