@@ -65,7 +65,9 @@ def add_fit(
             _add_circuit(connection, fit_id, form, ladder.circuit, ladder)
         if not comparison:
             complete_jobs(connection, sweep_id, fit.settings, fit_id)
-    return FitRecord(fit_id, sweep_id, fit, dict(circuits), version, created_at, comparison, ladders)
+    return FitRecord(
+        fit_id, sweep_id, fit, dict(circuits), version, created_at, comparison, ladders
+    )
 
 
 def _add_model(connection: Connection, fit_id: int, model: Model) -> None:
@@ -83,7 +85,9 @@ def _add_model(connection: Connection, fit_id: int, model: Model) -> None:
         connection.execute(insert(ResidueRow), residues)
 
 
-def _add_circuit(connection: Connection, fit_id: int, form: str, circuit: Circuit, ladder: Ladder | None = None) -> None:
+def _add_circuit(
+    connection: Connection, fit_id: int, form: str, circuit: Circuit, ladder: Ladder | None = None
+) -> None:
     row = {"fit_id": fit_id, "form": form, "topology": circuit.topology}
     widths = {part.name: part.uncertainty for part in ladder.components} if ladder else {}
     if ladder:

@@ -13,7 +13,8 @@ from models.fit import MAX_ELEMENTS, FitSettings
 from models.quantities import parse_delay
 
 FORM = click.Choice(["ladder", "positive", "foster", "inverted"])
-circuit_option = click.option(
+circuit_option = click.option("--circuit", "form", type=FORM, default="positive")  # MOVING
+form_option = click.option(
     "--circuit",
     "form",
     type=FORM,
@@ -82,7 +83,9 @@ def fit_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_settings(**arguments: Any) -> None:
-        named = click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
+        named = (
+            click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
+        )
         if named and arguments.get("form", "") is None and arguments["elements"] is None:
             arguments["form"] = "positive"  # even `--method auto` asks for the rational model
         try:

@@ -48,8 +48,8 @@ def print_bands(bands: Sequence[Band], title: str = "") -> None:
     print_table(["resonance", "return loss", "from", "to", "bandwidth"], rows, title=title, left=0)
 
 
-def print_fitted(fitted: FittedCircuit, *, details: bool = False, choose: str = "--elements N") -> None:
-    """A circuit's error against the data, then its values. `choose` picks another ladder."""
+def print_fitted(fitted: FittedCircuit, *, details: bool = False) -> None:
+    """A circuit's error against the data, then its values."""
     from lab.modelling import summaries
 
     fit, ladder = fitted.fit, fitted.ladder
@@ -80,7 +80,7 @@ def print_fitted(fitted: FittedCircuit, *, details: bool = False, choose: str = 
         print_table(["elements", "RMS error", "has every resonance and the loss"], rows, left=0)
     elif len(fitted.trade_off) > 1:
         say()
-        say(f"With {choose}: {summaries.format_trade_off(fitted.trade_off, ladder)}.")
+        say(f"Sizes for --elements: {summaries.format_trade_off(fitted.trade_off, ladder)}")
 
 
 def print_ladder(fitted: FittedCircuit) -> None:

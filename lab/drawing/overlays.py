@@ -15,9 +15,7 @@ from matplotlib.lines import Line2D
 from lab.drawing import sweep_plots
 from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_style, new_figure
 from models.antenna.figures import port_figures
-from models.antenna.impedance import format_impedance
 from models.model import Model
-from models.quantities import format_quantity
 from models.sweep import Sweep
 
 WIDTH = 1.25 * PAGE_WIDTH
@@ -34,14 +32,21 @@ _PANELS = {
     "power": [["power"]],
 }
 _NEED_PHASE = {"smith", "size", "phase", "resistance", "reactance"}
-_HEIGHTS = {"s11": 2.0, "vswr": 2.0, "smith": 3.2, "residual": 0.8, "resistance": 1.3, "reactance": 1.3}
+_HEIGHTS = {
+    "s11": 2.0,
+    "vswr": 2.0,
+    "smith": 3.2,
+    "residual": 0.8,
+    "resistance": 1.3,
+    "reactance": 1.3,
+}
 _ABOVE_ANOTHER = ("size", "resistance")
 _MOST_READINGS = 12
 
 
 @dataclass(frozen=True, eq=False)
 class PlottedSweep:
-    """A one-port to draw. Those of one `group`, such as a geometry, share a colour.
+    """A sweep to draw, at port 1. Those of one `group`, such as a geometry, share a colour.
 
     excluded: the frequencies of its bad samples, which are drawn as crosses off the line.
     """
@@ -131,7 +136,7 @@ def _draw(
         sweep_plots.draw_panel(one, panel, good, trace.model, colour=colour, label=label)
         if bad:
             sweep_plots.draw_bad_samples(one, panel, bad, colour if named else COLOURS[1])
-        if marked:
+        if marked and (panel != "power" or good.ports == 1):
             sweep_plots.draw_marked(one, panel, marked, at, colour if named else MUTED)
         for line in one.lines:
             if line.get_label() == "trace":

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -69,8 +70,15 @@ def _vswr(sweep: Sweep) -> FloatArray:
     return np.asarray((1 + size) / np.maximum(1 - size, 2 / _HIGHEST_VSWR))
 
 
-# By panel: the label of its y axis, and what it shows of a one-port. The power that is accepted is
-# radiated or lost as heat, so it bounds the radiated power from above (Yousaf eq. 18).
+def _accepted(sweep: Sweep) -> FloatArray:
+    """The per cent of the power available at port 1 that no port gives back.
+
+    It is radiated or lost as heat, so it bounds the radiated power from above (Yousaf eq. 18).
+    """
+    return np.asarray(100 * (1 - (np.abs(sweep.s[:, :, 0]) ** 2).sum(axis=1)))
+
+
+# By panel: the label of its y axis, and what it shows of port 1.
 _QUANTITIES: dict[str, tuple[str, Callable[[Sweep], FloatArray]]] = {
     "s11": ("|S11| (dB)", lambda one: decibels(one.s11)),
     "vswr": ("VSWR", _vswr),
@@ -78,7 +86,7 @@ _QUANTITIES: dict[str, tuple[str, Callable[[Sweep], FloatArray]]] = {
     "reactance": ("X (\N{OHM SIGN})", lambda one: _impedance(one).imag),
     "size": ("|Y| (mS)", lambda one: 1e3 * np.abs(_admittance(one))),
     "phase": ("Phase of Y (degrees)", lambda one: np.degrees(np.angle(_admittance(one)))),
-    "power": ("Radiated power, at most (%)", lambda one: 100 * (1 - np.abs(one.s11) ** 2)),
+    "power": ("Radiated power, at most (%)", _accepted),
 }
 
 
@@ -98,7 +106,7 @@ def draw_panel(
     colour: str = COLOURS[0],
     label: str = "",
 ) -> None:
-    """A one-port on a Smith chart, or one of _QUANTITIES against frequency."""
+    """Port 1 on a Smith chart, or one of _QUANTITIES against frequency."""
     if panel == "smith":
         draw_smith(axes, sweep, model, colour=colour, label=label)
         return
@@ -230,8 +238,8 @@ def draw_smith(
 
     shown = _draw_pair(axes, sweep, model, curve, colour, label)
     x, y = curve(shown)
-    for end, marker in ((0, "o"), (-1, "s")):
-        axes.plot(x[end], y[end], marker, color=colour, markersize=4)
+    for end, shape in ((0, "o"), (-1, "s")):
+        axes.plot(x[end], y[end], shape, color=colour, markersize=4)
     if first:
         low, high = (format_quantity(edge, "Hz") for edge in shown.band)
         key = f"\N{BLACK CIRCLE} {low} to \N{BLACK SQUARE} {high}, on {shown.z0:g} \N{OHM SIGN}"
@@ -239,7 +247,9 @@ def draw_smith(
 
 
 @house_style()
-def matrix_figure(sweep: Sweep | None, model: Model | None = None, *, title: str = "", at: Sequence[float] = ()) -> Figure:
+def matrix_figure(
+    sweep: Sweep | None, model: Model | None = None, *, title: str = "", at: Sequence[float] = ()
+) -> Figure:
     """|S| of an N-port, a plot for each entry; beyond four ports, for the first column's."""
     ports = _either(sweep, model).ports
     entries = list(itertools.product(range(1, ports + 1), range(1, ports + 1)))
@@ -318,3 +328,12 @@ def _draw_smith_grid(axes: Axes) -> None:
         beside = abs(place) > 1 and abs(place.real) > 0.1
         side = ("right" if place.real < 0 else "left") if beside else "center"
         axes.text(place.real, place.imag, text, {**small, "ha": side})
+
+
+def draw_power(axes: Axes, *data: Any, **style: str) -> None:  # MOVING
+    draw_panel(axes, "power", *data, **style)
+
+
+def draw_admittance(size: Axes, phase: Axes, *data: Any, **style: str) -> None:
+    draw_panel(size, "size", *data, **style)
+    draw_panel(phase, "phase", *data, **style)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -25,7 +25,14 @@ from models.circuits.foster import foster_of
 from models.circuits.power import Power, accepted_power
 from models.errors import FitError
 from models.fit import Fit, FitSettings, Form, Method
-from models.quantities import BandLike, format_band, format_count, parse_band, parse_delay, parse_vswr
+from models.quantities import (
+    BandLike,
+    format_band,
+    format_count,
+    parse_band,
+    parse_delay,
+    parse_vswr,
+)
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
@@ -166,8 +173,8 @@ class Analysis(Summarised):
         from lab.drawing.overlays import PlottedSweep, overlay_figure
         from lab.drawing.schematic import has_schematic, schematic_svg
 
-        model = self.fit.model if self.fit and self.sweep.ports == 1 else None
-        trace = PlottedSweep("", self.sweep.reflection(1), 0, model=model, excluded=self.excluded)
+        model = self.fit.model if self.fit else None
+        trace = PlottedSweep("", self.sweep, 0, model=model, excluded=self.excluded)
         pictures = figure_svg(overlay_figure([trace], "match", vswr=self.vswr, at=self.at))
         if self.circuit and has_schematic(self.circuit):
             pictures += schematic_svg(self.circuit)
@@ -264,3 +271,6 @@ def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
     if isinstance(circuit, InvertedCircuit):
         lines.append(f"Resistance inversion moved S11 a further {circuit.error:.2g} RMS.")
     return lines
+
+
+analyse = partial(fit_circuit, form="positive")  # MOVING

@@ -191,7 +191,9 @@ def _choose(
         from models.fitting.fitter import assess
 
         own = assess(ladder.model, sweep, settings)
-        warnings = own.warnings if ladders.ladder else (f"{reason}; this is the best", *own.warnings)
+        warnings = (
+            own.warnings if ladders.ladder else (f"{reason}; this is the best", *own.warnings)
+        )
         own = replace(own, tolerance=ladders.tolerance, warnings=warnings)
         return FittedCircuit(ladder.circuit, own, fit, data, ladder, trade_off, fit_id=key)
     if form == "ladder":

@@ -16,12 +16,12 @@ from lab.plane import Plane
 from models.antenna.bands import DEFAULT_VSWR, Band
 from models.antenna.figures import Frequencies, as_frequencies
 from models.antenna.impedance import marker
-from models.errors import FitError, InputError
+from models.errors import FitError
 from models.fit import Fit, Form
 from models.quantities import parse_vswr
 from models.records import FitRecord, SweepRecord
 from models.screening import Screened, screen
-from models.summary import Rows, Summarised
+from models.summary import Summarised
 from models.sweep import Sweep
 
 _WITHOUT_MODEL = {
@@ -62,7 +62,10 @@ class DeviceView(Summarised):
         return self.analysis.bands
 
     def to_dict(self) -> dict[str, Any]:
-        own = {"ladder": self.ladder and self.ladder.to_dict(), "why_no_ladder": self.why_no_ladder or None}
+        own = {
+            "ladder": self.ladder and self.ladder.to_dict(),
+            "why_no_ladder": self.why_no_ladder or None,
+        }
         return self.record.to_dict() | self.analysis.to_dict() | own
 
     def _headline(self) -> str:
@@ -91,7 +94,9 @@ def show(
     record = latest_sweep(database, dut, sweep_id)
     sweep, stored = load_sweep(database, record.id), latest_fit(database, record.id)
     state = _WITHOUT_MODEL.get(record.status, "").format(reason=record.reason or "no reason given")
-    screened = screen(sweep, keep_bad_samples or bool(stored and stored.fit.settings.keep_bad_samples))
+    screened = screen(
+        sweep, keep_bad_samples or bool(stored and stored.fit.settings.keep_bad_samples)
+    )
     bare = Analysis(
         sweep,
         None,
@@ -104,7 +109,7 @@ def show(
         marker(sweep, frequency)
 
     def with_circuit(fitted: FittedCircuit | None) -> Analysis:
-        fit = fitted.fit if fitted else stored and stored.fit
+        fit = fitted.fit if fitted else stored.fit if stored else None
         warnings = (state, *_screening_warnings(screened, fit), *(fit.warnings if fit else ()))
         return replace(bare, fitted=fitted, warnings=tuple(dict.fromkeys(filter(None, warnings))))
 

@@ -11,10 +11,10 @@ from models.circuits.circuit import Circuit
 from models.fit import Fit
 from models.ladders.ladder import Arm, Component, Ladder
 from models.ladders.resonators import Resonator
-from models.quantities import format_count, format_part, format_quantity
+from models.quantities import format_part, format_quantity
 
 LOOSE = 0.7  # an uncertainty of a factor of 2: the sweep does not fix such a value
-_SHOWN_SIZES = 5
+_SHOWN_SIZES = 4
 
 
 def reference_plane(fit: Fit, plane: Plane | None = None) -> str:
@@ -109,14 +109,13 @@ def resonator_table(found: Sequence[Resonator]) -> TextTable:
 
 
 def format_trade_off(trade_off: Sequence[Ladder], chosen: Ladder | None = None) -> str:
-    """A few sizes, spread up to the largest: `5 elements: RMS 0.03; 9: 0.012; 17: 0.005`."""
+    """A few sizes, spread up to the largest: `5 (RMS 0.03), 9 (0.012), 17 (0.005)`."""
     worthwhile = [each for each in trade_off if each.rms < 0.2] or list(trade_off[-1:])
     last = len(worthwhile) - 1
     spread = [worthwhile[round(k * last / (_SHOWN_SIZES - 1))] for k in range(_SHOWN_SIZES)]
     errors = {each.size: each.rms for each in [*spread, *filter(None, [chosen])]}
     (size, error), *others = sorted(errors.items())
-    first = f"{format_count(size, 'element')}: RMS {error:.2g}"
-    return "; ".join([first, *(f"{size}: {error:.2g}" for size, error in others)])
+    return ", ".join([f"{size} (RMS {error:.2g})", *(f"{n} ({rms:.2g})" for n, rms in others)])
 
 
 def band_error_table(errors: Sequence[BandError]) -> TextTable:
@@ -132,7 +131,9 @@ def band_error_table(errors: Sequence[BandError]) -> TextTable:
     rows = [
         [
             f"port {each.port}, " * several + format_quantity(each.resonance, "Hz"),
-            "no dip" if each.resonance_error is None else hertz(each.resonance_error, each.bandwidth),
+            "no dip"
+            if each.resonance_error is None
+            else hertz(each.resonance_error, each.bandwidth),
             f"{round(each.model_return_loss_db - each.return_loss_db, 1) + 0.0:+.1f} dB",
             hertz(each.model_bandwidth_10db - each.bandwidth_10db, each.bandwidth)
             if each.bandwidth_10db or each.model_bandwidth_10db

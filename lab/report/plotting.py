@@ -15,9 +15,10 @@ from lab.drawing.figures import figure_format, save_figure
 from lab.drawing.overlays import PlottedSweep, overlay_figure
 from lab.drawing.sweep_plots import matrix_figure
 from lab.files import PathLike, refuse_to_replace
+from lab.formats.sweeps.reading import names_a_file
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
-from lab.plane import Delays, Fixtures, Plane, move_plane, several
+from lab.plane import Delays, Fixtures, Plane, move_plane
 from lab.report import family_plots
 from lab.study.alignment import on_one_reference
 from lab.study.filters import Filters
@@ -98,7 +99,8 @@ def plot(
     figure_format(output)
     if kind not in get_args(Kind):
         raise InputError(f"there is no plot {kind!r}: choose from {', '.join(get_args(Kind))}")
-    names, keys, reading = names_of(sources), several(sweep_id), reading or ReadOptions()
+    names, reading = names_of(sources), reading or ReadOptions()
+    keys = [sweep_id] if isinstance(sweep_id, int) else list(sweep_id or ())
     filters = replace(filters or Filters(), port=reading.port or 1)
     vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture)
     if kind in ("trends", "schematic") and (band is not None or at):
@@ -224,7 +226,9 @@ def _schematic(fitted: FittedCircuit | None) -> Figure:
     from models.circuits.synthesis import synthesise
 
     if fitted is None:
-        raise InputError("a schematic is of one sweep: name one device, or one file and its --trace")
+        raise InputError(
+            "a schematic is of one sweep: name one device, or one file and its --trace"
+        )
     # A multiport's state-space circuit cannot be drawn, and its pi can.
     circuit = fitted.circuit
     return schematic_figure(circuit if has_schematic(circuit) else synthesise(fitted.fit, "foster"))
@@ -256,7 +260,7 @@ def _within(
 
 def _title(names: Sequence[str], found: Sequence[Gathered], warnings: list[str]) -> str:
     """What was named, and the reference plane if it has been moved."""
-    shown = [Path(name).name if Path(name).is_file() else name for name in names]
+    shown = [Path(name).name if names_a_file(name) else name for name in names]
     title = " and ".join(shown or [each.label for each in found])
     title = title if len(title) < _LONGEST_TITLE or len(found) == 1 else ""
     planes = {str(Plane.of(each.provenance)): Plane.of(each.provenance) for each in found}
@@ -284,14 +288,8 @@ def _figure(
             )
     if len(traces) == 1 and first.sweep.ports > 1 and kind == "overview":
         return matrix_figure(first.good, first.model, title=title, at=at)
-    sweeps, notes = on_one_reference([trace.sweep.reflection(1) for trace in traces])
-    warnings += notes
-    aligned = [
-        replace(trace, sweep=sweep, model=trace.model and _port_one(trace.model))
-        for trace, sweep in zip(traces, sweeps, strict=True)
-    ]
-    return overlay_figure(aligned, kind, vswr=vswr, title=title, at=at)
-
-
-def _port_one(model: Model) -> Model:
-    return replace(model, residues=model.residues[:, :1, :1], constant=model.constant[:1, :1])
+    if len(traces) > 1:
+        sweeps, notes = on_one_reference([trace.sweep.reflection(1) for trace in traces])
+        warnings += notes
+        traces = [replace(trace, sweep=sweep) for trace, sweep in zip(traces, sweeps, strict=True)]
+    return overlay_figure(traces, kind, vswr=vswr, title=title, at=at)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import at_option, circuit_option, details_option, fit_options
+from lab.cli.fit_options import at_option, details_option, fit_options, form_option
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 @click.argument("file", type=options.PATH)
 @options.output_option("Write the circuit as a SPICE subcircuit.")
 @at_option
-@circuit_option
+@form_option
 @fit_options
 @plane_options
 @options.vswr_option

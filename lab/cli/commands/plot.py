@@ -15,7 +15,17 @@ from lab.cli.read_options import read_options
 from lab.cli.record_options import family_option
 from lab.cli.study_options import by_option, filter_options
 
-_KINDS = ("overview", "s11", "vswr", "smith", "impedance", "admittance", "power", "schematic", "trends")
+_KINDS = (
+    "overview",
+    "s11",
+    "vswr",
+    "smith",
+    "impedance",
+    "admittance",
+    "power",
+    "schematic",
+    "trends",
+)
 
 
 @click.command("plot")

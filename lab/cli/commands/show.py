@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import FORM, at_option, details_option, elements_option, keep_bad_samples_option
+from lab.cli.fit_options import (
+    FORM,
+    at_option,
+    details_option,
+    elements_option,
+    keep_bad_samples_option,
+)
 from lab.cli.output import print_json, say, warn
 from lab.cli.tables import print_analysis
 

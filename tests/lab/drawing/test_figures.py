@@ -8,6 +8,7 @@ import pytest
 
 from lab.drawing import sweep_plots
 from lab.drawing.figures import add_legend, figure_svg, new_figure, save_figure
+from lab.drawing.overlays import PlottedSweep, overlay_figure
 from models.errors import InputError
 from models.model import Model
 from models.sweep import Sweep
@@ -60,16 +61,18 @@ def test_the_plots_of_a_known_load():
     """25 + j25 ohms: Y is 28.28 mS at -45 degrees and S is -0.2 + j0.4."""
     sweep = Sweep([1e8, 2e8, 3e8], [-0.2 + 0.4j] * 3)
     model = Model(np.zeros(0), np.zeros(0), -0.2, sweep.band)
-    _, axes = new_figure(6)
+    _, axes = new_figure(9)
     sweep_plots.draw_magnitude(axes[0], sweep)
-    sweep_plots.draw_admittance(axes[1], axes[2], sweep)
-    sweep_plots.draw_power(axes[3], sweep)
-    sweep_plots.draw_residual(axes[4], sweep, model)
-    sweep_plots.draw_smith(axes[5], sweep)
-    for one, value in zip(axes, [-6.9897, 28.2843, -45, 80, 0.4], strict=False):
+    panels = {"size": 28.2843, "phase": -45, "power": 80, "vswr": 2.618034}
+    panels |= {"resistance": 25, "reactance": 25}
+    for one, panel in zip(axes[1:], panels, strict=False):
+        sweep_plots.draw_panel(one, panel, sweep)
+    sweep_plots.draw_residual(axes[7], sweep, model)
+    sweep_plots.draw_smith(axes[8], sweep)
+    for one, value in zip(axes, [-6.9897, *panels.values(), 0.4], strict=False):
         assert np.allclose(one.lines[0].get_xydata(), [[f, value] for f in (100, 200, 300)])
         assert one.get_xlabel() == "Frequency (MHz)"
-    assert np.allclose(axes[5].lines[-1].get_xydata(), [-0.2, 0.4])
+    assert np.allclose(axes[8].lines[-1].get_xydata(), [-0.2, 0.4])
 
 
 def test_a_sharp_dip_is_drawn_to_its_depth():
@@ -81,7 +84,10 @@ def test_a_sharp_dip_is_drawn_to_its_depth():
 def test_whole_figures_hold_what_the_data_allow():
     model = random_model(0, 5, pairs=1)
     sweep = model.to_sweep(np.linspace(*model.band, 21))
-    assert len(sweep_plots.sweep_figure(sweep, model, port=2).axes) == 6
-    assert len(sweep_plots.sweep_figure(replace(sweep, has_phase=False)).axes) == 2
+    traces = (
+        PlottedSweep("", sweep, 0, model=model),
+        PlottedSweep("", replace(sweep, has_phase=False), 0),
+    )
+    assert [len(overlay_figure([one], "overview", vswr=5).axes) for one in traces] == [6, 2]
     labels = [axes.get_ylabel() for axes in sweep_plots.matrix_figure(sweep, model).axes]
     assert labels == [f"|S{k}1| (dB)" for k in range(1, 6)]

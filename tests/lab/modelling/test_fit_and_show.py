@@ -103,9 +103,11 @@ def test_show_before_and_after_the_worker(antlab):
     shown = antlab.json("show", "a")
     assert shown["geometry"]["stub_length"] == {"value": 0.0108, "unit": "m"}
     assert shown["circuit"] == antlab.json("fit", STUB, "--circuit", "foster")["circuit"]
+    assert shown["ladder"] == antlab.json("fit", STUB)["circuit"]
     assert antlab.json("show", "a", "--circuit", "positive")["circuit"]["positive"]
     text = antlab("show", "a").stdout
-    assert "Foster circuit" in text
+    assert "Ladder of" in text
+    assert "Foster circuit" in antlab("show", "a", "--circuit", "foster").stdout
     assert "332.7 MHz" in text
     assert max(map(len, text.replace(str(STUB), "").splitlines())) <= 80
 
