@@ -219,6 +219,5 @@ def residual_figure(
     sweep_plots.draw_vswr_limit(upper, vswr)
     add_legend(upper)
     sweep_plots.draw_residual(lower, sweep, model)
-    lower.set_ylabel("Residual")
     upper.xaxis.label.set_visible(False)
     return figure

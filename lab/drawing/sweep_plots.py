@@ -204,7 +204,7 @@ def draw_residual(axes: Axes, sweep: Sweep, model: Model, *, colour: str = COLOU
     data = sweep.renormalised(model.z0).within(model.band)
     residual = np.abs(model.response(data.frequency) - data.s).max(axis=(1, 2))
     axes.plot(frequency_axis(axes, data.frequency), residual, color=colour, linewidth=1.0)
-    axes.set_ylabel("|model - data|")
+    axes.set_ylabel("Residual")
     axes.set_ylim(0, max(1.1 * residual.max(), _FLOOR))
 
 
