@@ -1,5 +1,7 @@
 """Far fields known in closed form, and files of them."""
 
+import re
+
 import numpy as np
 
 ETA = 376.730313412
@@ -70,3 +72,53 @@ def cst_ascii(quantity="Grlz", unit="dBi", theta=THETA, phi=PHI, **options):
     )
     rows = _rows(theta, phi, sizes[:, :2], phases[:, 0], sizes[:, 2], phases[:, 1], 0 * phi + 40)
     return "\n".join([header, "-" * 150, *rows]) + "\n"
+
+
+def hfss_report(functions, unit="V", cuts=False, **options):
+    """rETheta and rEPhi as a data table, or with `cuts` as a plot that has a trace for each phi."""
+    scale = {"V": 1, "mV": 1e3, "uV": 1e6}[unit]
+    forms = {
+        "": (
+            unit,
+            lambda e: f"{e.real * scale:.8g} {'+-'[int(e.imag < 0)]} {abs(e.imag) * scale:.8g}i",
+        ),
+        "re": (unit, lambda e: e.real * scale),
+        "im": (unit, lambda e: e.imag * scale),
+        "mag": (unit, lambda e: abs(e) * scale),
+        "dB": ("", lambda e: 20 * np.log10(abs(e) + 1e-20)),
+        "ang_rad": ("", np.angle),
+        "ang_deg": ("deg", lambda e: np.angle(e, deg=True)),
+        "cang_deg": ("deg", lambda e: np.angle(e, deg=True) - 360),
+    }
+    theta, phi = angles()
+    columns = {"Freq [GHz]": 0 * phi + 1, "Phi [deg]": phi} if not cuts else {}
+    columns["Theta [deg]"] = THETA if cuts else theta
+    for name, field in zip(("rETheta", "rEPhi"), dipole(theta, phi, **options).T, strict=True):
+        for function in functions:
+            title = f"{function}({name})" if function else name
+            title, values = f"{title} [{forms[function][0]}]", list(map(forms[function][1], field))
+            for k, each in enumerate(np.reshape(values, (len(PHI), -1)) if cuts else [values]):
+                columns[title + f" - Freq='1GHz' Phi='{PHI[k]:g}deg'" * cuts] = each
+    rows = [",".join(map(str, row)) for row in zip(*columns.values(), strict=True)]
+    return "\n".join([",".join(f'"{title}"' for title in columns), *rows]) + "\n"
+
+
+def damaged(text, random, insertions=()):
+    """The text with one to three of: a cut, a lost, doubled or moved line, or a wrong word."""
+    wrong = ["", "-1", "0", "1e999", "nan", "9" * 400, "1e29", '"', "[", "x", "3.14", *insertions]
+    for _ in range(random.randint(1, 3)):
+        lines = text.split("\n")
+        k = random.randrange(min(len(lines), random.choice([8, 25, len(lines)])))
+        words = list(re.finditer(r"[\w.+-]+", lines[k]))
+        kind = random.randrange(8)
+        if kind == 0:
+            lines[k:] = [lines[k][: random.randint(0, len(lines[k]))]]
+        elif kind == 1:
+            lines[k : k + 1] = [lines[k]] * random.choice([0, 2])
+        elif kind == 2:
+            lines.insert(random.randrange(len(lines)), lines.pop(k))
+        elif words:
+            word = random.choice(words)
+            lines[k] = lines[k][: word.start()] + random.choice(wrong) + lines[k][word.end() :]
+        text = "\n".join(lines)
+    return text

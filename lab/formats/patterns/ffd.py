@@ -5,7 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lab.formats.patterns.rows import Line, components, numbered, numbers_in, require_rows, table_of
+from lab.formats.patterns.rows import (
+    Line,
+    components,
+    directions,
+    numbered,
+    numbers_in,
+    require_rows,
+    table_of,
+)
 from models.antenna.pattern import Pattern
 from models.antenna.sphere import on_grid
 from models.errors import InputError
@@ -24,7 +32,7 @@ def is_ffd(text: str) -> bool:
     return follows and all(count >= 1 and count.is_integer() for count in counts)
 
 
-def read_ffd(text: str) -> list[Pattern]:
+def read_ffd(text: str, warnings: list[str]) -> list[Pattern]:
     first, second, *lines = numbered(text)
     axes = [numbers_in(line, 3) for line in (first, second)]
     promised = 1.0
@@ -50,7 +58,8 @@ def read_ffd(text: str) -> list[Pattern]:
         require_rows(len(rows), axes[0][2] * axes[1][2], number)
         angles = (np.linspace(start, stop, int(count)) for start, stop, count in axes)
         theta, phi = (each.ravel() for each in np.meshgrid(*angles, indexing="ij"))
-        patterns.append(Pattern(*on_grid(theta, phi, components(table_of(rows, 4))), frequency))
+        field = components(table_of(rows, 4))
+        patterns.append(Pattern(*on_grid(*directions(theta, phi, warnings), field), frequency))
     return patterns
 
 

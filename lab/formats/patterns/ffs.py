@@ -2,7 +2,15 @@
 
 import re
 
-from lab.formats.patterns.rows import Line, components, numbered, numbers_in, require_rows, table_of
+from lab.formats.patterns.rows import (
+    Line,
+    components,
+    directions,
+    numbered,
+    numbers_in,
+    require_rows,
+    table_of,
+)
 from models.antenna.pattern import Pattern
 from models.antenna.sphere import on_grid
 from models.errors import InputError
@@ -14,7 +22,7 @@ def is_ffs(text: str) -> bool:
     )
 
 
-def read_ffs(text: str) -> list[Pattern]:
+def read_ffs(text: str, warnings: list[str]) -> list[Pattern]:
     sections: list[tuple[Line, list[Line]]] = [((0, ""), [])]
     for number, line in numbered(text):
         if line.lstrip('"').startswith("//"):
@@ -43,6 +51,8 @@ def read_ffs(text: str) -> list[Pattern]:
         table = table_of(lines, 6)
         # CST writes -1 for a power that it does not know.
         radiated, accepted, incident, hertz = (v if v > 0 else None for v in powers[4 * k :][:4])
-        grid, field = on_grid(table[:, 1], table[:, 0], components(table[:, 2:]))
+        grid, field = on_grid(
+            *directions(table[:, 1], table[:, 0], warnings), components(table[:, 2:])
+        )
         patterns.append(Pattern(grid, field, hertz, incident, accepted, radiated, frame=frame))
     return patterns

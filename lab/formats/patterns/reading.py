@@ -47,20 +47,21 @@ def read_patterns(path: PathLike) -> PatternFile:
         if is_nec(text):
             patterns = read_nec_patterns(text)
         elif is_ffs(text):
-            patterns = read_ffs(text)
+            patterns = read_ffs(text, warnings)
         elif is_ffd(text):
-            patterns = read_ffd(text)
+            patterns = read_ffd(text, warnings)
         elif is_pattern_table(text):
-            patterns, warnings = read_pattern_table(text)
+            patterns = read_pattern_table(text, warnings)
         else:
             raise InputError(
                 "line 1: this does not begin as a far-field file does; give a CST .ffs or ASCII "
-                "export, an HFSS .ffd, or the output of NEC"
+                "export, an HFSS .ffd or report, or the output of NEC"
             )
         if not all(np.nansum(np.abs(pattern.field)) > 0 for pattern in patterns):
             raise InputError("the field is zero in every direction; check that the port is driven")
     return PatternFile(
-        tuple(patterns), (*(f"{path}: {w}" for w in warnings), *pattern_warnings(path, patterns))
+        tuple(patterns),
+        (*(f"{path}: {w}" for w in dict.fromkeys(warnings)), *pattern_warnings(path, patterns)),
     )
 
 

@@ -1,4 +1,4 @@
-"""What the pattern readers share: rows of numbers, and the step from samples to a Pattern."""
+"""What the pattern readers share: rows of numbers, and their angles."""
 
 import math
 import re
@@ -64,3 +64,26 @@ def require_rows(found: int, expected: float, line: int) -> None:
 def components(columns: FloatArray) -> ComplexArray:
     """From (rows, 4), real and imaginary parts in turn, to (rows, 2)."""
     return np.asarray(columns[:, 0::2] + 1j * columns[:, 1::2], dtype=complex)
+
+
+def looks_like_radians(*angles: FloatArray) -> bool:
+    """Whether all lie within a turn in radians, and some span a right angle."""
+    within = all(np.abs(each).max(initial=0) <= 2 * np.pi + 0.02 for each in angles)
+    return within and any(len(each) and np.ptp(each) > np.pi / 2 - 0.02 for each in angles)
+
+
+def to_degrees(radians: FloatArray) -> FloatArray:
+    """Radians cut to a few digits come back to the half degrees that they stand for."""
+    degrees = np.degrees(radians)
+    even = np.round(2 * degrees) / 2
+    return np.asarray(even if np.allclose(even, degrees, rtol=0, atol=0.03) else degrees)
+
+
+def directions(
+    theta: FloatArray, phi: FloatArray, warnings: list[str]
+) -> tuple[FloatArray, FloatArray]:
+    """In degrees, for a format that has no place for a unit."""
+    if not looks_like_radians(theta, phi):
+        return theta, phi
+    warnings.append("theta and phi should be in degrees, but were read as radians, by the values")
+    return to_degrees(theta), to_degrees(phi)

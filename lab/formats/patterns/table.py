@@ -1,143 +1,143 @@
-"""Patterns as tables with a header: CST's ASCII export, and the report of HFSS."""
+"""Patterns as tables with a header: CST's ASCII export, and the reports of HFSS."""
 
 import re
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from lab.formats.delimited import find_delimiter, split_line
-from lab.formats.patterns.rows import Line, numbered, table_of
+from lab.formats.patterns.columns import TOTAL, Quantity, find_header, read_columns
+from lab.formats.patterns.rows import looks_like_radians, to_degrees
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
-from models.antenna.pattern import ISOTROPIC_POWER, Pattern
+from models.antenna.pattern import ISOTROPIC_POWER, Pattern, isotropic_power
 from models.antenna.sphere import on_grid
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 
-Title: TypeAlias = tuple[str, str]  # name and unit
-
-_COLUMN = re.compile(r"([^\[\],;]+?)(?:\[([^\]]*)\]|[,;]|$)")
-_TOTAL = re.compile(r"abs\((?:dir|gain|grlz|e|v|h|p)\)|.*(?:gain|dir|re)total.*")
-_COMPONENTS = ("abs(theta)", "phase(theta)", "abs(phi)", "phase(phi)")
-_USED = ("theta", "phi", "freq", "frequency", *_COMPONENTS)
-_TOTAL_SLACK = 0.05
-
-
-@dataclass(frozen=True)
-class _Quantity:
-    name: str
-    unit: str
-    values: FloatArray
-
-    def degrees(self) -> FloatArray:
-        return np.degrees(self.values) if self.unit.startswith("rad") else self.values
-
-    def amplitude(self, is_field: bool) -> FloatArray:
-        """The square root of a gain, or a field in volts."""
-        if self.unit.startswith("db") or self.name.startswith("db"):
-            return np.asarray(10 ** (np.minimum(self.values, 1000) / 20), dtype=float)
-        if (self.values < 0).any():
-            raise InputError(f"{self.name} is negative but not marked as dB; add [dB] to its title")
-        return (
-            self.values * (1e-3 if self.unit == "mv" else 1) if is_field else np.sqrt(self.values)
-        )
-
-
-def _header(lines: list[Line]) -> tuple[int, list[Title]] | None:
-    for k, (_, line) in enumerate(lines[:30]):
-        columns = _COLUMN.findall(re.sub(r'[\s"]', "", line[:2000].lower().replace("\t", ";")))
-        titles = [(name.replace(".", ""), unit) for name, unit in columns]
-        if {"theta", "phi"} <= {name for name, _ in titles}:
-            return k, titles
-    return None
+_LEVELS = {
+    "relative": r"normali|abs\([hp]\)",
+    "realised": r"grlz|reali[sz]ed",
+    "gain": "gain",
+    "directivity": "dir",
+}
+_VOLTS = {"kv": 1e3, "mv": 1e-3, "uv": 1e-6, "\N{MICRO SIGN}v": 1e-6, "nv": 1e-9}
+_MAGNITUDE, _PHASE = (
+    r"abs|(?:complex)?mag|db(?:20)?",
+    r"phase|arg|c?ang(?:le)?_?(?:deg|rad)?(?:_val)?",
+)
+_TOTAL_SLACK = 0.05  # of the peak, between a total and the sum of its components
 
 
 def is_pattern_table(text: str) -> bool:
-    return _header(numbered(text[:20000])) is not None
+    return find_header(text) is not None
 
 
-def read_pattern_table(text: str) -> tuple[list[Pattern], list[str]]:
-    """The patterns, one for each frequency, and warnings."""
-    lines = numbered(text)
-    start, titles = _header(lines) or (0, [])
-    body = [line for line in lines[start + 1 :] if line[1].strip('-" ')]
-    titles, table = _numbers(titles, body, text)
-    columns = {n: _Quantity(n, u, values) for (n, u), values in zip(titles, table.T, strict=True)}
-    totals = [columns[name] for name, _ in titles if _TOTAL.fullmatch(name)]
-    if not len(table) or not totals or len(columns) < len(titles):
+def read_pattern_table(text: str, warnings: list[str]) -> list[Pattern]:
+    """One pattern for each frequency."""
+    header, _ = find_header(text) or (1, "")
+    columns = read_columns(text, header)
+    total = next((column for name, column in columns.items() if TOTAL.fullmatch(name)), None)
+    level = next((k for k, words in _LEVELS.items() if total and re.search(words, total.name)), "")
+    # HFSS gives its components as fields; CST, in the terms of its total.
+    in_volts = any("retheta" in name for name in columns) and any("rephi" in n for n in columns)
+    is_field = not level or bool(total and re.search(r"abs\(h\)|retotal", total.name))
+    field, has_phase = _components(columns, in_volts or is_field, warnings)
+    size = None if total is None else _amplitude(total, is_field)
+    if field is None and size is not None:
+        field, in_volts = np.stack([size, 0 * size], axis=1).astype(complex), False
+    if field is None or not len(field) or not {"theta", "phi"} <= set(columns):
         raise InputError(
-            f"line {lines[start][0]}: expected theta, phi and one total gain, directivity or "
-            "field, with a row for each direction; export CST's ASCII far field, an .ffs or .ffd"
+            f"line {header}: expected theta, phi and a total gain, directivity or field, or both "
+            "rETheta and rEPhi, with a row for each direction; or export an .ffs or .ffd"
         )
-    has_phase = all(name in columns for name in _COMPONENTS)
-    field, level, warnings = _field(totals[0], columns, has_phase)
-    theta, phi = columns["theta"].degrees(), columns["phi"].degrees()
-    frequency = _frequency(columns, len(table))
+    if total and size is not None and not (in_volts and level):
+        excess = np.abs(np.linalg.norm(field, axis=1) - size).max()
+        if excess > _TOTAL_SLACK * np.abs(field).max():
+            warnings.append(
+                f"the column {total.name} is not the sum of the theta and phi components, "
+                "which were used instead"
+            )
+    if level and not in_volts:
+        field = field / np.sqrt(ISOTROPIC_POWER)
+    theta, phi = _degrees([columns["theta"], columns["phi"]], warnings)
+    frequency = _frequency(columns, len(field))
     patterns = []
     for hertz in np.unique(frequency).tolist():
         rows = frequency == hertz
         if len(np.unique([theta[rows], phi[rows]], axis=1).T) < rows.sum() * 0.75:
             raise InputError("each direction comes several times; export one variation at a time")
+        watts = 1.0
+        if in_volts and size is not None and size[rows].any():  # a gain tells the field's power
+            watts = float(isotropic_power(field[rows]).max() / size[rows].max() ** 2)
         pattern = Pattern(*on_grid(theta[rows], phi[rows], field[rows]), hertz or None)
         patterns.append(
             replace(
                 pattern,
                 has_phase=has_phase,
-                incident=1.0 if level == "realised" else None,
-                accepted=1.0 if level == "gain" else None,
-                radiated=1.0 if level == "directivity" else None,
-                relative=level in ("directivity", "relative"),
+                incident=watts if level == "realised" else None,
+                accepted=watts if level == "gain" else None,
+                radiated=watts if level == "directivity" else None,
+                relative=level in ("directivity", "relative") and not in_volts,
             )
         )
-    return patterns, warnings
+    return patterns
 
 
-def _numbers(titles: list[Title], lines: list[Line], text: str) -> tuple[list[Title], FloatArray]:
-    """The `lines` of `text` less any columns of remarks, and the titles that remain."""
-    try:
-        return titles, table_of(lines, len(titles))
-    except InputError:
-        delimiter = find_delimiter(text)
-    kept = [k for k, (name, _) in enumerate(titles) if name in _USED or _TOTAL.fullmatch(name)]
-    untrimmed, rows = text.split("\n"), []  # an empty remark at either end still is a cell
-    for number, line in lines:
-        cells = split_line(untrimmed[number - 1], delimiter)
-        if len(cells) < len(titles) or any(cells[len(titles) :]):
-            raise InputError(
-                f"line {number}: expected {len(titles)} columns, not {line[:60]!r}; the file is "
-                "damaged, so export it again"
-            )
-        rows.append((number, " ".join(cells[k] for k in kept)))
-    return [titles[k] for k in kept], table_of(rows, len(kept))
+def _components(
+    columns: Mapping[str, Quantity], is_field: bool, warnings: list[str]
+) -> tuple[ComplexArray | None, bool]:
+    """The theta and phi components, (rows, 2), if both are there; and whether they have phase."""
+
+    def find(function: str, axis: str) -> Quantity | None:
+        title = re.compile(rf"(?:{function})\((?:re)?{axis}\)")
+        return next((column for name, column in columns.items() if title.fullmatch(name)), None)
+
+    found, has_phase = [], True
+    for axis in ("theta", "phi"):
+        real, imaginary, phase = (find(function, axis) for function in ("re", "im", _PHASE))
+        magnitude = find(_MAGNITUDE, axis) or columns.get(f"re{axis}")
+        if real and imaginary:
+            found.append(_volts(real) + 1j * _volts(imaginary))
+        elif magnitude:
+            turn = np.radians(_degrees([phase], warnings)[0]) if phase else 0.0
+            found.append(_amplitude(magnitude, is_field) * np.exp(1j * turn))
+            has_phase &= phase is not None
+        else:
+            return None, False
+    if not has_phase:
+        warnings.append("the components lack a column of phase, so only the total is used")
+    return np.stack(found, axis=1), has_phase
 
 
-def _field(
-    total: _Quantity, columns: dict[str, _Quantity], has_phase: bool
-) -> tuple[ComplexArray, str, list[str]]:
-    """(rows, 2) in volts, what the level refers to, and warnings."""
-    levels = {
-        "relative": r"normali|abs\([hp]\)",
-        "realised": r"grlz|reali[sz]ed",
-        "gain": "gain",
-        "directivity": "dir",
-    }
-    level = next((k for k, words in levels.items() if re.search(words, total.name)), "field")
-    is_field = level == "field" or total.name == "abs(h)" or "retotal" in total.name
-    size = total.amplitude(is_field)
-    field, warnings = np.stack([size, 0 * size], axis=1).astype(complex), []
-    if has_phase:
-        parts = [columns[name] for name in _COMPONENTS]
-        for k, (magnitude, phase) in enumerate((parts[:2], parts[2:])):
-            field[:, k] = magnitude.amplitude(is_field) * np.exp(1j * np.radians(phase.degrees()))
-        if np.abs(np.linalg.norm(field, axis=1) - size).max() > _TOTAL_SLACK * np.abs(field).max():
-            warnings.append(
-                f"the column {total.name} is not the sum of the theta and phi components, "
-                "which were used instead"
-            )
-    return field if level == "field" else field / np.sqrt(ISOTROPIC_POWER), level, warnings
+def _volts(column: Quantity) -> FloatArray:
+    return column.values * _VOLTS.get(column.unit.removesuffix("/m"), 1)
 
 
-def _frequency(columns: dict[str, _Quantity], rows: int) -> FloatArray:
+def _amplitude(column: Quantity, is_field: bool) -> FloatArray:
+    """The square root of a gain, or a field in volts."""
+    if column.unit.startswith("db") or column.name.startswith("db"):
+        reference = _VOLTS.get(column.unit.removeprefix("db").removesuffix("/m"), 1)
+        return np.asarray(reference * 10 ** (np.minimum(column.values, 1000) / 20), dtype=float)
+    if (column.values < 0).any():
+        raise InputError(f"{column.name} is negative but not marked as dB; add [dB] to its title")
+    return _volts(column) if is_field else np.sqrt(column.values)
+
+
+def _degrees(columns: list[Quantity], warnings: list[str]) -> list[FloatArray]:
+    """By each title's unit. Without one, by what the columns look like together."""
+    units = [re.search(r"deg|rad|\N{DEGREE SIGN}", f"{c.unit} {c.name}") for c in columns]
+    radians = [bool(unit and unit[0] == "rad") for unit in units]
+    if not any(radians) and looks_like_radians(*(column.values for column in columns)):
+        names = " and ".join(column.name for column in columns)
+        if not any(units):
+            radians = [True] * len(columns)
+            warnings.append(f"no unit is given for {names}: read as radians, by the values")
+        elif len(columns) > 1:
+            warnings.append(f"{names} are titled as degrees, but their values look like radians")
+    return [to_degrees(c.values) if r else c.values for c, r in zip(columns, radians, strict=True)]
+
+
+def _frequency(columns: Mapping[str, Quantity], rows: int) -> FloatArray:
     """Of each row in hertz; 0 where the table names none."""
     column = columns.get("freq") or columns.get("frequency")
     if column is None:

@@ -1,3 +1,8 @@
+import contextlib
+import json
+import random
+import re
+
 import numpy as np
 import pytest
 
@@ -7,7 +12,7 @@ from lab.formats.patterns.reading import read_patterns
 from lab.multiport.far_fields import evaluate_pattern
 from models.errors import InputError
 from tests.support import dipoles
-from tests.support.dipoles import PHI, THETA, cst_ascii, ffd, ffs
+from tests.support.dipoles import PHI, THETA, cst_ascii, ffd, ffs, hfss_report
 from tests.support.needs import shared
 from tests.support.short_ifa import decks
 
@@ -38,8 +43,14 @@ def read(tmp_path):
         cst_ascii("Gain", "", **TILTED),
         cst_ascii("E", "V/m", **TILTED),
         cst_ascii("E", "dBV/m", **TILTED),
+        hfss_report(("re", "im"), **TILTED),
+        hfss_report(("mag", "ang_rad"), "mV", **TILTED),
+        hfss_report(("dB", "cang_deg"), **TILTED),
+        hfss_report(("",), "uV", **TILTED),
+        hfss_report(("mag", "ang_deg"), "mV", cuts=True, **TILTED),
+        hfss_report(("re", "im"), cuts=True, **TILTED).replace(",", ";").replace(".", ","),
     ],
-    ids=range(12),
+    ids=range(18),
 )
 def test_every_format_and_convention_gives_the_same_field(read, text):
     file = read(text)
@@ -116,7 +127,7 @@ def test_part_of_a_sphere_gives_its_gain_and_no_more(read, part):
         (ffd() + "nan 0 0 0\n", "promises 325"),
         (ffd().rsplit("\n", 2)[0] + "\nnan 0 0 0\n", "line 329: a value is not"),
         (ffd(watts=0), "zero in every direction"),
-        ("Theta [deg],Phi [deg],Colour\n0,0,1\n", "one total gain"),
+        ("Theta [deg],Phi [deg],Colour\n0,0,1\n", "a total gain"),
         ("# MHz S RI R 50\n1 0 0\n", "far-field file"),
     ],
     ids=range(8),
@@ -167,3 +178,80 @@ def test_nec_output_at_a_range_and_in_a_frequency_loop(tmp_path):
     assert near.overlap() == pytest.approx(near.accepted(), abs=0.01)
     with pytest.raises(InputError, match="stops before the end"):
         read_nec_antenna(text[: len(text) // 2])
+
+
+def test_the_cases_of_components_and_of_a_turnstile(antlab):
+    (dipole,) = antlab.json("evaluate", shared("cases/patterns/components.csv"))["far_fields"]
+    assert dipole["directivity_db"] == pytest.approx(1.76, abs=0.005)
+    assert (dipole["polarisation"], dipole["boresight_axial_ratio_db"]) == ("linear", None)
+    summary = evaluate_pattern(shared("cases/patterns/turnstile.ffd"))
+    (found,) = summary.patterns
+    assert (found.theta_deg, found.polarisation) == (0, "right-hand")
+    assert found.boresight_axial_ratio_db == pytest.approx(0, abs=1e-4)
+    assert found.rhcp_directivity_db == pytest.approx(1.76, abs=0.005)
+    assert repr(summary) == "<PatternSummary: 1 far field, directivity up to 1.76 dBi>"
+
+
+def test_the_axial_ratio_and_the_hand_are_those_that_nec_printed():
+    path = shared("data/public/patterns/nec2c_helix.nout")
+    found = evaluate_pattern(path).patterns[0]
+    row = rf"(?m)^ *{found.theta_deg:.2f} +{found.phi_deg:.2f}"
+    row += r"(?: +\S+){2} +(\S+) +(\S+) +\S+ +(\w+)"
+    gain, ratio, hand = re.search(row, path.read_text()).groups()
+    assert found.axial_ratio_db == pytest.approx(-20 * np.log10(float(ratio)), abs=0.01)
+    assert found.polarisation == f"{hand.lower()}-hand"
+    share = (1 + float(ratio)) ** 2 / (2 + 2 * float(ratio) ** 2)
+    own = getattr(found, f"{hand[0].lower()}hcp_gain_db")
+    assert own == pytest.approx(float(gain) + 10 * np.log10(share), abs=0.1)
+
+
+def test_components_without_phase_give_no_polarisation(read):
+    (found,) = read(hfss_report(("mag",), **TILTED), evaluate_pattern).patterns
+    assert found.directivity_db == pytest.approx(1.76, abs=0.005)
+    assert found.axial_ratio_db is found.rhcp_directivity_db is None
+
+
+def test_a_gain_beside_the_fields_tells_their_power(read):
+    head, *rows = hfss_report(("re", "im"), watts=0.3).splitlines()
+    gains = 10 * np.log10(np.sum(abs(dipoles.dipole(*dipoles.angles())) ** 2, axis=1) / 60 + 1e-20)
+    lines = [f"{row},{gain - 2}" for row, gain in zip(rows, gains, strict=True)]
+    text = "\n".join([f'{head},"dB(RealizedGainTotal) []"', *lines])
+    (found,) = read(text, evaluate_pattern).patterns
+    assert found.realised_gain_db == pytest.approx(1.76 - 2, abs=0.01)
+    assert found.total_efficiency == pytest.approx(10**-0.2, abs=0.002)
+
+
+def test_angles_that_look_like_radians_are_not_taken_for_degrees(read):
+    theta, phi = np.radians(dipoles.angles())
+    rows = [f"{t:.3f},{p:.3f},{1.5 * np.sin(t) ** 2}" for t, p in zip(theta, phi, strict=True)]
+    header = ffd(**TILTED).replace("180.0", "3.1416", 1).replace("360.0", "6.2832", 1)
+    for text in ("\n".join(["Theta,Phi,GainTotal", *rows]), header):
+        summary = read(text, evaluate_pattern)
+        assert summary.patterns[0].directivity_db == pytest.approx(1.76, abs=0.005)
+        assert "as radians" in summary.warnings[0]
+    titled = read("\n".join(["Theta[deg],Phi[deg],GainTotal", *rows]))
+    assert "look like radians" in titled.warnings[0]
+    phases = hfss_report(("mag", "ang_rad"), **TILTED)
+    untitled = read(phases.replace("ang_rad", "phase"))
+    assert untitled.patterns[0].field == pytest.approx(read(phases).patterns[0].field)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ffs(),
+        ffd(),
+        cst_ascii(),
+        hfss_report(("",)),
+        hfss_report(("mag", "ang_deg"), cuts=True),
+        "nec",
+    ],
+    ids=range(6),
+)
+def test_a_damaged_file_gives_figures_or_an_input_error(read, text):
+    if text == "nec":
+        text = shared("data/public/patterns/nec2c_dipole.nout").read_text()
+    for seed in range(25):
+        with contextlib.suppress(InputError):
+            summary = read(dipoles.damaged(text, random.Random(seed)), evaluate_pattern)
+            json.dumps(summary.to_dict(), allow_nan=False)
