@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from models.antenna.multiport import undriven_ports
 from models.arrays import ComplexArray, FloatArray
 from models.deembedding import Line, deembed, extend, find_line, resampled, symmetric_two_port
 from models.errors import InputError
@@ -44,9 +45,9 @@ class Plane:
     fixture: tuple[Source, ...]
 
     def __init__(self, port_extension: Delays = None, fixture: Fixtures = None) -> None:
-        delays = tuple(map(parse_delay, _several(port_extension)))
+        delays = tuple(map(parse_delay, several(port_extension)))
         object.__setattr__(self, "port_extension", delays if any(delays) else ())
-        object.__setattr__(self, "fixture", _several(fixture))
+        object.__setattr__(self, "fixture", several(fixture))
 
     @classmethod
     def of(cls, provenance: Provenance) -> Plane:
@@ -158,7 +159,8 @@ class _Fixture:
         return resampled(self.sweep.renormalised(sweep.z0), sweep.frequency)
 
 
-def _several(values: Any) -> tuple[Any, ...]:
+def several(values: Any) -> tuple[Any, ...]:
+    """An argument that may be None, one value or a list, as a tuple."""
     if values is None:
         return ()
     return tuple(values) if isinstance(values, list | tuple | np.ndarray) else (values,)
@@ -181,9 +183,9 @@ def _read_fixture(source: Source) -> _Fixture:
                 + (f"{sweep.ports} ports" if sweep.has_phase else "none")
             )
         line = find_line(sweep) if sweep.ports == 1 else None
-        if sweep.ports == 2 and sweep.s[:, 1, 0].any() and not sweep.s[:, :, 1].any():
+        if sweep.ports == 2 and undriven_ports(sweep.s, ideal=True) == [1]:
             raise InputError(
-                "S12 and S22 are zero, as from a one-path analyser, and a fixture needs all four "
+                "S12 and S22 are blank, as from a one-path analyser, and a fixture needs all four "
                 "S-parameters; for a plain line, give the sweep of its open or shorted end"
             )
     if line and not line.certain:

@@ -17,43 +17,75 @@ if TYPE_CHECKING:
     from models.multiport.design import Place
 
 _MOST_FREQUENCIES = 5
-_WORST = {
-    "total_efficiency_db": "total efficiency {:.2f} dB",
-    "return_loss_db": "return loss {:.1f} dB",
-    "isolation_db": "isolation {:.1f} dB",
-    "correlation": "correlation {:.3f}",
-    "effective_diversity_gain_db": "effective diversity gain {:.1f} dB",
-    "capacity": "capacity {:.2f} bit/s/Hz",
-}
 
 
 def print_match(result: Match) -> None:
-    scatter = f"{100 * result.part_tolerance:g}% parts"
+    from lab.matching.result import format_source
+
+    network, scatter = result.network, f"{100 * result.part_tolerance:g}% parts"
+    sold = network.buyable or network
+    before = max(band.loss_db for band in result.before)
+    if sold.ladder.parts:
+        say(
+            f"Network {result.chosen}, from the source: {', '.join(sold.describe())}. With these "
+            f"values the worst loss is {sold.loss_db:.2f} dB; with no network, {before:.2f} dB.\n"
+        )
+    else:
+        say(f"With no network the worst loss is {before:.2f} dB.\n")
+    _print_networks(result, scatter)
+    _print_bands(result)
+    own = "and in the antenna" if result.counts_radiation else "(the antenna is taken as lossless)"
+    say(
+        f"Loss counts the mismatch to {format_source(result.load.source)} ohm and the heat in the "
+        f"parts {own}. With {scatter}, 19 boards in 20 meet the second figure. "
+        f"Reference plane: {result.plane}."
+    )
+    if result.balanced and sold.ladder.parts:
+        say(
+            "Shunt parts lie across the two legs. To keep the balance, put each series part in "
+            "both legs, with half its inductance or twice its capacitance."
+        )
+
+
+def _print_networks(result: Match, scatter: str) -> None:
     rows = []
     for rank, network in enumerate(result.networks, 1):
-        first, *rest = network.describe()
-        figures = [f"{network.loss_db:.2f}", f"{network.spread.percentile_95_db:.2f}"]
-        rows.append([f"{rank}{'*' * (rank == result.chosen)}", first, *figures])
-        rows += [["", arm, "", ""] for arm in rest]
-    print_table(["", "From source to antenna", "Worst loss (dB)", f"With {scatter}"], rows, left=2)
+        block = [["", arm, "", ""] for arm in network.describe()]
+        block[0][0] = f"{rank}{'*' * (rank == result.chosen)}"
+        block[0][2:] = f"{network.loss_db:.2f}", f"{network.spread.percentile_95_db:.2f}"
+        if sold := network.buyable:
+            for row, arm in zip(block, sold.describe(), strict=True):
+                row += [arm.partition(" ")[2] if sold.ladder.parts else "-", ""]
+            block[0][-1] = f"{sold.loss_db:.2f}"
+        rows += block
+    headers = ["", "From source to antenna", "Loss (dB)", scatter, "To buy", "Loss"]
+    print_table(headers[: len(rows[0])], rows, left=2)
     say()
-    print_table(
-        ["Band", "Loss (dB)", "after", "Return loss (dB)", "after"],
-        [
+
+
+def _print_bands(result: Match) -> None:
+    from models.antenna.impedance import format_impedance
+
+    several = len(result.states) > 1
+    for k, state in enumerate(result.states):
+        rows = [
             [
                 format_band(before.band),
+                format_impedance(state.impedance(sum(before.band) / 2)),
                 *(f"{band.loss_db:.2f}" for band in (before, after)),
                 *(f"{band.return_loss_db:.1f}" for band in (before, after)),
             ]
-            for before, after in zip(result.before, result.network.by_band, strict=True)
-        ],
-        title=f"Worst in each band, before and after network {result.chosen}",
-    )
-    own = "and in the antenna" if result.counts_radiation else "(the antenna is taken as lossless)"
-    say(
-        f"\nLoss counts the mismatch to {result.load.z0:g} ohm and the heat in the parts {own}. "
-        f"With {scatter}, 19 boards in 20 meet the second figure."
-    )
+            for before, after in zip(
+                result.before_by_state[k], result.network.by_state[k], strict=True
+            )
+        ]
+        title = f"{state.name}: worst" if several else "Worst"
+        print_table(
+            ["Band", "Mid-band Z (ohm)", "Loss", "after", "Return loss", "after"],
+            rows,
+            title=f"{title} in each band, in dB, before and after network {result.chosen}",
+        )
+        say()
 
 
 def _value(place: Place) -> str:
@@ -69,7 +101,7 @@ def _hertz(frequency: float | None) -> str:
 
 
 def _cell(value: float | None, digits: int = 2) -> str:
-    return "-" if value is None else f"{value:.{digits}f}"
+    return "-" if value is None or math.isnan(value) else f"{value:z.{digits}f}"
 
 
 def print_evaluation(result: Evaluation) -> None:
@@ -80,12 +112,14 @@ def print_evaluation(result: Evaluation) -> None:
         print_table(["Part", "Nodes", "Value"], rows, left=2)
         say()
     _print_feeds(result, points)
+    _print_polarisation(result, count // 2)
     _print_currents(result, count // 2)
-    if result.pairs:
+    if "correlation" in result.worst:
         _print_diversity(result, points)
-    figures = ", ".join(_WORST[name].format(value) for name, value in result.worst.items())
-    where = f"Worst of {count} frequencies" if count > 1 else "Worst"
-    say(f"{where}: {figures} at an SNR of {result.snr_db:g} dB.")
+    if result.worst:
+        where = f"Worst of {count} frequencies" if count > 1 else "Worst"
+        snr = f" at an SNR of {result.snr_db:g} dB" * ("capacity" in result.worst)
+        say(f"{where}: {result._headline()}{snr}. Reference plane: {result.plane}.")
 
 
 def _print_feeds(result: Evaluation, points: list[int]) -> None:
@@ -105,7 +139,22 @@ def _print_feeds(result: Evaluation, points: list[int]) -> None:
     say()
 
 
+def _print_polarisation(result: Evaluation, point: int) -> None:
+    rows = []
+    for feed in result.feeds:
+        if (beam := feed.beam) and not math.isnan(beam.axial_ratio_db[point]):
+            figures = (beam.axial_ratio_db, beam.rhcp_realised_gain_db, beam.lhcp_realised_gain_db)
+            rows.append([feed.name, *(_cell(each[point]) for each in figures)])
+    if rows:
+        headers = ["Feed", "Axial ratio at peak", "Realised gain, RHCP", "LHCP"]
+        title = f"Polarisation at {_hertz(result.frequency[point])}, in dB and dBic"
+        print_table(headers, rows, title=title)
+        say()
+
+
 def _print_currents(result: Evaluation, point: int) -> None:
+    if cmath.isnan(result.feeds[0].currents[point, 0]):
+        return
     rows = [
         [feed.name, f"p{port}", f"{1e3 * abs(i):.2f}", f"{math.degrees(cmath.phase(i)):.1f}"]
         for feed in result.feeds
@@ -126,7 +175,7 @@ def _print_diversity(result: Evaluation, points: list[int]) -> None:
             [
                 _hertz(result.frequency[k]),
                 *(_cell(value, 3) for value in (rho, rho**2, from_s)),
-                *(_cell(gain[k]) for gain in gains if gain is not None),
+                *("-" if gain is None else _cell(gain[k]) for gain in gains),
                 _cell(result.capacity[k]),
             ]
         )
@@ -155,14 +204,24 @@ def print_optimisation(result: Optimisation) -> None:
 
 
 def print_pattern_summary(result: PatternSummary) -> None:
+    headers, *rows = result._table()
+    print_table(headers, rows, title="At the peak, in dBi and degrees; and the efficiencies")
+    if not (first := result.patterns[0]).polarisation:
+        return
+    level = "gain" if first.gain_db is not None else "realised_gain"
+    level = level if getattr(first, f"{level}_db") is not None else "directivity"
     rows = [
         [
             _hertz(p.frequency),
-            *map(_cell, (p.directivity_db, p.gain_db, p.realised_gain_db)),
-            f"{p.theta_deg:g}, {p.phi_deg:g}",
-            *(_cell(share, 3) for share in (p.radiation_efficiency, p.total_efficiency)),
+            p.polarisation or "-",
+            *map(_cell, (p.axial_ratio_db, p.boresight_axial_ratio_db)),
+            *(_cell(getattr(p, f"{hand}_{level}_db")) for hand in ("rhcp", "lhcp")),
         ]
         for p in result.patterns
     ]
-    headers = ["Frequency", "Directivity", "Gain", "Realised", "Theta, phi", "Rad. eff.", "Total"]
-    print_table(headers, rows, title="At the peak, in dBi and degrees; and the efficiencies")
+    say()
+    print_table(
+        ["Frequency", "At the peak", "Axial ratio", "At theta 0", "RHCP", "LHCP"],
+        rows,
+        title=f"Polarisation in dB, and the highest {level.replace('_', ' ')} of each hand in dBic",
+    )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,13 +12,24 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.performance_table import read_performance
-from lab.formats.sweeps.reading import ReadOptions, Source, read_source, read_sweep
+from lab.formats.sweeps.reading import (
+    ReadOptions,
+    Source,
+    SweepFile,
+    names_a_file,
+    read_source,
+    read_sweep,
+)
 from lab.formats.text import naming
+from lab.plane import Plane, move_plane
+from models.antenna.impedance import format_impedance
+from models.antenna.multiport import undriven_ports
 from models.antenna.performance import Curve
 from models.errors import InputError
-from models.matching.load import Bands, Load, within
+from models.matching.load import Bands, band_grid, differential, interpolated
 from models.matching.parts import Part
-from models.quantities import format_band
+from models.quantities import format_band, format_quantity, parse_impedance
+from models.screening import screen
 from models.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -25,90 +38,187 @@ if TYPE_CHECKING:
 _FIGURE = "radiation_efficiency"
 _WIDEST_STEP = 0.2  # of S11 from one point to the next
 _HIGHEST_TRUSTED = 0.99  # |S11|; beyond it a calibration error of 0.005 is half the accepted power
+_TYPED_POINTS = 33  # a band
 _MOST_NAMED = 5
+_REMEDIES = {
+    "uncalibrated": "Calibrate and measure again before you trust these parts",
+    "not_causal": "Parts chosen for such data will not match the antenna: measure again",
+    "line": (
+        "These parts belong at the analyser's end of that line, and will not match at the antenna. "
+        "If they go there, take the line out: measure it with the antenna off and give that sweep "
+        "as --fixture, or give its measured delay as --port-extension"
+    ),
+}
 
 
-@dataclass(frozen=True)
-class Antenna:
+@dataclass(frozen=True, eq=False)
+class State:
+    """The antenna in one state, such as free or in the hand: a one-port at the plane of the parts.
+
+    excluded: the frequencies of the bad samples that were left out.
+    """
+
+    name: str
     sweep: Sweep
-    efficiency: Curve | None
-    warnings: tuple[str, ...]
+    plane: Plane
+    efficiency: Curve | None = None
+    excluded: tuple[float, ...] = ()
+    warnings: tuple[str, ...] = ()
 
-    def data_warnings(self, load: Load, bands: Bands) -> list[str]:
-        """Why the data may mislead in these bands."""
-        found = []
-        for band in bands:
-            where = f"from {format_band(band)}"
-            first, last = np.searchsorted(self.sweep.frequency, band)
-            step = np.abs(np.diff(self.sweep.s11[max(first - 1, 0) : last + 1])).max(initial=0)
-            if step > _WIDEST_STEP:
-                found.append(
-                    f"{where} S11 moves by up to {step:.2f} between points, so the worst case "
-                    "may be missed; sweep with more points"
-                )
-            most = np.abs(load.reflection[within(load.frequency, [band])]).max()
-            if most > _HIGHEST_TRUSTED:
-                found.append(
-                    f"{where} |S11| reaches {most:.4f}: a small calibration error changes the "
-                    "result greatly, and the power accepted may be mostly heat"
-                )
-            known = None if self.efficiency is None else self.efficiency.frequency
-            if known is not None and (known[0] > band[1] or known[-1] < band[0]):
-                found.append(f"{where} no radiation efficiency is known; the nearest was used")
-        return found
-
-
-def antenna_to_match(
-    source: Source,
-    database: Database | None,
-    sweep_id: int | None,
-    efficiency: PathLike | None,
-    z0: float | None,
-    reading: ReadOptions,
-) -> Antenna:
-    """With a database, `source` names a device."""
-    sweep, warnings = antenna_sweep(source, database, sweep_id, reading)
-    sweep.require_phase("a matching network")
-    if sweep.ports > 1:
-        raise InputError(
-            f"the sweep has {sweep.ports} ports; choose one with --port N, or match them together "
-            "with antlab optimise"
-        )
-    if z0 is not None and not 0 < z0 < np.inf:
-        raise InputError(f"the impedance of the source must be positive, not {z0:g}")
-    curve = None
-    if efficiency is not None:
-        table = read_performance(efficiency, frequency_unit=reading.frequency_unit, band=sweep.band)
-        if _FIGURE not in table.performance:
-            raise InputError(
-                f"{efficiency} has no column titled radiation efficiency; a total efficiency "
-                "will not do, since it holds the mismatch that the network removes"
-            )
-        curve = table.performance[_FIGURE]
-        warnings += table.warnings
-    elif database is not None:
-        from db.attachments import device_performance
-
-        curve = device_performance(database, str(source)).get(_FIGURE)
-    return Antenna(sweep.renormalised(z0 or sweep.z0), curve, tuple(warnings))
+    def impedance(self, frequency: float) -> complex:
+        """In ohms."""
+        s11 = complex(interpolated(self.sweep, np.array([frequency]))[0, 0, 0])
+        return self.sweep.z0 * (1 + s11) / (1 - s11)
 
 
 def antenna_sweep(
-    source: Source, database: Database | None, sweep_id: int | None, reading: ReadOptions
-) -> tuple[Sweep, list[str]]:
-    """The sweep of a file or, with a database, of a device; and warnings."""
-    warnings = []
-    if database is not None:
-        from db import sweeps
+    source: Source | None, database: Database | None, sweep_id: int | None, reading: ReadOptions
+) -> tuple[SweepFile, str | None]:
+    """The sweep of a file or of a stored device, and the name of the device if it is one."""
+    if database is None:
+        if sweep_id is not None or source is None:
+            raise InputError(
+                "--sweep chooses among a stored device's sweeps; for a file use --trace"
+            )
+        return read_source(source, reading), None
+    from db import devices, sweeps
 
-        record = sweeps.latest_sweep(database, str(source), sweep_id)
-        if record.provenance.calibration_state == "uncorrected":
-            warnings.append("the sweep is uncalibrated, so the results are not the antenna's")
-        source = sweeps.load_sweep(database, record.id)
-    elif sweep_id is not None:
-        raise InputError("--sweep chooses among a stored device's sweeps; for a file use --trace")
-    file = read_source(source, reading)
-    return file.sweep, [*file.warnings, *warnings]
+    if source is not None and not (
+        isinstance(source, str | os.PathLike)
+        and (not names_a_file(source) or devices.find_device(database, str(source)))
+    ):
+        return antenna_sweep(source, None, sweep_id, reading)
+    record = sweeps.latest_sweep(database, None if source is None else str(source), sweep_id)
+    file = read_source(sweeps.load_sweep(database, record.id), reading)
+    if record.provenance.calibration_state == "uncorrected":
+        doubt = "the sweep is uncalibrated, so the results are not the antenna's"
+        file = replace(file, warnings=(doubt,))
+    return replace(file, provenance=record.provenance), record.device.name
+
+
+def measured_state(
+    name: str, file: SweepFile, bands: Bands, *, plane: Plane, balanced: bool, keep_bad: bool
+) -> State:
+    """A sweep at the plane, less its bad samples, with the diagnoses that a fit would give."""
+    file.sweep.require_phase("a matching network")
+    if balanced and file.sweep.ports != 2:
+        raise InputError(f"--balanced needs a sweep of two ports, and this has {file.sweep.ports}")
+    if balanced and (undriven := undriven_ports(file.sweep.s)):
+        raise InputError(
+            f"port {undriven[0] + 1} was never driven, as on a one-path analyser, and "
+            "--balanced needs all four S-parameters; measure it on a full two-port analyser"
+        )
+    if file.sweep.ports > 1 and not balanced:
+        raise InputError(
+            f"the sweep has {file.sweep.ports} ports; choose one with --port N, give --balanced "
+            "for one antenna between two ports, or match them together with antlab optimise"
+        )
+    file = move_plane(file, plane)
+    screened = screen(file.sweep, keep_bad)
+    sweep = differential(screened.sweep) if balanced else screened.sweep
+    warnings = (
+        *file.warnings,
+        *screened.warnings,
+        *_diagnoses(sweep),
+        *_band_warnings(sweep, bands),
+    )
+    return State(name, sweep, Plane.of(file.provenance), None, screened.excluded, warnings)
+
+
+def _diagnoses(sweep: Sweep) -> list[str]:
+    """Those of a fit; and a short line, which does a fit no harm."""
+    from models.fitting.diagnosis import data_findings
+    from models.matching.feed_line import feed_line_delay
+
+    found = {finding.kind: finding.text for finding in data_findings(sweep)}
+    if not found.keys() & _REMEDIES and (delay := feed_line_delay(sweep)):
+        found["line"] = (
+            f"the phase turns as behind a feed line of roughly {format_quantity(delay, 's', 1)}, "
+            "so the sweep's reference plane is probably not at the antenna"
+        )
+    return [". ".join(filter(None, (text, _REMEDIES.get(kind)))) for kind, text in found.items()]
+
+
+def _band_warnings(sweep: Sweep, bands: Bands) -> list[str]:
+    """Why the data may mislead in these bands."""
+    found = []
+    for band in bands:
+        where, grid = format_band(band), band_grid(sweep, [band])
+        first, last = np.searchsorted(sweep.frequency, band)
+        step = np.abs(np.diff(sweep.s11[max(first - 1, 0) : last + 1])).max(initial=0)
+        if step > _WIDEST_STEP and not (band[0] == band[1] and band[0] in sweep.frequency):
+            found.append(
+                f"{where}: S11 moves by up to {step:.2f} between points, so the worst case "
+                "may be missed; sweep with more points"
+            )
+        if (most := np.abs(interpolated(sweep, grid)).max()) > _HIGHEST_TRUSTED:
+            found.append(
+                f"{where}: |S11| reaches {most:.4f}, so a small calibration error changes the "
+                "result greatly, and the power accepted may be mostly heat"
+            )
+    return found
+
+
+def typed_states(
+    impedances: Sequence[complex | str], bands: Bands, plane: Plane, *, balanced: bool
+) -> list[State]:
+    """One impedance for each band, in order; or else each impedance as a state in every band."""
+    values = [parse_impedance(each) for each in impedances]
+    for z in values:
+        if z.real <= 0:
+            raise InputError(
+                f"an antenna of {format_impedance(z)} ohm accepts no power; its resistance must "
+                "be above zero"
+            )
+    if len(bands) > 1 and len(values) not in (1, len(bands)):
+        raise InputError(f"give one --impedance for each of the {len(bands)} bands, in their order")
+    warnings: tuple[str, ...] = ()
+    if len(values) < len(bands) or any(low < high for low, high in bands):
+        warnings = (
+            "the impedance is taken as the same at every frequency of its bands. An antenna's is "
+            "not, so it will lose more; match a sweep if you have one",
+        )
+    states, z0 = [], 100.0 if balanced else 50.0
+    for row in [values] if len(values) == len(bands) else [[z] * len(bands) for z in values]:
+        known = {edge: z for band, z in zip(bands, row, strict=True) for edge in band}
+        edges = sorted(known)
+        frequency = np.unique([np.linspace(*band, _TYPED_POINTS) for band in bands])
+        ohms = np.interp(frequency, edges, [known[edge] for edge in edges])
+        sweep = Sweep(frequency, (ohms - z0) / (ohms + z0), z0)
+        file = move_plane(SweepFile(sweep, warnings), plane)
+        name = ", ".join(f"{format_impedance(z)} ohm" for z in dict.fromkeys(row))
+        states.append(State(name, file.sweep, Plane.of(file.provenance), warnings=file.warnings))
+    return states
+
+
+def with_efficiency(state: State, curve: Curve | None, bands: Bands) -> State:
+    unknown = [
+        f"{format_band(band)}: no radiation efficiency is known there; the nearest was used"
+        for band in bands
+        if curve and (curve.frequency[0] > band[1] or curve.frequency[-1] < band[0])
+    ]
+    return replace(state, efficiency=curve, warnings=(*state.warnings, *unknown))
+
+
+def read_efficiency(
+    path: PathLike, reading: ReadOptions, band: tuple[float, float]
+) -> tuple[Curve, tuple[str, ...]]:
+    """The radiation efficiency in a table, and warnings."""
+    table = read_performance(path, frequency_unit=reading.frequency_unit, band=band)
+    if _FIGURE not in table.performance:
+        raise InputError(
+            f"{path} has no column titled radiation efficiency; a total efficiency "
+            "will not do, since it holds the mismatch that the network removes"
+        )
+    return table.performance[_FIGURE], tuple(table.warnings)
+
+
+def attached_efficiency(database: Database | None, device: str | None) -> Curve | None:
+    if database is None or device is None:
+        return None
+    from db.attachments import device_performance
+
+    return device_performance(database, device).get(_FIGURE)
 
 
 def read_stock(folder: PathLike, bands: Bands) -> tuple[list[Part], list[str]]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import textwrap
+from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,16 +17,17 @@ from lab.drawing.figures import (
     house_style,
     new_figure,
 )
-from lab.drawing.sweep_plots import draw_magnitude, draw_smith
+from lab.drawing.sweep_plots import draw_smith
+from lab.matching.result import Match, format_source
 from models.antenna.decibels import power_db
-from models.matching.load import Bands, interpolated
+from models.matching.load import Bands, interpolated, power_wave
 from models.matching.ranking import terminated
 from models.sweep import Sweep
 
-if TYPE_CHECKING:
-    from lab.matching.result import Match
-
 _MARGIN = 0.25  # of the span of the bands, shown on either side
+_LEAST_MARGIN = 0.03  # of the frequency
+_FLOOR_DB = -40
+_DASHES = ("-", "--", ":", "-.")
 
 
 @house_style()
@@ -33,49 +36,55 @@ def match_figure(result: Match) -> Figure:
     figure, (efficiency, smith, magnitude, key) = new_figure(
         2, 2, widths=(1.5, 1), title="Matching network"
     )
-    load, bands = result.load, [each.band for each in result.before]
-    low, high = load.frequency[[0, -1]]
-    reach = _MARGIN * (high - low)
-    wider = np.linspace(max(low - reach, low / 2), high + reach, 600).clip(*result.sweep.band)
-    frequency = np.union1d(wider, load.frequency)
-    s11 = interpolated(result.sweep, frequency)[:, 0, 0]
-    radiated = np.interp(frequency, load.frequency, load.efficiency)
-    x = frequency_axis(efficiency, frequency)
-    efficiency.plot(
-        x, power_db((1 - np.abs(s11) ** 2) * radiated), "--", color=MUTED, label="before"
-    )
-    before = Sweep(frequency, s11, load.z0)
-    draw_magnitude(magnitude, before, colour=MUTED, label="before")
-    for rank, network in enumerate(result.networks, 1):
-        reflection, gain = terminated(network.circuit, frequency, s11)
-        colour, chosen = COLOURS[(rank - 1) % len(COLOURS)], rank == result.chosen
-        summary = f"{rank}: {network.loss_db:.2f} dB"
-        label = "\n    ".join([summary, *(network.describe(3) if chosen else ())])
-        width = 1.8 if chosen else 0.8
-        efficiency.plot(x, power_db(gain * radiated), color=colour, linewidth=width, label=label)
-        if not chosen:
-            continue
-        after = Sweep(frequency, reflection, load.z0)
-        draw_magnitude(magnitude, after, colour=colour, label="after")
-        for run in np.unique(load.run):
-            band = tuple(load.frequency[load.run == run][[0, -1]])
-            first = not smith.lines
-            draw_smith(smith, before.within(band), colour=MUTED)
-            if first:  # its key names the ends of this band alone
-                smith.texts[-1].set_text(
-                    "within the bands, from \N{BLACK CIRCLE} to \N{BLACK SQUARE}"
-                )
-            draw_smith(smith, after.within(band), colour=colour)
+    load, bands = result.load, result.bands
+    low, high = load.frequency.min(), load.frequency.max()
+    reach = max(_MARGIN * (high - low), _LEAST_MARGIN * high)
+    wider = np.linspace(max(low - reach, low / 2), high + reach, 600)
+    for k, state in enumerate(result.states):
+        own = load.at(np.flatnonzero(load.state == k))
+        frequency = np.union1d(wider.clip(*state.sweep.band), own.frequency)
+        sweep = Sweep(frequency, interpolated(state.sweep, frequency), state.sweep.z0)
+        s11 = sweep.renormalised(load.z0).s11
+        radiated = np.interp(frequency, own.frequency, own.efficiency)
+        x = frequency_axis(efficiency, frequency)
+        # A state shows in the dashes of its lines, and a network in their colour.
+        style: dict[str, Any] = {"linestyle": _DASHES[k % len(_DASHES)]}
+        style["marker"] = "o" if len(frequency) == 1 else ""
+        name = f", {PurePath(state.name).name[-30:]}".replace("$", r"\$") * (len(result.states) > 1)
+        before = power_wave(s11, load.source)
+        curves = [(before, 1 - np.abs(before) ** 2, MUTED, f"before{name}", True)]
+        for rank, network in enumerate(result.networks, 1):
+            chosen = rank == result.chosen
+            if chosen or not name:
+                loss = max(band.loss_db for band in network.by_state[k])
+                arms = network.describe(3) if chosen and k == len(result.states) - 1 else ()
+                label = "\n    ".join([f"{rank}{name}: {loss:.2f} dB", *arms])
+                reflection, gain = terminated(network.circuit, frequency, s11, load.reactance)
+                curves.append((reflection, gain, COLOURS[(rank - 1) % len(COLOURS)], label, chosen))
+        for reflection, gain, colour, label, main in curves:
+            line = {"color": colour, "linewidth": 1.8 if main else 0.8, **style}
+            efficiency.plot(x, power_db(gain * radiated), label=label, **line)
+            if main:
+                x_db = frequency_axis(magnitude, frequency)
+                magnitude.plot(x_db, power_db(np.abs(reflection) ** 2).clip(_FLOOR_DB), **line)
+                for band in bands:
+                    draw_smith(smith, Sweep(frequency, reflection).within(band), colour=colour)
+    centre = f"the centre is a match to {format_source(load.source)} \N{OHM SIGN}"
+    smith.texts[-1].set_text(f"in band, \N{BLACK CIRCLE} to \N{BLACK SQUARE}; {centre}")
+    magnitude.set_ylabel("Reflection at the source (dB)")
     deepest = max(band.loss_db for band in (*result.before, *result.network.by_band))
     efficiency.set(ylim=(-1.3 * deepest - 0.5, 0.02 * deepest), ylabel="Total efficiency (dB)")
-    magnitude.set_ylim(max(magnitude.get_ylim()[0], -40), 0)
+    magnitude.set_ylim(max(magnitude.get_ylim()[0], _FLOOR_DB - 1), 0)
     _shade(bands, efficiency, magnitude)
     key.set_axis_off()
-    key.legend(*efficiency.get_legend_handles_labels(), loc="center", frameon=False)
+    plane = textwrap.fill(f"Reference plane: {result.plane}", 36).replace("$", r"\$")
+    handles, labels = efficiency.get_legend_handles_labels()
+    key.legend(handles, labels, loc="center", frameon=False, title=plane, title_fontsize=7.5)
     return figure
 
 
 def _shade(bands: Bands, *panels: Axes) -> None:
     for axes in panels:
         for band in bands:
-            axes.axvspan(*frequency_axis(axes, np.array(band)), color=MUTED, alpha=0.1, linewidth=0)
+            edges = frequency_axis(axes, np.array(band))
+            axes.axvspan(*edges, color=MUTED, alpha=0.1, linewidth=3 * (band[0] == band[1]))

@@ -1,5 +1,6 @@
 """The [antenna] table of a design: a port matrix and patterns, joined into one Multiport."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,31 +12,50 @@ from lab.formats.patterns.reading import pattern_warnings, read_pattern_text, re
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.text import naming
 from lab.formats.toml import Table, as_texts
-from models.antenna.multiport import EXCITATIONS, Multiport, embed, waves_of
-from models.antenna.pattern import Pattern
+from models.antenna.multiport import EXCITATIONS, Multiport, embed, undriven_ports, waves_of
+from models.antenna.pattern import SPEED_OF_LIGHT, Pattern
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.errors import InputError
 from models.matching.load import Bands, band_grid, interpolated, require_cover, within
 from models.quantities import format_band, format_quantity, parse_quantity
 from models.sweep import Sweep
 
-ANTENNA_KEYS = ("sweep", "patterns", "excitation", "power", "nec")
+ANTENNA_KEYS = ("sweep", "patterns", "excitation", "power", "positions", "nec")
 _SAME_FREQUENCY = 1e-5
+_WIDEST_PHASE_STEP = np.pi  # between two directions, from the distance between two elements
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """What an antenna's files do not tell, so that no figure may rest on it; false if nothing.
+
+    ports: those, from 0, that a one-path analyser never drove.
+    matrix: there are patterns but no port matrix. level: nor do they give the realised gain.
+    """
+
+    ports: tuple[int, ...] = ()
+    matrix: bool = False
+    level: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.ports) or self.matrix
 
 
 @dataclass(frozen=True)
 class AntennaFiles:
-    """A sweep, perhaps with patterns; or the output of NEC, which holds both.
+    """A sweep, patterns or both; or the output of NEC, which holds both.
 
     patterns: for each port, its files, each with the frequency it stands for if it names none.
     power: the incident watts behind patterns whose files state none.
+    positions: for each port, where the origin of its patterns lies: (x, y, z) in metres.
     """
 
-    path: Path
+    path: Path | None
     is_nec: bool = False
     patterns: tuple[tuple[tuple[Path, float | None], ...], ...] = ()
     excitation: str = "wave"
     power: float | None = None
+    positions: tuple[tuple[float, ...], ...] = ()
 
 
 def antenna_files(table: Table, folder: Path) -> AntennaFiles:
@@ -44,17 +64,35 @@ def antenna_files(table: Table, folder: Path) -> AntennaFiles:
             raise InputError("NEC output holds all that is needed; keep only nec in [antenna]")
         return AntennaFiles(folder / table.text("nec"), is_nec=True)
     ports = []
+    positions: tuple[tuple[float, ...], ...] = ()
     if "patterns" in table:
         with table.at("patterns") as entries:
             ports = [
                 _files(e, folder) for e in (entries if isinstance(entries, list) else [entries])
             ]
+    if "positions" in table:
+        with table.at("positions") as entries:
+            positions = _positions(entries, len(ports))
+    excitation = table.text("excitation", EXCITATIONS) if "excitation" in table else "wave"
     return AntennaFiles(
-        folder / table.text("sweep"),
+        folder / table.text("sweep")
+        if "sweep" in table or not ports or excitation != "wave"
+        else None,
         patterns=tuple(ports),
-        excitation=table.text("excitation", EXCITATIONS) if "excitation" in table else "wave",
+        excitation=excitation,
         power=table.number("power", 0, "W", least=1e-30) if "power" in table else None,
+        positions=positions,
     )
+
+
+def _positions(entries: object, ports: int) -> tuple[tuple[float, ...], ...]:
+    rows = entries if isinstance(entries, list) else []
+    if not ports or len(rows) != ports or any(not isinstance(r, list) or len(r) != 3 for r in rows):
+        raise InputError(
+            f"give x, y and z for each of the {ports} entries of patterns, as in "
+            '[[0, 0, 0], ["62.5mm", 0, 0]]'
+        )
+    return tuple(tuple(parse_quantity(length, "m") for length in row) for row in rows)
 
 
 def _files(entry: object, folder: Path) -> tuple[tuple[Path, float | None], ...]:
@@ -65,11 +103,11 @@ def _files(entry: object, folder: Path) -> tuple[tuple[Path, float | None], ...]
     return tuple((folder / name, None) for name in as_texts(entry))
 
 
-def read_antenna(files: AntennaFiles, bands: Bands) -> tuple[Multiport, list[str]]:
-    """The antenna within the bands, or wherever it is known if there are none; and warnings.
-
-    With patterns it is known at their frequencies alone.
-    """
+def read_antenna(files: AntennaFiles, bands: Bands) -> tuple[Multiport, Unknown, list[str]]:
+    """The antenna within the bands, or wherever it is known if there are none; what its files
+    leave unknown; and warnings. With patterns it is known at their frequencies alone."""
+    if files.path is None:
+        return _with_patterns(None, files, bands)
     if files.is_nec:
         text = read_pattern_text(files.path)
         with naming(files.path):
@@ -77,22 +115,24 @@ def read_antenna(files: AntennaFiles, bands: Bands) -> tuple[Multiport, list[str
                 raise InputError("this is not what NEC prints; name the output, not the deck")
             antenna, patterns = read_nec_antenna(text)
         points = _in_bands(antenna.frequency, bands)
-        return antenna.at(points), pattern_warnings(files.path, patterns)
+        return antenna.at(points), Unknown(), pattern_warnings(files.path, patterns)
     file = read_sweep(files.path)
     if not files.patterns:
-        return bare_antenna(file.sweep, bands), list(file.warnings)
-    antenna, warnings = _with_patterns(file.sweep, files, bands)
-    return antenna, [*file.warnings, *warnings]
+        return *bare_antenna(file.sweep, bands), list(file.warnings)
+    antenna, unknown, warnings = _with_patterns(file.sweep, files, bands)
+    return antenna, unknown, [*file.warnings, *warnings]
 
 
-def bare_antenna(sweep: Sweep, bands: Bands) -> Multiport:
+def bare_antenna(sweep: Sweep, bands: Bands) -> tuple[Multiport, Unknown]:
     """Without patterns: at the points of the sweep and the edges of the bands."""
     sweep.require_phase("a network on its ports")
     frequency = band_grid(sweep, bands) if bands else sweep.frequency
     if frequency[-1] <= 0:
         raise InputError("the sweep has no point above 0 Hz")
     frequency = frequency[frequency > 0]
-    return Multiport(frequency, interpolated(sweep, frequency), sweep.z0)
+    s, undriven = interpolated(sweep, frequency), undriven_ports(sweep.s)
+    s[:, :, undriven] = 0
+    return Multiport(frequency, s, sweep.z0), Unknown(tuple(undriven))
 
 
 def _in_bands(frequency: FloatArray, bands: Bands) -> IntArray:
@@ -106,13 +146,22 @@ def _in_bands(frequency: FloatArray, bands: Bands) -> IntArray:
     return within(frequency, bands) if bands else np.arange(len(frequency))
 
 
-def _with_patterns(sweep: Sweep, files: AntennaFiles, bands: Bands) -> tuple[Multiport, list[str]]:
-    sweep.require_phase("a network on its ports")
-    if len(files.patterns) != sweep.ports:
-        raise InputError(
-            f"{files.path} has {sweep.ports} ports, but patterns has {len(files.patterns)} "
-            "entries; give one for each port, in order"
-        )
+def _with_patterns(
+    sweep: Sweep | None, files: AntennaFiles, bands: Bands
+) -> tuple[Multiport, Unknown, list[str]]:
+    """Without a sweep, the port matrix is zero: each pattern then stands as it is."""
+    if sweep is not None:
+        sweep.require_phase("a network on its ports")
+        if len(files.patterns) != sweep.ports:
+            raise InputError(
+                f"{files.path} has {sweep.ports} ports, but patterns has {len(files.patterns)} "
+                "entries; give one for each port, in order"
+            )
+        if undriven := undriven_ports(sweep.s):
+            raise InputError(
+                f"{files.path} has no measurement of port {undriven[0] + 1}, as from a one-path "
+                "analyser; leave out sweep to get the correlation from the patterns alone"
+            )
     warnings: list[str] = []
     ports = [_port_patterns(entries, warnings) for entries in files.patterns]
     shared = [f for f in sorted(ports[0]) if all(_near(port, f) is not None for port in ports)]
@@ -121,15 +170,45 @@ def _with_patterns(sweep: Sweep, files: AntennaFiles, bands: Bands) -> tuple[Mul
     if any(len(port) > len(shared) for port in ports):
         warnings.append("frequencies at which not every port has a pattern were left out")
     frequency = np.array(shared)[_in_bands(np.array(shared), bands)]
-    require_cover(sweep.band, [(frequency[0], frequency[-1])], "the sweep")
-    s = interpolated(sweep, frequency)
     patterns = [[port[_near(port, hertz) or hertz] for port in ports] for hertz in frequency]
+    if files.positions:
+        patterns = _in_position(patterns, frequency, files.positions)
     frames = [pattern.frame for pattern in patterns[0]]
     if any(len(f) != len(frames[0]) or not np.allclose(f, frames[0], atol=1e-6) for f in frames):
-        warnings.append("the patterns differ in origin or axes, which falsifies their combination")
-    waves = waves_of(files.excitation, s, sweep.z0)
-    waves *= np.sqrt(_levels(patterns, s, waves, files, warnings))[:, None, :]
-    return embed(frequency, s, sweep.z0, patterns, waves), list(dict.fromkeys(warnings))
+        warnings.append(
+            "the patterns differ in origin or axes, which falsifies their combination; export "
+            "them on the same axes, and give any origins that differ as positions in [antenna]"
+        )
+    s, z0, unknown = np.zeros((len(frequency), len(ports), len(ports)), complex), 50.0, Unknown()
+    if sweep is None:
+        each = [pattern for row in patterns for pattern in row]
+        unknown = Unknown(
+            matrix=True, level=any(p.relative or (p.accepted and not p.incident) for p in each)
+        )
+    else:
+        require_cover(sweep.band, [(frequency[0], frequency[-1])], "the sweep")
+        s, z0 = interpolated(sweep, frequency), sweep.z0
+    waves = waves_of(files.excitation, s, z0)
+    if not unknown.level:
+        waves *= np.sqrt(_levels(patterns, s, waves, files, warnings))[:, None, :]
+    return embed(frequency, s, z0, patterns, waves), unknown, list(dict.fromkeys(warnings))
+
+
+def _in_position(
+    patterns: list[list[Pattern]], frequency: FloatArray, positions: Sequence[Sequence[float]]
+) -> list[list[Pattern]]:
+    apart = max(math.dist(a, b) for a in positions for b in positions)
+    wavelengths, step = apart * frequency[-1] / SPEED_OF_LIGHT, patterns[0][0].grid.step
+    if (phase_step := 2 * np.pi * wavelengths * np.radians(step)) > _WIDEST_PHASE_STEP:
+        raise InputError(
+            f"the positions are up to {format_quantity(apart, 'm')} or {wavelengths:.3g} "
+            f"wavelengths apart, too far for patterns in steps of {step:g} deg; check their units, "
+            f"or export in steps of {step * _WIDEST_PHASE_STEP / phase_step:.2g} deg or less"
+        )
+    return [
+        [pattern.moved(position, hertz) for pattern, position in zip(row, positions, strict=True)]
+        for row, hertz in zip(patterns, frequency, strict=True)
+    ]
 
 
 def _near(patterns: dict[float, Pattern], hertz: float) -> float | None:

@@ -4,6 +4,7 @@ import cmath
 import copy
 import math
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,18 +12,21 @@ from typing import Any
 
 from lab.files import PathLike
 from lab.formats.sweeps.reading import read_sweep
-from lab.formats.text import naming, read_text
+from lab.formats.text import decode_text, naming, read_bytes, read_text
 from lab.formats.toml import Table, format_toml, parse_toml
 from lab.multiport.antenna_files import ANTENNA_KEYS, AntennaFiles, antenna_files
+from models.antenna.multiport import undriven_ports
 from models.circuits.circuit import REFERENCE
 from models.errors import InputError
 from models.matching.load import band_edges
 from models.matching.parts import SERIES, Losses
 from models.multiport.design import Block, Choice, Feed, Network, Place
 from models.multiport.figures import SENSES, TOGETHER, Goal
-from models.quantities import format_quantity
+from models.quantities import format_quantity, parse_impedance
 
 _KEYS = ("bands", "series", "snr_db", "antenna", "losses", "feed", "part", "block", "goals")
+_LARGEST = 1_000_000  # bytes
+_HIGHEST_SNR_DB = 150
 _GROUNDS = ("0", "gnd", "ground")
 DEFAULT_SNR_DB = 10.0
 
@@ -46,12 +50,12 @@ class Design:
         """All that the design names."""
         patterns = [path for port in self.antenna.patterns for path, _ in port]
         blocks = [self.folder / block["sweep"] for block in self.document.get("block", [])]
-        return [self.antenna.path, *patterns, *blocks]
+        return [*filter(None, [self.antenna.path]), *patterns, *blocks]
 
 
 def read_design(path: PathLike) -> Design:
     """Errors name the file, the table and the key."""
-    text, folder = read_text(path, limit=1_000_000), Path(path).parent
+    text, folder = read_text(path, limit=_LARGEST), Path(path).parent
     with naming(path):
         top = Table(parse_toml(text), "the top level", _KEYS)
         bands: tuple[tuple[float, float], ...] = ()
@@ -71,6 +75,8 @@ def read_design(path: PathLike) -> Design:
             tuple(_place(table, k, losses) for k, table in enumerate(places, 1)),
             tuple(block for block, _ in blocks),
         )
+        if abs(snr_db := top.number("snr_db", DEFAULT_SNR_DB)) > _HIGHEST_SNR_DB:
+            raise InputError(f"snr_db is in decibels, and must lie within {_HIGHEST_SNR_DB} of 0")
         goals = top.table("goals", tuple(SENSES)).values
         return Design(
             antenna_files(top.table("antenna", ANTENNA_KEYS), folder),
@@ -78,11 +84,29 @@ def read_design(path: PathLike) -> Design:
             bands,
             {name: _goal(name, values) for name, values in goals.items()},
             top.text("series", tuple(SERIES)) if "series" in top else None,
-            top.number("snr_db", DEFAULT_SNR_DB),
+            snr_db,
             tuple(warning for _, warnings in blocks for warning in warnings),
             top.values,
             folder,
         )
+
+
+def code_page_doubts(path: PathLike) -> list[str]:
+    """A file does not say which legacy code page it is in, so its names may be misread."""
+    data = read_bytes(path, _LARGEST)
+    lines = decode_text(data, path).split("\n")
+    if b"\0" in data:  # UTF-16 or UTF-32
+        return []
+    for number, raw in enumerate(data.splitlines(), 1):
+        try:
+            re.sub(rb"(^|\s)#[^\"']*$|^\s*#.*", b"", raw).decode()
+        except UnicodeDecodeError:
+            shown = "".join(lines[number - 1 : number]).strip()[:60]
+            return [
+                f"line {number} of {path} is not UTF-8, and was read in the Western code page as "
+                f"{shown!r}; if that is not what you wrote, save the file as UTF-8"
+            ]
+    return []
 
 
 def _nodes(table: Table) -> list[str]:
@@ -115,7 +139,13 @@ def _feed(table: Table, number: int, together: bool) -> Feed:
         raise InputError(f"the name {TOGETHER!r} stands for the feeds together; rename that feed")
     size = math.sqrt(table.number("power", 1.0, "W", least=0))
     drive = cmath.rect(size, math.radians(table.number("phase_deg", 0.0)))
-    impedance = table.number("impedance", 50.0, "ohm", least=1e-3)
+    impedance: complex = 50.0
+    if "impedance" in table:
+        with table.at("impedance") as value:
+            impedance = parse_impedance(value)
+            if not (impedance.real >= 1e-3 and abs(impedance) < 1e30):
+                raise InputError(f"its resistance must be 0.001 ohm or more, not {value!r}")
+            impedance = impedance if impedance.imag else impedance.real
     return Feed(name, _pair(table), impedance, drive if together else None)
 
 
@@ -141,6 +171,11 @@ def _block(table: Table, folder: Path) -> tuple[Block, tuple[str, ...]]:
         raise InputError(
             f"{table.title} has {len(nodes)} nodes for {file.sweep.ports} ports; give one a port"
         )
+    if undriven_ports(file.sweep.s, ideal=True):
+        raise InputError(
+            f"the sweep of {table.title} has a port that was never driven, as on a one-path "
+            "analyser; a block needs all its S-parameters"
+        )
     return Block(tuple(nodes), file.sweep), file.warnings
 
 
@@ -155,7 +190,7 @@ def format_design(design: Design, network: Network, folder: Path) -> str:
     document = copy.deepcopy(dict(design.document))
     if design.bands:
         spelled = [[format_quantity(edge, "Hz", 12) for edge in band] for band in design.bands]
-        document["bands"] = [":".join(edges).replace(" ", "") for edges in spelled]
+        document["bands"] = [":".join(dict.fromkeys(edges)).replace(" ", "") for edges in spelled]
     for entry, place in zip(document.get("part", []), network.places, strict=True):
         entry["value"] = str(place.choices[0])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +15,14 @@ from lab.formats.sweeps.reading import ReadOptions, Source
 from lab.matching.inputs import antenna_sweep
 from lab.multiport.antenna_files import bare_antenna
 from lab.multiport.preparation import Setup, is_design, set_up, set_up_design
+from lab.plane import Plane
 from models.antenna import diversity
-from models.antenna.bands import WantedBand
 from models.antenna.decibels import power_db
-from models.antenna.pattern import isotropic_power
+from models.antenna.multiport import NO_SIGNAL
+from models.antenna.pattern import axial_ratio_db, circular_power, isotropic_power
 from models.antenna.sphere import Grid
 from models.arrays import ComplexArray, FloatArray
+from models.circuits.circuit import port_node
 from models.errors import InputError
 from models.matching.load import band_edges, within
 from models.multiport.design import Network, Place
@@ -34,21 +36,31 @@ from models.multiport.figures import (
     worst_of,
 )
 from models.multiport.solver import Solver
+from models.quantities import BandLike, format_band
+from models.summary import Rows, Summarised
 
 if TYPE_CHECKING:
     from db.database import Database
 
 _MOST_EFFICIENCY = 1.05
+_WORDING = {
+    "total_efficiency_db": "total efficiency {:.2f} dB",
+    "return_loss_db": "return loss {:.1f} dB",
+    "isolation_db": "isolation {:.1f} dB",
+    "correlation": "correlation {:.3f}",
+    "effective_diversity_gain_db": "effective diversity gain {:.1f} dB",
+    "capacity": "capacity {:.2f} bit/s/Hz",
+}
 
 
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """Arrays run along `frequency`.
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Summarised):
+    """Arrays run along `frequency`, and hold NaN for a figure that the data cannot give.
 
     s: (points, feeds, feeds), each feed on its own impedance.
     grid: the directions of the beams; None without patterns.
     capacity: in bit/s/Hz at `snr_db`. The diversity gains are None for a single feed.
-    worst: each figure that can be a goal, at its worst over feeds and frequencies.
+    worst: each figure that can be a goal and is known, at its worst over feeds and frequencies.
     by_band: the same within each band.
     """
 
@@ -65,7 +77,23 @@ class Evaluation:
     worst: Mapping[str, float]
     by_band: Mapping[tuple[float, float], Mapping[str, float]]
     warnings: tuple[str, ...]
-    _inputs: tuple[object, ...] = field(repr=False)
+    plane: Plane
+    _inputs: tuple[object, ...]
+
+    @property
+    def bands(self) -> tuple[tuple[float, float], ...]:
+        return tuple(self.by_band)
+
+    def _headline(self) -> str:
+        figures = [_WORDING[name].format(value) for name, value in self.worst.items()]
+        return ", ".join(figures) or f"{len(self.frequency)} frequencies"
+
+    def _table(self) -> Rows:
+        rows = [
+            [format_band(band), *(f"{value:.3g}" for value in worst.values())]
+            for band, worst in self.by_band.items()
+        ]
+        return [["Worst in", *self.worst], *rows]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -78,8 +106,9 @@ class Evaluation:
             "pairs": [_pair_to_dict(pair) for pair in self.pairs],
             "apparent_diversity_gain_db": _listed(self.apparent_diversity_gain_db),
             "effective_diversity_gain_db": _listed(self.effective_diversity_gain_db),
-            "capacity": self.capacity.tolist(),
+            "capacity": _listed(self.capacity),
             "snr_db": self.snr_db,
+            "plane": self.plane.to_dict(),
             "warnings": list(self.warnings),
         }
 
@@ -95,6 +124,8 @@ class Evaluation:
         beams = {feed.name: feed.beam.field for feed in self.feeds if feed.beam}
         if self.grid is None:
             raise InputError("there is no far field to write; add patterns to [antenna]")
+        if np.isnan(self.feeds[0].total_efficiency).any():
+            raise InputError("the patterns give no realised gain to write; add sweep to [antenna]")
         for file in self._inputs:
             refuse_to_replace(path, file)
         axes = (list(beams), self.frequency, self.grid.theta, self.grid.phi)
@@ -104,13 +135,17 @@ class Evaluation:
         columns["realised_gain_db"] = power_db(isotropic_power(fields))
         for name, component in zip(("e_theta", "e_phi"), fields.T, strict=True):
             columns |= {f"{name}_re": component.real, f"{name}_im": component.imag}
+        if self.feeds[0].beam and not np.isnan(self.feeds[0].beam.axial_ratio_db).any():
+            right, left = power_db(circular_power(fields)).T
+            columns["axial_ratio_db"] = axial_ratio_db(fields)
+            columns |= {"rhcp_realised_gain_db": right, "lhcp_realised_gain_db": left}
         return write_file(path, csv_of_columns(columns))
 
 
 def evaluate(
     source: Source,
     *,
-    bands: Sequence[WantedBand] = (),
+    bands: BandLike | Sequence[BandLike] = (),
     lossless: bool = False,
     database: Database | None = None,
     sweep_id: int | None = None,
@@ -127,9 +162,11 @@ def evaluate(
             raise InputError("options for reading a sweep do not apply to a design file")
         setup, _ = set_up_design(source, edges, lossless)
     else:
-        sweep, warnings = antenna_sweep(source, database, sweep_id, reading)
-        antenna = bare_antenna(sweep, edges)
-        setup = set_up(antenna, Network(()), edges, [source, reading.phase], warnings)
+        file, _ = antenna_sweep(source, database, sweep_id, reading)
+        antenna, unknown = bare_antenna(file.sweep, edges)
+        inputs: list[object] = [source, reading.phase]
+        setup = set_up(antenna, unknown, Network(()), edges, inputs, list(file.warnings))
+        setup = replace(setup, plane=Plane.of(file.provenance))
     if free := [place.name for place in setup.network.places if place.free]:
         raise InputError(
             f"the value of {', '.join(free)} is still a range or a list; give one value each, "
@@ -141,11 +178,30 @@ def evaluate(
 def evaluation_of(setup: Setup, network: Network) -> Evaluation:
     antenna = setup.antenna
     solution = Solver(antenna, network, setup.centre).solve()
-    feeds = feed_figures(antenna, network, solution)
-    several = len(network.feeds) > 1
-    apparent, effective = diversity.diversity_gains(solution.radiation)
+    feeds, pairs = feed_figures(antenna, network, solution), pair_figures(network, solution)
+    apparent, effective = map(power_db, diversity.diversity_gains(solution.radiation))
     names = figure_names(len(network.feeds))
     curves = {name: figure(name, solution, setup.snr_db) for name in names}
+    s, unknown, blank = solution.s, setup.unknown, np.full(len(antenna.frequency), np.nan)
+    if unknown.matrix:
+        feeds, pairs, s = *_without_matrix(feeds, pairs, blank, unknown.level), s * np.nan
+        kept = (
+            ("correlation",) if unknown.level else set(names) - {"return_loss_db", "isolation_db"}
+        )
+        curves = {name: curve for name, curve in curves.items() if name in kept}
+    elif unknown.ports:
+        nodes = [port_node(k + 1) for k in unknown.ports]
+        undriven = np.array([feed.nodes[0] in nodes for feed in network.feeds])
+        feeds = [each for each, out in zip(feeds, undriven, strict=False) if not out]
+        coupled = [pair for pair in pairs if pair.isolation_db.min() < -power_db(NO_SIGNAL**2)]
+        pairs = [replace(p, correlation=blank, correlation_from_s=blank) for p in coupled]
+        s = np.where(undriven, np.nan, s)
+        curves = {
+            "total_efficiency_db": power_db(np.min([f.total_efficiency for f in feeds], axis=0)),
+            "return_loss_db": np.min([feed.return_loss_db for feed in feeds], axis=0),
+        }
+        if pairs:
+            curves["isolation_db"] = np.min([pair.isolation_db for pair in pairs], axis=0)
 
     def worst_in(*bands: tuple[float, float]) -> dict[str, float]:
         points = within(antenna.frequency, bands)
@@ -165,19 +221,40 @@ def evaluation_of(setup: Setup, network: Network) -> Evaluation:
     return Evaluation(
         frequency=antenna.frequency,
         network=network,
-        s=solution.s,
+        s=s,
         grid=antenna.grid,
         feeds=tuple(feeds),
-        pairs=tuple(pair_figures(network, solution)),
-        apparent_diversity_gain_db=power_db(apparent) if several else None,
-        effective_diversity_gain_db=power_db(effective) if several else None,
-        capacity=curves["capacity"],
+        pairs=tuple(pairs),
+        apparent_diversity_gain_db=apparent if "correlation" in curves else None,
+        effective_diversity_gain_db=effective if "effective_diversity_gain_db" in curves else None,
+        capacity=curves.get("capacity", blank),
         snr_db=setup.snr_db,
         worst=worst_in(*setup.bands),
         by_band={band: worst_in(band) for band in setup.bands},
         warnings=tuple(warnings),
+        plane=setup.plane,
         _inputs=setup.inputs,
     )
+
+
+def _without_matrix(
+    feeds: list[FeedFigures], pairs: list[PairFigures], blank: FloatArray, no_level: bool
+) -> tuple[list[FeedFigures], list[PairFigures]]:
+    """Only what patterns tell on their own."""
+    gains = ["gain_db", *(f"{x}realised_gain_db" for x in ("", "rhcp_", "lhcp_") if no_level)]
+    unknown: dict[str, Any] = dict.fromkeys(gains, blank)
+    feeds = [
+        replace(
+            feed,
+            return_loss_db=blank,
+            total_efficiency=blank if no_level else feed.total_efficiency,
+            radiation_efficiency=blank,
+            currents=feed.currents * np.nan,
+            beam=feed.beam and replace(feed.beam, **unknown),
+        )
+        for feed in feeds
+    ]
+    return feeds, [replace(pair, isolation_db=blank, correlation_from_s=blank) for pair in pairs]
 
 
 def place_to_dict(place: Place) -> dict[str, Any]:
@@ -191,22 +268,23 @@ def place_to_dict(place: Place) -> dict[str, Any]:
 
 
 def _listed(values: FloatArray | None) -> list[float] | None:
-    return None if values is None else list(values.tolist())
+    return None if values is None or np.isnan(values).any() else list(values.tolist())
 
 
 def _feed_to_dict(feed: FeedFigures) -> dict[str, Any]:
     peak = ("directivity_db", "gain_db", "realised_gain_db", "theta_deg", "phi_deg")
+    circular = ("axial_ratio_db", "rhcp_realised_gain_db", "lhcp_realised_gain_db")
     return {
         "name": feed.name,
-        "return_loss_db": feed.return_loss_db.tolist(),
-        "total_efficiency": feed.total_efficiency.tolist(),
-        "radiation_efficiency": feed.radiation_efficiency.tolist(),
-        **{name: _listed(getattr(feed.beam, name, None)) for name in peak},
+        "return_loss_db": _listed(feed.return_loss_db),
+        "total_efficiency": _listed(feed.total_efficiency),
+        "radiation_efficiency": _listed(feed.radiation_efficiency),
+        **{name: _listed(getattr(feed.beam, name, None)) for name in (*peak, *circular)},
         "currents": [
             {
                 "port": port,
-                "magnitude": np.abs(current).tolist(),
-                "phase_deg": np.angle(current, deg=True).tolist(),
+                "magnitude": _listed(np.abs(current)),
+                "phase_deg": _listed(np.angle(current, deg=True)),
             }
             for port, current in enumerate(feed.currents.T, 1)
         ],
@@ -216,9 +294,9 @@ def _feed_to_dict(feed: FeedFigures) -> dict[str, Any]:
 def _pair_to_dict(pair: PairFigures) -> dict[str, Any]:
     return {
         "between": list(pair.feeds),
-        "isolation_db": pair.isolation_db.tolist(),
-        "correlation": pair.correlation.tolist(),
-        "envelope_correlation": (pair.correlation**2).tolist(),
-        "correlation_from_s": pair.correlation_from_s.tolist(),
-        "envelope_correlation_from_s": (pair.correlation_from_s**2).tolist(),
+        "isolation_db": _listed(pair.isolation_db),
+        "correlation": _listed(pair.correlation),
+        "envelope_correlation": _listed(pair.correlation**2),
+        "correlation_from_s": _listed(pair.correlation_from_s),
+        "envelope_correlation_from_s": _listed(pair.correlation_from_s**2),
     }

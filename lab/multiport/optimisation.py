@@ -11,7 +11,6 @@ from lab.files import PathLike, refuse_to_replace, write_file
 from lab.multiport.design_file import format_design
 from lab.multiport.evaluation import Evaluation, evaluation_of, place_to_dict
 from lab.multiport.preparation import Setup, is_design, set_up_design
-from models.antenna.bands import WantedBand
 from models.arrays import IntArray
 from models.errors import InputError
 from models.matching.load import band_edges, within
@@ -19,6 +18,8 @@ from models.multiport.design import Network
 from models.multiport.figures import SENSES, Goal, cost_of, require_figures, worst_figures
 from models.multiport.solver import Solver
 from models.multiport.tuning import FRONT_FIGURES, Tuner, pareto_front
+from models.quantities import BandLike
+from models.summary import Rows, Summarised
 
 _POINTS = 11  # that the swarm judges; its winners are then judged on all
 _SLACK = 1e-3  # by which rounding the values may miss a target
@@ -33,8 +34,8 @@ class TradeOff:
     correlation: float
 
 
-@dataclass(frozen=True, eq=False)
-class Optimisation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimisation(Summarised):
     """evaluation: of the best network for the goals. front: empty unless it was asked for."""
 
     evaluation: Evaluation
@@ -43,6 +44,17 @@ class Optimisation:
     seed: int
     output: Path | None
     warnings: tuple[str, ...]
+
+    @property
+    def bands(self) -> tuple[tuple[float, float], ...]:
+        return self.evaluation.bands
+
+    def _headline(self) -> str:
+        return self.evaluation._headline()
+
+    def _table(self) -> Rows:
+        places = self.evaluation.network.places
+        return [["Part", "Value"], *([place.name, str(place.choices[0])] for place in places)]
 
     def save_plot(self, path: PathLike) -> Path:
         """The figures of the best network, and the front, as PNG, SVG or PDF."""
@@ -71,7 +83,7 @@ class Optimisation:
 def optimise(
     source: PathLike,
     *,
-    bands: Sequence[WantedBand] = (),
+    bands: BandLike | Sequence[BandLike] = (),
     lossless: bool = False,
     pareto: bool = False,
     seed: int = 0,

@@ -34,42 +34,42 @@ _DEPTH_DB = 30
 def evaluation_figure(result: Evaluation, front: Sequence[TradeOff] = ()) -> Figure:
     """Efficiency and match; with several feeds correlation and diversity gain; with patterns
     two cuts at the middle frequency; and the Pareto front if there is one."""
-    rows = 1 + bool(result.pairs) + (result.grid is not None) + bool(front)
-    figure, panels = new_figure(rows, 2, size=(PAGE_WIDTH, 0.4 + 2.3 * rows))
-    axes = iter(panels)
-    names = [feed.name for feed in result.feeds]
-    efficiencies = [power_db(feed.total_efficiency) for feed in result.feeds]
-    _curves(
-        next(axes), result, dict(zip(names, efficiencies, strict=True)), "Total efficiency (dB)"
-    )
-    _curves(
-        next(axes), result, {f.name: f.return_loss_db for f in result.feeds}, "Return loss (dB)"
-    )
-    apparent, effective = result.apparent_diversity_gain_db, result.effective_diversity_gain_db
-    if apparent is not None and effective is not None:
+    charts = {
+        "Total efficiency (dB)": {f.name: power_db(f.total_efficiency) for f in result.feeds},
+        "Return loss (dB)": {f.name: f.return_loss_db for f in result.feeds},
+    }
+    if "correlation" in result.worst:
         pair = max(result.pairs, key=lambda each: each.correlation.max())
         label = "far fields" if result.grid else "with losses"
-        curves = {label: pair.correlation, "S-parameters": pair.correlation_from_s}
-        panel = next(axes)
-        _curves(panel, result, curves, "Correlation")
-        panel.set(title=" and ".join(pair.feeds), ylim=(0, None))
-        _curves(
-            next(axes),
-            result,
-            {"apparent": apparent, "effective": effective},
-            "Diversity gain (dB)",
-        )
+        charts["Correlation"] = {label: pair.correlation, "S-parameters": pair.correlation_from_s}
+        gains = (result.apparent_diversity_gain_db, result.effective_diversity_gain_db)
+        named = zip(("apparent", "effective"), gains, strict=True)
+        charts["Diversity gain (dB)"] = {name: gain for name, gain in named if gain is not None}
+    charts = {
+        title: known
+        for title, curves in charts.items()
+        if (known := {name: curve for name, curve in curves.items() if not np.isnan(curve).any()})
+    }
+    count = len(charts) + 2 * (result.grid is not None) + bool(front)
+    rows = (count + 1) // 2
+    figure, panels = new_figure(rows, 2, size=(PAGE_WIDTH, 0.4 + 2.3 * rows))
+    axes = iter(panels)
+    for (title, curves), panel in zip(charts.items(), axes, strict=False):
+        _curves(panel, result, curves, title)
+        if title == "Correlation":
+            panel.set(title=" and ".join(pair.feeds), ylim=(0, None))
     if result.grid is not None:
         _cuts(next(axes), next(axes), result)
     if front:
-        panel, spare = axes
-        spare.remove()
+        panel = next(axes)
         correlation = [point.correlation for point in front]
         panel.plot(correlation, [point.total_efficiency_db for point in front], "o-", label="front")
         chosen = (result.worst["correlation"], result.worst["total_efficiency_db"])
         panel.plot(*chosen, "*", markersize=11, label="chosen")
         panel.set(xlabel="Worst correlation", ylabel="Worst total efficiency (dB)")
         add_legend(panel)
+    for spare in axes:
+        spare.remove()
     return figure
 
 
@@ -92,9 +92,12 @@ def _cuts(across: Axes, down: Axes, result: Evaluation) -> None:
     assert result.grid is not None
     theta, phi, point = result.grid.theta, result.grid.phi, len(result.frequency) // 2
     row, back = np.abs(theta - 90).argmin(), np.abs(phi - phi[0] - 180).argmin()
+    has_level = "total_efficiency_db" in result.worst
     for feed in result.feeds:
         assert feed.beam is not None
         gain = power_db(isotropic_power(feed.beam.field[point]))
+        if not has_level:
+            gain += feed.beam.directivity_db[point] - gain.max()
         across.plot([*phi, phi[0] + 360], [*gain[row], gain[row, 0]], label=feed.name)
         down.plot([*-theta[::-1], *theta], [*gain[::-1, back], *gain[:, 0]])
     where = format_quantity(result.frequency[point], "Hz")
@@ -106,5 +109,6 @@ def _cuts(across: Axes, down: Axes, result: Evaluation) -> None:
     )
     for axes in (across, down):
         low, high = axes.get_ylim()
-        axes.set(ylabel="Realised gain (dBi)", ylim=(max(low, high - _DEPTH_DB), high), xmargin=0)
+        axes.set_ylabel("Realised gain (dBi)" if has_level else "Directivity (dBi)")
+        axes.set(ylim=(max(low, high - _DEPTH_DB), high), xmargin=0)
     add_legend(across)

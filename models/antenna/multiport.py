@@ -17,6 +17,7 @@ from models.arrays import ComplexArray, FloatArray, IntArray
 from models.errors import InputError
 
 EXCITATIONS = ("wave", "voltage", "current")
+NO_SIGNAL = 2e-5  # |S|; some programs write -100 dB for what they did not measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Multiport:
     s: (points, ports, ports) on `z0`.
     fields: (points, ports, theta, phi, 2), as in Pattern, for a unit wave into that port and
         none into the others; None where there are no patterns.
+    has_phase: false for the single pattern that is known only by its magnitude.
     """
 
     frequency: FloatArray
@@ -33,6 +35,7 @@ class Multiport:
     z0: float
     grid: Grid | None = None
     fields: ComplexArray | None = None
+    has_phase: bool = True
 
     @property
     def ports(self) -> int:
@@ -64,6 +67,18 @@ class Multiport:
         Above zero, the patterns and the port matrix contradict each other.
         """
         return np.linalg.eigvalsh(self.overlap() - self.accepted())[:, -1].astype(float)
+
+
+def undriven_ports(s: ComplexArray, *, ideal: bool = False) -> list[int]:
+    """The ports, from 0, for which a one-path analyser wrote 0 or 0 dB in place of a measurement.
+
+    No real port reflects exactly that at every frequency; if all do, the data are made up.
+    ideal: the data may be of an ideal line or divider, so a port that transmits was driven.
+    """
+    sizes = np.abs(s).max(axis=0)
+    silent = (sizes.max(axis=0) if ideal else np.diagonal(sizes)) <= NO_SIGNAL
+    blank = silent | (s == 1).all(axis=(0, 1))
+    return [] if blank.all() else np.flatnonzero(blank).tolist()
 
 
 def adjoint(matrices: ComplexArray) -> ComplexArray:
@@ -112,7 +127,7 @@ def embed(
             )
     fields = np.array([[pattern.field for pattern in row] for row in patterns])
     unit = _solve(waves.swapaxes(1, 2), fields.reshape(*fields.shape[:2], -1))
-    return Multiport(frequency, s, z0, grid, unit.reshape(fields.shape))
+    return Multiport(frequency, s, z0, grid, unit.reshape(fields.shape), patterns[0][0].has_phase)
 
 
 def _solve(matrix: ComplexArray, right: ComplexArray) -> ComplexArray:

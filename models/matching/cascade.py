@@ -1,7 +1,7 @@
 """Many ladders at once, by carrying voltage and current from the antenna to the source.
 
 Impedances are in units of z0 and have the shape (slots, ladders, points). With V and I at the
-source end, the available power over the radiated power is |V + I|^2 / (4 * load.unmatched).
+source end, and a source of 1 + jx, the available power is |V + (1 + jx) I|^2 / 4.
 """
 
 from collections.abc import Sequence
@@ -52,16 +52,21 @@ class Cascade:
         for series, parallel in zip(self._series[::-1], self._parallel[::-1], strict=True):
             self._states.append((voltage, current))
             voltage, current = voltage + series * current, current + parallel * voltage
-        self.incident: ComplexArray = voltage + current
-        self.loss: FloatArray = np.abs(self.incident) ** 2 / (4 * load.unmatched)
+        self._jx = 1j * load.reactance / load.z0
+        self.incident: ComplexArray = voltage + (1 + self._jx) * current
+        self.radiated: FloatArray = (1 - np.abs(load.reflection) ** 2) * load.efficiency
+        self.loss: FloatArray = np.abs(self.incident) ** 2 / (4 * self.radiated)
 
     def slopes(self, sign: int) -> ComplexArray:
-        """The derivative of V + sign * I with respect to the logarithm of each impedance."""
+        """The derivative of V + (sign + jx) I with respect to the logarithm of each impedance."""
         arm = self._arm.copy()
         slot, ladder = np.nonzero(self._trap)
         arm[slot, ladder] = arm[slot - 1, ladder]
         slopes = arm * arm / self._own
-        by_voltage, by_current = np.ones_like(self.incident), np.full_like(self.incident, sign)
+        by_voltage, by_current = (
+            np.ones_like(self.incident),
+            np.full_like(self.incident, sign + self._jx),
+        )
         for k, (voltage, current) in enumerate(self._states[::-1]):
             slopes[k] *= np.where(
                 self._shunt[k, :, None], -by_current * voltage, by_voltage * current

@@ -1,15 +1,24 @@
 """From ladders of any value to ladders of the parts that are to hand."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray
-from models.matching.cascade import Cascade, SlotMasks
+from models.matching.cascade import Cascade, SlotMasks, ladder_loss
 from models.matching.descent import PartRange
 from models.matching.ladder import MatchingLadder
 from models.matching.load import Load
-from models.matching.parts import Kind, Losses, Part, preferred_values, reactance, value_range
+from models.matching.parts import (
+    Kind,
+    Losses,
+    Part,
+    preferred_values,
+    reactance,
+    sold_near,
+    value_range,
+)
 
 _KINDS: tuple[Kind, ...] = ("L", "C")
 _COMBINATIONS = 1300  # tried around one ladder at a time
@@ -59,6 +68,19 @@ def snap_ladders(
         for ladder in [each for each in ladders if len(each.parts) == size][:_LADDERS_PER_SIZE]:
             found += _snap(ladder, [stock[slot.kind] for slot in ladder.topology], sample)
     return found
+
+
+def buyable(ladder: MatchingLadder, losses: Losses, load: Load) -> MatchingLadder:
+    """Each value rounded to one that is sold: up or down, whichever serves the whole best."""
+    if not ladder.parts:
+        return ladder
+    sample = load.at(load.spread(4 * _POINTS))
+    near = [
+        [losses.part(part.kind, value, load.centre) for value in sold_near(part.kind, part.value)]
+        for part in ladder.parts
+    ]
+    choices = [MatchingLadder(ladder.topology, parts) for parts in itertools.product(*near)]
+    return min(choices, key=lambda choice: ladder_loss(choice, sample).max())
 
 
 def _at(frequency: float, parts: Sequence[Part]) -> ComplexArray:

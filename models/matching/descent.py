@@ -97,7 +97,7 @@ def _expansion(
     weight = np.exp(np.maximum(p * np.log(excess / peak), -60))
     total = weight.sum(axis=1, keepdims=True)
     weight /= total
-    scale = 1 / (2 * load.unmatched * excess)
+    scale = 1 / (2 * cascade.radiated * excess)
     incident, reflected = cascade.slopes(1), cascade.slopes(-1)
     if fixed:
         incident, reflected = (slope * scaled / (scaled + fixed) for slope in (incident, reflected))

@@ -3,28 +3,30 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from models.antenna.bands import WantedBand, named_bands
 from models.antenna.performance import Curve
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.errors import InputError
-from models.quantities import format_band, format_quantity
+from models.quantities import BandLike, format_band, format_quantity, named_bands
 from models.sweep import Sweep
 
 Bands: TypeAlias = Sequence[tuple[float, float]]
 
 _FEWEST_POINTS = 33
+_ARRAYS = ("frequency", "reflection", "efficiency", "run", "state")
 
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """An antenna in its bands. All arrays are (points,), ascending in frequency.
+    """An antenna in its bands, in one state or several. All arrays are (points,).
 
+    reflection: on `z0`, the resistance of the source, which has `reactance` in series.
     efficiency: the antenna's radiation efficiency.
-    run: which of the disjoint stretches of frequency each point lies in.
+    run: which stretch each point lies in. A stretch is of one state, and ascends in frequency.
+    state: which state each point is of, from 0.
     centre: the frequency at which a part's Q holds.
     """
 
@@ -34,20 +36,21 @@ class Load:
     run: IntArray
     z0: float
     centre: float
+    state: IntArray
+    reactance: float = 0.0
+
+    @property
+    def source(self) -> complex:
+        return complex(self.z0, self.reactance)
 
     @property
     def unmatched(self) -> FloatArray:
         """The total efficiency with no network."""
-        return np.asarray((1 - np.abs(self.reflection) ** 2) * self.efficiency, dtype=float)
+        accepted = 1 - np.abs(power_wave(self.reflection, self.source)) ** 2
+        return np.asarray(accepted * self.efficiency, dtype=float)
 
     def at(self, points: IntArray) -> "Load":
-        return replace(
-            self,
-            frequency=self.frequency[points],
-            reflection=self.reflection[points],
-            efficiency=self.efficiency[points],
-            run=self.run[points],
-        )
+        return replace(self, **{name: getattr(self, name)[points] for name in _ARRAYS})
 
     def spread(self, count: int) -> IntArray:
         """About `count` points: the band edges, and most where the reflection moves fastest."""
@@ -59,7 +62,7 @@ class Load:
             knots = points[np.unique(np.linspace(0, len(points) - 1, 4 * count).astype(int))]
             steps = np.abs(np.diff(self.reflection[knots])) + np.diff(np.log(self.frequency[knots]))
             paths.append((knots, np.concatenate([[0], np.cumsum(steps)])))
-        whole = sum(path[-1] for _, path in paths)
+        whole = sum(path[-1] for _, path in paths) or 1.0
         chosen = []
         for knots, path in paths:
             share = max(3, round(count * (path[-1] / whole + 1 / len(runs)) / 2))
@@ -67,9 +70,18 @@ class Load:
         return np.unique(np.concatenate(chosen).round().astype(np.intp))
 
 
-def band_edges(bands: Sequence[WantedBand]) -> tuple[tuple[float, float], ...]:
-    """Named or typed bands in hertz, each once."""
-    edges = dict.fromkeys((float(low), float(high)) for low, high in named_bands(bands).values())
+def power_wave(reflection: ComplexArray, source: complex) -> ComplexArray:
+    """Kurokawa's (Z - Zs*) / (Z + Zs), from the reflection on the source's resistance alone.
+
+    One less its squared magnitude is the share of the available power that Z accepts.
+    """
+    extra = 1j * source.imag / source.real * (1 - reflection)
+    return np.asarray((2 * reflection + extra) / (2 + extra), dtype=complex)
+
+
+def band_edges(bands: BandLike | Sequence[BandLike]) -> tuple[tuple[float, float], ...]:
+    """Named or typed bands in hertz, each once; a single frequency is both edges."""
+    edges = dict.fromkeys(named_bands(bands, single=True).values())
     if any(low == 0 for low, _ in edges):
         raise InputError("a band must start above 0 Hz, where nothing radiates")
     return tuple(edges)
@@ -113,10 +125,13 @@ def band_grid(sweep: Sweep, bands: Bands) -> FloatArray:
     return np.union1d(edges, inner[apart]).astype(float)
 
 
-def load_of(sweep: Sweep, bands: Bands, efficiency: Curve | None = None) -> Load:
+def load_of(
+    sweep: Sweep, bands: Bands, efficiency: Curve | None = None, source: complex | None = None
+) -> Load:
     """A one-port in its bands, filled in where the sweep has few points.
 
     efficiency: the radiation efficiency, held at its end values beyond its ends; without it, 1.
+    source: its impedance; without it, the reference of the sweep.
     """
     sweep.require_phase("a matching network")
     if not bands:
@@ -140,4 +155,26 @@ def load_of(sweep: Sweep, bands: Bands, efficiency: Curve | None = None) -> Load
             raise InputError("the radiation efficiency must be above 0 and at most 1 in the bands")
     starts = sorted(low for low, _ in bands if not any(lo < low <= hi for lo, hi in bands))
     run = np.searchsorted(np.multiply(starts, 1 - 1e-9), frequency)
-    return Load(frequency, reflection, radiated, run, sweep.z0, centre_of(bands))
+    source = complex(source or sweep.z0)
+    reflection = Sweep(frequency, reflection, sweep.z0).renormalised(source.real).s11
+    centre, state = centre_of(bands), np.zeros_like(run)
+    return Load(frequency, reflection, radiated, run, source.real, centre, state, source.imag)
+
+
+def all_states(loads: Sequence[Load]) -> Load:
+    """Loads in the same bands and on one source, as the states of one."""
+    stretches = loads[0].run.max()
+    each = [replace(x, run=x.run + k * stretches, state=x.state + k) for k, x in enumerate(loads)]
+    arrays: dict[str, Any] = {n: np.concatenate([getattr(x, n) for x in each]) for n in _ARRAYS}
+    return replace(loads[0], **arrays)
+
+
+def differential(sweep: Sweep) -> Sweep:
+    """The one-port between the two ports of a two-port, on twice its reference impedance.
+
+    Its impedance is Z11 + Z22 - Z12 - Z21: the source floats, so the common mode is open. That is
+    done with mixed-mode waves, since an antenna with no path to ground has no Z matrix.
+    """
+    modes = np.array([[1, -1], [1, 1]]) / np.sqrt(2)
+    dd, dc, cd, cc = (modes @ sweep.s @ modes.T).reshape(-1, 4).T
+    return Sweep(sweep.frequency, dd + dc * cd / (1 + 1e-12 - cc), 2 * sweep.z0)

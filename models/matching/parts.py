@@ -123,3 +123,12 @@ def preferred_values(series: str, low: float, high: float) -> FloatArray:
     decades = range(math.floor(math.log10(low)) - 2, math.ceil(math.log10(high)))
     values = np.array([float(f"{digits}e{d}") for d in decades for digits in SERIES[series]])
     return values[(values >= low * (1 - 1e-9)) & (values <= high * (1 + 1e-9))]
+
+
+def sold_near(kind: str, value: float) -> list[float]:
+    """The values sold on either side of `value`: E24, and under 1 nH or 1 pF steps of a tenth."""
+    exponent = -10 if kind == "L" else -13
+    tenths = [float(f"{k}e{exponent}") for k in range(1, 11)]
+    sold = np.union1d(tenths, preferred_values("E24", tenths[-1], 2 * max(value, tenths[-1])))
+    above = int(np.searchsorted(sold, value))
+    return [float(each) for each in sold[max(above - 1, 0) : above + 1]]

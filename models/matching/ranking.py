@@ -10,13 +10,12 @@ from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import Circuit
 from models.circuits.nodal import circuit_response
 from models.matching.cascade import ladder_loss
-from models.matching.ladder import MatchingLadder, Topology
-from models.matching.load import Load
+from models.matching.ladder import MatchingLadder, Topology, without
+from models.matching.load import Load, power_wave
 
 # What a part must gain to earn its place on the board.
 MIN_GAIN_PER_PART_DB = 0.01
-TRIALS = 1000
-_TRIAL_POINTS = 200
+_FULL, _ROUGH = (1000, 200), (200, 24)  # boards and frequencies of a Monte Carlo
 _RUNNERS_UP = 3
 
 
@@ -34,28 +33,46 @@ def worst_loss_db(ladder: MatchingLadder, load: Load) -> float:
     return float(power_db(ladder_loss(ladder, load).max()))
 
 
-def shortlist(ladders: Sequence[MatchingLadder], load: Load) -> list[MatchingLadder]:
+def shortlist(
+    ladders: Sequence[MatchingLadder], load: Load, tolerance: float = 0.0, seed: int = 0
+) -> list[MatchingLadder]:
     """The few best ladders and the best of each smaller size; the winner comes first.
 
-    The plain wire takes part, and wins where no part would help.
+    They are judged by the loss that 95 % of boards meet with parts of the given tolerance. The
+    best with exact values is kept too. The plain wire takes part, and wins where no part helps.
     """
     losses = {
         ladder: worst_loss_db(ladder, load)
         for ladder in (MatchingLadder((), ()), *ladders)
         if not _traps_a_band(ladder, load)
     }
+
+    def score(ladder: MatchingLadder, size: tuple[int, int] | None) -> float:
+        loss = losses[ladder]
+        if tolerance and size:
+            loss = tolerance_spread(ladder, load, tolerance, seed, size).percentile_95_db
+        return loss + MIN_GAIN_PER_PART_DB * len(ladder.parts)
+
     distinct: dict[Topology, MatchingLadder] = {}
-    for ladder in sorted(losses, key=lambda x: losses[x] + MIN_GAIN_PER_PART_DB * len(x.parts)):
+    for ladder in sorted(losses, key=lambda x: score(x, _ROUGH)):
         if ladder.topology in distinct:
             continue
         fewest = min((len(kept.parts) for kept in distinct.values()), default=len(ladder.parts))
         if len(distinct) >= _RUNNERS_UP and len(ladder.parts) >= fewest:
             continue
+        simpler = filter(
+            None, (distinct.get(without(ladder.topology, k)) for k in range(len(ladder.parts)))
+        )
+        if any(losses[ladder] > losses[kept] - MIN_GAIN_PER_PART_DB / 2 for kept in simpler):
+            continue
         if not distinct or (ladder.parts and not _has_needless_part(ladder, losses[ladder], load)):
             distinct[ladder.topology] = ladder
         if not ladder.parts:
             break
-    return list(distinct.values())
+    kept, exact = list(distinct.values()), min(losses, key=lambda x: score(x, None))
+    if score(exact, None) < min(score(x, None) for x in kept) - MIN_GAIN_PER_PART_DB:
+        kept.append(exact)
+    return sorted(kept, key=lambda x: score(x, _FULL))
 
 
 def _has_needless_part(ladder: MatchingLadder, loss_db: float, load: Load) -> bool:
@@ -74,20 +91,29 @@ def _traps_a_band(ladder: MatchingLadder, load: Load) -> bool:
     return False
 
 
-def tolerance_spread(ladder: MatchingLadder, load: Load, tolerance: float, seed: int) -> Spread:
+def tolerance_spread(
+    ladder: MatchingLadder, load: Load, tolerance: float, seed: int, size: tuple[int, int] = _FULL
+) -> Spread:
     """Monte Carlo, with each value drawn evenly from within the fraction `tolerance` of it."""
-    scale = np.random.default_rng(seed).uniform(-1, 1, (len(ladder.parts), TRIALS)) * tolerance + 1
-    sample = load.at(np.union1d(load.spread(_TRIAL_POINTS), ladder_loss(ladder, load).argmax()))
-    batches = np.array_split(scale, 20, axis=1)
+    boards, points = size
+    scale = np.random.default_rng(seed).uniform(-1, 1, (len(ladder.parts), boards)) * tolerance + 1
+    sample = load.at(np.union1d(load.spread(points), ladder_loss(ladder, load).argmax()))
+    batches = np.array_split(scale, 1 + boards * len(sample.frequency) // 10_000, axis=1)
     worst = np.concatenate([ladder_loss(ladder, sample, batch).max(axis=1) for batch in batches])
     return Spread(*np.percentile(power_db(worst), [50, 95, 100]).tolist())
 
 
 def terminated(
-    circuit: Circuit, frequency: FloatArray, reflection: ComplexArray
+    circuit: Circuit, frequency: FloatArray, reflection: ComplexArray, reactance: float = 0.0
 ) -> tuple[ComplexArray, FloatArray]:
-    """With `reflection` at port 2 of a two-port: the reflection at port 1, and the share of the
-    available power that the antenna accepts (the transducer gain)."""
+    """With `reflection` at port 2 of a two-port: the power wave's reflection at port 1, and the
+    share of the available power that the antenna accepts (the transducer gain).
+
+    The source is the circuit's reference impedance in series with `reactance`.
+    """
     s11, s12, s21, s22 = circuit_response(circuit, frequency).reshape(-1, 4).T
     wave = s21 / (1 - s22 * reflection)
-    return s11 + s12 * reflection * wave, np.abs(wave) ** 2 * (1 - np.abs(reflection) ** 2)
+    seen = s11 + s12 * reflection * wave
+    wave = wave / (1 + 0.5j * reactance / circuit.z0 * (1 - seen))
+    gain = np.abs(wave) ** 2 * (1 - np.abs(reflection) ** 2)
+    return power_wave(seen, complex(circuit.z0, reactance)), gain

@@ -104,8 +104,9 @@ def _search_size(
 def _random_reactances(
     size: int, count: int, load: Load, random: np.random.Generator
 ) -> FloatArray:
-    """Around z0, and further out the further the antenna is from it."""
-    reach = 1.4 - 0.15 * np.log(np.min(1 - np.abs(load.reflection) ** 2))
+    """Around z0, and further out the further the antenna or the source is from it."""
+    accepted = min(np.min(1 - np.abs(load.reflection) ** 2), (load.z0 / abs(load.source)) ** 2)
+    reach = 1.4 - 0.15 * np.log(accepted)
     return random.normal(0, reach, (size, count))
 
 

@@ -11,7 +11,7 @@ from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import REFERENCE, UNITS, port_node
 from models.errors import InputError
 from models.matching.parts import Losses
-from models.quantities import format_part, parse_quantity, split_quantity
+from models.quantities import format_part, parse_quantity, split_quantity, split_range
 from models.sweep import Sweep
 
 KINDS = ("short", "L", "open", "C", "R")  # the first four go once round the Smith chart
@@ -30,7 +30,7 @@ class Choice:
         """Such as `15nH`, `0.2pF:10pF`, `50ohm`, `open` or `short`."""
         if text.strip().lower() in ("open", "short"):
             return cls(text.strip().lower())
-        ends = text.split(":")
+        ends = split_range(text)
         kinds = {UNITS[kind]: kind for kind in "RLC"}
         try:
             unit = split_quantity(ends[-1])[1]
@@ -83,11 +83,11 @@ class Place:
 
 @dataclass(frozen=True)
 class Feed:
-    """A source behind a resistance. `drive` is its wave when all feeds transmit together."""
+    """A source behind an impedance. `drive` is its power wave when all feeds transmit together."""
 
     name: str
     nodes: tuple[str, str]
-    impedance: float
+    impedance: complex
     drive: complex | None = None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from models.antenna import diversity
 from models.antenna.decibels import power_db
 from models.antenna.multiport import Multiport
-from models.antenna.pattern import isotropic_power
+from models.antenna.pattern import axial_ratio_db, circular_power, isotropic_power, peak
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.multiport.design import Network
@@ -33,6 +33,7 @@ class Beam:
     """The combined far field (Karlsson eqs. 1-3), and its peak among the sampled directions.
 
     field: (points, theta, phi, 2), as in Pattern, for 1 W available. The rest is (points,).
+    axial_ratio_db: at that peak. rhcp_..., lhcp_...: the peak of each hand, wherever it lies.
     """
 
     field: ComplexArray
@@ -41,6 +42,9 @@ class Beam:
     realised_gain_db: FloatArray
     theta_deg: FloatArray
     phi_deg: FloatArray
+    axial_ratio_db: FloatArray
+    rhcp_realised_gain_db: FloatArray
+    lhcp_realised_gain_db: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +102,14 @@ def _beam(
     if antenna.grid is None or antenna.fields is None:
         return None
     field = np.einsum("fp,fpabc->fabc", waves, antenna.fields)
-    gain = isotropic_power(field).reshape(len(field), -1)
-    row, column = np.unravel_index(gain.argmax(axis=1), field.shape[1:3])
-    over = [power_db(gain.max(axis=1) / power) for power in (radiated, delivered, 1.0)]
-    return Beam(field, over[0], over[1], over[2], antenna.grid.theta[row], antenna.grid.phi[column])
+    gain = isotropic_power(field)
+    row, column = np.array([peak(each) for each in gain]).T
+    over = [power_db(gain.max(axis=(1, 2)) / power) for power in (radiated, delivered, 1.0)]
+    ratio = axial_ratio_db(field[np.arange(len(field)), row, column])
+    circular = np.array([ratio, *power_db(circular_power(field).max(axis=(1, 2))).T])
+    angles = antenna.grid.theta[row], antenna.grid.phi[column]
+    figures = [*over, *angles, *(circular if antenna.has_phase else circular * np.nan)]
+    return Beam(field, *figures)
 
 
 def pair_figures(network: Network, solution: Solution) -> list[PairFigures]:

@@ -17,7 +17,7 @@ from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import REFERENCE, port_node
 from models.errors import InputError
 from models.matching.load import interpolated
-from models.multiport.design import Network
+from models.multiport.design import Feed, Network, Place
 
 # Keeps a node between two opens, or a loop of shorts, from making the system singular.
 _LEAK = 1e-12
@@ -79,9 +79,13 @@ def _transfer(antenna: Multiport, network: Network) -> ComplexArray:
         incidence = [(name == plus) - (name == minus) for name in names]
         return np.pad(np.array(incidence, dtype=float), (0, size - len(names)))
 
-    sources = [across(*feed.nodes) * np.sqrt(z0 / feed.impedance) for feed in network.feeds]
-    branches = np.array([*sources, *(across(*place.nodes) for place in network.places)])
-    matrix = np.tile((branches.T @ branches).astype(complex), (len(frequency), 1, 1))
+    # Kurokawa's waves: a source Z that sends a is a current 2 a sqrt(R) / Z beside the admittance
+    # 1 / Z, and it receives V sqrt(R) / Z - a Z* / Z. A part stands in as a source of z0.
+    z = np.array([*(feed.impedance / z0 for feed in network.feeds), *[1] * len(network.places)])
+    members: list[Feed | Place] = [*network.feeds, *network.places]
+    incidence = np.array([across(*member.nodes) for member in members])
+    branches = incidence * (np.sqrt(z.real) / z)[:, None]
+    matrix = np.tile(((incidence.T / z) @ incidence).astype(complex), (len(frequency), 1, 1))
     first = len(names)
     for nodes, s in blocks:
         own, identity = slice(first, first + len(nodes)), np.eye(len(nodes))
@@ -97,7 +101,8 @@ def _transfer(antenna: Multiport, network: Network) -> ComplexArray:
             "the network cannot be solved: a piece of it is joined neither to the antenna nor to "
             f"{REFERENCE}; check the names of the nodes"
         ) from None
-    received = branches @ unknowns - np.eye(len(branches))
+    received = branches @ unknowns - np.diag(z.conj() / z)
     incident = unknowns[:, len(names) : len(names) + antenna.ports]
-    rows = [received[:, len(sources) :], received[:, : len(sources)], incident]
+    feeds = len(network.feeds)
+    rows = [received[:, feeds:], received[:, :feeds], incident]
     return np.concatenate(rows, axis=1).astype(complex)

@@ -14,7 +14,7 @@ from lab.cli.read_options import read_options
 
 @click.command("evaluate")
 @click.argument("source", metavar="FILE_OR_DUT")
-@options.bands_option("A band to judge, in place of a design's")
+@options.bands_option("A band to judge, in place of a design's", single=True)
 @lossless_option
 @options.csv_option("Write the combined far field of each feed.")
 @options.plot_option
@@ -24,7 +24,7 @@ from lab.cli.read_options import read_options
 def command(
     source: str, csv: Path | None, plot: Path | None, as_json: bool, **choices: Any
 ) -> None:
-    """Efficiency, gain and diversity of a multi-port antenna.
+    """Efficiency, gain, polarisation and diversity of a multi-port antenna.
 
     FILE is a design (.toml) that names the antenna's files and the network on its ports; or an
     N-port sweep or stored device, which gets a feed on every port; or a far field of CST, HFSS

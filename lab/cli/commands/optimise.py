@@ -13,7 +13,7 @@ from lab.cli.output import print_json, progress, say, warn
 
 @click.command("optimise")
 @click.argument("design", type=options.PATH)
-@options.bands_option("A band to judge, in place of the design's")
+@options.bands_option("A band to judge, in place of the design's", single=True)
 @lossless_option
 @click.option("--pareto", is_flag=True, help="Also trade efficiency against correlation.")
 @options.output_option("Write the design with the chosen values, for evaluate.")

@@ -1,4 +1,7 @@
+import contextlib
 import csv
+import json
+import random
 import tomllib
 
 import numpy as np
@@ -10,7 +13,7 @@ from lab.multiport.evaluation import evaluate
 from lab.multiport.optimisation import optimise
 from models.errors import InputError
 from models.sweep import Sweep
-from tests.support.dipoles import THETA, cst_ascii, ffd, ffs
+from tests.support.dipoles import THETA, cst_ascii, damaged, ffd, ffs
 from tests.support.needs import shared
 from tests.support.short_ifa import FOLDER
 
@@ -214,3 +217,126 @@ def test_any_text_survives_being_written_as_toml():
     name = 'a "b" \\ \n\x7f \N{OHM SIGN} \N{SATELLITE ANTENNA}'
     document = {"n": 1.5, "antenna": {"patterns": [{"2.4GHz": name}]}, "part": [{"name": name}] * 2}
     assert tomllib.loads(format_toml(document)) == document
+
+
+def test_the_cases_of_patterns_alone_and_of_their_own_origins(antlab, tmp_path):
+    folder = shared("cases/patterns")
+    for name in ("patterns_only", "common_origin"):
+        result = antlab.json("evaluate", folder / f"{name}.toml")
+        assert result["worst"]["correlation"] == pytest.approx(0.152, abs=0.001)
+        assert not any("look the same" in text for text in result["warnings"])
+    assert "positions = " in evaluate(folder / "local_origin.toml").warnings[0]
+    text = (folder / "local_origin.toml").read_text()
+    text = text.replace("power=", 'positions=[[0,0,0],["62.457mm",0,0]]\npower=')
+    for name in ("matched.s2p", "element.ffd"):
+        (tmp_path / name).write_bytes((folder / name).read_bytes())
+    (tmp_path / "d.toml").write_text(text)
+    placed = evaluate(tmp_path / "d.toml")
+    assert placed.worst["correlation"] == pytest.approx(0.152, abs=0.001)
+    assert not placed.warnings
+
+
+def test_a_position_gives_the_field_of_an_element_that_lies_there(design):
+    apart = f"positions = [[0, 0, 0], [{APART * 0.299792458 / (2 * np.pi)}, 0, 0]]\n"
+    placed = evaluate(design(PAIR.replace("2.ffs", "1.ffs") + apart))
+    assert placed.feeds[1].beam.field == pytest.approx(
+        evaluate(design(PAIR)).feeds[1].beam.field, abs=1e-5
+    )
+    with pytest.raises(InputError, match="check their units"):
+        evaluate(design(PAIR + "positions = [[0, 0, 0], [62.5, 0, 0]]"))
+    with pytest.raises(InputError, match="x, y and z for each of the 2"):
+        evaluate(design(PAIR + "positions = [[0, 0, 0]]"))
+
+
+def test_patterns_alone_give_no_figure_that_needs_a_port_matrix(antlab, design):
+    alone = PAIR.replace('sweep = "a.s2p"\n', "")
+    result = antlab.json("evaluate", design(alone), "--plot", "p.svg")
+    (pair,), feed = result["pairs"], result["feeds"][0]
+    assert pair["correlation"] == pytest.approx([RHO], abs=1e-5)
+    assert feed["total_efficiency"] == pytest.approx([0.6])
+    assert feed["return_loss_db"] is feed["gain_db"] is pair["isolation_db"] is None
+    assert not {"return_loss_db", "isolation_db"} & set(result["worst"])
+    files = {"1.txt": cst_ascii("Dir.", **FIRST), "2.txt": cst_ascii("Dir.", **SECOND)}
+    text = '[antenna]\npatterns = [{ "1GHz" = "1.txt" }, { "1GHz" = "2.txt" }]'
+    assert evaluate(design(text, **files)).worst == {"correlation": pytest.approx(RHO, abs=1e-5)}
+    assert "0.355" in antlab("evaluate", "d.toml").stdout
+    with pytest.raises(InputError, match=r"no sweep in .* cannot be known"):
+        evaluate(design(alone + '[[feed]]\nnodes = "p1"\n'))
+
+
+@pytest.mark.parametrize("blank", [0, 1e-10, 1])
+def test_a_one_path_file_gives_no_figure_for_its_second_port(design, blank):
+    sweep = Sweep([0.5e9, 2e9], [[[0.4j, blank], [0.1, blank]]] * 2)
+    result = evaluate(sweep)
+    assert [feed.name for feed in result.feeds] == ["p1"]
+    assert result.worst == pytest.approx(
+        {"total_efficiency_db": -0.809, "return_loss_db": 7.959, "isolation_db": 20}, abs=1e-3
+    )
+    assert result.to_dict()["pairs"][0]["correlation"] is result.to_dict()["capacity"] is None
+    one_path = {"o.s2p": write_touchstone(sweep)}
+    for text in (
+        '[antenna]\nsweep = "o.s2p"\n[[feed]]\nnodes = ["p1", "p2"]',
+        PAIR.replace("a.s2p", "o.s2p"),
+        FED + '[[block]]\nnodes = ["p1", "p2"]\nsweep = "o.s2p"',
+    ):
+        with pytest.raises(InputError, match="one-path"):
+            evaluate(design(text, **one_path))
+
+
+def test_the_case_of_a_one_path_analyser(antlab):
+    shown = antlab("evaluate", shared("cases/bench/nano_pair.s2p"), "--plot", "p.svg")
+    assert "300" not in shown.stdout
+    assert "correlation" not in shown.stdout
+    assert "port 2 was never driven" in shown.stderr
+
+
+def test_a_complex_feed_across_two_ports_sees_power_waves(design):
+    z = np.array([[30 + 80j, 20 + 5j], [20 + 5j, 30 + 80j]]) / 50
+    s = np.linalg.solve(z + np.eye(2), z - np.eye(2))
+    text = (
+        'bands = "915MHz"\n[antenna]\nsweep = "t.s2p"\n[losses]\nresistance = 2\n'
+        '[[feed]]\nnodes = ["in", "p2"]\nimpedance = "15-j170"\n'
+        '[[part]]\nnodes = ["in", "p1"]\nvalue = "1nH"\n'
+    )
+    result = evaluate(design(text, **{"t.s2p": write_touchstone(Sweep([0.5e9, 2e9], [s, s]))}))
+    source, load = 15 - 170j, 22 + 150j + 2j * np.pi * 0.915
+    assert result.s[0, 0, 0] == pytest.approx((load - source.conjugate()) / (load + source))
+    assert result.feeds[0].total_efficiency == pytest.approx(4 * 15 * 20 / abs(load + source) ** 2)
+    assert repr(result).startswith("<Evaluation: total efficiency -1.17 dB")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("天线", "gbk"), ("přijímač", "cp1250")])
+def test_a_design_in_a_legacy_code_page_is_not_silently_misread(design, name, encoding):
+    path = design("")
+    path.write_bytes(f'# {name}\n{FED}name = "{name}"\n'.encode(encoding))
+    assert any(text.startswith("line 7 of") for text in evaluate(path).warnings)
+    path.write_bytes(PAIR.replace("a.s2p", f"{name}.s2p").encode(encoding))
+    with pytest.raises(InputError, match=r"no such file.*not UTF-8"):
+        evaluate(path)
+    path.write_bytes(f"{PAIR}# {name}\n".encode(encoding))
+    assert not evaluate(path).warnings
+
+
+WHOLE = (
+    'bands = ["0.9:1.1GHz"]\nsnr_db = 10\n' + PAIR + "positions = [[0, 0, 0], [0, 0.01, 0]]\n"
+    'power = 1\n[losses]\ninductor_q = 40\n[[feed]]\nnodes = "in"\nimpedance = "30+10j"\n'
+    'power = 2\nphase_deg = 5\n[[part]]\nnodes = ["in", "p1"]\nvalue = "2nH"\nq = 30\n'
+    '[[block]]\nnodes = ["p2", "x"]\nsweep = "a.s2p"\n[goals]\ncapacity = { weight = 1 }\n'
+)
+
+
+def test_a_damaged_design_gives_figures_or_an_input_error(design):
+    assert evaluate(design(WHOLE)).worst
+    words = ("true", "[]", "{}", "[[1]]", "1979-05-27", "inf", "ref", "p1", "\\u0000", "open")
+    for seed in range(150):
+        with contextlib.suppress(InputError):
+            result = evaluate(design(damaged(WHOLE, random.Random(seed), words)))
+            json.dumps(result.to_dict(), allow_nan=False)
+
+
+def test_elements_as_far_apart_as_the_grid_allows_keep_the_textbook_correlation(design):
+    far = 11.9  # radians; steps of 15 degrees allow 12
+    apart = f"positions = [[0, 0, 0], [{far * 0.299792458 / (2 * np.pi)}, 0, 0]]\n"
+    rho = 1.5 * (np.sin(far) / far + np.cos(far) / far**2 - np.sin(far) / far**3)
+    found = evaluate(design(PAIR.replace("2.ffs", "1.ffs") + apart)).worst["correlation"]
+    assert found == pytest.approx(abs(rho), abs=0.002)
