@@ -98,9 +98,9 @@ def read_bytes(name: PathLike, limit: int = MAX_BYTES) -> bytes:
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"a file is named by its path, not by {type(name).__name__}")
     path = Path(name)
+    if os.path.isdir(path):  # noqa: PTH112, since Path.is_dir raises on some bad names
+        raise InputError(f"{path} is a folder; name a file")
     try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder; name a file")
         size = path.stat().st_size
         if size <= limit:
             with path.open("rb") as file:
@@ -109,6 +109,8 @@ def read_bytes(name: PathLike, limit: int = MAX_BYTES) -> bytes:
                 return data
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file; check the name and folder") from None
+    except ValueError as error:
+        raise InputError(f"{str(path)!r} cannot name a file: {error}") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     raise InputError(

@@ -26,6 +26,7 @@ _ENTRIES = tuple(
 )
 _MIXED_MODE = re.compile(r"(?<![a-z])s(?:dd|dc|cd|cc|ds|sd|cs|sc)\d\d")
 _RUN_TOGETHER = re.compile(r"\b(z|return)(?=(?:mag|phase|real|imag|re|im)\b)")  # Zmag
+_ADMITTANCE = re.compile(r"(?i)(?:(g|conductance)|b|susceptance) ?[\[(](?:s|siemens)[\])]")
 _VSWR_PORT = re.compile(r"v?swrt?\s*\(?(\d+)")
 _ASSIGNMENT = re.compile(r"\$?\b([^\W\d]\w*)\s*=\s*(?:'([^']*)'|([^\s;,()'\"{}]+))")
 _VARIABLE = re.compile(r"\$?([^\W\d]\w*)\s*(?:[\[(](\w*)[\])])?")
@@ -59,8 +60,8 @@ _OTHER_QUANTITIES = {"angular", "mismatch", "uncertainty", "limit", "error", "de
 _OTHER_SCALES = re.compile(r"(?i)db10\b|\| ?\^?2|power\W*lin|db\(vswr|rad/s|^loss\b")
 # What a table of something else is about: no naming of its columns makes a sweep of it.
 _NO_SWEEP = re.compile(
-    r"(?i)gain|effic|directiv|\bdb[imc]\b|time|theta|\bphi\b|azimuth|elevation|volt|current|power"
-    r"|transmission|insertion|delay|temperature"
+    r"(?i)gain|effic|directiv|\bdb[imc]\b|time|theta|\bphi\b|azimuth|elevation|volt(?!age ?source)"
+    r"|current|power|transmission|insertion|delay|temperature"
 )
 _KNOWN = set[str]().union(*_ROLES.values(), _IMPEDANCE, _REFLECTION, _FILLERS)
 
@@ -103,6 +104,9 @@ def describe(name: str) -> Column:
     """The meaning of one name, taken alone."""
     name = " ".join(unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).split())
     text = _ASSIGNMENT.sub(" ", name).replace("\N{DEGREE SIGN}", " deg ")
+    text = text.replace("\N{GREEK CAPITAL LETTER OMEGA}", "Ohm")
+    if admittance := _ADMITTANCE.fullmatch(text):
+        return Column(name, "re" if admittance[1] else "im", "y")
     kind, entry, rest = _entry(text)
     words = _words(rest)
     if words & _OTHER_QUANTITIES or _OTHER_SCALES.search(text):
@@ -130,7 +134,7 @@ def describe(name: str) -> Column:
         kind = "z"  # a trace of S11, read out as an impedance
     elif kind == "s" and words & {"admittance", "siemens"}:
         kind = "y"
-    if re.search(r"[\[(](?:[kM] ?[Oo]hms?|[mu]Sie|[mu]S|%|mU)[\])]", name):
+    if re.search(r"[\[(](?:[kM] ?[Oo]hms?|[mu]Sie|[mu]S|%|mU)[\])]", text):
         role = "unknown"
     remarks = frozenset(words - _KNOWN | words & {"measured"})
     return Column(name, role or "value", kind, entry, variables=assignments(name), remarks=remarks)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lab.formats.sweeps.columns import ANGLES, MAGNITUDES, Column
+from lab.formats.sweeps.columns import ANGLES, MAGNITUDES, Column, describe
 from lab.formats.sweeps.datasets import (
     Dataset,
     check_angles,
@@ -21,6 +21,7 @@ from models.conversions import scattering_from
 from models.errors import InputError
 
 _Index = tuple[int, int]
+_DISAGREEMENT = 0.05  # in S, between two columns: far beyond their rounding
 _MOST_TRACES = 16  # on an analyser's display: so far back is a repeated one sought
 
 
@@ -223,7 +224,16 @@ def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
     choices = [c for c in choices if c[0] == "s" or c[3]]
     if not choices:
         raise _NoReflection(_why_not([trace.column for trace in group]))
-    kind, ports, used, has_phase = next((c for c in choices if c[3]), choices[0])
+    choices = [c for c in choices if c[3]] or choices
+    if (
+        [(c[0], len(c[2])) for c in choices[:2]] == [("s", 1), ("z", 1)]
+        and choices[0][1] == choices[1][1]
+        and "reference" not in parameters
+    ):
+        reflection, impedance = (c[2][0].values for c in choices[:2])
+        if _prefers_impedance(group, reflection, impedance, z0, warnings):
+            del choices[0]
+    kind, ports, used, has_phase = choices[0]
     matrix = np.stack([p.values for p in used], axis=1).reshape(-1, len(ports), len(ports))
     require_finite(matrix, first.lines)
     warnings += dict.fromkeys(text for parameter in used for text in parameter.warnings)
@@ -244,6 +254,25 @@ def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
         matrix, z0 = np.abs(matrix).astype(complex), float(np.median(stated.real))
     data = Dataset(first.frequency, matrix, first.lines, z0, has_phase, first.column.variables)
     return replace(data, ports=ports, warnings=tuple(warnings), title=first.column.name)
+
+
+def _prefers_impedance(
+    group: list[FileTrace], s: ComplexArray, z: ComplexArray, z0: float, warnings: list[str]
+) -> bool:
+    """Check a reflection against the impedance beside it; a bare `Phase` may be that of either."""
+    expected = (z - z0) / (z + z0)
+    if not (apart := np.median(np.abs(s - expected))) > _DISAGREEMENT:
+        return False
+    angle = any(t.column.kind == "s" and t.column.role in ANGLES for t in group)
+    named = any(t.column.role in ANGLES and describe(t.column.name).entry for t in group)
+    if angle and not named and np.median(np.abs(np.abs(s) - np.abs(expected))) < _DISAGREEMENT:
+        warnings.append("the phase is not that of the reflection: the impedance is read instead")
+        return True
+    warnings.append(
+        f"the reflection is read, but the impedance beside it differs by {apart:.2g} in S on "
+        f"{z0:g} ohms; give the right reference with --file-z0, or choose with --columns"
+    )
+    return False
 
 
 def _without_gaps(group: list[FileTrace]) -> tuple[list[FileTrace], list[str]]:

@@ -31,9 +31,11 @@ NO_TABLE = "the file holds no sweep: no table of a reflection or an impedance ag
 
 _PARAMETERS = re.compile(r"Parameters\s*=\s*\{(.*)\}")
 _MAY_NAME_FREQUENCY = re.compile(r"(?i)fr[eq\xe9]|hz|stimulus|\bf\b")
+_TOTAL = re.compile(r"(?i)\W*(total|sum|average|avg|mean|median|min(imum)?|max(imum)?|std\w*)\b")
+_PAIR = re.compile(r"(?i)\b(re|real|db|mag|r) ?(?:[/,&+]|and) ?(im|imag\w*|deg|phase|angle|j?x)\b")
 _LONGEST_PREAMBLE = 4  # rows of numbers above a header that may be settings or markers
 _FEWEST_ROWS = 3  # for a table with no header to pass for a sweep
-_MOST_HEADERS = 2000  # rows of text that are tried as headers, which is slow
+_MOST_HEADERS = 200  # rows of text that are tried as headers, which is slow
 # vna/J writes an infinity as a question mark.
 _INFINITE = {sign + mark: f"{sign}inf" for sign in ("", "-") for mark in "?\N{INFINITY}"}
 _REACH = 40  # rows above the data in which their header is sought
@@ -64,10 +66,11 @@ def find_blocks(
     is_sweep: the user says so, and what is amiss is then damage, not another kind of file.
     """
     delimiter = find_delimiter(text)
-    runs, headed = _runs(split_table(text, delimiter))
+    table = split_table(text, delimiter)
+    runs, headed = _runs(_without_totals(table, warnings))
     try:
         _check_closed([row for gap, _ in runs for row in gap], text)
-        return _blocks(runs, delimiter, warnings)
+        blocks, comments = _blocks(runs, delimiter, warnings)
     except InputError:
         words = [row for gap, _ in runs for row in gap if not is_comment(row)]
         rows = [row for _, data in runs for row in data]
@@ -76,6 +79,25 @@ def find_blocks(
         if is_sweep or headed or bare:
             raise
         raise NotASweep(NO_TABLE) from None
+    if headed and not blocks:
+        raise NotASweep(
+            "the file holds no sweep: no row of plain numbers follows its header; units belong in "
+            "the header, not in the cells"
+        )
+    if not blocks:
+        raise NotASweep(NO_TABLE)
+    return blocks, comments
+
+
+def _without_totals(rows: list[Row], warnings: list[str]) -> list[Row]:
+    """Less the few rows of statistics that end a spreadsheet's table."""
+    end = len(rows)
+    while end > max(len(rows) - 6, 1) and _TOTAL.match(rows[end - 1].text):
+        end -= 1
+    if end == len(rows) or _TOTAL.match(rows[end - 1].text):
+        return rows
+    warnings.append(f"the totals after the data, from line {rows[end].line}, are left out")
+    return rows[:end]
 
 
 def could_be_sweep(rows: list[Row], axis: int = 0) -> bool:
@@ -94,6 +116,7 @@ def could_be_sweep(rows: list[Row], axis: int = 0) -> bool:
 def _blocks(runs: _Runs, delimiter: str, warnings: list[str]) -> tuple[list[TableBlock], list[str]]:
     blocks: list[TableBlock] = []
     comments: list[str] = []
+    settings: list[str] = []
     for gap, rows in runs:
         comments += [plain(row, delimiter) for row in gap]
         words = [row for row in gap if not is_comment(row)]
@@ -101,7 +124,9 @@ def _blocks(runs: _Runs, delimiter: str, warnings: list[str]) -> tuple[list[Tabl
             _check_footer(words, delimiter, warnings if blocks else None)
             continue
         block = TableBlock(None, rows)
-        block.columns = find_header(gap, rows, delimiter)
+        block.columns = _find_header(gap, rows, delimiter, settings)
+        few = block.columns is None and len(rows) <= _LONGEST_PREAMBLE
+        settings = [*settings, *(plain(row, delimiter) for row in gap)][-200:] if few else []
         if words and filled(words[-1].cells) == width(rows) and delimiter != " ":
             block.titles = words[-1].cells
         stated = [match for row in gap if (match := _PARAMETERS.search(row.text))]
@@ -170,12 +195,13 @@ def _is_data(row: Row, *, among_data: bool) -> bool:
 
 
 def parse_cell(cell: str) -> complex | None:
-    """A real number, a ratio like `1.5:1`, or a complex number as Python and MATLAB write it."""
+    """A real number, a ratio like `1.5:1`, or a complex number like `30+10j` or `30 + j10`."""
     number = parse_number(_INFINITE.get(cell, cell).removesuffix(":1"))
-    if number is not None or not cell.endswith(("i", "j", "j)")):
+    if number is not None or not (cell.endswith(("i", "j", "j)")) or "j" in cell[1:]):
         return number
     try:
-        return complex(cell.replace(" ", "").replace("i", "j")) if len(cell) > 1 else None
+        text = re.sub(r"j([\d.]+)$", r"\1j", cell.replace(" ", "").replace("i", "j"))
+        return complex(text) if len(cell) > 1 else None
     except ValueError:
         return None
 
@@ -255,19 +281,24 @@ def names_frequency(row: Row, delimiter: str) -> bool:
     return _is_frequency(names[0])
 
 
-def find_header(above: list[Row], rows: list[Row], delimiter: str) -> list[Column] | None:
-    """The columns of `rows`, from the nearest row above that names a frequency among them."""
+def _find_header(
+    above: list[Row], rows: list[Row], delimiter: str, settings: list[str]
+) -> list[Column] | None:
+    """The columns of `rows`, from the nearest row above that names a frequency among them.
+
+    settings: text further up, if only a few rows of numbers, such as markers, came between.
+    """
     texts = [plain(row, delimiter) for row in above]
     usual, widest = width(rows), max(len(row.cells) for row in rows[:200])
     if above and not is_comment(last := above[-1]) and _has_number(last):
         begun = len(above) > 1 and texts[-2].upper() == "BEGIN"
         if begun or (len(last.cells) == usual and parse_number(last.cells[0]) is not None):
             raise stray_row(last)
-    if (stated := stated_columns(texts, usual)) is not None:
-        return stated if any(column.role == "freq" for column in stated) else None
     # Notes to the right of a sheet's table make every row as wide as they are.
-    padded = all(len(row.cells) == widest for row in rows[:200])
+    padded = widest > usual and all(len(row.cells) == widest for row in rows[:200])
     needed = max(filled(row.cells) for row in rows) if padded else usual
+    if (stated := stated_columns([*settings, *texts], needed)) is not None:
+        return stated if any(column.role == "freq" for column in stated) else None
     units: list[str] = []  # a row of units may stand below the names, or in their place
     damaged = None
     for k in reversed(range(len(above))[-_REACH:]):
@@ -322,8 +353,11 @@ def _unmerged(cells: list[str]) -> list[str]:
     for k, cell in enumerate(cells[:-1]):
         if cell and not cells[k + 1]:
             span = next((n for n, other in enumerate(cells[k + 1 :], 1) if other), len(cells) - k)
+            if pair := _PAIR.search(cell):
+                names[k : k + 2] = [_PAIR.sub(half, cell, count=1) for half in pair.groups()]
+                continue
             for mark in (r"[;\t|]", r",(?!\d)", r"\s{2,}", r"\s+(?![(\[])"):
-                parts = [part.strip() for part in re.split(mark, cell)]
+                parts = [part.strip() for part in re.split(mark, cell.rstrip(";,|"))]
                 # A space also parts the words of one name, as in `S11 dB` or `Frequency MHz`.
                 roles = [describe(part).role for part in parts]
                 distinct = len(set(roles)) == len(roles) and not {"unknown", "value"} & set(roles)

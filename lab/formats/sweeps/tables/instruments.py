@@ -21,7 +21,7 @@ _DISPLAYS = {
     "gjb": ("y", "re", "im"),
 }
 _SETTING = re.compile(r'(?i)(meas(?:urement)? ?type|format)"?\s*[,;:|\s](.*)')
-_KC901_ROW = re.compile(r'(?m)^([ \t"]*)F: ?(?=\d)')
+_KC901_ROW = re.compile(r'(?im)^([ \t"]*)F: ?(?=\d)')
 _KC901_MODES = {"SWR": "VSWR", "VSWR": "VSWR", "RL": "return loss", "LOSS": "return loss"}
 
 
@@ -55,7 +55,7 @@ def _siglent_columns(texts: list[str], count: int) -> list[Column] | None:
     if not any(re.search(r"(?i)(formatted|trace) data", text) for text in texts[-3:]):
         return None
     settings = [(m[1][0].lower(), m[2].lower()) for text in texts if (m := _SETTING.match(text))]
-    formats = {re.sub(r"smith|chart|polar|[^a-z]", "", text) for k, text in settings if k == "f"}
+    formats = {_display(text) for k, text in settings if k == "f"}
     entries = {e for k, text in settings if k == "m" for e in re.findall(r"s(\d)(\d)", text)}
     if len(formats) != 1 or len(entries) > 1 or not formats <= _DISPLAYS.keys():
         return None
@@ -72,6 +72,13 @@ def _siglent_columns(texts: list[str], count: int) -> list[Column] | None:
         Column("Frequency", "freq", unit="hz"),
         *(replace(column, role=r) for r in roles + rest),
     ]
+
+
+def _display(text: str) -> str:
+    """The key in `_DISPLAYS`. A second field counts only on a Smith chart or a polar plot."""
+    if not re.search("smith|polar", text):
+        text = re.split(r"[,;\t]", text.lstrip(' ,;\t"'))[0]
+    return re.sub(r"smith|chart|polar|[^a-z]", "", text)
 
 
 def anritsu_names(names: list[str], texts: list[str]) -> list[str]:
@@ -94,13 +101,13 @@ def kc901_table(text: str) -> str:
     head, _, curve = text.partition("[Curve]")
     curve, rows = _KC901_ROW.subn(r"\1", curve.partition("\n")[2])
     # It sweeps `Point` steps, and saves both ends.
-    if (points := re.search(r"\bPoint *= *(\d{1,9})", head)) and rows < int(points[1]):
+    if (points := re.search(r"(?i)\bPoint *= *(\d{1,9})", head)) and rows < int(points[1]):
         last = text.rstrip().count("\n") + 1
         raise InputError(
             f"line {last}: the curve ends after {rows} of {points[1]} points, so the file is "
             "truncated; copy or save it again"
         )
-    mode = re.search(r"\bName *= *([A-Za-z\d]*)_?(\w*)", head)
+    mode = re.search(r"(?i)\bName *=\W*([A-Za-z\d]*)_?(\w*)", head)
     name = f"{mode[1]} {_KC901_MODES.get(mode[2].upper(), mode[2])}" if mode else "curve"
     delimiter = next((mark for mark in ";\t|" if mark in curve[:40]), ",")
     comments = "".join(f"! {line}\n" for line in head.replace("[Mode]", "KC901").split("\n")[:-1])

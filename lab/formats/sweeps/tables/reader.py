@@ -14,6 +14,7 @@ from lab.formats.sweeps.columns import (
     NO_DATA,
     RECEIVER,
     Column,
+    describe,
     from_roles,
     names_other_quantity,
 )
@@ -50,8 +51,6 @@ def read_table(
     blocks, comments = find_blocks(text, warnings, is_sweep=options.columns is not None)
     if in_cells and any(c.unit not in (None, "hz") for b in blocks for c in b.columns or ()):
         raise InputError("both the header and the cells give a frequency unit; keep one")
-    if not blocks:
-        raise NotASweep(NO_TABLE)
     # CST lists every design variable above each curve; those that differ tell the curves apart.
     shared = set.intersection(*(set(block.variables.items()) for block in blocks))
     traces = []
@@ -86,7 +85,7 @@ def _columns(
             "device; give it to antlab calibrate --saver"
         )
     if named is None:
-        raise _unnamed(block)
+        raise _unnamed(block, comments)
     named = [_by_its_cells(column, k, block.rows) for k, column in enumerate(named)]
     others = [column.name for column in named if column.role == "unknown"]
     unknown = ", ".join(repr(name[:40]) for name in others)
@@ -101,9 +100,11 @@ def _columns(
     return named
 
 
-def _unnamed(block: TableBlock) -> InputError:
+def _unnamed(block: TableBlock, comments: list[str]) -> InputError:
     """Why a table in which no frequency is named cannot be read."""
     line, count = block.rows[0].line, width(block.rows)
+    if any(re.search(r"(?i)(axis|y).unit\W+dB[mu]", text[:100]) for text in comments):
+        return NotASweep("the file holds no sweep of a reflection: it is a spectrum")
     axes = [k for k, name in enumerate(block.titles or [""]) if not names_other_quantity(name)]
     if len(axes) < len(block.titles) or not any(could_be_sweep(block.rows, k) for k in axes[:9]):
         return NotASweep(NO_TABLE)
@@ -118,6 +119,9 @@ def _by_its_cells(column: Column, k: int, rows: list[Row]) -> Column:
     cells = [cell for row in sample for cell in row.cells[k : k + 1] if cell]
     if column.role == "unknown" and not cells:
         return replace(column, role="skip")
+    impedance = column.role == "unknown" and describe(f"{column.name} re").kind == "z"
+    if impedance and any(isinstance(parse_cell(cell), complex) for cell in cells):
+        return replace(describe(f"{column.name} re"), name=column.name, role="complex")
     if column.role in ("variable", "unknown") and any(not _is_quantity(cell) for cell in cells):
         return replace(column, role="text", unit="")
     if k and not column.name and sum(parse_cell(c) is not None for c in cells) > len(sample) / 2:
@@ -135,9 +139,10 @@ def _check_parameters(
     """Refuse a table of something else. --columns is advised only if it could be of a sweep."""
     names = ", ".join(repr(name[:40]) for name in others)[:200]
     foreign = any(map(names_other_quantity, others))
-    # vna/J lists Rs and Xs in its transmission mode too, where they mean nothing.
+    # vna/J keeps all its columns in transmission mode, where the others mean nothing.
     through = any(re.search(r"(?i)transmission ?loss", name) for name in others)
-    if through and all(column.kind != "s" for column in data):
+    reflections = [k for k, column in enumerate(columns) if column in data and column.kind == "s"]
+    if through and all(_distinct(block.rows, k) == 1 for k in reflections):
         raise NotASweep(f"the file holds no sweep of a reflection: {names} are of a transmission")
     if data and not (foreign and all(column.role in ANGLES for column in data)):
         return
@@ -169,12 +174,12 @@ def _variations(rows: list[Row], columns: list[Column]) -> list[tuple[dict[str, 
     swept = [(k, column) for k, column in swept if _distinct(rows, k) < len(rows)]
     # Words tell sweeps apart only where the frequencies repeat: the fewest that do so.
     words = [(k, column) for k, column in enumerate(columns) if column.role == "text"]
-    for k, column in sorted(words, key=lambda pair: _distinct(rows, pair[0])):
-        keys = [axis, *(at for at, _ in swept)]
-        if _distinct(rows, k) <= len(rows) / 2 and _distinct(rows, *keys, k) > 1.2 * _distinct(
-            rows, *keys
-        ):
+    told = _distinct(rows, axis, *(k for k, _ in swept)) if words else len(rows)
+    for k, column in sorted(words, key=lambda p: _distinct(rows, p[0])) if told < len(rows) else ():
+        more = _distinct(rows, axis, k, *(at for at, _ in swept))
+        if more > 1.2 * told and _distinct(rows, k) <= len(rows) / 2:  # not a note on a few rows
             swept.append((k, column))
+            told = more
     if not swept:
         return [({}, rows)]
     groups: dict[tuple[str, ...], list[Row]] = {}

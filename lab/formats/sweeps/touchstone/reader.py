@@ -209,7 +209,7 @@ def _scattering(
     lines: IntArray,
     options: ReadOptions,
 ) -> tuple[ComplexArray, float]:
-    if line.kind != "s" and set(line.references) == {1} and "reference" not in found.keywords:
+    if line.kind in "yz" and set(line.references) == {1} and "reference" not in found.keywords:
         z0 = options.file_z0 or DEFAULT_Z0
         found.warnings.append(
             f"R 1 is taken to mean plain ohms and siemens, and S is worked out on {z0:g} ohms; "

@@ -60,7 +60,18 @@ LOG = "freq_hz,r_ohm,x_ohm,antenna,place,note,by\n"
         csv("Frequency(Hz),Return Loss(dB),Phase(deg),Rs,SWR,Xs", DB, DEG, F * 0, VSWR, F * 0)
         .replace(",0.0,", ",?,", 1)
         .replace(repr(float(VSWR[0])), "?"),
+        csv("Freq (Hz),S11 (re/im),", *RI),
+        csv("Freq [Hz],R [\N{OHM SIGN}],jX [\N{OHM SIGN}]", *RX),
+        csv("Freq (Hz),G (S),B (S)", (1 / Z).real, (1 / Z).imag),
+        "Hz,Impedance\n"
+        + rows(F, *RX, delimiter=",", form="{:+}")
+        .replace("35.0,", "35 ")
+        .replace(" -", " - j")
+        .replace(" +", " + j"),
         LOG + log("whip"),
+        LOG + log("whip") + "Total,385,-3,,,,\n",
+        csv("Freq (Hz),SWR,Phase (deg),R,X", VSWR, np.angle(Z, deg=True), *RX),
+        siglent("Smith,R+jX", *RX).replace("IFBW", "Marker 1,9e8,35,5\nIFBW"),
         "who,what,where,when,Freq (Hz),R,X,note\n"
         + "".join(
             f"Jo,whip,roof,1 May,{f},{z.real},{z.imag},\n" for f, z in zip(F, Z, strict=True)
@@ -84,6 +95,13 @@ def test_read_with_no_options(files, text):
 )
 def test_magnitudes_with_no_options(files, text):
     assert_is_the_antenna(files.read(text, "a.csv"), phase=False)
+
+
+def test_a_reflection_and_an_impedance_that_disagree(files):
+    on_75 = (Z - 75) / (Z + 75)
+    text = csv("Freq (Hz),S11 re,S11 im,R,X", on_75.real, on_75.imag, *RX)
+    assert "--file-z0" in files.read(text, "a.csv").warnings[0]
+    assert not files.read(text, "a.csv", file_z0=75).warnings
 
 
 def test_an_infinite_vswr_is_total_reflection(files):
@@ -125,6 +143,8 @@ def test_numbers_under_no_name_are_not_dropped_in_silence(files):
         csv("Freq (Hz),Gain (dBi),Theta (deg)", DB, DEG),
         csv("Freq (Hz),Efficiency (%)", -DB) + "mean,41\n" + rows(F, -DB, delimiter=","),
         csv("Frequency(Hz),Transmission Loss(dB),Phase(deg),Rs,Xs", DB, DEG, *RX),
+        csv("Hz,Returnloss (dB),Transmissionloss (dB),Rs,Xs", F * 0, DB, *RX),
+        "Machine Module,SSA3021X\nY Axis Unit,dBm\nTrace Data\n" + rows(F, DB, delimiter=","),
         siglent("Log Mag", DB, parameter="S21"),
         "!    Params: S21\n" + s1p(),
         s1p().replace("\n", "\n! freq[Hz] re:Trc1_S21 im:Trc1_S21\n", 1),
