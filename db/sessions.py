@@ -21,11 +21,13 @@ def add_session(
 
 
 def update_session(
-    database: Database, session_id: int, plan: dict[str, Any], bench: dict[str, Any]
+    database: Database, session_id: int, plan: dict[str, Any], bench: dict[str, Any] | None
 ) -> None:
+    """Without `bench`, that stays as it is."""
+    values = {"plan": plan} if bench is None else {"plan": plan, "bench": bench}
     row = update(SessionRow).where(SessionRow.id == session_id)
     with database.write() as session:
-        session.execute(row.values(plan=plan, bench=bench))
+        session.execute(row.values(values))
 
 
 def find_sessions(

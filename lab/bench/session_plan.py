@@ -1,5 +1,6 @@
 """What a guided session is to measure, how far it has come, and how it is taken up again."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -13,24 +14,36 @@ from db.sweeps import find_sweeps
 from lab.bench.options import Bench
 from lab.plane import Plane
 from models.errors import InputError
-from models.geometry import Geometry, Parameter, format_parameter
+from models.geometry import STUB, Geometry, Parameter, format_parameter
 from models.records import Device, SweepRecord
 
 
 @dataclass(frozen=True)
+class Target:
+    """The arguments of `tune` that say what a session trims towards."""
+
+    resonance: float
+    resonant_length: bool
+    tolerance: float
+
+
+@dataclass(frozen=True)
 class Plan:
-    """The devices in the order of measuring, and how many sweeps each is to have."""
+    """The devices in the order of measuring, and how many sweeps each is to have.
+
+    With a `target`, each cut adds a device, named from `prefix`, until it is `reached`.
+    """
 
     by: str
     devices: tuple[Device, ...]
     repeats: int
+    prefix: str = ""
+    target: Target | None = None
+    reached: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "by": self.by,
-            "devices": [d.to_dict() for d in self.devices],
-            "repeats": self.repeats,
-        }
+        target = self.target and asdict(self.target)
+        return vars(self) | {"devices": [d.to_dict() for d in self.devices], "target": target}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Plan":
@@ -38,7 +51,25 @@ class Plan:
             Device(d["dut"], d["family"], {n: Parameter(**p) for n, p in d["geometry"].items()})
             for d in stored["devices"]
         )
-        return cls(stored["by"], devices, stored["repeats"])
+        target = Target(**stored["target"]) if stored.get("target") else None
+        return replace(cls(**stored), devices=devices, target=target)
+
+    @property
+    def fixed(self) -> Geometry:
+        """What was given of the geometry, but for the length that varies."""
+        return {n: p for n, p in self.devices[0].geometry.items() if n != self.by and not p.derived}
+
+    def cut_to(self, length: float) -> Device:
+        if not 0 <= length < math.inf:
+            raise InputError(f"{self.by} cannot be {length:g} m")
+        return _device(self.devices[0].family, self.prefix, self.by, length, self.fixed)
+
+    def continues(self, stored: "Plan") -> bool:
+        """Whether giving this plan again means the stored session."""
+        if self.target is None or stored.target is None:
+            return (self.devices, self.target) == (stored.devices, stored.target)
+        alike = self.target.resonance == stored.target.resonance
+        return alike and self.devices == stored.devices[: len(self.devices)]
 
 
 @dataclass(frozen=True)
@@ -49,21 +80,42 @@ class OpenSession:
     plan: Plan
     bench: Bench
     kept: tuple[str, ...] | None
+    warnings: tuple[str, ...] = ()
+
+
+def _device(family: str | None, prefix: str, by: str, length: float, fixed: Geometry) -> Device:
+    """Each length is a device of its own, named like pifa-2.8mm; the name has every digit."""
+    size = Parameter(float(f"{length:.6g}") + 0.0, "m")
+    return Device(
+        f"{prefix}-{format_parameter(size).replace(' ', '')}", family, {by: size, **fixed}
+    )
 
 
 def make_plan(
-    family: str, prefix: str, lengths: Sequence[float], by: str, geometry: Geometry, repeats: int
+    family: str,
+    prefix: str,
+    lengths: Sequence[float],
+    by: str,
+    geometry: Geometry,
+    repeats: int,
+    target: Target | None,
 ) -> Plan:
-    """Each length is a device of its own, named like pifa-2.8mm."""
+    """Without devices, if it names no length: then it can only resume a session."""
+    if target and not lengths:
+        sizes = [name for name, p in geometry.items() if p.unit == "m" and not p.derived]
+        by = sizes[0] if by == STUB and len(sizes) == 1 else by
+        if geometry and by not in sizes:
+            raise InputError(f"give the length before the first cut, such as -g {by}=86mm")
+        lengths = [geometry[by].value] if geometry else []
+        geometry = {name: p for name, p in geometry.items() if name != by}
+    if target and len(lengths) > 1:
+        raise InputError("with --resonance, give only the length before the first cut")
     if by in geometry:
         raise InputError(f"{by} takes its values from --lengths; leave it out of -g")
-    devices = tuple(
-        Device(f"{prefix}-{format_parameter(p).replace(' ', '')}", family, {by: p, **geometry})
-        for p in (Parameter(length + 0.0, "m") for length in lengths)
-    )
+    devices = tuple(_device(family, prefix, by, length, geometry) for length in lengths)
     if len({device.name for device in devices}) < len(devices):
         raise InputError("a length is listed twice; to sweep each several times, pass --repeats")
-    return Plan(by, devices, repeats)
+    return Plan(by, devices, repeats, prefix, target)
 
 
 def sweeps_of(database: Database, session_id: int, device: Device) -> list[SweepRecord]:
@@ -75,36 +127,41 @@ def sweeps_of(database: Database, session_id: int, device: Device) -> list[Sweep
 
 
 def open_session(
-    database: Database, family: str, plan: Plan | None, bench: Bench, *, restart: bool
+    database: Database, family: str, plan: Plan, bench: Bench, *, restart: bool
 ) -> OpenSession:
     """A new session, or an unfinished one taken up again.
 
-    That is the family's latest session with this plan or, without a plan, its latest of all.
-    Its instrument and options hold unless `bench` gives others.
+    That is the family's latest session with this plan or, without lengths or a target, its latest
+    of all. Its instrument and options hold unless `bench` gives others.
     """
     stored = [(k, Plan.from_dict(p), b) for k, p, b in find_sessions(database, family)]
-    alike = [s for s in stored if plan is None or s[1].devices == plan.devices]
+    alike = [s for s in stored if not (plan.devices or plan.target) or plan.continues(s[1])]
     if alike and not restart:
         number, old, options = alike[0]
         counts = [len(sweeps_of(database, number, device)) for device in old.devices]
+        unfinished = min(counts) < old.repeats or (old.target and not old.reached)
         # With nothing measured yet there is nothing to keep in step with, a mistyped option least.
-        if min(counts) < old.repeats and (any(counts) or not (plan and bench.names_instrument)):
+        if unfinished and (any(counts) or not (plan.devices and bench.names_instrument)):
             kept = _kept(options, bench)
-            bench = replace(bench, **kept)
-            return OpenSession(number, plan if plan and plan.repeats > 1 else old, bench, (*kept,))
-    if plan is None:
-        raise InputError(f"{family!r} has no unfinished session; give --lengths to begin one")
+            repeats = plan.repeats if plan.devices and plan.repeats > 1 else old.repeats
+            old = replace(old, repeats=repeats, target=plan.target or old.target)
+            return OpenSession(number, old, replace(bench, **kept), (*kept,))
+    if not plan.devices:
+        raise InputError(
+            f"{family!r} has no unfinished session{' with this target' * bool(plan.target)}; to "
+            "begin one, give --lengths, or --resonance and the present length, as -g length=86mm"
+        )
     if not bench.names_instrument:
         raise InputError("name the instrument: a RESOURCE, or --sim NAME")
-    for device in plan.devices:
-        check_device(database, device)
+    warnings = [warning for device in plan.devices for warning in check_device(database, device)]
     number = add_session(database, family, plan.to_dict(), _options(bench))
-    return OpenSession(number, plan, bench, None)
+    return OpenSession(number, plan, bench, None, tuple(dict.fromkeys(warnings)))
 
 
-def remember(database: Database, session: OpenSession) -> None:
-    """Keep the options for a later run. They must have given a sweep, or a typo would persist."""
-    update_session(database, session.id, session.plan.to_dict(), _options(session.bench))
+def remember(database: Database, session: OpenSession, *, options: bool) -> None:
+    """Keep the plan for a later run. The options must have given a sweep, or a typo would stay."""
+    bench = _options(session.bench) if options else None
+    update_session(database, session.id, session.plan.to_dict(), bench)
 
 
 def _options(bench: Bench) -> dict[str, Any]:

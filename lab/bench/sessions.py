@@ -1,25 +1,40 @@
-"""A guided session: one length after another is swept, stored, fitted and set against the last."""
+"""A guided session: each length of a list, or of a trim, is swept, stored and fitted."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias, get_args
 
 from db.database import Database
+from db.devices import check_device
 from db.sweeps import sweep_record
 from lab.bench.assessment import Change, Readout, change_since
+from lab.bench.lists import parse_lengths
 from lab.bench.measuring import Measurement, acquire_device, assessed, commit
 from lab.bench.options import Bench
-from lab.bench.session_plan import OpenSession, Plan, make_plan, open_session, remember, sweeps_of
+from lab.bench.session_plan import (
+    OpenSession,
+    Plan,
+    Target,
+    make_plan,
+    open_session,
+    remember,
+    sweeps_of,
+)
 from lab.store.editing import withdraw
+from lab.study.filters import Filters
+from lab.study.trimming import TOLERANCE
+from lab.study.tuning import Tuning, tune
 from lab.worker.running import ensure_fit
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.figures import Frequencies, as_frequencies
-from models.errors import FitError, InputError, InstrumentError
-from models.geometry import STUB, Geometry
-from models.quantities import parse_vswr
+from models.errors import DatabaseError, FitError, InputError, InstrumentError
+from models.geometry import STUB, GeometryLike, Parameter, as_geometry
+from models.quantities import format_count, format_quantity, parse_quantity, parse_vswr
 from models.records import Device, SweepRecord, checked_name
+from models.summary import Rows, Summarised
 
 Action: TypeAlias = Literal["sweep", "skip", "retake", "again", "quit"]
+_MOST_CUTS = 8  # made unasked; more would mean that nobody is cutting
 _MOST_FAILURES = 5  # in a row; a script that always answers "sweep" must not loop for ever
 
 
@@ -29,11 +44,13 @@ class Take:
 
     change: how the bands have moved from the device measured before it.
     replaces: the sweep that a retake withdrew.
+    tuning: with a target, what to cut next; None if that cannot be said, with a warning.
     """
 
     measurement: Measurement
     change: Change | None
     replaces: int | None
+    tuning: Tuning | None
 
     def to_dict(self) -> dict[str, Any]:
         change, count = self.change, len(self.measurement.bands)
@@ -47,6 +64,7 @@ class Take:
             "previous_bands": same,
             "change_from_previous": change and change.to_dict(),
             "replaces_sweep_id": self.replaces,
+            "tuning": self.tuning and self.tuning.to_dict(),
         }
 
 
@@ -54,7 +72,9 @@ class Take:
 class Turn:
     """What is due. "sweep" and "skip" apply to `device`; "retake" and "again" to `last`.
 
-    device: None once all are done. It is the plan's `position`-th, and has `taken` sweeps.
+    device: None once all are done. It is the plan's `position`-th, and has `taken` sweeps. With a
+        target it is what the advised cut would leave, and None if no cut is advised.
+    tuning: the advice, once there is any.
     failure: why the last attempt gave no sweep, if it did not.
     """
 
@@ -64,11 +84,15 @@ class Turn:
     taken: int
     last: SweepRecord | None
     failure: str | None
+    tuning: Tuning | None = None
 
 
-@dataclass(frozen=True)
-class Session:
-    """The sweeps of this run, and the devices that a later run would still measure."""
+@dataclass(frozen=True, repr=False)
+class Session(Summarised):
+    """The sweeps of this run, and the devices that a later run would still measure.
+
+    tuning: with a target, where the work stands.
+    """
 
     id: int
     family: str
@@ -76,6 +100,23 @@ class Session:
     resumed: bool
     takes: tuple[Take, ...]
     remaining: tuple[str, ...]
+    tuning: Tuning | None
+
+    @property
+    def complete(self) -> bool:
+        return not self.remaining and (self.plan.target is None or self.plan.reached)
+
+    def _headline(self) -> str:
+        state = "complete" if self.complete else "unfinished"
+        advice = f". {self.tuning.advice}" if self.tuning else ""
+        return f"{self.family}, {format_count(len(self.takes), 'sweep')}, {state}{advice}"
+
+    def _table(self) -> Rows:
+        rows = [["sweep", "device", "resonances"]]
+        for record, bands in ((t.measurement.record, t.measurement.bands) for t in self.takes):
+            found = ", ".join(format_quantity(band.resonance, "Hz", 5) for band in bands)
+            rows.append([str(record.id), record.device.name, found])
+        return rows
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -85,6 +126,8 @@ class Session:
             "resumed": self.resumed,
             "sweeps": [take.to_dict() for take in self.takes],
             "remaining": list(self.remaining),
+            "complete": self.complete,
+            "tuning": self.tuning and self.tuning.to_dict(),
             "warnings": [w for take in self.takes for w in take.measurement.warnings],
         }
 
@@ -94,10 +137,13 @@ def run_session(
     bench: Bench,
     *,
     family: str,
-    lengths: Sequence[float] = (),
+    lengths: str | Sequence[float | str] = (),
+    resonance: float | str | None = None,
+    resonant_length: bool = False,
+    tolerance: float = TOLERANCE,
     by: str = STUB,
     dut: str | None = None,
-    geometry: Geometry | None = None,
+    geometry: GeometryLike | None = None,
     repeats: int = 1,
     restart: bool = False,
     operator: str = "",
@@ -106,42 +152,59 @@ def run_session(
     at: Frequencies = (),
     keep_bad_samples: bool = False,
     begin: Callable[[OpenSession], None] | None = None,
-    ask: Callable[[Turn], Action] | None = None,
+    ask: Callable[[Turn], Action | float] | None = None,
     show: Callable[[Take], None] | None = None,
 ) -> Session:
-    """Measure a family at each length, in metres, or resume its unfinished session.
+    """Measure a family at each length, trim an antenna to a resonance, or resume either.
 
+    lengths: in metres, or as text such as "10.8,6.8,2.8mm".
+    resonance: the target, in place of lengths; `geometry` then has the length before the first
+        cut. `resonant_length` and `tolerance` are as for `tune`.
     dut: what the devices' names begin with; by default the family's.
     begin: is told of the session before its first turn.
-    ask: decides each turn. Without it every length is swept, and a failure is raised.
+    ask: decides each turn. With a target, it may return the length that was really left, in
+        metres. Without it, every length or advised cut is swept, and a failure is raised.
     show: is given each sweep once it is stored and fitted.
     """
     readout = Readout(parse_vswr(vswr), as_frequencies(at), keep_bad_samples)
     family = checked_name(family, "family")
     if repeats < 1:
         raise InputError(f"each length needs at least one sweep, not {repeats}")
-    wanted = make_plan(family, dut or family, lengths, by, geometry or {}, repeats)
-    session = open_session(
-        database, family, wanted if wanted.devices else None, bench, restart=restart
-    )
+    listed = parse_lengths(lengths) if isinstance(lengths, str) else lengths
+    metres = [parse_quantity(length, "m") for length in listed]
+    target = _target(resonance, resonant_length, tolerance)
+    given = as_geometry(geometry, {by: Parameter(0, "m")})
+    wanted = make_plan(family, dut or family, metres, by, given, repeats, target)
+    session = open_session(database, family, wanted, bench, restart=restart)
     if begin is not None:
         begin(session)
-    run = _Run(database, session, operator, note, readout)
+    run = _Run(database, session, family, operator, note, readout)
     takes: list[Take] = []
     skipped: set[str] = set()
     failures: list[str] = []
     while True:
         turn = run.turn(skipped, failures[-1] if failures else None)
         action = ask(turn) if ask else "sweep"
-        again = action in ("retake", "again") and turn.last is not None
-        device = turn.last.device if again and turn.last else turn.device
-        if action == "quit" or device is None:
+        device = turn.device
+        if not isinstance(action, str):
+            if turn.plan.target is None:
+                raise InputError("only a session with a --resonance takes the length that was cut")
+            device = turn.plan.cut_to(action)
+        elif action not in get_args(Action):
+            raise InputError(f"ask must give a length or one of {get_args(Action)}, not {action!r}")
+        elif action in ("retake", "again") and turn.last is not None:
+            device = turn.last.device
+        is_cut = device is not None and turn.position > len(turn.plan.devices)
+        endless = ask is None and is_cut and len(turn.plan.devices) > _MOST_CUTS
+        if action == "quit" or device is None or endless or (action == "skip" and is_cut):
             break
         if action == "skip":
             skipped.add(device.name)
             failures.clear()
             continue
         try:
+            if turn.plan.target and action not in ("retake", "again"):
+                run.record_cut(device)
             takes.append(run.take(device, turn.last if action == "retake" else None))
         except (InstrumentError, InputError) as error:
             failures.append(str(error))
@@ -151,52 +214,114 @@ def run_session(
         failures.clear()
         if show is not None:
             show(takes[-1])
-    plan, resumed = session.plan, session.kept is not None
-    remaining = [d.name for d in plan.devices if len(run.sweeps(d)) < plan.repeats]
-    return Session(session.id, family, plan, resumed, tuple(takes), tuple(remaining))
+    plan, resumed = run.session.plan, session.kept is not None
+    remaining = tuple(d.name for d in plan.devices if len(run.sweeps(d)) < plan.repeats)
+    return Session(session.id, family, plan, resumed, tuple(takes), remaining, run.tuning()[0])
 
 
-@dataclass(frozen=True)
+def _target(
+    resonance: float | str | None, resonant_length: bool, tolerance: float
+) -> Target | None:
+    if resonance is None:
+        if resonant_length or tolerance != TOLERANCE:
+            raise InputError("--resonant-length and --tolerance go with --resonance")
+        return None
+    target = Target(parse_quantity(resonance, "Hz"), resonant_length, tolerance)
+    if not (target.resonance > 0 and 0 < tolerance < 0.1):
+        raise InputError("the resonance must be above zero, and the tolerance between 0 and 10 %")
+    return target
+
+
+@dataclass
 class _Run:
-    """Keeps no progress of its own: that is read from the database, so none can be lost."""
+    """Keeps no progress of its own: that is in the database, so none can be lost."""
 
     database: Database
     session: OpenSession
+    family: str
     operator: str
     note: str
     readout: Readout
+    _tunings: dict[tuple[int, ...], tuple[Tuning | None, tuple[str, ...]]] = field(
+        default_factory=dict
+    )
 
     def sweeps(self, device: Device) -> list[SweepRecord]:
         return sweeps_of(self.database, self.session.id, device)
 
     def turn(self, skipped: set[str], failure: str | None) -> Turn:
-        plan = self.session.plan
+        tuning, plan = self.tuning()[0], self.session.plan
         held = [self.sweeps(device) for device in plan.devices]
         last = max((r for records in held for r in records), key=lambda r: r.id, default=None)
         for k, (device, records) in enumerate(zip(plan.devices, held, strict=True), 1):
             if len(records) < plan.repeats and device.name not in skipped:
-                return Turn(plan, device, k, len(records), last, failure)
-        return Turn(plan, None, len(held), 0, last, failure)
+                return Turn(plan, device, k, len(records), last, failure, tuning)
+        if tuning and not tuning.done and (tuning.cut or 0) > 0:
+            advised = plan.cut_to(tuning.next[plan.by].value)
+            return Turn(plan, advised, len(held) + 1, 0, last, failure, tuning)
+        return Turn(plan, None, len(held), 0, last, failure, tuning)
+
+    def record_cut(self, device: Device) -> None:
+        """At once, for its sweep may fail. It takes the place of one that is not swept yet."""
+        check_device(self.database, device)
+        swept = [d for d in self.session.plan.devices if self.sweeps(d)]
+        known = any(d.name == device.name for d in swept)
+        self._update(devices=(*swept, *[device] * (not known)))
+
+    def _update(self, **changes: Any) -> None:
+        plan = replace(self.session.plan, **changes)
+        if plan != self.session.plan:
+            self.session = replace(self.session, plan=plan)
+            remember(self.database, self.session, options=False)
+
+    def tuning(self) -> tuple[Tuning | None, tuple[str, ...]]:
+        """The advice and its warnings. Older sweeps of the family may be of another antenna."""
+        plan = self.session.plan
+        records = [record for device in plan.devices for record in self.sweeps(device)]
+        if plan.target is None or not records:
+            return None, ()
+        if (key := tuple(record.id for record in records)) not in self._tunings:
+            try:
+                found = tune(
+                    self.database,
+                    self.family,
+                    by=plan.by,
+                    filters=Filters(
+                        geometry=plan.fixed, since=min(record.time for record in records)
+                    ),
+                    vswr=self.readout.vswr,
+                    keep_bad_samples=self.readout.keep_bad_samples,
+                    **vars(plan.target),
+                )
+                if found.dut != (last := max(records, key=lambda r: r.id).device.name):
+                    raise InputError(f"the resonance is followed only to {found.dut}, not {last}")
+                self._tunings[key] = found, found.warnings
+            except (DatabaseError, FitError, InputError) as error:
+                self._tunings[key] = None, (f"no cut can be advised: {error}",)
+        advice = self._tunings[key][0]
+        self._update(reached=bool(advice and advice.done))
+        return self._tunings[key]
 
     def take(self, device: Device, replaced: SweepRecord | None) -> Take:
-        database, bench = self.database, self.session.bench
+        database, bench, readout = self.database, self.session.bench, self.readout
         taken = acquire_device(database, bench, device)
         settings = {**taken.provenance.settings, "session_id": self.session.id}
         taken = replace(taken, provenance=replace(taken.provenance, settings=settings))
         record, warnings = commit(database, taken, device, operator=self.operator, note=self.note)
         if replaced is not None:
             withdraw(database, device.name, sweep_id=replaced.id, reason=f"retaken as {record.id}")
-        remember(database, self.session)
+        remember(database, self.session, options=True)
         try:
             ensure_fit(database, record.id)
         except FitError as error:
             warnings += (str(error),)
         record = sweep_record(database, record.id)
-        ports, readout = bench.request().ports, self.readout
-        measurement = assessed(database, record, taken.sweep, warnings, ports, readout)
+        tuning, doubts = self.tuning()
+        ports = bench.request().ports
+        measurement = assessed(database, record, taken.sweep, warnings + doubts, ports, readout)
         before = self._before(device)
         change = change_since(database, before, record, taken.sweep, readout) if before else None
-        return Take(measurement, change, replaced.id if replaced else None)
+        return Take(measurement, change, replaced.id if replaced else None, tuning)
 
     def _before(self, device: Device) -> SweepRecord | None:
         """The latest sweep of the nearest earlier length that has one."""

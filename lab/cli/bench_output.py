@@ -117,6 +117,8 @@ def print_take(take: Take) -> None:
         poor = ", which is poor" * (record.status == "poor")
         say(f"Passive model of order {record.order}, RMS error {record.rms:.2g}{poor}.")
     _print_findings(measurement, take.change or measurement.change)
+    if take.tuning is not None:
+        say(f"\n{take.tuning.advice}")
 
 
 def ask_line(prompt: str, *, at_end: str | None = None) -> str:

@@ -9,9 +9,11 @@ import click
 
 from lab.cli.bench_options import bench_options, readout_options
 from lab.cli.bench_output import InputEnded, ask_line, print_take
-from lab.cli.options import database, json_option, parsed
+from lab.cli.options import FREQUENCY, database, json_option, parsed
 from lab.cli.output import print_json, say, warn
 from lab.cli.record_options import record_options
+from models.errors import InputError
+from models.quantities import format_quantity
 
 if TYPE_CHECKING:
     from lab.bench.options import Bench
@@ -26,31 +28,24 @@ def _lengths(text: str) -> tuple[float, ...]:
 
 
 def _begin(session: OpenSession) -> None:
+    warn(session.warnings)
     if session.kept is None:
         return
     flags = {option.name: option.opts[-1] for option in command.params}
     kept = [flags[name] for name in session.kept if name not in ("resource", "sim")]
     options = f", with its earlier {', '.join(kept)}" if kept else ""
     instrument = session.bench.resource or session.bench.sim
-    say(f"Resuming the session on {instrument}{options}; --restart begins anew.", err=True)
+    target = session.plan.target
+    towards = f" towards {format_quantity(target.resonance, 'Hz', 6)}" if target else ""
+    say(f"Resuming the session on {instrument}{towards}{options}; --restart begins anew.", err=True)
 
 
-def _ask(turn: Turn) -> Action:
-    from models.geometry import format_parameter
+def _ask(turn: Turn) -> Action | float:
+    from lab.bench.lists import parse_cut
 
     if turn.failure:
         say(f"No sweep was stored: {turn.failure}", err=True)
-    plan = turn.plan
-    keys: dict[str, tuple[Action, str]] = {"": ("quit", "finish")}
-    task = "That was the last length."
-    if turn.device is not None:
-        keys = {"": ("sweep", "sweep"), "s": ("skip", "skip")}
-        length = f"{plan.by} = {format_parameter(turn.device.geometry[plan.by])}"
-        task = f"[{turn.position}/{len(plan.devices)}] " + (
-            f"Reconnect {turn.device.name} for sweep {turn.taken + 1} of {plan.repeats}."
-            if turn.taken
-            else f"Connect {turn.device.name}, with {length}."
-        )
+    task, keys = _task(turn)
     if turn.last is not None:
         keys["r"] = ("retake", f"retake {turn.last.device.name}")
         keys["a"] = ("again", "add a repeat of it")
@@ -58,10 +53,42 @@ def _ask(turn: Turn) -> Action:
     say(f"\n{task}", err=True)
     while True:
         menu = ", ".join(f"{key or 'Enter'}: {label}" for key, (_, label) in keys.items())
-        typed = ask_line(menu, at_end="" if turn.device is None else None)
+        typed = ask_line(menu, at_end="q" if turn.device is None else None)
         for key, (action, _) in keys.items():
             if typed.lower() in ((key, action) if key else ("", action, "y", "yes")):
                 return action
+        if turn.plan.target and turn.last and any(map(str.isdigit, typed)):
+            by, advised = turn.plan.by, turn.device
+            length = turn.last.device.geometry[by].value
+            try:
+                return parse_cut(typed, length, advised.geometry[by].value if advised else None)
+            except InputError as error:
+                say(f"Not understood: {error}.", err=True)
+
+
+def _task(turn: Turn) -> tuple[str, dict[str, tuple[Action, str]]]:
+    """What to do now, and the keys that go with it."""
+    from models.geometry import format_parameter
+
+    plan, device, tuning = turn.plan, turn.device, turn.tuning
+    really = "type what was really cut (1.5mm) or is left (=81mm)"
+    if device is None and plan.target is None:
+        return "That was the last length.", {"": ("quit", "finish")}
+    if device is None and tuning and tuning.done:
+        return f"The target is reached. If you cut again, {really}.", {"": ("quit", "finish")}
+    if device is None:
+        return f"After your next cut, {really}.", {}
+    length = f"{plan.by} = {format_parameter(device.geometry[plan.by])}"
+    if turn.taken:
+        task = f"Reconnect {device.name} for sweep {turn.taken + 1} of {plan.repeats}."
+    elif turn.position > len(plan.devices):
+        return f"Cut to {length}, or {really}.", {"": ("sweep", "that is cut, sweep")}
+    else:
+        task = f"Connect {device.name}, with {length}."
+    if plan.target:
+        return task, {"": ("sweep", "sweep")}
+    keys: dict[str, tuple[Action, str]] = {"": ("sweep", "sweep"), "s": ("skip", "skip")}
+    return f"[{turn.position}/{len(plan.devices)}] {task}", keys
 
 
 @click.command("session")
@@ -70,6 +97,23 @@ def _ask(turn: Turn) -> Action:
     "--lengths",
     type=parsed("list", _lengths),
     help="In the order of measuring, such as 10.8,6.8,2.8,0mm. Leave out to resume.",
+)
+@click.option(
+    "--resonance",
+    "--target",
+    type=FREQUENCY,
+    help="In place of --lengths: trim to this frequency, from the length given with -g.",
+)
+@click.option(
+    "--resonant-length",
+    is_flag=True,
+    help="That length is the one that resonates (a dipole, not a stub): one sweep gives a cut.",
+)
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0, 10, min_open=True, max_open=True),
+    metavar="PERCENT",
+    help="How near the frequency is done. Default: 0.3.",
 )
 @click.option(
     "--by",
@@ -86,16 +130,23 @@ def _ask(turn: Turn) -> Action:
 @readout_options
 @json_option
 def command(
-    bench: Bench, lengths: tuple[float, ...] | None, yes: bool, as_json: bool, **options: Any
+    bench: Bench,
+    lengths: tuple[float, ...] | None,
+    tolerance: float | None,
+    yes: bool,
+    as_json: bool,
+    **options: Any,
 ) -> None:
-    """Measure a family length by length, with prompts.
+    """Measure length by length, or trim to a frequency.
 
-    Each sweep is stored at once, fitted, and set against the last length. After an interruption,
-    the same command, or just --family, goes on where the session stopped.
+    Each sweep is stored at once, fitted, and set against the last length. With --resonance, it
+    says after each how much to cut, and asks what you really cut. After an interruption, the same
+    command, or just --family, goes on where the session stopped.
 
     \b
     Examples:
       antlab session COM3 --family pifa --lengths 10.8,6.8,2.8,0mm
+      antlab session COM3 --family whip -g length=92mm --resonance 868MHz --resonant-length
       antlab session --family pifa
       antlab session --sim pna --family trial --lengths 0,2.8,6.8,10.8mm --yes
     """
@@ -103,6 +154,8 @@ def command(
 
     if options["family"] is None:
         raise click.UsageError("name the family with --family")
+    if tolerance is not None:
+        options["tolerance"] = tolerance / 100
     family = shlex.quote(options["family"])
     resume = f"Every sweep so far is stored. To go on:\n  antlab session --family {family}"
 
@@ -113,7 +166,7 @@ def command(
 
     try:
         session = run_session(
-            database(create=bool(lengths)),
+            database(create=bool(lengths) or bench.names_instrument),
             bench,
             lengths=lengths or (),
             begin=_begin,
@@ -128,6 +181,10 @@ def command(
         print_json(session.to_dict())
     elif session.remaining:
         say(f"\nStill to measure: {', '.join(session.remaining)}. {resume}")
+    elif not session.complete:
+        say(f"\nThe target is not reached yet. {resume}")
+    elif session.plan.target:
+        say("\nThe session is complete.")
     else:
         by = shlex.quote(session.plan.by)
         say(f"\nThe session is complete. Next:\n  antlab trends {family} --by {by}")

@@ -1,14 +1,17 @@
 """`antlab session`."""
 
+import re
+
 import numpy as np
 import pytest
 
 from db.sweeps import find_sweeps, load_sweep
 from lab.bench import sessions
-from lab.bench.lists import parse_lengths
+from lab.bench.lists import parse_cut, parse_lengths
 from lab.bench.options import Bench
 from lab.bench.sessions import run_session
 from lab.formats.sweeps.reading import read_sweep
+from models.antenna.bands import find_bands
 from models.errors import FitError, InputError
 from tests.support.fake_vnas import FakeVna, device
 from tests.support.needs import STUB_LENGTHS, stub_file
@@ -104,6 +107,77 @@ def test_a_session_gives_up_on_an_instrument_that_always_fails(antlab, database)
     assert (result.stderr.count("correction is off"), stored(database)) == (5, [])
 
 
+def monopole(length, rng):
+    """A wire with its end effect over 36 ohm, and the resonance at which it is best matched."""
+
+    def clean(f):
+        z = 36 - 250j / np.tan(2 * np.pi * f * (length + 0.004) / 3e8)
+        return (z - 50) / (z + 50)
+
+    def noisy(parameter, f):
+        return clean(f) + 0.002 * rng.normal(size=(len(f), 2)) @ [1, 1j]
+
+    return noisy, 3e8 / 4 / (length + 0.004)
+
+
+@pytest.mark.parametrize(("excess", "resonant_length"), [(1.05, True), (1.2, True), (1.12, False)])
+def test_a_closed_loop_with_inexact_cuts_reaches_the_target_from_the_long_side(
+    database, no_fits, excess, resonant_length
+):
+    rng, lengths = np.random.default_rng(4), [round(excess * (3e8 / 4 / 868e6 - 0.004), 4)]
+
+    def ask(turn):
+        if turn.tuning and turn.tuning.done:
+            return "quit"
+        if turn.last:
+            advised = turn.tuning.cut or 0.003  # a stub's first cut is the engineer's own
+            lengths.append(round(lengths[-1] - advised * rng.uniform(0.95, 1), 5))
+        vna.device = monopole(lengths[-1], rng)[0]
+        return lengths[-1] if turn.last else "sweep"
+
+    with FakeVna() as vna:
+        session = run_session(
+            database,
+            Bench(resource=vna.resource, band="700MHz:1GHz", points=201),
+            family="whip",
+            geometry={"length": f"{lengths[0]}m"},
+            resonance="868MHz",
+            resonant_length=resonant_length,
+            ask=ask,
+        )
+    assert monopole(lengths[-1], rng)[1] == pytest.approx(868e6, rel=0.003)
+    assert len(lengths) - 1 <= 3 + (not resonant_length)
+    recorded = [take.measurement.record.device.geometry["length"].value for take in session.takes]
+    assert (recorded, session.complete) == (lengths, True)
+    assert "complete. Done" in repr(session)
+
+
+def test_trimming_asks_what_was_cut_and_resumes(antlab, database, no_fits):
+    target = read_sweep(stub_file("2.8")).sweep
+    resonance = find_bands(target)[1].resonance
+    command = (*SESSION, "--resonance", resonance, "-g", "stub_length=10.8mm")
+    first = antlab(*command, input="\n\n4\n9mm\n4mm\nq\n")
+    assert "shorter electrically" in first.stdout
+    assert re.search(r"Cut [\d.]+ mm more", first.stdout)
+    assert all(text in first.stderr for text in ("unit of length", "would leave 1.8 mm"))
+    assert stored(database) == ["f-10.8mm", "f-6.8mm"]
+    antlab("session", "--family", "f", "--calibration", 9, input="=2.8mm\nq\n")
+    last = antlab.json(*command, input="\n")
+    assert stored(database)[2:] == ["f-2.8mm"]  # the cut was kept, though its sweep failed
+    assert (last["resumed"], last["complete"], last["tuning"]["done"]) == (True, True, True)
+    assert "no unfinished session" in antlab("session", "--family", "f", status=1).stderr
+
+
+def test_typed_cuts():
+    typed = ["1.5mm", "0", "-1mm", "=81mm", "length = 8cm"]
+    left = [parse_cut(text, 0.0825) for text in typed]
+    assert left == pytest.approx([0.081, 0.0825, 0.0835, 0.081, 0.08])
+    assert parse_cut("1mm", 0.01, advised=0.012) == 0.011
+    for text in ("1.5", "81mm", "1GHz", "=-1mm"):
+        with pytest.raises(InputError):
+            parse_cut(text, 0.0825)
+
+
 def test_lengths():
     assert parse_lengths("0, 2.8mm,1e1,100mil") == (0, 0.0028, 0.000254, 0.00254)
     assert parse_lengths("1,1.5e1mm") == (0.001, 0.015)
@@ -115,6 +189,10 @@ def test_lengths():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        (("--resonance", "1GHz"), "-g length=86mm"),
+        (("--resonance", "1GHz", "--lengths", "2,1mm"), "only the length before"),
+        (("--resonance", "1GHz", "-g", "a=1mm", "-g", "b=2mm"), "before the first cut"),
+        (("--lengths", "1mm", "--resonant-length"), "go with --resonance"),
         (("--lengths", "1mm,1mm"), "listed twice"),
         (("--lengths", "1mm", "-g", "stub_length=2mm"), "leave it out of -g"),
     ],
