@@ -83,7 +83,9 @@ class NanoVna(Driver):
                 "it lists its calibration", "cal", r"((load|open|short|thru|isoln|E.|cal'ed) ?)*$"
             ),
             Assumption("it tells its electrical delay", "edelay", NUMBER, "cannot warn of one"),
-            Assumption("it tells its IF bandwidth", "bandwidth", r".*\(\d+Hz\)", "cannot set it"),
+            Assumption(
+                "it tells its IF bandwidth", "bandwidth", r".*\(\d+Hz\)", "takes no --if-bandwidth"
+            ),
         ]
 
     def run(self, command: str, timeout: float | None = None) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from lab.cli.fit_options import at_option
+from lab.cli.fit_options import at_option, keep_bad_samples_option
 from lab.cli.options import BAND, FREQUENCY, PATH, TIME, parsed, stacked, vswr_option
 from lab.cli.plane_options import fixture_option, port_extension_option
 from models.errors import InputError
@@ -98,12 +98,4 @@ def bench_options(
     return decorate
 
 
-readout_options = stacked(
-    vswr_option,
-    at_option,
-    click.option(
-        "--keep-bad-samples",
-        is_flag=True,
-        help="Let spikes and dropped samples count in the figures.",
-    ),
-)
+readout_options = stacked(vswr_option, at_option, keep_bad_samples_option)

@@ -67,7 +67,9 @@ def _print_findings(measurement: Measurement, change: Change | None) -> None:
 
 def _shift_row(shift: Shift) -> list[str]:
     def signed(hertz: float | None) -> str:
-        return "" if hertz is None else "+" * (hertz >= 0) + format_quantity(hertz, "Hz", 3)
+        if hertz is None:
+            return ""
+        return "+" * (round(hertz) >= 0) + format_quantity(round(hertz), "Hz", 3)
 
     values, missing = shift.to_dict(), "no band" if shift.known else "not swept"
     ends = [

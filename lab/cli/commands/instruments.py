@@ -72,9 +72,7 @@ def _check(bench: Bench, as_json: bool) -> None:
                 say(f"Without {verdict.query}, antlab {verdict.fallback}.")
         if check.passed:
             say(f"As it is set up: {check.set_up}.")
-            say(
-                "Triggering and data transfer are untested: try `antlab measure --transcript FILE`."
-            )
+            say("Triggering and data transfer are not tested: `antlab measure` does that.")
             say(f"{report}.")
     if not check.passed:
         failed = "; ".join(v.assumption for v in check.verdicts if v.result == "fails")

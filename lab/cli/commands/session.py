@@ -77,7 +77,7 @@ def _task(turn: Turn) -> tuple[str, dict[str, tuple[Action, str]]]:
     if device is None and tuning and tuning.done:
         return f"The target is reached. If you cut again, {really}.", {"": ("quit", "finish")}
     if device is None:
-        return f"After your next cut, {really}.", {}
+        return f"No cut is advised. Once you have changed it yourself, {really}.", {}
     length = f"{plan.by} = {format_parameter(device.geometry[plan.by])}"
     if turn.taken:
         task = f"Reconnect {device.name} for sweep {turn.taken + 1} of {plan.repeats}."

@@ -1,6 +1,7 @@
 """`antlab session`."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ from lab.bench.lists import parse_cut, parse_lengths
 from lab.bench.options import Bench
 from lab.bench.sessions import run_session
 from lab.formats.sweeps.reading import read_sweep
-from models.antenna.bands import find_bands
+from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import FitError, InputError
+from models.sweep import Sweep
 from tests.support.fake_vnas import FakeVna, device
 from tests.support.needs import STUB_LENGTHS, stub_file
 
@@ -153,17 +155,20 @@ def test_a_closed_loop_with_inexact_cuts_reaches_the_target_from_the_long_side(
 
 
 def test_trimming_asks_what_was_cut_and_resumes(antlab, database, no_fits):
-    target = read_sweep(stub_file("2.8")).sweep
-    resonance = find_bands(target)[1].resonance
-    command = (*SESSION, "--resonance", resonance, "-g", "stub_length=10.8mm")
-    first = antlab(*command, input="\n\n4\n9mm\n4mm\nq\n")
-    assert "shorter electrically" in first.stdout
-    assert re.search(r"Cut [\d.]+ mm more", first.stdout)
-    assert all(text in first.stderr for text in ("unit of length", "would leave 1.8 mm"))
-    assert stored(database) == ["f-10.8mm", "f-6.8mm"]
-    antlab("session", "--family", "f", "--calibration", 9, input="=2.8mm\nq\n")
+    rng, f = np.random.default_rng(1), np.linspace(7e8, 1e9, 101)
+    for length in (92, 86, 82.4):
+        sweep = Sweep(f, monopole(length / 1e3, rng)[0]("S11", f))
+        Path(f"{length}.s1p").write_text(write_touchstone(sweep))
+    antlab("mock", "92.s1p", "86.s1p", "82.4.s1p", "-g", "length=92,86,82.4mm", "-o", "m.yaml")
+    command = ("session", "--sim", "m.yaml", "--family", "f", "-g", "length=92mm")
+    command += ("--resonance", "868MHz", "--resonant-length")
+    first = antlab(*command, input="\n6\n86mm\n6mm\nq\n")
+    assert len(re.findall(r"Cut [\d.]+ mm more", first.stdout)) == 2
+    assert all(text in first.stderr for text in ("unit of length", "would leave 6 mm"))
+    assert stored(database) == ["f-92mm", "f-86mm"]
+    antlab("session", "--family", "f", "--calibration", 9, input="=82.4mm\nq\n")
     last = antlab.json(*command, input="\n")
-    assert stored(database)[2:] == ["f-2.8mm"]  # the cut was kept, though its sweep failed
+    assert stored(database)[2:] == ["f-82.4mm"]  # the cut was kept, though its sweep failed
     assert (last["resumed"], last["complete"], last["tuning"]["done"]) == (True, True, True)
     assert "no unfinished session" in antlab("session", "--family", "f", status=1).stderr
 
