@@ -18,6 +18,7 @@ from models.quantities import format_quantity
 from models.records import CalibrationState
 
 POINTS = 101  # every NanoVNA can scan so many at once
+MOST_JOINED = 100_001  # points in all segments together, which take many minutes
 _REFLECTION_FLAGS = {"load", "open", "short", "Es", "Er"}
 
 
@@ -144,7 +145,7 @@ class NanoVna(Driver):
         if "start" in changes:  # unlike `scan`, this keeps to the instrument's limits
             self.run(f"sweep {round(changes['start'])} {round(changes['stop'])}")
         if "points" in changes and not self.link.simulated:  # which knows one scan only
-            self._points = max(round(changes["points"]), self.fewest_points())
+            self._points = min(max(round(changes["points"]), self.fewest_points()), MOST_JOINED)
 
     def fewest_points(self) -> int:
         return 2

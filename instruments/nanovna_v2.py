@@ -8,7 +8,7 @@ import numpy as np
 
 from instruments.driver import Driver
 from instruments.link import Link, NoReplyError
-from instruments.nanovna import in_segments
+from instruments.nanovna import MOST_JOINED, in_segments
 from instruments.values import Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
@@ -95,6 +95,7 @@ class NanoVnaV2(Driver):
                     "this instrument does not tell its panel's range; give --band"
                 )
             stop, points = start + step * (points - 1), self.request.points or points
+        points = min(points, MOST_JOINED)
         step = (stop - start) // (points - 1)  # in whole hertz, so the sweep may end a little early
         if (last := start + step * (points - 1)) < stop * (1 - 1e-5):
             stop = last

@@ -166,7 +166,7 @@ def test_trimming_asks_what_was_cut_and_resumes(antlab, database, no_fits):
     assert len(re.findall(r"Cut [\d.]+ mm more", first.stdout)) == 2
     assert all(text in first.stderr for text in ("unit of length", "would leave 6 mm"))
     assert stored(database) == ["f-92mm", "f-86mm"]
-    antlab("session", "--family", "f", "--calibration", 9, input="=82.4mm\nq\n")
+    antlab("session", "--family", "f", "--calibration", 9, input="=82.4mm\n", status=1)
     last = antlab.json(*command, input="\n")
     assert stored(database)[2:] == ["f-82.4mm"]  # the cut was kept, though its sweep failed
     assert (last["resumed"], last["complete"], last["tuning"]["done"]) == (True, True, True)
