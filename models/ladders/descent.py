@@ -6,7 +6,7 @@ scipy's least_squares takes one problem at a time, and its overhead would be mos
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ _PULL, _FIRM_PULL = 1e-4, 0.05
 _ORDINARY = 3.0 * math.log(10)
 _FARTHEST = 9.0 * math.log(10)
 _LONGEST_STEP = 1.5
+_FIRST_DAMPING = 0.2
+_CONVERGED = 1e-3  # four steps that lower the cost by less end a descent
 
 
 class Trial(NamedTuple):
@@ -52,6 +54,58 @@ def pull(distance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     return penalty, slope, _PULL + _FIRM_PULL * (excess != 0)
 
 
+def normal_equations(
+    networks: Networks, logs: FloatArray, target: Target
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Of each ladder: the mean square error, and half its Gauss-Newton Hessian and gradient."""
+    walk = networks.walk(logs)
+    residual = ((walk.s11 - target.values) * target.weights).view(float)
+    shapes, factors = networks.slopes(logs, walk, target.weights)
+    rows = shapes.view(float)
+    normal = rows @ rows.transpose(0, 2, 1)
+    normal *= factors[:, :, None] * factors[:, None]
+    slope = (rows @ residual[:, :, None])[:, :, 0] * factors
+    return np.einsum("ij,ij->i", residual, residual) + target.floor, normal, slope
+
+
+class Descent(NamedTuple):
+    """Where each problem ended. gain: the fall in half the cost over the last steps."""
+
+    x: FloatArray
+    square: FloatArray
+    damping: FloatArray
+    gain: FloatArray
+
+
+def levenberg_marquardt(
+    evaluate: Callable[[FloatArray], tuple[FloatArray, FloatArray, FloatArray, FloatArray]],
+    start: FloatArray,
+    steps: int,
+    damping: Sequence[float] | None = None,
+) -> Descent:
+    """start: (problems, unknowns). `evaluate` gives the cost, then as `normal_equations`."""
+    x, diagonal = start.copy(), np.arange(start.shape[1])
+    lam = np.full(len(x), _FIRST_DAMPING) if damping is None else np.minimum(damping, 10.0)
+    cost, square, normal, slope = evaluate(x)
+    history = [cost]
+    for _ in range(steps):
+        damped = normal.copy()
+        damped[:, diagonal, diagonal] *= 1 + 1e-13  # never singular, however stiff
+        damped[:, diagonal, diagonal] += lam[:, None]
+        step = np.linalg.solve(damped, -slope[:, :, None])[:, :, 0]
+        moved = x + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+        new_cost, new_square, new_normal, new_slope = evaluate(moved)
+        better = new_cost < cost
+        x[better], normal[better] = moved[better], new_normal[better]
+        slope[better], square[better] = new_slope[better], new_square[better]
+        cost = np.where(better, new_cost, cost)
+        lam = lam * np.where(better, 0.4, 5.0)
+        history.append(cost)
+        if len(history) > 4 and (history[-5] - cost).max() < _CONVERGED:
+            break
+    return Descent(x, square, lam, (history[max(len(history) - 5, 0)] - cost) / 2)
+
+
 def descend(
     ladders: Sequence[Rungs],
     target: Target,
@@ -59,48 +113,29 @@ def descend(
     *,
     enough: float,
     damping: Sequence[float] | None = None,
+    tether: float = 0.0,
 ) -> list[Trial]:
-    """Each ladder after at most `steps` steps. An error well under `enough` is not pursued."""
+    """Each ladder after at most `steps` steps. An error well under `enough` is not pursued.
+
+    `tether` holds the values near their start: it is the cost of moving one by a neper.
+    """
     networks = Networks(ladders, target.omega)
     offset = distances(0 * networks.logs, networks.term, target.centre) * networks.used
     diagonal = np.arange(networks.logs.shape[1])
+    start = (networks.logs + offset).clip(-_FARTHEST, _FARTHEST) - offset
 
     def evaluate(logs: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        walk = networks.walk(logs)
-        residual = ((walk.s11 - target.values) * target.weights).view(float)
-        square = np.einsum("ij,ij->i", residual, residual) + target.floor
-        shapes, factors = networks.slopes(logs, walk, target.weights)
-        rows, level = shapes.view(float), square + enough**2
-        factors /= np.sqrt(level)[:, None]
-        penalty, slope, curvature = pull(logs + offset)
-        normal = rows @ rows.transpose(0, 2, 1)
-        normal *= factors[:, :, None] * factors[:, None]
+        square, normal, slope = normal_equations(networks, logs, target)
+        level = square + enough**2
+        penalty, pulled, curvature = pull(logs + offset)
+        if tether:
+            moved = logs - start
+            penalty, pulled, curvature = tether * moved**2, tether * moved, tether + 0 * moved
+        normal /= level[:, None, None]
         normal[:, diagonal, diagonal] += curvature
-        slope += (rows @ residual[:, :, None])[:, :, 0] * factors / np.sqrt(level)[:, None]
-        return np.log(level) + penalty.sum(axis=1), square, normal, slope
+        return np.log(level) + penalty.sum(axis=1), square, normal, slope / level[:, None] + pulled
 
-    logs = (networks.logs + offset).clip(-_FARTHEST, _FARTHEST) - offset
-    lam = np.full(len(ladders), 0.3) if damping is None else np.minimum(damping, 10.0)
-    cost, square, normal, slope = evaluate(logs)
-    history = [cost]
-    for _ in range(steps):
-        damped = normal.copy()
-        damped[:, diagonal, diagonal] *= 1 + 1e-13
-        damped[:, diagonal, diagonal] += lam[:, None]
-        step = np.linalg.solve(damped, -slope[:, :, None])[:, :, 0]
-        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-        moved = logs + step
-        new_cost, new_square, new_normal, new_slope = evaluate(moved)
-        better = new_cost < cost
-        logs[better], normal[better] = moved[better], new_normal[better]
-        slope[better], square[better] = new_slope[better], new_square[better]
-        cost = np.where(better, new_cost, cost)
-        lam = lam * np.where(better, 0.4, 5.0)
-        history.append(cost)
-        if len(history) > 4 and (history[-5] - cost).max() < 1e-3:
-            break
-
-    gains = (history[max(len(history) - 5, 0)] - cost) / 2
+    logs, square, lam, gains = levenberg_marquardt(evaluate, start, steps, damping)
     decades = np.abs(logs + offset).max(axis=1) / math.log(10)
     figures = np.array([np.sqrt(square), decades, lam, gains]).T.tolist()
     rows = zip(ladders, np.exp(logs).tolist(), networks.sizes.tolist(), figures, strict=True)

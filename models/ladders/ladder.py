@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,14 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray
-from models.circuits.circuit import REFERENCE, UNITS, Circuit, Element, port_node
-from models.circuits.synthesis import behind_line
+from models.circuits.circuit import REFERENCE, UNITS, Circuit, Element, behind_line, port_node
 from models.errors import InputError
 from models.ladders.network import Networks
 from models.ladders.poles import pole_residue_form
 from models.ladders.rungs import Rungs, rungs_of
 from models.model import Model
+from models.quantities import format_count, format_quantity
 from models.rational import angular_scale
+from models.summary import Rows, Summarised
 
 # The element behind each term of an arm's 1 / (a + b s + c / s).
 _KINDS = {True: "RCL", False: "RLC"}
@@ -84,8 +85,8 @@ class Arm:
     components: tuple[Component, ...]
 
 
-@dataclass(frozen=True)
-class Ladder:
+@dataclass(frozen=True, repr=False)
+class Ladder(Summarised):
     """Components by arm, from the port inwards. Positive values make it passive.
 
     band: the frequencies, in hertz, between which it stands for the data.
@@ -163,6 +164,25 @@ class Ladder:
             for part in sorted(arm.components, key=lambda p: _KINDS[p.series].index(p.kind))
         )
 
+    @cached_property
+    def term_powers(self) -> tuple[int, ...]:
+        """In that order, 1 where the value goes as its term, and -1 where as the inverse."""
+        series = {part.name: part.series for part in self.components}
+        return tuple(
+            _unit(series[name], _KINDS[series[name]].index(name[0]), self.band, self.z0)[1]
+            for name in self.term_names
+        )
+
+    def with_uncertainties(self, widths: Iterable[float]) -> Ladder:
+        """`widths` are in the order of `term_names`."""
+        width = dict(zip(self.term_names, widths, strict=True))
+        parts = (replace(p, uncertainty=float(f"{width[p.name]:.2g}")) for p in self.components)
+        return replace(self, components=tuple(parts))
+
+    def rounded(self, digits: int) -> Ladder:
+        parts = (replace(p, value=float(f"{p.value:.{digits}g}")) for p in self.components)
+        return replace(self, components=tuple(parts))
+
     @classmethod
     def from_rungs(
         cls, rungs: Rungs, band: tuple[float, float], z0: float, delay: float = 0.0
@@ -193,6 +213,16 @@ class Ladder:
             components += [Component(element.name, series, element.value) for element in arm]
         delay = sum(element.value for element in circuit.elements if element.kind == "T")
         return cls(tuple(components), band, circuit.z0, delay)
+
+    def _headline(self) -> str:
+        return f"{format_count(self.size, 'element')}, RMS {self.rms:.2g}"
+
+    def _table(self) -> Rows:
+        rows = [
+            (p.name, "series" if p.series else "shunt", format_quantity(p.value, p.unit, p.digits))
+            for p in self.components
+        ]
+        return [("element", "arm", "value"), *rows]
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,9 +17,13 @@ import numpy as np
 from scipy.optimize import nnls
 
 from models.arrays import ComplexArray, FloatArray
+from models.circuits.admittance import admittance_of
+from models.errors import FitError
 from models.ladders.network import Networks, powers_of
 from models.ladders.rungs import Rung, Rungs, Terms, is_single, pattern, scaled, with_term
 from models.ladders.target import Target
+from models.model import Model
+from models.rational import angular_scale
 
 _RIDGE = 0.1  # of the mean square error: the price of moving a present value by one neper
 
@@ -32,14 +37,21 @@ class Atoms:
     sizes: FloatArray
 
     @classmethod
-    def of(cls, target: Target, poles: ComplexArray) -> Atoms:
-        """Single elements, pairs, and resonators of several widths and at the scaled `poles`."""
-        omega = target.omega
+    def of(cls, target: Target, model: Model) -> Atoms:
+        """Single elements, pairs, and resonators of several widths and of a rational fit."""
+        omega, poles = target.omega, list(model.poles)
+        for sign in (1, -1):  # the poles of its admittance, then of its impedance
+            with suppress(FitError, np.linalg.LinAlgError):
+                dual = replace(
+                    model, residues=sign * model.residues, constant=sign * model.constant
+                )
+                poles += list(admittance_of(dual).poles)
+        poles = [pole / angular_scale(model.band) for pole in poles]
         low = max(omega[0], omega[1] / 2)
         terms = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)]
         for corner in np.geomspace(low / 2, 2, 3 + int(math.log(1 / low))):
             terms += [(1, 1 / corner, 0), (1, 0, corner)]
-        resonances = [(abs(pole), -2 * pole.real) for pole in poles if pole.imag > 0]
+        resonances = [(abs(p), max(-2 * p.real, 1e-7 * abs(p))) for p in poles if p.imag > 0]
         for count in (2, 5, 11, 23):
             edges = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(omega)), omega)
             resonances += zip(edges.clip(low), 1.5 * np.gradient(edges), strict=True)
@@ -187,8 +199,6 @@ class Neighbours:
 
     def rearranged(self, count: int) -> list[Rungs]:
         """The most promising in which an arm has crossed the rung next to its own."""
-        if not count:
-            return []
         options, changes = [], []
         x, last = self.walk.x[:, 0], len(self.rungs) - 1
         for arm, (k, index) in enumerate(self.arms):
@@ -217,15 +227,16 @@ def starts(target: Target, atoms: Atoms) -> Iterator[Rungs]:
         columns = (atoms.values * factor * (1 - s)).view(float)
         norms = np.linalg.norm(columns, axis=1) + 1e-300
         columns, wanted = columns / norms[:, None], (factor * (1 + s)).view(float)
-        for chosen in (np.flatnonzero(atoms.sizes == 1), np.arange(len(norms))):
-            for most in (8, 4, 2, 0):
+        for sizes in ((1,), (1, 3), (1, 2, 3)):
+            chosen = np.flatnonzero(np.isin(atoms.sizes, sizes))
+            for most in (8, 5, 4, 3, 2, 0):
                 try:
                     amounts = nnls(columns[chosen].T, wanted)[0]
                 except RuntimeError:  # out of iterations, on atoms that are nearly alike
                     break
                 order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]
                 chosen, amounts = chosen[order], amounts[order] / norms[chosen[order]]
-                if 0 < len(chosen) <= 4:
+                if 0 < len(chosen) <= 5:
                     yield (*lead, tuple(map(atoms.arm, chosen.tolist(), amounts.tolist())))
                 if not len(chosen := chosen[:most]):
                     break

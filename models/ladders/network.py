@@ -30,13 +30,14 @@ class Walk(NamedTuple):
 
 
 class Networks:
-    """Ladders of any topologies, padded to one size, at the same scaled frequencies.
+    """Ladders of any topologies, padded to one size.
 
+    omega: scaled frequencies, (points,) or for each its own, (ladders, points).
     logs: (ladders, values), the logarithm of each term, arm by arm; `used` is false for padding.
     term: (ladders, values), 0 for a, 1 for b and 2 for c. arm: the arm that each is in.
     """
 
-    def __init__(self, ladders: Sequence[Rungs], omega: FloatArray | ComplexArray) -> None:
+    def __init__(self, ladders: Sequence[Rungs], omega: FloatArray) -> None:
         count = len(ladders)
         most = max(sum(map(len, rungs)) for rungs in ladders)
         terms, self.rung = np.zeros((count, most, 3)), np.zeros((count, most), np.intp)
@@ -55,7 +56,7 @@ class Networks:
         lengths = np.array([len(rungs) for rungs in ladders])
         self._length = int(lengths.max())
         self._ends_first = np.asarray((self._length - lengths) % 2 == 0)
-        there = terms.any(axis=2)
+        there = np.asarray(terms.any(axis=2))
         self._padding = np.zeros_like(terms)
         self._padding[~there, 0] = 1
         self._members = (self.rung[:, None] == np.arange(self._length)[:, None]) & there[:, None]
@@ -64,6 +65,7 @@ class Networks:
         self._arm_of_value = self.arm + most * rows
         self._x_of_arm = (self.rung + 1) * count + rows
         self._sign = np.where(self.rung[rows, self.arm] % 2, 2.0, -2.0) * self.used
+        self._power_of_value = self.term + 3 * rows * (omega.ndim - 1)
         self.powers = powers_of(omega)
 
     def walk(self, logs: FloatArray) -> Walk:
@@ -94,7 +96,8 @@ class Networks:
         through *= walk.arms
         through *= through
         shapes = through.reshape(-1, points)[self._arm_of_value]
-        shapes *= (self.powers * weights)[self.term]
+        factors = self.powers * np.atleast_1d(weights)[..., None, :]
+        shapes *= factors.reshape(-1, points)[self._power_of_value]
         return shapes, self._sign * np.exp(logs)
 
     def jacobian(self, logs: FloatArray, walk: Walk) -> ComplexArray:
@@ -103,7 +106,12 @@ class Networks:
         return np.asarray(shapes * factors[:, :, None])
 
 
-def powers_of(omega: FloatArray | ComplexArray) -> ComplexArray:
-    """1, s and 1 / s: (3, points)."""
+def powers_of(omega: FloatArray) -> ComplexArray:
+    """1, s and 1 / s: (..., 3, points)."""
     s = 1j * np.where(omega == 0, _LOWEST, omega)
-    return np.array([np.ones_like(s), s, 1 / s])
+    return np.stack([np.ones_like(s), s, 1 / s], axis=-2)
+
+
+def logs_of(rungs: Rungs) -> FloatArray:
+    """The logarithms of one ladder's terms, in the order that `Networks` has them."""
+    return np.log([term for rung in rungs for terms in rung for term in terms if term])

@@ -1,78 +1,264 @@
-"""From a sweep and its rational fit to a ladder that is as good, and all the smaller ones."""
+"""From a sweep and its rational fit to the smallest ladder that is as good, and the trade-off."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from models.arrays import rms
+from models.antenna.smoothing import noise_of
+from models.arrays import ComplexArray, FloatArray, rms
 from models.errors import InputError
-from models.fit import Fit
+from models.fit import DEFAULT_TOLERANCE, Fit
+from models.fitting.checks import Checks
 from models.fitting.delay import without_delay
-from models.ladders.descent import descend
+from models.fitting.fitter import fitted_sweep, one_thread
+from models.ladders.descent import Trial, descend
 from models.ladders.ladder import Ladder, LadderFit, pick
 from models.ladders.moves import Atoms, starts
-from models.ladders.network import Networks
-from models.ladders.pool import Pool
-from models.ladders.rungs import as_drawn
+from models.ladders.network import Networks, logs_of
+from models.ladders.poles import poles_of
+from models.ladders.pool import Pool, counted_size, untidiness
+from models.ladders.rungs import Rungs, as_drawn
 from models.ladders.target import Target
 from models.ladders.uncertainty import half_widths
+from models.quantities import format_count
 from models.rational import angular_scale
 from models.sweep import Sweep
 
+Progress: TypeAlias = Callable[[float], None]
+
+MOST_ELEMENTS = 70
+MOST_POLES = 44  # a ladder takes about 1.6 elements a pole
+_PLATEAU_SLACK = 1.1  # over the rational fit's error, where the data allow no model the tolerance
+_WORTH_LISTING = 0.97, 0.8  # of the error before it: below the chosen size, and above
+_STRAY = 10  # times its RMS error: how far a ladder may leave the rational fit between samples
+_REWEIGHTINGS = 4
+_ROUNDING = 2e-5  # in S: what cutting the values short may change
+
 
 def fit_ladder(
-    sweep: Sweep,
-    fit: Fit,
-    *,
-    elements: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    sweep: Sweep, fit: Fit, *, elements: int | None = None, progress: Progress | None = None
 ) -> LadderFit:
-    """The smallest ladder that holds the tolerance of `fit`, a rational fit of this one-port."""
+    """The smallest ladder that holds the tolerance and the checks of `fit`, a fit of this sweep.
+
+    With `elements`, the best of at most that many, whatever its error. `progress` is told the
+    share of the work that is done. The same input always gives the same ladder.
+    """
     if sweep.ports != 1:
         raise InputError("a ladder is for one-ports: choose one with --port")
-    model = fit.model
-    delay = fit.settings.delay if isinstance(fit.settings.delay, int | float) else model.delay
-    sweep = without_delay(sweep.within(model.band), delay)
-    tolerance = max(fit.tolerance, fit.rms)
-    with threadpool_limits(1):
-        full = Target.of(sweep, np.ones(sweep.points), model.band)
-        target = full.condensed(model, 30 + 4 * fit.order)
-        atoms = Atoms.of(target, model.poles / angular_scale(model.band))
-        pool = Pool(target, atoms, 0.995 * tolerance, elements or 60)
-        pool.race(starts(target, atoms))
-        first = None
-        solved = 1000
-        while not pool.exhausted and pool.work < (
-            min(1, 2 * first + 0.05) if first is not None else 2
-        ):
-            pool.expand()
-            within = (t.size for t in pool.trials.values() if t.error <= pool.goal)
-            solved = min(within, default=1000)
-            if first is None and solved < 1000:
-                first = pool.work
-            if progress:
-                progress(min(pool.work / 2, 1))
-        found: list[Ladder] = []
-        for trial in sorted(pool.trials.values(), key=lambda t: (t.size, t.error)):
-            if trial.size > solved or (found and found[-1].size == trial.size):
+    if elements is not None and elements < 1:
+        raise InputError(f"--elements must be 1 or more, not {elements}")
+    with one_thread():
+        search = LadderSearch(sweep, fit, progress)
+        search.grow()
+        search.prune()
+        if elements is not None:
+            search.pursue(elements, search.tolerance if fit.settings.tolerance else 0.0)
+        chosen, trade_off = search.results(keep=elements)
+    if elements is not None:
+        chosen = pick(trade_off, elements=elements, tolerance=fit.settings.tolerance)
+    if progress:
+        progress(1.0)
+    reason = None if chosen else _reason(trade_off, search.tolerance, fit)
+    return LadderFit(chosen, trade_off, search.tolerance, reason)
+
+
+def _reason(trade_off: tuple[Ladder, ...], tolerance: float, fit: Fit) -> str:
+    if fit.order > MOST_POLES:
+        return (
+            f"the sweep takes {fit.order} poles, which would be a ladder of over {MOST_ELEMENTS} "
+            "elements"
+        )
+    best = min(trade_off, key=lambda ladder: ladder.rms)
+    size = format_count(best.size, "element")
+    if best.rms <= tolerance:
+        return f"the best ladder found, of {size}, misses a resonance or the low loss of the sweep"
+    return f"the best ladder found, of {size}, has RMS {best.rms:.3g}, over {tolerance:.3g}"
+
+
+class LadderSearch:
+    """Runs a `Pool` on a few points, and judges what it finds on the whole sweep."""
+
+    def __init__(self, sweep: Sweep, fit: Fit, progress: Progress | None = None) -> None:
+        self.delay, self.model = fit.model.delay, replace(fit.model, delay=0.0)
+        self.sweep = without_delay(fitted_sweep(sweep, fit), self.delay)
+        self.reference = self.model.response(self.sweep.frequency)[:, 0, 0]
+        self.checks = Checks.of(self.sweep, self.reference, fit.settings.tolerance)
+        goal = fit.settings.goal
+        self.tolerance = goal if fit.rms <= goal else _PLATEAU_SLACK * fit.rms
+        self.holding: list[Trial] = []
+        self._progress, self._done, self._reweightings = progress, 0.0, 0
+        self._weigh(np.ones(self.sweep.points), 0.0)
+
+    def _weigh(self, weights: FloatArray, work: float) -> None:
+        """Starts a pool for these weights."""
+        self.weights, self.whole = weights, Target.of(self.sweep, weights, self.model.band)
+        target = self.whole.condensed(self.model, 28 + 3 * min(self.model.order, MOST_POLES))
+        # Weights also raise the error of the rational fit, which is what a ladder can hope for.
+        left = self.reference - self.sweep.s11
+        goal = math.sqrt(self.tolerance**2 + rms(weights * left) ** 2 - rms(left) ** 2)
+        most = min(MOST_ELEMENTS, 2 * self.sweep.points)
+        self.pool = Pool(target, Atoms.of(target, self.model), goal, most)
+        self.pool.work = work
+
+    @property
+    def _smallest(self) -> int:
+        return min(map(counted_size, self.holding), default=2 * MOST_ELEMENTS)
+
+    def grow(self, seeds: Iterable[Rungs] = ()) -> None:
+        """Until a ladder holds, the error stalls, or the work allowed for this order is done."""
+        order = self.model.order
+        most = 0.4 + 0.006 * order**2 if order <= MOST_POLES else 0.1
+        self._judge(self.pool.race([*starts(self.pool.target, self.pool.atoms), *seeds]))
+        least, since = math.inf, 0.0
+        while not self.holding and self._going(min(most, 0.5 + 2.5 * since), most, 0.6):
+            error = min(trial.error for trial in self.pool.trials.values()) / self.pool.goal
+            if not 0.97 * least < error <= least:
+                least, since = error, self.pool.work
+            self._judge(self.pool.expand())
+
+    def prune(self) -> None:
+        """For as long as smaller ladders that hold keep turning up."""
+        smallest, since, start = self._smallest, self.pool.work, self.pool.work
+        while self.holding and smallest > 1:
+            patience = min(6e-3 * smallest + 7e-4 * smallest**2, 0.4)
+            if not self._going(min(since + patience, start + 3 * patience), start + 3 * patience):
+                break
+            self.pool.aim(smallest - 1)
+            self._judge(self.pool.expand())
+            if self._smallest < smallest:
+                smallest, since = self._smallest, self.pool.work
+        for trials in self.pool.pruned(min(smallest, MOST_ELEMENTS)):
+            self._judge(trials)
+
+    def pursue(self, elements: int, goal: float) -> None:
+        """Goes on towards `goal`, or the noise, with ladders of about this many elements."""
+        noise = noise_of(self.sweep) * rms(self.weights)
+        self.pool.goal = max(goal, noise, 1e-5)
+        end = self.pool.work + min(0.1 + 0.015 * elements, 0.6)
+        while self._going(end, end):
+            self.pool.aim(elements)
+            self.pool.expand()
+
+    def _going(self, until: float, scale: float, share: float = 0.95) -> bool:
+        if self._progress:
+            self._done = max(self._done, share * min(self.pool.work / scale, 1))
+            self._progress(self._done)
+        return self.pool.work < until and not self.pool.exhausted
+
+    def _judge(self, trials: list[Trial]) -> None:
+        """Notes those that hold. A fault in one that seemed to changes the weights or the goal."""
+        # Weights ask for more than the checks do, so a ladder may hold well short of the goal.
+        bar = self.pool.goal * (3 if self._reweightings else 1.03)
+        tried = 0
+        for trial in sorted(trials, key=lambda trial: (counted_size(trial), trial.error)):
+            if trial.error > bar or counted_size(trial) > self._smallest or tried == 3:
                 continue
-            rungs = as_drawn(descend([trial.rungs], target, 20, enough=1e-7)[0].rungs)
-            ladder = Ladder.from_rungs(rungs, model.band, sweep.z0)
-            networks = Networks([rungs], full.omega)
-            walk = networks.walk(networks.logs)
-            residual = walk.s11[0] - full.values
-            widths = half_widths(networks.jacobian(networks.logs, walk)[0], residual, full.weights)
-            width = dict(zip(ladder.term_names, widths.tolist(), strict=True))
-            parts = tuple(replace(p, uncertainty=width[p.name]) for p in ladder.components)
-            if rms(residual) < (found[-1].rms if found else math.inf):
-                found.append(
-                    replace(ladder, components=parts, rms=rms(residual), delay=model.delay)
-                )
-    chosen = pick(found, elements=elements, tolerance=None if elements else tolerance)
-    reason = f"no ladder of plain R, L and C reaches RMS {tolerance:.2g}"
-    return LadderFit(chosen, tuple(found), tolerance, None if chosen else reason)
+            tried += 1
+            response = self._response(trial.rungs)
+            within = rms(response - self.sweep.s11) <= self.tolerance
+            if within and self._faithful(trial.rungs, response):
+                self.holding.append(trial)
+                self.pool.goal = max(self.pool.goal, trial.error)
+            elif trial.error <= self.pool.goal and counted_size(trial) < self._smallest:
+                if self._reweighed(response):
+                    return
+                if not self.holding:
+                    self.pool.goal = (0.9 if within else 0.99) * trial.error
+
+    def _reweighed(self, response: ComplexArray) -> bool:
+        weights = np.maximum(self.weights, self.checks.weights(response))
+        if self._reweightings == _REWEIGHTINGS or (weights < 1.5 * self.weights).all():
+            return False
+        self._reweightings += 1
+        seeds = [trial.rungs for trial in self.pool.frontier()[-8:] + self.holding[-2:]]
+        self._weigh(weights, self.pool.work)
+        self._judge(self.pool.race([*starts(self.pool.target, self.pool.atoms), *seeds]))
+        return True
+
+    def _response(self, rungs: Rungs) -> ComplexArray:
+        networks = Networks([rungs], self.whole.omega)
+        return np.asarray(networks.s11(networks.logs)[0])
+
+    def _faithful(self, rungs: Rungs, response: ComplexArray) -> bool:
+        """It passes the checks, and hides no resonance of its own between two samples."""
+        checks, error = self.checks, rms(response - self.sweep.s11)
+        if error > max(self.tolerance, DEFAULT_TOLERANCE):  # as if that tolerance had been asked
+            checks = replace(Checks.of(self.sweep, tolerance=error), excused=checks.excused)
+        if checks.faults(response):
+            return False
+        omega, poles = self.whole.omega, poles_of(rungs)
+        step = np.interp(poles.imag, omega, np.gradient(omega), left=0, right=0)
+        sharp = poles.imag[(-poles.real < step / 2) & (poles.imag > 0)]
+        if not len(sharp):
+            return True
+        networks = Networks([rungs], sharp)
+        expected = self.model.response(sharp * angular_scale(self.model.band) / (2 * np.pi))
+        stray = np.abs(networks.s11(networks.logs) - expected.T).max()
+        return bool(stray < _STRAY * max(self.tolerance, error))
+
+    def results(self, keep: int | None = None) -> tuple[Ladder | None, tuple[Ladder, ...]]:
+        """The ladder that holds, if any, and the trade-off. Up to `keep` elements it is as fine."""
+        chosen = self._finished_holding() if self.holding else None
+        best: dict[int, tuple[float, Trial]] = {}
+        floor = self.pool.goal / 30
+        for trial in self.pool.trials.values():
+            merit = math.log(trial.error + floor) + 0.1 * (counted_size(trial) - trial.size)
+            merit += untidiness(trial) / 10
+            best[trial.size] = min(best.get(trial.size, (merit, trial)), (merit, trial))
+        listed: list[Ladder] = []
+        last = math.inf
+        for size in sorted({*best, *([chosen.size] if chosen else [])}):
+            if chosen and size == chosen.size:
+                listed.append(chosen)
+                last = rms(self.weights * (self._response(chosen.rungs) - self.sweep.s11))
+                continue
+            trial, above = best[size][1], chosen is not None and size > max(chosen.size, keep or 0)
+            if trial.error + floor < _WORTH_LISTING[above] * (last + floor):
+                ladder = self._finished(trial.rungs)
+                holds = ladder.faithful and ladder.rms <= self.tolerance
+                if holds and chosen and size < chosen.size and counted_size(trial) >= chosen.size:
+                    continue  # passed over for its extreme values
+                if holds and (chosen is None or size < chosen.size):
+                    chosen = ladder
+                listed.append(ladder)
+                last = trial.error
+        return chosen, tuple(listed)
+
+    def _finished_holding(self) -> Ladder:
+        """Of the smallest that hold, the most like a textbook's, with its values fitted closely."""
+        equals = [trial for trial in self.holding if counted_size(trial) == self._smallest]
+        floor = self.tolerance / 10
+        trial = min(equals, key=lambda t: math.log(t.error + floor) + untidiness(t))
+        dense = self.whole.condensed(self.model, 500)
+        (polished,) = descend([trial.rungs], dense, 25, enough=1e-8, tether=2e-4)
+        if counted_size(polished) <= counted_size(trial):
+            ladder = self._finished(polished.rungs)
+            if ladder.faithful and ladder.rms <= self.tolerance:
+                return ladder
+        return self._finished(trial.rungs)
+
+    def _finished(self, rungs: Rungs) -> Ladder:
+        """As it is drawn, with short values, their uncertainties, and its error."""
+        exact = Ladder.from_rungs(as_drawn(rungs), self.model.band, self.sweep.z0)
+        networks = Networks([exact.rungs], self.whole.omega)
+        walk = networks.walk(networks.logs)
+        jacobian, response = networks.jacobian(networks.logs, walk)[0], walk.s11[0]
+        widths = half_widths(jacobian, response - self.sweep.s11, self.weights)
+
+        error = rms(response - self.sweep.s11)
+        room = self.tolerance - error if error <= self.tolerance else math.inf
+        allowed = np.minimum(min(_ROUNDING, room), (1 - np.abs(response) ** 2) / 200 + 1e-9)
+        for digits in range(4, 15):
+            short = exact.rounded(digits)
+            (change,) = logs_of(short.rungs) - networks.logs
+            if (np.abs(change @ jacobian) <= allowed).all():
+                break
+        short = short.with_uncertainties(np.hypot(widths, 2 * change))
+        response = self._response(short.rungs)
+        error, faithful = rms(response - self.sweep.s11), self._faithful(short.rungs, response)
+        return replace(short, delay=self.delay, rms=error, faithful=faithful)

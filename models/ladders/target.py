@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray, FloatArray, IntArray
+from models.fitting.samples import Samples
 from models.model import Model
 from models.rational import angular_scale
 from models.sweep import Sweep
@@ -16,6 +18,8 @@ from models.sweep import Sweep
 @dataclass(frozen=True, eq=False)
 class Target:
     """omega, values, weights: (points,); omega is 1 at the top of the band.
+
+    For a family they are (devices, points), and each ladder of a batch has its own device.
 
     floor: what the points leave out, so that the weighted mean square error on the whole sweep
         is about floor + sum |weights (S11 - values)|^2.
@@ -32,8 +36,23 @@ class Target:
     def of(cls, sweep: Sweep, weights: FloatArray, band: tuple[float, float]) -> Target:
         """Every point. `band` sets the scale."""
         omega = 2 * np.pi * sweep.frequency / angular_scale(band)
-        centre = math.sqrt(max(band[0] / band[1], 0.01))
-        return cls(omega, sweep.s11, weights / math.sqrt(sweep.points), 0.0, centre)
+        return cls(omega, sweep.s11, weights / math.sqrt(sweep.points), 0.0, _centre(band))
+
+    @classmethod
+    def of_family(cls, sweeps: Sequence[Sweep], band: tuple[float, float], count: int) -> Target:
+        """At most `count` points of each sweep; where there are fewer, the rest have no weight."""
+        thinned = [Samples.of(sweep, reciprocal=False).thinned(count) for sweep in sweeps]
+        shape = len(sweeps), max(len(samples.omega) for samples in thinned)
+        omega, values, weights = np.ones(shape), np.zeros(shape, complex), np.zeros(shape)
+        for k, (sweep, samples) in enumerate(zip(sweeps, thinned, strict=True)):
+            filled = k, slice(len(samples.omega))
+            omega[filled] = samples.omega * sweep.band[1] / band[1]
+            values[filled], weights[filled] = samples.values[0], samples.weights
+        return cls(omega, values, weights, 0.0, _centre(band))
+
+    def rows(self, devices: IntArray) -> Target:
+        chosen = self.omega[devices], self.values[devices], self.weights[devices]
+        return Target(*chosen, self.floor, self.centre)
 
     def condensed(self, model: Model, count: int) -> Target:
         """About `count` points, closest where `model`, a rational fit of the sweep, turns.
@@ -65,3 +84,8 @@ class Target:
         floor = float(gathered(np.abs(left) ** 2).sum() - mass @ np.abs(mean) ** 2)
         values = smooth[chosen] + mean
         return Target(self.omega[chosen], values, np.sqrt(mass), max(floor, 0.0), self.centre)
+
+
+def _centre(band: tuple[float, float]) -> float:
+    """The geometric mean, of at most the top two decades."""
+    return math.sqrt(max(band[0] / band[1], 0.01))

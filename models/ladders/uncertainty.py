@@ -15,9 +15,11 @@ def half_widths(jacobian: ComplexArray, residual: ComplexArray, weights: FloatAr
     """
     rows = (jacobian * weights).view(float)
     variance, freedom = residual_level(residual, len(rows))
-    left, sizes, right = np.linalg.svd(rows, full_matrices=False)
-    response = (left / (sizes + 1e-15 * sizes[0] + 1e-300)) @ (right * np.repeat(weights, 2))
-    spread = np.sqrt(variance) * np.linalg.norm(response, axis=1)
+    sizes, vectors = np.linalg.eigh(rows @ rows.T)
+    sizes = sizes.clip(1e-16 * sizes[-1] + 1e-300)
+    # The noise is alike at every point, whatever its weight.
+    response = (vectors / sizes) @ (vectors.T @ (rows * np.repeat(weights, 2)))
+    spread = np.sqrt(variance * np.maximum((response**2).sum(axis=1), vectors**2 @ (1 / sizes)))
     return np.asarray(np.minimum(stdtrit(freedom, 0.975) * spread, UNFIXED))
 
 

@@ -1,0 +1,251 @@
+"""From the sweeps of a family to the ladder in which the fewest values follow the geometry."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import fdtri
+
+from models.antenna.smoothing import noise_of
+from models.arrays import FloatArray, rms
+from models.errors import FitError, InputError
+from models.fit import DEFAULT_TOLERANCE, FitSettings
+from models.fitting.diagnosis import POOR_ERROR
+from models.fitting.fitter import fit_sweep, one_thread
+from models.ladders.descent import Trial
+from models.ladders.family import DeviceLadder, FamilyLadder, LawTerms
+from models.ladders.findings import Findings
+from models.ladders.following import followed, own_values
+from models.ladders.ladder import Ladder
+from models.ladders.laws import JointFit, Laws
+from models.ladders.pool import counted_size, untidiness
+from models.ladders.rungs import Rungs, as_drawn
+from models.ladders.search import MOST_POLES, LadderSearch, Progress
+from models.ladders.target import Target
+from models.sweep import Sweep
+
+_HEADROOM = 3.0  # the middle device is fitted this much closer, to leave the laws room
+_UNEXPLAINED = 0.1  # of the family's change in S11: what freezing values may give up
+_AS_WELL = 1.25  # a topology with this much more error fits as well
+_CLEARLY_BETTER = 0.9  # in mean square error, for laws of a higher degree
+_SCATTER_MODES = 3  # the independent ways in which hand-built devices are taken to differ
+_HIGHEST_DEGREE = 4
+_MOST_TOPOLOGIES = 6
+_BUDGET = 4e5  # devices * points * elements, over the topologies that are tried
+
+
+def fit_family_ladder(
+    sweeps: Sequence[Sweep],
+    x: ArrayLike,
+    *,
+    ladders: Sequence[Ladder | None] = (),
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+) -> FamilyLadder:
+    """One ladder for one-port sweeps on one z0, without bad samples. FitError says why none fits.
+
+    x: (devices, parameters) in SI units. `ladders`, the devices' own, are starting points.
+    """
+    table = np.asarray(x, dtype=float).reshape(len(sweeps), -1)
+    if len(sweeps) < 2 or not np.ptp(table, axis=0).all():
+        raise InputError("a family's ladder needs two or more devices, differing in each parameter")
+    report = progress or (lambda _: None)
+    with one_thread():
+        family = _Family(sweeps, table, tolerance)
+        trials = family.topologies(ladders, lambda done: report(done / 2))
+        candidates = []
+        for count, trial in enumerate(trials):
+            report(0.5 + 0.45 * count / len(trials))
+            candidates.append(family.candidate(trial))
+        result = family.described(candidates)
+    report(1.0)
+    return result
+
+
+def _exponents(scaled: FloatArray, degree: int) -> tuple[tuple[int, ...], ...]:
+    """The terms up to `degree` that these devices tell apart; beyond the first degree, with one
+    device to spare."""
+    count = scaled.shape[1]
+    kept: list[tuple[int, ...]] = []
+    columns = [np.ones(len(scaled))]
+    places = len(np.unique(scaled.round(9), axis=0))
+    for total in range(1, degree + 1):
+        for factors in itertools.combinations_with_replacement(range(count), total):
+            powers = tuple(factors.count(k) for k in range(count))
+            column = (scaled ** np.array(powers)).prod(axis=1)
+            spare = len(scaled) - len(columns) > total - 1 or places == total + 1 == 3
+            sizes = np.linalg.svd(np.array([*columns, column]), compute_uv=False)
+            if total == 1 or (spare and len(columns) < places and sizes[-1] > 0.01 * sizes[0]):
+                kept.append(powers)
+                columns.append(column)
+    return tuple(kept)
+
+
+class _Candidate(NamedTuple):
+    """One topology with its fewest laws; each device's own logarithms, and their RMS error."""
+
+    findings: Findings
+    own_logs: FloatArray
+    own: float
+    untidiness: float
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(self.findings.laws.square)
+
+    @property
+    def merit(self) -> float:
+        """Lower is better: few laws count most, then few elements."""
+        free = self.findings.laws.free
+        return float(free.sum() + len(free) / 2 + self.untidiness + math.log(self.error + 1e-6))
+
+
+class _Family:
+    def __init__(self, sweeps: Sequence[Sweep], x: FloatArray, tolerance: float | None) -> None:
+        for sweep in sweeps:
+            sweep.require_phase("a circuit")
+        self.sweeps, self.x = sweeps, x
+        self.tolerance = tolerance or DEFAULT_TOLERANCE
+        self.enough, self.noise = self.tolerance / 20, rms([noise_of(sweep) for sweep in sweeps])
+        self.band = min(s.band[0] for s in sweeps), max(s.band[1] for s in sweeps)
+        self.range = LawTerms(tuple(x.min(axis=0).tolist()), tuple(x.max(axis=0).tolist()), ())
+        self.scaled = self.range.scaled(x)
+        self.middle = int(np.linalg.norm(self.scaled, axis=1).argmin())
+        self.fit = fit_sweep(sweeps[self.middle], FitSettings(tolerance=tolerance))
+        if self.fit.order > MOST_POLES:
+            raise FitError(f"the sweeps take {self.fit.order} poles, too many for a ladder")
+        if self.fit.rms > max(POOR_ERROR, self.tolerance):
+            raise FitError(f"no passive circuit fits the middle device: RMS {self.fit.rms:.2g}")
+        points = (40 + 4 * self.fit.order) * (2 if len(sweeps) <= 8 else 1)
+        self.target = Target.of_family(sweeps, self.band, points)
+
+    def topologies(self, ladders: Sequence[Ladder | None], progress: Progress) -> list[Trial]:
+        """Ladders of the middle device, the most promising first."""
+        own = self.sweeps[self.middle]
+        nearest = np.argsort(np.linalg.norm(self.scaled - self.scaled[self.middle], axis=1))
+        stored = [ladder for k in nearest if k < len(ladders) and (ladder := ladders[k])][:4]
+        seeds = [replace(ladder, band=own.band, z0=own.z0).rungs for ladder in stored]
+        search = LadderSearch(own, self.fit, progress)
+        search.grow(seeds)
+        smallest = min((trial.size for trial in search.holding), default=0)
+        closer = max(search.tolerance / _HEADROOM, 1.1 * noise_of(own))
+        if smallest and self.fit.rms <= self.tolerance:
+            search.pursue(smallest + 4, closer)
+        trials = sorted(search.pool.trials.values(), key=lambda trial: trial.error)
+        goal = max(search.pool.goal, trials[0].error)
+
+        def merit(trial: Trial) -> float:
+            error = math.log(max(trial.error, goal))
+            return error + 0.1 * counted_size(trial) + untidiness(trial) / 3
+
+        bar = max(_HEADROOM * goal if smallest else 0, _AS_WELL * trials[0].error)
+        ranked = sorted((trial for trial in trials if trial.error <= bar), key=merit)
+        count = int(_BUDGET / (self.target.omega.size * ranked[0].size))
+        return ranked[: min(max(count, 2), _MOST_TOPOLOGIES)]
+
+    def candidate(self, trial: Trial) -> _Candidate:
+        own = self.sweeps[self.middle]
+        drawn = Ladder.from_rungs(as_drawn(trial.rungs), own.band, own.z0)
+        rungs = replace(drawn, band=self.band).rungs
+        logs, errors = followed(rungs, self.target, self.scaled, self.middle, self.enough)
+        joint, laws = self._smoothest(rungs, logs, rms(errors))
+        logs, errors = self._own_values(joint, laws, logs)
+        laws = self._fewest(joint, laws, rms(errors))
+        findings = Findings(joint, laws, self.band, own.z0)
+        return _Candidate(findings, logs, rms(errors), untidiness(trial))
+
+    def _own_values(
+        self, joint: JointFit, laws: Laws, logs: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        starts = [joint.logs(laws.coefficients), logs]
+        return own_values(joint.rungs, self.target, starts, self.enough)
+
+    def _smoothest(self, rungs: Rungs, logs: FloatArray, own: float) -> tuple[JointFit, Laws]:
+        """Laws for every value, of the degree that is likely to predict best."""
+        found: list[tuple[float, JointFit, Laws]] = []
+        for degree in range(1, _HIGHEST_DEGREE + 1):
+            terms = replace(self.range, exponents=_exponents(self.scaled, degree))
+            if found and terms == found[-1][1].terms:
+                break
+            joint = JointFit(rungs, self.target, self.x, terms, self.enough)
+            laws = joint.descended(joint.regressed(logs), 10)
+            # Generalised cross-validation: each term takes up one device's share of any scatter.
+            spare = max(len(self.x) - 1 - len(terms.exponents), 0.5) / len(self.x)
+            expected = own**2 + max(laws.square - own**2, 0) / spare**2
+            if found and expected > _CLEARLY_BETTER * found[-1][0]:
+                break
+            found.append((expected, joint, laws))
+            if laws.square < own**2 * 1.05 + self.enough**2:
+                break
+        return found[-1][1:]
+
+    def _fewest(self, joint: JointFit, laws: Laws, own: float) -> Laws:
+        """Freezes values while what is lost is small beside the change, or could be chance."""
+        (devices, terms), values = joint.design.shape, len(laws.free)
+        least, scatter = laws.square, max(laws.square - 1.2 * own**2, 0)
+        fixed = joint.descended(laws._replace(free=np.zeros_like(laws.free)), 10)
+        change = fixed.square - least
+        # What all these coefficients would take off the mean square if there were only noise.
+        count = values * (terms - 1)
+        chance = self.noise**2 * (count + 4 * math.sqrt(2 * count)) / 2
+        chance *= float((self.target.weights**4).sum()) / devices**2
+        doubt = chance + self.enough**2
+        if (spare := devices - terms) > 0:
+            ratio = fdtri(_SCATTER_MODES * (terms - 1), _SCATTER_MODES * spare, 0.95)
+            doubt += scatter * ratio * (terms - 1) / spare
+        if change < doubt:
+            return fixed
+        room = max(self.tolerance**2 - least, 0.1 * least) / 2
+        slack = min(_UNEXPLAINED**2 * change, (self.tolerance / 2) ** 2, room)
+        allowed = least + max(slack, chance + scatter / 4)
+        sparse = joint.sparse(laws, 4)
+        return joint.descended(
+            joint.fewest(sparse if sparse.square < allowed else laws, allowed), 15
+        )
+
+    def described(self, candidates: list[_Candidate]) -> FamilyLadder:
+        """The best of those that fit as well as any, judged on every point of the sweeps."""
+        least = min(candidate.error for candidate in candidates)
+        bar = max(0.7 * self.tolerance, _AS_WELL * least)
+        bar = min(bar, self.tolerance) if least <= self.tolerance else bar
+        best, *rivals = sorted((c for c in candidates if c.error <= bar), key=lambda c: c.merit)
+        findings = best.findings
+        if best.own > max(POOR_ERROR, self.tolerance):
+            raise FitError(
+                "no one ladder fits all the devices: even with values of its own for each, the "
+                f"best leaves an RMS error of {best.own:.2g}"
+            )
+        own_logs, _ = self._own_values(findings.joint, findings.laws, best.own_logs)
+        left_out, devices = findings.left_out(), []
+        for k, sweep in enumerate(self.sweeps):
+            own = findings.ladder(own_logs[k])
+            law_rms = _error(findings.ladder(findings.logs[k]), sweep)
+            predicted = _error(left_out[k], sweep) if k in left_out else None
+            devices.append(DeviceLadder(replace(own, rms=_error(own, sweep)), law_rms, predicted))
+        error = rms([device.law_rms for device in devices])
+        centre, free = findings.centre, np.asarray(findings.laws.free.any(axis=1))
+        laws = {
+            part.name: tuple(findings.coefficients[value, 1:].tolist())
+            for part in centre.components
+            if free[value := centre.term_names.index(part.name)]
+        }
+        moving = findings.moving([rival.findings for rival in rivals])
+        return FamilyLadder(
+            replace(centre.with_uncertainties(findings.widths), rms=error),
+            findings.joint.terms,
+            laws,
+            tuple(sorted(moving, key=lambda value: (value.parameter, -value.share))),
+            tuple(devices),
+            error > max(self.tolerance, _AS_WELL * rms([device.own.rms for device in devices])),
+            1 + len(rivals),
+        )
+
+
+def _error(ladder: Ladder, sweep: Sweep) -> float:
+    return rms(ladder.s11(sweep.frequency) - sweep.s11)

@@ -1,0 +1,156 @@
+"""What fitted laws say: slopes with their intervals, shares, and how well they predict."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from models.arrays import ComplexArray, FloatArray
+from models.ladders.descent import normal_equations
+from models.ladders.family import MovingValue
+from models.ladders.ladder import Ladder
+from models.ladders.laws import JointFit, Laws
+from models.ladders.rungs import with_values
+from models.ladders.uncertainty import UNFIXED, residual_level
+
+_ALIKE = 0.8  # the correlation from which two laws do the same to S11
+_MOST_LEFT_OUT = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Of one topology. band, z0: the scales of its working form."""
+
+    joint: JointFit
+    laws: Laws
+    band: tuple[float, float]
+    z0: float
+
+    def ladder(self, logs: FloatArray) -> Ladder:
+        rungs = with_values(self.joint.rungs, np.exp(logs).tolist())
+        return Ladder.from_rungs(rungs, self.band, self.z0)
+
+    @cached_property
+    def centre(self) -> Ladder:
+        return self.ladder(self.laws.coefficients[:, 0])
+
+    @cached_property
+    def logs(self) -> FloatArray:
+        return self.joint.logs(self.laws.coefficients)
+
+    @cached_property
+    def coefficients(self) -> FloatArray:
+        """Of the components' values, some of which are the inverses of their terms."""
+        return np.asarray(self.laws.coefficients * np.array(self.centre.term_powers)[:, None])
+
+    @cached_property
+    def effects(self) -> dict[tuple[int, int], ComplexArray]:
+        """By (value, parameter), what its law does to the weighted S11: (devices, points)."""
+        joint, found = self.joint, {}
+        jacobian = joint.networks.jacobian(self.logs, joint.networks.walk(self.logs))
+        for value, parameter in np.argwhere(self.laws.free).tolist():
+            terms = joint.powers[:, parameter] > 0
+            change = joint.design[:, terms] @ self.laws.coefficients[value, terms]
+            change = (change - change.mean())[:, None]
+            found[value, parameter] = jacobian[:, value] * joint.target.weights * change
+        return found
+
+    @cached_property
+    def level(self) -> float:
+        """The variance of white noise in the weighted residual that would disturb as much."""
+        target = self.joint.target
+        residual = (self.joint.networks.s11(self.logs) - target.values) * target.weights
+        levels = [
+            residual_level(row[weights > 0], self.logs.shape[1])[0]
+            for row, weights in zip(residual, target.weights, strict=True)
+        ]
+        return float(np.mean(levels)) + 1e-24
+
+    @cached_property
+    def _normals(self) -> tuple[FloatArray, FloatArray]:
+        return normal_equations(self.joint.networks, self.logs, self.joint.target)[1:]
+
+    @cached_property
+    def _covariance(self) -> FloatArray:
+        """Of the coefficients, from noise and misfit: (values, terms, values, terms)."""
+        design, fitted = self.joint.design, self.joint.fitted(self.laws.free)
+        normal = np.einsum("dij,dk,dl->ikjl", self._normals[0], design, design, optimize=True)
+        active = np.ix_(*[fitted.ravel()] * 2)
+        sizes, vectors = np.linalg.eigh(normal.reshape(fitted.size, -1)[active] / self.level)
+        covariance = np.zeros((fitted.size, fitted.size))
+        covariance[active] = (vectors / (sizes.clip(0) + UNFIXED**-2)) @ vectors.T
+        return covariance.reshape(normal.shape)
+
+    @cached_property
+    def _scatter(self) -> FloatArray:
+        """How far each device would have the moving values from their laws: (devices, values)."""
+        (moving,) = np.nonzero(self.laws.free.any(axis=1))
+        normals, slopes = self._normals
+        normals = normals[:, moving[:, None], moving] + self.level * np.eye(len(moving))
+        scatter = np.zeros_like(slopes)
+        scatter[:, moving] = np.linalg.solve(normals, slopes[:, moving, None])[:, :, 0]
+        return scatter
+
+    @property
+    def widths(self) -> FloatArray:
+        """Half the 95 % interval of each ln(value) in the middle of the ranges."""
+        return np.asarray(np.minimum(2 * np.sqrt(self._covariance[:, 0, :, 0].diagonal()), UNFIXED))
+
+    def _slope(self, value: int, parameter: int) -> tuple[float, float]:
+        """From end to end, and half its 95 % interval: by noise, or by scatter if that is wider."""
+        powers, terms = self.joint.powers, self.joint.terms
+        chord = (powers[:, parameter] == powers.sum(axis=1)) * (powers[:, parameter] % 2)
+        chord = chord * 2 / (terms.high[parameter] - terms.low[parameter])
+        width = 2 * np.sqrt(chord @ self._covariance[value, :, value] @ chord)
+        fitted = self.joint.fitted(self.laws.free)[value]
+        if (spare := len(self.logs) - int(fitted.sum())) > 0:
+            leverage = np.linalg.norm(chord[fitted] @ np.linalg.pinv(self.joint.design[:, fitted]))
+            scatter = np.linalg.norm(self._scatter[:, value]) / np.sqrt(spare)
+            width = max(width, stdtrit(spare, 0.975) * scatter * leverage)
+        return float(chord @ self.coefficients[value]), float(width)
+
+    def _has(self, kind: str, parameter: int, effect: ComplexArray) -> bool:
+        """Whether one of its elements of this kind does the same, and to a like extent."""
+        for (value, own_parameter), own in self.effects.items():
+            if own_parameter == parameter and self.centre.term_names[value][0] == kind:
+                sizes = np.linalg.norm(own), np.linalg.norm(effect)
+                alike = np.vdot(own, effect).real > _ALIKE * sizes[0] * sizes[1]
+                if alike and max(sizes) < 3 * min(sizes):
+                    return True
+        return False
+
+    def moving(self, rivals: Sequence[Findings]) -> Iterator[MovingValue]:
+        """`rivals` are the other topologies that fit as well."""
+        target = self.joint.target
+        sizes = {key: float(np.linalg.norm(effect)) for key, effect in self.effects.items()}
+        for (value, parameter), effect in self.effects.items():
+            name, (slope, width) = self.centre.term_names[value], self._slope(value, parameter)
+            total = sum(size for (_, other), size in sizes.items() if other == parameter)
+            peak = (np.abs(effect) / np.where(target.weights, target.weights, 1)).argmax()
+            yield MovingValue(
+                name,
+                parameter,
+                slope,
+                slope - width,
+                slope + width,
+                sizes[value, parameter] / (total or 1),
+                float(target.omega.flat[peak]) * self.band[1],
+                all(rival._has(name[0], parameter, effect) for rival in rivals) if rivals else None,
+            )
+
+    def left_out(self) -> dict[int, Ladder]:
+        """By device, what the laws predict for it when fitted without it; at most a dozen."""
+        joint, count = self.joint, len(self.logs)
+        order = np.lexsort(joint.x.T)
+        tried = order[np.unique(np.linspace(0, count - 1, _MOST_LEFT_OUT).round().astype(int))]
+        found = {}
+        for device in sorted(tried.tolist()):
+            others = np.delete(np.arange(count), device)
+            if np.ptp(joint.x[others], axis=0).all():
+                laws = joint.of_devices(others).descended(self.laws, 8 if count < 20 else 2)
+                found[device] = self.ladder(joint.logs(laws.coefficients)[device])
+        return found

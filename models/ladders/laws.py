@@ -1,0 +1,206 @@
+"""Fitting one ladder to many sweeps, each logarithm a polynomial in the geometry.
+
+Coefficients are (values, 1 + terms), the constant first. `free` (values, parameters) says which
+value may follow which parameter; a term is fitted if all of its parameters are free.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import BoolArray, FloatArray, IntArray
+from models.ladders.descent import distances, levenberg_marquardt, normal_equations, pull
+from models.ladders.family import LawTerms
+from models.ladders.network import Networks
+from models.ladders.rungs import Rungs
+from models.ladders.target import Target
+
+_RIDGE = 0.02  # the cost, in ln(mean square error), of a coefficient of 1
+_CURVE_RIDGE = 5.0  # times as much for each further power: a straight law is the likelier
+_SPARSE = 0.03  # the weight of the penalty that drives needless laws to nothing
+_SMALL = 0.003  # a change in ln(value) that this penalty takes for nothing
+_EXCHANGE_BELOW = 10  # free values; with more, trying one frozen value for two free takes too long
+
+
+class Laws(NamedTuple):
+    """square: the mean square error over the devices."""
+
+    coefficients: FloatArray
+    free: BoolArray
+    square: float
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    """target: its arrays are (devices, points). x: (devices, parameters).
+
+    enough: an error well under this is not pursued.
+    """
+
+    rungs: Rungs
+    target: Target
+    x: FloatArray
+    terms: LawTerms
+    enough: float
+
+    @cached_property
+    def networks(self) -> Networks:
+        return Networks([self.rungs] * len(self.x), self.target.omega)
+
+    @cached_property
+    def design(self) -> FloatArray:
+        """(devices, 1 + terms)."""
+        return np.column_stack([np.ones(len(self.x)), self.terms.at(self.x)])
+
+    @cached_property
+    def powers(self) -> IntArray:
+        """(1 + terms, parameters)."""
+        return np.array([(0,) * self.x.shape[1], *self.terms.exponents])
+
+    @cached_property
+    def _ridge(self) -> FloatArray:
+        degree = self.powers.sum(axis=1)
+        return np.where(degree, _RIDGE * _CURVE_RIDGE ** (degree - 1.0), 0)
+
+    def of_devices(self, chosen: IntArray) -> JointFit:
+        return replace(self, target=self.target.rows(chosen), x=self.x[chosen])
+
+    def logs(self, coefficients: FloatArray) -> FloatArray:
+        """(devices, values)."""
+        return np.asarray(self.design @ coefficients.T)
+
+    def fitted(self, free: BoolArray) -> BoolArray:
+        """Which coefficients are fitted."""
+        return np.asarray(~(~free[:, None] & (self.powers > 0)).any(axis=2))
+
+    def regressed(self, logs: FloatArray) -> Laws:
+        """Every value free, through each device's own `logs`."""
+        gram = self.design.T @ self.design + np.diag(self._ridge * 1e-3)
+        free = np.ones((logs.shape[1], self.x.shape[1]), bool)
+        return Laws(np.asarray(np.linalg.solve(gram, self.design.T @ logs).T, float), free, np.inf)
+
+    def quadratic(
+        self, coefficients: FloatArray, extra: FloatArray | float = 0.0
+    ) -> tuple[float, float, FloatArray, FloatArray]:
+        """The cost and mean square error, then half the cost's Hessian and gradient, flattened."""
+        squares, normals, slopes = normal_equations(
+            self.networks, self.logs(coefficients), self.target
+        )
+        (devices, terms), values = self.design.shape, len(coefficients)
+        level = squares.mean() + self.enough**2
+        design = self.design / (devices * level)
+        products = (design[:, :, None] * self.design[:, None]).reshape(devices, -1)
+        normal = (normals.reshape(devices, -1).T @ products).reshape(values, values, terms, terms)
+        normal = normal.transpose(0, 2, 1, 3).reshape(values * terms, -1)
+
+        curvature = np.zeros_like(coefficients) + self._ridge + extra
+        penalty, slope = curvature * coefficients**2, curvature * coefficients
+        away = distances(coefficients[:, 0], self.networks.term[0], self.target.centre)
+        penalty[:, 0], slope[:, 0], curvature[:, 0] = pull(away)
+        normal[np.diag_indices_from(normal)] += curvature.ravel()
+        cost = float(np.log(level) + penalty.sum())
+        return cost, float(squares.mean()), normal, (slope + slopes.T @ design).ravel()
+
+    def descended(self, laws: Laws, steps: int, extra: FloatArray | float = 0.0) -> Laws:
+        (active,) = np.nonzero(self.fitted(laws.free).ravel())
+
+        def spread(unknowns: FloatArray) -> FloatArray:
+            coefficients = np.zeros(laws.coefficients.shape)
+            coefficients.ravel()[active] = unknowns[0]
+            return coefficients
+
+        def evaluate(unknowns: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+            cost, square, normal, slope = self.quadratic(spread(unknowns), extra)
+            kept = normal[np.ix_(active, active)]
+            return np.array([cost]), np.array([square]), kept[None], slope[None, active]
+
+        end = levenberg_marquardt(evaluate, laws.coefficients.ravel()[None, active], steps)
+        return Laws(spread(end.x), laws.free, float(end.square[0]))
+
+    def sparse(self, laws: Laws, rounds: int) -> Laws:
+        """Refitted with each law penalised the more the smaller it is, which leaves few large."""
+        involved = (self.powers > 0).astype(float)
+        for _ in range(rounds):
+            sizes = laws.coefficients**2 @ involved
+            laws = self.descended(laws, 2, _SPARSE / (sizes + _SMALL**2) @ involved.T)
+        return laws
+
+    def fewest(self, laws: Laws, allowed: float) -> Laws:
+        """As few free values as keep the mean square error within `allowed`.
+
+        The quadratic model of the cost says which to freeze, and which to exchange when freezing
+        alone goes too far; only a fit decides.
+        """
+        while laws.free.any():
+            for guess in self._reductions(laws, allowed):
+                trial = self.descended(guess, 5)
+                if allowed < trial.square < 3 * allowed:
+                    trial = self.descended(trial, 10)
+                if trial.square <= allowed:
+                    laws = trial
+                    break
+            else:
+                break
+        return laws
+
+    def _reductions(self, laws: Laws, allowed: float) -> Iterator[Laws]:
+        """Starts with fewer free values, the boldest first."""
+        model = _Model(self, laws)
+        room = np.log((allowed + self.enough**2) / (laws.square + self.enough**2))
+        first = model.cuts(laws.free)
+        free, count = first[0][1], laws.free.sum()
+        while free.sum() > 0.6 * count and (cut := model.cuts(free)[0])[0] < room / 3:
+            free = cut[1]
+        if free is not first[0][1]:
+            yield model.best(free)
+        yield from (model.best(free) for _, free in first[:2])
+        if count <= _EXCHANGE_BELOW:
+            options = []
+            for frozen in np.argwhere(~laws.free):
+                wider = laws.free.copy()
+                wider[tuple(frozen)] = True
+                if len(cuts := [c for c in model.cuts(wider) if c[1][tuple(frozen)]]):
+                    options += [c for c in model.cuts(cuts[0][1]) if c[1][tuple(frozen)]][:1]
+            options.sort(key=lambda option: option[0])
+            yield from (model.best(free) for rise, free in options[:2] if rise < 2 * room + 0.1)
+
+
+class _Model:
+    """The cost to second order about fitted laws, as a function of all coefficients."""
+
+    def __init__(self, joint: JointFit, laws: Laws) -> None:
+        self.joint, self.shape = joint, laws.coefficients.shape
+        _, _, self.normal, self.slope = joint.quadratic(laws.coefficients)
+        diagonal = np.diag_indices_from(self.normal)
+        self.normal[diagonal] = self.normal[diagonal] * (1 + 1e-12) + _RIDGE
+        self.now = laws.coefficients.ravel()
+
+    def _solved(self, free: BoolArray) -> tuple[float, FloatArray, IntArray, FloatArray]:
+        """The rise in cost, the best coefficients, which are fitted, and their inverse Hessian."""
+        (active,) = np.nonzero(self.joint.fitted(free).ravel())
+        inverse = np.asarray(np.linalg.inv(self.normal[np.ix_(active, active)]), float)
+        step = -self.now
+        step[active] = 0
+        step[active] = -inverse @ (self.slope + self.normal @ step)[active]
+        return float(step @ (2 * self.slope + self.normal @ step)), self.now + step, active, inverse
+
+    def best(self, free: BoolArray) -> Laws:
+        return Laws(self._solved(free)[1].reshape(self.shape), free, np.inf)
+
+    def cuts(self, free: BoolArray) -> list[tuple[float, BoolArray]]:
+        """Each way to freeze one more value, with the rise in cost, least first."""
+        rise, coefficients, active, inverse = self._solved(free)
+        owner, term = np.divmod(active, self.shape[1])
+        options = []
+        for value, parameter in np.argwhere(free):
+            (lost,) = np.nonzero((owner == value) & (self.joint.powers[term, parameter] > 0))
+            gone, less = coefficients[active[lost]], free.copy()
+            less[value, parameter] = False
+            harm = gone @ np.linalg.solve(inverse[lost[:, None], lost], gone)
+            options.append((rise + float(harm), less))
+        return sorted(options, key=lambda option: option[0])
