@@ -15,6 +15,7 @@ ROUNDING = 1e-9  # a lossless model's gain is 1 give or take this
 INFINITY = 1e9  # in scaled frequency, far beyond any pole
 
 _AROUND_POLE = np.tan(np.linspace(-1.35, 1.35, 11))
+_ACROSS = np.linspace(0, 1, 13)
 
 
 def is_passive(model: Model) -> bool:
@@ -95,7 +96,7 @@ def peaks(rational: Rational, also: FloatArray | None = None) -> tuple[FloatArra
         low, high = grid[top[inner] - 1], grid[top[inner] + 1]
         rows = np.arange(len(low))
         for _ in range(3):
-            trial = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 13)
+            trial = low[:, None] + (high - low)[:, None] * _ACROSS
             gains = gain(rational, trial.ravel()).reshape(trial.shape)
             best = gains.argmax(axis=1)
             low, high = trial[rows, np.maximum(best - 1, 0)], trial[rows, np.minimum(best + 1, 12)]

@@ -56,7 +56,7 @@ def upper_half(poles: ComplexArray) -> ComplexArray:
 def basis(poles: ComplexArray, omega: FloatArray) -> ComplexArray:
     """The function that each real coefficient multiplies: (order + 1, points)."""
     s, count, paired = 1j * omega, len(poles), poles.imag != 0
-    above, below = 1 / (s - poles[:, None]), 1 / (s - poles.conj()[:, None])
+    above, below = np.reciprocal(s - poles[:, None]), np.reciprocal(s - poles.conj()[:, None])
     rows = np.empty((order_of(poles) + 1, len(omega)), complex)
     np.add(above, below, out=rows[:count])
     np.multiply((above - below)[paired], 1j, out=rows[count:-1])
@@ -95,9 +95,13 @@ class Rational:
 
     def __call__(self, omega: FloatArray) -> ComplexArray:
         """(responses, points)."""
-        s, poles = 1j * omega, self.poles[:, None]
-        values = self.residues @ (1 / (s - poles)) + self.residues.conj() @ (1 / (s - poles.conj()))
-        return np.asarray(values + self.coefficients[:, -1:])
+        poles, residues = self._both_halves
+        return np.asarray(residues @ np.reciprocal(1j * omega - poles) + self.coefficients[:, -1:])
+
+    @cached_property
+    def _both_halves(self) -> tuple[ComplexArray, ComplexArray]:
+        poles = np.concatenate([self.poles, self.poles.conj()])[:, None]
+        return poles, np.concatenate([self.residues, self.residues.conj()], axis=1)
 
     def state_space(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         """Real A, B, C, D of the S matrix, with order * ports states."""

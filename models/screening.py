@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -19,7 +20,7 @@ from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray, rms
 from models.quantities import format_count, format_quantity
 from models.sweep import Sweep
 
-_FEWEST_POINTS = 20  # fewer cannot tell a fault from the shape of the trace
+_FEWEST_POINTS = 24  # fewer cannot tell a fault from the shape of the trace
 _SMALLEST = 0.008  # in S: a sample that is off by less does no harm
 _ROUGH = 4.0  # times the noise: a roughness that is worth a closer look
 _CLEAR = 6.0  # times the noise: how far off a bad sample is
@@ -48,6 +49,10 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
     """The sweep without its bad samples; with `keep` they stay in, and are only named."""
     bad, doubtful, widest = _find(sweep)
     frequency, warnings = sweep.frequency, []
+    if bad.any():  # on a short sweep, some bad samples hide others
+        rest = ~bad
+        bad[rest], doubtful[rest], width = _find(sweep.without(frequency[bad].tolist()))
+        widest = max(widest, width)
     if bad.any():
         found = f"{format_count(int(bad.sum()), 'bad sample')} ({_named(frequency, bad)})"
         cause = "spikes, dropped samples or interference"
@@ -95,16 +100,20 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
         values = np.abs(values) ** 2  # smooth even through a null
     differences = _differences(sweep.frequency, values)
     roughness = np.abs(differences).max(axis=1)
-    if roughness.max() < _SMALLEST / 10:  # a bad sample at either end has an eighth of its weight
+    if roughness.max() < _SMALLEST / 4:
         return bad, doubtful, widest
     noise = _background(roughness) / (0.6 if sweep.has_phase else 0.39)  # quantile to RMS
-    least = np.full(sweep.points, _SMALLEST / 2)
-    least[[0, 1, 2, -3, -2, -1]] = _SMALLEST / 10
-    rough = roughness > np.maximum(_ROUGH * noise, least)
+    # A bad sample at either end has an eighth of its weight in the roughness.
+    ends = np.isin(np.arange(sweep.points), [0, sweep.points - 1])
+    rough = roughness > np.maximum(_ROUGH * noise, _SMALLEST / 2)
+    clear = roughness > np.maximum(
+        _CLEAR * noise, 0.7 * _SMALLEST
+    )  # a spike has 0.72 of its weight
+    rough[ends] = clear[ends] = (roughness > np.maximum(_ROUGH * noise / 2, _SMALLEST / 4))[ends]
     suspect = np.convolve(rough, np.ones(5), "same") > 0
     good, unexplained = np.flatnonzero(~suspect), None
     for start, end in runs(suspect, gap=2):
-        if end - start > sweep.points / 4 or (roughness < _CLEAR * noise)[start:end].all():
+        if end - start > sweep.points / 4 or not clear[start:end].any():
             continue
         # A long run of dropped samples is rough at its two ends alone.
         joined = unexplained is not None and end - unexplained < sweep.points / 5
@@ -148,12 +157,12 @@ def _background(roughness: FloatArray) -> FloatArray:
     So a range in which the analyser is noisier is no burst, and a burst does not hide itself.
     """
     count = len(roughness)
-    reach, edges = max(count // 3, 16), np.linspace(0, count, 13).astype(int)
+    reach, edges = max(count // 3, _FEWEST_POINTS), np.linspace(0, count, 13).astype(int)
     levels = []
     for low, high in pairwise(edges):
         sides = (
-            roughness[max(high - reach, 0) : max(high, 16)],
-            roughness[min(low, count - 16) : low + reach],
+            roughness[max(high - reach, 0) : max(high, _FEWEST_POINTS)],
+            roughness[min(low, count - _FEWEST_POINTS) : low + reach],
         )
         levels.append(max(np.partition(s, k := int(0.3 * len(s)))[k] for s in sides))
     return np.repeat(levels, np.diff(edges))
@@ -215,6 +224,11 @@ class _Stretch:
         bad = best.left_out & (off > max(_CLEAR * noise, _SMALLEST))
         if not bad.any():
             return nothing, nothing, 0.0
+        pair = [end - start for start, end in runs(bad, gap=1)] in ([2], [3])
+        if pair and not np.iscomplexobj(self.y):  # without phase, these may well be a dip
+            dropped = self.y[bad].max() < self.y[~bad].min() / 100
+            if not dropped and (bad[[0, -1]].any() or best.residual[bad].max() < 0):
+                return nothing, bad, 0.0
         for start, end in runs(best.left_out, gap=2):
             if bad[start:end].sum() > max(3, (end - start) / 2):  # a burst spoils all within it
                 bad[start:end] = True
@@ -235,21 +249,30 @@ class _Stretch:
         bridged = self._bridged()
         if plausible := self._is_erratic(bridged):
             yield bridged
+        yield from self._one_by_one(smooth, 1 if self._fits(bridged) else 4)
         for poles in (1, 2, 3):
             masks = [nothing, bridged.left_out] if plausible and poles < 3 else [nothing]
             whole, *others = self._fitted(masks, poles)
             yield from (whole, *others)
             if self._fits(whole) or (plausible and self._fits(bridged) and poles >= 2):
                 return
-            # Up to two bad samples on the flank of a resonance.
-            for _ in range(2 if poles < 3 and self.core.sum() < 4 * _FLANK else 0):
-                masks = [whole.left_out | (np.arange(len(self.x)) == k) for k in self._roughest()]
-                whole = min(self._fitted(masks, poles), key=lambda each: each.squares)
-                yield whole
+            if poles < 3:  # bad samples on the flank of a resonance
+                yield from self._one_by_one(whole, 3)
+
+    def _one_by_one(self, best: _Explanation, count: int) -> Iterator[_Explanation]:
+        """With up to `count` more points left out, each time the one that helps most."""
+        points = np.arange(len(self.x))
+        for _ in range(count if self.core.sum() < 4 * _FLANK else 0):
+            masks = [best.left_out | (points == k) for k in self._roughest]
+            best = min(self._fitted(masks, best.poles), key=lambda e: (e.freedom < 1, e.squares))
+            if not self._is_erratic(best):
+                return
+            yield best
 
     def _fits(self, explanation: _Explanation) -> bool:
         return explanation.squares < 1.5 * self.noise**2 * explanation.freedom
 
+    @cached_property
     def _roughest(self) -> IntArray:
         roughness = np.abs(_differences(self.x, self.y[:, None])[:, 0]) * self.core
         return np.argsort(-roughness)[: min(12, self.core.sum())]
@@ -277,15 +300,18 @@ class _Stretch:
             upper[:, :size, :size] + 1e-13 * np.eye(size), upper[:, :size, size:] @ bottom
         )
         residuals = self.y - (powers @ top)[:, :, 0] / denominator
+        freedom = kept.sum(axis=1).astype(int) - size - under
+        if under > poles:  # a real zero of the denominator is no resonance
+            roots = (np.polynomial.chebyshev.chebroots(each) for each in bottom[:, :, 0])
+            freedom *= [not ((r.imag == 0) & (np.abs(r) < 1.05)).any() for r in roots]
         return [
-            _Explanation(mask, poles, residual, int((~mask).sum()) - size - under)
-            for mask, residual in zip(masks, residuals, strict=True)
+            _Explanation(m, poles, r, n) for m, r, n in zip(masks, residuals, freedom, strict=True)
         ]
 
     def _stepped(self) -> _Explanation:
         """Two smooth curves that meet at a step or a corner, which costs as much as two poles."""
         powers, options = np.vander(self.x, _DEGREE + 1, increasing=True), []
-        for k in np.unique(self._roughest()[:3, None] + [0, 1]):
+        for k in np.unique(self._roughest[:3, None] + [0, 1]):
             if 4 <= k <= len(self.x) - 4:
                 columns = np.hstack([powers, powers[:, :3] * (self.x >= self.x[k])[:, None]])
                 options.append(self.y - columns @ np.linalg.lstsq(columns, self.y)[0])

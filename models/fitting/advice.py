@@ -18,6 +18,7 @@ from models.fitting.diagnosis import (
     asymmetry,
     data_findings,
     data_gain,
+    gain_findings,
     is_poor,
 )
 from models.fitting.echoes import FEWEST_POINTS, Residual, highest_order
@@ -90,9 +91,9 @@ class Review:
     @cached_property
     def _findings(self) -> dict[str, Finding]:
         """Data that a passive model follows are causal, whatever they look like."""
-        fitted = self.error <= max(DEFAULT_TOLERANCE, 2 * noise_of(self.sweep))
-        found = data_findings(self.sweep)
-        return {each.kind: each for each in found if not (fitted and each.kind == "not_causal")}
+        fitted = self.error <= DEFAULT_TOLERANCE or self.error <= 2 * noise_of(self.sweep)
+        found = gain_findings(self.sweep) if fitted else data_findings(self.sweep)
+        return {each.kind: each for each in found}
 
     @property
     def _delay(self) -> float:

@@ -55,7 +55,9 @@ def fit_automatically(
     if checked and settings.order is None:
         checks = Checks.of(sweep, tolerance=settings.tolerance)
         goal = goal_for(samples.layout.reciprocal)
-        best, weighted = corrected(followed(best, samples, sweep, goal), samples, checks, goal)
+        best = followed(best, samples, sweep, goal)
+        if best.error <= max(goal, POOR_ERROR):
+            best, weighted = corrected(best, samples, checks, goal)
     best = Candidate.of(proven(best.rational, weighted), samples)
     model = best.rational.to_model(sweep.band, sweep.z0)
     if sweep.ports > 1 or poles is not None or not 0 < best.order <= _MOST_READABLE:

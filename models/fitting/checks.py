@@ -205,16 +205,17 @@ def _resonances(
         near = slice(max(k + 1 - _REACH, 0), k + 2 + _REACH)
         entry = np.abs(residual[k + 1] - (residual[k] + residual[k + 2]) / 2).argmax()
         step = (frequency[k + 2] - frequency[k]) / 2
-        x = (frequency[near] - frequency[k + 1]) / step
+        # Ripple has bends too, but as large again in the blocks around.
+        wide = slice(max(k - 3 * _REACH, 0), k + 3 * _REACH + 3)
+        x, wide_x = ((frequency[part] - frequency[k + 1]) / step for part in (near, wide))
+        smooth = _parabolas(wide_x)
+        if bend[k] < 1.5 * _ripple(residual[wide, entry], smooth):
+            continue
         if (circle := _circle(x, residual[near, entry], level)) is None:
             continue
         pole, residue = circle
-        # Ripple has bends too, but as large again in the blocks around.
-        wide = slice(max(k - 3 * _REACH, 0), k + 3 * _REACH + 3)
-        x = (frequency[wide] - frequency[k + 1]) / step
-        term, smooth = residue / (x - pole), _parabolas(x)
-        rest = residual[wide, entry] - term
-        ripple = float(np.median(np.abs(rest - rest @ smooth @ smooth.T)))
+        term = residue / (wide_x - pole)
+        ripple = _ripple(residual[wide, entry] - term, smooth)
         height, inside = float(np.abs(term).max()), min(k, len(bend) - k)
         if height > max(weakest, _CLEAR * ripple) and _NARROWEST < pole.imag < inside:
             yield Resonance(float(frequency[k + 1] + pole.real * step), pole.imag * step, height)
@@ -223,6 +224,10 @@ def _resonances(
 def _parabolas(x: FloatArray) -> FloatArray:
     """An orthonormal basis of them: (points, 3)."""
     return np.asarray(np.linalg.qr(np.vander(x / np.abs(x).max(), 3))[0])
+
+
+def _ripple(values: ComplexArray, smooth: FloatArray) -> float:
+    return float(np.sort(np.abs(values - values @ smooth @ smooth.T))[len(values) // 2])
 
 
 def _circle(x: FloatArray, y: ComplexArray, noise: float) -> tuple[complex, complex] | None:
@@ -235,19 +240,18 @@ def _circle(x: FloatArray, y: ComplexArray, noise: float) -> tuple[complex, comp
         k = int((np.abs(overlaps) ** 2 / sizes).argmax())
         return k, abs(overlaps[k]) ** 2 / sizes[k], overlaps[k] / sizes[k]
 
+    total = float(np.linalg.norm(y - y @ smooth @ smooth.T) ** 2)
     pole, grid = 0.25j, np.linspace(-1, 1, 13)
     for shift, stretch in ((1.2, 2.7), (0.2, 0.7), (0.04, 0.15)):
         poles = (
             pole.real + shift * grid[:, None] + 1j * pole.imag * np.exp(stretch * grid)
         ).ravel()
         k, energy, residue = explained(1 / (x - poles[:, None]))
+        if total - energy > (0.15 + shift / 10) * total + 1.5 * len(x) * noise**2:
+            return None
         pole = complex(poles[k])
-    total = float(np.linalg.norm(y - y @ smooth @ smooth.T) ** 2)
     rival = explained(np.vstack([np.eye(len(x)), np.tri(len(x))[:-1]]).astype(complex))[1]
-    left = total - energy
-    if left > 0.15 * total + 1.5 * len(x) * noise**2 or energy - rival < 10 * noise**2:
-        return None
-    return pole, residue
+    return (pole, residue) if energy - rival > 10 * noise**2 else None
 
 
 @dataclass(frozen=True, eq=False)

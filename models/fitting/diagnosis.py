@@ -34,9 +34,9 @@ class Finding:
 def data_findings(sweep: Sweep) -> tuple[Finding, ...]:
     """What shows without a fit."""
     if not sweep.has_phase or sweep.points < 10:
-        return tuple(_gain(sweep))
+        return tuple(gain_findings(sweep))
     causal = tuple(_unsigned(sweep)) or tuple(_anticlockwise(sweep))
-    return (*_gain(sweep), *(causal or _line(sweep)))
+    return (*gain_findings(sweep), *(causal or _line(sweep)))
 
 
 def is_poor(error: float, settings: FitSettings) -> bool:
@@ -55,7 +55,7 @@ def data_gain(sweep: Sweep) -> FloatArray:
     return np.asarray(np.linalg.svd(sweep.s, compute_uv=False)[:, 0])
 
 
-def _gain(sweep: Sweep) -> Iterator[Finding]:
+def gain_findings(sweep: Sweep) -> Iterator[Finding]:
     gains = data_gain(sweep)
     if gains.max() <= _ANY_GAIN:
         return

@@ -26,6 +26,7 @@ from models.rational import order_of
 from models.screening import Screened, screen
 from models.sweep import Sweep
 
+_UNSEEN = 0.02  # in S: a model that is this close everywhere is nowhere visibly off
 _MOST_CAVEATS = 3
 _AS_GOOD = 1.05  # an RMS error within this factor of another is no worse
 _SHARES_OF_LINE = (1.0, 0.98, 0.96, 0.94, 0.92)  # of a lossy line's delay, tried in turn
@@ -88,7 +89,8 @@ def _screened(sweep: Sweep, settings: FitSettings) -> Screened:
 def _completed(fit: Fit, screened: Screened) -> Fit:
     """With the bad samples named, and each band in which the model is visibly off."""
     data = without_delay(screened.sweep, _moved_plane(fit.settings))
-    caveats = [each.caveat for each in band_errors(data, fit.model) if each.caveat]
+    errors = band_errors(data, fit.model) if fit.max_error > _UNSEEN else ()
+    caveats = [each.caveat for each in errors if each.caveat]
     if len(caveats) > _MOST_CAVEATS + 1:
         caveats[_MOST_CAVEATS:] = [f"the model is off in {len(caveats) - _MOST_CAVEATS} more bands"]
     warnings = (*screened.warnings, *fit.warnings, *caveats)

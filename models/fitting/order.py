@@ -22,6 +22,7 @@ _PASSIVE_SLACK = 1.08  # the same, against the best passive result where that mi
 _WORTH_REFINING = 1.2  # refinement can bring a fit this far over the goal under it
 _USUAL_ORDER = 30  # beyond it, the scan goes on only while the error keeps falling
 _UNFITTED = 0.1  # at this RMS error a fit does not yet follow the shape of the trace
+_UNPHYSICAL = 0.3  # where passivity alone raises the error to this, no order will help
 _NEAR_NOISE = 1.1  # an error within this factor of the noise leaves nothing to fit
 # The share of the error that several more orders must get under to count as progress: at the
 # noise, in the scan, and among passive results near the goal and far from it.
@@ -103,8 +104,8 @@ def _on_plateau(seen: Sequence[Candidate], samples: Samples, insist: bool) -> bo
     order, best, errors = seen[-1].order, best_of(*seen), [fit.error for fit in seen]
     if best.error < _NEAR_NOISE * samples.noise and stalled(errors, 2, _GAIN_AT_NOISE):
         return True
-    if order < _USUAL_ORDER:
-        return False
+    if order < _USUAL_ORDER:  # a late echo, which is flat for longer, is followed afterwards
+        return not insist and best.error < _UNFITTED and stalled(errors[5:], 5, _GAIN_NEAR)
     # Behind a long line nothing fits until there are two poles for each turn of the phase.
     waiting = best.error > _UNFITTED and order < 3 * samples.turns
     if not waiting and order >= _USUAL_ORDER * (1 + insist) and stalled(errors, 4, _GAIN_IN_SCAN):
@@ -133,7 +134,9 @@ def _climb(
         tried.append(result)
         near = best_of(*tried).error < 2 * goal
         errors, gain = [fit.error for fit in tried], _GAIN_NEAR if near else _GAIN_FAR
-        if result.error <= goal or stalled(errors, patience + near, gain):
+        if result.error <= goal or result.error > max(_UNPHYSICAL, 5 * fit.error):
+            break
+        if stalled(errors, patience + near, gain):
             break
     return tried
 

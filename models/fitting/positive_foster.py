@@ -26,6 +26,7 @@ from models.passivity import is_passive
 from models.rational import angular_scale
 
 _HOPELESS = 8.0  # moving the poles does not mend an error this many times the limit
+_FEW_POLES = 6  # so few can move far, and mend more
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,9 @@ def positive_foster(model: Model, samples: Samples, limit: float) -> Model | Non
     """A model near this one, of RMS error under `limit`, whose Foster values are all positive."""
     with suppress(FitError, np.linalg.LinAlgError, RuntimeError):
         circuit = _start(model, samples)
-        if _error(circuit, samples) > _HOPELESS * limit + 0.05:
+        few = model.order <= _FEW_POLES
+        hope = _HOPELESS * limit + 0.05 if few else min(_HOPELESS * limit, limit + 0.02)
+        if _error(circuit, samples) > hope:
             return None
         circuit = _polished(circuit, samples, limit)
         if _error(circuit, samples) <= limit:

@@ -158,7 +158,7 @@ class _Problem:
         owner, slot = np.nonzero(moving > 0)
         probes = np.concatenate([moving[owner, slot], self.fixed])
         s = 1j * np.concatenate([samples.omega, probes])
-        above, below = 1 / (s - poles[:, None]), 1 / (s - poles.conj()[:, None])
+        above, below = np.reciprocal(s - poles[:, None]), np.reciprocal(s - poles.conj()[:, None])
         residues = rational.residues
         values = residues @ above + residues.conj() @ below + rational.coefficients[:, -1:]
         residual = (values[:, :points] - samples.values) * samples.weights

@@ -92,7 +92,9 @@ class Samples:
     def distance_from_passive(self) -> float:
         """The RMS by which the data's gain exceeds 1: no passive model has less error."""
         work = self.thinned(1000)
-        gains = np.linalg.svd(self.layout.matrices(work.values), compute_uv=False)
+        gains = np.abs(work.values.T)
+        if self.layout.ports > 1:
+            gains = np.linalg.svd(self.layout.matrices(work.values), compute_uv=False)
         return float(np.linalg.norm(np.maximum(gains.T - 1, 0) * work.weights))
 
     @cached_property

@@ -5,6 +5,8 @@ Gustavsen, 21(3), 2006; every fit of S or Y relocates its poles here.
 Complex rows viewed as floats are the real equations, ready for LAPACK.
 """
 
+import functools
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -21,7 +23,12 @@ def qr_factor(columns: FloatArray) -> FloatArray:
     if length < count:
         columns = np.hstack([columns, np.zeros((count, count - length))])
     factored, _, _ = lapack.dgeqrt(min(8, count), columns.T, overwrite_a=True)
-    return np.asarray(np.triu(factored[:count]))
+    return np.asarray(factored[:count] * _upper_ones(count))
+
+
+@functools.lru_cache(16)
+def _upper_ones(count: int) -> FloatArray:
+    return np.triu(np.ones((count, count)))
 
 
 def solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:
@@ -72,21 +79,27 @@ def iterate(
     plain = basis(poles, omega)
     own = (np.vstack([plain, 1j * omega]) if admittance else plain) * weights
     size = len(own)
-    uppers = [qr_factor(np.vstack([own, plain * response]).view(float)) for response in weighted]
+    uppers = [qr_factor(np.concatenate([own, plain * each]).view(float)) for each in weighted]
     # The last column of each system is the response itself, so the residues come for free.
-    targets = np.stack([upper[:size, -1] for upper in uppers], axis=1)
+    targets = np.array([upper[:size, -1] for upper in uppers]).T
     coefficients = solve_upper(uppers[0][:size, :size], targets).T
 
-    system = np.hstack([upper[size:, size:].T for upper in uppers])
+    system = np.concatenate([upper[size:, size:] for upper in uppers]).T
     if not admittance:  # sigma's constant is unknown too, and its mean real part is held at 1
-        power = np.abs(weights) ** 2
-        mean = np.append(plain.real @ power, power.sum()) * (np.linalg.norm(weighted) or 1.0)
-        system = np.column_stack([np.vstack([system, np.zeros(system.shape[1])]), mean])
+        power, equations = np.abs(weights) ** 2, system
+        system = np.zeros((len(equations) + 1, equations.shape[1] + 1))
+        system[:-1, :-1], system[:-1, -1], system[-1, -1] = (
+            equations,
+            plain.real @ power,
+            power.sum(),
+        )
+        system[:, -1] *= np.linalg.norm(weighted) or 1.0
     upper = qr_factor(system)
     sigma = solve_upper(upper[:-1, :-1], upper[:-1, -1])
     sigma = -sigma if admittance else sigma[:-1] / (sigma[-1] if abs(sigma[-1]) > 1e-8 else 1e-8)
     a, b = companion(poles)
-    return coefficients, upper_half(np.linalg.eigvals(a - np.outer(b, sigma)).astype(complex))
+    real, imaginary = lapack.dgeev(a - b[:, None] * sigma, 0, 0)[:2] if len(a) else (b, b)
+    return coefficients, upper_half(real + 1j * imaginary)
 
 
 def spread_poles(frequency: FloatArray, order: int, real: float) -> ComplexArray:
