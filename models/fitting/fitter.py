@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from models.antenna.agreement import band_errors
+from models.antenna.bands import DEFAULT_VSWR, reflection_limit
 from models.arrays import ComplexArray, rms
 from models.errors import FitError, InputError
 from models.fit import MAX_PORTS, Fit, FitSettings
@@ -18,7 +19,8 @@ from models.fitting.admittance_fit import fit_admittance, passive_model, startin
 from models.fitting.advice import Review
 from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
-from models.fitting.delay import LossyLine, best_delay, without_delay
+from models.fitting.delay import without_delay
+from models.fitting.delay_search import LossyLine, best_delay
 from models.model import Model
 from models.passivity import is_passive
 from models.quantities import format_quantity
@@ -89,7 +91,7 @@ def _screened(sweep: Sweep, settings: FitSettings) -> Screened:
 def _completed(fit: Fit, screened: Screened) -> Fit:
     """With the bad samples named, and each band in which the model is visibly off."""
     data = without_delay(screened.sweep, _moved_plane(fit.settings))
-    errors = band_errors(data, fit.model) if fit.max_error > _UNSEEN else ()
+    errors = band_errors(data, fit.model) if _may_be_visibly_off(fit, data) else ()
     caveats = [each.caveat for each in errors if each.caveat]
     if len(caveats) > _MOST_CAVEATS + 1:
         caveats[_MOST_CAVEATS:] = [f"the model is off in {len(caveats) - _MOST_CAVEATS} more bands"]
@@ -97,6 +99,17 @@ def _completed(fit: Fit, screened: Screened) -> Fit:
     ends = (*screened.sweep.band, *screened.excluded)  # a bad first point does not narrow the band
     model = replace(fit.model, band=(min(ends), max(ends)))
     return replace(fit, model=model, excluded=screened.excluded, warnings=warnings)
+
+
+def _may_be_visibly_off(fit: Fit, data: Sweep) -> bool:
+    """A quick test that spares most fits the search for every band and dip."""
+    if fit.max_error <= _UNSEEN:
+        return False
+    measured, modelled = (
+        np.abs(s.diagonal(0, 1, 2)) for s in (data.s, fit.response(data.frequency))
+    )
+    in_band = measured < reflection_limit(DEFAULT_VSWR) + _UNSEEN
+    return bool((np.abs(measured - modelled)[in_band] > _UNSEEN).any())
 
 
 def _fit_best_delay(sweep: Sweep, settings: FitSettings) -> Fit:

@@ -6,7 +6,8 @@ import statistics
 
 import pytest
 
-from lab.modelling.analysis import analyse
+import lab
+from lab.modelling.analysis import fit_circuit
 from tests.support.needs import SHARED, shared
 from tests.support.ngspice import check_netlist
 
@@ -23,7 +24,7 @@ EACH = functools.partial(pytest.mark.parametrize, "row", ids=lambda row: row["fi
 @EACH(ONE_PORTS)
 def test_a_one_port_is_passive_positive_and_within_its_limit(row, tmp_path):
     data = shared(f"data/public/{row['file']}")
-    analysis = analyse(data, output=tmp_path / "model.cir")
+    analysis = fit_circuit(data, form="positive", output=tmp_path / "model.cir")
     verdict = check_netlist(analysis.output, data)
     assert verdict["max_gain"] <= 1 + 1e-9
     assert (verdict["step_bounded"], verdict["negative"], verdict["sources"]) == (True, 0, 0)
@@ -39,5 +40,5 @@ def test_a_one_port_is_passive_positive_and_within_its_limit(row, tmp_path):
 def test_the_median_order_is_at_most_the_references():
     shared("data/public/targets.tsv")
     rows = [row for row in ONE_PORTS if row["reference_order"]]
-    orders = [analyse(shared(f"data/public/{row['file']}")).fit.order for row in rows]
+    orders = [lab.fit(shared(f"data/public/{row['file']}")).order for row in rows]
     assert statistics.median(orders) <= statistics.median(int(r["reference_order"]) for r in rows)
