@@ -7,14 +7,16 @@ from typing import Any
 
 from models.geometry import Geometry, geometry_to_dict
 from models.records import format_time
+from models.summary import Summarised
 
 
-@dataclass(frozen=True)
-class ExportRecord:
+@dataclass(frozen=True, repr=False)
+class ExportRecord(Summarised):
     """name: the public one. dut, family, geometry, status: of the sweep, as they stand today.
 
     A prediction has no dut, status, sweep_id or fit_id, and the geometry that was asked for.
-    form: of the circuit. caveats: any of poor, uncalibrated and predicted.
+    form: of the circuit. caveats: any of poor, uncalibrated, predicted, simulated and
+        inaccurate (visibly off in a band).
     checksum: SHA-256 of the bundle's SHA256SUMS, the same for a folder and a zip.
     files: SHA-256 of each file by its name, and of the zip if one was written.
     """
@@ -50,3 +52,7 @@ class ExportRecord:
             "files": dict(self.files),
             "exported_at": format_time(self.exported_at),
         }
+
+    def _headline(self) -> str:
+        to = f" to {self.customer}" if self.customer else ""
+        return f"export {self.id}, {self.name}{to}, {self.exported_at:%Y-%m-%d}"

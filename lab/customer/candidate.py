@@ -1,107 +1,138 @@
 """The model that an export is to hold, with the private side of where it came from."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from db.database import Database
 from db.sweeps import latest_sweep, load_sweep, sweep_record
+from lab.customer.datasheet import band_table
+from lab.customer.disclosure import discreet_ladder
 from lab.customer.public import Caveat, PublicModel
-from lab.worker.running import ensure_fit
+from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
+from lab.plane import Plane
+from models.antenna.agreement import band_errors
 from models.arrays import rms
 from models.circuits.foster import foster_of, model_of_foster
 from models.circuits.inversion import inverted
-from models.circuits.synthesis import synthesise
-from models.errors import ExportError
-from models.fit import Fit, FitSettings, Form
+from models.errors import AntlabError, ExportError
+from models.fit import FitSettings, Form
 from models.fitting.diagnosis import is_poor
-from models.fitting.fitter import fit_sweep
-from models.geometry import Geometry
+from models.geometry import Geometry, GeometryLike
 from models.passivity import is_passive
-from models.records import SweepRecord
+from models.records import Origin, SweepRecord
 from models.sweep import Sweep
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """sources: the sweeps behind the fit. data: those in its band; None for a prediction."""
+    """sources: the stored sweeps behind it. whole: their response before it was cut to a band.
 
-    fit: Fit
+    error: RMS against the part; an estimate for a prediction, which alone has a `geometry`.
+    """
+
+    fitted: FittedCircuit
     sources: tuple[SweepRecord, ...]
-    data: Sweep | None
-    fit_id: int | None
+    whole: Sweep
     error: float | None
     warnings: tuple[str, ...]
+    geometry: Geometry | None = None
 
 
-def exportable_sweep(database: Database, dut: str, sweep_id: int | None) -> SweepRecord:
+def measured(
+    database: Database, dut: str, sweep_id: int | None, form: Form | None, settings: FitSettings
+) -> Candidate:
+    """The stored circuit or, with a band or another setting, one made with those alone.
+
+    So with a band nothing is taken over from the fit of the whole sweep, not even its order.
+    """
     record = latest_sweep(database, dut, sweep_id)
     if record.status == "withdrawn":
         raise ExportError(
             f"sweep {record.id} is withdrawn, so it is not exported; "
             "`antlab withdraw --undo` brings it back"
         )
-    return record
-
-
-def measured(database: Database, record: SweepRecord, settings: FitSettings) -> Candidate:
-    """The sweep's current fit or, with any setting given, one made with those alone.
-
-    So with a band nothing is taken over from the fit of the whole sweep, not even its order.
-    """
-    stored = ensure_fit(database, record.id, None if settings == FitSettings() else settings)
-    fit = stored.fit
-    data = load_sweep(database, record.id).within(fit.model.band)
+    whole = load_sweep(database, record.id)
+    fitted = discreet_ladder(stored_circuit(database, record.id, form, settings), whole)
     record = sweep_record(database, record.id)  # its status may have just changed
-    return Candidate(fit, (record,), data, stored.id, fit.rms, fit.warnings)
+    return Candidate(fitted, (record,), whole, fitted.fit.rms, fitted.warnings)
 
 
 def predicted(
-    database: Database, family: str, geometry: Geometry, settings: FitSettings
+    database: Database,
+    family: str,
+    geometry: GeometryLike,
+    form: Form | None,
+    settings: FitSettings,
 ) -> Candidate:
+    """One circuit with fixed values: the family's parametric circuit names the geometry."""
     from lab.study.prediction import predict
 
-    prediction = predict(database, family, geometry, band=settings.band)
+    prediction = predict(database, family, geometry, band=settings.band, form="positive")
     if any(record.ports > 1 for record in prediction.sources):
         raise ExportError(
             f"the family {family!r} has multiports, and a prediction is of one port alone; "
             "export a device that was swept"
         )
-    fit, error = prediction.fit, prediction.estimated_rms
-    if replace(settings, band=None) != FitSettings():
-        fit = fit_sweep(prediction.sweep, settings)
-        error = error and math.hypot(error, fit.rms)
-    warnings = tuple(dict.fromkeys((*prediction.warnings, *fit.warnings)))
-    return Candidate(fit, prediction.sources, None, None, error, warnings)
+    sweep = whole = prediction.sweep
+    sweep.require_phase("an exported circuit")
+    if settings.band is not None:
+        with suppress(AntlabError):  # the sweeps may have no more than that band in common
+            whole = predict(database, family, geometry, form="positive").sweep
+    if replace(settings, band=None) == FitSettings():
+        fitted = circuit_of(sweep, form, fit=prediction.fit)
+    else:
+        fitted = circuit_of(sweep, form, settings)
+    fitted, error = discreet_ladder(fitted, whole), prediction.estimated_rms
+    if error is not None and fitted.fit is not prediction.fit:
+        error = math.hypot(error, fitted.fit.rms)
+    warnings = tuple(dict.fromkeys((*prediction.warnings, *fitted.warnings)))
+    return Candidate(fitted, prediction.sources, whole, error, warnings, prediction.geometry)
 
 
-def publish(candidate: Candidate, name: str, plane: str, form: Form) -> PublicModel:
+def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
     """The one step from private to public: only what is picked here can reach a bundle."""
-    fit, data = candidate.fit, candidate.data
+    fit, circuit = candidate.fitted.fit, candidate.fitted.circuit
+    data = None if candidate.geometry else candidate.fitted.data
     model, error, worst = fit.model, candidate.error, None
     if not is_passive(model):
         raise ExportError(
             "the model is not passive, and no flag exports it; `antlab refit` makes a new one"
         )
-    circuit = synthesise(model, form, fit.tolerance)
     if form == "inverted":  # the one form that changes the response, so it is judged anew
         model = model_of_foster(inverted(foster_of(model)), model)
         error = error and error + circuit.error
     if data is not None:
         errors = np.abs(model.response(data.frequency) - data.s)
         error, worst = rms(errors), float(errors.max())
+    by_band = band_errors(candidate.fitted.data, model)
+    inaccuracies = tuple(band.caveat for band in by_band if band.caveat)
+    provenances = [record.provenance for record in candidate.sources]
+    origins = {provenance.origin for provenance in provenances}
+    origin: Origin = next(o for o in ("simulated", "unknown", "measured") if o in origins)
     found: dict[Caveat, bool] = {
-        # A loose --tolerance must not be a way round the flag.
+        # A loose --tolerance must not be a way round it.
         "poor": fit.poor or is_poor(error or 0.0, FitSettings()),
-        "uncalibrated": any(
-            r.provenance.calibration_state == "uncorrected" for r in candidate.sources
-        ),
+        "uncalibrated": any(p.calibration_state == "uncorrected" for p in provenances),
         "predicted": data is None,
+        "simulated": origin == "simulated",
+        "inaccurate": bool(inaccuracies),
     }
-    caveats = tuple(caveat for caveat, applies in found.items() if applies)
-    circuit = replace(circuit, error=0.0)
-    return PublicModel(name, model, circuit, _rounded_up(error), _rounded_up(worst), caveats, plane)
+    backwards = isinstance(fit.settings.delay, float) and fit.settings.delay < 0
+    return PublicModel(
+        name,
+        model,
+        replace(circuit, error=0.0),
+        _rounded_up(error),
+        _rounded_up(worst),
+        tuple(caveat for caveat, applies in found.items() if applies),
+        origin=origin,
+        de_embedded=backwards or any(map(Plane.of, provenances)),
+        bands=band_table(model, data, by_band),
+        inaccuracies=inaccuracies,
+    )
 
 
 def _rounded_up(error: float | None) -> float | None:

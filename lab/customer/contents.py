@@ -1,18 +1,21 @@
 """The files of a bundle, from the public value alone. The same value gives the same bytes."""
 
+import textwrap
+
 import numpy as np
 
-from lab.customer.datasheet import CAVEATS, datasheet, step_notice
+from lab.customer.datasheet import datasheet, dc_notice, notices, step_notice
 from lab.customer.packing import write_checksums
 from lab.customer.public import CHECKSUMS, PublicModel, file_names
 from lab.formats.poles import write_poles
-from lab.formats.spice.writer import netlist, symbol
+from lab.formats.spice.writer import gnucap_netlist, is_coupled, netlist, symbol
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.model import Model
 from models.quantities import format_band
 from models.sweep import Sweep
 
 _DECIMALS = 9
+_COMMENT_WIDTH = 120  # some simulators cut longer lines
 
 
 def bundle_files(public: PublicModel) -> dict[str, bytes]:
@@ -22,14 +25,22 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
     heading = [
         f"{name}: passive circuit model",
         f"Valid from {format_band(model.band)}. Reference impedance {model.z0:g} ohm.",
-        *(CAVEATS[caveat] for caveat in public.caveats),
+        *notices(public),
     ]
-    pins = [*heading, f"Pins: {' '.join(circuit.pins)}. Each port is between its pin and ref."]
-    pins += filter(None, [step_notice(model)])
-    facts = {key: getattr(public, key) for key in ("name", "rms", "max_error", "caveats")}
+    comments = [
+        *heading,
+        *(f"{role.capitalize()}: {text}" for role, text in public.imprint.items()),
+        f"Pins: {' '.join(circuit.pins)}. Each port is between its pin and ref.",
+        dc_notice(model),
+        step_notice(model),
+    ]
+    comments = [line for text in comments for line in textwrap.wrap(text, _COMMENT_WIDTH)]
+    keys = ("name", "rms", "max_error", "caveats", "origin")
+    facts = {key: getattr(public, key) for key in keys}
+    facts |= {"notices": notices(public), **public.imprint}
     texts = {
-        names.netlist: netlist(circuit, name, pins),
-        names.library: netlist(circuit, name, pins, ltspice=True),
+        names.netlist: netlist(circuit, name, comments),
+        names.library: netlist(circuit, name, comments, ltspice=True),
         names.symbol: symbol(name, circuit.pins, names.library),
         names.touchstone: write_touchstone(
             _response(model), [*heading, "Computed from the model."]
@@ -38,6 +49,8 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
         names.testbench: _testbench(public),
         names.datasheet: datasheet(public),
     }
+    if is_coupled(circuit):
+        texts[names.gnucap] = gnucap_netlist(circuit, name, comments)
     files = {file: text.encode() for file, text in texts.items()}
     return files | {CHECKSUMS: write_checksums(files)}
 

@@ -1,20 +1,102 @@
-"""The one-page datasheet. It plots the model, never the data."""
+"""The one-page datasheet, and the notices that the other files share with it.
+
+It plots the model, never the data.
+"""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from lab.customer.public import CHECKSUMS, Caveat, PublicModel, file_names
 from lab.drawing.figures import COLOURS, PAGE_WIDTH, add_legend, figure_svg, house_style, new_figure
 from lab.drawing.pages import render_page
-from lab.drawing.schematic import has_schematic, schematic_svg
-from lab.drawing.sweep_plots import draw_magnitude, draw_smith, entry_name
+from lab.drawing.schematic import has_schematic, schematic_svg, value_label
+from lab.drawing.sweep_plots import draw_magnitude, draw_smith, entry_name, model_sweep
+from lab.formats.spice.writer import is_coupled
+from models.antenna.agreement import BandError
+from models.antenna.bands import Band, Dip, best_match
+from models.antenna.figures import TextTable, port_figures
+from models.circuits.circuit import Circuit
 from models.model import Model
 from models.quantities import format_quantity
+from models.sweep import Sweep
 
-CAVEATS: dict[Caveat, str] = {
+_CAVEATS: dict[Caveat, str] = {
     "poor": "Poor fit: this model does not follow its source data well.",
     "uncalibrated": "Uncalibrated: the source data were taken without error correction.",
     "predicted": "Predicted: this model was not fitted to data of the part itself.",
+    "simulated": "Simulated: the source data were computed, not taken from a real part.",
 }
+_IDEAL = 1e-6  # in S at DC: closer than this to a short or an open is one, and to 0 is no path
+_MOST_ROWS = 8  # of the band table
+
+
+def notices(public: PublicModel) -> list[str]:
+    """A sentence for each caveat."""
+    general = (_CAVEATS[caveat] for caveat in public.caveats if caveat in _CAVEATS)
+    return [*general, *(f"Inaccurate: {text}." for text in public.inaccuracies)]
+
+
+def dc_notice(model: Model) -> str:
+    """What the circuit is at 0 Hz. A port's resistance is with z0 on the others."""
+    s = model.response(0.0)[0].real
+
+    def seen(reflection: float) -> str:
+        if abs(reflection) > 1 - _IDEAL:
+            return "an open circuit" if reflection > 0 else "a short circuit"
+        resistance = model.z0 * (1 + reflection) / (1 - reflection)
+        return f"a resistance of {format_quantity(resistance, 'ohm', 3)}"
+
+    if model.ports == 1:
+        return f"At DC the model is {seen(s[0, 0])}."
+    ports = "; ".join(f"port {k} is {seen(own)}" for k, own in enumerate(s.diagonal(), 1))
+    passes = np.abs(s - np.diag(s.diagonal())).max() > _IDEAL
+    return (
+        f"At DC, with {model.z0:g} ohm on the other ports, {ports}. "
+        f"{'DC passes' if passes else 'No DC passes'} between the ports."
+    )
+
+
+def band_table(model: Model, data: Sweep | None, errors: Sequence[BandError]) -> TextTable:
+    """The model's bands, or its best match; with `data`, also its errors there."""
+    sweep, headings, table = model_sweep(model), list[str](), []
+    for port in range(1, model.ports + 1):
+        figures = port_figures(sweep, port=port)
+        names, rows = figures.resonance_table()
+        headings = max(headings, names, key=len)  # a best match has no bandwidths
+        dips: Sequence[Band | Dip] = figures.bands or [figures.best_match]
+        own = [error for error in errors if error.port == port]
+        for dip, row in zip(dips, rows, strict=True):
+            cells = _error_cells(dip, data, port, own) if data is not None else []
+            table.append((dip.return_loss_db, [str(port)] * (model.ports > 1), row, cells))
+    deepest = sorted((depth for depth, *_ in table), reverse=True)[:_MOST_ROWS][-1]
+    rows = [
+        [*port, *row, *["none"] * (len(headings) - len(row)), *cells]
+        for depth, port, row, cells in table
+        if depth >= deepest
+    ]
+    if len(rows) < len(table):
+        rows.append([f"and {len(table) - len(rows)} shallower"])
+    extra = ["resonance error", "return loss error"] * (data is not None)
+    return [*["port"] * (model.ports > 1), *headings, *extra], rows
+
+
+def _error_cells(dip: Band | Dip, data: Sweep, port: int, errors: list[BandError]) -> list[str]:
+    """The model less the data: at the data's band that it stands for, else at their best match."""
+    if isinstance(dip, Band):
+        errors = [error for error in errors if dip.low <= error.resonance <= dip.high]
+    if isinstance(dip, Band) and errors:
+        error = min(errors, key=lambda error: abs(error.resonance - dip.resonance))
+        shift, depth = error.resonance_error, error.model_return_loss_db - error.return_loss_db
+    else:
+        best = best_match(data, port)
+        if isinstance(dip, Band) and not dip.low <= best.resonance <= dip.high:
+            return ["no such band in the data", ""]
+        shift, depth = dip.resonance - best.resonance, dip.return_loss_db - best.return_loss_db
+    decimals = max(0, 4 - math.floor(math.log10(max(dip.resonance, 1) / 1e6)))  # five digits in all
+    moved = "no dip" if shift is None else f"{round(shift / 1e6, decimals) + 0:+.{decimals}f} MHz"
+    return [moved, f"{round(depth, 1) + 0:+.1f} dB"]
 
 
 def step_notice(model: Model) -> str:
@@ -28,7 +110,9 @@ def step_notice(model: Model) -> str:
 def datasheet(public: PublicModel) -> str:
     circuit = public.circuit
     # A larger circuit is drawn wider and scaled down, so that it keeps to its part of the page.
-    width = max(PAGE_WIDTH, 0.9 + 1.2 * math.sqrt(len(circuit.elements)))
+    width = max(PAGE_WIDTH, 0.9 + 1.4 * math.sqrt(len(circuit.elements)))
+    labels = _exact_labels(circuit)
+    drawn = schematic_svg(circuit, width=width, labels=labels) if has_schematic(circuit) else ""
     return render_page(
         "datasheet.html",
         public=public,
@@ -36,17 +120,28 @@ def datasheet(public: PublicModel) -> str:
         circuit=circuit,
         files=file_names(public.name, circuit.ports),
         checksums=CHECKSUMS,
-        caveats=[CAVEATS[caveat] for caveat in public.caveats],
+        notices=notices(public),
+        dc_notice=dc_notice(public.model),
         step_notice=step_notice(public.model),
+        coupled=is_coupled(circuit),
         negative=sum(element.value < 0 and element.kind != "G" for element in circuit.elements),
         plot=_plot(public.model),
-        schematic=schematic_svg(circuit, width=width) if has_schematic(circuit) else "",
+        schematic=drawn,
+        exact=bool(labels),
     )
+
+
+def _exact_labels(circuit: Circuit) -> dict[str, str]:
+    """The values with all their digits, if they are short, as a ladder's are; else none."""
+    parts, digits = [element for element in circuit.elements if element.kind != "T"], 7
+    if all(float(f"{part.value:.{digits}g}") == part.value for part in parts):
+        return {element.name: value_label(element, digits) for element in circuit.elements}
+    return {}
 
 
 @house_style()
 def _plot(model: Model) -> str:
-    figure, (magnitude, smith) = new_figure(1, 2, size=(1.15 * PAGE_WIDTH, 2.3), widths=[2.3, 1])
+    figure, (magnitude, smith) = new_figure(1, 2, size=(1.15 * PAGE_WIDTH, 2.1), widths=[2.3, 1])
     for k, colour in zip(range(1, model.ports + 1), COLOURS, strict=False):
         draw_magnitude(
             magnitude, None, model, entry=(k, 1), colour=colour, label=entry_name((k, 1))

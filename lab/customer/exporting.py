@@ -1,42 +1,68 @@
 """From a stored device to a bundle that can be sent without reading it first."""
 
+import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from db.database import Database
 from db.exports import add_export
 from db.sweeps import find_sweeps
-from lab.customer.candidate import Candidate, exportable_sweep, measured, predicted, publish
+from lab.customer.candidate import Candidate, measured, predicted, publish
 from lab.customer.contents import bundle_files
 from lab.customer.datasheet import step_notice
+from lab.customer.disclosure import disclosure_warnings
 from lab.customer.history import history_warnings
 from lab.customer.packing import check_target, checksum, is_zip, placed, zip_bytes
 from lab.customer.private import Secret, check_public_text, private_of
-from lab.customer.public import CHECKSUMS, Caveat, PublicModel, checked_plane, checked_public_name
+from lab.customer.public import CHECKSUMS, Caveat, PublicModel, checked_public_name, checked_text
 from lab.customer.scanning import scan
 from lab.customer.verification import check_files
+from lab.drawing.sweep_plots import model_sweep
 from lab.files import PathLike
+from models.antenna.bands import Band, find_bands
+from models.circuits.circuit import Circuit
 from models.errors import ExportError, InputError
 from models.export_record import ExportRecord
 from models.fit import FitSettings, Form
-from models.geometry import Geometry
+from models.fitting.diagnosis import is_poor
+from models.geometry import GeometryLike
+from models.model import Model
 from models.quantities import format_band
 from models.records import checked_name
+from models.summary import Rows, Summarised
 from models.version import VERSION
 
 
-@dataclass(frozen=True)
-class Export:
-    """A bundle that was written, as it was recorded."""
+@dataclass(frozen=True, repr=False)
+class Export(Summarised):
+    """A bundle that was written, as it was recorded, with its circuit and that circuit's model."""
 
     record: ExportRecord
     warnings: tuple[str, ...] = ()
+    circuit: Circuit | None = field(default=None, compare=False)
+    model: Model | None = field(default=None, compare=False)
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        """Of the model, at its first port."""
+        return find_bands(model_sweep(self.model)) if self.model else ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {**self.record.to_dict(), "passive": True, "warnings": list(self.warnings)}
+        return {
+            **self.record.to_dict(),
+            "elements": len(self.circuit.elements) if self.circuit else None,
+            "passive": True,
+            "warnings": list(self.warnings),
+        }
+
+    def _headline(self) -> str:
+        marks = "".join(f", {caveat}" for caveat in self.record.caveats)
+        return f"{self.record.name} in {Path(self.record.output).name}{marks}"
+
+    def _table(self) -> Rows:
+        return [["file", "SHA-256"], *([n, value[:16]] for n, value in self.record.files.items())]
 
 
 def export(
@@ -48,41 +74,61 @@ def export(
     customer: str = "",
     plane: str = "",
     sweep_id: int | None = None,
-    geometry: Geometry | None = None,
+    geometry: GeometryLike | None = None,
     settings: FitSettings | None = None,
-    form: Form = "positive",
+    form: Form | None = None,
     allow_poor: bool = False,
     allow_uncalibrated: bool = False,
     allow_predicted: bool = False,
     overwrite: bool = False,
+    supplier: str = "",
+    revision: str = "",
+    date: str | datetime.date = "",
+    terms: str = "",
 ) -> Export:
-    """Write a checked bundle to a folder or a .zip, and record it; or else do neither.
+    """Record a checked bundle, and write it to a folder or a .zip.
 
-    source: a device or, with `geometry`, the family from which to predict one.
-    name, plane: the only free text in the bundle. Neither may repeat a name or a dimension.
-    customer: for the record alone. form: of the circuit, as for `synthesise`.
-    settings: by default the sweep's current fit is used, and made if there is none. With a band,
-        the model is fitted to that band alone.
+    source: a device or, with a `geometry` such as `{"stub_length": "4.8mm"}`, the family from
+        which to predict one.
+    name, plane, supplier, revision, date, terms: the only free text in the bundle. None of it may
+        repeat a private name or a dimension. customer: for the record alone.
+    form: of the circuit; by default the stored one, which for a one-port is a ladder.
+    settings: `elements` or `tolerance` picks another of the stored ladders. With a band, the model
+        is fitted to that band alone.
     """
-    name, plane, target = checked_public_name(name), checked_plane(plane), Path(output)
+    name, target = checked_public_name(name), Path(output)
+    given = {
+        "plane": plane,
+        "supplier": supplier,
+        "revision": revision,
+        "date": date,
+        "terms": terms,
+    }
+    texts = {role: checked_text(str(text), role) for role, text in given.items() if text}
     customer = checked_name(customer, "customer") if customer else ""
     settings = settings or FitSettings()
     check_target(target, overwrite=overwrite)
+    if not isinstance(source, str):
+        raise InputError("export takes the name of a device or family; give a sweep as --sweep ID")
     if geometry and sweep_id is not None:
         raise InputError("a prediction has no sweep: give --sweep or -g, not both")
     if geometry:
-        candidate = predicted(database, source, geometry, settings)
+        candidate = predicted(database, source, geometry, form, settings)
     else:
-        candidate = measured(database, exportable_sweep(database, source, sweep_id), settings)
+        candidate = measured(database, source, sweep_id, form, settings)
 
-    private = private_of(
-        find_sweeps(database, family=source) if geometry else candidate.sources, geometry
-    )
-    warnings = [*candidate.warnings, *check_public_text(name, "public name", private)]
-    warnings += check_public_text(plane, "plane", private) if plane else []
-    public = publish(candidate, name, plane, form)
-    allowed = {"poor": allow_poor, "uncalibrated": allow_uncalibrated, "predicted": allow_predicted}
-    _require_flags([caveat for caveat in public.caveats if not allowed[caveat]], public, candidate)
+    records = find_sweeps(database, family=source) if geometry else candidate.sources
+    private, warnings = private_of(records, candidate.geometry), list(candidate.warnings)
+    for role, text in {"public name": name, **texts}.items():
+        warnings += check_public_text(text, role, private)
+    public = publish(candidate, name, form)
+    public = replace(public, plane=texts.pop("plane", ""), imprint=texts)
+    allowed: dict[Caveat, bool] = {
+        "poor": allow_poor or not _is_far_off(candidate, settings),
+        "uncalibrated": allow_uncalibrated,
+        "predicted": allow_predicted,
+    }
+    _require_flags([c for c in public.caveats if not allowed.get(c, True)], public, candidate)
 
     files = bundle_files(public)
     for check in check_files(files, ngspice=False).checks:
@@ -98,15 +144,28 @@ def export(
     secrets = (*private.secrets, *(Secret(what, text) for what, text in places.items()))
     scan(files, public, replace(private, secrets=secrets))
 
-    record = _record(candidate, public, files, target, form)
-    record = replace(record, customer=customer)
-    if geometry:
-        record = replace(record, family=source.strip(), geometry=geometry)
+    record = replace(_record(candidate, public, files, target, form), customer=customer)
+    if candidate.geometry:
+        record = replace(record, family=source.strip(), geometry=candidate.geometry)
+    warnings += [*public.inaccuracies, *disclosure_warnings(candidate.fitted, candidate.whole)]
     warnings += _band_warnings(settings, public) + history_warnings(database, record)
     warnings += filter(None, [step_notice(public.model)])
     with placed(files, target, overwrite=overwrite):
         record = add_export(database, record)
-    return Export(record, tuple(warnings))
+    return Export(record, tuple(dict.fromkeys(warnings)), public.circuit, public.model)
+
+
+def _is_far_off(candidate: Candidate, settings: FitSettings) -> bool:
+    """Whether the RMS error is what makes it poor. Any other cause is marked but needs no flag.
+
+    Nor does a default ladder that lies just beyond the limit while its rational model is within.
+    """
+    fitted, error = candidate.fitted, candidate.error or 0.0
+    if fitted.ladder is None:
+        error = max(error, fitted.circuit.error + fitted.fit.rms)
+    elif not (settings.elements or settings.tolerance or candidate.geometry):
+        error = min(error, fitted.rational.rms)
+    return is_poor(error, FitSettings()) or is_poor(fitted.rational.rms, fitted.rational.settings)
 
 
 def _require_flags(missing: list[Caveat], public: PublicModel, candidate: Candidate) -> None:
@@ -137,9 +196,13 @@ def _band_warnings(settings: FitSettings, public: PublicModel) -> list[str]:
 
 
 def _record(
-    candidate: Candidate, public: PublicModel, files: Mapping[str, bytes], target: Path, form: Form
+    candidate: Candidate,
+    public: PublicModel,
+    files: Mapping[str, bytes],
+    target: Path,
+    form: Form | None,
 ) -> ExportRecord:
-    sweep = None if candidate.data is None else candidate.sources[0]
+    sweep = None if candidate.geometry else candidate.sources[0]
     everything = {**files, target.name: zip_bytes(files)} if is_zip(target) else files
     return ExportRecord(
         name=public.name,
@@ -148,9 +211,9 @@ def _record(
         family=sweep.device.family if sweep else None,
         geometry=sweep.device.geometry if sweep else {},
         sweep_id=sweep.id if sweep else None,
-        fit_id=candidate.fit_id,
+        fit_id=candidate.fitted.fit_id,
         status=sweep.status if sweep else None,
-        form=form,
+        form="ladder" if candidate.fitted.ladder else form or "positive",
         band=public.model.band,
         order=public.model.order,
         rms=public.rms,
@@ -159,5 +222,5 @@ def _record(
         checksum=checksum(files[CHECKSUMS]),
         files={name: checksum(data) for name, data in sorted(everything.items())},
         version=VERSION,
-        exported_at=datetime.now(UTC),
+        exported_at=datetime.datetime.now(datetime.UTC),
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date
 from pathlib import Path
 
 from db.database import Database
@@ -12,6 +12,7 @@ from lab.customer.packing import MAX_BYTES, checksum, checksum_as_sent, read_bun
 from lab.files import PathLike
 from models.errors import ExportError, InputError
 from models.export_record import ExportRecord
+from models.quantities import parse_time
 
 
 def exports(
@@ -21,16 +22,20 @@ def exports(
     customer: str | None = None,
     dut: str | None = None,
     family: str | None = None,
-    since: datetime | None = None,
-    until: datetime | None = None,
+    since: date | str | None = None,
+    until: date | str | None = None,
 ) -> list[ExportRecord]:
     """The exports that meet every condition given, oldest first.
 
     identify: a bundle, one file of it under any name, or at least 8 digits of a SHA-256. Gives
         the exports that account for most of its files; ExportError if none accounts for any.
-    customer: compared without case.
+    customer: compared without case. since, until: a date or time, such as "2026-03-01".
     """
-    records = find_exports(database, since=since, until=until)
+    records = find_exports(
+        database,
+        since=parse_time(since) if since else None,
+        until=parse_time(until, end_of_day=True) if until else None,
+    )
     if customer is not None:
         records = [record for record in records if _same(record.customer, customer)]
     if dut is not None:
@@ -49,7 +54,7 @@ def history_warnings(database: Database, new: ExportRecord) -> list[str]:
     if clash := [r for r in earlier if _same(r.name, new.name) and r.checksum != new.checksum]:
         warnings.append(
             f"a different bundle went out as {new.name} in export {clash[-1].id}; "
-            "a revision in the public name would keep the two apart"
+            "see that the public name or --revision tells the two apart"
         )
     related = [
         record

@@ -1,4 +1,4 @@
-"""What must not leave, and the check of the only free text that does: the name and the plane."""
+"""What must not leave, and the check of the free text that does, such as the name and the plane."""
 
 import re
 import unicodedata
@@ -26,6 +26,11 @@ _RADIO_BANDS = "|".join(
 )
 # The band is public, so its name or frequency is no dimension, whatever its digits.
 _FREQUENCY = re.compile(rf"(?<![a-z])(?:{_RADIO_BANDS})(?![.p]?\d)|\d+(?:[.p]\d+)?[ _-]?[kmg]hz")
+# A date's numbers are no dimensions: 2026-10-08, 8.10.2026, 8 October 2026, October 8, 2026.
+_DATE = re.compile(
+    r"20\d\d-[01]\d(-[0-3]\d)?|[0-3]?\d([./])[0-3]?\d\2 ?20\d\d"
+    r"|([0-3]?\d\.? [a-z]{3,9}\.?|[a-z]{3,9}\.?( [0-3]?\d,?)?) 20\d\d"
+)
 _LENGTHS = {"mm": 1e-3, "cm": 1e-2, "um": 1e-6, "m": 1.0, "mil": 25.4e-6, "in": 0.0254}
 # 10.8 as it is spelled in names: 10.8, 10,8, 10p8, 10_8, 10-8, 10mm8.
 _NUMBER = re.compile(r"(?<!\d)(?=(\d+)(?:([.,p_-]|mm)(\d+))?[ _-]?([^\W\d_]*))")
@@ -99,7 +104,8 @@ def check_public_text(text: str, role: str, private: Private) -> list[str]:
     warnings, used = [], set(words(text))
     for secret in private.secrets:
         repeated = _repeats(text, secret)
-        if repeated and secret.is_name:
+        # In whole sentences a short name turns up by chance, as "dual" does in "individual".
+        if repeated and secret.is_name and (role != "terms" or _starts_a_word(text, secret)):
             raise ExportError(
                 f"the {role} {text!r} repeats {secret.what}, {secret.text!r}, which is private; "
                 f"choose another {role}"
@@ -110,6 +116,8 @@ def check_public_text(text: str, role: str, private: Private) -> list[str]:
         elif secret.is_name and (shared := rare & used):
             warnings.append(f"the {role} shares {min(shared)!r} with {secret.what}")
     numbers = _FREQUENCY.sub(" / ", folded(text))
+    if role == "date" and _DATE.fullmatch(numbers):
+        numbers = ""
     for name, parameter in private.dimensions:
         dimension = f"{name} = {format_parameter(parameter)}"
         if _gives_away(numbers, parameter):
@@ -134,6 +142,12 @@ def _repeats(text: str, secret: Secret) -> bool:
     if len(joined) < _MIN_TEXT and (len(joined) < _MIN_NAME or secret.what == _OPERATOR):
         return f" {' '.join(theirs)} " in f" {' '.join(ours)} "
     return joined in "".join(ours)
+
+
+def _starts_a_word(text: str, secret: Secret) -> bool:
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    ours, theirs = (re.findall(r"[^\W\d_]+|\d+", folded(one)) for one in (apart, secret.text))
+    return any("".join(ours[k:]).startswith("".join(theirs)) for k in range(len(ours)))
 
 
 def _gives_away(text: str, parameter: Parameter) -> bool:

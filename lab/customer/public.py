@@ -1,21 +1,24 @@
 """All that a customer may learn, and the names of the files that tell it."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
+from lab.formats.spice.writer import GNUCAP_ENDING
+from models.antenna.figures import TextTable
 from models.circuits.circuit import Circuit
 from models.errors import InputError
 from models.model import Model
+from models.records import Origin
 
-Caveat: TypeAlias = Literal["poor", "uncalibrated", "predicted"]
+Caveat: TypeAlias = Literal["poor", "uncalibrated", "predicted", "simulated", "inaccurate"]
 
 CHECKSUMS = "SHA256SUMS"
 _NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9])?")
 # Windows keeps these for devices, with any suffix; ngspice reads the others as its own words.
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?|gnd|0")
-_LONGEST_PLANE = 120
+_LONGEST_TEXT, _LONGEST_TERMS = 120, 600  # characters: the datasheet is to stay one page
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,10 @@ class PublicModel:
     model: the response of `circuit`, with its band and reference impedance.
     rms, max_error: of S against the data, in band. A prediction has an estimate of the first alone.
     plane: where the ports are, in the exporter's words; may be empty.
+    origin: of the data: measured, simulated or unknown. de_embedded: their plane was moved.
+    bands: the model's figures in each band, with its errors there.
+    inaccuracies: a sentence for each band in which it is visibly off.
+    imprint: the supplier, revision, date and terms that were given, by those names.
     """
 
     name: str
@@ -34,6 +41,11 @@ class PublicModel:
     max_error: float | None
     caveats: tuple[Caveat, ...] = ()
     plane: str = ""
+    origin: Origin = "unknown"
+    de_embedded: bool = False
+    bands: TextTable = field(default_factory=lambda: ([], []))
+    inaccuracies: tuple[str, ...] = ()
+    imprint: Mapping[str, str] = field(default_factory=dict)
 
 
 class FileNames(NamedTuple):
@@ -44,12 +56,13 @@ class FileNames(NamedTuple):
     poles: str
     testbench: str
     datasheet: str
+    gnucap: str  # only of a circuit with coupled inductors
 
 
 def file_names(name: str, ports: int) -> FileNames:
     """What a bundle holds beside its checksums."""
     endings = (".cir", "_ltspice.lib", ".asy", f".s{ports}p", ".json", "_testbench.cir", ".html")
-    return FileNames(*(name + ending for ending in endings))
+    return FileNames(*(name + ending for ending in (*endings, GNUCAP_ENDING)))
 
 
 def bundle_names(files: Collection[str]) -> tuple[str, FileNames]:
@@ -72,7 +85,10 @@ def checked_public_name(name: str) -> str:
     return name
 
 
-def checked_plane(text: str) -> str:
-    if not text.isprintable() or len(text) > _LONGEST_PLANE:
-        raise InputError(f"describe the plane in one line of at most {_LONGEST_PLANE} characters")
-    return text.strip()
+def checked_text(text: str, role: str) -> str:
+    """Free text for a bundle, such as the `role` "plane"."""
+    longest = _LONGEST_TERMS if role == "terms" else _LONGEST_TEXT
+    line = " ".join(text.split()) if role == "terms" else text.strip()
+    if not line.isprintable() or len(line) > longest:
+        raise InputError(f"give the {role} as one line of at most {longest} characters")
+    return line

@@ -17,7 +17,7 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.resources import files as package_files
-from itertools import product
+from itertools import chain, product
 
 from lab.customer.private import Private, Secret, folded, words
 from lab.customer.public import PublicModel, file_names
@@ -25,7 +25,7 @@ from lab.drawing.pages import render_page
 from models.errors import ExportError
 from models.geometry import format_parameter
 
-_PREFIXES, _UNITS = "yzafpnu\N{MICRO SIGN}mkGT", ["Hz", *"sFH\N{OHM SIGN}"]
+_PREFIXES, _UNITS = "yzafpnu\N{MICRO SIGN}mkGT", ["Hz", "ohm", *"sFH\N{OHM SIGN}"]
 # What tells nothing, and where any word or run of digits may turn up by chance.
 _MARKUP = re.compile(
     r"^[0-9a-f]{64}(?=  )"  # a checksum
@@ -67,10 +67,12 @@ def unexplained(files: Mapping[str, bytes], public: PublicModel) -> set[str]:
 
 def _known(public: PublicModel) -> set[str]:
     circuit, names = public.circuit, file_names(public.name, public.model.ports)
-    chosen = folded(" ".join([public.name, public.plane, *names]))
+    chosen = folded(" ".join([public.name, public.plane, *public.imprint.values(), *names]))
+    # These are worded from the model and the points of the sweep, with no record in reach.
+    figures = folded(" ".join([*public.inaccuracies, *chain(public.bands[0], *public.bands[1])]))
     parts = (text for element in circuit.elements for text in (element.name, *element.nodes))
     drawn = folded(" ".join([circuit.topology, *circuit.pins, *parts]))
-    return _vocabulary() | _terms(f"{chosen} {drawn}") | _numbers(chosen)
+    return _vocabulary() | _terms(f"{chosen} {drawn} {figures}") | _numbers(chosen)
 
 
 @cache

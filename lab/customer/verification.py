@@ -3,7 +3,6 @@
 Each check gives what it found, as a sentence, or raises ExportError.
 """
 
-import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -17,8 +16,9 @@ from lab.customer.public import CHECKSUMS, bundle_names
 from lab.files import PathLike
 from lab.formats.poles import parse_poles
 from lab.formats.spice.reader import Subcircuit, parse_netlist
-from lab.formats.sweeps.reading import read_sweep
-from lab.formats.text import naming, read_text
+from lab.formats.spice.writer import for_gnucap
+from lab.formats.sweeps.reading import read_sweeps
+from lab.formats.text import decode_text, naming
 from lab.ngspice import find_ngspice, ngspice_response
 from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import Circuit
@@ -27,6 +27,7 @@ from models.errors import AntlabError, ExportError, InputError
 from models.model import Model
 from models.passivity import is_passive, peak_gain
 from models.quantities import format_quantity
+from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
 Value = TypeVar("Value")
@@ -40,15 +41,15 @@ _POINTS_WITHOUT_NGSPICE = 41
 
 @dataclass(frozen=True)
 class Check:
-    """name: checksums, passivity, netlist, ltspice, touchstone or response."""
+    """name: checksums, passivity, netlist, ltspice, touchstone, response or gnucap."""
 
     name: str
     passed: bool
     detail: str
 
 
-@dataclass(frozen=True)
-class Verification:
+@dataclass(frozen=True, repr=False)
+class Verification(Summarised):
     """checksum: of the bundle's SHA256SUMS, as `exports` lists it; None if that file is missing.
 
     simulator: what ran the netlist against the Touchstone file, `ngspice` or `built-in`.
@@ -73,6 +74,14 @@ class Verification:
             "checks": [asdict(check) for check in self.checks],
             "warnings": list(self.warnings),
         }
+
+    def _headline(self) -> str:
+        failed = ", ".join(check.name for check in self.checks if not check.passed)
+        return f"{self.name} failed {failed}" if failed else f"{self.name} passed every check"
+
+    def _table(self) -> Rows:
+        rows = ([c.name, "passed" if c.passed else "FAILED", c.detail] for c in self.checks)
+        return [["check", "result", "detail"], *rows]
 
 
 def verify(bundle: PathLike) -> Verification:
@@ -102,6 +111,8 @@ def check_files(files: Mapping[str, bytes], *, ngspice: bool) -> Verification:
             bundle.netlist.circuit, bundle.sweep, ngspice=ngspice
         ),
     }
+    if bundle.names.gnucap in files:
+        steps["gnucap"] = bundle.check_gnucap
     checks = tuple(_attempt(name, step) for name, step in steps.items())
     whole = checksum(files[CHECKSUMS]) if CHECKSUMS in files else None
     return Verification(bundle.name, whole, "ngspice" if ngspice else "built-in", checks)
@@ -129,24 +140,23 @@ class _Bundle:
                 "its own files; name a folder or zip that `antlab export` wrote"
             )
 
-    def _read(self, name: str, read: Callable[[Path], Value]) -> Value:
-        """Through a copy under a name of our own, since the readers take paths."""
+    def _read(self, name: str, read: Callable[[bytes], Value]) -> Value:
         if name not in self.files:
             raise ExportError(f"{name} is missing")
-        with tempfile.TemporaryDirectory() as folder:
-            copy = Path(folder, "copy" + Path(name).suffix)
-            copy.write_bytes(self.files[name])
-            try:
-                return read(copy)
-            except InputError as error:
-                raise ExportError(f"{name}: {str(error).removeprefix(f'{copy}: ')}") from None
+        try:
+            return read(self.files[name])
+        except InputError as error:
+            raise ExportError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
+
+    def _parsed(self, name: str, parse: Callable[[str], Value]) -> Value:
+        return self._read(name, lambda data: parse(decode_text(data, name)))
 
     def _subcircuit(self, name: str) -> Subcircuit:
         try:
             z0 = self.sweep.z0
         except ExportError:
             z0 = self.model.z0
-        found = self._read(name, lambda path: parse_netlist(read_text(path), z0))
+        found = self._parsed(name, lambda text: parse_netlist(text, z0))
         if found.name.lower() != self.name.lower():
             raise ExportError(f"{name} holds the subcircuit {found.name[:70]}, not {self.name}")
         return found
@@ -157,11 +167,12 @@ class _Bundle:
 
     @cached_property
     def model(self) -> Model:
-        return self._read(self.names.poles, lambda path: parse_poles(read_text(path)))
+        return self._parsed(self.names.poles, parse_poles)
 
     @cached_property
     def sweep(self) -> Sweep:
-        return self._read(self.names.touchstone, lambda path: read_sweep(path).sweep)
+        name = self.names.touchstone
+        return self._read(name, lambda data: read_sweeps(name, content=data)[0].sweep)
 
     def check_library(self) -> str:
         if self._subcircuit(self.names.library).circuit != self.netlist.circuit:
@@ -170,10 +181,18 @@ class _Bundle:
             )
         return "the same elements as the netlist"
 
+    def check_gnucap(self) -> str:
+        if self._subcircuit(self.names.gnucap).circuit != for_gnucap(self.netlist.circuit):
+            raise ExportError(
+                f"{self.names.gnucap} is not {self.names.netlist} with K just under 1"
+            )
+        return "the same elements as the netlist, with each K just under 1"
+
     def check_checksums(self) -> str:
-        listed = self._read(CHECKSUMS, lambda path: parse_checksums(read_text(path)))
+        listed = self._parsed(CHECKSUMS, parse_checksums)
         faults = []
-        for name in sorted({*listed, *self.files, *self.names} - {CHECKSUMS}):
+        required = set(self.names) - {self.names.gnucap}
+        for name in sorted({*listed, *self.files, *required} - {CHECKSUMS}):
             if name not in self.files:
                 faults.append(f"{name} is missing")
             elif name not in listed:

@@ -7,10 +7,13 @@ import numpy as np
 
 from db.sweeps import add_sweep
 from lab.customer.contents import bundle_files
+from lab.customer.datasheet import band_table
 from lab.customer.packing import write_checksums
 from lab.customer.public import CHECKSUMS, PublicModel
+from models.antenna.agreement import band_errors
 from models.circuits.synthesis import synthesise
 from models.geometry import parse_geometry
+from models.ladders.ladder import Component, Ladder
 from models.records import Device, Provenance
 from models.sweep import Sweep
 from tests.support.multiports import random_model
@@ -29,19 +32,41 @@ def store(database, dut="falcon", sweep=None, family=None, geometry=(), **proven
     return add_sweep(database, sweep or resonator(), device, Provenance(**provenance)).record
 
 
+LADDER = Ladder(
+    (
+        Component("L1", True, 1.5e-9),
+        *(
+            Component(f"{kind}2", True, x)
+            for kind, x in zip("RLC", (55, 1.2e-10, 3.5e-11), strict=True)
+        ),
+    ),
+    (2e9, 3e9),
+)
+
+
 def public_of(model, form="positive", name="ANT-1", **fields):
-    return replace(PublicModel(name, model, synthesise(model, form), 0.0042, 0.011), **fields)
+    data, circuit = model.to_sweep(), fields.pop("circuit", None) or synthesise(model, form)
+    bands = band_table(model, data, band_errors(data, model))
+    return replace(PublicModel(name, model, circuit, 0.0042, 0.011, bands=bands), **fields)
 
 
 @cache
 def sample(kind):
     """A public value and its files; between them the kinds take every path of the writers."""
-    caveats = ("poor", "uncalibrated", "predicted")
+    caveats = ("poor", "uncalibrated", "predicted", "simulated")
     one = random_model(3, 1, pairs=2, reals=1)
     public = {
-        "brune": lambda: public_of(one),
+        "brune": lambda: public_of(one, origin="measured"),
+        "ladder": lambda: public_of(
+            LADDER.model,
+            circuit=LADDER.circuit,
+            caveats=("inaccurate",),
+            de_embedded=True,
+            inaccuracies=("the model is off near 2.4 GHz",),
+            imprint={"supplier": "Acme", "revision": "B", "date": "2031-02-03", "terms": "As is."},
+        ),
         "foster": lambda: public_of(
-            replace(one, delay=1e-9), "foster", caveats=caveats, max_error=None
+            replace(one, delay=1e-9), "foster", caveats=caveats, max_error=None, origin="simulated"
         ),
         "pi": lambda: public_of(
             replace(random_model(1, 2, 1, 1, rank=1, symmetric=True), delay=2e-10),
@@ -54,7 +79,7 @@ def sample(kind):
     return public, bundle_files(public)
 
 
-KINDS = ("brune", "foster", "pi", "state-space")
+KINDS = ("brune", "ladder", "foster", "pi", "state-space")
 
 
 def write_folder(folder, files, *, new_checksums=False):

@@ -8,15 +8,16 @@ import os
 import shutil
 import signal
 import sys
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 from sqlalchemy import event
 
 from db.database import open_database
 from lab.customer import exporting
 from lab.customer.history import exports
-from lab.customer.packing import checksum
-from tests.support.bundles import sample
+from lab.customer.packing import checksum, write_checksums
 
 CHANGES = ("os.link", "os.mkdir", "os.remove", "os.rename", "os.rmdir")
 
@@ -42,13 +43,18 @@ def export_until(step, database, target, name):
     os._exit(0)
 
 
+def small_bundle(public):
+    files = {f"{public.name}.cir": public.name.encode()}
+    return files | {"SHA256SUMS": write_checksums(files)}
+
+
 def main(folder):
     sys.dont_write_bytecode = True
-    sample("foster")  # loads all that draws
-    page = sample("foster")[1]["ANT-1.html"].decode()
-    sys.modules["lab.customer.contents"].datasheet = lambda _: page  # drawing is slow
-    exporting.scan = lambda *_: None
     database, out = open_database(folder / "antlab.db"), folder / "out"
+    # What comes before the writing is slow, and all in memory.
+    exporting.measured = cache(exporting.measured)
+    exporting.bundle_files, exporting.scan = small_bundle, lambda *_: None
+    exporting.check_files = lambda *_, **__: SimpleNamespace(checks=())
     names = (f"A{k}" for k in itertools.count())
     for target in (out / "bundle.zip", out / "bundle"):
         shutil.rmtree(out, ignore_errors=True)

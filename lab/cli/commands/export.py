@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-from lab.cli.fit_options import circuit_option, fit_options
+from lab.cli.fit_options import fit_options, form_option
 from lab.cli.options import database, json_option, output_option, overwrite_option, sweep_option
 from lab.cli.output import print_json, print_table, say, warn
 from lab.cli.record_options import geometry_option
-from models.quantities import format_band
+from models.quantities import format_band, format_count
 
 
 @click.command("export")
@@ -19,9 +19,13 @@ from models.quantities import format_band
 @output_option("A new folder, or a name that ends in .zip.", required=True)
 @click.option("--customer", default="", metavar="NAME", help="Who gets it; for the record alone.")
 @click.option("--plane", default="", help="The reference plane in words, for the datasheet.")
+@click.option("--supplier", default="", metavar="NAME", help="Who issues it, for the datasheet.")
+@click.option("--revision", default="", help="Its revision, for the datasheet.")
+@click.option("--date", default="", help="Its date of issue, for the datasheet. Default: none.")
+@click.option("--terms", default="", help="Terms of use, for the datasheet and the netlists.")
 @sweep_option
 @geometry_option("Predict the model at this geometry; DUT then names a family.")
-@circuit_option
+@form_option
 @fit_options
 @click.option("--allow-poor", is_flag=True, help="Export a poor fit, marked as such.")
 @click.option("--allow-uncalibrated", is_flag=True, help="Export uncorrected data, marked as such.")
@@ -32,13 +36,15 @@ def command(source: str, as_json: bool, **options: Any) -> None:
     """Write a model for a customer, with nothing private in it.
 
     The bundle holds PUBLIC_NAME.cir, an LTspice library and symbol, a Touchstone file computed
-    from the model, its poles and residues, a test bench, a datasheet and checksums. With --band
-    the model is fitted to that band alone, so that other resonances are not disclosed.
+    from the model, its poles and residues, a test bench, a datasheet and checksums. A one-port's
+    circuit is its stored ladder. With --band the model is fitted to that band alone, and a warning
+    names any other resonance that it reveals all the same.
 
     \b
     Examples:
       antlab export pifa-10.8mm --as ANT-100 -o ant-100.zip --customer Acme
       antlab export pifa-10.8mm --as ANT-GSM -o ant-gsm --band 880:960MHz
+      antlab export pifa-10.8mm --as ANT-S -o ant-s --elements 9 --revision B
       antlab export pifa -g stub_length=4.8mm --allow-predicted --as B1 -o b1
     """
     from lab.customer.exporting import export
@@ -50,8 +56,11 @@ def command(source: str, as_json: bool, **options: Any) -> None:
         return
     record = result.record
     error = "unknown" if record.rms is None else f"{record.rms:g}"
+    assert result.circuit is not None
+    size = format_count(len(result.circuit.elements), "element")
+    kind = f"ladder of {size}" if record.form == "ladder" else f"order {record.order}"
     say(
-        f"{record.name}: passive, order {record.order}, RMS error {error}, from "
+        f"{record.name}: passive, {kind}, RMS error {error}, from "
         f"{format_band(record.band)}.{''.join(f' Marked {c}.' for c in record.caveats)}\n"
     )
     print_table(

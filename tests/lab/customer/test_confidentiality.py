@@ -30,6 +30,7 @@ from models.fit import FitSettings
 from models.geometry import parse_geometry
 from models.sweep import Sweep
 from tests.support.bundles import KINDS, read_folder, resonator, sample, store
+from tests.support.needs import ROOT
 
 FIELDS = [
     "dut",
@@ -58,7 +59,7 @@ FIELDS = [
         unique=True,
     ),
     st.datetimes(datetime(2001, 1, 1), datetime(2099, 1, 1), timezones=st.just(UTC)),
-    st.sampled_from(["positive", "foster"]),
+    st.sampled_from([None, "foster"]),
     st.sampled_from([None, (0.9e9, 1.1e9)]),
 )
 def test_planted_secrets_are_in_no_byte(texts, numbers, time, form, band):
@@ -117,7 +118,7 @@ def test_planted_secrets_are_in_no_byte(texts, numbers, time, form, band):
 def test_the_same_model_gives_the_same_bytes_in_another_process_folder_and_database(
     database, tmp_path
 ):
-    store(database, "falcon", operator="Al", geometry=["stub_length=10.8mm"], origin="measured")
+    store(database, "falcon", operator="Al", geometry=["stub_length=10.8mm"], note="lid off")
     with matplotlib.rc_context({"font.size": 30, "lines.linewidth": 9, "savefig.bbox": "tight"}):
         export(database, "falcon", name="ANT-1", output=tmp_path / "first.zip", customer="Acme")
     elsewhere = tmp_path / "elsewhere"
@@ -193,7 +194,7 @@ def test_everyday_words_and_round_lengths_refuse_nothing(database, word):
     )
     private = private_of([record])
     assert check_public_text("XR-7", "public name", private) == []
-    for kind in KINDS[:2]:
+    for kind in KINDS[:3]:
         public, files = sample(kind)
         scan(files, public, private)
 
@@ -380,12 +381,14 @@ def test_export_needs_no_source_file(database, tmp_path):
     store(database)
     export(database, "falcon", name="ANT-1", output=tmp_path / "first.zip")
     package = tmp_path / "lab"
-    shutil.copytree(Path(exporting.__file__).parents[1], package)
+    for name in ("lab", "models", "db", "instruments"):
+        shutil.copytree(ROOT / name, tmp_path / name)
     compileall.compile_dir(package, quiet=1, legacy=True)
     for source in package.rglob("*.py"):
         source.unlink()
     code = "import lab, runpy; print(lab.__file__); runpy.run_module('lab', run_name='__main__')"
     command = [sys.executable, "-c", code, "--db", "antlab.db", "export", "falcon", "--as", "ANT-1"]
     run = subprocess.run([*command, "-o", "second.zip"], cwd=tmp_path, capture_output=True)
+    assert run.returncode == 0, run.stderr
     assert run.stdout.splitlines()[0].endswith(b"__init__.pyc")
     assert (tmp_path / "second.zip").read_bytes() == (tmp_path / "first.zip").read_bytes()

@@ -18,7 +18,7 @@ from lab.customer.history import exports
 from lab.customer.packing import placed
 from lab.formats.sweeps.reading import read_sweep
 from models.circuits.foster import Branch, Foster, model_of_foster
-from models.errors import DatabaseError, ExportError, InputError
+from models.errors import AntlabError, DatabaseError, ExportError, InputError
 from models.fitting.fitter import fit_sweep
 from models.geometry import parse_geometry
 from models.sweep import Sweep
@@ -106,7 +106,7 @@ def test_no_flag_exports_a_model_that_is_not_passive(database, tmp_path):
         fit.model, constant=fit.model.constant * 1.5, residues=fit.model.residues * 1.5
     )
     add_fit(database, record.id, replace(fit, model=active), {})
-    with pytest.raises(ExportError, match="not passive"):
+    with pytest.raises(AntlabError, match="not passive"):
         export(database, "falcon", name="X", output=tmp_path / "out", allow_poor=True)
 
 
@@ -217,7 +217,8 @@ def test_a_full_disk_is_named_and_keeps_the_earlier_bundle(tmp_path, monkeypatch
 def test_a_kill_at_any_step_leaves_nothing_unrecorded_and_no_temporary_file(database, tmp_path):
     store(database)
     steps = finish(start("-m", "tests.support.killed_exports", tmp_path)).split()
-    assert min(map(int, steps)) > 5
+    assert len(steps) == 2
+    assert min(map(int, steps)) > 3
 
 
 def test_a_bundle_that_cannot_be_recorded_is_taken_back(database, tmp_path, monkeypatch):

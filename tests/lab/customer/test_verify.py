@@ -48,7 +48,7 @@ def test_sha256sum_reads_the_checksums(tmp_path):
     run = subprocess.run(
         [program("sha256sum"), "-c", "SHA256SUMS"], cwd=folder, capture_output=True
     )
-    assert (run.returncode, run.stdout.count(b"OK")) == (0, 7)
+    assert (run.returncode, run.stdout.count(b"OK")) == (0, 8)
 
 
 def test_without_ngspice_the_netlist_is_still_run(tmp_path, monkeypatch):
@@ -90,6 +90,7 @@ def test_a_changed_missing_or_added_file_fails(antlab, tmp_path):
         (".cir", r"subckt ANT-1", "subckt OTHER", "netlist", "OTHER"),
         (".cir", r"p1 ref\n", "p1 p2 ref\n", "response", "2 ports"),
         ("_ltspice.lib", r"\.ends", "Rx p1 ref 1k\n.ends", "ltspice", "different elements"),
+        ("_gnucap.ckt", r"0\.999999999\n", "0.99\n", "gnucap", "K just under 1"),
         (".s1p", r"(?m)^(100000000) \S+", r"\1 0.77", "response", "differ by .* at 100 MHz"),
         (".s1p", r"R 50", "R 75", "touchstone", "reference impedance"),
         (".s1p", r"(?s)# Hz.*", "", "touchstone", r"ANT-1\.s1p: "),
