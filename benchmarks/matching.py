@@ -4,7 +4,7 @@
 
 FOLDER holds the public antenna sweeps. Times are of the whole command. The brute force tries 4000
 random sets of values on every ladder of series and shunt parts and polishes the best three of
-each; it knows no traps and no smallest part.
+each; it knows no traps and no smallest part. Both rank by the loss with exact values.
 """
 
 import json
@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 from lab.formats.sweeps.reading import read_sweep
-from models.antenna.bands import resolve_band
+from models.quantities import parse_band
 from tests.support.ladders import brute_force
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
@@ -37,9 +37,10 @@ def antlab(*arguments: object) -> tuple[float, dict]:
 
 
 def compare(path: Path, bands: tuple[str, ...]) -> None:
-    sweep, edges = read_sweep(path).sweep, [resolve_band(band) for band in bands]
+    sweep, edges = read_sweep(path).sweep, [parse_band(band) for band in bands]
     for elements, lossless in ((2, True), (4, True), (4, False)):
         options = [*(f"--band={band}" for band in bands), *["--lossless"] * lossless]
+        options.append("--part-tolerance=0")
         seconds, result = antlab("match", path, "--elements", elements, *options)
         best = brute_force(sweep, edges, elements, (1e30, 1e30) if lossless else (50, 200))
         print(

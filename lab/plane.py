@@ -59,12 +59,9 @@ class Plane:
 
     def __str__(self) -> str:
         """To follow "Reference plane: "."""
-        steps = [
-            " and ".join(format_quantity(delay, "s") for delay in self.port_extension),
-            " and ".join(map(_name, self.fixture)),
-        ]
-        steps[0] += " of line" if self.port_extension else ""
-        return f"moved past {', then '.join(filter(None, steps))}" if self else "the sweep's own"
+        lines = [f"{format_quantity(delay, 's')} of line" for delay in self.port_extension]
+        passed = " and ".join([*lines, *map(_name, self.fixture)])
+        return f"moved past {passed}" if self else "the sweep's own"
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -101,7 +101,9 @@ def _hertz(frequency: float | None) -> str:
 
 
 def _cell(value: float | None, digits: int = 2) -> str:
-    return "-" if value is None or math.isnan(value) else f"{value:z.{digits}f}"
+    from lab.multiport.far_fields import format_figure
+
+    return format_figure(value, digits)
 
 
 def print_evaluation(result: Evaluation) -> None:
@@ -119,7 +121,8 @@ def print_evaluation(result: Evaluation) -> None:
     if result.worst:
         where = f"Worst of {count} frequencies" if count > 1 else "Worst"
         snr = f" at an SNR of {result.snr_db:g} dB" * ("capacity" in result.worst)
-        say(f"{where}: {result._headline()}{snr}. Reference plane: {result.plane}.")
+        plane = f" Reference plane: {result.plane}." * ("return_loss_db" in result.worst)
+        say(f"{where}: {result._headline()}{snr}.{plane}")
 
 
 def _print_feeds(result: Evaluation, points: list[int]) -> None:

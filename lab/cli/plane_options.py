@@ -2,11 +2,20 @@
 
 import click
 
-from lab.cli.options import DELAY, PATH, stacked
+from lab.cli.options import PATH, parsed, stacked
+from models.errors import InputError
+from models.quantities import parse_delay
+
+
+def _delay(text: str) -> float:
+    if text.lower().endswith((".s1p", ".s2p")):
+        raise InputError(f"this takes a time, such as 120ps; give {text} as --fixture")
+    return parse_delay(text)
+
 
 port_extension_option = click.option(
     "--port-extension",
-    type=DELAY,
+    type=parsed("time", _delay),
     multiple=True,
     help="Move the reference plane out by this one-way delay, such as 120ps.",
 )

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from lab.multiport.evaluation import Evaluation
     from lab.multiport.optimisation import TradeOff
 
-_DEPTH_DB = 30
+_LEAST_DEPTH_DB, _DEPTH_DB = 10, 30  # of a cut
+_LEAST_SPAN = 0.2  # of any other axis, so that rounding does not fill it
 
 
 @house_style()
@@ -83,7 +84,9 @@ def _curves(axes: Axes, result: Evaluation, curves: dict[str, FloatArray], label
             axes.plot(
                 x[points], values[points], marker + "-", markersize=3, color=colour, label=text
             )
-    axes.set(ylabel=label, xmargin=0.03)
+    low, high = axes.get_ylim()
+    pad = max(_LEAST_SPAN - (high - low), 0) / 2
+    axes.set(ylabel=label, xmargin=0.03, ylim=(low - pad, high + pad))
     axes.locator_params(axis="x", nbins=5)
     add_legend(axes)
 
@@ -108,7 +111,8 @@ def _cuts(across: Axes, down: Axes, result: Evaluation) -> None:
         title=f"{where}, phi {phi[0]:g} deg", xlabel="Theta (deg)", xticks=range(-180, 181, 90)
     )
     for axes in (across, down):
-        low, high = axes.get_ylim()
+        low, high = axes.dataLim.intervaly
+        depth = min(max(high - low + 1, _LEAST_DEPTH_DB), _DEPTH_DB)
         axes.set_ylabel("Realised gain (dBi)" if has_level else "Directivity (dBi)")
-        axes.set(ylim=(max(low, high - _DEPTH_DB), high), xmargin=0)
+        axes.set(ylim=(high - depth, high + 1), xmargin=0)
     add_legend(across)

@@ -74,7 +74,7 @@ def test_an_extension_comes_before_a_fixture_and_both_are_stated():
     measured = behind(cable(loss_db=0), 50 * (1 + at_parts) / (1 - at_parts))
     found = moved(measured, port_extension="2ns", fixture=two_port(l_section()))
     assert found.sweep.s11 == pytest.approx(TRUTH, abs=1e-9)
-    assert str(Plane.of(found.provenance)) == "moved past 2 ns of line, then a fixture"
+    assert str(Plane.of(found.provenance)) == "moved past 2 ns of line and a fixture"
     again = move_plane(found, Plane(1e-10))
     assert again.provenance.settings["port_extension"] == pytest.approx([2.1e-9])
     assert "already" in again.warnings[0]

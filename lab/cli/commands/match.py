@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from lab.cli import options
+from lab.cli.fit_options import keep_bad_samples_option
 from lab.cli.matching_options import lossless_option, seed_option
 from lab.cli.matching_tables import print_match
 from lab.cli.output import print_json, progress, say, warn
@@ -82,7 +83,7 @@ _PERCENT = options.parsed("percent", lambda text: parse_quantity(text.rstrip("% 
     metavar="ID",
     help="This sweep, not the device's latest. May be repeated.",
 )
-@click.option("--keep-bad-samples", is_flag=True, help="Leave spikes and dropouts in the sweep.")
+@keep_bad_samples_option
 @read_options
 @options.json_option
 def command(

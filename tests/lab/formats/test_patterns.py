@@ -255,3 +255,10 @@ def test_a_damaged_file_gives_figures_or_an_input_error(read, text):
         with contextlib.suppress(InputError):
             summary = read(dipoles.damaged(text, random.Random(seed)), evaluate_pattern)
             json.dumps(summary.to_dict(), allow_nan=False)
+
+
+def test_the_axial_ratio_is_that_which_cst_printed():
+    path = shared("data/public/patterns/cst_ascii_patch_2400.txt")
+    table = np.loadtxt(path, skiprows=2)
+    (found,) = evaluate_pattern(path).patterns
+    assert found.boresight_axial_ratio_db == pytest.approx(table[table[:, 0] == 0, 7], abs=0.02)
