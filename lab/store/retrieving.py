@@ -12,12 +12,13 @@ from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.plane import Plane
 from models.errors import DatabaseError, InputError
 from models.records import SweepRecord, format_time
+from models.summary import Summarised
 from models.sweep import Sweep
 from models.version import VERSION
 
 
-@dataclass(frozen=True, eq=False)
-class TouchstoneResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class TouchstoneResult(Summarised):
     """A sweep and its Touchstone text, with the file that was written if one was asked for."""
 
     record: SweepRecord
@@ -30,6 +31,10 @@ class TouchstoneResult:
     @property
     def plane(self) -> Plane:
         return Plane() if self.raw else Plane.of(self.record.provenance)
+
+    def _headline(self) -> str:
+        what = f"sweep {self.record.id} of {self.record.device.name}{', raw' * self.raw}"
+        return f"{what}, in {self.output}" if self.output else what
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -48,7 +53,7 @@ class TouchstoneResult:
 
 def touchstone(
     database: Database,
-    dut: str | None = None,
+    dut: str | int | None = None,
     *,
     sweep_id: int | None = None,
     raw: bool = False,
@@ -58,6 +63,8 @@ def touchstone(
 
     raw: the data as they came, before antlab's own calibration, port extension or fixture.
     """
+    if isinstance(dut, int):
+        dut, sweep_id = None, dut
     record = latest_sweep(database, dut, sweep_id)
     if output is not None:
         refuse_to_replace(output, record.provenance.source)

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+from db.database import open_database
 from lab.formats.sweeps.reading import SweepFile, read_sweep
 from lab.plane import Plane, move_plane
+from lab.store.retrieving import touchstone
 from models.deembedding import find_line
 from models.errors import InputError
 from models.sweep import Sweep
-from tests.support.needs import shared
+from tests.support.needs import ROOT, shared
 
 FREQUENCY = np.linspace(0.5e9, 1.5e9, 101)
 
@@ -154,3 +156,17 @@ def test_doubtful_fixtures_are_warned_of():
 def test_what_cannot_be_taken_out_is_refused(plane, words):
     with pytest.raises(InputError, match=words):
         moved(one_port(ANTENNA), **plane)
+
+
+def test_every_command_moves_the_plane_alike_and_the_raw_data_stay(antlab):
+    sweep, fixture = (ROOT / "examples" / "pigtail" / name for name in ("antenna.s1p", "open.s1p"))
+    antlab("import", sweep, "--dut", "a", "--fixture", fixture)
+    fitted = antlab.json("fit", sweep, "--fixture", fixture, "--order", 2, "--at", "866.5MHz")
+    matched = antlab.json("match", "a", "--band", "ISM868", "--elements", 1)
+    assert fitted["plane"] == matched["plane"] == antlab.json("touchstone", "a")["plane"]
+    for z in (fitted["markers"][0], matched["states"][0]["impedance"][0]):
+        assert (z["resistance"], z["reactance"]) == pytest.approx((12, -20.3), abs=0.06)
+    with open_database("antlab.db") as database:
+        raw = touchstone(database, 1, raw=True)
+    assert raw.sweep.s11.tolist() == read_sweep(sweep).sweep.s11.tolist()
+    assert (repr(raw), bool(raw.plane)) == ("<TouchstoneResult: sweep 1 of a, raw>", False)
