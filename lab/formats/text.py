@@ -77,11 +77,16 @@ def decode_text(data: bytes, path: PathLike, warnings: list[str] | None = None) 
                 f"line {line}: the text seems to be in a code page such as GBK or Shift-JIS, so "
                 "its words are garbled, though not its numbers; save the file as UTF-8"
             )
-        text = text.translate(_LEGACY)
-        for lookalike, plain in _LOOKALIKES.items():
-            text = text.replace(lookalike, plain)
+        text = without_lookalikes(text.translate(_LEGACY))
     if not text or text.isspace():
         raise InputError(f"{path}: line 1: the file is empty; save or copy it again")
+    return text
+
+
+def without_lookalikes(text: str) -> str:
+    """With plain spaces and minus signs for the typographic ones."""
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
     return text
 
 

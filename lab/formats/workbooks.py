@@ -9,13 +9,13 @@ from contextlib import closing
 from typing import Any, NamedTuple
 
 from lab.files import PathLike
-from lab.formats.text import decode_text, naming, read_bytes
+from lab.formats.text import decode_text, naming, read_bytes, without_lookalikes
 from models.errors import InputError
 
 MAX_UNPACKED = 50_000_000  # bytes
-_MOST_TAGS = 2_000_000  # of XML, four or so to a cell: they set the time and memory that it takes
-_MOST_STYLE_TAGS = 100_000  # each costs some twenty times as much
-_MOST_CELLS = 2_000_000  # the empty ones before the last of a row included
+_MOST_TAGS = 750_000  # opening tags of XML, two or so to a cell: they set the time it takes
+_MOST_STYLE_TAGS = 60_000  # each costs some twenty times as much
+_MOST_CELLS = 1_500_000  # the empty ones before the last of a row included
 _LONGEST_CELL = 5000
 _REMEDY = "save the sheet that is wanted as CSV"
 
@@ -82,7 +82,7 @@ def _check_size(data: bytes) -> None:
                 raise InputError(
                     f"the workbook defines XML entities, as Excel never does; {_REMEDY}"
                 )
-            count = content.count(b"<")
+            count = content.count(b"<") - content.count(b"</")
             tags += count
             if tags > _MOST_TAGS or (part.filename == "xl/styles.xml" and count > _MOST_STYLE_TAGS):
                 raise _too_many()
@@ -90,7 +90,7 @@ def _check_size(data: bytes) -> None:
 
 def _too_many() -> InputError:
     return InputError(
-        f"the workbook has more styles or cells (about 400,000) than the limit; {_REMEDY}"
+        f"the workbook has more styles or cells (about 300,000) than the limit; {_REMEDY}"
     )
 
 
@@ -117,7 +117,7 @@ def _sheets(data: bytes) -> Iterator[Sheet]:
                     characters += sum(map(len, rows[-1]))
                     if cells > _MOST_CELLS or characters > MAX_UNPACKED:
                         raise _too_many()
-                yield Sheet(sheet.title, _joined(rows))
+                yield Sheet(sheet.title, without_lookalikes(_joined(rows)))
 
 
 def _text(cell: Any) -> str:

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import count
 
 import numpy as np
 
@@ -58,7 +57,8 @@ def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], li
     """The impedance at each source of NEC-2, NEC-4 or NEC-5, and a comment that names the code."""
     sources: dict[tuple[str, str], _Points] = defaultdict(list)
     frequency, rows = 0.0, None  # of the table of input parameters, while within it
-    planned: list[float] = []
+    planned: Iterator[float] = iter(())
+    upcoming = None
     for number, line in _lines(text):
         if rows is not None and line[0].isdigit() and line != "1":  # a lone 1 is a page break
             row = _NEC_ROW.fullmatch(line)
@@ -74,26 +74,27 @@ def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], li
             rows = None
         if rows is None and "FR" in line:
             if card := _NEC_FR_CARD.search(line):
-                planned = _planned(card)
+                upcoming = next(planned := _planned(card), None)
             elif stated := _NEC_FREQUENCY.match(line):
                 megahertz = float(stated[1])
-                if planned and abs(planned[-1] - megahertz) <= _NEC_ROUNDING * megahertz:
-                    megahertz = planned.pop()
+                if upcoming and abs(upcoming - megahertz) <= _NEC_ROUNDING * megahertz:
+                    megahertz, upcoming = upcoming, next(planned, None)
                 frequency = round(megahertz * 1e6, 3)
     if not sources:
         raise NotASweep("this NEC output holds no input impedance; add a voltage source, EX 0")
-    if planned and planned[-1] > frequency / 1e6 > 0 and "RUN TIME" not in text[-2000:].upper():
+    if upcoming and "RUN TIME" not in text[-2000:].upper():
         warnings.append("the output stops before the last frequency of its FR card")
     banner = _NEC_BANNER.search(text[:5000])
-    return _impedances(dict(zip(count(1), sources.values())), warnings), [
-        f"NEC-{(banner and banner[1]) or 2}"
-    ]
+    code = f"NEC-{(banner and banner[1]) or 2}"
+    return _impedances(dict(enumerate(sources.values(), 1)), warnings), [code]
 
 
-def _planned(card: re.Match[str]) -> list[float]:
-    """The frequencies of an FR card, last first. They have more digits than NEC prints later."""
-    steps, start, step = np.arange(int(card[2]))[::-1], float(card[3]), float(card[4])
-    return list(map(float, start * step**steps if card[1] == "1" else start + step * steps))
+def _planned(card: re.Match[str]) -> Iterator[float]:
+    """The frequencies of an FR card, which have more digits than NEC prints with the results."""
+    megahertz, step = float(card[3]), float(card[4])
+    for _ in range(int(card[2])):
+        yield megahertz
+        megahertz = megahertz * step if card[1] == "1" else megahertz + step
 
 
 def read_feko_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], list[str]]:

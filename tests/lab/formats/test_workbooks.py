@@ -78,7 +78,7 @@ def test_a_cell_shown_as_per_cent_is_read_as_shown(tmp_path):
     ("change", "cause"),
     [
         (lambda xml: xml + b" " * MAX_UNPACKED, "unpacks to more than the limit of 50 MB"),
-        (lambda xml: xml.replace(b"</row>", b"<c/>" * 2_100_000 + b"</row>", 1), "limit"),
+        (lambda xml: xml.replace(b"</row>", b"<c/>" * 800_000 + b"</row>", 1), "limit"),
         (
             lambda xml: xml.replace(
                 b"</sheetData>", b'<row><c r="XFD1"/></row>' * 200 + b"</sheetData>"
