@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, ReadOptions
+from models.antenna.multiport import undriven_ports
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.conversions import change_reference
 from models.errors import InputError
@@ -192,12 +193,11 @@ def _checked_for_gaps(data: Dataset) -> Dataset:
     s = data.s
     if data.has_phase and not s.imag.any() and (s.real >= 0).all() and (s != s[0]).any():
         data = replace(data, has_phase=False).warned("every angle is zero: taken as no phase")
-    # Instruments write 0, -200 dB, or 0 dB at 0 degrees.
-    silent = (np.abs(s) <= 1.001e-10).all(axis=(0, 1)) | (s == 1).all(axis=(0, 1))
-    if silent.any() and not silent.all():
+    if undriven := undriven_ports(s, ideal=True):
+        driven = min(set(range(s.shape[1])) - set(undriven))
         data = data.warned(
-            f"every value driven from port {np.argmax(silent) + 1} is zero or 0 dB, as when it was "
-            f"not measured; --port {np.argmin(silent) + 1} takes the measured reflection alone"
+            f"every value driven from port {undriven[0] + 1} is zero or 0 dB, as when it was "
+            f"not measured; --port {driven + 1} takes the measured reflection alone"
         )
     return data
 

@@ -24,12 +24,11 @@ from lab.formats.sweeps.tables.blocks import (
     NO_TABLE,
     TableBlock,
     could_be_sweep,
-    filled,
     find_blocks,
     parse_cell,
-    width,
 )
 from lab.formats.sweeps.tables.instruments import is_kc901, kc901_table
+from lab.formats.sweeps.tables.names import filled, width
 from lab.formats.sweeps.traces import FileTrace
 from models.arrays import BoolArray, IntArray
 from models.errors import InputError

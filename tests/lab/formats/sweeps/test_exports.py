@@ -119,6 +119,10 @@ def test_words_tell_the_sweeps_of_a_log_apart(files):
     assert_is_the_antenna(whip)
 
 
+def test_a_damaged_first_row_of_a_log_is_not_taken_for_a_remark(files):
+    assert "line 2" in files.refusal(f"{LOG}7e8,n/a,,whip,roof,,Jo\n{log('whip')}", "a.csv")
+
+
 def test_a_port_is_enough_where_a_trace_is_repeated(files):
     names = "".join(f";re:Trc{k}_S{n};im:Trc{k}_S{n}" for k, n in enumerate((11, 21, 22, 22)))
     half = (S.real / 2, S.imag / 2)
