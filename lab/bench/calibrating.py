@@ -13,7 +13,7 @@ from lab.bench.calibration_kit import read_kit
 from lab.bench.connection import Acquisition, connect
 from lab.bench.correcting import at_plane, calibrated
 from lab.bench.measuring import Measurement, assessed, commit
-from lab.bench.options import Bench
+from lab.bench.options import Bench, as_bench
 from lab.bench.saver_calibration import read_saver_calibration
 from lab.files import PathLike
 from lab.formats.sweeps.reading import ReadOptions, SweepFile, read_sweep
@@ -29,7 +29,7 @@ _DEFAULTS = ReadOptions()
 
 def calibrate(
     database: Database,
-    bench: Bench | None = None,
+    bench: Bench | str | None = None,
     *,
     short: PathLike | None = None,
     open: PathLike | None = None,
@@ -54,7 +54,7 @@ def calibrate(
     review: called once all three are swept, with what is wrong with them or None. It returns the
         name of a standard to take again, or None to finish.
     """
-    bench = bench or Bench()
+    bench = as_bench(bench or Bench())
     definition = None if kit is None else read_kit(kit)
     if len(bench.request().ports) > 1:
         raise InputError("a short-open-load calibration is of one port; choose it with --port N")

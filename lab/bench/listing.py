@@ -14,7 +14,7 @@ from instruments.values import Assumption, Request
 from instruments.visa import Attached, resource_manager
 from instruments.visa import discover as discover_attached
 from lab.bench.connection import connect, simulator_names
-from lab.bench.options import Bench
+from lab.bench.options import Bench, as_bench
 from models.errors import InstrumentError
 from models.records import Device
 from models.summary import Rows, Summarised
@@ -88,11 +88,12 @@ def list_instruments(*, discover: bool = False) -> Instruments:
     return Instruments(tuple(DRIVERS.values()), simulator_names(), attached)
 
 
-def check_instrument(bench: Bench) -> InstrumentCheck:
+def check_instrument(bench: Bench | str) -> InstrumentCheck:
     """Test the driver's assumptions with queries alone: nothing is set, and nothing is swept.
 
     The error queue is read, which empties it. `bench.transcript` gets all that is said and found.
     """
+    bench = as_bench(bench)
     with connect(bench, Device("check")) as connection:
         link = connection.link
         software = f"Python {platform.python_version()}, PyVISA {pyvisa.__version__}"

@@ -20,7 +20,7 @@ from lab.bench.assessment import (
 )
 from lab.bench.connection import Acquisition
 from lab.bench.correcting import acquire
-from lab.bench.options import Bench
+from lab.bench.options import Bench, as_bench
 from lab.files import write_file
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.plane import Plane
@@ -78,7 +78,7 @@ class Measurement(Summarised):
 
 def measure(
     database: Database,
-    bench: Bench,
+    bench: Bench | str,
     *,
     dut: str,
     family: str | None = None,
@@ -95,6 +95,7 @@ def measure(
     A simulated instrument replays the trace that has this geometry, or else this name.
     Raises InstrumentError, and stores nothing, if the sweep is uncorrected or not whole.
     """
+    bench = as_bench(bench)
     readout = Readout(parse_vswr(vswr), as_frequencies(at), keep_bad_samples)
     device = Device(dut, family, as_geometry(geometry))
     if known := find_device(database, device.name):

@@ -11,7 +11,7 @@ from instruments.values import Request
 from lab.files import PathLike
 from lab.plane import Delays, Fixtures
 from models.errors import InputError
-from models.quantities import BandLike, parse_band, parse_delay, parse_quantity
+from models.quantities import BandLike, parse_band, parse_delay, parse_quantity, split_quantity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class Bench:
     band: BandLike | None = None
     points: int | None = None
     if_bandwidth: float | str | None = None
-    power_dbm: float | None = None
+    power_dbm: float | str | None = None
     averages: int | None = None
     calibration: int | Literal["auto", "none"] = "auto"
     port_extension: Delays = ()
@@ -56,6 +56,7 @@ class Bench:
             "ports": _several(self.ports),
             "band": parse_band(self.band) if isinstance(self.band, str) else self.band,
             "if_bandwidth": parse_quantity(typed, "Hz") if typed else self.if_bandwidth,
+            "power_dbm": None if self.power_dbm is None else parse_dbm(self.power_dbm),
             "port_extension": delays,
             "fixture": _several(self.fixture),
             "timeout": parse_quantity(self.timeout, "s"),
@@ -85,10 +86,24 @@ class Bench:
             None if self.band is None else parse_band(self.band),
             self.points,
             None if self.if_bandwidth is None else parse_quantity(self.if_bandwidth, "Hz"),
-            self.power_dbm,
+            None if self.power_dbm is None else parse_dbm(self.power_dbm),
             self.averages,
             self.allow_uncalibrated or allow_uncalibrated,
         )
+
+
+def as_bench(bench: Bench | str) -> Bench:
+    """Text is a resource, to be measured as it is set up."""
+    if not isinstance(bench, Bench | str):
+        raise InputError(f"name the instrument with a Bench or its resource, not {bench!r}")
+    return Bench(resource=bench) if isinstance(bench, str) else bench
+
+
+def parse_dbm(power: float | str) -> float:
+    value, unit = split_quantity(power) if isinstance(power, str) else (power, "")
+    if unit.lower() not in ("", "dbm"):
+        raise InputError(f"{power!r} is not a power in dBm; write it like -10dBm")
+    return value
 
 
 def _several(values: Any) -> tuple[Any, ...]:

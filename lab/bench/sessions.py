@@ -10,7 +10,7 @@ from db.sweeps import sweep_record
 from lab.bench.assessment import Change, Readout, change_since
 from lab.bench.lists import parse_lengths
 from lab.bench.measuring import Measurement, acquire_device, assessed, commit
-from lab.bench.options import Bench
+from lab.bench.options import Bench, as_bench
 from lab.bench.session_plan import (
     OpenSession,
     Plan,
@@ -134,7 +134,7 @@ class Session(Summarised):
 
 def run_session(
     database: Database,
-    bench: Bench,
+    bench: Bench | str,
     *,
     family: str,
     lengths: str | Sequence[float | str] = (),
@@ -175,7 +175,7 @@ def run_session(
     target = _target(resonance, resonant_length, tolerance)
     given = as_geometry(geometry, {by: Parameter(0, "m")})
     wanted = make_plan(family, dut or family, metres, by, given, repeats, target)
-    session = open_session(database, family, wanted, bench, restart=restart)
+    session = open_session(database, family, wanted, as_bench(bench), restart=restart)
     if begin is not None:
         begin(session)
     run = _Run(database, session, family, operator, note, readout)

@@ -10,14 +10,12 @@ from lab.cli.fit_options import at_option, keep_bad_samples_option
 from lab.cli.options import BAND, FREQUENCY, PATH, TIME, parsed, stacked, vswr_option
 from lab.cli.plane_options import fixture_option, port_extension_option
 from models.errors import InputError
-from models.quantities import split_quantity
 
 
 def _dbm(text: str) -> float:
-    value, unit = split_quantity(text)
-    if unit.lower() not in ("", "dbm"):
-        raise InputError(f"{text!r} is not a power in dBm; write it like -10dBm")
-    return value
+    from lab.bench.options import parse_dbm
+
+    return parse_dbm(text)
 
 
 def _calibration(text: str) -> int | str:

@@ -329,7 +329,9 @@ def test_natural_arguments_and_a_short_repr(database):
     assert_is_stub(result.sweep, "6.8")
     assert result.record.provenance.settings["if_bandwidth"] == 2000
     assert re.fullmatch(r"<Measurement: sweep 1 of x, resonant at .* MHz, .* GHz>", repr(result))
-    assert Bench(band="GSM900").band == (880e6, 960e6)
+    assert Bench(band="GSM900", power_dbm="-10dBm") == Bench(band=(880e6, 960e6), power_dbm=-10)
+    with FakeVna() as vna:
+        assert measure(database, vna.resource, dut="y").record.provenance.origin == "measured"
 
 
 def test_the_simulated_v2_follows_the_band_within_its_trace(database):

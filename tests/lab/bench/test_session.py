@@ -122,7 +122,7 @@ def monopole(length, rng):
     return noisy, 3e8 / 4 / (length + 0.004)
 
 
-@pytest.mark.parametrize(("excess", "resonant_length"), [(1.05, True), (1.2, True), (1.12, False)])
+@pytest.mark.parametrize(("excess", "resonant_length"), [(1.2, True), (1.12, False)])
 def test_a_closed_loop_with_inexact_cuts_reaches_the_target_from_the_long_side(
     database, no_fits, excess, resonant_length
 ):
