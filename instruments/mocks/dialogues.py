@@ -1,7 +1,6 @@
 """The side of the conversation that each family's instrument holds.
 
 pyvisa-sim cannot send binary blocks, so these analysers stay in text format when asked for one.
-They leave unanswered the commands that docs/instruments.md lists as not confirmed.
 """
 
 from collections.abc import Callable

@@ -134,6 +134,11 @@ def open_session(
     That is the family's latest session with this plan or, without lengths or a target, its latest
     of all. Its instrument and options hold unless `bench` gives others.
     """
+    fixtures = Plane(fixture=bench.fixture).fixture
+    files = tuple(str(Path(f).resolve()) for f in fixtures if isinstance(f, str | os.PathLike))
+    if len(files) < len(fixtures):
+        raise InputError("give a session's --fixture as a file, so that it can be resumed")
+    bench = replace(bench, fixture=files)  # the same plane from any folder
     stored = [(k, Plan.from_dict(p), b) for k, p, b in find_sessions(database, family)]
     alike = [s for s in stored if not (plan.devices or plan.target) or plan.continues(s[1])]
     if alike and not restart:
@@ -166,11 +171,7 @@ def remember(database: Database, session: OpenSession, *, options: bool) -> None
 
 def _options(bench: Bench) -> dict[str, Any]:
     """What differs from the defaults, as JSON values."""
-    fixtures = Plane(fixture=bench.fixture).fixture
-    files = tuple(str(Path(f).resolve()) for f in fixtures if isinstance(f, str | os.PathLike))
-    if len(files) < len(fixtures):
-        raise InputError("give a session's --fixture as a file, so that it can be resumed")
-    plain = replace(bench, sim=bench.sim and os.fspath(bench.sim), transcript=None, fixture=files)
+    plain = replace(bench, sim=bench.sim and os.fspath(bench.sim), transcript=None)
     defaults = asdict(Bench())
     return {name: value for name, value in asdict(plain).items() if value != defaults[name]}
 

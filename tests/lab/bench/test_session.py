@@ -70,6 +70,16 @@ def test_retake_repeat_skip_quit_and_resume(antlab, database, no_fits):
     assert not antlab.json(*command, input="q\n")["resumed"]
 
 
+def test_a_resumed_session_keeps_its_reference_plane(antlab, no_fits):
+    through = np.multiply.outer([0.9, 0.9], [[0, 1], [1, 0]])
+    Path("pad.s2p").write_text(write_touchstone(Sweep(np.array([1e8, 3e9]), through)))
+    first = antlab.json(*SESSION, "--lengths", "0,2.8mm", "--fixture", "pad.s2p", input="\nq\n")
+    (take,) = antlab.json("session", "--family", "f", "--yes", "--at", "1GHz")["sweeps"]
+    assert take["plane"] == first["sweeps"][0]["plane"]
+    assert "pad.s2p" in take["plane"]["description"]
+    assert (take["change_from_previous"]["unlike"], len(take["markers"])) == ([], 1)
+
+
 def test_restart_and_repeats(antlab, database, no_fits):
     command = (*SESSION, "--lengths", "0,2.8mm", "--dut", "b", "--repeats", 2)
     antlab(*command, input="\nq\n")
