@@ -5,24 +5,32 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from db.database import Database
-from db.sweeps import load_sweep
+from db.devices import family_names
+from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
+from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.plane import Plane
 from lab.study.alignment import on_one_reference
 from lab.study.filters import Filters
-from lab.study.selection import family_records, listing, port_notes, varying
-from models.antenna.bands import DEFAULT_VSWR, Band, WantedBand, named_bands
+from lab.study.selection import listing, varying
+from lab.study.sources import Gathered, family_sweeps, gather, names_of, stored_sweeps
+from models.antenna.bands import DEFAULT_VSWR, Band, Dip
 from models.antenna.coverage import Coverage, coverage
+from models.antenna.figures import PortFigures, port_figures
 from models.errors import DatabaseError, InputError
-from models.geometry import geometry_to_dict
-from models.records import SweepRecord, latest_of
+from models.geometry import Geometry, geometry_to_dict
+from models.quantities import BandLike, format_count, named_bands, parse_vswr
+from models.records import Provenance, SweepRecord, latest_of
+from models.screening import screen
+from models.summary import Rows, Summarised
 from models.sweep import Sweep
-from models.trends.band_tracks import Feature, track_bands
+from models.trends.band_tracks import Feature, counterparts, track_bands
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,8 @@ class Figures:
     """One device in one of the family's bands, and its change from the baseline's.
 
     feature: the band; or its dip, which has no bandwidth, if the VSWR is not reached.
-    A change is None where the baseline has no such band, or a sweep cuts it off.
+    A change is None where the baseline has no such band, or a sweep cuts it off. Resonance and
+    return loss are compared dip with dip, so that a change in which is deepest is not a move.
     """
 
     number: int
@@ -42,7 +51,14 @@ class Figures:
         own, base = self.feature, self.baseline
         shift = gain = widening = None
         if base is not None:
-            shift, gain = own.resonance - base.resonance, own.return_loss_db - base.return_loss_db
+            dips = _dips(own)
+            pairs = zip(dips, counterparts(dips, _dips(base)), strict=True)
+            followed = [(dip, before) for dip, before in pairs if before]
+            dip, before = max(followed, key=lambda p: p[0].return_loss_db, default=(own, base))
+            shift, gain = (
+                dip.resonance - before.resonance,
+                dip.return_loss_db - before.return_loss_db,
+            )
             if not math.isnan(difference := _width(own) - _width(base)):
                 widening = difference
         return {
@@ -59,36 +75,72 @@ class Figures:
         return {"number": self.number, **whole, **self.changes}
 
 
+def _dips(feature: Feature) -> Sequence[Band | Dip]:
+    return feature.dips if isinstance(feature, Band) and len(feature.dips) > 1 else [feature]
+
+
 def _width(feature: Feature) -> float:
     if not isinstance(feature, Band):
         return 0.0
     return math.nan if feature.cut_off else feature.bandwidth
 
 
-@dataclass(frozen=True, eq=False)
-class Compared:
-    """label: the device's name, and the sweep's origin if the family has several."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Compared(Summarised):
+    """label: the name of the device or file, and what tells it from others of that name.
+
+    record: None for a file.
+    sweep: without its bad samples, on the reference impedance of the comparison.
+    """
 
     label: str
-    record: SweepRecord
+    record: SweepRecord | None
     sweep: Sweep
     bands: tuple[Figures, ...]
     coverage: tuple[Coverage, ...]
+    provenance: Provenance
+    geometry: Geometry
+    figures: PortFigures
+    excluded: tuple[float, ...]
 
-    def to_dict(self) -> dict[str, Any]:
+    @property
+    def passed(self) -> bool | None:
+        """Whether every wanted band is covered, and swept; None if none was named."""
+        return all(each.covered for each in self.coverage) if self.coverage else None
+
+    def _identity(self) -> dict[str, Any]:
+        record = self.record
         return {
-            "dut": self.record.device.name,
-            "sweep_id": self.record.id,
-            "origin": self.record.provenance.origin,
-            "geometry": geometry_to_dict(self.record.device.geometry),
-            "bands": [figures.to_dict() for figures in self.bands],
-            "coverage": [each.to_dict() for each in self.coverage],
+            "dut": record.device.name if record else self.label,
+            "sweep_id": record.id if record else None,
+            "origin": self.provenance.origin,
         }
 
+    def to_dict(self) -> dict[str, Any]:
+        at_resonance = {band["resonance"]: band for band in self.figures.band_dicts()}
+        return {
+            **self._identity(),
+            "label": self.label,
+            "geometry": geometry_to_dict(self.geometry),
+            "bands": [
+                band.to_dict() | at_resonance.get(band.feature.resonance, {}) for band in self.bands
+            ],
+            "coverage": [each.to_dict() for each in self.coverage],
+            "passed": self.passed,
+            "excluded": list(self.excluded),
+            "plane": Plane.of(self.provenance).to_dict(),
+        }
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """parameter: the one that orders the devices; None if none varies."""
+    def _headline(self) -> str:
+        return f"{self.label}, {format_count(len(self.figures.bands), 'band')}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Summarised):
+    """family: "" unless one family was compared.
+
+    parameter: the one that orders the devices; None if none varies.
+    """
 
     family: str
     parameter: str | None
@@ -96,6 +148,11 @@ class Comparison:
     baseline: Compared
     devices: tuple[Compared, ...]
     warnings: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool | None:
+        """Whether every device covers every wanted band; None if none was named."""
+        return all(device.passed for device in self.devices) if self.baseline.coverage else None
 
     def by_band(self) -> dict[int, list[tuple[Compared, Figures]]]:
         found = defaultdict(list)
@@ -105,15 +162,14 @@ class Comparison:
         return dict(sorted(found.items()))
 
     def to_dict(self) -> dict[str, Any]:
+        base = self.baseline._identity()
         return {
             "family": self.family,
             "parameter": self.parameter,
             "vswr": self.vswr,
-            "baseline": {
-                "dut": self.baseline.record.device.name,
-                "sweep_id": self.baseline.record.id,
-            },
+            "baseline": {"dut": base["dut"], "sweep_id": base["sweep_id"]},
             "devices": [device.to_dict() for device in self.devices],
+            "passed": self.passed,
             "warnings": list(self.warnings),
         }
 
@@ -121,86 +177,122 @@ class Comparison:
         """A row for each band of each device, with the device's geometry and coverage."""
         rows = []
         for device in self.devices:
-            record = device.record
-            start = {
-                "dut": record.device.name,
-                "sweep_id": record.id,
-                "origin": record.provenance.origin,
-            }
-            end: dict[str, object] = {
-                f"geometry.{n}": p.value for n, p in record.device.geometry.items()
-            }
+            end: dict[str, object] = {f"geometry.{n}": p.value for n, p in device.geometry.items()}
             for each in device.coverage:
                 keys = ("covered", "fraction", "worst_vswr")
                 end |= {f"{key}.{each.name}": getattr(each, key) for key in keys}
             for band in [figures.to_dict() for figures in device.bands] or [{}]:
-                rows.append({**start, **{k: v for k, v in band.items() if k != "dips"}, **end})
+                figures = {key: value for key, value in band.items() if key != "dips"}
+                rows.append({**device._identity(), **figures, **end})
         return write_file(path, csv_text(rows))
+
+    def _headline(self) -> str:
+        verdict = {None: "", True: ", all bands covered", False: ", not all bands covered"}
+        return f"{format_count(len(self.devices), 'sweep')}{verdict[self.passed]}"
+
+    def _table(self) -> Rows:
+        tables = [(device.label, *device.figures.resonance_table()) for device in self.devices]
+        headings = max((headings for _, headings, _ in tables), key=len)
+        return [["device", *headings], *([label, *r] for label, _, rows in tables for r in rows)]
 
 
 def compare(
-    database: Database,
-    family: str,
+    database: Database | None,
+    family: Sequence[PathLike] | PathLike = (),
     *,
     baseline: str | None = None,
-    bands: Sequence[WantedBand] = (),
+    bands: Sequence[BandLike] | BandLike = (),
     by: str | None = None,
     filters: Filters | None = None,
-    vswr: float = DEFAULT_VSWR,
+    vswr: float | str = DEFAULT_VSWR,
+    sweep_ids: Sequence[int] = (),
+    reading: ReadOptions | None = None,
+    keep_bad_samples: bool = False,
 ) -> Comparison:
-    """The latest sweep of each device; a device that is simulated and measured has one of each.
+    """The bands of a family's devices, or of any files, devices and sweeps, side by side.
 
-    baseline: a device; by default the one with the lowest value of `by`.
+    family: a family, whose devices each give their latest sweep (and their latest simulated one);
+        or a list of files, devices and families. A device that is named alone, with no `bands`,
+        is set beside its sweep before. `database` may be None for files alone.
+    baseline: a device or file; by default the first, which in a family has the lowest `by`.
     bands: to be covered: names such as `GSM900`, texts such as `880:960MHz`, or edges in hertz.
+        The result's `passed` says whether they all are.
     """
-    filters, wanted = filters or Filters(), named_bands(bands)
-    records = family_records(database, family, filters)
-    if by is not None and not any(by in record.device.geometry for record in records):
-        raise InputError(f"no device of the family {family!r} has the parameter {by!r}")
-    by = by or next(iter(varying(records)), None)
-    records = latest_by_origin(records, by)
-    names = [record.device.name for record in records]
-    if baseline is not None and baseline.strip() not in names:
-        raise DatabaseError(f"the baseline {baseline!r} is not among the devices: {listing(names)}")
-    base = names.index(baseline.strip()) if baseline else 0
-    loaded = [load_sweep(database, record.id).reflection(filters.port) for record in records]
-    sweeps, warnings = on_one_reference(loaded)
+    filters, wanted, vswr = filters or Filters(), named_bands(bands), parse_vswr(vswr)
+    names, name = names_of(family), ""
+    reading = reading or ReadOptions()
+    if filters.port != 1:
+        reading = replace(reading, port=filters.port)
+    if (
+        database
+        and len(names) == 1
+        and not sweep_ids
+        and names[0].strip() in family_names(database)
+    ):
+        name = names[0].strip()
+        records = family_sweeps(database, name, by, filters)
+        if by is not None and not any(by in record.device.geometry for record in records):
+            raise InputError(f"no device of the family {name!r} has the parameter {by!r}")
+        by, found = (
+            by or next(iter(varying(records)), None),
+            stored_sweeps(database, records, reading.port),
+        )
+    else:
+        found = gather(database, names, sweep_ids, by=by, filters=filters, reading=reading)
+        if database and len(found) == 1 and not (wanted or sweep_ids):
+            found = _with_sweep_before(database, found[0], reading.port)
+    if not found:
+        raise InputError("name a family, or files, devices or sweeps to compare")
+    base = _place_of(baseline, found)
+    screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
+    sweeps, warnings = on_one_reference([each.sweep for each in screened])
     tracks = track_bands(sweeps, vswr)
     devices = [
         Compared(
-            label,
-            record,
+            each.label,
+            each.record,
             sweep,
             tuple(Figures(n, own, t[base]) for n, t in enumerate(tracks, 1) if (own := t[k])),
             tuple(coverage(sweep, name, band, vswr) for name, band in wanted.items()),
+            each.provenance,
+            each.geometry,
+            port_figures(sweep, vswr),
+            screened[k].excluded,
         )
-        for k, (label, record, sweep) in enumerate(
-            zip(labels(records), records, sweeps, strict=True)
-        )
+        for k, (each, sweep) in enumerate(zip(found, sweeps, strict=True))
     ]
     short = dict.fromkeys(c.name for d in devices for c in d.coverage if c.swept < 1 - 1e-9)
     warnings += tuple(f"{name} is not wholly within every sweep" for name in short)
-    warnings += tuple(port_notes(records, filters.port))
-    return Comparison(family.strip(), by, vswr, devices[base], tuple(devices), warnings)
+    for each, checked in zip(found, screened, strict=True):
+        warnings += tuple(f"{each.label}: {text}" for text in each.warnings + checked.warnings)
+    warnings += _set_up_notes(found)
+    return Comparison(name, by, vswr, devices[base], tuple(devices), warnings)
 
 
-def latest_by_origin(records: Sequence[SweepRecord], by: str | None) -> list[SweepRecord]:
-    """Each device's latest simulated sweep and its latest other one, in the order of `by`."""
-    groups = defaultdict(list)
-    for record in records:
-        groups[record.device.name, record.provenance.origin == "simulated"].append(record)
-
-    def place(record: SweepRecord) -> tuple[float, list[float], int]:
-        geometry = record.device.geometry
-        first = geometry[by].value if by and by in geometry else math.inf
-        return first, [geometry[name].value for name in sorted(geometry)], record.id
-
-    return sorted(map(latest_of, groups.values()), key=place)
+def _with_sweep_before(database: Database, latest: Gathered, port: int | None) -> list[Gathered]:
+    if (record := latest.record) is None:
+        return [latest]
+    others = [r for r in find_sweeps(database, dut=record.device.name) if r.id != record.id]
+    return stored_sweeps(database, [latest_of(others), record], port) if others else [latest]
 
 
-def labels(records: Sequence[SweepRecord]) -> list[str]:
-    mixed = len({record.provenance.origin == "simulated" for record in records}) > 1
-    return [
-        r.device.name + f" ({r.provenance.origin})" * (mixed and r.provenance.origin != "unknown")
-        for r in records
-    ]
+def _place_of(baseline: str | None, found: Sequence[Gathered]) -> int:
+    for k, each in enumerate(found):
+        own = each.record.device.name if each.record else each.provenance.source
+        if not baseline or baseline.strip() in (each.label, own):
+            return k
+    labels = listing(each.label for each in found)
+    raise DatabaseError(f"the baseline {baseline!r} is not among the devices: {labels}")
+
+
+def _set_up_notes(found: Sequence[Gathered]) -> tuple[str, ...]:
+    notes = []
+    if any(each.sweep.ports > 1 for each in found):
+        notes.append(
+            "of a multiport, only the reflection at port 1 is used; --port chooses another"
+        )
+    planes = {str(Plane.of(each.provenance)): each.label for each in reversed(found)}
+    if len(planes) > 1:
+        listed = "; ".join(f"{label}: {plane}" for plane, label in reversed(planes.items()))
+        notes.append(f"the reference planes differ ({listed})")
+    return tuple(notes)

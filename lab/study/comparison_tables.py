@@ -9,19 +9,20 @@ from statistics import median
 
 from lab.study.comparison import Comparison, Figures
 from lab.study.display import Unit, unit_for
+from lab.study.selection import listing
 from models.antenna.bands import Band
 from models.antenna.coverage import Coverage
 from models.quantities import format_quantity
 
 
 @dataclass(frozen=True)
-class Table:
+class TitledTable:
     title: str
     headers: list[str]
     rows: list[list[str]]
 
 
-def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[Table]:
+def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[TitledTable]:
     """One a band. An edge that the sweep cuts off is marked with < or >.
 
     narrow: for 80 columns, with short headings and both edges in one column.
@@ -43,7 +44,9 @@ def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[Table]:
         ]
         near = format_quantity(centre, "Hz", 3)
         tables.append(
-            Table(f"Band {number}, near {near} ({unit.name}; return loss in dB)", headers, rows)
+            TitledTable(
+                f"Band {number}, near {near} ({unit.name}; return loss in dB)", headers, rows
+            )
         )
     return tables
 
@@ -61,11 +64,11 @@ def _cells(figures: Figures, unit: Unit, decimals: int, narrow: bool, baseline: 
         high = ">" * band.high_cut_off + hertz(band.high, places=decimals - narrow)
         edges = [f"{low}:{high}"] if narrow else [low, high]
         width = ">" * band.cut_off + hertz(band.bandwidth)
-    loss = f"{band.return_loss_db:.2f}"
+    loss = ">" * band.depth_is_bound + f"{band.return_loss_db:.2f}"
     return [hertz(band.resonance), changes[0], loss, changes[1], *edges, width, changes[2]]
 
 
-def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> Table:
+def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> TitledTable:
     """From pairs of a device's label and its coverage of one band; sorted by band."""
     pairs = sorted(entries, key=lambda pair: pair[1].band)
     rows = [
@@ -78,4 +81,19 @@ def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> Table:
         ]
         for label, each in pairs
     ]
-    return Table("Coverage", ["Band", "Device", "Worst VSWR", "Share", "Covered"], rows)
+    return TitledTable("Coverage", ["Band", "Device", "Worst VSWR", "Share", "Covered"], rows)
+
+
+def verdict(comparison: Comparison) -> str:
+    """PASS, or FAIL with what fails first."""
+    limit = f"at VSWR <= {comparison.vswr:.3g}"
+    failed = [(d.label, c) for d in comparison.devices for c in d.coverage if not c.covered]
+    if not failed:
+        return f"PASS: every band is covered {limit}."
+    faults = (
+        f"{label} misses {each.name} (VSWR {each.worst_vswr:.3g})"
+        if each.covered is False
+        else f"{label} is not swept over all of {each.name}"
+        for label, each in failed
+    )
+    return f"FAIL {limit}: {listing(faults)}."

@@ -3,44 +3,86 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli import options
-from lab.cli.output import print_json, say, warn
+from lab.cli.fit_options import keep_bad_samples_option
+from lab.cli.output import print_json, print_table, say, warn
+from lab.cli.read_options import read_options
 from lab.cli.study_options import by_option, filter_options
-from lab.cli.study_tables import print_comparison
+from lab.cli.study_tables import print_coverage
+
+if TYPE_CHECKING:
+    from lab.study.comparison import Comparison
 
 
 @click.command("compare")
-@click.argument("family")
-@click.option("--baseline", metavar="DUT", help="The device to compare with. Default: the first.")
+@click.argument("sources", metavar="FAMILY | (FILE_OR_DUT)...", nargs=-1)
+@click.option(
+    "--sweep", "sweep_ids", type=int, multiple=True, metavar="ID", help="A sweep. May be repeated."
+)
+@click.option("--baseline", metavar="DUT", help="The one to compare with. Default: the first.")
 @options.bands_option("A band to cover")
+@click.option("--check", is_flag=True, help="Exit with status 1 unless every band is covered.")
 @by_option
-@filter_options()
+@filter_options(port=False)
 @options.vswr_option
+@keep_bad_samples_option
 @options.csv_option()
+@read_options
 @options.json_option
-def command(family: str, csv: Path | None, as_json: bool, **choices: Any) -> None:
-    """Compare a family's bands, and check their coverage.
+def command(
+    sources: tuple[str, ...], check: bool, csv: Path | None, as_json: bool, **choices: Any
+) -> None:
+    """Compare bands of files, devices or a family; check coverage.
 
-    RL is the best return loss. An edge marked < or > is where the sweep ends, not the band.
+    A device named alone is compared with its sweep before. RL is the best return loss. An edge
+    marked < or > is where the sweep ends, not the band.
 
     \b
     Examples:
+      antlab compare before.s1p after.s1p
       antlab compare pifa --baseline pifa-0mm
-      antlab compare pifa --band GSM900 --band 1710MHz:1880MHz --vswr 3
+      antlab compare unit-17 --band GSM900 --vswr 3 --check
     """
+    if not (sources or choices["sweep_ids"]):
+        raise click.UsageError("name a family, or files, devices or sweeps to compare")
+    if check and not choices["bands"]:
+        raise click.UsageError("--check needs the bands to be covered: give --band once or more")
+    from lab.files import refuse_to_replace
     from lab.study.comparison import compare
 
-    comparison = compare(options.database(), family, **choices)
+    for source in sources if csv else ():
+        refuse_to_replace(csv or "", source)
+    database = options.database() if choices["sweep_ids"] else options.database_for(*sources)
+    comparison = compare(database, sources, **choices)
     if csv:
         comparison.write_csv(csv)
     warn(comparison.warnings)
     if as_json:
         print_json(comparison.to_dict())
-        return
-    print_comparison(comparison)
-    if csv:
-        say(f"\nWrote {csv}")
+    else:
+        _print(comparison, check)
+        if csv:
+            say(f"\nWrote {csv}")
+    if check and not comparison.passed:
+        raise click.exceptions.Exit(1)
+
+
+def _print(comparison: Comparison, check: bool) -> None:
+    from lab.study.comparison_tables import band_tables, verdict
+
+    if check:
+        say(verdict(comparison))
+    else:
+        several = len(comparison.devices) > 1
+        changes = f"; changes are from {comparison.baseline.label}" * several
+        say(f"Bands at VSWR <= {comparison.vswr:g}{changes}.")
+        for table in band_tables(comparison, narrow=True):
+            say()
+            print_table(table.headers, table.rows, title=table.title)
+    if comparison.passed is not None:
+        say()
+        print_coverage((device.label, c) for device in comparison.devices for c in device.coverage)
