@@ -9,13 +9,15 @@ from lab import api
 
 api.refuse_if_hidden("models")
 
-from models.version import VERSION as __version__  # noqa: E402, F401
+from models.version import VERSION  # noqa: E402
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from db.database import Database, open_database
     from db.sweeps import load_sweep
     from lab.bench.calibrating import calibrate
-    from lab.bench.listing import list_instruments
+    from lab.bench.listing import check_instrument, list_instruments
     from lab.bench.measuring import measure
     from lab.bench.mocking import mock
     from lab.bench.options import Bench
@@ -27,7 +29,9 @@ if TYPE_CHECKING:
     from lab.formats.spice.writer import netlist
     from lab.formats.sweeps.reading import read_sweep
     from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile
+    from lab.live.server import serve
     from lab.matching.ladders import match
+    from lab.modelling.analysis import fit_circuit
     from lab.modelling.fitting import fit
     from lab.modelling.sampling import fit_response
     from lab.modelling.showing import show
@@ -86,6 +90,7 @@ __all__ = [
     "attach",
     "backup",
     "calibrate",
+    "check_instrument",
     "compare",
     "demo",
     "edit",
@@ -94,6 +99,7 @@ __all__ = [
     "export",
     "exports",
     "fit",
+    "fit_circuit",
     "fit_response",
     "import_files",
     "list_instruments",
@@ -112,6 +118,7 @@ __all__ = [
     "refit",
     "run_session",
     "run_worker",
+    "serve",
     "show",
     "synthesise",
     "touchstone",
@@ -144,6 +151,7 @@ _HOMES = {
     "attach": "lab.study.attaching",
     "backup": "lab.store.backups",
     "calibrate": "lab.bench.calibrating",
+    "check_instrument": "lab.bench.listing",
     "compare": "lab.study.comparison",
     "demo": "lab.demonstration",
     "edit": "lab.store.editing",
@@ -152,6 +160,7 @@ _HOMES = {
     "export": "lab.customer.exporting",
     "exports": "lab.customer.history",
     "fit": "lab.modelling.fitting",
+    "fit_circuit": "lab.modelling.analysis",
     "fit_response": "lab.modelling.sampling",
     "import_files": "lab.store.importing",
     "list_instruments": "lab.bench.listing",
@@ -170,6 +179,7 @@ _HOMES = {
     "refit": "lab.worker.running",
     "run_session": "lab.bench.sessions",
     "run_worker": "lab.worker.running",
+    "serve": "lab.live.server",
     "show": "lab.modelling.showing",
     "synthesise": "models.circuits.synthesis",
     "touchstone": "lab.store.retrieving",

@@ -1,6 +1,7 @@
 """Self-contained HTML pages from the templates in `templates/`, which extend `base.html`."""
 
 from functools import cache
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -13,6 +14,11 @@ def render_page(template: str, **values: object) -> str:
     Filters: `value|quantity("Hz")`, `(low, high)|band` and `number|counted("element")`.
     """
     return _environment().get_template(template).render(**values)
+
+
+def macros_of(template: str) -> Any:
+    """A template's macros as functions, which escape their arguments likewise."""
+    return _environment().get_template(template).module
 
 
 @cache

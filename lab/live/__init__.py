@@ -1,0 +1,1 @@
+"""The live page: the database in a browser, read only."""

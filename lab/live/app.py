@@ -1,0 +1,121 @@
+"""The addresses of the live page. Nothing here can write: the database is opened read-only."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.resources import files
+
+from flask import Flask, Response, jsonify, request, send_file
+
+from db.database import Database, NoDatabase, open_database
+from db.location import parse_location
+from db.overview import change_mark
+from lab.drawing.pages import render_page
+from lab.files import PathLike
+from lab.live import device_view, family_view
+from lab.live.lab_view import lab_view
+from lab.live.query import PARTS, Query, View
+from models.antenna.bands import DEFAULT_VSWR
+from models.errors import AntlabError, DatabaseError
+
+HOSTS = ["127.0.0.1", "localhost"]
+_HEADERS = {
+    # plotly and the schematics style their elements inline.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
+    "style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+_KINDS = {"lab": (), "device": device_view.KINDS, "family": family_view.KINDS}
+
+
+class Watched:
+    """A database that need not exist yet."""
+
+    def __init__(self, source: Database | PathLike) -> None:
+        if isinstance(source, Database):  # which may write, and so is opened anew
+            url = source.location.url
+            source = url.render_as_string(hide_password=False) if url else str(source.location.path)
+        self._location, self.place = source, parse_location(source)
+        self._database: Database | None = None
+        self._opening = threading.Lock()
+
+    def get(self) -> Database | None:
+        with self._opening:
+            if self._database is None:
+                with suppress(NoDatabase):
+                    self._database = open_database(self._location, read_only=True)
+            return self._database
+
+    def close(self) -> None:
+        if self._database:
+            self._database.close()
+
+
+def make_app(watched: Watched) -> Flask:
+    app = Flask(__name__)
+    app.config["TRUSTED_HOSTS"] = HOSTS
+    families = family_view.Families()
+
+    def mark() -> str:
+        try:
+            database = watched.get()
+            return ascii((database and change_mark(database), families.finished))
+        except AntlabError as error:
+            return str(error)
+
+    def stored(draw: Callable[[Database, Query], View], query: Query) -> View:
+        if (database := watched.get()) is None:
+            raise DatabaseError(
+                f"there is no {query.name!r}: {watched.place.name} holds nothing yet"
+            )
+        return draw(database, query)
+
+    views: dict[str, Callable[[Query], View]] = {
+        "lab": lambda query: lab_view(watched.get(), query),
+        "device": lambda query: stored(device_view.device_view, query),
+        "family": lambda query: stored(families.view, query),
+    }
+
+    @app.get("/", defaults={"view": "lab"})
+    @app.get("/<any(device, family):view>")
+    def frame(view: str) -> str:
+        return render_page(
+            "live/page.html",
+            view=view,
+            name=request.args.get("name", ""),
+            query=request.args,
+            kinds=_KINDS[view],
+            vswr=DEFAULT_VSWR,
+            database=watched.place.name,
+        )
+
+    @app.get("/api/", defaults={"view": "lab"})
+    @app.get("/api/<any(device, family):view>")
+    def content(view: str) -> Response:
+        before = mark()  # so that a change during the drawing is drawn next
+        try:
+            drawn = views[view](Query(request.args))
+        except AntlabError as error:
+            drawn = {"parts": {"heading": PARTS.fault(str(error))}, "fault": True}
+        return jsonify(drawn | {"mark": before})
+
+    @app.get("/mark")
+    def changes() -> Response:
+        return jsonify(mark=mark())
+
+    @app.get("/plotly.js")
+    def plotly() -> Response:
+        return send_file(str(files("plotly") / "package_data" / "plotly.min.js"))
+
+    @app.after_request
+    def guarded(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        response.headers.setdefault("Cache-Control", "no-store")
+        return response
+
+    return app

@@ -1,0 +1,103 @@
+"""One device: its sweep, model, earlier sweeps, circuit and warnings."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from db.database import Database
+from db.sweeps import find_sweeps, load_sweep
+from lab.drawing.figures import COLOURS, MUTED
+from lab.drawing.schematic import schematic_svg
+from lab.drawing.sweep_plots import model_sweep
+from lab.live.charts import Curve, sweep_charts
+from lab.live.query import PARTS, Query, View
+from lab.modelling.analysis import Analysis
+from lab.modelling.circuits import FittedCircuit
+from lab.modelling.showing import DeviceView, show
+from lab.modelling.summaries import band_error_table, resonator_table
+from models.circuits.circuit import Circuit
+from models.geometry import format_geometry
+from models.quantities import format_count
+from models.records import SweepRecord, latest_of
+from models.sweep import Sweep
+
+KINDS = ("s11", "vswr", "impedance", "smith")
+_MOST_GHOSTS, _MOST_LISTED = 5, 20
+_MOST_DRAWN = 80  # elements: a larger schematic is slow to draw, and nobody reads it
+
+
+def device_view(database: Database, query: Query) -> View:
+    pinned, port = query.whole("sweep"), query.whole("port") or 1
+    with database.read():
+        records = find_sweeps(database, dut=query.name, withdrawn=True)
+        in_use = [record for record in records if record.status != "withdrawn"]
+        key = pinned or (latest_of(in_use or records).id if records else None)
+        shown = _shown(database, query.name, key, query.vswr, _state(records, key))
+        record, analysis = shown.record, shown.default
+        earlier = [r for r in in_use if r.id < record.id and r.ports >= port][-_MOST_GHOSTS:]
+        ghosts = [_ghost(database, r.id, port, record.z0) for r in earlier]
+    curves = _curves(analysis, port, query)
+    label = format_count(len(ghosts), "earlier sweep")
+    curves += [Curve(label * (k == 0), each, "ghost", MUTED) for k, each in enumerate(ghosts)]
+    geometry = format_geometry(record.device.geometry)
+    notes = [*query.notes, *analysis.warnings, *filter(None, [shown.why_no_ladder])]
+    listed = records[::-1][:_MOST_LISTED]
+    parts = {
+        "heading": PARTS.device_heading(record, geometry, analysis.plane, port, bool(pinned)),
+        "answer": PARTS.answer(
+            analysis.figures[port], query.covering(curves[0].sweep), dict.fromkeys(notes)
+        ),
+        "circuit": _circuit(analysis.fitted) if analysis.fitted else "",
+        "more": PARTS.history(listed, record.id, len(records) - len(listed)),
+    }
+    charts = sweep_charts(curves, query.span, query.vswr, KINDS, query.target)
+    return {"parts": parts, **charts}
+
+
+def _state(records: list[SweepRecord], key: int | None) -> str:
+    return ascii([record.to_dict() for record in records if record.id == key])
+
+
+@lru_cache(8)
+def _shown(database: Database, dut: str, key: int | None, vswr: float, state: str) -> DeviceView:
+    """Kept while `state`, all that is recorded of the sweep, stays: a zoom need not wait for it."""
+    return show(database, dut, sweep_id=key, vswr=vswr)
+
+
+def _ghost(database: Database, key: int, port: int, z0: float) -> Sweep:
+    sweep = load_sweep(database, key).reflection(port)
+    return sweep.renormalised(z0) if sweep.has_phase else sweep
+
+
+def _curves(analysis: Analysis, port: int, query: Query) -> list[Curve]:
+    whole = analysis.sweep.reflection(port)
+    curves = [Curve("Data", whole.without(analysis.excluded), "data")]
+    if analysis.fit:
+        model = analysis.fit.model
+        grid = model_sweep(model).frequency
+        if span := query.span:
+            grid = np.union1d(grid, np.linspace(*span, 400).clip(*model.band))
+        curves.append(Curve("Model", model.to_sweep(grid).reflection(port), "model", COLOURS[1]))
+    if analysis.excluded:
+        bad = whole.without(curves[0].sweep.frequency.tolist())
+        curves.append(Curve("Bad samples", bad, "excluded", COLOURS[3]))
+    return curves
+
+
+def _circuit(fitted: FittedCircuit) -> str:
+    circuit = fitted.circuit
+    size = format_count(len(circuit.elements), "element")
+    title = f"Circuit: {circuit.topology} of {size}, RMS error in S {fitted.fit.rms:.2g}"
+    tables = [resonator_table(fitted.resonators)]
+    tables += [band_error_table(fitted.band_errors)] if fitted.band_errors else []
+    drawn = circuit.ports == 1 and len(circuit.elements) <= _MOST_DRAWN
+    note = "Other topologies can fit as well, with other values." if fitted.ladder else ""
+    note = note if drawn else "It is too large to draw here; `antlab show` lists it."
+    return str(PARTS.circuit(title, _schematic(circuit) if drawn else "", tables, note))
+
+
+@lru_cache(32)
+def _schematic(circuit: Circuit) -> str:
+    return schematic_svg(circuit)

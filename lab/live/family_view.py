@@ -1,0 +1,205 @@
+"""A family: its traces, its trends, and the response and circuit at any value of a dimension."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from html import escape
+from statistics import median
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from db.database import Database
+from db.overview import change_mark
+from lab.drawing.figures import INK, figure_svg
+from lab.drawing.schematic import schematic_svg
+from lab.live.charts import Curve, sweep_charts
+from lab.live.query import PARTS, Query, View
+from lab.report import family_plots
+from lab.study.alignment import on_one_reference
+from lab.study.filters import Filters
+from lab.study.predictor import Predictor, trust_warnings
+from lab.study.selection import listing, load_screened, select, varying
+from lab.study.sources import family_sweeps, labels
+from lab.study.study import Study
+from lab.study.trends import trends
+from models.antenna.figures import port_figures
+from models.errors import AntlabError, InputError
+from models.geometry import format_geometry, format_parameter
+from models.quantities import format_count, format_part
+from models.records import SweepRecord
+
+KINDS = ("s11", "smith")
+_MOST_TRACES, _MOST_IN_LEGEND, _MOST_KEPT = 100, 8, 6
+_SLIDER_STEPS = 200
+
+
+class Families:
+    """The families that were last looked at. `finished` counts the steps of work done on them."""
+
+    def __init__(self) -> None:
+        self.finished = 0
+        self._kept: dict[tuple[str, str], _Family] = {}
+        self._keeping, self._working = threading.Lock(), threading.Lock()
+
+    def view(self, database: Database, query: Query) -> View:
+        key, mark = (query.name, query.text("by")), change_mark(database)
+        with self._keeping:
+            family = self._kept.pop(key, None)
+            if family is None or family.mark != mark:
+                records = family_sweeps(database, query.name, key[1] or None, Filters())
+                if family is None or _inputs(family.records) != _inputs(records):
+                    family = _Family(database, query.name, key[1], records)
+                family.mark, family.records = mark, records
+            self._kept = dict([*self._kept.items(), (key, family)][-_MOST_KEPT:])
+            if family.by and query.vswr not in family.studies:
+                family.studies[query.vswr] = None
+                work = database, family, query.vswr
+                threading.Thread(target=self._work, args=work, daemon=True).start()
+        return family.view(query)
+
+    def _work(self, database: Database, family: _Family, vswr: float) -> None:
+        """Seconds of fitting, which no view waits for. What has been superseded is not begun."""
+        with self._working:
+            for step in (family.predict, family.study):
+                if family in self._kept.values():
+                    try:
+                        step(database, vswr)
+                    except AntlabError as error:
+                        family.notes.append(str(error))
+                    self.finished += 1
+            family.done.add(vswr)
+            self.finished += 1
+
+
+def _inputs(records: Sequence[SweepRecord]) -> list[object]:
+    return [(record.id, record.device) for record in records]
+
+
+class _Family:
+    def __init__(self, database: Database, name: str, by: str, records: list[SweepRecord]) -> None:
+        self.name, self.records, self.parameters = name, records, varying(records)
+        if by and by not in self.parameters:
+            raise InputError(f"{by!r} does not vary in the family {name!r}")
+        self.by = by or next(iter(self.parameters), "")
+        self.mark: object = None
+        places = np.linspace(0, len(records) - 1, min(len(records), _MOST_TRACES))
+        drawn = [records[round(place)] for place in places]
+        loaded, self.notes = load_screened(database, drawn, 1, False)
+        sweeps, notes = on_one_reference(loaded)
+        self.notes += notes
+        self.curves = [
+            Curve(label, sweep, "member", colour)
+            for (label, colour), sweep in zip(self._key(drawn), sweeps, strict=True)
+        ]
+        self.predictor: Predictor | None = None
+        self.studies: dict[float, tuple[Study, str, str] | None] = {}
+        self.done: set[float] = set()
+        if not self.by:
+            self.notes.append("no dimension varies, so there are no trends; `antlab edit` adds one")
+
+    def _key(self, records: Sequence[SweepRecord]) -> list[tuple[str, str]]:
+        """Each one's colour, by the dimension, and its text if it is one of those in the legend."""
+        sizes = [record.device.geometry.get(self.by) for record in records]
+        values = [size.value if size else 0.0 for size in sizes] if self.by else range(len(sizes))
+        shares = np.subtract(values, min(values)) / (np.ptp(values) or 1)
+        texts = [
+            format_parameter(size) if size else label
+            for size, label in zip(sizes, labels(records), strict=True)
+        ]
+        named = {texts[round(k)]: round(k) for k in np.linspace(0, len(texts) - 1, _MOST_IN_LEGEND)}
+        return [
+            (text * (named.get(text) == k), to_hex(colormaps["viridis"](0.85 * share)))
+            for k, (text, share) in enumerate(zip(texts, shares, strict=True))
+        ]
+
+    def predict(self, database: Database, vswr: float) -> None:
+        if self.predictor is None:
+            selection = select(database, self.name, self.by, Filters(), vary=None)
+            self.predictor = Predictor.of(database, selection)
+
+    def study(self, database: Database, vswr: float) -> None:
+        study = trends(database, self.name, by=self.by, vswr=vswr, store=False)
+        chosen = family_plots.chosen_trends(study)
+        figure = figure_svg(family_plots.trend_figure(study, chosen)) if chosen else ""
+        schematic = ""
+        if shared := study.circuit:
+            blanks = {name: _blank(name) for name in shared.laws}
+            circuit = shared.family.ladder.circuit
+            schematic = schematic_svg(circuit, highlight=tuple(blanks), labels=blanks)
+        self.studies[vswr] = study, figure, schematic
+
+    def view(self, query: Query) -> View:
+        study, figure, schematic = self.studies.get(query.vswr) or (None, "", "")
+        count = format_count(len(self.records), "sweep")
+        some = f", of which {len(self.curves)} are drawn" * (len(self.curves) < len(self.records))
+        notes = dict.fromkeys([*self.notes, *(study.warnings if study else ())])
+        working = bool(self.by) and query.vswr not in self.done
+        findings = study.findings if study else ()
+        parts = {
+            "heading": PARTS.heading(self.name, f"The latest of each device: {count}{some}."),
+            "parameters": PARTS.parameters(self.parameters, self.by),
+            "answer": PARTS.answer(None, (), query.notes),
+            "more": PARTS.trends(findings, figure, notes, working, self.records, format_geometry),
+        }
+        curves, slider = self.curves, None
+        if predictor := self.predictor:
+            at, slider = _position(predictor, query.number("at"))
+            curves = [
+                Curve("Predicted", predictor.interpolant.sweep(at), "predicted", INK),
+                *curves,
+            ]
+            parts |= _prediction(predictor, at, curves[0], query)
+            if study and study.circuit:
+                parts["circuit"] = _circuit(study, schematic, predictor, at)
+        charts = sweep_charts(curves, query.span, query.vswr, KINDS, query.target)
+        return {"parts": parts, "slider": slider, **charts}
+
+
+def _position(predictor: Predictor, asked: float | None) -> tuple[list[float], dict[str, float]]:
+    """The slider stays within the devices; any other dimension is held at its median."""
+    x = predictor.interpolant.x
+    low, high = float(x[:, 0].min()), float(x[:, 0].max())
+    value = (low + high) / 2 if asked is None else min(max(asked, low), high)
+    step = 10.0 ** np.floor(np.log10((high - low) / _SLIDER_STEPS))
+    slider = {"min": low, "max": high, "step": float(step), "value": value}
+    return [value, *(median(column) for column in x.T[1:])], slider
+
+
+def _prediction(predictor: Predictor, at: list[float], curve: Curve, query: Query) -> View:
+    selection, error = predictor.selection, predictor.interpolant.error(at)
+    geometry = selection.geometry(at)
+    where = listing(f"{name} {format_parameter(geometry[name])}" for name in selection.parameters)
+    expected = "" if error is None else f", to an RMS error in S11 of about {error:.2g}"
+    sentences = [f"Predicted for {where}{expected}.", *query.covering(curve.sweep)]
+    figures = port_figures(curve.sweep, query.vswr)
+    return {
+        "value": PARTS.text(selection.text(at[0])),
+        "answer": PARTS.answer(figures, sentences, [*query.notes, *trust_warnings(error)]),
+    }
+
+
+def _blank(name: str) -> str:
+    """Stands for a value in the schematic, which takes too long to draw at each step."""
+    return f"[[{name:_<4}]]"
+
+
+def _circuit(study: Study, schematic: str, predictor: Predictor, at: list[float]) -> str:
+    shared, selection = study.circuit, predictor.selection
+    assert shared is not None
+    given = dict(zip(selection.parameters, at, strict=True))
+    ladder = shared.at({name: given[name] for name in shared.selection.parameters if name in given})
+    values = {part.name: format_part(part.value, part.unit, 4) for part in ladder.components}
+    for name in shared.laws:
+        schematic = schematic.replace(_blank(name), escape(values[name]))
+    rows = [
+        [part.name, values[part.name], part.place, f"{part.share:.0%}"]
+        for part in shared.moving
+        if part.parameter == selection.parameter
+    ]
+    table = ["Moving part", "Value", "Acts on", "Share of the change"], rows
+    note = "The highlighted parts follow the geometry. Other topologies can fit as well."
+    title = f"The family's circuit at {selection.text(at[0])}"
+    return str(PARTS.circuit(title, schematic, [table], note))
