@@ -3,15 +3,9 @@
 They load on first use, so that `import lab` and `antlab --help` stay quick.
 """
 
-from typing import TYPE_CHECKING
-
-from lab import api
-
-api.refuse_if_hidden("models")
-
-from models.version import VERSION  # noqa: E402
-
-__version__ = VERSION
+# Nothing is imported here: until the command line has started, Ctrl-C would show a traceback.
+TYPE_CHECKING = False
+__version__: str
 
 if TYPE_CHECKING:
     from db.database import Database, open_database
@@ -194,9 +188,11 @@ _HOMES = {
 if not TYPE_CHECKING:  # so that a type checker reports a name that does not exist
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in (*_HOMES, "__version__"):
             raise AttributeError(f"antlab has no attribute {name!r}")
-        return api.load(_HOMES[name], name)
+        from lab.api import load
+
+        return load(_HOMES[name], name) if name in _HOMES else load("models.version", "VERSION")
 
 
 def __dir__() -> list[str]:

@@ -38,7 +38,7 @@ _FLAG = re.compile(
 )
 
 
-def refuse_if_hidden(package: str) -> None:
+def _refuse_if_hidden(package: str) -> None:
     """A file of the user's that has the name of one of our packages is found before it."""
     found = find_spec(package)
     if found and found.origin and Path(found.origin).parents[1] != Path(__file__).parents[1]:
@@ -55,18 +55,16 @@ def _naming_hidden_packages() -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        if (package := (error.name or "").partition(".")[0]) in (
-            "db",
-            "instruments",
-            "sim_configs",
-        ):
-            refuse_if_hidden(package)
+        package = (error.name or "").partition(".")[0]
+        if package in ("db", "instruments", "sim_configs"):
+            _refuse_if_hidden(package)
         raise
 
 
 @functools.cache
 def load(module: str, name: str) -> object:
     """A public class as it is; a public function with errors that name arguments, not flags."""
+    _refuse_if_hidden("models")
     with _naming_hidden_packages():
         value = getattr(import_module(module), name)
     return _for_programs(value) if inspect.isfunction(value) else value

@@ -34,7 +34,7 @@ def run_beside(tmp_path, own_file, code):
     ("own_file", "code"),
     [
         ("models.py", "import antlab"),
-        ("models.py", "import lab"),
+        ("models.py", "import lab; lab.fit"),
         ("lab.py", "import antlab"),
         ("db.py", "import antlab; antlab.open_database"),
         ("instruments/__init__.py", "import antlab; antlab.list_instruments()"),

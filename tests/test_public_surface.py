@@ -63,9 +63,8 @@ def test_every_public_name_is_documented_and_loads_lazily():
 
 
 def test_help_imports_nothing_heavy():
-    code = (
-        "import sys, lab.cli.group as m; m.antlab(['-h'], standalone_mode=0); print(*sys.modules)"
-    )
+    code = "import sys, lab.cli.group as m; m.antlab(['-h'], standalone_mode=0)\n"
+    code += "print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert "lab.cli.commands.verify" in loaded.stdout.split()
     heavy = {"numpy", "sqlalchemy", "rich", "pyvisa", "jinja2", "flask", "plotly", "openpyxl"}

@@ -51,7 +51,7 @@ def thinned(sweep: Sweep, span: Span | None = None, buckets: int = _BUCKETS) -> 
     if high < sweep.band[0] or low > sweep.band[1]:
         return None
     first = max(int(np.searchsorted(sweep.frequency, low, "right")) - 1, 0)
-    kept = np.arange(first, min(np.searchsorted(sweep.frequency, high) + 1, sweep.points))
+    kept = np.arange(first, min(int(np.searchsorted(sweep.frequency, high)) + 1, sweep.points))
     if len(kept) > 3 * buckets:
         width = -(-len(kept) // buckets)
         rows = np.pad(kept, (0, -len(kept) % width), "edge").reshape(-1, width)
