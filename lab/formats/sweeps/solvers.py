@@ -33,7 +33,10 @@ _Points = list[tuple[float, complex, int]]  # frequency, value and line
 
 
 def is_nec_output(text: str) -> bool:
-    return bool(_NEC_BANNER.search(text[:5000]) or _NEC_HEADING.search(text[:200_000]))
+    """By its headings: the comments of a table may name the code too."""
+    if _NEC_BANNER.search(text[:5000]):
+        return "STRUCTURE SPECIFICATION" in text or "INPUT PARAMETERS" in text
+    return _NEC_HEADING.search(text[:200_000]) is not None
 
 
 def is_feko_output(text: str) -> bool:

@@ -68,6 +68,7 @@ LOG = "freq_hz,r_ohm,x_ohm,antenna,place,note,by\n"
         .replace("35.0,", "35 ")
         .replace(" -", " - j")
         .replace(" +", " + j"),
+        csv("! From the Numerical Electromagnetics Code\nHz,R,X", *RX),
         LOG + log("whip"),
         LOG + log("whip") + "Total,385,-3,,,,\n",
         csv("Freq (Hz),SWR,Phase (deg),R,X", VSWR, np.angle(Z, deg=True), *RX),
