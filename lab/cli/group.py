@@ -12,7 +12,7 @@ from models.version import VERSION
 # Each name is a module of `lab.cli.commands` that defines `command`.
 GROUPS = {
     "Start here": ("demo",),
-    "At the bench": ("instruments", "measure", "session", "calibrate", "mock"),
+    "At the bench": ("instruments", "measure", "session", "serve", "calibrate", "mock"),
     "The database": (
         "import",
         "list",
