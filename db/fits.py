@@ -22,9 +22,10 @@ from models.records import FitRecord
 from models.version import VERSION
 
 if TYPE_CHECKING:
-    from models.ladders.ladder import Ladder, LadderFit
+    from models.ladders.ladder import LadderFit
 
 _FIGURES = ("rms", "max_error", "admittance_rms", "tolerance", "passive", "poor", "samples")
+_LADDER_FIGURES = ("max_error", "admittance_rms", "poor", "warnings")
 
 
 def add_fit(
@@ -34,6 +35,7 @@ def add_fit(
     circuits: Mapping[str, Circuit],
     *,
     ladders: LadderFit | None = None,
+    ladder_fit: Fit | None = None,
     comparison: bool = False,
     version: str = VERSION,
 ) -> FitRecord:
@@ -53,21 +55,23 @@ def add_fit(
     row |= {"fit_order": fit.order, "warnings": list(fit.warnings), "excluded": list(fit.excluded)}
     if ladders:
         row |= {"ladder_tolerance": ladders.tolerance, "why_no_ladder": ladders.reason}
-    row = {name: v.item() if isinstance(v, np.generic) else v for name, v in row.items()}
     with database.write() as session:
         connection = session.connection()
-        fit_id = connection.execute(insert(FitRow).returning(FitRow.id), row).scalar_one()
+        fit_id = connection.execute(insert(FitRow).returning(FitRow.id), _plain(row)).scalar_one()
         _add_model(connection, fit_id, model)
         for form, circuit in circuits.items():
-            _add_circuit(connection, fit_id, form, circuit)
-        for ladder in ladders.trade_off if ladders else ():
-            form = "ladder" if ladders and ladder == ladders.ladder else f"ladder-{ladder.size}"
-            _add_circuit(connection, fit_id, form, ladder.circuit, ladder)
+            _add_circuit(connection, fit_id, form, circuit, {})
+        if ladders:
+            _add_ladders(connection, fit_id, ladders, ladder_fit)
         if not comparison:
             complete_jobs(connection, sweep_id, fit.settings, fit_id)
     return FitRecord(
-        fit_id, sweep_id, fit, dict(circuits), version, created_at, comparison, ladders
+        fit_id, sweep_id, fit, dict(circuits), version, created_at, comparison, ladders, ladder_fit
     )
+
+
+def _plain(row: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: v.item() if isinstance(v, np.generic) else v for name, v in row.items()}
 
 
 def _add_model(connection: Connection, fit_id: int, model: Model) -> None:
@@ -85,20 +89,30 @@ def _add_model(connection: Connection, fit_id: int, model: Model) -> None:
         connection.execute(insert(ResidueRow), residues)
 
 
+def _add_ladders(connection: Connection, fit_id: int, ladders: LadderFit, own: Fit | None) -> None:
+    for ladder in ladders.trade_off:
+        form, figures = f"ladder-{ladder.size}", {"rms": ladder.rms, "faithful": ladder.faithful}
+        if own and ladder == ladders.ladder:
+            form, figures = "ladder", figures | {n: getattr(own, n) for n in _LADDER_FIGURES}
+        widths = {part.name: part.uncertainty for part in ladder.components}
+        _add_circuit(connection, fit_id, form, ladder.circuit, widths, **figures)
+
+
 def _add_circuit(
-    connection: Connection, fit_id: int, form: str, circuit: Circuit, ladder: Ladder | None = None
+    connection: Connection,
+    fit_id: int,
+    form: str,
+    circuit: Circuit,
+    uncertainties: Mapping[str, float | None],
+    **figures: Any,
 ) -> None:
-    row = {"fit_id": fit_id, "form": form, "topology": circuit.topology}
-    widths = {part.name: part.uncertainty for part in ladder.components} if ladder else {}
-    if ladder:
-        row |= {"rms": float(ladder.rms), "faithful": bool(ladder.faithful)}
-    key = connection.execute(
-        insert(CircuitRow).returning(CircuitRow.id), {**row, "error": float(circuit.error)}
-    ).scalar_one()
+    row = {"fit_id": fit_id, "form": form, "topology": circuit.topology, "error": circuit.error}
+    added = insert(CircuitRow).returning(CircuitRow.id)
+    key = connection.execute(added, _plain(row | figures)).scalar_one()
     elements = [
         {"circuit_id": key, "position": position, "name": e.name, "kind": e.kind}
         | {"nodes": " ".join(e.nodes), "value": float(e.value), "unit": e.unit}
-        | {"uncertainty": widths.get(e.name)}
+        | {"uncertainty": uncertainties.get(e.name)}
         for position, e in enumerate(circuit.elements, 1)
     ]
     if elements:
@@ -137,14 +151,15 @@ def load_fit(database: Database, fit_id: int) -> FitRecord:
         row = connection.execute(query).first() if 0 < fit_id <= MAX_ID else None
         if row is None:
             raise DatabaseError(f"there is no fit {fit_id} in {database.name}")
-        model = _load_model(connection, row)
-        circuits, ladders = _load_circuits(connection, row)
+        model, rows = _load_model(connection, row), _circuit_rows(connection, fit_id)
     figures = {name: getattr(row, name) for name in _FIGURES}
     figures |= {"warnings": tuple(row.warnings), "excluded": tuple(row.excluded or ())}
     fit = Fit(model, unpack_settings(row.settings), row.fit_order, **figures)
-    return FitRecord(
-        fit_id, row.sweep_id, fit, circuits, row.version, row.created_at, row.comparison, ladders
+    circuits = {own.form: _circuit(model, own, parts) for own, parts in rows if own.rms is None}
+    record = FitRecord(
+        fit_id, row.sweep_id, fit, circuits, row.version, row.created_at, row.comparison
     )
+    return record if row.ladder_tolerance is None else _with_ladders(record, row, rows)
 
 
 def _load_model(connection: Connection, fit: Any) -> Model:
@@ -160,32 +175,38 @@ def _load_model(connection: Connection, fit: Any) -> Model:
     return Model(poles, residues, constant, band, fit.z0, fit.delay)
 
 
-def _load_circuits(connection: Connection, fit: Any) -> tuple[dict[str, Circuit], LadderFit | None]:
-    own = CircuitRow.fit_id == fit.id
-    parts = defaultdict(list)
+def _circuit_rows(connection: Connection, fit_id: int) -> list[tuple[Any, list[Any]]]:
+    """Each circuit's row, with its elements' rows."""
+    own, parts = CircuitRow.fit_id == fit_id, defaultdict(list)
     query = select(ElementRow.__table__).join(CircuitRow).where(own).order_by(ElementRow.position)
     for part in connection.execute(query):
         parts[part.circuit_id].append(part)
-    circuits, ladders = {}, {}
-    for row in connection.execute(select(CircuitRow.__table__).where(own).order_by(CircuitRow.id)):
-        elements = tuple(Element(e.name, tuple(e.nodes.split()), e.value) for e in parts[row.id])
-        circuit = Circuit(row.topology, fit.ports, elements, fit.z0, row.error)
+    rows = connection.execute(select(CircuitRow.__table__).where(own).order_by(CircuitRow.id))
+    return [(row, parts[row.id]) for row in rows]
+
+
+def _circuit(model: Model, row: Any, parts: list[Any]) -> Circuit:
+    elements = tuple(Element(part.name, tuple(part.nodes.split()), part.value) for part in parts)
+    return Circuit(row.topology, model.ports, elements, model.z0, row.error)
+
+
+def _with_ladders(record: FitRecord, search: Any, rows: list[tuple[Any, list[Any]]]) -> FitRecord:
+    from models.ladders.ladder import Ladder, LadderFit
+
+    model, tolerance = record.fit.model, search.ladder_tolerance
+    trade_off, chosen, own = [], None, None
+    for row, parts in rows:
         if row.rms is None:
-            circuits[row.form] = circuit
-        else:
-            ladders[row.form] = _ladder(circuit, fit, row, parts[row.id])
-    if fit.ladder_tolerance is None:
-        return circuits, None
-    from models.ladders.ladder import LadderFit
-
-    chosen, trade_off = ladders.get("ladder"), tuple(ladders.values())
-    return circuits, LadderFit(chosen, trade_off, fit.ladder_tolerance, fit.why_no_ladder)
-
-
-def _ladder(circuit: Circuit, fit: Any, row: Any, parts: list[Any]) -> Ladder:
-    from models.ladders.ladder import Ladder
-
-    ladder = Ladder.from_circuit(circuit, (fit.band_low, fit.band_high))
-    widths = {part.name: part.uncertainty for part in parts}
-    components = tuple(replace(part, uncertainty=widths[part.name]) for part in ladder.components)
-    return replace(ladder, components=components, rms=row.rms, faithful=row.faithful)
+            continue
+        ladder = Ladder.from_circuit(_circuit(model, row, parts), model.band)
+        widths = {part.name: part.uncertainty for part in parts}
+        components = tuple(
+            replace(each, uncertainty=widths[each.name]) for each in ladder.components
+        )
+        trade_off.append(replace(ladder, components=components, rms=row.rms, faithful=row.faithful))
+        if row.form == "ladder":
+            chosen, figures = trade_off[-1], {name: getattr(row, name) for name in _LADDER_FIGURES}
+            figures |= {"rms": row.rms, "tolerance": tolerance, "warnings": tuple(row.warnings)}
+            own = replace(record.fit, model=chosen.model, order=chosen.model.order, **figures)
+    ladders = LadderFit(chosen, tuple(trade_off), tolerance, search.why_no_ladder)
+    return replace(record, ladders=ladders, ladder_fit=own)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, exists, insert, select, update
 
 from db.tables.base import now
-from db.tables.fits import FitRow, JobRow
+from db.tables.fits import CircuitRow, FitRow, JobRow
 from db.tables.sweeps import SweepRow
 from models.fit import FitSettings
 
@@ -57,7 +57,8 @@ def fail_jobs(connection: Connection, sweep_id: int, settings: FitSettings, reas
 
 def update_status(connection: Connection, sweep_id: int) -> None:
     """Set the status from the sweep's fits and jobs. A failed refit leaves a good fit standing."""
-    fits = select(FitRow.poor).where(FitRow.sweep_id == sweep_id, ~FitRow.comparison)
+    poor_ladder = exists().where(CircuitRow.fit_id == FitRow.id, CircuitRow.poor.is_(True))
+    fits = select(FitRow.poor | poor_ladder).where(FitRow.sweep_id == sweep_id, ~FitRow.comparison)
     poor = connection.scalar(fits.order_by(FitRow.id.desc()).limit(1))
     if poor is not None:
         status, reason = "poor" if poor else "fitted", ""

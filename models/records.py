@@ -182,6 +182,7 @@ class FitRecord:
     comparison: made to compare devices at like settings. It is never the sweep's current fit,
         and has no "positive" circuit.
     ladders: what the search for a ladder found; None if there was none.
+    ladder_fit: the model, errors and warnings of the ladder that it chose.
     """
 
     id: int
@@ -192,6 +193,7 @@ class FitRecord:
     created_at: datetime
     comparison: bool = False
     ladders: LadderFit | None = None
+    ladder_fit: Fit | None = None
 
 
 @dataclass(frozen=True)

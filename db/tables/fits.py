@@ -92,6 +92,7 @@ class CircuitRow(Base):
     """form: `foster`, `positive`, `ladder`, or `ladder-N` for the trade-off's other sizes.
 
     rms, faithful: of a ladder against the sweep, as in `models.ladders.ladder.Ladder`.
+    The columns after them: of the form `ladder` alone, as a fit has them of its rational model.
     """
 
     __tablename__ = "circuits"
@@ -104,6 +105,10 @@ class CircuitRow(Base):
     error: Mapped[float]
     rms: Mapped[float | None]
     faithful: Mapped[bool | None]
+    max_error: Mapped[float | None]
+    admittance_rms: Mapped[float | None]
+    poor: Mapped[bool | None]
+    warnings: Mapped[list[str] | None] = mapped_column(JSON)
 
 
 class ElementRow(Base):

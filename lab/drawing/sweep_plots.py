@@ -330,10 +330,10 @@ def _draw_smith_grid(axes: Axes) -> None:
         axes.text(place.real, place.imag, text, {**small, "ha": side})
 
 
-def draw_power(axes: Axes, *data: Any, **style: str) -> None:  # MOVING
+def draw_power(axes: Axes, *data: Any, **style: Any) -> None:  # MOVING
     draw_panel(axes, "power", *data, **style)
 
 
-def draw_admittance(size: Axes, phase: Axes, *data: Any, **style: str) -> None:
+def draw_admittance(size: Axes, phase: Axes, *data: Any, **style: Any) -> None:
     draw_panel(size, "size", *data, **style)
     draw_panel(phase, "phase", *data, **style)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -222,7 +222,7 @@ def fit_circuit(
         order,
         tolerance,
         None if band is None else parse_band(band),
-        _delay(delay),
+        "auto" if delay == "auto" else parse_delay(delay) if isinstance(delay, str) else delay,
         None if starting_poles is None else tuple(map(complex, starting_poles)),
         iterations,
         keep_bad_samples,
@@ -253,12 +253,6 @@ def fit_circuit(
     return replace(analysis, output=write_netlist(output, fitted.circuit, name, header))
 
 
-def _delay(delay: float | str | None) -> float | Literal["auto"] | None:
-    if not isinstance(delay, str):
-        return delay
-    return "auto" if delay == "auto" else parse_delay(delay)
-
-
 def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
     fit, circuit = fitted.fit, fitted.circuit
     what = "Ladder of plain R, L and C" if fitted.ladder else f"Passive model of order {fit.order}"
@@ -271,6 +265,3 @@ def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
     if isinstance(circuit, InvertedCircuit):
         lines.append(f"Resistance inversion moved S11 a further {circuit.error:.2g} RMS.")
     return lines
-
-
-analyse = partial(fit_circuit, form="positive")  # MOVING

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
 
 from lab.modelling.summaries import circuit_to_dict
-from lab.worker.fit_task import Progress, search_ladders, wants_ladder
+from lab.worker.fit_task import Progress, ladder_fit, search_ladders, wants_ladder
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
 from models.circuits.circuit import Circuit
@@ -104,8 +104,8 @@ def circuit_of(
     settings = settings or (fit.settings if fit else FitSettings())
     wanted = _wants_ladder(form, settings, sweep.ports)
     fit = fit or fit_sweep(sweep, settings)
-    ladders = search_ladders(sweep, fit, settings.elements, progress) if wanted else None
-    return _choose(sweep, form, replace(fit.settings, elements=settings.elements), fit, ladders)
+    found = search_ladders(sweep, fit, settings.elements, progress) if wanted else (None, None)
+    return _choose(sweep, form, fit, *found)
 
 
 def stored_circuit(
@@ -132,8 +132,8 @@ def stored_circuit(
         if settings == FitSettings():  # the ladder that was asked for was never sought
             return replace(circuit_of(sweep, form, fit=current.fit), fit_id=current.id)
     stored = ensure_fit(database, sweep_id, settings, ladders=wanted)
-    ladders = stored.ladders if wanted else None
-    return _choose(sweep, form, settings, stored.fit, ladders, stored)
+    found_ladders = (stored.ladders, stored.ladder_fit) if wanted else (None, None)
+    return _choose(sweep, form, stored.fit, *found_ladders, stored)
 
 
 def recorded_circuit(
@@ -144,24 +144,27 @@ def recorded_circuit(
     tolerance: float | None = None,
 ) -> FittedCircuit | None:
     """From what is stored, with no search; None if the ladder that is asked for is not there."""
-    fit, ladders, settings = stored.fit, stored.ladders, stored.fit.settings
+    fit, ladders, own = stored.fit, stored.ladders, stored.ladder_fit
     if not _wants_ladder(form, FitSettings(elements=elements), sweep.ports):
-        return _choose(sweep, form, settings, fit, None, stored)
+        return _choose(sweep, form, fit, None, None, stored)
     if elements or tolerance:
-        limit = settings.elements  # of the stored search
+        limit = fit.settings.elements  # of the stored search
         if ladders is None or (limit and elements and elements > limit):
             return None
         ladder = pick(ladders.trade_off, elements=elements, tolerance=tolerance)
         if ladder is None:
             return None
         ladders = replace(ladders, ladder=ladder, tolerance=tolerance or ladders.tolerance)
-        settings = replace(settings, elements=elements, tolerance=tolerance or settings.tolerance)
+        settings = replace(
+            fit.settings, elements=elements, tolerance=tolerance or fit.settings.tolerance
+        )
+        own = ladder_fit(ladder, sweep, settings, ladders.tolerance)
     elif ladders is None and form == "ladder":
         return None
-    elif ladders is None and wants_ladder(settings):
+    elif ladders is None and wants_ladder(fit.settings):
         reason = f"antlab {stored.version} stored this fit with no ladder; `antlab refit` makes one"
         ladders = LadderFit(None, (), fit.tolerance, reason)
-    return _choose(sweep, form, settings, fit, ladders, stored)
+    return _choose(sweep, form, fit, ladders, own, stored)
 
 
 def _wants_ladder(form: Form | None, settings: FitSettings, ports: int) -> bool:
@@ -178,26 +181,22 @@ def _wants_ladder(form: Form | None, settings: FitSettings, ports: int) -> bool:
 def _choose(
     sweep: Sweep,
     form: Form | None,
-    settings: FitSettings,
     fit: Fit,
     ladders: LadderFit | None,
+    own: Fit | None,
     stored: FitRecord | None = None,
 ) -> FittedCircuit:
-    """The ladder that `ladders` chose, or else the rational model's circuit."""
-    sweep = sweep.within(settings.band) if settings.band else sweep
-    data, key = sweep.without(fit.excluded), stored.id if stored else None
+    """The ladder that `ladders` chose, whose fit is `own`; or else the rational model's circuit."""
+    data, key = sweep.within(fit.model.band).without(fit.excluded), stored.id if stored else None
     trade_off, reason = (ladders.trade_off, ladders.reason or "") if ladders else ((), "")
-    if ladders and (ladder := ladders.ladder or (pick(trade_off) if form == "ladder" else None)):
-        from models.fitting.fitter import assess
-
-        own = assess(ladder.model, sweep, settings)
-        warnings = (
-            own.warnings if ladders.ladder else (f"{reason}; this is the best", *own.warnings)
-        )
-        own = replace(own, tolerance=ladders.tolerance, warnings=warnings)
+    ladder = ladders.ladder if ladders else None
+    if form == "ladder" and ladder is None:
+        if ladders is None or (ladder := pick(trade_off)) is None:
+            raise FitError(f"{reason}; use --circuit positive")
+        own = ladder_fit(ladder, sweep, fit.settings, ladders.tolerance)
+        own = replace(own, warnings=(f"{reason}; this is the best that was found", *own.warnings))
+    if ladder and own:
         return FittedCircuit(ladder.circuit, own, fit, data, ladder, trade_off, fit_id=key)
-    if form == "ladder":
-        raise FitError(f"{reason}; use --circuit positive")
     form = form or "positive"
     circuit = stored.circuits.get(form) if stored else None
     if circuit is None:

@@ -12,9 +12,13 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_of_columns
 from lab.formats.sweeps.reading import Source, read_source
 from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.modelling.analysis import Analysis
+from lab.modelling.circuits import circuit_of, stored_circuit
 from models.errors import InputError
 from models.fit import Fit, FitSettings
 from models.model import Model
+from models.quantities import format_quantity
+from models.summary import Summarised
 from models.transient.edges import Waveforms, waveforms
 from models.transient.eye import Eye, eye_diagram
 from models.transient.validity import signal_warnings
@@ -23,8 +27,8 @@ if TYPE_CHECKING:
     from db.database import Database
 
 
-@dataclass(frozen=True, eq=False)
-class Transient:
+@dataclass(frozen=True, eq=False, repr=False)
+class Transient(Summarised):
     """What a model does with a signal. `signal` holds the arrays and the figures."""
 
     model: Model
@@ -85,9 +89,25 @@ class Transient:
 
         return save_figure(transient_figure(self.signal, self.model.band), path)
 
+    def _headline(self) -> str:
+        signal = self.signal
+        if isinstance(signal, Eye):
+            opening = (
+                f"{format_quantity(signal.height, 'V')} by {format_quantity(signal.width, 's')}"
+            )
+            return f"eye of {opening} at {format_quantity(signal.bit_rate, 'bit/s')}"
+        kind = "step" if signal.pulse_width is None else "pulse"
+        return f"{kind} at port {signal.drive}, over {format_quantity(signal.time[-1], 's')}"
+
+    def _repr_html_(self) -> str:
+        from lab.drawing.figures import figure_svg
+        from lab.drawing.transient_plots import transient_figure
+
+        return super()._repr_html_() + figure_svg(transient_figure(self.signal, self.model.band))
+
 
 def transient(
-    source: Source | Fit | Model,
+    source: Source | Fit | Model | Analysis,
     *,
     pulse_width: float | None = None,
     bit_rate: float | None = None,
@@ -105,7 +125,8 @@ def transient(
 ) -> Transient:
     """The response to a step; with `pulse_width`, to a pulse; with `bit_rate`, an eye diagram.
 
-    source: a `Fit` or `Model`, or a sweep to fit with `settings`.
+    source: a `Fit`, a `Model` or the result of `fit_circuit`; or a sweep to fit with `settings`,
+        whose rational model is taken unless they name a ladder's `elements`.
     rise_time: of the linear edges, from 0 to 100%; by default one period of the top frequency.
     amplitude: the swing, in volts, that a matched load would see. Every port ends in z0.
     drive, observe: the port that is driven, and the one whose eye is taken.
@@ -150,8 +171,12 @@ def transient(
 
 
 def _fitted(
-    source: Source | Fit | Model, settings: FitSettings | None, reading: ReadOptions | None
+    source: Source | Fit | Model | Analysis,
+    settings: FitSettings | None,
+    reading: ReadOptions | None,
 ) -> tuple[Model, tuple[str, ...]]:
+    if isinstance(source, Analysis):
+        source = source.fit or source.sweep
     if isinstance(source, Fit | Model):
         if settings or reading:
             raise InputError("the source is a model already: leave out `settings` and `reading`")
@@ -159,7 +184,8 @@ def _fitted(
     from models.fitting.fitter import fit_sweep
 
     file = read_source(source, reading)
-    fit = fit_sweep(file.sweep, settings)
+    sized = settings and settings.elements
+    fit = circuit_of(file.sweep, None, settings).fit if sized else fit_sweep(file.sweep, settings)
     return fit.model, (*file.warnings, *fit.warnings)
 
 
@@ -177,5 +203,8 @@ def _stored(
     record = sweeps.latest_sweep(database, dut, sweep_id)
     if reading is not None and reading.port is not None:
         return _fitted(sweeps.load_sweep(database, record.id), settings, reading)
-    fit = ensure_fit(database, record.id, None if settings == FitSettings() else settings).fit
+    if settings and settings.elements:
+        fit = stored_circuit(database, record.id, None, settings).fit
+    else:
+        fit = ensure_fit(database, record.id, None if settings == FitSettings() else settings).fit
     return fit.model, fit.warnings

@@ -134,7 +134,7 @@ def plot(
         settings = FitSettings(keep_bad_samples=keep_bad_samples, elements=elements)
         fitted = _circuit(None if plane else database, found[0], form, settings, kind, warnings)
     if kind == "schematic":
-        figure = _schematic(fitted)
+        figure = _schematic(fitted, form)
     else:
         traces = _traces(found, fitted, keep_bad_samples, warnings)
         traces = _within(traces, parse_band(band), warnings) if band is not None else traces
@@ -221,17 +221,17 @@ def _circuit(
     return fitted
 
 
-def _schematic(fitted: FittedCircuit | None) -> Figure:
-    from lab.drawing.schematic import has_schematic, schematic_figure
+def _schematic(fitted: FittedCircuit | None, form: Form | None) -> Figure:
+    from lab.drawing.schematic import schematic_figure
     from models.circuits.synthesis import synthesise
 
     if fitted is None:
         raise InputError(
             "a schematic is of one sweep: name one device, or one file and its --trace"
         )
-    # A multiport's state-space circuit cannot be drawn, and its pi can.
-    circuit = fitted.circuit
-    return schematic_figure(circuit if has_schematic(circuit) else synthesise(fitted.fit, "foster"))
+    if form is None and not fitted.trade_off:  # no ladder was sought, as for a multiport
+        return schematic_figure(synthesise(fitted.fit, "foster"))
+    return schematic_figure(fitted.circuit)
 
 
 def _within(

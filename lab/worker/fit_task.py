@@ -11,7 +11,7 @@ from numpy.linalg import LinAlgError
 from models.circuits.circuit import Circuit
 from models.errors import AntlabError, FitError
 from models.fit import Fit, FitSettings
-from models.ladders.ladder import LadderFit
+from models.ladders.ladder import Ladder, LadderFit
 from models.sweep import Sweep
 from models.version import VERSION
 
@@ -22,13 +22,14 @@ Progress: TypeAlias = Callable[[int, int], None]  # done, total
 class Fitted:
     """A passive fit, its circuits by form, and the version of the antlab that made them.
 
-    ladders: None if none was sought.
+    ladders: None if none was sought. ladder_fit: of the one that was chosen.
     """
 
     fit: Fit
     circuits: Mapping[str, Circuit]
     version: str
     ladders: LadderFit | None = None
+    ladder_fit: Fit | None = None
 
 
 def wants_ladder(settings: FitSettings) -> bool:
@@ -38,8 +39,11 @@ def wants_ladder(settings: FitSettings) -> bool:
 
 def search_ladders(
     sweep: Sweep, fit: Fit, elements: int | None, progress: Progress | None = None
-) -> LadderFit:
-    """A search that fails gives its reason, since the rational model's circuit still stands."""
+) -> tuple[LadderFit, Fit | None]:
+    """What the search finds, and the `ladder_fit` of its choice.
+
+    A search that fails gives its reason, since the rational model's circuit still stands.
+    """
     from models.ladders.search import fit_ladder
 
     def advance(share: float) -> None:
@@ -47,9 +51,25 @@ def search_ladders(
             progress(round(100 * share), 100)
 
     try:
-        return fit_ladder(sweep, fit, elements=elements, progress=advance)
+        found = fit_ladder(sweep, fit, elements=elements, progress=advance)
+        settings = replace(fit.settings, elements=elements)
+        if found.ladder is None:
+            return found, None
+        return found, ladder_fit(found.ladder, sweep, settings, found.tolerance)
     except (FitError, ArithmeticError, LinAlgError) as error:
-        return LadderFit(None, (), fit.tolerance, f"the search for a ladder failed: {error}")
+        return LadderFit(None, (), fit.tolerance, f"the search for a ladder failed: {error}"), None
+
+
+def ladder_fit(ladder: Ladder, sweep: Sweep, settings: FitSettings, tolerance: float) -> Fit:
+    """The ladder judged as any model is. Its poles must give the error that its values give."""
+    from models.fitting.fitter import assess
+
+    fit = assess(ladder.model, sweep, settings)
+    if not math.isclose(fit.rms, ladder.rms, rel_tol=0.01, abs_tol=1e-7):
+        raise FitError(
+            f"the ladder's error is {ladder.rms:.3g}, yet that of its poles {fit.rms:.3g}"
+        )
+    return replace(fit, rms=ladder.rms, tolerance=tolerance)
 
 
 def fit_with_circuits(
@@ -73,9 +93,9 @@ def fit_with_circuits(
             circuits["positive"] = synthesise(fit.model, "positive")
         except AntlabError as error:
             fit = replace(fit, warnings=(*fit.warnings, f"no positive circuit was made: {error}"))
-    sought = sweep.ports == 1 and (wants_ladder(settings) if ladders is None else ladders)
-    found = search_ladders(sweep, fit, settings.elements) if sought else None
-    return Fitted(fit, circuits, VERSION, found)
+    if sweep.ports > 1 or not (wants_ladder(settings) if ladders is None else ladders):
+        return Fitted(fit, circuits, VERSION)
+    return Fitted(fit, circuits, VERSION, *search_ladders(sweep, fit, settings.elements))
 
 
 def attempt_fit(sweep: Sweep, settings: FitSettings) -> Fitted | str:

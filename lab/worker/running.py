@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from db import jobs as queue
@@ -49,15 +49,19 @@ class FitOutcome:
     def of(cls, sweep: SweepRecord, result: FitRecord | str) -> "FitOutcome":
         if isinstance(result, str):
             return cls(sweep.id, sweep.device.name, "failed", reason=result)
-        fit = result.fit
-        status: Literal["fitted", "poor"] = "poor" if fit.poor else "fitted"
-        figures = (result.id, fit.order, fit.rms)
-        outcome = cls(sweep.id, sweep.device.name, status, *figures, warnings=fit.warnings)
-        if result.ladders is None:
-            return outcome
-        if ladder := result.ladders.ladder:
-            return replace(outcome, elements=ladder.size, ladder_rms=ladder.rms)
-        return replace(outcome, warnings=(*fit.warnings, result.ladders.reason or ""))
+        fit, own, ladders = result.fit, result.ladder_fit or result.fit, result.ladders
+        ladder, reason = (ladders.ladder, ladders.reason) if ladders else (None, None)
+        return cls(
+            sweep.id,
+            sweep.device.name,
+            "poor" if fit.poor or own.poor else "fitted",
+            result.id,
+            fit.order,
+            fit.rms,
+            warnings=(*own.warnings, *filter(None, [reason])),
+            elements=ladder.size if ladder else None,
+            ladder_rms=ladder.rms if ladder else None,
+        )
 
     @property
     def messages(self) -> tuple[str, ...]:
@@ -250,6 +254,7 @@ def _add(database: Database, sweep_id: int, made: Fitted, *, comparison: bool = 
         made.fit,
         made.circuits,
         ladders=made.ladders,
+        ladder_fit=made.ladder_fit,
         comparison=comparison,
         version=made.version,
     )

@@ -27,9 +27,7 @@ if TYPE_CHECKING:
 @click.argument("dut")
 @options.sweep_option
 @at_option
-@click.option(
-    "--circuit", "form", type=FORM, help="The form to list. Default: the ladder, or else foster."
-)
+@click.option("--circuit", "form", type=FORM, help="The form to list. Default: the ladder.")
 @elements_option
 @keep_bad_samples_option
 @options.vswr_option
@@ -55,7 +53,9 @@ def command(
         warn(view.warnings)
         print_json(view.to_dict())
         return
-    analysis = view.default if view.ladder and form is None else view.analysis
+    # A fit for which no ladder was sought is listed in Foster's form, as 1.0 listed it.
+    sought = view.default.fitted and view.default.fitted.trade_off
+    analysis = view.default if sought and form is None else view.analysis
     warn(analysis.warnings)
     _print_record(view.record, details)
     say()
