@@ -31,10 +31,18 @@ def brune_elements(
     ladder = _Ladder(model.z0, 2 * np.pi * (model.band[1] or 1.0))
     with decimal.localcontext(decimal.Context(prec=digits)):
         top, bottom = _impedance(model, ladder.omega, Decimal(shrink))
+        grid = _grid(model, ladder.omega)
         while len(top) > 1:
-            top, bottom = _cycle(top, bottom, ladder, dual)
+            top, bottom = _cycle(top, bottom, ladder, dual, grid)
         ladder.add("R", top[0] / bottom[0], series=False)
     return tuple(ladder.elements)
+
+
+def _grid(model: Model, omega: float) -> list[Decimal]:
+    """Squares of scaled frequencies, four from each pole to the next, where minima are likely."""
+    ringing = np.unique(model.poles.imag[model.poles.imag > 0]) / omega
+    between = np.linspace(ringing[:-1], ringing[1:], 4, endpoint=False).T.ravel()
+    return [Decimal(f"{each**2:.12g}") for each in between]
 
 
 def _impedance(model: Model, omega: float, shrink: Decimal) -> tuple[Polynomial, Polynomial]:
@@ -67,12 +75,12 @@ def _ratio_over_s(p: Polynomial, q: Polynomial, x: Decimal) -> Decimal:
 
 
 def _cycle(
-    top: Polynomial, bottom: Polynomial, ladder: _Ladder, dual: bool
+    top: Polynomial, bottom: Polynomial, ladder: _Ladder, dual: bool, grid: list[Decimal]
 ) -> tuple[Polynomial, Polynomial]:
     """Adds one section to the ladder, and returns the impedance that remains."""
     way = -1 if dual else 1  # the dual cycle takes the same first steps on the admittance
     top, bottom = (top, bottom)[::way]
-    x, least = poly.minimum(_real_product(top, bottom), _real_product(bottom, bottom))
+    x, least = poly.minimum(_real_product(top, bottom), _real_product(bottom, bottom), grid)
     top = poly.add(top, bottom, -least)
     if abs(least) > Decimal("1e-24"):  # less is a tie between two minima
         ladder.add("R", 1 / least if dual else least, series=not dual)

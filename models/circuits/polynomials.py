@@ -4,6 +4,7 @@ The poles of a narrow sweep crowd so closely that polynomials in floats keep no 
 """
 
 import itertools
+from collections.abc import Sequence
 from decimal import Decimal, getcontext
 from typing import TypeAlias
 
@@ -52,15 +53,24 @@ def on_axis(p: Polynomial) -> tuple[Polynomial, Polynomial]:
     return turned[0::2], turned[1::2]
 
 
-def minimum(top: Polynomial, bottom: Polynomial) -> tuple[Decimal, Decimal]:
+def minimum(
+    top: Polynomial, bottom: Polynomial, grid: Sequence[Decimal] = ()
+) -> tuple[Decimal, Decimal]:
     """Where, for x from 0 to infinity, top / bottom is least, and its value there.
 
     Both have one degree, and `bottom` is positive. Sturm's theorem proves that nothing lies
-    lower than the best minimum so far, or else leads to a lower one.
+    lower than the best minimum so far, or else leads to a lower one. That is slow, so the search
+    starts from the lowest dips on `grid`, which ascends.
     """
     where, least = min(
         (ZERO, top[0] / bottom[0]), (INFINITE, top[-1] / bottom[-1]), key=lambda m: m[1]
     )
+    heights = [value(top, x) / value(bottom, x) for x in grid]
+    dips = [k for k in range(1, len(grid) - 1) if heights[k] < min(heights[k - 1], heights[k + 1])]
+    for k in sorted(dips, key=heights.__getitem__)[:2]:
+        x = _descend(top, bottom, *grid[k - 1 : k + 2])
+        if (height := value(top, x) / value(bottom, x)) < least:
+            where, least = x, height
     for _ in top:
         level = least - abs(least) * Decimal("1e-25") - Decimal("1e-45")
         bracket = _negative_point(add(top, bottom, -level))
@@ -107,11 +117,13 @@ def _descend(
     top: Polynomial, bottom: Polynomial, low: Decimal, x: Decimal, high: Decimal
 ) -> Decimal:
     """A local minimum between `low` and `high`, both higher than `x`: Newton, kept in bounds."""
-    slope = add(multiply(derivative(top), bottom), multiply(top, derivative(bottom)), -ONE)
-    curvature, close = derivative(slope), Decimal(10) ** -(getcontext().prec // 2)
+    polynomials = [(p, derivative(p), derivative(derivative(p))) for p in (top, bottom)]
+    close = Decimal(10) ** -(getcontext().prec // 2)
     height = value(top, x) / value(bottom, x)
     for _ in range(400):
-        rise, bend = value(slope, x), value(curvature, x)
+        (t, t1, t2), (b, b1, b2) = ([value(p, x) for p in each] for each in polynomials)
+        rise = t1 * b - t * b1
+        bend = t2 * b - t * b2 - 2 * rise * b1 / b
         bound = low if rise > 0 else high
         trial = x - rise / bend if bend > 0 else bound
         if abs(trial - x) <= close * x:
