@@ -94,7 +94,8 @@ def test_where_no_ladder_holds_the_reason_is_given(lab_db, monkeypatch):
     nothing = LadderFit(None, small, 0.005, "no ladder reaches it")
     monkeypatch.setattr("models.ladders.search.fit_ladder", lambda *_, **__: nothing)
     result = fit_circuit(patch())
-    assert (result.circuit.topology, result.warnings) == ("brune", ("no ladder reaches it",))
+    assert result.circuit == lab.synthesise(lab.fit(patch()))
+    assert result.warnings == ("no ladder reaches it",)
     assert fit_circuit(patch(), form="ladder").circuit == small[0].circuit
     store(lab_db, sweep=patch())
     assert lab.run_worker(lab_db, once=True).outcomes[0].warnings == ("no ladder reaches it",)
@@ -130,7 +131,7 @@ def test_a_refit_chooses_the_size_for_every_command(lab_db):
 def test_a_fit_of_release_1_0_stays_until_it_is_refitted(antlab):
     [old] = (Path(__file__).parents[2] / "releases/1.0").glob("*.db")
     shutil.copy(old, "antlab.db")
-    dut = next(e["dut"] for e in antlab.json("list") if (e["status"], e["ports"]) == ("fitted", 1))
+    dut = next(entry["dut"] for entry in antlab.json("list") if entry["sweep_id"] == 2)
     before = antlab.json("show", dut)
     assert (before["ladder"], before["circuit"]["topology"]) == (None, "foster")
     assert "`antlab refit`" in before["why_no_ladder"]
