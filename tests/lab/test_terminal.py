@@ -47,7 +47,7 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_no_other(tmp_path, monkeyp
 
     target = write_file(tmp_path / "a.cir", "old")
     monkeypatch.setattr("pathlib.Path.replace", full)
-    with pytest.raises(InputError, match="No space left"):
+    with pytest.raises(InputError, match="the disk is full"):
         write_file(target, "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
