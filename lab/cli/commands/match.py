@@ -12,10 +12,8 @@ from lab.cli.matching_tables import print_match
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
-from models.quantities import parse_quantity
 
 _OHMS = options.quantity("ohms", "ohm")
-_PERCENT = options.parsed("percent", lambda text: parse_quantity(text.rstrip("% "), "") / 100)
 
 
 @click.command("match")
@@ -49,7 +47,7 @@ _PERCENT = options.parsed("percent", lambda text: parse_quantity(text.rstrip("% 
 @click.option("--parts", type=options.PATH, metavar="FOLDER", help="Use these vendor .s2p parts.")
 @click.option(
     "--part-tolerance",
-    type=_PERCENT,
+    type=options.PERCENT,
     default="2%",
     help="Of the values; networks are ranked by the loss with it. Default: 2%.",
 )
@@ -116,6 +114,7 @@ def command(
         raise click.UsageError("give the losses one way: --lossless, --resistance or the Q options")
     if bool(source or choices["sweep_id"]) == bool(choices["impedance"]):
         raise click.UsageError("name a FILE_OR_DUT, or give the antenna's --impedance in its place")
+    choices["part_tolerance"] /= 100
     losses = Losses(**given) if given else None
     by_number = choices["sweep_id"] and not source
     database = options.database() if by_number else options.database_for(*source)
