@@ -128,7 +128,8 @@ def best_match(sweep: Sweep, port: int = 1) -> Dip:
 
 def format_return_loss(dip: Dip | Band) -> str:
     """Such as `15.1 dB`, or `>38.6 dB` where the dip is deeper than its samples can show."""
-    return f"{'>' * dip.depth_is_bound}{dip.return_loss_db:.1f} dB"
+    decimals = 1 if abs(dip.return_loss_db) >= 0.95 else 2
+    return f"{'>' * dip.depth_is_bound}{round(dip.return_loss_db, decimals) + 0.0:.{decimals}f} dB"
 
 
 def _runs(magnitude: FloatArray, limit: float, slack: float) -> list[tuple[int, int]]:

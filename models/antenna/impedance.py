@@ -22,6 +22,7 @@ _SMALLEST = 1e-6  # in |S|, and in 1 - S: keeps a perfect match and an open circ
 _FEWEST_POINTS, _MOST_POINTS = 5, 3000  # of a window
 _AGREEMENT = 3.5  # standard deviations within which a wider window must agree with narrower ones
 _SHAPE = 0.002  # a misfit of this share of the trace's length in the window is ripple, not shape
+_SHORT, _OPEN = 1e-6, 1e7  # ohms
 _LOOSEST_Q = 0.3  # a Q with a larger relative standard deviation is not given
 
 
@@ -79,6 +80,8 @@ def format_impedance(z: complex | None) -> str:
     """Such as `35.0 + j0.0` or `0.583 - j1162`, in ohms; `-` for None."""
     if z is None:
         return "-"
+    if not _SHORT < abs(z) < _OPEN:
+        return "open" if abs(z) > 1 else "short"
 
     def ohms(value: float, smallest: float) -> str:
         """Three digits, or whole ohms."""

@@ -9,7 +9,7 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import FORM, at_option, elements_option, keep_bad_samples_option
-from lab.cli.output import print_json, say, warn
+from lab.cli.output import print_json, progress, say, warn
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.record_options import family_option
@@ -75,7 +75,8 @@ def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: An
     from lab.report.plotting import plot
 
     database = options.database() if stored else options.database_for(*sources)
-    result = plot(database, sources, output, **choices)
+    with progress("Plotting"):
+        result = plot(database, sources, output, **choices)
     warn(result.warnings)
     if as_json:
         print_json(result.to_dict())
