@@ -14,7 +14,8 @@ from matplotlib.lines import Line2D
 
 from lab.drawing import sweep_plots
 from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_style, new_figure
-from models.antenna.figures import port_figures
+from models.antenna.figures import marker_table
+from models.antenna.impedance import marker
 from models.model import Model
 from models.sweep import Sweep
 
@@ -166,7 +167,7 @@ def _readings(traces: Sequence[PlottedSweep], at: Sequence[float]) -> list[list[
     for number, frequency in enumerate(at, 1):
         for trace in traces:
             if trace.good.band[0] <= frequency <= trace.good.band[1]:
-                headings, (row,) = port_figures(trace.good, at=frequency).marker_table()
+                headings, (row,) = marker_table([marker(trace.good, frequency)])
                 name = [_shortened(trace.label)] * (len(traces) > 1)
                 rows.append([f"{number}: {row[0]}", *name, *row[1:]])
     if not rows:

@@ -124,10 +124,12 @@ def stored_circuit(
 
     settings, sweep = settings or FitSettings(), load_sweep(database, sweep_id)
     wanted = _wants_ladder(form, settings, sweep.ports)
-    picks = wanted and replace(settings, elements=None, tolerance=None) == FitSettings()
-    if picks or settings == FitSettings():
+    if settings == FitSettings() or (wanted and _only_sizes(settings)):
         current = ensure_fit(database, sweep_id)
-        if found := recorded_circuit(current, sweep, form, settings.elements, settings.tolerance):
+        # A tolerance alone means the whole sweep, even if the current fit is of a band.
+        usable = settings.elements or not settings.tolerance or _only_sizes(current.fit.settings)
+        size = settings.elements, settings.tolerance
+        if usable and (found := recorded_circuit(current, sweep, form, *size)):
             return found
         if settings == FitSettings():  # the ladder that was asked for was never sought
             return replace(circuit_of(sweep, form, fit=current.fit), fit_id=current.id)
@@ -165,6 +167,10 @@ def recorded_circuit(
         reason = f"antlab {stored.version} stored this fit with no ladder; `antlab refit` makes one"
         ladders = LadderFit(None, (), fit.tolerance, reason)
     return _choose(sweep, form, fit, ladders, own, stored)
+
+
+def _only_sizes(settings: FitSettings) -> bool:
+    return replace(settings, elements=None, tolerance=None) == FitSettings()
 
 
 def _wants_ladder(form: Form | None, settings: FitSettings, ports: int) -> bool:

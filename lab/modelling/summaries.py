@@ -7,6 +7,7 @@ from typing import Any
 from lab.plane import Plane
 from models.antenna.agreement import BandError
 from models.antenna.figures import TextTable
+from models.antenna.impedance import format_q
 from models.circuits.circuit import Circuit
 from models.fit import Fit
 from models.ladders.ladder import Arm, Component, Ladder
@@ -99,7 +100,7 @@ def resonator_table(found: Sequence[Resonator]) -> TextTable:
         [
             ("+" if each.kind == "series" else "||").join(each.elements),
             format_quantity(each.frequency, "Hz"),
-            "-" if each.q is None else f"{float(f'{each.q:.3g}'):g}",
+            format_q(each.q),
             "-" if each.resistance is None else format_quantity(each.resistance, "ohm", 3),
             format_quantity(each.band.resonance, "Hz") if each.band else "-",
         ]

@@ -15,7 +15,7 @@ from models.antenna.bands import (
     find_bands,
     format_return_loss,
 )
-from models.antenna.impedance import Marker, format_impedance, marker
+from models.antenna.impedance import Marker, format_impedance, format_q, marker
 from models.quantities import format_quantity, parse_quantity, parse_vswr
 from models.sweep import Sweep
 
@@ -66,7 +66,7 @@ class PortFigures:
     def resonance_table(self) -> TextTable:
         """A row for each band, or for the best match. Bandwidths name their thresholds."""
         dips: Sequence[Band | Dip] = self.bands or [self.best_match]
-        headings, rows = _marker_table(self.resonances, dips)
+        headings, rows = marker_table(self.resonances, dips)
         headings[0] = "resonance" if self.bands else "best match"
         if self.bands:
             headings += ["BW -10 dB", f"BW VSWR {self.vswr:.3g}"]
@@ -75,8 +75,7 @@ class PortFigures:
         return headings, rows
 
     def marker_table(self) -> TextTable:
-        dips = [Dip(at.frequency, at.return_loss_db) for at in self.markers]
-        return _marker_table(self.markers, dips)
+        return marker_table(self.markers)
 
     def edges(self) -> list[str]:
         """For each threshold that is reached, a line with the edges of its bands."""
@@ -129,8 +128,9 @@ def _input(at: Marker) -> dict[str, Any]:
     return {"resistance": at.resistance, "reactance": at.reactance, "vswr": at.vswr, "q": at.q}
 
 
-def _marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip]) -> TextTable:
-    """`dips` give the return loss, and with it the VSWR."""
+def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> TextTable:
+    """Markers at `dips` take their return loss, and with it their VSWR, from those."""
+    dips = dips or [Dip(at.frequency, at.return_loss_db) for at in markers]
     rows = []
     for at, dip in zip(markers, dips, strict=True):
         size = 10 ** (-dip.return_loss_db / 20)
@@ -141,7 +141,7 @@ def _marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip]) -> Text
                 format_return_loss(dip),
                 ">999" if vswr is None else f"{vswr:.2f}" if vswr < 10 else f"{vswr:.0f}",
                 format_impedance(at.impedance),
-                "-" if at.q is None else f"{float(f'{at.q:.3g}'):g}",
+                format_q(at.q),
             ]
         )
     return ["marker", "return loss", "VSWR", "R + jX (ohm)", "Q"], rows

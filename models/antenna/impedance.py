@@ -92,6 +92,11 @@ def format_impedance(z: complex | None) -> str:
     return f"{ohms(z.real, 1e-4)} {sign} j{reactance}"
 
 
+def format_q(q: float | None) -> str:
+    """To three digits, as `3.3` or `1030`; `-` for None."""
+    return "-" if q is None else f"{float(f'{q:.3g}'):g}"
+
+
 def _match(size: float) -> tuple[float, float]:
     """The return loss and the VSWR of a reflection of that size."""
     vswr = (1 + size) / (1 - size) if size < 1 else math.inf

@@ -128,6 +128,13 @@ def test_a_refit_chooses_the_size_for_every_command(lab_db):
     assert latest_fit(lab_db, 1).ladders.ladder.size <= 2
 
 
+def test_a_tolerance_alone_means_the_whole_sweep(lab_db):
+    store(lab_db, sweep=patch())
+    lab.refit(lab_db, "a", settings=FitSettings(band=(2.3e9, 2.6e9)))
+    assert stored_circuit(lab_db, 1).ladder.band == (2.3e9, 2.6e9)
+    assert stored_circuit(lab_db, 1, None, FitSettings(tolerance=0.02)).ladder.band == patch().band
+
+
 def test_a_fit_of_release_1_0_stays_until_it_is_refitted(antlab):
     [old] = (Path(__file__).parents[2] / "releases/1.0").glob("*.db")
     shutil.copy(old, "antlab.db")
