@@ -22,6 +22,10 @@ from models.errors import DatabaseError
 _CHECKED_ON_OPEN_BYTES = 32_000_000
 
 
+class NoDatabase(DatabaseError):
+    """There is none at that place yet."""
+
+
 class _Transactions(threading.local):
     reading: Session | None = None
     writing: Session | None = None
@@ -131,7 +135,7 @@ def open_database(
     place = parse_location(location)
     revision = _revision_at(place)
     if revision is None and (read_only or not create):
-        raise DatabaseError(
+        raise NoDatabase(
             f"there is no antlab database at {place.name}: check --db and ANTLAB_DB, "
             "or start one with `antlab import` or `antlab measure`"
         )

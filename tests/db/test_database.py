@@ -11,7 +11,7 @@ import pytest
 
 from db import engines, storage
 from db.backup import copy_to_file
-from db.database import open_database
+from db.database import NoDatabase, open_database
 from db.sweeps import count_sweeps, find_sweeps, load_sweep
 from models.errors import DatabaseError
 from models.version import VERSION
@@ -36,7 +36,7 @@ def refused(location, message, folder):
 
 
 def test_reading_creates_nothing(location, tmp_path):
-    with pytest.raises(DatabaseError, match="there is no antlab database"):
+    with pytest.raises(NoDatabase, match="there is no antlab database"):
         open_database(location)
     assert folder_contents(tmp_path) == {}
 
