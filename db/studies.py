@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import Connection, RowMapping, delete, insert, select
 
 from db.database import Database
 from db.devices import family_id
-from db.tables.base import now
-from db.tables.studies import StudyRow, TrendRow
+from db.tables.base import Base, now
+from db.tables.studies import FamilyElementRow, FamilySlopeRow, StudyRow, TrendRow
+from models.ladders.family import DeviceLadder, FamilyLadder, LawTerms, MovingValue
+from models.ladders.ladder import Component, Ladder
 from models.trends.trend import Trend
 from models.version import VERSION
 
@@ -25,6 +27,7 @@ class StoredStudy:
     details: dict[str, Any]
     trends: tuple[Trend, ...]
     effects: Mapping[str, tuple[Trend, ...]] = field(default_factory=dict)
+    ladder: FamilyLadder | None = None
 
 
 def find_study(database: Database, digest: str) -> StoredStudy | None:
@@ -34,12 +37,13 @@ def find_study(database: Database, digest: str) -> StoredStudy | None:
         study = connection.execute(query).first()
         if study is None:
             return None
-        rows = select(TrendRow.__table__).filter_by(study_id=study.id).order_by(TrendRow.position)
         against: dict[str, tuple[Trend, ...]] = defaultdict(tuple)
-        for row in connection.execute(rows).mappings():
+        for row in _rows(connection, TrendRow, study.id):
             trend = Trend.from_dict({**row["details"], **{name: row[name] for name in _COLUMNS}})
             against[row["details"].get("against", "")] += (trend,)
-        return StoredStudy(study.details, against.pop("", ()), dict(against))
+        details = dict(study.details)
+        ladder = _ladder(connection, study.id, details.pop("ladder", None))
+        return StoredStudy(details, against.pop("", ()), dict(against), ladder)
 
 
 def add_study(
@@ -51,18 +55,79 @@ def add_study(
         if connection.scalar(select(StudyRow.id).where(StudyRow.digest == digest)):
             return
         study = {"family_id": owner, "parameter": parameter, "digest": digest}
-        study |= {"details": stored.details, "version": VERSION, "created_at": now()}
+        details = stored.details | (
+            {"ladder": _ladder_details(stored.ladder)} if stored.ladder else {}
+        )
+        study |= {"details": details, "version": VERSION, "created_at": now()}
         key = connection.scalar(insert(StudyRow).returning(StudyRow.id), study)
         documents = [trend.to_dict() for trend in stored.trends]
         for other, trends in stored.effects.items():
             documents += [{**trend.to_dict(), "against": other} for trend in trends]
-        rows = []
-        for position, rest in enumerate(documents, 1):
-            columns = {name: rest.pop(name) for name in _COLUMNS}
-            rows.append({"study_id": key, "position": position, "details": rest, **columns})
-        if rows:
-            connection.execute(insert(TrendRow), rows)
+        rows: dict[type[Base], list[dict[str, Any]]] = {TrendRow: []}
+        for rest in documents:
+            rows[TrendRow].append({**{name: rest.pop(name) for name in _COLUMNS}, "details": rest})
+        if stored.ladder:
+            rows[FamilyElementRow] = _element_rows(stored.ladder)
+            rows[FamilySlopeRow] = [asdict(value) for value in stored.ladder.moving]
+        for table, own in rows.items():
+            if own:
+                numbered = [{"study_id": key, "position": k, **row} for k, row in enumerate(own, 1)]
+                connection.execute(insert(table), numbered)
         newest = select(StudyRow.id).filter_by(family_id=owner).order_by(StudyRow.id.desc())
         if old := connection.scalars(newest.offset(_KEPT)).all():
-            connection.execute(delete(TrendRow).where(TrendRow.study_id.in_(old)))
+            for part in (TrendRow, FamilyElementRow, FamilySlopeRow):
+                connection.execute(delete(part).where(part.study_id.in_(old)))
             connection.execute(delete(StudyRow).where(StudyRow.id.in_(old)))
+
+
+def _rows(connection: Connection, table: type[Base], study_id: int) -> list[RowMapping]:
+    query = select(table.__table__).filter_by(study_id=study_id).order_by("position")
+    return list(connection.execute(query).mappings())
+
+
+def _ladder_details(family: FamilyLadder) -> dict[str, Any]:
+    """What is not of one element."""
+    centre = family.ladder
+    return {
+        **{name: getattr(centre, name) for name in ("band", "z0", "delay", "rms")},
+        **asdict(family.terms),
+        "errors": [(each.own.rms, each.law_rms, each.left_out_rms) for each in family.devices],
+        "scatters": family.scatters,
+        "topologies": family.topologies,
+    }
+
+
+def _element_rows(family: FamilyLadder) -> list[dict[str, Any]]:
+    return [
+        {
+            **part.to_dict(),
+            "law": list(family.laws.get(part.name, ())),
+            "own_values": [device.own.components[k].value for device in family.devices],
+        }
+        for k, part in enumerate(family.ladder.components)
+    ]
+
+
+def _ladder(
+    connection: Connection, key: int, details: dict[str, Any] | None
+) -> FamilyLadder | None:
+    if details is None:
+        return None
+    rows = _rows(connection, FamilyElementRow, key)
+    parts = tuple(Component(r["name"], r["series"], r["value"], r["uncertainty"]) for r in rows)
+    centre = Ladder(parts, tuple(details["band"]), details["z0"], details["delay"], details["rms"])
+    devices = []
+    for k, (rms, *errors) in enumerate(details["errors"]):
+        own = tuple(Component(r["name"], r["series"], r["own_values"][k]) for r in rows)
+        devices.append(DeviceLadder(replace(centre, components=own, rms=rms), *errors))
+    exponents = tuple(map(tuple, details["exponents"]))
+    slopes = _rows(connection, FamilySlopeRow, key)
+    return FamilyLadder(
+        centre,
+        LawTerms(tuple(details["low"]), tuple(details["high"]), exponents),
+        {row["name"]: tuple(row["law"]) for row in rows if row["law"]},
+        tuple(MovingValue(*(row[each.name] for each in fields(MovingValue))) for row in slopes),
+        tuple(devices),
+        details["scatters"],
+        details["topologies"],
+    )

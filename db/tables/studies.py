@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey
+from sqlalchemy import JSON, ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
 from db.tables.base import Base
@@ -32,7 +32,7 @@ class AttachedValueRow(Base):
 
 
 class StudyRow(Base):
-    """digest: SHA-256 of all that went into the study. details: its order, band and warnings."""
+    """digest: SHA-256 of all that went into the study. details: its orders, errors, warnings."""
 
     __tablename__ = "studies"
 
@@ -57,3 +57,40 @@ class TrendRow(Base):
     slope: Mapped[float | None]
     verdict: Mapped[str]
     details: Mapped[dict[str, Any]]
+
+
+class FamilyElementRow(Base):
+    """An element of a family's ladder, in the middle of every parameter's range.
+
+    law: its coefficients, as in `models.ladders.family.FamilyLadder`; empty if it is fixed.
+    own_values: one for each device.
+    """
+
+    __tablename__ = "family_elements"
+
+    study_id: Mapped[int] = mapped_column(ForeignKey(StudyRow.id), primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    series: Mapped[bool]
+    value: Mapped[float]
+    unit: Mapped[str]
+    uncertainty: Mapped[float | None]
+    law: Mapped[list[float]] = mapped_column(JSON)
+    own_values: Mapped[list[float]] = mapped_column(JSON)
+
+
+class FamilySlopeRow(Base):
+    """As `models.ladders.family.MovingValue`: how one element follows one parameter."""
+
+    __tablename__ = "family_slopes"
+
+    study_id: Mapped[int] = mapped_column(ForeignKey(StudyRow.id), primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    parameter: Mapped[int]
+    slope: Mapped[float]
+    low: Mapped[float]
+    high: Mapped[float]
+    share: Mapped[float]
+    frequency: Mapped[float]
+    survives: Mapped[bool | None]

@@ -13,9 +13,6 @@ from lab.study.filters import Filters, parse_range
 by_option = click.option(
     "--by", metavar="PARAMETER", help="Such as stub_length. Default: the one with most values."
 )
-keep_option = click.option(
-    "--keep-bad-samples", is_flag=True, help="Use spikes and dropouts too. Default: leave them out."
-)
 
 
 def filter_options(*, geometry: bool = True, port: bool = True) -> Callable[[Command], Any]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -14,30 +14,34 @@ from db.attachments import device_performance
 from db.database import Database
 from db.sweeps import load_sweep
 from lab.drawing.figures import figure_svg
+from lab.drawing.overlays import WIDTH, overlay_figure, residual_figure
 from lab.drawing.pages import render_page
 from lab.drawing.schematic import schematic_svg
 from lab.files import PathLike, write_file
+from lab.modelling.circuits import circuit_of, stored_circuit
 from lab.report import family_plots
 from lab.report.plotting import record_traces
 from lab.study import display
 from lab.study.comparison import Compared, Comparison, compare
 from lab.study.comparison_tables import band_tables, coverage_table
+from lab.study.family_circuit import FamilyCircuit
 from lab.study.filters import Filters
+from lab.study.selection import listing
 from lab.study.study import Study
+from lab.study.summary import method_text
 from lab.study.trends import trends
-from lab.worker.running import ensure_fit
-from models.antenna.bands import DEFAULT_VSWR, WantedBand
-from models.circuits.synthesis import synthesise
+from models.antenna.bands import DEFAULT_VSWR
 from models.errors import FitError, InputError
-from models.fitting.fitter import fit_sweep
 from models.geometry import format_geometry
+from models.quantities import BandLike
+from models.summary import Summarised
 from models.version import VERSION
 
 _MOST_MODELS, _MOST_TRACES, _MOST_COLUMNS = 8, 40, 6
 
 
-@dataclass(frozen=True)
-class Report:
+@dataclass(frozen=True, repr=False)
+class Report(Summarised):
     """study: None if no parameter varies in the family."""
 
     output: Path
@@ -53,6 +57,9 @@ class Report:
             "warnings": list(self.warnings),
         }
 
+    def _headline(self) -> str:
+        return f"{self.family}, in {self.output}"
+
 
 def write_report(
     database: Database,
@@ -61,12 +68,13 @@ def write_report(
     *,
     by: str | None = None,
     baseline: str | None = None,
-    bands: Sequence[WantedBand] = (),
+    bands: Sequence[BandLike] = (),
     filters: Filters | None = None,
     vswr: float = DEFAULT_VSWR,
     order: int | None = None,
-    delay: float | Literal["auto"] | None = None,
+    delay: float | str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    keep_bad_samples: bool = False,
 ) -> Report:
     """The options are those of `compare` and `trends`. Whatever is not fitted yet is fitted now."""
     if Path(output).suffix.lower() not in ("", ".html", ".htm"):
@@ -84,7 +92,8 @@ def write_report(
         study = trends(
             database,
             family,
-            by=comparison.parameter,
+            by=by,
+            keep_bad_samples=keep_bad_samples,
             filters=filters,
             vswr=vswr,
             order=order,
@@ -130,8 +139,8 @@ def _figures(database: Database, comparison: Comparison) -> dict[str, Any]:
     attached = {name: device_performance(database, name) for name in names}
     return {
         "shown": len(devices),
-        "match": figure_svg(family_plots.overlay_figure(traces, "match", vswr=vswr)),
-        "input": figure_svg(family_plots.overlay_figure(traces, "input", vswr=vswr)),
+        "match": figure_svg(overlay_figure(traces, "match", vswr=vswr)),
+        "input": figure_svg(overlay_figure(traces, "input", vswr=vswr)),
         "performance": any(attached.values())
         and figure_svg(family_plots.performance_figure(attached)),
     }
@@ -161,33 +170,51 @@ def _study_values(study: Study) -> dict[str, Any]:
         )
         for title, group in display.sections(study.trends)
     ]
-    chosen = family_plots.chosen_trends(study)
+    bands = family_plots.band_trends(study)
+    chosen = [trend for trend in family_plots.chosen_trends(study) if trend not in bands]
     return {
         "parameter": selection.parameter,
-        "summary": study.summary,
+        "parameters": listing(selection.parameters),
+        "findings": study.findings,
+        "statistics": study.summary[len(study.findings) :],
+        "bands": bands and figure_svg(family_plots.trend_figure(study, bands)),
+        "circuit": study.circuit and _circuit_values(study.circuit),
         "figure": chosen and figure_svg(family_plots.trend_figure(study, chosen)),
         "columns": [selection.text(member.value) for member in columns] or ["Median"],
         "slope": f"Per {along.name}" if along.name else "Slope",
         "sections": sections,
-        "method": display.method_text(study.fit, study.vswr),
+        "method": method_text(study.fit, study.vswr),
         "verdicts": display.verdict_key(study.trends),
     }
 
 
+def _circuit_values(circuit: FamilyCircuit) -> dict[str, Any]:
+    ladder, marked = circuit.family.ladder, family_plots.part_colours(circuit)
+    return {
+        "schematic": schematic_svg(ladder.circuit, width=WIDTH, highlight=marked),
+        "curves": circuit.moving and figure_svg(family_plots.moving_parts_figure(circuit)),
+        "tables": [
+            dict(zip(("title", "headers", "rows"), t, strict=True)) for t in circuit.tables()
+        ],
+        "fixed": circuit.fixed,
+    }
+
+
 def _model(database: Database, device: Compared, port: int, vswr: float) -> dict[str, Any]:
-    """A device's own passive model; of a multiport, that of the port's reflection."""
+    """A device's own circuit; of a multiport, that of the port's reflection."""
     record = device.record
-    sweep = load_sweep(database, record.id).reflection(port)
     try:
-        fit = ensure_fit(database, record.id).fit if record.ports == 1 else fit_sweep(sweep)
+        if record.ports == 1:
+            fitted = stored_circuit(database, record.id)
+        else:
+            fitted = circuit_of(load_sweep(database, record.id).reflection(port))
     except (FitError, InputError) as error:
         return {"label": device.label, "fit": None, "notes": [str(error)]}
-    figure = family_plots.residual_figure(sweep, fit.model, vswr=vswr, height=2.7)
-    shown = {"label": device.label, "fit": fit, "notes": fit.warnings, "figure": figure_svg(figure)}
-    try:
-        return {
-            **shown,
-            "schematic": schematic_svg(synthesise(fit.model, "foster"), width=family_plots.WIDTH),
-        }
-    except FitError as error:
-        return {**shown, "schematic": "", "notes": [*fit.warnings, str(error)]}
+    return {
+        "label": device.label,
+        "fit": fitted.fit,
+        "circuit": fitted.circuit,
+        "notes": fitted.warnings,
+        "figure": figure_svg(residual_figure(fitted.data, fitted.fit.model, vswr=vswr, height=2.7)),
+        "schematic": schematic_svg(fitted.circuit, width=WIDTH),
+    }

@@ -1,151 +1,31 @@
-"""Plots of several sweeps on one set of axes, and of a study's trends."""
+"""Plots of a study: its trends, the moving parts of its circuit, and attached figures."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from lab.drawing import sweep_plots
 from lab.drawing.figures import (
     COLOURS,
     MUTED,
-    PAGE_WIDTH,
-    add_legend,
     frequency_axis,
     house_style,
     new_figure,
 )
+from lab.drawing.overlays import LONGEST_LEGEND, WIDTH, colours, legend_below
 from lab.study import display
+from lab.study.family_circuit import FamilyCircuit, MovingPart
 from lab.study.study import Study
 from models.antenna.performance import FIGURES, Performance
 from models.arrays import FloatArray
 from models.errors import InputError
-from models.model import Model
-from models.sweep import Sweep
 from models.trends.trend import Trend
 
-WIDTH = 1.25 * PAGE_WIDTH
-_PANELS = {
-    "overview": [["s11", "smith"], ["size", "power"], ["phase", "power"]],
-    "match": [["s11", "smith"]],
-    "input": [["size", "power"], ["phase", "power"]],
-    "s11": [["s11"]],
-    "smith": [["smith"]],
-    "admittance": [["size"], ["phase"]],
-    "power": [["power"]],
-}
-_NEED_PHASE = {"smith", "size", "phase"}
-_LONGEST_LEGEND, _LONGEST_NAME, _MOST_TRENDS = 12, 32, 12
-
-
-@dataclass(frozen=True, eq=False)
-class PlottedSweep:
-    """A one-port to draw. Traces of one `group`, such as a geometry, share a colour."""
-
-    label: str
-    sweep: Sweep
-    group: object
-    dashed: bool = False
-    model: Model | None = None
-
-
-def colours(count: int) -> list[str]:
-    """The house colours while they last, else a ramp in the order given."""
-    if count <= len(COLOURS):
-        return list(COLOURS[:count])
-    return [to_hex(colormaps["viridis"](share)) for share in np.linspace(0, 0.9, count)]
-
-
-@house_style()
-def overlay_figure(
-    traces: Sequence[PlottedSweep], kind: str, *, vswr: float, title: str = ""
-) -> Figure:
-    """`kind` is a key of _PANELS. What needs phase shows only the traces that have it."""
-    rows = _PANELS[kind]
-    if not any(trace.sweep.has_phase for trace in traces):
-        if kind in ("smith", "admittance"):
-            traces[0].sweep.require_phase("this plot")
-        rows = [list(dict.fromkeys(n for row in rows for n in row if n not in _NEED_PHASE))]
-    wide = len(rows[0]) > 1
-    heights = [2.0 if "s11" in row or kind == "smith" else 1.0 for row in rows]
-    height = 6.0 if kind == "smith" else max(3.0, 1.7 * sum(heights) - 0.4) + (not wide)
-    figure, (blank,) = new_figure(size=(WIDTH if wide else PAGE_WIDTH, height), title=title)
-    blank.remove()
-    widths = [1.7 if "smith" in rows[0] else 1, 1] if wide else None
-    axes = figure.subplot_mosaic(rows, height_ratios=heights, width_ratios=widths)  # type: ignore[arg-type]
-    groups = list(dict.fromkeys(trace.group for trace in traces))
-    palette = dict(zip(groups, colours(len(groups)), strict=True))
-    for trace in traces:
-        _draw(axes, trace, palette[trace.group], len(traces) > 1)
-    if "s11" in axes:
-        sweep_plots.draw_vswr_limit(axes["s11"], vswr)
-    if "size" in axes:
-        axes["size"].xaxis.label.set_visible(False)
-    if len(traces) == 1:
-        add_legend(next(iter(axes.values())))
-        return figure
-    some = np.unique(np.linspace(0, len(traces) - 1, _LONGEST_LEGEND).round().astype(int))
-    keys = [(traces[k].label, palette[traces[k].group], traces[k].dashed) for k in some]
-    _legend(figure, keys + [(f"VSWR {vswr:g}", MUTED, True)] * ("s11" in axes))
-    return figure
-
-
-def _draw(axes: Mapping[str, Axes], trace: PlottedSweep, colour: str, named: bool) -> None:
-    sweep, model, label = trace.sweep, trace.model, "trace" * named
-    if "s11" in axes:
-        sweep_plots.draw_magnitude(axes["s11"], sweep, model, colour=colour, label=label)
-    if "power" in axes:
-        sweep_plots.draw_power(axes["power"], sweep, model, colour=colour, label=label)
-    if "smith" in axes and sweep.has_phase:
-        sweep_plots.draw_smith(axes["smith"], sweep, model, colour=colour, label=label)
-    if "size" in axes and sweep.has_phase:
-        sweep_plots.draw_admittance(
-            axes["size"], axes["phase"], sweep, model, colour=colour, label=label
-        )
-    for line in [
-        line for one in axes.values() for line in one.lines if line.get_label() == "trace"
-    ]:
-        line.set(label="_nolegend_", linestyle="--" if trace.dashed else "-")
-
-
-def _legend(figure: Figure, keys: Sequence[tuple[str, str, bool]]) -> None:
-    """Below the plots, from each entry's text, colour and whether it is dashed."""
-    texts = [t if len(t) <= _LONGEST_NAME else f"{t[:14]}...{t[-15:]}" for t, _, _ in keys]
-    columns = int(figure.get_figwidth() / (0.75 + 0.07 * max(map(len, texts))))
-    handles = [
-        Line2D([], [], color=colour, linestyle="--" if dashed else "-")
-        for _, colour, dashed in keys
-    ]
-    legend = figure.legend(
-        handles, ["label"] * len(keys), loc="outside lower center", ncols=columns, frameon=False
-    )
-    for text, name in zip(legend.get_texts(), texts, strict=True):
-        text.set_text(name)
-
-
-@house_style()
-def residual_figure(
-    sweep: Sweep, model: Model, *, vswr: float, title: str = "", height: float = 4.4
-) -> Figure:
-    """S11 of the data and the model, over their difference."""
-    figure, (upper, lower) = new_figure(
-        2, size=(WIDTH, height), title=title, heights=[2, 1], share_x=True
-    )
-    sweep_plots.draw_magnitude(upper, sweep, model)
-    sweep_plots.draw_vswr_limit(upper, vswr)
-    add_legend(upper)
-    sweep_plots.draw_residual(lower, sweep, model)
-    lower.set_ylabel("Residual")
-    upper.xaxis.label.set_visible(False)
-    return figure
+_LONGEST_NAME, _MOST_TRENDS, _COLUMNS = 32, 12, 4
 
 
 @house_style()
@@ -161,8 +41,15 @@ def performance_figure(attached: Mapping[str, Performance]) -> Figure:
             if curve := each.get(name):
                 x, y = frequency_axis(one, curve.frequency), curve.values * (1 if unit else 100)
                 one.plot(x, y, color=palette[dut], marker="o" if len(x) < 20 else "", markersize=3)
-    _legend(figure, [(dut, colour, False) for dut, colour in palette.items()][:_LONGEST_LEGEND])
+    legend_below(figure, [(dut, colour, False) for dut, colour in palette.items()][:LONGEST_LEGEND])
     return figure
+
+
+def band_trends(study: Study) -> list[Trend]:
+    """The resonance and return loss of each band or dip, as far as two devices have it."""
+    bands = sorted(study.bands, key=lambda band: -band.devices)[: _MOST_TRENDS // 2]
+    kept = [band for band in study.bands if band in bands and band.devices > 1]
+    return [study[f"{b.name}_{figure}"] for b in kept for figure in ("resonance", "return_loss_db")]
 
 
 def chosen_trends(study: Study, names: Sequence[str] = ()) -> list[Trend]:
@@ -192,19 +79,73 @@ def trend_figure(study: Study, trends: Sequence[Trend], *, title: str = "") -> F
     """A small plot for each: robust trends in colour with their law, the others grey and hollow."""
     if not trends:
         raise InputError("the study has no quantity with enough values to plot")
-    columns = min(len(trends), 4)
-    rows = -(-len(trends) // columns)
-    size = (min(WIDTH, 4.5 * columns), 0.4 + rows * (1.45 if columns > 2 else 3.0))
-    figure, axes = new_figure(rows, columns, size=size, title=title)
+    figure, axes = _panels(len(trends), title)
     along = display.parameter_unit(study.selection)
     x = np.array([member.value for member in study.selection.members])
-    for k, (one, trend) in enumerate(zip(axes, trends, strict=False)):
+    for k, (one, trend) in enumerate(zip(axes, trends, strict=True)):
         _draw_trend(one, trend, x, along)
-        if k >= len(trends) - columns:
+        if k >= len(trends) - _columns(len(trends)):
             one.set_xlabel(along.heading(study.selection.parameter[:_LONGEST_NAME]), fontsize=8)
-    for spare in axes[len(trends) :]:
-        spare.remove()
     return figure
+
+
+def part_colours(circuit: FamilyCircuit) -> dict[str, str]:
+    """For the schematic and the curves alike; one for all, if there are too many to tell apart."""
+    names = list(dict.fromkeys(part.name for part in circuit.moving))
+    return {n: COLOURS[k if len(names) <= len(COLOURS) else 1] for k, n in enumerate(names)}
+
+
+@house_style()
+def moving_parts_figure(circuit: FamilyCircuit) -> Figure:
+    """The law of each moving value. Along a single parameter, each device's own value is a dot."""
+    parts = sorted(circuit.moving, key=lambda part: -part.share)[:_MOST_TRENDS]
+    parts = [part for part in circuit.moving if part in parts]
+    figure, axes = _panels(len(parts), "", tall=0.35)
+    for one, part in zip(axes, parts, strict=True):
+        _draw_part(one, circuit, part, part_colours(circuit)[part.name])
+    return figure
+
+
+def _draw_part(axes: Axes, circuit: FamilyCircuit, part: MovingPart, colour: str) -> None:
+    selection, family = circuit.selection, circuit.family
+    column = selection.parameters.index(part.parameter)
+    place = [each.name for each in family.ladder.components].index(part.name)
+    along = display.parameter_unit(selection, part.parameter)
+    unit = display.unit_for([part.first, part.last], part.unit)
+    grid = np.linspace(family.terms.low[column], family.terms.high[column], 40)
+    law = np.array([circuit.at({part.parameter: x}).components[place].value for x in grid])
+    axes.plot(grid / along.scale, law / unit.scale, color=colour)
+    if not selection.others:
+        value = {member.device.name: member.value for member in selection.members}
+        x = np.array([value[dut] for dut in circuit.duts])
+        own = np.array([device.own.components[place].value for device in family.devices])
+        axes.plot(x / along.scale, own / unit.scale, "o", color=colour, mfc="white", ms=4)
+    axes.set_xlabel(along.heading(part.parameter[:_LONGEST_NAME]), fontsize=8)
+    _label(axes, unit.heading(part.name), f"{part.share:.0%} of the change, {part.place}", colour)
+
+
+def _columns(count: int) -> int:
+    """So that the rows are as even as they can be."""
+    return -(-count // -(-count // _COLUMNS))
+
+
+def _panels(count: int, title: str, tall: float = 0.0) -> tuple[Figure, list[Axes]]:
+    """`tall` is more height for each row, in inches."""
+    columns = _columns(count)
+    rows = -(-count // columns)
+    size = (min(WIDTH, 4.5 * columns), 0.4 + rows * (tall + (1.45 if columns > 2 else 2.6)))
+    figure, axes = new_figure(rows, columns, size=size, title=title)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def _label(axes: Axes, title: str, remark: str, colour: str) -> None:
+    axes.set_title(title, fontsize=8.5, pad=13, y=1)
+    axes.annotate(remark, (0, 1), (0, 4), "axes fraction", "offset points", size=7.5, color=colour)
+    axes.tick_params(labelsize=7.5)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
 
 
 def _draw_trend(axes: Axes, trend: Trend, x: FloatArray, along: display.Unit) -> None:
@@ -222,10 +163,6 @@ def _draw_trend(axes: Axes, trend: Trend, x: FloatArray, along: display.Unit) ->
         )
     name = trend.name if trend.quantity.kind == "circuit" else trend.quantity.label.capitalize()
     verdict = "robust" if trend.robust else f"not robust: {trend.verdict}"
-    axes.set_title(unit.heading(name.replace("efficiency", "eff.")), fontsize=8.5, pad=13, y=1)
-    axes.annotate(verdict, (0, 1), (0, 4), "axes fraction", "offset points", size=7.5, color=colour)
-    axes.tick_params(labelsize=7.5)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    _label(axes, unit.heading(name.replace("efficiency", "eff.")), verdict, colour)
     if margin := 0.07 * float(np.ptp(x)):
         axes.set_xlim((x.min() - margin) / along.scale, (x.max() + margin) / along.scale)

@@ -29,6 +29,10 @@ class Change:
     real: bool
     steady: bool
 
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
     @classmethod
     def of(cls, trend: Trend | None, selection: Selection) -> Change | None:
         if trend is None or trend.n == 0:
@@ -46,11 +50,12 @@ class Change:
 class BandChange:
     """name: how its trends' names begin: `band2`, or `band1_dip3` where a band holds several dips.
 
-    devices: how many have it. best: the one with the highest return loss there.
+    number: of the band. devices: how many have it. best: the one that is best matched there.
     bandwidth: None for one dip of several, or where every sweep cuts the band off.
     """
 
     name: str
+    number: int
     devices: int
     best: str
     resonance: Change
@@ -73,5 +78,6 @@ def band_changes(selection: Selection, trends: Sequence[Trend]) -> tuple[BandCha
         if resonance and depth and f"{name}_dip1_resonance" not in known:
             depths = known[f"{name}_return_loss_db"]
             best = selection.members[depths.values.index(depth.high)].device.name
-            found.append(BandChange(name, depths.n, best, resonance, depth, width))
+            number = depths.quantity.band_number or 0
+            found.append(BandChange(name, number, depths.n, best, resonance, depth, width))
     return tuple(found)

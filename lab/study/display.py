@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from statistics import median
 
-from lab.study.selection import Selection, listing
-from lab.study.study import CommonFit
+from lab.study.selection import Selection
 from models.quantities import format_quantity
 from models.trends.statistics import FORMULAS
 from models.trends.trend import VERDICTS, Trend
@@ -51,8 +50,10 @@ def unit_for(values: Iterable[float | None], unit: str) -> Unit:
     return Unit(10.0**exponent, _PREFIXES[exponent] + unit)
 
 
-def parameter_unit(selection: Selection) -> Unit:
-    return unit_for(selection.values, selection.unit)
+def parameter_unit(selection: Selection, name: str | None = None) -> Unit:
+    """Of the parameter `name`; by default, of the one that the study is along."""
+    name = name or selection.parameter
+    return unit_for(selection.table[:, selection.parameters.index(name)], selection.unit_of(name))
 
 
 def trend_unit(trend: Trend) -> Unit:
@@ -157,16 +158,3 @@ def is_headline(trend: Trend) -> bool:
     if quantity.kind == "circuit":
         return quantity.branch_number is None or (quantity.in_band and quantity.unit == "Hz")
     return trend.name.endswith(("resonance", "return_loss_db", "bandwidth"))
-
-
-def method_text(fit: CommonFit | None, vswr: float) -> str:
-    """How the figures of a study were got."""
-    text = f"Bands are at VSWR <= {vswr:g}."
-    if fit is None:
-        return text
-    behind = f" behind a line of {format_quantity(fit.delay, 's')}" if fit.delay else ""
-    return (
-        f"{text} Circuits are of order {fit.order}{behind}, within {fit.rms:.2g} RMS of the data, "
-        f"and checked against orders {listing(map(str, fit.neighbouring_orders))}. They are "
-        "least-squares fits, not made passive: do not simulate with these values."
-    )

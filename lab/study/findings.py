@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from lab.study.band_changes import BandChange, Change
-from lab.study.display import Unit, slope_text, trend_unit, unit_for
+from lab.study.display import parameter_unit, slope_text, trend_unit, unit_for
 from lab.study.selection import Selection, listing
 from lab.study.study import Results
 from models.geometry import format_geometry, format_parameter
@@ -32,17 +32,24 @@ def findings(
     by_parameter = {selection.parameter: results.trends, **results.effects}
     known = {name: {t.name: t for t in trends} for name, trends in by_parameter.items()}
     lasting = [band for band in bands if band.devices >= min(len(selection.members), 3)] or bands
-    common = sorted(lasting, key=lambda b: (-b.devices, -b.return_loss_db.high))[:_MOST_BANDS]
-    for band in (band for band in bands if band in common):
-        lines.append(
-            _effects(band, selection, known) if selection.others else _moves(band, selection, known)
-        )
-    if len(bands) > len(common):
-        lines.append(f"--details lists {format_count(len(bands) - len(common), 'more dip')}.")
+    shown = sorted(lasting, key=_interest, reverse=True)[:_MOST_BANDS]
+    if len(lasting) > _MOST_BANDS:
+        shown = [band for band in shown if band.resonance.real or _notable(band.return_loss_db)]
+    describe = _effects if selection.others else _moves
+    lines += [describe(band, selection, known) for band in bands if band in shown]
+    if rest := [band for band in bands if band not in shown]:
+        still = all(band.devices > 1 and not band.resonance.real for band in rest)
+        count = format_count(len(rest), "other dip" if shown else "dip")
+        lines.append(f"No shift in the {count}." if still else f"The details have {count}.")
     if not bands:
         lines.append("No sweep has a dip between its ends, so there is no resonance to follow.")
     own = known[selection.parameter]
     return (*lines, *_best_match(selection, own), *_performance(selection, own))
+
+
+def _interest(band: BandChange) -> tuple[bool, bool, int, float]:
+    own = band.resonance
+    return own.steady, own.real, band.devices, (own.high - own.low) / own.high
 
 
 def _extent(selection: Selection) -> str:
@@ -54,10 +61,6 @@ def _extent(selection: Selection) -> str:
         for name in selection.parameters
     )
     return f"Across {format_count(len(table), 'device')}, {listing(spans, 8)}."
-
-
-def _along(selection: Selection, name: str) -> Unit:
-    return unit_for(selection.table[:, selection.parameters.index(name)], selection.unit_of(name))
 
 
 def _hertz(*values: float) -> str:
@@ -77,7 +80,7 @@ def _moves(band: BandChange, selection: Selection, known: Mapping[str, Mapping[s
     if band.devices == 1:
         text = f"is at {_hertz(own.first)}"
     elif not own.real:
-        text = f"stays at {_hertz((own.low + own.high) / 2)}"
+        text = f"stays at {_hertz(own.middle)}"
     elif own.high - own.low > _WANDERS * abs(shift) and not own.steady:
         text = (
             f"goes from {_hertz(own.first, own.last)}, but up and down on the way: it ranges from "
@@ -87,7 +90,7 @@ def _moves(band: BandChange, selection: Selection, known: Mapping[str, Mapping[s
         text = f"{'rises' if shift > 0 else 'falls'} {format_quantity(abs(shift), 'Hz', 3)}, "
         text += f"from {_hertz(own.first, own.last)}"
         if own.steady:
-            rate = slope_text(trend, _along(selection, selection.parameter)).partition(" ")[2]
+            rate = slope_text(trend, parameter_unit(selection)).partition(" ")[2]
             text += f": {rate}" + " on average" * (abs(trend.pearson or 0) < 0.98)
         elif trend.verdict not in ("too few", "confounded"):
             text += ", but not steadily"
@@ -109,7 +112,7 @@ def _effects(
     """Of each of several parameters, with the others held."""
     clear, unclear = [], []
     for name, trends in known.items():
-        trend, along = trends[f"{band.name}_resonance"], _along(selection, name)
+        trend, along = trends[f"{band.name}_resonance"], parameter_unit(selection, name)
         if trend.robust and trend.slope_interval:
             half = trend_unit(trend).per(along).number(float(np.ptp(trend.slope_interval)) / 2, 2)
             clear.append(f"{slope_text(trend, along)} of {name} (+-{half})")
@@ -145,14 +148,16 @@ def _best_match(selection: Selection, trends: Mapping[str, Trend]) -> Iterator[s
     device = selection.members[best].device
     where = format_geometry({name: device.geometry[name] for name in selection.parameters})
     figures = [f"{depth:.1f} dB" for depth in table[:, best]]
-    if len(depths) > 1 and numbers:
+    if len(figures) > 3:
+        figures = [f"{table[:, best].min():.1f} dB or more in each band"]
+    elif len(depths) > 1 and numbers:
         figures = [f"{text} in band {n}" for text, n in zip(figures, numbers, strict=True)]
     yield f"{device.name} ({where}) matches best, with a return loss of {listing(figures)}."
 
 
 def _performance(selection: Selection, trends: Mapping[str, Trend]) -> Iterator[str]:
     """Attached gain and efficiency, where they follow the parameter."""
-    along = _along(selection, selection.parameter)
+    along = parameter_unit(selection)
     moves = [
         f"{trend.quantity.label} {slope_text(trend, along)}"
         for trend in trends.values()

@@ -12,17 +12,17 @@ import numpy as np
 from db.database import Database
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
-from lab.formats.spice.writer import is_subcircuit_name, netlist
-from lab.modelling.summaries import circuit_to_dict, fit_to_dict
+from lab.formats.spice.writer import is_subcircuit_name, write_netlist
+from lab.modelling.circuits import FittedCircuit, circuit_of
+from lab.modelling.summaries import fit_to_dict
 from lab.study.filters import Filters
 from lab.study.predictor import Predictor, trust_warnings
 from lab.study.selection import Selection, family_records, independent, select, varying
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.figures import port_figures
 from models.circuits.circuit import Circuit
-from models.circuits.synthesis import synthesise
 from models.errors import InputError
-from models.fit import Fit, FitSettings, Form
+from models.fit import DEFAULT_TOLERANCE, Fit, FitSettings, Form
 from models.fitting.fitter import fit_sweep
 from models.geometry import (
     Geometry,
@@ -49,6 +49,7 @@ class Prediction(Summarised):
 
     A family without phase gives |S11| alone: `fit` and `circuit` are then None.
 
+    fitted: `circuit` with its own error against `sweep` and, of a ladder, its resonators.
     parameter: the first of `parameters`, those that are interpolated along.
     estimated_rms: the error in S to expect against a real device, from leaving out one device at
         a time, with the circuit's own; None if the family has no device to spare.
@@ -71,6 +72,7 @@ class Prediction(Summarised):
     warnings: tuple[str, ...]
     output: Path | None = None
     parameters: tuple[str, ...] = ()
+    fitted: FittedCircuit | None = None
 
     @property
     def response(self) -> Sweep:
@@ -98,7 +100,7 @@ class Prediction(Summarised):
             "vswr": self.vswr,
             "bands": port_figures(self.response, self.vswr).band_dicts(),
             "response": self._curve(),
-            "circuit": circuit_to_dict(self.circuit) if self.circuit else None,
+            "circuit": self.fitted and self.fitted.to_dict(),
             "output": str(self.output) if self.output else None,
             "warnings": list(self.warnings),
         }
@@ -133,7 +135,7 @@ def predict(
     *,
     band: BandLike | None = None,
     filters: Filters | None = None,
-    form: Form = "positive",
+    form: Form | None = None,
     vswr: float = DEFAULT_VSWR,
     output: PathLike | None = None,
     keep_bad_samples: bool = False,
@@ -141,6 +143,7 @@ def predict(
     """`geometry`, such as `{"stub_length": "4.8mm"}`, may have several values that are new.
 
     band: the sweeps are cut to it first, so nothing outside it shapes the result.
+    form: of the circuit; by default a ladder, or the `positive` one where no ladder holds.
     output: for the netlist, which says that it is predicted and names neither family nor geometry.
     """
     selection, wanted = _select(database, family, geometry, filters or Filters())
@@ -156,12 +159,11 @@ def predict(
     sweep, estimate = interpolant.sweep(at), interpolant.error(at)
     if extrapolated := not surrounded(interpolant.x, at):
         warnings.append(predictor.extrapolation_warning(at))
-    fit = circuit = None
+    fitted = None
     if sweep.has_phase or output is not None:
         sweep.require_phase("a predicted circuit")
-        fit = _tight_fit(sweep, estimate or 0.0)
-        circuit = synthesise(fit.model, form)
-        estimate = estimate if estimate is None else math.hypot(estimate, fit.rms)
+        fitted = _circuit(sweep, form, estimate or 0.0)
+        estimate = estimate if estimate is None else math.hypot(estimate, fitted.fit.rms)
     warnings += [*trust_warnings(estimate), *complete_geometry(wanted)[1]]
     places = [tuple(row) if len(row) > 1 else row[0] for row in interpolant.x.tolist()]
     prediction = Prediction(
@@ -169,23 +171,24 @@ def predict(
         selection.parameter,
         wanted,
         sweep,
-        fit,
-        circuit,
+        fitted.rational if fitted else None,
+        fitted.circuit if fitted else None,
         parse_vswr(vswr),
         interpolant.method,
         estimate,
         {places[k]: error for k, error in interpolant.errors.items()},
         extrapolated,
         predictor.sources,
-        (*warnings, *(fit.warnings if fit else ())),
+        (*warnings, *(fitted.warnings if fitted else ())),
         parameters=selection.parameters,
+        fitted=fitted,
     )
-    if output is None or fit is None or circuit is None:
+    if output is None or fitted is None:
         return prediction
     path = Path(output)
     name = path.stem if is_subcircuit_name(path.stem) else "antenna"
-    text = netlist(circuit, name, _comments(prediction, fit))
-    return replace(prediction, output=write_file(path, text))
+    written = write_netlist(path, fitted.circuit, name, _comments(prediction, fitted.fit))
+    return replace(prediction, output=written)
 
 
 def _select(
@@ -239,13 +242,20 @@ def _select(
     return selection, wanted
 
 
-def _tight_fit(sweep: Sweep, error: float) -> Fit:
-    """The usual fit, or a closer one where the interpolation deserves it and the data allow."""
-    usual, tolerance = fit_sweep(sweep), max(_TOLERANCE, error / 5)
-    if usual.rms <= tolerance:
-        return usual
-    tight = fit_sweep(sweep, FitSettings(tolerance=tolerance))
-    return usual if tight.poor else tight
+def _circuit(sweep: Sweep, form: Form | None, error: float) -> FittedCircuit:
+    """A closer one than usual, where the interpolation deserves it and the data allow."""
+    fit, tolerance = fit_sweep(sweep), max(_TOLERANCE, error / 5)
+    if (
+        fit.rms > tolerance
+        and not (tight := fit_sweep(sweep, FitSettings(tolerance=tolerance))).poor
+    ):
+        fit = tight
+    usual = max(fit.tolerance, DEFAULT_TOLERANCE)
+    closer = min(max(2 * _TOLERANCE, error / 2, 1.2 * fit.rms), usual)
+    found = circuit_of(sweep, form, fit=replace(fit, tolerance=closer))
+    if (found.why_no_ladder or found.fit.rms > closer) and closer < usual:
+        found = circuit_of(sweep, form, fit=replace(fit, tolerance=usual))
+    return replace(found, rational=fit)
 
 
 def _comments(prediction: Prediction, fit: Fit) -> list[str]:

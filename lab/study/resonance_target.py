@@ -57,8 +57,8 @@ class Solution:
     warnings: Sequence[str]
 
 
-def tidy(value: float) -> float:
-    return float(f"{value:.5g}")
+def tidy(value: float, digits: int = 5) -> float:
+    return float(f"{value:.{digits}g}")
 
 
 def from_one_sweep(
@@ -157,7 +157,7 @@ def from_family(database: Database, selection: Selection, goal: Goal) -> Solutio
         own = predictor(crossing.value if outside else None)
         checked = _checked(selection, own, crossing, steps, sweeps, goal)
         if isinstance(checked, str):
-            objections.append(f"near {selection.text(float(f'{crossing.value:.3g}'))}, {checked}")
+            objections.append(f"near {selection.text(tidy(crossing.value, 3))}, {checked}")
             continue
         notes = own.warnings if own else (*selection.warnings, *screening)
         solutions.append(
@@ -181,11 +181,9 @@ def _doubts(selection: Selection, solutions: Sequence[Solution]) -> Iterator[str
         yield f"a resonance is also on target at {listing(more)}"
     if latest.provenance.measured_at and all(step.record != latest for step in first.steps):
         yield f"{latest.device.name}, measured last, does not show this resonance"
-    if first.extrapolated:
-        return
-    if 2 * first.crossing.margin > np.ptp(selection.values):
-        yield f"the resonance moves so unsteadily that it hardly fixes {selection.parameter}"
-    if first.error is not None:
+    if 2 * first.crossing.margin > np.ptp(selection.values) + first.crossing.beyond:
+        yield f"the devices are so few or unsteady that they hardly fix {selection.parameter}"
+    if first.error is not None and not first.extrapolated:
         yield from trust_warnings(first.error)
 
 
@@ -219,7 +217,7 @@ def _checked(
     unbroken = beside <= {step.value for step in steps}
     if not unbroken and not crossing.beyond:
         return "the devices on either side do not show that resonance"
-    reach = _AGREEMENT * target + (0 if crossing.beyond and unbroken else crossing.error)
+    reach = _AGREEMENT * target + (0 if crossing.beyond else crossing.error)
     dips, swept = [], False
     if predictor:
         sweep, error = predictor.interpolant.sweep([value]), predictor.interpolant.error([value])

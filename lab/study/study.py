@@ -11,10 +11,13 @@ from typing import Any
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.study.band_changes import BandChange
+from lab.study.family_circuit import FamilyCircuit
+from lab.study.parametric import parametric_netlist
 from lab.study.selection import Selection, listing
-from models.errors import InputError
+from models.errors import FitError, InputError
 from models.fit import MAX_ORDER
 from models.geometry import geometry_to_dict
+from models.ladders.family import FamilyLadder
 from models.quantities import format_count
 from models.summary import Rows, Summarised
 from models.trends.trend import Trend
@@ -27,6 +30,7 @@ class TrendSettings:
     band: tuple[float, float] | None
     delay: float | str | None
     keep_bad_samples: bool = False
+    circuit: bool = True
 
     def __post_init__(self) -> None:
         if self.order is not None and not 1 <= self.order <= MAX_ORDER:
@@ -49,12 +53,15 @@ class CommonFit:
 
 @dataclass(frozen=True)
 class Results:
-    """What takes time to work out, and so is stored. The fields are those of `Study`."""
+    """What takes time to work out, and so is stored. The fields go into a `Study`."""
 
     fit: CommonFit | None
     trends: tuple[Trend, ...]
     effects: Mapping[str, tuple[Trend, ...]]
     warnings: tuple[str, ...]
+    ladder: FamilyLadder | None = None
+    duts: tuple[str, ...] = ()
+    why_no_circuit: str = ""
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +70,7 @@ class Study(Summarised):
 
     findings: the answer, in a few sentences. summary: those, and then what the statistics say.
     bands: how each resonance moves from the first device to the last.
+    circuit: one ladder for the whole family; if there is none, `why_no_circuit` says why.
     fit: of the Foster circuits; None if there are none, as for magnitudes alone.
     effects: by name, the trends of the band figures against each other parameter that varies.
     stored: it came from the database, and nothing was fitted.
@@ -78,6 +86,8 @@ class Study(Summarised):
     findings: tuple[str, ...] = ()
     bands: tuple[BandChange, ...] = ()
     effects: Mapping[str, tuple[Trend, ...]] = field(default_factory=dict)
+    circuit: FamilyCircuit | None = None
+    why_no_circuit: str = ""
 
     def _headline(self) -> str:
         devices = format_count(len(self.selection.members), "device")
@@ -110,6 +120,8 @@ class Study(Summarised):
             "findings": list(self.findings),
             "summary": list(self.summary),
             "bands": [asdict(band) for band in self.bands],
+            "circuit": self.circuit and self.circuit.to_dict(),
+            "why_no_circuit": self.why_no_circuit,
             "vswr": self.vswr,
             **fit,
             "devices": devices,
@@ -125,6 +137,17 @@ class Study(Summarised):
             "stored": self.stored,
             "warnings": list(self.warnings),
         }
+
+    def netlist(self, geometry: Mapping[str, Any] | None = None) -> str:
+        """The circuit as a SPICE subcircuit with parameters. It names the geometry: it is internal.
+
+        geometry: the parameters' default values, if not the middle of their ranges.
+        """
+        if self.circuit is None:
+            raise FitError(
+                f"the family {self.selection.family!r} has no circuit: {self.why_no_circuit}"
+            )
+        return parametric_netlist(self.circuit, geometry or {})
 
     def write_csv(self, path: PathLike) -> Path:
         """A row for each quantity of each device, with the statistics of that quantity."""

@@ -17,22 +17,25 @@ from lab.study.alignment import on_one_reference, shared_band
 from lab.study.selection import Selection, listing, load_screened
 from lab.study.study import CommonFit, Results, TrendSettings
 from models.antenna.bands import Band
+from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray
-from models.errors import InputError
+from models.errors import FitError, InputError
 from models.fit import FitSettings
 from models.fitting.delay import mean_delay, without_delay
 from models.fitting.family import FamilyFit, fit_family
+from models.ladders.family_search import fit_family_ladder
 from models.quantities import format_quantity
 from models.sweep import Sweep
 from models.trends.band_series import band_series, performance_series, power_series
 from models.trends.band_tracks import FollowedBand, follow_bands
 from models.trends.branches import circuit_series
 from models.trends.judging import judge
-from models.trends.parameters import usual_steps
+from models.trends.parameters import spanned, usual_steps
 from models.trends.trend import Series, Trend
 
 _POOR = 0.04  # RMS error in S
 _FAR = 0.15  # of its frequency: a band that moves further may have been taken for another
+_STEPS = 25  # of a hundred, that the Foster circuits take on a progress bar
 _MOST = 40  # scattered sweeps that get a Foster circuit each
 
 
@@ -70,7 +73,9 @@ def work_out(
         delay = _delay(list(phased.values()), settings, warnings) if phased else 0.0
         phased = {k: without_delay(sweep, delay) for k, sweep in phased.items()}
         row = _one_row(table[owners], phased)
-        fit, circuits = _circuits(row, names, settings.order, delay, progress, warnings)
+        share = _STEPS if settings.circuit else 100
+        advance = progress and (lambda done, total: progress(share * done // total, 100))
+        fit, circuits = _circuits(row, names, settings.order, delay, advance, warnings)
 
     def judged(some: list[Series], column: int) -> tuple[Trend, ...]:
         others = np.delete(table, column, axis=1) if selection.others else None
@@ -78,7 +83,47 @@ def work_out(
         return judge(some, table[:, column], owners, confounded=confounded, covariates=others)
 
     effects = {name: judged(series, k) for k, name in enumerate(selection.others, 1)}
-    return Results(fit, judged(series + circuits, 0), effects, tuple(warnings))
+    results = Results(fit, judged(series + circuits, 0), effects, tuple(warnings))
+    if not settings.circuit:
+        return replace(results, why_no_circuit="none was sought")
+    latest = {
+        int(owners[k]): s for k, s in phased.items() if records[k] == members[owners[k]].latest
+    }
+    return _with_ladder(results, selection, latest, delay, progress)
+
+
+def _with_ladder(
+    results: Results,
+    selection: Selection,
+    sweeps: dict[int, Sweep],
+    delay: float,
+    progress: Callable[[int, int], None] | None,
+) -> Results:
+    """`sweeps` are by member, behind the line of `delay`."""
+    if not sweeps:
+        return replace(results, why_no_circuit="that takes sweeps with phase, of one band")
+    names = [member.device.name for member in selection.members]
+    noise = {k: noise_of(sweep) for k, sweep in sweeps.items()}
+    if noisy := [k for k in sweeps if noise[k] > max(_POOR, 3 * median(noise.values()))]:
+        note = f"{listing(names[k] for k in noisy)}: too noisy for the family's circuit"
+        results = replace(results, warnings=(*results.warnings, note))
+    used = [k for k in sweeps if k not in noisy]
+    if not spanned(table := selection.table[used]):
+        reason = f"that takes sweeps with phase that differ in {listing(selection.parameters)}"
+        return replace(results, why_no_circuit=reason)
+
+    def advance(done: float) -> None:
+        if progress:
+            progress(round(_STEPS + (100 - _STEPS) * done), 100)
+
+    try:
+        with np.errstate(all="ignore"):  # a trial step may overflow, and is then not taken
+            found = fit_family_ladder([sweeps[k] for k in used], table, progress=advance)
+    except (FitError, InputError) as error:
+        return replace(results, why_no_circuit=str(error))
+    devices = tuple(replace(each, own=replace(each.own, delay=delay)) for each in found.devices)
+    found = replace(found, ladder=replace(found.ladder, delay=delay), devices=devices)
+    return replace(results, ladder=found, duts=tuple(names[k] for k in used))
 
 
 def _one_row(table: FloatArray, sweeps: dict[int, Sweep]) -> dict[int, Sweep]:

@@ -41,6 +41,7 @@ def plan_cut(steps: Sequence[Step], crossing: Crossing, target: float, tolerance
 
     Sweeps that say when they were measured show which way the cuts go, and which is the last.
     Otherwise cutting is what raises the resonance, and has gone as far as it may without passing.
+    Only what is no wire, as the resonance rises with it, may be cut either way from the devices.
     """
     timed = all(step.record.provenance.measured_at for step in steps)
     history = sorted(steps, key=lambda step: (step.record.time, step.record.id))
@@ -49,8 +50,11 @@ def plan_cut(steps: Sequence[Step], crossing: Crossing, target: float, tolerance
         for before, after in itertools.pairwise(history)
         if after.value != before.value
     }
-    way = ways.pop() if timed and len(ways) == 1 and len(steps) > 1 else crossing.slope
-    way = math.copysign(1, way)
+    way = math.copysign(1, crossing.slope)
+    if timed and len(ways) == 1:
+        way = ways.pop()
+    elif crossing.slope > 0 and crossing.beyond:
+        way = math.copysign(1, crossing.value - steps[0].value)
 
     def miss(step: Step) -> float:
         return abs(step.resonance / target - 1)
@@ -65,9 +69,8 @@ def plan_cut(steps: Sequence[Step], crossing: Crossing, target: float, tolerance
     margin, allowed = crossing.margin, tolerance * target / abs(crossing.slope)
     if margin <= allowed:  # the last cut, which should land inside the tolerance
         margin = min(_LAST_CUT * margin, allowed / 2)
-    if ahead(current) > 0:  # half of the way is safe wherever the slope is beyond doubt
-        values = [step.value for step in steps]
-        clear = crossing.margin < (max(values) - min(values)) / 4
-        margin = min(margin, ahead(current) / (2 if clear else 1))
+    if (left := ahead(current)) > 0:  # a part of the way is safe, if the way itself is clear
+        part = min(0.5, left / (left + margin)) if crossing.clear else 0.0
+        margin = min(margin, (1 - part) * left)
     value = max(crossing.value - way * margin, min(current.value, 0))
     return Cut(current, value, way * (value - current.value), False)

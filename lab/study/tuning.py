@@ -209,7 +209,7 @@ def _advice(cut: Cut, change: float, parameter: str, following: Geometry) -> str
         return f"Make it {100 * abs(change):.1f} % {way} electrically."
     size = following[parameter]
     where = format_geometry({parameter: size})
-    amount = format_parameter(Parameter(float(f"{abs(cut.amount):.3g}"), size.unit))
+    amount = format_parameter(Parameter(tidy(abs(cut.amount), 3), size.unit))
     if cut.amount > 0:
         return f"Cut {amount} more, to {where}, and sweep again."
     if cut.amount < 0:

@@ -13,10 +13,10 @@ from models.antenna.performance import FIGURES, Curve, Performance
 from models.antenna.smoothing import trace_noise
 from models.arrays import FloatArray
 from models.sweep import Sweep
-from models.trends.band_tracks import Feature, FollowedBand, features_of, inner_dips
+from models.trends.band_tracks import Feature, FollowedBand, features_of
 from models.trends.trend import Quantity, Series
 
-_TRIALS = 12
+_TRIALS, _ALL_TRIALS = 12, 72  # copies with more noise: of a sweep, and of a large family
 # Key: label, unit and peers.
 _BAND_FIGURES = {
     "resonance": ("resonance", "Hz", "frequency"),
@@ -34,9 +34,9 @@ def band_series(
 
     What a sweep cuts off is a bound and no value, and is left out.
     """
-    noisier = [_noisier(sweep) for sweep in sweeps]
-    band_trials = [[features_of(trial, vswr) for trial in trials] for trials in noisier]
-    dip_trials = [[inner_dips(trial) for trial in trials] for trials in noisier]
+    count = int(np.clip(_ALL_TRIALS // len(sweeps), 3, _TRIALS))
+    band_trials = [[features_of(trial, vswr) for trial in _noisier(s, count)] for s in sweeps]
+    dip_trials = [[_dips(features) for features in trials] for trials in band_trials]
     found = []
     for number, band in enumerate(bands, 1):
         parts: list[tuple[str, Sequence[Feature | None], bool]]
@@ -108,11 +108,15 @@ def _figures(feature: Feature | None, sweep: Sweep) -> FloatArray:
     return values
 
 
-def _noisier(sweep: Sweep) -> list[Sweep]:
+def _dips(features: Sequence[Feature]) -> list[Dip]:
+    return [dip for f in features for dip in (f.dips if isinstance(f, Band) else [f])]
+
+
+def _noisier(sweep: Sweep, count: int) -> list[Sweep]:
     """Copies with as much noise again as the sweep has."""
     magnitude, random = np.abs(sweep.s11), np.random.default_rng(0)
     noise = trace_noise(magnitude)
-    trials = magnitude + random.normal(0, noise, (_TRIALS if noise > 1e-5 else 0, sweep.points))
+    trials = magnitude + random.normal(0, noise, (count if noise > 1e-5 else 0, sweep.points))
     return [Sweep(sweep.frequency, trial) for trial in trials]
 
 

@@ -48,12 +48,14 @@ class Crossing:
     error: in hertz, within which a device of that value will resonate (95 %).
     slope: of the resonance there, in hertz per unit of the parameter.
     beyond: how far `value` is outside those that have this resonance; 0 within them.
+    clear: the devices differ by more than they scatter, so it is known which way to go.
     """
 
     value: float
     error: float
     slope: float
     beyond: float
+    clear: bool = True
 
     @property
     def margin(self) -> float:
@@ -109,7 +111,7 @@ def crossings(
 ) -> list[Crossing]:
     """Of one resonance, known at two values of `x` or more. A size is never taken below zero.
 
-    Beyond the devices, only as far as the margin stays well under the distance to go.
+    Beyond the devices, only where it is clear which way to go, and roughly how far.
     """
     if np.abs(np.log(resonance / target)).min() > math.log(ANOTHER_MODE):
         return []
@@ -130,8 +132,9 @@ def crossings(
         slope = float((miss[k + 1] - miss[k]) / (grid[k + 1] - grid[k]))
         value = float(grid[k] - miss[k] / slope)
         beyond = max(low - value, value - high, 0.0)
-        found.append(Crossing(value, target * law.error(value), -target * slope, beyond))
-    return [c for c in found if not c.beyond or c.margin < max(c.beyond, high - low) / 2]
+        clear = bool(np.ptp(resonance) > target * law.error(min(max(value, low), high)))
+        found.append(Crossing(value, target * law.error(value), -target * slope, beyond, clear))
+    return [c for c in found if not c.beyond or (c.clear and c.margin < c.beyond + high - low)]
 
 
 class _Wavelength:

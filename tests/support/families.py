@@ -12,6 +12,7 @@ from models.geometry import parse_geometry
 from models.records import Device, Provenance
 from models.sweep import Sweep
 from tests.support.needs import STUB_LENGTHS, program, stub_file
+from tests.support.ngspice import scattering
 
 GRID = np.linspace(0.6e9, 2.6e9, 401)
 LENGTHS = np.array([1.0, 3.8, 7.8, 11.8]) * 1e-3
@@ -64,6 +65,66 @@ def add_grid(database, phase=True, **options):
             add_device(
                 database, f"g{length}x{width}", sweep, f"length={length}mm", f"width={width}mm"
             )
+
+
+def ladder_sweep(values, frequency=GRID[::2], noise=0.0, random=None):
+    """A feed inductor `L0`, and then parallel tanks Rk, Lk and Ck one after the other."""
+    s = 2j * np.pi * frequency
+    tanks = [name[1:] for name in values if name[0] == "C"]
+    z = s * values["L0"] + sum(
+        1 / (1 / values[f"R{k}"] + 1 / (s * values[f"L{k}"]) + s * values[f"C{k}"]) for k in tanks
+    )
+    s11 = (z - 50) / (z + 50)
+    if noise:
+        s11 = s11 + random.normal(0, noise / np.sqrt(2), (len(s), 2)) @ [1, 1j]
+    return Sweep(frequency, s11)
+
+
+def random_ladder(random, centres):
+    """Values for `ladder_sweep`, with a tank near each of `centres`."""
+    values = {"L0": random.uniform(0.5, 2) * 1e-9}
+    for k, centre in enumerate(centres, 1):
+        omega = 2 * np.pi * centre * random.uniform(0.98, 1.02)
+        resistance, q = random.uniform(35, 90), random.uniform(4, 10) * len(centres)
+        values |= {f"R{k}": resistance, f"L{k}": resistance / (q * omega)}
+        values[f"C{k}"] = q / (resistance * omega)
+    return values
+
+
+def names_the_resonator(database, trends, seed, varied=True):
+    """Whether `trends` names just the tank of a random ladder in which one or two values vary.
+
+    Or, if none is `varied`, whether it names nothing. The noise is 0.001.
+    """
+    random, family = np.random.default_rng(seed), f"ladder {seed} {varied}"
+    values = random_ladder(
+        random, np.sort(random.choice([0.9e9, 1.45e9, 2.1e9], 2 + seed % 2, False))
+    )
+    k = random.integers(1, len(values) // 3 + 1)
+    kinds = random.choice(list("RLC"), random.integers(1, 3), False) if varied else []
+    changes = {f"{kind}{k}": random.choice([-1, 1]) * random.uniform(0.05, 0.2) for kind in kinds}
+    for x in LENGTHS:
+        built = {
+            n: v * (1 + changes.get(n, 0) * (x / LENGTHS[-1] - 0.5)) for n, v in values.items()
+        }
+        sweep = ladder_sweep(built, noise=1e-3, random=random)
+        add_device(database, f"{family} {x}", sweep, f"x={x}m", family=family)
+    circuit = trends(database, family).circuit
+    if circuit is None or not (varied and circuit.moving):
+        return circuit is not None and not varied and not circuit.moving
+    found = {part.name: part.value for part in circuit.family.ladder.components}
+    tank = circuit.moving[0].resonator
+    product = np.prod([found[name] for name in tank if name[0] in "LC"])
+    share = sum(part.share for part in circuit.moving if part.resonator == tank)
+    return bool(share > 0.9 and abs(product / (values[f"L{k}"] * values[f"C{k}"]) - 1) < 0.2)
+
+
+def parametric_s11(netlist, frequency, **values):
+    """In ngspice, of a subcircuit whose parameters are given `values` on its instance."""
+    name = re.search(r"(?im)^\.subckt\s+(\S+)", netlist)[1]
+    given = " ".join(f"{key}={value}" for key, value in values.items())
+    outer = f".subckt outer a b\nx1 a b {name} {given}\n.ends\n"
+    return scattering(outer + netlist, frequency)[:, 0, 0]
 
 
 def random_circuit(random):

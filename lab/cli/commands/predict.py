@@ -8,27 +8,40 @@ from typing import Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import circuit_option
-from lab.cli.output import print_json, say, warn
+from lab.cli.fit_options import delay_option, form_option, keep_bad_samples_option
+from lab.cli.output import print_json, progress, say, warn
 from lab.cli.record_options import geometry_option
-from lab.cli.study_options import filter_options, keep_option
-from lab.cli.tables import print_circuit, print_figures
-from models.geometry import format_geometry
-from models.quantities import format_band
+from lab.cli.study_options import filter_options
+from lab.cli.tables import print_circuit, print_figures, print_ladder
+from models.geometry import Geometry, format_geometry
+from models.quantities import format_band, format_count
 
 
 @click.command("predict")
 @click.argument("family")
-@geometry_option("The value of each parameter that varies.", required=True)
+@geometry_option("The value of each parameter that varies.")
+@click.option(
+    "--parametric",
+    is_flag=True,
+    help="Give one subcircuit for the whole family, with the geometry as its parameters. Internal.",
+)
+@delay_option
 @options.output_option("Write the circuit as a SPICE subcircuit.")
 @click.option("--band", type=options.BAND, help="Predict only this band, such as 800MHz:1GHz.")
-@circuit_option
+@form_option
 @filter_options(geometry=False)
-@keep_option
+@keep_bad_samples_option
 @options.vswr_option
 @options.csv_option("Write the predicted S11 as CSV.")
 @options.json_option
-def command(family: str, csv: Path | None, as_json: bool, **choices: Any) -> None:
+def command(
+    family: str,
+    parametric: bool,
+    delay: float | str | None,
+    csv: Path | None,
+    as_json: bool,
+    **choices: Any,
+) -> None:
     """Predict S11 and a passive circuit for a size never built.
 
     The error is estimated by predicting each device from the others. Sweeps without phase give
@@ -38,7 +51,19 @@ def command(family: str, csv: Path | None, as_json: bool, **choices: Any) -> Non
     Examples:
       antlab predict pifa -g stub_length=4.8mm -o predicted.cir
       antlab predict patch -g length=28mm -g width=30mm
+      antlab predict pifa --parametric -o pifa.cir
     """
+    if parametric:
+        if csv or choices.pop("form") not in (None, "ladder"):
+            raise click.UsageError(
+                "--parametric gives a ladder alone: leave out --circuit and --csv"
+            )
+        _parametric(family, as_json, delay=delay, **choices)
+        return
+    if not choices["geometry"]:
+        raise click.UsageError("give the geometry, such as -g stub_length=4.8mm, or --parametric")
+    if delay is not None:
+        raise click.UsageError("--delay goes with --parametric")
     from lab.study.prediction import predict
     from models.antenna.figures import port_figures
 
@@ -59,9 +84,36 @@ def command(family: str, csv: Path | None, as_json: bool, **choices: Any) -> Non
     say()
     print_figures(port_figures(response, prediction.vswr))
     say()
-    if prediction.circuit:
+    if prediction.fitted and prediction.fitted.ladder:
+        say(f"A ladder of {format_count(prediction.fitted.ladder.size, 'element')}:")
+        print_ladder(prediction.fitted)
+    elif prediction.circuit:
         print_circuit(prediction.circuit)
     else:
         say("The sweeps have no phase, so there is no circuit; --csv writes the |S11| curve.")
     for path in filter(None, [prediction.output, csv]):
         say(f"\nWrote {path}")
+
+
+def _parametric(
+    family: str, as_json: bool, geometry: Geometry, output: Path | None, **choices: Any
+) -> None:
+    """Without a file the netlist is printed. A geometry gives the parameters' default values."""
+    from lab.files import write_file
+    from lab.study.trends import trends
+
+    with progress("Fitting the family") as advance:
+        study = trends(options.database(), family, progress=advance, **choices)
+    warn(study.warnings)
+    netlist, circuit = study.netlist(geometry), study.circuit
+    assert circuit is not None
+    written = write_file(output, netlist) if output else None
+    if as_json:
+        document = {"family": study.selection.family, "circuit": circuit.to_dict()}
+        path = str(written) if written else None
+        print_json({**document, "netlist": netlist, "output": path, "warnings": study.warnings})
+    elif written:
+        say("\n".join(circuit.sentences()))
+        say(f"Wrote {written}. It names the geometry, so it is for internal use.")
+    else:
+        click.echo(netlist, nl=False)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import delay_option
+from lab.cli.fit_options import delay_option, keep_bad_samples_option
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.study_options import by_option, filter_options
 
@@ -21,14 +21,15 @@ from lab.cli.study_options import by_option, filter_options
 @options.bands_option("A band to cover")
 @filter_options()
 @options.vswr_option
-@click.option("--order", type=int, help="Poles of every device's circuit. Default: chosen.")
+@click.option("--order", type=int, help="Poles of the Foster circuits. Default: chosen.")
 @delay_option
+@keep_bad_samples_option
 @options.json_option
 def command(family: str, output: Path, as_json: bool, **choices: Any) -> None:
     """Write a family's study as one HTML file, for internal use.
 
-    It holds the findings, bands, trends, and each device's model and schematic. It shows
-    geometry and internal names: for a customer, use `antlab export`.
+    It holds the findings, the family's circuit, the bands, and each device's own circuit. It
+    shows geometry and internal names: for a customer, use `antlab export`.
 
     \b
     Examples:

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import delay_option
+from lab.cli.fit_options import delay_option, keep_bad_samples_option
 from lab.cli.output import print_json, progress, say, warn
-from lab.cli.study_options import by_option, filter_options, keep_option
+from lab.cli.study_options import by_option, filter_options
 from lab.cli.study_tables import print_trends, print_values
 
 
@@ -24,7 +24,14 @@ from lab.cli.study_tables import print_trends, print_values
 )
 @click.option("--band", type=options.BAND, help="Look only at this band, such as 800MHz:1GHz.")
 @delay_option
-@keep_option
+@keep_bad_samples_option
+@click.option(
+    "--no-circuit",
+    "circuit",
+    flag_value=False,
+    default=True,
+    help="Do without the circuit for the family, which takes most of the time.",
+)
 @click.option("--details", is_flag=True, help="List every quantity, with its verdict.")
 @click.option("--brief", is_flag=True, help="As --details, but only bands, poles, R0 and C0.")
 @click.option("--values", is_flag=True, help="List every device's values too.")

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lab.cli import options
+from lab.cli.fit_options import keep_bad_samples_option
 from lab.cli.output import print_json, say, warn
-from lab.cli.study_options import by_option, filter_options, keep_option
+from lab.cli.study_options import by_option, filter_options
 from lab.cli.study_tables import print_coverage
 from lab.cli.tables import print_bands
 from models.geometry import Parameter, format_geometry, format_parameter
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 )
 @options.bands_option("A band to cover")
 @filter_options()
-@keep_option
+@keep_bad_samples_option
 @options.vswr_option
 @options.json_option
 def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> None:
@@ -81,9 +82,10 @@ def _sentences(tuning: Tuning, target: str) -> list[str]:
         ]
     unit = tuning.geometry[tuning.parameter].unit
     low, high = (format_parameter(Parameter(float(f"{x:.4g}"), unit)) for x in tuning.interval)
+    beyond = ", extrapolated" * tuning.extrapolated
     error = format_quantity(tuning.resonance_error or 0, "Hz", 2)
     return [
         f"{format_geometry(tuning.geometry)} puts a resonance on {target}, give or take {error}; "
-        f"the right size is between {low} and {high} (95 %).",
+        f"the right size is between {low} and {high} (95 %{beyond}).",
         state,
     ]

@@ -45,6 +45,7 @@ def test_the_netlist_at_a_new_length_agrees_with_nec(stubs, tmp_path, length):
         True,
         (),
     )
+    assert prediction.circuit.topology == "ladder"
     assert "PREDICTED" in path.read_text()
     assert "stub" not in path.read_text()
 

@@ -66,25 +66,27 @@ def test_the_report_in_a_browser_on_screen_and_in_print(database, tmp_path):
     assert (seen["scripts"], seen["handlers"], seen["links"], seen["overflow"]) == (0, 0, 0, 0)
     assert set(NAMES) <= set(seen["cells"]) & set(seen["drawn"])
     assert "INTERNAL" in seen["banner"]
-    assert len(seen["widths"]) == 4 + 2 * len(NAMES)
+    assert len(seen["widths"]) == 7 + 2 * len(NAMES)
     assert min(seen["widths"]) > 200
 
     chromium(tmp_path, "--print-to-pdf=r.pdf", "r.html")
-    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "r.pdf").read_bytes())) <= 7
+    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "r.pdf").read_bytes())) <= 8
 
 
-def test_the_measured_biquads_get_an_honest_report(antlab, tmp_path):
+def test_the_measured_biquads_get_an_honest_study(antlab):
     for distance in (15, 20, 21, 25):
         file = shared(f"data/public/families/biquad_distance/biquad_{distance}mm.s1p")
         antlab("import", file, "--family", "biquad", "-g", f"distance={distance}mm")
-    antlab("report", "biquad", "-o", "r.html")
-    page = (tmp_path / "r.html").read_text("utf-8")
-    for words in ("feed line", "runs off the sweep", "several dips", "repeatability is unknown"):
-        assert words in page
-    found = antlab.json("trends", "biquad")["trends"]
+    study = antlab.json("trends", "biquad")
+    text, found = " ".join(study["warnings"] + study["summary"]), study["trends"]
+    for words in ("feed line", "runs off the sweep", "Band 2, dip 1", "devices scatter"):
+        assert words in text
+    assert all(each["rms"] < each["law_rms"] for each in study["circuit"]["devices"])
     robust = [trend["name"] for trend in found if trend["robust"]]
     assert len(robust) < len(found) / 10
-    assert not any(name in ("R0", "C0") or name.endswith("resonance") for name in robust)
+    assert not {"R0", "C0", "band2_resonance"} & set(robust)
+    tuned = antlab.json("tune", "biquad", "--resonance", "2.42GHz")
+    assert tuned["resonance_error"] > 20e6
 
 
 def test_one_device_without_phase_or_geometry_still_gets_a_report(database, tmp_path):
@@ -105,7 +107,9 @@ def test_one_device_without_phase_or_geometry_still_gets_a_report(database, tmp_
 )
 def test_plots_of_a_device_and_a_family(database, tmp_path, source, kind, words):
     add_linear(database)
-    picture = plot(database, source, tmp_path / "p.svg", kind=kind).output.read_text("utf-8")
+    picture = plot(database, source, tmp_path / "p.svg", kind=kind, form="foster").output.read_text(
+        "utf-8"
+    )
     assert all(word in picture for word in words)
 
 

@@ -3,12 +3,13 @@ import json
 import subprocess
 import sys
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pytest
 
 from lab.study.filters import Filters, parse_range
-from lab.study.trends import trends
+from lab.study.trends import trends as with_circuit
 from models.antenna.bands import find_bands
 from models.errors import DatabaseError, InputError
 from models.sweep import Sweep
@@ -26,6 +27,7 @@ from tests.support.families import (
 from tests.support.needs import shared
 
 SLOPE = 10e-15 / 1e-3
+trends = partial(with_circuit, circuit=False)
 
 
 def warned(study, *words):
@@ -73,7 +75,7 @@ def test_the_command_gives_a_table_json_and_csv(antlab, database):
 
 def test_a_second_query_is_the_same_and_loads_no_fitter(database):
     add_linear(database)
-    first, second = trends(database, "f"), trends(database, "f")
+    first, second = with_circuit(database, "f"), with_circuit(database, "f")
     assert (first.stored, second.stored) == (False, True)
     assert (first.trends, first.fit, first.summary) == (second.trends, second.fit, second.summary)
     script = (
@@ -101,7 +103,10 @@ def test_filters_on_geometry_and_date(antlab, database):
     add_linear(database, [8, 10], measured_at=datetime(2026, 2, 5, tzinfo=UTC))
 
     def devices(*options):
-        return [device["dut"] for device in antlab.json("trends", "f", *options)["devices"]]
+        return [
+            device["dut"]
+            for device in antlab.json("trends", "f", "--no-circuit", *options)["devices"]
+        ]
 
     assert devices("--until", "2026-01-05") == ["d1", "d3", "d6"]
     assert devices("--range", "length=3:8mm", "--since", "2026-01-01") == ["d3", "d6", "d8"]

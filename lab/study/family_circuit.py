@@ -1,0 +1,249 @@
+"""A family's one circuit, with the names of its devices, parameters and bands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lab.study.band_changes import BandChange
+from lab.study.display import parameter_unit
+from lab.study.selection import Selection, listing
+from models.antenna.bands import find_bands
+from models.errors import InputError
+from models.geometry import as_geometry
+from models.ladders.family import FamilyLadder, MovingValue
+from models.ladders.ladder import Ladder
+from models.ladders.resonators import resonators
+from models.quantities import format_count, format_part, format_quantity
+from models.summary import Rows, Summarised
+from models.sweep import Sweep
+
+_SURVIVES = {True: "yes", False: "no", None: "-"}
+
+
+@dataclass(frozen=True)
+class MovingPart:
+    """How one element follows one parameter, any others being in the middle of their ranges.
+
+    first, last: its value at the ends of the parameter's range.
+    slope: its relative change per SI unit of the parameter. slope_interval: 95 % confidence.
+    share: its part in moving S11, among the elements that follow this parameter.
+    resonator: the elements of the resonator that it belongs to, if any.
+    band_number: of the band that this acts on, if any. frequency: where it moves S11 most.
+    survives: every other ladder that fits as well has an element that does the same. None if
+        there is no other.
+    """
+
+    name: str
+    unit: str
+    parameter: str
+    first: float
+    last: float
+    slope: float
+    slope_interval: tuple[float, float]
+    share: float
+    resonator: tuple[str, ...]
+    band_number: int | None
+    frequency: float
+    survives: bool | None
+
+    @property
+    def place(self) -> str:
+        band = self.band_number
+        return f"band {band}" if band else format_quantity(self.frequency, "Hz", 3)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FamilyCircuit(Summarised):
+    """One passive ladder whose values follow the geometry.
+
+    family: the ladder, its laws and each device's own values. duts: the names of those devices.
+    """
+
+    family: FamilyLadder
+    duts: tuple[str, ...]
+    selection: Selection
+    bands: tuple[BandChange, ...]
+    vswr: float
+
+    @property
+    def laws(self) -> Mapping[str, tuple[float, ...]]:
+        return self.family.laws
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        return self.family.fixed
+
+    def at(self, geometry: Mapping[str, Any] | Sequence[float]) -> Ladder:
+        """At a geometry such as `{"stub_length": "4.8mm"}`, or at a list of the values."""
+        return self.family.at(self.values(geometry) if isinstance(geometry, Mapping) else geometry)
+
+    def values(self, geometry: Mapping[str, Any]) -> list[float]:
+        """Of each parameter; the middle of its range where it is not given."""
+        terms, names = self.family.terms, self.selection.parameters
+        middle = self.selection.geometry(np.add(terms.low, terms.high) / 2)
+        given = as_geometry(geometry, middle)
+        for name, parameter in given.items():
+            if name not in names:
+                raise InputError(f"the circuit follows {listing(names)}, and not {name}")
+            if parameter.value and parameter.unit != middle[name].unit:
+                raise InputError(f"{name} must be in {middle[name].unit or 'plain numbers'}")
+        return [(middle | given)[name].value for name in names]
+
+    @cached_property
+    def moving(self) -> tuple[MovingPart, ...]:
+        """By parameter, and then by falling share."""
+        centre = self.family.ladder
+        frequency = np.linspace(*centre.band, 801)
+        bands = find_bands(Sweep(frequency, centre.s11(frequency), centre.z0), self.vswr)
+        tanks = {name: each for each in resonators(centre, bands) for name in each.elements}
+
+        def described(value: MovingValue) -> MovingPart:
+            tank, parameter = tanks.get(value.name), self.selection.parameters[value.parameter]
+            kin = tank.elements if tank else (value.name,)
+            lead = next(
+                v for v in self.family.moving if v.name in kin and v.parameter == value.parameter
+            )
+            within = (band for band in bands if band.low <= lead.frequency <= band.high)
+            band = next(within, None)
+            nearest = band and min(
+                self.bands,
+                key=lambda each: abs(each.resonance.middle - band.resonance),
+                default=None,
+            )
+            terms = self.family.terms
+            ends = [self.at({parameter: end[value.parameter]}) for end in (terms.low, terms.high)]
+            first, last = (p for end in ends for p in end.components if p.name == value.name)
+            return MovingPart(
+                value.name,
+                first.unit,
+                parameter,
+                first.value,
+                last.value,
+                value.slope,
+                (value.low, value.high),
+                value.share,
+                tank.elements if tank else (),
+                nearest.number if nearest else None,
+                lead.frequency,
+                value.survives,
+            )
+
+        return tuple(map(described, self.family.moving))
+
+    def sentences(self) -> Iterator[str]:
+        family, size = self.family, format_count(self.family.ladder.size, "element")
+        own = max(device.own.rms for device in family.devices)
+        left_out = "" if (e := family.left_out_rms) is None else f" ({e:.2g} for one left out)"
+        if family.scatters:
+            yield (
+                f"One ladder of {size} fits each device with values of its own, within RMS "
+                f"{own:.2g}. The devices scatter, so smooth laws reach only "
+                f"{family.ladder.rms:.2g}{left_out}."
+            )
+        else:
+            yield f"One ladder of {size} fits the family to RMS {family.ladder.rms:.2g}{left_out}."
+        for parameter in self.selection.parameters:
+            if parts := [part for part in self.moving if part.parameter == parameter]:
+                yield _what_moves(parameter, parts)
+            else:
+                yield f"None of its values follows {parameter} beyond noise and scatter."
+        if self.moving and family.topologies > 1:
+            others = format_count(family.topologies - 1, "other ladder")
+            kept = [part.name for part in self.moving if part.survives]
+            yield f"With {others} as good, " + (
+                f"the findings on {listing(kept, 8)} still hold."
+                if kept
+                else "none of these findings holds: they are facts of this ladder alone."
+            )
+
+    def tables(self) -> Iterator[tuple[str, list[str], list[list[str]]]]:
+        """For each parameter that moves anything: a title, headings and rows."""
+        for parameter in dict.fromkeys(part.parameter for part in self.moving):
+            along = parameter_unit(self.selection, parameter)
+            rows = [
+                [
+                    part.name,
+                    " ".join(part.resonator),
+                    part.place,
+                    *(format_part(value, part.unit, 3) for value in (part.first, part.last)),
+                    f"{100 * part.slope * along.scale:+.3g}",
+                    f"{50 * np.ptp(part.slope_interval) * along.scale:.2g}",
+                    f"{part.share:.0%}",
+                    _SURVIVES[part.survives],
+                ]
+                for part in self.moving
+                if part.parameter == parameter
+            ]
+            slope = f"%/{along.name or 'unit'}"
+            headings = ["Part", "Resonator", "Acts on", "First", "Last", slope, "+-95%"]
+            yield f"What {parameter} moves", [*headings, "Share", "Holds"], rows
+
+    def to_dict(self) -> dict[str, Any]:
+        family, centre = self.family, self.family.ladder
+        widths = {part.name: part.uncertainty for part in centre.components}
+        ranges = zip(self.selection.parameters, family.terms.low, family.terms.high, strict=True)
+        return {
+            "topology": "ladder",
+            "band": list(centre.band),
+            "z0": centre.z0,
+            "rms": centre.rms,
+            "left_out_rms": family.left_out_rms,
+            "scatters": family.scatters,
+            "topologies": family.topologies,
+            "parameters": [{"name": n, "low": low, "high": high} for n, low, high in ranges],
+            "exponents": family.terms.exponents,
+            "elements": [
+                {
+                    "name": element.name,
+                    "nodes": list(element.nodes),
+                    "value": element.value,
+                    "unit": element.unit,
+                    "uncertainty": widths.get(element.name),
+                    "law": family.laws.get(element.name),
+                }
+                for element in centre.circuit.elements
+            ],
+            "moving": [dict(vars(part)) for part in self.moving],
+            "fixed": list(family.fixed),
+            "devices": [
+                {
+                    "dut": dut,
+                    "rms": device.own.rms,
+                    "law_rms": device.law_rms,
+                    "left_out_rms": device.left_out_rms,
+                    "values": [part.value for part in device.own.components],
+                }
+                for dut, device in zip(self.duts, family.devices, strict=True)
+            ],
+        }
+
+    def _headline(self) -> str:
+        centre = self.family.ladder
+        size = format_count(centre.size, "element")
+        return f"ladder of {size}, {len(self.laws)} moving, RMS error {centre.rms:.2g}"
+
+    def _table(self) -> Rows:
+        return [row for _, headings, rows in self.tables() for row in (headings, *rows)]
+
+
+def _what_moves(parameter: str, parts: Sequence[MovingPart]) -> str:
+    """Names the resonator, or else the element, that has most of the change."""
+    groups: dict[tuple[str, ...], list[MovingPart]] = {}
+    for part in parts:
+        groups.setdefault(part.resonator or (part.name,), []).append(part)
+    names, largest = max(groups.items(), key=lambda group: sum(part.share for part in group[1]))
+    where = f"the resonator {' '.join(names)}" if largest[0].resonator else names[0]
+    sure = [part.name for part in parts if np.prod(part.slope_interval) > 0]
+    unsure = listing((part.name for part in parts if part.name not in sure), 8)
+    moves = f"{parameter} moves {listing(sure, 8)}" + f", and less clearly {unsure}" * bool(unsure)
+    moves = moves if sure else f"{parameter} may move {unsure}, though not steadily"
+    if len(groups) == 1:
+        within = f", in {where}" if largest[0].resonator else ""
+        return f"{moves}{within} ({largest[0].place})."
+    share = sum(part.share for part in largest)
+    return f"{moves}; {share:.0%} of the change is in {where} ({largest[0].place})."

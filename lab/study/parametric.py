@@ -1,0 +1,94 @@
+"""A family's circuit as one SPICE subcircuit, with the geometry as its parameters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lab.formats.spice.writer import comment_lines, is_subcircuit_name, netlist
+from lab.study.family_circuit import FamilyCircuit
+from models.quantities import format_band
+
+_HELD = 2  # the scaled parameter at which the laws stop: half a range beyond either end
+# What ngspice takes for a function, a constant or the multiplier of an instance, in any case.
+_RESERVED = re.compile(
+    r"m|e|pi|time|temp|temper|hertz|params?|and|or|not|div|mod|gnd|ref|[pnm]\d+[ab]?|scaled_.*|"
+    r"a?(sin|cos|tan)h?|arctan|sqrt?|exp|ln|log|log10|abs|pow|pwr|min|max|int|nint|sgn|ceil|floor|"
+    r"a?gauss|a?unif|limit|ternary_fcn|defined|var|vec|[iv]",
+    re.IGNORECASE,
+)
+
+
+def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> str:
+    """Each moving value is a constant times an exponential, and so is positive at any geometry."""
+    family, selection = circuit.family, circuit.selection
+    names = _identifiers(selection.parameters)
+    name = selection.family
+    if not is_subcircuit_name(name):
+        name = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
+        name = name if is_subcircuit_name(name) else "antenna"
+    ranges = list(zip(names, family.terms.low, family.terms.high, strict=True))
+    first, *cards, last = (
+        line for line in netlist(family.ladder.circuit, name).splitlines() if line[0] != "*"
+    )
+    given = zip(names, circuit.values(defaults), strict=True)
+    lines = comment_lines(_comments(circuit, names))
+    lines.append(f"{first} params: " + " ".join(f"{each}={value:.12g}" for each, value in given))
+    for each, low, high in ranges:
+        scaled = f"(2*{each}-({low + high!r}))/{high - low!r}"
+        lines.append(f".param scaled_{each}={{min(max({scaled},-{_HELD}),{_HELD})}}")
+    for card in cards:
+        start, _, value = card.rpartition(" ")
+        if law := family.laws.get(card.split()[0]):
+            card = f"{start} {{{value}*exp({_polynomial(law, family.terms.exponents, names)})}}"
+        lines.append(card)
+    return "\n".join([*lines, last, ""])
+
+
+def _polynomial(law: Sequence[float], exponents: Sequence[Sequence[int]], names: list[str]) -> str:
+    """Powers are written as products, since SPICE's pow() drops the sign of its base."""
+    terms = [
+        f"({weight!r})"
+        + "".join(f"*scaled_{n}" * power for n, power in zip(names, own, strict=True))
+        for weight, own in zip(law, exponents, strict=True)
+        if weight
+    ]
+    return "+".join(terms) or "0"
+
+
+def _identifiers(names: Sequence[str]) -> list[str]:
+    """The names themselves, as far as SPICE can take them."""
+    found: list[str] = []
+    for name in names:
+        plain = re.sub(r"[^A-Za-z0-9_]+", "_", name).strip("_")
+        while (
+            not plain[:1].isalpha()
+            or _RESERVED.fullmatch(plain)
+            or plain.lower() in map(str.lower, found)
+        ):
+            plain = f"x_{plain}"
+        found.append(plain)
+    return found
+
+
+def _comments(circuit: FamilyCircuit, names: Sequence[str]) -> list[str]:
+    family, selection, centre = circuit.family, circuit.selection, circuit.family.ladder
+    lines = [
+        "INTERNAL: this file names the geometry. For a customer, use `antlab export`.",
+        f"One passive ladder for the family {selection.family}.",
+        f"Valid from {format_band(centre.band)}.",
+    ]
+    ranges = zip(names, selection.parameters, family.terms.low, family.terms.high, strict=True)
+    for name, parameter, low, high in ranges:
+        stands = f" (for {parameter})" * (name != parameter)
+        unit = f", in {unit}" if (unit := selection.unit_of(parameter)) else ""
+        lines.append(f"{name}{stands} is valid from {low:.6g} to {high:.6g}{unit}.")
+    left_out = (
+        "" if family.left_out_rms is None else f"; {family.left_out_rms:.2g} for one left out"
+    )
+    return [
+        *lines,
+        "Outside that it is extrapolated, and from half a range further out it stays as it is.",
+        f"RMS error in S on {centre.z0:g} ohm: {centre.rms:.2g} over the devices{left_out}.",
+    ]
