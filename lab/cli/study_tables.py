@@ -1,4 +1,4 @@
-"""Trends, comparisons and coverage as the terminal shows them."""
+"""Trends and coverage as the terminal shows them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from lab.cli.output import print_table, say
 
 if TYPE_CHECKING:
-    from lab.study.comparison import Comparison
     from lab.study.study import Study
     from models.antenna.coverage import Coverage
 
@@ -79,18 +78,6 @@ def print_values(study: Study) -> None:
         if start:
             say()
         print_table(["Device", *(member.device.name for member in members[some])], rows)
-
-
-def print_comparison(comparison: Comparison) -> None:
-    from lab.study.comparison_tables import band_tables
-
-    say(f"Bands at VSWR <= {comparison.vswr:g}; changes are from {comparison.baseline.label}.")
-    for table in band_tables(comparison, narrow=True):
-        say()
-        print_table(table.headers, table.rows, title=table.title)
-    if comparison.baseline.coverage:
-        say()
-        print_coverage((device.label, c) for device in comparison.devices for c in device.coverage)
 
 
 def print_coverage(entries: Iterable[tuple[str, Coverage]]) -> None:

@@ -134,8 +134,9 @@ def _spread(devices: Sequence[Compared], most: int) -> list[Compared]:
 
 def _figures(database: Database, comparison: Comparison) -> dict[str, Any]:
     devices, vswr = _spread(comparison.devices, _MOST_TRACES), comparison.vswr
-    traces = record_traces([d.record for d in devices], [d.sweep for d in devices])
-    names = [device.record.device.name for device in devices]
+    records = [device.record for device in devices if device.record]
+    traces = record_traces(records, [device.sweep for device in devices])
+    names = [record.device.name for record in records]
     attached = {name: device_performance(database, name) for name in names}
     return {
         "shown": len(devices),
@@ -203,6 +204,7 @@ def _circuit_values(circuit: FamilyCircuit) -> dict[str, Any]:
 def _model(database: Database, device: Compared, port: int, vswr: float) -> dict[str, Any]:
     """A device's own circuit; of a multiport, that of the port's reflection."""
     record = device.record
+    assert record is not None  # only a file has none
     try:
         if record.ports == 1:
             fitted = stored_circuit(database, record.id)

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 )
 @click.option(
     "--tolerance",
-    type=click.FloatRange(0, 10, min_open=True, max_open=True),
-    default=0.3,
+    type=options.PERCENT,
+    default="0.3",
     metavar="PERCENT",
     help="How near the frequency is done. Default: 0.3.",
 )
