@@ -19,7 +19,7 @@ function go(changes) {
     else address.searchParams.set(key, value);
   }
   history.replaceState(null, "", address);
-  refresh();
+  return refresh();
 }
 
 // One request at a time: a slider that is dragged asks only for where it has got to.

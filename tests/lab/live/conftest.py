@@ -1,0 +1,3 @@
+from tests.support.databases import database, location
+
+__all__ = ["database", "location"]
