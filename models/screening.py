@@ -170,12 +170,16 @@ def _background(roughness: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class _Explanation:
-    """left_out: (points,). residual: (points,), also at the points left out."""
+    """left_out: (points,). residual: (points,), also at the points left out.
+
+    resolved: no pole shows in one sample alone.
+    """
 
     left_out: BoolArray
     poles: int
     residual: ComplexArray
     freedom: int
+    resolved: bool = True
 
     @property
     def squares(self) -> float:
@@ -241,23 +245,25 @@ class _Stretch:
 
     def _explanations(self) -> Iterator[_Explanation]:
         nothing = np.zeros(len(self.x), bool)
-        (smooth,) = self._fitted([nothing], 0)
-        yield smooth
-        if self._fits(smooth):
-            return
+        wholes: list[_Explanation] = []
+        for poles in range(4):
+            wholes += self._fitted([nothing], poles)
+            yield wholes[-1]
+            if self._fits(wholes[-1]):
+                if wholes[-1].resolved:
+                    return
+                break
         yield self._stepped()
         bridged = self._bridged()
         if plausible := self._is_erratic(bridged):
             yield bridged
-        yield from self._one_by_one(smooth, 1 if self._fits(bridged) else 4)
-        for poles in (1, 2, 3):
-            masks = [nothing, bridged.left_out] if plausible and poles < 3 else [nothing]
-            whole, *others = self._fitted(masks, poles)
-            yield from (whole, *others)
-            if self._fits(whole) or (plausible and self._fits(bridged) and poles >= 2):
-                return
-            if poles < 3:  # bad samples on the flank of a resonance
-                yield from self._one_by_one(whole, 3)
+        yield from self._one_by_one(wholes[0], 1 if self._fits(bridged) else 4)
+        if plausible and self._fits(bridged):
+            return
+        for whole in wholes[1:3]:  # bad samples on the flank of a resonance
+            if plausible:
+                yield from self._fitted([bridged.left_out], whole.poles)
+            yield from self._one_by_one(whole, 3)
 
     def _one_by_one(self, best: _Explanation, count: int) -> Iterator[_Explanation]:
         """With up to `count` more points left out, each time the one that helps most."""
@@ -268,9 +274,11 @@ class _Stretch:
             if not self._is_erratic(best):
                 return
             yield best
+            if self._fits(best):
+                return
 
     def _fits(self, explanation: _Explanation) -> bool:
-        return explanation.squares < 1.5 * self.noise**2 * explanation.freedom
+        return explanation.squares < 2 * self.noise**2 * explanation.freedom
 
     @cached_property
     def _roughest(self) -> IntArray:
@@ -304,9 +312,10 @@ class _Stretch:
         if under > poles:  # a real zero of the denominator is no resonance
             roots = (np.polynomial.chebyshev.chebroots(each) for each in bottom[:, :, 0])
             freedom *= [not ((r.imag == 0) & (np.abs(r) < 1.05)).any() for r in roots]
-        return [
-            _Explanation(m, poles, r, n) for m, r, n in zip(masks, residuals, freedom, strict=True)
-        ]
+        # At a pole that shows in one sample alone, the denominator is far under its neighbours.
+        sizes = np.abs(denominator)
+        resolved = (np.abs(np.diff(np.log(sizes))) < (1.0 if under == poles else 1.5)).all(axis=1)
+        return list(map(_Explanation, masks, [poles] * len(masks), residuals, freedom, resolved))
 
     def _stepped(self) -> _Explanation:
         """Two smooth curves that meet at a step or a corner, which costs as much as two poles."""

@@ -22,7 +22,7 @@ from models.fitting.diagnosis import (
     is_poor,
 )
 from models.fitting.echoes import FEWEST_POINTS, Residual, highest_order
-from models.quantities import format_band, format_count, format_quantity
+from models.quantities import format_count, format_quantity
 from models.sweep import Sweep
 
 _SLIGHT = 1.5  # times the tolerance: an error that needs no action
@@ -270,7 +270,7 @@ class Review:
             return
         lows, highs, shares = zip(*doubts, strict=True)
         least, most = (f"{100 * min(share, 1):.0f} %" for share in (min(shares), max(shares)))
-        where = format_band((min(lows), max(highs)))
+        where = " to ".join(format_quantity(edge, "Hz", 3) for edge in (min(lows), max(highs)))
         size = most if least == most else f"{least} to {most}"
         usual = Checks.of(self.sweep).loss_excess(self.response)
         if usual <= 1:

@@ -277,7 +277,8 @@ class _Loss:
             return None
         data = blocks = whole[index]
         noise, ripple, width = trace_noise(data, fewest=12), 0.0, 1
-        while len(blocks) >= 24:
+        # On a solver's data, fewer blocks would take the very shape of the loss for ripple.
+        while len(blocks) >= (24 if noise > _SIMULATED / 10 else 64):
             blocks, width = _halved(blocks), 2 * width
             ripple = max(ripple, trace_noise(blocks, fewest=12) - 2 * noise / width**0.5)
         gain = -float(blocks.min()) - 3 * noise / width**0.5  # a passive device has none
@@ -323,7 +324,10 @@ class _Loss:
 
     def doubts(self, response: ComplexArray) -> Iterator[tuple[float, float, float]]:
         error, frequency = self.error(response), self.sweep.frequency[self.index]
-        for part in np.array_split(np.arange(len(error)), 8):
+        eighth = len(error) // 8  # the loss is often least at an end, so parts are shorter there
+        ends = np.array([size for size in (eighth // 9, eighth // 3) if size >= 3], int)
+        cuts = np.concatenate([ends, np.arange(1, 8) * len(error) // 8, len(error) - ends[::-1]])
+        for part in np.split(np.arange(len(error)), cuts):
             # The misfit, two standard errors of the noise, and the ripple.
             doubt = abs(error[part].mean()) + 2 * self.noise / len(part) ** 0.5 + self.ripple / 3
             if doubt > 20 * _LEAST_LOSS:

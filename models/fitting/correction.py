@@ -11,7 +11,7 @@ from models.arrays import ComplexArray, FloatArray
 from models.fit import MAX_ORDER
 from models.fitting.checks import Checks
 from models.fitting.enforcement import enforce
-from models.fitting.order import stalled
+from models.fitting.order import made_passive, stalled
 from models.fitting.refinement import refine
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate, best_of, grown, settled
@@ -20,6 +20,7 @@ from models.rational import Rational, order_of
 
 _ROUNDS = 4  # a resonance that is put in may uncover a weaker one
 _MORE_FOR_LOSS = 12  # poles
+_SMALL = 12  # poles: a larger model of a real sweep leaves ripple, which a few more do not remove
 _LIGHT = 0.3  # the power of a weight that stands for it where the full one would do harm
 _MOST_UNKNOWNS = 100  # coefficients: with more, moving the poles for the loss takes seconds
 _SHARPEST = 0.04  # of the usual least damping, once a resonance has shown in several samples
@@ -37,6 +38,7 @@ def corrected(
         if (found := search.with_resonances(best)) is None:
             break
         best = found
+    best = search.with_hidden(best) or best
     # Data that miss the tolerance have errors of their own which swamp a low loss.
     if best.error <= tolerance:
         best = search.with_loss(best) or best
@@ -92,6 +94,44 @@ class _Search:
                 work = samples.working_set(order_of(start) + 8 * len(new))
                 yield settled(start, work, 4).rational
                 yield refine(enforce(fit_residues(start, work), samples), work, iterations=15)
+
+    def with_hidden(self, best: Candidate) -> Candidate | None:
+        """With the resonances that the misfit of a small model hides from the checks.
+
+        They show when a few more poles bring the error down to the noise, or to a fraction.
+        """
+        samples = replace(self.weighted, sharpness=_SHARPEST)
+        work, fit, found = samples.working_set(best.order + 8), best, None
+        if best.order > _SMALL or best.order + 8 > len(samples.omega) / 3:
+            return None
+        enough = max(work.error(best.rational) / 4, 1.3 * samples.noise)
+        if work.error(best.rational) < max(1.5 * samples.noise, self.checks.weakest / 10):
+            return None
+        for _ in range(4):
+            fit = settled(grown(fit.rational, work, 2), work, 3)
+            if fit.error < enough:
+                found = fit.rational
+                break
+        if found is None or not self._shows_more(found, best.rational):
+            return None
+        passive = made_passive(found, samples, best.error / 2)
+        if self.plain.error(passive.rational) > 0.8 * best.error:
+            return None
+        return self._accepted(passive.rational, samples, self.weights)
+
+    def _shows_more(self, larger: Rational, smaller: Rational) -> bool:
+        """Whether one has a resonance well inside the band that the other largely lacks."""
+        omega, poles = self.plain.omega, larger.poles
+        centre, width = poles.imag, -poles.real
+        inside = (centre - width > omega[0]) & (centre + width < omega[-1])
+        for k in np.flatnonzero(inside & (width < (omega[-1] - omega[0]) / 12)):
+            near = omega[np.abs(omega - centre[k]).argsort()[:2]]  # it must show in two samples
+            term = np.abs(larger.residues[:, k, None] / (1j * near - poles[k])).max(axis=0)
+            lacking = np.abs(larger(near) - smaller(near)).max()
+            clear = term[0] > max(3 * self.checks.weakest, 6 * self.plain.noise)
+            if clear and term[1] > 3 * self.plain.noise and lacking > 0.3 * term[0]:
+                return True
+        return False
 
     def with_loss(self, best: Candidate) -> Candidate | None:
         """The lowest order that has the loss right, or else one that has it far better."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares, minimize_scalar
 
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray, FloatArray, rms
 from models.fitting.delay import mean_delay
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate, scan, settled
@@ -87,23 +87,25 @@ def _lossy_line(
     """The line, if any, behind which `fit`'s order reaches the tolerance; `delay` is already out.
 
     Its loss grows as the root of frequency. Skin effect delays the phase by as many radians as it
-    loses nepers, but simulators often leave that out, so the lag is a third unknown.
+    loses nepers, but simulators often leave that out, so both kinds of line are tried.
     """
     root = np.sqrt(samples.omega)
 
-    def behind(x: FloatArray) -> tuple[Candidate, FloatArray]:
-        line = np.exp(2 * (1j * x[0] * samples.omega + (x[1] + 1j * x[2]) * root))
+    def behind(x: FloatArray, lag: complex) -> tuple[Candidate, FloatArray]:
+        line = np.exp(2 * (1j * x[0] * samples.omega + x[1] * lag * root))
         load = replace(samples, values=samples.values * line)
         found = settled(fit.rational.poles, load, 3)
         errors = (found.rational(load.omega) - load.values) / line * load.weights
         return found, np.ascontiguousarray(errors).view(float).ravel()
 
-    bounds = ([-np.inf, 0, -0.1], [np.inf, 2, 2])
-    result = least_squares(lambda x: behind(x)[1], [0, 0.05, 0.02], bounds=bounds, max_nfev=15)
-    load, errors = behind(result.x)
-    length, loss, lag = map(float, result.x)
+    def solved(lag: complex) -> tuple[float, float, Candidate, FloatArray]:
+        bounds = ([-np.inf, 0], [np.inf, 2])
+        x = least_squares(lambda x: behind(x, lag)[1], [0, 0.1], bounds=bounds, max_nfev=12).x
+        return float(x[0]), float(x[1]), *behind(x, lag)
+
+    length, loss, load, errors = min(map(solved, (1, 1 + 1j)), key=lambda each: rms(each[3]))
     # On a narrow sweep the loss is merely a constant factor, which says nothing of a line.
-    shows = loss * (1 - root[0]) > 2 * tolerance and lag < 1.5 * loss
+    shows = loss * (1 - root[0]) > 2 * tolerance
     if np.linalg.norm(errors) > tolerance or not shows or delay + length / scale <= 0:
         return None
     return LossyLine(delay + length / scale, _NEPER_DB * loss, load.rational.poles)

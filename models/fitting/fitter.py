@@ -31,7 +31,7 @@ from models.sweep import Sweep
 _UNSEEN = 0.02  # in S: a model that is this close everywhere is nowhere visibly off
 _MOST_CAVEATS = 3
 _AS_GOOD = 1.05  # an RMS error within this factor of another is no worse
-_SHARES_OF_LINE = (1.0, 0.98, 0.96, 0.94, 0.92)  # of a lossy line's delay, tried in turn
+_SHARES_OF_LINE = (1.0, 0.98, 0.97, 0.96, 0.94, 0.9)  # of a lossy line's delay, tried in turn
 
 _blas = functools.cache(ThreadpoolController)
 
@@ -113,43 +113,53 @@ def _may_be_visibly_off(fit: Fit, data: Sweep) -> bool:
 
 
 def _fit_best_delay(sweep: Sweep, settings: FitSettings) -> Fit:
-    """With a line only if that saves poles at no more error, or lowers the error at no more."""
+    """With the line that fits best, or with none if none does better."""
     plain = _fit_behind(sweep, settings, 0.0)
     delay, line = best_delay(sweep, max(1.02 * plain.rms, plain.tolerance), plain.order)
-    free = settings.method == "auto" and settings.order is None
-    if line and free and (found := _fit_lossy_line(sweep, settings, line, plain)):
-        return found
+    if line is None:
+        return _with_delay(sweep, delay, plain)
+    fit = _with_lossy_line(sweep, line, plain) or _with_delay(sweep, delay, plain)
+    whole, part = (format_quantity(time, "s") for time in (line.delay, fit.model.delay))
+    note = (
+        f"the feed line is {whole} long and loses {line.loss_db:.2g} dB at "
+        f"{format_quantity(sweep.band[1], 'Hz')}. A model's line is lossless, so its circuit "
+        "stands for that loss"
+        + f" and for all but {part} of the delay" * (0 < fit.model.delay < 0.995 * line.delay)
+        + " and for the delay" * (not fit.model.delay)
+        + ", and is not the antenna's alone"
+    )
+    return replace(fit, warnings=(note, *fit.warnings))
+
+
+def _is_free(settings: FitSettings) -> bool:
+    return settings.method == "auto" and settings.order is None
+
+
+def _with_delay(sweep: Sweep, delay: float, plain: Fit) -> Fit:
+    """With this line only if it saves poles at no more error, or clearly lowers the error."""
     if not delay:
         return plain
+    settings, as_good = plain.settings, _AS_GOOD * plain.rms + 1e-5
     delayed = _fit_behind(sweep, settings, delay)
-    as_good = _AS_GOOD * plain.rms + 1e-5
-    if free and as_good < delayed.rms <= settings.goal:
+    if _is_free(settings) and as_good < delayed.rms <= settings.goal:
         bare = without_delay(sweep, delay)
         model = fit_automatically(bare, replace(settings, tolerance=as_good), checked=True)
         delayed = _behind_line(_judged(model, bare, settings), sweep, delay)
     if delayed.rms > as_good or delayed.poor > plain.poor:
         return plain
-    missed = plain.rms > settings.goal and delayed.rms < 0.8 * plain.rms
+    closer = plain.rms > settings.goal and delayed.rms < 0.8 * plain.rms
     halved = delayed.order == plain.order and delayed.rms < plain.rms / 2
-    return delayed if delayed.order < plain.order or halved or missed else plain
+    return delayed if delayed.order < plain.order or halved or closer else plain
 
 
-def _fit_lossy_line(sweep: Sweep, settings: FitSettings, line: LossyLine, plain: Fit) -> Fit | None:
-    """With as much of the line's delay as the tolerance allows; the poles stand for its loss."""
-    for share, poles in itertools.product(_SHARES_OF_LINE, line.starting_poles(sweep.band)):
-        delay = share * line.delay
-        bare = without_delay(sweep, delay)
-        fit = _judged(fit_automatically(bare, settings, poles), bare, settings)
+def _with_lossy_line(sweep: Sweep, line: LossyLine, plain: Fit) -> Fit | None:
+    """With as much of the line's delay as the tolerance allows, if that saves poles."""
+    starts = line.starting_poles(sweep.band) if _is_free(plain.settings) else []
+    for share, poles in itertools.product(_SHARES_OF_LINE, starts):
+        bare = without_delay(sweep, share * line.delay)
+        fit = _judged(fit_automatically(bare, plain.settings, poles), bare, plain.settings)
         if fit.rms <= plain.tolerance and fit.order < plain.order and not fit.poor:
-            whole, part = (format_quantity(time, "s") for time in (line.delay, delay))
-            note = (
-                f"the feed line is {whole} long and loses {line.loss_db:.2g} dB at "
-                f"{format_quantity(sweep.band[1], 'Hz')}. The model's line is lossless, so the "
-                "circuit behind it stands for that loss"
-                + f" and for all but {part} of the delay" * (share < 1)
-                + ": it is not the antenna's alone"
-            )
-            return _behind_line(replace(fit, warnings=(note, *fit.warnings)), sweep, delay)
+            return _behind_line(fit, sweep, share * line.delay)
     return None
 
 
