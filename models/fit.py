@@ -6,9 +6,6 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
-import numpy as np
-
-from models.antenna.bands import Band, find_bands
 from models.errors import InputError
 from models.quantities import format_band, format_count, format_quantity, parse_band, parse_delay
 from models.summary import Rows, Summarised
@@ -17,6 +14,7 @@ if TYPE_CHECKING:
     import skrf
     from numpy.typing import ArrayLike
 
+    from models.antenna.bands import Band
     from models.arrays import ComplexArray
     from models.model import Model
 
@@ -121,6 +119,10 @@ class Fit(Summarised):
     @property
     def bands(self) -> tuple[Band, ...]:
         """Where the model is within a VSWR of 5, at port 1."""
+        import numpy as np  # `antlab --help` loads this module
+
+        from models.antenna.bands import find_bands
+
         (low, high), poles = self.model.band, self.model.poles / (2 * np.pi)
         grid = np.linspace(low, high, 2001)
         sharp = poles[-poles.real < (high - low) / 200, None]  # these fall between the points

@@ -24,6 +24,7 @@ _FEWEST_POINTS = 24  # fewer cannot tell a fault from the shape of the trace
 _SMALLEST = 0.008  # in S: a sample that is off by less does no harm
 _ROUGH = 4.0  # times the noise: a roughness that is worth a closer look
 _CLEAR = 6.0  # times the noise: how far off a bad sample is
+_TWICE = 12870**0.5 / 70  # the gain for noise of two scaled fourth differences in a row
 _FLANK = 7  # good points on each side of a rough stretch
 _DEGREE = 4  # of the smooth curve
 # What an explanation pays for each of its parts, in squared errors over the noise's. A pole can
@@ -109,6 +110,10 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
     clear = roughness > np.maximum(
         _CLEAR * noise, 0.7 * _SMALLEST
     )  # a spike has 0.72 of its weight
+    # The bend of a resonance that is several points wide fades in higher differences.
+    if clear.any():
+        twice = np.abs(_differences(sweep.frequency, differences)).max(axis=1) / _TWICE
+        clear &= twice > roughness / 3
     rough[ends] = clear[ends] = (roughness > np.maximum(_ROUGH * noise / 2, _SMALLEST / 4))[ends]
     suspect = np.convolve(rough, np.ones(5), "same") > 0
     good, unexplained = np.flatnonzero(~suspect), None

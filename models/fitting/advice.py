@@ -114,7 +114,7 @@ class Review:
         elif self._delay > 0:
             yield f"the delay given is too long, and leaves the phase anticlockwise: try {delay}"
         else:
-            back = f"a delay of about {delay}" if self._delay else f"about --delay={delay}"
+            back = f"a delay of about {delay}" if self.settings.delay else f"about --delay={delay}"
             yield f"{cause.text}. Reduce the extension and measure again, or undo it with {back}"
 
     def _sparse(self) -> Iterator[str]:

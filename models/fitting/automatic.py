@@ -42,7 +42,8 @@ def fit_automatically(
         if poles is not None:
             scaled = samples.stabilised(upper_half(poles) / angular_scale(sweep.band))
             start = fit_residues(scaled, samples)
-            return made_passive(start, samples, 1.1 * samples.error(start) + 1e-5), samples
+            goal = min(1.1 * samples.error(start) + 1e-5, tolerance)
+            return made_passive(start, samples, goal), samples
         if settings.order is not None:
             return fit_order(samples, settings.order), samples
         insist = settings.tolerance is not None

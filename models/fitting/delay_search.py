@@ -36,8 +36,8 @@ class LossyLine:
         Pole relocation does not find these, which lie beside the band and not in it.
         """
         low = max(band[0] / band[1], 0.01)
-        more = [-low / 3, -1, -0.3, -0.05 + 1.1j, low * (-0.2 + 0.5j), -low, -0.3 + 1.3j]
-        return [np.append(self.poles, more[:n]) * angular_scale(band) for n in (2, 4, 5, 7)]
+        more = [-0.3, -1 + 1.5j, low * (-0.2 + 0.5j), -0.05 + 1.1j, -0.3 + 0.6j]
+        return [np.append(self.poles, more[:n]) * angular_scale(band) for n in (1, 2, 4, 5)]
 
 
 def best_delay(sweep: Sweep, tolerance: float, order: int = 30) -> tuple[float, LossyLine | None]:
@@ -77,14 +77,14 @@ def best_delay(sweep: Sweep, tolerance: float, order: int = 30) -> tuple[float, 
             break
         if line is None and 0 < fits[k].order <= _MOST_BEHIND_LOSSY:
             work = samples(delays[k]).working_set(fits[k].order)
-            line = _lossy_line(work, fits[k], float(delays[k]), scale, tolerance)
+            line = _lossy_line(work, fits[k].rational.poles, float(delays[k]), scale, tolerance)
     return best[1], line
 
 
 def _lossy_line(
-    samples: Samples, fit: Candidate, delay: float, scale: float, tolerance: float
+    samples: Samples, poles: ComplexArray, delay: float, scale: float, tolerance: float
 ) -> LossyLine | None:
-    """The line, if any, behind which `fit`'s order reaches the tolerance; `delay` is already out.
+    """The line, if any, behind which so many poles reach the tolerance; `delay` is already out.
 
     Its loss grows as the root of frequency. Skin effect delays the phase by as many radians as it
     loses nepers, but simulators often leave that out, so both kinds of line are tried.
@@ -94,13 +94,15 @@ def _lossy_line(
     def behind(x: FloatArray, lag: complex) -> tuple[Candidate, FloatArray]:
         line = np.exp(2 * (1j * x[0] * samples.omega + x[1] * lag * root))
         load = replace(samples, values=samples.values * line)
-        found = settled(fit.rational.poles, load, 3)
+        found = settled(poles, load, 3)
         errors = (found.rational(load.omega) - load.values) / line * load.weights
         return found, np.ascontiguousarray(errors).view(float).ravel()
 
     def solved(lag: complex) -> tuple[float, float, Candidate, FloatArray]:
         bounds = ([-np.inf, 0], [np.inf, 2])
-        x = least_squares(lambda x: behind(x, lag)[1], [0, 0.1], bounds=bounds, max_nfev=12).x
+        starts = np.array([(more, nepers) for more in (0, 0.2, 0.4, 0.6) for nepers in (0.1, 0.3)])
+        start = min(starts, key=lambda x: rms(behind(x, lag)[1]))
+        x = least_squares(lambda x: behind(x, lag)[1], start, bounds=bounds, max_nfev=10).x
         return float(x[0]), float(x[1]), *behind(x, lag)
 
     length, loss, load, errors = min(map(solved, (1, 1 + 1j)), key=lambda each: rms(each[3]))
@@ -108,4 +110,10 @@ def _lossy_line(
     shows = loss * (1 - root[0]) > 2 * tolerance
     if np.linalg.norm(errors) > tolerance or not shows or delay + length / scale <= 0:
         return None
-    return LossyLine(delay + length / scale, _NEPER_DB * loss, load.rational.poles)
+    line = LossyLine(delay + length / scale, float(_NEPER_DB * loss), load.rational.poles)
+    if np.abs(line.poles).max() < 1 or len(line.poles) == 1:
+        return line
+    # A pole beyond the band may only stand for some of the delay.
+    fewer = np.delete(line.poles, np.abs(line.poles).argmax())
+    bare = replace(samples, values=samples.values * np.exp(2j * length * samples.omega))
+    return _lossy_line(bare, fewer, line.delay, scale, tolerance) or line

@@ -7,6 +7,7 @@ Frequency is scaled by the top of the band and admittance by the reference imped
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,8 +98,10 @@ def estimate(samples: Samples, *starts: ComplexArray) -> Estimate:
     sigma = max(error, LEAST_NOISE) * np.sqrt(run * points / max(2 * points - len(terms), 1))
     white = bool(error <= LEAST_NOISE or likeness < 0.5)
     # Within the band, resonances above it look like the next powers of s.
-    both = [_linearised(samples, terms, residual, powers) for powers in ((), (2, 3))]
-    narrow, wide = (moves * (sigma / singular)[:, None] for _, singular, moves in both)
+    narrow, wide = (
+        moves * (sigma / singular)[:, None]
+        for _, singular, moves in _linearised(samples, terms, residual, (2, 3))
+    )
     return Estimate(terms, error, white, narrow, wide)
 
 
@@ -120,31 +123,29 @@ def _terms(poles: ComplexArray, coefficients: FloatArray) -> ComplexArray:
 
 
 def _linearised(
-    samples: Samples,
-    terms: ComplexArray,
-    residual: ComplexArray,
-    unknown_powers: tuple[int, ...] = (),
-) -> tuple[FloatArray, FloatArray, ComplexArray]:
+    samples: Samples, terms: ComplexArray, residual: ComplexArray, powers: tuple[int, ...] = ()
+) -> Iterator[tuple[FloatArray, FloatArray, ComplexArray]]:
     """The SVD of dS/d(real parameters): `residual` along its left vectors, its singular values,
     and its right vectors as changes of `terms`.
 
-    `unknown_powers` of s are further parameters of the admittance, which `terms` leaves at zero.
+    Then the same with `powers` of s as further parameters, which `terms` leaves at zero.
     """
-    s, order = 1j * samples.omega, len(terms) // 2 - 1
-    moves = np.eye(len(terms), dtype=complex)
-    for pole in np.flatnonzero(terms[:order].imag > 0):
-        for k in (pole, pole + order):
-            moves[k : k + 2, k : k + 2] = [[1, 1], [1j, -1j]]
-    inverse = 1 / (s - terms[:order, None])
-    by_term = np.vstack([terms[order:-2, None] * inverse**2, inverse, np.ones_like(s), s])
-    by_parameter = np.vstack([moves @ by_term, *(s**power for power in unknown_powers)])
-    moves = np.vstack([moves, np.zeros((len(unknown_powers), len(terms)))])
-    jacobian = (by_parameter * -((1 + samples.values[0] - residual) ** 2) / 2).view(float)
-    norms = np.linalg.norm(jacobian, axis=1, keepdims=True) + 1e-30
+    s, order, count = 1j * samples.omega, len(terms) // 2 - 1, len(terms)
+    inverse = np.reciprocal(s - terms[:order, None])
+    rows = [terms[order:-2, None] * inverse * inverse, inverse, s**0, s, *(s**n for n in powers)]
+    jacobian, moves = np.vstack(rows), np.eye(count + len(powers), count, dtype=complex)
+    upper_poles = np.flatnonzero(terms[:order].imag > 0)
+    k = np.append(upper_poles, upper_poles + order)
+    for each in (jacobian, moves):  # from a term and its conjugate to its real and imaginary part
+        each[k], each[k + 1] = each[k] + each[k + 1], 1j * (each[k] - each[k + 1])
+    jacobian *= -((1 + samples.values[0] - residual) ** 2) / 2
     # Through the small R of a QR factorisation, so that no long left vector is formed.
-    upper = qr_factor(np.vstack([jacobian / norms, residual.view(float)]))
-    left, singular, right = np.linalg.svd(upper[:-1, :-1], full_matrices=False)
-    return upper[:-1, -1] @ left, np.maximum(singular, 1e-12), right @ (moves / norms)
+    upper = qr_factor(np.vstack([jacobian, residual]).view(float))
+    norms = np.linalg.norm(upper, axis=0) + 1e-30
+    for size in sorted({count, len(moves)}):
+        left, singular, right = np.linalg.svd(upper[:size, :size] / norms[:size])
+        changes = right @ (moves[:size] / norms[:size, None])
+        yield upper[:size, -1] @ left, np.maximum(singular, 1e-12), changes
 
 
 def _polished(samples: Samples, terms: ComplexArray) -> ComplexArray:
@@ -152,7 +153,7 @@ def _polished(samples: Samples, terms: ComplexArray) -> ComplexArray:
     order, damping = len(terms) // 2 - 1, 1e-8
     residual = samples.values[0] - reflection_of(terms, samples.omega)
     for _ in range(_POLISHING_STEPS):
-        projected, singular, directions = _linearised(samples, terms, residual)
+        projected, singular, directions = next(_linearised(samples, terms, residual))
         error = rms(residual)
         while damping < 1:
             trial = terms + (projected * singular / (singular**2 + damping)) @ directions

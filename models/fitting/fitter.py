@@ -31,7 +31,7 @@ from models.sweep import Sweep
 _UNSEEN = 0.02  # in S: a model that is this close everywhere is nowhere visibly off
 _MOST_CAVEATS = 3
 _AS_GOOD = 1.05  # an RMS error within this factor of another is no worse
-_SHARES_OF_LINE = (1.0, 0.98, 0.97, 0.96, 0.94, 0.9)  # of a lossy line's delay, tried in turn
+_SHARES_OF_LINE = (1.0, 0.985, 0.97, 0.96, 0.94, 0.9)  # of a lossy line's delay, tried in turn
 
 _blas = functools.cache(ThreadpoolController)
 
@@ -153,12 +153,16 @@ def _with_delay(sweep: Sweep, delay: float, plain: Fit) -> Fit:
 
 
 def _with_lossy_line(sweep: Sweep, line: LossyLine, plain: Fit) -> Fit | None:
-    """With as much of the line's delay as the tolerance allows, if that saves poles."""
+    """With as much of the line's delay as the tolerance allows, if that saves poles.
+
+    The one case in which a line may raise the error, within the tolerance: it halves the order.
+    """
     starts = line.starting_poles(sweep.band) if _is_free(plain.settings) else []
     for share, poles in itertools.product(_SHARES_OF_LINE, starts):
         bare = without_delay(sweep, share * line.delay)
         fit = _judged(fit_automatically(bare, plain.settings, poles), bare, plain.settings)
-        if fit.rms <= plain.tolerance and fit.order < plain.order and not fit.poor:
+        most = plain.order - 1 if fit.rms <= _AS_GOOD * plain.rms else plain.order / 2
+        if fit.rms <= plain.tolerance and fit.order <= most and not fit.poor:
             return _behind_line(fit, sweep, share * line.delay)
     return None
 

@@ -80,6 +80,25 @@ def noisy(sweep, rng, level):
     return Sweep(sweep.frequency, sweep.s + noise, sweep.z0)
 
 
+def in_series(frequency, impedance, z0=50.0):
+    """The two-port of one part between the ports."""
+    through = 2 * z0 / (impedance + 2 * z0)
+    return Sweep(frequency, np.moveaxis([[1 - through, through], [through, 1 - through]], 2, 0), z0)
+
+
+def with_resonance(sweep, centre, half_width, height):
+    """A one-port with a series RLC across it that moves S11 by about `height`."""
+    frequency, y = sweep.frequency, (1 - sweep.s11) / (1 + sweep.s11)
+    peak = height * abs(1 + np.interp(centre, frequency, y)) ** 2 / 2
+    y = y + peak / (1 + 0.5j * centre / half_width * (frequency / centre - centre / frequency))
+    return Sweep(frequency, (1 - y) / (1 + y), sweep.z0)
+
+
+def with_echo(sweep, size, time):
+    echo = size * np.exp(-2j * np.pi * sweep.frequency * time)
+    return Sweep(sweep.frequency, sweep.s + echo[:, None, None], sweep.z0)
+
+
 def delayed(sweep, delay):
     turn = np.exp(-4j * np.pi * sweep.frequency * delay)
     return Sweep(sweep.frequency, sweep.s * turn[:, None, None], sweep.z0)
