@@ -13,7 +13,6 @@ from models.fit import MAX_ELEMENTS, FitSettings
 from models.quantities import parse_delay
 
 FORM = click.Choice(["ladder", "positive", "foster", "inverted"])
-circuit_option = click.option("--circuit", "form", type=FORM, default="positive")  # MOVING
 form_option = click.option(
     "--circuit",
     "form",

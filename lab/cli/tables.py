@@ -17,10 +17,14 @@ if TYPE_CHECKING:
     from models.antenna.bands import Band
     from models.antenna.figures import PortFigures
 
+_LONGEST_LIST = 60  # elements, of a circuit that was not asked for by name
+
 
 def print_figures(figures: PortFigures, title: str = "") -> None:
     """Each band with its impedance, Q and bandwidths, then its edges, then any markers."""
     print_table(*figures.resonance_table(), title=title, left=0)
+    if figures.note:
+        say(figures.note)
     for line in figures.edges() or [f"No band with VSWR <= {figures.vswr:.3g}."]:
         say(line)
     if figures.markers:
@@ -66,6 +70,8 @@ def print_fitted(fitted: FittedCircuit, *, details: bool = False) -> None:
     say()
     if ladder:
         print_ladder(fitted)
+    elif fitted.why_no_ladder and not details and len(fitted.circuit.elements) > _LONGEST_LIST:
+        say(f"The circuit ({fitted.circuit._headline()}) is listed with --details.")
     else:
         print_circuit(fitted.circuit)
     if fitted.band_errors:

@@ -1,4 +1,4 @@
-"""Plots of one sweep and its model. Each `draw_` function adds to axes that it is handed.
+"""Plots of a sweep and its model. Each `draw_` function adds to axes that it is handed.
 
 Data are a wide, pale line and the model a thin, dark one on top, which also reads in grey.
 Either may be None. `colour` and `label` tell several sweeps on one set of axes apart.
@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -328,12 +327,3 @@ def _draw_smith_grid(axes: Axes) -> None:
         beside = abs(place) > 1 and abs(place.real) > 0.1
         side = ("right" if place.real < 0 else "left") if beside else "center"
         axes.text(place.real, place.imag, text, {**small, "ha": side})
-
-
-def draw_power(axes: Axes, *data: Any, **style: Any) -> None:  # MOVING
-    draw_panel(axes, "power", *data, **style)
-
-
-def draw_admittance(size: Axes, phase: Axes, *data: Any, **style: Any) -> None:
-    draw_panel(size, "size", *data, **style)
-    draw_panel(phase, "phase", *data, **style)

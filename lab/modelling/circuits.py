@@ -7,7 +7,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
 
 from lab.modelling.summaries import circuit_to_dict
-from lab.worker.fit_task import Progress, ladder_fit, search_ladders, wants_ladder
+from lab.worker.fit_task import (
+    Progress,
+    ladder_fit,
+    no_ladder_warnings,
+    search_ladders,
+    wants_ladder,
+)
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
 from models.circuits.circuit import Circuit
@@ -47,7 +53,7 @@ class FittedCircuit(Summarised):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.fit.warnings + (self.why_no_ladder,) * bool(self.why_no_ladder)
+        return self.fit.warnings + no_ladder_warnings(self.why_no_ladder)
 
     @cached_property
     def resonators(self) -> tuple[Resonator, ...]:

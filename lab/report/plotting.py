@@ -108,7 +108,9 @@ def plot(
     if kind == "trends":
         if database is None or len(names) + bool(family) != 1 or keys or plane:
             raise InputError("a plot of trends takes one family, as it is stored")
-        study = trends(database, family or names[0], by=by, filters=filters, vswr=vswr)
+        study = trends(
+            database, family or names[0], by=by, filters=filters, vswr=vswr, circuit=False
+        )
         chosen = family_plots.chosen_trends(study, quantities)
         figure = family_plots.trend_figure(study, chosen, title=study.selection.family)
         shown = tuple(trend.name for trend in chosen)

@@ -37,6 +37,10 @@ def wants_ladder(settings: FitSettings) -> bool:
     return settings.method == "auto" and settings.order is None
 
 
+def no_ladder_warnings(reason: str | None) -> tuple[str, ...]:
+    return (f"the circuit is not a plain ladder: {reason}",) if reason else ()
+
+
 def search_ladders(
     sweep: Sweep, fit: Fit, elements: int | None, progress: Progress | None = None
 ) -> tuple[LadderFit, Fit | None]:

@@ -13,7 +13,7 @@ from db.engines import Damaged
 from db.fits import add_fit, find_fit, latest_fit, load_fit
 from db.presence import Presence
 from db.sweeps import find_sweeps, latest_sweep, latest_sweeps, load_sweep, sweep_record
-from lab.worker.fit_task import Fitted, attempt_fit, fit_with_circuits
+from lab.worker.fit_task import Fitted, attempt_fit, fit_with_circuits, no_ladder_warnings
 from lab.worker.fitters import Fitters, finished, open_fitters
 from models.errors import DatabaseError, FitError, InputError
 from models.fit import FitSettings
@@ -58,7 +58,7 @@ class FitOutcome:
             result.id,
             fit.order,
             fit.rms,
-            warnings=(*own.warnings, *filter(None, [reason])),
+            warnings=(*own.warnings, *no_ladder_warnings(reason)),
             elements=ladder.size if ladder else None,
             ladder_rms=ladder.rms if ladder else None,
         )

@@ -26,7 +26,7 @@ _SHIFT = 0.15  # of the bandwidth
 class BandError:
     """One band of the data beside the model's, in hertz and decibels. No band has no width.
 
-    resonance_error: the model's nearest dip less the data's; None if it has none in the band.
+    resonance_error: the model's nearest dip less the data's; None if either has none there.
     model_return_loss_db: at that dip, or else at the data's resonance.
     bandwidth, model_bandwidth: within `vswr`.
     caveat: a sentence if the model is visibly off there, else "".
@@ -67,7 +67,7 @@ def _at_port(data: Sweep, model: Sweep, vswr: float, port: int) -> Iterator[Band
     measured, noise = smoothed(np.abs(data.reflection(port).s11))
     for band in bands:
         dip = min(dips, key=lambda dip: abs(dip.resonance - band.resonance))
-        found = band.low <= dip.resonance <= band.high
+        found = band.resonant and band.low <= dip.resonance <= band.high
         there = -20 * float(np.log10(max(np.interp(band.resonance, frequency, size), 1e-6)))
         centre = dip.resonance if found else band.resonance
         error = BandError(

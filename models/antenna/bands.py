@@ -10,17 +10,14 @@ import numpy as np
 
 from models.antenna.smoothing import smoothed
 from models.arrays import FloatArray
-from models.quantities import BandLike, parse_band, parse_vswr
-from models.quantities import named_bands as named_bands
+from models.quantities import parse_vswr
 from models.sweep import Sweep
-
-WantedBand = BandLike  # MOVING
-resolve_band = parse_band
 
 DEFAULT_VSWR = 5.0
 VSWR_AT_10_DB = parse_vswr("10dB")
 _RIPPLE = 0.03  # in |S|: a dip less prominent than this is ripple on the side of another
 _SMALLEST = 1e-6  # in |S|: keeps the return loss of a perfect match finite
+_FLAT = 0.002  # in |S|: a trace that varies by less has no resonance
 _NULL = 10 ** (-30 / 20)  # in |S|: under this, the least error decides the depth between samples
 
 
@@ -29,11 +26,13 @@ class Dip:
     """A minimum of |S11|: its frequency in hertz, and the return loss there (positive).
 
     depth_is_bound: the dip goes deeper between two samples, by more than they can show.
+    resonant: false for the lowest point of a flat trace, or of one still falling at its end.
     """
 
     resonance: float
     return_loss_db: float
     depth_is_bound: bool = False
+    resonant: bool = True
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -43,7 +42,7 @@ class Dip:
 class Band:
     """An unbroken range of frequencies, in hertz, over which the VSWR is within a limit.
 
-    resonance, return_loss_db, depth_is_bound: of the deepest dip; return loss is positive.
+    resonance, return_loss_db, depth_is_bound, resonant: of the deepest dip.
     low_cut_off, high_cut_off: the sweep ends here and the band does not, so `bandwidth` is
         a lower bound.
     dips: every distinct dip in the band, by frequency.
@@ -57,6 +56,7 @@ class Band:
     high_cut_off: bool = False
     dips: tuple[Dip, ...] = ()
     depth_is_bound: bool = False
+    resonant: bool = True
 
     @property
     def bandwidth(self) -> float:
@@ -71,6 +71,7 @@ class Band:
             "resonance": self.resonance,
             "return_loss_db": self.return_loss_db,
             "depth_is_bound": self.depth_is_bound,
+            "resonant": self.resonant,
             "low": self.low,
             "high": self.high,
             "bandwidth": self.bandwidth,
@@ -106,9 +107,8 @@ def find_bands(sweep: Sweep, vswr: float = DEFAULT_VSWR, port: int = 1) -> tuple
             min(max(best.resonance, low), high),
             (first == 0, last == sweep.points - 1),
         )
-        bands.append(
-            Band(resonance, best.return_loss_db, low, high, *ends, dips, best.depth_is_bound)
-        )
+        marks = best.depth_is_bound, best.resonant
+        bands.append(Band(resonance, best.return_loss_db, low, high, *ends, dips, *marks))
     return tuple(bands)
 
 
@@ -181,7 +181,9 @@ def _dip(sweep: Sweep, magnitude: FloatArray, noise: float, k: int) -> Dip:
     else:
         shown = max(depth, nearest, min(sample, _NULL))
     bound = shown > max(1.06 * depth, _SMALLEST)  # by half a decibel
-    return Dip(resonance, -20 * math.log10(max(shown, _SMALLEST)), bound)
+    rises = min(magnitude[: k + 1].max(), magnitude[k:].max()) - sample
+    resonant = bool(rises > 5 * noise and np.ptp(magnitude) > max(_FLAT, 10 * noise))
+    return Dip(resonance, -20 * math.log10(max(shown, _SMALLEST)), bound, resonant)
 
 
 def _vertex(frequency: FloatArray, magnitude: FloatArray, k: int) -> tuple[float, float]:

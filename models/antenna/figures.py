@@ -67,12 +67,22 @@ class PortFigures:
         """A row for each band, or for the best match. Bandwidths name their thresholds."""
         dips: Sequence[Band | Dip] = self.bands or [self.best_match]
         headings, rows = marker_table(self.resonances, dips)
+        for row, dip in zip(rows, dips, strict=True):
+            row[0] = row[0] if dip.resonant else f"({row[0]})"
         headings[0] = "resonance" if self.bands else "best match"
         if self.bands:
             headings += ["BW -10 dB", f"BW VSWR {self.vswr:.3g}"]
             for row, band, inner in zip(rows, self.bands, self.bands_10db, strict=True):
                 row += [format_bandwidth(inner), format_bandwidth(band)]
         return headings, rows
+
+    @property
+    def note(self) -> str:
+        """What brackets mean in `resonance_table`, if it has any."""
+        dips: Sequence[Band | Dip] = self.bands or [self.best_match]
+        if all(dip.resonant for dip in dips):
+            return ""
+        return "( ) is no resonance: the trace is flat, or still falling where the sweep ends."
 
     def marker_table(self) -> TextTable:
         return marker_table(self.markers)

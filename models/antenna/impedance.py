@@ -23,6 +23,7 @@ _FEWEST_POINTS, _MOST_POINTS = 5, 3000  # of a window
 _AGREEMENT = 3.5  # standard deviations within which a wider window must agree with narrower ones
 _SHAPE = 0.002  # a misfit of this share of the trace's length in the window is ripple, not shape
 _SHORT, _OPEN = 1e-6, 1e7  # ohms
+_LEAST_Q = 0.01  # less is what rounding leaves of a resistor's
 _LOOSEST_Q = 0.3  # a Q with a larger relative standard deviation is not given
 
 
@@ -72,7 +73,7 @@ def marker(sweep: Sweep, frequency: float | str, port: int = 1) -> Marker:
     if accepted > 1e-12 and sweep.points > 1:
         of_swing = 2 * sweep.z0 * at * deviations[1] / abs(gap) ** 2 / max(swing, z.real)
         if math.hypot(of_swing, 2 * deviations[0] / accepted) < _LOOSEST_Q:
-            q = float(swing / (2 * z.real))
+            q = float(swing / (2 * z.real)) if swing > _LEAST_Q * 2 * z.real else 0.0
     return Marker(at, float(z.real), float(z.imag), *_match(abs(s)), q)
 
 

@@ -61,7 +61,7 @@ def command(
     say()
     print_analysis(analysis, details=details)
     if view.why_no_ladder and form is None:
-        say(f"\nThere is no ladder: {view.why_no_ladder}.")
+        say(f"\nThe circuit is not a plain ladder: {view.why_no_ladder}.")
 
 
 def _print_record(record: SweepRecord, details: bool) -> None:

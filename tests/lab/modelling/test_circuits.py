@@ -95,10 +95,12 @@ def test_where_no_ladder_holds_the_reason_is_given(lab_db, monkeypatch):
     monkeypatch.setattr("models.ladders.search.fit_ladder", lambda *_, **__: nothing)
     result = fit_circuit(patch())
     assert result.circuit == lab.synthesise(lab.fit(patch()))
-    assert result.warnings == ("no ladder reaches it",)
+    assert result.warnings == ("the circuit is not a plain ladder: no ladder reaches it",)
     assert fit_circuit(patch(), form="ladder").circuit == small[0].circuit
     store(lab_db, sweep=patch())
-    assert lab.run_worker(lab_db, once=True).outcomes[0].warnings == ("no ladder reaches it",)
+    assert lab.run_worker(lab_db, once=True).outcomes[0].warnings == (
+        "the circuit is not a plain ladder: no ladder reaches it",
+    )
     shown = lab.show(lab_db, "a").to_dict()
     assert (shown["ladder"], shown["why_no_ladder"]) == (None, "no ladder reaches it")
 

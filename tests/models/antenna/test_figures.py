@@ -74,6 +74,16 @@ def test_both_bandwidths_name_their_thresholds():
     assert port_figures(series_rlc(30, 15)).band_dicts()[0]["bandwidth_10db"] == 0
 
 
+@pytest.mark.parametrize("noise", [1e-12, 0.002])
+def test_a_flat_trace_or_a_slope_has_no_resonance(noise):
+    flat, slope = series_rlc(0, 40, noise=noise), series_rlc(1, centre=1.4e9, noise=noise)
+    for figures in map(port_figures, (flat, slope)):
+        assert not figures.best_match.resonant
+        assert figures.resonance_table()[1][0][0].startswith("(")
+    assert port_figures(flat).resonances[0].q == 0
+    assert port_figures(series_rlc(1, noise=noise)).bands[0].resonant
+
+
 def test_magnitudes_alone_give_no_impedance():
     sweep = series_rlc(30)
     (at,) = port_figures(Sweep(GRID, np.abs(sweep.s), has_phase=False), at=1.01e9).markers
