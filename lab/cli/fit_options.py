@@ -9,7 +9,6 @@ from click.core import ParameterSource
 
 from lab.cli.options import BAND, FREQUENCY, parsed, stacked
 from models.errors import InputError
-from models.fit import MAX_ELEMENTS, FitSettings
 from models.quantities import parse_delay
 
 FORM = click.Choice(["ladder", "positive", "foster", "inverted"])
@@ -23,7 +22,7 @@ form_option = click.option(
 )
 elements_option = click.option(
     "--elements",
-    type=click.IntRange(1, MAX_ELEMENTS),
+    type=click.IntRange(min=1),
     metavar="N",
     help="The best ladder of at most N elements. Default: the smallest within the tolerance.",
 )
@@ -82,6 +81,8 @@ def fit_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_settings(**arguments: Any) -> None:
+        from models.fit import FitSettings
+
         named = (
             click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
         )
