@@ -18,7 +18,8 @@ def print_trends(study: Study, *, brief: bool = False, details: bool = False) ->
     """The findings; with `details`, every quantity too, or if `brief` just the main ones."""
     say("\n".join(study.findings))
     if circuit := study.circuit:
-        for title, headings, rows in circuit.tables():
+        tables = list(circuit.tables())
+        for title, headings, rows in tables if details or len(tables) < 3 else ():
             say()
             print_table(headings, rows, title=title, left=3)
         if circuit.laws and circuit.fixed:

@@ -109,7 +109,7 @@ class FamilyCircuit(Summarised):
                 v for v in self.family.moving if v.name in kin and v.parameter == value.parameter
             )
             within = (band for band in bands if band.low <= lead.frequency <= band.high)
-            band = next(within, None)
+            band = next(within, tank.band if tank else None)
             nearest = band and min(
                 self.bands,
                 key=lambda each: abs(each.resonance.middle - band.resonance),
@@ -172,7 +172,7 @@ class FamilyCircuit(Summarised):
                     part.place,
                     *(format_part(value, part.unit, 3) for value in (part.first, part.last)),
                     f"{100 * part.slope * along.scale:+.3g}",
-                    f"{50 * np.ptp(part.slope_interval) * along.scale:.2g}",
+                    f"{max(50 * np.ptp(part.slope_interval) * along.scale, 1e-4):.2g}",
                     f"{part.share:.0%}",
                     _SURVIVES[part.survives],
                 ]

@@ -55,6 +55,10 @@ def _interest(band: BandChange) -> tuple[bool, bool, int, float]:
 def _extent(selection: Selection) -> str:
     table = selection.table
     low, high = (selection.geometry(ends) for ends in (table.min(axis=0), table.max(axis=0)))
+    if not np.ptp(table):
+        return (
+            f"Every device has {format_geometry({selection.parameter: low[selection.parameter]})}."
+        )
     spans = (
         f"{name} {'runs ' * (name == selection.parameter)}from {format_parameter(low[name])} to "
         + format_parameter(high[name])

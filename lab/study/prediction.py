@@ -245,11 +245,9 @@ def _select(
 def _circuit(sweep: Sweep, form: Form | None, error: float) -> FittedCircuit:
     """A closer one than usual, where the interpolation deserves it and the data allow."""
     fit, tolerance = fit_sweep(sweep), max(_TOLERANCE, error / 5)
-    if (
-        fit.rms > tolerance
-        and not (tight := fit_sweep(sweep, FitSettings(tolerance=tolerance))).poor
-    ):
-        fit = tight
+    if fit.rms > tolerance:
+        tight = fit_sweep(sweep, FitSettings(tolerance=tolerance))
+        fit = fit if tight.poor or tight.order > 2 * fit.order + 2 else tight
     usual = max(fit.tolerance, DEFAULT_TOLERANCE)
     closer = min(max(2 * _TOLERANCE, error / 2, 1.2 * fit.rms), usual)
     found = circuit_of(sweep, form, fit=replace(fit, tolerance=closer))

@@ -331,8 +331,8 @@ def _holding(
     if _count(best, *along) >= min(_count(records, *along), len(along) + 2):
         held = format_geometry({n: p for n, p in best[0].device.geometry.items() if n in others})
         warnings.append(
-            f"{listing(others)} also varies: only the devices with {held or 'none given'} are "
-            "used; choose others with -g"
+            f"{listing(others)} also {'varies' if len(others) == 1 else 'vary'}: only the devices "
+            f"with {held or 'none given'} are used; choose others with -g"
         )
         return best, ()
     confounders = []

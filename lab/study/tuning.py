@@ -27,6 +27,7 @@ from models.quantities import (
 )
 from models.records import SweepRecord, latest_of
 from models.summary import Summarised
+from models.sweep import Sweep
 from models.trends.targets import best_cover
 
 
@@ -34,7 +35,7 @@ from models.trends.targets import best_cover
 class Tuning(Summarised):
     """geometry: the answer, ready for `predict`; empty if one sweep cannot give a size.
 
-    bands, coverage: as predicted there. estimated_rms: the error in S to expect of that.
+    response, bands, coverage: as predicted there. estimated_rms: the error in S to expect of that.
     resonance: the target in hertz, if that was the question. Only then is the rest given.
     resonance_error, interval: 95 % limits, on the resonance in hertz and on the parameter.
     dut, current, measured_resonance: the device at which the work stands.
@@ -64,10 +65,11 @@ class Tuning(Summarised):
     cut: float | None = None
     done: bool = False
     advice: str = ""
+    response: Sweep | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            **vars(self),
+            **{key: value for key, value in vars(self).items() if key != "response"},
             **{
                 key: geometry_to_dict(getattr(self, key)) for key in ("geometry", "current", "next")
             },
@@ -168,7 +170,9 @@ def _covering(
         warnings.append(f"even there, {listing(short)} is not covered at VSWR {vswr:g}")
     answer = selection.family, selection.parameter, selection.geometry([value]), None, None
     notes = (*warnings, *trust_warnings(error))
-    return Tuning(*answer, vswr, find_bands(sweep, vswr), covered, error, False, notes)
+    return Tuning(
+        *answer, vswr, find_bands(sweep, vswr), covered, error, False, notes, response=sweep
+    )
 
 
 def _advised(family: str, solution: Solution, goal: Goal, tolerance: float) -> Tuning:
@@ -197,6 +201,7 @@ def _advised(family: str, solution: Solution, goal: Goal, tolerance: float) -> T
         next=following,
         cut=cut.amount if sized else None,
         done=cut.done,
+        response=solution.response,
         advice=_advice(cut, change, solution.parameter, following),
     )
 

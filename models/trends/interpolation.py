@@ -30,7 +30,7 @@ from models.trends.parameters import monomials, powers, spanned, surrounded, usu
 _GOOD = 0.002  # a leave-one-out error that is not worth more work to improve on
 _CLEARLY = 0.7  # of the error so far: what a less direct way must get under
 _MOST_TRIALS, _TRIAL_POINTS = 24, 1000
-_MOST_CIRCUITS, _MOST_NEIGHBOURS = 60, 100
+_MOST_CIRCUITS, _MOST_LINED_UP, _MOST_NEIGHBOURS = 500, 60, 100  # devices
 _MISSING = 0.15  # of the weights: devices that may lack a dip, which is then still lined up
 _DEGREES = {1: "linear", 2: "quadratic", 3: "cubic"}
 
@@ -78,10 +78,14 @@ def _radial_weights(offsets: FloatArray, smooth: bool) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """What is interpolated. combine: from the devices' weights to S11 at some of the points."""
+    """What is interpolated. combine: from the devices' weights to S11 at some of the points.
+
+    slow: it takes time for each device that has a weight.
+    """
 
     name: str
     combine: Callable[[FloatArray, slice], ComplexArray]
+    slow: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +163,12 @@ def interpolate(
         return Interpolant(x, like, encoding, scheme, errors, rms(inner) if inner else None)
 
     def best(*encodings: Encoding) -> Interpolant:
-        tried = [tested(encoding, scheme) for encoding in encodings for scheme in schemes]
+        tried = [
+            tested(encoding, scheme)
+            for encoding in encodings
+            for scheme in schemes
+            if not (scheme.smoothing and encoding.slow and len(x) > _MOST_LINED_UP)
+        ]
         return min(tried, key=lambda each: round(each.error(where) or 0, 9))
 
     name = "S11" if like.has_phase else "|S11|"
@@ -168,7 +177,7 @@ def interpolate(
     error = rms(data - data.mean(axis=0)) ** 2 * 4 if untested else found.error(where) or 0
     if error <= _GOOD:
         return found
-    others = [Encoding(f"{name} with its dips lined up", _aligned(like, data))]
+    others = [Encoding(f"{name} with its dips lined up", _aligned(like, data), slow=True)]
     if like.has_phase and len(x) <= _MOST_CIRCUITS:
         order = walk(x)
         try:
@@ -180,8 +189,6 @@ def interpolate(
         else:  # where nothing can be tried, only a circuit that is all but exact is trusted
             if not untested or max(e.rms for e in family.estimates[family.order]) < 1e-4:
                 others = [*_circuit_encodings(family, order, like.frequency), *others]
-    if len(x) > _MOST_CIRCUITS:  # lining up every device for every trial would take long
-        schemes = [scheme for scheme in schemes if not scheme.smoothing]
     other = best(*others)
     return other if (other.error(where) or 0) < _CLEARLY * error else found
 

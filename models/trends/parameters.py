@@ -78,7 +78,9 @@ def spanned(x: FloatArray) -> bool:
 
 def separable(x: FloatArray) -> bool:
     """Whether a regression can tell the effect of each parameter from those of the others."""
-    if len(np.unique(x, axis=0)) < x.shape[1] + 3 or not np.ptp(x, axis=0).all():
+    count = len(np.unique(x, axis=0))
+    whole_grid = count == math.prod(len(np.unique(column)) for column in x.T)
+    if (count < x.shape[1] + 3 and not whole_grid) or not np.ptp(x, axis=0).all():
         return False
     return bool(np.linalg.eigvalsh(np.corrcoef(x.T)).min() > 1 - _COLLINEAR)
 

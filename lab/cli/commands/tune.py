@@ -11,7 +11,7 @@ from lab.cli.fit_options import keep_bad_samples_option
 from lab.cli.output import print_json, say, warn
 from lab.cli.study_options import by_option, filter_options
 from lab.cli.study_tables import print_coverage
-from lab.cli.tables import print_bands
+from lab.cli.tables import print_figures
 from models.geometry import Parameter, format_geometry, format_parameter
 from models.quantities import format_quantity
 
@@ -55,6 +55,7 @@ def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> Non
     if (choices["resonance"] is None) == (not choices["bands"]):
         raise click.UsageError("give one target: --resonance FREQUENCY, or --band once or more")
     from lab.study.tuning import tune
+    from models.antenna.figures import port_figures
 
     tuning = tune(options.database(), family, tolerance=tolerance / 100, **choices)
     warn(tuning.warnings)
@@ -66,9 +67,9 @@ def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> Non
         print_coverage(("predicted", each) for each in tuning.coverage)
     else:
         say("\n".join(_sentences(tuning, format_quantity(tuning.resonance, "Hz", 6))))
-    if tuning.bands:
+    if tuning.response and tuning.geometry:
         say()
-        print_bands(tuning.bands, f"Predicted bands with VSWR <= {tuning.vswr:g}")
+        print_figures(port_figures(tuning.response, tuning.vswr), "As predicted there")
 
 
 def _sentences(tuning: Tuning, target: str) -> list[str]:
