@@ -191,7 +191,7 @@ def _tracks(
     selection: Selection, sweeps: Sequence[Sweep]
 ) -> Iterator[tuple[list[Step], list[float], float]]:
     """Each dip that is seen at two values: its steps, their uncertainties and its mean depth."""
-    for track in track_dips(sweeps, selection.table):
+    for track in track_dips([inner_dips(sweep) for sweep in sweeps], selection.table):
         seen = [(k, dip) for k, dip in enumerate(track) if dip]
         located = [(selection.members[k], *locate(sweeps[k], dip)) for k, dip in seen]
         steps = [Step(member.latest, member.value, f) for member, f, _ in located]

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.antenna.bands import Band, Dip
+from models.antenna.bands import Band, Dip, find_bands
 from models.antenna.coverage import across
 from models.antenna.performance import FIGURES, Curve, Performance
 from models.antenna.smoothing import trace_noise
 from models.arrays import FloatArray
 from models.sweep import Sweep
-from models.trends.band_tracks import Feature, FollowedBand, features_of
+from models.trends.band_tracks import Feature, FollowedBand, dips_among, features_of
 from models.trends.trend import Quantity, Series
 
 _TRIALS, _ALL_TRIALS = 12, 72  # copies with more noise: of a sweep, and of a large family
@@ -35,8 +35,12 @@ def band_series(
     What a sweep cuts off is a bound and no value, and is left out.
     """
     count = int(np.clip(_ALL_TRIALS // len(sweeps), 3, _TRIALS))
-    band_trials = [[features_of(trial, vswr) for trial in _noisier(s, count)] for s in sweeps]
-    dip_trials = [[_dips(features) for features in trials] for trials in band_trials]
+    band_trials: list[list[Sequence[Feature]]] = []
+    for k, sweep in enumerate(sweeps):
+        matched = all(isinstance(band.features[k], Band | None) for band in bands)
+        find = find_bands if matched else features_of  # which takes twice as long
+        band_trials.append([find(trial, vswr) for trial in _noisier(sweep, count)])
+    dip_trials = [[dips_among(features) for features in trials] for trials in band_trials]
     found = []
     for number, band in enumerate(bands, 1):
         parts: list[tuple[str, Sequence[Feature | None], bool]]
@@ -106,10 +110,6 @@ def _figures(feature: Feature | None, sweep: Sweep) -> FloatArray:
     elif feature:
         values[4] = 0.0
     return values
-
-
-def _dips(features: Sequence[Feature]) -> list[Dip]:
-    return [dip for f in features for dip in (f.dips if isinstance(f, Band) else [f])]
 
 
 def _noisier(sweep: Sweep, count: int) -> list[Sweep]:

@@ -39,15 +39,16 @@ class FollowedBand:
     main: DipTrack
 
 
-def track_bands(
-    sweeps: Sequence[Sweep], vswr: float, places: FloatArray | None = None
-) -> list[Track]:
+def track_bands(sweeps: Sequence[Sweep], vswr: float) -> list[Track]:
     """For each band of the family, by frequency: that band in each sweep.
 
     A sweep that misses the VSWR there gives its dip instead, and one with no dip gives None.
-    If no sweep has a band, the best dips are followed. `places` is as for `link`.
+    If no sweep has a band, the best dips are followed.
     """
-    features = [features_of(sweep, vswr) for sweep in sweeps]
+    return _band_tracks([features_of(sweep, vswr) for sweep in sweeps], None)
+
+
+def _band_tracks(features: Sequence[Sequence[Feature]], places: FloatArray | None) -> list[Track]:
     tracks = link(features, places)
     leading: list[Feature] = [f for found in features for f in found if isinstance(f, Band)]
     leading = leading or [
@@ -57,9 +58,9 @@ def track_bands(
     return [track for track in tracks if any(id(feature) in marked for feature in track)]
 
 
-def track_dips(sweeps: Sequence[Sweep], places: FloatArray) -> list[DipTrack]:
+def track_dips(dips: Sequence[Sequence[Dip]], places: FloatArray) -> list[DipTrack]:
     """Every dip by itself, whichever band holds it and whichever is deepest."""
-    tracks = link([inner_dips(sweep) for sweep in sweeps], places)
+    tracks = link(dips, places)
     if places.shape[1] == 1:
         tracks = [part for track in tracks for part in _split_at_jumps(track, places[:, 0])]
     return sorted(tracks, key=_centre)
@@ -67,9 +68,14 @@ def track_dips(sweeps: Sequence[Sweep], places: FloatArray) -> list[DipTrack]:
 
 def follow_bands(sweeps: Sequence[Sweep], vswr: float, places: FloatArray) -> list[FollowedBand]:
     """The bands of `track_bands`. Each dip goes to the one that holds it in most sweeps."""
-    bands = track_bands(sweeps, vswr, places)
+    features = [features_of(sweep, vswr) for sweep in sweeps]
+    bands = _band_tracks(features, places)
+    inner = [
+        [dip for dip in dips_among(found) if dip.resonance not in sweep.band]
+        for found, sweep in zip(features, sweeps, strict=True)
+    ]
     held: list[list[DipTrack]] = [[] for _ in bands]
-    for dips in track_dips(sweeps, places):
+    for dips in track_dips(inner, places):
         counts = [sum(map(_holds, band, dips)) for band in bands]
         if any(counts):
             held[int(np.argmax(counts))].append(dips)
@@ -92,6 +98,10 @@ def features_of(sweep: Sweep, vswr: float) -> list[Feature]:
     dips = [d for d in inner_dips(sweep) if not any(b.low <= d.resonance <= b.high for b in bands)]
     found: list[Feature] = [*bands, *dips]
     return sorted(found, key=lambda feature: feature.resonance)
+
+
+def dips_among(features: Sequence[Feature]) -> list[Dip]:
+    return [dip for f in features for dip in (f.dips if isinstance(f, Band) else [f])]
 
 
 def inner_dips(sweep: Sweep) -> list[Dip]:

@@ -8,7 +8,7 @@ from models.circuits.power import accepted_power
 from models.sweep import Sweep
 from models.trends.band_series import band_series, power_series
 from models.trends.band_tracks import follow_bands, link, track_bands, track_dips
-from tests.support.families import CIRCUIT, GRID, circuit_sweep, dips_sweep
+from tests.support.families import CIRCUIT, GRID, circuit_sweep
 
 
 def test_a_band_that_misses_the_vswr_keeps_its_place_as_a_dip():
@@ -36,8 +36,7 @@ def test_a_row_of_dips_does_not_move_up_when_one_leaves_and_another_enters():
 
 def test_a_dip_that_takes_over_from_another_is_not_taken_for_it():
     centres = [2.20, 2.19, 2.18, 2.57, 2.56, 2.55]
-    sweeps = [dips_sweep({1e9 * centre: 20}) for centre in centres]
-    low, high = track_dips(sweeps, np.arange(6.0)[:, None])
+    low, high = track_dips([[Dip(1e9 * centre, 20)] for centre in centres], np.arange(6.0)[:, None])
     assert [dip is not None for dip in low] == [dip is None for dip in high] == [1, 1, 1, 0, 0, 0]
 
 
