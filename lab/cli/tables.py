@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from lab.cli.output import print_table, say
@@ -14,7 +13,6 @@ from models.quantities import format_band, format_count, format_part, format_qua
 if TYPE_CHECKING:
     from lab.modelling.analysis import Analysis
     from lab.modelling.circuits import FittedCircuit
-    from models.antenna.bands import Band
     from models.antenna.figures import PortFigures
 
 _LONGEST_LIST = 60  # elements, of a circuit that was not asked for by name
@@ -30,26 +28,6 @@ def print_figures(figures: PortFigures, title: str = "") -> None:
     if figures.markers:
         say()
         print_table(*figures.marker_table(), left=0)
-
-
-def print_bands(bands: Sequence[Band], title: str = "") -> None:
-    """An edge that the sweep cuts off is marked with < or >."""
-    from models.antenna.bands import format_return_loss
-
-    def hertz(value: float, mark: str = "") -> str:
-        return mark + format_quantity(value, "Hz", 5)
-
-    rows = [
-        [
-            hertz(band.resonance),
-            format_return_loss(band),
-            hertz(band.low, "<" * band.low_cut_off),
-            hertz(band.high, ">" * band.high_cut_off),
-            ">" * band.cut_off + format_quantity(band.bandwidth, "Hz"),
-        ]
-        for band in bands
-    ]
-    print_table(["resonance", "return loss", "from", "to", "bandwidth"], rows, title=title, left=0)
 
 
 def print_fitted(fitted: FittedCircuit, *, details: bool = False) -> None:

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -66,3 +67,11 @@ def test_neither_an_active_model_nor_an_orphan_is_stored(database, location):
     add_fit(database, 1, some_fit(), {})
     with pytest.raises(Exception, match="good_is_passive"):
         sql(location, "UPDATE fits SET passive = false")
+
+
+def test_a_job_that_release_1_0_queued_is_completed_by_its_fit(database, location):
+    store(database)
+    old = dict.fromkeys(["order", "tolerance", "band", "delay", "starting_poles", "iterations"])
+    sql(location, f"UPDATE jobs SET settings = '{json.dumps({'method': 'auto', **old})}'")
+    add_fit(database, 1, some_fit(), {})
+    assert sql(location, "SELECT state FROM jobs") == [("done",)]
