@@ -130,6 +130,7 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
         tuple(caveat for caveat, applies in found.items() if applies),
         origin=origin,
         de_embedded=backwards or any(map(Plane.of, provenances)),
+        excluded=len(fit.excluded),
         bands=band_table(model, data, by_band),
         inaccuracies=inaccuracies,
     )

@@ -1,4 +1,4 @@
-"""The one-page datasheet, and the notices that the other files share with it.
+"""The datasheet, and the notices that the other files share with it.
 
 It plots the model, never the data.
 """
@@ -17,7 +17,6 @@ from lab.formats.spice.writer import is_coupled
 from models.antenna.agreement import BandError
 from models.antenna.bands import Band, Dip, best_match
 from models.antenna.figures import TextTable, port_figures
-from models.circuits.circuit import Circuit
 from models.model import Model
 from models.quantities import format_quantity
 from models.sweep import Sweep
@@ -29,6 +28,7 @@ _CAVEATS: dict[Caveat, str] = {
     "simulated": "Simulated: the source data were computed, not taken from a real part.",
 }
 _IDEAL = 1e-6  # in S at DC: closer than this to a short or an open is one, and to 0 is no path
+_DIGITS = 5  # of a ladder's values
 _MOST_ROWS = 8  # of the band table
 
 
@@ -109,9 +109,10 @@ def step_notice(model: Model) -> str:
 
 def datasheet(public: PublicModel) -> str:
     circuit = public.circuit
-    # A larger circuit is drawn wider and scaled down, so that it keeps to its part of the page.
-    width = max(PAGE_WIDTH, 0.9 + 1.4 * math.sqrt(len(circuit.elements)))
-    labels = _exact_labels(circuit)
+    ladder, size = circuit.topology == "ladder", len(circuit.elements)
+    # A ladder is there to be read, if need be on a second page. Any other is scaled to fit.
+    width = 1.15 * PAGE_WIDTH if ladder else max(PAGE_WIDTH, 0.9 + 1.2 * math.sqrt(size))
+    labels = {e.name: value_label(e, _DIGITS) for e in circuit.elements} if ladder else None
     drawn = schematic_svg(circuit, width=width, labels=labels) if has_schematic(circuit) else ""
     return render_page(
         "datasheet.html",
@@ -127,16 +128,8 @@ def datasheet(public: PublicModel) -> str:
         negative=sum(element.value < 0 and element.kind != "G" for element in circuit.elements),
         plot=_plot(public.model),
         schematic=drawn,
-        exact=bool(labels),
+        exact=ladder and all(float(f"{e.value:.{_DIGITS}g}") == e.value for e in circuit.elements),
     )
-
-
-def _exact_labels(circuit: Circuit) -> dict[str, str]:
-    """The values with all their digits, if they are short, as a ladder's are; else none."""
-    parts, digits = [element for element in circuit.elements if element.kind != "T"], 7
-    if all(float(f"{part.value:.{digits}g}") == part.value for part in parts):
-        return {element.name: value_label(element, digits) for element in circuit.elements}
-    return {}
 
 
 @house_style()

@@ -9,6 +9,8 @@ import numpy as np
 
 from lab.modelling.circuits import FittedCircuit
 from models.antenna.bands import find_dips
+from models.fit import FitSettings
+from models.fitting.diagnosis import is_poor
 from models.fitting.fitter import assess
 from models.ladders.ladder import Ladder
 from models.model import Model
@@ -20,22 +22,36 @@ _LEAST_Q = 2.0  # of a pole that a reader would take for a resonance
 
 
 def revealed(model: Model, whole: Sweep) -> list[float]:
-    """The dips of `whole` outside the model's band near which the model has a dip or rings."""
+    """The other resonances of `whole` near which the model has a dip or rings, outside its band."""
     (low, high), frequency = model.band, whole.frequency
     if low <= frequency[0] and frequency[-1] <= high:
         return []
     poles = model.poles[model.poles.imag > -2 * _LEAST_Q * model.poles.real]
     modelled, found = model.to_sweep(frequency), set()
-
-    def outside(sweep: Sweep, port: int) -> list[float]:
-        places = (dip.resonance for dip in find_dips(sweep, port))
-        return [f for f in places if frequency[0] < f < low or high < f < frequency[-1]]
-
-    ringing = [f for f in poles.imag / (2 * np.pi) if not low <= f <= high]
     for port in range(1, whole.ports + 1):
-        shown = [*outside(modelled, port), *ringing]
-        found |= {f for f in outside(whole, port) if any(abs(g - f) <= _NEAR * f for g in shown)}
+        places = [*_dips(modelled, port), *poles.imag / (2 * np.pi)]
+        shown = [f for f in places if not low <= f <= high]
+        others = _other_resonances(whole, port, model.band)
+        found |= {f for f in others if any(abs(place - f) <= _NEAR * f for place in shown)}
     return sorted(found)
+
+
+def _dips(sweep: Sweep, port: int) -> list[float]:
+    """But for a trace that merely falls towards an end of the sweep."""
+    low, high = sweep.band
+    return [dip.resonance for dip in find_dips(sweep, port) if low < dip.resonance < high]
+
+
+def _other_resonances(whole: Sweep, port: int, band: tuple[float, float]) -> list[float]:
+    """The dips outside `band`. If it holds none, the one right beside it is the band's own."""
+
+    def distance(frequency: float) -> float:
+        return max(band[0] - frequency, frequency - band[1], 0) / frequency
+
+    dips = sorted(_dips(whole, port), key=distance)
+    if dips and distance(dips[0]) <= _NEAR:
+        del dips[0]
+    return [frequency for frequency in dips if distance(frequency)]
 
 
 def discreet_ladder(fitted: FittedCircuit, whole: Sweep) -> FittedCircuit:
@@ -58,9 +74,13 @@ def disclosure_warnings(fitted: FittedCircuit, whole: Sweep) -> list[str]:
     if not (resonances := revealed(fitted.fit.model, whole)):
         return []
     places = ", ".join(dict.fromkeys(format_quantity(f, "Hz", 3) for f in resonances))
-    remedy = "a smaller circuit may not: try --elements, or a larger --tolerance"
-    if best := min(_discreet(fitted, whole), key=lambda ladder: ladder.rms, default=None):
+    best = min(_discreet(fitted, whole), key=lambda ladder: ladder.rms, default=None)
+    if best and not is_poor(best.rms, FitSettings()):
         remedy = f"--elements {best.size} would not, at an RMS error of {best.rms:.2g}"
+    elif fitted.trade_off or whole.ports > 1:
+        remedy = "a narrower band, or a larger --tolerance, may not"
+    else:
+        remedy = "the default ladder may not"
     return [
         f"the model reveals {format_count(len(resonances), 'resonance')} outside its band, at "
         f"{places}, to anyone who simulates it there; {remedy}"

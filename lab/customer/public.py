@@ -18,7 +18,7 @@ CHECKSUMS = "SHA256SUMS"
 _NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9])?")
 # Windows keeps these for devices, with any suffix; ngspice reads the others as its own words.
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?|gnd|0")
-_LONGEST_TEXT, _LONGEST_TERMS = 120, 600  # characters: the datasheet is to stay one page
+_LONGEST_TEXT, _LONGEST_TERMS = 120, 600  # characters
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class PublicModel:
     rms, max_error: of S against the data, in band. A prediction has an estimate of the first alone.
     plane: where the ports are, in the exporter's words; may be empty.
     origin: of the data: measured, simulated or unknown. de_embedded: their plane was moved.
+    excluded: how many bad samples were left out of them.
     bands: the model's figures in each band, with its errors there.
     inaccuracies: a sentence for each band in which it is visibly off.
     imprint: the supplier, revision, date and terms that were given, by those names.
@@ -43,6 +44,7 @@ class PublicModel:
     plane: str = ""
     origin: Origin = "unknown"
     de_embedded: bool = False
+    excluded: int = 0
     bands: TextTable = field(default_factory=lambda: ([], []))
     inaccuracies: tuple[str, ...] = ()
     imprint: Mapping[str, str] = field(default_factory=dict)

@@ -62,6 +62,7 @@ def sample(kind):
             circuit=LADDER.circuit,
             caveats=("inaccurate",),
             de_embedded=True,
+            excluded=2,
             inaccuracies=("the model is off near 2.4 GHz",),
             imprint={"supplier": "Acme", "revision": "B", "date": "2031-02-03", "terms": "As is."},
         ),

@@ -6,12 +6,15 @@ import subprocess
 import numpy as np
 import pytest
 
+from db.fits import add_fit
 from lab.customer import exporting
 from lab.customer.contents import bundle_files
 from lab.customer.datasheet import datasheet
 from lab.customer.exporting import export
 from lab.customer.scanning import scan, unexplained
 from lab.formats.sweeps.reading import read_sweep
+from models.fit import FitSettings
+from models.fitting.fitter import fit_sweep
 from tests.support.bundles import KINDS, public_of, sample, store, write_folder
 from tests.support.customer_circuit import COMPLAINT, run_biased, run_ngspice
 from tests.support.multiports import random_model
@@ -29,7 +32,9 @@ def test_every_public_antenna_runs_with_a_bias_and_a_diode(database, tmp_path, m
     assert len(paths) >= 30
     for k, path in enumerate(paths):
         file, folder = read_sweep(path), tmp_path / str(k)
-        store(database, path.stem, file.sweep, **vars(file.provenance))
+        sweep_id = store(database, path.stem, file.sweep, **vars(file.provenance)).id
+        if k % 6:  # the search for a ladder is slow, and the fallback must run too
+            add_fit(database, sweep_id, fit_sweep(file.sweep, FitSettings(tolerance=0.03)), {})
         record = export(
             database,
             path.stem,

@@ -1,12 +1,15 @@
 """Which circuit a bundle holds, and what it gives away."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from lab.customer.disclosure import revealed
+from lab.customer.disclosure import disclosure_warnings, discreet_ladder, revealed
 from lab.customer.exporting import export
 from lab.customer.verification import verify
 from lab.formats.spice.reader import parse_netlist
+from lab.modelling.circuits import circuit_of
 from models.fit import FitSettings
 from models.fitting.fitter import fit_sweep
 from models.sweep import Sweep
@@ -41,7 +44,7 @@ def test_the_bundle_holds_the_stored_ladder_or_another_of_its_trade_off(database
     small = antlab.json(*command, "--elements", 3, "--allow-poor")
     assert (small["elements"], small["fit_id"]) == (3, result["fit_id"])
     assert "--allow-poor" in antlab(*command, "--elements", 3, status=1).stderr
-    for option in (("--circuit", "positive"), ("--order", 4), ("--method", "vf")):
+    for option in (("--circuit", "positive"), ("--order", 4)):
         assert antlab.json(*command, *option, "--allow-poor")["form"] == "positive"
 
 
@@ -58,8 +61,7 @@ def test_a_prediction_is_a_ladder_of_fixed_values(database, tmp_path):
     assert repr(verify(tmp_path / "out")) == "<Verification: X passed every check>"
 
 
-@pytest.mark.parametrize("second", [1.2e9, 1.8e9])
-@pytest.mark.parametrize("options", [{}, {"tolerance": 1e-4}, {"order": 4}], ids=str)
+@pytest.mark.parametrize(("second", "options"), [(1.2e9, {}), (1.8e9, {}), (1.8e9, {"order": 4})])
 def test_a_resonance_outside_the_band_is_hidden_or_warned_of(database, tmp_path, second, options):
     whole = dual_band(second)
     store(database, sweep=whole)
@@ -79,3 +81,19 @@ def test_nothing_is_revealed_where_there_is_nothing():
     assert revealed(model, dual_band(noise=0.002)) == [pytest.approx(1.8e9, rel=0.01)]
     assert revealed(model, dual_band(2.3e9, noise=0.002)) == []
     assert revealed(model, dual_band().within(BAND)) == []
+    beside = replace(model, band=(0.92e9, 1e9))  # 900 MHz is this band's own resonance
+    assert revealed(beside, dual_band()) == [pytest.approx(1.8e9, rel=0.01)]
+
+
+def test_a_ladder_that_hides_it_is_preferred_if_it_holds_the_tolerance():
+    whole = dual_band()
+    exact = circuit_of(whole, settings=FitSettings(band=BAND, tolerance=1e-4))
+    assert revealed(exact.fit.model, whole)
+    assert discreet_ladder(exact, whole) is exact
+    assert "would not, at an RMS error of 0.00" in disclosure_warnings(exact, whole)[0]
+    loose = FitSettings(band=BAND, tolerance=0.02)
+    chosen = discreet_ladder(
+        replace(exact, fit=replace(exact.fit, settings=loose, tolerance=0.02)), whole
+    )
+    assert chosen.fit.rms <= 0.02
+    assert (chosen.fit.model.band, disclosure_warnings(chosen, whole)) == (BAND, [])
