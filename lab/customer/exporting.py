@@ -34,6 +34,8 @@ from models.records import checked_name
 from models.summary import Rows, Summarised
 from models.version import VERSION
 
+_MOST_CAUSES = 2  # of the fit's warnings, in the refusal of a poor one
+
 
 @dataclass(frozen=True, repr=False)
 class Export(Summarised):
@@ -169,17 +171,18 @@ def _is_far_off(candidate: Candidate, settings: FitSettings) -> bool:
 
 
 def _require_flags(missing: list[Caveat], public: PublicModel, candidate: Candidate) -> None:
-    diagnosis = f": {candidate.warnings[0]}" if candidate.warnings else ""
     reasons = {
-        "poor": f"the fit is poor (RMS error {public.rms}{diagnosis})",
+        "poor": f"the fit is poor (RMS error {public.rms})",
         "uncalibrated": "its data are uncalibrated: they were taken with correction off",
         "predicted": "the model is predicted, not measured",
     }
     if missing:
         flags = " ".join(f"--allow-{caveat}" for caveat in missing)
+        causes = candidate.warnings[:_MOST_CAUSES] if "poor" in missing else ()
         raise ExportError(
             f"{'; and '.join(reasons[caveat] for caveat in missing)}. To export it all the same, "
             f"pass {flags}; the datasheet then says so"
+            + "".join(f". Note: {cause}" for cause in causes)
         )
 
 

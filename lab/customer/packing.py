@@ -110,15 +110,14 @@ def placed(files: Mapping[str, bytes], target: Path, *, overwrite: bool) -> Iter
         contents = {place: zip_bytes(files)}
     with ExitStack() as drafts:
         with _writing(target):
-            folder = next(path for path in (place, *place.parents) if path.is_dir())
+            folder = next(path for path in next(iter(contents)).parents if path.exists())
+            # A folder that exists stays, since it may be somebody's working folder.
+            earlier = [*filter(Path.is_file, place.iterdir())] if place.is_dir() else [place]
             ready = [drafts.enter_context(_draft(folder, data)) for data in contents.values()]
         yield
         with _writing(target, "; it stays on record"):
-            # A folder that exists stays, since it may be somebody's working folder.
-            earlier = [*place.iterdir()] if place.is_dir() else [place]
             for path in sorted(earlier, key=lambda path: path.name == CHECKSUMS):
-                if not _OS_FILE.fullmatch(path.name):
-                    path.unlink(missing_ok=True)
+                path.unlink(missing_ok=True)
             next(iter(contents)).parent.mkdir(parents=True, exist_ok=True)
             for (path, data), draft in zip(contents.items(), ready, strict=True):
                 _publish(draft, path, data)

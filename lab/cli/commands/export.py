@@ -59,10 +59,8 @@ def command(source: str, as_json: bool, **options: Any) -> None:
     assert result.circuit is not None
     size = format_count(len(result.circuit.elements), "element")
     kind = f"ladder of {size}" if record.form == "ladder" else f"order {record.order}"
-    say(
-        f"{record.name}: passive, {kind}, RMS error {error}, from "
-        f"{format_band(record.band)}.{''.join(f' Marked {c}.' for c in record.caveats)}\n"
-    )
+    say(f"{record.name}: passive, {kind}, RMS error {error}, from {format_band(record.band)}.")
+    say(f"Marked {' and '.join(record.caveats)}.\n" if record.caveats else "")
     print_table(
         ["File", "SHA-256"], ([name, value[:16]] for name, value in record.files.items()), left=2
     )

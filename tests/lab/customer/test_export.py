@@ -221,7 +221,17 @@ def test_a_kill_at_any_step_leaves_nothing_unrecorded_and_no_temporary_file(data
     assert min(map(int, steps)) > 3
 
 
-def test_a_bundle_that_cannot_be_recorded_is_taken_back(database, tmp_path, monkeypatch):
+def test_a_place_that_cannot_be_made_is_refused_before_the_record(tmp_path):
+    (tmp_path / "file").touch()
+    target = tmp_path / "file" / "out"
+    with (
+        pytest.raises(ExportError, match="cannot write"),
+        placed({"a": b""}, target, overwrite=False),
+    ):
+        pytest.fail("it must not be recorded")
+
+
+def test_a_bundle_that_cannot_be_recorded_never_appears(database, tmp_path, monkeypatch):
     def locked(*_):
         raise DatabaseError("locked")
 
