@@ -59,9 +59,9 @@ def normal_equations(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Of each ladder: the mean square error, and half its Gauss-Newton Hessian and gradient."""
     walk = networks.walk(logs)
-    residual = ((walk.s11 - target.values) * target.weights).view(float)
-    shapes, factors = networks.slopes(logs, walk, target.weights)
-    rows = shapes.view(float)
+    residual = target.weighted(walk.s11 - target.values).view(float)
+    shapes, factors = networks.slopes(logs, walk, target.factors)
+    rows = target.stretched(shapes).view(float)
     normal = rows @ rows.transpose(0, 2, 1)
     normal *= factors[:, :, None] * factors[:, None]
     slope = (rows @ residual[:, :, None])[:, :, 0] * factors
@@ -77,6 +77,7 @@ class Descent(NamedTuple):
     gain: FloatArray
 
 
+@np.errstate(all="ignore")  # a wild step overflows, and is then refused like any bad one
 def levenberg_marquardt(
     evaluate: Callable[[FloatArray], tuple[FloatArray, FloatArray, FloatArray, FloatArray]],
     start: FloatArray,

@@ -136,7 +136,7 @@ class _Family:
         smallest = min((trial.size for trial in search.holding), default=0)
         closer = max(search.tolerance / _HEADROOM, 1.1 * noise_of(own))
         if smallest and self.fit.rms <= self.tolerance:
-            search.pursue(smallest + 4, closer)
+            search.pursue(smallest + 3, closer)
         trials = sorted(search.pool.trials.values(), key=lambda trial: trial.error)
         goal = max(search.pool.goal, trials[0].error)
 
@@ -202,7 +202,7 @@ class _Family:
         if change < doubt:
             return fixed
         room = max(self.tolerance**2 - least, 0.1 * least) / 2
-        slack = min(_UNEXPLAINED**2 * change, (self.tolerance / 2) ** 2, room)
+        slack = min(_UNEXPLAINED**2 * change, (self.tolerance / _HEADROOM) ** 2, room)
         allowed = least + max(slack, chance + scatter / 4)
         sparse = joint.sparse(laws, 4)
         return joint.descended(
@@ -212,7 +212,7 @@ class _Family:
     def described(self, candidates: list[_Candidate]) -> FamilyLadder:
         """The best of those that fit as well as any, judged on every point of the sweeps."""
         least = min(candidate.error for candidate in candidates)
-        bar = max(0.7 * self.tolerance, _AS_WELL * least)
+        bar = max(self.tolerance / 2, _AS_WELL * least)
         bar = min(bar, self.tolerance) if least <= self.tolerance else bar
         best, *rivals = sorted((c for c in candidates if c.error <= bar), key=lambda c: c.merit)
         findings = best.findings

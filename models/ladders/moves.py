@@ -6,64 +6,19 @@ its correlation with the residual, after taking out what the present values coul
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from models.arrays import ComplexArray, FloatArray
-from models.circuits.admittance import admittance_of
-from models.errors import FitError
-from models.ladders.network import Networks, powers_of
+from models.ladders.atoms import Atoms
+from models.ladders.network import Networks
 from models.ladders.rungs import Rung, Rungs, Terms, is_single, pattern, scaled, with_term
 from models.ladders.target import Target
-from models.model import Model
-from models.rational import angular_scale
 
 _RIDGE = 0.1  # of the mean square error: the price of moving a present value by one neper
-
-
-@dataclass(frozen=True, eq=False)
-class Atoms:
-    """The arms to try. terms: (atoms, 3). values: (atoms, points), their W. sizes: elements."""
-
-    terms: FloatArray
-    values: ComplexArray
-    sizes: FloatArray
-
-    @classmethod
-    def of(cls, target: Target, model: Model) -> Atoms:
-        """Single elements, pairs, and resonators of several widths and of a rational fit."""
-        omega, poles = target.omega, list(model.poles)
-        for sign in (1, -1):  # the poles of its admittance, then of its impedance
-            with suppress(FitError, np.linalg.LinAlgError):
-                dual = replace(
-                    model, residues=sign * model.residues, constant=sign * model.constant
-                )
-                poles += list(admittance_of(dual).poles)
-        poles = [pole / angular_scale(model.band) for pole in poles]
-        low = max(omega[0], omega[1] / 2)
-        terms = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)]
-        for corner in np.geomspace(low / 2, 2, 3 + int(math.log(1 / low))):
-            terms += [(1, 1 / corner, 0), (1, 0, corner)]
-        resonances = [(abs(p), max(-2 * p.real, 1e-7 * abs(p))) for p in poles if p.imag > 0]
-        for count in (2, 5, 11, 23):
-            edges = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(omega)), omega)
-            resonances += zip(edges.clip(low), 1.5 * np.gradient(edges), strict=True)
-        terms += [(1, 1 / width, centre**2 / width) for centre, width in resonances]
-        for ratio in (1 / low) ** np.array([0.03, 0.1, 0.3, 1]).clip(max=1 / math.log(1.01 / low)):
-            terms += [(0, 1, (low / ratio) ** 2), (0, 1, ratio**2)]
-        table = np.array(terms, dtype=float)
-        return cls(table, 1 / (table @ powers_of(omega)), np.count_nonzero(table, axis=1) * 1.0)
-
-    def arm(self, index: int, amount: float) -> Terms:
-        a, b, c = self.terms[index].tolist()
-        return scaled((a, b, c), amount)
 
 
 class _Place(NamedTuple):
@@ -86,9 +41,9 @@ class Neighbours:
         self.rungs, self.target, self.atoms = rungs, target, atoms
         self.networks = Networks([rungs], target.omega)
         self.walk = self.networks.walk(self.networks.logs)
-        self.residual = (target.values - self.walk.s11[0]) * target.weights
+        self.residual = target.weighted(target.values - self.walk.s11[0])
         self.square = float(np.vdot(self.residual, self.residual).real) + target.floor + 1e-20
-        jacobian = self.networks.jacobian(self.networks.logs, self.walk)[0] * target.weights
+        jacobian = target.weighted(self.networks.jacobian(self.networks.logs, self.walk)[0])
         self.rows = jacobian.view(float)
         self.arms = [(k, index) for k, rung in enumerate(rungs) for index in range(len(rung))]
         sizes, self.directions = np.linalg.eigh(self.rows @ self.rows.T)
@@ -101,12 +56,16 @@ class Neighbours:
 
     def _worth(self, places: ComplexArray, shapes: ComplexArray) -> tuple[FloatArray, FloatArray]:
         """For the change places[i] * shapes[j]: its best amount, and the ln(error) it saves."""
-        span, points = self._span, shapes.shape[1]
+        span, points, places = self._span, shapes.shape[1], places * self.target.factors
         left = self.residual - (span.view(float) @ self.residual.view(float)) @ span
-        probes = places.conj()[:, None] * np.vstack([left, span])
+        probes = places.conj()[:, None] * self.target.stretched(np.vstack([left, span]))
         products = probes.reshape(-1, points).view(float) @ shapes.view(float).T
         products = products.reshape(len(places), -1, len(shapes))
         whole = np.abs(places) ** 2 @ (np.abs(shapes) ** 2).T + 1e-300
+        if self.target.stretch is not None:  # by (Re z)^2 = (|z|^2 + Re z^2) / 2
+            more = (self.target.stretch**2 - 1) / 2
+            squares = (more * places**2) @ (shapes**2).T
+            whole += (more * np.abs(places) ** 2 @ (np.abs(shapes) ** 2).T + squares.real).clip(0)
         new = (whole - np.einsum("ijk,ijk->ik", products[:, 1:], products[:, 1:])).clip(0)
         # A change much larger than the residual is no longer of first order.
         amount = products[:, 0].clip(0) / (new + whole * min(2 * self.square, 0.1) + 1e-12 * whole)
@@ -141,7 +100,7 @@ class Neighbours:
         """The most promising with an arm of one, two and three elements more: `counts` of each."""
         places = list(self._places())
         sensitivity = np.array([self._sensitivity(place) for place in places])
-        amount, saved = self._worth(sensitivity * self.target.weights, self.atoms.values)
+        amount, saved = self._worth(sensitivity, self.atoms.values)
         added = np.array([place.added for place in places])
         grown = []
         for size, count in enumerate(counts, 1):
@@ -163,7 +122,7 @@ class Neighbours:
     def with_new_element(self, count: int) -> list[Rungs]:
         """The most promising in which an arm has one element more."""
         rung = self.networks.rung[0]
-        through = (self.walk.x[rung + 1, 0] * self.walk.arms[0]) ** 2 * self.target.weights
+        through = (self.walk.x[rung + 1, 0] * self.walk.arms[0]) ** 2
         amount, saved = self._worth(
             through * np.where(rung % 2, 2, -2)[:, None], self.networks.powers
         )
@@ -212,31 +171,7 @@ class Neighbours:
                     changes.append((there**2 - x[k + 1] ** 2) * self.walk.arms[0, arm])
         if not options:
             return []
-        rows = (np.array(changes) * self.target.weights).view(float)
+        rows = self.target.weighted(np.array(changes)).view(float)
         whole = (rows**2).sum(axis=1)
         harm = whole * 1.01 - ((rows @ self._span.view(float).T) ** 2).sum(axis=1)
         return [options[k] for k in np.argsort(harm, kind="stable")[:count]]
-
-
-def starts(target: Target, atoms: Atoms) -> Iterator[Rungs]:
-    """A resistor, and sums of a few atoms fitted to the impedance or to the admittance."""
-    yield (((1.0, 0.0, 0.0),),)
-    for s, lead in ((target.values, ()), (-target.values, ((),))):
-        # W = (1 + s) / (1 - s), weighted by ds / dW so that the error is that in S11.
-        factor = target.weights * (1 - s)
-        columns = (atoms.values * factor * (1 - s)).view(float)
-        norms = np.linalg.norm(columns, axis=1) + 1e-300
-        columns, wanted = columns / norms[:, None], (factor * (1 + s)).view(float)
-        for sizes in ((1,), (1, 3), (1, 2, 3)):
-            chosen = np.flatnonzero(np.isin(atoms.sizes, sizes))
-            for most in (8, 5, 4, 3, 2, 0):
-                try:
-                    amounts = nnls(columns[chosen].T, wanted)[0]
-                except RuntimeError:  # out of iterations, on atoms that are nearly alike
-                    break
-                order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]
-                chosen, amounts = chosen[order], amounts[order] / norms[chosen[order]]
-                if 0 < len(chosen) <= 5:
-                    yield (*lead, tuple(map(atoms.arm, chosen.tolist(), amounts.tolist())))
-                if not len(chosen := chosen[:most]):
-                    break

@@ -88,7 +88,7 @@ class Networks:
         return self.walk(logs).s11
 
     def slopes(
-        self, logs: FloatArray, walk: Walk, weights: FloatArray | float = 1.0
+        self, logs: FloatArray, walk: Walk, weights: FloatArray | ComplexArray | float = 1.0
     ) -> tuple[ComplexArray, FloatArray]:
         """Weighted dS11 / dlogs in two factors: (ladders, values, points) and (ladders, values)."""
         points = walk.x.shape[2]

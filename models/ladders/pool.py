@@ -1,41 +1,47 @@
-"""The search over topologies: best first, growing and shrinking, for a counted amount of work."""
+"""The search over topologies: the best ladders found so far, and whose neighbours to try next."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
+from models.ladders.atoms import Atoms
 from models.ladders.descent import Trial, descend
-from models.ladders.moves import Atoms, Neighbours
-from models.ladders.rungs import Rungs, Shape, as_drawn, shape_of, size_of, tidied
+from models.ladders.moves import Neighbours
+from models.ladders.rungs import Rungs, Shape, shape_of, size_of, tidied
 from models.ladders.target import Target
 
-USUAL_DECADES = 3.45  # an element farther from z0 counts as _EXTREME elements more
-_EXTREME = 2
+
+class _Moves(NamedTuple):
+    """How many of a ladder's neighbours to fit; new arms are of 1, 2 and 3 elements."""
+
+    cuts: int
+    moved_arms: int
+    new_elements: int
+    new_arms: tuple[int, int, int]
+
+
+_GROWING = _Moves(2, 0, 1, (3, 1, 3))
+_UNDER, _OVER = _Moves(2, 2, 1, (2, 1, 1)), _Moves(3, 1, 1, (1, 0, 0))  # the size aimed at
+_PARENTS = 4  # while growing
 # The price of an element in ln(error) while growing. It is low, since a ladder that has grown too
 # far is pruned more easily than a small one is led out of a dead end.
-_GROWING_PRICE = 0.03
-_PRICES = 0.01, 0.3  # the range of that price once the trade-off sets it
-_OFF_SIZE = 0.5  # of the price: for each element more or fewer than the size aimed at
-_CROWDING = 0.2  # of the price: for each ladder of the same size that has had its turn
-_PARENTS = 2  # whose neighbours are fitted in one batch
-_MOST_WAITING = 120
-# How many neighbours to fit: cuts, moved arms, new elements, and new arms of 1, 2 and 3 elements.
-_GROWING = 3, 1, 2, (3, 1, 3)
-_UNDER, _OVER = (4, 3, 2, (4, 1, 2)), (8, 2, 1, (1, 0, 0))  # the size aimed at
-_CUTS = 4
-_STAGES = ((1.0, 3), (0.4, 6), (0.15, 12))  # the share of a batch that goes on, and its steps
+_PRICE = 0.06
+_CROWDING = 0.02  # added for each ladder of the same size that has had its turn
+# Ladders of all but the same error are mostly one circuit redrawn: one's turn sets the others back.
+_TWINS, _TWIN_PENALTY = 0.005, 0.05
+_NEATNESS = 0.1  # what `untidiness` counts for while searching
+_STAGES = ((1.0, 2), (0.35, 5), (0.15, 14))  # the share of a batch that goes on, and its steps
 _SETTLED = 0.003  # a gain in ln(error) under which a descent is taken to be over
-_RETRIES = 2  # a topology is given up after this many fresh starts that did not better it
+_USUAL_DECADES = 3.45  # from z0
 
 
 class Pool:
     """The best values found for each topology of at most `most` elements.
 
-    goal: the error below which only size counts.
+    goal: the error that is good enough.
     work: what has been spent, in about the seconds of a laptop. It is counted, never timed, so
         that the same input gives the same result.
     """
@@ -44,127 +50,127 @@ class Pool:
         self.target, self.atoms, self.goal, self.most = target, atoms, goal, most
         self.trials: dict[Shape, Trial] = {}
         self.work = 0.0
-        self._price, self._size = _GROWING_PRICE, 0
-        self._open: dict[Shape, Trial] = {}
+        self._waiting: dict[int, dict[Shape, tuple[float, Trial]]] = defaultdict(dict)  # by size
+        self._least: dict[int, float] = {}  # by size, the least error
         self._turns: Counter[int] = Counter()
-        self._failures: Counter[Shape] = Counter()
+        self._spent: set[Shape] = set()  # topologies that a second start did not better
 
     @property
-    def exhausted(self) -> bool:
-        return not self._open
+    def least_error(self) -> float:
+        return min(self._least.values())
 
-    def _cost(self, trial: Trial, hope: float = 0.0) -> float:
-        size = counted_size(trial)
-        off = abs(size - self._size) if self._size else 0
-        error = math.log(trial.error + self.goal / 10) - hope
-        return error + self._price * (size + _OFF_SIZE * off)
+    def _merit(self, trial: Trial) -> float:
+        """Among ladders of one size, lower is better."""
+        extreme = _PRICE * (counted_size(trial) - trial.size)
+        return math.log(trial.error + self.goal / 10) + extreme + _NEATNESS * untidiness(trial)
+
+    def _lag(self, trial: Trial) -> float:
+        """How far it is likely to end behind the best that is no larger, in ln(error)."""
+        rival = min((e for size, e in self._least.items() if size <= trial.size), default=1.0)
+        return math.log((trial.error + self.goal / 10) / (rival + self.goal / 10)) - trial.gain
 
     def _descend(
         self, ladders: Sequence[Rungs], steps: int, damping: Sequence[float] | None = None
     ) -> list[Trial]:
         size = max(map(size_of, ladders))
-        each = size * (len(self.target.omega) + size) * 1.8e-8
-        self.work += (steps + 2) * (1e-4 + len(ladders) * each) + 3e-5 * len(ladders)
+        each = size * (len(self.target.omega) + size) * 2.5e-8
+        self.work += (steps + 2) * (1e-4 + len(ladders) * each) + 6e-5 * len(ladders)
         return descend(ladders, self.target, steps, enough=self.goal / 10, damping=damping)
 
     def race(self, ladders: Iterable[Rungs]) -> list[Trial]:
         """Fits all a little and the more promising further. Returns those that are a new best."""
         tidy = dict.fromkeys(tidied(rungs, self.target.centre) for rungs in ladders)
         entrants = [
-            rungs
-            for rungs in tidy
-            if 0 < size_of(rungs) <= self.most and self._failures[shape_of(rungs)] < _RETRIES
+            r for r in tidy if 0 < size_of(r) <= self.most and shape_of(r) not in self._spent
         ]
         running = self._descend(entrants, _STAGES[0][1]) if entrants else []
         finished: list[Trial] = []
         for share, steps in _STAGES[1:]:
             ahead: dict[Shape, Trial] = {}
-            for trial in sorted(running, key=lambda trial: self._cost(trial, trial.gain)):
-                shape = shape_of(trial.rungs)
-                room = len(ahead) < max(2, share * len(entrants))
-                if room and trial.gain > _SETTLED and shape not in ahead:
-                    ahead[shape] = trial
-                else:
+            for trial in sorted(running, key=self._lag):
+                room = len(ahead) < max(2, share * len(entrants)) and trial.gain > _SETTLED
+                if not (room and ahead.setdefault(shape_of(trial.rungs), trial) is trial):
                     finished.append(trial)
             rungs, damping = [t.rungs for t in ahead.values()], [t.damping for t in ahead.values()]
             running = self._descend(rungs, steps, damping) if ahead else []
         return [trial for trial in running + finished if self._admit(trial)]
 
     def _admit(self, trial: Trial) -> bool:
-        shape = shape_of(trial.rungs)
+        if not math.isfinite(trial.error):
+            return False
+        shape, waiting = shape_of(trial.rungs), self._waiting[trial.size]
         old = self.trials.get(shape)
         fresh = old is None or trial.error < 0.95 * old.error
-        self._failures[shape] += not fresh
+        if not fresh and trial.gain < 3 * _SETTLED:
+            self._spent.add(shape)
         if old is not None and trial.error >= old.error:
             return False
         self.trials[shape] = trial
-        if fresh or shape in self._open:
-            self._open[shape] = trial
+        self._least[trial.size] = min(self._least.get(trial.size, math.inf), trial.error)
+        if fresh or shape in waiting:
+            waiting[shape] = self._merit(trial), trial
         return True
 
-    def _priority(self, trial: Trial) -> float:
-        return self._cost(trial) + _CROWDING * self._price * self._turns[trial.size]
+    def _next(self, size: int) -> tuple[float, Shape]:
+        return min((merit, shape) for shape, (merit, _) in self._waiting[size].items())
 
-    def expand(self) -> list[Trial]:
-        """Races the neighbours of the most promising ladders that have not had their turn."""
+    def _neighbours(self, size: int, moves: _Moves) -> list[Rungs]:
+        """Of the best ladder of this size that has not had its turn."""
+        if not self._waiting[size]:
+            return []
+        _, parent = self._waiting[size].pop(self._next(size)[1])
+        self._turns[size] += 1
+        for shape, (merit, twin) in self._waiting[size].items():
+            if abs(twin.error / parent.error - 1) < _TWINS:
+                self._waiting[size][shape] = merit + _TWIN_PENALTY, twin
+        near = Neighbours(parent.rungs, self.target, self.atoms)
+        self.work += 1.2e-3
+        return [
+            *near.smaller(moves.cuts),
+            *near.rearranged(moves.moved_arms),
+            *near.with_new_element(moves.new_elements),
+            *near.with_new_arm(moves.new_arms),
+            *([parent.rungs] if parent.gain > 2 * _SETTLED else []),
+        ]
+
+    def grown(self) -> list[Trial]:
+        """One round from the ladders that give most for their size. As `race`."""
+
+        def priority(size: int) -> float:
+            return self._next(size)[0] + _PRICE * size + _CROWDING * self._turns[size]
+
+        self.work += 1e-3
         ladders: list[Rungs] = []
-        waiting = sorted(self._open.items(), key=lambda item: self._priority(item[1]))
-        self._open = dict(waiting[_PARENTS:_MOST_WAITING])
-        for _, parent in waiting[:_PARENTS]:
-            self._turns[parent.size] += 1
-            self.work += 1e-3
-            near = Neighbours(parent.rungs, self.target, self.atoms)
-            around = _OVER if parent.size > self._size else _UNDER
-            cuts, swaps, elements, arms = around if self._size else _GROWING
-            ladders += near.smaller(cuts) + near.rearranged(swaps)
-            ladders += near.with_new_element(elements) + near.with_new_arm(arms)
-            if parent.gain > 2 * _SETTLED:
-                ladders.append(parent.rungs)
+        for _ in range(_PARENTS):
+            if sizes := [size for size, waiting in self._waiting.items() if waiting]:
+                ladders += self._neighbours(min(sizes, key=priority), _GROWING)
         return self.race(ladders)
 
+    def bettered(self, sizes: Iterable[int], aim: int) -> list[Trial]:
+        """One round from a ladder of each of these sizes, towards the size `aim`. As `race`."""
+        self.work += 1e-3
+        each = (self._neighbours(size, _OVER if size > aim else _UNDER) for size in sizes)
+        return self.race(rungs for ladders in each for rungs in ladders)
+
     def frontier(self) -> list[Trial]:
-        """The best of each size that beats all smaller ones, smallest first."""
-        found: list[Trial] = []
-        for trial in sorted(self.trials.values(), key=lambda trial: (trial.size, trial.error)):
-            if not found or trial.error < found[-1].error:
-                found.append(trial)
-        return found
-
-    def pruned(self, largest: int) -> Iterator[list[Trial]]:
-        """Betters the small ladders, which the search passed in a hurry, by cutting larger ones."""
-        for size in range(largest, 1, -2):
-            ladders: list[Rungs] = []
-            for wanted in (size, size - 1):
-                if peers := [trial for trial in self.trials.values() if trial.size == wanted]:
-                    best = min(peers, key=lambda trial: trial.error)
-                    ladders += Neighbours(best.rungs, self.target, self.atoms).smaller(_CUTS)
-            yield self.race(ladders)
-
-    def aim(self, size: int) -> None:
-        """From now on seeks the best ladder of this size, by way of its neighbours in size.
-
-        An element is priced at what it gains thereabouts, so that those are compared fairly.
-        """
-        frontier = self.frontier()
-        sizes = [trial.size for trial in frontier]
-        errors = [math.log(trial.error + self.goal / 10) for trial in frontier]
-        low, high = max(min(size, sizes[-1] - 1) - 2, 1), min(size + 2, sizes[-1])
-        fall = float(np.interp(low, sizes, errors) - np.interp(high, sizes, errors))
-        self._price = min(max(fall / max(high - low, 1), _PRICES[0]), _PRICES[1])
-        if size != self._size:
-            self._turns.clear()
-        self._size = size
+        """One of each size, smallest first: the best, or a neater one that is nearly as good."""
+        best: dict[int, Trial] = {}
+        for trial in self.trials.values():
+            if trial.error < 1.2 * self._least[trial.size] + self.goal / 30:
+                best[trial.size] = min(best.get(trial.size, trial), trial, key=self._merit)
+        return [best[size] for size in sorted(best)]
 
 
 def counted_size(trial: Trial) -> int:
-    return trial.size + _EXTREME * (trial.decades > USUAL_DECADES)
+    """A value far from z0 counts as a few elements more, so it stays only where it saves more."""
+    return trial.size + (2 + trial.size // 6) * (trial.decades > _USUAL_DECADES)
 
 
 def untidiness(trial: Trial) -> float:
     """How unlike a textbook's circuit it is, as the ln(error) that one would give to avoid that.
 
-    The textbook has few rungs, whole resonators or lone elements, and values near z0.
+    The textbook has a short feed, then whole resonators or lone elements, with values near z0.
     """
-    drawn = as_drawn(trial.rungs)
-    pairs = sum(terms.count(0.0) == 1 for rung in drawn for terms in rung)
-    return 0.1 * len([rung for rung in trial.rungs if rung]) + 0.15 * pairs + 0.1 * trial.decades
+    *front, _ = (rung for rung in trial.rungs if rung)
+    pairs = sum(terms.count(0.0) == 1 for rung in trial.rungs for terms in rung)
+    return 0.1 * (sum(len(rung) + 0.5 for rung in front) + pairs + trial.decades)

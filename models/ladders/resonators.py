@@ -17,6 +17,7 @@ from models.ladders.network import Networks
 from models.rational import angular_scale
 
 _LEAST_SHARE = 0.15  # of a band's tuning: a resonator with less serves no band
+_BEYOND = 1.5  # times the sweep's ends
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,10 @@ class Resonator:
 
 
 def resonators(ladder: Ladder, bands: Sequence[Band] = ()) -> tuple[Resonator, ...]:
-    """By frequency. `bands` are the antenna's, from `find_bands`."""
+    """By frequency. `bands` are the antenna's, from `find_bands`.
+
+    An L and a C that serve no band and resonate far outside the sweep are only a reactance.
+    """
     shares = tuning_shares(ladder, [band.resonance for band in bands] or ladder.band[1:])
     found = []
     for in_series, parts in _groups(ladder):
@@ -61,6 +65,8 @@ def resonators(ladder: Ladder, bands: Sequence[Band] = ()) -> tuple[Resonator, .
         served = next((band for band in bands if band.low <= frequency <= band.high), None)
         if bands and share.max() >= _LEAST_SHARE:
             served = bands[int(share.argmax())]
+        if served is None and not ladder.band[0] / _BEYOND < frequency < _BEYOND * ladder.band[1]:
+            continue
         found.append(
             Resonator(
                 tuple(part.name for part in parts),

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -16,9 +17,9 @@ from models.fit import DEFAULT_TOLERANCE, Fit
 from models.fitting.checks import Checks
 from models.fitting.delay import without_delay
 from models.fitting.fitter import fitted_sweep, one_thread
+from models.ladders.atoms import Atoms, foster_starts, starts
 from models.ladders.descent import Trial, descend
 from models.ladders.ladder import Ladder, LadderFit, pick
-from models.ladders.moves import Atoms, starts
 from models.ladders.network import Networks, logs_of
 from models.ladders.poles import poles_of
 from models.ladders.pool import Pool, counted_size, untidiness
@@ -36,7 +37,11 @@ MOST_POLES = 44  # a ladder takes about 1.6 elements a pole
 _PLATEAU_SLACK = 1.1  # over the rational fit's error, where the data allow no model the tolerance
 _WORTH_LISTING = 0.97, 0.8  # of the error before it: below the chosen size, and above
 _STRAY = 10  # times its RMS error: how far a ladder may leave the rational fit between samples
+_POINTS, _POINTS_A_POLE = 22, 3  # that stand for the sweep in the search
+# The sizes, from the one aimed at, whose ladders have their turn together; one row after another.
+_WINDOWS = (2, 1, 1, 0, 0, -1), (-6, -5, -4, -3, -2), (-3, -2, -1, -1, 0, 1)
 _REWEIGHTINGS = 4
+_JUDGING = 5e-4  # the work of checking a ladder on a thousand points
 _ROUNDING = 2e-5  # in S: what cutting the values short may change
 
 
@@ -58,7 +63,7 @@ def fit_ladder(
         search.prune()
         if elements is not None:
             search.pursue(elements, search.tolerance if fit.settings.tolerance else 0.0)
-        chosen, trade_off = search.results(keep=elements)
+        chosen, trade_off = search.results(keep=elements or 0)
     if elements is not None:
         chosen = pick(trade_off, elements=elements, tolerance=fit.settings.tolerance)
     if progress:
@@ -80,6 +85,14 @@ def _reason(trade_off: tuple[Ladder, ...], tolerance: float, fit: Fit) -> str:
     return f"the best ladder found, of {size}, has RMS {best.rms:.3g}, over {tolerance:.3g}"
 
 
+def _improving(trials: list[Trial], error: float, fine: int, goal: float) -> Iterator[Trial]:
+    """Those that beat the one before: a little up to `fine` elements, and clearly beyond."""
+    for trial in trials:
+        if trial.error + goal / 30 < _WORTH_LISTING[trial.size > fine] * (error + goal / 30):
+            error = trial.error
+            yield trial
+
+
 class LadderSearch:
     """Runs a `Pool` on a few points, and judges what it finds on the whole sweep."""
 
@@ -92,18 +105,24 @@ class LadderSearch:
         self.tolerance = goal if fit.rms <= goal else _PLATEAU_SLACK * fit.rms
         self.holding: list[Trial] = []
         self._progress, self._done, self._reweightings = progress, 0.0, 0
-        self._weigh(np.ones(self.sweep.points), 0.0)
+        self._weigh(np.ones(self.sweep.points), None, 0.0)
+        self._plain = self.pool
 
-    def _weigh(self, weights: FloatArray, work: float) -> None:
-        """Starts a pool for these weights."""
-        self.weights, self.whole = weights, Target.of(self.sweep, weights, self.model.band)
-        target = self.whole.condensed(self.model, 28 + 3 * min(self.model.order, MOST_POLES))
+    def _weigh(self, weights: FloatArray, on_loss: FloatArray | None, work: float) -> None:
+        """Starts a pool for these weights; `on_loss` are those of the error in |S11| alone."""
+        stretch = None if on_loss is None else np.maximum(on_loss / weights, 1)
+        self.weights, self.whole = weights, Target.of(self.sweep, self.model.band, weights, stretch)
+        points = _POINTS * (1 if on_loss is None else 2) + _POINTS_A_POLE * min(
+            self.model.order, MOST_POLES
+        )
+        target = self.whole.condensed(self.model, points)
         # Weights also raise the error of the rational fit, which is what a ladder can hope for.
-        left = self.reference - self.sweep.s11
-        goal = math.sqrt(self.tolerance**2 + rms(weights * left) ** 2 - rms(left) ** 2)
+        raised = self.whole.error(self.reference) ** 2 - rms(self.reference - self.sweep.s11) ** 2
+        goal = math.sqrt(self.tolerance**2 + max(raised, 0))
         most = min(MOST_ELEMENTS, 2 * self.sweep.points)
         self.pool = Pool(target, Atoms.of(target, self.model), goal, most)
         self.pool.work = work
+        self._failed: dict[int, float] = {}  # by size, the error above which judging is in vain
 
     @property
     def _smallest(self) -> int:
@@ -113,71 +132,91 @@ class LadderSearch:
         """Until a ladder holds, the error stalls, or the work allowed for this order is done."""
         order = self.model.order
         most = 0.4 + 0.006 * order**2 if order <= MOST_POLES else 0.1
-        self._judge(self.pool.race([*starts(self.pool.target, self.pool.atoms), *seeds]))
+        self._start(seeds)
         least, since = math.inf, 0.0
         while not self.holding and self._going(min(most, 0.5 + 2.5 * since), most, 0.6):
-            error = min(trial.error for trial in self.pool.trials.values()) / self.pool.goal
+            error = self.pool.least_error / self.pool.goal
             if not 0.97 * least < error <= least:
                 least, since = error, self.pool.work
-            self._judge(self.pool.expand())
+            self._judge(self.pool.grown())
+
+    def _start(self, seeds: Iterable[Rungs]) -> None:
+        """The small and the large race apart, since a batch costs as if all were its largest."""
+        target, atoms = self.pool.target, self.pool.atoms
+        small = self.pool.race(starts(target, atoms))
+        self._judge(small + self.pool.race([*foster_starts(target, atoms), *seeds]))
 
     def prune(self) -> None:
         """For as long as smaller ladders that hold keep turning up."""
         smallest, since, start = self._smallest, self.pool.work, self.pool.work
+        windows = itertools.cycle(_WINDOWS)
         while self.holding and smallest > 1:
             patience = min(6e-3 * smallest + 7e-4 * smallest**2, 0.4)
             if not self._going(min(since + patience, start + 3 * patience), start + 3 * patience):
                 break
-            self.pool.aim(smallest - 1)
-            self._judge(self.pool.expand())
+            aim = smallest - 1
+            self._judge(self.pool.bettered([aim + k for k in next(windows)], aim))
             if self._smallest < smallest:
                 smallest, since = self._smallest, self.pool.work
-        for trials in self.pool.pruned(min(smallest, MOST_ELEMENTS)):
-            self._judge(trials)
+        if self._plain is not self.pool:
+            self._plain.race(trial.rungs for trial in self.pool.frontier())
+        # The small ladders, which the search passed in a hurry, gain from pruning larger ones.
+        for top in range(min(smallest, self._plain.frontier()[-1].size), 1, -4):
+            trials = self._plain.bettered(range(top, top - 4, -1), 0)
+            if self._plain is self.pool:
+                self._judge(trials)
 
     def pursue(self, elements: int, goal: float) -> None:
         """Goes on towards `goal`, or the noise, with ladders of about this many elements."""
-        noise = noise_of(self.sweep) * rms(self.weights)
-        self.pool.goal = max(goal, noise, 1e-5)
-        end = self.pool.work + min(0.1 + 0.015 * elements, 0.6)
-        while self._going(end, end):
-            self.pool.aim(elements)
-            self.pool.expand()
+        pool = self.pool if elements >= self._smallest else self._plain
+        pool.goal = max(goal, noise_of(self.sweep), 1e-5)
+        end = pool.work + min(0.1 + 0.015 * elements, 0.6)
+        windows = itertools.cycle(_WINDOWS)
+        while pool.work < end and pool.least_error > pool.goal / 2:
+            aim = min(elements, pool.frontier()[-1].size)
+            pool.bettered([aim + k for k in next(windows)], aim)
 
     def _going(self, until: float, scale: float, share: float = 0.95) -> bool:
         if self._progress:
             self._done = max(self._done, share * min(self.pool.work / scale, 1))
             self._progress(self._done)
-        return self.pool.work < until and not self.pool.exhausted
+        return self.pool.work < until
 
     def _judge(self, trials: list[Trial]) -> None:
         """Notes those that hold. A fault in one that seemed to changes the weights or the goal."""
         # Weights ask for more than the checks do, so a ladder may hold well short of the goal.
         bar = self.pool.goal * (3 if self._reweightings else 1.03)
-        tried = 0
         for trial in sorted(trials, key=lambda trial: (counted_size(trial), trial.error)):
-            if trial.error > bar or counted_size(trial) > self._smallest or tried == 3:
+            size = counted_size(trial)
+            if trial.error > min(bar, self._failed.get(size, bar)) or size > self._smallest:
                 continue
-            tried += 1
+            self.pool.work += _JUDGING * (1 + self.sweep.points / 1000)
             response = self._response(trial.rungs)
             within = rms(response - self.sweep.s11) <= self.tolerance
             if within and self._faithful(trial.rungs, response):
                 self.holding.append(trial)
                 self.pool.goal = max(self.pool.goal, trial.error)
-            elif trial.error <= self.pool.goal and counted_size(trial) < self._smallest:
+                continue
+            self._failed[size] = (0.95 if within else 0.999) * trial.error
+            if trial.error <= self.pool.goal and size < self._smallest:
                 if self._reweighed(response):
                     return
                 if not self.holding:
-                    self.pool.goal = (0.9 if within else 0.99) * trial.error
+                    self.pool.goal = self._failed[size]
 
     def _reweighed(self, response: ComplexArray) -> bool:
-        weights = np.maximum(self.weights, self.checks.weights(response))
-        if self._reweightings == _REWEIGHTINGS or (weights < 1.5 * self.weights).all():
+        weights = replace(self.checks, slack=math.inf).weights(response)
+        weights, on_loss = np.maximum(self.weights, weights), self.whole.stretch is not None
+        changed = bool((weights > 1.5 * self.weights).any())
+        if not on_loss and self.checks.loss_excess(response) > 1:
+            changed = on_loss = True
+        if self._reweightings == _REWEIGHTINGS or not changed:
             return False
         self._reweightings += 1
         seeds = [trial.rungs for trial in self.pool.frontier()[-8:] + self.holding[-2:]]
-        self._weigh(weights, self.pool.work)
-        self._judge(self.pool.race([*starts(self.pool.target, self.pool.atoms), *seeds]))
+        loss_weights = 2 * self.checks.loss_weights[:, 0]  # the loss moves twice as far as |S11|
+        self._weigh(weights, loss_weights if on_loss else None, self.pool.work)
+        self._start(seeds)
         return True
 
     def _response(self, rungs: Rungs) -> ComplexArray:
@@ -201,33 +240,27 @@ class LadderSearch:
         stray = np.abs(networks.s11(networks.logs) - expected.T).max()
         return bool(stray < _STRAY * max(self.tolerance, error))
 
-    def results(self, keep: int | None = None) -> tuple[Ladder | None, tuple[Ladder, ...]]:
-        """The ladder that holds, if any, and the trade-off. Up to `keep` elements it is as fine."""
+    def results(self, keep: int = 0) -> tuple[Ladder | None, tuple[Ladder, ...]]:
+        """The ladder that holds, if any, and the trade-off, which is fine up to `keep` elements.
+
+        Ladders too small to hold are fitted for their RMS alone, without the checks' weights.
+        """
         chosen = self._finished_holding() if self.holding else None
-        best: dict[int, tuple[float, Trial]] = {}
-        floor = self.pool.goal / 30
-        for trial in self.pool.trials.values():
-            merit = math.log(trial.error + floor) + 0.1 * (counted_size(trial) - trial.size)
-            merit += untidiness(trial) / 10
-            best[trial.size] = min(best.get(trial.size, (merit, trial)), (merit, trial))
-        listed: list[Ladder] = []
-        last = math.inf
-        for size in sorted({*best, *([chosen.size] if chosen else [])}):
-            if chosen and size == chosen.size:
-                listed.append(chosen)
-                last = rms(self.weights * (self._response(chosen.rungs) - self.sweep.s11))
-                continue
-            trial, above = best[size][1], chosen is not None and size > max(chosen.size, keep or 0)
-            if trial.error + floor < _WORTH_LISTING[above] * (last + floor):
-                ladder = self._finished(trial.rungs)
-                holds = ladder.faithful and ladder.rms <= self.tolerance
-                if holds and chosen and size < chosen.size and counted_size(trial) >= chosen.size:
-                    continue  # passed over for its extreme values
-                if holds and (chosen is None or size < chosen.size):
-                    chosen = ladder
+        split = chosen.size if chosen else MOST_ELEMENTS + 1
+        smaller = [trial for trial in self._plain.frontier() if trial.size < split]
+        listed = []
+        for trial in _improving(smaller, math.inf, split, self._plain.goal):
+            ladder = self._finished(trial.rungs)
+            if not (ladder.faithful and ladder.rms <= self.tolerance):
                 listed.append(ladder)
-                last = trial.error
-        return chosen, tuple(listed)
+            elif counted_size(trial) < self._smallest:  # else passed over for its extreme values
+                return ladder, (*listed, ladder)
+        if chosen is None:
+            return None, tuple(listed)
+        larger = [trial for trial in self.pool.frontier() if trial.size > split]
+        error = self.whole.error(self._response(chosen.rungs))
+        more = (self._finished(t.rungs) for t in _improving(larger, error, keep, self.pool.goal))
+        return chosen, (*listed, chosen, *(m for m in more if m.faithful and m.rms < chosen.rms))
 
     def _finished_holding(self) -> Ladder:
         """Of the smallest that hold, the most like a textbook's, with its values fitted closely."""
@@ -248,7 +281,7 @@ class LadderSearch:
         networks = Networks([exact.rungs], self.whole.omega)
         walk = networks.walk(networks.logs)
         jacobian, response = networks.jacobian(networks.logs, walk)[0], walk.s11[0]
-        widths = half_widths(jacobian, response - self.sweep.s11, self.weights)
+        widths = half_widths(jacobian, response, self.whole)
 
         error = rms(response - self.sweep.s11)
         room = self.tolerance - error if error <= self.tolerance else math.inf

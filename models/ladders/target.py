@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Target:
     floor: what the points leave out, so that the weighted mean square error on the whole sweep
         is about floor + sum |weights (S11 - values)|^2.
     centre: the middle of the band, where elements are compared with z0.
+    stretch: (points,), how many times more an error in |S11| weighs than one in phase. A low loss
+        needs the first far closer than a small ladder could give the second. None where it is 1.
     """
 
     omega: FloatArray
@@ -31,12 +34,39 @@ class Target:
     weights: FloatArray
     floor: float
     centre: float
+    stretch: FloatArray | None = None
+
+    @cached_property
+    def factors(self) -> FloatArray | ComplexArray:
+        """The weights, turned where there is a stretch so that an error in |S11| comes out real."""
+        if self.stretch is None:
+            return self.weights
+        return np.asarray(self.weights * np.exp(-1j * np.angle(self.values)))
+
+    def stretched(self, turned: ComplexArray) -> ComplexArray:
+        """In place: errors that have been multiplied by `factors`, now fully weighted."""
+        if self.stretch is not None:
+            turned.real[...] *= self.stretch
+        return turned
+
+    def weighted(self, errors: ComplexArray) -> ComplexArray:
+        return self.stretched(errors * self.factors)
+
+    def error(self, s11: ComplexArray) -> float:
+        """The weighted RMS error of one response."""
+        return math.hypot(math.sqrt(self.floor), np.linalg.norm(self.weighted(s11 - self.values)))
 
     @classmethod
-    def of(cls, sweep: Sweep, weights: FloatArray, band: tuple[float, float]) -> Target:
+    def of(
+        cls,
+        sweep: Sweep,
+        band: tuple[float, float],
+        weights: FloatArray,
+        stretch: FloatArray | None = None,
+    ) -> Target:
         """Every point. `band` sets the scale."""
         omega = 2 * np.pi * sweep.frequency / angular_scale(band)
-        return cls(omega, sweep.s11, weights / math.sqrt(sweep.points), 0.0, _centre(band))
+        return cls(omega, sweep.s11, weights / math.sqrt(sweep.points), 0.0, _centre(band), stretch)
 
     @classmethod
     def of_family(cls, sweeps: Sequence[Sweep], band: tuple[float, float], count: int) -> Target:
@@ -69,21 +99,30 @@ class Target:
         spread = np.interp(np.linspace(0, position[-1], count), position, index)
         chosen = np.unique(np.rint(spread).astype(np.intp))
 
-        smooth = replace(model, delay=0.0).response(self.omega * scale / (2 * np.pi))[:, 0, 0]
+        smooth = model.response(self.omega * scale / (2 * np.pi))[:, 0, 0]
         place = np.interp(index, chosen, np.arange(len(chosen)))
         below = np.minimum(place.astype(np.intp), len(chosen) - 2)
 
         def gathered(values: FloatArray) -> FloatArray:
-            values = values * self.weights**2
             upper = values * (place - below)
             lower = np.bincount(below, values - upper, len(chosen))
             return np.asarray(lower + np.bincount(below + 1, upper, len(chosen)))
 
-        left, mass = self.values - smooth, gathered(np.ones(len(index)))
-        mean = (gathered(left.real) + 1j * gathered(left.imag)) / mass
-        floor = float(gathered(np.abs(left) ** 2).sum() - mass @ np.abs(mean) ** 2)
-        values = smooth[chosen] + mean
-        return Target(self.omega[chosen], values, np.sqrt(mass), max(floor, 0.0), self.centre)
+        def averaged(left: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray, float]:
+            mass = gathered(weights**2)
+            mean = gathered(left * weights**2) / mass
+            return mean, np.sqrt(mass), float((left * weights) @ (left * weights) - mass @ mean**2)
+
+        # With a stretch, the part along the radius and that around it are averaged apart.
+        stretched = self.stretch is not None
+        unit = np.exp(1j * np.angle(smooth) * stretched)
+        left = (self.values - smooth) / unit
+        along = self.weights if self.stretch is None else self.weights * self.stretch
+        real, real_weights, real_floor = averaged(left.real, along)
+        imaginary, weights, floor = averaged(left.imag, self.weights)
+        values = smooth[chosen] + (real + 1j * imaginary) * unit[chosen]
+        floor, stretch = max(floor + real_floor, 0.0), real_weights / weights if stretched else None
+        return Target(self.omega[chosen], values, weights, floor, self.centre, stretch)
 
 
 def _centre(band: tuple[float, float]) -> float:

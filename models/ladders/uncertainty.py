@@ -3,24 +3,32 @@
 import numpy as np
 from scipy.special import stdtrit
 
+from models.antenna.smoothing import trace_noise
 from models.arrays import ComplexArray, FloatArray
+from models.ladders.target import Target
 
 UNFIXED = 10.0  # in ln(value): no uncertainty is given as larger
+_ABSORBED = 2.0  # times the misfit's power that shows: what the fitted values may have taken up
+_LEAST_FREEDOM = 3  # with fewer numbers to spare, a small residual says nothing of the noise
 
 
-def half_widths(jacobian: ComplexArray, residual: ComplexArray, weights: FloatArray) -> FloatArray:
-    """Half the 95 % interval of each ln(value), for a fit by weighted least squares.
+def half_widths(jacobian: ComplexArray, s11: ComplexArray, target: Target) -> FloatArray:
+    """Half the 95 % interval of each ln(value) of a ladder fitted to `target`, a whole sweep.
 
-    jacobian: (values, points), dS11 / dln(value). residual, weights: (points,).
+    jacobian: (values, points), dS11 / dln(value). s11: (points,), the ladder's.
     """
-    rows = (jacobian * weights).view(float)
-    variance, freedom = residual_level(residual, len(rows))
+    rows, residual = target.weighted(jacobian).view(float), s11 - target.values
+    if rows.shape[1] < len(rows) + _LEAST_FREEDOM:
+        return np.full(len(rows), UNFIXED)
     sizes, vectors = np.linalg.eigh(rows @ rows.T)
     sizes = sizes.clip(1e-16 * sizes[-1] + 1e-300)
-    # The noise is alike at every point, whatever its weight.
-    response = (vectors / sizes) @ (vectors.T @ (rows * np.repeat(weights, 2)))
-    spread = np.sqrt(variance * np.maximum((response**2).sum(axis=1), vectors**2 @ (1 / sizes)))
-    return np.asarray(np.minimum(stdtrit(freedom, 0.975) * spread, UNFIXED))
+    level, freedom = residual_level(target.weighted(residual), len(rows))
+    variance = level * (vectors**2 @ (1 / sizes))
+    # The weights are not those of the noise, which is alike at every point and so may do more.
+    twice = target.stretched(rows.view(complex) * target.weights).view(float)
+    response = (vectors / sizes) @ (vectors.T @ twice)
+    variance = np.maximum(variance, trace_noise(residual) ** 2 / 2 * (response**2).sum(axis=1))
+    return np.asarray(np.minimum(stdtrit(freedom, 0.975) * np.sqrt(variance), UNFIXED))
 
 
 def residual_level(residual: ComplexArray, values: int) -> tuple[float, float]:
@@ -32,8 +40,8 @@ def residual_level(residual: ComplexArray, values: int) -> tuple[float, float]:
     """
     power = np.abs(np.fft.fft(residual)) ** 2 / len(residual)
     reach = values // 2 + 2
-    levels = []
-    for terms in (power, np.roll(power, reach)[: 2 * reach + 1]):
-        freedom = max(2 * len(terms) - values, 1)
-        levels.append((float(terms.sum()) / freedom, float(freedom)))
-    return max(levels)
+    freedom, few = max(2 * len(power) - values, 1), 4 * reach + 2 - values
+    level, low = float(power.sum()) / freedom, float(np.roll(power, reach)[: 2 * reach + 1].sum())
+    if low / few <= level or len(power) <= 2 * reach:
+        return level, freedom
+    return low / few + _ABSORBED * max(low / few - 2 * level, 0), few
