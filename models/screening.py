@@ -48,12 +48,14 @@ class Screened:
 
 def screen(sweep: Sweep, keep: bool = False) -> Screened:
     """The sweep without its bad samples; with `keep` they stay in, and are only named."""
-    bad, doubtful, widest = _find(sweep)
     frequency, warnings = sweep.frequency, []
-    if bad.any():  # on a short sweep, some bad samples hide others
+    bad, doubtful, widest = _stuck(sweep), np.zeros(sweep.points, bool), 0.0
+    for _ in range(2):  # on a short sweep, some bad samples hide others
         rest = ~bad
         bad[rest], doubtful[rest], width = _find(sweep.without(frequency[bad].tolist()))
         widest = max(widest, width)
+        if not bad[rest].any():
+            break
     if bad.any():
         found = f"{format_count(int(bad.sum()), 'bad sample')} ({_named(frequency, bad)})"
         cause = "spikes, dropped samples or interference"
@@ -91,6 +93,19 @@ def _named(frequency: FloatArray, marked: BoolArray) -> str:
     return ", ".join(places[:_MOST_NAMED] if more else places) + more
 
 
+def _stuck(sweep: Sweep) -> BoolArray:
+    """Runs of three samples or more that repeat one value, and begin or end with a jump."""
+    steps = np.abs(np.diff(sweep.s, axis=0)).max(axis=(1, 2), initial=0)
+    stuck, padded = np.zeros(sweep.points, bool), np.pad(steps, 2)
+    if sweep.points >= _FEWEST_POINTS and steps.max() > _SMALLEST:
+        usual = float(np.median(steps))
+        for start, end in runs(steps == 0):
+            before, into, out_of, after = padded[[start, start + 1, end + 2, end + 3]]
+            jump = max(into, out_of) > max(2 * max(before, after, usual), 2 * _SMALLEST)
+            stuck[start : end + 1] |= jump and 2 <= end - start < sweep.points / 4
+    return stuck
+
+
 def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
     """The bad samples, the doubtful ones, and how wide a resonance could pass for a bad one."""
     bad, doubtful, widest = np.zeros(sweep.points, bool), np.zeros(sweep.points, bool), 0.0
@@ -104,18 +119,7 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
     if roughness.max() < _SMALLEST / 4:
         return bad, doubtful, widest
     noise = _background(roughness) / (0.6 if sweep.has_phase else 0.39)  # quantile to RMS
-    # A bad sample at either end has an eighth of its weight in the roughness.
-    ends = np.isin(np.arange(sweep.points), [0, sweep.points - 1])
-    rough = roughness > np.maximum(_ROUGH * noise, _SMALLEST / 2)
-    clear = roughness > np.maximum(
-        _CLEAR * noise, 0.7 * _SMALLEST
-    )  # a spike has 0.72 of its weight
-    # The bend of a resonance that is several points wide fades in higher differences.
-    if clear.any():
-        twice = np.abs(_differences(sweep.frequency, differences)).max(axis=1) / _TWICE
-        clear &= twice > roughness / 3
-    rough[ends] = clear[ends] = (roughness > np.maximum(_ROUGH * noise / 2, _SMALLEST / 4))[ends]
-    suspect = np.convolve(rough, np.ones(5), "same") > 0
+    suspect, clear = _suspects(sweep.frequency, differences, noise)
     good, unexplained = np.flatnonzero(~suspect), None
     for start, end in runs(suspect, gap=2):
         if end - start > sweep.points / 4 or not clear[start:end].any():
@@ -123,7 +127,8 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
         # A long run of dropped samples is rough at its two ends alone.
         joined = unexplained is not None and end - unexplained < sweep.points / 5
         for first in (start, unexplained) if joined and unexplained is not None else (start,):
-            flank = max(_FLANK, (end - first) // 3)
+            one_sided = first < _FLANK / 2 or end > sweep.points - _FLANK / 2
+            flank = max(_FLANK + 5 * one_sided, (end - first) // 3)
             core = np.arange(first, end)
             index = np.concatenate([good[good < first][-flank:], core, good[good >= end][:flank]])
             # Of a multiport, the one combination of entries that is rough here.
@@ -141,6 +146,20 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
         bad[index[left_out]], doubtful[index[in_doubt]] = True, True
         widest, unexplained = max(widest, width), None if left_out.any() else start
     return bad, doubtful & ~bad, widest
+
+
+def _suspects(
+    frequency: FloatArray, differences: ComplexArray, noise: FloatArray
+) -> tuple[BoolArray, BoolArray]:
+    """The points that a bad sample may be among, and those that are clearly as rough as one."""
+    roughness, ends = np.abs(differences).max(axis=1), [0, -1]
+    rough = roughness > np.maximum(_ROUGH * noise, _SMALLEST / 2)
+    # A bad sample has 0.7 of its size in the roughness; at either end, only an eighth.
+    clear = roughness > np.maximum(_CLEAR * noise, 0.7 * _SMALLEST)
+    if clear.any():  # the bend of a resonance that is several points wide fades when taken twice
+        clear &= np.abs(_differences(frequency, differences)).max(axis=1) > _TWICE * roughness / 3
+    rough[ends] = clear[ends] = (roughness > np.maximum(_ROUGH * noise / 2, _SMALLEST / 4))[ends]
+    return np.convolve(rough, np.ones(5), "same") > 0, clear
 
 
 def _differences(frequency: FloatArray, values: ComplexArray) -> ComplexArray:
@@ -262,7 +281,7 @@ class _Stretch:
         bridged = self._bridged()
         if plausible := self._is_erratic(bridged):
             yield bridged
-        yield from self._one_by_one(wholes[0], 1 if self._fits(bridged) else 4)
+        yield from self._one_by_one(wholes[0], 2 if self._fits(bridged) else 4)
         if plausible and self._fits(bridged):
             return
         for whole in wholes[1:3]:  # bad samples on the flank of a resonance
@@ -336,8 +355,8 @@ class _Stretch:
         """The smooth curve across the core, which takes back the points that lie on it."""
         (best,) = self._fitted([self.core], 0)
         noise = max(self.noise, (best.squares / max(best.freedom, 1)) ** 0.5)
-        (best,) = self._fitted([self.core & (np.abs(best.residual) > 3 * noise)], 0)
-        for _ in range(8):
+        for _ in range(12):
+            (best,) = self._fitted([best.left_out & (np.abs(best.residual) > 3 * noise)], 0)
             if not best.left_out.any():
                 break
             (out,) = np.nonzero(best.left_out)

@@ -47,9 +47,8 @@ class Review:
 
     @property
     def poor(self) -> bool:
-        # An order, size or method that was asked for may well leave out a slight resonance.
-        least = POOR_ERROR if self._constrained else 0.0
-        return self._too_large or any(each.height > least for each in self._missed)
+        # Who fixes the order, size or method is only warned of what that leaves out.
+        return self._too_large or bool(self._missed and not self._constrained)
 
     @property
     def warnings(self) -> tuple[str, ...]:
