@@ -3,7 +3,7 @@
     python benchmarks/fitting.py FOLDER
 
 FOLDER holds the sweeps and a `targets.tsv` with the columns `file` and `rms_limit`. Both tools
-run warm, on one BLAS thread, from a `Network` in memory; a time is the best of three runs.
+run warm, on one BLAS thread, from a `Network` in memory; a time is the least CPU time of three.
 Both models are judged alike: RMS error on the data, and gain on one dense grid.
 """
 
@@ -40,9 +40,9 @@ class Run:
 def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     times = []
     for _ in range(3):
-        start = time.perf_counter()
+        start = time.process_time()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times), result
 
 
@@ -59,21 +59,22 @@ def run_antlab(data: skrf.Network) -> Run:
     return judged(seconds, fit.order, fit.response, data)
 
 
-def run_scikit_rf(data: skrf.Network) -> Run:
-    def work() -> VectorFitting:
-        fitter = VectorFitting(data)
-        with warnings.catch_warnings(action="ignore"):
-            fitter.auto_fit()
-            with contextlib.suppress(ValueError):
-                fitter.passivity_enforce()
-        return fitter
+def fit_scikit_rf(data: skrf.Network) -> VectorFitting:
+    fitter = VectorFitting(data)
+    with warnings.catch_warnings(action="ignore"):
+        fitter.auto_fit()
+        with contextlib.suppress(ValueError):
+            fitter.passivity_enforce()
+    return fitter
 
+
+def run_scikit_rf(data: skrf.Network) -> Run:
     def response(frequency: FloatArray) -> ComplexArray:
         ports = range(data.nports)
         entries = [[fitter.get_model_response(i, k, frequency) for k in ports] for i in ports]
         return np.moveaxis(np.array(entries), 2, 0)
 
-    seconds, fitter = timed(work)
+    seconds, fitter = timed(lambda: fit_scikit_rf(data))
     return judged(seconds, fitter.get_model_order(fitter.poles), response, data)
 
 

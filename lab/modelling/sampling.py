@@ -15,7 +15,7 @@ from models.conversions import scattering_from
 from models.errors import InputError
 from models.fit import AFS_TOLERANCE, Fit, FitSettings
 from models.fitting.afs import Sampled, sample_adaptively
-from models.fitting.fitter import assess
+from models.fitting.fitter import assess, check_ports
 from models.fitting.sampler import FEWEST_SAMPLES
 from models.quantities import format_quantity
 
@@ -91,6 +91,7 @@ def _matrix(value: ArrayLike, frequency: float, shape: tuple[int, ...] | None) -
     if matrix.shape != (shape or (len(matrix), len(matrix))) or not matrix.size:
         wanted = f"{shape}, as before" if shape else "a number or a square matrix"
         raise InputError(f"{where} has the shape {np.shape(value)}; it must be {wanted}")
+    check_ports(len(matrix))
     if not np.isfinite(matrix).all():
         raise InputError(f"{where} is missing, NaN or infinite; mend that or narrow the band")
     return matrix

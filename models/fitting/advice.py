@@ -28,7 +28,8 @@ from models.sweep import Sweep
 _SLIGHT = 1.5  # times the tolerance: an error that needs no action
 _JUMP = 0.6  # in S, from one point to the next: a third of the way round a deep resonance
 _EARLY_SHARE = 0.6  # of the squared error before time zero: a mere misfit puts half there at most
-_LOSS_DOUBT = 0.05
+_LOSS_DOUBT = 0.05  # of R and Q: less is not worth a warning
+_ROUNDED = 1e-5  # a gain beyond this is an error of the data, not of their digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,8 +273,10 @@ class Review:
         where = " to ".join(format_quantity(edge, "Hz", 3) for edge in (min(lows), max(highs)))
         size = most if least == most else f"{least} to {most}"
         usual = Checks.of(self.sweep).loss_excess(self.response)
-        if usual <= 1:
-            remedy = "The sweep's noise and ripple allow no better: average, or calibrate again"
+        if usual <= 1 or loss.min() < -_ROUNDED:
+            remedy = (
+                "The data's noise and ripple allow no better: average, calibrate, or solve finer"
+            )
         elif self._constrained or self._checks.slack > 1:
             remedy = "The default settings hold the loss more closely"
         else:

@@ -1,6 +1,7 @@
 """The default method: S fitted directly, at the lowest order that the data allow."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,8 +71,10 @@ def fit_automatically(
 
 
 def _as_faithful(other: Model, model: Model, checks: Checks) -> bool:
-    faults = checks.faults(other.response(checks.sweep.frequency))
-    return not faults or set(faults) <= set(checks.faults(model.response(checks.sweep.frequency)))
+    new, old = (each.response(checks.sweep.frequency) for each in (other, model))
+    return not replace(
+        checks, excused=checks.missed(old), slack=checks.slack * max(checks.loss_excess(old), 1)
+    ).faults(new)
 
 
 def _more_readable(

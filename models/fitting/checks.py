@@ -277,10 +277,11 @@ class _Loss:
             return None
         data = blocks = whole[index]
         noise, ripple, width = trace_noise(data, fewest=12), 0.0, 1
-        # On a solver's data, fewer blocks would take the very shape of the loss for ripple.
-        while len(blocks) >= (24 if noise > _SIMULATED / 10 else 64):
+        while len(blocks) >= 24:
             blocks, width = _halved(blocks), 2 * width
-            ripple = max(ripple, trace_noise(blocks, fewest=12) - 2 * noise / width**0.5)
+            signs = np.sign(np.diff(blocks, 6))
+            if np.mean(signs[1:] != signs[:-1]) > 0.3:  # else it is the shape of the loss
+                ripple = max(ripple, trace_noise(blocks, fewest=12) - 2 * noise / width**0.5)
         gain = -float(blocks.min()) - 3 * noise / width**0.5  # a passive device has none
         # An antenna with a match is not calibrated, or fitted, for the loss far off its band.
         ordinary = _CALIBRATION * noise if whole.max() > MATCHED else 0.0
@@ -290,7 +291,8 @@ class _Loss:
         """The error that passes in a mean over `width` points."""
         chance = np.sqrt(2 * np.log(2 * len(self.data) / width)) + 1.5
         noise = chance * self.noise / width**0.5
-        return np.asarray(_LOSS_ERROR * np.abs(loss) + noise + self.ripple + _LEAST_LOSS)
+        share = np.maximum(_LOSS_ERROR * loss, -loss)  # no passive model follows a gain
+        return np.asarray(share + noise + self.ripple + _LEAST_LOSS)
 
     @cached_property
     def _is_one_part(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray
 from models.fit import MAX_ORDER
 from models.fitting.checks import Checks
-from models.fitting.enforcement import enforce
+from models.fitting.enforcement import enforce, proven
 from models.fitting.order import made_passive, stalled
 from models.fitting.refinement import refine
 from models.fitting.samples import Samples
@@ -154,7 +154,7 @@ class _Search:
                 break
         if found is None:
             return None
-        return self._accepted(found, _following(found, samples), weights)
+        return self._accepted(proven(found, _following(found, samples)), samples, weights)
 
 
 def _following(rational: Rational, samples: Samples) -> Samples:

@@ -73,7 +73,7 @@ def fitted_sweep(sweep: Sweep, fit: Fit) -> Sweep:
 def check_ports(ports: int) -> None:
     if ports > MAX_PORTS:
         raise InputError(
-            f"a model has {MAX_PORTS} ports at most, and the sweep has {ports}: time and memory "
+            f"a model has {MAX_PORTS} ports at most, and the data have {ports}: time and memory "
             "grow steeply with more. Fit one port with --port, or export fewer from the solver"
         )
 

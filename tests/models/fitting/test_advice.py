@@ -158,7 +158,7 @@ def test_what_the_data_alone_show(sweep, kinds):
 
 
 def test_too_many_ports_are_refused_before_any_work():
-    with pytest.raises(InputError, match=f"{MAX_PORTS} ports at most, and the sweep has 64"):
+    with pytest.raises(InputError, match=f"{MAX_PORTS} ports at most, and the data have 64"):
         lab.fit(Sweep(GRID[:30], np.zeros((30, 64, 64))))
 
 
