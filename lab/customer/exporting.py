@@ -34,6 +34,7 @@ from models.records import checked_name
 from models.summary import Rows, Summarised
 from models.version import VERSION
 
+_AS_GOOD = 1.25  # times the RMS error of the rational model: a ladder that stands in for it
 _MOST_CAUSES = 2  # of the fit's warnings, in the refusal of a poor one
 
 
@@ -126,7 +127,7 @@ def export(
     public = publish(candidate, name, form)
     public = replace(public, plane=texts.pop("plane", ""), imprint=texts)
     allowed: dict[Caveat, bool] = {
-        "poor": allow_poor or not _is_far_off(candidate, settings),
+        "poor": allow_poor or not _is_far_off(candidate),
         "uncalibrated": allow_uncalibrated,
         "predicted": allow_predicted,
     }
@@ -157,15 +158,15 @@ def export(
     return Export(record, tuple(dict.fromkeys(warnings)), public.circuit, public.model)
 
 
-def _is_far_off(candidate: Candidate, settings: FitSettings) -> bool:
+def _is_far_off(candidate: Candidate) -> bool:
     """Whether the RMS error is what makes it poor. Any other cause is marked but needs no flag.
 
-    Nor does a default ladder that lies just beyond the limit while its rational model is within.
+    Nor does a ladder that lies just beyond the limit while its rational model is within.
     """
     fitted, error = candidate.fitted, candidate.error or 0.0
     if fitted.ladder is None:
         error = max(error, fitted.circuit.error + fitted.fit.rms)
-    elif not (settings.elements or settings.tolerance or candidate.geometry):
+    elif error <= _AS_GOOD * fitted.rational.rms:
         error = min(error, fitted.rational.rms)
     return is_poor(error, FitSettings()) or is_poor(fitted.rational.rms, fitted.rational.settings)
 

@@ -46,6 +46,8 @@ def test_the_bundle_holds_the_stored_ladder_or_another_of_its_trade_off(database
     assert "--allow-poor" in antlab(*command, "--elements", 3, status=1).stderr
     for option in (("--circuit", "positive"), ("--order", 4)):
         assert antlab.json(*command, *option, "--allow-poor")["form"] == "positive"
+    antlab("refit", "falcon", "--elements", 3)
+    assert "--allow-poor" in antlab(*command, status=1).stderr
 
 
 def test_a_prediction_is_a_ladder_of_fixed_values(database, tmp_path):
