@@ -92,7 +92,7 @@ def in_browser(database, address):
             slides.append(page.evaluate(SLIDE, millimetres / 1e3) / 1e3)
         yield report("the slider of pifa, drawn in Chromium", slides, SLIDER)
         page.goto(f"{address}device?name=unit0")
-        page.wait_for_selector("#smith .scatterlayer")
+        page.wait_for_selector("#smith .js-line")
         for _ in range(5):
             record = add_device(database, "unit0", resonator(1e9), family=None)
             start = time.perf_counter()

@@ -4,12 +4,14 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, exists, func, or_, select, true
+from sqlalchemy import ColumnElement, func, join, or_, outerjoin, select, true
 
 from db.database import Database
 from db.tables.devices import DeviceRow, FamilyRow, ParameterRow
 from db.tables.fits import FitRow, JobRow
 from db.tables.sweeps import EditRow, SweepRow
+
+_SWEPT = join(SweepRow, DeviceRow).outerjoin(FamilyRow, FamilyRow.id == DeviceRow.family_id)
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,12 @@ def change_mark(database: Database) -> tuple[object, ...]:
 
 def family_counts(database: Database, search: str = "") -> list[FamilyCounts]:
     """The families that have a device which `find_devices` finds; the last swept first."""
-    owners = select(DeviceRow.family_id).outerjoin(FamilyRow).where(_found(search))
-    members = select(FamilyRow.name).join(DeviceRow).join(SweepRow)
+    owners = (
+        select(DeviceRow.family_id)
+        .select_from(outerjoin(DeviceRow, FamilyRow))
+        .where(_found(search))
+    )
+    members = select(FamilyRow.name).select_from(_SWEPT)
     members = members.where(FamilyRow.id.in_(owners.correlate(None))).group_by(FamilyRow.name)
     devices = members.add_columns(func.count(DeviceRow.id.distinct()))
     by_status = members.add_columns(SweepRow.status, func.count()).group_by(SweepRow.status)
@@ -50,7 +56,7 @@ def family_counts(database: Database, search: str = "") -> list[FamilyCounts]:
 
 def find_devices(database: Database, search: str = "") -> list[str]:
     """The last swept first. Each word is in the name, the family, or a sweep's note or status."""
-    query = select(DeviceRow.name).outerjoin(FamilyRow).join(SweepRow).where(_found(search))
+    query = select(DeviceRow.name).select_from(_SWEPT).where(_found(search))
     query = query.group_by(DeviceRow.name).order_by(func.max(SweepRow.id).desc())
     with database.read() as session:
         return list(session.connection().scalars(query))
@@ -63,6 +69,6 @@ def _found(search: str) -> ColumnElement[bool]:
         condition &= or_(
             DeviceRow.name.icontains(word, autoescape=True),
             FamilyRow.name.icontains(word, autoescape=True),
-            exists().where(SweepRow.device_id == DeviceRow.id, said).correlate(DeviceRow),
+            DeviceRow.id.in_(select(SweepRow.device_id).where(said).correlate(None)),
         )
     return condition

@@ -16,7 +16,7 @@ from lab.drawing.pages import render_page
 from lab.files import PathLike
 from lab.live import device_view, family_view
 from lab.live.lab_view import lab_view
-from lab.live.query import PARTS, Query, View
+from lab.live.query import PARTS, Query, View, explained
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import AntlabError, DatabaseError
 
@@ -100,8 +100,8 @@ def make_app(watched: Watched) -> Flask:
         before = mark()  # so that a change during the drawing is drawn next
         try:
             drawn = views[view](Query(request.args))
-        except AntlabError as error:
-            drawn = {"parts": {"heading": PARTS.fault(str(error))}, "fault": True}
+        except Exception as error:
+            drawn = {"parts": {"heading": PARTS.fault(explained(error))}, "fault": True}
         return jsonify(drawn | {"mark": before})
 
     @app.get("/mark")

@@ -16,7 +16,7 @@ from db.overview import change_mark
 from lab.drawing.figures import INK, figure_svg
 from lab.drawing.schematic import schematic_svg
 from lab.live.charts import Curve, sweep_charts
-from lab.live.query import PARTS, Query, View
+from lab.live.query import PARTS, Query, View, explained
 from lab.report import family_plots
 from lab.study.alignment import on_one_reference
 from lab.study.filters import Filters
@@ -26,7 +26,7 @@ from lab.study.sources import family_sweeps, labels
 from lab.study.study import Study
 from lab.study.trends import trends
 from models.antenna.figures import port_figures
-from models.errors import AntlabError, InputError
+from models.errors import InputError
 from models.geometry import format_geometry, format_parameter
 from models.quantities import format_count, format_part
 from models.records import SweepRecord
@@ -67,8 +67,8 @@ class Families:
                 if family in self._kept.values():
                     try:
                         step(database, vswr)
-                    except AntlabError as error:
-                        family.notes.append(str(error))
+                    except Exception as error:
+                        family.notes.append(explained(error))
                     self.finished += 1
             family.done.add(vswr)
             self.finished += 1
@@ -122,7 +122,7 @@ class _Family:
 
     def study(self, database: Database, vswr: float) -> None:
         study = trends(database, self.name, by=self.by, vswr=vswr, store=False)
-        chosen = family_plots.chosen_trends(study)
+        chosen = family_plots.band_trends(study)
         figure = figure_svg(family_plots.trend_figure(study, chosen)) if chosen else ""
         schematic = ""
         if shared := study.circuit:

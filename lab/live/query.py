@@ -1,5 +1,6 @@
 """What the address of a view asks for."""
 
+import logging
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -7,12 +8,20 @@ from typing import Any
 from lab.drawing.pages import macros_of
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.coverage import coverage
-from models.errors import InputError
+from models.errors import AntlabError, InputError
 from models.quantities import format_band, named_bands, parse_vswr
 from models.sweep import Sweep
 
 View = dict[str, Any]  # "parts": HTML by the id of its place; and what `sweep_charts` gives
 PARTS = macros_of("live/parts.html")
+
+
+def explained(error: Exception) -> str:
+    """A fault of our own is said to be one, and leaves its traceback in the terminal."""
+    if isinstance(error, AntlabError):
+        return str(error)
+    logging.getLogger("antlab").error("A view could not be drawn", exc_info=error)
+    return f"antlab broke down here ({type(error).__name__}); please report what the terminal shows"
 
 
 class Query:

@@ -9,7 +9,7 @@ import click
 
 from lab.cli.bench_options import bench_options, readout_options
 from lab.cli.bench_output import InputEnded, ask_line, print_take
-from lab.cli.options import FREQUENCY, database, json_option, parsed
+from lab.cli.options import FREQUENCY, PERCENT, database, json_option, parsed
 from lab.cli.output import print_json, say, warn
 from lab.cli.record_options import record_options
 from models.errors import InputError
@@ -111,7 +111,7 @@ def _task(turn: Turn) -> tuple[str, dict[str, tuple[Action, str]]]:
 )
 @click.option(
     "--tolerance",
-    type=click.FloatRange(0, 10, min_open=True, max_open=True),
+    type=PERCENT,
     metavar="PERCENT",
     help="How near the frequency is done. Default: 0.3.",
 )

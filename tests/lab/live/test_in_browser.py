@@ -11,7 +11,7 @@ from tests.support.browser import chromium, serving
 from tests.support.families import add_device, resonator
 
 MARKUP = """<img src=x onerror="document.title='hit'"></script><b>%{x} & ../a?b#c"""
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
 
 
 def dipole(millimetres):
@@ -32,7 +32,7 @@ def page(bench):
     browser, address, _ = bench
     faults = []
     page = browser.new_page(base_url=address, viewport={"width": 1366, "height": 900})
-    page.set_default_timeout(60_000)
+    page.set_default_timeout(30_000)
     page.on("pageerror", faults.append)
     page.on("console", lambda line: line.type == "error" and faults.append(line.text))
     page.on("request", lambda asked: asked.url.startswith(address) or faults.append(asked.url))
@@ -65,7 +65,7 @@ def test_a_sweep_arrives_then_its_circuit_and_the_zoom_stays(page, database):
     page.get_by_role("link", name="whip").click()
     expect(page.locator("#answer")).to_contain_text("1 GHz")
     expect(page.locator("#answer")).to_contain_text("no model yet")
-    expect(page.locator("#smith .scatterlayer .trace").first).to_be_attached()
+    expect(page.locator("#smith .js-line").first).to_be_attached()
 
     page.mouse.move(*at(page, "#vswr", 1.0))
     expect(page.locator("#readout")).to_contain_text("1 GHz: -19.08 dB, VSWR 1.25, 40")
