@@ -44,7 +44,7 @@ def command(folder: Path, as_json: bool) -> None:
     title = "Four simulated antennas, measured through a simulated PNA and fitted"
     print_table(["device", "geometry", "status", "order", "RMS error"], rows, title=title, left=3)
     say()
-    print_trends(made.study, brief=True)
+    print_trends(made.study)
     say(f"\nThe report is {made.report}; the model for a customer is in {made.bundle}.")
     antlab, last = f"antlab --db {_quoted(made.database)}", made.sweeps[-1].device.name
     say(
