@@ -49,6 +49,7 @@ PICTURE = parsed("file", _picture)
 FREQUENCY = quantity("frequency", "Hz")
 TIME = quantity("time", "s")
 DELAY = parsed("time", parse_delay)
+NUMBER = quantity("number", "")
 PERCENT = parsed("percent", lambda text: parse_quantity(text.rstrip("% "), ""))  # 0.3% is 0.3
 IMPEDANCE = parsed("ohms", parse_impedance)
 BAND = parsed("name|lo:hi", parse_band)

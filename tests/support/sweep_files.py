@@ -107,7 +107,8 @@ def feko_output(load=None):
         text += f" Impedance in Ohm {z.real + (load or 0):.15E} {z.imag:.15E} {abs(z):.4E} 1.00\n"
         if load:
             s = (z - load) / (z + load)
-            text += f" LOAD IMPEDANCES AT PORTS\n port impedance in Ohm\n 1 {load:.5E} 0.000E+00\n"
+            text += " S-PARAMETER REFERENCE IMPEDANCES AT PORTS\n"
+            text += f" port impedance in Ohm\n 1 {load:.5E} 0.000E+00\n"
             text += f" SCATTERING PARAMETERS\n S 1 1 {s.real:.15E} {s.imag:.15E} 0.5 -6.0 1.0\n"
     return text
 

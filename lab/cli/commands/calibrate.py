@@ -10,7 +10,7 @@ import click
 
 from lab.cli.bench_options import bench_options
 from lab.cli.bench_output import ask_line, print_calibrations, print_measurement
-from lab.cli.options import PATH, database, json_option, parsed
+from lab.cli.options import NUMBER, PATH, database, json_option, parsed
 from lab.cli.output import print_json, say, warn
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
@@ -198,7 +198,7 @@ def apply(path: Path, as_json: bool, **options: Any) -> None:
     help="What is connected: load (default), short, open, a resistance, or the file of its S11.",
 )
 @click.option(
-    "--tolerance", type=float, default=0.02, help="The largest error in S11. Default: 0.02."
+    "--tolerance", type=NUMBER, default=0.02, help="The largest error in S11. Default: 0.02."
 )
 @_kit_option
 @_file_option

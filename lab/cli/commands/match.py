@@ -35,8 +35,10 @@ _OHMS = options.quantity("ohms", "ohm")
     help="The most parts to use. Default: 4.",
 )
 @lossless_option
-@click.option("--inductor-q", type=float, metavar="Q", help="At the bands' centre. Default: 50.")
-@click.option("--capacitor-q", type=float, metavar="Q", help="Likewise. Default: 200.")
+@click.option(
+    "--inductor-q", type=options.NUMBER, metavar="Q", help="At the bands' centre. Default: 50."
+)
+@click.option("--capacitor-q", type=options.NUMBER, metavar="Q", help="Likewise. Default: 200.")
 @click.option("--resistance", type=_OHMS, help="In series with every part, in place of Q.")
 @click.option(
     "--series",

@@ -27,6 +27,9 @@ _ENTRIES = tuple(
 _MIXED_MODE = re.compile(r"(?<![a-z])s(?:dd|dc|cd|cc|ds|sd|cs|sc)\d\d")
 _RUN_TOGETHER = re.compile(r"\b(z|return)(?=(?:mag|phase|real|imag|re|im)\b)")  # Zmag
 _ADMITTANCE = re.compile(r"(?i)(?:(g|conductance)|b|susceptance) ?[\[(](?:s|siemens)[\])]")
+_OF_ADMITTANCE = re.compile(r"(?i)(?<=[a-z]) ?\( ?y ?\)|(?<![a-z])y ?<-|admittance|siemens")
+_PREFIXED = re.compile(r"(?<=[\[(])([kMmu]|meg) ?(?:([Oo]hm)s?|Sie|S)(?=[\])])")
+_PREFIXES = {"k": 1e3, "M": 1e6, "meg": 1e6, "m": 1e-3, "u": 1e-6}
 _VSWR_PORT = re.compile(r"v?swrt?\s*\(?(\d+)")
 _ASSIGNMENT = re.compile(r"\$?\b([^\W\d]\w*)\s*=\s*(?:'([^']*)'|([^\s;,()'\"{}]+))")
 _VARIABLE = re.compile(r"\$?([^\W\d]\w*)\s*(?:[\[(](\w*)[\])])?")
@@ -79,6 +82,7 @@ class Column:
     variables: the design variables written into the name.
     given: the user said what it holds, so its values are not second-guessed.
     remarks: the other words in the name, such as `simulated`, which tell like columns apart.
+    scale: from its values to ohms or siemens.
     """
 
     name: str
@@ -89,6 +93,7 @@ class Column:
     variables: dict[str, str] = field(default_factory=dict)
     given: bool = False
     remarks: frozenset[str] = frozenset()
+    scale: float = 1.0
 
 
 def names_other_quantity(name: str) -> bool:
@@ -105,8 +110,12 @@ def describe(name: str) -> Column:
     name = " ".join(unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).split())
     text = _ASSIGNMENT.sub(" ", name).replace("\N{DEGREE SIGN}", " deg ")
     text = text.replace("\N{GREEK CAPITAL LETTER OMEGA}", "Ohm")
+    scale = 1.0
+    if prefixed := _PREFIXED.search(text):
+        scale, text = _PREFIXES[prefixed[1]], _PREFIXED.sub(prefixed[2] or "siemens", text)
     if admittance := _ADMITTANCE.fullmatch(text):
-        return Column(name, "re" if admittance[1] else "im", "y")
+        return Column(name, "re" if admittance[1] else "im", "y", scale=scale)
+    text, of_admittance = _OF_ADMITTANCE.subn(" ", text)
     kind, entry, rest = _entry(text)
     words = _words(rest)
     if words & _OTHER_QUANTITIES or _OTHER_SCALES.search(text):
@@ -122,22 +131,32 @@ def describe(name: str) -> Column:
     of_port = words & {"portz", "zo"} or re.search(r"(?i)\bport ?z|\bz0\b", text)
     if of_port or ("ref" in words and (entry is None or words & {"imp", "impedance"})):
         port = re.search(r"[\[(](\d+)", text)
-        return Column(name, role or "value", "reference", (port[1], port[1]) if port else None)
+        return Column(
+            name, role or "value", "reference", (port[1], port[1]) if port else None, scale=scale
+        )
     if entry is None:
         understood = words <= _KNOWN or any(plain <= words for plain in _PLAINLY_REFLECTION)
         if not understood or (role is None and not words & _REFLECTION):
             return Column(name, "unknown" if name and role != "skip" else "skip")
-        kind = "z" if words & _IMPEDANCE else "s"
+        kind = "y" if of_admittance else "z" if words & _IMPEDANCE else "s"
         if port := _VSWR_PORT.search(text.lower()):
             entry = (port[1], port[1])
     elif kind == "s" and words & _OHMS:
         kind = "z"  # a trace of S11, read out as an impedance
-    elif kind == "s" and words & {"admittance", "siemens"}:
+    elif kind == "s" and of_admittance:
         kind = "y"
-    if re.search(r"[\[(](?:[kM] ?[Oo]hms?|[mu]Sie|[mu]S|%|mU)[\])]", text):
+    if re.search(r"[\[(](?:%|mU)[\])]", text):
         role = "unknown"
     remarks = frozenset(words - _KNOWN | words & {"measured"})
-    return Column(name, role or "value", kind, entry, variables=assignments(name), remarks=remarks)
+    return Column(
+        name,
+        role or "value",
+        kind,
+        entry,
+        variables=assignments(name),
+        remarks=remarks,
+        scale=scale,
+    )
 
 
 def _words(text: str) -> set[str]:
@@ -185,11 +204,17 @@ def describe_all(names: list[str]) -> list[Column]:
         match = _VARIABLE.fullmatch(column.name) if k < start else None
         if match and (by_solver or column.role == "unknown"):
             columns[k] = Column(match[1], "variable", unit=match[2] or "")
-        elif column.role == "im" and k and columns[k - 1].role == "re":
+        elif (column.role == "im" and k and columns[k - 1].role == "re") or (
+            column.role == "re" and column.kind == "s" and k and _is_sole_entry(columns, k - 1)
+        ):
             columns[k] = _part_of(columns[k - 1], column)
         elif column.role in ANGLES and column.kind == "s":
             columns[k] = _bare_angle(columns, k)
     return columns
+
+
+def _is_sole_entry(columns: list[Column], k: int) -> bool:
+    return columns[k].kind == "s" and {c.entry for c in columns if c.entry} == {columns[k].entry}
 
 
 def _abscissa(columns: list[Column]) -> Column | None:
@@ -218,7 +243,7 @@ def _bare_angle(columns: list[Column], k: int) -> Column:
 
 
 def _part_of(owner: Column, column: Column) -> Column:
-    return replace(owner, name=column.name, role=column.role)
+    return replace(owner, name=column.name, role=column.role, scale=column.scale)
 
 
 def from_roles(roles: tuple[str, ...]) -> list[Column]:

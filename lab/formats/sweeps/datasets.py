@@ -220,11 +220,15 @@ def _checked_for_scale(data: Dataset) -> Dataset:
 
 def check_angles(magnitude: FloatArray, degrees: FloatArray, warnings: list[str]) -> None:
     """Notice radians that are called degrees: no magnitude moves far while its phase stands."""
-    if len(degrees) < _FEWEST_TO_JUDGE or not 0 < np.abs(degrees).max() <= 2.001 * np.pi:
+    if len(degrees) < _FEWEST_TO_JUDGE or not np.ptp(degrees) > 0.1:
         return
-    wraps = np.abs(np.diff(degrees, axis=0)).max() > 1.6 * np.pi
-    moves = (magnitude.max(axis=0) > 1.4 * magnitude.min(axis=0)).any()
-    if np.ptp(degrees) > 0.1 and (wraps or moves):
+    steps, least = np.diff(degrees, axis=0), magnitude.min(axis=0)
+    wraps = np.abs(steps).max() > 1.6 * np.pi
+    moves = (magnitude.max(axis=0) > 1.4 * least).any()
+    # A dip to half of both ends swings the phase by 39 degrees or more.
+    dips = (np.minimum(magnitude[0], magnitude[-1]) > 2 * least).any()
+    unwrapped = dips and np.ptp(degrees) < 35 and np.mean(steps < 0) > 0.9
+    if unwrapped or (np.abs(degrees).max() <= 2.001 * np.pi and (wraps or moves)):
         warnings.append(
             f"the angles are taken as degrees, but none is beyond {np.abs(degrees).max():.3g}, so "
             "they look like radians; if they are, say so with --columns, such as freq,db,rad"

@@ -97,9 +97,10 @@ def _port(path: Path, options: ReadOptions) -> Dataset:
 
     samples, step = len(voltages[0].time), max(s.step for s in voltages + currents)
     survey = np.linspace(0, 0.5 / step, max(2 * samples, _MOST_POINTS))
-    incident, reflected = map(np.abs, waves(survey))
-    # What a passive antenna gives back is less than it is sent.
-    if np.linalg.norm(reflected) > 2 * np.linalg.norm(incident):
+    forward, back = waves(survey)
+    incident, reflected = np.abs(forward), np.abs(back)
+    # A passive antenna gives back less than it is sent; here most of the apparent power comes back.
+    if np.sum(reflected**2 - incident**2) > 0.5 * np.sum(np.abs(forward**2 - back**2)):
         raise NotASweep(f"port {name[4]} is not excited: it takes in power and sends none")
     if not 0 < incident.max() < np.inf:
         raise NotASweep(f"port {name[4]} is not excited: its signals are zero")

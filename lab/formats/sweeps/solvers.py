@@ -111,8 +111,10 @@ def read_feko_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], l
             frequency, source, section = float(stated[1]), 0, ""
         elif stated := _FEKO_SOURCE.match(line):
             source, section = int(stated[1]), ""
-        elif line.startswith(("LOAD IMPEDANCES AT PORTS", "SCATTERING PARAMETERS")):
-            source, section = 0, line[0]
+        elif "IMPEDANCES AT PORTS" in line:  # "LOAD ...", or "S-PARAMETER REFERENCE ..."
+            source, section = 0, "L"
+        elif line.startswith("SCATTERING PARAMETERS"):
+            source, section = 0, "S"
         elif source and line.startswith("IMPEDANCE IN OHM"):
             if not (frequency and (row := _FEKO_IMPEDANCE.match(line))):
                 raise _damaged(number, line)

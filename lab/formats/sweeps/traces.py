@@ -217,7 +217,7 @@ def _sound_dataset(group: list[FileTrace], z0: float, port: int | None) -> Datas
 def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
     group, warnings = _without_gaps(group)
     first = group[0]
-    parameters = _parameters(group)
+    parameters = _parameters(_with_phase_placed(group, z0))
     choices = [(kind, *_ports(parameters.get(kind, {}), port)) for kind in "szy"]
     # A lone Z11 or Y11 of a multiport is no input impedance: the other ports are not matched.
     choices = [c for c in choices if c[1] and (c[0] == "s" or len(parameters[c[0]]) == len(c[2]))]
@@ -254,6 +254,32 @@ def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
         matrix, z0 = np.abs(matrix).astype(complex), float(np.median(stated.real))
     data = Dataset(first.frequency, matrix, first.lines, z0, has_phase, first.column.variables)
     return replace(data, ports=ports, warnings=tuple(warnings), title=first.column.name)
+
+
+def _with_phase_placed(group: list[FileTrace], z0: float) -> list[FileTrace]:
+    """One bare `Phase` beside both |Z| and |S11| goes with the one that it turns into the other."""
+    sizes = {
+        t.column.role: t for t in group if t.column.kind == "s" and t.column.role in MAGNITUDES
+    }
+    ohms = [t for t in group if (t.column.kind, t.column.role) == ("z", "mag")]
+    angles = [t for t in group if t.column.role in ANGLES]
+    if not (len(ohms) == len(angles) == 1 and len(group) == len(sizes) + 2 > 2):
+        return group
+    (angle,), (impedance,) = angles, ohms
+    size, degrees = _magnitude(sizes, []), _degrees({angle.column.role: angle}, [])
+    named = describe(angle.column.name)
+    if size is None or degrees is None or named.entry or named.kind != "s":
+        return group
+    turn, z = np.exp(1j * np.radians(degrees)), impedance.values * impedance.column.scale / z0
+    as_impedance = np.abs(np.abs((z * turn - 1) / (z * turn + 1)) - size)
+    ahead, behind = np.abs(1 + size * turn), np.abs(1 - size * turn)
+    as_reflection = 2 * np.abs(ahead / (ahead + behind) - z / (z + 1))
+    misfits = float(np.median(as_impedance)), float(np.median(as_reflection))
+    if not min(misfits) < min(_DISAGREEMENT, max(misfits) / 2):
+        return group
+    owner = (impedance if misfits[0] < misfits[1] else next(iter(sizes.values()))).column
+    placed = replace(angle, column=replace(angle.column, kind=owner.kind, entry=owner.entry))
+    return [placed if trace is angle else trace for trace in group]
 
 
 def _prefers_impedance(
@@ -304,7 +330,9 @@ def _parameters(group: list[FileTrace]) -> dict[str, dict[_Index, _Element]]:
         entry = (0, 0) if column.kind == "reference" else (1, 1)
         if column.entry:
             entry = numbers[column.entry[0]], numbers[column.entry[1]]
-        parts.setdefault((column.kind, entry), {})[column.role] = trace
+        parts.setdefault((column.kind, entry), {})[column.role] = replace(
+            trace, values=trace.values * column.scale
+        )
     parameters: dict[str, dict[_Index, _Element]] = {}
     for (kind, entry), traces in parts.items():
         warnings: list[str] = []

@@ -57,7 +57,9 @@ def read_table(
         columns = _columns(block, options, comments, warnings)
         variables = {name: v for name, v in block.variables.items() if (name, v) not in shared}
         for swept, rows in _variations(block.rows, columns):
-            traces += _traces(rows, columns, variables | swept, options, warnings)
+            traces += _traces(
+                rows, _named_in_rows(columns, rows), variables | swept, options, warnings
+            )
     rows = blocks[-1].rows[-40:]
     check_ending(text, [row.cells[filled(row.cells) - 1] for row in rows], rows[-1].line, warnings)
     return traces, comments
@@ -156,7 +158,7 @@ def _check_parameters(
 
 def _check_reflection(comments: list[str]) -> None:
     """Columns that name no parameter are a reflection, unless the text above says otherwise."""
-    entries = re.findall(r"\bS(\d)(\d)\b", "\n".join(comments))
+    entries = re.findall(r"(?<![A-Za-z\d])S(\d)(\d)(?![A-Za-z\d])", "\n".join(comments))
     if entries and all(row != column for row, column in entries):
         raise NotASweep(
             f"the header speaks of S{''.join(entries[0])}, a transmission, and the columns name "
@@ -189,6 +191,17 @@ def _variations(rows: list[Row], columns: list[Column]) -> list[tuple[dict[str, 
         ({c.name: f"{value}{c.unit}" for (_, c), value in zip(swept, key, strict=True)}, group)
         for key, group in groups.items()
     ]
+
+
+def _named_in_rows(columns: list[Column], rows: list[Row]) -> list[Column]:
+    """A column that says `S21` in every row names the parameter of those that name none."""
+    for k, column in enumerate(columns):
+        entry = re.fullmatch(r"[Ss](\d)(\d)", "".join(rows[0].cells[k : k + 1]))
+        if entry and column.role == "text" and _distinct(rows, k) == 1:
+            bare = [c.kind == "s" and c.entry is None for c in columns]
+            named = (replace(c, entry=(entry[1], entry[2])) for c in columns)
+            return [new if b else old for b, old, new in zip(bare, columns, named, strict=True)]
+    return columns
 
 
 def _distinct(rows: list[Row], *columns: int) -> int:

@@ -92,7 +92,7 @@ def _check_reflection(comments: list[str], warnings: list[str]) -> None:
     """Analysers save any one trace as a one-port, and say which it was only in a comment."""
     named: dict[bool, list[str]] = {True: [], False: []}  # by whether the line says nothing else
     for text in comments[:100]:
-        text = text[:300].lower()
+        text = re.sub(r":\w+\((?:on|off|--)\)", "", text[:300].lower())  # an ENA's S21:SOLT2(ON)
         words = set(re.findall(r"[a-z]+", _ENTRY.sub(" ", text)))
         named[words <= _LEGEND] += _ENTRY.findall(text)
     entries = named[True] or named[False]

@@ -93,7 +93,7 @@ def test_an_openems_run_that_is_unfinished_or_incomplete(files):
 def test_a_port_that_only_receives_is_passed_over(files, tmp_path):
     voltage, current = openems_signals()
     time, values = np.loadtxt(voltage.splitlines(), comments="%").T
-    drawn = "".join(f"{t} {-v / 50}\n" for t, v in zip(time, values, strict=True))
+    drawn = "".join(f"{t} {-v / 1000}\n" for t, v in zip(time, values, strict=True))
     for name, text in {"ut1": voltage, "it1": current, "it2": drawn}.items():
         files.write(text, f"port_{name}")
     assert "not excited" in files.refusal(voltage, "port_ut2")
