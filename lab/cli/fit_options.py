@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from lab.cli.options import BAND, FREQUENCY, parsed, stacked
+from lab.cli.options import BAND, FREQUENCY, NUMBER, parsed, stacked
 from models.errors import InputError
 from models.quantities import parse_delay
 
@@ -64,7 +64,7 @@ _FIT_OPTIONS = {
     ),
     "order": click.option("--order", type=int, help="Number of poles. Default: chosen."),
     "tolerance": click.option(
-        "--tolerance", type=float, help="RMS error in S. Default: 0.005, or what the data allow."
+        "--tolerance", type=NUMBER, help="RMS error in S. Default: 0.005, or what the data allow."
     ),
     "band": click.option("--band", type=BAND, help="Fit only this band: GSM900, or 800MHz:1GHz."),
     "delay": delay_option,
