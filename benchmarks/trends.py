@@ -140,8 +140,9 @@ def trim(database, folder: Path, count: int) -> None:
                 random,
                 folder,
                 random.choice([101, 201]),
+                always=k % 2 == 0,
             )
-            for _ in range(count // 2)
+            for k in range(count // 2)
         ]
         worst, short = max(abs(run[-1]) for run in runs), sum(max(run) > 0 for run in runs)
         print(f"{kind:8} {len(runs)} {max(map(len, runs))} {100 * worst:.2f} {short}", flush=True)

@@ -115,8 +115,7 @@ class FamilyCircuit(Summarised):
                 key=lambda each: abs(each.resonance.middle - band.resonance),
                 default=None,
             )
-            terms = self.family.terms
-            ends = [self.at({parameter: end[value.parameter]}) for end in (terms.low, terms.high)]
+            ends = self._ends(parameter)
             first, last = (p for end in ends for p in end.components if p.name == value.name)
             return MovingPart(
                 value.name,
@@ -149,7 +148,7 @@ class FamilyCircuit(Summarised):
             yield f"One ladder of {size} fits the family to RMS {family.ladder.rms:.2g}{left_out}."
         for parameter in self.selection.parameters:
             if parts := [part for part in self.moving if part.parameter == parameter]:
-                yield _what_moves(parameter, parts)
+                yield self._what_moves(parameter, parts)
             else:
                 yield f"None of its values follows {parameter} beyond noise and scatter."
         if self.moving and family.topologies > 1:
@@ -160,6 +159,41 @@ class FamilyCircuit(Summarised):
                 if kept
                 else "none of these findings holds: they are facts of this ladder alone."
             )
+
+    def _what_moves(self, parameter: str, parts: Sequence[MovingPart]) -> str:
+        """And the resonator, or else the element, that has most of the change."""
+        sure = [part.name for part in parts if np.prod(part.slope_interval) > 0]
+        unsure = listing((part.name for part in parts if part.name not in sure), 8)
+        text = f"{parameter} moves {listing(sure, 8)}" + f", and less clearly {unsure}" * bool(
+            unsure
+        )
+        text = text if sure else f"{parameter} may move {unsure}, though not steadily"
+        groups: dict[tuple[str, ...], list[MovingPart]] = {}
+        for part in parts:
+            groups.setdefault(part.resonator or (part.name,), []).append(part)
+        shares = {names: sum(part.share for part in own) for names, own in groups.items()}
+        names = max(shares, key=lambda each: shares[each])
+        lead = groups[names][0]
+        where = f"{'the resonator ' * bool(lead.resonator)}{' '.join(names)} ({lead.place})"
+        if len(groups) > 1:
+            text += f"; {shares[names]:.0%} of the change is in {where}"
+        else:
+            text += f", in {where}" if lead.resonator else f" ({lead.place})"
+        if not lead.resonator:
+            return f"{text}."
+        first, last = (
+            format_quantity(tank.frequency, "Hz")
+            for end in self._ends(parameter)
+            for tank in resonators(end)
+            if tank.elements == names
+        )
+        if first == last:
+            return f"{text}, which stays tuned to {first}."
+        return f"{text}, which it retunes from {first} to {last}."
+
+    def _ends(self, parameter: str) -> list[Ladder]:
+        column, terms = self.selection.parameters.index(parameter), self.family.terms
+        return [self.at({parameter: end[column]}) for end in (terms.low, terms.high)]
 
     def tables(self) -> Iterator[tuple[str, list[str], list[list[str]]]]:
         """For each parameter that moves anything: a title, headings and rows."""
@@ -229,21 +263,3 @@ class FamilyCircuit(Summarised):
 
     def _table(self) -> Rows:
         return [row for _, headings, rows in self.tables() for row in (headings, *rows)]
-
-
-def _what_moves(parameter: str, parts: Sequence[MovingPart]) -> str:
-    """Names the resonator, or else the element, that has most of the change."""
-    groups: dict[tuple[str, ...], list[MovingPart]] = {}
-    for part in parts:
-        groups.setdefault(part.resonator or (part.name,), []).append(part)
-    names, largest = max(groups.items(), key=lambda group: sum(part.share for part in group[1]))
-    where = f"the resonator {' '.join(names)}" if largest[0].resonator else names[0]
-    sure = [part.name for part in parts if np.prod(part.slope_interval) > 0]
-    unsure = listing((part.name for part in parts if part.name not in sure), 8)
-    moves = f"{parameter} moves {listing(sure, 8)}" + f", and less clearly {unsure}" * bool(unsure)
-    moves = moves if sure else f"{parameter} may move {unsure}, though not steadily"
-    if len(groups) == 1:
-        within = f", in {where}" if largest[0].resonator else ""
-        return f"{moves}{within} ({largest[0].place})."
-    share = sum(part.share for part in largest)
-    return f"{moves}; {share:.0%} of the change is in {where} ({largest[0].place})."

@@ -35,9 +35,10 @@ _REACH = 2.0  # scales of the parameter, beyond the devices
 _MOST_DEVICES = 40
 _FINEST = 2e-5  # of its frequency: no dip is located better
 # What is expected before any device is seen: a typical size, and the spread of its logarithm.
-_BEND = 0.2, 1.0  # of the change along the line, over one scale of the parameter
+_BEND = 0.7, 1.2  # of the change along the line, over one scale of the parameter
 _SCATTER = 3e-4, 1.5  # of the frequency
-_DOUBT = 0.02  # that a parameter given as the resonant length is not
+_OTHER_LAW = 1.2  # times what a line in frequency would differ by
+_SURE = 0.98  # that a parameter given as the resonant length is one
 _UNSTEADY = 0.2  # of a slope: with an interval wider than this, the devices visibly scatter
 
 
@@ -66,15 +67,14 @@ class Crossing:
 def locate(sweep: Sweep, dip: Dip) -> tuple[float, float]:
     """A dip's frequency and its standard uncertainty, from as much of its flanks as can be used.
 
-    |S|^2 / (1 - |S|^2) is nearly a parabola for one resonator. A quartic is fitted to it, over a
-    window that widens for as long as noise explains what is left.
+    |S|^2 / (1 - |S|^2) is nearly a parabola for one resonator. A quartic is fitted to it over ever
+    wider windows, while noise explains what is left. A misfit shifts the minimum before it shows,
+    so the last window but one is taken, and the last only adds to the uncertainty.
     """
     frequency, magnitude = sweep.frequency, np.abs(sweep.s11)
     noise, centre = trace_noise(magnitude), int(np.abs(frequency - dip.resonance).argmin())
     step = float(np.gradient(frequency)[centre])
-    rise = magnitude[max(centre - 1, 0) : centre + 2].max() - 10 ** (-dip.return_loss_db / 20)
-    found = dip.resonance, step * float(np.clip(rise, 0.01, 0.3))  # the sharper, the less sure
-    best = math.inf
+    found = []
     for half in np.unique(np.geomspace(4, max(sweep.points, 4), 16).astype(int)):
         near = slice(max(centre - half, 0), centre + half + 1)
         size, t = magnitude[near], (frequency[near] - dip.resonance) / (half * step)
@@ -82,17 +82,25 @@ def locate(sweep: Sweep, dip: Dip) -> tuple[float, float]:
             break
         weight = (1 - size**2) ** 2 / (2 * np.hypot(size, noise) * noise)
         curve, covariance = np.polyfit(t, size**2 / (1 - size**2), 4, w=weight, cov="unscaled")
-        misfit = (np.polyval(curve, t) - size**2 / (1 - size**2)) * weight
-        if np.mean(misfit**2) > 1.2 + 3 * math.sqrt(2 / len(t)) and best < math.inf:
+        misfit = float(np.mean(((np.polyval(curve, t) - size**2 / (1 - size**2)) * weight) ** 2))
+        if misfit > 1.2 + 3 * math.sqrt(2 / len(t)):
             break
         turns = np.roots(np.polyder(curve))
         turn = float(turns[np.abs(turns).argmin()].real)
         if abs(turn) < 0.5 and (bend := float(np.polyval(np.polyder(curve, 2), turn))) > 0:
             change = np.array([4 * turn**3, 3 * turn**2, 2 * turn, 1, 0]) * half * step / bend
-            variance = change @ covariance @ change * max(float(np.mean(misfit**2)), 1)
-            if variance < best:
-                best, found = variance, (dip.resonance + turn * half * step, math.sqrt(variance))
-    return found[0], max(found[1], _FINEST * found[0])
+            found.append(
+                (dip.resonance + turn * half * step, math.sqrt(change @ covariance @ change))
+            )
+        if len(t) == sweep.points:
+            break
+    if len(found) > 1:
+        (resonance, uncertainty), (wider, _) = found[-2:]
+        uncertainty = math.hypot(uncertainty, wider - resonance)
+    else:  # as interpolated between the samples: the sharper the dip, the less sure
+        rise = magnitude[max(centre - 1, 0) : centre + 2].max() - 10 ** (-dip.return_loss_db / 20)
+        resonance, uncertainty = dip.resonance, step * float(np.clip(rise, 0.01, 0.3))
+    return resonance, max(uncertainty, _FINEST * resonance)
 
 
 def proportional(length: float, resonance: float, uncertainty: float, target: float) -> Crossing:
@@ -133,8 +141,24 @@ def crossings(
         value = float(grid[k] - miss[k] / slope)
         beyond = max(low - value, value - high, 0.0)
         clear = bool(np.ptp(resonance) > target * law.error(min(max(value, low), high)))
-        found.append(Crossing(value, target * law.error(value), -target * slope, beyond, clear))
+        doubt = 0.0 if resonant_length else _other_law(x, resonance, uncertainty, value)
+        error = math.hypot(target * law.error(value), doubt)
+        found.append(Crossing(value, error, -target * slope, beyond, clear))
     return [c for c in found if not c.beyond or (c.clear and c.margin < c.beyond + high - low)]
+
+
+def _other_law(x: FloatArray, resonance: FloatArray, uncertainty: FloatArray, at: float) -> float:
+    """In hertz, what it may matter that a line in frequency fits the devices just as well."""
+    plain, inverse = (fit_line(x, y, uncertainty) for y in (resonance, 1 / resonance))
+
+    def lines(where: FloatArray) -> FloatArray:
+        wavelength = inverse.intercept + inverse.slope * where
+        return np.array([plain.intercept + plain.slope * where, 1 / wavelength])
+
+    misses = np.linalg.norm(lines(x) - resonance, axis=1)
+    if misses[0] > 2 * (misses[1] + uncertainty.max()):
+        return 0.0
+    return _OTHER_LAW * float(np.ptp(lines(np.array([at]))))
 
 
 class _Wavelength:
@@ -153,18 +177,23 @@ class _Wavelength:
         self.scale = max(float(np.ptp(x)), hold * abs(self._centre))
         self._t, self._y = (x - self._centre) / self.scale, wavelength - self._level
         change = max(rate * self.scale, _FINEST)
-        slopes = [(0.0, 10 * change, _DOUBT)]  # its mean, its spread, and the weight of that view
-        if resonant_length and self._centre > 0:
+        sure = _SURE if resonant_length else 0.5
+        kinds = [(0.0, 10 * change, _BEND[0], 1 - sure)]  # slope, its spread, bend and weight
+        if self._centre > 0:
             ideal = self._level * self.scale / self._centre
-            slopes.append((ideal, ideal * PROPORTION_ERROR / 2, 1 - _DOUBT))
-        deviations = np.linspace(-3, 3.5, 14)
+            usual = _BEND[0] / (4 if resonant_length else 2)  # such a length bends less
+            kinds.append((ideal, ideal * PROPORTION_ERROR / 2, usual, sure))
         views = [
-            (mean, spread, change * _BEND[0] * math.exp(_BEND[1] * bend),
-             _SCATTER[0] * math.exp(_SCATTER[1] * scatter),
-             math.log(weight) - (bend**2 + scatter**2) / 2)
-            for mean, spread, weight in slopes
-            for bend, scatter in itertools.product(deviations, deviations)
-        ]  # fmt: skip
+            (
+                mean,
+                spread,
+                change * usual * math.exp(_BEND[1] * bend),
+                _SCATTER[0] * math.exp(_SCATTER[1] * scatter),
+                math.log(weight) - (bend**2 + scatter**2) / 2,
+            )
+            for mean, spread, usual, weight in kinds
+            for bend, scatter in itertools.product(np.linspace(-3, 3.5, 14), repeat=2)
+        ]
         self._slope, self._spread, self._bend, self._scatter, prior = np.array(views).T
         own = self._scatter[:, None] ** 2 + (noise * wavelength) ** 2
         self._matrix = self._covariance(self._t, self._t) + own[:, None] * np.eye(len(x))

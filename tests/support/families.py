@@ -166,10 +166,11 @@ def nec_wire(kind, length, radius, frequency, folder):
     return Sweep(frequency, _solved("\n".join(cards), folder).s)
 
 
-def trim(run, kind, excess, radius, random, folder, points=201):
+def trim(run, kind, excess, radius, random, folder, points=201, always=True):
     """Cut a wire as `antlab tune` says, with noise of 0.002. Gives its true miss after each cut.
 
     run: from a command's arguments to its JSON. excess: the share by which it starts too long.
+    always: give --resonant-length after every sweep, and not just the first.
     """
 
     def resonance(length, near):
@@ -185,7 +186,8 @@ def trim(run, kind, excess, radius, random, folder, points=201):
         rows = np.column_stack([sweep.frequency, noisy.real, noisy.imag])
         np.savetxt(path := folder / f"{family}_{cuts}.s1p", rows, header="Hz S RI R 50")
         run("import", path, "--family", family, "-g", f"length={length}m")
-        answer = run("tune", family, "--resonance", target, "--resonant-length")
+        flag = ["--resonant-length"] * (always or cuts == 0)
+        answer = run("tune", family, "--resonance", target, *flag)
         if answer["done"]:
             break
         length = answer["next"]["length"]["value"]
