@@ -49,6 +49,16 @@ class Filters:
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class OnlySweeps(Filters):
+    """For a caller that knows its sweeps by number, as a session does."""
+
+    sweep_ids: frozenset[int]
+
+    def admits(self, record: SweepRecord) -> bool:
+        return record.id in self.sweep_ids and super().admits(record)
+
+
 def _between(parameter: Parameter, low: Parameter, high: Parameter) -> bool:
     same_unit = parameter.unit == (low.unit or high.unit) or parameter.value == 0
     return same_unit and low.value <= parameter.value <= high.value

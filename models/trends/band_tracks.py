@@ -70,10 +70,7 @@ def follow_bands(sweeps: Sequence[Sweep], vswr: float, places: FloatArray) -> li
     """The bands of `track_bands`. Each dip goes to the one that holds it in most sweeps."""
     features = [features_of(sweep, vswr) for sweep in sweeps]
     bands = _band_tracks(features, places)
-    inner = [
-        [dip for dip in dips_among(found) if dip.resonance not in sweep.band]
-        for found, sweep in zip(features, sweeps, strict=True)
-    ]
+    inner = [[dip for dip in dips_among(found) if dip.resonant] for found in features]
     held: list[list[DipTrack]] = [[] for _ in bands]
     for dips in track_dips(inner, places):
         counts = [sum(map(_holds, band, dips)) for band in bands]
@@ -105,8 +102,8 @@ def dips_among(features: Sequence[Feature]) -> list[Dip]:
 
 
 def inner_dips(sweep: Sweep) -> list[Dip]:
-    """Those that are true minima, and not merely where the sweep ends."""
-    return [dip for dip in find_dips(sweep) if dip.resonance not in sweep.band]
+    """Those that are true minima, and not where the sweep ends, nor noise on a flat trace."""
+    return [dip for dip in find_dips(sweep) if dip.resonant]
 
 
 def link(features: Sequence[Sequence[F]], places: FloatArray | None = None) -> list[list[F | None]]:

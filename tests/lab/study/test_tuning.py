@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from lab.study.filters import OnlySweeps
 from lab.study.tuning import tune
 from models.antenna.bands import find_bands
 from models.errors import InputError
@@ -86,10 +87,18 @@ def test_the_interval_is_as_wide_as_the_devices_scatter(database):
     assert 0.009 < np.median(misses) < 0.025
 
 
+def test_only_the_sweeps_named_are_used(database):
+    add_dipoles(database, 21.0, 20.5)
+    add_device(database, "spare", resonator(6.7e6, FORTY_METRES), "length=20.7m")
+    found = tune(database, "f", resonance=7.15e6, filters=OnlySweeps(sweep_ids=frozenset({1, 2})))
+    assert found.geometry["length"].value == pytest.approx(20, abs=0.01)
+
+
 def test_what_one_sweep_cannot_tell_is_named(database):
     add_device(database, "bare", resonator(1e9), family=None)
     add_device(database, "two", resonator(1e9), "a=1mm", "b=2mm", family=None)
-    add_device(database, "off", resonator(3e9), family=None)
+    open_feed = resonator(9e9, q=900, noise=2e-3, random=np.random.default_rng(0))
+    add_device(database, "off", open_feed, family=None)
     for dut, words in (("bare", "has no length"), ("two", "which is the"), ("off", "has no dip")):
         with pytest.raises(InputError, match=words):
             tune(database, dut, resonance=1.1e9, resonant_length=True)
