@@ -1,11 +1,13 @@
 """The noise on a trace, and as much smoothing as that noise justifies."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from models.arrays import ComplexArray, FloatArray, rms
 from models.sweep import Sweep
 
 _MEDIAN_OF_UNIT_NORMAL = 0.6745
+_NO_NOISE = 1e-5  # less is the rounding of a solver's file
 
 
 def trace_noise(values: FloatArray | ComplexArray, fewest: int = 30) -> float:
@@ -32,17 +34,41 @@ def proven_noise(sweep: Sweep) -> float:
     return noise if 0 < halved < 3 * noise else 0.0
 
 
-def smoothed(magnitude: FloatArray) -> tuple[FloatArray, float]:
+def smoothed(
+    magnitude: FloatArray, frequency: FloatArray | None = None
+) -> tuple[FloatArray, float]:
     """|S| with its noise taken down, and the noise that is left.
 
-    Local parabolas (Savitzky and Golay, 1964) run over |S|^2, which is smooth even through a
-    null. Their window doubles for as long as noise explains the change from every narrower one.
+    With `frequency`, the gaps that bad samples leave are bridged first: a step in the trace would
+    end the smoothing, and noise would then place a flat dip.
+    """
+    noise, count = trace_noise(magnitude), len(magnitude)
+    if frequency is None or noise <= _NO_NOISE:
+        return _smoothed(magnitude, noise)
+    steps = np.diff(frequency)
+    usual = np.median(sliding_window_view(np.pad(steps, 2, "reflect"), 5), axis=1)
+    missing = np.rint(steps / usual).astype(int) - 1
+    missing[(missing < 0) | (missing > count / 3)] = 0  # the gap between two segments is meant
+    position = np.arange(count) + np.append(0, np.cumsum(missing))
+    even = np.interp(np.arange(position[-1] + 1), position, magnitude)
+    for k in np.flatnonzero(missing > 2):
+        near = slice(max(k - missing[k] - 4, 0), k + missing[k] + 6)
+        curve = np.polynomial.Polynomial.fit(position[near], magnitude[near] ** 2, 4)
+        gap = np.arange(position[k] + 1, position[k + 1])
+        even[gap] = np.sqrt(np.maximum(curve(gap), 0))
+    trace, left = _smoothed(even, noise)
+    return trace[position], left
+
+
+def _smoothed(magnitude: FloatArray, noise: float) -> tuple[FloatArray, float]:
+    """Local parabolas (Savitzky and Golay, 1964) over |S|^2, which is smooth even through a null.
+
+    Their window doubles for as long as noise explains the change from every narrower one.
     scipy.signal has the filter, but its import takes longer than a command that lists bands.
     """
-    noise = trace_noise(magnitude)
     steps, half = [(magnitude, noise)], 2
     chance = np.sqrt(2 * np.log(len(magnitude))) + 1  # deviations that noise hardly ever reaches
-    while noise > 1e-5 and half < min(len(magnitude) / 16, 200):
+    while noise > _NO_NOISE and half < min(len(magnitude) / 16, 200):
         basis = np.vander(np.linspace(-1, 1, 2 * half + 1), 3)
         solve, power = np.linalg.pinv(basis), magnitude**2
         weights = solve[-1]

@@ -28,7 +28,10 @@ def test_a_one_port_is_passive_positive_and_within_its_limit(row, tmp_path):
     verdict = check_netlist(analysis.output, data)
     assert verdict["max_gain"] <= 1 + 1e-9
     assert (verdict["step_bounded"], verdict["negative"], verdict["sources"]) == (True, 0, 0)
-    assert verdict["rms"] == pytest.approx(analysis.fit.rms, rel=0.01)
+    # ngspice is judged on every point, and the fit without the bad samples.
+    assert verdict["rms"] == pytest.approx(
+        analysis.fit.rms, rel=0.1 if analysis.fit.excluded else 0.01
+    )
     if row["rms_limit"] == "warn":
         assert analysis.fit.poor
         assert any("anticlockwise" in w or "uncalibrated" in w for w in analysis.warnings)
