@@ -7,7 +7,9 @@ import statistics
 import pytest
 
 import lab
+from lab.formats.sweeps.reading import read_sweep
 from lab.modelling.analysis import fit_circuit
+from models.arrays import rms
 from tests.support.needs import SHARED, shared
 from tests.support.ngspice import check_netlist
 
@@ -28,9 +30,9 @@ def test_a_one_port_is_passive_positive_and_within_its_limit(row, tmp_path):
     verdict = check_netlist(analysis.output, data)
     assert verdict["max_gain"] <= 1 + 1e-9
     assert (verdict["step_bounded"], verdict["negative"], verdict["sources"]) == (True, 0, 0)
-    # ngspice is judged on every point, and the fit without the bad samples.
+    sweep = read_sweep(data).sweep  # ngspice is judged on the bad samples too
     assert verdict["rms"] == pytest.approx(
-        analysis.fit.rms, rel=0.1 if analysis.fit.excluded else 0.01
+        rms(analysis.fit.response(sweep.frequency) - sweep.s), rel=0.01
     )
     if row["rms_limit"] == "warn":
         assert analysis.fit.poor
