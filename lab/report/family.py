@@ -12,6 +12,7 @@ import numpy as np
 
 from db.attachments import device_performance
 from db.database import Database
+from db.devices import family_id
 from db.sweeps import load_sweep
 from lab.drawing.figures import figure_svg
 from lab.drawing.overlays import WIDTH, overlay_figure, residual_figure
@@ -80,8 +81,16 @@ def write_report(
     if Path(output).suffix.lower() not in ("", ".html", ".htm"):
         raise InputError(f"the report is HTML: end {output} in .html; a browser prints it as PDF")
     filters = filters or Filters()
+    family_id(database, family)  # `compare` would take a file or a device too
     comparison = compare(
-        database, family, baseline=baseline, bands=bands, by=by, filters=filters, vswr=vswr
+        database,
+        family,
+        baseline=baseline,
+        bands=bands,
+        by=by,
+        filters=filters,
+        vswr=vswr,
+        keep_bad_samples=keep_bad_samples,
     )
     study, warnings = None, list(comparison.warnings)
     if comparison.parameter is None:

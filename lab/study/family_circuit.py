@@ -138,14 +138,16 @@ class FamilyCircuit(Summarised):
         family, size = self.family, format_count(self.family.ladder.size, "element")
         own = max(device.own.rms for device in family.devices)
         left_out = "" if (e := family.left_out_rms) is None else f" ({e:.2g} for one left out)"
+        used, count = len(self.duts), len(self.selection.members)
+        which = f"all {count} devices" if used == count else f"{used} of the {count} devices"
         if family.scatters:
             yield (
-                f"One ladder of {size} fits each device with values of its own, within RMS "
+                f"One ladder of {size} fits {which}, each with values of its own, within RMS "
                 f"{own:.2g}. The devices scatter, so smooth laws reach only "
                 f"{family.ladder.rms:.2g}{left_out}."
             )
         else:
-            yield f"One ladder of {size} fits the family to RMS {family.ladder.rms:.2g}{left_out}."
+            yield f"One ladder of {size} fits {which} to RMS {family.ladder.rms:.2g}{left_out}."
         for parameter in self.selection.parameters:
             if parts := [part for part in self.moving if part.parameter == parameter]:
                 yield self._what_moves(parameter, parts)

@@ -16,6 +16,8 @@ from models.trends.trend import Trend
 
 _MOST_BANDS = 5
 _WANDERS = 1.5  # times the change from first to last: a wider spread is no rise or fall
+_STAYS = 0.003  # of its frequency: a resonance that may move by more is not said to stay
+_SAME_DEPTH = 0.1  # dB
 _WORTH_A_WORD = 0.05  # of a bandwidth, or of a return loss
 
 
@@ -44,7 +46,7 @@ def findings(
     if not bands:
         lines.append("No sweep has a dip between its ends, so there is no resonance to follow.")
     own = known[selection.parameter]
-    return (*lines, *_best_match(selection, own), *_performance(selection, own))
+    return (*lines, *_best_match(selection, own, bands), *_performance(selection, own))
 
 
 def _interest(band: BandChange) -> tuple[bool, bool, int, float]:
@@ -83,6 +85,8 @@ def _moves(band: BandChange, selection: Selection, known: Mapping[str, Mapping[s
     shift = own.last - own.first
     if band.devices == 1:
         text = f"is at {_hertz(own.first)}"
+    elif not own.real and own.high - own.low > _STAYS * own.high:
+        text = f"lies from {_hertz(own.low, own.high)}, which the sweeps cannot tell apart"
     elif not own.real:
         text = f"stays at {_hertz(own.middle)}"
     elif own.high - own.low > _WANDERS * abs(shift) and not own.steady:
@@ -130,7 +134,9 @@ def _effects(
     return text + f" It does not follow {unsteady} steadily." * bool(unclear)
 
 
-def _best_match(selection: Selection, trends: Mapping[str, Trend]) -> Iterator[str]:
+def _best_match(
+    selection: Selection, trends: Mapping[str, Trend], bands: Sequence[BandChange]
+) -> Iterator[str]:
     """The device whose worst band is best, of the bands that most devices have."""
     depths: dict[int | None, list[Sequence[float | None]]] = {}
     for name, trend in trends.items():
@@ -143,11 +149,12 @@ def _best_match(selection: Selection, trends: Mapping[str, Trend]) -> Iterator[s
     numbers = [number for number, kept in zip(depths, usual, strict=True) if kept]
     table = table[usual] if usual.any() else table.max(axis=0, keepdims=True)
     best = int(table.min(axis=0).argmax())
-    if np.ptp(table.min(axis=0)) < 0.1 and np.ptp(table, axis=1).max() >= 0.1:
+    if np.ptp(table.min(axis=0)) < _SAME_DEPTH:
         best = int(table.sum(axis=0).argmax())
-    if np.ptp(table, axis=1).max() < 0.1:
-        figures = [f"{depth:.1f}" for depth in table[:, 0]]
-        yield f"The devices match alike, with a return loss of {listing(figures)} dB."
+    unclear = table.all() and not any(band.return_loss_db.real for band in bands)
+    if unclear or np.ptp(table, axis=1).max() < _SAME_DEPTH:
+        figures = [f"{depth:.1f}" for depth in np.median(table, axis=1)]
+        yield f"The devices match alike, with a return loss near {listing(figures)} dB."
         return
     device = selection.members[best].device
     where = format_geometry({name: device.geometry[name] for name in selection.parameters})

@@ -17,7 +17,7 @@ from lab.modelling.circuits import FittedCircuit, circuit_of
 from lab.modelling.summaries import fit_to_dict
 from lab.study.filters import Filters
 from lab.study.predictor import Predictor, trust_warnings
-from lab.study.selection import Selection, family_records, independent, select, varying
+from lab.study.selection import Selection, family_records, independent, listing, select
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.figures import port_figures
 from models.circuits.circuit import Circuit
@@ -25,6 +25,8 @@ from models.errors import InputError
 from models.fit import DEFAULT_TOLERANCE, Fit, FitSettings, Form
 from models.fitting.fitter import fit_sweep
 from models.geometry import (
+    LOOP,
+    STUB,
     Geometry,
     GeometryLike,
     as_geometry,
@@ -196,28 +198,13 @@ def _select(
 ) -> tuple[Selection, Geometry]:
     """The devices to interpolate between: a row of a grid where that will do, or else all."""
     records = family_records(database, family, filters)
-    like = {n: p for record in records for n, p in record.device.geometry.items() if p.value}
-    if not (wanted := as_geometry(geometry, like)):
-        raise InputError("give the geometry to predict, such as -g stub_length=4.8mm")
-    for name, given in wanted.items():
-        if (
-            given.value
-            and name in like
-            and all(
-                record.device.geometry.get(name, like[name]).unit != given.unit
-                for record in records
-            )
-        ):
-            raise InputError(
-                f"{name} = {format_parameter(given)} is not in the family's unit; "
-                f"write it like {format_parameter(like[name]).replace(' ', '')}"
-            )
-    _, ties = independent(records, list(wanted))
-    own = {name: p for name, p in wanted.items() if all(name != tie.name for tie in ties)}
+    wanted = _in_family_units(geometry, records)
+    free, ties = independent(records, list(wanted))
+    follow = {tie.name for tie in ties} | ({LOOP} if STUB in wanted and LOOP not in free else set())
+    own = {name: p for name, p in wanted.items() if name not in follow}
     new = [n for n, p in own.items() if not any(map(Filters(geometry={n: p}).admits, records))]
-    along = list(dict.fromkeys([*new, *(name for name in varying(records) if name in own)])) or [
-        *own
-    ]
+    along = sorted((name for name in free if name in own), key=lambda name: name not in new)
+    along = along + [name for name in new if name not in along] or list(own)
 
     def among(names: list[str]) -> Filters:
         held = {name: p for name, p in own.items() if name not in names}
@@ -226,6 +213,8 @@ def _select(
     def built(devices: list[SweepRecord]) -> set[float]:
         return {r.device.geometry[along[0]].value for r in devices if along[0] in r.device.geometry}
 
+    if not along:
+        raise InputError(f"{listing(wanted)} follows from other parameters; give those too")
     row, value = built(list(filter(among(along[:1]).admits, records))), own[along[0]].value
     if len(row) > 2 and (min(row) <= value <= max(row) or row == built(records)):
         along = along[:1]
@@ -240,6 +229,20 @@ def _select(
                 f"{format_parameter(whole[name])}, not {format_parameter(given)}"
             )
     return selection, wanted
+
+
+def _in_family_units(geometry: GeometryLike, records: list[SweepRecord]) -> Geometry:
+    built = [(n, p) for record in records for n, p in record.device.geometry.items() if p.value]
+    like, units = dict(built), {(name, p.unit) for name, p in built}
+    if not (wanted := as_geometry(geometry, like)):
+        raise InputError("give the geometry to predict, such as -g stub_length=4.8mm")
+    for name, given in wanted.items():
+        if given.value and name in like and (name, given.unit) not in units:
+            raise InputError(
+                f"{name} = {format_parameter(given)} is not in the family's unit; "
+                f"write it like {format_parameter(like[name]).replace(' ', '')}"
+            )
+    return wanted
 
 
 def _circuit(sweep: Sweep, form: Form | None, error: float) -> FittedCircuit:

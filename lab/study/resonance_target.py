@@ -159,7 +159,8 @@ def from_family(database: Database, selection: Selection, goal: Goal) -> Solutio
         if isinstance(checked, str):
             objections.append(f"near {selection.text(tidy(crossing.value, 3))}, {checked}")
             continue
-        notes = own.warnings if own else (*selection.warnings, *screening)
+        interpolated = own and checked[0].band == own.interpolant.like.band
+        notes = own.warnings if own and interpolated else (*selection.warnings, *screening)
         solutions.append(
             Solution(
                 selection.parameter, crossing, steps, lambda value: selection.geometry([value]),

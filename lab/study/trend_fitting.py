@@ -152,7 +152,7 @@ def _band_notes(
                 f"band {number} moves by over {_FAR:.0%} from one device to the next: check with "
                 "`antlab plot` that it is the same resonance in all"
             )
-    if not any(isinstance(feature, Band) for band in bands for feature in band.features):
+    if bands and not any(isinstance(own, Band) for band in bands for own in band.features):
         notes.append(f"no device reaches VSWR {vswr:g}: the best dips are followed instead")
     return notes
 

@@ -36,6 +36,11 @@ class Cut:
     done: bool
 
 
+def least_value(steps: Sequence[Step]) -> float:
+    """A size cannot go below zero, but an offset can."""
+    return 0.0 if all(step.value >= 0 for step in steps) else -math.inf
+
+
 def plan_cut(steps: Sequence[Step], crossing: Crossing, target: float, tolerance: float) -> Cut:
     """The next value stops short of `crossing` by its margin, since a cut cannot be undone.
 
@@ -72,5 +77,5 @@ def plan_cut(steps: Sequence[Step], crossing: Crossing, target: float, tolerance
     if (left := ahead(current)) > 0:  # a part of the way is safe, if the way itself is clear
         part = min(0.5, left / (left + margin)) if crossing.clear else 0.0
         margin = min(margin, (1 - part) * left)
-    value = max(crossing.value - way * margin, min(current.value, 0))
+    value = max(crossing.value - way * margin, least_value(steps))
     return Cut(current, value, way * (value - current.value), False)

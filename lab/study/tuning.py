@@ -13,7 +13,7 @@ from lab.study.filters import Filters
 from lab.study.predictor import Predictor, trust_warnings
 from lab.study.resonance_target import Goal, Solution, from_family, from_one_sweep, tidy
 from lab.study.selection import Selection, family_records, listing, port_notes, select, varying
-from lab.study.trimming import TOLERANCE, Cut, plan_cut
+from lab.study.trimming import TOLERANCE, Cut, least_value, plan_cut
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.coverage import Coverage, coverage
 from models.errors import DatabaseError, InputError
@@ -109,6 +109,8 @@ def tune(
     if (resonance is None) == (not wanted):
         raise InputError("give one target: --resonance FREQUENCY, or --band once or more")
     if resonance is None:
+        if find_device(database, family) and family.strip() not in family_names(database):
+            raise InputError(f"{family} is one device, and it takes a family to cover --band")
         return _covering(
             database, select(database, family, by, filters), wanted, vswr, keep_bad_samples
         )
@@ -193,7 +195,7 @@ def _advised(family: str, solution: Solution, goal: Goal, tolerance: float) -> T
         solution.error,
         solution.extrapolated,
         tuple(solution.warnings),
-        interval=(max(low, min(crossing.value, 0)), high) if sized else None,
+        interval=(max(low, least_value(solution.steps)), high) if sized else None,
         dut=device.name,
         current={name: p for name, p in device.geometry.items() if not p.derived},
         measured_resonance=cut.current.resonance,

@@ -87,6 +87,13 @@ def test_the_interval_is_as_wide_as_the_devices_scatter(database):
     assert 0.009 < np.median(misses) < 0.025
 
 
+def test_an_offset_may_go_below_zero(database):
+    for x in (-2, 0, 3):
+        add_device(database, f"d{x}", resonator(1e9 / (1 - 0.01 * x)), f"offset={x}mm")
+    found = tune(database, "f", resonance=1e9 / 1.04)
+    assert found.interval[0] < -4e-3 < found.next["offset"].value < -2e-3
+
+
 def test_only_the_sweeps_named_are_used(database):
     add_dipoles(database, 21.0, 20.5)
     add_device(database, "spare", resonator(6.7e6, FORTY_METRES), "length=20.7m")
