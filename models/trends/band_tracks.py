@@ -23,7 +23,7 @@ _DEPTH_WEIGHT = 0.3  # of a change in |S11| at the dip, beside the logarithm of 
 _REGAINED = 0.1  # of the frequency
 _ADJACENT = 1.5  # times the distance to the nearest device
 _JUMP = 8.0  # times a dip's usual rate: a faster move is to another resonance
-_LEAST_JUMP = 0.03  # of the frequency
+_LEAST_JUMP = 0.01  # of the frequency; three times this where few devices show the usual rate
 
 
 @dataclass(frozen=True)
@@ -151,15 +151,17 @@ def _split_at_jumps(track: DipTrack, x: FloatArray) -> list[DipTrack]:
     points = [(k, dip) for k, dip in enumerate(track) if dip]
     steps = np.diff(x[[k for k, _ in points]])
     moves = np.abs(np.diff(np.log([dip.resonance for _, dip in points])))
-    if np.count_nonzero(steps) < 4:
+    if np.count_nonzero(steps) < 3:
         return [track]
+    least = _LEAST_JUMP * (3 if np.count_nonzero(steps) == 3 else 1)
+    least += _JUMP * float(np.median(moves[steps == 0])) if (steps == 0).any() else 0
     fastest = _JUMP * float(np.median(moves[steps > 0] / steps[steps > 0]))
     parts: list[dict[int, Dip]] = []
     for k, dip in points:
         options = []
         for part in parts:
             last = max(part)
-            if (move := _move(part[last], dip)) <= _LEAST_JUMP + fastest * (x[k] - x[last]):
+            if (move := _move(part[last], dip)) <= least + fastest * (x[k] - x[last]):
                 options.append((move, part))
         if not options:
             parts.append({})

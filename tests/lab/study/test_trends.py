@@ -197,6 +197,16 @@ def test_a_change_in_which_dip_is_deepest_is_no_trend(database):
     assert [band.best for band in study.bands] == ["d0", "d5"]
 
 
+def test_minima_too_close_to_be_two_dips_do_not_hop_either(database):
+    f = np.linspace(2e9, 3e9, 401)
+    for x in range(8):
+        u = (f - 2.5e9 + 1e6 * x) / 4e7
+        s11 = np.minimum(0.2 + 0.01 * (u**2 - 1) ** 2 + 0.001 * (3.5 - x) * u, 0.9)
+        add_device(database, f"d{x}", Sweep(f, s11, has_phase=False), f"length={x}mm")
+    slopes = [t.slope for t in trends(database, "f").trends if t.name.endswith("resonance")]
+    assert slopes == pytest.approx([-0.5e9] * 3, rel=0.1)
+
+
 def test_bad_samples_are_no_resonance(database):
     for x in (1, 3, 6, 10):
         s11 = linear_sweep(x, GRID[::2]).s11.copy()
