@@ -1,4 +1,4 @@
-"""Array types, and the two array helpers that every value shares."""
+"""Array types, and the array helpers that the whole package shares."""
 
 from typing import Any, TypeAlias
 
@@ -21,3 +21,9 @@ def frozen(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
 def rms(values: ArrayLike) -> float:
     """Root mean square of the magnitudes of all entries."""
     return float(np.sqrt(np.mean(np.abs(np.asarray(values)) ** 2)))
+
+
+def halved(values: NDArray[Any]) -> NDArray[Any]:
+    """The mean of each two neighbours along the first axis; an odd last one is dropped."""
+    even = len(values) // 2 * 2
+    return np.asarray((values[:even:2] + values[1:even:2]) / 2)

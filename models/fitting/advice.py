@@ -11,7 +11,7 @@ import numpy as np
 from models.antenna.smoothing import noise_of
 from models.arrays import ComplexArray, rms
 from models.fit import DEFAULT_TOLERANCE, MAX_ORDER, FitSettings
-from models.fitting.checks import LOW_LOSS, MATCHED, Checks, Resonance, absorbed, is_ordinary
+from models.fitting.checks import Checks
 from models.fitting.diagnosis import (
     POOR_ERROR,
     Finding,
@@ -22,6 +22,8 @@ from models.fitting.diagnosis import (
     is_poor,
 )
 from models.fitting.echoes import FEWEST_POINTS, Residual, highest_order
+from models.fitting.low_loss import LOW_LOSS, MATCHED, absorbed, is_ordinary
+from models.fitting.resonances import Resonance
 from models.quantities import format_count, format_quantity
 from models.sweep import Sweep
 

@@ -1,0 +1,114 @@
+"""The power that a device absorbs where that is little: there lie its R and its Q."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.antenna.smoothing import trace_noise
+from models.arrays import ComplexArray, FloatArray, IntArray, halved
+from models.fit import DEFAULT_TOLERANCE
+from models.sweep import Sweep
+
+LOW_LOSS = 0.2  # 1 - |S|^2 under which an error at the default tolerance is 5 % of R
+MATCHED = 0.55  # 1 - |S|^2 at a VSWR of 5
+_LOSS_ERROR = 0.03  # of the loss; with the noise's share, R and Q are then within 5 %
+_CALIBRATION = 15.0  # times the trace noise: about the error of an everyday calibration
+_LEAST_LOSS = 1e-7  # about what the proof of passivity must leave to rounding
+
+
+def absorbed(s: ComplexArray) -> FloatArray:
+    """The share of the power into each port that comes out of none: (points, ports)."""
+    return np.asarray(1 - (np.abs(s) ** 2).sum(axis=1))
+
+
+def is_ordinary(sweep: Sweep) -> bool:
+    """Whether the device has a match, and nowhere absorbs so little that the tolerance hides it."""
+    loss = absorbed(sweep.s)
+    return bool(loss.max() > MATCHED and loss.min() > 2 * DEFAULT_TOLERANCE)
+
+
+@dataclass(frozen=True, eq=False)
+class LowLoss:
+    """The points at which one port absorbs little.
+
+    data: the share of the power that it absorbs there.
+    noise: of that share, at one point. ripple: its error that no averaging lowers.
+    """
+
+    sweep: Sweep
+    port: int
+    index: IntArray
+    data: FloatArray
+    noise: float
+    ripple: float
+
+    @classmethod
+    def of(cls, sweep: Sweep, port: int) -> LowLoss | None:
+        whole = absorbed(sweep.s)[:, port]
+        (index,) = np.nonzero(whole < LOW_LOSS)
+        if len(index) < 12:  # too few to tell the noise
+            return None
+        data = blocks = whole[index]
+        noise, ripple, width = trace_noise(data, fewest=12), 0.0, 1
+        while len(blocks) >= 24:
+            blocks, width = halved(blocks), 2 * width
+            signs = np.sign(np.diff(blocks, 6))
+            if np.mean(signs[1:] != signs[:-1]) > 0.3:  # else it is the shape of the loss
+                ripple = max(ripple, trace_noise(blocks, fewest=12) - 2 * noise / width**0.5)
+        gain = -float(blocks.min()) - 3 * noise / width**0.5  # a passive device has none
+        # An antenna with a match is not calibrated, or fitted, for the loss far off its band.
+        ordinary = _CALIBRATION * noise if whole.max() > MATCHED else 0.0
+        return cls(sweep, port, index, data, noise, max(3 * ripple, 2 * gain, ordinary))
+
+    def allowed(self, loss: FloatArray, width: int) -> FloatArray:
+        """The error that passes in a mean over `width` points."""
+        chance = np.sqrt(2 * np.log(2 * len(self.data) / width)) + 1.5
+        noise = chance * self.noise / width**0.5
+        share = np.maximum(_LOSS_ERROR * loss, -loss)  # no passive model follows a gain
+        return np.asarray(share + noise + self.ripple + _LEAST_LOSS)
+
+    @cached_property
+    def _is_one_part(self) -> bool:
+        """Whether the sweep is of one part in series or in shunt between two ports."""
+        if self.sweep.ports != 2:
+            return False
+        back, through = self.sweep.s[self.index, 0].T
+        return any(np.abs(through + sign * back - 1).max() < 0.1 for sign in (1, -1))
+
+    def error(self, response: ComplexArray) -> FloatArray:
+        loss = absorbed(response[self.index])[:, self.port]
+        if self._is_one_part:  # whose R, or G, is read from Re(1 / S21)
+            data, model = (
+                s[self.index, 1 - self.port, self.port] for s in (self.sweep.s, response)
+            )
+            read = 2 * (np.abs(data) ** 2 / (model + 1e-30) - data).real
+            return np.where(np.abs(read) > np.abs(loss - self.data), read, loss - self.data)
+        if self.sweep.ports > 1:
+            return np.asarray(loss - self.data)
+        # R is z0 (1 - |S|^2) / |1 - S|^2, so near an open the phase counts too.
+        data, model = (np.abs(1 - s[self.index, 0, 0]) ** 2 for s in (self.sweep.s, response))
+        floor = (30 * self.noise) ** 2 + 1e-6  # nearer to an open, the data do not tell R
+        return np.asarray(loss * (data + floor) / (model + floor) - self.data)
+
+    def excess(self, response: ComplexArray) -> float:
+        error, loss, width, worst = self.error(response), self.data, 1, 0.0
+        while len(loss) >= 4:
+            worst = max(worst, float((np.abs(error) / self.allowed(loss, width)).max()))
+            error, loss, width = halved(error), halved(loss), 2 * width
+        return worst
+
+    def doubts(self, response: ComplexArray) -> Iterator[tuple[float, float, float]]:
+        error, frequency = self.error(response), self.sweep.frequency[self.index]
+        eighth = len(error) // 8  # the loss is often least at an end, so parts are shorter there
+        ends = np.array([size for size in (eighth // 9, eighth // 3) if size >= 3], int)
+        cuts = np.concatenate([ends, np.arange(1, 8) * len(error) // 8, len(error) - ends[::-1]])
+        for part in np.split(np.arange(len(error)), cuts):
+            # The misfit, two standard errors of the noise, and the ripple.
+            doubt = abs(error[part].mean()) + 2 * self.noise / len(part) ** 0.5 + self.ripple / 3
+            if doubt > 20 * _LEAST_LOSS:
+                share = doubt / max(self.data[part].mean(), _LEAST_LOSS)
+                yield float(frequency[part[0]]), float(frequency[part[-1]]), float(share)
