@@ -8,22 +8,26 @@ from sqlalchemy import Connection, select, update
 from db.arrays import digest_of
 from db.tables.base import now
 from db.tables.devices import DeviceRow
-from db.tables.sweeps import SweepDataRow, SweepRow
+from db.tables.sweeps import DIGEST, SweepDataRow, SweepRow
 
 _SET_ASIDE = "damaged"  # in place of the digest, so that importing the file again stores it anew
 
 
 def damaged_sweeps(connection: Connection) -> dict[int, str]:
     """The device's name by the sweep's number, but for those that were set aside before."""
+    return dict(sorted((_damaged(connection, raw=False) | _damaged(connection, raw=True)).items()))
+
+
+def _damaged(connection: Connection, *, raw: bool) -> dict[int, str]:
     data = SweepDataRow
     query = (
-        select(SweepRow.id, DeviceRow.name, SweepRow.digest)
+        select(SweepRow.id, DeviceRow.name, DIGEST)
         .add_columns(data.ports, data.z0, data.frequency, data.s, SweepRow.has_phase)
         .join_from(SweepRow, DeviceRow)
-        .outerjoin(data, (data.sweep_id == SweepRow.id) & ~data.raw)
+        .outerjoin(data, (data.sweep_id == SweepRow.id) & (data.raw == raw))
         .where(SweepRow.digest != _SET_ASIDE)
-        .order_by(SweepRow.id)
     )
+    query = query.where(data.raw) if raw else query  # which most sweeps do not have
     rows = connection.execute(query.execution_options(yield_per=50))
     return {key: dut for key, dut, digest, *packed in rows if not _matches(digest, packed)}
 

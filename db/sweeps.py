@@ -15,7 +15,7 @@ from db.queue import enqueue
 from db.tables.base import MAX_ID, now
 from db.tables.devices import DeviceRow
 from db.tables.fits import FitRow
-from db.tables.sweeps import SweepDataRow, SweepRow
+from db.tables.sweeps import DIGEST, SweepDataRow, SweepRow
 from models.errors import DatabaseError, InputError
 from models.fit import FitSettings
 from models.records import STATUSES, AddedSweep, Device, Provenance, SweepRecord, latest_of
@@ -94,9 +94,11 @@ def add_sweep(
         row |= {"device_id": key, "band_low": sweep.band[0], "band_high": sweep.band[1]}
         row |= {"stored_as": device.name, "digest": digest}
         sweep_id = connection.execute(_INSERT, row).scalar_one()
-        arrays = [{"sweep_id": sweep_id, "raw": False, **packed}]
+        arrays = [{"sweep_id": sweep_id, "raw": False, "digest": None, **packed}]
         if raw is not None:
-            arrays.append({"sweep_id": sweep_id, "raw": True, **pack_sweep(raw)})
+            kept = pack_sweep(raw)
+            kept["digest"] = digest_of(**kept, has_phase=sweep.has_phase)
+            arrays.append({"sweep_id": sweep_id, "raw": True, **kept})
         connection.execute(insert(SweepDataRow), arrays)
         if sweep.has_phase:
             enqueue(connection, sweep_id, FitSettings())
@@ -208,33 +210,30 @@ def latest_sweeps(database: Database, **conditions: Any) -> list[SweepRecord]:
 
 def load_sweep(database: Database, sweep_id: int | str) -> Sweep:
     """The data, bit for bit as they were stored: by number, or the latest of a named device."""
-    from db.arrays import digest_of, unpack_sweep
-
     if isinstance(sweep_id, str):
         sweep_id = latest_sweep(database, sweep_id).id
-    row = _arrays(database, sweep_id, raw=False)
-    if row is None:
+    if (sweep := _load(database, sweep_id, raw=False)) is None:
         raise _no_sweep(database, sweep_id)
-    if digest_of(*row[1:]) != row.digest:
-        detail = f"the data of sweep {sweep_id} are not those that were stored"
-        raise Damaged(database.location, detail)
-    return unpack_sweep(*row[1:])
+    return sweep
 
 
 def load_raw_sweep(database: Database, sweep_id: int) -> Sweep | None:
     """The data as they came, if the sweep was corrected on the host or its plane was moved."""
-    from db.arrays import unpack_sweep
-
-    row = _arrays(database, sweep_id, raw=True)
-    return None if row is None else unpack_sweep(*row[1:])
+    return _load(database, sweep_id, raw=True)
 
 
-def _arrays(database: Database, sweep_id: int, *, raw: bool) -> Any:
+def _load(database: Database, sweep_id: int, *, raw: bool) -> Sweep | None:
+    from db.arrays import digest_of, unpack_sweep
+
     data = SweepDataRow
-    query = select(SweepRow.digest, data.ports, data.z0, data.frequency, data.s, SweepRow.has_phase)
+    query = select(DIGEST, data.ports, data.z0, data.frequency, data.s, SweepRow.has_phase)
     query = query.join_from(SweepRow, data).where(SweepRow.id == sweep_id, data.raw == raw)
     with database.read() as session:
-        return session.connection().execute(query).first() if 0 < sweep_id <= MAX_ID else None
+        row: Any = session.connection().execute(query).first() if 0 < sweep_id <= MAX_ID else None
+    if row is not None and digest_of(*row[1:]) != row[0]:
+        detail = f"the {'raw ' * raw}data of sweep {sweep_id} are not those that were stored"
+        raise Damaged(database.location, detail)
+    return None if row is None else unpack_sweep(*row[1:])
 
 
 def _no_sweep(database: Database, sweep_id: int) -> DatabaseError:

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey
+from sqlalchemy import ForeignKey, func
 from sqlalchemy.orm import Mapped, mapped_column
 
 from db.tables.base import Base
@@ -50,6 +50,7 @@ class SweepDataRow(Base):
     """Little-endian doubles: `frequency` (points,), and `s` (points, ports, ports, re and im).
 
     raw: the data before correction on the host or a change of plane, and not the sweep itself.
+    digest: SHA-256 of raw data. That of the sweep itself is in its record.
     """
 
     __tablename__ = "sweep_data"
@@ -60,6 +61,10 @@ class SweepDataRow(Base):
     z0: Mapped[float]
     frequency: Mapped[bytes]
     s: Mapped[bytes]
+    digest: Mapped[str | None]
+
+
+DIGEST = func.coalesce(SweepDataRow.digest, SweepRow.digest)  # of a row of `sweep_data`
 
 
 class EditRow(Base):

@@ -5,13 +5,14 @@ from pathlib import Path
 import pytest
 
 from db.database import open_database
-from db.sweeps import find_sweeps, load_sweep
+from db.sweeps import add_sweep, find_sweeps, load_raw_sweep, load_sweep
 from db.tables.base import full_metadata
 from lab.store.backups import backup
 from lab.store.editing import edit
 from lab.worker.running import run_worker
 from models.errors import DatabaseError
-from tests.support.databases import folder_contents, sql, store
+from models.records import Device, Provenance
+from tests.support.databases import folder_contents, series_rlc, sql, store
 from tests.support.postgres import PASSWORD, server
 
 
@@ -99,3 +100,13 @@ def test_damaged_sweeps_are_named_and_the_good_backup_is_kept(database, location
             assert store(saved, "b", unique=True).record.id == 5
             assert backup(saved).damaged == ()
     assert len(find_sweeps(database)) == 4
+
+
+def test_damaged_raw_data_are_found_too(database, location, tmp_path):
+    add_sweep(database, series_rlc(), Device("a"), Provenance(), raw=series_rlc(20))
+    assert load_raw_sweep(database, 1).s11[0] == series_rlc(20).s11[0]
+    sql(location, "UPDATE sweep_data SET z0 = 51 WHERE raw")
+    with pytest.raises(DatabaseError, match="raw data of sweep 1"):
+        load_raw_sweep(database, 1)
+    with pytest.raises(DatabaseError, match=r"sweep 1 \(a\)"):
+        backup(database, tmp_path / "never.db")
