@@ -41,6 +41,7 @@ class Hp8753(Driver):
                 Assumption(f"it tells the {NAMES[n][0]}", f"{h}?", NUMBER)
                 for n, h in _HEADERS.items()
             ),
+            Assumption("it tells the sweep time", "SWET?", NUMBER),
             Assumption("it tells the kind of sweep", "LINFREQ?", SWITCH),
             Assumption("it tells what it measures", "S11?", SWITCH),
             Assumption("it tells if it averages", "AVERO?", SWITCH),

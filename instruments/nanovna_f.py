@@ -1,6 +1,9 @@
 """The NanoVNA-F family, and the SV4401A and SV6301A, which keep its shell."""
 
+import re
+
 from instruments.nanovna_original import BufferedNanoVna
+from instruments.values import Settings
 
 
 class NanoVnaF(BufferedNanoVna):
@@ -9,3 +12,9 @@ class NanoVnaF(BufferedNanoVna):
     identity = r"NanoVNA,(NanoVNA-F|SV\d{4}A|JNCRadio)"
     # From the V2 on, `cal` lists the standards themselves.
     full_calibrations = ({"load", "Es", "Er"}, {"load", "open", "short"})
+
+    def apply(self, changes: dict[str, float], found: Settings) -> None:
+        """The first F loads a saved calibration for each new range, as the original does."""
+        if changes.keys() & {"start", "points"} and not re.search(r"V\d|JNC", self.model):
+            self.guard_calibration()
+        super().apply(changes, found)

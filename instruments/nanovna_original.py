@@ -17,15 +17,49 @@ _LONGEST_SWEEP = 5.0  # seconds; the firmware takes one or two
 _SAME_TERMS = 1e-3  # what interpolating a calibration at its own frequencies may change
 
 
+def _unsaved(what: str) -> InstrumentError:
+    return InstrumentError(
+        f"for a new range, this firmware {what}; calibrate again, and SAVE at the panel before "
+        "you measure"
+    )
+
+
 class BufferedNanoVna(NanoVna):
     """Firmware whose `scan` may print nothing or be missing: then the trace's buffer is read."""
 
     scan_mask = 1 | 2
+    _terms: FloatArray | None = None  # of the calibration in use, once a new range puts it at risk
+    _range = (0.0, 0.0)  # that those terms are for
+
+    def guard_calibration(self) -> None:
+        """For a new range, such firmware loads the calibration that was last saved, if any."""
+        if self._terms is None:
+            found = self.settings()
+            self._terms, self._range = self._load_terms(), (found.start, found.stop)
+
+    def _load_terms(self) -> FloatArray:
+        return numbers("data 2", " ".join(self.run("data 2")).split())
+
+    def measure(self) -> Reading:
+        reading = super().measure()
+        if self._terms is not None and reading.correction != "uncorrected":
+            terms = self._load_terms()
+            if terms.shape != self._terms.shape or np.abs(terms - self._terms).max() > _SAME_TERMS:
+                raise _unsaved("has replaced the calibration by the one last saved")
+        return reading
 
     def fewest_points(self) -> int:
         return min(POINTS, self.panel_points)
 
     def scan(self, frequency: FloatArray, timeout: float) -> ComplexArray:
+        table, terms = self._scan(frequency, timeout), self._terms
+        if terms is None or tuple(frequency[[0, -1]]) == self._range:
+            return table
+        if self.correction_on() and np.array_equal(self._load_terms(), terms):
+            raise _unsaved("has kept the old range's calibration, since none is saved")
+        return table
+
+    def _scan(self, frequency: FloatArray, timeout: float) -> ComplexArray:
         with suppress(RefusedError):
             return super().scan(frequency, timeout)
         try:
@@ -65,32 +99,14 @@ class OriginalNanoVna(BufferedNanoVna):
     name = "nanovna-original"
     title = "NanoVNA, NanoVNA-H (firmware before 1.0)"
     identity = r"NanoVNA,NanoVNA(-H[^,]*)?,"
-    _terms: FloatArray | None = None  # of the calibration in use, once it is at risk
 
     def hold(self) -> None:
         if self.request.band or self.request.points or self.link.simulated:
             self._take_over()
 
     def _take_over(self) -> None:
-        self._terms = self._load_terms()
+        self.guard_calibration()
         super().hold()
-
-    def _load_terms(self) -> FloatArray:
-        return numbers("data 2", " ".join(self.run("data 2")).split())
-
-    def measure(self) -> Reading:
-        reading = super().measure()
-        if self._terms is not None and reading.correction != "uncorrected":
-            terms = self._load_terms()
-            if (
-                terms.shape != self._terms.shape
-                or (np.abs(terms - self._terms) > _SAME_TERMS).any()
-            ):
-                raise InstrumentError(
-                    "for a new range, this firmware has replaced the calibration by the one last "
-                    "saved; calibrate again, and SAVE at the panel before you measure"
-                )
-        return reading
 
     def scan(self, frequency: FloatArray, timeout: float) -> ComplexArray:
         if self._terms is None:

@@ -22,6 +22,7 @@ class ScpiDriver(Driver):
     numbered_channels: ClassVar[bool] = True
     correction_switch: ClassVar[str] = "CORR:STAT"
     may_lack_correction_switch: ClassVar[bool] = False
+    switch_means_corrected: ClassVar[bool] = True  # and not, perhaps, by a through alone
     # It may hold {channel} and {port}. Without one, the impedance is taken to be 50 ohm.
     impedance_query: ClassVar[str | None] = "SENS:CORR:IMP:INP:MAGN?"
     bandwidth_header: ClassVar[str] = "BWID"
@@ -147,7 +148,7 @@ class ScpiDriver(Driver):
         return reply is None or checks.truth(query, reply)
 
     def correction(self, parameter: str) -> CalibrationState:
-        return "corrected" if self._correction_known else "unknown"
+        return "corrected" if self._correction_known and self.switch_means_corrected else "unknown"
 
     def resume_correction(self) -> None:
         """A range outside the calibration can switch correction off for good."""

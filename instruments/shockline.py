@@ -3,7 +3,7 @@
 import re
 
 from instruments.traces import NumberedTraces
-from instruments.values import NUMBER, Assumption, Settings
+from instruments.values import NUMBER, SWITCH, Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 
 
@@ -16,11 +16,13 @@ class ShockLine(NumberedTraces):
     has_error_queue = None
     most_traces = 16
     last_command = "RTL"
+    switch_means_corrected = False
 
     def assumptions(self) -> list[Assumption]:
         return [
             *super().assumptions(),
             Assumption("it tells if it is sweeping", f"{self.sense}:HOLD:FUNC?", "CONT|HOLD|SING"),
+            Assumption("it tells if it averages", f"{self.sense}:AVER:STAT?", SWITCH),
             Assumption("it tells its data format", "FORM:DATA?", "ASC|REAL"),
         ]
 

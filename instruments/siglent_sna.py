@@ -18,6 +18,7 @@ class SiglentSna(ScpiDriver):
     may_lack_correction_switch = True
     impedance_query = None
     has_error_queue = None
+    switch_means_corrected = False
 
     def assumptions(self) -> list[Assumption]:
         return [

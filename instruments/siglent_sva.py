@@ -33,6 +33,7 @@ class SiglentSva(ScpiDriver):
             *(a for a in super().assumptions() if not a.query.endswith(("TYPE?", "CORR:STAT?"))),
             Assumption("it names the calibration", _CALIBRATION, r"\"?[A-Z]"),
             Assumption("it tells what trace 1 shows", "CALC:PAR1:DEF?", r"\"?S\d\d"),
+            Assumption("it tells its port extension", "CORR:EXT:STAT?", SWITCH),
             Assumption("it tells the display format", "CALC:FORM?"),
             Assumption("it tells if it is sweeping", "INIT:CONT?", SWITCH, unrestored),
             Assumption("it tells the trace's maths", "CALC:MATH:FUNC?", ".", unrestored),

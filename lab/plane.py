@@ -72,6 +72,12 @@ class Plane:
 
     def check(self, ports: int) -> None:
         """Read the fixtures, and refuse what cannot apply to so many ports."""
+        lines = [each.line for each in self._read if each.line]
+        if ports == 1 and len(lines) == len(self._read) == 2 and not self._is_pair(ports):
+            raise InputError(
+                f"both fixtures look like {'shorts' if lines[0].shorted else 'opens'}: give a "
+                "line's open and its short, swept over a wide range"
+            )
         for what, count in (
             ("port extension", len(self.port_extension)),
             ("fixture", len(self._read)),
@@ -121,6 +127,8 @@ def move_plane(taken: Taken, plane: Plane) -> Taken:
     sweep = extend(taken.sweep, plane.port_extension or [0.0])
     if plane.fixture:
         sweep = _without_fixtures(sweep, plane, warnings)
+    if blank := undriven_ports(taken.sweep.s, ideal=True):  # which must not come to look measured
+        sweep = replace(sweep, s=np.where(np.isin(range(sweep.ports), blank), 0, sweep.s))
     settings = dict(taken.provenance.settings)
     if plane.port_extension:
         total = np.add(earlier.port_extension or 0.0, plane.port_extension)

@@ -11,6 +11,7 @@ from models.sweep import Sweep
 
 _NEPER_DB = 20 / np.log(10)
 _NOT_A_LINE = 0.3  # RMS phase, in radians, that a delay leaves unexplained
+_UNEVEN = 0.1  # of the slope
 _LEAST_REFLECTION = 0.1  # an open behind 10 dB of cable
 _DEEPEST_RIPPLE = 0.7  # of |S11| under the smooth loss of a line; deeper is a resonance
 
@@ -38,7 +39,7 @@ def deembed(sweep: Sweep, fixture: ComplexArray, port: int) -> Sweep:
 
 
 def resampled(sweep: Sweep, frequency: FloatArray) -> ComplexArray:
-    """S by cubic splines: straight chords between the points of a cable would add to its loss."""
+    """S by cubic splines: straight chords between the points would add to the loss."""
     from scipy.interpolate import CubicSpline
 
     if sweep.points == 1:
@@ -89,6 +90,9 @@ def find_line(sweep: Sweep) -> Line:
     # Ripple may tilt the straight line by its own height over the span.
     doubt = abs(straight(0.0) - np.pi * half_turns)
     doubt += rms(phase - straight(omega)) * omega[-1] / np.ptp(omega)
+    # A line that is not of z0 turns unevenly; in under a turn, that passes for another slope.
+    if np.ptp(phase) < 2 * np.pi:
+        doubt += _UNEVEN * abs(straight(omega[-1]) - straight(0.0))
     phase -= np.pi * half_turns
     delay = -float(omega @ phase / (omega @ omega)) / 2
     terms = _loss_terms(sweep.frequency)

@@ -1,5 +1,6 @@
 """Making a short-open-load calibration, at the instrument or from files, and using it on files."""
 
+import logging
 import os
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -25,6 +26,8 @@ from models.records import Device, Provenance
 from models.sweep import Sweep
 
 _DEFAULTS = ReadOptions()
+
+_MOST_FAILURES = 5
 
 
 def calibrate(
@@ -99,6 +102,7 @@ def _sweep(
     with connect(bench, STANDARDS[0]):  # a wrong address is found before anything is screwed on
         pass
     taken: dict[str, Acquisition] = {}
+    failures = 0  # one must not cost the standards that are taken already
     while True:
         if due := [name for name in STANDARDS if name not in taken]:
             again = prompt(due[0]) if prompt else None
@@ -109,8 +113,13 @@ def _sweep(
         elif not due:
             return taken
         else:
-            with connect(bench, due[0]) as connection:
-                taken[due[0]] = connection.sweep(allow_uncalibrated=True)
+            try:
+                with connect(bench, due[0]) as connection:
+                    taken[due[0]] = connection.sweep(allow_uncalibrated=True)
+            except InstrumentError as error:
+                if not (prompt and taken) or (failures := failures + 1) == _MOST_FAILURES:
+                    raise
+                logging.getLogger("antlab").warning("The %s was not swept: %s", due[0], error)
 
 
 def _solved(taken: dict[str, Acquisition], kit: Kit | None) -> tuple[ErrorTerms, tuple[str, ...]]:

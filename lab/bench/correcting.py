@@ -16,6 +16,7 @@ from models.calibration import Calibration
 from models.errors import InputError
 from models.records import Device
 
+_LIBREVNA_OF_1_0 = "dummy_serial"  # what release 1.0 recorded for any LibreVNA
 _FRESH = timedelta(hours=24)
 _SWITCH = {"corrected": "on", "interpolated": "on", "uncorrected": "off"}
 _DOUBTS = {
@@ -39,6 +40,8 @@ def acquire(database: Database, bench: Bench, connected: Device | str) -> Acquis
             terms = (named or usable[0]).error_terms
             grid = replace(bench, band=terms.band, points=bench.points or len(terms.frequency))
             connection = replace(connection, bench=grid)
+        elif connection.driver.always_raw and (named or usable):
+            connection = replace(connection, bench=_ending_at(bench, named or usable[0]))
         try:
             taken = connection.sweep(allow_uncalibrated=bool(named or usable))
         except UncalibratedError as error:
@@ -69,6 +72,13 @@ def acquire(database: Database, bench: Bench, connected: Device | str) -> Acquis
         taken = _warned(taken, [f"{remark}, so it is applied only with --calibration {own[0].id}"])
     doubt = _DOUBTS.get(taken.provenance.calibration_state)
     return at_plane(_warned(taken, [doubt] if doubt else []), plane)
+
+
+def _ending_at(bench: Bench, calibration: Calibration) -> Bench:
+    """Steps of whole hertz end a sweep a little early, and so the calibration of this very band."""
+    (low, high), frequency = bench.request().band or (0, 0), calibration.error_terms.frequency
+    near = 0 < high - frequency[-1] < len(frequency) and low < frequency[-1]
+    return replace(bench, band=(low, float(frequency[-1]))) if near else bench
 
 
 def calibrated(taken: Acquisition, calibration: Calibration) -> Acquisition:
@@ -108,26 +118,28 @@ def at_plane(taken: Acquisition, plane: Plane) -> Acquisition:
 
 def _calibrations_of(database: Database, connection: Connection) -> list[Calibration]:
     """Those of this very instrument and port, the latest first."""
-    unit = _unit(connection.identity, connection.source)
     return [
         load_calibration(database, number)
         for number, instrument, source, port in calibration_owners(database)
-        if _unit(instrument, source) == unit and (port,) == tuple(connection.bench.request().ports)
+        if _is_of(instrument, source, connection)
+        and (port,) == tuple(connection.bench.request().ports)
     ]
 
 
-def _unit(identity: str, source: str) -> tuple[str, str]:
-    """Model and serial number, which outlast a firmware update; without a number, the address."""
-    model, serial = [*identity.split(","), "", ""][1:3]
-    return model, source if serial in ("", "0") else serial
+def _is_of(identity: str, source: str, connection: Connection) -> bool:
+    """By model and serial number, which outlast a firmware update; with no number, by address."""
+    made, here = ([*text.split(","), "", ""][1:3] for text in (identity, connection.identity))
+    if made[1] == _LIBREVNA_OF_1_0 and "LibreVNA" in here[0]:
+        return source == connection.source
+    return made == here and (made[1] not in ("", "0") or source == connection.source)
 
 
 def _other_port_warnings(calibration: Calibration, connection: Connection) -> list[str]:
-    made = (_unit(calibration.instrument, calibration.source), calibration.port)
-    here = (_unit(connection.identity, connection.source), connection.bench.request().ports[0])
-    if not calibration.instrument or made == here:
+    instrument, port = calibration.instrument, calibration.port
+    same_port = port == connection.bench.request().ports[0]
+    if not instrument or (same_port and _is_of(instrument, calibration.source, connection)):
         return []
-    return [f"calibration {calibration.id} is of port {made[1]} of {calibration.instrument}"]
+    return [f"calibration {calibration.id} is of port {port} of {instrument}"]
 
 
 def _warned(taken: Acquisition, warnings: Sequence[str]) -> Acquisition:

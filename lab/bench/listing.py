@@ -108,7 +108,10 @@ def check_instrument(bench: Bench | str) -> InstrumentCheck:
             warnings.append(str(error))
         verdicts = [_verdict(driver, assumption) for assumption in driver.assumptions()]
         if all(verdict.result != "fails" for verdict in verdicts):
-            set_up = _set_up(driver)
+            try:
+                set_up = _set_up(driver)
+            except InstrumentError as error:
+                verdicts.append(Verdict("it tells its set-up", "", str(error), "fails", ""))
         check = InstrumentCheck(
             connection.identity, driver.name, tuple(verdicts), set_up, tuple(warnings)
         )
@@ -129,9 +132,4 @@ def _verdict(driver: Driver, assumption: Assumption) -> Verdict:
 def _set_up(driver: Driver) -> str:
     if driver.always_raw:
         return "it sends only raw data, so it needs `antlab calibrate`"
-    try:
-        return (
-            f"{describe(driver.settings())}, correction {'on' if driver.correction_on() else 'off'}"
-        )
-    except InstrumentError as error:
-        return str(error)
+    return f"{describe(driver.settings())}, correction {'on' if driver.correction_on() else 'off'}"

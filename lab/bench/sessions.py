@@ -21,7 +21,7 @@ from lab.bench.session_plan import (
     sweeps_of,
 )
 from lab.store.editing import withdraw
-from lab.study.filters import Filters
+from lab.study.filters import OnlySweeps
 from lab.study.trimming import TOLERANCE
 from lab.study.tuning import Tuning, tune
 from lab.worker.running import ensure_fit
@@ -275,7 +275,7 @@ class _Run:
             remember(self.database, self.session, options=False)
 
     def tuning(self) -> tuple[Tuning | None, tuple[str, ...]]:
-        """The advice and its warnings. Older sweeps of the family may be of another antenna."""
+        """The advice and its warnings. Other sweeps of the family may be of another antenna."""
         plan = self.session.plan
         records = [record for device in plan.devices for record in self.sweeps(device)]
         if plan.target is None or not records:
@@ -286,9 +286,7 @@ class _Run:
                     self.database,
                     self.family,
                     by=plan.by,
-                    filters=Filters(
-                        geometry=plan.fixed, since=min(record.time for record in records)
-                    ),
+                    filters=OnlySweeps(sweep_ids=frozenset(key)),
                     vswr=self.readout.vswr,
                     keep_bad_samples=self.readout.keep_bad_samples,
                     **vars(plan.target),

@@ -127,6 +127,8 @@ def print_analysis(analysis: Analysis, *, details: bool = False) -> None:
         if port > 1:
             say()
         print_figures(figures, f"Port {port}" if analysis.sweep.ports > 1 else "")
+    for port in sorted(analysis.bands.keys() - analysis.figures.keys()):
+        say(f"\nS{port}{port} was not measured, as on a one-path analyser.")
     fitted = analysis.fitted
     if fitted is None:
         say(f"Reference plane: {analysis.plane}.")

@@ -26,7 +26,9 @@ from lab.drawing.figures import (
     house_style,
     new_figure,
 )
+from models.antenna.figures import marker_table
 from models.antenna.impedance import marker
+from models.antenna.multiport import undriven_ports
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.model import Model
@@ -249,22 +251,34 @@ def draw_smith(
 def matrix_figure(
     sweep: Sweep | None, model: Model | None = None, *, title: str = "", at: Sequence[float] = ()
 ) -> Figure:
-    """|S| of an N-port, a plot for each entry; beyond four ports, for the first column's."""
-    ports = _either(sweep, model).ports
-    entries = list(itertools.product(range(1, ports + 1), range(1, ports + 1)))
-    if ports > _LARGEST_MATRIX:
-        entries = [entry for entry in entries if entry[1] == 1]
+    """|S| of an N-port, a plot for each entry that was measured; beyond four ports, one column."""
+    shown = _either(sweep, model)
+    ports, blank = shown.ports, undriven_ports(shown.s, ideal=True)
+    driven = [k + 1 for k in range(ports) if k not in blank]
+    entries = list(
+        itertools.product(range(1, ports + 1), driven[: 1 if ports > _LARGEST_MATRIX else None])
+    )
     columns = min(ports, _LARGEST_MATRIX)
     rows = -(-len(entries) // columns)
     figure, axes = new_figure(rows, columns, size=(1.25 * PAGE_WIDTH, 1 + 1.9 * rows), title=title)
     for k, (one, entry) in enumerate(zip(axes, entries, strict=False)):
         draw_magnitude(one, sweep, model, entry=entry)
         draw_marker_lines(one, at, numbered=False)
+        one.set_title("\n".join(_reading(shown, entry, f) for f in at), fontsize=7.5)
         one.xaxis.label.set_visible(k >= len(entries) - columns)
     for spare in axes[len(entries) :]:
         spare.remove()
     add_legend(axes[0])
     return figure
+
+
+def _reading(sweep: Sweep, entry: tuple[int, int], frequency: float) -> str:
+    where = format_quantity(frequency, "Hz", 5)
+    if entry[0] == entry[1]:
+        _, ((_, loss, vswr, impedance, q),) = marker_table([marker(sweep, frequency, entry[0])])
+        return f"{where}: return loss {loss}, VSWR {vswr}\n{impedance} \N{OHM SIGN}, Q {q}"
+    level = np.interp(frequency, sweep.frequency, decibels(sweep.s[:, entry[0] - 1, entry[1] - 1]))
+    return f"{where}: {level:.2f} dB"
 
 
 def entry_name(entry: tuple[int, int]) -> str:

@@ -11,6 +11,7 @@ from db.sweeps import find_sweeps, load_sweep
 from lab.drawing.figures import COLOURS, MUTED
 from lab.drawing.schematic import schematic_svg
 from lab.drawing.sweep_plots import model_sweep
+from lab.formats.sweeps.reading import at_port
 from lab.live.charts import Curve, sweep_charts
 from lab.live.query import PARTS, Query, View
 from lab.modelling.analysis import Analysis
@@ -72,7 +73,7 @@ def _ghost(database: Database, key: int, port: int, z0: float) -> Sweep:
 
 
 def _curves(analysis: Analysis, port: int, query: Query) -> list[Curve]:
-    whole = analysis.sweep.reflection(port)
+    whole = at_port(analysis.sweep, port)
     curves = [Curve("Data", whole.without(analysis.excluded), "data")]
     if analysis.fit:
         model = analysis.fit.model

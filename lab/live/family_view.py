@@ -193,7 +193,9 @@ def _circuit(study: Study, schematic: str, predictor: Predictor, at: list[float]
     ladder = shared.at({name: given[name] for name in shared.selection.parameters if name in given})
     values = {part.name: format_part(part.value, part.unit, 4) for part in ladder.components}
     for name in shared.laws:
-        schematic = schematic.replace(_blank(name), escape(values[name]))
+        schematic = schematic.replace(
+            _blank(name), escape(values[name].replace("ohm", "\N{OHM SIGN}"))
+        )
     rows = [
         [part.name, values[part.name], part.place, f"{part.share:.0%}"]
         for part in shared.moving

@@ -25,8 +25,9 @@ from lab.plane import Plane, move_plane
 from models.antenna.impedance import format_impedance
 from models.antenna.multiport import undriven_ports
 from models.antenna.performance import Curve
+from models.deembedding import resampled
 from models.errors import InputError
-from models.matching.load import Bands, band_grid, differential, interpolated
+from models.matching.load import Bands, band_grid, differential
 from models.matching.parts import Part
 from models.quantities import format_band, format_quantity, parse_impedance
 from models.screening import screen
@@ -67,7 +68,7 @@ class State:
 
     def impedance(self, frequency: float) -> complex:
         """In ohms."""
-        s11 = complex(interpolated(self.sweep, np.array([frequency]))[0, 0, 0])
+        s11 = complex(resampled(self.sweep, np.array([frequency]))[0, 0, 0])
         return self.sweep.z0 * (1 + s11) / (1 - s11)
 
 
@@ -116,22 +117,29 @@ def measured_state(
     file = move_plane(file, plane)
     screened = screen(file.sweep, keep_bad)
     sweep = differential(screened.sweep) if balanced else screened.sweep
+    plane = Plane.of(file.provenance)
     warnings = (
         *file.warnings,
         *screened.warnings,
-        *_diagnoses(sweep),
+        *_diagnoses(sweep, max([0.0, *plane.port_extension])),
         *_band_warnings(sweep, bands),
     )
-    return State(name, sweep, Plane.of(file.provenance), None, screened.excluded, warnings)
+    return State(name, sweep, plane, None, screened.excluded, warnings)
 
 
-def _diagnoses(sweep: Sweep) -> list[str]:
+def _diagnoses(sweep: Sweep, extension: float) -> list[str]:
     """Those of a fit; and a short line, which does a fit no harm."""
     from models.fitting.diagnosis import data_findings
     from models.matching.feed_line import feed_line_delay
 
     found = {finding.kind: finding.text for finding in data_findings(sweep)}
-    if not found.keys() & _REMEDIES and (delay := feed_line_delay(sweep)):
+    delay = 0.0 if found.keys() & _REMEDIES else feed_line_delay(sweep, extension)
+    if delay < 0:
+        found["too far"] = (
+            f"the port extension looks roughly {format_quantity(-delay, 's', 1)} too long, which "
+            "puts the plane beyond the antenna; it is the delay one way, not there and back"
+        )
+    elif delay:
         found["line"] = (
             f"the phase turns as behind a feed line of roughly {format_quantity(delay, 's', 1)}, "
             "so the sweep's reference plane is probably not at the antenna"
@@ -151,7 +159,7 @@ def _band_warnings(sweep: Sweep, bands: Bands) -> list[str]:
                 f"{where}: S11 moves by up to {step:.2f} between points, so the worst case "
                 "may be missed; sweep with more points"
             )
-        if (most := np.abs(interpolated(sweep, grid)).max()) > _HIGHEST_TRUSTED:
+        if (most := np.abs(resampled(sweep, grid)).max()) > _HIGHEST_TRUSTED:
             found.append(
                 f"{where}: |S11| reaches {most:.4f}, so a small calibration error changes the "
                 "result greatly, and the power accepted may be mostly heat"

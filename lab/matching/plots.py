@@ -20,7 +20,8 @@ from lab.drawing.figures import (
 from lab.drawing.sweep_plots import draw_smith
 from lab.matching.result import Match, format_source
 from models.antenna.decibels import power_db
-from models.matching.load import Bands, interpolated, power_wave
+from models.deembedding import resampled
+from models.matching.load import Bands, power_wave
 from models.matching.ranking import terminated
 from models.sweep import Sweep
 
@@ -43,7 +44,7 @@ def match_figure(result: Match) -> Figure:
     for k, state in enumerate(result.states):
         own = load.at(np.flatnonzero(load.state == k))
         frequency = np.union1d(wider.clip(*state.sweep.band), own.frequency)
-        sweep = Sweep(frequency, interpolated(state.sweep, frequency), state.sweep.z0)
+        sweep = Sweep(frequency, resampled(state.sweep, frequency), state.sweep.z0)
         s11 = sweep.renormalised(load.z0).s11
         radiated = np.interp(frequency, own.frequency, own.efficiency)
         x = frequency_axis(efficiency, frequency)

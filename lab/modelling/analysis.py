@@ -20,6 +20,7 @@ from lab.worker.fit_task import Progress
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip
 from models.antenna.figures import Frequencies, PortFigures, as_frequencies, port_figures
 from models.antenna.impedance import Marker, marker
+from models.antenna.multiport import undriven_ports
 from models.circuits.circuit import Circuit, InvertedCircuit
 from models.circuits.foster import foster_of
 from models.circuits.power import Power, accepted_power
@@ -71,14 +72,16 @@ class Analysis(Summarised):
 
     @cached_property
     def figures(self) -> Mapping[int, PortFigures]:
-        """Of the data, by port."""
-        good = self.sweep.without(self.excluded)
-        return {k: port_figures(good, self.vswr, self.at, k) for k in range(1, good.ports + 1)}
+        """Of the data, by port; a further port that was never driven has none."""
+        good, blank = self.sweep.without(self.excluded), undriven_ports(self.sweep.s, ideal=True)
+        ports = (k + 1 for k in range(good.ports) if k == 0 or k not in blank)
+        return {port: port_figures(good, self.vswr, self.at, port) for port in ports}
 
     @property
     def bands(self) -> Mapping[int, tuple[Band, ...]]:
         """Of the data, by port."""
-        return {port: figures.bands for port, figures in self.figures.items()}
+        found = {port: figures.bands for port, figures in self.figures.items()}
+        return {port: found.get(port, ()) for port in range(1, self.sweep.ports + 1)}
 
     @property
     def markers(self) -> tuple[Marker, ...]:

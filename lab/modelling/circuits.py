@@ -186,7 +186,9 @@ def _wants_ladder(form: Form | None, settings: FitSettings, ports: int) -> bool:
     if settings.elements and form not in (None, "ladder"):
         raise InputError(f"--elements sizes a ladder; leave out --circuit {form}")
     if ports > 1 and (form == "ladder" or settings.elements):
-        raise InputError(f"a ladder has one port and the sweep has {ports}; choose one with --port")
+        raise InputError(
+            f"a ladder has one port and the sweep has {ports}; fit or import takes one with --port"
+        )
     return form == "ladder" or (form is None and ports == 1 and wants_ladder(settings))
 
 

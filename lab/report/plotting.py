@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -52,15 +53,20 @@ _LONGEST_TITLE = 70
 
 @dataclass(frozen=True, repr=False)
 class Plotted(Summarised):
-    """shown: the sweeps, or the quantities, that are in the picture."""
+    """shown: the sweeps, or the quantities, that are in the picture. planes: each sweep's."""
 
     output: Path
     kind: Kind
     shown: tuple[str, ...]
     warnings: tuple[str, ...]
+    planes: tuple[Plane, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "output": str(self.output)}
+        return {
+            **vars(self),
+            "output": str(self.output),
+            "planes": [p.to_dict() for p in self.planes],
+        }
 
     def _headline(self) -> str:
         return f"{self.kind} in {self.output}"
@@ -118,18 +124,23 @@ def plot(
     for name in names:
         refuse_to_replace(output, name)
     found = gather(database, names, keys, by=by, filters=filters, reading=reading)
+    twins: list[SweepRecord] = []
     if database is not None:
         records = [each.record for each in found if each.record]
         more = family_sweeps(database, family, by, filters) if family else []
         if len(found) == len(records) == 1 and not (keys or family) and kind != "schematic":
-            more = _twins(database, records[0], filters)
+            more = twins = _twins(database, records[0], filters)
         if more:
             records = list({record.id: record for record in [*records, *more]}.values())
             files = [each for each in found if not each.record]
             found = stored_sweeps(database, records, reading.port) + files
     if not found:
         raise InputError("name a file, a device, a family or a --sweep to plot")
-    found = [move_plane(each, plane) for each in found]
+    # A simulation that was added unasked has no pigtail to take out.
+    fixed = [
+        each for each in found if each.record in twins and each.provenance.origin == "simulated"
+    ]
+    found = [each if each in fixed else move_plane(each, plane) for each in found]
     warnings = [text for each in found for text in each.warnings]
     fitted = None
     if len(found) == 1:
@@ -143,7 +154,8 @@ def plot(
         title = _title([*names, *filter(None, [family])] if len(found) > 1 else [], found, warnings)
         figure = _figure(traces, kind, vswr, at, title, warnings)
     shown = tuple(each.label for each in found)
-    return Plotted(save_figure(figure, output), kind, shown, tuple(dict.fromkeys(warnings)))
+    planes = tuple(Plane.of(each.provenance) for each in found)
+    return Plotted(save_figure(figure, output), kind, shown, tuple(dict.fromkeys(warnings)), planes)
 
 
 def record_traces(records: Sequence[SweepRecord], sweeps: Sequence[Sweep]) -> list[PlottedSweep]:
@@ -269,7 +281,7 @@ def _title(names: Sequence[str], found: Sequence[Gathered], warnings: list[str])
     if len(planes) > 1:
         warnings.append(f"the sweeps have different reference planes: {'; '.join(planes)}")
     elif any(planes.values()):
-        title += f"\nReference plane {next(iter(planes))}"
+        title += "\n" + textwrap.fill(f"Reference plane {next(iter(planes))}", _LONGEST_TITLE)
     return title.strip()
 
 

@@ -24,6 +24,7 @@ from models.antenna.bands import DEFAULT_VSWR, Band, Dip
 from models.antenna.coverage import Coverage, coverage
 from models.antenna.figures import PortFigures, port_figures
 from models.errors import DatabaseError, InputError
+from models.fitting.diagnosis import gain_findings
 from models.geometry import Geometry, geometry_to_dict
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
 from models.records import Provenance, SweepRecord, latest_of
@@ -50,7 +51,7 @@ class Figures:
     def changes(self) -> dict[str, float | None]:
         own, base = self.feature, self.baseline
         shift = gain = widening = None
-        if base is not None:
+        if base is not None and own.resonant and base.resonant:
             dips = _dips(own)
             pairs = zip(dips, counterparts(dips, _dips(base)), strict=True)
             followed = [(dip, before) for dip, before in pairs if before]
@@ -59,8 +60,8 @@ class Figures:
                 dip.resonance - before.resonance,
                 dip.return_loss_db - before.return_loss_db,
             )
-            if not math.isnan(difference := _width(own) - _width(base)):
-                widening = difference
+        if base is not None and not math.isnan(difference := _width(own) - _width(base)):
+            widening = difference
         return {
             "resonance_change": shift,
             "return_loss_change_db": gain,
@@ -264,7 +265,11 @@ def compare(
     short = dict.fromkeys(c.name for d in devices for c in d.coverage if c.swept < 1 - 1e-9)
     warnings += tuple(f"{name} is not wholly within every sweep" for name in short)
     for each, checked in zip(found, screened, strict=True):
-        warnings += tuple(f"{each.label}: {text}" for text in each.warnings + checked.warnings)
+        gain = [f.text for f in gain_findings(checked.sweep) if f.kind == "uncalibrated"]
+        notes = (*each.warnings, *checked.warnings, *gain)
+        warnings += tuple(f"{each.label}: {text}" for text in notes)
+    dead = (d.label for d in devices if not (d.figures.bands or d.figures.best_match.resonant))
+    warnings += tuple(f"{label}: the sweep has no resonance" for label in dead)
     warnings += _set_up_notes(found)
     return Comparison(name, by, vswr, devices[base], tuple(devices), warnings)
 

@@ -65,7 +65,8 @@ def _cells(figures: Figures, unit: Unit, decimals: int, narrow: bool, baseline: 
         edges = [f"{low}:{high}"] if narrow else [low, high]
         width = ">" * band.cut_off + hertz(band.bandwidth)
     loss = ">" * band.depth_is_bound + f"{band.return_loss_db:.2f}"
-    return [hertz(band.resonance), changes[0], loss, changes[1], *edges, width, changes[2]]
+    resonance = hertz(band.resonance) if band.resonant else f"({hertz(band.resonance)})"
+    return [resonance, changes[0], loss, changes[1], *edges, width, changes[2]]
 
 
 def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> TitledTable:

@@ -13,7 +13,7 @@ from db.database import Database
 from db.devices import family_names, find_device, known_device
 from db.sweeps import find_sweeps, latest_sweep, load_sweep, sweep_record
 from lab.files import PathLike
-from lab.formats.sweeps.reading import names_a_file, read_sweeps
+from lab.formats.sweeps.reading import at_port, names_a_file, read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.study.filters import Filters
 from lab.study.selection import family_records, varying
@@ -84,9 +84,7 @@ def stored_sweeps(
 ) -> list[Gathered]:
     sweeps = (load_sweep(database, record.id) for record in records)
     return [
-        Gathered(
-            label, sweep.reflection(port) if port else sweep, r.provenance, r.device.geometry, r
-        )
+        Gathered(label, at_port(sweep, port), r.provenance, r.device.geometry, r)
         for label, r, sweep in zip(labels(records), records, sweeps, strict=True)
     ]
 

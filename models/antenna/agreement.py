@@ -64,7 +64,7 @@ def _at_port(data: Sweep, model: Sweep, vswr: float, port: int) -> Iterator[Band
     frequency, dips = data.frequency, find_dips(model, port)
     inner, model_inner = (find_bands(one, VSWR_AT_10_DB, port) for one in (data, model))
     model_bands, size = find_bands(model, vswr, port), np.abs(model.reflection(port).s11)
-    measured, noise = smoothed(np.abs(data.reflection(port).s11))
+    measured, noise = smoothed(np.abs(data.reflection(port).s11), frequency)
     for band in bands:
         dip = min(dips, key=lambda dip: abs(dip.resonance - band.resonance))
         found = band.resonant and band.low <= dip.resonance <= band.high

@@ -93,7 +93,7 @@ def find_bands(sweep: Sweep, vswr: float = DEFAULT_VSWR, port: int = 1) -> tuple
     Noise neither splits a band nor makes one, and ripple on a band's skirt is not a band.
     """
     limit, frequency = reflection_limit(vswr), sweep.frequency
-    magnitude, noise = smoothed(np.abs(sweep.reflection(port).s11))
+    magnitude, noise = smoothed(np.abs(sweep.reflection(port).s11), sweep.frequency)
     minima, bands = _minima(magnitude, noise), []
     for first, last in _runs(magnitude, limit, 3 * noise):
         inside = [k for k in minima if first <= k <= last]
@@ -117,7 +117,7 @@ def find_dips(sweep: Sweep, port: int = 1) -> tuple[Dip, ...]:
 
     A trace that is still falling where the sweep ends has a dip at that very frequency.
     """
-    magnitude, noise = smoothed(np.abs(sweep.reflection(port).s11))
+    magnitude, noise = smoothed(np.abs(sweep.reflection(port).s11), sweep.frequency)
     return tuple(_dip(sweep, magnitude, noise, k) for k in _minima(magnitude, noise))
 
 
@@ -195,7 +195,11 @@ def _vertex(frequency: FloatArray, magnitude: FloatArray, k: int) -> tuple[float
     resonance, depth = float(frequency[k]), float(magnitude[k])
     if 0 < k < len(frequency) - 1:
         wide = 1 < k < len(frequency) - 2 and magnitude[k - 2 : k + 3].max() < 0.7
-        near = slice(k - 2, k + 3) if wide else slice(k - 1, k + 2)
+        near = np.arange(k - 2, k + 3) if wide else np.arange(k - 1, k + 2)
+        short, gap = np.sort(np.diff(frequency[k - 1 : k + 2]))
+        if gap > 3 * short and frequency[0] <= resonance - gap < resonance + gap <= frequency[-1]:
+            # Beside a gap that bad samples left, close points would multiply their noise.
+            near = np.abs(frequency[:, None] - resonance - [-gap, 0, gap]).argmin(axis=0)
         step = (frequency[k + 1] - frequency[k - 1]) / 2
         x, power = (frequency[near] - resonance) / step, magnitude[near] ** 2
         bend = 1.0 if power.max() < 0.8 else 0.0

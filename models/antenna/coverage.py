@@ -43,7 +43,7 @@ def across(sweep: Sweep, band: tuple[float, float]) -> tuple[FloatArray, FloatAr
         return np.zeros(0), np.zeros(0)
     inner = sweep.frequency[(sweep.frequency > low) & (sweep.frequency < high)]
     grid = np.concatenate([[low], inner, [high]])
-    return grid, np.interp(grid, sweep.frequency, smoothed(np.abs(sweep.s11))[0])
+    return grid, np.interp(grid, sweep.frequency, smoothed(np.abs(sweep.s11), sweep.frequency)[0])
 
 
 def coverage(sweep: Sweep, name: str, band: tuple[float, float], vswr: float) -> Coverage:

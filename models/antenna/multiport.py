@@ -81,6 +81,15 @@ def undriven_ports(s: ComplexArray, *, ideal: bool = False) -> list[int]:
     return [] if blank.all() else np.flatnonzero(blank).tolist()
 
 
+def require_driven(s: ComplexArray, index: int) -> None:
+    """Refuse to give the reflection at a port, from 0, that was not measured."""
+    if len(s) > 1 and index in undriven_ports(s, ideal=True):
+        raise InputError(
+            f"port {index + 1} was never driven, as on a one-path analyser, so its reflection is "
+            "not known; measure again with the ports exchanged"
+        )
+
+
 def adjoint(matrices: ComplexArray) -> ComplexArray:
     return matrices.conj().swapaxes(-1, -2)
 

@@ -18,37 +18,38 @@ _WORSE = 3.0  # times the error of two resonances with no line, unless the line 
 _SHORTEST = 0.2
 
 
-def feed_line_delay(sweep: Sweep) -> float:
+def feed_line_delay(sweep: Sweep, removed: float = 0.0) -> float:
     """The one-way delay of a line in front of a one-port, or 0 if none shows.
 
     Near one resonance the reflection is a circle, (a + b f) / (1 + c f), and a line winds that
     into a loop. So this is the delay that makes circles of the sweep, window by window.
+
+    removed: the delay that was taken out of the sweep. Where too much, the result is negative.
     """
     frequency, s11 = sweep.frequency[sweep.frequency > 0], sweep.s11[sweep.frequency > 0]
     dip = frequency[np.abs(s11).argmin()]
-    longest = 1.3 * mean_delay(sweep) + 0.3 / dip
+    longest = max(1.3 * mean_delay(sweep), -removed / 2) + 0.3 / dip
     windows = _windows(frequency, dip)
-    if longest * dip < _SHORTEST or not windows:
+    if max(longest, removed) * dip < _SHORTEST or not windows:
         return 0.0
 
     def errors(delays: FloatArray, resonances: int = 1) -> FloatArray:
         return np.array([_errors(frequency[k], s11[k], delays, resonances) for k in windows])
 
-    delays = np.linspace(0, longest, 41)
+    delays = np.linspace(-removed, longest, 81 if removed else 41)
     coarse = errors(delays)
     good = coarse.min(axis=1) < _GOOD_FIT + 2 * noise_of(sweep)
     windows = list(itertools.compress(windows, good))
     if not windows:
         return 0.0
-    delays = delays[np.linalg.norm(coarse[good], axis=0).argmin()] + delays[1] * np.linspace(
-        -1, 1, 17
-    )
+    best, step = delays[np.linalg.norm(coarse[good], axis=0).argmin()], delays[1] - delays[0]
+    delays = best + step * np.linspace(-1, 1, 17)
     total = np.linalg.norm(errors(delays), axis=0)
     delay, error = float(delays[total.argmin()]), total.min()
     # A second resonance nearby winds the circle too, but is then the better account of it.
     one, two = (np.linalg.norm(errors(np.zeros(1), resonances)) for resonances in (1, 2))
     shows = one > _BETTER * error and (error < _WORSE * two or one > _BETTER**2 * error)
-    return delay if shows and delay * dip > _SHORTEST else 0.0
+    return delay if shows and abs(delay) * dip > _SHORTEST else 0.0
 
 
 def _windows(frequency: FloatArray, dip: float) -> list[IntArray]:

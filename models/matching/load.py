@@ -9,6 +9,7 @@ import numpy as np
 
 from models.antenna.performance import Curve
 from models.arrays import ComplexArray, FloatArray, IntArray
+from models.deembedding import resampled
 from models.errors import InputError
 from models.quantities import BandLike, format_band, format_quantity, named_bands
 from models.sweep import Sweep
@@ -109,7 +110,7 @@ def require_cover(covered: tuple[float, float], bands: Bands, what: str) -> None
 
 
 def interpolated(sweep: Sweep, frequency: FloatArray) -> ComplexArray:
-    """S, linear between the points of a sweep: (points, ports, ports)."""
+    """S, linear between the points of a sweep, and so passive if they are, however few."""
     entries = [
         np.interp(frequency, sweep.frequency, s) for s in sweep.s.reshape(sweep.points, -1).T
     ]
@@ -140,7 +141,7 @@ def load_of(
     for band in bands:
         if len(within(frequency, [band])) < _FEWEST_POINTS:
             frequency = np.union1d(frequency, np.linspace(*band, _FEWEST_POINTS))
-    reflection = interpolated(sweep, frequency)[:, 0, 0]
+    reflection = resampled(sweep, frequency)[:, 0, 0]
     worst = int(np.argmax(np.abs(reflection)))
     if abs(reflection[worst]) >= 1:
         raise InputError(

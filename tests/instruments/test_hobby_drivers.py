@@ -9,6 +9,7 @@ from instruments.driver import UncalibratedError
 from instruments.visa import resource_name
 from models.errors import InputError, InstrumentError
 from tests.support.fake_hobby_vnas import (
+    FakeFirstNanoVnaF,
     FakeLibreVna,
     FakeNanoVna,
     FakeNanoVnaF,
@@ -239,3 +240,19 @@ def test_a_visa_alias_is_resolved(monkeypatch):
 
 def test_a_windows_port_becomes_a_resource_name():
     assert resource_name("com12") == "ASRL12::INSTR"
+
+
+@pytest.mark.parametrize("change", [{"band": (8e8, 1e9)}, {"points": 301}], ids=str)
+@pytest.mark.parametrize(
+    ("saved", "words"), [(None, "none is saved"), (0.1, "replaced"), (0.5, "")]
+)
+@pytest.mark.parametrize("fake", [FakeOriginalNanoVna, FakeFirstNanoVnaF])
+def test_a_new_range_needs_the_calibration_in_use_to_be_saved(take, fake, saved, words, change):
+    with fake() as vna:
+        vna.saved = saved
+        driver = "nanovna-f" if fake is FakeFirstNanoVnaF else "nanovna-original"
+        if not words:
+            assert_true(take(vna, driver, **change).sweep)
+            return
+        with pytest.raises(InstrumentError, match=words):
+            take(vna, driver, **change)

@@ -18,6 +18,7 @@ from tests.support.fake_other_vnas import FakeHp, FakeShockLine, FakeSna, FakeSv
 from tests.support.fake_server import Hangup
 from tests.support.fake_vnas import device
 
+SILENT = (FakeSna, FakeShockLine)  # on the kind of correction, which may be a through alone
 FAKES = [FakeSva, FakeSna, FakeShockLine, FakeHp]
 
 
@@ -39,7 +40,10 @@ def test_any_port_is_read_and_the_set_up_is_left_as_found(take, fake, ports):
         reading = take(vna, ports=ports)
         assert vna.set_up() == before
     assert_true(reading.sweep, ports)
-    assert (reading.correction, reading.warnings) == ("corrected", ())
+    assert (reading.correction, reading.warnings) == (
+        "unknown" if fake in SILENT else "corrected",
+        (),
+    )
 
 
 @pytest.mark.parametrize("fake", FAKES)
@@ -51,7 +55,10 @@ def test_options_are_set_and_undone(take, fake):
         assert vna.set_up() == before
     assert_true(reading.sweep)
     assert (reading.sweep.band, reading.sweep.points, reading.warnings) == (band, 201, ())
-    assert (reading.correction, reading.snapshot["averages"]) == ("interpolated", 3)
+    assert (reading.correction, reading.snapshot["averages"]) == (
+        "unknown" if fake in SILENT else "interpolated",
+        3,
+    )
     assert vna.sweeps == (1 if fake is FakeHp else 3)
 
 
@@ -102,7 +109,7 @@ def test_an_8720_in_a_logarithmic_sweep_with_the_engineers_averaging(take):
     ("fake", "lacks", "state"),
     [
         (FakeSna, ("SYST:ERR", "SENS:CORR:STAT", "TRIG:SOUR?", "FORM"), "unknown"),
-        (FakeShockLine, ("SYST:ERR", "SOUR:POW"), "corrected"),
+        (FakeShockLine, ("SYST:ERR", "SOUR:POW"), "unknown"),
     ],
 )
 def test_no_unconfirmed_query_is_relied_on(take, fake, lacks, state):

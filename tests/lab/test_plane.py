@@ -170,3 +170,32 @@ def test_every_command_moves_the_plane_alike_and_the_raw_data_stay(antlab):
         raw = touchstone(database, 1, raw=True)
     assert raw.sweep.s11.tolist() == read_sweep(sweep).sweep.s11.tolist()
     assert (repr(raw), bool(raw.plane)) == ("<TouchstoneResult: sweep 1 of a, raw>", False)
+
+
+@pytest.mark.parametrize("z0", [52.0, 75.0])
+def test_an_open_is_never_taken_for_a_short_with_certainty(z0):
+    frequency = np.linspace(860e6, 875e6, 101)
+    for delay in np.linspace(0.5e-9, 10e-9, 95):
+        z = z0 / np.tanh(0.02 + 2j * np.pi * frequency * delay)
+        line = find_line(one_port(z, frequency))
+        assert not (line.shorted and line.certain)
+
+
+def test_a_port_that_was_not_measured_stays_so_and_gives_no_figure(antlab):
+    pair, fixture = (shared(f"cases/bench/{name}.s2p") for name in ("nano_pair", "fitted_parts"))
+    antlab("import", pair, "--dut", "n", "--fixture", fixture)
+    for source in (pair, "n"):
+        check = ("compare", source, "--port", 2, "--band", "ISM868", "--check")
+        assert "never driven" in antlab(*check, status=1).stderr
+    assert {band["port"] for band in antlab.json("show", "n")["bands"]} <= {1}
+    assert "Port 2" not in antlab("show", "n").stdout
+
+
+def test_a_plot_leaves_the_simulation_beside_a_measurement_where_it_is(antlab):
+    for name, origin in (("truth", "simulated"), ("antenna", "measured")):
+        antlab(
+            "import", shared(f"cases/bench/pigtail_{name}.s1p"), "--dut", "a", "--origin", origin
+        )
+    drawn = antlab.json("plot", "a", "--port-extension", "500ps", "-o", "a.svg")
+    moved = {n: p["port_extension"] for n, p in zip(drawn["shown"], drawn["planes"], strict=True)}
+    assert moved == {"a (measured)": [5e-10], "a (simulated)": []}

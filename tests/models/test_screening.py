@@ -117,3 +117,12 @@ def test_kept_samples_are_still_named():
     assert (found.sweep, found.excluded) == (sweep, ())
     assert "1 bad sample" in found.warnings[0]
     assert "--keep" not in found.warnings[0]
+
+
+@pytest.mark.parametrize("start", [221, 262, 290])
+def test_the_gap_of_a_burst_does_not_move_a_flat_dip(start):
+    for seed in range(5):
+        sweep = known.noisy(CLEAN, np.random.default_rng(seed), 1e-3)
+        (band,) = find_bands(sweep.without(GRID[start : start + 31]))
+        assert band.resonance == pytest.approx(918.88e6, abs=3e6)
+        assert band.return_loss_db == pytest.approx(15.07, abs=0.1)

@@ -185,7 +185,7 @@ class FakeNanoVnaF(FakeNanoVna):
 class FakeOriginalNanoVna(FakeNanoVna):
     """ttrftech's firmware. `scan` prints nothing, and the buffer lags one sweep behind the panel.
 
-    A new range replaces the calibration in use (`terms`) by the one that was last saved.
+    A new range replaces the calibration in use (`terms`) by the one last saved, if any.
     """
 
     info, version = ("Kernel:       4.0.0", "Board:        NanoVNA"), "0.5.4"
@@ -193,14 +193,16 @@ class FakeOriginalNanoVna(FakeNanoVna):
     def __init__(self):
         super().__init__()
         self.unknown, self.terms, self.saved, self.noise = {"bandwidth"}, 0.5, 0.5, 1e-9
-        self._axis = np.linspace(*self.grid)
+        self._axis = self._terms_axis = np.linspace(*self.grid)
         self._buffer, self._next = np.full(101, STALE), np.full(101, 2 * STALE)
 
     def set_up(self):
         return *super().set_up(), self.terms
 
     def _retune(self, *grid):
-        self._axis, self.terms = np.linspace(*grid).round(), self.saved
+        self._axis = np.linspace(*grid).round()
+        if self.saved is not None:
+            self.terms, self._terms_axis = self.saved, self._axis
 
     def _resume(self):
         self.running = True
@@ -223,10 +225,23 @@ class FakeOriginalNanoVna(FakeNanoVna):
         return [f"{f:.0f}" for f in self._axis]
 
     def _data(self, array):
-        values = self._buffer if array == 0 else np.full(101, self.terms)
+        values = self._buffer if array == 0 else self.terms + self._terms_axis / 1e10
         if self.running and array == 0:
             self._buffer, self._next = self._next, self.measured(self._axis)
         return [f"{s.real:.9f} {s.imag:.9f}" for s in values]
+
+
+class FakeFirstNanoVnaF(FakeOriginalNanoVna):
+    """It has no `scan`, and only `sweep` loads the saved calibration."""
+
+    info = ("NanoVNA-F by BH5HNU",)
+
+    def __init__(self):
+        super().__init__()
+        self.unknown |= {"scan"}
+
+    def _resume(self):
+        self.running = True
 
 
 class FakeNanoVnaV2(FakeInstrument):

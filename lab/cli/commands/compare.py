@@ -39,7 +39,7 @@ def command(
     """Compare bands of files, devices or a family; check coverage.
 
     A device named alone is compared with its sweep before. RL is the best return loss. An edge
-    marked < or > is where the sweep ends, not the band.
+    marked < or > is where the sweep ends, not the band; a frequency in brackets is no resonance.
 
     \b
     Examples:
@@ -72,6 +72,7 @@ def command(
 
 
 def _print(comparison: Comparison, check: bool) -> None:
+    from lab.plane import Plane
     from lab.study.comparison_tables import band_tables, verdict
 
     if check:
@@ -83,6 +84,8 @@ def _print(comparison: Comparison, check: bool) -> None:
         for table in band_tables(comparison, narrow=True):
             say()
             print_table(table.headers, table.rows, title=table.title)
+    if len(planes := {str(Plane.of(device.provenance)) for device in comparison.devices}) == 1:
+        say(f"Reference plane: {planes.pop()}.")
     if comparison.passed is not None:
         say()
         print_coverage((device.label, c) for device in comparison.devices for c in device.coverage)

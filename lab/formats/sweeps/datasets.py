@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, ReadOptions
-from models.antenna.multiport import undriven_ports
+from models.antenna.multiport import require_driven, undriven_ports
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.conversions import change_reference
 from models.errors import InputError
@@ -183,6 +183,7 @@ def _one_port(data: Dataset, port: int | None) -> Dataset:
         held = ", ".join(map(str, numbers))
         raise InputError(f"there is no port {port}: the file holds port {held}")
     index = numbers.index(port)
+    require_driven(data.s, index)
     return replace(data, s=data.s[:, index : index + 1, index : index + 1])
 
 

@@ -42,6 +42,7 @@ from lab.formats.sweeps.touchstone.syntax import is_touchstone
 from lab.formats.sweeps.traces import FileTrace, assemble
 from lab.formats.text import naming
 from lab.formats.workbooks import read_sheets
+from models.antenna.multiport import require_driven
 from models.errors import InputError
 from models.sweep import Sweep
 
@@ -52,6 +53,7 @@ __all__ = [
     "ReadOptions",
     "Source",
     "SweepFile",
+    "at_port",
     "names_a_file",
     "read_source",
     "read_sweep",
@@ -86,8 +88,15 @@ def read_source(source: Source, reading: ReadOptions | None = None) -> SweepFile
             )
     else:
         raise InputError(f"a sweep is a path, a Sweep or a Network, not {type(source).__name__}")
-    port = checked_options(reading).port
-    return SweepFile(sweep.reflection(port) if port else sweep, warnings)
+    return SweepFile(at_port(sweep, checked_options(reading).port), warnings)
+
+
+def at_port(sweep: Sweep, port: int | None) -> Sweep:
+    """The reflection at a port that was measured; with no port, the whole sweep."""
+    if port is None:
+        return sweep
+    require_driven(sweep.s, port - 1)
+    return sweep.reflection(port)
 
 
 def names_a_file(name: PathLike) -> bool:

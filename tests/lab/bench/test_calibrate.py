@@ -1,5 +1,6 @@
 """`antlab calibrate`, and its effect on later sweeps."""
 
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -20,7 +21,8 @@ from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import InputError, InstrumentError
 from models.sweep import Sweep
-from tests.support.fake_hobby_vnas import FakeNanoVnaV2
+from tests.support.databases import sql
+from tests.support.fake_hobby_vnas import FakeLibreVna, FakeNanoVnaV2
 from tests.support.fake_vnas import IDENTITIES, FakeVna, device
 from tests.support.needs import ROOT, shared, stub_file
 
@@ -285,3 +287,44 @@ def test_bad_kit_files(tmp_path, text, message):
     (tmp_path / "kit.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         read_kit(tmp_path / "kit.toml")
+
+
+def test_a_failed_sweep_does_not_cost_the_standards_before_it(database, vna, caplog):
+    asked = []
+
+    def prompt(name):
+        asked.append(name)
+        vna.plug(name)
+        if asked == list(STANDARDS):
+            vna.device = lambda p, f: np.full(len(f), np.nan)
+
+    calibrate(database, Bench(resource=vna.resource), prompt=prompt)
+    assert asked == ["short", "open", "load", "load"]
+    assert "The load was not swept" in caplog.text
+
+
+def test_a_v2_measures_the_band_that_it_was_calibrated_with(database):
+    with FakeNanoVnaV2() as v2:
+        bench = Bench(resource=v2.resource, driver="nanovna-v2", band="7:7.3MHz", points=1024)
+
+        def plug(name):
+            v2.device = lambda p, f: boxed(IDEAL.get(name, 0.25), f)
+
+        calibrate(database, bench, prompt=plug)
+        plug("antenna")
+        taken = measure(database, replace(bench, points=101), dut="a")
+    assert taken.sweep.s11 == pytest.approx(0.25, abs=1e-4)
+
+
+def test_a_librevna_keeps_the_calibration_that_release_1_0_made(database):
+    with FakeLibreVna(**{"VNA:CAL:ACTIVE": "None"}) as libre:
+
+        def plug(name):
+            libre.device = lambda p, f: boxed(IDEAL.get(name, 0.25), f)
+
+        calibrate(database, Bench(resource=libre.resource), prompt=plug)
+        identity = "LibreVNA,LibreVNA-GUI,dummy_serial,1.6.2"
+        sql("antlab.db", f"UPDATE calibrations SET instrument = '{identity}'")
+        plug("antenna")
+        taken = measure(database, Bench(resource=libre.resource), dut="a")
+    assert taken.record.provenance.calibration_id == 1

@@ -32,6 +32,7 @@ from tests.support.fake_other_vnas import FakeHp, FakeShockLine, FakeSna, FakeSv
 from tests.support.fake_vnas import IDENTITIES, FakeVna, device
 from tests.support.needs import ROOT, STUB_LENGTHS, stub_file
 
+UNTOLD = ("shockline", "siglent-sna")  # they do not tell the kind of their correction
 WITHOUT_AXIS = ("hp8753", "siglent-sva", "nanovna-v2")
 
 
@@ -59,9 +60,10 @@ def test_every_simulated_family_gives_the_same_s11(antlab, database):
     for name in DRIVERS:
         result = antlab.json("measure", "--sim", name, "--dut", "x")
         assert_is_stub(load_sweep(database, result["sweep_id"]), "0", 1e-8 * (name == "nanovna-v2"))
-        assert (result["origin"], result["calibration_state"]) == ("simulated", "corrected")
+        state = "unknown" if name in UNTOLD else "corrected"
+        assert (result["origin"], result["calibration_state"]) == ("simulated", state)
         assert (result["settings"]["driver"], result["status"]) == (name, "pending")
-        assert len(result["warnings"]) == 1
+        assert len(result["warnings"]) == 1 + (name in UNTOLD)
 
 
 def test_the_uncalibrated_simulator_is_refused_unless_allowed(antlab, database):
@@ -104,7 +106,8 @@ def test_a_simulator_says_that_it_cannot_follow_the_band(database, name):
     result = measure(database, bench, dut="pifa_stub_0mm")
     assert_is_stub(result.sweep, "0")
     assert result.record.provenance.settings["averages"] == 2
-    assert ["700 MHz" in result.warnings[0], "replays" in result.warnings[-1]] == [True, True]
+    last = result.warnings[-1 - (name in UNTOLD)]
+    assert ["700 MHz" in result.warnings[0], "replays" in last] == [True, True]
 
 
 def test_state_left_in_pyvisa_sim_does_not_matter(antlab):
@@ -136,7 +139,7 @@ def test_a_mock_replays_the_users_file(antlab, database, driver):
     options = [word for port in ports for word in ("--port", port)]
     raw = ["--allow-uncalibrated"] * DRIVERS[driver].always_raw
     result = antlab.json("measure", "--sim", "a b@c.yaml", "--dut", "x", *options, *raw)
-    assert len(result["warnings"]) == len(raw)
+    assert len(result["warnings"]) == len(raw) + (driver in UNTOLD)
     stored = load_sweep(database, 1)
     np.testing.assert_array_equal(stored.frequency, f)
     np.testing.assert_allclose(stored.s, own.renormalised(stored.z0).s, 0, 1e-8 * len(raw))

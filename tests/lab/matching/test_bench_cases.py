@@ -187,3 +187,21 @@ def test_states_may_be_files_devices_or_sweeps_of_one_device(antlab):
 def test_mistakes_are_named(arguments, words):
     with pytest.raises(InputError, match=words):
         match(**{"bands": "868MHz"} | arguments)
+
+
+def test_an_extension_that_is_too_long_is_warned_of():
+    def warnings(extension):
+        found = match(case("pigtail_antenna.s1p"), ["ISM868"], elements=1, port_extension=extension)
+        return [text for text in found.warnings if "too long" in text]
+
+    assert warnings("500ps") == []
+    assert "roughly 500 ps too long" in warnings("1ns")[0]
+
+
+def test_a_frequency_between_coarse_points_has_the_antennas_own_resistance():
+    frequency = np.linspace(1e6, 30e6, 101)
+    omega = 2 * np.pi * frequency
+    z = 1 + 1j * omega * 1.5e-6 + 1 / (1j * omega * 80e-12)
+    found = match(Sweep(frequency, (z - 50) / (z + 50)), ["14.2MHz"], elements=1)
+    s11 = found.load.reflection[0]
+    assert (50 * (1 + s11) / (1 - s11)).real == pytest.approx(1, abs=0.005)

@@ -159,7 +159,7 @@ def test_every_ladder_is_drawn_with_each_part_in_its_position():
         ((STUB, *GSM, "--lossless", "--inductor-q", 30), 2, "one way"),
         ((STUB, *GSM, "--plot", "x.doc"), 2, ".png"),
         ((STUB, "--band", "5GHz:6GHz"), 1, "covers 700 MHz to 2.5 GHz"),
-        ((STUB, *GSM, "--inductor-q", "nan"), 1, "1 or more"),
+        ((STUB, *GSM, "--inductor-q", "0,5"), 1, "1 or more"),
         ((STUB, *GSM, "--parts", "."), 1, "holds no .s2p"),
         ((STUB, *GSM, "--parts", ".", "--series", "E12"), 1, "own values"),
         ((STUB, *GSM, "--part-tolerance", "120%"), 1, "under 100%"),
