@@ -132,7 +132,7 @@ def _diagnoses(sweep: Sweep, extension: float) -> list[str]:
     from models.fitting.diagnosis import data_findings
     from models.matching.feed_line import feed_line_delay
 
-    found = {finding.kind: finding.text for finding in data_findings(sweep)}
+    found: dict[str, str] = {finding.kind: finding.text for finding in data_findings(sweep)}
     delay = 0.0 if found.keys() & _REMEDIES else feed_line_delay(sweep, extension)
     if delay < 0:
         found["too far"] = (
