@@ -93,6 +93,7 @@ def starts(target: Target, atoms: Atoms) -> Iterator[Rungs]:
     """A resistor, and the textbook forms: a sum of a few atoms, at the port or behind a feed."""
     yield (((1.0, 0.0, 0.0),),)
     whole, every = np.flatnonzero(atoms.sizes != 2), np.arange(len(atoms.sizes))
+    coil = np.flatnonzero(atoms.terms[:, 1] == 0)  # in series arms: R and L alone
     for lead, s in _immittances(target):
         sums = _Sums(target, atoms, 1 + s, 1 - s)
         singles = sums.best(every[:3])
@@ -100,8 +101,9 @@ def starts(target: Target, atoms: Atoms) -> Iterator[Rungs]:
         for feed in singles:
             if pattern(feed) != 1:
                 rest = (1 + s) - (1 - s) / (np.array(feed) @ powers_of(target.omega))
-                behind = _Sums(target, atoms, 1 - s, rest).short(every)
-                yield from ((*lead, (feed,), rung) for rung in behind)
+                behind = _Sums(target, atoms, 1 - s, rest)
+                for chosen in (every, coil) if target.stretch is not None and lead else (every,):
+                    yield from ((*lead, (feed,), rung) for rung in behind.short(chosen))
 
 
 def foster_starts(target: Target, atoms: Atoms) -> Iterator[Rungs]:

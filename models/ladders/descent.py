@@ -13,13 +13,15 @@ import numpy as np
 
 from models.arrays import FloatArray, IntArray
 from models.ladders.network import Networks
-from models.ladders.rungs import Rungs, with_values
+from models.ladders.rungs import Rungs, Shape, shape_of, with_values
 from models.ladders.target import Target
 
 # What is minimised is ln(mean square error) plus a mild pull of each element's impedance towards
-# z0, which grows firm beyond _ORDINARY. Distances are in nepers, at the middle of the band.
+# z0, which grows firm beyond _ORDINARY, but yields to a value that the data put much farther
+# still. Distances are in nepers, at the middle of the band.
 _PULL, _FIRM_PULL = 1e-4, 0.05
 _ORDINARY = 3.0 * math.log(10)
+_YIELDING = 2.0
 _FARTHEST = 9.0 * math.log(10)
 _LONGEST_STEP = 1.5
 _FIRST_DAMPING = 0.2
@@ -34,6 +36,7 @@ class Trial(NamedTuple):
     """
 
     rungs: Rungs
+    shape: Shape
     size: int
     error: float
     decades: float
@@ -49,9 +52,10 @@ def distances(logs: FloatArray, term: IntArray, centre: float) -> FloatArray:
 def pull(distance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The penalty on each value, with half its first and second derivatives."""
     excess = distance - distance.clip(-_ORDINARY, _ORDINARY)
-    slope = _PULL * distance + _FIRM_PULL * excess
-    penalty = _PULL * distance**2 + _FIRM_PULL * excess**2
-    return penalty, slope, _PULL + _FIRM_PULL * (excess != 0)
+    give = 1 / (1 + (excess / _YIELDING) ** 2)
+    firmness = _FIRM_PULL * give**2 * (excess != 0)
+    penalty = _PULL * distance**2 + _FIRM_PULL * excess**2 * give
+    return penalty, _PULL * distance + firmness * excess, _PULL + firmness
 
 
 def normal_equations(
@@ -140,4 +144,7 @@ def descend(
     decades = np.abs(logs + offset).max(axis=1) / math.log(10)
     figures = np.array([np.sqrt(square), decades, lam, gains]).T.tolist()
     rows = zip(ladders, np.exp(logs).tolist(), networks.sizes.tolist(), figures, strict=True)
-    return [Trial(with_values(rungs, values), size, *rest) for rungs, values, size, rest in rows]
+    return [
+        Trial(with_values(rungs, values), shape_of(rungs), size, *rest)
+        for rungs, values, size, rest in rows
+    ]

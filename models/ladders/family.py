@@ -44,9 +44,10 @@ class MovingValue:
     parameter: its index. slope: of ln(value) against it, from end to end, per SI unit.
     low, high: the 95 % interval of the slope, from noise, misfit and the scatter of the devices.
     share: its part in moving S11, among the values that follow this parameter; they add up to 1.
+        The values of one resonator share what they do together.
     frequency: where it moves S11 most, in hertz.
-    survives: every other topology that fits as well has an element of its kind that does the same
-        to S11. None if there is no other to compare with.
+    survives: in most other topologies that fit as well, a value or a resonator does the same to
+        S11. None if there is no other to compare with.
     """
 
     name: str

@@ -24,7 +24,7 @@ from models.ladders.findings import Findings
 from models.ladders.following import followed, own_values
 from models.ladders.ladder import Ladder
 from models.ladders.laws import JointFit, Laws
-from models.ladders.pool import counted_size, untidiness
+from models.ladders.pool import preferred_size, untidiness
 from models.ladders.rungs import Rungs, as_drawn
 from models.ladders.search import MOST_POLES, LadderSearch, Progress
 from models.ladders.target import Target
@@ -33,10 +33,11 @@ from models.sweep import Sweep
 _HEADROOM = 3.0  # the middle device is fitted this much closer, to leave the laws room
 _UNEXPLAINED = 0.1  # of the family's change in S11: what freezing values may give up
 _AS_WELL = 1.25  # a topology with this much more error fits as well
-_CLEARLY_BETTER = 0.9  # in mean square error, for laws of a higher degree
+_CLEARLY_BETTER = 0.9  # of an error, for more terms or elements to be worth having
 _SCATTER_MODES = 3  # the independent ways in which hand-built devices are taken to differ
 _HIGHEST_DEGREE = 4
-_MOST_TOPOLOGIES = 6
+_MOST_TOPOLOGIES = 8
+_WORTH_PRUNING = 14  # poles; a larger ladder takes too long, and has its turn in `pursue`
 _BUDGET = 4e5  # devices * points * elements, over the topologies that are tried
 
 
@@ -100,10 +101,13 @@ class _Candidate(NamedTuple):
         return math.sqrt(self.findings.laws.square)
 
     @property
-    def merit(self) -> float:
-        """Lower is better: few laws count most, then few elements."""
-        free = self.findings.laws.free
-        return float(free.sum() + len(free) / 2 + self.untidiness + math.log(self.error + 1e-6))
+    def size(self) -> int:
+        return len(self.findings.laws.free)
+
+    def merit(self, close: float) -> float:
+        """Lower is better: few laws count most, few elements less, and an error over `close`."""
+        error = math.log(max(self.error, close))
+        return float(self.findings.laws.free.sum() + self.size / 3 + self.untidiness + 6 * error)
 
 
 class _Family:
@@ -113,6 +117,7 @@ class _Family:
         self.sweeps, self.x = sweeps, x
         self.tolerance = tolerance or DEFAULT_TOLERANCE
         self.enough, self.noise = self.tolerance / 20, rms([noise_of(sweep) for sweep in sweeps])
+        self.follows: bool | None = None
         self.band = min(s.band[0] for s in sweeps), max(s.band[1] for s in sweeps)
         self.range = LawTerms(tuple(x.min(axis=0).tolist()), tuple(x.max(axis=0).tolist()), ())
         self.scaled = self.range.scaled(x)
@@ -133,21 +138,28 @@ class _Family:
         seeds = [replace(ladder, band=own.band, z0=own.z0).rungs for ladder in stored]
         search = LadderSearch(own, self.fit, progress)
         search.grow(seeds)
+        search.try_textbook()
+        if self.fit.order <= _WORTH_PRUNING:
+            search.prune()
         smallest = min((trial.size for trial in search.holding), default=0)
         closer = max(search.tolerance / _HEADROOM, 1.1 * noise_of(own))
         if smallest and self.fit.rms <= self.tolerance:
             search.pursue(smallest + 3, closer)
+            search.try_textbook(4)
         trials = sorted(search.pool.trials.values(), key=lambda trial: trial.error)
         goal = max(search.pool.goal, trials[0].error)
 
         def merit(trial: Trial) -> float:
             error = math.log(max(trial.error, goal))
-            return error + 0.1 * counted_size(trial) + untidiness(trial) / 3
+            return error + 0.1 * preferred_size(trial) + untidiness(trial) / 2
 
         bar = max(_HEADROOM * goal if smallest else 0, _AS_WELL * trials[0].error)
         ranked = sorted((trial for trial in trials if trial.error <= bar), key=merit)
         count = int(_BUDGET / (self.target.omega.size * ranked[0].size))
-        return ranked[: min(max(count, 2), _MOST_TOPOLOGIES)]
+        # Ladders of one size are much alike, so after the first few each size has one turn.
+        each_size = {trial.size: trial for trial in reversed(ranked[3:])}
+        varied = [*ranked[:3], *sorted(each_size.values(), key=merit)]
+        return varied[: min(max(count, 2), _MOST_TOPOLOGIES)]
 
     def candidate(self, trial: Trial) -> _Candidate:
         own = self.sweeps[self.middle]
@@ -197,24 +209,34 @@ class _Family:
         chance *= float((self.target.weights**4).sum()) / devices**2
         doubt = chance + self.enough**2
         if (spare := devices - terms) > 0:
-            ratio = fdtri(_SCATTER_MODES * (terms - 1), _SCATTER_MODES * spare, 0.95)
+            ratio = fdtri(_SCATTER_MODES * (terms - 1), _SCATTER_MODES * spare, 0.975)
             doubt += scatter * ratio * (terms - 1) / spare
-        if change < doubt:
+        if self.follows is None:  # settled once, or the luckiest topology would have its way
+            self.follows = bool(change > doubt)
+        if not self.follows:
             return fixed
         room = max(self.tolerance**2 - least, 0.1 * least) / 2
         slack = min(_UNEXPLAINED**2 * change, (self.tolerance / _HEADROOM) ** 2, room)
         allowed = least + max(slack, chance + scatter / 4)
         sparse = joint.sparse(laws, 4)
-        return joint.descended(
-            joint.fewest(sparse if sparse.square < allowed else laws, allowed), 15
+        laws = joint.descended(
+            joint.fewest(sparse if sparse.square < allowed else laws, allowed), 10
         )
+        return joint.straightened(laws, laws.square + (allowed - least) / 2)
 
     def described(self, candidates: list[_Candidate]) -> FamilyLadder:
         """The best of those that fit as well as any, judged on every point of the sweeps."""
         least = min(candidate.error for candidate in candidates)
         bar = max(self.tolerance / 2, _AS_WELL * least)
         bar = min(bar, self.tolerance) if least <= self.tolerance else bar
-        best, *rivals = sorted((c for c in candidates if c.error <= bar), key=lambda c: c.merit)
+        equals = (candidate for candidate in candidates if candidate.error <= bar)
+        best, *rivals = sorted(equals, key=lambda c: c.merit(self.tolerance / _HEADROOM))
+        # One that only pads the best with elements that gain nothing is no second opinion.
+        rivals = [
+            c
+            for c in rivals
+            if c.size <= best.size or c.error < _CLEARLY_BETTER * best.error - self.enough / 10
+        ]
         findings = best.findings
         if best.own > max(POOR_ERROR, self.tolerance):
             raise FitError(

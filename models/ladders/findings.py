@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from models.ladders.descent import normal_equations
 from models.ladders.family import MovingValue
 from models.ladders.ladder import Ladder
 from models.ladders.laws import JointFit, Laws
+from models.ladders.resonators import groups
 from models.ladders.rungs import with_values
 from models.ladders.uncertainty import UNFIXED, residual_level
 
@@ -77,7 +79,7 @@ class Findings:
     @cached_property
     def _covariance(self) -> FloatArray:
         """Of the coefficients, from noise and misfit: (values, terms, values, terms)."""
-        design, fitted = self.joint.design, self.joint.fitted(self.laws.free)
+        design, fitted = self.joint.design, self.joint.fitted(self.laws.free, self.laws.straight)
         normal = np.einsum("dij,dk,dl->ikjl", self._normals[0], design, design, optimize=True)
         active = np.ix_(*[fitted.ravel()] * 2)
         sizes, vectors = np.linalg.eigh(normal.reshape(fitted.size, -1)[active] / self.level)
@@ -106,30 +108,55 @@ class Findings:
         chord = (powers[:, parameter] == powers.sum(axis=1)) * (powers[:, parameter] % 2)
         chord = chord * 2 / (terms.high[parameter] - terms.low[parameter])
         width = 2 * np.sqrt(chord @ self._covariance[value, :, value] @ chord)
-        fitted = self.joint.fitted(self.laws.free)[value]
+        fitted = self.joint.fitted(self.laws.free, self.laws.straight)[value]
         if (spare := len(self.logs) - int(fitted.sum())) > 0:
             leverage = np.linalg.norm(chord[fitted] @ np.linalg.pinv(self.joint.design[:, fitted]))
             scatter = np.linalg.norm(self._scatter[:, value]) / np.sqrt(spare)
             width = max(width, stdtrit(spare, 0.975) * scatter * leverage)
         return float(chord @ self.coefficients[value]), float(width)
 
-    def _has(self, kind: str, parameter: int, effect: ComplexArray) -> bool:
-        """Whether one of its elements of this kind does the same, and to a like extent."""
-        for (value, own_parameter), own in self.effects.items():
-            if own_parameter == parameter and self.centre.term_names[value][0] == kind:
-                sizes = np.linalg.norm(own), np.linalg.norm(effect)
-                alike = np.vdot(own, effect).real > _ALIKE * sizes[0] * sizes[1]
-                if alike and max(sizes) < 3 * min(sizes):
-                    return True
+    @cached_property
+    def _units(self) -> list[list[tuple[int, int]]]:
+        """The keys of `effects`, together where they share a parameter and a resonator or arm."""
+        names = self.centre.term_names
+        group = {part.name: k for k, (_, parts) in enumerate(groups(self.centre)) for part in parts}
+        units = defaultdict(list)
+        for value, parameter in self.effects:
+            units[group[names[value]], parameter].append((value, parameter))
+        return list(units.values())
+
+    def _together(self, keys: Iterable[tuple[int, int]]) -> ComplexArray:
+        return np.asarray(sum(self.effects[key] for key in keys))
+
+    def _shares(self) -> dict[tuple[int, int], float]:
+        """A resonator counts by what its laws do together, so two that cancel count for little."""
+        sizes: dict[tuple[int, int], float] = {}
+        for keys in self._units:
+            own = np.array([np.linalg.norm(self.effects[key]) for key in keys]) + 1e-300
+            sizes |= dict(
+                zip(keys, own / own.sum() * np.linalg.norm(self._together(keys)), strict=True)
+            )
+        return {
+            key: float(size / (sum(s for k, s in sizes.items() if k[1] == key[1]) or 1))
+            for key, size in sizes.items()
+        }
+
+    def _does(self, effect: ComplexArray, parameter: int) -> bool:
+        """Whether a value or a resonator here does the same to S11, and to a like extent."""
+        for keys in [*self._units, *([key] for key in self.effects)]:
+            own = self._together(keys)
+            sizes = float(np.linalg.norm(own)), float(np.linalg.norm(effect))
+            alike = np.vdot(own, effect).real > _ALIKE * sizes[0] * sizes[1]
+            if keys[0][1] == parameter and alike and max(sizes) < 3 * min(sizes):
+                return True
         return False
 
     def moving(self, rivals: Sequence[Findings]) -> Iterator[MovingValue]:
         """`rivals` are the other topologies that fit as well."""
-        target = self.joint.target
-        sizes = {key: float(np.linalg.norm(effect)) for key, effect in self.effects.items()}
+        target, shares = self.joint.target, self._shares()
         for (value, parameter), effect in self.effects.items():
             name, (slope, width) = self.centre.term_names[value], self._slope(value, parameter)
-            total = sum(size for (_, other), size in sizes.items() if other == parameter)
+            agreeing = sum(rival._does(effect, parameter) for rival in rivals)
             peak = (np.abs(effect) / np.where(target.weights, target.weights, 1)).argmax()
             yield MovingValue(
                 name,
@@ -137,9 +164,9 @@ class Findings:
                 slope,
                 slope - width,
                 slope + width,
-                sizes[value, parameter] / (total or 1),
+                shares[value, parameter],
                 float(target.omega.flat[peak]) * self.band[1],
-                all(rival._has(name[0], parameter, effect) for rival in rivals) if rivals else None,
+                2 * agreeing > len(rivals) if rivals else None,
             )
 
     def left_out(self) -> dict[int, Ladder]:

@@ -28,11 +28,12 @@ _EXCHANGE_BELOW = 10  # free values; with more, trying one frozen value for two 
 
 
 class Laws(NamedTuple):
-    """square: the mean square error over the devices."""
+    """square: the mean square error over the devices. straight: values with no higher powers."""
 
     coefficients: FloatArray
     free: BoolArray
     square: float
+    straight: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +75,11 @@ class JointFit:
         """(devices, values)."""
         return np.asarray(self.design @ coefficients.T)
 
-    def fitted(self, free: BoolArray) -> BoolArray:
+    def fitted(self, free: BoolArray, straight: frozenset[int] = frozenset()) -> BoolArray:
         """Which coefficients are fitted."""
-        return np.asarray(~(~free[:, None] & (self.powers > 0)).any(axis=2))
+        fitted = np.asarray(~(~free[:, None] & (self.powers > 0)).any(axis=2))
+        fitted[list(straight)] &= self.powers.sum(axis=1) < 2
+        return fitted
 
     def regressed(self, logs: FloatArray) -> Laws:
         """Every value free, through each device's own `logs`."""
@@ -107,7 +110,7 @@ class JointFit:
         return cost, float(squares.mean()), normal, (slope + slopes.T @ design).ravel()
 
     def descended(self, laws: Laws, steps: int, extra: FloatArray | float = 0.0) -> Laws:
-        (active,) = np.nonzero(self.fitted(laws.free).ravel())
+        (active,) = np.nonzero(self.fitted(laws.free, laws.straight).ravel())
 
         def spread(unknowns: FloatArray) -> FloatArray:
             coefficients = np.zeros(laws.coefficients.shape)
@@ -120,7 +123,7 @@ class JointFit:
             return np.array([cost]), np.array([square]), kept[None], slope[None, active]
 
         end = levenberg_marquardt(evaluate, laws.coefficients.ravel()[None, active], steps)
-        return Laws(spread(end.x), laws.free, float(end.square[0]))
+        return laws._replace(coefficients=spread(end.x), square=float(end.square[0]))
 
     def sparse(self, laws: Laws, rounds: int) -> Laws:
         """Refitted with each law penalised the more the smaller it is, which leaves few large."""
@@ -146,6 +149,15 @@ class JointFit:
                     break
             else:
                 break
+        return laws
+
+    def straightened(self, laws: Laws, allowed: float) -> Laws:
+        """Each law made straight, the least curved first, if the error stays within `allowed`."""
+        bends = np.linalg.norm(laws.coefficients[:, self.powers.sum(axis=1) > 1], axis=1)
+        for value in np.argsort(bends, kind="stable").tolist():
+            if bends[value]:
+                trial = self.descended(laws._replace(straight=laws.straight | {value}), 4)
+                laws = trial if trial.square <= allowed else laws
         return laws
 
     def _reductions(self, laws: Laws, allowed: float) -> Iterator[Laws]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from models.ladders.atoms import Atoms
 from models.ladders.descent import Trial, descend
 from models.ladders.moves import Neighbours
-from models.ladders.rungs import Rungs, Shape, shape_of, size_of, tidied
+from models.ladders.rungs import Rungs, Shape, is_textbook, shape_of, size_of, tidied
 from models.ladders.target import Target
 
 
@@ -25,6 +26,7 @@ class _Moves(NamedTuple):
 
 _GROWING = _Moves(2, 0, 1, (3, 1, 3))
 _UNDER, _OVER = _Moves(2, 2, 1, (2, 1, 1)), _Moves(3, 1, 1, (1, 0, 0))  # the size aimed at
+_WIDE = _Moves(4, 2, 1, (6, 3, 6))  # most of which leave the textbook's forms and are not fitted
 _PARENTS = 4  # while growing
 # The price of an element in ln(error) while growing. It is low, since a ladder that has grown too
 # far is pruned more easily than a small one is led out of a dead end.
@@ -41,12 +43,15 @@ _USUAL_DECADES = 3.45  # from z0
 class Pool:
     """The best values found for each topology of at most `most` elements.
 
-    goal: the error that is good enough.
+    goal: the error that is good enough. textbook: whether only the textbook's forms are held.
     work: what has been spent, in about the seconds of a laptop. It is counted, never timed, so
         that the same input gives the same result.
     """
 
-    def __init__(self, target: Target, atoms: Atoms, goal: float, most: int) -> None:
+    def __init__(
+        self, target: Target, atoms: Atoms, goal: float, most: int, *, textbook: bool = False
+    ) -> None:
+        self.textbook = textbook
         self.target, self.atoms, self.goal, self.most = target, atoms, goal, most
         self.trials: dict[Shape, Trial] = {}
         self.work = 0.0
@@ -64,10 +69,13 @@ class Pool:
         extreme = _PRICE * (counted_size(trial) - trial.size)
         return math.log(trial.error + self.goal / 10) + extreme + _NEATNESS * untidiness(trial)
 
-    def _lag(self, trial: Trial) -> float:
-        """How far it is likely to end behind the best that is no larger, in ln(error)."""
-        rival = min((e for size, e in self._least.items() if size <= trial.size), default=1.0)
-        return math.log((trial.error + self.goal / 10) / (rival + self.goal / 10)) - trial.gain
+    def _by_promise(self, trials: list[Trial]) -> list[Trial]:
+        """By how far each is likely to end behind the best that is no larger."""
+        errors = (self._least.get(size, math.inf) for size in range(self.most + 1))
+        rivals, floor = list(itertools.accumulate(errors, min, initial=1.0))[1:], self.goal / 10
+        return sorted(
+            trials, key=lambda t: math.log((t.error + floor) / (rivals[t.size] + floor)) - t.gain
+        )
 
     def _descend(
         self, ladders: Sequence[Rungs], steps: int, damping: Sequence[float] | None = None
@@ -80,25 +88,32 @@ class Pool:
     def race(self, ladders: Iterable[Rungs]) -> list[Trial]:
         """Fits all a little and the more promising further. Returns those that are a new best."""
         tidy = dict.fromkeys(tidied(rungs, self.target.centre) for rungs in ladders)
-        entrants = [
-            r for r in tidy if 0 < size_of(r) <= self.most and shape_of(r) not in self._spent
-        ]
+        shapes = ((rungs, shape_of(rungs)) for rungs in tidy if rungs)
+        entrants = [r for r, shape in shapes if shape not in self._spent and self._allows(shape)]
         running = self._descend(entrants, _STAGES[0][1]) if entrants else []
         finished: list[Trial] = []
         for share, steps in _STAGES[1:]:
             ahead: dict[Shape, Trial] = {}
-            for trial in sorted(running, key=self._lag):
+            for trial in self._by_promise(running):
                 room = len(ahead) < max(2, share * len(entrants)) and trial.gain > _SETTLED
-                if not (room and ahead.setdefault(shape_of(trial.rungs), trial) is trial):
+                if not (room and ahead.setdefault(trial.shape, trial) is trial):
                     finished.append(trial)
             rungs, damping = [t.rungs for t in ahead.values()], [t.damping for t in ahead.values()]
             running = self._descend(rungs, steps, damping) if ahead else []
         return [trial for trial in running + finished if self._admit(trial)]
 
+    def _allows(self, shape: Shape) -> bool:
+        size = sum([arm.bit_count() for rung in shape for arm in rung])
+        return size <= self.most and (not self.textbook or is_textbook(shape))
+
+    def adopt(self, trials: Iterable[Trial]) -> list[Trial]:
+        """Takes in what another pool has fitted to the same target. As `race`."""
+        return [trial for trial in trials if self._allows(trial.shape) and self._admit(trial)]
+
     def _admit(self, trial: Trial) -> bool:
         if not math.isfinite(trial.error):
             return False
-        shape, waiting = shape_of(trial.rungs), self._waiting[trial.size]
+        shape, waiting = trial.shape, self._waiting[trial.size]
         old = self.trials.get(shape)
         fresh = old is None or trial.error < 0.95 * old.error
         if not fresh and trial.gain < 3 * _SETTLED:
@@ -125,6 +140,7 @@ class Pool:
                 self._waiting[size][shape] = merit + _TWIN_PENALTY, twin
         near = Neighbours(parent.rungs, self.target, self.atoms)
         self.work += 1.2e-3
+        moves = _WIDE if self.textbook else moves
         return [
             *near.smaller(moves.cuts),
             *near.rearranged(moves.moved_arms),
@@ -133,8 +149,8 @@ class Pool:
             *([parent.rungs] if parent.gain > 2 * _SETTLED else []),
         ]
 
-    def grown(self) -> list[Trial]:
-        """One round from the ladders that give most for their size. As `race`."""
+    def grown(self, below: float = math.inf) -> list[Trial]:
+        """One round from the ladders that give most for their size, if under `below`. As `race`."""
 
         def priority(size: int) -> float:
             return self._next(size)[0] + _PRICE * size + _CROWDING * self._turns[size]
@@ -142,7 +158,9 @@ class Pool:
         self.work += 1e-3
         ladders: list[Rungs] = []
         for _ in range(_PARENTS):
-            if sizes := [size for size, waiting in self._waiting.items() if waiting]:
+            if sizes := [
+                size for size, waiting in self._waiting.items() if waiting and size < below
+            ]:
                 ladders += self._neighbours(min(sizes, key=priority), _GROWING)
         return self.race(ladders)
 
@@ -163,7 +181,12 @@ class Pool:
 
 def counted_size(trial: Trial) -> int:
     """A value far from z0 counts as a few elements more, so it stays only where it saves more."""
-    return trial.size + (2 + trial.size // 6) * (trial.decades > _USUAL_DECADES)
+    return trial.size + trial.size // 4 * (trial.decades > _USUAL_DECADES)
+
+
+def preferred_size(trial: Trial) -> float:
+    """Among ladders that hold, a textbook's is worth an element or two more."""
+    return counted_size(trial) + (min(trial.size // 6, 2) + 0.2) * (not is_textbook(trial.shape))
 
 
 def untidiness(trial: Trial) -> float:
@@ -171,6 +194,6 @@ def untidiness(trial: Trial) -> float:
 
     The textbook has a short feed, then whole resonators or lone elements, with values near z0.
     """
-    *front, _ = (rung for rung in trial.rungs if rung)
-    pairs = sum(terms.count(0.0) == 1 for rung in trial.rungs for terms in rung)
-    return 0.1 * (sum(len(rung) + 0.5 for rung in front) + pairs + trial.decades)
+    feed = sum([len(rung) + 0.5 for rung in trial.shape[:-1] if rung])
+    pairs = sum([arm.bit_count() == 2 for rung in trial.shape for arm in rung])
+    return 0.1 * (feed + pairs + trial.decades)

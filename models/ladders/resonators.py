@@ -17,7 +17,7 @@ from models.ladders.network import Networks
 from models.rational import angular_scale
 
 _LEAST_SHARE = 0.15  # of a band's tuning: a resonator with less serves no band
-_BEYOND = 1.5  # times the sweep's ends
+_BEYOND = 1.7  # a resonator this far above or below a band is only a reactance to it
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Resonator:
     elements: their names. kind: whether they are in `series` or in `parallel`.
     frequency, q, resistance: of these elements alone, in hertz and ohms. The rest of the ladder
         pulls and loads them, so the dip that they make lies elsewhere.
-    band: the band that moves most when they are retuned, else the one they lie in, else None.
+    band: the band nearby that moves most when they are retuned, else the one they lie in.
     """
 
     elements: tuple[str, ...]
@@ -51,21 +51,22 @@ class Resonator:
 def resonators(ladder: Ladder, bands: Sequence[Band] = ()) -> tuple[Resonator, ...]:
     """By frequency. `bands` are the antenna's, from `find_bands`.
 
-    An L and a C that serve no band and resonate far outside the sweep are only a reactance.
+    An L and a C that serve no band and resonate outside the sweep are only a reactance.
     """
     shares = tuning_shares(ladder, [band.resonance for band in bands] or ladder.band[1:])
     found = []
-    for in_series, parts in _groups(ladder):
+    for in_series, parts in groups(ladder):
         value = {part.kind: part.value for part in parts}
         if "L" not in value or "C" not in value:
             continue
         impedance, resistance = math.sqrt(value["L"] / value["C"]), value.get("R")
         share = shares[[ladder.term_names.index(part.name) for part in parts]].sum(axis=0)
         frequency = 1 / (2 * math.pi * math.sqrt(value["L"] * value["C"]))
+        near = [max(frequency / b.resonance, b.resonance / frequency) < _BEYOND for b in bands]
         served = next((band for band in bands if band.low <= frequency <= band.high), None)
-        if bands and share.max() >= _LEAST_SHARE:
-            served = bands[int(share.argmax())]
-        if served is None and not ladder.band[0] / _BEYOND < frequency < _BEYOND * ladder.band[1]:
+        if bands and (share * near).max() >= _LEAST_SHARE:
+            served = bands[int((share * near).argmax())]
+        if served is None and not ladder.band[0] <= frequency <= ladder.band[1]:
             continue
         found.append(
             Resonator(
@@ -80,7 +81,7 @@ def resonators(ladder: Ladder, bands: Sequence[Band] = ()) -> tuple[Resonator, .
     return tuple(sorted(found, key=lambda resonator: resonator.frequency))
 
 
-def _groups(ladder: Ladder) -> Iterator[tuple[bool, tuple[Component, ...]]]:
+def groups(ladder: Ladder) -> Iterator[tuple[bool, tuple[Component, ...]]]:
     """(in series, elements): each arm of several, and the lone elements of like arms in a row."""
     for series, run in itertools.groupby(ladder.arms, lambda arm: arm.series):
         arms = [arm.components for arm in run]

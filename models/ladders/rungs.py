@@ -31,7 +31,8 @@ def rungs_of(arms: Iterable[tuple[bool, Terms]]) -> Rungs:
 
 def pattern(terms: Terms) -> int:
     """Which terms are there, as bits: 1 for a, 2 for b and 4 for c."""
-    return (terms[0] > 0) + 2 * (terms[1] > 0) + 4 * (terms[2] > 0)
+    a, b, c = terms
+    return (1 if a else 0) + (2 if b else 0) + (4 if c else 0)
 
 
 def is_single(terms: Terms) -> bool:
@@ -40,11 +41,11 @@ def is_single(terms: Terms) -> bool:
 
 def shape_of(rungs: Rungs) -> Shape:
     """The topology, whatever the values and the order of arms within a rung."""
-    return tuple(tuple(sorted(map(pattern, rung))) for rung in rungs)
+    return tuple([tuple(sorted(map(pattern, rung))) for rung in rungs])
 
 
 def size_of(rungs: Rungs) -> int:
-    return sum(3 - terms.count(0.0) for rung in rungs for terms in rung)
+    return sum([3 - terms.count(0.0) for rung in rungs for terms in rung])
 
 
 def with_values(rungs: Rungs, values: Iterable[float]) -> Rungs:
@@ -80,20 +81,21 @@ def _joined(singles: Iterable[Terms]) -> Terms:
 
 def _merged(rung: Sequence[Terms]) -> list[Terms]:
     """Like elements that stand alone in a rung are one element."""
-    singles = [terms for terms in rung if is_single(terms)]
+    singles = [terms for terms in rung if is_single(terms)] if len(rung) > 1 else []
     if len(singles) < 2 or len(set(map(pattern, singles))) == len(singles):
         return list(rung)
     return _singles(_joined(singles)) + [terms for terms in rung if not is_single(terms)]
 
 
-def tidied(rungs: Iterable[Sequence[Terms]], centre: float) -> Rungs:
+def tidied(rungs: Rungs, centre: float) -> Rungs:
     """The one form in which the search holds a circuit; empty if no arm is left.
 
     Empty rungs close up, the last arm is taken apart so that a new arm can go between its elements,
     and resistors are added where a simulator needs them. `centre` is the middle of the band.
     """
-    grouped = rungs_of((k % 2 == 0, terms) for k, rung in enumerate(rungs) for terms in rung)
-    tidy = [_merged(rung) for rung in grouped]
+    if not all(rungs[1:]):
+        rungs = rungs_of((k % 2 == 0, terms) for k, rung in enumerate(rungs) for terms in rung)
+    tidy = [_merged(rung) for rung in rungs]
     if len(tidy) == 1 and len(tidy[0]) == 1 and not is_single(tidy[0][0]):
         tidy = [[], _singles(tidy[0][0])]
     while len(tidy) > 1 and len(tidy[-1]) == 1:
@@ -113,11 +115,11 @@ def _give_dc_solution(rungs: list[list[Terms]], centre: float) -> None:
         pending: tuple[int, int] | None = None
         for k, rung in enumerate(rungs):
             if k % 2 != kind:
-                if any(not c for _, _, c in rung):
+                if pending and any(not c for _, _, c in rung):
                     pending = None
                 continue
             for index, terms in enumerate(rung):
-                if pattern(terms) == 2:
+                if not (terms[0] or terms[2]):
                     if pending is not None:
                         _add_loss(rungs, *pending, centre)
                     pending = k, index
@@ -128,6 +130,20 @@ def _give_dc_solution(rungs: list[list[Terms]], centre: float) -> None:
 def _add_loss(rungs: list[list[Terms]], k: int, index: int, centre: float) -> None:
     b = rungs[k][index][1]
     rungs[k][index] = (_TOKEN_LOSS * b * centre, b, 0.0)
+
+
+def is_textbook(shape: Shape) -> bool:
+    """Whether a feed of at most two reactances leads to one rung of modes.
+
+    The modes are whole resonators or, as for a coil's skin effect, R and L side by side in series
+    arms. Two lone elements may stand beside them.
+    """
+    *front, last = shape
+    feed = [arm for rung in front for arm in rung]
+    modes = [arm for arm in last if arm.bit_count() > 1]
+    usual = set(modes) <= {7} or (set(modes) == {5} and len(front) % 2 == 0)
+    lone = len(last) - len(modes)
+    return usual and len(feed) <= 2 and set(feed) <= {2, 4} and (lone <= 2 or not modes)
 
 
 def as_drawn(rungs: Rungs) -> Rungs:

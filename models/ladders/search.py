@@ -14,7 +14,7 @@ from models.antenna.smoothing import noise_of
 from models.arrays import ComplexArray, FloatArray, rms
 from models.errors import InputError
 from models.fit import DEFAULT_TOLERANCE, Fit
-from models.fitting.checks import Checks
+from models.fitting.checks import Checks, absorbed
 from models.fitting.delay import without_delay
 from models.fitting.fitter import fitted_sweep, one_thread
 from models.ladders.atoms import Atoms, foster_starts, starts
@@ -22,7 +22,7 @@ from models.ladders.descent import Trial, descend
 from models.ladders.ladder import Ladder, LadderFit, pick
 from models.ladders.network import Networks, logs_of
 from models.ladders.poles import poles_of
-from models.ladders.pool import Pool, counted_size, untidiness
+from models.ladders.pool import Pool, counted_size, preferred_size, untidiness
 from models.ladders.rungs import Rungs, as_drawn
 from models.ladders.target import Target
 from models.ladders.uncertainty import half_widths
@@ -38,10 +38,15 @@ _PLATEAU_SLACK = 1.1  # over the rational fit's error, where the data allow no m
 _WORTH_LISTING = 0.97, 0.8  # of the error before it: below the chosen size, and above
 _STRAY = 10  # times its RMS error: how far a ladder may leave the rational fit between samples
 _POINTS, _POINTS_A_POLE = 22, 3  # that stand for the sweep in the search
-# The sizes, from the one aimed at, whose ladders have their turn together; one row after another.
-_WINDOWS = (2, 1, 1, 0, 0, -1), (-6, -5, -4, -3, -2), (-3, -2, -1, -1, 0, 1)
 _REWEIGHTINGS = 4
+_NEARLY_OPEN = 1e-3  # in S: nearer to an open, the data do not tell R
 _JUDGING = 5e-4  # the work of checking a ladder on a thousand points
+_PATIENCE, _MOST_PATIENCE = 7e-4, 0.35  # the work without a smaller ladder that ends the pruning
+_LARGEST_TEXTBOOK, _TEXTBOOK_WORK = 18, 5e-3  # elements, and the work for each
+# The sizes, counted from the one aimed at, whose ladders have their turn together. The rows follow
+# one another; the empty one grows whatever is most promising from _BEHIND elements below.
+_WINDOWS = (2, 1, 1, 0, 0, -1), (-6, -5, -4, -3, -2), (-3, -2, -1, -1, 0, 1), ()
+_BEHIND = 3
 _ROUNDING = 2e-5  # in S: what cutting the values short may change
 
 
@@ -60,6 +65,7 @@ def fit_ladder(
     with one_thread():
         search = LadderSearch(sweep, fit, progress)
         search.grow()
+        search.try_textbook()
         search.prune()
         if elements is not None:
             search.pursue(elements, search.tolerance if fit.settings.tolerance else 0.0)
@@ -128,6 +134,10 @@ class LadderSearch:
     def _smallest(self) -> int:
         return min(map(counted_size, self.holding), default=2 * MOST_ELEMENTS)
 
+    @property
+    def _preferred(self) -> float:
+        return min(map(preferred_size, self.holding), default=math.inf)
+
     def grow(self, seeds: Iterable[Rungs] = ()) -> None:
         """Until a ladder holds, the error stalls, or the work allowed for this order is done."""
         order = self.model.order
@@ -146,16 +156,40 @@ class LadderSearch:
         small = self.pool.race(starts(target, atoms))
         self._judge(small + self.pool.race([*foster_starts(target, atoms), *seeds]))
 
+    def try_textbook(self, more: int = 2) -> None:
+        """Grows the textbook's forms apart from the rest, which would soon outrun them.
+
+        They may have `more` elements than the smallest ladder that holds.
+        """
+        pool, end = self.pool, min(self._smallest + more, _LARGEST_TEXTBOOK)
+        if self.model.order > _LARGEST_TEXTBOOK * 2 // 3:
+            return
+        lane = Pool(pool.target, pool.atoms, pool.goal, end + 2, textbook=True)
+        lane.adopt(pool.trials.values())
+        while lane.trials and lane.work < _TEXTBOOK_WORK * end and self.pool is pool:
+            good = (
+                trial.size
+                for trial in lane.frontier()
+                if trial.error <= min(pool.goal, self._failed.get(trial.size, math.inf))
+            )
+            aim = min(good, default=end + 1) - 1
+            trials = lane.grown() if aim == end else lane.bettered(range(aim - 2, aim + 3), aim)
+            self._judge(pool.adopt(trials))
+            if not trials:
+                break
+        self.pool.work += lane.work
+
     def prune(self) -> None:
         """For as long as smaller ladders that hold keep turning up."""
         smallest, since, start = self._smallest, self.pool.work, self.pool.work
         windows = itertools.cycle(_WINDOWS)
         while self.holding and smallest > 1:
-            patience = min(6e-3 * smallest + 7e-4 * smallest**2, 0.4)
+            patience = min(_PATIENCE * smallest * (smallest + 8), _MOST_PATIENCE)
             if not self._going(min(since + patience, start + 3 * patience), start + 3 * patience):
                 break
             aim = smallest - 1
-            self._judge(self.pool.bettered([aim + k for k in next(windows)], aim))
+            sizes = [aim + k for k in next(windows)]
+            self._judge(self.pool.bettered(sizes, aim) if sizes else self.pool.grown(aim - _BEHIND))
             if self._smallest < smallest:
                 smallest, since = self._smallest, self.pool.work
         if self._plain is not self.pool:
@@ -171,7 +205,7 @@ class LadderSearch:
         pool = self.pool if elements >= self._smallest else self._plain
         pool.goal = max(goal, noise_of(self.sweep), 1e-5)
         end = pool.work + min(0.1 + 0.015 * elements, 0.6)
-        windows = itertools.cycle(_WINDOWS)
+        windows = itertools.cycle(filter(None, _WINDOWS))
         while pool.work < end and pool.least_error > pool.goal / 2:
             aim = min(elements, pool.frontier()[-1].size)
             pool.bettered([aim + k for k in next(windows)], aim)
@@ -188,7 +222,9 @@ class LadderSearch:
         bar = self.pool.goal * (3 if self._reweightings else 1.03)
         for trial in sorted(trials, key=lambda trial: (counted_size(trial), trial.error)):
             size = counted_size(trial)
-            if trial.error > min(bar, self._failed.get(size, bar)) or size > self._smallest:
+            if trial.error > min(bar, self._failed.get(size, bar)):
+                continue
+            if size >= self._smallest and preferred_size(trial) > self._preferred:
                 continue
             self.pool.work += _JUDGING * (1 + self.sweep.points / 1000)
             response = self._response(trial.rungs)
@@ -215,6 +251,9 @@ class LadderSearch:
         self._reweightings += 1
         seeds = [trial.rungs for trial in self.pool.frontier()[-8:] + self.holding[-2:]]
         loss_weights = 2 * self.checks.loss_weights[:, 0]  # the loss moves twice as far as |S11|
+        if on_loss:  # R is the loss over |1 - S11|^2, so near an open the phase counts too
+            gap = np.abs(1 - self.sweep.s11) + _NEARLY_OPEN
+            weights = np.maximum(weights, loss_weights * absorbed(self.sweep.s)[:, 0] / gap)
         self._weigh(weights, loss_weights if on_loss else None, self.pool.work)
         self._start(seeds)
         return True
@@ -253,7 +292,9 @@ class LadderSearch:
             ladder = self._finished(trial.rungs)
             if not (ladder.faithful and ladder.rms <= self.tolerance):
                 listed.append(ladder)
-            elif counted_size(trial) < self._smallest:  # else passed over for its extreme values
+            elif (
+                preferred_size(trial) < self._preferred
+            ):  # else passed over, for its extreme values or its form
                 return ladder, (*listed, ladder)
         if chosen is None:
             return None, tuple(listed)
@@ -264,7 +305,7 @@ class LadderSearch:
 
     def _finished_holding(self) -> Ladder:
         """Of the smallest that hold, the most like a textbook's, with its values fitted closely."""
-        equals = [trial for trial in self.holding if counted_size(trial) == self._smallest]
+        equals = [trial for trial in self.holding if preferred_size(trial) <= self._preferred]
         floor = self.tolerance / 10
         trial = min(equals, key=lambda t: math.log(t.error + floor) + untidiness(t))
         dense = self.whole.condensed(self.model, 500)
