@@ -16,12 +16,14 @@ from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray, rms
 from models.errors import FitError, InputError
 from models.fit import DEFAULT_TOLERANCE, FitSettings
+from models.fitting.checks import Checks
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import fit_sweep, one_thread
 from models.ladders.descent import Trial
 from models.ladders.family import DeviceLadder, FamilyLadder, LawTerms
 from models.ladders.findings import Findings
 from models.ladders.following import followed, own_values
+from models.ladders.judging import weighing_loss
 from models.ladders.ladder import Ladder
 from models.ladders.laws import JointFit, Laws
 from models.ladders.pool import preferred_size, untidiness
@@ -70,8 +72,10 @@ def fit_family_ladder(
 
 
 def _exponents(scaled: FloatArray, degree: int) -> tuple[tuple[int, ...], ...]:
-    """The terms up to `degree` that these devices tell apart; beyond the first degree, with one
-    device to spare."""
+    """The terms up to `degree` that these devices tell apart.
+
+    A curved term needs devices to spare, except that three in a row are given a parabola.
+    """
     count = scaled.shape[1]
     kept: list[tuple[int, ...]] = []
     columns = [np.ones(len(scaled))]
@@ -89,11 +93,10 @@ def _exponents(scaled: FloatArray, degree: int) -> tuple[tuple[int, ...], ...]:
 
 
 class _Candidate(NamedTuple):
-    """One topology with its fewest laws; each device's own logarithms, and their RMS error."""
+    """One topology with its fewest laws, and each device's own logarithms."""
 
     findings: Findings
     own_logs: FloatArray
-    own: float
     untidiness: float
 
     @property
@@ -121,6 +124,10 @@ class _Family:
         self.band = min(s.band[0] for s in sweeps), max(s.band[1] for s in sweeps)
         self.range = LawTerms(tuple(x.min(axis=0).tolist()), tuple(x.max(axis=0).tolist()), ())
         self.scaled = self.range.scaled(x)
+        if np.linalg.matrix_rank(self.scaled - self.scaled.mean(axis=0), tol=1e-6) < x.shape[1]:
+            raise FitError(
+                "the parameters change only together, so their effects cannot be told apart"
+            )
         self.middle = int(np.linalg.norm(self.scaled, axis=1).argmin())
         self.fit = fit_sweep(sweeps[self.middle], FitSettings(tolerance=tolerance))
         if self.fit.order > MOST_POLES:
@@ -142,10 +149,11 @@ class _Family:
         if self.fit.order <= _WORTH_PRUNING:
             search.prune()
         smallest = min((trial.size for trial in search.holding), default=0)
-        closer = max(search.tolerance / _HEADROOM, 1.1 * noise_of(own))
         if smallest and self.fit.rms <= self.tolerance:
-            search.pursue(smallest + 3, closer)
+            search.pursue(smallest + 4, self.tolerance / _HEADROOM)
             search.try_textbook(4)
+        if search.judge.whole.stretch is not None:
+            self._weigh_loss()
         trials = sorted(search.pool.trials.values(), key=lambda trial: trial.error)
         goal = max(search.pool.goal, trials[0].error)
 
@@ -161,6 +169,16 @@ class _Family:
         varied = [*ranked[:3], *sorted(each_size.values(), key=merit)]
         return varied[: min(max(count, 2), _MOST_TOPOLOGIES)]
 
+    def _weigh_loss(self) -> None:
+        """The middle device has a loss so low that only weights get it right: so have all."""
+        weights, stretch = self.target.weights.copy(), np.ones(self.target.omega.shape)
+        for k, sweep in enumerate(self.sweeps):
+            each = weighing_loss(Checks.of(sweep), np.ones(sweep.points))
+            frequency = self.target.omega[k] * self.band[1]
+            factor, stretch[k] = (np.interp(frequency, sweep.frequency, own) for own in each)
+            weights[k] *= factor
+        self.target = replace(self.target, weights=weights, stretch=stretch)
+
     def candidate(self, trial: Trial) -> _Candidate:
         own = self.sweeps[self.middle]
         drawn = Ladder.from_rungs(as_drawn(trial.rungs), own.band, own.z0)
@@ -170,7 +188,7 @@ class _Family:
         logs, errors = self._own_values(joint, laws, logs)
         laws = self._fewest(joint, laws, rms(errors))
         findings = Findings(joint, laws, self.band, own.z0)
-        return _Candidate(findings, logs, rms(errors), untidiness(trial))
+        return _Candidate(findings, logs, untidiness(trial))
 
     def _own_values(
         self, joint: JointFit, laws: Laws, logs: FloatArray
@@ -206,7 +224,8 @@ class _Family:
         # What all these coefficients would take off the mean square if there were only noise.
         count = values * (terms - 1)
         chance = self.noise**2 * (count + 4 * math.sqrt(2 * count)) / 2
-        chance *= float((self.target.weights**4).sum()) / devices**2
+        squares = np.abs(self.target.weighted(np.exp(1j * np.angle(self.target.values)))) ** 2
+        chance *= float((squares**2).sum() / squares.sum()) / devices
         doubt = chance + self.enough**2
         if (spare := devices - terms) > 0:
             ratio = fdtri(_SCATTER_MODES * (terms - 1), _SCATTER_MODES * spare, 0.975)
@@ -238,11 +257,6 @@ class _Family:
             if c.size <= best.size or c.error < _CLEARLY_BETTER * best.error - self.enough / 10
         ]
         findings = best.findings
-        if best.own > max(POOR_ERROR, self.tolerance):
-            raise FitError(
-                "no one ladder fits all the devices: even with values of its own for each, the "
-                f"best leaves an RMS error of {best.own:.2g}"
-            )
         own_logs, _ = self._own_values(findings.joint, findings.laws, best.own_logs)
         left_out, devices = findings.left_out(), []
         for k, sweep in enumerate(self.sweeps):
@@ -250,7 +264,12 @@ class _Family:
             law_rms = _error(findings.ladder(findings.logs[k]), sweep)
             predicted = _error(left_out[k], sweep) if k in left_out else None
             devices.append(DeviceLadder(replace(own, rms=_error(own, sweep)), law_rms, predicted))
-        error = rms([device.law_rms for device in devices])
+        error, own_error = rms([d.law_rms for d in devices]), rms([d.own.rms for d in devices])
+        if own_error > max(POOR_ERROR, self.tolerance):
+            raise FitError(
+                "no one ladder fits all the devices: even with values of its own for each, the "
+                f"best leaves an RMS error of {own_error:.2g}"
+            )
         centre, free = findings.centre, np.asarray(findings.laws.free.any(axis=1))
         laws = {
             part.name: tuple(findings.coefficients[value, 1:].tolist())
@@ -264,7 +283,7 @@ class _Family:
             laws,
             tuple(sorted(moving, key=lambda value: (value.parameter, -value.share))),
             tuple(devices),
-            error > max(self.tolerance, _AS_WELL * rms([device.own.rms for device in devices])),
+            error > max(self.tolerance, _AS_WELL * own_error),
             1 + len(rivals),
         )
 

@@ -54,18 +54,19 @@ class Findings:
         """By (value, parameter), what its law does to the weighted S11: (devices, points)."""
         joint, found = self.joint, {}
         jacobian = joint.networks.jacobian(self.logs, joint.networks.walk(self.logs))
+        jacobian = joint.target.weighted(jacobian)
         for value, parameter in np.argwhere(self.laws.free).tolist():
             terms = joint.powers[:, parameter] > 0
             change = joint.design[:, terms] @ self.laws.coefficients[value, terms]
             change = (change - change.mean())[:, None]
-            found[value, parameter] = jacobian[:, value] * joint.target.weights * change
+            found[value, parameter] = jacobian[:, value] * change
         return found
 
     @cached_property
     def level(self) -> float:
         """The variance of white noise in the weighted residual that would disturb as much."""
         target = self.joint.target
-        residual = (self.joint.networks.s11(self.logs) - target.values) * target.weights
+        residual = target.weighted(self.joint.networks.s11(self.logs) - target.values)
         levels = [
             residual_level(row[weights > 0], self.logs.shape[1])[0]
             for row, weights in zip(residual, target.weights, strict=True)

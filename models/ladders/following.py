@@ -80,6 +80,6 @@ def _retuned(rungs: Rungs, target: Target, logs: FloatArray) -> FloatArray:
     networks = Networks([rungs] * len(shifts), omega)
     for _ in range(3):
         tried = [logs + shifts[:, None] * move for move in moves]
-        errors = [np.abs((networks.s11(t) - target.values) * target.weights) ** 2 for t in tried]
+        errors = [np.abs(target.weighted(networks.s11(t) - target.values)) ** 2 for t in tried]
         logs = np.concatenate(tried)[np.concatenate(errors).sum(axis=1).argmin()]
     return logs

@@ -6,8 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.fitting.samples import Samples
@@ -46,11 +48,11 @@ class Target:
     def stretched(self, turned: ComplexArray) -> ComplexArray:
         """In place: errors that have been multiplied by `factors`, now fully weighted."""
         if self.stretch is not None:
-            turned.real[...] *= self.stretch
+            turned.real[...] *= _lined_up(self.stretch, turned)
         return turned
 
     def weighted(self, errors: ComplexArray) -> ComplexArray:
-        return self.stretched(errors * self.factors)
+        return self.stretched(errors * _lined_up(self.factors, errors))
 
     def error(self, s11: ComplexArray) -> float:
         """The weighted RMS error of one response."""
@@ -82,7 +84,8 @@ class Target:
 
     def rows(self, devices: IntArray) -> Target:
         chosen = self.omega[devices], self.values[devices], self.weights[devices]
-        return Target(*chosen, self.floor, self.centre)
+        stretch = None if self.stretch is None else self.stretch[devices]
+        return Target(*chosen, self.floor, self.centre, stretch)
 
     def condensed(self, model: Model, count: int) -> Target:
         """About `count` points, closest where `model`, a rational fit of the sweep, turns.
@@ -123,6 +126,11 @@ class Target:
         values = smooth[chosen] + (real + 1j * imaginary) * unit[chosen]
         floor, stretch = max(floor + real_floor, 0.0), real_weights / weights if stretched else None
         return Target(self.omega[chosen], values, weights, floor, self.centre, stretch)
+
+
+def _lined_up(each_point: NDArray[Any], errors: ComplexArray) -> NDArray[Any]:
+    """A family's (devices, points) goes with derivatives too, (devices, values, points)."""
+    return each_point[:, None] if each_point.ndim == 2 and errors.ndim == 3 else each_point
 
 
 def _centre(band: tuple[float, float]) -> float:

@@ -9,7 +9,7 @@ from models.arrays import rms
 from models.errors import FitError, InputError
 from models.ladders.family_search import fit_family_ladder
 from models.sweep import Sweep
-from tests.support.known_circuits import noisy
+from tests.support.known_circuits import from_impedance, noisy
 from tests.support.known_ladders import TEXTBOOK, textbook_sweep
 
 LENGTHS = np.array([0, 3e-3, 7e-3, 10e-3])
@@ -85,6 +85,18 @@ def test_a_resonance_that_moves_by_many_widths_is_followed():
     assert family.moving[0].slope == pytest.approx(0.06, rel=0.01)
 
 
+def test_a_low_loss_follows_the_geometry_too():
+    frequency, lengths = np.linspace(10e6, 60e6, 101), np.array([0.8, 0.9, 1, 1.1, 1.2])
+
+    def whip(length):
+        s, radiation = 2j * np.pi * frequency, 0.5 * (length * frequency / 27e6) ** 2
+        return radiation + s * 100e-9 * length + 1 / (s * 5e-12 * length)
+
+    family = fit_family_ladder([from_impedance(frequency, whip(x)) for x in lengths], lengths)
+    s11 = family.at([0.85]).s11(frequency)
+    assert (50 * (1 + s11) / (1 - s11)).real == pytest.approx(whip(0.85).real, rel=0.05)
+
+
 def test_two_devices_give_a_straight_law_and_no_leave_one_out_error():
     family = fit_family_ladder([device(), device(L1=1.1)], [0, 1])
     assert family.laws == {"L1": pytest.approx((np.log(1.1) / 2,), rel=0.01)}
@@ -96,5 +108,7 @@ def test_where_no_ladder_fits_the_reason_is_given():
     active = Sweep(sweep.frequency, sweep.s11.conj())
     with pytest.raises(FitError, match="no one ladder fits all"):
         fit_family_ladder([active, sweep, active], [0, 1, 2])
+    with pytest.raises(FitError, match="change only together"):
+        fit_family_ladder([sweep] * 3, [(0, 1), (1, 3), (2, 5)])
     with pytest.raises(InputError, match="two or more devices"):
         fit_family_ladder([sweep, sweep], [1, 1])

@@ -1,0 +1,126 @@
+"""What a ladder is held to on the whole sweep, and the figures that it is given."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray, rms
+from models.fit import DEFAULT_TOLERANCE, Fit
+from models.fitting.checks import Checks, absorbed
+from models.fitting.delay import without_delay
+from models.fitting.fitter import fitted_sweep
+from models.ladders.ladder import Ladder
+from models.ladders.network import Networks, logs_of
+from models.ladders.poles import poles_of
+from models.ladders.rungs import Rungs, as_drawn
+from models.ladders.target import Target
+from models.ladders.uncertainty import half_widths
+from models.rational import angular_scale
+from models.sweep import Sweep
+
+_PLATEAU_SLACK = 1.1  # over the rational fit's error, where the data allow no model the tolerance
+_STRAY = 10  # times its RMS error: how far a ladder may leave the rational fit between samples
+_NEARLY_OPEN = 1e-3  # in S: nearer to an open, the data do not tell R
+_HEAVIER = 1.5  # weights that rise by less are not worth a new search
+_ROUNDING, _ROUNDING_OF_R = 2e-5, 0.005  # what cutting the values short may change: S, and a share
+
+
+class Judge:
+    """For a sweep and its rational fit, both taken behind the fit's line.
+
+    whole: every point, with the weights that the faults seen so far call for.
+    """
+
+    def __init__(self, sweep: Sweep, fit: Fit) -> None:
+        self.delay, self.model = fit.model.delay, replace(fit.model, delay=0.0)
+        self.sweep = without_delay(fitted_sweep(sweep, fit), self.delay)
+        self._reference = self.model.response(self.sweep.frequency)[:, 0, 0]
+        self._checks = Checks.of(self.sweep, self._reference, fit.settings.tolerance)
+        goal = fit.settings.goal
+        self.tolerance = goal if fit.rms <= goal else _PLATEAU_SLACK * fit.rms
+        self._weights = np.ones(self.sweep.points)
+        self.whole = Target.of(self.sweep, self.model.band, self._weights)
+
+    @property
+    def goal(self) -> float:
+        """The tolerance in weighted error. Weights raise that of the rational fit too."""
+        raised = self.whole.error(self._reference) ** 2 - self.error(self._reference) ** 2
+        return math.sqrt(self.tolerance**2 + max(raised, 0))
+
+    def response(self, rungs: Rungs) -> ComplexArray:
+        networks = Networks([rungs], self.whole.omega)
+        return np.asarray(networks.s11(networks.logs)[0])
+
+    def error(self, response: ComplexArray) -> float:
+        return rms(response - self.sweep.s11)
+
+    def holds(self, ladder: Ladder) -> bool:
+        return ladder.faithful and ladder.rms <= self.tolerance
+
+    def is_faithful(self, rungs: Rungs, response: ComplexArray) -> bool:
+        """It passes the fit's checks, and hides no resonance of its own between two samples."""
+        checks, error = self._checks, self.error(response)
+        if error > max(self.tolerance, DEFAULT_TOLERANCE):  # as if that tolerance had been asked
+            checks = replace(Checks.of(self.sweep, tolerance=error), excused=checks.excused)
+        if checks.faults(response):
+            return False
+        omega, poles = self.whole.omega, poles_of(rungs)
+        step = np.interp(poles.imag, omega, np.gradient(omega), left=0, right=0)
+        sharp = poles.imag[(-poles.real < step / 2) & (poles.imag > 0)]
+        if not len(sharp):
+            return True
+        networks = Networks([rungs], sharp)
+        expected = self.model.response(sharp * angular_scale(self.model.band) / (2 * np.pi))
+        stray = np.abs(networks.s11(networks.logs) - expected.T).max()
+        return bool(stray < _STRAY * max(self.tolerance, error))
+
+    def reweigh(self, response: ComplexArray) -> bool:
+        """Raises the weights against the faults of this response; false if they stay."""
+        raised = replace(self._checks, slack=math.inf).weights(response)
+        had_loss = self.whole.stretch is not None
+        has_loss = had_loss or self._checks.loss_excess(response) > 1
+        if has_loss == had_loss and (raised < _HEAVIER * self._weights).all():
+            return False
+        self._weights, stretch = np.maximum(self._weights, raised), None
+        if has_loss:
+            self._weights, stretch = weighing_loss(self._checks, self._weights)
+        self.whole = Target.of(self.sweep, self.model.band, self._weights, stretch)
+        return True
+
+    def finished(self, rungs: Rungs) -> Ladder:
+        """As it is drawn, with short values, their uncertainties, and its error."""
+        exact = Ladder.from_rungs(as_drawn(rungs), self.model.band, self.sweep.z0)
+        networks = Networks([exact.rungs], self.whole.omega)
+        walk = networks.walk(networks.logs)
+        jacobian, response = networks.jacobian(networks.logs, walk)[0], walk.s11[0]
+
+        room = self.tolerance - self.error(response)
+        allowed = room if 0 <= room < _ROUNDING else _ROUNDING
+        loss, gap = 1 - np.abs(response) ** 2, np.abs(1 - response) + _NEARLY_OPEN
+        for digits in range(4, 15):
+            short = exact.rounded(digits)
+            (change,) = logs_of(short.rungs) - networks.logs
+            moved = change @ jacobian
+            in_r = np.abs((moved * response.conj()).real) + np.abs(moved) * loss / gap
+            if np.abs(moved).max() <= allowed and (2 * in_r <= _ROUNDING_OF_R * loss + 1e-12).all():
+                break
+        widths = np.hypot(half_widths(jacobian, response, self.whole), 2 * change)
+        response = self.response(short.rungs)
+        return replace(
+            short.with_uncertainties(widths),
+            delay=self.delay,
+            rms=self.error(response),
+            faithful=self.is_faithful(short.rungs, response),
+        )
+
+
+def weighing_loss(checks: Checks, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The weights and the stretch of a `Target` with which a fit gets a low loss right."""
+    sweep, radial = checks.sweep, 2 * checks.loss_weights[:, 0]  # the loss moves twice as far as S
+    # R is the loss over |1 - S11|^2, so near an open the phase counts too.
+    gap = np.abs(1 - sweep.s11) + _NEARLY_OPEN
+    weights = np.maximum(weights, radial * absorbed(sweep.s)[:, 0] / gap)
+    return weights, np.maximum(radial / weights, 1)
