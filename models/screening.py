@@ -25,6 +25,7 @@ _SMALLEST = 0.008  # in S: a sample that is off by less does no harm
 _ROUGH = 4.0  # times the noise: a roughness that is worth a closer look
 _CLEAR = 6.0  # times the noise: how far off a bad sample is
 _TWICE = 12870**0.5 / 70  # the gain for noise of two scaled fourth differences in a row
+_LONGEST_RUN = 27  # rough points, however short the sweep: a resonance and a spike beside it
 _FLANK = 7  # good points on each side of a rough stretch
 _DEGREE = 4  # of the smooth curve
 # What an explanation pays for each of its parts, in squared errors over the noise's. A pole can
@@ -122,7 +123,7 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
     suspect, clear = _suspects(sweep.frequency, differences, noise)
     good, unexplained = np.flatnonzero(~suspect), None
     for start, end in runs(suspect, gap=2):
-        if end - start > sweep.points / 4 or not clear[start:end].any():
+        if end - start > max(sweep.points / 4, _LONGEST_RUN) or not clear[start:end].any():
             continue
         # A long run of dropped samples is rough at its two ends alone.
         joined = unexplained is not None and end - unexplained < sweep.points / 5
@@ -292,7 +293,7 @@ class _Stretch:
     def _one_by_one(self, best: _Explanation, count: int) -> Iterator[_Explanation]:
         """With up to `count` more points left out, each time the one that helps most."""
         points = np.arange(len(self.x))
-        for _ in range(count if self.core.sum() < 4 * _FLANK else 0):
+        for _ in range(count if self.core.sum() < 6 * _FLANK else 0):
             masks = [best.left_out | (points == k) for k in self._roughest]
             best = min(self._fitted(masks, best.poles), key=lambda e: (e.freedom < 1, e.squares))
             if not self._is_erratic(best):

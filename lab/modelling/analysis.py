@@ -26,6 +26,7 @@ from models.circuits.foster import foster_of
 from models.circuits.power import Power, accepted_power
 from models.errors import FitError
 from models.fit import Fit, FitSettings, Form, Method
+from models.fitting.delay import line_warnings
 from models.quantities import (
     BandLike,
     format_band,
@@ -263,6 +264,7 @@ def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
         f"{what}, valid from {format_band(fit.model.band)}.",
         f"RMS error in S on {fit.model.z0:g} ohm: {fit.rms:.2g}." + " THE FIT IS POOR." * fit.poor,
         *(f"Caveat: {error.caveat}." for error in fitted.band_errors if error.caveat),
+        *(f"Note: {text}." for text in line_warnings(fit.warnings)),
         reference_plane(fit, plane),
     ]
     if isinstance(circuit, InvertedCircuit):

@@ -19,6 +19,7 @@ from models.antenna.bands import find_bands
 from models.circuits.circuit import Circuit
 from models.errors import FitError, InputError
 from models.fit import Fit, FitSettings, Form
+from models.fitting.delay import line_warnings
 from models.ladders.ladder import Ladder, LadderFit, pick
 from models.ladders.resonators import Resonator, resonators
 from models.quantities import format_count
@@ -210,6 +211,7 @@ def _choose(
         own = ladder_fit(ladder, sweep, fit.settings, ladders.tolerance)
         own = replace(own, warnings=(f"{reason}; this is the best that was found", *own.warnings))
     if ladder and own:
+        own = replace(own, warnings=(*line_warnings(fit.warnings), *own.warnings))
         return FittedCircuit(ladder.circuit, own, fit, data, ladder, trade_off, fit_id=key)
     form = form or "positive"
     circuit = stored.circuits.get(form) if stored else None

@@ -29,6 +29,7 @@ from models.sweep import Sweep
 
 _SLIGHT = 1.5  # times the tolerance: an error that needs no action
 _JUMP = 0.6  # in S, from one point to the next: a third of the way round a deep resonance
+_ALIASED = 20  # times an advance: a cable up to so long is as likely a cause as the advance itself
 _EARLY_SHARE = 0.6  # of the squared error before time zero: a mere misfit puts half there at most
 _LOSS_DOUBT = 0.05  # of R and Q: less is not worth a warning
 _ROUNDED = 1e-5  # a gain beyond this is an error of the data, not of their digits
@@ -117,7 +118,13 @@ class Review:
             yield f"the delay given is too long, and leaves the phase anticlockwise: try {delay}"
         else:
             back = f"a delay of about {delay}" if self.settings.delay else f"about --delay={delay}"
-            yield f"{cause.text}. Reduce the extension and measure again, or undo it with {back}"
+            cable = cause.delay + 0.5 * (self.sweep.points - 1) / float(np.ptp(self.sweep.band))
+            alias = (
+                f". A cable of about {format_quantity(cable, 's', 2)} would look the same at this "
+                "frequency step: if there is one, sweep with more points"
+            )
+            remedy = f"Reduce the extension and measure again, or undo it with {back}"
+            yield f"{cause.text}. {remedy}{alias * bool(0 < cable < -_ALIASED * cause.delay)}"
 
     def _sparse(self) -> Iterator[str]:
         sweep = self.sweep

@@ -6,6 +6,8 @@ import numpy as np
 
 from models.sweep import Sweep
 
+LOSSY_LINE = "the feed line is"  # starts the warning that holds for any circuit behind that line
+
 
 def without_delay(sweep: Sweep, delay: float) -> Sweep:
     """The sweep at the far end of a matched line of this one-way delay on every port."""
@@ -21,3 +23,7 @@ def mean_delay(sweep: Sweep) -> float:
     turns = sweep.s[1:] * sweep.s[:-1].conj()
     span = (np.abs(turns) * np.diff(sweep.frequency)[:, None, None]).sum()
     return float(-(np.abs(turns) * np.angle(turns)).sum() / (4 * np.pi * span)) if span else 0.0
+
+
+def line_warnings(warnings: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(text for text in warnings if text.startswith(LOSSY_LINE))

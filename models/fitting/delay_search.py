@@ -46,7 +46,8 @@ def best_delay(sweep: Sweep, tolerance: float, order: int = 30) -> tuple[float, 
     Poles can stand in for a line's loss only by taking up some of its delay too. So the line
     itself is given as well, if allowing for its loss reaches the tolerance with fewer.
     """
-    longest, shortest = 1.15 * mean_delay(sweep), _SHORTEST / sweep.band[1]
+    mean, shortest = mean_delay(sweep), _SHORTEST / sweep.band[1]
+    longest = min(1.15 * mean, mean + 0.5 / (sweep.band[1] - sweep.band[0]))  # a turn more at most
     if longest <= shortest:
         return 0.0, None
 

@@ -19,7 +19,7 @@ from models.fitting.admittance_fit import fit_admittance, passive_model, startin
 from models.fitting.advice import Review
 from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
-from models.fitting.delay import without_delay
+from models.fitting.delay import LOSSY_LINE, without_delay
 from models.fitting.delay_search import LossyLine, best_delay
 from models.model import Model
 from models.passivity import is_passive
@@ -115,18 +115,20 @@ def _may_be_visibly_off(fit: Fit, data: Sweep) -> bool:
 def _fit_best_delay(sweep: Sweep, settings: FitSettings) -> Fit:
     """With the line that fits best, or with none if none does better."""
     plain = _fit_behind(sweep, settings, 0.0)
-    delay, line = best_delay(sweep, max(1.02 * plain.rms, plain.tolerance), plain.order)
+    to_beat = settings.goal if plain.poor else max(1.02 * plain.rms, plain.tolerance)
+    delay, line = best_delay(sweep, to_beat, plain.order)
     if line is None:
         return _with_delay(sweep, delay, plain)
     fit = _with_lossy_line(sweep, line, plain) or _with_delay(sweep, delay, plain)
     whole, part = (format_quantity(time, "s") for time in (line.delay, fit.model.delay))
     note = (
-        f"the feed line is {whole} long and loses {line.loss_db:.2g} dB at "
+        f"{LOSSY_LINE} {whole} long and loses {line.loss_db:.2g} dB at "
         f"{format_quantity(sweep.band[1], 'Hz')}. A model's line is lossless, so its circuit "
         "stands for that loss"
         + f" and for all but {part} of the delay" * (0 < fit.model.delay < 0.995 * line.delay)
         + " and for the delay" * (not fit.model.delay)
-        + ", and is not the antenna's alone"
+        + ", and is not the antenna's alone. For that, sweep the line with its end open, and take "
+        "it out with --fixture"
     )
     return replace(fit, warnings=(note, *fit.warnings))
 

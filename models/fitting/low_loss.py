@@ -60,8 +60,9 @@ class LowLoss:
             if np.mean(signs[1:] != signs[:-1]) > 0.3:  # else it is the shape of the loss
                 ripple = max(ripple, trace_noise(blocks, fewest=12) - 2 * noise / width**0.5)
         gain = -float(blocks.min()) - 3 * noise / width**0.5  # a passive device has none
-        # An antenna with a match is not calibrated, or fitted, for the loss far off its band.
-        ordinary = _CALIBRATION * noise if whole.max() > MATCHED else 0.0
+        # An antenna that is swept about its band is not calibrated, or fitted, for the loss off it.
+        about_band = whole.max() > MATCHED and np.median(whole) > LOW_LOSS
+        ordinary = _CALIBRATION * noise if about_band else 0.0
         return cls(sweep, port, index, data, noise, max(3 * ripple, 2 * gain, ordinary))
 
     def allowed(self, loss: FloatArray, width: int) -> FloatArray:
