@@ -3,9 +3,10 @@
 import dataclasses
 import functools
 import inspect
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -30,6 +31,7 @@ _ALIASES = {
     "power": ("power_dbm",),
     "sweep": ("sweep_id",),
 }
+_START_A_DATABASE = ("calibrate", "import_files", "measure", "run_session")
 _WORDS = "auto|vf|afs|ladder|positive|foster|inverted|measured|simulated"
 _FLAG = re.compile(
     r"`[^`]*`"  # a whole command, which stays one
@@ -63,7 +65,7 @@ def _naming_hidden_packages() -> Iterator[None]:
 
 @functools.cache
 def load(module: str, name: str) -> object:
-    """A public class as it is; a public function with errors that name arguments, not flags."""
+    """A public class as it is; a function with natural arguments, and errors without flags."""
     _refuse_if_hidden("models")
     with _naming_hidden_packages():
         value = getattr(import_module(module), name)
@@ -76,8 +78,10 @@ def _for_programs(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         try:
-            with _naming_hidden_packages():
-                return function(*args, **kwargs)
+            with _naming_hidden_packages(), ExitStack() as opened:
+                given = inspect.signature(function).bind(*args, **kwargs)
+                _take_naturally(function.__name__, given.arguments, opened)
+                return function(*given.args, **given.kwargs)
         except AntlabError as error:
             error.args = (with_arguments(str(error), spellings(function)),)
             raise
@@ -86,16 +90,33 @@ def _for_programs(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+def _take_naturally(name: str, arguments: dict[str, Any], opened: ExitStack) -> None:
+    """A dictionary for a group of options, a record for its number, a path for its database."""
+    public = import_module("lab")
+    for argument, owner in _GROUPS.items():
+        if isinstance(options := arguments.get(argument), dict):
+            arguments[argument] = getattr(public, owner)(**options)
+    if "sweep_id" in arguments:
+        arguments["sweep_id"] = getattr(arguments["sweep_id"], "id", arguments["sweep_id"])
+    if isinstance(place := arguments.get("database"), str | os.PathLike) and name != "serve":
+        database = public.open_database(place, create=name in _START_A_DATABASE)
+        arguments["database"] = opened.enter_context(database)
+
+
 def spellings(function: Callable[..., Any]) -> dict[str, str]:
     """How each option is given to `function`, with {} for its value."""
     parameters = inspect.signature(function).parameters
+
+    def assigned(name: str, default: object) -> str:
+        return f"{name}={'True' if default is False else '{}'}"
+
     grouped = {
-        field.name: f"{owner}({field.name}={{}})"
+        field.name: f"{owner}({assigned(field.name, field.default)})"
         for argument, owner in _GROUPS.items()
         if argument in parameters
         for field in dataclasses.fields(getattr(import_module("lab"), owner))
     }
-    return grouped | {name: f"{name}={{}}" for name in parameters}
+    return grouped | {name: assigned(name, each.default) for name, each in parameters.items()}
 
 
 def with_arguments(message: str, spelled: Mapping[str, str]) -> str:

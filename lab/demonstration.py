@@ -20,14 +20,15 @@ from lab.worker.running import run_worker
 from models.errors import InputError
 from models.geometry import parse_geometry
 from models.records import SweepRecord
+from models.summary import Summarised
 
 FAMILY = "pifa"
 PUBLIC_NAME = "ANT-100"
 _DEVICES = {f"{FAMILY}-{length}": length for length in ("0mm", "2.8mm", "6.8mm", "10.8mm")}
 
 
-@dataclass(frozen=True, eq=False)
-class Demonstration:
+@dataclass(frozen=True, eq=False, repr=False)
+class Demonstration(Summarised):
     """What the demo made, and where."""
 
     database: Path
@@ -35,6 +36,9 @@ class Demonstration:
     study: Study
     report: Path
     bundle: Path
+
+    def _headline(self) -> str:
+        return f"{self.database}, {self.report} and {self.bundle}"
 
     def to_dict(self) -> dict[str, Any]:
         return {

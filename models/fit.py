@@ -55,8 +55,8 @@ class FitSettings:
 
     def __post_init__(self) -> None:
         given: dict[str, object] = vars(self)
-        if isinstance(band := given["band"], str):
-            object.__setattr__(self, "band", parse_band(band))
+        if self.band is not None and any(isinstance(edge, str) for edge in self.band):
+            object.__setattr__(self, "band", parse_band(self.band))
         if isinstance(delay := given["delay"], str) and delay != "auto":
             object.__setattr__(self, "delay", parse_delay(delay))
         if self.method not in get_args(Method):

@@ -57,7 +57,7 @@ def check_parameter_name(name: str) -> None:
 def parse_geometry(items: Iterable[str]) -> dict[str, Parameter]:
     """From texts such as `stub_length=10.8mm` and `turns=3`, in the order given."""
     geometry: dict[str, Parameter] = {}
-    for item in items:
+    for item in [items] if isinstance(items, str) else items:
         name, equals, text = (part.strip() for part in item.partition("="))
         if not (name and equals and text):
             raise InputError(f"{item!r} is not NAME=VALUE; write it like stub_length=10.8mm")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray, FloatArray, frozen
-from models.quantities import format_band, format_count, format_quantity
+from models.quantities import format_band, format_count, format_quantity, parse_quantity
 from models.summary import Summarised
 from models.sweep import Sweep
 
@@ -58,7 +58,10 @@ class Model(Summarised):
 
     def response(self, frequency: ArrayLike) -> ComplexArray:
         """S at frequencies in hertz: (points, ports, ports)."""
-        s = 2j * np.pi * np.atleast_1d(np.asarray(frequency, dtype=float))
+        given = np.atleast_1d(frequency)
+        if given.dtype.kind == "U":
+            given = np.array([parse_quantity(str(text), "Hz") for text in given])
+        s = 2j * np.pi * np.asarray(given, dtype=float)
         terms = (1 / (s[:, None] - self.poles)) @ self.residues.reshape(self.order, self.ports**2)
         response: ComplexArray = terms.reshape(-1, self.ports, self.ports) + self.constant
         if self.delay:

@@ -182,6 +182,17 @@ def named_bands(
     return found
 
 
+def parse_bit_rate(text: str) -> float:
+    return parse_quantity(re.sub(r"(?i)(b(it)?[p/]s|bd|baud)$", "", text), "Hz")
+
+
+def parse_share(share: str | float) -> float:
+    """From `2%`; a number is the fraction itself."""
+    if not isinstance(share, str):
+        return share
+    return parse_quantity(share.rstrip("% "), "") / (100 if "%" in share else 1)
+
+
 def parse_vswr(vswr: str | float) -> float:
     """From `2`, `2:1`, or the return loss that goes with it, as `10dB` or `-10dB`."""
     try:

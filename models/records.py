@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from models.errors import InputError
 from models.geometry import Geometry, check_parameter_name, geometry_to_dict
+from models.quantities import format_band
+from models.summary import Summarised
 
 if TYPE_CHECKING:
     from models.circuits.circuit import Circuit
@@ -107,8 +109,8 @@ class Device:
         return {"dut": self.name, "family": self.family, "geometry": geometry}
 
 
-@dataclass(frozen=True)
-class SweepRecord:
+@dataclass(frozen=True, repr=False)
+class SweepRecord(Summarised):
     """A stored sweep without its arrays.
 
     status: `pending` until it is fitted, then `fitted`, `poor` or `failed`; `magnitude-only`,
@@ -131,6 +133,9 @@ class SweepRecord:
     fit_id: int | None = None
     order: int | None = None
     rms: float | None = None
+
+    def _headline(self) -> str:
+        return f"sweep {self.id} of {self.device.name}, {format_band(self.band)}, {self.status}"
 
     @property
     def time(self) -> datetime:

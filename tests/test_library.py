@@ -4,11 +4,13 @@ import pickle
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import antlab
 import lab
 from lab.api import with_arguments
+from tests.support.families import resonator
 from tests.support.needs import ROOT, stub_file
 
 
@@ -72,3 +74,30 @@ def test_the_librarys_errors_name_arguments_and_the_commands_name_flags(antlab):
 def test_only_flags_are_reworded(message, wanted):
     spelled = {name: f"{name}={{}}" for name in ("sweep_id", "geometry", "delay")}
     assert with_arguments(message, spelled) == (wanted or message)
+
+
+def test_arguments_may_be_given_as_one_would_say_them(tmp_path):
+    place, frequency = tmp_path / "lab.db", np.linspace(0.7e9, 1.3e9, 61)
+    sweep = resonator(1e9, frequency)
+    result = antlab.fit_circuit(sweep, band=("0.8GHz", "1.2GHz"))
+    assert result.bands[0].resonance == pytest.approx(1e9, rel=1e-4)
+    assert result.fit.response("1GHz").item() == pytest.approx(-1 / 9, abs=1e-4)
+    assert antlab.netlist(result, comments="M\xfcller \xa9").startswith("* Muller (c)\n")
+    assert antlab.netlist(result.fit) == antlab.netlist(antlab.synthesise(result))
+    assert antlab.transient(result, pulse_width="1ns", amplitude="2V").to_dict() == (
+        antlab.transient(result, pulse_width=1e-9, amplitude=2).to_dict()
+    )
+    assert antlab.match(result, "1GHz", elements=1, part_tolerance="2%").network.loss_db < 0.1
+    assert list(antlab.compare(None, [sweep, result]).bands) == ["sweep 1", "sweep 2"]
+    assert antlab.plot(None, sweep, tmp_path / "a.svg").shown == ("sweep 1",)
+
+    antlab.import_files(place, stub_file("0"), dut="a", geometry="stub_length=0mm")
+    (record,) = antlab.list_sweeps(place)
+    assert antlab.load_sweep(place, record).points == 401
+    view = antlab.show(place, "a")
+    assert view.bands == view.analysis.bands[1]
+    two_port = ROOT / "examples/lowpass/lowpass.s2p"
+    assert antlab.read_sweep(two_port, {"port": 2}).sweep.ports == 1
+    assert max(len(repr(each)) for each in (result, view, record, antlab.exports(place))) < 120
+    with pytest.raises(antlab.InputError, match="overwrite=True"):
+        antlab.backup(place, tmp_path / "a.svg")

@@ -29,7 +29,7 @@ from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.figures import Frequencies, as_frequencies
 from models.errors import DatabaseError, FitError, InputError, InstrumentError
 from models.geometry import STUB, GeometryLike, Parameter, as_geometry
-from models.quantities import format_count, format_quantity, parse_quantity, parse_vswr
+from models.quantities import format_count, format_quantity, parse_quantity, parse_share, parse_vswr
 from models.records import Device, SweepRecord, checked_name
 from models.summary import Rows, Summarised
 
@@ -140,7 +140,7 @@ def run_session(
     lengths: str | Sequence[float | str] = (),
     resonance: float | str | None = None,
     resonant_length: bool = False,
-    tolerance: float = TOLERANCE,
+    tolerance: float | str = TOLERANCE,
     by: str = STUB,
     dut: str | None = None,
     geometry: GeometryLike | None = None,
@@ -172,7 +172,7 @@ def run_session(
         raise InputError(f"each length needs at least one sweep, not {repeats}")
     listed = parse_lengths(lengths) if isinstance(lengths, str) else lengths
     metres = [parse_quantity(length, "m") for length in listed]
-    target = _target(resonance, resonant_length, tolerance)
+    target = _target(resonance, resonant_length, parse_share(tolerance))
     given = as_geometry(geometry, {by: Parameter(0, "m")})
     wanted = make_plan(family, dut or family, metres, by, given, repeats, target)
     session = open_session(database, family, wanted, as_bench(bench), restart=restart)

@@ -11,7 +11,7 @@ from models.circuits.circuit import Circuit, InvertedCircuit
 from models.quantities import format_band, format_count, format_part, format_quantity
 
 if TYPE_CHECKING:
-    from lab.modelling.analysis import Analysis
+    from lab.modelling.analysis import SweepAnalysis
     from lab.modelling.circuits import FittedCircuit
     from models.antenna.figures import PortFigures
 
@@ -120,14 +120,14 @@ def print_circuit(circuit: Circuit) -> None:
         say(f"Inverting the negative resistances changed S11 by {circuit.error:.2g} RMS.")
 
 
-def print_analysis(analysis: Analysis, *, details: bool = False) -> None:
+def print_analysis(analysis: SweepAnalysis, *, details: bool = False) -> None:
     from lab.modelling.summaries import reference_plane
 
     for port, figures in analysis.figures.items():
         if port > 1:
             say()
         print_figures(figures, f"Port {port}" if analysis.sweep.ports > 1 else "")
-    for port in sorted(analysis.bands.keys() - analysis.figures.keys()):
+    for port in sorted(analysis.bands_by_port.keys() - analysis.figures.keys()):
         say(f"\nS{port}{port} was not measured, as on a one-path analyser.")
     fitted = analysis.fitted
     if fitted is None:

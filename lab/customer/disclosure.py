@@ -18,6 +18,7 @@ from models.quantities import format_count, format_quantity
 from models.sweep import Sweep
 
 _NEAR = 0.1  # of its frequency: a resonance placed as well as this is given away
+_BESIDE = 0.02  # of its frequency: a dip so near a band that holds none is that band's own
 _LEAST_Q = 2.0  # of a pole that a reader would take for a resonance
 
 
@@ -49,7 +50,7 @@ def _other_resonances(whole: Sweep, port: int, band: tuple[float, float]) -> lis
         return max(band[0] - frequency, frequency - band[1], 0) / frequency
 
     dips = sorted(_dips(whole, port), key=distance)
-    if dips and distance(dips[0]) <= _NEAR:
+    if dips and distance(dips[0]) <= _BESIDE:
         del dips[0]
     return [frequency for frequency in dips if distance(frequency)]
 

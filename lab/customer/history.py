@@ -12,7 +12,18 @@ from lab.customer.packing import MAX_BYTES, checksum, checksum_as_sent, read_bun
 from lab.files import PathLike
 from models.errors import ExportError, InputError
 from models.export_record import ExportRecord
-from models.quantities import parse_time
+from models.quantities import format_count, parse_time
+from models.summary import Rows, Summarised
+
+
+class ExportList(Summarised, list[ExportRecord]):
+    """A plain list but for its short repr."""
+
+    def _headline(self) -> str:
+        return format_count(len(self), "export")
+
+    def _table(self) -> Rows:
+        return [["Name", "Customer", "Device"], *([r.name, r.customer, r.dut or ""] for r in self)]
 
 
 def exports(
@@ -45,7 +56,7 @@ def exports(
         if not any(record.family == family.strip() for record in records):
             family_id(database, family)
         records = [record for record in records if record.family == family.strip()]
-    return records if identify is None else _identified(records, identify)
+    return ExportList(records if identify is None else _identified(records, identify))
 
 
 def history_warnings(database: Database, new: ExportRecord) -> list[str]:

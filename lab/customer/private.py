@@ -77,7 +77,7 @@ def _secrets(record: SweepRecord) -> Iterator[Secret]:
     yield from (Secret("a comment of the source file", line) for line in origin.comments)
     yield from (Secret("a setting", text) for text in _texts(origin.settings))
     for time in filter(None, (origin.measured_at, record.stored_at)):
-        yield Secret("the date", f"{time:%Y-%m-%d}")
+        yield Secret("the date of the sweep", f"{time:%Y-%m-%d}")
 
 
 def _texts(value: object) -> Iterator[str]:

@@ -14,7 +14,7 @@ from lab.drawing.sweep_plots import model_sweep
 from lab.formats.sweeps.reading import at_port
 from lab.live.charts import Curve, sweep_charts
 from lab.live.query import PARTS, Query, View
-from lab.modelling.analysis import Analysis
+from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import FittedCircuit
 from lab.modelling.showing import DeviceView, show
 from lab.modelling.summaries import band_error_table, resonator_table
@@ -72,7 +72,7 @@ def _ghost(database: Database, key: int, port: int, z0: float) -> Sweep:
     return sweep.renormalised(z0) if sweep.has_phase else sweep
 
 
-def _curves(analysis: Analysis, port: int, query: Query) -> list[Curve]:
+def _curves(analysis: SweepAnalysis, port: int, query: Query) -> list[Curve]:
     whole = at_port(analysis.sweep, port)
     curves = [Curve("Data", whole.without(analysis.excluded), "data")]
     if analysis.fit:

@@ -22,7 +22,7 @@ from models.matching.load import Bands, Load, all_states, band_edges, load_of
 from models.matching.parts import LOSSLESS, SMALLEST_SOLD, Losses
 from models.matching.ranking import shortlist
 from models.matching.search import search_ladders
-from models.quantities import BandLike, parse_impedance
+from models.quantities import BandLike, parse_impedance, parse_share
 
 if TYPE_CHECKING:
     from db.database import Database
@@ -45,7 +45,7 @@ def match(
     losses: Losses | None = None,
     series: str | None = None,
     parts: PathLike | None = None,
-    part_tolerance: float = 0.02,
+    part_tolerance: float | str = 0.02,
     efficiency: PathLike | None = None,
     z0: complex | str | None = None,
     seed: int = 0,
@@ -75,7 +75,7 @@ def match(
     """
     if not 1 <= elements <= MOST_ELEMENTS:
         raise InputError(f"a ladder can have 1 to {MOST_ELEMENTS} elements, not {elements}")
-    if not 0 <= part_tolerance < 1:
+    if not 0 <= (part_tolerance := parse_share(part_tolerance)) < 1:
         raise InputError("the tolerance of the parts must be from 0 to under 100%")
     if parts is not None and (series or losses or lossless):
         raise InputError("vendors' parts have their own values and losses; give those alone")

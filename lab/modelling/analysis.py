@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Summarised):
+class SweepAnalysis(Summarised):
     """A sweep with its circuit, and the figures of both; a stored sweep may have no circuit yet.
 
     fitted: the circuit with all that is known of it, such as a ladder's resonators and trade-off.
@@ -79,8 +79,12 @@ class Analysis(Summarised):
         return {port: port_figures(good, self.vswr, self.at, port) for port in ports}
 
     @property
-    def bands(self) -> Mapping[int, tuple[Band, ...]]:
-        """Of the data, by port."""
+    def bands(self) -> tuple[Band, ...]:
+        """Of the data, at port 1."""
+        return self.figures[1].bands
+
+    @property
+    def bands_by_port(self) -> Mapping[int, tuple[Band, ...]]:
         found = {port: figures.bands for port, figures in self.figures.items()}
         return {port: found.get(port, ()) for port in range(1, self.sweep.ports + 1)}
 
@@ -111,7 +115,9 @@ class Analysis(Summarised):
         if power is None:
             return []
         grid = power.frequency
-        resonances = [band.resonance for band in self.bands[1]] or [self.best_match.resonance]
+        resonances = [band.resonance for band in self.figures[1].bands] or [
+            self.best_match.resonance
+        ]
         return [
             {
                 "frequency": f,
@@ -165,7 +171,7 @@ class Analysis(Summarised):
         return write_file(path, "\n".join(lines) + "\n")
 
     def _headline(self) -> str:
-        bands = format_count(sum(map(len, self.bands.values())), "band")
+        bands = format_count(sum(map(len, self.bands_by_port.values())), "band")
         return f"{bands}; {self.fitted._headline() if self.fitted else 'no circuit'}"
 
     def _table(self) -> Rows:
@@ -205,7 +211,7 @@ def fit_circuit(
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
     progress: Progress | None = None,
-) -> Analysis:
+) -> SweepAnalysis:
     """The equivalent circuit of a file, a `Sweep` or a scikit-rf `Network`, as `antlab fit` gives.
 
     The result has `circuit`, `fit` (that circuit's model and errors), `bands` and `markers`.
@@ -238,7 +244,7 @@ def fit_circuit(
     for frequency in at:  # so that one outside the sweep is refused before the search
         marker(sweep, frequency)
     fitted = circuit_of(file.sweep, form, settings, progress=progress)
-    analysis = Analysis(
+    analysis = SweepAnalysis(
         sweep,
         fitted,
         vswr,

@@ -17,7 +17,7 @@ from models.fit import AFS_TOLERANCE, Fit, FitSettings
 from models.fitting.afs import Sampled, sample_adaptively
 from models.fitting.fitter import assess, check_ports
 from models.fitting.sampler import FEWEST_SAMPLES
-from models.quantities import format_quantity
+from models.quantities import BandLike, format_quantity, parse_band
 
 _EVEN_STEPS, _LOG_STEPS = 2000, 500
 _WIDE = 30  # from this ratio of the band's edges on, candidates are spread by ratio as well
@@ -25,7 +25,7 @@ _WIDE = 30  # from this ratio of the band's edges on, candidates are spread by r
 
 def fit_response(
     response: Callable[[float], ArrayLike],
-    band: tuple[float, float],
+    band: BandLike,
     *,
     parameter: Literal["s", "z", "y"] = "s",
     z0: float = 50.0,
@@ -45,7 +45,7 @@ def fit_response(
     In the result, `samples` is the number of calls, `rms` the estimated error across the band,
     and `max_error` the largest at the samples. It is `poor` if `rms` is over the tolerance.
     """
-    settings = FitSettings("afs", order, tolerance, (float(band[0]), float(band[1])))
+    settings = FitSettings("afs", order, tolerance, band := parse_band(band))
     if parameter not in ("s", "z", "y"):
         raise InputError(f"there is no parameter {parameter!r}: choose 's', 'z' or 'y'")
     if not 0 < z0 < math.inf:

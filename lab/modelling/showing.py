@@ -10,7 +10,7 @@ from typing import Any
 from db.database import Database
 from db.fits import latest_fit
 from db.sweeps import latest_sweep, load_sweep
-from lab.modelling.analysis import Analysis
+from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import FittedCircuit, recorded_circuit
 from lab.plane import Plane
 from models.antenna.bands import DEFAULT_VSWR, Band
@@ -32,6 +32,14 @@ _WITHOUT_MODEL = {
 }
 
 
+class Analysis(SweepAnalysis):
+    """With `bands` by port, as release 1.0 gave them here."""
+
+    @property
+    def bands(self) -> Mapping[int, tuple[Band, ...]]:  # type: ignore[override]
+        return self.bands_by_port
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class DeviceView(Summarised):
     """A device's sweep as recorded, with its analysis.
@@ -42,7 +50,7 @@ class DeviceView(Summarised):
 
     record: SweepRecord
     analysis: Analysis
-    default: Analysis
+    default: SweepAnalysis
 
     @property
     def ladder(self) -> FittedCircuit | None:
@@ -58,8 +66,8 @@ class DeviceView(Summarised):
         return self.analysis.warnings
 
     @property
-    def bands(self) -> Mapping[int, tuple[Band, ...]]:
-        return self.analysis.bands
+    def bands(self) -> tuple[Band, ...]:
+        return self.default.bands
 
     def to_dict(self) -> dict[str, Any]:
         own = {
@@ -97,7 +105,7 @@ def show(
     screened = screen(
         sweep, keep_bad_samples or bool(stored and stored.fit.settings.keep_bad_samples)
     )
-    bare = Analysis(
+    bare = SweepAnalysis(
         sweep,
         None,
         parse_vswr(vswr),
@@ -108,13 +116,16 @@ def show(
     for frequency in bare.at:  # refuses one outside the sweep
         marker(sweep, frequency)
 
-    def with_circuit(fitted: FittedCircuit | None) -> Analysis:
+    def view(shown: FittedCircuit | None, default: FittedCircuit | None) -> DeviceView:
+        return DeviceView(record, Analysis(**vars(with_circuit(shown))), with_circuit(default))
+
+    def with_circuit(fitted: FittedCircuit | None) -> SweepAnalysis:
         fit = fitted.fit if fitted else stored.fit if stored else None
         warnings = (state, *_screening_warnings(screened, fit), *(fit.warnings if fit else ()))
         return replace(bare, fitted=fitted, warnings=tuple(dict.fromkeys(filter(None, warnings))))
 
     if stored is None:
-        return DeviceView(record, with_circuit(None), with_circuit(None))
+        return view(None, None)
     default = None
     if elements or "positive" in stored.circuits or (stored.ladders and stored.ladders.ladder):
         default = _stored(stored, sweep, "ladder" if form == "ladder" else None, elements)
@@ -124,7 +135,7 @@ def show(
         shown = _stored(stored, sweep, "positive") if stored.circuits else default
     else:
         shown = default if default and form == "ladder" else _stored(stored, sweep, form, elements)
-    return DeviceView(record, with_circuit(shown), with_circuit(default or shown))
+    return view(shown, default or shown)
 
 
 def _stored(

@@ -12,12 +12,12 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_of_columns
 from lab.formats.sweeps.reading import Source, read_source
 from lab.formats.sweeps.sweep_file import ReadOptions
-from lab.modelling.analysis import Analysis
+from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import circuit_of, stored_circuit
 from models.errors import InputError
 from models.fit import Fit, FitSettings
 from models.model import Model
-from models.quantities import format_quantity
+from models.quantities import format_quantity, parse_bit_rate, parse_quantity
 from models.summary import Summarised
 from models.transient.edges import Waveforms, waveforms
 from models.transient.eye import Eye, eye_diagram
@@ -107,16 +107,16 @@ class Transient(Summarised):
 
 
 def transient(
-    source: Source | Fit | Model | Analysis,
+    source: Source | Fit | Model | SweepAnalysis,
     *,
-    pulse_width: float | None = None,
-    bit_rate: float | None = None,
+    pulse_width: float | str | None = None,
+    bit_rate: float | str | None = None,
     prbs: int | None = None,
-    rise_time: float | None = None,
-    amplitude: float = 1.0,
+    rise_time: float | str | None = None,
+    amplitude: float | str = 1.0,
     drive: int = 1,
     observe: int | None = None,
-    duration: float | None = None,
+    duration: float | str | None = None,
     points: int | None = None,
     settings: FitSettings | None = None,
     database: Database | None = None,
@@ -133,6 +133,12 @@ def transient(
     prbs: 7 (the default), 9, 11 or 15. duration, points: of a step's or pulse's record.
     database: take `source` as the name of a device in it, with its latest sweep or `sweep_id`.
     """
+    pulse_width, rise_time, duration = (
+        parse_quantity(time, "s") if isinstance(time, str) else time
+        for time in (pulse_width, rise_time, duration)
+    )
+    bit_rate = parse_bit_rate(bit_rate) if isinstance(bit_rate, str) else bit_rate
+    amplitude = parse_quantity(amplitude, "V") if isinstance(amplitude, str) else amplitude
     if bit_rate is None and (prbs, observe) != (None, None):
         raise InputError("--prbs and --observe belong to an eye diagram: give --bit-rate too")
     if bit_rate is not None and (pulse_width, duration, points) != (None, None, None):
@@ -171,11 +177,11 @@ def transient(
 
 
 def _fitted(
-    source: Source | Fit | Model | Analysis,
+    source: Source | Fit | Model | SweepAnalysis,
     settings: FitSettings | None,
     reading: ReadOptions | None,
 ) -> tuple[Model, tuple[str, ...]]:
-    if isinstance(source, Analysis):
+    if isinstance(source, SweepAnalysis):
         source = source.fit or source.sweep
     if isinstance(source, Fit | Model):
         if settings or reading:

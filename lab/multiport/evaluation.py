@@ -170,7 +170,7 @@ def evaluate(
     if free := [place.name for place in setup.network.places if place.free]:
         raise InputError(
             f"the value of {', '.join(free)} is still a range or a list; give one value each, "
-            "or let antlab optimise choose and write them with -o"
+            "or let `antlab optimise -o` choose and write them"
         )
     return evaluation_of(setup, setup.network)
 

@@ -25,6 +25,7 @@ from lab.study.alignment import on_one_reference
 from lab.study.filters import Filters
 from lab.study.sources import (
     Gathered,
+    Sources,
     family_sweeps,
     gather,
     labels,
@@ -74,7 +75,7 @@ class Plotted(Summarised):
 
 def plot(
     database: Database | None,
-    sources: Sequence[PathLike] | PathLike,
+    sources: Sources,
     output: PathLike,
     *,
     kind: Kind = "overview",
@@ -117,13 +118,15 @@ def plot(
         study = trends(
             database, family or names[0], by=by, filters=filters, vswr=vswr, circuit=False
         )
-        chosen = family_plots.chosen_trends(study, quantities)
+        chosen = family_plots.chosen_trends(
+            study, [quantities] if isinstance(quantities, str) else quantities
+        )
         figure = family_plots.trend_figure(study, chosen, title=study.selection.family)
         shown = tuple(trend.name for trend in chosen)
         return Plotted(save_figure(figure, output), kind, shown, study.warnings)
     for name in names:
         refuse_to_replace(output, name)
-    found = gather(database, names, keys, by=by, filters=filters, reading=reading)
+    found = gather(database, sources, keys, by=by, filters=filters, reading=reading)
     twins: list[SweepRecord] = []
     if database is not None:
         records = [each.record for each in found if each.record]

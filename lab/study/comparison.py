@@ -19,7 +19,15 @@ from lab.plane import Plane
 from lab.study.alignment import on_one_reference
 from lab.study.filters import Filters
 from lab.study.selection import listing, varying
-from lab.study.sources import Gathered, family_sweeps, gather, names_of, stored_sweeps
+from lab.study.sources import (
+    Gathered,
+    Sources,
+    family_sweeps,
+    gather,
+    listed,
+    names_of,
+    stored_sweeps,
+)
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip
 from models.antenna.coverage import Coverage, coverage
 from models.antenna.figures import PortFigures, port_figures
@@ -155,6 +163,11 @@ class Comparison(Summarised):
         """Whether every device covers every wanted band; None if none was named."""
         return all(device.passed for device in self.devices) if self.baseline.coverage else None
 
+    @property
+    def bands(self) -> dict[str, tuple[Band, ...]]:
+        """Each sweep's, by its label."""
+        return {device.label: device.figures.bands for device in self.devices}
+
     def by_band(self) -> dict[int, list[tuple[Compared, Figures]]]:
         found = defaultdict(list)
         for device in self.devices:
@@ -199,14 +212,14 @@ class Comparison(Summarised):
 
 def compare(
     database: Database | None,
-    family: Sequence[PathLike] | PathLike = (),
+    family: Sources = (),
     *,
     baseline: str | None = None,
     bands: Sequence[BandLike] | BandLike = (),
     by: str | None = None,
     filters: Filters | None = None,
     vswr: float | str = DEFAULT_VSWR,
-    sweep_ids: Sequence[int] = (),
+    sweep_ids: Sequence[int] | int = (),
     reading: ReadOptions | None = None,
     keep_bad_samples: bool = False,
 ) -> Comparison:
@@ -221,12 +234,13 @@ def compare(
     """
     filters, wanted, vswr = filters or Filters(), named_bands(bands), parse_vswr(vswr)
     names, name = names_of(family), ""
+    sweep_ids = [sweep_ids] if isinstance(sweep_ids, int) else sweep_ids
     reading = reading or ReadOptions()
     if filters.port != 1:
         reading = replace(reading, port=filters.port)
     if (
         database
-        and len(names) == 1
+        and len(names) == len(listed(family)) == 1
         and not sweep_ids
         and names[0].strip() in family_names(database)
     ):
@@ -239,7 +253,7 @@ def compare(
             stored_sweeps(database, records, reading.port),
         )
     else:
-        found = gather(database, names, sweep_ids, by=by, filters=filters, reading=reading)
+        found = gather(database, family, sweep_ids, by=by, filters=filters, reading=reading)
         if database and len(found) == 1 and not (wanted or sweep_ids):
             found = _with_sweep_before(database, found[0], reading.port)
     if not found:
@@ -298,6 +312,6 @@ def _set_up_notes(found: Sequence[Gathered]) -> tuple[str, ...]:
         )
     planes = {str(Plane.of(each.provenance)): each.label for each in reversed(found)}
     if len(planes) > 1:
-        listed = "; ".join(f"{label}: {plane}" for plane, label in reversed(planes.items()))
-        notes.append(f"the reference planes differ ({listed})")
+        each = "; ".join(f"{label}: {plane}" for plane, label in reversed(planes.items()))
+        notes.append(f"the reference planes differ ({each})")
     return tuple(notes)

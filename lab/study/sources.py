@@ -8,12 +8,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeAlias, cast
 
 from db.database import Database
 from db.devices import family_names, find_device, known_device
 from db.sweeps import find_sweeps, latest_sweep, load_sweep, sweep_record
-from lab.files import PathLike
-from lab.formats.sweeps.reading import at_port, names_a_file, read_sweeps
+from lab.formats.sweeps.reading import Source, at_port, names_a_file, read_source, read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.study.filters import Filters
 from lab.study.selection import family_records, varying
@@ -21,6 +21,8 @@ from models.errors import DatabaseError, InputError
 from models.geometry import Geometry
 from models.records import Provenance, SweepRecord, latest_of
 from models.sweep import Sweep
+
+Sources: TypeAlias = "Source | Sequence[Source]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +39,14 @@ class Gathered:
 
 def gather(
     database: Database | None,
-    sources: Sequence[PathLike] | PathLike,
+    sources: Sources,
     sweep_ids: Sequence[int] = (),
     *,
     by: str | None = None,
     filters: Filters | None = None,
     reading: ReadOptions | None = None,
 ) -> list[Gathered]:
-    """In the order given. A source is a file, else a device, else a family.
+    """In the order given. A source is a sweep or a file, else a device, else a family.
 
     A device stands for its sweeps among `sweep_ids`, or else for its latest; the other numbers
     follow. `reading.port` chooses the port of stored sweeps too.
@@ -54,7 +56,12 @@ def gather(
         raise InputError("--sweep names a stored sweep, so it needs a database")
     numbered = [sweep_record(database, key) for key in sweep_ids] if database else []
     found: list[Gathered | SweepRecord] = []
-    for name in names_of(sources):
+    for number, source in enumerate(listed(sources), 1):
+        if not isinstance(source, str | os.PathLike):
+            given = read_source(source, reading)
+            found.append(Gathered(f"sweep {number}", given.sweep, given.provenance, given.geometry))
+            continue
+        name = os.fspath(source)
         if database is None or names_a_file(name):
             found += _in_file(name, reading)
         else:
@@ -72,11 +79,13 @@ def gather(
     return [_with_folder(each) if counts[each.label] > 1 else each for each in gathered]
 
 
-def names_of(sources: Sequence[PathLike] | PathLike) -> list[str]:
-    given = [sources] if isinstance(sources, str | os.PathLike) else sources
-    if strange := [each for each in given if not isinstance(each, str | os.PathLike)]:
-        raise InputError(f"name a file, a device or a family, not a {type(strange[0]).__name__}")
-    return [os.fspath(source) for source in given]
+def listed(sources: Sources) -> list[Source]:
+    return list(sources) if isinstance(sources, list | tuple) else [cast("Source", sources)]
+
+
+def names_of(sources: Sources) -> list[str]:
+    """Of those that are not sweeps in memory."""
+    return [os.fspath(each) for each in listed(sources) if isinstance(each, str | os.PathLike)]
 
 
 def stored_sweeps(

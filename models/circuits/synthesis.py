@@ -37,10 +37,11 @@ def synthesise(
     inverted: Foster's form with negative resistances inverted. The only inexact form: it is
         refused if that changes S11 by more than `tolerance` (RMS).
     """
+    model = getattr(model, "fit", model)  # of a result such as `fit_circuit`'s
     if isinstance(model, Fit):
         model = model.model
     if not isinstance(model, Model):
-        raise InputError(f"a circuit is made from a Fit or a Model, not a {type(model).__name__}")
+        raise InputError(f"a circuit is made from a Fit or a Model, not {type(model).__name__}")
     if form == "ladder":
         raise InputError("a ladder is fitted to the sweep, not made from a model: use fit_circuit")
     if form not in get_args(Form):

@@ -70,7 +70,7 @@ def best_delay(sweep: Sweep, tolerance: float, order: int = 30) -> tuple[float, 
         return min((error(near), near), (float(found.fun), float(found.x)))
 
     best, line, scale = (np.inf, 0.0), None, angular_scale(sweep.band)
-    for fits in zip(*(scan(samples(delay), min(order, 30)) for delay in delays), strict=True):
+    for fits in zip(*(scan(samples(delay), min(order + 1, 30)) for delay in delays), strict=True):
         k = int(np.argmin([fit.error for fit in fits]))
         # Between two steps the error can dip far under what either shows.
         best = min(best, polished(fits[k], float(delays[k])))

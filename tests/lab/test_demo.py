@@ -8,7 +8,8 @@ from tests.support.needs import stub_file
 
 def test_the_demo_does_the_whole_job_twice_and_its_advice_works(antlab, tmp_path):
     text = antlab("demo", "my demo").stdout
-    assert "robust" in text
+    assert "Band 1 falls 13.3 MHz" in text
+    assert "What stub_length moves" in text
     assert max(len(line) for line in text.splitlines() if "antlab " not in line) <= 80
     bundle = {path.name: path.read_bytes() for path in Path("my demo/ANT-100").iterdir()}
     assert b"pifa" not in b"".join(bundle.values())
@@ -24,8 +25,9 @@ def test_the_demo_does_the_whole_job_twice_and_its_advice_works(antlab, tmp_path
     assert [path.name for path in tmp_path.iterdir()] == ["my demo"]
 
     advice = text.partition("Try next:")[2].replace("\\", "/").strip().splitlines()
-    assert len(advice) == 4
-    for line in advice:
+    assert len(advice) == 5
+    assert advice[0].endswith(" serve")  # which would not return
+    for line in advice[1:]:
         antlab(*shlex.split(line)[1:])
 
 

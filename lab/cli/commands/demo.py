@@ -31,24 +31,16 @@ def command(folder: Path, as_json: bool) -> None:
     if as_json:
         print_json(made.to_dict())
         return
-    rows = [
-        [
-            r.device.name,
-            format_geometry(r.device.geometry),
-            r.status,
-            str(r.order),
-            f"{r.rms or 0:.4f}",
-        ]
-        for r in made.sweeps
-    ]
+    rows = [[r.device.name, format_geometry(r.device.geometry), r.status] for r in made.sweeps]
     title = "Four simulated antennas, measured through a simulated PNA and fitted"
-    print_table(["device", "geometry", "status", "order", "RMS error"], rows, title=title, left=3)
+    print_table(["device", "geometry", "status"], rows, title=title, left=3)
     say()
     print_trends(made.study)
     say(f"\nThe report is {made.report}; the model for a customer is in {made.bundle}.")
     antlab, last = f"antlab --db {_quoted(made.database)}", made.sweeps[-1].device.name
     say(
         "\nTry next:\n"
+        f"  {antlab} serve\n"
         f"  {antlab} show {last}\n"
         f"  {antlab} predict {FAMILY} -g stub_length=4.8mm\n"
         f"  {antlab} match {last} --band 880:960MHz\n"

@@ -65,7 +65,7 @@ def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: An
     Examples:
       antlab plot antenna.s1p -o antenna.png
       antlab plot pifa-10.8mm simulated.s1p --kind smith -o both.svg
-      antlab plot --sweep 1 --sweep 2 --kind vswr --band 0.8:1GHz --at 868MHz -o change.png
+      antlab plot --sweep 1 --sweep 2 --kind vswr --at 868MHz -o change.png
       antlab plot pifa --kind trends -o trends.pdf
       antlab plot pifa-10.8mm --kind schematic -o circuit.svg
     """

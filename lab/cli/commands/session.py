@@ -146,7 +146,7 @@ def command(
     \b
     Examples:
       antlab session COM3 --family pifa --lengths 10.8,6.8,2.8,0mm
-      antlab session COM3 --family whip -g length=92mm --resonance 868MHz --resonant-length
+      antlab session COM3 --family whip -g length=92mm --resonance 868MHz
       antlab session --family pifa
       antlab session --sim pna --family trial --lengths 0,2.8,6.8,10.8mm --yes
     """

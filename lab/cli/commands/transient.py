@@ -1,6 +1,5 @@
 """`antlab transient`."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +9,9 @@ from lab.cli import options
 from lab.cli.fit_options import fit_options
 from lab.cli.output import print_json, print_table, say, warn
 from lab.cli.read_options import read_options
-from models.quantities import format_band, format_quantity, parse_quantity
+from models.quantities import format_band, format_quantity, parse_bit_rate
 
-_RATE = options.parsed(
-    "rate", lambda text: parse_quantity(re.sub(r"(?i)(b(it)?[p/]s|bd|baud)$", "", text), "Hz")
-)
+_RATE = options.parsed("rate", parse_bit_rate)
 
 
 @click.command("transient")

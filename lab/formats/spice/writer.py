@@ -1,13 +1,21 @@
 """SPICE subcircuits in the plain dialect that every simulator's importer takes, and symbols."""
 
+from __future__ import annotations
+
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Protocol, cast
 
 from lab.files import PathLike, write_file
 from models.circuits.circuit import Circuit, Element
 from models.errors import InputError
+
+if TYPE_CHECKING:
+    from models.fit import Fit
+    from models.model import Model
 
 _NAME = re.compile(r"(?!(?i:gnd)$)[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")  # ngspice reads gnd as 0
 _GNUCAP_COUPLING = 1 - 1e-9
@@ -16,7 +24,24 @@ _COUPLING_NOTE = (
     "Each K must stay 1 and every value unrounded: the response rests on their exact balance.",
     "gnucap gives wrong results at K = 1. There, and there alone, write 0.999999999.",
 )
+_SPELLED = str.maketrans(
+    {
+        "\xa9": "(c)",
+        "\xae": "(R)",
+        "\xdf": "ss",
+        "\xb5": "u",
+        "\xf8": "o",
+        "\xd8": "O",
+        "\xe6": "ae",
+    }
+    | dict(zip("\u2013\u2014\u2018\u2019\u201c\u201d", "--''\"\"", strict=True))
+)
 _PITCH = 32  # pins must lie on LTspice's grid of 16
+
+
+class HasCircuit(Protocol):
+    @property
+    def circuit(self) -> Circuit | None: ...
 
 
 def is_subcircuit_name(name: str) -> bool:
@@ -24,13 +49,20 @@ def is_subcircuit_name(name: str) -> bool:
 
 
 def netlist(
-    circuit: Circuit, name: str = "antenna", comments: Iterable[str] = (), *, ltspice: bool = False
+    circuit: Circuit | HasCircuit | Fit | Model,
+    name: str = "antenna",
+    comments: Iterable[str] | str = (),
+    *,
+    ltspice: bool = False,
 ) -> str:
     """One `.subckt` with a pin per port and then the reference pin.
 
     Values are plain exponents with every digit that they have, since a suffix such as F is read as
     femto. `ltspice` stops that simulator from adding a milliohm to each inductor.
+
+    circuit: or a result that has one, such as `fit_circuit`'s; or a model, to be synthesised.
     """
+    circuit, comments = _circuit_of(circuit), [comments] if isinstance(comments, str) else comments
     if not is_subcircuit_name(name):
         raise InputError(
             f"{name!r} cannot name a subcircuit: use up to 64 letters, digits, '_', '-' and '.', "
@@ -41,6 +73,14 @@ def netlist(
     lines += [_card(element, circuit.z0, ltspice) for element in circuit.elements]
     lines.append(f".ends {name}")
     return "\n".join(lines) + "\n"
+
+
+def _circuit_of(given: object) -> Circuit:
+    if isinstance(found := getattr(given, "circuit", given), Circuit):
+        return found
+    from models.circuits.synthesis import synthesise
+
+    return synthesise(cast("Fit", given))
 
 
 def is_coupled(circuit: Circuit) -> bool:
@@ -86,7 +126,9 @@ def write_netlist(
 
 def comment_lines(texts: Iterable[str]) -> list[str]:
     """One line of ASCII for each text, so that no simulator can take any of it for a card."""
-    return [("* " + re.sub(r"[^ -~]|\\", "?", text)).rstrip() for text in texts]
+    spelled = (unicodedata.normalize("NFKD", text.translate(_SPELLED)) for text in texts)
+    bare = (re.sub("[\u0300-\u036f]", "", text) for text in spelled)  # without its accents
+    return [("* " + re.sub(r"[^ -~]|\\", "?", text)).rstrip() for text in bare]
 
 
 def _card(element: Element, z0: float, ltspice: bool) -> str:

@@ -60,7 +60,7 @@ __all__ = [
     "read_sweeps",
 ]
 
-Source: TypeAlias = "PathLike | Sweep | skrf.Network"
+Source: TypeAlias = "PathLike | Sweep | SweepFile | skrf.Network"
 
 NO_PHASE = (
     "magnitude only: this gives bands and trends, but a circuit needs phase; "
@@ -78,8 +78,12 @@ def read_source(source: Source, reading: ReadOptions | None = None) -> SweepFile
     if isinstance(source, str | os.PathLike):
         return read_sweep(source, reading)
     warnings: tuple[str, ...] = ()
-    if isinstance(source, Sweep):
-        sweep = source
+    if isinstance(source, SweepFile):
+        return replace(source, sweep=at_port(source.sweep, checked_options(reading).port))
+    if isinstance(
+        held := getattr(source, "sweep", source), Sweep
+    ):  # or a result's, as a prediction's
+        sweep = held
     elif all(hasattr(source, name) for name in ("f", "s", "z0")):
         sweep = Sweep.from_network(source)
         if (np.asarray(source.z0) != sweep.z0).any():

@@ -56,7 +56,7 @@ def test_the_default_is_the_known_ladder_with_its_own_error():
     assert values == pytest.approx([35e-12, 0.12e-9, 1.5e-9, 55], rel=0.01)
     assert result.fit.rms == pytest.approx(error_of(result.circuit, patch()))
     assert result.markers[0].frequency == 2.4e9
-    assert repr(result).startswith("<Analysis: 1 band; ladder of 4 elements")
+    assert repr(result).startswith("<SweepAnalysis: 1 band; ladder of 4 elements")
     assert result._repr_html_().count("<svg") == 2
     assert lab.transient(result).model is result.fit.model
 
@@ -83,7 +83,7 @@ def test_options_that_contradict_are_refused():
     two_port = Sweep(GRID, patch().s * np.eye(2))
     with pytest.raises(InputError, match="leave out --circuit foster"):
         fit_circuit(patch(), form="foster", elements=3)
-    with pytest.raises(InputError, match="choose one with --port"):
+    with pytest.raises(InputError, match="takes one with --port"):
         fit_circuit(two_port, form="ladder")
     with pytest.raises(InputError, match="no marker at 915 Hz"):
         fit_circuit(patch(), at=915)
