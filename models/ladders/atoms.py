@@ -31,7 +31,7 @@ class Atoms:
 
     terms: FloatArray
     values: ComplexArray
-    sizes: FloatArray
+    sizes: IntArray
     foster: tuple[IntArray, IntArray]
 
     @classmethod
@@ -63,7 +63,7 @@ class Atoms:
         return cls(
             table,
             1 / (table @ powers_of(omega)),
-            np.count_nonzero(table, axis=1) * 1.0,
+            np.count_nonzero(table, axis=1),
             (foster[0], foster[1]),
         )
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,9 @@ _FARTHEST = 9.0 * math.log(10)
 _LONGEST_STEP = 1.5
 _FIRST_DAMPING = 0.2
 _CONVERGED = 1e-3  # four steps that lower the cost by less end a descent
+
+# Gives half the Gauss-Newton Hessian, and half the gradient.
+Derivatives: TypeAlias = Callable[[], tuple[FloatArray, FloatArray]]
 
 
 class Trial(NamedTuple):
@@ -58,18 +61,19 @@ def pull(distance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     return penalty, _PULL * distance + firmness * excess, _PULL + firmness
 
 
-def normal_equations(
-    networks: Networks, logs: FloatArray, target: Target
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Of each ladder: the mean square error, and half its Gauss-Newton Hessian and gradient."""
+def misfit(networks: Networks, logs: FloatArray, target: Target) -> tuple[FloatArray, Derivatives]:
+    """Of each ladder: the mean square error, and on demand its derivatives."""
     walk = networks.walk(logs)
     residual = target.weighted(walk.s11 - target.values).view(float)
-    shapes, factors = networks.slopes(logs, walk, target.factors)
-    rows = target.stretched(shapes).view(float)
-    normal = rows @ rows.transpose(0, 2, 1)
-    normal *= factors[:, :, None] * factors[:, None]
-    slope = (rows @ residual[:, :, None])[:, :, 0] * factors
-    return np.einsum("ij,ij->i", residual, residual) + target.floor, normal, slope
+
+    def derivatives() -> tuple[FloatArray, FloatArray]:
+        shapes, factors = networks.slopes(logs, walk, target.factors)
+        rows = target.stretched(shapes).view(float)
+        normal = rows @ rows.transpose(0, 2, 1)
+        normal *= factors[:, :, None] * factors[:, None]
+        return normal, (rows @ residual[:, :, None])[:, :, 0] * factors
+
+    return np.einsum("ij,ij->i", residual, residual) + target.floor, derivatives
 
 
 class Descent(NamedTuple):
@@ -83,26 +87,29 @@ class Descent(NamedTuple):
 
 @np.errstate(all="ignore")  # a wild step overflows, and is then refused like any bad one
 def levenberg_marquardt(
-    evaluate: Callable[[FloatArray], tuple[FloatArray, FloatArray, FloatArray, FloatArray]],
+    evaluate: Callable[[FloatArray], tuple[FloatArray, FloatArray, Derivatives]],
     start: FloatArray,
     steps: int,
     damping: Sequence[float] | None = None,
 ) -> Descent:
-    """start: (problems, unknowns). `evaluate` gives the cost, then as `normal_equations`."""
+    """start: (problems, unknowns). `evaluate` gives the cost, mean square and derivatives."""
     x, diagonal = start.copy(), np.arange(start.shape[1])
     lam = np.full(len(x), _FIRST_DAMPING) if damping is None else np.minimum(damping, 10.0)
-    cost, square, normal, slope = evaluate(x)
-    history = [cost]
+    cost, square, derivatives = evaluate(x)
+    normal, slope = derivatives()
+    history, better = [cost], np.zeros(len(x), bool)
     for _ in range(steps):
+        if better.any():
+            new_normal, new_slope = derivatives()
+            normal[better], slope[better] = new_normal[better], new_slope[better]
         damped = normal.copy()
         damped[:, diagonal, diagonal] *= 1 + 1e-13  # never singular, however stiff
         damped[:, diagonal, diagonal] += lam[:, None]
         step = np.linalg.solve(damped, -slope[:, :, None])[:, :, 0]
         moved = x + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-        new_cost, new_square, new_normal, new_slope = evaluate(moved)
+        new_cost, new_square, derivatives = evaluate(moved)
         better = new_cost < cost
-        x[better], normal[better] = moved[better], new_normal[better]
-        slope[better], square[better] = new_slope[better], new_square[better]
+        x[better], square[better] = moved[better], new_square[better]
         cost = np.where(better, new_cost, cost)
         lam = lam * np.where(better, 0.4, 5.0)
         history.append(cost)
@@ -129,16 +136,21 @@ def descend(
     diagonal = np.arange(networks.logs.shape[1])
     start = (networks.logs + offset).clip(-_FARTHEST, _FARTHEST) - offset
 
-    def evaluate(logs: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        square, normal, slope = normal_equations(networks, logs, target)
+    def evaluate(logs: FloatArray) -> tuple[FloatArray, FloatArray, Derivatives]:
+        square, of_square = misfit(networks, logs, target)
         level = square + enough**2
         penalty, pulled, curvature = pull(logs + offset)
         if tether:
             moved = logs - start
             penalty, pulled, curvature = tether * moved**2, tether * moved, tether + 0 * moved
-        normal /= level[:, None, None]
-        normal[:, diagonal, diagonal] += curvature
-        return np.log(level) + penalty.sum(axis=1), square, normal, slope / level[:, None] + pulled
+
+        def derivatives() -> tuple[FloatArray, FloatArray]:
+            normal, slope = of_square()
+            normal /= level[:, None, None]
+            normal[:, diagonal, diagonal] += curvature
+            return normal, slope / level[:, None] + pulled
+
+        return np.log(level) + penalty.sum(axis=1), square, derivatives
 
     logs, square, lam, gains = levenberg_marquardt(evaluate, start, steps, damping)
     decades = np.abs(logs + offset).max(axis=1) / math.log(10)

@@ -146,7 +146,7 @@ class _Family:
         search = LadderSearch(own, self.fit, progress)
         search.grow(seeds)
         search.try_textbook()
-        if self.fit.order <= _WORTH_PRUNING:
+        if self.fit.order <= _WORTH_PRUNING and not seeds:
             search.prune()
         smallest = min((trial.size for trial in search.holding), default=0)
         if smallest and self.fit.rms <= self.tolerance:

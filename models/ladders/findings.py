@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from models.arrays import ComplexArray, FloatArray
-from models.ladders.descent import normal_equations
+from models.ladders.descent import misfit
 from models.ladders.family import MovingValue
 from models.ladders.ladder import Ladder
 from models.ladders.laws import JointFit, Laws
@@ -75,7 +75,7 @@ class Findings:
 
     @cached_property
     def _normals(self) -> tuple[FloatArray, FloatArray]:
-        return normal_equations(self.joint.networks, self.logs, self.joint.target)[1:]
+        return misfit(self.joint.networks, self.logs, self.joint.target)[1]()
 
     @cached_property
     def _covariance(self) -> FloatArray:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import BoolArray, FloatArray, IntArray
-from models.ladders.descent import distances, levenberg_marquardt, normal_equations, pull
+from models.ladders.descent import Derivatives, distances, levenberg_marquardt, misfit, pull
 from models.ladders.family import LawTerms
 from models.ladders.network import Networks
 from models.ladders.rungs import Rungs
@@ -91,9 +91,8 @@ class JointFit:
         self, coefficients: FloatArray, extra: FloatArray | float = 0.0
     ) -> tuple[float, float, FloatArray, FloatArray]:
         """The cost and mean square error, then half the cost's Hessian and gradient, flattened."""
-        squares, normals, slopes = normal_equations(
-            self.networks, self.logs(coefficients), self.target
-        )
+        squares, derivatives = misfit(self.networks, self.logs(coefficients), self.target)
+        normals, slopes = derivatives()
         (devices, terms), values = self.design.shape, len(coefficients)
         level = squares.mean() + self.enough**2
         design = self.design / (devices * level)
@@ -117,10 +116,10 @@ class JointFit:
             coefficients.ravel()[active] = unknowns[0]
             return coefficients
 
-        def evaluate(unknowns: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        def evaluate(unknowns: FloatArray) -> tuple[FloatArray, FloatArray, Derivatives]:
             cost, square, normal, slope = self.quadratic(spread(unknowns), extra)
             kept = normal[np.ix_(active, active)]
-            return np.array([cost]), np.array([square]), kept[None], slope[None, active]
+            return np.array([cost]), np.array([square]), lambda: (kept[None], slope[None, active])
 
         end = levenberg_marquardt(evaluate, laws.coefficients.ravel()[None, active], steps)
         return laws._replace(coefficients=spread(end.x), square=float(end.square[0]))

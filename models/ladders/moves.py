@@ -19,6 +19,7 @@ from models.ladders.rungs import Rung, Rungs, Terms, is_single, pattern, scaled,
 from models.ladders.target import Target
 
 _RIDGE = 0.1  # of the mean square error: the price of moving a present value by one neper
+_ONCE_TRIED = 0.7  # of its worth: what an atom counts for elsewhere once it has a place
 
 
 class _Place(NamedTuple):
@@ -89,29 +90,34 @@ class Neighbours:
                     if others:
                         yield _Place(k, (half, *others), (half,), 1)
 
-    def _sensitivity(self, place: _Place) -> ComplexArray:
-        x, sign = self.walk.x[:, 0], -2 if place.k % 2 else 2
-        if place.behind is None:
-            return np.asarray(sign * x[place.k + 1] ** 2)
-        behind = (1 / (np.array(place.behind) @ self.networks.powers)).sum(axis=0)
-        return np.asarray(-sign * (x[place.k + 2] + behind * x[place.k + 1]) ** 2)
+    def _sensitivities(self, places: list[_Place]) -> ComplexArray:
+        """Of S11 to a small new arm at each place: (places, points)."""
+        x, k = self.walk.x[:, 0], np.array([place.k for place in places])
+        across = np.array([place.behind is not None for place in places])[:, None]
+        arms = [terms for place in places for terms in place.behind or ()]
+        owners = [row for row, place in enumerate(places) for _ in place.behind or ()]
+        each = 1 / (np.reshape(arms, (-1, 3)) @ self.networks.powers)
+        behind = (np.arange(len(places))[:, None] == owners) @ each
+        seen = np.where(across, x[k + 2] + behind * x[k + 1], x[k + 1])
+        return np.asarray(np.where((k[:, None] % 2 == 1) == across, 2, -2) * seen**2)
 
     def with_new_arm(self, counts: tuple[int, int, int]) -> list[Rungs]:
         """The most promising with an arm of one, two and three elements more: `counts` of each."""
         places = list(self._places())
-        sensitivity = np.array([self._sensitivity(place) for place in places])
-        amount, saved = self._worth(sensitivity, self.atoms.values)
+        (atoms,) = np.nonzero(np.array([0, *counts])[self.atoms.sizes])
+        amount, saved = self._worth(self._sensitivities(places), self.atoms.values[atoms])
         added = np.array([place.added for place in places])
         grown = []
         for size, count in enumerate(counts, 1):
-            worth = np.where(self.atoms.sizes == size, saved, 0) / (size + added[:, None])
+            worth = np.where(self.atoms.sizes[atoms] == size, saved, 0) / (size + added[:, None])
             for _ in range(count):
                 i, j = divmod(int(worth.argmax()), worth.shape[1])
                 if worth[i, j] <= 0:
                     break
-                grown.append(self._inserted(places[i], self.atoms.arm(j, float(amount[i, j]))))
+                arm = self.atoms.arm(atoms[j], float(amount[i, j]))
+                grown.append(self._inserted(places[i], arm))
                 worth[i, j if size == 1 else slice(None)] = 0
-                worth[:, j] *= 0.7
+                worth[:, j] *= _ONCE_TRIED
         return grown
 
     def _inserted(self, place: _Place, arm: Terms) -> Rungs:

@@ -26,6 +26,7 @@ class _Moves(NamedTuple):
 
 _GROWING = _Moves(2, 0, 1, (3, 1, 3))
 _UNDER, _OVER = _Moves(2, 2, 1, (2, 1, 1)), _Moves(3, 1, 1, (1, 0, 0))  # the size aimed at
+_CUTS = _Moves(3, 0, 0, (0, 0, 0))
 _WIDE = _Moves(4, 2, 1, (6, 3, 6))  # most of which leave the textbook's forms and are not fitted
 _PARENTS = 4  # while growing
 # The price of an element in ln(error) while growing. It is low, since a ladder that has grown too
@@ -141,6 +142,8 @@ class Pool:
         near = Neighbours(parent.rungs, self.target, self.atoms)
         self.work += 1.2e-3
         moves = _WIDE if self.textbook else moves
+        if moves is _CUTS:
+            return near.smaller(moves.cuts)
         return [
             *near.smaller(moves.cuts),
             *near.rearranged(moves.moved_arms),
@@ -169,6 +172,10 @@ class Pool:
         self.work += 1e-3
         each = (self._neighbours(size, _OVER if size > aim else _UNDER) for size in sizes)
         return self.race(rungs for ladders in each for rungs in ladders)
+
+    def cut(self, sizes: Iterable[int]) -> list[Trial]:
+        """One round in which a ladder of each of these sizes only loses elements. As `race`."""
+        return self.race(rungs for size in sizes for rungs in self._neighbours(size, _CUTS))
 
     def frontier(self) -> list[Trial]:
         """One of each size, smallest first: the best, or a neater one that is nearly as good."""

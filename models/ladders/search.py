@@ -7,6 +7,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
 
+import numpy as np
+
 from models.antenna.smoothing import noise_of
 from models.errors import InputError
 from models.fit import Fit
@@ -39,7 +41,8 @@ _BEHIND = 3
 _GROWING, _GROWING_A_POLE = 0.4, 0.006  # at most; the second times the square of the order
 _HOPELESS = 0.1  # over MOST_POLES, for the trade-off alone
 _TEXTBOOK = 5e-3  # for each element
-_PATIENCE, _MOST_PATIENCE = 7e-4, 0.35  # without a smaller ladder; the first times about size^2
+# By size, without a smaller ladder. It falls again where one element more or less hardly matters.
+_PATIENCE = (1, 4, 8, 12, 16, 19, 24, 25), (0.006, 0.03, 0.07, 0.17, 0.27, 0.35, 0.32, 0.12)
 _PURSUIT, _MOST_PURSUIT = 0.02, 0.6  # the first for each element
 _JUDGING = 5e-4  # for a thousand points
 
@@ -171,7 +174,7 @@ class LadderSearch:
         smallest, since, start = self._smallest, self.pool.work, self.pool.work
         windows = itertools.cycle(_WINDOWS)
         while self.holding and smallest > 1:
-            patience = min(_PATIENCE * smallest * (smallest + 8), _MOST_PATIENCE)
+            patience = float(np.interp(smallest, *_PATIENCE))
             if self.pool.work >= min(since + patience, start + 3 * patience):
                 break
             self._report(0.95 * self.pool.work / (start + 3 * patience))
@@ -184,7 +187,7 @@ class LadderSearch:
             self._plain.race(trial.rungs for trial in self.pool.frontier())
         # The small ladders, which the search passed in a hurry, gain from pruning larger ones.
         for top in range(min(smallest, self._plain.frontier()[-1].size), 1, -4):
-            trials = self._plain.bettered(range(top, top - 4, -1), 0)
+            trials = self._plain.cut(range(top, top - 4, -1))
             if self._plain is self.pool:
                 self._judge(trials)
 
