@@ -34,8 +34,8 @@ class MovingPart:
     share: its part in moving S11, among the elements that follow this parameter.
     resonator: the elements of the resonator that it belongs to, if any.
     band_number: of the band that this acts on, if any. frequency: where it moves S11 most.
-    survives: every other ladder that fits as well has an element that does the same. None if
-        there is no other.
+    survives: most other ladders that fit as well have a part that does the same. None if there
+        is no other.
     """
 
     name: str
@@ -156,8 +156,8 @@ class FamilyCircuit(Summarised):
         if self.moving and family.topologies > 1:
             others = format_count(family.topologies - 1, "other ladder")
             kept = [part.name for part in self.moving if part.survives]
-            yield f"With {others} as good, " + (
-                f"the findings on {listing(kept, 8)} still hold."
+            yield f"Checked against {others} as good, " + (
+                f"the findings on {listing(kept, 8)} hold."
                 if kept
                 else "none of these findings holds: they are facts of this ladder alone."
             )

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
 from models.arrays import FloatArray
+from models.summary import Summarised
 from models.trends.statistics import FORMULAS, Law
 
 # Each verdict in words. They are tried in this order, and the first that applies is given.
@@ -57,8 +58,8 @@ class Series:
     settled: bool = False
 
 
-@dataclass(frozen=True)
-class Trend:
+@dataclass(frozen=True, repr=False)
+class Trend(Summarised):
     """values, uncertainties: one a device, None where it has none; repeats are averaged.
 
     verdict: a key of VERDICTS.
@@ -93,6 +94,10 @@ class Trend:
     @property
     def robust(self) -> bool:
         return self.verdict == "robust"
+
+    def _headline(self) -> str:
+        slope = "" if self.slope is None else f", slope {self.slope:.4g}"
+        return f"{self.name}, {self.verdict}{slope}"
 
     def to_dict(self) -> dict[str, Any]:
         own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
