@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 from models.errors import InputError
 from models.geometry import Parameter, as_geometry, parse_geometry
-from models.quantities import share_unit, split_range
+from models.quantities import parse_time, share_unit, split_range
 from models.records import Origin, SweepRecord
 
 Value = Parameter | str | float
@@ -18,19 +19,30 @@ Value = Parameter | str | float
 class Filters:
     """geometry: only devices with these values. ranges: or with values between these, included.
 
-    A value is a text such as "4.8mm", a number in SI base units, or a Parameter.
+    A value is a text such as "4.8mm", a number in SI base units, or a Parameter. A range is
+    two of them, or a text such as "2mm:8mm".
 
-    since, until: limits on the time of a sweep, both included.
+    since, until: limits on the time of a sweep, both included; a date or its text will do.
     origin: only measured, or only simulated, sweeps.
     port: the port of a multiport whose reflection is studied.
     """
 
     geometry: Mapping[str, Value] = field(default_factory=dict)
-    ranges: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
+    ranges: Mapping[str, Any] = field(default_factory=dict)
     since: datetime | None = None
     until: datetime | None = None
     origin: Origin | None = None
     port: int = 1
+
+    def __post_init__(self) -> None:
+        ranges = {
+            name: parse_range(f"{name}={ends}")[1] if isinstance(ends, str) else ends
+            for name, ends in self.ranges.items()
+        }
+        object.__setattr__(self, "ranges", ranges)
+        for name in ("since", "until"):
+            if (time := getattr(self, name)) is not None and not isinstance(time, datetime):
+                object.__setattr__(self, name, parse_time(time, end_of_day=name == "until"))
 
     def admits(self, record: SweepRecord) -> bool:
         """By geometry and origin; the database applies the dates."""

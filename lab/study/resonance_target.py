@@ -34,6 +34,7 @@ class Goal:
     vswr: float
     resonant_length: bool
     keep_bad_samples: bool
+    tolerance: float
 
     def __str__(self) -> str:
         return format_quantity(self.resonance, "Hz", 6)
@@ -144,7 +145,12 @@ def from_family(database: Database, selection: Selection, goal: Goal) -> Solutio
     for steps, uncertainties, depth in _tracks(selection, list(sweeps.values())):
         x, frequency = np.array([(step.value, step.resonance) for step in steps]).T
         found = crossings(
-            x, frequency, np.array(uncertainties), goal.resonance, goal.resonant_length
+            x,
+            frequency,
+            np.array(uncertainties),
+            goal.resonance,
+            goal.resonant_length,
+            goal.tolerance,
         )
         candidates += [((each.beyond, -depth), each, steps) for each in found]
         spans.append(" to ".join(format_quantity(f, "Hz") for f in np.sort(frequency)[[0, -1]]))

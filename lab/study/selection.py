@@ -101,17 +101,23 @@ class Selection(Summarised):
         return {n: Parameter(value, self.unit_of(n)) for n, value in given.items()} | self.held
 
     def load(self, database: Database, record: SweepRecord) -> Sweep:
-        return load_sweep(database, record.id).reflection(self.port)
+        return _reflection(database, record, self.port)
 
     def _headline(self) -> str:
         return f"{len(self.members)} of {self.family} along {listing(self.parameters)}"
+
+
+def _reflection(database: Database, record: SweepRecord, port: int) -> Sweep:
+    from lab.formats.sweeps.reading import at_port  # a stored study need not wait for the readers
+
+    return at_port(load_sweep(database, record.id), port)
 
 
 def load_screened(
     database: Database, records: Sequence[SweepRecord], port: int, keep_bad_samples: bool
 ) -> tuple[list[Sweep], list[str]]:
     """The reflections at `port` without their bad samples, which would pass for resonances."""
-    sweeps = [load_sweep(database, record.id).reflection(port) for record in records]
+    sweeps = [_reflection(database, record, port) for record in records]
     if keep_bad_samples:
         return sweeps, []
     screened = [screen(sweep) for sweep in sweeps]

@@ -23,6 +23,7 @@ from models.quantities import (
     format_band,
     named_bands,
     parse_quantity,
+    parse_share,
     parse_vswr,
 )
 from models.records import SweepRecord, latest_of
@@ -92,7 +93,7 @@ def tune(
     filters: Filters | None = None,
     vswr: float = DEFAULT_VSWR,
     resonant_length: bool = False,
-    tolerance: float = TOLERANCE,
+    tolerance: float | str = TOLERANCE,
     keep_bad_samples: bool = False,
 ) -> Tuning:
     """Give a `resonance`, or `bands` as `compare` takes them. `family` may name one device.
@@ -103,7 +104,7 @@ def tune(
 
     resonant_length: the parameter is the length that resonates, as of a dipole and not of a stub,
         so that one sweep gives a size too.
-    tolerance: as a share of the frequency, how near the target is done.
+    tolerance: how near the target is done: `"0.3%"`, or a share of the frequency.
     """
     wanted, filters, vswr = named_bands(bands), filters or Filters(), parse_vswr(vswr)
     if (resonance is None) == (not wanted):
@@ -114,21 +115,22 @@ def tune(
         return _covering(
             database, select(database, family, by, filters), wanted, vswr, keep_bad_samples
         )
-    goal = Goal(parse_quantity(resonance, "Hz"), vswr, resonant_length, keep_bad_samples)
+    tolerance = parse_share(tolerance)
+    goal = Goal(parse_quantity(resonance, "Hz"), vswr, resonant_length, keep_bad_samples, tolerance)
     if goal.resonance <= 0:
         raise InputError("the resonance must be a frequency above zero, such as 868MHz")
     if not 0 < tolerance < 0.1:
         raise InputError(f"the tolerance must be between 0 and 10 %, not {100 * tolerance:g} %")
     records, warnings = _records(database, family, filters)
     if varying(records) and len((selection := select(database, family, by, filters)).values) > 1:
-        return _advised(selection.family, from_family(database, selection, goal), goal, tolerance)
+        return _advised(selection.family, from_family(database, selection, goal), goal)
     record = latest_of(records)
     if any(each.device.name != record.device.name for each in records):
         warnings.append("the devices do not differ in that size, so only the last sweep is used")
     solution = from_one_sweep(database, record, by, filters.port, goal)
     warnings += [*port_notes(records, filters.port), *solution.warnings]
     name = record.device.family or record.device.name
-    return _advised(name, replace(solution, warnings=warnings), goal, tolerance)
+    return _advised(name, replace(solution, warnings=warnings), goal)
 
 
 def _records(
@@ -177,9 +179,9 @@ def _covering(
     )
 
 
-def _advised(family: str, solution: Solution, goal: Goal, tolerance: float) -> Tuning:
+def _advised(family: str, solution: Solution, goal: Goal) -> Tuning:
     crossing, sized = solution.crossing, solution.geometry
-    cut = plan_cut(solution.steps, crossing, goal.resonance, tolerance)
+    cut = plan_cut(solution.steps, crossing, goal.resonance, goal.tolerance)
     device, change = cut.current.record.device, cut.current.resonance / goal.resonance - 1
     low, high = crossing.value - crossing.margin, crossing.value + crossing.margin
     following = sized(tidy(cut.next) if cut.amount else cut.next) if sized else {}

@@ -116,10 +116,12 @@ def crossings(
     uncertainty: FloatArray,
     target: float,
     resonant_length: bool = False,
+    tolerance: float = 0.0,
 ) -> list[Crossing]:
     """Of one resonance, known at two values of `x` or more. A size is never taken below zero.
 
-    Beyond the devices, only where it is clear which way to go, and roughly how far.
+    Beyond the devices, only where it is clear which way to go. Failing that, a size of zero or a
+    built one will do that is within `tolerance`, a share of the target.
     """
     if np.abs(np.log(resonance / target)).min() > math.log(ANOTHER_MODE):
         return []
@@ -135,16 +137,30 @@ def crossings(
     )
     grid = np.unique([np.linspace(*pair, _STEPS) for pair in ends])
     miss = law.mean(grid) - 1
-    found = []
-    for k in np.flatnonzero((miss[:-1] <= 0) != (miss[1:] <= 0)):
-        slope = float((miss[k + 1] - miss[k]) / (grid[k + 1] - grid[k]))
-        value = float(grid[k] - miss[k] / slope)
-        beyond = max(low - value, value - high, 0.0)
+    slopes = np.diff(miss) / np.diff(grid)
+
+    def crossing(value: float, k: int, off: float = 0.0) -> Crossing:
+        """In the step `k` of the grid, and `off` hertz from the target."""
         clear = bool(np.ptp(resonance) > target * law.error(min(max(value, low), high)))
         doubt = 0.0 if resonant_length else _other_law(x, resonance, uncertainty, value)
-        error = math.hypot(target * law.error(value), doubt)
-        found.append(Crossing(value, error, -target * slope, beyond, clear))
-    return [c for c in found if not c.beyond or (c.clear and c.margin < c.beyond + high - low)]
+        error = math.hypot(target * law.error(value), doubt) + off
+        beyond = max(low - value, value - high, 0.0)
+        return Crossing(value, error, -target * float(slopes[k] or _FINEST), beyond, clear)
+
+    def usable(found: list[Crossing]) -> list[Crossing]:
+        return [each for each in found if each.clear or not each.beyond]
+
+    steps = np.flatnonzero((miss[:-1] <= 0) != (miss[1:] <= 0)).tolist()
+    if found := usable([crossing(float(grid[k] - miss[k] / slopes[k]), k) for k in steps]):
+        return found
+    off, best = np.abs(resonance - target), int(np.abs(resonance - target).argmin())
+    if off[best] <= tolerance * target:
+        k = min(int(np.searchsorted(grid, x[best])), len(slopes) - 1)
+        return [crossing(float(x[best]), k, float(off[best]))]
+    nearing = grid[0] == 0 < low and miss[0] * slopes[0] > 0
+    if nearing and abs(miss[0]) <= max(tolerance, law.error(0.0)):
+        return usable([crossing(0.0, 0, target * abs(float(miss[0])))])
+    return []
 
 
 def _other_law(x: FloatArray, resonance: FloatArray, uncertainty: FloatArray, at: float) -> float:

@@ -110,6 +110,8 @@ def test_filters_on_geometry_and_date(antlab, database):
 
     assert devices("--until", "2026-01-05") == ["d1", "d3", "d6"]
     assert devices("--range", "length=3:8mm", "--since", "2026-01-01") == ["d3", "d6", "d8"]
+    natural = Filters(ranges={"length": "3:8mm"}, until="2026-01-05")
+    assert trends(database, "f", filters=natural).selection.values == [3e-3, 6e-3]
     assert "passes the filters" in antlab("trends", "f", "-g", "length=2mm", status=1).output
     assert "NAME=LO:HI" in antlab("trends", "f", "--range", "length", status=2).output
     with pytest.raises(InputError, match="lower to a higher"):

@@ -3,12 +3,13 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from lab.formats.sweeps.reading import read_sweep
 from lab.study.filters import OnlySweeps
 from lab.study.tuning import tune
 from models.antenna.bands import find_bands
 from models.errors import InputError
 from tests.support.families import GRID, add_device, dips_sweep, linear_sweep, resonator, trim
-from tests.support.needs import shared
+from tests.support.needs import shared, stub_file
 
 FORTY_METRES = np.linspace(6.5e6, 7.6e6, 101)
 
@@ -85,6 +86,19 @@ def test_the_interval_is_as_wide_as_the_devices_scatter(database):
         misses.append(found.resonance_error / 2.5e9)
         assert found.interval[0] < 0.08 < found.interval[1]
     assert 0.009 < np.median(misses) < 0.025
+
+
+def test_a_target_just_beyond_a_size_of_zero_is_approached_and_reached(database):
+    cuts = []
+    for minute, length in enumerate(["10.8", "6.8", "2.8", "0"]):
+        sweep, time = (
+            read_sweep(stub_file(length)).sweep,
+            datetime(2026, 1, 1, 9, minute, tzinfo=UTC),
+        )
+        add_device(database, length, sweep, f"stub_length={length}mm", measured_at=time)
+        cuts.append(tune(database, "f", resonance="1.8GHz", tolerance="0.3%"))
+    assert [found.done for found in cuts] == [False, False, False, True]
+    assert all(0 <= each.next["stub_length"].value < 6.8e-3 and each.cut > 0 for each in cuts[1:3])
 
 
 def test_an_offset_may_go_below_zero(database):
