@@ -2,6 +2,7 @@
 
 `sh` and `python` blocks are run, page by page, in a folder with `examples/` and a database that
 holds the family `pifa`. `console` blocks need hardware, a server or a person: they are only parsed.
+The tutorial starts with no database, and what it shows as `text` must be what was printed.
 """
 
 import glob
@@ -23,6 +24,7 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("examples/**/*.md")),
 ]
+NUMBER = re.compile(r"\d+(?:\.\d+)?")
 each_page = pytest.mark.parametrize(
     "page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix()
 )
@@ -51,6 +53,7 @@ def family_database(tmp_path_factory):
                 geometry=geometry,
             )
         lab.run_worker(database, once=True)
+        lab.trends(database, "pifa")
     return path
 
 
@@ -61,23 +64,35 @@ def family_database(tmp_path_factory):
 )
 def test_what_a_page_shows_runs(page, antlab, family_database):
     shutil.copytree(ROOT / "examples", "examples")
-    shutil.copy(family_database, "antlab.db")
-    namespace = {"__name__": "manual"}
+    if page.name != "tutorial.md":
+        shutil.copy(family_database, "antlab.db")
+    namespace, printed = {"__name__": "manual"}, None
     for kind, text in blocks(page):
         if kind == "python":
             exec(compile(text, page.name, "exec"), namespace)
-        elif kind == "sh":
-            for line in command_lines(text):
-                program, *words = shlex.split(line, comments=True)
-                assert program == "antlab", line
-                expanded = [sorted(glob.glob(word)) if "*" in word else [] for word in words]  # noqa: PTH207
-                antlab(
-                    *(
-                        one
-                        for word, found in zip(words, expanded, strict=True)
-                        for one in found or [word]
-                    )
-                )
+        elif kind == "text" and printed is not None and page.name == "tutorial.md":
+            assert [line for line in text.splitlines() if not was_printed(line, printed)] == []
+        printed = [run(antlab, line) for line in command_lines(text)][-1] if kind == "sh" else None
+
+
+def run(antlab, line):
+    program, *words = shlex.split(line, comments=True)
+    assert program == "antlab", line
+    expanded = (sorted(glob.glob(word)) if "*" in word else [] for word in words)  # noqa: PTH207
+    arguments = [
+        one for word, found in zip(words, expanded, strict=True) for one in found or [word]
+    ]
+    return antlab(*arguments, status=int(line.endswith("# exits with 1"))).stdout
+
+
+def was_printed(line, output):
+    """The same words, and numbers within 2 %, which another processor's rounding may move."""
+
+    def parts(text):
+        return NUMBER.sub("0", text).split(), [float(number) for number in NUMBER.findall(text)]
+
+    words, numbers = parts(line)
+    return (words, pytest.approx(numbers, rel=0.02)) in map(parts, output.splitlines())
 
 
 def unknown_options(line):
