@@ -22,7 +22,7 @@ from tests.support.browser import chromium, serving
 from tests.support.families import add_device, add_stubs, resonator
 
 VIEW, SLIDER, ARRIVAL = 0.5, 0.1, 2.0  # seconds
-SLIDE = "async at => { const t = Date.now(); await go({ at }); return Date.now() - t }"
+SLIDE = "async at => { const t = Date.now(); await go({ at }, true); return Date.now() - t }"
 DIPS = np.linspace(1.05e9, 2.95e9, 20)
 
 
@@ -78,7 +78,9 @@ def run(database, address):
             print(f"  thinned to {len(trace['x'])} points, with {found} of {len(DIPS)} dips")
             met.append(found == len(DIPS))
     for family, values in {"pifa": (0, 0.0108), "lot3": (0.095, 0.1049)}.items():
-        steps = [f"{address}api/family?name={family}&at={x}" for x in np.linspace(*values, 20)]
+        steps = [
+            f"{address}api/family?name={family}&slide=1&at={x}" for x in np.linspace(*values, 20)
+        ]
         met.append(report(f"the slider of {family}", [timed(step)[0] for step in steps], SLIDER))
     return all([*met, *in_browser(database, address)])
 

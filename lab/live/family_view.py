@@ -87,7 +87,8 @@ class _Family:
         self.mark: object = None
         places = np.linspace(0, len(records) - 1, min(len(records), _MOST_TRACES))
         drawn = [records[round(place)] for place in places]
-        loaded, self.notes = load_screened(database, drawn, 1, False)
+        with database.read():
+            loaded, self.notes = load_screened(database, drawn, 1, False)
         sweeps, notes = on_one_reference(loaded)
         self.notes += notes
         self.curves = [
@@ -133,6 +134,16 @@ class _Family:
 
     def view(self, query: Query) -> View:
         study, figure, schematic = self.studies.get(query.vswr) or (None, "", "")
+        moving, curves, slider = {}, [], None
+        if predictor := self.predictor:
+            at, slider = _position(predictor, query.number("at"))
+            curves = [Curve("Predicted", predictor.interpolant.sweep(at), "predicted", INK)]
+            moving = _prediction(predictor, at, curves[0], query)
+            if study and study.circuit:
+                moving["circuit"] = _circuit(study, schematic, predictor, at)
+            if query.text("slide"):  # the page has all the rest
+                charts = sweep_charts(curves, query.span, query.vswr, KINDS, None)
+                return {"parts": moving, "slid": True, **charts}
         count = format_count(len(self.records), "sweep")
         some = f", of which {len(self.curves)} are drawn" * (len(self.curves) < len(self.records))
         notes = dict.fromkeys([*self.notes, *(study.warnings if study else ())])
@@ -144,18 +155,8 @@ class _Family:
             "answer": PARTS.answer(None, (), query.notes),
             "more": PARTS.trends(findings, figure, notes, working, self.records, format_geometry),
         }
-        curves, slider = self.curves, None
-        if predictor := self.predictor:
-            at, slider = _position(predictor, query.number("at"))
-            curves = [
-                Curve("Predicted", predictor.interpolant.sweep(at), "predicted", INK),
-                *curves,
-            ]
-            parts |= _prediction(predictor, at, curves[0], query)
-            if study and study.circuit:
-                parts["circuit"] = _circuit(study, schematic, predictor, at)
-        charts = sweep_charts(curves, query.span, query.vswr, KINDS, query.target)
-        return {"parts": parts, "slider": slider, **charts}
+        charts = sweep_charts(curves + self.curves, query.span, query.vswr, KINDS, query.target)
+        return {"parts": parts | moving, "slider": slider, **charts}
 
 
 def _position(predictor: Predictor, asked: float | None) -> tuple[list[float], dict[str, float]]:

@@ -10,39 +10,52 @@ const MARKER = {
 const byId = (id) => document.getElementById(id);
 const linked = () => [...document.querySelectorAll(".linked.js-plotly-plot:not([hidden])")];
 const written = new Map();
-let view = {}, busy = false, again = false;
+let view = {}, busy = false, again = false, whole = true;
 
-function go(changes) {
+function go(changes, slide = false) {
   const address = new URL(location);
   for (const [key, value] of Object.entries(changes)) {
     if (value === "") address.searchParams.delete(key);
     else address.searchParams.set(key, value);
   }
   history.replaceState(null, "", address);
-  return refresh();
+  return refresh(slide);
 }
 
-// One request at a time: a slider that is dragged asks only for where it has got to.
-async function refresh() {
+// One request at a time: a slider that is dragged asks only for where it has got to, and for what moves.
+async function refresh(slide = false) {
+  whole ||= !slide;
   if (busy) return void (again = true);
-  busy = true;
+  const address = `/api${location.pathname}${location.search}${whole ? "" : "&slide=1"}`;
+  [busy, whole] = [true, false];
   try {
-    await show(await (await fetch(`/api${location.pathname}${location.search}`)).json());
+    const next = await (await fetch(address)).json();
+    await (next.slid ? move(next) : show(next));
   } catch {
     view.mark = null;
   }
   busy = false;
-  if (again) { again = false; refresh(); }
+  if (again) { again = false; refresh(true); }
+}
+
+// The server escapes every name and note. A part that has not changed keeps its focus.
+function write(id, html = "") {
+  if (written.get(id) !== html) byId(id).innerHTML = html;
+  written.set(id, html);
+}
+
+async function move({ parts, charts, frequency, readout }) {
+  Object.assign(view, { frequency, readout });
+  for (const [id, html] of Object.entries(parts)) write(id, html);
+  for (const box of linked()) {
+    const { x, y, customdata } = charts[box.id]?.data[0] ?? {};
+    if (x) await Plotly.restyle(box, { x: [x], y: [y], customdata: [customdata] }, 0);
+  }
 }
 
 async function show(next) {
   view = next;
-  // The server escapes every name and note. A part that has not changed keeps its focus and folds.
-  for (const part of document.querySelectorAll("[data-part]")) {
-    const html = view.parts[part.id] ?? "";
-    if (written.get(part.id) !== html) part.innerHTML = html;
-    written.set(part.id, html);
-  }
+  for (const { id } of document.querySelectorAll("[data-part]")) write(id, view.parts[id]);
   for (const box of document.querySelectorAll(".chart")) {
     const chart = view.charts?.[box.id], fresh = !box.data;
     box.hidden = !chart;
@@ -91,7 +104,7 @@ async function poll() {
 }
 
 document.addEventListener("input", ({ target }) => {
-  if (target.matches("[data-at-once]")) go({ [target.name]: target.value, page: "" });
+  if (target.matches("[data-at-once]")) go({ [target.name]: target.value, page: "" }, target.id === "slider");
 });
 document.addEventListener("change", ({ target }) => {
   if (target.matches("[data-on-change]")) go({ [target.name]: target.value, ...JSON.parse(target.dataset.onChange || "{}") });
