@@ -28,6 +28,7 @@ def check(kind, lines):
     assert sorted(line for line in pinned - now - REPLACED if not line.endswith(REQUIRED)) == []
     owners = {line.removesuffix(REQUIRED) for line in now - pinned if line.endswith(REQUIRED)}
     assert sorted(line for line in owners if line.rpartition(" ")[0] in pinned) == []
+    assert sorted(now - pinned) == [], "pin what is new on purpose, in the next release's file"
 
 
 def test_the_python_api_is_pinned():

@@ -1,6 +1,6 @@
 """What each release stored still opens, whole. `releases/` is never written again.
 
-`antlab.db` of 1.0 has a row in every table, all from simulated antennas.
+Each `antlab.db` has a row in every table, all from simulated antennas.
 """
 
 import shutil
@@ -9,9 +9,12 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from sqlalchemy import select
 
 import lab
+from db.studies import find_study
 from db.tables.base import full_metadata
+from db.tables.studies import StudyRow
 from tests.support.needs import ROOT, STUB_LENGTHS, stub_file
 
 RELEASE = ROOT / "tests/releases/1.0"
@@ -36,7 +39,9 @@ def row_counts(path):
         }
 
 
-def test_no_row_is_lost_on_opening(stored):
+@pytest.mark.parametrize("release", sorted(RELEASE.parent.iterdir()), ids=lambda path: path.name)
+def test_no_row_is_lost_on_opening(stored, release):
+    shutil.copytree(release, ".", dirs_exist_ok=True)
     before = row_counts("antlab.db")
     assert all(before.values())
     stored("backup", "-o", "copy.db")
@@ -73,7 +78,7 @@ def test_the_sweeps_and_their_models_are_the_antennas(stored):
 
 def test_work_goes_on(stored):
     assert [sweep["dut"] for sweep in stored.json("worker", "--once")["sweeps"]] == ["waiting"]
-    assert any(trend["robust"] for trend in stored.json("trends", "pifa")["trends"])
+    assert any(trend["robust"] for trend in stored.json("trends", "pifa", "--no-circuit")["trends"])
     assert (
         stored.json("measure", "--sim", "pna-uncalibrated", "--dut", "new")["calibration_id"] == 1
     )
@@ -84,3 +89,21 @@ def test_a_bundle_still_verifies_and_is_identified(stored):
     assert stored.json("verify", "ANT-100.zip")["passed"]
     (export,) = stored.json("exports", "--identify", "ANT-100.zip")
     assert (export["customer"], export["dut"]) == ("Acme", "pifa-10.8mm")
+
+
+def test_what_1_1_added_is_as_it_was(antlab):
+    shutil.copytree(RELEASE.parent / "1.1", ".", dirs_exist_ok=True)
+    spiked, pigtail = (antlab.json("show", dut) for dut in ("spiked", "pigtail"))
+    assert spiked["excluded"] == [780e6]
+    values = {element["name"][0]: element["value"] for element in spiked["ladder"]["elements"]}
+    assert values == pytest.approx({"R": 40, "L": 84.88e-9, "C": 0.3684e-12}, rel=1e-3, abs=0)
+    assert "open.s1p" in pigtail["plane"]["fixture"][0]
+    assert antlab.json("touchstone", "pigtail", "--raw", "-o", "raw.s1p")
+    with lab.open_database("antlab.db") as database, database.read() as session:
+        stored = find_study(database, session.scalars(select(StudyRow.digest)).one())
+    middle = stored.ladder.at([0.0068])
+    truth = lab.read_sweep(stub_file("6.8")).sweep
+    assert np.abs(middle.s11(truth.frequency) - truth.s11).max() < 0.02
+    assert antlab.json("verify", "ANT-100.zip")["passed"]
+    assert antlab.json("exports", "--identify", "ANT-100.zip")[0]["customer"] == "Acme"
+    assert antlab.json("measure", "--sim", "mock.yaml", "--dut", "mocked")["points"] == 101

@@ -26,7 +26,9 @@ PACKAGES = ("lab", "models", "db", "instruments")
 STUB = "examples/stub_family/pifa_stub_0mm"
 RUNS = [
     "instruments",
+    "instruments --sim pna",
     "measure --sim pna --dut new",
+    "measure --sim pna --dut new --at 900MHz",
     "session --sim pna --family trim --lengths 0mm,2.8mm --yes",
     "calibrate --sim pna-uncalibrated --yes",
     "calibrate sol --short short.s1p --open open.s1p --load load.s1p",
@@ -45,11 +47,12 @@ RUNS = [
     f"attach pifa-0mm {STUB}_efficiency.csv",
     "touchstone pifa-0mm -o out.s1p",
     "backup -o backup.db",
-    f"fit {STUB}.s1p",
+    f"fit {STUB}.s1p --at 900MHz",
     "transient examples/lowpass/lowpass.s2p --bit-rate 4G",
     "trends pifa",
     "compare pifa --band GSM900",
     "predict pifa -g stub_length=4.8mm",
+    "predict pifa --parametric -o pifa.cir",
     "tune pifa --resonance 1.82GHz",
     "plot pifa-0mm -o plot.svg",
     "report pifa -o report.html",
@@ -62,6 +65,9 @@ RUNS = [
     "verify ant.zip",
     "demo",
 ]
+# Working parts that a result holds for antlab's own use. docs/python.md names them as private.
+PRIVATE = {"Instruments.drivers", "Session.plan", "FamilyCircuit.family", "Selection.ties"}
+PRIVATE |= {f"Ladder.{name}" for name in ("rungs", "from_rungs", "term_names", "term_powers")}
 KEYED_BY_DATA = {"geometry", "settings", "by_resistor", "files"}
 
 
@@ -86,6 +92,8 @@ def python_lines():
             continue
         seen.add(owner)
         for name, member, classes in _attributes(owner):
+            if f"{owner.__name__}.{name}" in PRIVATE:
+                continue
             yield f"python {owner.__name__}.{name}"
             if member:
                 yield from _signature_lines(f"{owner.__name__}.{name}", member)
