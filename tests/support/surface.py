@@ -68,7 +68,7 @@ RUNS = [
 # Working parts that a result holds for antlab's own use. docs/python.md names them as private.
 PRIVATE = {"Instruments.drivers", "Session.plan", "FamilyCircuit.family", "Selection.ties"}
 PRIVATE |= {f"Ladder.{name}" for name in ("rungs", "from_rungs", "term_names", "term_powers")}
-KEYED_BY_DATA = {"geometry", "settings", "by_resistor", "files"}
+KEYED_BY_DATA = {"geometry", "next", "current", "settings", "by_resistor", "files"}
 
 
 def pinned():
