@@ -8,6 +8,7 @@ from typing import Any
 
 from lab.formats.spice.writer import comment_lines, is_subcircuit_name, netlist
 from lab.study.family_circuit import FamilyCircuit
+from models.errors import InputError
 from models.quantities import format_band
 
 _HELD = 2  # the scaled parameter at which the laws stop: half a range beyond either end
@@ -25,14 +26,21 @@ def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> s
     family, selection = circuit.family, circuit.selection
     names = _identifiers(selection.parameters)
     name = selection.family
-    if not is_subcircuit_name(name):
+    if not is_subcircuit_name(name) or re.search(r"[.-]", name):  # which `params:` does not take
         name = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
         name = name if is_subcircuit_name(name) else "antenna"
     ranges = list(zip(names, family.terms.low, family.terms.high, strict=True))
     first, *cards, last = (
         line for line in netlist(family.ladder.circuit, name).splitlines() if line[0] != "*"
     )
-    given = zip(names, circuit.values(defaults), strict=True)
+    values = circuit.values(defaults)
+    for own, value, (_, low, high) in zip(selection.parameters, values, ranges, strict=True):
+        if abs(2 * value - low - high) > _HELD * (high - low):
+            raise InputError(
+                f"{own} is too far outside the devices for the family's circuit, whose laws stop "
+                "half a range beyond them; `antlab predict -g` alone extrapolates further"
+            )
+    given = zip(names, values, strict=True)
     lines = comment_lines(_comments(circuit, names))
     lines.append(f"{first} params: " + " ".join(f"{each}={value:.12g}" for each, value in given))
     for each, low, high in ranges:

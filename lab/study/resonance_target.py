@@ -79,8 +79,12 @@ def from_one_sweep(
     matched = [dip for dip in dips if _matched(dip, goal.vswr)]
     dip = min(matched or dips, key=distance)
     if distance(dip) > math.log(ANOTHER_MODE):
-        warnings.append(f"the nearest resonance is far from {goal}: check that it is the right one")
-    elif any(distance(other) < 2 * distance(dip) for other in dips if other is not dip):
+        raise InputError(
+            f"the nearest resonance of {device.name}, at {format_quantity(dip.resonance, 'Hz')}, "
+            f"is too far from {goal} to be the same mode; check the target, or sweep more widely, "
+            "and lower if it is still long"
+        )
+    if any(distance(other) < 2 * distance(dip) for other in dips if other is not dip):
         taken = format_quantity(dip.resonance, "Hz")
         warnings.append(f"several dips are near {goal}: the one at {taken} is taken")
     resonance, uncertainty = locate(sweep, dip)

@@ -185,10 +185,21 @@ def _advised(family: str, solution: Solution, goal: Goal) -> Tuning:
     device, change = cut.current.record.device, cut.current.resonance / goal.resonance - 1
     low, high = crossing.value - crossing.margin, crossing.value + crossing.margin
     following = sized(tidy(cut.next) if cut.amount else cut.next) if sized else {}
+    warnings, last = list(solution.warnings), max(solution.steps, key=lambda step: step.record.id)
+    passed = (last.resonance / goal.resonance - 1) * change < 0
+    if passed and not cut.done and last.record.provenance.measured_at is None:
+        warnings.append(
+            f"{last.record.device.name}, which was stored last, is already past the target; "
+            f"this advice is for {device.name}"
+        )
+    # A device that is done is itself the answer, where the estimate would be another size.
+    apart = (
+        abs((crossing.value - cut.current.value) * crossing.slope) > goal.tolerance * goal.resonance
+    )
     return Tuning(
         family,
         solution.parameter,
-        sized(tidy(crossing.value)) if sized else {},
+        sized(cut.current.value if cut.done and apart else tidy(crossing.value)) if sized else {},
         goal.resonance,
         crossing.error if sized else None,
         goal.vswr,
@@ -196,7 +207,7 @@ def _advised(family: str, solution: Solution, goal: Goal) -> Tuning:
         (),
         solution.error,
         solution.extrapolated,
-        tuple(solution.warnings),
+        tuple(warnings),
         interval=(max(low, least_value(solution.steps)), high) if sized else None,
         dut=device.name,
         current={name: p for name, p in device.geometry.items() if not p.derived},

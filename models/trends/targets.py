@@ -30,6 +30,8 @@ from models.trends.statistics import fit_line
 PROPORTION_ERROR = 0.2
 ANOTHER_MODE = 1.5  # times a resonance: a target further off is hardly reached by trimming
 
+_VAGUEST = 3  # times the way from the farthest device: a wider interval gives no size at all
+_STEADY = 0.9  # the correlation with the size under which a resonance is not extrapolated
 _STEPS = 201
 _REACH = 2.0  # scales of the parameter, beyond the devices
 _MOST_DEVICES = 40
@@ -148,7 +150,13 @@ def crossings(
         return Crossing(value, error, -target * float(slopes[k] or _FINEST), beyond, clear)
 
     def usable(found: list[Crossing]) -> list[Crossing]:
-        return [each for each in found if each.clear or not each.beyond]
+        steady = abs(np.corrcoef(x, resonance)[0, 1]) > _STEADY if np.ptp(resonance) else False
+        return [
+            each
+            for each in found
+            if not each.beyond
+            or (steady and each.clear and each.margin < _VAGUEST * (each.beyond + high - low))
+        ]
 
     steps = np.flatnonzero((miss[:-1] <= 0) != (miss[1:] <= 0)).tolist()
     if found := usable([crossing(float(grid[k] - miss[k] / slopes[k]), k) for k in steps]):
@@ -158,7 +166,7 @@ def crossings(
         k = min(int(np.searchsorted(grid, x[best])), len(slopes) - 1)
         return [crossing(float(x[best]), k, float(off[best]))]
     nearing = grid[0] == 0 < low and miss[0] * slopes[0] > 0
-    if nearing and abs(miss[0]) <= max(tolerance, law.error(0.0)):
+    if nearing and abs(miss[0]) <= tolerance:
         return usable([crossing(0.0, 0, target * abs(float(miss[0])))])
     return []
 

@@ -89,6 +89,8 @@ def test_the_parametric_circuit_is_internal_and_can_be_stepped(antlab, database)
     at = np.array([1.55e9])
     truth = [ladder_sweep(PATCH | {"C1": 25e-12 * np.exp(0.01 * x)}, at).s11[0] for x in (1, 7)]
     assert np.reshape(parts, (2, 2)) @ [1, 1j] - 1 == pytest.approx(truth, abs=1e-3)
+    far = antlab("predict", "f", "--parametric", "-g", "length=13mm", status=1)
+    assert "too far outside" in far.stderr
     for absurd in (-1e3, 4.8):
         assert np.abs(parametric_s11(netlist, GRID[::40], length=absurd)).max() <= 1
 
@@ -111,3 +113,11 @@ def test_where_no_ladder_fits_the_bands_are_still_given(antlab, database):
     assert study.findings[-1].startswith("There is no circuit")
     with pytest.raises(FitError, match="has no circuit"):
         study.netlist()
+
+
+def test_a_family_s_name_with_a_hyphen_is_one_that_ngspice_takes(database):
+    for length in (1, 3, 5):
+        sweep = resonator(1e9 + 1e7 * length, np.linspace(0.8e9, 1.3e9, 61))
+        add_device(database, f"d{length}", sweep, f"length={length}mm", family="ant-a.2")
+    netlist = trends(database, "ant-a.2").netlist()
+    assert ".subckt ant_a_2 p1 ref params:" in netlist

@@ -152,3 +152,25 @@ def test_tuning_covers_a_band_as_well_as_a_search_of_the_true_circuit(antlab, da
     assert "not covered" in antlab("tune", "f", "--band", "GSM900", "--vswr", "1.5").stderr
     with pytest.raises(InputError, match="not within"):
         tune(database, "f", bands=["WIFI5"])
+
+
+def test_a_harmonic_is_not_taken_for_the_resonance(database):
+    add_device(database, "long", resonator(18.7e6, np.linspace(6.5e6, 30e6, 201)), "length=23m")
+    with pytest.raises(InputError, match="to be the same mode"):
+        tune(database, "long", resonance="7.15MHz", resonant_length=True)
+
+
+def test_an_overcut_is_named_when_the_sweeps_have_no_times(database):
+    for length in (21.0, 19.8):
+        sweep = resonator(143e6 / length, np.linspace(6e6, 8e6, 201))
+        add_device(database, f"w{length}", sweep, f"length={length}m")
+    warnings = tune(database, "f", resonance="7.15MHz", resonant_length=True).warnings
+    assert any(
+        text.startswith("w19.8, which was stored last, is already past") for text in warnings
+    )
+
+
+@pytest.mark.parametrize("target", ["1.8GHz", "2.7GHz", "2.9GHz"])
+def test_a_size_that_the_devices_hardly_bound_is_refused(antlab, target):
+    antlab("import", shared("data/public/families/patch_hfss/patch_length.csv"), "--family", "p")
+    assert "no " in antlab("tune", "p", "--resonance", target, status=1).stderr
