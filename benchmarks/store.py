@@ -6,7 +6,7 @@ Touchstone files are written to a temporary folder (1 GB with the database, at 1
 through `antlab import`, a thousand at a time. Every figure is a whole command, start-up included.
 The family that is queried is the four simulated stub antennas, resampled; the rest are copies
 with noise of their own, in families of 100. Exit status 1 means that a target was missed.
-A family's first `trends`, which makes and stores its fits, is shown but not held to the target.
+A family's first `trends`, which makes and stores the study, is shown but not held to the target.
 """
 
 import argparse
@@ -76,7 +76,7 @@ def run(location: str, folder: Path, sizes: list[int]) -> bool:
     import_folder(location, folder, "{family}_{stub_length}mm.s1p")
     antlab(location, "worker", "--once")
     print("Four sweeps")
-    report("trends, first run (it stores fits)", *antlab(location, *QUERIES[-1].split()), True)
+    report("trends, first run (it is stored)", *antlab(location, *QUERIES[-1].split()), True)
 
     random, met, rates = np.random.default_rng(0), [], []
     stored, wall, cpu = 0, 0.0, 0.0
