@@ -1,4 +1,4 @@
-"""`lab.fit` beside scikit-rf's `auto_fit` and `passivity_enforce`, on the same networks.
+"""`antlab.fit` beside scikit-rf's `auto_fit` and `passivity_enforce`, on the same networks.
 
     python benchmarks/fitting.py FOLDER
 
@@ -23,7 +23,7 @@ import skrf
 from skrf.vectorFitting import VectorFitting
 from threadpoolctl import threadpool_limits
 
-import lab
+import antlab
 from models.arrays import ComplexArray, FloatArray, rms
 
 Result = TypeVar("Result")
@@ -55,7 +55,7 @@ def judged(
 
 
 def run_antlab(data: skrf.Network) -> Run:
-    seconds, fit = timed(lambda: lab.fit(data))
+    seconds, fit = timed(lambda: antlab.fit(data))
     return judged(seconds, fit.order, fit.response, data)
 
 

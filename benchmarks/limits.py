@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-import lab
+import antlab
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 
 STUB = Path(__file__).parents[1] / "examples/stub_family/pifa_stub_10.8mm.s1p"
@@ -34,13 +34,13 @@ def antlab(*arguments: object) -> None:
 def main(folder: Path) -> None:
     print(f"antlab --help                  {best(lambda: antlab('--help')):.2f} s")
 
-    model = lab.fit(STUB, order=20).model
-    print(f"Brune synthesis at order 20    {best(lambda: lab.synthesise(model)):.2f} s")
+    model = antlab.fit(STUB, order=20).model
+    print(f"Brune synthesis at order 20    {best(lambda: antlab.synthesise(model)):.2f} s")
 
     clean = model.to_sweep(np.linspace(*model.band, 100_001))
     noise = np.random.default_rng(0).normal(size=(clean.points, 2)) @ [1e-3, 1e-3j]
     path = folder / "long.s1p"
-    path.write_text(write_touchstone(lab.Sweep(clean.frequency, clean.s11 + noise)))
+    path.write_text(write_touchstone(antlab.Sweep(clean.frequency, clean.s11 + noise)))
     seconds = best(lambda: antlab("fit", path, "-o", folder / "long.cir"))
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)

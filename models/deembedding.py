@@ -9,7 +9,7 @@ from models.arrays import ComplexArray, FloatArray, rms
 from models.errors import InputError
 from models.sweep import Sweep
 
-_NEPER_DB = 20 / np.log(10)
+NEPER_DB = 20 / np.log(10)
 _NOT_A_LINE = 0.3  # RMS phase, in radians, that a delay leaves unexplained
 _UNEVEN = 0.1  # of the slope
 _LEAST_REFLECTION = 0.1  # an open behind 10 dB of cable
@@ -66,11 +66,11 @@ class Line:
 
     def loss_db(self, frequency: FloatArray) -> FloatArray:
         """One way."""
-        return np.asarray(_NEPER_DB * _loss_terms(frequency) @ self.attenuation, dtype=float)
+        return np.asarray(NEPER_DB * _loss_terms(frequency) @ self.attenuation, dtype=float)
 
     def transmission(self, frequency: FloatArray) -> ComplexArray:
         phase = 2 * np.pi * frequency * self.delay
-        return np.asarray(np.exp(-self.loss_db(frequency) / _NEPER_DB - 1j * phase), dtype=complex)
+        return np.asarray(np.exp(-self.loss_db(frequency) / NEPER_DB - 1j * phase), dtype=complex)
 
     def s(self, frequency: FloatArray) -> ComplexArray:
         """(points, 2, 2)."""

@@ -88,6 +88,11 @@ class FitSettings:
         return self.tolerance or (AFS_TOLERANCE if self.method == "afs" else DEFAULT_TOLERANCE)
 
 
+def is_automatic(settings: FitSettings) -> bool:
+    """A method or an order asks for that very rational model, and so for its circuit."""
+    return settings.method == "auto" and settings.order is None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Summarised):
     """A model with the figures that say how far to trust it, taken on every good point in its band.

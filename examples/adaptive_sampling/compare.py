@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lab import Fit, Sweep, fit, read_sweep
+from antlab import Fit, Sweep, fit, read_sweep
 from lab.cli.output import print_table
 from models.arrays import ComplexArray, rms
 

@@ -14,7 +14,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from lab import AntlabError, fit_response, netlist, read_sweep, synthesise
+from antlab import AntlabError, fit_response, netlist, read_sweep, synthesise
 from models.arrays import rms
 from models.quantities import parse_band
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from decks import loaded_deck, ports_deck, run_nec
 
-from lab import Sweep, evaluate, optimise
+from antlab import Sweep, evaluate, optimise
 from lab.files import write_file
 from lab.formats.patterns.ffd import write_ffd
 from lab.formats.patterns.nec import read_nec_antenna

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from models.errors import DatabaseError, InputError
-from models.quantities import parse_band, parse_delay, parse_impedance, parse_quantity, parse_vswr
+from models.quantities import parse_band, parse_impedance, parse_quantity, parse_vswr
 
 if TYPE_CHECKING:
     from db.database import Database
@@ -48,7 +48,6 @@ def _picture(text: str) -> Path:
 PICTURE = parsed("file", _picture)
 FREQUENCY = quantity("frequency", "Hz")
 TIME = quantity("time", "s")
-DELAY = parsed("time", parse_delay)
 NUMBER = quantity("number", "")
 PERCENT = parsed("percent", lambda text: parse_quantity(text.rstrip("% "), ""))  # 0.3% is 0.3
 IMPEDANCE = parsed("ohms", parse_impedance)

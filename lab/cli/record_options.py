@@ -40,15 +40,12 @@ def family_option(what: str = "The family of the device.") -> Callable[[Command]
 
 def geometry_option(
     what: str = "A dimension, such as stub_length=10.8mm. May be repeated.",
-    *,
-    required: bool = False,
 ) -> Callable[[Command], Command]:
     """`-g`, as `geometry: Geometry`: empty if not given, and not yet completed."""
     return click.option(
         "-g",
         "--geometry",
         multiple=True,
-        required=required,
         metavar="NAME=VALUE",
         callback=_geometry,
         help=what,

@@ -209,13 +209,9 @@ def legend_below(
 
 
 @house_style()
-def residual_figure(
-    sweep: Sweep, model: Model, *, vswr: float, title: str = "", height: float = 4.4
-) -> Figure:
+def residual_figure(sweep: Sweep, model: Model, *, vswr: float, height: float = 4.4) -> Figure:
     """S11 of the data and the model, over their difference."""
-    figure, (upper, lower) = new_figure(
-        2, size=(WIDTH, height), title=title, heights=[2, 1], share_x=True
-    )
+    figure, (upper, lower) = new_figure(2, size=(WIDTH, height), heights=[2, 1], share_x=True)
     sweep_plots.draw_magnitude(upper, sweep, model)
     sweep_plots.draw_vswr_limit(upper, vswr)
     add_legend(upper)

@@ -200,11 +200,11 @@ def draw_magnitude(
 
 
 @house_style()
-def draw_residual(axes: Axes, sweep: Sweep, model: Model, *, colour: str = COLOURS[1]) -> None:
+def draw_residual(axes: Axes, sweep: Sweep, model: Model) -> None:
     """|model - data| across the model's band: the largest entry's, if there are several ports."""
     data = sweep.renormalised(model.z0).within(model.band)
     residual = np.abs(model.response(data.frequency) - data.s).max(axis=(1, 2))
-    axes.plot(frequency_axis(axes, data.frequency), residual, color=colour, linewidth=1.0)
+    axes.plot(frequency_axis(axes, data.frequency), residual, color=COLOURS[1], linewidth=1.0)
     axes.set_ylabel("Residual")
     axes.set_ylim(0, max(1.1 * residual.max(), _FLOOR))
 
@@ -222,11 +222,10 @@ def draw_smith(
     sweep: Sweep | None,
     model: Model | None = None,
     *,
-    port: int = 1,
     colour: str = COLOURS[0],
     label: str = "",
 ) -> None:
-    """The reflection at `port`, from a dot at the lowest frequency to a square at the highest."""
+    """S11, from a dot at the lowest frequency to a square at the highest."""
     if sweep is not None:
         sweep.require_phase("a Smith chart")
     first = axes.axison
@@ -234,8 +233,7 @@ def draw_smith(
         _draw_smith_grid(axes)
 
     def curve(one: Sweep) -> tuple[FloatArray, FloatArray]:
-        reflection = one.reflection(port).s11
-        return reflection.real, reflection.imag
+        return one.s11.real, one.s11.imag
 
     shown = _draw_pair(axes, sweep, model, curve, colour, label)
     x, y = curve(shown)

@@ -12,13 +12,12 @@ from lab.worker.fit_task import (
     ladder_fit,
     no_ladder_warnings,
     search_ladders,
-    wants_ladder,
 )
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
 from models.circuits.circuit import Circuit
 from models.errors import FitError, InputError
-from models.fit import Fit, FitSettings, Form
+from models.fit import Fit, FitSettings, Form, is_automatic
 from models.fitting.delay import line_warnings
 from models.ladders.ladder import Ladder, LadderFit, pick
 from models.ladders.resonators import Resonator, resonators
@@ -170,7 +169,7 @@ def recorded_circuit(
         own = ladder_fit(ladder, sweep, settings, ladders.tolerance)
     elif ladders is None and form == "ladder":
         return None
-    elif ladders is None and wants_ladder(fit.settings):
+    elif ladders is None and is_automatic(fit.settings):
         reason = f"antlab {stored.version} stored this fit with no ladder; `antlab refit` makes one"
         ladders = LadderFit(None, (), fit.tolerance, reason)
     return _choose(sweep, form, fit, ladders, own, stored)
@@ -190,7 +189,7 @@ def _wants_ladder(form: Form | None, settings: FitSettings, ports: int) -> bool:
         raise InputError(
             f"a ladder has one port and the sweep has {ports}; fit or import takes one with --port"
         )
-    return form == "ladder" or (form is None and ports == 1 and wants_ladder(settings))
+    return form == "ladder" or (form is None and ports == 1 and is_automatic(settings))
 
 
 def _choose(

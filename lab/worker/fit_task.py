@@ -10,7 +10,7 @@ from numpy.linalg import LinAlgError
 
 from models.circuits.circuit import Circuit
 from models.errors import AntlabError, FitError
-from models.fit import Fit, FitSettings
+from models.fit import Fit, FitSettings, is_automatic
 from models.ladders.ladder import Ladder, LadderFit
 from models.sweep import Sweep
 from models.version import VERSION
@@ -30,11 +30,6 @@ class Fitted:
     version: str
     ladders: LadderFit | None = None
     ladder_fit: Fit | None = None
-
-
-def wants_ladder(settings: FitSettings) -> bool:
-    """A method or an order asks for the rational model, and so for its circuit."""
-    return settings.method == "auto" and settings.order is None
 
 
 def no_ladder_warnings(reason: str | None) -> tuple[str, ...]:
@@ -97,7 +92,7 @@ def fit_with_circuits(
             circuits["positive"] = synthesise(fit.model, "positive")
         except AntlabError as error:
             fit = replace(fit, warnings=(*fit.warnings, f"no positive circuit was made: {error}"))
-    if sweep.ports > 1 or not (wants_ladder(settings) if ladders is None else ladders):
+    if sweep.ports > 1 or not (is_automatic(settings) if ladders is None else ladders):
         return Fitted(fit, circuits, VERSION)
     return Fitted(fit, circuits, VERSION, *search_ladders(sweep, fit, settings.elements))
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from models.antenna.bands import reflection_limit
+from models.antenna.impedance import loss_and_vswr
 from models.antenna.smoothing import smoothed
 from models.arrays import FloatArray
 from models.sweep import Sweep
@@ -57,6 +57,5 @@ def coverage(sweep: Sweep, name: str, band: tuple[float, float], vswr: float) ->
     swept, worst = float((grid[-1] - grid[0]) / width), float(magnitude.max())
     covered = False if worst > limit else True if swept > 1 - 1e-9 else None
     fraction = 1.0 if covered else float(shares @ np.diff(grid) / width)
-    worst_vswr = (1 + worst) / (1 - worst) if worst < 1 else math.inf
-    loss = -20 * math.log10(max(worst, 1e-6))
+    loss, worst_vswr = loss_and_vswr(worst)
     return Coverage(name, band, swept, fraction, covered, worst_vswr, loss)

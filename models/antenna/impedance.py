@@ -64,7 +64,7 @@ def marker(sweep: Sweep, frequency: float | str, port: int = 1) -> Marker:
     trace = sweep.reflection(port).s11
     if not sweep.has_phase:
         size = math.sqrt(np.interp(at, sweep.frequency, np.abs(trace) ** 2))
-        return Marker(at, None, None, *_match(size), None)
+        return Marker(at, None, None, *loss_and_vswr(size), None)
     (s, slope), deviations = _value_and_slope(sweep.frequency, trace, at)
     gap = 1 - s if abs(1 - s) > _SMALLEST else _SMALLEST
     z, z_slope = sweep.z0 * (1 + s) / gap, 2 * sweep.z0 * slope / gap**2
@@ -74,7 +74,7 @@ def marker(sweep: Sweep, frequency: float | str, port: int = 1) -> Marker:
         of_swing = 2 * sweep.z0 * at * deviations[1] / abs(gap) ** 2 / max(swing, z.real)
         if math.hypot(of_swing, 2 * deviations[0] / accepted) < _LOOSEST_Q:
             q = float(swing / (2 * z.real)) if swing > _LEAST_Q * 2 * z.real else 0.0
-    return Marker(at, float(z.real), float(z.imag), *_match(abs(s)), q)
+    return Marker(at, float(z.real), float(z.imag), *loss_and_vswr(abs(s)), q)
 
 
 def format_impedance(z: complex | None) -> str:
@@ -98,7 +98,7 @@ def format_q(q: float | None) -> str:
     return "-" if q is None else f"{float(f'{q:.3g}'):g}"
 
 
-def _match(size: float) -> tuple[float, float]:
+def loss_and_vswr(size: float) -> tuple[float, float]:
     """The return loss and the VSWR of a reflection of that size."""
     vswr = (1 + size) / (1 - size) if size < 1 else math.inf
     return -20 * math.log10(max(size, _SMALLEST)), float(vswr)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares, minimize_scalar
 
 from models.arrays import ComplexArray, FloatArray, rms
+from models.deembedding import NEPER_DB
 from models.fitting.delay import mean_delay
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate, scan, settled
@@ -16,7 +17,6 @@ from models.sweep import Sweep
 # take steps longer than a line's delay.
 _SHORTEST = 0.25
 _MOST_BEHIND_LOSSY = 10  # poles of a load that is simple enough to show the loss of its line
-_NEPER_DB = 20 / np.log(10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ def _lossy_line(
     shows = loss * (1 - root[0]) > 2 * tolerance
     if np.linalg.norm(errors) > tolerance or not shows or delay + length / scale <= 0:
         return None
-    line = LossyLine(delay + length / scale, float(_NEPER_DB * loss), load.rational.poles)
+    line = LossyLine(delay + length / scale, float(NEPER_DB * loss), load.rational.poles)
     if np.abs(line.poles).max() < 1 or len(line.poles) == 1:
         return line
     # A pole beyond the band may only stand for some of the delay.

@@ -14,7 +14,7 @@ from models.antenna.agreement import band_errors
 from models.antenna.bands import DEFAULT_VSWR, reflection_limit
 from models.arrays import ComplexArray, rms
 from models.errors import FitError, InputError
-from models.fit import MAX_PORTS, Fit, FitSettings
+from models.fit import MAX_PORTS, Fit, FitSettings, is_automatic
 from models.fitting.admittance_fit import fit_admittance, passive_model, starting_poles
 from models.fitting.advice import Review
 from models.fitting.afs import fit_adaptive
@@ -133,17 +133,13 @@ def _fit_best_delay(sweep: Sweep, settings: FitSettings) -> Fit:
     return replace(fit, warnings=(note, *fit.warnings))
 
 
-def _is_free(settings: FitSettings) -> bool:
-    return settings.method == "auto" and settings.order is None
-
-
 def _with_delay(sweep: Sweep, delay: float, plain: Fit) -> Fit:
     """With this line only if it saves poles at no more error, or clearly lowers the error."""
     if not delay:
         return plain
     settings, as_good = plain.settings, _AS_GOOD * plain.rms + 1e-5
     delayed = _fit_behind(sweep, settings, delay)
-    if _is_free(settings) and as_good < delayed.rms <= settings.goal:
+    if is_automatic(settings) and as_good < delayed.rms <= settings.goal:
         bare = without_delay(sweep, delay)
         model = fit_automatically(bare, replace(settings, tolerance=as_good), checked=True)
         delayed = _behind_line(_judged(model, bare, settings), sweep, delay)
@@ -159,7 +155,7 @@ def _with_lossy_line(sweep: Sweep, line: LossyLine, plain: Fit) -> Fit | None:
 
     The one case in which a line may raise the error, within the tolerance: it halves the order.
     """
-    starts = line.starting_poles(sweep.band) if _is_free(plain.settings) else []
+    starts = line.starting_poles(sweep.band) if is_automatic(plain.settings) else []
     for share, poles in itertools.product(_SHARES_OF_LINE, starts):
         bare = without_delay(sweep, share * line.delay)
         fit = _judged(fit_automatically(bare, plain.settings, poles), bare, plain.settings)

@@ -15,7 +15,7 @@ from scipy.special import fdtri
 from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray, rms
 from models.errors import FitError, InputError
-from models.fit import DEFAULT_TOLERANCE, FitSettings
+from models.fit import DEFAULT_TOLERANCE
 from models.fitting.checks import Checks
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import fit_sweep, one_thread
@@ -47,21 +47,19 @@ def fit_family_ladder(
     sweeps: Sequence[Sweep],
     x: ArrayLike,
     *,
-    ladders: Sequence[Ladder | None] = (),
-    tolerance: float | None = None,
     progress: Progress | None = None,
 ) -> FamilyLadder:
     """One ladder for one-port sweeps on one z0, without bad samples. FitError says why none fits.
 
-    x: (devices, parameters) in SI units. `ladders`, the devices' own, are starting points.
+    x: (devices, parameters) in SI units.
     """
     table = np.asarray(x, dtype=float).reshape(len(sweeps), -1)
     if len(sweeps) < 2 or not np.ptp(table, axis=0).all():
         raise InputError("a family's ladder needs two or more devices, differing in each parameter")
     report = progress or (lambda _: None)
     with one_thread():
-        family = _Family(sweeps, table, tolerance)
-        trials = family.topologies(ladders, lambda done: report(done / 2))
+        family = _Family(sweeps, table)
+        trials = family.topologies(lambda done: report(done / 2))
         candidates = []
         for count, trial in enumerate(trials):
             report(0.5 + 0.45 * count / len(trials))
@@ -114,11 +112,11 @@ class _Candidate(NamedTuple):
 
 
 class _Family:
-    def __init__(self, sweeps: Sequence[Sweep], x: FloatArray, tolerance: float | None) -> None:
+    def __init__(self, sweeps: Sequence[Sweep], x: FloatArray) -> None:
         for sweep in sweeps:
             sweep.require_phase("a circuit")
         self.sweeps, self.x = sweeps, x
-        self.tolerance = tolerance or DEFAULT_TOLERANCE
+        self.tolerance = DEFAULT_TOLERANCE
         self.enough, self.noise = self.tolerance / 20, rms([noise_of(sweep) for sweep in sweeps])
         self.follows: bool | None = None
         self.band = min(s.band[0] for s in sweeps), max(s.band[1] for s in sweeps)
@@ -129,7 +127,7 @@ class _Family:
                 "the parameters change only together, so their effects cannot be told apart"
             )
         self.middle = int(np.linalg.norm(self.scaled, axis=1).argmin())
-        self.fit = fit_sweep(sweeps[self.middle], FitSettings(tolerance=tolerance))
+        self.fit = fit_sweep(sweeps[self.middle])
         if self.fit.order > MOST_POLES:
             raise FitError(f"the sweeps take {self.fit.order} poles, too many for a ladder")
         if self.fit.rms > max(POOR_ERROR, self.tolerance):
@@ -137,16 +135,13 @@ class _Family:
         points = (40 + 4 * self.fit.order) * (2 if len(sweeps) <= 8 else 1)
         self.target = Target.of_family(sweeps, self.band, points)
 
-    def topologies(self, ladders: Sequence[Ladder | None], progress: Progress) -> list[Trial]:
+    def topologies(self, progress: Progress) -> list[Trial]:
         """Ladders of the middle device, the most promising first."""
         own = self.sweeps[self.middle]
-        nearest = np.argsort(np.linalg.norm(self.scaled - self.scaled[self.middle], axis=1))
-        stored = [ladder for k in nearest if k < len(ladders) and (ladder := ladders[k])][:4]
-        seeds = [replace(ladder, band=own.band, z0=own.z0).rungs for ladder in stored]
         search = LadderSearch(own, self.fit, progress)
-        search.grow(seeds)
+        search.grow()
         search.try_textbook()
-        if self.fit.order <= _WORTH_PRUNING and not seeds:
+        if self.fit.order <= _WORTH_PRUNING:
             search.prune()
         smallest = min((trial.size for trial in search.holding), default=0)
         if smallest and self.fit.rms <= self.tolerance:
