@@ -25,14 +25,14 @@ def best(work: Callable[[], object]) -> float:
     return min(timeit.repeat(work, number=1, repeat=5))
 
 
-def antlab(*arguments: object) -> None:
+def command(*arguments: object) -> None:
     subprocess.run(
         [sys.executable, "-m", "lab", *map(str, arguments)], check=True, capture_output=True
     )
 
 
 def main(folder: Path) -> None:
-    print(f"antlab --help                  {best(lambda: antlab('--help')):.2f} s")
+    print(f"antlab --help                  {best(lambda: command('--help')):.2f} s")
 
     model = antlab.fit(STUB, order=20).model
     print(f"Brune synthesis at order 20    {best(lambda: antlab.synthesise(model)):.2f} s")
@@ -41,13 +41,13 @@ def main(folder: Path) -> None:
     noise = np.random.default_rng(0).normal(size=(clean.points, 2)) @ [1e-3, 1e-3j]
     path = folder / "long.s1p"
     path.write_text(write_touchstone(antlab.Sweep(clean.frequency, clean.s11 + noise)))
-    seconds = best(lambda: antlab("fit", path, "-o", folder / "long.cir"))
+    seconds = best(lambda: command("fit", path, "-o", folder / "long.cir"))
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"antlab fit, 100,001 points     {seconds:.2f} s, {megabytes:.0f} MB")
 
     fresh = (folder / f"demo{k}" for k in range(5))
-    print(f"antlab demo                    {best(lambda: antlab('demo', next(fresh))):.2f} s")
+    print(f"antlab demo                    {best(lambda: command('demo', next(fresh))):.2f} s")
 
 
 if __name__ == "__main__":

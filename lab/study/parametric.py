@@ -34,8 +34,8 @@ def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> s
         line for line in netlist(family.ladder.circuit, name).splitlines() if line[0] != "*"
     )
     values = circuit.values(defaults)
-    for own, value, (_, low, high) in zip(selection.parameters, values, ranges, strict=True):
-        if abs(2 * value - low - high) > _HELD * (high - low):
+    for own, size, (_, low, high) in zip(selection.parameters, values, ranges, strict=True):
+        if abs(2 * size - low - high) > _HELD * (high - low):
             raise InputError(
                 f"{own} is too far outside the devices for the family's circuit, whose laws stop "
                 "half a range beyond them; `antlab predict -g` alone extrapolates further"
