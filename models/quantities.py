@@ -97,8 +97,10 @@ def parse_quantity(text: str | float, unit: str) -> float:
     """The value of `text` in `unit`; the unit may be left out, as in `2.4G` or `50`."""
     refusal = InputError(f"{text!r} is not a quantity in {unit or 'plain numbers'}")
     if not isinstance(text, str):
-        if isinstance(text, bool) or not isinstance(text, Real) or not math.isfinite(text):
+        if isinstance(text, bool) or not isinstance(text, Real):
             raise refusal
+        if not math.isfinite(text):
+            raise InputError(f"{refusal}: it must be finite")
         return float(text)
     value, found = split_quantity(text)
     if found in (unit, ""):

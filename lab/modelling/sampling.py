@@ -74,8 +74,6 @@ def fit_response(
 
 
 def _candidates(low: float, high: float) -> FloatArray:
-    if not math.isfinite(high):
-        raise InputError("the band must end at a finite frequency")
     even = np.linspace(low, high, _EVEN_STEPS + 1)
     if low == 0 or high < _WIDE * low:
         return np.unique(even)

@@ -28,7 +28,8 @@ _MIXED_MODE = re.compile(r"(?<![a-z])s(?:dd|dc|cd|cc|ds|sd|cs|sc)\d\d")
 _RUN_TOGETHER = re.compile(r"\b(z|return)(?=(?:mag|phase|real|imag|re|im)\b)")  # Zmag
 _ADMITTANCE = re.compile(r"(?i)(?:(g|conductance)|b|susceptance) ?[\[(](?:s|siemens)[\])]")
 _OF_ADMITTANCE = re.compile(r"(?i)(?<=[a-z]) ?\( ?y ?\)|(?<![a-z])y ?<-|admittance|siemens")
-_PREFIXED = re.compile(r"(?<=[\[(])([kMmu]|meg) ?(?:([Oo]hm)s?|Sie|S)(?=[\])])")
+_PREFIXED = re.compile(r"(?<=[\[(])([kKMmu]|(?i:meg)) ?(?:((?i:ohm))[sS]?|Sie|S)(?=[\])])")
+_CASELESS_M = re.compile(r"[\[(](?:M ?OHMS?|m ?ohms?)[\])]")  # milli or mega: the case is lost
 _PREFIXES = {"k": 1e3, "M": 1e6, "meg": 1e6, "m": 1e-3, "u": 1e-6}
 _VSWR_PORT = re.compile(r"v?swrt?\s*\(?(\d+)")
 _ASSIGNMENT = re.compile(r"\$?\b([^\W\d]\w*)\s*=\s*(?:'([^']*)'|([^\s;,()'\"{}]+))")
@@ -111,8 +112,11 @@ def describe(name: str) -> Column:
     text = _ASSIGNMENT.sub(" ", name).replace("\N{DEGREE SIGN}", " deg ")
     text = text.replace("\N{GREEK CAPITAL LETTER OMEGA}", "Ohm")
     scale = 1.0
+    if _CASELESS_M.search(text):
+        return Column(name, "unknown")
     if prefixed := _PREFIXED.search(text):
-        scale, text = _PREFIXES[prefixed[1]], _PREFIXED.sub(prefixed[2] or "siemens", text)
+        scale = _PREFIXES.get(prefixed[1]) or _PREFIXES[prefixed[1].lower()]
+        text = _PREFIXED.sub(prefixed[2] or "siemens", text)
     if admittance := _ADMITTANCE.fullmatch(text):
         return Column(name, "re" if admittance[1] else "im", "y", scale=scale)
     text, of_admittance = _OF_ADMITTANCE.subn(" ", text)

@@ -27,6 +27,7 @@ def table(header, *columns):
         table("Re(Y),Im(Y)", Y.real, Y.imag),
         table("re:Trc1_Y<-S11,im:Trc1_Y<-S11", Y.real, Y.imag),
         table("Admittance Real,Admittance Imag", Y.real, Y.imag),
+        table("R (KOHM),X (K Ohm)", Z.real / 1e3, Z.imag / 1e3),
         table("G (mS),B (uS)", 1e3 * Y.real, 1e6 * Y.imag),
         table('"re(Z(1,1)) [kOhm]","im(Z(1,1)) [mOhm]"', Z.real / 1e3, 1e3 * Z.imag),
     ],
@@ -34,6 +35,10 @@ def table(header, *columns):
 )
 def test_the_antenna_is_read_from_whatever_describes_it(files, text):
     assert files.read(text, "a.csv").sweep.s11 == pytest.approx(S)
+
+
+def test_ohms_that_may_be_milli_or_mega_are_refused(files):
+    assert "MOHM" in files.refusal(table("R (MOHM),X (MOHM)", Z.real, Z.imag), "a.csv")
 
 
 def named_in_rows(*entries):
