@@ -47,13 +47,14 @@ class Families:
     def view(self, database: Database, query: Query) -> View:
         key, mark = (query.name, query.text("by")), change_mark(database)
         with self._keeping:
-            family = self._kept.pop(key, None)
+            family = self._kept.get(key)
             if family is None or family.mark != mark:
                 records = family_sweeps(database, query.name, key[1] or None, Filters())
                 if family is None or _inputs(family.records) != _inputs(records):
                     family = _Family(database, query.name, key[1], records)
                 family.mark, family.records = mark, records
-            self._kept = dict([*self._kept.items(), (key, family)][-_MOST_KEPT:])
+            others = [pair for pair in self._kept.items() if pair[0] != key]
+            self._kept = dict([*others, (key, family)][-_MOST_KEPT:])  # anew, as `_work` reads it
             if family.by and query.vswr not in family.studies:
                 family.studies[query.vswr] = None
                 work = database, family, query.vswr
