@@ -75,11 +75,13 @@ def load(module: str, name: str) -> object:
 def _for_programs(function: Callable[..., Any]) -> Callable[..., Any]:
     from models.errors import AntlabError
 
+    signature = inspect.signature(function)
+
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         try:
             with _naming_hidden_packages(), ExitStack() as opened:
-                given = inspect.signature(function).bind(*args, **kwargs)
+                given = signature.bind(*args, **kwargs)
                 _take_naturally(function.__name__, given.arguments, opened)
                 return function(*given.args, **given.kwargs)
         except AntlabError as error:

@@ -121,6 +121,12 @@ def bands_option(
     )
 
 
+def sweeps_option(what: str, name: str = "sweep_id") -> Callable[[Command], Command]:
+    return click.option(
+        "--sweep", name, type=int, multiple=True, metavar="ID", help=f"{what} May be repeated."
+    )
+
+
 def output_option(what: str, *, required: bool = False) -> Callable[[Command], Command]:
     return click.option("-o", "--output", type=PATH, required=required, help=what)
 

@@ -26,6 +26,7 @@ from lab.drawing.figures import (
     house_style,
     new_figure,
 )
+from models.antenna.decibels import decibels
 from models.antenna.figures import marker_table
 from models.antenna.impedance import marker
 from models.antenna.multiport import undriven_ports
@@ -35,15 +36,11 @@ from models.model import Model
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
-_FLOOR = 1e-6  # in |S|: keeps an exact zero on the plot
+_FLOOR = 1e-6  # in |S|: keeps an exact open, short or fit on the plot
 _LARGEST_MATRIX = 4  # ports; beyond it only what port 1 drives is drawn
 _HIGHEST_VSWR = 1000.0
 _WIDE_RANGE = 300  # largest over smallest resistance, from which the scale is logarithmic
 BAD_SAMPLES = "Bad samples, left out"
-
-
-def decibels(values: ComplexArray) -> FloatArray:
-    return np.asarray(20 * np.log10(np.maximum(np.abs(values), _FLOOR)))
 
 
 def model_sweep(model: Model) -> Sweep:

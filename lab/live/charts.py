@@ -11,8 +11,9 @@ from typing import Any, Literal
 import numpy as np
 
 from lab.drawing.figures import COLOURS, GRID, INK, MUTED, frequency_scale
-from lab.drawing.sweep_plots import decibels, smith_grid
+from lab.drawing.sweep_plots import smith_grid
 from models.antenna.bands import reflection_limit
+from models.antenna.decibels import decibels
 from models.antenna.impedance import format_impedance
 from models.arrays import ComplexArray, FloatArray
 from models.sweep import Sweep

@@ -21,7 +21,7 @@ from lab.report import family_plots
 from lab.study.alignment import on_one_reference
 from lab.study.filters import Filters
 from lab.study.predictor import Predictor, trust_warnings
-from lab.study.selection import listing, load_screened, select, varying
+from lab.study.selection import listing, load_screened, select, spread, varying
 from lab.study.sources import family_sweeps, labels
 from lab.study.study import Study
 from lab.study.trends import trends
@@ -86,8 +86,7 @@ class _Family:
             raise InputError(f"{by!r} does not vary in the family {name!r}")
         self.by = by or next(iter(self.parameters), "")
         self.mark: object = None
-        places = np.linspace(0, len(records) - 1, min(len(records), _MOST_TRACES))
-        drawn = [records[round(place)] for place in places]
+        drawn = spread(records, _MOST_TRACES)
         with database.read():
             loaded, self.notes = load_screened(database, drawn, 1, False)
         sweeps, notes = on_one_reference(loaded)

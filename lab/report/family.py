@@ -8,8 +8,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from db.attachments import device_performance
 from db.database import Database
 from db.devices import family_id
@@ -27,7 +25,7 @@ from lab.study.comparison import Compared, Comparison, compare
 from lab.study.comparison_tables import band_tables, coverage_table
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.filters import Filters
-from lab.study.selection import listing
+from lab.study.selection import listing, spread
 from lab.study.study import Study
 from lab.study.summary import method_text
 from lab.study.trends import trends
@@ -109,7 +107,7 @@ def write_report(
             delay=delay,
         )
         warnings += study.warnings
-    modelled = _spread(
+    modelled = spread(
         [device for device in comparison.devices if device.sweep.has_phase], _MOST_MODELS
     )
     models = []
@@ -135,14 +133,8 @@ def write_report(
     return Report(write_file(output, page), comparison.family, study, notes)
 
 
-def _spread(devices: Sequence[Compared], most: int) -> list[Compared]:
-    """All of them, or `most` evenly from the first to the last."""
-    places = np.linspace(0, len(devices) - 1, min(most, len(devices)))
-    return [devices[round(place)] for place in places]
-
-
 def _figures(database: Database, comparison: Comparison) -> dict[str, Any]:
-    devices, vswr = _spread(comparison.devices, _MOST_TRACES), comparison.vswr
+    devices, vswr = spread(comparison.devices, _MOST_TRACES), comparison.vswr
     records = [device.record for device in devices if device.record]
     traces = record_traces(records, [device.sweep for device in devices])
     names = [record.device.name for record in records]

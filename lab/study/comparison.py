@@ -18,7 +18,7 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
 from lab.study.alignment import on_one_reference
 from lab.study.filters import Filters
-from lab.study.selection import listing, varying
+from lab.study.selection import listing, port_notes, varying
 from lab.study.sources import (
     Gathered,
     Sources,
@@ -305,11 +305,7 @@ def _place_of(baseline: str | None, found: Sequence[Gathered]) -> int:
 
 
 def _set_up_notes(found: Sequence[Gathered]) -> tuple[str, ...]:
-    notes = []
-    if any(each.sweep.ports > 1 for each in found):
-        notes.append(
-            "of a multiport, only the reflection at port 1 is used; --port chooses another"
-        )
+    notes = port_notes((each.sweep for each in found), 1)  # a chosen port has left one-ports
     planes = {str(Plane.of(each.provenance)): each.label for each in reversed(found)}
     if len(planes) > 1:
         each = "; ".join(f"{label}: {plane}" for plane, label in reversed(planes.items()))

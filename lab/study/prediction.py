@@ -19,6 +19,7 @@ from lab.study.filters import Filters
 from lab.study.predictor import Predictor, trust_warnings
 from lab.study.selection import Selection, family_records, independent, listing, select
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
+from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures
 from models.circuits.circuit import Circuit
 from models.errors import InputError
@@ -115,7 +116,7 @@ class Prediction(Summarised):
 
     def _curve(self) -> dict[str, list[float]]:
         response = self.response
-        size = 20 * np.log10(np.maximum(np.abs(response.s11), 1e-6))
+        size = decibels(response.s11)
         curve = {"frequency": response.frequency.tolist(), "s11_db": size.tolist()}
         if response.has_phase:
             curve["s11_degrees"] = np.angle(response.s11, deg=True).tolist()

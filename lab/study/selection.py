@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from models.summary import Summarised
 from models.sweep import Sweep
 from models.trends.parameters import Tie, find_ties, separable
 from models.trends.statistics import pearson
+
+Item = TypeVar("Item")
 
 _MOST_REPEATS = 10
 _CONFOUNDING = 0.7  # a correlation with another parameter from which effects cannot be told apart
@@ -153,9 +156,15 @@ def family_records(database: Database, family: str, filters: Filters) -> list[Sw
     )
 
 
-def port_notes(records: Iterable[SweepRecord], port: int) -> list[str]:
+def spread(items: Sequence[Item], most: int) -> list[Item]:
+    """All of them, or `most` evenly from the first to the last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[round(place)] for place in places]
+
+
+def port_notes(sweeps: Iterable[SweepRecord | Sweep], port: int) -> list[str]:
     """So that the default port is not taken for the whole of a multiport."""
-    if port == 1 and any(record.ports > 1 for record in records):
+    if port == 1 and any(sweep.ports > 1 for sweep in sweeps):
         return ["of a multiport, only the reflection at port 1 is used; --port chooses another"]
     return []
 

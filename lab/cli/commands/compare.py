@@ -20,9 +20,7 @@ if TYPE_CHECKING:
 
 @click.command("compare")
 @click.argument("sources", metavar="FAMILY | (FILE_OR_DUT)...", nargs=-1)
-@click.option(
-    "--sweep", "sweep_ids", type=int, multiple=True, metavar="ID", help="A sweep. May be repeated."
-)
+@options.sweeps_option("A sweep.", "sweep_ids")
 @click.option("--baseline", metavar="DUT", help="The one to compare with. Default: the first.")
 @options.bands_option("A band to cover")
 @click.option("--check", is_flag=True, help="Exit with status 1 unless every band is covered.")

@@ -75,14 +75,7 @@ _OHMS = options.quantity("ohms", "ohm")
 @options.plot_option
 @click.option("--schematic", type=options.PICTURE, help="Draw the network: .png, .svg or .pdf.")
 @seed_option
-@click.option(
-    "--sweep",
-    "sweep_id",
-    type=int,
-    multiple=True,
-    metavar="ID",
-    help="This sweep, not the device's latest. May be repeated.",
-)
+@options.sweeps_option("This sweep, not the device's latest.")
 @keep_bad_samples_option
 @read_options
 @options.json_option

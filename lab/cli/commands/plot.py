@@ -33,14 +33,7 @@ _KINDS = (
 @options.output_option("The picture: .png, .svg or .pdf.", required=True)
 @click.option("--kind", type=click.Choice(_KINDS), default="overview", help="Default: overview.")
 @family_option("A family, where a device or file has the same name.")
-@click.option(
-    "--sweep",
-    "sweep_id",
-    type=int,
-    multiple=True,
-    metavar="ID",
-    help="A stored sweep, in place of its device's latest. May be repeated.",
-)
+@options.sweeps_option("A stored sweep, in place of its device's latest.")
 @click.option("--band", type=options.BAND, help="Show only these frequencies: GSM900, 0.8:1GHz.")
 @at_option
 @click.option("--circuit", "form", type=FORM, help="The circuit to draw. Default: as `antlab fit`.")
