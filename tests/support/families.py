@@ -148,7 +148,7 @@ def nec_stub(millimetres, folder):
     deck = deck.replace(" 30.4 ", f" {27 + millimetres / 2:g} ")
     deck = deck.replace(" 125.8 ", f" {119 + millimetres:g} ")
     deck = deck.replace("FR 0 401 0 0 700 4.5", "FR 0 21 0 0 700 90")
-    return _solved(deck, folder)
+    return solved(deck, folder)
 
 
 def nec_wire(kind, length, radius, frequency, folder):
@@ -163,7 +163,7 @@ def nec_wire(kind, length, radius, frequency, folder):
         wires += [f"GW {k} 7 0 0 0 {x} {y} -0.12 {radius}" for k, (x, y) in enumerate(ends, 2)]
     sweep = f"FR 0 {len(frequency)} 0 0 {frequency[0] / 1e6} {(frequency[1] - frequency[0]) / 1e6}"
     cards = ["CE", *wires, ground, f"EX 0 1 {fed} 0 1", "PT -1", sweep, "XQ", "EN", ""]
-    return Sweep(frequency, _solved("\n".join(cards), folder).s)
+    return Sweep(frequency, solved("\n".join(cards), folder).s)
 
 
 def trim(run, kind, excess, radius, random, folder, points=201, always=True):
@@ -195,7 +195,7 @@ def trim(run, kind, excess, radius, random, folder, points=201, always=True):
     return misses
 
 
-def _solved(deck, folder):
+def solved(deck, folder):
     (folder / "a.nec").write_text(deck)
     subprocess.run([program("nec2c"), "-ia.nec", "-oa.out"], cwd=folder, check=True)
     text = (folder / "a.out").read_text()

@@ -121,3 +121,8 @@ def test_a_family_s_name_with_a_hyphen_is_one_that_ngspice_takes(database):
         add_device(database, f"d{length}", sweep, f"length={length}mm", family="ant-a.2")
     netlist = trends(database, "ant-a.2").netlist()
     assert ".subckt ant_a_2 p1 ref params:" in netlist
+
+
+def test_a_finding_holds_only_where_other_ladders_bear_it_out(stubs):
+    verdicts = [part.survives for part in trends(stubs, "pifa").circuit.moving]
+    assert (verdicts[0], False in verdicts) == (True, True)

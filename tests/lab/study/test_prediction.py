@@ -136,3 +136,11 @@ def test_a_band_limits_the_prediction_and_the_devices_that_set_its_range(antlab,
     assert found["band"] == pytest.approx([0.7e9, 1.2e9])
     assert (found["sweep_ids"], found["extrapolated"]) == ([1, 2, 3], True)
     assert "high: left out" in found["warnings"][0]
+
+
+def test_the_estimated_error_grows_outside_the_devices(database):
+    for x in (1, 3, 6, 10):
+        sweep = Sweep(GRID, np.abs(linear_sweep(x, GRID).s11), has_phase=False)
+        add_device(database, f"d{x}", sweep, f"length={x}mm")
+    near, far = (predict(database, "f", at(f"length={x}mm")).estimated_rms for x in (14, 22))
+    assert far > 4 * near
