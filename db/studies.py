@@ -11,9 +11,9 @@ from db.database import Database
 from db.devices import family_id
 from db.tables.base import Base, now
 from db.tables.studies import FamilyElementRow, FamilySlopeRow, StudyRow, TrendRow
-from models.ladders.family import DeviceLadder, FamilyLadder, LawTerms, MovingValue
+from models.families.circuit.family_ladder import DeviceLadder, FamilyLadder, LawTerms, MovingValue
+from models.families.trend import Trend
 from models.ladders.ladder import Component, Ladder
-from models.trends.trend import Trend
 from models.version import VERSION
 
 _KEPT = 50  # studies a family; an older one is made again if it is asked for

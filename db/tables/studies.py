@@ -62,7 +62,7 @@ class TrendRow(Base):
 class FamilyElementRow(Base):
     """An element of a family's ladder, in the middle of every parameter's range.
 
-    law: its coefficients, as in `models.ladders.family.FamilyLadder`; empty if it is fixed.
+    law: its coefficients, as in `models.families.circuit.family_ladder.FamilyLadder`; empty if it is fixed.
     own_values: one for each device.
     """
 
@@ -80,7 +80,7 @@ class FamilyElementRow(Base):
 
 
 class FamilySlopeRow(Base):
-    """As `models.ladders.family.MovingValue`: how one element follows one parameter."""
+    """As `models.families.circuit.family_ladder.MovingValue`: how one element follows one parameter."""
 
     __tablename__ = "family_slopes"
 

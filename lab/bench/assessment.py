@@ -15,10 +15,10 @@ from models.antenna.bands import DEFAULT_VSWR, Band, Dip, find_bands
 from models.antenna.figures import PortFigures, port_figures
 from models.antenna.smoothing import trace_noise
 from models.arrays import FloatArray, rms
+from models.families.dips import counterparts
 from models.records import SweepRecord, latest_of
 from models.screening import screen
 from models.sweep import Sweep
-from models.trends.band_tracks import counterparts
 
 _FULL_REFLECTION = 0.9  # |S11| that only a reflecting standard keeps up over a whole sweep
 _LOSSY_CABLE, _FLAT = 0.6, 0.03  # the least |S11|, and the deepest dip, of an open cable

@@ -23,7 +23,7 @@ from lab.study.study import Study
 from models.antenna.performance import FIGURES, Performance
 from models.arrays import FloatArray
 from models.errors import InputError
-from models.trends.trend import Trend
+from models.families.trend import Trend
 
 _LONGEST_NAME, _MOST_TRENDS, _COLUMNS = 32, 12, 4
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lab.study.selection import Selection
-from models.trends.trend import Trend
+from models.families.trend import Trend
 
 _CLEAR = 7.0  # standard uncertainties by which the devices must differ, at the extremes
 

@@ -32,6 +32,7 @@ from models.antenna.bands import DEFAULT_VSWR, Band, Dip
 from models.antenna.coverage import Coverage, coverage
 from models.antenna.figures import PortFigures, port_figures
 from models.errors import DatabaseError, InputError
+from models.families.dips import Feature, counterparts, track_bands
 from models.fitting.diagnosis import gain_findings
 from models.geometry import Geometry, geometry_to_dict
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
@@ -39,7 +40,6 @@ from models.records import Provenance, SweepRecord, latest_of
 from models.screening import screen
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
-from models.trends.band_tracks import Feature, counterparts, track_bands
 
 
 @dataclass(frozen=True)

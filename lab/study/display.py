@@ -9,9 +9,9 @@ from itertools import groupby
 from statistics import median
 
 from lab.study.selection import Selection
+from models.families.statistics import FORMULAS
+from models.families.trend import VERDICTS, Trend
 from models.quantities import format_quantity
-from models.trends.statistics import FORMULAS
-from models.trends.trend import VERDICTS, Trend
 
 _ROUND_OFF = 1e-4  # of its interval: a slope under this is shown as none
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}

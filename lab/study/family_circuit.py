@@ -14,8 +14,8 @@ from lab.study.display import parameter_unit
 from lab.study.selection import Selection, listing
 from models.antenna.bands import find_bands
 from models.errors import InputError
+from models.families.circuit.family_ladder import FamilyLadder, MovingValue
 from models.geometry import as_geometry
-from models.ladders.family import FamilyLadder, MovingValue
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import resonators
 from models.quantities import format_count, format_part, format_quantity

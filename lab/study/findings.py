@@ -10,9 +10,9 @@ from lab.study.band_changes import BandChange, Change
 from lab.study.display import parameter_unit, slope_text, trend_unit, unit_for
 from lab.study.selection import Selection, listing
 from lab.study.study import Results
+from models.families.trend import Trend
 from models.geometry import format_geometry, format_parameter
 from models.quantities import format_count, format_quantity
-from models.trends.trend import Trend
 
 _MOST_BANDS = 5
 _WANDERS = 1.5  # times the change from first to last: a wider spread is no rise or fall

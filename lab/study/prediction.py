@@ -23,6 +23,7 @@ from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures
 from models.circuits.circuit import Circuit
 from models.errors import InputError
+from models.families.parameters import surrounded
 from models.fit import DEFAULT_TOLERANCE, Fit, FitSettings, Form
 from models.fitting.fitter import fit_sweep
 from models.geometry import (
@@ -40,7 +41,6 @@ from models.quantities import BandLike, format_band, parse_band, parse_vswr
 from models.records import SweepRecord
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
-from models.trends.parameters import surrounded
 
 _TOLERANCE = 0.001  # the fit should add little to the error of the interpolation
 _TIED = 1e-3  # the share by which a tied parameter may be typed otherwise than its tie gives

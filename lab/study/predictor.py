@@ -12,11 +12,11 @@ from lab.study.alignment import on_one_reference, shared_band
 from lab.study.selection import Selection, listing, load_screened
 from models.arrays import FloatArray
 from models.errors import InputError
+from models.families.interpolation import Interpolant, interpolate
+from models.families.parameters import spanned
 from models.geometry import format_parameter
 from models.quantities import format_band
 from models.records import SweepRecord
-from models.trends.interpolation import Interpolant, interpolate
-from models.trends.parameters import spanned
 
 _ROUGH = 0.02  # RMS error in S
 

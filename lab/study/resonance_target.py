@@ -16,12 +16,12 @@ from lab.study.selection import Selection, listing, load_screened
 from lab.study.trimming import Step
 from models.antenna.bands import Dip, find_bands, reflection_limit
 from models.errors import InputError
+from models.families.dips import inner_dips, track_dips
+from models.families.targets import ANOTHER_MODE, Crossing, crossings, locate, proportional
 from models.geometry import Geometry, Parameter
 from models.quantities import format_band, format_quantity
 from models.records import SweepRecord, latest_of
 from models.sweep import Sweep
-from models.trends.band_tracks import inner_dips, track_dips
-from models.trends.targets import ANOTHER_MODE, Crossing, crossings, locate, proportional
 
 _AGREEMENT = 0.002  # of the target: how far the predicted response may put the dip from the law
 

@@ -15,13 +15,13 @@ from lab.plane import Plane
 from lab.study.filters import Filters
 from models.arrays import FloatArray
 from models.errors import DatabaseError, InputError
+from models.families.parameters import Tie, find_ties, separable
+from models.families.statistics import pearson
 from models.geometry import LOOP, STUB, TOTAL, Parameter, format_geometry, format_parameter
 from models.records import Device, SweepRecord, latest_of
 from models.screening import screen
 from models.summary import Summarised
 from models.sweep import Sweep
-from models.trends.parameters import Tie, find_ties, separable
-from models.trends.statistics import pearson
 
 Item = TypeVar("Item")
 

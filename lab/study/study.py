@@ -15,12 +15,12 @@ from lab.study.family_circuit import FamilyCircuit
 from lab.study.parametric import parametric_netlist
 from lab.study.selection import Selection, listing
 from models.errors import FitError, InputError
+from models.families.circuit.family_ladder import FamilyLadder
+from models.families.trend import Trend
 from models.fit import MAX_ORDER
 from models.geometry import geometry_to_dict
-from models.ladders.family import FamilyLadder
 from models.quantities import format_count
 from models.summary import Rows, Summarised
-from models.trends.trend import Trend
 
 
 @dataclass(frozen=True)

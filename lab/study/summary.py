@@ -15,8 +15,8 @@ from lab.study.display import (
 )
 from lab.study.selection import Selection, listing
 from lab.study.study import CommonFit
+from models.families.trend import VERDICTS, Trend
 from models.quantities import format_quantity
-from models.trends.trend import VERDICTS, Trend
 
 _FEW = 6  # values of the parameter
 

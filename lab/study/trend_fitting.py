@@ -20,18 +20,18 @@ from models.antenna.bands import Band
 from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray
 from models.errors import FitError, InputError
+from models.families.band_series import band_series, performance_series, power_series
+from models.families.circuit.search import fit_family_ladder
+from models.families.dips import FollowedBand, follow_bands
+from models.families.foster import circuit_series
+from models.families.judging import judge
+from models.families.parameters import spanned, usual_steps
+from models.families.trend import Series, Trend
 from models.fit import FitSettings
 from models.fitting.delay import mean_delay, without_delay
 from models.fitting.family import FamilyFit, fit_family
-from models.ladders.family_search import fit_family_ladder
 from models.quantities import format_quantity
 from models.sweep import Sweep
-from models.trends.band_series import band_series, performance_series, power_series
-from models.trends.band_tracks import FollowedBand, follow_bands
-from models.trends.branches import circuit_series
-from models.trends.judging import judge
-from models.trends.parameters import spanned, usual_steps
-from models.trends.trend import Series, Trend
 
 _POOR = 0.04  # RMS error in S
 _FAR = 0.15  # of its frequency: a band that moves further may have been taken for another

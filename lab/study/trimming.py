@@ -7,8 +7,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from models.families.targets import Crossing
 from models.records import SweepRecord
-from models.trends.targets import Crossing
 
 TOLERANCE = 0.003  # of the frequency: a resonance this near its target is done
 _LAST_CUT = 1.5  # times the 95 % margin, when that lies within the tolerance

@@ -17,6 +17,7 @@ from lab.study.trimming import TOLERANCE, Cut, least_value, plan_cut
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.coverage import Coverage, coverage
 from models.errors import DatabaseError, InputError
+from models.families.targets import best_cover
 from models.geometry import Geometry, Parameter, format_geometry, format_parameter, geometry_to_dict
 from models.quantities import (
     BandLike,
@@ -29,7 +30,6 @@ from models.quantities import (
 from models.records import SweepRecord, latest_of
 from models.summary import Summarised
 from models.sweep import Sweep
-from models.trends.targets import best_cover
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,8 +9,8 @@ from db.attachments import (
 )
 from db.studies import StoredStudy, add_study, find_study
 from models.antenna.performance import Curve
-from models.trends.statistics import Law
-from models.trends.trend import Quantity, Trend
+from models.families.statistics import Law
+from models.families.trend import Quantity, Trend
 from tests.support.databases import store
 
 QUANTITY = Quantity("C1", "C1", "F", "circuit", branch_number=1)

@@ -3,7 +3,7 @@
 import pytest
 
 from lab.study.trimming import Step, plan_cut
-from models.trends.targets import Crossing
+from models.families.targets import Crossing
 from tests.support.families import add_device, resonator
 
 

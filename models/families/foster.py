@@ -12,9 +12,9 @@ from scipy.optimize import linear_sum_assignment
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.circuits.foster import branch_elements
+from models.families.trend import Quantity, Series
 from models.fitting.estimate import Estimate
 from models.fitting.family import FamilyFit
-from models.trends.trend import Quantity, Series
 
 _TOP = 0.88  # of the sweep: a pole above this may stand in for others beyond it
 _FINEST = 1e-5  # no element is known better than this, relatively

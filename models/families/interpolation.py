@@ -21,11 +21,11 @@ from models.antenna.bands import Dip
 from models.arrays import BoolArray, ComplexArray, FloatArray, rms
 from models.circuits.foster import branch_elements
 from models.errors import InputError
+from models.families.dips import counterparts, inner_dips
+from models.families.foster import track_branches
+from models.families.parameters import monomials, powers, spanned, surrounded, usual_steps, walk
 from models.fitting.family import FamilyFit, fit_family
 from models.sweep import Sweep
-from models.trends.band_tracks import counterparts, inner_dips
-from models.trends.branches import track_branches
-from models.trends.parameters import monomials, powers, spanned, surrounded, usual_steps, walk
 
 _GOOD = 0.002  # a leave-one-out error that is not worth more work to improve on
 _CLEARLY = 0.7  # of the error so far: what a less direct way must get under

@@ -15,17 +15,17 @@ from scipy.special import fdtri
 from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray, rms
 from models.errors import FitError, InputError
+from models.families.circuit.family_ladder import DeviceLadder, FamilyLadder, LawTerms
+from models.families.circuit.findings import Findings
+from models.families.circuit.following import followed, own_values
+from models.families.circuit.laws import JointFit, Laws
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.checks import Checks
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import fit_sweep, one_thread
 from models.ladders.descent import Trial
-from models.ladders.family import DeviceLadder, FamilyLadder, LawTerms
-from models.ladders.findings import Findings
-from models.ladders.following import followed, own_values
 from models.ladders.judging import weighing_loss
 from models.ladders.ladder import Ladder
-from models.ladders.laws import JointFit, Laws
 from models.ladders.pool import preferred_size, untidiness
 from models.ladders.rungs import Rungs, as_drawn
 from models.ladders.search import MOST_POLES, LadderSearch, Progress

@@ -5,9 +5,9 @@ from models.antenna.bands import Band, Dip
 from models.antenna.coverage import coverage
 from models.circuits.foster import Branch, Foster
 from models.circuits.power import accepted_power
+from models.families.band_series import band_series, power_series
+from models.families.dips import follow_bands, link, track_bands, track_dips
 from models.sweep import Sweep
-from models.trends.band_series import band_series, power_series
-from models.trends.band_tracks import follow_bands, link, track_bands, track_dips
 from tests.support.families import CIRCUIT, GRID, circuit_sweep
 
 

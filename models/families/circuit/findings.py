@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from models.arrays import ComplexArray, FloatArray
+from models.families.circuit.family_ladder import MovingValue
+from models.families.circuit.laws import JointFit, Laws
 from models.ladders.descent import misfit
-from models.ladders.family import MovingValue
 from models.ladders.ladder import Ladder
-from models.ladders.laws import JointFit, Laws
 from models.ladders.resonators import groups
 from models.ladders.rungs import with_values
 from models.ladders.uncertainty import UNFIXED, residual_level

@@ -15,8 +15,16 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from models.arrays import BoolArray, FloatArray, IntArray
-from models.trends.statistics import Law, Line, fit_law, fit_line, pearson, smooth_scatter, spearman
-from models.trends.trend import Series, Trend
+from models.families.statistics import (
+    Law,
+    Line,
+    fit_law,
+    fit_line,
+    pearson,
+    smooth_scatter,
+    spearman,
+)
+from models.families.trend import Series, Trend
 
 _SIGMAS = 5.0  # standard errors by which a slope must stand out
 _ORDER_AGREEMENT = 0.35  # the share by which a neighbouring order's slope may differ

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from models.errors import InputError
+from models.families.foster import circuit_series
+from models.families.judging import judge
 from models.fitting.family import fit_family
-from models.trends.branches import circuit_series
-from models.trends.judging import judge
 from tests.support.families import CIRCUIT, GRID, LENGTHS, circuit_sweep, random_circuit
 
 LAWS = [

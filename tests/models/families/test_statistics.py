@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from models.trends.judging import judge
-from models.trends.statistics import fit_law, fit_line, pearson, spearman
-from models.trends.trend import Quantity, Series
+from models.families.judging import judge
+from models.families.statistics import fit_law, fit_line, pearson, spearman
+from models.families.trend import Quantity, Series
 
 X = np.array([1.0, 3.8, 7.8, 11.8])
 

@@ -7,7 +7,7 @@ import pytest
 
 from models.arrays import rms
 from models.errors import FitError, InputError
-from models.ladders.family_search import fit_family_ladder
+from models.families.circuit.search import fit_family_ladder
 from models.sweep import Sweep
 from tests.support.known_circuits import from_impedance, noisy
 from tests.support.known_ladders import TEXTBOOK, textbook_sweep

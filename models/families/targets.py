@@ -21,9 +21,9 @@ from models.antenna.bands import Dip
 from models.antenna.coverage import across
 from models.antenna.smoothing import trace_noise
 from models.arrays import FloatArray
+from models.families.interpolation import Interpolant
+from models.families.statistics import fit_line
 from models.sweep import Sweep
-from models.trends.interpolation import Interpolant
-from models.trends.statistics import fit_line
 
 # End effects, a feed and a finite ground: the share by which the change that a resonant length
 # needs may differ from the proportional one (95 %).

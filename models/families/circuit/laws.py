@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import BoolArray, FloatArray, IntArray
+from models.families.circuit.family_ladder import LawTerms
 from models.ladders.descent import Derivatives, distances, levenberg_marquardt, misfit, pull
-from models.ladders.family import LawTerms
 from models.ladders.network import Networks
 from models.ladders.rungs import Rungs
 from models.ladders.target import Target

@@ -12,9 +12,9 @@ from models.antenna.coverage import across
 from models.antenna.performance import FIGURES, Curve, Performance
 from models.antenna.smoothing import trace_noise
 from models.arrays import FloatArray
+from models.families.dips import Feature, FollowedBand, dips_among, features_of
+from models.families.trend import Quantity, Series
 from models.sweep import Sweep
-from models.trends.band_tracks import Feature, FollowedBand, dips_among, features_of
-from models.trends.trend import Quantity, Series
 
 _TRIALS, _ALL_TRIALS = 12, 72  # copies with more noise: of a sweep, and of a large family
 # Key: label, unit and peers.

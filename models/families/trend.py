@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
 from models.arrays import FloatArray
+from models.families.statistics import FORMULAS, Law
 from models.summary import Summarised
-from models.trends.statistics import FORMULAS, Law
 
 # Each verdict in words. They are tried in this order, and the first that applies is given.
 VERDICTS = {

@@ -1,0 +1,1 @@
+"""A family of devices: its dips, modes and trends, and its response at any geometry."""

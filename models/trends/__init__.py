@@ -1,1 +1,0 @@
-"""How an antenna family changes with its geometry: estimates, tracking and statistics."""
