@@ -55,6 +55,8 @@ def add_fit(
     row |= {"fit_order": fit.order, "warnings": list(fit.warnings), "excluded": list(fit.excluded)}
     if ladders:
         row |= {"ladder_tolerance": ladders.tolerance, "why_no_ladder": ladders.reason}
+        row["family_circuit_id"] = ladders.family_circuit
+        row["on_family_circuit"] = ladders.on_family_circuit
     with database.write() as session:
         connection = session.connection()
         fit_id = connection.execute(insert(FitRow).returning(FitRow.id), _plain(row)).scalar_one()
@@ -208,5 +210,6 @@ def _with_ladders(record: FitRecord, search: Any, rows: list[tuple[Any, list[Any
             chosen, figures = trade_off[-1], {name: getattr(row, name) for name in _LADDER_FIGURES}
             figures |= {"rms": row.rms, "tolerance": tolerance, "warnings": tuple(row.warnings)}
             own = replace(record.fit, model=chosen.model, order=chosen.model.order, **figures)
-    ladders = LadderFit(chosen, tuple(trade_off), tolerance, search.why_no_ladder)
+    family = search.family_circuit_id, bool(search.on_family_circuit)
+    ladders = LadderFit(chosen, tuple(trade_off), tolerance, search.why_no_ladder, *family)
     return replace(record, ladders=ladders, ladder_fit=own)

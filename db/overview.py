@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, func, join, or_, outerjoin, select, true
 from db.database import Database
 from db.tables.devices import DeviceRow, FamilyRow, ParameterRow
 from db.tables.fits import FitRow, JobRow
+from db.tables.studies import FamilyCircuitRow
 from db.tables.sweeps import EditRow, SweepRow
 
 _SWEPT = join(SweepRow, DeviceRow).outerjoin(FamilyRow, FamilyRow.id == DeviceRow.family_id)
@@ -24,9 +25,9 @@ class FamilyCounts:
 
 
 def change_mark(database: Database) -> tuple[object, ...]:
-    """Differs after any new sweep, fit, failure, correction or withdrawal."""
+    """Differs after any new sweep, fit, failure, correction, withdrawal or kept circuit."""
     marks: tuple[ColumnElement[Any], ...] = (
-        *(func.max(table.id) for table in (SweepRow, FitRow, EditRow, JobRow)),
+        *(func.max(table.id) for table in (SweepRow, FitRow, EditRow, JobRow, FamilyCircuitRow)),
         func.max(JobRow.finished_at),
         func.count(ParameterRow.device_id),
         func.count(DeviceRow.family_id),

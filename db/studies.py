@@ -1,4 +1,4 @@
-"""Stored trend studies, each found again by a digest of all that went into it."""
+"""Stored studies, each found again by a digest of all that went into it, and kept circuits."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -10,14 +10,22 @@ from sqlalchemy import Connection, RowMapping, delete, insert, select
 from db.database import Database
 from db.devices import family_id
 from db.tables.base import Base, now
-from db.tables.studies import FamilyElementRow, FamilySlopeRow, StudyRow, TrendRow
-from models.families.circuit.family_ladder import DeviceLadder, FamilyLadder, LawTerms, MovingValue
+from db.tables.devices import FamilyRow
+from db.tables.studies import FamilyCircuitRow, FamilyElementRow, FamilySlopeRow, StudyRow, TrendRow
+from models.families.circuit.family_ladder import (
+    DeviceLadder,
+    FamilyLadder,
+    KeptLadder,
+    LawTerms,
+    MovingValue,
+)
 from models.families.trend import Trend
 from models.ladders.ladder import Component, Ladder
 from models.version import VERSION
 
 _KEPT = 50  # studies a family; an older one is made again if it is asked for
 _COLUMNS = ("name", "unit", "slope", "verdict")
+_LADDER_FIGURES = ("scatters", "topologies", "tolerance", "low_loss")
 
 
 @dataclass(frozen=True)
@@ -42,24 +50,25 @@ def find_study(database: Database, digest: str) -> StoredStudy | None:
             trend = Trend.from_dict({**row["details"], **{name: row[name] for name in _COLUMNS}})
             against[row["details"].get("against", "")] += (trend,)
         details = dict(study.details)
-        ladder = _ladder(connection, study.id, details.pop("ladder", None))
+        shape = details.pop("ladder", None)
+        ladder = _ladder(connection, study.id, shape) if shape else None
         return StoredStudy(details, against.pop("", ()), dict(against), ladder)
 
 
 def add_study(
     database: Database, family: str, parameter: str, digest: str, stored: StoredStudy
-) -> None:
-    """Does nothing if another process has just stored the same study."""
+) -> int:
+    """Its number. Nothing is added if another process has just stored the same study."""
     with database.write() as session:
         connection, owner = session.connection(), family_id(database, family)
-        if connection.scalar(select(StudyRow.id).where(StudyRow.digest == digest)):
-            return
+        if known := connection.scalar(select(StudyRow.id).where(StudyRow.digest == digest)):
+            return known
         study = {"family_id": owner, "parameter": parameter, "digest": digest}
         details = stored.details | (
             {"ladder": _ladder_details(stored.ladder)} if stored.ladder else {}
         )
         study |= {"details": details, "version": VERSION, "created_at": now()}
-        key = connection.scalar(insert(StudyRow).returning(StudyRow.id), study)
+        key = connection.execute(insert(StudyRow).returning(StudyRow.id), study).scalar_one()
         documents = [trend.to_dict() for trend in stored.trends]
         for other, trends in stored.effects.items():
             documents += [{**trend.to_dict(), "against": other} for trend in trends]
@@ -74,10 +83,40 @@ def add_study(
                 numbered = [{"study_id": key, "position": k, **row} for k, row in enumerate(own, 1)]
                 connection.execute(insert(table), numbered)
         newest = select(StudyRow.id).filter_by(family_id=owner).order_by(StudyRow.id.desc())
+        newest = newest.where(StudyRow.id.not_in(select(FamilyCircuitRow.study_id)))
         if old := connection.scalars(newest.offset(_KEPT)).all():
             for part in (TrendRow, FamilyElementRow, FamilySlopeRow):
                 connection.execute(delete(part).where(part.study_id.in_(old)))
             connection.execute(delete(StudyRow).where(StudyRow.id.in_(old)))
+        return key
+
+
+def keep_circuit(
+    database: Database, family: str, scope: str, study_id: int, elements: int | None
+) -> int:
+    """Makes the ladder of this study the family's circuit, and gives that circuit's number."""
+    with database.write() as session:
+        row = {"family_id": family_id(database, family), "scope": scope}
+        row |= {"study_id": study_id, "elements": elements}
+        added = insert(FamilyCircuitRow).returning(FamilyCircuitRow.id)
+        return session.connection().execute(added, row).scalar_one()
+
+
+def kept_circuit(database: Database, family: str | None, scope: str = "") -> KeptLadder | None:
+    """The circuit that a family has now, if any."""
+    circuit = FamilyCircuitRow
+    query = (
+        select(circuit.id, circuit.study_id, circuit.elements, StudyRow.details)
+        .join(StudyRow, StudyRow.id == circuit.study_id)
+        .join(FamilyRow, FamilyRow.id == circuit.family_id)
+        .where(FamilyRow.name == (family or "").strip(), circuit.scope == scope)
+    )
+    with database.read() as session:
+        connection = session.connection()
+        if row := connection.execute(query.order_by(circuit.id.desc()).limit(1)).first():
+            ladder = _ladder(connection, row.study_id, row.details["ladder"])
+            return KeptLadder(row.id, ladder, row.elements)
+    return None
 
 
 def _rows(connection: Connection, table: type[Base], study_id: int) -> list[RowMapping]:
@@ -92,8 +131,7 @@ def _ladder_details(family: FamilyLadder) -> dict[str, Any]:
         **{name: getattr(centre, name) for name in ("band", "z0", "delay", "rms")},
         **asdict(family.terms),
         "errors": [(each.own.rms, each.law_rms, each.left_out_rms) for each in family.devices],
-        "scatters": family.scatters,
-        "topologies": family.topologies,
+        **{name: getattr(family, name) for name in _LADDER_FIGURES},
     }
 
 
@@ -108,11 +146,7 @@ def _element_rows(family: FamilyLadder) -> list[dict[str, Any]]:
     ]
 
 
-def _ladder(
-    connection: Connection, key: int, details: dict[str, Any] | None
-) -> FamilyLadder | None:
-    if details is None:
-        return None
+def _ladder(connection: Connection, key: int, details: dict[str, Any]) -> FamilyLadder:
     rows = _rows(connection, FamilyElementRow, key)
     parts = tuple(Component(r["name"], r["series"], r["value"], r["uncertainty"]) for r in rows)
     centre = Ladder(parts, tuple(details["band"]), details["z0"], details["delay"], details["rms"])
@@ -128,6 +162,5 @@ def _ladder(
         {row["name"]: tuple(row["law"]) for row in rows if row["law"]},
         tuple(MovingValue(*(row[each.name] for each in fields(MovingValue))) for row in slopes),
         tuple(devices),
-        details["scatters"],
-        details["topologies"],
+        **{name: details[name] for name in _LADDER_FIGURES if name in details},
     )

@@ -62,9 +62,9 @@ def demo(folder: PathLike, *, progress: Callable[[int, int], None] | None = None
         advance(0, 5)
         _measure_missing(database)
         advance(1, 5)
-        run_worker(database, once=True)
-        advance(2, 5)
         study = trends(database, FAMILY, by="stub_length")
+        advance(2, 5)
+        run_worker(database, once=True)  # after the study, so that each device gets its circuit
         advance(3, 5)
         write_report(database, FAMILY, report, by="stub_length")
         advance(4, 5)

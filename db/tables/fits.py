@@ -22,6 +22,8 @@ class FitRow(Base):
     """A sweep's current fit is its last one that is not a `comparison`.
 
     ladder_tolerance: NULL if no ladder was sought. excluded: frequencies; NULL in 1.0's fits.
+    family_circuit_id: the row of `family_circuits` that was tried first, if any.
+    on_family_circuit: that held, and so the ladder has its parts.
     """
 
     __tablename__ = "fits"
@@ -50,6 +52,8 @@ class FitRow(Base):
     excluded: Mapped[list[float] | None] = mapped_column(JSON)
     ladder_tolerance: Mapped[float | None]
     why_no_ladder: Mapped[str | None]
+    family_circuit_id: Mapped[int | None]
+    on_family_circuit: Mapped[bool | None]
 
 
 class PoleRow(Base):

@@ -32,7 +32,10 @@ class AttachedValueRow(Base):
 
 
 class StudyRow(Base):
-    """digest: SHA-256 of all that went into the study. details: its orders, errors, warnings."""
+    """The trends of a family, or one fit of its circuit.
+
+    digest: SHA-256 of all that went into it. details: its orders, errors, modes and warnings.
+    """
 
     __tablename__ = "studies"
 
@@ -62,7 +65,7 @@ class TrendRow(Base):
 class FamilyElementRow(Base):
     """An element of a family's ladder, in the middle of every parameter's range.
 
-    law: its coefficients, as in `models.families.circuit.family_ladder.FamilyLadder`; empty if it is fixed.
+    law: its coefficients, as in `FamilyLadder`; empty if it is fixed.
     own_values: one for each device.
     """
 
@@ -80,7 +83,7 @@ class FamilyElementRow(Base):
 
 
 class FamilySlopeRow(Base):
-    """As `models.families.circuit.family_ladder.MovingValue`: how one element follows one parameter."""
+    """As `MovingValue`: how one element follows one parameter."""
 
     __tablename__ = "family_slopes"
 
@@ -94,3 +97,19 @@ class FamilySlopeRow(Base):
     share: Mapped[float]
     frequency: Mapped[float]
     survives: Mapped[bool | None]
+
+
+class FamilyCircuitRow(Base):
+    """A circuit that a family has kept. The last one of a scope is in use.
+
+    scope: the port, band and feed line that it is for; empty for the sweeps as they are.
+    study_id: the fit that its search ended with. elements: the size, if the user chose it.
+    """
+
+    __tablename__ = "family_circuits"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    family_id: Mapped[int] = mapped_column(ForeignKey(FamilyRow.id), index=True)
+    scope: Mapped[str]
+    study_id: Mapped[int] = mapped_column(ForeignKey(StudyRow.id))
+    elements: Mapped[int | None]

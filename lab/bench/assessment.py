@@ -14,8 +14,8 @@ from lab.plane import Plane
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip, find_bands
 from models.antenna.figures import PortFigures, port_figures
 from models.antenna.smoothing import trace_noise
+from models.antenna.tracking import band_counterparts
 from models.arrays import FloatArray, rms
-from models.families.dips import counterparts
 from models.records import SweepRecord, latest_of
 from models.screening import screen
 from models.sweep import Sweep
@@ -175,9 +175,10 @@ def change_since(
     earlier_figures = readout.figures(old)
     dips: Sequence[Band | Dip] = readout.bands(sweep) or [readout.figures(sweep).best_match]
     old_dips: Sequence[Band | Dip] = earlier_figures.bands or [earlier_figures.best_match]
-    partners = counterparts(dips, old_dips)
+    partners = band_counterparts(dips, old_dips)
     pairs: list[tuple[Band | Dip | None, ...]] = [*zip(dips, partners, strict=True)]
-    pairs += [(None, dip) for dip in old_dips if dip not in partners and isinstance(dip, Band)]
+    gone = zip(old_dips, band_counterparts(old_dips, dips), strict=True)
+    pairs += [(None, dip) for dip, now in gone if now is None and isinstance(dip, Band)]
     low, high = max(sweep.band[0], old.band[0]), min(sweep.band[1], old.band[1])
 
     def known(now: Band | Dip | None, before: Band | Dip | None) -> bool:
@@ -210,9 +211,9 @@ def repeatability(
         return None
     s = np.array([one.s for one in sweeps.values()])
     own, spreads = readout.bands(sweep), []
-    pairs = [counterparts(own, readout.bands(one)) for one in sweeps.values()]
+    pairs = [band_counterparts(own, readout.bands(one)) for one in sweeps.values()]
     for column in zip(*pairs, strict=True):
-        if len(same := [band for band in column if band]) > 1:
+        if len(same := [band for band in column if isinstance(band, Band)]) > 1:
             table = np.array([(b.resonance, b.return_loss_db, b.bandwidth) for b in same])
             deviations = (table - table[0]).std(axis=0, ddof=1).tolist()
             spreads.append(BandSpread(float(table[:, 0].mean()), *deviations))

@@ -16,20 +16,18 @@ _ROOM = 46  # of 80 columns, beside the longest label
 
 def print_trends(study: Study, *, brief: bool = False, details: bool = False) -> None:
     """The findings; with `details`, every quantity too, or if `brief` just the main ones."""
+    from lab.study import wording
+
     say("\n".join(study.findings))
-    if circuit := study.circuit:
-        tables = list(circuit.tables())
-        for title, headings, rows in tables if details or len(tables) < 3 else ():
+    if details and (circuit := study.circuit):
+        from lab.modelling.summaries import ladder_table
+
+        for title, headings, rows in circuit.tables():
             say()
             print_table(headings, rows, title=title, left=3)
-        if circuit.laws and circuit.fixed:
-            say(f"Fixed: {' '.join(circuit.fixed)}.")
-        if details:
-            from lab.modelling.summaries import ladder_table
-
-            say()
-            print_table(*ladder_table(circuit.family.ladder), title="In the middle of the range")
-            say("|| is in parallel, + in series; +- is a 95 % interval.")
+        say("\n".join(["", *wording.other_parts(circuit), ""]))
+        print_table(*ladder_table(circuit.family.ladder), title="In the middle of the range")
+        say("|| is in parallel, + in series; +- is a 95 % interval.")
     if not (brief or details):
         return
     say()
@@ -41,7 +39,7 @@ def print_trends(study: Study, *, brief: bool = False, details: bool = False) ->
 
 
 def _print_statistics(study: Study, brief: bool) -> None:
-    from lab.study import display, summary
+    from lab.study import display, wording
 
     along, rows, listed = display.parameter_unit(study.selection), [], []
     for title, group in display.sections(study.trends):
@@ -55,7 +53,7 @@ def _print_statistics(study: Study, brief: bool) -> None:
         listed += shown
     slope = f"Per {along.name}" if along.name else "Slope"
     print_table(["Quantity", "Median", slope, "+-95%", "r", "rho", "n", "Verdict"], rows)
-    say(f"\n{summary.method_text(study.fit, study.vswr)} r is Pearson's and rho Spearman's.")
+    say(f"\n{wording.method_text(study.fit, study.vswr)} r is Pearson's and rho Spearman's.")
     for verdict, reason in display.verdict_key(listed).items():
         if verdict != "robust":
             say(f"{verdict}: {reason}.")
@@ -74,7 +72,11 @@ def print_values(study: Study) -> None:
         ]
         for trend in study.trends:
             unit = display.trend_unit(trend)
-            label = trend.name if trend.quantity.kind == "circuit" else trend.quantity.label
+            label = (
+                display.short_label(trend)
+                if trend.quantity.kind == "circuit"
+                else trend.quantity.label
+            )
             rows.append([unit.heading(label), *(unit.number(v, 5) for v in trend.values[some])])
         if start:
             say()

@@ -9,7 +9,7 @@ import numpy as np
 from db.database import Database
 from db.sweeps import latest_sweep, load_sweep, sweep_record
 from lab.customer.datasheet import band_table
-from lab.customer.disclosure import discreet_ladder
+from lab.customer.disclosure import discreet_ladder, revealed
 from lab.customer.public import Caveat, PublicModel
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
 from lab.plane import Plane
@@ -70,7 +70,10 @@ def predicted(
     """One circuit with fixed values: the family's parametric circuit names the geometry."""
     from lab.study.prediction import predict
 
-    prediction = predict(database, family, geometry, band=settings.band, form="positive")
+    plain = replace(settings, band=None) == FitSettings()
+    prediction = predict(
+        database, family, geometry, band=settings.band, form=form if plain else None
+    )
     if any(record.ports > 1 for record in prediction.sources):
         raise ExportError(
             f"the family {family!r} has multiports, and a prediction is of one port alone; "
@@ -80,13 +83,16 @@ def predicted(
     sweep.require_phase("an exported circuit")
     if settings.band is not None:
         with suppress(AntlabError):  # the sweeps may have no more than that band in common
-            whole = predict(database, family, geometry, form="positive").sweep
-    if replace(settings, band=None) == FitSettings():
-        fitted = circuit_of(sweep, form, fit=prediction.fit)
-    else:
+            whole = predict(database, family, geometry).sweep
+    fitted, error = prediction.fitted, prediction.estimated_rms
+    if fitted is None or not plain:
         fitted = circuit_of(sweep, form, settings)
-    fitted, error = discreet_ladder(fitted, whole), prediction.estimated_rms
-    if error is not None and fitted.fit is not prediction.fit:
+    elif fitted.ladder and len(fitted.trade_off) == 1 and revealed(fitted.fit.model, whole):
+        # The family's ladder gives another band away, and a search for this size may not.
+        other = discreet_ladder(circuit_of(sweep, form), whole)
+        fitted = fitted if revealed(other.fit.model, whole) else other
+    fitted = discreet_ladder(fitted, whole)
+    if error is not None and fitted is not prediction.fitted:
         error = math.hypot(error, fitted.fit.rms)
     warnings = tuple(dict.fromkeys((*prediction.warnings, *fitted.warnings)))
     return Candidate(fitted, prediction.sources, whole, error, warnings, prediction.geometry)
@@ -131,7 +137,7 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
         origin=origin,
         de_embedded=backwards or any(map(Plane.of, provenances)),
         excluded=len(fit.excluded),
-        bands=band_table(model, data, by_band),
+        bands=band_table(model, data),
         inaccuracies=inaccuracies,
     )
 

@@ -14,9 +14,10 @@ from lab.drawing.pages import render_page
 from lab.drawing.schematic import has_schematic, schematic_svg, value_label
 from lab.drawing.sweep_plots import draw_magnitude, draw_smith, entry_name, model_sweep
 from lab.formats.spice.writer import is_coupled
-from models.antenna.agreement import BandError
-from models.antenna.bands import Band, Dip, best_match
+from models.antenna.bands import Band, Dip, find_dips
+from models.antenna.decibels import decibels
 from models.antenna.figures import TextTable, port_figures
+from models.antenna.tracking import counterparts, deepest
 from models.model import Model
 from models.quantities import format_quantity
 from models.sweep import Sweep
@@ -58,7 +59,7 @@ def dc_notice(model: Model) -> str:
     )
 
 
-def band_table(model: Model, data: Sweep | None, errors: Sequence[BandError]) -> TextTable:
+def band_table(model: Model, data: Sweep | None) -> TextTable:
     """The model's bands, or its best match; with `data`, also its errors there."""
     sweep, headings, table = model_sweep(model), list[str](), []
     for port in range(1, model.ports + 1):
@@ -66,15 +67,16 @@ def band_table(model: Model, data: Sweep | None, errors: Sequence[BandError]) ->
         names, rows = figures.resonance_table()
         headings = max(headings, names, key=len)  # a best match has no bandwidths
         dips: Sequence[Band | Dip] = figures.bands or [figures.best_match]
-        own = [error for error in errors if error.port == port]
-        for dip, row in zip(dips, rows, strict=True):
-            cells = _error_cells(dip, data, port, own) if data is not None else []
+        own = find_dips(sweep, port)
+        like = dict(zip(own, counterparts(own, find_dips(data, port) if data else ()), strict=True))
+        for dip, row in zip(map(deepest, dips), rows, strict=True):
+            cells = _error_cells(dip, like[dip], data, port) if data else []
             table.append((dip.return_loss_db, [str(port)] * (model.ports > 1), row, cells))
-    deepest = sorted((depth for depth, *_ in table), reverse=True)[:_MOST_ROWS][-1]
+    least = sorted((depth for depth, *_ in table), reverse=True)[:_MOST_ROWS][-1]
     rows = [
         [*port, *row, *["none"] * (len(headings) - len(row)), *cells]
         for depth, port, row, cells in table
-        if depth >= deepest
+        if depth >= least
     ]
     if len(rows) < len(table):
         rows.append([f"and {len(table) - len(rows)} shallower"])
@@ -82,20 +84,19 @@ def band_table(model: Model, data: Sweep | None, errors: Sequence[BandError]) ->
     return [*["port"] * (model.ports > 1), *headings, *extra], rows
 
 
-def _error_cells(dip: Band | Dip, data: Sweep, port: int, errors: list[BandError]) -> list[str]:
-    """The model less the data: at the data's band that it stands for, else at their best match."""
-    if isinstance(dip, Band):
-        errors = [error for error in errors if dip.low <= error.resonance <= dip.high]
-    if isinstance(dip, Band) and errors:
-        error = min(errors, key=lambda error: abs(error.resonance - dip.resonance))
-        shift, depth = error.resonance_error, error.model_return_loss_db - error.return_loss_db
+def _error_cells(dip: Dip, like: Dip | None, data: Sweep, port: int) -> list[str]:
+    """The model's dip less the same dip of the data; or less the data there, if they have none."""
+    if like is None or not (like.resonant and dip.resonant):
+        there = np.interp(dip.resonance, data.frequency, np.abs(data.reflection(port).s11))
+        shift, depth = None, dip.return_loss_db + float(decibels(np.asarray(there)))
     else:
-        best = best_match(data, port)
-        if isinstance(dip, Band) and not dip.low <= best.resonance <= dip.high:
-            return ["no such band in the data", ""]
-        shift, depth = dip.resonance - best.resonance, dip.return_loss_db - best.return_loss_db
+        shift, depth = dip.resonance - like.resonance, dip.return_loss_db - like.return_loss_db
     decimals = max(0, 4 - math.floor(math.log10(max(dip.resonance, 1) / 1e6)))  # five digits in all
-    moved = "no dip" if shift is None else f"{round(shift / 1e6, decimals) + 0:+.{decimals}f} MHz"
+    moved = (
+        "no dip in the data"
+        if shift is None
+        else f"{round(shift / 1e6, decimals) + 0:+.{decimals}f} MHz"
+    )
     return [moved, f"{round(depth, 1) + 0:+.1f} dB"]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Sequence
 from html import escape
-from statistics import median
+from statistics import median_low
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,21 +13,24 @@ from matplotlib.colors import to_hex
 
 from db.database import Database
 from db.overview import change_mark
+from db.studies import kept_circuit
 from lab.drawing.figures import INK, figure_svg
 from lab.drawing.schematic import schematic_svg
 from lab.live.charts import Curve, sweep_charts
 from lab.live.query import PARTS, Query, View, explained
 from lab.report import family_plots
-from lab.study.alignment import on_one_reference
+from lab.study.data import FamilyData, load_comparable
 from lab.study.filters import Filters
-from lab.study.predictor import Predictor, trust_warnings
-from lab.study.selection import listing, load_screened, select, spread, varying
+from lab.study.kept import SharedLadder, shared_ladder
+from lab.study.predictor import Predicted, Predictor
+from lab.study.selection import Selection, listing, select, spread, varying
 from lab.study.sources import family_sweeps, labels
 from lab.study.study import Study
-from lab.study.trends import trends
+from lab.study.trends import study_of
 from models.antenna.figures import port_figures
 from models.errors import InputError
-from models.geometry import format_geometry, format_parameter
+from models.geometry import Geometry, format_geometry, format_parameter
+from models.ladders.ladder import Ladder
 from models.quantities import format_count, format_part
 from models.records import SweepRecord
 
@@ -50,9 +53,11 @@ class Families:
             family = self._kept.get(key)
             if family is None or family.mark != mark:
                 records = family_sweeps(database, query.name, key[1] or None, Filters())
-                if family is None or _inputs(family.records) != _inputs(records):
+                kept = kept_circuit(database, query.name)
+                inputs = kept and kept.id, [(record.id, record.device) for record in records]
+                if family is None or family.inputs != inputs:
                     family = _Family(database, query.name, key[1], records)
-                family.mark, family.records = mark, records
+                family.mark, family.inputs, family.records = mark, inputs, records
             others = [pair for pair in self._kept.items() if pair[0] != key]
             self._kept = dict([*others, (key, family)][-_MOST_KEPT:])  # anew, as `_work` reads it
             if family.by and query.vswr not in family.studies:
@@ -75,10 +80,6 @@ class Families:
             self.finished += 1
 
 
-def _inputs(records: Sequence[SweepRecord]) -> list[object]:
-    return [(record.id, record.device) for record in records]
-
-
 class _Family:
     def __init__(self, database: Database, name: str, by: str, records: list[SweepRecord]) -> None:
         self.name, self.records, self.parameters = name, records, varying(records)
@@ -86,16 +87,15 @@ class _Family:
             raise InputError(f"{by!r} does not vary in the family {name!r}")
         self.by = by or next(iter(self.parameters), "")
         self.mark: object = None
+        self.inputs: object = None
         drawn = spread(records, _MOST_TRACES)
-        with database.read():
-            loaded, self.notes = load_screened(database, drawn, 1, False)
-        sweeps, notes = on_one_reference(loaded)
-        self.notes += notes
+        sweeps, self.notes = load_comparable(database, drawn, 1, False)
         self.curves = [
             Curve(label, sweep, "member", colour)
             for (label, colour), sweep in zip(self._key(drawn), sweeps, strict=True)
         ]
         self.predictor: Predictor | None = None
+        self._fitted: tuple[FamilyData, SharedLadder] | None = None
         self.studies: dict[float, tuple[Study, str, str] | None] = {}
         self.done: set[float] = set()
         if not self.by:
@@ -116,31 +116,37 @@ class _Family:
             for k, (text, share) in enumerate(zip(texts, shares, strict=True))
         ]
 
+    def _with_circuit(self, database: Database) -> tuple[FamilyData, SharedLadder]:
+        if self._fitted is None:
+            data = FamilyData(database, select(database, self.name, self.by, Filters(), vary=None))
+            self._fitted = data, shared_ladder(data, store=False)
+        return self._fitted
+
     def predict(self, database: Database, vswr: float) -> None:
-        if self.predictor is None:
-            selection = select(database, self.name, self.by, Filters(), vary=None)
-            self.predictor = Predictor.of(database, selection)
+        self.predictor = self.predictor or Predictor(*self._with_circuit(database))
 
     def study(self, database: Database, vswr: float) -> None:
-        study = trends(database, self.name, by=self.by, vswr=vswr, store=False)
+        study = study_of(*self._with_circuit(database), vswr, store=False)
         chosen = family_plots.band_trends(study)
         figure = figure_svg(family_plots.trend_figure(study, chosen)) if chosen else ""
         schematic = ""
         if shared := study.circuit:
-            blanks = {name: _blank(name) for name in shared.laws}
-            circuit = shared.family.ladder.circuit
-            schematic = schematic_svg(circuit, highlight=tuple(blanks), labels=blanks)
+            ladder, moving = shared.family.ladder, {part.name for part in shared.moving}
+            blanks = {part.name: _blank(part.name) for part in ladder.components}
+            schematic = schematic_svg(ladder.circuit, highlight=sorted(moving), labels=blanks)
         self.studies[vswr] = study, figure, schematic
 
     def view(self, query: Query) -> View:
         study, figure, schematic = self.studies.get(query.vswr) or (None, "", "")
         moving, curves, slider = {}, [], None
         if predictor := self.predictor:
-            at, slider = _position(predictor, query.number("at"))
-            curves = [Curve("Predicted", predictor.interpolant.sweep(at), "predicted", INK)]
-            moving = _prediction(predictor, at, curves[0], query)
+            selection = predictor.data.selection
+            geometry, slider = _position(predictor, query.number("at"))
+            found = predictor.at(geometry)
+            curves = [Curve("Predicted", found.sweep, "predicted", INK)]
+            moving = _prediction(selection, geometry, found, query)
             if study and study.circuit:
-                moving["circuit"] = _circuit(study, schematic, predictor, at)
+                moving["circuit"] = _circuit(study, schematic, found.ladder, geometry)
             if query.text("slide"):  # the page has all the rest
                 charts = sweep_charts(curves, query.span, query.vswr, KINDS, None)
                 return {"parts": moving, "slid": True, **charts}
@@ -159,26 +165,24 @@ class _Family:
         return {"parts": parts | moving, "slider": slider, **charts}
 
 
-def _position(predictor: Predictor, asked: float | None) -> tuple[list[float], dict[str, float]]:
-    """The slider stays within the devices; any other dimension is held at its median."""
-    x = predictor.interpolant.x
-    low, high = float(x[:, 0].min()), float(x[:, 0].max())
+def _position(predictor: Predictor, asked: float | None) -> tuple[Geometry, dict[str, float]]:
+    """The slider stays within the devices. Any other dimension is held at a size that was built."""
+    selection = predictor.data.selection
+    low, high = predictor.span(selection.parameter)
     value = (low + high) / 2 if asked is None else min(max(asked, low), high)
     step = 10.0 ** np.floor(np.log10((high - low) / _SLIDER_STEPS))
     slider = {"min": low, "max": high, "step": float(step), "value": value}
-    return [value, *(median(column) for column in x.T[1:])], slider
+    return selection.geometry([value, *map(median_low, selection.table.T[1:])]), slider
 
 
-def _prediction(predictor: Predictor, at: list[float], curve: Curve, query: Query) -> View:
-    selection, error = predictor.selection, predictor.interpolant.error(at)
-    geometry = selection.geometry(at)
+def _prediction(selection: Selection, geometry: Geometry, found: Predicted, query: Query) -> View:
     where = listing(f"{name} {format_parameter(geometry[name])}" for name in selection.parameters)
-    expected = "" if error is None else f", to an RMS error in S11 of about {error:.2g}"
-    sentences = [f"Predicted for {where}{expected}.", *query.covering(curve.sweep)]
-    figures = port_figures(curve.sweep, query.vswr)
+    expected = f", to an RMS error in S11 of about {found.error:.2g}" if found.error else ""
+    sentences = [f"Predicted for {where}{expected}.", *query.covering(found.sweep)]
+    figures = port_figures(found.sweep, query.vswr)
     return {
-        "value": PARTS.text(selection.text(at[0])),
-        "answer": PARTS.answer(figures, sentences, [*query.notes, *trust_warnings(error)]),
+        "value": PARTS.text(format_parameter(geometry[selection.parameter])),
+        "answer": PARTS.answer(figures, sentences, [*query.notes, *found.warnings]),
     }
 
 
@@ -187,22 +191,21 @@ def _blank(name: str) -> str:
     return f"[[{name:_<4}]]"
 
 
-def _circuit(study: Study, schematic: str, predictor: Predictor, at: list[float]) -> str:
-    shared, selection = study.circuit, predictor.selection
+def _circuit(study: Study, schematic: str, ladder: Ladder | None, geometry: Geometry) -> str:
+    shared, selection = study.circuit, study.selection
     assert shared is not None
-    given = dict(zip(selection.parameters, at, strict=True))
-    ladder = shared.at({name: given[name] for name in shared.selection.parameters if name in given})
+    title = f"The family's circuit at {format_parameter(geometry[selection.parameter])}"
+    if ladder is None:
+        note = "It does not hold at this size; `antlab predict` seeks a circuit that does."
+        return str(PARTS.circuit(title, "", [], note))
     values = {part.name: format_part(part.value, part.unit, 4) for part in ladder.components}
-    for name in shared.laws:
-        schematic = schematic.replace(
-            _blank(name), escape(values[name].replace("ohm", "\N{OHM SIGN}"))
-        )
+    for name, value in values.items():
+        schematic = schematic.replace(_blank(name), escape(value.replace("ohm", "\N{OHM SIGN}")))
     rows = [
         [part.name, values[part.name], part.place, f"{part.share:.0%}"]
         for part in shared.moving
         if part.parameter == selection.parameter
     ]
     table = ["Moving part", "Value", "Acts on", "Share of the change"], rows
-    note = "The highlighted parts follow the geometry. Other topologies can fit as well."
-    title = f"The family's circuit at {selection.text(at[0])}"
-    return str(PARTS.circuit(title, schematic, [table], note))
+    note = "The highlighted parts follow the geometry." if rows else ""
+    return str(PARTS.circuit(title, schematic, [table] if rows else [], note))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from lab.modelling.summaries import circuit_to_dict
 from lab.worker.fit_task import (
     Progress,
+    family_warnings,
     ladder_fit,
     no_ladder_warnings,
     search_ladders,
@@ -19,10 +21,10 @@ from models.circuits.circuit import Circuit
 from models.errors import FitError, InputError
 from models.fit import Fit, FitSettings, Form, is_automatic
 from models.fitting.delay import line_warnings
-from models.ladders.ladder import Ladder, LadderFit, pick
+from models.ladders.ladder import Ladder, LadderFit, parts_of, pick
 from models.ladders.resonators import Resonator, resonators
 from models.quantities import format_count
-from models.records import FitRecord
+from models.records import FitRecord, SweepRecord
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
@@ -125,7 +127,7 @@ def stored_circuit(
     A number of elements or a tolerance picks from that fit's trade-off. Any other setting, or one
     that the trade-off cannot meet, gets a fit with the given settings alone.
     """
-    from db.sweeps import load_sweep
+    from db.sweeps import load_sweep, sweep_record
     from lab.worker.running import ensure_fit
 
     settings, sweep = settings or FitSettings(), load_sweep(database, sweep_id)
@@ -136,7 +138,9 @@ def stored_circuit(
         usable = settings.elements or not settings.tolerance or _only_sizes(current.fit.settings)
         size = settings.elements, settings.tolerance
         if usable and (found := recorded_circuit(current, sweep, form, *size)):
-            return found
+            if settings != FitSettings() or not wanted:
+                return found
+            return with_family_note(database, sweep_record(database, sweep_id), current, found)
         if settings == FitSettings():  # the ladder that was asked for was never sought
             return replace(circuit_of(sweep, form, fit=current.fit), fit_id=current.id)
     stored = ensure_fit(database, sweep_id, settings, ladders=wanted)
@@ -157,7 +161,11 @@ def recorded_circuit(
         return _choose(sweep, form, fit, None, None, stored)
     if elements or tolerance:
         limit = fit.settings.elements  # of the stored search
-        if ladders is None or (limit and elements and elements > limit):
+        if (
+            ladders is None
+            or ladders.on_family_circuit
+            or (limit and elements and elements > limit)
+        ):
             return None
         ladder = pick(ladders.trade_off, elements=elements, tolerance=tolerance)
         if ladder is None:
@@ -173,6 +181,25 @@ def recorded_circuit(
         reason = f"antlab {stored.version} stored this fit with no ladder; `antlab refit` makes one"
         ladders = LadderFit(None, (), fit.tolerance, reason)
     return _choose(sweep, form, fit, ladders, own, stored)
+
+
+def with_family_note(
+    database: Database, record: SweepRecord, stored: FitRecord, fitted: FittedCircuit
+) -> FittedCircuit:
+    """With a warning if the device's family has a circuit, and this one has other parts."""
+    from lab.worker.running import circuit_to_try
+
+    kept, ladders = circuit_to_try(database, record, stored.fit.settings), stored.ladders
+    if kept is None or (fitted.ladder and parts_of(fitted.ladder) == parts_of(kept.family.ladder)):
+        return fitted
+    notes = family_warnings(ladders)
+    if ladders is None or ladders.family_circuit != kept.id:
+        family = shlex.quote(record.device.family or "")
+        notes = (
+            "this circuit is older than the family's, so its parts are not those that `trends` "
+            f"names; `antlab refit --family {family}` brings it over",
+        )
+    return replace(fitted, fit=replace(fitted.fit, warnings=(*fitted.fit.warnings, *notes)))
 
 
 def _only_sizes(settings: FitSettings) -> bool:

@@ -11,7 +11,7 @@ from db.database import Database
 from db.fits import latest_fit
 from db.sweeps import latest_sweep, load_sweep
 from lab.modelling.analysis import SweepAnalysis
-from lab.modelling.circuits import FittedCircuit, recorded_circuit
+from lab.modelling.circuits import FittedCircuit, circuit_of, recorded_circuit, with_family_note
 from lab.plane import Plane
 from models.antenna.bands import DEFAULT_VSWR, Band
 from models.antenna.figures import Frequencies, as_frequencies
@@ -94,10 +94,11 @@ def show(
     at: Frequencies = (),
     keep_bad_samples: bool = False,
 ) -> DeviceView:
-    """The device's latest sweep and that sweep's current fit. Nothing is fitted or stored.
+    """The device's latest sweep and that sweep's current fit. Nothing is stored.
 
     Without `form`, the circuit of `analysis` is Foster's, or the positive one where the model has
-    no other, and `default` has the ladder. `elements` picks a smaller one from its trade-off.
+    no other, and `default` has the ladder. `elements` picks another from its trade-off, or seeks
+    one if the fit is on the family's circuit and so has none.
     """
     record = latest_sweep(database, dut, sweep_id)
     sweep, stored = load_sweep(database, record.id), latest_fit(database, record.id)
@@ -129,6 +130,8 @@ def show(
     default = None
     if elements or "positive" in stored.circuits or (stored.ladders and stored.ladders.ladder):
         default = _stored(stored, sweep, "ladder" if form == "ladder" else None, elements)
+        if not elements:
+            default = with_family_note(database, record, stored, default)
     if form is None and "foster" in stored.circuits:
         shown: FittedCircuit | None = _stored(stored, sweep, "foster")
     elif form is None:
@@ -142,6 +145,9 @@ def _stored(
     stored: FitRecord, sweep: Sweep, form: Form | None, elements: int | None = None
 ) -> FittedCircuit:
     found = recorded_circuit(stored, sweep, form, elements)
+    if found is None and stored.ladders and stored.ladders.on_family_circuit:
+        settings = replace(stored.fit.settings, elements=elements)
+        return replace(circuit_of(sweep, form, settings, fit=stored.fit), fit_id=stored.id)
     if found is None:
         size = f" --elements {elements}" if elements else ""
         raise FitError(f"no such ladder is stored for this sweep; `antlab refit{size}` seeks one")

@@ -20,14 +20,13 @@ from lab.files import PathLike, write_file
 from lab.modelling.circuits import circuit_of, stored_circuit
 from lab.report import family_plots
 from lab.report.plotting import record_traces
-from lab.study import display
+from lab.study import display, wording
 from lab.study.comparison import Compared, Comparison, compare
 from lab.study.comparison_tables import band_tables, coverage_table
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.filters import Filters
 from lab.study.selection import listing, spread
 from lab.study.study import Study
-from lab.study.summary import method_text
 from lab.study.trends import trends
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import FitError, InputError
@@ -185,7 +184,7 @@ def _study_values(study: Study) -> dict[str, Any]:
         "columns": [selection.text(member.value) for member in columns] or ["Median"],
         "slope": f"Per {along.name}" if along.name else "Slope",
         "sections": sections,
-        "method": method_text(study.fit, study.vswr),
+        "method": wording.method_text(study.fit, study.vswr),
         "verdicts": display.verdict_key(study.trends),
     }
 
@@ -198,7 +197,7 @@ def _circuit_values(circuit: FamilyCircuit) -> dict[str, Any]:
         "tables": [
             dict(zip(("title", "headers", "rows"), t, strict=True)) for t in circuit.tables()
         ],
-        "fixed": circuit.fixed,
+        "others": list(wording.other_parts(circuit)),
     }
 
 

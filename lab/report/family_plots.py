@@ -161,7 +161,11 @@ def _draw_trend(axes: Axes, trend: Trend, x: FloatArray, along: display.Unit) ->
         axes.plot(
             grid / along.scale, trend.law(grid) / unit.scale, color=colour, linewidth=1.1, zorder=1
         )
-    name = trend.name if trend.quantity.kind == "circuit" else trend.quantity.label.capitalize()
+    name = (
+        display.short_label(trend)
+        if trend.quantity.kind == "circuit"
+        else trend.quantity.label.capitalize()
+    )
     verdict = "robust" if trend.robust else f"not robust: {trend.verdict}"
     _label(axes, unit.heading(name.replace("efficiency", "eff.")), verdict, colour)
     if margin := 0.07 * float(np.ptp(x)):

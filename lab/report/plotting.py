@@ -21,7 +21,7 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
 from lab.plane import Delays, Fixtures, Plane, move_plane
 from lab.report import family_plots
-from lab.study.alignment import on_one_reference
+from lab.study.data import on_one_reference
 from lab.study.filters import Filters
 from lab.study.sources import (
     Gathered,

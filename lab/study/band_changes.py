@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lab.study.selection import Selection
+from models.families.dips import band_label
 from models.families.trend import Trend
 
 _CLEAR = 7.0  # standard uncertainties by which the devices must differ, at the extremes
@@ -64,7 +65,7 @@ class BandChange:
 
     @property
     def label(self) -> str:
-        return self.name.replace("band", "Band ").replace("_dip", ", dip ")
+        return band_label(self.name).capitalize()
 
 
 def band_changes(selection: Selection, trends: Sequence[Trend]) -> tuple[BandChange, ...]:

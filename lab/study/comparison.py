@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from db.database import Database
 from db.devices import family_names
 from db.sweeps import find_sweeps
@@ -16,9 +18,9 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
-from lab.study.alignment import on_one_reference
+from lab.study.data import on_one_reference
 from lab.study.filters import Filters
-from lab.study.selection import listing, port_notes, varying
+from lab.study.selection import independent, listing, port_notes, varying
 from lab.study.sources import (
     Gathered,
     Sources,
@@ -31,8 +33,10 @@ from lab.study.sources import (
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip
 from models.antenna.coverage import Coverage, coverage
 from models.antenna.figures import PortFigures, port_figures
+from models.antenna.tracking import Feature, centred, dips_among
+from models.arrays import FloatArray
 from models.errors import DatabaseError, InputError
-from models.families.dips import Feature, counterparts, track_bands
+from models.families.dips import FollowedBand, follow_bands
 from models.fitting.diagnosis import gain_findings
 from models.geometry import Geometry, geometry_to_dict
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
@@ -47,27 +51,24 @@ class Figures:
     """One device in one of the family's bands, and its change from the baseline's.
 
     feature: the band; or its dip, which has no bandwidth, if the VSWR is not reached.
-    A change is None where the baseline has no such band, or a sweep cuts it off. Resonance and
-    return loss are compared dip with dip, so that a change in which is deepest is not a move.
+        Its resonance and return loss are those of one dip in every device, though another may be
+        deeper, so that a change in which is deepest is not a move.
+    dips: the figures of each of its dips that this device has, if the band holds several.
+    A change is None where the baseline has no such band or dip, or a sweep cuts it off.
     """
 
     number: int
     feature: Feature
     baseline: Feature | None
+    dips: tuple[Figures, ...] = ()
+    _same_dip: bool = True
 
     @property
     def changes(self) -> dict[str, float | None]:
         own, base = self.feature, self.baseline
         shift = gain = widening = None
-        if base is not None and own.resonant and base.resonant:
-            dips = _dips(own)
-            pairs = zip(dips, counterparts(dips, _dips(base)), strict=True)
-            followed = [(dip, before) for dip, before in pairs if before]
-            dip, before = max(followed, key=lambda p: p[0].return_loss_db, default=(own, base))
-            shift, gain = (
-                dip.resonance - before.resonance,
-                dip.return_loss_db - before.return_loss_db,
-            )
+        if base is not None and self._same_dip and own.resonant and base.resonant:
+            shift, gain = own.resonance - base.resonance, own.return_loss_db - base.return_loss_db
         if base is not None and not math.isnan(difference := _width(own) - _width(base)):
             widening = difference
         return {
@@ -81,11 +82,32 @@ class Figures:
         missed |= {"low_cut_off": False, "high_cut_off": False}
         own = self.feature.to_dict()
         whole = own if isinstance(self.feature, Band) else {**own, **missed, "dips": [own]}
-        return {"number": self.number, **whole, **self.changes}
+        followed = [
+            {"number": each.number}
+            | {key: getattr(each.feature, key) for key in ("resonance", "return_loss_db")}
+            | {key: each.changes[key] for key in ("resonance_change", "return_loss_change_db")}
+            for each in self.dips
+        ]
+        return {"number": self.number, **whole, **self.changes, "followed_dips": followed}
 
 
-def _dips(feature: Feature) -> Sequence[Band | Dip]:
-    return feature.dips if isinstance(feature, Band) and len(feature.dips) > 1 else [feature]
+def _figures(number: int, band: FollowedBand, own: int, base: int) -> Figures | None:
+    """Of the sweep `own`, against the sweep `base`."""
+
+    def against(number: int, track: Sequence[Dip | None], every: bool) -> Figures | None:
+        features = []
+        for k in (own, base):
+            feature, dip = band.features[k], track[k]
+            held = feature and dip in dips_among([feature])
+            features.append(centred(feature, dip) if feature and dip and held else dip or feature)
+        if features[0] is None or not (every or track[own]):
+            return None
+        return Figures(number, features[0], features[1], (), bool(track[own] and track[base]))
+
+    several = enumerate(band.dips if len(band.dips) > 1 else (), 1)
+    dips = tuple(filter(None, (against(k, track, False) for k, track in several)))
+    whole = against(number, band.main, True)
+    return whole and replace(whole, dips=dips)
 
 
 def _width(feature: Feature) -> float:
@@ -126,7 +148,9 @@ class Compared(Summarised):
         }
 
     def to_dict(self) -> dict[str, Any]:
-        at_resonance = {band["resonance"]: band for band in self.figures.band_dicts()}
+        bands = tuple(each.feature for each in self.bands if isinstance(each.feature, Band))
+        figures = port_figures(self.sweep, self.figures.vswr, bands=bands)
+        at_resonance = {band["resonance"]: band for band in figures.band_dicts()}
         return {
             **self._identity(),
             "label": self.label,
@@ -196,7 +220,7 @@ class Comparison(Summarised):
                 keys = ("covered", "fraction", "worst_vswr")
                 end |= {f"{key}.{each.name}": getattr(each, key) for key in keys}
             for band in [figures.to_dict() for figures in device.bands] or [{}]:
-                figures = {key: value for key, value in band.items() if key != "dips"}
+                figures = {key: value for key, value in band.items() if "dips" not in key}
                 rows.append({**device._identity(), **figures, **end})
         return write_file(path, csv_text(rows))
 
@@ -261,13 +285,13 @@ def compare(
     base = _place_of(baseline, found)
     screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
     sweeps, warnings = on_one_reference([each.sweep for each in screened])
-    tracks = track_bands(sweeps, vswr)
+    followed = follow_bands(sweeps, vswr, _geometry_table(found, by) if name else None)
     devices = [
         Compared(
             each.label,
             each.record,
             sweep,
-            tuple(Figures(n, own, t[base]) for n, t in enumerate(tracks, 1) if (own := t[k])),
+            tuple(filter(None, (_figures(n, band, k, base) for n, band in enumerate(followed, 1)))),
             tuple(coverage(sweep, name, band, vswr) for name, band in wanted.items()),
             each.provenance,
             each.geometry,
@@ -286,6 +310,15 @@ def compare(
     warnings += tuple(f"{label}: the sweep has no resonance" for label in dead)
     warnings += _set_up_notes(found)
     return Comparison(name, by, vswr, devices[base], tuple(devices), warnings)
+
+
+def _geometry_table(found: Sequence[Gathered], by: str | None) -> FloatArray | None:
+    """(sweeps, parameters) as `trends` has it, so that both follow a dip in the same way."""
+    free = independent([each.record for each in found if each.record], [by] if by else [])[0]
+    names = sorted(free, key=lambda name: name != by)
+    if not names or any(name not in each.geometry for each in found for name in names):
+        return None
+    return np.array([[each.geometry[name].value for name in names] for each in found])
 
 
 def _with_sweep_before(database: Database, latest: Gathered, port: int | None) -> list[Gathered]:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from statistics import median
 
-from lab.study.comparison import Comparison, Figures
+from lab.study.comparison import Compared, Comparison, Figures
 from lab.study.display import Unit, unit_for
 from lab.study.selection import listing
 from models.antenna.bands import Band
 from models.antenna.coverage import Coverage
+from models.antenna.tracking import Feature
 from models.quantities import format_quantity
 
 
@@ -23,7 +26,9 @@ class TitledTable:
 
 
 def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[TitledTable]:
-    """One a band. An edge that the sweep cuts off is marked with < or >.
+    """One for each band, or for each dip of a band that holds several.
+
+    An edge that the sweep cuts off is marked with < or >.
 
     narrow: for 80 columns, with short headings and both edges in one column.
     """
@@ -31,7 +36,7 @@ def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[TitledT
     loss = "RL" if narrow else "Return loss"
     headers = ["Device", "Resonance", "Change", loss, "Change", *extent, "Change"]
     tables = []
-    for number, entries in comparison.by_band().items():
+    for name, entries in _by_dip(comparison).items():
         features = [figures.feature for _, figures in entries]
         centre = median(feature.resonance for feature in features)
         widths = [f.bandwidth for f in features if isinstance(f, Band) and f.bandwidth]
@@ -44,20 +49,38 @@ def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[TitledT
         ]
         near = format_quantity(centre, "Hz", 3)
         tables.append(
-            TitledTable(
-                f"Band {number}, near {near} ({unit.name}; return loss in dB)", headers, rows
-            )
+            TitledTable(f"{name}, near {near} ({unit.name}; return loss in dB)", headers, rows)
         )
     return tables
 
 
-def _cells(figures: Figures, unit: Unit, decimals: int, narrow: bool, baseline: bool) -> list[str]:
-    def hertz(value: float | None, sign: str = "", places: int = decimals) -> str:
-        return "-" if value is None else f"{value / unit.scale:{sign}z.{places}f}"
+def _by_dip(comparison: Comparison) -> dict[str, list[tuple[Compared, Figures]]]:
+    found: dict[tuple[int, int], list[tuple[Compared, Figures]]] = defaultdict(list)
+    for number, entries in comparison.by_band().items():
+        for device, figures in entries:
+            for each in figures.dips or [replace(figures, number=0)]:
+                found[number, each.number].append((device, each))
+    return {
+        f"Band {band}, dip {dip}" if dip else f"Band {band}": found[band, dip]
+        for band, dip in sorted(found)
+    }
 
-    band, (shift, gain, widening) = figures.feature, figures.changes.values()
-    changes = [hertz(shift, "+"), "-" if gain is None else f"{gain:+z.2f}", hertz(widening, "+")]
-    changes = [""] * 3 if baseline else changes
+
+def _cells(figures: Figures, unit: Unit, decimals: int, narrow: bool, baseline: bool) -> list[str]:
+    def hertz(value: float, places: int = decimals) -> str:
+        return f"{value / unit.scale:z.{places}f}"
+
+    def shown(feature: Feature) -> list[str]:
+        width = feature.bandwidth if isinstance(feature, Band) else 0.0
+        return [hertz(feature.resonance), f"{feature.return_loss_db:.2f}", hertz(width)]
+
+    # A change is the difference of the numbers that the reader sees.
+    band = figures.feature
+    pairs = zip(shown(band), shown(figures.baseline or band), figures.changes.values(), strict=True)
+    changes = [
+        "" if baseline else "-" if change is None else f"{Decimal(own) - Decimal(base):+f}"
+        for own, base, change in pairs
+    ]
     edges, width = ["-"] * (2 - narrow), "0"
     if isinstance(band, Band):
         low = "<" * band.low_cut_off + hertz(band.low, places=decimals - narrow)

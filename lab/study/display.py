@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from itertools import groupby
 from statistics import median
 
+import numpy as np
+
 from lab.study.selection import Selection
 from models.families.statistics import FORMULAS
 from models.families.trend import VERDICTS, Trend
@@ -72,7 +74,7 @@ def short_label(trend: Trend) -> str:
     """Under the title of its section."""
     quantity = trend.quantity
     if quantity.kind == "circuit":
-        return quantity.name
+        return f"Foster {quantity.name}"  # the ladder has parts of the same names
     return quantity.label.removeprefix(f"band {quantity.band_number} ")
 
 
@@ -80,6 +82,20 @@ def slope_text(trend: Trend, along: Unit) -> str:
     """Such as `rises 3.7 MHz per mm`."""
     unit, slope = trend_unit(trend).per(along), trend.slope or 0.0
     return f"{'rises' if slope > 0 else 'falls'} {unit.number(abs(slope), 3)} {unit.name}"
+
+
+def shift_texts(first: float, last: float) -> tuple[str, str]:
+    """Such as `13.1 MHz` and `893.2 to 880.1 MHz`. The shift is that of the numbers shown."""
+    unit = unit_for([first, last], "Hz")
+    ends, shift = np.array([first, last]) / unit.scale, abs(last - first) / unit.scale
+    # Four digits of the frequency, or more if the shift needs them to have two.
+    places = 3 - math.floor(math.log10(ends.max()))
+    places = min(max(places, 1 - math.floor(math.log10(shift or 1)), 0), places + 4)
+    start, end = ends.round(places)
+    return (
+        f"{abs(end - start):.{places}f} {unit.name}",
+        f"{start:.{places}f} to {end:.{places}f} {unit.name}",
+    )
 
 
 def law_text(trend: Trend, along: Unit) -> str:
@@ -148,8 +164,8 @@ def _title(first: Trend) -> str:
     if quantity.kind != "circuit":
         return "Whole sweep"
     if quantity.branch_number is None:
-        return "Shunt elements"
-    return f"Branch {quantity.branch_number}{near or ', RL' * (quantity.name[0] == 'R')}"
+        return "Foster shunt"
+    return f"Foster branch {quantity.branch_number}{near or ', RL' * (quantity.name[0] == 'R')}"
 
 
 def is_headline(trend: Trend) -> bool:

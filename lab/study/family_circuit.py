@@ -22,8 +22,6 @@ from models.quantities import format_count, format_part, format_quantity
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
-_SURVIVES = {True: "yes", False: "no", None: "-"}
-
 
 @dataclass(frozen=True)
 class MovingPart:
@@ -34,8 +32,8 @@ class MovingPart:
     share: its part in moving S11, among the elements that follow this parameter.
     resonator: the elements of the resonator that it belongs to, if any.
     band_number: of the band that this acts on, if any. frequency: where it moves S11 most.
-    survives: most other ladders that fit as well have a part that does the same. None if there
-        is no other.
+    survives: always true, since a part is named only if its interval excludes zero, it still moves
+        whichever device is left out, and it changes S11 by more than a flexed cable does.
     """
 
     name: str
@@ -69,6 +67,7 @@ class FamilyCircuit(Summarised):
     selection: Selection
     bands: tuple[BandChange, ...]
     vswr: float
+    _sentences: tuple[str, ...] = ()
 
     @property
     def laws(self) -> Mapping[str, tuple[float, ...]]:
@@ -96,7 +95,7 @@ class FamilyCircuit(Summarised):
 
     @cached_property
     def moving(self) -> tuple[MovingPart, ...]:
-        """By parameter, and then by falling share."""
+        """The findings among the `laws`; by parameter, and then by falling share."""
         centre = self.family.ladder
         frequency = np.linspace(*centre.band, 801)
         bands = find_bands(Sweep(frequency, centre.s11(frequency), centre.z0), self.vswr)
@@ -132,66 +131,10 @@ class FamilyCircuit(Summarised):
                 value.survives,
             )
 
-        return tuple(map(described, self.family.moving))
+        return tuple(described(value) for value in self.family.moving if value.survives)
 
     def sentences(self) -> Iterator[str]:
-        family, size = self.family, format_count(self.family.ladder.size, "element")
-        own = max(device.own.rms for device in family.devices)
-        left_out = "" if (e := family.left_out_rms) is None else f" ({e:.2g} for one left out)"
-        used, count = len(self.duts), len(self.selection.members)
-        which = f"all {count} devices" if used == count else f"{used} of the {count} devices"
-        if family.scatters:
-            yield (
-                f"One ladder of {size} fits {which}, each with values of its own, within RMS "
-                f"{own:.2g}. The devices scatter, so smooth laws reach only "
-                f"{family.ladder.rms:.2g}{left_out}."
-            )
-        else:
-            yield f"One ladder of {size} fits {which} to RMS {family.ladder.rms:.2g}{left_out}."
-        for parameter in self.selection.parameters:
-            if parts := [part for part in self.moving if part.parameter == parameter]:
-                yield self._what_moves(parameter, parts)
-            else:
-                yield f"None of its values follows {parameter} beyond noise and scatter."
-        if self.moving and family.topologies > 1:
-            others = format_count(family.topologies - 1, "other ladder")
-            kept = [part.name for part in self.moving if part.survives]
-            yield f"Checked against {others} as good, " + (
-                f"the findings on {listing(kept, 8)} hold."
-                if kept
-                else "none of these findings holds: they are facts of this ladder alone."
-            )
-
-    def _what_moves(self, parameter: str, parts: Sequence[MovingPart]) -> str:
-        """And the resonator, or else the element, that has most of the change."""
-        sure = [part.name for part in parts if np.prod(part.slope_interval) > 0]
-        unsure = listing((part.name for part in parts if part.name not in sure), 8)
-        text = f"{parameter} moves {listing(sure, 8)}" + f", and less clearly {unsure}" * bool(
-            unsure
-        )
-        text = text if sure else f"{parameter} may move {unsure}, though not steadily"
-        groups: dict[tuple[str, ...], list[MovingPart]] = {}
-        for part in parts:
-            groups.setdefault(part.resonator or (part.name,), []).append(part)
-        shares = {names: sum(part.share for part in own) for names, own in groups.items()}
-        names = max(shares, key=lambda each: shares[each])
-        lead = groups[names][0]
-        where = f"{'the resonator ' * bool(lead.resonator)}{' '.join(names)} ({lead.place})"
-        if len(groups) > 1:
-            text += f"; {shares[names]:.0%} of the change is in {where}"
-        else:
-            text += f", in {where}" if lead.resonator else f" ({lead.place})"
-        if not lead.resonator:
-            return f"{text}."
-        first, last = (
-            format_quantity(tank.frequency, "Hz")
-            for end in self._ends(parameter)
-            for tank in resonators(end)
-            if tank.elements == names
-        )
-        if first == last:
-            return f"{text}, which stays tuned to {first}."
-        return f"{text}, which it retunes from {first} to {last}."
+        return iter(self._sentences)
 
     def _ends(self, parameter: str) -> list[Ladder]:
         column, terms = self.selection.parameters.index(parameter), self.family.terms
@@ -210,14 +153,13 @@ class FamilyCircuit(Summarised):
                     f"{100 * part.slope * along.scale:+.3g}",
                     f"{max(50 * np.ptp(part.slope_interval) * along.scale, 1e-4):.2g}",
                     f"{part.share:.0%}",
-                    _SURVIVES[part.survives],
                 ]
                 for part in self.moving
                 if part.parameter == parameter
             ]
             slope = f"%/{along.name or 'unit'}"
             headings = ["Part", "Resonator", "Acts on", "First", "Last", slope, "+-95%"]
-            yield f"What {parameter} moves", [*headings, "Share", "Holds"], rows
+            yield f"What {parameter} moves", [*headings, "Share"], rows
 
     def to_dict(self) -> dict[str, Any]:
         family, centre = self.family, self.family.ladder
@@ -261,7 +203,8 @@ class FamilyCircuit(Summarised):
     def _headline(self) -> str:
         centre = self.family.ladder
         size = format_count(centre.size, "element")
-        return f"ladder of {size}, {len(self.laws)} moving, RMS error {centre.rms:.2g}"
+        moving = len({part.name for part in self.moving})
+        return f"ladder of {size}, {moving} moving, RMS error {centre.rms:.2g}"
 
     def _table(self) -> Rows:
         return [row for _, headings, rows in self.tables() for row in (headings, *rows)]

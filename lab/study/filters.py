@@ -71,6 +71,10 @@ class OnlySweeps(Filters):
         return record.id in self.sweep_ids and super().admits(record)
 
 
+def admits_all(filters: Filters) -> bool:
+    return filters == Filters(port=filters.port)
+
+
 def _between(parameter: Parameter, low: Parameter, high: Parameter) -> bool:
     same_unit = parameter.unit == (low.unit or high.unit) or parameter.value == 0
     return same_unit and low.value <= parameter.value <= high.value

@@ -9,9 +9,9 @@ from typing import Any
 from lab.formats.spice.writer import comment_lines, is_subcircuit_name, netlist
 from lab.study.family_circuit import FamilyCircuit
 from models.errors import InputError
+from models.families.circuit.family_ladder import REACH
 from models.quantities import format_band
 
-_HELD = 2  # the scaled parameter at which the laws stop: half a range beyond either end
 # What ngspice takes for a function, a constant or the multiplier of an instance, in any case.
 _RESERVED = re.compile(
     r"m|e|pi|time|temp|temper|hertz|params?|and|or|not|div|mod|gnd|ref|[pnm]\d+[ab]?|scaled_.*|"
@@ -35,7 +35,7 @@ def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> s
     )
     values = circuit.values(defaults)
     for own, size, (_, low, high) in zip(selection.parameters, values, ranges, strict=True):
-        if abs(2 * size - low - high) > _HELD * (high - low):
+        if abs(2 * size - low - high) > REACH * (high - low):
             raise InputError(
                 f"{own} is too far outside the devices for the family's circuit, whose laws stop "
                 "half a range beyond them; `antlab predict -g` alone extrapolates further"
@@ -45,7 +45,7 @@ def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> s
     lines.append(f"{first} params: " + " ".join(f"{each}={value:.12g}" for each, value in given))
     for each, low, high in ranges:
         scaled = f"(2*{each}-({low + high!r}))/{high - low!r}"
-        lines.append(f".param scaled_{each}={{min(max({scaled},-{_HELD}),{_HELD})}}")
+        lines.append(f".param scaled_{each}={{min(max({scaled},-{REACH}),{REACH})}}")
     for card in cards:
         start, _, value = card.rpartition(" ")
         if law := family.laws.get(card.split()[0]):
@@ -95,6 +95,10 @@ def _comments(circuit: FamilyCircuit, names: Sequence[str]) -> list[str]:
     left_out = (
         "" if family.left_out_rms is None else f"; {family.left_out_rms:.2g} for one left out"
     )
+    if family.rough:
+        lines.append(
+            "The laws are only a rough guide: `antlab predict -g` is closer at any one size."
+        )
     return [
         *lines,
         "Outside that it is extrapolated, and from half a range further out it stays as it is.",

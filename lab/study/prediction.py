@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +15,18 @@ from lab.formats.csv_table import csv_text
 from lab.formats.spice.writer import is_subcircuit_name, write_netlist
 from lab.modelling.circuits import FittedCircuit, circuit_of
 from lab.modelling.summaries import fit_to_dict
-from lab.study.filters import Filters
-from lab.study.predictor import Predictor, trust_warnings
+from lab.study.data import FamilyData
+from lab.study.filters import Filters, admits_all
+from lab.study.kept import shared_ladder
+from lab.study.predictor import Predictor
 from lab.study.selection import Selection, family_records, independent, listing, select
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures
 from models.circuits.circuit import Circuit
 from models.errors import InputError
-from models.families.parameters import surrounded
 from models.fit import DEFAULT_TOLERANCE, Fit, FitSettings, Form
-from models.fitting.fitter import fit_sweep
+from models.fitting.fitter import assess, fit_sweep
 from models.geometry import (
     LOOP,
     STUB,
@@ -37,6 +38,7 @@ from models.geometry import (
     format_parameter,
     geometry_to_dict,
 )
+from models.ladders.ladder import Ladder
 from models.quantities import BandLike, format_band, parse_band, parse_vswr
 from models.records import SweepRecord
 from models.summary import Rows, Summarised
@@ -48,7 +50,7 @@ _TIED = 1e-3  # the share by which a tied parameter may be typed otherwise than 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Summarised):
-    """sweep: S11 as interpolated; `fit` and `circuit` are of that, and `bands` of the model.
+    """sweep: S11 as predicted; `bands`, `fit` and `circuit` are of that.
 
     A family without phase gives |S11| alone: `fit` and `circuit` are then None.
 
@@ -57,6 +59,7 @@ class Prediction(Summarised):
     estimated_rms: the error in S to expect against a real device, from leaving out one device at
         a time, with the circuit's own; None if the family has no device to spare.
     leave_one_out: that error by the value of the parameter, or the values of several.
+    measured: by name, the RMS difference from each device that was built at this very geometry.
     sources: the stored sweeps that it comes from. output: the netlist, if one was written.
     """
 
@@ -76,11 +79,12 @@ class Prediction(Summarised):
     output: Path | None = None
     parameters: tuple[str, ...] = ()
     fitted: FittedCircuit | None = None
+    measured: dict[str, float] = field(default_factory=dict)
 
     @property
     def response(self) -> Sweep:
-        """Of the passive model, if there is one."""
-        return self.fit.model.to_sweep(self.sweep.frequency) if self.fit else self.sweep
+        """The same as `sweep`."""
+        return self.sweep
 
     @property
     def bands(self) -> tuple[Band, ...]:
@@ -99,6 +103,7 @@ class Prediction(Summarised):
             "estimated_rms": self.estimated_rms,
             "leave_one_out": [{"value": x[0], "values": x, "rms": e} for x, e in places],
             "extrapolated": self.extrapolated,
+            "measured": [{"dut": dut, "rms": error} for dut, error in self.measured.items()],
             **(fit_to_dict(self.fit) if self.fit else plain),
             "vswr": self.vswr,
             "bands": port_figures(self.response, self.vswr).band_dicts(),
@@ -146,29 +151,26 @@ def predict(
     """`geometry`, such as `{"stub_length": "4.8mm"}`, may have several values that are new.
 
     band: the sweeps are cut to it first, so nothing outside it shapes the result.
-    form: of the circuit; by default a ladder, or the `positive` one where no ladder holds.
+    form: of the circuit; by default the family's ladder, which it then keeps. Where that does not
+        hold it is another ladder, or else the `positive` circuit.
     output: for the netlist, which says that it is predicted and names neither family nor geometry.
     """
-    selection, wanted = _select(database, family, geometry, filters or Filters())
-    at = np.array([float(f"{wanted[name].value:.10g}") for name in selection.parameters])
-    predictor = Predictor.of(
-        database,
-        selection,
-        at=at.tolist(),
-        band=None if band is None else parse_band(band),
-        keep_bad_samples=keep_bad_samples,
+    edges = None if band is None else parse_band(band)
+    predictor, wanted, whole = predictor_for(
+        database, family, geometry, filters or Filters(), edges, keep_bad_samples
     )
-    interpolant, warnings = predictor.interpolant, list(predictor.warnings)
-    sweep, estimate = interpolant.sweep(at), interpolant.error(at)
-    if extrapolated := not surrounded(interpolant.x, at):
-        warnings.append(predictor.extrapolation_warning(at))
-    fitted = None
-    if sweep.has_phase or output is not None:
+    found, selection = predictor.at(whole), predictor.data.selection
+    sweep, estimate, fitted = found.sweep, found.error, None
+    warnings = [*predictor.warnings, *found.warnings, *complete_geometry(wanted)[1]]
+    if found.ladder and form in (None, "ladder"):
+        fitted = _as_fitted(found.ladder, sweep)
+    elif sweep.has_phase or output is not None:
         sweep.require_phase("a predicted circuit")
-        fitted = _circuit(sweep, form, estimate or 0.0)
+        fitted = _circuit(sweep, form, 0.0 if found.ladder else estimate or 0.0)
         estimate = estimate if estimate is None else math.hypot(estimate, fitted.fit.rms)
-    warnings += [*trust_warnings(estimate), *complete_geometry(wanted)[1]]
-    places = [tuple(row) if len(row) > 1 else row[0] for row in interpolant.x.tolist()]
+        if predictor.shared.family and fitted.ladder:
+            warnings.append("the family's circuit does not hold here, so this has parts of its own")
+    places = [tuple(row) if len(row) > 1 else row[0] for row in selection.table.tolist()]
     prediction = Prediction(
         selection.family,
         selection.parameter,
@@ -177,14 +179,15 @@ def predict(
         fitted.rational if fitted else None,
         fitted.circuit if fitted else None,
         parse_vswr(vswr),
-        interpolant.method,
+        found.method,
         estimate,
-        {places[k]: error for k, error in interpolant.errors.items()},
-        extrapolated,
+        {places[k]: error for k, error in sorted(found.left_out.items())},
+        found.extrapolated,
         predictor.sources,
-        (*warnings, *(fitted.warnings if fitted else ())),
+        tuple(dict.fromkeys((*warnings, *(fitted.warnings if fitted else ())))),
         parameters=selection.parameters,
         fitted=fitted,
+        measured=found.measured,
     )
     if output is None or fitted is None:
         return prediction
@@ -194,10 +197,41 @@ def predict(
     return replace(prediction, output=written)
 
 
+def predictor_for(
+    database: Database,
+    family: str,
+    geometry: GeometryLike,
+    filters: Filters,
+    band: tuple[float, float] | None,
+    keep_bad_samples: bool,
+    *,
+    store: bool = True,
+) -> tuple[Predictor, Geometry, Geometry]:
+    """With the geometry as it was given, and with the values that were left open filled in.
+
+    It rests on the same devices as `trends`, unless the geometry asks for others.
+    """
+    selection, wanted = _select(database, family, geometry, filters)
+    values = (wanted[name].value for name in selection.parameters)
+    whole = {**selection.members[0].device.geometry, **selection.geometry(values, derived=True)}
+    usual = select(database, family, selection.parameter, filters, vary=None)
+    devices, all_devices = ({m.device.name for m in s.members} for s in (selection, usual))
+    known = {*selection.parameters, *selection.held, *(tie.name for tie in selection.ties)}
+    same = devices <= all_devices and {*selection.parameters} <= {*usual.parameters} <= known
+    if same:
+        held = [name for name in usual.others if name not in wanted and name in selection.held]
+        notes = selection.warnings if held else ()  # which say where the others are held
+        selection = replace(usual, warnings=tuple(dict.fromkeys((*usual.warnings, *notes))))
+    data = FamilyData(
+        database, selection, band, None, keep_bad_samples, same and admits_all(filters)
+    )
+    return Predictor(data, shared_ladder(data, store=store)), wanted, whole
+
+
 def _select(
     database: Database, family: str, geometry: GeometryLike, filters: Filters
 ) -> tuple[Selection, Geometry]:
-    """The devices to interpolate between: a row of a grid where that will do, or else all."""
+    """The devices that the geometry points to: a row of a grid where that will do, or else all."""
     records = family_records(database, family, filters)
     wanted = _in_family_units(geometry, records)
     free, ties = independent(records, list(wanted))
@@ -244,6 +278,12 @@ def _in_family_units(geometry: GeometryLike, records: list[SweepRecord]) -> Geom
                 f"write it like {format_parameter(like[name]).replace(' ', '')}"
             )
     return wanted
+
+
+def _as_fitted(ladder: Ladder, response: Sweep) -> FittedCircuit:
+    fit = assess(ladder.model, response, FitSettings())
+    ladder = replace(ladder, rms=fit.rms, faithful=True)
+    return FittedCircuit(ladder.circuit, fit, fit, response, ladder, (ladder,))
 
 
 def _circuit(sweep: Sweep, form: Form | None, error: float) -> FittedCircuit:

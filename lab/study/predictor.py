@@ -1,89 +1,185 @@
-"""A family's response at any geometry: prepared once, and then quick to ask."""
+"""A family's response and circuit at any geometry: prepared once, and then quick to ask.
+
+The command, the page, `tune` and the export all take their prediction from here.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from threadpoolctl import threadpool_limits
+import numpy as np
 
-from db.database import Database
-from lab.study.alignment import on_one_reference, shared_band
-from lab.study.selection import Selection, listing, load_screened
-from models.arrays import FloatArray
-from models.errors import InputError
-from models.families.interpolation import Interpolant, interpolate
-from models.families.parameters import spanned
-from models.geometry import format_parameter
+from lab.study.data import FamilyData
+from lab.study.kept import SharedLadder
+from lab.study.selection import listing
+from models.arrays import FloatArray, IntArray, rms
+from models.errors import FitError, InputError
+from models.families.circuit.family_ladder import REACH
+from models.families.circuit.keeping import on_kept_ladder
+from models.families.interpolation import Interpolant, LeftOut, common_grid, interpolate, resampled
+from models.families.parameters import spanned, surrounded
+from models.fitting.fitter import fit_sweep, one_thread
+from models.geometry import Geometry, format_parameter
+from models.ladders.ladder import Ladder
 from models.quantities import format_band
 from models.records import SweepRecord
+from models.sweep import Sweep
 
 _ROUGH = 0.02  # RMS error in S
 
 
 @dataclass(frozen=True, eq=False)
+class Predicted:
+    """sweep: S11, which is never above 1. ladder: the family's parts with values that give it.
+
+    method: how it was got. error: the RMS error in S to expect; None if it cannot be tested.
+    left_out: by member, that error when the device is predicted from the others.
+    measured: by name, how far it is from each device that was built at this very geometry.
+    """
+
+    sweep: Sweep
+    ladder: Ladder | None
+    method: str
+    error: float | None
+    left_out: dict[int, float]
+    extrapolated: bool = False
+    measured: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
 class Predictor:
-    """interpolant: over the parameters of `selection`. sources: the sweeps that it comes from."""
+    """By the laws of the family's circuit where they follow the devices, else by interpolation.
 
-    selection: Selection
-    interpolant: Interpolant
-    sources: tuple[SweepRecord, ...]
-    warnings: tuple[str, ...]
+    shared: that circuit; None to do without it.
+    """
 
-    @classmethod
-    def of(
-        cls,
-        database: Database,
-        selection: Selection,
-        *,
-        at: Sequence[float] | None = None,
-        band: tuple[float, float] | None = None,
-        keep_bad_samples: bool = False,
-    ) -> Predictor:
-        """Through each device's latest sweep. `at` is as for `interpolate`."""
-        table, warnings = selection.table, list(selection.warnings)
-        records = dict(enumerate(member.latest for member in selection.members))
-
-        def leave_out(rows: Sequence[int], why: str) -> None:
-            if rows:
-                names = listing(records.pop(row).device.name for row in rows)
-                warnings.append(f"{names}: left out for having {why}")
-
-        if spanned(table[[row for row, record in records.items() if record.has_phase]]):
-            leave_out([row for row, record in records.items() if not record.has_phase], "no phase")
-        if band:
-            spans = {row: record.band for row, record in records.items()}
-            outside = [row for row, own in spans.items() if own[0] >= band[1] or own[1] <= band[0]]
-            if len(outside) == len(records):
-                raise InputError(f"no sweep of the family has points from {format_band(band)}")
-            leave_out(outside, "no points in the band")
-        rows, used = list(records), list(records.values())
-        loaded, screening = load_screened(database, used, selection.port, keep_bad_samples)
-        sweeps, notes = on_one_reference([each.within(band) if band else each for each in loaded])
-        shared = shared_band(sweeps, [record.device.name for record in used])
-        rows = [rows[k] for k in shared.sweeps]
-        if not spanned(table[rows]):
+    def __init__(self, data: FamilyData, shared: SharedLadder | None = None) -> None:
+        self.data, self.shared = data, shared or SharedLadder(None)
+        self._members = np.array(list(data.latest.sweeps), int)
+        self._x = data.places[self._members]
+        if data.band and not len(self._members):
+            raise InputError(f"the family's sweeps share no points from {format_band(data.band)}")
+        if not spanned(self._x):
             raise InputError(
-                f"it takes sweeps of one band at two values of {listing(selection.parameters)} or "
-                f"more, and the family {selection.family!r} has too few; add another device"
+                f"it takes sweeps of one band at two values of {listing(data.axes)} or more, and "
+                f"the family {data.selection.family!r} has too few; add another device"
             )
-        with threadpool_limits(1):
-            interpolant = interpolate(table[rows], list(shared.sweeps.values()), at)
-        warnings += [*screening, *notes, *shared.warnings]
-        return cls(selection, interpolant, tuple(records[row] for row in rows), tuple(warnings))
+        self.like = common_grid(list(data.latest.sweeps.values()))
+        self._interpolants: dict[tuple[int, ...], Interpolant] = {}
 
-    def extrapolation_warning(self, at: FloatArray) -> str:
-        selection, x = self.selection, self.interpolant.x
-        ends = [selection.geometry(row) for row in (at, x.min(axis=0), x.max(axis=0))]
-        outside = [
-            "{} = {} is outside the {} to {} of the devices".format(
-                name, *(format_parameter(each[name]) for each in ends)
+    @property
+    def sources(self) -> tuple[SweepRecord, ...]:
+        return tuple(self.data.selection.members[k].latest for k in sorted(self._members))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those that hold at every geometry."""
+        return *self.data.warnings, *self.data.latest.warnings, *self.shared.warnings
+
+    def span(self, name: str) -> tuple[float, float]:
+        column = self._x[:, self.data.axes.index(name)]
+        return float(column.min()), float(column.max())
+
+    def at(self, geometry: Geometry) -> Predicted:
+        at = np.array([float(f"{geometry[name].value:.10g}") for name in self.data.axes])
+        built = self._members[(self._x == at).all(axis=1)].tolist()
+        with one_thread():
+            found = self._by_laws(at) or self._on_family_ladder(self._interpolated(at, built))
+        measured = {self._name(k): self._distance(found.sweep, k) for k in built}
+        found = replace(found, extrapolated=not surrounded(self._x, at), measured=measured)
+        return replace(found, warnings=tuple(self._cautions(found, geometry)))
+
+    def _name(self, member: int) -> str:
+        return self.data.selection.members[member].device.name
+
+    def _by_laws(self, at: FloatArray) -> Predicted | None:
+        family, kept = self.shared.family, self.shared.kept
+        if family is None or kept is None or np.abs(family.terms.scaled(at)).max() > REACH:
+            return None
+        if family.rough or not (family.ladder.rms <= family.fair_rms or kept.elements):
+            return None
+        ladder, (members, left_out) = family.at(at.tolist()), self._law_errors
+        errors = {members[row]: error for row, error in left_out.errors.items()}
+        method = "the laws of the family's circuit"
+        return Predicted(self._response(ladder), ladder, method, left_out.expected(at), errors)
+
+    @cached_property
+    def _law_errors(self) -> tuple[list[int], LeftOut]:
+        """The member behind each device of the circuit, and how well the laws predict them."""
+        assert self.shared.family is not None
+        place = {self._name(k): k for k in self._members.tolist()}
+        members = [place[dut] for dut in self.shared.duts]
+        x, devices = self.data.places[members], enumerate(self.shared.family.devices)
+        errors = {row: e for row, device in devices if (e := device.left_out_rms) is not None}
+        inner = [e for row, e in errors.items() if surrounded(np.delete(x, row, axis=0), x[row])]
+        return members, LeftOut(x, errors, rms(inner) if inner else None)
+
+    def _response(self, ladder: Ladder) -> Sweep:
+        return Sweep(self.like.frequency, ladder.s11(self.like.frequency), self.like.z0)
+
+    def _interpolated(self, at: FloatArray, built: list[int]) -> Predicted:
+        rows, columns = self._row_through(at)
+        members, x, at = self._members[rows], self._x[rows][:, columns], at[columns]
+        key, inside = (*columns, *members.tolist()), surrounded(x, at)
+        if not (inside and (interpolant := self._interpolants.get(key))):
+            sweeps = [self.data.latest.sweeps[k] for k in members]
+            interpolant = interpolate(x, sweeps, None if inside else at)
+            self._interpolants |= {key: interpolant} if inside else {}
+        left_out = interpolant.left_out
+        errors = {
+            int(members[(x == left_out.x[row]).all(axis=1).argmax()]): error
+            for row, error in left_out.errors.items()
+        }
+        method = "the sweep of that device" if built else interpolant.method
+        return Predicted(interpolant.sweep(at), None, method, left_out.expected(at), errors)
+
+    def _row_through(self, at: FloatArray) -> tuple[IntArray, list[int]]:
+        """Devices and parameters to interpolate over: a row of a grid if one will do, else all."""
+        for column, values in enumerate(self._x.T):
+            (rows,) = np.nonzero(np.delete(self._x == at, column, axis=1).all(axis=1))
+            own = set(values[rows])
+            if len(own) > 2 and (min(own) <= at[column] <= max(own) or own == set(values)):
+                return rows, [column]
+        return np.arange(len(self._x)), list(range(len(at)))
+
+    def _on_family_ladder(self, found: Predicted) -> Predicted:
+        """With the family's parts, as the worker would fit them to this sweep, if they hold."""
+        if self.shared.family is None or self.shared.kept is None:
+            return found
+        try:
+            fitted = on_kept_ladder(self.shared.kept, found.sweep, fit_sweep(found.sweep))
+        except (FitError, InputError):
+            return found
+        if fitted is None or (ladder := fitted.ladder) is None:
+            return found
+        error = found.error and float(np.hypot(found.error, ladder.rms))
+        return replace(found, sweep=self._response(ladder), ladder=ladder, error=error)
+
+    def _distance(self, sweep: Sweep, member: int) -> float:
+        return rms(resampled(self.data.latest.sweeps[member], sweep) - sweep.s11)
+
+    def _cautions(self, found: Predicted, geometry: Geometry) -> Iterator[str]:
+        if found.extrapolated:
+            spans = {name: self.span(name) for name in self.data.selection.parameters}
+            outside = [
+                f"{name} = {format_parameter(geometry[name])} is outside the "
+                + " to ".join(format_parameter(replace(geometry[name], value=x)) for x in span)
+                + " of the devices"
+                for name, span in spans.items()
+                if not span[0] <= geometry[name].value <= span[1]
+            ]
+            where = listing(outside) or "no devices lie all round this geometry"
+            yield f"{where}: this is extrapolation, and may be far worse than its estimate"
+        if found.measured:
+            apart = max(found.measured.values())
+            yield (
+                f"{listing(found.measured)} was measured at this size, "
+                + (f"and differs from this by RMS {apart:.2g}" if apart > 1e-9 else "and is given")
             )
-            for name, column, value in zip(selection.parameters, x.T, at, strict=True)
-            if not column.min() <= value <= column.max()
-        ]
-        where = listing(outside) or "no devices lie all round this geometry"
-        return f"{where}: this is extrapolation, and may be far worse than its estimate"
+        else:
+            yield from trust_warnings(found.error)
 
 
 def trust_warnings(estimate: float | None) -> list[str]:

@@ -5,19 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
 from db.database import Database
-from lab.study.alignment import on_one_reference
-from lab.study.predictor import Predictor, trust_warnings
-from lab.study.selection import Selection, listing, load_screened
+from lab.study.data import FamilyData, load_comparable
+from lab.study.predictor import Predictor
+from lab.study.selection import Selection, listing
 from lab.study.trimming import Step
 from models.antenna.bands import Dip, find_bands, reflection_limit
 from models.errors import InputError
-from models.families.dips import inner_dips, track_dips
-from models.families.targets import ANOTHER_MODE, Crossing, crossings, locate, proportional
+from models.families.dips import follow_dips, inner_dips
+from models.families.targets import ANOTHER_MODE, Crossing, crossings, proportional, uncertainty_of
 from models.geometry import Geometry, Parameter
 from models.quantities import format_band, format_quantity
 from models.records import SweepRecord, latest_of
@@ -66,7 +65,7 @@ def from_one_sweep(
     database: Database, record: SweepRecord, by: str | None, port: int, goal: Goal
 ) -> Solution:
     device = record.device
-    (sweep,), warnings = load_screened(database, [record], port, goal.keep_bad_samples)
+    (sweep,), warnings = load_comparable(database, [record], port, goal.keep_bad_samples)
     if not (dips := inner_dips(sweep)):
         raise InputError(
             f"{device.name} has no dip from {format_band(sweep.band)}; sweep more widely, and "
@@ -87,7 +86,7 @@ def from_one_sweep(
     if any(distance(other) < 2 * distance(dip) for other in dips if other is not dip):
         taken = format_quantity(dip.resonance, "Hz")
         warnings.append(f"several dips are near {goal}: the one at {taken} is taken")
-    resonance, uncertainty = locate(sweep, dip)
+    resonance, uncertainty = dip.resonance, uncertainty_of(sweep, dip)
     name = _size_name(record, by, goal.resonant_length)
     length = device.geometry[name].value if goal.resonant_length else 1.0
 
@@ -127,24 +126,18 @@ def _size_name(record: SweepRecord, by: str | None, needed: bool) -> str:
 def from_family(database: Database, selection: Selection, goal: Goal) -> Solution:
     """Of the crossings that the predicted response bears out, the deepest among the devices."""
     records = [member.latest for member in selection.members]
-    loaded, screening = load_screened(database, records, selection.port, goal.keep_bad_samples)
-    sweeps = dict(zip((record.id for record in records), on_one_reference(loaded)[0], strict=True))
+    data = FamilyData(database, selection, keep_bad_samples=goal.keep_bad_samples)
+    sweeps = dict(zip((record.id for record in records), data.newest, strict=True))
     with_dips = [record for record in records if inner_dips(sweeps[record.id])]
     if len(with_dips) == 1:
         alone = from_one_sweep(database, with_dips[0], selection.parameter, selection.port, goal)
         note = f"only {with_dips[0].device.name} has a dip within its sweep"
         return replace(alone, warnings=[*selection.warnings, note, *alone.warnings])
 
-    @cache
-    def predictor(at: float | None) -> Predictor | None:
-        try:
-            where = None if at is None else [at]
-            return Predictor.of(
-                database, selection, at=where, keep_bad_samples=goal.keep_bad_samples
-            )
-        except InputError:  # the sweeps share no band, as when each was narrowed to its own dip
-            return None
-
+    try:
+        own: Predictor | None = Predictor(data)
+    except InputError:  # the sweeps share no band, as when each was narrowed to its own dip
+        own = None
     candidates, spans = [], []
     for steps, uncertainties, depth in _tracks(selection, list(sweeps.values())):
         x, frequency = np.array([(step.value, step.resonance) for step in steps]).T
@@ -164,13 +157,12 @@ def from_family(database: Database, selection: Selection, goal: Goal) -> Solutio
         if solutions and crossing.beyond:
             break
         outside = not selection.values[0] <= tidy(crossing.value) <= selection.values[-1]
-        own = predictor(crossing.value if outside else None)
         checked = _checked(selection, own, crossing, steps, sweeps, goal)
         if isinstance(checked, str):
             objections.append(f"near {selection.text(tidy(crossing.value, 3))}, {checked}")
             continue
-        interpolated = own and checked[0].band == own.interpolant.like.band
-        notes = own.warnings if own and interpolated else (*selection.warnings, *screening)
+        interpolated = own and checked[0].band == own.like.band
+        notes = own.warnings if own and interpolated else data.warnings
         solutions.append(
             Solution(
                 selection.parameter, crossing, steps, lambda value: selection.geometry([value]),
@@ -194,21 +186,19 @@ def _doubts(selection: Selection, solutions: Sequence[Solution]) -> Iterator[str
         yield f"{latest.device.name}, measured last, does not show this resonance"
     if 2 * first.crossing.margin > np.ptp(selection.values) + first.crossing.beyond:
         yield f"the devices are so few or unsteady that they hardly fix {selection.parameter}"
-    if first.error is not None and not first.extrapolated:
-        yield from trust_warnings(first.error)
 
 
 def _tracks(
     selection: Selection, sweeps: Sequence[Sweep]
 ) -> Iterator[tuple[list[Step], list[float], float]]:
     """Each dip that is seen at two values: its steps, their uncertainties and its mean depth."""
-    for track in track_dips([inner_dips(sweep) for sweep in sweeps], selection.table):
+    for track in follow_dips([inner_dips(sweep) for sweep in sweeps], selection.table):
         seen = [(k, dip) for k, dip in enumerate(track) if dip]
-        located = [(selection.members[k], *locate(sweeps[k], dip)) for k, dip in seen]
-        steps = [Step(member.latest, member.value, f) for member, f, _ in located]
+        members = selection.members
+        steps = [Step(members[k].latest, members[k].value, dip.resonance) for k, dip in seen]
         if len({step.value for step in steps}) > 1:
             depth = float(np.mean([dip.return_loss_db for _, dip in seen]))
-            yield steps, [uncertainty for *_, uncertainty in located], depth
+            yield steps, [uncertainty_of(sweeps[k], dip) for k, dip in seen], depth
 
 
 def _checked(
@@ -231,7 +221,8 @@ def _checked(
     reach = _AGREEMENT * target + (0 if crossing.beyond else crossing.error)
     dips, swept = [], False
     if predictor:
-        sweep, error = predictor.interpolant.sweep([value]), predictor.interpolant.error([value])
+        predicted = predictor.at(selection.geometry([value]))
+        sweep, error = predicted.sweep, predicted.error
         dips = [dip for dip in inner_dips(sweep) if abs(dip.resonance - target) <= reach]
         swept = sweep.band[0] < target < sweep.band[1]
     if not dips:

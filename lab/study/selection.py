@@ -19,7 +19,6 @@ from models.families.parameters import Tie, find_ties, separable
 from models.families.statistics import pearson
 from models.geometry import LOOP, STUB, TOTAL, Parameter, format_geometry, format_parameter
 from models.records import Device, SweepRecord, latest_of
-from models.screening import screen
 from models.summary import Summarised
 from models.sweep import Sweep
 
@@ -104,33 +103,16 @@ class Selection(Summarised):
         return {n: Parameter(value, self.unit_of(n)) for n, value in given.items()} | self.held
 
     def load(self, database: Database, record: SweepRecord) -> Sweep:
-        return _reflection(database, record, self.port)
+        return reflection_of(database, record, self.port)
 
     def _headline(self) -> str:
         return f"{len(self.members)} of {self.family} along {listing(self.parameters)}"
 
 
-def _reflection(database: Database, record: SweepRecord, port: int) -> Sweep:
+def reflection_of(database: Database, record: SweepRecord, port: int) -> Sweep:
     from lab.formats.sweeps.reading import at_port  # a stored study need not wait for the readers
 
     return at_port(load_sweep(database, record.id), port)
-
-
-def load_screened(
-    database: Database, records: Sequence[SweepRecord], port: int, keep_bad_samples: bool
-) -> tuple[list[Sweep], list[str]]:
-    """The reflections at `port` without their bad samples, which would pass for resonances."""
-    sweeps = [_reflection(database, record, port) for record in records]
-    if keep_bad_samples:
-        return sweeps, []
-    screened = [screen(sweep) for sweep in sweeps]
-    counts = [
-        f"{len(each.excluded)} of {record.device.name}"
-        for record, each in zip(records, screened, strict=True)
-        if each.excluded
-    ]
-    note = f"bad samples are left out: {listing(counts)}; --keep-bad-samples keeps them"
-    return [each.sweep for each in screened], [note] * bool(counts)
 
 
 def listing(names: Iterable[str], most: int = 4) -> str:

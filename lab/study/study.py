@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -14,29 +13,12 @@ from lab.study.band_changes import BandChange
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.parametric import parametric_netlist
 from lab.study.selection import Selection, listing
-from models.errors import FitError, InputError
-from models.families.circuit.family_ladder import FamilyLadder
+from models.errors import FitError
+from models.families.mode import Mode
 from models.families.trend import Trend
-from models.fit import MAX_ORDER
 from models.geometry import geometry_to_dict
 from models.quantities import format_count
 from models.summary import Rows, Summarised
-
-
-@dataclass(frozen=True)
-class TrendSettings:
-    vswr: float
-    order: int | None
-    band: tuple[float, float] | None
-    delay: float | str | None
-    keep_bad_samples: bool = False
-    circuit: bool = True
-
-    def __post_init__(self) -> None:
-        if self.order is not None and not 1 <= self.order <= MAX_ORDER:
-            raise InputError(f"the order must be from 1 to {MAX_ORDER}, not {self.order}")
-        if self.delay not in (None, "auto") and not math.isfinite(float(self.delay or 0)):
-            raise InputError(f"the delay must be a time in seconds or 'auto', not {self.delay!r}")
 
 
 @dataclass(frozen=True)
@@ -59,9 +41,7 @@ class Results:
     trends: tuple[Trend, ...]
     effects: Mapping[str, tuple[Trend, ...]]
     warnings: tuple[str, ...]
-    ladder: FamilyLadder | None = None
-    duts: tuple[str, ...] = ()
-    why_no_circuit: str = ""
+    modes: tuple[Mode, ...]
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,6 +50,7 @@ class Study(Summarised):
 
     findings: the answer, in a few sentences. summary: those, and then what the statistics say.
     bands: how each resonance moves from the first device to the last.
+    modes: what each parameter does to the antenna's modes; by parameter, then by frequency.
     circuit: one ladder for the whole family; if there is none, `why_no_circuit` says why.
     fit: of the Foster circuits; None if there are none, as for magnitudes alone.
     effects: by name, the trends of the band figures against each other parameter that varies.
@@ -88,6 +69,7 @@ class Study(Summarised):
     effects: Mapping[str, tuple[Trend, ...]] = field(default_factory=dict)
     circuit: FamilyCircuit | None = None
     why_no_circuit: str = ""
+    modes: tuple[Mode, ...] = ()
 
     def _headline(self) -> str:
         devices = format_count(len(self.selection.members), "device")
@@ -98,6 +80,9 @@ class Study(Summarised):
 
     def __getitem__(self, name: str) -> Trend:
         return {trend.name: trend for trend in self.trends}[name]
+
+    def _modes(self, parameter: str) -> list[dict[str, Any]]:
+        return [mode.to_dict() for mode in self.modes if mode.parameter == parameter]
 
     def to_dict(self) -> dict[str, Any]:
         selection = self.selection
@@ -120,6 +105,7 @@ class Study(Summarised):
             "findings": list(self.findings),
             "summary": list(self.summary),
             "bands": [asdict(band) for band in self.bands],
+            "modes": self._modes(selection.parameter),
             "circuit": self.circuit and self.circuit.to_dict(),
             "why_no_circuit": self.why_no_circuit,
             "vswr": self.vswr,
@@ -131,6 +117,7 @@ class Study(Summarised):
                     "parameter": name,
                     "unit": selection.unit_of(name),
                     "trends": [trend.to_dict() for trend in trends],
+                    "modes": self._modes(name),
                 }
                 for name, trends in self.effects.items()
             ],

@@ -6,124 +6,87 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from statistics import median, median_low
+from statistics import median
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from db.attachments import load_performance
-from db.database import Database
-from lab.study.alignment import on_one_reference, shared_band
-from lab.study.selection import Selection, listing, load_screened
-from lab.study.study import CommonFit, Results, TrendSettings
+from lab.study.data import FamilyData, shared_band, without_phase
+from lab.study.selection import listing, spread
+from lab.study.study import CommonFit, Results
 from models.antenna.bands import Band
 from models.antenna.smoothing import noise_of
-from models.arrays import FloatArray
-from models.errors import FitError, InputError
+from models.arrays import FloatArray, rms
+from models.errors import InputError
 from models.families.band_series import band_series, performance_series, power_series
-from models.families.circuit.search import fit_family_ladder
 from models.families.dips import FollowedBand, follow_bands
 from models.families.foster import circuit_series
 from models.families.judging import judge
-from models.families.parameters import spanned, usual_steps
+from models.families.mode import Mode
+from models.families.modes import find_modes
+from models.families.parameters import walk
 from models.families.trend import Series, Trend
-from models.fit import FitSettings
 from models.fitting.delay import mean_delay, without_delay
 from models.fitting.family import FamilyFit, fit_family
+from models.fitting.fitter import one_thread
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
 _POOR = 0.04  # RMS error in S
 _FAR = 0.15  # of its frequency: a band that moves further may have been taken for another
-_STEPS = 25  # of a hundred, that the Foster circuits take on a progress bar
 _MOST = 40  # scattered sweeps that get a Foster circuit each
+_MOST_FOR_MODES = 60  # sweeps of a grid
 
 
 def work_out(
-    database: Database,
-    selection: Selection,
+    data: FamilyData,
     attachments: Sequence[Mapping[str, int]],
-    settings: TrendSettings,
-    progress: Callable[[int, int], None] | None,
+    vswr: float,
+    order: int | None,
+    progress: Callable[[float], None],
 ) -> Results:
-    """`attachments` are by member."""
-    members, table = selection.members, selection.table
-    owners = np.array([k for k, member in enumerate(members) for _ in member.records])
-    records = [record for member in members for record in member.records]
-    names = [record.device.name for record in records]
-    loaded, screening = load_screened(database, records, selection.port, settings.keep_bad_samples)
-    sweeps, notes = on_one_reference(loaded)
-    shared = shared_band(sweeps, names, settings.band)
-    if settings.band:
-        sweeps = [sweep.within(settings.band) for sweep in sweeps]
-    bands = follow_bands(sweeps, settings.vswr, (table / usual_steps(table))[owners])
-    warnings = [*screening, *notes, *shared.warnings]
-    warnings += _band_notes(bands, names, settings.vswr, in_a_row=not selection.others)
-    series = band_series(sweeps, bands, settings.vswr)
+    """`attachments` are by member. `order` is that of the Foster circuits."""
+    selection, owners, table = data.selection, data.owners, data.selection.table
+    names = [record.device.name for record in data.records]
+    shared = shared_band(data.sweeps, names, data.band)
+    sweeps = [sweep.within(data.band) if data.band else sweep for sweep in data.sweeps]
+    bands = follow_bands(sweeps, vswr, table[owners])
+    warnings = [*data.warnings, *shared.warnings]
+    warnings += _band_notes(bands, names, vswr, in_a_row=not selection.others)
+    series = band_series(sweeps, bands, vswr)
     if shared.band:
         power = power_series([sweeps[k] for k in shared.sweeps], shared.band)
         series.append(_among(power, list(shared.sweeps), len(sweeps)))
-    performance = [load_performance(database, keys) for keys in attachments]
+    performance = [load_performance(data.database, keys) for keys in attachments]
     series += performance_series([performance[k] for k in owners], bands)
-    phased = {k: sweep for k, sweep in shared.sweeps.items() if sweep.has_phase}
     if flat := [name for name, sweep in zip(names, sweeps, strict=True) if not sweep.has_phase]:
-        which = listing(flat) if len(flat) < len(names) else "every sweep"
-        warnings.append(f"{which}: magnitude only, so band figures but no circuit")
-    with threadpool_limits(1):
-        delay = _delay(list(phased.values()), settings, warnings) if phased else 0.0
-        phased = {k: without_delay(sweep, delay) for k, sweep in phased.items()}
-        row = _one_row(table[owners], phased)
-        share = _STEPS if settings.circuit else 100
-        advance = progress and (lambda done, total: progress(share * done // total, 100))
-        fit, circuits = _circuits(row, names, settings.order, delay, advance, warnings)
+        warnings.append(without_phase(flat if len(flat) < len(names) else []))
+    fit, modes = None, tuple[Mode, ...]()
+    if phased := {k: sweep for k, sweep in shared.sweeps.items() if sweep.has_phase}:
+        warnings += _line_notes(list(phased.values()), data)
+        phased = {k: without_delay(sweep, data.line) for k, sweep in phased.items()}
+        with one_thread():
+            row = _one_row(table[owners], phased)
+            foster, rows = _poles(row, names, order, progress, warnings)
+            if foster:
+                series += [_among(each, rows, len(names)) for each in circuit_series(foster)]
+                fit = _described(foster, data.line, warnings)
+            if order is not None or selection.others:  # the modes depend on neither choice
+                some = spread(list(phased), _MOST_FOR_MODES if selection.others else len(phased))
+                walked = {some[k]: phased[some[k]] for k in walk(table[owners[some]])}
+                foster, rows = _poles(walked, names, None, lambda done: None, [])
+            if foster and max(_errors(foster)) <= _POOR and not selection.confounders:
+                noise = rms([noise_of(phased[k]) for k in rows])
+                modes = find_modes(foster, rows, table, owners, selection.parameters, bands, noise)
 
     def judged(some: list[Series], column: int) -> tuple[Trend, ...]:
         others = np.delete(table, column, axis=1) if selection.others else None
         confounded = bool(selection.confounders)
         return judge(some, table[:, column], owners, confounded=confounded, covariates=others)
 
-    effects = {name: judged(series, k) for k, name in enumerate(selection.others, 1)}
-    results = Results(fit, judged(series + circuits, 0), effects, tuple(warnings))
-    if not settings.circuit:
-        return replace(results, why_no_circuit="none was sought")
-    latest = {
-        int(owners[k]): s for k, s in phased.items() if records[k] == members[owners[k]].latest
-    }
-    return _with_ladder(results, selection, latest, delay, progress)
-
-
-def _with_ladder(
-    results: Results,
-    selection: Selection,
-    sweeps: dict[int, Sweep],
-    delay: float,
-    progress: Callable[[int, int], None] | None,
-) -> Results:
-    """`sweeps` are by member, behind the line of `delay`."""
-    if not sweeps:
-        return replace(results, why_no_circuit="that takes sweeps with phase, of one band")
-    names = [member.device.name for member in selection.members]
-    noise = {k: noise_of(sweep) for k, sweep in sweeps.items()}
-    if noisy := [k for k in sweeps if noise[k] > max(_POOR, 3 * median(noise.values()))]:
-        note = f"{listing(names[k] for k in noisy)}: too noisy for the family's circuit"
-        results = replace(results, warnings=(*results.warnings, note))
-    used = [k for k in sweeps if k not in noisy]
-    if not spanned(table := selection.table[used]):
-        reason = f"that takes sweeps with phase that differ in {listing(selection.parameters)}"
-        return replace(results, why_no_circuit=reason)
-
-    def advance(done: float) -> None:
-        if progress:
-            progress(round(_STEPS + (100 - _STEPS) * done), 100)
-
-    try:
-        with np.errstate(all="ignore"):  # a trial step may overflow, and is then not taken
-            found = fit_family_ladder([sweeps[k] for k in used], table, progress=advance)
-    except (FitError, InputError) as error:
-        return replace(results, why_no_circuit=str(error))
-    devices = tuple(replace(each, own=replace(each.own, delay=delay)) for each in found.devices)
-    found = replace(found, ladder=replace(found.ladder, delay=delay), devices=devices)
-    return replace(results, ladder=found, duts=tuple(names[k] for k in used))
+    of_bands = [each for each in series if each.quantity.kind != "circuit"]
+    effects = {name: judged(of_bands, k) for k, name in enumerate(selection.others, 1)}
+    return Results(fit, judged(series, 0), effects, tuple(warnings), modes)
 
 
 def _one_row(table: FloatArray, sweeps: dict[int, Sweep]) -> dict[int, Sweep]:
@@ -147,7 +110,12 @@ def _band_notes(
                 "a lower --vswr or a wider sweep would give it"
             )
         found = [dip.resonance for dip in band.main if dip and in_a_row]
-        if any(abs(after - before) > _FAR * before for before, after in pairwise(found)):
+        if band.hops:
+            notes.append(
+                f"band {number} is not one resonance: several pass through the sweep in turn, too "
+                "fast for these devices to follow, so each device's deepest dip is taken"
+            )
+        elif any(abs(after - before) > _FAR * before for before, after in pairwise(found)):
             notes.append(
                 f"band {number} moves by over {_FAR:.0%} from one device to the next: check with "
                 "`antlab plot` that it is the same resonance in all"
@@ -157,18 +125,20 @@ def _band_notes(
     return notes
 
 
-def _circuits(
+def _poles(
     sweeps: dict[int, Sweep],
     names: Sequence[str],
     order: int | None,
-    delay: float,
-    progress: Callable[[int, int], None] | None,
+    progress: Callable[[float], None],
     warnings: list[str],
-) -> tuple[CommonFit | None, list[Series]]:
-    if not sweeps:
-        return None, []
+) -> tuple[FamilyFit | None, list[int]]:
+    """Rational fits of one order, and the sweeps that they are of."""
+
+    def advance(done: int, total: int) -> None:
+        progress(done / total)
+
     try:
-        family = fit_family(list(sweeps.values()), order, progress=progress)
+        family = fit_family(list(sweeps.values()), order, progress=advance)
     except InputError as error:
         if order is not None:
             raise
@@ -182,50 +152,47 @@ def _circuits(
             "figures only; `antlab show` may tell why"
         )
         sweeps = {k: sweep for k, sweep in sweeps.items() if k not in poor}
-        family = fit_family(list(sweeps.values()), order, progress=progress)
-    worst = max(_errors(family))
-    if worst > _POOR:
-        warnings.append(f"the circuits miss the data by up to {worst:.2g} RMS: distrust them")
+        family = fit_family(list(sweeps.values()), order, progress=advance)
+    return family, list(sweeps)
+
+
+def _described(family: FamilyFit, delay: float, warnings: list[str]) -> CommonFit:
+    if (worst := max(_errors(family))) > _POOR:
+        warnings.append(
+            f"the Foster circuits miss the data by up to {worst:.2g} RMS: distrust them"
+        )
     neighbours = tuple(order for order in family.estimates if order != family.order)
-    series = [_among(each, list(sweeps), len(names)) for each in circuit_series(family)]
-    return CommonFit(family.order, neighbours, family.band, family.z0, delay, worst), series
+    return CommonFit(family.order, neighbours, family.band, family.z0, delay, worst)
 
 
 def _errors(family: FamilyFit) -> list[float]:
     return [estimate.rms for estimate in family.estimates[family.order]]
 
 
-def _delay(sweeps: Sequence[Sweep], settings: TrendSettings, warnings: list[str]) -> float:
-    """One for all: a delay of its own would move each device's elements by another amount."""
-    if settings.delay == "auto":
-        from models.fitting.fitter import fit_sweep
-
-        some = [sweeps[k] for k in sorted({0, len(sweeps) // 2, len(sweeps) - 1})]
-        delay = median_low(fit_sweep(one, FitSettings(delay="auto")).model.delay for one in some)
-        if not delay:
-            warnings.append("no feed line makes the circuits simpler, so none is taken out")
-        return delay
+def _line_notes(sweeps: Sequence[Sweep], data: FamilyData) -> list[str]:
+    if data.delay == "auto" and not data.line:
+        return ["no feed line makes the circuits simpler, so none is taken out"]
     typical = median(map(mean_delay, sweeps))
     turns = 2 * typical * (sweeps[0].band[1] - sweeps[0].band[0])
-    if settings.delay is None and turns > 3:
-        warnings.append(
+    if data.delay is None and turns > 3:
+        return [
             f"the phase turns {turns:.1f} times across the sweep, as behind a feed line of up to "
-            f"{format_quantity(typical, 's', 2)}: the branches may describe that line as much as "
-            "the antenna; --delay takes it out"
-        )
-    return float(settings.delay or 0)
+            f"{format_quantity(typical, 's', 2)}: the modes and circuits may describe that line as "
+            "much as the antenna; --delay takes it out"
+        ]
+    return []
 
 
 def _among(series: Series, places: list[int], count: int) -> Series:
     """A series of some sweeps as one of all `count`."""
 
-    def spread(values: FloatArray) -> FloatArray:
+    def placed(values: FloatArray) -> FloatArray:
         full = np.full(count, np.nan)
         full[places] = values
         return full
 
     by_order = {
-        n: (spread(values), spread(errors)) for n, (values, errors) in series.by_order.items()
+        n: (placed(values), placed(errors)) for n, (values, errors) in series.by_order.items()
     }
-    values, uncertainties = spread(series.values), spread(series.uncertainties)
+    values, uncertainties = placed(series.values), placed(series.uncertainties)
     return replace(series, values=values, uncertainties=uncertainties, by_order=by_order)

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, Literal
 
 from db.attachments import family_attachments
 from db.database import Database
 from db.studies import StoredStudy, add_study, find_study
-from lab.study.band_changes import band_changes
+from lab.study import wording
+from lab.study.band_changes import BandChange, band_changes
+from lab.study.data import FamilyData, not_stored
 from lab.study.family_circuit import FamilyCircuit
-from lab.study.filters import Filters
-from lab.study.findings import findings
+from lab.study.filters import Filters, admits_all
+from lab.study.kept import SharedLadder, shared_ladder
 from lab.study.selection import select
-from lab.study.study import CommonFit, Results, Study, TrendSettings
-from lab.study.summary import summarise
+from lab.study.study import CommonFit, Results, Study
 from models.antenna.bands import DEFAULT_VSWR
-from models.errors import DatabaseError
+from models.errors import DatabaseError, InputError
+from models.families.circuit.family_ladder import FamilyLadder
+from models.families.mode import mode_from_dict
+from models.fit import MAX_ORDER
 from models.quantities import BandLike, parse_band, parse_delay, parse_vswr
-from models.version import VERSION
+
+_CIRCUIT_SHARE = 0.75  # of the progress bar
 
 
 def trends(
@@ -35,77 +39,125 @@ def trends(
     delay: float | str | None = None,
     progress: Callable[[int, int], None] | None = None,
     keep_bad_samples: bool = False,
-    circuit: bool = True,
+    circuit: bool | Literal["new"] = True,
     store: bool = True,
+    elements: int | None = None,
 ) -> Study:
     """The study along `by`; by default, along the parameter that has most values.
 
     It needs no fit from the worker. The result is stored, unless `store` is false, and serves until
     a sweep, a geometry, an attachment, a setting or the product's version is different.
 
-    circuit: false to do without the one circuit for the family, which takes most of the time.
+    circuit: the family keeps its circuit for as long as that holds. "new" searches again, and
+        false does without one.
+    elements: the family gets the best ladder of at most this many, and keeps it.
     order: of the Foster circuits; None to have it chosen.
     band: look only at this band.
     delay: the one-way delay of a feed line to take out of every sweep, or `auto`.
     """
-    line = parse_delay(delay) if isinstance(delay, str) and delay != "auto" else delay
-    edges = None if band is None else parse_band(band)
-    settings = TrendSettings(parse_vswr(vswr), order, edges, line, keep_bad_samples, circuit)
-    with database.read():
-        selection = select(database, family, by, filters or Filters(), vary=None)
-        attached = family_attachments(database, family)
-    attachments = [attached.get(member.device.name, {}) for member in selection.members]
-    inputs = [(m.device.name, [r.id for r in m.records]) for m in selection.members]
-    subject = selection.family, selection.parameters, selection.port, selection.confounders
-    table = selection.table.tolist()
-    whole, digest = (
-        hashlib.sha256(
-            ascii((VERSION, each, subject, table, inputs, attachments)).encode()
-        ).hexdigest()
-        for each in (replace(settings, circuit=True), settings)
+    if order is not None and not 1 <= order <= MAX_ORDER:
+        raise InputError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
+    if isinstance(circuit, str) and circuit != "new":
+        raise InputError(f"a family's circuit can be 'new', but not {circuit!r}")
+    if elements is not None and (elements < 1 or not circuit):
+        raise InputError("--elements takes a size of 1 or more, and a circuit to give it to")
+    vswr, filters = parse_vswr(vswr), filters or Filters()
+    data = FamilyData(
+        database,
+        select(database, family, by, filters, vary=None),
+        None if band is None else parse_band(band),
+        parse_delay(delay) if isinstance(delay, str) and delay != "auto" else delay,
+        keep_bad_samples,
+        admits_all(filters),
     )
-    if stored := find_study(database, whole) or find_study(database, digest):
+    share = _CIRCUIT_SHARE if circuit else 0.0
+
+    def advance(start: float, end: float) -> Callable[[float], None]:
+        report = progress or (lambda done, total: None)
+        return lambda done: report(round(100 * (start + (end - start) * done)), 100)
+
+    shared = None
+    if circuit:
+        shared = shared_ladder(
+            data, elements=elements, new=circuit == "new", store=store, progress=advance(0, share)
+        )
+    return study_of(data, shared, vswr, order, store=store, progress=advance(share, 1))
+
+
+def study_of(
+    data: FamilyData,
+    shared: SharedLadder | None,
+    vswr: float,
+    order: int | None = None,
+    *,
+    store: bool,
+    progress: Callable[[float], None] = lambda done: None,
+) -> Study:
+    """`shared` is the family's circuit on these data; None if none is wanted."""
+    database, selection = data.database, data.selection
+    attached = family_attachments(database, selection.family)
+    attachments = [attached.get(member.device.name, {}) for member in selection.members]
+    key = data.key("trends", vswr, order, selection.parameters, selection.confounders, attachments)
+    if stored := find_study(database, key):
         results = _results(stored)
     else:
         from lab.study.trend_fitting import work_out  # a stored study need not wait for scipy
 
-        results = work_out(database, selection, attachments, settings, progress)
+        results = work_out(data, attachments, vswr, order, progress)
         try:
             if store:
-                add_study(database, family, selection.parameter, digest, _storable(results))
+                add_study(database, selection.family, selection.parameter, key, _storable(results))
         except DatabaseError as error:
-            note = f"the result could not be stored: {error}"
-            results = replace(results, warnings=(*results.warnings, note))
-    bands = band_changes(selection, results.trends)
-    answer, shared = findings(selection, results, bands), None
-    if results.ladder:
-        shared = FamilyCircuit(results.ladder, results.duts, selection, bands, settings.vswr)
-        answer += tuple(shared.sentences())
-    elif circuit:
-        answer += (f"There is no circuit for the family: {results.why_no_circuit}.",)
+            results = replace(results, warnings=(*results.warnings, not_stored(error)))
+    bands, circuit = band_changes(selection, results.trends), None
+    answer = wording.findings(selection, results, bands)
+    if shared and shared.family:
+        circuit = _circuit(data, shared.family, shared.duts, bands, vswr)
+        circuit = replace(circuit, _sentences=tuple(wording.of_circuit(circuit, results.modes)))
+        answer += tuple(circuit.sentences())
+    elif shared:
+        answer += (f"There is no circuit for the family: {shared.why_no_circuit}.",)
+    warnings = (*selection.warnings, *results.warnings, *(shared.warnings if shared else ()))
     return Study(
         selection,
-        settings.vswr,
+        vswr,
         results.fit,
         results.trends,
-        (*answer, *summarise(selection, results.fit, results.trends)),
-        bool(stored),
-        (*selection.warnings, *results.warnings),
+        (*answer, *wording.statistics(selection, results.fit, results.trends)),
+        bool(stored) and (shared is None or shared.stored),
+        tuple(dict.fromkeys(warnings)),
         answer,
         bands,
         results.effects,
-        shared,
-        results.why_no_circuit,
+        circuit,
+        shared.why_no_circuit if shared else "none was sought",
+        results.modes,
     )
 
 
+def _circuit(
+    data: FamilyData,
+    family: FamilyLadder,
+    duts: Sequence[str],
+    bands: tuple[BandChange, ...],
+    vswr: float,
+) -> FamilyCircuit:
+    """With its parameters and devices in the order of the study."""
+    selection = data.selection
+    place = {dut: k for k, dut in enumerate(duts)}
+    names = tuple(m.device.name for m in selection.members if m.device.name in place)
+    columns = [data.axes.index(name) for name in selection.parameters]
+    ordered = family.reordered(columns, [place[name] for name in names])
+    return FamilyCircuit(ordered, names, selection, bands, vswr)
+
+
 def _storable(results: Results) -> StoredStudy:
-    details: dict[str, Any] = {
+    details = {
         "fit": asdict(results.fit) if results.fit else {},
         "warnings": results.warnings,
+        "modes": [mode.to_dict() for mode in results.modes],
     }
-    details |= {"duts": results.duts, "why_no_circuit": results.why_no_circuit}
-    return StoredStudy(details, results.trends, results.effects, results.ladder)
+    return StoredStudy(details, results.trends, results.effects)
 
 
 def _results(stored: StoredStudy) -> Results:
@@ -118,7 +170,5 @@ def _results(stored: StoredStudy) -> Results:
         stored.trends,
         stored.effects,
         tuple(details["warnings"]),
-        stored.ladder,
-        tuple(details["duts"]),
-        details["why_no_circuit"],
+        tuple(map(mode_from_dict, details["modes"])),
     )

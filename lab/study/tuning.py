@@ -6,17 +6,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from db.database import Database
 from db.devices import family_names, find_device
 from db.sweeps import find_sweeps
+from lab.study.data import FamilyData
 from lab.study.filters import Filters
-from lab.study.predictor import Predictor, trust_warnings
+from lab.study.prediction import predictor_for
+from lab.study.predictor import Predicted, Predictor, trust_warnings
 from lab.study.resonance_target import Goal, Solution, from_family, from_one_sweep, tidy
-from lab.study.selection import Selection, family_records, listing, port_notes, select, varying
+from lab.study.selection import family_records, listing, port_notes, select, varying
 from lab.study.trimming import TOLERANCE, Cut, least_value, plan_cut
-from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
+from models.antenna.bands import DEFAULT_VSWR, Band, Dip, find_bands
 from models.antenna.coverage import Coverage, coverage
 from models.errors import DatabaseError, InputError
+from models.families.dips import inner_dips
 from models.families.targets import best_cover
 from models.geometry import Geometry, Parameter, format_geometry, format_parameter, geometry_to_dict
 from models.quantities import (
@@ -43,6 +48,7 @@ class Tuning(Summarised):
     length_change: of its electrical length, to reach the target: -0.05 is 5 % shorter.
     next: the geometry to cut to now, which stops short of the answer by its uncertainty.
     cut: how much that takes off; negative if the device is already past the target.
+    dip: of `response`, the one that was asked for, whether or not it makes a band.
     done: it is within the tolerance. advice: what to do, in a sentence.
     """
 
@@ -67,6 +73,7 @@ class Tuning(Summarised):
     done: bool = False
     advice: str = ""
     response: Sweep | None = field(default=None, compare=False)
+    dip: Dip | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -75,6 +82,7 @@ class Tuning(Summarised):
                 key: geometry_to_dict(getattr(self, key)) for key in ("geometry", "current", "next")
             },
             "bands": [band.to_dict() for band in self.bands],
+            "dip": self.dip and self.dip.to_dict(),
             "coverage": [each.to_dict() for each in self.coverage],
             "warnings": list(self.warnings),
         }
@@ -112,9 +120,9 @@ def tune(
     if resonance is None:
         if find_device(database, family) and family.strip() not in family_names(database):
             raise InputError(f"{family} is one device, and it takes a family to cover --band")
-        return _covering(
-            database, select(database, family, by, filters), wanted, vswr, keep_bad_samples
-        )
+        selection = select(database, family, by, filters)
+        data = FamilyData(database, selection, keep_bad_samples=keep_bad_samples)
+        return _covering(data, filters, wanted, vswr)
     tolerance = parse_share(tolerance)
     goal = Goal(parse_quantity(resonance, "Hz"), vswr, resonant_length, keep_bad_samples, tolerance)
     if goal.resonance <= 0:
@@ -123,7 +131,13 @@ def tune(
         raise InputError(f"the tolerance must be between 0 and 10 %, not {100 * tolerance:g} %")
     records, warnings = _records(database, family, filters)
     if varying(records) and len((selection := select(database, family, by, filters)).values) > 1:
-        return _advised(selection.family, from_family(database, selection, goal), goal)
+        solution = from_family(database, selection, goal)
+        if solution.geometry and solution.error is not None and not solution.extrapolated:
+            geometry = solution.geometry(tidy(solution.crossing.value))
+            found = _predicted(database, family, geometry, filters, keep_bad_samples)
+            warnings = [*solution.warnings, *trust_warnings(found.error)]
+            solution = replace(solution, response=found.sweep, error=found.error, warnings=warnings)
+        return _advised(selection.family, solution, goal)
     record = latest_of(records)
     if any(each.device.name != record.device.name for each in records):
         warnings.append("the devices do not differ in that size, so only the last sweep is used")
@@ -150,29 +164,41 @@ def _records(
     return own, []
 
 
+def _predicted(
+    database: Database, family: str, geometry: Geometry, filters: Filters, keep_bad_samples: bool
+) -> Predicted:
+    """What `predict` gives there. The size itself is found without the family's circuit."""
+    predictor, _, whole = predictor_for(
+        database, family, geometry, filters, None, keep_bad_samples, store=False
+    )
+    return predictor.at(whole)
+
+
 def _covering(
-    database: Database,
-    selection: Selection,
-    wanted: Mapping[str, tuple[float, float]],
-    vswr: float,
-    keep_bad_samples: bool,
+    data: FamilyData, filters: Filters, wanted: Mapping[str, tuple[float, float]], vswr: float
 ) -> Tuning:
-    predictor = Predictor.of(database, selection, keep_bad_samples=keep_bad_samples)
-    interpolant, warnings = predictor.interpolant, list(predictor.warnings)
+    selection, predictor = data.selection, Predictor(data)
+    warnings, span = list(predictor.warnings), predictor.span(selection.parameter)
     for name, band in wanted.items():
-        if coverage(interpolant.like, name, band, vswr).swept < 1 - 1e-9:
-            swept = format_band(interpolant.like.band)
+        if coverage(predictor.like, name, band, vswr).swept < 1 - 1e-9:
+            swept = format_band(predictor.like.band)
             raise InputError(f"{name} is not within the {swept} that the family's sweeps share")
-    value = best_cover(interpolant, list(wanted.values()))
-    if value in interpolant.x[[0, -1], 0]:
+    value = best_cover(
+        lambda at: predictor.at(selection.geometry([at])).sweep,
+        np.array([each for each in selection.values if span[0] <= each <= span[1]]),
+        list(wanted.values()),
+    )
+    if value in span:
         warnings.append("the best value is at an end of the range; one beyond may be better")
     else:
         value = tidy(value)
-    sweep, error = interpolant.sweep([value]), interpolant.error([value])
+    geometry = selection.geometry([value])
+    found = _predicted(data.database, selection.family, geometry, filters, data.keep_bad_samples)
+    sweep, error = found.sweep, found.error
     covered = tuple(coverage(sweep, name, band, vswr) for name, band in wanted.items())
     if short := [each.name for each in covered if not each.covered]:
         warnings.append(f"even there, {listing(short)} is not covered at VSWR {vswr:g}")
-    answer = selection.family, selection.parameter, selection.geometry([value]), None, None
+    answer = selection.family, selection.parameter, geometry, None, None
     notes = (*warnings, *trust_warnings(error))
     return Tuning(
         *answer, vswr, find_bands(sweep, vswr), covered, error, False, notes, response=sweep
@@ -217,6 +243,11 @@ def _advised(family: str, solution: Solution, goal: Goal) -> Tuning:
         cut=cut.amount if sized else None,
         done=cut.done,
         response=solution.response,
+        dip=min(
+            inner_dips(solution.response),
+            key=lambda dip: abs(dip.resonance - goal.resonance),
+            default=None,
+        ),
         advice=_advice(cut, change, solution.parameter, following),
     )
 

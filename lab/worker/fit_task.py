@@ -10,6 +10,7 @@ from numpy.linalg import LinAlgError
 
 from models.circuits.circuit import Circuit
 from models.errors import AntlabError, FitError
+from models.families.circuit.family_ladder import KeptLadder
 from models.fit import Fit, FitSettings, is_automatic
 from models.ladders.ladder import Ladder, LadderFit
 from models.sweep import Sweep
@@ -36,6 +37,12 @@ def no_ladder_warnings(reason: str | None) -> tuple[str, ...]:
     return (f"the circuit is not a plain ladder: {reason}",) if reason else ()
 
 
+def family_warnings(ladders: LadderFit | None) -> tuple[str, ...]:
+    if ladders is None or ladders.family_circuit is None or ladders.on_family_circuit:
+        return ()
+    return ("the family's circuit does not hold for this sweep, which has parts of its own",)
+
+
 def search_ladders(
     sweep: Sweep, fit: Fit, elements: int | None, progress: Progress | None = None
 ) -> tuple[LadderFit, Fit | None]:
@@ -59,6 +66,17 @@ def search_ladders(
         return LadderFit(None, (), fit.tolerance, f"the search for a ladder failed: {error}"), None
 
 
+def family_ladder(sweep: Sweep, fit: Fit, kept: KeptLadder) -> tuple[LadderFit, Fit | None] | None:
+    """As `search_ladders`, but on the parts of the family's circuit; None if they do not hold."""
+    from models.families.circuit.keeping import on_kept_ladder
+
+    if (found := on_kept_ladder(kept, sweep, fit)) and found.ladder:
+        with suppress(FitError, ArithmeticError, LinAlgError):
+            own = ladder_fit(found.ladder, sweep, fit.settings, found.tolerance)
+            return replace(found, family_circuit=kept.id, on_family_circuit=True), own
+    return None
+
+
 def ladder_fit(ladder: Ladder, sweep: Sweep, settings: FitSettings, tolerance: float) -> Fit:
     """The ladder judged as any model is. Its poles must give the error that its values give."""
     from models.fitting.fitter import assess
@@ -72,11 +90,17 @@ def ladder_fit(ladder: Ladder, sweep: Sweep, settings: FitSettings, tolerance: f
 
 
 def fit_with_circuits(
-    sweep: Sweep, settings: FitSettings, *, positive: bool = True, ladders: bool | None = None
+    sweep: Sweep,
+    settings: FitSettings,
+    *,
+    positive: bool = True,
+    ladders: bool | None = None,
+    kept: KeptLadder | None = None,
 ) -> Fitted:
     """The fit, with the Foster circuit and the `positive` one where the model has them.
 
     ladders: whether to seek them for a one-port; by default, if the settings want one.
+    kept: the family's circuit, which is tried before any search.
     """
     from models.circuits.synthesis import synthesise
     from models.fitting.fitter import fit_sweep
@@ -94,13 +118,20 @@ def fit_with_circuits(
             fit = replace(fit, warnings=(*fit.warnings, f"no positive circuit was made: {error}"))
     if sweep.ports > 1 or not (is_automatic(settings) if ladders is None else ladders):
         return Fitted(fit, circuits, VERSION)
-    return Fitted(fit, circuits, VERSION, *search_ladders(sweep, fit, settings.elements))
+    if kept and (shared := family_ladder(sweep, fit, kept)):
+        return Fitted(fit, circuits, VERSION, *shared)
+    found, own = search_ladders(sweep, fit, settings.elements)
+    return Fitted(
+        fit, circuits, VERSION, replace(found, family_circuit=kept.id if kept else None), own
+    )
 
 
-def attempt_fit(sweep: Sweep, settings: FitSettings) -> Fitted | str:
+def attempt_fit(
+    sweep: Sweep, settings: FitSettings, kept: KeptLadder | None = None
+) -> Fitted | str:
     """The fit, or the reason why there is none: one sweep's fault must not stop the queue."""
     try:
-        return fit_with_circuits(sweep, settings)
+        return fit_with_circuits(sweep, settings, kept=kept)
     except AntlabError as error:
         return str(error)
     except MemoryError:

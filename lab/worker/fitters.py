@@ -4,14 +4,17 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from queue import LifoQueue
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 from lab.worker.fit_process import FitProcess, ProcessDied
 from lab.worker.fit_task import Fitted, attempt_fit
 from models.errors import FitError, InputError
+from models.families.circuit.family_ladder import KeptLadder
 from models.fit import FitSettings
 from models.sweep import Sweep
 from models.version import VERSION
+
+Task: TypeAlias = tuple[Sweep, FitSettings, KeptLadder | None]  # the arguments of `attempt_fit`
 
 CLUSTER_TIMEOUT_SECONDS = 10.0
 _DEATHS_ALLOWED = 3
@@ -23,7 +26,7 @@ class Fitters(Protocol):
 
     slots: int
 
-    def submit(self, sweep: Sweep, settings: FitSettings, *, suspect: bool) -> Future[Fitted | str]:
+    def submit(self, task: Task, *, suspect: bool) -> Future[Fitted | str]:
         """The fit or the reason for its failure; a fault that is not the sweep's is raised.
 
         suspect: a worker has died over this sweep, so it must not run in the worker's process.
@@ -52,17 +55,17 @@ class _Local:
         for process in self._processes:
             self._idle.put(process)
 
-    def submit(self, sweep: Sweep, settings: FitSettings, *, suspect: bool) -> Future[Fitted | str]:
+    def submit(self, task: Task, *, suspect: bool) -> Future[Fitted | str]:
         if self.slots > 1 or suspect:
-            return self._threads.submit(self._in_child, sweep, settings)
-        return finished(attempt_fit(sweep, settings))
+            return self._threads.submit(self._in_child, task)
+        return finished(attempt_fit(*task))
 
-    def _in_child(self, sweep: Sweep, settings: FitSettings) -> Fitted | str:
+    def _in_child(self, task: Task) -> Fitted | str:
         process = self._idle.get()
         try:
             for _ in range(_DEATHS_ALLOWED):
                 try:
-                    result: Fitted | str = process.call(attempt_fit, sweep, settings)
+                    result: Fitted | str = process.call(attempt_fit, *task)
                     return result
                 except ProcessDied as death:
                     status = death.args[0]
@@ -120,13 +123,13 @@ class _Cluster:
                 raise InputError(f"the Dask worker {worker} has {found}; install antlab {VERSION}")
         return max(1, int(sum(self._client.nthreads().values())))
 
-    def submit(self, sweep: Sweep, settings: FitSettings, *, suspect: bool) -> Future[Fitted | str]:
-        return self._threads.submit(self._on_cluster, sweep, settings)
+    def submit(self, task: Task, *, suspect: bool) -> Future[Fitted | str]:
+        return self._threads.submit(self._on_cluster, task)
 
-    def _on_cluster(self, sweep: Sweep, settings: FitSettings) -> Fitted | str:
+    def _on_cluster(self, task: Task) -> Fitted | str:
         try:
-            task = self._client.submit(attempt_fit, sweep, settings, pure=False)
-            result: Fitted | str = task.result()
+            running = self._client.submit(attempt_fit, *task, pure=False)
+            result: Fitted | str = running.result()
         except self._killed:
             return f"its fit ended several Dask workers; {_REMEDY}"
         except Exception as error:

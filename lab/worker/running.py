@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from db import jobs as queue
@@ -12,10 +12,18 @@ from db.database import Database
 from db.engines import Damaged
 from db.fits import add_fit, find_fit, latest_fit, load_fit
 from db.presence import Presence
+from db.studies import kept_circuit
 from db.sweeps import find_sweeps, latest_sweep, latest_sweeps, load_sweep, sweep_record
-from lab.worker.fit_task import Fitted, attempt_fit, fit_with_circuits, no_ladder_warnings
+from lab.worker.fit_task import (
+    Fitted,
+    attempt_fit,
+    family_warnings,
+    fit_with_circuits,
+    no_ladder_warnings,
+)
 from lab.worker.fitters import Fitters, finished, open_fitters
 from models.errors import DatabaseError, FitError, InputError
+from models.families.circuit.family_ladder import KeptLadder
 from models.fit import FitSettings
 from models.quantities import format_count
 from models.records import FitRecord, SweepRecord
@@ -58,7 +66,7 @@ class FitOutcome:
             result.id,
             fit.order,
             fit.rms,
-            warnings=(*own.warnings, *no_ladder_warnings(reason)),
+            warnings=(*own.warnings, *no_ladder_warnings(reason), *family_warnings(ladders)),
             elements=ladder.size if ladder else None,
             ladder_rms=ladder.rms if ladder else None,
         )
@@ -164,7 +172,8 @@ def refit(
 
     The sweeps are the latest of `dut` (or its `sweep_id`), or the latest of each device in
     `family`; with `status`, such as "failed", all of theirs that have it. They go through the
-    queue, so a worker finishes what an interrupted refit leaves.
+    queue, so a worker finishes what an interrupted refit leaves. Without `settings`, a device
+    gets the parts of its family's circuit if there is one and it holds.
     """
     chosen = _chosen(database, dut, family, status, sweep_id)
     usable = {r.id: r for r in chosen if r.has_phase and r.status != "withdrawn"}
@@ -226,7 +235,9 @@ def ensure_fit(
         return stored
     record, sweep = sweep_record(database, sweep_id), load_sweep(database, sweep_id)
     sweep.require_phase("a circuit")
-    result = record.reason if record.status == "failed" else attempt_fit(sweep, FitSettings())
+    result: Fitted | str = record.reason
+    if record.status != "failed":
+        result = attempt_fit(sweep, FitSettings(), circuit_to_try(database, record, FitSettings()))
     with database.write():
         if stored := latest_fit(database, sweep_id):  # a worker was quicker
             return stored
@@ -237,6 +248,14 @@ def ensure_fit(
         f"sweep {sweep_id} of {record.device.name!r} could not be fitted: {result} "
         "(`antlab refit` tries again, with any settings)"
     )
+
+
+def circuit_to_try(
+    database: Database, record: SweepRecord, settings: FitSettings
+) -> KeptLadder | None:
+    """The family's circuit, unless the settings ask for something that it was not made for."""
+    usual = replace(settings, keep_bad_samples=False) == FitSettings()
+    return kept_circuit(database, record.device.family) if usual and record.ports == 1 else None
 
 
 def _compare(database: Database, sweep_id: int, settings: FitSettings, ladders: bool) -> FitRecord:
@@ -304,7 +323,8 @@ def _start(database: Database, fitters: Fitters, job: queue.Job) -> Future[Fitte
         sweep = load_sweep(database, job.sweep_id)
     except Damaged as error:
         return finished(str(error))
-    return fitters.submit(sweep, job.settings, suspect=job.interruptions > 0)
+    kept = circuit_to_try(database, sweep_record(database, job.sweep_id), job.settings)
+    return fitters.submit((sweep, job.settings, kept), suspect=job.interruptions > 0)
 
 
 def _store(database: Database, job: queue.Job, result: Fitted | str) -> FitOutcome | None:

@@ -11,6 +11,7 @@ import numpy as np
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, find_bands, find_dips
 from models.antenna.figures import band_at
 from models.antenna.smoothing import smoothed
+from models.antenna.tracking import counterparts, deepest
 from models.model import Model
 from models.quantities import format_quantity
 from models.sweep import Sweep
@@ -26,7 +27,7 @@ _SHIFT = 0.15  # of the bandwidth
 class BandError:
     """One band of the data beside the model's, in hertz and decibels. No band has no width.
 
-    resonance_error: the model's nearest dip less the data's; None if either has none there.
+    resonance_error: the model's dip less the band's deepest; None if the model lacks that dip.
     model_return_loss_db: at that dip, or else at the data's resonance.
     bandwidth, model_bandwidth: within `vswr`.
     caveat: a sentence if the model is visibly off there, else "".
@@ -61,21 +62,23 @@ def _at_port(data: Sweep, model: Sweep, vswr: float, port: int) -> Iterator[Band
     bands = find_bands(data, vswr, port)
     if not bands:
         return
-    frequency, dips = data.frequency, find_dips(model, port)
+    frequency, dips = data.frequency, find_dips(data, port)
+    like = dict(zip(dips, counterparts(dips, find_dips(model, port)), strict=True))
     inner, model_inner = (find_bands(one, VSWR_AT_10_DB, port) for one in (data, model))
     model_bands, size = find_bands(model, vswr, port), np.abs(model.reflection(port).s11)
     measured, noise = smoothed(np.abs(data.reflection(port).s11), frequency)
     for band in bands:
-        dip = min(dips, key=lambda dip: abs(dip.resonance - band.resonance))
-        found = band.resonant and band.low <= dip.resonance <= band.high
+        dip = like[deepest(band)]
+        if dip and not (band.resonant and band.low <= dip.resonance <= band.high):
+            dip = None
         there = -20 * float(np.log10(max(np.interp(band.resonance, frequency, size), 1e-6)))
-        centre = dip.resonance if found else band.resonance
+        centre = dip.resonance if dip else band.resonance
         error = BandError(
             port,
             band.resonance,
-            dip.resonance - band.resonance if found else None,
+            dip.resonance - band.resonance if dip else None,
             band.return_loss_db,
-            dip.return_loss_db if found else there,
+            dip.return_loss_db if dip else there,
             _width(band_at(inner, band.resonance)),
             _width(band_at(model_inner, centre)),
             band.bandwidth,

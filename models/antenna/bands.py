@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from models.antenna.smoothing import smoothed
+from models.antenna.smoothing import by_flanks, smoothed, trace_noise
 from models.arrays import FloatArray
 from models.quantities import parse_vswr
 from models.sweep import Sweep
@@ -93,13 +94,13 @@ def find_bands(sweep: Sweep, vswr: float = DEFAULT_VSWR, port: int = 1) -> tuple
     Noise neither splits a band nor makes one, and ripple on a band's skirt is not a band.
     """
     limit, frequency = reflection_limit(vswr), sweep.frequency
-    magnitude, noise = smoothed(np.abs(sweep.reflection(port).s11), sweep.frequency)
-    minima, bands = _minima(magnitude, noise), []
+    magnitude, noise, found = _dips(sweep, port)
+    minima, bands = list(found), []
     for first, last in _runs(magnitude, limit, 3 * noise):
         inside = [k for k in minima if first <= k <= last]
         if not inside or magnitude[inside].min() > limit - 2 * noise:
             continue
-        dips = tuple(_dip(sweep, magnitude, noise, k) for k in inside)
+        dips = tuple(found[k] for k in inside)
         best = max(dips, key=lambda dip: dip.return_loss_db)
         low = _edge(frequency, magnitude, limit, first, first - 1)
         high = _edge(frequency, magnitude, limit, last, last + 1)
@@ -117,8 +118,19 @@ def find_dips(sweep: Sweep, port: int = 1) -> tuple[Dip, ...]:
 
     A trace that is still falling where the sweep ends has a dip at that very frequency.
     """
-    magnitude, noise = smoothed(np.abs(sweep.reflection(port).s11), sweep.frequency)
-    return tuple(_dip(sweep, magnitude, noise, k) for k in _minima(magnitude, noise))
+    return tuple(_dips(sweep, port)[2].values())
+
+
+@lru_cache(8)  # the bands at two limits and the best match are all asked of one sweep
+def _dips(sweep: Sweep, port: int) -> tuple[FloatArray, float, dict[int, Dip]]:
+    """The smoothed |S|, the noise that is left on it, and the dips by their lowest sample."""
+    raw = np.abs(sweep.reflection(port).s11)
+    (magnitude, noise), raw_noise = smoothed(raw, sweep.frequency), trace_noise(raw)
+    found = {k: _dip(sweep, magnitude, noise, k) for k in _minima(magnitude, noise)}
+    for k, dip in found.items():
+        if dip.resonant and (located := by_flanks(sweep.frequency, raw, k, raw_noise)):
+            found[k] = replace(dip, resonance=located[0])
+    return magnitude, noise, found
 
 
 def best_match(sweep: Sweep, port: int = 1) -> Dip:

@@ -98,10 +98,17 @@ class PortFigures:
 
 
 def port_figures(
-    sweep: Sweep, vswr: float = DEFAULT_VSWR, at: Frequencies = (), port: int = 1
+    sweep: Sweep,
+    vswr: float = DEFAULT_VSWR,
+    at: Frequencies = (),
+    port: int = 1,
+    bands: tuple[Band, ...] = (),
 ) -> PortFigures:
-    """Of the sweep as it is given, so leave its bad samples out first."""
-    bands, best = find_bands(sweep, vswr, port), best_match(sweep, port)
+    """Of the sweep as it is given, so leave its bad samples out first.
+
+    bands: its own, if they are to be centred on other dips than their deepest.
+    """
+    bands, best = bands or find_bands(sweep, vswr, port), best_match(sweep, port)
     inner = find_bands(sweep, VSWR_AT_10_DB, port) if bands else ()
     resonances = [band.resonance for band in bands] or [best.resonance]
     return PortFigures(

@@ -84,3 +84,42 @@ def _smoothed(magnitude: FloatArray, noise: float) -> tuple[FloatArray, float]:
         steps.append((trial, left))
         half *= 2
     return steps[-1]
+
+
+def by_flanks(
+    frequency: FloatArray, magnitude: FloatArray, centre: int, noise: float
+) -> tuple[float, float] | None:
+    """The frequency of the noisy dip at sample `centre`, and its standard uncertainty.
+
+    The bottom of a broad dip is flat, so its flanks place it far better. |S|^2 / (1 - |S|^2) is
+    nearly a parabola for one resonator. A quartic is fitted to it over ever wider windows, while
+    noise explains what is left. A misfit shifts the minimum before it shows, so the last window
+    but one is taken, and the last only adds to the uncertainty. None if there are no two such.
+    """
+    if noise <= _NO_NOISE or not 0 < centre < len(frequency) - 1:
+        return None
+    step, found = (frequency[centre + 1] - frequency[centre - 1]) / 2, []
+    for half in np.unique(np.geomspace(4, max(len(frequency), 4), 16).astype(int)):
+        near, reach = slice(max(centre - half, 0), centre + half + 1), half * step
+        size, t = magnitude[near], (frequency[near] - frequency[centre]) / reach
+        if len(t) < 8 or size.max() > 0.99:
+            break
+        weight = (1 - size**2) ** 2 / (2 * np.hypot(size, noise) * noise)
+        basis, wanted = np.vander(t, 5) * weight[:, None], size**2 / (1 - size**2) * weight
+        covariance = np.linalg.pinv(basis.T @ basis, hermitian=True)
+        curve = covariance @ (wanted @ basis)
+        if np.mean((basis @ curve - wanted) ** 2) > 1.2 + 3 * np.sqrt(2 / len(t)):
+            break
+        turn = float(min(np.roots(curve[:-1] * [4, 3, 2, 1]), key=abs, default=1).real)
+        bend = float(curve[:3] @ [12 * turn**2, 6 * turn, 2])
+        if abs(turn) < 0.5 and t[0] < turn < t[-1] and bend > 0:
+            change = np.array([4 * turn**3, 3 * turn**2, 2 * turn, 1, 0]) * reach / bend
+            found.append(
+                (frequency[centre] + turn * reach, abs(change @ covariance @ change) ** 0.5)
+            )
+        if len(t) == len(frequency):
+            break
+    if len(found) < 2:
+        return None
+    (resonance, uncertainty), (wider, _) = found[-2:]
+    return float(resonance), float(np.hypot(uncertainty, wider - resonance))

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.antenna.bands import Band, Dip, find_bands
+from models.antenna.bands import Band, Dip
 from models.antenna.coverage import across
 from models.antenna.performance import FIGURES, Curve, Performance
 from models.antenna.smoothing import trace_noise
+from models.antenna.tracking import Feature, dips_among
 from models.arrays import FloatArray
-from models.families.dips import Feature, FollowedBand, dips_among, features_of
+from models.families.dips import FollowedBand, features_of
 from models.families.trend import Quantity, Series
 from models.sweep import Sweep
 
@@ -35,11 +36,7 @@ def band_series(
     What a sweep cuts off is a bound and no value, and is left out.
     """
     count = int(np.clip(_ALL_TRIALS // len(sweeps), 3, _TRIALS))
-    band_trials: list[list[Sequence[Feature]]] = []
-    for k, sweep in enumerate(sweeps):
-        matched = all(isinstance(band.features[k], Band | None) for band in bands)
-        find = find_bands if matched else features_of  # which takes twice as long
-        band_trials.append([find(trial, vswr) for trial in _noisier(sweep, count)])
+    band_trials = [[features_of(each, vswr) for each in _noisier(sweep, count)] for sweep in sweeps]
     dip_trials = [[dips_among(features) for features in trials] for trials in band_trials]
     found = []
     for number, band in enumerate(bands, 1):

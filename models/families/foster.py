@@ -6,6 +6,7 @@ import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -15,6 +16,8 @@ from models.circuits.foster import branch_elements
 from models.families.trend import Quantity, Series
 from models.fitting.estimate import Estimate
 from models.fitting.family import FamilyFit
+
+PoleSet: TypeAlias = tuple[ComplexArray, ComplexArray]  # poles, and their residues
 
 _TOP = 0.88  # of the sweep: a pole above this may stand in for others beyond it
 _FINEST = 1e-5  # no element is known better than this, relatively
@@ -111,15 +114,19 @@ def _distance(first: ComplexArray | FloatArray, second: ComplexArray | FloatArra
 
 
 def _match(first: Estimate, second: Estimate) -> IntArray:
+    return match_poles((first.poles, first.residues), (second.poles, second.residues))
+
+
+def match_poles(first: PoleSet, second: PoleSet) -> IntArray:
     """Where each pole of `first` is in `second`, or -1.
 
-    Damping and residue count too: they tell two branches apart when their frequencies cross.
+    Damping and residue count too: they tell two poles apart when their frequencies cross.
     """
-    cost = _distance(first.poles, second.poles)
-    cost += _DAMPING_WEIGHT * _distance(first.poles.real, second.poles.real)
-    cost += _RESIDUE_WEIGHT * _distance(first.residues, second.residues)
+    cost = _distance(first[0], second[0])
+    cost += _DAMPING_WEIGHT * _distance(first[0].real, second[0].real)
+    cost += _RESIDUE_WEIGHT * _distance(first[1], second[1])
     rows, columns = linear_sum_assignment(cost)
-    places = np.full(first.order, -1)
+    places = np.full(len(first[0]), -1)
     places[rows] = columns
     return places
 

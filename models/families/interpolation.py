@@ -18,10 +18,11 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import cdist
 
 from models.antenna.bands import Dip
+from models.antenna.tracking import counterparts
 from models.arrays import BoolArray, ComplexArray, FloatArray, rms
 from models.circuits.foster import branch_elements
 from models.errors import InputError
-from models.families.dips import counterparts, inner_dips
+from models.families.dips import inner_dips
 from models.families.foster import track_branches
 from models.families.parameters import monomials, powers, spanned, surrounded, usual_steps, walk
 from models.fitting.family import FamilyFit, fit_family
@@ -89,18 +90,44 @@ class Encoding:
 
 
 @dataclass(frozen=True, eq=False)
-class Interpolant:
-    """x: (devices, parameters), ascending. errors: by row, the RMS error with it left out.
+class LeftOut:
+    """How well each device is predicted from the others.
 
-    inner_error: the same over the devices that the others surround; None if there are none.
+    x: (devices, parameters). errors: by row, the RMS error in S with that device left out.
+    inner: the same over the devices that the others surround; None if there are none.
     """
 
     x: FloatArray
+    errors: dict[int, float]
+    inner: float | None
+
+    def expected(self, at: ArrayLike) -> float | None:
+        """The RMS error in S to expect at a geometry; None if there is no device to spare.
+
+        Leaving a device out doubles a gap, so among the devices this errs on the high side.
+        Outside, the error at the nearest end grows with the square of the distance.
+        """
+        x, errors, steps = self.x, self.errors, usual_steps(self.x)
+        if not errors:
+            return None
+        if surrounded(x, np.asarray(at, float)):
+            return rms(list(errors.values())) if self.inner is None else self.inner
+        away = np.linalg.norm((x - np.asarray(at, float)) / steps, axis=1)
+        end = min(errors, key=lambda k: away[k])
+        gaps = np.linalg.norm((x - x[end]) / steps, axis=1)
+        return errors[end] * float(max(1, away.min() / gaps[gaps > 0].min()) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolant:
+    """x: (devices, parameters), ascending. data: (devices, points), on the grid of `like`."""
+
+    x: FloatArray
+    data: ComplexArray
     like: Sweep
     encoding: Encoding
     scheme: Scheme
-    errors: dict[int, float]
-    inner_error: float | None
+    left_out: LeftOut
 
     @property
     def method(self) -> str:
@@ -111,26 +138,14 @@ class Interpolant:
         return f"{'spline' if curved else degree} interpolation of {self.encoding.name}"
 
     def sweep(self, at: ArrayLike) -> Sweep:
+        """Where a device was built, it is that device's sweep."""
+        built = (self.x == np.asarray(at, float)).all(axis=1)
         weights = self.scheme.weights(self.x, np.asarray(at, float))
-        s11 = self.encoding.combine(weights, slice(None))
+        s11 = self.data[built][0] if built.any() else self.encoding.combine(weights, slice(None))
         s11 = s11 if self.like.has_phase else np.clip(s11.real, 0, 1).astype(complex)
-        return Sweep(self.like.frequency, s11, self.like.z0, self.like.has_phase)
-
-    def error(self, at: ArrayLike) -> float | None:
-        """The RMS error in S to expect; None if there is no device to spare.
-
-        Leaving a device out doubles a gap, so among the devices this errs on the high side.
-        Outside, the error at the nearest end grows with the square of the distance.
-        """
-        x, errors, steps = self.x, self.errors, usual_steps(self.x)
-        if not errors:
-            return None
-        if surrounded(x, np.asarray(at, float)):
-            return rms(list(errors.values())) if self.inner_error is None else self.inner_error
-        away = np.linalg.norm((x - np.asarray(at, float)) / steps, axis=1)
-        end = min(errors, key=lambda k: away[k])
-        gap = np.sort(np.linalg.norm((x - x[end]) / steps, axis=1))[1]
-        return errors[end] * float(max(1, away.min() / gap) ** 2)
+        s11 = np.nan_to_num(s11, nan=1.0)
+        passive = s11 / np.maximum(np.abs(s11), 1)  # a curve through passive devices may overshoot
+        return Sweep(self.like.frequency, passive, self.like.z0, self.like.has_phase)
 
 
 def interpolate(
@@ -142,8 +157,8 @@ def interpolate(
     at: where it will be used, which decides whether it is judged among the devices or at an end.
     """
     x, which = np.unique(np.asarray(values, float), axis=0, return_inverse=True)
-    like = _common_grid(sweeps)
-    traces = np.array([_resampled(sweep, like) for sweep in sweeps])
+    like = common_grid(sweeps)
+    traces = np.array([resampled(sweep, like) for sweep in sweeps])
     data = np.array([traces[which.ravel() == k].mean(axis=0) for k in range(len(x))])
     where = x.mean(axis=0) if at is None else np.asarray(at, float)
     schemes = [Scheme(3 if surrounded(x, where) else 2), Scheme(1)]
@@ -160,7 +175,8 @@ def interpolate(
             miss = float(np.nan_to_num(miss, nan=2.0))
             errors[trial.device] = max(miss, errors.get(trial.device, 0))
             inner += [miss] * trial.inner
-        return Interpolant(x, like, encoding, scheme, errors, rms(inner) if inner else None)
+        left_out = LeftOut(x, errors, rms(inner) if inner else None)
+        return Interpolant(x, data, like, encoding, scheme, left_out)
 
     def best(*encodings: Encoding) -> Interpolant:
         tried = [
@@ -169,12 +185,14 @@ def interpolate(
             for scheme in schemes
             if not (scheme.smoothing and encoding.slow and len(x) > _MOST_LINED_UP)
         ]
-        return min(tried, key=lambda each: round(each.error(where) or 0, 9))
+        return min(tried, key=lambda each: round(each.left_out.expected(where) or 0, 9))
 
     name = "S11" if like.has_phase else "|S11|"
     found = best(Encoding(name, lambda own, points: own @ data[:, points]))
-    untested = not found.errors
-    error = rms(data - data.mean(axis=0)) ** 2 * 4 if untested else found.error(where) or 0
+    untested = not found.left_out.errors
+    error = (
+        rms(data - data.mean(axis=0)) ** 2 * 4 if untested else found.left_out.expected(where) or 0
+    )
     if error <= _GOOD:
         return found
     others = [Encoding(f"{name} with its dips lined up", _aligned(like, data), slow=True)]
@@ -190,16 +208,16 @@ def interpolate(
             if not untested or max(e.rms for e in family.estimates[family.order]) < 1e-4:
                 others = [*_circuit_encodings(family, order, like.frequency), *others]
     other = best(*others)
-    return other if (other.error(where) or 0) < _CLEARLY * error else found
+    return other if (other.left_out.expected(where) or 0) < _CLEARLY * error else found
 
 
-def _common_grid(sweeps: Sequence[Sweep]) -> Sweep:
+def common_grid(sweeps: Sequence[Sweep]) -> Sweep:
     band = max(sweep.band[0] for sweep in sweeps), min(sweep.band[1] for sweep in sweeps)
     densest = max(sweeps, key=lambda sweep: sweep.points).within(band)
     return Sweep(densest.frequency, densest.s, densest.z0, all(s.has_phase for s in sweeps))
 
 
-def _resampled(sweep: Sweep, like: Sweep) -> ComplexArray:
+def resampled(sweep: Sweep, like: Sweep) -> ComplexArray:
     s11 = sweep.s11 if like.has_phase else np.abs(sweep.s11) + 0j
     if np.array_equal(sweep.frequency, like.frequency):
         return s11

@@ -21,14 +21,15 @@ from models.families.statistics import (
     fit_law,
     fit_line,
     pearson,
+    runs_one_way,
     smooth_scatter,
     spearman,
+    without_others,
 )
 from models.families.trend import Series, Trend
 
 _SIGMAS = 5.0  # standard errors by which a slope must stand out
 _ORDER_AGREEMENT = 0.35  # the share by which a neighbouring order's slope may differ
-_REVERSAL = 0.25  # the share of its range by which a curve may run against its trend
 _BEND_RATIO = 50.0  # times the spread of steady peers by which three points must move
 _FALSE_DISCOVERY_RATE = 0.1
 _SIGNIFICANCE = 0.05
@@ -76,26 +77,9 @@ class _Points:
         return replace(line, error=float(error), noise=line.noise * self.inflation, freedom=freedom)
 
     def adjusted(self, others: FloatArray) -> _Points:
-        """For other parameters, (devices, parameters), by multiple regression.
-
-        Each gets a parabola, if there are devices to spare for that, or else a line.
-        """
-        others = others[self.present]
-        if len(self.x) < 3 or not np.ptp(self.x) or not np.ptp(others, axis=0).any():
-            return self
-        others = others[:, np.ptp(others, axis=0) > 0]
-        terms = (others - others.mean(axis=0)) / np.ptp(others, axis=0)
-        if len(self.x) > 2 * terms.shape[1] + 5:
-            terms = np.hstack([terms, terms**2 - np.mean(terms**2, axis=0)])
-        along = (self.x - self.x.mean()) / np.ptp(self.x)
-        weights, _, rank, _ = np.linalg.lstsq(
-            np.column_stack([along, terms]), self.y - self.y.mean(), rcond=1e-9
-        )
-        own = along - terms @ np.linalg.lstsq(terms, along, rcond=1e-9)[0]
-        inflation = float(np.linalg.norm(along) / (np.linalg.norm(own) + 1e-9))
-        return replace(
-            self, y=self.y - terms @ weights[1:], spent=int(rank) - 1, inflation=inflation
-        )
+        """For other parameters, (devices, parameters)."""
+        y, spent, inflation = without_others(self.x, self.y, others[self.present])
+        return replace(self, y=y, spent=spent, inflation=inflation)
 
 
 def judge(
@@ -226,9 +210,7 @@ def _p_value(points: _Points) -> float:
     Curvature is no evidence against a trend, though the scatter about a line counts it so.
     """
     x, y, line = points.x, points.y, points.line()
-    _, which, counts = np.unique(x, return_inverse=True, return_counts=True)
-    steps = np.diff(np.bincount(which, y) / counts) * np.sign(line.slope)
-    if -steps[steps < 0].sum() > _REVERSAL * np.ptp(y) or points.spent:
+    if points.spent or not runs_one_way(x, y):
         return line.p_value
     law = points.law
     about_law = float(np.linalg.norm(y - law(x))), len(x) - len(law.coefficients)

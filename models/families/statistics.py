@@ -133,3 +133,31 @@ def fit_law(x: FloatArray, y: FloatArray, uncertainty: FloatArray) -> Law:
 
     curve = min(laws, key=lambda law: max(miss(law), known) * len(law.coefficients) ** 2)
     return curve if miss(laws[0]) > max(2 * known, 4 * miss(curve)) else laws[0]
+
+
+def without_others(
+    x: FloatArray, y: FloatArray, others: FloatArray
+) -> tuple[FloatArray, int, float]:
+    """`y` less what other parameters, (devices, parameters), add to it, by multiple regression.
+
+    Each gets a parabola, if there are devices to spare for that, or else a line. Also gives the
+    degrees of freedom that this takes, and the factor by which it widens the errors of a slope.
+    """
+    if len(x) < 3 or not np.ptp(x) or not np.ptp(others, axis=0).any():
+        return y, 0, 1.0
+    others = others[:, np.ptp(others, axis=0) > 0]
+    terms = (others - others.mean(axis=0)) / np.ptp(others, axis=0)
+    if len(x) > 2 * terms.shape[1] + 5:
+        terms = np.hstack([terms, terms**2 - np.mean(terms**2, axis=0)])
+    along = (x - x.mean()) / np.ptp(x)
+    weights, _, rank, _ = np.linalg.lstsq(np.column_stack([along, terms]), y - y.mean(), rcond=1e-9)
+    own = along - terms @ np.linalg.lstsq(terms, along, rcond=1e-9)[0]
+    inflation = float(np.linalg.norm(along) / (np.linalg.norm(own) + 1e-9))
+    return y - terms @ weights[1:], int(rank) - 1, inflation
+
+
+def runs_one_way(x: FloatArray, y: FloatArray) -> bool:
+    """Whether `y` rises or falls along `x`, with no more than a quarter of its range against it."""
+    _, which, counts = np.unique(x, return_inverse=True, return_counts=True)
+    steps = np.diff(np.bincount(which, y) / counts)
+    return bool(min(steps[steps > 0].sum(), -steps[steps < 0].sum()) <= np.ptp(y) / 4)

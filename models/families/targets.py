@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +19,8 @@ from scipy.special import ndtr, stdtrit
 
 from models.antenna.bands import Dip
 from models.antenna.coverage import across
-from models.antenna.smoothing import trace_noise
+from models.antenna.smoothing import by_flanks, trace_noise
 from models.arrays import FloatArray
-from models.families.interpolation import Interpolant
 from models.families.statistics import fit_line
 from models.sweep import Sweep
 
@@ -66,43 +65,16 @@ class Crossing:
         return self.error / abs(self.slope)
 
 
-def locate(sweep: Sweep, dip: Dip) -> tuple[float, float]:
-    """A dip's frequency and its standard uncertainty, from as much of its flanks as can be used.
-
-    |S|^2 / (1 - |S|^2) is nearly a parabola for one resonator. A quartic is fitted to it over ever
-    wider windows, while noise explains what is left. A misfit shifts the minimum before it shows,
-    so the last window but one is taken, and the last only adds to the uncertainty.
-    """
+def uncertainty_of(sweep: Sweep, dip: Dip) -> float:
+    """The standard uncertainty of a dip's frequency."""
     frequency, magnitude = sweep.frequency, np.abs(sweep.s11)
-    noise, centre = trace_noise(magnitude), int(np.abs(frequency - dip.resonance).argmin())
-    step = float(np.gradient(frequency)[centre])
-    found = []
-    for half in np.unique(np.geomspace(4, max(sweep.points, 4), 16).astype(int)):
-        near = slice(max(centre - half, 0), centre + half + 1)
-        size, t = magnitude[near], (frequency[near] - dip.resonance) / (half * step)
-        if len(t) < 8 or size.max() > 0.99 or noise < 1e-5:
-            break
-        weight = (1 - size**2) ** 2 / (2 * np.hypot(size, noise) * noise)
-        curve, covariance = np.polyfit(t, size**2 / (1 - size**2), 4, w=weight, cov="unscaled")
-        misfit = float(np.mean(((np.polyval(curve, t) - size**2 / (1 - size**2)) * weight) ** 2))
-        if misfit > 1.2 + 3 * math.sqrt(2 / len(t)):
-            break
-        turns = np.roots(np.polyder(curve))
-        turn = float(turns[np.abs(turns).argmin()].real)
-        if abs(turn) < 0.5 and (bend := float(np.polyval(np.polyder(curve, 2), turn))) > 0:
-            change = np.array([4 * turn**3, 3 * turn**2, 2 * turn, 1, 0]) * half * step / bend
-            found.append(
-                (dip.resonance + turn * half * step, math.sqrt(change @ covariance @ change))
-            )
-        if len(t) == sweep.points:
-            break
-    if len(found) > 1:
-        (resonance, uncertainty), (wider, _) = found[-2:]
-        uncertainty = math.hypot(uncertainty, wider - resonance)
+    centre = int(np.abs(frequency - dip.resonance).argmin())
+    if located := by_flanks(frequency, magnitude, centre, trace_noise(magnitude)):
+        uncertainty = math.hypot(located[1], located[0] - dip.resonance)
     else:  # as interpolated between the samples: the sharper the dip, the less sure
         rise = magnitude[max(centre - 1, 0) : centre + 2].max() - 10 ** (-dip.return_loss_db / 20)
-        resonance, uncertainty = dip.resonance, step * float(np.clip(rise, 0.01, 0.3))
-    return resonance, max(uncertainty, _FINEST * resonance)
+        uncertainty = float(np.gradient(frequency)[centre] * np.clip(rise, 0.01, 0.3))
+    return max(uncertainty, _FINEST * dip.resonance)
 
 
 def proportional(length: float, resonance: float, uncertainty: float, target: float) -> Crossing:
@@ -275,14 +247,15 @@ class _Wavelength:
         return float(min(halves))
 
 
-def best_cover(interpolant: Interpolant, bands: Sequence[tuple[float, float]]) -> float:
-    """The value, within those built, at which the worst |S11| over all `bands` is least."""
+def best_cover(
+    response: Callable[[float], Sweep], built: FloatArray, bands: Sequence[tuple[float, float]]
+) -> float:
+    """The value, within those `built`, at which the worst |S11| over all `bands` is least."""
 
     def worst(at: float) -> float:
-        sweep = interpolant.sweep([at])
+        sweep = response(at)
         return max(float(across(sweep, band)[1].max()) for band in bands)
 
-    built = interpolant.x[:, 0]
     coarse = np.union1d(np.linspace(built[0], built[-1], _STEPS), built)
     k = int(np.argmin([worst(at) for at in coarse]))
     return float(

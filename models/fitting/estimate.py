@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigvals
 
 from models.arrays import BoolArray, ComplexArray, FloatArray, rms
 from models.fitting.samples import Samples
@@ -53,6 +54,23 @@ class Estimate:
 
     def reflection(self, omega: FloatArray) -> ComplexArray:
         return reflection_of(self.terms, omega)
+
+    def reflection_poles(self) -> tuple[ComplexArray, ComplexArray, FloatArray]:
+        """The poles of S11 above the real axis, their residues, and their standard uncertainties.
+
+        They are where 1 + Y is zero. A change dY moves one by -dY / Y', and its residue is 2 / Y'.
+        """
+        order, (constant, slope) = self.order, self.terms[-2:]
+        static = np.diag(np.append(self.poles, -1 - constant))
+        static[:order, order], static[order, :order] = 1, -self.residues
+        poles = eigvals(static, np.diag(np.append(np.ones(order), slope)))
+        poles = poles[np.isfinite(poles) & (poles.imag > 1e-9)]
+        with np.errstate(all="ignore"):  # an idle pole of Y has one of S11 right on it
+            inverse = 1 / (poles[:, None] - self.poles)
+            derivative = slope - inverse**2 @ self.residues
+            changes = np.column_stack([inverse**2 * self.residues, inverse, poles**0, poles])
+            moves = np.linalg.norm(changes @ self.deviations.T, axis=1) / np.abs(derivative)
+            return poles, np.nan_to_num(2 / derivative), np.nan_to_num(moves, nan=np.inf)
 
 
 def reflection_of(terms: ComplexArray, omega: FloatArray) -> ComplexArray:

@@ -84,15 +84,24 @@ class Judge:
         has_loss = had_loss or self._checks.loss_excess(response) > 1
         if has_loss == had_loss and (raised < _HEAVIER * self._weights).all():
             return False
-        self._weights, stretch = np.maximum(self._weights, raised), None
+        self._weights = np.maximum(self._weights, raised)
+        self.whole = Target.of(self.sweep, self.model.band, self._weights)
         if has_loss:
-            self._weights, stretch = weighing_loss(self._checks, self._weights)
-        self.whole = Target.of(self.sweep, self.model.band, self._weights, stretch)
+            self.weigh_loss()
         return True
 
-    def finished(self, rungs: Rungs) -> Ladder:
-        """As it is drawn, with short values, their uncertainties, and its error."""
-        exact = Ladder.from_rungs(as_drawn(rungs), self.model.band, self.sweep.z0)
+    def weigh_loss(self) -> None:
+        """Raises the weights so that a fit gets a low loss right."""
+        self._weights, stretch = weighing_loss(self._checks, self._weights)
+        self.whole = Target.of(self.sweep, self.model.band, self._weights, stretch)
+
+    def finished(self, rungs: Rungs, *, keep_order: bool = False) -> Ladder:
+        """With short values, their uncertainties, and its error.
+
+        Its arms are put in the textbook's order, and named so, unless it is to `keep_order`.
+        """
+        ordered = rungs if keep_order else as_drawn(rungs)
+        exact = Ladder.from_rungs(ordered, self.model.band, self.sweep.z0)
         networks = Networks([exact.rungs], self.whole.omega)
         walk = networks.walk(networks.logs)
         jacobian, response = networks.jacobian(networks.logs, walk)[0], walk.s11[0]

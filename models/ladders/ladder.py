@@ -234,6 +234,11 @@ class Ladder(Summarised):
         }
 
 
+def parts_of(ladder: Ladder) -> list[tuple[str, bool]]:
+    """Equal for two ladders that differ only in their values."""
+    return [(part.name, part.series) for part in ladder.components]
+
+
 def _unit(series: bool, term: int, band: tuple[float, float], z0: float) -> tuple[float, int]:
     """Such that a component's value is unit * (its term) ** power."""
     kind, omega = _KINDS[series][term], angular_scale(band)
@@ -248,12 +253,16 @@ class LadderFit:
     ladder: the one to use; None if none holds, and then `reason` says why.
     trade_off: the best ladder of each size that beats all smaller ones, smallest first.
     tolerance: the RMS error in S11 that the search was held to.
+    family_circuit: the number of the family's kept circuit, if that was tried first.
+    on_family_circuit: it held, so that `ladder` has its parts and nothing was searched.
     """
 
     ladder: Ladder | None
     trade_off: tuple[Ladder, ...]
     tolerance: float
     reason: str | None = None
+    family_circuit: int | None = None
+    on_family_circuit: bool = False
 
 
 def pick(

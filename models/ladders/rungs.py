@@ -56,6 +56,11 @@ def with_values(rungs: Rungs, values: Iterable[float]) -> Rungs:
     )
 
 
+def with_logs(rungs: Rungs, logs: Iterable[float]) -> Rungs:
+    """As `with_values`, from their logarithms."""
+    return with_values(rungs, map(math.exp, logs))
+
+
 def with_term(terms: Terms, term: int, value: float) -> Terms:
     a, b, c = terms
     return (value if term == 0 else a, value if term == 1 else b, value if term == 2 else c)

@@ -25,7 +25,7 @@ class Target:
     For a family they are (devices, points), and each ladder of a batch has its own device.
 
     floor: what the points leave out, so that the weighted mean square error on the whole sweep
-        is about floor + sum |weights (S11 - values)|^2.
+        is about floor + sum |weights (S11 - values)|^2. A family has one for each device.
     centre: the middle of the band, where elements are compared with z0.
     stretch: (points,), how many times more an error in |S11| weighs than one in phase. A low loss
         needs the first far closer than a small ladder could give the second. None where it is 1.
@@ -34,7 +34,7 @@ class Target:
     omega: FloatArray
     values: ComplexArray
     weights: FloatArray
-    floor: float
+    floor: float | FloatArray
     centre: float
     stretch: FloatArray | None = None
 
@@ -72,20 +72,39 @@ class Target:
 
     @classmethod
     def of_family(cls, sweeps: Sequence[Sweep], band: tuple[float, float], count: int) -> Target:
-        """At most `count` points of each sweep; where there are fewer, the rest have no weight."""
+        """At most `count` points of each sweep."""
         thinned = [Samples.of(sweep, reciprocal=False).thinned(count) for sweep in sweeps]
-        shape = len(sweeps), max(len(samples.omega) for samples in thinned)
+        return cls.stacked(
+            [
+                cls(
+                    own.omega * sweep.band[1] / band[1],
+                    own.values[0],
+                    own.weights,
+                    0,
+                    _centre(band),
+                )
+                for sweep, own in zip(sweeps, thinned, strict=True)
+            ]
+        )
+
+    @classmethod
+    def stacked(cls, targets: Sequence[Target]) -> Target:
+        """Of a family, from that of each device. The shorter are filled up with idle points."""
+        shape = len(targets), max(len(target.omega) for target in targets)
         omega, values, weights = np.ones(shape), np.zeros(shape, complex), np.zeros(shape)
-        for k, (sweep, samples) in enumerate(zip(sweeps, thinned, strict=True)):
-            filled = k, slice(len(samples.omega))
-            omega[filled] = samples.omega * sweep.band[1] / band[1]
-            values[filled], weights[filled] = samples.values[0], samples.weights
-        return cls(omega, values, weights, 0.0, _centre(band))
+        stretch = np.ones(shape)
+        for k, own in enumerate(targets):
+            filled = k, slice(len(own.omega))
+            omega[filled], values[filled], weights[filled] = own.omega, own.values, own.weights
+            stretch[filled] = 1 if own.stretch is None else own.stretch
+        floor = np.array([target.floor for target in targets])
+        plain = all(target.stretch is None for target in targets)
+        return cls(omega, values, weights, floor, targets[0].centre, None if plain else stretch)
 
     def rows(self, devices: IntArray) -> Target:
         chosen = self.omega[devices], self.values[devices], self.weights[devices]
         stretch = None if self.stretch is None else self.stretch[devices]
-        return Target(*chosen, self.floor, self.centre, stretch)
+        return Target(*chosen, np.asarray(self.floor)[devices], self.centre, stretch)
 
     def condensed(self, model: Model, count: int) -> Target:
         """About `count` points, closest where `model`, a rational fit of the sweep, turns.

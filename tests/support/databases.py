@@ -87,7 +87,7 @@ def sweep_fits(database, sweep_id):
         return [load_fit(database, key) for key in session.scalars(query).all()]
 
 
-def quick_fit(sweep, settings):
+def quick_fit(sweep, settings, kept=None):
     """In place of the fitter. A sweep of DEADLY_POINTS ends the process, as a segfault would."""
     if sweep.points == DEADLY_POINTS:
         os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))

@@ -32,13 +32,26 @@ from lab.cli.study_tables import print_trends, print_values
     default=True,
     help="Do without the circuit for the family, which takes most of the time.",
 )
-@click.option("--details", is_flag=True, help="List every quantity, with its verdict.")
+@click.option(
+    "--circuit",
+    "search",
+    type=click.Choice(["new"]),
+    help="Search for the family's circuit again, in place of the one that it keeps.",
+)
+@click.option(
+    "--elements",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Give the family the best ladder of at most N elements, and keep it.",
+)
+@click.option("--details", is_flag=True, help="List every moving part, and the Foster study.")
 @click.option("--brief", is_flag=True, help="As --details, but only bands, poles, R0 and C0.")
 @click.option("--values", is_flag=True, help="List every device's values too.")
 @options.csv_option()
 @options.json_option
 def command(
     family: str,
+    search: str | None,
     details: bool,
     brief: bool,
     values: bool,
@@ -46,10 +59,10 @@ def command(
     as_json: bool,
     **choices: Any,
 ) -> None:
-    """Find what a dimension does to the bands and the circuit.
+    """Find what a dimension does to the bands, the modes and the circuit.
 
-    It says how each band moves, which device matches best, and which values of one circuit for
-    the whole family follow the dimension. The result is stored.
+    It says how each band moves, which of the antenna's modes are retuned, and where in one
+    circuit for the whole family that happens. The family keeps that circuit.
 
     \b
     Examples:
@@ -59,6 +72,9 @@ def command(
     """
     from lab.study.trends import trends
 
+    if search and not choices["circuit"]:
+        raise click.UsageError("--circuit and --no-circuit contradict each other")
+    choices["circuit"] = search or choices["circuit"]
     with progress("Fitting the family") as advance:
         study = trends(options.database(), family, progress=advance, **choices)
     if csv:

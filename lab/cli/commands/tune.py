@@ -8,7 +8,7 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
-from lab.cli.output import print_json, say, warn
+from lab.cli.output import print_json, print_table, say, warn
 from lab.cli.study_options import by_option, filter_options
 from lab.cli.study_tables import print_coverage
 from lab.cli.tables import print_figures
@@ -17,6 +17,7 @@ from models.quantities import format_quantity
 
 if TYPE_CHECKING:
     from lab.study.tuning import Tuning
+    from models.sweep import Sweep
 
 
 @click.command("tune")
@@ -55,7 +56,6 @@ def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> Non
     if (choices["resonance"] is None) == (not choices["bands"]):
         raise click.UsageError("give one target: --resonance FREQUENCY, or --band once or more")
     from lab.study.tuning import tune
-    from models.antenna.figures import port_figures
 
     tuning = tune(options.database(), family, tolerance=tolerance / 100, **choices)
     warn(tuning.warnings)
@@ -69,7 +69,22 @@ def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> Non
         say("\n".join(_sentences(tuning, format_quantity(tuning.resonance, "Hz", 6))))
     if tuning.response and tuning.geometry:
         say()
-        print_figures(port_figures(tuning.response, tuning.vswr), "As predicted there")
+        _print_response(tuning, tuning.response)
+
+
+def _print_response(tuning: Tuning, response: Sweep) -> None:
+    """The dip that was asked for comes first if the table of bands would not show it."""
+    from models.antenna.figures import marker_table, port_figures
+    from models.antenna.impedance import marker
+
+    figures, title = port_figures(response, tuning.vswr), "As predicted there"
+    listed = [each.resonance for each in figures.bands or [figures.best_match]]
+    if (dip := tuning.dip) and dip.resonance not in listed:
+        headings, rows = marker_table([marker(response, dip.resonance)], [dip])
+        print_table(["resonance", *headings[1:]], rows, title=title)
+        say()
+        title = "The other dips there"
+    print_figures(figures, title)
 
 
 def _sentences(tuning: Tuning, target: str) -> list[str]:

@@ -5,12 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from models.arrays import FloatArray, rms
+from models.fit import DEFAULT_TOLERANCE
+from models.fitting.diagnosis import POOR_ERROR
 from models.ladders.ladder import Ladder
+
+AS_WELL = 1.25  # a circuit with this many times the error of another fits as well
+REACH = 2  # the scaled parameter up to which laws are used: half a range beyond either end
 
 Exponents = tuple[tuple[int, ...], ...]
 
@@ -46,8 +52,8 @@ class MovingValue:
     share: its part in moving S11, among the values that follow this parameter; they add up to 1.
         The values of one resonator share what they do together.
     frequency: where it moves S11 most, in hertz.
-    survives: in most other topologies that fit as well, a value or a resonator does the same to
-        S11. None if there is no other to compare with.
+    survives: it is a finding. Its interval excludes zero, it stays whichever device is left out,
+        and it moves S11 by more than a flexed cable does. None if no device can be left out.
     """
 
     name: str
@@ -80,10 +86,12 @@ class FamilyLadder:
 
     ladder: in the middle of every range; its `rms` is that of the laws over all devices.
     laws: the coefficients of each component that moves. All others are fixed.
-    moving: by parameter, then by falling share.
+    moving: each law, by parameter and then by falling share.
     devices: in the order given.
-    scatters: the devices differ by more than smooth laws can follow; use their `own` values.
-    topologies: how many fit as well, this one included.
+    scatters: the laws are `rough`, and so is S11 itself from one device to the next.
+    topologies: how many were found that fit as well, this one included.
+    tolerance: the RMS error that the devices allow one by one.
+    low_loss: their loss is so low that it was given weights of its own.
     """
 
     ladder: Ladder
@@ -93,6 +101,28 @@ class FamilyLadder:
     devices: tuple[DeviceLadder, ...]
     scatters: bool
     topologies: int
+    tolerance: float = DEFAULT_TOLERANCE
+    low_loss: bool = False
+
+    @property
+    def own_rms(self) -> float:
+        """The error over the devices when each has values of its own."""
+        return rms([device.own.rms for device in self.devices])
+
+    @property
+    def worst_rms(self) -> float:
+        """The same for the device that is fitted worst."""
+        return max(device.own.rms for device in self.devices)
+
+    @property
+    def fair_rms(self) -> float:
+        """The largest error that is still called a fit."""
+        return min(2 * self.tolerance, POOR_ERROR)
+
+    @property
+    def rough(self) -> bool:
+        """The laws miss the devices by clearly more than is allowed, and than their own values."""
+        return self.ladder.rms > AS_WELL * max(self.tolerance, self.own_rms)
 
     @property
     def fixed(self) -> tuple[str, ...]:
@@ -114,3 +144,44 @@ class FamilyLadder:
             for part in self.ladder.components
         )
         return replace(self.ladder, components=components)
+
+    def examples(self, count: int) -> list[Ladder]:
+        """Values from which to fit another device: each device's own, and those of the laws."""
+        some = np.unique(np.linspace(0, len(self.devices) - 1, count).round().astype(int))
+        own = [self.devices[k].own for k in some]
+        if self.rough:
+            return own
+        low, high = np.array(self.terms.low), np.array(self.terms.high)
+        places = (low + high + np.outer(np.linspace(-REACH, REACH, 2 * count), high - low)) / 2
+        return [self.at(x) for x in places.tolist()] + (own if len(low) > 1 else [])
+
+    def reordered(self, parameters: Sequence[int], devices: Sequence[int]) -> FamilyLadder:
+        """With its parameters and devices in another order, each given by its present index."""
+        low, high, *exponents = (
+            tuple(row[k] for k in parameters)
+            for row in (self.terms.low, self.terms.high, *self.terms.exponents)
+        )
+        moving = (replace(v, parameter=parameters.index(v.parameter)) for v in self.moving)
+        return replace(
+            self,
+            terms=LawTerms(low, high, cast("Exponents", tuple(exponents))),
+            moving=tuple(sorted(moving, key=lambda value: value.parameter)),
+            devices=tuple(self.devices[k] for k in devices),
+        )
+
+    def behind(self, delay: float) -> FamilyLadder:
+        """With a line of this one-way delay in front of it."""
+        devices = tuple(replace(each, own=replace(each.own, delay=delay)) for each in self.devices)
+        return replace(self, ladder=replace(self.ladder, delay=delay), devices=devices)
+
+
+@dataclass(frozen=True)
+class KeptLadder:
+    """The ladder that a family keeps, as its search left it. Every later fit starts from it.
+
+    id: its number in the database; 0 if it is not stored. elements: the size that the user chose.
+    """
+
+    id: int
+    family: FamilyLadder
+    elements: int | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,11 +16,11 @@ from models.families.circuit.laws import JointFit, Laws
 from models.ladders.descent import misfit
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import groups
-from models.ladders.rungs import with_values
+from models.ladders.rungs import with_logs
 from models.ladders.uncertainty import UNFIXED, residual_level
 
-_ALIKE = 0.8  # the correlation from which two laws do the same to S11
 _MOST_LEFT_OUT = 12
+_STILL_THERE = 1 / 3  # of a slope: what must be left of it when a device is left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Findings:
     z0: float
 
     def ladder(self, logs: FloatArray) -> Ladder:
-        rungs = with_values(self.joint.rungs, np.exp(logs).tolist())
+        rungs = with_logs(self.joint.rungs, logs)
         return Ladder.from_rungs(rungs, self.band, self.z0)
 
     @cached_property
@@ -103,11 +103,20 @@ class Findings:
         """Half the 95 % interval of each ln(value) in the middle of the ranges."""
         return np.asarray(np.minimum(2 * np.sqrt(self._covariance[:, 0, :, 0].diagonal()), UNFIXED))
 
-    def _slope(self, value: int, parameter: int) -> tuple[float, float]:
-        """From end to end, and half its 95 % interval: by noise, or by scatter if that is wider."""
+    def _chord(self, parameter: int) -> FloatArray:
+        """Times a law's coefficients, this gives its slope from end to end of the parameter."""
         powers, terms = self.joint.powers, self.joint.terms
-        chord = (powers[:, parameter] == powers.sum(axis=1)) * (powers[:, parameter] % 2)
-        chord = chord * 2 / (terms.high[parameter] - terms.low[parameter])
+        odd = (powers[:, parameter] == powers.sum(axis=1)) * (powers[:, parameter] % 2)
+        return np.asarray(odd * 2 / (terms.high[parameter] - terms.low[parameter]))
+
+    def _slope(self, value: int, parameter: int) -> tuple[float, float]:
+        """From end to end, and half its 95 % interval.
+
+        A flexed cable disturbs all points of a sweep together, so it averages out over devices and
+        not over points. The interval is therefore never narrower than the devices' scatter about
+        the law allows, with one degree of freedom for each device.
+        """
+        chord = self._chord(parameter)
         width = 2 * np.sqrt(chord @ self._covariance[value, :, value] @ chord)
         fitted = self.joint.fitted(self.laws.free, self.laws.straight)[value]
         if (spare := len(self.logs) - int(fitted.sum())) > 0:
@@ -142,23 +151,24 @@ class Findings:
             for key, size in sizes.items()
         }
 
-    def _does(self, effect: ComplexArray, parameter: int) -> bool:
-        """Whether a value or a resonator here does the same to S11, and to a like extent."""
-        for keys in [*self._units, *([key] for key in self.effects)]:
-            own = self._together(keys)
-            sizes = float(np.linalg.norm(own)), float(np.linalg.norm(effect))
-            alike = np.vdot(own, effect).real > _ALIKE * sizes[0] * sizes[1]
-            if keys[0][1] == parameter and alike and max(sizes) < 3 * min(sizes):
-                return True
-        return False
-
-    def moving(self, rivals: Sequence[Findings]) -> Iterator[MovingValue]:
-        """`rivals` are the other topologies that fit as well."""
+    def moving(self, least_change: float) -> Iterator[MovingValue]:
+        """Each law. One that moves S11 by under `least_change` is no finding, nor is any other
+        where all of them together do so little.
+        """
         target, shares = self.joint.target, self._shares()
+        weights = np.where(target.weights, target.weights, 1)
+
+        def extent(effect: ComplexArray) -> float:
+            return 2 * float((np.abs(effect) / weights).max())
+
         for (value, parameter), effect in self.effects.items():
             name, (slope, width) = self.centre.term_names[value], self._slope(value, parameter)
-            agreeing = sum(rival._does(effect, parameter) for rival in rivals)
-            peak = (np.abs(effect) / np.where(target.weights, target.weights, 1)).argmax()
+            whole = self._together(key for key in self.effects if key[1] == parameter)
+            clear = abs(slope) > width and min(extent(effect), extent(whole)) > least_change
+            chord = self._chord(parameter)
+            own = chord @ self.laws.coefficients[value]
+            others = [chord @ laws.coefficients[value] for laws in self._without_one.values()]
+            stays = all(other * own > _STILL_THERE * own**2 for other in others)
             yield MovingValue(
                 name,
                 parameter,
@@ -166,12 +176,13 @@ class Findings:
                 slope - width,
                 slope + width,
                 shares[value, parameter],
-                float(target.omega.flat[peak]) * self.band[1],
-                2 * agreeing > len(rivals) if rivals else None,
+                float(target.omega.flat[(np.abs(effect) / weights).argmax()]) * self.band[1],
+                bool(clear and stays) if others else None,
             )
 
-    def left_out(self) -> dict[int, Ladder]:
-        """By device, what the laws predict for it when fitted without it; at most a dozen."""
+    @cached_property
+    def _without_one(self) -> dict[int, Laws]:
+        """By device, the laws when they are fitted without it; for at most a dozen."""
         joint, count = self.joint, len(self.logs)
         order = np.lexsort(joint.x.T)
         tried = order[np.unique(np.linspace(0, count - 1, _MOST_LEFT_OUT).round().astype(int))]
@@ -179,6 +190,13 @@ class Findings:
         for device in sorted(tried.tolist()):
             others = np.delete(np.arange(count), device)
             if np.ptp(joint.x[others], axis=0).all():
-                laws = joint.of_devices(others).descended(self.laws, 8 if count < 20 else 2)
-                found[device] = self.ladder(joint.logs(laws.coefficients)[device])
+                rest = joint.of_devices(others)
+                found[device] = rest.descended(self.laws, 8 if count < 20 else 2)
         return found
+
+    def left_out(self) -> dict[int, Ladder]:
+        """By device, what the laws predict for it when fitted without it."""
+        return {
+            device: self.ladder(self.joint.logs(laws.coefficients)[device])
+            for device, laws in self._without_one.items()
+        }

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import FloatArray
-from models.ladders.descent import descend
+from models.ladders.descent import descend, misfit
 from models.ladders.network import Networks, logs_of
 from models.ladders.rungs import Rungs, with_values
 from models.ladders.target import Target
@@ -30,6 +30,15 @@ def own_values(
         logs[better] = np.array([logs_of(trial.rungs) for trial in trials])[better]
         errors[better] = found[better]
     return logs, errors
+
+
+def nearest_examples(rungs: Rungs, target: Target, examples: FloatArray) -> FloatArray:
+    """For each device, the one of `examples`, (examples, values), that fits it best."""
+    networks = Networks([rungs] * len(target.omega), target.omega)
+    squares = [
+        misfit(networks, np.tile(row, (len(target.omega), 1)), target)[0] for row in examples
+    ]
+    return np.asarray(examples[np.nan_to_num(squares, nan=np.inf).argmin(axis=0)])
 
 
 def followed(
@@ -63,13 +72,13 @@ def followed(
             if retunings and errors[device] > _LOST * max(errors[neighbour], 10 * enough):
                 retunings -= 1
                 own = target.rows(np.array([device]))
-                starts = [logs[[device]], _retuned(rungs, own, logs[neighbour])[None]]
+                starts = [logs[[device]], retuned(rungs, own, logs[neighbour])[None]]
                 logs[[device]], errors[[device]] = own_values(rungs, own, starts, enough)
         done[wave] = True
     return logs, errors
 
 
-def _retuned(rungs: Rungs, target: Target, logs: FloatArray) -> FloatArray:
+def retuned(rungs: Rungs, target: Target, logs: FloatArray) -> FloatArray:
     """By trial, the whole ladder and then its resonators moved in frequency to fit one device."""
     omega, single = target.omega[0], Networks([rungs], np.ones(1))
     arm, lower = single.arm[0], np.array([0, 1, -1])[single.term[0]]

@@ -35,6 +35,20 @@ class Laws(NamedTuple):
     square: float
     straight: frozenset[int] = frozenset()
 
+    def inherited(self, logs: FloatArray, terms: FloatArray) -> Laws:
+        """For a changed or reordered ladder, which has `logs` at the place with these `terms`.
+
+        An element that was left alone is known by its value there, which it keeps or inverts. It
+        takes its law along. Any other starts as a constant. All are free.
+        """
+        old = self.coefficients @ terms
+        gaps = np.abs(np.abs(logs)[:, None] - np.abs(old))
+        source = gaps.argmin(axis=1)
+        signs = np.sign(logs * old[source]) * (gaps.min(axis=1) < 1e-9)
+        coefficients = self.coefficients[source] * signs[:, None]
+        coefficients[:, 0] += logs - coefficients @ terms
+        return Laws(coefficients, np.ones((len(logs), self.free.shape[1]), bool), np.inf)
+
 
 @dataclass(frozen=True, eq=False)
 class JointFit:
@@ -149,6 +163,13 @@ class JointFit:
             else:
                 break
         return laws
+
+    def with_free(self, laws: Laws, free: BoolArray) -> Laws:
+        """Refitted with only these values free. The others are eased out, not cut off."""
+        frozen = ~self.fitted(free)
+        for stiffness in (1.0, 30.0, 1000.0):
+            laws = self.descended(laws, 4, np.where(frozen, stiffness, 0.0))
+        return self.descended(laws._replace(free=free), 15)
 
     def straightened(self, laws: Laws, allowed: float) -> Laws:
         """Each law made straight, the least curved first, if the error stays within `allowed`."""

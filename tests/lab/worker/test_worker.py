@@ -92,7 +92,7 @@ def test_fits_on_demand_are_made_once(database):
 
 
 def test_a_late_result_is_dropped(database, monkeypatch):
-    def overtaken(sweep, settings):
+    def overtaken(sweep, settings, kept):
         ensure_fit(database, 1)
         return quick_fit(sweep, settings)
 
@@ -133,7 +133,7 @@ def test_interruptions_have_a_limit(database, location):
 def test_a_waiting_worker_takes_new_sweeps_and_hands_back_on_ctrl_c(
     database, location, monkeypatch
 ):
-    def until_a_refit(sweep, settings):
+    def until_a_refit(sweep, settings, kept):
         if settings.order:
             raise KeyboardInterrupt
         return quick_fit(sweep, settings)

@@ -1,0 +1,141 @@
+"""The one circuit of a family: searched for once, kept, and refitted as the devices change."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from statistics import median
+
+from db.studies import StoredStudy, add_study, find_study, keep_circuit, kept_circuit
+from lab.study.data import FamilyData, not_stored
+from lab.study.selection import listing
+from models.antenna.smoothing import noise_of
+from models.errors import DatabaseError, FitError, InputError
+from models.families.circuit.family_ladder import FamilyLadder, KeptLadder
+from models.families.parameters import spanned
+from models.quantities import format_count
+
+_NOISY = 0.04  # RMS in S
+
+
+@dataclass(frozen=True)
+class SharedLadder:
+    """The family's ladder on some devices, in the order of `FamilyData.axes` and `.latest`.
+
+    family: None if there is none, and then `why_no_circuit` says why. duts: its devices.
+    kept: what it was refitted from, or else itself. stored: nothing had to be fitted.
+    """
+
+    family: FamilyLadder | None
+    duts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    why_no_circuit: str = ""
+    kept: KeptLadder | None = None
+    stored: bool = False
+
+
+def shared_ladder(
+    data: FamilyData,
+    *,
+    elements: int | None = None,
+    new: bool = False,
+    store: bool = True,
+    progress: Callable[[float], None] = lambda done: None,
+) -> SharedLadder:
+    """The kept ladder, refitted. It is searched for if there is none, or it no longer holds.
+
+    `new`, or another number of `elements`, asks for a search. What a search finds is kept, except
+    that one on a part of the family does not displace the whole family's unasked.
+    """
+    database, family = data.database, data.selection.family
+    kept = current = kept_circuit(database, family, data.scope)
+    if new or (kept and elements not in (None, kept.elements)):
+        kept = None
+    elements = kept.elements if kept else elements
+    search_key, refit_key = data.key("search", elements), data.key("refit", kept and kept.id)
+    found, searched = find_study(database, search_key), True
+    if kept and (found is None or found.ladder != kept.family):
+        found, searched = find_study(database, refit_key), False
+    was_stored, notes = found is not None, list[str]()
+    if found is None:
+        found, searched = _fitted(data, kept, elements, progress)
+    if found.ladder and (searched or found.details["searched"]):
+        kept = KeptLadder(0, found.ladder, elements)
+    known = current and kept and (current.family, current.elements) == (kept.family, elements)
+    keeping = bool(searched and found.ladder and not known)
+    try:
+        if store and (keeping or not was_stored):
+            with database.write():
+                key = add_study(database, family, "", search_key if searched else refit_key, found)
+                if keeping:
+                    keep_circuit(database, family, data.scope, key, elements)
+    except DatabaseError as error:
+        notes.append(not_stored(error))
+    details = found.details
+    return SharedLadder(
+        found.ladder,
+        tuple(details["duts"]),
+        (*details["warnings"], *notes),
+        details["why_no_circuit"],
+        kept,
+        was_stored,
+    )
+
+
+def _fitted(
+    data: FamilyData,
+    kept: KeptLadder | None,
+    elements: int | None,
+    progress: Callable[[float], None],
+) -> tuple[StoredStudy, bool]:
+    """The result as it is stored, and whether it is that of a search for the family to keep."""
+    # A stored circuit need not wait for scipy.
+    from models.families.circuit.devices import Devices
+    from models.families.circuit.keeping import choose_ladder
+    from models.fitting.delay import without_delay
+
+    names = [member.device.name for member in data.selection.members]
+    sweeps = {k: sweep for k, sweep in data.latest.sweeps.items() if sweep.has_phase}
+    noise, warnings = {k: noise_of(sweep) for k, sweep in sweeps.items()}, []
+    if noisy := [k for k in sweeps if noise[k] > max(_NOISY, 3 * median(noise.values()))]:
+        warnings.append(f"{listing(names[k] for k in noisy)}: too noisy for the family's circuit")
+    members = [k for k in sweeps if k not in noisy]
+    details = {"duts": [], "warnings": warnings, "why_no_circuit": "", "searched": False}
+    try:
+        if not spanned(data.places[members]):
+            raise FitError(
+                f"that takes sweeps with phase, of one band, that differ in {listing(data.axes)}"
+            )
+        bare = [without_delay(sweeps[k], data.line) for k in members]
+        start = kept and replace(kept, family=kept.family.behind(0.0))
+        choice = choose_ladder(Devices(bare, data.places[members]), start, elements, progress)
+    except (FitError, InputError) as error:
+        reason = f"its circuit no longer holds, and {error}" if kept and sweeps else str(error)
+        return StoredStudy(details | {"why_no_circuit": reason}, ()), kept is None
+    duts = [names[members[k]] for k in choice.used]
+    if odd := [names[k] for k in members if names[k] not in duts]:
+        warnings.append(
+            f"{listing(odd)}: the family's circuit does not hold there, and is fitted to the other "
+            "devices; check the sweep, or search again with `antlab trends --circuit new`"
+        )
+    if choice.given_up:
+        warnings.append(_replaced(data, choice.given_up, choice.family))
+    details |= {"duts": duts, "searched": choice.searched}
+    to_keep = choice.searched and (kept is None or data.whole)
+    return StoredStudy(details, (), ladder=choice.family.behind(data.line)), to_keep
+
+
+def _replaced(data: FamilyData, old: FamilyLadder, new: FamilyLadder) -> str:
+    before, after = (
+        f"{format_count(each.ladder.size, 'element')} (RMS {each.ladder.rms:.2g})"
+        for each in (old, new)
+    )
+    if not data.whole:
+        return (
+            f"the family's circuit of {before} does not hold for these devices, which get one of "
+            f"{after}, with other parts under the same names"
+        )
+    return (
+        f"the family's circuit of {before} no longer holds: one of {after} replaces it, with other "
+        "parts under the same names; `antlab refit --family` brings the devices over"
+    )

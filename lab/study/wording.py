@@ -1,0 +1,407 @@
+"""Every sentence of a study, for the terminal, the page and the report alike.
+
+First comes what belongs to the antenna: its bands and its modes. Then comes the family's circuit,
+and last, for those who ask, the statistics of the paper's Foster circuits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from lab.study.band_changes import BandChange, Change
+from lab.study.display import (
+    Unit,
+    law_text,
+    parameter_unit,
+    sections,
+    shift_texts,
+    short_label,
+    slope_text,
+    trend_unit,
+    typical,
+    unit_for,
+)
+from lab.study.family_circuit import FamilyCircuit, MovingPart
+from lab.study.selection import Selection, listing
+from lab.study.study import CommonFit, Results
+from models.families.dips import band_label
+from models.families.mode import Mode, ModeFigure
+from models.families.trend import VERDICTS, Trend
+from models.geometry import format_geometry, format_parameter
+from models.quantities import format_count, format_part, format_quantity
+
+_MOST_BANDS = 5
+_ONE_WAY = 0.75  # a rank correlation under which a resonance is not said to rise or to fall
+_STAYS = 0.003  # of its frequency: a resonance that may move by more is not said to stay
+_SAME_DEPTH = 0.1  # dB
+_WORTH_A_WORD = 0.05  # of a bandwidth, or of a return loss
+_FEW = 6  # values of the parameter
+
+
+def findings(
+    selection: Selection, results: Results, bands: Sequence[BandChange]
+) -> tuple[str, ...]:
+    """What the parameters do to the antenna."""
+    lines = [_extent(selection)]
+    if len(selection.values) < 3 and not selection.others:
+        lines.append("It takes three values or more to speak of a trend.")
+    if selection.confounders:
+        lines.append(
+            f"No change can be put down to it: {listing(selection.confounders)} changes too."
+        )
+    by_parameter = {selection.parameter: results.trends, **results.effects}
+    known = {name: {t.name: t for t in trends} for name, trends in by_parameter.items()}
+    lasting = [band for band in bands if band.devices >= min(len(selection.members), 3)] or bands
+    shown = sorted(lasting, key=_interest, reverse=True)[:_MOST_BANDS]
+    if len(lasting) > _MOST_BANDS:
+        shown = [band for band in shown if band.resonance.real or _notable(band.return_loss_db)]
+    describe = _effects if selection.others else _moves
+    lines += [describe(band, selection, known) for band in bands if band in shown]
+    if rest := [band for band in bands if band not in shown]:
+        still = all(band.devices > 1 and not band.resonance.real for band in rest)
+        count = format_count(len(rest), "other dip" if shown else "dip")
+        lines.append(f"No shift in the {count}." if still else f"The details have {count}.")
+    if not bands:
+        lines.append("No sweep has a dip between its ends, so there is no resonance to follow.")
+    own = known[selection.parameter]
+    lines += [*_best_match(selection, own, bands), *_performance(selection, own)]
+    return *lines, *_of_modes(selection, results.modes)
+
+
+def _interest(band: BandChange) -> tuple[bool, bool, int, float]:
+    own = band.resonance
+    return own.steady, own.real, band.devices, (own.high - own.low) / own.high
+
+
+def _extent(selection: Selection) -> str:
+    table = selection.table
+    low, high = (selection.geometry(ends) for ends in (table.min(axis=0), table.max(axis=0)))
+    if not np.ptp(table):
+        return (
+            f"Every device has {format_geometry({selection.parameter: low[selection.parameter]})}."
+        )
+    spans = (
+        f"{name} {'runs ' * (name == selection.parameter)}from {format_parameter(low[name])} to "
+        + format_parameter(high[name])
+        for name in selection.parameters
+    )
+    return f"Across {format_count(len(table), 'device')}, {listing(spans, 8)}."
+
+
+def _hertz(*values: float) -> str:
+    """Such as `893.2 to 880.1 MHz`."""
+    unit = unit_for(values, "Hz")
+    return f"{' to '.join(unit.number(value) for value in values)} {unit.name}"
+
+
+def _subject(band: BandChange, selection: Selection) -> str:
+    some = band.devices < len(selection.members)
+    return band.label + f" (in {format_count(band.devices, 'device')})" * some
+
+
+def _moves(band: BandChange, selection: Selection, known: Mapping[str, Mapping[str, Trend]]) -> str:
+    own, trend = band.resonance, known[selection.parameter][f"{band.name}_resonance"]
+    if band.devices == 1:
+        text = f"is at {_hertz(own.first)}"
+    elif not own.real and own.high - own.low > _STAYS * own.high:
+        text = f"lies from {_hertz(own.low, own.high)}, which the sweeps cannot tell apart"
+    elif not own.real:
+        text = f"stays at {_hertz(own.middle)}"
+    elif trend.spearman is not None and abs(trend.spearman) < _ONE_WAY and not own.steady:
+        text = f"goes up and down, from {_hertz(own.low, own.high)}, with no trend"
+    else:
+        size, ends = shift_texts(own.first, own.last)
+        text = f"{'rises' if own.last > own.first else 'falls'} {size}, from {ends}"
+        if own.steady:
+            rate = _rate(trend, parameter_unit(selection))
+            text += f": {rate.partition(' ')[2]}"
+        elif trend.verdict not in ("too few", "confounded"):
+            text += ", but not steadily"
+    depth, width, also = band.return_loss_db, band.bandwidth, []
+    if _notable(depth):
+        also.append(f"return loss goes from {depth.first:.1f} to {depth.last:.1f} dB")
+    if width and _notable(width):
+        also.append(f"bandwidth {'goes ' * (not also)}from {_hertz(width.first, width.last)}")
+    return f"{_subject(band, selection)} {text}." + f" Its {', its '.join(also)}." * bool(also)
+
+
+def _rate(trend: Trend, along: Unit) -> str:
+    text = slope_text(trend, along)
+    return f"{text} on average" if abs(trend.pearson or 0) < 0.98 else text
+
+
+def _notable(change: Change) -> bool:
+    return change.real and abs(change.last - change.first) > _WORTH_A_WORD * change.high
+
+
+def _effects(
+    band: BandChange, selection: Selection, known: Mapping[str, Mapping[str, Trend]]
+) -> str:
+    """Of each of several parameters, with the others held."""
+    clear, unclear = [], []
+    for name, trends in known.items():
+        trend, along = trends[f"{band.name}_resonance"], parameter_unit(selection, name)
+        if trend.robust and trend.slope_interval:
+            half = trend_unit(trend).per(along).number(float(np.ptp(trend.slope_interval)) / 2, 2)
+            clear.append(f"{slope_text(trend, along)} of {name} (+-{half})")
+        else:
+            unclear.append(name)
+    text = (
+        f"{_subject(band, selection)} lies from {_hertz(band.resonance.low, band.resonance.high)}."
+    )
+    text += f" It {listing(clear, 8)}." * bool(clear)
+    unsteady = listing(unclear, 8).replace(" and ", " or ")
+    return text + f" It does not follow {unsteady} steadily." * bool(unclear)
+
+
+def _best_match(
+    selection: Selection, trends: Mapping[str, Trend], bands: Sequence[BandChange]
+) -> Iterator[str]:
+    """The device whose worst band is best; or the deepest dip, if the devices differ in bands."""
+    depths: dict[int | None, list[Sequence[float | None]]] = {}
+    for name, trend in trends.items():
+        if name.endswith("_return_loss_db"):
+            depths.setdefault(trend.quantity.band_number, []).append(trend.values)
+    if not depths or len(selection.members) < 2:
+        return
+    table = np.array([np.nan_to_num(np.array(dips, float)).max(axis=0) for dips in depths.values()])
+    numbers = list(depths)
+    if not table.all():
+        numbers = [numbers[int(table.max(axis=1).argmax())]]
+        table = table.max(axis=0, keepdims=True)
+    best = int(table.min(axis=0).argmax())
+    if np.ptp(table.min(axis=0)) < _SAME_DEPTH:
+        best = int(table.sum(axis=0).argmax())
+    unclear = table.all() and not any(band.return_loss_db.real for band in bands)
+    if unclear or np.ptp(table, axis=1).max() < _SAME_DEPTH:
+        figures = [f"{depth:.1f}" for depth in np.median(table, axis=1)]
+        yield f"The devices match alike, with a return loss near {listing(figures)} dB."
+        return
+    device = selection.members[best].device
+    where = format_geometry({name: device.geometry[name] for name in selection.parameters})
+    figures = [f"{depth:.1f} dB" for depth in table[:, best]]
+    if len(figures) > 3:
+        figures = [f"{table[:, best].min():.1f} dB or more in each band"]
+    elif len(depths) > 1:
+        figures = [f"{text} in band {n}" for text, n in zip(figures, numbers, strict=True)]
+    yield f"{device.name} ({where}) matches best, with a return loss of {listing(figures)}."
+
+
+def _performance(selection: Selection, trends: Mapping[str, Trend]) -> Iterator[str]:
+    """Attached gain and efficiency, where they follow the parameter."""
+    along = parameter_unit(selection)
+    moves = [
+        f"{trend.quantity.label} {slope_text(trend, along)}"
+        for trend in trends.values()
+        if trend.quantity.kind == "performance" and trend.quantity.band_number and trend.robust
+    ]
+    if moves:
+        yield f"As attached, {listing(moves, 3)}."
+
+
+def _of_modes(selection: Selection, modes: Sequence[Mode]) -> Iterator[str]:
+    if not modes:
+        return
+    yield (
+        "A mode is a natural resonance of the antenna on its port. A band's dip lies near its "
+        "mode, but not on it."
+    )
+    for parameter in selection.parameters:
+        own = [mode for mode in modes if mode.parameter == parameter]
+        ranked = sorted(own, key=lambda m: (m.moves, bool(m.band), m.coupling.first), reverse=True)
+        shown = [mode for mode in own if mode in ranked[:_MOST_BANDS]]
+        alone = [mode for mode in shown if _is_left_alone(mode)]
+        yield from (_of_mode(mode, selection) for mode in shown if mode not in alone)
+        if alone:
+            names = (
+                f"{_mode_name(m)} ({_hertz(_mean(m.frequency))}, Q {_mean(m.q):.2g})" for m in alone
+            )
+            yield f"{parameter} leaves {listing(names, 8)} alone."
+        if len(own) > len(shown):
+            yield f"The JSON has {format_count(len(own) - len(shown), 'more mode')}."
+
+
+def _is_left_alone(mode: Mode) -> bool:
+    return {mode.frequency.verdict, mode.q.verdict, mode.coupling.verdict} == {"stays"}
+
+
+def _mean(figure: ModeFigure) -> float:
+    return (figure.first + figure.last) / 2
+
+
+def _mode_name(mode: Mode) -> str:
+    if mode.band:
+        return f"the mode of {band_label(mode.band)}"
+    if mode.band_number:
+        return f"a mode that widens band {mode.band_number} without a dip"
+    return "a mode outside the bands"
+
+
+def _of_mode(mode: Mode, selection: Selection) -> str:
+    name, near = _mode_name(mode), _hertz(_mean(mode.frequency))
+    if mode.devices < len(selection.members) and not selection.others:
+        name += f" (in {format_count(mode.devices, 'device')})"
+    if mode.moves:
+        size, ends = shift_texts(mode.first, mode.last)
+        way = "up" if mode.last > mode.first else "down"
+        text = f"{mode.parameter} retunes {name} {way} by {size}, from {ends}."
+    elif mode.frequency.verdict == "stays":
+        text = f"{mode.parameter} does not retune {name}, at {near}."
+    else:
+        text = (
+            f"{name[0].upper()}{name[1:]}, near {near}, does not follow {mode.parameter} steadily."
+        )
+    figures = []
+    for label, figure in (("Q", mode.q), ("coupling", mode.coupling)):
+        if figure.verdict == "changes":
+            figures.append(f"{label} goes from {figure.first:.3g} to {figure.last:.3g}")
+        elif not selection.others:
+            verb = "stays" if figure.verdict == "stays" else "scatters"
+            figures.append(f"{label} {verb} near {_mean(figure):.2g}")
+    return f"{text} Its {', its '.join(figures)}." if figures else text
+
+
+def of_circuit(circuit: FamilyCircuit, modes: Sequence[Mode]) -> Iterator[str]:
+    """How well the family's circuit fits, and where in it each parameter acts most."""
+    yield _circuit_fit(circuit)
+    family, parameters = circuit.family, circuit.selection.parameters
+    for column, parameter in enumerate(parameters):
+        laws = [value for value in family.moving if value.parameter == column]
+        if parts := [part for part in circuit.moving if part.parameter == parameter]:
+            yield _dominant(parameter, parts)
+        elif any(value.survives is None for value in laws):
+            yield f"It takes more devices to say which of its parts follow {parameter}."
+        else:
+            yield f"None of its parts follows {parameter} beyond noise and scatter."
+    if circuit.moving:
+        antenna = "the modes" if modes else "the bands"
+        yield (
+            "These parts belong to this circuit, and another could share the change out "
+            f"differently; {antenna} belong to the antenna."
+        )
+
+
+def other_parts(circuit: FamilyCircuit) -> Iterator[str]:
+    """Of the parts that are not named as moving."""
+    named = {part.name for part in circuit.moving}
+    if unsure := [name for name in circuit.laws if name not in named]:
+        yield f"Given a law for the sake of the fit, but no finding: {' '.join(unsure)}."
+    if circuit.fixed:
+        yield f"Fixed: {' '.join(circuit.fixed)}."
+
+
+def _circuit_fit(circuit: FamilyCircuit) -> str:
+    family, size = circuit.family, format_count(circuit.family.ladder.size, "element")
+    used, count = len(circuit.duts), len(circuit.selection.members)
+    which = f"all {count} devices" if used == count else f"{used} of the {count} devices"
+    left_out = "" if (e := family.left_out_rms) is None else f" ({e:.2g} for one left out)"
+    error = f"RMS {family.ladder.rms:.2g}{left_out}"
+    if not family.rough and family.ladder.rms <= family.fair_rms:
+        return f"One ladder of {size} fits {which} to {error}."
+    if not family.rough or family.own_rms > family.fair_rms:
+        return f"The best ladder found, of {size}, misses {which} by {error}: it is a rough guide."
+    cause = "The devices scatter, so smooth laws" if family.scatters else "Smooth laws"
+    return (
+        f"One ladder of {size} fits {which}, each with values of its own, within RMS "
+        f"{family.worst_rms:.2g}. {cause} for those values reach only {error}."
+    )
+
+
+def _dominant(parameter: str, parts: Sequence[MovingPart]) -> str:
+    """The resonator, or else the element, that has most of the change."""
+    groups: dict[tuple[str, ...], list[MovingPart]] = {}
+    for part in parts:
+        groups.setdefault(part.resonator or (part.name,), []).append(part)
+    names = max(groups, key=lambda each: sum(part.share for part in groups[each]))
+    own, share = groups[names], sum(part.share for part in groups[names])
+    where = f"the resonator {' '.join(names)}" if own[0].resonator else names[0]
+    band = f"band {own[0].band_number}, " if own[0].band_number else ""
+    values = [
+        f"{part.name} from {format_part(part.first, part.unit, 3)} to "
+        + format_part(part.last, part.unit, 3)
+        for part in own
+    ]
+    text = f"In it, {parameter} acts on {where} ({band}{share:.0%} of the change): it takes "
+    text += f"{listing(values)}."
+    if rest := len(parts) - len(own):
+        text += f" The details have {format_count(rest, 'more part')}."
+    return text
+
+
+def statistics(
+    selection: Selection, fit: CommonFit | None, trends: Sequence[Trend]
+) -> tuple[str, ...]:
+    values, count = selection.values, len(selection.members)
+    if len(values) < 3 and not selection.others:
+        return ()
+    robust, along = [trend for trend in trends if trend.robust], parameter_unit(selection)
+    holding = (
+        f"{len(robust)} of {len(trends)} quantities follow" if robust else "No quantity follows"
+    )
+    lines = [f"{holding} {selection.parameter} robustly."]
+    lines += _band_rates(trends, along)
+    if fit:
+        lines += _foster_rates([t for t in trends if t.quantity.kind == "circuit"], along, fit)
+    if len(values) < _FEW:
+        lines.append(
+            f"With only {len(values)} values, a trend that is not robust may still be real."
+        )
+    if count == len(values) and all(len(member.records) == 1 for member in selection.members):
+        lines.append("No device was swept or built twice, so repeatability is unknown.")
+    return tuple(lines)
+
+
+def _band_rates(trends: Sequence[Trend], along: Unit) -> Iterator[str]:
+    for title, group in sections([trend for trend in trends if trend.quantity.kind != "circuit"]):
+        moved = any(trend.robust and trend.name.endswith("_resonance") for trend in group)
+        moves = [
+            f"{short_label(trend)} {_rate(trend, along)}"
+            for trend in group
+            if trend.robust and (not moved or not trend.name.endswith(("_low", "_high")))
+        ]
+        if moves:
+            yield f"{title}: {listing(moves)}."
+
+
+def _foster_rates(trends: Sequence[Trend], along: Unit, fit: CommonFit) -> Iterator[str]:
+    robust = [trend for trend in trends if trend.robust]
+    poles = [
+        f"{t.name} ({format_quantity(typical(t) or 0, 'Hz', 3)}) {_rate(t, along)}"
+        for t in robust
+        if t.quantity.unit == "Hz"
+    ]
+    if poles:
+        yield f"Foster branch frequencies: {listing(poles)}."
+    if damping := [f"{t.name} {_rate(t, along)}" for t in robust if t.name[0] == "Q"]:
+        yield f"Foster branch Q: {listing(damping)}."
+    elements = [t for t in robust if t.quantity.unit in ("ohm", "H", "F", "S")]
+    if len(elements) == 1:
+        (one,) = elements
+        bent = one.law and one.law.form == "linear" and abs(one.pearson or 0) < 0.999
+        law = "roughly " * bool(bent) + law_text(one, along)
+        yield f"Of the Foster elements, only {short_label(one)} follows it: {law}."
+    elif elements:
+        yield f"{listing(f'{short_label(t)} {_rate(t, along)}' for t in elements)}."
+    for trend in trends:
+        if trend.name == "C0" and trend.slope is not None and not trend.robust:
+            flips = [n for n, slope in trend.order_slopes if slope and slope * trend.slope < 0]
+            why = VERDICTS[trend.verdict]
+            if flips and abs(trend.slope * along.scale) > 1e-3 * abs(typical(trend) or 0):
+                why += f", and its slope changes sign between orders {fit.order} and {flips[0]}"
+            yield f"Foster C0 shows no trend that holds: {why}."
+
+
+def method_text(fit: CommonFit | None, vswr: float) -> str:
+    """How the figures of a study were got."""
+    text = f"Bands are at VSWR <= {vswr:g}."
+    if fit is None:
+        return text
+    behind = f" behind a line of {format_quantity(fit.delay, 's')}" if fit.delay else ""
+    return (
+        f"{text} The Foster circuits are of order {fit.order}{behind}, within {fit.rms:.2g} RMS of "
+        f"the data, and checked against orders {listing(map(str, fit.neighbouring_orders))}. "
+        "Their parts are not the ladder's. They are least-squares fits, not made passive: do not "
+        "simulate with their values."
+    )

@@ -1,0 +1,95 @@
+"""The sweeps that a family's circuit is fitted to, and the terms that they allow its laws."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.antenna.smoothing import noise_of
+from models.arrays import rms
+from models.errors import FitError, InputError
+from models.families.circuit.family_ladder import LawTerms
+from models.fitting.checks import Checks
+from models.ladders.judging import weighing_loss
+from models.ladders.target import Target
+from models.sweep import Sweep
+
+_POINTS, _POINTS_A_DEVICE = 1600, (60, 240)  # in the whole target; the least and most of each
+
+
+class Devices:
+    """One-port sweeps on one z0, without bad samples, and their parameters in SI units.
+
+    x: (devices, parameters). scaled: the same, each running from -1 to 1.
+    band: spans every sweep, and is the scale of the ladder's working form.
+    noise: the RMS trace noise in S11.
+    """
+
+    def __init__(self, sweeps: Sequence[Sweep], x: ArrayLike) -> None:
+        self.sweeps, self.x = list(sweeps), np.asarray(x, dtype=float).reshape(len(sweeps), -1)
+        if len(sweeps) < 2 or not np.ptp(self.x, axis=0).all():
+            raise InputError(
+                "a family's ladder needs two or more devices, differing in each parameter"
+            )
+        for sweep in sweeps:
+            sweep.require_phase("a circuit")
+        low, high = self.x.min(axis=0).tolist(), self.x.max(axis=0).tolist()
+        self._range = LawTerms(tuple(low), tuple(high), ())
+        self.scaled = self._range.scaled(self.x)
+        if np.linalg.matrix_rank(self.scaled - self.scaled.mean(axis=0), tol=1e-6) < len(low):
+            raise FitError(
+                "the parameters change only together, so their effects cannot be told apart"
+            )
+        self.band = min(s.band[0] for s in sweeps), max(s.band[1] for s in sweeps)
+        self.z0 = sweeps[0].z0
+        self.noise = rms([noise_of(sweep) for sweep in sweeps])
+
+    def among(self, chosen: Sequence[int]) -> Devices:
+        return Devices([self.sweeps[k] for k in chosen], self.x[list(chosen)])
+
+    def spread(self, count: int) -> list[int]:
+        """The device nearest the middle, and then each time the one farthest from all before."""
+        chosen = [int(np.linalg.norm(self.scaled, axis=1).argmin())]
+        gaps = np.full(len(self.x), np.inf)
+        while len(chosen) < min(count, len(self.x)):
+            gaps = np.minimum(gaps, np.linalg.norm(self.scaled - self.scaled[chosen[-1]], axis=1))
+            gaps[chosen] = -1
+            chosen.append(int(gaps.argmax()))
+        return chosen
+
+    def terms(self, degree: int) -> LawTerms:
+        """The terms up to `degree` that these devices tell apart.
+
+        A curved term needs devices to spare, except that three in a row are given a parabola.
+        """
+        scaled, kept = self.scaled, list[tuple[int, ...]]()
+        columns = [np.ones(len(scaled))]
+        places = len(np.unique(scaled.round(9), axis=0))
+        for total in range(1, degree + 1):
+            for factors in itertools.combinations_with_replacement(range(scaled.shape[1]), total):
+                powers = tuple(factors.count(k) for k in range(scaled.shape[1]))
+                column = (scaled ** np.array(powers)).prod(axis=1)
+                spare = len(scaled) - len(columns) > total - 1 or places == total + 1 == 3
+                sizes = np.linalg.svd(np.array([*columns, column]), compute_uv=False)
+                if total == 1 or (spare and len(columns) < places and sizes[-1] > 0.01 * sizes[0]):
+                    kept.append(powers)
+                    columns.append(column)
+        return replace(self._range, exponents=tuple(kept))
+
+    def target(self, *, low_loss: bool) -> Target:
+        """Of every device. With `low_loss`, weighted so that a fit gets a small loss right."""
+        points = int(np.clip(_POINTS // len(self.sweeps), *_POINTS_A_DEVICE))
+        target = Target.of_family(self.sweeps, self.band, points)
+        if not low_loss:
+            return target
+        weights, stretch = target.weights.copy(), np.ones(target.omega.shape)
+        for k, sweep in enumerate(self.sweeps):
+            each = weighing_loss(Checks.of(sweep), np.ones(sweep.points))
+            frequency = target.omega[k] * self.band[1]
+            factor, stretch[k] = (np.interp(frequency, sweep.frequency, own) for own in each)
+            weights[k] *= factor
+        return replace(target, weights=weights, stretch=stretch)

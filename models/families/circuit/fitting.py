@@ -1,0 +1,243 @@
+"""From the sweeps of a family to a ladder in which the fewest values follow the geometry."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import fdtri
+
+from models.arrays import BoolArray, FloatArray, rms
+from models.errors import FitError
+from models.families.circuit.devices import Devices
+from models.families.circuit.family_ladder import AS_WELL, DeviceLadder, FamilyLadder
+from models.families.circuit.findings import Findings
+from models.families.circuit.following import followed, nearest_examples, own_values
+from models.families.circuit.laws import JointFit, Laws
+from models.families.circuit.search import ENOUGH, Topology, TopologySearch
+from models.families.interpolation import interpolate
+from models.families.modes import least_change
+from models.fit import DEFAULT_TOLERANCE
+from models.fitting.diagnosis import POOR_ERROR
+from models.ladders.ladder import Ladder
+from models.ladders.network import logs_of
+from models.ladders.pool import untidiness
+from models.ladders.rungs import Rungs, as_drawn, with_logs
+from models.ladders.search import Progress
+from models.sweep import Sweep
+
+_UNEXPLAINED = 0.1  # of the family's change in S11: what freezing values may give up
+_FREEZING = DEFAULT_TOLERANCE / 3  # and the most that it may add to the error, in quadrature
+_CLEARLY_BETTER = 0.9  # of an error, for more terms to be worth having
+_SCATTER_MODES = 2  # a cable's ripple has a size and a phase; hand-built devices differ in more
+_HIGHEST_DEGREE = 4
+_MOST_TOPOLOGIES = 8
+_BUDGET = 1.3e5  # devices * points * elements, over the topologies whose laws are thinned out
+_RUNNER_UP = 0.4  # in the search's merit: a topology further behind is not worth that
+_EXAMPLES = 24
+
+
+def search_family_ladder(
+    devices: Devices, elements: int | None, progress: Progress
+) -> FamilyLadder:
+    """The ladder with fewest laws and parts, or the best of at most `elements` parts.
+
+    FitError says why none fits.
+    """
+    search = TopologySearch(devices, elements, lambda done: progress(0.6 * done))
+    ranked = search.run()
+    few = _LawFitter(search.devices, search.low_loss)
+    count = int(_BUDGET / (few.target.omega.size * ranked[0].trial.size))
+    near = [t for t in ranked if search.merit(t) < search.merit(ranked[0]) + _RUNNER_UP]
+    # Ladders of one size are much alike, so after the first few each size has one turn.
+    each_size = {each.trial.size: each for each in reversed(near[4:])}
+    tried = [*near[:4], *sorted(each_size.values(), key=search.merit)]
+    tried = tried[: min(max(count, 2), _MOST_TOPOLOGIES)]
+    candidates = []
+    for done, topology in enumerate(tried):
+        progress(0.6 + 0.35 * done / len(tried))
+        candidates.append((few.fitted(*_drawn(topology)), topology))
+    least = min(candidate.error for candidate, _ in candidates)
+
+    def merit(pair: tuple[_Fitted, Topology]) -> float:
+        """A law counts as three elements, and as a sixth more error than is aimed at."""
+        candidate, trial = pair[0], pair[1].trial
+        error = math.log(max(candidate.error, ENOUGH, 0 if elements else search.goal))
+        unheld = 0 if elements else math.log(max(pair[1].excess, 1))
+        size = candidate.laws.free.sum() + trial.size / 3
+        return float(size + untidiness(trial) + (12 if elements else 6) * error + 20 * unheld)
+
+    best, _ = min(candidates, key=merit)
+    found = few.described(best, search.tolerance)
+    if len(search.devices.x) < len(devices.x):
+        found = refit_family_ladder(found, devices)
+    else:  # the same devices, in the search's order
+        order = np.argsort(devices.spread(len(devices.x)))
+        found = replace(found, devices=tuple(found.devices[k] for k in order))
+    if found.own_rms > POOR_ERROR and not elements:
+        raise FitError(
+            "no one ladder fits all the devices: even with values of its own for each, the "
+            f"best leaves an RMS error of {found.own_rms:.2g}"
+        )
+    bar = max(search.goal, AS_WELL * least)
+    return replace(found, topologies=max(sum(each.error <= bar for each, _ in candidates), 1))
+
+
+def _drawn(topology: Topology) -> tuple[Rungs, FloatArray]:
+    """In the textbook's order, which names the parts; and the logarithms of each device."""
+    rungs, joint = as_drawn(topology.trial.rungs), topology.joint
+    laws = topology.laws.inherited(logs_of(rungs), np.eye(joint.design.shape[1])[0])
+    return rungs, joint.logs(laws.coefficients)
+
+
+def refit_family_ladder(kept: FamilyLadder, devices: Devices) -> FamilyLadder:
+    """The same parts under the same names, with values and laws for these devices.
+
+    The values that followed the geometry still do, and no others, for as long as that fits.
+    """
+    fitter = _LawFitter(devices, kept.low_loss)
+    rungs = replace(kept.ladder, band=devices.band, z0=devices.z0).rungs
+    start = nearest_examples(rungs, fitter.target, example_logs(kept, devices.band, devices.z0))
+    logs, errors = own_values(rungs, fitter.target, [start], ENOUGH)
+    if errors.max() > AS_WELL * max(kept.tolerance, kept.own_rms):  # some lie beyond the examples
+        first = int(errors.argmin())
+        near = followed(with_logs(rungs, logs[first]), fitter.target, devices.scaled, first, ENOUGH)
+        logs, _ = own_values(rungs, fitter.target, [logs, near[0]], ENOUGH)
+    free = np.zeros((len(kept.ladder.term_names), devices.x.shape[1]), bool)
+    if len(kept.terms.low) == devices.x.shape[1]:  # or else a parameter has come or gone
+        for value in kept.moving:
+            free[kept.ladder.term_names.index(value.name), value.parameter] = True
+    found = fitter.described(fitter.fitted(rungs, logs, free), kept.tolerance)
+    return replace(found, topologies=kept.topologies)
+
+
+def example_logs(family: FamilyLadder, band: tuple[float, float], z0: float) -> FloatArray:
+    """(examples, values): starts for another device, in the working form of this band and z0."""
+    examples = family.examples(_EXAMPLES)
+    return np.array([logs_of(replace(each, band=band, z0=z0).rungs) for each in examples])
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    """One topology with its fewest laws, and each device's own logarithms."""
+
+    joint: JointFit
+    laws: Laws
+    own: FloatArray
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(self.laws.square)
+
+
+class _LawFitter:
+    def __init__(self, devices: Devices, low_loss: bool) -> None:
+        self.devices, self.low_loss = devices, low_loss
+        self.target = devices.target(low_loss=low_loss)
+        # Whether anything follows the geometry is settled on the first topology, or the luckiest
+        # one would have its way.
+        self._follows: bool | None = None
+
+    def fitted(self, rungs: Rungs, logs: FloatArray, free: BoolArray | None = None) -> _Fitted:
+        """From values near each device's. free: the laws to prefer, as in `Laws`."""
+        own, errors = own_values(rungs, self.target, [logs], ENOUGH)
+        joint, laws = self._smoothest(rungs, logs, rms(errors))
+        own, errors = own_values(rungs, self.target, [joint.logs(laws.coefficients), own], ENOUGH)
+        return _Fitted(joint, self._fewest(joint, laws, rms(errors), free), own)
+
+    def _smoothest(self, rungs: Rungs, logs: FloatArray, own: float) -> tuple[JointFit, Laws]:
+        """Laws for every value, of the degree that is likely to predict best."""
+        found: list[tuple[float, JointFit, Laws]] = []
+        x = self.devices.x
+        for degree in range(1, _HIGHEST_DEGREE + 1):
+            terms = self.devices.terms(degree)
+            if found and terms == found[-1][1].terms:
+                break
+            joint = JointFit(rungs, self.target, x, terms, ENOUGH)
+            laws = joint.descended(joint.regressed(logs), 12)
+            # Generalised cross-validation: each term takes up one device's share of any scatter.
+            spare = max(len(x) - 1 - len(terms.exponents), 0.5) / len(x)
+            expected = own**2 + max(laws.square - own**2, 0) / spare**2
+            if found and expected > _CLEARLY_BETTER * found[-1][0]:
+                break
+            found.append((expected, joint, laws))
+            if laws.square < own**2 * 1.05 + ENOUGH**2:
+                break
+        return found[-1][1:]
+
+    def _fewest(self, joint: JointFit, laws: Laws, own: float, free: BoolArray | None) -> Laws:
+        """Freezes values while what is lost is small beside the change, or could be chance."""
+        (devices, terms), values = joint.design.shape, len(laws.free)
+        least, scatter = laws.square, max(laws.square - own**2, 0)
+        fixed = joint.descended(laws._replace(free=np.zeros_like(laws.free)), 10)
+        change = fixed.square - least
+        # What all these coefficients would take off the mean square if there were only noise.
+        count = values * (terms - 1)
+        chance = self.devices.noise**2 * (count + 4 * math.sqrt(2 * count)) / 2
+        squares = np.abs(self.target.weighted(np.exp(1j * np.angle(self.target.values)))) ** 2
+        chance *= float((squares**2).sum() / squares.sum()) / devices
+        doubt = chance + ENOUGH**2
+        if (spare := devices - terms) > 0:  # an F test that counts devices, and not points
+            ratio = fdtri(_SCATTER_MODES * (terms - 1), _SCATTER_MODES * spare, 0.975)
+            doubt += scatter * ratio * (terms - 1) / spare
+        if self._follows is None:
+            self._follows = bool(change > doubt)
+        if not self._follows:
+            return fixed
+        room = max(DEFAULT_TOLERANCE**2 - least, 0.1 * least) / 2
+        slack = max(min(_UNEXPLAINED**2 * change, _FREEZING**2, room), chance + scatter / 4)
+        if free is not None and free.any():
+            # Twice the slack, so that a choice that was only just good enough is not given up.
+            same = joint.with_free(laws, free)
+            if same.square <= least + 2 * slack:
+                return joint.straightened(same, same.square + slack / 2)
+        sparse = joint.sparse(laws, 4)
+        start = sparse if sparse.square < least + slack else laws
+        laws = joint.descended(joint.fewest(start, least + slack), 10)
+        return joint.straightened(laws, laws.square + slack / 2)
+
+    def described(self, fitted: _Fitted, tolerance: float) -> FamilyLadder:
+        """With its errors on every point of the sweeps."""
+        joint, sweeps = fitted.joint, self.devices.sweeps
+        findings = Findings(joint, fitted.laws, self.devices.band, self.devices.z0)
+        own_logs, _ = own_values(joint.rungs, self.target, [findings.logs, fitted.own], ENOUGH)
+        left_out, devices = findings.left_out(), []
+        for k, sweep in enumerate(sweeps):
+            own = findings.ladder(own_logs[k])
+            law_rms = _error(findings.ladder(findings.logs[k]), sweep)
+            predicted = _error(left_out[k], sweep) if k in left_out else None
+            devices.append(DeviceLadder(replace(own, rms=_error(own, sweep)), law_rms, predicted))
+        error = rms([device.law_rms for device in devices])
+        centre, free = findings.centre, np.asarray(fitted.laws.free.any(axis=1))
+        laws = {
+            part.name: tuple(findings.coefficients[value, 1:].tolist())
+            for part in centre.components
+            if free[value := centre.term_names.index(part.name)]
+        }
+        moving = findings.moving(least_change(error, self.devices.noise))
+        family = FamilyLadder(
+            replace(centre.with_uncertainties(findings.widths), rms=error),
+            joint.terms,
+            laws,
+            tuple(sorted(moving, key=lambda value: (value.parameter, -value.share))),
+            tuple(devices),
+            False,
+            1,
+            tolerance,
+            self.low_loss,
+        )
+        return replace(family, scatters=family.rough and self._is_irregular(error))
+
+    def _is_irregular(self, error: float) -> bool:
+        """Whether S11 itself is no smoother than the laws are, so that the devices are the cause.
+
+        With three devices, one left out says as much of a bend as of scatter.
+        """
+        interpolant = interpolate(self.devices.x, self.devices.sweeps)
+        left_out = interpolant.left_out.inner
+        return len(interpolant.x) > 3 and left_out is not None and left_out > error / AS_WELL
+
+
+def _error(ladder: Ladder, sweep: Sweep) -> float:
+    return rms(ladder.s11(sweep.frequency) - sweep.s11)
