@@ -18,7 +18,7 @@ def print_trends(study: Study, *, brief: bool = False, details: bool = False) ->
     """The findings; with `details`, every quantity too, or if `brief` just the main ones."""
     from lab.study import wording
 
-    say("\n".join(study.findings))
+    say("\n\n".join("\n".join(sentences) for sentences in study._paragraphs))
     if details and (circuit := study.circuit):
         from lab.modelling.summaries import ladder_table
 

@@ -165,7 +165,7 @@ def _title(first: Trend) -> str:
         return "Whole sweep"
     if quantity.branch_number is None:
         return "Foster shunt"
-    return f"Foster branch {quantity.branch_number}{near or ', RL' * (quantity.name[0] == 'R')}"
+    return f"Foster {quantity.branch_number}{near or ', RL' * (quantity.name[0] == 'R')}"
 
 
 def is_headline(trend: Trend) -> bool:

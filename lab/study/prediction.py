@@ -281,7 +281,7 @@ def _in_family_units(geometry: GeometryLike, records: list[SweepRecord]) -> Geom
 
 
 def _as_fitted(ladder: Ladder, response: Sweep) -> FittedCircuit:
-    fit = assess(ladder.model, response, FitSettings())
+    fit = replace(assess(ladder.model, response, FitSettings()), warnings=())  # those are of data
     ladder = replace(ladder, rms=fit.rms, faithful=True)
     return FittedCircuit(ladder.circuit, fit, fit, response, ladder, (ladder,))
 

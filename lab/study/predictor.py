@@ -5,6 +5,7 @@ The command, the page, `tune` and the export all take their prediction from here
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -86,7 +87,11 @@ class Predictor:
         at = np.array([float(f"{geometry[name].value:.10g}") for name in self.data.axes])
         built = self._members[(self._x == at).all(axis=1)].tolist()
         with one_thread():
-            found = self._by_laws(at) or self._on_family_ladder(self._interpolated(at, built))
+            found = self._by_laws(at)
+            if found is None or (found.error or 0) > _ROUGH:
+                other = self._interpolated(at, built)
+                if found is None or 2 * (other.error or math.inf) < (found.error or 0):
+                    found = self._on_family_ladder(other)
         measured = {self._name(k): self._distance(found.sweep, k) for k in built}
         found = replace(found, extrapolated=not surrounded(self._x, at), measured=measured)
         return replace(found, warnings=tuple(self._cautions(found, geometry)))

@@ -70,6 +70,7 @@ class Study(Summarised):
     circuit: FamilyCircuit | None = None
     why_no_circuit: str = ""
     modes: tuple[Mode, ...] = ()
+    _paragraphs: tuple[tuple[str, ...], ...] = ()  # the findings on the bands, modes and circuit
 
     def _headline(self) -> str:
         devices = format_count(len(self.selection.members), "device")

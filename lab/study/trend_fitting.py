@@ -103,7 +103,7 @@ def _band_notes(
 ) -> list[str]:
     notes = []
     for number, band in enumerate(bands, 1):
-        pairs = zip(names, band.features, strict=True)
+        pairs = zip(names, band.features, strict=True) if band.dips else ()
         if cut := [name for name, own in pairs if isinstance(own, Band) and own.cut_off]:
             notes.append(
                 f"band {number} runs off the sweep of {listing(cut)}, whose bandwidth is left out; "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from typing import Any, Literal
@@ -110,13 +111,17 @@ def study_of(
         except DatabaseError as error:
             results = replace(results, warnings=(*results.warnings, not_stored(error)))
     bands, circuit = band_changes(selection, results.trends), None
-    answer = wording.findings(selection, results, bands)
+    paragraphs = [
+        wording.of_bands(selection, results, bands),
+        tuple(wording.of_modes(selection, results.modes)),
+    ]
     if shared and shared.family:
         circuit = _circuit(data, shared.family, shared.duts, bands, vswr)
         circuit = replace(circuit, _sentences=tuple(wording.of_circuit(circuit, results.modes)))
-        answer += tuple(circuit.sentences())
+        paragraphs.append(tuple(circuit.sentences()))
     elif shared:
-        answer += (f"There is no circuit for the family: {shared.why_no_circuit}.",)
+        paragraphs.append((f"There is no circuit for the family: {shared.why_no_circuit}.",))
+    answer = tuple(itertools.chain(*paragraphs))
     warnings = (*selection.warnings, *results.warnings, *(shared.warnings if shared else ()))
     return Study(
         selection,
@@ -132,6 +137,7 @@ def study_of(
         circuit,
         shared.why_no_circuit if shared else "none was sought",
         results.modes,
+        tuple(filter(None, paragraphs)),
     )
 
 

@@ -40,10 +40,10 @@ _WORTH_A_WORD = 0.05  # of a bandwidth, or of a return loss
 _FEW = 6  # values of the parameter
 
 
-def findings(
+def of_bands(
     selection: Selection, results: Results, bands: Sequence[BandChange]
 ) -> tuple[str, ...]:
-    """What the parameters do to the antenna."""
+    """What the parameters do to the bands."""
     lines = [_extent(selection)]
     if len(selection.values) < 3 and not selection.others:
         lines.append("It takes three values or more to speak of a trend.")
@@ -66,8 +66,7 @@ def findings(
     if not bands:
         lines.append("No sweep has a dip between its ends, so there is no resonance to follow.")
     own = known[selection.parameter]
-    lines += [*_best_match(selection, own, bands), *_performance(selection, own)]
-    return *lines, *_of_modes(selection, results.modes)
+    return *lines, *_best_match(selection, own, bands), *_performance(selection, own)
 
 
 def _interest(band: BandChange) -> tuple[bool, bool, int, float]:
@@ -109,20 +108,21 @@ def _moves(band: BandChange, selection: Selection, known: Mapping[str, Mapping[s
         text = f"lies from {_hertz(own.low, own.high)}, which the sweeps cannot tell apart"
     elif not own.real:
         text = f"stays at {_hertz(own.middle)}"
-    elif trend.spearman is not None and abs(trend.spearman) < _ONE_WAY and not own.steady:
-        text = f"goes up and down, from {_hertz(own.low, own.high)}, with no trend"
+    elif not _one_way(trend):
+        text = f"goes up and down between {_hertz(own.low, own.high).replace(' to ', ' and ')}"
     else:
         size, ends = shift_texts(own.first, own.last)
         text = f"{'rises' if own.last > own.first else 'falls'} {size}, from {ends}"
         if own.steady:
             rate = _rate(trend, parameter_unit(selection))
             text += f": {rate.partition(' ')[2]}"
-        elif trend.verdict not in ("too few", "confounded"):
+        elif trend.verdict != "confounded" and abs(trend.spearman or 1) < 1 - 1e-9:
             text += ", but not steadily"
     depth, width, also = band.return_loss_db, band.bandwidth, []
-    if _notable(depth):
+    trends = known[selection.parameter]
+    if _notable(depth) and _one_way(trends[f"{band.name}_return_loss_db"]):
         also.append(f"return loss goes from {depth.first:.1f} to {depth.last:.1f} dB")
-    if width and _notable(width):
+    if width and _notable(width) and _one_way(trends[f"{band.name}_bandwidth"]):
         also.append(f"bandwidth {'goes ' * (not also)}from {_hertz(width.first, width.last)}")
     return f"{_subject(band, selection)} {text}." + f" Its {', its '.join(also)}." * bool(also)
 
@@ -130,6 +130,11 @@ def _moves(band: BandChange, selection: Selection, known: Mapping[str, Mapping[s
 def _rate(trend: Trend, along: Unit) -> str:
     text = slope_text(trend, along)
     return f"{text} on average" if abs(trend.pearson or 0) < 0.98 else text
+
+
+def _one_way(trend: Trend) -> bool:
+    """Whether its first and last values stand for the rest."""
+    return trend.robust or trend.spearman is None or abs(trend.spearman) >= _ONE_WAY
 
 
 def _notable(change: Change) -> bool:
@@ -201,30 +206,36 @@ def _performance(selection: Selection, trends: Mapping[str, Trend]) -> Iterator[
         yield f"As attached, {listing(moves, 3)}."
 
 
-def _of_modes(selection: Selection, modes: Sequence[Mode]) -> Iterator[str]:
+def of_modes(selection: Selection, modes: Sequence[Mode]) -> Iterator[str]:
+    """Which modes each parameter retunes, and which it leaves alone."""
     if not modes:
         return
     yield (
-        "A mode is a natural resonance of the antenna on its port. A band's dip lies near its "
-        "mode, but not on it."
+        "A mode is a natural resonance of the antenna on its port. A dip lies near its mode, and "
+        "is pulled by the others."
     )
     for parameter in selection.parameters:
         own = [mode for mode in modes if mode.parameter == parameter]
         ranked = sorted(own, key=lambda m: (m.moves, bool(m.band), m.coupling.first), reverse=True)
         shown = [mode for mode in own if mode in ranked[:_MOST_BANDS]]
-        alone = [mode for mode in shown if _is_left_alone(mode)]
-        yield from (_of_mode(mode, selection) for mode in shown if mode not in alone)
+        alone = [mode for mode in shown if _verdicts(mode) == {"stays"}]
+        unsteady = [m for m in shown if m not in alone and "changes" not in _verdicts(m)]
+        unsteady = [mode for mode in unsteady if mode.frequency.verdict == "unsteady"]
+        yield from (_of_mode(mode, selection) for mode in shown if mode not in alone + unsteady)
+        if unsteady:
+            names = [f"{_mode_name(m)} ({_hertz(_mean(m.frequency))})" for m in unsteady]
+            yield f"The devices differ in {listing(names, 8)}, but not steadily with {parameter}."
         if alone:
-            names = (
+            names = [
                 f"{_mode_name(m)} ({_hertz(_mean(m.frequency))}, Q {_mean(m.q):.2g})" for m in alone
-            )
+            ]
             yield f"{parameter} leaves {listing(names, 8)} alone."
         if len(own) > len(shown):
             yield f"The JSON has {format_count(len(own) - len(shown), 'more mode')}."
 
 
-def _is_left_alone(mode: Mode) -> bool:
-    return {mode.frequency.verdict, mode.q.verdict, mode.coupling.verdict} == {"stays"}
+def _verdicts(mode: Mode) -> set[str]:
+    return {mode.frequency.verdict, mode.q.verdict, mode.coupling.verdict}
 
 
 def _mean(figure: ModeFigure) -> float:
@@ -235,7 +246,7 @@ def _mode_name(mode: Mode) -> str:
     if mode.band:
         return f"the mode of {band_label(mode.band)}"
     if mode.band_number:
-        return f"a mode that widens band {mode.band_number} without a dip"
+        return f"a further mode in band {mode.band_number}"
     return "a mode outside the bands"
 
 
@@ -245,8 +256,8 @@ def _of_mode(mode: Mode, selection: Selection) -> str:
         name += f" (in {format_count(mode.devices, 'device')})"
     if mode.moves:
         size, ends = shift_texts(mode.first, mode.last)
-        way = "up" if mode.last > mode.first else "down"
-        text = f"{mode.parameter} retunes {name} {way} by {size}, from {ends}."
+        sign = "+" if mode.last > mode.first else "-"
+        text = f"{mode.parameter} retunes {name} from {ends} ({sign}{size})."
     elif mode.frequency.verdict == "stays":
         text = f"{mode.parameter} does not retune {name}, at {near}."
     else:
@@ -257,7 +268,7 @@ def _of_mode(mode: Mode, selection: Selection) -> str:
     for label, figure in (("Q", mode.q), ("coupling", mode.coupling)):
         if figure.verdict == "changes":
             figures.append(f"{label} goes from {figure.first:.3g} to {figure.last:.3g}")
-        elif not selection.others:
+        elif not selection.others and mode.frequency.verdict != "unsteady":
             verb = "stays" if figure.verdict == "stays" else "scatters"
             figures.append(f"{label} {verb} near {_mean(figure):.2g}")
     return f"{text} Its {', its '.join(figures)}." if figures else text

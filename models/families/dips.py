@@ -106,9 +106,18 @@ def _depth(feature: Feature | None) -> float:
 
 
 def _together(first: Track, second: Track) -> bool:
-    """Whether two dips share a band in at least half of the sweeps that have both."""
-    both = [one is other for one, other in zip(first, second, strict=True) if one and other]
-    return bool(both) and 2 * sum(both) >= len(both)
+    """Whether two dips share a band in at least half of the sweeps that have both.
+
+    If one takes over from the other, each must lie within the other's band where that happens.
+    """
+    if both := [one is other for one, other in zip(first, second, strict=True) if one and other]:
+        return 2 * sum(both) >= len(both)
+    pairs = [*zip(first, second[1:], strict=False), *zip(second, first[1:], strict=False)]
+    return any(
+        one.low <= other.resonance <= one.high and other.low <= one.resonance <= other.high
+        for one, other in pairs
+        if isinstance(one, Band) and isinstance(other, Band)
+    )
 
 
 def _band(tracks: list[DipTrack], holders: list[Track]) -> FollowedBand:

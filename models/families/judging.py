@@ -181,7 +181,8 @@ def _trend(
     elif not bends and _p_value(points) > _SIGNIFICANCE:
         verdict = "unsteady"
     else:
-        verdict = "scatter" if clear < points.line(scatter * points.size).noise else "robust"
+        spread = min(scatter * points.size, _most_scatter(points))
+        verdict = "scatter" if clear < points.line(spread).noise else "robust"
     return replace(
         trend,
         verdict=verdict,
@@ -195,6 +196,17 @@ def _trend(
         law=points.law if verdict == "robust" else None,
         order_slopes=tuple((n, other.slope if other else None) for n, other in lines.items()),
     )
+
+
+def _most_scatter(points: _Points) -> float:
+    """The upper 95 % limit of their own scatter, if they are enough to tell.
+
+    A quantity that is itself this smooth is not held to peers that only bend more.
+    """
+    scatter, freedom = smooth_scatter(points.x, points.y)
+    if (freedom := freedom - points.spent) < 3:
+        return np.inf
+    return float(scatter * np.sqrt(freedom / (2 * gammaincinv(freedom / 2, _SIGNIFICANCE))))
 
 
 def _agrees(line: Line, other: Line | None, settled: bool) -> bool:

@@ -80,7 +80,7 @@ def find_modes(
         if len({int(devices[k]) for k in inside}) > (len(set(devices)) / 2 if weak else 1):
             tracks.append(inside)
     tracks.sort(key=lambda track: np.median([abs(p.pole) for p in track.values()]))
-    homes = _homes([{rows[k]: top * p.pole for k, p in t.items()} for t in tracks], bands)
+    homes = list(_homes([{rows[k]: top * p.pole for k, p in t.items()} for t in tracks], bands))
     least = least_change(float(np.median([each.rms for each in own])), noise)
     if _only_ripple(family, table[devices], least):
         least = math.inf
@@ -156,9 +156,7 @@ def _tracks(found: Sequence[Sequence[_Pole]], places: FloatArray) -> list[dict[i
         near = min(earlier[::-1], key=lambda j: np.linalg.norm(places[j] - places[k]), default=-1)
         open_tracks = [track for track in tracks if near in track]
         ends = [track[near] for track in open_tracks]
-        sets = [np.array([pole[:2] for pole in own]).reshape(-1, 2).T for own in (poles, ends)]
-        partners = match_poles((sets[0][0], sets[0][1]), (sets[1][0], sets[1][1]))
-        for pole, place in zip(poles, partners, strict=True):
+        for pole, place in zip(poles, _partners(poles, ends), strict=True):
             lone = len(poles) == len(ends) == 1
             if place >= 0 and (
                 lone or abs(math.log(abs(pole.pole / ends[place].pole))) < _FARTHEST
@@ -172,6 +170,33 @@ def _tracks(found: Sequence[Sequence[_Pole]], places: FloatArray) -> list[dict[i
                 tracks.append({})
             (again or tracks)[-1][k] = pole
     return tracks
+
+
+def _partners(poles: Sequence[_Pole], ends: Sequence[_Pole]) -> list[int]:
+    """Where each pole is among `ends`, or -1.
+
+    If one has come or gone, those that have hardly moved are paired first. Otherwise a row of like
+    modes might all move up by one.
+    """
+    found = dict.fromkeys(range(len(poles)), -1)
+    if len(poles) != len(ends):
+        gaps = sorted(
+            (abs(pole.pole - end.pole) / -end.pole.real, k, place)
+            for k, pole in enumerate(poles)
+            for place, end in enumerate(ends)
+        )
+        for gap, k, place in gaps:
+            if gap < 1 and found[k] < 0 and place not in found.values():
+                found[k] = place
+    left = [k for k in found if found[k] < 0]
+    free = [place for place in range(len(ends)) if place not in found.values()]
+    own, others = (
+        np.array([pole[:2] for pole in some]).reshape(-1, 2).T
+        for some in ([poles[k] for k in left], [ends[place] for place in free])
+    )
+    for k, place in zip(left, match_poles((own[0], own[1]), (others[0], others[1])), strict=True):
+        found[k] = free[place] if place >= 0 else -1
+    return list(found.values())
 
 
 def _homes(

@@ -10,7 +10,6 @@ from lab.customer.contents import bundle_files
 from lab.customer.datasheet import band_table
 from lab.customer.packing import write_checksums
 from lab.customer.public import CHECKSUMS, PublicModel
-from models.antenna.agreement import band_errors
 from models.circuits.synthesis import synthesise
 from models.geometry import parse_geometry
 from models.ladders.ladder import Component, Ladder
@@ -46,7 +45,7 @@ LADDER = Ladder(
 
 def public_of(model, form="positive", name="ANT-1", **fields):
     data, circuit = model.to_sweep(), fields.pop("circuit", None) or synthesise(model, form)
-    bands = band_table(model, data, band_errors(data, model))
+    bands = band_table(model, data)
     return replace(PublicModel(name, model, circuit, 0.0042, 0.011, bands=bands), **fields)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from lab.formats.sweeps.reading import read_sweep
 from models.sweep import Sweep
-from tests.support.families import nec_stub, solved
+from tests.support.families import add_device, nec_stub, solved
 from tests.support.needs import STUB_LENGTHS, stub_file
 
 GROUND = "GE 1\nGN 1"
@@ -105,3 +105,16 @@ def on_the_bench(sweep, random, noise=0.002, ripple=0.0):
     white = random.normal(size=sweep.points) + 1j * random.normal(size=sweep.points)
     echo = np.exp(-2j * np.pi * (sweep.frequency * 8e-9 + random.random()))
     return Sweep(sweep.frequency, sweep.s11 + noise * white / 2**0.5 + ripple * echo)
+
+
+def add_shape(database, name, seed, *, sizes=None, family="f", still=False, **faults):
+    """Its devices as a bench would see them, with the parameter `size`.
+
+    still: one antenna, whatever the size says.
+    """
+    shape = SHAPES[name]
+    for size in sizes or shape.sizes:
+        random = np.random.default_rng([seed, round(10 * size)])
+        truth = antenna(name, shape.sizes[len(shape.sizes) // 2] if still else size)
+        sweep = on_the_bench(truth, random, **faults)
+        add_device(database, f"{family}-{size:g}", sweep, f"size={size}mm", family=family)

@@ -1,10 +1,12 @@
+import re
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from lab.study.predictor import Predictor
+from db.studies import kept_circuit
+from lab.study.prediction import predict
 from lab.study.trends import trends
 from models.arrays import rms
 from models.errors import FitError
@@ -54,10 +56,11 @@ def test_trends_leads_with_the_moving_part_and_stores_it(antlab, database):
     (part,) = first.circuit.moving
     assert (part.name[0], part.band_number, part.share, len(part.resonator)) == ("C", 1, 1, 3)
     assert (part.first, part.slope) == pytest.approx((25e-12, 10), rel=1e-3, abs=0)
-    assert f"length moves {part.name}" in text
+    assert f"it takes {part.name} from 25 pF to 27.1 pF." in " ".join(text.split())
+    assert text.count("belong to the antenna") == 1
     assert "Verdict" not in text
     assert len(text.splitlines()) <= 24
-    again = trends(database, "f", circuit=False)
+    again = trends(database, "f")
     assert (again.stored, again.circuit.family) == (True, first.circuit.family)
     assert antlab.json("trends", "f")["circuit"]["moving"][0]["name"] == part.name
 
@@ -67,8 +70,8 @@ def test_a_reader_stores_nothing_and_gets_the_response_at_any_size(database):
     study = trends(database, "f", store=False)
     assert not trends(database, "f", circuit=False).stored
     truth = patch(3.3)
-    predicted = Predictor.of(database, study.selection).interpolant.sweep([3.3e-3])
-    assert rms(predicted.s11 - truth.s11) < 1e-3
+    assert kept_circuit(database, "f") is None
+    assert rms(predict(database, "f", {"length": "3.3mm"}).sweep.s11 - truth.s11) < 1e-3
     assert rms(study.circuit.at({"length": "3.3mm"}).s11(truth.frequency) - truth.s11) < 1e-3
 
 
@@ -123,6 +126,27 @@ def test_a_family_s_name_with_a_hyphen_is_one_that_ngspice_takes(database):
     assert ".subckt ant_a_2 p1 ref params:" in netlist
 
 
-def test_a_finding_holds_only_where_other_ladders_bear_it_out(stubs):
-    verdicts = [part.survives for part in trends(stubs, "pifa").circuit.moving]
-    assert (verdicts[0], False in verdicts) == (True, True)
+def test_only_findings_are_named_and_the_foster_names_are_marked(antlab, stubs):
+    circuit = trends(stubs, "pifa").circuit
+    named = {part.name for part in circuit.moving}
+    assert set() < named < set(circuit.laws)
+    assert all(low * high > 0 for low, high in (part.slope_interval for part in circuit.moving))
+    text = antlab("--db", stubs.name, "trends", "pifa", "--details").stdout
+    foster = text[text.index("follow stub_length robustly") :]
+    assert "Foster R5" in foster
+    assert not re.search(r"(?<!Foster)\s[RLC]\d\b(?! changes)", foster.replace("\n", " "))
+
+
+def test_two_devices_name_no_part(database):
+    for x in (0, 8):
+        add_device(database, f"d{x}", patch(x), f"length={x}mm")
+    study = trends(database, "f")
+    assert (len(study.circuit.laws), study.circuit.moving) == (1, ())
+    assert study.findings[-1].startswith("It takes more devices")
+
+
+def test_a_ladder_that_misses_is_not_called_a_fit(antlab, stubs):
+    study = trends(stubs, "pifa", elements=5, store=False)
+    assert study.circuit.family.ladder.size <= 5
+    assert study.circuit.family.ladder.rms > 0.05
+    assert "misses all 4 devices" in next(study.circuit.sentences())

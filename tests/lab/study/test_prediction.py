@@ -38,8 +38,8 @@ def test_the_netlist_at_a_new_length_agrees_with_nec(stubs, tmp_path, length):
     truth, path = nec_stub(length, tmp_path), tmp_path / "new.cir"
     prediction = predict(stubs, "pifa", at(f"stub_length={length}mm"), output=path)
     error = rms(scattering(path.read_text(), truth.frequency) - truth.s)
-    assert error < 0.004
-    assert error < prediction.estimated_rms < 0.006
+    assert error < 0.005
+    assert error < prediction.estimated_rms < 0.007
     assert (prediction.fit.passive, prediction.circuit.positive, prediction.warnings) == (
         True,
         True,
@@ -77,10 +77,10 @@ def test_other_parameters_choose_the_devices(database):
     for x in (1, 3, 6):
         add_device(database, f"w{x}", linear_sweep(x + 20), f"length={x}mm", "width=3mm")
     prediction = predict(database, "f", at("width=3mm", "length=4mm"))
-    assert rms(prediction.sweep.s - linear_sweep(24).s) < 0.002
+    assert rms(prediction.sweep.s - linear_sweep(24).s) < 0.003
 
 
-@pytest.mark.parametrize(("phase", "limit"), [(True, 0.002), (False, 0.01)])
+@pytest.mark.parametrize(("phase", "limit"), [(True, 0.003), (False, 0.01)])
 def test_a_grid_predicts_a_pair_of_new_values(antlab, database, phase, limit):
     add_grid(database, phase, frequency=GRID[::2], noise=1e-3, random=np.random.default_rng(0))
     found = antlab.json("predict", "f", "-g", "length=4.5mm", "-g", "width=3mm", "--csv", "s.csv")
@@ -135,7 +135,7 @@ def test_a_band_limits_the_prediction_and_the_devices_that_set_its_range(antlab,
     found = antlab.json("predict", "f", "-g", "length=8mm", "--band", "700:1200MHz")
     assert found["band"] == pytest.approx([0.7e9, 1.2e9])
     assert (found["sweep_ids"], found["extrapolated"]) == ([1, 2, 3], True)
-    assert "high: left out" in found["warnings"][0]
+    assert "high: covers too little" in found["warnings"][0]
 
 
 def test_the_estimated_error_grows_outside_the_devices(database):

@@ -7,12 +7,17 @@ import pytest
 
 from models.arrays import rms
 from models.errors import FitError, InputError
-from models.families.circuit.search import fit_family_ladder
+from models.families.circuit.devices import Devices
+from models.families.circuit.keeping import choose_ladder
 from models.sweep import Sweep
 from tests.support.known_circuits import from_impedance, noisy
 from tests.support.known_ladders import TEXTBOOK, textbook_sweep
 
 LENGTHS = np.array([0, 3e-3, 7e-3, 10e-3])
+
+
+def fit_family_ladder(sweeps, x, elements=None):
+    return choose_ladder(Devices(sweeps, x), None, elements, lambda done: None).family
 
 
 def device(random=None, scatter=0.0, points=201, name="dual band", **factors):
@@ -106,7 +111,7 @@ def test_two_devices_give_a_straight_law_and_no_leave_one_out_error():
 def test_where_no_ladder_fits_the_reason_is_given():
     sweep = device()
     active = Sweep(sweep.frequency, sweep.s11.conj())
-    with pytest.raises(FitError, match="no one ladder fits all"):
+    with pytest.raises(FitError, match="no passive circuit fits the devices"):
         fit_family_ladder([active, sweep, active], [0, 1, 2])
     with pytest.raises(FitError, match="change only together"):
         fit_family_ladder([sweep] * 3, [(0, 1), (1, 3), (2, 5)])

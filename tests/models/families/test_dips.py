@@ -3,17 +3,18 @@ import pytest
 
 from models.antenna.bands import Band, Dip
 from models.antenna.coverage import coverage
+from models.antenna.tracking import track_dips
 from models.circuits.foster import Branch, Foster
 from models.circuits.power import accepted_power
 from models.families.band_series import band_series, power_series
-from models.families.dips import follow_bands, link, track_bands, track_dips
+from models.families.dips import follow_bands
 from models.sweep import Sweep
 from tests.support.families import CIRCUIT, GRID, circuit_sweep
 
 
 def test_a_band_that_misses_the_vswr_keeps_its_place_as_a_dip():
     sweeps = [circuit_sweep(CIRCUIT | {"R1": value}) for value in (30, 3, 30)]
-    low, high = track_bands(sweeps, 5)
+    low, high = (band.features for band in follow_bands(sweeps, 5))
     assert [type(feature) for feature in low] == [Band, Dip, Band]
     assert all(feature.resonance > 1.8e9 for feature in high)
     bands = follow_bands(sweeps, 5, np.arange(3.0)[:, None])
@@ -23,14 +24,14 @@ def test_a_band_that_misses_the_vswr_keeps_its_place_as_a_dip():
 
 def test_a_band_that_leaves_the_sweep_is_not_taken_for_another():
     sweeps = [circuit_sweep(CIRCUIT | {"C1": value}) for value in (0.6e-12, 0.9e-12, 3e-12)]
-    low, high = track_bands(sweeps, 5)
+    low, high = (band.features for band in follow_bands(sweeps, 5))
     assert low[2] is None
     assert high[2].resonance == pytest.approx(high[0].resonance, rel=0.01)
 
 
 def test_a_row_of_dips_does_not_move_up_when_one_leaves_and_another_enters():
     rows = [[Dip(f * 1e8, 10) for f in row] for row in ([21, 23, 25, 27], [22.8, 24.8, 26.8, 28.8])]
-    moves = [last.resonance - first.resonance for first, last in link(rows) if first and last]
+    moves = [last.resonance - first.resonance for first, last in track_dips(rows) if first and last]
     assert moves == pytest.approx([-2e7] * 3)
 
 
