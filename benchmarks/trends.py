@@ -2,7 +2,7 @@
 
     python -m benchmarks.trends [--families 60] [PART]...
 
-speed: a first `antlab trends`, as a process of its own, in CPU seconds.
+speed: a first `antlab trends` of 4 and of 25 devices, as a process of its own, in CPU seconds.
 stub: `predict` and the parametric circuit in ngspice, against nec2c at lengths never given.
 named: random ladders with noise of 0.001, in which one or two values of a resonator vary, or none.
 grid: `predict` of a new pair of values on a grid of four by three, with noise of 0.001.

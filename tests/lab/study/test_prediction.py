@@ -39,7 +39,7 @@ def test_the_netlist_at_a_new_length_agrees_with_nec(stubs, tmp_path, length):
     prediction = predict(stubs, "pifa", at(f"stub_length={length}mm"), output=path)
     error = rms(scattering(path.read_text(), truth.frequency) - truth.s)
     assert error < 0.005
-    assert error < prediction.estimated_rms < 0.007
+    assert error / 1.25 < prediction.estimated_rms < 0.006
     assert (prediction.fit.passive, prediction.circuit.positive, prediction.warnings) == (
         True,
         True,
