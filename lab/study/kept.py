@@ -23,6 +23,7 @@ class SharedLadder:
     """The family's ladder on some devices, in the order of `FamilyData.axes` and `.latest`.
 
     family: None if there is none, and then `why_no_circuit` says why. duts: its devices.
+    odd: the devices that it does not hold for, and that no prediction rests on.
     kept: what it was refitted from, or else itself. stored: nothing had to be fitted.
     """
 
@@ -32,6 +33,13 @@ class SharedLadder:
     why_no_circuit: str = ""
     kept: KeptLadder | None = None
     stored: bool = False
+    odd: tuple[str, ...] = ()
+
+    @property
+    def too_small(self) -> bool:
+        """The user has chosen a size at which it does not fit."""
+        family, kept = self.family, self.kept
+        return bool(family and kept and kept.elements and family.own_rms > family.fair_rms)
 
 
 def shared_ladder(
@@ -72,14 +80,22 @@ def shared_ladder(
     except DatabaseError as error:
         notes.append(not_stored(error))
     details = found.details
-    return SharedLadder(
+    shared = SharedLadder(
         found.ladder,
         tuple(details["duts"]),
         (*details["warnings"], *notes),
         details["why_no_circuit"],
         kept,
         was_stored,
+        tuple(details["odd"]),
     )
+    if not (found.ladder and shared.too_small):
+        return shared
+    small = (
+        f"the family's circuit is held to {format_count(elements or 0, 'element')}, and so misses "
+        f"by RMS {found.ladder.ladder.rms:.2g}; `antlab trends --circuit new` lets it grow"
+    )
+    return replace(shared, warnings=(*shared.warnings, small))
 
 
 def _fitted(
@@ -100,7 +116,7 @@ def _fitted(
     if noisy := [k for k in sweeps if noise[k] > max(_NOISY, 3 * median(noise.values()))]:
         warnings.append(f"{listing(names[k] for k in noisy)}: too noisy for the family's circuit")
     members = [k for k in sweeps if k not in noisy]
-    details = {"duts": [], "warnings": warnings, "why_no_circuit": "", "searched": False}
+    details = {"duts": [], "odd": [], "warnings": warnings, "why_no_circuit": "", "searched": False}
     try:
         if not spanned(data.places[members]):
             raise FitError(
@@ -115,12 +131,12 @@ def _fitted(
     duts = [names[members[k]] for k in choice.used]
     if odd := [names[k] for k in members if names[k] not in duts]:
         warnings.append(
-            f"{listing(odd)}: the family's circuit does not hold there, and is fitted to the other "
-            "devices; check the sweep, or search again with `antlab trends --circuit new`"
+            f"{listing(odd)}: the family's circuit does not hold there, so it and the predictions "
+            "rest on the other devices; check the device and its size, or withdraw the sweep"
         )
     if choice.given_up:
         warnings.append(_replaced(data, choice.given_up, choice.family))
-    details |= {"duts": duts, "searched": choice.searched}
+    details |= {"duts": duts, "odd": odd, "searched": choice.searched}
     to_keep = choice.searched and (kept is None or data.whole)
     return StoredStudy(details, (), ladder=choice.family.behind(data.line)), to_keep
 

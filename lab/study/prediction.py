@@ -212,8 +212,7 @@ def predictor_for(
     It rests on the same devices as `trends`, unless the geometry asks for others.
     """
     selection, wanted = _select(database, family, geometry, filters)
-    values = (wanted[name].value for name in selection.parameters)
-    whole = {**selection.members[0].device.geometry, **selection.geometry(values, derived=True)}
+    whole = whole_geometry(selection, [wanted[name].value for name in selection.parameters])
     usual = select(database, family, selection.parameter, filters, vary=None)
     devices, all_devices = ({m.device.name for m in s.members} for s in (selection, usual))
     known = {*selection.parameters, *selection.held, *(tie.name for tie in selection.ties)}
@@ -226,6 +225,11 @@ def predictor_for(
         database, selection, band, None, keep_bad_samples, same and admits_all(filters)
     )
     return Predictor(data, shared_ladder(data, store=store)), wanted, whole
+
+
+def whole_geometry(selection: Selection, values: list[float]) -> Geometry:
+    """With every parameter that the devices have, from those that the selection is along."""
+    return {**selection.members[0].device.geometry, **selection.geometry(values, derived=True)}
 
 
 def _select(

@@ -18,7 +18,7 @@ from lab.study.selection import listing
 from models.arrays import FloatArray, IntArray, rms
 from models.errors import FitError, InputError
 from models.families.circuit.family_ladder import REACH
-from models.families.circuit.keeping import on_kept_ladder
+from models.families.circuit.keeping import left_out_of, on_kept_ladder
 from models.families.interpolation import Interpolant, LeftOut, common_grid, interpolate, resampled
 from models.families.parameters import spanned, surrounded
 from models.fitting.fitter import fit_sweep, one_thread
@@ -58,7 +58,8 @@ class Predictor:
 
     def __init__(self, data: FamilyData, shared: SharedLadder | None = None) -> None:
         self.data, self.shared = data, shared or SharedLadder(None)
-        self._members = np.array(list(data.latest.sweeps), int)
+        self._built = np.array(list(data.latest.sweeps), int)
+        self._members = self._built[[self._name(k) not in self.shared.odd for k in self._built]]
         self._x = data.places[self._members]
         if data.band and not len(self._members):
             raise InputError(f"the family's sweeps share no points from {format_band(data.band)}")
@@ -85,11 +86,11 @@ class Predictor:
 
     def at(self, geometry: Geometry) -> Predicted:
         at = np.array([float(f"{geometry[name].value:.10g}") for name in self.data.axes])
-        built = self._members[(self._x == at).all(axis=1)].tolist()
+        built = self._built[(self.data.places[self._built] == at).all(axis=1)].tolist()
         with one_thread():
             found = self._by_laws(at)
             if found is None or (found.error or 0) > _ROUGH:
-                other = self._interpolated(at, built)
+                other = self._interpolated(at)
                 if found is None or 2 * (other.error or math.inf) < (found.error or 0):
                     found = self._on_family_ladder(other)
         measured = {self._name(k): self._distance(found.sweep, k) for k in built}
@@ -116,15 +117,12 @@ class Predictor:
         assert self.shared.family is not None
         place = {self._name(k): k for k in self._members.tolist()}
         members = [place[dut] for dut in self.shared.duts]
-        x, devices = self.data.places[members], enumerate(self.shared.family.devices)
-        errors = {row: e for row, device in devices if (e := device.left_out_rms) is not None}
-        inner = [e for row, e in errors.items() if surrounded(np.delete(x, row, axis=0), x[row])]
-        return members, LeftOut(x, errors, rms(inner) if inner else None)
+        return members, left_out_of(self.shared.family, self.data.places[members])
 
     def _response(self, ladder: Ladder) -> Sweep:
         return Sweep(self.like.frequency, ladder.s11(self.like.frequency), self.like.z0)
 
-    def _interpolated(self, at: FloatArray, built: list[int]) -> Predicted:
+    def _interpolated(self, at: FloatArray) -> Predicted:
         rows, columns = self._row_through(at)
         members, x, at = self._members[rows], self._x[rows][:, columns], at[columns]
         key, inside = (*columns, *members.tolist()), surrounded(x, at)
@@ -137,7 +135,7 @@ class Predictor:
             int(members[(x == left_out.x[row]).all(axis=1).argmax()]): error
             for row, error in left_out.errors.items()
         }
-        method = "the sweep of that device" if built else interpolant.method
+        method = "the sweep of that device" if (x == at).all(axis=1).any() else interpolant.method
         return Predicted(interpolant.sweep(at), None, method, left_out.expected(at), errors)
 
     def _row_through(self, at: FloatArray) -> tuple[IntArray, list[int]]:
@@ -183,6 +181,8 @@ class Predictor:
                 f"{listing(found.measured)} was measured at this size, "
                 + (f"and differs from this by RMS {apart:.2g}" if apart > 1e-9 else "and is given")
             )
+        elif found.ladder and self.shared.too_small:
+            return  # the circuit's own warning says what its size costs
         else:
             yield from trust_warnings(found.error)
 

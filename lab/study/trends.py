@@ -21,7 +21,7 @@ from lab.study.study import CommonFit, Results, Study
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import DatabaseError, InputError
 from models.families.circuit.family_ladder import FamilyLadder
-from models.families.mode import mode_from_dict
+from models.families.mode import Mode, mode_from_dict
 from models.fit import MAX_ORDER
 from models.quantities import BandLike, parse_band, parse_delay, parse_vswr
 
@@ -116,7 +116,9 @@ def study_of(
         tuple(wording.of_modes(selection, results.modes)),
     ]
     if shared and shared.family:
-        circuit = _circuit(data, shared.family, shared.duts, bands, vswr)
+        circuit = _circuit(
+            data, _borne_out(shared.family, data.axes, results.modes), shared.duts, bands, vswr
+        )
         circuit = replace(circuit, _sentences=tuple(wording.of_circuit(circuit, results.modes)))
         paragraphs.append(tuple(circuit.sentences()))
     elif shared:
@@ -139,6 +141,23 @@ def study_of(
         results.modes,
         tuple(filter(None, paragraphs)),
     )
+
+
+def _borne_out(family: FamilyLadder, axes: Sequence[str], modes: Sequence[Mode]) -> FamilyLadder:
+    """Where the modes only scatter with a parameter, no part is said to follow it either."""
+
+    def scatters(parameter: str) -> bool:
+        own = [mode for mode in modes if mode.parameter == parameter]
+        verdicts = {figure.verdict for m in own for figure in (m.frequency, m.q, m.coupling)}
+        return "unsteady" in verdicts and "changes" not in verdicts
+
+    moving = (
+        replace(value, survives=False)
+        if value.survives and scatters(axes[value.parameter])
+        else value
+        for value in family.moving
+    )
+    return replace(family, moving=tuple(moving))
 
 
 def _circuit(

@@ -13,10 +13,10 @@ from db.devices import family_names, find_device
 from db.sweeps import find_sweeps
 from lab.study.data import FamilyData
 from lab.study.filters import Filters
-from lab.study.prediction import predictor_for
-from lab.study.predictor import Predicted, Predictor, trust_warnings
+from lab.study.prediction import predictor_for, whole_geometry
+from lab.study.predictor import Predictor, trust_warnings
 from lab.study.resonance_target import Goal, Solution, from_family, from_one_sweep, tidy
-from lab.study.selection import family_records, listing, port_notes, select, varying
+from lab.study.selection import Selection, family_records, listing, port_notes, select, varying
 from lab.study.trimming import TOLERANCE, Cut, least_value, plan_cut
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip, find_bands
 from models.antenna.coverage import Coverage, coverage
@@ -131,13 +131,7 @@ def tune(
         raise InputError(f"the tolerance must be between 0 and 10 %, not {100 * tolerance:g} %")
     records, warnings = _records(database, family, filters)
     if varying(records) and len((selection := select(database, family, by, filters)).values) > 1:
-        solution = from_family(database, selection, goal)
-        if solution.geometry and solution.error is not None and not solution.extrapolated:
-            geometry = solution.geometry(tidy(solution.crossing.value))
-            found = _predicted(database, family, geometry, filters, keep_bad_samples)
-            warnings = [*solution.warnings, *trust_warnings(found.error)]
-            solution = replace(solution, response=found.sweep, error=found.error, warnings=warnings)
-        return _advised(selection.family, solution, goal)
+        return _advised(selection.family, _solved(database, selection, filters, goal), goal)
     record = latest_of(records)
     if any(each.device.name != record.device.name for each in records):
         warnings.append("the devices do not differ in that size, so only the last sweep is used")
@@ -164,27 +158,49 @@ def _records(
     return own, []
 
 
-def _predicted(
-    database: Database, family: str, geometry: Geometry, filters: Filters, keep_bad_samples: bool
-) -> Predicted:
-    """What `predict` gives there. The size itself is found without the family's circuit."""
-    predictor, _, whole = predictor_for(
-        database, family, geometry, filters, None, keep_bad_samples, store=False
-    )
-    return predictor.at(whole)
+def _solved(database: Database, selection: Selection, filters: Filters, goal: Goal) -> Solution:
+    """Among the devices, the response is what `predict` gives, and an odd device is left out."""
+    solution = from_family(database, selection, goal)
+    if solution.error is None or solution.extrapolated:
+        return solution
+    value = tidy(solution.crossing.value)
+    data = FamilyData(database, selection, keep_bad_samples=goal.keep_bad_samples)
+    predictor = _as_predict(data, value, filters)
+    if (usual := _without_odd(selection, predictor)) != selection:
+        solution = from_family(database, usual, goal)
+    found = predictor.at(whole_geometry(selection, [tidy(solution.crossing.value)]))
+    warnings = [*solution.warnings, *predictor.shared.warnings, *trust_warnings(found.error)]
+    return replace(solution, response=found.sweep, error=found.error, warnings=warnings)
+
+
+def _as_predict(data: FamilyData, value: float, filters: Filters) -> Predictor:
+    selection, keep = data.selection, data.keep_bad_samples
+    geometry = selection.geometry([value])
+    return predictor_for(
+        data.database, selection.family, geometry, filters, None, keep, store=False
+    )[0]
+
+
+def _without_odd(selection: Selection, predictor: Predictor) -> Selection:
+    usual = (each for each in selection.members if each.device.name not in predictor.shared.odd)
+    return replace(selection, members=tuple(usual))
 
 
 def _covering(
     data: FamilyData, filters: Filters, wanted: Mapping[str, tuple[float, float]], vswr: float
 ) -> Tuning:
-    selection, predictor = data.selection, Predictor(data)
-    warnings, span = list(predictor.warnings), predictor.span(selection.parameter)
+    selection = data.selection
+    predictor = _as_predict(data, selection.values[0], filters)
+    # The size is sought by interpolation alone, which is quick whatever the circuit does.
+    usual = Predictor(replace(data, selection=_without_odd(selection, predictor)))
+    warnings = list(dict.fromkeys([*usual.warnings, *predictor.shared.warnings]))
+    span = usual.span(selection.parameter)
     for name, band in wanted.items():
         if coverage(predictor.like, name, band, vswr).swept < 1 - 1e-9:
             swept = format_band(predictor.like.band)
             raise InputError(f"{name} is not within the {swept} that the family's sweeps share")
     value = best_cover(
-        lambda at: predictor.at(selection.geometry([at])).sweep,
+        lambda at: usual.at(selection.geometry([at])).sweep,
         np.array([each for each in selection.values if span[0] <= each <= span[1]]),
         list(wanted.values()),
     )
@@ -193,7 +209,7 @@ def _covering(
     else:
         value = tidy(value)
     geometry = selection.geometry([value])
-    found = _predicted(data.database, selection.family, geometry, filters, data.keep_bad_samples)
+    found = predictor.at(whole_geometry(selection, [value]))
     sweep, error = found.sweep, found.error
     covered = tuple(coverage(sweep, name, band, vswr) for name, band in wanted.items())
     if short := [each.name for each in covered if not each.covered]:

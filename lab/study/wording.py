@@ -6,6 +6,7 @@ and last, for those who ask, the statistics of the paper's Foster circuits.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -36,6 +37,7 @@ _MOST_BANDS = 5
 _ONE_WAY = 0.75  # a rank correlation under which a resonance is not said to rise or to fall
 _STAYS = 0.003  # of its frequency: a resonance that may move by more is not said to stay
 _SAME_DEPTH = 0.1  # dB
+_SAME_MATCH = 0.02  # in |S11|: a deep dip is uncertain by many dB, and yet plainly deeper
 _WORTH_A_WORD = 0.05  # of a bandwidth, or of a return loss
 _FEW = 6  # values of the parameter
 
@@ -59,6 +61,7 @@ def of_bands(
         shown = [band for band in shown if band.resonance.real or _notable(band.return_loss_db)]
     describe = _effects if selection.others else _moves
     lines += [describe(band, selection, known) for band in bands if band in shown]
+    lines += _merged(shown, known[selection.parameter])
     if rest := [band for band in bands if band not in shown]:
         still = all(band.devices > 1 and not band.resonance.real for band in rest)
         count = format_count(len(rest), "other dip" if shown else "dip")
@@ -67,6 +70,15 @@ def of_bands(
         lines.append("No sweep has a dip between its ends, so there is no resonance to follow.")
     own = known[selection.parameter]
     return *lines, *_best_match(selection, own, bands), *_performance(selection, own)
+
+
+def _merged(bands: Sequence[BandChange], trends: Mapping[str, Trend]) -> Iterator[str]:
+    """Two bands that are one in some devices have the same width there."""
+    widths = {b.number: trends[f"{b.name}_bandwidth"].values for b in bands if b.bandwidth}
+    for first, second in itertools.combinations(sorted(widths), 2):
+        pairs = zip(widths[first], widths[second], strict=True)
+        if count := sum(bool(one) and one == other for one, other in pairs):
+            yield f"Bands {first} and {second} merge into one in {format_count(count, 'device')}."
 
 
 def _interest(band: BandChange) -> tuple[bool, bool, int, float]:
@@ -180,6 +192,7 @@ def _best_match(
     if np.ptp(table.min(axis=0)) < _SAME_DEPTH:
         best = int(table.sum(axis=0).argmax())
     unclear = table.all() and not any(band.return_loss_db.real for band in bands)
+    unclear = unclear and np.ptp(10 ** (-table / 20), axis=1).max() < _SAME_MATCH
     if unclear or np.ptp(table, axis=1).max() < _SAME_DEPTH:
         figures = [f"{depth:.1f}" for depth in np.median(table, axis=1)]
         yield f"The devices match alike, with a return loss near {listing(figures)} dB."
@@ -224,12 +237,16 @@ def of_modes(selection: Selection, modes: Sequence[Mode]) -> Iterator[str]:
         yield from (_of_mode(mode, selection) for mode in shown if mode not in alone + unsteady)
         if unsteady:
             names = [f"{_mode_name(m)} ({_hertz(_mean(m.frequency))})" for m in unsteady]
-            yield f"The devices differ in {listing(names, 8)}, but not steadily with {parameter}."
+            hidden = listing(names, 8)
+            yield f"Scatter or ripple hides what {parameter} does to {hidden}, if anything."
         if alone:
             names = [
-                f"{_mode_name(m)} ({_hertz(_mean(m.frequency))}, Q {_mean(m.q):.2g})" for m in alone
+                f"{_mode_name(m)} ({_hertz(_mean(m.frequency))}, Q {_rounded(_mean(m.q))})"
+                for m in alone
             ]
             yield f"{parameter} leaves {listing(names, 8)} alone."
+        if any(mode.band != mode.last_band for mode in shown):
+            yield "The modes cross. Dips cannot, so a band is first one mode and then the other."
         if len(own) > len(shown):
             yield f"The JSON has {format_count(len(own) - len(shown), 'more mode')}."
 
@@ -242,7 +259,17 @@ def _mean(figure: ModeFigure) -> float:
     return (figure.first + figure.last) / 2
 
 
+def _turns_back(figure: ModeFigure) -> bool:
+    return figure.high - figure.low > 2 * abs(figure.last - figure.first)
+
+
+def _rounded(value: float, digits: int = 2) -> str:
+    return Unit(1.0, "").number(value, digits)
+
+
 def _mode_name(mode: Mode) -> str:
+    if mode.band != mode.last_band:
+        return f"the mode of {band_label(mode.band)} (later of {band_label(mode.last_band)})"
     if mode.band:
         return f"the mode of {band_label(mode.band)}"
     if mode.band_number:
@@ -254,7 +281,10 @@ def _of_mode(mode: Mode, selection: Selection) -> str:
     name, near = _mode_name(mode), _hertz(_mean(mode.frequency))
     if mode.devices < len(selection.members) and not selection.others:
         name += f" (in {format_count(mode.devices, 'device')})"
-    if mode.moves:
+    if mode.moves and _turns_back(mode.frequency):
+        span = _hertz(mode.frequency.low, mode.frequency.high).replace(" to ", " and ")
+        text = f"{mode.parameter} retunes {name} there and back, between {span}."
+    elif mode.moves:
         size, ends = shift_texts(mode.first, mode.last)
         sign = "+" if mode.last > mode.first else "-"
         text = f"{mode.parameter} retunes {name} from {ends} ({sign}{size})."
@@ -266,11 +296,17 @@ def _of_mode(mode: Mode, selection: Selection) -> str:
         )
     figures = []
     for label, figure in (("Q", mode.q), ("coupling", mode.coupling)):
-        if figure.verdict == "changes":
-            figures.append(f"{label} goes from {figure.first:.3g} to {figure.last:.3g}")
+        if figure.verdict == "changes" and _turns_back(figure):
+            figures.append(
+                f"{label} ranges from {_rounded(figure.low, 3)} to {_rounded(figure.high, 3)}"
+            )
+        elif figure.verdict == "changes":
+            figures.append(
+                f"{label} goes from {_rounded(figure.first, 3)} to {_rounded(figure.last, 3)}"
+            )
         elif not selection.others and mode.frequency.verdict != "unsteady":
             verb = "stays" if figure.verdict == "stays" else "scatters"
-            figures.append(f"{label} {verb} near {_mean(figure):.2g}")
+            figures.append(f"{label} {verb} near {_rounded(_mean(figure))}")
     return f"{text} Its {', its '.join(figures)}." if figures else text
 
 
@@ -281,9 +317,11 @@ def of_circuit(circuit: FamilyCircuit, modes: Sequence[Mode]) -> Iterator[str]:
     for column, parameter in enumerate(parameters):
         laws = [value for value in family.moving if value.parameter == column]
         if parts := [part for part in circuit.moving if part.parameter == parameter]:
-            yield _dominant(parameter, parts)
+            yield _dominant(parameter, parts, all(mode.band == mode.last_band for mode in modes))
         elif any(value.survives is None for value in laws):
             yield f"It takes more devices to say which of its parts follow {parameter}."
+        elif laws:
+            yield f"No one of its parts can be said to rise or fall with {parameter}."
         else:
             yield f"None of its parts follows {parameter} beyond noise and scatter."
     if circuit.moving:
@@ -320,7 +358,7 @@ def _circuit_fit(circuit: FamilyCircuit) -> str:
     )
 
 
-def _dominant(parameter: str, parts: Sequence[MovingPart]) -> str:
+def _dominant(parameter: str, parts: Sequence[MovingPart], name_band: bool) -> str:
     """The resonator, or else the element, that has most of the change."""
     groups: dict[tuple[str, ...], list[MovingPart]] = {}
     for part in parts:
@@ -328,7 +366,7 @@ def _dominant(parameter: str, parts: Sequence[MovingPart]) -> str:
     names = max(groups, key=lambda each: sum(part.share for part in groups[each]))
     own, share = groups[names], sum(part.share for part in groups[names])
     where = f"the resonator {' '.join(names)}" if own[0].resonator else names[0]
-    band = f"band {own[0].band_number}, " if own[0].band_number else ""
+    band = f"band {own[0].band_number}, " if own[0].band_number and name_band else ""
     values = [
         f"{part.name} from {format_part(part.first, part.unit, 3)} to "
         + format_part(part.last, part.unit, 3)

@@ -72,8 +72,10 @@ def family_ladder(sweep: Sweep, fit: Fit, kept: KeptLadder) -> tuple[LadderFit, 
 
     if (found := on_kept_ladder(kept, sweep, fit)) and found.ladder:
         with suppress(FitError, ArithmeticError, LinAlgError):
-            own = ladder_fit(found.ladder, sweep, fit.settings, found.tolerance)
-            return replace(found, family_circuit=kept.id, on_family_circuit=True), own
+            settings = replace(fit.settings, elements=kept.elements)
+            own = ladder_fit(found.ladder, sweep, settings, found.tolerance)
+            if fit.poor or not own.poor:
+                return replace(found, family_circuit=kept.id, on_family_circuit=True), own
     return None
 
 

@@ -119,7 +119,13 @@ def _split_at_jumps(track: DipTrack, x: FloatArray) -> list[DipTrack]:
         if not options:
             parts.append({})
         min(options, key=lambda option: option[0], default=(0, parts[-1]))[1][k] = dip
-    return [[part.get(k) for k in range(len(track))] for part in parts]
+    for lone in [part for part in parts if len(part) == 1]:  # one odd device is no new resonance
+        ((k, dip),) = lone.items()
+        for part in (part for part in parts if len(part) > 1):
+            if _move(part[min(part, key=lambda j: abs(j - k))], dip) < _REGAINED:
+                part[k] = lone.pop(k)
+                break
+    return [[part.get(k) for k in range(len(track))] for part in parts if part]
 
 
 def _move(first: Dip, second: Dip) -> float:

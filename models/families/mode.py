@@ -14,12 +14,15 @@ _FIGURES = ("frequency", "q", "coupling")
 class ModeFigure:
     """A mode's frequency, Q or coupling, at the least and the greatest value of a parameter.
 
+    low, high: its extremes, which lie between the ends if it turns back.
     verdict: it `changes` with the parameter; it `stays`; or it is `unsteady`, and so differs
         between the devices in a way that cannot be told from scatter.
     """
 
     first: float
     last: float
+    low: float
+    high: float
     verdict: Verdict
 
 
@@ -32,6 +35,8 @@ class Mode:
     devices: how many have it within their sweep.
     band: the name of the band or dip that it makes, as in `BandChange`; "" if it makes none.
     band_number: of that band, or else of the one that it lies in or beside, if any.
+    last_band: the same as `band`, unless it crosses another mode. Dips cannot cross, so it then
+        makes one dip in the first device and another in the last.
     """
 
     parameter: str
@@ -41,6 +46,7 @@ class Mode:
     devices: int
     band: str
     band_number: int | None
+    last_band: str
 
     @property
     def first(self) -> float:

@@ -201,8 +201,8 @@ def _partners(poles: Sequence[_Pole], ends: Sequence[_Pole]) -> list[int]:
 
 def _homes(
     tracks: Sequence[Mapping[int, complex]], bands: Sequence[FollowedBand]
-) -> Iterator[tuple[str, int | None]]:
-    """For each track of poles in hertz, the dip that it makes and the number of its band."""
+) -> Iterator[tuple[str, int | None, str]]:
+    """For each track of poles in hertz: its dip, the number of that band, and its last dip."""
     dips = [
         (name, number, track)
         for number, band in enumerate(bands, 1)
@@ -219,15 +219,30 @@ def _homes(
         return min(float(np.median(gaps)), _OWN_DIP) if gaps else _OWN_DIP
 
     at_dips = [[(d.resonance, d.resonance) if d else None for d in track] for *_, track in dips]
-    costs = np.array([[gap(poles, spans) for spans in at_dips] for poles in tracks])
-    pairs = dict(zip(*linear_sum_assignment(costs.reshape(len(tracks), len(dips))), strict=True))
+
+    def paired(parts: Sequence[Mapping[int, complex]]) -> dict[int, int]:
+        costs = np.array([[gap(poles, spans) for spans in at_dips] for poles in parts])
+        costs = costs.reshape(len(parts), len(dips))
+        pairs = zip(*linear_sum_assignment(costs), strict=True)
+        return {k: dip for k, dip in pairs if costs[k, dip] < _OWN_DIP}
+
+    usual = paired(tracks)
+    first, last = (paired([{end(t): t[end(t)]} for t in tracks]) for end in (min, max))
     edges = [[(f.low, f.high) if isinstance(f, Band) else None for f in b.features] for b in bands]
     for k, poles in enumerate(tracks):
-        if k in pairs and costs[k, pairs[k]] < _OWN_DIP:
-            yield dips[pairs[k]][:2]
+        if k in first and k in last and any(_cross(poles, other) for other in tracks):
+            yield dips[first[k]][0], dips[first[k]][1], dips[last[k]][0]
+        elif k in usual:
+            yield dips[usual[k]][0], dips[usual[k]][1], dips[usual[k]][0]
         else:
             gaps = [gap(poles, spans) for spans in edges]
-            yield "", int(np.argmin(gaps)) + 1 if gaps and min(gaps) < 1 else None
+            yield "", int(np.argmin(gaps)) + 1 if gaps and min(gaps) < 1 else None, ""
+
+
+def _cross(one: Mapping[int, complex], other: Mapping[int, complex]) -> bool:
+    both = sorted(one.keys() & other.keys())
+    gaps = [abs(one[k]) - abs(other[k]) for k in both]
+    return bool(both) and gaps[0] * gaps[-1] < 0
 
 
 class _Series(NamedTuple):
@@ -279,7 +294,8 @@ class _Series(NamedTuple):
         if self.is_significant(least) or (effect > least and self._is_evident(steadiness)):
             verdict = "changes"
         first, last = (self.y[self.x == end].mean() for end in (self.x.min(), self.x.max()))
-        return ModeFigure(unit * math.exp(first), unit * math.exp(last), verdict)
+        first, last, low, high = (unit * np.exp([first, last, self.y.min(), self.y.max()])).tolist()
+        return ModeFigure(first, last, low, high, verdict)
 
 
 def _series(

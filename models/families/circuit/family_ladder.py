@@ -135,10 +135,10 @@ class FamilyLadder:
         return rms(errors) if errors else None
 
     def at(self, x: Sequence[float]) -> Ladder:
-        """The ladder at these parameters, in SI units."""
+        """The ladder at these parameters, in SI units, with the uncertainties of the middle."""
         terms = self.terms.at(x)
         components = tuple(
-            replace(part, value=part.value * math.exp(terms @ law), uncertainty=None)
+            replace(part, value=part.value * math.exp(terms @ law))
             if (law := self.laws.get(part.name))
             else part
             for part in self.ladder.components

@@ -20,6 +20,7 @@ from models.ladders.rungs import with_logs
 from models.ladders.uncertainty import UNFIXED, residual_level
 
 _MOST_LEFT_OUT = 12
+_PREDICTS = 0.5  # of the error without laws
 _STILL_THERE = 1 / 3  # of a slope: what must be left of it when a device is left out
 
 
@@ -153,7 +154,7 @@ class Findings:
 
     def moving(self, least_change: float) -> Iterator[MovingValue]:
         """Each law. One that moves S11 by under `least_change` is no finding, nor is any other
-        where all of them together do so little.
+        where all of them together do so little, or do not predict a device that is left out.
         """
         target, shares = self.joint.target, self._shares()
         weights = np.where(target.weights, target.weights, 1)
@@ -177,7 +178,7 @@ class Findings:
                 slope + width,
                 shares[value, parameter],
                 float(target.omega.flat[(np.abs(effect) / weights).argmax()]) * self.band[1],
-                bool(clear and stays) if others else None,
+                bool(clear and stays and self._predicts) if others else None,
             )
 
     @cached_property
@@ -193,6 +194,23 @@ class Findings:
                 rest = joint.of_devices(others)
                 found[device] = rest.descended(self.laws, 8 if count < 20 else 2)
         return found
+
+    @cached_property
+    def _predicts(self) -> bool:
+        """Whether the laws tell a device that is left out clearly better than no laws would.
+
+        With few devices, laws can run through their scatter, and then they do not.
+        """
+        joint, count = self.joint, len(self.logs)
+        held, middle = list(self._without_one), self.logs.mean(axis=0)
+        guessed = self.logs.copy()
+        for device, laws in self._without_one.items():
+            guessed[device] = joint.logs(laws.coefficients)[device]
+        with_laws, without = (
+            misfit(joint.networks, logs, joint.target)[0][held].mean()
+            for logs in (guessed, middle + (middle - self.logs) / (count - 1))
+        )
+        return bool(with_laws < _PREDICTS**2 * without)
 
     def left_out(self) -> dict[int, Ladder]:
         """By device, what the laws predict for it when fitted without it."""

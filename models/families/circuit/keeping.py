@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.arrays import FloatArray, rms
 from models.errors import FitError
 from models.families.circuit.devices import Devices
 from models.families.circuit.family_ladder import AS_WELL, FamilyLadder, KeptLadder
@@ -19,6 +20,7 @@ from models.families.circuit.fitting import (
 )
 from models.families.circuit.following import nearest_examples, own_values, retuned
 from models.families.circuit.search import ENOUGH
+from models.families.interpolation import LeftOut
 from models.families.parameters import spanned, surrounded
 from models.fit import Fit
 from models.fitting.diagnosis import POOR_ERROR
@@ -32,6 +34,7 @@ from models.sweep import Sweep
 
 _CLEARLY_BETTER = 0.7  # of the kept ladder's error: only then are new names worth it
 _FEW = 5  # of this many devices, one may be the odd one out
+_ODD = 5  # times the error that is expected of a device
 _ATTEMPTS = 4
 
 
@@ -54,53 +57,103 @@ def choose_ladder(
     """The kept ladder for as long as it holds, or else a new one. FitError says why none fits."""
     # A trial step may overflow, and is then not taken.
     with one_thread(), np.errstate(all="ignore"):
-        everyone = list(range(len(devices.x)))
         if kept is None:
-            return Choice(search_family_ladder(devices, elements, progress), everyone, True)
+            return _searched(devices, elements, progress)
         return _kept_or_new(devices, kept.family, elements, progress)
+
+
+def _searched(devices: Devices, elements: int | None, progress: Progress) -> Choice:
+    """A search gives a faulty device parts and laws of its own, so it is repeated without it."""
+    family = search_family_ladder(devices, elements, progress)
+    if others := _without_odd(family, family, devices):
+        with suppress(FitError):
+            again = search_family_ladder(devices.among(others.used), elements, lambda done: None)
+            return Choice(again, others.used, True)
+    return Choice(family, list(range(len(devices.x))), True)
 
 
 def _kept_or_new(
     devices: Devices, kept: FamilyLadder, elements: int | None, progress: Progress
 ) -> Choice:
     everyone, refitted = list(range(len(devices.x))), refit_family_ladder(kept, devices)
-    best = Choice(refitted, everyone, False)
     limit = AS_WELL * max(kept.tolerance, kept.worst_rms, devices.noise)
     law_limit = max(limit, AS_WELL * kept.ladder.rms)
-    odd = [k for k in everyone if refitted.devices[k].own.rms > limit]
-    if not odd and (refitted.ladder.rms <= law_limit or refitted.scatters):
+    # A device that is only a little over the limit still has something to tell the laws.
+    each_holds = refitted.worst_rms < limit / _CLEARLY_BETTER
+    holds = each_holds and refitted.ladder.rms <= law_limit
+    best = Choice(refitted, everyone, False)
+    if holds and refitted.laws.keys() <= kept.laws.keys():
         return best
-    rest = [k for k in everyone if k not in odd]
-    if 0 < len(odd) <= max(len(everyone) // _FEW, 1) < len(rest) and spanned(devices.x[rest]):
-        # A device that is only a little over the limit still has something to tell the laws.
-        if refitted.worst_rms < limit / _CLEARLY_BETTER and refitted.ladder.rms <= law_limit:
-            return best
-        others = refit_family_ladder(kept, devices.among(rest))
-        if others.ladder.rms <= law_limit or others.scatters:
-            best = Choice(others, rest, False)
-            # Between good neighbours the fault is the device's; beyond them, maybe the ladder's.
-            if all(surrounded(devices.x[rest], devices.x[k]) for k in odd):
-                return best
+    if others := _without_odd(refitted, kept, devices):
+        # Between good neighbours the fault is the device's; beyond them, maybe the ladder's.
+        odd = [k for k in everyone if k not in others.used]
+        if each_holds or all(surrounded(devices.x[others.used], devices.x[k]) for k in odd):
+            return others
+        best = others
+    elif holds or (each_holds and refitted.scatters):
+        return best
     try:
-        new = search_family_ladder(devices, elements, progress)
+        new = _searched(devices, elements, progress)
     except FitError:
         if best.family.own_rms > POOR_ERROR and not elements:
             raise
         return best
-    if len(best.used) < len(everyone):
-        better = new.ladder.rms <= law_limit
+    if others:
+        better = len(new.used) > len(others.used) and new.family.ladder.rms <= law_limit
     else:
-        better = new.ladder.rms < _CLEARLY_BETTER * refitted.ladder.rms or (
-            bool(odd) and new.own_rms < _CLEARLY_BETTER * refitted.own_rms
+        better = new.family.ladder.rms < _CLEARLY_BETTER * refitted.ladder.rms or (
+            not each_holds and new.family.own_rms < _CLEARLY_BETTER * refitted.own_rms
         )
-    return Choice(new, everyone, True, refitted) if better else best
+    return new._replace(given_up=refitted) if better else best
+
+
+def _without_odd(fitted: FamilyLadder, start: FamilyLadder, devices: Devices) -> Choice | None:
+    """`start` refitted without the few devices that are unlike the rest, if there are such.
+
+    fitted: the ladder on all of them. A device is odd if that ladder cannot be fitted to it alone,
+    or if smooth laws through the others miss it by far more than they miss each other.
+    """
+    count, usual = len(devices.x), max(start.tolerance, devices.noise)
+    own = np.array([device.own.rms for device in fitted.devices])
+    misfits = np.flatnonzero(own > 2 * max(usual, float(np.median(own)))).tolist()
+    trials = [misfits] if 0 < len(misfits) <= max(count // _FEW, 1) < count - 1 else []
+    if count >= _FEW:
+        errors = np.array([(d.law_rms, d.left_out_rms or 0) for d in fitted.devices]).T
+        worst = [
+            k for row in errors for k in np.argsort(-row)[:2].tolist() if row[k] > _ODD * usual
+        ]
+        trials += [[k] for k in dict.fromkeys(worst) if [k] != misfits]
+    found = []
+    for odd in trials:
+        rest = [k for k in range(count) if k not in odd]
+        if not spanned(devices.x[rest]):
+            continue
+        others = refit_family_ladder(start, devices.among(rest))
+        left_out = left_out_of(others, devices.x[rest])
+        misses = [
+            rms(others.at(devices.x[k]).s11(devices.sweeps[k].frequency) - devices.sweeps[k].s11)
+            / max(left_out.expected(devices.x[k]) or 0, usual)
+            for k in odd
+        ]
+        smooth = not others.rough and min(misses) > _ODD
+        if smooth or (odd is misfits and others.scatters):
+            found.append((min(misses), Choice(others, rest, False)))
+    return max(found, key=lambda pair: pair[0])[1] if found else None
+
+
+def left_out_of(family: FamilyLadder, x: FloatArray) -> LeftOut:
+    """How well the laws predict each device from the others. x: (devices, parameters)."""
+    tried = enumerate(device.left_out_rms for device in family.devices)
+    errors = {row: error for row, error in tried if error is not None}
+    inner = [e for row, e in errors.items() if surrounded(np.delete(x, row, axis=0), x[row])]
+    return LeftOut(x, errors, rms(inner) if inner else None)
 
 
 def on_kept_ladder(kept: KeptLadder, sweep: Sweep, fit: Fit) -> LadderFit | None:
     """The family's parts with values for one sweep, whose rational fit is `fit`.
 
     None if that does not hold the sweep as a ladder of its own would have to. Where the user has
-    chosen the size, it need only do as well as it does on the family's other devices.
+    chosen the size, it may miss by as much as it misses the family's other devices.
     """
     with one_thread(), np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
         judge, family = Judge(sweep, fit), kept.family
@@ -111,7 +164,7 @@ def on_kept_ladder(kept: KeptLadder, sweep: Sweep, fit: Fit) -> LadderFit | None
         if family.low_loss:
             judge.weigh_loss()
         for ladder in _attempts(family, judge):
-            if ladder.rms <= limit and (ladder.faithful or kept.elements):
+            if ladder.rms <= limit and ladder.faithful:
                 return LadderFit(ladder, (ladder,), max(judge.tolerance, ladder.rms))
     return None
 

@@ -17,7 +17,7 @@ from lab.study.tuning import tune
 from models.arrays import rms
 from models.families.circuit import keeping
 from models.ladders.ladder import parts_of
-from tests.support.families import GRID, add_device, ladder_sweep, parametric_s11
+from tests.support.families import GRID, add_device, add_stubs, ladder_sweep, parametric_s11
 
 PATCH = {"L0": 1.5e-9, "R1": 55.0, "L1": 0.4e-9, "C1": 25e-12}
 SECOND = {"R2": 60.0, "L2": 0.25e-9, "C2": 20e-12}
@@ -95,23 +95,40 @@ def test_a_chosen_size_is_kept_until_a_new_search_is_asked_for(antlab, database,
         return len(antlab.json("trends", "f", *options)["circuit"]["elements"])
 
     assert (size("--elements", 3), size()) == (3, 3)
-    antlab("worker", "--once")
-    assert len(antlab.json("show", "d5")["ladder"]["elements"]) == 3
+    assert "held to 3 elements" in antlab("predict", "f", "-g", "length=3mm").stderr
+    assert antlab.json("worker", "--once")["counts"]["poor"] == 0
+    assert len(antlab.json("show", "d5")["ladder"]["elements"]) == 4
     assert (size("--circuit", "new"), size()) == (4, 4)
     antlab("trends", "f", "--circuit", "new", "--no-circuit", status=2)
 
 
 def test_old_fits_stay_until_refit_brings_them_over(antlab, database):
-    add(database, 0, 2, 5, 8, 10)
-    antlab("worker", "--once")
-    before = antlab.json("show", "d5")["ladder"]["elements"]
-    names = [e["name"] for e in antlab.json("trends", "f", "--elements", 3)["circuit"]["elements"]]
-    assert antlab.json("show", "d5")["ladder"]["elements"] == before
-    assert "`antlab refit --family f` brings it over" in antlab("show", "d5").stderr
+    add_stubs(database, "f")
+    antlab("refit", "pifa-0mm")
+    before = antlab.json("show", "pifa-0mm")["ladder"]["elements"]
+    names = [e["name"] for e in antlab.json("trends", "f")["circuit"]["elements"]]
+    assert antlab.json("show", "pifa-0mm")["ladder"]["elements"] == before
+    assert "`antlab refit --family f` brings it over" in antlab("show", "pifa-0mm").stderr
     antlab("refit", "--family", "f")
-    assert [e["name"] for e in antlab.json("show", "d5")["ladder"]["elements"]] == names
-    assert "brings it over" not in antlab("show", "d5").stderr
-    assert len(antlab.json("show", "d5", "--elements", 4)["ladder"]["elements"]) == 4
+    assert [e["name"] for e in antlab.json("show", "pifa-0mm")["ladder"]["elements"]] == names
+    assert "brings it over" not in antlab("show", "pifa-0mm").stderr
+    assert len(antlab.json("show", "pifa-0mm", "--elements", 9)["ladder"]["elements"]) <= 9
+
+
+@pytest.mark.parametrize("length", [5, 12])
+@pytest.mark.parametrize("earlier", [True, False])
+def test_a_detuned_device_is_left_out_whenever_it_came(database, length, earlier):
+    add(database, 0, 2, 4, 8, 10)
+    if earlier:
+        trends(database, "f")
+    add(database, length, R1=75.0, L0=2.5e-9)
+    study = trends(database, "f")
+    assert study.warnings[-1].startswith(f"d{length}: the family's circuit does not hold")
+    assert [part.name[0] for part in study.circuit.moving] == ["C"]
+    found = predict(database, "f", {"length": "6mm"})
+    assert rms(found.sweep.s11 - patch(6).s11) < 0.002
+    size = tune(database, "f", resonance=found.bands[0].resonance).geometry["length"]
+    assert size.value == pytest.approx(6e-3, abs=1e-4)
 
 
 def test_the_worker_follows_a_device_far_outside_the_family(antlab, database, kept):
@@ -123,7 +140,7 @@ def test_the_worker_follows_a_device_far_outside_the_family(antlab, database, ke
 def test_a_kept_circuit_outlives_the_pruning_of_studies(database, kept, monkeypatch):
     monkeypatch.setattr("db.studies._KEPT", 1)
     for vswr in (2, 3):
-        trends(database, "f", vswr=vswr, circuit=False)
+        assert trends(database, "f", vswr=vswr, circuit=False).warnings == ()
     assert kept_circuit(database, "f").family == kept.circuit.family
 
 

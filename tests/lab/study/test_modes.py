@@ -1,12 +1,22 @@
 """What a dimension does to an antenna's modes must not change with the noise."""
 
+import re
+
 import numpy as np
 import pytest
 
 from lab.study.trends import trends
 from models.arrays import rms
-from tests.support.families import GRID, add_device, add_grid, parametric_s11, resonator
-from tests.support.wire_antennas import add_shape, antenna
+from models.sweep import Sweep
+from tests.support.families import (
+    GRID,
+    add_device,
+    add_grid,
+    ladder_sweep,
+    parametric_s11,
+    resonator,
+)
+from tests.support.wire_antennas import add_shape, antenna, on_the_bench
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -68,3 +78,47 @@ def test_each_parameter_of_a_grid_has_its_own_modes(antlab, database):
     found = antlab.json("trends", "f", "--no-circuit")
     assert [mode["moves"] for mode in found["modes"]] == [True, False]
     assert [mode["moves"] for mode in found["effects"][0]["modes"]] == [False, True]
+
+
+def add_pairs(database, pairs, seed=0, resistances=None):
+    """Two resonators side by side, at these frequencies in GHz."""
+    random = np.random.default_rng(seed)
+    for k, (pair, resistance) in enumerate(
+        zip(pairs, resistances or [45] * len(pairs), strict=True)
+    ):
+        arms = [resonator(1e9 * f, resistance=resistance, q=720 / resistance).s11 for f in pair]
+        y = sum((1 - s) / (1 + s) for s in arms)
+        sweep = on_the_bench(Sweep(GRID[::2], (1 - y) / (1 + y)), random)
+        add_device(database, f"d{k}", sweep, f"x={k + 1}mm")
+
+
+def test_a_mode_that_turns_back_is_not_given_by_its_ends(database):
+    add_pairs(database, [(1, 2 - 0.08 * (1 - (k / 3 - 1) ** 2)) for k in range(7)])
+    text = " ".join(trends(database, "f", circuit=False).findings)
+    assert re.search(
+        r"retunes the mode of band 2 there and back, between 19[12]\d and (199|200)\d MHz", text
+    )
+
+
+def test_modes_that_cross_change_their_bands(database):
+    random = np.random.default_rng(0)
+    for k in range(7):
+        values = {"L0": 1e-10}
+        for n, (f, r, q) in enumerate([(1.5e9, 45, 12), (1.79e9 - 0.11e9 * k, 30, 60)], 1):
+            omega = 2 * np.pi * f
+            values |= {f"R{n}": r, f"L{n}": r / (q * omega), f"C{n}": q / (r * omega)}
+        add_device(database, f"d{k}", ladder_sweep(values, GRID, 0.002, random), f"x={k + 1}mm")
+    (mode,) = (each for each in trends(database, "f", circuit=False).modes if each.moves)
+    assert (mode.first, mode.last) == pytest.approx((1.79e9, 1.13e9), rel=0.005)
+    assert mode.band > mode.last_band > ""
+
+
+@pytest.mark.parametrize(("count", "seed"), [(3, 0), (3, 1), (4, 2)])
+def test_the_scatter_of_a_few_devices_moves_no_part(database, count, seed):
+    add_pairs(database, (1, 2) * np.random.default_rng(seed).normal(1, 0.005, (count, 2)), seed)
+    assert trends(database, "f").circuit.moving == ()
+
+
+def test_a_family_that_passes_through_a_perfect_match_has_a_best_one(database):
+    add_pairs(database, [(1.5,)] * 5, resistances=[34, 42, 50, 60, 72])
+    assert "d2 (x=3mm) matches best" in " ".join(trends(database, "f", circuit=False).findings)
