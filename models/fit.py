@@ -20,6 +20,13 @@ if TYPE_CHECKING:
 
 Method: TypeAlias = Literal["auto", "vf", "afs"]
 Form: TypeAlias = Literal["positive", "foster", "inverted", "ladder"]
+FORMS: tuple[Form, ...] = ("ladder", "positive", "foster", "inverted")
+# The netlists in lab/formats/spice/templates.
+TEMPLATES = (
+    *("series-rlc", "parallel-rlc", "patch", "dipole", "inverted-f", "loop", "crystal"),
+    *("inductor", "capacitor", "inductor-2port", "capacitor-2port", "crystal-2port"),
+    "coupled-coils",
+)
 
 DEFAULT_TOLERANCE = 0.005
 AFS_TOLERANCE = 1e-3

@@ -22,17 +22,19 @@ class Element:
 
     R, L, C: two nodes; the value is in ohms, henries or farads.
     K: `nodes` names two inductors, dotted at their first nodes; the value is the coupling.
-    T: an ideal line of the circuit's z0, nodes (in, ref, out, ref); the value is its delay.
+    T: an ideal line, nodes (in, ref, out, ref); the value is its delay, and `impedance` its own
+        in ohms, or None for the circuit's z0.
     G: a current of value * (V(nodes[2]) - V(nodes[3])) flowing in it from nodes[0] to nodes[1].
     """
 
     name: str
     nodes: tuple[str, ...]
     value: float
+    impedance: float | None = None
 
     @property
     def kind(self) -> str:
-        return self.name[0]
+        return self.name[0].upper()
 
     @property
     def unit(self) -> str:
@@ -43,9 +45,10 @@ class Element:
 class Circuit(Summarised):
     """Elements between the port nodes p1, p2, ..., the node `ref` and inner nodes.
 
-    topology: `foster`, `brune`, `pi`, `state-space` or `ladder`.
+    topology: `foster`, `brune`, `pi`, `state-space`, `ladder`, or `own` for a user's.
     z0: the reference impedance, in ohms.
     error: the RMS difference in S from the model it was made from, across that model's band.
+    pin_names: a user's names for the port nodes and the reference, in place of those above.
     """
 
     topology: str
@@ -53,10 +56,11 @@ class Circuit(Summarised):
     elements: tuple[Element, ...]
     z0: float = 50.0
     error: float = 0.0
+    pin_names: tuple[str, ...] = ()
 
     @property
     def pins(self) -> tuple[str, ...]:
-        return (*(port_node(k + 1) for k in range(self.ports)), REFERENCE)
+        return self.pin_names or (*(port_node(k + 1) for k in range(self.ports)), REFERENCE)
 
     @property
     def positive(self) -> bool:
@@ -68,6 +72,9 @@ class Circuit(Summarised):
 
     def _table(self) -> Rows:
         rows = [[e.name, " ".join(e.nodes), format_part(e.value, e.unit)] for e in self.elements]
+        for row, element in zip(rows, self.elements, strict=True):
+            if element.impedance:
+                row[-1] += f", {format_part(element.impedance, 'ohm')}"
         return [["element", "nodes", "value"], *rows]
 
 

@@ -1,10 +1,12 @@
-"""Modified nodal analysis: what a circuit does, from its element values alone."""
+"""Modified nodal analysis: what a circuit does, and exactly how that changes with each value."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray, FloatArray
-from models.circuits.circuit import REFERENCE, Circuit
+from models.circuits.circuit import Circuit
 from models.errors import FitError
 
 _ENTRIES_PER_BATCH = 2_000_000
@@ -12,86 +14,135 @@ _ENTRIES_PER_BATCH = 2_000_000
 
 def circuit_response(circuit: Circuit, frequency: ArrayLike) -> ComplexArray:
     """S on the circuit's z0 at frequencies in hertz: (points, ports, ports)."""
-    s = 2j * np.pi * np.atleast_1d(np.asarray(frequency, dtype=float))
-    system = _System(circuit)
-    step = max(1, _ENTRIES_PER_BATCH // system.size**2)
-    voltages = [system.port_voltages(s[k : k + step]) for k in range(0, len(s), step)]
-    return np.concatenate(voltages) - np.eye(circuit.ports)
+    grid = np.atleast_1d(np.asarray(frequency, dtype=float))
+    return np.asarray(NodalSystem(circuit).solve(values_of(circuit)[None], grid)[0][0])
 
 
-class _System:
-    """(static + s dynamic + delayed terms) x = b, with impedances in units of z0.
+def values_of(circuit: Circuit) -> FloatArray:
+    """The value of each element, and then the impedance of each line."""
+    lines = [e.impedance or circuit.z0 for e in circuit.elements if e.kind == "T"]
+    return np.array([*(element.value for element in circuit.elements), *lines], float)
 
-    Elements are stamped as SPICE stamps them, so values too far apart for it fail here too.
+
+class NodalSystem:
+    """A circuit's wiring, to be solved for a batch of values in the order of `values_of`.
+
+    The equations are (static + s dynamic + lines) x = b, with impedances in units of z0. Elements
+    are stamped as SPICE stamps them, so values too far apart for it fail here too. A line is two
+    impedances, one for its even mode and one for its odd mode, which keeps the matrix symmetric.
+
+    leak: a share to add to the diagonal, so that extreme values never make it exactly singular.
     """
 
-    def __init__(self, circuit: Circuit) -> None:
-        self.ports = circuit.ports
-        wired = [element for element in circuit.elements if element.kind != "K"]
-        names = [*circuit.pins, *(node for element in wired for node in element.nodes)]
-        self.nodes = {n: k for k, n in enumerate(dict.fromkeys(n for n in names if n != REFERENCE))}
-        carriers = [
-            (element.name, end)
-            for element in wired
-            for end in range({"L": 1, "T": 2}.get(element.kind, 0))
-        ]
-        self.currents = {key: len(self.nodes) + k for k, key in enumerate(carriers)}
-        self.size = len(self.nodes) + len(self.currents)
-        self.static = np.zeros((self.size, self.size))
-        self.dynamic = np.zeros((self.size, self.size))
-        self.delayed: list[tuple[float, FloatArray]] = []
-        self.static[range(self.ports), range(self.ports)] = 1
-        self._stamp(circuit)
+    def __init__(self, circuit: Circuit, leak: float = 0.0) -> None:
+        elements, self.ports, self.z0, self.leak = circuit.elements, circuit.ports, circuit.z0, leak
+        *ports, reference = circuit.pins
+        names = [*ports, *(node for e in elements if e.kind != "K" for node in e.nodes)]
+        nodes = {n: k for k, n in enumerate(dict.fromkeys(n for n in names if n != reference))}
+        self.size, nodes[reference] = len(nodes), -1  # its row and column are cut off at the end
+        self.kinds = np.array([element.kind for element in elements], "U1")
+        places = {element.name: k for k, element in enumerate(elements)}
+        self.windings = {
+            k: [places[name] for name in e.nodes] for k, e in enumerate(elements) if e.kind == "K"
+        }
+        self.modes: dict[int, list[int]] = {}  # the even and the odd current of each line
+        # An element's term in the matrix adds to the rows (plus, minus) and columns (plus, minus).
+        self.terms = np.full((len(elements), 4), -1)
+        self.links: list[tuple[int, int, float]] = []  # a current, a node and their entry
+        for k, element in enumerate(elements):
+            ends = [] if element.kind == "K" else [nodes[node] for node in element.nodes]
+            if element.kind == "L":
+                self.terms[k, ::2] = self._add_current(ends, [1, -1])
+            elif element.kind == "T":
+                self.modes[k] = [self._add_current(ends, [1, -1, n, -n]) for n in (1, -1)]
+            elif ends:
+                self.terms[k] = ends[:2] + ends[-2:]
+        for k, windings in self.windings.items():
+            self.terms[k, ::2] = self.terms[windings, 0]
 
-    def _across(self, plus: str, minus: str) -> FloatArray:
-        incidence = np.zeros(self.size)
-        for node, sign in ((plus, 1), (minus, -1)):
-            if node != REFERENCE:
-                incidence[self.nodes[node]] += sign
-        return incidence
+    def _add_current(self, nodes: list[int], signs: list[int]) -> int:
+        self.links += [(self.size, node, sign) for node, sign in zip(nodes, signs, strict=True)]
+        self.size += 1
+        return self.size - 1
 
-    def _stamp(self, circuit: Circuit) -> None:
-        z0, values = circuit.z0, {element.name: element.value for element in circuit.elements}
-        for element in circuit.elements:
-            kind, nodes, value = element.kind, element.nodes, element.value
-            if kind == "K":
-                first, second = (self.currents[name, 0] for name in nodes)
-                mutual = value * np.sqrt(values[nodes[0]] * values[nodes[1]]) / z0
-                self.dynamic[[first, second], [second, first]] -= mutual
-                continue
-            across = self._across(*nodes[:2])
-            if kind == "C":
-                self.dynamic += value * z0 * np.outer(across, across)
-            elif kind == "R":
-                self.static += z0 / value * np.outer(across, across)
-            elif kind == "G":
-                self.static += value * z0 * np.outer(across, self._across(*nodes[2:]))
-            elif kind == "T":
-                self._stamp_line(element.name, (across, self._across(*nodes[2:])), value)
-            else:
-                row = self.currents[element.name, 0]
-                self.static[row] += across
-                self.static[:, row] += across
-                self.dynamic[row, row] -= value / z0
+    def _coefficients(self, values: FloatArray) -> FloatArray:
+        """The term of each element, without its factor s: (batch, elements)."""
+        own = values[:, : len(self.kinds)]
+        terms = np.where(self.kinds == "L", -own / self.z0, own * self.z0)
+        terms[:, self.kinds == "R"] = self.z0 / own[:, self.kinds == "R"]
+        for k, windings in self.windings.items():
+            terms[:, k] = -own[:, k] * np.sqrt(own[:, windings].prod(axis=1)) / self.z0
+        return terms
 
-    def _stamp_line(self, name: str, ends: tuple[FloatArray, FloatArray], delay: float) -> None:
-        """The wave leaving each end is the delayed wave that entered the other."""
-        late = np.zeros_like(self.static)
-        for near, far in ((0, 1), (1, 0)):
-            row = self.currents[name, near]
-            self.static[:, row] += ends[near]
-            self.static[row] += ends[near]
-            self.static[row, row] -= 1
-            late[row] -= ends[far]
-            late[row, self.currents[name, far]] -= 1
-        self.delayed.append((delay, late))
+    def matrices(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Static and dynamic, each (batch, size, size), with the ports terminated."""
+        both = np.zeros((2, self.size + 1, self.size + 1, len(values)))
+        both[0, range(self.ports), range(self.ports)] = 1
+        for current, node, sign in self.links:
+            both[0, [current, node], [node, current]] += sign
+        terms, reactive = self._coefficients(values).T, np.isin(self.kinds, [*"LCK"]).astype(int)
+        for row, column, sign in ((0, 2, 1), (1, 3, 1), (0, 3, -1), (1, 2, -1)):
+            np.add.at(both, (reactive, self.terms[:, row], self.terms[:, column]), sign * terms)
+        for k in self.windings:
+            both[1, self.terms[k, 2], self.terms[k, 0]] += terms[k]
+        both[:, range(self.size), range(self.size)] *= 1 + self.leak
+        static, dynamic = np.ascontiguousarray(np.moveaxis(both[:, :-1, :-1], -1, 1))
+        return static, dynamic
 
-    def port_voltages(self, s: ComplexArray) -> ComplexArray:
-        matrix = self.static + s[:, None, None] * self.dynamic
-        for delay, late in self.delayed:
-            matrix += np.exp(-s * delay)[:, None, None] * late
-        drive = np.broadcast_to(2 * np.eye(self.size, self.ports), (len(s), self.size, self.ports))
-        try:
-            return np.asarray(np.linalg.solve(matrix, drive)[:, : self.ports], dtype=complex)
-        except np.linalg.LinAlgError as error:
-            raise FitError("the circuit has a floating node or a loop of shorts") from error
+    def _lines(self, values: FloatArray, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """Each mode's term, and its derivative in ln(delay): (batch, points, lines, 2)."""
+        half = s[..., None] * values[:, None, list(self.modes)] / 2 + 1e-100j  # never 0, at DC
+        scale, tanh = -2 * values[:, None, len(self.kinds) :, None] / self.z0, np.tanh(half)
+        shapes = np.stack([1 / tanh, tanh], axis=-1)
+        return scale * shapes, scale * (1 - shapes**2) * half[..., None]
+
+    def solve(
+        self, values: FloatArray, frequency: FloatArray
+    ) -> tuple[ComplexArray, Callable[[], ComplexArray]]:
+        """S, (batch, points, ports, ports), and on demand its Jacobian.
+
+        values: (batch, values). frequency: (points,) or (batch, points), in hertz.
+        The Jacobian, (batch, values, points, ports, ports), is in the logarithm of each value, but
+        in a coupling itself. It needs reciprocity, so it does not hold with controlled sources.
+        """
+        s = np.broadcast_to(2j * np.pi * frequency, (len(values), frequency.shape[-1]))
+        (static, dynamic), modes = self.matrices(values), np.ravel(list(self.modes.values()))
+        x = np.zeros((*s.shape, self.size + 1, self.ports), complex)
+        drive = np.eye(self.size, self.ports, dtype=complex)[None, None]
+        step = max(1, _ENTRIES_PER_BATCH // static.size)
+        for part in (slice(k, k + step) for k in range(0, s.shape[1], step)):
+            matrix = np.empty((*s[:, part].shape, self.size, self.size), complex)
+            matrix.real = static[:, None]
+            np.multiply(s.imag[:, part, None, None], dynamic[:, None], out=matrix.imag)
+            if self.modes:
+                terms = self._lines(values, s[:, part])[0]
+                matrix[..., modes, modes] = terms.reshape(*matrix.shape[:2], -1)
+            try:
+                x[:, part, :-1] = np.linalg.solve(matrix, drive)
+            except np.linalg.LinAlgError as error:
+                raise FitError("the circuit has a floating node or a loop of shorts") from error
+        response = 2 * x[:, :, : self.ports] - np.eye(self.ports)
+        return response, lambda: self._jacobian(values, s, x)
+
+    def _jacobian(self, values: FloatArray, s: ComplexArray, x: ComplexArray) -> ComplexArray:
+        """A change dA of the symmetric matrix changes S by -2 x' dA x."""
+        x, count = x.transpose(0, 2, 1, 3), len(self.kinds)
+
+        def change(term: ComplexArray, left: ComplexArray, right: ComplexArray) -> ComplexArray:
+            return (-2 * term[..., None] * left)[..., None] * right[..., None, :]
+
+        across = x[:, self.terms[:, 0]] - x[:, self.terms[:, 1]]
+        slopes = np.where((self.kinds == "R")[:, None], -1, s[:, None])
+        jacobian = np.zeros((*values.shape, s.shape[1], self.ports, self.ports), complex)
+        jacobian[:, :count] = change(self._coefficients(values)[..., None] * slopes, across, across)
+        for k, windings in self.windings.items():
+            mean = np.sqrt(values[:, windings].prod(axis=1, keepdims=True)) / self.z0
+            one_way = change(-s * mean, across[:, windings[0]], across[:, windings[1]])
+            jacobian[:, k] = one_way + one_way.swapaxes(-1, -2)
+            jacobian[:, windings] += (values[:, k, None, None, None] / 2 * jacobian[:, k])[:, None]
+        lines = self._lines(values, s) if self.modes else ()
+        for line, (k, modes) in enumerate(self.modes.items()):
+            for place, terms in zip((count + line, k), lines, strict=True):
+                of_modes = change(terms[:, :, line].swapaxes(1, 2), x[:, modes], x[:, modes])
+                jacobian[:, place] = of_modes.sum(axis=1)
+        return jacobian

@@ -34,7 +34,7 @@ def parse_netlist(text: str, z0: float = 50.0) -> Subcircuit:
     name, ended = "", False
     pins: dict[str, str] = {}
     elements: dict[str, Element] = {}
-    for line, words in _cards(text):
+    for line, words in cards(text):
         keyword = words[0].lower()
         try:
             if keyword == ".subckt" and not name:
@@ -59,7 +59,8 @@ def parse_netlist(text: str, z0: float = 50.0) -> Subcircuit:
     return Subcircuit(name, Circuit("unknown", len(pins) - 1, tuple(coupled), z0))
 
 
-def _cards(text: str) -> Iterator[tuple[int, list[str]]]:
+def cards(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The number of each card's first line, and its words."""
     start, words = 0, list[str]()
     for number, line in enumerate(text.split("\n"), 1):
         line = "=".join(part.strip() for part in line.partition(";")[0].split("="))
@@ -104,20 +105,20 @@ def _element(words: list[str], pins: dict[str, str], z0: float) -> Element:
         options = dict(word.partition("=")[::2] for word in rest)
         if len(rest) != 2 or options.keys() != {"z0", "td"}:
             raise InputError(f"{name} needs four nodes, Z0= and TD=")
-        if not math.isclose(_number(options["z0"]), z0):
+        if not math.isclose(spice_number(options["z0"]), z0):
             raise InputError(f"{name} is not a line of the reference impedance, {z0:g} ohms")
         rest = [options["td"]]
     if len(rest) != 1:
         raise InputError(
             f"{name} needs {count} {'inductors' if kind == 'K' else 'nodes'} and one value"
         )
-    value = _number(rest[0])
+    value = spice_number(rest[0])
     if kind == "R" and value == 0:
         raise InputError(f"{name} is 0 ohms, which simulators replace with a value of their own")
     return Element(name, nodes, value)
 
 
-def _number(word: str) -> float:
+def spice_number(word: str) -> float:
     match = _NUMBER.fullmatch(word)
     if match is None or not math.isfinite(value := float(match[1]) * _SCALES[match[2]]):
         raise InputError(f"{word[:30]!r} is not a number")

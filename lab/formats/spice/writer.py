@@ -134,7 +134,7 @@ def comment_lines(texts: Iterable[str]) -> list[str]:
 def _card(element: Element, z0: float, ltspice: bool) -> str:
     value = repr(float(element.value))
     if element.kind == "T":
-        value = f"Z0={float(z0)!r} TD={value}"
+        value = f"Z0={float(element.impedance or z0)!r} TD={value}"
     elif element.kind == "L" and ltspice:
         value += " Rser=0"
     return f"{element.name} {' '.join(element.nodes)} {value}"

@@ -1,0 +1,123 @@
+"""Where to start: values of the size that the data show, with L and C tuned to its resonances."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+
+import numpy as np
+
+from models.arrays import FloatArray
+from models.circuits.circuit import Circuit
+from models.circuits.own import OwnCircuit
+from models.fitting.delay import mean_delay
+from models.sweep import Sweep
+
+_SPREAD = 1.2  # of an impedance about its likely size, in nepers
+
+
+class Starts:
+    """Seeded rows of logs. `points` are a few of the sweep's, closest where its trace moves.
+
+    neutral: the hints, and for the rest a part whose impedance is z0 in the middle of the band.
+    """
+
+    def __init__(self, own: OwnCircuit, sweep: Sweep, points: Sweep) -> None:
+        self.own, self.z0, self.random = own, sweep.z0, np.random.default_rng(0)
+        self.omega = 2 * np.pi * points.frequency
+        # Points lie close together on a sharp resonance, so their spacing limits its Q.
+        self.highest_q = np.maximum(self.omega / np.gradient(self.omega), 2)
+        reflection = points.s.diagonal(0, 1, 2) * sweep.has_phase
+        self.levels = sweep.z0 * (np.abs(1 + reflection) + 1e-4) / (np.abs(1 - reflection) + 1e-4)
+        self.delay = max(mean_delay(sweep), 0.0)
+        self.hints = own.logs_of([value.hint for value in own.free])
+        self.pairs = _resonators(own)
+        usual = self._sized(np.log(sweep.z0), np.log(self.omega).mean())
+        self.neutral = np.where(np.isnan(self.hints), usual, self.hints)
+
+    def _sized(self, level: FloatArray | float, omega: FloatArray | float) -> FloatArray:
+        """The logs at which each part has the impedance e^level at the frequency e^omega."""
+        kinds = self.own.kinds
+        sizes = [level - omega, -level - omega, -omega, 0.0, np.log(self.z0)]
+        return np.select([kinds == kind for kind in "LCTKZ"], sizes, level)
+
+    def _drawn(self) -> FloatArray:
+        random, kinds, count = self.random, self.own.kinds, len(self.own.kinds)
+        at = random.integers(len(self.omega), size=count)
+        level = random.choice([self.z0, random.choice(self.levels[at[0]])])
+        logs = self._sized(random.normal(np.log(level), _SPREAD, count), np.log(self.omega[at]))
+        logs += random.normal(size=count) * np.select([kinds == "K", np.isin(kinds, [*"TZ"])], [0.5, 0.7])
+        if self.delay and random.random() < 0.5:  # the lines may account for most of the phase
+            lines = np.flatnonzero(kinds == "T")
+            shares = random.dirichlet(np.ones(len(lines))) * random.uniform(0.3, 1.1)
+            logs[lines] = np.log(self.delay * shares)
+        if random.random() < 2 / 3:
+            tuned: set[int] = set()
+            for k in random.permutation(len(self.pairs)):
+                if tuned.isdisjoint(self.pairs[k][:2]):
+                    tuned.update(self.pairs[k][:2])
+                    self._tune(logs, self.pairs[k], int(random.integers(len(self.omega))))
+        return logs
+
+    def _tune(self, logs: FloatArray, pair: tuple[int, int, int], point: int) -> None:
+        """In place: the pair resonates at that point, with a Q that the trace there allows."""
+        inductor, capacitor, sign = pair
+        q = self.highest_q[point] ** self.random.uniform(0, 1)
+        level = np.log(self.z0) + (sign or self.random.choice([-1, 1])) * np.log(q)
+        logs[[inductor, capacitor]] = np.array([level, -level]) - np.log(self.omega[point])
+
+    def fresh(self, count: int) -> FloatArray:
+        """The first has the hints as they are, and half of the rest lie near them."""
+        rows = np.array([self._drawn() for _ in range(count)])
+        near = self.hints + self.random.normal(size=rows.shape) * np.linspace(0, 1, count)[:, None]
+        near[1::2] = np.nan  # a hint may be wrong
+        return self._passive(np.where(np.isnan(near), rows, near))
+
+    def varied(self, parents: FloatArray, misfits: FloatArray, count: int) -> FloatArray:
+        """Good rows with some values drawn anew, or a resonator moved to where they fit worst.
+
+        misfits: (parents, points), the squared error.
+        """
+        random, rows = self.random, []
+        for k in np.arange(count) % len(parents):
+            logs, drawn = parents[k].copy(), self._drawn()
+            # A part that has run far off no longer acts, and so would never come back.
+            far = np.abs(logs - self.neutral) > 3 * _SPREAD
+            anew = random.random(len(logs)) < np.where(far, 0.6, random.uniform(0, 0.5))
+            logs[anew] = drawn[anew]
+            if self.pairs and random.random() < 0.5:
+                point = random.choice(len(self.omega), p=misfits[k] / misfits[k].sum())
+                self._tune(logs, self.pairs[random.integers(len(self.pairs))], int(point))
+            rows.append(logs)
+        return self._passive(np.array(rows))
+
+    def _passive(self, rows: FloatArray) -> FloatArray:
+        for _ in range(5):
+            rows[np.ix_(~self.own.passive(rows), self.own.kinds == "K")] /= 2
+        return rows
+
+
+def _resonators(own: OwnCircuit) -> list[tuple[int, int, int]]:
+    """The places in `logs` of each L and C that meet, with 1 in series, -1 in parallel, or 0."""
+    places = {value.name: k for k, value in enumerate(own.free)}
+    parts = [part for part in own.wiring.elements if part.name in places]
+    reach, pairs = _branch_nodes(own.wiring), []
+    for coil, capacitor in itertools.product(parts, parts):
+        if coil.kind == "L" and capacitor.kind == "C":
+            first, second = reach[coil.name], reach[capacitor.name]
+            shared = first & second
+            if shared - {own.wiring.pins[-1]}:
+                in_line = first == second and len(first) > 2
+                sign = 1 if in_line else -1 if len(shared) > 1 else 0
+                pairs.append((places[coil.name], places[capacitor.name], sign))
+    return pairs
+
+
+def _branch_nodes(circuit: Circuit) -> dict[str, set[str]]:
+    """For each part, its nodes and those of all that is in series with it."""
+    reach = {part.name: set(part.nodes) for part in circuit.elements if part.kind != "K"}
+    uses = Counter(node for nodes in reach.values() for node in nodes)
+    for joint in (node for node in uses if uses[node] == 2 and node not in circuit.pins):
+        joined = set[str]().union(*(nodes for nodes in reach.values() if joint in nodes))
+        reach = {name: joined if joint in nodes else nodes for name, nodes in reach.items()}
+    return reach
