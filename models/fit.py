@@ -30,6 +30,7 @@ TEMPLATES = (
 
 DEFAULT_TOLERANCE = 0.005
 AFS_TOLERANCE = 1e-3
+LOOSE = 0.7  # an uncertainty of a factor of 2: the sweep does not fix such a value
 MAX_ORDER = 120
 MAX_ELEMENTS = 200
 MAX_PORTS = 16

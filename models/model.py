@@ -61,7 +61,10 @@ class Model(Summarised):
         given = np.atleast_1d(frequency)
         if given.dtype.kind == "U":
             given = np.array([parse_quantity(str(text), "Hz") for text in given])
-        s = 2j * np.pi * np.asarray(given, dtype=float)
+        return self._response(np.asarray(given, dtype=float))
+
+    def _response(self, frequency: FloatArray) -> ComplexArray:
+        s = 2j * np.pi * frequency
         terms = (1 / (s[:, None] - self.poles)) @ self.residues.reshape(self.order, self.ports**2)
         response: ComplexArray = terms.reshape(-1, self.ports, self.ports) + self.constant
         if self.delay:

@@ -277,6 +277,8 @@ def format_quantity(value: float, unit: str, digits: int = 4) -> str:
 
 def format_part(value: float, unit: str, digits: int = 4) -> str:
     """As on a reel: `0.5 pF` and `0.8 nH`, not femtofarads and picohenries."""
+    if not unit:  # a coupling
+        return f"{value:.{digits}g}"
     scale, prefix = {"H": (1e-9, "n"), "F": (1e-12, "p")}.get(unit, (0.0, ""))
     if scale / 1000 <= abs(value) < scale:
         return f"{value / scale:.{digits}g} {prefix}{unit}"

@@ -1,7 +1,9 @@
 """The options that choose a fit and its circuit."""
 
 import functools
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -9,16 +11,60 @@ from click.core import ParameterSource
 
 from lab.cli.options import BAND, FREQUENCY, NUMBER, parsed, stacked
 from models.errors import InputError
+from models.fit import FORMS, TEMPLATES, FitSettings
 from models.quantities import parse_delay
 
-FORM = click.Choice(["ladder", "positive", "foster", "inverted"])
-form_option = click.option(
-    "--circuit",
-    "form",
-    type=FORM,
-    help="ladder: plain R, L and C, the default for a one-port. positive: the rational model with "
+
+class _CircuitChoice(click.Choice[str]):
+    """A form, a template, or else the path of a netlist."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value not in self.choices and os.path.exists(value):  # noqa: PTH110, as any text may come
+            return Path(value)
+        if str(value).lower() not in self.choices:
+            self.fail(f"{value!r} is no file, nor one of {', '.join(self.choices)}", param, ctx)
+        return value.lower()
+
+
+def _print_template(context: click.Context, _: click.Parameter, name: str | None) -> None:
+    if name:
+        from lab.formats.spice.own import template_text
+
+        click.echo(template_text(name), nl=False)
+        context.exit()
+
+
+FORM, CIRCUIT = click.Choice(FORMS), _CircuitChoice([*FORMS, *TEMPLATES])
+_FORMS_HELP = (
+    "ladder: plain R, L and C, the default for a one-port. positive: the rational model with "
     "no negative value, the default otherwise. foster: RLCG branches, or a pi of them. "
-    "inverted: Foster with its negative resistances inverted.",
+    "inverted: Foster with its negative resistances inverted."
+)
+form_option = click.option("--circuit", "form", type=FORM, help=_FORMS_HELP)
+circuit_options = stacked(
+    click.option(
+        "--circuit",
+        "form",
+        type=CIRCUIT,
+        metavar="FORM|MINE.cir|TEMPLATE",
+        help=f"{_FORMS_HELP} Or your own netlist, with ? for each value to find. Or a template: "
+        f"{', '.join(TEMPLATES)}.",
+    ),
+    click.option(
+        "--fix",
+        multiple=True,
+        metavar="PART[=VALUE]",
+        help="Hold a value of your circuit, as given or as in the netlist. May be repeated.",
+    ),
+)
+template_option = click.option(
+    "--print-template",
+    type=click.Choice(TEMPLATES),
+    metavar="TEMPLATE",
+    is_eager=True,
+    expose_value=False,
+    callback=_print_template,
+    help="Print a template's netlist, to copy and change.",
 )
 elements_option = click.option(
     "--elements",
@@ -81,8 +127,6 @@ def fit_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_settings(**arguments: Any) -> None:
-        from models.fit import FitSettings
-
         named = (
             click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from lab.cli.output import print_table, say
 from models.circuits.circuit import Circuit, InvertedCircuit
+from models.fit import LOOSE
 from models.quantities import format_band, format_count, format_part, format_quantity
 
 if TYPE_CHECKING:
@@ -39,15 +40,21 @@ def print_fitted(fitted: FittedCircuit, *, details: bool = False) -> None:
     what = f"Passive model of order {fit.order}{sampled}"
     if ladder:
         what = f"Ladder of {format_count(ladder.size, 'element')}, all positive and so passive"
-    in_y = ""
+    elif fitted.values:
+        what = f"Your circuit of {format_count(len(fitted.circuit.elements), 'part')}, passive"
+    measure, in_y = "S" if fitted.data.has_phase else "|S| alone", ""
     if fit.admittance_rms is not None and (details or not ladder):
         in_y = f", {fit.admittance_rms:.2g} S in admittance"
     say(f"{what}, {format_band(fit.model.band)}.")
-    errors = f"{fit.rms:.2g} in S on {fit.model.z0:g} ohm (largest {fit.max_error:.2g}){in_y}"
+    errors = (
+        f"{fit.rms:.2g} in {measure} on {fit.model.z0:g} ohm (largest {fit.max_error:.2g}){in_y}"
+    )
     say(f"RMS error {errors}{': THE FIT IS POOR' * fit.poor}.")
     say()
     if ladder:
         print_ladder(fitted)
+    elif fitted.values:
+        print_table(*summaries.own_table(fitted.circuit, fitted.values), left=2)
     elif fitted.why_no_ladder and not details and len(fitted.circuit.elements) > _LONGEST_LIST:
         say(f"The circuit ({fitted.circuit._headline()}) is listed with --details.")
     else:
@@ -64,12 +71,15 @@ def print_fitted(fitted: FittedCircuit, *, details: bool = False) -> None:
         print_table(["elements", "RMS error", "has every resonance and the loss"], rows, left=0)
     elif len(fitted.trade_off) > 1:
         say()
-        say(f"Sizes for --elements: {summaries.format_trade_off(fitted.trade_off, ladder)}")
+        lead = (
+            "Without --circuit, ladders of these sizes" if fitted.values else "Sizes for --elements"
+        )
+        say(f"{lead}: {summaries.format_trade_off(fitted.trade_off, ladder)}")
 
 
 def print_ladder(fitted: FittedCircuit) -> None:
     """Its values and its resonators."""
-    from lab.modelling.summaries import LOOSE, ladder_table, resonator_table
+    from lab.modelling.summaries import ladder_table, resonator_table
 
     ladder = fitted.ladder
     assert ladder is not None
@@ -136,7 +146,9 @@ def print_analysis(analysis: SweepAnalysis, *, details: bool = False) -> None:
     say(reference_plane(fitted.fit, analysis.plane))
     say()
     print_fitted(fitted, details=details)
-    if (details or not fitted.ladder) and (powers := analysis.power_at_resonances()):
+    if (details or not (fitted.ladder or fitted.values)) and (
+        powers := analysis.power_at_resonances()
+    ):
         shares = (f"{p['total']:.3f} W at {format_quantity(p['frequency'], 'Hz')}" for p in powers)
         say()
         say(f"Radiated power of 1 W available, at most: {', '.join(shares)}.")

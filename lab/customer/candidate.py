@@ -12,9 +12,11 @@ from lab.customer.datasheet import band_table
 from lab.customer.disclosure import discreet_ladder
 from lab.customer.public import Caveat, PublicModel
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
+from lab.modelling.own import CircuitLike
 from lab.plane import Plane
 from models.antenna.agreement import band_errors
 from models.arrays import rms
+from models.circuits.circuit import Circuit
 from models.circuits.foster import foster_of, model_of_foster
 from models.circuits.inversion import inverted
 from models.errors import AntlabError, ExportError
@@ -42,7 +44,7 @@ class Candidate:
 
 
 def measured(
-    database: Database, dut: str, sweep_id: int | None, form: Form | None, settings: FitSettings
+    database: Database, dut: str, sweep_id: int | None, form: CircuitLike, settings: FitSettings
 ) -> Candidate:
     """The stored circuit or, with a band or another setting, one made with those alone.
 
@@ -55,6 +57,7 @@ def measured(
             "`antlab withdraw --undo` brings it back"
         )
     whole = load_sweep(database, record.id)
+    whole.require_phase("an exported circuit")
     fitted = discreet_ladder(stored_circuit(database, record.id, form, settings), whole)
     record = sweep_record(database, record.id)  # its status may have just changed
     return Candidate(fitted, (record,), whole, fitted.fit.rms, fitted.warnings)
@@ -97,6 +100,8 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
     fit, circuit = candidate.fitted.fit, candidate.fitted.circuit
     data = None if candidate.geometry else candidate.fitted.data
     model, error, worst = fit.model, candidate.error, None
+    if candidate.fitted.values:
+        circuit = _renamed(circuit)
     if not is_passive(model):
         raise ExportError(
             "the model is not passive, and no flag exports it; `antlab refit` makes a new one"
@@ -134,6 +139,21 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
         bands=band_table(model, data, by_band),
         inaccuracies=inaccuracies,
     )
+
+
+def _renamed(circuit: Circuit) -> Circuit:
+    """A user's circuit with numbers in place of the names, which may be private."""
+    plain = replace(circuit, pin_names=())
+    nodes = dict(zip(circuit.pins, plain.pins, strict=True))
+    names = {e.name: f"{e.kind}{k}" for k, e in enumerate(circuit.elements, 1)}
+    elements = []
+    for e in circuit.elements:
+        ends = (
+            names[end] if e.kind == "K" else nodes.setdefault(end, f"n{len(nodes) - circuit.ports}")
+            for end in e.nodes
+        )
+        elements.append(replace(e, name=names[e.name], nodes=tuple(ends)))
+    return replace(plain, elements=tuple(elements))
 
 
 def _rounded_up(error: float | None) -> float | None:

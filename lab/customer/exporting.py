@@ -8,7 +8,7 @@ from typing import Any
 
 from db.database import Database
 from db.exports import add_export
-from db.sweeps import find_sweeps
+from db.sweeps import find_sweeps, latest_sweep
 from lab.customer.candidate import Candidate, measured, predicted, publish
 from lab.customer.contents import bundle_files
 from lab.customer.datasheet import step_notice
@@ -21,8 +21,11 @@ from lab.customer.scanning import scan
 from lab.customer.verification import check_files
 from lab.drawing.sweep_plots import model_sweep
 from lab.files import PathLike
+from lab.formats.spice.own import Fixes
+from lab.modelling.own import CircuitLike, chosen_circuit
 from models.antenna.bands import Band, find_bands
 from models.circuits.circuit import Circuit
+from models.circuits.own import OwnCircuit
 from models.errors import ExportError, InputError
 from models.export_record import ExportRecord
 from models.fit import FitSettings, Form
@@ -79,7 +82,8 @@ def export(
     sweep_id: int | None = None,
     geometry: GeometryLike | None = None,
     settings: FitSettings | None = None,
-    form: Form | None = None,
+    form: CircuitLike = None,
+    fix: Fixes = (),
     allow_poor: bool = False,
     allow_uncalibrated: bool = False,
     allow_predicted: bool = False,
@@ -95,7 +99,8 @@ def export(
         which to predict one.
     name, plane, supplier, revision, date, terms: the only free text in the bundle. None of it may
         repeat a private name or a dimension. customer: for the record alone.
-    form: of the circuit; by default the stored one, which for a one-port is a ladder.
+    form: of the circuit; by default the stored one, which for a one-port is a ladder. Your own
+        circuit or a template, with `fix`, is fitted as by `fit_circuit`; its parts are renamed.
     settings: `elements` or `tolerance` picks another of the stored ladders. With a band, the model
         is fitted to that band alone.
     """
@@ -115,13 +120,18 @@ def export(
         raise InputError("export takes the name of a device or family; give a sweep as --sweep ID")
     if geometry and sweep_id is not None:
         raise InputError("a prediction has no sweep: give --sweep or -g, not both")
+    ports = 1 if geometry else latest_sweep(database, source, sweep_id).ports
+    chosen = chosen_circuit(form, ports, fix)
+    own, form = (chosen, None) if isinstance(chosen, OwnCircuit) else (None, chosen)
+    if own:
+        _check_exportable(own, geometry)
     if geometry:
         candidate = predicted(database, source, geometry, form, settings)
     else:
-        candidate = measured(database, source, sweep_id, form, settings)
+        candidate = measured(database, source, sweep_id, chosen, settings)
 
     records = find_sweeps(database, family=source) if geometry else candidate.sources
-    private, warnings = private_of(records, candidate.geometry), list(candidate.warnings)
+    private, warnings = private_of(records, candidate.geometry, own), list(candidate.warnings)
     for role, text in {"public name": name, **texts}.items():
         warnings += check_public_text(text, role, private)
     public = publish(candidate, name, form)
@@ -156,6 +166,16 @@ def export(
     with placed(files, target, overwrite=overwrite):
         record = add_export(database, record)
     return Export(record, tuple(dict.fromkeys(warnings)), public.circuit, public.model)
+
+
+def _check_exportable(own: OwnCircuit, geometry: GeometryLike | None) -> None:
+    if geometry:
+        raise InputError("your own circuit is fitted to a sweep: name a device, and leave out -g")
+    if "T" in (part.kind for part in own.wiring.elements):
+        raise ExportError(
+            "a bundle holds the circuit's poles, and one with a transmission line has no finite "
+            "set of them: leave out --circuit, or write the netlist with `antlab fit -o`"
+        )
 
 
 def _is_far_off(candidate: Candidate) -> bool:
@@ -206,6 +226,7 @@ def _record(
     target: Path,
     form: Form | None,
 ) -> ExportRecord:
+    topology = public.circuit.topology
     sweep = None if candidate.geometry else candidate.sources[0]
     everything = {**files, target.name: zip_bytes(files)} if is_zip(target) else files
     return ExportRecord(
@@ -217,7 +238,7 @@ def _record(
         sweep_id=sweep.id if sweep else None,
         fit_id=candidate.fitted.fit_id,
         status=sweep.status if sweep else None,
-        form="ladder" if candidate.fitted.ladder else form or "positive",
+        form=topology if topology in ("ladder", "own") else form or "positive",
         band=public.model.band,
         order=public.model.order,
         rms=public.rms,

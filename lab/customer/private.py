@@ -6,8 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
+from lab.formats.spice.own import template_text
 from models.allocations import ALIASES, ALLOCATIONS
+from models.circuits.own import OwnCircuit
 from models.errors import ExportError
+from models.fit import TEMPLATES
 from models.geometry import Geometry, Parameter, format_parameter
 from models.records import SweepRecord
 
@@ -52,13 +55,17 @@ class Private:
     dimensions: tuple[tuple[str, Parameter], ...]
 
 
-def private_of(records: Iterable[SweepRecord], geometry: Geometry | None = None) -> Private:
+def private_of(
+    records: Iterable[SweepRecord], geometry: Geometry | None = None, own: OwnCircuit | None = None
+) -> Private:
     """Everything on record about these sweeps; `geometry` is that of a prediction."""
     secrets, dimensions = list[Secret](), list((geometry or {}).items())
     for record in records:
         secrets += _secrets(record)
         dimensions += record.device.geometry.items()
     secrets += [Secret("the name of a dimension", name, "_" in name) for name, _ in dimensions]
+    if own and own.text not in map(template_text, TEMPLATES):
+        secrets += _circuit_secrets(own)
     return Private(tuple(dict.fromkeys(s for s in secrets if s.text)), tuple(dimensions))
 
 
@@ -78,6 +85,16 @@ def _secrets(record: SweepRecord) -> Iterator[Secret]:
     yield from (Secret("a setting", text) for text in _texts(origin.settings))
     for time in filter(None, (origin.measured_at, record.stored_at)):
         yield Secret("the date of the sweep", f"{time:%Y-%m-%d}")
+
+
+def _circuit_secrets(own: OwnCircuit) -> Iterator[Secret]:
+    """A plain name, such as the node `feed`, may still be used as a word in public text."""
+    yield Secret("the name of your subcircuit", own.name, True)
+    for part in own.wiring.elements:
+        yield Secret("the name of a part", part.name, "_" in part.name)
+        yield from (Secret("the name of a node", node, "_" in node) for node in part.nodes)
+    for line in own.text.splitlines():  # for the comments, however they are marked
+        yield Secret("a line of your netlist", re.split(r"[*;$#]|//", line, maxsplit=1)[-1].strip())
 
 
 def _texts(value: object) -> Iterator[str]:

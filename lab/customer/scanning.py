@@ -71,7 +71,9 @@ def _known(public: PublicModel) -> set[str]:
     # These are worded from the model and the points of the sweep, with no record in reach.
     figures = folded(" ".join([*public.inaccuracies, *chain(public.bands[0], *public.bands[1])]))
     parts = (text for element in circuit.elements for text in (element.name, *element.nodes))
-    drawn = folded(" ".join([circuit.topology, *circuit.pins, *parts]))
+    # A user's names are private, and the numbers that replace them make no word.
+    labels = [] if circuit.topology == "own" else [*circuit.pins, *parts]
+    drawn = folded(" ".join([circuit.topology, *labels]))
     return _vocabulary() | _terms(f"{chosen} {drawn} {figures}") | _numbers(chosen)
 
 

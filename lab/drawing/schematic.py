@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from lab.drawing.branch_layout import Branch, branches_of
 from lab.drawing.figures import (
     COLOURS,
     INK,
@@ -53,6 +54,8 @@ def value_label(part: Valued, digits: int = 3) -> str:
     if not part.unit:
         return f"k = {part.value:.7g}"
     text = format_part(part.value, part.unit.replace("ohm", "\N{OHM SIGN}"), digits)
+    if impedance := getattr(part, "impedance", None):  # of a line
+        text += ", " + format_part(impedance, "\N{OHM SIGN}", digits)
     return text.replace(" u", " \N{MICRO SIGN}").replace("-", "\N{MINUS SIGN}")
 
 
@@ -85,18 +88,20 @@ def schematic_figure(
     highlight: Highlight = (),
     labels: Mapping[str, str] | None = None,
 ) -> Figure:
-    """A ladder, Foster, Brune or pi circuit. Ends that carry the same node name are joined.
+    """A ladder, Foster, Brune, pi or user's circuit. Ends that carry the same node name are joined.
 
     width: the most, in inches. highlight: the names of elements to mark, or a colour for each.
     labels: by an element's name, the text to stand in place of its value.
     """
-    figure, strips = Figure(), lay_out(circuit)
+    figure, own = Figure(), circuit.topology == "own"
+    strips, branches = ((), branches_of(circuit)) if own else (lay_out(circuit), [])
     axes = figure.add_axes((0, 0, 1, 1))
     digits = 3 if circuit.topology == "ladder" else 4
     texts = {element.name: value_label(element, digits) for element in circuit.elements}
     colours = highlight if isinstance(highlight, Mapping) else dict.fromkeys(highlight, COLOURS[1])
     sheet = _Sheet(axes, circuit.pins, {**texts, **(labels or {})}, colours)
     nodes = [*circuit.pins, *(cell.node for strip in strips for cell in strip.cells)]
+    nodes += [node for branch in branches for node in (branch.start, branch.end)]
     margin = 0.6 + _LETTER * max(map(len, nodes))
     closed = circuit.ports == 1 or circuit.topology == "pi"
     for strip in strips:
@@ -104,6 +109,8 @@ def schematic_figure(
         for row in rows:
             ends = closed and row is rows[-1] and bool(row.cells) and row.cells[-1].kind == "shunt"
             sheet.draw_row(row, goes_on=not ends)
+    if own:
+        sheet.draw_branches(branches, circuit.elements)
     sheet.finish()
     axes.set_axis_off()
     axes.set(xlim=(-margin, sheet.right + margin), ylim=(sheet.y, 0))
@@ -197,6 +204,64 @@ class _Sheet:
             self._terminal((x, top), row.cells[-1].node if row.cells else self.pins[-2], 1)
             self._terminal((x, bottom), row.bottom, 1)
         self.y, self.right = bottom - 0.8, max(self.right, x)
+
+    def draw_branches(self, branches: list[Branch], elements: tuple[Element, ...]) -> None:
+        """A row for each branch, and under them what the rows cannot show."""
+        couplings = [e for e in elements if e.kind == "K"]
+        dotted = {name for coupling in couplings for name in coupling.nodes}
+        for branch in branches:
+            y, right = self.y - 1.7, self._span(branch) + 2 * _LEAD
+            self._wire((0, y), (_LEAD, y))
+            self._branch(branch, _LEAD, right - _LEAD, y, dotted)
+            self._wire((right - _LEAD, y), (right, y))
+            self._terminal((0, y), branch.start, -1)
+            self._terminal((right, y), branch.end, 1)
+            self.y, self.right = y - _PITCH * (branch.lanes - 1) - 0.9, max(self.right, right)
+        notes = [
+            f"{e.name} couples {' and '.join(e.nodes)}: {self.labels[e.name]}" for e in couplings
+        ]
+        for line in (e for e in elements if e.kind == "T"):
+            returns = " and ".join(dict.fromkeys(line.nodes[1::2]))
+            notes.append(f"{line.name} is a line, with its return on {returns}")
+        for note in notes:
+            self._text((0, self.y - 0.2), note, ha="left", color=INK)
+            self.y, self.right = self.y - 0.7, max(self.right, _LETTER * len(note))
+
+    def _span(self, branch: Branch) -> float:
+        if branch.element:
+            return max(self._label_width((branch.element,)), 1.4) + 0.8
+        spans = [self._span(part) for part in branch.parts]
+        return max(spans) + 0.6 if branch.parallel else sum(spans)
+
+    def _branch(
+        self, branch: Branch, left: float, right: float, y: float, dotted: set[str]
+    ) -> None:
+        if element := branch.element:
+            middle = (left + right) / 2
+            self._symbol(element, (left, y), (right, y))
+            self._label(element, (middle, y + 0.88), "center")
+            self._mark(element, (left + 0.1, y - 0.32), right - left - 0.2, 1.8)
+            if element.name in dotted:
+                self._dots(
+                    (middle + (-0.65 if element.nodes[0] == branch.start else 0.65), y + 0.2)
+                )
+        elif branch.parallel:
+            lane = y
+            for part in branch.parts:
+                self._branch(part, left + 0.3, right - 0.3, lane, dotted)
+                for x in (left + 0.3, right - 0.3):
+                    self._wire((x, y), (x, lane))
+                    if part is not branch.parts[-1]:
+                        self._dots((x, lane))
+                lane -= _PITCH * part.lanes
+            self._wire((left, y), (left + 0.3, y))
+            self._wire((right - 0.3, y), (right, y))
+        else:
+            stretch = (right - left) / self._span(branch)
+            for part in branch.parts:
+                end = left + stretch * self._span(part)
+                self._branch(part, left, end, y, dotted)
+                left = end
 
     def _shunt(
         self, groups: tuple[Group, ...], x: float, right: float, top: float, bottom: float

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lab.files import PathLike, refuse_to_replace, write_file
+from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import gnucap_path, is_subcircuit_name, write_netlist
 from lab.modelling.circuits import FittedCircuit, circuit_of
+from lab.modelling.own import CircuitLike, chosen_circuit
 from lab.modelling.summaries import fit_to_dict, reference_plane
 from lab.plane import Delays, Fixtures, Plane, move_plane
 from lab.worker.fit_task import Progress
@@ -23,9 +25,10 @@ from models.antenna.impedance import Marker, marker
 from models.antenna.multiport import undriven_ports
 from models.circuits.circuit import Circuit, InvertedCircuit
 from models.circuits.foster import foster_of
+from models.circuits.own import OwnCircuit
 from models.circuits.power import Power, accepted_power
 from models.errors import FitError
-from models.fit import Fit, FitSettings, Form, Method
+from models.fit import Fit, FitSettings, Method
 from models.fitting.delay import line_warnings
 from models.quantities import (
     BandLike,
@@ -194,7 +197,8 @@ class SweepAnalysis(Summarised):
 def fit_circuit(
     source: Source,
     *,
-    form: Form | None = None,
+    form: CircuitLike = None,
+    fix: Fixes = (),
     elements: int | None = None,
     tolerance: float | None = None,
     band: BandLike | None = None,
@@ -217,11 +221,15 @@ def fit_circuit(
     The result has `circuit`, `fit` (that circuit's model and errors), `bands` and `markers`.
 
     form: `ladder`, `positive`, `foster` or `inverted`. By default a one-port gets a ladder of
-        plain R, L and C, unless a `method` or `order` is given or no ladder holds.
+        plain R, L and C, unless a `method` or `order` is given or no ladder holds. Or your own
+        circuit, as a netlist's path or text, or a template such as `patch`: `fitted.values` then
+        has each value with its interval.
+    fix: values of that circuit to hold, such as `["Rrad=50", "Lfeed"]` or `{"Rrad": 50}`.
     elements: the most that the ladder may have. The options up to `iterations` are `FitSettings`'.
     at: frequencies at which to read the impedance. vswr: sets the edges of the bands.
     port_extension, fixture: move the reference plane first.
-    output: a SPICE file to write. Its subcircuit is named after it, or else `antenna`.
+    output: a SPICE file to write. Its subcircuit is named after it, or else `antenna`; your own
+        circuit keeps its name.
     progress: called with (done, total) during the search for a ladder.
     """
     # Imported here so that showing a stored fit does not wait for the readers.
@@ -243,7 +251,8 @@ def fit_circuit(
     sweep = file.sweep.within(settings.band) if settings.band else file.sweep
     for frequency in at:  # so that one outside the sweep is refused before the search
         marker(sweep, frequency)
-    fitted = circuit_of(file.sweep, form, settings, progress=progress)
+    chosen = chosen_circuit(form, sweep.ports, fix)
+    fitted = circuit_of(file.sweep, chosen, settings, progress=progress)
     analysis = SweepAnalysis(
         sweep,
         fitted,
@@ -256,9 +265,10 @@ def fit_circuit(
     if output is None:
         return analysis
     for written in filter(None, (output, gnucap_path(output, fitted.circuit))):
-        for read in (source, *plane.fixture):
+        for read in (source, *plane.fixture, form if isinstance(chosen, OwnCircuit) else None):
             refuse_to_replace(written, read)
     name = Path(output).stem if is_subcircuit_name(Path(output).stem) else "antenna"
+    name = chosen.name if isinstance(chosen, OwnCircuit) else name
     header = _header(fitted, analysis.plane)
     return replace(analysis, output=write_netlist(output, fitted.circuit, name, header))
 
@@ -266,13 +276,19 @@ def fit_circuit(
 def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
     fit, circuit = fitted.fit, fitted.circuit
     what = "Ladder of plain R, L and C" if fitted.ladder else f"Passive model of order {fit.order}"
+    what = "Passive circuit with fitted values" if fitted.values else what
+    measure = "S" if fitted.data.has_phase else "|S| alone"
+    open_values = [value.name for value in fitted.values if value.status not in ("fitted", "fixed")]
     lines = [
         f"{what}, valid from {format_band(fit.model.band)}.",
-        f"RMS error in S on {fit.model.z0:g} ohm: {fit.rms:.2g}." + " THE FIT IS POOR." * fit.poor,
+        f"RMS error in {measure} on {fit.model.z0:g} ohm: {fit.rms:.2g}."
+        + " THE FIT IS POOR." * fit.poor,
         *(f"Caveat: {error.caveat}." for error in fitted.band_errors if error.caveat),
         *(f"Note: {text}." for text in line_warnings(fit.warnings)),
         reference_plane(fit, plane),
     ]
+    if open_values:
+        lines.append(f"The sweep does not settle the values of {', '.join(open_values)}.")
     if isinstance(circuit, InvertedCircuit):
         lines.append(f"Resistance inversion moved S11 a further {circuit.error:.2g} RMS.")
     return lines

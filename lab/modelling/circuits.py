@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
-from lab.modelling.summaries import circuit_to_dict
+from lab.modelling.own import CircuitLike, chosen_circuit, fit_own
+from lab.modelling.summaries import circuit_to_dict, own_table
 from lab.worker.fit_task import (
     Progress,
     ladder_fit,
@@ -16,6 +17,7 @@ from lab.worker.fit_task import (
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
 from models.circuits.circuit import Circuit
+from models.circuits.own import OwnCircuit
 from models.errors import FitError, InputError
 from models.fit import Fit, FitSettings, Form, is_automatic
 from models.fitting.delay import line_warnings
@@ -28,18 +30,20 @@ from models.sweep import Sweep
 
 if TYPE_CHECKING:
     from db.database import Database
+    from models.netlists.intervals import FittedValue
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedCircuit(Summarised):
     """fit: the circuit's model, errors and warnings.
 
-    rational: the rational fit. It is `fit` too, unless the circuit is a ladder.
+    rational: the rational fit. It is `fit` too, unless the circuit is a ladder or a user's.
     data: the points that both stand for.
     ladder: the circuit arm by arm, with uncertainties, if it is a ladder.
     trade_off: the best ladder of each size that was found, smallest first.
     why_no_ladder: a sentence, if a one-port has another circuit only for want of a ladder.
     fit_id: of the stored fit behind it.
+    values: of a user's own circuit, each with its interval.
     """
 
     circuit: Circuit
@@ -50,6 +54,7 @@ class FittedCircuit(Summarised):
     trade_off: tuple[Ladder, ...] = ()
     why_no_ladder: str = ""
     fit_id: int | None = None
+    values: tuple[FittedValue, ...] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -64,13 +69,16 @@ class FittedCircuit(Summarised):
         return band_errors(self.data, self.fit.model)
 
     def to_dict(self) -> dict[str, Any]:
-        """The circuit; a ladder also with its errors against the data, and its trade-off."""
+        """The circuit; a ladder or a user's also with its errors, and the trade-off of ladders."""
         document = circuit_to_dict(self.circuit)
-        if self.ladder is None:
+        if self.values:
+            document["values"] = [asdict(value) for value in self.values]
+        elif self.ladder:
+            widths = {part.name: part.uncertainty for part in self.ladder.components}
+            for element in document["elements"]:
+                element["uncertainty"] = widths.get(element["name"])
+        else:
             return document
-        widths = {part.name: part.uncertainty for part in self.ladder.components}
-        for element in document["elements"]:
-            element["uncertainty"] = widths.get(element["name"])
         return document | {
             "rms": self.fit.rms,
             "max_error": self.fit.max_error,
@@ -86,15 +94,19 @@ class FittedCircuit(Summarised):
 
     def _headline(self) -> str:
         size = format_count(len(self.circuit.elements), "element")
-        return f"{self.circuit.topology} of {size}, RMS error {self.fit.rms:.2g}"
+        kind = "own circuit" if self.values else self.circuit.topology
+        return f"{kind} of {size}, RMS error {self.fit.rms:.2g}"
 
     def _table(self) -> Rows:
-        return self.circuit._table()
+        if not self.values:
+            return self.circuit._table()
+        headings, rows = own_table(self.circuit, self.values)
+        return [headings, *rows]
 
 
 def circuit_of(
     sweep: Sweep,
-    form: Form | None = None,
+    form: CircuitLike = None,
     settings: FitSettings | None = None,
     *,
     fit: Fit | None = None,
@@ -108,6 +120,13 @@ def circuit_of(
     from models.fitting.fitter import fit_sweep
 
     settings = settings or (fit.settings if fit else FitSettings())
+    form = chosen_circuit(form, sweep.ports)
+    if isinstance(form, OwnCircuit):
+        own, judged, rational, ladders = fit_own(sweep, form, settings, progress)
+        data = sweep.within(judged.model.band).without(judged.excluded)
+        return FittedCircuit(
+            own.circuit, judged, rational or judged, data, trade_off=ladders, values=own.values
+        )
     wanted = _wants_ladder(form, settings, sweep.ports)
     fit = fit or fit_sweep(sweep, settings)
     found = search_ladders(sweep, fit, settings.elements, progress) if wanted else (None, None)
@@ -117,18 +136,22 @@ def circuit_of(
 def stored_circuit(
     database: Database,
     sweep_id: int,
-    form: Form | None = None,
+    form: CircuitLike = None,
     settings: FitSettings | None = None,
 ) -> FittedCircuit:
     """As `circuit_of`, from the sweep's current fit, which is made and stored if there is none.
 
     A number of elements or a tolerance picks from that fit's trade-off. Any other setting, or one
-    that the trade-off cannot meet, gets a fit with the given settings alone.
+    that the trade-off cannot meet, gets a fit with the given settings alone. A user's own circuit
+    is fitted anew, and is not stored.
     """
     from db.sweeps import load_sweep
     from lab.worker.running import ensure_fit
 
     settings, sweep = settings or FitSettings(), load_sweep(database, sweep_id)
+    form = chosen_circuit(form, sweep.ports)
+    if isinstance(form, OwnCircuit):
+        return circuit_of(sweep, form, settings)
     wanted = _wants_ladder(form, settings, sweep.ports)
     if settings == FitSettings() or (wanted and _only_sizes(settings)):
         current = ensure_fit(database, sweep_id)
@@ -181,8 +204,6 @@ def _only_sizes(settings: FitSettings) -> bool:
 
 def _wants_ladder(form: Form | None, settings: FitSettings, ports: int) -> bool:
     """Refuses options that contradict each other."""
-    if form is not None and form not in get_args(Form):
-        raise InputError(f"there is no circuit {form!r}: choose from {', '.join(get_args(Form))}")
     if settings.elements and form not in (None, "ladder"):
         raise InputError(f"--elements sizes a ladder; leave out --circuit {form}")
     if ports > 1 and (form == "ladder" or settings.elements):

@@ -1,20 +1,24 @@
 """Fits and circuits as JSON values, and in words."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lab.plane import Plane
 from models.antenna.agreement import BandError
 from models.antenna.figures import TextTable
 from models.antenna.impedance import format_q
 from models.circuits.circuit import Circuit
-from models.fit import Fit
+from models.fit import LOOSE, Fit
 from models.ladders.ladder import Arm, Component, Ladder
 from models.ladders.resonators import Resonator
 from models.quantities import format_part, format_quantity
 
-LOOSE = 0.7  # an uncertainty of a factor of 2: the sweep does not fix such a value
+if TYPE_CHECKING:
+    from models.netlists.intervals import FittedValue
+
 _SHOWN_SIZES = 4
 
 
@@ -62,6 +66,7 @@ def circuit_to_dict(circuit: Circuit) -> dict[str, Any]:
         "error": circuit.error,
         "elements": [
             {"name": e.name, "nodes": list(e.nodes), "value": e.value, "unit": e.unit}
+            | ({"impedance": e.impedance} if e.impedance else {})
             for e in circuit.elements
         ],
     }
@@ -73,10 +78,43 @@ def format_component(part: Component) -> str:
     if width is not None and width >= LOOSE:
         return "~" + format_part(part.value, part.unit, 2)
     value = format_part(part.value, part.unit, min(part.digits, 5))
-    if width is None:
-        return value
-    percent = max(100 * width, 0.01)
-    return f"{value} +-{percent:.0f}%" if percent >= 0.95 else f"{value} +-{percent:.1g}%"
+    return value if width is None else f"{value} {_plus_minus(width)}"
+
+
+def _plus_minus(share: float) -> str:
+    percent = max(100 * share, 0.01)
+    return f"+-{percent:.0f}%" if percent >= 0.95 else f"+-{percent:.1g}%"
+
+
+def own_table(circuit: Circuit, values: Sequence[FittedValue]) -> TextTable:
+    """A row for each value of a user's circuit, in the order of the netlist."""
+    by_name = {value.name: value for value in values}
+    rows = []
+    for part in circuit.elements:
+        for name in [f"{part.name}.Z0", f"{part.name}.TD"] if part.kind == "T" else [part.name]:
+            value = by_name[name]
+            narrow = value.high - value.low < 2e-4 * value.value
+            digits = 6 if narrow else 4 if value.status in ("fitted", "ambiguous") else 2
+            number = format_part(value.value, value.unit, digits)
+            rows.append([name, " ".join(part.nodes), number, _interval(value)])
+    return ["part", "between", "value", "95 % interval"], rows
+
+
+def _interval(value: FittedValue) -> str:
+    low, high = (format_part(edge, value.unit, 2) for edge in (value.low, value.high))
+    half = (value.high - value.low) / 2
+    if value.status not in ("fitted", "ambiguous"):
+        return {
+            "fixed": "held",
+            "zero": f"under {high}",
+            "infinite": f"over {low}",
+            "tied": f"trades with {', '.join(value.tied_to)}",
+            "loose": f"{low} to {high}" if 0 < value.low < value.high < math.inf else "unknown",
+        }[value.status]
+    text = (
+        _plus_minus(half / abs(value.value)) if half < abs(value.value) / 4 else f"{low} to {high}"
+    )
+    return text if value.status == "fitted" else f"{text}, but other values fit too"
 
 
 def ladder_table(ladder: Ladder) -> TextTable:

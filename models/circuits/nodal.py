@@ -133,8 +133,9 @@ class NodalSystem:
 
         across = x[:, self.terms[:, 0]] - x[:, self.terms[:, 1]]
         slopes = np.where((self.kinds == "R")[:, None], -1, s[:, None])
+        slopes *= self._coefficients(values)[..., None]
         jacobian = np.zeros((*values.shape, s.shape[1], self.ports, self.ports), complex)
-        jacobian[:, :count] = change(self._coefficients(values)[..., None] * slopes, across, across)
+        jacobian[:, :count] = change(slopes, across, across)
         for k, windings in self.windings.items():
             mean = np.sqrt(values[:, windings].prod(axis=1, keepdims=True)) / self.z0
             one_way = change(-s * mean, across[:, windings[0]], across[:, windings[1]])

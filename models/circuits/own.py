@@ -14,7 +14,7 @@ from models.circuits.circuit import UNITS, Circuit
 from models.circuits.nodal import NodalSystem, values_of
 
 MAX_PARTS, MAX_NODES = 40, 24
-_LEAK = 1e-15  # a few times the rounding of a float
+LEAK = 1e-15  # a few times the rounding of a float
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class OwnCircuit:
         return {}
 
     def logs_of(self, free_values: ArrayLike) -> FloatArray:
-        """A value that is None, as a missing hint is, gives NaN."""
+        """Along the last axis. A coupling of 1 is taken as just under it."""
         logs, coupling = np.array(free_values, float), self.kinds == "K"
         logs[..., coupling] = np.arctanh(logs[..., coupling].clip(-0.9999, 0.9999))
         logs[..., ~coupling] = np.log(logs[..., ~coupling])
@@ -105,7 +105,7 @@ class OwnCircuit:
         The Jacobian is (batch, free, points, ports, ports).
         """
         if z0 not in self._systems:
-            self._systems[z0] = NodalSystem(replace(self.wiring, z0=z0), _LEAK)
+            self._systems[z0] = NodalSystem(replace(self.wiring, z0=z0), LEAK)
         response, of_all = self._systems[z0].solve(self.all_values(logs), frequency)
 
         def jacobian() -> ComplexArray:

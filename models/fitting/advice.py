@@ -37,13 +37,17 @@ _ROUNDED = 1e-5  # a gain beyond this is an error of the data, not of their digi
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """A response against the sweep that it was fitted to: in the band, and free of any delay."""
+    """A response against the sweep that it was fitted to: in the band, and free of any delay.
+
+    remedy: what to do about a misfit, where the user's own circuit is its cause.
+    """
 
     sweep: Sweep
     response: ComplexArray
     settings: FitSettings
     order: int
     reciprocal: bool
+    remedy: str = ""
 
     @cached_property
     def error(self) -> float:
@@ -81,7 +85,7 @@ class Review:
             return "The order may be too low: raise --order, or leave it out"
         if self.settings.method == "afs":
             return "Adaptive sampling uses few of the points: use --method auto"
-        return ""
+        return self.remedy
 
     @cached_property
     def _checks(self) -> Checks:

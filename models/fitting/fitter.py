@@ -48,7 +48,7 @@ def fit_sweep(sweep: Sweep, settings: FitSettings | None = None) -> Fit:
     sweep.require_phase("a circuit")
     check_ports(sweep.ports)
     with one_thread():
-        screened = _screened(sweep, settings)
+        screened = screened_sweep(sweep, settings)
         _check_size(screened.sweep, settings.order or 0)
         if settings.delay == "auto":
             return _completed(_fit_best_delay(screened.sweep, settings), screened)
@@ -57,7 +57,7 @@ def fit_sweep(sweep: Sweep, settings: FitSettings | None = None) -> Fit:
 
 def assess(model: Model, sweep: Sweep, settings: FitSettings) -> Fit:
     """The figures and warnings for any passive model of a sweep, which is given as measured."""
-    screened = _screened(sweep, settings)
+    screened = screened_sweep(sweep, settings)
     delay = model.delay or _moved_plane(settings)
     bare = without_delay(screened.sweep, delay)
     fit = _judged(replace(model, delay=0.0), bare, settings)
@@ -82,7 +82,8 @@ def _moved_plane(settings: FitSettings) -> float:
     return min(settings.delay, 0.0) if isinstance(settings.delay, int | float) else 0.0
 
 
-def _screened(sweep: Sweep, settings: FitSettings) -> Screened:
+def screened_sweep(sweep: Sweep, settings: FitSettings) -> Screened:
+    """The points in the band that is asked for, without the bad samples."""
     return screen(
         sweep.within(settings.band) if settings.band else sweep, settings.keep_bad_samples
     )

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray, FloatArray, IntArray
 from models.circuits.own import OwnCircuit
 from models.ladders.descent import Derivatives, levenberg_marquardt
 from models.rational import Layout
@@ -27,9 +27,11 @@ class Misfit:
         self._data = self._responses(sweep.s)
         self.numbers = self._data.size * (2 if sweep.has_phase else 1)
 
-    def at(self, points: np.ndarray[tuple[int], np.dtype[np.intp]]) -> Misfit:
+    def at(self, points: IntArray) -> Misfit:
         sweep = self.sweep
-        return Misfit(self.own, replace(sweep, frequency=sweep.frequency[points], s=sweep.s[points]))
+        return Misfit(
+            self.own, replace(sweep, frequency=sweep.frequency[points], s=sweep.s[points])
+        )
 
     def _responses(self, s: ComplexArray) -> ComplexArray:
         """With S21 and S12 as one: (..., points, responses)."""

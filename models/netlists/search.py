@@ -7,17 +7,17 @@ from collections.abc import Callable
 import numpy as np
 
 from models.antenna.smoothing import trace_noise
-from models.arrays import ComplexArray, FloatArray, rms
+from models.arrays import ComplexArray, FloatArray, IntArray, rms
 from models.fitting.samples import Samples
 from models.netlists.misfit import EXACT, Misfit
 from models.netlists.starts import Starts
 
-ROUNDS = 24
+ROUNDS = 40
 _HEATS = ((48, 12), (20, 16), (8, 30))  # how many starts go on, and for how many steps
-_KEPT = 6  # of the different results so far, as parents of further starts
-_PATIENCE = 10  # rounds that gain nothing
-_CONFIRMING = 3  # rounds at least, where other values often fit as well: without phase
-_MOST_WORK = 8e6  # of all rounds, as points times values squared times rounds
+_KEPT = 8  # minima: as parents of further starts, and as rivals of the best
+_BETTER = 0.95  # times a mean square error: any nearer is the same minimum
+_FEWEST_ROUNDS = 3  # even once the noise is reached, since other values may reach it too
+_MOST_WORK = 400_000  # rounds times points times values squared: about ten seconds
 _SEARCH_PULL = 1e-4  # in ln(mean square), for a neper squared
 _FINAL_PULL = 0.002  # in chi squared: too weak to move a value that the data fix
 _POLISHING_POINTS = 500
@@ -29,47 +29,56 @@ def search(
     rounds: int = ROUNDS,
     progress: Callable[[int, int], None] | None = None,
 ) -> tuple[FloatArray, FloatArray]:
-    """The logs of the best few minima, best first; and the neutral logs, or `start`."""
+    """The logs of the best few minima, best first; and the neutral logs, or `start`.
+
+    It ends when only noise is left, or after as many rounds without gain as there are values.
+    """
     sweep, count = whole.sweep, len(whole.own.free)
     samples = Samples.of(sweep, reciprocal=True)
 
-    def thinned(points: int) -> Misfit:
-        return whole.at(np.searchsorted(samples.omega, samples.thinned(points).omega))
+    def spread(points: float) -> IntArray:
+        return np.searchsorted(samples.omega, samples.thinned(int(points)).omega)
 
-    few = thinned(int(min(16 + count + 4 * samples.turns, 120)))
-    many, starts = thinned(_POLISHING_POINTS), Starts(whole.own, sweep, few.sweep)
+    points = spread(min(16 + count + 4 * samples.turns, 120))
+    many, starts = whole.at(spread(_POLISHING_POINTS)), Starts(whole.own, sweep, points)
     anchor = starts.neutral if start is None else start
-    kept, squares = np.empty((0, count)), np.empty(0)
+    found, squares = np.empty((0, count)), np.empty(0)
     if start is not None:
-        kept, squares = many.descend(start[None], 60, anchor, _FINAL_PULL / many.numbers)
-    rounds, waited = min(rounds, max(2, int(_MOST_WORK / few.sweep.points / count**2))), 0
+        found, squares = many.descend(start[None], 60, anchor, _FINAL_PULL / many.numbers)
+    rounds, waited = min(rounds, max(_FEWEST_ROUNDS, _MOST_WORK // len(points) // count**2)), 0
     for done in range(rounds):
-        settled = len(kept) and is_noise(whole.residual(kept[:1])[0][0])
-        if waited == _PATIENCE or (settled and (sweep.has_phase or done >= _CONFIRMING)):
-            break
         if progress:
             progress(done, rounds)
-        rows = starts.fresh(_HEATS[0][0])
-        if len(kept):
-            misfits = (np.abs(few.residual(kept)[0]) ** 2).sum(axis=2) + EXACT**2
-            rows[len(rows) // 3 :] = starts.varied(kept, misfits, len(rows) - len(rows) // 3)
+        rows, few = starts.fresh(_HEATS[0][0]), whole.at(points)
+        if len(found):
+            residual = whole.residual(found[:1])[0][0]
+            if done >= _FEWEST_ROUNDS and (waited > count or is_noise(residual)):
+                break
+            parents = found[np.append(True, squares[:-1] < _BETTER * squares[1:])][:_KEPT]
+            worst, fresh = _worst_points(residual), len(rows) // 3
+            rows[fresh:] = starts.varied(parents, worst, len(rows) - fresh)
+            few = whole.at(np.union1d(points, worst))
         for width, steps in _HEATS:
             rows, errors = few.descend(rows[:width], steps, anchor, _SEARCH_PULL)
-        rows = _different(rows[errors < 2 * errors[0]], errors)[0][:4] if errors[0] < np.inf else rows[:1]
-        rows, errors = many.descend(rows, 30, anchor, _FINAL_PULL / many.numbers)
-        waited = waited + 1 if errors[0] > 0.95 * squares.min(initial=np.inf) else 0
-        kept, squares = _different(np.vstack([kept, rows]), np.append(squares, errors))
-    close = kept[squares <= 1.5 * squares[0]]
-    return whole.descend(close, 100, anchor, _FINAL_PULL, whole.numbers)[0], anchor
+        rows, errors = many.descend(_different(rows)[:4], 15, anchor, _FINAL_PULL / many.numbers)
+        waited = 0 if errors[0] < _BETTER * squares.min(initial=np.inf) else waited + 1
+        order = np.argsort(squares := np.append(squares, errors), kind="stable")
+        found, squares = np.vstack([found, rows])[order], squares[order]
+    close = _different(found[squares <= 1.5 * squares[0]])[:_KEPT]
+    close = many.descend(close, 100, anchor, _FINAL_PULL, many.numbers)[0]
+    return whole.descend(_different(close), 40, anchor, _FINAL_PULL, whole.numbers)[0], anchor
 
 
-def _different(rows: FloatArray, squares: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The best few, without those that repeat a better one."""
-    chosen: list[int] = []
-    for k in np.argsort(squares[: len(rows)], kind="stable"):
-        if all(np.abs(rows[k] - rows[other]).max() > 0.05 for other in chosen):
-            chosen.append(int(k))
-    return rows[chosen[:_KEPT]], squares[chosen[:_KEPT]]
+def _worst_points(residual: ComplexArray, count: int = 8) -> IntArray:
+    """A few, with equal shares of the squared error between them."""
+    total = np.cumsum((np.abs(residual) ** 2).sum(axis=1))
+    return np.unique(np.searchsorted(total, total[-1] * (np.arange(count) + 0.5) / count))
+
+
+def _different(rows: FloatArray) -> FloatArray:
+    """Without those whose values are all within 2 % of an earlier row's."""
+    alike = np.abs(rows[:, None] - rows).max(axis=2) < 0.02
+    return np.asarray(rows[~np.tril(alike, -1).any(axis=1)])
 
 
 def is_noise(residual: ComplexArray) -> bool:

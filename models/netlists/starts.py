@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from models.arrays import FloatArray
+from models.arrays import FloatArray, IntArray
 from models.circuits.circuit import Circuit
 from models.circuits.own import OwnCircuit
 from models.fitting.delay import mean_delay
@@ -17,22 +17,20 @@ _SPREAD = 1.2  # of an impedance about its likely size, in nepers
 
 
 class Starts:
-    """Seeded rows of logs. `points` are a few of the sweep's, closest where its trace moves.
+    """Seeded rows of logs. `points` index the sweep, and lie closest where its trace moves.
 
     neutral: the hints, and for the rest a part whose impedance is z0 in the middle of the band.
     """
 
-    def __init__(self, own: OwnCircuit, sweep: Sweep, points: Sweep) -> None:
+    def __init__(self, own: OwnCircuit, sweep: Sweep, points: IntArray) -> None:
         self.own, self.z0, self.random = own, sweep.z0, np.random.default_rng(0)
-        self.omega = 2 * np.pi * points.frequency
-        # Points lie close together on a sharp resonance, so their spacing limits its Q.
-        self.highest_q = np.maximum(self.omega / np.gradient(self.omega), 2)
-        reflection = points.s.diagonal(0, 1, 2) * sweep.has_phase
+        self.omega, self.points = 2 * np.pi * sweep.frequency, points
+        reflection = sweep.s.diagonal(0, 1, 2) * sweep.has_phase
         self.levels = sweep.z0 * (np.abs(1 + reflection) + 1e-4) / (np.abs(1 - reflection) + 1e-4)
         self.delay = max(mean_delay(sweep), 0.0)
-        self.hints = own.logs_of([value.hint for value in own.free])
+        self.hints = own.logs_of(np.array([value.hint for value in own.free], float))
         self.pairs = _resonators(own)
-        usual = self._sized(np.log(sweep.z0), np.log(self.omega).mean())
+        usual = self._sized(np.log(sweep.z0), np.log(self.omega[points]).mean())
         self.neutral = np.where(np.isnan(self.hints), usual, self.hints)
 
     def _sized(self, level: FloatArray | float, omega: FloatArray | float) -> FloatArray:
@@ -43,10 +41,12 @@ class Starts:
 
     def _drawn(self) -> FloatArray:
         random, kinds, count = self.random, self.own.kinds, len(self.own.kinds)
-        at = random.integers(len(self.omega), size=count)
+        at = random.choice(self.points, count)
         level = random.choice([self.z0, random.choice(self.levels[at[0]])])
         logs = self._sized(random.normal(np.log(level), _SPREAD, count), np.log(self.omega[at]))
-        logs += random.normal(size=count) * np.select([kinds == "K", np.isin(kinds, [*"TZ"])], [0.5, 0.7])
+        logs += random.normal(size=count) * np.select(
+            [kinds == "K", np.isin(kinds, [*"TZ"])], [0.5, 0.7]
+        )
         if self.delay and random.random() < 0.5:  # the lines may account for most of the phase
             lines = np.flatnonzero(kinds == "T")
             shares = random.dirichlet(np.ones(len(lines))) * random.uniform(0.3, 1.1)
@@ -56,15 +56,17 @@ class Starts:
             for k in random.permutation(len(self.pairs)):
                 if tuned.isdisjoint(self.pairs[k][:2]):
                     tuned.update(self.pairs[k][:2])
-                    self._tune(logs, self.pairs[k], int(random.integers(len(self.omega))))
+                    self._tune(logs, self.pairs[k], self.points)
         return logs
 
-    def _tune(self, logs: FloatArray, pair: tuple[int, int, int], point: int) -> None:
-        """In place: the pair resonates at that point, with a Q that the trace there allows."""
+    def _tune(self, logs: FloatArray, pair: tuple[int, int, int], points: IntArray) -> None:
+        """In place: the pair resonates at one of the points, whose spacing there limits its Q."""
         inductor, capacitor, sign = pair
-        q = self.highest_q[point] ** self.random.uniform(0, 1)
+        k = self.random.integers(len(points))
+        omega, near = self.omega[points[k]], self.omega[points[max(k - 1, 0) : k + 2]]
+        q = max(2 * omega / (np.ptp(near) or omega), 2) ** self.random.uniform(0.3, 1)
         level = np.log(self.z0) + (sign or self.random.choice([-1, 1])) * np.log(q)
-        logs[[inductor, capacitor]] = np.array([level, -level]) - np.log(self.omega[point])
+        logs[[inductor, capacitor]] = np.array([level, -level]) - np.log(omega)
 
     def fresh(self, count: int) -> FloatArray:
         """The first has the hints as they are, and half of the rest lie near them."""
@@ -73,23 +75,30 @@ class Starts:
         near[1::2] = np.nan  # a hint may be wrong
         return self._passive(np.where(np.isnan(near), rows, near))
 
-    def varied(self, parents: FloatArray, misfits: FloatArray, count: int) -> FloatArray:
-        """Good rows with some values drawn anew, or a resonator moved to where they fit worst.
-
-        misfits: (parents, points), the squared error.
-        """
+    def varied(self, parents: FloatArray, worst: IntArray, count: int) -> FloatArray:
+        """Good rows with some values drawn anew, or a resonator moved to the `worst` points."""
         random, rows = self.random, []
         for k in np.arange(count) % len(parents):
             logs, drawn = parents[k].copy(), self._drawn()
             # A part that has run far off no longer acts, and so would never come back.
             far = np.abs(logs - self.neutral) > 3 * _SPREAD
             anew = random.random(len(logs)) < np.where(far, 0.6, random.uniform(0, 0.5))
+            move = random.integers(3) if self.pairs else 0
+            if move == 2:  # the resonators may have taken each other's resonances
+                self._exchange(logs, parents[k])
+            if move and random.random() < 0.7:
+                anew &= far & ~np.isin(self.own.kinds, [*"LC"])
             logs[anew] = drawn[anew]
-            if self.pairs and random.random() < 0.5:
-                point = random.choice(len(self.omega), p=misfits[k] / misfits[k].sum())
-                self._tune(logs, self.pairs[random.integers(len(self.pairs))], int(point))
+            if move == 1:
+                self._tune(logs, self.pairs[random.integers(len(self.pairs))], worst)
             rows.append(logs)
         return self._passive(np.array(rows))
+
+    def _exchange(self, logs: FloatArray, parent: FloatArray) -> None:
+        """In place: two pairs of L and C exchange their frequencies."""
+        chosen = [list(self.pairs[k][:2]) for k in self.random.permutation(len(self.pairs))[:2]]
+        for pair, other in zip(chosen, chosen[::-1], strict=True):
+            logs[pair] += (parent[other].sum() - parent[pair].sum()) / 2
 
     def _passive(self, rows: FloatArray) -> FloatArray:
         for _ in range(5):

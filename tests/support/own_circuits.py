@@ -101,4 +101,6 @@ def known_circuit(seed):
     )
     for name, value in build.values.items():
         blank, filled = blank.replace(f"<{name}>", "?"), filled.replace(f"<{name}>", repr(value))
-    return Known(blank, filled, build.values, build.centre / (2 * np.pi) * np.linspace(0.5, 1.5, 801))
+    return Known(
+        blank, filled, build.values, build.centre / (2 * np.pi) * np.linspace(0.5, 1.5, 801)
+    )

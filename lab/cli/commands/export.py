@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from lab.cli.fit_options import fit_options, form_option
+from lab.cli.fit_options import circuit_options, fit_options
 from lab.cli.options import database, json_option, output_option, overwrite_option, sweep_option
 from lab.cli.output import print_json, print_table, say, warn
 from lab.cli.record_options import geometry_option
@@ -25,7 +25,7 @@ from models.quantities import format_band, format_count
 @click.option("--terms", default="", help="Terms of use, for the datasheet and the netlists.")
 @sweep_option
 @geometry_option("Predict the model at this geometry; DUT then names a family.")
-@form_option
+@circuit_options
 @fit_options
 @click.option("--allow-poor", is_flag=True, help="Export a poor fit, marked as such.")
 @click.option("--allow-uncalibrated", is_flag=True, help="Export uncorrected data, marked as such.")
@@ -58,7 +58,8 @@ def command(source: str, as_json: bool, **options: Any) -> None:
     error = "unknown" if record.rms is None else f"{record.rms:g}"
     assert result.circuit is not None
     size = format_count(len(result.circuit.elements), "element")
-    kind = f"ladder of {size}" if record.form == "ladder" else f"order {record.order}"
+    kinds = {"ladder": f"ladder of {size}", "own": f"your circuit of {size}, renamed"}
+    kind = kinds.get(record.form, f"order {record.order}")
     say(f"{record.name}: passive, {kind}, RMS error {error}, from {format_band(record.band)}.")
     say(f"Marked {' and '.join(record.caveats)}.\n" if record.caveats else "")
     print_table(

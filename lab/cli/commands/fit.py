@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import at_option, details_option, fit_options, form_option
+from lab.cli.fit_options import (
+    at_option,
+    circuit_options,
+    details_option,
+    fit_options,
+    template_option,
+)
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
@@ -22,7 +28,8 @@ if TYPE_CHECKING:
 @click.argument("file", type=options.PATH)
 @options.output_option("Write the circuit as a SPICE subcircuit.")
 @at_option
-@form_option
+@circuit_options
+@template_option
 @fit_options
 @plane_options
 @options.vswr_option
@@ -40,6 +47,8 @@ def command(
       antlab fit antenna.s1p -o antenna.cir
       antlab fit antenna.s1p --elements 7 --at 868MHz
       antlab fit antenna.s1p --band 800MHz:1GHz --circuit foster
+      antlab fit antenna.s1p --circuit patch --fix Lfeed=1.2nH
+      antlab fit antenna.s1p --circuit mine.cir -o fitted.cir
       antlab fit antenna.s1p --method vf --order 12 --iterations 3
     """
     from lab.files import refuse_to_replace

@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from lab.files import PathLike
 from lab.formats.spice.reader import cards, spice_number
+from lab.formats.spice.writer import is_subcircuit_name
 from lab.formats.text import decode_text, naming, read_text
 from models.circuits.circuit import REFERENCE, Circuit, Element
 from models.circuits.own import MAX_NODES, MAX_PARTS, OwnCircuit, PartValue, is_passive_circuit
@@ -63,6 +64,8 @@ def parse_own_circuit(text: str, ports: int) -> OwnCircuit:
     """The one `.subckt` in `text`, in which `?` is an unknown and a number is a hint."""
     (start, heading), body = _subcircuit(text)
     with naming(f"line {start}"):
+        if not is_subcircuit_name("".join(heading[1:2])):
+            raise InputError(".subckt needs a name of letters, digits and _, and then its pins")
         grounded = any(word.lower() in _GROUNDS for _, words in body for word in words[1:-1])
         pins = _pins(heading, ports, grounded)
     # SPICE ignores case, so each node keeps the spelling that it first had.

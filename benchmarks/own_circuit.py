@@ -1,0 +1,105 @@
+"""A user's own circuit with no starting values: known circuits, dipoles, and impedance.py.
+
+    python benchmarks/own_circuit.py [FIRST_SEED]
+
+ngspice makes each sweep and runs each written netlist; nec2c makes the dipoles. Times are CPU
+seconds of the whole `fit_circuit`.
+"""
+
+import importlib.util
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import antlab
+from lab.drawing.branch_layout import Branch, branches_of
+from models.arrays import rms
+from models.circuits.circuit import Circuit
+from models.sweep import Sweep
+from tests.support.ngspice import scattering
+from tests.support.own_circuits import known_circuit
+from tests.support.wire_dipoles import nec_dipole
+
+COUNT = 100
+AT_THE_NOISE = 1.02  # times the RMS of the noise that was added
+
+
+def impedance_py(circuit: Circuit, sweep: Sweep) -> float:
+    """The RMS error in S of its default fit, from parts of 50 ohms in the middle of the band."""
+    from impedance.models.circuits import CustomCircuit
+
+    omega, guesses = 2 * np.pi * sweep.frequency.mean(), []
+
+    def spelled(branch: Branch) -> str:
+        if branch.element is None:
+            parts = [spelled(part) for part in branch.parts]
+            return f"p({','.join(parts)})" if branch.parallel else "-".join(parts)
+        guesses.append({"R": 50, "L": 50, "C": 1 / 50}[branch.element.kind])
+        return branch.element.name
+
+    # It is given scaled frequency, since it does far worse on values such as 1e-12.
+    (whole,), scaled = branches_of(circuit), sweep.frequency / omega
+    peer = CustomCircuit(spelled(whole), initial_guess=guesses)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            peer.fit(
+                scaled, 50 * (1 + sweep.s11) / (1 - sweep.s11), weight_by_modulus=True, maxfev=300
+            )
+    except (RuntimeError, ValueError):
+        return np.inf
+    impedance = peer.predict(scaled)
+    return rms((impedance - 50) / (impedance + 50) - sweep.s11)
+
+
+def known_circuits(first: int) -> None:
+    times, missed, inside, gaps, peers = [], [], [], [], []
+    antlab.fit_circuit(nec_dipole(1.0), form="dipole")  # so that no import is timed
+    for seed in range(first, first + COUNT):
+        known = known_circuit(seed)
+        sweep, noise = known.measured(seed)
+        began = time.process_time()
+        fitted = antlab.fit_circuit(sweep, form=known.blank).fitted
+        times.append(time.process_time() - began)
+        simulated = scattering(antlab.netlist(fitted), sweep.frequency)
+        gaps.append(np.abs(simulated - fitted.fit.response(sweep.frequency)).max())
+        if rms(simulated - sweep.s) > AT_THE_NOISE * noise:
+            said = (
+                "said so"
+                if any("cannot follow" in w for w in fitted.warnings)
+                else "within tolerance"
+            )
+            missed.append(f"{seed} (RMS {fitted.fit.rms:.2g}, {said})")
+        settled = (value for value in fitted.values if value.status == "fitted")
+        inside += [value.low <= known.values[value.name] <= value.high for value in settled]
+        plain = sweep.ports == 1 and all(e.kind in "RLC" for e in fitted.circuit.elements)
+        if plain and importlib.util.find_spec("impedance"):
+            errors = fitted.fit.rms, impedance_py(fitted.circuit, sweep)
+            peers.append(np.array(errors) <= 2 * noise)
+    print(f"Reached the noise       {COUNT - len(missed)} of {COUNT}; missed: {', '.join(missed)}")
+    print(f"CPU time                median {np.median(times):.2f} s, longest {max(times):.1f} s")
+    print(f"Inside their intervals  {100 * np.mean(inside):.1f} % of {len(inside)} fitted values")
+    print(f"ngspice less antlab     {max(gaps):.1g} at most")
+    if peers:
+        ours, theirs = np.sum(peers, axis=0)
+        print(
+            f"Within twice the noise  antlab {ours}, impedance.py {theirs}, of {len(peers)} one-ports"
+        )
+    else:
+        print("impedance.py is not installed")
+
+
+def dipoles() -> None:
+    for length in (0.03, 0.06, 0.15, 0.5, 2.0):
+        fitted = antlab.fit_circuit(nec_dipole(length), form="dipole").fitted
+        values = ", ".join(f"{value.name} {value.value:.3g}" for value in fitted.values)
+        print(f"Dipole of {length:4} m        RMS {fitted.fit.rms:.2g}: {values}")
+
+
+if __name__ == "__main__":
+    dipoles()
+    known_circuits(int(sys.argv[1]) if sys.argv[1:] else 1000)

@@ -1,0 +1,109 @@
+"""The values of a user's circuit for one sweep, with no starting values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.antenna.multiport import require_driven
+from models.arrays import ComplexArray, FloatArray, rms
+from models.circuits.circuit import Circuit
+from models.circuits.nodal import NodalSystem, values_of
+from models.circuits.own import LEAK, OwnCircuit, is_passive_circuit
+from models.errors import FitError, InputError
+from models.fitting.fitter import check_ports, one_thread
+from models.netlists.intervals import FittedValue, Uncertainty
+from models.netlists.misfit import EXACT, Misfit
+from models.netlists.search import ROUNDS, search
+from models.quantities import format_count
+from models.sweep import Sweep
+
+_ROUNDING = 0.2  # standard deviations: how far cutting the values short may move the fit
+
+
+@dataclass(frozen=True, eq=False)
+class OwnFit:
+    """logs: of the free values. circuit: with them cut short, and proven passive.
+
+    values: every one, free or fixed, with its interval.
+    rms: of `circuit` against the sweep, in S; in |S| for a sweep without phase.
+    """
+
+    logs: FloatArray
+    circuit: Circuit
+    values: tuple[FittedValue, ...]
+    rms: float
+
+
+def fit_values(
+    own: OwnCircuit,
+    sweep: Sweep,
+    start: FloatArray | None = None,
+    *,
+    rounds: int = ROUNDS,
+    progress: Callable[[int, int], None] | None = None,
+) -> OwnFit:
+    """Least squares in S on every point. The same input always gives the same values.
+
+    Of several sets of values that fit alike, it is the one nearest to the hints, or to `start`.
+    start: logs to try first. With `rounds=0` the fit only descends from there.
+    """
+    check_ports(sweep.ports)
+    if sweep.ports != own.wiring.ports:
+        raise InputError(f"the circuit has {own.wiring.ports} ports and the sweep {sweep.ports}")
+    for port in range(sweep.ports if sweep.ports > 1 else 0):
+        require_driven(sweep.s, port)
+    if sweep.points < max(len(own.free), 2) + 2:
+        raise InputError(
+            f"{format_count(sweep.points, 'point')} cannot fix "
+            f"{format_count(len(own.free), 'value')}: sweep more points, or hold some with --fix"
+        )
+    logs, found = np.empty(0), {}
+    with one_thread():
+        if own.free:
+            misfit = Misfit(own, sweep.without([0.0]))
+            minima, anchor = search(misfit, start, rounds, progress)
+            logs = _nearest_of_best(misfit, minima, anchor)
+            found = {value.name: value for value in Uncertainty(misfit, logs).values(minima)}
+        circuit, response = _cut_short(own, logs, sweep)
+    if not is_passive_circuit(circuit):
+        raise FitError("no passive values were found: check the couplings that are fixed")
+    values = tuple(
+        FittedValue(part.name, number, part.unit, number, number, "fixed")
+        if part.fixed
+        else replace(found[part.name], value=number)
+        for part, number in zip(own.values, values_of(circuit).tolist(), strict=True)
+    )
+    return OwnFit(logs, circuit, values, _error(response, sweep))
+
+
+def _nearest_of_best(misfit: Misfit, minima: FloatArray, anchor: FloatArray) -> FloatArray:
+    """Those within 1 of the least chi squared are alike."""
+    squares = np.array([rms(misfit.residual(row[None])[0]) ** 2 + EXACT**2 for row in minima])
+    alike = minima[misfit.numbers * (squares / squares[0] - 1) < 1]
+    return np.asarray(alike[np.linalg.norm(alike - anchor, axis=1).argmin()])
+
+
+def response_of(circuit: Circuit, frequency: FloatArray) -> ComplexArray:
+    """As `circuit_response`, but at 0 Hz the limit, which exists even with no path for DC."""
+    lowest = 1e-6 * frequency[frequency > 0].min(initial=1e3)
+    system = NodalSystem(circuit, LEAK)
+    return np.asarray(system.solve(values_of(circuit)[None], np.maximum(frequency, lowest))[0][0])
+
+
+def _error(response: ComplexArray, sweep: Sweep) -> float:
+    return rms((response if sweep.has_phase else np.abs(response)) - sweep.s)
+
+
+def _cut_short(own: OwnCircuit, logs: FloatArray, sweep: Sweep) -> tuple[Circuit, ComplexArray]:
+    """The circuit with no more digits than matter, and its response."""
+    exact = response_of(own.circuit(logs, sweep.z0), sweep.frequency)
+    allowed = _ROUNDING * _error(exact, sweep) / np.sqrt(exact.size)
+    for digits in (5, 6, 7, 8, 10, 17):
+        circuit = own.circuit(logs, sweep.z0, digits)
+        response = response_of(circuit, sweep.frequency)
+        if rms(response - exact) <= allowed and is_passive_circuit(circuit):
+            break
+    return circuit, response

@@ -1,0 +1,133 @@
+"""How well a sweep fixes each value of a circuit, and what it leaves open."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy.special import stdtrit
+
+from models.arrays import BoolArray, FloatArray
+from models.circuits.own import PartValue
+from models.fit import LOOSE
+from models.ladders.uncertainty import residual_level
+from models.netlists.misfit import EXACT, Misfit
+
+Status: TypeAlias = Literal["fitted", "fixed", "loose", "tied", "zero", "infinite", "ambiguous"]
+
+_UNBOUNDED = 3.0  # a linear estimate of more than a factor of 20 means nothing
+_AS_WELL = 9.0  # in chi squared: three standard deviations
+_RELATED = 0.3  # a correlation; four resistors in series have -1/3 each with each
+_ACTS = 0.1  # a value that would be known this well, were all others held, acts on S
+_FAR = math.log(1000)
+
+
+@dataclass(frozen=True)
+class FittedValue:
+    """One value of a user's circuit in SI units, with its 95 % interval from `low` to `high`.
+
+    name: the part's; a line has two values, such as `T1.TD` and `T1.Z0`.
+    status: `fitted`, or `fixed` by the user. Otherwise the sweep does not settle it: it is `loose`;
+        or `tied` to other values, so that only their combination is known; or it may as well be
+        `zero` or `infinite`; or it is `ambiguous`, and the interval is that of this solution alone.
+    tied_to: the names of those other values.
+    alternatives: what it is in each other set of values that fits as well.
+    """
+
+    name: str
+    value: float
+    unit: str
+    low: float
+    high: float
+    status: Status
+    tied_to: tuple[str, ...] = ()
+    alternatives: tuple[float, ...] = ()
+
+
+class Uncertainty:
+    """Of a least-squares fit at `logs`, from the Jacobian and what the fit leaves over.
+
+    widths: half the 95 % interval of each of `logs`, or of a coupling itself.
+    """
+
+    def __init__(self, misfit: Misfit, logs: FloatArray) -> None:
+        self.misfit, self.logs, count = misfit, logs, len(logs)
+        residual, jacobian = misfit.residual(logs[None])
+        share = math.ceil(count / residual.shape[2])
+        levels, freedom = np.array([residual_level(each, share) for each in residual[0].T]).T
+        levels = np.maximum(levels * (1 if misfit.sweep.has_phase else 2), EXACT**2)
+        self.level, spread = float(levels.mean()), float(stdtrit(freedom.sum(), 0.975))
+        slopes, coupling = jacobian()[0], misfit.own.kinds == "K"
+        slopes[coupling] *= np.cosh(logs[coupling, None, None]) ** 2
+        rows = slopes.reshape(count, -1).view(float)
+        sizes = np.linalg.norm(rows, axis=1) + 1e-100
+        left, singular, right = np.linalg.svd(rows / sizes[:, None], full_matrices=False)
+        # Each entry of S has its own noise, which reaches the values through the pseudo-inverse.
+        noise = np.sqrt(np.tile(np.repeat(levels, 2), misfit.sweep.points))
+        response = (left / np.maximum(singular, 1e-11)) @ (right * noise)
+        deviations = np.linalg.norm(response, axis=1) + 1e-100
+        self.correlation = (response @ response.T) / np.outer(deviations, deviations)
+        self.widths: FloatArray = spread * deviations / sizes
+        self._alone = spread * math.sqrt(self.level) / sizes  # if all else were known
+
+    def _squares(self, rows: FloatArray) -> FloatArray:
+        """Chi squared of each row, less that of the fit."""
+        residuals = [self.misfit.residual(row[None])[0] for row in (self.logs, *rows)]
+        squares = np.array([np.linalg.norm(each) ** 2 for each in residuals])
+        return np.asarray((squares[1:] - squares[0]) / self.level)
+
+    def _ties(self) -> BoolArray:
+        """Loose values that act on S, but in ways that make up for each other."""
+        loose = self.widths >= LOOSE
+        ties = (np.abs(self.correlation) > _RELATED) & np.outer(loose, loose)
+        ties = np.linalg.matrix_power(ties, len(ties))  # and whatever those are tied to
+        ties &= (ties & (self._alone < _ACTS)).any(axis=1, keepdims=True)
+        return np.asarray(ties & ~np.eye(len(ties), dtype=bool))
+
+    def _limit(self, k: int) -> Status:
+        """Of a loose value: it runs off to the side on which S no longer changes."""
+        if self.widths[k] < 1 or self.misfit.own.kinds[k] == "K":
+            return "loose"
+        step = _FAR * np.eye(len(self.logs))[k]
+        # A value that has run very far must come back as far before it acts.
+        back = step * (1 + max(math.log(self._alone[k]), 0) / _FAR)
+        down, up = self._squares(self.logs + np.array([-back, back]).clip(-40, 40))
+        if max(down, up) < _AS_WELL or min(down, up) > max(down, up) / 10:
+            return "loose"
+        return "zero" if down < up else "infinite"
+
+    def values(self, minima: FloatArray) -> tuple[FittedValue, ...]:
+        """The free values. `minima` are rows of logs at which the search also ended."""
+        own, ties = self.misfit.own, self._ties()
+        coupling, names = own.kinds == "K", np.array([value.name for value in own.free])
+        rivals = minima[self._squares(minima) < _AS_WELL]
+        best, *others = (np.where(coupling, np.tanh(row), row) for row in (self.logs, *rivals))
+        # Twice the interval, so that another point of the same minimum does not count.
+        apart = np.abs(np.reshape(others, (-1, len(best))) - best) > 2 * self.widths + 1e-3
+        apart &= self.widths < LOOSE
+        rivals = np.where(coupling, np.tanh(rivals), np.exp(rivals))[apart.any(axis=1)]
+        found = []
+        for k, part in enumerate(own.free):
+            status: Status = "ambiguous" if apart[:, k].any() else "fitted"
+            if self.widths[k] >= LOOSE:
+                status = "tied" if ties[k].any() else self._limit(k)
+            value = float(best[k] if coupling[k] else np.exp(best[k]))
+            low, high = _interval(part, value, float(self.widths[k]), status)
+            more = tuple(names[ties[k]].tolist()), tuple(rivals[:, k].tolist())
+            found.append(FittedValue(part.name, value, part.unit, low, high, status, *more))
+        return tuple(found)
+
+
+def _interval(part: PartValue, value: float, width: float, status: Status) -> tuple[float, float]:
+    """Near zero S is linear in the value, and near infinity in its inverse."""
+    if part.kind == "K":
+        return max(value - width, -1.0), min(value + width, 1.0)
+    if status == "zero":
+        return 0.0, value * (1 + width)
+    if status == "infinite":
+        return value / (1 + width), math.inf
+    if width > _UNBOUNDED:
+        return 0.0, math.inf
+    return value * math.exp(-width), value * math.exp(width)

@@ -1,0 +1,160 @@
+"""A user's circuit held to the checks of any fit, and what must be said of it and its values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from models.antenna.agreement import band_errors
+from models.antenna.smoothing import noise_of
+from models.arrays import ComplexArray, rms
+from models.fit import Fit, FitSettings
+from models.fitting.advice import Review
+from models.fitting.checks import Checks
+from models.fitting.diagnosis import asymmetry, data_findings
+from models.ladders.ladder import Ladder
+from models.model import Model
+from models.netlists.fitting import OwnFit, response_of
+from models.netlists.intervals import FittedValue
+from models.netlists.poles import model_of
+from models.quantities import format_count, format_part, format_quantity
+from models.screening import Screened
+from models.sweep import Sweep
+
+_AS_GOOD = 1.25  # times the error that the data allow
+_LEAST_Q = 2.0  # of a pole that an engineer would call a resonance
+_REMEDY = "The circuit does not describe the device: change it, or fit a narrower --band"
+_NO_PHASE = (
+    "the sweep holds magnitude only, so the circuit's phase and impedance are not measured: |S| "
+    "cannot tell an over-coupled resonance from an under-coupled one, nor see a matched line"
+)
+
+
+def shortfalls(
+    found: OwnFit, data: Sweep, settings: FitSettings, rational: Fit | None
+) -> list[str]:
+    """What the circuit gets wrong although the rational fit, or the noise, allows better."""
+    allowed = rational.rms if rational else noise_of(data)
+    if found.rms > max(settings.goal, _AS_GOOD * allowed):
+        return ["error"]
+    if rational is None:
+        return []
+    checks = Checks.of(data, rational.response(data.frequency), settings.tolerance)
+    return list(checks.faults(response_of(found.circuit, data.frequency)))
+
+
+def judged(
+    found: OwnFit,
+    screened: Screened,
+    settings: FitSettings,
+    rational: Fit | None,
+    faults: Sequence[str],
+    ladder: Ladder | None,
+) -> Fit:
+    """faults: the `shortfalls`. ladder: the searched one, to compare with."""
+    data, ends = screened.sweep, (*screened.sweep.band, *screened.excluded)
+    model = model_of(found.circuit, data.frequency, (min(ends), max(ends)))
+    response, warnings = response_of(found.circuit, data.frequency), list(screened.warnings)
+    if not data.has_phase:  # the data are given the circuit's phase, so that only |S| is judged
+        data = Sweep(data.frequency, data.s * np.exp(1j * np.angle(response)), data.z0)
+    if faults:
+        left = _left_over(faults, model, response, data, rational)
+        warnings.append(
+            f"the circuit cannot follow the data: its RMS error is {found.rms:.2g}, where "
+            f"{_rival(screened.sweep, rational, ladder)}. {left}"
+        )
+    remedy = _REMEDY if faults else ""
+    review = Review(data, response, settings, len(found.logs) // 2, True, remedy)
+    warnings += [*review.warnings, *filter(None, (e.caveat for e in band_errors(data, model)))]
+    if not screened.sweep.has_phase:
+        warnings.append(_NO_PHASE)
+    if not review.poor:  # the values of a circuit that does not fit mean nothing anyway
+        warnings += value_warnings(found.values)
+    return Fit(
+        model=model,
+        settings=settings,
+        order=model.order,
+        rms=found.rms,
+        max_error=float(np.abs(response - data.s).max()),
+        admittance_rms=None,
+        tolerance=settings.tolerance or max(settings.goal, rational.rms if rational else 0.0),
+        passive=True,
+        poor=review.poor,
+        samples=data.points,
+        warnings=tuple(warnings),
+        excluded=screened.excluded,
+    )
+
+
+def _rival(data: Sweep, rational: Fit | None, ladder: Ladder | None) -> str:
+    if ladder:
+        size = format_count(ladder.size, "element")
+        return f"a searched ladder of {size} reaches {ladder.rms:.2g}"
+    if rational:
+        return f"a rational model of order {rational.order} reaches {rational.rms:.2g}"
+    return f"the noise is {noise_of(data):.2g}"
+
+
+def _left_over(
+    faults: Sequence[str], model: Model, response: ComplexArray, data: Sweep, rational: Fit | None
+) -> str:
+    if list(faults) == ["loss"]:
+        return "Its loss, and so R and Q, is off where little power is absorbed"
+    errors = np.abs(response - data.s).max(axis=(1, 2))
+    where = format_quantity(data.frequency[errors.argmax()], "Hz")
+    text = f"What is left over is largest at {where}, where S is off by {errors.max():.2g}"
+    if rational is None:
+        return text
+    if asymmetry(data) > rms(response - data.s) / 2:
+        return f"{text}. The data are not reciprocal, as every circuit of R, L, C, K and T is"
+    if lines := [each.text for each in data_findings(data) if each.kind == "line"]:
+        return f"{text}; {lines[0]}. Add a line (T), or take it out with --port-extension"
+    if missing := _missing_modes(rational.model, model, float(errors.max())):
+        listed = " and ".join(
+            f"{format_quantity(p.imag / (2 * np.pi), 'Hz')} (loaded Q {-p.imag / p.real / 2:.0f})"
+            for p in sorted(missing[:3], key=lambda pole: pole.imag)
+        )
+        return f"{text}. It lacks the data's resonance at {listed}"
+    return text
+
+
+def _missing_modes(rational: Model, own: Model, worst: float) -> list[complex]:
+    """The data's poles in the band that match none of the circuit's, the strongest first."""
+    poles, (low, high) = rational.poles, 2 * np.pi * np.array(rational.band)
+    heights = np.abs(rational.residues).max(axis=(1, 2), initial=0) / -poles.real
+    ringing = (poles.imag > np.maximum(low, -2 * _LEAST_Q * poles.real)) & (poles.imag < high)
+    gaps = np.abs(poles[:, None] - own.poles).min(axis=1, initial=np.inf)
+    (lacking,) = np.nonzero(ringing & (gaps > -poles.real) & (heights > worst / 3))
+    return [complex(pole) for pole in poles[lacking[np.argsort(-heights[lacking])]]]
+
+
+def value_warnings(values: Sequence[FittedValue]) -> Iterator[str]:
+    """A sentence for each thing that the sweep leaves open."""
+    order = [value.name for value in values]
+    groups = (sorted([v.name, *v.tied_to], key=order.index) for v in values if v.tied_to)
+    for names in dict.fromkeys(map(", ".join, groups)):
+        yield (
+            f"the sweep cannot tell {names} apart: it fixes only their combined effect. Hold one "
+            "with --fix, or sweep a wider band"
+        )
+    for value in values:
+        if value.status == "zero":
+            bound = format_part(value.high, value.unit, 2)
+            yield f"{value.name} may be zero: the sweep shows only that it is under {bound}"
+        elif value.status == "infinite":
+            bound = format_part(value.low, value.unit, 2)
+            yield f"{value.name} may be infinite: the sweep shows only that it is over {bound}"
+    if loose := [value.name for value in values if value.status == "loose"]:
+        yield f"the sweep does not fix {', '.join(loose)} to within a factor of 2"
+    if unsure := [value for value in values if value.status == "ambiguous"]:
+        other = max(range(len(unsure[0].alternatives)), key=lambda k: _differences(unsure, k))
+        listed = (f"{v.name} = {format_part(v.alternatives[other], v.unit)}" for v in unsure)
+        yield (
+            f"other values fit as well, such as {', '.join(listed)}. To choose, write rough values "
+            "in the netlist in place of ?, or hold one with --fix"
+        )
+
+
+def _differences(values: Sequence[FittedValue], other: int) -> int:
+    return sum(not value.low <= value.alternatives[other] <= value.high for value in values)
