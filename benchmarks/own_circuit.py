@@ -30,7 +30,7 @@ AT_THE_NOISE = 1.02  # times the RMS of the noise that was added
 
 
 def impedance_py(circuit: Circuit, sweep: Sweep) -> float:
-    """The RMS error in S of its default fit, from parts of 50 ohms in the middle of the band."""
+    """The RMS error in S of its local fit, from parts of 50 ohms in the middle of the band."""
     from impedance.models.circuits import CustomCircuit
 
     omega, guesses = 2 * np.pi * sweep.frequency.mean(), []
@@ -45,11 +45,10 @@ def impedance_py(circuit: Circuit, sweep: Sweep) -> float:
     # It is given scaled frequency, since it does far worse on values such as 1e-12.
     (whole,), scaled = branches_of(circuit), sweep.frequency / omega
     peer = CustomCircuit(spelled(whole), initial_guess=guesses)
+    measured = 50 * (1 + sweep.s11) / (1 - sweep.s11)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            peer.fit(
-                scaled, 50 * (1 + sweep.s11) / (1 - sweep.s11), weight_by_modulus=True, maxfev=300
-            )
+        with warnings.catch_warnings(action="ignore"):  # a quarter of the points, for its speed
+            peer.fit(scaled[::4], measured[::4], weight_by_modulus=True, maxfev=100)
     except (RuntimeError, ValueError):
         return np.inf
     impedance = peer.predict(scaled)
@@ -58,7 +57,6 @@ def impedance_py(circuit: Circuit, sweep: Sweep) -> float:
 
 def known_circuits(first: int) -> None:
     times, missed, inside, gaps, peers = [], [], [], [], []
-    antlab.fit_circuit(nec_dipole(1.0), form="dipole")  # so that no import is timed
     for seed in range(first, first + COUNT):
         known = known_circuit(seed)
         sweep, noise = known.measured(seed)
@@ -86,9 +84,7 @@ def known_circuits(first: int) -> None:
     print(f"ngspice less antlab     {max(gaps):.1g} at most")
     if peers:
         ours, theirs = np.sum(peers, axis=0)
-        print(
-            f"Within twice the noise  antlab {ours}, impedance.py {theirs}, of {len(peers)} one-ports"
-        )
+        print(f"Within twice the noise  of {len(peers)}: antlab {ours}, impedance.py {theirs}")
     else:
         print("impedance.py is not installed")
 

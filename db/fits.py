@@ -15,10 +15,11 @@ from db.queue import complete_jobs, pack_settings, unpack_settings
 from db.tables.base import MAX_ID, now
 from db.tables.fits import CircuitRow, ConstantRow, ElementRow, FitRow, PoleRow, ResidueRow
 from models.circuits.circuit import Circuit, Element
+from models.circuits.own import FittedValue
 from models.errors import DatabaseError, FitError
 from models.fit import Fit, FitSettings
 from models.model import Model
-from models.records import FitRecord
+from models.records import FitRecord, OwnRecord
 from models.version import VERSION
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def add_fit(
     *,
     ladders: LadderFit | None = None,
     ladder_fit: Fit | None = None,
+    own: OwnRecord | None = None,
     comparison: bool = False,
     version: str = VERSION,
 ) -> FitRecord:
@@ -63,11 +65,17 @@ def add_fit(
             _add_circuit(connection, fit_id, form, circuit, {})
         if ladders:
             _add_ladders(connection, fit_id, ladders, ladder_fit)
+        if own:
+            values = [value.to_dict() for value in own.values]
+            details = {"text": own.text, "pins": own.circuit.pins, "values": values}
+            figures = {
+                name: getattr(own, name) for name in ("rms", "max_error", "poor", "warnings")
+            }
+            _add_circuit(connection, fit_id, "own", own.circuit, {}, own=details, **figures)
         if not comparison:
             complete_jobs(connection, sweep_id, fit.settings, fit_id)
-    return FitRecord(
-        fit_id, sweep_id, fit, dict(circuits), version, created_at, comparison, ladders, ladder_fit
-    )
+    found = ladders, ladder_fit, own
+    return FitRecord(fit_id, sweep_id, fit, dict(circuits), version, created_at, comparison, *found)
 
 
 def _plain(row: Mapping[str, Any]) -> dict[str, Any]:
@@ -159,7 +167,25 @@ def load_fit(database: Database, fit_id: int) -> FitRecord:
     record = FitRecord(
         fit_id, row.sweep_id, fit, circuits, row.version, row.created_at, row.comparison
     )
+    if rows and rows[-1][0].form == "own":
+        record = replace(record, own=_own(model, *rows.pop()))
     return record if row.ladder_tolerance is None else _with_ladders(record, row, rows)
+
+
+def _own(model: Model, row: Any, parts: list[Any]) -> OwnRecord:
+    values = {}
+    for each in row.own["values"]:
+        each.update({key: tuple(each[key]) for key in ("tied_to", "alternatives")})
+        each["high"] = np.inf if each["high"] is None else each["high"]
+        values[each["name"]] = FittedValue(**each)
+    plain = _circuit(model, row, parts)
+    elements = (
+        replace(e, impedance=values[f"{e.name}.Z0"].value) if e.kind == "T" else e
+        for e in plain.elements
+    )
+    circuit = replace(plain, elements=tuple(elements), pin_names=tuple(row.own["pins"]))
+    figures = row.rms, row.max_error, row.poor, tuple(row.warnings)
+    return OwnRecord(row.own["text"], circuit, tuple(values.values()), *figures)
 
 
 def _load_model(connection: Connection, fit: Any) -> Model:

@@ -7,14 +7,13 @@ ngspice can run shell commands from a netlist, so it is only ever given cards wr
 import shutil
 import subprocess
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from lab.formats.spice.writer import netlist
 from models.arrays import ComplexArray
-from models.circuits.circuit import Circuit, Element
+from models.circuits.circuit import Circuit, numbered
 from models.errors import ExportError
 
 _TIMEOUT = 120  # seconds
@@ -56,8 +55,9 @@ def ngspice_response(circuit: Circuit, band: tuple[float, float], points: int) -
 
 
 def _deck(circuit: Circuit, band: tuple[float, float], points: int) -> str:
+    circuit = numbered(circuit)
     ports = circuit.pins[:-1]
-    cards = [netlist(_numbered(circuit), "model"), f"X1 {' '.join(ports)} 0 model"]
+    cards = [netlist(circuit, "model"), f"X1 {' '.join(ports)} 0 model"]
     control = ["set wr_singlescale", "option numdgt=15"]
     for k, port in enumerate(ports):
         cards += [f"V{k} s{k} 0 DC 0 AC 0", f"R{k} s{k} {port} {float(circuit.z0)!r}"]
@@ -68,17 +68,3 @@ def _deck(circuit: Circuit, band: tuple[float, float], points: int) -> str:
             f"alter v{k} acmag=0",
         ]
     return "\n".join([*cards, ".control", *control, "quit", ".endc", ".end", ""])
-
-
-def _numbered(circuit: Circuit) -> Circuit:
-    names = {e.name: f"{e.kind}{k}" for k, e in enumerate(circuit.elements)}
-    nodes = {pin: pin for pin in circuit.pins}
-
-    def numbered(element: Element) -> Element:
-        if element.kind == "K":
-            ends = [names[name] for name in element.nodes]
-        else:
-            ends = [nodes.setdefault(node, f"n{len(nodes)}") for node in element.nodes]
-        return Element(names[element.name], tuple(ends), element.value)
-
-    return replace(circuit, elements=tuple(map(numbered, circuit.elements)))

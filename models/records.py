@@ -15,6 +15,7 @@ from models.summary import Summarised
 
 if TYPE_CHECKING:
     from models.circuits.circuit import Circuit
+    from models.circuits.own import FittedValue
     from models.fit import Fit
     from models.ladders.ladder import LadderFit
 
@@ -178,6 +179,19 @@ class AddedSweep:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class OwnRecord:
+    """A user's stored circuit. text: its netlist as written. The figures are as in `Fit`."""
+
+    text: str
+    circuit: Circuit
+    values: tuple[FittedValue, ...]
+    rms: float
+    max_error: float
+    poor: bool
+    warnings: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class FitRecord:
     """A stored fit.
@@ -188,6 +202,7 @@ class FitRecord:
         and has no "positive" circuit.
     ladders: what the search for a ladder found; None if there was none.
     ladder_fit: the model, errors and warnings of the ladder that it chose.
+    own: the user's own circuit, if the fit was made with one.
     """
 
     id: int
@@ -199,6 +214,7 @@ class FitRecord:
     comparison: bool = False
     ladders: LadderFit | None = None
     ladder_fit: Fit | None = None
+    own: OwnRecord | None = None
 
 
 @dataclass(frozen=True)

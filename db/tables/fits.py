@@ -89,10 +89,11 @@ class ConstantRow(Base):
 
 
 class CircuitRow(Base):
-    """form: `foster`, `positive`, `ladder`, or `ladder-N` for the trade-off's other sizes.
+    """form: `foster`, `positive`, `own`, `ladder`, or `ladder-N` for the trade-off's others.
 
     rms, faithful: of a ladder against the sweep, as in `models.ladders.ladder.Ladder`.
-    The columns after them: of the form `ladder` alone, as a fit has them of its rational model.
+    The columns after them: of `ladder` and `own` alone, as a fit has them of its rational model.
+    own: a user's netlist as `text`, its `pins`, and its `values`; null there is an infinite bound.
     """
 
     __tablename__ = "circuits"
@@ -109,6 +110,7 @@ class CircuitRow(Base):
     admittance_rms: Mapped[float | None]
     poor: Mapped[bool | None]
     warnings: Mapped[list[str] | None] = mapped_column(JSON)
+    own: Mapped[dict[str, Any] | None] = mapped_column(JSON)
 
 
 class ElementRow(Base):

@@ -41,21 +41,22 @@ _FORMS_HELP = (
     "inverted: Foster with its negative resistances inverted."
 )
 form_option = click.option("--circuit", "form", type=FORM, help=_FORMS_HELP)
-circuit_options = stacked(
-    click.option(
-        "--circuit",
-        "form",
-        type=CIRCUIT,
-        metavar="FORM|MINE.cir|TEMPLATE",
-        help=f"{_FORMS_HELP} Or your own netlist, with ? for each value to find. Or a template: "
-        f"{', '.join(TEMPLATES)}.",
-    ),
-    click.option(
-        "--fix",
-        multiple=True,
-        metavar="PART[=VALUE]",
-        help="Hold a value of your circuit, as given or as in the netlist. May be repeated.",
-    ),
+_OWN_HELP = (
+    f"Your own netlist, with ? for each value to find, or a template: {', '.join(TEMPLATES)}."
+)
+_circuit_option = functools.partial(click.option, "--circuit", "form", type=CIRCUIT)
+_fix_option = click.option(
+    "--fix",
+    multiple=True,
+    metavar="PART[=VALUE]",
+    help="Hold a value of your circuit, as given or as in the netlist. May be repeated.",
+)
+circuit_option = _circuit_option(
+    metavar="FORM|MINE.cir|TEMPLATE", help=f"{_FORMS_HELP} {_OWN_HELP}"
+)
+circuit_options = stacked(circuit_option, _fix_option)
+own_circuit_options = stacked(
+    _circuit_option(metavar="MINE.cir|TEMPLATE", help=_OWN_HELP), _fix_option
 )
 template_option = click.option(
     "--print-template",

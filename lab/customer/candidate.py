@@ -16,7 +16,7 @@ from lab.modelling.own import CircuitLike
 from lab.plane import Plane
 from models.antenna.agreement import band_errors
 from models.arrays import rms
-from models.circuits.circuit import Circuit
+from models.circuits.circuit import numbered
 from models.circuits.foster import foster_of, model_of_foster
 from models.circuits.inversion import inverted
 from models.errors import AntlabError, ExportError
@@ -101,7 +101,7 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
     data = None if candidate.geometry else candidate.fitted.data
     model, error, worst = fit.model, candidate.error, None
     if candidate.fitted.values:
-        circuit = _renamed(circuit)
+        circuit = numbered(circuit)  # the user's names are private
     if not is_passive(model):
         raise ExportError(
             "the model is not passive, and no flag exports it; `antlab refit` makes a new one"
@@ -139,21 +139,6 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
         bands=band_table(model, data, by_band),
         inaccuracies=inaccuracies,
     )
-
-
-def _renamed(circuit: Circuit) -> Circuit:
-    """A user's circuit with numbers in place of the names, which may be private."""
-    plain = replace(circuit, pin_names=())
-    nodes = dict(zip(circuit.pins, plain.pins, strict=True))
-    names = {e.name: f"{e.kind}{k}" for k, e in enumerate(circuit.elements, 1)}
-    elements = []
-    for e in circuit.elements:
-        ends = (
-            names[end] if e.kind == "K" else nodes.setdefault(end, f"n{len(nodes) - circuit.ports}")
-            for end in e.nodes
-        )
-        elements.append(replace(e, name=names[e.name], nodes=tuple(ends)))
-    return replace(plain, elements=tuple(elements))
 
 
 def _rounded_up(error: float | None) -> float | None:

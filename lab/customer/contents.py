@@ -32,7 +32,7 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
         *(f"{role.capitalize()}: {text}" for role, text in public.imprint.items()),
         f"Pins: {' '.join(circuit.pins)}. Each port is between its pin and ref.",
         dc_notice(model),
-        step_notice(model),
+        step_notice(circuit),
     ]
     comments = [line for text in comments for line in textwrap.wrap(text, _COMMENT_WIDTH)]
     keys = ("name", "rms", "max_error", "caveats", "origin")
@@ -69,7 +69,7 @@ def _response(model: Model) -> Sweep:
 def _testbench(public: PublicModel) -> str:
     model, ports = public.model, public.circuit.pins[:-1]
     low, high, z0 = (repr(float(value)) for value in (*model.band, model.z0))
-    step = min(0.05 / model.band[1], model.delay / 2 or np.inf)
+    step = min(0.05 / model.band[1], public.circuit.shortest_delay / 2 or np.inf)
     waves = {f"s{k}1_db": f"v({port})" for k, port in enumerate(ports, 1)} | {"s11_db": "v(p1) - 1"}
     lines = [
         f"* {public.name}: test bench. Run it with: ngspice {file_names(public.name, 1).testbench}",

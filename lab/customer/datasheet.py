@@ -17,6 +17,7 @@ from lab.formats.spice.writer import is_coupled
 from models.antenna.agreement import BandError
 from models.antenna.bands import Band, Dip, best_match
 from models.antenna.figures import TextTable, port_figures
+from models.circuits.circuit import Circuit
 from models.model import Model
 from models.quantities import format_quantity
 from models.sweep import Sweep
@@ -27,6 +28,7 @@ _CAVEATS: dict[Caveat, str] = {
     "predicted": "Predicted: this model was not fitted to data of the part itself.",
     "simulated": "Simulated: the source data were computed, not taken from a real part.",
 }
+_POLES_IN_BAND = "The circuit has an ideal line, so its poles describe it in the valid band alone."
 _IDEAL = 1e-6  # in S at DC: closer than this to a short or an open is one, and to 0 is no path
 _DIGITS = 5  # of a ladder's values
 _MOST_ROWS = 8  # of the band table
@@ -35,7 +37,8 @@ _MOST_ROWS = 8  # of the band table
 def notices(public: PublicModel) -> list[str]:
     """A sentence for each caveat."""
     general = (_CAVEATS[caveat] for caveat in public.caveats if caveat in _CAVEATS)
-    return [*general, *(f"Inaccurate: {text}." for text in public.inaccuracies)]
+    lines = [_POLES_IN_BAND] if public.circuit.shortest_delay and not public.model.delay else []
+    return [*general, *(f"Inaccurate: {text}." for text in public.inaccuracies), *lines]
 
 
 def dc_notice(model: Model) -> str:
@@ -99,11 +102,11 @@ def _error_cells(dip: Band | Dip, data: Sweep, port: int, errors: list[BandError
     return [moved, f"{round(depth, 1) + 0:+.1f} dB"]
 
 
-def step_notice(model: Model) -> str:
+def step_notice(circuit: Circuit) -> str:
     """ngspice's ideal line does not hold the time step under its delay, and stalls beyond it."""
-    if not model.delay:
+    if not circuit.shortest_delay:
         return ""
-    limit = format_quantity(model.delay / 2, "s", 2)
+    limit = format_quantity(circuit.shortest_delay / 2, "s", 2)
     return f"The model has an ideal line: in a transient run, limit the time step to {limit}."
 
 
@@ -123,7 +126,7 @@ def datasheet(public: PublicModel) -> str:
         checksums=CHECKSUMS,
         notices=notices(public),
         dc_notice=dc_notice(public.model),
-        step_notice=step_notice(public.model),
+        step_notice=step_notice(circuit),
         coupled=is_coupled(circuit),
         negative=sum(element.value < 0 and element.kind != "G" for element in circuit.elements),
         plot=_plot(public.model),

@@ -21,7 +21,7 @@ from lab.customer.scanning import scan
 from lab.customer.verification import check_files
 from lab.drawing.sweep_plots import model_sweep
 from lab.files import PathLike
-from lab.formats.spice.own import Fixes
+from lab.formats.spice.own import Fixes, parse_own_circuit
 from lab.modelling.own import CircuitLike, chosen_circuit
 from models.antenna.bands import Band, find_bands
 from models.circuits.circuit import Circuit
@@ -122,15 +122,16 @@ def export(
         raise InputError("a prediction has no sweep: give --sweep or -g, not both")
     ports = 1 if geometry else latest_sweep(database, source, sweep_id).ports
     chosen = chosen_circuit(form, ports, fix)
-    own, form = (chosen, None) if isinstance(chosen, OwnCircuit) else (None, chosen)
-    if own:
-        _check_exportable(own, geometry)
+    form = None if isinstance(chosen, OwnCircuit) else chosen
+    if geometry and isinstance(chosen, OwnCircuit):
+        raise InputError("your own circuit is fitted to a sweep: name a device, and leave out -g")
     if geometry:
         candidate = predicted(database, source, geometry, form, settings)
     else:
         candidate = measured(database, source, sweep_id, chosen, settings)
 
     records = find_sweeps(database, family=source) if geometry else candidate.sources
+    own = parse_own_circuit(text, ports) if (text := candidate.fitted.text) else None
     private, warnings = private_of(records, candidate.geometry, own), list(candidate.warnings)
     for role, text in {"public name": name, **texts}.items():
         warnings += check_public_text(text, role, private)
@@ -162,20 +163,10 @@ def export(
         record = replace(record, family=source.strip(), geometry=candidate.geometry)
     warnings += [*public.inaccuracies, *disclosure_warnings(candidate.fitted, candidate.whole)]
     warnings += _band_warnings(settings, public) + history_warnings(database, record)
-    warnings += filter(None, [step_notice(public.model)])
+    warnings += filter(None, [step_notice(public.circuit)])
     with placed(files, target, overwrite=overwrite):
         record = add_export(database, record)
     return Export(record, tuple(dict.fromkeys(warnings)), public.circuit, public.model)
-
-
-def _check_exportable(own: OwnCircuit, geometry: GeometryLike | None) -> None:
-    if geometry:
-        raise InputError("your own circuit is fitted to a sweep: name a device, and leave out -g")
-    if "T" in (part.kind for part in own.wiring.elements):
-        raise ExportError(
-            "a bundle holds the circuit's poles, and one with a transmission line has no finite "
-            "set of them: leave out --circuit, or write the netlist with `antlab fit -o`"
-        )
 
 
 def _is_far_off(candidate: Candidate) -> bool:

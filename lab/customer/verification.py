@@ -23,6 +23,7 @@ from lab.ngspice import find_ngspice, ngspice_response
 from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import Circuit
 from models.circuits.nodal import circuit_response
+from models.circuits.own import is_passive_circuit
 from models.errors import AntlabError, ExportError, InputError
 from models.model import Model
 from models.passivity import is_passive, peak_gain
@@ -229,13 +230,19 @@ def _check_netlist_is_model(circuit: Circuit, model: Model) -> str:
     frequency = np.r_[
         np.linspace(*model.band, 21)[1:], ringing, model.band[1] * np.logspace(-4, 4, 17)
     ]
+    unending = circuit.shortest_delay and not model.delay  # a user's line has no end of poles
+    if unending:
+        frequency = np.linspace(*model.band, 201)[1:]
+        if not is_passive_circuit(circuit):
+            raise ExportError("the netlist has a line, and is not of passive parts alone")
     response = _response(circuit, frequency)
     gains = np.linalg.svd(response, compute_uv=False)[:, 0]
     if gains.max() > 1 + _ROUNDING:
         where = format_quantity(frequency[gains.argmax()], "Hz")
         raise ExportError(f"the netlist is not passive: its gain is {gains.max():.7g} at {where}")
     worst = _difference(response, model.response(frequency), frequency, "the netlist and the model")
-    return f"passive, and equal to the model within {worst:.1g}, in band and out"
+    where = "in band" if unending else "in band and out"
+    return f"passive, and equal to the model within {worst:.1g}, {where}"
 
 
 def _check_touchstone_is_model(sweep: Sweep, model: Model) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,20 +17,19 @@ from lab.worker.fit_task import (
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
 from models.circuits.circuit import Circuit
-from models.circuits.own import OwnCircuit
+from models.circuits.own import FittedValue, OwnCircuit
 from models.errors import FitError, InputError
 from models.fit import Fit, FitSettings, Form, is_automatic
 from models.fitting.delay import line_warnings
 from models.ladders.ladder import Ladder, LadderFit, pick
 from models.ladders.resonators import Resonator, resonators
 from models.quantities import format_count
-from models.records import FitRecord
+from models.records import FitRecord, OwnRecord
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
 if TYPE_CHECKING:
     from db.database import Database
-    from models.netlists.intervals import FittedValue
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +42,7 @@ class FittedCircuit(Summarised):
     trade_off: the best ladder of each size that was found, smallest first.
     why_no_ladder: a sentence, if a one-port has another circuit only for want of a ladder.
     fit_id: of the stored fit behind it.
-    values: of a user's own circuit, each with its interval.
+    values: of a user's own circuit, each with its interval. text: its netlist as written.
     """
 
     circuit: Circuit
@@ -55,6 +54,7 @@ class FittedCircuit(Summarised):
     why_no_ladder: str = ""
     fit_id: int | None = None
     values: tuple[FittedValue, ...] = ()
+    text: str = ""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -72,7 +72,7 @@ class FittedCircuit(Summarised):
         """The circuit; a ladder or a user's also with its errors, and the trade-off of ladders."""
         document = circuit_to_dict(self.circuit)
         if self.values:
-            document["values"] = [asdict(value) for value in self.values]
+            document["values"] = [value.to_dict() for value in self.values]
         elif self.ladder:
             widths = {part.name: part.uncertainty for part in self.ladder.components}
             for element in document["elements"]:
@@ -122,15 +122,13 @@ def circuit_of(
     settings = settings or (fit.settings if fit else FitSettings())
     form = chosen_circuit(form, sweep.ports)
     if isinstance(form, OwnCircuit):
-        own, judged, rational, ladders = fit_own(sweep, form, settings, progress)
-        data = sweep.within(judged.model.band).without(judged.excluded)
-        return FittedCircuit(
-            own.circuit, judged, rational or judged, data, trade_off=ladders, values=own.values
-        )
+        own, fit, rational, ladders = fit_own(sweep, form, settings, progress)
+        found = FittedCircuit(own.circuit, fit, rational or fit, _data(sweep, fit), None, ladders)
+        return replace(found, values=own.values, text=form.text)
     wanted = _wants_ladder(form, settings, sweep.ports)
     fit = fit or fit_sweep(sweep, settings)
-    found = search_ladders(sweep, fit, settings.elements, progress) if wanted else (None, None)
-    return _choose(sweep, form, fit, *found)
+    sought = search_ladders(sweep, fit, settings.elements, progress) if wanted else (None, None)
+    return _choose(sweep, form, fit, *sought)
 
 
 def stored_circuit(
@@ -143,7 +141,7 @@ def stored_circuit(
 
     A number of elements or a tolerance picks from that fit's trade-off. Any other setting, or one
     that the trade-off cannot meet, gets a fit with the given settings alone. A user's own circuit
-    is fitted anew, and is not stored.
+    as `form` is fitted anew, and is not stored; one that a refit stored is the default.
     """
     from db.sweeps import load_sweep
     from lab.worker.running import ensure_fit
@@ -176,6 +174,8 @@ def recorded_circuit(
 ) -> FittedCircuit | None:
     """From what is stored, with no search; None if the ladder that is asked for is not there."""
     fit, ladders, own = stored.fit, stored.ladders, stored.ladder_fit
+    if stored.own and not (form or elements or tolerance):
+        return _recorded_own(stored, stored.own, _data(sweep, fit))
     if not _wants_ladder(form, FitSettings(elements=elements), sweep.ports):
         return _choose(sweep, form, fit, None, None, stored)
     if elements or tolerance:
@@ -196,6 +196,20 @@ def recorded_circuit(
         reason = f"antlab {stored.version} stored this fit with no ladder; `antlab refit` makes one"
         ladders = LadderFit(None, (), fit.tolerance, reason)
     return _choose(sweep, form, fit, ladders, own, stored)
+
+
+def _data(sweep: Sweep, fit: Fit) -> Sweep:
+    return sweep.within(fit.model.band).without(fit.excluded)
+
+
+def _recorded_own(stored: FitRecord, own: OwnRecord, data: Sweep) -> FittedCircuit:
+    from models.netlists.poles import model_of
+
+    model = model_of(own.circuit, data.frequency, stored.fit.model.band)
+    fit = replace(stored.fit, model=model, order=model.order, admittance_rms=None, poor=own.poor)
+    fit = replace(fit, rms=own.rms, max_error=own.max_error, warnings=own.warnings)
+    found = FittedCircuit(own.circuit, fit, stored.fit, data, fit_id=stored.id)
+    return replace(found, values=own.values, text=own.text)
 
 
 def _only_sizes(settings: FitSettings) -> bool:
@@ -222,7 +236,7 @@ def _choose(
     stored: FitRecord | None = None,
 ) -> FittedCircuit:
     """The ladder that `ladders` chose, whose fit is `own`; or else the rational model's circuit."""
-    data, key = sweep.within(fit.model.band).without(fit.excluded), stored.id if stored else None
+    data, key = _data(sweep, fit), stored.id if stored else None
     trade_off, reason = (ladders.trade_off, ladders.reason or "") if ladders else ((), "")
     ladder = ladders.ladder if ladders else None
     if form == "ladder" and ladder is None:

@@ -44,8 +44,8 @@ class Analysis(SweepAnalysis):
 class DeviceView(Summarised):
     """A device's sweep as recorded, with its analysis.
 
-    analysis: with the circuit of the form that was asked for, by default Foster's.
-    default: the same with the circuit that `fit` and `export` give: the ladder, if there is one.
+    analysis: with the circuit of the form that was asked for, by default Foster's or the user's.
+    default: the same with the circuit that `fit` and `export` give: the user's own, or the ladder.
     """
 
     record: SweepRecord
@@ -98,6 +98,7 @@ def show(
 
     Without `form`, the circuit of `analysis` is Foster's, or the positive one where the model has
     no other, and `default` has the ladder. `elements` picks a smaller one from its trade-off.
+    After a `refit` with your own circuit, both have that circuit.
     """
     record = latest_sweep(database, dut, sweep_id)
     sweep, stored = load_sweep(database, record.id), latest_fit(database, record.id)
@@ -127,8 +128,11 @@ def show(
     if stored is None:
         return view(None, None)
     default = None
-    if elements or "positive" in stored.circuits or (stored.ladders and stored.ladders.ladder):
+    ladder = stored.ladders and stored.ladders.ladder
+    if elements or stored.own or ladder or "positive" in stored.circuits:
         default = _stored(stored, sweep, "ladder" if form == "ladder" else None, elements)
+    if form is None and default and default.values:
+        return view(default, default)
     if form is None and "foster" in stored.circuits:
         shown: FittedCircuit | None = _stored(stored, sweep, "foster")
     elif form is None:

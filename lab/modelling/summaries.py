@@ -1,23 +1,19 @@
 """Fits and circuits as JSON values, and in words."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lab.plane import Plane
 from models.antenna.agreement import BandError
 from models.antenna.figures import TextTable
 from models.antenna.impedance import format_q
 from models.circuits.circuit import Circuit
+from models.circuits.own import FittedValue
 from models.fit import LOOSE, Fit
 from models.ladders.ladder import Arm, Component, Ladder
 from models.ladders.resonators import Resonator
 from models.quantities import format_part, format_quantity
-
-if TYPE_CHECKING:
-    from models.netlists.intervals import FittedValue
 
 _SHOWN_SIZES = 4
 

@@ -63,6 +63,11 @@ class Circuit(Summarised):
         return self.pin_names or (*(port_node(k + 1) for k in range(self.ports)), REFERENCE)
 
     @property
+    def shortest_delay(self) -> float:
+        """Of its lines, in seconds; 0 if it has none."""
+        return min((e.value for e in self.elements if e.kind == "T"), default=0.0)
+
+    @property
     def positive(self) -> bool:
         """Whether every value is positive and no element is a controlled source."""
         return all(element.value > 0 and element.kind != "G" for element in self.elements)
@@ -93,3 +98,18 @@ def behind_line(circuit: Circuit, delay: float) -> Circuit:
     ]
     moved = [replace(e, nodes=tuple(inner.get(n, n) for n in e.nodes)) for e in circuit.elements]
     return replace(circuit, elements=(*lines, *moved))
+
+
+def numbered(circuit: Circuit) -> Circuit:
+    """With numbers in place of the names of its elements and nodes, and with the usual pins."""
+    plain = replace(circuit, pin_names=())
+    nodes = dict(zip(circuit.pins, plain.pins, strict=True))
+    names = {e.name: f"{e.kind}{k}" for k, e in enumerate(circuit.elements, 1)}
+    elements = []
+    for e in circuit.elements:
+        ends = (
+            names[end] if e.kind == "K" else nodes.setdefault(end, f"n{len(nodes) - circuit.ports}")
+            for end in e.nodes
+        )
+        elements.append(replace(e, name=names[e.name], nodes=tuple(ends)))
+    return replace(plain, elements=tuple(elements))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike
 from models.arrays import BoolArray, ComplexArray, FloatArray
 from models.circuits.circuit import UNITS, Circuit
 from models.circuits.nodal import NodalSystem, values_of
+
+Status: TypeAlias = Literal["fitted", "fixed", "loose", "tied", "zero", "infinite", "ambiguous"]
 
 MAX_PARTS, MAX_NODES = 40, 24
 LEAK = 1e-15  # a few times the rounding of a float
@@ -34,6 +37,33 @@ class PartValue:
     @property
     def unit(self) -> str:
         return UNITS.get(self.kind, "ohm")
+
+
+@dataclass(frozen=True)
+class FittedValue:
+    """One value of a user's circuit in SI units, with its 95 % interval from `low` to `high`.
+
+    name: the part's; a line has two values, such as `T1.TD` and `T1.Z0`.
+    status: `fitted`, or `fixed` by the user. Otherwise the sweep does not settle it: it is `loose`;
+        or `tied` to other values, so that only their combination is known; or it may as well be
+        `zero` or `infinite`; or it is `ambiguous`, and the interval is that of this solution alone.
+    tied_to: the names of those other values.
+    alternatives: what it is in each other set of values that fits as well.
+    """
+
+    name: str
+    value: float
+    unit: str
+    low: float
+    high: float
+    status: Status
+    tied_to: tuple[str, ...] = ()
+    alternatives: tuple[float, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON has no infinity, so an interval with no upper end has None."""
+        lists = {"tied_to": list(self.tied_to), "alternatives": list(self.alternatives)}
+        return vars(self) | lists | {"high": None if np.isinf(self.high) else self.high}
 
 
 @dataclass(frozen=True)

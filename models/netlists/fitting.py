@@ -8,19 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.antenna.multiport import require_driven
-from models.arrays import ComplexArray, FloatArray, rms
+from models.arrays import BoolArray, ComplexArray, FloatArray, rms
 from models.circuits.circuit import Circuit
 from models.circuits.nodal import NodalSystem, values_of
-from models.circuits.own import LEAK, OwnCircuit, is_passive_circuit
+from models.circuits.own import LEAK, FittedValue, OwnCircuit, is_passive_circuit
 from models.errors import FitError, InputError
 from models.fitting.fitter import check_ports, one_thread
-from models.netlists.intervals import FittedValue, Uncertainty
+from models.netlists.intervals import Uncertainty
 from models.netlists.misfit import EXACT, Misfit
 from models.netlists.search import ROUNDS, search
 from models.quantities import format_count
 from models.sweep import Sweep
 
 _ROUNDING = 0.2  # standard deviations: how far cutting the values short may move the fit
+_UNHINTED = 1e-3  # the weight of a value without a hint, in the choice between equal fits
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,9 @@ def fit_values(
         if own.free:
             misfit = Misfit(own, sweep.without([0.0]))
             minima, anchor = search(misfit, start, rounds, progress)
-            logs = _nearest_of_best(misfit, minima, anchor)
+            given = [start is not None or value.hint is not None for value in own.free]
+            distances = (minima - anchor) ** 2 @ np.where(given, 1, _UNHINTED)
+            logs = minima[np.where(_are_best(misfit, minima), distances, np.inf).argmin()]
             found = {value.name: value for value in Uncertainty(misfit, logs).values(minima)}
         circuit, response = _cut_short(own, logs, sweep)
     if not is_passive_circuit(circuit):
@@ -79,11 +82,10 @@ def fit_values(
     return OwnFit(logs, circuit, values, _error(response, sweep))
 
 
-def _nearest_of_best(misfit: Misfit, minima: FloatArray, anchor: FloatArray) -> FloatArray:
+def _are_best(misfit: Misfit, minima: FloatArray) -> BoolArray:
     """Those within 1 of the least chi squared are alike."""
     squares = np.array([rms(misfit.residual(row[None])[0]) ** 2 + EXACT**2 for row in minima])
-    alike = minima[misfit.numbers * (squares / squares[0] - 1) < 1]
-    return np.asarray(alike[np.linalg.norm(alike - anchor, axis=1).argmin()])
+    return np.asarray(misfit.numbers * (squares / squares.min() - 1) < 1)
 
 
 def response_of(circuit: Circuit, frequency: FloatArray) -> ComplexArray:
@@ -100,7 +102,7 @@ def _error(response: ComplexArray, sweep: Sweep) -> float:
 def _cut_short(own: OwnCircuit, logs: FloatArray, sweep: Sweep) -> tuple[Circuit, ComplexArray]:
     """The circuit with no more digits than matter, and its response."""
     exact = response_of(own.circuit(logs, sweep.z0), sweep.frequency)
-    allowed = _ROUNDING * _error(exact, sweep) / np.sqrt(exact.size)
+    allowed = _ROUNDING * max(_error(exact, sweep), EXACT) / np.sqrt(exact.size)
     for digits in (5, 6, 7, 8, 10, 17):
         circuit = own.circuit(logs, sweep.z0, digits)
         response = response_of(circuit, sweep.frequency)

@@ -3,47 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.special import stdtrit
 
 from models.arrays import BoolArray, FloatArray
-from models.circuits.own import PartValue
+from models.circuits.own import FittedValue, PartValue, Status
 from models.fit import LOOSE
 from models.ladders.uncertainty import residual_level
 from models.netlists.misfit import EXACT, Misfit
-
-Status: TypeAlias = Literal["fitted", "fixed", "loose", "tied", "zero", "infinite", "ambiguous"]
 
 _UNBOUNDED = 3.0  # a linear estimate of more than a factor of 20 means nothing
 _AS_WELL = 9.0  # in chi squared: three standard deviations
 _RELATED = 0.3  # a correlation; four resistors in series have -1/3 each with each
 _ACTS = 0.1  # a value that would be known this well, were all others held, acts on S
 _FAR = math.log(1000)
-
-
-@dataclass(frozen=True)
-class FittedValue:
-    """One value of a user's circuit in SI units, with its 95 % interval from `low` to `high`.
-
-    name: the part's; a line has two values, such as `T1.TD` and `T1.Z0`.
-    status: `fitted`, or `fixed` by the user. Otherwise the sweep does not settle it: it is `loose`;
-        or `tied` to other values, so that only their combination is known; or it may as well be
-        `zero` or `infinite`; or it is `ambiguous`, and the interval is that of this solution alone.
-    tied_to: the names of those other values.
-    alternatives: what it is in each other set of values that fits as well.
-    """
-
-    name: str
-    value: float
-    unit: str
-    low: float
-    high: float
-    status: Status
-    tied_to: tuple[str, ...] = ()
-    alternatives: tuple[float, ...] = ()
 
 
 class Uncertainty:

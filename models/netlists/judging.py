@@ -9,6 +9,7 @@ import numpy as np
 from models.antenna.agreement import band_errors
 from models.antenna.smoothing import noise_of
 from models.arrays import ComplexArray, rms
+from models.circuits.own import FittedValue
 from models.fit import Fit, FitSettings
 from models.fitting.advice import Review
 from models.fitting.checks import Checks
@@ -16,18 +17,20 @@ from models.fitting.diagnosis import asymmetry, data_findings
 from models.ladders.ladder import Ladder
 from models.model import Model
 from models.netlists.fitting import OwnFit, response_of
-from models.netlists.intervals import FittedValue
 from models.netlists.poles import model_of
 from models.quantities import format_count, format_part, format_quantity
 from models.screening import Screened
 from models.sweep import Sweep
 
 _AS_GOOD = 1.25  # times the error that the data allow
+_NEGLIGIBLE = 1e-4  # in S: as much as rounding in a file may leave
 _LEAST_Q = 2.0  # of a pole that an engineer would call a resonance
-_REMEDY = "The circuit does not describe the device: change it, or fit a narrower --band"
+_REMEDY = "Change the circuit, or fit a narrower --band"
+_MISSED = "If the circuit is right, the search missed its values: write rough ones in place of ?"
 _NO_PHASE = (
     "the sweep holds magnitude only, so the circuit's phase and impedance are not measured: |S| "
-    "cannot tell an over-coupled resonance from an under-coupled one, nor see a matched line"
+    "cannot tell an over-coupled resonance from an under-coupled one, nor see a matched line. "
+    "Other values than those named here may fit as well"
 )
 
 
@@ -62,7 +65,12 @@ def judged(
         left = _left_over(faults, model, response, data, rational)
         warnings.append(
             f"the circuit cannot follow the data: its RMS error is {found.rms:.2g}, where "
-            f"{_rival(screened.sweep, rational, ladder)}. {left}"
+            f"{_rival(screened.sweep, rational, ladder)}. {left}. {_MISSED}"
+        )
+    elif found.rms > max(_AS_GOOD * (noise := noise_of(screened.sweep)), _NEGLIGIBLE):
+        warnings.append(
+            f"the error of {found.rms:.2g} is within tolerance but above the noise of {noise:.2g}, "
+            f"so the device's own values may lie outside the intervals. {_MISSED}"
         )
     remedy = _REMEDY if faults else ""
     review = Review(data, response, settings, len(found.logs) // 2, True, remedy)

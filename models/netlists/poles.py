@@ -45,7 +45,7 @@ def model_of(circuit: Circuit, frequency: FloatArray, band: tuple[float, float])
         model = _lumped(circuit, band)
         if np.abs(model.response(frequency) - sweep.s).max() < _AGREEMENT and is_passive(model):
             return model
-    near = fit_automatically(sweep, FitSettings())
+    near = fit_automatically(sweep, FitSettings(tolerance=_AGREEMENT))
     return CircuitModel(**vars(replace(near, band=band)), circuit=circuit)
 
 

@@ -14,13 +14,15 @@ from models.netlists.starts import Starts
 
 ROUNDS = 40
 _HEATS = ((48, 12), (20, 16), (8, 30))  # how many starts go on, and for how many steps
-_KEPT = 8  # minima: as parents of further starts, and as rivals of the best
+_PARENTS, _RIVALS = 8, 24  # minima that are kept: to start from again, and to set beside the best
 _BETTER = 0.95  # times a mean square error: any nearer is the same minimum
 _FEWEST_ROUNDS = 3  # even once the noise is reached, since other values may reach it too
+_FEWEST_WITHOUT_PHASE = 12  # each zero of S may then lie on either side of the axis
 _MOST_WORK = 400_000  # rounds times points times values squared: about ten seconds
 _SEARCH_PULL = 1e-4  # in ln(mean square), for a neper squared
 _FINAL_PULL = 0.002  # in chi squared: too weak to move a value that the data fix
 _POLISHING_POINTS = 500
+_UNPOLISHED = 1e-7  # a mean square error that more steps may yet take away
 
 
 def search(
@@ -29,7 +31,7 @@ def search(
     rounds: int = ROUNDS,
     progress: Callable[[int, int], None] | None = None,
 ) -> tuple[FloatArray, FloatArray]:
-    """The logs of the best few minima, best first; and the neutral logs, or `start`.
+    """The logs of the best few minima; and the neutral logs, or `start`.
 
     It ends when only noise is left, or after as many rounds without gain as there are values.
     """
@@ -46,27 +48,33 @@ def search(
     if start is not None:
         found, squares = many.descend(start[None], 60, anchor, _FINAL_PULL / many.numbers)
     rounds, waited = min(rounds, max(_FEWEST_ROUNDS, _MOST_WORK // len(points) // count**2)), 0
+    fewest = _FEWEST_ROUNDS if sweep.has_phase else _FEWEST_WITHOUT_PHASE
     for done in range(rounds):
         if progress:
             progress(done, rounds)
         rows, few = starts.fresh(_HEATS[0][0]), whole.at(points)
         if len(found):
             residual = whole.residual(found[:1])[0][0]
-            if done >= _FEWEST_ROUNDS and (waited > count or is_noise(residual)):
+            if done >= fewest and (waited > count or is_noise(residual)):
                 break
-            parents = found[np.append(True, squares[:-1] < _BETTER * squares[1:])][:_KEPT]
+            parents = found[np.append(True, squares[:-1] < _BETTER * squares[1:])][:_PARENTS]
             worst, fresh = _worst_points(residual), len(rows) // 3
             rows[fresh:] = starts.varied(parents, worst, len(rows) - fresh)
             few = whole.at(np.union1d(points, worst))
         for width, steps in _HEATS:
-            rows, errors = few.descend(rows[:width], steps, anchor, _SEARCH_PULL)
+            rows, errors = few.descend(_different(rows)[:width], steps, anchor, _SEARCH_PULL)
         rows, errors = many.descend(_different(rows)[:4], 15, anchor, _FINAL_PULL / many.numbers)
         waited = 0 if errors[0] < _BETTER * squares.min(initial=np.inf) else waited + 1
         order = np.argsort(squares := np.append(squares, errors), kind="stable")
         found, squares = np.vstack([found, rows])[order], squares[order]
-    close = _different(found[squares <= 1.5 * squares[0]])[:_KEPT]
-    close = many.descend(close, 100, anchor, _FINAL_PULL, many.numbers)[0]
-    return whole.descend(_different(close), 40, anchor, _FINAL_PULL, whole.numbers)[0], anchor
+    mirrors, errors = many.descend(starts.mirrored(found[0]), 0, anchor, 0.0)
+    close = np.vstack([mirrors, found])[np.append(errors, squares) < 1.5 * squares[0] + _UNPOLISHED]
+    close = many.descend(_different(close)[:_RIVALS], 100, anchor, _FINAL_PULL, many.numbers)[0]
+    # One at a time, since a sweep may be long.
+    ends = (
+        whole.descend(r[None], 40, anchor, _FINAL_PULL, whole.numbers) for r in _different(close)
+    )
+    return np.vstack([rows for rows, _ in ends]), anchor
 
 
 def _worst_points(residual: ComplexArray, count: int = 8) -> IntArray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from models.fitting.delay import mean_delay
 from models.sweep import Sweep
 
 _SPREAD = 1.2  # of an impedance about its likely size, in nepers
+_USUAL_COUPLING = 0.05  # just positive, which settles a sign that the data leave open
 
 
 class Starts:
@@ -27,6 +28,7 @@ class Starts:
         self.omega, self.points = 2 * np.pi * sweep.frequency, points
         reflection = sweep.s.diagonal(0, 1, 2) * sweep.has_phase
         self.levels = sweep.z0 * (np.abs(1 + reflection) + 1e-4) / (np.abs(1 - reflection) + 1e-4)
+        self.has_phase = sweep.has_phase
         self.delay = max(mean_delay(sweep), 0.0)
         self.hints = own.logs_of(np.array([value.hint for value in own.free], float))
         self.pairs = _resonators(own)
@@ -36,7 +38,7 @@ class Starts:
     def _sized(self, level: FloatArray | float, omega: FloatArray | float) -> FloatArray:
         """The logs at which each part has the impedance e^level at the frequency e^omega."""
         kinds = self.own.kinds
-        sizes = [level - omega, -level - omega, -omega, 0.0, np.log(self.z0)]
+        sizes = [level - omega, -level - omega, -omega, _USUAL_COUPLING, np.log(self.z0)]
         return np.select([kinds == kind for kind in "LCTKZ"], sizes, level)
 
     def _drawn(self) -> FloatArray:
@@ -89,6 +91,9 @@ class Starts:
             if move and random.random() < 0.7:
                 anew &= far & ~np.isin(self.own.kinds, [*"LC"])
             logs[anew] = drawn[anew]
+            if not self.has_phase and k % 2:  # a coupling's other side has another impedance
+                level = np.where(random.random(len(logs)) < 0.85, random.normal(0, 2 * _SPREAD), 0)
+                logs = parents[k] + self._sized(level, 0.0) - self._sized(0.0, 0.0)
             if move == 1:
                 self._tune(logs, self.pairs[random.integers(len(self.pairs))], worst)
             rows.append(logs)
@@ -99,6 +104,19 @@ class Starts:
         chosen = [list(self.pairs[k][:2]) for k in self.random.permutation(len(self.pairs))[:2]]
         for pair, other in zip(chosen, chosen[::-1], strict=True):
             logs[pair] += (parent[other].sum() - parent[pair].sum()) / 2
+
+    def mirrored(self, logs: FloatArray) -> FloatArray:
+        """`logs` itself, with each coupling reversed, and with each two like branches exchanged."""
+        kinds, reach = self.own.kinds, _branch_nodes(self.own.wiring)
+        groups = defaultdict(list)
+        for k in np.argsort(kinds, kind="stable"):
+            groups[frozenset(reach.get(self.own.free[k].name, ()))].append(k)
+        rows = [logs, *(logs * (1 - 2 * np.eye(len(logs))[kinds == "K"]))]
+        for first, second in itertools.combinations(groups.values(), 2):
+            if np.array_equal(kinds[first], kinds[second]):
+                rows.append(logs.copy())
+                rows[-1][first + second] = logs[second + first]
+        return np.array(rows)
 
     def _passive(self, rows: FloatArray) -> FloatArray:
         for _ in range(5):

@@ -12,11 +12,11 @@ from tests.support.needs import program
 
 
 def nec_dipole(length, points=61):
-    """`length` metres of wire, 500 radii long, from 0.25 to 0.7 wavelengths."""
+    """`length` metres of wire 0.4 mm thick, from 0.25 to 0.7 wavelengths."""
     megahertz = np.linspace(0.25, 0.7, points) * 299.792458 / length
     cards = [
         "CE",
-        f"GW 1 21 0 0 {-length / 2:g} 0 0 {length / 2:g} {length / 500:g}",
+        f"GW 1 21 0 0 {-length / 2:g} 0 0 {length / 2:g} 0.0002",
         "GE 0",
         "EX 0 1 11 0 1 0",
         f"FR 0 {points} 0 0 {megahertz[0]:.6f} {megahertz[1] - megahertz[0]:.6f}",

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import CIRCUIT, at_option, elements_option, keep_bad_samples_option
+from lab.cli.fit_options import at_option, circuit_option, elements_option, keep_bad_samples_option
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
@@ -36,13 +36,7 @@ _KINDS = (
 @options.sweeps_option("A stored sweep, in place of its device's latest.")
 @click.option("--band", type=options.BAND, help="Show only these frequencies: GSM900, 0.8:1GHz.")
 @at_option
-@click.option(
-    "--circuit",
-    "form",
-    type=CIRCUIT,
-    metavar="FORM|MINE.cir|TEMPLATE",
-    help="The circuit to draw. Default: as `antlab fit`.",
-)
+@circuit_option
 @elements_option
 @keep_bad_samples_option
 @plane_options

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from lab.cli.fit_options import fit_options
+from lab.cli.fit_options import fit_options, own_circuit_options
 from lab.cli.fit_runs import print_outcome, print_totals, where_options
 from lab.cli.options import database, json_option, sweep_option
 from lab.cli.output import print_json, progress, warn
@@ -16,6 +16,7 @@ from lab.cli.record_options import family_option, status_option
 @family_option("The latest sweep of each device in this family.")
 @status_option("Every sweep with this status, such as failed.")
 @sweep_option
+@own_circuit_options
 @fit_options
 @where_options
 @json_option
@@ -29,11 +30,12 @@ def command(as_json: bool, **arguments: Any) -> None:
     Examples:
       antlab refit pifa-10.8mm --order 10
       antlab refit --family pifa --band 800MHz:2GHz --jobs 4
+      antlab refit pifa-10.8mm --circuit mine.cir
       antlab refit --status failed
     """
     if all(arguments[name] is None for name in ("dut", "family", "status", "sweep_id")):
         raise click.UsageError("say what to refit: a device, --family, --status or --sweep")
-    from lab.worker.running import refit
+    from lab.modelling.refitting import refit
 
     with progress("Fitting") as advance:
         run = refit(database(), progress=advance, **arguments)

@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 @click.argument("dut")
 @options.sweep_option
 @at_option
-@click.option("--circuit", "form", type=FORM, help="The form to list. Default: the ladder.")
+@click.option(
+    "--circuit", "form", type=FORM, help="The form to list. Default: the ladder, or yours."
+)
 @elements_option
 @keep_bad_samples_option
 @options.vswr_option

@@ -27,6 +27,7 @@ _GROUNDS = ("0", "gnd")
 _NAME = re.compile(r"[\w+-][\w.#+-]{0,63}", re.ASCII)
 _COMMENT = re.compile(r"(?m)(?:^[ \t]*#|(?<!\S)(?:\$|//)|(?<=[ \t])\*).*")
 _SIGNS = str.maketrans({"\xb5": "u", "\u03bc": "u", "\u03a9": "ohm", "\u2126": "ohm"})
+_PART = re.compile(r"(?i)[RLCK]\S* \S+ \S+ [?.\d]\S*|T.* td=.*|\..*")  # and so no title
 _IDLE_OPTION = re.compile(r"(?i)ic=.*|rser=0")  # these change nothing in a sweep
 _USAGE = {
     "K": "two inductors and a coupling, as in `K1 L1 L2 ?`",
@@ -108,7 +109,8 @@ def _subcircuit(text: str) -> tuple[tuple[int, list[str]], list[tuple[int, list[
     last = keywords.index(".ends", first) if ".ends" in keywords[first:] else None
     if last is None:
         raise InputError(f"line {found[-1][0]}: the netlist ends here without .ends")
-    for line, words in found[1:first] + found[last + 1 :]:
+    titled = first > 0 and not _PART.fullmatch(" ".join(found[0][1]))
+    for line, words in found[titled:first] + found[last + 1 :]:
         raise InputError(
             f"line {line}: {words[0][:30]!r} stands outside the .subckt. The file must hold one "
             "subcircuit and nothing else; start a comment with *"
@@ -173,16 +175,14 @@ def _hint(word: str, kind: str) -> float | None:
         number = spice_number(re.sub(r"^(\d+)([rkmunp])(\d+)(?![\d.])", r"\1.\3\2", word.lower()))
     except InputError as error:
         raise InputError(f"{error}: write one such as 4.7n, or ? for an unknown") from None
-    if kind != "K" and number == 0:
-        raise InputError("a value cannot be 0: write ? for an unknown, or leave the part out")
-    return _checked_value(number, kind)
+    return _checked_value(float(f"{number:.15g}"), kind)  # 2.2n is not 2.2000000000000003e-09
 
 
 def _checked_value(number: float, kind: str) -> float:
     if kind == "K" and abs(number) > 1:
         raise InputError(f"a coupling lies between -1 and 1, and {number:g} would not be passive")
     if kind != "K" and not 1e-24 <= number <= 1e18:
-        raise InputError(f"a value must be positive and of a physical size, not {number:g}")
+        raise InputError(f"a value must be positive and physical, or ? if unknown, not {number:g}")
     return number
 
 

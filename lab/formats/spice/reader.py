@@ -105,9 +105,10 @@ def _element(words: list[str], pins: dict[str, str], z0: float) -> Element:
         options = dict(word.partition("=")[::2] for word in rest)
         if len(rest) != 2 or options.keys() != {"z0", "td"}:
             raise InputError(f"{name} needs four nodes, Z0= and TD=")
-        if not math.isclose(spice_number(options["z0"]), z0):
-            raise InputError(f"{name} is not a line of the reference impedance, {z0:g} ohms")
-        rest = [options["td"]]
+        ohms = spice_number(options["z0"])
+        if ohms <= 0:
+            raise InputError(f"{name} needs a positive Z0")
+        return Element(name, nodes, spice_number(options["td"]), None if ohms == z0 else ohms)
     if len(rest) != 1:
         raise InputError(
             f"{name} needs {count} {'inductors' if kind == 'K' else 'nodes'} and one value"

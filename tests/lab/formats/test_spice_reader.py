@@ -65,7 +65,7 @@ def test_a_typed_netlist_means_what_it_does_in_ngspice():
         ("R2 a `x` 5", "plain node name"),
         ("r1 a b 5", "two elements named"),
         ("K1 R1 L9 1", "two positive inductors"),
-        ("T1 a b c b Z0=75 TD=1n", "reference impedance"),
+        ("T1 a b c b Z0=0 TD=1n", "a positive Z0"),
         ("T1 a b c b TD=1n", "Z0= and TD="),
         (".subckt inner a b", "is not an R"),
         (".ends\nR2 a b 1", "line 4: 'R2' stands outside"),
