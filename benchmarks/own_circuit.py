@@ -56,7 +56,7 @@ def impedance_py(circuit: Circuit, sweep: Sweep) -> float:
 
 
 def known_circuits(first: int) -> None:
-    times, missed, inside, gaps, peers = [], [], [], [], []
+    times, missed, inside, gaps, peers, alarms = [], [], [], [], [], []
     for seed in range(first, first + COUNT):
         known = known_circuit(seed)
         sweep, noise = known.measured(seed)
@@ -65,13 +65,11 @@ def known_circuits(first: int) -> None:
         times.append(time.process_time() - began)
         simulated = scattering(antlab.netlist(fitted), sweep.frequency)
         gaps.append(np.abs(simulated - fitted.fit.response(sweep.frequency)).max())
+        warned = any("missed its values" in text for text in fitted.warnings)
         if rms(simulated - sweep.s) > AT_THE_NOISE * noise:
-            said = (
-                "said so"
-                if any("cannot follow" in w for w in fitted.warnings)
-                else "within tolerance"
-            )
-            missed.append(f"{seed} (RMS {fitted.fit.rms:.2g}, {said})")
+            missed.append(f"{seed} (RMS {fitted.fit.rms:.2g}, {'warned' if warned else 'silent'})")
+        elif warned:
+            alarms.append(seed)
         settled = (value for value in fitted.values if value.status == "fitted")
         inside += [value.low <= known.values[value.name] <= value.high for value in settled]
         plain = sweep.ports == 1 and all(e.kind in "RLC" for e in fitted.circuit.elements)
@@ -79,6 +77,7 @@ def known_circuits(first: int) -> None:
             errors = fitted.fit.rms, impedance_py(fitted.circuit, sweep)
             peers.append(np.array(errors) <= 2 * noise)
     print(f"Reached the noise       {COUNT - len(missed)} of {COUNT}; missed: {', '.join(missed)}")
+    print(f"Warned at the noise     {len(alarms)} {alarms or ''}")
     print(f"CPU time                median {np.median(times):.2f} s, longest {max(times):.1f} s")
     print(f"Inside their intervals  {100 * np.mean(inside):.1f} % of {len(inside)} fitted values")
     print(f"ngspice less antlab     {max(gaps):.1g} at most")
@@ -87,6 +86,23 @@ def known_circuits(first: int) -> None:
         print(f"Within twice the noise  of {len(peers)}: antlab {ours}, impedance.py {theirs}")
     else:
         print("impedance.py is not installed")
+
+
+def magnitudes(first: int) -> None:
+    """Of up to 8 parts. A value is wrong if it is called fitted, and is three half-widths off."""
+    reached, wrong = [], []
+    for seed in (seed for seed in range(first, first + COUNT) if seed % 12 < 6):
+        known = known_circuit(seed)
+        sweep, noise = known.measured(seed)
+        scalar = Sweep(sweep.frequency, np.abs(sweep.s), has_phase=False)
+        fitted = antlab.fit_circuit(scalar, form=known.blank).fitted
+        reached.append(fitted.fit.rms < 1.1 * noise / np.sqrt(2))
+        settled = (v for v in fitted.values if v.status == "fitted")
+        wrong.append(
+            any(abs(v.value - known.values[v.name]) > 1.5 * (v.high - v.low) for v in settled)
+        )
+    print(f"Magnitude alone         of {len(reached)}: {sum(reached)} at the noise, ", end="")
+    print(f"{sum(wrong)} with a wrong value that is not named as open")
 
 
 def dipoles() -> None:
@@ -98,4 +114,6 @@ def dipoles() -> None:
 
 if __name__ == "__main__":
     dipoles()
-    known_circuits(int(sys.argv[1]) if sys.argv[1:] else 1000)
+    first_seed = int(sys.argv[1]) if sys.argv[1:] else 1000
+    known_circuits(first_seed)
+    magnitudes(first_seed)

@@ -34,7 +34,7 @@ def _print_template(context: click.Context, _: click.Parameter, name: str | None
         context.exit()
 
 
-FORM, CIRCUIT = click.Choice(FORMS), _CircuitChoice([*FORMS, *TEMPLATES])
+FORM = click.Choice(FORMS)
 _FORMS_HELP = (
     "ladder: plain R, L and C, the default for a one-port. positive: the rational model with "
     "no negative value, the default otherwise. foster: RLCG branches, or a pi of them. "
@@ -44,20 +44,16 @@ form_option = click.option("--circuit", "form", type=FORM, help=_FORMS_HELP)
 _OWN_HELP = (
     f"Your own netlist, with ? for each value to find, or a template: {', '.join(TEMPLATES)}."
 )
-_circuit_option = functools.partial(click.option, "--circuit", "form", type=CIRCUIT)
 _fix_option = click.option(
     "--fix",
     multiple=True,
     metavar="PART[=VALUE]",
     help="Hold a value of your circuit, as given or as in the netlist. May be repeated.",
 )
-circuit_option = _circuit_option(
-    metavar="FORM|MINE.cir|TEMPLATE", help=f"{_FORMS_HELP} {_OWN_HELP}"
-)
+_circuit = functools.partial(click.option, "--circuit", "form", metavar="MINE.cir|NAME")
+circuit_option = _circuit(type=_CircuitChoice(FORMS + TEMPLATES), help=f"{_FORMS_HELP} {_OWN_HELP}")
 circuit_options = stacked(circuit_option, _fix_option)
-own_circuit_options = stacked(
-    _circuit_option(metavar="MINE.cir|TEMPLATE", help=_OWN_HELP), _fix_option
-)
+own_circuit_options = stacked(_circuit(type=_CircuitChoice(TEMPLATES), help=_OWN_HELP), _fix_option)
 template_option = click.option(
     "--print-template",
     type=click.Choice(TEMPLATES),

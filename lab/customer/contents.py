@@ -10,6 +10,7 @@ from lab.customer.public import CHECKSUMS, PublicModel, file_names
 from lab.formats.poles import write_poles
 from lab.formats.spice.writer import gnucap_netlist, is_coupled, netlist, symbol
 from lab.formats.sweeps.touchstone.writer import write_touchstone
+from models.circuits.circuit import shortest_delay
 from models.model import Model
 from models.quantities import format_band
 from models.sweep import Sweep
@@ -69,7 +70,7 @@ def _response(model: Model) -> Sweep:
 def _testbench(public: PublicModel) -> str:
     model, ports = public.model, public.circuit.pins[:-1]
     low, high, z0 = (repr(float(value)) for value in (*model.band, model.z0))
-    step = min(0.05 / model.band[1], public.circuit.shortest_delay / 2 or np.inf)
+    step = min(0.05 / model.band[1], shortest_delay(public.circuit) / 2 or np.inf)
     waves = {f"s{k}1_db": f"v({port})" for k, port in enumerate(ports, 1)} | {"s11_db": "v(p1) - 1"}
     lines = [
         f"* {public.name}: test bench. Run it with: ngspice {file_names(public.name, 1).testbench}",

@@ -17,7 +17,7 @@ from lab.formats.spice.writer import is_coupled
 from models.antenna.agreement import BandError
 from models.antenna.bands import Band, Dip, best_match
 from models.antenna.figures import TextTable, port_figures
-from models.circuits.circuit import Circuit
+from models.circuits.circuit import Circuit, shortest_delay
 from models.model import Model
 from models.quantities import format_quantity
 from models.sweep import Sweep
@@ -37,7 +37,7 @@ _MOST_ROWS = 8  # of the band table
 def notices(public: PublicModel) -> list[str]:
     """A sentence for each caveat."""
     general = (_CAVEATS[caveat] for caveat in public.caveats if caveat in _CAVEATS)
-    lines = [_POLES_IN_BAND] if public.circuit.shortest_delay and not public.model.delay else []
+    lines = [_POLES_IN_BAND] if shortest_delay(public.circuit) and not public.model.delay else []
     return [*general, *(f"Inaccurate: {text}." for text in public.inaccuracies), *lines]
 
 
@@ -104,9 +104,9 @@ def _error_cells(dip: Band | Dip, data: Sweep, port: int, errors: list[BandError
 
 def step_notice(circuit: Circuit) -> str:
     """ngspice's ideal line does not hold the time step under its delay, and stalls beyond it."""
-    if not circuit.shortest_delay:
+    if not shortest_delay(circuit):
         return ""
-    limit = format_quantity(circuit.shortest_delay / 2, "s", 2)
+    limit = format_quantity(shortest_delay(circuit) / 2, "s", 2)
     return f"The model has an ideal line: in a transient run, limit the time step to {limit}."
 
 

@@ -22,6 +22,7 @@ from itertools import chain, product
 from lab.customer.private import Private, Secret, folded, words
 from lab.customer.public import PublicModel, file_names
 from lab.drawing.pages import render_page
+from models.circuits.circuit import numbered
 from models.errors import ExportError
 from models.geometry import format_parameter
 
@@ -70,10 +71,9 @@ def _known(public: PublicModel) -> set[str]:
     chosen = folded(" ".join([public.name, public.plane, *public.imprint.values(), *names]))
     # These are worded from the model and the points of the sweep, with no record in reach.
     figures = folded(" ".join([*public.inaccuracies, *chain(public.bands[0], *public.bands[1])]))
+    circuit = numbered(circuit) if circuit.topology == "own" else circuit  # never a user's names
     parts = (text for element in circuit.elements for text in (element.name, *element.nodes))
-    # A user's names are private, and the numbers that replace them make no word.
-    labels = [] if circuit.topology == "own" else [*circuit.pins, *parts]
-    drawn = folded(" ".join([circuit.topology, *labels]))
+    drawn = folded(" ".join([circuit.topology, *circuit.pins, *parts]))
     return _vocabulary() | _terms(f"{chosen} {drawn} {figures}") | _numbers(chosen)
 
 

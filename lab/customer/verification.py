@@ -21,7 +21,7 @@ from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.text import decode_text, naming
 from lab.ngspice import find_ngspice, ngspice_response
 from models.arrays import ComplexArray, FloatArray
-from models.circuits.circuit import Circuit
+from models.circuits.circuit import Circuit, shortest_delay
 from models.circuits.nodal import circuit_response
 from models.circuits.own import is_passive_circuit
 from models.errors import AntlabError, ExportError, InputError
@@ -230,7 +230,7 @@ def _check_netlist_is_model(circuit: Circuit, model: Model) -> str:
     frequency = np.r_[
         np.linspace(*model.band, 21)[1:], ringing, model.band[1] * np.logspace(-4, 4, 17)
     ]
-    unending = circuit.shortest_delay and not model.delay  # a user's line has no end of poles
+    unending = shortest_delay(circuit) and not model.delay  # a user's line has no end of poles
     if unending:
         frequency = np.linspace(*model.band, 201)[1:]
         if not is_passive_circuit(circuit):

@@ -233,7 +233,7 @@ def fit_circuit(
     progress: called with (done, total) during the search for a ladder.
     """
     # Imported here so that showing a stored fit does not wait for the readers.
-    from lab.formats.sweeps.reading import read_source
+    from lab.formats.sweeps.reading import NO_PHASE, read_source
 
     settings = FitSettings(
         method,
@@ -257,7 +257,7 @@ def fit_circuit(
         sweep,
         fitted,
         vswr,
-        (*file.warnings, *fitted.warnings),
+        (*(text for text in file.warnings if text != NO_PHASE), *fitted.warnings),
         at=at,
         excluded=fitted.fit.excluded,
         plane=Plane.of(file.provenance),

@@ -70,7 +70,8 @@ def refit(
     usable = [record for record in records if record.has_phase and record.status != "withdrawn"]
     warnings = tuple(running._why_not(record) for record in records if record not in usable)
     if warnings and not usable:
-        raise InputError(warnings[0])
+        hint = "" if records[0].has_phase else "; `antlab fit FILE --circuit` fits magnitudes"
+        raise InputError(warnings[0] + hint)
     circuits = {record.ports: chosen_circuit(form, record.ports, fix) for record in usable}
     for done, record in enumerate(usable):
         if not isinstance(own := circuits[record.ports], OwnCircuit):

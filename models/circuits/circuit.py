@@ -63,11 +63,6 @@ class Circuit(Summarised):
         return self.pin_names or (*(port_node(k + 1) for k in range(self.ports)), REFERENCE)
 
     @property
-    def shortest_delay(self) -> float:
-        """Of its lines, in seconds; 0 if it has none."""
-        return min((e.value for e in self.elements if e.kind == "T"), default=0.0)
-
-    @property
     def positive(self) -> bool:
         """Whether every value is positive and no element is a controlled source."""
         return all(element.value > 0 and element.kind != "G" for element in self.elements)
@@ -98,6 +93,11 @@ def behind_line(circuit: Circuit, delay: float) -> Circuit:
     ]
     moved = [replace(e, nodes=tuple(inner.get(n, n) for n in e.nodes)) for e in circuit.elements]
     return replace(circuit, elements=(*lines, *moved))
+
+
+def shortest_delay(circuit: Circuit) -> float:
+    """Of its lines, in seconds; 0 if it has none."""
+    return min((e.value for e in circuit.elements if e.kind == "T"), default=0.0)
 
 
 def numbered(circuit: Circuit) -> Circuit:

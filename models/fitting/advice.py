@@ -291,7 +291,7 @@ class Review:
                 "The data's noise and ripple allow no better: average, calibrate, or solve finer"
             )
         elif self._constrained or self._checks.slack > 1:
-            remedy = "The default settings hold the loss more closely"
+            remedy = self.remedy or "The default settings hold the loss more closely"
         else:
             remedy = "Read them from the data there, or fit that range alone"
         yield (

@@ -17,6 +17,7 @@ _UNBOUNDED = 3.0  # a linear estimate of more than a factor of 20 means nothing
 _AS_WELL = 9.0  # in chi squared: three standard deviations
 _RELATED = 0.3  # a correlation; four resistors in series have -1/3 each with each
 _ACTS = 0.1  # a value that would be known this well, were all others held, acts on S
+_MASKED = 100.0  # if the other values widen its interval so many times, a bound says nothing
 _FAR = math.log(1000)
 
 
@@ -62,7 +63,8 @@ class Uncertainty:
 
     def _limit(self, k: int) -> Status:
         """Of a loose value: it runs off to the side on which S no longer changes."""
-        if self.widths[k] < 1 or self.misfit.own.kinds[k] == "K":
+        bounded = 1 < self.widths[k] < _MASKED * self._alone[k]
+        if not bounded or self.misfit.own.kinds[k] == "K":
             return "loose"
         step = _FAR * np.eye(len(self.logs))[k]
         # A value that has run very far must come back as far before it acts.

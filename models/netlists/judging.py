@@ -18,6 +18,7 @@ from models.ladders.ladder import Ladder
 from models.model import Model
 from models.netlists.fitting import OwnFit, response_of
 from models.netlists.poles import model_of
+from models.netlists.search import is_noise
 from models.quantities import format_count, format_part, format_quantity
 from models.screening import Screened
 from models.sweep import Sweep
@@ -41,10 +42,11 @@ def shortfalls(
     allowed = rational.rms if rational else noise_of(data)
     if found.rms > max(settings.goal, _AS_GOOD * allowed):
         return ["error"]
-    if rational is None:
+    response = response_of(found.circuit, data.frequency)
+    if rational is None or is_noise((response - data.s).reshape(data.points, -1)):
         return []
     checks = Checks.of(data, rational.response(data.frequency), settings.tolerance)
-    return list(checks.faults(response_of(found.circuit, data.frequency)))
+    return list(checks.faults(response))
 
 
 def judged(

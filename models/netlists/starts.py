@@ -113,7 +113,7 @@ class Starts:
             groups[frozenset(reach.get(self.own.free[k].name, ()))].append(k)
         rows = [logs, *(logs * (1 - 2 * np.eye(len(logs))[kinds == "K"]))]
         for first, second in itertools.combinations(groups.values(), 2):
-            if np.array_equal(kinds[first], kinds[second]):
+            if len(first) > 1 and np.array_equal(kinds[first], kinds[second]):
                 rows.append(logs.copy())
                 rows[-1][first + second] = logs[second + first]
         return np.array(rows)

@@ -5,13 +5,18 @@ import numpy as np
 import pytest
 
 import lab
+from lab.customer import exporting
+from lab.customer.scanning import unexplained
+from lab.formats.spice.own import template_text
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.live.device_view import device_view
 from lab.live.query import Query
 from models.arrays import rms
 from models.sweep import Sweep
 from tests.support import gnucap
+from tests.support.needs import stub_file
 from tests.support.ngspice import scattering
+from tests.support.own_circuits import known_circuit
 from tests.support.wire_dipoles import nec_dipole
 
 FREQUENCY = np.linspace(2e9, 3e9, 201)
@@ -92,6 +97,32 @@ def test_a_missing_resonance_is_named_beside_the_ladders_error(ohms, henries, po
     )
 
 
+@pytest.mark.parametrize(
+    ("template", "truth", "band"),
+    [
+        ("crystal-2port", (20, 0.01, 2.533e-14, 4e-12, 1e-12, 2e-12), (9.99e6, 10.05e6)),
+        ("capacitor", (0.1, 5e-10, 1e-9), (1e6, 3e9)),
+        ("loop", (1, 1.5e-6, 5e-12, 2e4), (1e6, 1e8)),
+        ("coupled-coils", (1, 1e-6, 5e-12, 2, 2e-6, 8e-12, 0.3), (1e6, 1e8)),
+        ("inverted-f", (4e-9, 40e-9, 0.7e-12, 8), (0.7e9, 1.1e9)),
+    ],
+)
+def test_a_template_settles_every_value_of_its_own_device(template, truth, band):
+    frequency = np.linspace(*band, 1601)
+    s = scattering(template_text(template).replace("?", "{}").format(*truth), frequency)
+    noise = np.random.default_rng(0).normal(0, 7e-4, (*s.shape, 2)) @ [1, 1j]
+    result = lab.fit_circuit(Sweep(frequency, s + noise), form=template)
+    assert [v.value for v in result.fitted.values] == pytest.approx(truth, 0.02, 0)
+    assert {v.status for v in result.fitted.values} == {"fitted"}
+    assert "cannot follow" not in " ".join(result.warnings)
+
+
+def test_no_bound_is_claimed_for_a_value_that_the_others_mask():
+    text = template_text("inverted-f").replace("p1 ref\n", "in ref\nLfeed in p1 ?\n", 1)
+    values = lab.fit_circuit(stub_file(0), form=text).fitted.values
+    assert not {value.status for value in values} & {"zero", "infinite"}
+
+
 def test_magnitudes_alone_are_fitted_with_a_warning():
     s = 2j * np.pi * FREQUENCY
     z = 20 + s * 40e-9 + 1 / (s * 0.1e-12)
@@ -101,6 +132,18 @@ def test_magnitudes_alone_are_fitted_with_a_warning():
     assert "magnitude only" in result.warnings[0]
     assert "other values fit as well, such as Rs = 125 ohm" in result.warnings[1]
     assert json.dumps(result.to_dict())
+
+
+def test_a_file_of_magnitudes_is_fitted_but_its_circuit_is_neither_stored_nor_exported(antlab):
+    rows = zip(FREQUENCY, 20 * np.log10(np.abs(patch().s11)), strict=True)
+    Path("db.csv").write_text("Frequency (Hz),S11 (dB)\n" + "".join(f"{f},{y}\n" for f, y in rows))
+    printed = antlab("fit", "db.csv", "--circuit", "patch")
+    assert "in |S| alone" in printed.stdout
+    assert "needs phase" not in printed.stderr
+    antlab("import", "db.csv", "--dut", "unit")
+    assert "fits magnitudes" in antlab("refit", "unit", "--circuit", "patch", status=1).stderr
+    export = "export", "unit", "--circuit", "patch", "--as", "A-1", "-o", "out"
+    assert "phase" in antlab(*export, status=1).stderr
 
 
 def test_a_sweep_from_dc_is_fitted_although_a_node_floats_there():
@@ -160,6 +203,19 @@ def test_the_leak_check_knows_the_names(stored, monkeypatch):
 
 def test_an_export_refuses_a_poor_circuit(stored):
     assert "--allow-poor" in stored("--circuit", "series-rlc", "--as", "A-1", status=1).stderr
+
+
+@pytest.mark.parametrize("seed", [1003, 1004, 1015])  # with K or T, and with the usual pin names
+def test_an_honest_bundle_has_no_word_that_the_leak_check_could_refuse(antlab, monkeypatch, seed):
+    known, words = known_circuit(seed), []
+    sweep, _ = known.measured(seed)
+    data = Path(f"data.s{sweep.ports}p")
+    data.write_text(write_touchstone(sweep))
+    antlab("import", data, "--dut", "unit")
+    monkeypatch.setattr(exporting, "scan", lambda *given: words.append(unexplained(*given[:2])))
+    lab.export("antlab.db", "unit", name="ANT-1", output="out", form=known.filled)
+    assert words == [set()]
+    assert lab.verify("out").passed
 
 
 STUB = "Tstub_9mm feed_pt rtn tip rtn Z0={} TD={}\n"
@@ -224,10 +280,11 @@ def test_a_poor_circuit_marks_the_sweep_and_a_failed_one_changes_nothing(stubbed
     for arguments, message in (
         ("--circuit patch --band 2GHz:2.02GHz", "points"),
         ("--circuit patch --jobs 2", "leave out --jobs"),
-        ("--circuit foster", "every fit has the form foster"),
         ("--fix Rrad=5", "add --circuit"),
     ):
         assert message in stubbed("refit", "unit", *arguments.split(), status=1).stderr
+    with pytest.raises(lab.InputError, match="every fit has the form foster"):
+        lab.refit("antlab.db", "unit", form="foster")
     assert stubbed.json("show", "unit")["circuit"]["values"][0]["name"] == "Rs"
 
 
