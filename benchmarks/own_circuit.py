@@ -30,7 +30,10 @@ AT_THE_NOISE = 1.02  # times the RMS of the noise that was added
 
 
 def impedance_py(circuit: Circuit, sweep: Sweep) -> float:
-    """The RMS error in S of its local fit, from parts of 50 ohms in the middle of the band."""
+    """The RMS error in S of its local fit, from parts of 50 ohms in the middle of the band.
+
+    It is infinite if the fit has not ended after 100 steps, each of which is slow.
+    """
     from impedance.models.circuits import CustomCircuit
 
     omega, guesses = 2 * np.pi * sweep.frequency.mean(), []
@@ -75,15 +78,16 @@ def known_circuits(first: int) -> None:
         plain = sweep.ports == 1 and all(e.kind in "RLC" for e in fitted.circuit.elements)
         if plain and importlib.util.find_spec("impedance"):
             errors = fitted.fit.rms, impedance_py(fitted.circuit, sweep)
-            peers.append(np.array(errors) <= 2 * noise)
+            peers.append([*(np.array(errors) <= 2 * noise), np.isinf(errors[1])])
     print(f"Reached the noise       {COUNT - len(missed)} of {COUNT}; missed: {', '.join(missed)}")
     print(f"Warned at the noise     {len(alarms)} {alarms or ''}")
     print(f"CPU time                median {np.median(times):.2f} s, longest {max(times):.1f} s")
     print(f"Inside their intervals  {100 * np.mean(inside):.1f} % of {len(inside)} fitted values")
     print(f"ngspice less antlab     {max(gaps):.1g} at most")
     if peers:
-        ours, theirs = np.sum(peers, axis=0)
+        ours, theirs, stopped = np.sum(peers, axis=0)
         print(f"Within twice the noise  of {len(peers)}: antlab {ours}, impedance.py {theirs}")
+        print(f"impedance.py unfinished {stopped}")
     else:
         print("impedance.py is not installed")
 

@@ -16,7 +16,7 @@ from models.errors import FitError, InputError
 from models.fitting.fitter import check_ports, one_thread
 from models.netlists.intervals import Uncertainty
 from models.netlists.misfit import EXACT, Misfit
-from models.netlists.search import ROUNDS, search
+from models.netlists.search import ROUNDS, is_noise, search
 from models.quantities import format_count
 from models.sweep import Sweep
 
@@ -30,12 +30,14 @@ class OwnFit:
 
     values: every one, free or fixed, with its interval.
     rms: of `circuit` against the sweep, in S; in |S| for a sweep without phase.
+    at_noise: nothing but noise is left over.
     """
 
     logs: FloatArray
     circuit: Circuit
     values: tuple[FittedValue, ...]
     rms: float
+    at_noise: bool
 
 
 def fit_values(
@@ -79,7 +81,8 @@ def fit_values(
         else replace(found[part.name], value=number)
         for part, number in zip(own.values, values_of(circuit).tolist(), strict=True)
     )
-    return OwnFit(logs, circuit, values, _error(response, sweep))
+    residual = _residual(response, sweep)
+    return OwnFit(logs, circuit, values, rms(residual), is_noise(residual))
 
 
 def _are_best(misfit: Misfit, minima: FloatArray) -> BoolArray:
@@ -95,14 +98,15 @@ def response_of(circuit: Circuit, frequency: FloatArray) -> ComplexArray:
     return np.asarray(system.solve(values_of(circuit)[None], np.maximum(frequency, lowest))[0][0])
 
 
-def _error(response: ComplexArray, sweep: Sweep) -> float:
-    return rms((response if sweep.has_phase else np.abs(response)) - sweep.s)
+def _residual(response: ComplexArray, sweep: Sweep) -> ComplexArray:
+    errors = (response if sweep.has_phase else np.abs(response)) - sweep.s
+    return np.asarray(errors.reshape(sweep.points, -1))
 
 
 def _cut_short(own: OwnCircuit, logs: FloatArray, sweep: Sweep) -> tuple[Circuit, ComplexArray]:
     """The circuit with no more digits than matter, and its response."""
     exact = response_of(own.circuit(logs, sweep.z0), sweep.frequency)
-    allowed = _ROUNDING * max(_error(exact, sweep), EXACT) / np.sqrt(exact.size)
+    allowed = _ROUNDING * max(rms(_residual(exact, sweep)), EXACT) / np.sqrt(exact.size)
     for digits in (5, 6, 7, 8, 10, 17):
         circuit = own.circuit(logs, sweep.z0, digits)
         response = response_of(circuit, sweep.frequency)

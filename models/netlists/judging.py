@@ -18,7 +18,6 @@ from models.ladders.ladder import Ladder
 from models.model import Model
 from models.netlists.fitting import OwnFit, response_of
 from models.netlists.poles import model_of
-from models.netlists.search import is_noise
 from models.quantities import format_count, format_part, format_quantity
 from models.screening import Screened
 from models.sweep import Sweep
@@ -42,11 +41,10 @@ def shortfalls(
     allowed = rational.rms if rational else noise_of(data)
     if found.rms > max(settings.goal, _AS_GOOD * allowed):
         return ["error"]
-    response = response_of(found.circuit, data.frequency)
-    if rational is None or is_noise((response - data.s).reshape(data.points, -1)):
+    if rational is None or found.at_noise:
         return []
     checks = Checks.of(data, rational.response(data.frequency), settings.tolerance)
-    return list(checks.faults(response))
+    return list(checks.faults(response_of(found.circuit, data.frequency)))
 
 
 def judged(
@@ -69,10 +67,10 @@ def judged(
             f"the circuit cannot follow the data: its RMS error is {found.rms:.2g}, where "
             f"{_rival(screened.sweep, rational, ladder)}. {left}. {_MISSED}"
         )
-    elif found.rms > max(_AS_GOOD * (noise := noise_of(screened.sweep)), _NEGLIGIBLE):
+    elif found.rms > _NEGLIGIBLE and not found.at_noise:
         warnings.append(
-            f"the error of {found.rms:.2g} is within tolerance but above the noise of {noise:.2g}, "
-            f"so the device's own values may lie outside the intervals. {_MISSED}"
+            f"the error of {found.rms:.2g} is within tolerance but is more than noise, so the "
+            f"device's own values may lie outside the intervals. {_MISSED}"
         )
     remedy = _REMEDY if faults else ""
     review = Review(data, response, settings, len(found.logs) // 2, True, remedy)
