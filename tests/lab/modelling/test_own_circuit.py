@@ -203,6 +203,14 @@ def test_the_leak_check_knows_the_names(stored, monkeypatch):
 
 def test_an_export_refuses_a_poor_circuit(stored):
     assert "--allow-poor" in stored("--circuit", "series-rlc", "--as", "A-1", status=1).stderr
+    refusal = stored("--circuit", "patch", "--as", "A-1", "-g", "length=1mm", status=1).stderr
+    assert "leave out -g" in refusal
+
+
+def test_a_job_that_was_waiting_does_not_displace_the_circuit(stored, antlab):
+    antlab("refit", "unit", "--circuit", "mine.cir", "--band", "2.2GHz:2.8GHz")
+    antlab("worker", "--once")
+    assert antlab.json("show", "unit")["circuit"]["topology"] == "own"
 
 
 @pytest.mark.parametrize("seed", [1003, 1004, 1015])  # with K or T, and with the usual pin names
@@ -235,7 +243,6 @@ def stubbed(antlab):
 def test_a_stored_circuit_comes_back_as_it_was_fitted_and_the_ladder_is_still_there(stubbed):
     direct = stubbed.json("fit", "data.s1p", "--circuit", "mine.cir")
     Path("mine.cir").unlink()
-    stubbed("worker", "--once")  # the job that the import queued must not displace it
     shown = stubbed.json("show", "unit")
     assert [shown[key] for key in ("circuit", "rms", "warnings")] == [
         direct[key] for key in ("circuit", "rms", "warnings")
