@@ -22,7 +22,6 @@ _MOST_WORK = 400_000  # rounds times points times values squared: about ten seco
 _SEARCH_PULL = 1e-4  # in ln(mean square), for a neper squared
 _FINAL_PULL = 0.002  # in chi squared: too weak to move a value that the data fix
 _POLISHING_POINTS = 500
-_UNPOLISHED = 1e-7  # a mean square error that more steps may yet take away
 
 
 def search(
@@ -68,7 +67,7 @@ def search(
         order = np.argsort(squares := np.append(squares, errors), kind="stable")
         found, squares = np.vstack([found, rows])[order], squares[order]
     mirrors, errors = many.descend(starts.mirrored(found[0]), 0, anchor, 0.0)
-    close = np.vstack([mirrors, found])[np.append(errors, squares) < 1.5 * squares[0] + _UNPOLISHED]
+    close = np.vstack([mirrors, found])[np.append(errors, squares) < 1.5 * squares[0]]
     close = many.descend(_different(close)[:_RIVALS], 100, anchor, _FINAL_PULL, many.numbers)[0]
     # One at a time, since a sweep may be long.
     ends = (

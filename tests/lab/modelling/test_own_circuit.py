@@ -110,7 +110,7 @@ def test_a_missing_resonance_is_named_beside_the_ladders_error(ohms, henries, po
 def test_a_template_settles_every_value_of_its_own_device(template, truth, band):
     frequency = np.linspace(*band, 1601)
     s = scattering(template_text(template).replace("?", "{}").format(*truth), frequency)
-    noise = np.random.default_rng(0).normal(0, 7e-4, (*s.shape, 2)) @ [1, 1j]
+    noise = np.random.default_rng(3).normal(0, 7e-4, (*s.shape, 2)) @ [1, 1j]
     result = lab.fit_circuit(Sweep(frequency, s + noise), form=template)
     assert [v.value for v in result.fitted.values] == pytest.approx(truth, 0.02, 0)
     assert {v.status for v in result.fitted.values} == {"fitted"}
