@@ -12,9 +12,11 @@ from lab.customer.datasheet import band_table
 from lab.customer.disclosure import discreet_ladder, revealed
 from lab.customer.public import Caveat, PublicModel
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
+from lab.modelling.own import CircuitLike
 from lab.plane import Plane
 from models.antenna.agreement import band_errors
 from models.arrays import rms
+from models.circuits.circuit import numbered
 from models.circuits.foster import foster_of, model_of_foster
 from models.circuits.inversion import inverted
 from models.errors import AntlabError, ExportError
@@ -42,7 +44,7 @@ class Candidate:
 
 
 def measured(
-    database: Database, dut: str, sweep_id: int | None, form: Form | None, settings: FitSettings
+    database: Database, dut: str, sweep_id: int | None, form: CircuitLike, settings: FitSettings
 ) -> Candidate:
     """The stored circuit or, with a band or another setting, one made with those alone.
 
@@ -55,6 +57,7 @@ def measured(
             "`antlab withdraw --undo` brings it back"
         )
     whole = load_sweep(database, record.id)
+    whole.require_phase("an exported circuit")
     fitted = discreet_ladder(stored_circuit(database, record.id, form, settings), whole)
     record = sweep_record(database, record.id)  # its status may have just changed
     return Candidate(fitted, (record,), whole, fitted.fit.rms, fitted.warnings)
@@ -103,6 +106,8 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
     fit, circuit = candidate.fitted.fit, candidate.fitted.circuit
     data = None if candidate.geometry else candidate.fitted.data
     model, error, worst = fit.model, candidate.error, None
+    if candidate.fitted.values:
+        circuit = numbered(circuit)  # the user's names are private
     if not is_passive(model):
         raise ExportError(
             "the model is not passive, and no flag exports it; `antlab refit` makes a new one"

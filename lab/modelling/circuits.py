@@ -5,9 +5,10 @@ from __future__ import annotations
 import shlex
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
-from lab.modelling.summaries import circuit_to_dict
+from lab.modelling.own import CircuitLike, chosen_circuit, fit_own
+from lab.modelling.summaries import circuit_to_dict, own_table
 from lab.worker.fit_task import (
     Progress,
     family_warnings,
@@ -18,13 +19,14 @@ from lab.worker.fit_task import (
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
 from models.circuits.circuit import Circuit
+from models.circuits.own import FittedValue, OwnCircuit
 from models.errors import FitError, InputError
 from models.fit import Fit, FitSettings, Form, is_automatic
 from models.fitting.delay import line_warnings
 from models.ladders.ladder import Ladder, LadderFit, parts_of, pick
 from models.ladders.resonators import Resonator, resonators
 from models.quantities import format_count
-from models.records import FitRecord, SweepRecord
+from models.records import FitRecord, OwnRecord, SweepRecord
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
@@ -36,12 +38,13 @@ if TYPE_CHECKING:
 class FittedCircuit(Summarised):
     """fit: the circuit's model, errors and warnings.
 
-    rational: the rational fit. It is `fit` too, unless the circuit is a ladder.
+    rational: the rational fit. It is `fit` too, unless the circuit is a ladder or a user's.
     data: the points that both stand for.
     ladder: the circuit arm by arm, with uncertainties, if it is a ladder.
     trade_off: the best ladder of each size that was found, smallest first.
     why_no_ladder: a sentence, if a one-port has another circuit only for want of a ladder.
     fit_id: of the stored fit behind it.
+    values: of a user's own circuit, each with its interval. text: its netlist as written.
     """
 
     circuit: Circuit
@@ -52,6 +55,8 @@ class FittedCircuit(Summarised):
     trade_off: tuple[Ladder, ...] = ()
     why_no_ladder: str = ""
     fit_id: int | None = None
+    values: tuple[FittedValue, ...] = ()
+    text: str = ""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -66,13 +71,16 @@ class FittedCircuit(Summarised):
         return band_errors(self.data, self.fit.model)
 
     def to_dict(self) -> dict[str, Any]:
-        """The circuit; a ladder also with its errors against the data, and its trade-off."""
+        """The circuit; a ladder or a user's also with its errors, and the trade-off of ladders."""
         document = circuit_to_dict(self.circuit)
-        if self.ladder is None:
+        if self.values:
+            document["values"] = [value.to_dict() for value in self.values]
+        elif self.ladder:
+            widths = {part.name: part.uncertainty for part in self.ladder.components}
+            for element in document["elements"]:
+                element["uncertainty"] = widths.get(element["name"])
+        else:
             return document
-        widths = {part.name: part.uncertainty for part in self.ladder.components}
-        for element in document["elements"]:
-            element["uncertainty"] = widths.get(element["name"])
         return document | {
             "rms": self.fit.rms,
             "max_error": self.fit.max_error,
@@ -88,15 +96,19 @@ class FittedCircuit(Summarised):
 
     def _headline(self) -> str:
         size = format_count(len(self.circuit.elements), "element")
-        return f"{self.circuit.topology} of {size}, RMS error {self.fit.rms:.2g}"
+        kind = "own circuit" if self.values else self.circuit.topology
+        return f"{kind} of {size}, RMS error {self.fit.rms:.2g}"
 
     def _table(self) -> Rows:
-        return self.circuit._table()
+        if not self.values:
+            return self.circuit._table()
+        headings, rows = own_table(self.circuit, self.values)
+        return [headings, *rows]
 
 
 def circuit_of(
     sweep: Sweep,
-    form: Form | None = None,
+    form: CircuitLike = None,
     settings: FitSettings | None = None,
     *,
     fit: Fit | None = None,
@@ -110,27 +122,36 @@ def circuit_of(
     from models.fitting.fitter import fit_sweep
 
     settings = settings or (fit.settings if fit else FitSettings())
+    form = chosen_circuit(form, sweep.ports)
+    if isinstance(form, OwnCircuit):
+        own, fit, rational, ladders = fit_own(sweep, form, settings, progress)
+        found = FittedCircuit(own.circuit, fit, rational or fit, _data(sweep, fit), None, ladders)
+        return replace(found, values=own.values, text=form.text)
     wanted = _wants_ladder(form, settings, sweep.ports)
     fit = fit or fit_sweep(sweep, settings)
-    found = search_ladders(sweep, fit, settings.elements, progress) if wanted else (None, None)
-    return _choose(sweep, form, fit, *found)
+    sought = search_ladders(sweep, fit, settings.elements, progress) if wanted else (None, None)
+    return _choose(sweep, form, fit, *sought)
 
 
 def stored_circuit(
     database: Database,
     sweep_id: int,
-    form: Form | None = None,
+    form: CircuitLike = None,
     settings: FitSettings | None = None,
 ) -> FittedCircuit:
     """As `circuit_of`, from the sweep's current fit, which is made and stored if there is none.
 
     A number of elements or a tolerance picks from that fit's trade-off. Any other setting, or one
-    that the trade-off cannot meet, gets a fit with the given settings alone.
+    that the trade-off cannot meet, gets a fit with the given settings alone. A user's own circuit
+    as `form` is fitted anew, and is not stored; one that a refit stored is the default.
     """
     from db.sweeps import load_sweep, sweep_record
     from lab.worker.running import ensure_fit
 
     settings, sweep = settings or FitSettings(), load_sweep(database, sweep_id)
+    form = chosen_circuit(form, sweep.ports)
+    if isinstance(form, OwnCircuit):
+        return circuit_of(sweep, form, settings)
     wanted = _wants_ladder(form, settings, sweep.ports)
     if settings == FitSettings() or (wanted and _only_sizes(settings)):
         current = ensure_fit(database, sweep_id)
@@ -157,6 +178,8 @@ def recorded_circuit(
 ) -> FittedCircuit | None:
     """From what is stored, with no search; None if the ladder that is asked for is not there."""
     fit, ladders, own = stored.fit, stored.ladders, stored.ladder_fit
+    if stored.own and not (form or elements or tolerance):
+        return _recorded_own(stored, stored.own, _data(sweep, fit))
     if not _wants_ladder(form, FitSettings(elements=elements), sweep.ports):
         return _choose(sweep, form, fit, None, None, stored)
     if elements or tolerance:
@@ -202,14 +225,26 @@ def with_family_note(
     return replace(fitted, fit=replace(fitted.fit, warnings=(*fitted.fit.warnings, *notes)))
 
 
+def _data(sweep: Sweep, fit: Fit) -> Sweep:
+    return sweep.within(fit.model.band).without(fit.excluded)
+
+
+def _recorded_own(stored: FitRecord, own: OwnRecord, data: Sweep) -> FittedCircuit:
+    from models.netlists.poles import model_of
+
+    model = model_of(own.circuit, data.frequency, stored.fit.model.band)
+    fit = replace(stored.fit, model=model, order=model.order, admittance_rms=None, poor=own.poor)
+    fit = replace(fit, rms=own.rms, max_error=own.max_error, warnings=own.warnings)
+    found = FittedCircuit(own.circuit, fit, stored.fit, data, fit_id=stored.id)
+    return replace(found, values=own.values, text=own.text)
+
+
 def _only_sizes(settings: FitSettings) -> bool:
     return replace(settings, elements=None, tolerance=None) == FitSettings()
 
 
 def _wants_ladder(form: Form | None, settings: FitSettings, ports: int) -> bool:
     """Refuses options that contradict each other."""
-    if form is not None and form not in get_args(Form):
-        raise InputError(f"there is no circuit {form!r}: choose from {', '.join(get_args(Form))}")
     if settings.elements and form not in (None, "ladder"):
         raise InputError(f"--elements sizes a ladder; leave out --circuit {form}")
     if ports > 1 and (form == "ladder" or settings.elements):
@@ -228,7 +263,7 @@ def _choose(
     stored: FitRecord | None = None,
 ) -> FittedCircuit:
     """The ladder that `ladders` chose, whose fit is `own`; or else the rational model's circuit."""
-    data, key = sweep.within(fit.model.band).without(fit.excluded), stored.id if stored else None
+    data, key = _data(sweep, fit), stored.id if stored else None
     trade_off, reason = (ladders.trade_off, ladders.reason or "") if ladders else ((), "")
     ladder = ladders.ladder if ladders else None
     if form == "ladder" and ladder is None:
