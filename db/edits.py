@@ -6,10 +6,18 @@ from datetime import datetime
 from sqlalchemy import Connection, insert, or_, select, update
 
 from db.database import Database
-from db.devices import device_id, device_named, known_device, register_device, save_device
+from db.devices import (
+    device_id,
+    device_named,
+    family_id,
+    known_device,
+    register_device,
+    save_device,
+)
 from db.queue import update_status
 from db.sweeps import sweep_record
 from db.tables.base import now
+from db.tables.devices import DeviceRow
 from db.tables.sweeps import EditRow, SweepRow
 from models.errors import DatabaseError
 from models.records import Device, Edit, format_time
@@ -70,15 +78,21 @@ def set_withdrawn(database: Database, sweep_id: int, withdrawn: bool, reason: st
         _log(connection, device_id(database, before.device.name), sweep_id, old, new)
 
 
-def find_edits(database: Database, dut: str) -> list[Edit]:
-    """The corrections to a device and to the sweeps that it has or had, oldest first."""
+def find_edits(database: Database, dut: str | None, family: str | None = None) -> list[Edit]:
+    """The corrections to a device and to the sweeps that it has or had, oldest first.
+
+    With a `family`, those to all of its devices instead.
+    """
     query = select(
         EditRow.sweep_id, EditRow.field, EditRow.old_value, EditRow.new_value, EditRow.edited_at
     )
     with database.read() as session:
-        key = device_id(database, dut)
-        sweeps = select(SweepRow.id).where(SweepRow.device_id == key)
-        query = query.where(or_(EditRow.device_id == key, EditRow.sweep_id.in_(sweeps)))
+        chosen = DeviceRow.family_id == family_id(database, family) if family else None
+        keys = select(DeviceRow.id).where(
+            DeviceRow.id == device_id(database, dut or "") if chosen is None else chosen
+        )
+        sweeps = select(SweepRow.id).where(SweepRow.device_id.in_(keys))
+        query = query.where(or_(EditRow.device_id.in_(keys), EditRow.sweep_id.in_(sweeps)))
         return [Edit(*row) for row in session.execute(query.order_by(EditRow.id))]
 
 

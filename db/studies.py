@@ -1,8 +1,8 @@
 """Stored studies, each found again by a digest of all that went into it, and kept circuits."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from sqlalchemy import Connection, RowMapping, delete, insert, select
@@ -12,13 +12,18 @@ from db.devices import family_id
 from db.tables.base import Base, now
 from db.tables.devices import FamilyRow
 from db.tables.studies import FamilyCircuitRow, FamilyElementRow, FamilySlopeRow, StudyRow, TrendRow
+from models.circuits.circuit import Circuit, Element
+from models.circuits.own import OwnCircuit, PartValue
 from models.families.circuit.family_ladder import (
     DeviceLadder,
     FamilyLadder,
     KeptLadder,
     LawTerms,
     MovingValue,
+    Valued,
+    Wish,
 )
+from models.families.circuit.own_values import OwnComponent, OwnValues
 from models.families.trend import Trend
 from models.ladders.ladder import Component, Ladder
 from models.version import VERSION
@@ -91,13 +96,11 @@ def add_study(
         return key
 
 
-def keep_circuit(
-    database: Database, family: str, scope: str, study_id: int, elements: int | None
-) -> int:
+def keep_circuit(database: Database, family: str, scope: str, study_id: int, wish: Wish) -> int:
     """Makes the ladder of this study the family's circuit, and gives that circuit's number."""
     with database.write() as session:
         row = {"family_id": family_id(database, family), "scope": scope}
-        row |= {"study_id": study_id, "elements": elements}
+        row |= {"study_id": study_id, "elements": wish.elements, "vary": list(wish.vary)}
         added = insert(FamilyCircuitRow).returning(FamilyCircuitRow.id)
         return session.connection().execute(added, row).scalar_one()
 
@@ -106,7 +109,7 @@ def kept_circuit(database: Database, family: str | None, scope: str = "") -> Kep
     """The circuit that a family has now, if any."""
     circuit = FamilyCircuitRow
     query = (
-        select(circuit.id, circuit.study_id, circuit.elements, StudyRow.details)
+        select(circuit.id, circuit.study_id, circuit.elements, circuit.vary, StudyRow.details)
         .join(StudyRow, StudyRow.id == circuit.study_id)
         .join(FamilyRow, FamilyRow.id == circuit.family_id)
         .where(FamilyRow.name == (family or "").strip(), circuit.scope == scope)
@@ -115,7 +118,8 @@ def kept_circuit(database: Database, family: str | None, scope: str = "") -> Kep
         connection = session.connection()
         if row := connection.execute(query.order_by(circuit.id.desc()).limit(1)).first():
             ladder = _ladder(connection, row.study_id, row.details["ladder"])
-            return KeptLadder(row.id, ladder, row.elements)
+            own = ladder.ladder.own if isinstance(ladder.ladder, OwnValues) else None
+            return KeptLadder(row.id, ladder, Wish(row.elements, own, tuple(row.vary)))
     return None
 
 
@@ -130,30 +134,42 @@ def _ladder_details(family: FamilyLadder) -> dict[str, Any]:
     return {
         **{name: getattr(centre, name) for name in ("band", "z0", "delay", "rms")},
         **asdict(family.terms),
+        "own": asdict(centre.own) if isinstance(centre, OwnValues) else None,
         "errors": [(each.own.rms, each.law_rms, each.left_out_rms) for each in family.devices],
         **{name: getattr(family, name) for name in _LADDER_FIGURES},
     }
 
 
 def _element_rows(family: FamilyLadder) -> list[dict[str, Any]]:
+    parts: Sequence[Component | OwnComponent] = family.ladder.components
     return [
         {
             **part.to_dict(),
             "law": list(family.laws.get(part.name, ())),
             "own_values": [device.own.components[k].value for device in family.devices],
         }
-        for k, part in enumerate(family.ladder.components)
+        for k, part in enumerate(parts)
     ]
 
 
 def _ladder(connection: Connection, key: int, details: dict[str, Any]) -> FamilyLadder:
     rows = _rows(connection, FamilyElementRow, key)
-    parts = tuple(Component(r["name"], r["series"], r["value"], r["uncertainty"]) for r in rows)
-    centre = Ladder(parts, tuple(details["band"]), details["z0"], details["delay"], details["rms"])
-    devices = []
-    for k, (rms, *errors) in enumerate(details["errors"]):
-        own = tuple(Component(r["name"], r["series"], r["own_values"][k]) for r in rows)
-        devices.append(DeviceLadder(replace(centre, components=own, rms=rms), *errors))
+    own = _own_circuit(details["own"]) if details.get("own") else None
+
+    def valued(values: list[float], rms: float) -> Valued:
+        like = tuple(details["band"]), details["z0"], details["delay"], rms
+        if own:
+            return OwnValues.of(own, values, like)
+        parts = (Component(r["name"], r["series"], v) for r, v in zip(rows, values, strict=True))
+        return Ladder(tuple(parts), *like)
+
+    centre = valued([row["value"] for row in rows], details["rms"])
+    widths = {row["name"]: row["uncertainty"] for row in rows}
+    centre = centre.with_uncertainties(widths[name] for name in centre.term_names)
+    devices = [
+        DeviceLadder(valued([row["own_values"][k] for row in rows], rms), *errors)
+        for k, (rms, *errors) in enumerate(details["errors"])
+    ]
     exponents = tuple(map(tuple, details["exponents"]))
     slopes = _rows(connection, FamilySlopeRow, key)
     return FamilyLadder(
@@ -164,3 +180,11 @@ def _ladder(connection: Connection, key: int, details: dict[str, Any]) -> Family
         tuple(devices),
         **{name: details[name] for name in _LADDER_FIGURES if name in details},
     )
+
+
+def _own_circuit(stored: dict[str, Any]) -> OwnCircuit:
+    wiring = stored["wiring"]
+    elements = tuple(Element(**e | {"nodes": tuple(e["nodes"])}) for e in wiring["elements"])
+    circuit = Circuit(**wiring | {"elements": elements, "pin_names": tuple(wiring["pin_names"])})
+    values = tuple(PartValue(**value) for value in stored["values"])
+    return OwnCircuit(stored["name"], circuit, values, stored["text"])

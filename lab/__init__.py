@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from lab.matching.ladders import match
     from lab.modelling.analysis import fit_circuit
     from lab.modelling.fitting import fit
-    from lab.modelling.refitting import refit
     from lab.modelling.sampling import fit_response
     from lab.modelling.showing import show
     from lab.modelling.transient import transient
@@ -47,7 +46,7 @@ if TYPE_CHECKING:
     from lab.study.prediction import predict
     from lab.study.trends import trends
     from lab.study.tuning import tune
-    from lab.worker.running import run_worker
+    from lab.worker.running import refit, run_worker
     from models.circuits.circuit import Circuit
     from models.circuits.synthesis import synthesise
     from models.errors import (
@@ -171,7 +170,7 @@ _HOMES = {
     "plot": "lab.report.plotting",
     "predict": "lab.study.prediction",
     "read_sweep": "lab.formats.sweeps.reading",
-    "refit": "lab.modelling.refitting",
+    "refit": "lab.worker.running",
     "run_session": "lab.bench.sessions",
     "run_worker": "lab.worker.running",
     "serve": "lab.live.server",

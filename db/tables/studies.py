@@ -104,6 +104,7 @@ class FamilyCircuitRow(Base):
 
     scope: the port, band and feed line that it is for; empty for the sweeps as they are.
     study_id: the fit that its search ended with. elements: the size, if the user chose it.
+    vary: the values of a user's own circuit that were named to follow the geometry.
     """
 
     __tablename__ = "family_circuits"
@@ -113,3 +114,4 @@ class FamilyCircuitRow(Base):
     scope: Mapped[str]
     study_id: Mapped[int] = mapped_column(ForeignKey(StudyRow.id))
     elements: Mapped[int | None]
+    vary: Mapped[list[str]] = mapped_column(JSON)

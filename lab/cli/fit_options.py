@@ -40,7 +40,6 @@ _FORMS_HELP = (
     "no negative value, the default otherwise. foster: RLCG branches, or a pi of them. "
     "inverted: Foster with its negative resistances inverted."
 )
-form_option = click.option("--circuit", "form", type=FORM, help=_FORMS_HELP)
 _OWN_HELP = (
     f"Your own netlist, with ? for each value to find, or a template: {', '.join(TEMPLATES)}."
 )
@@ -54,6 +53,21 @@ _circuit = functools.partial(click.option, "--circuit", "form", metavar="MINE.ci
 circuit_option = _circuit(type=_CircuitChoice(FORMS + TEMPLATES), help=f"{_FORMS_HELP} {_OWN_HELP}")
 circuit_options = stacked(circuit_option, _fix_option)
 own_circuit_options = stacked(_circuit(type=_CircuitChoice(TEMPLATES), help=_OWN_HELP), _fix_option)
+_vary_option = click.option(
+    "--vary",
+    multiple=True,
+    metavar="PART",
+    help="A value of your circuit that follows the geometry. Default: they are found.",
+)
+predicted_circuit_options = stacked(circuit_options, _vary_option)
+family_circuit_options = stacked(
+    _circuit(
+        type=_CircuitChoice(("new", *TEMPLATES)),
+        help=f"new: search for the family's ladder again. {_OWN_HELP} The family keeps it.",
+    ),
+    _fix_option,
+    _vary_option,
+)
 template_option = click.option(
     "--print-template",
     type=click.Choice(TEMPLATES),

@@ -19,15 +19,21 @@ def print_trends(study: Study, *, brief: bool = False, details: bool = False) ->
     from lab.study import wording
 
     say("\n\n".join("\n".join(sentences) for sentences in study._paragraphs))
-    if details and (circuit := study.circuit):
-        from lab.modelling.summaries import ladder_table
+    circuit = study.circuit
+    if circuit and (details or circuit.family.ladder.circuit.topology == "own"):
+        from lab.modelling.summaries import ladder_table, own_table
+        from models.ladders.ladder import Ladder
 
         for title, headings, rows in circuit.tables():
             say()
             print_table(headings, rows, title=title, left=3)
         say("\n".join(["", *wording.other_parts(circuit), ""]))
-        print_table(*ladder_table(circuit.family.ladder), title="In the middle of the range")
-        say("|| is in parallel, + in series; +- is a 95 % interval.")
+        centre, title = circuit.family.ladder, "In the middle of the range"
+        if isinstance(centre, Ladder):
+            print_table(*ladder_table(centre), title=title)
+            say("|| is in parallel, + in series; +- is a 95 % interval.")
+        else:
+            print_table(*own_table(centre.circuit, centre.values), title=title, left=2)
     if not (brief or details):
         return
     say()

@@ -19,6 +19,7 @@ from models.arrays import rms
 from models.circuits.circuit import numbered
 from models.circuits.foster import foster_of, model_of_foster
 from models.circuits.inversion import inverted
+from models.circuits.own import OwnCircuit
 from models.errors import AntlabError, ExportError
 from models.fit import FitSettings, Form
 from models.fitting.diagnosis import is_poor
@@ -67,15 +68,16 @@ def predicted(
     database: Database,
     family: str,
     geometry: GeometryLike,
-    form: Form | None,
+    form: CircuitLike,
     settings: FitSettings,
 ) -> Candidate:
     """One circuit with fixed values: the family's parametric circuit names the geometry."""
     from lab.study.prediction import predict
 
     plain = replace(settings, band=None) == FitSettings()
+    own = isinstance(form, OwnCircuit)  # an export never makes it the family's circuit
     prediction = predict(
-        database, family, geometry, band=settings.band, form=form if plain else None
+        database, family, geometry, band=settings.band, form=form if plain else None, store=not own
     )
     if any(record.ports > 1 for record in prediction.sources):
         raise ExportError(

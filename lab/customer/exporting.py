@@ -8,20 +8,21 @@ from typing import Any
 
 from db.database import Database
 from db.exports import add_export
-from db.sweeps import find_sweeps, latest_sweep
+from db.sweeps import latest_sweep
 from lab.customer.candidate import Candidate, measured, predicted, publish
 from lab.customer.contents import bundle_files
 from lab.customer.datasheet import step_notice
 from lab.customer.disclosure import disclosure_warnings
 from lab.customer.history import history_warnings
 from lab.customer.packing import check_target, checksum, is_zip, placed, zip_bytes
-from lab.customer.private import Secret, check_public_text, private_of
+from lab.customer.private import Secret, check_public_text, private_to
 from lab.customer.public import CHECKSUMS, Caveat, PublicModel, checked_public_name, checked_text
 from lab.customer.scanning import scan
 from lab.customer.verification import check_files
 from lab.drawing.sweep_plots import model_sweep
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes, parse_own_circuit
+from lab.formats.spice.writer import lost_characters
 from lab.modelling.own import CircuitLike, chosen_circuit
 from models.antenna.bands import Band, find_bands
 from models.circuits.circuit import Circuit
@@ -123,18 +124,18 @@ def export(
     ports = 1 if geometry else latest_sweep(database, source, sweep_id).ports
     chosen = chosen_circuit(form, ports, fix)
     form = None if isinstance(chosen, OwnCircuit) else chosen
-    if geometry and isinstance(chosen, OwnCircuit):
-        raise InputError("your own circuit is fitted to a sweep: name a device, and leave out -g")
     if geometry:
-        candidate = predicted(database, source, geometry, form, settings)
+        candidate = predicted(database, source, geometry, chosen, settings)
     else:
         candidate = measured(database, source, sweep_id, chosen, settings)
 
-    records = find_sweeps(database, family=source) if geometry else candidate.sources
     own = parse_own_circuit(text, ports) if (text := candidate.fitted.text) else None
-    private, warnings = private_of(records, candidate.geometry, own), list(candidate.warnings)
+    private = private_to(database, candidate.sources[0].device, candidate.geometry, own)
+    warnings = list(candidate.warnings)
     for role, text in {"public name": name, **texts}.items():
         warnings += check_public_text(text, role, private)
+        if role != "plane" and (lost := lost_characters(text)):
+            warnings.append(f"the netlists are ASCII, so they have ? for {lost!r} in the {role}")
     public = publish(candidate, name, form)
     public = replace(public, plane=texts.pop("plane", ""), imprint=texts)
     allowed: dict[Caveat, bool] = {

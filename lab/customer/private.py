@@ -6,17 +6,26 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
+from db.database import Database
+from db.edits import find_edits
+from db.sweeps import find_sweeps
 from lab.formats.spice.own import template_text
 from models.allocations import ALIASES, ALLOCATIONS
 from models.circuits.own import OwnCircuit
 from models.errors import ExportError
 from models.fit import TEMPLATES
 from models.geometry import Geometry, Parameter, format_parameter
-from models.records import SweepRecord
+from models.records import Device, Edit, SweepRecord
 
 # The fewest letters and digits by which a text is recognised inside a longer word.
 _MIN_NAME, _MIN_TEXT = 4, 8
 _OPERATOR = "the operator"  # whose short name, such as Mark, is in many an honest word
+_FORMER = {
+    "dut": "a device's former name",
+    "family": "a former name of the family",
+    "operator": _OPERATOR,
+    "note": "a former note",
+}
 # Words that say nothing of a design, or only its band, so that `ant1` or `gnss-2` is no secret.
 _EVERYDAY = re.compile(
     r"[a-z]|\d{1,2}|ant|antenna|board|customer|demo|dev|device|dut|lab|model|new|part|proto"
@@ -55,14 +64,34 @@ class Private:
     dimensions: tuple[tuple[str, Parameter], ...]
 
 
+def private_to(
+    database: Database, device: Device, geometry: Geometry | None, own: OwnCircuit | None
+) -> Private:
+    """Of a device and its whole family: withdrawn sweeps and former names too."""
+    dut = None if device.family else device.name
+    records = find_sweeps(database, dut=dut, family=device.family, withdrawn=True)
+    records.sort(key=lambda record: record.device.name != device.name)  # so a refusal names it
+    return private_of(records, geometry, own, find_edits(database, device.name, device.family))
+
+
 def private_of(
-    records: Iterable[SweepRecord], geometry: Geometry | None = None, own: OwnCircuit | None = None
+    records: Iterable[SweepRecord],
+    geometry: Geometry | None = None,
+    own: OwnCircuit | None = None,
+    edits: Iterable[Edit] = (),
 ) -> Private:
     """Everything on record about these sweeps; `geometry` is that of a prediction."""
     secrets, dimensions = list[Secret](), list((geometry or {}).items())
     for record in records:
         secrets += _secrets(record)
         dimensions += record.device.geometry.items()
+    for edit in (each for each in edits if each.old):
+        if edit.field in _FORMER:
+            secrets.append(Secret(_FORMER[edit.field], edit.old, edit.field != "note"))
+        elif edit.field.startswith("geometry."):
+            value, _, unit = edit.old.partition(" ")
+            dimensions.append((edit.field.partition(".")[2], Parameter(float(value), unit)))
+    dimensions = list(dict.fromkeys(dimensions))
     secrets += [Secret("the name of a dimension", name, "_" in name) for name, _ in dimensions]
     if own and own.text not in map(template_text, TEMPLATES):
         secrets += _circuit_secrets(own)

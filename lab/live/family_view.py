@@ -15,7 +15,7 @@ from db.database import Database
 from db.overview import change_mark
 from db.studies import kept_circuit
 from lab.drawing.figures import INK, figure_svg
-from lab.drawing.schematic import schematic_svg
+from lab.drawing.schematic import schematic_svg, value_label
 from lab.live.charts import Curve, sweep_charts
 from lab.live.query import PARTS, Query, View, explained
 from lab.report import family_plots
@@ -28,9 +28,10 @@ from lab.study.sources import family_sweeps, labels
 from lab.study.study import Study
 from lab.study.trends import study_of
 from models.antenna.figures import port_figures
+from models.circuits.circuit import Element
 from models.errors import InputError
+from models.families.circuit.family_ladder import Valued
 from models.geometry import Geometry, format_geometry, format_parameter
-from models.ladders.ladder import Ladder
 from models.quantities import format_count, format_part
 from models.records import SweepRecord
 
@@ -131,9 +132,9 @@ class _Family:
         figure = figure_svg(family_plots.trend_figure(study, chosen)) if chosen else ""
         schematic = ""
         if shared := study.circuit:
-            ladder, moving = shared.family.ladder, {part.name for part in shared.moving}
-            blanks = {part.name: _blank(part.name) for part in ladder.components}
-            schematic = schematic_svg(ladder.circuit, highlight=sorted(moving), labels=blanks)
+            circuit, moving = shared.family.ladder.circuit, shared._moving_elements().values()
+            blanks = {part.name: _blank(part, k) for k, part in enumerate(circuit.elements)}
+            schematic = schematic_svg(circuit, highlight=sorted(moving), labels=blanks)
         self.studies[vswr] = study, figure, schematic
 
     def view(self, query: Query) -> View:
@@ -186,12 +187,12 @@ def _prediction(selection: Selection, geometry: Geometry, found: Predicted, quer
     }
 
 
-def _blank(name: str) -> str:
+def _blank(element: Element, place: int) -> str:
     """Stands for a value in the schematic, which takes too long to draw at each step."""
-    return f"[[{name:_<4}]]"
+    return f"[[{place:_<{14 if element.kind in 'KT' else 4}}]]"
 
 
-def _circuit(study: Study, schematic: str, ladder: Ladder | None, geometry: Geometry) -> str:
+def _circuit(study: Study, schematic: str, ladder: Valued | None, geometry: Geometry) -> str:
     shared, selection = study.circuit, study.selection
     assert shared is not None
     title = f"The family's circuit at {format_parameter(geometry[selection.parameter])}"
@@ -199,8 +200,8 @@ def _circuit(study: Study, schematic: str, ladder: Ladder | None, geometry: Geom
         note = "It does not hold at this size; `antlab predict` seeks a circuit that does."
         return str(PARTS.circuit(title, "", [], note))
     values = {part.name: format_part(part.value, part.unit, 4) for part in ladder.components}
-    for name, value in values.items():
-        schematic = schematic.replace(_blank(name), escape(value.replace("ohm", "\N{OHM SIGN}")))
+    for k, element in enumerate(ladder.circuit.elements):
+        schematic = schematic.replace(_blank(element, k), escape(value_label(element, 4)))
     rows = [
         [part.name, values[part.name], part.place, f"{part.share:.0%}"]
         for part in shared.moving

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from lab.modelling.own import CircuitLike, chosen_circuit, fit_own
+from lab.modelling.own import CircuitLike, chosen_circuit
 from lab.modelling.summaries import circuit_to_dict, own_table
 from lab.worker.fit_task import (
     Progress,
     family_warnings,
+    fit_own,
     ladder_fit,
     no_ladder_warnings,
     search_ladders,
@@ -21,6 +22,7 @@ from models.antenna.bands import find_bands
 from models.circuits.circuit import Circuit
 from models.circuits.own import FittedValue, OwnCircuit
 from models.errors import FitError, InputError
+from models.families.circuit.family_ladder import Valued
 from models.fit import Fit, FitSettings, Form, is_automatic
 from models.fitting.delay import line_warnings
 from models.ladders.ladder import Ladder, LadderFit, parts_of, pick
@@ -213,16 +215,22 @@ def with_family_note(
     from lab.worker.running import circuit_to_try
 
     kept, ladders = circuit_to_try(database, record, stored.fit.settings), stored.ladders
-    if kept is None or (fitted.ladder and parts_of(fitted.ladder) == parts_of(kept.family.ladder)):
+    if kept is None or _has_parts(fitted, kept.family.ladder):
         return fitted
-    notes = family_warnings(ladders)
+    notes = family_warnings(stored)
     if ladders is None or ladders.family_circuit != kept.id:
         family = shlex.quote(record.device.family or "")
         notes = (
-            "this circuit is older than the family's, so its parts are not those that `trends` "
+            "this circuit was not fitted as the family's, so its parts are not those that `trends` "
             f"names; `antlab refit --family {family}` brings it over",
         )
     return replace(fitted, fit=replace(fitted.fit, warnings=(*fitted.fit.warnings, *notes)))
+
+
+def _has_parts(fitted: FittedCircuit, shared: Valued) -> bool:
+    if isinstance(shared, Ladder):
+        return bool(fitted.ladder and parts_of(fitted.ladder) == parts_of(shared))
+    return fitted.text == shared.own.text
 
 
 def _data(sweep: Sweep, fit: Fit) -> Sweep:

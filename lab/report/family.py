@@ -190,7 +190,8 @@ def _study_values(study: Study) -> dict[str, Any]:
 
 
 def _circuit_values(circuit: FamilyCircuit) -> dict[str, Any]:
-    ladder, marked = circuit.family.ladder, family_plots.part_colours(circuit)
+    ladder, colours = circuit.family.ladder, family_plots.part_colours(circuit)
+    marked = {element: colours[name] for name, element in circuit._moving_elements().items()}
     return {
         "schematic": schematic_svg(ladder.circuit, width=WIDTH, highlight=marked),
         "curves": circuit.moving and figure_svg(family_plots.moving_parts_figure(circuit)),

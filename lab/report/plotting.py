@@ -246,7 +246,9 @@ def _schematic(fitted: FittedCircuit | None, form: Form | None) -> Figure:
         raise InputError(
             "a schematic is of one sweep: name one device, or one file and its --trace"
         )
-    if form is None and not fitted.trade_off:  # no ladder was sought, as for a multiport
+    if form is None and not (
+        fitted.trade_off or fitted.values
+    ):  # no ladder was sought, as for a multiport
         return schematic_figure(synthesise(fitted.fit, "foster"))
     return schematic_figure(fitted.circuit)
 

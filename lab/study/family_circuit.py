@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,8 @@ from lab.study.display import parameter_unit
 from lab.study.selection import Selection, listing
 from models.antenna.bands import find_bands
 from models.errors import InputError
-from models.families.circuit.family_ladder import FamilyLadder, MovingValue
+from models.families.circuit.family_ladder import FamilyLadder, MovingValue, Valued
+from models.families.circuit.own_values import OwnComponent
 from models.geometry import as_geometry
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import resonators
@@ -57,7 +59,7 @@ class MovingPart:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FamilyCircuit(Summarised):
-    """One passive ladder whose values follow the geometry.
+    """One passive ladder, or the user's own circuit, whose values follow the geometry.
 
     family: the ladder, its laws and each device's own values. duts: the names of those devices.
     """
@@ -77,7 +79,7 @@ class FamilyCircuit(Summarised):
     def fixed(self) -> tuple[str, ...]:
         return self.family.fixed
 
-    def at(self, geometry: Mapping[str, Any] | Sequence[float]) -> Ladder:
+    def at(self, geometry: Mapping[str, Any] | Sequence[float]) -> Valued:
         """At a geometry such as `{"stub_length": "4.8mm"}`, or at a list of the values."""
         return self.family.at(self.values(geometry) if isinstance(geometry, Mapping) else geometry)
 
@@ -99,7 +101,8 @@ class FamilyCircuit(Summarised):
         centre = self.family.ladder
         frequency = np.linspace(*centre.band, 801)
         bands = find_bands(Sweep(frequency, centre.s11(frequency), centre.z0), self.vswr)
-        tanks = {name: each for each in resonators(centre, bands) for name in each.elements}
+        found = resonators(centre, bands) if isinstance(centre, Ladder) else ()
+        tanks = {name: each for each in found for name in each.elements}
 
         def described(value: MovingValue) -> MovingPart:
             tank, parameter = tanks.get(value.name), self.selection.parameters[value.parameter]
@@ -116,14 +119,20 @@ class FamilyCircuit(Summarised):
             )
             ends = self._ends(parameter)
             first, last = (p for end in ends for p in end.components if p.name == value.name)
+            scale = 1.0
+            if first.kind == "K" and first.value * last.value > 0 and first.value != last.value:
+                # A coupling's law is that of its inverse hyperbolic tangent.
+                change = math.atanh(last.value) - math.atanh(first.value)
+                scale = math.log(last.value / first.value) / change
+            low, high = sorted([scale * value.low, scale * value.high])
             return MovingPart(
                 value.name,
                 first.unit,
                 parameter,
                 first.value,
                 last.value,
-                value.slope,
-                (value.low, value.high),
+                scale * value.slope,
+                (low, high),
                 value.share,
                 tank.elements if tank else (),
                 nearest.number if nearest else None,
@@ -133,10 +142,15 @@ class FamilyCircuit(Summarised):
 
         return tuple(described(value) for value in self.family.moving if value.survives)
 
+    def _moving_elements(self) -> dict[str, str]:
+        """By the name of each moving value, that of its element."""
+        elements = {element.name for element in self.family.ladder.circuit.elements}
+        return {part.name: _element_of(part.name, elements) for part in self.moving}
+
     def sentences(self) -> Iterator[str]:
         return iter(self._sentences)
 
-    def _ends(self, parameter: str) -> list[Ladder]:
+    def _ends(self, parameter: str) -> list[Valued]:
         column, terms = self.selection.parameters.index(parameter), self.family.terms
         return [self.at({parameter: end[column]}) for end in (terms.low, terms.high)]
 
@@ -163,10 +177,15 @@ class FamilyCircuit(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         family, centre = self.family, self.family.ladder
-        widths = {part.name: part.uncertainty for part in centre.components}
+        nodes = {element.name: element.nodes for element in centre.circuit.elements}
+        lines = [e for e in centre.circuit.elements if e.kind == "T" and centre.delay]
+        parts: list[Any] = [
+            *(OwnComponent(e.name, "T", e.value, e.unit) for e in lines),
+            *centre.components,
+        ]
         ranges = zip(self.selection.parameters, family.terms.low, family.terms.high, strict=True)
         return {
-            "topology": "ladder",
+            "topology": centre.circuit.topology,
             "band": list(centre.band),
             "z0": centre.z0,
             "rms": centre.rms,
@@ -177,14 +196,14 @@ class FamilyCircuit(Summarised):
             "exponents": family.terms.exponents,
             "elements": [
                 {
-                    "name": element.name,
-                    "nodes": list(element.nodes),
-                    "value": element.value,
-                    "unit": element.unit,
-                    "uncertainty": widths.get(element.name),
-                    "law": family.laws.get(element.name),
+                    "name": part.name,
+                    "nodes": list(nodes[_element_of(part.name, nodes)]),
+                    "value": part.value,
+                    "unit": part.unit,
+                    "uncertainty": part.uncertainty,
+                    "law": family.laws.get(part.name),
                 }
-                for element in centre.circuit.elements
+                for part in parts
             ],
             "moving": [dict(vars(part)) for part in self.moving],
             "fixed": list(family.fixed),
@@ -204,7 +223,13 @@ class FamilyCircuit(Summarised):
         centre = self.family.ladder
         size = format_count(centre.size, "element")
         moving = len({part.name for part in self.moving})
-        return f"ladder of {size}, {moving} moving, RMS error {centre.rms:.2g}"
+        kind = "ladder" if isinstance(centre, Ladder) else "own circuit"
+        return f"{kind} of {size}, {moving} moving, RMS error {centre.rms:.2g}"
 
     def _table(self) -> Rows:
         return [row for _, headings, rows in self.tables() for row in (headings, *rows)]
+
+
+def _element_of(value: str, elements: Container[str]) -> str:
+    """The name of the element that has this value: a line has two, such as `T1.TD`."""
+    return value if value in elements else value.rpartition(".")[0]

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
 from db.studies import StoredStudy, add_study, find_study, keep_circuit, kept_circuit
+from lab.files import PathLike
+from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.study.data import FamilyData, not_stored
 from lab.study.selection import listing
+from lab.worker.fit_task import fit_own
 from models.antenna.smoothing import noise_of
+from models.circuits.own import OwnCircuit
 from models.errors import DatabaseError, FitError, InputError
-from models.families.circuit.family_ladder import FamilyLadder, KeptLadder
+from models.families.circuit.family_ladder import FamilyLadder, KeptLadder, Wish
+from models.families.circuit.own_values import OwnValues, named_values
 from models.families.parameters import spanned
+from models.fit import FitSettings
 from models.quantities import format_count
+from models.sweep import Sweep
 
 _NOISY = 0.04  # RMS in S
 
@@ -37,46 +44,69 @@ class SharedLadder:
 
     @property
     def too_small(self) -> bool:
-        """The user has chosen a size at which it does not fit."""
+        """The user has chosen a circuit or a size that does not fit."""
         family, kept = self.family, self.kept
-        return bool(family and kept and kept.elements and family.own_rms > family.fair_rms)
+        return bool(family and kept and kept.wish and family.own_rms > family.fair_rms)
+
+
+def wish_for(
+    circuit: PathLike | OwnCircuit | None,
+    elements: int | None = None,
+    fix: Fixes = (),
+    vary: str | Iterable[str] = (),
+    delay: float | str | None = None,
+) -> Wish:
+    """From a command's options. `circuit` is the user's own, or a template."""
+    names = [vary] if isinstance(vary, str) else list(vary)
+    if elements is not None and elements < 1:
+        raise InputError(f"--elements must be 1 or more, not {elements}")
+    if circuit is None:
+        if fix or names:
+            raise InputError("--fix and --vary name values of your own circuit: add --circuit")
+        return Wish(elements)
+    if elements or delay is not None:
+        raise InputError(
+            "your own circuit sets the size and the line: leave out --elements and --delay"
+        )
+    own = circuit if isinstance(circuit, OwnCircuit) else read_own_circuit(circuit, 1, fix)
+    return Wish(None, own, named_values(own, names))
 
 
 def shared_ladder(
     data: FamilyData,
     *,
-    elements: int | None = None,
+    wish: Wish | None = None,
     new: bool = False,
     store: bool = True,
     progress: Callable[[float], None] = lambda done: None,
 ) -> SharedLadder:
     """The kept ladder, refitted. It is searched for if there is none, or it no longer holds.
 
-    `new`, or another number of `elements`, asks for a search. What a search finds is kept, except
-    that one on a part of the family does not displace the whole family's unasked.
+    `new`, or another `wish` than the kept one, asks for a search. What a search finds is kept,
+    except that one on a part of the family does not displace the whole family's unasked.
     """
     database, family = data.database, data.selection.family
     kept = current = kept_circuit(database, family, data.scope)
-    if new or (kept and elements not in (None, kept.elements)):
+    if new or (kept and wish and wish.key != kept.wish.key):
         kept = None
-    elements = kept.elements if kept else elements
-    search_key, refit_key = data.key("search", elements), data.key("refit", kept and kept.id)
+    wish = kept.wish if kept else wish or Wish()
+    search_key, refit_key = data.key("search", wish.key), data.key("refit", kept and kept.id)
     found, searched = find_study(database, search_key), True
     if kept and (found is None or found.ladder != kept.family):
         found, searched = find_study(database, refit_key), False
     was_stored, notes = found is not None, list[str]()
     if found is None:
-        found, searched = _fitted(data, kept, elements, progress)
+        found, searched = _fitted(data, kept, wish, progress)
     if found.ladder and (searched or found.details["searched"]):
-        kept = KeptLadder(0, found.ladder, elements)
-    known = current and kept and (current.family, current.elements) == (kept.family, elements)
+        kept = KeptLadder(0, found.ladder, wish)
+    known = current and kept and (current.family, current.wish) == (kept.family, wish)
     keeping = bool(searched and found.ladder and not known)
     try:
         if store and (keeping or not was_stored):
             with database.write():
                 key = add_study(database, family, "", search_key if searched else refit_key, found)
                 if keeping:
-                    keep_circuit(database, family, data.scope, key, elements)
+                    keep_circuit(database, family, data.scope, key, wish)
     except DatabaseError as error:
         notes.append(not_stored(error))
     details = found.details
@@ -89,10 +119,10 @@ def shared_ladder(
         was_stored,
         tuple(details["odd"]),
     )
-    if not (found.ladder and shared.too_small):
+    if not (found.ladder and shared.too_small and wish.elements):
         return shared
     small = (
-        f"the family's circuit is held to {format_count(elements or 0, 'element')}, and so misses "
+        f"the family's circuit is held to {format_count(wish.elements, 'element')}, and so misses "
         f"by RMS {found.ladder.ladder.rms:.2g}; `antlab trends --circuit new` lets it grow"
     )
     return replace(shared, warnings=(*shared.warnings, small))
@@ -101,7 +131,7 @@ def shared_ladder(
 def _fitted(
     data: FamilyData,
     kept: KeptLadder | None,
-    elements: int | None,
+    wish: Wish,
     progress: Callable[[float], None],
 ) -> tuple[StoredStudy, bool]:
     """The result as it is stored, and whether it is that of a search for the family to keep."""
@@ -111,7 +141,9 @@ def _fitted(
     from models.fitting.delay import without_delay
 
     names = [member.device.name for member in data.selection.members]
-    sweeps = {k: sweep for k, sweep in data.latest.sweeps.items() if sweep.has_phase}
+    sweeps = data.latest.sweeps
+    if not wish.own or any(sweep.has_phase for sweep in sweeps.values()):
+        sweeps = {k: sweep for k, sweep in sweeps.items() if sweep.has_phase}
     noise, warnings = {k: noise_of(sweep) for k, sweep in sweeps.items()}, []
     if noisy := [k for k in sweeps if noise[k] > max(_NOISY, 3 * median(noise.values()))]:
         warnings.append(f"{listing(names[k] for k in noisy)}: too noisy for the family's circuit")
@@ -122,9 +154,9 @@ def _fitted(
             raise FitError(
                 f"that takes sweeps with phase, of one band, that differ in {listing(data.axes)}"
             )
-        bare = [without_delay(sweeps[k], data.line) for k in members]
+        bare = [without_delay(sweeps[k], data.line) if data.line else sweeps[k] for k in members]
         start = kept and replace(kept, family=kept.family.behind(0.0))
-        choice = choose_ladder(Devices(bare, data.places[members]), start, elements, progress)
+        choice = choose_ladder(Devices(bare, data.places[members]), start, wish, progress)
     except (FitError, InputError) as error:
         reason = f"its circuit no longer holds, and {error}" if kept and sweeps else str(error)
         return StoredStudy(details | {"why_no_circuit": reason}, ()), kept is None
@@ -134,11 +166,28 @@ def _fitted(
             f"{listing(odd)}: the family's circuit does not hold there, so it and the predictions "
             "rest on the other devices; check the device and its size, or withdraw the sweep"
         )
-    if choice.given_up:
+    if wish.own:
+        warnings += _on_own_circuit(choice.family, duts, [bare[k] for k in choice.used])
+    elif choice.given_up:
         warnings.append(_replaced(data, choice.given_up, choice.family))
     details |= {"duts": duts, "odd": odd, "searched": choice.searched}
     to_keep = choice.searched and (kept is None or data.whole)
     return StoredStudy(details, (), ladder=choice.family.behind(data.line)), to_keep
+
+
+def _on_own_circuit(
+    family: FamilyLadder, duts: Sequence[str], sweeps: Sequence[Sweep]
+) -> list[str]:
+    """What `fit` would say of the device that the circuit fits worst."""
+    worst = max(range(len(duts)), key=lambda k: family.devices[k].own.rms)
+    values = family.devices[worst].own
+    assert isinstance(values, OwnValues)
+    settings = FitSettings(keep_bad_samples=True)  # they are gone already
+    try:
+        _, fit, *_ = fit_own(sweeps[worst], values.own, settings, start=values.logs)
+    except (FitError, InputError) as error:
+        return [f"{duts[worst]}: {error}"]
+    return [f"{duts[worst]}: {text}" for text in fit.warnings]
 
 
 def _replaced(data: FamilyData, old: FamilyLadder, new: FamilyLadder) -> str:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from lab.formats.spice.writer import comment_lines, is_subcircuit_name, netlist
 from lab.study.family_circuit import FamilyCircuit
+from models.circuits.circuit import Circuit
 from models.errors import InputError
 from models.families.circuit.family_ladder import REACH
 from models.quantities import format_band
@@ -46,12 +49,35 @@ def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> s
     for each, low, high in ranges:
         scaled = f"(2*{each}-({low + high!r}))/{high - low!r}"
         lines.append(f".param scaled_{each}={{min(max({scaled},-{REACH}),{REACH})}}")
-    for card in cards:
-        start, _, value = card.rpartition(" ")
-        if law := family.laws.get(card.split()[0]):
-            card = f"{start} {{{value}*exp({_polynomial(law, family.terms.exponents, names)})}}"
-        lines.append(card)
+    laws = {n: _polynomial(law, family.terms.exponents, names) for n, law in family.laws.items()}
+    _refuse_shared_coils(family.ladder.circuit, laws)
+    lines += [_with_laws(card, laws) for card in cards]
     return "\n".join([*lines, last, ""])
+
+
+def _with_laws(card: str, laws: Mapping[str, str]) -> str:
+    """A coupling follows its law through tanh, and so stays between -1 and 1."""
+    name, *words = card.split()
+    for k, word in enumerate(words):
+        label, equals, value = word.rpartition("=")
+        if law := laws.get(f"{name}.{label}" if equals else name if k == len(words) - 1 else ""):
+            if name[0] in "Kk":
+                value = f"tanh({math.atanh(min(max(float(value), -0.9999), 0.9999))!r}+{law})"
+            else:
+                value = f"{value}*exp({law})"
+            words[k] = f"{label}{equals}{{{value}}}"
+    return " ".join([name, *words])
+
+
+def _refuse_shared_coils(circuit: Circuit, laws: Container[str]) -> None:
+    couplings = [element for element in circuit.elements if element.kind == "K"]
+    coils = Counter(coil for coupling in couplings for coil in coupling.nodes)
+    for coupling in couplings:
+        if coupling.name in laws and max(coils[coil] for coil in coupling.nodes) > 1:
+            raise InputError(
+                f"{coupling.name} follows the geometry and shares a coil with another coupling, so "
+                "the circuit may not be passive at every size: hold it with --fix, or give one -g"
+            )
 
 
 def _polynomial(law: Sequence[float], exponents: Sequence[Sequence[int]], names: list[str]) -> str:
@@ -84,7 +110,7 @@ def _comments(circuit: FamilyCircuit, names: Sequence[str]) -> list[str]:
     family, selection, centre = circuit.family, circuit.selection, circuit.family.ladder
     lines = [
         "INTERNAL: this file names the geometry. For a customer, use `antlab export`.",
-        f"One passive ladder for the family {selection.family}.",
+        f"One passive circuit for the family {selection.family}.",
         f"Valid from {format_band(centre.band)}.",
     ]
     ranges = zip(names, selection.parameters, family.terms.low, family.terms.high, strict=True)

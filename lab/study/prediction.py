@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,20 +13,24 @@ import numpy as np
 from db.database import Database
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
+from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import is_subcircuit_name, write_netlist
 from lab.modelling.circuits import FittedCircuit, circuit_of
+from lab.modelling.own import CircuitLike
 from lab.modelling.summaries import fit_to_dict
 from lab.study.data import FamilyData
 from lab.study.filters import Filters, admits_all
-from lab.study.kept import shared_ladder
+from lab.study.kept import shared_ladder, wish_for
 from lab.study.predictor import Predictor
 from lab.study.selection import Selection, family_records, independent, listing, select
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures
 from models.circuits.circuit import Circuit
-from models.errors import InputError
-from models.fit import DEFAULT_TOLERANCE, Fit, FitSettings, Form
+from models.errors import FitError, InputError
+from models.families.circuit.family_ladder import Valued, Wish
+from models.families.circuit.own_values import OwnValues
+from models.fit import DEFAULT_TOLERANCE, FORMS, Fit, FitSettings, Form
 from models.fitting.fitter import assess, fit_sweep
 from models.geometry import (
     LOOP,
@@ -39,6 +44,7 @@ from models.geometry import (
     geometry_to_dict,
 )
 from models.ladders.ladder import Ladder
+from models.netlists.poles import model_of
 from models.quantities import BandLike, format_band, parse_band, parse_vswr
 from models.records import SweepRecord
 from models.summary import Rows, Summarised
@@ -143,32 +149,46 @@ def predict(
     *,
     band: BandLike | None = None,
     filters: Filters | None = None,
-    form: Form | None = None,
+    form: CircuitLike = None,
     vswr: float = DEFAULT_VSWR,
     output: PathLike | None = None,
     keep_bad_samples: bool = False,
+    fix: Fixes = (),
+    vary: str | Iterable[str] = (),
+    store: bool = True,
 ) -> Prediction:
     """`geometry`, such as `{"stub_length": "4.8mm"}`, may have several values that are new.
 
     band: the sweeps are cut to it first, so nothing outside it shapes the result.
     form: of the circuit; by default the family's ladder, which it then keeps. Where that does not
-        hold it is another ladder, or else the `positive` circuit.
+        hold it is another ladder, or else the `positive` circuit. Or your own circuit, with
+        `fix` and `vary` as for `trends`. Unless `store` is false, the family keeps its circuit.
     output: for the netlist, which says that it is predicted and names neither family nor geometry.
     """
     edges = None if band is None else parse_band(band)
+    wish = wish_for(None if form in FORMS else form, None, fix, vary)
+    form = next((each for each in FORMS if each == form), None)
     predictor, wanted, whole = predictor_for(
-        database, family, geometry, filters or Filters(), edges, keep_bad_samples
+        database,
+        family,
+        geometry,
+        filters or Filters(),
+        edges,
+        keep_bad_samples,
+        wish=wish,
+        store=store,
     )
     found, selection = predictor.at(whole), predictor.data.selection
     sweep, estimate, fitted = found.sweep, found.error, None
     warnings = [*predictor.warnings, *found.warnings, *complete_geometry(wanted)[1]]
-    if found.ladder and form in (None, "ladder"):
+    ready = form is None or (form == "ladder" and isinstance(found.ladder, Ladder))
+    if found.ladder and ready and sweep.has_phase:
         fitted = _as_fitted(found.ladder, sweep)
     elif sweep.has_phase or output is not None:
         sweep.require_phase("a predicted circuit")
         fitted = _circuit(sweep, form, 0.0 if found.ladder else estimate or 0.0)
         estimate = estimate if estimate is None else math.hypot(estimate, fitted.fit.rms)
-        if predictor.shared.family and fitted.ladder:
+        if predictor.shared.family and not found.ladder and fitted.ladder:
             warnings.append("the family's circuit does not hold here, so this has parts of its own")
     places = [tuple(row) if len(row) > 1 else row[0] for row in selection.table.tolist()]
     prediction = Prediction(
@@ -205,6 +225,7 @@ def predictor_for(
     band: tuple[float, float] | None,
     keep_bad_samples: bool,
     *,
+    wish: Wish | None = None,
     store: bool = True,
 ) -> tuple[Predictor, Geometry, Geometry]:
     """With the geometry as it was given, and with the values that were left open filled in.
@@ -224,7 +245,10 @@ def predictor_for(
     data = FamilyData(
         database, selection, band, None, keep_bad_samples, same and admits_all(filters)
     )
-    return Predictor(data, shared_ladder(data, store=store)), wanted, whole
+    shared = shared_ladder(data, wish=wish, store=store)
+    if wish and shared.family is None:
+        raise FitError(f"your circuit cannot be fitted to the family: {shared.why_no_circuit}")
+    return Predictor(data, shared), wanted, whole
 
 
 def whole_geometry(selection: Selection, values: list[float]) -> Geometry:
@@ -284,10 +308,18 @@ def _in_family_units(geometry: GeometryLike, records: list[SweepRecord]) -> Geom
     return wanted
 
 
-def _as_fitted(ladder: Ladder, response: Sweep) -> FittedCircuit:
-    fit = replace(assess(ladder.model, response, FitSettings()), warnings=())  # those are of data
-    ladder = replace(ladder, rms=fit.rms, faithful=True)
-    return FittedCircuit(ladder.circuit, fit, fit, response, ladder, (ladder,))
+def _as_fitted(found: Valued, response: Sweep) -> FittedCircuit:
+    circuit = found.circuit
+    model = (
+        found.model
+        if isinstance(found, Ladder)
+        else model_of(circuit, response.frequency, found.band)
+    )
+    fit = replace(assess(model, response, FitSettings()), warnings=())  # those are of data
+    if isinstance(found, OwnValues):
+        return FittedCircuit(circuit, fit, fit, response, values=found.values, text=found.own.text)
+    ladder = replace(found, rms=fit.rms, faithful=True)
+    return FittedCircuit(circuit, fit, fit, response, ladder, (ladder,))
 
 
 def _circuit(sweep: Sweep, form: Form | None, error: float) -> FittedCircuit:

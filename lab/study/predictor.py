@@ -16,14 +16,15 @@ from lab.study.data import FamilyData
 from lab.study.kept import SharedLadder
 from lab.study.selection import listing
 from models.arrays import FloatArray, IntArray, rms
+from models.circuits.own import is_passive_circuit
 from models.errors import FitError, InputError
-from models.families.circuit.family_ladder import REACH
-from models.families.circuit.keeping import left_out_of, on_kept_ladder
+from models.families.circuit.family_ladder import REACH, Valued
+from models.families.circuit.keeping import left_out_of, on_kept_circuit
+from models.families.circuit.own_values import OwnValues
 from models.families.interpolation import Interpolant, LeftOut, common_grid, interpolate, resampled
 from models.families.parameters import spanned, surrounded
 from models.fitting.fitter import fit_sweep, one_thread
 from models.geometry import Geometry, format_parameter
-from models.ladders.ladder import Ladder
 from models.quantities import format_band
 from models.records import SweepRecord
 from models.sweep import Sweep
@@ -41,7 +42,7 @@ class Predicted:
     """
 
     sweep: Sweep
-    ladder: Ladder | None
+    ladder: Valued | None
     method: str
     error: float | None
     left_out: dict[int, float]
@@ -104,9 +105,11 @@ class Predictor:
         family, kept = self.shared.family, self.shared.kept
         if family is None or kept is None or np.abs(family.terms.scaled(at)).max() > REACH:
             return None
-        if family.rough or not (family.ladder.rms <= family.fair_rms or kept.elements):
+        if family.rough or not (family.ladder.rms <= family.fair_rms or kept.wish):
             return None
         ladder, (members, left_out) = family.at(at.tolist()), self._law_errors
+        if isinstance(ladder, OwnValues) and not is_passive_circuit(ladder.circuit):
+            return None  # the laws have taken several couplings of one coil too far
         errors = {members[row]: error for row, error in left_out.errors.items()}
         method = "the laws of the family's circuit"
         return Predicted(self._response(ladder), ladder, method, left_out.expected(at), errors)
@@ -119,8 +122,9 @@ class Predictor:
         members = [place[dut] for dut in self.shared.duts]
         return members, left_out_of(self.shared.family, self.data.places[members])
 
-    def _response(self, ladder: Ladder) -> Sweep:
-        return Sweep(self.like.frequency, ladder.s11(self.like.frequency), self.like.z0)
+    def _response(self, ladder: Valued) -> Sweep:
+        s11 = ladder.s11(self.like.frequency)
+        return replace(self.like, s=s11 if self.like.has_phase else np.abs(s11) + 0j)
 
     def _interpolated(self, at: FloatArray) -> Predicted:
         rows, columns = self._row_through(at)
@@ -152,10 +156,10 @@ class Predictor:
         if self.shared.family is None or self.shared.kept is None:
             return found
         try:
-            fitted = on_kept_ladder(self.shared.kept, found.sweep, fit_sweep(found.sweep))
+            ladder = on_kept_circuit(self.shared.kept, found.sweep, fit_sweep(found.sweep))
         except (FitError, InputError):
             return found
-        if fitted is None or (ladder := fitted.ladder) is None:
+        if ladder is None:
             return found
         error = found.error and float(np.hypot(found.error, ladder.rms))
         return replace(found, sweep=self._response(ladder), ladder=ladder, error=error)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
-from typing import Any, Literal
+from typing import Any
 
 from db.attachments import family_attachments
 from db.database import Database
 from db.studies import StoredStudy, add_study, find_study
+from lab.files import PathLike
+from lab.formats.spice.own import Fixes
 from lab.study import wording
 from lab.study.band_changes import BandChange, band_changes
 from lab.study.data import FamilyData, not_stored
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.filters import Filters, admits_all
-from lab.study.kept import SharedLadder, shared_ladder
+from lab.study.kept import SharedLadder, shared_ladder, wish_for
 from lab.study.selection import select
 from lab.study.study import CommonFit, Results, Study
 from models.antenna.bands import DEFAULT_VSWR
@@ -40,9 +42,11 @@ def trends(
     delay: float | str | None = None,
     progress: Callable[[int, int], None] | None = None,
     keep_bad_samples: bool = False,
-    circuit: bool | Literal["new"] = True,
+    circuit: bool | PathLike = True,
     store: bool = True,
     elements: int | None = None,
+    fix: Fixes = (),
+    vary: str | Iterable[str] = (),
 ) -> Study:
     """The study along `by`; by default, along the parameter that has most values.
 
@@ -50,7 +54,9 @@ def trends(
     a sweep, a geometry, an attachment, a setting or the product's version is different.
 
     circuit: the family keeps its circuit for as long as that holds. "new" searches again, and
-        false does without one.
+        false does without one. Your own, as a netlist's path or text or a template's name, becomes
+        the family's circuit.
+    fix, vary: values of your own circuit to hold, and those that follow the geometry.
     elements: the family gets the best ladder of at most this many, and keeps it.
     order: of the Foster circuits; None to have it chosen.
     band: look only at this band.
@@ -58,10 +64,9 @@ def trends(
     """
     if order is not None and not 1 <= order <= MAX_ORDER:
         raise InputError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
-    if isinstance(circuit, str) and circuit != "new":
-        raise InputError(f"a family's circuit can be 'new', but not {circuit!r}")
-    if elements is not None and (elements < 1 or not circuit):
-        raise InputError("--elements takes a size of 1 or more, and a circuit to give it to")
+    own = None if isinstance(circuit, bool) or circuit == "new" else circuit
+    if (wish := wish_for(own, elements, fix, vary, delay)) and circuit is False:
+        raise InputError("--elements sizes the family's circuit: leave out --no-circuit")
     vswr, filters = parse_vswr(vswr), filters or Filters()
     data = FamilyData(
         database,
@@ -80,7 +85,7 @@ def trends(
     shared = None
     if circuit:
         shared = shared_ladder(
-            data, elements=elements, new=circuit == "new", store=store, progress=advance(0, share)
+            data, wish=wish, new=circuit == "new", store=store, progress=advance(0, share)
         )
     return study_of(data, shared, vswr, order, store=store, progress=advance(share, 1))
 

@@ -27,6 +27,7 @@ from lab.study.display import (
 from lab.study.family_circuit import FamilyCircuit, MovingPart
 from lab.study.selection import Selection, listing
 from lab.study.study import CommonFit, Results
+from models.families.circuit.own_values import OwnValues
 from models.families.dips import band_label
 from models.families.mode import Mode, ModeFigure
 from models.families.trend import VERDICTS, Trend
@@ -317,7 +318,11 @@ def of_circuit(circuit: FamilyCircuit, modes: Sequence[Mode]) -> Iterator[str]:
     for column, parameter in enumerate(parameters):
         laws = [value for value in family.moving if value.parameter == column]
         if parts := [part for part in circuit.moving if part.parameter == parameter]:
-            yield _dominant(parameter, parts, all(mode.band == mode.last_band for mode in modes))
+            uncrossed = all(mode.band == mode.last_band for mode in modes)
+            if isinstance(family.ladder, OwnValues):
+                yield f"In it, {parameter} takes {listing(map(_from_to, parts), 8)}."
+            else:
+                yield _dominant(parameter, parts, uncrossed)
         elif any(value.survives is None for value in laws):
             yield f"It takes more devices to say which of its parts follow {parameter}."
         elif laws:
@@ -347,15 +352,23 @@ def _circuit_fit(circuit: FamilyCircuit) -> str:
     which = f"all {count} devices" if used == count else f"{used} of the {count} devices"
     left_out = "" if (e := family.left_out_rms) is None else f" ({e:.2g} for one left out)"
     error = f"RMS {family.ladder.rms:.2g}{left_out}"
+    good, poor = f"One ladder of {size}", f"The best ladder found, of {size},"
+    if isinstance(family.ladder, OwnValues):
+        good = poor = "Your circuit"
     if not family.rough and family.ladder.rms <= family.fair_rms:
-        return f"One ladder of {size} fits {which} to {error}."
+        return f"{good} fits {which} to {error}."
     if not family.rough or family.own_rms > family.fair_rms:
-        return f"The best ladder found, of {size}, misses {which} by {error}: it is a rough guide."
+        return f"{poor} misses {which} by {error}: it is a rough guide."
     cause = "The devices scatter, so smooth laws" if family.scatters else "Smooth laws"
     return (
-        f"One ladder of {size} fits {which}, each with values of its own, within RMS "
+        f"{good} fits {which}, each with values of its own, within RMS "
         f"{family.worst_rms:.2g}. {cause} for those values reach only {error}."
     )
+
+
+def _from_to(part: MovingPart) -> str:
+    first, last = (format_part(value, part.unit, 3) for value in (part.first, part.last))
+    return f"{part.name} from {first} to {last}"
 
 
 def _dominant(parameter: str, parts: Sequence[MovingPart], name_band: bool) -> str:
@@ -367,13 +380,8 @@ def _dominant(parameter: str, parts: Sequence[MovingPart], name_band: bool) -> s
     own, share = groups[names], sum(part.share for part in groups[names])
     where = f"the resonator {' '.join(names)}" if own[0].resonator else names[0]
     band = f"band {own[0].band_number}, " if own[0].band_number and name_band else ""
-    values = [
-        f"{part.name} from {format_part(part.first, part.unit, 3)} to "
-        + format_part(part.last, part.unit, 3)
-        for part in own
-    ]
     text = f"In it, {parameter} acts on {where} ({band}{share:.0%} of the change): it takes "
-    text += f"{listing(values)}."
+    text += f"{listing(map(_from_to, own))}."
     if rest := len(parts) - len(own):
         text += f" The details have {format_count(rest, 'more part')}."
     return text

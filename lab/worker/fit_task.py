@@ -4,17 +4,24 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from numpy.linalg import LinAlgError
 
+from models.arrays import FloatArray
 from models.circuits.circuit import Circuit
-from models.errors import AntlabError, FitError
+from models.circuits.own import OwnCircuit
+from models.errors import AntlabError, FitError, InputError
 from models.families.circuit.family_ladder import KeptLadder
+from models.families.circuit.own_values import OwnValues
 from models.fit import Fit, FitSettings, is_automatic
 from models.ladders.ladder import Ladder, LadderFit
+from models.records import FitRecord, OwnRecord
 from models.sweep import Sweep
 from models.version import VERSION
+
+if TYPE_CHECKING:
+    from models.netlists.fitting import OwnFit
 
 Progress: TypeAlias = Callable[[int, int], None]  # done, total
 
@@ -24,6 +31,7 @@ class Fitted:
     """A passive fit, its circuits by form, and the version of the antlab that made them.
 
     ladders: None if none was sought. ladder_fit: of the one that was chosen.
+    own: the user's own circuit, if there is one.
     """
 
     fit: Fit
@@ -31,14 +39,16 @@ class Fitted:
     version: str
     ladders: LadderFit | None = None
     ladder_fit: Fit | None = None
+    own: OwnRecord | None = None
 
 
 def no_ladder_warnings(reason: str | None) -> tuple[str, ...]:
     return (f"the circuit is not a plain ladder: {reason}",) if reason else ()
 
 
-def family_warnings(ladders: LadderFit | None) -> tuple[str, ...]:
-    if ladders is None or ladders.family_circuit is None or ladders.on_family_circuit:
+def family_warnings(stored: FitRecord) -> tuple[str, ...]:
+    ladders = stored.ladders
+    if not (ladders and ladders.family_circuit) or ladders.on_family_circuit or stored.own:
         return ()
     return ("the family's circuit does not hold for this sweep, which has parts of its own",)
 
@@ -66,16 +76,68 @@ def search_ladders(
         return LadderFit(None, (), fit.tolerance, f"the search for a ladder failed: {error}"), None
 
 
-def family_ladder(sweep: Sweep, fit: Fit, kept: KeptLadder) -> tuple[LadderFit, Fit | None] | None:
-    """As `search_ladders`, but on the parts of the family's circuit; None if they do not hold."""
-    from models.families.circuit.keeping import on_kept_ladder
+def fit_own(
+    sweep: Sweep,
+    own: OwnCircuit,
+    settings: FitSettings,
+    progress: Progress | None = None,
+    start: FloatArray | None = None,
+) -> tuple["OwnFit", Fit, Fit | None, tuple[Ladder, ...]]:
+    """The values and their fit; and, to compare with, the rational fit and the searched ladders.
 
-    if (found := on_kept_ladder(kept, sweep, fit)) and found.ladder:
-        with suppress(FitError, ArithmeticError, LinAlgError):
-            settings = replace(fit.settings, elements=kept.elements)
-            own = ladder_fit(found.ladder, sweep, settings, found.tolerance)
-            if fit.poor or not own.poor:
-                return replace(found, family_circuit=kept.id, on_family_circuit=True), own
+    A ladder is sought only if the circuit cannot follow a one-port that has phase.
+    start: logs that are known to be near, in place of a search.
+    """
+    from models.fitting.fitter import fit_sweep, one_thread, screened_sweep
+    from models.netlists.fitting import fit_values
+    from models.netlists.judging import judged, shortfalls
+    from models.netlists.search import ROUNDS
+
+    if settings.delay is not None:
+        raise InputError(
+            "--delay does not go with your own circuit: put a line (T) in it, or use "
+            "--port-extension"
+        )
+    if replace(settings, tolerance=None, band=None, keep_bad_samples=False) != FitSettings():
+        raise InputError(
+            "your own circuit sets the size: leave out --elements, --order and --method"
+        )
+    screened = screened_sweep(sweep, settings)
+    rounds = ROUNDS if start is None else 0
+    found = fit_values(own, screened.sweep, start, rounds=rounds, progress=progress)
+    rational = fit_sweep(sweep, settings) if sweep.has_phase else None
+    faults, ladder = shortfalls(found, screened.sweep, settings, rational), None
+    trade_off: tuple[Ladder, ...] = ()
+    if faults and rational and sweep.ports == 1:
+        ladders, _ = search_ladders(sweep, rational, None, progress)
+        trade_off = ladders.trade_off
+        ladder = ladders.ladder or min(trade_off, key=lambda each: each.rms, default=None)
+    with one_thread():
+        fit = judged(found, screened, settings, rational, faults, ladder)
+    return found, fit, rational, trade_off
+
+
+def own_record(own: OwnCircuit, found: "OwnFit", fit: Fit) -> OwnRecord:
+    figures = fit.rms, fit.max_error, fit.poor, fit.warnings
+    return OwnRecord(own.text, found.circuit, found.values, *figures)
+
+
+def _on_family_circuit(sweep: Sweep, made: Fitted, kept: KeptLadder) -> Fitted | None:
+    """`made` with the family's circuit; None if that does not hold, or would make it poor."""
+    from models.families.circuit.keeping import on_kept_circuit
+
+    found, rational = on_kept_circuit(kept, sweep, made.fit), made.fit
+    with suppress(AntlabError, ArithmeticError, LinAlgError):
+        if isinstance(found, OwnValues):
+            values, fit, *_ = fit_own(sweep, found.own, rational.settings, start=found.logs)
+            made = replace(made, own=own_record(found.own, values, fit))
+        elif found:
+            tolerance = max(rational.tolerance, rational.rms, found.rms)
+            settings = replace(rational.settings, elements=kept.wish.elements)
+            fit = ladder_fit(found, sweep, settings, tolerance)
+            ladders = LadderFit(found, (found,), tolerance, None, kept.id, True)
+            made = replace(made, ladders=ladders, ladder_fit=fit)
+        return made if found and (rational.poor or not fit.poor) else None
     return None
 
 
@@ -118,14 +180,15 @@ def fit_with_circuits(
             circuits["positive"] = synthesise(fit.model, "positive")
         except AntlabError as error:
             fit = replace(fit, warnings=(*fit.warnings, f"no positive circuit was made: {error}"))
+    made = Fitted(fit, circuits, VERSION)
     if sweep.ports > 1 or not (is_automatic(settings) if ladders is None else ladders):
-        return Fitted(fit, circuits, VERSION)
-    if kept and (shared := family_ladder(sweep, fit, kept)):
-        return Fitted(fit, circuits, VERSION, *shared)
+        return made
+    made = (_on_family_circuit(sweep, made, kept) if kept else None) or made
+    if made.ladders:
+        return made
     found, own = search_ladders(sweep, fit, settings.elements)
-    return Fitted(
-        fit, circuits, VERSION, replace(found, family_circuit=kept.id if kept else None), own
-    )
+    found = replace(found, family_circuit=kept.id if kept else None)
+    return replace(made, ladders=found, ladder_fit=own)
 
 
 def attempt_fit(

@@ -14,17 +14,22 @@ from db.fits import add_fit, find_fit, latest_fit, load_fit
 from db.presence import Presence
 from db.studies import kept_circuit
 from db.sweeps import find_sweeps, latest_sweep, latest_sweeps, load_sweep, sweep_record
+from lab.files import PathLike
+from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.worker.fit_task import (
     Fitted,
     attempt_fit,
     family_warnings,
+    fit_own,
     fit_with_circuits,
     no_ladder_warnings,
+    own_record,
 )
 from lab.worker.fitters import Fitters, finished, open_fitters
+from models.circuits.own import OwnCircuit
 from models.errors import DatabaseError, FitError, InputError
 from models.families.circuit.family_ladder import KeptLadder
-from models.fit import FitSettings
+from models.fit import FORMS, FitSettings
 from models.quantities import format_count
 from models.records import FitRecord, SweepRecord
 from models.summary import Rows, Summarised
@@ -40,6 +45,7 @@ class FitOutcome:
     """How one job ended: with a fit and its figures, or with the `reason` why there is none.
 
     order, rms: of the rational model. elements, ladder_rms: of its ladder, if it has one.
+    own_rms: of the user's own circuit, if it has one.
     """
 
     sweep_id: int
@@ -52,6 +58,7 @@ class FitOutcome:
     warnings: tuple[str, ...] = ()
     elements: int | None = None
     ladder_rms: float | None = None
+    own_rms: float | None = None
 
     @classmethod
     def of(cls, sweep: SweepRecord, result: FitRecord | str) -> "FitOutcome":
@@ -59,16 +66,18 @@ class FitOutcome:
             return cls(sweep.id, sweep.device.name, "failed", reason=result)
         fit, own, ladders = result.fit, result.ladder_fit or result.fit, result.ladders
         ladder, reason = (ladders.ladder, ladders.reason) if ladders else (None, None)
+        warnings = *own.warnings, *no_ladder_warnings(reason), *family_warnings(result)
         return cls(
             sweep.id,
             sweep.device.name,
-            "poor" if fit.poor or own.poor else "fitted",
+            "poor" if fit.poor or (result.own or own).poor else "fitted",
             result.id,
             fit.order,
             fit.rms,
-            warnings=(*own.warnings, *no_ladder_warnings(reason), *family_warnings(ladders)),
+            warnings=result.own.warnings if result.own else warnings,
             elements=ladder.size if ladder else None,
             ladder_rms=ladder.rms if ladder else None,
+            own_rms=result.own.rms if result.own else None,
         )
 
     @property
@@ -79,6 +88,8 @@ class FitOutcome:
 
     def __str__(self) -> str:
         """The status, with the figures of the circuit that other commands now give."""
+        if self.own_rms is not None:
+            return f"{self.status}, your circuit, RMS error {self.own_rms:.2g}"
         if self.elements:
             size = format_count(self.elements, "element")
             return f"{self.status}, ladder of {size}, RMS error {self.ladder_rms:.2g}"
@@ -164,6 +175,8 @@ def refit(
     status: str | None = None,
     sweep_id: int | None = None,
     settings: FitSettings | None = None,
+    form: PathLike | None = None,
+    fix: Fixes = (),
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -174,12 +187,32 @@ def refit(
     `family`; with `status`, such as "failed", all of theirs that have it. They go through the
     queue, so a worker finishes what an interrupted refit leaves. Without `settings`, a device
     gets the parts of its family's circuit if there is one and it holds.
+
+    form, fix: your own circuit or a template, as for `fit_circuit`. It becomes the circuit of
+        `show` and `export`. It is fitted in this process, and not through the queue.
     """
+    if form is None and fix:
+        raise InputError("--fix holds a value of your own circuit or a template: add --circuit")
+    if form in FORMS:
+        raise InputError(f"every fit has the form {form}: ask `antlab show` or `export` for it")
+    if form is not None and (jobs not in (None, 1) or scheduler):
+        raise InputError("your own circuit is fitted here: leave out --jobs and --scheduler")
     chosen = _chosen(database, dut, family, status, sweep_id)
     usable = {r.id: r for r in chosen if r.has_phase and r.status != "withdrawn"}
     warnings = tuple(_why_not(record) for record in chosen if record.id not in usable)
     if warnings and not usable:
-        raise InputError(warnings[0])
+        hint = "" if chosen[0].has_phase else "; `antlab fit FILE --circuit` fits magnitudes"
+        raise InputError(warnings[0] + hint)
+    if form is not None:
+        circuits = {r.ports: read_own_circuit(form, r.ports, fix) for r in usable.values()}
+        done: list[FitOutcome] = []
+        for record in usable.values():
+            if progress:
+                progress(len(done), len(usable))
+            done.append(
+                _refit_own(database, record, circuits[record.ports], settings or FitSettings())
+            )
+        return FitRun(tuple(done), warnings)
     with open_fitters(jobs, scheduler) as fitters:
         queued = queue.queue_fits(database, list(usable), settings or FitSettings())
         _dispatch(
@@ -197,6 +230,23 @@ def refit(
         for key, fit, why in queue.job_results(database, queued)
     ]
     return FitRun(tuple(outcomes), warnings)
+
+
+def _refit_own(
+    database: Database, record: SweepRecord, own: OwnCircuit, settings: FitSettings
+) -> FitOutcome:
+    """The usual fit is stored with it, so that every other form can still be had."""
+    sweep = load_sweep(database, record.id)
+    try:
+        found, fit, *_ = fit_own(sweep, own, settings)
+        made = replace(fit_with_circuits(sweep, settings), own=own_record(own, found, fit))
+    except (FitError, InputError) as error:
+        return FitOutcome.of(record, str(error))
+    with database.write():
+        queue.queue_fits(
+            database, [record.id], settings
+        )  # so that no earlier job displaces this fit
+        return FitOutcome.of(record, _add(database, record.id, made))
 
 
 def _chosen(
@@ -274,6 +324,7 @@ def _add(database: Database, sweep_id: int, made: Fitted, *, comparison: bool = 
         made.circuits,
         ladders=made.ladders,
         ladder_fit=made.ladder_fit,
+        own=made.own,
         comparison=comparison,
         version=made.version,
     )

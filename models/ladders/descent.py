@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from models.arrays import FloatArray, IntArray
+from models.arrays import ComplexArray, FloatArray, IntArray
 from models.ladders.network import Networks
 from models.ladders.rungs import Rungs, Shape, shape_of, with_values
 from models.ladders.target import Target
@@ -29,6 +29,7 @@ _CONVERGED = 1e-3  # four steps that lower the cost by less end a descent
 
 # Gives half the Gauss-Newton Hessian, and half the gradient.
 Derivatives: TypeAlias = Callable[[], tuple[FloatArray, FloatArray]]
+Penalties: TypeAlias = Callable[[FloatArray], tuple[FloatArray, FloatArray, FloatArray]]
 
 
 class Trial(NamedTuple):
@@ -61,7 +62,21 @@ def pull(distance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     return penalty, _PULL * distance + firmness * excess, _PULL + firmness
 
 
-def misfit(networks: Networks, logs: FloatArray, target: Target) -> tuple[FloatArray, Derivatives]:
+class Solver(Protocol):
+    """S11 of a batch of circuits and its derivatives, as `Networks` gives them for ladders."""
+
+    def walk(self, logs: FloatArray) -> Any: ...
+
+    def s11(self, logs: FloatArray) -> ComplexArray: ...
+
+    def jacobian(self, logs: FloatArray, walk: Any) -> ComplexArray: ...
+
+    def slopes(
+        self, logs: FloatArray, walk: Any, weights: FloatArray | ComplexArray
+    ) -> tuple[ComplexArray, FloatArray]: ...
+
+
+def misfit(networks: Solver, logs: FloatArray, target: Target) -> tuple[FloatArray, Derivatives]:
     """Of each ladder: the mean square error, and on demand its derivatives."""
     walk = networks.walk(logs)
     residual = target.weighted(walk.s11 - target.values).view(float)
@@ -118,31 +133,28 @@ def levenberg_marquardt(
     return Descent(x, square, lam, (history[max(len(history) - 5, 0)] - cost) / 2)
 
 
-def descend(
-    ladders: Sequence[Rungs],
-    target: Target,
-    steps: int,
-    *,
-    enough: float,
-    damping: Sequence[float] | None = None,
-    tether: float = 0.0,
-) -> list[Trial]:
-    """Each ladder after at most `steps` steps. An error well under `enough` is not pursued.
+def staying_near(start: FloatArray, stiffness: float) -> Penalties:
+    """In place of `pull`. stiffness: the cost of moving a value by a neper."""
 
-    `tether` holds the values near their start: it is the cost of moving one by a neper.
-    """
-    networks = Networks(ladders, target.omega)
-    offset = distances(0 * networks.logs, networks.term, target.centre) * networks.used
-    diagonal = np.arange(networks.logs.shape[1])
-    start = (networks.logs + offset).clip(-_FARTHEST, _FARTHEST) - offset
+    def penalties(logs: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        moved = logs - start
+        return stiffness * moved**2, stiffness * moved, np.full(moved.shape, stiffness)
+
+    return penalties
+
+
+def penalised(
+    networks: Solver,
+    target: Target,
+    enough: float,
+    penalties: Penalties,
+) -> Callable[[FloatArray], tuple[FloatArray, FloatArray, Derivatives]]:
+    """The cost for `levenberg_marquardt`: ln(mean square error), and penalties such as `pull`."""
 
     def evaluate(logs: FloatArray) -> tuple[FloatArray, FloatArray, Derivatives]:
         square, of_square = misfit(networks, logs, target)
-        level = square + enough**2
-        penalty, pulled, curvature = pull(logs + offset)
-        if tether:
-            moved = logs - start
-            penalty, pulled, curvature = tether * moved**2, tether * moved, tether + 0 * moved
+        level, diagonal = square + enough**2, np.arange(logs.shape[1])
+        penalty, pulled, curvature = penalties(logs)
 
         def derivatives() -> tuple[FloatArray, FloatArray]:
             normal, slope = of_square()
@@ -152,6 +164,27 @@ def descend(
 
         return np.log(level) + penalty.sum(axis=1), square, derivatives
 
+    return evaluate
+
+
+def descend(
+    ladders: Sequence[Rungs],
+    target: Target,
+    steps: int,
+    *,
+    enough: float,
+    damping: Sequence[float] | None = None,
+    stiffness: float = 0.0,
+) -> list[Trial]:
+    """Each ladder after at most `steps` steps. An error well under `enough` is not pursued.
+
+    With a `stiffness`, the values are held near their start and not pulled towards z0.
+    """
+    networks = Networks(ladders, target.omega)
+    offset = distances(0 * networks.logs, networks.term, target.centre) * networks.used
+    start = (networks.logs + offset).clip(-_FARTHEST, _FARTHEST) - offset
+    penalties = staying_near(start, stiffness) if stiffness else lambda logs: pull(logs + offset)
+    evaluate = penalised(networks, target, enough, penalties)
     logs, square, lam, gains = levenberg_marquardt(evaluate, start, steps, damping)
     decades = np.abs(logs + offset).max(axis=1) / math.log(10)
     figures = np.array([np.sqrt(square), decades, lam, gains]).T.tolist()

@@ -271,7 +271,7 @@ class LadderSearch:
         floor = self.judge.tolerance / 10
         trial = min(equals, key=lambda t: math.log(t.error + floor) + untidiness(t))
         dense = self.judge.whole.condensed(self.judge.model, _POLISHING_POINTS)
-        (polished,) = descend([trial.rungs], dense, 25, enough=1e-8, tether=2e-4)
+        (polished,) = descend([trial.rungs], dense, 25, enough=1e-8, stiffness=2e-4)
         if counted_size(polished) <= counted_size(trial):
             ladder = self.judge.finished(polished.rungs)
             if self.judge.holds(ladder):

@@ -15,6 +15,7 @@ def upgrade() -> None:
         sa.Column("scope", sa.Text, nullable=False),
         sa.Column("study_id", sa.Integer, nullable=False),
         sa.Column("elements", sa.Integer),
+        sa.Column("vary", sa.JSON, nullable=False),
         sa.ForeignKeyConstraint(
             ["family_id"], ["families.id"], name=op.f("fk_family_circuits_family_id")
         ),

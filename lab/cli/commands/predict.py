@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import delay_option, form_option, keep_bad_samples_option
-from lab.cli.output import print_json, progress, say, warn
+from lab.cli.fit_options import delay_option, keep_bad_samples_option, predicted_circuit_options
+from lab.cli.output import print_json, print_table, progress, say, warn
 from lab.cli.record_options import geometry_option
 from lab.cli.study_options import filter_options
 from lab.cli.tables import print_circuit, print_figures, print_ladder
@@ -28,7 +28,7 @@ from models.quantities import format_band, format_count
 @delay_option
 @options.output_option("Write the circuit as a SPICE subcircuit.")
 @click.option("--band", type=options.BAND, help="Predict only this band, such as 800MHz:1GHz.")
-@form_option
+@predicted_circuit_options
 @filter_options(geometry=False)
 @keep_bad_samples_option
 @options.vswr_option
@@ -54,16 +54,18 @@ def command(
       antlab predict pifa --parametric -o pifa.cir
     """
     if parametric:
-        if csv or choices.pop("form") not in (None, "ladder"):
+        if csv or (form := choices.pop("form")) in ("positive", "foster", "inverted"):
             raise click.UsageError(
-                "--parametric gives a ladder alone: leave out --circuit and --csv"
+                "--parametric gives the family's circuit alone: no --csv, and no other form"
             )
-        _parametric(family, as_json, delay=delay, **choices)
+        circuit = True if form in (None, "ladder") else form
+        _parametric(family, as_json, delay=delay, circuit=circuit, **choices)
         return
     if not choices["geometry"]:
         raise click.UsageError("give the geometry, such as -g stub_length=4.8mm, or --parametric")
     if delay is not None:
         raise click.UsageError("--delay goes with --parametric")
+    from lab.modelling.summaries import own_table
     from lab.study.prediction import predict
     from models.antenna.figures import port_figures
 
@@ -87,6 +89,8 @@ def command(
     if prediction.fitted and prediction.fitted.ladder:
         say(f"A ladder of {format_count(prediction.fitted.ladder.size, 'element')}:")
         print_ladder(prediction.fitted)
+    elif prediction.fitted and prediction.fitted.values:
+        print_table(*own_table(prediction.fitted.circuit, prediction.fitted.values), left=2)
     elif prediction.circuit:
         print_circuit(prediction.circuit)
     else:

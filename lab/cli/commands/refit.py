@@ -35,7 +35,7 @@ def command(as_json: bool, **arguments: Any) -> None:
     """
     if all(arguments[name] is None for name in ("dut", "family", "status", "sweep_id")):
         raise click.UsageError("say what to refit: a device, --family, --status or --sweep")
-    from lab.modelling.refitting import refit
+    from lab.worker.running import refit
 
     with progress("Fitting") as advance:
         run = refit(database(), progress=advance, **arguments)

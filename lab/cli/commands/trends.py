@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import delay_option, keep_bad_samples_option
+from lab.cli.fit_options import delay_option, family_circuit_options, keep_bad_samples_option
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.study_options import by_option, filter_options
 from lab.cli.study_tables import print_trends, print_values
@@ -32,12 +32,7 @@ from lab.cli.study_tables import print_trends, print_values
     default=True,
     help="Do without the circuit for the family, which takes most of the time.",
 )
-@click.option(
-    "--circuit",
-    "search",
-    type=click.Choice(["new"]),
-    help="Search for the family's circuit again, in place of the one that it keeps.",
-)
+@family_circuit_options
 @click.option(
     "--elements",
     type=click.IntRange(min=1),
@@ -51,7 +46,7 @@ from lab.cli.study_tables import print_trends, print_values
 @options.json_option
 def command(
     family: str,
-    search: str | None,
+    form: Path | str | None,
     details: bool,
     brief: bool,
     values: bool,
@@ -68,13 +63,14 @@ def command(
     Examples:
       antlab trends pifa --by stub_length
       antlab trends pifa --range stub_length=2mm:11mm --details --csv trends.csv
+      antlab trends patch --circuit patch --vary Cpatch
       antlab trends patch --by length -g width=30mm --since 2026-03-01
     """
     from lab.study.trends import trends
 
-    if search and not choices["circuit"]:
+    if form and not choices["circuit"]:
         raise click.UsageError("--circuit and --no-circuit contradict each other")
-    choices["circuit"] = search or choices["circuit"]
+    choices["circuit"] = form or choices["circuit"]
     with progress("Fitting the family") as advance:
         study = trends(options.database(), family, progress=advance, **choices)
     if csv:

@@ -28,7 +28,7 @@ _NAME = re.compile(r"[\w+-][\w.#+-]{0,63}", re.ASCII)
 _COMMENT = re.compile(r"(?m)(?:^[ \t]*#|(?<!\S)(?:\$|//)|(?<=[ \t])\*).*")
 _SIGNS = str.maketrans({"\xb5": "u", "\u03bc": "u", "\u03a9": "ohm", "\u2126": "ohm"})
 _PART = re.compile(r"(?i)[RLCK]\S* \S+ \S+ [?.\d]\S*|T.* td=.*|\..*")  # and so no title
-_IDLE_OPTION = re.compile(r"(?i)ic=.*|rser=0")  # these change nothing in a sweep
+_IDLE_OPTION = re.compile(r"(?i)ic=.*|r(ser|par)=0")  # these change nothing in a sweep
 _USAGE = {
     "K": "two inductors and a coupling, as in `K1 L1 L2 ?`",
     "T": "four nodes, Z0= and TD=, as in `T1 a ref b ref Z0=? TD=?`",

@@ -99,8 +99,8 @@ def _element(words: list[str], pins: dict[str, str], z0: float) -> Element:
     kind, count = name[0], _NODES[name[0]]
     nodes = tuple(_node(word, {} if kind == "K" else pins) for word in words[1 : 1 + count])
     rest = [word.lower() for word in words[1 + count :]]
-    if kind == "L" and rest[1:] == ["rser=0"]:
-        rest.pop()
+    if kind == "L":
+        rest[1:] = [word for word in rest[1:] if word not in ("rser=0", "rpar=0")]
     if kind == "T":
         options = dict(word.partition("=")[::2] for word in rest)
         if len(rest) != 2 or options.keys() != {"z0", "td"}:

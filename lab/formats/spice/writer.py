@@ -33,9 +33,18 @@ _SPELLED = str.maketrans(
         "\xf8": "o",
         "\xd8": "O",
         "\xe6": "ae",
+        "\xb0": " deg ",
+        "\xb1": "+/-",
+        "\xd7": "x",
+        "\u03bc": "u",
+        "\u20ac": "EUR",
+        "\u2264": "<=",
+        "\u2265": ">=",
     }
+    | dict.fromkeys("\u03a9\u2126", "ohm")
     | dict(zip("\u2013\u2014\u2018\u2019\u201c\u201d", "--''\"\"", strict=True))
 )
+_UNWRITTEN = re.compile(r"[^ -~]|\\")
 _PITCH = 32  # pins must lie on LTspice's grid of 16
 
 
@@ -58,7 +67,7 @@ def netlist(
     """One `.subckt` with a pin per port and then the reference pin.
 
     Values are plain exponents with every digit that they have, since a suffix such as F is read as
-    femto. `ltspice` stops that simulator from adding a milliohm to each inductor.
+    femto. `ltspice` stops that simulator from adding losses of its own to each inductor.
 
     circuit: or a result that has one, such as `fit_circuit`'s; or a model, to be synthesised.
     """
@@ -126,9 +135,17 @@ def write_netlist(
 
 def comment_lines(texts: Iterable[str]) -> list[str]:
     """One line of ASCII for each text, so that no simulator can take any of it for a card."""
-    spelled = (unicodedata.normalize("NFKD", text.translate(_SPELLED)) for text in texts)
-    bare = (re.sub("[\u0300-\u036f]", "", text) for text in spelled)  # without its accents
-    return [("* " + re.sub(r"[^ -~]|\\", "?", text)).rstrip() for text in bare]
+    return [("* " + _UNWRITTEN.sub("?", _spelled(text))).rstrip() for text in texts]
+
+
+def lost_characters(text: str) -> str:
+    """Those for which a comment has only a question mark."""
+    return "".join(dict.fromkeys(c for c in text if _UNWRITTEN.search(_spelled(c))))
+
+
+def _spelled(text: str) -> str:
+    """With signs as words, and letters without their accents."""
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.translate(_SPELLED)))
 
 
 def _card(element: Element, z0: float, ltspice: bool) -> str:
@@ -136,7 +153,7 @@ def _card(element: Element, z0: float, ltspice: bool) -> str:
     if element.kind == "T":
         value = f"Z0={float(element.impedance or z0)!r} TD={value}"
     elif element.kind == "L" and ltspice:
-        value += " Rser=0"
+        value += " Rser=0 Rpar=0"
     return f"{element.name} {' '.join(element.nodes)} {value}"
 
 

@@ -35,8 +35,7 @@ class Devices:
             raise InputError(
                 "a family's ladder needs two or more devices, differing in each parameter"
             )
-        for sweep in sweeps:
-            sweep.require_phase("a circuit")
+        self.has_phase = all(sweep.has_phase for sweep in sweeps)
         low, high = self.x.min(axis=0).tolist(), self.x.max(axis=0).tolist()
         self._range = LawTerms(tuple(low), tuple(high), ())
         self.scaled = self._range.scaled(self.x)

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from models.arrays import FloatArray, rms
+from models.circuits.own import OwnCircuit
+from models.families.circuit.own_values import OwnValues, shifted
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR
 from models.ladders.ladder import Ladder
+from models.sweep import Sweep
 
 AS_WELL = 1.25  # a circuit with this many times the error of another fits as well
 REACH = 2  # the scaled parameter up to which laws are used: half a range beyond either end
 
+_EXAMPLES = 24
+
+Valued: TypeAlias = Ladder | OwnValues
 Exponents = tuple[tuple[int, ...], ...]
 
 
@@ -75,7 +80,7 @@ class DeviceLadder:
         device; None if it was not tried, or if too few devices would be left.
     """
 
-    own: Ladder
+    own: Valued
     law_rms: float
     left_out_rms: float | None
 
@@ -84,7 +89,8 @@ class DeviceLadder:
 class FamilyLadder:
     """value = its value in `ladder` * exp(sum of laws[name][k] * term k), so always positive.
 
-    ladder: in the middle of every range; its `rms` is that of the laws over all devices.
+    ladder: or the user's own circuit, in the middle of every range. Its `rms` is that of the laws
+        over all devices.
     laws: the coefficients of each component that moves. All others are fixed.
     moving: each law, by parameter and then by falling share.
     devices: in the order given.
@@ -94,7 +100,7 @@ class FamilyLadder:
     low_loss: their loss is so low that it was given weights of its own.
     """
 
-    ladder: Ladder
+    ladder: Valued
     terms: LawTerms
     laws: Mapping[str, tuple[float, ...]]
     moving: tuple[MovingValue, ...]
@@ -134,25 +140,25 @@ class FamilyLadder:
         errors = [d.left_out_rms for d in self.devices if d.left_out_rms is not None]
         return rms(errors) if errors else None
 
-    def at(self, x: Sequence[float]) -> Ladder:
+    def at(self, x: Sequence[float]) -> Valued:
         """The ladder at these parameters, in SI units, with the uncertainties of the middle."""
         terms = self.terms.at(x)
         components = tuple(
-            replace(part, value=part.value * math.exp(terms @ law))
+            replace(part, value=shifted(part, float(terms @ law)))
             if (law := self.laws.get(part.name))
             else part
             for part in self.ladder.components
         )
-        return replace(self.ladder, components=components)
+        return cast("Valued", replace(cast("Any", self.ladder), components=components))
 
-    def examples(self, count: int) -> list[Ladder]:
+    def examples(self) -> list[Valued]:
         """Values from which to fit another device: each device's own, and those of the laws."""
-        some = np.unique(np.linspace(0, len(self.devices) - 1, count).round().astype(int))
+        some = np.unique(np.linspace(0, len(self.devices) - 1, _EXAMPLES).round().astype(int))
         own = [self.devices[k].own for k in some]
         if self.rough:
             return own
         low, high = np.array(self.terms.low), np.array(self.terms.high)
-        places = (low + high + np.outer(np.linspace(-REACH, REACH, 2 * count), high - low)) / 2
+        places = (low + high + np.outer(np.linspace(-REACH, REACH, 2 * _EXAMPLES), high - low)) / 2
         return [self.at(x) for x in places.tolist()] + (own if len(low) > 1 else [])
 
     def reordered(self, parameters: Sequence[int], devices: Sequence[int]) -> FamilyLadder:
@@ -176,12 +182,37 @@ class FamilyLadder:
 
 
 @dataclass(frozen=True)
-class KeptLadder:
-    """The ladder that a family keeps, as its search left it. Every later fit starts from it.
+class Wish:
+    """What the user asks of a family's circuit. With nothing, it is the ladder that fits best.
 
-    id: its number in the database; 0 if it is not stored. elements: the size that the user chose.
+    elements: the most that the ladder may have. own: their own circuit, in place of a ladder.
+    vary: the values of that circuit which follow the geometry; none to have them found.
+    """
+
+    elements: int | None = None
+    own: OwnCircuit | None = None
+    vary: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.elements or self.own)
+
+    @property
+    def key(self) -> object:
+        return self.elements, self.own and (self.own.text, self.own.values), self.vary
+
+
+@dataclass(frozen=True)
+class KeptLadder:
+    """The circuit that a family keeps, as its search left it. Every later fit starts from it.
+
+    id: its number in the database; 0 if it is not stored.
     """
 
     id: int
     family: FamilyLadder
-    elements: int | None = None
+    wish: Wish = Wish()
+
+
+def error_of(circuit: Valued, sweep: Sweep) -> float:
+    s11 = circuit.s11(sweep.frequency)
+    return rms((s11 if sweep.has_phase else np.abs(s11)) - sweep.s11)

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from models.arrays import ComplexArray, FloatArray
-from models.families.circuit.family_ladder import MovingValue
+from models.families.circuit.family_ladder import MovingValue, Valued
 from models.families.circuit.laws import JointFit, Laws
+from models.families.circuit.parts import Parts
 from models.ladders.descent import misfit
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import groups
-from models.ladders.rungs import with_logs
 from models.ladders.uncertainty import UNFIXED, residual_level
 
 _MOST_LEFT_OUT = 12
@@ -26,19 +26,16 @@ _STILL_THERE = 1 / 3  # of a slope: what must be left of it when a device is lef
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Of one topology. band, z0: the scales of its working form."""
+    """Of one topology."""
 
-    joint: JointFit
+    joint: JointFit[Parts]
     laws: Laws
-    band: tuple[float, float]
-    z0: float
 
-    def ladder(self, logs: FloatArray) -> Ladder:
-        rungs = with_logs(self.joint.rungs, logs)
-        return Ladder.from_rungs(rungs, self.band, self.z0)
+    def ladder(self, logs: FloatArray) -> Valued:
+        return self.joint.parts.valued(logs)
 
     @cached_property
-    def centre(self) -> Ladder:
+    def centre(self) -> Valued:
         return self.ladder(self.laws.coefficients[:, 0])
 
     @cached_property
@@ -130,10 +127,11 @@ class Findings:
     def _units(self) -> list[list[tuple[int, int]]]:
         """The keys of `effects`, together where they share a parameter and a resonator or arm."""
         names = self.centre.term_names
-        group = {part.name: k for k, (_, parts) in enumerate(groups(self.centre)) for part in parts}
+        arms = groups(self.centre) if isinstance(self.centre, Ladder) else ()
+        group = {part.name: parts[0].name for _, parts in arms for part in parts}
         units = defaultdict(list)
         for value, parameter in self.effects:
-            units[group[names[value]], parameter].append((value, parameter))
+            units[group.get(names[value], names[value]), parameter].append((value, parameter))
         return list(units.values())
 
     def _together(self, keys: Iterable[tuple[int, int]]) -> ComplexArray:
@@ -177,7 +175,8 @@ class Findings:
                 slope - width,
                 slope + width,
                 shares[value, parameter],
-                float(target.omega.flat[(np.abs(effect) / weights).argmax()]) * self.band[1],
+                float(target.omega.flat[(np.abs(effect) / weights).argmax()])
+                * self.joint.parts.band[1],
                 bool(clear and stays and self._predicts) if others else None,
             )
 
@@ -212,7 +211,7 @@ class Findings:
         )
         return bool(with_laws < _PREDICTS**2 * without)
 
-    def left_out(self) -> dict[int, Ladder]:
+    def left_out(self) -> dict[int, Valued]:
         """By device, what the laws predict for it when fitted without it."""
         return {
             device: self.ladder(self.joint.logs(laws.coefficients)[device])

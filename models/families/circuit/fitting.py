@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import fdtri
 
 from models.arrays import BoolArray, FloatArray, rms
-from models.errors import FitError
+from models.circuits.own import OwnCircuit
+from models.errors import FitError, InputError
 from models.families.circuit.devices import Devices
-from models.families.circuit.family_ladder import AS_WELL, DeviceLadder, FamilyLadder
+from models.families.circuit.family_ladder import AS_WELL, DeviceLadder, FamilyLadder, error_of
 from models.families.circuit.findings import Findings
 from models.families.circuit.following import followed, nearest_examples, own_values
 from models.families.circuit.laws import JointFit, Laws
-from models.families.circuit.search import ENOUGH, Topology, TopologySearch
+from models.families.circuit.parts import LadderParts, OwnParts, Parts, parts_like
+from models.families.circuit.search import CLOSE, ENOUGH, Topology, TopologySearch
 from models.families.interpolation import interpolate
 from models.families.modes import least_change
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR
-from models.ladders.ladder import Ladder
+from models.fitting.fitter import fit_sweep
 from models.ladders.network import logs_of
 from models.ladders.pool import untidiness
-from models.ladders.rungs import Rungs, as_drawn, with_logs
+from models.ladders.rungs import as_drawn
 from models.ladders.search import Progress
-from models.sweep import Sweep
+from models.netlists.fitting import fit_values
 
 _UNEXPLAINED = 0.1  # of the family's change in S11: what freezing values may give up
 _FREEZING = DEFAULT_TOLERANCE / 3  # and the most that it may add to the error, in quadrature
@@ -35,7 +38,7 @@ _HIGHEST_DEGREE = 4
 _MOST_TOPOLOGIES = 8
 _BUDGET = 1.3e5  # devices * points * elements, over the topologies whose laws are thinned out
 _RUNNER_UP = 0.4  # in the search's merit: a topology further behind is not worth that
-_EXAMPLES = 24
+_SEEDING = 3  # devices on which the values of a user's circuit are searched for
 
 
 def search_family_ladder(
@@ -84,45 +87,63 @@ def search_family_ladder(
     return replace(found, topologies=max(sum(each.error <= bar for each, _ in candidates), 1))
 
 
-def _drawn(topology: Topology) -> tuple[Rungs, FloatArray]:
+def _drawn(topology: Topology) -> tuple[LadderParts, FloatArray]:
     """In the textbook's order, which names the parts; and the logarithms of each device."""
     rungs, joint = as_drawn(topology.trial.rungs), topology.joint
     laws = topology.laws.inherited(logs_of(rungs), np.eye(joint.design.shape[1])[0])
-    return rungs, joint.logs(laws.coefficients)
+    return replace(joint.parts, rungs=rungs), joint.logs(laws.coefficients)
 
 
-def refit_family_ladder(kept: FamilyLadder, devices: Devices) -> FamilyLadder:
+def search_own_values(
+    devices: Devices, own: OwnCircuit, vary: Sequence[str], progress: Progress
+) -> FamilyLadder:
+    """Laws for a user's circuit. Its values are found for one device, and followed from there."""
+    if not own.free:
+        raise InputError("every value of the circuit is held, so none can follow the geometry")
+    fitter, candidates, allowed = _LawFitter(devices, False, vary), [], []
+    for done, k in enumerate(devices.spread(_SEEDING)):
+        progress(done / _SEEDING)
+        sweep = devices.sweeps[k]
+        allowed.append(fit_sweep(sweep).rms if sweep.has_phase else devices.noise)
+        usual = fit_values(own, sweep).logs
+        parts = OwnParts(own, usual, devices.band, devices.z0, devices.has_phase)
+        logs, _ = followed(parts, 0 * usual, fitter.target, devices.scaled, k, ENOUGH)
+        candidates.append(fitter.fitted(parts, logs))
+        if candidates[-1].error < math.hypot(allowed[-1], CLOSE):
+            break
+    least = min(each.error for each in candidates)
+    best = next(each for each in candidates if _CLEARLY_BETTER * each.error <= least)
+    return fitter.described(best, max(DEFAULT_TOLERANCE, rms(allowed) / _CLEARLY_BETTER))
+
+
+def refit_family_ladder(
+    kept: FamilyLadder, devices: Devices, vary: Sequence[str] = ()
+) -> FamilyLadder:
     """The same parts under the same names, with values and laws for these devices.
 
     The values that followed the geometry still do, and no others, for as long as that fits.
     """
-    fitter = _LawFitter(devices, kept.low_loss)
-    rungs = replace(kept.ladder, band=devices.band, z0=devices.z0).rungs
-    start = nearest_examples(rungs, fitter.target, example_logs(kept, devices.band, devices.z0))
-    logs, errors = own_values(rungs, fitter.target, [start], ENOUGH)
+    fitter = _LawFitter(devices, kept.low_loss, vary)
+    parts = parts_like(kept.ladder, devices.band, devices.z0, devices.has_phase)
+    start = nearest_examples(parts, fitter.target, kept)
+    logs, errors = own_values(parts, fitter.target, [start], ENOUGH)
     if errors.max() > AS_WELL * max(kept.tolerance, kept.own_rms):  # some lie beyond the examples
         first = int(errors.argmin())
-        near = followed(with_logs(rungs, logs[first]), fitter.target, devices.scaled, first, ENOUGH)
-        logs, _ = own_values(rungs, fitter.target, [logs, near[0]], ENOUGH)
+        near = followed(parts, logs[first], fitter.target, devices.scaled, first, ENOUGH)
+        logs, _ = own_values(parts, fitter.target, [logs, near[0]], ENOUGH)
     free = np.zeros((len(kept.ladder.term_names), devices.x.shape[1]), bool)
     if len(kept.terms.low) == devices.x.shape[1]:  # or else a parameter has come or gone
         for value in kept.moving:
             free[kept.ladder.term_names.index(value.name), value.parameter] = True
-    found = fitter.described(fitter.fitted(rungs, logs, free), kept.tolerance)
+    found = fitter.described(fitter.fitted(parts, logs, free), kept.tolerance)
     return replace(found, topologies=kept.topologies)
-
-
-def example_logs(family: FamilyLadder, band: tuple[float, float], z0: float) -> FloatArray:
-    """(examples, values): starts for another device, in the working form of this band and z0."""
-    examples = family.examples(_EXAMPLES)
-    return np.array([logs_of(replace(each, band=band, z0=z0).rungs) for each in examples])
 
 
 @dataclass(frozen=True, eq=False)
 class _Fitted:
     """One topology with its fewest laws, and each device's own logarithms."""
 
-    joint: JointFit
+    joint: JointFit[Parts]
     laws: Laws
     own: FloatArray
 
@@ -132,30 +153,38 @@ class _Fitted:
 
 
 class _LawFitter:
-    def __init__(self, devices: Devices, low_loss: bool) -> None:
-        self.devices, self.low_loss = devices, low_loss
+    """vary: the values that are to follow the geometry; none to have the fewest found."""
+
+    def __init__(self, devices: Devices, low_loss: bool, vary: Sequence[str] = ()) -> None:
+        self.devices, self.low_loss, self.vary = devices, low_loss, vary
         self.target = devices.target(low_loss=low_loss)
         # Whether anything follows the geometry is settled on the first topology, or the luckiest
         # one would have its way.
         self._follows: bool | None = None
 
-    def fitted(self, rungs: Rungs, logs: FloatArray, free: BoolArray | None = None) -> _Fitted:
+    def fitted(self, parts: Parts, logs: FloatArray, free: BoolArray | None = None) -> _Fitted:
         """From values near each device's. free: the laws to prefer, as in `Laws`."""
-        own, errors = own_values(rungs, self.target, [logs], ENOUGH)
-        joint, laws = self._smoothest(rungs, logs, rms(errors))
-        own, errors = own_values(rungs, self.target, [joint.logs(laws.coefficients), own], ENOUGH)
-        return _Fitted(joint, self._fewest(joint, laws, rms(errors), free), own)
+        own, errors = own_values(parts, self.target, [logs], ENOUGH)
+        joint, laws = self._smoothest(parts, logs, rms(errors))
+        own, errors = own_values(parts, self.target, [joint.logs(laws.coefficients), own], ENOUGH)
+        laws = laws if self.vary else self._fewest(joint, laws, rms(errors), free)
+        return _Fitted(joint, laws, own)
 
-    def _smoothest(self, rungs: Rungs, logs: FloatArray, own: float) -> tuple[JointFit, Laws]:
+    def _smoothest(
+        self, parts: Parts, logs: FloatArray, own: float
+    ) -> tuple[JointFit[Parts], Laws]:
         """Laws for every value, of the degree that is likely to predict best."""
-        found: list[tuple[float, JointFit, Laws]] = []
+        found: list[tuple[float, JointFit[Parts], Laws]] = []
         x = self.devices.x
         for degree in range(1, _HIGHEST_DEGREE + 1):
             terms = self.devices.terms(degree)
             if found and terms == found[-1][1].terms:
                 break
-            joint = JointFit(rungs, self.target, x, terms, ENOUGH)
+            joint = JointFit(parts, self.target, x, terms, ENOUGH)
             laws = joint.descended(joint.regressed(logs), 12)
+            if self.vary:
+                chosen = np.isin(parts.valued(logs[0]).term_names, self.vary)
+                laws = joint.with_free(laws, laws.free & chosen[:, None])
             # Generalised cross-validation: each term takes up one device's share of any scatter.
             spare = max(len(x) - 1 - len(terms.exponents), 0.5) / len(x)
             expected = own**2 + max(laws.square - own**2, 0) / spare**2
@@ -166,7 +195,9 @@ class _LawFitter:
                 break
         return found[-1][1:]
 
-    def _fewest(self, joint: JointFit, laws: Laws, own: float, free: BoolArray | None) -> Laws:
+    def _fewest(
+        self, joint: JointFit[Parts], laws: Laws, own: float, free: BoolArray | None
+    ) -> Laws:
         """Freezes values while what is lost is small beside the change, or could be chance."""
         (devices, terms), values = joint.design.shape, len(laws.free)
         least, scatter = laws.square, max(laws.square - own**2, 0)
@@ -200,20 +231,21 @@ class _LawFitter:
     def described(self, fitted: _Fitted, tolerance: float) -> FamilyLadder:
         """With its errors on every point of the sweeps."""
         joint, sweeps = fitted.joint, self.devices.sweeps
-        findings = Findings(joint, fitted.laws, self.devices.band, self.devices.z0)
-        own_logs, _ = own_values(joint.rungs, self.target, [findings.logs, fitted.own], ENOUGH)
+        findings = Findings(joint, fitted.laws)
+        own_logs, _ = own_values(joint.parts, self.target, [findings.logs, fitted.own], ENOUGH)
         left_out, devices = findings.left_out(), []
         for k, sweep in enumerate(sweeps):
             own = findings.ladder(own_logs[k])
-            law_rms = _error(findings.ladder(findings.logs[k]), sweep)
-            predicted = _error(left_out[k], sweep) if k in left_out else None
-            devices.append(DeviceLadder(replace(own, rms=_error(own, sweep)), law_rms, predicted))
+            law_rms = error_of(findings.ladder(findings.logs[k]), sweep)
+            predicted = error_of(left_out[k], sweep) if k in left_out else None
+            devices.append(DeviceLadder(replace(own, rms=error_of(own, sweep)), law_rms, predicted))
         error = rms([device.law_rms for device in devices])
         centre, free = findings.centre, np.asarray(fitted.laws.free.any(axis=1))
+        names = centre.term_names
         laws = {
             part.name: tuple(findings.coefficients[value, 1:].tolist())
             for part in centre.components
-            if free[value := centre.term_names.index(part.name)]
+            if part.name in names and free[value := names.index(part.name)]
         }
         moving = findings.moving(least_change(error, self.devices.noise))
         family = FamilyLadder(
@@ -237,7 +269,3 @@ class _LawFitter:
         interpolant = interpolate(self.devices.x, self.devices.sweeps)
         left_out = interpolant.left_out.inner
         return len(interpolant.x) > 3 and left_out is not None and left_out > error / AS_WELL
-
-
-def _error(ladder: Ladder, sweep: Sweep) -> float:
-    return rms(ladder.s11(sweep.frequency) - sweep.s11)

@@ -12,13 +12,22 @@ import numpy as np
 from models.arrays import FloatArray, rms
 from models.errors import FitError
 from models.families.circuit.devices import Devices
-from models.families.circuit.family_ladder import AS_WELL, FamilyLadder, KeptLadder
+from models.families.circuit.family_ladder import (
+    AS_WELL,
+    FamilyLadder,
+    KeptLadder,
+    Valued,
+    Wish,
+    error_of,
+)
 from models.families.circuit.fitting import (
-    example_logs,
     refit_family_ladder,
     search_family_ladder,
+    search_own_values,
 )
 from models.families.circuit.following import nearest_examples, own_values, retuned
+from models.families.circuit.own_values import OwnValues
+from models.families.circuit.parts import parts_like
 from models.families.circuit.search import ENOUGH
 from models.families.interpolation import LeftOut
 from models.families.parameters import spanned, surrounded
@@ -26,8 +35,6 @@ from models.fit import Fit
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import one_thread
 from models.ladders.judging import Judge
-from models.ladders.ladder import Ladder, LadderFit
-from models.ladders.rungs import with_logs
 from models.ladders.search import MOST_POLES, Progress
 from models.ladders.target import Target
 from models.sweep import Sweep
@@ -52,30 +59,34 @@ class Choice(NamedTuple):
 
 
 def choose_ladder(
-    devices: Devices, kept: KeptLadder | None, elements: int | None, progress: Progress
+    devices: Devices, kept: KeptLadder | None, wish: Wish, progress: Progress
 ) -> Choice:
     """The kept ladder for as long as it holds, or else a new one. FitError says why none fits."""
     # A trial step may overflow, and is then not taken.
     with one_thread(), np.errstate(all="ignore"):
         if kept is None:
-            return _searched(devices, elements, progress)
-        return _kept_or_new(devices, kept.family, elements, progress)
+            return _searched(devices, wish, progress)
+        return _kept_or_new(devices, kept.family, wish, progress)
 
 
-def _searched(devices: Devices, elements: int | None, progress: Progress) -> Choice:
+def _search(devices: Devices, wish: Wish, progress: Progress) -> FamilyLadder:
+    if wish.own:
+        return search_own_values(devices, wish.own, wish.vary, progress)
+    return search_family_ladder(devices, wish.elements, progress)
+
+
+def _searched(devices: Devices, wish: Wish, progress: Progress) -> Choice:
     """A search gives a faulty device parts and laws of its own, so it is repeated without it."""
-    family = search_family_ladder(devices, elements, progress)
-    if others := _without_odd(family, family, devices):
+    family = _search(devices, wish, progress)
+    if others := _without_odd(family, family, devices, wish):
         with suppress(FitError):
-            again = search_family_ladder(devices.among(others.used), elements, lambda done: None)
+            again = _search(devices.among(others.used), wish, lambda done: None)
             return Choice(again, others.used, True)
     return Choice(family, list(range(len(devices.x))), True)
 
 
-def _kept_or_new(
-    devices: Devices, kept: FamilyLadder, elements: int | None, progress: Progress
-) -> Choice:
-    everyone, refitted = list(range(len(devices.x))), refit_family_ladder(kept, devices)
+def _kept_or_new(devices: Devices, kept: FamilyLadder, wish: Wish, progress: Progress) -> Choice:
+    everyone, refitted = list(range(len(devices.x))), refit_family_ladder(kept, devices, wish.vary)
     limit = AS_WELL * max(kept.tolerance, kept.worst_rms, devices.noise)
     law_limit = max(limit, AS_WELL * kept.ladder.rms)
     # A device that is only a little over the limit still has something to tell the laws.
@@ -84,7 +95,7 @@ def _kept_or_new(
     best = Choice(refitted, everyone, False)
     if holds and refitted.laws.keys() <= kept.laws.keys():
         return best
-    if others := _without_odd(refitted, kept, devices):
+    if others := _without_odd(refitted, kept, devices, wish):
         # Between good neighbours the fault is the device's; beyond them, maybe the ladder's.
         odd = [k for k in everyone if k not in others.used]
         if each_holds or all(surrounded(devices.x[others.used], devices.x[k]) for k in odd):
@@ -93,9 +104,9 @@ def _kept_or_new(
     elif holds or (each_holds and refitted.scatters):
         return best
     try:
-        new = _searched(devices, elements, progress)
+        new = _searched(devices, wish, progress)
     except FitError:
-        if best.family.own_rms > POOR_ERROR and not elements:
+        if best.family.own_rms > POOR_ERROR and not wish:
             raise
         return best
     if others:
@@ -107,7 +118,9 @@ def _kept_or_new(
     return new._replace(given_up=refitted) if better else best
 
 
-def _without_odd(fitted: FamilyLadder, start: FamilyLadder, devices: Devices) -> Choice | None:
+def _without_odd(
+    fitted: FamilyLadder, start: FamilyLadder, devices: Devices, wish: Wish
+) -> Choice | None:
     """`start` refitted without the few devices that are unlike the rest, if there are such.
 
     fitted: the ladder on all of them. A device is odd if that ladder cannot be fitted to it alone,
@@ -128,10 +141,10 @@ def _without_odd(fitted: FamilyLadder, start: FamilyLadder, devices: Devices) ->
         rest = [k for k in range(count) if k not in odd]
         if not spanned(devices.x[rest]):
             continue
-        others = refit_family_ladder(start, devices.among(rest))
+        others = refit_family_ladder(start, devices.among(rest), wish.vary)
         left_out = left_out_of(others, devices.x[rest])
         misses = [
-            rms(others.at(devices.x[k]).s11(devices.sweeps[k].frequency) - devices.sweeps[k].s11)
+            error_of(others.at(devices.x[k]), devices.sweeps[k])
             / max(left_out.expected(devices.x[k]) or 0, usual)
             for k in odd
         ]
@@ -149,39 +162,41 @@ def left_out_of(family: FamilyLadder, x: FloatArray) -> LeftOut:
     return LeftOut(x, errors, rms(inner) if inner else None)
 
 
-def on_kept_ladder(kept: KeptLadder, sweep: Sweep, fit: Fit) -> LadderFit | None:
+def on_kept_circuit(kept: KeptLadder, sweep: Sweep, fit: Fit) -> Valued | None:
     """The family's parts with values for one sweep, whose rational fit is `fit`.
 
-    None if that does not hold the sweep as a ladder of its own would have to. Where the user has
-    chosen the size, it may miss by as much as it misses the family's other devices.
+    None if that does not hold the sweep as a ladder of its own would have to. A circuit or a size
+    that the user has chosen may miss by as much as it misses the family's other devices.
     """
     with one_thread(), np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
         judge, family = Judge(sweep, fit), kept.family
         # Where the data allow no model the usual tolerance, the limit is itself only an estimate.
         limit = judge.tolerance * (1 if fit.rms <= fit.settings.goal else AS_WELL)
-        if kept.elements:
+        if kept.wish:
             limit = max(limit, AS_WELL * family.worst_rms)
         if family.low_loss:
             judge.weigh_loss()
-        for ladder in _attempts(family, judge):
-            if ladder.rms <= limit and ladder.faithful:
-                return LadderFit(ladder, (ladder,), max(judge.tolerance, ladder.rms))
+        for found in _attempts(family, judge):
+            if found.rms <= limit and (isinstance(found, OwnValues) or found.faithful):
+                return found
     return None
 
 
-def _attempts(family: FamilyLadder, judge: Judge) -> Iterator[Ladder]:
+def _attempts(family: FamilyLadder, judge: Judge) -> Iterator[Valued]:
     """From the nearest of the family's devices; then retuned, and with the faults weighted."""
-    like = replace(family.ladder, band=judge.model.band, z0=judge.sweep.z0)
-    rungs, points = like.rungs, 60 + 4 * min(judge.model.order, MOST_POLES)
-    logs = None
+    parts = parts_like(family.ladder, judge.model.band, judge.sweep.z0, True)
+    logs, points = None, 60 + 4 * min(judge.model.order, MOST_POLES)
     for attempt in range(_ATTEMPTS):
         target = Target.stacked([judge.whole.condensed(judge.model, points)])
-        nearest = nearest_examples(rungs, target, example_logs(family, like.band, like.z0))
+        nearest = nearest_examples(parts, target, family)
         starts = [nearest if logs is None else logs]
         if attempt == 1:
-            starts.append(retuned(rungs, target, nearest[0])[None])
-        logs, _ = own_values(rungs, target, starts, ENOUGH)
-        found = with_logs(rungs, logs[0])
-        yield judge.finished(found, keep_order=True)
+            starts.append(retuned(parts, target, nearest[0])[None])
+        logs, _ = own_values(parts, target, starts, ENOUGH)
+        found = parts.valued(logs[0])
+        if isinstance(found, OwnValues):
+            yield replace(found, rms=error_of(found, judge.sweep))
+            continue
+        yield judge.finished(found.rungs, keep_order=True)
         if attempt:
-            judge.reweigh(judge.response(found))
+            judge.reweigh(judge.response(found.rungs))

@@ -1,4 +1,4 @@
-"""Fitting one ladder to many sweeps, each logarithm a polynomial in the geometry.
+"""Fitting one circuit to many sweeps, each logarithm a polynomial in the geometry.
 
 Coefficients are (values, 1 + terms), the constant first. `free` (values, parameters) says which
 value may follow which parameter; a term is fitted if all of its parameters are free.
@@ -9,16 +9,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from models.arrays import BoolArray, FloatArray, IntArray
 from models.families.circuit.family_ladder import LawTerms
-from models.ladders.descent import Derivatives, distances, levenberg_marquardt, misfit, pull
-from models.ladders.network import Networks
-from models.ladders.rungs import Rungs
+from models.families.circuit.parts import Parts
+from models.ladders.descent import Derivatives, Solver, levenberg_marquardt, misfit, pull
 from models.ladders.target import Target
+
+AnyParts = TypeVar("AnyParts", bound=Parts, covariant=True)
 
 _RIDGE = 0.02  # the cost, in ln(mean square error), of a coefficient of 1
 _CURVE_RIDGE = 5.0  # times as much for each further power: a straight law is the likelier
@@ -51,21 +52,25 @@ class Laws(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class JointFit:
+class JointFit(Generic[AnyParts]):
     """target: its arrays are (devices, points). x: (devices, parameters).
 
     enough: an error well under this is not pursued.
     """
 
-    rungs: Rungs
+    parts: AnyParts
     target: Target
     x: FloatArray
     terms: LawTerms
     enough: float
 
     @cached_property
-    def networks(self) -> Networks:
-        return Networks([self.rungs] * len(self.x), self.target.omega)
+    def networks(self) -> Solver:
+        return self.parts.networks(self.target.omega)
+
+    @cached_property
+    def offsets(self) -> FloatArray:
+        return self.parts.offsets(self.target.centre)
 
     @cached_property
     def design(self) -> FloatArray:
@@ -82,7 +87,7 @@ class JointFit:
         degree = self.powers.sum(axis=1)
         return np.where(degree, _RIDGE * _CURVE_RIDGE ** (degree - 1.0), 0)
 
-    def of_devices(self, chosen: IntArray) -> JointFit:
+    def of_devices(self, chosen: IntArray) -> JointFit[AnyParts]:
         return replace(self, target=self.target.rows(chosen), x=self.x[chosen])
 
     def logs(self, coefficients: FloatArray) -> FloatArray:
@@ -116,8 +121,7 @@ class JointFit:
 
         curvature = np.zeros_like(coefficients) + self._ridge + extra
         penalty, slope = curvature * coefficients**2, curvature * coefficients
-        away = distances(coefficients[:, 0], self.networks.term[0], self.target.centre)
-        penalty[:, 0], slope[:, 0], curvature[:, 0] = pull(away)
+        penalty[:, 0], slope[:, 0], curvature[:, 0] = pull(coefficients[:, 0] + self.offsets)
         normal[np.diag_indices_from(normal)] += curvature.ravel()
         cost = float(np.log(level) + penalty.sum())
         return cost, float(squares.mean()), normal, (slope + slopes.T @ design).ravel()
@@ -205,7 +209,7 @@ class JointFit:
 class _Model:
     """The cost to second order about fitted laws, as a function of all coefficients."""
 
-    def __init__(self, joint: JointFit, laws: Laws) -> None:
+    def __init__(self, joint: JointFit[Parts], laws: Laws) -> None:
         self.joint, self.shape = joint, laws.coefficients.shape
         _, _, self.normal, self.slope = joint.quadratic(laws.coefficients)
         diagonal = np.diag_indices_from(self.normal)

@@ -19,11 +19,12 @@ from models.errors import FitError
 from models.families.circuit.devices import Devices
 from models.families.circuit.following import followed, own_values
 from models.families.circuit.laws import JointFit, Laws
+from models.families.circuit.parts import LadderParts
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import fit_sweep
 from models.ladders.atoms import Atoms
-from models.ladders.descent import Trial, distances, misfit
+from models.ladders.descent import Trial, misfit
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder
 from models.ladders.moves import Neighbours
@@ -56,7 +57,7 @@ class Topology(NamedTuple):
     """
 
     trial: Trial
-    joint: JointFit
+    joint: JointFit[LadderParts]
     laws: Laws
     own: FloatArray
     excess: float
@@ -160,7 +161,9 @@ class TopologySearch:
             rungs = replace(ladder, band=devices.band).rungs
             if (known := self._found.get(trial.shape)) and known.trial.error < 1.2 * self.goal:
                 continue
-            logs, _ = followed(rungs, self._target, devices.scaled, k, ENOUGH)
+            logs, _ = followed(
+                self._parts(rungs), logs_of(rungs), self._target, devices.scaled, k, ENOUGH
+            )
             self._admit(*self._fit(rungs, self._joint(rungs).regressed(logs), 15))
         self._work = 0.0
 
@@ -179,23 +182,26 @@ class TopologySearch:
                 chosen.append(trial)
         return chosen[:_SEEDS]
 
-    def _joint(self, rungs: Rungs) -> JointFit:
-        return JointFit(rungs, self._target, self.devices.x, self._terms, ENOUGH)
+    def _parts(self, rungs: Rungs) -> LadderParts:
+        return LadderParts(rungs, self.devices.band, self.devices.z0)
 
-    def _fit(self, rungs: Rungs, laws: Laws, steps: int) -> tuple[JointFit, Laws]:
+    def _joint(self, rungs: Rungs) -> JointFit[LadderParts]:
+        return JointFit(self._parts(rungs), self._target, self.devices.x, self._terms, ENOUGH)
+
+    def _fit(self, rungs: Rungs, laws: Laws, steps: int) -> tuple[JointFit[LadderParts], Laws]:
         joint = self._joint(rungs)
         self._work += (steps + 2) * self._target.omega.size * max(size_of(rungs), 12) / 3
         return joint, joint.descended(laws, steps)
 
-    def _admit(self, joint: JointFit, laws: Laws) -> None:
+    def _admit(self, joint: JointFit[LadderParts], laws: Laws) -> None:
         logs, middle = joint.logs(laws.coefficients), laws.coefficients[:, 0]
         errors = np.sqrt(misfit(joint.networks, logs, self._target)[0])
         if not np.isfinite(errors).all():
             return
         if (errors > self._allowed).any():
-            logs, errors = own_values(joint.rungs, self._target, [logs], ENOUGH)
-        away = distances(middle, joint.networks.term[0], self._target.centre)
-        rungs = with_logs(joint.rungs, middle)
+            logs, errors = own_values(joint.parts, self._target, [logs], ENOUGH)
+        away = middle + joint.offsets
+        rungs = with_logs(joint.parts.rungs, middle)
         figures = math.sqrt(laws.square), float(np.abs(away).max()) / math.log(10), 0.0, 0.0
         trial = Trial(rungs, shape_of(rungs), len(middle), *figures)
         new = Topology(trial, joint, laws, logs, float((errors / self._allowed).max()))
@@ -214,16 +220,16 @@ class TopologySearch:
             self._tried.add(parent.trial.shape)
             entrants = [self._fit(rungs, laws, 3) for rungs, laws in self._neighbours(parent)]
             for joint, laws in self._finalists(entrants, parent.trial.size):
-                self._admit(*self._fit(joint.rungs, laws, 20))
+                self._admit(*self._fit(joint.parts.rungs, laws, 20))
             merit = self.merit(self._ranked()[0])
             best, idle = (merit, 0) if merit < best - 0.01 else (best, idle + 1)
 
     def _finalists(
-        self, entrants: Sequence[tuple[JointFit, Laws]], size: int
-    ) -> Iterator[tuple[JointFit, Laws]]:
+        self, entrants: Sequence[tuple[JointFit[LadderParts], Laws]], size: int
+    ) -> Iterator[tuple[JointFit[LadderParts], Laws]]:
         """The best two of those that are smaller, of the same size, and larger."""
 
-        def promise(entrant: tuple[JointFit, Laws]) -> float:
+        def promise(entrant: tuple[JointFit[LadderParts], Laws]) -> float:
             return math.log(entrant[1].square + ENOUGH**2) / 2 + PRICE * len(entrant[1].free)
 
         ranked = sorted((each for each in entrants if np.isfinite(each[1].square)), key=promise)
@@ -238,7 +244,7 @@ class TopologySearch:
         grow = parent.trial.error > self.goal or parent.excess > 1 or bool(self._elements)
         seen = set(self._tried)
         for k in (worst + 1, 0):
-            rungs, target = with_logs(joint.rungs, logs[k]), self._targets[k]
+            rungs, target = with_logs(joint.parts.rungs, logs[k]), self._targets[k]
             near = Neighbours(rungs, target, Atoms.of(target, self._judges[k].model))
             arms = near.with_new_arm((2, 1, 2) if grow else (1, 0, 0))
             for step in [*near.smaller(3), *near.rearranged(2), *near.with_new_element(2), *arms]:

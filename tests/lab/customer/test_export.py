@@ -52,7 +52,7 @@ def test_an_unfitted_device_gives_a_bundle_of_its_model(database, antlab, tmp_pa
     assert np.abs(touchstone.s11 - from_poles).max() < 1e-8
     assert not np.isin(noisy.s11, touchstone.s11).any()
     assert "&lt;b&gt;SMA" in files["ANT-1.html"].decode()
-    assert b"Rser=0" in files["ANT-1_ltspice.lib"]
+    assert b" Rser=0 Rpar=0\n" in files["ANT-1_ltspice.lib"]
     assert b"Rser" not in files["ANT-1.cir"]
 
 

@@ -203,8 +203,6 @@ def test_the_leak_check_knows_the_names(stored, monkeypatch):
 
 def test_an_export_refuses_a_poor_circuit(stored):
     assert "--allow-poor" in stored("--circuit", "series-rlc", "--as", "A-1", status=1).stderr
-    refusal = stored("--circuit", "patch", "--as", "A-1", "-g", "length=1mm", status=1).stderr
-    assert "leave out -g" in refusal
 
 
 def test_a_job_that_was_waiting_does_not_displace_the_circuit(stored, antlab):

@@ -8,6 +8,7 @@ import pytest
 from models.arrays import rms
 from models.errors import FitError, InputError
 from models.families.circuit.devices import Devices
+from models.families.circuit.family_ladder import Wish
 from models.families.circuit.keeping import choose_ladder
 from models.sweep import Sweep
 from tests.support.known_circuits import from_impedance, noisy
@@ -16,8 +17,8 @@ from tests.support.known_ladders import TEXTBOOK, textbook_sweep
 LENGTHS = np.array([0, 3e-3, 7e-3, 10e-3])
 
 
-def fit_family_ladder(sweeps, x, elements=None):
-    return choose_ladder(Devices(sweeps, x), None, elements, lambda done: None).family
+def fit_family_ladder(sweeps, x):
+    return choose_ladder(Devices(sweeps, x), None, Wish(), lambda done: None).family
 
 
 def device(random=None, scatter=0.0, points=201, name="dual band", **factors):
