@@ -68,6 +68,8 @@ RUNS = [
 # Working parts that a result holds for antlab's own use. docs/python.md names them as private.
 PRIVATE = {"Instruments.drivers", "Session.plan", "FamilyCircuit.family", "Selection.ties"}
 PRIVATE |= {f"Ladder.{name}" for name in ("rungs", "from_rungs", "term_names", "term_powers")}
+PRIVATE |= {f"OwnValues.{name}" for name in ("own", "of", "logs", "term_names", "term_powers")}
+PRIVATE |= {"OwnValues.with_uncertainties", "OwnValues.delay", "OwnComponent.to_dict"}
 KEYED_BY_DATA = {"geometry", "next", "current", "settings", "by_resistor", "files"}
 
 

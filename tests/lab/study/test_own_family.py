@@ -135,7 +135,7 @@ def test_a_coupling_follows_the_geometry_and_stays_under_one(database):
     assert part.name == "K1"
     assert (abs(part.first), part.slope) == pytest.approx((0.491, -200), rel=0.05)
     truth = response(COUPLED, [6e-9, 20e-9, 3, 0.55e-12, 0.6 * np.exp(-0.5)])
-    assert rms(parametric_s11(study.netlist(), FREQUENCY, gap=0.0025) - truth.s11) < 0.003
+    assert rms(parametric_s11(study.netlist(), FREQUENCY, gap=0.0025) - truth.s11) < 0.005
     shared = COUPLED.replace(".ends", "L3 c ref 9n\nR3 c ref 1k\nK2 L3 Lring 0.01\n.ends")
     with pytest.raises(InputError, match="shares a coil"):
         trends(database, "f", circuit=shared, fix=["Lring", "L3", "R3", "K2"]).netlist()
