@@ -63,7 +63,7 @@ def connect_file(path: Path, mode: str, timeout: float = WAIT_SECONDS) -> sqlite
         address = f"//{address}"
     connection = sqlite3.connect(
         f"file:{address}?mode={mode}",
-        timeout,
+        timeout=timeout,
         isolation_level=None,
         check_same_thread=False,
         uri=True,
