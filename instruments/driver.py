@@ -41,6 +41,7 @@ class Driver(ABC):
     always_raw: ClassVar[bool] = False  # it ignores its panel: the range and the calibration
     last_command: ClassVar[str | None] = None  # hands the instrument back to its panel
     reports_interpolation = False
+    tells_correction = True  # whether it says if its correction is on
     point_time: ClassVar[float] = 2e-4  # seconds a point, besides the IF filter's own time
 
     def __init__(self, link: Link, request: Request, identity: str = "") -> None:

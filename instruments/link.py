@@ -5,13 +5,14 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pyvisa
 from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource
 
+from instruments.prologix import Prologix, behind_adapter
 from models.arrays import FloatArray
 from models.errors import InstrumentError
 
@@ -77,7 +78,7 @@ class Link:
         """The reply, stripped. What `accept` refuses is left over from earlier, and skipped."""
         with self._exchange(command, timeout or self.timeout):
             for _ in range(8):
-                reply = self._text(self._resource.read_raw())
+                reply = self._text(self._chunk())
                 if accept(reply):
                     return reply
             raise InstrumentError(f"{self.address} answered {command} with {reply[:60]!r}")
@@ -124,7 +125,7 @@ class Link:
                 )
             return np.frombuffer(reply, block).astype(float)
         text = reply if isinstance(reply, str) else reply.decode("latin-1")
-        values = numbers(command, re.split(r"\s*,\s*|\s+", text.strip()))
+        values = numbers(command, re.split(r"\s*,\s*|\s+", text.strip().removesuffix(",")))
         if count and len(values) != count:
             raise InstrumentError(
                 f"{command} gave {len(values)} numbers where {count} were due: "
@@ -139,20 +140,31 @@ class Link:
     def _hp_block(self) -> bytes | str:
         """Nothing follows it, and to look for an LF would be an error to the instrument."""
         if (start := self._resource.read_bytes(2)) != b"#A":
-            return self._text(start + self._resource.read_raw())
+            return self._text(start + self._chunk())
         length = int.from_bytes(self._resource.read_bytes(2), "big")
         return self._bytes(self._resource.read_bytes(length))
 
-    def _text(self, raw: bytes) -> str:
-        reply = raw.decode("latin-1").strip()
+    def _chunk(self) -> bytes:
+        return self._resource.read_bytes(self._resource.chunk_size, break_on_termchar=True)
+
+    def _text(self, start: bytes) -> str:
+        """The reply that begins with this chunk.
+
+        Only the terminator tells whether a full chunk is the last. pyvisa-py takes each for the
+        last on USB, and none on VXI-11, so `read_raw` would stop early or wait in vain.
+        """
+        chunks, end = [start], self._terminations[1].encode()
+        while len(chunks[-1]) >= self._resource.chunk_size and not chunks[-1].endswith(end):
+            chunks.append(self._chunk())
+        reply = b"".join(chunks).decode("latin-1").strip()
         self.log(f"< {reply}")
         return reply
 
     def _ieee_block(self, command: str) -> bytes | str:
         """The payload, read by its length, for it may hold LF bytes; or the text in its place."""
-        start = self._resource.read_raw()
+        start = self._chunk()
         if not start.strip():
-            start = self._resource.read_raw()
+            start = self._chunk()
         if not start.startswith(b"#"):
             return self._text(start)
         digits = int(start[1:2]) if start[1:2].isdigit() else 0
@@ -170,7 +182,7 @@ class Link:
         if len(whole) == end and self._blocks_end_in_lf:
             self._resource.timeout = 1000 * _TERMINATOR_WAIT
             try:
-                whole += self._resource.read_raw()
+                whole += self._chunk()
             except pyvisa.VisaIOError:
                 self._blocks_end_in_lf = False
         if whole[end:].strip():
@@ -223,11 +235,14 @@ class Link:
         self._open()
 
     def _open(self) -> None:
+        name, gpib = behind_adapter(self.address)
         try:
             with redirect_stdout(io.StringIO()) as printed:  # pyvisa-py prints notes on HiSLIP
-                resource = self._manager.open_resource(
-                    self.address, open_timeout=round(1000 * self.timeout)
+                resource: Any = self._manager.open_resource(
+                    name, open_timeout=round(1000 * self.timeout)
                 )
+            if gpib is not None:
+                resource = Prologix(resource, gpib)
         except Exception as error:  # pyvisa-py raises plain Exception
             raise InstrumentError(
                 f"cannot open {self.address} ({' '.join(str(error).split())}); check the address, "

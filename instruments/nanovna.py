@@ -43,7 +43,12 @@ def shell(link: Link, command: str, timeout: float | None = None) -> list[str]:
 
 def identify(link: Link) -> str:
     """An identity in the manner of *IDN?, which the shell lacks. It knows no serial number."""
-    info = "\n".join(shell(link, "info"))
+    try:
+        info = "\n".join(shell(link, "info"))
+    except RefusedError as error:
+        if "Command not recognised" not in str(error):
+            raise
+        info = "NanoVNA-F"  # its first firmware has no `info`, and a shell that no other has
     board = re.search(r"(?:Board|Model): *(.+)", info) or re.search(r"(NanoVNA\S*|SV\d+A)", info)
     try:
         version = "".join(shell(link, "version")[:1])
@@ -141,11 +146,18 @@ class NanoVna(Driver):
             # One argument would be a divider code; a second makes the first hertz, of 16 bits.
             self.run(f"bandwidth {min(round(changes['if_bandwidth']), 65535)} 1")
         if changes.keys() & {"start", "points"}:
-            self.on_exit(partial(self.run, f"sweep {found.start} {found.stop} {found.points}"))
+            self.on_exit(partial(self.set_range, found.start, found.stop, found.points))
         if "start" in changes:  # unlike `scan`, this keeps to the instrument's limits
-            self.run(f"sweep {round(changes['start'])} {round(changes['stop'])}")
+            self.set_range(changes["start"], changes["stop"])
         if "points" in changes and not self.link.simulated:  # which knows one scan only
             self._points = min(max(round(changes["points"]), self.fewest_points()), MOST_JOINED)
+
+    def set_range(self, start: float, stop: float, *points: int) -> None:
+        try:
+            self.run(" ".join(["sweep", *(f"{n:.0f}" for n in (start, stop, *points))]))
+        except RefusedError:  # the first NanoVNA-F prints its usage even when it has obeyed
+            self.run(f"sweep start {start:.0f}")
+            self.run(f"sweep stop {stop:.0f}")
 
     def fewest_points(self) -> int:
         return 2

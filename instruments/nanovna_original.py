@@ -13,7 +13,8 @@ from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 
 _POLL = 0.05  # seconds
-_LONGEST_SWEEP = 5.0  # seconds; the firmware takes one or two
+_STANDSTILL = 5.0  # seconds without a new value, after which it is taken to be paused
+_SLOWEST_SWEEP = 30.0  # seconds: 20 at an IF bandwidth of 10 Hz, which cannot be asked for
 _SAME_TERMS = 1e-3  # what interpolating a calibration at its own frequencies may change
 
 
@@ -30,6 +31,10 @@ class BufferedNanoVna(NanoVna):
     scan_mask = 1 | 2
     _terms: FloatArray | None = None  # of the calibration in use, once a new range puts it at risk
     _range = (0.0, 0.0)  # that those terms are for
+
+    def run(self, command: str, timeout: float | None = None) -> list[str]:
+        """A command may have to wait for the end of the running sweep."""
+        return super().run(command, (timeout or self.link.timeout) + _SLOWEST_SWEEP)
 
     def guard_calibration(self) -> None:
         """For a new range, such firmware loads the calibration that was last saved, if any."""
@@ -65,7 +70,9 @@ class BufferedNanoVna(NanoVna):
         try:
             self.run(f"scan {scan_range(frequency)}", timeout)
         except RefusedError:
-            self.run(f"sweep {scan_range(frequency)}")
+            now = self.settings()
+            if (now.start, now.stop) != (frequency[0], frequency[-1]):  # it loads a calibration
+                self.set_range(frequency[0], frequency[-1], len(frequency))
             self.run("resume")
             if not self.wait_for_sweep(len(frequency), timeout):
                 raise InstrumentError("the NanoVNA does not sweep; switch it off and on") from None
@@ -82,9 +89,11 @@ class BufferedNanoVna(NanoVna):
         """
         read = partial(self.table, "data 0", points, 2, timeout)
         for _ in range(2):
-            before, deadline = read(), time.monotonic() + _LONGEST_SWEEP
-            while (read() != before).any(axis=1).mean() < 0.99:
-                if time.monotonic() > deadline:
+            before, most, since = read(), 0.0, time.monotonic()
+            while (renewed := (read() != before).any(axis=1).mean()) < 0.99:
+                if renewed > most:
+                    most, since = renewed, time.monotonic()
+                elif time.monotonic() > since + _STANDSTILL:
                     return False
                 time.sleep(_POLL)
         return True

@@ -12,13 +12,14 @@ from instruments.nanovna import MOST_JOINED, in_segments
 from instruments.values import Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
+from models.quantities import format_band
 
 INDICATE, READ, READ_QUEUE, WRITE = 0x0D, 0x10, 0x18, 0x20  # READ and WRITE + log2 of the bytes
 START, STEP, POINTS, REPEATS, MODE, QUEUE, VERSIONS = 0x00, 0x10, 0x20, 0x22, 0x26, 0x30, 0xF0
 # Forward, reflected and transmitted waves, each real then imaginary, and the point's index.
 RECORD = np.dtype([("waves", "<i4", (3, 2)), ("index", "<u2"), ("spare", "V6")])
 _SYNCHRONISE = bytes(8)  # completes any command that was left unfinished
-_PANEL_MODE, _BOOT_LOADER = 2, 0xFF
+_RAW_MODE, _PANEL_MODE, _BOOT_LOADER = 0, 2, 0xFF  # with 3, a LiteVNA corrects what it sends
 _MOST_POINTS, _MOST_RECORDS = 1023, 255  # in a sweep, and in one reply
 _USUAL_POINTS = 201
 _MOST_ROUNDS = 3  # of a sweep, to fill in the records that a full queue has dropped
@@ -113,12 +114,24 @@ class NanoVnaV2(Driver):
                 self.link.transfer, _SYNCHRONISE + bytes([WRITE, MODE, _PANEL_MODE, INDICATE]), 1
             )
         )
+        _write(self.link, MODE, _RAW_MODE, 1)
+        self._check_range(settings)
         step = (settings.stop - settings.start) // (settings.points - 1)
         self._frequency = settings.start + step * np.arange(settings.points, dtype=float)
         timeout = self.sweep_timeout(replace(settings, points=_MOST_RECORDS, averages=1))
         sweep = partial(in_segments, self._frequency, _MOST_POINTS, partial(self._scan, timeout))
         self._s11 = self.averaged(sweep, settings.averages)
         self.link.binary = True
+
+    def _check_range(self, settings: Settings) -> None:
+        """The firmware takes any frequency over USB. Newer models may go further than these."""
+        revision = _read(self.link, VERSIONS + 2, 1)[0]
+        limits = 50e3, 6.3e9 if self.model == "LiteVNA" else 4.4e9 if revision >= 4 else 3e9
+        if not (self.link.simulated or limits[0] <= settings.start <= settings.stop <= limits[1]):
+            self.warnings.append(
+                f"a {self.model} of hardware revision {revision} is made for "
+                f"{format_band(limits)}; what it sends beyond that may be noise, so check --band"
+            )
 
     def _scan(self, timeout: float, frequency: FloatArray) -> ComplexArray:
         """The instrument sweeps without end, so the records may begin at any point."""

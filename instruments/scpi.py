@@ -26,6 +26,7 @@ class ScpiDriver(Driver):
     # It may hold {channel} and {port}. Without one, the impedance is taken to be 50 ohm.
     impedance_query: ClassVar[str | None] = "SENS:CORR:IMP:INP:MAGN?"
     bandwidth_header: ClassVar[str] = "BWID"
+    averaging_header: ClassVar[str] = "AVER:MODE"  # by point or by sweep
     has_error_queue: bool | None = True  # None: it is used if it answers
     # "Query unterminated" comes from our own look for the LF that may follow a block.
     harmless_errors: ClassVar[tuple[int, ...]] = (-420,)
@@ -144,11 +145,11 @@ class ScpiDriver(Driver):
     def correction_on(self) -> bool:
         query = f"{self.sense}:{self.correction_switch}?"
         reply = (self.optional if self.may_lack_correction_switch else self.link.query)(query)
-        self._correction_known = reply is not None
+        self.tells_correction = reply is not None
         return reply is None or checks.truth(query, reply)
 
     def correction(self, parameter: str) -> CalibrationState:
-        return "corrected" if self._correction_known and self.switch_means_corrected else "unknown"
+        return "corrected" if self.tells_correction and self.switch_means_corrected else "unknown"
 
     def resume_correction(self) -> None:
         """A range outside the calibration can switch correction off for good."""
@@ -193,7 +194,8 @@ class ScpiDriver(Driver):
 
     def averages_by_point(self) -> bool:
         """Whether one sweep completes the average. If in doubt, more sweeps do no harm."""
-        return (self.optional(f"{self.sense}:AVER:MODE?") or "").upper().startswith("POIN")
+        mode = self.optional(f"{self.sense}:{self.averaging_header}?")
+        return (mode or "").upper().startswith("POIN")
 
     def wait(self, timeout: float, query: str = "*OPC?") -> None:
         reply = self.link.query(query, timeout=timeout)

@@ -12,6 +12,7 @@ class ShockLine(NumberedTraces):
     title = "Anritsu ShockLine MS461xx, MS463xx, MS465xx"
     identity = r"Anritsu[^,]*,MS46[135]\d\d"
     bandwidth_header = "BAND"
+    averaging_header = "AVER:TYP"
     impedance_query = None
     has_error_queue = None
     most_traces = 16
@@ -44,9 +45,11 @@ class ShockLine(NumberedTraces):
 
     def sweep(self, settings: Settings) -> None:
         self.change(f"{self.sense}:HOLD:FUNC", "HOLD")
+        sweeps = 1
         if settings.averages > 1:
+            sweeps = 1 if self.averages_by_point() else settings.averages
             self.link.write(f"{self.sense}:AVER:CLE")
-        for _ in range(settings.averages):
+        for _ in range(sweeps):
             self.link.write("TRIG:SING")
             self.wait(self.sweep_timeout(settings))
 

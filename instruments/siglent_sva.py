@@ -1,16 +1,21 @@
 """The Siglent SVA1000X spectrum analysers, in their VNA mode."""
 
 import time
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from instruments.scpi import ScpiDriver, unquoted
-from instruments.values import SWITCH, Assumption, Settings
+from instruments.values import SWITCH, Assumption, Reading, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
+from models.sweep import Sweep
 
 _SETTLING = 0.5  # seconds that the one published program waits after *OPC?
+_BAD_POINTS = 3  # at the start of each sweep, by published bench notes
+_LARGEST = 1000  # beyond any reflection, decibels or degrees, and below any frequency in hertz
 _CALIBRATION = "CORR:COLL:METH:TYPE?"
 
 
@@ -24,6 +29,7 @@ class SiglentSva(ScpiDriver):
     numbered_channels = False
     impedance_query = None
     has_error_queue = None
+    tells_correction = False
     point_time = 2e-3
 
     def assumptions(self) -> list[Assumption]:
@@ -31,7 +37,7 @@ class SiglentSva(ScpiDriver):
         return [
             Assumption("it is in VNA mode", "INST:SEL?", '"?VNA'),
             *(a for a in super().assumptions() if not a.query.endswith(("TYPE?", "CORR:STAT?"))),
-            Assumption("it names the calibration", _CALIBRATION, r"\"?[A-Z]"),
+            Assumption("it names a calibration method", _CALIBRATION, r"\"?[A-Z]"),
             Assumption("it tells what trace 1 shows", "CALC:PAR1:DEF?", r"\"?S\d\d"),
             Assumption("it tells its port extension", "CORR:EXT:STAT?", SWITCH),
             Assumption("it tells the display format", "CALC:FORM?"),
@@ -65,27 +71,60 @@ class SiglentSva(ScpiDriver):
         """They are taken on the host."""
 
     def correction_on(self) -> bool:
-        self.snapshot["correction_indicator"] = unquoted(self.link.query(_CALIBRATION)).upper()
-        return bool(self.snapshot["correction_indicator"] != "NONE")
-
-    def resume_correction(self) -> None:
-        if not self.correction_on():  # no source has a command that switches it on
-            raise InstrumentError("the new range has switched the calibration off; recall it")
+        """The method that it names is no sign: that stays NONE after a calibration at the panel."""
+        return True
 
     def correction(self, parameter: str) -> CalibrationState:
-        kind = self.snapshot["correction_indicator"]
-        partial = kind.startswith(("RESP", "OPEN", "SHOR", "THR"))
-        return self.partly_corrected(parameter, kind) if partial else "corrected"
+        self.snapshot["correction_indicator"] = unquoted(self.link.query(_CALIBRATION)).upper()
+        return "unknown"
+
+    def measure(self) -> Reading:
+        reading = super().measure()
+        if self.link.simulated:
+            return reading
+        sweep = Sweep(reading.sweep.frequency[_BAD_POINTS:], reading.sweep.s[_BAD_POINTS:])
+        snapshot = reading.snapshot | {"band": list(sweep.band), "points": sweep.points}
+        notes = (
+            f"the first {_BAD_POINTS} points are left out: the SVA is reported to misread them",
+            "the SVA does not tell if it is calibrated: see that its screen shows `Cor`",
+        )
+        return replace(reading, sweep=sweep, snapshot=snapshot, warnings=reading.warnings + notes)
 
     def sweep(self, settings: Settings) -> None:
-        def once() -> ComplexArray:
-            self.link.write("INIT:IMM")
-            self.wait(self.sweep_timeout(settings))
-            time.sleep(_SETTLING * (not self.link.simulated))
-            return self.link.query_array("CALC:DATA:FDAT?", 2 * settings.points).view(complex)
-
         self.change("INIT:CONT", 0, usually=1)
-        self._s11 = self.averaged(once, settings.averages)
+        self._s11 = self.averaged(partial(self._reflection, settings), settings.averages)
+
+    def _reflection(self, settings: Settings) -> ComplexArray:
+        """From the Smith chart if that gives two values a point, or else from dB and degrees."""
+        values = self._shown("SCOM", settings, (1, 2))
+        if values.shape[1] == 2:
+            return np.asarray(values @ [1, 1j])
+        decibels, degrees = (self._shown(form, settings, (1,))[:, 0] for form in ("MLOG", "PHAS"))
+        with np.errstate(all="ignore"):  # a missing value is found later, with its frequency
+            return np.asarray(10 ** (decibels / 20) * np.exp(1j * np.radians(degrees)))
+
+    def _shown(self, form: str, settings: Settings, widths: tuple[int, ...]) -> FloatArray:
+        """A fresh sweep in a display format: a row for each point, without its frequency."""
+        self.link.write(f"CALC:FORM {form}")
+        self.link.write("INIT:IMM")
+        self.wait(self.sweep_timeout(settings))
+        time.sleep(0 if self.link.simulated else _SETTLING)
+        values = self.link.query_array("CALC:DATA:FDAT?", None)
+        if len(values) in (2 * settings.points, 3 * settings.points):
+            rows, axis = values.reshape(settings.points, -1), _axis(settings)
+            near = partial(np.allclose, b=axis, rtol=2e-5, atol=(axis[1] - axis[0]) / 2)
+            has_axis = any(near(rows[:, 0] * unit) for unit in (1, 1e3, 1e6, 1e9))
+            rows = rows[:, 1:] if has_axis else rows
+            if rows.shape[1] in widths and (np.median(np.abs(rows), axis=0) < _LARGEST).all():
+                return rows
+        raise InstrumentError(
+            f"in the format {form}, the SVA gave {len(values)} numbers for {settings.points} "
+            "points that are neither S11 nor its frequencies and values; measure again"
+        )
 
     def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        return np.linspace(settings.start, settings.stop, settings.points), self._s11
+        return _axis(settings), self._s11
+
+
+def _axis(settings: Settings) -> FloatArray:
+    return np.linspace(settings.start, settings.stop, settings.points)

@@ -99,6 +99,8 @@ devices:
         default: CONT
         getter: {q: 'SENS1:HOLD:FUNC?', r: '{}'}
         setter: {q: 'SENS1:HOLD:FUNC {}'}
+      SENS1:AVER:TYP?:
+        getter: {q: 'SENS1:AVER:TYP?', r: SWE}
       TRIG:SING:
         setter: {q: 'TRIG:SING'}
       RTL:

@@ -76,7 +76,7 @@ devices:
       INST:SEL?:
         getter: {q: 'INST:SEL?', r: VNA}
       CORR:COLL:METH:TYPE?:
-        getter: {q: 'CORR:COLL:METH:TYPE?', r: SOLT}
+        getter: {q: 'CORR:COLL:METH:TYPE?', r: NONE}
       CORR:EXT:STAT?:
         getter: {q: 'CORR:EXT:STAT?', r: '0'}
       CALC:PAR1:DEF:

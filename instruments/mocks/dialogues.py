@@ -271,6 +271,7 @@ def _shockline(script: Script) -> None:
     script.answer("SENS1:CORR:STAT?", int(script.corrected))
     script.fixed("FORM:DATA", "ASC")
     script.setting("SENS1:HOLD:FUNC", "CONT")
+    script.answer("SENS1:AVER:TYP?", "SWE")
     script.accept("TRIG:SING", "RTL")
     for port in range(1, script.sweep.ports + 1):
         script.setting(f"SOUR1:POW:PORT{port}", 0)
@@ -296,7 +297,7 @@ def _siglent_sva(script: Script) -> None:
     script.evenly_spaced()
     _scpi(script, "Siglent Technologies,SVA1032X,{},simulated", "")
     script.answer("INST:SEL?", "VNA")
-    script.answer("CORR:COLL:METH:TYPE?", "SOLT" if script.corrected else "NONE")
+    script.answer("CORR:COLL:METH:TYPE?", "NONE")
     script.answer("CORR:EXT:STAT?", 0)
     shown = {"CALC:PAR1:DEF": "S11", "CALC:FORM": "MLOG", "CALC:MATH:FUNC": "OFF"}
     for header, value in (shown | {"TRAC1:HOLD": "OFF", "FORM": "ASC", "INIT:CONT": "1"}).items():

@@ -70,6 +70,11 @@ def acquire(database: Database, bench: Bench, connected: Device | str) -> Acquis
         # The instrument may have been calibrated anew since, which nothing here can tell.
         remark = f"calibration {own[0].id} was made on top of the instrument's own correction"
         taken = _warned(taken, [f"{remark}, so it is applied only with --calibration {own[0].id}"])
+    elif usable and taken.provenance.calibration_state == "unknown":
+        remark = f"calibration {usable[0].id} is for uncorrected sweeps, which this one may not be"
+        taken = _warned(
+            taken, [f"{remark}, so it is applied only with --calibration {usable[0].id}"]
+        )
     doubt = _DOUBTS.get(taken.provenance.calibration_state)
     return at_plane(_warned(taken, [doubt] if doubt else []), plane)
 

@@ -132,4 +132,6 @@ def _verdict(driver: Driver, assumption: Assumption) -> Verdict:
 def _set_up(driver: Driver) -> str:
     if driver.always_raw:
         return "it sends only raw data, so it needs `antlab calibrate`"
-    return f"{describe(driver.settings())}, correction {'on' if driver.correction_on() else 'off'}"
+    is_on = driver.correction_on()
+    state = "unknown" if not driver.tells_correction else "on" if is_on else "off"
+    return f"{describe(driver.settings())}, correction {state}"

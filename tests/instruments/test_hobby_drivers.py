@@ -174,7 +174,7 @@ def test_an_original_nanovna_keeps_an_unsaved_calibration_or_says_that_it_is_los
 
 
 def test_an_original_nanovna_that_is_paused_is_made_to_sweep(take, monkeypatch):
-    monkeypatch.setattr("instruments.nanovna_original._LONGEST_SWEEP", 0.1)
+    monkeypatch.setattr("instruments.nanovna_original._STANDSTILL", 0.1)
     with FakeOriginalNanoVna() as vna:
         vna.running = False
         assert_true(take(vna, "nanovna-original").sweep)
@@ -205,6 +205,7 @@ def test_the_v2_transcript(take):
     with FakeNanoVnaV2() as vna:
         take(vna, "nanovna-v2", band=(2**24, 2**24 + 512), points=3, allow_uncalibrated=True)
     assert [command for command in vna.log if command[0] in "12" and command[:2] != "10"] == [
+        "20 26 00",
         "23 00 00 00 00 01 00 00 00 00",
         "23 10 00 01 00 00 00 00 00 00",
         "21 20 03 00",

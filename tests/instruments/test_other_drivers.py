@@ -18,7 +18,11 @@ from tests.support.fake_other_vnas import FakeHp, FakeShockLine, FakeSna, FakeSv
 from tests.support.fake_server import Hangup
 from tests.support.fake_vnas import device
 
-SILENT = (FakeSna, FakeShockLine)  # on the kind of correction, which may be a through alone
+SILENT = (
+    FakeSva,
+    FakeSna,
+    FakeShockLine,
+)  # on the kind of correction, which may be a through alone
 FAKES = [FakeSva, FakeSna, FakeShockLine, FakeHp]
 
 
@@ -54,7 +58,9 @@ def test_options_are_set_and_undone(take, fake):
         reading = take(vna, band=band, points=201, averages=3)
         assert vna.set_up() == before
     assert_true(reading.sweep)
-    assert (reading.sweep.band, reading.sweep.points, reading.warnings) == (band, 201, ())
+    left_out, warnings = (3, 2) if fake is FakeSva else (0, 0)
+    np.testing.assert_allclose(reading.sweep.frequency, np.linspace(*band, 201)[left_out:], 1e-15)
+    assert len(reading.warnings) == warnings
     assert (reading.correction, reading.snapshot["averages"]) == (
         "unknown" if fake in SILENT else "interpolated",
         3,
@@ -65,7 +71,6 @@ def test_options_are_set_and_undone(take, fake):
 @pytest.mark.parametrize(
     ("fake", "state", "options", "message"),
     [
-        (FakeSva, {"CORR:COLL:METH:TYPE": "NONE"}, {}, "correction is off"),
         (FakeSna, {"SENS:CORR:STAT": "OFF"}, {}, "correction is off"),
         (FakeShockLine, {"SENS:CORR:STAT": "0"}, {}, "correction is off"),
         (FakeHp, {"CORR": "0"}, {}, "correction is off"),
@@ -87,11 +92,8 @@ def test_refusals(take, fake, state, options, message):
         assert vna.set_up() == before
 
 
-@pytest.mark.parametrize(
-    ("fake", "state"), [(FakeHp, {"cal": "CALIRESP"}), (FakeSva, {"CORR:COLL:METH:TYPE": "RESPO"})]
-)
-def test_a_response_calibration_is_not_a_full_one(take, fake, state):
-    with fake(**state) as vna:
+def test_a_response_calibration_is_not_a_full_one(take):
+    with FakeHp(cal="CALIRESP") as vna:
         assert take(vna).correction == "unknown"
 
 
@@ -127,8 +129,8 @@ def test_no_unconfirmed_query_is_relied_on(take, fake, lacks, state):
         (
             FakeSva,
             "CALC:PAR1:SEL|CALC:PAR1:DEF S11|CALC:FORM SCOM|CALC:MATH:FUNC OFF|TRAC1:HOLD OFF|"
-            "FORM ASC|INIT:CONT 0|INIT:IMM|*OPC?|INIT:CONT 1|FORM REAL|TRAC1:HOLD MAX|"
-            "CALC:MATH:FUNC DIV|CALC:FORM MLOG|CALC:PAR1:DEF S21",
+            "FORM ASC|INIT:CONT 0|CALC:FORM SCOM|INIT:IMM|*OPC?|INIT:CONT 1|FORM REAL|"
+            "TRAC1:HOLD MAX|CALC:MATH:FUNC DIV|CALC:FORM MLOG|CALC:PAR1:DEF S21",
         ),
         (
             FakeSna,
@@ -191,6 +193,7 @@ def test_a_fault_gives_no_sweep_and_leaves_the_set_up_as_found(
 ):
     if fake is not FakeLibreVna:
         monkeypatch.setattr("instruments.driver._SWEEP_MARGIN", 0)
+        monkeypatch.setattr("instruments.nanovna_original._SLOWEST_SWEEP", 0)
     options = {"band": (7e8, 1.4e9), "allow_uncalibrated": True}
     with fake() as vna:
         vna.faults[command], before = fault, vna.set_up()

@@ -96,7 +96,7 @@ class FakeNanoVna(FakeInstrument):
 
     command_end = b"\r"
     info, version = ("Board: NanoVNA", "Licensed under GPL."), "1.2.52"
-    fewest, most, prompt = 1, 101, "ch> "
+    fewest, most, prompt, refusal = 1, 101, "ch> ", "{}?"
 
     def __init__(self):
         self.grid, self.divider, self.running = [700_000_000, 1_400_000_000, 101], 3, True
@@ -110,7 +110,8 @@ class FakeNanoVna(FakeInstrument):
     def handle(self, command):
         word, *texts = command.split() or ["empty"]
         run = None if word in self.unknown else getattr(self, f"_{word}", None)
-        lines = run(*map(float, texts)) if run else [f"{word}?"]
+        arguments = (text if text.isalpha() else float(text) for text in texts)
+        lines = run(*arguments) if run else [self.refusal.format(word)]
         return "\r\n".join([command, *(lines or ()), self.prompt]).encode()
 
     def measured(self, frequency, delayed=True):
@@ -188,6 +189,8 @@ class FakeOriginalNanoVna(FakeNanoVna):
     A new range replaces the calibration in use (`terms`) by the one last saved, if any.
     """
 
+    # At 10 Hz, each of two channels takes 0.1 s a point; these commands wait for a whole sweep.
+    slowest_sweep, waiting = 101 * 2 * 0.1, ("scan", "data", "cal")
     info, version = ("Kernel:       4.0.0", "Board:        NanoVNA"), "0.5.4"
 
     def __init__(self):
@@ -232,13 +235,24 @@ class FakeOriginalNanoVna(FakeNanoVna):
 
 
 class FakeFirstNanoVnaF(FakeOriginalNanoVna):
-    """It has no `scan`, and only `sweep` loads the saved calibration."""
+    """The firmware of 2019. Only `sweep` loads the saved calibration, even for the same range."""
 
-    info = ("NanoVNA-F by BH5HNU",)
+    prompt, refusal = "nanovnaPro> ", "Command not recognised."
 
     def __init__(self):
         super().__init__()
-        self.unknown |= {"scan"}
+        self.unknown |= {"info", "version", "scan"}
+
+    def _sweep(self, *arguments):
+        if not arguments:
+            return super()._sweep()
+        start, stop = self.grid[:2]
+        if arguments[0] == "start":
+            return super()._sweep(arguments[1], max(arguments[1], stop))
+        if arguments[0] == "stop":
+            return super()._sweep(min(start, arguments[1]), arguments[1])
+        super()._sweep(*arguments)  # it succeeds, and runs on into its usage
+        return ["usage: sweep {start(Hz)} [stop(Hz)]", "\tsweep {start|stop} {freq(Hz)}"]
 
     def _resume(self):
         self.running = True
@@ -248,6 +262,7 @@ class FakeNanoVnaV2(FakeInstrument):
     """The register protocol; commands are logged in hexadecimal. It never stops sweeping.
 
     Its queue holds old values until it is cleared. `lost` are the places of records it drops.
+    It takes any frequency. With 3 in register 0x26, a LiteVNA applies its own calibration.
     """
 
     def __init__(self, version=(2, 1, 4, 1, 2)):
@@ -286,6 +301,7 @@ class FakeNanoVnaV2(FakeInstrument):
         self._place += 1 + (self._place + 1 in self.lost)
         index = (self._place + 37) % min(points, 1024)
         s11 = STALE if self._old > 0 else self.device("S11", np.float64(start + index * step))
+        s11 *= 0.5j if self.registers[0x26] == 3 else 1
         self._old -= 1
         forward = 1e9 * np.exp(0.7j * self._place)  # the reference has any phase
         waves = np.array([forward, forward * s11, forward * 0.01]).view(float).round()

@@ -71,12 +71,18 @@ def _text(values):
 
 
 class FakeSva(_Fake):
-    """Only formatted data can be read: they follow the display format, maths and trace hold."""
+    """Only formatted data can be read: they follow the display format, maths and trace hold.
+
+    As in published bench notes, it names no calibration though it has one, reads its first three
+    points badly, and sends a scalar format as frequency and value, with a comma at the end. The
+    notes leave open what it sends of a Smith chart: that is `smith`.
+    """
 
     identity, error_query = "Siglent Technologies,SVA1032X,SVA1XA1,3.2.2.6.3R16", None
     defaults = {"INST:SEL": "VNA", "SENS:BWID": "10000", "INIT:CONT": "1", "FORM": "REAL"}  # noqa: RUF012
     defaults |= {"CALC:PAR1:DEF": "S21", "CALC:FORM": "MLOG", "CALC:MATH:FUNC": "DIV"}
-    defaults |= {"TRAC1:HOLD": "MAX", "CORR:COLL:METH:TYPE": "SOLT", "CORR:EXT:STAT": "0"}
+    defaults |= {"TRAC1:HOLD": "MAX", "CORR:COLL:METH:TYPE": "NONE", "CORR:EXT:STAT": "0"}
+    smith = "re im"
 
     def other(self, command):
         state = self.state
@@ -86,9 +92,22 @@ class FakeSva(_Fake):
             return self.sweep([state["CALC:PAR1:DEF"]] * (state["INIT:CONT"] == "0"))
         if command != "CALC:DATA:FDAT?":
             return False
-        shown = [state[key] for key in ("CALC:FORM", "CALC:MATH:FUNC", "TRAC1:HOLD", "FORM")]
-        plain = shown == ["SCOM", "OFF", "OFF", "ASC"]
-        return _text(self.values(state["CALC:PAR1:DEF"] if plain else None))
+        plain = [state[k] for k in ("CALC:MATH:FUNC", "TRAC1:HOLD", "FORM")] == [
+            "OFF",
+            "OFF",
+            "ASC",
+        ]
+        s = self.values(state["CALC:PAR1:DEF"] if plain else None)
+        s[:3] *= 0.8
+        parts = {"f": self.frequency, "GHz": self.frequency / 1e9, "2f": 2 * self.frequency}
+        parts |= {
+            "re": s.real,
+            "im": s.imag,
+            "dB": 20 * np.log10(np.abs(s)),
+            "deg": np.angle(s, deg=True),
+        }
+        names = {"SCOM": self.smith, "MLOG": "f dB", "PHAS": "f deg"}[state["CALC:FORM"]]
+        return _text(np.column_stack([parts[name] for name in names.split()]).ravel()) + ","
 
 
 class FakeSna(_Fake):
@@ -121,6 +140,7 @@ class FakeShockLine(_Fake):
     defaults |= {"SENS:AVER:STAT": "0", "SENS:AVER:COUN": "1", "SENS:CORR:STAT": "1"}
     defaults |= {"FORM:DATA": "REAL", "CALC:PAR:COUN": "1", "SOUR:POW:PORT1": "HIGH"}
     defaults |= {f"CALC:PAR{n}:DEF": "S21" for n in "1234"} | {"SOUR:POW:PORT2": "HIGH"}
+    defaults |= {"SENS:AVER:TYP": "SWE"}
     averaged = 0
 
     def other(self, command):
@@ -129,7 +149,7 @@ class FakeShockLine(_Fake):
             self.averaged = 0
             return None
         if command == "TRIG:SING":
-            self.averaged += 1
+            self.averaged += int(state["SENS:AVER:COUN"]) if state["SENS:AVER:TYP"] == "POIN" else 1
             done = state["SENS:AVER:STAT"] == "0" or self.averaged >= int(state["SENS:AVER:COUN"])
             shown = [state[f"CALC:PAR{n + 1}:DEF"] for n in range(count)]
             return self.sweep(shown * (done and state["SENS:HOLD:FUNC"] == "HOLD"))
@@ -199,3 +219,38 @@ class FakeHp(_Fake):
         numbers = self.values(state["parameter"]).view(float)
         payload = numbers.astype({"2": ">f4", "3": ">f8"}[self.form]).tobytes()
         return b"#A" + len(payload).to_bytes(2, "big") + payload
+
+
+class FakePrologix(FakeInstrument):
+    """A GPIB adapter with `instrument` at address 16, as another program has left it.
+
+    It takes a bare + for its own, and fetches a reply only at `++read`. That gives up in silence
+    while the instrument is busy, as it is for the first `busy` tries after a trigger.
+    """
+
+    def __init__(self, instrument):
+        self.instrument, self.busy, self._tries, self._reply = instrument, 0, 0, None
+        self.state = {"mode": "0", "auto": "1", "addr": "5", "eoi": "0", "eot_enable": "1"}
+        super().__init__()
+        self.port = self._listener.getsockname()[1]
+
+    def handle(self, command):
+        state = self.state
+        connected = (state["mode"], state["addr"], state["eoi"]) == ("1", "16", "1")
+        if command == "++read eoi":
+            self._tries -= 1
+            if self._tries >= 0 or not (connected and self._reply):
+                return None
+            reply, self._reply = self._reply, None
+            return reply + b"*" * (state["eot_enable"] == "1")
+        if command == "++clr":
+            self._reply = None
+        elif command.startswith("++"):
+            name, value = command[2:].split()
+            if name == "read_tmo_ms" and not 1 <= int(value) <= 3000:
+                return "Unrecognized command"
+            state[name] = value
+        elif connected and state["auto"] == "0":
+            self._reply = self.instrument.reply_to(re.sub(r"\x1b(.)|\+", r"\1", command))
+            self._tries = self.busy * ("SING" in command)
+        return None

@@ -23,6 +23,7 @@ from models.errors import InputError, InstrumentError
 from models.sweep import Sweep
 from tests.support.databases import sql
 from tests.support.fake_hobby_vnas import FakeLibreVna, FakeNanoVnaV2
+from tests.support.fake_other_vnas import FakeSva
 from tests.support.fake_vnas import IDENTITIES, FakeVna, device
 from tests.support.needs import ROOT, shared, stub_file
 
@@ -108,6 +109,27 @@ def test_a_nanovna_v2_is_swept_at_the_frequencies_of_its_calibration(database):
     np.testing.assert_array_equal(result.sweep.frequency, made.error_terms.frequency)
     np.testing.assert_allclose(result.sweep.s11, device("S11", result.sweep.frequency), atol=1e-8)
     assert (result.record.provenance.calibration_state, result.warnings) == ("corrected", ())
+
+
+@pytest.mark.parametrize("recorded", ["unknown", "uncorrected"])  # the second, by release 1.1
+def test_an_svas_calibration_is_applied_only_by_its_number(database, monkeypatch, recorded):
+    monkeypatch.setattr("instruments.siglent_sva._SETTLING", 0)
+    monkeypatch.setattr("instruments.link._PROBE_WAIT", {False: 0.5})
+    with FakeSva() as vna:
+
+        def plug(name):
+            vna.device = lambda p, f: boxed(IDEAL.get(name, device(p, f)), f)
+
+        made = calibrate(database, Bench(resource=vna.resource), prompt=plug)
+        assert made.instrument_correction == "unknown"
+        stored = replace(made, instrument_correction=recorded)
+        monkeypatch.setattr(correcting, "load_calibration", lambda *_: stored)
+        plug("antenna")
+        plain = measure(database, Bench(resource=vna.resource), dut="x")
+        named = measure(database, Bench(resource=vna.resource, calibration=made.id), dut="y")
+    assert plain.record.provenance.calibration_id is None
+    assert any("only with --calibration 1" in warning for warning in plain.warnings)
+    np.testing.assert_allclose(named.sweep.s11, device("S11", named.sweep.frequency), atol=1e-9)
 
 
 def test_it_is_applied_only_where_it_holds(database, vna, monkeypatch):

@@ -32,7 +32,7 @@ from tests.support.fake_other_vnas import FakeHp, FakeShockLine, FakeSna, FakeSv
 from tests.support.fake_vnas import IDENTITIES, FakeVna, device
 from tests.support.needs import ROOT, STUB_LENGTHS, stub_file
 
-UNTOLD = ("shockline", "siglent-sna")  # they do not tell the kind of their correction
+UNTOLD = ("shockline", "siglent-sna", "siglent-sva")  # they do not tell how they are corrected
 WITHOUT_AXIS = ("hp8753", "siglent-sva", "nanovna-v2")
 
 
@@ -382,7 +382,8 @@ def test_a_check_sends_only_queries(fake, driver):
     reading = r".*\?( DEF)?|OUTPERRO|info|version|sweep|cal|edelay|bandwidth|00|0d|10 .."
     assert [command for command in vna.log if not re.fullmatch(reading, command)] == []
     assert check.passed
-    assert "correction on" in check.set_up or driver == "nanovna-v2"
+    state = "unknown" if fake is FakeSva else "on"
+    assert f"correction {state}" in check.set_up or driver == "nanovna-v2"
 
 
 def test_a_check_names_what_fails_or_is_worked_around_and_writes_the_transcript(antlab):
