@@ -2,7 +2,6 @@
 
 import os
 import re
-import secrets
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TypeAlias
 from sqlalchemy import Connection, MetaData, func, insert, select
 
 from db import schema
+from db.drafts import new_draft
 from db.engines import Damaged, begin, connect_file, explained, make_engine
 from db.location import Location
 from db.storage import write_fault
@@ -39,19 +39,15 @@ def backup_path(source: Location, label: str = "backup") -> Path:
 
 def copy_to_file(source: Location, target: Path, review: Review | None = None) -> None:
     """Write a checked SQLite file that stands alone, whole or not at all."""
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp").absolute()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch()
-        try:
+        with explained(Location(str(target), target.absolute())), new_draft(target.parent) as draft:
             _fill(source, Location(str(target), path=draft), review)
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
-        cause = write_fault(draft) or error.strerror
+        cause = write_fault(target.absolute()) or error.strerror
         raise DatabaseError(f"cannot write the backup {target}: {cause}") from error
 
 

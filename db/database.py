@@ -13,6 +13,7 @@ from sqlalchemy import Engine
 from sqlalchemy.orm import Session
 
 from db import schema
+from db.drafts import clear_drafts
 from db.engines import begin, checkpoint, explained, is_lost, make_engine
 from db.location import Location, parse_location
 from db.storage import sharing_warning, write_fault
@@ -146,6 +147,8 @@ def open_database(
         except OSError as error:
             cause = write_fault(place.path) or error.strerror
             raise DatabaseError(f"cannot create {place.name}: {cause}") from error
+    if place.path is not None and not read_only:
+        clear_drafts(place.path.parent)
     if revision != schema.HEAD:
         if read_only:
             raise DatabaseError(

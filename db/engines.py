@@ -165,6 +165,31 @@ def checkpoint(path: Path) -> None:
                 copier.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
 
+@contextmanager
+def locked(marker: Path) -> Iterator[None]:
+    """Hold the operating system's lock on an empty file, and remove the file afterwards.
+
+    Death releases the lock. It is taken through SQLite, so that it is the same on Windows.
+    """
+    try:
+        with closing(connect_file(marker, "rwc")) as lock:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+            yield
+    finally:
+        with suppress(OSError):  # gone already, or on Windows being looked at: cleared later
+            marker.unlink()
+
+
+def is_locked(marker: Path) -> bool:
+    try:
+        with closing(connect_file(marker, "ro", timeout=0)) as probe:
+            probe.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        return is_busy(error)
+    return False
+
+
 def is_lost(connection: Connection) -> bool:
     """Whether a transaction has ended by itself, as on a full disk or a broken connection."""
     if connection.invalidated:
