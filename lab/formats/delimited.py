@@ -20,6 +20,10 @@ _DECIMAL = re.compile(r"([.,])[^.,]*$")
 _FORTRAN = re.compile(r"[+-]?\d*\.\d*[dD][+-]?\d+")
 # #DIV/0!, #N/A and the rest, in any language: a cell of data, though it starts like a comment.
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/?[ADV]|[\xa1\xbf]?[\w/]{2,20}[!?])")
+# How a spreadsheet's row of statistics starts.
+TOTAL = re.compile(
+    r"(?i)\W*((grand |sub-?)?totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|std\w*)\b"
+)
 COMMENT_MARKS = "!#%"
 _SAMPLE = 60
 _LONGEST_CELL = 50  # lines that one quoted cell may span

@@ -9,7 +9,6 @@ import numpy as np
 from lab.files import PathLike
 from lab.formats.delimited import Row, is_comment, is_error_cell, parse_number, split_table
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
-from lab.formats.text import naming
 from lab.formats.workbooks import choose_sheet
 from models.antenna.performance import FIGURES, Curve, Performance
 from models.arrays import FloatArray
@@ -39,9 +38,9 @@ def read_performance(
     if frequency_unit is not None and frequency_unit.lower() not in FREQUENCY_UNITS:
         raise InputError(f"{frequency_unit!r} is not a frequency unit: use Hz, kHz, MHz or GHz")
     warnings: list[str] = []
-    text, place = choose_sheet(path, _find_table, warnings)
-    with naming(place):
-        if (table := _find_table(text)) is None:
+    sheet = choose_sheet(path, _find_table, warnings)
+    with sheet.naming(path):
+        if (table := _find_table(sheet.text)) is None:
             raise InputError(
                 "line 1: no header names a frequency and a gain or efficiency column; "
                 "start the table with a row like `frequency_mhz,gain_dbi,total_efficiency`"
@@ -65,7 +64,9 @@ def read_performance(
                     curves[figure] = _curve(frequency, values, rows)
         if not curves:
             raise InputError(f"line {rows[0].line}: the gain and efficiency columns are empty")
-    return PerformanceTable(curves, tuple(f"{place}: {warning}" for warning in warnings))
+    return PerformanceTable(
+        curves, tuple(f"{sheet.place(path)}: {warning}" for warning in warnings)
+    )
 
 
 def _words(cell: str) -> set[str]:

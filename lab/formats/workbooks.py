@@ -2,11 +2,12 @@
 
 import csv
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 from lab.files import PathLike
 from lab.formats.text import decode_text, naming, read_bytes, without_lookalikes
@@ -18,16 +19,35 @@ _MOST_STYLE_TAGS = 60_000  # each costs some twenty times as much
 _MOST_CELLS = 1_500_000  # the empty ones before the last of a row included
 _LONGEST_CELL = 5000
 _REMEDY = "save the sheet that is wanted as CSV"
+UNSAVED = "#UNSAVED!"  # in place of a formula that was never worked out, like Excel's own errors
+UNSAVED_CAUSE = (
+    "no saved value, as when a script wrote the file; open it in a spreadsheet program, "
+    "recalculate and save it"
+)
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
 class Sheet(NamedTuple):
-    """Text whose lines are numbered as the sheet's rows are. A text file's has no name."""
+    """Text whose lines are numbered as the sheet's rows are. A text file's has no name.
+
+    unsaved: what to say of its formulas that have no value, if there are any.
+    """
 
     name: str
     text: str
+    unsaved: str = ""
 
     def place(self, path: PathLike) -> str:
         return f"{path}, sheet {self.name!r}" if self.name else str(path)
+
+    @contextmanager
+    def naming(self, path: PathLike) -> Iterator[None]:
+        """Put its place before an error in its text. Missing values come before any other cause."""
+        try:
+            yield
+        except InputError as error:
+            raise type(error)(f"{self.place(path)}: {self.unsaved or error}") from None
 
 
 def read_sheets(
@@ -40,7 +60,8 @@ def read_sheets(
     with naming(path):
         try:
             _check_size(data)
-            sheets = [sheet for sheet in _sheets(data) if sheet.text.strip()]
+            with catch_warnings(action="ignore"):  # of charts and styles that openpyxl would drop
+                sheets = [sheet for sheet in _sheets(data) if sheet.text.strip()]
         except InputError:
             raise
         except Exception as error:  # openpyxl lets its parsers' errors through, of a dozen types
@@ -48,13 +69,13 @@ def read_sheets(
                 f"the workbook is damaged ({str(error)[:80] or type(error).__name__}); "
                 "open it and save it again"
             ) from None
+        if warnings is not None:
+            warnings += [f"in sheet {s.name!r}, {s.unsaved}" for s in sheets if s.unsaved]
         return sheets or [Sheet("", "")]
 
 
-def choose_sheet(
-    path: PathLike, wanted: Callable[[str], object], warnings: list[str]
-) -> tuple[str, str]:
-    """The text of the first sheet that is `wanted`, or else of the first, and its place."""
+def choose_sheet(path: PathLike, wanted: Callable[[str], object], warnings: list[str]) -> Sheet:
+    """The first sheet whose text is `wanted`, or else the first."""
     about_text: list[str] = []
     sheets = read_sheets(path, warnings=about_text)
     warnings += about_text
@@ -62,7 +83,7 @@ def choose_sheet(
     if others:
         names = ", ".join(repr(sheet.name) for sheet in others[:8])
         warnings.append(f"only this sheet is read, not {names}; save another by itself to use it")
-    return chosen.text, chosen.place(path)
+    return chosen
 
 
 def _check_size(data: bytes) -> None:
@@ -95,29 +116,66 @@ def _too_many() -> InputError:
 
 
 def _sheets(data: bytes) -> Iterator[Sheet]:
+    cells = characters = 0
+    unsaved = _unsaved_formulas(data)
+    for sheet in _worksheets(data, values=True):
+        rows, missing = [], unsaved.get(sheet.title, {})
+        for line, row in enumerate(sheet.rows):
+            rows.append([UNSAVED if (line, k) in missing else _text(c) for k, c in enumerate(row)])
+            while rows[-1] and not rows[-1][-1]:
+                rows[-1].pop()
+            cells += len(row) or 1
+            characters += sum(map(len, rows[-1]))
+            if cells > _MOST_CELLS or characters > MAX_UNPACKED:
+                raise _too_many()
+        first = next(iter(missing.values()), "")
+        said = f"{len(missing)} formulas, from cell {first}, have"
+        said = said if len(missing) > 1 else f"the formula in cell {first} has"
+        text = without_lookalikes(_joined(rows))
+        yield Sheet(sheet.title, text, f"{said} {UNSAVED_CAUSE}" if missing else "")
+
+
+def _worksheets(data: bytes, *, values: bool) -> Iterator[Any]:
+    """The visible ones, with the saved values of their formulas or with the formulas."""
     import openpyxl
 
-    cells = characters = 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of charts and styles that it would not keep
-        book = openpyxl.load_workbook(
-            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
-        )
-        with closing(book):
-            for sheet in book.worksheets:
-                if sheet.sheet_state != "visible":
-                    continue
+    book = openpyxl.load_workbook(
+        io.BytesIO(data), read_only=True, data_only=values, keep_links=False
+    )
+    with closing(book):
+        for sheet in book.worksheets:
+            if sheet.sheet_state == "visible":
                 sheet.reset_dimensions()  # programs declare them wrongly
-                rows = []
-                for row in sheet.rows:
-                    rows.append([_text(cell) for cell in row])
-                    while rows[-1] and not rows[-1][-1]:
-                        rows[-1].pop()
-                    cells += len(row) or 1
-                    characters += sum(map(len, rows[-1]))
-                    if cells > _MOST_CELLS or characters > MAX_UNPACKED:
-                        raise _too_many()
-                yield Sheet(sheet.title, without_lookalikes(_joined(rows)))
+                yield sheet
+
+
+def _unsaved_formulas(data: bytes) -> dict[str, dict[tuple[int, int], str]]:
+    """For each sheet, the name of each such cell by its row and column.
+
+    openpyxl leaves the value out. XlsxWriter puts 0 for each, and asks for them to be calculated.
+    """
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = (name for name in archive.namelist() if "worksheets/" in name)
+        if not any(_FORMULA.search(archive.read(name)) for name in parts):
+            return {}
+        pending = _TO_BE_CALCULATED.search(archive.read("xl/workbook.xml"))
+    formulas, cells = [], 0
+    both = _worksheets(data, values=False), _worksheets(data, values=True)
+    for written, saved in zip(*both, strict=True):
+        for line, (row, results) in enumerate(zip(written.rows, saved.rows, strict=True)):
+            if (cells := cells + (len(row) or 1)) > _MOST_CELLS:
+                raise _too_many()
+            formulas += [
+                (written.title, (line, k), cell.coordinate, results[k])
+                for k, cell in enumerate(row)
+                if cell.data_type == "f"
+            ]
+    zeros = pending and not any(result.value for *_, result in formulas)
+    found: dict[str, dict[tuple[int, int], str]] = {}
+    for title, place, name, result in formulas:
+        if result.data_type == "n" and (result.value is None or zeros):
+            found.setdefault(title, {})[place] = name
+    return found
 
 
 def _text(cell: Any) -> str:

@@ -1,5 +1,6 @@
 """A manifest: a row for each file, with its device, family and geometry."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from lab.files import PathLike
 from lab.formats.delimited import (
+    TOTAL,
     Row,
     decimal_mark,
     find_delimiter,
@@ -15,8 +17,7 @@ from lab.formats.delimited import (
     parse_number,
     split_table,
 )
-from lab.formats.text import naming
-from lab.formats.workbooks import choose_sheet
+from lab.formats.workbooks import UNSAVED, UNSAVED_CAUSE, choose_sheet
 from models.errors import InputError
 from models.geometry import Parameter, parse_geometry
 
@@ -48,16 +49,20 @@ def read_manifest(path: PathLike) -> tuple[list[ManifestRow], list[str]]:
     Every column that is not a known field is a dimension, its unit in the cell or the heading.
     """
     warnings: list[str] = []
-    text, place = choose_sheet(path, _tables, warnings)
-    warnings = [f"{place}: {warning}" for warning in warnings]
-    with naming(place):
-        header, rows, delimiter = _table(text)
+    sheet = choose_sheet(path, _tables, warnings)
+    with sheet.naming(path):
+        header, rows, delimiter = _table(sheet.text)
         names = [_FIELDS.get(_key(cell)) or _dimension(cell)[0] for cell in header.cells]
         if twice := [name for name in names if name and names.count(name) > 1]:
             raise InputError(f"line {header.line}: two columns give {twice[0]}; keep one")
+        totals = {row.line for row in rows if _is_total(row, names.index("file"), path)}
+        warnings += [f"line {line} holds totals, and is left out" for line in sorted(totals)]
+        if not (rows := [row for row in rows if row.line not in totals]):
+            raise InputError(f"line {header.line}: no file is listed below the header")
+    warnings = [f"{sheet.place(path)}: {warning}" for warning in warnings]
     for k, (name, heading) in enumerate(zip(names, header.cells, strict=True)):
         cells = [c for row in rows for c in row.cells[k : k + 1] if c.lower() not in _BLANKS]
-        if cells and _key(heading) not in _FIELDS and not any(map(_split, cells)):
+        if cells and _key(heading) not in _FIELDS and not _are_values(cells):
             warnings.append(f"{path}: the column {heading!r} holds no numbers, and is left out")
             names[k] = ""
         elif cells and not name and k:
@@ -102,6 +107,15 @@ def _is_remark(cell: str) -> bool:
     return cell.startswith(("#", "```")) and not is_error_cell(cell)
 
 
+def _is_total(row: Row, at: int, manifest: PathLike) -> bool:
+    """Whether the row is labelled as statistics, and its cell in column `at` names no file."""
+    name = "".join(row.cells[at : at + 1])
+    if not (TOTAL.match(name) or TOTAL.match(next(filter(None, row.cells)))):
+        return False
+    looks_like_file = re.search(r"[/\\]|\.\d*[A-Za-z]", name)
+    return not (looks_like_file or (name and os.path.exists(Path(manifest).parent / name)))  # noqa: PTH110
+
+
 def _table(text: str) -> tuple[Row, list[Row], str]:
     if not (found := _tables(text)):
         raise InputError("no column is headed 'file'; a manifest starts like file,dut,stub_length")
@@ -113,9 +127,12 @@ def _table(text: str) -> tuple[Row, list[Row], str]:
         pairs = zip_longest(header.cells, units[: len(header.cells)], fillvalue="")
         cells = [f"{_dimension(h)[0]} [{unit}]" if unit.strip("-") else h for h, unit in pairs]
         header, rows = header._replace(cells=cells), rows[1:]
-    if not rows:
-        raise InputError(f"line {header.line}: no file is listed below the header")
     return header, rows, delimiter
+
+
+def _are_values(cells: list[str]) -> bool:
+    """Formulas that have all failed may stand for a dimension."""
+    return any(map(_split, cells)) or all(map(is_error_cell, cells))
 
 
 def _split(cell: str) -> tuple[str, str] | None:
@@ -129,7 +146,9 @@ def _row(manifest: PathLike, row: Row, header: Row, names: list[str], mark: str)
     folder = Path(manifest).parent
     texts, items, errors = {}, [], []
     for name, heading, cell in zip(names, header.cells, row.cells, strict=False):
-        if name and is_error_cell(cell) and (cell.lower() not in _BLANKS or name == "file"):
+        if name and cell == UNSAVED:
+            errors.append(f"the formula under {heading} has {UNSAVED_CAUSE}")
+        elif name and is_error_cell(cell) and (cell.lower() not in _BLANKS or name == "file"):
             errors.append(f"{cell} stands under {heading}; mend the formula")
         elif name and cell and _key(heading) in _FIELDS:
             texts[name] = cell

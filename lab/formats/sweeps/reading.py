@@ -181,7 +181,7 @@ def _file_datasets(
     found, comments, refusals = {}, [], []
     for sheet in sheets:
         try:
-            with naming(sheet.place(path)):
+            with sheet.naming(path):
                 found[sheet.name], own = _datasets(sheet.text, Path(path), options)
             comments += own
         except (NotASweep, UnnamedColumns) as refusal:
@@ -242,10 +242,10 @@ def _phase_traces(
     """The angles in the file `path`, each on the points of the magnitudes that it belongs to."""
     if any(trace.column.role in (*ANGLES, "im", "complex") for trace in magnitudes):
         raise InputError("the file has its own phase; leave out --phase")
-    text = read_sheets(path)[0].text
+    sheet = read_sheets(path)[0]
     roles = options.columns and tuple("deg" if r in MAGNITUDES else r for r in options.columns)
-    with naming(path):
-        traces, _ = read_table(text, replace(options, columns=roles), warnings)
+    with sheet.naming(path):
+        traces, _ = read_table(sheet.text, replace(options, columns=roles), warnings)
         angles = [trace for trace in traces if trace.column.role in ANGLES]
         if not angles:
             raise InputError("the file given with --phase holds no phase")

@@ -1,7 +1,7 @@
 """The input impedance in the printed output of NEC and FEKO."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -21,8 +21,11 @@ _NEC_FR_CARD = re.compile(
 )
 # Tag and segment, a mark of the kind of source or NEC-5's end of the segment, and V, I, Z, Y, P.
 _NEC_ROW = re.compile(rf"(\d+)[ *]+(\d+)(?: *\*| +\d+(?![\d.]))?((?: *{_REAL}){{9}})")
+# The cards that change the model or its drive: loads, ground, networks, sources and kernel.
+_NEC_CHANGE = re.compile(r"(?:DATA CARD|INPUT LINE).{0,20} (?:LD|G[ND]|NT|TL|NX|EX|EK|KH)\b")
 _NEC_ROUNDING = 6e-5  # it prints five digits of a frequency
 _FEKO_MARK = re.compile(r"Frequency in Hz:\s+FREQ\s*=|DATA OF THE (?:VOLTAGE|CURRENT) SOURCE NO")
+_FEKO_CONFIGURATION = re.compile(r"\bCONFIGURATION:\s*(\S.{0,99})")
 _FEKO_FREQUENCY = re.compile(rf"(?:\bFREQ\s*=|^FREQUENCY:)\s*({_REAL})")
 _FEKO_SOURCE = re.compile(r"DATA OF THE (?:VOLTAGE|CURRENT) SOURCE NO\.? *(\d{1,5})")
 _FEKO_IMPEDANCE = re.compile(rf"IMPEDANCE IN OHM *({_REAL}) *({_REAL}) *{_REAL}")
@@ -58,7 +61,8 @@ def _damaged(number: int, line: str) -> InputError:
 
 def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], list[str]]:
     """The impedance at each source of NEC-2, NEC-4 or NEC-5, and a comment that names the code."""
-    sources: dict[tuple[str, str], _Points] = defaultdict(list)
+    sources: dict[tuple[str, str], dict[int, _Points]] = defaultdict(lambda: defaultdict(list))
+    changes = 0
     frequency, rows = 0.0, None  # of the table of input parameters, while within it
     planned: Iterator[float] = iter(())
     upcoming = None
@@ -69,12 +73,14 @@ def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], li
                 raise _damaged(number, line)
             values = re.findall(_REAL, row[3])
             impedance = complex(float(values[4]), float(values[5]))
-            sources[row[1], row[2]].append((frequency, impedance, number))
+            sources[row[1], row[2]][changes].append((frequency, impedance, number))
             rows += 1
         elif "ANTENNA INPUT PARAMETERS" in line and _NEC_HEADING.search(line):
             rows = 0
         elif rows or "- -" in line or "---" in line:
             rows = None
+        if _NEC_CHANGE.search(line):
+            changes, rows = changes + 1, None
         if rows is None and "FR" in line:
             if card := _NEC_FR_CARD.search(line):
                 upcoming = next(planned := _planned(card), None)
@@ -89,7 +95,13 @@ def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], li
         warnings.append("the output stops before the last frequency of its FR card")
     banner = _NEC_BANNER.search(text[:5000])
     code = f"NEC-{(banner and banner[1]) or 2}"
-    return _impedances(dict(enumerate(sources.values(), 1)), warnings), [code]
+    found = {}
+    for port, models in enumerate(sources.values(), 1):
+        runs = list(models.values())
+        if all(len(run) == 1 for run in runs):  # a load or a ground that follows the frequency
+            runs = [[run[0] for run in runs]]
+        found |= {(name, port): run for name, run in _numbered("", runs)}
+    return _impedances(found, warnings), [code]
 
 
 def _planned(card: re.Match[str]) -> Iterator[float]:
@@ -101,55 +113,104 @@ def _planned(card: re.Match[str]) -> Iterator[float]:
 
 
 def read_feko_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], list[str]]:
-    """The S-parameters if they were requested, or else the impedance at each source."""
-    sources: dict[int, _Points] = defaultdict(list)
-    scattering: dict[tuple[str, str], _Points] = defaultdict(list)
-    loads: dict[str, complex] = {}
-    frequency, source, section = 0.0, 0, ""
+    """For each configuration, the S-parameters if they were requested, or else the impedances."""
+    sources: dict[tuple[str, int], _Points] = defaultdict(list)
+    scattering: dict[tuple[str, str, str], _Points] = defaultdict(list)
+    loads: dict[str, dict[str, complex]] = defaultdict(dict)  # of each configuration's ports
+    reflections = []  # the configuration, port, loads, frequency and line of each
+    frequency, source, section, name, written = 0.0, 0, "", "", text.split("\n")
     for number, line in _lines(text):
-        if stated := _FEKO_FREQUENCY.search(line):
+        if "CONFIGURATION:" in line and (stated := _FEKO_CONFIGURATION.search(written[number - 1])):
+            name, source, section = "_".join(stated[1].strip(" *-=").split()), 0, ""
+        elif stated := _FEKO_FREQUENCY.search(line):
             frequency, source, section = float(stated[1]), 0, ""
         elif stated := _FEKO_SOURCE.match(line):
             source, section = int(stated[1]), ""
         elif "IMPEDANCES AT PORTS" in line:  # "LOAD ...", or "S-PARAMETER REFERENCE ..."
-            source, section = 0, "L"
+            source, section, loads[name] = 0, "L", {} if loads[name] else loads[name]
         elif line.startswith("SCATTERING PARAMETERS"):
             source, section = 0, "S"
         elif source and line.startswith("IMPEDANCE IN OHM"):
             if not (frequency and (row := _FEKO_IMPEDANCE.match(line))):
                 raise _damaged(number, line)
-            sources[source].append((frequency, complex(float(row[1]), float(row[2])), number))
+            sources[name, source].append((frequency, complex(float(row[1]), float(row[2])), number))
             source = 0
         elif section == "L" and (row := _FEKO_LOAD.fullmatch(line)):
-            loads[row[1]] = complex(float(row[2]), float(row[3] or 0))
+            loads[name][row[1]] = complex(float(row[2]), float(row[3] or 0))
         elif section == "S" and re.match(r"S +\d", line):
             if not (frequency and (row := _FEKO_S.match(line))):
                 raise _damaged(number, line)
             value = complex(float(row[3]), float(row[4]))
-            scattering[row[1], row[2]].append((frequency, value, number))
+            scattering[name, row[1], row[2]].append((frequency, value, number))
+            if row[1] == row[2]:
+                reflections.append((name, row[1], loads[name], frequency, number))
     if not (sources or scattering):
         raise NotASweep("this FEKO output holds no source impedance and no S-parameters")
+    references: dict[tuple[str, str, str], _Points] = defaultdict(list)
+    for name, port, stated_loads, frequency, number in reflections:
+        if port in stated_loads:
+            references[name, port, port].append((frequency, stated_loads[port], number))
+        else:
+            warnings.append(
+                "no port impedance is printed: S is taken on --file-z0, or else 50 ohms"
+            )
+    with_s = {key[0] for key in scattering}
+    several = len(with_s | {key[0] for key in sources}) > 1
+    differ = any(map(_differ, scattering.values()))
+    traces = [
+        _trace(Column(title, "complex", kind, (row, column), variables=_variables(label)), run)
+        for title, kind, results in (("S", "s", scattering), ("Z0", "reference", references))
+        for (name, row, column), points in results.items()
+        for label, run in _numbered(
+            name if several else "", _passes(points) if differ else [points]
+        )
+    ]
     # While FEKO works out S, a source's impedance may include the port's load.
-    if not scattering:
-        return _impedances(sources, warnings), ["FEKO"]
-    if not loads:
-        warnings.append("no port impedance is printed: S is taken on --file-z0, or else 50 ohms")
-    traces = [_trace(Column("S", "complex", "s", entry), p) for entry, p in scattering.items()]
-    for port, load in loads.items():
-        points = [(hertz, load, line) for hertz, _, line in next(iter(scattering.values()))]
-        traces.append(_trace(Column("Z0", "complex", "reference", (port, port)), points))
-    return traces, ["FEKO"]
+    impedances = {
+        (label, port): run
+        for (name, port), points in sources.items()
+        if name not in with_s
+        for label, run in _numbered(
+            name if several else "", _passes(points) if _differ(points) else [points]
+        )
+    }
+    return traces + _impedances(impedances, warnings), ["FEKO"]
 
 
-def _impedances(sources: Mapping[int, _Points], warnings: list[str]) -> list[FileTrace]:
-    if len(sources) > 1:
+def _differ(points: _Points) -> bool:
+    """Whether some frequency has several values."""
+    return len({point[:2] for point in points}) > len({point[0] for point in points})
+
+
+def _passes(points: _Points) -> list[_Points]:
+    """Solutions that have no names of their own, where each frequency was solved equally often."""
+    counts = set(Counter(point[0] for point in points).values())
+    if len(counts) > 1:
+        return [points]
+    ordered, (count,) = sorted(points, key=lambda point: point[0]), counts
+    return [ordered[k::count] for k in range(count)]
+
+
+def _numbered(name: str, runs: list[_Points]) -> list[tuple[str, _Points]]:
+    if len(runs) == 1:
+        return [(name, runs[0])]
+    return [(f"{name}_run{k}".lstrip("_"), run) for k, run in enumerate(runs, 1)]
+
+
+def _variables(configuration: str) -> dict[str, str]:
+    return {"configuration": configuration} if configuration else {}
+
+
+def _impedances(sources: Mapping[tuple[str, int], _Points], warnings: list[str]) -> list[FileTrace]:
+    """A trace for each configuration and source."""
+    if (count := len({port for _, port in sources})) > 1:
         warnings.append(
-            f"there are {len(sources)} sources: the impedance at each holds only with the others "
+            f"there are {count} sources: the impedance at each holds only with the others "
             "driven or shorted as they were in the run"
         )
     traces = []
-    for port, points in sources.items():
-        variables = {"source": f"port{port}"} if len(sources) > 1 else {}
+    for (name, port), points in sources.items():
+        variables = _variables(name) | ({"source": f"port{port}"} if count > 1 else {})
         column = Column(f"source {port}", "complex", "z", (str(port),) * 2, variables=variables)
         traces.append(_trace(column, points))
     return traces

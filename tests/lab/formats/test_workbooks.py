@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 
 import openpyxl
@@ -7,6 +8,7 @@ import pytest
 from lab.formats.performance_table import read_performance
 from lab.formats.workbooks import MAX_UNPACKED
 from lab.store.manifest import read_manifest
+from models.errors import InputError
 from models.geometry import Parameter
 from tests.support.sweep_files import F, Files, S, assert_is_the_antenna, s1p, workbook
 
@@ -20,8 +22,8 @@ def files(tmp_path):
     return Files(tmp_path)
 
 
-def edited(change, name=SHEET):
-    data, whole = io.BytesIO(), zipfile.ZipFile(io.BytesIO(workbook(a=TABLE)))
+def edited(change, name=SHEET, table=TABLE):
+    data, whole = io.BytesIO(), zipfile.ZipFile(io.BytesIO(workbook(a=table)))
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
         for part in whole.namelist():
             copy.writestr(part, change(whole.read(part)) if part == name else whole.read(part))
@@ -54,6 +56,61 @@ def test_each_sheet_with_a_sweep_gives_one(files):
 def test_a_fault_names_its_sheet_and_row(files):
     content = workbook(notes=NOTES, free=[(), *TABLE[:4], (F[3], "#DIV/0!", 0), *TABLE[5:]])
     assert "sheet 'free': line 6: '#DIV/0!' is not a number" in files.refusal(content, "a.xlsx")
+
+
+def with_formulas(*columns):
+    """Each is a plain number after an equals sign."""
+    rows = ([f"={x}" if k in columns else x for k, x in enumerate(row)] for row in TABLE[1:])
+    return [TABLE[0], *rows]
+
+
+def saved(value, table):
+    """With this in place of the value that openpyxl leaves out after each formula."""
+    return edited(lambda xml: re.sub(rb"<f>([^<]*)</f><v ?(/>|></v>)", value, xml), table=table)
+
+
+@pytest.mark.parametrize("columns", [(0,), (2,), (1, 2), (0, 1, 2)])
+@pytest.mark.parametrize(
+    "value", [rb"<f>\1</f><v/>", rb"<f>\1</f>", rb"<f>\1</f><v>0</v>"], ids=["empty", "none", "0"]
+)
+def test_formulas_that_were_never_worked_out_are_named_as_the_cause(files, columns, value):
+    message = files.refusal(saved(value, with_formulas(*columns)), "a.xlsx")
+    assert f"{11 * len(columns)} formulas, from cell {'ABC'[columns[0]]}2" in message
+    assert "no saved value" in message
+
+
+def test_saved_values_of_formulas_are_read_and_a_zero_among_them_is_one(files):
+    table = [(*row, "=0") for row in with_formulas(0, 1, 2)]
+    table[0] = (*TABLE[0], "marker")
+    file = files.read(saved(rb"<f>\1</f><v>\1</v>", table), "a.xlsx")
+    assert_is_the_antenna(file)
+    assert not file.warnings
+
+
+def test_a_formula_that_gives_an_empty_text_is_an_empty_cell(files):
+    table = [(*TABLE[0], "note"), *((*row, '=""') for row in TABLE[1:])]
+    content = edited(
+        lambda xml: re.sub(rb'(<c r="D\d+")><f>', rb'\1 t="str"><f>', xml), table=table
+    )
+    assert not files.read(content, "a.xlsx").warnings
+
+
+def test_unsaved_formulas_that_are_not_needed_get_a_warning(files):
+    table = [(*TABLE[0], "VSWR"), *((*row, "=1+1") for row in TABLE[1:])]
+    file = files.read(workbook(a=table), "a.xlsx")
+    assert_is_the_antenna(file)
+    assert ["no saved value" in warning for warning in file.warnings] == [True]
+
+
+def test_unsaved_formulas_in_a_manifest_a_phase_or_a_table_of_gain(files):
+    table = [("File", "gap (mm)"), ("a.s1p", "=1+1"), ("b.s1p", "=2+1")]
+    found, warnings = read_manifest(files.write(workbook(a=table), "m.xlsx"))
+    assert all("no saved value" in text for text in (warnings[0], *(row.error for row in found)))
+    with pytest.raises(InputError, match="no saved value"):
+        read_performance(files.write(workbook(a=[("MHz", "Gain (dBi)"), (880, "=1")]), "g.xlsx"))
+    phase = files.write(workbook(a=[("Hz", "S11 deg"), *((f, "=1") for f in F)]), "p.xlsx")
+    magnitudes = workbook(a=[("Hz", "S11 dB"), *((f, -3) for f in F)])
+    assert "no saved value" in files.refusal(magnitudes, "a.xlsx", phase=phase)
 
 
 def test_a_manifest(files):

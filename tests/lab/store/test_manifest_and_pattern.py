@@ -96,3 +96,29 @@ def test_a_column_of_text_is_left_out_aloud(tmp_path):
 def test_a_broken_manifest_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read_manifest(Files(tmp_path).write(text, "m.csv"))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "total"),
+    [
+        ("file,gap [mm]", "{},2", "Total,4"),
+        ("file,gap [mm]", "{},2", "Total: 2 files,"),
+        ("file,gap [mm]", "{},2", "Average,2\nGrand total,4"),
+        ("dut,file,gap [mm]", "max,{},2", "TOTAL,,4"),
+        ("dut,file,gap [mm]", "max,{},2", "Total,2,4"),
+        ("gap [mm],file", "2,{}", "4,Sum"),
+    ],
+)
+def test_a_row_of_totals_is_no_file_but_a_file_may_be_named_like_one(tmp_path, header, row, total):
+    names = ["total.s1p", "mean", "sum/run1"]
+    (tmp_path / "mean").mkdir()  # as of an openEMS run
+    text = "\n".join([header, *map(row.format, names), total])
+    rows, warnings = read_manifest(Files(tmp_path).write(text, "m.csv"))
+    assert [(row.path, row.error) for row in rows] == [(tmp_path / name, "") for name in names]
+    assert "line 5" in warnings[0]
+    assert len(warnings) == len(total.splitlines())
+
+
+def test_a_manifest_of_totals_alone_lists_no_file(tmp_path):
+    with pytest.raises(InputError, match="no file is listed"):
+        read_manifest(Files(tmp_path).write("file,gap [mm]\nTotal,0\n", "m.csv"))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from lab.formats.delimited import (
+    TOTAL,
     Row,
     find_delimiter,
     is_comment,
@@ -34,7 +35,6 @@ NO_TABLE = "the file holds no sweep: no table of a reflection or an impedance ag
 
 _PARAMETERS = re.compile(r"Parameters\s*=\s*\{(.*)\}")
 _MAY_NAME_FREQUENCY = re.compile(r"(?i)fr[eq\xe9]|hz|stimulus|\bf\b")
-_TOTAL = re.compile(r"(?i)\W*(total|sum|average|avg|mean|median|min(imum)?|max(imum)?|std\w*)\b")
 _LONGEST_PREAMBLE = 4  # rows of numbers above a header that may be settings or markers
 _FEWEST_ROWS = 3  # for a table with no header to pass for a sweep
 _MOST_HEADERS = 200  # rows of text that are tried as headers, which is slow
@@ -92,9 +92,9 @@ def find_blocks(
 def _without_totals(rows: list[Row], warnings: list[str]) -> list[Row]:
     """Less the few rows of statistics that end a spreadsheet's table."""
     end = len(rows)
-    while end > max(len(rows) - 6, 1) and _TOTAL.match(rows[end - 1].text):
+    while end > max(len(rows) - 6, 1) and TOTAL.match(rows[end - 1].text):
         end -= 1
-    if end == len(rows) or _TOTAL.match(rows[end - 1].text):
+    if end == len(rows) or TOTAL.match(rows[end - 1].text):
         return rows
     warnings.append(f"the totals after the data, from line {rows[end].line}, are left out")
     return rows[:end]

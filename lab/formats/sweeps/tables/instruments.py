@@ -3,6 +3,9 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
+from lab.formats.delimited import Row, parse_number
 from lab.formats.sweeps.columns import Column, describe_all
 from models.errors import InputError
 
@@ -20,6 +23,7 @@ _DISPLAYS = {
     "rjx": ("z", "re", "im"),
     "gjb": ("y", "re", "im"),
 }
+_PASSIVE = 1.05  # the largest reflection, with a poor calibration
 _SETTING = re.compile(r'(?i)(meas(?:urement)? ?type|format)"?\s*[,;:|\s](.*)')
 _KC901_ROW = re.compile(r'(?im)^([ \t"]*)F: ?(?=\d)')
 _KC901_MODES = {"SWR": "VSWR", "VSWR": "VSWR", "RL": "return loss", "LOSS": "return loss"}
@@ -79,6 +83,41 @@ def _display(text: str) -> str:
     if not re.search("smith|polar", text):
         text = re.split(r"[,;\t]", text.lstrip(' ,;\t"'))[0]
     return re.sub(r"smith|chart|polar|[^a-z]", "", text)
+
+
+def formatted_pair(columns: list[Column], rows: list[Row], warnings: list[str]) -> list[Column]:
+    """Keysight heads both columns `Formatted Data`, whatever the display's format.
+
+    They get the one meaning that their values can have for a passive device, if there is one.
+    """
+    if [column.name.lower() for column in columns[1:]] != ["formatted data"] * 2:
+        return columns
+    table = np.array([[parse_number(c) for c in [*row.cells, "", ""][:3]] for row in rows], float)
+    frequency, first, second = table[np.isfinite(table).all(axis=1)].T
+    if len(first) < 3 or not second.any():  # a scalar format, which could be one of several
+        return columns
+    low, high, is_angle = first.min(), first.max(), 5 < np.abs(second).max() <= 360
+    if np.hypot(first, second).max() <= _PASSIVE:
+        # A magnitude or a conductance is not negative, and an open in dB hardly moves.
+        possible = low < -0.02 and high - low > 0.1
+        meaning, kind, roles = "real and imaginary parts", "s", ("re", "im")
+    elif low < 0:
+        possible = is_angle and low < -_PASSIVE and high < 0.5
+        meaning, kind, roles = "dB and degrees", "s", ("db", "deg")
+    elif high <= _PASSIVE:
+        # A phase falls with frequency, where the reactance beside so small a resistance would rise.
+        possible = is_angle and np.mean(np.diff(second) * np.diff(frequency) < 0) > 0.5
+        meaning, kind, roles = "magnitude and degrees", "s", ("mag", "deg")
+    else:
+        possible = np.median(first) > 2
+        meaning, kind, roles = "resistance and reactance", "z", ("re", "im")
+    if not possible:
+        return columns
+    warnings.append(
+        f"'Formatted Data' names no parameter or format: taken as a reflection's {meaning}, which "
+        "alone fit the values; --columns settles it"
+    )
+    return [columns[0], *(Column("Formatted Data", role, kind) for role in roles)]
 
 
 def anritsu_names(names: list[str], texts: list[str]) -> list[str]:

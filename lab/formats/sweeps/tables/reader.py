@@ -27,7 +27,7 @@ from lab.formats.sweeps.tables.blocks import (
     find_blocks,
     parse_cell,
 )
-from lab.formats.sweeps.tables.instruments import is_kc901, kc901_table
+from lab.formats.sweeps.tables.instruments import formatted_pair, is_kc901, kc901_table
 from lab.formats.sweeps.tables.names import filled, width
 from lab.formats.sweeps.traces import FileTrace
 from models.arrays import BoolArray, IntArray
@@ -87,6 +87,7 @@ def _columns(
         )
     if named is None:
         raise _unnamed(block, comments)
+    named = formatted_pair(named, block.rows, warnings)
     named = [_by_its_cells(column, k, block.rows) for k, column in enumerate(named)]
     others = [column.name for column in named if column.role == "unknown"]
     unknown = ", ".join(repr(name[:40]) for name in others)

@@ -1,13 +1,16 @@
 """The output of NEC, FEKO and openEMS."""
 
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from lab.formats.sweeps.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep, read_sweeps
+from models.errors import InputError
 from tests.support.needs import program
 from tests.support.sweep_files import (
+    F,
     Files,
     Z,
     assert_is_the_antenna,
@@ -49,6 +52,74 @@ def test_each_source_is_a_sweep(files):
     assert not second.geometry
 
 
+def impedance_of(file):
+    return file.sweep.z0 * (1 + file.sweep.s11) / (1 - file.sweep.s11)
+
+
+def feko_solution(name, f, z):
+    """A frequency is stated only where it changes, and old versions name no configuration."""
+    text = f" CONFIGURATION: {name}\n" if name else ""
+    text += f" Frequency in Hz:    FREQ =    {f:.5E}\n" if f else ""
+    row = f"{z.real:.15E} {z.imag:.15E} {abs(z):.4E} 1.00"
+    return f"{text} DATA OF THE VOLTAGE SOURCE NO. 1\n Impedance in Ohm {row}\n"
+
+
+@pytest.mark.parametrize("order", ["in turn", "by frequency", "adjoining bands", "unnamed"])
+def test_each_feko_configuration_is_a_sweep(files, order):
+    names = ("", "") if order == "unnamed" else ("Bare", "Loaded")
+    second = F + 220e6 if order == "adjoining bands" else F
+    stated = [None] * len(F) if order in ("by frequency", "unnamed") else second
+    bare = [feko_solution(names[0], f, z) for f, z in zip(F, Z, strict=True)]
+    loaded = [feko_solution(names[1], f, z + 30) for f, z in zip(stated, Z, strict=True)]
+    blocks = bare + loaded if stated[0] else map("".join, zip(bare, loaded, strict=True))
+    text = "".join(blocks)
+    one, two = files.read_all(text, "a.out")
+    assert_is_the_antenna(one)
+    assert two.sweep.frequency.tolist() == second.tolist()
+    np.testing.assert_allclose(impedance_of(two), Z + 30)
+    labels = ["run1", "run2"] if order == "unnamed" else names
+    assert [one.label, two.label] == [f"configuration={name}" for name in labels]
+    assert (one.warnings, one.geometry) == ((), {})
+    with pytest.raises(InputError, match="holds 2 sweeps"):
+        read_sweep(files.write(text, "a.out"))
+
+
+def test_unnamed_feko_solutions_keep_their_reference_and_a_mere_repeat_is_one_sweep(files):
+    text = feko_output(75)
+    assert_is_the_antenna(files.read(text + text, "a.out"))
+    found = files.read_all(text + text.replace(" S 1 1 -", " S 1 1 "), "a.out")
+    assert [file.sweep.z0 for file in found] == [75, 75]
+    assert_is_the_antenna(found[0])
+    for file in files.read_all(text + feko_output(100), "a.out"):
+        assert_is_the_antenna(file)
+
+
+def test_each_feko_configuration_has_its_own_ports_and_kind_of_result(files):
+    parts = {"On50": feko_output(50), "On75": feko_output(75), "Plain": feko_output()}
+    found = files.read_all("".join(f" CONFIGURATION: {n}\n{t}" for n, t in parts.items()), "a.out")
+    assert [file.sweep.z0 for file in found] == [50, 75, 50]
+    for file in found:
+        assert_is_the_antenna(file)
+
+
+@pytest.mark.parametrize(
+    ("cards", "counts"),
+    [
+        ("FR 0 3 0 0 280 10|XQ|LD 4 1 11 11 30 0|FR 0 4 0 0 310 10|XQ", [3, 4]),
+        ("FR 0 3 0 0 280 10|XQ|FR 0 4 0 0 310 10|XQ", [7]),
+        ("|".join(f"LD 4 1 11 11 {k} 0|FR 0 1 0 0 {280 + k} 0|XQ" for k in range(3)), [3]),
+    ],
+    ids=["a new load", "a second range", "a load that follows the frequency"],
+)
+def test_a_nec_model_that_changes_between_sweeps_gives_a_sweep_for_each(
+    files, tmp_path, cards, counts
+):
+    deck = f"CE|GW 1 21 0 0 -0.238 0 0 0.238 1e-4|GE 0|EX 0 1 11 0 1 0|{cards}|EN|"
+    files.write(deck.replace("|", "\n"), "d.nec")
+    subprocess.run([program("nec2c"), "-id.nec", "-od.out"], cwd=tmp_path, check=True)
+    assert [file.sweep.points for file in read_sweeps(tmp_path / "d.out")] == counts
+
+
 def test_a_run_with_no_source_holds_no_sweep(files):
     assert "no input impedance" in files.refusal(nec_output(sources=()))
 
@@ -81,6 +152,20 @@ def test_openems_port_signals(files, tmp_path, voltages, currents, resistance):
         np.testing.assert_allclose(file.sweep.s11, (z - 50) / (z + 50), atol=1e-5)
         assert file.sweep.band[0] < 550e6 < 1250e6 < file.sweep.band[1]
         assert (file.provenance.origin, file.warnings) == ("simulated", ())
+
+
+def test_the_files_that_openems_itself_wrote_of_a_dipole():
+    folder = Path(__file__).with_name("openems_dipole")
+    file = read_sweep(folder)
+    frequency, z = file.sweep.frequency, impedance_of(file)
+    signals = (np.loadtxt(folder / f"port_{kind}t1", comments="%").T for kind in "ui")
+    voltage, current = (np.exp(-2j * np.pi * np.outer(frequency, t)) @ v for t, v in signals)
+    np.testing.assert_allclose(z, voltage / current, rtol=1e-5)
+    # A thick half-wave dipole resonates a little under c / 2l, which is 1.07 GHz, near 73 ohms.
+    resonance = np.argmax((z.imag > 0) & (frequency > 3e8))
+    assert frequency[resonance] == pytest.approx(0.97e9, rel=0.03)
+    assert z[resonance].real == pytest.approx(73, rel=0.1)
+    assert (file.provenance.instrument, file.warnings) == ("openEMS", ())
 
 
 def test_an_openems_run_that_is_unfinished_or_incomplete(files):

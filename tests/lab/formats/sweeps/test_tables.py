@@ -4,6 +4,7 @@ import pytest
 from lab.formats.sweeps.reading import read_sweep
 from models.errors import InputError
 from models.geometry import Parameter
+from tests.support.needs import shared
 from tests.support.sweep_files import DB, DEG, F, Files, S, Z, assert_is_the_antenna, rows
 
 
@@ -142,7 +143,7 @@ def test_magnitude_and_phase_from_two_files(files):
             {"columns": ("freq", "db", "deg")},
         ),
         (
-            csv("Frequency, Formatted Data, Formatted Data", F, *RI),
+            csv("Frequency, Formatted Data, Data", F, *RI),
             "--columns",
             {"columns": ("freq", "re", "im")},
         ),
@@ -306,3 +307,49 @@ def test_two_channels_over_different_bands_are_not_merged(files):
     head = "BEGIN CH{}_DATA\nFreq(Hz),S11(DB),S11(DEG)"
     text = csv(head.format(1), F, *POLAR) + "END\n" + csv(head.format(2), 2 * F, *POLAR) + "END\n"
     assert [file.sweep.band[1] for file in files.read_all(text, "a.csv")] == [1e9, 2e9]
+
+
+FORMATTED = '"# Channel 1"\n"# Trace 1"\nFrequency, Formatted Data, Formatted Data'
+
+
+@pytest.mark.parametrize(
+    ("columns", "meaning"),
+    [
+        ((S.real, S.imag), "real and imaginary"),
+        ((DB, DEG), "dB and degrees"),
+        ((abs(S), DEG), "magnitude and degrees"),
+        ((Z.real, Z.imag), "resistance and reactance"),
+    ],
+)
+def test_formatted_data_are_read_where_the_values_leave_one_meaning(files, columns, meaning):
+    file = files.read(csv(FORMATTED, F, *columns), "a.csv")
+    assert_is_the_antenna(file)
+    assert [meaning in warning for warning in file.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        (DB, 0 * F),
+        (VSWR + 2, 0 * F),
+        (S.real, 0 * F),
+        ((1 / Z).real, (1 / Z).imag),
+        (abs(S.real), S.imag),
+        (0.5 + 0 * F, F / 1e7),
+        (-0.03 - F / 1e12, -F / 2e9),
+        (-1.3 * abs(S) / abs(S).max(), S.imag),
+    ],
+    ids=["dB", "VSWR", "real", "G + jB", "right half", "a small loop", "an open in dB", "raw"],
+)
+def test_formatted_data_with_several_meanings_are_refused(files, columns):
+    assert "--columns" in files.refusal(csv(FORMATTED, F, *columns), "a.csv")
+
+
+def test_formatted_data_of_a_transmission_are_refused(files):
+    assert "S21" in files.refusal(csv(f"# S21\n{FORMATTED}", F, DB, DEG), "a.csv")
+
+
+def test_the_case_of_formatted_data():
+    sweep = read_sweep(shared("cases/files/formatted_data.csv")).sweep
+    z = 40 * (1 + 8j * (sweep.frequency / 900e6 - 900e6 / sweep.frequency))
+    np.testing.assert_allclose(sweep.s11, (z - 50) / (z + 50), atol=1e-7)
