@@ -119,12 +119,16 @@ def names_the_resonator(database, trends, seed, varied=True):
     return bool(share > 0.9 and abs(product / (values[f"L{k}"] * values[f"C{k}"]) - 1) < 0.2)
 
 
-def parametric_s11(netlist, frequency, **values):
-    """In ngspice, of a subcircuit whose parameters are given `values` on its instance."""
+def instance(netlist, **values):
+    """A subcircuit around this one, whose parameters are given `values` on its instance."""
     name = re.search(r"(?im)^\.subckt\s+(\S+)", netlist)[1]
     given = " ".join(f"{key}={value}" for key, value in values.items())
-    outer = f".subckt outer a b\nx1 a b {name} {given}\n.ends\n"
-    return scattering(outer + netlist, frequency)[:, 0, 0]
+    return f".subckt outer a b\nx1 a b {name} {given}\n.ends\n{netlist}"
+
+
+def parametric_s11(netlist, frequency, **values):
+    """In ngspice."""
+    return scattering(instance(netlist, **values), frequency)[:, 0, 0]
 
 
 def random_circuit(random):

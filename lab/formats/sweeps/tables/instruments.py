@@ -90,7 +90,7 @@ def formatted_pair(columns: list[Column], rows: list[Row], warnings: list[str]) 
 
     They get the one meaning that their values can have for a passive device, if there is one.
     """
-    if [column.name.lower() for column in columns[1:]] != ["formatted data"] * 2:
+    if [k for k, c in enumerate(columns) if c.name.lower() == "formatted data"] != [1, 2]:
         return columns
     table = np.array([[parse_number(c) for c in [*row.cells, "", ""][:3]] for row in rows], float)
     frequency, first, second = table[np.isfinite(table).all(axis=1)].T
@@ -117,7 +117,7 @@ def formatted_pair(columns: list[Column], rows: list[Row], warnings: list[str]) 
         f"'Formatted Data' names no parameter or format: taken as a reflection's {meaning}, which "
         "alone fit the values; --columns settles it"
     )
-    return [columns[0], *(Column("Formatted Data", role, kind) for role in roles)]
+    return [columns[0], *(Column("Formatted Data", role, kind) for role in roles), *columns[3:]]
 
 
 def anritsu_names(names: list[str], texts: list[str]) -> list[str]:

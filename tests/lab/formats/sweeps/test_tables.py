@@ -345,6 +345,10 @@ def test_formatted_data_with_several_meanings_are_refused(files, columns):
     assert "--columns" in files.refusal(csv(FORMATTED, F, *columns), "a.csv")
 
 
+def test_formatted_data_beside_a_column_that_was_added(files):
+    assert_is_the_antenna(files.read(csv(f"{FORMATTED}, Marker", F, DB, DEG, 0 * F), "a.csv"))
+
+
 def test_formatted_data_of_a_transmission_are_refused(files):
     assert "S21" in files.refusal(csv(f"# S21\n{FORMATTED}", F, DB, DEG), "a.csv")
 
