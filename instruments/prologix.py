@@ -42,15 +42,13 @@ class Prologix:
     timeout: float  # milliseconds
 
     def __init__(self, adapter: MessageBasedResource, gpib: int) -> None:
-        self._adapter, self._replying, self.chunk_size = adapter, False, adapter.chunk_size
+        self._adapter, self._replying = adapter, False
+        self.chunk_size, self.close = adapter.chunk_size, adapter.close
         if isinstance(adapter, SerialInstrument):
             adapter.baud_rate = 115200
         adapter.write_termination = adapter.read_termination = "\n"
         for command in (*_SET_UP, f"read_tmo_ms {1000 * _READ_WAIT:.0f}", f"addr {gpib}"):
             adapter.write(f"++{command}")
-
-    def close(self) -> None:
-        self._adapter.close()
 
     def clear(self) -> None:
         self._adapter.write("++clr")

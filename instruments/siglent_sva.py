@@ -16,6 +16,7 @@ from models.sweep import Sweep
 _SETTLING = 0.5  # seconds that the one published program waits after *OPC?
 _BAD_POINTS = 3  # at the start of each sweep, by published bench notes
 _LARGEST = 1000  # beyond any reflection, decibels or degrees, and below any frequency in hertz
+_UNITS = (1, 1e3, 1e6, 1e9)  # in which a column may hold the frequencies
 _CALIBRATION = "CORR:COLL:METH:TYPE?"
 
 
@@ -112,8 +113,7 @@ class SiglentSva(ScpiDriver):
         values = self.link.query_array("CALC:DATA:FDAT?", None)
         if len(values) in (2 * settings.points, 3 * settings.points):
             rows, axis = values.reshape(settings.points, -1), _axis(settings)
-            near = partial(np.allclose, b=axis, rtol=2e-5, atol=(axis[1] - axis[0]) / 2)
-            has_axis = any(near(rows[:, 0] * unit) for unit in (1, 1e3, 1e6, 1e9))
+            has_axis = any(np.allclose(rows[:, 0] * unit, axis, 1e-3) for unit in _UNITS)
             rows = rows[:, 1:] if has_axis else rows
             if rows.shape[1] in widths and (np.median(np.abs(rows), axis=0) < _LARGEST).all():
                 return rows

@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from itertools import repeat
 from typing import Any, NamedTuple
 from warnings import catch_warnings
 
@@ -116,23 +117,29 @@ def _too_many() -> InputError:
 
 
 def _sheets(data: bytes) -> Iterator[Sheet]:
-    cells = characters = 0
-    unsaved = _unsaved_formulas(data)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = (name for name in archive.namelist() if "worksheets/" in name)
+        has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts)
+        pending = _TO_BE_CALCULATED.search(archive.read("xl/workbook.xml"))
+    cells, characters, written = 0, 0, _worksheets(data, values=False)
     for sheet in _worksheets(data, values=True):
-        rows, missing = [], unsaved.get(sheet.title, {})
-        for line, row in enumerate(sheet.rows):
-            rows.append([UNSAVED if (line, k) in missing else _text(c) for k, c in enumerate(row)])
-            while rows[-1] and not rows[-1][-1]:
-                rows[-1].pop()
+        rows, formulas = [], []
+        sources = next(written).rows if has_formulas else repeat(())
+        for row, source in zip(sheet.rows, sources, strict=False):
+            rows.append([_text(cell) for cell in row])
+            formulas += [(rows[-1], c, row[c.column - 1]) for c in source if c.data_type == "f"]
             cells += len(row) or 1
             characters += sum(map(len, rows[-1]))
             if cells > _MOST_CELLS or characters > MAX_UNPACKED:
                 raise _too_many()
-        first = next(iter(missing.values()), "")
-        said = f"{len(missing)} formulas, from cell {first}, have"
-        said = said if len(missing) > 1 else f"the formula in cell {first} has"
-        text = without_lookalikes(_joined(rows))
-        yield Sheet(sheet.title, text, f"{said} {UNSAVED_CAUSE}" if missing else "")
+        # openpyxl saves no value. XlsxWriter saves 0 for each, and asks for them to be calculated.
+        zeros, missing = pending and not any(saved.value for *_, saved in formulas), []
+        for texts, formula, saved in formulas:
+            if saved.data_type == "n" and (saved.value is None or zeros):
+                texts[formula.column - 1] = UNSAVED
+                missing.append(formula.coordinate)
+        said = f"its formulas, from cell {missing[0]}, have {UNSAVED_CAUSE}" if missing else ""
+        yield Sheet(sheet.title, without_lookalikes(_joined(rows)), said)
 
 
 def _worksheets(data: bytes, *, values: bool) -> Iterator[Any]:
@@ -149,35 +156,6 @@ def _worksheets(data: bytes, *, values: bool) -> Iterator[Any]:
                 yield sheet
 
 
-def _unsaved_formulas(data: bytes) -> dict[str, dict[tuple[int, int], str]]:
-    """For each sheet, the name of each such cell by its row and column.
-
-    openpyxl leaves the value out. XlsxWriter puts 0 for each, and asks for them to be calculated.
-    """
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = (name for name in archive.namelist() if "worksheets/" in name)
-        if not any(_FORMULA.search(archive.read(name)) for name in parts):
-            return {}
-        pending = _TO_BE_CALCULATED.search(archive.read("xl/workbook.xml"))
-    formulas, cells = [], 0
-    both = _worksheets(data, values=False), _worksheets(data, values=True)
-    for written, saved in zip(*both, strict=True):
-        for line, (row, results) in enumerate(zip(written.rows, saved.rows, strict=True)):
-            if (cells := cells + (len(row) or 1)) > _MOST_CELLS:
-                raise _too_many()
-            formulas += [
-                (written.title, (line, k), cell.coordinate, results[k])
-                for k, cell in enumerate(row)
-                if cell.data_type == "f"
-            ]
-    zeros = pending and not any(result.value for *_, result in formulas)
-    found: dict[str, dict[tuple[int, int], str]] = {}
-    for title, place, name, result in formulas:
-        if result.data_type == "n" and (result.value is None or zeros):
-            found.setdefault(title, {})[place] = name
-    return found
-
-
 def _text(cell: Any) -> str:
     value = cell.value
     if value is None:
@@ -189,6 +167,9 @@ def _text(cell: Any) -> str:
 
 def _joined(rows: list[list[str]]) -> str:
     """Rows of one width, less the empty columns on the left."""
+    for row in rows:
+        while row and not row[-1]:
+            row.pop()
     filled = [row for row in rows if row]
     left = min((next(k for k, cell in enumerate(row) if cell) for row in filled), default=0)
     right = max(map(len, filled), default=0)

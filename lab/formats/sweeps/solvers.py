@@ -1,7 +1,7 @@
 """The input impedance in the printed output of NEC and FEKO."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -95,12 +95,12 @@ def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], li
         warnings.append("the output stops before the last frequency of its FR card")
     banner = _NEC_BANNER.search(text[:5000])
     code = f"NEC-{(banner and banner[1]) or 2}"
-    found = {}
+    found: dict[tuple[str, int], _Points] = {}
     for port, models in enumerate(sources.values(), 1):
         runs = list(models.values())
         if all(len(run) == 1 for run in runs):  # a load or a ground that follows the frequency
             runs = [[run[0] for run in runs]]
-        found |= {(name, port): run for name, run in _numbered("", runs)}
+        found |= {(f"run{k}" if runs[1:] else "", port): run for k, run in enumerate(runs, 1)}
     return _impedances(found, warnings), [code]
 
 
@@ -117,7 +117,7 @@ def read_feko_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], l
     sources: dict[tuple[str, int], _Points] = defaultdict(list)
     scattering: dict[tuple[str, str, str], _Points] = defaultdict(list)
     loads: dict[str, dict[str, complex]] = defaultdict(dict)  # of each configuration's ports
-    reflections = []  # the configuration, port, loads, frequency and line of each
+    loads_at = {}  # those that hold for each line of S
     frequency, source, section, name, written = 0.0, 0, "", "", text.split("\n")
     for number, line in _lines(text):
         if "CONFIGURATION:" in line and (stated := _FEKO_CONFIGURATION.search(written[number - 1])):
@@ -142,63 +142,25 @@ def read_feko_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], l
                 raise _damaged(number, line)
             value = complex(float(row[3]), float(row[4]))
             scattering[name, row[1], row[2]].append((frequency, value, number))
-            if row[1] == row[2]:
-                reflections.append((name, row[1], loads[name], frequency, number))
+            loads_at[number] = loads[name]
     if not (sources or scattering):
         raise NotASweep("this FEKO output holds no source impedance and no S-parameters")
-    references: dict[tuple[str, str, str], _Points] = defaultdict(list)
-    for name, port, stated_loads, frequency, number in reflections:
-        if port in stated_loads:
-            references[name, port, port].append((frequency, stated_loads[port], number))
-        else:
+    with_s = {key[0] for key in scattering}
+    several = len(with_s | {key[0] for key in sources}) > 1
+    traces = []
+    for (name, i, j), points in scattering.items():
+        variables = {"configuration": name} if several and name else {}
+        traces.append(_trace(Column("S", "complex", "s", (i, j), variables=variables), points))
+        if i == j and all(i in loads_at[line] for *_, line in points):
+            column = Column("Z0", "complex", "reference", (i, j), variables=variables)
+            traces.append(_trace(column, [(f, loads_at[n][i], n) for f, _, n in points]))
+        elif i == j:
             warnings.append(
                 "no port impedance is printed: S is taken on --file-z0, or else 50 ohms"
             )
-    with_s = {key[0] for key in scattering}
-    several = len(with_s | {key[0] for key in sources}) > 1
-    differ = any(map(_differ, scattering.values()))
-    traces = [
-        _trace(Column(title, "complex", kind, (row, column), variables=_variables(label)), run)
-        for title, kind, results in (("S", "s", scattering), ("Z0", "reference", references))
-        for (name, row, column), points in results.items()
-        for label, run in _numbered(
-            name if several else "", _passes(points) if differ else [points]
-        )
-    ]
     # While FEKO works out S, a source's impedance may include the port's load.
-    impedances = {
-        (label, port): run
-        for (name, port), points in sources.items()
-        if name not in with_s
-        for label, run in _numbered(
-            name if several else "", _passes(points) if _differ(points) else [points]
-        )
-    }
-    return traces + _impedances(impedances, warnings), ["FEKO"]
-
-
-def _differ(points: _Points) -> bool:
-    """Whether some frequency has several values."""
-    return len({point[:2] for point in points}) > len({point[0] for point in points})
-
-
-def _passes(points: _Points) -> list[_Points]:
-    """Solutions that have no names of their own, where each frequency was solved equally often."""
-    counts = set(Counter(point[0] for point in points).values())
-    if len(counts) > 1:
-        return [points]
-    ordered, (count,) = sorted(points, key=lambda point: point[0]), counts
-    return [ordered[k::count] for k in range(count)]
-
-
-def _numbered(name: str, runs: list[_Points]) -> list[tuple[str, _Points]]:
-    if len(runs) == 1:
-        return [(name, runs[0])]
-    return [(f"{name}_run{k}".lstrip("_"), run) for k, run in enumerate(runs, 1)]
-
-
-def _variables(configuration: str) -> dict[str, str]:
-    return {"configuration": configuration} if configuration else {}
+    rest = {(n if several else "", port): p for (n, port), p in sources.items() if n not in with_s}
+    return traces + _impedances(rest, warnings), ["FEKO"]
 
 
 def _impedances(sources: Mapping[tuple[str, int], _Points], warnings: list[str]) -> list[FileTrace]:
@@ -210,7 +172,8 @@ def _impedances(sources: Mapping[tuple[str, int], _Points], warnings: list[str])
         )
     traces = []
     for (name, port), points in sources.items():
-        variables = _variables(name) | ({"source": f"port{port}"} if count > 1 else {})
+        variables = {"configuration": name} if name else {}
+        variables |= {"source": f"port{port}"} if count > 1 else {}
         column = Column(f"source {port}", "complex", "z", (str(port),) * 2, variables=variables)
         traces.append(_trace(column, points))
     return traces

@@ -75,7 +75,7 @@ def saved(value, table):
 )
 def test_formulas_that_were_never_worked_out_are_named_as_the_cause(files, columns, value):
     message = files.refusal(saved(value, with_formulas(*columns)), "a.xlsx")
-    assert f"{11 * len(columns)} formulas, from cell {'ABC'[columns[0]]}2" in message
+    assert f"formulas, from cell {'ABC'[columns[0]]}2" in message
     assert "no saved value" in message
 
 

@@ -122,3 +122,8 @@ def test_a_row_of_totals_is_no_file_but_a_file_may_be_named_like_one(tmp_path, h
 def test_a_manifest_of_totals_alone_lists_no_file(tmp_path):
     with pytest.raises(InputError, match="no file is listed"):
         read_manifest(Files(tmp_path).write("file,gap [mm]\nTotal,0\n", "m.csv"))
+
+
+def test_a_device_named_like_a_total_keeps_its_missing_file(tmp_path):
+    rows, warnings = read_manifest(Files(tmp_path).write("dut,file\nMax,run1\n", "m.csv"))
+    assert ([row.path.name for row in rows], warnings) == (["run1"], [])

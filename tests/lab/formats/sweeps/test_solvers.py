@@ -64,34 +64,31 @@ def feko_solution(name, f, z):
     return f"{text} DATA OF THE VOLTAGE SOURCE NO. 1\n Impedance in Ohm {row}\n"
 
 
-@pytest.mark.parametrize("order", ["in turn", "by frequency", "adjoining bands", "unnamed"])
+@pytest.mark.parametrize("order", ["in turn", "by frequency", "adjoining bands"])
 def test_each_feko_configuration_is_a_sweep(files, order):
-    names = ("", "") if order == "unnamed" else ("Bare", "Loaded")
     second = F + 220e6 if order == "adjoining bands" else F
-    stated = [None] * len(F) if order in ("by frequency", "unnamed") else second
-    bare = [feko_solution(names[0], f, z) for f, z in zip(F, Z, strict=True)]
-    loaded = [feko_solution(names[1], f, z + 30) for f, z in zip(stated, Z, strict=True)]
+    stated = [None] * len(F) if order == "by frequency" else second
+    bare = [feko_solution("Bare", f, z) for f, z in zip(F, Z, strict=True)]
+    loaded = [feko_solution("Loaded", f, z + 30) for f, z in zip(stated, Z, strict=True)]
     blocks = bare + loaded if stated[0] else map("".join, zip(bare, loaded, strict=True))
     text = "".join(blocks)
     one, two = files.read_all(text, "a.out")
     assert_is_the_antenna(one)
     assert two.sweep.frequency.tolist() == second.tolist()
     np.testing.assert_allclose(impedance_of(two), Z + 30)
-    labels = ["run1", "run2"] if order == "unnamed" else names
-    assert [one.label, two.label] == [f"configuration={name}" for name in labels]
+    assert [one.label, two.label] == ["configuration=Bare", "configuration=Loaded"]
     assert (one.warnings, one.geometry) == ((), {})
     with pytest.raises(InputError, match="holds 2 sweeps"):
         read_sweep(files.write(text, "a.out"))
 
 
-def test_unnamed_feko_solutions_keep_their_reference_and_a_mere_repeat_is_one_sweep(files):
-    text = feko_output(75)
-    assert_is_the_antenna(files.read(text + text, "a.out"))
-    found = files.read_all(text + text.replace(" S 1 1 -", " S 1 1 "), "a.out")
-    assert [file.sweep.z0 for file in found] == [75, 75]
-    assert_is_the_antenna(found[0])
-    for file in files.read_all(text + feko_output(100), "a.out"):
+def test_feko_solutions_without_names_keep_their_own_reference_or_are_refused(files):
+    for file in files.read_all(feko_output(75) + feko_output(100), "a.out"):
         assert_is_the_antenna(file)
+    pairs = (
+        feko_solution("", f, z) + feko_solution("", None, z + 30) for f, z in zip(F, Z, strict=True)
+    )
+    assert "several sweeps" in files.refusal("".join(pairs), "a.out")
 
 
 def test_each_feko_configuration_has_its_own_ports_and_kind_of_result(files):
