@@ -22,8 +22,8 @@ def files(tmp_path):
     return Files(tmp_path)
 
 
-def edited(change, name=SHEET, table=TABLE):
-    data, whole = io.BytesIO(), zipfile.ZipFile(io.BytesIO(workbook(a=table)))
+def edited(change, name=SHEET, content=None):
+    data, whole = io.BytesIO(), zipfile.ZipFile(io.BytesIO(content or workbook(a=TABLE)))
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
         for part in whole.namelist():
             copy.writestr(part, change(whole.read(part)) if part == name else whole.read(part))
@@ -66,7 +66,9 @@ def with_formulas(*columns):
 
 def saved(value, table):
     """With this in place of the value that openpyxl leaves out after each formula."""
-    return edited(lambda xml: re.sub(rb"<f>([^<]*)</f><v ?(/>|></v>)", value, xml), table=table)
+    return edited(
+        lambda xml: re.sub(rb"<f>([^<]*)</f><v ?(/>|></v>)", value, xml), content=workbook(a=table)
+    )
 
 
 @pytest.mark.parametrize("columns", [(0,), (2,), (1, 2), (0, 1, 2)])
@@ -87,10 +89,19 @@ def test_saved_values_of_formulas_are_read_and_a_zero_among_them_is_one(files):
     assert not file.warnings
 
 
+def test_formulas_that_all_give_zero_are_read_once_they_have_been_calculated(files):
+    content = saved(rb"<f>\1</f><v>0</v>", [TABLE[0], *((f, -0.5, "=0") for f in F)])
+    content = edited(
+        lambda xml: xml.replace(b"fullCalcOnLoad", b"iterate"), "xl/workbook.xml", content
+    )
+    assert (files.read(content, "a.xlsx").sweep.s11 == -0.5).all()
+
+
 def test_a_formula_that_gives_an_empty_text_is_an_empty_cell(files):
     table = [(*TABLE[0], "note"), *((*row, '=""') for row in TABLE[1:])]
     content = edited(
-        lambda xml: re.sub(rb'(<c r="D\d+")><f>', rb'\1 t="str"><f>', xml), table=table
+        lambda xml: re.sub(rb'(<c r="D\d+")><f>', rb'\1 t="str"><f>', xml),
+        content=workbook(a=table),
     )
     assert not files.read(content, "a.xlsx").warnings
 

@@ -338,8 +338,21 @@ def test_formatted_data_are_read_where_the_values_leave_one_meaning(files, colum
         (0.5 + 0 * F, F / 1e7),
         (-0.03 - F / 1e12, -F / 2e9),
         (-1.3 * abs(S) / abs(S).max(), S.imag),
+        (1.3 * abs(S) / abs(S).max(), DEG),
+        (DB + 5, DEG),
     ],
-    ids=["dB", "VSWR", "real", "G + jB", "right half", "a small loop", "an open in dB", "raw"],
+    ids=[
+        "dB",
+        "VSWR",
+        "real",
+        "G + jB",
+        "right half",
+        "a small loop",
+        "an open in dB",
+        "raw",
+        "over 1",
+        "gain",
+    ],
 )
 def test_formatted_data_with_several_meanings_are_refused(files, columns):
     assert "--columns" in files.refusal(csv(FORMATTED, F, *columns), "a.csv")
