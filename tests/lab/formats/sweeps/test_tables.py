@@ -339,7 +339,7 @@ def test_formatted_data_are_read_where_the_values_leave_one_meaning(files, colum
         (-0.03 - F / 1e12, -F / 2e9),
         (-1.3 * abs(S) / abs(S).max(), S.imag),
         (1.3 * abs(S) / abs(S).max(), DEG),
-        (DB + 5, DEG),
+        (DB - DB.max() + 3, DEG),
     ],
     ids=[
         "dB",
