@@ -96,6 +96,13 @@ def find_edits(database: Database, dut: str | None, family: str | None = None) -
         return [Edit(*row) for row in session.execute(query.order_by(EditRow.id))]
 
 
+def former_members(database: Database, family: str) -> list[str]:
+    """The devices that `edit` has taken out of a family."""
+    moved = select(EditRow.device_id).filter_by(field="family", old_value=family)
+    with database.read() as session:
+        return list(session.scalars(select(DeviceRow.name).where(DeviceRow.id.in_(moved))))
+
+
 def _text(value: str | datetime | None) -> str:
     return (format_time(value) if isinstance(value, datetime) else value) or ""
 

@@ -13,7 +13,9 @@ from sqlalchemy import Connection, insert, select
 from db.database import Database
 from db.queue import complete_jobs, pack_settings, unpack_settings
 from db.tables.base import MAX_ID, now
+from db.tables.devices import DeviceRow, FamilyRow
 from db.tables.fits import CircuitRow, ConstantRow, ElementRow, FitRow, PoleRow, ResidueRow
+from db.tables.sweeps import SweepRow
 from models.circuits.circuit import Circuit, Element
 from models.circuits.own import FittedValue
 from models.errors import DatabaseError, FitError
@@ -239,3 +241,12 @@ def _with_ladders(record: FitRecord, search: Any, rows: list[tuple[Any, list[Any
     family = search.family_circuit_id, bool(search.on_family_circuit)
     ladders = LadderFit(chosen, tuple(trade_off), tolerance, search.why_no_ladder, *family)
     return replace(record, ladders=ladders, ladder_fit=own)
+
+
+def own_netlists(database: Database, family: str | None, dut: str) -> set[tuple[str, int]]:
+    """The text and ports of each circuit that a user has fitted to a family, or else a device."""
+    query = select(CircuitRow.own).join(FitRow).join(SweepRow).join(DeviceRow).outerjoin(FamilyRow)
+    query = query.where(FamilyRow.name == family if family else DeviceRow.name == dut)
+    with database.read() as session:
+        found = session.scalars(query.where(CircuitRow.form == "own"))
+        return {(own["text"], len(own["pins"]) - 1) for own in found if own}

@@ -123,6 +123,18 @@ def kept_circuit(database: Database, family: str | None, scope: str = "") -> Kep
     return None
 
 
+def kept_netlists(database: Database, family: str | None) -> set[str]:
+    """The text of each circuit of a user's that the family keeps or has kept."""
+    query = select(StudyRow.details).join(
+        FamilyCircuitRow, FamilyCircuitRow.study_id == StudyRow.id
+    )
+    query = query.join(FamilyRow, FamilyRow.id == StudyRow.family_id).where(
+        FamilyRow.name == family
+    )
+    with database.read() as session:
+        return {own["text"] for each in session.scalars(query) if (own := each["ladder"]["own"])}
+
+
 def _rows(connection: Connection, table: type[Base], study_id: int) -> list[RowMapping]:
     query = select(table.__table__).filter_by(study_id=study_id).order_by("position")
     return list(connection.execute(query).mappings())
@@ -174,7 +186,12 @@ def _ladder(connection: Connection, key: int, details: dict[str, Any]) -> Family
     slopes = _rows(connection, FamilySlopeRow, key)
     return FamilyLadder(
         centre,
-        LawTerms(tuple(details["low"]), tuple(details["high"]), exponents),
+        LawTerms(
+            tuple(details["low"]),
+            tuple(details["high"]),
+            exponents,
+            details.get("logarithmic", False),
+        ),
         {row["name"]: tuple(row["law"]) for row in rows if row["law"]},
         tuple(MovingValue(*(row[each.name] for each in fields(MovingValue))) for row in slopes),
         tuple(devices),

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from db.database import Database
+from db.fits import latest_fit
 from db.sweeps import latest_sweep, load_sweep, sweep_record
 from lab.customer.datasheet import band_table
 from lab.customer.disclosure import discreet_ladder, revealed
@@ -61,7 +62,10 @@ def measured(
     whole.require_phase("an exported circuit")
     fitted = discreet_ladder(stored_circuit(database, record.id, form, settings), whole)
     record = sweep_record(database, record.id)  # its status may have just changed
-    return Candidate(fitted, (record,), whole, fitted.fit.rms, fitted.warnings)
+    warnings, current = fitted.warnings, latest_fit(database, record.id)
+    if form is None and current and current.own and not fitted.values:
+        warnings += ("with these options it is not your own circuit; name that with --circuit",)
+    return Candidate(fitted, (record,), whole, fitted.fit.rms, warnings)
 
 
 def predicted(

@@ -21,7 +21,7 @@ from lab.customer.scanning import scan
 from lab.customer.verification import check_files
 from lab.drawing.sweep_plots import model_sweep
 from lab.files import PathLike
-from lab.formats.spice.own import Fixes, parse_own_circuit
+from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import lost_characters
 from lab.modelling.own import CircuitLike, chosen_circuit
 from models.antenna.bands import Band, find_bands
@@ -129,8 +129,8 @@ def export(
     else:
         candidate = measured(database, source, sweep_id, chosen, settings)
 
-    own = parse_own_circuit(text, ports) if (text := candidate.fitted.text) else None
-    private = private_to(database, candidate.sources[0].device, candidate.geometry, own)
+    netlist = candidate.fitted.text, ports
+    private = private_to(database, candidate.sources[0].device, candidate.geometry, netlist)
     warnings = list(candidate.warnings)
     for role, text in {"public name": name, **texts}.items():
         warnings += check_public_text(text, role, private)

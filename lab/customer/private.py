@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
 from db.database import Database
-from db.edits import find_edits
+from db.edits import find_edits, former_members
+from db.fits import own_netlists
+from db.studies import kept_netlists
 from db.sweeps import find_sweeps
-from lab.formats.spice.own import template_text
+from lab.formats.spice.own import parse_own_circuit, template_text
 from models.allocations import ALIASES, ALLOCATIONS
 from models.circuits.own import OwnCircuit
 from models.errors import ExportError
@@ -20,6 +22,8 @@ from models.records import Device, Edit, SweepRecord
 # The fewest letters and digits by which a text is recognised inside a longer word.
 _MIN_NAME, _MIN_TEXT = 4, 8
 _OPERATOR = "the operator"  # whose short name, such as Mark, is in many an honest word
+_NETLIST = "a line of your netlist"
+_SIZE = re.compile(r"(?i)(?<![\d.])\d+(?:[.p]\d+)? ?(?:mm|cm|mil)(?![a-z])")
 _FORMER = {
     "dut": "a device's former name",
     "family": "a former name of the family",
@@ -65,19 +69,27 @@ class Private:
 
 
 def private_to(
-    database: Database, device: Device, geometry: Geometry | None, own: OwnCircuit | None
+    database: Database, device: Device, geometry: Geometry | None, netlist: tuple[str, int]
 ) -> Private:
-    """Of a device and its whole family: withdrawn sweeps and former names too."""
-    dut = None if device.family else device.name
-    records = find_sweeps(database, dut=dut, family=device.family, withdrawn=True)
+    """Of a device and its whole family, with all that they once were.
+
+    netlist: the text of the user's circuit that is being exported, if any, and its ports.
+    """
+    family, dut = device.family, None if device.family else device.name
+    records = find_sweeps(database, dut=dut, family=family, withdrawn=True)
+    for name in former_members(database, family) if family else ():
+        records += find_sweeps(database, dut=name, withdrawn=True)
     records.sort(key=lambda record: record.device.name != device.name)  # so a refusal names it
-    return private_of(records, geometry, own, find_edits(database, device.name, device.family))
+    texts = {netlist, *own_netlists(database, family, device.name)}
+    texts |= {(text, 1) for text in kept_netlists(database, family)}
+    circuits = [parse_own_circuit(text, ports) for text, ports in sorted(texts) if text]
+    return private_of(records, geometry, circuits, find_edits(database, device.name, family))
 
 
 def private_of(
     records: Iterable[SweepRecord],
     geometry: Geometry | None = None,
-    own: OwnCircuit | None = None,
+    circuits: Iterable[OwnCircuit] = (),
     edits: Iterable[Edit] = (),
 ) -> Private:
     """Everything on record about these sweeps; `geometry` is that of a prediction."""
@@ -93,8 +105,9 @@ def private_of(
             dimensions.append((edit.field.partition(".")[2], Parameter(float(value), unit)))
     dimensions = list(dict.fromkeys(dimensions))
     secrets += [Secret("the name of a dimension", name, "_" in name) for name, _ in dimensions]
-    if own and own.text not in map(template_text, TEMPLATES):
-        secrets += _circuit_secrets(own)
+    for own in circuits:
+        if own.text not in map(template_text, TEMPLATES):
+            secrets += _circuit_secrets(own)
     return Private(tuple(dict.fromkeys(s for s in secrets if s.text)), tuple(dimensions))
 
 
@@ -123,7 +136,8 @@ def _circuit_secrets(own: OwnCircuit) -> Iterator[Secret]:
         yield Secret("the name of a part", part.name, "_" in part.name)
         yield from (Secret("the name of a node", node, "_" in node) for node in part.nodes)
     for line in own.text.splitlines():  # for the comments, however they are marked
-        yield Secret("a line of your netlist", re.split(r"[*;$#]|//", line, maxsplit=1)[-1].strip())
+        yield from (Secret("a size in your netlist", size, True) for size in _SIZE.findall(line))
+        yield Secret(_NETLIST, re.split(r"[*;$#]|//", line, maxsplit=1)[-1].strip())
 
 
 def _texts(value: object) -> Iterator[str]:
@@ -157,9 +171,10 @@ def check_public_text(text: str, role: str, private: Private) -> list[str]:
                 f"choose another {role}"
             )
         rare = {w for w in words(secret.text) if len(w) >= _MIN_NAME and not _EVERYDAY.fullmatch(w)}
+        telling = secret.is_name or (secret.what == _NETLIST and role == "public name")
         if repeated:
             warnings.append(f"the {role} repeats {secret.what}, {secret.text!r}")
-        elif secret.is_name and (shared := rare & used):
+        elif telling and (shared := rare & used):
             warnings.append(f"the {role} shares {min(shared)!r} with {secret.what}")
     numbers = _FREQUENCY.sub(" / ", folded(text))
     if role == "date" and _DATE.fullmatch(numbers):

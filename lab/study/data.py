@@ -129,7 +129,9 @@ class FamilyData:
 
 
 def without_phase(names: Sequence[str]) -> str:
-    return f"{listing(names) or 'every sweep'}: magnitude only, so band figures but no circuit"
+    return (
+        f"{listing(names) or 'every sweep'}: magnitude only, so band figures but no modes or ladder"
+    )
 
 
 def not_stored(error: DatabaseError) -> str:

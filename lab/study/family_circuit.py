@@ -194,6 +194,7 @@ class FamilyCircuit(Summarised):
             "topologies": family.topologies,
             "parameters": [{"name": n, "low": low, "high": high} for n, low, high in ranges],
             "exponents": family.terms.exponents,
+            "logarithmic": family.terms.logarithmic,
             "elements": [
                 {
                     "name": part.name,

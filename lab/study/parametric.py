@@ -37,8 +37,8 @@ def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> s
         line for line in netlist(family.ladder.circuit, name).splitlines() if line[0] != "*"
     )
     values = circuit.values(defaults)
-    for own, size, (_, low, high) in zip(selection.parameters, values, ranges, strict=True):
-        if abs(2 * size - low - high) > REACH * (high - low):
+    for own, place in zip(selection.parameters, family.terms.scaled(values), strict=True):
+        if abs(place) > REACH:
             raise InputError(
                 f"{own} is too far outside the devices for the family's circuit, whose laws stop "
                 "half a range beyond them; `antlab predict -g` alone extrapolates further"
@@ -48,6 +48,9 @@ def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> s
     lines.append(f"{first} params: " + " ".join(f"{each}={value:.12g}" for each, value in given))
     for each, low, high in ranges:
         scaled = f"(2*{each}-({low + high!r}))/{high - low!r}"
+        if family.terms.logarithmic:
+            middle, half = math.sqrt(low * high), math.log(high / low) / 2
+            scaled = f"log(max({each}/{middle!r},1e-30))/{half!r}"
         lines.append(f".param scaled_{each}={{min(max({scaled},-{REACH}),{REACH})}}")
     laws = {n: _polynomial(law, family.terms.exponents, names) for n, law in family.laws.items()}
     _refuse_shared_coils(family.ladder.circuit, laws)
@@ -121,6 +124,8 @@ def _comments(circuit: FamilyCircuit, names: Sequence[str]) -> list[str]:
     left_out = (
         "" if family.left_out_rms is None else f"; {family.left_out_rms:.2g} for one left out"
     )
+    if not any(member.latest.has_phase for member in selection.members):
+        lines.append("FITTED TO |S11| ALONE: its phase and impedance are not measured.")
     if family.rough:
         lines.append(
             "The laws are only a rough guide: `antlab predict -g` is closer at any one size."

@@ -25,10 +25,12 @@ from models.families.interpolation import Interpolant, LeftOut, common_grid, int
 from models.families.parameters import spanned, surrounded
 from models.fitting.fitter import fit_sweep, one_thread
 from models.geometry import Geometry, format_parameter
+from models.ladders.ladder import Ladder
 from models.quantities import format_band
 from models.records import SweepRecord
 from models.sweep import Sweep
 
+_BY_LAWS = "the laws of the family's circuit"
 _ROUGH = 0.02  # RMS error in S
 
 
@@ -111,8 +113,7 @@ class Predictor:
         if isinstance(ladder, OwnValues) and not is_passive_circuit(ladder.circuit):
             return None  # the laws have taken several couplings of one coil too far
         errors = {members[row]: error for row, error in left_out.errors.items()}
-        method = "the laws of the family's circuit"
-        return Predicted(self._response(ladder), ladder, method, left_out.expected(at), errors)
+        return Predicted(self._response(ladder), ladder, _BY_LAWS, left_out.expected(at), errors)
 
     @cached_property
     def _law_errors(self) -> tuple[list[int], LeftOut]:
@@ -161,6 +162,9 @@ class Predictor:
             return found
         if ladder is None:
             return found
+        if isinstance(ladder, Ladder):  # an interpolated curve has no noise to give intervals
+            parts = tuple(replace(part, uncertainty=None) for part in ladder.components)
+            ladder = replace(ladder, components=parts)
         error = found.error and float(np.hypot(found.error, ladder.rms))
         return replace(found, sweep=self._response(ladder), ladder=ladder, error=error)
 
@@ -179,6 +183,8 @@ class Predictor:
             ]
             where = listing(outside) or "no devices lie all round this geometry"
             yield f"{where}: this is extrapolation, and may be far worse than its estimate"
+        if found.ladder and found.method != _BY_LAWS:
+            yield "the family's laws do not serve here, so all the values are fitted to this size"
         if found.measured:
             apart = max(found.measured.values())
             yield (

@@ -40,6 +40,7 @@ _STAYS = 0.003  # of its frequency: a resonance that may move by more is not sai
 _SAME_DEPTH = 0.1  # dB
 _SAME_MATCH = 0.02  # in |S11|: a deep dip is uncertain by many dB, and yet plainly deeper
 _WORTH_A_WORD = 0.05  # of a bandwidth, or of a return loss
+_NO_GUIDE = 0.1  # RMS error in S
 _FEW = 6  # values of the parameter
 
 
@@ -342,8 +343,11 @@ def other_parts(circuit: FamilyCircuit) -> Iterator[str]:
     named = {part.name for part in circuit.moving}
     if unsure := [name for name in circuit.laws if name not in named]:
         yield f"Given a law for the sake of the fit, but no finding: {' '.join(unsure)}."
-    if circuit.fixed:
-        yield f"Fixed: {' '.join(circuit.fixed)}."
+    held = [name for name in circuit.fixed if name not in circuit.family.ladder.term_names]
+    if same := [name for name in circuit.fixed if name not in held]:
+        yield f"The same in every device: {' '.join(same)}."
+    if held:
+        yield f"Held by --fix: {' '.join(held)}."
 
 
 def _circuit_fit(circuit: FamilyCircuit) -> str:
@@ -358,7 +362,8 @@ def _circuit_fit(circuit: FamilyCircuit) -> str:
     if not family.rough and family.ladder.rms <= family.fair_rms:
         return f"{good} fits {which} to {error}."
     if not family.rough or family.own_rms > family.fair_rms:
-        return f"{poor} misses {which} by {error}: it is a rough guide."
+        verdict = "is a rough guide" if family.ladder.rms < _NO_GUIDE else "does not describe them"
+        return f"{poor} misses {which} by {error}: it {verdict}."
     cause = "The devices scatter, so smooth laws" if family.scatters else "Smooth laws"
     return (
         f"{good} fits {which}, each with values of its own, within RMS "

@@ -86,7 +86,7 @@ def fit_own(
     """The values and their fit; and, to compare with, the rational fit and the searched ladders.
 
     A ladder is sought only if the circuit cannot follow a one-port that has phase.
-    start: logs that are known to be near, in place of a search.
+    start: logs that are known to be near. They shorten the search, and settle what is ambiguous.
     """
     from models.fitting.fitter import fit_sweep, one_thread, screened_sweep
     from models.netlists.fitting import fit_values
@@ -103,7 +103,7 @@ def fit_own(
             "your own circuit sets the size: leave out --elements, --order and --method"
         )
     screened = screened_sweep(sweep, settings)
-    rounds = ROUNDS if start is None else 0
+    rounds = ROUNDS if start is None else ROUNDS // 3
     found = fit_values(own, screened.sweep, start, rounds=rounds, progress=progress)
     rational = fit_sweep(sweep, settings) if sweep.has_phase else None
     faults, ladder = shortfalls(found, screened.sweep, settings, rational), None

@@ -26,6 +26,7 @@ _FARTHEST = 9.0 * math.log(10)
 _LONGEST_STEP = 1.5
 _FIRST_DAMPING = 0.2
 _CONVERGED = 1e-3  # four steps that lower the cost by less end a descent
+_EXACT_STEPS = 5  # times as many
 
 # Gives half the Gauss-Newton Hessian, and half the gradient.
 Derivatives: TypeAlias = Callable[[], tuple[FloatArray, FloatArray]]
@@ -106,14 +107,21 @@ def levenberg_marquardt(
     start: FloatArray,
     steps: int,
     damping: Sequence[float] | None = None,
+    *,
+    exact: bool = False,
 ) -> Descent:
-    """start: (problems, unknowns). `evaluate` gives the cost, mean square and derivatives."""
+    """start: (problems, unknowns). `evaluate` gives the cost, mean square and derivatives.
+
+    exact: follow a narrow valley to its end. A search gives up after four steps that gain little,
+        even if they were only refused for being too long.
+    """
     x, diagonal = start.copy(), np.arange(start.shape[1])
     lam = np.full(len(x), _FIRST_DAMPING) if damping is None else np.minimum(damping, 10.0)
     cost, square, derivatives = evaluate(x)
     normal, slope = derivatives()
     history, better = [cost], np.zeros(len(x), bool)
-    for _ in range(steps):
+    window, enough = (12, _CONVERGED / 100) if exact else (4, _CONVERGED)
+    for _ in range(steps * (_EXACT_STEPS if exact else 1)):
         if better.any():
             new_normal, new_slope = derivatives()
             normal[better], slope[better] = new_normal[better], new_slope[better]
@@ -128,7 +136,7 @@ def levenberg_marquardt(
         cost = np.where(better, new_cost, cost)
         lam = lam * np.where(better, 0.4, 5.0)
         history.append(cost)
-        if len(history) > 4 and (history[-5] - cost).max() < _CONVERGED:
+        if len(history) > window and (history[-1 - window] - cost).max() < enough:
             break
     return Descent(x, square, lam, (history[max(len(history) - 5, 0)] - cost) / 2)
 

@@ -9,7 +9,7 @@ from tests.support.needs import stub_file
 def test_the_demo_does_the_whole_job_twice_and_its_advice_works(antlab, tmp_path):
     text = antlab("demo", "my demo").stdout
     assert "Band 1 falls 13.3 MHz" in text
-    assert "What stub_length moves" in text
+    assert "stub_length retunes the mode of band 2" in text
     assert max(len(line) for line in text.splitlines() if "antlab " not in line) <= 80
     bundle = {path.name: path.read_bytes() for path in Path("my demo/ANT-100").iterdir()}
     assert b"pifa" not in b"".join(bundle.values())

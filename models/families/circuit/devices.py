@@ -60,12 +60,13 @@ class Devices:
             chosen.append(int(gaps.argmax()))
         return chosen
 
-    def terms(self, degree: int) -> LawTerms:
+    def terms(self, degree: int, *, logarithmic: bool = False) -> LawTerms:
         """The terms up to `degree` that these devices tell apart.
 
         A curved term needs devices to spare, except that three in a row are given a parabola.
         """
-        scaled, kept = self.scaled, list[tuple[int, ...]]()
+        span = replace(self._range, logarithmic=logarithmic)
+        scaled, kept = span.scaled(self.x), list[tuple[int, ...]]()
         columns = [np.ones(len(scaled))]
         places = len(np.unique(scaled.round(9), axis=0))
         for total in range(1, degree + 1):
@@ -77,7 +78,7 @@ class Devices:
                 if total == 1 or (spare and len(columns) < places and sizes[-1] > 0.01 * sizes[0]):
                     kept.append(powers)
                     columns.append(column)
-        return replace(self._range, exponents=tuple(kept))
+        return replace(span, exponents=tuple(kept))
 
     def target(self, *, low_loss: bool) -> Target:
         """Of every device. With `low_loss`, weighted so that a fit gets a small loss right."""

@@ -32,15 +32,19 @@ class LawTerms:
 
     low, high: the range of each parameter. Across it the scaled parameter u runs from -1 to 1.
     exponents: for each term, the power of each u. The constant term is not listed.
+    logarithmic: u is linear in the logarithm of each parameter, so that a straight law is a power.
     """
 
     low: tuple[float, ...]
     high: tuple[float, ...]
     exponents: Exponents
+    logarithmic: bool = False
 
     def scaled(self, x: ArrayLike) -> FloatArray:
-        low, high = np.array(self.low), np.array(self.high)
-        return np.asarray((2 * np.asarray(x, dtype=float) - low - high) / (high - low))
+        x, low, high = (np.asarray(each, dtype=float) for each in (x, self.low, self.high))
+        if self.logarithmic:
+            x, low, high = np.log(x.clip(1e-300)), np.log(low), np.log(high)
+        return np.asarray((2 * x - low - high) / (high - low))
 
     def at(self, x: ArrayLike) -> FloatArray:
         """Parameters (..., parameters) to the terms there, (..., terms)."""
@@ -159,7 +163,9 @@ class FamilyLadder:
             return own
         low, high = np.array(self.terms.low), np.array(self.terms.high)
         places = (low + high + np.outer(np.linspace(-REACH, REACH, 2 * _EXAMPLES), high - low)) / 2
-        return [self.at(x) for x in places.tolist()] + (own if len(low) > 1 else [])
+        places = places[np.abs(self.terms.scaled(places)).max(axis=1) < REACH + 1e-9]
+        more = own if len(low) > 1 or self.terms.logarithmic else []
+        return [*(self.at(x) for x in places.tolist()), *more]
 
     def reordered(self, parameters: Sequence[int], devices: Sequence[int]) -> FamilyLadder:
         """With its parameters and devices in another order, each given by its present index."""
@@ -170,7 +176,7 @@ class FamilyLadder:
         moving = (replace(v, parameter=parameters.index(v.parameter)) for v in self.moving)
         return replace(
             self,
-            terms=LawTerms(low, high, cast("Exponents", tuple(exponents))),
+            terms=LawTerms(low, high, cast("Exponents", tuple(exponents)), self.terms.logarithmic),
             moving=tuple(sorted(moving, key=lambda value: value.parameter)),
             devices=tuple(self.devices[k] for k in devices),
         )

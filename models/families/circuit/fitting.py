@@ -108,12 +108,21 @@ def search_own_values(
         usual = fit_values(own, sweep).logs
         parts = OwnParts(own, usual, devices.band, devices.z0, devices.has_phase)
         logs, _ = followed(parts, 0 * usual, fitter.target, devices.scaled, k, ENOUGH)
-        candidates.append(fitter.fitted(parts, logs))
+        scales = (False, True) if devices.x.min() > 0 else (False,)
+        both = (fitter.fitted(parts, logs, logarithmic=each) for each in scales)
+        candidates.append(min(both, key=_information))
         if candidates[-1].error < math.hypot(allowed[-1], CLOSE):
             break
     least = min(each.error for each in candidates)
     best = next(each for each in candidates if _CLEARLY_BETTER * each.error <= least)
     return fitter.described(best, max(DEFAULT_TOLERANCE, rms(allowed) / _CLEARLY_BETTER))
+
+
+def _information(fitted: _Fitted) -> float:
+    """Schwarz's criterion: the lower, the likelier that these are the true laws."""
+    joint, laws = fitted.joint, fitted.laws
+    numbers, used = 2 * joint.target.omega.size, joint.fitted(laws.free, laws.straight).sum()
+    return float(numbers * math.log(laws.square + 1e-12) + used * math.log(numbers))
 
 
 def refit_family_ladder(
@@ -135,7 +144,10 @@ def refit_family_ladder(
     if len(kept.terms.low) == devices.x.shape[1]:  # or else a parameter has come or gone
         for value in kept.moving:
             free[kept.ladder.term_names.index(value.name), value.parameter] = True
-    found = fitter.described(fitter.fitted(parts, logs, free), kept.tolerance)
+    logarithmic = kept.terms.logarithmic and bool(devices.x.min() > 0)
+    found = fitter.described(
+        fitter.fitted(parts, logs, free, logarithmic=logarithmic), kept.tolerance
+    )
     return replace(found, topologies=kept.topologies)
 
 
@@ -162,22 +174,29 @@ class _LawFitter:
         # one would have its way.
         self._follows: bool | None = None
 
-    def fitted(self, parts: Parts, logs: FloatArray, free: BoolArray | None = None) -> _Fitted:
+    def fitted(
+        self,
+        parts: Parts,
+        logs: FloatArray,
+        free: BoolArray | None = None,
+        *,
+        logarithmic: bool = False,
+    ) -> _Fitted:
         """From values near each device's. free: the laws to prefer, as in `Laws`."""
         own, errors = own_values(parts, self.target, [logs], ENOUGH)
-        joint, laws = self._smoothest(parts, logs, rms(errors))
+        joint, laws = self._smoothest(parts, logs, rms(errors), logarithmic)
         own, errors = own_values(parts, self.target, [joint.logs(laws.coefficients), own], ENOUGH)
         laws = laws if self.vary else self._fewest(joint, laws, rms(errors), free)
         return _Fitted(joint, laws, own)
 
     def _smoothest(
-        self, parts: Parts, logs: FloatArray, own: float
+        self, parts: Parts, logs: FloatArray, own: float, logarithmic: bool
     ) -> tuple[JointFit[Parts], Laws]:
         """Laws for every value, of the degree that is likely to predict best."""
         found: list[tuple[float, JointFit[Parts], Laws]] = []
         x = self.devices.x
         for degree in range(1, _HIGHEST_DEGREE + 1):
-            terms = self.devices.terms(degree)
+            terms = self.devices.terms(degree, logarithmic=logarithmic)
             if found and terms == found[-1][1].terms:
                 break
             joint = JointFit(parts, self.target, x, terms, ENOUGH)
@@ -191,7 +210,7 @@ class _LawFitter:
             if found and expected > _CLEARLY_BETTER * found[-1][0]:
                 break
             found.append((expected, joint, laws))
-            if laws.square < own**2 * 1.05 + ENOUGH**2:
+            if laws.square < (1.02 * own**2 if joint.physical else 1.05 * own**2 + ENOUGH**2):
                 break
         return found[-1][1:]
 
@@ -218,6 +237,8 @@ class _LawFitter:
             return fixed
         room = max(DEFAULT_TOLERANCE**2 - least, 0.1 * least) / 2
         slack = max(min(_UNEXPLAINED**2 * change, _FREEZING**2, room), chance + scatter / 4)
+        if joint.physical:  # nothing is given up that the data show
+            slack = chance + scatter / 4 + (ENOUGH / 10) ** 2
         if free is not None and free.any():
             # Twice the slack, so that a choice that was only just good enough is not given up.
             same = joint.with_free(laws, free)

@@ -15,7 +15,7 @@ import numpy as np
 
 from models.arrays import BoolArray, FloatArray, IntArray
 from models.families.circuit.family_ladder import LawTerms
-from models.families.circuit.parts import Parts
+from models.families.circuit.parts import OwnParts, Parts
 from models.ladders.descent import Derivatives, Solver, levenberg_marquardt, misfit, pull
 from models.ladders.target import Target
 
@@ -23,6 +23,7 @@ AnyParts = TypeVar("AnyParts", bound=Parts, covariant=True)
 
 _RIDGE = 0.02  # the cost, in ln(mean square error), of a coefficient of 1
 _CURVE_RIDGE = 5.0  # times as much for each further power: a straight law is the likelier
+_OWN_RIDGE = 0.01  # times as much for a user's circuit
 _SPARSE = 0.03  # the weight of the penalty that drives needless laws to nothing
 _SMALL = 0.003  # a change in ln(value) that this penalty takes for nothing
 _EXCHANGE_BELOW = 10  # free values; with more, trying one frozen value for two free takes too long
@@ -85,7 +86,13 @@ class JointFit(Generic[AnyParts]):
     @cached_property
     def _ridge(self) -> FloatArray:
         degree = self.powers.sum(axis=1)
-        return np.where(degree, _RIDGE * _CURVE_RIDGE ** (degree - 1.0), 0)
+        ridge = _RIDGE * (_OWN_RIDGE if self.physical else 1)
+        return np.where(degree, ridge * _CURVE_RIDGE ** (degree - 1.0), 0)
+
+    @property
+    def physical(self) -> bool:
+        """A user's values are meant to be true, and not only to give the right response."""
+        return isinstance(self.parts, OwnParts)
 
     def of_devices(self, chosen: IntArray) -> JointFit[AnyParts]:
         return replace(self, target=self.target.rows(chosen), x=self.x[chosen])
@@ -139,7 +146,8 @@ class JointFit(Generic[AnyParts]):
             kept = normal[np.ix_(active, active)]
             return np.array([cost]), np.array([square]), lambda: (kept[None], slope[None, active])
 
-        end = levenberg_marquardt(evaluate, laws.coefficients.ravel()[None, active], steps)
+        start = laws.coefficients.ravel()[None, active]
+        end = levenberg_marquardt(evaluate, start, steps, exact=self.physical)
         return laws._replace(coefficients=spread(end.x), square=float(end.square[0]))
 
     def sparse(self, laws: Laws, rounds: int) -> Laws:

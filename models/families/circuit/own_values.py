@@ -83,6 +83,8 @@ class OwnValues:
         """With their intervals."""
 
         def described(part: OwnComponent) -> FittedValue:
+            if part.uncertainty is None and part.name in self.term_names:
+                return FittedValue(part.name, part.value, part.unit, 0.0, math.inf, "loose")
             width = part.uncertainty or 0.0
             low, high = (shifted(part, change) for change in (-width, width))
             status: Status = "fitted" if part.name in self.term_names else "fixed"

@@ -47,3 +47,8 @@ def test_a_sign_is_spelled_out_and_a_lost_character_is_announced(export):
     for file in ("A-1.cir", "A-1_ltspice.lib"):
         assert "50 ohm pad +/- 1 deg" in Path("out", file).read_text()
     assert "\u5929 Ltd" in Path("out/A-1.html").read_text("utf-8")
+
+
+def test_a_sibling_that_has_left_the_family_is_not_forgotten(antlab, export):
+    antlab("edit", "osprey", "--family", "fishers")
+    assert "'osprey'" in export("--as", "OSPREY-1", status=1).stderr

@@ -64,7 +64,7 @@ def test_the_value_that_moves_is_found_and_every_command_uses_the_circuit(antlab
     found = antlab.json("trends", "f", "--circuit", "mine.cir")
     (part,) = found["circuit"]["moving"]
     assert (part["name"], found["circuit"]["topology"]) == ("Tstub_6p8mm.TD", "own")
-    assert (part["first"], part["last"]) == pytest.approx((48e-12, 96e-12), rel=0.06, abs=0)
+    assert (part["first"], part["last"]) == pytest.approx((48e-12, 96e-12), rel=0.03, abs=0)
     assert "Your circuit fits all 5 devices" in antlab("trends", "f", "--details").stdout
 
     netlist = antlab("predict", "f", "--parametric").stdout
@@ -77,7 +77,7 @@ def test_the_value_that_moves_is_found_and_every_command_uses_the_circuit(antlab
     assert "your circuit" in antlab("worker", "--once").stdout.splitlines()[-2]
     shown = antlab("show", "d9")
     assert ("Tstub_6p8mm.TD" in shown.stdout, shown.stderr) == (True, "")
-    assert trends(database, "f").circuit.moving[0].last == pytest.approx(108e-12, rel=0.06, abs=0)
+    assert trends(database, "f").circuit.moving[0].last == pytest.approx(108e-12, rel=0.03, abs=0)
 
     antlab("report", "f", "-o", "f.html")
     assert "Tstub_6p8mm" in Path("f.html").read_text()
@@ -159,3 +159,38 @@ def test_the_dipole_template_follows_wire_dipoles_of_five_lengths(database):
     truth = antenna("dipole", 142).within((600e6, 1200e6))
     assert rms(parametric_s11(study.netlist(), truth.frequency, size=0.142) - truth.s11) < 0.01
     assert all(part.slope > 0 for part in study.circuit.moving if part.unit != "ohm")
+
+
+def test_a_value_in_proportion_to_a_size_is_found_exactly_over_a_wide_range(database):
+    frequency = np.linspace(20e6, 400e6, 161)
+
+    def sweep(x, seed=None):
+        own = read_own_circuit("series-rlc", 1)
+        s = own.solve(own.logs_of([[20, 100e-9, x * 10e-12]]), frequency)[0][0]
+        clean = Sweep(frequency, s)
+        return clean if seed is None else on_the_bench(clean, np.random.default_rng(seed), 1e-3)
+
+    for x in (1, 3, 8, 14, 20):
+        add_device(database, f"d{x}", sweep(x, x), f"x={x}mm")
+    study = trends(database, "f", circuit="series-rlc")
+    (part,) = study.circuit.moving
+    assert (part.first, part.last) == pytest.approx((10e-12, 200e-12), rel=0.005, abs=0)
+    assert list(study.circuit.laws) == [part.name]
+    assert rms(parametric_s11(study.netlist(), frequency, x=0.002) - sweep(2).s11) < 0.001
+    assert trends(database, "f").circuit.family == study.circuit.family
+
+
+def test_the_worker_finds_the_values_that_fit_finds(antlab, database, mine):
+    antlab("trends", "f", "--circuit", "mine.cir", "--fix", "Tstub_6p8mm.Z0=35")
+    antlab("worker", "--once")
+    for x in (4, 7):
+        values = {v["name"]: v for v in antlab.json("show", f"d{x}")["circuit"]["values"]}
+        delay = values["Tstub_6p8mm.TD"]
+        assert abs(delay["value"] - 12e-12 * x) < delay["high"] - delay["low"] < 5e-12
+
+
+@pytest.mark.parametrize("name", ["My_Patch-2", "ANT-6p8mm"])
+def test_a_circuit_s_names_stay_private_when_another_form_is_exported(antlab, mine, name):
+    antlab("trends", "f", "--circuit", "mine.cir")
+    options = "--circuit", "positive", "--as", name, "-o", "out"
+    assert "private" in antlab("export", "d5", *options, status=1).stderr
