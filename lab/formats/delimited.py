@@ -22,7 +22,8 @@ _FORTRAN = re.compile(r"[+-]?\d*\.\d*[dD][+-]?\d+")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/?[ADV]|[\xa1\xbf]?[\w/]{2,20}[!?])")
 # How a spreadsheet's row of statistics starts.
 TOTAL = re.compile(
-    r"(?i)\W*((grand |sub-?)?totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|std\w*)\b"
+    r"(?i)\W*((grand |sub-?)?totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|std\w*)"
+    r"(?!-?\w)"
 )
 COMMENT_MARKS = "!#%"
 _SAMPLE = 60

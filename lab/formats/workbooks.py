@@ -48,7 +48,8 @@ class Sheet(NamedTuple):
         try:
             yield
         except InputError as error:
-            raise type(error)(f"{self.place(path)}: {self.unsaved or error}") from None
+            cause = f"{self.unsaved}. As the sheet is now: {error}" if self.unsaved else error
+            raise type(error)(f"{self.place(path)}: {cause}") from None
 
 
 def read_sheets(

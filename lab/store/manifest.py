@@ -112,7 +112,7 @@ def _is_total(row: Row, at: int, manifest: PathLike) -> bool:
     name = "".join(row.cells[at : at + 1])
     if not TOTAL.match(name if name[:1].isalpha() else next(filter(None, row.cells))):
         return False
-    looks_like_file = re.search(r"[/\\]|\.\d*[A-Za-z]", name)
+    looks_like_file = re.search(r"^\S*[/\\]|\.\d*[A-Za-z]", name)
     return not (looks_like_file or (name and os.path.exists(Path(manifest).parent / name)))  # noqa: PTH110
 
 

@@ -61,8 +61,8 @@ def _damaged(number: int, line: str) -> InputError:
 
 def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], list[str]]:
     """The impedance at each source of NEC-2, NEC-4 or NEC-5, and a comment that names the code."""
-    sources: dict[tuple[str, str], dict[int, _Points]] = defaultdict(lambda: defaultdict(list))
-    changes = 0
+    sources: dict[tuple[str, str], dict[tuple[int, int], _Points]]
+    sources, structures, changes = defaultdict(lambda: defaultdict(list)), 0, 0
     frequency, rows = 0.0, None  # of the table of input parameters, while within it
     planned: Iterator[float] = iter(())
     upcoming = None
@@ -73,12 +73,13 @@ def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], li
                 raise _damaged(number, line)
             values = re.findall(_REAL, row[3])
             impedance = complex(float(values[4]), float(values[5]))
-            sources[row[1], row[2]][changes].append((frequency, impedance, number))
+            sources[row[1], row[2]][structures, changes].append((frequency, impedance, number))
             rows += 1
         elif "ANTENNA INPUT PARAMETERS" in line and _NEC_HEADING.search(line):
             rows = 0
         elif rows or "- -" in line or "---" in line:
             rows = None
+        structures += "STRUCTURE SPECIFICATION" in line
         if _NEC_CHANGE.search(line):
             changes, rows = changes + 1, None
         if rows is None and "FR" in line:
@@ -98,7 +99,8 @@ def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], li
     found: dict[tuple[str, int], _Points] = {}
     for port, models in enumerate(sources.values(), 1):
         runs = list(models.values())
-        if all(len(run) == 1 for run in runs):  # a load or a ground that follows the frequency
+        one_antenna = len({structure for structure, _ in models}) == 1
+        if one_antenna and all(len(run) == 1 for run in runs):  # a load follows the frequency
             runs = [[run[0] for run in runs]]
         found |= {(f"run{k}" if runs[1:] else "", port): run for k, run in enumerate(runs, 1)}
     return _impedances(found, warnings), [code]

@@ -119,6 +119,12 @@ def test_a_row_of_totals_is_no_file_but_a_file_may_be_named_like_one(tmp_path, h
     assert len(warnings) == len(total.splitlines())
 
 
+def test_a_name_that_only_starts_like_a_total_is_a_missing_file(tmp_path):
+    text = "file,gap [mm]\nmax-stub,1\nTotal w/o spares,1\n"
+    rows, warnings = read_manifest(Files(tmp_path).write(text, "m.csv"))
+    assert ([row.path.name for row in rows], len(warnings)) == (["max-stub"], 1)
+
+
 def test_a_manifest_of_totals_alone_lists_no_file(tmp_path):
     with pytest.raises(InputError, match="no file is listed"):
         read_manifest(Files(tmp_path).write("file,gap [mm]\nTotal,0\n", "m.csv"))

@@ -97,16 +97,19 @@ def formatted_pair(columns: list[Column], rows: list[Row], warnings: list[str]) 
     if len(first) < 3 or not second.any():  # a scalar format, which could be one of several
         return columns
     low, high, is_angle = first.min(), first.max(), 5 < np.abs(second).max() <= 360
+    # A phase falls with frequency, where the reactance beside a small resistance would rise.
+    falls = np.mean(np.diff(second) * np.diff(frequency) < 0) > 0.5
     if np.hypot(first, second).max() <= _PASSIVE:
         # A magnitude or a conductance is not negative, and an open in dB hardly moves.
         possible = low < -0.02 and high - low > 0.1
         meaning, kind, roles = "real and imaginary parts", "s", ("re", "im")
     elif low < 0:
-        possible = is_angle and low < -_PASSIVE and high < 0.5
+        impedance = first + 1j * second  # a poor calibration can make a small R negative
+        active = (np.abs(impedance - 50) > _PASSIVE * np.abs(impedance + 50)).any()
+        possible = is_angle and low < -_PASSIVE and high < 0.5 and (falls or active)
         meaning, kind, roles = "dB and degrees", "s", ("db", "deg")
     elif high <= _PASSIVE:
-        # A phase falls with frequency, where the reactance beside so small a resistance would rise.
-        possible = is_angle and np.mean(np.diff(second) * np.diff(frequency) < 0) > 0.5
+        possible = is_angle and falls
         meaning, kind, roles = "magnitude and degrees", "s", ("mag", "deg")
     else:
         possible = np.median(first) > 2

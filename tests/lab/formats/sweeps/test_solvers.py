@@ -117,6 +117,16 @@ def test_a_nec_model_that_changes_between_sweeps_gives_a_sweep_for_each(
     assert [file.sweep.points for file in read_sweeps(tmp_path / "d.out")] == counts
 
 
+def test_several_structures_are_never_one_sweep(tmp_path):
+    decks = (
+        f"CE\nGW 1 9 0 0 -{size} 0 0 {size} 0.001\nGE 0\nEX 0 1 5 0 1 0\nFR 0 1 0 0 {f} 0\nXQ\n"
+        for size, f in ((0.24, 300), (0.14, 500), (0.1, 700))
+    )
+    (tmp_path / "a.nec").write_text("NX\n".join(decks) + "EN\n")
+    subprocess.run([program("nec2c"), "-i", "a.nec", "-o", "a.out"], cwd=tmp_path, check=True)
+    assert [file.sweep.points for file in read_sweeps(tmp_path / "a.out")] == [1, 1, 1]
+
+
 def test_a_run_with_no_source_holds_no_sweep(files):
     assert "no input impedance" in files.refusal(nec_output(sources=()))
 

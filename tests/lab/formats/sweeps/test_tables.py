@@ -358,6 +358,11 @@ def test_formatted_data_with_several_meanings_are_refused(files, columns):
     assert "--columns" in files.refusal(csv(FORMATTED, F, *columns), "a.csv")
 
 
+def test_a_small_loop_with_a_slightly_negative_resistance_is_not_taken_for_db(files):
+    columns = -1.6 - 0.5 * F / F.max(), 53 + 14 * F / F.max()
+    assert "--columns" in files.refusal(csv(FORMATTED, F, *columns), "a.csv")
+
+
 def test_formatted_data_beside_a_column_that_was_added(files):
     assert_is_the_antenna(files.read(csv(f"{FORMATTED}, Marker", F, DB, DEG, 0 * F), "a.csv"))
 
