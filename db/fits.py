@@ -70,6 +70,7 @@ def add_fit(
         if own:
             values = [value.to_dict() for value in own.values]
             details = {"text": own.text, "pins": own.circuit.pins, "values": values}
+            details["sizes"] = own.sizes
             figures = {
                 name: getattr(own, name) for name in ("rms", "max_error", "poor", "warnings")
             }
@@ -187,7 +188,8 @@ def _own(model: Model, row: Any, parts: list[Any]) -> OwnRecord:
     )
     circuit = replace(plain, elements=tuple(elements), pin_names=tuple(row.own["pins"]))
     figures = row.rms, row.max_error, row.poor, tuple(row.warnings)
-    return OwnRecord(row.own["text"], circuit, tuple(values.values()), *figures)
+    sizes = tuple(map(tuple, row.own.get("sizes", ())))
+    return OwnRecord(row.own["text"], circuit, tuple(values.values()), *figures, sizes)
 
 
 def _load_model(connection: Connection, fit: Any) -> Model:

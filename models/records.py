@@ -181,7 +181,11 @@ class AddedSweep:
 
 @dataclass(frozen=True)
 class OwnRecord:
-    """A user's stored circuit. text: its netlist as written. The figures are as in `Fit`."""
+    """A stored circuit whose values have intervals. The figures are as in `Fit`.
+
+    text: a user's netlist as written; empty for the plain circuit that is found for a two-port.
+    sizes: the latter's trade-off: parts, RMS error, and whether every check was passed.
+    """
 
     text: str
     circuit: Circuit
@@ -190,6 +194,7 @@ class OwnRecord:
     max_error: float
     poor: bool
     warnings: tuple[str, ...]
+    sizes: tuple[tuple[int, float, bool], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,7 +207,7 @@ class FitRecord:
         and has no "positive" circuit.
     ladders: what the search for a ladder found; None if there was none.
     ladder_fit: the model, errors and warnings of the ladder that it chose.
-    own: the user's own circuit, if the fit was made with one.
+    own: the user's own circuit, if the fit was made with one; or a two-port's plain circuit.
     """
 
     id: int

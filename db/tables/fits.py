@@ -98,6 +98,7 @@ class CircuitRow(Base):
     rms, faithful: of a ladder against the sweep, as in `models.ladders.ladder.Ladder`.
     The columns after them: of `ladder` and `own` alone, as a fit has them of its rational model.
     own: a user's netlist as `text`, its `pins`, and its `values`; null there is an infinite bound.
+        A two-port's plain circuit is an `own` with no text, and with its trade-off as `sizes`.
     """
 
     __tablename__ = "circuits"

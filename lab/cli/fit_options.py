@@ -37,8 +37,9 @@ def _print_template(context: click.Context, _: click.Parameter, name: str | None
 FORM = click.Choice(FORMS)
 _FORMS_HELP = (
     "ladder: plain R, L and C, the default for a one-port. positive: the rational model with "
-    "no negative value, the default otherwise. foster: RLCG branches, or a pi of them. "
-    "inverted: Foster with its negative resistances inverted."
+    "no negative value. foster: RLCG branches, or a pi of them. "
+    "inverted: Foster with its negative resistances inverted. A two-port's default is a circuit "
+    "of plain R, L, C and K."
 )
 _OWN_HELP = (
     f"Your own netlist, with ? for each value to find, or a template: {', '.join(TEMPLATES)}."
@@ -81,7 +82,7 @@ elements_option = click.option(
     "--elements",
     type=click.IntRange(min=1),
     metavar="N",
-    help="The best ladder of at most N elements. Default: the smallest within the tolerance.",
+    help="The best circuit of at most N elements. Default: the smallest within the tolerance.",
 )
 keep_bad_samples_option = click.option(
     "--keep-bad-samples", is_flag=True, help="Do not leave out spikes, dropouts and interference."

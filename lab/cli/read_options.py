@@ -33,6 +33,11 @@ _OPTIONS = {
         type=quantity("ohms", "ohm"),
         help="Reference impedance, if the file names none. Default: 50.",
     ),
+    "symmetric": click.option(
+        "--symmetric",
+        is_flag=True,
+        help="Complete a file of S11 and S21 alone, for a device that is alike from both ends.",
+    ),
 }
 
 

@@ -31,7 +31,7 @@ def print_figures(figures: PortFigures, title: str = "") -> None:
         print_table(*figures.marker_table(), left=0)
 
 
-def print_fitted(fitted: FittedCircuit, *, details: bool = False) -> None:
+def print_fitted(fitted: FittedCircuit, *, details: bool = False, bands: bool = True) -> None:
     """A circuit's error against the data, then its values."""
     from lab.modelling import summaries
 
@@ -41,7 +41,8 @@ def print_fitted(fitted: FittedCircuit, *, details: bool = False) -> None:
     if ladder:
         what = f"Ladder of {format_count(ladder.size, 'element')}, all positive and so passive"
     elif fitted.values:
-        what = f"Your circuit of {format_count(len(fitted.circuit.elements), 'part')}, passive"
+        size = format_count(len(fitted.circuit.elements), "part")
+        what = f"{'Your' if fitted.text else 'Plain'} circuit of {size}, passive"
     measure, in_y = "S" if fitted.data.has_phase else "|S| alone", ""
     if fit.admittance_rms is not None and (details or not ladder):
         in_y = f", {fit.admittance_rms:.2g} S in admittance"
@@ -55,26 +56,26 @@ def print_fitted(fitted: FittedCircuit, *, details: bool = False) -> None:
         print_ladder(fitted)
     elif fitted.values:
         print_table(*summaries.own_table(fitted.circuit, fitted.values), left=2)
+        if not fitted.text:
+            say("Other circuits can fit as well, with other values.")
     elif fitted.why_no_ladder and not details and len(fitted.circuit.elements) > _LONGEST_LIST:
         say(f"The circuit ({fitted.circuit._headline()}) is listed with --details.")
     else:
         print_circuit(fitted.circuit)
-    if fitted.band_errors:
+    if bands and fitted.band_errors:
         say()
         print_table(*summaries.band_error_table(fitted.band_errors), left=0)
-    if details and fitted.trade_off:
-        rows = [
-            [str(each.size), f"{each.rms:.2g}", "yes" if each.faithful else "no"]
-            for each in fitted.trade_off
-        ]
+    sizes = fitted.errors_by_size
+    if details and sizes:
+        rows = [[str(size), f"{error:.2g}", "yes" if ok else "no"] for size, error, ok in sizes]
         say()
         print_table(["elements", "RMS error", "has every resonance and the loss"], rows, left=0)
-    elif len(fitted.trade_off) > 1:
+    elif len(sizes) > 1:
         say()
         lead = (
-            "Without --circuit, ladders of these sizes" if fitted.values else "Sizes for --elements"
+            "Without --circuit, ladders of these sizes" if fitted.text else "Sizes for --elements"
         )
-        say(f"{lead}: {summaries.format_trade_off(fitted.trade_off, ladder)}")
+        say(f"{lead}: {summaries.format_trade_off(sizes, ladder.size if ladder else 0)}")
 
 
 def print_ladder(fitted: FittedCircuit) -> None:
@@ -133,19 +134,29 @@ def print_circuit(circuit: Circuit) -> None:
 def print_analysis(analysis: SweepAnalysis, *, details: bool = False) -> None:
     from lab.modelling.summaries import reference_plane
 
-    for port, figures in analysis.figures.items():
+    part = analysis.part
+    antenna = part is None or part.kind == "antennas"
+    for port, figures in analysis.figures.items() if antenna else ():
         if port > 1:
             say()
         print_figures(figures, f"Port {port}" if analysis.sweep.ports > 1 else "")
     for port in sorted(analysis.bands_by_port.keys() - analysis.figures.keys()):
-        say(f"\nS{port}{port} was not measured, as on a one-path analyser.")
+        say("\n" * antenna + f"S{port}{port} was not measured, as on a one-path analyser.")
+    if part:
+        say("\n" * antenna + "\n".join(part.lines))
+        if part.markers:
+            print_table(*part.marker_table(), left=0)
+        for port, figures in (
+            analysis.figures.items() if analysis.at and not (antenna or part.markers) else ()
+        ):
+            print_table(*figures.marker_table(), title=f"Port {port}", left=0)
     fitted = analysis.fitted
     if fitted is None:
         say(f"Reference plane: {analysis.plane}.")
         return
     say(reference_plane(fitted.fit, analysis.plane))
     say()
-    print_fitted(fitted, details=details)
+    print_fitted(fitted, details=details, bands=antenna)
     if (details or not (fitted.ladder or fitted.values)) and (
         powers := analysis.power_at_resonances()
     ):

@@ -108,7 +108,7 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
     fit, circuit = candidate.fitted.fit, candidate.fitted.circuit
     data = None if candidate.geometry else candidate.fitted.data
     model, error, worst = fit.model, candidate.error, None
-    if candidate.fitted.values:
+    if candidate.fitted.text:
         circuit = numbered(circuit)  # the user's names are private
     if not is_passive(model):
         raise ExportError(

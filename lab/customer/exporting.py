@@ -230,7 +230,7 @@ def _record(
         sweep_id=sweep.id if sweep else None,
         fit_id=candidate.fitted.fit_id,
         status=sweep.status if sweep else None,
-        form=topology if topology in ("ladder", "own") else form or "positive",
+        form=topology if topology in ("ladder", "own", "plain") else form or "positive",
         band=public.model.band,
         order=public.model.order,
         rms=public.rms,

@@ -88,12 +88,12 @@ def schematic_figure(
     highlight: Highlight = (),
     labels: Mapping[str, str] | None = None,
 ) -> Figure:
-    """A ladder, Foster, Brune, pi or user's circuit. Ends that carry the same node name are joined.
+    """A ladder, Foster, Brune, pi, plain or user's circuit. Ends that carry the same node name are joined.
 
     width: the most, in inches. highlight: the names of elements to mark, or a colour for each.
     labels: by an element's name, the text to stand in place of its value.
     """
-    figure, own = Figure(), circuit.topology == "own"
+    figure, own = Figure(), circuit.topology in ("own", "plain")
     strips, branches = ((), branches_of(circuit)) if own else (lay_out(circuit), [])
     axes = figure.add_axes((0, 0, 1, 1))
     digits = 3 if circuit.topology == "ladder" else 4

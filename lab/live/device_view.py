@@ -17,7 +17,7 @@ from lab.live.query import PARTS, Query, View
 from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import FittedCircuit
 from lab.modelling.showing import DeviceView, show
-from lab.modelling.summaries import band_error_table, own_table, resonator_table
+from lab.modelling.summaries import band_error_table, format_trade_off, own_table, resonator_table
 from models.circuits.circuit import Circuit
 from models.geometry import format_geometry
 from models.quantities import format_count
@@ -48,7 +48,10 @@ def device_view(database: Database, query: Query) -> View:
     parts = {
         "heading": PARTS.device_heading(record, geometry, analysis.plane, port, bool(pinned)),
         "answer": PARTS.answer(
-            analysis.figures[port], query.covering(curves[0].sweep), dict.fromkeys(notes)
+            analysis.figures[port],
+            query.covering(curves[0].sweep),
+            dict.fromkeys(notes),
+            analysis.part,
         ),
         "circuit": _circuit(analysis.fitted) if analysis.fitted else "",
         "more": PARTS.history(listed, record.id, len(records) - len(listed)),
@@ -90,12 +93,18 @@ def _curves(analysis: SweepAnalysis, port: int, query: Query) -> list[Curve]:
 def _circuit(fitted: FittedCircuit) -> str:
     circuit = fitted.circuit
     size, own = format_count(len(circuit.elements), "element"), fitted.values
-    kind = "your own" if own else circuit.topology
+    kind = "your own" if fitted.text else "plain parts" if own else circuit.topology
     title = f"Circuit: {kind} of {size}, RMS error in S {fitted.fit.rms:.2g}"
     tables = [own_table(circuit, own) if own else resonator_table(fitted.resonators)]
     tables += [band_error_table(fitted.band_errors)] if fitted.band_errors else []
     drawn = (circuit.ports == 1 or own) and len(circuit.elements) <= _MOST_DRAWN
-    note = "Other topologies can fit as well, with other values." if fitted.ladder else ""
+    note = (
+        "Other topologies can fit as well, with other values."
+        if fitted.ladder or fitted.sizes
+        else ""
+    )
+    if len(fitted.sizes) > 1:
+        note += f" Sizes for --elements: {format_trade_off(fitted.sizes)}."
     note = note if drawn else "It is too large to draw here; `antlab show` lists it."
     return str(PARTS.circuit(title, _schematic(circuit) if drawn else "", tables, note))
 

@@ -40,6 +40,7 @@ from models.quantities import (
 )
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
+from models.two_ports.figures import PartFigures, part_figures
 
 if TYPE_CHECKING:
     from lab.formats.sweeps.reading import Source
@@ -80,6 +81,13 @@ class SweepAnalysis(Summarised):
         good, blank = self.sweep.without(self.excluded), undriven_ports(self.sweep.s, ideal=True)
         ports = (k + 1 for k in range(good.ports) if k == 0 or k not in blank)
         return {port: port_figures(good, self.vswr, self.at, port) for port in ports}
+
+    @cached_property
+    def part(self) -> PartFigures | None:
+        """What a two-port is, with the figures of its kind, if it is of a kind that antlab knows."""
+        if self.sweep.ports != 2:
+            return None
+        return part_figures(self.sweep.without(self.excluded), self.bands_by_port, self.at)
 
     @property
     def bands(self) -> tuple[Band, ...]:
@@ -150,6 +158,7 @@ class SweepAnalysis(Summarised):
             "bands": of_every_port("bands"),
             "best_match": by_port[1]["best_match"],
             "markers": of_every_port("markers"),
+            "part": self.part.to_dict() if self.part else None,
             "band_errors": [error.to_dict() for error in fitted.band_errors] if fitted else [],
             "circuit": fitted.to_dict() if fitted else None,
             "why_no_ladder": (fitted and fitted.why_no_ladder) or None,
@@ -175,9 +184,13 @@ class SweepAnalysis(Summarised):
 
     def _headline(self) -> str:
         bands = format_count(sum(map(len, self.bands_by_port.values())), "band")
+        if self.part and self.part.kind != "antennas":
+            bands = self.part.lines[0].removesuffix(".")
         return f"{bands}; {self.fitted._headline() if self.fitted else 'no circuit'}"
 
     def _table(self) -> Rows:
+        if self.part and self.part.kind != "antennas":
+            return self.fitted._table() if self.fitted else ()
         headings, rows = self.figures[1].resonance_table()
         return [headings, *rows, *self.figures[1].marker_table()[1]]
 
@@ -221,11 +234,12 @@ def fit_circuit(
     The result has `circuit`, `fit` (that circuit's model and errors), `bands` and `markers`.
 
     form: `ladder`, `positive`, `foster` or `inverted`. By default a one-port gets a ladder of
-        plain R, L and C, unless a `method` or `order` is given or no ladder holds. Or your own
+        plain R, L and C and a two-port a circuit of those and K, unless a `method` or `order` is
+        given or none holds. Or your own
         circuit, as a netlist's path or text, or a template such as `patch`: `fitted.values` then
         has each value with its interval.
     fix: values of that circuit to hold, such as `["Rrad=50", "Lfeed"]` or `{"Rrad": 50}`.
-    elements: the most that the ladder may have. The options up to `iterations` are `FitSettings`'.
+    elements: the most that the circuit may have. The options up to `iterations` are `FitSettings`'.
     at: frequencies at which to read the impedance. vswr: sets the edges of the bands.
     port_extension, fixture: move the reference plane first.
     output: a SPICE file to write. Its subcircuit is named after it, or else `antenna`; your own
@@ -287,7 +301,7 @@ def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
         *(f"Note: {text}." for text in line_warnings(fit.warnings)),
         reference_plane(fit, plane),
     ]
-    if open_values:
+    if open_values and fitted.text:
         lines.append(f"The sweep does not settle the values of {', '.join(open_values)}.")
     if isinstance(circuit, InvertedCircuit):
         lines.append(f"Resistance inversion moved S11 a further {circuit.error:.2g} RMS.")

@@ -16,9 +16,11 @@ from lab.worker.fit_task import (
     ladder_fit,
     no_ladder_warnings,
     search_ladders,
+    search_two_port,
 )
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
+from models.antenna.one_part import as_measured
 from models.circuits.circuit import Circuit
 from models.circuits.own import FittedValue, OwnCircuit
 from models.errors import FitError, InputError
@@ -44,9 +46,10 @@ class FittedCircuit(Summarised):
     data: the points that both stand for.
     ladder: the circuit arm by arm, with uncertainties, if it is a ladder.
     trade_off: the best ladder of each size that was found, smallest first.
-    why_no_ladder: a sentence, if a one-port has another circuit only for want of a ladder.
+    why_no_ladder: a sentence, if it has this circuit only for want of a ladder or of plain parts.
     fit_id: of the stored fit behind it.
-    values: of a user's own circuit, each with its interval. text: its netlist as written.
+    values: of a user's own circuit or a two-port's plain one, each with its interval.
+    text: the user's netlist as written. sizes: the plain circuit's trade-off.
     """
 
     circuit: Circuit
@@ -59,10 +62,16 @@ class FittedCircuit(Summarised):
     fit_id: int | None = None
     values: tuple[FittedValue, ...] = ()
     text: str = ""
+    sizes: tuple[tuple[int, float, bool], ...] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.fit.warnings + no_ladder_warnings(self.why_no_ladder)
+        return self.fit.warnings + no_ladder_warnings(self.why_no_ladder, self.circuit.ports)
+
+    @property
+    def errors_by_size(self) -> tuple[tuple[int, float, bool], ...]:
+        """The trade-off: elements, RMS error, and whether that circuit passes every check."""
+        return self.sizes or tuple((each.size, each.rms, each.faithful) for each in self.trade_off)
 
     @cached_property
     def resonators(self) -> tuple[Resonator, ...]:
@@ -90,15 +99,15 @@ class FittedCircuit(Summarised):
             "band_errors": [error.to_dict() for error in self.band_errors],
             "resonators": [resonator.to_dict() for resonator in self.resonators],
             "trade_off": [
-                {"elements": each.size, "rms": each.rms, "faithful": each.faithful}
-                for each in self.trade_off
+                {"elements": size, "rms": error, "faithful": faithful}
+                for size, error, faithful in self.errors_by_size
             ],
             "warnings": list(self.fit.warnings),
         }
 
     def _headline(self) -> str:
         size = format_count(len(self.circuit.elements), "element")
-        kind = "own circuit" if self.values else self.circuit.topology
+        kind = f"{self.circuit.topology} circuit" if self.values else self.circuit.topology
         return f"{kind} of {size}, RMS error {self.fit.rms:.2g}"
 
     def _table(self) -> Rows:
@@ -118,8 +127,8 @@ def circuit_of(
 ) -> FittedCircuit:
     """Of a sweep that is not stored. `fit` is its rational fit, if that has been made.
 
-    Without `form` a one-port gets a ladder, unless the settings name a method or an order or no
-    ladder holds. The circuit is then the `positive` one.
+    Without `form` a one-port gets a ladder and a two-port a plain circuit, unless the settings name
+    a method or an order or none holds. The circuit is then the `positive` one.
     """
     from models.fitting.fitter import fit_sweep
 
@@ -129,8 +138,11 @@ def circuit_of(
         own, fit, rational, ladders = fit_own(sweep, form, settings, progress)
         found = FittedCircuit(own.circuit, fit, rational or fit, _data(sweep, fit), None, ladders)
         return replace(found, values=own.values, text=form.text)
-    wanted = _wants_ladder(form, settings, sweep.ports)
+    wanted = _wants_search(form, settings, sweep)
     fit = fit or fit_sweep(sweep, settings)
+    if wanted and fit.model.ports == 2:
+        reason, plain = search_two_port(sweep, fit, settings.elements, progress)
+        return _with_values(plain, sweep, fit) if plain else _choose(sweep, form, fit, reason, None)
     sought = search_ladders(sweep, fit, settings.elements, progress) if wanted else (None, None)
     return _choose(sweep, form, fit, *sought)
 
@@ -154,7 +166,7 @@ def stored_circuit(
     form = chosen_circuit(form, sweep.ports)
     if isinstance(form, OwnCircuit):
         return circuit_of(sweep, form, settings)
-    wanted = _wants_ladder(form, settings, sweep.ports)
+    wanted = _wants_search(form, settings, sweep)
     if settings == FitSettings() or (wanted and _only_sizes(settings)):
         current = ensure_fit(database, sweep_id)
         # A tolerance alone means the whole sweep, even if the current fit is of a band.
@@ -167,6 +179,8 @@ def stored_circuit(
         if settings == FitSettings():  # the ladder that was asked for was never sought
             return replace(circuit_of(sweep, form, fit=current.fit), fit_id=current.id)
     stored = ensure_fit(database, sweep_id, settings, ladders=wanted)
+    if wanted and stored.own and not stored.own.text:
+        return _with_values(stored.own, sweep, stored.fit, stored.id)
     found_ladders = (stored.ladders, stored.ladder_fit) if wanted else (None, None)
     return _choose(sweep, form, stored.fit, *found_ladders, stored)
 
@@ -181,13 +195,14 @@ def recorded_circuit(
     """From what is stored, with no search; None if the ladder that is asked for is not there."""
     fit, ladders, own = stored.fit, stored.ladders, stored.ladder_fit
     if stored.own and not (form or elements or tolerance):
-        return _recorded_own(stored, stored.own, _data(sweep, fit))
-    if not _wants_ladder(form, FitSettings(elements=elements), sweep.ports):
+        return _with_values(stored.own, sweep, fit, stored.id)
+    if not _wants_search(form, FitSettings(elements=elements), sweep):
         return _choose(sweep, form, fit, None, None, stored)
     if elements or tolerance:
         limit = fit.settings.elements  # of the stored search
         if (
             ladders is None
+            or fit.model.ports > 1
             or ladders.on_family_circuit
             or (limit and elements and elements > limit)
         ):
@@ -203,7 +218,8 @@ def recorded_circuit(
     elif ladders is None and form == "ladder":
         return None
     elif ladders is None and is_automatic(fit.settings):
-        reason = f"antlab {stored.version} stored this fit with no ladder; `antlab refit` makes one"
+        kind = "ladder" if fit.model.ports == 1 else "such circuit"
+        reason = f"antlab {stored.version} stored this fit with no {kind}; `antlab refit` makes one"
         ladders = LadderFit(None, (), fit.tolerance, reason)
     return _choose(sweep, form, fit, ladders, own, stored)
 
@@ -234,32 +250,39 @@ def _has_parts(fitted: FittedCircuit, shared: Valued) -> bool:
 
 
 def _data(sweep: Sweep, fit: Fit) -> Sweep:
-    return sweep.within(fit.model.band).without(fit.excluded)
+    data = sweep if fit.model.ports == sweep.ports else as_measured(sweep)
+    return data.within(fit.model.band).without(fit.excluded)
 
 
-def _recorded_own(stored: FitRecord, own: OwnRecord, data: Sweep) -> FittedCircuit:
+def _with_values(
+    own: OwnRecord, sweep: Sweep, rational: Fit, key: int | None = None
+) -> FittedCircuit:
     from models.netlists.poles import model_of
 
-    model = model_of(own.circuit, data.frequency, stored.fit.model.band)
-    fit = replace(stored.fit, model=model, order=model.order, admittance_rms=None, poor=own.poor)
+    data = _data(sweep, rational)
+    model = model_of(own.circuit, data.frequency, rational.model.band)
+    fit = replace(rational, model=model, order=model.order, admittance_rms=None, poor=own.poor)
     fit = replace(fit, rms=own.rms, max_error=own.max_error, warnings=own.warnings)
-    found = FittedCircuit(own.circuit, fit, stored.fit, data, fit_id=stored.id)
-    return replace(found, values=own.values, text=own.text)
+    if own.sizes and own.sizes[-1][2]:  # it holds, so this is within what it was held to
+        fit = replace(fit, tolerance=max(fit.tolerance, own.rms))
+    found = FittedCircuit(own.circuit, fit, rational, data, fit_id=key)
+    return replace(found, values=own.values, text=own.text, sizes=own.sizes)
 
 
 def _only_sizes(settings: FitSettings) -> bool:
     return replace(settings, elements=None, tolerance=None) == FitSettings()
 
 
-def _wants_ladder(form: Form | None, settings: FitSettings, ports: int) -> bool:
-    """Refuses options that contradict each other."""
+def _wants_search(form: Form | None, settings: FitSettings, sweep: Sweep) -> bool:
+    """For a ladder, or a two-port's plain circuit. Refuses options that contradict each other."""
+    ports = as_measured(sweep).ports
     if settings.elements and form not in (None, "ladder"):
         raise InputError(f"--elements sizes a ladder; leave out --circuit {form}")
-    if ports > 1 and (form == "ladder" or settings.elements):
+    if (ports > 1 and form == "ladder") or (ports > 2 and settings.elements):
         raise InputError(
             f"a ladder has one port and the sweep has {ports}; fit or import takes one with --port"
         )
-    return form == "ladder" or (form is None and ports == 1 and is_automatic(settings))
+    return form == "ladder" or (form is None and ports <= 2 and is_automatic(settings))
 
 
 def _choose(

@@ -149,7 +149,9 @@ def _stored(
     stored: FitRecord, sweep: Sweep, form: Form | None, elements: int | None = None
 ) -> FittedCircuit:
     found = recorded_circuit(stored, sweep, form, elements)
-    if found is None and stored.ladders and stored.ladders.on_family_circuit:
+    if found is None and (
+        sweep.ports == 2 or (stored.ladders and stored.ladders.on_family_circuit)
+    ):
         settings = replace(stored.fit.settings, elements=elements)
         return replace(circuit_of(sweep, form, settings, fit=stored.fit), fit_id=stored.id)
     if found is None:

@@ -15,7 +15,7 @@ from models.ladders.ladder import Arm, Component, Ladder
 from models.ladders.resonators import Resonator
 from models.quantities import format_part, format_quantity
 
-_SHOWN_SIZES = 4
+_SHOWN_SIZES, _MOST_TIES = 4, 5
 
 
 def reference_plane(fit: Fit, plane: Plane | None = None) -> str:
@@ -83,7 +83,7 @@ def _plus_minus(share: float) -> str:
 
 
 def own_table(circuit: Circuit, values: Sequence[FittedValue]) -> TextTable:
-    """A row for each value of a user's circuit, in the order of the netlist."""
+    """A row for each value of a user's circuit or a plain one, in the order of the netlist."""
     by_name = {value.name: value for value in values}
     rows = []
     for part in circuit.elements:
@@ -92,7 +92,10 @@ def own_table(circuit: Circuit, values: Sequence[FittedValue]) -> TextTable:
             narrow = value.high - value.low < 2e-4 * value.value
             digits = 6 if narrow else 4 if value.status in ("fitted", "ambiguous") else 2
             number = format_part(value.value, value.unit, digits)
-            rows.append([name, " ".join(part.nodes), number, _interval(value)])
+            idle = value.status == "fixed" and circuit.topology == "plain"
+            rows.append(
+                [name, " ".join(part.nodes), number, "for DC alone" if idle else _interval(value)]
+            )
     return ["part", "between", "value", "95 % interval"], rows
 
 
@@ -104,7 +107,8 @@ def _interval(value: FittedValue) -> str:
             "fixed": "held",
             "zero": f"under {high}",
             "infinite": f"over {low}",
-            "tied": f"trades with {', '.join(value.tied_to)}",
+            "tied": f"trades with {', '.join(value.tied_to[:_MOST_TIES])}"
+            + (" and more" if len(value.tied_to) > _MOST_TIES else ""),
             "loose": f"{low} to {high}" if 0 < value.low < value.high < math.inf else "unknown",
         }[value.status]
     text = (
@@ -143,12 +147,12 @@ def resonator_table(found: Sequence[Resonator]) -> TextTable:
     return ["resonator", "frequency", "Q", "R", "serves the band at"], rows
 
 
-def format_trade_off(trade_off: Sequence[Ladder], chosen: Ladder | None = None) -> str:
+def format_trade_off(trade_off: Sequence[tuple[int, float, bool]], chosen: int = 0) -> str:
     """A few sizes, spread up to the largest: `5 (RMS 0.03), 9 (0.012), 17 (0.005)`."""
-    worthwhile = [each for each in trade_off if each.rms < 0.2] or list(trade_off[-1:])
+    worthwhile = [each for each in trade_off if each[1] < 0.2] or list(trade_off[-1:])
     last = len(worthwhile) - 1
     spread = [worthwhile[round(k * last / (_SHOWN_SIZES - 1))] for k in range(_SHOWN_SIZES)]
-    errors = {each.size: each.rms for each in [*spread, *filter(None, [chosen])]}
+    errors = {each[0]: each[1] for each in trade_off if each in spread or each[0] == chosen}
     (size, error), *others = sorted(errors.items())
     return ", ".join([f"{size} (RMS {error:.2g})", *(f"{n} ({rms:.2g})" for n, rms in others)])
 

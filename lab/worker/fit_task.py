@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from numpy.linalg import LinAlgError
 
+from models.antenna.multiport import require_driven
 from models.arrays import FloatArray
 from models.circuits.circuit import Circuit
 from models.circuits.own import OwnCircuit
 from models.errors import AntlabError, FitError, InputError
 from models.families.circuit.family_ladder import KeptLadder
 from models.families.circuit.own_values import OwnValues
-from models.fit import Fit, FitSettings, is_automatic
+from models.fit import TEMPLATES, Fit, FitSettings, is_automatic
 from models.ladders.ladder import Ladder, LadderFit
 from models.records import FitRecord, OwnRecord
 from models.sweep import Sweep
@@ -31,7 +32,7 @@ class Fitted:
     """A passive fit, its circuits by form, and the version of the antlab that made them.
 
     ladders: None if none was sought. ladder_fit: of the one that was chosen.
-    own: the user's own circuit, if there is one.
+    own: the user's own circuit, or a two-port's plain one.
     """
 
     fit: Fit
@@ -42,8 +43,9 @@ class Fitted:
     own: OwnRecord | None = None
 
 
-def no_ladder_warnings(reason: str | None) -> tuple[str, ...]:
-    return (f"the circuit is not a plain ladder: {reason}",) if reason else ()
+def no_ladder_warnings(reason: str | None, ports: int = 1) -> tuple[str, ...]:
+    plain = "a plain ladder" if ports == 1 else "one of plain parts"
+    return (f"the circuit is not {plain}: {reason}",) if reason else ()
 
 
 def family_warnings(stored: FitRecord) -> tuple[str, ...]:
@@ -76,6 +78,24 @@ def search_ladders(
         return LadderFit(None, (), fit.tolerance, f"the search for a ladder failed: {error}"), None
 
 
+def search_two_port(
+    sweep: Sweep, fit: Fit, elements: int | None, progress: Progress | None = None
+) -> tuple[LadderFit, OwnRecord | None]:
+    """The plain circuit; or None, with the reason where a one-port has that for no ladder."""
+    from lab.formats.spice.own import read_own_circuit
+    from models.two_ports.fitting import fit_two_port
+
+    names = [name for name in TEMPLATES if name.endswith(("-2port", "-coils"))]
+    templates, found, reason = [read_own_circuit(name, 2) for name in names], None, None
+    try:
+        found = fit_two_port(sweep, fit, templates, elements, progress)
+    except FitError as error:
+        reason = str(error)
+    except (ArithmeticError, LinAlgError) as error:
+        reason = f"the search failed: {error}"
+    return LadderFit(None, (), fit.tolerance, reason), found
+
+
 def fit_own(
     sweep: Sweep,
     own: OwnCircuit,
@@ -102,13 +122,15 @@ def fit_own(
         raise InputError(
             "your own circuit sets the size: leave out --elements, --order and --method"
         )
+    if own.wiring.ports == 2:
+        require_driven(sweep.s, 1)
     screened = screened_sweep(sweep, settings)
     rounds = ROUNDS if start is None else 0
     found = fit_values(own, screened.sweep, start, rounds=rounds, progress=progress)
     rational = fit_sweep(sweep, settings) if sweep.has_phase else None
     faults, ladder = shortfalls(found, screened.sweep, settings, rational), None
     trade_off: tuple[Ladder, ...] = ()
-    if faults and rational and sweep.ports == 1:
+    if faults and rational and screened.sweep.ports == 1:
         ladders, _ = search_ladders(sweep, rational, None, progress)
         trade_off = ladders.trade_off
         ladder = ladders.ladder or min(trade_off, key=lambda each: each.rms, default=None)
@@ -163,7 +185,7 @@ def fit_with_circuits(
 ) -> Fitted:
     """The fit, with the Foster circuit and the `positive` one where the model has them.
 
-    ladders: whether to seek them for a one-port; by default, if the settings want one.
+    ladders: whether to seek them, or a two-port's plain circuit; by default, if the settings want one.
     kept: the family's circuit, which is tried before any search.
     """
     from models.circuits.synthesis import synthesise
@@ -181,8 +203,11 @@ def fit_with_circuits(
         except AntlabError as error:
             fit = replace(fit, warnings=(*fit.warnings, f"no positive circuit was made: {error}"))
     made = Fitted(fit, circuits, VERSION)
-    if sweep.ports > 1 or not (is_automatic(settings) if ladders is None else ladders):
+    if fit.model.ports > 2 or not (is_automatic(settings) if ladders is None else ladders):
         return made
+    if fit.model.ports == 2:
+        sought, plain = search_two_port(sweep, fit, settings.elements)
+        return replace(made, ladders=sought, own=plain)
     made = (_on_family_circuit(sweep, made, kept) if kept else None) or made
     if made.ladders:
         return made

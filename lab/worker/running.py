@@ -45,7 +45,7 @@ class FitOutcome:
     """How one job ended: with a fit and its figures, or with the `reason` why there is none.
 
     order, rms: of the rational model. elements, ladder_rms: of its ladder, if it has one.
-    own_rms: of the user's own circuit, if it has one.
+    own_rms: of the user's own circuit; or of a two-port's plain one, which has `elements`.
     """
 
     sweep_id: int
@@ -66,7 +66,9 @@ class FitOutcome:
             return cls(sweep.id, sweep.device.name, "failed", reason=result)
         fit, own, ladders = result.fit, result.ladder_fit or result.fit, result.ladders
         ladder, reason = (ladders.ladder, ladders.reason) if ladders else (None, None)
-        warnings = *own.warnings, *no_ladder_warnings(reason), *family_warnings(result)
+        unplain = no_ladder_warnings(reason, fit.model.ports)
+        warnings = *own.warnings, *unplain, *family_warnings(result)
+        plain = result.own.circuit.elements if result.own and not result.own.text else ()
         return cls(
             sweep.id,
             sweep.device.name,
@@ -75,7 +77,7 @@ class FitOutcome:
             fit.order,
             fit.rms,
             warnings=result.own.warnings if result.own else warnings,
-            elements=ladder.size if ladder else None,
+            elements=ladder.size if ladder else len(plain) or None,
             ladder_rms=ladder.rms if ladder else None,
             own_rms=result.own.rms if result.own else None,
         )
@@ -89,7 +91,11 @@ class FitOutcome:
     def __str__(self) -> str:
         """The status, with the figures of the circuit that other commands now give."""
         if self.own_rms is not None:
-            return f"{self.status}, your circuit, RMS error {self.own_rms:.2g}"
+            plain = self.elements and self.ladder_rms is None
+            what = f"plain circuit of {format_count(self.elements or 0, 'part')}"
+            return (
+                f"{self.status}, {what if plain else 'your circuit'}, RMS error {self.own_rms:.2g}"
+            )
         if self.elements:
             size = format_count(self.elements, "element")
             return f"{self.status}, ladder of {size}, RMS error {self.ladder_rms:.2g}"
@@ -239,7 +245,8 @@ def _refit_own(
     sweep = load_sweep(database, record.id)
     try:
         found, fit, *_ = fit_own(sweep, own, settings)
-        made = replace(fit_with_circuits(sweep, settings), own=own_record(own, found, fit))
+        usual = fit_with_circuits(sweep, settings, ladders=own.wiring.ports == 1)
+        made = replace(usual, own=own_record(own, found, fit))
     except (FitError, InputError) as error:
         return FitOutcome.of(record, str(error))
     with database.write():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ _VISIBLE = 0.02  # about what two good calibrations differ by
 _DEPTH_DB = 3.0
 _WIDTH = 0.25  # of the bandwidth
 _SHIFT = 0.15  # of the bandwidth
+_MOST_CAVEATS = 3
 
 
 @dataclass(frozen=True)
@@ -122,3 +123,11 @@ def _faults(error: BandError, at_resonance: float) -> Iterator[str]:
             yield f"it has no {limit} band where the data have one of {hertz(of_data)}"
         elif abs(of_model - of_data) > _WIDTH * of_data:
             yield f"its {limit} bandwidth is {hertz(of_model)} where the data have {hertz(of_data)}"
+
+
+def caveats(errors: Iterable[BandError]) -> list[str]:
+    """Those of the first few bands, and how many more have one."""
+    found = [each.caveat for each in errors if each.caveat]
+    if len(found) > _MOST_CAVEATS + 1:
+        found[_MOST_CAVEATS:] = [f"the model is off in {len(found) - _MOST_CAVEATS} more bands"]
+    return found

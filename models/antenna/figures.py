@@ -15,7 +15,13 @@ from models.antenna.bands import (
     find_bands,
     format_return_loss,
 )
-from models.antenna.impedance import Marker, format_impedance, format_q, marker
+from models.antenna.impedance import (
+    Marker,
+    format_impedance,
+    format_q,
+    format_with_equivalent,
+    marker,
+)
 from models.quantities import format_quantity, parse_quantity, parse_vswr
 from models.sweep import Sweep
 
@@ -147,7 +153,7 @@ def _input(at: Marker) -> dict[str, Any]:
 
 def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> TextTable:
     """Markers at `dips` take their return loss, and with it their VSWR, from those."""
-    dips = dips or [Dip(at.frequency, at.return_loss_db) for at in markers]
+    asked, dips = not dips, dips or [Dip(at.frequency, at.return_loss_db) for at in markers]
     rows = []
     for at, dip in zip(markers, dips, strict=True):
         size = 10 ** (-dip.return_loss_db / 20)
@@ -157,7 +163,9 @@ def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> 
                 format_quantity(at.frequency, "Hz", 5),
                 format_return_loss(dip),
                 ">999" if vswr is None else f"{vswr:.2f}" if vswr < 10 else f"{vswr:.0f}",
-                format_impedance(at.impedance),
+                format_with_equivalent(at.frequency, at.impedance)
+                if asked
+                else format_impedance(at.impedance),
                 format_q(at.q),
             ]
         )

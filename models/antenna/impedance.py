@@ -15,7 +15,7 @@ import numpy as np
 from models.antenna.smoothing import trace_noise
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
-from models.quantities import format_band, format_quantity, parse_quantity
+from models.quantities import format_band, format_part, format_quantity, parse_quantity
 from models.sweep import Sweep
 
 _SMALLEST = 1e-6  # in |S|, and in 1 - S: keeps a perfect match and an open circuit finite
@@ -50,7 +50,24 @@ class Marker:
         return complex(self.resistance, self.reactance)
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | equivalent(self.frequency, self.reactance)
+
+
+def equivalent(frequency: float, reactance: float | None) -> dict[str, float | None]:
+    """The `inductance` or the `capacitance` in series that has this reactance; the other is None."""
+    omega, x = 2 * math.pi * frequency, reactance or 0.0
+    real = omega > 0 and _SHORT < abs(x) < _OPEN
+    return {
+        "inductance": x / omega if real and x > 0 else None,
+        "capacitance": -1 / (omega * x) if real and x < 0 else None,
+    }
+
+
+def format_with_equivalent(frequency: float, z: complex | None) -> str:
+    """Such as `35.0 + j12.0 (2.20 nH)`. A reactance that shows as zero has no part."""
+    text, parts = format_impedance(z), equivalent(frequency, None if z is None else z.imag).values()
+    named = [format_part(value, unit, 3) for value, unit in zip(parts, "HF", strict=True) if value]
+    return f"{text} ({named[0]})" if named and text.partition("j")[2].strip("0.") else text
 
 
 def marker(sweep: Sweep, frequency: float | str, port: int = 1) -> Marker:

@@ -86,7 +86,8 @@ def require_driven(s: ComplexArray, index: int) -> None:
     if len(s) > 1 and index in undriven_ports(s, ideal=True):
         raise InputError(
             f"port {index + 1} was never driven, as on a one-path analyser, so its reflection is "
-            "not known; measure again with the ports exchanged"
+            "not known; measure again with the ports exchanged, or use --symmetric if the device "
+            "is alike from both ends"
         )
 
 

@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from models.antenna.agreement import band_errors
+from models.antenna.agreement import band_errors, caveats
 from models.antenna.bands import DEFAULT_VSWR, reflection_limit
+from models.antenna.one_part import ONE_PATH, as_measured
 from models.arrays import ComplexArray, rms
 from models.errors import FitError, InputError
 from models.fit import MAX_PORTS, Fit, FitSettings, is_automatic
@@ -29,7 +30,6 @@ from models.screening import Screened, screen
 from models.sweep import Sweep
 
 _UNSEEN = 0.02  # in S: a model that is this close everywhere is nowhere visibly off
-_MOST_CAVEATS = 3
 _AS_GOOD = 1.05  # an RMS error within this factor of another is no worse
 _SHARES_OF_LINE = (1.0, 0.985, 0.97, 0.96, 0.94, 0.9)  # of a lossy line's delay, tried in turn
 
@@ -66,7 +66,7 @@ def assess(model: Model, sweep: Sweep, settings: FitSettings) -> Fit:
 
 def fitted_sweep(sweep: Sweep, fit: Fit) -> Sweep:
     """The points that a fit stands for: in its band, without bad samples, and at its plane."""
-    kept = sweep.within(fit.settings.band or sweep.band).without(fit.excluded)
+    kept = as_measured(sweep).within(fit.settings.band or sweep.band).without(fit.excluded)
     return without_delay(kept, _moved_plane(fit.settings))
 
 
@@ -83,20 +83,18 @@ def _moved_plane(settings: FitSettings) -> float:
 
 
 def screened_sweep(sweep: Sweep, settings: FitSettings) -> Screened:
-    """The points in the band that is asked for, without the bad samples."""
-    return screen(
-        sweep.within(settings.band) if settings.band else sweep, settings.keep_bad_samples
-    )
+    """The points in the band that is asked for, without the bad samples or what is not measured."""
+    measured = as_measured(sweep)
+    part = measured.within(settings.band) if settings.band else measured
+    found = screen(part, settings.keep_bad_samples)
+    return found if measured is sweep else replace(found, warnings=(ONE_PATH, *found.warnings))
 
 
 def _completed(fit: Fit, screened: Screened) -> Fit:
     """With the bad samples named, and each band in which the model is visibly off."""
     data = without_delay(screened.sweep, _moved_plane(fit.settings))
     errors = band_errors(data, fit.model) if _may_be_visibly_off(fit, data) else ()
-    caveats = [each.caveat for each in errors if each.caveat]
-    if len(caveats) > _MOST_CAVEATS + 1:
-        caveats[_MOST_CAVEATS:] = [f"the model is off in {len(caveats) - _MOST_CAVEATS} more bands"]
-    warnings = (*screened.warnings, *fit.warnings, *caveats)
+    warnings = (*screened.warnings, *fit.warnings, *caveats(errors))
     ends = (*screened.sweep.band, *screened.excluded)  # a bad first point does not narrow the band
     model = replace(fit.model, band=(min(ends), max(ends)))
     return replace(fit, model=model, excluded=screened.excluded, warnings=warnings)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,7 +63,7 @@ def fit_values(
             f"{format_count(sweep.points, 'point')} cannot fix "
             f"{format_count(len(own.free), 'value')}: sweep more points, or hold some with --fix"
         )
-    logs, found = np.empty(0), {}
+    logs, found = np.empty(0), tuple[FittedValue, ...]()
     with one_thread():
         if own.free:
             misfit = Misfit(own, sweep.without([0.0]))
@@ -71,8 +71,13 @@ def fit_values(
             given = [start is not None or value.hint is not None for value in own.free]
             distances = (minima - anchor) ** 2 @ np.where(given, 1, _UNHINTED)
             logs = minima[np.where(_are_best(misfit, minima), distances, np.inf).argmin()]
-            found = {value.name: value for value in Uncertainty(misfit, logs).values(minima)}
-        circuit, response = _cut_short(own, logs, sweep)
+            found = Uncertainty(misfit, logs).values(minima)
+        return fit_at(own, sweep, logs, found)
+
+
+def fit_at(own: OwnCircuit, sweep: Sweep, logs: FloatArray, free: Iterable[FittedValue]) -> OwnFit:
+    """With the values at `logs`, whose intervals are in `free`."""
+    (circuit, response), found = _cut_short(own, logs, sweep), {v.name: v for v in free}
     if not is_passive_circuit(circuit):
         raise FitError("no passive values were found: check the couplings that are fixed")
     values = tuple(

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from models.antenna.agreement import band_errors
+from models.antenna.agreement import band_errors, caveats
 from models.antenna.smoothing import noise_of
 from models.arrays import ComplexArray, rms
 from models.circuits.own import FittedValue
@@ -22,7 +23,7 @@ from models.quantities import format_count, format_part, format_quantity
 from models.screening import Screened
 from models.sweep import Sweep
 
-_AS_GOOD = 1.25  # times the error that the data allow
+AS_GOOD = 1.25  # times the error that the data allow
 _NEGLIGIBLE = 1e-4  # in S: as much as rounding in a file may leave
 _LEAST_Q = 2.0  # of a pole that an engineer would call a resonance
 _REMEDY = "Change the circuit, or fit a narrower --band"
@@ -39,7 +40,7 @@ def shortfalls(
 ) -> list[str]:
     """What the circuit gets wrong although the rational fit, or the noise, allows better."""
     allowed = rational.rms if rational else noise_of(data)
-    if found.rms > max(settings.goal, _AS_GOOD * allowed):
+    if found.rms > max(settings.goal, AS_GOOD * allowed):
         return ["error"]
     if rational is None or found.at_noise:
         return []
@@ -56,11 +57,8 @@ def judged(
     ladder: Ladder | None,
 ) -> Fit:
     """faults: the `shortfalls`. ladder: the searched one, to compare with."""
-    data, ends = screened.sweep, (*screened.sweep.band, *screened.excluded)
-    model = model_of(found.circuit, data.frequency, (min(ends), max(ends)))
-    response, warnings = response_of(found.circuit, data.frequency), list(screened.warnings)
-    if not data.has_phase:  # the data are given the circuit's phase, so that only |S| is judged
-        data = Sweep(data.frequency, data.s * np.exp(1j * np.angle(response)), data.z0)
+    (data, response), model = _compared(found, screened), model_for(found, screened)
+    warnings = []
     if faults:
         left = _left_over(faults, model, response, data, rational)
         warnings.append(
@@ -72,13 +70,41 @@ def judged(
             f"the error of {found.rms:.2g} is within tolerance but is more than noise, so the "
             f"device's own values may lie outside the intervals. {_MISSED}"
         )
-    remedy = _REMEDY if faults else ""
+    fit = fit_of(found, screened, settings, rational, warnings, _REMEDY if faults else "", model)
+    # The values of a circuit that does not fit mean nothing anyway.
+    return (
+        fit if fit.poor else replace(fit, warnings=(*fit.warnings, *value_warnings(found.values)))
+    )
+
+
+def _compared(found: OwnFit, screened: Screened) -> tuple[Sweep, ComplexArray]:
+    """Data without phase are given the circuit's, so that only |S| is judged."""
+    data, response = screened.sweep, response_of(found.circuit, screened.sweep.frequency)
+    if not data.has_phase:
+        data = Sweep(data.frequency, data.s * np.exp(1j * np.angle(response)), data.z0)
+    return data, response
+
+
+def model_for(found: OwnFit, screened: Screened) -> Model:
+    ends = (*screened.sweep.band, *screened.excluded)
+    return model_of(found.circuit, screened.sweep.frequency, (min(ends), max(ends)))
+
+
+def fit_of(
+    found: OwnFit,
+    screened: Screened,
+    settings: FitSettings,
+    rational: Fit | None,
+    notes: Sequence[str],
+    remedy: str,
+    model: Model,
+) -> Fit:
+    """notes: warnings beside those of any fit. remedy: as for `Review`."""
+    data, response = _compared(found, screened)
     review = Review(data, response, settings, len(found.logs) // 2, True, remedy)
-    warnings += [*review.warnings, *filter(None, (e.caveat for e in band_errors(data, model)))]
+    warnings = [*screened.warnings, *notes, *review.warnings, *caveats(band_errors(data, model))]
     if not screened.sweep.has_phase:
         warnings.append(_NO_PHASE)
-    if not review.poor:  # the values of a circuit that does not fit mean nothing anyway
-        warnings += value_warnings(found.values)
     return Fit(
         model=model,
         settings=settings,

@@ -49,13 +49,17 @@ def model_of(circuit: Circuit, frequency: FloatArray, band: tuple[float, float])
     return CircuitModel(**vars(replace(near, band=band)), circuit=circuit)
 
 
-def _lumped(circuit: Circuit, band: tuple[float, float]) -> Model:
-    """The equations are solved about s = 1, where a passive circuit has no pole."""
-    scale = angular_scale(band)
-    (static,), (dynamic,) = NodalSystem(circuit, LEAK).matrices(values_of(circuit)[None])
+def poles_of(circuit: Circuit, scale: float) -> ComplexArray:
+    """In units of `scale` rad/s. It is solved about s = 1, where a passive circuit has no pole."""
+    static, dynamic, _ = NodalSystem(circuit, LEAK).matrices(values_of(circuit)[None])[:, 0]
     shifted = np.linalg.eigvals(np.linalg.solve(static + scale * dynamic, scale * dynamic))
     poles = upper_half(1 - 1 / shifted[np.abs(shifted) > 1 / _REACH].astype(complex))
-    poles = poles[(poles.real < 0) & (np.abs(poles) > 1 / _REACH)]
+    return poles[(poles.real < 0) & (np.abs(poles) > 1 / _REACH)]
+
+
+def _lumped(circuit: Circuit, band: tuple[float, float]) -> Model:
+    scale = angular_scale(band)
+    poles = poles_of(circuit, scale)
     omega = np.unique(probe_grid(np.append(poles, -1)).clip(0.01 / _REACH))
     frequency = omega * scale / (2 * np.pi)
     exact = Sweep(frequency, response_of(circuit, frequency))

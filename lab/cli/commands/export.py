@@ -59,7 +59,7 @@ def command(source: str, as_json: bool, **options: Any) -> None:
     assert result.circuit is not None
     size = format_count(len(result.circuit.elements), "element")
     kinds = {"ladder": f"ladder of {size}", "own": f"your circuit of {size}, renamed"}
-    kind = kinds.get(record.form, f"order {record.order}")
+    kind = (kinds | {"plain": f"plain circuit of {size}"}).get(record.form, f"order {record.order}")
     say(f"{record.name}: passive, {kind}, RMS error {error}, from {format_band(record.band)}.")
     say(f"Marked {' and '.join(record.caveats)}.\n" if record.caveats else "")
     print_table(

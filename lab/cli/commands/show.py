@@ -47,6 +47,7 @@ def command(
       antlab show pifa-10.8mm --at 915MHz --vswr 2 --circuit foster
     """
     from lab.modelling.showing import show
+    from lab.worker.fit_task import no_ladder_warnings
 
     view = show(options.database(), dut, form=form, **others)
     if csv:
@@ -63,7 +64,10 @@ def command(
     say()
     print_analysis(analysis, details=details)
     if view.why_no_ladder and form is None:
-        say(f"\nThe circuit is not a plain ladder: {view.why_no_ladder}.")
+        (note,) = no_ladder_warnings(
+            view.why_no_ladder, view.default.circuit.ports if view.default.circuit else 1
+        )
+        say(f"\nT{note[1:]}.")
 
 
 def _print_record(record: SweepRecord, details: bool) -> None:

@@ -43,6 +43,7 @@ from lab.formats.sweeps.traces import FileTrace, assemble
 from lab.formats.text import naming
 from lab.formats.workbooks import read_sheets
 from models.antenna.multiport import require_driven
+from models.antenna.one_part import is_one_path, mirrored
 from models.errors import InputError
 from models.sweep import Sweep
 
@@ -66,6 +67,7 @@ NO_PHASE = (
     "magnitude only: this gives bands and trends, but a circuit needs phase; "
     "if that is in a second file, name it with --phase"
 )
+_MIRRORED = "S22 and S12 were not measured: --symmetric copied them from S11 and S21"
 _MOST_COMMENTS = 500
 _SHEET = "sheet"  # tells the sweeps of a workbook apart, as a design variable would
 _REFERENCE = re.compile(
@@ -79,7 +81,7 @@ def read_source(source: Source, reading: ReadOptions | None = None) -> SweepFile
         return read_sweep(source, reading)
     warnings: tuple[str, ...] = ()
     if isinstance(source, SweepFile):
-        return replace(source, sweep=at_port(source.sweep, checked_options(reading).port))
+        return _as_asked(source, checked_options(reading))
     if isinstance(
         held := getattr(source, "sweep", source), Sweep
     ):  # or a result's, as a prediction's
@@ -92,7 +94,24 @@ def read_source(source: Source, reading: ReadOptions | None = None) -> SweepFile
             )
     else:
         raise InputError(f"a sweep is a path, a Sweep or a Network, not {type(source).__name__}")
-    return SweepFile(at_port(sweep, checked_options(reading).port), warnings)
+    return _as_asked(SweepFile(sweep, warnings), checked_options(reading))
+
+
+def _as_asked(file: SweepFile, options: ReadOptions) -> SweepFile:
+    return _completed(replace(file, sweep=at_port(file.sweep, options.port)), options)
+
+
+def _completed(file: SweepFile, options: ReadOptions) -> SweepFile:
+    """What was assumed stays with the sweep, among its comments."""
+    if not options.symmetric:
+        return file
+    if file.sweep.ports != 2:
+        raise InputError("--symmetric completes a two-port file of S11 and S21: leave it out")
+    if not is_one_path(file.sweep):
+        unused = "--symmetric changes nothing, since the file has S12 and S22"
+        return replace(file, warnings=(*file.warnings, unused))
+    provenance = replace(file.provenance, comments=(*file.comments, _MIRRORED))
+    return replace(file, sweep=mirrored(file.sweep), provenance=provenance)
 
 
 def at_port(sweep: Sweep, port: int | None) -> Sweep:
@@ -149,7 +168,7 @@ def read_sweeps(
         for name, value in data.variables.items()
         if datasets[0].variables.get(name) != value
     }
-    return tuple(
+    files = (
         SweepFile(
             sweep,
             (*about_text, *warnings, *([] if sweep.has_phase else [NO_PHASE])),
@@ -160,6 +179,7 @@ def read_sweeps(
         )
         for data, (sweep, warnings) in zip(chosen, sweeps, strict=True)
     )
+    return tuple(_completed(file, options) for file in files)
 
 
 def _chosen(datasets: list[Dataset], options: ReadOptions) -> list[Dataset]:

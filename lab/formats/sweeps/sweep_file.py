@@ -33,6 +33,7 @@ class ReadOptions:
     columns: the role of each column of a table, such as ("freq", "db", "deg") or "freq,db,deg".
     file_z0: the reference impedance in ohms, for a file that names none; otherwise 50.
     phase: a second file with the phase that goes with a file of magnitudes.
+    symmetric: complete a two-port of S11 and S21 alone, with S22 = S11 and S12 = S21.
     """
 
     port: int | None = None
@@ -41,11 +42,14 @@ class ReadOptions:
     columns: tuple[str, ...] | None = None
     file_z0: float | None = None
     phase: PathLike | None = None
+    symmetric: bool = False
 
     def __post_init__(self) -> None:
         for name, number in (("port", self.port), ("trace", self.trace)):
             if number is not None and not (isinstance(number, Integral) and number >= 1):
                 raise InputError(f"there is no {name} {number!r}: they count from 1")
+        if self.symmetric and self.port:
+            raise InputError("--symmetric gives a two-port and --port one port: leave one out")
         if isinstance(self.columns, str):
             roles = tuple(role.strip().lower() for role in self.columns.split(","))
             object.__setattr__(self, "columns", roles)

@@ -1,0 +1,266 @@
+"""What a two-port is, and the figures by which such a thing is known. All are of the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from models.antenna.bands import Band
+from models.antenna.figures import TextTable
+from models.antenna.impedance import equivalent, format_q, format_with_equivalent
+from models.antenna.one_part import SERIES, arm, entries, is_one_path, mirrored, mounting
+from models.antenna.smoothing import trace_noise
+from models.arrays import ComplexArray, FloatArray
+from models.fitting.diagnosis import asymmetry
+from models.quantities import format_band, format_part, format_quantity
+from models.sweep import Sweep
+
+_CLEAR = 50  # standard deviations: a value that is known to 2 %
+_HALF_POWER = 10 * np.log10(2)
+
+
+@dataclass(frozen=True)
+class PartFigures:
+    """kind: `inductor`, `capacitor`, `resistor`, `coils`, `filter` or `antennas`.
+
+    values: in SI units or decibels, by name; None where the sweep does not show it.
+    lines: the same in words. markers: a single part's own impedance at each frequency.
+    """
+
+    kind: str
+    values: Mapping[str, Any]
+    lines: tuple[str, ...]
+    markers: Mapping[float, complex] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        markers = [
+            {"frequency": f, "resistance": z.real, "reactance": z.imag, **equivalent(f, z.imag)}
+            for f, z in self.markers.items()
+        ]
+        return {"kind": self.kind, **self.values, "markers": markers}
+
+    def marker_table(self) -> TextTable:
+        rows = [
+            [
+                format_quantity(f, "Hz", 5),
+                format_with_equivalent(f, z),
+                format_q(abs(z.imag) / z.real if z.real > 0 else None),
+            ]
+            for f, z in self.markers.items()
+        ]
+        return ["marker", "the part's R + jX (ohm)", "Q"], rows
+
+
+def part_figures(
+    sweep: Sweep, bands: Mapping[int, Sequence[Band]], at: Sequence[float] = ()
+) -> PartFigures | None:
+    """None for anything else. bands: of each port. Leave the bad samples out first."""
+    if sweep.ports != 2 or not sweep.has_phase or sweep.points < 10:
+        return None
+    sweep, one_path = sweep.without([0.0]), is_one_path(sweep)
+    if sign := mounting(sweep):
+        return _one_part(mirrored(sweep) if one_path else sweep, sign, at)
+    loss = -20 * np.log10(np.abs(sweep.s[:, 1, 0]) + 1e-15)
+    radiating = _antennas(sweep, loss, bands)
+    coils = None if one_path or asymmetry(sweep) > 0.05 else _coils(sweep)
+    return (None if radiating else coils) or _filter(sweep, loss) or radiating
+
+
+def _hertz(frequency: float) -> str:
+    return format_quantity(frequency, "Hz", 4)
+
+
+def _averaged(values: FloatArray, noise: FloatArray) -> FloatArray:
+    """Each over as many neighbours as it takes to stand clear of the noise; NaN if none do."""
+    found, half = np.full(len(values), np.nan), 0
+    while half <= len(values) / 8:
+        window, inner = np.full(2 * half + 1, 1 / (2 * half + 1)), slice(half, len(values) - half)
+        mean, left = np.convolve(values, window, "valid"), np.convolve(noise**2, window**2, "valid")
+        clear = np.isnan(found[inner]) & (mean > _CLEAR / 2 * np.sqrt(left))
+        found[inner][clear], half = mean[clear], 2 * half + 1
+    return found
+
+
+def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
+    f, s = sweep.frequency, entries(sweep.s)
+    value, slopes = arm(s, sign)
+    z: ComplexArray = sweep.z0 * (value + 1e-30) ** sign
+    spread = np.linalg.norm(slopes * [trace_noise(each) for each in s.T], axis=1)
+    noise, omega = np.abs(z / (value + 1e-30)) * spread, 2 * np.pi * f
+    known = np.flatnonzero(np.abs(z.imag) > 5 * noise + 1e-9 * np.abs(z))
+    how = "series" if sign == SERIES else "shunt"
+    # A pi's series arm lacks the loss in the pads, so Q is taken with port 2 grounded.
+    grounded = z * 2 * s[:, 1] / ((1 - s[:, 0]) * (1 + s[:, 2]) + s[:, 1] ** 2 + 1e-30)
+    whole = np.where((np.abs(s[:, 1]) > 0.3) & (sign == SERIES), grounded, z)
+    r = _averaged(z.real, noise)
+    marks = {
+        x: complex(np.interp(x, f, np.where(np.isnan(r), z.real, r)), _reactance(x, f, z))
+        for x in at
+    }
+    reactive = known[np.abs(z.imag[known]) > np.abs(z.real[known])]
+    if not len(reactive) or (
+        reactive[0] > len(f) / 2 and z.real[reactive[0]] < 2 * z.real[0] > sweep.z0 / 5
+    ):
+        ohms = float(np.median(z.real[: len(f) // 10 + 1]))
+        text = f"A resistor in {how}: {format_part(ohms, 'ohm', 3)} at {_hertz(f[0])}."
+        return PartFigures("resistor", {"mounting": how, "resistance": ohms}, (text,), marks)
+    side = np.sign(z.imag[reactive[0]])
+    # For a coil B omega, and for a capacitor X omega, is a straight line in omega squared.
+    line, own = (z**-side).imag * omega, known[known >= reactive[0]]
+    beyond, resonance, slope = own[z.imag[own] * side < 0], None, None
+    if len(beyond):
+        own = own[own < beyond[0]]
+        ends = [own[-1], beyond[0]]
+        resonance = float(np.interp(0, line[ends], f[ends] ** 2) ** 0.5)
+    own = np.intersect1d(own, reactive)
+    clarity = np.abs(z.imag[own]) / (noise[own] + 1e-300)
+    k = own[np.argmax(clarity >= min(4 * _CLEAR, clarity.max()))]
+    share = 1 - (f[k] / resonance) ** 2 if resonance else 1.0
+    size = float(share * (z.imag[k] / omega[k] if side > 0 else -1 / (omega[k] * z.imag[k])))
+    values: dict[str, Any] = {
+        "mounting": how,
+        "frequency": float(f[k]),
+        "self_resonance": resonance,
+    }
+    rings = (
+        f"self-resonance {_hertz(resonance)}"
+        if resonance
+        else f"no self-resonance up to {_hertz(f[-1])}"
+    )
+    if side > 0:
+        q = (whole.imag / _averaged(whole.real, noise))[: own[-1] + 1]
+        top = None if np.isnan(q).all() else int(np.nanargmax(q))
+        values |= {"inductance": size, "q": None, "q_frequency": None}
+        words = [
+            f"An inductor in {how}: {format_part(size, 'H', 3)} at {_hertz(f[k])}",
+            "Q hidden by noise",
+        ]
+        if top is not None:
+            values |= {"q": float(q[top]), "q_frequency": float(f[top])}
+            hidden = np.isnan(q).any()
+            words[1] = f"{'' if hidden else 'highest '}Q {format_q(q[top])} at {_hertz(f[top])}"
+        if resonance:
+            rings += (
+                f", where it is {format_part(1 / np.interp(resonance, f, (1 / z).real), 'ohm', 3)}"
+                * bool(r[beyond[0]] > 0)
+            )
+        return PartFigures("inductor", values, (", ".join([*words, rings]) + ".",), marks)
+    where = resonance or float(f[np.abs(z).argmin()])
+    esr = float(np.interp(where, f, r))
+    if resonance:
+        clear = beyond[z.imag[beyond] > _CLEAR * noise[beyond]]
+        ends = [own[-1], clear[0] if len(clear) else beyond[-1]]
+        slope = float(np.diff(line[ends])[0] / np.diff(omega[ends] ** 2)[0])
+    values |= {
+        "capacitance": size,
+        "esr": esr if esr > 0 else None,
+        "esr_frequency": where,
+        "esl": slope,
+    }
+    words = [f"A capacitor in {how}: {format_part(size, 'F', 3)} at {_hertz(f[k])}"]
+    words += [
+        f"ESR {format_part(esr, 'ohm', 3)} at {_hertz(where)}" if esr > 0 else "ESR hidden by noise"
+    ]
+    words += [f"ESL {format_part(slope, 'H', 3)}"] if slope else []
+    return PartFigures("capacitor", values, (", ".join([*words, rings]) + ".",), marks)
+
+
+def _reactance(frequency: float, f: FloatArray, z: ComplexArray) -> float:
+    """Between two samples: of Z or of 1 / Z, whichever is the straighter there."""
+    k = min(max(int(np.searchsorted(f, frequency)), 1), len(f) - 2)
+    power = min((1, -1), key=lambda n: abs(np.diff(z[k - 1 : k + 2] ** n, 2)[0] / z[k] ** n))
+    return complex(np.interp(frequency, f, z**power) ** power).imag
+
+
+def _coils(sweep: Sweep) -> PartFigures | None:
+    """If L1, L2 and M stay as they are from the lowest useful frequency to half as much again."""
+    f, identity = sweep.frequency, np.eye(2)
+    z = entries(sweep.z0 * np.linalg.solve((1 + 1e-12) * identity - sweep.s, identity + sweep.s))
+    henries, least = z.imag / (2 * np.pi * f[:, None]), _CLEAR * sweep.z0 * trace_noise(sweep.s)
+    useful = (z.imag > np.maximum(z.real, 4 * least))[:, ::2].all(axis=1) & (
+        np.abs(z[:, 1]) > least
+    )
+    k = int(useful.argmax())
+    near = henries[k : max(int(np.searchsorted(f, 1.5 * f[k])), k + 2)]
+    if not useful[k] or k > len(f) / 2 or (np.abs(near - near[0]) > 0.2 * np.abs(near[0])).any():
+        return None
+    first, mutual, second = map(float, henries[k])
+    coupling = mutual / (first * second) ** 0.5
+    if (z.imag[:k, ::2] < -least).any() or abs(coupling) > 1.02:
+        return None
+    values = {"frequency": float(f[k]), "l1": first, "l2": second, "mutual": mutual, "k": coupling}
+    sizes = ", ".join(
+        f"{n} {format_part(x, 'H', 3)}" for n, x in (("L1", first), ("L2", second), ("M", mutual))
+    )
+    return PartFigures(
+        "coils", values, (f"Coupled coils at {_hertz(f[k])}: {sizes}, k {coupling:.3g}.",)
+    )
+
+
+def _filter(sweep: Sweep, loss: FloatArray) -> PartFigures | None:
+    """It passes over half the power; or a tenth, with a skirt too steep for an antenna."""
+    f, best = sweep.frequency, int(loss.argmin())
+    level, stopped = loss[best] + _HALF_POWER, loss > loss[best] + 10
+    if not -1 < loss[best] < 10 or not stopped.any():
+        return None
+    notch = max(loss[0], loss[-1]) < level and np.count_nonzero(np.diff(stopped)) == 2
+    centre = int(loss.argmax()) if notch else best
+    (crossings,) = np.nonzero(np.diff(loss > level))
+    fraction = (level - loss[crossings]) / (loss[crossings + 1] - loss[crossings])
+    edges = f[crossings] + fraction * np.diff(f)[crossings]
+    below, above = edges[crossings < centre], edges[crossings >= centre]
+    low, high = float(below[-1]) if len(below) else None, float(above[0]) if len(above) else None
+    width = (high or f[-1]) - (low or f[0])
+    skirts = (f > (low or 0) - width) & (f < (high or np.inf) + width)
+    if loss[best] > _HALF_POWER and loss[skirts].max() < level + 20:
+        return None
+    shape = (
+        "band-stop"
+        if notch
+        else "band-pass"
+        if low and high
+        else "high-pass"
+        if low
+        else "low-pass"
+    )
+    least = max(float(loss[best]), 0.0)
+    values = {
+        "shape": shape,
+        "insertion_loss_db": least,
+        "frequency": float(f[best]),
+        "low": low,
+        "high": high,
+    }
+    named = " and ".join(_hertz(edge) for edge in (low, high) if edge)
+    text = f"A {shape} filter: insertion loss {least:.2f} dB at {_hertz(f[best])}, 3 dB more at {named}."
+    return PartFigures("filter", values, (text,))
+
+
+def _antennas(
+    sweep: Sweep, loss: FloatArray, bands: Mapping[int, Sequence[Band]]
+) -> PartFigures | None:
+    """If what enters at a resonance mostly does not come out of the other port."""
+    found, lines = [], []
+    for port, band in ((port, band) for port in bands for band in bands[port] if band.resonant):
+        grid = np.append(sweep.frequency.clip(band.low, band.high), band.resonance)
+        inside = np.interp(grid, sweep.frequency, loss)
+        least, where = float(inside.min()), float(grid[inside.argmin()])
+        found.append(
+            {
+                "port": port,
+                "low": band.low,
+                "high": band.high,
+                "isolation_db": least,
+                "frequency": where,
+            }
+        )
+        lines.append(
+            f"Isolation in port {port}'s band, {format_band((band.low, band.high))}: at least "
+            f"{least:.1f} dB, the least at {_hertz(where)}."
+        )
+    if not found or not _HALF_POWER < min(each["isolation_db"] for each in found) < 150:
+        return None
+    return PartFigures("antennas", {"isolation": found}, tuple(lines))

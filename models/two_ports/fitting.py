@@ -1,0 +1,148 @@
+"""A two-port's plain circuit as it is given out: tidy, checked again, and with its intervals."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from models.antenna.smoothing import noise_of
+from models.circuits.circuit import Circuit, Element
+from models.circuits.own import OwnCircuit, PartValue
+from models.errors import FitError
+from models.fit import Fit
+from models.fitting.diagnosis import asymmetry
+from models.fitting.fitter import one_thread, screened_sweep
+from models.ladders.search import MOST_POLES
+from models.netlists.fitting import OwnFit, fit_at, response_of
+from models.netlists.intervals import Uncertainty
+from models.netlists.judging import fit_of, model_for
+from models.netlists.misfit import EXACT, Misfit
+from models.quantities import format_count, format_quantity
+from models.records import OwnRecord
+from models.sweep import Sweep
+from models.two_ports.aims import DEEPEST, Aims
+from models.two_ports.descent import descend
+from models.two_ports.moves import is_dc_path, with_dc_paths
+from models.two_ports.search import MOST_PARTS, TwoPortSearch
+
+_POLISHING_POINTS = 400
+_INTERVAL_WORK = 400_000  # points times parts squared
+_FEWEST_POINTS = 10
+_REMEDY = "Fit a narrower --band, or see whether --circuit positive does better"
+
+
+def fit_two_port(
+    sweep: Sweep,
+    fit: Fit,
+    templates: Sequence[OwnCircuit] = (),
+    elements: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> OwnRecord:
+    """The smallest circuit of R, L, C and K that holds the tolerance and the checks of `fit`.
+
+    With `elements`, the best of at most that many if none so small holds. A FitError says why there
+    is none. The same input always gives the same circuit.
+    """
+    screened = screened_sweep(sweep, fit.settings)
+    data = screened.sweep.without([0.0])
+    if data.points < _FEWEST_POINTS:
+        raise FitError(f"{format_count(data.points, 'point')} cannot fix a circuit's parts")
+    if fit.settings.delay is not None:
+        raise FitError("none is sought behind a --delay; take the lines out with --port-extension")
+    if asymmetry(data) > max(fit.settings.goal, fit.rms):
+        raise FitError("the data are not reciprocal, as every circuit of R, L, C and K is")
+    if fit.poor and not elements:
+        raise FitError("no passive model follows the data")
+    if fit.order > MOST_POLES and not elements:
+        raise FitError(f"the sweep takes {fit.order} poles, which would be over {MOST_PARTS} parts")
+    with one_thread():
+        aims = Aims(data, fit)
+        search = TwoPortSearch(aims, progress)
+        trial = search.run(templates)
+        if cut := elements is not None and (trial is None or trial.size > elements):
+            trial = search.within(elements or 0)
+        if trial is None:
+            raise FitError(_why_none(search))
+        even = aims.uneven <= max(noise_of(data), EXACT)
+        points = aims.points(symmetric=even, plain=cut, count=_POLISHING_POINTS)
+        polished = descend(trial.circuit, points, 30, EXACT / 100, 1.0).circuit
+        before, after = (
+            aims.faults(response_of(c, data.frequency)) for c in (trial.circuit, polished)
+        )
+        no_worse = cut or (set(after) <= set(before) and not aims.strays(polished))
+        found = _with_intervals(polished if no_worse else trial.circuit, screened.sweep)
+        if not cut and found.rms > 1.01 * aims.tolerance:
+            raise FitError("the circuit that was found is too delicate for a simulator")
+        settings, model = replace(fit.settings, elements=elements), model_for(found, screened)
+        notes = list(_shortfalls(aims, found.circuit)) if found.rms <= aims.tolerance else []
+        own = fit_of(found, screened, settings, fit, notes, "", model)
+        if own.poor or before:
+            own = fit_of(found, screened, settings, fit, notes, _REMEDY, model)
+    size, sizes = len(found.circuit.elements), [(0, np.inf, False)]
+    for count, each in sorted(search.closest.items()):
+        if count < size and found.rms < each.rms < 0.97 * sizes[-1][1]:
+            sizes.append((count, each.rms, False))
+    sizes.append((size, own.rms, not before))
+    figures = own.rms, own.max_error, own.poor, own.warnings
+    return OwnRecord("", found.circuit, found.values, *figures, tuple(sizes[1:]))
+
+
+def _why_none(search: TwoPortSearch) -> str:
+    best, goal = min(search.closest.values(), key=lambda trial: trial.rms), search.aims.tolerance
+    found = f"the best that was found, of {format_count(best.size, 'part')},"
+    if best.rms > goal:
+        return f"{found} has RMS {best.rms:.3g}, over {goal:.3g}; --elements {best.size} gives it"
+    return f"{found} misses a resonance, the low loss or a weak S21 that the rational model has"
+
+
+def _shortfalls(aims: Aims, circuit: Circuit) -> Iterator[str]:
+    """Those that the review of any fit does not look for."""
+    s = response_of(circuit, aims.sweep.frequency)
+    for check in ("S21", "impedance"):
+        excess = aims.excess(s, check)
+        if excess[k := excess.argmax()] > 1.05:
+            where, text = (
+                format_quantity(aims.sweep.frequency[k], "Hz"),
+                "R or X is off by over 5 %",
+            )
+            if check == "S21":
+                ours, theirs = 20 * np.log10(np.abs([s[k, 1, 0], aims.data[k, 1]]) + DEEPEST**3)
+                text = f"S21 is {ours:.1f} dB for the data's {theirs:.1f} dB"
+            elif excess[k] < 5 / 3:
+                continue
+            yield f"the circuit's {text} at {where}, where it is worst. {_REMEDY}"
+
+
+def _with_intervals(bare: Circuit, sweep: Sweep) -> OwnFit:
+    circuit = _named(with_dc_paths(bare))
+    values = (PartValue(e.name, e.kind, e.value, is_dc_path(e)) for e in circuit.elements)
+    own = OwnCircuit("plain", circuit, tuple(values))
+    logs, misfit = (
+        own.logs_of([value.hint for value in own.free]),
+        Misfit(own, sweep.without([0.0])),
+    )
+    # A large circuit's intervals come from its misfit, which needs few of the points.
+    misfit = misfit.at(
+        np.arange(0, misfit.sweep.points, 1 + sweep.points * len(logs) ** 2 // _INTERVAL_WORK)
+    )
+    return fit_at(own, sweep, logs, Uncertainty(misfit, logs).values(logs[None]))
+
+
+def _named(circuit: Circuit) -> Circuit:
+    """With the parts and nodes of each kind numbered on the way from port 1, and couplings last."""
+    left, parts, path = list(circuit.elements), [], ["p1", "p2", circuit.pins[-1]]
+    while left:
+        node = next((n for n in path if any(n in e.nodes for e in left)), None)
+        parts.append(left.pop(next((k for k, e in enumerate(left) if node in e.nodes), 0)))
+        path = [n for n in parts[-1].nodes if n not in path and node] + path
+    counts, names = Counter[str](), {pin: pin for pin in circuit.pins}
+    for part in parts:
+        for name, kind in ((part.name, part.kind), *((node, "n") for node in part.nodes)):
+            if name not in names:
+                counts[kind] += 1
+                names[name] = f"{kind}{counts[kind]}"
+    renamed = (Element(names[e.name], tuple(names[n] for n in e.nodes), e.value) for e in parts)
+    return replace(circuit, elements=tuple(renamed))

@@ -1,0 +1,244 @@
+"""From a two-port and its rational fit to the smallest circuit of plain parts that is as good."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+from models.antenna.smoothing import noise_of
+from models.arrays import rms
+from models.circuits.circuit import Circuit
+from models.circuits.own import OwnCircuit, is_passive_circuit
+from models.errors import FitError
+from models.netlists.fitting import response_of
+from models.netlists.misfit import EXACT
+from models.two_ports.aims import Aims, Points
+from models.two_ports.descent import Trial, descend
+from models.two_ports.moves import Moves, arms_for
+from models.two_ports.seeds import filters, from_ladders, from_templates
+
+MOST_PARTS = 70
+MOST_WORK = 15.0  # as `descend` counts it
+_LEAST_PATIENCE = 1.5  # work without a gain of 5 %, before any circuit holds
+_PATIENCE, _MOST_PATIENCE = 0.002, 0.6  # and after: the first times the square of its size
+# The price of a part in ln(error): to choose among moves; to grow, far and near by turns; to prune.
+_PRICE, _GROWING, _PRUNING = 0.05, (0.015, 0.06), 0.12
+_HOPEFUL = 2.0  # times the best error of its size, after the first few steps
+_NEARLY_SYMMETRIC = 3.0  # tolerances: what other values in the same wiring may make up for
+_MOST_WEIGHINGS = 8  # faults that may raise the weights
+_ATTEMPTS, _WAIT = 4, 6  # fresh starts, and the turns that each may take without a gain of 10 %
+_EFFORT, _MOST_EFFORT = 0.008, 3.5  # work after which none begins: the first times size squared
+_KEPT = 3  # circuits of each size
+_TRUE_PART = 3.0  # a part that cuts the error so many times is in the device, needed or not
+
+
+class TwoPortSearch:
+    """Keeps the best few circuits of each size, and grows and cuts the most promising.
+
+    holding: those that passed every check. passable: those that do as well as the rational fit.
+    checks: those that some circuit has failed, and that are weighted since.
+    symmetric: every move is made on both sides, and the data are made symmetric.
+    closest: by size, the circuit with the least RMS error.
+    """
+
+    def __init__(self, aims: Aims, progress: Callable[[int, int], None] | None = None) -> None:
+        self.aims, self.progress, self.work = aims, progress, 0.0
+        self.arms = arms_for(aims.model, *aims.sweep.band)
+        self.checks: list[str] = []
+        self.pool: dict[int, list[Trial]] = {}
+        self.holding: list[Trial] = []
+        self.passable: list[Trial] = []
+        self.closest: dict[int, Trial] = {}
+        self.symmetric = aims.uneven < _NEARLY_SYMMETRIC * aims.tolerance
+        self._restart()
+
+    def run(self, templates: Sequence[OwnCircuit]) -> Trial | None:
+        """The circuit to use, or None if none does as well as the rational fit."""
+        simple = [*from_templates(templates, self.aims, self.points), *filters(self.aims)]
+        self._race(simple, 8, 8)
+        self._judge()
+        if ladders := [] if self.holding else list(from_ladders(self.aims)):
+            self.pool = {}
+            self._race(ladders, 4, 8)
+        mirror = self.symmetric
+        self._grow()
+        if mirror and not self.holding:
+            self.symmetric = False
+            self._restart()
+            self._grow()
+        self._prune()
+        # Where a circuit ends depends much on where it began, so others are grown more slowly.
+        for attempt in range(_ATTEMPTS):
+            if not self.holding or self.work > min(_EFFORT * self._best.size**2, _MOST_EFFORT):
+                break
+            self.symmetric, self.pool = mirror and attempt < _ATTEMPTS // 2, {}
+            self.points = self.aims.points(symmetric=self.symmetric, plain=True)
+            self._race(
+                ladders[attempt % 2 :: 2][attempt // 2 :: 2] or simple[attempt % 2 :: 2], 4, 8
+            )
+            self._regrow()
+        if self.holding:
+            return self._best
+        return min(self.passable, key=lambda t: self._cost(t, _PRUNING), default=None)
+
+    def within(self, parts: int) -> Trial:
+        """The least RMS error that so many parts reach, whatever the checks say."""
+        self.symmetric, self.points, self.pool = False, self.aims.points(plain=True), {}
+        seeds = [trial.circuit for size, trial in self.closest.items() if size <= parts + 6]
+        self._race([*seeds, *(s for s in filters(self.aims) if len(s.elements) <= 3)], MOST_PARTS)
+        for size in [*range(parts + 6, parts, -1), *range(parts - 2, parts + 2)] * 4:
+            if rivals := self.pool.get(size):
+                self._move(min(rivals, key=lambda t: self._cost(t) + 0.1 * t.turns), size <= parts)
+        small = [trial for size, trial in self.closest.items() if size <= parts]
+        if not small:
+            raise FitError(f"no circuit of {parts} joins the two ports: raise --elements")
+        return min(small, key=lambda trial: trial.rms)
+
+    def _grow(self) -> None:
+        """Until a circuit holds, or the error stalls."""
+        least, start, prices = math.inf, self.work, itertools.cycle(_GROWING)
+        since, checks = start, len(self.checks)
+        while not self.holding and (trials := self._trials):
+            error, price = min(trial.error for trial in trials), next(prices)
+            if error < 0.95 * least or checks < len(self.checks):
+                least, since, checks = error, self.work, len(self.checks)
+            spare = 0.3 if self.passable or self.symmetric else 2.0
+            if self.work > min(since + _LEAST_PATIENCE + spare * (since - start), MOST_WORK):
+                return
+            if self.symmetric and not self.checks and error < self.aims.uneven / 5:
+                return  # what is left is the difference between the two sides
+            self._expand(min(trials, key=lambda t: self._cost(t, price) + 0.1 * t.turns))
+
+    def _regrow(self) -> None:
+        """Up to the size of the best so far: for the RMS error first, and then for the checks."""
+        for goal in (3 * self.aims.tolerance, 0.0):
+            best, least, waited = self._best, math.inf, 0
+            while (
+                self._best is best
+                and waited < _WAIT
+                and (trials := [t for t in self._trials if t.size <= best.size + 1])
+            ):
+                error = min(t.error for t in trials)
+                if error < goal:
+                    break
+                least, waited = (error, 0) if error < 0.9 * least else (least, waited + 1)
+                trial = min(trials, key=lambda t: self._cost(t, 0.1) + 0.15 * t.turns)
+                self._expand(trial, grow=trial.size < best.size)
+            if goal and self.checks:
+                self._restart()
+        if self._best is not best:
+            self._prune()
+
+    def _prune(self) -> None:
+        """For as long as smaller circuits that hold keep turning up."""
+        merit, since = math.inf, self.work
+        while self.holding:
+            best = self._best
+            if self._merit(best) < merit - 0.5:
+                merit, since = self._merit(best), self.work
+            near = [trial for trial in self._trials if -4 <= trial.size - best.size <= 2]
+            patience = min(_PATIENCE * best.size**2, _MOST_PATIENCE)
+            if not near or self.work > min(since + patience, MOST_WORK):
+                return
+            costs = [
+                math.log(max(t.error, best.error)) + _PRUNING * (t.size + t.turns) for t in near
+            ]
+            trial = near[costs.index(min(costs))]
+            self._expand(trial, grow=trial.size <= best.size)
+
+    @property
+    def _trials(self) -> list[Trial]:
+        return [trial for size in sorted(self.pool) for trial in self.pool[size]]
+
+    @property
+    def _best(self) -> Trial:
+        return min(self.holding, key=self._merit)
+
+    def _merit(self, trial: Trial) -> float:
+        """Its size, unless it leaves so little error that its parts must be the device's own."""
+        error = max(trial.error / self.aims.tolerance, 0.01)
+        return trial.size + min(math.log(error, _TRUE_PART), 0) + 0.01 * error
+
+    def _cost(self, trial: Trial, price: float = _PRICE) -> float:
+        return math.log(trial.error + self.aims.tolerance / 100) + price * trial.size
+
+    def _descend(
+        self, circuit: Circuit, steps: int, damping: float = 1.0, points: Points | None = None
+    ) -> Trial:
+        trial = descend(circuit, points or self.points, steps, self.aims.tolerance / 100, damping)
+        self.work += trial.work
+        return trial
+
+    def _race(self, circuits: Iterable[Circuit], winners: int, steps: int = 4) -> None:
+        """A few steps for each, and many more for the best, which then join the pool."""
+        wanted = (each for each in circuits if 0 < len(each.elements) <= MOST_PARTS)
+        trials = sorted((self._descend(each, steps) for each in wanted), key=self._cost)
+        for trial in trials[:winners]:
+            rivals = self.pool.get(trial.size)
+            if trial.error < (_HOPEFUL * rivals[0].error if rivals else math.inf):
+                self._keep(self._descend(trial.circuit, 14, trial.damping))
+
+    def _keep(self, trial: Trial) -> None:
+        """Unless it only repeats a circuit, with or without a few idle parts."""
+        if trial.rms <= self.closest.get(trial.size, trial).rms:
+            self.closest[trial.size] = trial
+        for size in range(trial.size - 3, trial.size + 1):
+            for old in self.pool.get(size, ()):
+                if abs(old.error - trial.error) < 0.003 * old.error + EXACT:
+                    return
+        rivals = [*self.pool.get(trial.size, ()), trial]
+        self.pool[trial.size] = sorted(rivals, key=lambda each: each.error)[:_KEPT]
+
+    def _expand(self, trial: Trial, *, grow: bool = True) -> None:
+        if self.progress:
+            self.progress(min(round(100 * self.work / MOST_WORK), 100), 100)
+        self._move(trial, grow)
+        self._judge()
+
+    def _move(self, trial: Trial, grow: bool) -> None:
+        moves, turn = Moves(trial.circuit, self.points, self.symmetric), trial.turns
+        trial.turns += 1
+        self.work += 2e-3 + 2e-9 * trial.size**3 * len(self.points.frequency) * grow
+        ways = ([self._descend(c, 0) for c in each if c.elements] for each in moves.cut(3, turn))
+        self._race((min(way, key=self._cost).circuit for way in ways if way), 2 - grow, 3)
+        if grow:
+            self._race(moves.grown(self.arms, (4, 2, 2), turn), 2)
+
+    def _restart(self, *more: Trial) -> None:
+        """With new weights, from the best circuits so far."""
+        seeds = [*sorted((each[0] for each in self.pool.values()), key=self._cost)[:5], *more]
+        self.points = self.aims.points(symmetric=self.symmetric)
+        self.measured, self.pool = self.aims.points(), {}
+        self._race((seed.circuit for seed in seeds), len(seeds))
+        self.passable = [self._descend(t.circuit, 0, points=self.measured) for t in self.passable]
+
+    def _judge(self) -> None:
+        """On the whole sweep, those that seem within the tolerance. A new fault gets its weights."""
+        aims = self.aims
+        for found in self._trials:
+            if found.judged or found.rms > 1.02 * aims.tolerance:
+                continue
+            if self.holding and self._merit(found) >= self._merit(self._best):
+                continue
+            found.judged, trial = True, found
+            if self.symmetric and aims.uneven > max(noise_of(aims.sweep), aims.tolerance / 100):
+                trial = self._descend(found.circuit, 12, points=self.measured)
+            s = response_of(trial.circuit, aims.sweep.frequency)
+            self.work += 2e-3 + aims.sweep.points * (5e-6 + 5e-7 * trial.size)
+            faults = aims.faults(s)
+            if not (faults and aims.faults(s, lenient=True)):
+                if is_passive_circuit(trial.circuit) and not aims.strays(trial.circuit):
+                    trial.rms = rms(s - aims.sweep.s)
+                    (self.passable if faults else self.holding).append(trial)
+                else:
+                    found.turns += 10
+            faults = [fault for fault in faults if fault != "error"]
+            # A circuit that meets the weighted goal and yet fails shows that the weights are low.
+            light = trial.error < 0.8 * aims.tolerance and len(self.checks) < _MOST_WEIGHINGS
+            if not self.holding and (again := [f for f in faults if light or f not in self.checks]):
+                self.checks += again
+                aims.weigh(s, again)
+                self._restart(found)
+                self._judge()
+                return
