@@ -257,7 +257,9 @@ def matrix_figure(
     rows = -(-len(entries) // columns)
     figure, axes = new_figure(rows, columns, size=(1.25 * PAGE_WIDTH, 1 + 1.9 * rows), title=title)
     for k, (one, entry) in enumerate(zip(axes, entries, strict=False)):
-        draw_magnitude(one, sweep, model, entry=entry)
+        draw_magnitude(
+            one, sweep, model if model and max(entry) <= model.ports else None, entry=entry
+        )
         draw_marker_lines(one, at, numbered=False)
         one.set_title("\n".join(_reading(shown, entry, f) for f in at), fontsize=7.5)
         one.xaxis.label.set_visible(k >= len(entries) - columns)

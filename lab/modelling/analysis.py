@@ -23,6 +23,7 @@ from models.antenna.bands import DEFAULT_VSWR, Band, Dip
 from models.antenna.figures import Frequencies, PortFigures, as_frequencies, port_figures
 from models.antenna.impedance import Marker, marker
 from models.antenna.multiport import undriven_ports
+from models.antenna.one_part import is_one_path
 from models.circuits.circuit import Circuit, InvertedCircuit
 from models.circuits.foster import foster_of
 from models.circuits.own import OwnCircuit
@@ -247,6 +248,7 @@ def fit_circuit(
     progress: called with (done, total) during the search for a ladder.
     """
     # Imported here so that showing a stored fit does not wait for the readers.
+    from lab.formats.sweeps.datasets import UNDRIVEN
     from lab.formats.sweeps.reading import NO_PHASE, read_source
 
     settings = FitSettings(
@@ -267,11 +269,12 @@ def fit_circuit(
         marker(sweep, frequency)
     chosen = chosen_circuit(form, sweep.ports, fix)
     fitted = circuit_of(file.sweep, chosen, settings, progress=progress)
+    said = (NO_PHASE, UNDRIVEN) if is_one_path(sweep) else NO_PHASE  # the fit's own say more
     analysis = SweepAnalysis(
         sweep,
         fitted,
         vswr,
-        (*(text for text in file.warnings if text != NO_PHASE), *fitted.warnings),
+        (*(text for text in file.warnings if not text.startswith(said)), *fitted.warnings),
         at=at,
         excluded=fitted.fit.excluded,
         plane=Plane.of(file.provenance),

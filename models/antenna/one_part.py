@@ -27,8 +27,9 @@ def mounting(sweep: Sweep) -> int:
     for sign in (SERIES, SHUNT):
         gap = np.abs(through + sign * back - 1)
         # A short line or a filter has as much of the other arm, and an open port has no S21.
-        own = min(np.abs(through - sign * back - 1)[low].max() / 3, 3 * np.abs(through).max())
-        if gap[low].max() < min(own, _PADS / 3) and gap.max() < _PADS:
+        own = min(np.abs(through - sign * back - 1)[low].max(), 9 * np.abs(through).max())
+        pure = gap[low].max() < own / 6 and (gap < np.abs(through) / 5)[low].all()
+        if gap[low].max() < min(own, _PADS) / 3 and (pure or gap.max() < _PADS):
             return sign
     return 0
 

@@ -286,9 +286,14 @@ class Review:
         where = " to ".join(format_quantity(edge, "Hz", 3) for edge in (min(lows), max(highs)))
         size = most if least == most else f"{least} to {most}"
         usual = Checks.of(self.sweep).loss_excess(self.response)
-        if usual <= 1 or loss.min() < -_ROUNDED:
+        clean = noise_of(self.sweep) < _ROUNDED / 100
+        if (usual <= 1 and not clean) or loss.min() < -_ROUNDED:
             remedy = (
                 "The data's noise and ripple allow no better: average, calibrate, or solve finer"
+            )
+        elif usual <= 1 and not self._constrained:
+            remedy = (
+                "That is the model's misfit, since the data have no noise: fit that range alone"
             )
         elif self._constrained or self._checks.slack > 1:
             remedy = self.remedy or "The default settings hold the loss more closely"

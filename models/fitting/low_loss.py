@@ -104,12 +104,14 @@ class LowLoss:
 
     def doubts(self, response: ComplexArray) -> Iterator[tuple[float, float, float]]:
         error, frequency = self.error(response), self.sweep.frequency[self.index]
+        # What the model follows on a clean sweep is the shape of the loss, and no ripple.
+        ripple = self.ripple if self.noise > _LEAST_LOSS else 0.0
         eighth = len(error) // 8  # the loss is often least at an end, so parts are shorter there
         ends = np.array([size for size in (eighth // 9, eighth // 3) if size >= 3], int)
         cuts = np.concatenate([ends, np.arange(1, 8) * len(error) // 8, len(error) - ends[::-1]])
         for part in np.split(np.arange(len(error)), cuts):
             # The misfit, two standard errors of the noise, and the ripple.
-            doubt = abs(error[part].mean()) + 2 * self.noise / len(part) ** 0.5 + self.ripple / 3
+            doubt = abs(error[part].mean()) + 2 * self.noise / len(part) ** 0.5 + ripple / 3
             if doubt > 20 * _LEAST_LOSS:
                 share = doubt / max(self.data[part].mean(), _LEAST_LOSS)
                 yield float(frequency[part[0]]), float(frequency[part[-1]]), float(share)

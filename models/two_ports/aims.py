@@ -74,7 +74,7 @@ class Points:
 class Aims:
     """For a two-port without bad samples, and its rational fit.
 
-    uneven: the RMS error that no symmetric circuit can go under.
+    uneven: the RMS error that no symmetric circuit can go under. even: that is only noise.
     slack: for each check, how many times its usual error the rational fit would need.
     """
 
@@ -106,6 +106,7 @@ class Aims:
             allowed[:, 6:8] = 2 * DEFAULT_TOLERANCE / self.checks.loss_weights
         self.emphasis, self.boost = np.zeros(allowed.shape), np.ones(sweep.points)
         self.uneven = rms(sweep.s - sweep.s[:, ::-1, ::-1]) / 2
+        self.even = self.uneven <= max(noise_of(sweep), self.tolerance / 100)
 
     def excess(self, s: ComplexArray, check: str) -> FloatArray:
         """At each point, the error that a check looks at over the error that passes."""

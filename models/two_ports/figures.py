@@ -19,6 +19,7 @@ from models.quantities import format_band, format_part, format_quantity
 from models.sweep import Sweep
 
 _CLEAR = 50  # standard deviations: a value that is known to 2 %
+_HIGH_Q = 10
 _HALF_POWER = 10 * np.log10(2)
 
 
@@ -115,7 +116,9 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
         own = own[own < beyond[0]]
         ends = [own[-1], beyond[0]]
         resonance = float(np.interp(0, line[ends], f[ends] ** 2) ** 0.5)
-    own = np.intersect1d(own, reactive)
+    # Its value is read at the lowest frequency where neither its loss nor noise disturbs that.
+    ratio = np.abs(z.imag[own]) / (np.abs(z.real[own]) + noise[own] + 1e-300)
+    own, last = own[ratio >= min(_HIGH_Q, ratio.max() / 2)], own[-1]
     clarity = np.abs(z.imag[own]) / (noise[own] + 1e-300)
     k = own[np.argmax(clarity >= min(4 * _CLEAR, clarity.max()))]
     share = 1 - (f[k] / resonance) ** 2 if resonance else 1.0
@@ -131,7 +134,7 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
         else f"no self-resonance up to {_hertz(f[-1])}"
     )
     if side > 0:
-        q = (whole.imag / _averaged(whole.real, noise))[: own[-1] + 1]
+        q = (whole.imag / _averaged(whole.real, noise))[: last + 1]
         top = None if np.isnan(q).all() else int(np.nanargmax(q))
         values |= {"inductance": size, "q": None, "q_frequency": None}
         words = [
@@ -152,7 +155,7 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
     esr = float(np.interp(where, f, r))
     if resonance:
         clear = beyond[z.imag[beyond] > _CLEAR * noise[beyond]]
-        ends = [own[-1], clear[0] if len(clear) else beyond[-1]]
+        ends = [last, clear[0] if len(clear) else beyond[-1]]
         slope = float(np.diff(line[ends])[0] / np.diff(omega[ends] ** 2)[0])
     values |= {
         "capacitance": size,

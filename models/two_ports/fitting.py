@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.antenna.smoothing import noise_of
 from models.circuits.circuit import Circuit, Element
 from models.circuits.own import OwnCircuit, PartValue
 from models.errors import FitError
@@ -31,7 +30,7 @@ from models.two_ports.search import MOST_PARTS, TwoPortSearch
 _POLISHING_POINTS = 400
 _INTERVAL_WORK = 400_000  # points times parts squared
 _FEWEST_POINTS = 10
-_REMEDY = "Fit a narrower --band, or see whether --circuit positive does better"
+_REMEDY = "Fit a narrower --band"
 
 
 def fit_two_port(
@@ -66,8 +65,7 @@ def fit_two_port(
             trial = search.within(elements or 0)
         if trial is None:
             raise FitError(_why_none(search))
-        even = aims.uneven <= max(noise_of(data), EXACT)
-        points = aims.points(symmetric=even, plain=cut, count=_POLISHING_POINTS)
+        points = aims.points(symmetric=aims.even, plain=cut, count=_POLISHING_POINTS)
         polished = descend(trial.circuit, points, 30, EXACT / 100, 1.0).circuit
         before, after = (
             aims.faults(response_of(c, data.frequency)) for c in (trial.circuit, polished)
@@ -80,7 +78,9 @@ def fit_two_port(
         notes = list(_shortfalls(aims, found.circuit)) if found.rms <= aims.tolerance else []
         own = fit_of(found, screened, settings, fit, notes, "", model)
         if own.poor or before:
-            own = fit_of(found, screened, settings, fit, notes, _REMEDY, model)
+            other = "raise --elements" if cut else f"take --circuit positive (RMS {fit.rms:.2g})"
+            remedy = f"{_REMEDY}, or {other}"
+            own = fit_of(found, screened, settings, fit, notes, remedy, model)
     size, sizes = len(found.circuit.elements), [(0, np.inf, False)]
     for count, each in sorted(search.closest.items()):
         if count < size and found.rms < each.rms < 0.97 * sizes[-1][1]:

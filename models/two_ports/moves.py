@@ -51,7 +51,7 @@ def arms_for(model: Model, low: float, high: float) -> FloatArray:
 
 
 class Moves:
-    """From a circuit that has been fitted to `points`. With `symmetric`, each has its mirror image."""
+    """From a circuit that is fitted to `points`. symmetric: each comes with its mirror image."""
 
     def __init__(self, circuit: Circuit, points: Points, symmetric: bool) -> None:
         self.circuit, self.points, self.symmetric = circuit, points, symmetric
@@ -108,7 +108,7 @@ class Moves:
         return places, np.concatenate(changes)
 
     def grown(self, arms: FloatArray, counts: Sequence[int], turn: int) -> Iterator[Circuit]:
-        """The best with an arm of 1, 2 and 3 more parts, `counts` of each; the next best each turn."""
+        """The best `counts` with 1, 2 and 3 more parts; in a later `turn`, the next best."""
         places, changes = self._places()
         kept, twins = self._twins(changes, np.array([place.kind for place in places]))
         paired = np.not_equal(kept, twins)

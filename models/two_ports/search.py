@@ -6,7 +6,6 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 
-from models.antenna.smoothing import noise_of
 from models.arrays import rms
 from models.circuits.circuit import Circuit
 from models.circuits.own import OwnCircuit, is_passive_circuit
@@ -131,6 +130,14 @@ class TwoPortSearch:
             self._prune()
 
     def _prune(self) -> None:
+        """Sides that differ in the data need not keep the same parts."""
+        self._shrink()
+        if self.holding and self.symmetric and not self.aims.even:
+            self.symmetric = False
+            self._restart(self._best)
+            self._shrink()
+
+    def _shrink(self) -> None:
         """For as long as smaller circuits that hold keep turning up."""
         merit, since = math.inf, self.work
         while self.holding:
@@ -214,7 +221,7 @@ class TwoPortSearch:
         self.passable = [self._descend(t.circuit, 0, points=self.measured) for t in self.passable]
 
     def _judge(self) -> None:
-        """On the whole sweep, those that seem within the tolerance. A new fault gets its weights."""
+        """On the whole sweep, those that seem within the tolerance. A fault raises the weights."""
         aims = self.aims
         for found in self._trials:
             if found.judged or found.rms > 1.02 * aims.tolerance:
@@ -222,7 +229,7 @@ class TwoPortSearch:
             if self.holding and self._merit(found) >= self._merit(self._best):
                 continue
             found.judged, trial = True, found
-            if self.symmetric and aims.uneven > max(noise_of(aims.sweep), aims.tolerance / 100):
+            if self.symmetric and not aims.even:
                 trial = self._descend(found.circuit, 12, points=self.measured)
             s = response_of(trial.circuit, aims.sweep.frequency)
             self.work += 2e-3 + aims.sweep.points * (5e-6 + 5e-7 * trial.size)

@@ -30,7 +30,7 @@ def from_templates(templates: Sequence[OwnCircuit], aims: Aims, at: Points) -> I
 
 
 def filters(aims: Aims) -> Iterator[Circuit]:
-    """Every pi and tee of three parts, a part in shunt, and the textbook's filters of this order."""
+    """Each pi and tee of three parts, a part in shunt, and textbook filters of about this order."""
     z0, omega, through = aims.sweep.z0, 2 * np.pi * aims.sweep.frequency, np.abs(aims.data[:, 1])
     middle = float(np.median(omega))
     one = {"R": 1.0, "L": 1 / middle, "C": 1 / middle}

@@ -15,6 +15,7 @@ from models.sweep import Sweep
 DEFAULT_Z0 = 50.0
 _HIGHEST_FREQUENCY = 1e15
 _LARGEST_S = 1e9
+UNDRIVEN = "every value driven from port"
 _FEWEST_TO_JUDGE = 8  # points: fewer may all be zero, real or alike by chance
 
 
@@ -197,8 +198,8 @@ def _checked_for_gaps(data: Dataset) -> Dataset:
     if undriven := undriven_ports(s, ideal=True):
         driven = min(set(range(s.shape[1])) - set(undriven))
         data = data.warned(
-            f"every value driven from port {undriven[0] + 1} is zero or 0 dB, as when it was "
-            f"not measured; --port {driven + 1} takes the measured reflection alone"
+            f"{UNDRIVEN} {undriven[0] + 1} is zero or 0 dB, as when it was not measured; "
+            f"--port {driven + 1} takes the measured reflection alone"
         )
     return data
 

@@ -14,6 +14,7 @@ from lab.files import PathLike
 from lab.formats.sweeps.citi import is_citi, read_citi
 from lab.formats.sweeps.columns import ANGLES, MAGNITUDES
 from lab.formats.sweeps.datasets import (
+    UNDRIVEN,
     Dataset,
     reference_of,
     require_finite,
@@ -111,7 +112,8 @@ def _completed(file: SweepFile, options: ReadOptions) -> SweepFile:
         unused = "--symmetric changes nothing, since the file has S12 and S22"
         return replace(file, warnings=(*file.warnings, unused))
     provenance = replace(file.provenance, comments=(*file.comments, _MIRRORED))
-    return replace(file, sweep=mirrored(file.sweep), provenance=provenance)
+    warnings = tuple(text for text in file.warnings if not text.startswith(UNDRIVEN))
+    return replace(file, sweep=mirrored(file.sweep), provenance=provenance, warnings=warnings)
 
 
 def at_port(sweep: Sweep, port: int | None) -> Sweep:
