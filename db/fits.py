@@ -69,8 +69,12 @@ def add_fit(
             _add_ladders(connection, fit_id, ladders, ladder_fit)
         if own:
             values = [value.to_dict() for value in own.values]
-            details = {"text": own.text, "pins": own.circuit.pins, "values": values}
-            details["sizes"] = own.sizes
+            details = {
+                "text": own.text,
+                "pins": own.circuit.pins,
+                "values": values,
+                "sizes": own.sizes,
+            }
             figures = {
                 name: getattr(own, name) for name in ("rms", "max_error", "poor", "warnings")
             }

@@ -88,7 +88,7 @@ def schematic_figure(
     highlight: Highlight = (),
     labels: Mapping[str, str] | None = None,
 ) -> Figure:
-    """A ladder, Foster, Brune, pi, plain or user's circuit. Ends that carry the same node name are joined.
+    """Any circuit without controlled sources. Ends that carry the same node name are joined.
 
     width: the most, in inches. highlight: the names of elements to mark, or a colour for each.
     labels: by an element's name, the text to stand in place of its value.

@@ -85,7 +85,7 @@ class SweepAnalysis(Summarised):
 
     @cached_property
     def part(self) -> PartFigures | None:
-        """What a two-port is, with the figures of its kind, if it is of a kind that antlab knows."""
+        """What a two-port is, with the figures of its kind; None for any other kind."""
         if self.sweep.ports != 2:
             return None
         return part_figures(self.sweep.without(self.excluded), self.bands_by_port, self.at)

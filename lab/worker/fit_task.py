@@ -185,7 +185,7 @@ def fit_with_circuits(
 ) -> Fitted:
     """The fit, with the Foster circuit and the `positive` one where the model has them.
 
-    ladders: whether to seek them, or a two-port's plain circuit; by default, if the settings want one.
+    ladders: whether to seek them or a plain two-port; by default, if the settings want one.
     kept: the family's circuit, which is tried before any search.
     """
     from models.circuits.synthesis import synthesise

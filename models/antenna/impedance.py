@@ -54,7 +54,7 @@ class Marker:
 
 
 def equivalent(frequency: float, reactance: float | None) -> dict[str, float | None]:
-    """The `inductance` or the `capacitance` in series that has this reactance; the other is None."""
+    """The `inductance` or `capacitance` in series that has this reactance; the other is None."""
     omega, x = 2 * math.pi * frequency, reactance or 0.0
     real = omega > 0 and _SHORT < abs(x) < _OPEN
     return {

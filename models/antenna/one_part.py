@@ -11,9 +11,9 @@ from models.sweep import Sweep
 SERIES, SHUNT = 1, -1
 _PADS = 0.6  # in S: how far pads and leads may take a sweep from that of the part alone
 ONE_PATH = (
-    "S12 and S22 were not measured, as on a one-path analyser, so the circuit is of S11 alone, with "
-    "port 2 matched. If the device is the same from both ends, as a single part is, read the file "
-    "with --symmetric for its two-port; otherwise measure it turned round too"
+    "S12 and S22 were not measured, as on a one-path analyser, so the circuit is of S11 alone, "
+    "with port 2 matched. If the device is alike from both ends, as a single part is, read the "
+    "file with --symmetric for its two-port; otherwise measure it turned round too"
 )
 
 

@@ -101,7 +101,7 @@ class NodalSystem:
         factors[0] += self._fixed[:-1, :-1]
         if self.leak:
             factors[..., range(self.size), range(self.size)] *= 1 + self.leak
-        return factors
+        return np.asarray(factors)
 
     def _lines(self, values: FloatArray, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """Each mode's term, and its derivative in ln(delay): (batch, points, lines, 2)."""
@@ -119,7 +119,7 @@ class NodalSystem:
         The Jacobian, (batch, values, points, ports, ports), is in the logarithm of each value, but
         in a coupling itself. It needs reciprocity, so it does not hold with controlled sources.
         """
-        s = 2j * np.pi * frequency * np.ones((len(values), 1))
+        s = np.asarray(2j * np.pi * frequency * np.ones((len(values), 1)), complex)
         x = self._unknowns(values, s)
         response = 2 * x[:, :, : self.ports] - np.eye(self.ports)
         return response, lambda: self._jacobian(values, s, x)
@@ -129,7 +129,7 @@ class NodalSystem:
 
         The voltages, in the rows that `nodes` gives; and the current in each R, L and C.
         """
-        s = 2j * np.pi * frequency
+        s = np.asarray(2j * np.pi * frequency, complex)
         x = self._unknowns(values[None], s[None])[0].swapaxes(0, 1)
         terms = self._coefficients(values[None]).T * s ** self.powers[:, None]
         terms[self._currents] = 1

@@ -161,8 +161,8 @@ class Aims:
         axes = (index, turn, turn, np.log(grid), np.cumsum(np.log(heavy)))
         position = sum((axis - axis[0]) / (np.ptp(axis) or 1) for axis in axes)
         count = count or _POINTS + _POINTS_A_POLE * self.model.order
-        chosen = np.interp(np.linspace(0, np.max(position), count), position, index)
-        chosen = index if count >= len(index) else np.unique(np.rint(chosen).astype(int))
+        spread = np.interp(np.linspace(0, np.max(position), count), position, index)
+        chosen = index if count >= len(index) else np.unique(np.rint(spread).astype(int))
         place = np.interp(index, chosen, np.arange(len(chosen)))
         below = place.astype(int)
 
@@ -178,7 +178,7 @@ class Aims:
         smooth = entries(self.reference)
         if not self.stalled and noise_of(self.sweep) < _SIMULATED:
             smooth = self.data
-        mass = gathered(np.ones((len(index), 1))).real
+        mass = gathered(np.ones((len(index), 1), complex)).real
         left = gathered(self.data - smooth) / mass
         data = smooth[chosen] + left
         floor = rms(self.sweep.s - smooth[:, [[0, 1], [1, 2]]]) ** 2

@@ -61,7 +61,7 @@ def descend(circuit: Circuit, at: Points, steps: int, enough: float, damping: fl
         values = values_at(logs)
         response, jacobian = system.solve(values, at.frequency)
         residual, slopes = at.residual(response[0])
-        square = float(np.vdot(residual, residual)) + at.floor
+        square = float(np.vdot(residual, residual)) + at.floor + 1e-40
         if len({*first, *second}) < 2 * len(first):  # a coil with two couplings
             energy[first, second] = energy[second, first] = values[0, coupling]
             square += 0 if np.linalg.eigvalsh(energy)[0] > _LEAST_ENERGY else math.inf

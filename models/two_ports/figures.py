@@ -74,13 +74,13 @@ def _hertz(frequency: float) -> str:
     return format_quantity(frequency, "Hz", 4)
 
 
-def _averaged(values: FloatArray, noise: FloatArray) -> FloatArray:
+def _averaged(values: FloatArray, noise: FloatArray, clarity: float = _CLEAR / 2) -> FloatArray:
     """Each over as many neighbours as it takes to stand clear of the noise; NaN if none do."""
     found, half = np.full(len(values), np.nan), 0
     while half <= len(values) / 8:
         window, inner = np.full(2 * half + 1, 1 / (2 * half + 1)), slice(half, len(values) - half)
         mean, left = np.convolve(values, window, "valid"), np.convolve(noise**2, window**2, "valid")
-        clear = np.isnan(found[inner]) & (mean > _CLEAR / 2 * np.sqrt(left))
+        clear = np.isnan(found[inner]) & (mean > clarity * np.sqrt(left))
         found[inner][clear], half = mean[clear], 2 * half + 1
     return found
 
@@ -90,7 +90,7 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
     value, slopes = arm(s, sign)
     z: ComplexArray = sweep.z0 * (value + 1e-30) ** sign
     spread = np.linalg.norm(slopes * [trace_noise(each) for each in s.T], axis=1)
-    noise, omega = np.abs(z / (value + 1e-30)) * spread, 2 * np.pi * f
+    noise, omega = np.abs(z / (value + 1e-30)) * (spread + 1e-12), 2 * np.pi * f
     known = np.flatnonzero(np.abs(z.imag) > 5 * noise + 1e-9 * np.abs(z))
     how = "series" if sign == SERIES else "shunt"
     # A pi's series arm lacks the loss in the pads, so Q is taken with port 2 grounded.
@@ -134,12 +134,13 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
         else f"no self-resonance up to {_hertz(f[-1])}"
     )
     if side > 0:
-        q = (whole.imag / _averaged(whole.real, noise))[: last + 1]
+        # The highest of many noisy values is too high, so they must be the clearer.
+        q = (whole.imag / _averaged(whole.real, noise, 2 * _CLEAR))[: last + 1]
         top = None if np.isnan(q).all() else int(np.nanargmax(q))
         values |= {"inductance": size, "q": None, "q_frequency": None}
         words = [
             f"An inductor in {how}: {format_part(size, 'H', 3)} at {_hertz(f[k])}",
-            "Q hidden by noise",
+            "Q too high for the sweep to show",
         ]
         if top is not None:
             values |= {"q": float(q[top]), "q_frequency": float(f[top])}
@@ -157,15 +158,20 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
         clear = beyond[z.imag[beyond] > _CLEAR * noise[beyond]]
         ends = [last, clear[0] if len(clear) else beyond[-1]]
         slope = float(np.diff(line[ends])[0] / np.diff(omega[ends] ** 2)[0])
+    name = "capacitor"
+    if slope and share < 0.5:  # the sweep is all near the resonance, as a crystal's is
+        name, size = "series resonator", 1 / (slope * (2 * np.pi * where) ** 2)
     values |= {
         "capacitance": size,
         "esr": esr if esr > 0 else None,
         "esr_frequency": where,
         "esl": slope,
     }
-    words = [f"A capacitor in {how}: {format_part(size, 'F', 3)} at {_hertz(f[k])}"]
+    words = [f"A {name} in {how}: {format_part(size, 'F', 3)} at {_hertz(f[k])}"]
     words += [
-        f"ESR {format_part(esr, 'ohm', 3)} at {_hertz(where)}" if esr > 0 else "ESR hidden by noise"
+        f"ESR {format_part(esr, 'ohm', 3)} at {_hertz(where)}"
+        if esr > 0
+        else "ESR too low for the sweep to show"
     ]
     words += [f"ESL {format_part(slope, 'H', 3)}"] if slope else []
     return PartFigures("capacitor", values, (", ".join([*words, rings]) + ".",), marks)
@@ -238,8 +244,8 @@ def _filter(sweep: Sweep, loss: FloatArray) -> PartFigures | None:
         "high": high,
     }
     named = " and ".join(_hertz(edge) for edge in (low, high) if edge)
-    text = f"A {shape} filter: insertion loss {least:.2f} dB at {_hertz(f[best])}, 3 dB more at {named}."
-    return PartFigures("filter", values, (text,))
+    text = f"A {shape} filter: insertion loss {least:.2f} dB at {_hertz(f[best])}"
+    return PartFigures("filter", values, (f"{text}, 3 dB more at {named}.",))
 
 
 def _antennas(
@@ -247,7 +253,7 @@ def _antennas(
 ) -> PartFigures | None:
     """If what enters at a resonance mostly does not come out of the other port."""
     found, lines = [], []
-    for port, band in ((port, band) for port in bands for band in bands[port] if band.resonant):
+    for port, band in [(n, each) for n in bands for each in bands[n] if each.resonant]:
         grid = np.append(sweep.frequency.clip(band.low, band.high), band.resonance)
         inside = np.interp(grid, sweep.frequency, loss)
         least, where = float(inside.min()), float(grid[inside.argmin()])

@@ -121,7 +121,7 @@ def _with_intervals(bare: Circuit, sweep: Sweep) -> OwnFit:
     values = (PartValue(e.name, e.kind, e.value, is_dc_path(e)) for e in circuit.elements)
     own = OwnCircuit("plain", circuit, tuple(values))
     logs, misfit = (
-        own.logs_of([value.hint for value in own.free]),
+        own.logs_of([value.hint or 0.0 for value in own.free]),
         Misfit(own, sweep.without([0.0])),
     )
     # A large circuit's intervals come from its misfit, which needs few of the points.

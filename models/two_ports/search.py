@@ -38,6 +38,7 @@ class TwoPortSearch:
     holding: those that passed every check. passable: those that do as well as the rational fit.
     checks: those that some circuit has failed, and that are weighted since.
     symmetric: every move is made on both sides, and the data are made symmetric.
+    points: what the pool is fitted to. measured: the same, never made symmetric.
     closest: by size, the circuit with the least RMS error.
     """
 
@@ -50,7 +51,8 @@ class TwoPortSearch:
         self.passable: list[Trial] = []
         self.closest: dict[int, Trial] = {}
         self.symmetric = aims.uneven < _NEARLY_SYMMETRIC * aims.tolerance
-        self._restart()
+        self.points: Points = aims.points(symmetric=self.symmetric)
+        self.measured = aims.points()
 
     def run(self, templates: Sequence[OwnCircuit]) -> Trial | None:
         """The circuit to use, or None if none does as well as the rational fit."""

@@ -47,7 +47,7 @@ def filters(aims: Aims) -> Iterator[Circuit]:
     most = order // 2 + 1 if is_band else order + 1
     for count, first in itertools.product(range(max(most - 3, 2), most + 1), (0, 1)):
         g = 2 * np.sin((np.arange(count) + 0.5) * np.pi / count)  # Butterworth's
-        kinds = [("LC", "CL")[(k + first) % 2] for k in range(count)]
+        kinds = [(("L", "C"), ("C", "L"))[(k + first) % 2] for k in range(count)]
         pairs = list(zip(kinds, g, strict=True))
         if is_band:
             arms = [{a: x / width, b: width / x / centre**2} for (a, b), x in pairs]

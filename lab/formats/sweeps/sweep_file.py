@@ -42,7 +42,7 @@ class ReadOptions:
     columns: tuple[str, ...] | None = None
     file_z0: float | None = None
     phase: PathLike | None = None
-    symmetric: bool = False
+    symmetric: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         for name, number in (("port", self.port), ("trace", self.trace)):

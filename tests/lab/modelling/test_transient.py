@@ -16,7 +16,7 @@ def test_a_step_through_a_file_needs_no_database(antlab, tmp_path):
     table = np.genfromtxt(tmp_path / "step.csv", delimiter=",", names=True)
     output = document["responses"][1]
     assert document["signal"] == "step"
-    assert [text[:21] for text in document["warnings"]] == ["R and Q are uncertain"]  # at 40 MHz
+    assert not document["warnings"]
     assert table.dtype.names == ("time", "incident", "v1", "v2")
     assert len(table) == document["points"]
     assert table["v2"][-1] == pytest.approx(output["final"]) == pytest.approx(1, abs=0.01)

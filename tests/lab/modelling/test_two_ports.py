@@ -10,12 +10,13 @@ import lab
 from lab.formats.spice.writer import netlist
 from models.arrays import rms
 from models.circuits.circuit import Circuit, Element
-from models.circuits.nodal import NodalSystem, values_of
+from models.circuits.nodal import NodalSystem, circuit_response, values_of
 from models.circuits.own import is_passive_circuit
 from models.sweep import Sweep
 from models.two_ports import search
 from models.two_ports.aims import Aims
 from models.two_ports.figures import part_figures
+from models.two_ports.moves import with_dc_paths
 from tests.support import gnucap, ngspice
 from tests.support.needs import shared
 from tests.support.two_ports import chain, dipole_pair, known_two_port, noisy, one_path
@@ -123,19 +124,20 @@ def test_two_dipoles_get_a_small_circuit_that_both_simulators_run():
 
 
 @pytest.mark.parametrize(
-    "arms",
+    "wiring",
     [
-        (1 / (S * 5e-12), 1 / (S * 3e-12), 1 / (S * 8e-12)),  # a node with no path for DC
-        (None, S * 2e-8, S * 1e-8, S * 3e-8),  # a loop of coils
+        [("C1", "p1", "n1"), ("C2", "n1", "ref"), ("C3", "n1", "p2")],  # no path for DC
+        [("L1", "p1", "ref"), ("L2", "p1", "p2"), ("L3", "p2", "ref")],  # a loop of coils
     ],
 )
-def test_spice_finds_an_operating_point(arms):
-    result = lab.fit_circuit(chain(F, *arms))
-    deck = f"{netlist(result.circuit)}\nv1 in 0 1\nr1 in a 50\nr2 b 0 50\nx1 a b 0 antenna"
+def test_spice_finds_an_operating_point(wiring):
+    parts = (Element(name, (a, b), 5e-12 if name[0] == "C" else 2e-8) for name, a, b in wiring)
+    bare = Circuit("plain", 2, tuple(parts))
+    circuit = with_dc_paths(bare)
+    deck = f"{netlist(circuit)}\nv1 in 0 1\nr1 in a 50\nr2 b 0 50\nx1 a b 0 antenna"
     assert "singular" not in ngspice.simulate(deck, "op", "v(a)")[1]
-    assert len(result.circuit.elements) == 4
-    assert result.fit.rms < 1e-5
-    assert not result.warnings
+    assert len(circuit.elements) == 4
+    assert rms(ngspice.scattering(netlist(circuit), F) - circuit_response(bare, F)) < 1e-6
 
 
 def test_the_compact_equations_give_the_same_response_and_derivatives():
@@ -201,9 +203,27 @@ def test_an_inductors_q_and_resonance_and_a_filters_edge_are_the_true_ones():
 def test_an_esr_under_the_noise_is_not_given_and_a_line_is_no_part():
     hidden = part_figures(noisy(chain(F, 0.002 + S * 1e-9 + 1 / (S * 1e-10)), 1e-3), {})
     assert hidden.values["esr"] is None
-    assert "ESR hidden by noise" in hidden.lines[0]
+    assert "ESR too low" in hidden.lines[0]
     for delay in (1e-11, 1e-9):
         assert not part_figures(Sweep(F, np.exp(-S * delay)[:, None, None] * (1 - np.eye(2))), {})
+
+
+def test_noise_does_not_raise_the_highest_q():
+    f = np.linspace(1e6, 1e9, 5001)
+    found = part_figures(noisy(chain(f, 1 + 2j * np.pi * f * 3e-8), 1e-3), {}).values
+    assert found["q"] == pytest.approx(2 * np.pi * found["q_frequency"] * 3e-8, rel=0.04)
+
+
+def test_a_crystal_has_its_motional_values():
+    f, motional = np.linspace(9.99e6, 10.04e6, 401), 1 / (0.0127 * (2 * np.pi * 1e7) ** 2)
+    s = 2j * np.pi * f
+    found = part_figures(chain(f, 1 / (1 / (15 + s * 0.0127 + 1 / (s * motional)) + s * 4e-12)), {})
+    assert found.lines[0].startswith("A series resonator")
+    assert found.values["capacitance"] == pytest.approx(motional, rel=0.03, abs=0)
+
+
+def test_data_that_a_circuit_follows_to_the_last_digit_give_that_circuit():
+    assert values(lab.fit_circuit(chain(F, 100 + 0 * S)).circuit, "R") == [pytest.approx(100)]
 
 
 def test_a_marker_gives_the_equivalent_part(antlab):
