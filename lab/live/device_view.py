@@ -23,6 +23,7 @@ from models.geometry import format_geometry
 from models.quantities import format_count
 from models.records import SweepRecord, latest_of
 from models.sweep import Sweep
+from models.two_ports.figures import PartFigures
 
 KINDS = ("s11", "vswr", "impedance", "smith")
 _MOST_GHOSTS, _MOST_LISTED = 5, 20
@@ -53,7 +54,7 @@ def device_view(database: Database, query: Query) -> View:
             dict.fromkeys(notes),
             analysis.part,
         ),
-        "circuit": _circuit(analysis.fitted) if analysis.fitted else "",
+        "circuit": _circuit(analysis.fitted, analysis.part) if analysis.fitted else "",
         "more": PARTS.history(listed, record.id, len(records) - len(listed)),
     }
     charts = sweep_charts(curves, query.span, query.vswr, KINDS, query.target)
@@ -90,13 +91,14 @@ def _curves(analysis: SweepAnalysis, port: int, query: Query) -> list[Curve]:
     return curves
 
 
-def _circuit(fitted: FittedCircuit) -> str:
+def _circuit(fitted: FittedCircuit, part: PartFigures | None) -> str:
     circuit = fitted.circuit
     size, own = format_count(len(circuit.elements), "element"), fitted.values
-    kind = "your own" if fitted.text else "plain parts" if own else circuit.topology
+    kind = "your own" if fitted.text else "plain circuit" if own else circuit.topology
     title = f"Circuit: {kind} of {size}, RMS error in S {fitted.fit.rms:.2g}"
     tables = [own_table(circuit, own) if own else resonator_table(fitted.resonators)]
-    tables += [band_error_table(fitted.band_errors)] if fitted.band_errors else []
+    if fitted.band_errors and (part is None or part.kind == "antennas"):
+        tables.append(band_error_table(fitted.band_errors))
     drawn = (circuit.ports == 1 or own) and len(circuit.elements) <= _MOST_DRAWN
     note = (
         "Other topologies can fit as well, with other values."

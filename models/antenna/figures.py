@@ -91,7 +91,11 @@ class PortFigures:
         return "( ) is no resonance: the trace is flat, or still falling where the sweep ends."
 
     def marker_table(self) -> TextTable:
-        return marker_table(self.markers)
+        """With the L or C that has each reactance."""
+        headings, rows = marker_table(self.markers)
+        for row, at in zip(rows, self.markers, strict=True):
+            row[3] = format_with_equivalent(at.frequency, at.impedance)
+        return headings, rows
 
     def edges(self) -> list[str]:
         """For each threshold that is reached, a line with the edges of its bands."""
@@ -153,7 +157,7 @@ def _input(at: Marker) -> dict[str, Any]:
 
 def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> TextTable:
     """Markers at `dips` take their return loss, and with it their VSWR, from those."""
-    asked, dips = not dips, dips or [Dip(at.frequency, at.return_loss_db) for at in markers]
+    dips = dips or [Dip(at.frequency, at.return_loss_db) for at in markers]
     rows = []
     for at, dip in zip(markers, dips, strict=True):
         size = 10 ** (-dip.return_loss_db / 20)
@@ -163,9 +167,7 @@ def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> 
                 format_quantity(at.frequency, "Hz", 5),
                 format_return_loss(dip),
                 ">999" if vswr is None else f"{vswr:.2f}" if vswr < 10 else f"{vswr:.0f}",
-                format_with_equivalent(at.frequency, at.impedance)
-                if asked
-                else format_impedance(at.impedance),
+                format_impedance(at.impedance),
                 format_q(at.q),
             ]
         )

@@ -17,6 +17,7 @@ from models.fitting.checks import Checks
 from models.netlists.fitting import response_of
 from models.netlists.judging import AS_GOOD
 from models.netlists.poles import poles_of
+from models.netlists.search import is_noise
 from models.sweep import Sweep
 
 DEEPEST = 0.01  # |S21|: 40 dB down
@@ -121,6 +122,9 @@ class Aims:
         lenient = lenient or self.stalled
         if rms(s - self.sweep.s) > self.tolerance:
             return ["error"]
+        left = (entries(s) - self.data).T.copy()
+        if noise_of(self.sweep) > _SIMULATED and all(is_noise(each[:, None]) for each in left):
+            return []  # any fault is then one of chance, and more parts would follow the noise
         own = [
             c for c in ("S21", "impedance") if self.excess(s, c).max() > self.slack[c] ** lenient
         ]

@@ -19,6 +19,7 @@ from models.two_ports.seeds import filters, from_ladders, from_templates
 
 MOST_PARTS = 70
 MOST_WORK = 15.0  # as `descend` counts it
+_MOST_PRUNING = 10.0  # a circuit that took more to grow is too large for a few parts to matter
 _LEAST_PATIENCE = 1.5  # work without a gain of 5 %, before any circuit holds
 _PATIENCE, _MOST_PATIENCE = 0.002, 0.6  # and after: the first times the square of its size
 # The price of a part in ln(error): to choose among moves; to grow, far and near by turns; to prune.
@@ -134,7 +135,7 @@ class TwoPortSearch:
     def _prune(self) -> None:
         """Sides that differ in the data need not keep the same parts."""
         self._shrink()
-        if self.holding and self.symmetric and not self.aims.even:
+        if self.holding and self.symmetric and not self.aims.even and self.work < _MOST_PRUNING:
             self.symmetric = False
             self._restart(self._best)
             self._shrink()
@@ -148,7 +149,7 @@ class TwoPortSearch:
                 merit, since = self._merit(best), self.work
             near = [trial for trial in self._trials if -4 <= trial.size - best.size <= 2]
             patience = min(_PATIENCE * best.size**2, _MOST_PATIENCE)
-            if not near or self.work > min(since + patience, MOST_WORK):
+            if not near or self.work > min(since + patience, _MOST_PRUNING):
                 return
             costs = [
                 math.log(max(t.error, best.error)) + _PRUNING * (t.size + t.turns) for t in near

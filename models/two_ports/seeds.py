@@ -38,6 +38,11 @@ def filters(aims: Aims) -> Iterator[Circuit]:
         yield _chain([{kind: one[kind]} for kind in (outer, inner, outer)], first, z0)
     if aims.sign == SHUNT:  # two pins cannot be one node, so a short joins them
         yield from (_chain([{"R": 1e-7}, {kind: one[kind]}], 0, z0) for kind in "RLC")
+        c = 2 * np.abs(1 / aims.data[0, 1] - 1) / (z0 * omega[0])
+        trap = z0 * through.min() / 2, 1 / (c * omega[through.argmin()] ** 2), c
+        nodes = itertools.pairwise(("p2", "p1", "n1", "n2", REFERENCE))
+        parts = map(Element, ("R0", "R1", "L1", "C1"), nodes, (1e-7 * z0, *trap))
+        yield Circuit("plain", 2, tuple(parts), z0)
     passing = omega[through >= through.max() / 2**0.5]
     if aims.sign or through.max() < 0.3 or len(passing) < 2:
         return

@@ -89,6 +89,12 @@ def test_a_filters_stop_band_is_held_where_the_rms_error_hides_it():
     assert np.abs(20 * np.log10(ratio)).max() < 1
 
 
+@pytest.mark.parametrize("kind", ["capacitor", "shunt"])
+def test_no_part_is_added_to_follow_noise(kind):
+    sweep, size, _ = known_two_port(kind, 102)
+    assert len(lab.fit_circuit(noisy(sweep, 1e-3, 102)).circuit.elements) == size
+
+
 def test_a_weak_s21_that_is_over_a_decibel_off_is_a_fault():
     sweep = chain(F, None, 50 + 0 * S, 2000 + 0 * S, 50 + 0 * S)
     aims, through = Aims(sweep, lab.fit(sweep)), 1 - np.eye(2)
