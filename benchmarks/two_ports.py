@@ -6,6 +6,7 @@ Times are CPU seconds of the whole `fit_circuit`.
 """
 
 import csv
+import re
 import sys
 import tempfile
 import time
@@ -16,6 +17,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import antlab
+from tests.support.gnucap import reflection
 from tests.support.needs import SHARED
 from tests.support.ngspice import check_netlist
 from tests.support.two_ports import dipole_pair, known_two_port, noisy
@@ -30,6 +32,13 @@ def timed(source, **options):
     return result, result.circuit.topology == "plain", time.process_time() - start
 
 
+def in_gnucap(result):
+    """The worst difference in S11 from antlab's own response, with port 2 matched."""
+    pins, grid = r"(?m)^(\.subckt \S+ p1) p2 ref$", np.linspace(*result.sweep.band, 41)
+    ended = re.sub(pins, r"\1 ref\nRend p2 ref 50", result.output.read_text())
+    return np.abs(reflection(ended, grid) - result.fit.response(grid)[:, 0, 0]).max()
+
+
 def public():
     folder, rows = SHARED / "data" / "public", []
     with (folder / "targets.tsv").open() as table, tempfile.TemporaryDirectory() as scratch:
@@ -41,6 +50,8 @@ def public():
             size, met = len(result.circuit.elements), plain and error <= float(target["rms_limit"])
             rows.append((met, size, seconds))
             print(f"{path.stem:30} {size:3} parts, RMS {error:.2g}, {seconds:4.1f} s, met: {met}")
+            if plain:
+                print(f"    gnucap differs by {in_gnucap(result):.1g}")
             print(
                 "   ",
                 *(result.part.lines[:2] if result.part else ()),
