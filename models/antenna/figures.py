@@ -15,7 +15,13 @@ from models.antenna.bands import (
     find_bands,
     format_return_loss,
 )
-from models.antenna.impedance import Marker, format_impedance, format_q, marker
+from models.antenna.impedance import (
+    Marker,
+    format_impedance,
+    format_q,
+    format_with_equivalent,
+    marker,
+)
 from models.quantities import format_quantity, parse_quantity, parse_vswr
 from models.sweep import Sweep
 
@@ -85,7 +91,11 @@ class PortFigures:
         return "( ) is no resonance: the trace is flat, or still falling where the sweep ends."
 
     def marker_table(self) -> TextTable:
-        return marker_table(self.markers)
+        """With the L or C that has each reactance."""
+        headings, rows = marker_table(self.markers)
+        for row, at in zip(rows, self.markers, strict=True):
+            row[3] = format_with_equivalent(at.frequency, at.impedance)
+        return headings, rows
 
     def edges(self) -> list[str]:
         """For each threshold that is reached, a line with the edges of its bands."""
