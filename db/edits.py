@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from datetime import datetime
 
-from sqlalchemy import Connection, insert, or_, select, update
+from sqlalchemy import Connection, delete, insert, or_, select, update
 
 from db.database import Database
 from db.devices import device_id, device_named, known_device, register_device, save_device
 from db.queue import update_status
-from db.sweeps import sweep_record
+from db.sweeps import add_conditions, sweep_record
 from db.tables.base import now
-from db.tables.sweeps import EditRow, SweepRow
+from db.tables.sweeps import ConditionRow, EditRow, SweepRow
+from models.conditions import Conditions, format_conditions
 from models.errors import DatabaseError
 from models.records import Device, Edit, format_time
 
@@ -38,6 +39,18 @@ def change_sweep(
         old = {name: _text(getattr(record.provenance, name)) for name in changes}
         new = {name: _text(value) for name, value in changes.items()}
         connection.execute(update(SweepRow).where(SweepRow.id == sweep_id), changes)
+        return _log(connection, device_id(database, record.device.name), sweep_id, old, new)
+
+
+def change_conditions(database: Database, sweep_id: int, conditions: Conditions) -> list[Edit]:
+    """Make these all of the sweep's conditions."""
+    with database.write() as session:
+        connection, record = session.connection(), sweep_record(database, sweep_id)
+        connection.execute(delete(ConditionRow).where(ConditionRow.sweep_id == sweep_id))
+        add_conditions(connection, sweep_id, conditions)
+        old, new = (
+            {"conditions": format_conditions(c)} for c in (record.provenance.conditions, conditions)
+        )
         return _log(connection, device_id(database, record.device.name), sweep_id, old, new)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import ColumnElement, Connection, bindparam, func, insert, select, true
 
+from db.bands import add_bands
 from db.database import Database
 from db.devices import device_id, family_id, load_devices, register_device
 from db.engines import Damaged
@@ -15,9 +16,11 @@ from db.queue import enqueue
 from db.tables.base import MAX_ID, now
 from db.tables.devices import DeviceRow
 from db.tables.fits import FitRow
-from db.tables.sweeps import DIGEST, SweepDataRow, SweepRow
+from db.tables.sweeps import DIGEST, ConditionRow, SweepDataRow, SweepRow
+from models.conditions import Conditions, format_condition
 from models.errors import DatabaseError, InputError
 from models.fit import FitSettings
+from models.geometry import Parameter
 from models.records import STATUSES, AddedSweep, Device, Provenance, SweepRecord, latest_of
 
 if TYPE_CHECKING:
@@ -41,6 +44,7 @@ _RECORDS = (
     .outerjoin_from(SweepRow, FitRow, FitRow.id == _CURRENT_FIT)
     .order_by(SweepRow.id)
 )
+_CONDITIONS = select(ConditionRow.__table__).join(SweepRow).order_by(ConditionRow.name)
 _COPIES = (
     select(SweepRow.id, DeviceRow.name)
     .join_from(SweepRow, DeviceRow)
@@ -93,6 +97,7 @@ def add_sweep(
         row = {**facts, **vars(provenance), "settings": dict(provenance.settings)}
         row |= {"device_id": key, "band_low": sweep.band[0], "band_high": sweep.band[1]}
         row |= {"stored_as": device.name, "digest": digest}
+        del row["conditions"]
         sweep_id = connection.execute(_INSERT, row).scalar_one()
         arrays = [{"sweep_id": sweep_id, "raw": False, "digest": None, **packed}]
         if raw is not None:
@@ -100,10 +105,19 @@ def add_sweep(
             kept["digest"] = digest_of(**kept, has_phase=sweep.has_phase)
             arrays.append({"sweep_id": sweep_id, "raw": True, **kept})
         connection.execute(insert(SweepDataRow), arrays)
+        add_conditions(connection, sweep_id, provenance.conditions)
+        add_bands(connection, sweep_id, sweep)
         if sweep.has_phase:
             enqueue(connection, sweep_id, FitSettings())
     record = SweepRecord(sweep_id, device, provenance, band=sweep.band, **facts)
     return AddedSweep(record, True, warnings)
+
+
+def add_conditions(connection: Connection, sweep_id: int, conditions: Conditions) -> None:
+    for name, given in conditions.items():
+        value, unit = (None, "") if isinstance(given, str) else (given.value, given.unit)
+        row = {"name": name, "value": value, "unit": unit, "text": format_condition(given)}
+        connection.execute(insert(ConditionRow), {"sweep_id": sweep_id, **row})
 
 
 def _already_stored(
@@ -243,11 +257,15 @@ def _no_sweep(database: Database, sweep_id: int) -> DatabaseError:
 def _records(connection: Connection, where: list[ColumnElement[bool]]) -> list[SweepRecord]:
     owners = DeviceRow.id.in_(select(SweepRow.device_id).where(*where)) if where else true()
     devices = load_devices(connection, owners)
-    return [_record(devices, *row) for row in connection.execute(_RECORDS.where(*where)).all()]
+    conditions: dict[int, dict[str, Parameter | str]] = defaultdict(dict)
+    for key, name, value, unit, text in connection.execute(_CONDITIONS.where(*where)):
+        conditions[key][name] = text if value is None else Parameter(value, unit)
+    rows = connection.execute(_RECORDS.where(*where)).all()
+    return [_record(devices, *row, conditions[row[0]]) for row in rows]
 
 
 def _record(devices: dict[int, Device], *row: Any) -> SweepRecord:
-    """From the columns of `_RECORDS`, which come in the order of the fields they fill."""
+    """From the columns of `_RECORDS`, in the order of the fields they fill, and the conditions."""
     key, owner, status, ports, points, low, high = row[:7]
     source, instrument, settings, state, time, operator, note, comments, *rest = row[14:]
     provenance = Provenance(

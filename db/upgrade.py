@@ -6,6 +6,7 @@ from sqlalchemy import Connection, insert
 
 from db import schema
 from db.backup import backup_path, copy_to_file
+from db.bands import fill_bands
 from db.engines import begin, explained, make_engine
 from db.location import Location
 from db.migrations.runner import migrate
@@ -23,6 +24,8 @@ def upgrade(place: Location) -> None:
             if place.path is not None:
                 # SQLite alters a table by rebuilding it; the keys are checked at the end instead.
                 connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+                # Without this, a view would stop the rebuilt table from taking the old name.
+                connection.exec_driver_sql("PRAGMA legacy_alter_table = ON")
                 connection.rollback()
             begin(connection, write=True)
             revision = schema.stored_revision(connection, place)
@@ -52,6 +55,7 @@ def _upgrade_from(revision: str, connection: Connection, place: Location) -> Non
 
 def _apply(connection: Connection, place: Location) -> None:
     migrate(connection, schema.HEAD)
+    fill_bands(connection)
     if place.path and (broken := connection.exec_driver_sql("PRAGMA foreign_key_check").first()):
         raise DatabaseError(f"rows of {broken[0]} refer to rows of {broken[2]} that are gone")
     record = {"revision": schema.HEAD, "version": VERSION, "upgraded_at": now()}

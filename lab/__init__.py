@@ -43,7 +43,9 @@ if TYPE_CHECKING:
     from lab.store.retrieving import touchstone
     from lab.study.attaching import attach
     from lab.study.comparison import compare
+    from lab.study.drift import drift
     from lab.study.filters import Filters
+    from lab.study.lot import lot
     from lab.study.prediction import predict
     from lab.study.trends import trends
     from lab.study.tuning import tune
@@ -88,6 +90,7 @@ __all__ = [
     "check_instrument",
     "compare",
     "demo",
+    "drift",
     "edit",
     "evaluate",
     "evaluate_pattern",
@@ -100,6 +103,7 @@ __all__ = [
     "list_instruments",
     "list_sweeps",
     "load_sweep",
+    "lot",
     "match",
     "measure",
     "mock",
@@ -149,6 +153,7 @@ _HOMES = {
     "check_instrument": "lab.bench.listing",
     "compare": "lab.study.comparison",
     "demo": "lab.demonstration",
+    "drift": "lab.study.drift",
     "edit": "lab.store.editing",
     "evaluate": "lab.multiport.evaluation",
     "evaluate_pattern": "lab.multiport.far_fields",
@@ -161,6 +166,7 @@ _HOMES = {
     "list_instruments": "lab.bench.listing",
     "list_sweeps": "lab.store.listing",
     "load_sweep": "db.sweeps",
+    "lot": "lab.study.lot",
     "match": "lab.matching.ladders",
     "measure": "lab.bench.measuring",
     "mock": "lab.bench.mocking",

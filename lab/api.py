@@ -24,6 +24,7 @@ _GROUPS = {
 _ALIASES = {
     "band": ("bands",),
     "circuit": ("form",),
+    "condition": ("conditions",),
     "db": ("location",),
     "file_z0": ("z0",),
     "g": ("geometry",),

@@ -214,6 +214,27 @@ def parse_vswr(vswr: str | float) -> float:
     return value
 
 
+def parse_return_loss(loss: str | float | None) -> tuple[float, float]:
+    """The least and the most in dB, from `10dB` or `-10dB` for at least that, or from `0:10dB`."""
+    if loss is None:
+        return -math.inf, math.inf
+    ends = split_range(str(loss).lower().replace("db", ""))
+    try:
+        least, *most = sorted(abs(parse_quantity(end, "")) for end in ends)
+    except InputError:
+        raise InputError(f"{loss!r} is no return loss; write it like 10dB or 0:10dB") from None
+    return least or -math.inf, max(most, default=math.inf)
+
+
+def parse_duration(time: str | float) -> float:
+    """In seconds, from `30s`, `5min` or `2h`."""
+    value, unit = split_quantity(time) if isinstance(time, str) else (time, "")
+    scale = {"": 1, "s": 1, "min": 60, "h": 3600}.get(unit.lower())
+    if scale is None or not 0 <= value * scale < 1e7:
+        raise InputError(f"{time!r} is no interval; write it like 30s, 5min or 2h")
+    return value * scale
+
+
 def parse_impedance(impedance: str | complex) -> complex:
     """In ohms, from `50`, `1.2k`, `30+10j` or `30 - j10 ohm`. The caller judges its real part."""
     refusal = InputError(f"{impedance!r} is not an impedance; write it like 50 or 30+10j")

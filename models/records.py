@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
+from models.conditions import Conditions, conditions_to_dict
 from models.errors import InputError
 from models.geometry import Geometry, check_parameter_name, geometry_to_dict
 from models.quantities import format_band
@@ -56,6 +57,7 @@ class Provenance:
     measured_at: None where the source does not say. A time without a zone is local time.
     comments: the lines of comment in a file.
     calibration_id: the stored calibration that corrected the sweep on the host.
+    conditions: what the device was exposed to, such as a temperature or a hand, by name.
     """
 
     source: str = ""
@@ -68,6 +70,7 @@ class Provenance:
     comments: tuple[str, ...] = ()
     origin: Origin = "unknown"
     calibration_id: int | None = None
+    conditions: Conditions = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.calibration_state not in CALIBRATION_STATES:
@@ -87,6 +90,7 @@ class Provenance:
             "note": self.note,
             "comments": list(self.comments),
             "origin": self.origin,
+            "conditions": conditions_to_dict(self.conditions),
         }
 
 
@@ -110,6 +114,20 @@ class Device:
         return {"dut": self.name, "family": self.family, "geometry": geometry}
 
 
+@dataclass(frozen=True)
+class StoredBand:
+    """A band at VSWR 5 or, without edges, the best match of a port that has no band.
+
+    resonance: None if the trace is flat, or still falling where the sweep ends.
+    """
+
+    port: int
+    resonance: float | None
+    return_loss_db: float
+    low: float | None
+    high: float | None
+
+
 @dataclass(frozen=True, repr=False)
 class SweepRecord(Summarised):
     """A stored sweep without its arrays.
@@ -118,6 +136,7 @@ class SweepRecord(Summarised):
         which is never fitted; or `withdrawn`.
     reason: why it failed or was withdrawn, else "".
     fit_id, order, rms: of its current fit, if it has one.
+    bands: None unless the record comes from `list_sweeps`.
     """
 
     id: int
@@ -134,6 +153,7 @@ class SweepRecord(Summarised):
     fit_id: int | None = None
     order: int | None = None
     rms: float | None = None
+    bands: tuple[StoredBand, ...] | None = field(default=None, compare=False)
 
     def _headline(self) -> str:
         return f"sweep {self.id} of {self.device.name}, {format_band(self.band)}, {self.status}"
@@ -159,15 +179,20 @@ class SweepRecord(Summarised):
             "rms": self.rms,
             "stored_at": format_time(self.stored_at),
             **self.provenance.to_dict(),
+            **({} if self.bands is None else {"bands": [dict(vars(band)) for band in self.bands]}),
         }
 
 
-def latest_of(records: Iterable[SweepRecord]) -> SweepRecord:
-    """The last measured of some sweeps; the last stored, unless all say when they were measured."""
+def in_order(records: Iterable[SweepRecord]) -> list[SweepRecord]:
+    """As they were measured; as they were stored, unless all say when they were measured."""
     candidates = list(records)
     if all(record.provenance.measured_at for record in candidates):
-        return max(candidates, key=lambda record: (record.time, record.id))
-    return max(candidates, key=lambda record: record.id)
+        return sorted(candidates, key=lambda record: (record.time, record.id))
+    return sorted(candidates, key=lambda record: record.id)
+
+
+def latest_of(records: Iterable[SweepRecord]) -> SweepRecord:
+    return in_order(records)[-1]
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,16 @@
 """Short forms of a result: one line at the prompt, and a table in a notebook."""
 
+import re
 from collections.abc import Sequence
 from html import escape
 
 Rows = Sequence[Sequence[str]]
 _MOST_ROWS = 40
+
+
+def warning_kind(text: str) -> str:
+    """Equal for two warnings that differ only in their figures, plurals and brackets."""
+    return re.sub(r"\(.*?\)|[-+]?\b\d[\d.e+-]*( [kMG]?Hz)?|s\b", "", text)
 
 
 class Summarised:

@@ -67,6 +67,34 @@ class SweepDataRow(Base):
 DIGEST = func.coalesce(SweepDataRow.digest, SweepRow.digest)  # of a row of `sweep_data`
 
 
+class BandRow(Base):
+    """As `models.records.StoredBand`, numbered from 1 by frequency at each port."""
+
+    __tablename__ = "bands"
+
+    sweep_id: Mapped[int] = mapped_column(ForeignKey(SweepRow.id), primary_key=True)
+    port: Mapped[int] = mapped_column(primary_key=True)
+    band: Mapped[int] = mapped_column(primary_key=True)
+    resonance: Mapped[float | None]
+    return_loss_db: Mapped[float]
+    low: Mapped[float | None]
+    high: Mapped[float | None]
+    cut_off: Mapped[bool]
+    bandwidth_10db: Mapped[float]
+
+
+class ConditionRow(Base):
+    """text: as `--condition` takes it. value: NULL unless it is a quantity."""
+
+    __tablename__ = "conditions"
+
+    sweep_id: Mapped[int] = mapped_column(ForeignKey(SweepRow.id), primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[float | None]
+    unit: Mapped[str]
+    text: Mapped[str]
+
+
 class EditRow(Base):
     """One change to a device or, with `sweep_id`, to one sweep of it."""
 

@@ -16,6 +16,7 @@ from models.antenna.figures import PortFigures, port_figures
 from models.antenna.smoothing import trace_noise
 from models.antenna.tracking import band_counterparts
 from models.arrays import FloatArray, rms
+from models.conditions import format_conditions
 from models.records import SweepRecord, latest_of
 from models.screening import screen
 from models.sweep import Sweep
@@ -192,6 +193,8 @@ def change_since(
         "uncorrected": then.calibration_state == "uncorrected" != now.calibration_state,
         "corrected": now.calibration_state == "uncorrected" != then.calibration_state,
         then.origin: then.origin != now.origin,
+        f"at {format_conditions(then.conditions) or 'no stated condition'}": then.conditions
+        != now.conditions,
     }
     shifts = tuple(Shift(dip, before, known(dip, before)) for dip, before in pairs)
     unlike = tuple(how for how, differs in differences.items() if differs)
@@ -225,4 +228,12 @@ def _set_up(record: SweepRecord) -> tuple[object, ...]:
     provenance = record.provenance
     plane = provenance.settings.get("parameters"), Plane.of(provenance)
     raw = provenance.calibration_state == "uncorrected"
-    return record.ports, record.points, record.z0, provenance.instrument, raw, *plane
+    return (
+        record.ports,
+        record.points,
+        record.z0,
+        provenance.instrument,
+        raw,
+        *plane,
+        provenance.conditions,
+    )

@@ -21,11 +21,13 @@ from lab.bench.assessment import (
 from lab.bench.connection import Acquisition
 from lab.bench.correcting import acquire
 from lab.bench.options import Bench, as_bench
-from lab.files import write_file
+from lab.files import PathLike, write_file
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.plane import Plane
+from lab.study.limits import BandReading, judge, read_limits
 from models.antenna.bands import DEFAULT_VSWR, Band
 from models.antenna.figures import Frequencies, PortFigures, as_frequencies, port_figures
+from models.conditions import ConditionsLike, as_conditions
 from models.errors import DatabaseError
 from models.geometry import GeometryLike, as_geometry
 from models.quantities import format_band, format_quantity, parse_vswr
@@ -43,6 +45,7 @@ class Measurement(Summarised):
     figures: impedance, Q and bandwidths at each resonance, and the markers.
     excluded: the frequencies of bad samples, which are in `sweep` but in none of the figures.
     change: how the bands have moved since the device's last sweep, if it has one.
+    readings: in each band of the limits, if any were given.
     """
 
     record: SweepRecord
@@ -54,6 +57,17 @@ class Measurement(Summarised):
     figures: PortFigures
     excluded: tuple[float, ...]
     change: Change | None
+    readings: tuple[BandReading, ...] = ()
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why it fails its limits."""
+        return tuple(reason for band in self.readings for reason in band.reasons)
+
+    @property
+    def passed(self) -> bool | None:
+        """None without limits."""
+        return not self.reasons if self.readings else None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -63,6 +77,9 @@ class Measurement(Summarised):
             "excluded": list(self.excluded),
             "change": self.change.to_dict() if self.change else None,
             "repeatability": self.repeatability.to_dict() if self.repeatability else None,
+            "passed": self.passed,
+            "reasons": list(self.reasons),
+            "readings": [band.to_dict() for band in self.readings],
             "warnings": list(self.warnings),
         }
 
@@ -88,21 +105,29 @@ def measure(
     vswr: float | str = DEFAULT_VSWR,
     at: Frequencies = (),
     keep_bad_samples: bool = False,
+    limits: PathLike | None = None,
+    conditions: ConditionsLike | None = None,
 ) -> Measurement:
     """Take a fresh sweep and commit it, with a snapshot of the instrument's set-up.
 
     at: frequencies for markers. keep_bad_samples: have spikes count in the figures too.
+    limits: a limits file, as for `lot`. A sweep that fails is stored like any other.
+    conditions: of this sweep, such as {"temperature": "85C"}.
     A simulated instrument replays the trace that has this geometry, or else this name.
     Raises InstrumentError, and stores nothing, if the sweep is uncorrected or not whole.
     """
     bench = as_bench(bench)
     readout = Readout(parse_vswr(vswr), as_frequencies(at), keep_bad_samples)
+    wanted, stated = read_limits(limits), as_conditions(conditions)
     device = Device(dut, family, as_geometry(geometry))
     if known := find_device(database, device.name):
         device = replace(device, geometry=as_geometry(geometry, known.geometry))
     taken = acquire_device(database, bench, device)
+    taken = replace(taken, provenance=replace(taken.provenance, conditions=stated))
     record, warnings = commit(database, taken, device, operator=operator, note=note)
-    return assessed(database, record, taken.sweep, warnings, bench.request().ports, readout)
+    found = assessed(database, record, taken.sweep, warnings, bench.request().ports, readout)
+    good = screen(taken.sweep.reflection(1), keep_bad_samples).sweep if wanted else taken.sweep
+    return replace(found, readings=tuple(judge(good, limit) for limit in wanted))
 
 
 def acquire_device(database: Database, bench: Bench, device: Device) -> Acquisition:

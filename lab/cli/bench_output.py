@@ -42,7 +42,18 @@ def _print_sweep(measurement: Measurement) -> None:
     say(f"Reference plane: {plane or own}.")
 
 
+def print_line(measurement: Measurement, *, err: bool = False) -> None:
+    """A sweep in one line, with PASS or FAIL first if it had limits."""
+    name, bands = measurement.record.device.name, measurement.readings or measurement.bands
+    found = [format_quantity(band.resonance, "Hz", 5) for band in bands if band.resonance]
+    said = "; ".join(measurement.reasons) or f"resonant at {', '.join(found) or 'no frequency'}"
+    lead = {True: "PASS", False: "FAIL", None: f"Sweep {measurement.record.id} of"}
+    say(f"{lead[measurement.passed]} {name}: {said}.", err=err)
+
+
 def print_measurement(measurement: Measurement) -> None:
+    if measurement.readings:
+        print_line(measurement)
     _print_sweep(measurement)
     provenance = measurement.record.provenance
     if trace := provenance.settings.get("trace"):

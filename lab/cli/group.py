@@ -25,6 +25,7 @@ GROUPS = {
     ),
     "Circuit models": ("fit", "worker", "refit", "transient"),
     "Geometry studies": ("trends", "compare", "predict", "tune", "plot", "report"),
+    "Production": ("lot",),
     "Matching": ("match", "evaluate", "optimise"),
     "For customers": ("export", "exports", "verify"),
 }

@@ -131,6 +131,12 @@ def output_option(what: str, *, required: bool = False) -> Callable[[Command], C
     return click.option("-o", "--output", type=PATH, required=required, help=what)
 
 
+limits_option = click.option(
+    "--limits",
+    type=PATH,
+    metavar="LIMITS.toml",
+    help="The VSWR and resonance that a unit must meet.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there already.")
 vswr_option = click.option(

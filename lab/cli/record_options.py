@@ -5,6 +5,7 @@ from collections.abc import Callable
 import click
 
 from lab.cli.options import Command, parsed, stacked
+from models.conditions import as_conditions
 from models.errors import InputError
 from models.geometry import parse_geometry
 from models.quantities import parse_time
@@ -49,6 +50,22 @@ def geometry_option(
         metavar="NAME=VALUE",
         callback=_geometry,
         help=what,
+    )
+
+
+def condition_option(what: str) -> Callable[[Command], Command]:
+    """`--condition`, as `conditions: tuple[str, ...]`."""
+
+    def checked(text: str) -> str:
+        as_conditions(text if "=" in text else f"{text}=0")  # `import` and `edit` take a name alone
+        return text
+
+    return click.option(
+        "--condition",
+        "conditions",
+        type=parsed("name=value", checked),
+        multiple=True,
+        help=f"{what}, such as temperature=85C or state=hand. May be repeated.",
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from lab.cli.options import Command, parsed, stacked
-from lab.cli.record_options import date_options, geometry_option
+from lab.cli.record_options import condition_option, date_options, geometry_option
 from lab.study.filters import Filters, parse_range
 
 by_option = click.option(
@@ -29,6 +29,7 @@ def filter_options(*, geometry: bool = True, port: bool = True) -> Callable[[Com
             multiple=True,
             help="Only devices in this range, such as stub_length=2mm:8mm.",
         ),
+        "conditions": condition_option("Only sweeps under this condition"),
         "since": date_options,
         "origin": click.option(
             "--origin", type=click.Choice(["measured", "simulated"]), help="Only such sweeps."

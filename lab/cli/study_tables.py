@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 from lab.cli.output import print_table, say
 
 if TYPE_CHECKING:
+    from lab.study.lot import Lot
     from lab.study.study import Study
     from models.antenna.coverage import Coverage
 
 _ROOM = 46  # of 80 columns, beside the longest label
+_UNITS_SHOWN = 20
 
 
 def print_trends(study: Study, *, brief: bool = False, details: bool = False) -> None:
@@ -88,3 +90,20 @@ def print_coverage(entries: Iterable[tuple[str, Coverage]]) -> None:
 
     table = coverage_table(entries)
     print_table(table.headers, table.rows, title=table.title, left=2)
+
+
+def print_lot(lot: Lot) -> None:
+    from lab.study.lot_tables import lot_summary, scatter_table, unit_tables
+
+    say(lot_summary(lot))
+    for table in unit_tables(lot):
+        say()
+        print_table(table.headers, table.rows[:_UNITS_SHOWN], title=table.title, left=2)
+        if len(table.rows) > _UNITS_SHOWN:
+            say(
+                f"... and {len(table.rows) - _UNITS_SHOWN} more; -o, --csv and --json have them all."
+            )
+    if lot.bands:
+        table = scatter_table(lot)
+        say()
+        print_table(table.headers, table.rows, title=table.title, left=2)

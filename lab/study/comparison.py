@@ -20,7 +20,7 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
 from lab.study.data import on_one_reference
 from lab.study.filters import Filters
-from lab.study.selection import independent, listing, port_notes, varying
+from lab.study.selection import independent, listing, port_notes, said_once, varying
 from lab.study.sources import (
     Gathered,
     Sources,
@@ -41,7 +41,7 @@ from models.fitting.diagnosis import gain_findings
 from models.geometry import Geometry, geometry_to_dict
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
 from models.records import Provenance, SweepRecord, latest_of
-from models.screening import screen
+from models.screening import Screened, screen
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
 
@@ -257,7 +257,7 @@ def compare(
         The result's `passed` says whether they all are.
     """
     filters, wanted, vswr = filters or Filters(), named_bands(bands), parse_vswr(vswr)
-    names, name = names_of(family), ""
+    names, name, left_out = names_of(family), "", list[str]()
     sweep_ids = [sweep_ids] if isinstance(sweep_ids, int) else sweep_ids
     reading = reading or ReadOptions()
     if filters.port != 1:
@@ -269,7 +269,7 @@ def compare(
         and names[0].strip() in family_names(database)
     ):
         name = names[0].strip()
-        records = family_sweeps(database, name, by, filters)
+        records = family_sweeps(database, name, by, filters, left_out)
         if by is not None and not any(by in record.device.geometry for record in records):
             raise InputError(f"no device of the family {name!r} has the parameter {by!r}")
         by, found = (
@@ -283,8 +283,7 @@ def compare(
     if not found:
         raise InputError("name a family, or files, devices or sweeps to compare")
     base = _place_of(baseline, found)
-    screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
-    sweeps, warnings = on_one_reference([each.sweep for each in screened])
+    screened, sweeps, warnings = comparable(found, keep_bad_samples)
     followed = follow_bands(sweeps, vswr, _geometry_table(found, by) if name else None)
     devices = [
         Compared(
@@ -302,14 +301,24 @@ def compare(
     ]
     short = dict.fromkeys(c.name for d in devices for c in d.coverage if c.swept < 1 - 1e-9)
     warnings += tuple(f"{name} is not wholly within every sweep" for name in short)
+    dead = (d.label for d in devices if not (d.figures.bands or d.figures.best_match.resonant))
+    warnings += said_once((label, "the sweep has no resonance") for label in dead)
+    return Comparison(name, by, vswr, devices[base], tuple(devices), (*left_out, *warnings))
+
+
+def comparable(
+    found: Sequence[Gathered], keep_bad_samples: bool
+) -> tuple[list[Screened], list[Sweep], tuple[str, ...]]:
+    """Each first port screened; the same on one reference; and the warnings, each kind once."""
+    screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
+    sweeps, warnings = on_one_reference([each.sweep for each in screened])
+    notes = []
     for each, checked in zip(found, screened, strict=True):
         gain = [f.text for f in gain_findings(checked.sweep) if f.kind == "uncalibrated"]
-        notes = (*each.warnings, *checked.warnings, *gain)
-        warnings += tuple(f"{each.label}: {text}" for text in notes)
-    dead = (d.label for d in devices if not (d.figures.bands or d.figures.best_match.resonant))
-    warnings += tuple(f"{label}: the sweep has no resonance" for label in dead)
-    warnings += _set_up_notes(found)
-    return Comparison(name, by, vswr, devices[base], tuple(devices), warnings)
+        if each.provenance.calibration_state == "uncorrected" and not gain:
+            gain = ["measured without calibration"]
+        notes += [(each.label, text) for text in (*each.warnings, *checked.warnings, *gain)]
+    return screened, sweeps, warnings + said_once(notes) + _set_up_notes(found)
 
 
 def _geometry_table(found: Sequence[Gathered], by: str | None) -> FloatArray | None:

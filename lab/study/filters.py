@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+from models.conditions import ConditionsLike, as_conditions
 from models.errors import InputError
 from models.geometry import Parameter, as_geometry, parse_geometry
 from models.quantities import parse_time, share_unit, split_range
@@ -25,6 +26,7 @@ class Filters:
     since, until: limits on the time of a sweep, both included; a date or its text will do.
     origin: only measured, or only simulated, sweeps.
     port: the port of a multiport whose reflection is studied.
+    conditions: only sweeps under these, such as {"temperature": "25C"}.
     """
 
     geometry: Mapping[str, Value] = field(default_factory=dict)
@@ -33,6 +35,7 @@ class Filters:
     until: datetime | None = None
     origin: Origin | None = None
     port: int = 1
+    conditions: ConditionsLike = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         ranges = {
@@ -40,12 +43,13 @@ class Filters:
             for name, ends in self.ranges.items()
         }
         object.__setattr__(self, "ranges", ranges)
+        object.__setattr__(self, "conditions", as_conditions(self.conditions))
         for name in ("since", "until"):
             if (time := getattr(self, name)) is not None and not isinstance(time, datetime):
                 object.__setattr__(self, name, parse_time(time, end_of_day=name == "until"))
 
     def admits(self, record: SweepRecord) -> bool:
-        """By geometry and origin; the database applies the dates."""
+        """By geometry, origin and conditions; the database applies the dates."""
         own = record.device.geometry
         lows, highs = (
             as_geometry({name: ends[end] for name, ends in self.ranges.items()}, own)
@@ -53,6 +57,7 @@ class Filters:
         )
         return (
             self.origin in (None, record.provenance.origin)
+            and as_conditions(self.conditions).items() <= record.provenance.conditions.items()
             and all(
                 n in own and own[n].agrees_with(p)
                 for n, p in as_geometry(self.geometry, own).items()

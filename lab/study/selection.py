@@ -14,12 +14,13 @@ from db.sweeps import find_sweeps, load_sweep
 from lab.plane import Plane
 from lab.study.filters import Filters
 from models.arrays import FloatArray
+from models.conditions import format_conditions
 from models.errors import DatabaseError, InputError
 from models.families.parameters import Tie, find_ties, separable
 from models.families.statistics import pearson
 from models.geometry import LOOP, STUB, TOTAL, Parameter, format_geometry, format_parameter
 from models.records import Device, SweepRecord, latest_of
-from models.summary import Summarised
+from models.summary import Summarised, warning_kind
 from models.sweep import Sweep
 
 Item = TypeVar("Item")
@@ -123,6 +124,43 @@ def listing(names: Iterable[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def said_once(notes: Iterable[tuple[str, str]]) -> tuple[str, ...]:
+    """From pairs of a name and a warning. Those that differ only in their figures become one."""
+    kinds: dict[str, dict[str, str]] = defaultdict(dict)
+    for name, text in notes:
+        kinds[warning_kind(text)].setdefault(name, text)
+    said = []
+    for texts in kinds.values():
+        (first, text), *rest = texts.items()
+        if all(other == text for _, other in rest):
+            said.append(f"{listing(texts)}: {text}")
+        else:
+            said.append(f"{first}: {text}. Likewise {listing(name for name, _ in rest)}")
+    return tuple(said)
+
+
+def like_conditions(records: Sequence[SweepRecord], warnings: list[str]) -> list[SweepRecord]:
+    """Of each device, the sweeps under one set of conditions: that which most devices share."""
+    texts = {record.id: format_conditions(record.provenance.conditions) for record in records}
+    sharing = Counter(text for text, _ in {(texts[r.id], r.device.name) for r in records})
+    newest = {text: key for key, text in sorted(texts.items())}
+    ranked = sorted(records, key=lambda r: (sharing[t := texts[r.id]], not t, newest[t]))
+    chosen = {record.device.name: texts[record.id] for record in ranked}
+    kept = [record for record in records if texts[record.id] == chosen[record.device.name]]
+    used, unused = (
+        listing(text or "no stated condition" for text in some)
+        for some in (
+            chosen.values(),
+            [texts[r.id] for r in records if texts[r.id] != chosen[r.device.name]],
+        )
+    )
+    if unused:
+        warnings.append(f"sweeps at {unused} are left out for those at {used}; --condition chooses")
+    if len(set(chosen.values())) > 1:
+        warnings.append(f"the devices were swept under unlike conditions: {used}")
+    return kept
+
+
 def family_records(database: Database, family: str, filters: Filters) -> list[SweepRecord]:
     """The sweeps in use that pass the filters; never none."""
     records = find_sweeps(database, family=family, since=filters.since, until=filters.until)
@@ -197,7 +235,8 @@ def select(
     vary: other parameters that may differ between the members; None for all whose effects can be
         told apart. The rest are held at one value, as far as that leaves devices enough.
     """
-    records, warnings = family_records(database, family, filters), list[str]()
+    warnings: list[str] = []
+    records = like_conditions(family_records(database, family, filters), warnings)
     if by is None and not (by := next(iter(independent(records)[0]), None)):
         raise InputError(
             f"no geometry parameter varies in the family {family!r}; give its devices one with "

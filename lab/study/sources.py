@@ -16,7 +16,7 @@ from db.sweeps import find_sweeps, latest_sweep, load_sweep, sweep_record
 from lab.formats.sweeps.reading import Source, at_port, names_a_file, read_source, read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.study.filters import Filters
-from lab.study.selection import family_records, varying
+from lab.study.selection import family_records, like_conditions, varying
 from models.errors import DatabaseError, InputError
 from models.geometry import Geometry
 from models.records import Provenance, SweepRecord, latest_of
@@ -99,9 +99,9 @@ def stored_sweeps(
 
 
 def family_sweeps(
-    database: Database, family: str, by: str | None, filters: Filters
+    database: Database, family: str, by: str | None, filters: Filters, warnings: list[str]
 ) -> list[SweepRecord]:
-    records = family_records(database, family, filters)
+    records = like_conditions(family_records(database, family, filters), warnings)
     return latest_by_origin(records, by or next(iter(varying(records)), None))
 
 
@@ -151,7 +151,7 @@ def _with_folder(each: Gathered) -> Gathered:
 def _stored(database: Database, name: str, by: str | None, filters: Filters) -> list[SweepRecord]:
     if find_device(database, name) is None:
         if name.strip() in family_names(database):
-            return family_sweeps(database, name, by, filters)
+            return family_sweeps(database, name, by, filters, [])
         try:
             known_device(database, name)
         except DatabaseError as error:

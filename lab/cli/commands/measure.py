@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import shlex
+import time
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli.bench_options import bench_options, readout_options
-from lab.cli.options import database, json_option
-from lab.cli.output import print_json, warn
-from lab.cli.record_options import record_options
+from lab.cli.options import database, json_option, limits_option, parsed
+from lab.cli.output import print_json, say, warn
+from lab.cli.record_options import condition_option, record_options
+from models.quantities import parse_duration
+from models.summary import warning_kind
 
 if TYPE_CHECKING:
     from lab.bench.options import Bench
@@ -17,10 +21,26 @@ if TYPE_CHECKING:
 
 @click.command("measure")
 @record_options(dut_required=True)
+@condition_option("A condition of this sweep")
+@limits_option
+@click.option("--check", is_flag=True, help="Exit with status 1 if a sweep fails the limits.")
+@click.option("--repeats", type=click.IntRange(1), metavar="N", help="Take N sweeps, a line each.")
+@click.option(
+    "--interval",
+    type=parsed("time", parse_duration),
+    help="From the start of one repeat to the next, such as 30s, 5min or 2h.",
+)
 @bench_options()
 @readout_options
 @json_option
-def command(bench: Bench, as_json: bool, **options: Any) -> None:
+def command(
+    bench: Bench,
+    check: bool,
+    repeats: int | None,
+    interval: float | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
     """Take a sweep from a VNA and store it.
 
     Prints the impedance, Q and bandwidth at each resonance, and what has moved since the device's
@@ -33,13 +53,29 @@ def command(bench: Bench, as_json: bool, **options: Any) -> None:
       antlab measure TCPIP0::vna::hislip0::INSTR --dut a1 -g stub_length=10.8mm
       antlab measure COM3 --dut whip --band 800MHz:1GHz --points 401 --at 868MHz
       antlab measure --sim pna --dut a2 --family pifa -g stub_length=6.8mm
+      antlab measure COM3 --dut SN017 --family lot7 --limits limits.toml
+      antlab measure COM3 --dut whip --repeats 60 --interval 1min
     """
+    if check and options["limits"] is None:
+        raise click.UsageError("--check needs the limits to check against: give --limits")
+    if interval is not None and repeats is None:
+        raise click.UsageError("--interval needs the number of sweeps: give --repeats")
     from lab.bench.measuring import measure
-    from lab.cli.bench_output import print_measurement
+    from lab.cli.bench_output import print_line, print_measurement
 
-    measurement = measure(database(create=True), bench, **options)
-    warn(measurement.warnings)
+    opened, start = database(create=True), time.monotonic()
+    documents, said = list[dict[str, Any]](), set[str]()
+    for number in range(repeats or 1):
+        time.sleep(max(start + number * (interval or 0) - time.monotonic(), 0))
+        measurement = measure(opened, bench, **options)
+        documents.append(measurement.to_dict())
+        warn(text for text in measurement.warnings if warning_kind(text) not in said)
+        said |= set(map(warning_kind, measurement.warnings))
+        if not as_json:
+            (print_line if repeats else print_measurement)(measurement)
     if as_json:
-        print_json(measurement.to_dict())
-    else:
-        print_measurement(measurement)
+        print_json({"sweeps": documents} if repeats else documents[0])
+    elif repeats:
+        say(f"To see the drift:\n  antlab trends {shlex.quote(options['dut'])} --by time")
+    if check and not all(document["passed"] for document in documents):
+        raise click.exceptions.Exit(1)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import shlex
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli.bench_options import bench_options, readout_options
-from lab.cli.bench_output import InputEnded, ask_line, print_take
-from lab.cli.options import FREQUENCY, PERCENT, database, json_option, parsed
+from lab.cli.bench_output import InputEnded, ask_line, print_line, print_take
+from lab.cli.options import FREQUENCY, PERCENT, database, json_option, limits_option, parsed
 from lab.cli.output import print_json, say, warn
 from lab.cli.record_options import record_options
-from models.errors import InputError
+from models.errors import AntlabError, InputError
 from models.quantities import format_quantity
 
 if TYPE_CHECKING:
@@ -91,6 +92,57 @@ def _task(turn: Turn) -> tuple[str, dict[str, tuple[Action, str]]]:
     return f"[{turn.position}/{len(plan.devices)}] {task}", keys
 
 
+def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, Any]) -> None:
+    """Each serial number is a device, so one that is given again is a retest."""
+    from lab.bench.measuring import measure
+    from lab.cli.study_tables import print_lot
+    from lab.study.limits import read_limits
+    from lab.study.lot import lot
+
+    context = click.get_current_context()
+    for name in (
+        "dut",
+        "lengths",
+        "resonance",
+        "resonant_length",
+        "tolerance",
+        "by",
+        "repeats",
+        "restart",
+        "yes",
+    ):
+        if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+            flag = name.replace("_", "-")
+            raise click.UsageError(f"with --limits it asks for serial numbers: leave out --{flag}")
+        options.pop(name, None)
+    if not bench.names_instrument:
+        raise click.UsageError("name the instrument: a RESOURCE, or --sim NAME")
+    read_limits(limits)  # a mistake in the file shows before the first unit is connected
+    opened, stored = database(create=True), 0
+    while (serial := ask_line("Connect a unit; serial number, or q", at_end="q")).lower() != "q":
+        if not serial:  # some barcode readers end a code with two line breaks
+            continue
+        try:
+            measurement = measure(opened, bench, dut=serial, limits=limits, **options)
+        except AntlabError as error:
+            say(f"NOT TESTED {serial}: {error}", err=True)
+            continue
+        stored += 1
+        warn(measurement.warnings)
+        print_line(measurement, err=as_json)
+    if not stored:
+        raise click.ClickException("no unit was tested")
+    found = lot(
+        opened, options["family"], limits=limits, keep_bad_samples=options["keep_bad_samples"]
+    )
+    warn(found.warnings)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        say()
+        print_lot(found)
+
+
 @click.command("session")
 @record_options("What the devices' names begin with. Default: the family.")
 @click.option(
@@ -124,6 +176,7 @@ def _task(turn: Turn) -> tuple[str, dict[str, tuple[Action, str]]]:
 @click.option(
     "--repeats", type=click.IntRange(1), default=1, metavar="N", help="Sweeps of each length."
 )
+@limits_option
 @click.option("--restart", is_flag=True, help="Begin anew, though a session is unfinished.")
 @click.option("--yes", is_flag=True, help="Sweep without asking, as for a simulated instrument.")
 @bench_options(required=False)
@@ -133,27 +186,33 @@ def command(
     bench: Bench,
     lengths: tuple[float, ...] | None,
     tolerance: float | None,
+    limits: Path | None,
     yes: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Measure length by length, or trim to a frequency.
+    """Measure length by length or unit by unit, or trim.
 
     Each sweep is stored at once, fitted, and set against the last length. With --resonance, it
     says after each how much to cut, and asks what you really cut. After an interruption, the same
-    command, or just --family, goes on where the session stopped.
+    command, or just --family, goes on where the session stopped. With --limits, it asks for one
+    serial number after another, typed or scanned, and says PASS or FAIL.
 
     \b
     Examples:
       antlab session COM3 --family pifa --lengths 10.8,6.8,2.8,0mm
       antlab session COM3 --family whip -g length=92mm --resonance 868MHz
       antlab session --family pifa
+      antlab session COM3 --family lot7 --limits limits.toml
       antlab session --sim pna --family trial --lengths 0,2.8,6.8,10.8mm --yes
     """
     from lab.bench.sessions import run_session
 
     if options["family"] is None:
         raise click.UsageError("name the family with --family")
+    if limits is not None:
+        _test_units(bench, limits, as_json, options)
+        return
     if tolerance is not None:
         options["tolerance"] = tolerance / 100
     family = shlex.quote(options["family"])

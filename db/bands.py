@@ -1,0 +1,78 @@
+"""Each sweep's band figures as rows, so that `list` and SQL need not read its arrays."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, insert, select
+
+from db.database import Database
+from db.tables.sweeps import BandRow, SweepDataRow, SweepRow
+from models.records import StoredBand
+
+if TYPE_CHECKING:
+    from models.sweep import Sweep
+
+_KEYS_AT_ONCE = 10_000  # SQLite takes 32,766 values in a statement
+
+
+def add_bands(connection: Connection, sweep_id: int, sweep: Sweep) -> None:
+    """Data that defeat the arithmetic get no rows: a sweep is never lost for its figures' sake."""
+    import numpy as np
+
+    rows = []
+    for port in range(1, sweep.ports + 1):
+        with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+            if sweep.ports == 1 or sweep.s[:, port - 1, port - 1].any():  # else it was not measured
+                rows += [{"sweep_id": sweep_id, "port": port, **r} for r in _rows(sweep, port)]
+    if rows:
+        connection.execute(insert(BandRow), rows)
+
+
+def _rows(sweep: Sweep, port: int) -> list[dict[str, Any]]:
+    from models.antenna.bands import VSWR_AT_10_DB, Band, best_match, find_bands
+    from models.screening import screen
+
+    good = screen(sweep.reflection(port)).sweep
+    inner = find_bands(good, VSWR_AT_10_DB)
+    return [
+        {
+            "band": number,
+            "resonance": band.resonance if band.resonant else None,
+            "return_loss_db": band.return_loss_db,
+            "low": band.low if isinstance(band, Band) else None,
+            "high": band.high if isinstance(band, Band) else None,
+            "cut_off": isinstance(band, Band) and band.cut_off,
+            "bandwidth_10db": sum(b.bandwidth for b in inner if b.low <= band.resonance <= b.high),
+        }
+        for number, band in enumerate(find_bands(good) or [best_match(good)], 1)
+        if abs(band.return_loss_db) < 1e3
+    ]
+
+
+def fill_bands(connection: Connection) -> None:
+    """For the sweeps that an earlier release stored. A damaged one gets none."""
+    from db.arrays import digest_of, unpack_sweep
+
+    data = SweepDataRow
+    query = select(SweepRow.digest, data.ports, data.z0, data.frequency, data.s, SweepRow.has_phase)
+    lacking = select(SweepRow.id).where(SweepRow.id.not_in(select(BandRow.sweep_id)))
+    for key in connection.scalars(lacking).all():
+        own = query.join_from(SweepRow, data).where(SweepRow.id == key, ~data.raw)
+        row: Any = connection.execute(own).first()
+        if row and digest_of(*row[1:]) == row[0]:
+            add_bands(connection, key, unpack_sweep(*row[1:]))
+
+
+def stored_bands(database: Database, sweep_ids: list[int]) -> dict[int, list[StoredBand]]:
+    """By sweep, in the order of port and frequency."""
+    row, found = BandRow, defaultdict(list)
+    query = select(row.sweep_id, row.port, row.resonance, row.return_loss_db, row.low, row.high)
+    with database.read() as session:
+        for start in range(0, len(sweep_ids), _KEYS_AT_ONCE):
+            some = query.where(row.sweep_id.in_(sweep_ids[start : start + _KEYS_AT_ONCE]))
+            for key, *figures in session.connection().execute(some.order_by(row.port, row.band)):
+                found[key].append(StoredBand(*figures))
+    return found

@@ -1,0 +1,73 @@
+"""`antlab lot`."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lab.cli import options
+from lab.cli.fit_options import keep_bad_samples_option
+from lab.cli.output import print_json, say, warn
+from lab.cli.read_options import read_options
+from lab.cli.study_options import filter_options
+from lab.cli.study_tables import print_lot
+
+
+@click.command("lot")
+@click.argument("sources", metavar="FAMILY | FILE_OR_FOLDER...", nargs=-1, required=True)
+@options.limits_option
+@click.option(
+    "--check",
+    is_flag=True,
+    help="Exit with status 1 if a unit fails or, without limits, is unlike the rest.",
+)
+@options.output_option("Write a page with the envelope and histograms, as .html.")
+@options.csv_option("Write a row for each unit.")
+@filter_options(port=False)
+@keep_bad_samples_option
+@read_options
+@options.json_option
+def command(
+    sources: tuple[str, ...],
+    check: bool,
+    output: Path | None,
+    csv: Path | None,
+    as_json: bool,
+    **choices: Any,
+) -> None:
+    """Give a lot's yield and spread, and find the odd units.
+
+    Each device of the family, or each file, is a unit. A retest supersedes a failure. In the
+    limits file, each [[band]] has a range such as "1820-1860MHz", and may have a vswr to meet over
+    that range and a resonance, the range in which its dip must lie.
+
+    \b
+    Examples:
+      antlab lot lot7 --limits limits.toml -o lot7.html
+      antlab lot sweeps --limits limits.toml --check --csv units.csv
+    """
+    from db.database import NoDatabase
+    from lab.files import refuse_to_replace
+    from lab.study.lot import lot
+
+    for source in (*sources, choices["limits"]):
+        for target in filter(None, (output, csv)):
+            refuse_to_replace(target, source)
+    folders = [source for source in sources if Path(source).is_dir()]
+    database = options.database_for(*(source for source in sources if source not in folders))
+    if folders and not database:
+        with suppress(NoDatabase):  # a family goes before the folder that it is named after
+            database = options.database()
+    found = lot(database, sources, **choices)
+    written = [found.write_page(output)] if output else []
+    written += [found.write_csv(csv)] if csv else []
+    warn(found.warnings)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        print_lot(found)
+        for path in written:
+            say(f"Wrote {path}")
+    if check and not found.passed:
+        raise click.exceptions.Exit(1)

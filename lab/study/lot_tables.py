@@ -1,0 +1,65 @@
+"""A lot in sentences and tables, for the terminal and the page alike."""
+
+import math
+
+from lab.study.comparison_tables import TitledTable
+from lab.study.display import unit_for
+from lab.study.lot import Lot, Scatter
+from models.quantities import format_count
+
+
+def lot_summary(lot: Lot) -> str:
+    passed, count = sum(unit.passed for unit in lot.units), len(lot.units)
+    text = f"Yield {_percent(lot.yield_)}: {passed} of {format_count(count, 'unit')} passed."
+    if not lot.limited:
+        text = f"No limits were given, so only a unit with no resonance fails: {count - passed} of {count}."
+    elif lot.first_pass_yield is not None and any(u.passed != u.passed_first for u in lot.units):
+        text += f" At the first test it was {_percent(lot.first_pass_yield)}."
+    if odd := sum(unit.passed and unit.outlier for unit in lot.units):
+        text += f" Of those that passed, {odd} {'is' if odd == 1 else 'are'} unlike the rest."
+    return text
+
+
+def _percent(share: float) -> str:
+    """Never 100 % unless it is."""
+    return f"{min(100 * share, 99.9) if share < 1 else 100:.1f} %"
+
+
+def unit_tables(lot: Lot) -> list[TitledTable]:
+    """The failed units, and those that passed but stand out; no table that would be empty."""
+    groups = {
+        "Failed": [unit for unit in lot.units if not unit.passed],
+        "Passed, but unlike the rest": [unit for unit in lot.units if unit.passed and unit.outlier],
+    }
+    return [
+        TitledTable(title, ["Unit", "Why"], [[u.name, "; ".join(u.reasons)] for u in units])
+        for title, units in groups.items()
+        if units
+    ]
+
+
+def scatter_table(lot: Lot) -> TitledTable:
+    rows = []
+    for band in lot.bands:
+        limit, unit = band.limit, unit_for(band.limit.band, "Hz")
+        window = " to ".join(f"{edge / unit.scale:g}" for edge in limit.resonance or ())
+        most = f"{limit.vswr:.3g}" if limit.vswr else ""
+        rows += [
+            [limit.name, unit.heading("resonance"), *_cells(band.resonance, unit.scale, window)],
+            ["", "worst VSWR", *_cells(band.worst_vswr, 1, most)],
+        ]
+    odd = sum(unit.outlier for unit in lot.units)
+    title = f"Spread of {format_count(len(lot.units) - odd, 'unit')}"
+    title += f", without the {odd} unlike the rest" if odd else ""
+    headers = ["Band", "Figure", "Mean", "Std dev", "Limit", "Cpk"]
+    columns = len(headers) if lot.limited else 4
+    return TitledTable(title, headers[:columns], [row[:columns] for row in rows])
+
+
+def _cells(scatter: Scatter, scale: float, limit: str) -> list[str]:
+    """The mean goes to the second digit of the standard deviation."""
+    places = min(max(1 - math.floor(math.log10((scatter.std or scale / 10) / scale)), 0), 5)
+    mean, std = (
+        "-" if x is None else f"{x / scale:.{places}f}" for x in (scatter.mean, scatter.std)
+    )
+    return [mean, std, limit or "-", "-" if scatter.cpk is None else f"{scatter.cpk:.2f}"]
