@@ -34,6 +34,15 @@ def as_conditions(given: ConditionsLike | None) -> dict[str, Parameter | str]:
     return dict(sorted(found.items()))
 
 
+def split_conditions(given: ConditionsLike | None) -> tuple[Conditions, list[str]]:
+    """Those that have a value, and the names that stand alone."""
+    if given is None or isinstance(given, Mapping):
+        return as_conditions(given), []
+    items = [given] if isinstance(given, str) else list(given)
+    alone = dict.fromkeys(item.strip().lower() for item in items if "=" not in item)
+    return as_conditions([item for item in items if "=" in item]), list(alone)
+
+
 def _value(name: str, text: str) -> Parameter | str:
     if not (0 < len(text) <= _LONGEST_TEXT and text.isprintable()):
         raise InputError(f"give {name} a short value, as in temperature=85C or state=hand")

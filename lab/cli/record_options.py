@@ -65,7 +65,7 @@ def condition_option(what: str) -> Callable[[Command], Command]:
         "conditions",
         type=parsed("name=value", checked),
         multiple=True,
-        help=f"{what}, such as temperature=85C or state=hand. May be repeated.",
+        help=f"{what}. May be repeated, as in temperature=85C and state=hand.",
     )
 
 

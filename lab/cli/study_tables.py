@@ -106,9 +106,7 @@ def print_lot(lot: Lot) -> None:
         say()
         print_table(table.headers, table.rows[:_UNITS_SHOWN], title=table.title, left=2)
         if len(table.rows) > _UNITS_SHOWN:
-            say(
-                f"... and {len(table.rows) - _UNITS_SHOWN} more; -o, --csv and --json have them all."
-            )
+            say(f"... and {len(table.rows) - _UNITS_SHOWN} more; -o and --csv have them all.")
     if lot.bands:
         table = scatter_table(lot)
         say()

@@ -138,8 +138,8 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
         name,
         model,
         replace(circuit, error=0.0),
-        _rounded_up(error),
-        _rounded_up(worst),
+        rounded_up(error),
+        rounded_up(worst),
         tuple(caveat for caveat, applies in found.items() if applies),
         origin=origin,
         de_embedded=backwards or any(map(Plane.of, provenances)),
@@ -149,7 +149,7 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
     )
 
 
-def _rounded_up(error: float | None) -> float | None:
+def rounded_up(error: float | None) -> float | None:
     """To two digits, and never to less than the Touchstone file resolves."""
     if error is None or not math.isfinite(error):
         return None

@@ -1,6 +1,9 @@
 """The files of a bundle, from the public value alone. The same value gives the same bytes."""
 
+from __future__ import annotations
+
 import textwrap
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,12 +11,16 @@ from lab.customer.datasheet import datasheet, dc_notice, notices, step_notice
 from lab.customer.packing import write_checksums
 from lab.customer.public import CHECKSUMS, PublicModel, file_names
 from lab.formats.poles import write_poles
+from lab.formats.spice.spread import spread_name, spread_netlist
 from lab.formats.spice.writer import gnucap_netlist, is_coupled, netlist, symbol
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.circuits.circuit import shortest_delay
 from models.model import Model
 from models.quantities import format_band
 from models.sweep import Sweep
+
+if TYPE_CHECKING:
+    from models.families.spread import Spread
 
 _DECIMALS = 9
 _COMMENT_WIDTH = 120  # some simulators cut longer lines
@@ -39,6 +46,8 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
     keys = ("name", "rms", "max_error", "caveats", "origin")
     facts = {key: getattr(public, key) for key in keys}
     facts |= {"notices": notices(public), **public.imprint}
+    if public.spread:
+        facts |= {"units": public.spread.units, "high_corner": public.spread.corner.tolist()}
     texts = {
         names.netlist: netlist(circuit, name, comments),
         names.library: netlist(circuit, name, comments, ltspice=True),
@@ -52,8 +61,63 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
     }
     if is_coupled(circuit):
         texts[names.gnucap] = gnucap_netlist(circuit, name, comments)
+    if public.spread:
+        texts |= _lot_files(public, public.spread, comments)
     files = {file: text.encode() for file, text in texts.items()}
     return files | {CHECKSUMS: write_checksums(files)}
+
+
+def _lot_files(public: PublicModel, spread: Spread, comments: list[str]) -> dict[str, str]:
+    name, names = public.name, file_names(public.name, 1)
+    parts = (part.name for part in spread.typical.components)
+    loadings = dict(zip(parts, spread.loadings.tolist(), strict=True))
+    note = "Each k is independent, and in standard deviations. Every value is positive at any k."
+    texts = {
+        names.spread: spread_netlist(public.circuit, name, loadings, [*comments, note]),
+        names.monte_carlo: _monte_carlo(public, spread),
+    }
+    for file, sign, side in ((names.low, -1, "low"), (names.high, 1, "high")):
+        corner = spread.at(sign * spread.corner).rounded(7).circuit
+        texts[file] = netlist(corner, f"{name}_{side}", [*comments, f"The {side} corner."])
+    return texts
+
+
+def _monte_carlo(public: PublicModel, spread: Spread) -> str:
+    """Each resonance is the lowest point of a fine sweep, five standard deviations either way."""
+    names, model = file_names(public.name, 1), public.model
+    keys = [f"k{n}" for n in range(1, spread.parameters + 1)]
+    centres = spread.resonances(np.zeros((1, spread.parameters)))[0]
+    edges = np.r_[model.band[0], (centres[1:] + centres[:-1]) / 2, model.band[1]]
+    reach = np.maximum(5 * np.linalg.norm(spread.slopes, axis=1), 1e-5 * centres)
+    windows = np.c_[np.maximum(centres - reach, edges[:-1]), np.minimum(centres + reach, edges[1:])]
+    dips = [f"f{n}" for n in range(1, len(centres) + 1)]
+    lines = [
+        f"* {public.name}: Monte Carlo test bench. Run it with: ngspice {names.monte_carlo}",
+        f".include {names.spread}",
+        ".param " + " ".join(f"{k}=0" for k in keys),
+        "Vin in 0 DC 0 AC 2",
+        f"R1 p1 in {float(model.z0)!r}",
+        f"Xant p1 0 {spread_name(public.name)} " + " ".join(f"{k}={{{k}}}" for k in keys),
+        ".options noinit",
+        ".control",
+        "setseed 1",
+        "let runs = 200",
+        "let run = 0",
+        *(f"let {f} = vector(runs)" for f in dips),
+        "while run < runs",
+        *(line for k in keys for line in ("  let draw = sgauss(0)", f"  alterparam {k} = $&draw")),
+        "  reset",
+    ]
+    for f, (low, high) in zip(dips, windows, strict=True):
+        lines += [
+            f"  ac lin 201 {low:.5e} {high:.5e}",
+            "  let s11 = mag(v(p1) - 1)",
+            f"  let {f}[run] = vecmax(real(frequency) * (s11 le vecmin(s11)))",
+        ]
+    lines += ["  let run = run + 1", "end"]
+    lines += ["* The mean and standard deviation of each resonance, in Hz"]
+    lines += [f"print mean({f}) stddev({f})" for f in dips]
+    return "\n".join([*lines, "if $?batchmode", "  quit", "end", ".endc", ".end", ""])
 
 
 def _response(model: Model) -> Sweep:

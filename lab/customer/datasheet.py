@@ -9,10 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from lab.customer.public import CHECKSUMS, Caveat, PublicModel, file_names
-from lab.drawing.figures import COLOURS, PAGE_WIDTH, add_legend, figure_svg, house_style, new_figure
+from lab.drawing.figures import (
+    COLOURS,
+    PAGE_WIDTH,
+    add_legend,
+    figure_svg,
+    frequency_axis,
+    house_style,
+    new_figure,
+)
 from lab.drawing.pages import render_page
 from lab.drawing.schematic import has_schematic, schematic_svg, value_label
 from lab.drawing.sweep_plots import draw_magnitude, draw_smith, entry_name, model_sweep
+from lab.formats.spice.spread import spread_name
 from lab.formats.spice.writer import is_coupled
 from models.antenna.bands import Band, Dip, find_dips
 from models.antenna.decibels import decibels
@@ -130,14 +139,16 @@ def datasheet(public: PublicModel) -> str:
         step_notice=step_notice(circuit),
         coupled=is_coupled(circuit),
         negative=sum(element.value < 0 and element.kind != "G" for element in circuit.elements),
-        plot=_plot(public.model),
+        plot=_plot(public),
+        spread_name=spread_name(public.name),
         schematic=drawn,
         exact=ladder and all(float(f"{e.value:.{_DIGITS}g}") == e.value for e in circuit.elements),
     )
 
 
 @house_style()
-def _plot(model: Model) -> str:
+def _plot(public: PublicModel) -> str:
+    model = public.model
     figure, (magnitude, smith) = new_figure(1, 2, size=(1.15 * PAGE_WIDTH, 2.1), widths=[2.3, 1])
     for k, colour in zip(range(1, model.ports + 1), COLOURS, strict=False):
         draw_magnitude(
@@ -146,5 +157,9 @@ def _plot(model: Model) -> str:
     if model.ports > 1:
         magnitude.set_ylabel("|S| (dB)")
         add_legend(magnitude)
+    if spread := public.spread:  # of the model: the units' own envelope is made of single curves
+        edges = np.quantile(decibels(spread.responses(spread.draws)), [0.005, 0.995], axis=0)
+        x = frequency_axis(magnitude, spread.frequency)
+        magnitude.fill_between(x, *edges, color=COLOURS[0], alpha=0.3, linewidth=0)
     draw_smith(smith, None, model)
     return figure_svg(figure)

@@ -24,9 +24,11 @@ from lab.files import PathLike
 from lab.formats.spice.own import Fixes, parse_own_circuit
 from lab.formats.spice.writer import lost_characters
 from lab.modelling.own import CircuitLike, chosen_circuit
+from lab.study.filters import Filters
 from models.antenna.bands import Band, find_bands
 from models.circuits.circuit import Circuit
 from models.circuits.own import OwnCircuit
+from models.conditions import ConditionsLike
 from models.errors import ExportError, InputError
 from models.export_record import ExportRecord
 from models.fit import FitSettings, Form
@@ -93,6 +95,9 @@ def export(
     revision: str = "",
     date: str | datetime.date = "",
     terms: str = "",
+    spread: bool = False,
+    limits: PathLike | None = None,
+    conditions: ConditionsLike | None = None,
 ) -> Export:
     """Record a checked bundle, and write it to a folder or a .zip.
 
@@ -104,6 +109,9 @@ def export(
         circuit or a template, with `fix`, is fitted as by `fit_circuit`; its parts are renamed.
     settings: `elements` or `tolerance` picks another of the stored ladders. With a band, the model
         is fitted to that band alone.
+    spread: `source` is a family of like units. The bundle has their typical model, two corners and
+        a subcircuit with parameters. Units that fail `limits` or are unlike the rest are left out,
+        and `conditions` chooses among their sweeps.
     """
     name, target = checked_public_name(name), Path(output)
     given = {
@@ -121,10 +129,22 @@ def export(
         raise InputError("export takes the name of a device or family; give a sweep as --sweep ID")
     if geometry and sweep_id is not None:
         raise InputError("a prediction has no sweep: give --sweep or -g, not both")
-    ports = 1 if geometry else latest_sweep(database, source, sweep_id).ports
+    if spread and (geometry or sweep_id is not None or form not in (None, "ladder")):
+        raise InputError(
+            "--spread gives a ladder of a whole lot: leave out -g, --sweep and --circuit"
+        )
+    if not spread and (limits or conditions):
+        raise InputError("--limits and --condition go with --spread; for one sweep give --sweep ID")
+    ports = 1 if geometry or spread else latest_sweep(database, source, sweep_id).ports
     chosen = chosen_circuit(form, ports, fix)
     form = None if isinstance(chosen, OwnCircuit) else chosen
-    if geometry:
+    public = None
+    if spread:
+        from lab.customer.spread import of_lot
+
+        filters = Filters(conditions=conditions or {})
+        candidate, public = of_lot(database, source, name, limits, filters, settings)
+    elif geometry:
         candidate = predicted(database, source, geometry, chosen, settings)
     else:
         candidate = measured(database, source, sweep_id, chosen, settings)
@@ -136,7 +156,7 @@ def export(
         warnings += check_public_text(text, role, private)
         if role != "plane" and (lost := lost_characters(text)):
             warnings.append(f"the netlists are ASCII, so they have ? for {lost!r} in the {role}")
-    public = publish(candidate, name, form)
+    public = public or publish(candidate, name, form)
     public = replace(public, plane=texts.pop("plane", ""), imprint=texts)
     allowed: dict[Caveat, bool] = {
         "poor": allow_poor or not _is_far_off(candidate),
@@ -162,6 +182,8 @@ def export(
     record = replace(_record(candidate, public, files, target, form), customer=customer)
     if candidate.geometry:
         record = replace(record, family=source.strip(), geometry=candidate.geometry)
+    if spread:
+        record = replace(record, dut=None, sweep_id=None, fit_id=None, status=None, form="spread")
     warnings += [*public.inaccuracies, *disclosure_warnings(candidate.fitted, candidate.whole)]
     warnings += _band_warnings(settings, public) + history_warnings(database, record)
     warnings += filter(None, [step_notice(public.circuit)])

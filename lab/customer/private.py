@@ -12,6 +12,7 @@ from db.sweeps import find_sweeps
 from lab.formats.spice.own import template_text
 from models.allocations import ALIASES, ALLOCATIONS
 from models.circuits.own import OwnCircuit
+from models.conditions import format_conditions
 from models.errors import ExportError
 from models.fit import TEMPLATES
 from models.geometry import Geometry, Parameter, format_parameter
@@ -112,6 +113,7 @@ def _secrets(record: SweepRecord) -> Iterator[Secret]:
     yield from (Secret("the note", line) for line in origin.note.splitlines())
     yield from (Secret("a comment of the source file", line) for line in origin.comments)
     yield from (Secret("a setting", text) for text in _texts(origin.settings))
+    yield Secret("the conditions", format_conditions(origin.conditions))
     for time in filter(None, (origin.measured_at, record.stored_at)):
         yield Secret("the date of the sweep", f"{time:%Y-%m-%d}")
 

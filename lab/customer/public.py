@@ -1,9 +1,11 @@
 """All that a customer may learn, and the names of the files that tell it."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from lab.formats.spice.writer import GNUCAP_ENDING
 from models.antenna.figures import TextTable
@@ -11,6 +13,9 @@ from models.circuits.circuit import Circuit
 from models.errors import InputError
 from models.model import Model
 from models.records import Origin
+
+if TYPE_CHECKING:
+    from models.families.spread import Spread
 
 Caveat: TypeAlias = Literal["poor", "uncalibrated", "predicted", "simulated", "inaccurate"]
 
@@ -33,6 +38,7 @@ class PublicModel:
     bands: the model's figures in each band, with its errors there.
     inaccuracies: a sentence for each band in which it is visibly off.
     imprint: the supplier, revision, date and terms that were given, by those names.
+    spread, scatter: of a lot, how the values vary, and a table of how the resonances then do.
     """
 
     name: str
@@ -48,6 +54,8 @@ class PublicModel:
     bands: TextTable = field(default_factory=lambda: ([], []))
     inaccuracies: tuple[str, ...] = ()
     imprint: Mapping[str, str] = field(default_factory=dict)
+    spread: Spread | None = None
+    scatter: TextTable = field(default_factory=lambda: ([], []))
 
 
 class FileNames(NamedTuple):
@@ -59,12 +67,21 @@ class FileNames(NamedTuple):
     testbench: str
     datasheet: str
     gnucap: str  # only of a circuit with coupled inductors
+    spread: str  # this and the rest only of a lot
+    low: str
+    high: str
+    monte_carlo: str
+
+    @property
+    def of_lot(self) -> set[str]:
+        return {self.spread, self.low, self.high, self.monte_carlo}
 
 
 def file_names(name: str, ports: int) -> FileNames:
     """What a bundle holds beside its checksums."""
     endings = (".cir", "_ltspice.lib", ".asy", f".s{ports}p", ".json", "_testbench.cir", ".html")
-    return FileNames(*(name + ending for ending in (*endings, GNUCAP_ENDING)))
+    of_lot = ("_spread.cir", "_low.cir", "_high.cir", "_montecarlo.cir")
+    return FileNames(*(name + ending for ending in (*endings, GNUCAP_ENDING, *of_lot)))
 
 
 def bundle_names(files: Collection[str]) -> tuple[str, FileNames]:

@@ -22,6 +22,7 @@ from itertools import chain, product
 from lab.customer.private import Private, Secret, folded, words
 from lab.customer.public import PublicModel, file_names
 from lab.drawing.pages import render_page
+from lab.formats.spice.spread import spread_name
 from models.circuits.circuit import numbered
 from models.errors import ExportError
 from models.geometry import format_parameter
@@ -68,9 +69,11 @@ def unexplained(files: Mapping[str, bytes], public: PublicModel) -> set[str]:
 
 def _known(public: PublicModel) -> set[str]:
     circuit, names = public.circuit, file_names(public.name, public.model.ports)
-    chosen = folded(" ".join([public.name, public.plane, *public.imprint.values(), *names]))
+    stems = [spread_name(public.name), *(file.rpartition(".")[0] for file in names)]
+    chosen = folded(" ".join([public.name, public.plane, *public.imprint.values(), *names, *stems]))
     # These are worded from the model and the points of the sweep, with no record in reach.
-    figures = folded(" ".join([*public.inaccuracies, *chain(public.bands[0], *public.bands[1])]))
+    cells = (chain(headings, *rows) for headings, rows in (public.bands, public.scatter))
+    figures = folded(" ".join(chain(public.inaccuracies, *cells)))
     circuit = numbered(circuit) if circuit.topology == "own" else circuit  # never a user's names
     parts = (text for element in circuit.elements for text in (element.name, *element.nodes))
     drawn = folded(" ".join([circuit.topology, *circuit.pins, *parts]))

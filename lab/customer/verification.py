@@ -5,7 +5,7 @@ Each check gives what it found, as a sentence, or raises ExportError.
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,8 +14,9 @@ import numpy as np
 from lab.customer.packing import checksum, checksum_as_sent, parse_checksums, read_bundle
 from lab.customer.public import CHECKSUMS, bundle_names
 from lab.files import PathLike
-from lab.formats.poles import parse_poles
+from lab.formats.poles import parse_corner, parse_poles
 from lab.formats.spice.reader import Subcircuit, parse_netlist
+from lab.formats.spice.spread import plain_netlist, spread_name
 from lab.formats.spice.writer import for_gnucap
 from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.text import decode_text, naming
@@ -42,7 +43,7 @@ _POINTS_WITHOUT_NGSPICE = 41
 
 @dataclass(frozen=True)
 class Check:
-    """name: checksums, passivity, netlist, ltspice, touchstone, response or gnucap."""
+    """name: checksums, passivity, netlist, ltspice, touchstone, response, gnucap or spread."""
 
     name: str
     passed: bool
@@ -114,6 +115,8 @@ def check_files(files: Mapping[str, bytes], *, ngspice: bool) -> Verification:
     }
     if bundle.names.gnucap in files:
         steps["gnucap"] = bundle.check_gnucap
+    if bundle.names.of_lot & files.keys():
+        steps["spread"] = bundle.check_spread
     checks = tuple(_attempt(name, step) for name, step in steps.items())
     whole = checksum(files[CHECKSUMS]) if CHECKSUMS in files else None
     return Verification(bundle.name, whole, "ngspice" if ngspice else "built-in", checks)
@@ -189,10 +192,32 @@ class _Bundle:
             )
         return "the same elements as the netlist, with each K just under 1"
 
+    def check_spread(self) -> str:
+        """Each value is a constant times an exponential, so a sign at k = 0 holds at every k."""
+        names, z0 = self.names, self.model.z0
+        corner = self._parsed(names.poles, parse_corner)
+        for file, sign in ((names.netlist, 0), (names.low, -1), (names.high, 1)):
+            plain = self._parsed(names.spread, partial(plain_netlist, k=(sign * corner).tolist()))
+            with naming(names.spread):
+                own = parse_netlist(plain, z0)
+            other = self._parsed(file, partial(parse_netlist, z0=z0)).circuit.elements
+            if own.name.lower() != spread_name(self.name).lower():
+                raise ExportError(f"{names.spread} holds the subcircuit {own.name[:70]}")
+            if not all(e.kind in "RLCT" and e.value > 0 for e in own.circuit.elements):
+                raise ExportError(f"{names.spread} is not of positive R, L and C alone")
+            if len(other) != len(own.circuit.elements) or not all(
+                replace(a, value=b.value) == b and abs(b.value / a.value - 1) < _ROUNDING
+                for a, b in zip(own.circuit.elements, other, strict=True)
+            ):
+                raise ExportError(f"{file} is not {names.spread} at its setting of k")
+        return "positive, and so passive, at any k; equal to the typical model and both corners"
+
     def check_checksums(self) -> str:
         listed = self._parsed(CHECKSUMS, parse_checksums)
         faults = []
         required = set(self.names) - {self.names.gnucap}
+        if not self.names.of_lot & {*listed, *self.files}:
+            required -= self.names.of_lot
         for name in sorted({*listed, *self.files, *required} - {CHECKSUMS}):
             if name not in self.files:
                 faults.append(f"{name} is missing")

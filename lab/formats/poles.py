@@ -59,6 +59,12 @@ def parse_poles(text: str) -> Model:
     return Model(poles, residues, constant, (low, high), z0, delay)
 
 
+def parse_corner(text: str) -> FloatArray:
+    """The parameters of a lot's high corner, in a document that `parse_poles` takes."""
+    parse_poles(text)
+    return _numbers(json.loads(text), "high_corner", (-1,))
+
+
 def _pairs(values: ComplexArray) -> Any:
     return (np.stack([values.real, values.imag], axis=-1) + 0.0).tolist()  # + 0.0: no -0.0
 
@@ -70,5 +76,7 @@ def _numbers(document: dict[str, Any], key: str, shape: tuple[int, ...]) -> Floa
             return values
     except (KeyError, TypeError, ValueError, OverflowError):
         pass
-    wanted = " by ".join(map(str, shape)) + " numbers" if shape else "a number"
+    wanted = (
+        " by ".join(map(str, shape)).replace("-1", "some") + " numbers" if shape else "a number"
+    )
     raise InputError(f'"{key}" must be {wanted}')

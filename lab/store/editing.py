@@ -7,8 +7,16 @@ from typing import Any
 
 from db.database import Database
 from db.devices import family_warnings, known_device
-from db.edits import change_device, change_sweep, find_edits, move_sweep, set_withdrawn
+from db.edits import (
+    change_conditions,
+    change_device,
+    change_sweep,
+    find_edits,
+    move_sweep,
+    set_withdrawn,
+)
 from db.sweeps import find_sweeps, latest_sweep
+from models.conditions import ConditionsLike, split_conditions
 from models.errors import InputError
 from models.geometry import Geometry, GeometryLike, as_geometry, complete_geometry
 from models.quantities import format_count, parse_time
@@ -56,6 +64,7 @@ def edit(
     calibration_state: CalibrationState | None = None,
     measured_at: date | str | None = None,
     move_to: str | None = None,
+    conditions: ConditionsLike | None = None,
 ) -> Edited:
     """Make all of the corrections, or none. What is left at None stays as it is.
 
@@ -63,8 +72,8 @@ def edit(
     parameters to set, like {"stub_length": "4.8mm"}; `remove`, those to drop. A derived length is
     worked out anew.
     To its latest sweep, or `sweep_id`: `operator`, `note`, `origin`, `calibration_state`,
-    `measured_at`, and `move_to`, the device that the sweep is really of. The device's corrections
-    then go to that.
+    `measured_at`, `conditions` (a name alone drops one), and `move_to`, the device that the sweep
+    is really of. The device's corrections then go to that.
     """
     time = None if measured_at is None else parse_time(measured_at)
     given = {"operator": operator, "note": note, "origin": origin, "measured_at": time}
@@ -72,12 +81,18 @@ def edit(
     fields: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     changes: list[Edit] = []
     with database.write() as session:
-        if dut is None or fields or move_to is not None or sweep_id is not None:
+        if dut is None or fields or conditions or move_to is not None or sweep_id is not None:
             record = latest_sweep(database, dut, sweep_id)
             dut = record.device.name
             if fields:
                 replace(record.provenance, **fields)  # refuses a value that is not allowed
                 changes += change_sweep(database, record.id, fields)
+            if conditions:
+                stated, dropped = split_conditions(conditions)
+                kept = dict(record.provenance.conditions)
+                if unknown := [name for name in dropped if kept.pop(name, None) is None]:
+                    raise InputError(f"sweep {record.id} has no condition {unknown[0]!r} to drop")
+                changes += change_conditions(database, record.id, {**kept, **stated})
             if move_to is not None:
                 changes += move_sweep(database, record.id, move_to)
                 dut = move_to

@@ -23,8 +23,15 @@ from lab.formats.sweeps.sweep_file import (
 from lab.plane import Delays, Fixtures, Plane, move_plane
 from lab.store.import_plan import Entry, absolute, plan_import, stem_of
 from lab.store.listing import sweep_rows
+from models.conditions import (
+    Conditions,
+    ConditionsLike,
+    as_conditions,
+    format_condition,
+    split_conditions,
+)
 from models.errors import DatabaseError, InputError
-from models.geometry import Geometry, GeometryLike, as_geometry, format_parameter
+from models.geometry import Geometry, GeometryLike, Parameter, as_geometry, format_parameter
 from models.records import CalibrationState, Device, Origin, Provenance, SweepRecord
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
@@ -96,6 +103,7 @@ def import_files(
     port_extension: Delays = None,
     fixture: Fixtures = None,
     progress: Callable[[int, int], None] | None = None,
+    conditions: ConditionsLike | None = None,
 ) -> ImportResult:
     """Store every sweep in the files and folders, and queue those with phase for a fit.
 
@@ -108,6 +116,8 @@ def import_files(
     manifest: a CSV file or workbook with a `file` column; without `paths`, all that it lists.
     port_extension, fixture: a line's one-way delay, and a two-port, to take out of every sweep.
         The file's own data are kept as the raw sweep.
+    conditions: of every sweep, such as {"temperature": "85C"}. A name alone, as in ["temperature"],
+        takes each sweep's own value from the pattern or manifest.
     """
     paths = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     for path in paths:
@@ -129,6 +139,7 @@ def import_files(
         {name: value for name, value in stated.items() if value},
         reading,
         plane,
+        *split_conditions(conditions),
     )
     for done, entry in enumerate(entries, 1):
         run.take(entry)
@@ -168,6 +179,8 @@ class _Import:
     stated: dict[str, Any]
     reading: ReadOptions
     plane: Plane
+    conditions: Conditions
+    from_fields: Sequence[str]  # conditions that come in the guise of geometry
     added: list[SweepRecord] = field(default_factory=list)
     existing: list[SweepRecord] = field(default_factory=list)
     failed: list[Refusal] = field(default_factory=list)
@@ -242,17 +255,27 @@ class _Import:
                 name = self._name(
                     entry, file, options, number if len(files) > 1 else None, warnings
                 )
-                device = Device(
-                    name, texts.get("family"), self._geometry(entry, file, len(files) > 1, warnings)
-                )
+                geometry = dict(self._geometry(entry, file, len(files) > 1, warnings))
+                provenance = replace(file.provenance, conditions=self._conditions(geometry))
+                device = Device(name, texts.get("family"), geometry)
             except InputError as error:
                 self.failed.append(Refusal(_source(entry), f"{entry.path}: {error}"))
                 return
             raw = read.sweep if self.plane else None
-            self._batch.append(_Pending(entry, file.sweep, raw, device, file.provenance, warnings))
+            self._batch.append(_Pending(entry, file.sweep, raw, device, provenance, warnings))
             size = sum(pending.sweep.s.nbytes for pending in self._batch)
             if len(self._batch) >= _BATCH_SWEEPS or size >= _BATCH_BYTES:
                 self.commit()
+
+    def _conditions(self, geometry: dict[str, Parameter]) -> Conditions:
+        """Those that the pattern or manifest gave are taken out of `geometry`."""
+        fields = {name.lower(): name for name in geometry}
+        if lacking := [name for name in self.from_fields if name not in fields]:
+            raise InputError(
+                f"no pattern or manifest gives its {lacking[0]}; write --condition NAME=VALUE"
+            )
+        own = {name: format_condition(geometry.pop(fields[name])) for name in self.from_fields}
+        return {**self.conditions, **as_conditions(own)}
 
     def _name(
         self,
@@ -317,17 +340,22 @@ class _Import:
                     self.failed.append(Refusal(provenance.source, f"{entry.path}: {error}"))
                     continue
                 (self.added if outcome.new else self.existing).append(outcome.record)
-                texts = warnings if outcome.new else self._not_applied(entry, outcome.record)
+                texts = (
+                    warnings
+                    if outcome.new
+                    else self._not_applied(entry, outcome.record, provenance)
+                )
                 for text in (*texts, *outcome.warnings):
                     self.warnings[text][str(entry.path)] = None
 
-    def _not_applied(self, entry: Entry, stored: SweepRecord) -> list[str]:
+    def _not_applied(self, entry: Entry, stored: SweepRecord, new: Provenance) -> list[str]:
         """What the user says of a sweep that is stored already, if the record says otherwise."""
         said = self.texts | entry.texts | self.stated
+        said |= {"conditions": new.conditions} if new.conditions else {}
         return [
             f"the sweep is stored already and keeps its {name.replace('_', ' ')}; "
-            f"`antlab edit --{name.replace('_', '-')}` changes that"
-            for name in ("operator", "note", "origin", "calibration_state")
+            f"`antlab edit --{name.replace('_', '-').removesuffix('s')}` changes that"
+            for name in ("operator", "note", "origin", "calibration_state", "conditions")
             if name in said and said[name] != getattr(stored.provenance, name)
         ]
 

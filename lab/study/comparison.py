@@ -35,6 +35,7 @@ from models.antenna.coverage import Coverage, coverage
 from models.antenna.figures import PortFigures, port_figures
 from models.antenna.tracking import Feature, centred, dips_among
 from models.arrays import FloatArray
+from models.conditions import format_conditions
 from models.errors import DatabaseError, InputError
 from models.families.dips import FollowedBand, follow_bands
 from models.fitting.diagnosis import gain_findings
@@ -283,7 +284,7 @@ def compare(
     if not found:
         raise InputError("name a family, or files, devices or sweeps to compare")
     base = _place_of(baseline, found)
-    screened, sweeps, warnings = comparable(found, keep_bad_samples)
+    screened, sweeps, warnings = comparable(found, keep_bad_samples, conditions=not name)
     followed = follow_bands(sweeps, vswr, _geometry_table(found, by) if name else None)
     devices = [
         Compared(
@@ -307,9 +308,12 @@ def compare(
 
 
 def comparable(
-    found: Sequence[Gathered], keep_bad_samples: bool
+    found: Sequence[Gathered], keep_bad_samples: bool, *, conditions: bool = True
 ) -> tuple[list[Screened], list[Sweep], tuple[str, ...]]:
-    """Each first port screened; the same on one reference; and the warnings, each kind once."""
+    """Each first port screened; the same on one reference; and the warnings, each kind once.
+
+    conditions: warn if those differ.
+    """
     screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
     sweeps, warnings = on_one_reference([each.sweep for each in screened])
     notes = []
@@ -318,6 +322,11 @@ def comparable(
         if each.provenance.calibration_state == "uncorrected" and not gain:
             gain = ["measured without calibration"]
         notes += [(each.label, text) for text in (*each.warnings, *checked.warnings, *gain)]
+    stated = (
+        format_conditions(e.provenance.conditions) or "none stated" for e in found if e.record
+    )
+    if conditions and len(unlike := dict.fromkeys(stated)) > 1:
+        warnings += (f"the conditions differ: {listing(unlike)}",)
     return screened, sweeps, warnings + said_once(notes) + _set_up_notes(found)
 
 

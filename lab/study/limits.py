@@ -106,9 +106,7 @@ def judge(sweep: Sweep, limit: Limit, dips: Sequence[Dip] | None = None) -> Band
         return BandReading(None, None, worst, tuple(reasons))
     if limit.resonance and not limit.resonance[0] <= dip.resonance <= limit.resonance[1]:
         above = dip.resonance > limit.resonance[1]
-        edge = limit.resonance[above]
-        reasons.append(
-            f"resonance {format_quantity(dip.resonance, 'Hz', 5)}, "
-            f"{format_quantity(abs(dip.resonance - edge), 'Hz', 2)} too {'high' if above else 'low'}"
-        )
+        miss = format_quantity(abs(dip.resonance - limit.resonance[above]), "Hz", 2)
+        where = format_quantity(dip.resonance, "Hz", 5)
+        reasons.append(f"resonance {where}, {miss} {'over' if above else 'under'} its limit")
     return BandReading(dip.resonance, dip.return_loss_db, worst, tuple(reasons))

@@ -161,7 +161,9 @@ def lot(
     given, filters, reading = read_limits(limits), filters or Filters(), reading or ReadOptions()
     reading = reading if filters.port == 1 else replace(reading, port=filters.port)
     name, found, firsts, warnings = _gathered(database, family, filters, reading)
-    sweeps, notes = comparable([*found, *firsts.values()], keep_bad_samples)[1:]
+    sweeps, notes = comparable([*found, *firsts.values()], keep_bad_samples, conditions=not name)[
+        1:
+    ]
     sweeps, earlier = sweeps[: len(found)], dict(zip(firsts, sweeps[len(found) :], strict=True))
     features, readings = [], []
     for sweep in sweeps:  # in one pass, while the sweep's dips are still cached

@@ -12,7 +12,7 @@ def lot_summary(lot: Lot) -> str:
     passed, count = sum(unit.passed for unit in lot.units), len(lot.units)
     text = f"Yield {_percent(lot.yield_)}: {passed} of {format_count(count, 'unit')} passed."
     if not lot.limited:
-        text = f"No limits were given, so only a unit with no resonance fails: {count - passed} of {count}."
+        text = f"With no limits, only a unit with no resonance fails: {passed} of {count} passed."
     elif lot.first_pass_yield is not None and any(u.passed != u.passed_first for u in lot.units):
         text += f" At the first test it was {_percent(lot.first_pass_yield)}."
     if odd := sum(unit.passed and unit.outlier for unit in lot.units):

@@ -16,7 +16,15 @@ from lab.study.filters import Filters
 from lab.study.prediction import predictor_for, whole_geometry
 from lab.study.predictor import Predictor, trust_warnings
 from lab.study.resonance_target import Goal, Solution, from_family, from_one_sweep, tidy
-from lab.study.selection import Selection, family_records, listing, port_notes, select, varying
+from lab.study.selection import (
+    Selection,
+    family_records,
+    like_conditions,
+    listing,
+    port_notes,
+    select,
+    varying,
+)
 from lab.study.trimming import TOLERANCE, Cut, least_value, plan_cut
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip, find_bands
 from models.antenna.coverage import Coverage, coverage
@@ -145,17 +153,17 @@ def _records(
     database: Database, name: str, filters: Filters
 ) -> tuple[list[SweepRecord], list[str]]:
     """Of the family of that name, or else of the device."""
-    device = find_device(database, name)
+    device, warnings = find_device(database, name), list[str]()
     if device is None or name.strip() in family_names(database):
-        return family_records(database, name, filters), []
+        return like_conditions(family_records(database, name, filters), warnings), warnings
     own = find_sweeps(database, dut=name, since=filters.since, until=filters.until)
     if not (own := [record for record in own if filters.admits(record)]):
         raise DatabaseError(f"no sweep of the device {name!r} is in use and passes the filters")
     if device.family and varying(find_sweeps(database, family=device.family)):
-        return own, [
+        warnings.append(
             f"only {device.name} is used; name its family, {device.family}, to use them all"
-        ]
-    return own, []
+        )
+    return like_conditions(own, warnings), warnings
 
 
 def _solved(database: Database, selection: Selection, filters: Filters, goal: Goal) -> Solution:

@@ -72,14 +72,10 @@ def oddities(
     """For each of FEWEST_UNITS or more, how it stands out at these frequencies, if it does."""
     centres = np.array([centre(track) for track in tracks])
     frequency = np.union1d(frequency[:: 1 + len(frequency) // _MOST_POINTS], centres)
-    moves = np.array([[dip.resonance if dip else np.nan for dip in track] for track in tracks])
-    moves = (moves.reshape(len(tracks), len(sweeps)).T / centres) - 1
-    phase, whole = all(sweep.has_phase for sweep in sweeps), ~np.isnan(moves).any(axis=1)
+    moves, phase = _moves(tracks, len(sweeps)), all(sweep.has_phase for sweep in sweeps)
+    whole = ~np.isnan(moves).any(axis=1)
     plain = np.array([_sampled(sweep, frequency, phase) for sweep in sweeps])
-    lined_up = np.full((len(sweeps), len(tracks) + len(frequency)), np.nan, complex)
-    for k in np.flatnonzero(whole):
-        stretch = 1 + (np.interp(frequency, centres, moves[k]) if tracks else 0)
-        lined_up[k] = np.r_[moves[k], _sampled(sweeps[k], frequency * stretch, phase)]
+    lined_up = np.c_[moves, _lined_up(sweeps, tracks, frequency, phase)]
     gaps, scores, odd = _standing_out(plain, np.full(len(frequency), _RECONNECTION))
     least = np.r_[np.zeros(len(tracks)), np.full(len(frequency), _RECONNECTION)]
     lined_gaps, lined_scores, lined_odd = _standing_out(lined_up, least)
@@ -102,6 +98,44 @@ def oddities(
     return found
 
 
+def mean_sweep(sweeps: Sequence[Sweep], features: Sequence[Sequence[Feature]]) -> Sweep:
+    """With the dips lined up, so that they keep their depth. Noise and cable ripple average out."""
+    typical, tracks = lot_dips(features)
+    steady = [track for track in tracks if is_steady(track, features)]
+    frequency = max(sweeps, key=lambda sweep: sweep.points).frequency
+    curves = _lined_up(sweeps, steady, frequency, True)
+    # At the ends the units that were moved inwards have no data, and the rest are no fair sample.
+    plain = np.array([_sampled(sweep, frequency, True) for sweep in sweeps])
+    lacking = np.isnan(curves[~np.isnan(curves).all(axis=1)]).mean(axis=0) > 0.1
+    curves = np.where(lacking, plain, curves)
+    known = ~np.isnan(curves).all(axis=0)
+    return Sweep(frequency[known], np.nanmean(curves[:, known], axis=0), sweeps[typical].z0)
+
+
+def _moves(tracks: Sequence[DipTrack], units: int) -> FloatArray:
+    """(units, tracks): each resonance over the lot's, less 1."""
+    found = [
+        [dip.resonance / middle - 1 if dip else np.nan for dip in track]
+        for track, middle in zip(tracks, map(centre, tracks), strict=True)
+    ]
+    return np.array(found).reshape(len(tracks), units).T
+
+
+def _lined_up(
+    sweeps: Sequence[Sweep], tracks: Sequence[DipTrack], frequency: FloatArray, phase: bool
+) -> NDArray[Any]:
+    """(units, points), each stretched to put its dips on the lot's; NaN if it lacks one."""
+    centres, curves = (
+        list(map(centre, tracks)),
+        np.full((len(sweeps), len(frequency)), np.nan, complex),
+    )
+    for k, moves in enumerate(_moves(tracks, len(sweeps))):
+        if not np.isnan(moves).any():
+            stretch = 1 + (np.interp(frequency, centres, moves) if tracks else 0)
+            curves[k] = _sampled(sweeps[k], frequency * stretch, phase)
+    return curves
+
+
 def _sampled(sweep: Sweep, frequency: FloatArray, phase: bool) -> NDArray[Any]:
     """S11, or its size. NaN beyond the sweep, and in the gaps that bad samples have left."""
     own, steps = sweep.frequency, np.diff(sweep.frequency)
@@ -117,10 +151,10 @@ def _standing_out(
     """Each value's distance from the sound units' mean; that in their deviations; and if it is odd.
 
     values: (units, figures), NaN where unknown. least: the distance that is never odd.
-    The half of the units nearest the median are sound. Any other joins them once Student's t
+    The 60 % of the units nearest the median are sound. Any other joins them once Student's t
     allows it as one more of them, so faulty units cannot hide each other (a forward search).
     """
-    from scipy.special import stdtrit
+    from scipy.special import ndtri, stdtrit
 
     known = ~np.isnan(values)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -133,6 +167,11 @@ def _standing_out(
             gaps = np.abs(values - np.nanmean(values[sound], axis=0))
             scores = gaps / np.maximum(np.nanstd(values[sound], axis=0, ddof=1), 1e-12)
             limit = stdtrit(count - 1, 1 - _CHANCE / 2) * np.sqrt(1 + 1 / count)
+            # Without its own tails a sample is too narrow, and would keep them out for good.
+            tails = (~sound[:, None] & (scores > 2) & (scores < 2 * limit)).sum(axis=0)
+            share = count / (count + tails + 1e-9)
+            edge = ndtri((1 + share) / 2)
+            limit /= np.sqrt(1 - edge * np.exp(-(edge**2) / 2) * np.sqrt(2 / np.pi) / share)
             odd = (scores > limit) & (gaps > least)
             joining = ~sound & ~odd.any(axis=1)
             if not joining.any():

@@ -6,7 +6,14 @@ import click
 
 from lab.cli.options import database, json_option, sweep_option
 from lab.cli.output import print_json, print_table, say, warn
-from lab.cli.record_options import DATE, DEVICE, geometry_option, provenance_options, require_sweep
+from lab.cli.record_options import (
+    DATE,
+    DEVICE,
+    condition_option,
+    geometry_option,
+    provenance_options,
+    require_sweep,
+)
 
 
 @click.command("edit")
@@ -18,6 +25,7 @@ from lab.cli.record_options import DATE, DEVICE, geometry_option, provenance_opt
 @sweep_option
 @click.option("--operator", help="Who measured the sweep.")
 @click.option("--note", help="The sweep's note.")
+@condition_option("Set a condition of the sweep, or drop it by its name alone")
 @provenance_options()
 @click.option("--measured-at", type=DATE, help="When the sweep was measured (UTC).")
 @click.option("--move-to", type=DEVICE, help="The device that the sweep is really of.")

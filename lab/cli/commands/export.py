@@ -5,9 +5,16 @@ from typing import Any
 import click
 
 from lab.cli.fit_options import circuit_options, fit_options
-from lab.cli.options import database, json_option, output_option, overwrite_option, sweep_option
+from lab.cli.options import (
+    database,
+    json_option,
+    limits_option,
+    output_option,
+    overwrite_option,
+    sweep_option,
+)
 from lab.cli.output import print_json, print_table, say, warn
-from lab.cli.record_options import geometry_option
+from lab.cli.record_options import condition_option, geometry_option
 from models.quantities import format_band, format_count
 
 
@@ -25,6 +32,11 @@ from models.quantities import format_band, format_count
 @click.option("--terms", default="", help="Terms of use, for the datasheet and the netlists.")
 @sweep_option
 @geometry_option("Predict the model at this geometry; DUT then names a family.")
+@click.option(
+    "--spread", is_flag=True, help="Model a whole lot, with corners; DUT then names a family."
+)
+@limits_option
+@condition_option("With --spread, only sweeps under this condition")
 @circuit_options
 @fit_options
 @click.option("--allow-poor", is_flag=True, help="Export a poor fit, marked as such.")
@@ -46,6 +58,7 @@ def command(source: str, as_json: bool, **options: Any) -> None:
       antlab export pifa-10.8mm --as ANT-GSM -o ant-gsm --band 880:960MHz
       antlab export pifa-10.8mm --as ANT-S -o ant-s --elements 9 --revision B
       antlab export pifa -g stub_length=4.8mm --allow-predicted --as B1 -o b1
+      antlab export lot7 --spread --limits limits.toml --as ANT_7 -o ant7.zip
     """
     from lab.customer.exporting import export
 
@@ -59,6 +72,7 @@ def command(source: str, as_json: bool, **options: Any) -> None:
     assert result.circuit is not None
     size = format_count(len(result.circuit.elements), "element")
     kinds = {"ladder": f"ladder of {size}", "own": f"your circuit of {size}, renamed"}
+    kinds["spread"] = f"ladder of {size} with the lot's spread"
     kind = kinds.get(record.form, f"order {record.order}")
     say(f"{record.name}: passive, {kind}, RMS error {error}, from {format_band(record.band)}.")
     say(f"Marked {' and '.join(record.caveats)}.\n" if record.caveats else "")

@@ -56,7 +56,8 @@ def _print(records: list[ExportRecord]) -> None:
             f"{r.exported_at:%Y-%m-%d %H:%M}",
             r.customer,
             r.name,
-            r.dut or f"{r.family} {format_geometry(r.geometry)}",
+            r.dut
+            or f"{r.family} {'(spread)' if r.form == 'spread' else format_geometry(r.geometry)}",
             r.checksum[:8],
         ]
         for r in records

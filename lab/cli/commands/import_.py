@@ -11,7 +11,7 @@ from lab.cli.options import PATH, database, json_option, parsed
 from lab.cli.output import print_json, print_table, printable, progress, say, warn
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
-from lab.cli.record_options import provenance_options, record_options
+from lab.cli.record_options import condition_option, provenance_options, record_options
 
 if TYPE_CHECKING:
     from lab.store.importing import ImportResult
@@ -40,6 +40,7 @@ def _pattern(text: str) -> str:
     metavar="FILE",
     help="A CSV or .xlsx table with a file column, and others for dut, family and dimensions.",
 )
+@condition_option("A condition of the sweeps, or its name alone if the pattern has its value")
 @provenance_options("Default: what the header shows.")
 @read_options
 @plane_options
@@ -55,6 +56,7 @@ def command(paths: tuple[Path, ...], as_json: bool, **options: Any) -> None:
     Examples:
       antlab import ant.s1p --dut pifa-7mm --family pifa -g stub_length=7mm
       antlab import sweeps --family pifa --pattern "pifa_{stub_length}mm"
+      antlab import oven --dut a1 --pattern "t_{temp}C" --condition temp
       antlab import --manifest sweeps/manifest.csv
     """
     if not paths and options["manifest"] is None:

@@ -3,19 +3,40 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, family_circuit_options, keep_bad_samples_option
-from lab.cli.output import print_json, progress, say, warn
+from lab.cli.output import print_json, print_table, progress, say, warn
 from lab.cli.study_options import by_option, filter_options
 from lab.cli.study_tables import print_trends, print_values
 
+if TYPE_CHECKING:
+    from lab.study.drift import Drift
+
+_SWEEPS_SHOWN = 12
+
+
+def _report_drift(found: Drift, values: bool, csv: Path | None, as_json: bool) -> None:
+    if csv:
+        found.write_csv(csv)
+    warn(found.warnings)
+    if as_json:
+        print_json(found.to_dict())
+        return
+    say("\n".join(found.findings))
+    if values or len(found.sweep_ids) <= _SWEEPS_SHOWN:
+        headers, *rows = found._table()
+        say()
+        print_table(headers, rows, left=2)
+    if csv:
+        say(f"\nWrote {csv}")
+
 
 @click.command("trends")
-@click.argument("family")
+@click.argument("family", metavar="FAMILY | DUT")
 @by_option
 @filter_options()
 @options.vswr_option
@@ -57,7 +78,8 @@ def command(
     """Find what a dimension does to the bands, the modes and the circuit.
 
     It says how each band moves, which of the antenna's modes are retuned, and where in one
-    circuit for the whole family that happens. The family keeps that circuit.
+    circuit for the whole family that happens. The family keeps that circuit. Of one device, it
+    gives the drift --by a condition of its sweeps, or --by time.
 
     \b
     Examples:
@@ -65,14 +87,25 @@ def command(
       antlab trends pifa --range stub_length=2mm:11mm --details --csv trends.csv
       antlab trends patch --circuit patch --vary Cpatch
       antlab trends patch --by length -g width=30mm --since 2026-03-01
+      antlab trends whip --by temperature
     """
+    from lab.study.drift import drift, is_drift
     from lab.study.trends import trends
 
+    database = options.database()
+    if is_drift(database, family, choices["by"]):
+        if form or any(choices[name] for name in ("order", "delay", "elements", "vary", "fix")):
+            raise click.UsageError("the drift of one device has no circuit: leave out its options")
+        own = {
+            name: choices[name] for name in ("by", "filters", "vswr", "band", "keep_bad_samples")
+        }
+        _report_drift(drift(database, family, **own), values or details, csv, as_json)
+        return
     if form and not choices["circuit"]:
         raise click.UsageError("--circuit and --no-circuit contradict each other")
     choices["circuit"] = form or choices["circuit"]
     with progress("Fitting the family") as advance:
-        study = trends(options.database(), family, progress=advance, **choices)
+        study = trends(database, family, progress=advance, **choices)
     if csv:
         study.write_csv(csv)
     warn(study.warnings)

@@ -1,0 +1,126 @@
+"""From a lot to a model that carries its spread. Nothing of a single unit may reach the public."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from db.database import Database
+from db.devices import family_id
+from lab.customer.candidate import Candidate, publish, rounded_up
+from lab.customer.disclosure import discreet_ladder
+from lab.customer.public import Caveat, PublicModel
+from lab.files import PathLike
+from lab.modelling.circuits import circuit_of
+from lab.study.data import shared_band
+from lab.study.filters import Filters
+from lab.study.lot import Lot, LotUnit, lot
+from lab.study.selection import listing, varying
+from models.antenna.bands import DEFAULT_VSWR
+from models.antenna.figures import TextTable
+from models.arrays import FloatArray
+from models.errors import ExportError
+from models.families.dips import features_of
+from models.families.outliers import mean_sweep
+from models.families.spread import Spread, fit_spread
+from models.fit import FitSettings
+from models.fitting.diagnosis import is_poor
+from models.quantities import format_count, format_quantity
+
+FEWEST_UNITS = 10  # from these a standard deviation is known to a quarter of itself
+_AGREEMENT = 0.25  # of the units' standard deviation
+
+
+def of_lot(
+    database: Database,
+    family: str,
+    name: str,
+    limits: PathLike | None,
+    filters: Filters,
+    settings: FitSettings,
+) -> tuple[Candidate, PublicModel]:
+    """The ladder is found for the units' mean: one unit's would follow its cable ripple too."""
+    family_id(database, family)  # `lot` would take a device or a file too
+    found = lot(
+        database, family, limits=limits, filters=filters, keep_bad_samples=settings.keep_bad_samples
+    )
+    good, warnings = _good_units(found), list(found.warnings)
+    if others := [unit.name for unit in found.units if unit not in good]:
+        warnings.append(f"{listing(others)}: failed or unlike the rest, and left out of the model")
+    shared = shared_band([unit.sweep for unit in good], [unit.name for unit in good])
+    if short := [unit.name for k, unit in enumerate(good) if k not in shared.sweeps]:
+        raise ExportError(f"{listing(short)}: swept over too little of the lot's band; sweep again")
+    sweeps = list(shared.sweeps.values())
+    whole = mean_sweep(sweeps, [features_of(sweep, DEFAULT_VSWR) for sweep in sweeps])
+    fitted = discreet_ladder(circuit_of(whole, "ladder", settings), whole)
+    assert fitted.ladder
+    sweeps = [sweep.within(fitted.ladder.band) for sweep in sweeps]
+    spread = fit_spread(fitted.ladder, sweeps)
+    table, faults = _checked(spread, spread.resonances_of(sweeps))
+    fit = replace(fitted.fit, model=spread.typical.model, excluded=())
+    fitted = replace(fitted, circuit=spread.typical.circuit, fit=fit)
+    sources = tuple(unit.record for unit in good if unit.record)
+    candidate = Candidate(
+        fitted, sources, whole, spread.rms, (*warnings, *shared.warnings, *fitted.warnings)
+    )
+    public = publish(candidate, name, None)
+    marks: dict[Caveat, bool] = {
+        "poor": is_poor(spread.rms, FitSettings()),
+        "inaccurate": bool(faults),
+    }
+    return candidate, replace(
+        public,
+        rms=rounded_up(spread.rms),
+        max_error=rounded_up(spread.max_error),
+        caveats=tuple(dict.fromkeys([*public.caveats, *filter(marks.get, marks)])),
+        inaccuracies=(*public.inaccuracies, *faults),
+        spread=spread,
+        scatter=table,
+    )
+
+
+def _good_units(found: Lot) -> list[LotUnit]:
+    records = [unit.record for unit in found.units if unit.record]
+    if differing := varying(records):
+        raise ExportError(
+            f"the devices of {found.family!r} differ in {listing(differing)}, so they are no lot "
+            "of one design and their spread would give that away; give each design its own family"
+        )
+    if any(record.ports > 1 or not record.has_phase for record in records):
+        raise ExportError("a model with a spread needs one-port sweeps with phase of every unit")
+    good = [unit for unit in found.units if unit.passed and not unit.outlier]
+    if len(good) < FEWEST_UNITS:
+        raise ExportError(
+            f"{found.family!r} has {format_count(len(good), 'good unit')} of {len(found.units)}, "
+            f"and a spread takes {FEWEST_UNITS} or more; measure more units, or export one alone"
+        )
+    return good
+
+
+def _checked(spread: Spread, units: FloatArray) -> tuple[TextTable, list[str]]:
+    """The model's resonances beside the units', and a sentence wherever they disagree."""
+    drawn, rows, faults = spread.resonances(spread.draws), [], []
+    places = spread.resonances(np.outer([0, -1, 1], spread.corner))
+    for dip, own, modelled in zip(places.T, units.T, drawn.T, strict=True):
+        own, modelled = own[~np.isnan(own)], modelled[~np.isnan(modelled)]
+        if 2 * len(own) <= len(units) or len(modelled) < 2:  # too faint for most units to show
+            continue
+        sigmas = modelled.std(), own.std(ddof=1)
+        cells = [format_quantity(f, "Hz", 5) if f > 0 else "none" for f in (dip[0], own.mean())]
+        cells += [format_quantity(sigma, "Hz", 2) for sigma in sigmas]
+        rows.append(cells + [format_quantity(f, "Hz", 5) if f > 0 else "none" for f in dip[1:]])
+        if abs(sigmas[0] - sigmas[1]) > _AGREEMENT * sigmas[1]:
+            faults.append(
+                f"the resonance at {cells[0]} scatters by {cells[2]} in the model, and by "
+                f"{cells[3]} in the units' sweeps with their noise"
+            )
+        if abs(modelled.mean() - own.mean()) > sigmas[1]:
+            faults.append(f"the resonance at {cells[0]} is at {cells[1]} in the mean of the units")
+    headings = [
+        "resonance",
+        "units' mean",
+        "std dev",
+        "units' std dev",
+        "low corner",
+        "high corner",
+    ]
+    return (headings, rows), faults

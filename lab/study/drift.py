@@ -1,0 +1,259 @@
+"""How one device's bands move with a condition, such as temperature, or with time."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from db.database import Database
+from db.devices import family_names, find_device
+from db.sweeps import find_sweeps
+from lab.files import PathLike, write_file
+from lab.formats.csv_table import csv_text
+from lab.study.comparison import comparable
+from lab.study.display import Unit, shift_texts, unit_for
+from lab.study.filters import Filters
+from lab.study.selection import listing
+from lab.study.sources import stored_sweeps
+from models.antenna.bands import DEFAULT_VSWR
+from models.antenna.tracking import DipTrack
+from models.arrays import FloatArray
+from models.conditions import CELSIUS, TIME, format_condition, format_conditions
+from models.errors import InputError
+from models.families.dips import band_label, follow_bands
+from models.families.statistics import fit_line, smooth_scatter
+from models.geometry import Parameter
+from models.quantities import BandLike, format_count, format_quantity, parse_band, parse_vswr
+from models.records import SweepRecord, in_order
+from models.summary import Rows, Summarised
+
+_SPANS = (Unit(86400, "day"), Unit(3600, "hour"), Unit(60, "minute"), Unit(1, "second"))
+_BENT = 0.1  # of a resonance's whole range: if a line misses by more, its rate is only an average
+
+
+@dataclass(frozen=True)
+class DipDrift:
+    """resonances, return_losses_db: for each sweep; None where it lacks the dip.
+
+    slope: of the resonance, in hertz per `Drift.unit`; None unless the condition is a quantity.
+    slope_interval: 95 %, from the scatter about the line; None with two sweeps.
+    """
+
+    name: str
+    resonances: tuple[float | None, ...]
+    return_losses_db: tuple[float | None, ...]
+    slope: float | None
+    slope_interval: tuple[float, float] | None
+    finding: str
+
+
+@dataclass(frozen=True, repr=False)
+class Drift(Summarised):
+    """values: the condition of each sweep, in order; for time, seconds or sweeps from the first.
+
+    unit: of the slopes' denominator, such as `K`, `s` or `sweep`; "" for a state.
+    """
+
+    dut: str
+    parameter: str
+    unit: str
+    sweep_ids: tuple[int, ...]
+    values: tuple[float | str, ...]
+    bands: tuple[DipDrift, ...]
+    findings: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _labels: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if key != "_labels"}
+
+    def write_csv(self, path: PathLike) -> Path:
+        """A row for each sweep."""
+        rows: list[dict[str, object]] = []
+        for k, key in enumerate(self.sweep_ids):
+            rows.append({"sweep_id": key, self.parameter: self.values[k]})
+            for band in self.bands:
+                rows[-1][f"{band.name}_resonance"] = band.resonances[k]
+                rows[-1][f"{band.name}_return_loss_db"] = band.return_losses_db[k]
+        return write_file(path, csv_text(rows))
+
+    def _headline(self) -> str:
+        return " ".join(self.findings)
+
+    def _table(self) -> Rows:
+        rows = [
+            ["Sweep", self.parameter],
+            *map(list, zip(map(str, self.sweep_ids), self._labels, strict=True)),
+        ]
+        for band in self.bands:
+            unit, known = unit_for(band.resonances, "Hz"), list(filter(None, band.resonances))
+            places = max(1, 2 - int(np.log10(np.ptp(known) / unit.scale or 1) // 1))
+            rows[0] += [unit.heading(band_label(band.name).capitalize()), "RL (dB)"]
+            for row, f, loss in zip(rows[1:], band.resonances, band.return_losses_db, strict=True):
+                row += [f"{f / unit.scale:.{min(places, 6)}f}", f"{loss:.1f}"] if f else ["-", "-"]
+        return rows
+
+
+def is_drift(database: Database, name: str, by: str | None) -> bool:
+    """Whether `name` means a device. If it is a family too, `by` decides."""
+    if find_device(database, name) is None:
+        return False
+    own = (n for record in find_sweeps(database, dut=name) for n in record.provenance.conditions)
+    return name.strip() not in family_names(database) or (by or "").lower() in (TIME, *own)
+
+
+def drift(
+    database: Database,
+    dut: str,
+    by: str | None = None,
+    *,
+    filters: Filters | None = None,
+    vswr: float | str = DEFAULT_VSWR,
+    band: BandLike | None = None,
+    keep_bad_samples: bool = False,
+) -> Drift:
+    """Follow a device's resonances along one condition of its sweeps, or along `time`.
+
+    by: by default the one condition that varies, or else time.
+    """
+    filters, warnings = filters or Filters(), list[str]()
+    records = find_sweeps(database, dut=dut, since=filters.since, until=filters.until)
+    records = in_order(filter(filters.admits, records))
+    known = sorted({name for record in records for name in record.provenance.conditions})
+    moving = [
+        n for n in known if len({r.provenance.conditions.get(n) for r in records} - {None}) > 1
+    ]
+    by = by.strip().lower() if by else moving[0] if len(moving) == 1 else TIME
+    if by not in (TIME, *known):
+        raise InputError(
+            f"no sweep of {dut!r} has the condition {by!r}; use --by "
+            f"{' or '.join([*known, TIME])}, or name a family to study a dimension"
+        )
+    records = _along(records, by, warnings)
+    values, labels, unit, per = _axis(records, by, warnings)
+    if len(set(values)) < 2:
+        raise InputError(f"a drift takes sweeps of {dut!r} at two values of {by} or more")
+    x = None if per is None else np.array(values, float)
+    order = list(range(len(records))) if x is None else np.argsort(x, kind="stable").tolist()
+    records, labels = [records[k] for k in order], [labels[k] for k in order]
+    x = None if x is None else x[order]
+    found = stored_sweeps(database, records, None if filters.port == 1 else filters.port)
+    sweeps, notes = comparable(found, keep_bad_samples, conditions=False)[1:]
+    sweeps = [sweep.within(parse_band(band)) if band else sweep for sweep in sweeps]
+    bands = tuple(
+        _dip_drift(name, track, labels, x, per)
+        for number, each in enumerate(follow_bands(sweeps, parse_vswr(vswr)), 1)
+        for name, track in each.named(number).items()
+        if any(track)
+    )
+    span = listing(labels) if x is None else f"{labels[0]} to {labels[-1]}"
+    lead = f"{format_count(len(records), 'sweep')} of {dut.strip()}, by {by}: {span}."
+    findings = lead, *([each.finding for each in bands] or ["No sweep has a resonance."])
+    keys, ordered = tuple(r.id for r in records), tuple(values[k] for k in order)
+    return Drift(
+        dut.strip(), by, unit, keys, ordered, bands, findings, (*warnings, *notes), (*labels,)
+    )
+
+
+def _along(records: list[SweepRecord], by: str, warnings: list[str]) -> list[SweepRecord]:
+    """Those that have the condition, and agree in all others if that leaves enough of them."""
+    if lacking := [str(r.id) for r in records if by not in (TIME, *r.provenance.conditions)]:
+        warnings.append(f"left out for having no {by}: sweep {listing(lacking)}")
+    records, groups = [r for r in records if str(r.id) not in lacking], defaultdict(list)
+    for record in records:
+        others = {n: value for n, value in record.provenance.conditions.items() if n != by}
+        groups[format_conditions(others) or "no other condition"].append(record)
+
+    def count(some: list[SweepRecord]) -> int:
+        return len({record.provenance.conditions.get(by, record.id) for record in some})
+
+    if len(groups) > 1:
+        best = max(groups, key=lambda text: count(groups[text]))
+        if count(groups[best]) >= min(count(records), 3):
+            warnings.append(f"only the sweeps at {best} are used; --condition chooses others")
+            return groups[best]
+        warnings.append(f"other conditions change too, and may be the cause: {listing(groups)}")
+    return records
+
+
+def _axis(
+    records: Sequence[SweepRecord], by: str, warnings: list[str]
+) -> tuple[Sequence[float | str], list[str], str, Unit | None]:
+    """Each sweep's value and label, their unit, and the unit that a rate is spoken in."""
+    if by == TIME:
+        times = [time for record in records if (time := record.provenance.measured_at)]
+        if len(times) < len(records) or len(set(times)) < 2:
+            warnings.append(
+                "the sweeps do not all say when they were measured: rates are per sweep"
+            )
+            return (
+                range(len(records)),
+                [f"sweep {r.id}" for r in records],
+                "sweep",
+                Unit(1, "sweep"),
+            )
+        seconds = [(time - times[0]).total_seconds() for time in times]
+        per = next((unit for unit in _SPANS if seconds[-1] >= 2 * unit.scale), _SPANS[-1])
+        return seconds, [f"{time:%Y-%m-%d %H:%M:%S}" for time in times], "s", per
+    given = [record.provenance.conditions[by] for record in records]
+    labels, numbers = (
+        list(map(format_condition, given)),
+        [v for v in given if isinstance(v, Parameter)],
+    )
+    if len(numbers) < len(given):
+        return labels, labels, "", None
+    if len(units := {number.unit for number in numbers if number.value} or {""}) > 1:
+        raise InputError(
+            f"{by} is in unlike units: {listing(labels)}; see `antlab edit --condition`"
+        )
+    unit, values = units.pop().replace(CELSIUS, "K"), [number.value for number in numbers]
+    return values, labels, unit, unit_for(values, unit)
+
+
+def _dip_drift(
+    name: str, track: DipTrack, labels: Sequence[str], x: FloatArray | None, per: Unit | None
+) -> DipDrift:
+    there = [k for k, dip in enumerate(track) if dip]
+    y, losses = np.array([(dip.resonance, dip.return_loss_db) for dip in track if dip]).T
+    text, slope, interval = f"{band_label(name).capitalize()} ", None, None
+    if x is None or per is None or not np.ptp(x[there]):
+        states = np.array(labels)[there]
+        means = {
+            s: (y[states == s].mean(), losses[states == s].mean()) for s in dict.fromkeys(states)
+        }
+        (start, (first, loss)), *rest = means.items()
+        text += f"at {start}: {format_quantity(first, 'Hz', 5)}, return loss {loss:.1f} dB."
+        for state, (f, loss) in rest:
+            way = "higher" if f > first else "lower"
+            text += f" At {state}: {shift_texts(first, f)[0]} {way}, {loss:.1f} dB."
+    else:
+        line = fit_line(x[there], y, 0 * y)
+        slope, interval = line.slope, line.interval if line.freedom else None
+        rate, misses = abs(slope) * per.scale, y - line.intercept - slope * x[there]
+        if not np.ptp(y) or (interval and interval[0] <= 0 <= interval[1]):
+            text += f"has no steady drift: it stays within {format_quantity(np.ptp(y), 'Hz', 2)}"
+            text += f" near {format_quantity(y.mean(), 'Hz', 5)}."
+        else:
+            step = per.name or "unit"
+            text += (
+                f"{'rises' if slope > 0 else 'falls'} {format_quantity(rate, 'Hz', 3)} per {step}"
+            )
+            half = interval and format_quantity((interval[1] - slope) * per.scale, "Hz", 2)
+            text += f" (+-{half})" if half else " (from two sweeps, so without an error)"
+            text += (
+                f", or {1e6 * rate / y.mean():.3g} ppm per {step}: {shift_texts(y[0], y[-1])[1]}."
+            )
+            bent = len(y) > 4 and 2 * smooth_scatter(x[there], y)[0] < misses.std(ddof=2)
+            if bent and np.abs(misses).max() > _BENT * np.ptp(y):
+                text += " It follows a curve, so that is only its mean rate."
+    if absent := [label for k, label in enumerate(labels) if not track[k]]:
+        text += f" It is not found at {listing(absent)}."
+    figures = (
+        tuple(d and getattr(d, key) for d in track) for key in ("resonance", "return_loss_db")
+    )
+    return DipDrift(name, next(figures), next(figures), slope, interval, text)
