@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, insert, select
 
-from db.database import Database
 from db.tables.sweeps import BandRow, SweepDataRow, SweepRow
-from models.records import StoredBand
 
 if TYPE_CHECKING:
     from models.sweep import Sweep
-
-_KEYS_AT_ONCE = 10_000  # SQLite takes 32,766 values in a statement
 
 
 def add_bands(connection: Connection, sweep_id: int, sweep: Sweep) -> None:
@@ -32,11 +28,12 @@ def add_bands(connection: Connection, sweep_id: int, sweep: Sweep) -> None:
 
 
 def _rows(sweep: Sweep, port: int) -> list[dict[str, Any]]:
-    from models.antenna.bands import VSWR_AT_10_DB, Band, best_match, find_bands
+    from models.antenna.bands import VSWR_AT_10_DB, Band, Dip, best_match, find_bands
     from models.screening import screen
 
     good = screen(sweep.reflection(port)).sweep
     inner = find_bands(good, VSWR_AT_10_DB)
+    bands: Sequence[Band | Dip] = find_bands(good) or [best_match(good)]
     return [
         {
             "band": number,
@@ -47,7 +44,7 @@ def _rows(sweep: Sweep, port: int) -> list[dict[str, Any]]:
             "cut_off": isinstance(band, Band) and band.cut_off,
             "bandwidth_10db": sum(b.bandwidth for b in inner if b.low <= band.resonance <= b.high),
         }
-        for number, band in enumerate(find_bands(good) or [best_match(good)], 1)
+        for number, band in enumerate(bands, 1)
         if abs(band.return_loss_db) < 1e3
     ]
 
@@ -64,15 +61,3 @@ def fill_bands(connection: Connection) -> None:
         row: Any = connection.execute(own).first()
         if row and digest_of(*row[1:]) == row[0]:
             add_bands(connection, key, unpack_sweep(*row[1:]))
-
-
-def stored_bands(database: Database, sweep_ids: list[int]) -> dict[int, list[StoredBand]]:
-    """By sweep, in the order of port and frequency."""
-    row, found = BandRow, defaultdict(list)
-    query = select(row.sweep_id, row.port, row.resonance, row.return_loss_db, row.low, row.high)
-    with database.read() as session:
-        for start in range(0, len(sweep_ids), _KEYS_AT_ONCE):
-            some = query.where(row.sweep_id.in_(sweep_ids[start : start + _KEYS_AT_ONCE]))
-            for key, *figures in session.connection().execute(some.order_by(row.port, row.band)):
-                found[key].append(StoredBand(*figures))
-    return found

@@ -16,12 +16,20 @@ from db.queue import enqueue
 from db.tables.base import MAX_ID, now
 from db.tables.devices import DeviceRow
 from db.tables.fits import FitRow
-from db.tables.sweeps import DIGEST, ConditionRow, SweepDataRow, SweepRow
+from db.tables.sweeps import DIGEST, BandRow, ConditionRow, SweepDataRow, SweepRow
 from models.conditions import Conditions, format_condition
 from models.errors import DatabaseError, InputError
 from models.fit import FitSettings
 from models.geometry import Parameter
-from models.records import STATUSES, AddedSweep, Device, Provenance, SweepRecord, latest_of
+from models.records import (
+    STATUSES,
+    AddedSweep,
+    Device,
+    Provenance,
+    StoredBand,
+    SweepRecord,
+    latest_of,
+)
 
 if TYPE_CHECKING:
     from models.sweep import Sweep
@@ -171,6 +179,17 @@ def find_sweeps(
         elif not withdrawn:
             where.append(SweepRow.withdrawn_at.is_(None))
         return _records(session.connection(), where)
+
+
+def stored_bands(database: Database, first: int, last: int) -> dict[int, list[StoredBand]]:
+    """Of the sweeps with these numbers and between, in the order of port and frequency."""
+    row, found = BandRow, defaultdict(list)
+    query = select(row.sweep_id, row.port, row.resonance, row.return_loss_db, row.low, row.high)
+    query = query.where(row.sweep_id.between(first, last)).order_by(row.port, row.band)
+    with database.read() as session:
+        for key, port, resonance, loss, low, high in session.connection().execute(query):
+            found[key].append(StoredBand(port, resonance, loss, low, high))
+    return found
 
 
 def count_sweeps(database: Database) -> int:

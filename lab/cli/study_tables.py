@@ -107,7 +107,6 @@ def print_lot(lot: Lot) -> None:
         print_table(table.headers, table.rows[:_UNITS_SHOWN], title=table.title, left=2)
         if len(table.rows) > _UNITS_SHOWN:
             say(f"... and {len(table.rows) - _UNITS_SHOWN} more; -o and --csv have them all.")
-    if lot.bands:
-        table = scatter_table(lot)
-        say()
-        print_table(table.headers, table.rows, title=table.title, left=2)
+    table = scatter_table(lot)
+    say()
+    print_table(table.headers, table.rows, title=table.title, left=2)

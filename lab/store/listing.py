@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 
-from db.bands import stored_bands
 from db.database import Database
-from db.sweeps import find_sweeps
+from db.sweeps import find_sweeps, stored_bands
 from models.conditions import ConditionsLike, as_conditions
 from models.geometry import format_geometry
 from models.quantities import (
@@ -92,7 +91,7 @@ def list_sweeps(
             operator=operator,
             withdrawn=withdrawn,
         )
-        bands = stored_bands(database, [record.id for record in records])
+        bands = stored_bands(database, records[0].id, records[-1].id) if records else {}
     return SweepList(
         replace(record, bands=tuple(bands[record.id]))
         for record in records

@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from db.database import Database
 from db.devices import family_names, find_device
@@ -26,7 +27,7 @@ from models.arrays import FloatArray
 from models.conditions import CELSIUS, TIME, format_condition, format_conditions
 from models.errors import InputError
 from models.families.dips import band_label, follow_bands
-from models.families.statistics import fit_line, smooth_scatter
+from models.families.statistics import Line, fit_line, smooth_scatter
 from models.geometry import Parameter
 from models.quantities import BandLike, format_count, format_quantity, parse_band, parse_vswr
 from models.records import SweepRecord, in_order
@@ -125,9 +126,7 @@ def drift(
     records = find_sweeps(database, dut=dut, since=filters.since, until=filters.until)
     records = in_order(filter(filters.admits, records))
     known = sorted({name for record in records for name in record.provenance.conditions})
-    moving = [
-        n for n in known if len({r.provenance.conditions.get(n) for r in records} - {None}) > 1
-    ]
+    moving = [n for n in known if len({r.provenance.conditions.get(n) for r in records}) > 1]
     by = by.strip().lower() if by else moving[0] if len(moving) == 1 else TIME
     if by not in (TIME, *known):
         raise InputError(
@@ -135,13 +134,12 @@ def drift(
             f"{' or '.join([*known, TIME])}, or name a family to study a dimension"
         )
     records = _along(records, by, warnings)
+    if by != TIME and all(isinstance(r.provenance.conditions[by], Parameter) for r in records):
+        records.sort(key=lambda record: cast(Parameter, record.provenance.conditions[by]).value)
     values, labels, unit, per = _axis(records, by, warnings)
     if len(set(values)) < 2:
         raise InputError(f"a drift takes sweeps of {dut!r} at two values of {by} or more")
     x = None if per is None else np.array(values, float)
-    order = list(range(len(records))) if x is None else np.argsort(x, kind="stable").tolist()
-    records, labels = [records[k] for k in order], [labels[k] for k in order]
-    x = None if x is None else x[order]
     found = stored_sweeps(database, records, None if filters.port == 1 else filters.port)
     sweeps, notes = comparable(found, keep_bad_samples, conditions=False)[1:]
     sweeps = [sweep.within(parse_band(band)) if band else sweep for sweep in sweeps]
@@ -154,10 +152,8 @@ def drift(
     span = listing(labels) if x is None else f"{labels[0]} to {labels[-1]}"
     lead = f"{format_count(len(records), 'sweep')} of {dut.strip()}, by {by}: {span}."
     findings = lead, *([each.finding for each in bands] or ["No sweep has a resonance."])
-    keys, ordered = tuple(r.id for r in records), tuple(values[k] for k in order)
-    return Drift(
-        dut.strip(), by, unit, keys, ordered, bands, findings, (*warnings, *notes), (*labels,)
-    )
+    keys, warnings = tuple(record.id for record in records), [*warnings, *notes]
+    return Drift(dut, by, unit, keys, (*values,), bands, findings, (*warnings,), (*labels,))
 
 
 def _along(records: list[SweepRecord], by: str, warnings: list[str]) -> list[SweepRecord]:
@@ -188,29 +184,18 @@ def _axis(
     if by == TIME:
         times = [time for record in records if (time := record.provenance.measured_at)]
         if len(times) < len(records) or len(set(times)) < 2:
-            warnings.append(
-                "the sweeps do not all say when they were measured: rates are per sweep"
-            )
-            return (
-                range(len(records)),
-                [f"sweep {r.id}" for r in records],
-                "sweep",
-                Unit(1, "sweep"),
-            )
+            warnings.append("not every sweep says when it was measured, so rates are per sweep")
+            labels = [f"sweep {record.id}" for record in records]
+            return range(len(records)), labels, "sweep", Unit(1, "sweep")
         seconds = [(time - times[0]).total_seconds() for time in times]
         per = next((unit for unit in _SPANS if seconds[-1] >= 2 * unit.scale), _SPANS[-1])
         return seconds, [f"{time:%Y-%m-%d %H:%M:%S}" for time in times], "s", per
     given = [record.provenance.conditions[by] for record in records]
-    labels, numbers = (
-        list(map(format_condition, given)),
-        [v for v in given if isinstance(v, Parameter)],
-    )
-    if len(numbers) < len(given):
+    labels = list(map(format_condition, given))
+    if len(numbers := [value for value in given if isinstance(value, Parameter)]) < len(given):
         return labels, labels, "", None
     if len(units := {number.unit for number in numbers if number.value} or {""}) > 1:
-        raise InputError(
-            f"{by} is in unlike units: {listing(labels)}; see `antlab edit --condition`"
-        )
+        raise InputError(f"{by} is in unlike units: {listing(labels)}; `antlab edit` corrects it")
     unit, values = units.pop().replace(CELSIUS, "K"), [number.value for number in numbers]
     return values, labels, unit, unit_for(values, unit)
 
@@ -220,40 +205,44 @@ def _dip_drift(
 ) -> DipDrift:
     there = [k for k, dip in enumerate(track) if dip]
     y, losses = np.array([(dip.resonance, dip.return_loss_db) for dip in track if dip]).T
-    text, slope, interval = f"{band_label(name).capitalize()} ", None, None
+    slope = interval = None
     if x is None or per is None or not np.ptp(x[there]):
-        states = np.array(labels)[there]
-        means = {
-            s: (y[states == s].mean(), losses[states == s].mean()) for s in dict.fromkeys(states)
-        }
-        (start, (first, loss)), *rest = means.items()
-        text += f"at {start}: {format_quantity(first, 'Hz', 5)}, return loss {loss:.1f} dB."
-        for state, (f, loss) in rest:
-            way = "higher" if f > first else "lower"
-            text += f" At {state}: {shift_texts(first, f)[0]} {way}, {loss:.1f} dB."
+        text = _states(np.array(labels)[there], y, losses)
     else:
         line = fit_line(x[there], y, 0 * y)
         slope, interval = line.slope, line.interval if line.freedom else None
-        rate, misses = abs(slope) * per.scale, y - line.intercept - slope * x[there]
-        if not np.ptp(y) or (interval and interval[0] <= 0 <= interval[1]):
-            text += f"has no steady drift: it stays within {format_quantity(np.ptp(y), 'Hz', 2)}"
-            text += f" near {format_quantity(y.mean(), 'Hz', 5)}."
-        else:
-            step = per.name or "unit"
-            text += (
-                f"{'rises' if slope > 0 else 'falls'} {format_quantity(rate, 'Hz', 3)} per {step}"
-            )
-            half = interval and format_quantity((interval[1] - slope) * per.scale, "Hz", 2)
-            text += f" (+-{half})" if half else " (from two sweeps, so without an error)"
-            text += (
-                f", or {1e6 * rate / y.mean():.3g} ppm per {step}: {shift_texts(y[0], y[-1])[1]}."
-            )
-            bent = len(y) > 4 and 2 * smooth_scatter(x[there], y)[0] < misses.std(ddof=2)
-            if bent and np.abs(misses).max() > _BENT * np.ptp(y):
-                text += " It follows a curve, so that is only its mean rate."
+        text = _rate(x[there], y, line, per)
     if absent := [label for k, label in enumerate(labels) if not track[k]]:
         text += f" It is not found at {listing(absent)}."
-    figures = (
-        tuple(d and getattr(d, key) for d in track) for key in ("resonance", "return_loss_db")
+    resonances = tuple(dip.resonance if dip else None for dip in track)
+    depths = tuple(dip.return_loss_db if dip else None for dip in track)
+    finding = f"{band_label(name).capitalize()} {text}"
+    return DipDrift(name, resonances, depths, slope, interval, finding)
+
+
+def _states(states: NDArray[Any], y: FloatArray, losses: FloatArray) -> str:
+    """The mean of each state against that of the first."""
+    means = {s: (y[states == s].mean(), losses[states == s].mean()) for s in dict.fromkeys(states)}
+    (start, (first, loss)), *rest = means.items()
+    return f"at {start}: {format_quantity(first, 'Hz', 5)}, return loss {loss:.1f} dB." + "".join(
+        f" At {state}: {'+' if f > first else '-'}{shift_texts(first, f)[0]}, {db:.1f} dB."
+        for state, (f, db) in rest
     )
-    return DipDrift(name, next(figures), next(figures), slope, interval, text)
+
+
+def _rate(x: FloatArray, y: FloatArray, line: Line, per: Unit) -> str:
+    half = line.interval[1] - line.slope if line.freedom else 0
+    if abs(line.slope) <= half:
+        extent, middle = format_quantity(np.ptp(y), "Hz", 2), format_quantity(y.mean(), "Hz", 5)
+        return f"has no steady drift: it ranges over {extent} near {middle}."
+    rate, step = abs(line.slope) * per.scale, per.name or "unit"
+    error = f"+-{format_quantity(half * per.scale, 'Hz', 2)}" if line.freedom else "error unknown"
+    text = (
+        f"{'rises' if line.slope > 0 else 'falls'} {format_quantity(rate, 'Hz', 3)} per {step} "
+        f"({error}), or {1e6 * rate / y.mean():.3g} ppm per {step}: {shift_texts(y[0], y[-1])[1]}."
+    )
+    misses = y - line.intercept - line.slope * x
+    bent = len(y) > 4 and 2 * smooth_scatter(x, y)[0] < misses.std(ddof=2)
+    if bent and np.abs(misses).max() > _BENT * np.ptp(y):
+        text += " It follows a curve, so that is only its mean rate."
+    return text

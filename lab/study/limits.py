@@ -91,7 +91,10 @@ def dip_for(limit: Limit, dips: Sequence[Dip]) -> Dip | None:
 
 
 def judge(sweep: Sweep, limit: Limit, dips: Sequence[Dip] | None = None) -> BandReading:
-    """Of the first port. A band with no VSWR to meet must at least have a dip near it."""
+    """Of the first port. A band with no VSWR to meet must at least have a dip near it.
+
+    dips: in place of a search for them.
+    """
     dip, reasons = dip_for(limit, inner_dips(sweep) if dips is None else dips), []
     found = coverage(sweep, limit.name, limit.band, limit.vswr or 2)
     worst = found.worst_vswr if found.swept > 1 - 1e-9 else None

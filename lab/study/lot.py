@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,7 +16,6 @@ from db.devices import family_names
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.formats.sweeps.sweep_file import ReadOptions
-from lab.store.import_plan import plan_import
 from lab.study.comparison import comparable
 from lab.study.data import shared_band
 from lab.study.filters import Filters
@@ -34,6 +32,7 @@ from models.records import SweepRecord, in_order
 from models.summary import Summarised
 from models.sweep import Sweep
 
+_DEAD = "no resonance at all"
 _DEPTH = 0.02  # in |S11| at a dip: a smaller difference is not worth a mention
 
 
@@ -85,7 +84,7 @@ class LotBand:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Lot(Summarised):
-    """family: "" for files. typical: the unit nearest the middle of the lot.
+    """family: "" for files.
 
     limited: a limits file was given. Without one, only a unit with no resonance fails.
     """
@@ -93,7 +92,6 @@ class Lot(Summarised):
     family: str
     units: tuple[LotUnit, ...]
     bands: tuple[LotBand, ...]
-    typical: LotUnit
     limited: bool
     warnings: tuple[str, ...]
 
@@ -124,7 +122,9 @@ class Lot(Summarised):
 
     def write_csv(self, path: PathLike) -> Path:
         """A row for each unit, in hertz and decibels."""
-        rows = [unit.to_dict() | {"reasons": "; ".join(unit.reasons)} for unit in self.units]
+        rows: list[dict[str, Any]] = [
+            u.to_dict() | {"reasons": "; ".join(u.reasons)} for u in self.units
+        ]
         for row in rows:
             for number, band in enumerate(row.pop("bands"), 1):
                 row |= {f"band{number}_{key}": v for key, v in band.items() if key != "reasons"}
@@ -139,9 +139,7 @@ class Lot(Summarised):
         return write_file(path, lot_page(self))
 
     def _headline(self) -> str:
-        return (
-            f"{sum(u.passed for u in self.units)} of {format_count(len(self.units), 'unit')} pass"
-        )
+        return f"{format_count(len(self.units), 'unit')}, yield {self.yield_:.1%}"
 
 
 def lot(
@@ -155,56 +153,43 @@ def lot(
 ) -> Lot:
     """Judge each unit of a lot against a limits file, and against the other units.
 
-    family: a family, whose devices are the units; or files, folders and devices. `database` may
+    family: a family, whose devices are the units; or files and devices. `database` may
         be None for files alone. A device's latest sweep counts, so a retest supersedes a failure.
     """
     given, filters, reading = read_limits(limits), filters or Filters(), reading or ReadOptions()
     reading = reading if filters.port == 1 else replace(reading, port=filters.port)
     name, found, firsts, warnings = _gathered(database, family, filters, reading)
-    sweeps, notes = comparable([*found, *firsts.values()], keep_bad_samples, conditions=not name)[
-        1:
-    ]
-    sweeps, earlier = sweeps[: len(found)], dict(zip(firsts, sweeps[len(found) :], strict=True))
-    features, readings = [], []
+    count = len(found)
+    _, sweeps, notes = comparable([*found, *firsts.values()], keep_bad_samples, conditions=not name)
+    features, readings, failures = [], [], []
     for sweep in sweeps:  # in one pass, while the sweep's dips are still cached
         features.append(features_of(sweep, DEFAULT_VSWR))
         readings.append([judge(sweep, limit) for limit in given])
+        failures.append([reason for band in readings[-1] for reason in band.reasons])
+        if not given and not inner_dips(sweep):
+            failures[-1].append(_DEAD)
+    first_failures = dict(zip(firsts, failures[count:], strict=True))
+    sweeps, features, readings = sweeps[:count], features[:count], readings[:count]
     typical, tracks = lot_dips(features)
-    wanted = given or _own_bands(sweeps[typical], [track[typical] for track in tracks])
-    if not given:
-        readings = [[judge(sweep, limit, ()) for limit in wanted] for sweep in sweeps]
-    _follow_dips(readings, wanted, tracks, typical)
-    differences = _differences(found, sweeps, features, tracks, warnings)
-
-    def failures(sweep: Sweep, bands: Sequence[BandReading]) -> list[str]:
-        if given:
-            return [reason for band in bands for reason in band.reasons]
-        return [] if inner_dips(sweep) or not tracks else ["no resonance"]
-
-    units = []
-    for k, (each, sweep) in enumerate(zip(found, sweeps, strict=True)):
-        reasons = failures(sweep, readings[k]) if given or not any(t[k] for t in tracks) else []
-        first = reasons
-        if k in earlier:
-            first = failures(earlier[k], [judge(earlier[k], limit) for limit in given])
-        bands = tuple(band if given else replace(band, reasons=()) for band in readings[k])
-        told = tuple(dict.fromkeys(reasons + differences[k]))
-        verdict = not reasons, bool(differences[k]), told, bands, not first if name else None
-        units.append(LotUnit(each.label, *verdict, sweep, each.record))
-    usual = [unit for unit in units if not unit.outlier]
-    statistics = tuple(
-        LotBand(
-            limit,
-            _scatter([unit.bands[n].resonance for unit in usual], limit.resonance),
-            _scatter(
-                [u.bands[n].worst_vswr for u in usual], limit.vswr and (-math.inf, limit.vswr)
-            ),
+    if not (given or tracks):
+        raise InputError(
+            "no unit has a resonance in its sweep, so there is nothing to judge it by; give --limits"
         )
-        for n, limit in enumerate(wanted)
-    )
-    if 4 * len(usual) < 3 * len(units):
+    if not (wanted := given):
+        wanted = _own_bands(sweeps[typical], [dip for t in tracks if (dip := t[typical])])
+        readings = [[replace(judge(s, each, ()), reasons=()) for each in wanted] for s in sweeps]
+    _follow_dips(readings, wanted, tracks, typical)
+    units, labels = [], [each.label for each in found]
+    for k, unlike in enumerate(_differences(labels, sweeps, features, tracks, warnings)):
+        first = not first_failures.get(k, failures[k]) if name else None
+        reasons = tuple(dict.fromkeys(failures[k] + unlike))
+        verdict = not failures[k], bool(unlike), reasons, tuple(readings[k]), first
+        units.append(LotUnit(labels[k], *verdict, sweeps[k], found[k].record))
+    usual = [unit.bands for unit in units if not unit.outlier]
+    if 4 * len(usual) < 3 * count:
         warnings.append("over a quarter of the units are unlike the rest: are two lots mixed?")
-    return Lot(name, tuple(units), statistics, units[typical], bool(given), (*warnings, *notes))
+    bands = tuple(map(_statistics, wanted, zip(*usual, strict=True)))
+    return Lot(name, tuple(units), bands, bool(given), (*warnings, *notes))
 
 
 def _gathered(
@@ -213,19 +198,15 @@ def _gathered(
     """The family's name, each unit's latest sweep, the first of those retested, and warnings."""
     names = [name.strip() for name in names_of(sources)]
     if not (database and len(listed(sources)) == 1 and set(names) & set(family_names(database))):
-        files = [file for source in listed(sources) for file in _files_of(source)]
-        if not (found := gather(database, files, filters=filters, reading=reading)):
+        if not (found := gather(database, sources, filters=filters, reading=reading)):
             raise InputError("name a family, or the files of a lot")
-        stems = [re.sub(r"(?i)\.(s\d+p|csv)$", "", each.label) for each in found]
-        if len(set(stems)) == len(found):
-            found = [
-                replace(e, label=e.label if e.record else s)
-                for e, s in zip(found, stems, strict=True)
-            ]
+        stems = {re.sub(r"(?i)\.(s\d+p|csv)$", "", each.label): each for each in found}
+        if len(stems) == len(found):
+            found = [replace(each, label=stem) for stem, each in stems.items()]
         return "", found, {}, []
     records, warnings = family_records(database, names[0], filters), []
-    if len(real := [r for r in records if r.provenance.origin != "simulated"]) < len(records):
-        warnings += ["the simulated sweeps are no units, and are left out"] if real else []
+    if 0 < len(real := [r for r in records if r.provenance.origin != "simulated"]) < len(records):
+        warnings.append("the simulated sweeps are no units, and are left out")
     records = like_conditions(real or records, warnings)
     if differing := varying(records):
         warnings.append(f"the units differ in {listing(differing)}; choose one design with -g")
@@ -241,28 +222,14 @@ def _gathered(
     return names[0], found, dict(zip(firsts, loaded, strict=True)), warnings
 
 
-def _files_of(source: Any) -> list[Any]:
-    """Of a folder, its Touchstone and like files or, if it has none, its tables."""
-    if not (isinstance(source, str | os.PathLike) and os.path.isdir(source)):  # noqa: PTH112
-        return [source]
-    entries = [entry for entry in plan_import([source], None, None, None)[0] if not entry.skip]
-    if faults := [entry.error for entry in entries if entry.error]:
-        raise InputError(faults[0])
-    return [entry.path for entry in [e for e in entries if not e.optional] or entries]
-
-
-def _own_bands(typical: Sweep, dips: Sequence[Dip | None]) -> list[Limit]:
-    """The typical unit's bands: at -10 dB where they reach that, or else around its best dip."""
-    inner = find_bands(typical, VSWR_AT_10_DB)
-    bands = [
-        next((own for own in inner if own.low <= band.resonance <= own.high), band)
-        for band in find_bands(typical)
-        if band.resonant
-    ]
-    edges = [(band.low, band.high) for band in bands]
-    if not edges and (best := max(filter(None, dips), key=lambda d: d.return_loss_db, default=0)):
-        edges = [(0.99 * best.resonance, 1.01 * best.resonance)]
-    return [Limit(" to ".join(format_quantity(f, "Hz") for f in band), band) for band in edges]
+def _own_bands(typical: Sweep, dips: Sequence[Dip]) -> tuple[Limit, ...]:
+    """The typical unit's bands at -10 dB; for a poorer match, 1 % either side of the dip."""
+    edges = [(b.low, b.high) for b in find_bands(typical, VSWR_AT_10_DB) if b.resonant]
+    best = max(dips, key=lambda dip: dip.return_loss_db)
+    for f in [band.resonance for band in find_bands(typical) if band.resonant] or [best.resonance]:
+        if not any(low <= f <= high for low, high in edges):
+            edges.append((0.99 * f, 1.01 * f))
+    return tuple(Limit(" to ".join(format_quantity(f, "Hz") for f in e), e) for e in sorted(edges))
 
 
 def _follow_dips(
@@ -273,36 +240,36 @@ def _follow_dips(
     for n, limit in enumerate(limits):
         if not limit.resonance and (meant := dip_for(limit, list(by_dip))):
             for own, dip in zip(readings, by_dip[meant], strict=True):
-                depth = dip and dip.return_loss_db
-                own[n] = replace(own[n], resonance=dip and dip.resonance, return_loss_db=depth)
+                figures = (dip.resonance, dip.return_loss_db) if dip else (None, None)
+                own[n] = BandReading(*figures, own[n].worst_vswr, own[n].reasons)
 
 
-def _scatter(values: Sequence[float | None], limits: Any) -> Scatter:
+def _statistics(limit: Limit, readings: Sequence[BandReading]) -> LotBand:
+    resonance = _scatter([each.resonance for each in readings], limit.resonance)
+    most = (-math.inf, limit.vswr) if limit.vswr else None
+    return LotBand(limit, resonance, _scatter([each.worst_vswr for each in readings], most))
+
+
+def _scatter(values: Sequence[float | None], limits: tuple[float, float] | None) -> Scatter:
     known = [value for value in values if value is not None and math.isfinite(value)]
     mean, std = fmean(known) if known else None, stdev(known) if len(known) > 1 else None
-    if not (limits and mean and std):
-        return Scatter(len(known), mean, std, None)
-    return Scatter(len(known), mean, std, min(mean - limits[0], limits[1] - mean) / (3 * std))
+    cpk = min(mean - limits[0], limits[1] - mean) / (3 * std) if limits and mean and std else None
+    return Scatter(len(known), mean, std, cpk)
 
 
 def _differences(
-    found: Sequence[Gathered],
+    names: Sequence[str],
     sweeps: Sequence[Sweep],
     features: Sequence[Sequence[Feature]],
     tracks: Sequence[DipTrack],
     warnings: list[str],
 ) -> list[list[str]]:
     """For each unit, how it is unlike the rest."""
-    shared, texts = (
-        shared_band(sweeps, [each.label for each in found]),
-        [list[str]() for _ in found],
-    )
+    shared, texts = shared_band(sweeps, names), [list[str]() for _ in names]
     if len(kept := list(shared.sweeps)) < FEWEST_UNITS:
-        warnings.append(
-            f"it takes {FEWEST_UNITS} units on one band to tell which are unlike the rest"
-        )
+        warnings.append(f"it takes {FEWEST_UNITS} units on one band to tell the odd ones")
         return texts
-    if short := [each.label for k, each in enumerate(found) if k not in shared.sweeps]:
+    if short := [name for k, name in enumerate(names) if k not in shared.sweeps]:
         warnings.append(f"{listing(short)}: swept over too little to be compared with the others")
     grid = max(shared.sweeps.values(), key=lambda sweep: sweep.points).frequency
     inside = [[t[k] for k in kept] for t in tracks if grid[0] < centre(t) < grid[-1]]
@@ -310,15 +277,13 @@ def _differences(
     compared = [sweeps[k] for k in kept]
     for row, oddity in enumerate(oddities(compared, steady, grid)):
         if oddity:
-            texts[kept[row]] = _described(oddity, row, compared, steady)
+            texts[kept[row]] = _described(oddity, row, compared[row], steady)
     return texts
 
 
-def _described(
-    oddity: Oddity, row: int, sweeps: Sequence[Sweep], tracks: Sequence[DipTrack]
-) -> list[str]:
-    if tracks and not any(track[row] for track in tracks) and not inner_dips(sweeps[row]):
-        return ["no resonance"]
+def _described(oddity: Oddity, row: int, sweep: Sweep, tracks: Sequence[DipTrack]) -> list[str]:
+    if tracks and not inner_dips(sweep):
+        return [_DEAD]
     texts = []
     for n, track in enumerate(tracks):
         usual, depth = centre(track), median(dip.return_loss_db for dip in track if dip)

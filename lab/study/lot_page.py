@@ -16,7 +16,7 @@ from models.antenna.bands import reflection_limit
 from models.antenna.decibels import decibels
 from models.version import VERSION
 
-_MOST_TRACES, _MOST_POINTS = 7, 1000
+_MOST_TRACES, _MOST_POINTS = 7, 2000
 
 
 def lot_page(lot: Lot) -> str:
@@ -27,7 +27,7 @@ def lot_page(lot: Lot) -> str:
         units=unit_tables(lot),
         scatter=scatter_table(lot),
         envelope=_envelope(lot),
-        histograms=_histograms(lot) if lot.bands else "",
+        histograms=_histograms(lot),
         version=VERSION,
     )
 
@@ -35,7 +35,8 @@ def lot_page(lot: Lot) -> str:
 @house_style()
 def _envelope(lot: Lot) -> str:
     figure, (axes,) = new_figure(size=(1.25 * PAGE_WIDTH, 3.4))
-    grid = lot.typical.sweep.frequency[:: 1 + lot.typical.sweep.points // _MOST_POINTS]
+    grid = max((unit.sweep.frequency for unit in lot.units), key=len)
+    grid = grid[:: 1 + len(grid) // _MOST_POINTS]
     x = figures.frequency_axis(axes, grid)
     traces = {
         u: np.interp(grid, u.sweep.frequency, decibels(u.sweep.s11), np.nan, np.nan)
@@ -89,5 +90,5 @@ def _histogram(
         axes.hist(parts, bins, stacked=True, color=COLOURS[:2], edgecolor="white", linewidth=0.4)
     for mark in marks:
         axes.axvline(mark, color=MUTED, linestyle="--")
-    axes.set_xlabel(label + (f"; {(~shown).sum()} off the scale" if not shown.all() else ""))
+    axes.set_xlabel(label + (f"; {(~shown).sum()} not shown" if not shown.all() else ""))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))

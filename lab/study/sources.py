@@ -99,9 +99,15 @@ def stored_sweeps(
 
 
 def family_sweeps(
-    database: Database, family: str, by: str | None, filters: Filters, warnings: list[str]
+    database: Database,
+    family: str,
+    by: str | None,
+    filters: Filters,
+    warnings: list[str] | None = None,
 ) -> list[SweepRecord]:
-    records = like_conditions(family_records(database, family, filters), warnings)
+    records = like_conditions(
+        family_records(database, family, filters), [] if warnings is None else warnings
+    )
     return latest_by_origin(records, by or next(iter(varying(records)), None))
 
 
@@ -151,7 +157,7 @@ def _with_folder(each: Gathered) -> Gathered:
 def _stored(database: Database, name: str, by: str | None, filters: Filters) -> list[SweepRecord]:
     if find_device(database, name) is None:
         if name.strip() in family_names(database):
-            return family_sweeps(database, name, by, filters, [])
+            return family_sweeps(database, name, by, filters)
         try:
             known_device(database, name)
         except DatabaseError as error:

@@ -22,6 +22,7 @@ from models.sweep import Sweep
 FEWEST_UNITS = 5
 _CHANCE = 1e-4  # that a good unit fails one test; a response has about ten independent ones
 _RECONNECTION = 0.02  # in S: connecting a unit again, or flexing the cable, can do this much
+_TAIL = 6.5  # a unit at 3 sigma, in deviations of the middle 60 % alone
 _MOST_POINTS = 801
 
 
@@ -73,7 +74,6 @@ def oddities(
     centres = np.array([centre(track) for track in tracks])
     frequency = np.union1d(frequency[:: 1 + len(frequency) // _MOST_POINTS], centres)
     moves, phase = _moves(tracks, len(sweeps)), all(sweep.has_phase for sweep in sweeps)
-    whole = ~np.isnan(moves).any(axis=1)
     plain = np.array([_sampled(sweep, frequency, phase) for sweep in sweeps])
     lined_up = np.c_[moves, _lined_up(sweeps, tracks, frequency, phase)]
     gaps, scores, odd = _standing_out(plain, np.full(len(frequency), _RECONNECTION))
@@ -83,7 +83,7 @@ def oddities(
     found: list[Oddity | None] = []
     for k in range(len(sweeps)):
         shifts, gap, score = {}, gaps[k], np.where(odd[k], scores[k], 0)
-        if whole[k]:
+        if not np.isnan(moves[k]).any():
             # Noise alone can misplace a broad dip, so the trace around it must have moved too.
             shifts = {
                 int(n): float(lined_scores[k, n])
@@ -165,10 +165,13 @@ def _standing_out(
         while True:
             count = known[sound].sum(axis=0)
             gaps = np.abs(values - np.nanmean(values[sound], axis=0))
-            scores = gaps / np.maximum(np.nanstd(values[sound], axis=0, ddof=1), 1e-12)
+            scale = np.nanstd(values[sound], axis=0, ddof=1)
+            # Where the traces happen to cross, a mere curvature would count as many deviations.
+            overall = np.sqrt(np.nanmean(scale[least > 0] ** 2))
+            scores = gaps / np.maximum(scale, np.where(least > 0, overall / 2, 1e-12))
             limit = stdtrit(count - 1, 1 - _CHANCE / 2) * np.sqrt(1 + 1 / count)
             # Without its own tails a sample is too narrow, and would keep them out for good.
-            tails = (~sound[:, None] & (scores > 2) & (scores < 2 * limit)).sum(axis=0)
+            tails = (~sound[:, None] & (scores > 2) & (scores < _TAIL)).sum(axis=0)
             share = count / (count + tails + 1e-9)
             edge = ndtri((1 + share) / 2)
             limit /= np.sqrt(1 - edge * np.exp(-(edge**2) / 2) * np.sqrt(2 / np.pi) / share)
@@ -176,4 +179,6 @@ def _standing_out(
             joining = ~sound & ~odd.any(axis=1)
             if not joining.any():
                 return gaps, scores, odd & ~sound[:, None]
-            sound |= joining
+            # The doubtful join one at a time, since each makes the test of the next sharper.
+            worst = np.nanmax(np.where(gaps > least, scores, 0), axis=1)
+            sound |= joining & (worst <= max(worst[joining].min(), 4))

@@ -141,6 +141,6 @@ def _components(
     """Each unit's score on the first components, of variance 1; and each one's variance in S11."""
     networks, mean = parts.networks(omega[None]), logs.mean(axis=0, keepdims=True)
     slopes = np.ascontiguousarray(networks.jacobian(mean, networks.walk(mean))[0]).view(float)
-    scores, sizes, _ = np.linalg.svd((logs - mean) @ np.linalg.qr(slopes.T, mode="r").T, False)
+    scores, sizes, _ = np.linalg.svd((logs - mean) @ np.linalg.qr(slopes.T).R.T, False)
     kept = slice(min(_MOST_PARAMETERS, len(logs) // 2))
     return scores[:, kept] * np.sqrt(len(logs) - 1), sizes[kept] ** 2

@@ -1,6 +1,5 @@
 """`antlab lot`."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from lab.cli.study_tables import print_lot
 
 
 @click.command("lot")
-@click.argument("sources", metavar="FAMILY | FILE_OR_FOLDER...", nargs=-1, required=True)
+@click.argument("sources", metavar="FAMILY | FILE...", nargs=-1, required=True)
 @options.limits_option
 @click.option(
     "--check",
@@ -45,21 +44,15 @@ def command(
     \b
     Examples:
       antlab lot lot7 --limits limits.toml -o lot7.html
-      antlab lot sweeps --limits limits.toml --check --csv units.csv
+      antlab lot sweeps/*.s1p --limits limits.toml --check --csv units.csv
     """
-    from db.database import NoDatabase
     from lab.files import refuse_to_replace
     from lab.study.lot import lot
 
     for source in (*sources, choices["limits"]):
         for target in filter(None, (output, csv)):
             refuse_to_replace(target, source)
-    folders = [source for source in sources if Path(source).is_dir()]
-    database = options.database_for(*(source for source in sources if source not in folders))
-    if folders and not database:
-        with suppress(NoDatabase):  # a family goes before the folder that it is named after
-            database = options.database()
-    found = lot(database, sources, **choices)
+    found = lot(options.database_for(*sources), sources, **choices)
     written = [found.write_page(output)] if output else []
     written += [found.write_csv(csv)] if csv else []
     warn(found.warnings)
