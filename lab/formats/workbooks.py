@@ -2,11 +2,13 @@
 
 import csv
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
+from itertools import repeat
 from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 from lab.files import PathLike
 from lab.formats.text import decode_text, naming, read_bytes, without_lookalikes
@@ -18,16 +20,35 @@ _MOST_STYLE_TAGS = 60_000  # each costs some twenty times as much
 _MOST_CELLS = 1_500_000  # the empty ones before the last of a row included
 _LONGEST_CELL = 5000
 _REMEDY = "save the sheet that is wanted as CSV"
+UNSAVED = "#UNSAVED!"  # in place of a formula that was never worked out, like Excel's own errors
+UNSAVED_CAUSE = (
+    "no saved value, as when a script wrote the file; open it in a spreadsheet program, "
+    "recalculate and save it"
+)
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
 class Sheet(NamedTuple):
-    """Text whose lines are numbered as the sheet's rows are. A text file's has no name."""
+    """Text whose lines are numbered as the sheet's rows are. A text file's has no name.
+
+    unsaved: what to say of its formulas that have no value, if there are any.
+    """
 
     name: str
     text: str
+    unsaved: str = ""
 
     def place(self, path: PathLike) -> str:
         return f"{path}, sheet {self.name!r}" if self.name else str(path)
+
+    @contextmanager
+    def naming(self, path: PathLike) -> Iterator[None]:
+        """Put its place before an error in its text. Missing values come before any other cause."""
+        try:
+            yield
+        except InputError as error:
+            raise type(error)(f"{self.place(path)}: {self.unsaved or error}") from None
 
 
 def read_sheets(
@@ -40,7 +61,8 @@ def read_sheets(
     with naming(path):
         try:
             _check_size(data)
-            sheets = [sheet for sheet in _sheets(data) if sheet.text.strip()]
+            with catch_warnings(action="ignore"):  # of charts and styles that openpyxl would drop
+                sheets = [sheet for sheet in _sheets(data) if sheet.text.strip()]
         except InputError:
             raise
         except Exception as error:  # openpyxl lets its parsers' errors through, of a dozen types
@@ -48,13 +70,13 @@ def read_sheets(
                 f"the workbook is damaged ({str(error)[:80] or type(error).__name__}); "
                 "open it and save it again"
             ) from None
+        if warnings is not None:
+            warnings += [f"in sheet {s.name!r}, {s.unsaved}" for s in sheets if s.unsaved]
         return sheets or [Sheet("", "")]
 
 
-def choose_sheet(
-    path: PathLike, wanted: Callable[[str], object], warnings: list[str]
-) -> tuple[str, str]:
-    """The text of the first sheet that is `wanted`, or else of the first, and its place."""
+def choose_sheet(path: PathLike, wanted: Callable[[str], object], warnings: list[str]) -> Sheet:
+    """The first sheet whose text is `wanted`, or else the first."""
     about_text: list[str] = []
     sheets = read_sheets(path, warnings=about_text)
     warnings += about_text
@@ -62,7 +84,7 @@ def choose_sheet(
     if others:
         names = ", ".join(repr(sheet.name) for sheet in others[:8])
         warnings.append(f"only this sheet is read, not {names}; save another by itself to use it")
-    return chosen.text, chosen.place(path)
+    return chosen
 
 
 def _check_size(data: bytes) -> None:
@@ -95,29 +117,43 @@ def _too_many() -> InputError:
 
 
 def _sheets(data: bytes) -> Iterator[Sheet]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = (name for name in archive.namelist() if "worksheets/" in name)
+        has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts)
+        pending = _TO_BE_CALCULATED.search(archive.read("xl/workbook.xml"))
+    cells, characters, written = 0, 0, _worksheets(data, values=False)
+    for sheet in _worksheets(data, values=True):
+        rows, formulas = [], []
+        sources = next(written).rows if has_formulas else repeat(())
+        for row, source in zip(sheet.rows, sources, strict=False):
+            rows.append([_text(cell) for cell in row])
+            formulas += [(rows[-1], c, row[c.column - 1]) for c in source if c.data_type == "f"]
+            cells += len(row) or 1
+            characters += sum(map(len, rows[-1]))
+            if cells > _MOST_CELLS or characters > MAX_UNPACKED:
+                raise _too_many()
+        # openpyxl saves no value. XlsxWriter saves 0 for each, and asks for them to be calculated.
+        zeros, missing = pending and not any(saved.value for *_, saved in formulas), []
+        for texts, formula, saved in formulas:
+            if saved.data_type == "n" and (saved.value is None or zeros):
+                texts[formula.column - 1] = UNSAVED
+                missing.append(formula.coordinate)
+        said = f"its formulas, from cell {missing[0]}, have {UNSAVED_CAUSE}" if missing else ""
+        yield Sheet(sheet.title, without_lookalikes(_joined(rows)), said)
+
+
+def _worksheets(data: bytes, *, values: bool) -> Iterator[Any]:
+    """The visible ones, with the saved values of their formulas or with the formulas."""
     import openpyxl
 
-    cells = characters = 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of charts and styles that it would not keep
-        book = openpyxl.load_workbook(
-            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
-        )
-        with closing(book):
-            for sheet in book.worksheets:
-                if sheet.sheet_state != "visible":
-                    continue
+    book = openpyxl.load_workbook(
+        io.BytesIO(data), read_only=True, data_only=values, keep_links=False
+    )
+    with closing(book):
+        for sheet in book.worksheets:
+            if sheet.sheet_state == "visible":
                 sheet.reset_dimensions()  # programs declare them wrongly
-                rows = []
-                for row in sheet.rows:
-                    rows.append([_text(cell) for cell in row])
-                    while rows[-1] and not rows[-1][-1]:
-                        rows[-1].pop()
-                    cells += len(row) or 1
-                    characters += sum(map(len, rows[-1]))
-                    if cells > _MOST_CELLS or characters > MAX_UNPACKED:
-                        raise _too_many()
-                yield Sheet(sheet.title, without_lookalikes(_joined(rows)))
+                yield sheet
 
 
 def _text(cell: Any) -> str:
@@ -131,6 +167,9 @@ def _text(cell: Any) -> str:
 
 def _joined(rows: list[list[str]]) -> str:
     """Rows of one width, less the empty columns on the left."""
+    for row in rows:
+        while row and not row[-1]:
+            row.pop()
     filled = [row for row in rows if row]
     left = min((next(k for k, cell in enumerate(row) if cell) for row in filled), default=0)
     right = max(map(len, filled), default=0)
