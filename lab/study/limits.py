@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from lab.files import PathLike
 from lab.formats.text import naming, read_text
 from lab.formats.toml import Table, parse_toml
@@ -17,6 +19,7 @@ from models.families.dips import inner_dips
 from models.quantities import format_band, format_quantity, named_bands, parse_band, parse_vswr
 from models.sweep import Sweep
 
+_RISE = 0.03  # in |S11|, on both sides of a dip that reflects over half the power
 _NEAR = 1.2  # a dip that is further from a band than this ratio belongs to another
 
 
@@ -75,6 +78,16 @@ def _limit(table: Table) -> Limit:
     return Limit(name, band, vswr, resonance)
 
 
+def clear_dips(sweep: Sweep) -> list[Dip]:
+    """Without the shallow ones that noise makes on the trace of an open connector."""
+
+    def rise(dip: Dip) -> float:
+        sides = np.split(np.abs(sweep.s11), [np.searchsorted(sweep.frequency, dip.resonance)])
+        return float(min(side.max(initial=0) for side in sides) - 10 ** (-dip.return_loss_db / 20))
+
+    return [dip for dip in inner_dips(sweep) if dip.return_loss_db > 3 or rise(dip) > _RISE]
+
+
 def dip_for(limit: Limit, dips: Sequence[Dip]) -> Dip | None:
     """The deepest within the limits, or else the nearest.
 
@@ -95,7 +108,7 @@ def judge(sweep: Sweep, limit: Limit, dips: Sequence[Dip] | None = None) -> Band
 
     dips: in place of a search for them.
     """
-    dip, reasons = dip_for(limit, inner_dips(sweep) if dips is None else dips), []
+    dip, reasons = dip_for(limit, clear_dips(sweep) if dips is None else dips), []
     found = coverage(sweep, limit.name, limit.band, limit.vswr or 2)
     worst = found.worst_vswr if found.swept > 1 - 1e-9 else None
     if worst is None:

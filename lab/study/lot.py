@@ -19,13 +19,13 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.study.comparison import comparable
 from lab.study.data import shared_band
 from lab.study.filters import Filters
-from lab.study.limits import BandReading, Limit, dip_for, judge, read_limits
+from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
 from lab.study.selection import family_records, like_conditions, listing, varying
 from lab.study.sources import Gathered, Sources, gather, listed, names_of, stored_sweeps
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Dip, find_bands
 from models.antenna.tracking import DipTrack, Feature, centre
 from models.errors import InputError
-from models.families.dips import features_of, inner_dips
+from models.families.dips import features_of
 from models.families.outliers import FEWEST_UNITS, Oddity, is_steady, lot_dips, oddities
 from models.quantities import format_count, format_quantity
 from models.records import SweepRecord, in_order
@@ -166,15 +166,13 @@ def lot(
         features.append(features_of(sweep, DEFAULT_VSWR))
         readings.append([judge(sweep, limit) for limit in given])
         failures.append([reason for band in readings[-1] for reason in band.reasons])
-        if not given and not inner_dips(sweep):
+        if not given and not clear_dips(sweep):
             failures[-1].append(_DEAD)
     first_failures = dict(zip(firsts, failures[count:], strict=True))
     sweeps, features, readings = sweeps[:count], features[:count], readings[:count]
     typical, tracks = lot_dips(features)
     if not (given or tracks):
-        raise InputError(
-            "no unit has a resonance in its sweep, so there is nothing to judge it by; give --limits"
-        )
+        raise InputError("no unit has a resonance to judge it by; give --limits with a vswr")
     if not (wanted := given):
         wanted = _own_bands(sweeps[typical], [dip for t in tracks if (dip := t[typical])])
         readings = [[replace(judge(s, each, ()), reasons=()) for each in wanted] for s in sweeps]
@@ -240,8 +238,8 @@ def _follow_dips(
     for n, limit in enumerate(limits):
         if not limit.resonance and (meant := dip_for(limit, list(by_dip))):
             for own, dip in zip(readings, by_dip[meant], strict=True):
-                figures = (dip.resonance, dip.return_loss_db) if dip else (None, None)
-                own[n] = BandReading(*figures, own[n].worst_vswr, own[n].reasons)
+                f, loss = (dip.resonance, dip.return_loss_db) if dip else (None, None)
+                own[n] = replace(own[n], resonance=f, return_loss_db=loss)
 
 
 def _statistics(limit: Limit, readings: Sequence[BandReading]) -> LotBand:
@@ -282,7 +280,7 @@ def _differences(
 
 
 def _described(oddity: Oddity, row: int, sweep: Sweep, tracks: Sequence[DipTrack]) -> list[str]:
-    if tracks and not inner_dips(sweep):
+    if tracks and not clear_dips(sweep):
         return [_DEAD]
     texts = []
     for n, track in enumerate(tracks):

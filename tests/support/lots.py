@@ -1,5 +1,7 @@
 """Production lots: quick ones from a known circuit, and ones of wire antennas from nec2c."""
 
+import re
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -9,6 +11,8 @@ from scipy.interpolate import CubicSpline
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.sweep import Sweep
 from tests.support.families import add_device, solved
+from tests.support.needs import program
+from tests.support.ngspice import simulate
 from tests.support.wire_antennas import SHAPES, antenna, on_the_bench, parasitic
 
 GRID = np.linspace(700e6, 2100e6, 201)
@@ -73,13 +77,14 @@ def nec_lot(seed, units=30):
 
 
 def shape_lot(name, seed, units=30, *, faults=True, **bench):
-    """Interpolated between solved sizes: that size scatters by 0.5 %, and the whole by 0.3 %.
+    """Interpolated between four close sizes: that size scatters by 0.5 %, and the whole by 0.3 %.
 
     7 is 4 % too large all over, 23 is open and 27 has a joint of 12 ohms.
     """
     shape, random, found = SHAPES[name], np.random.default_rng(seed), {}
-    solutions = [antenna(name, size) for size in shape.sizes]
-    sized, own = CubicSpline(shape.sizes, [one.s11 for one in solutions]), solutions[0].frequency
+    sizes = [round(shape.unseen * factor, 3) for factor in (0.985, 0.995, 1.005, 1.015)]
+    solutions = [antenna(name, size) for size in sizes]
+    sized, own = CubicSpline(sizes, [one.s11 for one in solutions]), solutions[0].frequency
     frequency = own[(own > 1.05 * own[0]) & (own < own[-1] / 1.05)]
     for number in range(1, units + 1):
         fault = number if faults else 0
@@ -99,3 +104,28 @@ def write_lot(folder, sweeps):
     Path(folder).mkdir(exist_ok=True)
     for name, sweep in sweeps.items():
         Path(folder, f"{name}.s1p").write_text(write_touchstone(sweep, []))
+
+
+def monte_carlo(bench):
+    """The mean and standard deviation of each resonance, as a bundle's own bench prints them."""
+    command = [program("ngspice"), "-b", bench.name]
+    log = subprocess.run(
+        command, cwd=bench.parent, capture_output=True, text=True, check=True
+    ).stdout
+    return [
+        [float(x) for x in re.findall(rf"{k}\(f\d+\) = (\S+)", log)] for k in ("mean", "stddev")
+    ]
+
+
+def drawn_resonances(netlist, settings, near):
+    """(settings, near): the lowest |S11| within 4 % of each frequency, by ngspice."""
+    text = netlist.read_text()
+    name, cards = re.search(r"(?m)^\.subckt (\S+)", text)[1], [text, "vs src 0 dc 0 ac 2"]
+    for n, row in enumerate(settings):
+        given = " ".join(f"k{j}={k:.6f}" for j, k in enumerate(row, 1))
+        cards += [f"r{n} src n{n} 50", f"x{n} n{n} 0 {name} {given}"]
+    vectors, found = " ".join(f"v(n{n})" for n in range(len(settings))), []
+    for f in near:
+        rows = simulate("\n".join(cards), f"ac lin 401 {0.96 * f:g} {1.04 * f:g}", vectors)[0]
+        found.append(rows[np.abs(rows[:, 1::2] + 1j * rows[:, 2::2] - 1).argmin(axis=0), 0])
+    return np.array(found).T

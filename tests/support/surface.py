@@ -63,6 +63,9 @@ RUNS = [
     "export pifa-0mm --as ANT-7 -o ant.zip",
     "exports",
     "verify ant.zip",
+    "lot pifa --limits examples/limits.toml",
+    "measure --sim pna --dut new --condition temperature=85C --limits examples/limits.toml",
+    "trends new --by time",
     "demo",
 ]
 # Working parts that a result holds for antlab's own use. docs/python.md names them as private.
@@ -70,7 +73,7 @@ PRIVATE = {"Instruments.drivers", "Session.plan", "FamilyCircuit.family", "Selec
 PRIVATE |= {f"Ladder.{name}" for name in ("rungs", "from_rungs", "term_names", "term_powers")}
 PRIVATE |= {f"OwnValues.{name}" for name in ("own", "of", "logs", "term_names", "term_powers")}
 PRIVATE |= {"OwnValues.with_uncertainties", "OwnValues.delay", "OwnComponent.to_dict"}
-KEYED_BY_DATA = {"geometry", "next", "current", "settings", "by_resistor", "files"}
+KEYED_BY_DATA = {"geometry", "next", "current", "settings", "by_resistor", "files", "conditions"}
 
 
 def pinned():

@@ -127,7 +127,8 @@ def _blocks(runs: _Runs, delimiter: str, warnings: list[str]) -> tuple[list[Tabl
         block.columns = find_header(gap, rows, delimiter, settings)
         few = block.columns is None and len(rows) <= _LONGEST_PREAMBLE
         settings = [*settings, *(plain(row, delimiter) for row in gap)][-200:] if few else []
-        if words and filled(words[-1].cells) == width(rows) and delimiter != " ":
+        sizes = width(rows), len(rows[0].cells)  # a last column may be empty throughout
+        if words and filled(words[-1].cells) in sizes and delimiter != " ":
             block.titles = words[-1].cells
         stated = [match for row in gap if (match := _PARAMETERS.search(row.text))]
         block.variables = assignments(stated[-1][1]) if stated else {}

@@ -1,0 +1,85 @@
+"""The figures of docs/lots.md: `python -m benchmarks.lots nec shapes large`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import lab
+from tests.support import lots
+from tests.support.wire_antennas import SHAPES
+
+
+def _judged(sweeps, faulty, folder):
+    """The faults found, the good units flagged, and the model's deviations over the good units'."""
+    with lab.open_database(folder / "lot.db", create=True) as database:
+        lots.add_lot(database, sweeps)
+        units = lab.lot(database, "batch").units
+        marks = lab.export(
+            database, "batch", name="ANT", output=folder / "out", spread=True
+        ).record.caveats
+    flagged = {number for number, unit in enumerate(units, 1) if unit.outlier or not unit.passed}
+    good = np.array(
+        [[b.resonance for b in u.bands] for n, u in enumerate(units, 1) if n not in faulty]
+    )
+    netlist = folder / "out/ANT_spread.cir"
+    settings = np.random.default_rng(1).normal(size=(200, netlist.read_text().count("=0")))
+    drawn = lots.drawn_resonances(netlist, settings, good.mean(axis=0))
+    leaks = sum(n.encode() in f.read_bytes() for n in sweeps for f in (folder / "out").iterdir())
+    ratios = drawn.std(axis=0, ddof=1) / good.std(axis=0, ddof=1)
+    return len(flagged & faulty), len(flagged - faulty), leaks, len(marks), ratios
+
+
+def _report(title, made, faulty):
+    rows = []
+    for sweeps in made:
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append(_judged(sweeps, faulty, Path(folder)))
+    found, false, leaks, marked = np.sum([row[:4] for row in rows], axis=0)
+    ratios = np.concatenate([row[4] for row in rows])
+    off = [row for row in rows if np.abs(row[4] - 1).max() > 0.25]
+    print(
+        f"{title}: {found} of {len(faulty) * len(rows)} faults, {false} of "
+        f"{(30 - len(faulty)) * len(rows)} good units flagged; deviations {ratios.min():.2f} to "
+        f"{ratios.max():.2f} of the units', over 25 % off in {len(off)} lots, of which "
+        f"{sum(bool(row[3]) for row in off)} marked ({marked} in all); {leaks} serials leaked"
+    )
+
+
+def nec():
+    _report("monopole and stub", map(lots.nec_lot, range(10)), {7, 19, 23, 27})
+
+
+def shapes():
+    for bench in ({}, {"noise": 0.004, "ripple": 0.006}):
+        made = (lots.shape_lot(n, 100 + k, **bench) for k, n in enumerate([*SHAPES, *SHAPES]))
+        _report(f"nine shapes {bench}", made, {7, 23, 27})
+
+
+def large():
+    """The whole command in a process of its own. wait4 makes this one POSIX only."""
+    for points in (361, 1601):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "limits.toml").write_text(lots.LIMITS)
+            sweeps = lots.circuit_lot(0, 1000, frequency=np.linspace(700e6, 2500e6, points))
+            with lab.open_database(Path(folder, "antlab.db"), create=True) as database:
+                lots.add_lot(database, sweeps)
+            command = [sys.executable, "-m", "lab", "--db", f"{folder}/antlab.db", "lot", "batch"]
+            command += ["--limits", f"{folder}/limits.toml", "-o", f"{folder}/lot.html"]
+            start = time.perf_counter()
+            with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+                print(process.stdout.read().partition("\n")[0])
+                used = os.wait4(process.pid, 0)[2]
+            print(
+                f"1,000 units of {points} points: {time.perf_counter() - start:.1f} s, "
+                f"{used.ru_utime + used.ru_stime:.1f} s of CPU, {used.ru_maxrss / 1e3:.0f} MB"
+            )
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["nec", "shapes", "large"]:
+        {"nec": nec, "shapes": shapes, "large": large}[name]()
