@@ -14,7 +14,7 @@ from tests.support import lots
 from tests.support.wire_antennas import SHAPES
 
 
-def _judged(sweeps, faulty, folder):
+def _judged(sweeps, faulty, folder, seed):
     """The faults found, the good units flagged, and the model's deviations over the good units'."""
     with lab.open_database(folder / "lot.db", create=True) as database:
         lots.add_lot(database, sweeps)
@@ -27,7 +27,7 @@ def _judged(sweeps, faulty, folder):
         [[b.resonance for b in u.bands] for n, u in enumerate(units, 1) if n not in faulty]
     )
     netlist = folder / "out/ANT_spread.cir"
-    settings = np.random.default_rng(1).normal(size=(200, netlist.read_text().count("=0")))
+    settings = np.random.default_rng(seed).normal(size=(200, netlist.read_text().count("=0")))
     drawn = lots.drawn_resonances(netlist, settings, good.mean(axis=0))
     leaks = sum(n.encode() in f.read_bytes() for n in sweeps for f in (folder / "out").iterdir())
     ratios = drawn.std(axis=0, ddof=1) / good.std(axis=0, ddof=1)
@@ -38,7 +38,7 @@ def _report(title, made, faulty):
     rows = []
     for sweeps in made:
         with tempfile.TemporaryDirectory() as folder:
-            rows.append(_judged(sweeps, faulty, Path(folder)))
+            rows.append(_judged(sweeps, faulty, Path(folder), len(rows)))
     found, false, leaks, marked = np.sum([row[:4] for row in rows], axis=0)
     ratios = np.concatenate([row[4] for row in rows])
     off = [row for row in rows if np.abs(row[4] - 1).max() > 0.25]

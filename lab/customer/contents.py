@@ -110,7 +110,7 @@ def _monte_carlo(public: PublicModel, spread: Spread) -> str:
     ]
     for f, (low, high) in zip(dips, windows, strict=True):
         lines += [
-            f"  ac lin 201 {low:.5e} {high:.5e}",
+            f"  ac lin 201 {low:.0f} {high:.0f}",
             "  let s11 = mag(v(p1) - 1)",
             f"  let {f}[run] = vecmax(real(frequency) * (s11 le vecmin(s11)))",
         ]

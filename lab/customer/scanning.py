@@ -35,6 +35,7 @@ _MARKUP = re.compile(
     r'| (?:d|x|y|width|height|viewBox|style|transform|stroke-\w+)="[^"]*"'  # how a shape is drawn
     r'|(?<=[#"])f[0-9a-f]{8}-\d+'  # an id in a figure
     r'|</?\w+| [\w-]+(?==")|url(?=\()'  # the names of tags and attributes
+    r"|(?<=\*exp\()0(?:[-+][\d.]+\*k\d)+"  # a lot's spread, which `verify` has read as numbers
     r"|\bs\d+_db\b",  # a result of the test bench
     re.MULTILINE,
 )

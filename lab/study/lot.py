@@ -11,6 +11,8 @@ from pathlib import Path
 from statistics import fmean, median, stdev
 from typing import Any
 
+import numpy as np
+
 from db.database import Database
 from db.devices import family_names
 from lab.files import PathLike, write_file
@@ -22,7 +24,7 @@ from lab.study.filters import Filters
 from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
 from lab.study.selection import family_records, like_conditions, listing, varying
 from lab.study.sources import Gathered, Sources, gather, listed, names_of, stored_sweeps
-from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Dip, find_bands
+from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, find_bands
 from models.antenna.tracking import DipTrack, Feature, centre
 from models.errors import InputError
 from models.families.dips import features_of
@@ -186,6 +188,8 @@ def lot(
     usual = [unit.bands for unit in units if not unit.outlier]
     if 4 * len(usual) < 3 * count:
         warnings.append("over a quarter of the units are unlike the rest: are two lots mixed?")
+    if any(_is_coarse(sweeps[typical], band) for band in features[typical]):
+        warnings.append("a band has under 5 points, so its figures are rough: sweep more finely")
     bands = tuple(map(_statistics, wanted, zip(*usual, strict=True)))
     return Lot(name, tuple(units), bands, bool(given), (*warnings, *notes))
 
@@ -218,6 +222,12 @@ def _gathered(
         loaded = stored_sweeps(database, list(firsts.values()), reading.port)
     loaded = [replace(each, label=f"{each.label} at first") for each in loaded]
     return names[0], found, dict(zip(firsts, loaded, strict=True)), warnings
+
+
+def _is_coarse(sweep: Sweep, band: Feature) -> bool:
+    if not (isinstance(band, Band) and band.resonant):
+        return False
+    return bool(np.ptp(np.searchsorted(sweep.frequency, [band.low, band.high])) < 5)
 
 
 def _own_bands(typical: Sweep, dips: Sequence[Dip]) -> tuple[Limit, ...]:

@@ -1,5 +1,7 @@
 """The noise on a trace, and as much smoothing as that noise justifies."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -69,8 +71,7 @@ def _smoothed(magnitude: FloatArray, noise: float) -> tuple[FloatArray, float]:
     steps, half = [(magnitude, noise)], 2
     chance = np.sqrt(2 * np.log(len(magnitude))) + 1  # deviations that noise hardly ever reaches
     while noise > _NO_NOISE and half < min(len(magnitude) / 16, 200):
-        basis = np.vander(np.linspace(-1, 1, 2 * half + 1), 3)
-        solve, power = np.linalg.pinv(basis), magnitude**2
+        (basis, solve), power = _parabola(half), magnitude**2
         weights = solve[-1]
         first = basis[:half] @ (solve @ power[: len(basis)])
         last = basis[-half:] @ (solve @ power[-len(basis) :])
@@ -84,6 +85,12 @@ def _smoothed(magnitude: FloatArray, noise: float) -> tuple[FloatArray, float]:
         steps.append((trial, left))
         half *= 2
     return steps[-1]
+
+
+@cache
+def _parabola(half: int) -> tuple[FloatArray, FloatArray]:
+    basis = np.vander(np.linspace(-1, 1, 2 * half + 1), 3)
+    return basis, np.asarray(np.linalg.pinv(basis), float)
 
 
 def by_flanks(

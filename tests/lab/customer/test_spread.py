@@ -31,8 +31,8 @@ from tests.support.lots import (
 def exported(tmp_path_factory):
     """The folder, the bundle's files, its public value, and the good units' resonances."""
     folder, seen = tmp_path_factory.mktemp("spread"), []
-    # The second band's upper limit fails some ordinary units too.
-    (limits := folder / "limits.toml").write_text(LIMITS.replace("1830MHz", "1804MHz"))
+    # The second band's lower limit fails some ordinary units too.
+    (limits := folder / "limits.toml").write_text(LIMITS.replace("1770-", "1790-"))
     with (
         open_database(folder / "antlab.db", create=True) as database,
         pytest.MonkeyPatch.context() as patch,

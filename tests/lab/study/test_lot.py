@@ -91,8 +91,9 @@ def test_ordinary_failures_stay_in_the_statistics(limits):
     assert found.bands[0].resonance.cpk < 0.5
 
 
-def test_too_few_units_and_two_lots_are_warned_of():
+def test_too_few_units_or_points_and_two_lots_are_warned_of():
     assert "it takes 5 units" in lab.lot(None, [two_resonators()] * 4).warnings[0]
+    assert "under 5 points" in lab.lot(None, [two_resonators(frequency=GRID[::8])] * 5).warnings[0]
     other = [two_resonators(high=1900e6 + 1e6 * k) for k in range(8)]
     mixed = lab.lot(None, [*circuit_lot(faults=False).values(), *other])
     assert "two lots mixed" in mixed.warnings[0]
