@@ -21,6 +21,7 @@ from models.circuits.circuit import numbered
 from models.circuits.foster import foster_of, model_of_foster
 from models.circuits.inversion import inverted
 from models.circuits.own import OwnCircuit
+from models.conditions import format_conditions
 from models.errors import AntlabError, ExportError
 from models.fit import FitSettings, Form
 from models.fitting.diagnosis import is_poor
@@ -65,6 +66,8 @@ def measured(
     warnings, current = fitted.warnings, latest_fit(database, record.id)
     if form is None and current and current.own and not fitted.values:
         warnings += ("with these options it is not your own circuit; name that with --circuit",)
+    if stated := format_conditions(record.provenance.conditions):
+        warnings += (f"sweep {record.id} was taken at {stated}; the bundle does not say so",)
     return Candidate(fitted, (record,), whole, fitted.fit.rms, warnings)
 
 

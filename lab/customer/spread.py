@@ -27,6 +27,7 @@ from models.fitting.diagnosis import is_poor
 from models.quantities import format_count, format_quantity
 
 FEWEST_UNITS = 10  # from these a standard deviation is known to a quarter of itself
+_RESOLUTION = 1e-5  # of a resonance: values of six digits place it no better
 _AGREEMENT = 0.25  # of the units' standard deviation
 
 
@@ -108,12 +109,12 @@ def _checked(spread: Spread, units: FloatArray) -> tuple[TextTable, list[str]]:
         cells = [format_quantity(f, "Hz", 5) if f > 0 else "none" for f in (dip[0], own.mean())]
         cells += [format_quantity(sigma, "Hz", 2) for sigma in sigmas]
         rows.append(cells + [format_quantity(f, "Hz", 5) if f > 0 else "none" for f in dip[1:]])
-        if abs(sigmas[0] - sigmas[1]) > _AGREEMENT * sigmas[1]:
+        if abs(sigmas[0] - sigmas[1]) > _AGREEMENT * sigmas[1] + _RESOLUTION * own.mean():
             faults.append(
                 f"the resonance at {cells[0]} scatters by {cells[2]} in the model, and by "
                 f"{cells[3]} in the units' sweeps with their noise"
             )
-        if abs(modelled.mean() - own.mean()) > sigmas[1]:
+        if abs(modelled.mean() - own.mean()) > sigmas[1] + _RESOLUTION * own.mean():
             faults.append(f"the resonance at {cells[0]} is at {cells[1]} in the mean of the units")
     headings = [
         "resonance",

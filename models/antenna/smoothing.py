@@ -105,7 +105,7 @@ def by_flanks(
     """
     if noise <= _NO_NOISE or not 0 < centre < len(frequency) - 1:
         return None
-    step, found = (frequency[centre + 1] - frequency[centre - 1]) / 2, []
+    step, fits, found = (frequency[centre + 1] - frequency[centre - 1]) / 2, [], []
     for half in np.unique(np.geomspace(4, max(len(frequency), 4), 16).astype(int)):
         near, reach = slice(max(centre - half, 0), centre + half + 1), half * step
         size, t = magnitude[near], (frequency[near] - frequency[centre]) / reach
@@ -113,10 +113,15 @@ def by_flanks(
             break
         weight = (1 - size**2) ** 2 / (2 * np.hypot(size, noise) * noise)
         basis, wanted = np.vander(t, 5) * weight[:, None], size**2 / (1 - size**2) * weight
-        covariance = np.linalg.pinv(basis.T @ basis, hermitian=True)
+        # On an uneven grid the powers of t can span too much for a plain inverse.
+        covariance = (np.linalg.inv if np.abs(t).max() < 2 else np.linalg.pinv)(basis.T @ basis)
         curve = covariance @ (wanted @ basis)
         if np.mean((basis @ curve - wanted) ** 2) > 1.2 + 3 * np.sqrt(2 / len(t)):
             break
+        fits.append((curve, covariance, t, reach))
+        if len(t) == len(frequency):
+            break
+    for curve, covariance, t, reach in reversed(fits):
         turn = float(min(np.roots(curve[:-1] * [4, 3, 2, 1]), key=abs, default=1).real)
         bend = float(curve[:3] @ [12 * turn**2, 6 * turn, 2])
         if abs(turn) < 0.5 and t[0] < turn < t[-1] and bend > 0:
@@ -124,9 +129,7 @@ def by_flanks(
             found.append(
                 (frequency[centre] + turn * reach, abs(change @ covariance @ change) ** 0.5)
             )
-        if len(t) == len(frequency):
-            break
-    if len(found) < 2:
-        return None
-    (resonance, uncertainty), (wider, _) = found[-2:]
-    return float(resonance), float(np.hypot(uncertainty, wider - resonance))
+        if len(found) == 2:
+            (wider, _), (resonance, uncertainty) = found
+            return float(resonance), float(np.hypot(uncertainty, wider - resonance))
+    return None

@@ -91,6 +91,13 @@ def test_no_study_pools_unlike_conditions_silently(database):
     assert "unlike conditions" in lab.compare(database, "f").warnings[1]
 
 
+def test_an_export_names_the_conditions_to_its_sender_alone(database, tmp_path):
+    store(database, 1, "state=gloved")
+    found = lab.export(database, "a", name="ANT-1", output=tmp_path / "out")
+    assert "taken at state=gloved" in found.warnings[0]
+    assert not any(b"gloved" in file.read_bytes() for file in (tmp_path / "out").iterdir())
+
+
 def test_measure_repeats_at_an_interval_and_warns_once(antlab, monkeypatch):
     waits = []
     monkeypatch.setattr(time, "sleep", waits.append)
