@@ -57,6 +57,12 @@ def test_a_sweep_is_stored_whatever_its_figures(database, s):
     assert store(database, sweep=Sweep(np.arange(len(s)), s)).new
 
 
+def test_a_failure_of_the_arithmetic_loses_no_sweep(database, monkeypatch):
+    monkeypatch.setattr("db.bands._rows", lambda *_: np.linalg.inv([[0]]))
+    store(database)
+    assert lab.list_sweeps(database)[0].bands == ()
+
+
 @pytest.mark.parametrize("release", ["1.0", "1.1"])
 def test_an_upgrade_fills_the_views_that_the_manual_promises(
     location, tmp_path, monkeypatch, release

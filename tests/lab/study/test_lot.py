@@ -71,6 +71,11 @@ def test_magnitudes_alone_and_a_bad_sample_change_nothing():
     assert flagged([replace(sweeps[0], s=spike), *sweeps[1:]]) == {3, 5, 8}
 
 
+def test_a_gap_in_a_sweep_is_not_bridged_into_a_fault():
+    first, *rest = circuit_lot(faults=False).values()
+    assert flagged([first.without(GRID[(GRID > 930e6) & (GRID < 1050e6)].tolist()), *rest]) == set()
+
+
 def test_the_tails_of_a_lumpy_lot_are_no_faults():
     shifts = [*np.random.default_rng(0).normal(0, 5e6, 22), 22e6, 23e6, 24e6, 29e6, 30e6]
     assert flagged(two_resonators(high=1800e6 + shift) for shift in shifts) == set()
