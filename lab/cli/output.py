@@ -20,6 +20,8 @@ def printable(text: str) -> str:
 
     A database URL that was typed in the wrong place loses its password.
     """
+    if text.isprintable() and "postgres" not in text:  # a long list has 80,000 cells
+        return text
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], _PASSWORD.sub(r"\1:***@", text))
 
 

@@ -67,6 +67,7 @@ def command(
 
 
 def _print_record(record: SweepRecord, details: bool) -> None:
+    from models.conditions import format_conditions
     from models.geometry import format_geometry
     from models.quantities import format_band
     from models.records import format_time
@@ -77,6 +78,7 @@ def _print_record(record: SweepRecord, details: bool) -> None:
         "Family": device.family,
         "Geometry": format_geometry(device.geometry),
         "Sweep": f"{record.id}, {record.status}",
+        "Conditions": format_conditions(provenance.conditions),
         "Points": f"{record.points}, {format_band(record.band)}",
         "Time": format_time(record.time),
         "Source": provenance.source,

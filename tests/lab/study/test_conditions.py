@@ -36,6 +36,7 @@ def test_the_drift_with_temperature_is_per_kelvin(antlab):
     assert (found["unit"], found["values"]) == ("K", [-40, -10, 25, 55, 85])
     assert [band["slope"] for band in found["bands"]] == pytest.approx([-54e3, -108e3], rel=0.03)
     assert "kHz per K" in antlab("trends", "a").stdout
+    assert "temperature=85C" in antlab("show", "a", "--sweep", found["sweep_ids"][-1]).stdout
     listed = antlab.json("list", "--condition", "temperature=185F")
     assert [(row["geometry"], row["conditions"]["temperature"]["value"]) for row in listed] == [
         ({}, 85)
