@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 from lab.cli.output import print_table, say
 
 if TYPE_CHECKING:
+    from lab.study.lot import Lot
     from lab.study.study import Study
     from models.antenna.coverage import Coverage
 
 _ROOM = 46  # of 80 columns, beside the longest label
+_UNITS_SHOWN = 20
 
 
 def print_trends(study: Study, *, brief: bool = False, details: bool = False) -> None:
@@ -93,4 +95,18 @@ def print_coverage(entries: Iterable[tuple[str, Coverage]]) -> None:
     from lab.study.comparison_tables import coverage_table
 
     table = coverage_table(entries)
+    print_table(table.headers, table.rows, title=table.title, left=2)
+
+
+def print_lot(lot: Lot) -> None:
+    from lab.study.lot_tables import lot_summary, scatter_table, unit_tables
+
+    say(lot_summary(lot))
+    for table in unit_tables(lot):
+        say()
+        print_table(table.headers, table.rows[:_UNITS_SHOWN], title=table.title, left=2)
+        if len(table.rows) > _UNITS_SHOWN:
+            say(f"... and {len(table.rows) - _UNITS_SHOWN} more; -o and --csv have them all.")
+    table = scatter_table(lot)
+    say()
     print_table(table.headers, table.rows, title=table.title, left=2)
