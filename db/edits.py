@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from datetime import datetime
 
-from sqlalchemy import Connection, delete, insert, or_, select, update
+from sqlalchemy import ColumnElement, Connection, delete, insert, or_, select, update
 
 from db.database import Database
 from db.devices import (
     device_id,
     device_named,
-    family_id,
     known_device,
     register_device,
     save_device,
@@ -17,7 +16,7 @@ from db.devices import (
 from db.queue import update_status
 from db.sweeps import add_conditions, sweep_record
 from db.tables.base import now
-from db.tables.devices import DeviceRow
+from db.tables.devices import DeviceRow, FamilyRow
 from db.tables.sweeps import ConditionRow, EditRow, SweepRow
 from models.conditions import Conditions, format_conditions
 from models.errors import DatabaseError
@@ -94,26 +93,30 @@ def set_withdrawn(database: Database, sweep_id: int, withdrawn: bool, reason: st
 def find_edits(database: Database, dut: str | None, family: str | None = None) -> list[Edit]:
     """The corrections to a device and to the sweeps that it has or had, oldest first.
 
-    With a `family`, those to all of its devices instead.
+    With a `family`, those to every device that is or was in it instead.
     """
     query = select(
         EditRow.sweep_id, EditRow.field, EditRow.old_value, EditRow.new_value, EditRow.edited_at
     )
     with database.read() as session:
-        chosen = DeviceRow.family_id == family_id(database, family) if family else None
-        keys = select(DeviceRow.id).where(
-            DeviceRow.id == device_id(database, dut or "") if chosen is None else chosen
-        )
+        chosen = _ever_in(family) if family else DeviceRow.id == device_id(database, dut or "")
+        keys = select(DeviceRow.id).where(chosen)
         sweeps = select(SweepRow.id).where(SweepRow.device_id.in_(keys))
         query = query.where(or_(EditRow.device_id.in_(keys), EditRow.sweep_id.in_(sweeps)))
         return [Edit(*row) for row in session.execute(query.order_by(EditRow.id))]
 
 
-def former_members(database: Database, family: str) -> list[str]:
-    """The devices that `edit` has taken out of a family."""
-    moved = select(EditRow.device_id).filter_by(field="family", old_value=family)
+def ever_in_family(database: Database, family: str) -> dict[str, str | None]:
+    """The devices that are or were in a family, each with the family that it is in now."""
+    query = select(DeviceRow.name, FamilyRow.name).outerjoin(FamilyRow).where(_ever_in(family))
     with database.read() as session:
-        return list(session.scalars(select(DeviceRow.name).where(DeviceRow.id.in_(moved))))
+        return {row[0]: row[1] for row in session.execute(query)}
+
+
+def _ever_in(family: str) -> ColumnElement[bool]:
+    moved = select(EditRow.device_id).filter_by(field="family", old_value=family).correlate(None)
+    own = select(FamilyRow.id).filter_by(name=family).correlate(None)
+    return or_(DeviceRow.family_id.in_(own), DeviceRow.id.in_(moved))
 
 
 def _text(value: str | datetime | None) -> str:

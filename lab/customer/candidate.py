@@ -15,6 +15,7 @@ from lab.customer.public import Caveat, PublicModel
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
 from lab.modelling.own import CircuitLike
 from lab.plane import Plane
+from lab.worker.fit_task import ladder_fit
 from models.antenna.agreement import band_errors
 from models.arrays import rms
 from models.circuits.circuit import numbered
@@ -22,13 +23,16 @@ from models.circuits.foster import foster_of, model_of_foster
 from models.circuits.inversion import inverted
 from models.circuits.own import OwnCircuit
 from models.conditions import format_conditions
-from models.errors import AntlabError, ExportError
+from models.errors import AntlabError, ExportError, InputError
 from models.fit import FitSettings, Form
 from models.fitting.diagnosis import is_poor
 from models.geometry import Geometry, GeometryLike
+from models.ladders.at_dc import AtDC, is_at_dc, ladders_at_dc
 from models.passivity import is_passive
 from models.records import Origin, SweepRecord
 from models.sweep import Sweep
+
+_AS_WELL = 1.05  # times the error of a ladder that misses the tolerance itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,13 @@ def measured(
     fitted = discreet_ladder(stored_circuit(database, record.id, form, settings), whole)
     record = sweep_record(database, record.id)  # its status may have just changed
     warnings, current = fitted.warnings, latest_fit(database, record.id)
+    origin = record.provenance
+    if (
+        origin.calibration_state == "unknown"
+        and origin.origin == "measured"
+        and "::" in origin.source
+    ):
+        warnings += ("the analyser could not say whether it was calibrated: make sure that it was",)
     if form is None and current and current.own and not fitted.values:
         warnings += ("with these options it is not your own circuit; name that with --circuit",)
     if stated := format_conditions(record.provenance.conditions):
@@ -162,3 +173,37 @@ def rounded_up(error: float | None) -> float | None:
         return None
     step = 10.0 ** (math.floor(math.log10(max(error, 1e-9))) - 1)
     return float(f"{max(math.ceil(error / step), 10) * step:.1e}")
+
+
+def held_at_dc(candidate: Candidate, wanted: AtDC) -> Candidate:
+    """With a ladder that is open or shorted at DC, and fits as well."""
+    fitted = candidate.fitted
+    if fitted.fit.model.ports > 1:
+        raise InputError("--dc is for one-ports: the datasheet says what a multiport is at DC")
+    if fitted.ladder is None:
+        if abs(fitted.fit.model.response(0.0)[0, 0, 0] - (1 if wanted == "open" else -1)) < 1e-9:
+            return candidate
+        part = "series capacitor" if wanted == "open" else "shunt inductor"
+        remedy = f"give it a {part}" if fitted.values else "ask for one with --circuit ladder"
+        raise ExportError(
+            f"the circuit is no {wanted} at DC, and only a ladder can be made so: {remedy}"
+        )
+    if is_at_dc(fitted.ladder, wanted):
+        return candidate
+    # A prediction's ladder has no error against its own response, and is to stay close to it.
+    limit = fitted.fit.tolerance / 5 if candidate.geometry else fitted.fit.tolerance
+    limit = max(limit, _AS_WELL * fitted.ladder.rms)
+    ladders = ladders_at_dc(fitted.ladder, fitted.data, fitted.rational, wanted)
+    good = [e for e in ladders if e.rms <= limit and (e.faithful or not fitted.ladder.faithful)]
+    if not good:
+        raise ExportError(f"no ladder was found that is {wanted} at DC and still fits the sweep")
+    ladder = next((each for each in good if not revealed(each.model, candidate.whole)), good[0])
+    fit = ladder_fit(ladder, fitted.data, fitted.fit.settings, fitted.fit.tolerance)
+    fit = replace(fit, excluded=fitted.fit.excluded)
+    held = replace(fitted, circuit=ladder.circuit, fit=fit, ladder=ladder, trade_off=(ladder,))
+    error = (
+        fit.rms
+        if candidate.geometry is None
+        else candidate.error and math.hypot(candidate.error, fit.rms)
+    )
+    return replace(candidate, fitted=held, error=error)

@@ -9,7 +9,7 @@ from typing import Any
 from db.database import Database
 from db.exports import add_export
 from db.sweeps import latest_sweep
-from lab.customer.candidate import Candidate, measured, predicted, publish
+from lab.customer.candidate import Candidate, held_at_dc, measured, predicted, publish
 from lab.customer.contents import bundle_files
 from lab.customer.datasheet import step_notice
 from lab.customer.disclosure import disclosure_warnings
@@ -34,6 +34,7 @@ from models.export_record import ExportRecord
 from models.fit import FitSettings, Form
 from models.fitting.diagnosis import is_poor
 from models.geometry import GeometryLike
+from models.ladders.at_dc import AtDC
 from models.model import Model
 from models.quantities import format_band
 from models.records import checked_name
@@ -98,6 +99,7 @@ def export(
     spread: bool = False,
     limits: PathLike | None = None,
     conditions: ConditionsLike | None = None,
+    dc: AtDC | None = None,
 ) -> Export:
     """Record a checked bundle, and write it to a folder or a .zip.
 
@@ -112,6 +114,7 @@ def export(
     spread: `source` is a family of like units. The bundle has their typical model, two corners and
         a subcircuit with parameters. Units that fail `limits` or are unlike the rest are left out,
         and `conditions` chooses among their sweeps.
+    dc: "open" or "short", if the antenna is known to be that at DC. The ladder is then made so.
     """
     name, target = checked_public_name(name), Path(output)
     given = {
@@ -133,6 +136,8 @@ def export(
         raise InputError(
             "--spread gives a ladder of a whole lot: leave out -g, --sweep and --circuit"
         )
+    if dc not in (None, "open", "short"):
+        raise InputError(f"at DC a circuit can be held open or short, but not {dc!r}")
     if not spread and (limits or conditions):
         raise InputError("--limits and --condition go with --spread; for one sweep give --sweep ID")
     ports = 1 if geometry or spread else latest_sweep(database, source, sweep_id).ports
@@ -143,11 +148,13 @@ def export(
         from lab.customer.spread import of_lot
 
         filters = Filters(conditions=conditions or {})
-        candidate, public = of_lot(database, source, name, limits, filters, settings)
+        candidate, public = of_lot(database, source, name, limits, filters, settings, dc)
     elif geometry:
         candidate = predicted(database, source, geometry, chosen, settings)
     else:
         candidate = measured(database, source, sweep_id, chosen, settings)
+    if dc and not spread:
+        candidate = held_at_dc(candidate, dc)
 
     netlist = candidate.fitted.text, ports
     private = private_to(database, candidate.sources[0].device, candidate.geometry, netlist)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
 from db.database import Database
-from db.edits import find_edits, former_members
+from db.edits import ever_in_family, find_edits
 from db.fits import own_netlists
 from db.studies import kept_netlists
 from db.sweeps import find_sweeps
@@ -45,9 +45,13 @@ _RADIO_BANDS = "|".join(
 _FREQUENCY = re.compile(rf"(?<![a-z])(?:{_RADIO_BANDS})(?![.p]?\d)|\d+(?:[.p]\d+)?[ _-]?[kmg]hz")
 # A date's numbers are no dimensions: 2026-10-08, 8.10.2026, 8 October 2026, October 8, 2026.
 _DATE = re.compile(
-    r"20\d\d-[01]\d(-[0-3]\d)?|[0-3]?\d([./])[0-3]?\d\2 ?20\d\d"
+    r"20\d\d[-/.][01]?\d([-/.][0-3]?\d)?|[0-3]?\d(st|nd|rd|th)?[ -][a-z]{3,9}[ -]20\d\d|"
+    r"[0-3]?\d([./])[0-3]?\d\2 ?20\d\d"
     r"|([0-3]?\d\.? [a-z]{3,9}\.?|[a-z]{3,9}\.?( [0-3]?\d,?)?) 20\d\d"
 )
+_PROSE = ("terms", "supplier", "plane")
+# In prose, a small whole number before another word is a count: 24 months, 24 High Street.
+_COUNTED = re.compile(r"(?<![\w.,-])\d\d(?= ?\xb0| (?!(?:mm|cm|um|m|in|inch\w*|mil\w*)\b)[a-z])")
 _LENGTHS = {"mm": 1e-3, "cm": 1e-2, "um": 1e-6, "m": 1.0, "mil": 25.4e-6, "in": 0.0254}
 # 10.8 as it is spelled in names: 10.8, 10,8, 10p8, 10_8, 10-8, 10mm8.
 _NUMBER = re.compile(r"(?<!\d)(?=(\d+)(?:([.,p_-]|mm)(\d+))?[ _-]?([^\W\d_]*))")
@@ -72,19 +76,28 @@ class Private:
 def private_to(
     database: Database, device: Device, geometry: Geometry | None, netlist: tuple[str, int]
 ) -> Private:
-    """Of a device and its whole family, with all that they once were.
+    """Of a device and of each family that it is or was in, with all that they once were.
 
     netlist: the text of the user's circuit that is being exported, if any, and its ports.
     """
-    family, dut = device.family, None if device.family else device.name
-    records = find_sweeps(database, dut=dut, family=family, withdrawn=True)
-    for name in former_members(database, family) if family else ():
-        records += find_sweeps(database, dut=name, withdrawn=True)
-    records.sort(key=lambda record: record.device.name != device.name)  # so a refusal names it
-    texts = {netlist, *own_netlists(database, family, device.name)}
-    texts |= {(text, 1) for text in kept_netlists(database, family)}
+    records = find_sweeps(database, dut=device.name, withdrawn=True)
+    edits, texts = (
+        find_edits(database, device.name),
+        {netlist, *own_netlists(database, None, device.name)},
+    )
+    families = {device.family, *(edit.old for edit in edits if edit.field == "family")}
+    for family in sorted(filter(None, families)):
+        members = ever_in_family(database, family)
+        if family in members.values():
+            records += find_sweeps(database, family=family, withdrawn=True)
+        for name in (name for name, now in members.items() if now != family):
+            records += find_sweeps(database, dut=name, withdrawn=True)
+            texts |= own_netlists(database, None, name)
+        edits += find_edits(database, None, family)
+        texts |= own_netlists(database, family, "")
+        texts |= {(text, 1) for text in kept_netlists(database, family)}
     circuits = [parse_own_circuit(text, ports) for text, ports in sorted(texts) if text]
-    return private_of(records, geometry, circuits, find_edits(database, device.name, family))
+    return private_of(records, geometry, circuits, edits)
 
 
 def private_of(
@@ -167,7 +180,7 @@ def check_public_text(text: str, role: str, private: Private) -> list[str]:
     for secret in private.secrets:
         repeated = _repeats(text, secret)
         # In whole sentences a short name turns up by chance, as "dual" does in "individual".
-        if repeated and secret.is_name and (role != "terms" or _starts_a_word(text, secret)):
+        if repeated and secret.is_name and (role not in _PROSE or _starts_a_word(text, secret)):
             raise ExportError(
                 f"the {role} {text!r} repeats {secret.what}, {secret.text!r}, which is private; "
                 f"choose another {role}"
@@ -183,7 +196,7 @@ def check_public_text(text: str, role: str, private: Private) -> list[str]:
         numbers = ""
     for name, parameter in private.dimensions:
         dimension = f"{name} = {format_parameter(parameter)}"
-        if _gives_away(numbers, parameter):
+        if _gives_away(_COUNTED.sub(" ", numbers) if role in _PROSE else numbers, parameter):
             raise ExportError(
                 f"the {role} {text!r} repeats a dimension, {dimension}, which is private; "
                 f"choose another {role}"

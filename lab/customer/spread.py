@@ -6,7 +6,7 @@ import numpy as np
 
 from db.database import Database
 from db.devices import family_id
-from lab.customer.candidate import Candidate, publish, rounded_up
+from lab.customer.candidate import Candidate, held_at_dc, publish, rounded_up
 from lab.customer.disclosure import discreet_ladder
 from lab.customer.public import Caveat, PublicModel
 from lab.files import PathLike
@@ -24,6 +24,7 @@ from models.families.outliers import mean_sweep
 from models.families.spread import Spread, fit_spread
 from models.fit import FitSettings
 from models.fitting.diagnosis import is_poor
+from models.ladders.at_dc import AtDC
 from models.quantities import format_count, format_quantity
 
 FEWEST_UNITS = 10  # from these a standard deviation is known to a quarter of itself
@@ -38,6 +39,7 @@ def of_lot(
     limits: PathLike | None,
     filters: Filters,
     settings: FitSettings,
+    dc: AtDC | None = None,
 ) -> tuple[Candidate, PublicModel]:
     """The ladder is found for the units' mean: one unit's would follow its cable ripple too."""
     family_id(database, family)  # `lot` would take a device or a file too
@@ -53,6 +55,7 @@ def of_lot(
     sweeps = list(shared.sweeps.values())
     whole = mean_sweep(sweeps, [features_of(sweep, DEFAULT_VSWR) for sweep in sweeps])
     fitted = discreet_ladder(circuit_of(whole, "ladder", settings), whole)
+    fitted = held_at_dc(Candidate(fitted, (), whole, None, ()), dc).fitted if dc else fitted
     assert fitted.ladder
     sweeps = [sweep.within(fitted.ladder.band) for sweep in sweeps]
     spread = fit_spread(fitted.ladder, sweeps)

@@ -37,6 +37,9 @@ from models.quantities import format_band, format_count
 )
 @limits_option
 @condition_option("With --spread, only sweeps under this condition")
+@click.option(
+    "--dc", type=click.Choice(["open", "short"]), help="What the antenna is at DC; so is the model."
+)
 @circuit_options
 @fit_options
 @click.option("--allow-poor", is_flag=True, help="Export a poor fit, marked as such.")

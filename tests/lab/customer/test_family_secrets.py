@@ -52,3 +52,27 @@ def test_a_sign_is_spelled_out_and_a_lost_character_is_announced(export):
 def test_a_sibling_that_has_left_the_family_is_not_forgotten(antlab, export):
     antlab("edit", "osprey", "--family", "fishers")
     assert "'osprey'" in export("--as", "OSPREY-1", status=1).stderr
+
+
+def test_a_family_is_remembered_from_both_sides_of_a_move(antlab, export):
+    antlab("edit", "osprey", "--rename", "fisher")
+    antlab("edit", "fisher", "--family", "others")
+    assert "former name" in export("--as", "OSPREY-1", status=1).stderr
+    refusal = antlab(
+        "export", "fisher", "--as", "A-1", "--plane", "16.3 mm in", "-o", "b", status=1
+    )
+    assert "stub = 16.3 mm" in refusal.stderr
+
+
+def test_honest_prose_and_dates_pass(antlab, export):
+    antlab("edit", "osprey", "--rename", "tern", "-g", "stub=24mm")
+    texts = "--date", "24-Dec-2026", "--terms", "Valid for 24 months", "--supplier", "Western RF"
+    export("--as", "A-1", *texts, "--plane", "External SMA at 24 \xb0C")
+    assert Path("out/A-1.cir").exists()
+    assert "24 mm" in export("--as", "A-1", "--overwrite", "--plane", "24 mm in", status=1).stderr
+
+
+def test_a_sweep_whose_analyser_could_not_tell_its_calibration_is_warned_of(antlab):
+    with open_database("antlab.db", create=True) as database:
+        add_device(database, "unit", resonator(1.5e9), origin="measured", source="TCPIP::a::INSTR")
+    assert "calibrated" in antlab("export", "unit", "--as", "A-1", "-o", "out").stderr
