@@ -72,6 +72,7 @@ def command(source: str, as_json: bool, **options: Any) -> None:
     assert result.circuit is not None
     size = format_count(len(result.circuit.elements), "element")
     kinds = {"ladder": f"ladder of {size}", "own": f"your circuit of {size}, renamed"}
+    kinds |= {"plain": f"plain circuit of {size}"}
     kinds["spread"] = f"ladder of {size} with the lot's spread"
     kind = kinds.get(record.form, f"order {record.order}")
     say(f"{record.name}: passive, {kind}, RMS error {error}, from {format_band(record.band)}.")
