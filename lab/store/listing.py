@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 
 from db.database import Database
@@ -92,7 +93,7 @@ def list_sweeps(
         )
         bands = stored_bands(database, records[0].id, records[-1].id) if records else {}
     return SweepList(
-        SweepRecord(**vars(record) | {"bands": tuple(bands[record.id])})  # `replace` is slow
+        replace(record, bands=tuple(bands[record.id]))
         for record in records
         if wanted.items() <= record.provenance.conditions.items()
         if (resonance is None and return_loss is None) or any(map(meets, bands[record.id]))
