@@ -35,7 +35,7 @@ def test_a_sibling_s_or_a_former_name_or_size_is_refused(export, options, named)
 
 def test_a_former_family_is_private_too(antlab, export):
     antlab("edit", "merlin", "--family", "songbirds")
-    assert "former name of the family" in export("--as", "RAPTORS-1", status=1).stderr
+    assert "'raptors', which is private" in export("--as", "RAPTORS-1", status=1).stderr
 
 
 def test_a_sign_is_spelled_out_and_a_lost_character_is_announced(export):
