@@ -1,4 +1,4 @@
-"""The reference plane: port extensions and fixtures, the same in every command."""
+"""The reference plane: port extensions, fixtures and gates, the same in every command."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from models.antenna.multiport import undriven_ports
 from models.arrays import ComplexArray, FloatArray
 from models.deembedding import Line, deembed, extend, find_line, resampled, symmetric_two_port
 from models.errors import InputError
-from models.quantities import format_band, format_quantity, parse_delay
+from models.quantities import format_band, format_quantity, parse_delay, parse_gate
 from models.records import Provenance
 from models.sweep import Sweep
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 Delays: TypeAlias = float | str | Sequence[float | str] | None
 Fixtures: TypeAlias = "Source | Sequence[Source] | None"
+Gate: TypeAlias = str | Sequence[float | str] | None
 
 _OPAQUE_DB, _LOSSY_DB = 60.0, 10.0  # one-way loss of a fixture that is refused, or warned of
 _WIDEST_TURN = np.pi / 4  # of S21 between two points of a fixture
@@ -39,12 +40,18 @@ class Plane:
     port_extension: one-way delays of a matched, lossless line.
     fixture: a two-port with port 1 towards the analyser; or a one-port, the sweep of a line with
         its far end open or shorted; or, for a one-port antenna, both the open and the short.
+    gate: `auto` to take out echoes, or the times to keep, counted from the new plane.
     """
 
     port_extension: tuple[float, ...]
     fixture: tuple[Source, ...]
+    gate: str | None
 
-    def __init__(self, port_extension: Delays = None, fixture: Fixtures = None) -> None:
+    def __init__(
+        self, port_extension: Delays = None, fixture: Fixtures = None, gate: Gate = None
+    ) -> None:
+        span = None if gate is None else parse_gate(gate)
+        object.__setattr__(self, "gate", "{:g}s:{:g}s".format(*span) if span else gate)
         delays = tuple(map(parse_delay, several(port_extension)))
         object.__setattr__(self, "port_extension", delays if any(delays) else ())
         object.__setattr__(self, "fixture", several(fixture))
@@ -52,21 +59,26 @@ class Plane:
     @classmethod
     def of(cls, provenance: Provenance) -> Plane:
         """The plane of a stored or moved sweep: to be stated, not applied again."""
-        return cls(provenance.settings.get("port_extension"), provenance.settings.get("fixture"))
+        return cls(*map(provenance.settings.get, ("port_extension", "fixture", "gate")))
 
     def __bool__(self) -> bool:
-        return bool(self.port_extension or self.fixture)
+        return bool(self.port_extension or self.fixture or self.gate)
 
     def __str__(self) -> str:
         """To follow "Reference plane: "."""
         lines = [f"{format_quantity(delay, 's')} of line" for delay in self.port_extension]
         passed = " and ".join([*lines, *map(_name, self.fixture)])
-        return f"moved past {passed}" if self else "the sweep's own"
+        if not self.gate:
+            return f"moved past {passed}" if self else "the sweep's own"
+        kept = " to ".join(format_quantity(time, "s") for time in parse_gate(self.gate) or ())
+        gate = f"gated from {kept}" if kept else "with any echoes gated out"
+        return f"moved past {passed}, {gate}" if passed else f"unmoved, {gate}"
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "port_extension": list(self.port_extension),
             "fixture": [_name(source) for source in self.fixture],
+            **({"gate": parse_gate(self.gate) or "auto"} if self.gate else {}),
             "description": str(self),
         }
 
@@ -119,10 +131,11 @@ def move_plane(taken: Taken, plane: Plane) -> Taken:
     """
     if not plane:
         return taken
-    taken.sweep.require_phase("a fixture" if plane.fixture else "a port extension")
+    moves = "a port extension" if plane.port_extension else ""
+    taken.sweep.require_phase("a fixture" if plane.fixture else moves or "a gate")
     plane.check(taken.sweep.ports)
     earlier, warnings = Plane.of(taken.provenance), list[str]()
-    if earlier:
+    if (earlier.port_extension or earlier.fixture) and (moves or plane.fixture):
         warnings.append(f"the sweep's plane was {earlier} already; it is now moved further")
     sweep = extend(taken.sweep, plane.port_extension or [0.0])
     if plane.fixture:
@@ -130,6 +143,12 @@ def move_plane(taken: Taken, plane: Plane) -> Taken:
     if blank := undriven_ports(taken.sweep.s, ideal=True):  # which must not come to look measured
         sweep = replace(sweep, s=np.where(np.isin(range(sweep.ports), blank), 0, sweep.s))
     settings = dict(taken.provenance.settings)
+    if plane.gate:
+        from models.fitting.gating import gated
+
+        sweep, notes = gated(sweep, parse_gate(plane.gate))
+        warnings += [f"the sweep was gated already ({earlier})"] * bool(earlier.gate) + list(notes)
+        settings["gate"] = plane.gate
     if plane.port_extension:
         total = np.add(earlier.port_extension or 0.0, plane.port_extension)
         settings["port_extension"] = total.tolist()

@@ -135,19 +135,21 @@ class Fit(Summarised):
         import numpy as np  # `antlab --help` loads this module
 
         from models.antenna.bands import find_bands
+        from models.gaps import even_steps
 
         (low, high), poles = self.model.band, self.model.poles / (2 * np.pi)
-        grid = np.linspace(low, high, 2001)
         sharp = poles[-poles.real < (high - low) / 200, None]  # these fall between the points
         near = (sharp.imag - sharp.real * np.linspace(-8, 8, 161)).ravel()
-        return find_bands(self.model.to_sweep(np.union1d(grid, near[(near > low) & (near < high)])))
+        return find_bands(self.model.to_sweep(even_steps((low, high), self.model.gaps, 2001, near)))
 
     def _headline(self) -> str:
+        from models.sweep import format_swept
+
         notes = ["POOR"] * self.poor + [format_count(len(self.warnings), "warning")] * bool(
             self.warnings
         )
         return ", ".join(
-            [f"order {self.order}, RMS {self.rms:.2g}", format_band(self.model.band), *notes]
+            [f"order {self.order}, RMS {self.rms:.2g}", format_swept(self.model), *notes]
         )
 
     def _table(self) -> Rows:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray, FloatArray, frozen
-from models.quantities import format_band, format_count, format_quantity, parse_quantity
+from models.gaps import Ranges, even_steps
+from models.quantities import format_count, format_quantity, parse_quantity
 from models.summary import Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept
 
 if TYPE_CHECKING:
     import skrf
@@ -27,6 +28,7 @@ class Model(Summarised):
     band: the frequencies, in hertz, between which the model stands for the data.
     z0: the reference impedance, in ohms.
     delay: the one-way delay, in seconds, of an ideal line of impedance z0 before every port.
+    gaps: the ranges within `band` that were not swept, where it stands for nothing.
     """
 
     poles: ComplexArray
@@ -35,6 +37,7 @@ class Model(Summarised):
     band: tuple[float, float]
     z0: float = 50.0
     delay: float = 0.0
+    gaps: Ranges = ()
 
     def __post_init__(self) -> None:
         constant, poles = frozen(np.atleast_2d(self.constant), float), frozen(self.poles, complex)
@@ -54,7 +57,7 @@ class Model(Summarised):
     def _headline(self) -> str:
         line = f", behind {format_quantity(self.delay, 's')}" if self.delay else ""
         ports = format_count(self.ports, "port")
-        return f"{ports}, order {self.order}, {format_band(self.band)}, {self.z0:g} ohm{line}"
+        return f"{ports}, order {self.order}, {format_swept(self)}, {self.z0:g} ohm{line}"
 
     def response(self, frequency: ArrayLike) -> ComplexArray:
         """S at frequencies in hertz: (points, ports, ports)."""
@@ -72,9 +75,11 @@ class Model(Summarised):
         return response
 
     def to_sweep(self, frequency: ArrayLike | None = None) -> Sweep:
-        """The response at `frequency`; by default at 1001 even steps across the band."""
-        grid = np.linspace(*self.band, 1001) if frequency is None else np.asarray(frequency, float)
-        return Sweep(grid, self.response(grid), self.z0)
+        """The response at `frequency`; by default at 1001 even steps across each swept range."""
+        grid = even_steps(self.band, self.gaps, 1001) if frequency is None else frequency
+        grid = np.asarray(grid, float)
+        gaps = tuple(gap for gap in self.gaps if not ((grid > gap[0]) & (grid < gap[1])).any())
+        return Sweep(grid, self.response(grid), self.z0, _gaps=gaps or None)
 
     def to_network(self, frequency: ArrayLike | None = None) -> skrf.Network:
         """As `to_sweep`, for scikit-rf."""

@@ -236,6 +236,22 @@ def parse_impedance(impedance: str | complex) -> complex:
     return complex(parts.get(False, 0), parts.get(True, 0))
 
 
+def parse_gate(gate: str | Sequence[float | str]) -> tuple[float, float] | None:
+    """The start and stop of a span of time, in seconds; None for `auto`."""
+    if gate == "auto":
+        return None
+    edges = gate.split(":") if isinstance(gate, str) else gate
+    if not isinstance(edges, Sequence) or len(edges) != 2:
+        raise InputError(f"a gate is auto, or the times to keep, such as 0:10ns; not {gate!r}")
+    first, last = edges
+    if isinstance(first, str) and isinstance(last, str) and not _split(first)[1]:
+        first += _split(last)[1]  # one unit serves both, as in a band
+    start, stop = parse_delay(first), parse_delay(last)
+    if start >= stop:
+        raise InputError(f"a gate runs from an earlier to a later time, not {gate!r}")
+    return start, stop
+
+
 def parse_delay(delay: str | float) -> float:
     """The delay of a line in seconds. One too long for any cable must spell its unit out."""
     seconds = parse_quantity(delay, "s")
@@ -293,3 +309,11 @@ def format_band(band: tuple[float, float]) -> str:
 def format_count(count: int, noun: str) -> str:
     """Such as `1 sweep` or `4 sweeps`."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def parse_reference(z0: float | str) -> float:
+    """A reference impedance, in ohms."""
+    ohms = parse_quantity(z0, "ohm")
+    if not 0 < ohms < math.inf:
+        raise InputError(f"a reference impedance is a positive resistance, such as 75, not {z0}")
+    return ohms

@@ -33,6 +33,9 @@ _DEGREE = 4  # of the smooth curve
 _PER_SAMPLE, _PER_POLE = 25.0, 35.0
 _UNDECIDED = 10.0  # explanations this near in cost cannot be told apart
 _MOST_NAMED = 6
+_NOISELESS = 1e-4  # in S: an analyser's trace is seldom so smooth, and a solver's is
+_NEAREST = 80  # samples from which another is foretold
+_MATCHED = 2 / 3  # |S11| at a VSWR of 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +43,13 @@ class Screened:
     """sweep: without its bad samples. excluded: their frequencies, in hertz.
 
     warnings: what was left out, and what was kept in doubt.
+    lost_match: the frequency of the sweep's best match, if that was left out and may be real.
     """
 
     sweep: Sweep
     excluded: tuple[float, ...] = ()
     warnings: tuple[str, ...] = ()
+    lost_match: float | None = None
 
 
 def screen(sweep: Sweep, keep: bool = False) -> Screened:
@@ -57,6 +62,12 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
         widest = max(widest, width)
         if not bad[rest].any():
             break
+    if (modes := _true_modes(sweep, bad)).any():
+        bad, doubtful = bad & ~modes, doubtful & ~modes
+        warnings.append(
+            f"resonances narrower than the frequency step ({_named(frequency, modes)}) are kept, "
+            "since data so free of noise prove them: sweep or solve there with finer steps"
+        )
     if bad.any():
         found = f"{format_count(int(bad.sum()), 'bad sample')} ({_named(frequency, bad)})"
         cause = "spikes, dropped samples or interference"
@@ -75,7 +86,56 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
             "so those points are kept: sweep there again with more points"
         )
     excluded = () if keep else tuple(frequency[bad].tolist())
-    return Screened(sweep.without(excluded), excluded, tuple(warnings))
+    lost = _lost_match(sweep, bad) if excluded else None
+    return Screened(sweep.without(excluded), excluded, tuple(warnings), lost)
+
+
+def _lost_match(sweep: Sweep, bad: BoolArray) -> float | None:
+    """A bad sample that is matched, and better than any other. Dropped and stuck ones are not."""
+    size = np.where(_stuck(sweep) | (np.abs(sweep.s11) < _SMALLEST), np.inf, np.abs(sweep.s11))
+    best = int(size.argmin())
+    lost = bad[best] and size[best] < min(_MATCHED, np.abs(sweep.s11[~bad]).min() / 2**0.5)
+    return float(sweep.frequency[best]) if lost else None
+
+
+def _true_modes(sweep: Sweep, bad: BoolArray) -> BoolArray:
+    """The runs of bad samples in which the others foretell each one, as only noiseless data can.
+
+    The skirts of a narrow mode show far from it, and one rational function through them has the
+    mode itself. Nothing foretells a spike.
+    """
+    modes, good = np.zeros(sweep.points, bool), np.flatnonzero(~bad)
+    if not (bad.any() and sweep.has_phase) or len(good) < _FEWEST_POINTS:
+        return modes
+    values = sweep.s.reshape(sweep.points, -1)
+    if np.quantile(np.abs(_differences(sweep.frequency[good], values[good])), 0.2) > _NOISELESS:
+        return modes
+    x = sweep.frequency / sweep.band[1]
+
+    def foretold(k: int, known: IntArray) -> bool:
+        near = known[np.argsort(np.abs(known - k))[1:_NEAREST]]
+        guesses = [_rational_through(x[near], entry[near], x[k]) for entry in values.T]
+        return bool(np.abs(guesses - values[k]).max() < _SMALLEST / 2)
+
+    for start, end in runs(bad & ~_stuck(sweep))[: 4 * _MOST_NAMED]:
+        known = np.union1d(good, np.arange(start, end))
+        modes[start:end] = all(foretold(k, known) for k in range(start, end))
+    return modes
+
+
+def _rational_through(x: FloatArray, y: ComplexArray, at: float) -> complex:
+    """By the AAA algorithm (Nakatsukasa, Sete and Trefethen, 2018), until it follows `y`."""
+    chosen, error = np.zeros(len(x), bool), np.abs(y - y.mean())
+    for _ in range(len(x) // 3):
+        chosen[np.flatnonzero(~chosen)[error.argmax()]] = True
+        cauchy = 1 / (x[~chosen, None] - x[chosen])
+        loewner = (y[~chosen, None] - y[chosen]) * cauchy
+        weights = np.linalg.svd(loewner, full_matrices=False)[2][-1].conj()
+        error = np.abs(loewner @ weights) / (np.abs(cauchy @ weights) + 1e-300)
+        if error.max() < _NOISELESS / 100:
+            break
+    cauchy = 1 / (at - x[chosen])
+    return complex(cauchy @ (weights * y[chosen]) / (cauchy @ weights + 1e-300))
 
 
 def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray, frozen
+from models.arrays import BoolArray, ComplexArray, FloatArray, frozen
 from models.errors import InputError
-from models.quantities import format_band, format_count, parse_band
+from models.gaps import Ranges, find_gaps, format_ranges, swept_ranges
+from models.quantities import format_band, format_count, parse_band, parse_reference
 from models.summary import Summarised
 
 if TYPE_CHECKING:
@@ -31,6 +33,8 @@ class Sweep(Summarised):
     s: ComplexArray
     z0: float = 50.0
     has_phase: bool = True
+    # Of the sweep that this one was cut from: points that were left out make no gap.
+    _gaps: Ranges | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         frequency, s = frozen(self.frequency, float), frozen(self.s, complex)
@@ -67,6 +71,19 @@ class Sweep(Summarised):
         """The first and last frequency."""
         return float(self.frequency[0]), float(self.frequency[-1])
 
+    @cached_property
+    def gaps(self) -> Ranges:
+        """Between which neighbouring points nothing was swept, as between two segments."""
+        if self._gaps is None:
+            return find_gaps(self.frequency)
+        after = sorted({int(np.searchsorted(self.frequency, sum(gap) / 2)) for gap in self._gaps})
+        edges = self.frequency.tolist() if after else []
+        return tuple((edges[k - 1], edges[k]) for k in after if 0 < k < self.points)
+
+    @cached_property
+    def _segments(self) -> tuple[Sweep, ...]:
+        return tuple(map(self.within, swept_ranges(self.band, self.gaps))) if self.gaps else ()
+
     @property
     def s11(self) -> ComplexArray:
         return self.s[:, 0, 0]
@@ -74,7 +91,7 @@ class Sweep(Summarised):
     def _headline(self) -> str:
         size = f"{format_count(self.ports, 'port')}, {format_count(self.points, 'point')}"
         kind = "" if self.has_phase else ", magnitude only"
-        return f"{size}, {format_band(self.band)}, {self.z0:g} ohm{kind}"
+        return f"{size}, {format_swept(self)}, {self.z0:g} ohm{kind}"
 
     def reflection(self, port: int) -> Sweep:
         """The one-port seen at `port` (from 1), the others ending in the reference impedance."""
@@ -88,14 +105,17 @@ class Sweep(Summarised):
         keep = (self.frequency >= band[0] * (1 - 1e-12)) & (self.frequency <= band[1] * (1 + 1e-12))
         if not keep.any():
             raise InputError(
-                f"no point lies from {format_band(band)}: the sweep covers {format_band(self.band)}"
+                f"no point lies from {format_band(band)}: the sweep covers {format_swept(self)}"
             )
-        return replace(self, frequency=self.frequency[keep], s=self.s[keep])
+        return self._at(keep)
+
+    def _at(self, keep: BoolArray) -> Sweep:
+        return replace(self, frequency=self.frequency[keep], s=self.s[keep], _gaps=self.gaps)
 
     def without(self, frequencies: Sequence[float]) -> Sweep:
         """All points but those at exactly these frequencies, such as a fit's `excluded`."""
         keep = ~np.isin(self.frequency, frequencies)
-        return self if keep.all() else replace(self, frequency=self.frequency[keep], s=self.s[keep])
+        return self if keep.all() else self._at(keep)
 
     def renormalised(self, z0: float) -> Sweep:
         """The same network on another real reference impedance."""
@@ -104,7 +124,7 @@ class Sweep(Summarised):
         self.require_phase("a change of reference impedance")
         rho, identity = (z0 - self.z0) / (z0 + self.z0), np.eye(self.ports)
         s = np.linalg.solve(identity - rho * self.s, self.s - rho * identity)
-        return Sweep(self.frequency, s.astype(complex), z0)
+        return replace(self, s=s.astype(complex), z0=z0)
 
     def require_phase(self, purpose: str) -> None:
         """Refuse magnitude-only data; `purpose` reads like "a circuit"."""
@@ -128,3 +148,35 @@ class Sweep(Summarised):
             network = network.copy()
             network.renormalize(50.0)
         return cls(network.f, network.s, float(network.z0.flat[0].real) if z0.size else 50.0)
+
+
+def segments(sweep: Sweep) -> tuple[Sweep, ...]:
+    """The parts between the gaps, by frequency."""
+    return sweep._segments or (sweep,)
+
+
+def segment_at(sweep: Sweep, low: float, high: float | None = None) -> Sweep | None:
+    """The segment that holds this frequency, or all of this range; None if it was not swept."""
+    for part in segments(sweep):
+        if part.band[0] * (1 - 1e-9) <= low and (high or low) <= part.band[1] * (1 + 1e-9):
+            return part
+    return None
+
+
+class Swept(Protocol):
+    """A sweep, or a model of one."""
+
+    @property
+    def band(self) -> tuple[float, float]: ...
+    @property
+    def gaps(self) -> Ranges: ...
+
+
+def format_swept(sweep: Swept) -> str:
+    """Such as `3.5 MHz to 3.8 MHz and 14 MHz to 14.35 MHz`."""
+    return format_ranges(swept_ranges(sweep.band, sweep.gaps))
+
+
+def on_reference(sweep: Sweep, z0: float | str | None) -> Sweep:
+    """On the reference impedance that a user asks for, if any."""
+    return sweep if z0 is None else sweep.renormalised(parse_reference(z0))

@@ -10,7 +10,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from models.errors import DatabaseError, InputError
-from models.quantities import parse_band, parse_impedance, parse_quantity, parse_vswr
+from models.quantities import (
+    parse_band,
+    parse_impedance,
+    parse_quantity,
+    parse_reference,
+    parse_vswr,
+)
 
 if TYPE_CHECKING:
     from db.database import Database
@@ -133,6 +139,11 @@ def output_option(what: str, *, required: bool = False) -> Callable[[Command], C
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there already.")
+z0_option = click.option(
+    "--z0",
+    type=parsed("ohms", parse_reference),
+    help="The reference impedance for the figures, such as 75. Default: the sweep's own.",
+)
 vswr_option = click.option(
     "--vswr",
     type=parsed("vswr", parse_vswr),

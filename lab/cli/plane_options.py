@@ -4,13 +4,18 @@ import click
 
 from lab.cli.options import PATH, parsed, stacked
 from models.errors import InputError
-from models.quantities import parse_delay
+from models.quantities import parse_delay, parse_gate
 
 
 def _delay(text: str) -> float:
     if text.lower().endswith((".s1p", ".s2p")):
         raise InputError(f"this takes a time, such as 120ps; give {text} as --fixture")
     return parse_delay(text)
+
+
+def _gate(text: str) -> str:
+    parse_gate(text)
+    return text
 
 
 port_extension_option = click.option(
@@ -27,4 +32,9 @@ fixture_option = click.option(
     help="Take out a cable, an adapter or fitted parts: their .s2p with port 1 at the analyser, "
     "or the .s1p of a line with its end open or shorted.",
 )
-plane_options = stacked(port_extension_option, fixture_option)
+gate_option = click.option(
+    "--gate",
+    type=parsed("auto|start:stop", _gate),
+    help="Take out echoes (auto), or keep only this span of time, there and back: 0:10ns.",
+)
+plane_options = stacked(port_extension_option, fixture_option, gate_option)

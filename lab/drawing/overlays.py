@@ -17,7 +17,7 @@ from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_st
 from models.antenna.figures import marker_table
 from models.antenna.impedance import marker
 from models.model import Model
-from models.sweep import Sweep
+from models.sweep import Sweep, segment_at
 
 WIDTH = 1.25 * PAGE_WIDTH
 LONGEST_LEGEND, _LONGEST_NAME = 12, 32
@@ -166,7 +166,7 @@ def _readings(traces: Sequence[PlottedSweep], at: Sequence[float]) -> list[list[
     rows = []
     for number, frequency in enumerate(at, 1):
         for trace in traces:
-            if trace.good.band[0] <= frequency <= trace.good.band[1]:
+            if segment_at(trace.good, frequency):
                 headings, (row,) = marker_table([marker(trace.good, frequency)])
                 name = [_shortened(trace.label)] * (len(traces) > 1)
                 rows.append([f"{number}: {row[0]}", *name, *row[1:]])

@@ -32,9 +32,10 @@ from models.antenna.impedance import marker
 from models.antenna.multiport import undriven_ports
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
+from models.gaps import even_steps
 from models.model import Model
 from models.quantities import format_quantity
-from models.sweep import Sweep
+from models.sweep import Sweep, segment_at
 
 _FLOOR = 1e-6  # in |S|: keeps an exact open, short or fit on the plot
 _LARGEST_MATRIX = 4  # ports; beyond it only what port 1 drives is drawn
@@ -49,8 +50,13 @@ def model_sweep(model: Model) -> Sweep:
     poles = model.poles[model.poles.imag > 0] / (2 * np.pi)
     sharp = poles[-poles.real < (high - low) / 100]
     close = (sharp.imag[:, None] + sharp.real[:, None] * np.tan(np.linspace(-1.5, 1.5, 41))).ravel()
-    inside = close[(close > low) & (close < high)]
-    return model.to_sweep(np.union1d(np.linspace(low, high, 601), inside))
+    return model.to_sweep(even_steps(model.band, model.gaps, 601, close))
+
+
+def broken(sweep: Sweep, *curves: FloatArray) -> list[FloatArray]:
+    """Values at the sweep's points, with a NaN at each gap, so that no line is drawn across it."""
+    after = np.searchsorted(sweep.frequency, [high for _, high in sweep.gaps])
+    return [np.insert(curve, after, np.nan) for curve in curves]
 
 
 def _impedance(sweep: Sweep) -> ComplexArray:
@@ -121,7 +127,7 @@ def draw_bad_samples(axes: Axes, panel: str, bad: Sweep, colour: str) -> None:
 
 def marked_points(sweep: Sweep, at: Sequence[float]) -> Sweep | None:
     """What the markers read, at those of their frequencies that the one-port reaches."""
-    inside = sorted({f for f in at if sweep.band[0] <= f <= sweep.band[1]})
+    inside = sorted({f for f in at if segment_at(sweep, f)})
     s = [
         10 ** (-read.return_loss_db / 20)
         if read.impedance is None
@@ -155,7 +161,7 @@ def draw_marker_lines(axes: Axes, at: Sequence[float], *, numbered: bool) -> Non
 def scale_vswr(axes: Axes, limit: float) -> None:
     """From 1 to a little over the limit, or over the best match, with a line at the limit."""
     axes.axhline(limit, color=MUTED, linewidth=0.8, linestyle="--", label=f"VSWR {limit:.3g}")
-    best = max(np.min(line.get_ydata()) for line in axes.lines)
+    best = max(np.nanmin(line.get_ydata()) for line in axes.lines)
     axes.set_ylim(1, max(min(2 * limit, 1.1 * axes.dataLim.y1), 2 * best if best > limit else 0))
 
 
@@ -201,7 +207,8 @@ def draw_residual(axes: Axes, sweep: Sweep, model: Model) -> None:
     """|model - data| across the model's band: the largest entry's, if there are several ports."""
     data = sweep.renormalised(model.z0).within(model.band)
     residual = np.abs(model.response(data.frequency) - data.s).max(axis=(1, 2))
-    axes.plot(frequency_axis(axes, data.frequency), residual, color=COLOURS[1], linewidth=1.0)
+    x = frequency_axis(axes, data.frequency)
+    axes.plot(*broken(data, x, residual), color=COLOURS[1], linewidth=1.0)
     axes.set_ylabel("Residual")
     axes.set_ylim(0, max(1.1 * residual.max(), _FLOOR))
 
@@ -298,16 +305,20 @@ def _draw_pair(
     label: str,
 ) -> Sweep:
     """Draws the `curve` of each; gives the data, or without them the model's sweep."""
+
+    def line(one: Sweep) -> list[FloatArray]:
+        return broken(one, *curve(one))
+
     shown = _either(sweep, model)
     if sweep is None or model is None:
         name = label or ("Data" if model is None else "Model")
-        axes.plot(*curve(shown), color=colour, label=name, marker="." if shown.points < 3 else "")
+        axes.plot(*line(shown), color=colour, label=name, marker="." if shown.points < 3 else "")
         return shown
     data_name, model_name = ("_nolegend_", label) if label else ("Data", "Model")
     shown = sweep.renormalised(model.z0)
-    axes.plot(*curve(shown), color=colour, linewidth=3.2, alpha=0.35, label=data_name)
+    axes.plot(*line(shown), color=colour, linewidth=3.2, alpha=0.35, label=data_name)
     axes.plot(
-        *curve(model_sweep(model)), color=colour if label else INK, linewidth=1.0, label=model_name
+        *line(model_sweep(model)), color=colour if label else INK, linewidth=1.0, label=model_name
     )
     return shown
 

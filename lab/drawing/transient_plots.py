@@ -1,4 +1,6 @@
-"""Step and pulse responses, and eye diagrams."""
+"""Step and pulse responses, eye diagrams, and a sweep's reflections."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,9 +8,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_style, new_figure
+from lab.drawing.overlays import colours
 from models.quantities import format_band, format_quantity
 from models.transient.edges import Waveforms
 from models.transient.eye import Eye
+from models.transient.reflections import TimeResponse
 
 _MOST_TRACES = 512
 
@@ -76,3 +80,30 @@ def _draw_eye(axes: Axes, eye: Eye) -> None:
         span = eye.width / scale * half
         axes.plot(span, [level] * 2, "|-", color=COLOURS[2], label=f"Width {width}")
     add_legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+@house_style()
+def reflections_figure(
+    responses: Mapping[str, TimeResponse], speed: float | None, title: str
+) -> Figure:
+    """In decibels against nanoseconds; or against metres, given so many for each second."""
+    figure, (axes,) = new_figure(size=(PAGE_WIDTH, 4.0), title=title)
+    scale, end = speed or 1e9, 0.0
+    for (label, each), colour in zip(responses.items(), colours(len(responses)), strict=True):
+        level = 20 * np.log10(np.maximum(each.size, 1e-5))
+        axes.plot(scale * each.time, level, color=colour, label=label * (len(responses) > 1))
+        for found in each.reflections:
+            place = scale * found.time, 20 * np.log10(found.size)
+            axes.plot(*place, "o", color=colour, markerfacecolor="white", markersize=4)
+            if len(responses) == 1:
+                text = f"{round(place[0], 2) + 0.0:g}"
+                axes.annotate(text, place, (0, 5), textcoords="offset points", ha="center", size=8)
+        last = max((found.time for found in each.reflections), default=0.0)
+        end = max(end, min(1.5 * last + 10 * each.resolution, each.time[-1]))
+    first = min([0, *(found.time for each in responses.values() for found in each.reflections)])
+    axes.set(
+        xlim=(scale * (first - end / 15), scale * end), ylim=(-80, 6), ylabel="Reflection (dB)"
+    )
+    axes.set_xlabel("Distance (m)" if speed else "Time, there and back (ns)")
+    add_legend(axes)
+    return figure

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from lab.drawing.figures import COLOURS, GRID, INK, MUTED, frequency_scale
-from lab.drawing.sweep_plots import smith_grid
+from lab.drawing.sweep_plots import broken, smith_grid
 from models.antenna.bands import reflection_limit
 from models.antenna.decibels import decibels
 from models.antenna.impedance import format_impedance
@@ -59,7 +60,7 @@ def thinned(sweep: Sweep, span: Span | None = None, buckets: int = _BUCKETS) -> 
         size, each = np.abs(sweep.s11)[rows], np.arange(len(rows))
         extremes = rows[each, size.argmin(axis=1)], rows[each, size.argmax(axis=1)]
         kept = np.unique(np.concatenate([rows[:, 0], *extremes, kept[-1:]]))
-    return replace(sweep, frequency=sweep.frequency[kept], s=sweep.s[kept])
+    return replace(sweep, frequency=sweep.frequency[kept], s=sweep.s[kept], _gaps=sweep.gaps)
 
 
 def sweep_charts(
@@ -212,12 +213,16 @@ def literal(text: str) -> str:
 def _trace(curve: Curve, x: FloatArray, y: FloatArray) -> dict[str, Any]:
     """`meta` marks what the hover marker follows, and `customdata` is the frequency."""
     followed = curve.role in ("data", "predicted")
-    trace = {"name": literal(curve.label), "x": x.round(9).tolist(), "y": y.round(5).tolist()}
+    xs, ys, at = (
+        [None if math.isnan(value) else value for value in each.tolist()]
+        for each in broken(curve.sweep, x.round(9), y.round(5), curve.sweep.frequency)
+    )
+    trace = {"name": literal(curve.label), "x": xs, "y": ys}
     trace |= {"showlegend": bool(curve.label), "meta": followed, "hoverinfo": "skip"}
     if curve.role == "excluded":
         return trace | {"mode": "markers", "marker": {"symbol": "x", "color": curve.colour}}
     if followed:
-        trace |= {"customdata": curve.sweep.frequency.tolist(), "hoverinfo": "none"}
+        trace |= {"customdata": at, "hoverinfo": "none"}
     return trace | {
         "mode": "lines" if curve.sweep.points > 1 else "markers",
         "line": {"color": curve.colour, **_LINES[curve.role]},

@@ -192,7 +192,7 @@ def typed_states(
         edges = sorted(known)
         frequency = np.unique([np.linspace(*band, _TYPED_POINTS) for band in bands])
         ohms = np.interp(frequency, edges, [known[edge] for edge in edges])
-        sweep = Sweep(frequency, (ohms - z0) / (ohms + z0), z0)
+        sweep = Sweep(frequency, (ohms - z0) / (ohms + z0), z0, _gaps=())
         file = move_plane(SweepFile(sweep, warnings), plane)
         name = ", ".join(f"{format_impedance(z)} ohm" for z in dict.fromkeys(row))
         states.append(State(name, file.sweep, Plane.of(file.provenance), warnings=file.warnings))

@@ -14,7 +14,7 @@ from lab.formats.text import naming
 from lab.matching import inputs
 from lab.matching.inputs import State
 from lab.matching.result import Match, MatchingNetwork
-from lab.plane import Delays, Fixtures, Plane, several
+from lab.plane import Delays, Fixtures, Gate, Plane, several
 from models.antenna.impedance import format_impedance
 from models.errors import InputError
 from models.matching.catalogue import any_parts, buyable, range_of, series_parts, snap_ladders
@@ -40,6 +40,7 @@ def match(
     balanced: bool = False,
     port_extension: Delays = None,
     fixture: Fixtures = None,
+    gate: Gate = None,
     elements: int = 4,
     lossless: bool = False,
     losses: Losses | None = None,
@@ -64,6 +65,7 @@ def match(
     impedance: the antenna's, in place of a sweep; in a list, one for each band or each state.
     balanced: the antenna lies between the two ports of the sweep.
     port_extension, fixture: what lay between the sweep's plane and the place of the parts.
+    gate: `auto` to take out echoes first, or the times to keep.
     losses: of the parts; by default `Losses()`. lossless: ignore them.
     series: E12 or E24. parts: a folder of vendors' .s2p files, which bring their own losses.
     part_tolerance: the fraction by which values scatter. Networks are ranked by the loss that
@@ -82,7 +84,7 @@ def match(
     reading, edges, plane = (
         reading or ReadOptions(),
         band_edges(bands),
-        Plane(port_extension, fixture),
+        Plane(port_extension, fixture, gate),
     )
     losses = LOSSLESS if lossless else losses or Losses()
     sources, numbers, typed = several(source), several(sweep_id), several(impedance)

@@ -186,7 +186,7 @@ def _with_patterns(
             matrix=True, level=any(p.relative or (p.accepted and not p.incident) for p in each)
         )
     else:
-        require_cover(sweep.band, [(frequency[0], frequency[-1])], "the sweep")
+        require_cover(sweep, [(f, f) for f in frequency], "the sweep")
         s, z0 = interpolated(sweep, frequency), sweep.z0
     waves = waves_of(files.excitation, s, z0)
     if not unknown.level:

@@ -115,8 +115,7 @@ def _check_unknown(unknown: Unknown, network: Network, plain: tuple[Feed, ...]) 
 def _check_network(network: Network, antenna: Multiport) -> list[str]:
     network.check(antenna.ports)
     for block in network.blocks:
-        span = (antenna.frequency[0], antenna.frequency[-1])
-        require_cover(block.sweep.band, [span], "the sweep of a block")
+        require_cover(block.sweep, [(f, f) for f in antenna.frequency], "the sweep of a block")
     ports = (port_node(k + 1) for k in range(antenna.ports))
     unused = [node for node in ports if node not in network.nodes]
     if network.feeds and unused:

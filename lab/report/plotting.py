@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -15,11 +15,12 @@ from db.sweeps import find_sweeps
 from lab.drawing.figures import figure_format, save_figure
 from lab.drawing.overlays import PlottedSweep, overlay_figure
 from lab.drawing.sweep_plots import matrix_figure
+from lab.drawing.transient_plots import reflections_figure
 from lab.files import PathLike, refuse_to_replace
 from lab.formats.sweeps.reading import names_a_file
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
-from lab.plane import Delays, Fixtures, Plane, move_plane
+from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.report import family_plots
 from lab.study.data import on_one_reference
 from lab.study.filters import Filters
@@ -40,33 +41,48 @@ from models.errors import FitError, InputError
 from models.fit import FitSettings, Form
 from models.geometry import Geometry
 from models.model import Model
-from models.quantities import BandLike, format_band, format_quantity, parse_band, parse_vswr
+from models.quantities import BandLike, format_quantity, parse_band, parse_vswr
 from models.records import SweepRecord
 from models.screening import screen
 from models.summary import Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept, on_reference, segment_at
+from models.transient.reflections import Reflection, distance_of, time_response
 
 Kind: TypeAlias = Literal[
-    "overview", "s11", "vswr", "smith", "impedance", "admittance", "power", "schematic", "trends"
+    "overview",
+    "s11",
+    "vswr",
+    "smith",
+    "impedance",
+    "admittance",
+    "power",
+    "schematic",
+    "trends",
+    "time",
 ]
 _LONGEST_TITLE = 70
 
 
 @dataclass(frozen=True, repr=False)
 class Plotted(Summarised):
-    """shown: the sweeps, or the quantities, that are in the picture. planes: each sweep's."""
+    """shown: the sweeps, or the quantities, that are in the picture. planes: each sweep's.
+
+    reflections: of a plot against time, by sweep; each has `time`, `size` and `distance`.
+    """
 
     output: Path
     kind: Kind
     shown: tuple[str, ...]
     warnings: tuple[str, ...]
     planes: tuple[Plane, ...] = ()
+    reflections: tuple[tuple[str, Reflection], ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {
             **vars(self),
             "output": str(self.output),
             "planes": [p.to_dict() for p in self.planes],
+            "reflections": [{"sweep": name, **asdict(each)} for name, each in self.reflections],
         }
 
     def _headline(self) -> str:
@@ -93,6 +109,9 @@ def plot(
     filters: Filters | None = None,
     vswr: float | str = DEFAULT_VSWR,
     reading: ReadOptions | None = None,
+    gate: Gate = None,
+    z0: float | str | None = None,
+    velocity_factor: float | None = None,
 ) -> Plotted:
     """Write PNG, SVG or PDF. Each source is a file, else a device, else a family.
 
@@ -102,6 +121,8 @@ def plot(
     sweep_id: stored sweeps, in place of their devices' latest or beside the sources.
     band: the frequencies to show; the circuit is still that of the whole sweep.
     at: frequencies to mark. form, elements: choose the circuit, as in `fit_circuit`.
+    z0: the reference impedance of the picture.
+    velocity_factor: of the cable, for distance in place of time with `kind="time"`.
     """
     figure_format(output)
     if kind not in get_args(Kind):
@@ -109,11 +130,18 @@ def plot(
     names, reading = names_of(sources), reading or ReadOptions()
     keys = [sweep_id] if isinstance(sweep_id, int) else list(sweep_id or ())
     filters = replace(filters or Filters(), port=reading.port or 1)
-    vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture)
+    vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture, gate)
     if kind in ("trends", "schematic") and (band is not None or at):
         raise InputError(f"a plot of --kind {kind} has no frequency axis for --band or --at")
+    if velocity_factor is not None and kind != "time":
+        raise InputError("--velocity-factor turns time into distance: give --kind time too")
+    if kind == "time" and (at or form or elements):
+        raise InputError(
+            "a plot against time is of the data: leave out --at, --circuit, --elements"
+        )
+    speed = None if velocity_factor is None else distance_of(velocity_factor)
     if kind == "trends":
-        if database is None or len(names) + bool(family) != 1 or keys or plane:
+        if database is None or len(names) + bool(family) != 1 or keys or plane or z0:
             raise InputError("a plot of trends takes one family, as it is stored")
         study = trends(
             database, family or names[0], by=by, filters=filters, vswr=vswr, circuit=False
@@ -144,21 +172,31 @@ def plot(
         each for each in found if each.record in twins and each.provenance.origin == "simulated"
     ]
     found = [each if each in fixed else move_plane(each, plane) for each in found]
+    found = [replace(each, sweep=on_reference(each.sweep, z0)) for each in found]
     warnings = [text for each in found for text in each.warnings]
-    fitted = None
-    if len(found) == 1:
+    fitted, responses = None, {}
+    if len(found) == 1 and kind != "time":
         settings = FitSettings(keep_bad_samples=keep_bad_samples, elements=elements)
-        fitted = _circuit(None if plane else database, found[0], form, settings, kind, warnings)
+        fitted = _circuit(
+            None if plane or z0 else database, found[0], form, settings, kind, warnings
+        )
     if kind == "schematic":
         figure = _schematic(fitted, form)
     else:
         traces = _traces(found, fitted, keep_bad_samples, warnings)
         traces = _within(traces, parse_band(band), warnings) if band is not None else traces
         title = _title([*names, *filter(None, [family])] if len(found) > 1 else [], found, warnings)
-        figure = _figure(traces, kind, vswr, at, title, warnings)
+        title += f"{', ' * bool(title)}on {found[0].sweep.z0:g} \N{OHM SIGN}" * bool(z0)
+        if kind == "time":
+            responses = {each.label: time_response(each.good, velocity_factor) for each in traces}
+            figure = reflections_figure(responses, speed, title)
+        else:
+            figure = _figure(traces, kind, vswr, at, title, warnings)
     shown = tuple(each.label for each in found)
     planes = tuple(Plane.of(each.provenance) for each in found)
-    return Plotted(save_figure(figure, output), kind, shown, tuple(dict.fromkeys(warnings)), planes)
+    peaks = tuple((name, peak) for name, each in responses.items() for peak in each.reflections)
+    notes = tuple(dict.fromkeys(warnings))
+    return Plotted(save_figure(figure, output), kind, shown, notes, planes, peaks)
 
 
 def record_traces(records: Sequence[SweepRecord], sweeps: Sequence[Sweep]) -> list[PlottedSweep]:
@@ -300,10 +338,10 @@ def _figure(
 ) -> Figure:
     first = traces[0]
     for frequency in at:
-        if not any(trace.good.band[0] <= frequency <= trace.good.band[1] for trace in traces):
+        if not any(segment_at(trace.good, frequency) for trace in traces):
             raise InputError(
                 f"--at {format_quantity(frequency, 'Hz', 6)} lies outside the plot, which covers "
-                + format_band(first.good.band)
+                + format_swept(first.good)
             )
     if len(traces) == 1 and first.sweep.ports > 1 and kind == "overview":
         return matrix_figure(first.good, first.model, title=title, at=at)

@@ -38,12 +38,13 @@ from models.arrays import FloatArray
 from models.errors import DatabaseError, InputError
 from models.families.dips import FollowedBand, follow_bands
 from models.fitting.diagnosis import gain_findings
+from models.gaps import format_ranges
 from models.geometry import Geometry, geometry_to_dict
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
 from models.records import Provenance, SweepRecord, latest_of
 from models.screening import screen
 from models.summary import Rows, Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, on_reference
 
 
 @dataclass(frozen=True)
@@ -205,6 +206,7 @@ class Comparison(Summarised):
             "family": self.family,
             "parameter": self.parameter,
             "vswr": self.vswr,
+            "z0": self.baseline.sweep.z0,
             "baseline": {"dut": base["dut"], "sweep_id": base["sweep_id"]},
             "devices": [device.to_dict() for device in self.devices],
             "passed": self.passed,
@@ -246,6 +248,7 @@ def compare(
     sweep_ids: Sequence[int] | int = (),
     reading: ReadOptions | None = None,
     keep_bad_samples: bool = False,
+    z0: float | str | None = None,
 ) -> Comparison:
     """The bands of a family's devices, or of any files, devices and sweeps, side by side.
 
@@ -255,6 +258,7 @@ def compare(
     baseline: a device or file; by default the first, which in a family has the lowest `by`.
     bands: to be covered: names such as `GSM900`, texts such as `880:960MHz`, or edges in hertz.
         The result's `passed` says whether they all are.
+    z0: the reference impedance of the figures; by default that of most of the sweeps.
     """
     filters, wanted, vswr = filters or Filters(), named_bands(bands), parse_vswr(vswr)
     names, name = names_of(family), ""
@@ -284,7 +288,7 @@ def compare(
         raise InputError("name a family, or files, devices or sweeps to compare")
     base = _place_of(baseline, found)
     screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
-    sweeps, warnings = on_one_reference([each.sweep for each in screened])
+    sweeps, warnings = on_one_reference([on_reference(each.sweep, z0) for each in screened])
     followed = follow_bands(sweeps, vswr, _geometry_table(found, by) if name else None)
     devices = [
         Compared(
@@ -304,7 +308,8 @@ def compare(
     warnings += tuple(f"{name} is not wholly within every sweep" for name in short)
     for each, checked in zip(found, screened, strict=True):
         gain = [f.text for f in gain_findings(checked.sweep) if f.kind == "uncalibrated"]
-        notes = (*each.warnings, *checked.warnings, *gain)
+        gaps = [f"{format_ranges(checked.sweep.gaps)} was not swept"] * bool(checked.sweep.gaps)
+        notes = (*each.warnings, *checked.warnings, *gain, *gaps)
         warnings += tuple(f"{each.label}: {text}" for text in notes)
     dead = (d.label for d in devices if not (d.figures.bands or d.figures.best_match.resonant))
     warnings += tuple(f"{label}: the sweep has no resonance" for label in dead)

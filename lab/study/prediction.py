@@ -45,10 +45,10 @@ from models.geometry import (
 )
 from models.ladders.ladder import Ladder
 from models.netlists.poles import model_of
-from models.quantities import BandLike, format_band, parse_band, parse_vswr
+from models.quantities import BandLike, parse_band, parse_vswr
 from models.records import SweepRecord
 from models.summary import Rows, Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept
 
 _TOLERANCE = 0.001  # the fit should add little to the error of the interpolation
 _TIED = 1e-3  # the share by which a tied parameter may be typed otherwise than its tie gives
@@ -341,7 +341,7 @@ def _comments(prediction: Prediction, fit: Fit) -> list[str]:
     return [
         "PREDICTED from neighbouring devices, not measured."
         + " EXTRAPOLATED." * prediction.extrapolated,
-        f"Passive model, valid from {format_band(fit.model.band)}.",
+        f"Passive model, valid from {format_swept(fit.model)}.",
         f"Estimated RMS error in S on {fit.model.z0:g} ohm: "
         + ("unknown." if estimate is None else f"{estimate:.2g}."),
     ]

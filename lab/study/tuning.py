@@ -26,7 +26,6 @@ from models.families.targets import best_cover
 from models.geometry import Geometry, Parameter, format_geometry, format_parameter, geometry_to_dict
 from models.quantities import (
     BandLike,
-    format_band,
     named_bands,
     parse_quantity,
     parse_share,
@@ -34,7 +33,7 @@ from models.quantities import (
 )
 from models.records import SweepRecord, latest_of
 from models.summary import Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept
 
 
 @dataclass(frozen=True, repr=False)
@@ -197,7 +196,7 @@ def _covering(
     span = usual.span(selection.parameter)
     for name, band in wanted.items():
         if coverage(predictor.like, name, band, vswr).swept < 1 - 1e-9:
-            swept = format_band(predictor.like.band)
+            swept = format_swept(predictor.like)
             raise InputError(f"{name} is not within the {swept} that the family's sweeps share")
     value = best_cover(
         lambda at: usual.at(selection.geometry([at])).sweep,

@@ -12,7 +12,7 @@ import numpy as np
 from models.antenna.smoothing import by_flanks, smoothed, trace_noise
 from models.arrays import FloatArray
 from models.quantities import parse_vswr
-from models.sweep import Sweep
+from models.sweep import Sweep, segments
 
 DEFAULT_VSWR = 5.0
 VSWR_AT_10_DB = parse_vswr("10dB")
@@ -92,7 +92,10 @@ def find_bands(sweep: Sweep, vswr: float = DEFAULT_VSWR, port: int = 1) -> tuple
     """The bands by frequency, interpolated between samples; none if the VSWR is never reached.
 
     Noise neither splits a band nor makes one, and ripple on a band's skirt is not a band.
+    A gap in the sweep cuts a band off, as its ends do.
     """
+    if sweep.gaps:
+        return tuple(band for part in segments(sweep) for band in find_bands(part, vswr, port))
     limit, frequency = reflection_limit(vswr), sweep.frequency
     magnitude, noise, found = _dips(sweep, port)
     minima, bands = list(found), []
@@ -118,7 +121,7 @@ def find_dips(sweep: Sweep, port: int = 1) -> tuple[Dip, ...]:
 
     A trace that is still falling where the sweep ends has a dip at that very frequency.
     """
-    return tuple(_dips(sweep, port)[2].values())
+    return tuple(dip for part in segments(sweep) for dip in _dips(part, port)[2].values())
 
 
 @lru_cache(8)  # the bands at two limits and the best match are all asked of one sweep

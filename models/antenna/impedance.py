@@ -15,8 +15,8 @@ import numpy as np
 from models.antenna.smoothing import trace_noise
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
-from models.quantities import format_band, format_quantity, parse_quantity
-from models.sweep import Sweep
+from models.quantities import format_quantity, parse_quantity
+from models.sweep import Sweep, format_swept, segment_at
 
 _SMALLEST = 1e-6  # in |S|, and in 1 - S: keeps a perfect match and an open circuit finite
 _FEWEST_POINTS, _MOST_POINTS = 5, 3000  # of a window
@@ -55,13 +55,13 @@ class Marker:
 
 def marker(sweep: Sweep, frequency: float | str, port: int = 1) -> Marker:
     """At any frequency of the sweep, on or between its samples, with the noise averaged down."""
-    at, (low, high) = parse_quantity(frequency, "Hz"), sweep.band
-    if not low * (1 - 1e-9) <= at <= high * (1 + 1e-9):
+    at = parse_quantity(frequency, "Hz")
+    if (part := segment_at(sweep, at)) is None:
         raise InputError(
             f"there can be no marker at {format_quantity(at, 'Hz', 6)}: the sweep covers "
-            f"{format_band(sweep.band)}; choose --at within that"
+            f"{format_swept(sweep)}; choose --at within that"
         )
-    trace = sweep.reflection(port).s11
+    sweep, trace = part, part.reflection(port).s11
     if not sweep.has_phase:
         size = math.sqrt(np.interp(at, sweep.frequency, np.abs(trace) ** 2))
         return Marker(at, None, None, *loss_and_vswr(size), None)

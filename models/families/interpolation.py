@@ -9,7 +9,7 @@ best is used.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -145,7 +145,7 @@ class Interpolant:
         s11 = s11 if self.like.has_phase else np.clip(s11.real, 0, 1).astype(complex)
         s11 = np.nan_to_num(s11, nan=1.0)
         passive = s11 / np.maximum(np.abs(s11), 1)  # a curve through passive devices may overshoot
-        return Sweep(self.like.frequency, passive, self.like.z0, self.like.has_phase)
+        return replace(self.like, s=passive)
 
 
 def interpolate(
@@ -214,7 +214,10 @@ def interpolate(
 def common_grid(sweeps: Sequence[Sweep]) -> Sweep:
     band = max(sweep.band[0] for sweep in sweeps), min(sweep.band[1] for sweep in sweeps)
     densest = max(sweeps, key=lambda sweep: sweep.points).within(band)
-    return Sweep(densest.frequency, densest.s, densest.z0, all(s.has_phase for s in sweeps))
+    frequency, gaps = densest.frequency, tuple(gap for sweep in sweeps for gap in sweep.gaps)
+    for low, high in gaps:
+        densest = densest.without(frequency[(frequency > low) & (frequency < high)].tolist())
+    return replace(densest, has_phase=all(s.has_phase for s in sweeps), _gaps=gaps)
 
 
 def resampled(sweep: Sweep, like: Sweep) -> ComplexArray:

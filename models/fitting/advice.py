@@ -32,6 +32,7 @@ _JUMP = 0.6  # in S, from one point to the next: a third of the way round a deep
 _ALIASED = 20  # times an advance: a cable up to so long is as likely a cause as the advance itself
 _EARLY_SHARE = 0.6  # of the squared error before time zero: a mere misfit puts half there at most
 _LOSS_DOUBT = 0.05  # of R and Q: less is not worth a warning
+_FAR = 30.0  # times the reference: from here on, the usual tolerance in S is over 7 % of Z
 _ROUNDED = 1e-5  # a gain beyond this is an error of the data, not of their digits
 
 
@@ -67,6 +68,7 @@ class Review:
             *self._resonances(),
             *self._error(),
             *self._loss(),
+            *self._far_off(),
             *self._plane(),
         )
 
@@ -298,6 +300,25 @@ class Review:
             f"R and Q are uncertain by {size}{' or more' * (max(shares) > 1)} from {where}, "
             f"where little power is absorbed. {remedy}"
         )
+
+    def _far_off(self) -> Iterator[str]:
+        """Near a short or an open, a small error in S is a large one in Z."""
+        if self.sweep.ports > 1 or not self.sweep.has_phase or self._too_large:
+            return
+        data, model = (
+            (1 + s) / (1 + 1e-12 - s) for s in (self.sweep.s11, self.response.reshape(-1))
+        )
+        usual = float(np.median(np.abs(data)))
+        if usual < 1e-9 or usual > 1e9 or 1 / _FAR < usual < _FAR:
+            return
+        off = np.quantile(np.abs(model - data) / np.maximum(np.abs(data), 1e-12), 0.95)
+        if off > _LOSS_DOUBT:
+            ohms = usual * self.sweep.z0
+            yield (
+                f"the impedance, about {format_quantity(ohms, 'ohm', 2)}, is so far from "
+                f"{self.sweep.z0:g} ohm that the small error in S hides one of {100 * off:.0f} % "
+                f"in Z, and parts may be missing: fit it with `antlab fit --z0 {ohms:.1g}`"
+            )
 
     def _plane(self) -> Iterator[str]:
         if self._delay < 0:

@@ -6,7 +6,8 @@ import numpy as np
 
 from models.sweep import Sweep
 
-LOSSY_LINE = "the feed line is"  # starts the warning that holds for any circuit behind that line
+# These start the warnings about the feed, which hold for any circuit of the sweep.
+LOSSY_LINE, NOT_ANTENNA = "the feed line is", "beside the antenna, the sweep holds"
 
 
 def without_delay(sweep: Sweep, delay: float) -> Sweep:
@@ -26,4 +27,4 @@ def mean_delay(sweep: Sweep) -> float:
 
 
 def line_warnings(warnings: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(text for text in warnings if text.startswith(LOSSY_LINE))
+    return tuple(text for text in warnings if text.startswith((LOSSY_LINE, NOT_ANTENNA)))

@@ -115,14 +115,22 @@ def _unsigned(sweep: Sweep) -> Iterator[Finding]:
                 return
 
 
-def _line(sweep: Sweep) -> Iterator[Finding]:
-    """A line turns the phase at every frequency, and a resonance only at its own."""
+def line_delay(sweep: Sweep) -> float:
+    """Roughly, and one way; 0 if no line shows.
+
+    A line turns the phase at every frequency, and a resonance only at its own.
+    """
     stride = max(1, sweep.points // 200)
     frequency, reflection = sweep.frequency[::stride], sweep.s11[::stride]
     turns = reflection[1:] * reflection[:-1].conj()
     delays = -np.angle(turns) / (4 * np.pi * np.diff(frequency))
     delay = float(np.quantile(delays[np.abs(turns) >= np.median(np.abs(turns))], 0.25))
-    if 2 * delay * (sweep.band[1] - sweep.band[0]) > _LINE_TURNS:
+    swept = sweep.band[1] - sweep.band[0] - sum(high - low for low, high in sweep.gaps)
+    return delay if 2 * delay * swept > _LINE_TURNS else 0.0
+
+
+def _line(sweep: Sweep) -> Iterator[Finding]:
+    if delay := line_delay(sweep):
         yield Finding(
             "line",
             f"the phase turns as behind a feed line of about {format_quantity(delay, 's', 2)}, so "

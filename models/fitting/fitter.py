@@ -19,17 +19,20 @@ from models.fitting.admittance_fit import fit_admittance, passive_model, startin
 from models.fitting.advice import Review
 from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
-from models.fitting.delay import LOSSY_LINE, without_delay
+from models.fitting.delay import LOSSY_LINE, NOT_ANTENNA, without_delay
 from models.fitting.delay_search import LossyLine, best_delay
+from models.fitting.separation import can_separate, format_echoes, separate
+from models.gaps import format_ranges
 from models.model import Model
 from models.passivity import is_passive
-from models.quantities import format_quantity
+from models.quantities import format_count, format_quantity
 from models.rational import order_of
 from models.screening import Screened, screen
 from models.sweep import Sweep
 
 _UNSEEN = 0.02  # in S: a model that is this close everywhere is nowhere visibly off
 _MOST_CAVEATS = 3
+_ECHO_POLES = 4  # the fewest that an echo takes: two for each of its turns
 _AS_GOOD = 1.05  # an RMS error within this factor of another is no worse
 _SHARES_OF_LINE = (1.0, 0.985, 0.97, 0.96, 0.94, 0.9)  # of a lossy line's delay, tried in turn
 
@@ -51,8 +54,29 @@ def fit_sweep(sweep: Sweep, settings: FitSettings | None = None) -> Fit:
         screened = screened_sweep(sweep, settings)
         _check_size(screened.sweep, settings.order or 0)
         if settings.delay == "auto":
-            return _completed(_fit_best_delay(screened.sweep, settings), screened)
-        return _completed(_fit_behind(screened.sweep, settings, settings.delay or 0.0), screened)
+            fit = _fit_best_delay(screened.sweep, settings)
+        else:
+            fit = _fit_behind(screened.sweep, settings, settings.delay or 0.0)
+        return _completed(_naming_echoes(fit, screened.sweep), screened)
+
+
+def _naming_echoes(fit: Fit, sweep: Sweep) -> Fit:
+    """With a warning if echoes take many of the poles, or keep the fit from its tolerance."""
+    goal = fit.settings.goal
+    most = fit.order if fit.rms > goal else fit.order - _ECHO_POLES
+    if most < 2 or not (is_automatic(fit.settings) and can_separate(sweep)):
+        return fit
+    found = separate(sweep, most + 1, goal / 2)
+    explained = found.error <= max(goal, fit.rms) and not found.too_large
+    saves = found.order <= fit.order - _ECHO_POLES or 1.3 * found.error < fit.rms > goal
+    if not (found.echoes and explained and saves):
+        return fit
+    note = (
+        f"{NOT_ANTENNA} {format_echoes(found.echoes)}, as from a connector, a cable or a wall. "
+        f"The antenna alone takes {format_count(found.order, 'pole')}, and this model has "
+        f"{fit.order}: take out what is not antenna with --gate auto"
+    )
+    return replace(fit, warnings=(note, *fit.warnings))
 
 
 def assess(model: Model, sweep: Sweep, settings: FitSettings) -> Fit:
@@ -96,10 +120,19 @@ def _completed(fit: Fit, screened: Screened) -> Fit:
     caveats = [each.caveat for each in errors if each.caveat]
     if len(caveats) > _MOST_CAVEATS + 1:
         caveats[_MOST_CAVEATS:] = [f"the model is off in {len(caveats) - _MOST_CAVEATS} more bands"]
+    if gaps := screened.sweep.gaps:
+        caveats.append(f"{format_ranges(gaps)} was not swept: the model says nothing true there")
+    if screened.lost_match:
+        caveats.append(
+            "the fit is poor: the sweep's best match, at "
+            f"{format_quantity(screened.lost_match, 'Hz', 5)}, is among the samples left out. If it "
+            "is real, sweep there more finely; if not, sweep again, or leave it out with --band"
+        )
     warnings = (*screened.warnings, *fit.warnings, *caveats)
     ends = (*screened.sweep.band, *screened.excluded)  # a bad first point does not narrow the band
-    model = replace(fit.model, band=(min(ends), max(ends)))
-    return replace(fit, model=model, excluded=screened.excluded, warnings=warnings)
+    model = replace(fit.model, band=(min(ends), max(ends)), gaps=gaps)
+    poor = fit.poor or bool(screened.lost_match)
+    return replace(fit, model=model, poor=poor, excluded=screened.excluded, warnings=warnings)
 
 
 def _may_be_visibly_off(fit: Fit, data: Sweep) -> bool:

@@ -12,7 +12,7 @@ from models.arrays import ComplexArray, FloatArray, IntArray
 from models.deembedding import resampled
 from models.errors import InputError
 from models.quantities import BandLike, format_band, format_quantity, named_bands
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept, segment_at
 
 Bands: TypeAlias = Sequence[tuple[float, float]]
 
@@ -99,13 +99,13 @@ def within(frequency: FloatArray, bands: Bands) -> IntArray:
     return np.flatnonzero(np.any(inside, axis=0))
 
 
-def require_cover(covered: tuple[float, float], bands: Bands, what: str) -> None:
-    """Refuse bands that reach beyond the data; `what` reads like "the sweep"."""
+def require_cover(sweep: Sweep, bands: Bands, what: str) -> None:
+    """Refuse bands that reach beyond the data, or into a gap; `what` reads like "the sweep"."""
     for low, high in bands:
-        if low < covered[0] * (1 - 1e-9) or high > covered[1] * (1 + 1e-9):
+        if segment_at(sweep, low, high) is None:
             raise InputError(
                 f"the band {format_band((low, high))} is not all inside {what}, which covers "
-                f"{format_band(covered)}; narrow the band or give wider data"
+                f"{format_swept(sweep)}; narrow the band or give wider data"
             )
 
 
@@ -119,7 +119,7 @@ def interpolated(sweep: Sweep, frequency: FloatArray) -> ComplexArray:
 
 def band_grid(sweep: Sweep, bands: Bands) -> FloatArray:
     """The edges of the bands and every point of the sweep between them."""
-    require_cover(sweep.band, bands, "the sweep")
+    require_cover(sweep, bands, "the sweep")
     edges = np.unique(bands)
     inner = sweep.frequency[within(sweep.frequency, bands)]
     apart = np.abs(inner[:, None] / edges - 1).min(axis=1) > 1e-9

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from models.quantities import format_quantity
 from models.transient.edges import Waveforms
 from models.transient.eye import Eye
+
+_MOSTLY = 0.5
 
 
 def signal_warnings(signal: Waveforms | Eye, band: tuple[float, float]) -> tuple[str, ...]:
@@ -16,6 +20,7 @@ def signal_warnings(signal: Waveforms | Eye, band: tuple[float, float]) -> tuple
     return (
         *_too_slow(band, held),
         *_too_fast(band[1], signal.rise_time),
+        *(() if isinstance(signal, Eye) else _off_band(signal, band)),
         *_too_coarse(step, max(signal.rise_time, 0.5 / band[1])),
     )
 
@@ -37,6 +42,20 @@ def _too_fast(top: float, rise_time: float) -> Iterator[str]:
             f"an edge of {format_quantity(rise_time, 's')} reaches {format_quantity(knee, 'Hz')}, "
             f"and the model says nothing true above {format_quantity(top, 'Hz')}: use edges of "
             f"{format_quantity(0.5 / top, 's')} or longer, or sweep to a higher frequency"
+        )
+
+
+def _off_band(signal: Waveforms, band: tuple[float, float]) -> Iterator[str]:
+    """By Parseval's theorem, from the spectrum of a trapezium."""
+    if not (width := signal.pulse_width):
+        return
+    grid, rise = np.linspace(band[0], min(band[1], band[0] + 100 / width), 2001), signal.rise_time
+    power = (width * np.sinc(grid * width) * np.sinc(grid * rise)) ** 2
+    if (share := 2 * power.mean() * np.ptp(grid) / (width - rise / 3)) < _MOSTLY:
+        yield (
+            f"{100 * (1 - share):.0f} % of the pulse's energy lies outside the swept band, where "
+            "the model is a guess, so its ringing and echoes may be invented. For the true "
+            "reflections, use `antlab plot --kind time`"
         )
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 @by_option
 @filter_options(port=False)
 @options.vswr_option
+@options.z0_option
 @keep_bad_samples_option
 @options.csv_option()
 @read_options
@@ -37,7 +38,7 @@ def command(
     """Compare bands of files, devices or a family; check coverage.
 
     A device named alone is compared with its sweep before. RL is the best return loss. An edge
-    marked < or > is where the sweep ends, not the band; a frequency in brackets is no resonance.
+    marked < or > is where the sweep stops, not the band; a frequency in brackets is no resonance.
 
     \b
     Examples:
@@ -84,6 +85,8 @@ def _print(comparison: Comparison, check: bool) -> None:
             print_table(table.headers, table.rows, title=table.title)
     if len(planes := {str(Plane.of(device.provenance)) for device in comparison.devices}) == 1:
         say(f"Reference plane: {planes.pop()}.")
+    if (z0 := comparison.baseline.sweep.z0) != 50:
+        say(f"Reference impedance: {z0:g} ohm.")
     if comparison.passed is not None:
         say()
         print_coverage((device.label, c) for device in comparison.devices for c in device.coverage)

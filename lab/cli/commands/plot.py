@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli import options
 from lab.cli.fit_options import at_option, circuit_option, elements_option, keep_bad_samples_option
-from lab.cli.output import print_json, progress, say, warn
+from lab.cli.output import print_json, print_table, progress, say, warn
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.record_options import family_option
 from lab.cli.study_options import by_option, filter_options
+
+if TYPE_CHECKING:
+    from lab.report.plotting import Plotted
 
 _KINDS = (
     "overview",
@@ -25,6 +29,7 @@ _KINDS = (
     "power",
     "schematic",
     "trends",
+    "time",
 )
 
 
@@ -35,6 +40,11 @@ _KINDS = (
 @family_option("A family, where a device or file has the same name.")
 @options.sweeps_option("A stored sweep, in place of its device's latest.")
 @click.option("--band", type=options.BAND, help="Show only these frequencies: GSM900, 0.8:1GHz.")
+@click.option(
+    "--velocity-factor",
+    type=float,
+    help="With --kind time: show distance along a cable of this factor, such as 0.66.",
+)
 @at_option
 @circuit_option
 @elements_option
@@ -46,6 +56,7 @@ _KINDS = (
 )
 @filter_options(port=False)
 @options.vswr_option
+@options.z0_option
 @read_options
 @options.json_option
 def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: Any) -> None:
@@ -59,6 +70,7 @@ def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: An
       antlab plot antenna.s1p -o antenna.png
       antlab plot pifa-10.8mm simulated.s1p --kind smith -o both.svg
       antlab plot --sweep 1 --sweep 2 --kind vswr --at 868MHz -o change.png
+      antlab plot feed.s1p --kind time --velocity-factor 0.66 -o fault.png
       antlab plot pifa --kind trends -o trends.pdf
       antlab plot pifa-10.8mm --kind schematic -o circuit.svg
     """
@@ -73,5 +85,21 @@ def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: An
     warn(result.warnings)
     if as_json:
         print_json(result.to_dict())
-    else:
-        say(f"Wrote {result.output}")
+        return
+    if result.kind == "time":
+        _print_reflections(result)
+    say(f"Wrote {result.output}")
+
+
+def _print_reflections(result: Plotted) -> None:
+    rows = [
+        [name, f"{round(each.time * 1e9, 2) + 0.0:.2f} ns"]
+        + ([] if each.distance is None else [f"{round(each.distance, 3) + 0.0:.3f} m"])
+        + [f"{each.size:.3f}", f"{-20 * math.log10(each.size):.1f} dB"]
+        for name, each in result.reflections
+    ]
+    if not rows:
+        say("No reflection stands clear of the noise.")
+        return
+    distance = ["distance"] * (result.reflections[0][1].distance is not None)
+    print_table(["sweep", "there and back", *distance, "reflection", "return loss"], rows)
