@@ -35,7 +35,7 @@ _UNDECIDED = 10.0  # explanations this near in cost cannot be told apart
 _MOST_NAMED = 6
 _NOISELESS = 1e-4  # in S: an analyser's trace is seldom so smooth, and a solver's is
 _NEAREST = 80  # samples from which another is foretold
-_MATCHED = 2 / 3  # |S11| at a VSWR of 5
+_MATCHED, _WELL_MATCHED = 2 / 3, 1 / 3  # |S11| at a VSWR of 5, and of 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Screened:
     """sweep: without its bad samples. excluded: their frequencies, in hertz.
 
     warnings: what was left out, and what was kept in doubt.
-    lost_match: the frequency of the sweep's best match, if that was left out and may be real.
+    lost_match: the frequency of the sweep's best match, if that was left out and no good one stays.
     """
 
     sweep: Sweep
@@ -68,6 +68,7 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
             f"resonances narrower than the frequency step ({_named(frequency, modes)}) are kept, "
             "since data so free of noise prove them: sweep or solve there with finer steps"
         )
+    lost = _lost_match(sweep, bad) if bad.any() and not keep else None
     if bad.any():
         found = f"{format_count(int(bad.sum()), 'bad sample')} ({_named(frequency, bad)})"
         cause = "spikes, dropped samples or interference"
@@ -79,6 +80,8 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
             warnings.append(
                 f"{found} left out as {cause}; the stored data are unchanged. "
                 f"{doubt if widest else 'Keep'} every sample with --keep-bad-samples"
+                + ". The sweep's best match is among them"
+                * bool(lost)
             )
     if doubtful.any():
         warnings.append(
@@ -86,8 +89,8 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
             "so those points are kept: sweep there again with more points"
         )
     excluded = () if keep else tuple(frequency[bad].tolist())
-    lost = _lost_match(sweep, bad) if excluded else None
-    return Screened(sweep.without(excluded), excluded, tuple(warnings), lost)
+    only = lost if lost and np.abs(sweep.s11[~bad]).min() > _WELL_MATCHED else None
+    return Screened(sweep.without(excluded), excluded, tuple(warnings), only)
 
 
 def _lost_match(sweep: Sweep, bad: BoolArray) -> float | None:

@@ -92,14 +92,15 @@ def reflections_figure(
     for (label, each), colour in zip(responses.items(), colours(len(responses)), strict=True):
         level = 20 * np.log10(np.maximum(each.size, 1e-5))
         axes.plot(scale * each.time, level, color=colour, label=label * (len(responses) > 1))
-        for found in each.reflections:
-            place = scale * found.time, 20 * np.log10(found.size)
-            axes.plot(*place, "o", color=colour, markerfacecolor="white", markersize=4)
-            if len(responses) == 1:
-                text = f"{round(place[0], 2) + 0.0:g}"
-                axes.annotate(text, place, (0, 5), textcoords="offset points", ha="center", size=8)
         last = max((found.time for found in each.reflections), default=0.0)
         end = max(end, min(1.5 * last + 10 * each.resolution, each.time[-1]))
+        for found in each.reflections:
+            near = (other for other in each.reflections if abs(other.time - found.time) < end / 20)
+            place = scale * found.time, 20 * np.log10(found.size)
+            axes.plot(*place, "o", color=colour, markerfacecolor="white", markersize=4)
+            if len(responses) == 1 and all(other.size <= found.size for other in near):
+                text = f"{round(place[0], 2) + 0.0:g}"
+                axes.annotate(text, place, (0, 5), textcoords="offset points", ha="center", size=8)
     first = min([0, *(found.time for each in responses.values() for found in each.reflections)])
     axes.set(
         xlim=(scale * (first - end / 15), scale * end), ylim=(-80, 6), ylabel="Reflection (dB)"

@@ -40,7 +40,6 @@ def match(
     balanced: bool = False,
     port_extension: Delays = None,
     fixture: Fixtures = None,
-    gate: Gate = None,
     elements: int = 4,
     lossless: bool = False,
     losses: Losses | None = None,
@@ -57,6 +56,7 @@ def match(
     keep_bad_samples: bool = False,
     reading: ReadOptions | None = None,
     progress: Callable[[int, int], None] | None = None,
+    gate: Gate = None,
 ) -> Match:
     """The ladders of up to `elements` parts with the best worst-case total efficiency.
 

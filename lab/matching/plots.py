@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -17,13 +18,13 @@ from lab.drawing.figures import (
     house_style,
     new_figure,
 )
-from lab.drawing.sweep_plots import draw_smith
+from lab.drawing.sweep_plots import broken, draw_smith
 from lab.matching.result import Match, format_source
 from models.antenna.decibels import power_db
 from models.deembedding import resampled
 from models.matching.load import Bands, power_wave
 from models.matching.ranking import terminated
-from models.sweep import Sweep
+from models.sweep import Sweep, segments
 
 _MARGIN = 0.25  # of the span of the bands, shown on either side
 _LEAST_MARGIN = 0.03  # of the frequency
@@ -43,8 +44,11 @@ def match_figure(result: Match) -> Figure:
     wider = np.linspace(max(low - reach, low / 2), high + reach, 600)
     for k, state in enumerate(result.states):
         own = load.at(np.flatnonzero(load.state == k))
-        frequency = np.union1d(wider.clip(*state.sweep.band), own.frequency)
-        sweep = Sweep(frequency, resampled(state.sweep, frequency), state.sweep.z0)
+        near = [wider.clip(*part.band) for part in segments(state.sweep)]
+        frequency = np.union1d(np.concatenate(near), own.frequency)
+        frequency = frequency[(frequency >= wider[0]) & (frequency <= wider[-1])]
+        s = resampled(state.sweep, frequency)
+        sweep = Sweep(frequency, s, state.sweep.z0, _gaps=state.sweep.gaps)
         s11 = sweep.renormalised(load.z0).s11
         radiated = np.interp(frequency, own.frequency, own.efficiency)
         x = frequency_axis(efficiency, frequency)
@@ -64,12 +68,15 @@ def match_figure(result: Match) -> Figure:
                 curves.append((reflection, gain, COLOURS[(rank - 1) % len(COLOURS)], label, chosen))
         for reflection, gain, colour, label, main in curves:
             line = {"color": colour, "linewidth": 1.8 if main else 0.8, **style}
-            efficiency.plot(x, power_db(gain * radiated), label=label, **line)
+            efficiency.plot(*broken(sweep, x, power_db(gain * radiated)), label=label, **line)
             if main:
                 x_db = frequency_axis(magnitude, frequency)
-                magnitude.plot(x_db, power_db(np.abs(reflection) ** 2).clip(_FLOOR_DB), **line)
+                level = power_db(np.abs(reflection) ** 2).clip(_FLOOR_DB)
+                magnitude.plot(*broken(sweep, x_db, level), **line)
                 for band in bands:
-                    draw_smith(smith, Sweep(frequency, reflection).within(band), colour=colour)
+                    draw_smith(
+                        smith, replace(sweep, s=reflection, z0=50.0).within(band), colour=colour
+                    )
     centre = f"the centre is a match to {format_source(load.source)} \N{OHM SIGN}"
     smith.texts[-1].set_text(f"in band, \N{BLACK CIRCLE} to \N{BLACK SQUARE}; {centre}")
     magnitude.set_ylabel("Reflection at the source (dB)")

@@ -54,13 +54,21 @@ def fit_sweep(sweep: Sweep, settings: FitSettings | None = None) -> Fit:
         screened = screened_sweep(sweep, settings)
         _check_size(screened.sweep, settings.order or 0)
         if settings.delay == "auto":
-            fit = _fit_best_delay(screened.sweep, settings)
+            fit = _fit_best_delay(screened.sweep, _fit_behind(screened.sweep, settings, 0.0))
         else:
             fit = _fit_behind(screened.sweep, settings, settings.delay or 0.0)
-        return _completed(_naming_echoes(fit, screened.sweep), screened)
+        return _completed(naming_echoes(fit, screened.sweep), screened)
 
 
-def _naming_echoes(fit: Fit, sweep: Sweep) -> Fit:
+def refitted_behind_line(sweep: Sweep, plain: Fit) -> Fit:
+    """What a delay of `auto` gives, from the sweep's fit without a line."""
+    with one_thread():
+        screened = screened_sweep(sweep, plain.settings)
+        fit = _fit_best_delay(screened.sweep, plain)
+        return _completed(fit, screened) if fit.model.delay else plain
+
+
+def naming_echoes(fit: Fit, sweep: Sweep) -> Fit:
     """With a warning if echoes take many of the poles, or keep the fit from its tolerance."""
     goal = fit.settings.goal
     most = fit.order if fit.rms > goal else fit.order - _ECHO_POLES
@@ -125,8 +133,8 @@ def _completed(fit: Fit, screened: Screened) -> Fit:
     if screened.lost_match:
         caveats.append(
             "the fit is poor: the sweep's best match, at "
-            f"{format_quantity(screened.lost_match, 'Hz', 5)}, is among the samples left out. If it "
-            "is real, sweep there more finely; if not, sweep again, or leave it out with --band"
+            f"{format_quantity(screened.lost_match, 'Hz', 5)}, is among the samples left out. If "
+            "it is real, sweep there more finely; if not, sweep again, or leave it out with --band"
         )
     warnings = (*screened.warnings, *fit.warnings, *caveats)
     ends = (*screened.sweep.band, *screened.excluded)  # a bad first point does not narrow the band
@@ -146,10 +154,9 @@ def _may_be_visibly_off(fit: Fit, data: Sweep) -> bool:
     return bool((np.abs(measured - modelled)[in_band] > _UNSEEN).any())
 
 
-def _fit_best_delay(sweep: Sweep, settings: FitSettings) -> Fit:
+def _fit_best_delay(sweep: Sweep, plain: Fit) -> Fit:
     """With the line that fits best, or with none if none does better."""
-    plain = _fit_behind(sweep, settings, 0.0)
-    to_beat = settings.goal if plain.poor else max(1.02 * plain.rms, plain.tolerance)
+    to_beat = plain.settings.goal if plain.poor else max(1.02 * plain.rms, plain.tolerance)
     delay, line = best_delay(sweep, to_beat, plain.order)
     if line is None:
         return _with_delay(sweep, delay, plain)

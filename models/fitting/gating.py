@@ -42,7 +42,7 @@ def gated(sweep: Sweep, span: tuple[float, float] | None) -> tuple[Sweep, tuple[
         )
     with one_thread():
         found = separate(good)
-        removed, notes = _outside(found, sweep, good, span) if span else _echoes(found, sweep, good)
+        removed, notes = _outside(found, sweep, good, span) if span else _echoes(found, sweep)
     return replace(sweep, s=sweep.s11 - removed), notes
 
 
@@ -50,7 +50,7 @@ def _time(seconds: float) -> str:
     return format_quantity(seconds, "s", 3)
 
 
-def _echoes(found: Separation, sweep: Sweep, good: Sweep) -> tuple[ComplexArray, tuple[str, ...]]:
+def _echoes(found: Separation, sweep: Sweep) -> tuple[ComplexArray, tuple[str, ...]]:
     nearest = _time(LEAST_TURNS / float(np.ptp(sweep.band)))
     if found.too_large:
         raise InputError(
@@ -65,10 +65,9 @@ def _echoes(found: Separation, sweep: Sweep, good: Sweep) -> tuple[ComplexArray,
             "echoes cannot be told from the antenna: no small model with a few echoes follows this "
             f"sweep (RMS error {found.error:.2g}). Look at it with `antlab plot --kind time`"
         )
-    early = separate(good, least_turns=LEAST_TURNS / 2)
-    if early.order < found.order and any(e.size > 2 * DEFAULT_TOLERANCE for e in early.echoes):
+    if near := found.near_echo():
         raise InputError(
-            f"what may be {format_echoes(early.echoes)} cannot be told from the antenna: this "
+            f"what may be {format_echoes([near])} cannot be told from the antenna: this "
             f"sweep parts only what is {nearest} or more apart. {_WIDER}"
         )
     note = f"the gate found no echo and changed nothing; one within {nearest} of the antenna would "

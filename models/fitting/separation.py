@@ -7,6 +7,7 @@ and the ends of the sweep are as good as its middle.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -74,6 +75,20 @@ class Separation:
     def too_large(self) -> bool:
         return any(e.size > LARGEST_ECHO and e.time > self.arrival for e in self.echoes)
 
+    def near_echo(self) -> Echo | None:
+        """One too near to take out, which with a smaller antenna fits as well as more poles do."""
+        samples = self._fit.samples
+        turn = 2 * np.pi / float(np.ptp(samples.omega))
+        smaller = [fit.rational for fit in scan(samples, max(self.order - 2, 0))][1:][-2:]
+        for rational, turns in itertools.product(smaller, (1.2, 1.7)):
+            fit = _Parts(samples, rational, (turns * turn,), (0,), (np.array([LARGEST_ECHO / 4]),))
+            fit = fit._refined()._refined()
+            (echo,) = replace(self, _fit=fit).echoes
+            likely = fit.times[0] > turn and 2 * DEFAULT_TOLERANCE < echo.size < LARGEST_ECHO
+            if likely and fit.error < 1.1 * self.error + 1e-5:
+                return echo
+        return None
+
     def parts(self, frequency: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         """The antenna's share of S11, (points,), and each echo's, (echoes, points)."""
         omega = 2 * np.pi * frequency / self._scale
@@ -92,10 +107,7 @@ def can_separate(sweep: Sweep) -> bool:
 
 
 def separate(
-    sweep: Sweep,
-    most_poles: int = MOST_POLES,
-    enough: float = _FAINTEST / 2,
-    least_turns: float = LEAST_TURNS,
+    sweep: Sweep, most_poles: int = MOST_POLES, enough: float = _FAINTEST / 2
 ) -> Separation:
     """Of a sweep without bad samples. It has no echoes unless they explain what poles do not.
 
@@ -106,10 +118,10 @@ def separate(
     top = min(most_poles, MOST_POLES, some.points // 4)
     arrival, samples = _behind_line(some, top)
     fit = _Parts(samples, settled(np.zeros(0, complex), samples, 0).rational)
-    tried, limits = [fit], (-arrival * scale, least_turns)
+    tried, earliest = [fit], -arrival * scale
     while fit.rational.order < top and fit.error > max(1.1 * samples.noise, enough):
         larger = fit.grown()
-        fit = (fit.with_echo(larger.error, *limits) or larger).pruned(*limits)
+        fit = (fit.with_echo(larger.error, earliest) or larger).pruned(earliest)
         tried.append(fit)
         errors = [each.error for each in tried]
         if len(tried) > MOST_POLES or (fit.error < POOR_ERROR and stalled(errors, 3, 0.85)):
@@ -196,7 +208,7 @@ class _Parts:
         fit = replace(self, rational=settled(poles, self._cleaned, 3).rational)
         return fit._refined() if self.times else fit
 
-    def with_echo(self, rival: float, earliest: float, least_turns: float) -> _Parts | None:
+    def with_echo(self, rival: float, earliest: float) -> _Parts | None:
         """With one more echo, if that does clearly better than `rival`, one more resonance."""
         omega, count = self.samples.omega, len(self.times)
         left = (self._cleaned.values - self.rational(omega))[0]
@@ -204,20 +216,18 @@ class _Parts:
         more = replace(self, times=(*self.times, time), shapes=(*self.shapes, 0))
         more = replace(more, factors=(*self.factors, np.array([factor])))
         promising = abs(factor) ** 2 > _SHARE * self.error**2 and more.error < 1.2 * rival
-        if count == _MOST_ECHOES or not (promising and more._apart(count, earliest, least_turns)):
+        if count == _MOST_ECHOES or not (promising and more._apart(count, earliest)):
             return None
         more = more._refined()._reshaped(count)
-        return (
-            more if more.error < 0.9 * rival and more._apart(count, earliest, least_turns) else None
-        )
+        return more if more.error < 0.9 * rival and more._apart(count, earliest) else None
 
-    def pruned(self, earliest: float, least_turns: float) -> _Parts:
+    def pruned(self, earliest: float) -> _Parts:
         """Less each echo that only stood in for poles, and with the others in their best shape."""
         fit = self
         for k in reversed(range(len(self.times))):
             lists: list[Any] = [(*x[:k], *x[k + 1 :]) for x in (fit.times, fit.shapes, fit.factors)]
             fewer = _Parts(fit.samples, fit.rational, *lists)
-            if not fit._apart(k, earliest, least_turns):
+            if not fit._apart(k, earliest):
                 fit = fewer
             elif (larger := fewer.grown()).error < 1.1 * fit.error:
                 fit = larger
@@ -225,7 +235,7 @@ class _Parts:
                 fit = fit._reshaped(k)
         return fit
 
-    def _apart(self, k: int, earliest: float, least_turns: float) -> bool:
+    def _apart(self, k: int, earliest: float) -> bool:
         """Whether an echo can be told from the noise, the antenna and the other echoes."""
         omega, time = self.samples.omega, self.times[k]
         turn = 2 * np.pi / float(np.ptp(omega))
@@ -233,7 +243,7 @@ class _Parts:
             rms(self.waves(omega)[k]) > _FAINTEST
             # The last eighth of the time that the step can show is what comes before time zero.
             and -turn / 2 < time - earliest < 7 / 8 * turn * (len(omega) - 1)
-            and abs(time) >= least_turns * turn
+            and abs(time) >= LEAST_TURNS * turn
             and all(abs(time - other) >= turn for other in self.times[:k])
         )
 

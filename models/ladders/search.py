@@ -77,13 +77,13 @@ def fit_ladder(
 
 
 def _reason(trade_off: tuple[Ladder, ...], tolerance: float, fit: Fit) -> str:
+    best = min(trade_off, key=lambda ladder: ladder.rms)
+    size = format_count(best.size, "element")
     if fit.order > MOST_POLES:
         return (
             f"the sweep takes {fit.order} poles, which would be a ladder of over {MOST_ELEMENTS} "
-            "elements"
+            f"elements; the best ladder found, of {size}, has RMS {best.rms:.3g}"
         )
-    best = min(trade_off, key=lambda ladder: ladder.rms)
-    size = format_count(best.size, "element")
     if best.rms <= tolerance:
         return f"the best ladder found, of {size}, misses a resonance or the low loss of the sweep"
     return f"the best ladder found, of {size}, has RMS {best.rms:.3g}, over {tolerance:.3g}"

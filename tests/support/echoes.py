@@ -1,4 +1,4 @@
-"""Antennas of 4 to 10 known parts as a bench sees them, with an echo or without."""
+"""Known antennas as a bench sees them: with an echo or without, or swept in two segments."""
 
 import numpy as np
 
@@ -31,3 +31,14 @@ def benched(sweep, seed, *, echo=True):
     size, time = rng.uniform(0.01, 0.05) * echo, np.exp(rng.uniform(np.log(3e-9), np.log(40e-9)))
     wave = size * np.exp(-2j * np.pi * (sweep.frequency * time + rng.random()))
     return noisy(type(sweep)(sweep.frequency, sweep.s11 + wave), rng, NOISE), size, time
+
+
+GAP = (3.8e6, 14e6)
+
+
+def two_segments(frequency=None):
+    """A trap dipole that is matched on 80 m and 20 m, and is swept only there."""
+    if frequency is None:
+        frequency = np.r_[np.linspace(3.5e6, GAP[0], 31), np.linspace(GAP[1], 14.3e6, 31)]
+    arms = (50 * (1 + 12j * (frequency / f - f / frequency)) for f in (3.65e6, 14.15e6))
+    return from_impedance(frequency, parallel(*arms))

@@ -32,7 +32,9 @@ def public(name):
 def test_a_late_echo_is_followed(size, time, noise):
     sweep = known.noisy(known.with_echo(ANTENNA, size, time), np.random.default_rng(0), noise)
     fit = fit_sweep(sweep)
-    assert (fit.rms <= 0.005, fit.warnings) == (True, ())
+    (named,) = fit.warnings
+    assert fit.rms <= 0.005
+    assert f"an echo of {size} at {time * 1e9:.0f} ns" in named
     assert fit.order <= 2.4 * time * 1e9 + 6
 
 

@@ -52,7 +52,7 @@ def sampled_gain(model):
 def test_a_series_rlc_comes_back_as_its_three_values(sweep):
     fit = fit_sweep(sweep)
     assert values(fit) == pytest.approx(RLC, rel=1e-6, abs=0)
-    assert [w for w in fit.warnings if "too few points: 5" not in w] == []
+    assert [w for w in fit.warnings if "too few points: 5" not in w and "not swept" not in w] == []
 
 
 @pytest.mark.parametrize("method", ["auto", "vf"])
