@@ -65,10 +65,12 @@ def _echoes(found: Separation, sweep: Sweep) -> tuple[ComplexArray, tuple[str, .
             "echoes cannot be told from the antenna: no small model with a few echoes follows this "
             f"sweep (RMS error {found.error:.2g}). Look at it with `antlab plot --kind time`"
         )
-    if near := found.near_echo():
+    if near := found.with_near_echo():
+        if (near.echoes[0].time - near.arrival) * float(np.ptp(sweep.band)) >= LEAST_TURNS:
+            return _echoes(near, sweep)
         raise InputError(
-            f"what may be {format_echoes([near])} cannot be told from the antenna: this "
-            f"sweep parts only what is {nearest} or more apart. {_WIDER}"
+            f"what may be {format_echoes(near.echoes)} cannot be told from the antenna: this sweep "
+            f"parts only what is {nearest} or more apart. {_WIDER}"
         )
     note = f"the gate found no echo and changed nothing; one within {nearest} of the antenna would "
     return np.zeros(sweep.points, complex), (note + "pass for a part of it",)

@@ -32,6 +32,7 @@ LARGEST_ECHO = 0.12  # a larger late reflection is as likely the antenna's own, 
 MOST_POLES = 24
 _MOST_POINTS, _MOST_ECHOES = 800, 4
 _FAINTEST = 0.002  # in S: less is under what a calibration leaves
+_FAINT_MODE = 0.04  # over its turns: a nearer, fainter echo is as likely a weak mode
 _SHARE = 0.7 / _MOST_ECHOES  # of the squared error: the largest of so many echoes has more
 _PADDING = 8
 
@@ -75,18 +76,24 @@ class Separation:
     def too_large(self) -> bool:
         return any(e.size > LARGEST_ECHO and e.time > self.arrival for e in self.echoes)
 
-    def near_echo(self) -> Echo | None:
-        """One too near to take out, which with a smaller antenna fits as well as more poles do."""
+    def with_near_echo(self) -> Separation | None:
+        """A smaller antenna and an echo close behind it, if they fit as well as these poles do.
+
+        Poles take up such an echo before it can show in their error, so each time is tried.
+        """
         samples = self._fit.samples
         turn = 2 * np.pi / float(np.ptp(samples.omega))
-        smaller = [fit.rational for fit in scan(samples, max(self.order - 2, 0))][1:][-2:]
-        for rational, turns in itertools.product(smaller, (1.2, 1.7)):
+        goal = min(1.1 * self.error + 1e-5, DEFAULT_TOLERANCE)
+        # An echo has three values, so it must save two resonances; beside a lone one, one.
+        most = self._fit.rational.order - (4 if self._fit.rational.order > 4 else 2)
+        smaller = [fit.rational for fit in scan(samples, min(max(most, 0), MOST_POLES // 2))]
+        for rational, turns in itertools.product(smaller[1:][-2:], np.arange(1.2, 6, 0.6)):
             fit = _Parts(samples, rational, (turns * turn,), (0,), (np.array([LARGEST_ECHO / 4]),))
-            fit = fit._refined()._refined()
-            (echo,) = replace(self, _fit=fit).echoes
-            likely = fit.times[0] > turn and 2 * DEFAULT_TOLERANCE < echo.size < LARGEST_ECHO
-            if likely and fit.error < 1.1 * self.error + 1e-5:
-                return echo
+            fit = fit._refined()
+            found = replace(self, order=rational.order, _fit=fit)
+            likely = 2 * DEFAULT_TOLERANCE < found.echoes[0].size < LARGEST_ECHO
+            if likely and fit.times[0] > turn and fit.error < goal:
+                return found
         return None
 
     def parts(self, frequency: FloatArray) -> tuple[ComplexArray, ComplexArray]:
@@ -240,7 +247,7 @@ class _Parts:
         omega, time = self.samples.omega, self.times[k]
         turn = 2 * np.pi / float(np.ptp(omega))
         return (
-            rms(self.waves(omega)[k]) > _FAINTEST
+            rms(self.waves(omega)[k]) > max(_FAINTEST, _FAINT_MODE * turn / max(abs(time), turn))
             # The last eighth of the time that the step can show is what comes before time zero.
             and -turn / 2 < time - earliest < 7 / 8 * turn * (len(omega) - 1)
             and abs(time) >= LEAST_TURNS * turn
