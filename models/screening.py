@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from warnings import catch_warnings
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -113,32 +114,21 @@ def _true_modes(sweep: Sweep, bad: BoolArray) -> BoolArray:
     values = sweep.s.reshape(sweep.points, -1)
     if np.quantile(np.abs(_differences(sweep.frequency[good], values[good])), 0.2) > _NOISELESS:
         return modes
+    from scipy.interpolate import AAA
+
     x = sweep.frequency / sweep.band[1]
 
     def foretold(k: int, known: IntArray) -> bool:
         near = known[np.argsort(np.abs(known - k))[1:_NEAREST]]
-        guesses = [_rational_through(x[near], entry[near], x[k]) for entry in values.T]
+        limits = {"rtol": _NOISELESS / 100, "max_terms": len(near) // 3, "clean_up": False}
+        with catch_warnings(action="ignore"):  # that it has not converged shows in its guess
+            guesses = [AAA(x[near], entry[near], **limits)(x[k]) for entry in values.T]
         return bool(np.abs(guesses - values[k]).max() < _SMALLEST / 2)
 
     for start, end in runs(bad & ~_stuck(sweep))[: 4 * _MOST_NAMED]:
         known = np.union1d(good, np.arange(start, end))
         modes[start:end] = all(foretold(k, known) for k in range(start, end))
     return modes
-
-
-def _rational_through(x: FloatArray, y: ComplexArray, at: float) -> complex:
-    """By the AAA algorithm (Nakatsukasa, Sete and Trefethen, 2018), until it follows `y`."""
-    chosen, error = np.zeros(len(x), bool), np.abs(y - y.mean())
-    for _ in range(len(x) // 3):
-        chosen[np.flatnonzero(~chosen)[error.argmax()]] = True
-        cauchy = 1 / (x[~chosen, None] - x[chosen])
-        loewner = (y[~chosen, None] - y[chosen]) * cauchy
-        weights = np.linalg.svd(loewner, full_matrices=False)[2][-1].conj()
-        error = np.abs(loewner @ weights) / (np.abs(cauchy @ weights) + 1e-300)
-        if error.max() < _NOISELESS / 100:
-            break
-    cauchy = 1 / (at - x[chosen])
-    return complex(cauchy @ (weights * y[chosen]) / (cauchy @ weights + 1e-300))
 
 
 def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:

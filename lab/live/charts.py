@@ -217,7 +217,7 @@ def _trace(curve: Curve, x: FloatArray, y: FloatArray) -> dict[str, Any]:
         [None if math.isnan(value) else value for value in each.tolist()]
         for each in broken(curve.sweep, x.round(9), y.round(5), curve.sweep.frequency)
     )
-    trace = {"name": literal(curve.label), "x": xs, "y": ys}
+    trace: dict[str, Any] = {"name": literal(curve.label), "x": xs, "y": ys}
     trace |= {"showlegend": bool(curve.label), "meta": followed, "hoverinfo": "skip"}
     if curve.role == "excluded":
         return trace | {"mode": "markers", "marker": {"symbol": "x", "color": curve.colour}}

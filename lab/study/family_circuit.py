@@ -17,6 +17,7 @@ from models.antenna.bands import find_bands
 from models.errors import InputError
 from models.families.circuit.family_ladder import FamilyLadder, MovingValue, Valued
 from models.families.circuit.own_values import OwnComponent
+from models.gaps import Ranges
 from models.geometry import as_geometry
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import resonators
@@ -70,6 +71,7 @@ class FamilyCircuit(Summarised):
     bands: tuple[BandChange, ...]
     vswr: float
     _sentences: tuple[str, ...] = ()
+    _gaps: Callable[[], Ranges] = tuple  # called late, since it has to read the sweeps
 
     @property
     def laws(self) -> Mapping[str, tuple[float, ...]]:

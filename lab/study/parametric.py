@@ -13,7 +13,7 @@ from lab.study.family_circuit import FamilyCircuit
 from models.circuits.circuit import Circuit
 from models.errors import InputError
 from models.families.circuit.family_ladder import REACH
-from models.quantities import format_band
+from models.gaps import format_ranges, swept_ranges
 
 # What ngspice takes for a function, a constant or the multiplier of an instance, in any case.
 _RESERVED = re.compile(
@@ -114,7 +114,7 @@ def _comments(circuit: FamilyCircuit, names: Sequence[str]) -> list[str]:
     lines = [
         "INTERNAL: this file names the geometry. For a customer, use `antlab export`.",
         f"One passive circuit for the family {selection.family}.",
-        f"Valid from {format_band(centre.band)}.",
+        f"Valid from {format_ranges(swept_ranges(centre.band, circuit._gaps()))}.",
     ]
     ranges = zip(names, selection.parameters, family.terms.low, family.terms.high, strict=True)
     for name, parameter, low, high in ranges:

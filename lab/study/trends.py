@@ -23,8 +23,10 @@ from lab.study.study import CommonFit, Results, Study
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import DatabaseError, InputError
 from models.families.circuit.family_ladder import FamilyLadder
+from models.families.interpolation import common_grid
 from models.families.mode import Mode, mode_from_dict
 from models.fit import MAX_ORDER
+from models.gaps import Ranges
 from models.quantities import BandLike, parse_band, parse_delay, parse_vswr
 
 _CIRCUIT_SHARE = 0.75  # of the progress bar
@@ -178,7 +180,11 @@ def _circuit(
     names = tuple(m.device.name for m in selection.members if m.device.name in place)
     columns = [data.axes.index(name) for name in selection.parameters]
     ordered = family.reordered(columns, [place[name] for name in names])
-    return FamilyCircuit(ordered, names, selection, bands, vswr)
+
+    def gaps() -> Ranges:
+        return common_grid(list(data.latest.sweeps.values())).gaps
+
+    return FamilyCircuit(ordered, names, selection, bands, vswr, _gaps=gaps)
 
 
 def _storable(results: Results) -> StoredStudy:

@@ -192,4 +192,4 @@ def model_of_foster(foster: Foster, like: Model) -> Model:
         np.array([[foster.conductance]]),
         np.array([[foster.capacitance]]),
     )
-    return replace(model_of(admittance, like.band, like.z0), delay=like.delay)
+    return replace(model_of(admittance, like.band, like.z0), delay=like.delay, gaps=like.gaps)

@@ -47,8 +47,8 @@ def seek_ladder(
         return plain, (f"{note}: take the line out with --delay auto",)
     note = (
         f"{line}. No ladder was found without it, so the circuit is that line and then {size}, as "
-        f"with --delay auto. For the antenna alone, give --port-extension {delay.replace(' ', '')}; "
-        "for a circuit with no line, --delay 0"
+        f"with --delay auto. For the antenna alone, give --port-extension {delay.replace(' ', '')};"
+        " for a circuit with no line, --delay 0"
     )
     return found, (note, *line_warnings(behind.warnings))
 
