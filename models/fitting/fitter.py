@@ -21,7 +21,7 @@ from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
 from models.fitting.delay import LOSSY_LINE, NOT_ANTENNA, without_delay
 from models.fitting.delay_search import LossyLine, best_delay
-from models.fitting.separation import can_separate, format_echoes, separate
+from models.fitting.separation import LARGEST_ECHO, can_separate, format_echoes, separate
 from models.gaps import format_ranges
 from models.model import Model
 from models.passivity import is_passive
@@ -74,7 +74,7 @@ def naming_echoes(fit: Fit, sweep: Sweep) -> Fit:
     most = fit.order if fit.rms > goal else fit.order - _ECHO_POLES
     if most < 2 or not (is_automatic(fit.settings) and can_separate(sweep)):
         return fit
-    found = separate(sweep, most + 1, goal / 2)
+    found = separate(sweep, most + 1, goal / 2, 2 * LARGEST_ECHO)
     explained = found.error <= max(goal, fit.rms) and not found.too_large
     saves = found.order <= fit.order - _ECHO_POLES or 1.3 * found.error < fit.rms > goal
     if not (found.echoes and explained and saves):

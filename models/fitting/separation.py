@@ -114,11 +114,12 @@ def can_separate(sweep: Sweep) -> bool:
 
 
 def separate(
-    sweep: Sweep, most_poles: int = MOST_POLES, enough: float = _FAINTEST / 2
+    sweep: Sweep, most_poles: int = MOST_POLES, enough: float = _FAINTEST / 2, largest: float = 2.0
 ) -> Separation:
     """Of a sweep without bad samples. It has no echoes unless they explain what poles do not.
 
     enough: the error at which the search ends.
+    largest: the largest error in which an echo is sought; a low one spares a clean sweep the work.
     """
     scale, stride = angular_scale(sweep.band), -(-sweep.points // _MOST_POINTS)
     some = Sweep(sweep.frequency[::stride], sweep.s[::stride], sweep.z0)
@@ -128,7 +129,8 @@ def separate(
     tried, earliest = [fit], -arrival * scale
     while fit.rational.order < top and fit.error > max(1.1 * samples.noise, enough):
         larger = fit.grown()
-        fit = (fit.with_echo(larger.error, earliest) or larger).pruned(earliest)
+        echoing = fit.with_echo(larger.error, earliest) if fit.error < largest else None
+        fit = (echoing or larger).pruned(earliest)
         tried.append(fit)
         errors = [each.error for each in tried]
         if len(tried) > MOST_POLES or (fit.error < POOR_ERROR and stalled(errors, 3, 0.85)):

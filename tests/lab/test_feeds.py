@@ -71,6 +71,8 @@ def test_an_echo_is_named_and_every_command_gates_it_alike(antlab, saved, tmp_pa
     assert (band["resonance"], band["resistance"], band["q"]) == pytest.approx((9e8, 40, 6), 0.002)
     antlab("import", file, "--dut", "a", "--gate", "0:6ns")
     assert "gated from 0 s to 6 ns" in antlab("show", "a").stdout
+    antlab("export", "a", "--as", "ANT", "-o", "out")
+    assert "Gated: echoes" in (tmp_path / "out/ANT.cir").read_text()
     for flags, truth in (((), ANTENNA), (("--raw",), read_source(file).sweep)):
         antlab("touchstone", "a", *flags, "-o", f"back{len(flags)}.s1p")
         back = read_source(tmp_path / f"back{len(flags)}.s1p").sweep
