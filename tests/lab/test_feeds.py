@@ -45,7 +45,7 @@ def test_no_command_answers_for_a_gap(antlab, saved, tmp_path):
     assert SWEPT in (tmp_path / "out/ANT.html").read_text()
     assert read_source(tmp_path / "out/ANT.s1p").sweep.gaps == (GAP,)
     antlab("verify", "out")
-    assert SWEPT in antlab("show", "trap").stdout
+    assert SWEPT in " ".join(antlab("show", "trap").stdout.split())
 
 
 def test_no_trace_is_drawn_across_a_gap():
