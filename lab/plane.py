@@ -16,7 +16,7 @@ from models.deembedding import Line, deembed, extend, find_line, resampled, symm
 from models.errors import InputError
 from models.quantities import format_band, format_quantity, parse_delay, parse_gate
 from models.records import Provenance
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept
 
 if TYPE_CHECKING:
     from lab.formats.sweeps.reading import Source
@@ -247,15 +247,18 @@ def _without_fixtures(sweep: Sweep, plane: Plane, warnings: list[str]) -> Sweep:
 
 
 def _where_known(sweep: Sweep, fixture: _Fixture, warnings: list[str]) -> Sweep:
-    """The sweep less the points beyond the fixture's data."""
-    covers = f"{fixture.name} covers only {format_band(fixture.sweep.band)}"
+    """The sweep less the points beyond the fixture's data, or in their gaps."""
+    covers = f"{fixture.name} covers only {format_swept(fixture.sweep)}"
     low, high = fixture.sweep.band
     known = (sweep.frequency >= low * (1 - 1e-9)) & (sweep.frequency <= high * (1 + 1e-9))
+    for low, high in fixture.sweep.gaps:
+        known &= (sweep.frequency <= low * (1 + 1e-9)) | (sweep.frequency >= high * (1 - 1e-9))
     if not known.any():
         raise InputError(f"{covers}, and the sweep {format_band(sweep.band)}; measure both alike")
     if not known.all():
         warnings.append(f"{covers}, so {np.sum(~known)} points of the sweep are left out")
-    return replace(sweep, frequency=sweep.frequency[known], s=sweep.s[known])
+    gaps = sweep.gaps + fixture.sweep.gaps
+    return replace(sweep, frequency=sweep.frequency[known], s=sweep.s[known], _gaps=gaps)
 
 
 def _two_port(fixture: _Fixture, sweep: Sweep, warnings: list[str]) -> ComplexArray:

@@ -10,7 +10,7 @@ from lab.formats.sweeps.reading import read_source
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.live.charts import Curve, sweep_charts
 from tests.support.echoes import GAP, two_segments
-from tests.support.known_circuits import delayed, from_impedance, series_rlc, with_echo
+from tests.support.known_circuits import delayed, from_impedance, in_series, series_rlc, with_echo
 from tests.support.needs import shared
 
 GRID = np.linspace(6e8, 12e8, 121)
@@ -46,6 +46,12 @@ def test_no_command_answers_for_a_gap(antlab, saved, tmp_path):
     assert read_source(tmp_path / "out/ANT.s1p").sweep.gaps == (GAP,)
     antlab("verify", "out")
     assert SWEPT in " ".join(antlab("show", "trap").stdout.split())
+
+
+def test_a_fixture_is_not_guessed_across_its_gap():
+    whole, known = two_segments(np.linspace(3.5e6, 14.3e6, 217)), two_segments().frequency
+    found = api.fit_circuit(whole, fixture=in_series(known, 1 + 0 * known), form="foster")
+    assert found.sweep.gaps == (pytest.approx(GAP),)
 
 
 def test_no_trace_is_drawn_across_a_gap():
