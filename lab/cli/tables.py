@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from lab.cli.output import print_table, say
 from models.circuits.circuit import Circuit, InvertedCircuit
 from models.fit import LOOSE
-from models.quantities import format_band, format_count, format_part, format_quantity
+from models.quantities import format_count, format_part, format_quantity
 
 if TYPE_CHECKING:
     from lab.modelling.analysis import SweepAnalysis
@@ -34,6 +34,7 @@ def print_figures(figures: PortFigures, title: str = "") -> None:
 def print_fitted(fitted: FittedCircuit, *, details: bool = False, bands: bool = True) -> None:
     """A circuit's error against the data, then its values."""
     from lab.modelling import summaries
+    from models.sweep import format_swept
 
     fit, ladder = fitted.fit, fitted.ladder
     sampled = f", from {fit.samples} samples" if fit.settings.method == "afs" else ""
@@ -46,7 +47,7 @@ def print_fitted(fitted: FittedCircuit, *, details: bool = False, bands: bool = 
     measure, in_y = "S" if fitted.data.has_phase else "|S| alone", ""
     if fit.admittance_rms is not None and (details or not ladder):
         in_y = f", {fit.admittance_rms:.2g} S in admittance"
-    say(f"{what}, {format_band(fit.model.band)}.")
+    say(f"{what}, {format_swept(fit.model)}.")
     errors = (
         f"{fit.rms:.2g} in {measure} on {fit.model.z0:g} ohm (largest {fit.max_error:.2g}){in_y}"
     )
@@ -150,6 +151,8 @@ def print_analysis(analysis: SweepAnalysis, *, details: bool = False) -> None:
             analysis.figures.items() if analysis.at and not (antenna or part.markers) else ()
         ):
             print_table(*figures.marker_table(), title=f"Port {port}", left=0)
+    if analysis.sweep.z0 != 50 or (analysis.fit and analysis.fit.model.z0 != 50):
+        say(f"The figures are on {analysis.sweep.z0:g} ohm.")
     fitted = analysis.fitted
     if fitted is None:
         say(f"Reference plane: {analysis.plane}.")

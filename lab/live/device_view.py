@@ -19,6 +19,7 @@ from lab.modelling.circuits import FittedCircuit
 from lab.modelling.showing import DeviceView, show
 from lab.modelling.summaries import band_error_table, format_trade_off, own_table, resonator_table
 from models.circuits.circuit import Circuit
+from models.gaps import even_steps
 from models.geometry import format_geometry
 from models.quantities import format_count
 from models.records import SweepRecord, latest_of
@@ -83,7 +84,7 @@ def _curves(analysis: SweepAnalysis, port: int, query: Query) -> list[Curve]:
         model = analysis.fit.model
         grid = model_sweep(model).frequency
         if span := query.span:
-            grid = np.union1d(grid, np.linspace(*span, 400).clip(*model.band))
+            grid = even_steps(model.band, model.gaps, 2, np.r_[grid, np.linspace(*span, 400)])
         curves.append(Curve("Model", model.to_sweep(grid).reflection(port), "model", COLOURS[1]))
     if analysis.excluded:
         bad = whole.without(curves[0].sweep.frequency.tolist())

@@ -17,7 +17,7 @@ from lab.formats.spice.writer import gnucap_path, is_subcircuit_name, write_netl
 from lab.modelling.circuits import FittedCircuit, circuit_of
 from lab.modelling.own import CircuitLike, chosen_circuit
 from lab.modelling.summaries import fit_to_dict, reference_plane
-from lab.plane import Delays, Fixtures, Plane, move_plane
+from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.worker.fit_task import Progress
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip
 from models.antenna.figures import Frequencies, PortFigures, as_frequencies, port_figures
@@ -33,14 +33,13 @@ from models.fit import Fit, FitSettings, Method
 from models.fitting.delay import line_warnings
 from models.quantities import (
     BandLike,
-    format_band,
     format_count,
     parse_band,
     parse_delay,
     parse_vswr,
 )
 from models.summary import Rows, Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept, on_reference
 from models.two_ports.figures import PartFigures, part_figures
 
 if TYPE_CHECKING:
@@ -156,6 +155,7 @@ class SweepAnalysis(Summarised):
             "plane": self.plane.to_dict(),
             **({"reference_plane": reference_plane(fitted.fit, self.plane)} if fitted else {}),
             "vswr": self.vswr,
+            "figures_z0": self.sweep.z0,
             "bands": of_every_port("bands"),
             "best_match": by_port[1]["best_match"],
             "markers": of_every_port("markers"),
@@ -229,6 +229,8 @@ def fit_circuit(
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
     progress: Progress | None = None,
+    gate: Gate = None,
+    z0: float | str | None = None,
 ) -> SweepAnalysis:
     """The equivalent circuit of a file, a `Sweep` or a scikit-rf `Network`, as `antlab fit` gives.
 
@@ -243,6 +245,8 @@ def fit_circuit(
     elements: the most that the circuit may have. The options up to `iterations` are `FitSettings`'.
     at: frequencies at which to read the impedance. vswr: sets the edges of the bands.
     port_extension, fixture: move the reference plane first.
+    gate: `auto` to take out echoes, or the times to keep, such as `"0:10ns"`.
+    z0: the reference impedance of the figures and of the fit, in place of the sweep's own.
     output: a SPICE file to write. Its subcircuit is named after it, or else `antenna`; your own
         circuit keeps its name.
     progress: called with (done, total) during the search for a ladder.
@@ -262,8 +266,9 @@ def fit_circuit(
         keep_bad_samples,
         elements,
     )
-    vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture)
+    vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture, gate)
     file = move_plane(read_source(source, reading), plane)
+    file = replace(file, sweep=on_reference(file.sweep, z0))
     sweep = file.sweep.within(settings.band) if settings.band else file.sweep
     for frequency in at:  # so that one outside the sweep is refused before the search
         marker(sweep, frequency)
@@ -297,7 +302,7 @@ def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
     measure = "S" if fitted.data.has_phase else "|S| alone"
     open_values = [value.name for value in fitted.values if value.status not in ("fitted", "fixed")]
     lines = [
-        f"{what}, valid from {format_band(fit.model.band)}.",
+        f"{what}, valid from {format_swept(fit.model)}.",
         f"RMS error in {measure} on {fit.model.z0:g} ohm: {fit.rms:.2g}."
         + " THE FIT IS POOR." * fit.poor,
         *(f"Caveat: {error.caveat}." for error in fitted.band_errors if error.caveat),

@@ -64,6 +64,13 @@ class FittedCircuit(Summarised):
     text: str = ""
     sizes: tuple[tuple[int, float, bool], ...] = ()
 
+    def __post_init__(self) -> None:
+        """A stored model does not know where its sweep has gaps."""
+        for name in ("fit", "rational") if self.data.gaps else ():
+            fit = getattr(self, name)
+            model = replace(fit.model, gaps=self.data.gaps)
+            object.__setattr__(self, name, replace(fit, model=model))
+
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.fit.warnings + no_ladder_warnings(self.why_no_ladder, self.circuit.ports)

@@ -22,7 +22,7 @@ from models.quantities import parse_vswr
 from models.records import FitRecord, SweepRecord
 from models.screening import Screened, screen
 from models.summary import Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, on_reference
 
 _WITHOUT_MODEL = {
     "pending": "the sweep has no model yet; run `antlab worker --once`",
@@ -93,6 +93,7 @@ def show(
     vswr: float = DEFAULT_VSWR,
     at: Frequencies = (),
     keep_bad_samples: bool = False,
+    z0: float | str | None = None,
 ) -> DeviceView:
     """The device's latest sweep and that sweep's current fit. Nothing is stored.
 
@@ -100,6 +101,7 @@ def show(
     no other, and `default` has the ladder. `elements` picks another from its trade-off, or seeks
     one if the fit is on the family's circuit and so has none.
     After a `refit` with your own circuit, both have that circuit.
+    `z0` is the reference impedance of the figures; the circuit stays as it was fitted.
     """
     record = latest_sweep(database, dut, sweep_id)
     sweep, stored = load_sweep(database, record.id), latest_fit(database, record.id)
@@ -108,7 +110,7 @@ def show(
         sweep, keep_bad_samples or bool(stored and stored.fit.settings.keep_bad_samples)
     )
     bare = SweepAnalysis(
-        sweep,
+        on_reference(sweep, z0),
         None,
         parse_vswr(vswr),
         at=as_frequencies(at),

@@ -44,6 +44,7 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
         "samples": fit.samples,
         "ports": model.ports,
         "band": list(model.band),
+        "gaps": [list(gap) for gap in model.gaps],
         "z0": model.z0,
         "delay": model.delay,
         "reference_plane": reference_plane(fit),
@@ -148,7 +149,7 @@ def resonator_table(found: Sequence[Resonator]) -> TextTable:
 
 
 def format_trade_off(trade_off: Sequence[tuple[int, float, bool]], chosen: int = 0) -> str:
-    """A few sizes, spread up to the largest: `5 (RMS 0.03), 9 (0.012), 17 (0.005)`."""
+    """A few sizes, with the knee and the largest: `5 (RMS 0.03), 9 (0.012), 17 (0.005)`."""
     worthwhile = [each for each in trade_off if each[1] < 0.2] or list(trade_off[-1:])
     last = len(worthwhile) - 1
     spread = [worthwhile[round(k * last / (_SHOWN_SIZES - 1))] for k in range(_SHOWN_SIZES)]

@@ -62,18 +62,19 @@ def search_ladders(
 
     A search that fails gives its reason, since the rational model's circuit still stands.
     """
-    from models.ladders.search import fit_ladder
+    from models.ladders.feed import seek_ladder
 
     def advance(share: float) -> None:
         if progress:
             progress(round(100 * share), 100)
 
     try:
-        found = fit_ladder(sweep, fit, elements=elements, progress=advance)
+        found, notes = seek_ladder(sweep, fit, elements, advance)
         settings = replace(fit.settings, elements=elements)
         if found.ladder is None:
-            return found, None
-        return found, ladder_fit(found.ladder, sweep, settings, found.tolerance)
+            return replace(found, reason="; ".join([found.reason or "", *notes])), None
+        own = ladder_fit(found.ladder, sweep, settings, found.tolerance)
+        return found, replace(own, warnings=(*notes, *own.warnings))
     except (FitError, ArithmeticError, LinAlgError) as error:
         return LadderFit(None, (), fit.tolerance, f"the search for a ladder failed: {error}"), None
 

@@ -138,7 +138,9 @@ def _completed(fit: Fit, screened: Screened) -> Fit:
     ends = (*screened.sweep.band, *screened.excluded)  # a bad first point does not narrow the band
     model = replace(fit.model, band=(min(ends), max(ends)), gaps=gaps)
     poor = fit.poor or bool(screened.lost_match)
-    return replace(fit, model=model, poor=poor, excluded=screened.excluded, warnings=tuple(warnings))
+    return replace(
+        fit, model=model, poor=poor, excluded=screened.excluded, warnings=tuple(warnings)
+    )
 
 
 def _may_be_visibly_off(fit: Fit, data: Sweep) -> bool:

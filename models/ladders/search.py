@@ -78,7 +78,7 @@ def fit_ladder(
 
 def _reason(trade_off: tuple[Ladder, ...], tolerance: float, fit: Fit) -> str:
     best = min(trade_off, key=lambda ladder: ladder.rms)
-    size = format_count(best.size, "element")
+    size = format_count(best.size, "element") + " (--circuit ladder)"
     if fit.order > MOST_POLES:
         return (
             f"the sweep takes {fit.order} poles, which would be a ladder of over {MOST_ELEMENTS} "

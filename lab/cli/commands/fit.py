@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 @fit_options
 @plane_options
 @options.vswr_option
+@options.z0_option
 @options.power_option
 @read_options
 @details_option

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 @elements_option
 @keep_bad_samples_option
 @options.vswr_option
+@options.z0_option
 @options.power_option
 @details_option
 @options.json_option

@@ -92,7 +92,7 @@ def test_options_that_contradict_are_refused():
 def test_where_no_ladder_holds_the_reason_is_given(lab_db, monkeypatch):
     small = circuit_of(patch()).trade_off[:1]
     nothing = LadderFit(None, small, 0.005, "no ladder reaches it")
-    monkeypatch.setattr("models.ladders.search.fit_ladder", lambda *_, **__: nothing)
+    monkeypatch.setattr("models.ladders.feed.fit_ladder", lambda *_, **__: nothing)
     result = fit_circuit(patch())
     assert result.circuit == lab.synthesise(lab.fit(patch()))
     assert result.warnings == ("the circuit is not a plain ladder: no ladder reaches it",)
