@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from lab.plane import Plane
 from models.antenna.agreement import BandError
 from models.antenna.figures import TextTable
@@ -153,6 +155,9 @@ def format_trade_off(trade_off: Sequence[tuple[int, float, bool]], chosen: int =
     worthwhile = [each for each in trade_off if each[1] < 0.2] or list(trade_off[-1:])
     last = len(worthwhile) - 1
     spread = [worthwhile[round(k * last / (_SHOWN_SIZES - 1))] for k in range(_SHOWN_SIZES)]
+    # The knee, where more elements stop paying, lies farthest under the line between the ends.
+    sizes, logs = np.array([(size, math.log(max(rms, 1e-9))) for size, rms, _ in worthwhile]).T
+    spread.append(worthwhile[(logs - np.interp(sizes, sizes[[0, -1]], logs[[0, -1]])).argmin()])
     errors = {each[0]: each[1] for each in trade_off if each in spread or each[0] == chosen}
     (size, error), *others = sorted(errors.items())
     return ", ".join([f"{size} (RMS {error:.2g})", *(f"{n} ({rms:.2g})" for n, rms in others)])

@@ -114,7 +114,7 @@ def _noisier(sweep: Sweep, count: int) -> list[Sweep]:
     magnitude, random = np.abs(sweep.s11), np.random.default_rng(0)
     noise = trace_noise(magnitude)
     trials = magnitude + random.normal(0, noise, (count if noise > 1e-5 else 0, sweep.points))
-    return [Sweep(sweep.frequency, trial) for trial in trials]
+    return [Sweep(sweep.frequency, trial, _gaps=sweep.gaps) for trial in trials]
 
 
 def _errors(

@@ -280,10 +280,3 @@ def pick(
         if within or elements is None:
             return min(within, key=lambda ladder: ladder.size, default=None)
     return max(allowed, key=lambda ladder: ladder.size, default=None)
-
-
-def knee(trade_off: Sequence[Ladder]) -> Ladder:
-    """Where more elements stop paying: farthest under the line from the first to the last."""
-    sizes = np.array([ladder.size for ladder in trade_off])
-    logs = np.log([max(ladder.rms, 1e-9) for ladder in trade_off])
-    return trade_off[int((logs - np.interp(sizes, sizes[[0, -1]], logs[[0, -1]])).argmin())]

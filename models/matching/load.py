@@ -178,4 +178,4 @@ def differential(sweep: Sweep) -> Sweep:
     """
     modes = np.array([[1, -1], [1, 1]]) / np.sqrt(2)
     dd, dc, cd, cc = (modes @ sweep.s @ modes.T).reshape(-1, 4).T
-    return Sweep(sweep.frequency, dd + dc * cd / (1 + 1e-12 - cc), 2 * sweep.z0)
+    return replace(sweep, s=dd + dc * cd / (1 + 1e-12 - cc), z0=2 * sweep.z0)

@@ -81,7 +81,7 @@ def _compared(found: OwnFit, screened: Screened) -> tuple[Sweep, ComplexArray]:
     """Data without phase are given the circuit's, so that only |S| is judged."""
     data, response = screened.sweep, response_of(found.circuit, screened.sweep.frequency)
     if not data.has_phase:
-        data = Sweep(data.frequency, data.s * np.exp(1j * np.angle(response)), data.z0)
+        data = replace(data, s=data.s * np.exp(1j * np.angle(response)), has_phase=True)
     return data, response
 
 

@@ -62,9 +62,11 @@ def part_figures(
     if sweep.ports != 2 or not sweep.has_phase or sweep.points < 10:
         return None
     sweep, one_path = sweep.without([0.0]), is_one_path(sweep)
+    loss = -20 * np.log10(np.abs(sweep.s[:, 1, 0]) + 1e-15)
+    if sweep.gaps:  # a self-resonance, or a filter's edge, may lie in one
+        return _antennas(sweep, loss, bands)
     if sign := mounting(sweep):
         return _one_part(mirrored(sweep) if one_path else sweep, sign, at)
-    loss = -20 * np.log10(np.abs(sweep.s[:, 1, 0]) + 1e-15)
     radiating = _antennas(sweep, loss, bands)
     coils = None if one_path or asymmetry(sweep) > 0.05 else _coils(sweep)
     return (None if radiating else coils) or _filter(sweep, loss) or radiating

@@ -11,7 +11,9 @@ from models.families.interpolation import common_grid
 from models.fitting.fitter import fit_sweep
 from models.matching.load import load_of
 from models.sweep import Sweep
+from models.two_ports.figures import part_figures
 from tests.support.echoes import GAP, two_segments
+from tests.support.known_circuits import in_series
 
 _COARSE = np.linspace(1e8, 3e9, 30)
 
@@ -75,6 +77,14 @@ def test_no_marker_and_no_match_in_a_gap():
     with pytest.raises(InputError, match="not all inside"):
         load_of(sweep, [(3.7e6, 14.1e6)])
     assert marker(sweep, 3.65e6).resistance == pytest.approx(50, 0.01)
+
+
+def test_no_self_resonance_is_read_in_a_gap():
+    whole = np.linspace(1e6, 1e8, 100)
+    for frequency, shown in ((whole, True), (np.delete(whole, range(20, 80)), False)):
+        s = 2j * np.pi * frequency
+        coil = in_series(frequency, 1 / (1 / (1 + s * 1e-6) + s * 1e-11))
+        assert (part_figures(coil, {}) is not None) == shown
 
 
 def test_a_family_shares_only_what_all_its_sweeps_have():
