@@ -21,6 +21,7 @@ from models.circuits.circuit import numbered
 from models.circuits.foster import foster_of, model_of_foster
 from models.circuits.inversion import inverted
 from models.circuits.own import OwnCircuit
+from models.conditions import format_conditions
 from models.errors import AntlabError, ExportError
 from models.fit import FitSettings, Form
 from models.fitting.diagnosis import is_poor
@@ -65,6 +66,8 @@ def measured(
     warnings, current = fitted.warnings, latest_fit(database, record.id)
     if form is None and current and current.own and not fitted.values:
         warnings += ("with these options it is not your own circuit; name that with --circuit",)
+    if stated := format_conditions(record.provenance.conditions):
+        warnings += (f"sweep {record.id} was taken at {stated}; the bundle does not say so",)
     return Candidate(fitted, (record,), whole, fitted.fit.rms, warnings)
 
 
@@ -142,8 +145,8 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
         name,
         model,
         replace(circuit, error=0.0),
-        _rounded_up(error),
-        _rounded_up(worst),
+        rounded_up(error),
+        rounded_up(worst),
         tuple(caveat for caveat, applies in found.items() if applies),
         origin=origin,
         de_embedded=backwards or any(map(Plane.of, provenances)),
@@ -153,7 +156,7 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
     )
 
 
-def _rounded_up(error: float | None) -> float | None:
+def rounded_up(error: float | None) -> float | None:
     """To two digits, and never to less than the Touchstone file resolves."""
     if error is None or not math.isfinite(error):
         return None

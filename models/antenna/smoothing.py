@@ -1,5 +1,7 @@
 """The noise on a trace, and as much smoothing as that noise justifies."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -69,8 +71,7 @@ def _smoothed(magnitude: FloatArray, noise: float) -> tuple[FloatArray, float]:
     steps, half = [(magnitude, noise)], 2
     chance = np.sqrt(2 * np.log(len(magnitude))) + 1  # deviations that noise hardly ever reaches
     while noise > _NO_NOISE and half < min(len(magnitude) / 16, 200):
-        basis = np.vander(np.linspace(-1, 1, 2 * half + 1), 3)
-        solve, power = np.linalg.pinv(basis), magnitude**2
+        (basis, solve), power = _parabola(half), magnitude**2
         weights = solve[-1]
         first = basis[:half] @ (solve @ power[: len(basis)])
         last = basis[-half:] @ (solve @ power[-len(basis) :])
@@ -86,6 +87,12 @@ def _smoothed(magnitude: FloatArray, noise: float) -> tuple[FloatArray, float]:
     return steps[-1]
 
 
+@cache
+def _parabola(half: int) -> tuple[FloatArray, FloatArray]:
+    basis = np.vander(np.linspace(-1, 1, 2 * half + 1), 3)
+    return basis, np.asarray(np.linalg.pinv(basis), float)
+
+
 def by_flanks(
     frequency: FloatArray, magnitude: FloatArray, centre: int, noise: float
 ) -> tuple[float, float] | None:
@@ -98,7 +105,7 @@ def by_flanks(
     """
     if noise <= _NO_NOISE or not 0 < centre < len(frequency) - 1:
         return None
-    step, found = (frequency[centre + 1] - frequency[centre - 1]) / 2, []
+    step, fits, found = (frequency[centre + 1] - frequency[centre - 1]) / 2, [], []
     for half in np.unique(np.geomspace(4, max(len(frequency), 4), 16).astype(int)):
         near, reach = slice(max(centre - half, 0), centre + half + 1), half * step
         size, t = magnitude[near], (frequency[near] - frequency[centre]) / reach
@@ -106,10 +113,15 @@ def by_flanks(
             break
         weight = (1 - size**2) ** 2 / (2 * np.hypot(size, noise) * noise)
         basis, wanted = np.vander(t, 5) * weight[:, None], size**2 / (1 - size**2) * weight
-        covariance = np.linalg.pinv(basis.T @ basis, hermitian=True)
+        # On an uneven grid the powers of t can span too much for a plain inverse.
+        covariance = (np.linalg.inv if np.abs(t).max() < 2 else np.linalg.pinv)(basis.T @ basis)
         curve = covariance @ (wanted @ basis)
         if np.mean((basis @ curve - wanted) ** 2) > 1.2 + 3 * np.sqrt(2 / len(t)):
             break
+        fits.append((curve, covariance, t, reach))
+        if len(t) == len(frequency):
+            break
+    for curve, covariance, t, reach in reversed(fits):
         turn = float(min(np.roots(curve[:-1] * [4, 3, 2, 1]), key=abs, default=1).real)
         bend = float(curve[:3] @ [12 * turn**2, 6 * turn, 2])
         if abs(turn) < 0.5 and t[0] < turn < t[-1] and bend > 0:
@@ -117,9 +129,7 @@ def by_flanks(
             found.append(
                 (frequency[centre] + turn * reach, abs(change @ covariance @ change) ** 0.5)
             )
-        if len(t) == len(frequency):
-            break
-    if len(found) < 2:
-        return None
-    (resonance, uncertainty), (wider, _) = found[-2:]
-    return float(resonance), float(np.hypot(uncertainty, wider - resonance))
+        if len(found) == 2:
+            (wider, _), (resonance, uncertainty) = found
+            return float(resonance), float(np.hypot(uncertainty, wider - resonance))
+    return None

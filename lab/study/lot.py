@@ -1,0 +1,311 @@
+"""A production lot: its yield, its spread, and the units that are unlike the rest."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from statistics import fmean, median, stdev
+from typing import Any
+
+import numpy as np
+
+from db.database import Database
+from db.devices import family_names
+from lab.files import PathLike, write_file
+from lab.formats.csv_table import csv_text
+from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.study.comparison import comparable
+from lab.study.data import shared_band
+from lab.study.filters import Filters
+from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
+from lab.study.selection import family_records, like_conditions, listing, varying
+from lab.study.sources import Gathered, Sources, gather, listed, names_of, stored_sweeps
+from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, find_bands
+from models.antenna.tracking import DipTrack, Feature, centre
+from models.errors import InputError
+from models.families.dips import features_of
+from models.families.outliers import FEWEST_UNITS, Oddity, is_steady, lot_dips, oddities
+from models.quantities import format_count, format_quantity
+from models.records import SweepRecord, in_order
+from models.summary import Summarised
+from models.sweep import Sweep
+
+_DEAD = "no resonance at all"
+_DEPTH = 0.02  # in |S11| at a dip: a smaller difference is not worth a mention
+
+
+@dataclass(frozen=True, eq=False)
+class LotUnit:
+    """A unit as its latest sweep shows it.
+
+    outlier: it is unlike the rest, whether it passed or not.
+    reasons: why it failed, and then how it differs. bands: as in `Lot.bands`.
+    passed_first: at its first sweep; None unless a stored family was named.
+    """
+
+    name: str
+    passed: bool
+    outlier: bool
+    reasons: tuple[str, ...]
+    bands: tuple[BandReading, ...]
+    passed_first: bool | None
+    sweep: Sweep = field(repr=False)
+    record: SweepRecord | None = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("name", "passed", "outlier", "passed_first")
+        return {key: getattr(self, key) for key in keys} | {
+            "sweep_id": self.record and self.record.id,
+            "reasons": list(self.reasons),
+            "bands": [band.to_dict() for band in self.bands],
+        }
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Of one figure over `units` units. `cpk` is None where the figure has no limit."""
+
+    units: int
+    mean: float | None
+    std: float | None
+    cpk: float | None
+
+
+@dataclass(frozen=True)
+class LotBand:
+    """The statistics leave out the outliers. Other failures count, or Cpk would flatter."""
+
+    limit: Limit
+    resonance: Scatter
+    worst_vswr: Scatter
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lot(Summarised):
+    """family: "" for files.
+
+    limited: a limits file was given. Without one, only a unit with no resonance fails.
+    """
+
+    family: str
+    units: tuple[LotUnit, ...]
+    bands: tuple[LotBand, ...]
+    limited: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def yield_(self) -> float:
+        return fmean(unit.passed for unit in self.units)
+
+    @property
+    def first_pass_yield(self) -> float | None:
+        return fmean(bool(unit.passed_first) for unit in self.units) if self.family else None
+
+    @property
+    def passed(self) -> bool:
+        """Every unit is within the limits or, without limits, like the rest."""
+        return all(unit.passed and (self.limited or not unit.outlier) for unit in self.units)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "family": self.family,
+            "yield": self.yield_,
+            "first_pass_yield": self.first_pass_yield,
+            "passed": self.passed,
+            "limited": self.limited,
+            "bands": [asdict(band) for band in self.bands],
+            "units": [unit.to_dict() for unit in self.units],
+            "warnings": list(self.warnings),
+        }
+
+    def write_csv(self, path: PathLike) -> Path:
+        """A row for each unit, in hertz and decibels."""
+        rows: list[dict[str, Any]] = [
+            u.to_dict() | {"reasons": "; ".join(u.reasons)} for u in self.units
+        ]
+        for row in rows:
+            for number, band in enumerate(row.pop("bands"), 1):
+                row |= {f"band{number}_{key}": v for key, v in band.items() if key != "reasons"}
+        return write_file(path, csv_text(rows))
+
+    def write_page(self, path: PathLike) -> Path:
+        """One HTML page, with the envelope and histograms. It names units, so it is internal."""
+        from lab.study.lot_page import lot_page
+
+        if Path(path).suffix.lower() not in ("", ".html", ".htm"):
+            raise InputError(f"the report is HTML: end {path} in .html; a browser prints it as PDF")
+        return write_file(path, lot_page(self))
+
+    def _headline(self) -> str:
+        return f"{format_count(len(self.units), 'unit')}, yield {self.yield_:.1%}"
+
+
+def lot(
+    database: Database | None,
+    family: Sources,
+    *,
+    limits: PathLike | None = None,
+    filters: Filters | None = None,
+    reading: ReadOptions | None = None,
+    keep_bad_samples: bool = False,
+) -> Lot:
+    """Judge each unit of a lot against a limits file, and against the other units.
+
+    family: a family, whose devices are the units; or files and devices. `database` may
+        be None for files alone. A device's latest sweep counts, so a retest supersedes a failure.
+    """
+    given, filters, reading = read_limits(limits), filters or Filters(), reading or ReadOptions()
+    reading = reading if filters.port == 1 else replace(reading, port=filters.port)
+    name, found, firsts, warnings = _gathered(database, family, filters, reading)
+    count = len(found)
+    _, sweeps, notes = comparable([*found, *firsts.values()], keep_bad_samples, conditions=not name)
+    features, readings, failures = [], [], []
+    for sweep in sweeps:  # in one pass, while the sweep's dips are still cached
+        features.append(features_of(sweep, DEFAULT_VSWR))
+        readings.append([judge(sweep, limit) for limit in given])
+        failures.append([reason for band in readings[-1] for reason in band.reasons])
+        if not given and not clear_dips(sweep):
+            failures[-1].append(_DEAD)
+    first_failures = dict(zip(firsts, failures[count:], strict=True))
+    sweeps, features, readings = sweeps[:count], features[:count], readings[:count]
+    typical, tracks = lot_dips(features)
+    if not (given or tracks):
+        raise InputError("no unit has a resonance to judge it by; give --limits with a vswr")
+    if not (wanted := given):
+        wanted = _own_bands(sweeps[typical], [dip for t in tracks if (dip := t[typical])])
+        readings = [[replace(judge(s, each, ()), reasons=()) for each in wanted] for s in sweeps]
+    _follow_dips(readings, wanted, tracks, typical)
+    units, labels = [], [each.label for each in found]
+    for k, unlike in enumerate(_differences(labels, sweeps, features, tracks, warnings)):
+        first = not first_failures.get(k, failures[k]) if name else None
+        reasons = tuple(dict.fromkeys(failures[k] + unlike))
+        verdict = not failures[k], bool(unlike), reasons, tuple(readings[k]), first
+        units.append(LotUnit(labels[k], *verdict, sweeps[k], found[k].record))
+    usual = [unit.bands for unit in units if not unit.outlier]
+    if 4 * len(usual) < 3 * count:
+        warnings.append("over a quarter of the units are unlike the rest: are two lots mixed?")
+    if any(_is_coarse(sweeps[typical], band) for band in features[typical]):
+        warnings.append("a band has under 5 points, so its figures are rough: sweep more finely")
+    bands = tuple(map(_statistics, wanted, zip(*usual, strict=True)))
+    return Lot(name, tuple(units), bands, bool(given), (*warnings, *notes))
+
+
+def _gathered(
+    database: Database | None, sources: Sources, filters: Filters, reading: ReadOptions
+) -> tuple[str, list[Gathered], dict[int, Gathered], list[str]]:
+    """The family's name, each unit's latest sweep, the first of those retested, and warnings."""
+    names = [name.strip() for name in names_of(sources)]
+    if not (database and len(listed(sources)) == 1 and set(names) & set(family_names(database))):
+        if not (found := gather(database, sources, filters=filters, reading=reading)):
+            raise InputError("name a family, or the files of a lot")
+        stems = {re.sub(r"(?i)\.(s\d+p|csv)$", "", each.label): each for each in found}
+        if len(stems) == len(found):
+            found = [replace(each, label=stem) for stem, each in stems.items()]
+        return "", found, {}, []
+    records, warnings = family_records(database, names[0], filters), []
+    if 0 < len(real := [r for r in records if r.provenance.origin != "simulated"]) < len(records):
+        warnings.append("the simulated sweeps are no units, and are left out")
+    records = like_conditions(real or records, warnings)
+    if differing := varying(records):
+        warnings.append(f"the units differ in {listing(differing)}; choose one design with -g")
+    by_unit = defaultdict(list)
+    for record in records:
+        by_unit[record.device.name].append(record)
+    histories = [in_order(own) for own in by_unit.values()]
+    firsts = {k: own[0] for k, own in enumerate(histories) if len(own) > 1}
+    with database.read():
+        found = stored_sweeps(database, [own[-1] for own in histories], reading.port)
+        loaded = stored_sweeps(database, list(firsts.values()), reading.port)
+    loaded = [replace(each, label=f"{each.label} at first") for each in loaded]
+    return names[0], found, dict(zip(firsts, loaded, strict=True)), warnings
+
+
+def _is_coarse(sweep: Sweep, band: Feature) -> bool:
+    if not (isinstance(band, Band) and band.resonant):
+        return False
+    return bool(np.ptp(np.searchsorted(sweep.frequency, [band.low, band.high])) < 5)
+
+
+def _own_bands(typical: Sweep, dips: Sequence[Dip]) -> tuple[Limit, ...]:
+    """The typical unit's bands at -10 dB; for a poorer match, 1 % either side of the dip."""
+    edges = [(b.low, b.high) for b in find_bands(typical, VSWR_AT_10_DB) if b.resonant]
+    best = max(dips, key=lambda dip: dip.return_loss_db)
+    for f in [band.resonance for band in find_bands(typical) if band.resonant] or [best.resonance]:
+        if not any(low <= f <= high for low, high in edges):
+            edges.append((0.99 * f, 1.01 * f))
+    return tuple(Limit(" to ".join(format_quantity(f, "Hz") for f in e), e) for e in sorted(edges))
+
+
+def _follow_dips(
+    readings: list[list[BandReading]], limits: Sequence[Limit], tracks: list[DipTrack], typical: int
+) -> None:
+    """Where no limit says which dip is meant, take the same one in every unit, deepest or not."""
+    by_dip = {dip: track for track in tracks if (dip := track[typical])}
+    for n, limit in enumerate(limits):
+        if not limit.resonance and (meant := dip_for(limit, list(by_dip))):
+            for own, dip in zip(readings, by_dip[meant], strict=True):
+                f, loss = (dip.resonance, dip.return_loss_db) if dip else (None, None)
+                own[n] = replace(own[n], resonance=f, return_loss_db=loss)
+
+
+def _statistics(limit: Limit, readings: Sequence[BandReading]) -> LotBand:
+    resonance = _scatter([each.resonance for each in readings], limit.resonance)
+    most = (-math.inf, limit.vswr) if limit.vswr else None
+    return LotBand(limit, resonance, _scatter([each.worst_vswr for each in readings], most))
+
+
+def _scatter(values: Sequence[float | None], limits: tuple[float, float] | None) -> Scatter:
+    known = [value for value in values if value is not None and math.isfinite(value)]
+    mean, std = fmean(known) if known else None, stdev(known) if len(known) > 1 else None
+    cpk = min(mean - limits[0], limits[1] - mean) / (3 * std) if limits and mean and std else None
+    return Scatter(len(known), mean, std, cpk)
+
+
+def _differences(
+    names: Sequence[str],
+    sweeps: Sequence[Sweep],
+    features: Sequence[Sequence[Feature]],
+    tracks: Sequence[DipTrack],
+    warnings: list[str],
+) -> list[list[str]]:
+    """For each unit, how it is unlike the rest."""
+    shared, texts = shared_band(sweeps, names), [list[str]() for _ in names]
+    if len(kept := list(shared.sweeps)) < FEWEST_UNITS:
+        warnings.append(f"it takes {FEWEST_UNITS} units on one band to tell the odd ones")
+        return texts
+    if short := [name for k, name in enumerate(names) if k not in shared.sweeps]:
+        warnings.append(f"{listing(short)}: swept over too little to be compared with the others")
+    grid = max(shared.sweeps.values(), key=lambda sweep: sweep.points).frequency
+    inside = [[t[k] for k in kept] for t in tracks if grid[0] < centre(t) < grid[-1]]
+    steady = [track for track in inside if is_steady(track, [features[k] for k in kept])]
+    compared = [sweeps[k] for k in kept]
+    for row, oddity in enumerate(oddities(compared, steady, grid)):
+        if oddity:
+            texts[kept[row]] = _described(oddity, row, compared[row], steady)
+    return texts
+
+
+def _described(oddity: Oddity, row: int, sweep: Sweep, tracks: Sequence[DipTrack]) -> list[str]:
+    if tracks and not clear_dips(sweep):
+        return [_DEAD]
+    texts = []
+    for n, track in enumerate(tracks):
+        usual, depth = centre(track), median(dip.return_loss_db for dip in track if dip)
+        near = format_quantity(usual, "Hz")
+        if (dip := track[row]) is None:
+            texts.append(f"no dip near {near}")
+        elif n in oddity.shifts:
+            texts.append(
+                f"the dip at {near} is {format_quantity(abs(dip.resonance - usual), 'Hz', 3)} "
+                f"{'high' if dip.resonance > usual else 'low'} ({oddity.shifts[n]:.0f} sigma)"
+            )
+        elif abs(10 ** (-dip.return_loss_db / 20) - 10 ** (-depth / 20)) > _DEPTH:
+            texts.append(f"return loss {dip.return_loss_db:.1f} dB at {near} (others {depth:.1f})")
+    if (place := oddity.frequency) and not oddity.shifts:
+        where = format_quantity(place, "Hz")
+        texts.append(f"S11 is {oddity.distance:.2g} from the others' near {where}")
+    return texts
