@@ -18,7 +18,7 @@ from lab.bench.options import Bench, as_bench
 from lab.bench.saver_calibration import read_saver_calibration
 from lab.files import PathLike
 from lab.formats.sweeps.reading import ReadOptions, SweepFile, read_sweep
-from lab.plane import Delays, Fixtures, Plane
+from lab.plane import Delays, Fixtures, Gate, Plane
 from models.calibration import Calibration, ErrorTerms
 from models.errors import InputError, InstrumentError
 from models.geometry import GeometryLike, as_geometry
@@ -175,12 +175,14 @@ def apply_calibration(
     operator: str = "",
     note: str = "",
     reading: ReadOptions = _DEFAULTS,
+    gate: Gate = None,
 ) -> Measurement:
     """Correct the raw sweep in a file, move its reference plane, or both; store it with the raw."""
-    plane = Plane(port_extension, fixture)
+    plane = Plane(port_extension, fixture, gate)
     if calibration is None and not plane:
         raise InputError(
-            "there is nothing to apply; pass --calibration ID, --port-extension or --fixture"
+            "there is nothing to apply; pass --calibration ID, --port-extension, --fixture "
+            "or --gate"
         )
     file = read_sweep(path, reading)
     device = Device(dut, family, {**file.geometry, **as_geometry(geometry)})

@@ -151,4 +151,4 @@ def _one_port(
     taken = Acquisition(reflection_at(read.sweep, bench), read.provenance, read.warnings)
     if isinstance(bench.calibration, int):
         taken = calibrated(taken, load_calibration(database, bench.calibration))
-    return at_plane(taken, Plane(bench.port_extension, bench.fixture))
+    return at_plane(taken, Plane(bench.port_extension, bench.fixture, bench.gate))

@@ -27,7 +27,7 @@ _DOUBTS = {
 
 def acquire(database: Database, bench: Bench, connected: Device | str) -> Acquisition:
     """A fresh sweep, corrected and moved to the plane as `bench` says."""
-    plane = Plane(bench.port_extension, bench.fixture)
+    plane = Plane(bench.port_extension, bench.fixture, bench.gate)
     plane.check(len(bench.request().ports))
     number = bench.calibration
     named = load_calibration(database, number) if isinstance(number, int) else None

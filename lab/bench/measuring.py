@@ -30,11 +30,11 @@ from models.antenna.figures import Frequencies, PortFigures, as_frequencies, por
 from models.conditions import ConditionsLike, as_conditions
 from models.errors import DatabaseError
 from models.geometry import GeometryLike, as_geometry
-from models.quantities import format_band, format_quantity, parse_vswr
+from models.quantities import format_quantity, parse_vswr
 from models.records import Device, SweepRecord
 from models.screening import screen
 from models.summary import Rows, Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept, segment_at
 
 
 @dataclass(frozen=True, repr=False)
@@ -164,12 +164,9 @@ def assessed(
     doubts = port_warnings(sweep, ports, corrected=corrected)
     doubts += repeat_warnings(database, record, sweep)
     screened = screen(sweep, readout.keep_bad_samples)
-    low, high = screened.sweep.band
-    at = [frequency for frequency in readout.at if low <= frequency <= high]
+    at = [frequency for frequency in readout.at if segment_at(screened.sweep, frequency)]
     if beyond := [format_quantity(f, "Hz", 6) for f in readout.at if f not in at]:
-        doubts.append(
-            f"no marker at {', '.join(beyond)}: the sweep covers {format_band(sweep.band)}"
-        )
+        doubts.append(f"no marker at {', '.join(beyond)}: the sweep covers {format_swept(sweep)}")
     figures = port_figures(screened.sweep, readout.vswr, at)
     earlier = last_sweep(database, record)
     return Measurement(

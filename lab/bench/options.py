@@ -9,7 +9,7 @@ import numpy as np
 
 from instruments.values import Request
 from lab.files import PathLike
-from lab.plane import Delays, Fixtures
+from lab.plane import Delays, Fixtures, Gate
 from models.errors import InputError
 from models.quantities import BandLike, parse_band, parse_delay, parse_quantity, split_quantity
 
@@ -30,6 +30,7 @@ class Bench:
         two-port, or of a line's open or short.
     timeout: seconds to wait for a reply; a sweep's own time is added.
     transcript: a file to which every command and reply is appended.
+    gate: "auto" to take out echoes, or the times to keep, such as "0:10ns".
     """
 
     resource: str | None = None
@@ -48,6 +49,7 @@ class Bench:
     allow_uncalibrated: bool = False
     timeout: float = 10.0
     transcript: PathLike | None = None
+    gate: Gate = None
 
     def __post_init__(self) -> None:
         typed = self.if_bandwidth if isinstance(self.if_bandwidth, str) else None

@@ -8,7 +8,7 @@ import click
 
 from lab.cli.fit_options import at_option, keep_bad_samples_option
 from lab.cli.options import BAND, FREQUENCY, PATH, TIME, parsed, stacked, vswr_option
-from lab.cli.plane_options import fixture_option, port_extension_option
+from lab.cli.plane_options import fixture_option, gate_option, port_extension_option
 from models.errors import InputError
 
 
@@ -64,6 +64,7 @@ _CORRECTING = {
     ),
     "port_extension": port_extension_option,
     "fixture": fixture_option,
+    "gate": gate_option,
     "allow_uncalibrated": click.option(
         "--allow-uncalibrated", is_flag=True, help="Keep a sweep that has no correction."
     ),

@@ -130,6 +130,7 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
     by_band = band_errors(candidate.fitted.data, model)
     inaccuracies = tuple(band.caveat for band in by_band if band.caveat)
     provenances = [record.provenance for record in candidate.sources]
+    planes = [Plane.of(provenance) for provenance in provenances]
     origins = {provenance.origin for provenance in provenances}
     origin: Origin = next(o for o in ("simulated", "unknown", "measured") if o in origins)
     found: dict[Caveat, bool] = {
@@ -149,7 +150,8 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
         rounded_up(worst),
         tuple(caveat for caveat, applies in found.items() if applies),
         origin=origin,
-        de_embedded=backwards or any(map(Plane.of, provenances)),
+        de_embedded=backwards or any(p.port_extension or p.fixture for p in planes),
+        gated=any(plane.gate for plane in planes),
         excluded=len(fit.excluded),
         bands=band_table(model, data),
         inaccuracies=inaccuracies,

@@ -15,9 +15,9 @@ from lab.formats.spice.spread import spread_name, spread_netlist
 from lab.formats.spice.writer import gnucap_netlist, is_coupled, netlist, symbol
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.circuits.circuit import shortest_delay
+from models.gaps import even_steps
 from models.model import Model
-from models.quantities import format_band
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept
 
 if TYPE_CHECKING:
     from models.families.spread import Spread
@@ -32,7 +32,7 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
     names = file_names(name, model.ports)
     heading = [
         f"{name}: passive circuit model",
-        f"Valid from {format_band(model.band)}. Reference impedance {model.z0:g} ohm.",
+        f"Valid from {format_swept(model)}. Reference impedance {model.z0:g} ohm.",
         *notices(public),
     ]
     comments = [
@@ -127,7 +127,7 @@ def _response(model: Model) -> Sweep:
     width = (-2 * poles.real[(poles.imag > low) & (poles.imag < high)]).min(initial=high - low)
     most = 10 if model.ports <= 2 else 2
     thousands = int(np.clip(np.ceil((high - low) / width / 100), 1, most))
-    sweep = model.to_sweep(np.linspace(low, high, 1000 * thousands + 1))
+    sweep = model.to_sweep(even_steps(model.band, model.gaps, 1000 * thousands + 1))
     return Sweep(sweep.frequency, sweep.s.round(_DECIMALS) + 0.0, model.z0)
 
 

@@ -28,9 +28,10 @@ from models.antenna.decibels import decibels
 from models.antenna.figures import TextTable, port_figures
 from models.antenna.tracking import counterparts, deepest
 from models.circuits.circuit import Circuit, shortest_delay
+from models.gaps import format_ranges
 from models.model import Model
 from models.quantities import format_quantity
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept
 
 _CAVEATS: dict[Caveat, str] = {
     "poor": "Poor fit: this model does not follow its source data well.",
@@ -48,6 +49,9 @@ def notices(public: PublicModel) -> list[str]:
     """A sentence for each caveat."""
     general = (_CAVEATS[caveat] for caveat in public.caveats if caveat in _CAVEATS)
     lines = [_POLES_IN_BAND] if shortest_delay(public.circuit) and not public.model.delay else []
+    lines += ["Gated: echoes were taken out of the source data."] * public.gated
+    if gaps := public.model.gaps:
+        lines.append(f"Not valid from {format_ranges(gaps)}, where there are no source data.")
     return [*general, *(f"Inaccurate: {text}." for text in public.inaccuracies), *lines]
 
 
@@ -131,6 +135,7 @@ def datasheet(public: PublicModel) -> str:
         "datasheet.html",
         public=public,
         model=public.model,
+        valid=format_swept(public.model),
         circuit=circuit,
         files=file_names(public.name, circuit.ports),
         checksums=CHECKSUMS,

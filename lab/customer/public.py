@@ -35,6 +35,7 @@ class PublicModel:
     plane: where the ports are, in the exporter's words; may be empty.
     origin: of the data: measured, simulated or unknown. de_embedded: their plane was moved.
     excluded: how many bad samples were left out of them.
+    gated: echoes were taken out of them.
     bands: the model's figures in each band, with its errors there.
     inaccuracies: a sentence for each band in which it is visibly off.
     imprint: the supplier, revision, date and terms that were given, by those names.
@@ -54,6 +55,7 @@ class PublicModel:
     bands: TextTable = field(default_factory=lambda: ([], []))
     inaccuracies: tuple[str, ...] = ()
     imprint: Mapping[str, str] = field(default_factory=dict)
+    gated: bool = False
     spread: Spread | None = None
     scatter: TextTable = field(default_factory=lambda: ([], []))
 

@@ -118,7 +118,8 @@ def _marks(text: str, public: PublicModel) -> set[str]:
     """The words, codes and long numbers by which a leak of `text`, or of part of it, shows."""
     model = public.model
     # A file's header may well state the band and the impedance, which are public.
-    stated = [model.z0, model.delay, *(edge / 1000**k for edge in model.band for k in range(4))]
+    edges = [edge for ends in (model.band, *model.gaps) for edge in ends]
+    stated = [model.z0, model.delay, *(edge / 1000**k for edge in edges for k in range(4))]
     return _terms(text) | {
         number
         for number in _numbers(text)

@@ -30,7 +30,7 @@ from models.model import Model
 from models.passivity import is_passive, peak_gain
 from models.quantities import format_quantity
 from models.summary import Rows, Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, segments
 
 Value = TypeVar("Value")
 
@@ -286,11 +286,12 @@ def _check_netlist_is_touchstone(circuit: Circuit, sweep: Sweep, *, ngspice: boo
             f"the netlist has {circuit.ports} ports and the Touchstone file {sweep.ports}"
         )
     if ngspice:
-        even = np.linspace(*sweep.band, sweep.points)
+        parts = segments(sweep)
+        even = np.concatenate([np.linspace(*part.band, part.points) for part in parts])
         if sweep.points < 3 or np.abs(sweep.frequency - even).max() > 1e-9 * sweep.band[1]:
             raise ExportError("the Touchstone file has lost the even steps that it was written at")
         picked = np.arange(sweep.points)
-        response = ngspice_response(circuit, sweep.band, sweep.points)
+        response = np.concatenate([ngspice_response(circuit, p.band, p.points) for p in parts])
     else:
         picked = np.unique(np.linspace(0, sweep.points - 1, _POINTS_WITHOUT_NGSPICE).astype(int))
         response = _response(circuit, np.maximum(sweep.frequency[picked], 1e-12 * sweep.band[1]))

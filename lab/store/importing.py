@@ -20,7 +20,7 @@ from lab.formats.sweeps.sweep_file import (
     UnnamedColumns,
     checked_options,
 )
-from lab.plane import Delays, Fixtures, Plane, move_plane
+from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.store.import_plan import Entry, absolute, plan_import, stem_of
 from lab.store.listing import sweep_rows
 from models.conditions import (
@@ -104,6 +104,7 @@ def import_files(
     fixture: Fixtures = None,
     progress: Callable[[int, int], None] | None = None,
     conditions: ConditionsLike | None = None,
+    gate: Gate = None,
 ) -> ImportResult:
     """Store every sweep in the files and folders, and queue those with phase for a fit.
 
@@ -116,6 +117,7 @@ def import_files(
     manifest: a CSV file or workbook with a `file` column; without `paths`, all that it lists.
     port_extension, fixture: a line's one-way delay, and a two-port, to take out of every sweep.
         The file's own data are kept as the raw sweep.
+    gate: `auto` to take out echoes likewise, or the times to keep, such as `"0:10ns"`.
     conditions: of every sweep, such as {"temperature": "85C"}. A name alone, as in ["temperature"],
         takes each sweep's own value from the pattern or manifest.
     """
@@ -125,7 +127,7 @@ def import_files(
             raise InputError(f"files and folders are named by paths, not by {type(path).__name__}")
     if not paths and manifest is None:
         raise InputError("there is nothing to import: name files, folders or a manifest")
-    reading, plane = checked_options(reading), Plane(port_extension, fixture)
+    reading, plane = checked_options(reading), Plane(port_extension, fixture, gate)
     plane.check(max(len(plane.port_extension), len(plane.fixture), 1))
     entries, warnings = plan_import(paths, pattern, manifest, reading.phase, plane.fixture)
     if reading.phase is not None and len(entries) > 1:

@@ -312,7 +312,11 @@ def compare(
 
 
 def comparable(
-    found: Sequence[Gathered], keep_bad_samples: bool, *, conditions: bool = True, z0: float | str | None = None
+    found: Sequence[Gathered],
+    keep_bad_samples: bool,
+    *,
+    conditions: bool = True,
+    z0: float | str | None = None,
 ) -> tuple[list[Screened], list[Sweep], tuple[str, ...]]:
     """Each first port screened; the same on one reference; and the warnings, each kind once.
 

@@ -17,7 +17,7 @@ from models.antenna.coverage import coverage
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.quantities import format_band, format_quantity, named_bands, parse_band, parse_vswr
-from models.sweep import Sweep
+from models.sweep import Sweep, format_swept
 
 _RISE = 0.03  # in |S11|, on both sides of a dip that reflects over half the power
 _NEAR = 1.2  # a dip that is further from a band than this ratio belongs to another
@@ -112,7 +112,7 @@ def judge(sweep: Sweep, limit: Limit, dips: Sequence[Dip] | None = None) -> Band
     found = coverage(sweep, limit.name, limit.band, limit.vswr or 2)
     worst = found.worst_vswr if found.swept > 1 - 1e-9 else None
     if worst is None:
-        reasons.append(f"{limit.name} is not all within the sweep, {format_band(sweep.band)}")
+        reasons.append(f"{limit.name} is not all within the sweep, {format_swept(sweep)}")
     elif limit.vswr and worst > limit.vswr:
         shown = f"{math.ceil(100 * worst) / 100:.2f}" if worst < 100 else "over 100"
         reasons.append(f"VSWR {shown} in {limit.name} (limit {limit.vswr:.3g})")

@@ -152,17 +152,21 @@ def lot(
     filters: Filters | None = None,
     reading: ReadOptions | None = None,
     keep_bad_samples: bool = False,
+    z0: float | str | None = None,
 ) -> Lot:
     """Judge each unit of a lot against a limits file, and against the other units.
 
     family: a family, whose devices are the units; or files and devices. `database` may
         be None for files alone. A device's latest sweep counts, so a retest supersedes a failure.
+    z0: the reference impedance on which they are judged; by default that of most of the sweeps.
     """
     given, filters, reading = read_limits(limits), filters or Filters(), reading or ReadOptions()
     reading = reading if filters.port == 1 else replace(reading, port=filters.port)
     name, found, firsts, warnings = _gathered(database, family, filters, reading)
     count = len(found)
-    _, sweeps, notes = comparable([*found, *firsts.values()], keep_bad_samples, conditions=not name)
+    _, sweeps, notes = comparable(
+        [*found, *firsts.values()], keep_bad_samples, conditions=not name, z0=z0
+    )
     features, readings, failures = [], [], []
     for sweep in sweeps:  # in one pass, while the sweep's dips are still cached
         features.append(features_of(sweep, DEFAULT_VSWR))
@@ -190,6 +194,8 @@ def lot(
         warnings.append("over a quarter of the units are unlike the rest: are two lots mixed?")
     if any(_is_coarse(sweeps[typical], band) for band in features[typical]):
         warnings.append("a band has under 5 points, so its figures are rough: sweep more finely")
+    if z0 is not None:
+        warnings.append(f"the units are judged on {sweeps[0].z0:g} ohm")
     bands = tuple(map(_statistics, wanted, zip(*usual, strict=True)))
     return Lot(name, tuple(units), bands, bool(given), (*warnings, *notes))
 

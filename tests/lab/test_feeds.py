@@ -124,7 +124,7 @@ def test_the_distance_to_a_kink_and_a_pulse_that_would_bury_it(antlab, saved):
         assert any("pulse's energy" in text for text in notes) == warned
 
 
-def test_figures_on_another_reference(antlab, saved):
+def test_figures_on_another_reference(antlab, saved, tmp_path):
     file = saved(series_rlc(GRID, 75, 42.44e-9, 0.7368e-12))
     antlab("import", file, "--dut", "a")
     for command in (("fit", file), ("show", "a")):
@@ -135,6 +135,9 @@ def test_figures_on_another_reference(antlab, saved):
     check = "compare", file, "--band", "895:905MHz", "--vswr", 1.2, "--check"
     antlab(*check, status=1)
     antlab(*check, "--z0", 75)
+    (tmp_path / "limits.toml").write_text('[[band]]\nrange = "895-905MHz"\nvswr = 1.2\n')
+    for flags, share in (((), 0), (("--z0", 75), 1)):
+        assert antlab.json("lot", file, "--limits", "limits.toml", *flags)["yield"] == share
     assert "positive" in antlab("fit", file, "--z0", 0, status=2).stderr
 
 

@@ -24,6 +24,7 @@ from lab.cli.study_tables import print_lot
 @options.output_option("Write a page with the envelope and histograms, as .html.")
 @options.csv_option("Write a row for each unit.")
 @filter_options(port=False)
+@options.z0_option
 @keep_bad_samples_option
 @read_options
 @options.json_option
