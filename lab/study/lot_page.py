@@ -37,11 +37,12 @@ def _envelope(lot: Lot) -> str:
     figure, (axes,) = new_figure(size=(1.25 * PAGE_WIDTH, 3.4))
     grid = max((unit.sweep.frequency for unit in lot.units), key=len)
     grid = grid[:: 1 + len(grid) // _MOST_POINTS]
-    x = figures.frequency_axis(axes, grid)
-    traces = {
-        u: np.interp(grid, u.sweep.frequency, decibels(u.sweep.s11), np.nan, np.nan)
-        for u in lot.units
-    }
+    grid = np.union1d(grid, [sum(gap) / 2 for unit in lot.units for gap in unit.sweep.gaps])
+    x, traces = figures.frequency_axis(axes, grid), {}
+    for u in lot.units:
+        traces[u] = np.interp(grid, u.sweep.frequency, decibels(u.sweep.s11), np.nan, np.nan)
+        for low, high in u.sweep.gaps:
+            traces[u][(grid > low) & (grid < high)] = np.nan
     good = [trace for unit, trace in traces.items() if unit.passed and not unit.outlier]
     if good:
         edges = np.fmin.reduce(good), np.fmax.reduce(good)

@@ -109,7 +109,8 @@ def mean_sweep(sweeps: Sequence[Sweep], features: Sequence[Sequence[Feature]]) -
     lacking = np.isnan(curves[~np.isnan(curves).all(axis=1)]).mean(axis=0) > 0.1
     curves = np.where(lacking, plain, curves)
     known = ~np.isnan(curves).all(axis=0)
-    return Sweep(frequency[known], np.nanmean(curves[:, known], axis=0), sweeps[typical].z0)
+    mean, gaps = np.nanmean(curves[:, known], axis=0), sweeps[typical].gaps
+    return Sweep(frequency[known], mean, sweeps[typical].z0, _gaps=gaps)
 
 
 def _moves(tracks: Sequence[DipTrack], units: int) -> FloatArray:

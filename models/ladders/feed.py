@@ -28,17 +28,18 @@ def seek_ladder(
     if fit.settings.delay is not None or not is_automatic(fit.settings):
         return plain, ()
     data, whole = fitted_sweep(sweep, fit), _holding(plain)
-    if any(text.startswith(NOT_ANTENNA) for text in fit.warnings):
-        return plain, () if elements else _without_echoes(data)
-    if fit.poor or (whole and (elements or fit.order <= _SMALL or not line_delay(data))):
-        return plain, ()
+    echoing = any(text.startswith(NOT_ANTENNA) for text in fit.warnings)
+    notes = _without_echoes(data) if echoing and not elements else ()
+    small = whole and (elements or echoing or fit.order <= _SMALL)
+    if fit.poor or small or ((whole or echoing) and not line_delay(data)):
+        return plain, notes
     behind = refitted_behind_line(sweep, fit)
     if not behind.model.delay or (whole and behind.order > _MUCH * fit.order):
-        return plain, ()
+        return plain, notes
     # The line is no reason to settle for more error than a plain ladder is held to.
     found = fit_ladder(sweep, replace(behind, rms=min(behind.rms, fit.rms)), elements=elements)
     if (own := _holding(found)) is None or (whole and own.size > _MUCH * whole.size):
-        return plain, ()
+        return plain, notes
     delay = format_quantity(own.delay, "s", 3)
     line = f"{NOT_ANTENNA} a line of {delay}"
     size = format_count(own.size, "element")
@@ -50,7 +51,7 @@ def seek_ladder(
         f"with --delay auto. For the antenna alone, give --port-extension {delay.replace(' ', '')};"
         " for a circuit with no line, --delay 0"
     )
-    return found, (note, *line_warnings(behind.warnings))
+    return found, (*notes, note, *line_warnings(behind.warnings))
 
 
 def _holding(found: LadderFit) -> Ladder | None:

@@ -110,7 +110,8 @@ def _public_bases(owner):
 
 
 def _signature_lines(name, function):
-    parameters = inspect.signature(function).parameters.values()
+    named = inspect.signature(function).parameters
+    parameters = [p for p in named.values() if not p.name.startswith("_")]
     for place, parameter in enumerate((p for p in parameters if p.name != "self"), 1):
         where = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else place
         yield f"python {name} {parameter.name} {where}"

@@ -15,7 +15,7 @@ from lab.cli.options import (
 )
 from lab.cli.output import print_json, print_table, say, warn
 from lab.cli.record_options import condition_option, geometry_option
-from models.quantities import format_band, format_count
+from models.quantities import format_count
 
 
 @click.command("export")
@@ -61,6 +61,7 @@ def command(source: str, as_json: bool, **options: Any) -> None:
       antlab export lot7 --spread --limits limits.toml --as ANT_7 -o ant7.zip
     """
     from lab.customer.exporting import export
+    from models.gaps import format_ranges, swept_ranges
 
     result = export(database(), source, **options)
     warn(result.warnings)
@@ -75,7 +76,8 @@ def command(source: str, as_json: bool, **options: Any) -> None:
     kinds |= {"plain": f"plain circuit of {size}"}
     kinds["spread"] = f"ladder of {size} with the lot's spread"
     kind = kinds.get(record.form, f"order {record.order}")
-    say(f"{record.name}: passive, {kind}, RMS error {error}, from {format_band(record.band)}.")
+    valid = format_ranges(swept_ranges(record.band, result.model.gaps if result.model else ()))
+    say(f"{record.name}: passive, {kind}, RMS error {error}, from {valid}.")
     say(f"Marked {' and '.join(record.caveats)}.\n" if record.caveats else "")
     print_table(
         ["File", "SHA-256"], ([name, value[:16]] for name, value in record.files.items()), left=2

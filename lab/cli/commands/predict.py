@@ -14,7 +14,7 @@ from lab.cli.record_options import geometry_option
 from lab.cli.study_options import filter_options
 from lab.cli.tables import print_circuit, print_figures, print_ladder
 from models.geometry import Geometry, format_geometry
-from models.quantities import format_band, format_count
+from models.quantities import format_count
 
 
 @click.command("predict")
@@ -68,6 +68,7 @@ def command(
     from lab.modelling.summaries import own_table
     from lab.study.prediction import predict
     from models.antenna.figures import port_figures
+    from models.sweep import format_swept
 
     prediction = predict(options.database(), family, **choices)
     if csv:
@@ -78,7 +79,7 @@ def command(
         return
     estimate, response = prediction.estimated_rms, prediction.response
     say(
-        f"Predicted for {format_geometry(prediction.geometry)}, {format_band(response.band)}, by "
+        f"Predicted for {format_geometry(prediction.geometry)}, {format_swept(response)}, by "
         f"{prediction.interpolation}."
     )
     if estimate is not None:
