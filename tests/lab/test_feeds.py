@@ -9,6 +9,7 @@ from lab.drawing.sweep_plots import draw_magnitude
 from lab.formats.sweeps.reading import read_source
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.live.charts import Curve, sweep_charts
+from lab.modelling.summaries import format_trade_off
 from tests.support.echoes import GAP, two_segments
 from tests.support.known_circuits import delayed, from_impedance, in_series, series_rlc, with_echo
 from tests.support.needs import shared
@@ -86,6 +87,11 @@ def test_an_echo_is_named_and_every_command_gates_it_alike(antlab, saved, tmp_pa
     matched = antlab.json("match", file, "--band", "ISM915", "--elements", 1, "--gate", "auto")
     assert "gated out" in str(matched)
     assert "later time" in antlab("fit", file, "--gate", "5ns:1ns", status=2).stderr
+
+
+def test_the_listed_sizes_include_the_knee():
+    errors = {6: 0.11, 7: 0.015, 10: 0.013, 13: 0.011, 16: 0.009, 19: 0.007, 23: 0.005}
+    assert ", 7 (0.015)," in format_trade_off([(n, rms, True) for n, rms in errors.items()])
 
 
 def test_a_measurement_can_be_gated(antlab):
