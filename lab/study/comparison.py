@@ -39,12 +39,13 @@ from models.conditions import format_conditions
 from models.errors import DatabaseError, InputError
 from models.families.dips import FollowedBand, follow_bands
 from models.fitting.diagnosis import gain_findings
+from models.gaps import format_ranges
 from models.geometry import Geometry, geometry_to_dict
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
 from models.records import Provenance, SweepRecord, latest_of
 from models.screening import Screened, screen
 from models.summary import Rows, Summarised
-from models.sweep import Sweep
+from models.sweep import Sweep, on_reference
 
 
 @dataclass(frozen=True)
@@ -206,6 +207,7 @@ class Comparison(Summarised):
             "family": self.family,
             "parameter": self.parameter,
             "vswr": self.vswr,
+            "z0": self.baseline.sweep.z0,
             "baseline": {"dut": base["dut"], "sweep_id": base["sweep_id"]},
             "devices": [device.to_dict() for device in self.devices],
             "passed": self.passed,
@@ -247,6 +249,7 @@ def compare(
     sweep_ids: Sequence[int] | int = (),
     reading: ReadOptions | None = None,
     keep_bad_samples: bool = False,
+    z0: float | str | None = None,
 ) -> Comparison:
     """The bands of a family's devices, or of any files, devices and sweeps, side by side.
 
@@ -256,6 +259,7 @@ def compare(
     baseline: a device or file; by default the first, which in a family has the lowest `by`.
     bands: to be covered: names such as `GSM900`, texts such as `880:960MHz`, or edges in hertz.
         The result's `passed` says whether they all are.
+    z0: the reference impedance of the figures; by default that of most of the sweeps.
     """
     filters, wanted, vswr = filters or Filters(), named_bands(bands), parse_vswr(vswr)
     names, name, left_out = names_of(family), "", list[str]()
@@ -284,7 +288,7 @@ def compare(
     if not found:
         raise InputError("name a family, or files, devices or sweeps to compare")
     base = _place_of(baseline, found)
-    screened, sweeps, warnings = comparable(found, keep_bad_samples, conditions=not name)
+    screened, sweeps, warnings = comparable(found, keep_bad_samples, conditions=not name, z0=z0)
     followed = follow_bands(sweeps, vswr, _geometry_table(found, by) if name else None)
     devices = [
         Compared(
@@ -308,20 +312,25 @@ def compare(
 
 
 def comparable(
-    found: Sequence[Gathered], keep_bad_samples: bool, *, conditions: bool = True
+    found: Sequence[Gathered],
+    keep_bad_samples: bool,
+    *,
+    conditions: bool = True,
+    z0: float | str | None = None,
 ) -> tuple[list[Screened], list[Sweep], tuple[str, ...]]:
     """Each first port screened; the same on one reference; and the warnings, each kind once.
 
     conditions: warn if those differ.
     """
     screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
-    sweeps, warnings = on_one_reference([each.sweep for each in screened])
+    sweeps, warnings = on_one_reference([on_reference(each.sweep, z0) for each in screened])
     notes = []
     for each, checked in zip(found, screened, strict=True):
         gain = [f.text for f in gain_findings(checked.sweep) if f.kind == "uncalibrated"]
         if each.provenance.calibration_state == "uncorrected" and not gain:
             gain = ["measured without calibration"]
-        notes += [(each.label, text) for text in (*each.warnings, *checked.warnings, *gain)]
+        gaps = [f"{format_ranges(checked.sweep.gaps)} was not swept"] * bool(checked.sweep.gaps)
+        notes += [(each.label, text) for text in (*each.warnings, *checked.warnings, *gain, *gaps)]
     stated = (
         format_conditions(e.provenance.conditions) or "none stated" for e in found if e.record
     )
