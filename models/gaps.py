@@ -33,8 +33,15 @@ def find_gaps(frequency: FloatArray) -> Ranges:
         for k in np.flatnonzero(steps > _WIDER * beside)
         if steps[k] > _WIDER * _usual(steps[:k][::-1])
         and ratios[k] > _WIDER * _usual(ratios[k + 1 :])
-        and not ((stretches[0] > steps[k] / 2) & (stretches[1] > ratios[k] / 2)).any()
+        and not ((stretches[0] > _as_wide(steps, k)) & (stretches[1] > ratios[k] / 2)).any()
     )
+
+
+def _as_wide(steps: FloatArray, k: int) -> float:
+    """Steps elsewhere that excuse step `k`; between two even segments they must nearly equal it."""
+    sides = steps[max(k - 4, 0) : k], steps[k + 1 : k + 5]
+    even = all(len(side) == 4 and side.max() < 1.1 * side.min() for side in sides)
+    return float(steps[k] * (0.8 if even else 0.5))
 
 
 def _usual(steps: FloatArray) -> float:
@@ -42,6 +49,10 @@ def _usual(steps: FloatArray) -> float:
     for pair in (steps[:2], steps[1:3]):
         if len(pair) == 2 and pair.max() < 1.1 * pair.min():
             return float(pair.max())
+    for count in (2, 3, 4):  # a few channels of one band, and then the end or the next gap
+        own, after = steps[:count], steps[count : count + 1]
+        if len(own) == count and own.max() < 2 * own.min() and (after > _WIDER * own.max()).all():
+            return 2 * float(own.max())
     return _UNEVEN * float(steps[:5].max(initial=0))
 
 

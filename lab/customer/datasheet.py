@@ -49,7 +49,7 @@ def notices(public: PublicModel) -> list[str]:
     """A sentence for each caveat."""
     general = (_CAVEATS[caveat] for caveat in public.caveats if caveat in _CAVEATS)
     lines = [_POLES_IN_BAND] if shortest_delay(public.circuit) and not public.model.delay else []
-    lines += ["Gated: echoes were taken out of the source data."] * public.gated
+    lines += ["Gated: echoes, if any, were taken out of the source data."] * public.gated
     if gaps := public.model.gaps:
         lines.append(f"Not valid from {format_ranges(gaps)}, where there are no source data.")
     return [*general, *(f"Inaccurate: {text}." for text in public.inaccuracies), *lines]

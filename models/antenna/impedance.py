@@ -24,6 +24,7 @@ _AGREEMENT = 3.5  # standard deviations within which a wider window must agree w
 _SHAPE = 0.002  # a misfit of this share of the trace's length in the window is ripple, not shape
 _SHORT, _OPEN = 1e-6, 1e7  # ohms
 _LEAST_Q = 0.01  # less is what rounding leaves of a resistor's
+_UNRESOLVED = 0.05  # in S
 _LOOSEST_Q = 0.3  # a Q with a larger relative standard deviation is not given
 
 
@@ -83,6 +84,8 @@ def marker(sweep: Sweep, frequency: float | str, port: int = 1) -> Marker:
         size = math.sqrt(np.interp(at, sweep.frequency, np.abs(trace) ** 2))
         return Marker(at, None, None, *loss_and_vswr(size), None)
     (s, slope), deviations = _value_and_slope(sweep.frequency, trace, at)
+    if deviations[0] > _UNRESOLVED:  # no curve follows the samples, as at a mode between two
+        s = np.interp(at, sweep.frequency, trace)
     gap = 1 - s if abs(1 - s) > _SMALLEST else _SMALLEST
     z, z_slope = sweep.z0 * (1 + s) / gap, 2 * sweep.z0 * slope / gap**2
     swing, accepted = abs(at * z_slope + 1j * abs(z.imag)), 1 - abs(s) ** 2

@@ -54,8 +54,8 @@ def _echoes(found: Separation, sweep: Sweep) -> tuple[ComplexArray, tuple[str, .
     nearest = _time(LEAST_TURNS / float(np.ptp(sweep.band)))
     if found.too_large:
         raise InputError(
-            f"{format_echoes(found.echoes)} cannot be told from the antenna, whose own far end may "
-            "reflect as much. If it is no part of it, give the time to keep as --gate START:STOP"
+            f"{format_echoes(found.echoes)} cannot be told from the antenna, which may itself "
+            "reflect that late. If it is no part of it, give the time to keep as --gate START:STOP"
         )
     if found.echoes:
         notes = (f"the gate took out {format_echoes(found.echoes)}",)

@@ -8,6 +8,7 @@ and the ends of the sweep are as good as its middle.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +31,7 @@ from models.sweep import Sweep
 LEAST_TURNS = 2.0
 LARGEST_ECHO = 0.12  # a larger late reflection is as likely the antenna's own, from a wire's end
 MOST_POLES = 24
+_CONNECTOR = 0.4  # the most that one reflects
 _MOST_POINTS, _MOST_ECHOES = 800, 4
 _FAINTEST = 0.002  # in S: less is under what a calibration leaves
 _FAINT_MODE = 0.04  # over its turns: a nearer, fainter echo is as likely a weak mode
@@ -74,7 +76,13 @@ class Separation:
 
     @property
     def too_large(self) -> bool:
-        return any(e.size > LARGEST_ECHO and e.time > self.arrival for e in self.echoes)
+        """Whether the late reflections may be the antenna's, or even be the antenna itself.
+
+        That is so if what comes before them is small and has no resonance, as of a connector.
+        """
+        late = math.hypot(*(echo.size for echo in self.echoes if echo.time > self.arrival))
+        early = np.abs(self._fit.rational(self._fit.samples.omega)[0])
+        return late > LARGEST_ECHO or bool(early.max() < _CONNECTOR and np.ptp(early) < 2 * late)
 
     def with_near_echo(self) -> Separation | None:
         """A smaller antenna and an echo close behind it, if they fit as well as these poles do.

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import FloatArray
+from models.antenna.smoothing import noise_of
+from models.arrays import FloatArray, rms
 from models.deembedding import resampled
 from models.errors import InputError
 from models.gaps import format_ranges
@@ -16,7 +17,7 @@ LIGHT = 299_792_458.0
 _FEWEST_POINTS, _MOST_LISTED, _PADDING = 16, 12, 8
 _WINDOW, _SIDE_LOBES = ("kaiser", 7.5), 10 ** (-52 / 20)  # a little over those of that window
 _OVER_NOISE = 4.0  # times the median: noise reaches that once in 65 000 points
-_FAINTEST = 1e-3
+_FAINTEST, _MISSED = 1e-3, 0.005  # in S
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ def time_response(sweep: Sweep, velocity_factor: float | None = None) -> TimeRes
         )
     if sweep.points < _FEWEST_POINTS:
         raise InputError(f"a plot against time needs {_FEWEST_POINTS} points, not {sweep.points}")
+    _require_fine_steps(sweep.reflection(1))
     grid = np.linspace(*sweep.band, sweep.points)
     even = Sweep(grid, resampled(sweep.reflection(1), grid), sweep.z0).to_network()
     count = _PADDING * sweep.points
@@ -77,3 +79,22 @@ def time_response(sweep: Sweep, velocity_factor: float | None = None) -> TimeRes
         at = float(time[k] + period / count * (after - before) / (4 * top - 2 * (before + after)))
         found.append(Reflection(at, float(top), speed and speed * at))
     return TimeResponse(time, size, tuple(found), 2 / float(np.ptp(grid)))
+
+
+def _require_fine_steps(sweep: Sweep) -> None:
+    """Uneven steps are made even, which invents reflections unless the trace is smooth on them."""
+    steps = np.diff(sweep.frequency)
+    if steps.max() < 1.5 * steps.mean():
+        return
+
+    def missed(stride: int) -> float:
+        some = Sweep(sweep.frequency[::stride], sweep.s[::stride], sweep.z0)
+        between = sweep.within(some.band)
+        return rms(resampled(some, between.frequency) - between.s) + 1e-12
+
+    # Each halving of the steps should gain as much as the one before.
+    if missed(2) ** 2 / missed(4) > 3 * noise_of(sweep) + _MISSED:
+        raise InputError(
+            "a plot against time needs even steps, or finer ones than this trace has at its "
+            "widest: sweep linearly, or choose the finely swept part with --band"
+        )

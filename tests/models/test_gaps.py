@@ -91,3 +91,22 @@ def test_a_family_shares_only_what_all_its_sweeps_have():
     whole = two_segments(np.linspace(3.5e6, 14.3e6, 1081))
     (gap,) = common_grid([whole, two_segments()]).gaps
     assert gap == pytest.approx(GAP, 0.005)
+
+
+def test_a_coarse_segment_elsewhere_or_uneven_channels_hide_no_gap():
+    fine = np.linspace(880e6, 920e6, 41)
+    assert gaps(fine, fine + 120e6, np.arange(1100e6, 3001e6, 50e6)) == ((920e6, 1000e6),)
+    channels = 1e6 * np.array([880, 900, 920, 1710, 1750, 1785, 2400, 2440, 2480])
+    assert gaps(channels) == ((920e6, 1710e6), (1785e6, 2400e6))
+
+
+def test_a_marker_on_a_mode_that_one_sample_shows_is_that_sample():
+    frequency = np.linspace(1e9, 3e9, 401)
+    arms = (
+        r * (1 + 1j * q * (frequency / f - f / frequency))
+        for r, q, f in ((25, 8, 1.5e9), (45, 2e4, 2.1e9))
+    )
+    z = 1 / sum(1 / arm for arm in arms)
+    assert marker(Sweep(frequency, (z - 50) / (z + 50)), 2.1e9).impedance == pytest.approx(
+        z[220], rel=1e-3
+    )

@@ -70,7 +70,7 @@ _ECHOING = with_echo(resonator(8), 0.04, 12e-9)
     ("sweep", "span", "cause"),
     [
         (with_echo(resonator(20, _NARROW), 0.05, 8e-9), None, "cannot be told from the antenna"),
-        (with_echo(resonator(8), 0.3, 12e-9), None, "own far end"),
+        (with_echo(resonator(8), 0.3, 12e-9), None, "reflect that late"),
         (noisy(resonator(8), np.random.default_rng(1), 0.1), None, "no small model"),
         (_ECHOING, (0, 0.5e-9), "too short"),
         (_ECHOING, (0, 300e-9), "repeats after 200 ns"),
@@ -122,3 +122,18 @@ def test_a_fit_without_the_best_match_is_poor_unless_that_was_dropped(value, poo
     fit = fit_sweep(Sweep(_NARROW, s))
     assert (fit.excluded, fit.poor) == ((_NARROW[40],), poor)
     assert any("best match" in text for text in fit.warnings) == poor
+
+
+def test_an_antenna_behind_a_connector_and_a_lossy_cable_is_not_gated_away():
+    far = delayed(resonator(0.4), 10e-9)
+    with pytest.raises(InputError, match="cannot be told from the antenna"):
+        gated(Sweep(FREQUENCY, 0.15 + 0.09 * far.s11 / rms(far.s11)), None)
+
+
+def test_a_logarithmic_sweep_is_shown_against_time_only_if_its_steps_suffice():
+    frequency = np.geomspace(1e7, 3e9, 201)
+    near, far = (Sweep(frequency, 0.3 * np.exp(-2j * np.pi * frequency * t)) for t in (1e-9, 4e-8))
+    (found,) = time_response(near).reflections
+    assert (found.time, found.size) == pytest.approx((1e-9, 0.3), rel=0.02)
+    with pytest.raises(InputError, match="needs even steps"):
+        time_response(far)
