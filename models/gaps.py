@@ -51,7 +51,7 @@ def _usual(steps: FloatArray) -> float:
             return float(pair.max())
     for count in (2, 3, 4):  # a few channels of one band, and then the end or the next gap
         own, after = steps[:count], steps[count : count + 1]
-        if len(own) == count and own.max() < 2 * own.min() and (after > _WIDER * own.max()).all():
+        if len(own) == count and own.max() < 2 * own.min() and (after > 10 * own.max()).all():
             return 2 * float(own.max())
     return _UNEVEN * float(steps[:5].max(initial=0))
 
