@@ -10,7 +10,7 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterable
 
-from sqlalchemy import ColumnElement, Connection, delete, exists, insert, select, update
+from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
 
 from db.database import Database
 from db.tables.devices import DeviceRow, FamilyRow, ParameterRow
@@ -32,6 +32,13 @@ def find_device(database: Database, dut: str) -> Device | None:
     with database.read() as session:
         found = device_named(session.connection(), dut)
     return found[1] if found else None
+
+
+def device_in_any_case(database: Database, dut: str) -> Device | None:
+    """As `find_device`, or else one whose name differs only in upper and lower case."""
+    with database.read() as session:
+        found = load_devices(session.connection(), func.lower(DeviceRow.name) == func.lower(dut))
+    return min(found.values(), key=lambda device: device.name != dut, default=None)
 
 
 def known_device(database: Database, dut: str) -> Device:

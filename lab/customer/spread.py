@@ -13,7 +13,8 @@ from lab.files import PathLike
 from lab.modelling.circuits import circuit_of
 from lab.study.data import shared_band
 from lab.study.filters import Filters
-from lab.study.lot import Lot, LotUnit, lot
+from lab.study.lot import MIXED, Lot, LotUnit, lot
+from lab.study.lot_tables import lot_conditions
 from lab.study.selection import listing, varying
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.figures import TextTable
@@ -26,6 +27,7 @@ from models.fit import FitSettings
 from models.fitting.diagnosis import is_poor
 from models.ladders.at_dc import AtDC
 from models.quantities import format_count, format_quantity
+from models.sweep import Sweep
 
 FEWEST_UNITS = 10  # from these a standard deviation is known to a quarter of itself
 _RESOLUTION = 1e-5  # of a resonance: values of six digits place it no better
@@ -49,6 +51,8 @@ def of_lot(
     good, warnings = _good_units(found), list(found.warnings)
     if others := [unit.name for unit in found.units if unit not in good]:
         warnings.append(f"{listing(others)}: failed or unlike the rest, and left out of the model")
+    if stated := lot_conditions(good):
+        warnings.append(f"the units were swept at {stated}; the bundle does not say so")
     shared = shared_band([unit.sweep for unit in good], [unit.name for unit in good])
     if short := [unit.name for k, unit in enumerate(good) if k not in shared.sweeps]:
         raise ExportError(f"{listing(short)}: swept over too little of the lot's band; sweep again")
@@ -60,6 +64,7 @@ def of_lot(
     sweeps = [sweep.within(fitted.ladder.band) for sweep in sweeps]
     spread = fit_spread(fitted.ladder, sweeps)
     table, faults = _checked(spread, spread.resonances_of(sweeps))
+    faults += _unmodelled(found, spread, sweeps)
     fit = replace(fitted.fit, model=spread.typical.model, excluded=())
     fitted = replace(fitted, circuit=spread.typical.circuit, fit=fit)
     sources = tuple(unit.record for unit in good if unit.record)
@@ -98,6 +103,21 @@ def _good_units(found: Lot) -> list[LotUnit]:
             f"and a spread takes {FEWEST_UNITS} or more; measure more units, or export one alone"
         )
     return good
+
+
+def _unmodelled(found: Lot, spread: Spread, good: list[Sweep]) -> list[str]:
+    """Outliers that pass the limits are shipped, as is a second batch, but the model lacks them."""
+    odd, mixed = [u.sweep for u in found.units if u.passed and u.outlier], MIXED in found.warnings
+    if not (odd and (found.limited or mixed)):
+        return []
+    text, faults = "units that pass but are unlike the rest are not in the model", []
+    for own in spread.resonances_of([*good, *odd]).T:
+        if np.isfinite(usual := own[: len(good)]).sum() > len(good) / 2:
+            middle, sigma = float(np.nanmean(usual)), float(np.nanstd(own, ddof=1))
+            if sigma > (1 + _AGREEMENT) * np.nanstd(usual, ddof=1) + _RESOLUTION * middle:
+                where, by = format_quantity(middle, "Hz", 5), format_quantity(sigma, "Hz", 2)
+                faults.append(f"{text}: with them the resonance at {where} scatters by {by}")
+    return faults or [text] * mixed
 
 
 def _checked(spread: Spread, units: FloatArray) -> tuple[TextTable, list[str]]:

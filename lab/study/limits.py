@@ -19,7 +19,7 @@ from models.families.dips import inner_dips
 from models.quantities import format_band, format_quantity, named_bands, parse_band, parse_vswr
 from models.sweep import Sweep
 
-_RISE = 0.03  # in |S11|, on both sides of a dip that reflects over half the power
+_RISE = 0.1  # in |S11|, on both sides of a shallow dip: more than a cable's ripple makes
 _NEAR = 1.2  # a dip that is further from a band than this ratio belongs to another
 
 
@@ -66,6 +66,8 @@ def _limit(table: Table) -> Limit:
     text = table.text("range")
     with table.at("range"):
         ((name, band),) = named_bands(text).items()
+        if band[1] < 1e6 and "k" not in text.lower():
+            raise InputError(f'{text!r} is {format_band(band)}; give its unit, as in "880-960MHz"')
     if "vswr" in table:
         with table.at("vswr") as value:
             vswr = parse_vswr(value)
@@ -79,13 +81,17 @@ def _limit(table: Table) -> Limit:
 
 
 def clear_dips(sweep: Sweep) -> list[Dip]:
-    """Without the shallow ones that noise makes on the trace of an open connector."""
+    """Without the shallow ones that noise and ripple make on the trace of an open connector.
+
+    A lossy cable lowers that whole trace, so among many dips depth alone counts for less.
+    """
 
     def rise(dip: Dip) -> float:
         sides = np.split(np.abs(sweep.s11), [np.searchsorted(sweep.frequency, dip.resonance)])
         return float(min(side.max(initial=0) for side in sides) - 10 ** (-dip.return_loss_db / 20))
 
-    return [dip for dip in inner_dips(sweep) if dip.return_loss_db > 3 or rise(dip) > _RISE]
+    deep = 3 if len(dips := inner_dips(sweep)) < 3 else 6
+    return [dip for dip in dips if dip.return_loss_db > deep or rise(dip) > _RISE]
 
 
 def dip_for(limit: Limit, dips: Sequence[Dip]) -> Dip | None:

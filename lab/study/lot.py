@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -15,6 +15,7 @@ import numpy as np
 
 from db.database import Database
 from db.devices import family_names
+from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.formats.sweeps.sweep_file import ReadOptions
@@ -22,10 +23,11 @@ from lab.study.comparison import comparable
 from lab.study.data import shared_band
 from lab.study.filters import Filters
 from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
-from lab.study.selection import family_records, like_conditions, listing, varying
+from lab.study.selection import family_records, listing, varying
 from lab.study.sources import Gathered, Sources, gather, listed, names_of, stored_sweeps
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, find_bands
 from models.antenna.tracking import DipTrack, Feature, centre
+from models.conditions import Conditions, conditions_to_dict, format_conditions
 from models.errors import InputError
 from models.families.dips import features_of
 from models.families.outliers import FEWEST_UNITS, Oddity, is_steady, lot_dips, oddities
@@ -34,6 +36,7 @@ from models.records import SweepRecord, in_order
 from models.summary import Summarised
 from models.sweep import Sweep
 
+MIXED = "many units are unlike the rest: are two lots mixed?"
 _DEAD = "no resonance at all"
 _DEPTH = 0.02  # in |S11| at a dip: a smaller difference is not worth a mention
 
@@ -56,10 +59,15 @@ class LotUnit:
     sweep: Sweep = field(repr=False)
     record: SweepRecord | None = field(repr=False)
 
+    @property
+    def conditions(self) -> Conditions:
+        return self.record.provenance.conditions if self.record else {}
+
     def to_dict(self) -> dict[str, Any]:
         keys = ("name", "passed", "outlier", "passed_first")
         return {key: getattr(self, key) for key in keys} | {
             "sweep_id": self.record and self.record.id,
+            "conditions": conditions_to_dict(self.conditions),
             "reasons": list(self.reasons),
             "bands": [band.to_dict() for band in self.bands],
         }
@@ -67,17 +75,21 @@ class LotUnit:
 
 @dataclass(frozen=True)
 class Scatter:
-    """Of one figure over `units` units. `cpk` is None where the figure has no limit."""
+    """Of one figure over `units` units. `cpk` is None where the figure has no limit.
+
+    cpk_all: over every unit that has the figure, so also those that `LotBand` leaves out.
+    """
 
     units: int
     mean: float | None
     std: float | None
     cpk: float | None
+    cpk_all: float | None
 
 
 @dataclass(frozen=True)
 class LotBand:
-    """The statistics leave out the outliers. Other failures count, or Cpk would flatter."""
+    """Only a failed outlier is left out. Any unit that passes is shipped, and so counts."""
 
     limit: Limit
     resonance: Scatter
@@ -88,7 +100,7 @@ class LotBand:
 class Lot(Summarised):
     """family: "" for files.
 
-    limited: a limits file was given. Without one, only a unit with no resonance fails.
+    limited: a limits file was given. Without one, a unit need only resonate near the lot.
     """
 
     family: str
@@ -125,7 +137,9 @@ class Lot(Summarised):
     def write_csv(self, path: PathLike) -> Path:
         """A row for each unit, in hertz and decibels."""
         rows: list[dict[str, Any]] = [
-            u.to_dict() | {"reasons": "; ".join(u.reasons)} for u in self.units
+            u.to_dict()
+            | {"conditions": format_conditions(u.conditions), "reasons": "; ".join(u.reasons)}
+            for u in self.units
         ]
         for row in rows:
             for number, band in enumerate(row.pop("bands"), 1):
@@ -156,28 +170,29 @@ def lot(
     """Judge each unit of a lot against a limits file, and against the other units.
 
     family: a family, whose devices are the units; or files and devices. `database` may
-        be None for files alone. A device's latest sweep counts, so a retest supersedes a failure.
+        be None for files alone. A device's latest sweep counts, whatever its conditions, so a
+        retest supersedes a failure.
     """
     given, filters, reading = read_limits(limits), filters or Filters(), reading or ReadOptions()
     reading = reading if filters.port == 1 else replace(reading, port=filters.port)
     name, found, firsts, warnings = _gathered(database, family, filters, reading)
     count = len(found)
     _, sweeps, notes = comparable([*found, *firsts.values()], keep_bad_samples, conditions=not name)
-    features, readings, failures = [], [], []
+    features, readings, dips = [], [], []
     for sweep in sweeps:  # in one pass, while the sweep's dips are still cached
         features.append(features_of(sweep, DEFAULT_VSWR))
-        readings.append([judge(sweep, limit) for limit in given])
-        failures.append([reason for band in readings[-1] for reason in band.reasons])
-        if not given and not clear_dips(sweep):
-            failures[-1].append(_DEAD)
-    first_failures = dict(zip(firsts, failures[count:], strict=True))
-    sweeps, features, readings = sweeps[:count], features[:count], readings[:count]
-    typical, tracks = lot_dips(features)
+        dips.append(clear_dips(sweep))
+        readings.append([judge(sweep, limit, dips[-1]) for limit in given])
+    failures = [[reason for band in own for reason in band.reasons] for own in readings]
+    typical, tracks = lot_dips(features[:count])
     if not (given or tracks):
         raise InputError("no unit has a resonance to judge it by; give --limits with a vswr")
     if not (wanted := given):
         wanted = _own_bands(sweeps[typical], [dip for t in tracks if (dip := t[typical])])
         readings = [[replace(judge(s, each, ()), reasons=()) for each in wanted] for s in sweeps]
+        failures = [_strange(s, own, wanted) for s, own in zip(sweeps, dips, strict=True)]
+    first_failures = dict(zip(firsts, failures[count:], strict=True))
+    sweeps, features, readings = sweeps[:count], features[:count], readings[:count]
     _follow_dips(readings, wanted, tracks, typical)
     units, labels = [], [each.label for each in found]
     for k, unlike in enumerate(_differences(labels, sweeps, features, tracks, warnings)):
@@ -185,12 +200,11 @@ def lot(
         reasons = tuple(dict.fromkeys(failures[k] + unlike))
         verdict = not failures[k], bool(unlike), reasons, tuple(readings[k]), first
         units.append(LotUnit(labels[k], *verdict, sweeps[k], found[k].record))
-    usual = [unit.bands for unit in units if not unit.outlier]
-    if 4 * len(usual) < 3 * count:
-        warnings.append("over a quarter of the units are unlike the rest: are two lots mixed?")
+    if _is_mixed(units):
+        warnings.append(MIXED)
     if any(_is_coarse(sweeps[typical], band) for band in features[typical]):
         warnings.append("a band has under 5 points, so its figures are rough: sweep more finely")
-    bands = tuple(map(_statistics, wanted, zip(*usual, strict=True)))
+    bands = tuple(_statistics(limit, n, units) for n, limit in enumerate(wanted))
     return Lot(name, tuple(units), bands, bool(given), (*warnings, *notes))
 
 
@@ -199,29 +213,82 @@ def _gathered(
 ) -> tuple[str, list[Gathered], dict[int, Gathered], list[str]]:
     """The family's name, each unit's latest sweep, the first of those retested, and warnings."""
     names = [name.strip() for name in names_of(sources)]
-    if not (database and len(listed(sources)) == 1 and set(names) & set(family_names(database))):
+    families = set(names) & set(family_names(database)) if database else set()
+    if families and len(listed(sources)) > len(families):
+        raise InputError("name families, or else devices and files, but not both")
+    if not (database and families):
         if not (found := gather(database, sources, filters=filters, reading=reading)):
             raise InputError("name a family, or the files of a lot")
         stems = {re.sub(r"(?i)\.(s\d+p|csv)$", "", each.label): each for each in found}
         if len(stems) == len(found):
             found = [replace(each, label=stem) for stem, each in stems.items()]
-        return "", found, {}, []
-    records, warnings = family_records(database, names[0], filters), []
+        if not (database and filters.conditions):
+            return "", found, {}, []
+        chosen = [each.record for each in found if each.record]
+        every = [r for own in chosen for r in find_sweeps(database, dut=own.device.name)]
+        return "", found, {}, _history_warnings([[own] for own in chosen], every) if chosen else []
+    records, warnings = [r for name in names for r in family_records(database, name, filters)], []
     if 0 < len(real := [r for r in records if r.provenance.origin != "simulated"]) < len(records):
         warnings.append("the simulated sweeps are no units, and are left out")
-    records = like_conditions(real or records, warnings)
-    if differing := varying(records):
+    if differing := varying(records := real or records):
         warnings.append(f"the units differ in {listing(differing)}; choose one design with -g")
     by_unit = defaultdict(list)
     for record in records:
         by_unit[record.device.name].append(record)
     histories = [in_order(own) for own in by_unit.values()]
+    if filters.conditions:
+        unchosen = replace(filters, conditions={})
+        records = [r for name in names for r in family_records(database, name, unchosen)]
+    warnings += _history_warnings(histories, records)
     firsts = {k: own[0] for k, own in enumerate(histories) if len(own) > 1}
     with database.read():
         found = stored_sweeps(database, [own[-1] for own in histories], reading.port)
         loaded = stored_sweeps(database, list(firsts.values()), reading.port)
     loaded = [replace(each, label=f"{each.label} at first") for each in loaded]
-    return names[0], found, dict(zip(firsts, loaded, strict=True)), warnings
+    return listing(names), found, dict(zip(firsts, loaded, strict=True)), warnings
+
+
+def _history_warnings(histories: list[list[SweepRecord]], every: list[SweepRecord]) -> list[str]:
+    """Name the units whose verdict hangs on conditions. every: also those the filter left out."""
+
+    def at(record: SweepRecord) -> str:
+        return format_conditions(record.provenance.conditions) or "no stated condition"
+
+    usual = Counter(at(own[-1]) for own in histories).most_common(1)[0][0]
+    judged, notes = {own[-1].device.name: own[-1] for own in histories}, defaultdict(list)
+    for record in every:
+        if (last := judged.get(name := record.device.name)) is None:
+            notes["swept only under other conditions, and not judged"].append(name)
+        elif at(record) != at(last) and in_order([last, record])[0] is last:
+            notes["a later sweep under other conditions is left out"].append(name)
+    for *earlier, last in histories:
+        if at(last) != usual:
+            notes[f"judged under other conditions than {usual}"].append(last.device.name)
+        if any(at(record) != at(last) for record in earlier):
+            text = "a sweep under other conditions is superseded; --condition chooses"
+            notes[text].append(last.device.name)
+    alike = Counter(map(str.casefold, judged))
+    for name in (name for name in judged if alike[name.casefold()] > 1):
+        notes["these differ only in case, and count as separate units"].append(name)
+    return [f"{listing(names)}: {text}" for text, names in notes.items()]
+
+
+def _strange(sweep: Sweep, dips: Sequence[Dip], bands: Sequence[Limit]) -> list[str]:
+    """Why a unit fails without limits: it is not swept where the lot resonates, or does not."""
+    if unswept := [b.name for b in bands if not sweep.band[0] <= fmean(b.band) <= sweep.band[1]]:
+        return [f"not swept at the lot's {listing(unswept)}"]
+    if any(dip_for(band, dips) for band in bands):
+        return []
+    return [f"no resonance near {listing(band.name for band in bands)}" if dips else _DEAD]
+
+
+def _is_mixed(units: Sequence[LotUnit]) -> bool:
+    """Over a quarter are outliers, or a group of them resonates on one side of all the rest."""
+    odd = np.array([unit.outlier for unit in units])
+    places = np.array([[band.resonance for band in unit.bands] for unit in units], float)
+    low, high = (end.reduce(places[~odd], initial=np.nan) for end in (np.fmin, np.fmax))
+    group = np.c_[places < low, places > high].sum(axis=0).max()
+    return bool(odd.mean() > 0.25 or group >= max(3, len(units) / 20))
 
 
 def _is_coarse(sweep: Sweep, band: Feature) -> bool:
@@ -252,17 +319,21 @@ def _follow_dips(
                 own[n] = replace(own[n], resonance=f, return_loss_db=loss)
 
 
-def _statistics(limit: Limit, readings: Sequence[BandReading]) -> LotBand:
-    resonance = _scatter([each.resonance for each in readings], limit.resonance)
+def _statistics(limit: Limit, band: int, units: Sequence[LotUnit]) -> LotBand:
+    def of(key: str, limits: tuple[float, float] | None) -> Scatter:
+        values = {unit: getattr(unit.bands[band], key) for unit in units}
+        usual = _scatter([v for u, v in values.items() if u.passed or not u.outlier], limits)
+        return replace(usual, cpk_all=_scatter(list(values.values()), limits).cpk)
+
     most = (-math.inf, limit.vswr) if limit.vswr else None
-    return LotBand(limit, resonance, _scatter([each.worst_vswr for each in readings], most))
+    return LotBand(limit, of("resonance", limit.resonance), of("worst_vswr", most))
 
 
 def _scatter(values: Sequence[float | None], limits: tuple[float, float] | None) -> Scatter:
     known = [value for value in values if value is not None and math.isfinite(value)]
     mean, std = fmean(known) if known else None, stdev(known) if len(known) > 1 else None
     cpk = min(mean - limits[0], limits[1] - mean) / (3 * std) if limits and mean and std else None
-    return Scatter(len(known), mean, std, cpk)
+    return Scatter(len(known), mean, std, cpk, cpk)
 
 
 def _differences(
@@ -295,17 +366,18 @@ def _described(oddity: Oddity, row: int, sweep: Sweep, tracks: Sequence[DipTrack
     texts = []
     for n, track in enumerate(tracks):
         usual, depth = centre(track), median(dip.return_loss_db for dip in track if dip)
-        near = format_quantity(usual, "Hz")
-        if (dip := track[row]) is None:
+        near = format_quantity(dip.resonance if (dip := track[row]) else usual, "Hz")
+        if dip is None:
             texts.append(f"no dip near {near}")
         elif n in oddity.shifts:
             texts.append(
                 f"the dip at {near} is {format_quantity(abs(dip.resonance - usual), 'Hz', 3)} "
-                f"{'high' if dip.resonance > usual else 'low'} ({oddity.shifts[n]:.0f} sigma)"
+                f"{'above' if dip.resonance > usual else 'below'} the others' "
+                f"({oddity.shifts[n]:.0f} sigma)"
             )
         elif abs(10 ** (-dip.return_loss_db / 20) - 10 ** (-depth / 20)) > _DEPTH:
             texts.append(f"return loss {dip.return_loss_db:.1f} dB at {near} (others {depth:.1f})")
     if (place := oddity.frequency) and not oddity.shifts:
         where = format_quantity(place, "Hz")
-        texts.append(f"S11 is {oddity.distance:.2g} from the others' near {where}")
+        texts.append(f"S11 differs from the others' by {oddity.distance:.2g} near {where}")
     return texts

@@ -1,10 +1,13 @@
 """A lot in sentences and tables, for the terminal and the page alike."""
 
 import math
+from collections.abc import Sequence
 
 from lab.study.comparison_tables import TitledTable
 from lab.study.display import unit_for
-from lab.study.lot import Lot, Scatter
+from lab.study.lot import Lot, LotUnit, Scatter
+from lab.study.selection import listing
+from models.conditions import format_conditions
 from models.quantities import format_count
 
 
@@ -12,12 +15,20 @@ def lot_summary(lot: Lot) -> str:
     passed, count = sum(unit.passed for unit in lot.units), len(lot.units)
     text = f"Yield {_percent(lot.yield_)}: {passed} of {format_count(count, 'unit')} passed."
     if not lot.limited:
-        text = f"With no limits, only a unit with no resonance fails: {passed} of {count} passed."
+        text = (
+            f"With no limits, a unit need only resonate near the rest: {passed} of {count} passed."
+        )
     elif lot.first_pass_yield is not None and any(u.passed != u.passed_first for u in lot.units):
         text += f" At the first test it was {_percent(lot.first_pass_yield)}."
     if odd := sum(unit.passed and unit.outlier for unit in lot.units):
         text += f" Of those that passed, {odd} {'is' if odd == 1 else 'are'} unlike the rest."
-    return text
+    return text + (f" Swept at {stated}." if (stated := lot_conditions(lot.units)) else "")
+
+
+def lot_conditions(units: Sequence[LotUnit]) -> str:
+    """Empty if none of them states any."""
+    texts = [format_conditions(unit.conditions) for unit in units]
+    return listing(text or "no stated condition" for text in texts) if any(texts) else ""
 
 
 def _percent(share: float) -> str:
@@ -48,11 +59,11 @@ def scatter_table(lot: Lot) -> TitledTable:
             [limit.name, unit.heading("resonance"), *_cells(band.resonance, unit.scale, window)],
             ["", "worst VSWR", *_cells(band.worst_vswr, 1, most)],
         ]
-    odd = sum(unit.outlier for unit in lot.units)
-    title = f"Spread of {format_count(len(lot.units) - odd, 'unit')}"
-    title += f", without the {odd} unlike the rest" if odd else ""
-    headers = ["Band", "Figure", "Mean", "Std dev", "Limit", "Cpk"]
-    columns = len(headers) if lot.limited else 4
+    odd = sum(unit.outlier and not unit.passed for unit in lot.units)
+    title = f"Spread, without {format_count(odd, 'failed unit')} unlike the rest"
+    title = title if odd else "Spread"
+    headers = ["Band", "Figure", "Units", "Mean", "Std dev", "Limit", "Cpk", "Cpk of all"]
+    columns = 7 + bool(odd) if lot.limited else 5
     return TitledTable(title, headers[:columns], [row[:columns] for row in rows])
 
 
@@ -62,4 +73,5 @@ def _cells(scatter: Scatter, scale: float, limit: str) -> list[str]:
     mean, std = (
         "-" if x is None else f"{x / scale:.{places}f}" for x in (scatter.mean, scatter.std)
     )
-    return [mean, std, limit or "-", "-" if scatter.cpk is None else f"{scatter.cpk:.2f}"]
+    cpks = ("-" if cpk is None else f"{cpk:.2f}" for cpk in (scatter.cpk, scatter.cpk_all))
+    return [str(scatter.units), mean, std, limit or "-", *cpks]

@@ -60,6 +60,13 @@ def circuit_lot(seed=0, units=20, *, faults=True, q=12.0, frequency=GRID, **benc
     return found
 
 
+def two_batches(first, second, place):
+    """The lower resonances and the sweeps: one batch at 898 MHz, and one at `place`."""
+    places = np.random.default_rng(2).normal([898e6] * first + [place] * second, 0.8e6)
+    grid = np.linspace(800e6, 1000e6, 101)
+    return places, [two_resonators(f, 90e9, frequency=grid) for f in places]
+
+
 def nec_lot(seed, units=30):
     """A monopole and a stub. 7 has a short stub, 19 a long one, 23 is open and 27 has 12 ohms."""
     random, found = np.random.default_rng(seed), {}

@@ -12,7 +12,7 @@ from lab.cli.bench_options import bench_options, readout_options
 from lab.cli.bench_output import InputEnded, ask_line, print_line, print_take
 from lab.cli.options import FREQUENCY, PERCENT, database, json_option, limits_option, parsed
 from lab.cli.output import print_json, say, warn
-from lab.cli.record_options import record_options
+from lab.cli.record_options import condition_option, record_options
 from models.errors import AntlabError, InputError
 from models.quantities import format_quantity
 
@@ -94,6 +94,7 @@ def _task(turn: Turn) -> tuple[str, dict[str, tuple[Action, str]]]:
 
 def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, Any]) -> None:
     """Each serial number is a device, so one that is given again is a retest."""
+    from db.devices import device_in_any_case
     from lab.bench.measuring import measure
     from lab.cli.study_tables import print_lot
     from lab.study.limits import read_limits
@@ -123,6 +124,14 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
         if not serial:  # some barcode readers end a code with two line breaks
             continue
         try:
+            if known := device_in_any_case(opened, serial):
+                if known.family not in (None, options["family"].strip()):
+                    raise InputError(
+                        f"it is a unit of {known.family!r}. Check its label, or move it with "
+                        f"`antlab edit {shlex.quote(known.name)} --family`"
+                    )
+                say(f"{known.name} is on record, so this is a retest.", err=True)
+                serial = known.name
             measurement = measure(opened, bench, dut=serial, limits=limits, **options)
         except AntlabError as error:
             say(f"NOT TESTED {serial}: {error}", err=True)
@@ -177,6 +186,7 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
     "--repeats", type=click.IntRange(1), default=1, metavar="N", help="Sweeps of each length."
 )
 @limits_option
+@condition_option("With --limits, a condition of the sweeps")
 @click.option("--restart", is_flag=True, help="Begin anew, though a session is unfinished.")
 @click.option("--yes", is_flag=True, help="Sweep without asking, as for a simulated instrument.")
 @bench_options(required=False)
@@ -213,6 +223,8 @@ def command(
     if limits is not None:
         _test_units(bench, limits, as_json, options)
         return
+    if options.pop("conditions"):
+        raise click.UsageError("--condition goes with --limits; or use `antlab measure`")
     if tolerance is not None:
         options["tolerance"] = tolerance / 100
     family = shlex.quote(options["family"])

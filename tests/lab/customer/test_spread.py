@@ -13,6 +13,7 @@ from lab.customer.packing import write_checksums
 from lab.customer.scanning import unexplained
 from lab.customer.spread import _checked
 from lab.customer.verification import check_files
+from lab.formats.spice.spread import plain_netlist
 from models.errors import ExportError, InputError
 from models.families.spread import Spread
 from tests.support.bundles import LADDER
@@ -23,8 +24,10 @@ from tests.support.lots import (
     circuit_lot,
     drawn_resonances,
     monte_carlo,
+    two_batches,
     two_resonators,
 )
+from tests.support.ngspice import scattering
 
 
 @pytest.fixture(scope="module")
@@ -112,6 +115,30 @@ def test_a_model_that_misses_the_units_says_so():
     assert _checked(spread, own)[1] == []
     assert "scatters by" in _checked(spread, 2 * own - own.mean())[1][0]
     assert "in the mean of the units" in _checked(spread, own + 2 * own.std())[1][0]
+
+
+@pytest.mark.parametrize("limited", [True, False])
+def test_a_second_batch_and_a_condition_are_not_passed_over(database, tmp_path, limited):
+    places, sweeps = two_batches(16, 4, 908e6)
+    add_lot(database, {f"QX{k}Z": s for k, s in enumerate(sweeps)}, conditions={"state": "hand"})
+    (limits := tmp_path / "limits.toml").write_text('[[band]]\nrange = "890-910MHz"\nvswr = 3')
+    options = {"output": tmp_path / "out", "spread": True, "limits": limits if limited else None}
+    done = lab.export(database, "batch", name="A-1", **options)
+    assert "inaccurate" in done.record.caveats
+    assert any("swept at state=hand" in text for text in done.warnings)
+    page = (tmp_path / "out/A-1.html").read_text(encoding="utf-8")
+    assert f"scatters by {places.std(ddof=1) / 1e6:.1f} MHz" in page
+
+
+def test_a_lot_is_shorted_at_dc_at_every_setting(database, tmp_path):
+    add_lot(database, {f"QX{k}Z": s for k, s in enumerate(two_batches(12, 0, 0)[1])})
+    lab.export(database, "batch", name="A", output=tmp_path / "out", spread=True, dc="short")
+    *fixed, varied = (
+        (tmp_path / f"out/A{end}.cir").read_text() for end in ("", "_low", "_high", "_spread")
+    )
+    drawn = [plain_netlist(varied, [k] * varied.count("=0")) for k in (-4, 4)]
+    for netlist in (*fixed, *drawn):
+        assert scattering(netlist, np.array([1.0]))[0, 0, 0] == pytest.approx(-1, abs=1e-3)
 
 
 def test_what_is_no_lot_is_refused(database, tmp_path):

@@ -8,10 +8,22 @@ import pytest
 
 import lab
 from lab.study.limits import Limit, judge, read_limits
+from lab.study.lot_tables import scatter_table
+from models.conditions import as_conditions
 from models.errors import InputError
+from models.quantities import format_quantity
 from models.sweep import Sweep
 from tests.support.families import add_device
-from tests.support.lots import GRID, LIMITS, add_lot, circuit_lot, two_resonators, write_lot
+from tests.support.lots import (
+    GRID,
+    LIMITS,
+    add_lot,
+    circuit_lot,
+    two_batches,
+    two_resonators,
+    with_joint,
+    write_lot,
+)
 from tests.support.needs import shared
 
 DETUNED, OPEN, JOINT = "QX7303Z", "QX7305Z", "QX7308Z"
@@ -38,9 +50,12 @@ def test_a_lot_gives_its_yield_its_reasons_and_its_spread(antlab, database, limi
     assert "over its limit" in units[DETUNED]["reasons"][1]
     assert "no resonance at all" in units[OPEN]["reasons"]
     assert units[JOINT]["reasons"][0].startswith("return loss")
+    assert "S11 differs from the others' by 0." in units[JOINT]["reasons"][-1]
+    own = units[DETUNED]["bands"][1]["resonance"]
+    assert f"the dip at {format_quantity(own, 'Hz')} is " in units[DETUNED]["reasons"][2]
 
     inside = (GRID >= 1790e6) & (GRID <= 1810e6)
-    good = [name for name, unit in units.items() if not unit["outlier"]]
+    good = [name for name, unit in units.items() if unit["passed"]]
     sampled = np.array([np.abs(sweeps[name].s11[inside]).max() for name in good])
     band = found["bands"][1]
     assert band["worst_vswr"]["mean"] == pytest.approx(np.mean((1 + sampled) / (1 - sampled)), 0.05)
@@ -48,7 +63,11 @@ def test_a_lot_gives_its_yield_its_reasons_and_its_spread(antlab, database, limi
     mean, std = np.mean(dips), np.std(dips, ddof=1)
     assert (mean, std) == (pytest.approx(1800e6, abs=8e6), pytest.approx(7e6, rel=0.4))
     cpk = min(mean - 1770e6, 1830e6 - mean) / (3 * std)
-    assert band["resonance"] == pytest.approx({"units": 17, "mean": mean, "std": std, "cpk": cpk})
+    dips.append(units[DETUNED]["bands"][1]["resonance"])
+    of_all = (30e6 - abs(np.mean(dips) - 1800e6)) / (3 * np.std(dips, ddof=1))
+    assert band["resonance"] == pytest.approx(
+        {"units": 18, "mean": mean, "std": std, "cpk": cpk, "cpk_all": of_all}
+    )
 
     text = antlab("lot", "batch", "--limits", limits).stdout
     assert text.startswith("Yield 90.0 %: 18 of 20 units passed.")
@@ -113,14 +132,71 @@ def test_a_retest_supersedes_a_failure_and_the_first_pass_is_kept(antlab, databa
     assert "At the first test it was 66.7 %" in antlab("lot", "batch", "--limits", limits).stdout
 
 
-def test_a_simulation_is_no_unit_and_a_hot_sweep_no_retest(database, limits):
+def test_a_retest_counts_under_any_condition(database, limits):
+    cool, warm = as_conditions("temperature=23C"), as_conditions("temperature=24C")
+    add_lot(database, circuit_lot(units=4), conditions=cool)
+    add_lot(database, {"QX7301Z": two_resonators(high=1700e6)}, conditions=warm)
+    add_lot(database, {DETUNED: two_resonators()})
+    found = lab.lot(database, "batch", limits=limits)
+    assert [unit.name for unit in found.units if not unit.passed] == ["QX7301Z"]
+    assert f"QX7301Z and {DETUNED}: judged under other conditions" in found.warnings[0]
+    chosen = lab.lot(database, "batch", limits=limits, filters={"conditions": cool})
+    assert [unit.name for unit in chosen.units if not unit.passed] == [DETUNED]
+    assert f"QX7301Z and {DETUNED}: a later sweep" in chosen.warnings[0]
+    alone = lab.lot(database, ["QX7301Z", "QX7302Z"], filters={"conditions": cool})
+    assert "QX7301Z: a later sweep" in alone.warnings[0]
+    add_lot(database, {"qx7302z": two_resonators()}, "second")
+    both = lab.lot(database, ["batch", "second"], limits=limits)
+    assert both.yield_ == 4 / 5
+    assert any("QX7302Z and qx7302z: these differ only in case" in w for w in both.warnings)
+
+
+def test_every_output_says_the_conditions(antlab, database):
+    add_lot(database, circuit_lot(units=3, faults=False), conditions={"state": "hand"})
+    assert "state=hand." in antlab("lot", "batch", "-o", "a.html", "--csv", "a.csv").stdout
+    assert "Swept at state=hand." in Path("a.html").read_text(encoding="utf-8")
+    assert Path("a.csv").read_text().count("state=hand") == 3
+    assert antlab.json("lot", "batch")["units"][0]["conditions"]["state"]["value"] == "hand"
+
+
+@pytest.mark.parametrize(("second", "place"), [(6, 908e6), (12, 909.5e6), (6, 914e6)])
+def test_a_second_batch_does_not_flatter_cpk(limits, second, place):
+    limits.write_text('[[band]]\nrange = "890-910MHz"\nresonance = "890-910MHz"')
+    places, sweeps = two_batches(30 - second, second, place)
+    found = lab.lot(None, sweeps, limits=limits)
+    scatter, mean = found.bands[0].resonance, places.mean()
+    cpk = min(mean - 890e6, 910e6 - mean) / (3 * places.std(ddof=1))
+    assert scatter.cpk_all == pytest.approx(cpk, rel=0.03)
+    assert scatter.std == pytest.approx(places[places < 910e6].std(ddof=1), rel=0.05)
+    assert f"{scatter.cpk_all:.2f}" in scatter_table(found).rows[0]
+    assert "two lots mixed" in found.warnings[0]
+
+
+@pytest.mark.parametrize("grid", [np.linspace(2.3e9, 2.5e9, 201), np.linspace(0.7e9, 2.7e9, 201)])
+def test_another_antenna_fails_without_limits(grid):
+    stranger = two_resonators(2.4e9, 5e9, frequency=grid)
+    found = lab.lot(None, [*circuit_lot(units=3, faults=False).values(), stranger])
+    assert [unit.passed for unit in found.units] == [True, True, True, False]
+    assert scatter_table(found).rows[0][2] == "3"
+
+
+@pytest.mark.parametrize(("level", "ripple"), [(0.93, 0.02), (0.93, 0.04), (0.65, 0.03)])
+def test_ripple_on_an_open_connector_is_no_resonance(level, ripple):
+    f = np.linspace(700e6, 1100e6, 201)
+    size = level * (1 - ripple * np.cos(2 * np.pi * (f - 900e6) * 12e-9))
+    limit = Limit("a", (890e6, 910e6), None, (890e6, 910e6))
+    assert judge(Sweep(f, size * np.exp(-2e-8j * f)), limit).reasons == ("no resonance near a",)
+    assert judge(with_joint(two_resonators(), 200), limit).resonance  # a poor match is still one
+
+
+def test_a_simulation_is_no_unit_and_a_condition_chooses(database, limits):
     add_lot(database, circuit_lot(units=6, faults=False))
     add_device(database, "design", two_resonators(), family="batch", origin="simulated")
     add_lot(database, {OPEN: two_resonators(high=1700e6)}, conditions={"state": "hand"})
     found = lab.lot(database, "batch", limits=limits)
-    assert (len(found.units), found.yield_) == (6, 1)
+    assert (len(found.units), found.yield_) == (6, 5 / 6)
     assert "simulated" in found.warnings[0]
-    assert "sweeps at state=hand are left out" in found.warnings[1]
+    assert f"{OPEN}: judged under other conditions" in found.warnings[1]
     held = lab.lot(database, "batch", limits=limits, filters={"conditions": {"state": "hand"}})
     assert (len(held.units), held.yield_) == (1, 0)
 
@@ -156,6 +232,7 @@ def test_the_log_of_a_run_is_no_sweep(antlab):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ('[[band]]\nrange = "890-910"', "range in .* give its unit"),
         ("# nothing", "it has no band"),
         ('[band]\nrange = "GSM900"', "two brackets"),
         ("[[band]]\nvswr = 2", "lacks the key range"),
@@ -206,5 +283,9 @@ def test_a_session_takes_one_serial_number_after_another(antlab, database, limit
     assert json.loads(run.stdout)["yield"] == 2 / 3
     for said in ("PASS QX7301Z", f"FAIL {OPEN}: VSWR", "NOT TESTED stranger"):
         assert said in run.stderr
-    assert "2 of 4 units passed" in antlab(*session, input=f"{DETUNED}\n").stdout
+    assert "it is a unit of 'other'" in run.stderr
+    run = antlab(*session, "--condition", "temp=24C", input=f"{DETUNED}\nqx7301z\n")
+    assert "2 of 4 units passed" in run.stdout
+    assert "temp=24C" in run.stdout
+    assert "QX7301Z is on record, so this is a retest" in run.stderr
     assert "leave out --lengths" in antlab(*session, "--lengths", "1mm", status=2).stderr
