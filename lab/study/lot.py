@@ -263,7 +263,7 @@ def _history_warnings(histories: list[list[SweepRecord]], every: list[SweepRecor
             notes["a later sweep under other conditions is left out"].append(name)
     for *earlier, last in histories:
         if at(last) != usual:
-            notes[f"judged under other conditions than {usual}"].append(last.device.name)
+            notes["judged under other conditions than most units"].append(last.device.name)
         if any(at(record) != at(last) for record in earlier):
             text = "a sweep under other conditions is superseded; --condition chooses"
             notes[text].append(last.device.name)
