@@ -18,6 +18,7 @@ Ranges: TypeAlias = tuple[tuple[float, float], ...]
 
 _WIDER = 5.0  # times the even steps beside it
 _UNEVEN = 4.0  # times as much again, beside steps that are not even
+_MOST_CHANNELS = 40  # among more points, a few like steps turn up by chance
 
 
 def find_gaps(frequency: FloatArray) -> Ranges:
@@ -49,9 +50,15 @@ def _usual(steps: FloatArray) -> float:
     for pair in (steps[:2], steps[1:3]):
         if len(pair) == 2 and pair.max() < 1.1 * pair.min():
             return float(pair.max())
+    few = len(steps) < _MOST_CHANNELS
     for count in (2, 3, 4):  # a few channels of one band, and then the end or the next gap
         own, after = steps[:count], steps[count : count + 1]
-        if len(own) == count and own.max() < 2 * own.min() and (after > 10 * own.max()).all():
+        if (
+            few
+            and len(own) == count
+            and own.max() < 2 * own.min()
+            and (after > 10 * own.max()).all()
+        ):
             return 2 * float(own.max())
     return _UNEVEN * float(steps[:5].max(initial=0))
 
