@@ -34,7 +34,7 @@ def find_gaps(frequency: FloatArray) -> Ranges:
         for k in np.flatnonzero(steps > _WIDER * beside)
         if steps[k] > _WIDER * _usual(steps[:k][::-1])
         and ratios[k] > _WIDER * _usual(ratios[k + 1 :])
-        and not ((stretches[0] > _as_wide(steps, k)) & (stretches[1] > ratios[k] / 2)).any()
+        and not ((stretches[0] > _as_wide(steps, int(k))) & (stretches[1] > ratios[k] / 2)).any()
     )
 
 
