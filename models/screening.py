@@ -57,6 +57,8 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
         widest = max(widest, width)
         if not bad[rest].any():
             break
+    if (bad[:1] | doubtful[:1]).any() and _starts_as_a_part(sweep):
+        bad[0] = doubtful[0] = False
     if bad.any():
         found = f"{format_count(int(bad.sum()), 'bad sample')} ({_named(frequency, bad)})"
         cause = "spikes, dropped samples or interference"
@@ -76,6 +78,14 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
         )
     excluded = () if keep else tuple(frequency[bad].tolist())
     return Screened(sweep.without(excluded), excluded, tuple(warnings))
+
+
+def _starts_as_a_part(sweep: Sweep) -> bool:
+    """Whether a first sample, an octave under the rest, has the S21 = 1 +- S11 of a lone part."""
+    if sweep.ports != 2 or sweep.frequency[1] < 2 * sweep.frequency[0]:
+        return False
+    back, through = sweep.s[0, :, 0]
+    return bool(min(abs(through + back - 1), abs(through - back - 1)) < _SMALLEST)
 
 
 def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:

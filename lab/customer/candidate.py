@@ -12,11 +12,13 @@ from db.sweeps import latest_sweep, load_sweep, sweep_record
 from lab.customer.datasheet import band_table
 from lab.customer.disclosure import discreet_ladder, revealed
 from lab.customer.public import Caveat, PublicModel
+from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
 from lab.modelling.own import CircuitLike
 from lab.plane import Plane
 from lab.worker.fit_task import ladder_fit
 from models.antenna.agreement import band_errors
+from models.antenna.one_part import MIRRORED, is_one_path
 from models.arrays import rms
 from models.circuits.circuit import numbered
 from models.circuits.foster import foster_of, model_of_foster
@@ -77,6 +79,7 @@ def measured(
         warnings += ("the analyser could not say whether it was calibrated: make sure that it was",)
     if form is None and current and current.own and not fitted.values:
         warnings += ("with these options it is not your own circuit; name that with --circuit",)
+    warnings += (MIRRORED,) * (MIRRORED in origin.comments)
     if stated := format_conditions(record.provenance.conditions):
         warnings += (f"sweep {record.id} was taken at {stated}; the bundle does not say so",)
     return Candidate(fitted, (record,), whole, fitted.fit.rms, warnings)
@@ -152,6 +155,9 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
         "inaccurate": bool(inaccuracies),
     }
     backwards = isinstance(fit.settings.delay, float) and fit.settings.delay < 0
+    copied, matched = any(MIRRORED in p.comments for p in provenances), is_one_path(candidate.whole)
+    part = SweepAnalysis(model.to_sweep(candidate.fitted.data.frequency), None).part
+    device = SweepAnalysis(candidate.whole, None, excluded=fit.excluded).part if matched else part
     return PublicModel(
         name,
         model,
@@ -162,8 +168,10 @@ def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
         origin=origin,
         de_embedded=backwards or any(map(Plane.of, provenances)),
         excluded=len(fit.excluded),
-        bands=band_table(model, data),
+        bands=([], []) if device and device.kind != "antennas" else band_table(model, data),
         inaccuracies=inaccuracies,
+        part=part.lines if part else (),
+        one_path="matched" if matched else "copied" if copied else "",
     )
 
 

@@ -38,6 +38,11 @@ _CAVEATS: dict[Caveat, str] = {
     "predicted": "Predicted: this model was not fitted to data of the part itself.",
     "simulated": "Simulated: the source data were computed, not taken from a real part.",
 }
+_ONE_PATH = {
+    "copied": "S22 and S12 were not measured: S11 and S21 are taken in their place.",
+    "matched": "One port of two: this is S11 alone, with the reference impedance on port 2 as "
+    "part of the model. It has no S21.",
+}
 _POLES_IN_BAND = "The circuit has an ideal line, so its poles describe it in the valid band alone."
 _IDEAL = 1e-6  # in S at DC: closer than this to a short or an open is one, and to 0 is no path
 _DIGITS = 5  # of a ladder's values
@@ -48,6 +53,7 @@ def notices(public: PublicModel) -> list[str]:
     """A sentence for each caveat."""
     general = (_CAVEATS[caveat] for caveat in public.caveats if caveat in _CAVEATS)
     lines = [_POLES_IN_BAND] if shortest_delay(public.circuit) and not public.model.delay else []
+    lines += [_ONE_PATH[public.one_path]] if public.one_path else []
     return [*general, *(f"Inaccurate: {text}." for text in public.inaccuracies), *lines]
 
 
@@ -138,7 +144,8 @@ def datasheet(public: PublicModel) -> str:
         dc_notice=dc_notice(public.model),
         step_notice=step_notice(circuit),
         coupled=is_coupled(circuit),
-        negative=sum(element.value < 0 and element.kind != "G" for element in circuit.elements),
+        negative=sum(e.value < 0 and e.kind not in "GK" for e in circuit.elements),
+        reversed=any(e.value < 0 and e.kind == "K" for e in circuit.elements),
         plot=_plot(public),
         spread_name=spread_name(public.name),
         schematic=drawn,

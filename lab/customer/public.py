@@ -36,6 +36,8 @@ class PublicModel:
     origin: of the data: measured, simulated or unknown. de_embedded: their plane was moved.
     excluded: how many bad samples were left out of them.
     bands: the model's figures in each band, with its errors there.
+    part: what a two-port's model is, with the figures of its kind.
+    one_path: what stands for S12 and S22, if the data lacked them.
     inaccuracies: a sentence for each band in which it is visibly off.
     imprint: the supplier, revision, date and terms that were given, by those names.
     spread, scatter: of a lot, how the values vary, and a table of how the resonances then do.
@@ -56,6 +58,8 @@ class PublicModel:
     imprint: Mapping[str, str] = field(default_factory=dict)
     spread: Spread | None = None
     scatter: TextTable = field(default_factory=lambda: ([], []))
+    part: tuple[str, ...] = ()
+    one_path: Literal["", "copied", "matched"] = ""
 
 
 class FileNames(NamedTuple):

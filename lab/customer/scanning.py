@@ -74,7 +74,7 @@ def _known(public: PublicModel) -> set[str]:
     chosen = folded(" ".join([public.name, public.plane, *public.imprint.values(), *names, *stems]))
     # These are worded from the model and the points of the sweep, with no record in reach.
     cells = (chain(headings, *rows) for headings, rows in (public.bands, public.scatter))
-    figures = folded(" ".join(chain(public.inaccuracies, *cells)))
+    figures = folded(" ".join(chain(public.inaccuracies, public.part, *cells)))
     circuit = numbered(circuit) if circuit.topology == "own" else circuit  # never a user's names
     parts = (text for element in circuit.elements for text in (element.name, *element.nodes))
     drawn = folded(" ".join([circuit.topology, *circuit.pins, *parts]))

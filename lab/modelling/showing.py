@@ -16,6 +16,7 @@ from lab.plane import Plane
 from models.antenna.bands import DEFAULT_VSWR, Band
 from models.antenna.figures import Frequencies, as_frequencies
 from models.antenna.impedance import marker
+from models.antenna.one_part import MIRRORED
 from models.errors import FitError
 from models.fit import Fit, Form
 from models.quantities import parse_vswr
@@ -124,6 +125,7 @@ def show(
     def with_circuit(fitted: FittedCircuit | None) -> SweepAnalysis:
         fit = fitted.fit if fitted else stored.fit if stored else None
         warnings = (state, *_screening_warnings(screened, fit), *(fit.warnings if fit else ()))
+        warnings += (MIRRORED,) * (MIRRORED in record.provenance.comments)
         return replace(bare, fitted=fitted, warnings=tuple(dict.fromkeys(filter(None, warnings))))
 
     if stored is None:

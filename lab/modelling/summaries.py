@@ -92,10 +92,12 @@ def own_table(circuit: Circuit, values: Sequence[FittedValue]) -> TextTable:
             narrow = value.high - value.low < 2e-4 * value.value
             digits = 6 if narrow else 4 if value.status in ("fitted", "ambiguous") else 2
             number = format_part(value.value, value.unit, digits)
-            idle = value.status == "fixed" and circuit.topology == "plain"
-            rows.append(
-                [name, " ".join(part.nodes), number, "for DC alone" if idle else _interval(value)]
-            )
+            note = _interval(value)
+            if circuit.topology == "plain" and part.kind == "R":
+                wire = value.value < (1e-4 if value.status == "fitted" else 0.05)
+                note = "a wire: joins the pins" if wire and {*part.nodes} == {"p1", "p2"} else note
+                note = "for DC alone" if value.status == "fixed" else note
+            rows.append([name, " ".join(part.nodes), number, note])
     return ["part", "between", "value", "95 % interval"], rows
 
 

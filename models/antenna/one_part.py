@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from models.antenna.multiport import undriven_ports
-from models.arrays import ComplexArray
+from models.antenna.smoothing import trace_noise
+from models.arrays import ComplexArray, rms
 from models.sweep import Sweep
 
 SERIES, SHUNT = 1, -1
@@ -15,6 +16,12 @@ ONE_PATH = (
     "with port 2 matched. If the device is alike from both ends, as a single part is, read the "
     "file with --symmetric for its two-port; otherwise measure it turned round too"
 )
+MIRRORED = "S22 and S12 were not measured: --symmetric copied them from S11 and S21"
+
+
+def is_cut(sweep: Sweep) -> bool:
+    """Whether S21 is no more than its noise."""
+    return rms(sweep.s[:, 1, 0]) <= min(2 * trace_noise(sweep.s[:, 1, 0]), 0.03)
 
 
 def mounting(sweep: Sweep) -> int:
@@ -24,7 +31,7 @@ def mounting(sweep: Sweep) -> int:
     """
     back, through = sweep.s[:, :, 0].T
     low = slice(sweep.points // 4 + 1)
-    for sign in (SERIES, SHUNT):
+    for sign in () if is_cut(sweep) else (SERIES, SHUNT):
         gap = np.abs(through + sign * back - 1)
         # A short line or a filter has as much of the other arm, and an open port has no S21.
         own = min(np.abs(through - sign * back - 1)[low].max(), 9 * np.abs(through).max())

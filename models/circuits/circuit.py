@@ -64,8 +64,8 @@ class Circuit(Summarised):
 
     @property
     def positive(self) -> bool:
-        """Whether every value is positive and no element is a controlled source."""
-        return all(element.value > 0 and element.kind != "G" for element in self.elements)
+        """Whether every value but a coupling is positive, and none is a controlled source's."""
+        return all((e.value > 0 or e.kind == "K") and e.kind != "G" for e in self.elements)
 
     def _headline(self) -> str:
         return f"{self.topology}, {format_count(len(self.elements), 'element')}"

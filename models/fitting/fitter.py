@@ -84,10 +84,11 @@ def _moved_plane(settings: FitSettings) -> float:
 
 def screened_sweep(sweep: Sweep, settings: FitSettings) -> Screened:
     """The points in the band that is asked for, without the bad samples or what is not measured."""
-    measured = as_measured(sweep)
-    part = measured.within(settings.band) if settings.band else measured
+    part = sweep.within(settings.band) if settings.band else sweep
     found = screen(part, settings.keep_bad_samples)
-    return found if measured is sweep else replace(found, warnings=(ONE_PATH, *found.warnings))
+    if as_measured(sweep) is sweep:
+        return found
+    return replace(found, sweep=found.sweep.reflection(1), warnings=(ONE_PATH, *found.warnings))
 
 
 def _completed(fit: Fit, screened: Screened) -> Fit:

@@ -81,7 +81,9 @@ class Uncertainty:
         rivals = minima[self._squares(minima) < _AS_WELL]
         best, *others = (np.where(coupling, np.tanh(row), row) for row in (self.logs, *rivals))
         # Twice the interval, so that another point of the same minimum does not count.
-        apart = np.abs(np.reshape(others, (-1, len(best))) - best) > 2 * self.widths + 1e-3
+        rows = np.array([best, *others])
+        rows[:, coupling] = np.abs(rows[:, coupling])  # its sign is only the way a coil is wound
+        apart = np.abs(rows[1:] - rows[0]) > 2 * self.widths + 1e-3
         apart &= self.widths < LOOSE
         rivals = np.where(coupling, np.tanh(rivals), np.exp(rivals))[apart.any(axis=1)]
         found = []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from models.antenna.bands import Band
 from models.antenna.figures import TextTable
 from models.antenna.impedance import equivalent, format_q, format_with_equivalent
-from models.antenna.one_part import SERIES, arm, entries, is_one_path, mirrored, mounting
+from models.antenna.one_part import SERIES, arm, entries, is_cut, is_one_path, mirrored, mounting
 from models.antenna.smoothing import trace_noise
 from models.arrays import ComplexArray, FloatArray
 from models.fitting.diagnosis import asymmetry
@@ -21,11 +21,14 @@ from models.sweep import Sweep
 _CLEAR = 50  # standard deviations: a value that is known to 2 %
 _HIGH_Q = 10
 _HALF_POWER = 10 * np.log10(2)
+_MATCHED = 0.4  # |S11|, which a line of 75 ohm stays under
+_ONE_WAY = "These figures are from S11 and S21 alone, and take any pads to have no loss."
 
 
 @dataclass(frozen=True)
 class PartFigures:
-    """kind: `inductor`, `capacitor`, `resistor`, `coils`, `filter` or `antennas`.
+    """kind: `inductor`, `capacitor`, `resistor`, `coils`, `filter`, `antennas`, `attenuator`,
+    `line` or `isolated`.
 
     values: in SI units or decibels, by name; None where the sweep does not show it.
     lines: the same in words. markers: a single part's own impedance at each frequency.
@@ -62,9 +65,15 @@ def part_figures(
     if sweep.ports != 2 or not sweep.has_phase or sweep.points < 10:
         return None
     sweep, one_path = sweep.without([0.0]), is_one_path(sweep)
+    if is_cut(sweep) and np.abs(sweep.s[:, 0, 0]).min() > 0.9:
+        text = "Nothing joins the ports: S21 is no more than noise, and port 1 reflects all."
+        return PartFigures("isolated", {}, (text,))
     if sign := mounting(sweep):
-        return _one_part(mirrored(sweep) if one_path else sweep, sign, at)
+        part = _one_part(mirrored(sweep) if one_path else sweep, sign, at, one_path)
+        return replace(part, lines=part.lines + (_ONE_WAY,) * one_path)
     loss = -20 * np.log10(np.abs(sweep.s[:, 1, 0]) + 1e-15)
+    if through := _through(mirrored(sweep) if one_path else sweep, loss):
+        return through
     radiating = _antennas(sweep, loss, bands)
     coils = None if one_path or asymmetry(sweep) > 0.05 else _coils(sweep)
     return (None if radiating else coils) or _filter(sweep, loss) or radiating
@@ -74,34 +83,57 @@ def _hertz(frequency: float) -> str:
     return format_quantity(frequency, "Hz", 4)
 
 
-def _averaged(values: FloatArray, noise: FloatArray, clarity: float = _CLEAR / 2) -> FloatArray:
-    """Each over as many neighbours as it takes to stand clear of the noise; NaN if none do."""
-    found, half = np.full(len(values), np.nan), 0
+def _averaged(
+    values: FloatArray, noise: FloatArray, clarity: float
+) -> tuple[FloatArray, FloatArray]:
+    """Each over more neighbours until it is so clear of the noise, and the noise that is left.
+
+    It stops short where more of them would move it by more than chance.
+    """
+    found, left, going, half = values.copy(), noise.copy(), np.ones(len(values), bool), 1
     while half <= len(values) / 8:
-        window, inner = np.full(2 * half + 1, 1 / (2 * half + 1)), slice(half, len(values) - half)
-        mean, left = np.convolve(values, window, "valid"), np.convolve(noise**2, window**2, "valid")
-        clear = np.isnan(found[inner]) & (mean > clarity * np.sqrt(left))
-        found[inner][clear], half = mean[clear], 2 * half + 1
-    return found
+        window = np.full(2 * half + 1, 1 / (2 * half + 1))
+        mean, square = np.convolve(values, window, "same"), np.convolve(noise**2, window**2, "same")
+        going[:half] = going[-half:] = False
+        going &= (found < clarity * left) & (np.abs(mean - found) < 2.5 * left) & (square < left**2)
+        found[going], left[going], half = mean[going], square[going] ** 0.5, 2 * half + 1
+    return found, left
 
 
-def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
-    f, s = sweep.frequency, entries(sweep.s)
-    value, slopes = arm(s, sign)
-    z: ComplexArray = sweep.z0 * (value + 1e-30) ** sign
-    spread = np.linalg.norm(slopes * [trace_noise(each) for each in s.T], axis=1)
-    noise, omega = np.abs(z / (value + 1e-30)) * (spread + 1e-12), 2 * np.pi * f
+def _impedances(s: ComplexArray, sign: int, one_path: bool) -> ComplexArray:
+    """Over z0: the part alone, and as its Q is taken.
+
+    A pi's series arm lacks the loss in the pads, so Q is taken with port 2 grounded. Where S22 is
+    not known, the loss is from the power that is missing, which unequal pads hardly change.
+    """
+    value, (first, through, second) = arm(s, sign)[0] + 1e-30, s.T
+    strong = np.abs(through) > 0.3
+    if one_path:
+        lost = (1 - np.abs(first) ** 2) / (np.abs(through) ** 2 + 1e-30) - 1
+        value = np.where(strong, lost + 1j * value.imag + 1e-30, value)
+    grounded = value * 2 * through / ((1 - first) * (1 + second) + through**2 + 1e-30)
+    whole = np.where(strong & (sign == SERIES and not one_path), grounded, value)
+    return np.array([value, whole]) ** sign
+
+
+def _one_part(sweep: Sweep, sign: int, at: Sequence[float], one_path: bool) -> PartFigures:
+    f, s, omega = sweep.frequency, entries(sweep.s), 2 * np.pi * sweep.frequency
+    steps = np.diag([trace_noise(each) + 1e-12 for each in s.T])
+    both, *moved = (sweep.z0 * _impedances(s + x, sign, one_path) for x in (0, *steps))
+    (z, whole), (noise, blur) = both, np.linalg.norm(moved - both, axis=0)
     known = np.flatnonzero(np.abs(z.imag) > 5 * noise + 1e-9 * np.abs(z))
     how = "series" if sign == SERIES else "shunt"
-    # A pi's series arm lacks the loss in the pads, so Q is taken with port 2 grounded.
-    grounded = z * 2 * s[:, 1] / ((1 - s[:, 0]) * (1 + s[:, 2]) + s[:, 1] ** 2 + 1e-30)
-    whole = np.where((np.abs(s[:, 1]) > 0.3) & (sign == SERIES), grounded, z)
-    r = _averaged(z.real, noise)
+    r, left = _averaged(z.real, noise, _CLEAR / 2)
+    r[r < _CLEAR / 2 * left] = np.nan
     marks = {
         x: complex(np.interp(x, f, np.where(np.isnan(r), z.real, r)), _reactance(x, f, z))
         for x in at
     }
     reactive = known[np.abs(z.imag[known]) > np.abs(z.real[known])]
+    # A negative X that shrinks as the frequency rises is a capacitor's, however large its ESR.
+    octave = min(int(np.searchsorted(f, 2 * f[0])), len(f) - 1)
+    if 0 in known[:1] and z.imag[0] < 0 and z.imag[octave] > 0.7 * z.imag[0] + 2 * noise[octave]:
+        reactive = known
     if not len(reactive) or (
         reactive[0] > len(f) / 2 and z.real[reactive[0]] < 2 * z.real[0] > sweep.z0 / 5
     ):
@@ -134,9 +166,11 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
         else f"no self-resonance up to {_hertz(f[-1])}"
     )
     if side > 0:
-        # The highest of many noisy values is too high, so they must be the clearer.
-        q = (whole.imag / _averaged(whole.real, noise, 2 * _CLEAR))[: last + 1]
-        top = None if np.isnan(q).all() else int(np.nanargmax(q))
+        x = np.abs(whole.imag) + 1e-30
+        tangent, left = (a[: last + 1] for a in _averaged(whole.real / x, blur / x, 2 * _CLEAR))
+        q = 1 / np.where(tangent > _CLEAR / 4 * left, tangent, np.nan)
+        # The highest of many noisy values is too high, so each counts for the least it may be.
+        top = None if np.isnan(q).all() else int(np.nanargmin(1 / q + 3 * left))
         values |= {"inductance": size, "q": None, "q_frequency": None}
         words = [
             f"An inductor in {how}: {format_part(size, 'H', 3)} at {_hertz(f[k])}",
@@ -144,8 +178,9 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
         ]
         if top is not None:
             values |= {"q": float(q[top]), "q_frequency": float(f[top])}
-            hidden = np.isnan(q).any()
-            words[1] = f"{'' if hidden else 'highest '}Q {format_q(q[top])} at {_hertz(f[top])}"
+            seen = not np.isnan(q).any() and q[max(top - 1, 0) : top + 2].min() > 0.8 * q[top]
+            about = "about " * bool(_CLEAR * left[top] > tangent[top])
+            words[1] = f"{'highest ' * bool(seen)}Q {about}{format_q(q[top])} at {_hertz(f[top])}"
         if resonance:
             rings += (
                 f", where it is {format_part(1 / np.interp(resonance, f, (1 / z).real), 'ohm', 3)}"
@@ -153,21 +188,23 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float]) -> PartFigures:
             )
         return PartFigures("inductor", values, (", ".join([*words, rings]) + ".",), marks)
     where = resonance or float(f[np.abs(z).argmin()])
-    esr = float(np.interp(where, f, r))
+    esr = float(np.nan_to_num(np.interp(where, f, r), nan=r[np.abs(z).argmin()]))
     if resonance:
         clear = beyond[z.imag[beyond] > _CLEAR * noise[beyond]]
         ends = [last, clear[0] if len(clear) else beyond[-1]]
         slope = float(np.diff(line[ends])[0] / np.diff(omega[ends] ** 2)[0])
     name = "capacitor"
     if slope and share < 0.5:  # the sweep is all near the resonance, as a crystal's is
-        name, size = "series resonator", 1 / (slope * (2 * np.pi * where) ** 2)
+        size = 1 / (slope * (2 * np.pi * where) ** 2)
+        name = name if (slope / size) ** 0.5 < _HIGH_Q * esr else "series resonator"
     values |= {
         "capacitance": size,
         "esr": esr if esr > 0 else None,
         "esr_frequency": where,
         "esl": slope,
     }
-    words = [f"A {name} in {how}: {format_part(size, 'F', 3)} at {_hertz(f[k])}"]
+    about = "about " * bool(clarity.max() < _CLEAR / 2)
+    words = [f"A {name} in {how}: {about}{format_part(size, 'F', 3)} at {_hertz(f[k])}"]
     words += [
         f"ESR {format_part(esr, 'ohm', 3)} at {_hertz(where)}"
         if esr > 0
@@ -207,6 +244,30 @@ def _coils(sweep: Sweep) -> PartFigures | None:
     return PartFigures(
         "coils", values, (f"Coupled coils at {_hertz(f[k])}: {sizes}, k {coupling:.3g}.",)
     )
+
+
+def _through(sweep: Sweep, loss: FloatArray) -> PartFigures | None:
+    """Matched throughout, with a loss that is flat or rises no faster than the frequency.
+
+    Over less than a decade, two antennas may look the same, unless most of the power passes.
+    """
+    f, back = sweep.frequency, np.abs(sweep.s.diagonal(0, 1, 2))
+    if back.max() > _MATCHED or asymmetry(sweep) > 0.05 or loss.min() < -1:
+        return None
+    spent = loss + 10 * np.log10(1 - back[:, 0] ** 2)
+    slack = 0.3 + 0.03 * np.ptp(spent) + 50 * trace_noise(sweep.s[:, 1, 0]) * 10 ** (loss / 20)
+    chord = np.interp(f, f[[0, -1]], spent[[0, -1]])
+    bent = (spent < chord - slack - slack[-1]) | (spent > spent[-1] + slack + slack[-1])
+    if bent.any() or is_cut(sweep) or (f[-1] < 10 * f[0] and loss.max() > _HALF_POWER):
+        return None
+    first, last = (max(float(each), 0.0) for each in loss[[0, -1]])
+    pad, match = first > max(0.5, last / 2), float(-20 * np.log10(back.max() + 1e-6))
+    values = {"insertion_loss_db": first, "top_loss_db": last, "return_loss_db": match}
+    text = (
+        f"{'An attenuator' if pad else 'A line'}: insertion loss {first:.2f} dB at {_hertz(f[0])} "
+        f"and {last:.2f} dB at {_hertz(f[-1])}, return loss at least {match:.1f} dB."
+    )
+    return PartFigures("attenuator" if pad else "line", values, (text,))
 
 
 def _filter(sweep: Sweep, loss: FloatArray) -> PartFigures | None:

@@ -29,6 +29,7 @@ _NEARLY_SYMMETRIC = 3.0  # tolerances: what other values in the same wiring may 
 _MOST_WEIGHINGS = 8  # faults that may raise the weights
 _ATTEMPTS, _WAIT = 4, 6  # fresh starts, and the turns that each may take without a gain of 10 %
 _EFFORT, _MOST_EFFORT = 0.008, 3.5  # work after which none begins: the first times size squared
+_CHANCE = 1.02  # times the error: what noise may give one wiring over another
 _KEPT = 3  # circuits of each size
 _TRUE_PART = 3.0  # a part that cuts the error so many times is in the device, needed or not
 
@@ -57,7 +58,8 @@ class TwoPortSearch:
 
     def run(self, templates: Sequence[OwnCircuit]) -> Trial | None:
         """The circuit to use, or None if none does as well as the rational fit."""
-        simple = [*from_templates(templates, self.aims, self.points), *filters(self.aims)]
+        known = list(from_templates(templates, self.aims, self.points))
+        simple = [*known, *filters(self.aims)]
         self._race(simple, 8, 8)
         self._judge()
         if ladders := [] if self.holding else list(from_ladders(self.aims)):
@@ -81,7 +83,7 @@ class TwoPortSearch:
             )
             self._regrow()
         if self.holding:
-            return self._best
+            return self._as_known(known) or self._best
         return min(self.passable, key=lambda t: self._cost(t, _PRUNING), default=None)
 
     def within(self, parts: int) -> Trial:
@@ -96,6 +98,22 @@ class TwoPortSearch:
         if not small:
             raise FitError(f"no circuit of {parts} joins the two ports: raise --elements")
         return min(small, key=lambda trial: trial.rms)
+
+    def _as_known(self, templates: Sequence[Circuit]) -> Trial | None:
+        """A template, or part of one, that is as small as the best and as good but for chance."""
+        aims, at, size = self.aims, self.measured, self._best.size
+        for template in (each for each in templates if len(each.elements) >= size):
+            limit = _CHANCE * self._descend(self._best.circuit, 8, points=at).error + EXACT
+            trial = self._descend(template, 30, points=at)
+            while trial.error < limit and trial.size > size:
+                ways = itertools.chain(*Moves(trial.circuit, at, False).cut(3, 0))
+                cuts = (self._descend(each, 8, points=at) for each in ways if each.elements)
+                trial = min(cuts, key=lambda t: t.error, default=Trial(template))
+            if trial.error < limit and not aims.strays(trial.circuit):
+                s = response_of(trial.circuit, aims.sweep.frequency)
+                if is_passive_circuit(trial.circuit) and not aims.faults(s):
+                    return trial
+        return None
 
     def _grow(self) -> None:
         """Until a circuit holds, or the error stalls."""

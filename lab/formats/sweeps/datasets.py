@@ -200,6 +200,8 @@ def _checked_for_gaps(data: Dataset) -> Dataset:
         data = data.warned(
             f"{UNDRIVEN} {undriven[0] + 1} is zero or 0 dB, as when it was not measured; "
             f"--port {driven + 1} takes the measured reflection alone"
+            + ", and --symmetric completes a device that is alike from both ends"
+            * (s.shape[1] == 2 and undriven == [1])
         )
     return data
 

@@ -44,7 +44,8 @@ from lab.formats.sweeps.traces import FileTrace, assemble
 from lab.formats.text import naming
 from lab.formats.workbooks import read_sheets
 from models.antenna.multiport import require_driven
-from models.antenna.one_part import is_one_path, mirrored
+from models.antenna.one_part import MIRRORED, is_one_path, mirrored
+from models.antenna.smoothing import noise_of
 from models.errors import InputError
 from models.sweep import Sweep
 
@@ -68,7 +69,11 @@ NO_PHASE = (
     "magnitude only: this gives bands and trends, but a circuit needs phase; "
     "if that is in a second file, name it with --phase"
 )
-_MIRRORED = "S22 and S12 were not measured: --symmetric copied them from S11 and S21"
+_UNLIKE = (
+    "--symmetric does not suit this device: the copies of S11 and S21 give it a gain of {:.2f}, "
+    "so its ends differ. Suspect that before the calibration: leave the option out, or measure "
+    "it turned round too"
+)
 _MOST_COMMENTS = 500
 _SHEET = "sheet"  # tells the sweeps of a workbook apart, as a design variable would
 _REFERENCE = re.compile(
@@ -111,8 +116,12 @@ def _completed(file: SweepFile, options: ReadOptions) -> SweepFile:
     if not is_one_path(file.sweep):
         unused = "--symmetric changes nothing, since the file has S12 and S22"
         return replace(file, warnings=(*file.warnings, unused))
-    provenance = replace(file.provenance, comments=(*file.comments, _MIRRORED))
+    provenance = replace(file.provenance, comments=(*file.comments, MIRRORED))
     warnings = tuple(text for text in file.warnings if not text.startswith(UNDRIVEN))
+    back, through = file.sweep.s[:, :, 0].T
+    gain = np.maximum(abs(back + through), abs(back - through))
+    if (gain - np.hypot(abs(back), abs(through)).clip(1)).max() > 0.02 + 5 * noise_of(file.sweep):
+        warnings += (_UNLIKE.format(gain.max()),) * file.sweep.has_phase
     return replace(file, sweep=mirrored(file.sweep), provenance=provenance, warnings=warnings)
 
 

@@ -7,11 +7,17 @@ import numpy as np
 import pytest
 
 import lab
+from lab.customer import exporting
+from lab.customer.scanning import unexplained
 from lab.formats.spice.writer import netlist
+from lab.modelling.own import chosen_circuit
 from models.arrays import rms
 from models.circuits.circuit import Circuit, Element
 from models.circuits.nodal import NodalSystem, circuit_response, values_of
 from models.circuits.own import is_passive_circuit
+from models.netlists.intervals import Uncertainty
+from models.netlists.misfit import Misfit
+from models.screening import screen
 from models.sweep import Sweep
 from models.two_ports import search
 from models.two_ports.aims import Aims
@@ -23,6 +29,7 @@ from tests.support.two_ports import chain, dipole_pair, known_two_port, noisy, o
 
 F = np.linspace(1e7, 1e9, 100)
 S = 2j * np.pi * F
+COARSE = np.linspace(5e4, 9e8, 101)
 
 
 def case(name):
@@ -206,12 +213,10 @@ def test_an_inductors_q_and_resonance_and_a_filters_edge_are_the_true_ones():
     assert (edge["low"], edge["high"]) == (None, pytest.approx(3e8, rel=1e-3))
 
 
-def test_an_esr_under_the_noise_is_not_given_and_a_line_is_no_part():
+def test_an_esr_under_the_noise_is_not_given():
     hidden = part_figures(noisy(chain(F, 0.002 + S * 1e-9 + 1 / (S * 1e-10)), 1e-3), {})
     assert hidden.values["esr"] is None
     assert "ESR too low" in hidden.lines[0]
-    for delay in (1e-11, 1e-9):
-        assert not part_figures(Sweep(F, np.exp(-S * delay)[:, None, None] * (1 - np.eye(2))), {})
 
 
 def test_noise_does_not_raise_the_highest_q():
@@ -299,3 +304,141 @@ def test_a_stored_one_path_sweep_has_the_circuit_of_its_first_port(antlab):
     assert (shown["ladder"]["topology"], shown["part"]["kind"]) == ("ladder", "inductor")
     assert "ladder of" in antlab("export", "choke", "--as", "X1", "-o", "out").stdout
     antlab("plot", "choke", "-o", "choke.png")
+
+
+def coil(f, r, henries, farads, parallel):
+    s = 2j * np.pi * f
+    return 1 / (1 / (r + s * henries) + s * farads + 1 / parallel)
+
+
+def windings(k, pads=True):
+    f = np.linspace(1e6, 1e8, 201)
+    s, m = 2j * np.pi * f, k * 2e-6
+    first, second = (1 / (s * c) if pads else None for c in (2e-12, 3e-12))
+    return chain(f, None, first, 0.5 + s * (1e-6 - m), s * m, 1 + s * (4e-6 - m), second)
+
+
+def through(s21):
+    return Sweep(F, s21[:, None, None] * (1 - np.eye(2)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    ("f", "parts", "noise", "within"),
+    [
+        (COARSE, (2, 1e-5, 2e-12, 2e4), 1e-4, 0.05),
+        (np.linspace(1e6, 1e9, 201), (1, 1e-6, 1e-12, 1e4), 1e-3, 0.12),
+        (np.linspace(1e7, 3e9, 201), (1, 1e-7, 1e-13, 2e4), 1e-3, 0.12),
+    ],
+)
+def test_a_coils_q_is_true_on_a_coarse_or_noisy_sweep(f, parts, noise, within, seed):
+    found = part_figures(noisy(chain(f, coil(f, *parts)), noise, seed), {}).values
+    z = coil(found["q_frequency"], *parts)
+    assert found["q"] == pytest.approx(z.imag / z.real, rel=within)
+
+
+@pytest.mark.parametrize(
+    ("f", "esr", "esl", "farads", "shunt"),
+    [
+        (np.linspace(1e5, 3e7, 201), 0.5, 5e-9, 1e-4, True),
+        (np.linspace(1e5, 3e7, 201), 2, 8e-9, 1e-5, False),
+        (COARSE, 0.02, 1e-9, 1e-6, True),
+    ],
+)
+def test_a_large_capacitor_is_a_capacitor(f, esr, esl, farads, shunt):
+    z = esr + 2j * np.pi * f * esl + 1 / (2j * np.pi * f * farads)
+    sweep = noisy(chain(f, *[None] * shunt, z), 1e-4)
+    assert not screen(sweep).excluded
+    assert not lab.fit(one_path(sweep)).excluded
+    for each in (sweep, one_path(sweep)):
+        found = part_figures(each, {})
+        assert found.lines[0].startswith("A capacitor")
+        assert found.values["capacitance"] == pytest.approx(farads, rel=0.2)
+    assert part_figures(sweep, {}).values["esr"] == pytest.approx(esr, rel=0.1)
+
+
+def test_a_first_sample_that_no_part_could_give_is_still_bad():
+    s = noisy(chain(COARSE, 10 + 2e-8j * np.pi * COARSE), 1e-4).s.copy()
+    s[0, 1, 0] = 0.2
+    assert screen(Sweep(COARSE, s)).excluded == (5e4,)
+
+
+@pytest.mark.parametrize(("k", "pads"), [(0.1, 1), (0.3, 1), (0.6, 1), (0.9, 1), (0.3, 0)])
+def test_noisy_coils_come_back_as_two_separate_windings(k, pads):
+    circuit = lab.fit_circuit(noisy(windings(k, pads), 1e-3)).circuit
+    assert len(circuit.elements) == 5 + 2 * pads
+    assert values(circuit, "L") == pytest.approx([1e-6, 4e-6], rel=0.01)
+    assert values(circuit, "K") == pytest.approx([k], rel=0.01)
+
+
+def test_the_sign_of_a_coupling_makes_no_value_ambiguous():
+    cards = "R1 p1 a ?\nL1 a ref ?\nL2 b ref 100n\nR2 b ref 300\nK1 L1 L2 ?"
+    own = chosen_circuit(f".subckt x p1 ref\n{cards}\n.ends", 1, ["L2", "R2"])
+    logs = own.logs_of([{"R": 5, "L": 1e-7, "K": 0.5}[kind] for kind in own.kinds])
+    sweep = noisy(Sweep(F, circuit_response(own.circuit(logs, 50), F)), 1e-4)
+    minima = np.array([logs, np.where(own.kinds == "K", -logs, logs)])
+    assert {v.status for v in Uncertainty(Misfit(own, sweep), logs).values(minima)} == {"fitted"}
+
+
+@pytest.mark.parametrize("first", [True, False])
+def test_a_pad_at_one_end_does_not_change_the_q_of_a_one_path_file(first):
+    z, pad = 3 + S * 1e-8, 1 / (S * 3e-13)
+    found = part_figures(one_path(chain(F, None, pad, z) if first else chain(F, z, pad)), {})
+    assert found.values["q"] == pytest.approx(z[-1].imag / 3, rel=0.03)
+    assert "S11 and S21 alone" in found.lines[1]
+
+
+def test_lines_attenuators_and_open_ports_are_called_so():
+    cable = np.exp(-S * 1e-8 - 1.5 * np.sqrt(F / 1e9))
+    for s21, kind, loss in [(cable, "line", 13.03), (0.1 + 0 * S, "attenuator", 20)]:
+        found = part_figures(noisy(through(s21), 1e-4), {})
+        assert (found.kind, found.values["top_loss_db"]) == (kind, pytest.approx(loss, abs=0.03))
+    assert part_figures(through(1 / (1 + (F / 3e8) ** 4) + 0j), {}).kind == "filter"
+    assert part_figures(noisy(Sweep(F, np.eye(2) + 0 * S[:, None, None]), 1e-3), {}).kind == (
+        "isolated"
+    )
+
+
+def test_the_resistor_that_joins_the_pins_of_a_shunt_part_is_labelled(antlab):
+    file = saved(known_two_port("shunt", 1)[0], "c.s2p")
+    assert antlab("fit", file).stdout.count("a wire: joins the pins") == 1
+
+
+def test_symmetric_is_offered_on_import_and_blamed_where_it_does_not_suit(antlab):
+    uneven = saved(one_path(chain(F, S * 2e-8, 1 / (S * 4e-12))), "a.s2p")
+    assert "--symmetric" in antlab("import", uneven, "--dut", "a").output
+    assert "does not suit" in antlab.json("fit", uneven, "--symmetric")["warnings"][0]
+    even = saved(one_path(noisy(chain(F, S * 2e-8), 1e-2)), "b.s2p")
+    assert not lab.read_sweep(even, lab.ReadOptions(symmetric=True)).warnings
+
+
+@pytest.mark.parametrize(
+    ("sweep", "options", "said"),
+    [
+        (windings(-0.6), [], ["k -0.6", "but for the direction of a coupling"]),
+        (
+            one_path(chain(F, coil(F, 2, 1e-7, 1e-12, np.inf))),
+            ["--symmetric"],
+            ["An inductor in series: 100 nH", "Q 60.9", "S22 and S12 were not measured"],
+        ),
+        (
+            one_path(noisy(chain(F, S * 3e-8, 1 / (S * 2e-11), S * 3e-8), 1e-3)),
+            [],
+            ["It has no S21"],
+        ),
+    ],
+)
+def test_a_datasheet_has_a_parts_own_figures_and_what_was_assumed(
+    antlab, tmp_path, monkeypatch, sweep, options, said
+):
+    words = []
+    monkeypatch.setattr(exporting, "scan", lambda *given: words.append(unexplained(*given[:2])))
+    antlab("import", saved(sweep, "a.s2p"), "--dut", "unit", *options)
+    exported = antlab("export", "unit", "--as", "P1", "-o", "out").output
+    page = (tmp_path / "out" / "P1.html").read_text()
+    assert words == [set()]
+    assert [text for text in said if text not in page] == []
+    assert "Negative values" not in page
+    assert "BW is" not in page
+    for output in (exported, antlab("show", "unit").output):
+        assert ("--symmetric copied" in output) == bool(options)
