@@ -113,7 +113,7 @@ def _impedances(s: ComplexArray, sign: int, one_path: bool) -> ComplexArray:
         value = np.where(strong, lost + 1j * value.imag + 1e-30, value)
     grounded = value * 2 * through / ((1 - first) * (1 + second) + through**2 + 1e-30)
     whole = np.where(strong & (sign == SERIES and not one_path), grounded, value)
-    return np.array([value, whole]) ** sign
+    return np.asarray(np.array([value, whole]) ** sign)
 
 
 def _one_part(sweep: Sweep, sign: int, at: Sequence[float], one_path: bool) -> PartFigures:
