@@ -10,13 +10,10 @@ import lab
 from lab.customer import exporting
 from lab.customer.scanning import unexplained
 from lab.formats.spice.writer import netlist
-from lab.modelling.own import chosen_circuit
 from models.arrays import rms
 from models.circuits.circuit import Circuit, Element
 from models.circuits.nodal import NodalSystem, circuit_response, values_of
 from models.circuits.own import is_passive_circuit
-from models.netlists.intervals import Uncertainty
-from models.netlists.misfit import Misfit
 from models.screening import screen
 from models.sweep import Sweep
 from models.two_ports import search
@@ -369,15 +366,6 @@ def test_noisy_coils_come_back_as_two_separate_windings(k, pads):
     assert len(circuit.elements) == 5 + 2 * pads
     assert values(circuit, "L") == pytest.approx([1e-6, 4e-6], rel=0.01)
     assert values(circuit, "K") == pytest.approx([k], rel=0.01)
-
-
-def test_the_sign_of_a_coupling_makes_no_value_ambiguous():
-    cards = "R1 p1 a ?\nL1 a ref ?\nL2 b ref 100n\nR2 b ref 300\nK1 L1 L2 ?"
-    own = chosen_circuit(f".subckt x p1 ref\n{cards}\n.ends", 1, ["L2", "R2"])
-    logs = own.logs_of([{"R": 5, "L": 1e-7, "K": 0.5}[kind] for kind in own.kinds])
-    sweep = noisy(Sweep(F, circuit_response(own.circuit(logs, 50), F)), 1e-4)
-    minima = np.array([logs, np.where(own.kinds == "K", -logs, logs)])
-    assert {v.status for v in Uncertainty(Misfit(own, sweep), logs).values(minima)} == {"fitted"}
 
 
 @pytest.mark.parametrize("first", [True, False])
