@@ -63,6 +63,8 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
         widest = max(widest, width)
         if not bad[rest].any():
             break
+    if (bad[:1] | doubtful[:1]).any() and _starts_as_a_part(sweep):
+        bad[0] = doubtful[0] = False
     if (modes := _true_modes(sweep, bad)).any():
         bad, doubtful = bad & ~modes, doubtful & ~modes
         warnings.append(
@@ -129,6 +131,14 @@ def _true_modes(sweep: Sweep, bad: BoolArray) -> BoolArray:
         known = np.union1d(good, np.arange(start, end))
         modes[start:end] = all(foretold(k, known) for k in range(start, end))
     return modes
+
+
+def _starts_as_a_part(sweep: Sweep) -> bool:
+    """Whether a first sample, an octave under the rest, has the S21 = 1 +- S11 of a lone part."""
+    if sweep.ports != 2 or sweep.frequency[1] < 2 * sweep.frequency[0]:
+        return False
+    back, through = sweep.s[0, :, 0]
+    return bool(min(abs(through + back - 1), abs(through - back - 1)) < _SMALLEST)
 
 
 def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:
