@@ -45,7 +45,7 @@ _RADIO_BANDS = "|".join(
 _FREQUENCY = re.compile(rf"(?<![a-z])(?:{_RADIO_BANDS})(?![.p]?\d)|\d+(?:[.p]\d+)?[ _-]?[kmg]hz")
 # A date's numbers are no dimensions: 2026-10-08, 8.10.2026, 8 October 2026, October 8, 2026.
 _DATE = re.compile(
-    r"20\d\d[-/.][01]?\d([-/.][0-3]?\d)?|[0-3]?\d(st|nd|rd|th)?[ -][a-z]{3,9}[ -]20\d\d|"
+    r"20\d\d[-/.][01]?\d([-/.][0-3]?\d)?|[0-3]?\d(?:st|nd|rd|th)?[ -][a-z]{3,9}[ -]20\d\d|"
     r"[0-3]?\d([./])[0-3]?\d\2 ?20\d\d"
     r"|([0-3]?\d\.? [a-z]{3,9}\.?|[a-z]{3,9}\.?( [0-3]?\d,?)?) 20\d\d"
 )
