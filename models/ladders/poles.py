@@ -6,6 +6,7 @@ from models.arrays import ComplexArray
 from models.ladders.rungs import Rungs
 
 _IDLE = 1e-13  # a pole that moves S11 by less cannot be seen from the port
+_BESIDE = 1e-5  # of its damping
 
 
 def poles_of(rungs: Rungs) -> ComplexArray:
@@ -67,6 +68,15 @@ def pole_residue_form(rungs: Rungs) -> tuple[ComplexArray, ComplexArray, float]:
             upper = np.where(np.abs(step) < 1e-3 * -upper.real, upper - step, upper)
         incident, slope, reflected = _waves(rungs, upper)
         found = reflected / slope
+        # A pole that is also an arm's own is no zero of the wave: its residue is a limit.
+        nudge = _BESIDE * np.abs(upper.real)
+        sides = (_waves(rungs, upper + side * nudge) for side in (1, -1))
+        above, below = (back / forth for forth, _, back in sides)
+        limit = nudge * (above - below) / 2
+        shared = ~(np.abs(incident / slope) < nudge) | ~np.isfinite(found)
+        found = np.where(
+            shared & (np.abs(limit) > nudge / 10), limit, np.nan_to_num(found, posinf=0, neginf=0)
+        )
         seen = np.abs(found) > _IDLE * np.abs(upper.real)
     poles, residues = [], []
     for k in np.lexsort((upper.real, upper.imag)):
