@@ -23,7 +23,6 @@ from lab.study.study import CommonFit, Results, Study
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import DatabaseError, InputError
 from models.families.circuit.family_ladder import FamilyLadder
-from models.families.interpolation import common_grid
 from models.families.mode import Mode, mode_from_dict
 from models.fit import MAX_ORDER
 from models.gaps import Ranges
@@ -182,6 +181,8 @@ def _circuit(
     ordered = family.reordered(columns, [place[name] for name in names])
 
     def gaps() -> Ranges:
+        from models.families.interpolation import common_grid  # which needs scipy
+
         return common_grid(list(data.latest.sweeps.values())).gaps
 
     return FamilyCircuit(ordered, names, selection, bands, vswr, _gaps=gaps)

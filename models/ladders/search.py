@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from models.antenna.one_part import as_measured
 from models.antenna.smoothing import noise_of
 from models.errors import InputError
 from models.fit import Fit
@@ -55,7 +56,7 @@ def fit_ladder(
     With `elements`, the best of at most that many, whatever its error. `progress` is told the
     share of the work that is done. The same input always gives the same ladder.
     """
-    if fit.model.ports != 1:
+    if as_measured(sweep).ports != 1:
         raise InputError("a ladder is for one-ports: choose one with --port")
     if elements is not None and elements < 1:
         raise InputError(f"--elements must be 1 or more, not {elements}")
