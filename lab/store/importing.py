@@ -243,7 +243,7 @@ class _Import:
 
     def _queue(self, entry: Entry, options: ReadOptions, files: Sequence[SweepFile]) -> None:
         texts = self.texts | entry.texts
-        settings = {name: value for name, value in vars(options).items() if value is not None}
+        settings = {n: v for n, v in vars(options).items() if v is not None and v is not False}
         if options.phase is not None:
             settings["phase"] = _printable(os.fspath(absolute(options.phase)))
         facts = {"source": _source(entry), "settings": settings, **self.stated}
