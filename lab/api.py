@@ -4,8 +4,7 @@ import dataclasses
 import functools
 import inspect
 import os
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from importlib.util import find_spec
@@ -20,25 +19,7 @@ _GROUPS = {
     "reading": "ReadOptions",
     "settings": "FitSettings",
 }
-# The arguments that a flag may stand for, besides the one of its own name.
-_ALIASES = {
-    "band": ("bands",),
-    "circuit": ("form",),
-    "condition": ("conditions",),
-    "db": ("location",),
-    "file_z0": ("z0",),
-    "g": ("geometry",),
-    "port": ("ports",),
-    "power": ("power_dbm",),
-    "sweep": ("sweep_id",),
-}
 _START_A_DATABASE = ("calibrate", "import_files", "measure", "run_session")
-_WORDS = "auto|vf|afs|ladder|positive|foster|inverted|measured|simulated"
-_FLAG = re.compile(
-    r"`[^`]*`"  # a whole command, which stays one
-    r"|(?<![^\s(])(?:--(?P<long>[a-z][a-z0-9-]*)|-(?P<short>g))(?![\w.-]\w)"
-    rf"(?: (?P<word>{_WORDS})\b| (?P<value>[A-Z]+|\d+)(?![\w.]\w|\w)|=(?P<text>[^\s,;]*\w))?"
-)
 
 
 def _refuse_if_hidden(package: str) -> None:
@@ -75,6 +56,7 @@ def load(module: str, name: str) -> object:
 
 def _for_programs(function: Callable[..., Any]) -> Callable[..., Any]:
     from models.errors import AntlabError
+    from models.notices import with_arguments
 
     signature = inspect.signature(function)
 
@@ -120,16 +102,3 @@ def spellings(function: Callable[..., Any]) -> dict[str, str]:
         for field in dataclasses.fields(getattr(import_module("lab"), owner))
     }
     return grouped | {name: assigned(name, each.default) for name, each in parameters.items()}
-
-
-def with_arguments(message: str, spelled: Mapping[str, str]) -> str:
-    """`choose one with --port N` becomes `choose one with ReadOptions(port=N)`."""
-
-    def argument(match: re.Match[str]) -> str:
-        flag = (match["long"] or match["short"] or "").replace("-", "_")
-        text = match["word"] or match["text"]
-        value = match["value"] or (repr(text) if text else "...")
-        names = [name for name in (flag, *_ALIASES.get(flag, ())) if name in spelled]
-        return spelled[names[0]].format(value) if names else match[0]
-
-    return _FLAG.sub(argument, message)

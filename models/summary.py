@@ -2,7 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from html import escape
+
+from models.table import Table
 
 Rows = Sequence[Sequence[str]]
 _MOST_ROWS = 40
@@ -20,23 +23,20 @@ class Summarised:
         """The answer in a few words, such as `order 12, RMS 0.0031`."""
         raise NotImplementedError
 
-    def _table(self) -> Rows:
-        """Headings, then rows of text; empty if the headline says all."""
-        return ()
+    def _table(self) -> Table | Rows | None:
+        """The result's main table, which the terminal prints too; None if the headline says all."""
+        return None
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        def line(tag: str, cells: Sequence[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
         parts = [f"<p><b>{type(self).__name__}</b>: {escape(self._headline())}</p>"]
         if table := self._table():
-            headings, *rows = table
-            shown = "".join(line("td", row) for row in rows[:_MOST_ROWS])
-            parts.append(f"<table>{line('th', headings)}{shown}</table>")
-            if len(rows) > _MOST_ROWS:
-                parts.append(f"<p>and {len(rows) - _MOST_ROWS} more rows</p>")
+            if not isinstance(table, Table):
+                table = Table(table[0], table[1:])
+            parts.append(replace(table, rows=table.rows[:_MOST_ROWS]).__html__())
+            if len(table.rows) > _MOST_ROWS:
+                parts.append(f"<p>and {len(table.rows) - _MOST_ROWS} more rows</p>")
         parts += [f"<p>Warning: {escape(text)}</p>" for text in getattr(self, "warnings", ())]
         return "".join(parts)

@@ -9,7 +9,7 @@ import pytest
 
 import antlab
 import lab
-from lab.api import with_arguments
+from models.notices import with_arguments
 from tests.support.families import resonator
 from tests.support.needs import ROOT, stub_file
 

@@ -11,6 +11,8 @@ from typing import Any
 
 import click
 
+from models.table import Table
+
 _PASSWORD = re.compile(r"(postgres(?:ql)?(?:\+\w+)?:[/\\]+[^:/@\s]*):\S*@")
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -65,6 +67,16 @@ def warn(warnings: Iterable[str]) -> None:
     """Each warning on one line of stderr."""
     for text in warnings:
         click.echo(f"Warning: {printable(text)}", err=True)
+
+
+def print_tables(*tables: Table) -> None:
+    """With an empty line between them."""
+    for k, table in enumerate(tables):
+        if k:
+            say()
+        print_table(table.headings, table.rows, title=table.title, left=table.left)
+        if table.note:
+            say(table.note)
 
 
 def print_table(

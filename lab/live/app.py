@@ -87,6 +87,7 @@ def make_app(watched: Watched) -> Flask:
         return render_page(
             "live/page.html",
             view=view,
+            config=app.config,
             name=request.args.get("name", ""),
             query=request.args,
             kinds=_KINDS[view],

@@ -1,0 +1,42 @@
+"""The one table of text. The terminal prints it with `lab.cli.output`; this file makes its HTML."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+
+@dataclass(frozen=True)
+class Table:
+    """left: how many columns, from the first, hold words and are set left. Numbers are set right.
+
+    note: a sentence under the table, which explains its marks.
+    """
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    left: int = 1
+    note: str = ""
+
+    def __html__(self) -> str:
+        """For a template's `{{ table }}`. A cell is escaped, unless it is marked as HTML."""
+
+        def row(tag: str, cells: Sequence[str]) -> str:
+            opening = [f"<{tag}>"] * self.left + [f'<{tag} class="number">'] * len(cells)
+            pairs = zip(opening, cells, strict=False)
+            inner = "".join(f"{start}{_escaped(cell)}</{tag}>" for start, cell in pairs)
+            return f"<tr>{inner}</tr>"
+
+        caption = f"<caption>{escape(self.title)}</caption>" if self.title else ""
+        body = "\n".join(row("td", cells) for cells in self.rows)
+        note = f'<p class="muted">{escape(self.note)}</p>' if self.note else ""
+        return (
+            f'<div class="wide"><table>{caption}<thead>{row("th", self.headings)}</thead>\n'
+            f"<tbody>{body}</tbody></table></div>{note}"
+        )
+
+    _repr_html_ = __html__  # for a notebook
+
+
+def _escaped(cell: str) -> str:
+    return str(cell.__html__()) if hasattr(cell, "__html__") else escape(cell)
