@@ -56,7 +56,8 @@ class Watched:
             self._database.close()
 
 
-def make_app(watched: Watched) -> Flask:
+def make_app(watched: Watched, limits: PathLike | None = None) -> Flask:
+    """limits: the limits file by which lots are judged."""
     app = Flask(__name__)
     app.config["TRUSTED_HOSTS"] = HOSTS
     families = family_view.Families()
