@@ -8,6 +8,7 @@ from functools import cache
 from sqlalchemy import ColumnElement, insert, select
 
 from db.database import Database
+from db.notices import notice_parts, stored_warnings
 from db.sweeps import sweep_record
 from db.tables.exports import ExportFileRow, ExportRow
 from models.export_record import ExportRecord
@@ -23,6 +24,7 @@ def add_export(database: Database, record: ExportRecord) -> ExportRecord:
     row = {name: getattr(record, name) for name in _PLAIN}
     row |= {"band_low": record.band[0], "band_high": record.band[1], "fit_order": record.order}
     row |= {"geometry": geometry_to_dict(record.geometry), "caveats": list(record.caveats)}
+    row["notices"] = notice_parts(record.caveats)
     with database.write() as session:
         connection = session.connection()
         key = connection.execute(insert(ExportRow).returning(ExportRow.id), row).scalar_one()
@@ -56,7 +58,7 @@ def find_exports(
                 geometry={name: Parameter(**given) for name, given in row.geometry.items()},
                 band=(row.band_low, row.band_high),
                 order=row.fit_order,
-                caveats=tuple(row.caveats),
+                caveats=stored_warnings(row.caveats, row.notices),
                 files=files[row.id],
             )
             if row.sweep_id is not None:

@@ -11,6 +11,7 @@ import numpy as np
 from sqlalchemy import Connection, insert, select
 
 from db.database import Database
+from db.notices import notice_parts, stored_warnings
 from db.queue import complete_jobs, pack_settings, unpack_settings
 from db.tables.base import MAX_ID, now
 from db.tables.devices import DeviceRow, FamilyRow
@@ -57,6 +58,7 @@ def add_fit(
     row |= {"ports": model.ports, "z0": model.z0, "delay": model.delay}
     row |= {"band_low": model.band[0], "band_high": model.band[1]}
     row |= {"fit_order": fit.order, "warnings": list(fit.warnings), "excluded": list(fit.excluded)}
+    row["notices"] = notice_parts([each.warnings for each in (fit, ladder_fit, own) if each])
     if ladders:
         row |= {"ladder_tolerance": ladders.tolerance, "why_no_ladder": ladders.reason}
         row["family_circuit_id"] = ladders.family_circuit
@@ -170,18 +172,19 @@ def load_fit(database: Database, fit_id: int) -> FitRecord:
             raise DatabaseError(f"there is no fit {fit_id} in {database.name}")
         model, rows = _load_model(connection, row), _circuit_rows(connection, fit_id)
     figures = {name: getattr(row, name) for name in _FIGURES}
-    figures |= {"warnings": tuple(row.warnings), "excluded": tuple(row.excluded or ())}
+    figures |= {"excluded": tuple(row.excluded or ())}
+    figures["warnings"] = stored_warnings(row.warnings, row.notices)
     fit = Fit(model, unpack_settings(row.settings), row.fit_order, **figures)
     circuits = {own.form: _circuit(model, own, parts) for own, parts in rows if own.rms is None}
     record = FitRecord(
         fit_id, row.sweep_id, fit, circuits, row.version, row.created_at, row.comparison
     )
     if rows and rows[-1][0].form == "own":
-        record = replace(record, own=_own(model, *rows.pop()))
+        record = replace(record, own=_own(model, *rows.pop(), row.notices))
     return record if row.ladder_tolerance is None else _with_ladders(record, row, rows)
 
 
-def _own(model: Model, row: Any, parts: list[Any]) -> OwnRecord:
+def _own(model: Model, row: Any, parts: list[Any], notices: Any) -> OwnRecord:
     values = {}
     for each in row.own["values"]:
         each.update({key: tuple(each[key]) for key in ("tied_to", "alternatives")})
@@ -193,7 +196,7 @@ def _own(model: Model, row: Any, parts: list[Any]) -> OwnRecord:
         for e in plain.elements
     )
     circuit = replace(plain, elements=tuple(elements), pin_names=tuple(row.own["pins"]))
-    figures = row.rms, row.max_error, row.poor, tuple(row.warnings)
+    figures = row.rms, row.max_error, row.poor, stored_warnings(row.warnings, notices)
     sizes = tuple(map(tuple, row.own.get("sizes", ())))
     return OwnRecord(row.own["text"], circuit, tuple(values.values()), *figures, sizes)
 
@@ -242,7 +245,8 @@ def _with_ladders(record: FitRecord, search: Any, rows: list[tuple[Any, list[Any
         trade_off.append(replace(ladder, components=components, rms=row.rms, faithful=row.faithful))
         if row.form == "ladder":
             chosen, figures = trade_off[-1], {name: getattr(row, name) for name in _LADDER_FIGURES}
-            figures |= {"rms": row.rms, "tolerance": tolerance, "warnings": tuple(row.warnings)}
+            figures |= {"rms": row.rms, "tolerance": tolerance}
+            figures["warnings"] = stored_warnings(row.warnings, search.notices)
             own = replace(record.fit, model=chosen.model, order=chosen.model.order, **figures)
     family = search.family_circuit_id, bool(search.on_family_circuit)
     ladders = LadderFit(chosen, tuple(trade_off), tolerance, search.why_no_ladder, *family)

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, RowMapping, delete, insert, select
 
 from db.database import Database
 from db.devices import family_id
+from db.notices import notice_parts, with_notices
 from db.tables.base import Base, now
 from db.tables.devices import FamilyRow
 from db.tables.studies import FamilyCircuitRow, FamilyElementRow, FamilySlopeRow, StudyRow, TrendRow
@@ -55,6 +56,7 @@ def find_study(database: Database, digest: str) -> StoredStudy | None:
             trend = Trend.from_dict({**row["details"], **{name: row[name] for name in _COLUMNS}})
             against[row["details"].get("against", "")] += (trend,)
         details = dict(study.details)
+        details = with_notices(details, details.pop("notices", {}))
         shape = details.pop("ladder", None)
         ladder = _ladder(connection, study.id, shape) if shape else None
         return StoredStudy(details, against.pop("", ()), dict(against), ladder)
@@ -69,9 +71,9 @@ def add_study(
         if known := connection.scalar(select(StudyRow.id).where(StudyRow.digest == digest)):
             return known
         study = {"family_id": owner, "parameter": parameter, "digest": digest}
-        details = stored.details | (
-            {"ladder": _ladder_details(stored.ladder)} if stored.ladder else {}
-        )
+        details = stored.details | {"notices": notice_parts(stored.details)}
+        if stored.ladder:
+            details["ladder"] = _ladder_details(stored.ladder)
         study |= {"details": details, "version": VERSION, "created_at": now()}
         key = connection.execute(insert(StudyRow).returning(StudyRow.id), study).scalar_one()
         documents = [trend.to_dict() for trend in stored.trends]

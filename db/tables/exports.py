@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey
+from sqlalchemy import JSON, ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
 from db.tables.base import Base
@@ -33,6 +33,7 @@ class ExportRow(Base):
     checksum: Mapped[str]
     version: Mapped[str]
     exported_at: Mapped[datetime]
+    notices: Mapped[dict[str, Any] | None] = mapped_column(JSON)
 
 
 class ExportFileRow(Base):

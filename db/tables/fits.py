@@ -24,6 +24,7 @@ class FitRow(Base):
     ladder_tolerance: NULL if no ladder was sought. excluded: frequencies; NULL in 1.0's fits.
     family_circuit_id: the row of `family_circuits` that was tried first, if any.
     on_family_circuit: that held, and so the ladder has its parts.
+    notices: the parts of its warnings and of its circuits', as in `db.notices`; NULL before 1.2.
     """
 
     __tablename__ = "fits"
@@ -54,6 +55,7 @@ class FitRow(Base):
     why_no_ladder: Mapped[str | None]
     family_circuit_id: Mapped[int | None]
     on_family_circuit: Mapped[bool | None]
+    notices: Mapped[dict[str, Any] | None] = mapped_column(JSON)
 
 
 class PoleRow(Base):

@@ -1,4 +1,4 @@
-"""A sweep's band figures and conditions, and the views that users' own SQL may rely on."""
+"""A sweep's bands and conditions, the parts of warnings, and views for users' own SQL."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -65,5 +65,7 @@ def upgrade() -> None:
         sa.Column("text", sa.Text, nullable=False),
         sa.PrimaryKeyConstraint("sweep_id", "name", name=op.f("pk_conditions")),
     )
+    for table in ("fits", "exports"):
+        op.add_column(table, sa.Column("notices", sa.JSON))
     for name, query in _VIEWS.items():
         op.execute(f"CREATE VIEW {name} AS {query}")
