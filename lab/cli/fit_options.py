@@ -9,7 +9,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from lab.cli.options import BAND, FREQUENCY, NUMBER, parsed, stacked
+from lab.cli.help import FITTING
+from lab.cli.options import BAND, FREQUENCY, NUMBER, gathered, parsed, stacked, under
 from models.errors import InputError
 from models.fit import FORMS, TEMPLATES, FitSettings
 from models.quantities import parse_delay
@@ -35,66 +36,71 @@ def _print_template(context: click.Context, _: click.Parameter, name: str | None
 
 
 FORM = click.Choice(FORMS)
-_FORMS_HELP = (
-    "ladder: plain R, L and C, the default for a one-port. positive: the rational model with "
-    "no negative value. foster: RLCG branches, or a pi of them. "
-    "inverted: Foster with its negative resistances inverted. A two-port's default is a circuit "
-    "of plain R, L, C and K."
+_OWN = "Your own circuit"
+_OWN_HELP = "netlist, with ? for each value to find, or a template such as patch."
+_fix_option = under(
+    _OWN,
+    click.option(
+        "--fix",
+        multiple=True,
+        metavar="PART[=VALUE]",
+        help="Hold a part at this value, or at the netlist's. Repeatable.",
+    ),
 )
-_OWN_HELP = (
-    f"Your own netlist, with ? for each value to find, or a template: {', '.join(TEMPLATES)}."
+_vary_option = under(
+    _OWN,
+    click.option(
+        "--vary",
+        multiple=True,
+        metavar="PART",
+        help="A part that follows the geometry. Default: found.",
+    ),
 )
-_fix_option = click.option(
-    "--fix",
-    multiple=True,
-    metavar="PART[=VALUE]",
-    help="Hold a value of your circuit, as given or as in the netlist. May be repeated.",
+template_option = under(
+    _OWN,
+    click.option(
+        "--print-template",
+        type=click.Choice(TEMPLATES),
+        metavar="NAME",
+        is_eager=True,
+        expose_value=False,
+        callback=_print_template,
+        help=f"Print a template, to copy and change: {', '.join(TEMPLATES)}.",
+    ),
 )
 _circuit = functools.partial(click.option, "--circuit", "form", metavar="MINE.cir|NAME")
-circuit_option = _circuit(type=_CircuitChoice(FORMS + TEMPLATES), help=f"{_FORMS_HELP} {_OWN_HELP}")
+circuit_option = _circuit(
+    type=_CircuitChoice(FORMS + TEMPLATES),
+    help="A form: ladder (plain R, L and C; a one-port's default), or the rational model as "
+    f"positive, foster or inverted. Or your {_OWN_HELP}",
+)
 circuit_options = stacked(circuit_option, _fix_option)
-own_circuit_options = stacked(_circuit(type=_CircuitChoice(TEMPLATES), help=_OWN_HELP), _fix_option)
-_vary_option = click.option(
-    "--vary",
-    multiple=True,
-    metavar="PART",
-    help="A value of your circuit that follows the geometry. Default: they are found.",
+own_circuit_options = stacked(
+    _circuit(type=_CircuitChoice(TEMPLATES), help=f"Your {_OWN_HELP}"), _fix_option
 )
 predicted_circuit_options = stacked(circuit_options, _vary_option)
 family_circuit_options = stacked(
     _circuit(
         type=_CircuitChoice(("new", *TEMPLATES)),
-        help=f"new: search for the family's ladder again. {_OWN_HELP} The family keeps it.",
+        help=f"new: search for a ladder again. Or your {_OWN_HELP} The family keeps it.",
     ),
     _fix_option,
     _vary_option,
-)
-template_option = click.option(
-    "--print-template",
-    type=click.Choice(TEMPLATES),
-    metavar="TEMPLATE",
-    is_eager=True,
-    expose_value=False,
-    callback=_print_template,
-    help="Print a template's netlist, to copy and change.",
 )
 elements_option = click.option(
     "--elements",
     type=click.IntRange(min=1),
     metavar="N",
-    help="The best circuit of at most N elements. Default: the smallest within the tolerance.",
+    help="At most N elements. Default: the fewest that fit.",
 )
 keep_bad_samples_option = click.option(
-    "--keep-bad-samples", is_flag=True, help="Do not leave out spikes, dropouts and interference."
+    "--keep-bad-samples", is_flag=True, help="Keep spikes, dropouts and interference."
 )
 details_option = click.option(
-    "--details", is_flag=True, help="Say all: every size of ladder, radiated power, origin."
+    "--details", is_flag=True, help="Add each ladder size, radiated power and origin."
 )
 at_option = click.option(
-    "--at",
-    type=FREQUENCY,
-    multiple=True,
-    help="A marker: impedance, VSWR and Q at this frequency. May be repeated.",
+    "--at", type=FREQUENCY, multiple=True, help="Give impedance, VSWR and Q here. Repeatable."
 )
 
 
@@ -112,42 +118,44 @@ def _poles(text: str) -> tuple[complex, ...]:
 delay_option = click.option(
     "--delay", type=parsed("auto|time", _delay), help="One-way feed line delay to take out."
 )
-_FIT_OPTIONS = {
-    "elements": elements_option,
-    "method": click.option(
-        "--method",
-        type=click.Choice(["auto", "vf", "afs"]),
-        default="auto",
-        help="auto (default); vf: vector fitting of the admittance; afs: adaptive sampling.",
-    ),
-    "order": click.option("--order", type=int, help="Number of poles. Default: chosen."),
-    "tolerance": click.option(
+_settings_options = gathered(
+    "settings",
+    FitSettings,
+    elements_option,
+    click.option("--band", type=BAND, help="Fit only this band: GSM900, or 800MHz:1GHz."),
+    click.option(
         "--tolerance", type=NUMBER, help="RMS error in S. Default: 0.005, or what the data allow."
     ),
-    "band": click.option("--band", type=BAND, help="Fit only this band: GSM900, or 800MHz:1GHz."),
-    "delay": delay_option,
-    "starting_poles": click.option(
-        "--starting-poles", type=parsed("poles", _poles), help="For vf, in Hz: -8e6+8e8j,-1e7+1e9j"
+    keep_bad_samples_option,
+    under(
+        FITTING,
+        click.option(
+            "--method",
+            type=click.Choice(["auto", "vf", "afs"]),
+            default="auto",
+            help="vf: vector fitting of the admittance. afs: adaptive sampling. Default: auto.",
+        ),
+        click.option("--order", type=int, metavar="N", help="Number of poles. Default: chosen."),
+        delay_option,
+        click.option(
+            "--starting-poles",
+            type=parsed("poles", _poles),
+            help="For vf, in Hz: -8e6+8e8j,-1e7+1e9j",
+        ),
+        click.option("--iterations", type=int, metavar="N", help="For vf: pole relocations."),
     ),
-    "iterations": click.option("--iterations", type=int, help="For vf: pole relocations."),
-    "keep_bad_samples": keep_bad_samples_option,
-}
+)
 
 
-def fit_options(command: Callable[..., None]) -> Callable[..., None]:
+def fit_options(command: Callable[..., None]) -> Any:
     """The fitter's options, handed to the command as one `settings: FitSettings`."""
 
     @functools.wraps(command)
-    def with_settings(**arguments: Any) -> None:
-        named = (
-            click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
-        )
-        if named and arguments.get("form", "") is None and arguments["elements"] is None:
+    def with_form(settings: FitSettings, **arguments: Any) -> None:
+        source = click.get_current_context().get_parameter_source("method")
+        open_form = arguments.get("form", "") is None and settings.elements is None
+        if open_form and source != ParameterSource.DEFAULT:
             arguments["form"] = "positive"  # even `--method auto` asks for the rational model
-        try:
-            settings = FitSettings(**{name: arguments.pop(name) for name in _FIT_OPTIONS})
-        except InputError as error:
-            raise click.UsageError(str(error)) from error
         command(settings=settings, **arguments)
 
-    return stacked(*_FIT_OPTIONS.values())(with_settings)
+    return _settings_options(with_form)

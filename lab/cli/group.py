@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from lab.cli.help import with_headings
 from lab.cli.output import printable
 from models.errors import AntlabError
 from models.version import VERSION
@@ -12,22 +13,14 @@ from models.version import VERSION
 # Each name is a module of `lab.cli.commands` that defines `command`.
 GROUPS = {
     "Start here": ("demo",),
-    "At the bench": ("instruments", "measure", "session", "serve", "calibrate", "mock"),
-    "The database": (
-        "import",
-        "list",
-        "show",
-        "edit",
-        "withdraw",
-        "attach",
-        "touchstone",
-        "backup",
-    ),
-    "Circuit models": ("fit", "worker", "refit", "transient"),
-    "Geometry studies": ("trends", "compare", "predict", "tune", "plot", "report"),
-    "Production": ("lot",),
-    "Matching": ("match", "evaluate", "optimise"),
-    "For customers": ("export", "exports", "verify"),
+    "Measure": ("measure", "session", "serve", "calibrate", "instruments", "mock"),
+    "Import and look": ("import", "list", "show", "plot", "compare"),
+    "Get a circuit": ("fit", "worker", "refit", "transient"),
+    "Study a family": ("trends", "predict", "report", "attach"),
+    "Trim and match": ("tune", "match", "evaluate", "optimise"),
+    "Check a lot": ("lot",),
+    "Export": ("export", "verify", "exports", "touchstone"),
+    "Look after the database": ("edit", "withdraw", "backup"),
 }
 
 
@@ -39,15 +32,14 @@ class _Antlab(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         module = "import_" if cmd_name == "import" else cmd_name
-        command: click.Command = import_module(f"lab.cli.commands.{module}").command
-        return command
+        return with_headings(import_module(f"lab.cli.commands.{module}").command)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, names in GROUPS.items():
             commands = [(name, self.get_command(ctx, name)) for name in names]
             with formatter.section(title):
                 formatter.write_dl(
-                    [(f"{name:11}", c.get_short_help_str(63)) for name, c in commands if c]
+                    [(f"{name:11}", c.get_short_help_str(200)) for name, c in commands if c]
                 )
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -79,5 +71,6 @@ def antlab(ctx: click.Context, db: str) -> None:
     Examples:
       antlab demo
       antlab fit antenna.s1p -o antenna.cir
+      antlab fit --help
     """
     ctx.obj = db

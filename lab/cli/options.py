@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _FILE_NAME = re.compile(r"(?i)\.(s\d+p|ts|cti|csv|txt|toml|xlsx|out|ini)$")
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+Decorator = Callable[[Any], Any]
 
 
 def parsed(name: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -61,7 +63,7 @@ BAND = parsed("name|lo:hi", parse_band)
 PATH = click.Path(path_type=Path)
 
 
-def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+def stacked(*decorators: Decorator) -> Callable[[Command], Command]:
     """Several options as one decorator, listed in `--help` in this order."""
 
     def apply(command: Command) -> Command:
@@ -70,6 +72,46 @@ def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
         return command
 
     return apply
+
+
+def under(heading: str, *options: Decorator) -> Callable[[Command], Command]:
+    """Several options as one decorator, which `--help` lists under a heading of their own."""
+
+    def apply(command: Command) -> Command:
+        for option in _add(command, options):
+            vars(option)["heading"] = heading
+        return command
+
+    return apply
+
+
+def gathered(argument: str, build: Callable[..., object], *options: Decorator) -> Decorator:
+    """Options that reach the command as one argument, which `build` makes from their values.
+
+    An InputError from `build` is bad usage, status 2.
+    """
+
+    def apply(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def gathering(**arguments: Any) -> None:
+            try:
+                arguments[argument] = build(**{name: arguments.pop(name) for name in names})
+            except InputError as error:
+                raise click.UsageError(str(error)) from error
+            command(**arguments)
+
+        names = [str(option.name) for option in _add(gathering, options)]
+        return gathering
+
+    return apply
+
+
+def _add(command: Callable[..., Any], options: Sequence[Decorator]) -> list[click.Parameter]:
+    """Gives the function these options, and returns the objects that click made of them."""
+    parameters: list[click.Parameter] = vars(command).setdefault("__click_params__", [])
+    before = len(parameters)
+    stacked(*options)(command)
+    return parameters[before:]
 
 
 def database(*, create: bool = False) -> Database:
@@ -120,16 +162,16 @@ def bands_option(
     return click.option(
         "--band",
         "bands",
-        type=parsed("name|lo:hi" + "|frequency" * single, checked),
+        type=parsed("name|lo:hi|frequency" if single else "name|lo:hi", checked),
         multiple=True,
         required=required,
-        help=f"{what}, such as GSM900 or 880MHz:960MHz. May be repeated.",
+        help=f"{what}, such as GSM900 or 880:960MHz. Repeatable.",
     )
 
 
 def sweeps_option(what: str, name: str = "sweep_id") -> Callable[[Command], Command]:
     return click.option(
-        "--sweep", name, type=int, multiple=True, metavar="ID", help=f"{what} May be repeated."
+        "--sweep", name, type=int, multiple=True, metavar="ID", help=f"{what} Repeatable."
     )
 
 
@@ -143,22 +185,21 @@ limits_option = click.option(
     metavar="LIMITS.toml",
     help="The VSWR and resonance that a unit must meet.",
 )
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there already.")
 z0_option = click.option(
     "--z0",
     type=parsed("ohms", parse_reference),
-    help="The reference impedance for the figures, such as 75. Default: the sweep's own.",
+    help="Reference for the figures. Default: the sweep's.",
 )
 vswr_option = click.option(
     "--vswr",
     type=parsed("vswr", parse_vswr),
     default=5.0,
-    show_default=True,
-    help="The VSWR that sets the edges of a band, such as 2 or 2:1.",
+    help="The VSWR at a band's edges. Default: 5.",
 )
 sweep_option = click.option(
     "--sweep", "sweep_id", type=int, metavar="ID", help="This sweep, not the device's latest."
 )
-power_option = csv_option("Write the power in each resistor against frequency.")
+power_option = csv_option("Write the power in each resistor as CSV.")
 plot_option = click.option("--plot", type=PICTURE, help="Draw the result: .png, .svg or .pdf.")

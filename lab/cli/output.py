@@ -7,7 +7,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import click
 
@@ -15,6 +15,16 @@ from models.table import Table
 
 _PASSWORD = re.compile(r"(postgres(?:ql)?(?:\+\w+)?:[/\\]+[^:/@\s]*):\S*@")
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+class _Result(Protocol):
+    @property
+    def warnings(self) -> Iterable[str]: ...
+
+    def to_dict(self) -> object: ...
+
+
+Result = TypeVar("Result", bound=_Result)
 
 
 def printable(text: str) -> str:
@@ -29,6 +39,29 @@ def printable(text: str) -> str:
 
 def _width() -> int:
     return shutil.get_terminal_size().columns if sys.stdout.isatty() else 80
+
+
+def print_result(
+    result: Result,
+    as_json: bool,
+    text: str | Callable[[Result], None] = "",
+    *,
+    wrote: Iterable[object] = (),
+) -> None:
+    """How a command ends: the warnings, then the JSON or else the text and the files written.
+
+    text: sentences, or a function that prints the result. wrote: paths, or None for no file.
+    """
+    warn(result.warnings)
+    if as_json:
+        print_json(result.to_dict())
+        return
+    if callable(text):
+        text(result)
+    elif text:
+        say(text)
+    for path in filter(None, wrote):
+        say(f"Wrote {path}")
 
 
 def print_json(document: object) -> None:

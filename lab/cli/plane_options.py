@@ -2,7 +2,8 @@
 
 import click
 
-from lab.cli.options import PATH, parsed, stacked
+from lab.cli.help import PLANE
+from lab.cli.options import PATH, parsed, under
 from models.errors import InputError
 from models.quantities import parse_delay, parse_gate
 
@@ -22,19 +23,19 @@ port_extension_option = click.option(
     "--port-extension",
     type=parsed("time", _delay),
     multiple=True,
-    help="Move the reference plane out by this one-way delay, such as 120ps.",
+    help="Take out this one-way delay, such as 120ps.",
 )
 fixture_option = click.option(
     "--fixture",
     type=PATH,
     metavar="FILE",
     multiple=True,
-    help="Take out a cable, an adapter or fitted parts: their .s2p with port 1 at the analyser, "
-    "or the .s1p of a line with its end open or shorted.",
+    help="Take out a cable or adapter: its .s2p (port 1 at the VNA), or its .s1p with the end "
+    "open or shorted.",
 )
 gate_option = click.option(
     "--gate",
     type=parsed("auto|start:stop", _gate),
-    help="Take out echoes (auto), or keep only this span of time, there and back: 0:10ns.",
+    help="Take out echoes (auto), or keep only this span of round-trip time, such as 0:10ns.",
 )
-plane_options = stacked(port_extension_option, fixture_option, gate_option)
+plane_options = under(PLANE, port_extension_option, fixture_option, gate_option)

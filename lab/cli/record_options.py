@@ -40,7 +40,7 @@ def family_option(what: str = "The family of the device.") -> Callable[[Command]
 
 
 def geometry_option(
-    what: str = "A dimension, such as stub_length=10.8mm. May be repeated.",
+    what: str = "A dimension, such as length=21mm. Repeatable.",
 ) -> Callable[[Command], Command]:
     """`-g`, as `geometry: Geometry`: empty if not given, and not yet completed."""
     return click.option(
@@ -65,7 +65,7 @@ def condition_option(what: str) -> Callable[[Command], Command]:
         "conditions",
         type=parsed("name=value", checked),
         multiple=True,
-        help=f"{what}. May be repeated, as in temperature=85C and state=hand.",
+        help=f"{what}, such as temperature=85C. Repeatable.",
     )
 
 
@@ -77,7 +77,12 @@ def status_option(what: str) -> Callable[[Command], Command]:
 def provenance_options(default: str = "") -> Callable[[Command], Command]:
     """`--origin` and `--calibration-state`, each a text or None; `default` ends their help."""
     return stacked(
-        click.option("--origin", type=click.Choice(ORIGINS), help=f"What the sweep is. {default}"),
+        click.option(
+            "--origin",
+            type=click.Choice(ORIGINS),
+            metavar="ORIGIN",
+            help=f"One of {', '.join(ORIGINS)}. {default}",
+        ),
         click.option(
             "--calibration-state",
             type=click.Choice(CALIBRATION_STATES),
@@ -108,7 +113,7 @@ def record_options(
 
 # Gives `since` and `until`: datetime in UTC, or None. Both ends are included.
 date_options = stacked(
-    click.option("--since", type=DATE, help="From this date or time (UTC), such as 2026-03-01."),
+    click.option("--since", type=DATE, help="From this date or time (UTC): 2026-03-01."),
     click.option(
         "--until",
         type=parsed("date", lambda text: parse_time(text, end_of_day=True)),
