@@ -5,13 +5,15 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from models.notices import Notice
 from models.quantities import format_band, format_count, format_quantity
 
 
 def render_page(template: str, **values: object) -> str:
     """Every value is escaped. A template marks the text of `figure_svg` with `|safe`.
 
-    Filters: `value|quantity("Hz")`, `(low, high)|band` and `number|counted("element")`.
+    Filters: `value|quantity("Hz")`, `(low, high)|band` and `number|counted("element")`;
+    `text|prose` sets the flags and commands in a sentence as code.
     """
     return _environment().get_template(template).render(**values)
 
@@ -32,4 +34,7 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters.update(quantity=format_quantity, band=format_band, counted=format_count)
+    environment.filters["prose"] = lambda text: (
+        text if hasattr(text, "__html__") else Notice("", text)
+    )
     return environment

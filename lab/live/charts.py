@@ -35,7 +35,7 @@ _LINES: dict[Role, dict[str, Any]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class ChartTrace:
     """One one-port on every chart. The hover marker follows the first curve of a view."""
 
     label: str
@@ -64,7 +64,7 @@ def thinned(sweep: Sweep, span: Span | None = None, buckets: int = _BUCKETS) -> 
 
 
 def sweep_charts(
-    curves: Sequence[Curve],
+    curves: Sequence[ChartTrace],
     span: Span | None,
     vswr: float,
     kinds: Sequence[str],
@@ -96,19 +96,19 @@ class _FrequencyPlot:
         self.span, self.target = span, target
         self.scale, self.unit = frequency_scale(span[1])
 
-    def magnitude(self, curves: Sequence[Curve], vswr: float) -> Chart:
+    def magnitude(self, curves: Sequence[ChartTrace], vswr: float) -> Chart:
         traces = [self._trace(curve, decibels(curve.sweep.s11)) for curve in curves]
         limit = float(decibels(np.array(reflection_limit(vswr))))
         limits = {"-10 dB": -10.0, f"VSWR {vswr:.3g}": limit}
         return self._chart(traces, "|S11| (dB)", limits, legend=True)
 
-    def vswr(self, curves: Sequence[Curve], vswr: float) -> Chart:
+    def vswr(self, curves: Sequence[ChartTrace], vswr: float) -> Chart:
         traces = [self._trace(curve, _vswr(curve.sweep.s11)) for curve in curves]
         least = min((_vswr(curve.sweep.s11).min() for curve in curves), default=1.0)
         top = max(_HIGHEST_VSWR, 1.2 * vswr, 2 * float(least))
         return self._chart(traces, "VSWR", {f"VSWR {vswr:.3g}": vswr}, y_range=[1, top])
 
-    def impedance(self, curves: Sequence[Curve]) -> Chart:
+    def impedance(self, curves: Sequence[ChartTrace]) -> Chart:
         traces = []
         for curve in curves:
             z, own = _impedance(curve.sweep), curve is curves[0]
@@ -122,7 +122,7 @@ class _FrequencyPlot:
         y_range = [float(min(low, 0) - margin), float(high + margin)]
         return self._chart(traces, "R and X (\N{OHM SIGN})", {}, y_range=y_range, legend=True)
 
-    def _trace(self, curve: Curve, y: FloatArray) -> dict[str, Any]:
+    def _trace(self, curve: ChartTrace, y: FloatArray) -> dict[str, Any]:
         return _trace(curve, curve.sweep.frequency / self.scale, y)
 
     def _chart(
@@ -158,7 +158,7 @@ class _FrequencyPlot:
         )
 
 
-def _smith(curves: Sequence[Curve]) -> Chart:
+def _smith(curves: Sequence[ChartTrace]) -> Chart:
     traces = [_trace(curve, curve.sweep.s11.real, curve.sweep.s11.imag) for curve in curves]
     hidden = {"visible": False, "range": [-1.17, 1.17]}
     return chart(
@@ -210,7 +210,7 @@ def literal(text: str) -> str:
     return html.escape(text, quote=False)
 
 
-def _trace(curve: Curve, x: FloatArray, y: FloatArray) -> dict[str, Any]:
+def _trace(curve: ChartTrace, x: FloatArray, y: FloatArray) -> dict[str, Any]:
     """`meta` marks what the hover marker follows, and `customdata` is the frequency."""
     followed = curve.role in ("data", "predicted")
     xs, ys, at = (
@@ -240,7 +240,7 @@ def _impedance(sweep: Sweep) -> ComplexArray:
     return np.asarray(sweep.z0 * (1 + sweep.s11) / np.where(sweep.s11 == 1, 1e-9, 1 - sweep.s11))
 
 
-def _readout(curve: Curve) -> list[str]:
+def _readout(curve: ChartTrace) -> list[str]:
     sweep = curve.sweep
     columns = zip(
         sweep.frequency, decibels(sweep.s11), _vswr(sweep.s11), _impedance(sweep), strict=True

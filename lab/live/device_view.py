@@ -12,7 +12,7 @@ from lab.drawing.figures import COLOURS, MUTED
 from lab.drawing.schematic import schematic_svg
 from lab.drawing.sweep_plots import model_sweep
 from lab.formats.sweeps.reading import at_port
-from lab.live.charts import Curve, sweep_charts
+from lab.live.charts import ChartTrace, sweep_charts
 from lab.live.query import PARTS, Query, View
 from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import FittedCircuit
@@ -43,7 +43,7 @@ def device_view(database: Database, query: Query) -> View:
         ghosts = [_ghost(database, r.id, port, record.z0) for r in earlier]
     curves = _curves(analysis, port, query)
     label = format_count(len(ghosts), "earlier sweep")
-    curves += [Curve(label * (k == 0), each, "ghost", MUTED) for k, each in enumerate(ghosts)]
+    curves += [ChartTrace(label * (k == 0), each, "ghost", MUTED) for k, each in enumerate(ghosts)]
     geometry = format_geometry(record.device.geometry)
     notes = [*query.notes, *analysis.warnings, *filter(None, [shown.why_no_ladder])]
     listed = records[::-1][:_MOST_LISTED]
@@ -77,18 +77,20 @@ def _ghost(database: Database, key: int, port: int, z0: float) -> Sweep:
     return sweep.renormalised(z0) if sweep.has_phase else sweep
 
 
-def _curves(analysis: SweepAnalysis, port: int, query: Query) -> list[Curve]:
+def _curves(analysis: SweepAnalysis, port: int, query: Query) -> list[ChartTrace]:
     whole = at_port(analysis.sweep, port)
-    curves = [Curve("Data", whole.without(analysis.excluded), "data")]
+    curves = [ChartTrace("Data", whole.without(analysis.excluded), "data")]
     if analysis.fit:
         model = analysis.fit.model
         grid = model_sweep(model).frequency
         if span := query.span:
             grid = even_steps(model.band, model.gaps, 2, np.r_[grid, np.linspace(*span, 400)])
-        curves.append(Curve("Model", model.to_sweep(grid).reflection(port), "model", COLOURS[1]))
+        curves.append(
+            ChartTrace("Model", model.to_sweep(grid).reflection(port), "model", COLOURS[1])
+        )
     if analysis.excluded:
         bad = whole.without(curves[0].sweep.frequency.tolist())
-        curves.append(Curve("Bad samples", bad, "excluded", COLOURS[3]))
+        curves.append(ChartTrace("Bad samples", bad, "excluded", COLOURS[3]))
     return curves
 
 

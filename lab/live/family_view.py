@@ -16,7 +16,7 @@ from db.overview import change_mark
 from db.studies import kept_circuit
 from lab.drawing.figures import INK, figure_svg
 from lab.drawing.schematic import schematic_svg, value_label
-from lab.live.charts import Curve, sweep_charts
+from lab.live.charts import ChartTrace, sweep_charts
 from lab.live.query import PARTS, Query, View, explained
 from lab.report import family_plots
 from lab.study.data import FamilyData, load_comparable
@@ -92,7 +92,7 @@ class _Family:
         drawn = spread(records, _MOST_TRACES)
         sweeps, self.notes = load_comparable(database, drawn, 1, False)
         self.curves = [
-            Curve(label, sweep, "member", colour)
+            ChartTrace(label, sweep, "member", colour)
             for (label, colour), sweep in zip(self._key(drawn), sweeps, strict=True)
         ]
         self.predictor: Predictor | None = None
@@ -144,7 +144,7 @@ class _Family:
             selection = predictor.data.selection
             geometry, slider = _position(predictor, query.number("at"))
             found = predictor.at(geometry)
-            curves = [Curve("Predicted", found.sweep, "predicted", INK)]
+            curves = [ChartTrace("Predicted", found.sweep, "predicted", INK)]
             moving = _prediction(selection, geometry, found, query)
             if study and study.circuit:
                 moving["circuit"] = _circuit(study, schematic, found.ladder, geometry)

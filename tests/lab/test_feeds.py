@@ -8,7 +8,7 @@ import antlab as api
 from lab.drawing.sweep_plots import draw_magnitude
 from lab.formats.sweeps.reading import read_source
 from lab.formats.sweeps.touchstone.writer import write_touchstone
-from lab.live.charts import Curve, sweep_charts
+from lab.live.charts import ChartTrace, sweep_charts
 from lab.modelling.summaries import format_trade_off
 from tests.support.echoes import GAP, two_segments
 from tests.support.known_circuits import delayed, from_impedance, in_series, series_rlc, with_echo
@@ -58,9 +58,9 @@ def test_a_fixture_is_not_guessed_across_its_gap():
 def test_no_trace_is_drawn_across_a_gap():
     sweep, axes = two_segments(), Figure().subplots()
     draw_magnitude(axes, sweep, api.fit(sweep).model)
-    (live,) = sweep_charts([Curve("", sweep, "data")], None, 5, ["s11"], None)["charts"]["s11"][
-        "data"
-    ]
+    (live,) = sweep_charts([ChartTrace("", sweep, "data")], None, 5, ["s11"], None)["charts"][
+        "s11"
+    ]["data"]
     for x in (*(line.get_xdata() for line in axes.lines), np.array(live["x"], float)):
         assert np.nanmax(np.diff(x)) < 0.02
 

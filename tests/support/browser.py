@@ -13,9 +13,10 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 
 @contextmanager
-def serving(location):
+def serving(location, *arguments):
     """Gives the address, which is the first line of the output."""
     command = [sys.executable, "-m", "lab", "--db", str(location), "serve", "--listen", "0"]
+    command += map(str, arguments)
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as server:
         try:

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import antlab
-from tests.support.browser import chromium, serving
+from tests.support.browser import serving
 from tests.support.families import add_device, resonator
 
 MARKUP = """<img src=x onerror="document.title='hit'"></script><b>%{x} & ../a?b#c"""
@@ -20,9 +20,9 @@ def dipole(millimetres):
 
 
 @pytest.fixture(scope="module")
-def bench(tmp_path_factory):
+def bench(browser, tmp_path_factory):
     location = tmp_path_factory.mktemp("live") / "lab.db"
-    with chromium() as browser, serving(location) as address:
+    with serving(location) as address:
         yield browser, address, location
 
 
