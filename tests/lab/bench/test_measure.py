@@ -150,7 +150,7 @@ def test_a_mock_replays_the_users_file(antlab, database, driver):
 
 
 def test_the_manuals_downstream_test_passes(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "mocked-ci.md").read_text("utf-8")
+    page = (ROOT / "docs" / "measure.md").read_text("utf-8")
     (code,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     monkeypatch.chdir(ROOT)
     module = {}
