@@ -14,7 +14,8 @@ from lab.formats.performance_table import read_performance
 from models.antenna.performance import Performance
 from models.errors import DatabaseError, InputError
 from models.quantities import format_band
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,8 +31,8 @@ class AttachResult(Summarised):
         how = "no longer in use for" if self.undone else "attached to"
         return f"{', '.join(self.performance)} {how} {self.dut}"
 
-    def _table(self) -> Rows:
-        return [["Figure", "Points", "Frequencies", "Values"], *self.rows()]
+    def _table(self) -> Table:
+        return Table(["Figure", "Points", "Frequencies", "Values"], self.rows())
 
     def rows(self) -> list[list[str]]:
         """For each figure its name, points, frequencies and range of values, as text."""

@@ -44,8 +44,9 @@ from models.geometry import Geometry, geometry_to_dict
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
 from models.records import Provenance, SweepRecord, latest_of
 from models.screening import Screened, screen
-from models.summary import Rows, Summarised
+from models.summary import Summarised
 from models.sweep import Sweep, on_reference
+from models.table import Table
 
 
 @dataclass(frozen=True)
@@ -231,10 +232,10 @@ class Comparison(Summarised):
         verdict = {None: "", True: ", all bands covered", False: ", not all bands covered"}
         return f"{format_count(len(self.devices), 'sweep')}{verdict[self.passed]}"
 
-    def _table(self) -> Rows:
+    def _table(self) -> Table:
         tables = [(device.label, *device.figures.resonance_table()) for device in self.devices]
         headings = max((headings for _, headings, _ in tables), key=len)
-        return [["device", *headings], *([label, *r] for label, _, rows in tables for r in rows)]
+        return Table(["device", *headings], [[name, *r] for name, _, rows in tables for r in rows])
 
 
 def compare(

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 from statistics import median
 
@@ -16,19 +17,24 @@ from models.antenna.bands import Band
 from models.antenna.coverage import Coverage
 from models.antenna.tracking import Feature
 from models.quantities import format_quantity
+from models.table import Table
+
+_MARKS = {
+    "[<>]": "< or > is a bound: the sweep ends there, or is too coarse for the dip.",
+    r"\(": "( ) is no resonance: the trace is flat, or still falling where the sweep ends.",
+    "^0$": "A bandwidth of 0 is a dip that misses the VSWR.",
+}
 
 
-@dataclass(frozen=True)
-class TitledTable:
-    title: str
-    headers: list[str]
-    rows: list[list[str]]
+class TitledTable(Table):
+    """Only until the templates render a `Table` by itself."""
+
+    headers = property(lambda self: self.headings)
 
 
-def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[TitledTable]:
+def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[Table]:
     """One for each band, or for each dip of a band that holds several.
 
-    An edge that the sweep cuts off is marked with < or >.
 
     narrow: for 80 columns, with short headings and both edges in one column.
     """
@@ -47,10 +53,10 @@ def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[TitledT
             [device.label, *_cells(figures, unit, decimals, narrow, device is comparison.baseline)]
             for device, figures in entries
         ]
-        near = format_quantity(centre, "Hz", 3)
-        tables.append(
-            TitledTable(f"{name}, near {near} ({unit.name}; return loss in dB)", headers, rows)
-        )
+        title = f"{name}, near {format_quantity(centre, 'Hz', 3)} ({unit.name}; return loss in dB)"
+        cells = [cell for row in rows for cell in row[1:]]
+        note = " ".join(v for mark, v in _MARKS.items() if any(map(re.compile(mark).search, cells)))
+        tables.append(TitledTable(headers, rows, title, note=note))
     return tables
 
 
@@ -92,7 +98,7 @@ def _cells(figures: Figures, unit: Unit, decimals: int, narrow: bool, baseline: 
     return [resonance, changes[0], loss, changes[1], *edges, width, changes[2]]
 
 
-def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> TitledTable:
+def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> Table:
     """From pairs of a device's label and its coverage of one band; sorted by band."""
     pairs = sorted(entries, key=lambda pair: pair[1].band)
     rows = [
@@ -105,7 +111,7 @@ def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> TitledTable:
         ]
         for label, each in pairs
     ]
-    return TitledTable("Coverage", ["Band", "Device", "Worst VSWR", "Share", "Covered"], rows)
+    return TitledTable(["Band", "Device", "Worst VSWR", "Share", "Covered"], rows, "Coverage", 2)
 
 
 def verdict(comparison: Comparison) -> str:

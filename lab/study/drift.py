@@ -31,7 +31,8 @@ from models.families.statistics import Line, fit_line, smooth_scatter
 from models.geometry import Parameter
 from models.quantities import BandLike, format_count, format_quantity, parse_band, parse_vswr
 from models.records import SweepRecord, in_order
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 _SPANS = (Unit(86400, "day"), Unit(3600, "hour"), Unit(60, "minute"), Unit(1, "second"))
 _BENT = 0.1  # of a resonance's whole range: if a line misses by more, its rate is only an average
@@ -86,18 +87,16 @@ class Drift(Summarised):
     def _headline(self) -> str:
         return " ".join(self.findings)
 
-    def _table(self) -> Rows:
-        rows = [
-            ["Sweep", self.parameter],
-            *map(list, zip(map(str, self.sweep_ids), self._labels, strict=True)),
-        ]
+    def _table(self) -> Table:
+        headings = ["Sweep", self.parameter]
+        rows = [[str(key), label] for key, label in zip(self.sweep_ids, self._labels, strict=True)]
         for band in self.bands:
             unit, known = unit_for(band.resonances, "Hz"), list(filter(None, band.resonances))
             places = max(1, 2 - int(np.log10(np.ptp(known) / unit.scale or 1) // 1))
-            rows[0] += [unit.heading(band_label(band.name).capitalize()), "RL (dB)"]
-            for row, f, loss in zip(rows[1:], band.resonances, band.return_losses_db, strict=True):
+            headings += [unit.heading(band_label(band.name).capitalize()), "RL (dB)"]
+            for row, f, loss in zip(rows, band.resonances, band.return_losses_db, strict=True):
                 row += [f"{f / unit.scale:.{min(places, 6)}f}", f"{loss:.1f}"] if f else ["-", "-"]
-        return rows
+        return Table(headings, rows, left=2)
 
 
 def is_drift(database: Database, name: str, by: str | None) -> bool:

@@ -22,8 +22,9 @@ from models.geometry import as_geometry
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import resonators
 from models.quantities import format_count, format_part, format_quantity
-from models.summary import Rows, Summarised
+from models.summary import Summarised
 from models.sweep import Sweep
+from models.table import Table
 
 
 @dataclass(frozen=True)
@@ -158,24 +159,7 @@ class FamilyCircuit(Summarised):
 
     def tables(self) -> Iterator[tuple[str, list[str], list[list[str]]]]:
         """For each parameter that moves anything: a title, headings and rows."""
-        for parameter in dict.fromkeys(part.parameter for part in self.moving):
-            along = parameter_unit(self.selection, parameter)
-            rows = [
-                [
-                    part.name,
-                    " ".join(part.resonator),
-                    part.place,
-                    *(format_part(value, part.unit, 3) for value in (part.first, part.last)),
-                    f"{100 * part.slope * along.scale:+.3g}",
-                    f"{max(50 * np.ptp(part.slope_interval) * along.scale, 1e-4):.2g}",
-                    f"{part.share:.0%}",
-                ]
-                for part in self.moving
-                if part.parameter == parameter
-            ]
-            slope = f"%/{along.name or 'unit'}"
-            headings = ["Part", "Resonator", "Acts on", "First", "Last", slope, "+-95%"]
-            yield f"What {parameter} moves", [*headings, "Share"], rows
+        return ((t.title, list(t.headings), list(map(list, t.rows))) for t in moving_tables(self))
 
     def to_dict(self) -> dict[str, Any]:
         family, centre = self.family, self.family.ladder
@@ -229,8 +213,32 @@ class FamilyCircuit(Summarised):
         kind = "ladder" if isinstance(centre, Ladder) else "own circuit"
         return f"{kind} of {size}, {moving} moving, RMS error {centre.rms:.2g}"
 
-    def _table(self) -> Rows:
-        return [row for _, headings, rows in self.tables() for row in (headings, *rows)]
+    def _table(self) -> Table | None:
+        return next(iter(moving_tables(self)), None)
+
+
+def moving_tables(circuit: FamilyCircuit) -> list[Table]:
+    """One for each parameter that moves anything."""
+    tables = []
+    for parameter in dict.fromkeys(part.parameter for part in circuit.moving):
+        along = parameter_unit(circuit.selection, parameter)
+        rows = [
+            [
+                part.name,
+                " ".join(part.resonator),
+                part.place,
+                *(format_part(value, part.unit, 3) for value in (part.first, part.last)),
+                f"{100 * part.slope * along.scale:+.3g}",
+                f"{max(50 * np.ptp(part.slope_interval) * along.scale, 1e-4):.2g}",
+                f"{part.share:.0%}",
+            ]
+            for part in circuit.moving
+            if part.parameter == parameter
+        ]
+        slope = f"%/{along.name or 'unit'}"
+        headings = ["Part", "Resonator", "Acts on", "First", "Last", slope, "+-95%", "Share"]
+        tables.append(Table(headings, rows, f"What {parameter} moves", left=3))
+    return tables
 
 
 def _element_of(value: str, elements: Container[str]) -> str:

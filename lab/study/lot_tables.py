@@ -9,6 +9,7 @@ from lab.study.lot import Lot, LotUnit, Scatter
 from lab.study.selection import listing
 from models.conditions import format_conditions
 from models.quantities import format_count
+from models.table import Table
 
 
 def lot_summary(lot: Lot) -> str:
@@ -36,20 +37,20 @@ def _percent(share: float) -> str:
     return f"{min(100 * share, 99.9) if share < 1 else 100:.1f} %"
 
 
-def unit_tables(lot: Lot) -> list[TitledTable]:
+def unit_tables(lot: Lot) -> list[Table]:
     """The failed units, and those that passed but stand out; no table that would be empty."""
     groups = {
         "Failed": [unit for unit in lot.units if not unit.passed],
         "Passed, but unlike the rest": [unit for unit in lot.units if unit.passed and unit.outlier],
     }
     return [
-        TitledTable(title, ["Unit", "Why"], [[u.name, "; ".join(u.reasons)] for u in units])
+        TitledTable(["Unit", "Why"], [[u.name, "; ".join(u.reasons)] for u in units], title, 2)
         for title, units in groups.items()
         if units
     ]
 
 
-def scatter_table(lot: Lot) -> TitledTable:
+def scatter_table(lot: Lot) -> Table:
     rows = []
     for band in lot.bands:
         limit, unit = band.limit, unit_for(band.limit.band, "Hz")
@@ -64,7 +65,7 @@ def scatter_table(lot: Lot) -> TitledTable:
     title = title if odd else "Spread"
     headers = ["Band", "Figure", "Units", "Mean", "Std dev", "Limit", "Cpk", "Cpk of all"]
     columns = 7 + bool(odd) if lot.limited else 5
-    return TitledTable(title, headers[:columns], [row[:columns] for row in rows])
+    return TitledTable(headers[:columns], [row[:columns] for row in rows], title, left=2)
 
 
 def _cells(scatter: Scatter, scale: float, limit: str) -> list[str]:

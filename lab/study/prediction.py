@@ -47,8 +47,9 @@ from models.ladders.ladder import Ladder
 from models.netlists.poles import model_of
 from models.quantities import BandLike, parse_band, parse_vswr
 from models.records import SweepRecord
-from models.summary import Rows, Summarised
+from models.summary import Summarised
 from models.sweep import Sweep, format_swept
+from models.table import Table
 
 _TOLERANCE = 0.001  # the fit should add little to the error of the interpolation
 _TIED = 1e-3  # the share by which a tied parameter may be typed otherwise than its tie gives
@@ -137,9 +138,8 @@ class Prediction(Summarised):
         error = "unknown" if self.estimated_rms is None else f"near {self.estimated_rms:.2g}"
         return f"{self.family} at {format_geometry(self.geometry)}, RMS error {error}"
 
-    def _table(self) -> Rows:
-        headers, rows = port_figures(self.response, self.vswr).resonance_table()
-        return [headers, *rows]
+    def _table(self) -> Table:
+        return Table(*port_figures(self.sweep, self.vswr).resonance_table())
 
 
 def predict(

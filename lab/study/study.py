@@ -18,7 +18,8 @@ from models.families.mode import Mode
 from models.families.trend import Trend
 from models.geometry import geometry_to_dict
 from models.quantities import format_count
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,8 @@ class Study(Summarised):
         devices = format_count(len(self.selection.members), "device")
         return f"{self.selection.family} against {listing(self.selection.parameters)}, {devices}"
 
-    def _table(self) -> Rows:
-        return [["Findings"], *([sentence] for sentence in self.findings)]
+    def _table(self) -> Table:
+        return Table(["Findings"], [[sentence] for sentence in self.findings])
 
     def __getitem__(self, name: str) -> Trend:
         return {trend.name: trend for trend in self.trends}[name]

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from lab.cli import options
-from lab.cli.output import print_json, print_table, say, warn
+from lab.cli.output import print_json, print_tables, say, warn
 
 
 @click.command("attach")
@@ -42,5 +42,5 @@ def command(
     elif undo:
         say(f"No longer in use for {dut}: {', '.join(sorted(result.performance))}.")
     else:
-        headings = ["Figure", "Points", "Frequencies", "Values"]
-        print_table(headings, result.rows(), title=f"Attached to {result.dut}")
+        say(f"Attached to {result.dut}")
+        print_tables(result._table())

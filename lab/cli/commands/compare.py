@@ -9,10 +9,9 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
-from lab.cli.output import print_json, print_table, say, warn
+from lab.cli.output import print_json, print_tables, say, warn
 from lab.cli.read_options import read_options
 from lab.cli.study_options import by_option, filter_options
-from lab.cli.study_tables import print_coverage
 
 if TYPE_CHECKING:
     from lab.study.comparison import Comparison
@@ -72,7 +71,7 @@ def command(
 
 def _print(comparison: Comparison, check: bool) -> None:
     from lab.plane import Plane
-    from lab.study.comparison_tables import band_tables, verdict
+    from lab.study.comparison_tables import band_tables, coverage_table, verdict
 
     if check:
         say(verdict(comparison))
@@ -82,11 +81,11 @@ def _print(comparison: Comparison, check: bool) -> None:
         say(f"Bands at VSWR <= {comparison.vswr:g}{changes}.")
         for table in band_tables(comparison, narrow=True):
             say()
-            print_table(table.headers, table.rows, title=table.title)
+            print_tables(table)
     if len(planes := {str(Plane.of(device.provenance)) for device in comparison.devices}) == 1:
         say(f"Reference plane: {planes.pop()}.")
     if (z0 := comparison.baseline.sweep.z0) != 50:
         say(f"Reference impedance: {z0:g} ohm.")
     if comparison.passed is not None:
         say()
-        print_coverage((device.label, c) for device in comparison.devices for c in device.coverage)
+        print_tables(coverage_table((d.label, c) for d in comparison.devices for c in d.coverage))

@@ -9,12 +9,13 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, keep_bad_samples_option, predicted_circuit_options
-from lab.cli.output import print_json, print_table, progress, say, warn
+from lab.cli.output import print_json, print_tables, progress, say, warn
 from lab.cli.record_options import geometry_option
 from lab.cli.study_options import filter_options
 from lab.cli.tables import print_circuit, print_figures, print_ladder
 from models.geometry import Geometry, format_geometry
 from models.quantities import format_count
+from models.table import Table
 
 
 @click.command("predict")
@@ -91,7 +92,7 @@ def command(
         say(f"A ladder of {format_count(prediction.fitted.ladder.size, 'element')}:")
         print_ladder(prediction.fitted)
     elif prediction.fitted and prediction.fitted.values:
-        print_table(*own_table(prediction.fitted.circuit, prediction.fitted.values), left=2)
+        print_tables(Table(*own_table(prediction.fitted.circuit, prediction.fitted.values), left=2))
     elif prediction.circuit:
         print_circuit(prediction.circuit)
     else:

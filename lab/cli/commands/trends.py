@@ -9,9 +9,9 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, family_circuit_options, keep_bad_samples_option
-from lab.cli.output import print_json, print_table, progress, say, warn
+from lab.cli.output import print_json, print_tables, progress, say, warn
 from lab.cli.study_options import by_option, filter_options
-from lab.cli.study_tables import print_trends, print_values
+from lab.cli.study_tables import print_trends
 
 if TYPE_CHECKING:
     from lab.study.drift import Drift
@@ -28,9 +28,8 @@ def _report_drift(found: Drift, values: bool, csv: Path | None, as_json: bool) -
         return
     say("\n".join(found.findings))
     if values or len(found.sweep_ids) <= _SWEEPS_SHOWN:
-        headers, *rows = found._table()
         say()
-        print_table(headers, rows, left=2)
+        print_tables(found._table())
     if csv:
         say(f"\nWrote {csv}")
 
@@ -112,9 +111,6 @@ def command(
     if as_json:
         print_json(study.to_dict())
         return
-    print_trends(study, brief=brief, details=details)
-    if values and (study.summary != study.findings or not (brief or details)):
-        say()
-        print_values(study)
+    print_trends(study, brief=brief, details=details, values=values)
     if csv:
         say(f"\nWrote {csv}")

@@ -8,12 +8,12 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
-from lab.cli.output import print_json, print_table, say, warn
+from lab.cli.output import print_json, print_tables, say, warn
 from lab.cli.study_options import by_option, filter_options
-from lab.cli.study_tables import print_coverage
 from lab.cli.tables import print_figures
 from models.geometry import Parameter, format_geometry, format_parameter
 from models.quantities import format_quantity
+from models.table import Table
 
 if TYPE_CHECKING:
     from lab.study.tuning import Tuning
@@ -55,6 +55,7 @@ def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> Non
     """
     if (choices["resonance"] is None) == (not choices["bands"]):
         raise click.UsageError("give one target: --resonance FREQUENCY, or --band once or more")
+    from lab.study.comparison_tables import coverage_table
     from lab.study.tuning import tune
 
     tuning = tune(options.database(), family, tolerance=tolerance / 100, **choices)
@@ -64,7 +65,7 @@ def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> Non
         return
     if tuning.resonance is None:
         say(f"{format_geometry(tuning.geometry)} gives the lowest worst VSWR over these bands.\n")
-        print_coverage(("predicted", each) for each in tuning.coverage)
+        print_tables(coverage_table(("predicted", each) for each in tuning.coverage))
     else:
         say("\n".join(_sentences(tuning, format_quantity(tuning.resonance, "Hz", 6))))
     if tuning.response and tuning.geometry:
@@ -81,7 +82,7 @@ def _print_response(tuning: Tuning, response: Sweep) -> None:
     listed = [each.resonance for each in figures.bands or [figures.best_match]]
     if (dip := tuning.dip) and dip.resonance not in listed:
         headings, rows = marker_table([marker(response, dip.resonance)], [dip])
-        print_table(["resonance", *headings[1:]], rows, title=title)
+        print_tables(Table(["resonance", *headings[1:]], rows, title))
         say()
         title = "The other dips there"
     print_figures(figures, title)

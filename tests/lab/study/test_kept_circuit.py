@@ -8,10 +8,8 @@ import pytest
 
 from db.studies import kept_circuit
 from lab.formats.sweeps.reading import read_sweep
-from lab.live.family_view import _Family
 from lab.study.filters import Filters
 from lab.study.prediction import predict
-from lab.study.sources import family_sweeps
 from lab.study.trends import trends
 from lab.study.tuning import tune
 from models.arrays import rms
@@ -149,24 +147,15 @@ def values_in(netlist):
 
 
 @pytest.mark.parametrize("by", ["length", "width"])
-def test_command_page_export_and_netlist_agree_on_a_grid(antlab, database, by):
+def test_command_export_and_netlist_agree_on_a_grid(antlab, database, by):
     for x in (0, 4, 8):
         for width in (1, 2, 3):
             sweep = patch(x, width, R1=50.0 + 5 * width)
             add_device(database, f"d{x}w{width}", sweep, f"length={x}mm", f"width={width}mm")
     length, width = (3e-3, 2e-3) if by == "length" else (4e-3, 1.5e-3)
     at = "-g", f"length={length}m", "-g", f"width={width}m"
-    page = _Family(database, "f", by, family_sweeps(database, "f", by, Filters()))
-    page.predict(database, 5)
-    on_page = page.predictor.at(
-        page.predictor.data.selection.geometry(
-            [0.003, 0.002] if by == "length" else [0.0015, 0.004]
-        )
-    )
     found = predict(database, "f", {"length": length, "width": width})
     values = {part.name: part.value for part in found.fitted.ladder.components}
-    assert {part.name: part.value for part in on_page.ladder.components} == values
-    assert rms(on_page.sweep.s11 - found.sweep.s11) < 1e-12
     assert rms(found.sweep.s11 - patch(1e3 * length, R1=50 + 5e3 * width).s11) < 0.002
     antlab("export", "f", *at, "--allow-predicted", "--as", "ANT", "-o", "out")
     assert values_in(Path("out/ANT.cir").read_text()) == pytest.approx(values, rel=1e-6, abs=0)

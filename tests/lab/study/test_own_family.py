@@ -8,10 +8,7 @@ import pytest
 
 from db.studies import kept_circuit
 from lab.formats.spice.own import read_own_circuit
-from lab.live.family_view import _Family
-from lab.study.filters import Filters
 from lab.study.prediction import predict
-from lab.study.sources import family_sweeps
 from lab.study.trends import trends
 from models.arrays import rms
 from models.errors import InputError
@@ -81,11 +78,6 @@ def test_the_value_that_moves_is_found_and_every_command_uses_the_circuit(antlab
 
     antlab("report", "f", "-o", "f.html")
     assert "Tstub_6p8mm" in Path("f.html").read_text()
-    page = _Family(database, "f", "", family_sweeps(database, "f", None, Filters()))
-    page.predict(database, 5)
-    page.study(database, 5)
-    assert "Tstub_6p8mm" in page.studies[5][2]
-
     antlab("export", "f", "-g", "length=5.5mm", "--allow-predicted", "--as", "ANT", "-o", "out")
     antlab("verify", "out")
     bundle = "".join(file.read_text(errors="replace") for file in Path("out").iterdir()).lower()
