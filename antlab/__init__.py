@@ -10,7 +10,6 @@ if _found and _found.origin and Path(_found.origin).parents[1] != Path(__file__)
 
 if TYPE_CHECKING:
     from lab import *  # noqa: F403
-    from lab import __all__ as __all__
     from lab import __version__ as __version__
 else:
     from lab import __all__, __dir__, __getattr__, __version__  # noqa: F401

@@ -1,5 +1,6 @@
 """The edge of the library: loading a public name, and errors in a programmer's terms."""
 
+import ast
 import dataclasses
 import functools
 import inspect
@@ -20,6 +21,14 @@ _GROUPS = {
     "settings": "FitSettings",
 }
 _START_A_DATABASE = ("calibrate", "import_files", "measure", "run_session")
+
+
+@functools.cache
+def public_names() -> dict[str, str]:
+    """Each public name and its module, from the declaration that type checkers read too."""
+    declared = ast.parse(Path(__file__).with_name("__init__.pyi").read_bytes()).body
+    imports = (node for node in declared if isinstance(node, ast.ImportFrom))
+    return {alias.name: str(node.module) for node in imports for alias in node.names}
 
 
 def _refuse_if_hidden(package: str) -> None:

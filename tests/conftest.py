@@ -10,15 +10,22 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from lab.cli.group import antlab as antlab_group
+from tests.support.needs import SHARED
 
 settings.register_profile("antlab", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("antlab")
 
 
+def may_skip(item, reason):
+    """An outsider's clone has no ../shared. Where that folder exists, all of it must be there."""
+    outside = "../shared" in reason or "empty parameter set" in reason  # a case for each file there
+    return item.get_closest_marker("hardware") or (outside and not SHARED.exists())
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if os.environ.get("CI") and report.skipped and not item.get_closest_marker("hardware"):
+    if os.environ.get("CI") and report.skipped and not may_skip(item, str(report.longrepr)):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report

@@ -21,6 +21,7 @@ from tests.support.needs import ROOT, STUB_LENGTHS, stub_file
 
 PAGES = [
     ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("examples/**/*.md")),
 ]
@@ -129,10 +130,14 @@ def test_help_has_a_true_example_and_fits_80_columns(name, antlab):
     assert max(map(len, text.splitlines())) <= 80
 
 
-def test_the_manual_covers_every_command_and_public_name():
+def test_the_manual_is_short():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) <= 20_000
+
+
+def test_the_manual_covers_every_command():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [n for n in group.list_commands(None) if f"antlab {n}" not in manual] == []
-    api = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    assert [name for name in lab.__all__ if f"`{name}`" not in api] == []
     readme = Path(ROOT, "README.md").read_text(encoding="utf-8")
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+    pages = {page.name for page in ROOT.glob("docs/*.md")} - {"index.md"}
+    assert [name for name in pages if f"docs/{name}" not in readme] == []

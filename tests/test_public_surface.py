@@ -4,6 +4,7 @@
 removed.
 """
 
+import inspect
 import subprocess
 import sys
 
@@ -58,9 +59,33 @@ def test_a_break_is_noticed(change, monkeypatch):
         test_the_python_api_is_pinned()
 
 
-def test_every_public_name_is_documented_and_loads_lazily():
-    assert sorted(lab._HOMES) == sorted(lab.__all__)
-    assert [name for name in lab.__all__ if not getattr(lab, name).__doc__] == []
+def test_no_undeclared_class_can_be_reached():
+    assert surface.undeclared() == [], "declare it in lab/__init__.pyi, or keep it private"
+
+
+def test_a_class_that_becomes_reachable_is_noticed(monkeypatch):
+    inner = type("Workings", (), {"__module__": "lab.study.study"})
+    monkeypatch.setitem(lab.Study.__annotations__, "workings", inner)
+    assert surface.undeclared() == ["Workings"]
+
+
+def test_a_new_attribute_of_an_undeclared_class_is_not_frozen(monkeypatch):
+    monkeypatch.setattr("instruments.driver.Driver.reset", lambda self: None, raising=False)
+    monkeypatch.setattr(lab.Study, "reset", lambda self: None, raising=False)
+    assert {line for line in surface.python_lines() if line.endswith(".reset")} == {
+        "python Study.reset"
+    }
+
+
+def test_what_a_function_returns_can_be_imported():
+    functions = [each for name in lab.__all__ if inspect.isfunction(each := getattr(lab, name))]
+    returned = {owner for each in functions for owner in surface.returned(inspect.unwrap(each))}
+    assert returned - surface.declared() == set()
+
+
+def test_every_public_name_has_a_docstring():
+    written = {name: getattr(lab, name).__doc__ or f"{name}(" for name in lab.__all__}
+    assert [name for name, text in written.items() if text.startswith(f"{name}(")] == []
 
 
 def test_help_imports_nothing_heavy():

@@ -11,8 +11,7 @@ from instruments.checks import describe
 from instruments.driver import Driver
 from instruments.families import DRIVERS
 from instruments.values import Assumption, Request
-from instruments.visa import Attached, resource_manager
-from instruments.visa import discover as discover_attached
+from instruments.visa import Attached, discover as discover_attached, resource_manager
 from lab.bench.connection import connect, simulator_names
 from lab.bench.options import Bench, as_bench
 from models.errors import InstrumentError

@@ -5,7 +5,6 @@
 
 import ast
 import contextlib
-import dataclasses
 import functools
 import inspect
 import json
@@ -68,40 +67,60 @@ RUNS = [
     "trends new --by time",
     "demo",
 ]
-# Working parts that a result holds for antlab's own use. docs/python.md names them as private.
+# Working parts that a result holds for antlab's own use.
 PRIVATE = {"Instruments.drivers", "Session.plan", "FamilyCircuit.family", "Selection.ties"}
 PRIVATE |= {f"Ladder.{name}" for name in ("rungs", "from_rungs", "term_names", "term_powers")}
 PRIVATE |= {f"OwnValues.{name}" for name in ("own", "of", "logs", "term_names", "term_powers")}
 PRIVATE |= {"OwnValues.with_uncertainties", "OwnValues.delay", "OwnComponent.to_dict"}
+# A result is only read, so its constructor is not public. These classes are also made by users.
+BUILT_BY_USERS = {"Bench", "Circuit", "Filters", "Fit", "FitSettings", "Losses", "Model"}
+BUILT_BY_USERS |= {"ReadOptions", "Sweep", "SweepFile"}
 KEYED_BY_DATA = {"geometry", "next", "current", "settings", "by_resistor", "files", "conditions"}
 
 
-def pinned():
-    files = sorted((ROOT / "tests/surface").glob("*.txt"))
+def pinned(release="*"):
+    files = sorted((ROOT / "tests/surface").glob(f"{release}.txt"))
     return {line for file in files for line in file.read_text(encoding="utf-8").splitlines()}
 
 
-def python_lines():
-    """Each public name; and each attribute of every class that can be reached from one."""
-    waiting, seen = [], set()
+def declared():
+    return {value for name in lab.__all__ if inspect.isclass(value := getattr(lab, name))}
+
+
+def undeclared():
+    """Classes that a result leads to, though they are neither declared nor pinned by 1.0 or 1.1."""
+    reached, released = set(), pinned("1.[01]")
+    list(python_lines(reached))
+    old = {line.split()[1].partition(".")[0] for line in released if line.startswith("python ")}
+    return sorted(each.__name__ for each in reached - declared() if each.__name__ not in old)
+
+
+def python_lines(seen=None):
+    """Each public name, and the attributes of each declared class.
+
+    Of the other classes that results lead to, only what is pinned already is public.
+    """
+    waiting, seen = [], set() if seen is None else seen
+    public, known = declared(), pinned()
     for name in lab.__all__:
         value = getattr(lab, name)
         yield f"python {name}"
-        if inspect.isfunction(value) or dataclasses.is_dataclass(value):
+        if inspect.isfunction(value) or name in BUILT_BY_USERS:
             yield from _signature_lines(name, value)
         if inspect.isclass(value):
             yield from (f"python {name} is {base.__name__}" for base in _public_bases(value))
-        waiting += [value] if inspect.isclass(value) else _returned(inspect.unwrap(value))
+        waiting += [value] if inspect.isclass(value) else returned(inspect.unwrap(value))
     while waiting:
         if (owner := waiting.pop()) in seen:
             continue
         seen.add(owner)
         for name, member, classes in _attributes(owner):
-            if f"{owner.__name__}.{name}" in PRIVATE:
+            path = f"{owner.__name__}.{name}"
+            if path in PRIVATE or not (owner in public or f"python {path}" in known):
                 continue
-            yield f"python {owner.__name__}.{name}"
+            yield f"python {path}"
             if member:
-                yield from _signature_lines(f"{owner.__name__}.{name}", member)
+                yield from _signature_lines(path, member)
             waiting += classes
 
 
@@ -131,16 +150,16 @@ def _attributes(owner):
             if name.startswith("_"):
                 continue
             if isinstance(member, property | functools.cached_property):
-                yield name, None, _returned(getattr(member, "fget", None) or member.func)
+                yield name, None, returned(getattr(member, "fget", None) or member.func)
             elif inspect.isroutine(method := getattr(base, name, None)):
-                yield name, method, _returned(inspect.unwrap(method))
+                yield name, method, returned(inspect.unwrap(method))
 
 
 def _ours(value):
     return inspect.isclass(value) and value.__module__.partition(".")[0] in PACKAGES
 
 
-def _returned(function):
+def returned(function):
     return _classes(inspect.get_annotations(function).get("return"), function.__module__)
 
 

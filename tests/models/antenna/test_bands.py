@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from models.antenna.bands import best_match, find_bands, find_dips, format_return_loss
 from models.errors import InputError

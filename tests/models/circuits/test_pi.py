@@ -2,8 +2,7 @@ import runpy
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from lab.formats.spice.writer import netlist
 from lab.formats.sweeps.reading import read_sweep

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import lab
 from lab.formats.spice.writer import netlist
@@ -15,8 +14,7 @@ from models.circuits.synthesis import synthesise
 from models.errors import FitError, InputError
 from models.model import Model
 from models.passivity import peak_gain
-from tests.support import known_circuits as known
-from tests.support import ngspice
+from tests.support import known_circuits as known, ngspice
 from tests.support.needs import stub_file
 
 BAND = (1e9, 2e9)

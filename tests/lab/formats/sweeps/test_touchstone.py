@@ -4,8 +4,7 @@ import sys
 import numpy as np
 import pytest
 import skrf
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from lab.formats.sweeps.reading import ReadOptions, read_source
 from lab.formats.sweeps.touchstone.writer import write_touchstone
