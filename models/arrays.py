@@ -1,5 +1,6 @@
 """Array types, and the array helpers that the whole package shares."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,10 +21,17 @@ def frozen(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
 
 def rms(values: ArrayLike) -> float:
     """Root mean square of the magnitudes of all entries."""
-    return float(np.sqrt(np.mean(np.abs(np.asarray(values)) ** 2)))
+    flat = np.ravel(values)
+    return math.sqrt(np.vdot(flat, flat).real / flat.size) if flat.size else math.nan
+
+
+def median(values: FloatArray) -> FloatArray:
+    """Along the first axis. For short arrays, this is several times faster than numpy's."""
+    ordered = np.sort(values, axis=0)
+    return np.asarray((ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2)
 
 
 def halved(values: NDArray[Any]) -> NDArray[Any]:
     """The mean of each two neighbours along the first axis; an odd last one is dropped."""
     even = len(values) // 2 * 2
-    return np.asarray((values[:even:2] + values[1:even:2]) / 2)
+    return np.asarray((values[:even:2] + values[1:even:2]) * 0.5)

@@ -46,13 +46,15 @@ def highest_peak(rational: Rational) -> float:
     return level
 
 
+def gains(s: ComplexArray) -> FloatArray:
+    """The largest singular value of each matrix of (points, ports, ports)."""
+    if s.shape[1] == 1:
+        return np.abs(s[:, 0, 0])
+    return np.sqrt(np.linalg.eigvalsh(s.conj().mT @ s)[:, -1].clip(0))
+
+
 def gain(rational: Rational, omega: FloatArray) -> FloatArray:
-    values = rational(omega)
-    if rational.layout.ports == 1:
-        return np.asarray(np.abs(values[0]))
-    matrices = rational.layout.matrices(values)
-    squares = np.linalg.eigvalsh(matrices.conj().transpose(0, 2, 1) @ matrices)
-    return np.asarray(np.sqrt(np.maximum(squares[:, -1], 0)))
+    return gains(rational.layout.matrices(rational(omega)))
 
 
 def tangents(

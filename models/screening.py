@@ -18,6 +18,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray, rms
+from models.notices import Notice
 from models.quantities import format_count, format_quantity
 from models.sweep import Sweep
 
@@ -49,7 +50,7 @@ class Screened:
 
     sweep: Sweep
     excluded: tuple[float, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     lost_match: float | None = None
 
 
@@ -67,33 +68,40 @@ def screen(sweep: Sweep, keep: bool = False) -> Screened:
         bad[0] = doubtful[0] = False
     if (modes := _true_modes(sweep, bad)).any():
         bad, doubtful = bad & ~modes, doubtful & ~modes
-        warnings.append(
+        cause = (
             f"resonances narrower than the frequency step ({_named(frequency, modes)}) are kept, "
-            "since data so free of noise prove them: sweep or solve there with finer steps"
+            "since data so free of noise prove them"
         )
+        warnings.append(Notice("narrow-modes", cause, "Sweep or solve there with finer steps"))
     lost = _lost_match(sweep, bad) if bad.any() and not keep else None
     if bad.any():
-        found = f"{format_count(int(bad.sum()), 'bad sample')} ({_named(frequency, bad)})"
-        cause = "spikes, dropped samples or interference"
-        if keep:
-            warnings.append(f"{found} kept as asked: {cause} may show as resonances")
-        else:
-            doubt = f"A real resonance under {format_quantity(widest, 'Hz', 2)} wide would look "
-            doubt += "the same: if you expect one, sweep it more finely, or keep"
-            warnings.append(
-                f"{found} left out as {cause}; the stored data are unchanged. "
-                f"{doubt if widest else 'Keep'} every sample with --keep-bad-samples"
-                + ". The sweep's best match is among them"
-                * bool(lost)
-            )
+        warnings.append(_bad_samples_notice(frequency, bad, keep, widest, bool(lost)))
     if doubtful.any():
-        warnings.append(
+        cause = (
             f"a narrow resonance cannot be told from bad samples ({_named(frequency, doubtful)}), "
-            "so those points are kept: sweep there again with more points"
+            "so those points are kept"
         )
+        warnings.append(Notice("doubtful-samples", cause, "Sweep there again with more points"))
     excluded = () if keep else tuple(frequency[bad].tolist())
     only = lost if lost and np.abs(sweep.s11[~bad]).min() > _WELL_MATCHED else None
     return Screened(sweep.without(excluded), excluded, tuple(warnings), only)
+
+
+def _bad_samples_notice(
+    frequency: FloatArray, bad: BoolArray, kept: bool, widest: float, has_match: bool
+) -> Notice:
+    found = f"{format_count(int(bad.sum()), 'bad sample')} ({_named(frequency, bad)})"
+    kinds = "spikes, dropped samples or interference"
+    if kept:
+        return Notice("bad-samples-kept", f"{found} kept as asked: {kinds} may show as resonances")
+    cause, remedy = f"{found} left out as {kinds}; the stored data are unchanged", "Keep"
+    if has_match:
+        cause += ". The sweep's best match is among them"
+    if widest:
+        width = format_quantity(widest, "Hz", 2)
+        cause += f". A real resonance under {width} wide would look the same"
+        remedy = "If you expect one, sweep it more finely, or keep"
+    return Notice("bad-samples", cause, f"{remedy} every sample with --keep-bad-samples")
 
 
 def _lost_match(sweep: Sweep, bad: BoolArray) -> float | None:

@@ -13,6 +13,7 @@ from models.antenna.figures import band_at
 from models.antenna.smoothing import smoothed
 from models.antenna.tracking import counterparts, deepest
 from models.model import Model
+from models.notices import Notice
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
@@ -89,7 +90,8 @@ def _at_port(data: Sweep, model: Sweep, vswr: float, port: int) -> Iterator[Band
         inside = (frequency >= band.low) & (frequency <= band.high)
         visible = np.abs(size - measured)[inside].max(initial=0) > _VISIBLE + 3 * noise
         if visible and (faults := list(_faults(error, there))):
-            where = format_quantity(band.resonance, "Hz") + f" at port {port}" * (data.ports > 1)
+            where = format_quantity(band.resonance, "Hz")
+            where += f" at port {port}" if data.ports > 1 else ""
             error = replace(error, caveat=f"the model is off near {where}: {'; '.join(faults)}")
         yield error
 
@@ -125,9 +127,9 @@ def _faults(error: BandError, at_resonance: float) -> Iterator[str]:
             yield f"its {limit} bandwidth is {hertz(of_model)} where the data have {hertz(of_data)}"
 
 
-def caveats(errors: Iterable[BandError]) -> list[str]:
+def caveats(errors: Iterable[BandError]) -> list[Notice]:
     """Those of the first few bands, and how many more have one."""
     found = [each.caveat for each in errors if each.caveat]
     if len(found) > _MOST_CAVEATS + 1:
         found[_MOST_CAVEATS:] = [f"the model is off in {len(found) - _MOST_CAVEATS} more bands"]
-    return found
+    return [Notice("band-off", cause) for cause in found]

@@ -7,16 +7,22 @@ import numpy as np
 from models.antenna.multiport import undriven_ports
 from models.antenna.smoothing import trace_noise
 from models.arrays import ComplexArray, rms
+from models.notices import Notice
 from models.sweep import Sweep
 
 SERIES, SHUNT = 1, -1
 _PADS = 0.6  # in S: how far pads and leads may take a sweep from that of the part alone
-ONE_PATH = (
+ONE_PATH = Notice(
+    "one-path",
     "S12 and S22 were not measured, as on a one-path analyser, so the circuit is of S11 alone, "
-    "with port 2 matched. If the device is alike from both ends, as a single part is, read the "
-    "file with --symmetric for its two-port; otherwise measure it turned round too"
+    "with port 2 matched",
+    "If the device is alike from both ends, as a single part is, read the file with --symmetric "
+    "for its two-port; otherwise measure it turned round too",
 )
-MIRRORED = "S22 and S12 were not measured: --symmetric copied them from S11 and S21"
+# Files and databases hold this very text as a comment, so it cannot be reworded.
+MIRRORED = Notice(
+    "mirrored", "S22 and S12 were not measured: --symmetric copied them from S11 and S21"
+)
 
 
 def is_cut(sweep: Sweep) -> bool:

@@ -10,6 +10,7 @@ from models.antenna.decibels import power_db
 from models.antenna.sphere import Grid, pole_mismatch
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
+from models.notices import Notice
 
 SPEED_OF_LIGHT = 299_792_458.0
 FREE_SPACE_IMPEDANCE = 376.730313412
@@ -67,29 +68,30 @@ class Pattern:
         lead = np.exp(2j * np.pi * frequency / SPEED_OF_LIGHT * nearer)
         return replace(self, field=self.field * lead[..., None], frame=self.frame[3:])
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """What speaks against the pattern's level or its angles."""
         if not self.complete:
             return []
         found, power = [], self.integrated_power()
         if self.radiated and abs(off := power_db(power / self.radiated)) > _POWER_SLACK_DB:
-            found.append(
+            cause = (
                 f"the field integrates to {off:+.2f} dB from the radiated power that the file "
                 "implies: the grid is too coarse, or the solver's power balance is off"
             )
+            found.append(Notice("pattern-power", cause))
         supplied = self.accepted or self.incident
         if not self.radiated and supplied and power_db(power / supplied) > _POWER_SLACK_DB:
-            found.append(
-                f"the field radiates {power / supplied:.2f} times the power supplied: "
-                "check the normalisation of the export"
-            )
+            cause = f"the field radiates {power / supplied:.2f} times the power supplied"
+            found.append(Notice("pattern-gain", cause, "Check the normalisation of the export"))
         if self.has_phase and pole_mismatch(self.grid, self.field) > _POLE_SLACK:
-            found.append(
+            cause = (
                 "the field at a pole changes with phi, so its angles or components are not "
-                "spherical theta and phi; check the export settings"
+                "spherical theta and phi"
             )
+            found.append(Notice("pattern-angles", cause, "Check the export settings"))
         if self.grid.coarse:
-            found.append(f"steps of {self.grid.step:g} deg may be too coarse to integrate over")
+            cause = f"steps of {self.grid.step:g} deg may be too coarse to integrate over"
+            found.append(Notice("pattern-coarse", cause))
         return found
 
 

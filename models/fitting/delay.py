@@ -6,8 +6,7 @@ import numpy as np
 
 from models.sweep import Sweep
 
-# These start the warnings about the feed, which hold for any circuit of the sweep.
-LOSSY_LINE, NOT_ANTENNA = "the feed line is", "beside the antenna, the sweep holds"
+NOT_ANTENNA = "beside the antenna, the sweep holds"  # starts the warnings of that code
 
 
 def without_delay(sweep: Sweep, delay: float) -> Sweep:
@@ -27,4 +26,5 @@ def mean_delay(sweep: Sweep) -> float:
 
 
 def line_warnings(warnings: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(text for text in warnings if text.startswith((LOSSY_LINE, NOT_ANTENNA)))
+    """Those about the feed, which hold for any circuit of the sweep."""
+    return tuple(w for w in warnings if getattr(w, "code", "") in ("lossy-line", "not-antenna"))

@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 
 from models.antenna.smoothing import noise_of
-from models.arrays import FloatArray, rms
+from models.arrays import rms
 from models.fit import FitSettings
 from models.fitting.delay import mean_delay
+from models.passivity import gains
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
@@ -48,23 +49,16 @@ def asymmetry(sweep: Sweep) -> float:
     return rms(sweep.s - sweep.s.transpose(0, 2, 1)) / 2
 
 
-def data_gain(sweep: Sweep) -> FloatArray:
-    """|S11|, or the largest singular value, at each point."""
-    if sweep.ports == 1:
-        return np.abs(sweep.s11)
-    return np.asarray(np.linalg.svd(sweep.s, compute_uv=False)[:, 0])
-
-
 def gain_findings(sweep: Sweep) -> Iterator[Finding]:
-    gains = data_gain(sweep)
-    if gains.max() <= _ANY_GAIN:
+    gain = gains(sweep.s)
+    if gain.max() <= _ANY_GAIN:
         return
     name = "|S11|" if sweep.ports == 1 else "the gain (largest singular value of S)"
     found = (
-        f"{name} is over 1 at {np.count_nonzero(gains > 1)} of {sweep.points} points, up to "
-        f"{gains.max():.3f} at {format_quantity(sweep.frequency[gains.argmax()], 'Hz')}"
+        f"{name} is over 1 at {np.count_nonzero(gain > 1)} of {sweep.points} points, up to "
+        f"{gain.max():.3f} at {format_quantity(sweep.frequency[gain.argmax()], 'Hz')}"
     )
-    if gains.max() <= _SLIGHT_GAIN:
+    if gain.max() <= _SLIGHT_GAIN:
         yield Finding("gain", f"{found}: noise, calibration drift or solver error")
     else:
         yield Finding(

@@ -20,11 +20,12 @@ from models.fitting.admittance_fit import fit_admittance, passive_model, startin
 from models.fitting.advice import Review
 from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
-from models.fitting.delay import LOSSY_LINE, NOT_ANTENNA, without_delay
+from models.fitting.delay import NOT_ANTENNA, without_delay
 from models.fitting.delay_search import LossyLine, best_delay
 from models.fitting.separation import LARGEST_ECHO, can_separate, format_echoes, separate
 from models.gaps import format_ranges
 from models.model import Model
+from models.notices import Notice
 from models.passivity import is_passive
 from models.quantities import format_count, format_quantity
 from models.rational import order_of
@@ -79,10 +80,11 @@ def naming_echoes(fit: Fit, sweep: Sweep) -> Fit:
     saves = found.order <= fit.order - _ECHO_POLES or 1.3 * found.error < fit.rms > goal
     if not (found.echoes and explained and saves):
         return fit
-    note = (
-        f"{NOT_ANTENNA} {format_echoes(found.echoes)}, as from a connector, a cable or a wall. "
-        f"The antenna alone takes {format_count(found.order, 'pole')}, and this model has "
-        f"{fit.order}: take out what is not antenna with --gate auto"
+    note = Notice(
+        "not-antenna",
+        f"{NOT_ANTENNA} {format_echoes(found.echoes)}, as from a connector, a cable or a wall. The "
+        f"antenna alone takes {format_count(found.order, 'pole')}, and this model has {fit.order}",
+        "Take out what is not antenna with --gate auto",
     )
     return replace(fit, warnings=(note, *fit.warnings))
 
@@ -129,13 +131,13 @@ def _completed(fit: Fit, screened: Screened) -> Fit:
     errors = band_errors(data, fit.model) if _may_be_visibly_off(fit, data) else ()
     warnings = [*screened.warnings, *fit.warnings, *caveats(errors)]
     if gaps := screened.sweep.gaps:
-        warnings.append(f"{format_ranges(gaps)} was not swept: the model says nothing true there")
+        cause = f"{format_ranges(gaps)} was not swept: the model says nothing true there"
+        warnings.append(Notice("not-swept", cause))
     if screened.lost_match:
-        warnings.append(
-            "the fit is poor: the sweep's best match, at "
-            f"{format_quantity(screened.lost_match, 'Hz', 5)}, is among the samples left out. If "
-            "it is real, sweep there more finely; if not, sweep again, or leave it out with --band"
-        )
+        where = format_quantity(screened.lost_match, "Hz", 5)
+        cause = f"the sweep's best match, at {where}, is among the samples left out"
+        remedy = "If it is real, sweep there more finely; if not, sweep again, or leave it out"
+        warnings.append(Notice("lost-match", f"the fit is poor: {cause}", f"{remedy} with --band"))
     ends = (*screened.sweep.band, *screened.excluded)  # a bad first point does not narrow the band
     model = replace(fit.model, band=(min(ends), max(ends)), gaps=gaps)
     poor = fit.poor or bool(screened.lost_match)
@@ -162,15 +164,15 @@ def _fit_best_delay(sweep: Sweep, plain: Fit) -> Fit:
     if line is None:
         return _with_delay(sweep, delay, plain)
     fit = _with_lossy_line(sweep, line, plain) or _with_delay(sweep, delay, plain)
-    whole, part = (format_quantity(time, "s") for time in (line.delay, fit.model.delay))
-    note = (
-        f"{LOSSY_LINE} {whole} long and loses {line.loss_db:.2g} dB at "
-        f"{format_quantity(sweep.band[1], 'Hz')}. A model's line is lossless, so its circuit "
-        "stands for that loss"
-        + f" and for all but {part} of the delay" * (0 < fit.model.delay < 0.995 * line.delay)
-        + " and for the delay" * (not fit.model.delay)
-        + ", and is not the antenna's alone. For that, sweep the line with its end open, and take "
-        "it out with --fixture"
+    rest = "" if fit.model.delay else " and for the delay"
+    if 0 < fit.model.delay < 0.995 * line.delay:
+        rest = f" and for all but {format_quantity(fit.model.delay, 's')} of the delay"
+    note = Notice(
+        "lossy-line",
+        f"the feed line is {format_quantity(line.delay, 's')} long and loses {line.loss_db:.2g} dB "
+        f"at {format_quantity(sweep.band[1], 'Hz')}. A model's line is lossless, so its circuit "
+        f"stands for that loss{rest}, and is not the antenna's alone",
+        "For that, sweep the line with its end open, and take it out with --fixture",
     )
     return replace(fit, warnings=(note, *fit.warnings))
 

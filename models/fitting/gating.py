@@ -18,6 +18,7 @@ from models.fitting.echoes import FEWEST_POINTS
 from models.fitting.fitter import one_thread
 from models.fitting.separation import LEAST_TURNS, Separation, format_echoes, separate
 from models.gaps import format_ranges
+from models.notices import Notice
 from models.quantities import format_quantity
 from models.screening import screen
 from models.sweep import Sweep
@@ -26,7 +27,7 @@ _OVER_NOISE = 12.0  # times the median power in time: noise reaches that once in
 _WIDER = "Sweep a wider span, or calibrate beyond what reflects"
 
 
-def gated(sweep: Sweep, span: tuple[float, float] | None) -> tuple[Sweep, tuple[str, ...]]:
+def gated(sweep: Sweep, span: tuple[float, float] | None) -> tuple[Sweep, tuple[Notice, ...]]:
     """Without the echoes, or without what lies outside `span` seconds; and what was done."""
     sweep.require_phase("a gate")
     if sweep.ports > 1:
@@ -42,15 +43,15 @@ def gated(sweep: Sweep, span: tuple[float, float] | None) -> tuple[Sweep, tuple[
         )
     with one_thread():
         found = separate(good)
-        removed, notes = _outside(found, sweep, good, span) if span else _echoes(found, sweep)
-    return replace(sweep, s=sweep.s11 - removed), notes
+        removed, done = _outside(found, sweep, good, span) if span else _echoes(found, sweep)
+    return replace(sweep, s=sweep.s11 - removed), (Notice("gated", done),)
 
 
 def _time(seconds: float) -> str:
     return format_quantity(seconds, "s", 3)
 
 
-def _echoes(found: Separation, sweep: Sweep) -> tuple[ComplexArray, tuple[str, ...]]:
+def _echoes(found: Separation, sweep: Sweep) -> tuple[ComplexArray, str]:
     nearest = _time(LEAST_TURNS / float(np.ptp(sweep.band)))
     if found.too_large:
         raise InputError(
@@ -58,8 +59,8 @@ def _echoes(found: Separation, sweep: Sweep) -> tuple[ComplexArray, tuple[str, .
             "reflect that late. If it is no part of it, give the time to keep as --gate START:STOP"
         )
     if found.echoes:
-        notes = (f"the gate took out {format_echoes(found.echoes)}",)
-        return found.parts(sweep.frequency)[1].sum(axis=0), notes
+        waves = found.parts(sweep.frequency)[1]
+        return waves.sum(axis=0), f"the gate took out {format_echoes(found.echoes)}"
     if found.error > POOR_ERROR:
         raise InputError(
             "echoes cannot be told from the antenna: no small model with a few echoes follows this "
@@ -73,12 +74,12 @@ def _echoes(found: Separation, sweep: Sweep) -> tuple[ComplexArray, tuple[str, .
             f"parts only what is {nearest} or more apart. {_WIDER}"
         )
     note = f"the gate found no echo and changed nothing; one within {nearest} of the antenna would "
-    return np.zeros(sweep.points, complex), (note + "pass for a part of it",)
+    return np.zeros(sweep.points, complex), note + "pass for a part of it"
 
 
 def _outside(
     found: Separation, sweep: Sweep, good: Sweep, span: tuple[float, float]
-) -> tuple[ComplexArray, tuple[str, ...]]:
+) -> tuple[ComplexArray, str]:
     """The antenna and each echo are kept or removed whole; a window takes only what is left."""
     (start, stop), turn = span, 1 / float(np.ptp(good.band))
     period, gate = turn * (good.points - 1), f"the gate from {_time(start)} to {_time(stop)}"
@@ -111,14 +112,14 @@ def _outside(
     antenna, waves = found.parts(sweep.frequency)
     removed = waves[out].sum(axis=0) + np.interp(sweep.frequency, good.frequency, rest)
     taken = [echo for echo, outside in zip(found.echoes, out, strict=True) if outside]
-    what = [format_echoes(taken)] * bool(taken)
+    what = [format_echoes(taken)] if taken else []
     if not has_antenna:
         removed += antenna
         what.append(f"the main reflection, at {_time(found.arrival)}")
     if rms(rest) > DEFAULT_TOLERANCE / 5:
         what.append(f"ripple of {rms(rest):.2g}, least well at the ends of the sweep")
     note = f"the gate took out {', and '.join(what) or 'nothing'}"
-    return removed, (note + "; the antenna's own ringing is kept whole" * has_antenna,)
+    return removed, f"{note}; the antenna's own ringing is kept whole" if has_antenna else note
 
 
 def _beyond(

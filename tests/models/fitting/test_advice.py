@@ -66,7 +66,7 @@ def test_an_echo_out_of_reach_is_named_with_its_order(points, time, remedy):
 def test_the_order_advised_for_an_echo_reaches_the_tolerance():
     sweep = known.with_echo(ANTENNA, 0.012, 30e-9)
     text = " ".join(assess(fit_sweep(ANTENNA).model, sweep, FitSettings()).warnings)
-    order = int(re.search(r"try --order (\d+)", text)[1])
+    order = int(re.search(r"Try --order (\d+)", text)[1])
     assert fit_sweep(sweep, FitSettings(order=order)).rms < 0.005
 
 

@@ -209,7 +209,7 @@ def test_unphysical_data_get_a_passive_model_and_a_diagnosis(sweep, cause, remed
 
 
 def test_an_order_that_is_too_low_is_named_as_the_cause():
-    assert "raise --order" in "".join(fit_sweep(stub(), FitSettings(order=2)).warnings)
+    assert "Raise --order" in "".join(fit_sweep(stub(), FitSettings(order=2)).warnings)
 
 
 @pytest.mark.parametrize(
