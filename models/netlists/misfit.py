@@ -9,7 +9,13 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.circuits.own import OwnCircuit
-from models.ladders.descent import Derivatives, levenberg_marquardt
+from models.least_squares import (
+    Derivatives,
+    levenberg_marquardt,
+    log_cost,
+    normal_equations,
+    staying_near,
+)
 from models.rational import Layout
 from models.sweep import Sweep
 
@@ -58,26 +64,17 @@ class Misfit:
         which keeps a value that the data leave free from running away.
         """
         reach = np.where(self.own.kinds == "K", _TIGHTEST, _FARTHEST)
-        centre, identity = anchor * (self.own.kinds != "K"), np.eye(len(anchor))
+        centre, share = anchor * (self.own.kinds != "K"), self.numbers**-0.5
 
-        def evaluate(logs: FloatArray) -> tuple[FloatArray, FloatArray, Derivatives]:
-            bounded = np.nan_to_num(logs).clip(centre - reach, centre + reach)
-            residual, jacobian = self.residual(bounded)
-            errors = residual.reshape(len(logs), -1).view(float)
-            total = np.einsum("ij,ij->i", errors, errors) + self.numbers * EXACT**2
+        def squares(logs: FloatArray) -> tuple[FloatArray, Derivatives]:
+            residual, jacobian = self.residual(np.nan_to_num(logs))
+            errors = share * residual.reshape(len(logs), -1).view(float)
+            square = np.where(self.own.passive(logs), (errors**2).sum(axis=1) + EXACT**2, np.inf)
+            return np.fmin(square, np.inf), lambda: normal_equations(
+                share * jacobian().reshape(*logs.shape, -1), errors
+            )
 
-            def derivatives() -> tuple[FloatArray, FloatArray]:
-                rows = jacobian().reshape(*logs.shape, -1).view(float)
-                rows *= (logs == bounded)[:, :, None]
-                weight = scale / total[:, None, None]
-                normal, slope = rows @ rows.transpose(0, 2, 1), rows @ errors[:, :, None]
-                return weight * normal + pull * identity, (weight * slope)[..., 0] + pull * away
-
-            away = logs - anchor
-            cost = scale * np.log(total) + pull * (away**2).sum(axis=1)
-            square = np.where(self.own.passive(bounded), total / self.numbers, np.inf)
-            return np.where(np.isfinite(square), cost, np.inf), square, derivatives
-
-        found = levenberg_marquardt(evaluate, starts, steps)
+        cost = log_cost(squares, 0.0, staying_near(anchor, pull), scale)
+        found = levenberg_marquardt(cost, starts, steps, bounds=(centre - reach, centre + reach))
         order = np.argsort(found.square, kind="stable")
-        return found.x[order].clip(centre - reach, centre + reach), found.square[order]
+        return found.x[order], found.square[order]

@@ -1,0 +1,146 @@
+"""Levenberg-Marquardt for many small problems at once.
+
+scipy's least_squares takes one problem at a time, and its overhead would be most of a search.
+Every array here has one row for each problem. The unknowns are logarithms of values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray, IntArray
+
+_LONGEST_STEP = 1.5  # nepers
+_FIRST_DAMPING = 0.2
+_CONVERGED = 1e-3  # four steps that lower the cost by less end a descent
+_EXACT_STEPS = 5  # times as many
+
+# Half the Gauss-Newton Hessian, and half the gradient.
+Derivatives: TypeAlias = Callable[[], tuple[FloatArray, FloatArray]]
+# The cost, the mean square error, and on demand the derivatives of the cost.
+Cost: TypeAlias = Callable[[FloatArray], tuple[FloatArray, FloatArray, Derivatives]]
+# The penalty on each unknown, with half its first and second derivatives.
+Penalties: TypeAlias = Callable[[FloatArray], tuple[FloatArray, FloatArray, FloatArray | float]]
+# From the steps taken, the problems still running and the mean square that each expects next:
+# which of those go on, and their cost. None if all do.
+Culling: TypeAlias = Callable[[int, IntArray, FloatArray], tuple[IntArray, Cost] | None]
+
+
+class Descent(NamedTuple):
+    """The best point of each problem. gain: the fall in half the cost over the last four steps."""
+
+    x: FloatArray
+    square: FloatArray
+    damping: FloatArray
+    gain: FloatArray
+
+
+def normal_equations(
+    rows: FloatArray | ComplexArray, residual: FloatArray | ComplexArray
+) -> tuple[FloatArray, FloatArray]:
+    """The `Derivatives` of a sum of squares. rows: the Jacobian, (problems, unknowns, points)."""
+    real = rows.view(float)
+    return real @ real.transpose(0, 2, 1), (real @ residual.view(float)[:, :, None])[:, :, 0]
+
+
+def staying_near(anchor: FloatArray, stiffness: float) -> Penalties:
+    """stiffness: the cost of moving an unknown by 1."""
+
+    def penalties(x: FloatArray) -> tuple[FloatArray, FloatArray, float]:
+        return stiffness * (x - anchor) ** 2, stiffness * (x - anchor), stiffness
+
+    return penalties
+
+
+def log_cost(
+    squares: Callable[[FloatArray], tuple[FloatArray, Derivatives]],
+    enough: float,
+    penalties: Penalties,
+    scale: float = 1.0,
+) -> Cost:
+    """`scale` ln(mean square error), plus penalties. An error well under `enough` is not pursued.
+
+    With the logarithm, one damping and one penalty suit a rough fit and a close one alike.
+    """
+
+    def cost(x: FloatArray) -> tuple[FloatArray, FloatArray, Derivatives]:
+        (square, of_square), (penalty, pull, curvature) = squares(x), penalties(x)
+        level = square + enough**2
+
+        def derivatives() -> tuple[FloatArray, FloatArray]:
+            (normal, slope), weight = of_square(), scale / level[:, None]
+            normal *= weight[:, None]
+            _diagonal(normal)[...] += curvature
+            return normal, slope * weight + pull
+
+        return scale * np.log(level) + penalty.sum(axis=1), square, derivatives
+
+    return cost
+
+
+@np.errstate(all="ignore")  # a wild step overflows, and is then refused like any bad one
+def levenberg_marquardt(
+    evaluate: Cost,
+    start: FloatArray,
+    steps: int,
+    damping: Sequence[float] | None = None,
+    *,
+    bounds: tuple[FloatArray, FloatArray] | None = None,
+    exact: bool = False,
+    uphill: float = 0.0,
+    cull: Culling | None = None,
+) -> Descent:
+    """At most `steps` steps from `start`, (problems, unknowns).
+
+    bounds: the least and the most of each unknown. Do not give them together with `cull`.
+    exact: follow a narrow valley to its end. A search gives up after four steps that gain little,
+        even if they were only refused for being too long.
+    uphill: how far above the best cost so far a step may land. In a curved valley a long step ends
+        on the slope, and the next comes down farther on than two short ones would have gone
+        (Transtrum and Sethna, 2012).
+    """
+    x = start.clip(*bounds) if bounds else start.copy()
+    lam = np.full(len(x), _FIRST_DAMPING) if damping is None else np.minimum(damping, 10.0)
+    least, square, derivatives = evaluate(x)
+    best_x, best_square, history = x.copy(), square.copy(), [least]
+    normal, slope = derivatives() if steps else (x, x)
+    running, taken = np.arange(len(x)), np.zeros(len(x), bool)
+    window, enough = (12, _CONVERGED / 100) if exact else (4, _CONVERGED)
+    for done in range(steps * (_EXACT_STEPS if exact else 1)):
+        if taken.any():
+            new_normal, new_slope = derivatives()
+            new_normal[~taken], new_slope[~taken] = normal[~taken], slope[~taken]
+            normal, slope = new_normal, new_slope
+        damped, downhill = normal.copy(), -slope
+        if bounds:  # an unknown that presses against its bound is held there
+            free = np.where(slope > 0, x > bounds[0], x < bounds[1])
+            damped, downhill = damped * (free[:, None] & free[:, :, None]), downhill * free
+        diagonal = _diagonal(damped)
+        diagonal += 1e-13 * diagonal + lam[running, None]  # never singular, however stiff
+        step = np.linalg.solve(damped, downhill[:, :, None])[:, :, 0]
+        if cull:
+            expected = square * (1 + (step * slope).sum(axis=1)).clip(1e-3)
+            if going := cull(done, running, np.fmin(expected, best_square[running])):
+                evaluate, state = going[1], (running, x, square, normal, slope, step)
+                running, x, square, normal, slope, step = (a[going[0]] for a in state)
+        moved = x + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+        moved = moved.clip(*bounds) if bounds else moved
+        cost, new_square, derivatives = evaluate(moved)
+        better, taken = cost < least[running], cost < least[running] + uphill
+        x[taken], square[taken] = moved[taken], new_square[taken]
+        rows, least = running[better], least.copy()
+        best_x[rows], least[rows], best_square[rows] = x[better], cost[better], square[better]
+        lam[running] *= np.where(better, 0.4, np.where(taken, 1.5, 5.0))
+        history.append(least)
+        if len(history) > window and (history[-1 - window] - least).max() < enough:
+            break
+    gain = (history[max(len(history) - 5, 0)] - history[-1]) / 2
+    return Descent(best_x, best_square, lam, gain)
+
+
+def _diagonal(matrices: FloatArray) -> FloatArray:
+    """A view that can be written to."""
+    return np.asarray(np.einsum("ijj->ij", matrices))
