@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import TypeAlias
 
 from models.errors import InputError
+from models.notices import Notice
 from models.quantities import format_quantity, in_base_unit, parse_quantity, split_quantity
 
 STUB, LOOP, TOTAL = "stub_length", "loop_length", "total_length"
@@ -94,7 +95,8 @@ def as_geometry(
         elif isinstance(value, Parameter):
             found[name] = value
         else:
-            unit = like[name].unit if like and name in like else "m" * (name in _RELATION)
+            usual = "m" if name in _RELATION else ""
+            unit = like[name].unit if like and name in like else usual
             try:
                 found[name] = Parameter(parse_quantity(value, unit), unit)
             except InputError:
@@ -104,7 +106,7 @@ def as_geometry(
     return found
 
 
-def complete_geometry(geometry: Geometry) -> tuple[dict[str, Parameter], tuple[str, ...]]:
+def complete_geometry(geometry: Geometry) -> tuple[dict[str, Parameter], tuple[Notice, ...]]:
     """The geometry under stub_length = total_length - 2 loop_length (Yousaf eq. 1), and warnings.
 
     Two of the lengths give the third, marked `derived`. Three that contradict each other are
@@ -113,11 +115,11 @@ def complete_geometry(geometry: Geometry) -> tuple[dict[str, Parameter], tuple[s
     complete = {name: p for name, p in geometry.items() if not p.derived}
     given = {name: complete[name] for name in _RELATION if name in complete}
     units = {p.unit for p in given.values() if p.value} or {"m"}
-    warnings = [
-        f"{name} = {format_parameter(p)} has no unit of length; write it like {name}=10.8mm"
-        for name, p in given.items()
-        if p.value and p.unit != "m"
-    ]
+    warnings = []
+    for name, p in given.items():
+        if p.value and p.unit != "m":
+            cause = f"{name} = {format_parameter(p)} has no unit of length"
+            warnings.append(Notice("no-length-unit", cause, f"Write it like {name}=10.8mm"))
     if len(given) >= 2 and len(units) == 1:
         unit = units.pop()
         # Decimal arithmetic, so that a derived 10.8 mm is the same float as a typed one.
@@ -126,16 +128,21 @@ def complete_geometry(geometry: Geometry) -> tuple[dict[str, Parameter], tuple[s
             complete[name] = Parameter(float(-excess / _RELATION[name]) + 0.0, unit, derived=True)
         if len(given) == 3 and abs(excess) > _LENGTH_TOLERANCE:
             expected = Parameter(given[STUB].value - float(excess), unit)
-            warnings.append(
+            cause = (
                 f"the geometry contradicts itself: {STUB} is {format_parameter(given[STUB])}, but "
                 f"{TOTAL} - 2 {LOOP} is {format_parameter(expected)}; it is kept as given"
             )
-    warnings += [
-        f"{name} is negative, {format_parameter(complete[name])}; check the lengths"
-        for name in _RELATION
-        if name in complete and complete[name].value < 0
-    ]
+            warnings.append(Notice("contradictory-geometry", cause))
+    for name in _RELATION:
+        if name in complete and complete[name].value < 0:
+            cause = f"{name} is negative, {format_parameter(complete[name])}"
+            warnings.append(Notice("negative-length", cause, "Check the lengths"))
     return complete, tuple(warnings)
+
+
+def tidy(value: float, digits: int = 5) -> float:
+    """Rounded to significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def geometry_to_dict(geometry: Geometry) -> dict[str, dict[str, float | str]]:

@@ -41,7 +41,7 @@ def print_trends(
             print_tables(Table(*own_table(centre.circuit, centre.values), title, left=2))
     if brief or details:
         _print(statistics_tables(study, brief=brief))
-    if values and (study.summary != study.findings or not (brief or details)):
+    if values and (study._statistics or not (brief or details)):
         _print(value_tables(study))
 
 

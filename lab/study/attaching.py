@@ -13,6 +13,7 @@ from lab.files import PathLike
 from lab.formats.performance_table import read_performance
 from models.antenna.performance import Performance
 from models.errors import DatabaseError, InputError
+from models.notices import Notice
 from models.quantities import format_band
 from models.summary import Summarised
 from models.table import Table
@@ -32,7 +33,8 @@ class AttachResult(Summarised):
         return f"{', '.join(self.performance)} {how} {self.dut}"
 
     def _table(self) -> Table:
-        return Table(["Figure", "Points", "Frequencies", "Values"], self.rows())
+        title = "" if self.undone else f"Attached to {self.dut}"
+        return Table(["Figure", "Points", "Frequencies", "Values"], self.rows(), title)
 
     def rows(self) -> list[list[str]]:
         """For each figure its name, points, frequencies and range of values, as text."""
@@ -85,11 +87,11 @@ def attach(
     bands = [record.band for record in find_sweeps(database, dut=dut)]
     swept = (min(band[0] for band in bands), max(band[1] for band in bands)) if bands else None
     table = read_performance(path, frequency_unit=frequency_unit, band=swept)
-    warnings = [
-        f"the file covers {format_band(band)}, but the device was swept from "
-        f"{format_band(swept)}; check the frequency unit"
-        for band in sorted({curve.band for curve in table.performance.values()})
-        if swept and (band[0] > swept[1] or band[1] < swept[0])
-    ]
+    warnings = list(table.warnings)
+    for band in sorted({curve.band for curve in table.performance.values()}):
+        if swept and (band[0] > swept[1] or band[1] < swept[0]):
+            cause = f"the file covers {format_band(band)}, "
+            cause += f"but the device was swept from {format_band(swept)}"
+            warnings.append(Notice("other-frequencies", cause, "Check the frequency unit"))
     add_attachment(database, dut, table.performance, os.fspath(path))
-    return AttachResult(dut.strip(), table.performance, (*table.warnings, *warnings))
+    return AttachResult(dut.strip(), table.performance, tuple(warnings))

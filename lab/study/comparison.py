@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,15 +11,20 @@ from typing import Any
 import numpy as np
 
 from db.database import Database
-from db.devices import family_names
 from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
-from lab.study.data import on_one_reference
+from lab.study.data import comparable
 from lab.study.filters import Filters
-from lab.study.selection import independent, listing, port_notes, said_once, varying
+from lab.study.selection import (
+    grouped,
+    independent,
+    is_family,
+    listing,
+    varying,
+)
 from lab.study.sources import (
     Gathered,
     Sources,
@@ -29,23 +33,21 @@ from lab.study.sources import (
     listed,
     names_of,
     stored_sweeps,
+    with_port,
 )
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip
 from models.antenna.coverage import Coverage, coverage
 from models.antenna.figures import PortFigures, port_figures
 from models.antenna.tracking import Feature, centred, dips_among
 from models.arrays import FloatArray
-from models.conditions import format_conditions
 from models.errors import DatabaseError, InputError
 from models.families.dips import FollowedBand, follow_bands
-from models.fitting.diagnosis import gain_findings
-from models.gaps import format_ranges
 from models.geometry import Geometry, geometry_to_dict
+from models.notices import Notice
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
 from models.records import Provenance, SweepRecord, latest_of
-from models.screening import Screened, screen
 from models.summary import Summarised
-from models.sweep import Sweep, on_reference
+from models.sweep import Sweep
 from models.table import Table
 
 
@@ -183,7 +185,7 @@ class Comparison(Summarised):
     vswr: float
     baseline: Compared
     devices: tuple[Compared, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def passed(self) -> bool | None:
@@ -196,11 +198,8 @@ class Comparison(Summarised):
         return {device.label: device.figures.bands for device in self.devices}
 
     def by_band(self) -> dict[int, list[tuple[Compared, Figures]]]:
-        found = defaultdict(list)
-        for device in self.devices:
-            for figures in device.bands:
-                found[figures.number].append((device, figures))
-        return dict(sorted(found.items()))
+        pairs = ((device, figures) for device in self.devices for figures in device.bands)
+        return dict(sorted(grouped(pairs, lambda pair: pair[1].number).items()))
 
     def to_dict(self) -> dict[str, Any]:
         base = self.baseline._identity()
@@ -263,25 +262,16 @@ def compare(
     z0: the reference impedance of the figures; by default that of most of the sweeps.
     """
     filters, wanted, vswr = filters or Filters(), named_bands(bands), parse_vswr(vswr)
-    names, name, left_out = names_of(family), "", list[str]()
+    names, name, warnings = names_of(family), "", list[Notice]()
     sweep_ids = [sweep_ids] if isinstance(sweep_ids, int) else sweep_ids
-    reading = reading or ReadOptions()
-    if filters.port != 1:
-        reading = replace(reading, port=filters.port)
-    if (
-        database
-        and len(names) == len(listed(family)) == 1
-        and not sweep_ids
-        and names[0].strip() in family_names(database)
-    ):
+    reading, one_name = with_port(reading, filters), len(names) == len(listed(family)) == 1
+    if database and one_name and not sweep_ids and is_family(database, names[0]):
         name = names[0].strip()
-        records = family_sweeps(database, name, by, filters, left_out)
+        records = family_sweeps(database, name, by, filters, warnings)
         if by is not None and not any(by in record.device.geometry for record in records):
             raise InputError(f"no device of the family {name!r} has the parameter {by!r}")
-        by, found = (
-            by or next(iter(varying(records)), None),
-            stored_sweeps(database, records, reading.port),
-        )
+        by = by or next(iter(varying(records)), None)
+        found = stored_sweeps(database, records, reading.port)
     else:
         found = gather(database, family, sweep_ids, by=by, filters=filters, reading=reading)
         if database and len(found) == 1 and not (wanted or sweep_ids):
@@ -289,7 +279,7 @@ def compare(
     if not found:
         raise InputError("name a family, or files, devices or sweeps to compare")
     base = _place_of(baseline, found)
-    screened, sweeps, warnings = comparable(found, keep_bad_samples, conditions=not name, z0=z0)
+    screened, sweeps, notes = comparable(found, keep_bad_samples, conditions=not name, z0=z0)
     followed = follow_bands(sweeps, vswr, _geometry_table(found, by) if name else None)
     devices = [
         Compared(
@@ -306,38 +296,10 @@ def compare(
         for k, (each, sweep) in enumerate(zip(found, sweeps, strict=True))
     ]
     short = dict.fromkeys(c.name for d in devices for c in d.coverage if c.swept < 1 - 1e-9)
-    warnings += tuple(f"{name} is not wholly within every sweep" for name in short)
-    dead = (d.label for d in devices if not (d.figures.bands or d.figures.best_match.resonant))
-    warnings += said_once((label, "the sweep has no resonance") for label in dead)
-    return Comparison(name, by, vswr, devices[base], tuple(devices), (*left_out, *warnings))
-
-
-def comparable(
-    found: Sequence[Gathered],
-    keep_bad_samples: bool,
-    *,
-    conditions: bool = True,
-    z0: float | str | None = None,
-) -> tuple[list[Screened], list[Sweep], tuple[str, ...]]:
-    """Each first port screened; the same on one reference; and the warnings, each kind once.
-
-    conditions: warn if those differ.
-    """
-    screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
-    sweeps, warnings = on_one_reference([on_reference(each.sweep, z0) for each in screened])
-    notes = []
-    for each, checked in zip(found, screened, strict=True):
-        gain = [f.text for f in gain_findings(checked.sweep) if f.kind == "uncalibrated"]
-        if each.provenance.calibration_state == "uncorrected" and not gain:
-            gain = ["measured without calibration"]
-        gaps = [f"{format_ranges(checked.sweep.gaps)} was not swept"] * bool(checked.sweep.gaps)
-        notes += [(each.label, text) for text in (*each.warnings, *checked.warnings, *gain, *gaps)]
-    stated = (
-        format_conditions(e.provenance.conditions) or "none stated" for e in found if e.record
-    )
-    if conditions and len(unlike := dict.fromkeys(stated)) > 1:
-        warnings += (f"the conditions differ: {listing(unlike)}",)
-    return screened, sweeps, warnings + said_once(notes) + _set_up_notes(found)
+    notes += [Notice("not-swept", f"{band} is not wholly within every sweep") for band in short]
+    if dead := [d.label for d in devices if not (d.figures.bands or d.figures.best_match.resonant)]:
+        notes.append(Notice("no-resonance", f"{listing(dead)}: the sweep has no resonance"))
+    return Comparison(name, by, vswr, devices[base], tuple(devices), (*warnings, *notes))
 
 
 def _geometry_table(found: Sequence[Gathered], by: str | None) -> FloatArray | None:
@@ -363,12 +325,3 @@ def _place_of(baseline: str | None, found: Sequence[Gathered]) -> int:
             return k
     labels = listing(each.label for each in found)
     raise DatabaseError(f"the baseline {baseline!r} is not among the devices: {labels}")
-
-
-def _set_up_notes(found: Sequence[Gathered]) -> tuple[str, ...]:
-    notes = port_notes((each.sweep for each in found), 1)  # a chosen port has left one-ports
-    planes = {str(Plane.of(each.provenance)): each.label for each in reversed(found)}
-    if len(planes) > 1:
-        each = "; ".join(f"{label}: {plane}" for plane, label in reversed(planes.items()))
-        notes.append(f"the reference planes differ ({each})")
-    return tuple(notes)

@@ -26,12 +26,6 @@ _MARKS = {
 }
 
 
-class TitledTable(Table):
-    """Only until the templates render a `Table` by itself."""
-
-    headers = property(lambda self: self.headings)
-
-
 def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[Table]:
     """One for each band, or for each dip of a band that holds several.
 
@@ -56,16 +50,16 @@ def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[Table]:
         title = f"{name}, near {format_quantity(centre, 'Hz', 3)} ({unit.name}; return loss in dB)"
         cells = [cell for row in rows for cell in row[1:]]
         note = " ".join(v for mark, v in _MARKS.items() if any(map(re.compile(mark).search, cells)))
-        tables.append(TitledTable(headers, rows, title, note=note))
+        tables.append(Table(headers, rows, title, note=note))
     return tables
 
 
 def _by_dip(comparison: Comparison) -> dict[str, list[tuple[Compared, Figures]]]:
     found: dict[tuple[int, int], list[tuple[Compared, Figures]]] = defaultdict(list)
-    for number, entries in comparison.by_band().items():
-        for device, figures in entries:
+    for device in comparison.devices:
+        for figures in device.bands:
             for each in figures.dips or [replace(figures, number=0)]:
-                found[number, each.number].append((device, each))
+                found[figures.number, each.number].append((device, each))
     return {
         f"Band {band}, dip {dip}" if dip else f"Band {band}": found[band, dip]
         for band, dip in sorted(found)
@@ -87,13 +81,14 @@ def _cells(figures: Figures, unit: Unit, decimals: int, narrow: bool, baseline: 
         "" if baseline else "-" if change is None else f"{Decimal(own) - Decimal(base):+f}"
         for own, base, change in pairs
     ]
-    edges, width = ["-"] * (2 - narrow), "0"
+    edges, width = ["-"] if narrow else ["-", "-"], "0"
     if isinstance(band, Band):
-        low = "<" * band.low_cut_off + hertz(band.low, places=decimals - narrow)
-        high = ">" * band.high_cut_off + hertz(band.high, places=decimals - narrow)
+        places = decimals - 1 if narrow else decimals
+        low = ("<" if band.low_cut_off else "") + hertz(band.low, places)
+        high = (">" if band.high_cut_off else "") + hertz(band.high, places)
         edges = [f"{low}:{high}"] if narrow else [low, high]
-        width = ">" * band.cut_off + hertz(band.bandwidth)
-    loss = ">" * band.depth_is_bound + f"{band.return_loss_db:.2f}"
+        width = (">" if band.cut_off else "") + hertz(band.bandwidth)
+    loss = (">" if band.depth_is_bound else "") + f"{band.return_loss_db:.2f}"
     resonance = hertz(band.resonance) if band.resonant else f"({hertz(band.resonance)})"
     return [resonance, changes[0], loss, changes[1], *edges, width, changes[2]]
 
@@ -111,7 +106,7 @@ def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> Table:
         ]
         for label, each in pairs
     ]
-    return TitledTable(["Band", "Device", "Worst VSWR", "Share", "Covered"], rows, "Coverage", 2)
+    return Table(["Band", "Device", "Worst VSWR", "Share", "Covered"], rows, "Coverage", 2)
 
 
 def verdict(comparison: Comparison) -> str:

@@ -1,28 +1,37 @@
-"""A family's sweeps as every study sees them: screened, on one reference, and on one band."""
+"""Sweeps as every study and comparison sees them: screened, on one reference, and on one band."""
 
 from __future__ import annotations
 
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median, median_low
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from db.database import Database
-from lab.study.selection import Selection, listing, reflection_of
+from lab.plane import Plane
+from lab.study.selection import Selection, conditions_of, listing, said_once
+from models.antenna.multiport import require_driven
 from models.arrays import FloatArray, IntArray
 from models.errors import DatabaseError, InputError
 from models.families.parameters import spanned
 from models.fit import FitSettings
+from models.fitting.diagnosis import gain_findings
+from models.gaps import format_ranges
+from models.notices import Notice, about
 from models.quantities import format_band
 from models.records import SweepRecord
-from models.screening import screen
-from models.sweep import Sweep
+from models.screening import Screened, screen
+from models.sweep import Sweep, on_reference
 from models.version import VERSION
+
+if TYPE_CHECKING:
+    from lab.study.sources import Gathered
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +66,7 @@ class FamilyData:
 
     @property
     def scope(self) -> str:
-        """What a circuit of these data is a circuit of; empty for the sweeps as they are."""
+        """The chosen port, band and delay as text, since each choice has its own circuit."""
         view = self.selection.port, self.band, self.delay or None
         return "" if view == (1, None, None) else ascii(view)
 
@@ -81,7 +90,7 @@ class FamilyData:
         return np.array([k for k, each in enumerate(self.selection.members) for _ in each.records])
 
     @cached_property
-    def _loaded(self) -> tuple[list[Sweep], list[str]]:
+    def _loaded(self) -> tuple[list[Sweep], list[Notice]]:
         port = self.selection.port
         return load_comparable(self.database, self.records, port, self.keep_bad_samples)
 
@@ -91,7 +100,7 @@ class FamilyData:
         return self._loaded[0]
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         return *self.selection.warnings, *self._loaded[1]
 
     @cached_property
@@ -101,7 +110,7 @@ class FamilyData:
         return [sweeps[member.latest.id] for member in self.selection.members]
 
     @cached_property
-    def latest(self) -> Shared:
+    def latest(self) -> SharedBand:
         """By member, the sweeps that circuits and predictions come from, in the order of `axes`.
 
         Those without phase are left out if the others will do.
@@ -118,7 +127,7 @@ class FamilyData:
 
     @cached_property
     def line(self) -> float:
-        """One delay for all: one of its own would move each device's elements by another amount."""
+        """The feed line's delay. All devices share it, or its errors would pass for a trend."""
         phased = [sweep for sweep in self.latest.sweeps.values() if sweep.has_phase]
         if self.delay != "auto" or not phased:
             return 0.0 if self.delay == "auto" else float(self.delay or 0)
@@ -128,38 +137,70 @@ class FamilyData:
         return median_low(fit_sweep(one, FitSettings(delay="auto")).model.delay for one in some)
 
 
-def without_phase(names: Sequence[str]) -> str:
-    return (
-        f"{listing(names) or 'every sweep'}: magnitude only, so band figures but no modes or ladder"
-    )
+def without_phase(names: Sequence[str]) -> Notice:
+    cause = "magnitude only, so band figures but no modes or ladder"
+    return about(listing(names) or "every sweep", Notice("no-phase", cause))
 
 
-def not_stored(error: DatabaseError) -> str:
-    return f"the result could not be stored: {error}"
+def not_stored(error: DatabaseError) -> Notice:
+    return Notice("not-stored", f"the result could not be stored: {error}")
 
 
 def load_comparable(
     database: Database, records: Sequence[SweepRecord], port: int, keep_bad_samples: bool
-) -> tuple[list[Sweep], list[str]]:
-    """The reflections at `port`, on one reference, and what was done to them.
+) -> tuple[list[Sweep], list[Notice]]:
+    """`comparable` for stored sweeps, whatever their conditions."""
+    from lab.study.sources import stored_sweeps  # a stored study need not wait for the readers
 
-    Bad samples are left out, since they would pass for resonances.
+    found = stored_sweeps(database, records, None if port == 1 else port)
+    return comparable(found, keep_bad_samples, conditions=False)[1:]
+
+
+def comparable(
+    found: Sequence[Gathered],
+    keep_bad_samples: bool,
+    *,
+    conditions: bool = True,
+    z0: float | str | None = None,
+) -> tuple[list[Screened], list[Sweep], list[Notice]]:
+    """Each first port without its bad samples; the same on one reference; and the warnings.
+
+    conditions: warn if those differ.
     """
-    with database.read():
-        loaded = [reflection_of(database, record, port) for record in records]
-    screened = [screen(sweep, keep_bad_samples) for sweep in loaded]
-    counts = [
-        f"{len(each.excluded)} of {record.device.name}"
-        for record, each in zip(records, screened, strict=True)
-        if each.excluded
-    ]
-    sweeps, notes = on_one_reference([each.sweep for each in screened])
-    note = f"bad samples are left out: {listing(counts)}; --keep-bad-samples keeps them"
-    return sweeps, [note, *notes] if counts else list(notes)
+    for each in found:
+        require_driven(each.sweep.s, 0)
+    screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
+    sweeps, warnings = on_one_reference([on_reference(each.sweep, z0) for each in screened])
+    stated = dict.fromkeys(conditions_of(each.record) for each in found if each.record)
+    if conditions and len(stated) > 1:
+        warnings.append(Notice("unlike-conditions", f"the conditions differ: {listing(stated)}"))
+    pairs = zip(found, screened, strict=True)
+    warnings += said_once(
+        (each.label, fault) for each, own in pairs for fault in _faults(each, own)
+    )
+    if any(each.sweep.ports > 1 for each in found):  # a chosen port has left one-ports
+        cause = "of a multiport, only the reflection at port 1 is used"
+        warnings.append(Notice("first-port", cause, "Choose another with --port"))
+    planes = {str(Plane.of(each.provenance)): each.label for each in reversed(found)}
+    if len(planes) > 1:
+        where = "; ".join(f"{label}: {plane}" for plane, label in reversed(planes.items()))
+        cause = f"the reference planes differ ({where}), which will pass for a change"
+        warnings.append(Notice("unlike-planes", cause))
+    return screened, sweeps, warnings
+
+
+def _faults(found: Gathered, screened: Screened) -> Iterator[str]:
+    yield from (*found.warnings, *screened.warnings)
+    if gain := [f.text for f in gain_findings(screened.sweep) if f.kind == "uncalibrated"]:
+        yield Notice("uncalibrated", gain[0])
+    elif found.provenance.calibration_state == "uncorrected":
+        yield Notice("no-calibration", "measured without calibration")
+    if gaps := screened.sweep.gaps:
+        yield Notice("gaps", f"{format_ranges(gaps)} was not swept")
 
 
 @dataclass(frozen=True, eq=False)
-class Shared:
+class SharedBand:
     """band: what the kept sweeps all cover; None if there is no such band.
 
     sweeps: by their place among those given, cut to `band`.
@@ -167,23 +208,24 @@ class Shared:
 
     band: tuple[float, float] | None
     sweeps: dict[int, Sweep]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
 
-def on_one_reference(sweeps: Sequence[Sweep]) -> tuple[list[Sweep], tuple[str, ...]]:
+def on_one_reference(sweeps: Sequence[Sweep]) -> tuple[list[Sweep], list[Notice]]:
     """On the commonest reference impedance, as far as they have the phase that this takes."""
     counts = Counter(sweep.z0 for sweep in sweeps)
     z0 = max(counts, key=lambda value: (counts[value], value == 50))
     moved = [sweep.renormalised(z0) if sweep.has_phase else sweep for sweep in sweeps]
     if len(counts) == 1:
-        return moved, ()
+        return moved, []
     stuck = ", except those without phase" if any(sweep.z0 != z0 for sweep in moved) else ""
-    return moved, (f"the reference impedances differ: all are renormalised to {z0:g} ohm{stuck}",)
+    cause = f"the reference impedances differ: all are renormalised to {z0:g} ohm{stuck}"
+    return moved, [Notice("unlike-references", cause)]
 
 
 def shared_band(
     sweeps: Sequence[Sweep], names: Sequence[str], limits: tuple[float, float] | None = None
-) -> Shared:
+) -> SharedBand:
     """A sweep that has under half of the usual band is left out, rather than narrow the rest."""
     low, high = (median(sweep.band[end] for sweep in sweeps) for end in (0, 1))
     if limits:
@@ -197,13 +239,14 @@ def shared_band(
     band = max((s[0] for s in spans), default=0.0), min((s[1] for s in spans), default=0.0)
     inside = [(s.frequency >= band[0]) & (s.frequency <= band[1]) for s in kept.values()]
     if not kept or band[0] >= band[1] or min(points.sum() for points in inside) < 2:
-        return Shared(None, {}, ("the sweeps have no band in common",))
+        return SharedBand(
+            None, {}, (Notice("no-shared-band", "the sweeps have no band in common"),)
+        )
     warnings = []
     if narrow := [name for k, name in enumerate(names) if k not in kept]:
-        warnings.append(
-            f"{listing(narrow)}: covers too little of {format_band((low, high))}, and is left out "
-            "of the circuits"
-        )
+        cause = f"covers too little of {format_band((low, high))}, and is left out of the circuits"
+        warnings.append(about(listing(narrow), Notice("narrow-sweep", cause)))
     if not limits and len({sweep.band for sweep in kept.values()}) > 1:
-        warnings.append(f"the sweeps differ in span: they share {format_band(band)}")
-    return Shared(band, {k: sweep.within(band) for k, sweep in kept.items()}, tuple(warnings))
+        cause = f"the sweeps differ in span: they share {format_band(band)}"
+        warnings.append(Notice("unlike-spans", cause))
+    return SharedBand(band, {k: sweep.within(band) for k, sweep in kept.items()}, tuple(warnings))

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from statistics import median
 
 import numpy as np
 
-from lab.study.selection import Selection
+from lab.study.selection import Selection, grouped
 from models.families.statistics import FORMULAS
 from models.families.trend import VERDICTS, Trend
+from models.geometry import tidy
 from models.quantities import format_quantity
 
 _ROUND_OFF = 1e-4  # of its interval: a slope under this is shown as none
@@ -32,7 +32,7 @@ class Unit:
     def number(self, value: float | None, digits: int = 4, sign: str = "") -> str:
         if value is None:
             return "-"
-        scaled = float(f"{value / self.scale:.{digits}g}")
+        scaled = tidy(value / self.scale, digits)
         return f"{scaled:{sign}.{5 if abs(scaled) < 1e5 else digits}g}".replace("e-0", "e-")
 
     def per(self, other: Unit) -> Unit:
@@ -114,7 +114,7 @@ def law_text(trend: Trend, along: Unit) -> str:
         f"{letter} = {value:.4g}" for letter, value in zip("abc", shown, strict=False)
     )
     units = ", ".join(filter(None, [unit.name, along.name and f"x in {along.name}"]))
-    return f"{short_label(trend)} = {FORMULAS[form]} with {terms}" + f" ({units})" * bool(units)
+    return f"{short_label(trend)} = {FORMULAS[form]} with {terms}" + (units and f" ({units})")
 
 
 def statistics_cells(trend: Trend, along: Unit) -> list[str]:
@@ -133,7 +133,7 @@ def statistics_cells(trend: Trend, along: Unit) -> list[str]:
 
 def verdict_text(trend: Trend) -> str:
     """Starred where a curve carries a robust trend, and the line's interval includes zero."""
-    return trend.verdict + "*" * (trend.robust and (trend.p_value or 0) > 0.05)
+    return "robust*" if trend.robust and (trend.p_value or 0) > 0.05 else trend.verdict
 
 
 def verdict_key(trends: Iterable[Trend]) -> dict[str, str]:
@@ -152,8 +152,8 @@ def sections(trends: Sequence[Trend]) -> list[tuple[str, list[Trend]]]:
             return 2, quantity.branch_number or 0
         return (0, quantity.band_number) if quantity.band_number else (1, 0)
 
-    grouped = [list(group) for _, group in groupby(sorted(trends, key=place), key=place)]
-    return [(_title(group[0]), group) for group in grouped]
+    groups = grouped(sorted(trends, key=place), place).values()
+    return [(_title(group[0]), group) for group in groups]
 
 
 def _title(first: Trend) -> str:
@@ -165,7 +165,7 @@ def _title(first: Trend) -> str:
         return "Whole sweep"
     if quantity.branch_number is None:
         return "Foster shunt"
-    return f"Foster {quantity.branch_number}{near or ', RL' * (quantity.name[0] == 'R')}"
+    return f"Foster {quantity.branch_number}{', RL' if quantity.name[0] == 'R' else near}"
 
 
 def is_headline(trend: Trend) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,15 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from db.database import Database
-from db.devices import family_names, find_device
+from db.devices import find_device
 from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
-from lab.study.comparison import comparable
+from lab.study.data import load_comparable
 from lab.study.display import Unit, shift_texts, unit_for
 from lab.study.filters import Filters
-from lab.study.selection import listing
-from lab.study.sources import stored_sweeps
+from lab.study.selection import device_records, grouped, is_family, listing
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.tracking import DipTrack
 from models.arrays import FloatArray
@@ -29,6 +27,7 @@ from models.errors import InputError
 from models.families.dips import band_label, follow_bands
 from models.families.statistics import Line, fit_line, smooth_scatter
 from models.geometry import Parameter
+from models.notices import Notice
 from models.quantities import BandLike, format_count, format_quantity, parse_band, parse_vswr
 from models.records import SweepRecord, in_order
 from models.summary import Summarised
@@ -68,7 +67,7 @@ class Drift(Summarised):
     values: tuple[float | str, ...]
     bands: tuple[DipDrift, ...]
     findings: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _labels: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -104,7 +103,7 @@ def is_drift(database: Database, name: str, by: str | None) -> bool:
     if find_device(database, name) is None:
         return False
     own = (n for record in find_sweeps(database, dut=name) for n in record.provenance.conditions)
-    return name.strip() not in family_names(database) or (by or "").lower() in (TIME, *own)
+    return not is_family(database, name) or (by or "").lower() in (TIME, *own)
 
 
 def drift(
@@ -121,9 +120,8 @@ def drift(
 
     by: by default the one condition that varies, or else time.
     """
-    filters, warnings = filters or Filters(), list[str]()
-    records = find_sweeps(database, dut=dut, since=filters.since, until=filters.until)
-    records = in_order(filter(filters.admits, records))
+    filters, warnings = filters or Filters(), list[Notice]()
+    records = in_order(device_records(database, dut, filters))
     known = sorted({name for record in records for name in record.provenance.conditions})
     moving = [n for n in known if len({r.provenance.conditions.get(n) for r in records}) > 1]
     by = by.strip().lower() if by else moving[0] if len(moving) == 1 else TIME
@@ -139,8 +137,7 @@ def drift(
     if len(set(values)) < 2:
         raise InputError(f"a drift takes sweeps of {dut!r} at two values of {by} or more")
     x = None if per is None else np.array(values, float)
-    found = stored_sweeps(database, records, None if filters.port == 1 else filters.port)
-    sweeps, notes = comparable(found, keep_bad_samples, conditions=False)[1:]
+    sweeps, notes = load_comparable(database, records, filters.port, keep_bad_samples)
     sweeps = [sweep.within(parse_band(band)) if band else sweep for sweep in sweeps]
     bands = tuple(
         _dip_drift(name, track, labels, x, per)
@@ -155,35 +152,40 @@ def drift(
     return Drift(dut, by, unit, keys, (*values,), bands, findings, (*warnings,), (*labels,))
 
 
-def _along(records: list[SweepRecord], by: str, warnings: list[str]) -> list[SweepRecord]:
+def _along(records: list[SweepRecord], by: str, warnings: list[Notice]) -> list[SweepRecord]:
     """Those that have the condition, and agree in all others if that leaves enough of them."""
     if lacking := [str(r.id) for r in records if by not in (TIME, *r.provenance.conditions)]:
-        warnings.append(f"left out for having no {by}: sweep {listing(lacking)}")
-    records, groups = [r for r in records if str(r.id) not in lacking], defaultdict(list)
-    for record in records:
-        others = {n: value for n, value in record.provenance.conditions.items() if n != by}
-        groups[format_conditions(others) or "no other condition"].append(record)
+        cause = f"left out for having no {by}: sweep {listing(lacking)}"
+        warnings.append(Notice("no-condition", cause))
+    records = [r for r in records if str(r.id) not in lacking]
+
+    def others(record: SweepRecord) -> str:
+        rest = {n: value for n, value in record.provenance.conditions.items() if n != by}
+        return format_conditions(rest) or "no other condition"
 
     def count(some: list[SweepRecord]) -> int:
         return len({record.provenance.conditions.get(by, record.id) for record in some})
 
-    if len(groups) > 1:
+    if len(groups := grouped(records, others)) > 1:
         best = max(groups, key=lambda text: count(groups[text]))
         if count(groups[best]) >= min(count(records), 3):
-            warnings.append(f"only the sweeps at {best} are used; --condition chooses others")
+            cause = f"only the sweeps at {best} are used"
+            warnings.append(Notice("other-conditions", cause, "Choose others with --condition"))
             return groups[best]
-        warnings.append(f"other conditions change too, and may be the cause: {listing(groups)}")
+        cause = f"other conditions change too, and may be the cause: {listing(groups)}"
+        warnings.append(Notice("unlike-conditions", cause))
     return records
 
 
 def _axis(
-    records: Sequence[SweepRecord], by: str, warnings: list[str]
+    records: Sequence[SweepRecord], by: str, warnings: list[Notice]
 ) -> tuple[Sequence[float | str], list[str], str, Unit | None]:
     """Each sweep's value and label, their unit, and the unit that a rate is spoken in."""
     if by == TIME:
         times = [time for record in records if (time := record.provenance.measured_at)]
         if len(times) < len(records) or len(set(times)) < 2:
-            warnings.append("not every sweep says when it was measured, so rates are per sweep")
+            cause = "not every sweep says when it was measured, so rates are per sweep"
+            warnings.append(Notice("no-time", cause))
             labels = [f"sweep {record.id}" for record in records]
             return range(len(records)), labels, "sweep", Unit(1, "sweep")
         seconds = [(time - times[0]).total_seconds() for time in times]

@@ -10,7 +10,7 @@ from db.studies import StoredStudy, add_study, find_study, keep_circuit, kept_ci
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.study.data import FamilyData, not_stored
-from lab.study.selection import listing
+from lab.study.selection import listing, said_once
 from lab.worker.fit_task import fit_own
 from models.antenna.smoothing import noise_of
 from models.circuits.own import OwnCircuit
@@ -19,6 +19,7 @@ from models.families.circuit.family_ladder import FamilyLadder, KeptLadder, Wish
 from models.families.circuit.own_values import OwnValues, named_values
 from models.families.parameters import spanned
 from models.fit import FitSettings
+from models.notices import Notice
 from models.quantities import format_count
 from models.sweep import Sweep
 
@@ -36,7 +37,7 @@ class SharedLadder:
 
     family: FamilyLadder | None
     duts: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     why_no_circuit: str = ""
     kept: KeptLadder | None = None
     stored: bool = False
@@ -83,7 +84,7 @@ def shared_ladder(
     """The kept ladder, refitted. It is searched for if there is none, or it no longer holds.
 
     `new`, or another `wish` than the kept one, asks for a search. What a search finds is kept,
-    except that one on a part of the family does not displace the whole family's unasked.
+    unless it was needed only because filters chose a part of the family.
     """
     database, family = data.database, data.selection.family
     kept = current = kept_circuit(database, family, data.scope)
@@ -94,7 +95,7 @@ def shared_ladder(
     found, searched = find_study(database, search_key), True
     if kept and (found is None or found.ladder != kept.family):
         found, searched = find_study(database, refit_key), False
-    was_stored, notes = found is not None, list[str]()
+    was_stored, notes = found is not None, list[Notice]()
     if found is None:
         found, searched = _fitted(data, kept, wish, progress)
     if found.ladder and (searched or found.details["searched"]):
@@ -121,10 +122,9 @@ def shared_ladder(
     )
     if not (found.ladder and shared.too_small and wish.elements):
         return shared
-    small = (
-        f"the family's circuit is held to {format_count(wish.elements, 'element')}, and so misses "
-        f"by RMS {found.ladder.ladder.rms:.2g}; `antlab trends --circuit new` lets it grow"
-    )
+    cause = f"the family's circuit is held to {format_count(wish.elements, 'element')}, "
+    cause += f"and so misses by RMS {found.ladder.ladder.rms:.2g}"
+    small = Notice("circuit-too-small", cause, "`antlab trends --circuit new` lets it grow")
     return replace(shared, warnings=(*shared.warnings, small))
 
 
@@ -134,7 +134,7 @@ def _fitted(
     wish: Wish,
     progress: Callable[[float], None],
 ) -> tuple[StoredStudy, bool]:
-    """The result as it is stored, and whether it is that of a search for the family to keep."""
+    """The result as it is stored, and whether it is a new circuit that the family should keep."""
     # A stored circuit need not wait for scipy.
     from models.families.circuit.devices import Devices
     from models.families.circuit.keeping import choose_ladder
@@ -146,7 +146,8 @@ def _fitted(
         sweeps = {k: sweep for k, sweep in sweeps.items() if sweep.has_phase}
     noise, warnings = {k: noise_of(sweep) for k, sweep in sweeps.items()}, []
     if noisy := [k for k in sweeps if noise[k] > max(_NOISY, 3 * median(noise.values()))]:
-        warnings.append(f"{listing(names[k] for k in noisy)}: too noisy for the family's circuit")
+        cause = f"{listing(names[k] for k in noisy)}: too noisy for the family's circuit"
+        warnings.append(Notice("too-noisy", cause))
     members = [k for k in sweeps if k not in noisy]
     details = {"duts": [], "odd": [], "warnings": warnings, "why_no_circuit": "", "searched": False}
     try:
@@ -162,10 +163,10 @@ def _fitted(
         return StoredStudy(details | {"why_no_circuit": reason}, ()), kept is None
     duts = [names[members[k]] for k in choice.used]
     if odd := [names[k] for k in members if names[k] not in duts]:
-        warnings.append(
-            f"{listing(odd)}: the family's circuit does not hold there, so it and the predictions "
-            "rest on the other devices; check the device and its size, or withdraw the sweep"
-        )
+        cause = f"{listing(odd)}: the family's circuit does not hold there, "
+        cause += "so it and the predictions rest on the other devices"
+        remedy = "Check the device and its size, or withdraw the sweep"
+        warnings.append(Notice("odd-device", cause, remedy))
     if wish.own:
         warnings += _on_own_circuit(choice.family, duts, [bare[k] for k in choice.used])
     elif choice.given_up:
@@ -177,7 +178,7 @@ def _fitted(
 
 def _on_own_circuit(
     family: FamilyLadder, duts: Sequence[str], sweeps: Sequence[Sweep]
-) -> list[str]:
+) -> list[Notice]:
     """What `fit` would say of the device that the circuit fits worst."""
     worst = max(range(len(duts)), key=lambda k: family.devices[k].own.rms)
     values = family.devices[worst].own
@@ -186,21 +187,18 @@ def _on_own_circuit(
     try:
         _, fit, *_ = fit_own(sweeps[worst], values.own, settings, start=values.logs)
     except (FitError, InputError) as error:
-        return [f"{duts[worst]}: {error}"]
-    return [f"{duts[worst]}: {text}" for text in fit.warnings]
+        return [Notice("no-own-fit", f"{duts[worst]}: {error}")]
+    return said_once((duts[worst], notice) for notice in fit.warnings)
 
 
-def _replaced(data: FamilyData, old: FamilyLadder, new: FamilyLadder) -> str:
+def _replaced(data: FamilyData, old: FamilyLadder, new: FamilyLadder) -> Notice:
     before, after = (
         f"{format_count(each.ladder.size, 'element')} (RMS {each.ladder.rms:.2g})"
         for each in (old, new)
     )
+    old_one, names = f"the family's circuit of {before}", "with other parts under the same names"
     if not data.whole:
-        return (
-            f"the family's circuit of {before} does not hold for these devices, which get one of "
-            f"{after}, with other parts under the same names"
-        )
-    return (
-        f"the family's circuit of {before} no longer holds: one of {after} replaces it, with other "
-        "parts under the same names; `antlab refit --family` brings the devices over"
-    )
+        cause = f"{old_one} does not hold for these devices, which get one of {after}, {names}"
+        return Notice("other-circuit", cause)
+    cause = f"{old_one} no longer holds: one of {after} replaces it, {names}"
+    return Notice("circuit-replaced", cause, "`antlab refit --family` brings the devices over")

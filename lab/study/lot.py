@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -19,24 +19,31 @@ from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.formats.sweeps.sweep_file import ReadOptions
-from lab.study.comparison import comparable
-from lab.study.data import shared_band
+from lab.study.data import comparable, shared_band
 from lab.study.filters import Filters
 from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
-from lab.study.selection import family_records, listing, varying
-from lab.study.sources import Gathered, Sources, gather, listed, names_of, stored_sweeps
+from lab.study.selection import conditions_of, family_records, grouped, listing, said_once, varying
+from lab.study.sources import Gathered, Sources, gather, listed, names_of, stored_sweeps, with_port
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, find_bands
 from models.antenna.tracking import DipTrack, Feature, centre
 from models.conditions import Conditions, conditions_to_dict, format_conditions
 from models.errors import InputError
 from models.families.dips import features_of
 from models.families.outliers import FEWEST_UNITS, Oddity, is_steady, lot_dips, oddities
+from models.notices import Notice
 from models.quantities import format_count, format_quantity
 from models.records import SweepRecord, in_order
 from models.summary import Summarised
 from models.sweep import Sweep
 
-MIXED = "many units are unlike the rest: are two lots mixed?"
+MIXED = Notice("mixed-lots", "many units are unlike the rest: are two lots mixed?")
+_NOT_JUDGED = Notice("not-judged", "swept only under other conditions, and not judged")
+_LATER = Notice("later-sweep", "a later sweep under other conditions is left out")
+_UNUSUAL = Notice("unlike-conditions", "judged under other conditions than most units")
+_SUPERSEDED = Notice(
+    "superseded", "a sweep under other conditions is superseded", "Choose with --condition"
+)
+_SAME_NAME = Notice("names-alike", "these differ only in case, and count as separate units")
 _DEAD = "no resonance at all"
 _DEPTH = 0.02  # in |S11| at a dip: a smaller difference is not worth a mention
 
@@ -107,7 +114,7 @@ class Lot(Summarised):
     units: tuple[LotUnit, ...]
     bands: tuple[LotBand, ...]
     limited: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def yield_(self) -> float:
@@ -175,8 +182,8 @@ def lot(
         retest supersedes a failure.
     z0: the reference impedance on which they are judged; by default that of most of the sweeps.
     """
-    given, filters, reading = read_limits(limits), filters or Filters(), reading or ReadOptions()
-    reading = reading if filters.port == 1 else replace(reading, port=filters.port)
+    given, filters = read_limits(limits), filters or Filters()
+    reading = with_port(reading, filters)
     name, found, firsts, warnings = _gathered(database, family, filters, reading)
     count = len(found)
     _, sweeps, notes = comparable(
@@ -194,7 +201,9 @@ def lot(
     if not (wanted := given):
         wanted = _own_bands(sweeps[typical], [dip for t in tracks if (dip := t[typical])])
         readings = [[replace(judge(s, each, ()), reasons=()) for each in wanted] for s in sweeps]
-        failures = [_strange(s, own, wanted) for s, own in zip(sweeps, dips, strict=True)]
+        failures = [
+            _failures_without_limits(s, own, wanted) for s, own in zip(sweeps, dips, strict=True)
+        ]
     first_failures = dict(zip(firsts, failures[count:], strict=True))
     sweeps, features, readings = sweeps[:count], features[:count], readings[:count]
     _follow_dips(readings, wanted, tracks, typical)
@@ -207,16 +216,17 @@ def lot(
     if _is_mixed(units):
         warnings.append(MIXED)
     if any(_is_coarse(sweeps[typical], band) for band in features[typical]):
-        warnings.append("a band has under 5 points, so its figures are rough: sweep more finely")
+        cause = "a band has under 5 points, so its figures are rough"
+        warnings.append(Notice("coarse-sweep", cause, "Sweep more finely"))
     if z0 is not None:
-        warnings.append(f"the units are judged on {sweeps[0].z0:g} ohm")
+        warnings.append(Notice("other-reference", f"the units are judged on {sweeps[0].z0:g} ohm"))
     bands = tuple(_statistics(limit, n, units) for n, limit in enumerate(wanted))
     return Lot(name, tuple(units), bands, bool(given), (*warnings, *notes))
 
 
 def _gathered(
     database: Database | None, sources: Sources, filters: Filters, reading: ReadOptions
-) -> tuple[str, list[Gathered], dict[int, Gathered], list[str]]:
+) -> tuple[str, list[Gathered], dict[int, Gathered], list[Notice]]:
     """The family's name, each unit's latest sweep, the first of those retested, and warnings."""
     names = [name.strip() for name in names_of(sources)]
     families = set(names) & set(family_names(database)) if database else set()
@@ -235,52 +245,44 @@ def _gathered(
         return "", found, {}, _history_warnings([[own] for own in chosen], every) if chosen else []
     records, warnings = [r for name in names for r in family_records(database, name, filters)], []
     if 0 < len(real := [r for r in records if r.provenance.origin != "simulated"]) < len(records):
-        warnings.append("the simulated sweeps are no units, and are left out")
+        warnings.append(Notice("simulated", "the simulated sweeps are no units, and are left out"))
     if differing := varying(records := real or records):
-        warnings.append(f"the units differ in {listing(differing)}; choose one design with -g")
-    by_unit = defaultdict(list)
-    for record in records:
-        by_unit[record.device.name].append(record)
-    histories = [in_order(own) for own in by_unit.values()]
+        cause = f"the units differ in {listing(differing)}"
+        warnings.append(Notice("several-designs", cause, "Choose one design with -g"))
+    histories = [in_order(own) for own in grouped(records, lambda r: r.device.name).values()]
     if filters.conditions:
         unchosen = replace(filters, conditions={})
         records = [r for name in names for r in family_records(database, name, unchosen)]
     warnings += _history_warnings(histories, records)
     firsts = {k: own[0] for k, own in enumerate(histories) if len(own) > 1}
-    with database.read():
-        found = stored_sweeps(database, [own[-1] for own in histories], reading.port)
-        loaded = stored_sweeps(database, list(firsts.values()), reading.port)
+    found = stored_sweeps(database, [own[-1] for own in histories], reading.port)
+    loaded = stored_sweeps(database, list(firsts.values()), reading.port)
     loaded = [replace(each, label=f"{each.label} at first") for each in loaded]
     return listing(names), found, dict(zip(firsts, loaded, strict=True)), warnings
 
 
-def _history_warnings(histories: list[list[SweepRecord]], every: list[SweepRecord]) -> list[str]:
-    """Name the units whose verdict hangs on conditions. every: also those the filter left out."""
-
-    def at(record: SweepRecord) -> str:
-        return format_conditions(record.provenance.conditions) or "no stated condition"
-
-    usual = Counter(at(own[-1]) for own in histories).most_common(1)[0][0]
-    judged, notes = {own[-1].device.name: own[-1] for own in histories}, defaultdict(list)
+def _history_warnings(histories: list[list[SweepRecord]], every: list[SweepRecord]) -> list[Notice]:
+    """Name the units whose verdict depends on conditions. every: also the sweeps filtered out."""
+    usual = Counter(conditions_of(own[-1]) for own in histories).most_common(1)[0][0]
+    judged, notes = {own[-1].device.name: own[-1] for own in histories}, []
     for record in every:
         if (last := judged.get(name := record.device.name)) is None:
-            notes["swept only under other conditions, and not judged"].append(name)
-        elif at(record) != at(last) and in_order([last, record])[0] is last:
-            notes["a later sweep under other conditions is left out"].append(name)
+            notes.append((name, _NOT_JUDGED))
+        elif conditions_of(record) != conditions_of(last) and in_order([last, record])[0] is last:
+            notes.append((name, _LATER))
     for *earlier, last in histories:
-        if at(last) != usual:
-            notes["judged under other conditions than most units"].append(last.device.name)
-        if any(at(record) != at(last) for record in earlier):
-            text = "a sweep under other conditions is superseded; --condition chooses"
-            notes[text].append(last.device.name)
+        if conditions_of(last) != usual:
+            notes.append((last.device.name, _UNUSUAL))
+        if any(conditions_of(record) != conditions_of(last) for record in earlier):
+            notes.append((last.device.name, _SUPERSEDED))
     alike = Counter(map(str.casefold, judged))
-    for name in (name for name in judged if alike[name.casefold()] > 1):
-        notes["these differ only in case, and count as separate units"].append(name)
-    return [f"{listing(names)}: {text}" for text, names in notes.items()]
+    return said_once([*notes, *((n, _SAME_NAME) for n in judged if alike[n.casefold()] > 1)])
 
 
-def _strange(sweep: Sweep, dips: Sequence[Dip], bands: Sequence[Limit]) -> list[str]:
-    """Why a unit fails without limits: it is not swept where the lot resonates, or does not."""
+def _failures_without_limits(
+    sweep: Sweep, dips: Sequence[Dip], bands: Sequence[Limit]
+) -> list[str]:
+    """A unit fails if it is not swept where the lot resonates, or has no resonance there."""
     if unswept := [b.name for b in bands if not sweep.band[0] <= fmean(b.band) <= sweep.band[1]]:
         return [f"not swept at the lot's {listing(unswept)}"]
     if any(dip_for(band, dips) for band in bands):
@@ -347,15 +349,17 @@ def _differences(
     sweeps: Sequence[Sweep],
     features: Sequence[Sequence[Feature]],
     tracks: Sequence[DipTrack],
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> list[list[str]]:
     """For each unit, how it is unlike the rest."""
     shared, texts = shared_band(sweeps, names), [list[str]() for _ in names]
     if len(kept := list(shared.sweeps)) < FEWEST_UNITS:
-        warnings.append(f"it takes {FEWEST_UNITS} units on one band to tell the odd ones")
+        cause = f"it takes {FEWEST_UNITS} units on one band to tell the odd ones"
+        warnings.append(Notice("few-units", cause))
         return texts
     if short := [name for k, name in enumerate(names) if k not in shared.sweeps]:
-        warnings.append(f"{listing(short)}: swept over too little to be compared with the others")
+        cause = f"{listing(short)}: swept over too little to be compared with the others"
+        warnings.append(Notice("narrow-sweep", cause))
     grid = max(shared.sweeps.values(), key=lambda sweep: sweep.points).frequency
     inside = [[t[k] for k in kept] for t in tracks if grid[0] < centre(t) < grid[-1]]
     steady = [track for track in inside if is_steady(track, [features[k] for k in kept])]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from lab.study.comparison_tables import TitledTable
 from lab.study.display import unit_for
 from lab.study.lot import Lot, LotUnit, Scatter
 from lab.study.selection import listing
@@ -44,7 +43,7 @@ def unit_tables(lot: Lot) -> list[Table]:
         "Passed, but unlike the rest": [unit for unit in lot.units if unit.passed and unit.outlier],
     }
     return [
-        TitledTable(["Unit", "Why"], [[u.name, "; ".join(u.reasons)] for u in units], title, 2)
+        Table(["Unit", "Why"], [[u.name, "; ".join(u.reasons)] for u in units], title, 2)
         for title, units in groups.items()
         if units
     ]
@@ -64,8 +63,8 @@ def scatter_table(lot: Lot) -> Table:
     title = f"Spread, without {format_count(odd, 'failed unit')} unlike the rest"
     title = title if odd else "Spread"
     headers = ["Band", "Figure", "Units", "Mean", "Std dev", "Limit", "Cpk", "Cpk of all"]
-    columns = 7 + bool(odd) if lot.limited else 5
-    return TitledTable(headers[:columns], [row[:columns] for row in rows], title, left=2)
+    columns = (8 if odd else 7) if lot.limited else 5
+    return Table(headers[:columns], [row[:columns] for row in rows], title, left=2)
 
 
 def _cells(scatter: Scatter, scale: float, limit: str) -> list[str]:

@@ -118,7 +118,7 @@ def _comments(circuit: FamilyCircuit, names: Sequence[str]) -> list[str]:
     ]
     ranges = zip(names, selection.parameters, family.terms.low, family.terms.high, strict=True)
     for name, parameter, low, high in ranges:
-        stands = f" (for {parameter})" * (name != parameter)
+        stands = "" if name == parameter else f" (for {parameter})"
         unit = f", in {unit}" if (unit := selection.unit_of(parameter)) else ""
         lines.append(f"{name}{stands} is valid from {low:.6g} to {high:.6g}{unit}.")
     left_out = (

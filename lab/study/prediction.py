@@ -12,7 +12,7 @@ import numpy as np
 
 from db.database import Database
 from lab.files import PathLike, write_file
-from lab.formats.csv_table import csv_text
+from lab.formats.csv_table import csv_of_columns
 from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import is_subcircuit_name, write_netlist
 from lab.modelling.circuits import FittedCircuit, circuit_of
@@ -26,6 +26,7 @@ from lab.study.selection import Selection, family_records, independent, listing,
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures
+from models.arrays import FloatArray
 from models.circuits.circuit import Circuit
 from models.errors import FitError, InputError
 from models.families.circuit.family_ladder import Valued, Wish
@@ -45,6 +46,7 @@ from models.geometry import (
 )
 from models.ladders.ladder import Ladder
 from models.netlists.poles import model_of
+from models.notices import Notice
 from models.quantities import BandLike, parse_band, parse_vswr
 from models.records import SweepRecord
 from models.summary import Summarised
@@ -114,7 +116,7 @@ class Prediction(Summarised):
             **(fit_to_dict(self.fit) if self.fit else plain),
             "vswr": self.vswr,
             "bands": port_figures(self.response, self.vswr).band_dicts(),
-            "response": self._curve(),
+            "response": {name: column.tolist() for name, column in self._curve().items()},
             "circuit": self.fitted and self.fitted.to_dict(),
             "output": str(self.output) if self.output else None,
             "warnings": list(self.warnings),
@@ -122,16 +124,13 @@ class Prediction(Summarised):
 
     def write_csv(self, path: PathLike) -> Path:
         """The predicted S11, a row for each frequency."""
-        curve = self._curve()
-        rows = [dict(zip(curve, row, strict=True)) for row in zip(*curve.values(), strict=True)]
-        return write_file(path, csv_text(rows))
+        return write_file(path, csv_of_columns(self._curve()))
 
-    def _curve(self) -> dict[str, list[float]]:
-        response = self.response
-        size = decibels(response.s11)
-        curve = {"frequency": response.frequency.tolist(), "s11_db": size.tolist()}
+    def _curve(self) -> dict[str, FloatArray]:
+        response = self.sweep
+        curve = {"frequency": response.frequency, "s11_db": decibels(response.s11)}
         if response.has_phase:
-            curve["s11_degrees"] = np.angle(response.s11, deg=True).tolist()
+            curve["s11_degrees"] = np.angle(response.s11, deg=True)
         return curve
 
     def _headline(self) -> str:
@@ -169,14 +168,7 @@ def predict(
     wish = wish_for(None if form in FORMS else form, None, fix, vary)
     form = next((each for each in FORMS if each == form), None)
     predictor, wanted, whole = predictor_for(
-        database,
-        family,
-        geometry,
-        filters or Filters(),
-        edges,
-        keep_bad_samples,
-        wish=wish,
-        store=store,
+        database, family, geometry, filters or Filters(), edges, keep_bad_samples, wish, store
     )
     found, selection = predictor.at(whole), predictor.data.selection
     sweep, estimate, fitted = found.sweep, found.error, None
@@ -189,7 +181,8 @@ def predict(
         fitted = _circuit(sweep, form, 0.0 if found.ladder else estimate or 0.0)
         estimate = estimate if estimate is None else math.hypot(estimate, fitted.fit.rms)
         if predictor.shared.family and not found.ladder and fitted.ladder:
-            warnings.append("the family's circuit does not hold here, so this has parts of its own")
+            cause = "the family's circuit does not hold here, so this has parts of its own"
+            warnings.append(Notice("own-parts", cause))
     places = [tuple(row) if len(row) > 1 else row[0] for row in selection.table.tolist()]
     prediction = Prediction(
         selection.family,
@@ -224,9 +217,8 @@ def predictor_for(
     filters: Filters,
     band: tuple[float, float] | None,
     keep_bad_samples: bool,
-    *,
     wish: Wish | None = None,
-    store: bool = True,
+    store: bool = False,
 ) -> tuple[Predictor, Geometry, Geometry]:
     """With the geometry as it was given, and with the values that were left open filled in.
 
@@ -315,7 +307,7 @@ def _as_fitted(found: Valued, response: Sweep) -> FittedCircuit:
         if isinstance(found, Ladder)
         else model_of(circuit, response.frequency, found.band)
     )
-    fit = replace(assess(model, response, FitSettings()), warnings=())  # those are of data
+    fit = replace(assess(model, response, FitSettings()), warnings=())  # nothing was measured
     if isinstance(found, OwnValues):
         return FittedCircuit(circuit, fit, fit, response, values=found.values, text=found.own.text)
     ladder = replace(found, rms=fit.rms, faithful=True)
@@ -323,7 +315,7 @@ def _as_fitted(found: Valued, response: Sweep) -> FittedCircuit:
 
 
 def _circuit(sweep: Sweep, form: Form | None, error: float) -> FittedCircuit:
-    """A closer one than usual, where the interpolation deserves it and the data allow."""
+    """Fitted more closely than usual, so that it adds little to `error`, the interpolation's."""
     fit, tolerance = fit_sweep(sweep), max(_TOLERANCE, error / 5)
     if fit.rms > tolerance:
         tight = fit_sweep(sweep, FitSettings(tolerance=tolerance))
@@ -338,9 +330,9 @@ def _circuit(sweep: Sweep, form: Form | None, error: float) -> FittedCircuit:
 
 def _comments(prediction: Prediction, fit: Fit) -> list[str]:
     estimate = prediction.estimated_rms
+    beyond = " EXTRAPOLATED." if prediction.extrapolated else ""
     return [
-        "PREDICTED from neighbouring devices, not measured."
-        + " EXTRAPOLATED." * prediction.extrapolated,
+        f"PREDICTED from neighbouring devices, not measured.{beyond}",
         f"Passive model, valid from {format_swept(fit.model)}.",
         f"Estimated RMS error in S on {fit.model.z0:g} ohm: "
         + ("unknown." if estimate is None else f"{estimate:.2g}."),

@@ -24,8 +24,9 @@ from models.families.circuit.own_values import OwnValues
 from models.families.interpolation import Interpolant, LeftOut, common_grid, interpolate, resampled
 from models.families.parameters import spanned, surrounded
 from models.fitting.fitter import fit_sweep, one_thread
-from models.geometry import Geometry, format_parameter
+from models.geometry import Geometry, format_parameter, tidy
 from models.ladders.ladder import Ladder
+from models.notices import Notice
 from models.quantities import format_band
 from models.records import SweepRecord
 from models.sweep import Sweep
@@ -50,7 +51,7 @@ class Predicted:
     left_out: dict[int, float]
     extrapolated: bool = False
     measured: dict[str, float] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 class Predictor:
@@ -79,7 +80,7 @@ class Predictor:
         return tuple(self.data.selection.members[k].latest for k in sorted(self._members))
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """Those that hold at every geometry."""
         return *self.data.warnings, *self.data.latest.warnings, *self.shared.warnings
 
@@ -88,7 +89,7 @@ class Predictor:
         return float(column.min()), float(column.max())
 
     def at(self, geometry: Geometry) -> Predicted:
-        at = np.array([float(f"{geometry[name].value:.10g}") for name in self.data.axes])
+        at = np.array([tidy(geometry[name].value, 10) for name in self.data.axes])
         built = self._built[(self.data.places[self._built] == at).all(axis=1)].tolist()
         with one_thread():
             found = self._by_laws(at)
@@ -171,7 +172,7 @@ class Predictor:
     def _distance(self, sweep: Sweep, member: int) -> float:
         return rms(resampled(self.data.latest.sweeps[member], sweep) - sweep.s11)
 
-    def _cautions(self, found: Predicted, geometry: Geometry) -> Iterator[str]:
+    def _cautions(self, found: Predicted, geometry: Geometry) -> Iterator[Notice]:
         if found.extrapolated:
             spans = {name: self.span(name) for name in self.data.selection.parameters}
             outside = [
@@ -182,26 +183,24 @@ class Predictor:
                 if not span[0] <= geometry[name].value <= span[1]
             ]
             where = listing(outside) or "no devices lie all round this geometry"
-            yield f"{where}: this is extrapolation, and may be far worse than its estimate"
+            cause = f"{where}: this is extrapolation, and may be far worse than its estimate"
+            yield Notice("extrapolated", cause)
         if found.ladder and found.method != _BY_LAWS:
-            yield "the family's laws do not serve here, so all the values are fitted to this size"
+            cause = "the family's laws do not serve here, so all the values are fitted to this size"
+            yield Notice("no-laws", cause)
         if found.measured:
             apart = max(found.measured.values())
-            yield (
-                f"{listing(found.measured)} was measured at this size, "
-                + (f"and differs from this by RMS {apart:.2g}" if apart > 1e-9 else "and is given")
-            )
-        elif found.ladder and self.shared.too_small:
-            return  # the circuit's own warning says what its size costs
-        else:
+            how = f"differs from this by RMS {apart:.2g}" if apart > 1e-9 else "is given"
+            cause = f"{listing(found.measured)} was measured at this size, and {how}"
+            yield Notice("was-measured", cause)
+        elif not (found.ladder and self.shared.too_small):  # which has a warning of its own
             yield from trust_warnings(found.error)
 
 
-def trust_warnings(estimate: float | None) -> list[str]:
+def trust_warnings(estimate: float | None) -> Iterator[Notice]:
     if estimate is None:
-        return ["the devices leave none to spare for a test, so the error is unknown"]
-    rough = (
-        f"expect an RMS error near {estimate:.2g}: the devices are too far apart, or too unlike, "
-        "for more than a rough guide"
-    )
-    return [rough] if estimate > _ROUGH else []
+        cause = "the devices leave none to spare for a test, so the error is unknown"
+        yield Notice("unknown-error", cause)
+    elif estimate > _ROUGH:
+        cause = "the devices are too far apart, or too unlike, for more than a rough guide"
+        yield Notice("rough-prediction", f"expect an RMS error near {estimate:.2g}: {cause}")

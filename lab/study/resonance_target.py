@@ -8,39 +8,45 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from db.database import Database
-from lab.study.data import FamilyData, load_comparable
+from lab.study.data import FamilyData
 from lab.study.predictor import Predictor
 from lab.study.selection import Selection, listing
 from lab.study.trimming import Step
 from models.antenna.bands import Dip, find_bands, reflection_limit
+from models.arrays import FloatArray
 from models.errors import InputError
 from models.families.dips import follow_dips, inner_dips
 from models.families.targets import ANOTHER_MODE, Crossing, crossings, proportional, uncertainty_of
-from models.geometry import Geometry, Parameter
+from models.geometry import Geometry, Parameter, tidy
+from models.notices import Notice
 from models.quantities import format_band, format_quantity
-from models.records import SweepRecord, latest_of
+from models.records import Device, latest_of
 from models.sweep import Sweep
 
 _AGREEMENT = 0.002  # of the target: how far the predicted response may put the dip from the law
 
 
 @dataclass(frozen=True)
-class Goal:
+class TuningGoal:
     """The arguments of `tune`."""
 
     resonance: float
     vswr: float
     resonant_length: bool
-    keep_bad_samples: bool
     tolerance: float
+
+    def __post_init__(self) -> None:
+        if self.resonance <= 0:
+            raise InputError("the resonance must be a frequency above zero, such as 868MHz")
+        if not 0 < (percent := 100 * self.tolerance) < 10:
+            raise InputError(f"the tolerance must be between 0 and 10 %, not {percent:g} %")
 
     def __str__(self) -> str:
         return format_quantity(self.resonance, "Hz", 6)
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SizeEstimate:
     """steps: the sweeps that show the resonance. response, error: S11 at the crossing, and its RMS.
 
     geometry: from a value of the parameter; None where one sweep gives no size. The values are
@@ -54,18 +60,10 @@ class Solution:
     response: Sweep
     error: float | None
     extrapolated: bool
-    warnings: Sequence[str]
+    warnings: Sequence[Notice]
 
 
-def tidy(value: float, digits: int = 5) -> float:
-    return float(f"{value:.{digits}g}")
-
-
-def from_one_sweep(
-    database: Database, record: SweepRecord, by: str | None, port: int, goal: Goal
-) -> Solution:
-    device = record.device
-    (sweep,), warnings = load_comparable(database, [record], port, goal.keep_bad_samples)
+def from_one_sweep(sweep: Sweep, device: Device, by: str | None, goal: TuningGoal) -> SizeEstimate:
     if not (dips := inner_dips(sweep)):
         raise InputError(
             f"{device.name} has no dip from {format_band(sweep.band)}; sweep more widely, and "
@@ -77,27 +75,27 @@ def from_one_sweep(
 
     matched = [dip for dip in dips if _matched(dip, goal.vswr)]
     dip = min(matched or dips, key=distance)
+    taken = format_quantity(dip.resonance, "Hz")
     if distance(dip) > math.log(ANOTHER_MODE):
         raise InputError(
-            f"the nearest resonance of {device.name}, at {format_quantity(dip.resonance, 'Hz')}, "
-            f"is too far from {goal} to be the same mode; check the target, or sweep more widely, "
-            "and lower if it is still long"
+            f"the nearest resonance of {device.name}, at {taken}, is too far from {goal} to be the "
+            "same mode; check the target, or sweep more widely, and lower if it is still long"
         )
+    warnings = []
     if any(distance(other) < 2 * distance(dip) for other in dips if other is not dip):
-        taken = format_quantity(dip.resonance, "Hz")
-        warnings.append(f"several dips are near {goal}: the one at {taken} is taken")
-    resonance, uncertainty = dip.resonance, uncertainty_of(sweep, dip)
-    name = _size_name(record, by, goal.resonant_length)
+        cause = f"several dips are near {goal}: the one at {taken} is taken"
+        warnings.append(Notice("several-dips", cause))
+    name = _size_name(device, by, goal.resonant_length)
     length = device.geometry[name].value if goal.resonant_length else 1.0
 
     def geometry(value: float) -> Geometry:
         given = {key: p for key, p in device.geometry.items() if not p.derived}
         return given | {name: Parameter(value, device.geometry[name].unit)}
 
-    return Solution(
+    return SizeEstimate(
         name,
-        proportional(length, resonance, uncertainty, goal.resonance),
-        [Step(record, length, resonance)],
+        proportional(length, dip.resonance, uncertainty_of(sweep, dip), goal.resonance),
+        [Step(device, length, dip.resonance)],
         geometry if goal.resonant_length else None,
         _scaled(sweep, goal.resonance / dip.resonance),
         None,
@@ -106,9 +104,8 @@ def from_one_sweep(
     )
 
 
-def _size_name(record: SweepRecord, by: str | None, needed: bool) -> str:
+def _size_name(device: Device, by: str | None, needed: bool) -> str:
     """The parameter that a single device is trimmed by; "" if that is not clear, nor needed."""
-    device = record.device
     given = [name for name, p in device.geometry.items() if not p.derived]
     names = [by] if by else [n for n in given if device.geometry[n].unit == "m"] or given
     if (by and by not in device.geometry) or (needed and not names):
@@ -123,35 +120,31 @@ def _size_name(record: SweepRecord, by: str | None, needed: bool) -> str:
     return names[0] if len(names) == 1 else ""
 
 
-def from_family(database: Database, selection: Selection, goal: Goal) -> Solution:
+def from_family(data: FamilyData, goal: TuningGoal) -> SizeEstimate:
     """Of the crossings that the predicted response bears out, the deepest among the devices."""
-    records = [member.latest for member in selection.members]
-    data = FamilyData(database, selection, keep_bad_samples=goal.keep_bad_samples)
-    sweeps = dict(zip((record.id for record in records), data.newest, strict=True))
-    with_dips = [record for record in records if inner_dips(sweeps[record.id])]
+    selection = data.selection
+    sweeps = {m.device.name: sweep for m, sweep in zip(selection.members, data.newest, strict=True)}
+    with_dips = [m.device for m in selection.members if inner_dips(sweeps[m.device.name])]
     if len(with_dips) == 1:
-        alone = from_one_sweep(database, with_dips[0], selection.parameter, selection.port, goal)
-        note = f"only {with_dips[0].device.name} has a dip within its sweep"
-        return replace(alone, warnings=[*selection.warnings, note, *alone.warnings])
-
+        (device,) = with_dips
+        alone = from_one_sweep(sweeps[device.name], device, selection.parameter, goal)
+        note = Notice("one-dip", f"only {device.name} has a dip within its sweep")
+        return replace(alone, warnings=[*data.warnings, note, *alone.warnings])
     try:
         own: Predictor | None = Predictor(data)
     except InputError:  # the sweeps share no band, as when each was narrowed to its own dip
         own = None
     candidates, spans = [], []
-    for steps, uncertainties, depth in _tracks(selection, list(sweeps.values())):
+    for steps, noise, depth in _tracks(selection, data.newest):
         x, frequency = np.array([(step.value, step.resonance) for step in steps]).T
-        found = crossings(
-            x,
-            frequency,
-            np.array(uncertainties),
-            goal.resonance,
-            goal.resonant_length,
-            goal.tolerance,
-        )
+        found = crossings(x, frequency, noise, goal.resonance, goal.resonant_length, goal.tolerance)
         candidates += [((each.beyond, -depth), each, steps) for each in found]
         spans.append(" to ".join(format_quantity(f, "Hz") for f in np.sort(frequency)[[0, -1]]))
-    solutions: list[Solution] = []
+
+    def geometry(value: float) -> Geometry:
+        return selection.geometry([value])
+
+    solutions: list[SizeEstimate] = []
     objections = []
     for _, crossing, steps in sorted(candidates, key=lambda entry: entry[0]):
         if solutions and crossing.beyond:
@@ -164,11 +157,8 @@ def from_family(database: Database, selection: Selection, goal: Goal) -> Solutio
         interpolated = own and checked[0].band == own.like.band
         notes = own.warnings if own and interpolated else data.warnings
         solutions.append(
-            Solution(
-                selection.parameter, crossing, steps, lambda value: selection.geometry([value]),
-                *checked, outside, notes,
-            )
-        )  # fmt: skip
+            SizeEstimate(selection.parameter, crossing, steps, geometry, *checked, outside, notes)
+        )
     if not solutions:
         reach = f"its resonances run from {listing(spans)}" if spans else "no dip can be followed"
         raise InputError(
@@ -178,27 +168,31 @@ def from_family(database: Database, selection: Selection, goal: Goal) -> Solutio
     return replace(solutions[0], warnings=[*solutions[0].warnings, *_doubts(selection, solutions)])
 
 
-def _doubts(selection: Selection, solutions: Sequence[Solution]) -> Iterator[str]:
+def _doubts(selection: Selection, solutions: Sequence[SizeEstimate]) -> Iterator[Notice]:
     first, latest = solutions[0], latest_of(member.latest for member in selection.members)
     if more := [selection.text(tidy(other.crossing.value)) for other in solutions[1:]]:
-        yield f"a resonance is also on target at {listing(more)}"
-    if latest.provenance.measured_at and all(step.record != latest for step in first.steps):
-        yield f"{latest.device.name}, measured last, does not show this resonance"
+        yield Notice("other-sizes", f"a resonance is also on target at {listing(more)}")
+    if latest.provenance.measured_at and all(step.sweep_id != latest.id for step in first.steps):
+        cause = f"{latest.device.name}, measured last, does not show this resonance"
+        yield Notice("resonance-lost", cause)
     if 2 * first.crossing.margin > np.ptp(selection.values) + first.crossing.beyond:
-        yield f"the devices are so few or unsteady that they hardly fix {selection.parameter}"
+        cause = f"the devices are so few or unsteady that they hardly fix {selection.parameter}"
+        yield Notice("vague-size", cause)
 
 
 def _tracks(
     selection: Selection, sweeps: Sequence[Sweep]
-) -> Iterator[tuple[list[Step], list[float], float]]:
+) -> Iterator[tuple[list[Step], FloatArray, float]]:
     """Each dip that is seen at two values: its steps, their uncertainties and its mean depth."""
     for track in follow_dips([inner_dips(sweep) for sweep in sweeps], selection.table):
-        seen = [(k, dip) for k, dip in enumerate(track) if dip]
-        members = selection.members
-        steps = [Step(members[k].latest, members[k].value, dip.resonance) for k, dip in seen]
+        seen = [(selection.members[k], sweeps[k], dip) for k, dip in enumerate(track) if dip]
+        steps = [
+            Step(m.device, m.value, dip.resonance, m.latest.provenance.measured_at, m.latest.id)
+            for m, _, dip in seen
+        ]
         if len({step.value for step in steps}) > 1:
-            depth = float(np.mean([dip.return_loss_db for _, dip in seen]))
-            yield steps, [uncertainty_of(sweeps[k], dip) for k, dip in seen], depth
+            depth = float(np.mean([dip.return_loss_db for *_, dip in seen]))
+            yield steps, np.array([uncertainty_of(sweep, dip) for _, sweep, dip in seen]), depth
 
 
 def _checked(
@@ -206,8 +200,8 @@ def _checked(
     predictor: Predictor | None,
     crossing: Crossing,
     steps: Sequence[Step],
-    sweeps: Mapping[int, Sweep],
-    goal: Goal,
+    sweeps: Mapping[str, Sweep],
+    goal: TuningGoal,
 ) -> tuple[Sweep, float | None] | str:
     """The response at a crossing and its error in S; or else what speaks against the crossing.
 
@@ -229,7 +223,7 @@ def _checked(
         if not unbroken or (swept and not crossing.beyond):
             return "the predicted response has no dip there"
         nearest = min(steps, key=lambda step: abs(step.value - value))
-        sweep, error = _scaled(sweeps[nearest.record.id], target / nearest.resonance), None
+        sweep, error = _scaled(sweeps[nearest.device.name], target / nearest.resonance), None
         dips = inner_dips(sweep)
     dip = min(dips, key=lambda dip: abs(dip.resonance - target))
     bands = find_bands(sweep, goal.vswr)

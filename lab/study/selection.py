@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from db.database import Database
-from db.sweeps import find_sweeps, load_sweep
-from lab.plane import Plane
+from db.devices import family_names, find_device
+from db.sweeps import find_sweeps, latest_sweep, load_sweep
 from lab.study.filters import Filters
 from models.arrays import FloatArray
 from models.conditions import format_conditions
 from models.errors import DatabaseError, InputError
-from models.families.parameters import Tie, find_ties, separable
+from models.families.parameters import Tie, evenly, find_ties, separable
 from models.families.statistics import pearson
-from models.geometry import LOOP, STUB, TOTAL, Parameter, format_geometry, format_parameter
+from models.geometry import LOOP, STUB, TOTAL, Parameter, format_geometry, format_parameter, tidy
+from models.notices import Notice, about
 from models.records import Device, SweepRecord, latest_of
 from models.summary import Summarised, warning_kind
 from models.sweep import Sweep
 
 Item = TypeVar("Item")
+Key = TypeVar("Key")
 
 _MOST_REPEATS = 10
+_UNSTATED = "no stated condition"
 _CONFOUNDING = 0.7  # a correlation with another parameter from which effects cannot be told apart
 
 
@@ -47,7 +50,7 @@ class Selection(Summarised):
     """members: in ascending value. confounders: parameters that change in step with this one.
 
     others: further parameters that vary among the members, whose effects can be told apart.
-    ties: parameters that follow from these, and so are none of their own.
+    ties: parameters that can be worked out from these, and so are not independent.
     """
 
     family: str
@@ -56,7 +59,7 @@ class Selection(Summarised):
     members: tuple[Member, ...]
     port: int
     confounders: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     others: tuple[str, ...] = ()
     ties: tuple[Tie, ...] = ()
 
@@ -97,23 +100,19 @@ class Selection(Summarised):
         given = dict(zip(self.parameters, map(float, values), strict=True))
         own = self.members[0].device.geometry
         for tie in self.ties:
-            given[tie.name] = _rounded(tie(given))
+            given[tie.name] = tidy(tie(given), 10)
         given = {
             n: v for n, v in given.items() if derived or n in self.parameters or not own[n].derived
         }
         return {n: Parameter(value, self.unit_of(n)) for n, value in given.items()} | self.held
 
     def load(self, database: Database, record: SweepRecord) -> Sweep:
-        return reflection_of(database, record, self.port)
+        from lab.formats.sweeps.reading import at_port  # a stored study need not wait for readers
+
+        return at_port(load_sweep(database, record.id), self.port)
 
     def _headline(self) -> str:
         return f"{len(self.members)} of {self.family} along {listing(self.parameters)}"
-
-
-def reflection_of(database: Database, record: SweepRecord, port: int) -> Sweep:
-    from lab.formats.sweeps.reading import at_port  # a stored study need not wait for the readers
-
-    return at_port(load_sweep(database, record.id), port)
 
 
 def listing(names: Iterable[str], most: int = 4) -> str:
@@ -124,41 +123,54 @@ def listing(names: Iterable[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def said_once(notes: Iterable[tuple[str, str]]) -> tuple[str, ...]:
-    """From pairs of a name and a warning. Those that differ only in their figures become one."""
-    kinds: dict[str, dict[str, str]] = defaultdict(dict)
-    for name, text in notes:
-        kinds[warning_kind(text)].setdefault(name, text)
+def said_once(notes: Iterable[tuple[str, str]]) -> list[Notice]:
+    """From pairs of a name and a warning. The warnings of one code become one, which names all."""
+    kinds: dict[tuple[str, int], dict[str, Notice]] = defaultdict(dict)
+    seen: Counter[tuple[str, str]] = Counter()
+    for name, text in dict.fromkeys(notes):
+        notice = text if isinstance(text, Notice) else Notice(warning_kind(text), text)
+        kind = notice if notice.code == "stored" else notice.code  # old releases stored no codes
+        seen[name, kind] += 1  # a name's second warning of a kind is not lost behind its first
+        kinds[kind, seen[name, kind]][name] = notice
     said = []
-    for texts in kinds.values():
-        (first, text), *rest = texts.items()
-        if all(other == text for _, other in rest):
-            said.append(f"{listing(texts)}: {text}")
+    for notices in kinds.values():
+        (first, notice), *rest = notices.items()
+        if all(other == notice for _, other in rest):
+            said.append(about(listing(notices), notice))
         else:
-            said.append(f"{first}: {text}. Likewise {listing(name for name, _ in rest)}")
-    return tuple(said)
+            cause = f"{first}: {notice.cause}. Likewise {listing(name for name, _ in rest)}"
+            said.append(Notice(notice.code, cause, notice.remedy))
+    return said
 
 
-def like_conditions(records: Sequence[SweepRecord], warnings: list[str]) -> list[SweepRecord]:
+def conditions_of(record: SweepRecord) -> str:
+    return format_conditions(record.provenance.conditions) or _UNSTATED
+
+
+def like_conditions(records: Sequence[SweepRecord], warnings: list[Notice]) -> list[SweepRecord]:
     """Of each device, the sweeps under one set of conditions: that which most devices share."""
-    texts = {record.id: format_conditions(record.provenance.conditions) for record in records}
+    texts = {record.id: conditions_of(record) for record in records}
     sharing = Counter(text for text, _ in {(texts[r.id], r.device.name) for r in records})
     newest = {text: key for key, text in sorted(texts.items())}
-    ranked = sorted(records, key=lambda r: (sharing[t := texts[r.id]], not t, newest[t]))
+    ranked = sorted(records, key=lambda r: (sharing[t := texts[r.id]], t == _UNSTATED, newest[t]))
     chosen = {record.device.name: texts[record.id] for record in ranked}
-    kept = [record for record in records if texts[record.id] == chosen[record.device.name]]
-    used, unused = (
-        listing(text or "no stated condition" for text in some)
-        for some in (
-            chosen.values(),
-            [texts[r.id] for r in records if texts[r.id] != chosen[r.device.name]],
-        )
-    )
-    if unused:
-        warnings.append(f"sweeps at {unused} are left out for those at {used}; --condition chooses")
+    used = listing(chosen.values())
+    if unused := listing(texts[r.id] for r in records if texts[r.id] != chosen[r.device.name]):
+        cause = f"sweeps at {unused} are left out for those at {used}"
+        warnings.append(Notice("other-conditions", cause, "Choose with --condition"))
     if len(set(chosen.values())) > 1:
-        warnings.append(f"the devices were swept under unlike conditions: {used}")
-    return kept
+        cause = f"the devices were swept under unlike conditions: {used}"
+        warnings.append(Notice("unlike-conditions", cause))
+    return [record for record in records if texts[record.id] == chosen[record.device.name]]
+
+
+def is_family(database: Database, name: str) -> bool:
+    return name.strip() in family_names(database)
+
+
+def is_only_device(database: Database, name: str) -> bool:
+    """Whether a device has this name, and no family."""
+    return find_device(database, name) is not None and not is_family(database, name)
 
 
 def family_records(database: Database, family: str, filters: Filters) -> list[SweepRecord]:
@@ -176,25 +188,33 @@ def family_records(database: Database, family: str, filters: Filters) -> list[Sw
     )
 
 
+def device_records(database: Database, dut: str, filters: Filters) -> list[SweepRecord]:
+    """The same of one device."""
+    records = find_sweeps(database, dut=dut, since=filters.since, until=filters.until)
+    if kept := [record for record in records if filters.admits(record)]:
+        return kept
+    latest_sweep(database, dut)  # which says why, if the device has none in use
+    raise DatabaseError(f"no sweep of {dut!r} passes the filters")
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
 def spread(items: Sequence[Item], most: int) -> list[Item]:
     """All of them, or `most` evenly from the first to the last."""
-    places = np.linspace(0, len(items) - 1, min(most, len(items)))
-    return [items[round(place)] for place in places]
-
-
-def port_notes(sweeps: Iterable[SweepRecord | Sweep], port: int) -> list[str]:
-    """So that the default port is not taken for the whole of a multiport."""
-    if port == 1 and any(sweep.ports > 1 for sweep in sweeps):
-        return ["of a multiport, only the reflection at port 1 is used; --port chooses another"]
-    return []
+    return [items[k] for k in evenly(len(items), most)]
 
 
 def varying(records: Sequence[SweepRecord]) -> list[str]:
     """The parameters that differ between devices; first the likeliest subject of a study."""
     values = defaultdict(set)
     for record in records:
-        for name, parameter in record.device.geometry.items():
-            values[name].add(_rounded(parameter.value))
+        for name in record.device.geometry:
+            values[name].add(_value(record, name))
     names = [name for name in values if len(values[name]) > 1]
     return sorted(names, key=lambda name: (-len(values[name]), name != STUB))
 
@@ -202,7 +222,7 @@ def varying(records: Sequence[SweepRecord]) -> list[str]:
 def independent(
     records: Sequence[SweepRecord], first: Sequence[str] = ()
 ) -> tuple[list[str], list[Tie]]:
-    """Of those that vary, the parameters in their own right, and the ties that give the others.
+    """Of the parameters that vary, the independent ones, and the ties that give the others.
 
     Those named `first` are kept if they can be. Then come the axes of a grid, with fewest values.
     """
@@ -235,7 +255,7 @@ def select(
     vary: other parameters that may differ between the members; None for all whose effects can be
         told apart. The rest are held at one value, as far as that leaves devices enough.
     """
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     records = like_conditions(family_records(database, family, filters), warnings)
     if by is None and not (by := next(iter(independent(records)[0]), None)):
         raise InputError(
@@ -256,19 +276,13 @@ def select(
     ties = ties if all(tie.weights.keys() <= known for tie in ties) else []
     if tied := [t.name for t in ties if not {t.name, *t.weights} <= {STUB, LOOP, TOTAL}]:
         sources = listing(n for n in (by, *others) if any(n in tie.weights for tie in ties))
-        warnings.append(f"{listing(tied)}: tied to {sources} in every device, and taken with it")
-    if len({str(Plane.of(record.provenance)) for record in records}) > 1:
-        warnings.append(
-            "the sweeps are not all at one reference plane, which will pass for a trend"
-        )
-    by_device = defaultdict(list)
-    for record in sorted(records, key=lambda record: (record.time, record.id)):
-        by_device[record.device.name].append(record)
+        cause = f"{listing(tied)}: tied to {sources} in every device, and taken with it"
+        warnings.append(Notice("tied-parameter", cause))
+
+    by_device = grouped(sorted(records, key=lambda r: (r.time, r.id)), lambda r: r.device.name)
     if many := [name for name, own in by_device.items() if len(own) > _MOST_REPEATS]:
-        warnings.append(f"only the last {_MOST_REPEATS} sweeps of {listing(many)} are used")
-    if raw := [r.device.name for r in records if r.provenance.calibration_state == "uncorrected"]:
-        warnings.append(f"{listing(raw)}: measured without calibration, so not comparable")
-    warnings += port_notes(records, filters.port)
+        cause = f"only the last {_MOST_REPEATS} sweeps of {listing(many)} are used"
+        warnings.append(Notice("many-repeats", cause))
     members = [
         Member(own[0].device, _value(own[0], by), tuple(own[-_MOST_REPEATS:]))
         for own in by_device.values()
@@ -287,13 +301,9 @@ def select(
     )
 
 
-def _rounded(value: float) -> float:
-    """Values that differ only by the rounding of a unit conversion are one value."""
-    return float(f"{value:.10g}")
-
-
 def _value(record: SweepRecord, name: str) -> float:
-    return _rounded(record.device.geometry[name].value)
+    """Values that differ only by the rounding of a unit conversion are one value."""
+    return tidy(record.device.geometry[name].value, 10)
 
 
 def _count(records: Iterable[SweepRecord], *names: str) -> int:
@@ -306,26 +316,24 @@ def _no_parameter(family: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def _with_parameter(
-    records: list[SweepRecord], family: str, by: str, warnings: list[str]
+    records: list[SweepRecord], family: str, by: str, warnings: list[Notice]
 ) -> tuple[list[SweepRecord], str]:
     """Those that have it in the commonest unit. Millimetres and mils are both metres by now."""
     given = {r.device.name: r.device.geometry[by] for r in records if by in r.device.geometry}
     if not given:
         raise _no_parameter(family, by, {name for r in records for name in r.device.geometry})
     if missing := [record.device.name for record in records if record.device.name not in given]:
-        warnings.append(f"{listing(missing)}: left out for having no {by}")
+        warnings.append(Notice("no-parameter", f"{listing(missing)}: left out for having no {by}"))
     units = Counter(p.unit for p in given.values() if p.value or p.unit)
     unit = max(units, key=lambda name: (units[name], bool(name)), default="")
     if odd := {name: p for name, p in given.items() if p.value and p.unit != unit}:
         named = listing(f"{name} ({format_parameter(p)})" for name, p in odd.items())
-        warnings.append(
-            f"{named}: left out, since the other devices give {by} in {unit or 'plain numbers'}; "
-            "correct the unit with `antlab edit`"
-        )
+        cause = f"{named}: left out, since the other devices give {by} in {unit or 'plain numbers'}"
+        warnings.append(Notice("unlike-unit", cause, "Correct the unit with `antlab edit`"))
     return [r for r in records if r.device.name in given and r.device.name not in odd], unit
 
 
-def _one_origin(records: list[SweepRecord], by: str, warnings: list[str]) -> list[SweepRecord]:
+def _one_origin(records: list[SweepRecord], by: str, warnings: list[Notice]) -> list[SweepRecord]:
     """The offset between a solver and the bench is no trend, and no repeatability either."""
     if not {"measured", "simulated"} <= {record.provenance.origin for record in records}:
         return records
@@ -335,9 +343,11 @@ def _one_origin(records: list[SweepRecord], by: str, warnings: list[str]) -> lis
     }
     dropped = max(without, key=lambda origin: min(_count(without[origin], by), 3))
     if _count(without[dropped], by) < min(_count(records, by), 3):
-        warnings.append("measured and simulated sweeps are mixed, for lack of enough of either")
+        cause = "measured and simulated sweeps are mixed, for lack of enough of either"
+        warnings.append(Notice("mixed-origins", cause))
         return records
-    warnings.append(f"the {dropped} sweeps are left out; study them with --origin {dropped}")
+    cause = f"the {dropped} sweeps are left out"
+    warnings.append(Notice("other-origin", cause, f"Study them with --origin {dropped}"))
     return without[dropped]
 
 
@@ -347,29 +357,28 @@ def _separable(records: Sequence[SweepRecord], by: str, names: Sequence[str]) ->
     usable = []
     for name in names:
         given = [record.device.geometry.get(name) for record in devices]
-        usable += [name] * (all(given) and len({p.unit for p in given if p and p.value}) == 1)
+        if all(given) and len({p.unit for p in given if p and p.value}) == 1:
+            usable.append(name)
     table = np.array([[_value(record, name) for name in (by, *usable)] for record in devices])
     return usable if usable and separable(table) else []
 
 
 def _holding(
-    records: list[SweepRecord], along: list[str], others: list[str], warnings: list[str]
+    records: list[SweepRecord], along: list[str], others: list[str], warnings: list[Notice]
 ) -> tuple[list[SweepRecord], tuple[str, ...]]:
     """The largest set of devices that agree in `others`, if that is enough for a trend."""
     by = along[0]
     if not others:
         return records, ()
-    slices = defaultdict(list)
-    for record in records:
-        key = tuple(_value(record, n) if n in record.device.geometry else None for n in others)
-        slices[key].append(record)
+    slices = grouped(
+        records, lambda r: tuple(_value(r, n) if n in r.device.geometry else None for n in others)
+    )
     best = max(slices.values(), key=lambda some: _count(some, *along))
     if _count(best, *along) >= min(_count(records, *along), len(along) + 2):
         held = format_geometry({n: p for n, p in best[0].device.geometry.items() if n in others})
-        warnings.append(
-            f"{listing(others)} also {'varies' if len(others) == 1 else 'vary'}: only the devices "
-            f"with {held or 'none given'} are used; choose others with -g"
-        )
+        cause = f"{listing(others)} also {'varies' if len(others) == 1 else 'vary'}: "
+        cause += f"only the devices with {held or 'none given'} are used"
+        warnings.append(Notice("held-parameter", cause, "Choose others with -g"))
         return best, ()
     confounders = []
     for name in others:
@@ -377,5 +386,6 @@ def _holding(
         r = pearson(*np.array([[_value(each, by), _value(each, name)] for each in both]).T) or 0.0
         confounders += [name] if abs(r) >= _CONFOUNDING else []
         effect = "cannot be told from that of" if name in confounders else "adds scatter to that of"
-        warnings.append(f"{name} also varies (r = {r:.2f} with {by}): its effect {effect} {by}")
+        cause = f"{name} also varies (r = {r:.2f} with {by}): its effect {effect} {by}"
+        warnings.append(Notice("other-parameter", cause))
     return records, tuple(confounders)

@@ -4,21 +4,29 @@ from __future__ import annotations
 
 import math
 import os
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias, cast
 
 from db.database import Database
-from db.devices import family_names, find_device, known_device
-from db.sweeps import find_sweeps, latest_sweep, load_sweep, sweep_record
+from db.devices import find_device, known_device
+from db.sweeps import load_sweep, sweep_record
 from lab.formats.sweeps.reading import Source, at_port, names_a_file, read_source, read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.study.filters import Filters
-from lab.study.selection import family_records, like_conditions, varying
+from lab.study.selection import (
+    device_records,
+    family_records,
+    grouped,
+    is_family,
+    like_conditions,
+    varying,
+)
 from models.errors import DatabaseError, InputError
 from models.geometry import Geometry
+from models.notices import Notice
 from models.records import Provenance, SweepRecord, latest_of
 from models.sweep import Sweep
 
@@ -79,6 +87,12 @@ def gather(
     return [_with_folder(each) if counts[each.label] > 1 else each for each in gathered]
 
 
+def with_port(reading: ReadOptions | None, filters: Filters) -> ReadOptions:
+    """A port may be chosen in either."""
+    reading = reading or ReadOptions()
+    return reading if filters.port == 1 else replace(reading, port=filters.port)
+
+
 def listed(sources: Sources) -> list[Source]:
     return list(sources) if isinstance(sources, list | tuple) else [cast("Source", sources)]
 
@@ -91,9 +105,10 @@ def names_of(sources: Sources) -> list[str]:
 def stored_sweeps(
     database: Database, records: Sequence[SweepRecord], port: int | None = None
 ) -> list[Gathered]:
-    sweeps = (load_sweep(database, record.id) for record in records)
+    with database.read():
+        sweeps = [at_port(load_sweep(database, record.id), port) for record in records]
     return [
-        Gathered(label, at_port(sweep, port), r.provenance, r.device.geometry, r)
+        Gathered(label, sweep, r.provenance, r.device.geometry, r)
         for label, r, sweep in zip(labels(records), records, sweeps, strict=True)
     ]
 
@@ -103,7 +118,7 @@ def family_sweeps(
     family: str,
     by: str | None,
     filters: Filters,
-    warnings: list[str] | None = None,
+    warnings: list[Notice] | None = None,
 ) -> list[SweepRecord]:
     records = like_conditions(
         family_records(database, family, filters), [] if warnings is None else warnings
@@ -113,9 +128,7 @@ def family_sweeps(
 
 def latest_by_origin(records: Sequence[SweepRecord], by: str | None) -> list[SweepRecord]:
     """Each device's latest simulated sweep and its latest other one, in the order of `by`."""
-    groups = defaultdict(list)
-    for record in records:
-        groups[record.device.name, record.provenance.origin == "simulated"].append(record)
+    groups = grouped(records, lambda r: (r.device.name, r.provenance.origin == "simulated"))
 
     def place(record: SweepRecord) -> tuple[float, list[float], int]:
         geometry = record.device.geometry
@@ -128,12 +141,12 @@ def latest_by_origin(records: Sequence[SweepRecord], by: str | None) -> list[Swe
 def labels(records: Sequence[SweepRecord]) -> list[str]:
     """The device's name; with the origin where those differ, and the number where that is alike."""
     mixed = len({record.provenance.origin == "simulated" for record in records}) > 1
-    names = [
-        r.device.name + f" ({r.provenance.origin})" * (mixed and r.provenance.origin != "unknown")
-        for r in records
-    ]
+    names = [r.device.name for r in records]
+    for k, origin in enumerate(r.provenance.origin for r in records):
+        if mixed and origin != "unknown":
+            names[k] += f" ({origin})"
     counts = Counter(names)
-    return [n + f" #{r.id}" * (counts[n] > 1) for n, r in zip(names, records, strict=True)]
+    return [f"{n} #{r.id}" if counts[n] > 1 else n for n, r in zip(names, records, strict=True)]
 
 
 def _in_file(name: str, reading: ReadOptions) -> list[Gathered]:
@@ -156,14 +169,10 @@ def _with_folder(each: Gathered) -> Gathered:
 
 def _stored(database: Database, name: str, by: str | None, filters: Filters) -> list[SweepRecord]:
     if find_device(database, name) is None:
-        if name.strip() in family_names(database):
+        if is_family(database, name):
             return family_sweeps(database, name, by, filters)
         try:
             known_device(database, name)
         except DatabaseError as error:
             raise DatabaseError(f"{name!r} is no file and no family, and {error}") from None
-    latest_sweep(database, name)  # which says why, if the device has none in use
-    records = find_sweeps(database, dut=name, since=filters.since, until=filters.until)
-    if not (kept := [record for record in records if filters.admits(record)]):
-        raise DatabaseError(f"no sweep of {name!r} passes the filters")
-    return [latest_of(kept)]
+    return [latest_of(device_records(database, name, filters))]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,8 @@ from lab.study.selection import Selection, listing
 from models.errors import FitError
 from models.families.mode import Mode
 from models.families.trend import Trend
-from models.geometry import geometry_to_dict
+from models.geometry import geometry_to_dict, tidy
+from models.notices import Notice
 from models.quantities import format_count
 from models.summary import Summarised
 from models.table import Table
@@ -34,22 +35,10 @@ class CommonFit:
     rms: float
 
 
-@dataclass(frozen=True)
-class Results:
-    """What takes time to work out, and so is stored. The fields go into a `Study`."""
-
-    fit: CommonFit | None
-    trends: tuple[Trend, ...]
-    effects: Mapping[str, tuple[Trend, ...]]
-    warnings: tuple[str, ...]
-    modes: tuple[Mode, ...]
-
-
 @dataclass(frozen=True, repr=False)
 class Study(Summarised):
     """Every quantity of a family against one parameter; `study["C0"]` picks one by name.
 
-    findings: the answer, in a few sentences. summary: those, and then what the statistics say.
     bands: how each resonance moves from the first device to the last.
     modes: what each parameter does to the antenna's modes; by parameter, then by frequency.
     circuit: one ladder for the whole family; if there is none, `why_no_circuit` says why.
@@ -62,16 +51,25 @@ class Study(Summarised):
     vswr: float
     fit: CommonFit | None
     trends: tuple[Trend, ...]
-    summary: tuple[str, ...]
+    effects: Mapping[str, tuple[Trend, ...]]
+    bands: tuple[BandChange, ...]
+    modes: tuple[Mode, ...]
+    circuit: FamilyCircuit | None
+    why_no_circuit: str
     stored: bool
-    warnings: tuple[str, ...]
-    findings: tuple[str, ...] = ()
-    bands: tuple[BandChange, ...] = ()
-    effects: Mapping[str, tuple[Trend, ...]] = field(default_factory=dict)
-    circuit: FamilyCircuit | None = None
-    why_no_circuit: str = ""
-    modes: tuple[Mode, ...] = ()
+    warnings: tuple[Notice, ...]
     _paragraphs: tuple[tuple[str, ...], ...] = ()  # the findings on the bands, modes and circuit
+    _statistics: tuple[str, ...] = ()
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The answer, in a few sentences."""
+        return tuple(sentence for paragraph in self._paragraphs for sentence in paragraph)
+
+    @property
+    def summary(self) -> tuple[str, ...]:
+        """The findings, and then what the statistics say."""
+        return *self.findings, *self._statistics
 
     def _headline(self) -> str:
         devices = format_count(len(self.selection.members), "device")
@@ -82,6 +80,10 @@ class Study(Summarised):
 
     def __getitem__(self, name: str) -> Trend:
         return {trend.name: trend for trend in self.trends}[name]
+
+    @property
+    def _by_parameter(self) -> dict[str, tuple[Trend, ...]]:
+        return {self.selection.parameter: self.trends, **self.effects}
 
     def _modes(self, parameter: str) -> list[dict[str, Any]]:
         return [mode.to_dict() for mode in self.modes if mode.parameter == parameter]
@@ -141,8 +143,8 @@ class Study(Summarised):
     def write_csv(self, path: PathLike) -> Path:
         """A row for each quantity of each device, with the statistics of that quantity."""
         rows = []
-        every = {self.selection.parameter: self.trends, **self.effects}
-        for name, trend in [(name, trend) for name, trends in every.items() for trend in trends]:
+        every = self._by_parameter.items()
+        for name, trend in [(name, trend) for name, trends in every for trend in trends]:
             low, high = trend.slope_interval or (None, None)
             points = zip(self.selection.members, trend.values, trend.uncertainties, strict=True)
             rows += [
@@ -151,7 +153,7 @@ class Study(Summarised):
                     "unit": trend.quantity.unit,
                     "dut": member.device.name,
                     "parameter": name,
-                    "parameter_value": float(f"{member.device.geometry[name].value:.10g}"),
+                    "parameter_value": tidy(member.device.geometry[name].value, 10),
                     "value": value,
                     "uncertainty": uncertainty,
                     "slope": trend.slope,

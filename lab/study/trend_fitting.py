@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
 from itertools import pairwise
 from statistics import median
 
 import numpy as np
 
 from db.attachments import load_performance
+from db.studies import StoredStudy
 from lab.study.data import FamilyData, shared_band, without_phase
-from lab.study.selection import listing, spread
-from lab.study.study import CommonFit, Results
+from lab.study.selection import grouped, listing, spread
+from lab.study.study import CommonFit
 from models.antenna.bands import Band
 from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray, rms
@@ -29,6 +29,7 @@ from models.families.trend import Series, Trend
 from models.fitting.delay import mean_delay, without_delay
 from models.fitting.family import FamilyFit, fit_family
 from models.fitting.fitter import one_thread
+from models.notices import Notice, about
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
@@ -44,7 +45,7 @@ def work_out(
     vswr: float,
     order: int | None,
     progress: Callable[[float], None],
-) -> Results:
+) -> StoredStudy:
     """`attachments` are by member. `order` is that of the Foster circuits."""
     selection, owners, table = data.selection, data.owners, data.selection.table
     names = [record.device.name for record in data.records]
@@ -61,7 +62,7 @@ def work_out(
     series += performance_series([performance[k] for k in owners], bands)
     if flat := [name for name, sweep in zip(names, sweeps, strict=True) if not sweep.has_phase]:
         warnings.append(without_phase(flat if len(flat) < len(names) else []))
-    fit, modes = None, tuple[Mode, ...]()
+    fit, modes = {}, tuple[Mode, ...]()
     if phased := {k: sweep for k, sweep in shared.sweeps.items() if sweep.has_phase}:
         warnings += _line_notes(list(phased.values()), data)
         phased = {k: without_delay(sweep, data.line) for k, sweep in phased.items()}
@@ -70,7 +71,7 @@ def work_out(
             foster, rows = _poles(row, names, order, progress, warnings)
             if foster:
                 series += [_among(each, rows, len(names)) for each in circuit_series(foster)]
-                fit = _described(foster, data.line, warnings)
+                fit = asdict(_described(foster, data.line, warnings))
             if order is not None or selection.others:  # the modes depend on neither choice
                 some = spread(list(phased), _MOST_FOR_MODES if selection.others else len(phased))
                 walked = {some[k]: phased[some[k]] for k in walk(table[owners[some]])}
@@ -86,43 +87,39 @@ def work_out(
 
     of_bands = [each for each in series if each.quantity.kind != "circuit"]
     effects = {name: judged(of_bands, k) for k, name in enumerate(selection.others, 1)}
-    return Results(fit, judged(series, 0), effects, tuple(warnings), modes)
+    details = {"fit": fit, "warnings": warnings, "modes": [mode.to_dict() for mode in modes]}
+    return StoredStudy(details, judged(series, 0), effects)
 
 
 def _one_row(table: FloatArray, sweeps: dict[int, Sweep]) -> dict[int, Sweep]:
     """Of a grid, the longest row along the first parameter: branches are followed along a line."""
-    rows: dict[tuple[float, ...], dict[int, Sweep]] = defaultdict(dict)
-    for k, sweep in sweeps.items():
-        rows[tuple(table[k, 1:])][k] = sweep
-    longest = max(rows.values(), key=lambda row: len(set(table[list(row), 0])), default={})
-    return longest if len(set(table[list(longest), 0])) > 2 or len(sweeps) > _MOST else sweeps
+    rows = grouped(sweeps, lambda k: tuple(table[k, 1:])).values()
+    longest = max(rows, key=lambda row: len(set(table[row, 0])))
+    whole = len(set(table[longest, 0])) <= 2 and len(sweeps) <= _MOST
+    return sweeps if whole else {k: sweeps[k] for k in longest}
 
 
 def _band_notes(
     bands: Sequence[FollowedBand], names: Sequence[str], vswr: float, *, in_a_row: bool
-) -> list[str]:
-    notes = []
+) -> Iterator[Notice]:
     for number, band in enumerate(bands, 1):
         pairs = zip(names, band.features, strict=True) if band.dips else ()
-        if cut := [name for name, own in pairs if isinstance(own, Band) and own.cut_off]:
-            notes.append(
-                f"band {number} runs off the sweep of {listing(cut)}, whose bandwidth is left out; "
-                "a lower --vswr or a wider sweep would give it"
-            )
+        if cut := listing(name for name, own in pairs if isinstance(own, Band) and own.cut_off):
+            cause = f"band {number} runs off the sweep of {cut}, whose bandwidth is left out"
+            yield Notice("band-cut-off", cause, "A lower --vswr or a wider sweep would give it")
         found = [dip.resonance for dip in band.main if dip and in_a_row]
         if band.hops:
-            notes.append(
+            yield Notice(
+                "several-resonances",
                 f"band {number} is not one resonance: several pass through the sweep in turn, too "
-                "fast for these devices to follow, so each device's deepest dip is taken"
+                "fast for these devices to follow, so each device's deepest dip is taken",
             )
         elif any(abs(after - before) > _FAR * before for before, after in pairwise(found)):
-            notes.append(
-                f"band {number} moves by over {_FAR:.0%} from one device to the next: check with "
-                "`antlab plot` that it is the same resonance in all"
-            )
+            cause = f"band {number} moves by over {_FAR:.0%} from one device to the next"
+            yield Notice("far-move", cause, "Check with `antlab plot` that it is one resonance")
     if bands and not any(isinstance(own, Band) for band in bands for own in band.features):
-        notes.append(f"no device reaches VSWR {vswr:g}: the best dips are followed instead")
-    return notes
+        cause = f"no device reaches VSWR {vswr:g}: the best dips are followed instead"
+        yield Notice("no-band", cause)
 
 
 def _poles(
@@ -130,7 +127,7 @@ def _poles(
     names: Sequence[str],
     order: int | None,
     progress: Callable[[float], None],
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> tuple[FamilyFit | None, list[int]]:
     """Rational fits of one order, and the sweeps that they are of."""
 
@@ -142,25 +139,23 @@ def _poles(
     except InputError as error:
         if order is not None:
             raise
-        warnings.append(str(error))
+        warnings.append(Notice("no-foster-circuit", str(error)))
         return None, []
     errors = dict(zip(sweeps, _errors(family), strict=True))
     limit = max(_POOR, 3 * median(errors.values()))
     if poor := [k for k, error in errors.items() if error > limit]:
-        warnings.append(
-            f"{listing(names[k] for k in poor)}: fits far worse than the rest, and gives band "
-            "figures only; `antlab show` may tell why"
-        )
+        cause = "fits far worse than the rest, and gives band figures only"
+        notice = Notice("fits-worse", cause, "`antlab show` may tell why")
+        warnings.append(about(listing(names[k] for k in poor), notice))
         sweeps = {k: sweep for k, sweep in sweeps.items() if k not in poor}
         family = fit_family(list(sweeps.values()), order, progress=advance)
     return family, list(sweeps)
 
 
-def _described(family: FamilyFit, delay: float, warnings: list[str]) -> CommonFit:
+def _described(family: FamilyFit, delay: float, warnings: list[Notice]) -> CommonFit:
     if (worst := max(_errors(family))) > _POOR:
-        warnings.append(
-            f"the Foster circuits miss the data by up to {worst:.2g} RMS: distrust them"
-        )
+        cause = f"the Foster circuits miss the data by up to {worst:.2g} RMS: distrust them"
+        warnings.append(Notice("poor-foster-circuit", cause))
     neighbours = tuple(order for order in family.estimates if order != family.order)
     return CommonFit(family.order, neighbours, family.band, family.z0, delay, worst)
 
@@ -169,18 +164,18 @@ def _errors(family: FamilyFit) -> list[float]:
     return [estimate.rms for estimate in family.estimates[family.order]]
 
 
-def _line_notes(sweeps: Sequence[Sweep], data: FamilyData) -> list[str]:
+def _line_notes(sweeps: Sequence[Sweep], data: FamilyData) -> Iterator[Notice]:
     if data.delay == "auto" and not data.line:
-        return ["no feed line makes the circuits simpler, so none is taken out"]
+        yield Notice("no-line", "no feed line makes the circuits simpler, so none is taken out")
     typical = median(map(mean_delay, sweeps))
     turns = 2 * typical * (sweeps[0].band[1] - sweeps[0].band[0])
     if data.delay is None and turns > 3:
-        return [
+        cause = (
             f"the phase turns {turns:.1f} times across the sweep, as behind a feed line of up to "
             f"{format_quantity(typical, 's', 2)}: the modes and circuits may describe that line as "
-            "much as the antenna; --delay takes it out"
-        ]
-    return []
+            "much as the antenna"
+        )
+        yield Notice("feed-line", cause, "Take it out with --delay")
 
 
 def _among(series: Series, places: list[int], count: int) -> Series:

@@ -13,7 +13,7 @@ def statistics_tables(study: Study, *, brief: bool = False) -> list[str | Table]
 
     With too few devices for statistics there are only their values.
     """
-    if not (sentences := study.summary[len(study.findings) :]):
+    if not study._statistics:
         return [*value_tables(study)]
     along, rows, listed = display.parameter_unit(study.selection), [], []
     for title, group in display.sections(study.trends):
@@ -27,7 +27,7 @@ def statistics_tables(study: Study, *, brief: bool = False) -> list[str | Table]
         listed += shown
     slope = f"Per {along.name}" if along.name else "Slope"
     return [
-        *sentences,
+        *study._statistics,
         Table(["Quantity", "Median", slope, "+-95%", "r", "rho", "n", "Verdict"], rows),
         f"{method_text(study.fit, study.vswr)} r is Pearson's and rho Spearman's.",
         *(

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from db.attachments import family_attachments
 from db.database import Database
-from db.studies import StoredStudy, add_study, find_study
+from db.studies import add_study, find_study
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes
 from lab.study import wording
@@ -19,7 +18,7 @@ from lab.study.family_circuit import FamilyCircuit
 from lab.study.filters import Filters, admits_all
 from lab.study.kept import SharedLadder, shared_ladder, wish_for
 from lab.study.selection import select
-from lab.study.study import CommonFit, Results, Study
+from lab.study.study import CommonFit, Study
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import DatabaseError, InputError
 from models.families.circuit.family_ladder import FamilyLadder
@@ -104,49 +103,44 @@ def study_of(
     database, selection = data.database, data.selection
     attached = family_attachments(database, selection.family)
     attachments = [attached.get(member.device.name, {}) for member in selection.members]
-    key = data.key("trends", vswr, order, selection.parameters, selection.confounders, attachments)
-    if stored := find_study(database, key):
-        results = _results(stored)
-    else:
+    key = data.key("study", vswr, order, selection.parameters, selection.confounders, attachments)
+    found, unsaved = find_study(database, key), []
+    stored = found is not None and (shared is None or shared.stored)
+    if found is None:
         from lab.study.trend_fitting import work_out  # a stored study need not wait for scipy
 
-        results = work_out(data, attachments, vswr, order, progress)
+        found = work_out(data, attachments, vswr, order, progress)
         try:
             if store:
-                add_study(database, selection.family, selection.parameter, key, _storable(results))
+                add_study(database, selection.family, selection.parameter, key, found)
         except DatabaseError as error:
-            results = replace(results, warnings=(*results.warnings, not_stored(error)))
-    bands, circuit = band_changes(selection, results.trends), None
-    paragraphs = [
-        wording.of_bands(selection, results, bands),
-        tuple(wording.of_modes(selection, results.modes)),
-    ]
-    if shared and shared.family:
-        circuit = _circuit(
-            data, _borne_out(shared.family, data.axes, results.modes), shared.duts, bands, vswr
-        )
-        circuit = replace(circuit, _sentences=tuple(wording.of_circuit(circuit, results.modes)))
-        paragraphs.append(tuple(circuit.sentences()))
-    elif shared:
-        paragraphs.append((f"There is no circuit for the family: {shared.why_no_circuit}.",))
-    answer = tuple(itertools.chain(*paragraphs))
-    warnings = (*selection.warnings, *results.warnings, *(shared.warnings if shared else ()))
-    return Study(
+            unsaved.append(not_stored(error))
+
+    fit: dict[str, Any] = {
+        n: tuple(v) if isinstance(v, list) else v for n, v in found.details["fit"].items()
+    }
+    modes = tuple(map(mode_from_dict, found.details["modes"]))
+    bands, circuit = band_changes(selection, found.trends), None
+    shared = shared or SharedLadder(None, why_no_circuit=wording.NOT_SOUGHT)
+    if shared.family:
+        family = _borne_out(shared.family, data.axes, modes)
+        circuit = _circuit(data, family, shared.duts, bands, vswr)
+        circuit = replace(circuit, _sentences=tuple(wording.of_circuit(circuit, modes)))
+    warnings = [*found.details["warnings"], *unsaved]
+    study = Study(
         selection,
         vswr,
-        results.fit,
-        results.trends,
-        (*answer, *wording.statistics(selection, results.fit, results.trends)),
-        bool(stored) and (shared is None or shared.stored),
-        tuple(dict.fromkeys(warnings)),
-        answer,
+        CommonFit(**fit) if fit else None,
+        found.trends,
+        found.effects,
         bands,
-        results.effects,
+        modes,
         circuit,
-        shared.why_no_circuit if shared else "none was sought",
-        results.modes,
-        tuple(filter(None, paragraphs)),
+        shared.why_no_circuit,
+        stored,
+        tuple(dict.fromkeys([*selection.warnings, *warnings, *shared.warnings])),
     )
+    return wording.worded(study)
 
 
 def _borne_out(family: FamilyLadder, axes: Sequence[str], modes: Sequence[Mode]) -> FamilyLadder:
@@ -186,26 +180,3 @@ def _circuit(
         return common_grid(list(data.latest.sweeps.values())).gaps
 
     return FamilyCircuit(ordered, names, selection, bands, vswr, _gaps=gaps)
-
-
-def _storable(results: Results) -> StoredStudy:
-    details = {
-        "fit": asdict(results.fit) if results.fit else {},
-        "warnings": results.warnings,
-        "modes": [mode.to_dict() for mode in results.modes],
-    }
-    return StoredStudy(details, results.trends, results.effects)
-
-
-def _results(stored: StoredStudy) -> Results:
-    details = stored.details
-    fields: dict[str, Any] = {
-        name: tuple(v) if isinstance(v, list) else v for name, v in details["fit"].items()
-    }
-    return Results(
-        CommonFit(**fields) if fields else None,
-        stored.trends,
-        stored.effects,
-        tuple(details["warnings"]),
-        tuple(map(mode_from_dict, details["modes"])),
-    )

@@ -6,9 +6,10 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from models.families.targets import Crossing
-from models.records import SweepRecord
+from models.records import Device
 
 TOLERANCE = 0.003  # of the frequency: a resonance this near its target is done
 _LAST_CUT = 1.5  # times the 95 % margin, when that lies within the tolerance
@@ -18,9 +19,11 @@ _LAST_CUT = 1.5  # times the 95 % margin, when that lies within the tolerance
 class Step:
     """One sweep: the value of the parameter, and the resonance that is being tuned, in hertz."""
 
-    record: SweepRecord
+    device: Device
     value: float
     resonance: float
+    measured_at: datetime | None = None
+    sweep_id: int = 0
 
 
 @dataclass(frozen=True)
@@ -45,18 +48,20 @@ def plan_cut(steps: Sequence[Step], crossing: Crossing, target: float, tolerance
     """The next value stops short of `crossing` by its margin, since a cut cannot be undone.
 
     Sweeps that say when they were measured show which way the cuts go, and which is the last.
-    Otherwise cutting is what raises the resonance, and has gone as far as it may without passing.
-    Only what is no wire, as the resonance rises with it, may be cut either way from the devices.
+    Otherwise cutting is taken to raise the resonance, and the present device is the one that is
+    nearest the target without having passed it.
+    If the resonance rises with the dimension, that is not the length of a wire, so it may be
+    changed in either direction.
     """
-    timed = all(step.record.provenance.measured_at for step in steps)
-    history = sorted(steps, key=lambda step: (step.record.time, step.record.id))
+    timed = all(step.measured_at for step in steps)
+    history = sorted(steps, key=lambda step: (step.measured_at, step.sweep_id)) if timed else []
     ways = {
         math.copysign(1, after.value - before.value)
         for before, after in itertools.pairwise(history)
         if after.value != before.value
     }
     way = math.copysign(1, crossing.slope)
-    if timed and len(ways) == 1:
+    if len(ways) == 1:
         way = ways.pop()
     elif crossing.slope > 0 and crossing.beyond:
         way = math.copysign(1, crossing.value - steps[0].value)

@@ -9,29 +9,36 @@ from typing import Any
 import numpy as np
 
 from db.database import Database
-from db.devices import family_names, find_device
 from db.sweeps import find_sweeps
-from lab.study.data import FamilyData
+from lab.study.data import FamilyData, load_comparable
 from lab.study.filters import Filters
 from lab.study.prediction import predictor_for, whole_geometry
 from lab.study.predictor import Predictor, trust_warnings
-from lab.study.resonance_target import Goal, Solution, from_family, from_one_sweep, tidy
+from lab.study.resonance_target import SizeEstimate, TuningGoal, from_family, from_one_sweep
 from lab.study.selection import (
-    Selection,
+    device_records,
     family_records,
+    is_only_device,
     like_conditions,
     listing,
-    port_notes,
     select,
     varying,
 )
 from lab.study.trimming import TOLERANCE, Cut, least_value, plan_cut
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip, find_bands
 from models.antenna.coverage import Coverage, coverage
-from models.errors import DatabaseError, InputError
+from models.errors import InputError
 from models.families.dips import inner_dips
 from models.families.targets import best_cover
-from models.geometry import Geometry, Parameter, format_geometry, format_parameter, geometry_to_dict
+from models.geometry import (
+    Geometry,
+    Parameter,
+    format_geometry,
+    format_parameter,
+    geometry_to_dict,
+    tidy,
+)
+from models.notices import Notice
 from models.quantities import (
     BandLike,
     named_bands,
@@ -39,7 +46,7 @@ from models.quantities import (
     parse_share,
     parse_vswr,
 )
-from models.records import SweepRecord, latest_of
+from models.records import Device, latest_of
 from models.summary import Summarised
 from models.sweep import Sweep, format_swept
 
@@ -55,21 +62,20 @@ class Tuning(Summarised):
     length_change: of its electrical length, to reach the target: -0.05 is 5 % shorter.
     next: the geometry to cut to now, which stops short of the answer by its uncertainty.
     cut: how much that takes off; negative if the device is already past the target.
-    dip: of `response`, the one that was asked for, whether or not it makes a band.
     done: it is within the tolerance. advice: what to do, in a sentence.
     """
 
     family: str
     parameter: str
     geometry: Geometry
-    resonance: float | None
-    resonance_error: float | None
     vswr: float
-    bands: tuple[Band, ...]
-    coverage: tuple[Coverage, ...]
+    response: Sweep = field(compare=False)
     estimated_rms: float | None
     extrapolated: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
+    coverage: tuple[Coverage, ...] = ()
+    resonance: float | None = None
+    resonance_error: float | None = None
     interval: tuple[float, float] | None = None
     dut: str | None = None
     current: Geometry = field(default_factory=dict)
@@ -79,8 +85,17 @@ class Tuning(Summarised):
     cut: float | None = None
     done: bool = False
     advice: str = ""
-    response: Sweep | None = field(default=None, compare=False)
-    dip: Dip | None = None
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        return find_bands(self.response, self.vswr)
+
+    @property
+    def dip(self) -> Dip | None:
+        """Of `response`, the one that was asked for, whether or not it makes a band."""
+        if (target := self.resonance) is None:
+            return None
+        return min(inner_dips(self.response), key=lambda d: abs(d.resonance - target), default=None)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -124,82 +139,77 @@ def tune(
     wanted, filters, vswr = named_bands(bands), filters or Filters(), parse_vswr(vswr)
     if (resonance is None) == (not wanted):
         raise InputError("give one target: --resonance FREQUENCY, or --band once or more")
+    one_device, warnings = is_only_device(database, family), list[Notice]()
     if resonance is None:
-        if find_device(database, family) and family.strip() not in family_names(database):
+        if one_device:
             raise InputError(f"{family} is one device, and it takes a family to cover --band")
         selection = select(database, family, by, filters)
         data = FamilyData(database, selection, keep_bad_samples=keep_bad_samples)
         return _covering(data, filters, wanted, vswr)
-    tolerance = parse_share(tolerance)
-    goal = Goal(parse_quantity(resonance, "Hz"), vswr, resonant_length, keep_bad_samples, tolerance)
-    if goal.resonance <= 0:
-        raise InputError("the resonance must be a frequency above zero, such as 868MHz")
-    if not 0 < tolerance < 0.1:
-        raise InputError(f"the tolerance must be between 0 and 10 %, not {100 * tolerance:g} %")
-    records, warnings = _records(database, family, filters)
+
+    goal = TuningGoal(
+        parse_quantity(resonance, "Hz"), vswr, resonant_length, parse_share(tolerance)
+    )
+    records = (device_records if one_device else family_records)(database, family, filters)
+    records = like_conditions(records, warnings)
     if varying(records) and len((selection := select(database, family, by, filters)).values) > 1:
-        return _advised(selection.family, _solved(database, selection, filters, goal), goal)
-    record = latest_of(records)
-    if any(each.device.name != record.device.name for each in records):
-        warnings.append("the devices do not differ in that size, so only the last sweep is used")
-    solution = from_one_sweep(database, record, by, filters.port, goal)
-    warnings += [*port_notes(records, filters.port), *solution.warnings]
-    name = record.device.family or record.device.name
-    return _advised(name, replace(solution, warnings=warnings), goal)
+        data = FamilyData(database, selection, keep_bad_samples=keep_bad_samples)
+        return _advised(selection.family, _solved(data, filters, goal), goal)
+    device = (record := latest_of(records)).device
+    if one_device and device.family and varying(find_sweeps(database, family=device.family)):
+        remedy = f"Name its family, {device.family}, to use them all"
+        warnings.append(Notice("one-device", f"only {device.name} is used", remedy))
+    if any(each.device.name != device.name for each in records):
+        cause = "the devices do not differ in that size, so only the last sweep is used"
+        warnings.append(Notice("one-size", cause))
+    (sweep,), notes = load_comparable(database, [record], filters.port, keep_bad_samples)
+    tuning = _advised(device.family or device.name, from_one_sweep(sweep, device, by, goal), goal)
+    return replace(tuning, warnings=(*warnings, *notes, *tuning.warnings))
 
 
-def _records(
-    database: Database, name: str, filters: Filters
-) -> tuple[list[SweepRecord], list[str]]:
-    """Of the family of that name, or else of the device."""
-    device, warnings = find_device(database, name), list[str]()
-    if device is None or name.strip() in family_names(database):
-        return like_conditions(family_records(database, name, filters), warnings), warnings
-    own = find_sweeps(database, dut=name, since=filters.since, until=filters.until)
-    if not (own := [record for record in own if filters.admits(record)]):
-        raise DatabaseError(f"no sweep of the device {name!r} is in use and passes the filters")
-    if device.family and varying(find_sweeps(database, family=device.family)):
-        warnings.append(
-            f"only {device.name} is used; name its family, {device.family}, to use them all"
-        )
-    return like_conditions(own, warnings), warnings
+def tune_sweep(
+    sweep: Sweep,
+    device: Device,
+    *,
+    resonance: float,
+    resonant_length: bool = False,
+    vswr: float = DEFAULT_VSWR,
+) -> Tuning:
+    """What `tune` gives for one sweep that is not stored: a one-port without bad samples."""
+    goal = TuningGoal(resonance, vswr, resonant_length, TOLERANCE)
+    return _advised(device.family or device.name, from_one_sweep(sweep, device, None, goal), goal)
 
 
-def _solved(database: Database, selection: Selection, filters: Filters, goal: Goal) -> Solution:
+def _solved(data: FamilyData, filters: Filters, goal: TuningGoal) -> SizeEstimate:
     """Among the devices, the response is what `predict` gives, and an odd device is left out."""
-    solution = from_family(database, selection, goal)
+    solution = from_family(data, goal)
     if solution.error is None or solution.extrapolated:
         return solution
-    value = tidy(solution.crossing.value)
-    data = FamilyData(database, selection, keep_bad_samples=goal.keep_bad_samples)
-    predictor = _as_predict(data, value, filters)
-    if (usual := _without_odd(selection, predictor)) != selection:
-        solution = from_family(database, usual, goal)
-    found = predictor.at(whole_geometry(selection, [tidy(solution.crossing.value)]))
+    predictor, usual = _as_predict(data, tidy(solution.crossing.value), filters)
+    if usual.selection != data.selection:
+        solution = from_family(usual, goal)
+    found = predictor.at(whole_geometry(data.selection, [tidy(solution.crossing.value)]))
     warnings = [*solution.warnings, *predictor.shared.warnings, *trust_warnings(found.error)]
     return replace(solution, response=found.sweep, error=found.error, warnings=warnings)
 
 
-def _as_predict(data: FamilyData, value: float, filters: Filters) -> Predictor:
-    selection, keep = data.selection, data.keep_bad_samples
-    geometry = selection.geometry([value])
-    return predictor_for(
-        data.database, selection.family, geometry, filters, None, keep, store=False
-    )[0]
-
-
-def _without_odd(selection: Selection, predictor: Predictor) -> Selection:
+def _as_predict(data: FamilyData, value: float, filters: Filters) -> tuple[Predictor, FamilyData]:
+    """The predictor that `predict` would use there, and the data without its odd devices."""
+    selection, geometry = data.selection, data.selection.geometry([value])
+    predictor, *_ = predictor_for(
+        data.database, selection.family, geometry, filters, None, data.keep_bad_samples
+    )
     usual = (each for each in selection.members if each.device.name not in predictor.shared.odd)
-    return replace(selection, members=tuple(usual))
+    return predictor, replace(data, selection=replace(selection, members=tuple(usual)))
 
 
 def _covering(
     data: FamilyData, filters: Filters, wanted: Mapping[str, tuple[float, float]], vswr: float
 ) -> Tuning:
     selection = data.selection
-    predictor = _as_predict(data, selection.values[0], filters)
+    predictor, data = _as_predict(data, selection.values[0], filters)
     # The size is sought by interpolation alone, which is quick whatever the circuit does.
-    usual = Predictor(replace(data, selection=_without_odd(selection, predictor)))
+    usual = Predictor(data)
     warnings = list(dict.fromkeys([*usual.warnings, *predictor.shared.warnings]))
     span = usual.span(selection.parameter)
     for name, band in wanted.items():
@@ -212,35 +222,32 @@ def _covering(
         list(wanted.values()),
     )
     if value in span:
-        warnings.append("the best value is at an end of the range; one beyond may be better")
+        cause = "the best value is at an end of the range; one beyond may be better"
+        warnings.append(Notice("end-of-range", cause))
     else:
         value = tidy(value)
     geometry = selection.geometry([value])
     found = predictor.at(whole_geometry(selection, [value]))
-    sweep, error = found.sweep, found.error
-    covered = tuple(coverage(sweep, name, band, vswr) for name, band in wanted.items())
-    if short := [each.name for each in covered if not each.covered]:
-        warnings.append(f"even there, {listing(short)} is not covered at VSWR {vswr:g}")
-    answer = selection.family, selection.parameter, geometry, None, None
-    notes = (*warnings, *trust_warnings(error))
-    return Tuning(
-        *answer, vswr, find_bands(sweep, vswr), covered, error, False, notes, response=sweep
-    )
+    covered = tuple(coverage(found.sweep, name, band, vswr) for name, band in wanted.items())
+    if short := listing(each.name for each in covered if not each.covered):
+        cause = f"even there, {short} is not covered at VSWR {vswr:g}"
+        warnings.append(Notice("not-covered", cause))
+    family, name = selection.family, selection.parameter
+    notes = (*warnings, *trust_warnings(found.error))
+    return Tuning(family, name, geometry, vswr, found.sweep, found.error, False, notes, covered)
 
 
-def _advised(family: str, solution: Solution, goal: Goal) -> Tuning:
+def _advised(family: str, solution: SizeEstimate, goal: TuningGoal) -> Tuning:
     crossing, sized = solution.crossing, solution.geometry
     cut = plan_cut(solution.steps, crossing, goal.resonance, goal.tolerance)
-    device, change = cut.current.record.device, cut.current.resonance / goal.resonance - 1
+    device, change = cut.current.device, cut.current.resonance / goal.resonance - 1
     low, high = crossing.value - crossing.margin, crossing.value + crossing.margin
     following = sized(tidy(cut.next) if cut.amount else cut.next) if sized else {}
-    warnings, last = list(solution.warnings), max(solution.steps, key=lambda step: step.record.id)
+    warnings, last = list(solution.warnings), max(solution.steps, key=lambda step: step.sweep_id)
     passed = (last.resonance / goal.resonance - 1) * change < 0
-    if passed and not cut.done and last.record.provenance.measured_at is None:
-        warnings.append(
-            f"{last.record.device.name}, which was stored last, is already past the target; "
-            f"this advice is for {device.name}"
-        )
+    if passed and not cut.done and last.measured_at is None:
+        cause = f"{last.device.name}, which was stored last, is already past the target"
+        warnings.append(Notice("past-target", f"{cause}; this advice is for {device.name}"))
     # A device that is done is itself the answer, where the estimate would be another size.
     apart = (
         abs((crossing.value - cut.current.value) * crossing.slope) > goal.tolerance * goal.resonance
@@ -249,14 +256,13 @@ def _advised(family: str, solution: Solution, goal: Goal) -> Tuning:
         family,
         solution.parameter,
         sized(cut.current.value if cut.done and apart else tidy(crossing.value)) if sized else {},
-        goal.resonance,
-        crossing.error if sized else None,
         goal.vswr,
-        find_bands(solution.response, goal.vswr),
-        (),
+        solution.response,
         solution.error,
         solution.extrapolated,
         tuple(warnings),
+        resonance=goal.resonance,
+        resonance_error=crossing.error if sized else None,
         interval=(max(low, least_value(solution.steps)), high) if sized else None,
         dut=device.name,
         current={name: p for name, p in device.geometry.items() if not p.derived},
@@ -265,12 +271,6 @@ def _advised(family: str, solution: Solution, goal: Goal) -> Tuning:
         next=following,
         cut=cut.amount if sized else None,
         done=cut.done,
-        response=solution.response,
-        dip=min(
-            inner_dips(solution.response),
-            key=lambda dip: abs(dip.resonance - goal.resonance),
-            default=None,
-        ),
         advice=_advice(cut, change, solution.parameter, following),
     )
 

@@ -7,7 +7,8 @@ and last, for those who ask, the statistics of the paper's Foster circuits.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,8 +26,8 @@ from lab.study.display import (
     unit_for,
 )
 from lab.study.family_circuit import FamilyCircuit, MovingPart
-from lab.study.selection import Selection, listing
-from lab.study.study import CommonFit, Results
+from lab.study.selection import Selection, grouped, listing
+from lab.study.study import CommonFit, Study
 from models.families.circuit.own_values import OwnValues
 from models.families.dips import band_label
 from models.families.mode import Mode, ModeFigure
@@ -34,6 +35,7 @@ from models.families.trend import VERDICTS, Trend
 from models.geometry import format_geometry, format_parameter
 from models.quantities import format_count, format_part, format_quantity
 
+NOT_SOUGHT = "none was sought"  # why a study has no circuit
 _MOST_BANDS = 5
 _ONE_WAY = 0.75  # a rank correlation under which a resonance is not said to rise or to fall
 _STAYS = 0.003  # of its frequency: a resonance that may move by more is not said to stay
@@ -44,39 +46,50 @@ _NO_GUIDE = 0.1  # RMS error in S
 _FEW = 6  # values of the parameter
 
 
-def of_bands(
-    selection: Selection, results: Results, bands: Sequence[BandChange]
-) -> tuple[str, ...]:
+def worded(study: Study) -> Study:
+    """The study with its sentences."""
+    paragraphs = [tuple(_of_bands(study)), tuple(_of_modes(study.selection, study.modes))]
+    if study.circuit:
+        paragraphs.append(tuple(study.circuit.sentences()))
+    elif study.why_no_circuit != NOT_SOUGHT:
+        paragraphs.append((f"There is no circuit for the family: {study.why_no_circuit}.",))
+    kept = tuple(filter(None, paragraphs))
+    return replace(study, _paragraphs=kept, _statistics=tuple(_statistics(study)))
+
+
+def _of_bands(study: Study) -> Iterator[str]:
     """What the parameters do to the bands."""
-    lines = [_extent(selection)]
+    selection, bands = study.selection, study.bands
+    yield _extent(selection)
     if len(selection.values) < 3 and not selection.others:
-        lines.append("It takes three values or more to speak of a trend.")
+        yield "It takes three values or more to speak of a trend."
     if selection.confounders:
-        lines.append(
-            f"No change can be put down to it: {listing(selection.confounders)} changes too."
-        )
-    by_parameter = {selection.parameter: results.trends, **results.effects}
-    known = {name: {t.name: t for t in trends} for name, trends in by_parameter.items()}
+        yield f"No change can be put down to it: {listing(selection.confounders)} changes too."
     lasting = [band for band in bands if band.devices >= min(len(selection.members), 3)] or bands
     shown = sorted(lasting, key=_interest, reverse=True)[:_MOST_BANDS]
     if len(lasting) > _MOST_BANDS:
         shown = [band for band in shown if band.resonance.real or _notable(band.return_loss_db)]
-    describe = _effects if selection.others else _moves
-    lines += [describe(band, selection, known) for band in bands if band in shown]
-    lines += _merged(shown, known[selection.parameter])
+    for band in (band for band in bands if band in shown):
+        some = f" (in {format_count(band.devices, 'device')})"
+        subject = band.label + (some if band.devices < len(selection.members) else "")
+        yield f"{subject} {_effects(band, study) if selection.others else _moves(band, study)}"
+    yield from _merged(shown, study)
     if rest := [band for band in bands if band not in shown]:
         still = all(band.devices > 1 and not band.resonance.real for band in rest)
         count = format_count(len(rest), "other dip" if shown else "dip")
-        lines.append(f"No shift in the {count}." if still else f"The details have {count}.")
+        yield f"No shift in the {count}." if still else f"The details have {count}."
     if not bands:
-        lines.append("No sweep has a dip between its ends, so there is no resonance to follow.")
-    own = known[selection.parameter]
-    return *lines, *_best_match(selection, own, bands), *_performance(selection, own)
+        yield "No sweep has a dip between its ends, so there is no resonance to follow."
+    yield from _best_match(study)
+    attached = [t for t in study.trends if t.quantity.kind == "performance" and t.robust]
+    if attached := [trend for trend in attached if trend.quantity.band_number]:
+        moves = (f"{t.quantity.label} {slope_text(t, parameter_unit(selection))}" for t in attached)
+        yield f"As attached, {listing(moves, 3)}."
 
 
-def _merged(bands: Sequence[BandChange], trends: Mapping[str, Trend]) -> Iterator[str]:
+def _merged(bands: Sequence[BandChange], study: Study) -> Iterator[str]:
     """Two bands that are one in some devices have the same width there."""
-    widths = {b.number: trends[f"{b.name}_bandwidth"].values for b in bands if b.bandwidth}
+    widths = {b.number: study[f"{b.name}_bandwidth"].values for b in bands if b.bandwidth}
     for first, second in itertools.combinations(sorted(widths), 2):
         pairs = zip(widths[first], widths[second], strict=True)
         if count := sum(bool(one) and one == other for one, other in pairs):
@@ -95,27 +108,22 @@ def _extent(selection: Selection) -> str:
         return (
             f"Every device has {format_geometry({selection.parameter: low[selection.parameter]})}."
         )
-    spans = (
-        f"{name} {'runs ' * (name == selection.parameter)}from {format_parameter(low[name])} to "
-        + format_parameter(high[name])
+    spans = [
+        f"{name} from {format_parameter(low[name])} to {format_parameter(high[name])}"
         for name in selection.parameters
-    )
+    ]
+    spans[0] = selection.parameter + " runs" + spans[0].removeprefix(selection.parameter)
     return f"Across {format_count(len(table), 'device')}, {listing(spans, 8)}."
 
 
-def _hertz(*values: float) -> str:
+def _hertz(*values: float, between: str = " to ") -> str:
     """Such as `893.2 to 880.1 MHz`."""
     unit = unit_for(values, "Hz")
-    return f"{' to '.join(unit.number(value) for value in values)} {unit.name}"
+    return f"{between.join(unit.number(value) for value in values)} {unit.name}"
 
 
-def _subject(band: BandChange, selection: Selection) -> str:
-    some = band.devices < len(selection.members)
-    return band.label + f" (in {format_count(band.devices, 'device')})" * some
-
-
-def _moves(band: BandChange, selection: Selection, known: Mapping[str, Mapping[str, Trend]]) -> str:
-    own, trend = band.resonance, known[selection.parameter][f"{band.name}_resonance"]
+def _moves(band: BandChange, study: Study) -> str:
+    own, trend = band.resonance, study[f"{band.name}_resonance"]
     if band.devices == 1:
         text = f"is at {_hertz(own.first)}"
     elif not own.real and own.high - own.low > _STAYS * own.high:
@@ -123,22 +131,26 @@ def _moves(band: BandChange, selection: Selection, known: Mapping[str, Mapping[s
     elif not own.real:
         text = f"stays at {_hertz(own.middle)}"
     elif not _one_way(trend):
-        text = f"goes up and down between {_hertz(own.low, own.high).replace(' to ', ' and ')}"
+        text = f"goes up and down between {_hertz(own.low, own.high, between=' and ')}"
     else:
         size, ends = shift_texts(own.first, own.last)
         text = f"{'rises' if own.last > own.first else 'falls'} {size}, from {ends}"
         if own.steady:
-            rate = _rate(trend, parameter_unit(selection))
-            text += f": {rate.partition(' ')[2]}"
+            text += f": {_rate(trend, parameter_unit(study.selection)).partition(' ')[2]}"
         elif trend.verdict != "confounded" and abs(trend.spearman or 1) < 1 - 1e-9:
             text += ", but not steadily"
     depth, width, also = band.return_loss_db, band.bandwidth, []
-    trends = known[selection.parameter]
-    if _notable(depth) and _one_way(trends[f"{band.name}_return_loss_db"]):
+    if _notable(depth) and _one_way(study[f"{band.name}_return_loss_db"]):
         also.append(f"return loss goes from {depth.first:.1f} to {depth.last:.1f} dB")
-    if width and _notable(width) and _one_way(trends[f"{band.name}_bandwidth"]):
-        also.append(f"bandwidth {'goes ' * (not also)}from {_hertz(width.first, width.last)}")
-    return f"{_subject(band, selection)} {text}." + f" Its {', its '.join(also)}." * bool(also)
+    if width and _notable(width) and _one_way(study[f"{band.name}_bandwidth"]):
+        also.append(
+            f"bandwidth {'from' if also else 'goes from'} {_hertz(width.first, width.last)}"
+        )
+    return f"{text}.{_its(also)}"
+
+
+def _its(clauses: Sequence[str]) -> str:
+    return f" Its {', its '.join(clauses)}." if clauses else ""
 
 
 def _rate(trend: Trend, along: Unit) -> str:
@@ -155,37 +167,34 @@ def _notable(change: Change) -> bool:
     return change.real and abs(change.last - change.first) > _WORTH_A_WORD * change.high
 
 
-def _effects(
-    band: BandChange, selection: Selection, known: Mapping[str, Mapping[str, Trend]]
-) -> str:
+def _effects(band: BandChange, study: Study) -> str:
     """Of each of several parameters, with the others held."""
     clear, unclear = [], []
-    for name, trends in known.items():
-        trend, along = trends[f"{band.name}_resonance"], parameter_unit(selection, name)
+    for name, trends in study._by_parameter.items():
+        (trend,) = (each for each in trends if each.name == f"{band.name}_resonance")
+        along = parameter_unit(study.selection, name)
         if trend.robust and trend.slope_interval:
             half = trend_unit(trend).per(along).number(float(np.ptp(trend.slope_interval)) / 2, 2)
             clear.append(f"{slope_text(trend, along)} of {name} (+-{half})")
         else:
             unclear.append(name)
-    text = (
-        f"{_subject(band, selection)} lies from {_hertz(band.resonance.low, band.resonance.high)}."
-    )
-    text += f" It {listing(clear, 8)}." * bool(clear)
-    unsteady = listing(unclear, 8).replace(" and ", " or ")
-    return text + f" It does not follow {unsteady} steadily." * bool(unclear)
+    text = f"lies from {_hertz(band.resonance.low, band.resonance.high)}."
+    if clear:
+        text += f" It {listing(clear, 8)}."
+    if unclear:
+        text += f" It does not follow {listing(unclear, 8).replace(' and ', ' or ')} steadily."
+    return text
 
 
-def _best_match(
-    selection: Selection, trends: Mapping[str, Trend], bands: Sequence[BandChange]
-) -> Iterator[str]:
+def _best_match(study: Study) -> Iterator[str]:
     """The device whose worst band is best; or the deepest dip, if the devices differ in bands."""
-    depths: dict[int | None, list[Sequence[float | None]]] = {}
-    for name, trend in trends.items():
-        if name.endswith("_return_loss_db"):
-            depths.setdefault(trend.quantity.band_number, []).append(trend.values)
+    selection, bands = study.selection, study.bands
+    losses = (trend for trend in study.trends if trend.name.endswith("_return_loss_db"))
+    depths = grouped(losses, lambda trend: trend.quantity.band_number)
     if not depths or len(selection.members) < 2:
         return
-    table = np.array([np.nan_to_num(np.array(dips, float)).max(axis=0) for dips in depths.values()])
+    values = (np.array([trend.values for trend in dips], float) for dips in depths.values())
+    table = np.array([np.nan_to_num(own).max(axis=0) for own in values])  # (bands, devices)
     numbers = list(depths)
     if not table.all():
         numbers = [numbers[int(table.max(axis=1).argmax())]]
@@ -209,19 +218,7 @@ def _best_match(
     yield f"{device.name} ({where}) matches best, with a return loss of {listing(figures)}."
 
 
-def _performance(selection: Selection, trends: Mapping[str, Trend]) -> Iterator[str]:
-    """Attached gain and efficiency, where they follow the parameter."""
-    along = parameter_unit(selection)
-    moves = [
-        f"{trend.quantity.label} {slope_text(trend, along)}"
-        for trend in trends.values()
-        if trend.quantity.kind == "performance" and trend.quantity.band_number and trend.robust
-    ]
-    if moves:
-        yield f"As attached, {listing(moves, 3)}."
-
-
-def of_modes(selection: Selection, modes: Sequence[Mode]) -> Iterator[str]:
+def _of_modes(selection: Selection, modes: Sequence[Mode]) -> Iterator[str]:
     """Which modes each parameter retunes, and which it leaves alone."""
     if not modes:
         return
@@ -284,7 +281,7 @@ def _of_mode(mode: Mode, selection: Selection) -> str:
     if mode.devices < len(selection.members) and not selection.others:
         name += f" (in {format_count(mode.devices, 'device')})"
     if mode.moves and _turns_back(mode.frequency):
-        span = _hertz(mode.frequency.low, mode.frequency.high).replace(" to ", " and ")
+        span = _hertz(mode.frequency.low, mode.frequency.high, between=" and ")
         text = f"{mode.parameter} retunes {name} there and back, between {span}."
     elif mode.moves:
         size, ends = shift_texts(mode.first, mode.last)
@@ -298,18 +295,15 @@ def _of_mode(mode: Mode, selection: Selection) -> str:
         )
     figures = []
     for label, figure in (("Q", mode.q), ("coupling", mode.coupling)):
-        if figure.verdict == "changes" and _turns_back(figure):
-            figures.append(
-                f"{label} ranges from {_rounded(figure.low, 3)} to {_rounded(figure.high, 3)}"
-            )
-        elif figure.verdict == "changes":
-            figures.append(
-                f"{label} goes from {_rounded(figure.first, 3)} to {_rounded(figure.last, 3)}"
-            )
+        if figure.verdict == "changes":
+            verb, ends = "goes", (figure.first, figure.last)
+            if _turns_back(figure):
+                verb, ends = "ranges", (figure.low, figure.high)
+            figures.append(f"{label} {verb} from {_rounded(ends[0], 3)} to {_rounded(ends[1], 3)}")
         elif not selection.others and mode.frequency.verdict != "unsteady":
             verb = "stays" if figure.verdict == "stays" else "scatters"
             figures.append(f"{label} {verb} near {_rounded(_mean(figure))}")
-    return f"{text} Its {', its '.join(figures)}." if figures else text
+    return text + _its(figures)
 
 
 def of_circuit(circuit: FamilyCircuit, modes: Sequence[Mode]) -> Iterator[str]:
@@ -378,9 +372,7 @@ def _from_to(part: MovingPart) -> str:
 
 def _dominant(parameter: str, parts: Sequence[MovingPart], name_band: bool) -> str:
     """The resonator, or else the element, that has most of the change."""
-    groups: dict[tuple[str, ...], list[MovingPart]] = {}
-    for part in parts:
-        groups.setdefault(part.resonator or (part.name,), []).append(part)
+    groups = grouped(parts, lambda part: part.resonator or (part.name,))
     names = max(groups, key=lambda each: sum(part.share for part in groups[each]))
     own, share = groups[names], sum(part.share for part in groups[names])
     where = f"the resonator {' '.join(names)}" if own[0].resonator else names[0]
@@ -392,27 +384,20 @@ def _dominant(parameter: str, parts: Sequence[MovingPart], name_band: bool) -> s
     return text
 
 
-def statistics(
-    selection: Selection, fit: CommonFit | None, trends: Sequence[Trend]
-) -> tuple[str, ...]:
-    values, count = selection.values, len(selection.members)
-    if len(values) < 3 and not selection.others:
-        return ()
-    robust, along = [trend for trend in trends if trend.robust], parameter_unit(selection)
-    holding = (
-        f"{len(robust)} of {len(trends)} quantities follow" if robust else "No quantity follows"
-    )
-    lines = [f"{holding} {selection.parameter} robustly."]
-    lines += _band_rates(trends, along)
-    if fit:
-        lines += _foster_rates([t for t in trends if t.quantity.kind == "circuit"], along, fit)
-    if len(values) < _FEW:
-        lines.append(
-            f"With only {len(values)} values, a trend that is not robust may still be real."
-        )
-    if count == len(values) and all(len(member.records) == 1 for member in selection.members):
-        lines.append("No device was swept or built twice, so repeatability is unknown.")
-    return tuple(lines)
+def _statistics(study: Study) -> Iterator[str]:
+    selection, trends, values = study.selection, study.trends, len(study.selection.values)
+    if values < 3 and not selection.others:
+        return
+    robust, along = sum(trend.robust for trend in trends), parameter_unit(selection)
+    some = f"{robust} of {len(trends)} quantities follow" if robust else "No quantity follows"
+    yield f"{some} {selection.parameter} robustly."
+    yield from _band_rates(trends, along)
+    if fit := study.fit:
+        yield from _foster_rates([t for t in trends if t.quantity.kind == "circuit"], along, fit)
+    if values < _FEW:
+        yield f"With only {values} values, a trend that is not robust may still be real."
+    if sum(len(member.records) for member in selection.members) == values:
+        yield "No device was swept or built twice, so repeatability is unknown."
 
 
 def _band_rates(trends: Sequence[Trend], along: Unit) -> Iterator[str]:
@@ -442,7 +427,7 @@ def _foster_rates(trends: Sequence[Trend], along: Unit, fit: CommonFit) -> Itera
     if len(elements) == 1:
         (one,) = elements
         bent = one.law and one.law.form == "linear" and abs(one.pearson or 0) < 0.999
-        law = "roughly " * bool(bent) + law_text(one, along)
+        law = ("roughly " if bent else "") + law_text(one, along)
         yield f"Of the Foster elements, only {short_label(one)} follows it: {law}."
     elif elements:
         yield f"{listing(f'{short_label(t)} {_rate(t, along)}' for t in elements)}."

@@ -119,6 +119,11 @@ def surrounded(x: FloatArray, at: FloatArray) -> bool:
     return bool(nnls(rows, np.eye(len(rows))[-1])[1] < 1e-7)
 
 
+def evenly(count: int, most: int) -> list[int]:
+    """The indices of `count` items, or `most` of them spaced evenly from the first to the last."""
+    return [round(place) for place in np.linspace(0, count - 1, min(most, count))]
+
+
 def walk(x: FloatArray) -> list[int]:
     """An order of the devices in which each is near the one before."""
     places, order = x / usual_steps(x), [0]

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from lab.cli import options
-from lab.cli.output import print_json, print_tables, say, warn
+from lab.cli.output import print_result, print_tables
 
 
 @click.command("attach")
@@ -36,11 +36,8 @@ def command(
     from lab.study.attaching import attach
 
     result = attach(options.database(), dut, file, frequency_unit=frequency_unit, undo=undo)
-    warn(result.warnings)
-    if as_json:
-        print_json(result.to_dict())
-    elif undo:
-        say(f"No longer in use for {dut}: {', '.join(sorted(result.performance))}.")
+    if undo:
+        gone = ", ".join(sorted(result.performance))
+        print_result(result, as_json, f"No longer in use for {dut}: {gone}.")
     else:
-        say(f"Attached to {result.dut}")
-        print_tables(result._table())
+        print_result(result, as_json, lambda result: print_tables(result._table()))

@@ -9,7 +9,7 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
-from lab.cli.output import print_json, print_tables, say, warn
+from lab.cli.output import print_result, print_tables, say
 from lab.cli.read_options import read_options
 from lab.cli.study_options import by_option, filter_options
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @click.command("compare")
 @click.argument("sources", metavar="FAMILY | (FILE_OR_DUT)...", nargs=-1)
-@options.sweeps_option("A sweep.", "sweep_ids")
+@options.sweeps_option("A stored sweep to compare.", "sweep_ids")
 @click.option("--baseline", metavar="DUT", help="The one to compare with. Default: the first.")
 @options.bands_option("A band to cover")
 @click.option("--check", is_flag=True, help="Exit with status 1 unless every band is covered.")
@@ -36,8 +36,7 @@ def command(
 ) -> None:
     """Compare bands of files, devices or a family; check coverage.
 
-    A device named alone is compared with its sweep before. RL is the best return loss. An edge
-    marked < or > is where the sweep stops, not the band; a frequency in brackets is no resonance.
+    A device named alone is compared with its sweep before. RL is the return loss.
 
     \b
     Examples:
@@ -56,15 +55,8 @@ def command(
         refuse_to_replace(csv or "", source)
     database = options.database() if choices["sweep_ids"] else options.database_for(*sources)
     comparison = compare(database, sources, **choices)
-    if csv:
-        comparison.write_csv(csv)
-    warn(comparison.warnings)
-    if as_json:
-        print_json(comparison.to_dict())
-    else:
-        _print(comparison, check)
-        if csv:
-            say(f"\nWrote {csv}")
+    written = csv and comparison.write_csv(csv)
+    print_result(comparison, as_json, lambda found: _print(found, check), wrote=[written])
     if check and not comparison.passed:
         raise click.exceptions.Exit(1)
 
@@ -76,12 +68,9 @@ def _print(comparison: Comparison, check: bool) -> None:
     if check:
         say(verdict(comparison))
     else:
-        several = len(comparison.devices) > 1
-        changes = f"; changes are from {comparison.baseline.label}" * several
-        say(f"Bands at VSWR <= {comparison.vswr:g}{changes}.")
-        for table in band_tables(comparison, narrow=True):
-            say()
-            print_tables(table)
+        changes = f"; changes are from {comparison.baseline.label}"
+        say(f"Bands at VSWR <= {comparison.vswr:g}{changes if comparison.devices[1:] else ''}.\n")
+        print_tables(*band_tables(comparison, narrow=True))
     if len(planes := {str(Plane.of(device.provenance)) for device in comparison.devices}) == 1:
         say(f"Reference plane: {planes.pop()}.")
     if (z0 := comparison.baseline.sweep.z0) != 50:

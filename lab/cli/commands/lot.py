@@ -7,7 +7,7 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
-from lab.cli.output import print_json, say, warn
+from lab.cli.output import print_result
 from lab.cli.read_options import read_options
 from lab.cli.study_options import filter_options
 from lab.cli.study_tables import print_lot
@@ -54,14 +54,7 @@ def command(
         for target in filter(None, (output, csv)):
             refuse_to_replace(target, source)
     found = lot(options.database_for(*sources), sources, **choices)
-    written = [found.write_page(output)] if output else []
-    written += [found.write_csv(csv)] if csv else []
-    warn(found.warnings)
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        print_lot(found)
-        for path in written:
-            say(f"Wrote {path}")
+    written = [output and found.write_page(output), csv and found.write_csv(csv)]
+    print_result(found, as_json, print_lot, wrote=written)
     if check and not found.passed:
         raise click.exceptions.Exit(1)

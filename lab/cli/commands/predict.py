@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, keep_bad_samples_option, predicted_circuit_options
-from lab.cli.output import print_json, print_tables, progress, say, warn
+from lab.cli.output import print_json, print_result, print_tables, progress, say, warn
 from lab.cli.record_options import geometry_option
 from lab.cli.study_options import filter_options
 from lab.cli.tables import print_circuit, print_figures, print_ladder
@@ -17,17 +17,18 @@ from models.geometry import Geometry, format_geometry
 from models.quantities import format_count
 from models.table import Table
 
+if TYPE_CHECKING:
+    from lab.study.prediction import Prediction
+
 
 @click.command("predict")
 @click.argument("family")
 @geometry_option("The value of each parameter that varies.")
+@options.output_option("Write the circuit as a SPICE subcircuit.")
 @click.option(
-    "--parametric",
-    is_flag=True,
-    help="Give one subcircuit for the whole family, with the geometry as its parameters. Internal.",
+    "--parametric", is_flag=True, help="Write one subcircuit whose parameters are the geometry."
 )
 @delay_option
-@options.output_option("Write the circuit as a SPICE subcircuit.")
 @click.option("--band", type=options.BAND, help="Predict only this band, such as 800MHz:1GHz.")
 @predicted_circuit_options
 @filter_options(geometry=False)
@@ -66,18 +67,18 @@ def command(
         raise click.UsageError("give the geometry, such as -g stub_length=4.8mm, or --parametric")
     if delay is not None:
         raise click.UsageError("--delay goes with --parametric")
-    from lab.modelling.summaries import own_table
     from lab.study.prediction import predict
+
+    prediction = predict(options.database(), family, **choices)
+    written = [prediction.output, csv and prediction.write_csv(csv)]
+    print_result(prediction, as_json, _print, wrote=written)
+
+
+def _print(prediction: Prediction) -> None:
+    from lab.modelling.summaries import own_table
     from models.antenna.figures import port_figures
     from models.sweep import format_swept
 
-    prediction = predict(options.database(), family, **choices)
-    if csv:
-        prediction.write_csv(csv)
-    warn(prediction.warnings)
-    if as_json:
-        print_json(prediction.to_dict())
-        return
     estimate, response = prediction.estimated_rms, prediction.response
     say(
         f"Predicted for {format_geometry(prediction.geometry)}, {format_swept(response)}, by "
@@ -97,8 +98,6 @@ def command(
         print_circuit(prediction.circuit)
     else:
         say("The sweeps have no phase, so there is no circuit; --csv writes the |S11| curve.")
-    for path in filter(None, [prediction.output, csv]):
-        say(f"\nWrote {path}")
 
 
 def _parametric(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,8 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, family_circuit_options, keep_bad_samples_option
-from lab.cli.output import print_json, print_tables, progress, say, warn
+from lab.cli.help import FITTING
+from lab.cli.output import print_result, print_tables, progress, say
 from lab.cli.study_options import by_option, filter_options
 from lab.cli.study_tables import print_trends
 
@@ -19,39 +21,9 @@ if TYPE_CHECKING:
 _SWEEPS_SHOWN = 12
 
 
-def _report_drift(found: Drift, values: bool, csv: Path | None, as_json: bool) -> None:
-    if csv:
-        found.write_csv(csv)
-    warn(found.warnings)
-    if as_json:
-        print_json(found.to_dict())
-        return
-    say("\n".join(found.findings))
-    if values or len(found.sweep_ids) <= _SWEEPS_SHOWN:
-        say()
-        print_tables(found._table())
-    if csv:
-        say(f"\nWrote {csv}")
-
-
 @click.command("trends")
 @click.argument("family", metavar="FAMILY | DUT")
 @by_option
-@filter_options()
-@options.vswr_option
-@click.option(
-    "--order", type=int, help="Poles of the Foster circuits of --details. Default: chosen."
-)
-@click.option("--band", type=options.BAND, help="Look only at this band, such as 800MHz:1GHz.")
-@delay_option
-@keep_bad_samples_option
-@click.option(
-    "--no-circuit",
-    "circuit",
-    flag_value=False,
-    default=True,
-    help="Do without the circuit for the family, which takes most of the time.",
-)
 @family_circuit_options
 @click.option(
     "--elements",
@@ -59,10 +31,29 @@ def _report_drift(found: Drift, values: bool, csv: Path | None, as_json: bool) -
     metavar="N",
     help="Give the family the best ladder of at most N elements, and keep it.",
 )
-@click.option("--details", is_flag=True, help="List every moving part, and the Foster study.")
-@click.option("--brief", is_flag=True, help="As --details, but only bands, poles, R0 and C0.")
-@click.option("--values", is_flag=True, help="List every device's values too.")
+@click.option(
+    "--no-circuit",
+    "circuit",
+    flag_value=False,
+    default=True,
+    help="Do without the circuit, which takes most of the time.",
+)
+@click.option("--band", type=options.BAND, help="Look only at this band, such as 800MHz:1GHz.")
+@options.vswr_option
 @options.csv_option()
+@options.under(
+    "More detail",
+    click.option("--details", is_flag=True, help="List every moving part, and the Foster study."),
+    click.option("--brief", is_flag=True, help="As --details, but only bands, poles, R0 and C0."),
+    click.option("--values", is_flag=True, help="List every device's values too."),
+)
+@filter_options()
+@keep_bad_samples_option
+@options.under(
+    FITTING,
+    click.option("--order", type=int, metavar="N", help="Poles of the Foster circuits."),
+    delay_option,
+)
 @options.json_option
 def command(
     family: str,
@@ -74,11 +65,10 @@ def command(
     as_json: bool,
     **choices: Any,
 ) -> None:
-    """Find what a dimension does to the bands, the modes and the circuit.
+    """Find what a dimension does to the bands and the circuit.
 
-    It says how each band moves, which of the antenna's modes are retuned, and where in one
-    circuit for the whole family that happens. The family keeps that circuit. Of one device, it
-    gives the drift --by a condition of its sweeps, or --by time.
+    It says how each band and mode moves, and which parts of the family's circuit follow. Given one
+    device, it shows how that drifts with a condition (--by temperature) or with time (--by time).
 
     \b
     Examples:
@@ -95,22 +85,22 @@ def command(
     if is_drift(database, family, choices["by"]):
         if form or any(choices[name] for name in ("order", "delay", "elements", "vary", "fix")):
             raise click.UsageError("the drift of one device has no circuit: leave out its options")
-        own = {
-            name: choices[name] for name in ("by", "filters", "vswr", "band", "keep_bad_samples")
-        }
-        _report_drift(drift(database, family, **own), values or details, csv, as_json)
+        own = ("by", "filters", "vswr", "band", "keep_bad_samples")
+        found = drift(database, family, **{name: choices[name] for name in own})
+        show = partial(_print_drift, values=values or details)
+        print_result(found, as_json, show, wrote=[csv and found.write_csv(csv)])
         return
     if form and not choices["circuit"]:
         raise click.UsageError("--circuit and --no-circuit contradict each other")
     choices["circuit"] = form or choices["circuit"]
     with progress("Fitting the family") as advance:
         study = trends(database, family, progress=advance, **choices)
-    if csv:
-        study.write_csv(csv)
-    warn(study.warnings)
-    if as_json:
-        print_json(study.to_dict())
-        return
-    print_trends(study, brief=brief, details=details, values=values)
-    if csv:
-        say(f"\nWrote {csv}")
+    show = partial(print_trends, brief=brief, details=details, values=values)
+    print_result(study, as_json, show, wrote=[csv and study.write_csv(csv)])
+
+
+def _print_drift(found: Drift, values: bool) -> None:
+    say("\n".join(found.findings))
+    if values or len(found.sweep_ids) <= _SWEEPS_SHOWN:
+        say()
+        print_tables(found._table())

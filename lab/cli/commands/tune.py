@@ -8,22 +8,22 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
-from lab.cli.output import print_json, print_tables, say, warn
+from lab.cli.output import print_result, print_tables, say
 from lab.cli.study_options import by_option, filter_options
 from lab.cli.tables import print_figures
-from models.geometry import Parameter, format_geometry, format_parameter
+from models.geometry import Parameter, format_geometry, format_parameter, tidy
 from models.quantities import format_quantity
 from models.table import Table
 
 if TYPE_CHECKING:
     from lab.study.tuning import Tuning
-    from models.sweep import Sweep
 
 
 @click.command("tune")
 @click.argument("family", metavar="FAMILY_OR_DUT")
-@by_option
 @click.option("--resonance", type=options.FREQUENCY, help="Put a resonance on this frequency.")
+@options.bands_option("A band to cover")
+@by_option
 @click.option(
     "--resonant-length",
     is_flag=True,
@@ -34,9 +34,8 @@ if TYPE_CHECKING:
     type=options.PERCENT,
     default="0.3",
     metavar="PERCENT",
-    help="How near the frequency is done. Default: 0.3.",
+    help="Stop when this near the target. Default: 0.3.",
 )
-@options.bands_option("A band to cover")
 @filter_options()
 @keep_bad_samples_option
 @options.vswr_option
@@ -55,33 +54,34 @@ def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> Non
     """
     if (choices["resonance"] is None) == (not choices["bands"]):
         raise click.UsageError("give one target: --resonance FREQUENCY, or --band once or more")
-    from lab.study.comparison_tables import coverage_table
     from lab.study.tuning import tune
 
     tuning = tune(options.database(), family, tolerance=tolerance / 100, **choices)
-    warn(tuning.warnings)
-    if as_json:
-        print_json(tuning.to_dict())
-        return
+    print_result(tuning, as_json, _print)
+
+
+def _print(tuning: Tuning) -> None:
+    from lab.study.comparison_tables import coverage_table
+
     if tuning.resonance is None:
         say(f"{format_geometry(tuning.geometry)} gives the lowest worst VSWR over these bands.\n")
         print_tables(coverage_table(("predicted", each) for each in tuning.coverage))
     else:
         say("\n".join(_sentences(tuning, format_quantity(tuning.resonance, "Hz", 6))))
-    if tuning.response and tuning.geometry:
+    if tuning.geometry:
         say()
-        _print_response(tuning, tuning.response)
+        _print_response(tuning)
 
 
-def _print_response(tuning: Tuning, response: Sweep) -> None:
+def _print_response(tuning: Tuning) -> None:
     """The dip that was asked for comes first if the table of bands would not show it."""
     from models.antenna.figures import marker_table, port_figures
     from models.antenna.impedance import marker
 
-    figures, title = port_figures(response, tuning.vswr), "As predicted there"
+    figures, title = port_figures(tuning.response, tuning.vswr), "As predicted there"
     listed = [each.resonance for each in figures.bands or [figures.best_match]]
     if (dip := tuning.dip) and dip.resonance not in listed:
-        headings, rows = marker_table([marker(response, dip.resonance)], [dip])
+        headings, rows = marker_table([marker(tuning.response, dip.resonance)], [dip])
         print_tables(Table(["resonance", *headings[1:]], rows, title))
         say()
         title = "The other dips there"
@@ -98,8 +98,8 @@ def _sentences(tuning: Tuning, target: str) -> list[str]:
             "whole length that resonates, and not a stub.",
         ]
     unit = tuning.geometry[tuning.parameter].unit
-    low, high = (format_parameter(Parameter(float(f"{x:.4g}"), unit)) for x in tuning.interval)
-    beyond = ", extrapolated" * tuning.extrapolated
+    low, high = (format_parameter(Parameter(tidy(x, 4), unit)) for x in tuning.interval)
+    beyond = ", extrapolated" if tuning.extrapolated else ""
     error = format_quantity(tuning.resonance_error or 0, "Hz", 2)
     return [
         f"{format_geometry(tuning.geometry)} puts a resonance on {target}, give or take {error}; "

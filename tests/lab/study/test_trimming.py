@@ -4,15 +4,14 @@ import pytest
 
 from lab.study.trimming import Step, plan_cut
 from models.families.targets import Crossing
-from tests.support.families import add_device, resonator
+from models.records import Device
 
 
 @pytest.mark.parametrize(("clear", "amount"), [(True, 0.25), (False, 0.0)])
-def test_a_part_of_the_way_is_cut_only_where_the_direction_is_clear(database, clear, amount):
+def test_a_part_of_the_way_is_cut_only_where_the_direction_is_clear(clear, amount):
     """The target lies 1 m away, give or take 3 m."""
-    record = add_device(database, "wire", resonator(1e9), "length=21m")
     crossing = Crossing(value=20.0, error=150e6, slope=-50e6, beyond=1.0, clear=clear)
-    cut = plan_cut([Step(record, 21.0, 0.95e9)], crossing, 1e9, 0.003)
+    cut = plan_cut([Step(Device("wire"), 21.0, 0.95e9)], crossing, 1e9, 0.003)
     assert not cut.done
     if clear:
         assert (cut.amount, cut.next) == pytest.approx((amount, 21 - amount))
