@@ -296,10 +296,10 @@ def _of_mode(mode: Mode, selection: Selection) -> str:
     figures = []
     for label, figure in (("Q", mode.q), ("coupling", mode.coupling)):
         if figure.verdict == "changes":
-            verb, ends = "goes", (figure.first, figure.last)
+            verb, (start, end) = "goes", (figure.first, figure.last)
             if _turns_back(figure):
-                verb, ends = "ranges", (figure.low, figure.high)
-            figures.append(f"{label} {verb} from {_rounded(ends[0], 3)} to {_rounded(ends[1], 3)}")
+                verb, (start, end) = "ranges", (figure.low, figure.high)
+            figures.append(f"{label} {verb} from {_rounded(start, 3)} to {_rounded(end, 3)}")
         elif not selection.others and mode.frequency.verdict != "unsteady":
             verb = "stays" if figure.verdict == "stays" else "scatters"
             figures.append(f"{label} {verb} near {_rounded(_mean(figure))}")
