@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from lab.formats.messages import Warnings
+from lab.formats.text import naming
 from models.antenna.multiport import undriven_ports
 from models.arrays import ComplexArray, FloatArray
 from models.deembedding import Line, deembed, extend, find_line, resampled, symmetric_two_port
 from models.errors import InputError
+from models.notices import Notice, about
 from models.quantities import format_band, format_quantity, parse_delay, parse_gate
 from models.records import Provenance
 from models.sweep import Sweep, format_swept
@@ -90,14 +93,12 @@ class Plane:
                 f"both fixtures look like {'shorts' if lines[0].shorted else 'opens'}: give a "
                 "line's open and its short, swept over a wide range"
             )
-        for what, count in (
-            ("port extension", len(self.port_extension)),
-            ("fixture", len(self._read)),
-        ):
-            if count not in (0, 1, ports) and not (what == "fixture" and self._is_pair(ports)):
-                each = f", or one for each of the {ports} ports" if ports > 1 else " for one port"
-                both = ", or a line's open and its short" * (what == "fixture" and ports == 1)
-                raise InputError(f"give one {what}{each}{both}")
+        each = f", or one for each of the {ports} ports" if ports > 1 else " for one port"
+        if len(self.port_extension) not in (0, 1, ports):
+            raise InputError(f"give one port extension{each}")
+        if len(self._read) not in (0, 1, ports) and not self._is_pair(ports):
+            both = ", or a line's open and its short" if ports == 1 else ""
+            raise InputError(f"give one fixture{each}{both}")
 
     @cached_property
     def _read(self) -> tuple[_Fixture, ...]:
@@ -134,32 +135,32 @@ def move_plane(taken: Taken, plane: Plane) -> Taken:
     moves = "a port extension" if plane.port_extension else ""
     taken.sweep.require_phase("a fixture" if plane.fixture else moves or "a gate")
     plane.check(taken.sweep.ports)
-    earlier, warnings = Plane.of(taken.provenance), list[str]()
+    earlier, warnings = Plane.of(taken.provenance), Warnings()
     if (earlier.port_extension or earlier.fixture) and (moves or plane.fixture):
-        warnings.append(f"the sweep's plane was {earlier} already; it is now moved further")
+        cause = f"the sweep's plane was {earlier} already; it is now moved further"
+        warnings.add("moved-again", cause)
     sweep = extend(taken.sweep, plane.port_extension or [0.0])
     if plane.fixture:
         sweep = _without_fixtures(sweep, plane, warnings)
-    if blank := undriven_ports(taken.sweep.s, ideal=True):  # which must not come to look measured
+    if blank := undriven_ports(taken.sweep.s, ideal=True):  # keep unmeasured entries at zero
         sweep = replace(sweep, s=np.where(np.isin(range(sweep.ports), blank), 0, sweep.s))
     settings = dict(taken.provenance.settings)
     if plane.gate:
         from models.fitting.gating import gated
 
         sweep, notes = gated(sweep, parse_gate(plane.gate))
-        warnings += [f"the sweep was gated already ({earlier})"] * bool(earlier.gate) + list(notes)
+        if earlier.gate:
+            warnings.add("gated-again", f"the sweep was gated already ({earlier})")
+        warnings += notes
         settings["gate"] = plane.gate
     if plane.port_extension:
         total = np.add(earlier.port_extension or 0.0, plane.port_extension)
         settings["port_extension"] = total.tolist()
     if plane.fixture:
         settings["fixture"] = [*earlier.fixture, *(each.label for each in plane._read)]
-    return replace(
-        taken,
-        sweep=sweep,
-        provenance=replace(taken.provenance, settings=settings),
-        warnings=(*taken.warnings, *dict.fromkeys(warnings)),
-    )
+    provenance = replace(taken.provenance, settings=settings)
+    said = (*taken.warnings, *dict.fromkeys(warnings))
+    return replace(taken, sweep=sweep, provenance=provenance, warnings=said)
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,7 @@ class _Fixture:
     name: str
     sweep: Sweep
     line: Line | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def label(self) -> str:
@@ -196,10 +197,9 @@ def _name(source: Source) -> str:
 
 def _read_fixture(source: Source) -> _Fixture:
     from lab.formats.sweeps.reading import read_source
-    from lab.formats.text import naming
 
     file, name = read_source(source), _name(source)
-    sweep, warnings = file.sweep, list(file.warnings)
+    sweep, warnings = file.sweep, Warnings(file.warnings)
     with naming(name):
         if sweep.ports > 2 or not sweep.has_phase:
             raise InputError(
@@ -213,16 +213,19 @@ def _read_fixture(source: Source) -> _Fixture:
                 "S-parameters; for a plain line, give the sweep of its open or shorted end"
             )
     if line and not line.certain:
-        warnings.append(
+        warnings.add(
+            "doubtful-fixture",
             f"taken as {'a short' if line.shorted else 'an open'}, but the sweep is too narrow "
-            "or too rough to be sure; if that is wrong, so is every impedance. Sweep it wider"
+            "or too rough to be sure; if that is wrong, so is every impedance",
+            "Sweep it wider",
         )
     if line and line.delay < -1e-12:
-        warnings.append("the delay is negative: is the port extended already, or the sweep coarse?")
-    return _Fixture(name, sweep, line, tuple(f"{name}: {text}" for text in warnings))
+        cause = "the delay is negative: is the port extended already, or the sweep coarse?"
+        warnings.add("negative-delay", cause)
+    return _Fixture(name, sweep, line, tuple(about(name, each) for each in warnings))
 
 
-def _without_fixtures(sweep: Sweep, plane: Plane, warnings: list[str]) -> Sweep:
+def _without_fixtures(sweep: Sweep, plane: Plane, warnings: Warnings) -> Sweep:
     fixtures = plane._read
     for fixture in fixtures:
         warnings += fixture.warnings
@@ -239,14 +242,13 @@ def _without_fixtures(sweep: Sweep, plane: Plane, warnings: list[str]) -> Sweep:
         moved = deembed(moved, two_ports[k], port)
     before, after = (np.abs(np.diagonal(x.s, axis1=1, axis2=2)).max() for x in (sweep, moved))
     if after > _ACTIVE >= before:
-        warnings.append(
-            f"beyond the fixture the reflection reaches {after:.3g}, more than is sent: is it "
-            "the fixture that was in place, and is its port 1 the analyser's side?"
-        )
+        cause = f"beyond the fixture the reflection reaches {after:.3g}, more than is sent"
+        remedy = "Is it the fixture that was in place, and is its port 1 the analyser's side?"
+        warnings.add("wrong-fixture", cause, remedy)
     return moved
 
 
-def _where_known(sweep: Sweep, fixture: _Fixture, warnings: list[str]) -> Sweep:
+def _where_known(sweep: Sweep, fixture: _Fixture, warnings: Warnings) -> Sweep:
     """The sweep less the points beyond the fixture's data, or in their gaps."""
     covers = f"{fixture.name} covers only {format_swept(fixture.sweep)}"
     low, high = fixture.sweep.band
@@ -256,31 +258,32 @@ def _where_known(sweep: Sweep, fixture: _Fixture, warnings: list[str]) -> Sweep:
     if not known.any():
         raise InputError(f"{covers}, and the sweep {format_band(sweep.band)}; measure both alike")
     if not known.all():
-        warnings.append(f"{covers}, so {np.sum(~known)} points of the sweep are left out")
+        cause = f"{covers}, so {np.sum(~known)} points of the sweep are left out"
+        warnings.add("narrow-fixture", cause)
     gaps = sweep.gaps + fixture.sweep.gaps
     return replace(sweep, frequency=sweep.frequency[known], s=sweep.s[known], _gaps=gaps)
 
 
-def _two_port(fixture: _Fixture, sweep: Sweep, warnings: list[str]) -> ComplexArray:
+def _two_port(fixture: _Fixture, sweep: Sweep, warnings: Warnings) -> ComplexArray:
     if line := fixture.line:
         if line.rms > _POOR_LINE:
-            warnings.append(
-                f"{fixture.name}: a matched line leaves {line.rms:.2g} RMS in S11; give both its "
-                "open and its short, or calibrate at its end"
-            )
+            cause = f"{fixture.name}: a matched line leaves {line.rms:.2g} RMS in S11"
+            remedy = "Give both its open and its short, or calibrate at its end"
+            warnings.add("poor-line", cause, remedy)
         matched = Sweep(sweep.frequency, line.s(sweep.frequency), fixture.sweep.z0)
         return matched.renormalised(sweep.z0).s
     s21 = fixture.sweep.s[:, 1, 0]
     turn = np.abs(np.angle(s21[1:] * s21[:-1].conj())).max(initial=0)
     if turn > _WIDEST_TURN and not np.isin(sweep.frequency, fixture.sweep.frequency).all():
-        warnings.append(
-            f"{fixture.name}: its phase turns by up to {np.degrees(turn):.0f} deg between points, "
-            "too far to interpolate well; measure it at the sweep's frequencies"
+        cause = (
+            f"{fixture.name}: its phase turns by up to {np.degrees(turn):.0f} deg between points"
         )
+        remedy = "Measure it at the sweep's frequencies"
+        warnings.add("coarse-fixture", f"{cause}, too far to interpolate well", remedy)
     return fixture.at(sweep)
 
 
-def _check_loss(name: str, frequency: FloatArray, s: ComplexArray, warnings: list[str]) -> None:
+def _check_loss(name: str, frequency: FloatArray, s: ComplexArray, warnings: Warnings) -> None:
     loss_db = -10 * np.log10(np.abs(s[:, 1, 0] * s[:, 0, 1]) + 1e-30)
     where = format_quantity(frequency[loss_db.argmax()], "Hz")
     if loss_db.max() > _OPAQUE_DB:
@@ -289,7 +292,8 @@ def _check_loss(name: str, frequency: FloatArray, s: ComplexArray, warnings: lis
             "there; sweep only where it passes"
         )
     if loss_db.max() > _LOSSY_DB:
-        warnings.append(
+        warnings.add(
+            "lossy-fixture",
             f"{name} loses {loss_db.max():.0f} dB at {where}: taking it out magnifies noise and "
-            f"calibration errors {10 ** (loss_db.max() / 10):.0f} times there"
+            f"calibration errors {10 ** (loss_db.max() / 10):.0f} times there",
         )

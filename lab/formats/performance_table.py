@@ -7,12 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from lab.files import PathLike
-from lab.formats.delimited import Row, is_comment, is_error_cell, parse_number, split_table
-from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
+from lab.formats.delimited import (
+    Row,
+    is_ambiguous,
+    is_comment,
+    is_error_cell,
+    parse_number,
+    split_table,
+)
+from lab.formats.messages import Warnings
+from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, check_frequency_unit
 from lab.formats.workbooks import choose_sheet
 from models.antenna.performance import FIGURES, Curve, Performance
 from models.arrays import FloatArray
 from models.errors import InputError
+from models.notices import Notice, about
 from models.quantities import format_band
 
 _NO_VALUE = ("", "-", "--", "n/a", "#n/a", "na", "nan", "null", "none")
@@ -24,7 +33,7 @@ _MOST_EFFICIENT = 1.2  # a chamber may overstate by a decibel
 @dataclass(frozen=True, eq=False)
 class PerformanceTable:
     performance: Performance
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
 
 def read_performance(
@@ -35,9 +44,8 @@ def read_performance(
     A file that names no frequency unit takes `frequency_unit`, or else the one that puts it
     within `band`. Errors name the file and line.
     """
-    if frequency_unit is not None and frequency_unit.lower() not in FREQUENCY_UNITS:
-        raise InputError(f"{frequency_unit!r} is not a frequency unit: use Hz, kHz, MHz or GHz")
-    warnings: list[str] = []
+    check_frequency_unit(frequency_unit)
+    warnings = Warnings()
     sheet = choose_sheet(path, _find_table, warnings)
     with sheet.naming(path):
         if (table := _find_table(sheet.text)) is None:
@@ -49,12 +57,14 @@ def read_performance(
         at = next(k for k, words in enumerate(header) if _is_frequency(words))
         rows = _data_rows(rows, at, len(header), warnings)
         frequency = _frequencies(rows, at)
-        frequency *= _scale(header[at], frequency, frequency_unit, band, warnings)
+        unit = min(header[at] & FREQUENCY_UNITS.keys(), default=frequency_unit)
+        frequency *= FREQUENCY_UNITS[unit.lower()] if unit else _scale(frequency, band, warnings)
         curves: dict[str, Curve] = {}
         for k, words in enumerate(header):
             figure = _figure(words)
             if figure in curves:
-                warnings.append(f"column {k + 1} is a second {FIGURES[figure][0]} and is left out")
+                label = FIGURES[figure][0]
+                warnings.add("left-out", f"column {k + 1} is a second {label} and is left out")
             elif figure:
                 values = np.array([_number(row, k) for row in rows])
                 if any(row.cells[k].endswith("%") for row in rows):
@@ -64,9 +74,7 @@ def read_performance(
                     curves[figure] = _curve(frequency, values, rows)
         if not curves:
             raise InputError(f"line {rows[0].line}: the gain and efficiency columns are empty")
-    return PerformanceTable(
-        curves, tuple(f"{sheet.place(path)}: {warning}" for warning in warnings)
-    )
+    return PerformanceTable(curves, tuple(about(sheet.place(path), each) for each in warnings))
 
 
 def _words(cell: str) -> set[str]:
@@ -107,14 +115,14 @@ def _find_table(text: str) -> tuple[list[set[str]], list[Row]] | None:
     return None
 
 
-def _data_rows(rows: list[Row], at: int, width: int, warnings: list[str]) -> list[Row]:
+def _data_rows(rows: list[Row], at: int, width: int, warnings: Warnings) -> list[Row]:
     kept = []
     for row in rows:
         if is_comment(row):
             continue
         if len(row.cells) > at and not re.match(r"[\s'+.,-]*\d", row.cells[at]):
-            cell = f": it has {row.cells[at]}" * is_error_cell(row.cells[at])
-            warnings.append(f"line {row.line} has no frequency and is left out{cell}")
+            cell = f": it has {row.cells[at]}" if is_error_cell(row.cells[at]) else ""
+            warnings.add("left-out", f"line {row.line} has no frequency and is left out{cell}")
         elif len(row.cells) < width - 1 or any(row.cells[width:]) or len(row.cells) <= max(at, 1):
             raise InputError(
                 f"line {row.line}: {len(row.cells)} cells under a header of {width}; "
@@ -140,8 +148,7 @@ def _number(row: Row, column: int) -> float:
 def _frequencies(rows: list[Row], column: int) -> FloatArray:
     frequency = np.array([_number(row, column) for row in rows])
     for row, value in zip(rows, frequency, strict=True):
-        cell = row.cells[column]
-        if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) and 30 * value < frequency[0]:
+        if is_ambiguous(cell := row.cells[column]) and 0 < 30 * value < frequency[0]:
             raise InputError(
                 f"line {row.line}: {cell!r} may have a thousands separator; write the "
                 "frequencies without one"
@@ -149,28 +156,21 @@ def _frequencies(rows: list[Row], column: int) -> FloatArray:
     return frequency
 
 
-def _scale(
-    words: set[str],
-    frequency: FloatArray,
-    given: str | None,
-    band: tuple[float, float] | None,
-    warnings: list[str],
-) -> float:
-    if named := words & FREQUENCY_UNITS.keys() or (given and {given.lower()}):
-        return FREQUENCY_UNITS[min(named)]
+def _scale(frequency: FloatArray, band: tuple[float, float] | None, warnings: Warnings) -> float:
+    """The one unit that puts the frequencies within the band."""
     low, high = frequency.min(), frequency.max()
     likely = [
         s for s in FREQUENCY_UNITS.values() if band and low * s <= band[1] and high * s >= band[0]
     ]
     if len(likely) != 1:
         raise InputError("the header names no frequency unit; give it with --frequency-unit")
-    taken = format_band((low * likely[0], high * likely[0]))
-    warnings.append(f"the header names no frequency unit; read as {taken}, to suit the sweep")
+    taken = f"read as {format_band((low * likely[0], high * likely[0]))}, to suit the sweep"
+    warnings.add("guessed-unit", f"the header names no frequency unit; {taken}")
     return likely[0]
 
 
 def _converted(
-    figure: str, words: set[str], values: FloatArray, rows: list[Row], warnings: list[str]
+    figure: str, words: set[str], values: FloatArray, rows: list[Row], warnings: Warnings
 ) -> FloatArray:
     """Gain in dBi, efficiency as a fraction."""
     label, unit = FIGURES[figure]
@@ -179,14 +179,15 @@ def _converted(
         return np.asarray(10 * np.log10(np.maximum(values, 1e-12)))
     if unit == "dB":
         if not decibels:
-            warnings.append(f"the {label} has no unit; read as dBi")
+            warnings.add("guessed-unit", f"the {label} has no unit; read as dBi")
         return values + _DIPOLE_GAIN_DB * ("dbd" in words)
     percent = bool(words & _PERCENT)
     if not decibels and not percent:
         decibels = bool(np.nanmax(values) <= 0 > np.nanmin(values))
         percent = bool(np.nanmedian(values) > 2)
         if decibels or percent:
-            warnings.append(f"the {label} has no unit; read as {'dB' if decibels else 'per cent'}")
+            unit = "dB" if decibels else "per cent"
+            warnings.add("guessed-unit", f"the {label} has no unit; read as {unit}")
     fraction = 10 ** np.minimum(values / 10, 9) if decibels else values / (100 if percent else 1)
     for k in np.flatnonzero((fraction < 0) | (fraction > _MOST_EFFICIENT))[:1]:
         raise InputError(

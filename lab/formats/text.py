@@ -9,6 +9,7 @@ from pathlib import Path
 
 from lab.files import PathLike
 from models.errors import InputError
+from models.notices import Notice
 
 MAX_BYTES = 100_000_000
 
@@ -46,18 +47,17 @@ _LOOKALIKES = {
 }
 
 
-def read_text(path: PathLike, *, limit: int = MAX_BYTES, warnings: list[str] | None = None) -> str:
+def read_text(path: PathLike, *, limit: int = MAX_BYTES) -> str:
     """The file's text with LF line ends. Errors name the file.
 
     UTF-8, UTF-16 and UTF-32 are recognised; anything else is read as Windows-1252, of which
-    Latin-1 is the printable part, and `warnings` gains one if it looks like another code page.
-    Empty, binary and oversized files are refused.
+    Latin-1 is the printable part. Empty, binary and oversized files are refused.
     """
-    return decode_text(read_bytes(path, limit), path, warnings)
+    return decode_text(read_bytes(path, limit), path)
 
 
-def decode_text(data: bytes, path: PathLike, warnings: list[str] | None = None) -> str:
-    """As `read_text`, of what was read from `path` already."""
+def decode_text(data: bytes, path: PathLike, warnings: list[Notice] | None = None) -> str:
+    """As `read_text`, of bytes already read. Another code page adds one to `warnings`."""
     for signature, what in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{path}: line 1: this is not text but {what}")
@@ -73,10 +73,11 @@ def decode_text(data: bytes, path: PathLike, warnings: list[str] | None = None) 
     if not text.isascii():
         if warnings is not None and (garbled := _GARBLED.search(text)):
             line = text.count("\n", 0, garbled.start()) + 1
-            warnings.append(
+            cause = (
                 f"line {line}: the text seems to be in a code page such as GBK or Shift-JIS, so "
-                "its words are garbled, though not its numbers; save the file as UTF-8"
+                "its words are garbled, though not its numbers"
             )
+            warnings.append(Notice("code-page", cause, "Save the file as UTF-8"))
         text = without_lookalikes(text.translate(_LEGACY))
     if not text or text.isspace():
         raise InputError(f"{path}: line 1: the file is empty; save or copy it again")

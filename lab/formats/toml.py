@@ -56,7 +56,7 @@ def parse_toml(text: str) -> dict[str, Any]:
         ) from None
 
 
-class Table:
+class Section:
     """One table of a document, which may hold only the given keys."""
 
     def __init__(self, values: object, title: str, keys: Sequence[str]) -> None:
@@ -109,15 +109,18 @@ class Table:
                 raise InputError(f"expected a finite number{bound}, not {value!r}")
             return float(number)
 
-    def table(self, key: str, keys: Sequence[str]) -> Table:
+    def table(self, key: str, keys: Sequence[str]) -> Section:
         """Empty if it is not there."""
-        return Table(self.values.get(key, {}), f"[{key}]", keys)
+        return Section(self.values.get(key, {}), f"[{key}]", keys)
 
-    def tables(self, key: str, keys: Sequence[str]) -> list[Table]:
+    def tables(self, key: str, keys: Sequence[str]) -> list[Section]:
         entries = self.values.get(key, [])
         if not isinstance(entries, list):
             raise InputError(f"write [[{key}]], with two brackets, before each {key}")
-        return [Table(entry, f"[[{key}]] {k}", keys) for k, entry in enumerate(entries, 1)]
+        return [Section(entry, f"[[{key}]] {k}", keys) for k, entry in enumerate(entries, 1)]
+
+
+Table = Section  # its former name
 
 
 def as_texts(value: object) -> list[str]:

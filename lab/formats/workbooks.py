@@ -13,6 +13,7 @@ from warnings import catch_warnings
 from lab.files import PathLike
 from lab.formats.text import decode_text, naming, read_bytes, without_lookalikes
 from models.errors import InputError
+from models.notices import Notice
 
 MAX_UNPACKED = 50_000_000  # bytes
 _MOST_TAGS = 750_000  # opening tags of XML, two or so to a cell: they set the time it takes
@@ -20,6 +21,7 @@ _MOST_STYLE_TAGS = 60_000  # each costs some twenty times as much
 _MOST_CELLS = 1_500_000  # the empty ones before the last of a row included
 _LONGEST_CELL = 5000
 _REMEDY = "save the sheet that is wanted as CSV"
+_TOO_MANY = f"the workbook has more styles or cells (about 300,000) than the limit; {_REMEDY}"
 UNSAVED = "#UNSAVED!"  # in place of a formula that was never worked out, like Excel's own errors
 UNSAVED_CAUSE = (
     "no saved value, as when a script wrote the file; open it in a spreadsheet program, "
@@ -53,7 +55,7 @@ class Sheet(NamedTuple):
 
 
 def read_sheets(
-    path: PathLike, *, warnings: list[str] | None = None, content: bytes | None = None
+    path: PathLike, *, warnings: list[Notice] | None = None, content: bytes | None = None
 ) -> list[Sheet]:
     """The visible sheets of an .xlsx workbook that are not empty, or a text file as one sheet."""
     data = read_bytes(path) if content is None else content
@@ -72,19 +74,21 @@ def read_sheets(
                 "open it and save it again"
             ) from None
         if warnings is not None:
-            warnings += [f"in sheet {s.name!r}, {s.unsaved}" for s in sheets if s.unsaved]
+            warnings += [
+                Notice("unsaved-formulas", f"in sheet {s.name!r}, {s.unsaved}")
+                for s in sheets
+                if s.unsaved
+            ]
         return sheets or [Sheet("", "")]
 
 
-def choose_sheet(path: PathLike, wanted: Callable[[str], object], warnings: list[str]) -> Sheet:
+def choose_sheet(path: PathLike, wanted: Callable[[str], object], warnings: list[Notice]) -> Sheet:
     """The first sheet whose text is `wanted`, or else the first."""
-    about_text: list[str] = []
-    sheets = read_sheets(path, warnings=about_text)
-    warnings += about_text
+    sheets = read_sheets(path, warnings=warnings)
     chosen, *others = [sheet for sheet in sheets if wanted(sheet.text)] or sheets[:1]
     if others:
-        names = ", ".join(repr(sheet.name) for sheet in others[:8])
-        warnings.append(f"only this sheet is read, not {names}; save another by itself to use it")
+        cause = f"only this sheet is read, not {', '.join(repr(s.name) for s in others[:8])}"
+        warnings.append(Notice("other-sheets", cause, "Save another by itself to use it"))
     return chosen
 
 
@@ -108,13 +112,7 @@ def _check_size(data: bytes) -> None:
             count = content.count(b"<") - content.count(b"</")
             tags += count
             if tags > _MOST_TAGS or (part.filename == "xl/styles.xml" and count > _MOST_STYLE_TAGS):
-                raise _too_many()
-
-
-def _too_many() -> InputError:
-    return InputError(
-        f"the workbook has more styles or cells (about 300,000) than the limit; {_REMEDY}"
-    )
+                raise InputError(_TOO_MANY)
 
 
 def _sheets(data: bytes) -> Iterator[Sheet]:
@@ -132,7 +130,7 @@ def _sheets(data: bytes) -> Iterator[Sheet]:
             cells += len(row) or 1
             characters += sum(map(len, rows[-1]))
             if cells > _MOST_CELLS or characters > MAX_UNPACKED:
-                raise _too_many()
+                raise InputError(_TOO_MANY)
         # openpyxl saves no value. XlsxWriter saves 0 for each, and asks for them to be calculated.
         zeros, missing = pending and not any(saved.value for *_, saved in formulas), []
         for texts, formula, saved in formulas:
@@ -175,7 +173,7 @@ def _joined(rows: list[list[str]]) -> str:
     left = min((next(k for k, cell in enumerate(row) if cell) for row in filled), default=0)
     right = max(map(len, filled), default=0)
     if len(filled) * (right - left) > 5 * _MOST_CELLS:
-        raise _too_many()
+        raise InputError(_TOO_MANY)
     if right - left == 1:  # lines of some text format, pasted into one column
         return "".join(f"{''.join(row)}\n" for row in rows)
     text = io.StringIO()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lab.formats.messages import Warnings
 from lab.formats.patterns.rows import (
     Line,
     components,
@@ -32,7 +33,7 @@ def is_ffd(text: str) -> bool:
     return follows and all(count >= 1 and count.is_integer() for count in counts)
 
 
-def read_ffd(text: str, warnings: list[str]) -> list[Pattern]:
+def read_ffd(text: str, warnings: Warnings) -> list[Pattern]:
     first, second, *lines = numbered(text)
     axes = [numbers_in(line, 3) for line in (first, second)]
     promised = 1.0

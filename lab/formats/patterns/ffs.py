@@ -2,6 +2,7 @@
 
 import re
 
+from lab.formats.messages import Warnings
 from lab.formats.patterns.rows import (
     Line,
     components,
@@ -22,7 +23,7 @@ def is_ffs(text: str) -> bool:
     )
 
 
-def read_ffs(text: str, warnings: list[str]) -> list[Pattern]:
+def read_ffs(text: str, warnings: Warnings) -> list[Pattern]:
     sections: list[tuple[Line, list[Line]]] = [((0, ""), [])]
     for number, line in numbered(text):
         if line.lstrip('"').startswith("//"):

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lab.files import PathLike
+from lab.formats.messages import Warnings
 from lab.formats.patterns.ffd import is_ffd, read_ffd
 from lab.formats.patterns.ffs import is_ffs, read_ffs
 from lab.formats.patterns.nec import is_nec, read_nec_patterns
@@ -14,6 +15,7 @@ from lab.formats.patterns.table import is_pattern_table, read_pattern_table
 from lab.formats.text import naming, read_text
 from models.antenna.pattern import Pattern
 from models.errors import InputError
+from models.notices import Notice, about
 
 _LIMIT = 400_000_000
 _SUFFIXES = {".ffs": True, ".ffd": True, ".toml": False}
@@ -24,7 +26,7 @@ class PatternFile:
     """patterns: one for each frequency; for NEC, for each excitation at each frequency."""
 
     patterns: tuple[Pattern, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def read_pattern_text(path: PathLike) -> str:
@@ -42,7 +44,7 @@ def is_pattern_file(path: PathLike) -> bool:
 
 def read_patterns(path: PathLike) -> PatternFile:
     """CST .ffs or ASCII export, HFSS .ffd or report, or NEC output. Errors name the file."""
-    text, warnings = read_pattern_text(path), list[str]()
+    text, warnings = read_pattern_text(path), Warnings()
     with naming(path):
         if is_nec(text):
             patterns = read_nec_patterns(text)
@@ -59,14 +61,12 @@ def read_patterns(path: PathLike) -> PatternFile:
             )
         if not all(np.nansum(np.abs(pattern.field)) > 0 for pattern in patterns):
             raise InputError("the field is zero in every direction; check that the port is driven")
-    return PatternFile(
-        tuple(patterns),
-        (*(f"{path}: {w}" for w in dict.fromkeys(warnings)), *pattern_warnings(path, patterns)),
-    )
+    own = [about(str(path), each) for each in dict.fromkeys(warnings)]
+    return PatternFile(tuple(patterns), (*own, *pattern_warnings(path, patterns)))
 
 
-def pattern_warnings(path: PathLike, patterns: Sequence[Pattern]) -> list[str]:
+def pattern_warnings(path: PathLike, patterns: Sequence[Pattern]) -> list[Notice]:
     """What speaks against the first doubtful pattern of a file."""
-    doubtful = [found for pattern in patterns if (found := pattern.warnings())]
-    others = f" (and likewise in {len(doubtful) - 1} more patterns)" * (len(doubtful) > 1)
-    return [f"{path}: {doubt}{others}" for found in doubtful[:1] for doubt in found]
+    first, *others = [found for pattern in patterns if (found := pattern.warnings())] or [[]]
+    more = f" (and likewise in {len(others)} more patterns)" if others else ""
+    return [Notice("doubtful-pattern", f"{path}: {doubt}{more}") for doubt in first]

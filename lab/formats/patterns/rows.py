@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lab.formats.delimited import parse_number
+from lab.formats.messages import Warnings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.quantities import format_count
@@ -80,10 +81,11 @@ def to_degrees(radians: FloatArray) -> FloatArray:
 
 
 def directions(
-    theta: FloatArray, phi: FloatArray, warnings: list[str]
+    theta: FloatArray, phi: FloatArray, warnings: Warnings
 ) -> tuple[FloatArray, FloatArray]:
     """In degrees, for a format that has no place for a unit."""
     if not looks_like_radians(theta, phi):
         return theta, phi
-    warnings.append("theta and phi should be in degrees, but were read as radians, by the values")
+    cause = "theta and phi should be in degrees, but were read as radians, by the values"
+    warnings.add("guessed-unit", cause)
     return to_degrees(theta), to_degrees(phi)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lab.formats.messages import Warnings
 from lab.formats.patterns.columns import TOTAL, Quantity, find_header, read_columns
 from lab.formats.patterns.rows import looks_like_radians, to_degrees
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
@@ -32,7 +33,7 @@ def is_pattern_table(text: str) -> bool:
     return find_header(text) is not None
 
 
-def read_pattern_table(text: str, warnings: list[str]) -> list[Pattern]:
+def read_pattern_table(text: str, warnings: Warnings) -> list[Pattern]:
     """One pattern for each frequency."""
     header, _ = find_header(text) or (1, "")
     columns = read_columns(text, header)
@@ -53,10 +54,8 @@ def read_pattern_table(text: str, warnings: list[str]) -> list[Pattern]:
     if total and size is not None and not (in_volts and level):
         excess = np.abs(np.linalg.norm(field, axis=1) - size).max()
         if excess > _TOTAL_SLACK * np.abs(field).max():
-            warnings.append(
-                f"the column {total.name} is not the sum of the theta and phi components, "
-                "which were used instead"
-            )
+            cause = f"the column {total.name} is not the sum of the theta and phi components"
+            warnings.add("columns-disagree", f"{cause}, which were used instead")
     if level and not in_volts:
         field = field / np.sqrt(ISOTROPIC_POWER)
     theta, phi = _degrees([columns["theta"], columns["phi"]], warnings)
@@ -84,7 +83,7 @@ def read_pattern_table(text: str, warnings: list[str]) -> list[Pattern]:
 
 
 def _components(
-    columns: Mapping[str, Quantity], is_field: bool, warnings: list[str]
+    columns: Mapping[str, Quantity], is_field: bool, warnings: Warnings
 ) -> tuple[ComplexArray | None, bool]:
     """The theta and phi components, (rows, 2), if both are there; and whether they have phase."""
 
@@ -105,7 +104,7 @@ def _components(
         else:
             return None, False
     if not has_phase:
-        warnings.append("the components lack a column of phase, so only the total is used")
+        warnings.add("no-phase", "the components lack a column of phase, so only the total is used")
     return np.stack(found, axis=1), has_phase
 
 
@@ -123,7 +122,7 @@ def _amplitude(column: Quantity, is_field: bool) -> FloatArray:
     return _volts(column) if is_field else np.sqrt(column.values)
 
 
-def _degrees(columns: list[Quantity], warnings: list[str]) -> list[FloatArray]:
+def _degrees(columns: list[Quantity], warnings: Warnings) -> list[FloatArray]:
     """By each title's unit. Without one, by what the columns look like together."""
     units = [re.search(r"deg|rad|\N{DEGREE SIGN}", f"{c.unit} {c.name}") for c in columns]
     radians = [bool(unit and unit[0] == "rad") for unit in units]
@@ -131,9 +130,11 @@ def _degrees(columns: list[Quantity], warnings: list[str]) -> list[FloatArray]:
         names = " and ".join(column.name for column in columns)
         if not any(units):
             radians = [True] * len(columns)
-            warnings.append(f"no unit is given for {names}: read as radians, by the values")
+            cause = f"no unit is given for {names}: read as radians, by the values"
+            warnings.add("guessed-unit", cause)
         elif len(columns) > 1:
-            warnings.append(f"{names} are titled as degrees, but their values look like radians")
+            cause = f"{names} are titled as degrees, but their values look like radians"
+            warnings.add("doubtful-angles", cause)
     return [to_degrees(c.values) if r else c.values for c, r in zip(columns, radians, strict=True)]
 
 

@@ -12,8 +12,10 @@ from itertools import product
 import numpy as np
 
 from lab.formats.delimited import parse_number
-from lab.formats.sweeps.columns import Column, describe
+from lab.formats.messages import damaged, truncated
+from lab.formats.sweeps.columns import describe
 from lab.formats.sweeps.datasets import complex_from
+from lab.formats.sweeps.sweep_file import SweepText
 from lab.formats.sweeps.traces import FileTrace
 from models.arrays import FloatArray, IntArray
 from models.errors import InputError
@@ -35,22 +37,21 @@ class _Package:
     end: int = 0
 
 
-def is_citi(text: str) -> bool:
-    return re.search(r"(?im)^[ \t]*CITIFILE\b", text[:20_000]) is not None
+def is_citi(file: SweepText) -> bool:
+    return re.search(r"(?im)^[ \t]*CITIFILE\b", file.text[:20_000]) is not None
 
 
-def read_citi(text: str) -> tuple[list[FileTrace], list[str]]:
-    """The traces of every package in the file, and its comments."""
+def read_citi(file: SweepText) -> list[FileTrace]:
+    """The traces of every package in the file."""
     packages: list[_Package] = []
-    comments = []
-    lines = ((k, line.strip()) for k, line in enumerate(text.split("\n"), 1) if line.strip())
+    lines = ((k, line.strip()) for k, line in enumerate(file.text.split("\n"), 1) if line.strip())
     for number, line in lines:
         keyword, *words = line.split()
         keyword = keyword.upper()
         if keyword == "CITIFILE":
             packages.append(_Package())
         if not packages or line[0] in "#!" or keyword in ("COMMENT", "NAME", "CONSTANT"):
-            comments.append(line.lstrip("#! "))
+            file.comments.append(line.lstrip("#! "))
             continue
         package = packages[-1]
         package.end = number
@@ -66,7 +67,7 @@ def read_citi(text: str) -> tuple[list[FileTrace], list[str]]:
             package.blocks.append(_numbers(lines, number))
         elif keyword != "CITIFILE":
             raise InputError(f"line {number}: {line[:40]!r} is no CITIfile statement; mend it")
-    return [trace for package in packages for trace in _traces(package)], comments
+    return [trace for package in packages for trace in _traces(package)]
 
 
 def _until_end(lines: _Lines, start: int) -> _Lines:
@@ -76,10 +77,7 @@ def _until_end(lines: _Lines, start: int) -> _Lines:
             return
         if line[0] not in "#!":
             yield number, line
-    raise InputError(
-        f"line {number}: the list from line {start} has no END, so the file is truncated; "
-        "copy or save it again"
-    )
+    raise truncated(number, f"the list from line {start} has no END")
 
 
 def _numbers(lines: _Lines, start: int) -> tuple[FloatArray, IntArray]:
@@ -112,10 +110,8 @@ def _traces(package: _Package) -> list[FileTrace]:
     shape = [count for _, count in package.variables]
     sweeps = [k for k, name in enumerate(names) if describe(name).role == "freq"]
     if len(package.blocks) != len(package.arrays) or not package.blocks:
-        raise InputError(
-            f"line {package.end}: {len(package.arrays)} DATA arrays are declared and "
-            f"{len(package.blocks)} follow: the file is truncated or was edited"
-        )
+        cause = f"{len(package.arrays)} DATA arrays are declared and {len(package.blocks)} follow"
+        raise damaged(package.end, cause)
     if not sweeps or len(package.axes) != len(names):
         raise InputError("the file does not list its frequencies; export it with them")
     if [len(axis) for axis in package.axes] != shape:
@@ -125,32 +121,21 @@ def _traces(package: _Package) -> list[FileTrace]:
     traces = []
     for (name, form), (table, lines) in zip(package.arrays, package.blocks, strict=True):
         if len(table) != math.prod(shape):
+            raise damaged(lines[-1], f"{name} has {len(table)} values, not {math.prod(shape)}")
+        if (column := describe(name)).role != "value":
+            continue  # no network parameter, but an error term or the like
+        if form not in _FORMS and form not in _SCALARS:
+            raise InputError(f"the format {form} of {name} is not supported; export RI or MAGANGLE")
+        if (width := table.shape[1]) != (2 if form in _FORMS else 1):
             raise InputError(
-                f"line {lines[-1]}: {name} has {len(table)} values, not {math.prod(shape)}: "
-                "the file is truncated or was edited"
+                f"line {lines[0]}: {name} is {form}, but has {width} numbers to a line"
             )
-        column = _column(name, form, table.shape[1], lines[0])
-        if column is None:
-            continue
         values = complex_from(_FORMS[form], *table.T) if form in _FORMS else table[:, 0]
         # The last variable runs fastest.
         points = np.moveaxis(np.arange(len(table)).reshape(shape), sweeps[0], -1)
         settings = product(*(package.axes[k].tolist() for k in others))
         for setting, at in zip(settings, points.reshape(-1, len(frequency)), strict=True):
             variables = {names[k]: repr(v) for k, v in zip(others, setting, strict=True)}
-            traces.append(
-                FileTrace(replace(column, variables=variables), frequency, values[at], lines[at])
-            )
+            own = replace(column, role=_SCALARS.get(form, "complex"), variables=variables)
+            traces.append(FileTrace(own, frequency, values[at], lines[at]))
     return traces
-
-
-def _column(name: str, form: str, width: int, line: int) -> Column | None:
-    """None for an array that is no network parameter, such as an error term."""
-    column = describe(name)
-    if column.role != "value":
-        return None
-    if form not in _FORMS and form not in _SCALARS:
-        raise InputError(f"the format {form} of {name} is not supported; export RI or MAGANGLE")
-    if width != (2 if form in _FORMS else 1):
-        raise InputError(f"line {line}: {name} is {form}, but has {width} numbers to a line")
-    return replace(column, role=_SCALARS.get(form, "complex"))

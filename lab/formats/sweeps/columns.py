@@ -135,9 +135,8 @@ def describe(name: str) -> Column:
     of_port = words & {"portz", "zo"} or re.search(r"(?i)\bport ?z|\bz0\b", text)
     if of_port or ("ref" in words and (entry is None or words & {"imp", "impedance"})):
         port = re.search(r"[\[(](\d+)", text)
-        return Column(
-            name, role or "value", "reference", (port[1], port[1]) if port else None, scale=scale
-        )
+        entry = (port[1], port[1]) if port else None
+        return Column(name, role or "value", "reference", entry, scale=scale)
     if entry is None:
         understood = words <= _KNOWN or any(plain <= words for plain in _PLAINLY_REFLECTION)
         if not understood or (role is None and not words & _REFLECTION):
@@ -152,15 +151,8 @@ def describe(name: str) -> Column:
     if re.search(r"[\[(](?:%|mU)[\])]", text):
         role = "unknown"
     remarks = frozenset(words - _KNOWN | words & {"measured"})
-    return Column(
-        name,
-        role or "value",
-        kind,
-        entry,
-        variables=assignments(name),
-        remarks=remarks,
-        scale=scale,
-    )
+    column = Column(name, role or "value", kind, entry, remarks=remarks, scale=scale)
+    return replace(column, variables=assignments(name))
 
 
 def _words(text: str) -> set[str]:

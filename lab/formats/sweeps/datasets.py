@@ -4,11 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, ReadOptions
+from lab.formats.messages import Warnings, refuse_where
+from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, SweepText
 from models.antenna.multiport import require_driven, undriven_ports
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.conversions import change_reference
 from models.errors import InputError
+from models.notices import Notice
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
@@ -35,16 +37,13 @@ class Dataset:
     has_phase: bool = True
     variables: dict[str, str] = field(default_factory=dict)
     ports: tuple[int, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     title: str = ""
 
     def at(self, points: IntArray) -> "Dataset":
         return replace(
             self, frequency=self.frequency[points], s=self.s[points], lines=self.lines[points]
         )
-
-    def warned(self, warning: str) -> "Dataset":
-        return replace(self, warnings=(*self.warnings, warning))
 
 
 def complex_from(form: str, first: FloatArray, second: FloatArray) -> ComplexArray:
@@ -57,20 +56,17 @@ def complex_from(form: str, first: FloatArray, second: FloatArray) -> ComplexArr
 
 def require_finite(values: FloatArray | ComplexArray, lines: IntArray) -> None:
     """Refuse NaN and infinity, naming the line; `values` has a leading axis like `lines`."""
-    bad = ~np.isfinite(values).reshape(len(lines), -1).all(axis=1)
-    if bad.any():
-        raise InputError(
-            f"line {lines[bad][0]}: a value is NaN or infinite; delete that point or measure again"
-        )
+    bad = np.asarray(~np.isfinite(values).reshape(len(lines), -1).all(axis=1))
+    refuse_where(bad, lines, "a value is NaN or infinite; delete that point or measure again")
 
 
-def in_hertz(
-    frequency: FloatArray, stated: str | None, options: ReadOptions, warnings: list[str]
-) -> FloatArray:
+def in_hertz(frequency: FloatArray, stated: str | None, file: SweepText) -> FloatArray:
     """Frequencies in the unit that the file states, or else the user, or that their size proves."""
-    given = options.frequency_unit and options.frequency_unit.lower()
+    given = file.options.frequency_unit and file.options.frequency_unit.lower()
     if stated and given and stated != given:
-        warnings.append("--frequency-unit is not used: the file names its own unit")
+        file.warnings.add(
+            "unused-option", "the file names its own unit", "--frequency-unit is not used"
+        )
     unit, top = stated or given, float(np.max(frequency, initial=0, where=np.isfinite(frequency)))
     if not unit and top < 1e6:
         raise InputError(
@@ -78,10 +74,8 @@ def in_hertz(
             "give it with --frequency-unit Hz, kHz, MHz or GHz"
         )
     if not unit and top < 1e9:
-        warnings.append(
-            f"the file names no frequency unit: taken as Hz, up to {format_quantity(top, 'Hz')}; "
-            "--frequency-unit settles it"
-        )
+        cause = f"the file names no frequency unit: taken as Hz, up to {format_quantity(top, 'Hz')}"
+        file.warnings.add("guessed-unit", cause, "--frequency-unit settles it")
     if unit in (None, "hz"):
         return frequency
     # 1.001 GHz is to be the same float as 1001 MHz, which the product alone misses by a bit.
@@ -90,15 +84,16 @@ def in_hertz(
     return np.where(np.abs(rounded - scaled) <= 2 * np.spacing(scaled), rounded, scaled)
 
 
-def reference_of(stated: float | None, options: ReadOptions, warnings: list[str]) -> float:
+def reference_of(stated: float | None, file: SweepText) -> float:
     """The reference impedance that the file states, or else the user, or else 50 ohms."""
-    if stated is not None and options.file_z0 not in (None, stated):
-        warnings.append(f"--file-z0 is not used: the file names its own reference, {stated:g} ohms")
-    return stated if stated is not None else options.file_z0 or DEFAULT_Z0
+    if stated is not None and file.options.file_z0 not in (None, stated):
+        cause = f"the file names its own reference, {stated:g} ohms"
+        file.warnings.add("unused-option", cause, "--file-z0 is not used")
+    return stated if stated is not None else file.options.file_z0 or DEFAULT_Z0
 
 
 def on_one_reference(
-    s: ComplexArray, references: ComplexArray, warnings: list[str], waves: str = "power"
+    s: ComplexArray, references: ComplexArray, warnings: Warnings, waves: str = "power"
 ) -> tuple[ComplexArray, float]:
     """S and its one real reference; references (points, N) that are not all that become 50 ohms."""
     first = float(references.flat[0].real)
@@ -114,7 +109,7 @@ def on_one_reference(
             f". On that reference the file's own |S| reaches {peak:.4g}, over 1: taken as "
             "they stand the data are not passive, so export them renormalised to check"
         )
-    warnings.append(text)
+    warnings.add("renormalised", text)
     return change_reference(s, references, DEFAULT_Z0, waves), DEFAULT_Z0
 
 
@@ -125,35 +120,42 @@ def split_repeats(data: Dataset) -> list[Dataset]:
     if passes == 1 or rest or distinct == 1:
         return [data]
     points = np.arange(len(data.frequency)).reshape(passes, distinct)
-    if (data.frequency[points] != data.frequency[:distinct]).any():
-        return [data]
-    if (data.s[points] == data.s[:distinct]).all():
+    repeated = (data.frequency[points] == data.frequency[:distinct]).all()
+    if not repeated or (data.s[points] == data.s[:distinct]).all():
         return [data]
     return [data.at(one_pass) for one_pass in points]
 
 
-def to_sweep(data: Dataset, port: int | None) -> tuple[Sweep, tuple[str, ...]]:
+def to_sweep(data: Dataset, port: int | None) -> tuple[Sweep, Warnings]:
     """The checked, ordered sweep, cut down to `port` if that is given, and all warnings."""
-    require_finite(data.frequency, data.lines)
-    require_finite(data.s, data.lines)
-    for bad, cause in (
-        (data.frequency < 0, "the frequency is negative; is the first column the frequency?"),
-        (
-            data.frequency > _HIGHEST_FREQUENCY,
-            "the frequency is above 1000 THz, so its unit is wrong; mend the unit in the file, or "
-            "give --frequency-unit if the file names none",
-        ),
-        (np.abs(data.s).max(axis=(1, 2)) > _LARGEST_S, "a value is too large for an S-parameter"),
-    ):
-        if bad.any():
-            raise InputError(f"line {data.lines[bad][0]}: {cause}")
-    data = _checked_for_scale(_checked_for_gaps(_one_port(_ordered(data), port)))
-    return Sweep(data.frequency, data.s, data.z0, data.has_phase), data.warnings
+    frequency, lines, warnings = data.frequency, data.lines, Warnings(data.warnings)
+    require_finite(frequency, lines)
+    require_finite(data.s, lines)
+    refuse_where(
+        frequency < 0, lines, "the frequency is negative; is the first column the frequency?"
+    )
+    too_high = (
+        "the frequency is above 1000 THz, so its unit is wrong; mend the unit in the file, or "
+        "give --frequency-unit if the file names none"
+    )
+    refuse_where(frequency > _HIGHEST_FREQUENCY, lines, too_high)
+    too_large = np.abs(data.s).max(axis=(1, 2)) > _LARGEST_S
+    refuse_where(too_large, lines, "a value is too large for an S-parameter")
+    data = _ordered(data, warnings)
+    if port is not None:
+        numbers = data.ports or tuple(range(1, data.s.shape[1] + 1))
+        if port not in numbers:
+            held = ", ".join(map(str, numbers))
+            raise InputError(f"there is no port {port}: the file holds port {held}")
+        require_driven(data.s, k := numbers.index(port))
+        data = replace(data, s=data.s[:, k : k + 1, k : k + 1])
+    if len(data.frequency) >= _FEWEST_TO_JUDGE:
+        data = _judged(data, warnings)
+    return Sweep(data.frequency, data.s, data.z0, data.has_phase), warnings
 
 
-def _ordered(data: Dataset) -> Dataset:
-    steps = np.diff(data.frequency)
-    if (steps > 0).all():
+def _ordered(data: Dataset, warnings: Warnings) -> Dataset:
+    if (np.diff(data.frequency) > 0).all():
         return data
     _, first, group = np.unique(data.frequency, return_index=True, return_inverse=True)
     spread = np.abs(data.s - data.s[first][group]).max(axis=(1, 2))
@@ -165,64 +167,43 @@ def _ordered(data: Dataset) -> Dataset:
                 "the file holds a sweep over time or power, several sweeps, or frequencies with "
                 "too few digits, so export one frequency sweep in Hz"
             )
-        data = data.warned(
+        warnings.add(
+            "repeated-frequencies",
             f"{clashes} repeated frequencies, the first on line {line}, differ in S by up to "
-            f"{spread.max():.2g}: the first value of each is kept"
+            f"{spread.max():.2g}: the first value of each is kept",
         )
     kept = np.diff(data.frequency[np.sort(first)])
     if (kept < 0).any() and (kept > 0).any():
         line = data.lines[np.sort(first)][1:][kept * kept[0] < 0][0]
-        data = data.warned(f"the frequencies are out of order from line {line}: they were sorted")
+        warnings.add(
+            "unsorted", f"the frequencies are out of order from line {line}: they were sorted"
+        )
     return data.at(first)
 
 
-def _one_port(data: Dataset, port: int | None) -> Dataset:
-    if port is None:
-        return data
-    numbers = data.ports or tuple(range(1, data.s.shape[1] + 1))
-    if port not in numbers:
-        held = ", ".join(map(str, numbers))
-        raise InputError(f"there is no port {port}: the file holds port {held}")
-    index = numbers.index(port)
-    require_driven(data.s, index)
-    return replace(data, s=data.s[:, index : index + 1, index : index + 1])
-
-
-def _checked_for_gaps(data: Dataset) -> Dataset:
-    """Notice what an instrument filled with zeros because it did not measure it."""
-    if len(data.frequency) < _FEWEST_TO_JUDGE:
-        return data
+def _judged(data: Dataset, warnings: Warnings) -> Dataset:
+    """Notice zeros that stand for what was not measured, and a wrong unit or format."""
     s = data.s
     if data.has_phase and not s.imag.any() and (s.real >= 0).all() and (s != s[0]).any():
-        data = replace(data, has_phase=False).warned("every angle is zero: taken as no phase")
+        data = replace(data, has_phase=False)
+        warnings.add("zero-angles", "every angle is zero: taken as no phase")
     if undriven := undriven_ports(s, ideal=True):
         driven = min(set(range(s.shape[1])) - set(undriven))
-        data = data.warned(
-            f"{UNDRIVEN} {undriven[0] + 1} is zero or 0 dB, as when it was not measured; "
-            f"--port {driven + 1} takes the measured reflection alone"
-            + ", and --symmetric completes a device that is alike from both ends"
-            * (s.shape[1] == 2 and undriven == [1])
-        )
-    return data
-
-
-def _checked_for_scale(data: Dataset) -> Dataset:
-    """Notice a header that gives the wrong unit or format for its numbers."""
-    if len(data.frequency) < _FEWEST_TO_JUDGE:
-        return data
+        cause = f"{UNDRIVEN} {undriven[0] + 1} is zero or 0 dB, as when it was not measured"
+        remedy = f"--port {driven + 1} takes the measured reflection alone"
+        if s.shape[1] == 2 and undriven == [1]:
+            remedy += ", and --symmetric completes a device that is alike from both ends"
+        warnings.add("undriven-port", cause, remedy)
     if (top := data.frequency[-1]) < 1e4:
-        data = data.warned(
-            f"the sweep ends at {format_quantity(top, 'Hz')}: is the frequency unit right?"
-        )
-    if (middle := np.median(np.abs(data.s.diagonal(axis1=1, axis2=2)))) > 2:
-        data = data.warned(
-            f"the reflection is about {middle:.3g}, where a passive device has 1 at most: is the "
-            "format in the header (RI, MA or DB) right?"
-        )
+        cause = f"the sweep ends at {format_quantity(top, 'Hz')}: is the frequency unit right?"
+        warnings.add("doubtful-unit", cause)
+    if (middle := np.median(np.abs(s.diagonal(axis1=1, axis2=2)))) > 2:
+        cause = f"the reflection is about {middle:.3g}, where a passive device has 1 at most"
+        warnings.add("doubtful-format", cause, "Is the format in the header (RI, MA or DB) right?")
     return data
 
 
-def check_angles(magnitude: FloatArray, degrees: FloatArray, warnings: list[str]) -> None:
+def check_angles(magnitude: FloatArray, degrees: FloatArray, warnings: Warnings) -> None:
     """Notice radians that are called degrees: no magnitude moves far while its phase stands."""
     if len(degrees) < _FEWEST_TO_JUDGE or not np.ptp(degrees) > 0.1:
         return
@@ -233,16 +214,18 @@ def check_angles(magnitude: FloatArray, degrees: FloatArray, warnings: list[str]
     dips = (np.minimum(magnitude[0], magnitude[-1]) > 2 * least).any()
     unwrapped = dips and np.ptp(degrees) < 35 and np.mean(steps < 0) > 0.9
     if unwrapped or (np.abs(degrees).max() <= 2.001 * np.pi and (wraps or moves)):
-        warnings.append(
+        warnings.add(
+            "doubtful-angles",
             f"the angles are taken as degrees, but none is beyond {np.abs(degrees).max():.3g}, so "
-            "they look like radians; if they are, say so with --columns, such as freq,db,rad"
+            "they look like radians",
+            "If they are, say so with --columns, such as freq,db,rad",
         )
 
 
-def check_ending(text: str, last_cells: list[str], line: int, warnings: list[str]) -> None:
+def check_ending(file: SweepText, last_cells: list[str], line: int) -> None:
     """Catch a file cut inside its last number, given the cells that end its last points."""
     *earlier, last = last_cells
-    if len(earlier) < _FEWEST_TO_JUDGE or not text.endswith(last):
+    if len(earlier) < _FEWEST_TO_JUDGE or not file.text.endswith(last):
         return
     shapes = {_shape(cell) for cell in earlier}
     digits, exponent = _shape(last)
@@ -252,7 +235,8 @@ def check_ending(text: str, last_cells: list[str], line: int, warnings: list[str
             "copy or save it again, or end the line if the number is whole"
         )
     if digits < min(shapes)[0] - 2 or exponent < min(length for _, length in shapes):
-        warnings.append(f"line {line}: the last number, {last}, is short: is the file truncated?")
+        cause = f"line {line}: the last number, {last}, is short: is the file truncated?"
+        file.warnings.add("truncated", cause)
 
 
 def _shape(cell: str) -> tuple[int, int]:

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lab.formats.delimited import parse_number
+from lab.formats.messages import truncated
 from lab.formats.sweeps.columns import Column, describe
 from lab.formats.sweeps.datasets import complex_from, in_hertz
-from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.formats.sweeps.sweep_file import SweepText
 from lab.formats.sweeps.touchstone.syntax import OptionLine, parse_option_line
 from lab.formats.sweeps.traces import FileTrace
 from models.errors import InputError
@@ -21,7 +22,7 @@ _FIELD = re.compile(r"(\S+?)(?:\((real|complex|int|integer|[0-3])\))?(?=\s|$)", 
 
 
 @dataclass
-class _Section:
+class _Block:
     start: int
     variables: dict[str, str]
     options: OptionLine | None = None
@@ -30,28 +31,25 @@ class _Section:
     lines: list[int] = field(default_factory=list)
 
 
-def is_mdif(text: str) -> bool:
+def is_mdif(file: SweepText) -> bool:
     pattern = r"(?im)^[ \t]*BEGIN\b.*\n(?:[ \t]*(?:[!#].*)?\n)*[ \t]*%"
-    return re.search(pattern, text[:20_000]) is not None
+    return re.search(pattern, file.text[:20_000]) is not None
 
 
-def read_mdif(
-    text: str, options: ReadOptions, warnings: list[str]
-) -> tuple[list[FileTrace], list[str]]:
-    """The traces of every block in the file, and its comments."""
-    traces: list[FileTrace] = []
-    comments, variables, block = [], dict[str, str](), None
-    for number, whole in enumerate(text.rstrip().split("\n"), 1):
+def read_mdif(file: SweepText) -> list[FileTrace]:
+    """The traces of every block in the file."""
+    traces, variables, block = list[FileTrace](), dict[str, str](), None
+    for number, whole in enumerate(file.text.rstrip().split("\n"), 1):
         line, _, comment = (part.strip() for part in whole.partition("!"))
         if block is None:
             if match := _VARIABLE.fullmatch(line):
                 variables[match[1]] = match[2].strip('"')
             elif line.upper().startswith("BEGIN"):
-                block = _Section(number, dict(variables))
+                block = _Block(number, dict(variables))
             elif line or comment:
-                comments.append(line or comment)
+                file.comments.append(line or comment)
         elif line.upper().startswith("END"):
-            traces += _traces(block, options, warnings)
+            traces += _traces(block, file)
             block = None
         elif line.startswith("%"):
             block.header += f" {line[1:]}"
@@ -66,14 +64,11 @@ def read_mdif(
                 block.values.append(value)
                 block.lines.append(number)
     if block is not None:
-        raise InputError(
-            f"line {number}: the BEGIN on line {block.start} has no END, so the file is "
-            "truncated; copy or save it again"
-        )
-    return traces, comments
+        raise truncated(number, f"the BEGIN on line {block.start} has no END")
+    return traces
 
 
-def _traces(block: _Section, options: ReadOptions, warnings: list[str]) -> list[FileTrace]:
+def _traces(block: _Block, file: SweepText) -> list[FileTrace]:
     stated = block.options or OptionLine("hz", form="ri")
     # ACDATA calls the halves of an entry n11x and n11y.
     header = re.sub(r"(?i)\bn(\d\d)x\s+n\1y\b", rf"{stated.kind}\1(complex)", block.header)
@@ -91,7 +86,7 @@ def _traces(block: _Section, options: ReadOptions, warnings: list[str]) -> list[
     if block.options and stated.kind != "s":
         raise InputError(f"line {block.start}: ACDATA is read as S-parameters only; export those")
     table, lines = np.reshape(block.values, (-1, width)), np.array(block.lines[::width])
-    frequency = in_hertz(table[:, 0], stated.unit or "ghz", options, warnings)
+    frequency = in_hertz(table[:, 0], stated.unit or "ghz", file)
     traces, at = [], 0
     for column, pair in fields:
         if pair and column.role == "value":
@@ -101,7 +96,6 @@ def _traces(block: _Section, options: ReadOptions, warnings: list[str]) -> list[
         at += 1 + pair
     if stated.references:
         column = Column("R", "complex", "reference", variables=block.variables)
-        traces.append(
-            FileTrace(column, frequency, np.full(len(lines), stated.references[0]), lines)
-        )
+        reference = np.full(len(lines), stated.references[0])
+        traces.append(FileTrace(column, frequency, reference, lines))
     return traces

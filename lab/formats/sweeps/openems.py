@@ -9,8 +9,9 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.delimited import parse_number, split_table
+from lab.formats.messages import Warnings
 from lab.formats.sweeps.datasets import DEFAULT_Z0, Dataset, require_finite
-from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions
+from lab.formats.sweeps.sweep_file import NotASweep, SweepText
 from lab.formats.text import naming, read_text
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
@@ -42,8 +43,8 @@ class _Signal:
         return np.asarray(sums * self.step * np.exp(-2j * np.pi * frequency * self.time[0]))
 
 
-def is_openems_signal(text: str) -> bool:
-    return re.search(r"time-domain (?:voltage|current) integration", text[:1000]) is not None
+def is_openems(file: SweepText) -> bool:
+    return re.search(r"time-domain (?:voltage|current) integration", file.text[:1000]) is not None
 
 
 def port_file(path: Path) -> Path | None:
@@ -63,22 +64,21 @@ def _port_files(folder: Path) -> list[Path]:
     return sorted({file for path in folder.glob("*port_ut*") if (file := port_file(path))})
 
 
-def read_openems(path: Path, options: ReadOptions) -> tuple[list[Dataset], list[str]]:
+def read_openems(file: SweepText) -> list[Dataset]:
     """The reflection at the port that a file belongs to, or at each excited port of a folder."""
-    if not path.is_dir():
-        return [_port(path, options)], ["openEMS"]
+    file.comments.append("openEMS")
     datasets, refusals = [], []
-    for file in _port_files(path):
+    for path in _port_files(file.path) if file.path.is_dir() else [file.path]:
         try:
-            datasets.append(_port(file, options))
+            datasets.append(_port(path, file.options.file_z0 or DEFAULT_Z0))
         except NotASweep as refusal:
             refusals.append(refusal)
     if not datasets:
         raise refusals[0]
-    return datasets, ["openEMS"]
+    return datasets
 
 
-def _port(path: Path, options: ReadOptions) -> Dataset:
+def _port(path: Path, z0: float) -> Dataset:
     name = _NAME.fullmatch(path.name)
     if name is None:
         raise NotASweep(
@@ -88,7 +88,6 @@ def _port(path: Path, options: ReadOptions) -> Dataset:
     # On a line the voltage is taken at B, and the current half a cell to either side.
     voltages = _signals(path, name, "u", "B" if name[5] else "")
     currents = [s for p in ("AB" if name[5] else [""]) for s in _signals(path, name, "i", p)]
-    z0 = options.file_z0 or DEFAULT_Z0
 
     def waves(frequency: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         voltage = np.sum([signal.spectrum(frequency) for signal in voltages], axis=0)
@@ -107,15 +106,17 @@ def _port(path: Path, options: ReadOptions) -> Dataset:
     low, high = survey[incident >= _BAND_EDGE * incident.max()][[0, -1]]
     frequency = _grid(low, max(high, low + survey[1]), samples * step)
     incident, reflected = waves(frequency)
-    warnings = []
+    warnings = Warnings()
     left = max(
         np.abs(s.values[-max(len(s.values) // 20, 4) :]).max() / (np.abs(s.values).max() or 1)
         for s in voltages + currents
     )
     if left > _UNFINISHED:
-        warnings.append(
+        warnings.add(
+            "unfinished-run",
             f"the signals end at {left:.0%} of their peak, which puts ripple on the sweep and "
-            "blunts its resonances; run openEMS for longer, with a lower EndCriteria"
+            "blunts its resonances",
+            "Run openEMS for longer, with a lower EndCriteria",
         )
     s, lines = (reflected / incident).reshape(-1, 1, 1), np.ones(len(frequency), int)
     port = int(name[4])
@@ -161,8 +162,8 @@ def _signal(path: Path) -> _Signal:
         values, lines = np.array(table, float), np.array([row.line for row in rows])
         require_finite(values, lines)
         signal = _Signal(*values.T)
-        uneven = np.abs(np.diff(signal.time) - signal.step) >= 0.1 * signal.step
-        if uneven.any() or not 1e-20 < signal.step < 1:
-            line = lines[1 + np.argmax(np.abs(np.diff(signal.time) - signal.step))]
+        uneven = np.abs(np.diff(signal.time) - signal.step)
+        if uneven.max() >= 0.1 * signal.step or not 1e-20 < signal.step < 1:
+            line = lines[1 + uneven.argmax()]
             raise InputError(f"line {line}: the time steps are uneven; copy the file again")
     return signal

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from lab.formats.messages import Warnings
 from lab.formats.sweeps.columns import Column
-from lab.formats.sweeps.sweep_file import NotASweep
+from lab.formats.sweeps.sweep_file import NotASweep, SweepText
 from lab.formats.sweeps.traces import FileTrace
 from models.errors import InputError
 
@@ -35,15 +36,15 @@ _FEKO_S = re.compile(rf"S +(\d{{1,5}}) +(\d{{1,5}}) *({_REAL}) *({_REAL}) *{_REA
 _Points = list[tuple[float, complex, int]]  # frequency, value and line
 
 
-def is_nec_output(text: str) -> bool:
+def is_nec(file: SweepText) -> bool:
     """By its headings: the comments of a table may name the code too."""
-    if _NEC_BANNER.search(text[:5000]):
-        return "STRUCTURE SPECIFICATION" in text or "INPUT PARAMETERS" in text
-    return _NEC_HEADING.search(text[:200_000]) is not None
+    if _NEC_BANNER.search(file.text[:5000]):
+        return "STRUCTURE SPECIFICATION" in file.text or "INPUT PARAMETERS" in file.text
+    return _NEC_HEADING.search(file.text[:200_000]) is not None
 
 
-def is_feko_output(text: str) -> bool:
-    return _FEKO_MARK.search(text[:2_000_000]) is not None
+def is_feko(file: SweepText) -> bool:
+    return _FEKO_MARK.search(file.text[:2_000_000]) is not None
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -59,14 +60,14 @@ def _damaged(number: int, line: str) -> InputError:
     )
 
 
-def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], list[str]]:
+def read_nec(file: SweepText) -> list[FileTrace]:
     """The impedance at each source of NEC-2, NEC-4 or NEC-5, and a comment that names the code."""
     sources: dict[tuple[str, str], dict[tuple[int, int], _Points]]
     sources, structures, changes = defaultdict(lambda: defaultdict(list)), 0, 0
     frequency, rows = 0.0, None  # of the table of input parameters, while within it
     planned: Iterator[float] = iter(())
     upcoming = None
-    for number, line in _lines(text):
+    for number, line in _lines(file.text):
         if rows is not None and line[0].isdigit() and line != "1":  # a lone 1 is a page break
             row = _NEC_ROW.fullmatch(line)
             if row is None or not frequency:
@@ -92,10 +93,10 @@ def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], li
                 frequency = round(megahertz * 1e6, 3)
     if not sources:
         raise NotASweep("this NEC output holds no input impedance; add a voltage source, EX 0")
-    if upcoming and "RUN TIME" not in text[-2000:].upper():
-        warnings.append("the output stops before the last frequency of its FR card")
-    banner = _NEC_BANNER.search(text[:5000])
-    code = f"NEC-{(banner and banner[1]) or 2}"
+    if upcoming and "RUN TIME" not in file.text[-2000:].upper():
+        file.warnings.add("truncated", "the output stops before the last frequency of its FR card")
+    banner = _NEC_BANNER.search(file.text[:5000])
+    file.comments.append(f"NEC-{(banner and banner[1]) or 2}")
     found: dict[tuple[str, int], _Points] = {}
     for port, models in enumerate(sources.values(), 1):
         runs = list(models.values())
@@ -103,7 +104,7 @@ def read_nec_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], li
         if one_antenna and all(len(run) == 1 for run in runs):  # a load follows the frequency
             runs = [[run[0] for run in runs]]
         found |= {(f"run{k}" if runs[1:] else "", port): run for k, run in enumerate(runs, 1)}
-    return _impedances(found, warnings), [code]
+    return _impedances(found, file.warnings)
 
 
 def _planned(card: re.Match[str]) -> Iterator[float]:
@@ -114,14 +115,14 @@ def _planned(card: re.Match[str]) -> Iterator[float]:
         megahertz = megahertz * step if card[1] == "1" else megahertz + step
 
 
-def read_feko_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], list[str]]:
+def read_feko(file: SweepText) -> list[FileTrace]:
     """For each configuration, the S-parameters if they were requested, or else the impedances."""
     sources: dict[tuple[str, int], _Points] = defaultdict(list)
     scattering: dict[tuple[str, str, str], _Points] = defaultdict(list)
     loads: dict[str, dict[str, complex]] = defaultdict(dict)  # of each configuration's ports
     loads_at = {}  # those that hold for each line of S
-    frequency, source, section, name, written = 0.0, 0, "", "", text.split("\n")
-    for number, line in _lines(text):
+    frequency, source, section, name, written = 0.0, 0, "", "", file.text.split("\n")
+    for number, line in _lines(file.text):
         if "CONFIGURATION:" in line and (stated := _FEKO_CONFIGURATION.search(written[number - 1])):
             name, source, section = "_".join(stated[1].strip(" *-=").split()), 0, ""
         elif stated := _FEKO_FREQUENCY.search(line):
@@ -157,20 +158,21 @@ def read_feko_output(text: str, warnings: list[str]) -> tuple[list[FileTrace], l
             column = Column("Z0", "complex", "reference", (i, j), variables=variables)
             traces.append(_trace(column, [(f, loads_at[n][i], n) for f, _, n in points]))
         elif i == j:
-            warnings.append(
-                "no port impedance is printed: S is taken on --file-z0, or else 50 ohms"
-            )
+            cause = f"no port impedance is printed: taken as {file.options.file_z0 or 50:g} ohms"
+            file.warnings.add("guessed-reference", cause, "--file-z0 settles it")
     # While FEKO works out S, a source's impedance may include the port's load.
     rest = {(n if several else "", port): p for (n, port), p in sources.items() if n not in with_s}
-    return traces + _impedances(rest, warnings), ["FEKO"]
+    file.comments.append("FEKO")
+    return traces + _impedances(rest, file.warnings)
 
 
-def _impedances(sources: Mapping[tuple[str, int], _Points], warnings: list[str]) -> list[FileTrace]:
+def _impedances(sources: Mapping[tuple[str, int], _Points], warnings: Warnings) -> list[FileTrace]:
     """A trace for each configuration and source."""
     if (count := len({port for _, port in sources})) > 1:
-        warnings.append(
+        warnings.add(
+            "several-sources",
             f"there are {count} sources: the impedance at each holds only with the others "
-            "driven or shorted as they were in the run"
+            "driven or shorted as they were in the run",
         )
     traces = []
     for (name, port), points in sources.items():

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field
 from numbers import Integral
+from pathlib import Path
 
 from lab.files import PathLike
+from lab.formats.messages import Warnings
 from models.errors import InputError
 from models.geometry import Geometry
+from models.notices import Notice
 from models.quantities import format_band, format_count, parse_quantity
 from models.records import Provenance
 from models.summary import Summarised
@@ -21,6 +24,11 @@ class NotASweep(InputError):
 
 class UnnamedColumns(InputError):
     """Rows of numbers that may be a sweep, under no header."""
+
+
+def check_frequency_unit(unit: str | None) -> None:
+    if unit is not None and str(unit).lower() not in FREQUENCY_UNITS:
+        raise InputError(f"{unit!r} is not a frequency unit; use Hz, kHz, MHz, GHz or THz")
 
 
 @dataclass(frozen=True)
@@ -55,23 +63,27 @@ class ReadOptions:
             object.__setattr__(self, "columns", roles)
         if isinstance(self.file_z0, str):
             object.__setattr__(self, "file_z0", parse_quantity(self.file_z0, "ohm"))
-        if (
-            self.frequency_unit is not None
-            and str(self.frequency_unit).lower() not in FREQUENCY_UNITS
-        ):
-            raise InputError(
-                f"{self.frequency_unit!r} is not a frequency unit; use Hz, kHz, MHz, GHz or THz"
-            )
+        check_frequency_unit(self.frequency_unit)
         if self.file_z0 is not None and not 0 < self.file_z0 < float("inf"):
             raise InputError(f"the reference impedance must be positive, not {self.file_z0:g}")
-        if self.columns is not None:
-            for role in self.columns:
-                if role not in COLUMN_ROLES:
-                    raise InputError(
-                        f"{role!r} is no kind of column; use {', '.join(COLUMN_ROLES)}"
-                    )
-            if self.columns.count("freq") != 1 or not set(self.columns) - {"freq", "skip"}:
-                raise InputError("the columns need one freq and some data, as in freq,db,deg")
+        if self.columns is None:
+            return
+        for role in self.columns:
+            if role not in COLUMN_ROLES:
+                raise InputError(f"{role!r} is no kind of column; use {', '.join(COLUMN_ROLES)}")
+        if self.columns.count("freq") != 1 or not set(self.columns) - {"freq", "skip"}:
+            raise InputError("the columns need one freq and some data, as in freq,db,deg")
+
+
+@dataclass(frozen=True)
+class SweepText:
+    """What a reader is given, a file or one sheet, and where it leaves comments and warnings."""
+
+    text: str
+    path: Path
+    options: ReadOptions
+    comments: list[str] = field(default_factory=list)
+    warnings: Warnings = field(default_factory=Warnings)
 
 
 def checked_options(reading: ReadOptions | None) -> ReadOptions:
@@ -91,7 +103,7 @@ class SweepFile(Summarised):
     """
 
     sweep: Sweep
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     geometry: Geometry = field(default_factory=dict)
     label: str = ""
     provenance: Provenance = field(default_factory=Provenance)
@@ -99,12 +111,9 @@ class SweepFile(Summarised):
 
     def _headline(self) -> str:
         sweep = self.sweep
-        facts = [
-            f"{sweep.ports}-port",
-            format_count(sweep.points, "point"),
-            format_band(sweep.band),
-        ]
-        facts += [f"{sweep.z0:g} ohms", "" if sweep.has_phase else "magnitude only", self.label]
+        size = f"{sweep.ports}-port, {format_count(sweep.points, 'point')}"
+        facts = [size, format_band(sweep.band), f"{sweep.z0:g} ohms"]
+        facts += ["" if sweep.has_phase else "magnitude only", self.label]
         facts.append(format_count(len(self.warnings), "warning") if self.warnings else "")
         return ", ".join(filter(None, facts))
 

@@ -1,28 +1,36 @@
 """From named traces to S matrices, for every format that lists its parameters one by one."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lab.formats.messages import Warnings, refuse_where
 from lab.formats.sweeps.columns import ANGLES, MAGNITUDES, Column, describe
 from lab.formats.sweeps.datasets import (
     Dataset,
     check_angles,
     complex_from,
     on_one_reference,
+    reference_of,
     require_finite,
 )
-from lab.formats.sweeps.sweep_file import NotASweep
+from lab.formats.sweeps.sweep_file import NotASweep, SweepText
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from models.conversions import scattering_from
 from models.errors import InputError
+from models.notices import Notice
 
 _Index = tuple[int, int]
 _DISAGREEMENT = 0.05  # in S, between two columns: far beyond their rounding
-_MOST_TRACES = 16  # on an analyser's display: so far back is a repeated one sought
+_MOST_TRACES = 16  # an analyser shows no more, so a repeated trace is sought among this many
+_REFERENCE = re.compile(
+    r"(?i)(?:\bz[0o]|\b(?:ref\w*\.?|system|port) imp\w*\.?)[\s:=,;]+(\d+(?:\.\d+)?)(?![\d.]|,\d)"
+)
+_SETTLED = "--columns settles it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +48,12 @@ class FileTrace:
     gaps: BoolArray | None = None
     fault: InputError | None = None
 
+    @property
+    def empty(self) -> BoolArray:
+        return np.zeros(len(self.lines), bool) if self.gaps is None else self.gaps
 
-def _combine(parts: dict[str, FileTrace], warnings: list[str]) -> tuple[ComplexArray, bool] | None:
+
+def _combine(parts: dict[str, FileTrace], warnings: Warnings) -> tuple[ComplexArray, bool] | None:
     """The values and whether they have phase, from traces by role; None if parts are missing."""
     column = next(iter(parts.values())).column
     if "complex" in parts:
@@ -69,7 +81,7 @@ def _combine(parts: dict[str, FileTrace], warnings: list[str]) -> tuple[ComplexA
     return values, True
 
 
-def _magnitude(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray | None:
+def _magnitude(parts: dict[str, FileTrace], warnings: Warnings) -> FloatArray | None:
     role = next((role for role in (*MAGNITUDES, "value") if role in parts), None)
     if role is None:
         return None
@@ -79,28 +91,21 @@ def _magnitude(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray |
     if role == "vswr":
         # Where noise takes |S| past 1, some instruments print the negative ratio that results.
         wrong = (values < 1) & ((values >= -1) | (middle < 1))
-        if wrong.any():
-            raise InputError(f"line {lines[wrong][0]}: a VSWR cannot be below 1")
+        refuse_where(wrong, lines, "a VSWR cannot be below 1")
         return 1 - 2 / (values + 1)
     if role == "mag" and (column.given or not middle < 0):
-        if (values < 0).any():
-            raise InputError(f"line {lines[values < 0][0]}: a linear magnitude cannot be negative")
+        refuse_where(values < 0, lines, "a linear magnitude cannot be negative")
         return values
     if role in ("mag", "value"):
         # Nothing but decibels is mostly negative, goes below -1, and stays clear of +-180.
         fits = middle < 0 and -150 < values.min() < -1 and values.max() < 3
         if column.kind != "s" or not (fits or role == "mag"):
             return None
-        warnings.append(f"{column.name!r} is negative: taken as dB; --columns settles it")
+        warnings.add("guessed-columns", f"{column.name!r} is negative: taken as dB", _SETTLED)
+    doubtful = column.kind == "s" and not (column.given or _is_transmission(column))
     if role == "loss" and middle > 0:  # return loss is written with either sign
         values = -values
-    elif (
-        _is_reflection(column)
-        and not column.given
-        and middle > 0
-        and values.min() > -1
-        and values.max() > 6
-    ):
+    elif doubtful and middle > 0 and values.min() > -1 and values.max() > 6:
         raise InputError(
             f"{column.name!r} is mostly above 0 dB, which no antenna reflects; if it is "
             "return loss, say so with --columns, such as freq,loss"
@@ -108,15 +113,11 @@ def _magnitude(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray |
     return 10 ** (values / 20)
 
 
-def _is_reflection(column: Column) -> bool:
-    return column.kind == "s" and not _is_transmission(column)
-
-
 def _is_transmission(column: Column) -> bool:
     return len(set(column.entry or "1")) > 1
 
 
-def _degrees(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray | None:
+def _degrees(parts: dict[str, FileTrace], warnings: Warnings) -> FloatArray | None:
     role = next((role for role in ANGLES if role in parts), None)
     if role is None:
         return None
@@ -131,22 +132,22 @@ def _degrees(parts: dict[str, FileTrace], warnings: list[str]) -> FloatArray | N
             )
         if jump < 300:  # a wrap through 360 leaves no doubt
             unit = "degrees" if role == "deg" else "radians"
-            warnings.append(f"{name!r} names no unit: taken as {unit}; --columns settles it")
+            warnings.add("guessed-columns", f"{name!r} names no unit: taken as {unit}", _SETTLED)
     return np.degrees(values) if role == "rad" else values
 
 
-@dataclass(frozen=True)
-class _Element:
+class _Element(NamedTuple):
+    """One entry of a matrix. Its warnings count only if it is used."""
+
     values: ComplexArray
     has_phase: bool
-    warnings: tuple[str, ...]
+    warnings: Warnings
 
 
-def assemble(traces: list[FileTrace], z0: float, port: int | None) -> list[Dataset]:
-    """A dataset for each set of traces that share their variables and frequencies.
-
-    `z0` holds unless a trace gives the references; `port` chooses among lone reflections.
-    """
+def assemble(traces: list[FileTrace], file: SweepText) -> list[Dataset]:
+    """A dataset for each set of traces that share their variables and frequencies."""
+    stated = next((float(m[1]) for line in file.comments if (m := _REFERENCE.match(line))), None)
+    z0 = reference_of(stated or None, file)  # unless a trace gives the references
     groups: dict[object, list[list[FileTrace]]] = {}
     for trace in traces:
         key = (tuple(sorted(trace.column.variables.items())), trace.frequency.tobytes())
@@ -161,7 +162,7 @@ def assemble(traces: list[FileTrace], z0: float, port: int | None) -> list[Datas
     errors = []
     for group in (group for sets in groups.values() for group in sets):
         try:
-            data = _sound_dataset(group, z0, port)
+            data = _sound_dataset(group, z0, file.options.port)
         except _NoReflection as error:
             errors.append(error)
             continue
@@ -173,9 +174,8 @@ def assemble(traces: list[FileTrace], z0: float, port: int | None) -> list[Datas
         if all(_is_transmission(trace.column) for trace in traces):
             raise NotASweep(str(errors[0]))
         raise errors[0]
-    for reason in errors:
-        datasets[0] = datasets[0].warned(f"part of the file is left out: {reason}")
-    return datasets
+    lost = (Notice("left-out", f"part of the file is left out: {reason}") for reason in errors)
+    return [replace(datasets[0], warnings=(*datasets[0].warnings, *lost)), *datasets[1:]]
 
 
 class _NoReflection(InputError):
@@ -203,11 +203,8 @@ def _sound_dataset(group: list[FileTrace], z0: float, port: int | None) -> Datas
     if not faults:
         return _dataset(group, z0, port)
     sound = [trace for trace in group if not trace.fault]
-    if (
-        sound
-        and len({_slot(t)[1] for t in group}) == 1
-        and all(t.column.kind != "reference" for t in group)
-    ):
+    one_entry = len({_slot(trace)[1] for trace in group}) == 1
+    if sound and one_entry and all(trace.column.kind != "reference" for trace in group):
         with suppress(InputError):
             if (data := _dataset(sound, z0, port)).has_phase:
                 return data
@@ -215,30 +212,29 @@ def _sound_dataset(group: list[FileTrace], z0: float, port: int | None) -> Datas
 
 
 def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
-    group, warnings = _without_gaps(group)
-    first = group[0]
-    parameters = _parameters(_with_phase_placed(group, z0))
-    choices = [(kind, *_ports(parameters.get(kind, {}), port)) for kind in "szy"]
-    # A lone Z11 or Y11 of a multiport is no input impedance: the other ports are not matched.
-    choices = [c for c in choices if c[1] and (c[0] == "s" or len(parameters[c[0]]) == len(c[2]))]
-    choices = [c for c in choices if c[0] == "s" or c[3]]
+    group = _without_gaps(group, warnings := Warnings())
+    first, parameters = group[0], _parameters(_with_phase_placed(group, z0))
+    choices = {}
+    for kind in "szy":
+        ports, used = _ports(entries := parameters.get(kind, {}), port)
+        has_phase = all(element.has_phase for element in used)
+        # A lone Z11 or Y11 of a multiport is no input impedance: the other ports are not matched.
+        if used and (kind == "s" or (has_phase and len(used) == len(entries))):
+            choices[kind] = ports, used, has_phase
     if not choices:
         raise _NoReflection(_why_not([trace.column for trace in group]))
-    choices = [c for c in choices if c[3]] or choices
-    if (
-        [(c[0], len(c[2])) for c in choices[:2]] == [("s", 1), ("z", 1)]
-        and choices[0][1] == choices[1][1]
-        and "reference" not in parameters
-    ):
-        reflection, impedance = (c[2][0].values for c in choices[:2])
-        if _prefers_impedance(group, reflection, impedance, z0, warnings):
-            del choices[0]
-    kind, ports, used, has_phase = choices[0]
+    kind = next((kind for kind, (*_, has_phase) in choices.items() if has_phase), "s")
+    if kind == "s" and "z" in choices and "reference" not in parameters:
+        (ports, s, _), (same, z, _) = choices["s"], choices["z"]
+        if len(s) == 1 and ports == same and _prefers_impedance(group, s[0], z[0], z0, warnings):
+            kind = "z"
+    ports, used, has_phase = choices[kind]
     matrix = np.stack([p.values for p in used], axis=1).reshape(-1, len(ports), len(ports))
     require_finite(matrix, first.lines)
     warnings += dict.fromkeys(text for parameter in used for text in parameter.warnings)
     if len(used) < len(parameters[kind]) and port is None:
-        warnings.append(f"the file holds part of a matrix: S{ports[0]}{ports[0]} alone is read")
+        cause = f"the file holds part of a matrix: S{ports[0]}{ports[0]} alone is read"
+        warnings.add("left-out", cause)
     references = parameters.get("reference", {})
     stated = np.full((len(matrix), len(ports)), z0, complex)
     for k, number in enumerate(ports):
@@ -253,7 +249,7 @@ def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
     else:
         matrix, z0 = np.abs(matrix).astype(complex), float(np.median(stated.real))
     data = Dataset(first.frequency, matrix, first.lines, z0, has_phase, first.column.variables)
-    return replace(data, ports=ports, warnings=tuple(warnings), title=first.column.name)
+    return replace(data, ports=tuple(ports), warnings=tuple(warnings), title=first.column.name)
 
 
 def _with_phase_placed(group: list[FileTrace], z0: float) -> list[FileTrace]:
@@ -266,7 +262,7 @@ def _with_phase_placed(group: list[FileTrace], z0: float) -> list[FileTrace]:
     if not (len(ohms) == len(angles) == 1 and len(group) == len(sizes) + 2 > 2):
         return group
     (angle,), (impedance,) = angles, ohms
-    size, degrees = _magnitude(sizes, []), _degrees({angle.column.role: angle}, [])
+    size, degrees = _magnitude(sizes, Warnings()), _degrees({angle.column.role: angle}, Warnings())
     named = describe(angle.column.name)
     if size is None or degrees is None or named.entry or named.kind != "s":
         return group
@@ -283,40 +279,37 @@ def _with_phase_placed(group: list[FileTrace], z0: float) -> list[FileTrace]:
 
 
 def _prefers_impedance(
-    group: list[FileTrace], s: ComplexArray, z: ComplexArray, z0: float, warnings: list[str]
+    group: list[FileTrace], reflection: _Element, impedance: _Element, z0: float, warnings: Warnings
 ) -> bool:
     """Check a reflection against the impedance beside it; a bare `Phase` may be that of either."""
-    expected = (z - z0) / (z + z0)
+    s, expected = reflection.values, (impedance.values - z0) / (impedance.values + z0)
     if not (apart := np.median(np.abs(s - expected))) > _DISAGREEMENT:
         return False
     angle = any(t.column.kind == "s" and t.column.role in ANGLES for t in group)
     named = any(t.column.role in ANGLES and describe(t.column.name).entry for t in group)
     if angle and not named and np.median(np.abs(np.abs(s) - np.abs(expected))) < _DISAGREEMENT:
-        warnings.append("the phase is not that of the reflection: the impedance is read instead")
+        cause = "the phase is not that of the reflection: the impedance is read instead"
+        warnings.add("columns-disagree", cause)
         return True
-    warnings.append(
+    warnings.add(
+        "columns-disagree",
         f"the reflection is read, but the impedance beside it differs by {apart:.2g} in S on "
-        f"{z0:g} ohms; give the right reference with --file-z0, or choose with --columns"
+        f"{z0:g} ohms",
+        "Give the right reference with --file-z0, or choose with --columns",
     )
     return False
 
 
-def _without_gaps(group: list[FileTrace]) -> tuple[list[FileTrace], list[str]]:
+def _without_gaps(group: list[FileTrace], warnings: Warnings) -> list[FileTrace]:
     """Drop the points at which a solver left this variation's cells empty."""
-    gaps = np.zeros(len(group[0].frequency), bool)
-    for trace in group:
-        if trace.gaps is not None:
-            gaps |= trace.gaps
+    gaps = np.any([trace.empty for trace in group], axis=0)
     if not gaps.any():
-        return group, []
+        return group
     if gaps.all():
         raise _NoReflection(f"the column {group[0].column.name!r} is empty")
-    kept = [
-        replace(t, frequency=t.frequency[~gaps], values=t.values[~gaps], lines=t.lines[~gaps])
-        for t in group
-    ]
     line = group[0].lines[gaps][0]
-    return kept, [f"{gaps.sum()} empty cells, the first on line {line}, are left out"]
+    warnings.add("left-out", f"{gaps.sum()} empty cells, the first on line {line}, are left out")
+    return [FileTrace(t.column, t.frequency[~gaps], t.values[~gaps], t.lines[~gaps]) for t in group]
 
 
 def _parameters(group: list[FileTrace]) -> dict[str, dict[_Index, _Element]]:
@@ -330,21 +323,17 @@ def _parameters(group: list[FileTrace]) -> dict[str, dict[_Index, _Element]]:
         entry = (0, 0) if column.kind == "reference" else (1, 1)
         if column.entry:
             entry = numbers[column.entry[0]], numbers[column.entry[1]]
-        parts.setdefault((column.kind, entry), {})[column.role] = replace(
-            trace, values=trace.values * column.scale
-        )
+        scaled = replace(trace, values=trace.values * column.scale)
+        parts.setdefault((column.kind, entry), {})[column.role] = scaled
     parameters: dict[str, dict[_Index, _Element]] = {}
     for (kind, entry), traces in parts.items():
-        warnings: list[str] = []
-        if combined := _combine(traces, warnings):
-            parameters.setdefault(kind, {})[entry] = _Element(*combined, tuple(warnings))
+        if combined := _combine(traces, warnings := Warnings()):
+            parameters.setdefault(kind, {})[entry] = _Element(*combined, warnings)
     return parameters
 
 
-def _ports(
-    entries: dict[_Index, _Element], port: int | None
-) -> tuple[tuple[int, ...], list[_Element], bool]:
-    """The ports that can be read, their entries row by row, and whether all have phase."""
+def _ports(entries: dict[_Index, _Element], port: int | None) -> tuple[list[int], list[_Element]]:
+    """The ports that can be read, and their entries row by row."""
     ports = sorted({number for entry in entries for number in entry})
     if len(entries) < len(ports) ** 2:
         ports = [number for number in ports if (number, number) in entries]
@@ -355,8 +344,7 @@ def _ports(
                 f"the file holds the reflections at ports {', '.join(map(str, ports))} but not "
                 "the whole matrix; choose one with --port"
             )
-    used = [entries[row, column] for row in ports for column in ports]
-    return tuple(ports), used, all(parameter.has_phase for parameter in used)
+    return ports, [entries[row, column] for row in ports for column in ports]
 
 
 def _why_not(columns: list[Column]) -> str:

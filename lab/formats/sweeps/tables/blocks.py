@@ -4,14 +4,8 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from lab.formats.delimited import (
-    TOTAL,
-    Row,
-    find_delimiter,
-    is_comment,
-    parse_number,
-    split_table,
-)
+from lab.formats.delimited import TOTAL, Row, find_delimiter, is_comment, parse_number, split_table
+from lab.formats.messages import Warnings, last_line, truncated
 from lab.formats.sweeps.columns import (
     ANGLES,
     NO_DATA,
@@ -20,7 +14,7 @@ from lab.formats.sweeps.columns import (
     describe,
     names_other_quantity,
 )
-from lab.formats.sweeps.sweep_file import NotASweep
+from lab.formats.sweeps.sweep_file import NotASweep, SweepText
 from lab.formats.sweeps.tables.names import (
     filled,
     find_header,
@@ -58,26 +52,20 @@ class TableBlock:
 _Runs = list[tuple[list[Row], list[Row]]]
 
 
-def find_blocks(
-    text: str, warnings: list[str], *, is_sweep: bool
-) -> tuple[list[TableBlock], list[str]]:
-    """The tables of a file, and its other rows as comments.
-
-    is_sweep: the user says so, and what is amiss is then damage, not another kind of file.
-    """
-    delimiter = find_delimiter(text)
-    table = split_table(text, delimiter)
-    runs, headed = _runs(_without_totals(table, warnings))
+def find_blocks(file: SweepText) -> list[TableBlock]:
+    """The tables of a file. Its other rows become its comments."""
+    delimiter = find_delimiter(file.text)
+    runs, headed = _runs(_without_totals(split_table(file.text, delimiter), file.warnings))
     try:
-        _check_closed([row for gap, _ in runs for row in gap], text)
-        blocks, comments = _blocks(runs, delimiter, warnings)
+        _check_closed([row for gap, _ in runs for row in gap], file.text)
+        blocks = _blocks(runs, delimiter, file)
     except InputError:
         words = [row for gap, _ in runs for row in gap if not is_comment(row)]
         rows = [row for _, data in runs for row in data]
         title = "".join(row.text for row in runs[0][0][-1:] if not is_comment(row))
         bare = could_be_sweep(rows) and len(rows) > len(words) and not names_other_quantity(title)
-        if is_sweep or headed or bare:
-            raise
+        if file.options.columns is not None or headed or bare:
+            raise  # it is a sweep, so this is damage and not another kind of file
         raise NotASweep(NO_TABLE) from None
     if headed and not blocks:
         raise NotASweep(
@@ -86,17 +74,17 @@ def find_blocks(
         )
     if not blocks:
         raise NotASweep(NO_TABLE)
-    return blocks, comments
+    return blocks
 
 
-def _without_totals(rows: list[Row], warnings: list[str]) -> list[Row]:
+def _without_totals(rows: list[Row], warnings: Warnings) -> list[Row]:
     """Less the few rows of statistics that end a spreadsheet's table."""
     end = len(rows)
     while end > max(len(rows) - 6, 1) and TOTAL.match(rows[end - 1].text):
         end -= 1
     if end == len(rows) or TOTAL.match(rows[end - 1].text):
         return rows
-    warnings.append(f"the totals after the data, from line {rows[end].line}, are left out")
+    warnings.add("left-out", f"the totals after the data, from line {rows[end].line}, are left out")
     return rows[:end]
 
 
@@ -113,27 +101,26 @@ def could_be_sweep(rows: list[Row], axis: int = 0) -> bool:
     return numbers > 1 and in_range and max(rising, falling) >= 0.8 * (len(steps) - 1)
 
 
-def _blocks(runs: _Runs, delimiter: str, warnings: list[str]) -> tuple[list[TableBlock], list[str]]:
+def _blocks(runs: _Runs, delimiter: str, file: SweepText) -> list[TableBlock]:
     blocks: list[TableBlock] = []
-    comments: list[str] = []
     settings: list[str] = []
     for gap, rows in runs:
-        comments += [plain(row, delimiter) for row in gap]
+        texts = [plain(row, delimiter) for row in gap]
+        file.comments.extend(filter(None, texts))
         words = [row for row in gap if not is_comment(row)]
         if not rows:
-            _check_footer(words, delimiter, warnings if blocks else None)
+            _check_footer(words, delimiter, file.warnings if blocks else None)
             continue
-        block = TableBlock(None, rows)
-        block.columns = find_header(gap, rows, delimiter, settings)
+        block = TableBlock(find_header(gap, rows, delimiter, settings), rows)
         few = block.columns is None and len(rows) <= _LONGEST_PREAMBLE
-        settings = [*settings, *(plain(row, delimiter) for row in gap)][-200:] if few else []
+        settings = [*settings, *texts][-200:] if few else []
         sizes = width(rows), len(rows[0].cells)  # a last column may be empty throughout
         if words and filled(words[-1].cells) in sizes and delimiter != " ":
             block.titles = words[-1].cells
         stated = [match for row in gap if (match := _PARAMETERS.search(row.text))]
         block.variables = assignments(stated[-1][1]) if stated else {}
         if blocks and _is_preamble(blocks[-1], block):
-            comments += [plain(row, delimiter) for row in blocks.pop().rows]
+            file.comments.extend(filter(None, (plain(r, delimiter) for r in blocks.pop().rows)))
         begins = stated or any(_is_keyword(row, "BEGIN") for row in words)
         if not blocks or begins or block.columns not in (None, blocks[-1].columns):
             block.columns = block.columns or (blocks[-1].columns if blocks else None)
@@ -144,7 +131,7 @@ def _blocks(runs: _Runs, delimiter: str, warnings: list[str]) -> tuple[list[Tabl
             blocks.append(block)
         else:
             blocks[-1].rows += rows
-    return blocks, [comment for comment in comments if comment]
+    return blocks
 
 
 def _runs(rows: list[Row]) -> tuple[_Runs, bool]:
@@ -162,8 +149,9 @@ def _runs(rows: list[Row]) -> tuple[_Runs, bool]:
             gap.append(row)
         if tried < _MOST_HEADERS and _MAY_NAME_FREQUENCY.search(row.text):
             tried += 1
-            if (found := _frequency_column(row.cells)) is not None:
-                axis, count = found, len(row.cells)
+            roles = [describe(name).role for name in row.cells[:50]]
+            if "freq" in roles and set(roles) - {*NO_DATA, *ANGLES}:
+                axis, count = roles.index("freq"), len(row.cells)
     return runs, axis is not None
 
 
@@ -176,14 +164,6 @@ def _fills(row: Row, axis: int, count: int) -> bool:
         return True
     # A damaged one too, which is then refused and not taken for a remark.
     return count > 3 and numbers > 0 and sum(map(bool, row.cells)) > count / 2
-
-
-def _frequency_column(names: list[str]) -> int | None:
-    """Where the frequency is, if these are the names of a sweep's columns."""
-    roles = [describe(name).role for name in names[:50]]
-    if "freq" in roles and set(roles) - {*NO_DATA, *ANGLES}:
-        return roles.index("freq")
-    return None
 
 
 def _is_data(row: Row, *, among_data: bool) -> bool:
@@ -228,14 +208,10 @@ def _goes_on(last: Row, following: Row) -> bool:
 def _check_closed(rows: list[Row], text: str) -> None:
     marks = [row for row in rows if _is_keyword(row, "BEGIN") or _is_keyword(row, "END")]
     if marks and _is_keyword(marks[-1], "BEGIN") and marks[-1].cells[0].startswith("BEGIN"):
-        last = text.rstrip().count("\n") + 1
-        raise InputError(
-            f"line {last}: the BEGIN on line {marks[-1].line} has no END, so the file is "
-            "truncated; copy or save it again"
-        )
+        raise truncated(last_line(text), f"the BEGIN on line {marks[-1].line} has no END")
 
 
-def _check_footer(rows: list[Row], delimiter: str, warnings: list[str] | None) -> None:
+def _check_footer(rows: list[Row], delimiter: str, warnings: Warnings | None) -> None:
     """Text that ends the file; `warnings` is None if there were no data before it."""
     if warnings is None:
         if heads := [k for k, row in enumerate(rows[:200]) if names_frequency(row, delimiter)]:
@@ -243,11 +219,8 @@ def _check_footer(rows: list[Row], delimiter: str, warnings: list[str] | None) -
                 raise stray_row(rows[heads[-1] + 1])
             raise InputError(f"line {rows[-1].line}: the file ends after its header, with no data")
     elif rows and re.match(r'\s*"?[-+.\d]', rows[0].text):
-        raise InputError(
-            f"line {rows[0].line}: the last row is incomplete, so the file is truncated; "
-            "copy or save it again"
-        )
+        raise truncated(rows[0].line, "the last row is incomplete")
     elif rows and not _is_keyword(rows[0], "END"):
         if any(parse_number(cell) is not None for cell in rows[0].cells):
             raise stray_row(rows[0])
-        warnings.append(f"the text after the data, from line {rows[0].line}, is left out")
+        warnings.add("left-out", f"the text after the data, from line {rows[0].line}, is left out")

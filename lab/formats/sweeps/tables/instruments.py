@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from lab.formats.delimited import Row, parse_number
+from lab.formats.messages import Warnings, last_line, truncated
 from lab.formats.sweeps.columns import Column, describe_all
-from models.errors import InputError
+from lab.formats.sweeps.sweep_file import SweepText
 
 _FORMS = {"DB": ["db", "deg"], "MA": ["mag", "deg"], "RI": ["re", "im"]}
 # A display format, less its punctuation and any "Smith" or "Polar": the parameter and its parts.
@@ -71,11 +72,8 @@ def _siglent_columns(texts: list[str], count: int) -> list[Column] | None:
         kind = "s"
     column = Column(f"S{''.join(entry)}" if entry else "Formatted Data", "skip", kind, entry)
     # On a Smith chart the equivalent L or C and its unit follow.
-    rest = ["skip"] * (count - 1 - len(roles))
-    return [
-        Column("Frequency", "freq", unit="hz"),
-        *(replace(column, role=r) for r in roles + rest),
-    ]
+    roles += ["skip"] * (count - 1 - len(roles))
+    return [Column("Frequency", "freq", unit="hz"), *(replace(column, role=r) for r in roles)]
 
 
 def _display(text: str) -> str:
@@ -85,7 +83,7 @@ def _display(text: str) -> str:
     return re.sub(r"smith|chart|polar|[^a-z]", "", text)
 
 
-def formatted_pair(columns: list[Column], rows: list[Row], warnings: list[str]) -> list[Column]:
+def formatted_pair(columns: list[Column], rows: list[Row], warnings: Warnings) -> list[Column]:
     """Keysight heads both columns `Formatted Data`, whatever the display's format.
 
     They get the one meaning that their values can have for a passive device, if there is one.
@@ -116,10 +114,8 @@ def formatted_pair(columns: list[Column], rows: list[Row], warnings: list[str]) 
         meaning, kind, roles = "resistance and reactance", "z", ("re", "im")
     if not possible:
         return columns
-    warnings.append(
-        f"'Formatted Data' names no parameter or format: taken as a reflection's {meaning}, which "
-        "alone fit the values; --columns settles it"
-    )
+    cause = f"'Formatted Data' names no parameter or format: taken as a reflection's {meaning}"
+    warnings.add("guessed-columns", f"{cause}, which alone fit the values", "--columns settles it")
     return [columns[0], *(Column("Formatted Data", role, kind) for role in roles), *columns[3:]]
 
 
@@ -134,8 +130,8 @@ def anritsu_names(names: list[str], texts: list[str]) -> list[str]:
     ]
 
 
-def is_kc901(text: str) -> bool:
-    return "[Curve]" in text[:5000] and _KC901_ROW.search(text[:5000]) is not None
+def is_kc901(file: SweepText) -> bool:
+    return "[Curve]" in file.text[:5000] and _KC901_ROW.search(file.text[:5000]) is not None
 
 
 def kc901_table(text: str) -> str:
@@ -144,11 +140,7 @@ def kc901_table(text: str) -> str:
     curve, rows = _KC901_ROW.subn(r"\1", curve.partition("\n")[2])
     # It sweeps `Point` steps, and saves both ends.
     if (points := re.search(r"(?i)\bPoint *= *(\d{1,9})", head)) and rows < int(points[1]):
-        last = text.rstrip().count("\n") + 1
-        raise InputError(
-            f"line {last}: the curve ends after {rows} of {points[1]} points, so the file is "
-            "truncated; copy or save it again"
-        )
+        raise truncated(last_line(text), f"the curve ends after {rows} of {points[1]} points")
     mode = re.search(r"(?i)\bName *=\W*([A-Za-z\d]*)_?(\w*)", head)
     name = f"{mode[1]} {_KC901_MODES.get(mode[2].upper(), mode[2])}" if mode else "curve"
     delimiter = next((mark for mark in ";\t|" if mark in curve[:40]), ",")

@@ -4,19 +4,8 @@ import re
 from collections import Counter
 from itertools import zip_longest
 
-from lab.formats.delimited import (
-    COMMENT_MARKS,
-    Row,
-    is_comment,
-    parse_number,
-    split_line,
-)
-from lab.formats.sweeps.columns import (
-    NO_DATA,
-    Column,
-    describe,
-    describe_all,
-)
+from lab.formats.delimited import COMMENT_MARKS, Row, is_comment, parse_number, split_line
+from lab.formats.sweeps.columns import NO_DATA, Column, describe, describe_all
 from lab.formats.sweeps.tables.instruments import anritsu_names, stated_columns
 from models.errors import InputError
 
@@ -54,9 +43,7 @@ def stray_row(row: Row) -> InputError:
 def names_frequency(row: Row, delimiter: str) -> bool:
     """Whether the row starts like the header of a sweep, and not like a sentence."""
     names = split_line(row.text, "," if delimiter == " " else delimiter)
-    if len(names[0].split()) > 3 or not names[0][:1].isalpha():
-        return False
-    return _is_frequency(names[0])
+    return len(names[0].split()) <= 3 and names[0][:1].isalpha() and _is_frequency(names[0])
 
 
 def find_header(
@@ -149,7 +136,7 @@ def _unmerged(cells: list[str]) -> list[str]:
 def _has_number(row: Row) -> bool:
     """A number among at most one word: the remains of a row of data, not a header or setting."""
     words = [cell for cell in row.cells if cell and parse_number(cell) is None]
-    return len(words) <= 1 and any(row.cells) and len(words) < sum(map(bool, row.cells))
+    return len(words) <= 1 and len(words) < sum(map(bool, row.cells))
 
 
 def _with_frequency(names: list[str]) -> list[Column] | None:

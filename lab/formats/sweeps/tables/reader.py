@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.formats.delimited import Row, decimal_mark, is_ambiguous
+from lab.formats.messages import Warnings
 from lab.formats.sweeps.columns import (
     ANGLES,
     NO_DATA,
@@ -19,7 +20,7 @@ from lab.formats.sweeps.columns import (
     names_other_quantity,
 )
 from lab.formats.sweeps.datasets import check_ending, in_hertz, require_finite
-from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions, UnnamedColumns
+from lab.formats.sweeps.sweep_file import NotASweep, SweepText, UnnamedColumns
 from lab.formats.sweeps.tables.blocks import (
     NO_TABLE,
     TableBlock,
@@ -29,6 +30,7 @@ from lab.formats.sweeps.tables.blocks import (
 )
 from lab.formats.sweeps.tables.instruments import formatted_pair, is_kc901, kc901_table
 from lab.formats.sweeps.tables.names import filled, width
+from lab.formats.sweeps.touchstone.reader import is_named_touchstone
 from lab.formats.sweeps.traces import FileTrace
 from models.arrays import BoolArray, IntArray
 from models.errors import InputError
@@ -38,37 +40,31 @@ _FREQUENCY_CELL = re.compile(r"(?m)(?<=\n) *\d+(?:\.\d*)? ?[kMGT]?Hz(?=[\t,; ]+[
 _REMEDY = "say what they hold with --columns, such as freq,db,deg or freq,re,im"
 
 
-def read_table(
-    text: str, options: ReadOptions, warnings: list[str]
-) -> tuple[list[FileTrace], list[str]]:
-    """The traces of every table in the file, and its comments."""
-    if is_kc901(text):
-        text = kc901_table(text)
-    if in_cells := _FREQUENCY_CELL.search(text[-2000:]):  # ADS writes the unit into each cell
-        text = _FREQUENCY_CELL.sub(lambda match: repr(split_quantity(match[0])[0]), text)
-        options = replace(options, frequency_unit="Hz")
-    blocks, comments = find_blocks(text, warnings, is_sweep=options.columns is not None)
+def read_table(file: SweepText) -> list[FileTrace]:
+    """The traces of every table in the file."""
+    if is_kc901(file):
+        file = replace(file, text=kc901_table(file.text))
+    if in_cells := _FREQUENCY_CELL.search(file.text[-2000:]):  # ADS writes the unit into each cell
+        text = _FREQUENCY_CELL.sub(lambda match: repr(split_quantity(match[0])[0]), file.text)
+        file = replace(file, text=text, options=replace(file.options, frequency_unit="Hz"))
+    blocks = find_blocks(file)
     if in_cells and any(c.unit not in (None, "hz") for b in blocks for c in b.columns or ()):
         raise InputError("both the header and the cells give a frequency unit; keep one")
     # CST lists every design variable above each curve; those that differ tell the curves apart.
     shared = set.intersection(*(set(block.variables.items()) for block in blocks))
     traces = []
     for block in blocks:
-        columns = _columns(block, options, comments, warnings)
+        columns = _columns(block, file)
         variables = {name: v for name, v in block.variables.items() if (name, v) not in shared}
         for swept, rows in _variations(block.rows, columns):
-            traces += _traces(
-                rows, _named_in_rows(columns, rows), variables | swept, options, warnings
-            )
+            traces += _traces(rows, _named_in_rows(columns, rows), variables | swept, file)
     rows = blocks[-1].rows[-40:]
-    check_ending(text, [row.cells[filled(row.cells) - 1] for row in rows], rows[-1].line, warnings)
-    return traces, comments
+    check_ending(file, [row.cells[filled(row.cells) - 1] for row in rows], rows[-1].line)
+    return traces
 
 
-def _columns(
-    block: TableBlock, options: ReadOptions, comments: list[str], warnings: list[str]
-) -> list[Column]:
-    line, named = block.rows[0].line, block.columns
+def _columns(block: TableBlock, file: SweepText) -> list[Column]:
+    line, named, options = block.rows[0].line, block.columns, file.options
     if options.columns is not None:
         if len(options.columns) != len(named or ()) and len(options.columns) != width(block.rows):
             raise InputError(
@@ -80,39 +76,43 @@ def _columns(
             unit = own.unit if own.role == "freq" else None
             given[k] = replace(given[k], unit=unit, variables=own.variables)
         return given
-    if any("ShortR" in comment and "OpenR" in comment for comment in comments):
+    if any("ShortR" in comment and "OpenR" in comment for comment in file.comments):
         raise NotASweep(
             "this is a NanoVNA-Saver calibration, with raw readings of the standards and no "
             "device; give it to antlab calibrate --saver"
         )
     if named is None:
-        raise _unnamed(block, comments)
-    named = formatted_pair(named, block.rows, warnings)
+        raise _unnamed(block, file)
+    named = formatted_pair(named, block.rows, file.warnings)
     named = [_by_its_cells(column, k, block.rows) for k, column in enumerate(named)]
     others = [column.name for column in named if column.role == "unknown"]
-    unknown = ", ".join(repr(name[:40]) for name in others)
+    unknown = ", ".join(repr(name[:40]) for name in others)[:200]
     data = [column for column in named if column.role not in NO_DATA]
     _check_parameters(named, data, others, block)
     if all(column.entry is None for column in data):
-        _check_reflection(comments)
+        _check_reflection(file.comments)
         if len({(column.kind, column.role) for column in data}) < len(data):
-            warnings.append("several traces name no parameter: each is taken as a reflection")
+            cause = "several traces name no parameter: each is taken as a reflection"
+            file.warnings.add("guessed-columns", cause)
     if unknown:
-        warnings.append(f"the columns {unknown[:200]} are not understood, and left out")
+        file.warnings.add("left-out", f"the columns {unknown} are not understood, and left out")
     return named
 
 
-def _unnamed(block: TableBlock, comments: list[str]) -> InputError:
+def _unnamed(block: TableBlock, file: SweepText) -> InputError:
     """Why a table in which no frequency is named cannot be read."""
     line, count = block.rows[0].line, width(block.rows)
-    if any(re.search(r"(?i)(axis|y).unit\W+dB[mu]", text[:100]) for text in comments):
+    if any(re.search(r"(?i)(axis|y).unit\W+dB[mu]", text[:100]) for text in file.comments):
         return NotASweep("the file holds no sweep of a reflection: it is a spectrum")
     axes = [k for k, name in enumerate(block.titles or [""]) if not names_other_quantity(name)]
     if len(axes) < len(block.titles) or not any(could_be_sweep(block.rows, k) for k in axes[:9]):
         return NotASweep(NO_TABLE)
     if block.titles:
         return NotASweep(f"line {line}: none of the columns is named as a frequency; {_REMEDY}")
-    return UnnamedColumns(f"line {line}: no header names the {count} columns; {_REMEDY}")
+    cause = f"line {line}: no header names the {count} columns; {_REMEDY}"
+    if is_named_touchstone(file):
+        return InputError(f"the option line, such as '# GHz S RI R 50', is missing: {cause}")
+    return UnnamedColumns(cause)
 
 
 def _by_its_cells(column: Column, k: int, rows: list[Row]) -> Column:
@@ -171,10 +171,10 @@ def _variations(rows: list[Row], columns: list[Column]) -> list[tuple[dict[str, 
     """The rows by the values of the variable columns, in a solver's long form of table."""
     swept = [(k, column) for k, column in enumerate(columns) if column.role == "variable"]
     axis = [column.role for column in columns].index("freq")
-    if swept and _distinct(rows, axis) == len(rows):  # one sweep: what varies along it is a log
+    if swept and _distinct(rows, axis) == len(rows):  # one sweep: other columns are only logged
         swept = [(k, column) for k, column in swept if _distinct(rows, k) == 1]
     swept = [(k, column) for k, column in swept if _distinct(rows, k) < len(rows)]
-    # Words tell sweeps apart only where the frequencies repeat: the fewest that do so.
+    # If frequencies still repeat, use as few columns of text as will tell the sweeps apart.
     words = [(k, column) for k, column in enumerate(columns) if column.role == "text"]
     told = _distinct(rows, axis, *(k for k, _ in swept)) if words else len(rows)
     for k, column in sorted(words, key=lambda p: _distinct(rows, p[0])) if told < len(rows) else ():
@@ -210,13 +210,9 @@ def _distinct(rows: list[Row], *columns: int) -> int:
 
 
 def _traces(
-    rows: list[Row],
-    columns: list[Column],
-    variables: dict[str, str],
-    options: ReadOptions,
-    warnings: list[str],
+    rows: list[Row], columns: list[Column], variables: dict[str, str], file: SweepText
 ) -> list[FileTrace]:
-    # Only where several sweeps share the rows has an empty cell a meaning: not solved there.
+    # Where several sweeps share the rows, an empty cell is a point that was not solved.
     axes = [k for k, column in enumerate(columns) if column.role == "freq"]
     sparse = len(axes) > 1 or len({tuple(c.variables.items()) for c in columns}) > 2
     cells = list(zip(*_even(rows, len(columns), sparse), strict=True))
@@ -225,23 +221,21 @@ def _traces(
     mark = decimal_mark([cell for k in (*axes, *used) for cell in cells[k][:200]])
     frequencies = {}
     for k in axes:
-        values = _numbers(cells[k], lines, mark, len(axes) > 1, warnings).real
-        frequencies[k] = in_hertz(values, columns[k].unit, options, warnings)
+        values = _numbers(cells[k], lines, mark, len(axes) > 1, file.warnings).real
+        frequencies[k] = in_hertz(values, columns[k].unit, file)
     traces = []
     for k in used:
         axis = max((a for a in axes if a < k), default=axes[0])
         column, fault = replace(columns[k], variables=variables | columns[k].variables), None
         try:
-            values = _numbers(cells[k], lines, mark, sparse, warnings)
+            values = _numbers(cells[k], lines, mark, sparse, file.warnings)
         except InputError as error:
             values, fault = np.zeros(len(lines)), error
         if np.iscomplexobj(values):
             column = replace(column, role="complex")
         gaps, keep = _empty(cells[k]) & (fault is None), ~_empty(cells[axis])
-        require_finite(frequencies[axis][keep], lines[keep])
-        traces.append(
-            FileTrace(column, frequencies[axis][keep], values[keep], lines[keep], gaps[keep], fault)
-        )
+        require_finite(frequency := frequencies[axis][keep], lines[keep])
+        traces.append(FileTrace(column, frequency, values[keep], lines[keep], gaps[keep], fault))
     return traces
 
 
@@ -267,16 +261,17 @@ def _even(rows: list[Row], count: int, sparse: bool) -> list[list[str]]:
 
 
 def _numbers(
-    cells: Sequence[str], lines: IntArray, mark: str | None, sparse: bool, warnings: list[str]
+    cells: Sequence[str], lines: IntArray, mark: str | None, sparse: bool, warnings: Warnings
 ) -> NDArray[Any]:
     """A column's values, NaN for an empty cell if the table is `sparse`."""
     group = {".": ",", ",": "."}.get(mark or "", "")
     if group and group in "".join(cells):
         doubtful = [k for k, cell in enumerate(cells) if group in cell and is_ambiguous(cell)]
         if doubtful and decimal_mark(cells) != group:
-            warnings.append(
+            warnings.add(
+                "guessed-separator",
                 f"line {lines[doubtful[0]]}: the {group!r} in {cells[doubtful[0]]} is taken to "
-                f"group thousands, since other numbers have {mark!r} as their decimal mark"
+                f"group thousands, since other numbers have {mark!r} as their decimal mark",
             )
             cells = [cell.replace(group, "") if is_ambiguous(cell) else cell for cell in cells]
     try:

@@ -7,24 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lab.formats.delimited import parse_number, split_line
-from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
+from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, SweepText
 from models.errors import InputError
 
-_KEYWORDS = {
-    "version",
-    "number of ports",
-    "two-port data order",
-    "number of frequencies",
-    "number of noise frequencies",
-    "reference",
-    "matrix format",
-    "mixed-mode order",
-    "network data",
-    "noise data",
-    "begin information",
-    "end information",
-    "end",
-}
+_KEYWORDS = re.compile(
+    "version|number of (ports|(noise )?frequencies)|two-port data order|reference|matrix format"
+    "|mixed-mode order|(network|noise) data|(begin|end) information|end"
+)
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 _MARKED = re.compile(r'^[ \t"]*(#[^!\n]*|\[version\])', re.IGNORECASE | re.MULTILINE)
 _PORT_DATA = re.compile(r"(gamma|port impedance)?([-+.,\de!\s]*)", re.IGNORECASE)
@@ -46,19 +35,18 @@ class OptionLine:
 class ScannedFile:
     """A scanned file. Data line k is line `lines[k]` and holds `counts[k]` of the `values`."""
 
+    file: SweepText
     options: OptionLine | None = None
     keywords: dict[str, str] = field(default_factory=dict)
-    comments: list[str] = field(default_factory=list)
     values: "array[float]" = field(default_factory=lambda: array("d"))
     lines: list[int] = field(default_factory=list)
     counts: list[int] = field(default_factory=list)
     last_cells: list[str] = field(default_factory=list)
     port_impedances: list[list[float]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
-def is_touchstone(text: str, *, named_so: bool) -> bool:
-    """Whether the text has an option line; `named_so` if the file's suffix says Touchstone."""
+def has_option_line(text: str, *, named_so: bool) -> bool:
+    """named_so: the file's suffix says Touchstone, so a partial or faulty line counts too."""
     for match in _MARKED.finditer(text):
         if match[1].startswith("["):
             return True
@@ -98,12 +86,12 @@ def _is_meant_as_options(line: str) -> bool:
     return re.match(r"#\s*(\w*hz\s+\w\s|\w+\s+[syzhg]\s+(ri|ma|db)\b)", line.lower()) is not None
 
 
-def scan(text: str) -> ScannedFile:
+def scan(file: SweepText) -> ScannedFile:
     """Sort every line. Text that is no number, once the data have begun, is refused."""
-    found = ScannedFile()
+    found = ScannedFile(file)
     section = ""  # the keyword in force
     block: list[float] | None = None  # the HFSS comment that bare numbers continue
-    lines = text.rstrip().split("\n")
+    lines = file.text.rstrip().split("\n")
     for number, line in enumerate(lines, 1):
         if "!" in line:
             line, _, comment = line.partition("!")
@@ -162,7 +150,7 @@ def _comment(found: ScannedFile, text: str, block: list[float] | None) -> list[f
     """Keep a comment, or take it as the port data that HFSS writes after each point."""
     match = _PORT_DATA.fullmatch(text) if found.lines else None
     if match is None or not (match[1] or block is not None):
-        found.comments.append(text)
+        found.file.comments.append(text)
         return None
     if match[1] or block is None:
         block = []
@@ -181,7 +169,7 @@ def _option_line(found: ScannedFile, line: str, number: int) -> None:
             "'# GHz S RI R 50', with S, Y, Z, H or G and RI, MA or DB"
         )
     if options is None:
-        found.comments.append(line[1:].strip())
+        found.file.comments.append(line[1:].strip())
     elif found.options is None or (found.options == OptionLine() and not found.lines):
         found.options = options
     elif options not in (found.options, OptionLine()):
@@ -189,7 +177,8 @@ def _option_line(found: ScannedFile, line: str, number: int) -> None:
             raise InputError(
                 f"line {number}: a different option line follows the data; keep one sweep to a file"
             )
-        found.warnings.append(f"line {number}: a second option line is ignored, as Touchstone asks")
+        cause = f"line {number}: a second option line is ignored, as Touchstone asks"
+        found.file.warnings.add("left-out", cause)
 
 
 def _keyword(found: ScannedFile, line: str, number: int, section: str) -> str | None:
@@ -199,7 +188,7 @@ def _keyword(found: ScannedFile, line: str, number: int, section: str) -> str | 
     name = " ".join(match[1].lower().replace("_", " ").split())
     if section == "begin information" and name != "end information":
         return section
-    if name not in _KEYWORDS:
+    if not _KEYWORDS.fullmatch(name):
         if "version" not in found.keywords:
             return None
         raise InputError(
@@ -228,7 +217,7 @@ def _unusual_numbers(found: ScannedFile, line: str, number: int) -> list[float]:
     numbers = sum(parse_number(word) is not None for word in words)
     wordy = numbers < len(words) / 2 and not words[0][0].isdigit()
     if not found.lines and (found.options is None or wordy):
-        found.comments.append(line.strip())
+        found.file.comments.append(line.strip())
         return []
     if line.strip().upper() == "END":
         return []

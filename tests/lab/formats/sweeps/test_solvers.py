@@ -179,7 +179,7 @@ def test_an_openems_run_that_is_unfinished_or_incomplete(files):
     voltage, current = openems_signals(samples=200)
     assert "port_it1, is not beside it" in files.refusal(voltage, "port_ut1")
     files.write(current, "port_it1")
-    assert "run openEMS for longer" in files.read(voltage, "port_ut1").warnings[0]
+    assert "Run openEMS for longer" in files.read(voltage, "port_ut1").warnings[0]
 
 
 def test_a_port_that_only_receives_is_passed_over(files, tmp_path):
