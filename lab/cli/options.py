@@ -186,6 +186,10 @@ limits_option = click.option(
     help="The VSWR and resonance that a unit must meet.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+lossless_option = click.option("--lossless", is_flag=True, help="Take the parts as ideal.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="The search's seed. Default: 0."
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there already.")
 z0_option = click.option(
     "--z0",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,8 +27,11 @@ from models.antenna.multiport import undriven_ports
 from models.antenna.performance import Curve
 from models.deembedding import resampled
 from models.errors import InputError
+from models.fitting.diagnosis import data_findings
+from models.matching.feed_line import feed_line_delay
 from models.matching.load import Bands, band_grid, differential
 from models.matching.parts import Part
+from models.notices import Notice
 from models.quantities import format_band, format_quantity, parse_impedance
 from models.screening import screen
 from models.sweep import Sweep
@@ -50,6 +53,12 @@ _REMEDIES = {
         "as --fixture, or give its measured delay as --port-extension"
     ),
 }
+_FLAT = Notice(
+    "typed-impedance",
+    "the impedance is taken as the same at every frequency of its bands. An antenna's is not, so "
+    "it will lose more",
+    "Match a sweep if you have one",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +73,7 @@ class State:
     plane: Plane
     efficiency: Curve | None = None
     excluded: tuple[float, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     def impedance(self, frequency: float) -> complex:
         """In ohms."""
@@ -76,25 +85,27 @@ def antenna_sweep(
     source: Source | None, database: Database | None, sweep_id: int | None, reading: ReadOptions
 ) -> tuple[SweepFile, str | None]:
     """The sweep of a file or of a stored device, and the name of the device if it is one."""
-    if database is None:
+    if database is None or not _is_stored(source, database):
         if sweep_id is not None or source is None:
-            raise InputError(
-                "--sweep chooses among a stored device's sweeps; for a file use --trace"
-            )
+            raise InputError("--sweep chooses among a device's sweeps; for a file use --trace")
         return read_source(source, reading), None
-    from db import devices, sweeps
+    from db import sweeps
 
-    if source is not None and not (
-        isinstance(source, str | os.PathLike)
-        and (not names_a_file(source) or devices.find_device(database, str(source)))
-    ):
-        return antenna_sweep(source, None, sweep_id, reading)
     record = sweeps.latest_sweep(database, None if source is None else str(source), sweep_id)
     file = read_source(sweeps.load_sweep(database, record.id), reading)
     if record.provenance.calibration_state == "uncorrected":
         doubt = "the sweep is uncalibrated, so the results are not the antenna's"
-        file = replace(file, warnings=(doubt,))
+        file = replace(file, warnings=(Notice("uncalibrated", doubt),))
     return replace(file, provenance=record.provenance), record.device.name
+
+
+def _is_stored(source: Source | None, database: Database) -> bool:
+    """A device comes before a file of the same name."""
+    from db.devices import find_device
+
+    if isinstance(source, str | os.PathLike):
+        return not names_a_file(source) or find_device(database, str(source)) is not None
+    return source is None
 
 
 def measured_state(
@@ -127,44 +138,41 @@ def measured_state(
     return State(name, sweep, plane, None, screened.excluded, warnings)
 
 
-def _diagnoses(sweep: Sweep, extension: float) -> list[str]:
+def _diagnoses(sweep: Sweep, extension: float) -> Iterator[Notice]:
     """Those of a fit; and a short line, which does a fit no harm."""
-    from models.fitting.diagnosis import data_findings
-    from models.matching.feed_line import feed_line_delay
-
-    found: dict[str, str] = {finding.kind: finding.text for finding in data_findings(sweep)}
-    delay = 0.0 if found.keys() & _REMEDIES else feed_line_delay(sweep, extension)
+    findings = data_findings(sweep)
+    for each in findings:
+        yield Notice(each.kind.replace("_", "-"), each.text, _REMEDIES.get(each.kind, ""))
+    if any(each.kind in _REMEDIES for each in findings):
+        return
+    delay = feed_line_delay(sweep, extension)
+    rough = format_quantity(abs(delay), "s", 1)
     if delay < 0:
-        found["too far"] = (
-            f"the port extension looks roughly {format_quantity(-delay, 's', 1)} too long, which "
-            "puts the plane beyond the antenna; it is the delay one way, not there and back"
-        )
+        cause = f"the port extension looks roughly {rough} too long, so it passes the antenna"
+        yield Notice("extension-too-long", cause, "Give the delay one way, not there and back")
     elif delay:
-        found["line"] = (
-            f"the phase turns as behind a feed line of roughly {format_quantity(delay, 's', 1)}, "
-            "so the sweep's reference plane is probably not at the antenna"
+        cause = (
+            f"the phase turns as behind a feed line of roughly {rough}, so the sweep's reference "
+            "plane is probably not at the antenna"
         )
-    return [". ".join(filter(None, (text, _REMEDIES.get(kind)))) for kind, text in found.items()]
+        yield Notice("line", cause, _REMEDIES["line"])
 
 
-def _band_warnings(sweep: Sweep, bands: Bands) -> list[str]:
+def _band_warnings(sweep: Sweep, bands: Bands) -> Iterator[Notice]:
     """Why the data may mislead in these bands."""
-    found = []
     for band in bands:
         where, grid = format_band(band), band_grid(sweep, [band])
         first, last = np.searchsorted(sweep.frequency, band)
         step = np.abs(np.diff(sweep.s11[max(first - 1, 0) : last + 1])).max(initial=0)
         if step > _WIDEST_STEP and not (band[0] == band[1] and band[0] in sweep.frequency):
-            found.append(
-                f"{where}: S11 moves by up to {step:.2f} between points, so the worst case "
-                "may be missed; sweep with more points"
-            )
+            cause = f"S11 moves by up to {step:.2f} between points, so the worst case may be missed"
+            yield Notice("coarse-sweep", f"{where}: {cause}", "Sweep with more points")
         if (most := np.abs(resampled(sweep, grid)).max()) > _HIGHEST_TRUSTED:
-            found.append(
+            yield Notice(
+                "total-reflection",
                 f"{where}: |S11| reaches {most:.4f}, so a small calibration error changes the "
-                "result greatly, and the power accepted may be mostly heat"
+                "result greatly, and the power accepted may be mostly heat",
             )
-    return found
 
 
 def typed_states(
@@ -180,12 +188,7 @@ def typed_states(
             )
     if len(bands) > 1 and len(values) not in (1, len(bands)):
         raise InputError(f"give one --impedance for each of the {len(bands)} bands, in their order")
-    warnings: tuple[str, ...] = ()
-    if len(values) < len(bands) or any(low < high for low, high in bands):
-        warnings = (
-            "the impedance is taken as the same at every frequency of its bands. An antenna's is "
-            "not, so it will lose more; match a sweep if you have one",
-        )
+    flat = len(values) < len(bands) or any(low < high for low, high in bands)
     states, z0 = [], 100.0 if balanced else 50.0
     for row in [values] if len(values) == len(bands) else [[z] * len(bands) for z in values]:
         known = {edge: z for band, z in zip(bands, row, strict=True) for edge in band}
@@ -193,15 +196,16 @@ def typed_states(
         frequency = np.unique([np.linspace(*band, _TYPED_POINTS) for band in bands])
         ohms = np.interp(frequency, edges, [known[edge] for edge in edges])
         sweep = Sweep(frequency, (ohms - z0) / (ohms + z0), z0, _gaps=())
-        file = move_plane(SweepFile(sweep, warnings), plane)
+        file = move_plane(SweepFile(sweep, (_FLAT,) if flat else ()), plane)
         name = ", ".join(f"{format_impedance(z)} ohm" for z in dict.fromkeys(row))
         states.append(State(name, file.sweep, Plane.of(file.provenance), warnings=file.warnings))
     return states
 
 
 def with_efficiency(state: State, curve: Curve | None, bands: Bands) -> State:
+    cause = "no radiation efficiency is known there; the nearest was used"
     unknown = [
-        f"{format_band(band)}: no radiation efficiency is known there; the nearest was used"
+        Notice("efficiency-unknown", f"{format_band(band)}: {cause}")
         for band in bands
         if curve and (curve.frequency[0] > band[1] or curve.frequency[-1] < band[0])
     ]
@@ -210,7 +214,7 @@ def with_efficiency(state: State, curve: Curve | None, bands: Bands) -> State:
 
 def read_efficiency(
     path: PathLike, reading: ReadOptions, band: tuple[float, float]
-) -> tuple[Curve, tuple[str, ...]]:
+) -> tuple[Curve, tuple[Notice, ...]]:
     """The radiation efficiency in a table, and warnings."""
     table = read_performance(path, frequency_unit=reading.frequency_unit, band=band)
     if _FIGURE not in table.performance:
@@ -229,7 +233,7 @@ def attached_efficiency(database: Database | None, device: str | None) -> Curve 
     return device_performance(database, device).get(_FIGURE)
 
 
-def read_stock(folder: PathLike, bands: Bands) -> tuple[list[Part], list[str]]:
+def read_stock(folder: PathLike, bands: Bands) -> tuple[list[Part], list[Notice]]:
     """The usable parts among the .s2p files in and under `folder`, and why others are not."""
     from models.matching.vendor import fit_part
 
@@ -247,10 +251,11 @@ def read_stock(folder: PathLike, bands: Bands) -> tuple[list[Part], list[str]]:
     if not parts:
         why = f" ({faults[0]})" if faults else ""
         raise InputError(f"{folder} holds no .s2p file of an L or C that suits the bands{why}")
-    warnings = [f"left out {fault}" for fault in faults[:_MOST_NAMED]]
     if len(faults) > _MOST_NAMED:
-        warnings.append(f"left out {len(faults) - _MOST_NAMED} more files of {folder}")
+        faults[_MOST_NAMED:] = [f"{len(faults) - _MOST_NAMED} more files of {folder}"]
+    warnings = [Notice("part-left-out", f"left out {fault}") for fault in faults]
     if len({part.kind for part in parts}) == 1:
         only = "inductors" if parts[0].kind == "L" else "capacitors"
-        warnings.append(f"{folder} gives only {only}, so the networks hold nothing else")
+        cause = f"{folder} gives only {only}, so the networks hold nothing else"
+        warnings.append(Notice("one-kind-of-part", cause))
     return parts, warnings

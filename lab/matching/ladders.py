@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -13,7 +13,8 @@ from lab.formats.sweeps.reading import ReadOptions, Source
 from lab.formats.text import naming
 from lab.matching import inputs
 from lab.matching.inputs import State
-from lab.matching.result import Match, MatchingNetwork
+from lab.matching.network import MatchingNetwork
+from lab.matching.result import Match
 from lab.plane import Delays, Fixtures, Gate, Plane, several
 from models.antenna.impedance import format_impedance
 from models.errors import InputError
@@ -22,6 +23,7 @@ from models.matching.load import Bands, Load, all_states, band_edges, load_of
 from models.matching.parts import LOSSLESS, SMALLEST_SOLD, Losses
 from models.matching.ranking import shortlist
 from models.matching.search import search_ladders
+from models.notices import Notice, about
 from models.quantities import BandLike, parse_impedance, parse_share
 
 if TYPE_CHECKING:
@@ -81,11 +83,8 @@ def match(
         raise InputError("the tolerance of the parts must be from 0 to under 100%")
     if parts is not None and (series or losses or lossless):
         raise InputError("vendors' parts have their own values and losses; give those alone")
-    reading, edges, plane = (
-        reading or ReadOptions(),
-        band_edges(bands),
-        Plane(port_extension, fixture, gate),
-    )
+    reading, edges = reading or ReadOptions(), band_edges(bands)
+    plane = Plane(port_extension, fixture, gate)
     losses = LOSSLESS if lossless else losses or Losses()
     sources, numbers, typed = several(source), several(sweep_id), several(impedance)
     if not edges:
@@ -107,7 +106,7 @@ def match(
                 )
             attached = None if efficiency else inputs.attached_efficiency(database, device)
             states.append(inputs.with_efficiency(state, attached, edges))
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     if efficiency is not None:
         curve, doubts = inputs.read_efficiency(efficiency, reading, states[0].sweep.band)
         states = [inputs.with_efficiency(state, curve, edges) for state in states]
@@ -176,32 +175,29 @@ def _load(states: Sequence[State], bands: Bands, z0: complex | str | None) -> Lo
     return all_states(loads)
 
 
-def _state_warnings(states: Sequence[State]) -> list[str]:
+def _state_warnings(states: Sequence[State]) -> Iterator[Notice]:
     """Each once, naming the states unless it holds for all."""
-    found = []
-    for text in dict.fromkeys(text for state in states for text in state.warnings):
-        names = [state.name for state in states if text in state.warnings]
-        found.append(text if len(names) == len(states) else f"{', '.join(names)}: {text}")
+    for notice in dict.fromkeys(notice for state in states for notice in state.warnings):
+        names = [state.name for state in states if notice in state.warnings]
+        yield notice if len(names) == len(states) else about(", ".join(names), notice)
     if len({state.plane for state in states}) > 1:
-        found.append("the sweeps were moved to their planes differently; are those one place?")
+        cause = "the sweeps were moved to their planes differently"
+        yield Notice("planes-differ", cause, "Check that those planes are one place")
     if len({state.efficiency is None for state in states}) > 1:
-        found.append("only some states have a radiation efficiency; the rest are taken as lossless")
-    return found
+        cause = "only some states have a radiation efficiency; the rest are taken as lossless"
+        yield Notice("efficiency-unknown", cause)
 
 
-def _network_warnings(network: MatchingNetwork) -> list[str]:
-    found = []
+def _network_warnings(network: MatchingNetwork) -> Iterator[Notice]:
     if not network.ladder.parts:
-        found.append("no network helps: the antenna does best on its own, so the netlist is a wire")
+        cause = "no network helps: the antenna does best on its own, so the netlist is a wire"
+        yield Notice("no-network", cause)
     if any(part.value < 0.999 * SMALLEST_SOLD[part.kind] for part in network.ladder.parts):
-        found.append("a value is smaller than any part sold; make it as a short line or a gap")
+        cause = "a value is smaller than any part sold"
+        yield Notice("tiny-part", cause, "Make it as a short line or a gap")
     if (risk := network.spread.percentile_95_db - network.loss_db) > _SENSITIVE_DB:
-        found.append(
-            f"the network is sensitive: with the parts' tolerance, one board in 20 loses "
-            f"{risk:.1f} dB more; take tighter parts, or --choose another network"
-        )
+        cause = f"the network is sensitive to tolerance: one board in 20 loses {risk:.1f} dB more"
+        yield Notice("sensitive-network", cause, "Take tighter parts, or --choose another network")
     if network.buyable and (cost := network.buyable.loss_db - network.loss_db) > _ROUNDING_DB:
-        found.append(
-            f"the nearest values sold lose {cost:.1f} dB more; --series E24 searches among those"
-        )
-    return found
+        cause = f"the nearest values sold lose {cost:.1f} dB more"
+        yield Notice("rounded-parts", cause, "Search among those with --series E24")

@@ -1,28 +1,22 @@
 """The plot of a matching network."""
 
-from __future__ import annotations
-
+import itertools
 import textwrap
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lab.drawing.figures import (
-    COLOURS,
-    MUTED,
-    frequency_axis,
-    house_style,
-    new_figure,
-)
+from lab.drawing.figures import COLOURS, MUTED, frequency_axis, house_style, new_figure
 from lab.drawing.sweep_plots import broken, draw_smith
-from lab.matching.result import Match, format_source
+from lab.matching.inputs import State
+from lab.matching.network import MatchingNetwork, format_source
 from models.antenna.decibels import power_db
 from models.deembedding import resampled
-from models.matching.load import Bands, power_wave
+from models.matching.load import Bands, Load, power_wave
 from models.matching.ranking import terminated
 from models.sweep import Sweep, segments
 
@@ -33,16 +27,21 @@ _DASHES = ("-", "--", ":", "-.")
 
 
 @house_style()
-def match_figure(result: Match) -> Figure:
-    """Before and after: the efficiency of each network, and the reflection of the chosen one."""
+def match_figure(
+    states: Sequence[State],
+    bands: Bands,
+    load: Load,
+    networks: Sequence[MatchingNetwork],
+    chosen: int,
+) -> Figure:
+    """Before and after: the efficiency of each network, and the reflection of rank `chosen`."""
     figure, (efficiency, smith, magnitude, key) = new_figure(
         2, 2, widths=(1.5, 1), title="Matching network"
     )
-    load, bands = result.load, result.bands
     low, high = load.frequency.min(), load.frequency.max()
     reach = max(_MARGIN * (high - low), _LEAST_MARGIN * high)
     wider = np.linspace(max(low - reach, low / 2), high + reach, 600)
-    for k, state in enumerate(result.states):
+    for k, state in enumerate(states):
         own = load.at(np.flatnonzero(load.state == k))
         near = [wider.clip(*part.band) for part in segments(state.sweep)]
         frequency = np.union1d(np.concatenate(near), own.frequency)
@@ -55,17 +54,16 @@ def match_figure(result: Match) -> Figure:
         # A state shows in the dashes of its lines, and a network in their colour.
         style: dict[str, Any] = {"linestyle": _DASHES[k % len(_DASHES)]}
         style["marker"] = "o" if len(frequency) == 1 else ""
-        name = f", {PurePath(state.name).name[-30:]}".replace("$", r"\$") * (len(result.states) > 1)
+        name = f", {PurePath(state.name).name[-30:]}".replace("$", r"\$") if len(states) > 1 else ""
         before = power_wave(s11, load.source)
         curves = [(before, 1 - np.abs(before) ** 2, MUTED, f"before{name}", True)]
-        for rank, network in enumerate(result.networks, 1):
-            chosen = rank == result.chosen
-            if chosen or not name:
+        for rank, network in enumerate(networks, 1):
+            if (main := rank == chosen) or not name:
                 loss = max(band.loss_db for band in network.by_state[k])
-                arms = network.describe(3) if chosen and k == len(result.states) - 1 else ()
+                arms = network.describe(3) if main and k == len(states) - 1 else ()
                 label = "\n    ".join([f"{rank}{name}: {loss:.2f} dB", *arms])
                 reflection, gain = terminated(network.circuit, frequency, s11, load.reactance)
-                curves.append((reflection, gain, COLOURS[(rank - 1) % len(COLOURS)], label, chosen))
+                curves.append((reflection, gain, COLOURS[(rank - 1) % len(COLOURS)], label, main))
         for reflection, gain, colour, label, main in curves:
             line = {"color": colour, "linewidth": 1.8 if main else 0.8, **style}
             efficiency.plot(*broken(sweep, x, power_db(gain * radiated)), label=label, **line)
@@ -80,19 +78,14 @@ def match_figure(result: Match) -> Figure:
     centre = f"the centre is a match to {format_source(load.source)} \N{OHM SIGN}"
     smith.texts[-1].set_text(f"in band, \N{BLACK CIRCLE} to \N{BLACK SQUARE}; {centre}")
     magnitude.set_ylabel("Reflection at the source (dB)")
-    deepest = max(band.loss_db for band in (*result.before, *result.network.by_band))
+    deepest = max(-power_db(load.unmatched.min()), networks[chosen - 1].loss_db)
     efficiency.set(ylim=(-1.3 * deepest - 0.5, 0.02 * deepest), ylabel="Total efficiency (dB)")
     magnitude.set_ylim(max(magnitude.get_ylim()[0], _FLOOR_DB - 1), 0)
-    _shade(bands, efficiency, magnitude)
+    for axes, band in itertools.product((efficiency, magnitude), bands):
+        edges = frequency_axis(axes, np.array(band))
+        axes.axvspan(*edges, color=MUTED, alpha=0.1, linewidth=3 if band[0] == band[1] else 0)
     key.set_axis_off()
-    plane = textwrap.fill(f"Reference plane: {result.plane}", 36).replace("$", r"\$")
+    plane = textwrap.fill(f"Reference plane: {states[0].plane}", 36).replace("$", r"\$")
     handles, labels = efficiency.get_legend_handles_labels()
     key.legend(handles, labels, loc="center", frameon=False, title=plane, title_fontsize=7.5)
     return figure
-
-
-def _shade(bands: Bands, *panels: Axes) -> None:
-    for axes in panels:
-        for band in bands:
-            edges = frequency_axis(axes, np.array(band))
-            axes.axvspan(*edges, color=MUTED, alpha=0.1, linewidth=3 * (band[0] == band[1]))

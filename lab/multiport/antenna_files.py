@@ -1,9 +1,9 @@
 """The [antenna] table of a design: a port matrix and patterns, joined into one Multiport."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,12 +17,26 @@ from models.antenna.pattern import SPEED_OF_LIGHT, Pattern
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.errors import InputError
 from models.matching.load import Bands, band_grid, interpolated, require_cover, within
+from models.notices import Notice
 from models.quantities import format_band, format_quantity, parse_quantity
 from models.sweep import Sweep
 
 ANTENNA_KEYS = ("sweep", "patterns", "excitation", "power", "positions", "nec")
 _SAME_FREQUENCY = 1e-5
 _WIDEST_PHASE_STEP = np.pi  # between two directions, from the distance between two elements
+_NO_LEVEL = Notice(
+    "pattern-level",
+    "a pattern gives no absolute level, so the antenna is taken as lossless",
+    "Export realised gain or the field",
+)
+_NO_POWER = Notice(
+    "pattern-power",
+    "a pattern's file states no power, so 1 W incident is assumed, as in HFSS",
+    'To say so, or otherwise (CST uses 0.5 W), put power = "1W" in [antenna]',
+)
+
+# The pattern files of one port, each with the frequency that it stands for if it names none.
+_Files: TypeAlias = list[tuple[Path, float | None]]
 
 
 @dataclass(frozen=True)
@@ -41,86 +55,43 @@ class Unknown:
         return bool(self.ports) or self.matrix
 
 
-@dataclass(frozen=True)
-class AntennaFiles:
-    """A sweep, patterns or both; or the output of NEC, which holds both.
+def read_antenna(
+    table: Table, folder: Path, bands: Bands, warnings: list[Notice]
+) -> tuple[Multiport, Unknown]:
+    """The antenna within the bands, or wherever it is known if there are none.
 
-    patterns: for each port, its files, each with the frequency it stands for if it names none.
-    power: the incident watts behind patterns whose files state none.
-    positions: for each port, where the origin of its patterns lies: (x, y, z) in metres.
+    With patterns it is known at their frequencies alone. Without a sweep its port matrix is zero,
+    so that each pattern stands as it is. `warnings` is added to.
     """
-
-    path: Path | None
-    is_nec: bool = False
-    patterns: tuple[tuple[tuple[Path, float | None], ...], ...] = ()
-    excitation: str = "wave"
-    power: float | None = None
-    positions: tuple[tuple[float, ...], ...] = ()
-
-
-def antenna_files(table: Table, folder: Path) -> AntennaFiles:
     if "nec" in table:
         if len(table.values) > 1:
             raise InputError("NEC output holds all that is needed; keep only nec in [antenna]")
-        return AntennaFiles(folder / table.text("nec"), is_nec=True)
-    ports = []
-    positions: tuple[tuple[float, ...], ...] = ()
-    if "patterns" in table:
-        with table.at("patterns") as entries:
-            ports = [
-                _files(e, folder) for e in (entries if isinstance(entries, list) else [entries])
-            ]
-    if "positions" in table:
-        with table.at("positions") as entries:
-            positions = _positions(entries, len(ports))
+        return _nec_antenna(folder / table.text("nec"), bands, warnings), Unknown()
+    ports = _pattern_files(table, folder) if "patterns" in table else []
+    positions = _positions(table, len(ports)) if "positions" in table else []
     excitation = table.text("excitation", EXCITATIONS) if "excitation" in table else "wave"
-    return AntennaFiles(
-        folder / table.text("sweep")
-        if "sweep" in table or not ports or excitation != "wave"
-        else None,
-        patterns=tuple(ports),
-        excitation=excitation,
-        power=table.number("power", 0, "W", least=1e-30) if "power" in table else None,
-        positions=positions,
-    )
-
-
-def _positions(entries: object, ports: int) -> tuple[tuple[float, ...], ...]:
-    rows = entries if isinstance(entries, list) else []
-    if not ports or len(rows) != ports or any(not isinstance(r, list) or len(r) != 3 for r in rows):
-        raise InputError(
-            f"give x, y and z for each of the {ports} entries of patterns, as in "
-            '[[0, 0, 0], ["62.5mm", 0, 0]]'
-        )
-    return tuple(tuple(parse_quantity(length, "m") for length in row) for row in rows)
-
-
-def _files(entry: object, folder: Path) -> tuple[tuple[Path, float | None], ...]:
-    if isinstance(entry, dict) and entry:
-        names = as_texts(list(entry.values()))
-        pairs = zip(names, entry, strict=True)
-        return tuple((folder / name, parse_quantity(hertz, "Hz")) for name, hertz in pairs)
-    return tuple((folder / name, None) for name in as_texts(entry))
-
-
-def read_antenna(files: AntennaFiles, bands: Bands) -> tuple[Multiport, Unknown, list[str]]:
-    """The antenna within the bands, or wherever it is known if there are none; what its files
-    leave unknown; and warnings. With patterns it is known at their frequencies alone."""
-    if files.path is None:
-        return _with_patterns(None, files, bands)
-    if files.is_nec:
-        text = read_pattern_text(files.path)
-        with naming(files.path):
-            if not is_nec(text):
-                raise InputError("this is not what NEC prints; name the output, not the deck")
-            antenna, patterns = read_nec_antenna(text)
-        points = _in_bands(antenna.frequency, bands)
-        return antenna.at(points), Unknown(), pattern_warnings(files.path, patterns)
-    file = read_sweep(files.path)
-    if not files.patterns:
-        return *bare_antenna(file.sweep, bands), list(file.warnings)
-    antenna, unknown, warnings = _with_patterns(file.sweep, files, bands)
-    return antenna, unknown, [*file.warnings, *warnings]
+    power = table.number("power", 0, "W", least=1e-30)
+    sweep = None
+    if "sweep" in table or not ports or excitation != "wave":
+        file = read_sweep(path := folder / table.text("sweep"))
+        sweep = file.sweep
+        warnings += file.warnings
+        if not ports:
+            return bare_antenna(sweep, bands)
+        _require_matrix(sweep, path, len(ports))
+    frequency, patterns = _patterns(ports, positions, bands, warnings)
+    if sweep is None:
+        each = [pattern for row in patterns for pattern in row]
+        no_level = any(p.relative or (p.accepted and not p.incident) for p in each)
+        s, z0 = np.zeros((len(frequency), len(ports), len(ports)), complex), 50.0
+        unknown = Unknown(matrix=True, level=no_level)
+    else:
+        require_cover(sweep, [(f, f) for f in frequency], "the sweep")
+        s, z0, unknown = interpolated(sweep, frequency), sweep.z0, Unknown()
+    waves = waves_of(excitation, s, z0)
+    if not unknown.level:
+        waves *= np.sqrt(_levels(patterns, s, waves, excitation, power, warnings))[:, None, :]
+    return embed(frequency, s, z0, patterns, waves), unknown
 
 
 def bare_antenna(sweep: Sweep, bands: Bands) -> tuple[Multiport, Unknown]:
@@ -135,67 +106,88 @@ def bare_antenna(sweep: Sweep, bands: Bands) -> tuple[Multiport, Unknown]:
     return Multiport(frequency, s, sweep.z0), Unknown(tuple(undriven))
 
 
+def _nec_antenna(path: Path, bands: Bands, warnings: list[Notice]) -> Multiport:
+    text = read_pattern_text(path)
+    with naming(path):
+        if not is_nec(text):
+            raise InputError("this is not what NEC prints; name the output, not the deck")
+        antenna, patterns = read_nec_antenna(text)
+    warnings += pattern_warnings(path, patterns)
+    return antenna.at(_in_bands(antenna.frequency, bands))
+
+
+def _pattern_files(table: Table, folder: Path) -> list[_Files]:
+    def files(entry: object) -> _Files:
+        if isinstance(entry, dict) and entry:
+            pairs = zip(as_texts(list(entry.values())), entry, strict=True)
+            return [(folder / name, parse_quantity(hertz, "Hz")) for name, hertz in pairs]
+        return [(folder / name, None) for name in as_texts(entry)]
+
+    with table.at("patterns") as entries:
+        return [files(entry) for entry in (entries if isinstance(entries, list) else [entries])]
+
+
+def _positions(table: Table, ports: int) -> list[list[float]]:
+    """For each port, where the origin of its patterns lies: x, y and z in metres."""
+    with table.at("positions") as rows:
+        shape = [isinstance(r, list) and len(r) for r in rows] if isinstance(rows, list) else []
+        if not ports or shape != [3] * ports:
+            raise InputError(
+                f"give x, y and z for each of the {ports} entries of patterns, as in "
+                '[[0, 0, 0], ["62.5mm", 0, 0]]'
+            )
+        return [[parse_quantity(length, "m") for length in row] for row in rows]
+
+
 def _in_bands(frequency: FloatArray, bands: Bands) -> IntArray:
     for band in bands:
         if not len(within(frequency, [band])):
             listed = ", ".join(format_quantity(hertz, "Hz", 6) for hertz in frequency[:8])
-            raise InputError(
-                f"no pattern lies from {format_band(band)}; they are at {listed}"
-                f"{' and more' * (len(frequency) > 8)}"
-            )
+            listed += " and more" if len(frequency) > 8 else ""
+            raise InputError(f"no pattern lies from {format_band(band)}; they are at {listed}")
     return within(frequency, bands) if bands else np.arange(len(frequency))
 
 
-def _with_patterns(
-    sweep: Sweep | None, files: AntennaFiles, bands: Bands
-) -> tuple[Multiport, Unknown, list[str]]:
-    """Without a sweep, the port matrix is zero: each pattern then stands as it is."""
-    if sweep is not None:
-        sweep.require_phase("a network on its ports")
-        if len(files.patterns) != sweep.ports:
-            raise InputError(
-                f"{files.path} has {sweep.ports} ports, but patterns has {len(files.patterns)} "
-                "entries; give one for each port, in order"
-            )
-        if undriven := undriven_ports(sweep.s):
-            raise InputError(
-                f"{files.path} has no measurement of port {undriven[0] + 1}, as from a one-path "
-                "analyser; leave out sweep to get the correlation from the patterns alone"
-            )
-    warnings: list[str] = []
-    ports = [_port_patterns(entries, warnings) for entries in files.patterns]
+def _require_matrix(sweep: Sweep, path: Path, ports: int) -> None:
+    """Patterns can be combined only through the whole port matrix."""
+    sweep.require_phase("a network on its ports")
+    if ports != sweep.ports:
+        raise InputError(
+            f"{path} has {sweep.ports} ports, but patterns has {ports} entries; give one for "
+            "each port, in order"
+        )
+    if undriven := undriven_ports(sweep.s):
+        raise InputError(
+            f"{path} has no measurement of port {undriven[0] + 1}, as from a one-path analyser; "
+            "leave out sweep to get the correlation from the patterns alone"
+        )
+
+
+def _patterns(
+    files: list[_Files], positions: list[list[float]], bands: Bands, warnings: list[Notice]
+) -> tuple[FloatArray, list[list[Pattern]]]:
+    """The frequencies at which every port has a pattern, and the patterns by point and port."""
+    ports = [_port_patterns(entries, warnings) for entries in files]
     shared = [f for f in sorted(ports[0]) if all(_near(port, f) is not None for port in ports)]
     if not shared:
         raise InputError("the patterns of the ports have no frequency in common; export them again")
     if any(len(port) > len(shared) for port in ports):
-        warnings.append("frequencies at which not every port has a pattern were left out")
+        cause = "frequencies at which not every port has a pattern were left out"
+        warnings.append(Notice("patterns-left-out", cause))
     frequency = np.array(shared)[_in_bands(np.array(shared), bands)]
     patterns = [[port[_near(port, hertz) or hertz] for port in ports] for hertz in frequency]
-    if files.positions:
-        patterns = _in_position(patterns, frequency, files.positions)
+    if positions:
+        patterns = _in_position(patterns, frequency, positions)
     frames = [pattern.frame for pattern in patterns[0]]
     if any(len(f) != len(frames[0]) or not np.allclose(f, frames[0], atol=1e-6) for f in frames):
-        warnings.append(
-            "the patterns differ in origin or axes, which falsifies their combination; export "
-            "them on the same axes, and give any origins that differ as positions in [antenna]"
-        )
-    s, z0, unknown = np.zeros((len(frequency), len(ports), len(ports)), complex), 50.0, Unknown()
-    if sweep is None:
-        each = [pattern for row in patterns for pattern in row]
-        unknown = Unknown(
-            matrix=True, level=any(p.relative or (p.accepted and not p.incident) for p in each)
-        )
-    else:
-        require_cover(sweep, [(f, f) for f in frequency], "the sweep")
-        s, z0 = interpolated(sweep, frequency), sweep.z0
-    waves = waves_of(files.excitation, s, z0)
-    if not unknown.level:
-        waves *= np.sqrt(_levels(patterns, s, waves, files, warnings))[:, None, :]
-    return embed(frequency, s, z0, patterns, waves), unknown, list(dict.fromkeys(warnings))
+        cause = "the patterns differ in origin or axes, which falsifies their combination"
+        remedy = "Export them on the same axes, and give their origins as positions in [antenna]"
+        warnings.append(Notice("pattern-frames", cause, remedy))
+    return frequency, patterns
 
 
 def _in_position(
-    patterns: list[list[Pattern]], frequency: FloatArray, positions: Sequence[Sequence[float]]
+    patterns: list[list[Pattern]], frequency: FloatArray, positions: list[list[float]]
 ) -> list[list[Pattern]]:
     apart = max(math.dist(a, b) for a in positions for b in positions)
     wavelengths, step = apart * frequency[-1] / SPEED_OF_LIGHT, patterns[0][0].grid.step
@@ -215,9 +207,7 @@ def _near(patterns: dict[float, Pattern], hertz: float) -> float | None:
     return next((f for f in patterns if abs(f - hertz) <= _SAME_FREQUENCY * hertz), None)
 
 
-def _port_patterns(
-    entries: Sequence[tuple[Path, float | None]], warnings: list[str]
-) -> dict[float, Pattern]:
+def _port_patterns(entries: _Files, warnings: list[Notice]) -> dict[float, Pattern]:
     found: dict[float, Pattern] = {}
     for path, given in entries:
         file = read_patterns(path)
@@ -245,30 +235,28 @@ def _levels(
     patterns: list[list[Pattern]],
     s: ComplexArray,
     waves: ComplexArray,
-    files: AntennaFiles,
-    warnings: list[str],
+    excitation: str,
+    power: float,
+    warnings: list[Notice],
 ) -> FloatArray:
-    """How many times the power of the nominal `waves` lay behind each pattern: (points, ports)."""
+    """How many times the power of the nominal `waves` lay behind each pattern: (points, ports).
+
+    power: the incident watts behind patterns whose files state none; 0 if it was not given.
+    """
     accepted = (np.abs(waves) ** 2 - np.abs(s @ waves) ** 2).sum(axis=1)
     levels = np.ones(accepted.shape)
     for (point, port), nominal in np.ndenumerate(accepted):
         pattern = patterns[point][port]
-        if pattern.incident and files.excitation == "wave":
+        if pattern.incident and excitation == "wave":
             levels[point, port] = pattern.incident
         elif pattern.accepted or pattern.relative:
             if nominal <= 0:
                 raise InputError(f"port {port + 1} accepts no power by the sweep; check its file")
             levels[point, port] = (pattern.accepted or pattern.integrated_power()) / nominal
             if not pattern.accepted:
-                warnings.append(
-                    "a pattern gives no absolute level, so the antenna is taken as lossless; "
-                    "export realised gain or the field"
-                )
-        elif files.excitation == "wave":
-            levels[point, port] = files.power or 1.0
-            if files.power is None:
-                warnings.append(
-                    "a pattern's file states no power, so 1 W incident is assumed, as in HFSS; "
-                    'to say so, or otherwise (CST uses 0.5 W), put power = "1W" in [antenna]'
-                )
+                warnings.append(_NO_LEVEL)
+        elif excitation == "wave":
+            levels[point, port] = power or 1.0
+            if not power:
+                warnings.append(_NO_POWER)
     return levels

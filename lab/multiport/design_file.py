@@ -1,97 +1,91 @@
 """The design file: a multi-port antenna, the network on its ports, and what is wanted of it."""
 
 import cmath
-import copy
 import math
 import os
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from lab.files import PathLike
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.text import decode_text, naming, read_bytes, read_text
-from lab.formats.toml import Table, format_toml, parse_toml
-from lab.multiport.antenna_files import ANTENNA_KEYS, AntennaFiles, antenna_files
+from lab.formats.toml import Table, as_texts, format_toml, parse_toml
+from lab.multiport.antenna_files import ANTENNA_KEYS, read_antenna
+from lab.multiport.preparation import DEFAULT_SNR_DB, Design, prepared
 from models.antenna.multiport import undriven_ports
 from models.circuits.circuit import REFERENCE
 from models.errors import InputError
-from models.matching.load import band_edges
-from models.matching.parts import SERIES, Losses
+from models.matching.load import Bands, band_edges
+from models.matching.parts import LOSSLESS, SERIES, Losses
 from models.multiport.design import Block, Choice, Feed, Network, Place
 from models.multiport.figures import SENSES, TOGETHER, Goal
+from models.notices import Notice
 from models.quantities import format_quantity, parse_impedance
 
 _KEYS = ("bands", "series", "snr_db", "antenna", "losses", "feed", "part", "block", "goals")
+_PATH_KEYS = ("sweep", "nec", "patterns")
 _LARGEST = 1_000_000  # bytes
 _HIGHEST_SNR_DB = 150
 _GROUNDS = ("0", "gnd", "ground")
-DEFAULT_SNR_DB = 10.0
 
 
-@dataclass(frozen=True)
-class Design:
-    """A design as read. `document` is the file's content, with paths relative to `folder`."""
-
-    antenna: AntennaFiles
-    network: Network
-    bands: tuple[tuple[float, float], ...] = ()
-    goals: Mapping[str, Goal] = field(default_factory=dict)
-    series: str | None = None
-    snr_db: float = DEFAULT_SNR_DB
-    warnings: tuple[str, ...] = ()
-    document: Mapping[str, Any] = field(default_factory=dict)
-    folder: Path = Path()
-
-    @property
-    def files(self) -> list[Path]:
-        """All that the design names."""
-        patterns = [path for port in self.antenna.patterns for path, _ in port]
-        blocks = [self.folder / block["sweep"] for block in self.document.get("block", [])]
-        return [*filter(None, [self.antenna.path]), *patterns, *blocks]
+def is_design(source: object) -> TypeGuard[PathLike]:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml"
 
 
-def read_design(path: PathLike) -> Design:
-    """Errors name the file, the table and the key."""
-    text, folder = read_text(path, limit=_LARGEST), Path(path).parent
-    with naming(path):
-        top = Table(parse_toml(text), "the top level", _KEYS)
-        bands: tuple[tuple[float, float], ...] = ()
-        if "bands" in top:
-            names = top.texts("bands")
-            with top.at("bands"):
-                bands = band_edges(names)
-        losses = _losses(top.table("losses", ("inductor_q", "capacitor_q", "resistance")))
-        feeds = top.tables("feed", ("name", "nodes", "impedance", "power", "phase_deg"))
-        places = top.tables("part", ("name", "nodes", "value", "q", "resistance"))
-        blocks = [_block(table, folder) for table in top.tables("block", ("nodes", "sweep"))]
-        if not feeds and (places or blocks):
-            raise InputError('nothing feeds the network; add a [[feed]] with nodes = "p1" or such')
-        together = any("power" in table or "phase_deg" in table for table in feeds)
-        network = Network(
-            tuple(_feed(table, k, together) for k, table in enumerate(feeds, 1)),
-            tuple(_place(table, k, losses) for k, table in enumerate(places, 1)),
-            tuple(block for block, _ in blocks),
-        )
-        if abs(snr_db := top.number("snr_db", DEFAULT_SNR_DB)) > _HIGHEST_SNR_DB:
-            raise InputError(f"snr_db is in decibels, and must lie within {_HIGHEST_SNR_DB} of 0")
-        goals = top.table("goals", tuple(SENSES)).values
-        return Design(
-            antenna_files(top.table("antenna", ANTENNA_KEYS), folder),
-            network,
-            bands,
-            {name: _goal(name, values) for name, values in goals.items()},
-            top.text("series", tuple(SERIES)) if "series" in top else None,
-            snr_db,
-            tuple(warning for _, warnings in blocks for warning in warnings),
-            top.values,
-            folder,
-        )
+def read_design(path: PathLike, bands: Bands, lossless: bool) -> Design:
+    """`bands`, if any, replace the file's. Errors name the file, the table and the key."""
+    text, doubts = read_text(path, limit=_LARGEST), _code_page_warnings(path)
+    try:
+        with naming(path):
+            return prepared(_design(parse_toml(text), Path(path), bands, lossless, [*doubts]))
+    except InputError as error:
+        raise InputError(". Also, ".join([str(error), *doubts])) from None
 
 
-def code_page_doubts(path: PathLike) -> list[str]:
+def _design(
+    document: dict[str, Any], path: Path, bands: Bands, lossless: bool, warnings: list[Notice]
+) -> Design:
+    top = Table(document, "the top level", _KEYS)
+    if "bands" in top:
+        with top.at("bands") as names:
+            own = band_edges(as_texts(names))
+        bands = bands or own
+    if bands:  # so that a design written from this one has the bands that it was made for
+        spelled = [[format_quantity(edge, "Hz", 12) for edge in band] for band in bands]
+        document["bands"] = [":".join(dict.fromkeys(edges)).replace(" ", "") for edges in spelled]
+    network = _network(top, path.parent, warnings)
+    network = network.with_losses(LOSSLESS) if lossless else network
+    if abs(snr_db := top.number("snr_db", DEFAULT_SNR_DB)) > _HIGHEST_SNR_DB:
+        raise InputError(f"snr_db is in decibels, and must lie within {_HIGHEST_SNR_DB} of 0")
+    goals = {name: _goal(name, v) for name, v in top.table("goals", tuple(SENSES)).values.items()}
+    series = top.text("series", tuple(SERIES)) if "series" in top else None
+    antenna = read_antenna(top.table("antenna", ANTENNA_KEYS), path.parent, bands, warnings)
+    files = [path]
+    _with_paths(document, lambda name: files.append(path.parent / name.strip()))
+    design = Design(*antenna, network, bands, tuple(files), tuple(warnings))
+    return replace(design, snr_db=snr_db, goals=goals, series=series, document=document)
+
+
+def _network(top: Table, folder: Path, warnings: list[Notice]) -> Network:
+    losses = _losses(top.table("losses", ("inductor_q", "capacitor_q", "resistance")))
+    feeds = top.tables("feed", ("name", "nodes", "impedance", "power", "phase_deg"))
+    places = top.tables("part", ("name", "nodes", "value", "q", "resistance"))
+    blocks = top.tables("block", ("nodes", "sweep"))
+    if not feeds and (places or blocks):
+        raise InputError('nothing feeds the network; add a [[feed]] with nodes = "p1" or such')
+    together = any("power" in table or "phase_deg" in table for table in feeds)
+    return Network(
+        tuple(_feed(table, k, together) for k, table in enumerate(feeds, 1)),
+        tuple(_place(table, k, losses) for k, table in enumerate(places, 1)),
+        tuple(_block(table, folder, warnings) for table in blocks),
+    )
+
+
+def _code_page_warnings(path: PathLike) -> list[Notice]:
     """A file does not say which legacy code page it is in, so its names may be misread."""
     data = read_bytes(path, _LARGEST)
     lines = decode_text(data, path).split("\n")
@@ -102,10 +96,9 @@ def code_page_doubts(path: PathLike) -> list[str]:
             re.sub(rb"(^|\s)#[^\"']*$|^\s*#.*", b"", raw).decode()
         except UnicodeDecodeError:
             shown = "".join(lines[number - 1 : number]).strip()[:60]
-            return [
-                f"line {number} of {path} is not UTF-8, and was read in the Western code page as "
-                f"{shown!r}; if that is not what you wrote, save the file as UTF-8"
-            ]
+            cause = f"line {number} of {path} is not UTF-8, and reads {shown!r} as Western text"
+            remedy = "If that is not what you wrote, save the file as UTF-8"
+            return [Notice("code-page", cause, remedy)]
     return []
 
 
@@ -157,14 +150,13 @@ def _place(table: Table, number: int, losses: Losses) -> Place:
         losses = Losses(q, q)
     elif "resistance" in table:
         losses = replace(losses, resistance=table.number("resistance", 0, "ohm", least=0))
-    texts = table.texts("value")
-    with table.at("value"):
-        choices = tuple(dict.fromkeys(map(Choice.parse, texts)))
+    with table.at("value") as texts:
+        choices = tuple(dict.fromkeys(map(Choice.parse, as_texts(texts))))
     name = table.text("name") if "name" in table else f"Z{number}"
     return Place(name, _pair(table), choices, losses)
 
 
-def _block(table: Table, folder: Path) -> tuple[Block, tuple[str, ...]]:
+def _block(table: Table, folder: Path, warnings: list[Notice]) -> Block:
     nodes, file = _nodes(table), read_sweep(folder / table.text("sweep"))
     file.sweep.require_phase("a block of a network")
     if len(nodes) != file.sweep.ports:
@@ -176,7 +168,8 @@ def _block(table: Table, folder: Path) -> tuple[Block, tuple[str, ...]]:
             f"the sweep of {table.title} has a port that was never driven, as on a one-path "
             "analyser; a block needs all its S-parameters"
         )
-    return Block(tuple(nodes), file.sweep), file.warnings
+    warnings += file.warnings
+    return Block(tuple(nodes), file.sweep)
 
 
 def _goal(name: str, values: object) -> Goal:
@@ -185,31 +178,26 @@ def _goal(name: str, values: object) -> Goal:
     return Goal(table.number("weight", 1.0, least=0), target)
 
 
-def format_design(design: Design, network: Network, folder: Path) -> str:
-    """The design with the values of `network`, to be saved in `folder`."""
-    document = copy.deepcopy(dict(design.document))
-    if design.bands:
-        spelled = [[format_quantity(edge, "Hz", 12) for edge in band] for band in design.bands]
-        document["bands"] = [":".join(dict.fromkeys(edges)).replace(" ", "") for edges in spelled]
-    for entry, place in zip(document.get("part", []), network.places, strict=True):
-        entry["value"] = str(place.choices[0])
+def format_design(design: Design, network: Network, source: PathLike, output: PathLike) -> str:
+    """The design that was read from `source`, with the values of `network`, for `output`."""
 
     def moved(name: str) -> str:
-        target = design.folder / name
+        target = (Path(source).parent / name).resolve()
         try:
-            return Path(os.path.relpath(target.resolve(), folder.resolve())).as_posix()
+            return Path(os.path.relpath(target, Path(output).parent.resolve())).as_posix()
         except ValueError:  # another drive
-            return target.resolve().as_posix()
+            return target.as_posix()
 
-    for table in (document["antenna"], *document.get("block", [])):
-        for key in {"sweep", "nec", "patterns"} & set(table):
-            table[key] = _each_text(table[key], moved)
+    document = _with_paths(design.document, moved)
+    for entry, place in zip(document["part"], network.places, strict=True):
+        entry["value"] = str(place.choices[0])
     return format_toml(document)
 
 
-def _each_text(value: Any, change: Callable[[str], str]) -> Any:
+def _with_paths(value: Any, change: Callable[[str], object], is_path: bool = False) -> Any:
+    """A copy of a document, with `change` applied to the name of each file in it."""
     if isinstance(value, dict):
-        return {key: _each_text(item, change) for key, item in value.items()}
-    return (
-        [_each_text(item, change) for item in value] if isinstance(value, list) else change(value)
-    )
+        return {k: _with_paths(v, change, is_path or k in _PATH_KEYS) for k, v in value.items()}
+    if isinstance(value, list):
+        return [_with_paths(item, change, is_path) for item in value]
+    return change(value) if is_path else value

@@ -14,7 +14,9 @@ from lab.formats.csv_table import csv_of_columns
 from lab.formats.sweeps.reading import ReadOptions, Source
 from lab.matching.inputs import antenna_sweep
 from lab.multiport.antenna_files import bare_antenna
-from lab.multiport.preparation import Setup, is_design, set_up, set_up_design
+from lab.multiport.design_file import is_design, read_design
+from lab.multiport.far_fields import format_figure
+from lab.multiport.preparation import Design, prepared
 from lab.plane import Plane
 from models.antenna import diversity
 from models.antenna.decibels import power_db
@@ -22,9 +24,9 @@ from models.antenna.multiport import NO_SIGNAL
 from models.antenna.pattern import axial_ratio_db, circular_power, isotropic_power
 from models.antenna.sphere import Grid
 from models.arrays import ComplexArray, FloatArray
-from models.circuits.circuit import port_node
+from models.circuits.circuit import UNITS, port_node
 from models.errors import InputError
-from models.matching.load import band_edges, within
+from models.matching.load import band_edges, centre_of, within
 from models.multiport.design import Network, Place
 from models.multiport.figures import (
     FeedFigures,
@@ -35,14 +37,17 @@ from models.multiport.figures import (
     pair_figures,
     worst_of,
 )
-from models.multiport.solver import Solver
-from models.quantities import BandLike, format_band
-from models.summary import Rows, Summarised
+from models.multiport.solver import NetworkSolver
+from models.notices import Notice
+from models.quantities import BandLike, format_part, format_quantity
+from models.summary import Summarised
+from models.table import Table
 
 if TYPE_CHECKING:
     from db.database import Database
 
 _MOST_EFFICIENCY = 1.05
+_FREQUENCIES_SHOWN = 5
 _WORDING = {
     "total_efficiency_db": "total efficiency {:.2f} dB",
     "return_loss_db": "return loss {:.1f} dB",
@@ -76,7 +81,7 @@ class Evaluation(Summarised):
     snr_db: float
     worst: Mapping[str, float]
     by_band: Mapping[tuple[float, float], Mapping[str, float]]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     plane: Plane
     _inputs: tuple[object, ...]
 
@@ -88,12 +93,22 @@ class Evaluation(Summarised):
         figures = [_WORDING[name].format(value) for name, value in self.worst.items()]
         return ", ".join(figures) or f"{len(self.frequency)} frequencies"
 
-    def _table(self) -> Rows:
-        rows = [
-            [format_band(band), *(f"{value:.3g}" for value in worst.values())]
-            for band, worst in self.by_band.items()
-        ]
-        return [["Worst in", *self.worst], *rows]
+    def _shown(self) -> dict[int, str]:
+        """The points that a table has room for, and their frequencies."""
+        points = np.linspace(0, len(self.frequency) - 1, _FREQUENCIES_SHOWN).round().astype(int)
+        return {k: format_quantity(self.frequency[k], "Hz", 5) for k in points.tolist()}
+
+    def _table(self) -> Table:
+        headings = ["Feed", "Frequency", "Return loss", "Total eff.", "Rad. eff."]
+        headings += ["Directivity", "Gain"] if self.grid else []
+        rows = []
+        for feed in self.feeds:
+            efficiencies = power_db([feed.total_efficiency, feed.radiation_efficiency])
+            curves = [feed.return_loss_db, *efficiencies]
+            curves += [feed.beam.directivity_db, feed.beam.gain_db] if feed.beam else []
+            for k, frequency in self._shown().items():
+                rows.append([feed.name, frequency, *(format_figure(curve[k]) for curve in curves)])
+        return Table(headings, rows, "Each feed, in dB")
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -104,9 +119,7 @@ class Evaluation(Summarised):
             "frequency": self.frequency.tolist(),
             "feeds": [_feed_to_dict(feed) for feed in self.feeds],
             "pairs": [_pair_to_dict(pair) for pair in self.pairs],
-            "apparent_diversity_gain_db": _listed(self.apparent_diversity_gain_db),
-            "effective_diversity_gain_db": _listed(self.effective_diversity_gain_db),
-            "capacity": _listed(self.capacity),
+            **_lists(self, "apparent_diversity_gain_db", "effective_diversity_gain_db", "capacity"),
             "snr_db": self.snr_db,
             "plane": self.plane.to_dict(),
             "warnings": list(self.warnings),
@@ -114,10 +127,15 @@ class Evaluation(Summarised):
 
     def save_plot(self, path: PathLike) -> Path:
         """The figures against frequency, as PNG, SVG or PDF."""
+        return self._save_plot(path, ())
+
+    def _save_plot(self, path: PathLike, front: Sequence[tuple[float, float]]) -> Path:
         from lab.drawing.figures import save_figure
         from lab.multiport.plots import evaluation_figure
 
-        return save_figure(evaluation_figure(self), path)
+        gains = self.apparent_diversity_gain_db, self.effective_diversity_gain_db
+        parts = self.frequency, self.bands, self.grid, self.feeds, self.pairs
+        return save_figure(evaluation_figure(*parts, gains, self.worst, front), path)
 
     def write_csv(self, path: PathLike) -> Path:
         """The combined patterns as CSV: distance times peak field, for 1 W available."""
@@ -160,29 +178,30 @@ def evaluate(
     if database is None and is_design(source):
         if reading != ReadOptions() or sweep_id is not None:
             raise InputError("options for reading a sweep do not apply to a design file")
-        setup, _ = set_up_design(source, edges, lossless)
+        design = read_design(source, edges, lossless)
     else:
         file, _ = antenna_sweep(source, database, sweep_id, reading)
         antenna, unknown = bare_antenna(file.sweep, edges)
-        inputs: list[object] = [source, reading.phase]
-        setup = set_up(antenna, unknown, Network(()), edges, inputs, list(file.warnings))
-        setup = replace(setup, plane=Plane.of(file.provenance))
-    if free := [place.name for place in setup.network.places if place.free]:
+        inputs, plane = (source, reading.phase), Plane.of(file.provenance)
+        design = prepared(
+            Design(antenna, unknown, Network(()), edges, inputs, file.warnings, plane)
+        )
+    if free := [place.name for place in design.network.places if place.free]:
         raise InputError(
             f"the value of {', '.join(free)} is still a range or a list; give one value each, "
             "or let `antlab optimise -o` choose and write them"
         )
-    return evaluation_of(setup, setup.network)
+    return evaluation_of(design, design.network)
 
 
-def evaluation_of(setup: Setup, network: Network) -> Evaluation:
-    antenna = setup.antenna
-    solution = Solver(antenna, network, setup.centre).solve()
-    feeds, pairs = feed_figures(antenna, network, solution), pair_figures(network, solution)
-    apparent, effective = map(power_db, diversity.diversity_gains(solution.radiation))
+def evaluation_of(design: Design, network: Network) -> Evaluation:
+    antenna = design.antenna
+    response = NetworkSolver(antenna, network, centre_of(design.bands)).solve()
+    feeds, pairs = feed_figures(antenna, network, response), pair_figures(network, response)
+    apparent, effective = map(power_db, diversity.diversity_gains(response.radiation))
     names = figure_names(len(network.feeds))
-    curves = {name: figure(name, solution, setup.snr_db) for name in names}
-    s, unknown, blank = solution.s, setup.unknown, np.full(len(antenna.frequency), np.nan)
+    curves = {name: figure(name, response, design.snr_db) for name in names}
+    s, unknown, blank = response.s, design.unknown, np.full(len(antenna.frequency), np.nan)
     if unknown.matrix:
         feeds, pairs, s = *_without_matrix(feeds, pairs, blank, unknown.level), s * np.nan
         kept = (
@@ -207,17 +226,16 @@ def evaluation_of(setup: Setup, network: Network) -> Evaluation:
         points = within(antenna.frequency, bands)
         return {name: float(worst_of(name, curve[points])) for name, curve in curves.items()}
 
-    warnings = list(setup.warnings)
+    warnings = list(design.warnings)
     if (most := max(feed.radiation_efficiency.max() for feed in feeds)) > _MOST_EFFICIENCY:
-        warnings.append(
+        cause = (
             f"radiation efficiency comes out at up to {most:.3g}: with this network the patterns "
             "and the port matrix disagree, so trust the efficiencies no closer than that"
         )
+        warnings.append(Notice("efficiency-over-one", cause))
     if antenna.fields is None and np.linalg.eigvalsh(antenna.accepted()).min() < -0.005:
-        warnings.append(
-            "the sweep gives out more power than it takes in at some frequencies, where the "
-            "figures mean nothing; check the calibration, or choose a band"
-        )
+        cause = "at some frequencies the sweep has gain, and there the figures mean nothing"
+        warnings.append(Notice("gain", cause, "Check the calibration, or choose a band"))
     return Evaluation(
         frequency=antenna.frequency,
         network=network,
@@ -228,12 +246,12 @@ def evaluation_of(setup: Setup, network: Network) -> Evaluation:
         apparent_diversity_gain_db=apparent if "correlation" in curves else None,
         effective_diversity_gain_db=effective if "effective_diversity_gain_db" in curves else None,
         capacity=curves.get("capacity", blank),
-        snr_db=setup.snr_db,
-        worst=worst_in(*setup.bands),
-        by_band={band: worst_in(band) for band in setup.bands},
+        snr_db=design.snr_db,
+        worst=worst_in(*design.bands),
+        by_band={band: worst_in(band) for band in design.bands},
         warnings=tuple(warnings),
-        plane=setup.plane,
-        _inputs=setup.inputs,
+        plane=design.plane,
+        _inputs=design.inputs,
     )
 
 
@@ -257,6 +275,16 @@ def _without_matrix(
     return feeds, [replace(pair, isolation_db=blank, correlation_from_s=blank) for pair in pairs]
 
 
+def parts_table(network: Network) -> Table:
+    rows = [[place.name, " - ".join(place.nodes), format_value(place)] for place in network.places]
+    return Table(["Part", "Nodes", "Value"], rows, left=2)
+
+
+def format_value(place: Place) -> str:
+    (choice,) = place.choices
+    return format_part(choice.low, UNITS[choice.kind]) if choice.low else choice.kind
+
+
 def place_to_dict(place: Place) -> dict[str, Any]:
     (choice,) = place.choices
     return {
@@ -271,15 +299,18 @@ def _listed(values: FloatArray | None) -> list[float] | None:
     return None if values is None or np.isnan(values).any() else list(values.tolist())
 
 
+def _lists(owner: object, *names: str) -> dict[str, list[float] | None]:
+    """These attributes for JSON; all None if there is no owner."""
+    return {name: _listed(getattr(owner, name, None)) for name in names}
+
+
 def _feed_to_dict(feed: FeedFigures) -> dict[str, Any]:
     peak = ("directivity_db", "gain_db", "realised_gain_db", "theta_deg", "phi_deg")
     circular = ("axial_ratio_db", "rhcp_realised_gain_db", "lhcp_realised_gain_db")
     return {
         "name": feed.name,
-        "return_loss_db": _listed(feed.return_loss_db),
-        "total_efficiency": _listed(feed.total_efficiency),
-        "radiation_efficiency": _listed(feed.radiation_efficiency),
-        **{name: _listed(getattr(feed.beam, name, None)) for name in (*peak, *circular)},
+        **_lists(feed, "return_loss_db", "total_efficiency", "radiation_efficiency"),
+        **_lists(feed.beam, *peak, *circular),
         "currents": [
             {
                 "port": port,
@@ -294,9 +325,7 @@ def _feed_to_dict(feed: FeedFigures) -> dict[str, Any]:
 def _pair_to_dict(pair: PairFigures) -> dict[str, Any]:
     return {
         "between": list(pair.feeds),
-        "isolation_db": _listed(pair.isolation_db),
-        "correlation": _listed(pair.correlation),
+        **_lists(pair, "isolation_db", "correlation", "correlation_from_s"),
         "envelope_correlation": _listed(pair.correlation**2),
-        "correlation_from_s": _listed(pair.correlation_from_s),
         "envelope_correlation_from_s": _listed(pair.correlation_from_s**2),
     }

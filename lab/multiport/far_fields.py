@@ -17,8 +17,10 @@ from models.antenna.pattern import (
     peak,
     polarisation,
 )
+from models.notices import Notice
 from models.quantities import format_count, format_quantity
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 _NULL = 1e-4  # of the peak power; what is left in a null has no polarisation to speak of
 
@@ -53,8 +55,10 @@ class PatternFigures:
 
 @dataclass(frozen=True, repr=False)
 class PatternSummary(Summarised):
+    """The figures of each far field in a file."""
+
     patterns: tuple[PatternFigures, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     def _headline(self) -> str:
         count = format_count(len(self.patterns), "far field")
@@ -64,7 +68,7 @@ class PatternSummary(Summarised):
                 return f"{count}, {name} up to {max(values):.2f} dBi"
         return count
 
-    def _table(self) -> Rows:
+    def _table(self) -> Table:
         rows = [
             [
                 "-" if p.frequency is None else format_quantity(p.frequency, "Hz", 5),
@@ -75,7 +79,7 @@ class PatternSummary(Summarised):
             for p in self.patterns
         ]
         names = ["Frequency", "Directivity", "Gain", "Realised", "Theta, phi", "Rad. eff.", "Total"]
-        return [names, *rows]
+        return Table(names, rows, "At the peak, in dBi and degrees; and the efficiencies")
 
     def to_dict(self) -> dict[str, Any]:
         return {"far_fields": [asdict(p) for p in self.patterns], "warnings": list(self.warnings)}
@@ -89,12 +93,14 @@ def evaluate_pattern(source: PathLike) -> PatternSummary:
         if not (pattern.incident or pattern.accepted):
             with naming(source):
                 pattern.require_sphere("directivity")
-            warnings.append("the file states no input power, so it gives no gain or efficiency")
+            cause = "the file states no input power, so it gives no gain or efficiency"
+            warnings.append(Notice("pattern-power", cause))
         elif not pattern.complete:
-            warnings.append(
+            cause = (
                 f"the pattern holds only {pattern.grid.describe()}: it gives the highest gain in "
                 "those directions, but directivity and efficiency need the full sphere"
             )
+            warnings.append(Notice("pattern-incomplete", cause))
     return PatternSummary(tuple(map(_figures, file.patterns)), tuple(dict.fromkeys(warnings)))
 
 

@@ -1,25 +1,27 @@
 """Choosing the free parts of a design."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lab.files import PathLike, refuse_to_replace, write_file
-from lab.multiport.design_file import format_design
-from lab.multiport.evaluation import Evaluation, evaluation_of, place_to_dict
-from lab.multiport.preparation import Setup, is_design, set_up_design
+from lab.multiport.design_file import format_design, is_design, read_design
+from lab.multiport.evaluation import Evaluation, evaluation_of, parts_table, place_to_dict
+from lab.multiport.preparation import Design
 from models.arrays import IntArray
 from models.errors import InputError
-from models.matching.load import band_edges, within
+from models.matching.load import band_edges, centre_of, within
 from models.multiport.design import Network
-from models.multiport.figures import SENSES, Goal, cost_of, require_figures, worst_figures
-from models.multiport.solver import Solver
-from models.multiport.tuning import FRONT_FIGURES, Tuner, pareto_front
+from models.multiport.figures import SENSES, Goal, cost_of, figure_names, worst_figures
+from models.multiport.solver import NetworkSolver
+from models.multiport.tuning import FRONT_FIGURES, choose_parts, pareto_front
+from models.notices import Notice
 from models.quantities import BandLike
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 _POINTS = 11  # that the swarm judges; its winners are then judged on all
 _SLACK = 1e-3  # by which rounding the values may miss a target
@@ -43,7 +45,7 @@ class Optimisation(Summarised):
     front: tuple[TradeOff, ...]
     seed: int
     output: Path | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def bands(self) -> tuple[tuple[float, float], ...]:
@@ -52,20 +54,17 @@ class Optimisation(Summarised):
     def _headline(self) -> str:
         return self.evaluation._headline()
 
-    def _table(self) -> Rows:
-        places = self.evaluation.network.places
-        return [["Part", "Value"], *([place.name, str(place.choices[0])] for place in places)]
+    def _table(self) -> Table:
+        return parts_table(self.evaluation.network)
 
     def save_plot(self, path: PathLike) -> Path:
         """The figures of the best network, and the front, as PNG, SVG or PDF."""
-        from lab.drawing.figures import save_figure
-        from lab.multiport.plots import evaluation_figure
-
-        return save_figure(evaluation_figure(self.evaluation, self.front), path)
+        front = [(point.correlation, point.total_efficiency_db) for point in self.front]
+        return self.evaluation._save_plot(path, front)
 
     def to_dict(self) -> dict[str, Any]:
         return self.evaluation.to_dict() | {
-            "goals": {k: {"weight": g.weight, "target": g.target} for k, g in self.goals.items()},
+            "goals": {name: asdict(goal) for name, goal in self.goals.items()},
             "front": [
                 {
                     "total_efficiency_db": point.total_efficiency_db,
@@ -97,23 +96,26 @@ def optimise(
     pareto: also find the front of that efficiency against the worst correlation.
     output: write the design there with the chosen values, ready for `evaluate`.
     """
-    if not is_design(source):
-        raise _nothing_to_choose(source)
-    setup, design = set_up_design(source, band_edges(bands), lossless)
-    if not any(place.free for place in setup.network.places):
-        raise _nothing_to_choose(source)
+    design = read_design(source, band_edges(bands), lossless) if is_design(source) else None
+    if design is None or not any(place.free for place in design.network.places):
+        raise InputError(
+            f"{source} leaves nothing to choose; give a design (.toml) with a [[part]] whose value "
+            'is a range or a list, such as ["1nH:50nH", "0.2pF:10pF", "open"]'
+        )
     if output is not None:
-        for file in setup.inputs:
+        for file in design.inputs:
             refuse_to_replace(output, file)
-    goals = design.goals or {"total_efficiency_db": Goal()}
+    goals, centre = design.goals or {"total_efficiency_db": Goal()}, centre_of(design.bands)
     names = [*goals, *(FRONT_FIGURES if pareto else ())]
-    require_figures(names, len(setup.network.feeds))
-    solver = Solver(setup.antenna.at(_sample(setup)), setup.network, setup.centre)
-    tuner = Tuner(solver, setup.snr_db, design.series, seed, progress)
-    found = [*tuner.best(goals), *(tuner.front() if pareto else ())]
-    networks = [setup.network.with_choices(choices) for choices in dict.fromkeys(found)]
-    solutions = (Solver(setup.antenna, network, setup.centre).solve() for network in networks)
-    each = [worst_figures(names, solution, setup.snr_db) for solution in solutions]
+    if lacking := [name for name in names if name not in figure_names(len(design.network.feeds))]:
+        raise InputError(f"the goal {lacking[0]} needs two feeds or more, and there is one")
+    solver = NetworkSolver(design.antenna.at(_sample(design)), design.network, centre)
+    found = choose_parts(solver, goals, design.snr_db, design.series, seed, progress)
+    if pareto:
+        found += choose_parts(solver, None, design.snr_db, design.series, seed, progress)
+    networks = [design.network.with_choices(choices) for choices in dict.fromkeys(found)]
+    responses = (NetworkSolver(design.antenna, network, centre).solve() for network in networks)
+    each = [worst_figures(names, response, design.snr_db) for response in responses]
     figures = {name: np.array([worst[name] for worst in each]) for name in names}
     best = networks[int(np.argmin(cost_of(goals, figures)))]
     front = []
@@ -121,47 +123,38 @@ def optimise(
         efficiency, correlation = (figures[name] for name in FRONT_FIGURES)
         points = pareto_front(efficiency, correlation)
         front = [TradeOff(networks[k], float(efficiency[k]), float(correlation[k])) for k in points]
-    evaluation = evaluation_of(setup, best)
-    warnings = (*evaluation.warnings, *_missed(goals, evaluation), *_at_limits(setup.network, best))
-    written = None
-    if output is not None:
-        written = write_file(output, format_design(design, best, Path(output).parent))
+    evaluation = evaluation_of(design, best)
+    warnings = (
+        *evaluation.warnings,
+        *_missed(goals, evaluation),
+        *_at_limits(design.network, best),
+    )
+    written = write_file(output, format_design(design, best, source, output)) if output else None
     return Optimisation(evaluation, goals, tuple(front), seed, written, warnings)
 
 
-def _nothing_to_choose(source: PathLike) -> InputError:
-    return InputError(
-        f"{source} leaves nothing to choose; give a design (.toml) with a [[part]] whose value "
-        'is a range or a list, such as ["1nH:50nH", "0.2pF:10pF", "open"]'
-    )
-
-
-def _sample(setup: Setup) -> IntArray:
+def _sample(design: Design) -> IntArray:
     """Evenly spread points of each band, with its first and last."""
-    share = max(3, _POINTS // len(setup.bands))
-    inside = [within(setup.antenna.frequency, [band]) for band in setup.bands]
+    share = max(3, _POINTS // len(design.bands))
+    inside = [within(design.antenna.frequency, [band]) for band in design.bands]
     picked = [
         points[np.linspace(0, len(points) - 1, share).round().astype(int)] for points in inside
     ]
     return np.unique(np.concatenate(picked))
 
 
-def _missed(goals: Mapping[str, Goal], evaluation: Evaluation) -> list[str]:
-    return [
-        f"{name} reaches {evaluation.worst[name]:.3g}, not its target of {goal.target:g}; "
-        "raise its weight, or allow more parts or values"
-        for name, goal in goals.items()
-        if goal.target is not None
-        and SENSES[name] * (goal.target - evaluation.worst[name]) > _SLACK
-    ]
+def _missed(goals: Mapping[str, Goal], evaluation: Evaluation) -> Iterator[Notice]:
+    for name, goal in goals.items():
+        reached = evaluation.worst[name]
+        if goal.target is not None and SENSES[name] * (goal.target - reached) > _SLACK:
+            cause = f"{name} reaches {reached:.3g}, not its target of {goal.target:g}"
+            yield Notice("target-missed", cause, "Raise its weight, or allow more parts or values")
 
 
-def _at_limits(free: Network, chosen: Network) -> list[str]:
-    return [
-        f"{place.name} lies at the end of its range {choice}; a wider one may do better"
-        for place, fixed in zip(free.places, chosen.places, strict=True)
-        for choice in place.choices
-        if choice.kind == fixed.choices[0].kind
-        and choice.low < choice.high
-        and np.isclose(fixed.choices[0].low, (choice.low, choice.high), rtol=2e-3, atol=0).any()
-    ]
+def _at_limits(free: Network, chosen: Network) -> Iterator[Notice]:
+    for place, (fixed,) in zip(free.places, (p.choices for p in chosen.places), strict=True):
+        for choice in place.choices:
+            at_end = np.isclose(fixed.low, (choice.low, choice.high), rtol=2e-3, atol=0).any()
+            if at_end and choice.kind == fixed.kind and choice.low < choice.high:
+                cause = f"{place.name} lies at the end of its range {choice}"
+                yield Notice("range-end", cause, "A wider one may do better")

@@ -1,9 +1,6 @@
 """Plots of a multi-port antenna with its network, and of a Pareto front."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,31 +16,40 @@ from lab.drawing.figures import (
 )
 from models.antenna.decibels import power_db
 from models.antenna.pattern import isotropic_power
+from models.antenna.sphere import Grid
 from models.arrays import FloatArray
-from models.matching.load import within
+from models.matching.load import Bands, within
+from models.multiport.figures import FeedFigures, PairFigures
 from models.quantities import format_quantity
-
-if TYPE_CHECKING:
-    from lab.multiport.evaluation import Evaluation
-    from lab.multiport.optimisation import TradeOff
 
 _LEAST_DEPTH_DB, _DEPTH_DB = 10, 30  # of a cut
 _LEAST_SPAN = 0.2  # of any other axis, so that rounding does not fill it
 
 
 @house_style()
-def evaluation_figure(result: Evaluation, front: Sequence[TradeOff] = ()) -> Figure:
+def evaluation_figure(
+    frequency: FloatArray,
+    bands: Bands,
+    grid: Grid | None,
+    feeds: Sequence[FeedFigures],
+    pairs: Sequence[PairFigures],
+    gains: tuple[FloatArray | None, FloatArray | None],
+    worst: Mapping[str, float],
+    front: Sequence[tuple[float, float]],
+) -> Figure:
     """Efficiency and match; with several feeds correlation and diversity gain; with patterns
-    two cuts at the middle frequency; and the Pareto front if there is one."""
+    two cuts at the middle frequency; and the Pareto front if there is one.
+
+    gains: the apparent and the effective diversity gain. front: (correlation, efficiency in dB).
+    """
     charts = {
-        "Total efficiency (dB)": {f.name: power_db(f.total_efficiency) for f in result.feeds},
-        "Return loss (dB)": {f.name: f.return_loss_db for f in result.feeds},
+        "Total efficiency (dB)": {f.name: power_db(f.total_efficiency) for f in feeds},
+        "Return loss (dB)": {f.name: f.return_loss_db for f in feeds},
     }
-    if "correlation" in result.worst:
-        pair = max(result.pairs, key=lambda each: each.correlation.max())
-        label = "far fields" if result.grid else "with losses"
+    if "correlation" in worst:
+        pair = max(pairs, key=lambda each: each.correlation.max())
+        label = "far fields" if grid else "with losses"
         charts["Correlation"] = {label: pair.correlation, "S-parameters": pair.correlation_from_s}
-        gains = (result.apparent_diversity_gain_db, result.effective_diversity_gain_db)
         named = zip(("apparent", "effective"), gains, strict=True)
         charts["Diversity gain (dB)"] = {name: gain for name, gain in named if gain is not None}
     charts = {
@@ -51,21 +57,20 @@ def evaluation_figure(result: Evaluation, front: Sequence[TradeOff] = ()) -> Fig
         for title, curves in charts.items()
         if (known := {name: curve for name, curve in curves.items() if not np.isnan(curve).any()})
     }
-    count = len(charts) + 2 * (result.grid is not None) + bool(front)
+    count = len(charts) + 2 * (grid is not None) + bool(front)
     rows = (count + 1) // 2
     figure, panels = new_figure(rows, 2, size=(PAGE_WIDTH, 0.4 + 2.3 * rows))
     axes = iter(panels)
     for (title, curves), panel in zip(charts.items(), axes, strict=False):
-        _curves(panel, result, curves, title)
+        _curves(panel, frequency, bands, curves, title)
         if title == "Correlation":
             panel.set(title=" and ".join(pair.feeds), ylim=(0, None))
-    if result.grid is not None:
-        _cuts(next(axes), next(axes), result)
+    if grid is not None:
+        _cuts(next(axes), next(axes), frequency, grid, feeds)
     if front:
         panel = next(axes)
-        correlation = [point.correlation for point in front]
-        panel.plot(correlation, [point.total_efficiency_db for point in front], "o-", label="front")
-        chosen = (result.worst["correlation"], result.worst["total_efficiency_db"])
+        panel.plot(*np.transpose(front), "o-", label="front")
+        chosen = (worst["correlation"], worst["total_efficiency_db"])
         panel.plot(*chosen, "*", markersize=11, label="chosen")
         panel.set(xlabel="Worst correlation", ylabel="Worst total efficiency (dB)")
         add_legend(panel)
@@ -74,12 +79,14 @@ def evaluation_figure(result: Evaluation, front: Sequence[TradeOff] = ()) -> Fig
     return figure
 
 
-def _curves(axes: Axes, result: Evaluation, curves: dict[str, FloatArray], label: str) -> None:
-    x = frequency_axis(axes, result.frequency)
+def _curves(
+    axes: Axes, frequency: FloatArray, bands: Bands, curves: dict[str, FloatArray], label: str
+) -> None:
+    x = frequency_axis(axes, frequency)
     marker = "o" if len(x) <= 25 else ""
     for k, (name, values) in enumerate(curves.items()):
-        for number, band in enumerate(result.by_band):
-            points = within(result.frequency, [band])
+        for number, band in enumerate(bands):
+            points = within(frequency, [band])
             colour, text = COLOURS[k % len(COLOURS)], "" if number else name
             axes.plot(
                 x[points], values[points], marker + "-", markersize=3, color=colour, label=text
@@ -91,19 +98,20 @@ def _curves(axes: Axes, result: Evaluation, curves: dict[str, FloatArray], label
     add_legend(axes)
 
 
-def _cuts(across: Axes, down: Axes, result: Evaluation) -> None:
-    assert result.grid is not None
-    theta, phi, point = result.grid.theta, result.grid.phi, len(result.frequency) // 2
+def _cuts(
+    across: Axes, down: Axes, frequency: FloatArray, grid: Grid, feeds: Sequence[FeedFigures]
+) -> None:
+    theta, phi, point = grid.theta, grid.phi, len(frequency) // 2
     row, back = np.abs(theta - 90).argmin(), np.abs(phi - phi[0] - 180).argmin()
-    has_level = "total_efficiency_db" in result.worst
-    for feed in result.feeds:
+    has_level = not np.isnan(feeds[0].total_efficiency).any()
+    for feed in feeds:
         assert feed.beam is not None
         gain = power_db(isotropic_power(feed.beam.field[point]))
         if not has_level:
             gain += feed.beam.directivity_db[point] - gain.max()
         across.plot([*phi, phi[0] + 360], [*gain[row], gain[row, 0]], label=feed.name)
         down.plot([*-theta[::-1], *theta], [*gain[::-1, back], *gain[:, 0]])
-    where = format_quantity(result.frequency[point], "Hz")
+    where = format_quantity(frequency[point], "Hz")
     across.set(
         title=f"{where}, theta {theta[row]:g} deg", xlabel="Phi (deg)", xticks=range(0, 361, 90)
     )

@@ -46,7 +46,7 @@ def feed_line_delay(sweep: Sweep, removed: float = 0.0) -> float:
     delays = best + step * np.linspace(-1, 1, 17)
     total = np.linalg.norm(errors(delays), axis=0)
     delay, error = float(delays[total.argmin()]), total.min()
-    # A second resonance nearby winds the circle too, but is then the better account of it.
+    # A second resonance nearby winds the circle too, but then fits the sweep better than a line.
     one, two = (np.linalg.norm(errors(np.zeros(1), resonances)) for resonances in (1, 2))
     shows = one > _BETTER * error and (error < _WORSE * two or one > _BETTER**2 * error)
     return delay if shows and abs(delay) * dip > _SHORTEST else 0.0

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from models.circuits.circuit import REFERENCE, Circuit, Element, port_node
 from models.matching.parts import Kind, Part
 
@@ -93,21 +95,22 @@ class MatchingLadder:
         gigaohm or a microhm is added where one is wanted.
         """
         elements = self._elements(_LOOP_BREAKER)
-        shorted = _DisjointSets()
+        shorted = DisjointSet(node for element in elements for node in element.nodes)
         for k, element in enumerate(elements):
-            if element.kind == "L" and not shorted.join(*element.nodes):
+            if element.kind == "L" and not shorted.merge(*element.nodes):
                 inner = f"x{element.name}"
                 elements[k] = replace(element, nodes=(element.nodes[0], inner))
                 elements.append(
                     Element(f"R{element.name}", (inner, element.nodes[1]), _LOOP_BREAKER)
                 )
-        conducting = _DisjointSets()
-        conducting.join(SOURCE, REFERENCE)
+        nodes = dict.fromkeys(node for element in elements for node in element.nodes)
+        conducting = DisjointSet([*nodes, REFERENCE])
+        conducting.merge(SOURCE, REFERENCE)
         for element in elements:
             if element.kind != "C":
-                conducting.join(*element.nodes)
-        for node in dict.fromkeys(node for element in elements for node in element.nodes):
-            if conducting.join(node, REFERENCE):
+                conducting.merge(*element.nodes)
+        for node in nodes:
+            if conducting.merge(node, REFERENCE):
                 elements.append(Element(f"RDC{node}", (node, REFERENCE), _BLEED))
         return Circuit("ladder", 2, tuple(elements), z0)
 
@@ -117,22 +120,3 @@ class MatchingLadder:
         if all(slot.shunt for slot in self.topology):  # two pins cannot be one node
             elements.append(Element("RLINK", (SOURCE, ANTENNA), link))
         return elements
-
-
-class _DisjointSets:
-    """Nodes that are joined to one another; scipy's class costs more to import than a match."""
-
-    def __init__(self) -> None:
-        self._parent: dict[str, str] = {}
-
-    def _root(self, node: str) -> str:
-        while node in self._parent:
-            node = self._parent[node]
-        return node
-
-    def join(self, *nodes: str) -> bool:
-        """Join two nodes; false if they were joined already."""
-        first, second = map(self._root, nodes)
-        if first != second:
-            self._parent[first] = second
-        return first != second

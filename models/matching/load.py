@@ -26,7 +26,7 @@ class Load:
 
     reflection: on `z0`, the resistance of the source, which has `reactance` in series.
     efficiency: the antenna's radiation efficiency.
-    run: which stretch each point lies in. A stretch is of one state, and ascends in frequency.
+    run: which unbroken range of frequencies each point lies in; each state has its own runs.
     state: which state each point is of, from 0.
     centre: the frequency at which a part's Q holds.
     """
@@ -134,9 +134,6 @@ def load_of(
     efficiency: the radiation efficiency, held at its end values beyond its ends; without it, 1.
     source: its impedance; without it, the reference of the sweep.
     """
-    sweep.require_phase("a matching network")
-    if not bands:
-        raise InputError("give at least one band, such as GSM900 or 880MHz:960MHz")
     frequency = band_grid(sweep, bands)
     for band in bands:
         if len(within(frequency, [band])) < _FEWEST_POINTS:
@@ -164,8 +161,8 @@ def load_of(
 
 def all_states(loads: Sequence[Load]) -> Load:
     """Loads in the same bands and on one source, as the states of one."""
-    stretches = loads[0].run.max()
-    each = [replace(x, run=x.run + k * stretches, state=x.state + k) for k, x in enumerate(loads)]
+    runs = loads[0].run.max()
+    each = [replace(x, run=x.run + k * runs, state=x.state + k) for k, x in enumerate(loads)]
     arrays: dict[str, Any] = {n: np.concatenate([getattr(x, n) for x in each]) for n in _ARRAYS}
     return replace(loads[0], **arrays)
 

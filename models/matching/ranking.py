@@ -13,7 +13,7 @@ from models.matching.cascade import ladder_loss
 from models.matching.ladder import MatchingLadder, Topology, without
 from models.matching.load import Load, power_wave
 
-# What a part must gain to earn its place on the board.
+# A part is kept only if it lowers the loss by this much.
 MIN_GAIN_PER_PART_DB = 0.01
 _FULL, _ROUGH = (1000, 200), (200, 24)  # boards and frequencies of a Monte Carlo
 _RUNNERS_UP = 3

@@ -125,7 +125,7 @@ def _grown(
 
 
 def _survivors(shape: IntArray, x: FloatArray, worst: FloatArray, stage: _Stage) -> IntArray:
-    """The best ladders, leaving out those that have run into a better one."""
+    """The best ladders, without those that have converged on a better one."""
     kept: dict[int, list[int]] = {}
     order: list[int] = []
     for k in np.argsort(worst, kind="stable").tolist():
@@ -141,9 +141,9 @@ def _survivors(shape: IntArray, x: FloatArray, worst: FloatArray, stage: _Stage)
 
 
 def _peaks(losses: FloatArray) -> IntArray:
-    """The worst point of each ladder in each of sixteen stretches of frequency."""
-    stretches = np.array_split(np.arange(losses.shape[1]), 16)
-    return np.concatenate([points[losses[:, points].argmax(axis=1)] for points in stretches])
+    """The worst point of each ladder in each of sixteen parts of the bands."""
+    parts = np.array_split(np.arange(losses.shape[1]), 16)
+    return np.concatenate([points[losses[:, points].argmax(axis=1)] for points in parts])
 
 
 def _ladder(topology: Topology, x: FloatArray, load: Load, space: PartRange) -> MatchingLadder:

@@ -11,9 +11,8 @@ from models.antenna.decibels import power_db
 from models.antenna.multiport import Multiport
 from models.antenna.pattern import axial_ratio_db, circular_power, isotropic_power, peak
 from models.arrays import ComplexArray, FloatArray
-from models.errors import InputError
 from models.multiport.design import Network
-from models.multiport.solver import Solution
+from models.multiport.solver import NetworkResponse
 
 TOGETHER = "all"
 # +1 where more is better.
@@ -75,7 +74,9 @@ class PairFigures:
     correlation_from_s: FloatArray
 
 
-def feed_figures(antenna: Multiport, network: Network, solution: Solution) -> list[FeedFigures]:
+def feed_figures(
+    antenna: Multiport, network: Network, response: NetworkResponse
+) -> list[FeedFigures]:
     """One for each feed; and if feeds have a drive, one named `all` for them together."""
     names = [feed.name for feed in network.feeds]
     drives = dict(zip(names, np.eye(len(names), dtype=complex), strict=True))
@@ -84,9 +85,9 @@ def feed_figures(antenna: Multiport, network: Network, solution: Solution) -> li
         drives[TOGETHER] = together / np.linalg.norm(together)
     found = []
     for name, drive in drives.items():
-        waves = solution.waves @ drive
-        returned = (np.abs(solution.s @ drive)[:, drive != 0] ** 2).sum(axis=1)
-        radiated = np.maximum((solution.radiation @ drive @ drive.conj()).real, 1e-30)
+        waves = response.waves @ drive
+        returned = (np.abs(response.s @ drive)[:, drive != 0] ** 2).sum(axis=1)
+        radiated = np.maximum((response.radiation @ drive @ drive.conj()).real, 1e-30)
         delivered = np.maximum(1 - returned, 1e-12)
         currents = (waves - np.einsum("fij,fj->fi", antenna.s, waves)) / np.sqrt(antenna.z0)
         beam = _beam(antenna, waves, radiated, delivered)
@@ -112,12 +113,12 @@ def _beam(
     return Beam(field, *figures)
 
 
-def pair_figures(network: Network, solution: Solution) -> list[PairFigures]:
-    from_fields = diversity.correlations(solution.radiation)
-    from_s = diversity.correlations_from_s(solution.s)
+def pair_figures(network: Network, response: NetworkResponse) -> list[PairFigures]:
+    from_fields = diversity.correlations(response.radiation)
+    from_s = diversity.correlations_from_s(response.s)
     found = []
     for k, (i, j) in enumerate(itertools.combinations(range(len(network.feeds)), 2)):
-        coupling = np.abs(solution.s[:, [i, j], [j, i]]).max(axis=1)
+        coupling = np.abs(response.s[:, [i, j], [j, i]]).max(axis=1)
         names = (network.feeds[i].name, network.feeds[j].name)
         found.append(PairFigures(names, -power_db(coupling**2), from_fields[:, k], from_s[:, k]))
     return found
@@ -136,17 +137,11 @@ def figure_names(feeds: int) -> list[str]:
     return [name for name in SENSES if feeds > 1 or name not in _OF_PAIRS]
 
 
-def require_figures(names: Iterable[str], feeds: int) -> None:
-    for name in names:
-        if name not in figure_names(feeds):
-            raise InputError(f"the goal {name} needs two feeds or more, and there is one")
-
-
 def figure(
-    name: str, solution: Solution, snr_db: float, draws: int = diversity.DRAWS
+    name: str, response: NetworkResponse, snr_db: float, draws: int = diversity.DRAWS
 ) -> FloatArray:
     """One figure at its worst among the feeds, (..., points)."""
-    radiation, apart = solution.radiation, ~np.eye(solution.s.shape[-1], dtype=bool)
+    radiation, apart = response.radiation, ~np.eye(response.s.shape[-1], dtype=bool)
     if name == "total_efficiency_db":
         return power_db(diversity.efficiencies(radiation).min(axis=-1))
     if name == "correlation":
@@ -155,7 +150,7 @@ def figure(
         return power_db(diversity.diversity_gains(radiation)[1])
     if name == "capacity":
         return diversity.capacity(radiation, snr_db, draws)
-    entries = solution.s[..., apart if name == "isolation_db" else ~apart]
+    entries = response.s[..., apart if name == "isolation_db" else ~apart]
     return -power_db(np.abs(entries).max(axis=-1) ** 2)
 
 
@@ -165,20 +160,20 @@ def worst_of(name: str, values: FloatArray) -> FloatArray:
 
 
 def worst_figures(
-    names: Iterable[str], solution: Solution, snr_db: float, draws: int = diversity.DRAWS
+    names: Iterable[str], response: NetworkResponse, snr_db: float, draws: int = diversity.DRAWS
 ) -> dict[str, FloatArray]:
     """Each figure at its worst over feeds and frequencies, (...)."""
-    return {name: worst_of(name, figure(name, solution, snr_db, draws)) for name in names}
+    return {name: worst_of(name, figure(name, response, snr_db, draws)) for name in names}
 
 
 def cost_of(
-    goals: Mapping[str, Goal], figures: Mapping[str, FloatArray], share: float = 1.0
+    goals: Mapping[str, Goal], figures: Mapping[str, FloatArray], relaxation: float = 1.0
 ) -> FloatArray:
-    """The weighted sum that the optimiser lowers; a missed target counts by `share`."""
+    """The weighted sum that the optimiser lowers; `relaxation` scales the targets' weights."""
     terms = []
     for name, goal in goals.items():
         shortfall = SENSES[name] * ((goal.target or 0.0) - figures[name])
         if goal.target is not None:
-            shortfall = share * shortfall.clip(min=0)
+            shortfall = relaxation * shortfall.clip(min=0)
         terms.append(goal.weight * shortfall)
     return np.asarray(np.sum(terms, axis=0), dtype=float)

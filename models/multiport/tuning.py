@@ -1,7 +1,6 @@
 """Kinds and values for the free parts of a network, by particle swarm."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,23 +9,25 @@ from models.errors import InputError
 from models.matching.parts import preferred_values, reactance
 from models.multiport.design import KINDS, Choice, Place
 from models.multiport.figures import Goal, cost_of, worst_figures
-from models.multiport.solver import Solver
+from models.multiport.solver import NetworkSolver
 from models.multiport.swarm import particle_swarm
 
 FRONT_FIGURES = ("total_efficiency_db", "correlation")
 _ENTRIES_PER_BATCH = 500_000
 _DRAWS = 200  # of the channel, for the capacity within the swarm
 _DIGITS = 4
-_EVENNESS = 0.03
-_RANGE_SHARE = 12  # of a coordinate, beside 1 for a single value
-_SHARES = (1.0, 0.2, 0.04)  # shares of the weight of a target
+_EVENNESS = 0.03  # keeps some room for the values far from z0
+_RANGE_WIDTH = 12  # on a part's axis, where a single value has the width 1
+# A heavy weight on a target hides the valleys of the cost that reach the target only at their end.
+# So some swarms search with that weight scaled down, and pass on what they find.
+_RELAXATIONS = (1.0, 0.2, 0.04)
 # Each point of a Pareto front is the best efficiency under its own limit of correlation.
 _LIMITS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
 _PENALTY_DB = 100.0  # for each unit of correlation over the limit
 
 
 def _scale(choice: Choice, centre: float, z0: float) -> tuple[FloatArray, FloatArray]:
-    """Shares of a range from 0 to 1, and the logarithm of the value at each.
+    """Positions along a range, from 0 to 1, and the logarithm of the value at each.
 
     Most of the room goes to the values near z0, where a change moves the reflection most.
     """
@@ -44,12 +45,13 @@ class _Axis:
     They lie in order round the Smith chart, so that neighbours act alike.
     """
 
-    def __init__(self, place: Place, series: str | None, centre: float, z0: float) -> None:
+    def __init__(self, place: Place, series: str | None, solver: NetworkSolver) -> None:
+        self.place, self.solver = place, solver
         self.choices = sorted(place.choices, key=lambda c: (KINDS.index(c.kind), c.low))
-        shares = [1 if c.low == c.high else _RANGE_SHARE for c in self.choices]
-        self.edges = np.cumsum([0, *shares]) / sum(shares)
+        widths = [1 if c.low == c.high else _RANGE_WIDTH for c in self.choices]
+        self.edges = np.cumsum([0, *widths]) / sum(widths)
         self.allowed: dict[int, FloatArray] = {}
-        self.scales = [_scale(choice, centre, z0) for choice in self.choices]
+        self.scales = [_scale(choice, solver.centre, solver.antenna.z0) for choice in self.choices]
         for k, choice in enumerate(self.choices):
             if series and choice.low < choice.high:
                 self.allowed[k] = preferred_values(series, choice.low, choice.high)
@@ -75,69 +77,52 @@ class _Axis:
         rounded = min(max(float(f"{value:.{_DIGITS}g}"), choice.low), choice.high)
         return Choice(choice.kind, rounded, rounded)
 
-
-@dataclass(frozen=True)
-class Tuner:
-    """series: E12 or E24, to take values from within each range."""
-
-    solver: Solver
-    snr_db: float
-    series: str | None = None
-    seed: int = 0
-    progress: Callable[[int, int], None] | None = None
-
-    def best(self, goals: Mapping[str, Goal]) -> list[tuple[Choice, ...]]:
-        """The best choices that each swarm found for the weighted goals.
-
-        A heavy weight on a target is a wall, which hides the valleys that only reach the target
-        at their end. So some swarms search with lighter weights there, and hand their finds on.
-        """
-        shares = _SHARES if any(goal.target is not None for goal in goals.values()) else (1.0,)
-
-        def cost(figures: Mapping[str, FloatArray]) -> FloatArray:
-            return np.stack([cost_of(goals, figures, share) for share in shares], axis=-1)
-
-        return self._search(tuple(goals), cost)
-
-    def front(self) -> list[tuple[Choice, ...]]:
-        """Choices that trade efficiency against correlation; some may be dominated."""
-
-        def cost(figures: Mapping[str, FloatArray]) -> FloatArray:
-            over = np.maximum(figures["correlation"][:, None] - _LIMITS, 0)
-            return np.asarray(
-                _PENALTY_DB * over - figures["total_efficiency_db"][:, None], dtype=float
-            )
-
-        return self._search(FRONT_FIGURES, cost)
-
-    def _search(
-        self,
-        names: tuple[str, ...],
-        cost: Callable[[Mapping[str, FloatArray]], FloatArray],
-    ) -> list[tuple[Choice, ...]]:
-        centre, z0 = self.solver.centre, self.solver.antenna.z0
-        axes = [_Axis(place, self.series, centre, z0) for place in self.solver.network.places]
-
-        def judge(candidates: FloatArray) -> FloatArray:
-            parts = [self._reflection(k, axes[k], x) for k, x in enumerate(candidates.T)]
-            solution = self.solver.solve(np.stack(parts, axis=-1))
-            return cost(worst_figures(names, solution, self.snr_db, _DRAWS))
-
-        def costs(position: FloatArray) -> FloatArray:
-            candidates = position.reshape(-1, len(axes))
-            entries = candidates.size * len(axes) * len(self.solver.antenna.frequency)
-            batches = np.array_split(candidates, 1 + entries // _ENTRIES_PER_BATCH)
-            return np.concatenate(list(map(judge, batches))).reshape(*position.shape[:2], -1)
-
-        winners = particle_swarm(costs, len(axes), self.seed, self.progress)
-        return [tuple(axis.choice(x) for axis, x in zip(axes, row, strict=True)) for row in winners]
-
-    def _reflection(self, place: int, axis: _Axis, x: FloatArray) -> ComplexArray:
-        index, values = axis.decode(x)
+    def reflection(self, x: FloatArray) -> ComplexArray:
+        """Of the part at each coordinate: (coordinates, points)."""
+        index, values = self.decode(x)
         found = np.empty((len(x), len(self.solver.antenna.frequency)), dtype=complex)
-        for k, choice in enumerate(axis.choices):
-            found[index == k] = self.solver.reflection(place, choice.kind, values[index == k])
+        for k, choice in enumerate(self.choices):
+            found[index == k] = self.solver.reflection(self.place, choice.kind, values[index == k])
         return found
+
+
+def choose_parts(
+    solver: NetworkSolver,
+    goals: Mapping[str, Goal] | None,
+    snr_db: float,
+    series: str | None = None,
+    seed: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[tuple[Choice, ...]]:
+    """The best choices that each swarm found for the weighted goals.
+
+    goals: None for choices that trade efficiency against correlation; some may be dominated.
+    series: E12 or E24, to take values from within each range.
+    """
+    axes = [_Axis(place, series, solver) for place in solver.network.places]
+
+    def judge(candidates: FloatArray) -> FloatArray:
+        parts = [axis.reflection(x) for axis, x in zip(axes, candidates.T, strict=True)]
+        response = solver.solve(np.stack(parts, axis=-1))
+        return _objectives(goals, worst_figures(goals or FRONT_FIGURES, response, snr_db, _DRAWS))
+
+    def costs(position: FloatArray) -> FloatArray:
+        candidates = position.reshape(-1, len(axes))
+        entries = candidates.size * len(axes) * len(solver.antenna.frequency)
+        batches = np.array_split(candidates, 1 + entries // _ENTRIES_PER_BATCH)
+        return np.concatenate(list(map(judge, batches))).reshape(*position.shape[:2], -1)
+
+    winners = particle_swarm(costs, len(axes), seed, progress)
+    return [tuple(axis.choice(x) for axis, x in zip(axes, row, strict=True)) for row in winners]
+
+
+def _objectives(goals: Mapping[str, Goal] | None, figures: Mapping[str, FloatArray]) -> FloatArray:
+    """The costs to minimise, (candidates, objectives)."""
+    if goals is None:
+        over = np.maximum(figures["correlation"][:, None] - _LIMITS, 0)
+        return np.asarray(_PENALTY_DB * over - figures["total_efficiency_db"][:, None], dtype=float)
+    scales = _RELAXATIONS if any(goal.target is not None for goal in goals.values()) else (1.0,)
+    return np.stack([cost_of(goals, figures, scale) for scale in scales], axis=-1)
 
 
 def pareto_front(efficiency_db: FloatArray, correlation: FloatArray) -> list[int]:

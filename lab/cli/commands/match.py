@@ -7,26 +7,53 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
-from lab.cli.matching_options import lossless_option, seed_option
-from lab.cli.matching_tables import print_match
-from lab.cli.output import print_json, progress, say, warn
+from lab.cli.options import IMPEDANCE, NUMBER, PATH
+from lab.cli.output import print_result, progress
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 
-_OHMS = options.quantity("ohms", "ohm")
+_part_options = options.under(
+    "The parts",
+    click.option(
+        "--series",
+        type=click.Choice(["E12", "E24"], case_sensitive=False),
+        metavar="E12|E24",
+        help="Use these preferred values.",
+    ),
+    click.option("--parts", type=PATH, metavar="FOLDER", help="Use these vendor .s2p parts."),
+    click.option(
+        "--part-tolerance",
+        type=options.PERCENT,
+        default="2%",
+        help="Rank by the loss with this scatter. Default: 2%.",
+    ),
+    click.option("--inductor-q", type=NUMBER, metavar="Q", help="Q at mid-band. Default: 50."),
+    click.option("--capacitor-q", type=NUMBER, metavar="Q", help="Q at mid-band. Default: 200."),
+    click.option(
+        "--resistance",
+        type=options.quantity("ohms", "ohm"),
+        help="In series with every part, in place of Q.",
+    ),
+    options.lossless_option,
+)
+_antenna_options = options.under(
+    "The antenna",
+    click.option(
+        "--impedance",
+        type=IMPEDANCE,
+        multiple=True,
+        help="In place of a sweep, such as 6-25j. Repeat it for each band or state.",
+    ),
+    click.option("--balanced", is_flag=True, help="It lies between the sweep's two ports."),
+    click.option("--efficiency", type=PATH, metavar="FILE", help="Its radiation efficiency table."),
+    options.sweeps_option("This sweep, not the device's latest."),
+    keep_bad_samples_option,
+)
 
 
 @click.command("match")
 @click.argument("source", nargs=-1, metavar="[FILE_OR_DUT]...")
 @options.bands_option("A band or one frequency to match", required=True, single=True)
-@click.option(
-    "--impedance",
-    type=options.IMPEDANCE,
-    multiple=True,
-    help="The antenna's, such as 6-25j, in place of a sweep. Repeat it for each band or state.",
-)
-@click.option("--balanced", is_flag=True, help="The antenna lies between the sweep's two ports.")
-@plane_options
 @click.option(
     "--elements",
     type=click.IntRange(1, 8),
@@ -34,36 +61,10 @@ _OHMS = options.quantity("ohms", "ohm")
     metavar="N",
     help="The most parts to use. Default: 4.",
 )
-@lossless_option
-@click.option(
-    "--inductor-q", type=options.NUMBER, metavar="Q", help="At the bands' centre. Default: 50."
-)
-@click.option("--capacitor-q", type=options.NUMBER, metavar="Q", help="Likewise. Default: 200.")
-@click.option("--resistance", type=_OHMS, help="In series with every part, in place of Q.")
-@click.option(
-    "--series",
-    type=click.Choice(["E12", "E24"], case_sensitive=False),
-    metavar="E12|E24",
-    help="Use these preferred values.",
-)
-@click.option("--parts", type=options.PATH, metavar="FOLDER", help="Use these vendor .s2p parts.")
-@click.option(
-    "--part-tolerance",
-    type=options.PERCENT,
-    default="2%",
-    help="Of the values; networks are ranked by the loss with it. Default: 2%.",
-)
-@click.option(
-    "--efficiency",
-    type=options.PATH,
-    metavar="FILE",
-    help="A table of the antenna's radiation efficiency.",
-)
-@click.option(
-    "--z0",
-    type=options.IMPEDANCE,
-    help="Of the source, such as 50 or 30+10j. Default: the sweep's reference.",
-)
+@click.option("--z0", type=IMPEDANCE, help="The source, such as 30+10j. Default: the sweep's.")
+@options.output_option("Write the SPICE subcircuit: source, antenna, reference.")
+@options.plot_option
+@click.option("--schematic", type=options.PICTURE, help="Draw the network: .png, .svg or .pdf.")
 @click.option(
     "--choose",
     type=click.IntRange(1),
@@ -71,14 +72,12 @@ _OHMS = options.quantity("ohms", "ohm")
     metavar="RANK",
     help="The network to write and draw. Default: 1.",
 )
-@options.output_option("Write the SPICE subcircuit: source, antenna, reference.")
-@options.plot_option
-@click.option("--schematic", type=options.PICTURE, help="Draw the network: .png, .svg or .pdf.")
-@seed_option
-@options.sweeps_option("This sweep, not the device's latest.")
-@keep_bad_samples_option
-@read_options
+@options.seed_option
 @options.json_option
+@_part_options
+@_antenna_options
+@plane_options
+@read_options
 def command(
     source: tuple[str, ...],
     plot: Path | None,
@@ -88,9 +87,8 @@ def command(
 ) -> None:
     """Find a matching network for one or more bands.
 
-    Searches every ladder of inductors and capacitors for the best worst-case total efficiency.
-    Parts are lossy unless you say otherwise. Several sweeps, such as free and in the hand, get one
-    network for all. A file needs no database.
+    It searches every ladder of lossy inductors and capacitors for the best worst-case efficiency.
+    Several sweeps, such as free and in the hand, get one network for all.
 
     \b
     Examples:
@@ -100,6 +98,7 @@ def command(
       antlab match free.s1p hand.s1p --band ISM868 --fixture pigtail_open.s1p
       antlab match --impedance 6-25j --band 868MHz --z0 30+10j
     """
+    from lab.cli.matching_tables import print_match
     from lab.matching.ladders import match
     from models.matching.parts import Losses
 
@@ -119,10 +118,4 @@ def command(
         result.save_plot(plot)
     if schematic:
         result.save_schematic(schematic)
-    warn(result.warnings)
-    if as_json:
-        print_json(result.to_dict())
-        return
-    print_match(result)
-    for path in filter(None, (result.output, plot, schematic)):
-        say(f"Wrote {path}")
+    print_result(result, as_json, print_match, wrote=[result.output, plot, schematic])

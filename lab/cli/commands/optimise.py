@@ -6,19 +6,17 @@ from typing import Any
 import click
 
 from lab.cli import options
-from lab.cli.matching_options import lossless_option, seed_option
-from lab.cli.matching_tables import print_optimisation
-from lab.cli.output import print_json, progress, say, warn
+from lab.cli.output import print_result, progress
 
 
 @click.command("optimise")
 @click.argument("design", type=options.PATH)
 @options.bands_option("A band to judge, in place of the design's", single=True)
-@lossless_option
+@options.lossless_option
 @click.option("--pareto", is_flag=True, help="Also trade efficiency against correlation.")
 @options.output_option("Write the design with the chosen values, for evaluate.")
 @options.plot_option
-@seed_option
+@options.seed_option
 @options.json_option
 def command(design: Path, plot: Path | None, as_json: bool, **choices: Any) -> None:
     """Choose the parts on a multi-port antenna.
@@ -31,16 +29,11 @@ def command(design: Path, plot: Path | None, as_json: bool, **choices: Any) -> N
       antlab optimise design.toml -o best.toml
       antlab optimise design.toml --pareto --plot front.png
     """
+    from lab.cli.matching_tables import print_optimisation
     from lab.multiport.optimisation import optimise
 
     with progress("Optimising") as report:
         result = optimise(design, progress=report, **choices)
     if plot:
         result.save_plot(plot)
-    warn(result.warnings)
-    if as_json:
-        print_json(result.to_dict())
-        return
-    print_optimisation(result)
-    for path in filter(None, (result.output, plot)):
-        say(f"Wrote {path}")
+    print_result(result, as_json, print_optimisation, wrote=[result.output, plot])

@@ -9,9 +9,9 @@ from models.errors import InputError
 from models.matching.parts import LOSSLESS, Losses, preferred_values
 from models.multiport.design import Block, Choice, Feed, Network, Place
 from models.multiport.figures import Goal, cost_of, feed_figures
-from models.multiport.solver import Solver
+from models.multiport.solver import NetworkSolver
 from models.multiport.swarm import particle_swarm
-from models.multiport.tuning import Tuner, pareto_front
+from models.multiport.tuning import choose_parts, pareto_front
 from models.sweep import Sweep
 from tests.support.ngspice import scattering, simulate
 
@@ -43,7 +43,7 @@ def resistor(ohms, frequency=FREQUENCY):
     )
 
 
-def test_the_nodal_solver_agrees_with_ngspice():
+def test_the_solver_agrees_with_ngspice():
     antenna = Multiport(FREQUENCY, scattering(ANTENNA, FREQUENCY), 50.0)
     delay = np.exp(-2j * np.pi * FREQUENCY * 1e-10)[:, None, None]
     network = Network(
@@ -57,7 +57,7 @@ def test_the_nodal_solver_agrees_with_ngspice():
         ),
         (Block(("in", "far"), Sweep(FREQUENCY, delay * [[0, 1], [1, 0]], 35.0)),),
     )
-    solution = Solver(antenna, network, 1.5e9).solve()
+    solution = NetworkSolver(antenna, network, 1.5e9).solve()
     cards = [ANTENNA, "x1 q1 q2 q3 q4 0 antenna", *(f"v{k} p{k} q{k} 0" for k in (1, 2, 3, 4))]
     cards += ["rs1 s1 in 50", "rs2 s2 p2 75", "t1 in 0 far 0 Z0=35 TD=1e-10", "la far n 5e-9"]
     cards += ["ra n p1 2", "cb m o 3e-12", f"rb o 0 {1 / (2 * np.pi * 1.5e9 * 3e-12) / 20}"]
@@ -85,7 +85,9 @@ def test_lossless_parts_conserve_power_for_every_candidate(seed):
         (Feed("a", ("in", "ref"), 30.0), Feed("b", ("p2", "ref"), 50.0)),
         tuple(place(str(k), *nodes, "open") for k, nodes in enumerate(pairs)),
     )
-    solution = Solver(antenna, network, 1e9).solve(np.exp(2j * np.pi * random.random((7, 5, 4))))
+    solution = NetworkSolver(antenna, network, 1e9).solve(
+        np.exp(2j * np.pi * random.random((7, 5, 4)))
+    )
     balance = solution.radiation + adjoint(solution.s) @ solution.s
     assert balance == pytest.approx(np.broadcast_to(np.eye(2), (7, 5, 2, 2)), abs=1e-6)
 
@@ -98,13 +100,13 @@ def test_a_node_between_two_opens_and_a_loop_of_shorts_are_solved():
         ("x", "ref", "open"),
     ]
     network = Network((Feed("a", ("in", "ref"), 50.0),), tuple(place("z", *p) for p in parts))
-    assert Solver(resistor(150), network, 1e9).solve().s == pytest.approx(0.5)
+    assert NetworkSolver(resistor(150), network, 1e9).solve().s == pytest.approx(0.5)
 
 
 def test_a_piece_that_floats_is_refused():
     network = Network((Feed("a", ("x", "y"), 50.0),), (place("z", "x", "y", "1nH"),))
     with pytest.raises(InputError, match="joined neither"):
-        Solver(resistor(50), network, 1e9)
+        NetworkSolver(resistor(50), network, 1e9)
 
 
 def test_the_swarm_finds_the_bottom_of_a_bumpy_bowl_and_repeats_itself():
@@ -132,10 +134,11 @@ def test_the_swarm_picks_kinds_and_values_of_the_textbook_l_section(series):
             place("b", "p1", "ref", "1nH:100nH", "0.1pF:10pF", "open"),
         ),
     )
-    solver = Solver(resistor(200, np.array([1e9])), network, 1e9)
-    found = Tuner(solver, 10, series).best({"return_loss_db": Goal()})
+    solver = NetworkSolver(resistor(200, np.array([1e9])), network, 1e9)
+    found = choose_parts(solver, {"return_loss_db": Goal()}, 10, series)
     best = min(
-        found, key=lambda c: abs(Solver(solver.antenna, network.with_choices(c), 1e9).solve().s)
+        found,
+        key=lambda c: abs(NetworkSolver(solver.antenna, network.with_choices(c), 1e9).solve().s),
     )
     assert [choice.kind for choice in best] == ["L", "C"]
     # The match is the same with the time constants L / 50 and 200 C exchanged.
