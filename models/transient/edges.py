@@ -3,8 +3,6 @@
 Every port ends in z0. The source is behind z0 too, so that a matched load would see `incident`.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The eye diagram of a PRBS that has been repeating for ever (Kim et al., Fig. 9)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -17,8 +15,8 @@ from models.transient.edges import (
     require_positive,
     ringing,
 )
-from models.transient.prbs import prbs_bits
 
+_TAPS = {7: 6, 9: 5, 11: 9, 15: 14}  # n and m of the customary polynomials x^n + x^m + 1
 _MOST_SAMPLES = 2**22
 _REACH = 2  # the eye is sought this many bits either side of the pulse response's peak
 
@@ -54,6 +52,16 @@ class Eye:
     @property
     def prbs(self) -> int:
         return len(self.bits).bit_length()
+
+
+def prbs_bits(degree: int) -> BoolArray:
+    """One period, 2^degree - 1 bits, starting with its longest run of ones."""
+    if degree not in _TAPS:
+        raise InputError(f"there is no PRBS{degree}: choose {', '.join(map(str, _TAPS))}")
+    bits = [True] * degree
+    while len(bits) < 2**degree - 1:
+        bits.append(bits[-degree] != bits[-_TAPS[degree]])
+    return np.array(bits)
 
 
 def eye_diagram(
@@ -102,7 +110,7 @@ def eye_diagram(
     if height > 1e-12 * np.abs(ones).max():
         margin = np.minimum(ones - threshold, threshold - zeros)
         start, end = _crossing(margin, best, -1), _crossing(margin, best, 1)
-        # Where the height is the same over a stretch, the instant nearest the middle is best.
+        # Where the height is the same for a while, the instant nearest the middle is best.
         (level,) = np.nonzero(ones - zeros >= height * (1 - 1e-6))
         best = int(level[np.abs(level - (start + end) / 2).argmin()])
     else:

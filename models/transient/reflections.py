@@ -1,11 +1,10 @@
 """Reflections against time, straight from a sweep: an analyser's band-pass time domain."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
+from models.antenna.pattern import SPEED_OF_LIGHT
 from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray, rms
 from models.deembedding import resampled
@@ -13,7 +12,6 @@ from models.errors import InputError
 from models.gaps import format_ranges
 from models.sweep import Sweep
 
-LIGHT = 299_792_458.0
 _FEWEST_POINTS, _MOST_LISTED, _PADDING = 16, 12, 8
 _WINDOW, _SIDE_LOBES = ("kaiser", 7.5), 10 ** (-52 / 20)  # a little over those of that window
 _OVER_NOISE = 4.0  # times the median: noise reaches that once in 65 000 points
@@ -45,7 +43,7 @@ def distance_of(velocity_factor: float) -> float:
         raise InputError(
             f"a velocity factor is over 0 and at most 1, such as 0.66, not {velocity_factor:g}"
         )
-    return LIGHT * velocity_factor / 2
+    return SPEED_OF_LIGHT * velocity_factor / 2
 
 
 def time_response(sweep: Sweep, velocity_factor: float | None = None) -> TimeResponse:

@@ -9,8 +9,7 @@ from models.circuits.synthesis import synthesise
 from models.fitting.fitter import fit_sweep
 from models.model import Model
 from models.transient.edges import waveforms
-from models.transient.eye import eye_diagram
-from models.transient.prbs import prbs_bits
+from models.transient.eye import eye_diagram, prbs_bits
 from models.transient.validity import signal_warnings
 from tests.support import ngspice
 from tests.support.multiports import BAND, lowpass_file, one_pole, random_model
