@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, insert, select
 
-from db.tables.sweeps import BandRow, SweepDataRow, SweepRow
+from db.tables.sweeps import BandRow, SweepRow
 
 if TYPE_CHECKING:
     from models.sweep import Sweep
 
 
-def add_bands(connection: Connection, sweep_id: int, sweep: Sweep) -> None:
+def band_rows(sweep_id: int, sweep: Sweep) -> list[dict[str, Any]]:
     """Data that defeat the arithmetic get no rows: a sweep is never lost for its figures' sake."""
     import numpy as np
 
@@ -23,8 +23,7 @@ def add_bands(connection: Connection, sweep_id: int, sweep: Sweep) -> None:
         with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
             if sweep.ports == 1 or sweep.s[:, port - 1, port - 1].any():  # else it was not measured
                 rows += [{"sweep_id": sweep_id, "port": port, **r} for r in _rows(sweep, port)]
-    if rows:
-        connection.execute(insert(BandRow), rows)
+    return rows
 
 
 def _rows(sweep: Sweep, port: int) -> list[dict[str, Any]]:
@@ -51,13 +50,10 @@ def _rows(sweep: Sweep, port: int) -> list[dict[str, Any]]:
 
 def fill_bands(connection: Connection) -> None:
     """For the sweeps that an earlier release stored. A damaged one gets none."""
-    from db.arrays import digest_of, unpack_sweep
+    from db.arrays import STORED_DATA, is_intact, unpack_sweep
 
-    data = SweepDataRow
-    query = select(SweepRow.digest, data.ports, data.z0, data.frequency, data.s, SweepRow.has_phase)
     lacking = select(SweepRow.id).where(SweepRow.id.not_in(select(BandRow.sweep_id)))
     for key in connection.scalars(lacking).all():
-        own = query.join_from(SweepRow, data).where(SweepRow.id == key, ~data.raw)
-        row: Any = connection.execute(own).first()
-        if row and digest_of(*row[1:]) == row[0]:
-            add_bands(connection, key, unpack_sweep(*row[1:]))
+        row = connection.execute(STORED_DATA, {"key": key, "raw": False}).first()
+        if row and is_intact(*row) and (bands := band_rows(key, unpack_sweep(*row[1:]))):
+            connection.execute(insert(BandRow), bands)

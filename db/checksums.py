@@ -1,42 +1,27 @@
 """Finding the sweeps whose data are no longer those that were stored."""
 
-import struct
-from typing import Any
-
 from sqlalchemy import Connection, select, update
 
-from db.arrays import digest_of
+from db.arrays import STORED_DATA, is_intact
 from db.tables.base import now
 from db.tables.devices import DeviceRow
-from db.tables.sweeps import DIGEST, SweepDataRow, SweepRow
+from db.tables.sweeps import SweepRow
 
 _SET_ASIDE = "damaged"  # in place of the digest, so that importing the file again stores it anew
 
 
 def damaged_sweeps(connection: Connection) -> dict[int, str]:
     """The device's name by the sweep's number, but for those that were set aside before."""
-    return dict(sorted((_damaged(connection, raw=False) | _damaged(connection, raw=True)).items()))
 
+    def is_damaged(key: int, raw: bool) -> bool:
+        row = connection.execute(STORED_DATA, {"key": key, "raw": raw}).first()
+        return not (is_intact(*row) if row else raw)  # most sweeps have no raw data
 
-def _damaged(connection: Connection, *, raw: bool) -> dict[int, str]:
-    data = SweepDataRow
-    query = (
-        select(SweepRow.id, DeviceRow.name, DIGEST)
-        .add_columns(data.ports, data.z0, data.frequency, data.s, SweepRow.has_phase)
-        .join_from(SweepRow, DeviceRow)
-        .outerjoin(data, (data.sweep_id == SweepRow.id) & (data.raw == raw))
-        .where(SweepRow.digest != _SET_ASIDE)
-    )
-    query = query.where(data.raw) if raw else query  # which most sweeps do not have
-    rows = connection.execute(query.execution_options(yield_per=50))
-    return {key: dut for key, dut, digest, *packed in rows if not _matches(digest, packed)}
-
-
-def _matches(digest: str, packed: list[Any]) -> bool:
-    try:
-        return digest_of(*packed) == digest
-    except (TypeError, struct.error):  # the row is missing, or a column has changed its type
-        return False
+    query = select(SweepRow.id, DeviceRow.name).join_from(SweepRow, DeviceRow)
+    sweeps = connection.execute(query.where(SweepRow.digest != _SET_ASIDE).order_by(SweepRow.id))
+    return {
+        key: dut for key, dut in sweeps.all() if is_damaged(key, False) or is_damaged(key, True)
+    }
 
 
 def set_aside(connection: Connection, sweep_id: int) -> None:

@@ -8,70 +8,74 @@ import difflib
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable
 
-from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Executable,
+    bindparam,
+    delete,
+    exists,
+    func,
+    select,
+    update,
+)
 
 from db.database import Database
+from db.statements import add_row, add_rows, change, rows, scalar, scalars
 from db.tables.devices import DeviceRow, FamilyRow, ParameterRow
 from models.errors import DatabaseError, InputError
 from models.geometry import Parameter, complete_geometry, format_parameter
+from models.notices import Notice
 from models.records import Device
 
 _DEVICES = select(DeviceRow.id, DeviceRow.name, FamilyRow.name).outerjoin_from(DeviceRow, FamilyRow)
-_PARAMETERS = select(
-    ParameterRow.device_id,
-    ParameterRow.name,
-    ParameterRow.value,
-    ParameterRow.unit,
-    ParameterRow.derived,
-).order_by(ParameterRow.device_id, ParameterRow.position)
+_PARAMETERS = select(ParameterRow.__table__).join(DeviceRow).order_by(ParameterRow.position)
+_DEVICE_ID = select(DeviceRow.id).where(DeviceRow.name == bindparam("name"))
+_FAMILY_ID = select(FamilyRow.id).where(FamilyRow.name == bindparam("name"))
+_FAMILIES = select(FamilyRow.name).where(exists().where(DeviceRow.family_id == FamilyRow.id))
+_FAMILY_IN_USE = _FAMILIES.where(FamilyRow.name == bindparam("name"))
 
 
 def find_device(database: Database, dut: str) -> Device | None:
-    with database.read() as session:
-        found = device_named(session.connection(), dut)
-    return found[1] if found else None
+    return next(iter(load_devices(database, DeviceRow.name == dut.strip()).values()), None)
 
 
 def device_in_any_case(database: Database, dut: str) -> Device | None:
     """As `find_device`, or else one whose name differs only in upper and lower case."""
-    with database.read() as session:
-        found = load_devices(session.connection(), func.lower(DeviceRow.name) == func.lower(dut))
+    found = load_devices(database, func.lower(DeviceRow.name) == func.lower(dut))
     return min(found.values(), key=lambda device: device.name != dut, default=None)
 
 
 def known_device(database: Database, dut: str) -> Device:
     """As `find_device`, but an unknown name is a DatabaseError."""
-    with database.read() as session:
-        key = device_id(database, dut)
-        return load_devices(session.connection(), DeviceRow.id == key)[key]
+    key = device_id(database, dut)
+    return load_devices(database, DeviceRow.id == key)[key]
 
 
 def device_id(database: Database, dut: str) -> int:
     """The key of a device, for tables that refer to it. An unknown name is a DatabaseError."""
-    _require_text(dut, "device")
-    with database.read() as session:
-        key = session.scalar(select(DeviceRow.id).where(DeviceRow.name == dut.strip()))
-        if key is None:
-            raise _unknown(database, "device", dut, session.scalars(select(DeviceRow.name)))
-        return key
+    return _key(database, "device", dut, _DEVICE_ID, select(DeviceRow.name))
 
 
 def family_id(database: Database, family: str) -> int:
     """The key of a family. An unknown name is a DatabaseError."""
-    _require_text(family, "family")
-    with database.read() as session:
-        key = session.scalar(select(FamilyRow.id).where(FamilyRow.name == family.strip()))
-        if key is None:
-            raise _unknown(database, "family", family, family_names(database))
-        return key
+    return _key(database, "family", family, _FAMILY_ID, _FAMILIES)
+
+
+def _key(database: Database, kind: str, name: object, query: Executable, names: Executable) -> int:
+    if not isinstance(name, str):
+        raise InputError(f"a {kind} is named by text, not by {type(name).__name__}")
+    if key := scalar(database, query, name=name.strip()):
+        return int(key)
+    folded = {known.casefold(): known for known in scalars(database, names)}
+    close = [repr(folded[k]) for k in difflib.get_close_matches(name.casefold(), folded)]
+    hint = f"did you mean {' or '.join(close)}?" if close else "`antlab list` shows what there is"
+    raise DatabaseError(f"there is no {kind} {name!r} in {database.name}; {hint}")
 
 
 def family_names(database: Database) -> list[str]:
     """The families that have devices, sorted."""
-    with database.read() as session:
-        return sorted(session.scalars(select(FamilyRow.name).join(DeviceRow).distinct()))
+    return sorted(scalars(database, _FAMILIES))
 
 
 def check_device(database: Database, device: Device) -> tuple[str, ...]:
@@ -80,19 +84,20 @@ def check_device(database: Database, device: Device) -> tuple[str, ...]:
     Gives the warnings, or raises the DatabaseError.
     """
     known = find_device(database, device.name)
-    with database.read() as session:
-        return _merged(known, device)[1] + family_warnings(session.connection(), device.family)
+    return _merged(known, device)[1] + family_warnings(database, device.family)
 
 
-def family_warnings(connection: Connection, family: str | None) -> tuple[str, ...]:
+def family_warnings(database: Database, family: str | None) -> tuple[Notice, ...]:
     """For a family about to start whose name is another's but for case and punctuation."""
-    in_use = select(FamilyRow.name).where(exists().where(DeviceRow.family_id == FamilyRow.id))
-    if family is None or connection.scalar(in_use.where(FamilyRow.name == family)):
+    if family is None or scalar(database, _FAMILY_IN_USE, name=family):
         return ()
     return tuple(
-        f"{family!r} starts a new family beside {name!r}, and they are studied apart; if that is "
-        f"a slip, join them with `antlab edit DEVICE --family {shlex.quote(name)}`"
-        for name in connection.scalars(in_use)
+        Notice(
+            "similar-family",
+            f"{family!r} starts a new family beside {name!r}, and they are studied apart",
+            f"If that is a slip, join them with `antlab edit DEVICE --family {shlex.quote(name)}`",
+        )
+        for name in family_names(database)
         if _folded(name) == _folded(family)
     )
 
@@ -101,65 +106,44 @@ def _folded(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).casefold()
 
 
-def _require_text(name: object, kind: str) -> None:
-    if not isinstance(name, str):
-        raise InputError(f"a {kind} is named by text, not by {type(name).__name__}")
-
-
-def _unknown(database: Database, kind: str, name: str, names: Iterable[str]) -> DatabaseError:
-    folded = {known.casefold(): known for known in names}
-    close = [repr(folded[k]) for k in difflib.get_close_matches(name.casefold(), folded)]
-    hint = f"did you mean {' or '.join(close)}?" if close else "`antlab list` shows what there is"
-    return DatabaseError(f"there is no {kind} {name!r} in {database.name}; {hint}")
-
-
-def load_devices(connection: Connection, condition: ColumnElement[bool]) -> dict[int, Device]:
+def load_devices(database: Database, condition: ColumnElement[bool]) -> dict[int, Device]:
     """By key, the devices that meet a condition on their table."""
-    rows = connection.execute(_DEVICES.where(condition)).all()
     geometries: dict[int, dict[str, Parameter]] = defaultdict(dict)
-    if rows:
-        parameters = _PARAMETERS.join_from(ParameterRow, DeviceRow).where(condition)
-        for key, name, value, unit, derived in connection.execute(parameters).all():
+    with database.read():
+        for key, name, _, value, unit, derived in rows(database, _PARAMETERS.where(condition)):
             geometries[key][name] = Parameter(value, unit, derived)
-    return {key: Device(name, family, geometries[key]) for key, name, family in rows}
+        found = rows(database, _DEVICES.where(condition))
+    return {key: Device(name, family, geometries[key]) for key, name, family in found}
 
 
-def device_named(connection: Connection, dut: str) -> tuple[int, Device] | None:
-    return next(iter(load_devices(connection, DeviceRow.name == dut.strip()).items()), None)
-
-
-def register_device(connection: Connection, device: Device) -> tuple[int, Device, tuple[str, ...]]:
+def register_device(database: Database, device: Device) -> tuple[int, Device, tuple[str, ...]]:
     """Store what is new about `device`. Gives its key, all that is known of it, and warnings."""
-    key, known = device_named(connection, device.name) or (None, None)
+    key = scalar(database, _DEVICE_ID, name=device.name)
+    known = key and find_device(database, device.name)
     merged, warnings = _merged(known, device)
-    if key is None or merged != known:
-        warnings += family_warnings(connection, merged.family)
-        key = save_device(connection, key, merged)
+    if merged != known:
+        warnings += family_warnings(database, merged.family)
+        key = save_device(database, key, merged)
     return key, merged, warnings
 
 
-def save_device(connection: Connection, key: int | None, device: Device) -> int:
+def save_device(database: Database, key: int | None, device: Device) -> int:
     """Write a new device, or over the one with this key."""
-    values = {"name": device.name, "family_id": _family_key(connection, device.family)}
+    family = device.family and (
+        scalar(database, _FAMILY_ID, name=device.family)
+        or add_row(database, FamilyRow, {"name": device.family})
+    )
     if key is None:
-        key = connection.execute(insert(DeviceRow).returning(DeviceRow.id), values).scalar_one()
+        key = add_row(database, DeviceRow, {"name": device.name, "family_id": family})
     else:
-        connection.execute(update(DeviceRow).where(DeviceRow.id == key), values)
-        connection.execute(delete(ParameterRow).where(ParameterRow.device_id == key))
-    if device.geometry:
-        rows = [
-            {"device_id": key, "name": name, "position": position, **vars(parameter)}
-            for position, (name, parameter) in enumerate(device.geometry.items(), 1)
-        ]
-        connection.execute(insert(ParameterRow), rows)
+        change(database, update(DeviceRow).filter_by(id=key), name=device.name, family_id=family)
+        change(database, delete(ParameterRow).filter_by(device_id=key))
+    parameters = [
+        {"device_id": key, "name": name, "position": position, **vars(parameter)}
+        for position, (name, parameter) in enumerate(device.geometry.items(), 1)
+    ]
+    add_rows(database, ParameterRow, parameters)
     return key
-
-
-def _family_key(connection: Connection, family: str | None) -> int | None:
-    if family is None:
-        return None
-    key = connection.scalar(select(FamilyRow.id).where(FamilyRow.name == family))
-    return key or connection.scalar(insert(FamilyRow).returning(FamilyRow.id), {"name": family})
 
 
 def _merged(known: Device | None, given: Device) -> tuple[Device, tuple[str, ...]]:

@@ -1,93 +1,97 @@
-"""Correcting what is said about devices and sweeps. Every change keeps the value it replaced."""
+"""Correcting what is said about devices and sweeps. Every change keeps the value it replaced.
+
+Changes belong inside the caller's `write`.
+"""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Connection, delete, insert, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    delete,
+    or_,
+    select,
+    update,
+)
 
 from db.database import Database
 from db.devices import (
     device_id,
-    device_named,
+    find_device,
     known_device,
+    load_devices,
     register_device,
     save_device,
 )
-from db.queue import update_status
+from db.jobs import update_status
+from db.statements import add_row, change, rows
 from db.sweeps import add_conditions, sweep_record
 from db.tables.base import now
 from db.tables.devices import DeviceRow, FamilyRow
 from db.tables.sweeps import ConditionRow, EditRow, SweepRow
 from models.conditions import Conditions, format_conditions
 from models.errors import DatabaseError
-from models.records import Device, Edit, format_time
+from models.records import Device, Edit, SweepRecord, format_time
+
+_Texts = Mapping[str, str]
 
 
 def change_device(database: Database, dut: str, device: Device) -> list[Edit]:
     """Make `device` the record of `dut`: its name, family and whole geometry."""
-    with database.write() as session:
-        connection, key = session.connection(), device_id(database, dut)
-        known = known_device(database, dut)
-        if device.name != known.name and device_named(connection, device.name):
-            raise DatabaseError(
-                f"there is a device {device.name!r} already; choose another name, "
-                "or give it a sweep with --sweep ID --move-to NAME"
-            )
-        save_device(connection, key, device)
-        return _log(connection, key, None, _described(known), _described(device))
+    known = known_device(database, dut)
+    if device.name != known.name and find_device(database, device.name):
+        raise DatabaseError(
+            f"there is a device {device.name!r} already; choose another name, "
+            "or give it a sweep with --sweep ID --move-to NAME"
+        )
+    save_device(database, device_id(database, dut), device)
+    return _log(database, device, None, _described(known), _described(device))
 
 
 def change_sweep(
-    database: Database, sweep_id: int, changes: Mapping[str, str | datetime]
+    database: Database, record: SweepRecord, changes: Mapping[str, str | datetime]
 ) -> list[Edit]:
     """Set any of `operator`, `note`, `origin`, `calibration_state` and `measured_at`."""
-    with database.write() as session:
-        connection, record = session.connection(), sweep_record(database, sweep_id)
-        old = {name: _text(getattr(record.provenance, name)) for name in changes}
-        new = {name: _text(value) for name, value in changes.items()}
-        connection.execute(update(SweepRow).where(SweepRow.id == sweep_id), changes)
-        return _log(connection, device_id(database, record.device.name), sweep_id, old, new)
+    change(database, update(SweepRow).filter_by(id=record.id), **changes)
+    old = {name: _text(getattr(record.provenance, name)) for name in changes}
+    return _log(database, record.device, record.id, old, {n: _text(v) for n, v in changes.items()})
 
 
-def change_conditions(database: Database, sweep_id: int, conditions: Conditions) -> list[Edit]:
+def change_conditions(database: Database, record: SweepRecord, new: Conditions) -> list[Edit]:
     """Make these all of the sweep's conditions."""
-    with database.write() as session:
-        connection, record = session.connection(), sweep_record(database, sweep_id)
-        connection.execute(delete(ConditionRow).where(ConditionRow.sweep_id == sweep_id))
-        add_conditions(connection, sweep_id, conditions)
-        old, new = (
-            {"conditions": format_conditions(c)} for c in (record.provenance.conditions, conditions)
-        )
-        return _log(connection, device_id(database, record.device.name), sweep_id, old, new)
+    change(database, delete(ConditionRow).filter_by(sweep_id=record.id))
+    add_conditions(database, record.id, new)
+    was, set_to = (
+        {"conditions": format_conditions(c)} for c in (record.provenance.conditions, new)
+    )
+    return _log(database, record.device, record.id, was, set_to)
 
 
-def move_sweep(database: Database, sweep_id: int, dut: str) -> list[Edit]:
+def move_sweep(database: Database, record: SweepRecord, dut: str) -> list[Edit]:
     """Give a sweep to another device. A new one starts with the same family and geometry."""
-    with database.write() as session:
-        connection, old = session.connection(), sweep_record(database, sweep_id).device
-        new = Device(dut, old.family, old.geometry)
-        key = (device_named(connection, dut) or register_device(connection, new))[0]
-        connection.execute(update(SweepRow).where(SweepRow.id == sweep_id), {"device_id": key})
-        owner = device_id(database, old.name)
-        return _log(connection, owner, sweep_id, {"dut": old.name}, {"dut": new.name})
+    owner = find_device(database, dut) or replace(record.device, name=dut)
+    key = register_device(database, owner)[0]
+    change(database, update(SweepRow).filter_by(id=record.id), device_id=key)
+    return _log(
+        database, record.device, record.id, {"dut": record.device.name}, {"dut": owner.name}
+    )
 
 
 def set_withdrawn(database: Database, sweep_id: int, withdrawn: bool, reason: str = "") -> None:
     """Hide a sweep from all that picks sweeps, or bring it back. Its data and fits stay."""
-    with database.write() as session:
-        connection, before = session.connection(), sweep_record(database, sweep_id)
-        sweep = update(SweepRow).where(SweepRow.id == sweep_id)
+    with database.write():
+        before, sweep = sweep_record(database, sweep_id), update(SweepRow).filter_by(id=sweep_id)
         if withdrawn:
-            values = {"withdrawn_at": now(), "status": "withdrawn", "reason": reason}
-            connection.execute(sweep, values)
+            change(database, sweep, withdrawn_at=now(), status="withdrawn", reason=reason)
         else:
-            connection.execute(sweep, {"withdrawn_at": None})
-            update_status(connection, sweep_id)
+            change(database, sweep, withdrawn_at=None)
+            update_status(database, sweep_id)
         old, new = (
             {"status": f"{record.status}: {record.reason}" if record.reason else record.status}
             for record in (before, sweep_record(database, sweep_id))
         )
-        _log(connection, device_id(database, before.device.name), sweep_id, old, new)
+        _log(database, before.device, sweep_id, old, new)
 
 
 def find_edits(database: Database, dut: str | None, family: str | None = None) -> list[Edit]:
@@ -95,22 +99,18 @@ def find_edits(database: Database, dut: str | None, family: str | None = None) -
 
     With a `family`, those to every device that is or was in it instead.
     """
-    query = select(
-        EditRow.sweep_id, EditRow.field, EditRow.old_value, EditRow.new_value, EditRow.edited_at
-    )
-    with database.read() as session:
-        chosen = _ever_in(family) if family else DeviceRow.id == device_id(database, dut or "")
-        keys = select(DeviceRow.id).where(chosen)
-        sweeps = select(SweepRow.id).where(SweepRow.device_id.in_(keys))
-        query = query.where(or_(EditRow.device_id.in_(keys), EditRow.sweep_id.in_(sweeps)))
-        return [Edit(*row) for row in session.execute(query.order_by(EditRow.id))]
+    chosen = _ever_in(family) if family else DeviceRow.id == device_id(database, dut or "")
+    keys = select(DeviceRow.id).where(chosen)
+    sweeps = select(SweepRow.id).where(SweepRow.device_id.in_(keys))
+    row = EditRow
+    query = select(row.sweep_id, row.field, row.old_value, row.new_value, row.edited_at)
+    query = query.where(row.device_id.in_(keys) | row.sweep_id.in_(sweeps)).order_by(row.id)
+    return [Edit(*found) for found in rows(database, query)]
 
 
 def ever_in_family(database: Database, family: str) -> dict[str, str | None]:
     """The devices that are or were in a family, each with the family that it is in now."""
-    query = select(DeviceRow.name, FamilyRow.name).outerjoin(FamilyRow).where(_ever_in(family))
-    with database.read() as session:
-        return {row[0]: row[1] for row in session.execute(query)}
+    return {d.name: d.family for d in load_devices(database, _ever_in(family)).values()}
 
 
 def _ever_in(family: str) -> ColumnElement[bool]:
@@ -131,19 +131,15 @@ def _described(device: Device) -> dict[str, str]:
 
 
 def _log(
-    connection: Connection,
-    key: int,
-    sweep_id: int | None,
-    old: Mapping[str, str],
-    new: Mapping[str, str],
+    database: Database, device: Device, sweep_id: int | None, old: _Texts, new: _Texts
 ) -> list[Edit]:
     edits = [
         Edit(sweep_id, name, old.get(name, ""), new.get(name, ""), now())
         for name in {**old, **new}
         if old.get(name, "") != new.get(name, "")
     ]
+    owner = {"device_id": device_id(database, device.name), "sweep_id": sweep_id}
     for edit in edits:
-        row = {"device_id": key, "sweep_id": sweep_id, "field": edit.field}
-        row |= {"old_value": edit.old, "new_value": edit.new}
-        connection.execute(insert(EditRow), {**row, "edited_at": edit.edited_at})
+        row = {"field": edit.field, "old_value": edit.old, "new_value": edit.new}
+        add_row(database, EditRow, {**owner, **row, "edited_at": edit.edited_at})
     return edits

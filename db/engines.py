@@ -21,7 +21,7 @@ from models.errors import DatabaseError
 
 WAIT_SECONDS = 120
 _LOG_BYTES = 4_000_000  # the size of the write-ahead log at which SQLite too would checkpoint
-_WRITE_LOCK = int.from_bytes(b"antlab")
+WRITE_LOCK = int.from_bytes(b"antlab")
 # The server is to notice within a minute that a machine has gone, and free its locks.
 _SERVER_SETTINGS = (
     "SET TIME ZONE 'UTC'; SET extra_float_digits = 3; SET tcp_keepalives_idle = 20; "
@@ -108,7 +108,7 @@ def begin(connection: Connection, *, write: bool) -> None:
     """Start a transaction; the connection's `commit` or `rollback` ends it."""
     if connection.dialect.name != "sqlite":
         connection.exec_driver_sql(
-            f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
+            f"SELECT pg_advisory_xact_lock({WRITE_LOCK})"
             if write
             else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
         )

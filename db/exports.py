@@ -5,10 +5,11 @@ from dataclasses import replace
 from datetime import datetime
 from functools import cache
 
-from sqlalchemy import ColumnElement, insert, select
+from sqlalchemy import ColumnElement, select
 
 from db.database import Database
 from db.notices import notice_parts, stored_warnings
+from db.statements import add_row, add_rows
 from db.sweeps import sweep_record
 from db.tables.exports import ExportFileRow, ExportRow
 from models.export_record import ExportRecord
@@ -25,11 +26,10 @@ def add_export(database: Database, record: ExportRecord) -> ExportRecord:
     row |= {"band_low": record.band[0], "band_high": record.band[1], "fit_order": record.order}
     row |= {"geometry": geometry_to_dict(record.geometry), "caveats": list(record.caveats)}
     row["notices"] = notice_parts(record.caveats)
-    with database.write() as session:
-        connection = session.connection()
-        key = connection.execute(insert(ExportRow).returning(ExportRow.id), row).scalar_one()
+    with database.write():
+        key = add_row(database, ExportRow, row)
         files = [{"export_id": key, "name": n, "checksum": c} for n, c in record.files.items()]
-        connection.execute(insert(ExportFileRow), files)
+        add_rows(database, ExportFileRow, files)
     return replace(record, id=key)
 
 

@@ -1,18 +1,16 @@
-"""Storing fits and their circuits, and reading them back exactly. No fit is ever replaced."""
-
-from __future__ import annotations
+"""Storing a fit's results, and reading them back exactly. No fit is ever replaced."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import select
 
 from db.database import Database
-from db.notices import notice_parts, stored_warnings
-from db.queue import complete_jobs, pack_settings, unpack_settings
+from db.jobs import complete_jobs, pack_settings, unpack_settings
+from db.notices import notice_parts, stored_warnings, with_notices
+from db.statements import add_row, add_rows, rows, scalar, scalars
 from db.tables.base import MAX_ID, now
 from db.tables.devices import DeviceRow, FamilyRow
 from db.tables.fits import CircuitRow, ConstantRow, ElementRow, FitRow, PoleRow, ResidueRow
@@ -21,79 +19,55 @@ from models.circuits.circuit import Circuit, Element
 from models.circuits.own import FittedValue
 from models.errors import DatabaseError, FitError
 from models.fit import Fit, FitSettings
+from models.ladders.ladder import Ladder
 from models.model import Model
-from models.records import FitRecord, OwnRecord
+from models.records import FitResult
 from models.version import VERSION
 
-if TYPE_CHECKING:
-    from models.ladders.ladder import LadderFit
+# The fields of a `Fit` that are columns of `circuits`, and those that are columns of `fits`.
+_ERRORS = ("rms", "max_error", "admittance_rms", "poor", "warnings")
+_FIGURES = (*_ERRORS, "tolerance", "passive", "samples")
+# The fields of a `FitResult` that are columns of `fits`.
+_SEARCH = ("version", "ladder_tolerance", "why_no_ladder", "family_circuit_id", "on_family_circuit")
 
-_FIGURES = ("rms", "max_error", "admittance_rms", "tolerance", "passive", "poor", "samples")
-_LADDER_FIGURES = ("max_error", "admittance_rms", "poor", "warnings")
+
+def _fields(source: object, names: tuple[str, ...]) -> dict[str, Any]:
+    values = {name: getattr(source, name) for name in names}
+    return {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
 
 
-def add_fit(
-    database: Database,
-    sweep_id: int,
-    fit: Fit,
-    circuits: Mapping[str, Circuit],
-    *,
-    ladders: LadderFit | None = None,
-    ladder_fit: Fit | None = None,
-    own: OwnRecord | None = None,
-    comparison: bool = False,
-    version: str = VERSION,
-) -> FitRecord:
-    """Commit a fit with its circuits, by form, and its ladders. One not passive is a FitError.
+def store_fit(
+    database: Database, sweep_id: int, result: FitResult, *, comparison: bool = False
+) -> FitResult:
+    """Commit it, and give it with its number. A model that is not passive is a FitError.
 
-    Unless it is a `comparison`, it becomes the sweep's current fit, sets the sweep's status and
-    completes any job that asked for these settings.
+    It becomes the sweep's current fit, sets the sweep's status and completes any job that asked for
+    its settings; but not a `comparison`, which is made to compare devices at like settings.
     """
+    fit, model = result.fit, result.fit.model
     if not fit.passive:
         raise FitError("the model is not passive, so it is not stored")
-    model, created_at = fit.model, now()
-    row: dict[str, Any] = {name: getattr(fit, name) for name in _FIGURES}
-    row |= {"sweep_id": sweep_id, "comparison": comparison, "version": version}
-    row |= {"settings": pack_settings(fit.settings), "created_at": created_at}
-    row |= {"ports": model.ports, "z0": model.z0, "delay": model.delay}
-    row |= {"band_low": model.band[0], "band_high": model.band[1]}
-    row |= {"fit_order": fit.order, "warnings": list(fit.warnings), "excluded": list(fit.excluded)}
-    row["notices"] = notice_parts([each.warnings for each in (fit, ladder_fit, own) if each])
-    if ladders:
-        row |= {"ladder_tolerance": ladders.tolerance, "why_no_ladder": ladders.reason}
-        row["family_circuit_id"] = ladders.family_circuit
-        row["on_family_circuit"] = ladders.on_family_circuit
-    with database.write() as session:
-        connection = session.connection()
-        fit_id = connection.execute(insert(FitRow).returning(FitRow.id), _plain(row)).scalar_one()
-        _add_model(connection, fit_id, model)
-        for form, circuit in circuits.items():
-            _add_circuit(connection, fit_id, form, circuit, {})
-        if ladders:
-            _add_ladders(connection, fit_id, ladders, ladder_fit)
-        if own:
-            values = [value.to_dict() for value in own.values]
-            details = {
-                "text": own.text,
-                "pins": own.circuit.pins,
-                "values": values,
-                "sizes": own.sizes,
-            }
-            figures = {
-                name: getattr(own, name) for name in ("rms", "max_error", "poor", "warnings")
-            }
-            _add_circuit(connection, fit_id, "own", own.circuit, {}, own=details, **figures)
+    row = _fields(fit, (*_FIGURES, "excluded")) | _fields(result, _SEARCH)
+    row |= _fields(model, ("ports", "z0", "delay"))
+    row |= {"band_low": float(model.band[0]), "band_high": float(model.band[1])}
+    row |= {"sweep_id": sweep_id, "comparison": comparison, "created_at": now()}
+    row |= {"settings": pack_settings(fit.settings), "fit_order": int(fit.order)}
+    said = [each.warnings for each in (fit, result.ladder_fit, result.own_fit) if each]
+    row["notices"] = notice_parts([said, result.why_no_ladder])
+    with database.write():
+        key = add_row(database, FitRow, row)
+        _add_model(database, key, model)
+        _add_circuits(database, key, result)
         if not comparison:
-            complete_jobs(connection, sweep_id, fit.settings, fit_id)
-    found = ladders, ladder_fit, own
-    return FitRecord(fit_id, sweep_id, fit, dict(circuits), version, created_at, comparison, *found)
+            complete_jobs(database, sweep_id, fit.settings, key)
+    return replace(result, id=key)
 
 
-def _plain(row: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: v.item() if isinstance(v, np.generic) else v for name, v in row.items()}
+def add_fit(database: Database, sweep_id: int, fit: Fit, circuits: Any) -> FitResult:
+    return store_fit(database, sweep_id, FitResult(fit, circuits))
 
 
-def _add_model(connection: Connection, fit_id: int, model: Model) -> None:
+def _add_model(database: Database, fit_id: int, model: Model) -> None:
     def entry(i: int, j: int) -> dict[str, Any]:
         return {"fit_id": fit_id, "to_port": i + 1, "from_port": j + 1}
 
@@ -101,162 +75,142 @@ def _add_model(connection: Connection, fit_id: int, model: Model) -> None:
         return {"fit_id": fit_id, "pole": k + 1, "re": float(value.real), "im": float(value.imag)}
 
     constants = [entry(*ij) | {"value": float(v)} for ij, v in np.ndenumerate(model.constant)]
-    connection.execute(insert(ConstantRow), constants)
-    if model.order:
-        residues = [entry(i, j) | term(k, v) for (k, i, j), v in np.ndenumerate(model.residues)]
-        connection.execute(insert(PoleRow), [term(k, p) for k, p in enumerate(model.poles)])
-        connection.execute(insert(ResidueRow), residues)
+    residues = [entry(i, j) | term(k, v) for (k, i, j), v in np.ndenumerate(model.residues)]
+    add_rows(database, ConstantRow, constants)
+    add_rows(database, PoleRow, [term(k, pole) for k, pole in enumerate(model.poles)])
+    add_rows(database, ResidueRow, residues)
 
 
-def _add_ladders(connection: Connection, fit_id: int, ladders: LadderFit, own: Fit | None) -> None:
-    for ladder in ladders.trade_off:
-        form, figures = f"ladder-{ladder.size}", {"rms": ladder.rms, "faithful": ladder.faithful}
-        if own and ladder == ladders.ladder:
-            form, figures = "ladder", figures | {n: getattr(own, n) for n in _LADDER_FIGURES}
-        widths = {part.name: part.uncertainty for part in ladder.components}
-        _add_circuit(connection, fit_id, form, ladder.circuit, widths, **figures)
+def _add_circuits(database: Database, fit_id: int, result: FitResult) -> None:
+    def add(form: str, circuit: Circuit, ladder: Ladder | None = None, **columns: Any) -> None:
+        columns |= _fields(circuit, ("topology", "error")) | {"fit_id": fit_id, "form": form}
+        columns |= _fields(ladder, ("rms", "faithful")) if ladder else {}
+        key = add_row(database, CircuitRow, columns)
+        widths = {part.name: part.uncertainty for part in ladder.components} if ladder else {}
+        elements = [
+            _fields(e, ("name", "kind", "value", "unit"))
+            | {"circuit_id": key, "position": position, "nodes": " ".join(e.nodes)}
+            | {"uncertainty": widths.get(e.name)}
+            for position, e in enumerate(circuit.elements, 1)
+        ]
+        add_rows(database, ElementRow, elements)
+
+    for form, circuit in result.circuits.items():
+        add(form, circuit)
+    for ladder in result.trade_off:
+        if ladder == result.ladder:
+            add("ladder", ladder.circuit, ladder, **_fields(result.ladder_fit, _ERRORS))
+        else:
+            add(f"ladder-{ladder.size}", ladder.circuit, ladder)
+    if result.own and (fit := result.own_fit):
+        own = _fields(result, ("text", "sizes")) | _fields(fit, ("order", "tolerance"))
+        own |= {"pins": result.own.pins, "values": [value.to_dict() for value in result.values]}
+        own["model"] = [a.view(float) for a in (fit.model.poles, fit.model.residues.ravel())]
+        own |= {"constant": fit.model.constant, "exact": type(fit.model) is Model}
+        add("own", result.own, own=own, **_fields(fit, _ERRORS))
 
 
-def _add_circuit(
-    connection: Connection,
-    fit_id: int,
-    form: str,
-    circuit: Circuit,
-    uncertainties: Mapping[str, float | None],
-    **figures: Any,
-) -> None:
-    row = {"fit_id": fit_id, "form": form, "topology": circuit.topology, "error": circuit.error}
-    added = insert(CircuitRow).returning(CircuitRow.id)
-    key = connection.execute(added, _plain(row | figures)).scalar_one()
-    elements = [
-        {"circuit_id": key, "position": position, "name": e.name, "kind": e.kind}
-        | {"nodes": " ".join(e.nodes), "value": float(e.value), "unit": e.unit}
-        | {"uncertainty": uncertainties.get(e.name)}
-        for position, e in enumerate(circuit.elements, 1)
-    ]
-    if elements:
-        connection.execute(insert(ElementRow), elements)
-
-
-def latest_fit(database: Database, sweep_id: int) -> FitRecord | None:
+def latest_fit(database: Database, sweep_id: int) -> FitResult | None:
     """The sweep's current fit: the worker's, or the last refit. Never a comparison."""
     query = select(FitRow.id).where(FitRow.sweep_id == sweep_id, ~FitRow.comparison)
-    with database.read() as session:
-        key = session.connection().scalar(query.order_by(FitRow.id.desc()).limit(1))
-        return None if key is None else load_fit(database, key)
+    key = scalar(database, query.order_by(FitRow.id.desc()).limit(1))
+    return None if key is None else load_fit(database, key)
 
 
 def find_fit(
-    database: Database, sweep_id: int, settings: FitSettings, *, ladders: bool = False
-) -> FitRecord | None:
+    database: Database, sweep_id: int, settings: FitSettings, *, searched: bool = False
+) -> FitResult | None:
     """The last fit, comparison or not, that this version of antlab made with these settings.
 
-    ladders: only one for which they were sought.
+    searched: only one for which a plain circuit was sought.
     """
     query = select(FitRow.id, FitRow.settings).filter_by(sweep_id=sweep_id, version=VERSION)
-    if ladders:
+    if searched:
         query = query.where(FitRow.ladder_tolerance.is_not(None))
-    with database.read() as session:
-        for key, packed in session.connection().execute(query.order_by(FitRow.id.desc())).all():
-            if packed == pack_settings(settings):
-                return load_fit(database, key)
+    for key, packed in rows(database, query.order_by(FitRow.id.desc())):
+        if packed == pack_settings(settings):
+            return load_fit(database, key)
     return None
 
 
-def load_fit(database: Database, fit_id: int) -> FitRecord:
-    with database.read() as session:
-        connection = session.connection()
-        query = select(FitRow.__table__).where(FitRow.id == fit_id)
-        row = connection.execute(query).first() if 0 < fit_id <= MAX_ID else None
-        if row is None:
-            raise DatabaseError(f"there is no fit {fit_id} in {database.name}")
-        model, rows = _load_model(connection, row), _circuit_rows(connection, fit_id)
-    figures = {name: getattr(row, name) for name in _FIGURES}
-    figures |= {"excluded": tuple(row.excluded or ())}
+def load_fit(database: Database, fit_id: int) -> FitResult:
+    query = select(FitRow.__table__).where(FitRow.id == fit_id)
+    if not (found := 0 < fit_id <= MAX_ID and rows(database, query)):
+        raise DatabaseError(f"there is no fit {fit_id} in {database.name}")
+    row = found[0]
+    figures, search = _fields(row, _FIGURES), _fields(row, _SEARCH)
+    figures["excluded"] = tuple(row.excluded or ())
     figures["warnings"] = stored_warnings(row.warnings, row.notices)
-    fit = Fit(model, unpack_settings(row.settings), row.fit_order, **figures)
-    circuits = {own.form: _circuit(model, own, parts) for own, parts in rows if own.rms is None}
-    record = FitRecord(
-        fit_id, row.sweep_id, fit, circuits, row.version, row.created_at, row.comparison
-    )
-    if rows and rows[-1][0].form == "own":
-        record = replace(record, own=_own(model, *rows.pop(), row.notices))
-    return record if row.ladder_tolerance is None else _with_ladders(record, row, rows)
+    fit = Fit(_load_model(database, row), unpack_settings(row.settings), row.fit_order, **figures)
+    search["on_family_circuit"] = bool(row.on_family_circuit)
+    search["why_no_ladder"] = with_notices(row.why_no_ladder or "", row.notices or {})
+    return _with_circuits(database, FitResult(fit, id=fit_id, **search), row.notices)
 
 
-def _own(model: Model, row: Any, parts: list[Any], notices: Any) -> OwnRecord:
+def _load_model(database: Database, fit: Any) -> Model:
+    def values(table: type[PoleRow | ResidueRow | ConstantRow], *columns: Any) -> Any:
+        query = select(*columns).where(table.fit_id == fit.id)
+        found = rows(database, query.order_by(*table.__table__.primary_key))
+        return np.array([value for row in found for value in row], float)
+
+    poles, residues = (values(t, t.re, t.im).view(complex) for t in (PoleRow, ResidueRow))
+    constant = values(ConstantRow, ConstantRow.value).reshape(fit.ports, fit.ports)
+    return Model(poles, residues, constant, (fit.band_low, fit.band_high), fit.z0, fit.delay)
+
+
+def _with_circuits(database: Database, result: FitResult, notices: Any) -> FitResult:
+    fit, model = result.fit, result.fit.model
+    of_fit, parts = CircuitRow.fit_id == result.id, defaultdict(list)
+    elements = select(ElementRow.__table__).join(CircuitRow).order_by(ElementRow.position)
+    for part in rows(database, elements.where(of_fit)):
+        parts[part.circuit_id].append(part)
+    for row in rows(database, select(CircuitRow.__table__).where(of_fit).order_by(CircuitRow.id)):
+        wired = tuple(Element(e.name, tuple(e.nodes.split()), e.value) for e in parts[row.id])
+        circuit = Circuit(row.topology, model.ports, wired, model.z0, row.error)
+        errors = _fields(row, _ERRORS)
+        errors["warnings"] = stored_warnings(row.warnings or (), notices)
+        if row.form == "own":
+            result = _with_own(result, circuit, row.own, errors)
+        elif row.form.startswith("ladder"):
+            ladder = Ladder.from_circuit(circuit, model.band)
+            widths = {part.name: part.uncertainty for part in parts[row.id]}
+            components = tuple(replace(c, uncertainty=widths[c.name]) for c in ladder.components)
+            ladder = replace(ladder, components=components, rms=row.rms, faithful=row.faithful)
+            result = replace(result, trade_off=(*result.trade_off, ladder))
+            if row.form == "ladder":
+                errors |= {"order": ladder.model.order, "tolerance": result.ladder_tolerance}
+                judged = replace(fit, model=ladder.model, **errors)
+                result = replace(result, ladder=ladder, ladder_fit=judged)
+        else:
+            result = replace(result, circuits={**result.circuits, row.form: circuit})
+    return result
+
+
+def _with_own(result: FitResult, plain: Circuit, own: Any, errors: dict[str, Any]) -> FitResult:
     values = {}
-    for each in row.own["values"]:
+    for each in own["values"]:
         each.update({key: tuple(each[key]) for key in ("tied_to", "alternatives")})
         each["high"] = np.inf if each["high"] is None else each["high"]
         values[each["name"]] = FittedValue(**each)
-    plain = _circuit(model, row, parts)
     elements = (
         replace(e, impedance=values[f"{e.name}.Z0"].value) if e.kind == "T" else e
         for e in plain.elements
     )
-    circuit = replace(plain, elements=tuple(elements), pin_names=tuple(row.own["pins"]))
-    figures = row.rms, row.max_error, row.poor, stored_warnings(row.warnings, notices)
-    sizes = tuple(map(tuple, row.own.get("sizes", ())))
-    return OwnRecord(row.own["text"], circuit, tuple(values.values()), *figures, sizes)
+    circuit = replace(plain, elements=tuple(elements), pin_names=tuple(own["pins"]))
+    poles, residues = (np.array(pairs, float).view(complex) for pairs in own["model"])
+    model = Model(poles, residues, own["constant"], result.fit.model.band, circuit.z0)
+    if not own["exact"]:
+        from models.netlists.poles import CircuitModel
 
-
-def _load_model(connection: Connection, fit: Any) -> Model:
-    def complex_values(table: type[PoleRow | ResidueRow]) -> Any:
-        query = select(table.re, table.im).where(table.fit_id == fit.id)
-        rows = connection.execute(query.order_by(*table.__table__.primary_key))
-        return np.array([complex(re, im) for re, im in rows])
-
-    entries = select(ConstantRow.value).where(ConstantRow.fit_id == fit.id)
-    values = connection.scalars(entries.order_by(ConstantRow.to_port, ConstantRow.from_port)).all()
-    constant, band = np.reshape(values, (fit.ports, fit.ports)), (fit.band_low, fit.band_high)
-    poles, residues = complex_values(PoleRow), complex_values(ResidueRow)
-    return Model(poles, residues, constant, band, fit.z0, fit.delay)
-
-
-def _circuit_rows(connection: Connection, fit_id: int) -> list[tuple[Any, list[Any]]]:
-    """Each circuit's row, with its elements' rows."""
-    own, parts = CircuitRow.fit_id == fit_id, defaultdict(list)
-    query = select(ElementRow.__table__).join(CircuitRow).where(own).order_by(ElementRow.position)
-    for part in connection.execute(query):
-        parts[part.circuit_id].append(part)
-    rows = connection.execute(select(CircuitRow.__table__).where(own).order_by(CircuitRow.id))
-    return [(row, parts[row.id]) for row in rows]
-
-
-def _circuit(model: Model, row: Any, parts: list[Any]) -> Circuit:
-    elements = tuple(Element(part.name, tuple(part.nodes.split()), part.value) for part in parts)
-    return Circuit(row.topology, model.ports, elements, model.z0, row.error)
-
-
-def _with_ladders(record: FitRecord, search: Any, rows: list[tuple[Any, list[Any]]]) -> FitRecord:
-    from models.ladders.ladder import Ladder, LadderFit
-
-    model, tolerance = record.fit.model, search.ladder_tolerance
-    trade_off, chosen, own = [], None, None
-    for row, parts in rows:
-        if row.rms is None:
-            continue
-        ladder = Ladder.from_circuit(_circuit(model, row, parts), model.band)
-        widths = {part.name: part.uncertainty for part in parts}
-        components = tuple(
-            replace(each, uncertainty=widths[each.name]) for each in ladder.components
-        )
-        trade_off.append(replace(ladder, components=components, rms=row.rms, faithful=row.faithful))
-        if row.form == "ladder":
-            chosen, figures = trade_off[-1], {name: getattr(row, name) for name in _LADDER_FIGURES}
-            figures |= {"rms": row.rms, "tolerance": tolerance}
-            figures["warnings"] = stored_warnings(row.warnings, search.notices)
-            own = replace(record.fit, model=chosen.model, order=chosen.model.order, **figures)
-    family = search.family_circuit_id, bool(search.on_family_circuit)
-    ladders = LadderFit(chosen, tuple(trade_off), tolerance, search.why_no_ladder, *family)
-    return replace(record, ladders=ladders, ladder_fit=own)
+        model = CircuitModel(**vars(model), circuit=circuit)
+    fit = replace(result.fit, model=model, order=own["order"], tolerance=own["tolerance"], **errors)
+    result = replace(result, own=circuit, own_fit=fit, values=tuple(values.values()))
+    return replace(result, text=own["text"], sizes=tuple(map(tuple, own["sizes"])))
 
 
 def own_netlists(database: Database, family: str | None, dut: str) -> set[tuple[str, int]]:
     """The text and ports of each circuit that a user has fitted to a family, or else a device."""
     query = select(CircuitRow.own).join(FitRow).join(SweepRow).join(DeviceRow).outerjoin(FamilyRow)
     query = query.where(FamilyRow.name == family if family else DeviceRow.name == dut)
-    with database.read() as session:
-        found = session.scalars(query.where(CircuitRow.form == "own"))
-        return {(own["text"], len(own["pins"]) - 1) for own in found if own}
+    found = scalars(database, query.where(CircuitRow.form == "own"))
+    return {(own["text"], len(own["pins"]) - 1) for own in found}

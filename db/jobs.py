@@ -1,4 +1,4 @@
-"""Handing out the queue's jobs, so that each is completed exactly once.
+"""The queue of fits, whose jobs are each completed exactly once, and the status that it sets.
 
 Taking a job and storing its result are one transaction each. A worker that dies between them
 leaves the job marked with its token; `db.presence` shows that it is dead, and the job goes back.
@@ -6,18 +6,28 @@ leaves the job marked with its token; `db.presence` shows that it is dead, and t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from sqlalchemy import ColumnElement, func, select, true, update
+from sqlalchemy import ColumnElement, bindparam, exists, func, select, true, update
 
 from db.database import Database
 from db.presence import Presence, is_alive
-from db.queue import enqueue, fail_jobs, unpack_settings, update_status
-from db.tables.fits import JobRow
+from db.statements import add_row, change, rows, scalar, scalars
+from db.tables.base import now
+from db.tables.fits import CircuitRow, FitRow, JobRow
 from db.tables.sweeps import SweepRow
 from models.fit import FitSettings
 
+# Left out unless they are set, so that the jobs that 1.0 queued still match their fits.
+_SINCE_1_1 = ("keep_bad_samples", "elements")
 _NOT_WITHDRAWN = (
     select(SweepRow.withdrawn_at).where(SweepRow.id == JobRow.sweep_id).scalar_subquery().is_(None)
+)
+_OPEN = select(JobRow.id, JobRow.settings).filter_by(sweep_id=bindparam("key"), finished_at=None)
+_IS_POOR = (
+    select(FitRow.poor | exists().where(CircuitRow.fit_id == FitRow.id, CircuitRow.poor.is_(True)))
+    .where(FitRow.sweep_id == bindparam("key"), ~FitRow.comparison)
+    .order_by(FitRow.id.desc())
 )
 
 
@@ -31,21 +41,40 @@ class Job:
     interruptions: int
 
 
+def pack_settings(settings: FitSettings) -> dict[str, Any]:
+    """Equal settings give equal dictionaries, before and after a trip through JSON."""
+    packed = {name: v for name, v in vars(settings).items() if v or name not in _SINCE_1_1}
+    if settings.band is not None:
+        packed["band"] = list(settings.band)
+    if settings.starting_poles is not None:
+        packed["starting_poles"] = [[pole.real, pole.imag] for pole in settings.starting_poles]
+    return packed
+
+
+def unpack_settings(packed: dict[str, Any]) -> FitSettings:
+    if poles := packed.get("starting_poles"):
+        packed = packed | {"starting_poles": [complex(*pole) for pole in poles]}
+    return FitSettings(**packed)
+
+
+def enqueue(database: Database, sweep_id: int, settings: FitSettings) -> int:
+    job = {"sweep_id": sweep_id, "settings": pack_settings(settings), "queued_at": now()}
+    return add_row(database, JobRow, job | {"state": "waiting", "interruptions": 0, "reason": ""})
+
+
 def queue_fits(database: Database, sweep_ids: Sequence[int], settings: FitSettings) -> range:
     """Ask for a new fit of each sweep. Writers take turns, so the jobs' keys are a range."""
-    with database.write() as session:
-        connection, keys = session.connection(), []
+    with database.write():
+        keys = [enqueue(database, sweep_id, settings) for sweep_id in sweep_ids]
         for sweep_id in sweep_ids:
-            keys.append(enqueue(connection, sweep_id, settings))
-            update_status(connection, sweep_id)
+            update_status(database, sweep_id)
     return range(keys[0], keys[-1] + 1) if keys else range(0)
 
 
 def count_open(database: Database, among: range | None = None) -> int:
     """How many jobs are waiting or running. Those of withdrawn sweeps are on hold."""
     query = select(func.count()).where(JobRow.state.in_(("waiting", "running")), _NOT_WITHDRAWN)
-    with database.read() as session:
-        return session.connection().execute(query.where(_within(among))).scalar_one()
+    return int(scalar(database, query.where(_within(among))))
 
 
 def take_job(presence: Presence, among: range | None = None) -> Job | None:
@@ -53,47 +82,71 @@ def take_job(presence: Presence, among: range | None = None) -> Job | None:
     database = presence.database
     query = select(JobRow.id, JobRow.sweep_id, JobRow.settings, JobRow.interruptions)
     query = query.where(JobRow.state == "waiting", _NOT_WITHDRAWN, _within(among))
-    with database.write() as session:
-        connection = session.connection()
+    with database.write():
         presence.renew()
-        holders = select(JobRow.worker).where(JobRow.state == "running").distinct()
-        for token in connection.scalars(holders).all():
+        for token in scalars(database, select(JobRow.worker).filter_by(state="running").distinct()):
             if token is not None and not is_alive(database, token):
                 release_jobs(database, token, interrupted=True)
-        row = connection.execute(query.order_by(JobRow.interruptions, JobRow.id).limit(1)).first()
-        if row is None:
-            return None
-        taken = {"state": "running", "worker": presence.token}
-        connection.execute(update(JobRow).where(JobRow.id == row.id), taken)
-    return Job(row.id, row.sweep_id, unpack_settings(row.settings), row.interruptions)
+        for row in rows(database, query.order_by(JobRow.interruptions, JobRow.id).limit(1)):
+            job = update(JobRow).filter_by(id=row.id)
+            change(database, job, state="running", worker=presence.token)
+            return Job(row.id, row.sweep_id, unpack_settings(row.settings), row.interruptions)
+    return None
 
 
 def release_jobs(database: Database, token: int, *, interrupted: bool = False) -> None:
     """Put a worker's unfinished jobs back in the queue."""
-    held = update(JobRow).where(JobRow.state == "running", JobRow.worker == token)
+    held = update(JobRow).filter_by(state="running", worker=token)
     count = JobRow.interruptions + int(interrupted)
-    with database.write() as session:
-        session.connection().execute(held.values(state="waiting", worker=None, interruptions=count))
+    with database.write():
+        change(database, held.values(state="waiting", worker=None, interruptions=count))
 
 
-def is_open(database: Database, job: Job) -> bool:
-    """False once anybody has completed it. Ask in the `write` that stores the result."""
-    with database.read() as session:
-        query = select(JobRow.finished_at).where(JobRow.id == job.id)
-        return session.connection().scalar(query) is None
+def open_jobs(database: Database, sweep_id: int, settings: FitSettings | None = None) -> list[int]:
+    """The sweep's jobs that nobody has completed; with `settings`, those that ask for them."""
+    wanted = settings and pack_settings(settings)
+    return [key for key, packed in rows(database, _OPEN, key=sweep_id) if wanted in (None, packed)]
 
 
-def record_failure(database: Database, sweep_id: int, settings: FitSettings, reason: str) -> None:
-    with database.write() as session:
-        fail_jobs(session.connection(), sweep_id, settings, reason)
+def complete_jobs(database: Database, sweep_id: int, settings: FitSettings, fit_id: int) -> None:
+    """End the jobs that this fit answers, and earlier ones, whose fits would displace it."""
+    if answered := open_jobs(database, sweep_id, settings):
+        _close(database, answered, state="done", fit_id=fit_id)
+        earlier = [key for key in open_jobs(database, sweep_id) if key < max(answered)]
+        _close(database, earlier, state="cancelled", reason="a later refit took its place")
+    update_status(database, sweep_id)
 
 
-def job_results(database: Database, among: range) -> list[tuple[int, int | None, str]]:
+def fail_jobs(database: Database, sweep_id: int, settings: FitSettings, reason: str) -> None:
+    _close(database, open_jobs(database, sweep_id, settings), state="failed", reason=reason)
+    update_status(database, sweep_id)
+
+
+def job_results(database: Database, among: range) -> Sequence[Any]:
     """For each job its sweep, and its fit or else the reason why it has none."""
     query = select(JobRow.sweep_id, JobRow.fit_id, JobRow.reason).where(_within(among))
-    with database.read() as session:
-        rows = session.connection().execute(query.order_by(JobRow.id))
-        return [(sweep_id, fit_id, reason) for sweep_id, fit_id, reason in rows]
+    return rows(database, query.order_by(JobRow.id))
+
+
+def update_status(database: Database, sweep_id: int) -> None:
+    """Set the status from the sweep's fits and jobs. A failed refit leaves a good fit standing."""
+    if (poor := scalar(database, _IS_POOR, key=sweep_id)) is not None:
+        status, reason = "poor" if poor else "fitted", ""
+    elif open_jobs(database, sweep_id):
+        status, reason = "pending", ""
+    else:
+        jobs = select(JobRow.reason).filter_by(sweep_id=sweep_id).order_by(JobRow.id.desc())
+        last = scalar(database, jobs)
+        # Every sweep with phase has had a job.
+        status, reason = ("magnitude-only", "") if last is None else ("failed", last)
+    sweep = update(SweepRow).filter_by(id=sweep_id, withdrawn_at=None)
+    change(database, sweep, status=status, reason=reason)
+
+
+def _close(database: Database, jobs: list[int], **outcome: Any) -> None:
+    if jobs:
+        closing = update(JobRow).where(JobRow.id.in_(jobs))
+        change(database, closing, **outcome, worker=None, finished_at=now())
 
 
 def _within(among: range | None) -> ColumnElement[bool]:

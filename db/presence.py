@@ -7,13 +7,15 @@ connection. Beside a SQLite file it is the operating system's lock on an empty f
 import re
 import secrets
 from contextlib import ExitStack, suppress
+from itertools import filterfalse
 from pathlib import Path
 from typing import Self
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, text
 
 from db.database import Database
-from db.engines import is_locked, locked
+from db.engines import WRITE_LOCK, is_locked, locked
+from db.statements import scalars
 
 
 class Presence:
@@ -28,7 +30,9 @@ class Presence:
         # Under the write lock, so that nobody clears away a file that is not locked yet.
         with self.database.write():
             if path := self.database.location.path:
-                _clear_stale_files(path)
+                for marker in filterfalse(is_locked, _markers(path)):
+                    with suppress(OSError):  # gone already, or on Windows being looked at
+                        marker.unlink()
             self.renew()
         return self
 
@@ -52,20 +56,27 @@ class Presence:
 def is_alive(database: Database, token: int) -> bool:
     if path := database.location.path:
         return is_locked(_marker(path, token))
-    with database.read() as session:
-        free = session.scalar(select(func.pg_try_advisory_lock(token)))
-        if free:
-            session.scalar(select(func.pg_advisory_unlock(token)))
-        return not free
+    return token in _locks_held(database)
+
+
+def worker_is_running(database: Database) -> bool:
+    if path := database.location.path:
+        return any(map(is_locked, _markers(path)))
+    return bool(_locks_held(database))
+
+
+def _locks_held(database: Database) -> set[int]:
+    query = text(
+        "SELECT classid::bigint << 32 | objid::bigint FROM pg_locks WHERE locktype = 'advisory' "
+        "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+    )
+    return set(scalars(database, query)) - {WRITE_LOCK}
 
 
 def _marker(path: Path, token: int) -> Path:
     return path.with_name(f"{path.name}-worker-{token:016x}")
 
 
-def _clear_stale_files(path: Path) -> None:
+def _markers(path: Path) -> list[Path]:
     pattern = re.compile(re.escape(path.name) + "-worker-[0-9a-f]{16}")
-    for marker in path.parent.glob("*-worker-*"):
-        if pattern.fullmatch(marker.name) and not is_locked(marker):
-            with suppress(OSError):  # gone already, or on Windows being looked at
-                marker.unlink()
+    return [marker for marker in path.parent.glob("*-worker-*") if pattern.fullmatch(marker.name)]

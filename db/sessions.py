@@ -1,10 +1,12 @@
 """The plans of guided sessions, and what an instrument measured last."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import func, select, update
 
 from db.database import Database
+from db.statements import add_row, change, rows, scalar
 from db.tables.base import now
 from db.tables.sessions import SessionRow
 from db.tables.sweeps import SweepRow
@@ -13,11 +15,9 @@ from db.tables.sweeps import SweepRow
 def add_session(
     database: Database, family: str, plan: dict[str, Any], bench: dict[str, Any]
 ) -> int:
-    row = SessionRow(family=family, plan=plan, bench=bench, started_at=now())
-    with database.write() as session:
-        session.add(row)
-        session.flush()
-        return row.id
+    row = {"family": family, "plan": plan, "bench": bench, "started_at": now()}
+    with database.write():
+        return add_row(database, SessionRow, row)
 
 
 def update_session(
@@ -25,24 +25,18 @@ def update_session(
 ) -> None:
     """Without `bench`, that stays as it is."""
     values = {"plan": plan} if bench is None else {"plan": plan, "bench": bench}
-    row = update(SessionRow).where(SessionRow.id == session_id)
-    with database.write() as session:
-        session.execute(row.values(values))
+    with database.write():
+        change(database, update(SessionRow).filter_by(id=session_id), **values)
 
 
-def find_sessions(
-    database: Database, family: str
-) -> list[tuple[int, dict[str, Any], dict[str, Any]]]:
+def find_sessions(database: Database, family: str) -> Sequence[Any]:
     """The number, plan and bench of the family's sessions, the latest first."""
-    query = select(SessionRow.id, SessionRow.plan, SessionRow.bench)
-    query = query.where(SessionRow.family == family).order_by(SessionRow.id.desc())
-    with database.read() as session:
-        return [(key, plan, bench) for key, plan, bench in session.execute(query)]
+    query = select(SessionRow.id, SessionRow.plan, SessionRow.bench).filter_by(family=family)
+    return rows(database, query.order_by(SessionRow.id.desc()))
 
 
 def sweep_before(database: Database, sweep_id: int, instrument: str) -> int | None:
     """The number of the instrument's last sweep before this one, withdrawn or not."""
-    query = select(func.max(SweepRow.id))
-    query = query.where(SweepRow.id < sweep_id, SweepRow.instrument == instrument)
-    with database.read() as session:
-        return session.scalar(query)
+    query = select(func.max(SweepRow.id)).where(SweepRow.instrument == instrument)
+    key: int | None = scalar(database, query.where(SweepRow.id < sweep_id))
+    return key

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from sqlalchemy import Connection, RowMapping, delete, insert, select
+from sqlalchemy import bindparam, delete, select
 
 from db.database import Database
 from db.devices import family_id
 from db.notices import notice_parts, with_notices
+from db.statements import add_row, add_rows, change, rows, scalar, scalars
 from db.tables.base import Base, now
 from db.tables.devices import FamilyRow
 from db.tables.studies import FamilyCircuitRow, FamilyElementRow, FamilySlopeRow, StudyRow, TrendRow
@@ -32,6 +33,13 @@ from models.version import VERSION
 _KEPT = 50  # studies a family; an older one is made again if it is asked for
 _COLUMNS = ("name", "unit", "slope", "verdict")
 _LADDER_FIGURES = ("scatters", "topologies", "tolerance", "low_loss")
+_CIRCUITS = (
+    select(FamilyCircuitRow.__table__, StudyRow.details)
+    .join(StudyRow, StudyRow.id == FamilyCircuitRow.study_id)
+    .join(FamilyRow, FamilyRow.id == FamilyCircuitRow.family_id)
+    .where(FamilyRow.name == bindparam("family"))
+    .order_by(FamilyCircuitRow.id.desc())
+)
 
 
 @dataclass(frozen=True)
@@ -45,101 +53,79 @@ class StoredStudy:
 
 
 def find_study(database: Database, digest: str) -> StoredStudy | None:
-    with database.read() as session:
-        connection = session.connection()
+    with database.read():
         query = select(StudyRow.id, StudyRow.details).where(StudyRow.digest == digest)
-        study = connection.execute(query).first()
-        if study is None:
+        if not (found := rows(database, query)):
             return None
+        key, details = found[0]
         against: dict[str, tuple[Trend, ...]] = defaultdict(tuple)
-        for row in _rows(connection, TrendRow, study.id):
+        for row in _parts(database, TrendRow, key):
             trend = Trend.from_dict({**row["details"], **{name: row[name] for name in _COLUMNS}})
             against[row["details"].get("against", "")] += (trend,)
-        details = dict(study.details)
-        details = with_notices(details, details.pop("notices", {}))
-        shape = details.pop("ladder", None)
-        ladder = _ladder(connection, study.id, shape) if shape else None
-        return StoredStudy(details, against.pop("", ()), dict(against), ladder)
+        shape, notices = details.pop("ladder", None), details.pop("notices", {})
+        ladder = _ladder(database, key, shape) if shape else None
+    return StoredStudy(with_notices(details, notices), against.pop("", ()), dict(against), ladder)
 
 
 def add_study(
     database: Database, family: str, parameter: str, digest: str, stored: StoredStudy
 ) -> int:
     """Its number. Nothing is added if another process has just stored the same study."""
-    with database.write() as session:
-        connection, owner = session.connection(), family_id(database, family)
-        if known := connection.scalar(select(StudyRow.id).where(StudyRow.digest == digest)):
-            return known
-        study = {"family_id": owner, "parameter": parameter, "digest": digest}
-        details = stored.details | {"notices": notice_parts(stored.details)}
-        if stored.ladder:
-            details["ladder"] = _ladder_details(stored.ladder)
-        study |= {"details": details, "version": VERSION, "created_at": now()}
-        key = connection.execute(insert(StudyRow).returning(StudyRow.id), study).scalar_one()
-        documents = [trend.to_dict() for trend in stored.trends]
-        for other, trends in stored.effects.items():
-            documents += [{**trend.to_dict(), "against": other} for trend in trends]
-        rows: dict[type[Base], list[dict[str, Any]]] = {TrendRow: []}
-        for rest in documents:
-            rows[TrendRow].append({**{name: rest.pop(name) for name in _COLUMNS}, "details": rest})
-        if stored.ladder:
-            rows[FamilyElementRow] = _element_rows(stored.ladder)
-            rows[FamilySlopeRow] = [asdict(value) for value in stored.ladder.moving]
-        for table, own in rows.items():
-            if own:
-                numbered = [{"study_id": key, "position": k, **row} for k, row in enumerate(own, 1)]
-                connection.execute(insert(table), numbered)
+    details = stored.details | {"notices": notice_parts(stored.details)}
+    documents = [trend.to_dict() for trend in stored.trends]
+    for other, trends in stored.effects.items():
+        documents += [{**trend.to_dict(), "against": other} for trend in trends]
+    parts: dict[type[Base], list[dict[str, Any]]] = {
+        TrendRow: [{name: d.pop(name) for name in _COLUMNS} | {"details": d} for d in documents]
+    }
+    if stored.ladder:
+        details["ladder"] = _ladder_details(stored.ladder)
+        parts[FamilyElementRow] = _element_rows(stored.ladder)
+        parts[FamilySlopeRow] = [asdict(value) for value in stored.ladder.moving]
+    with database.write():
+        if known := scalar(database, select(StudyRow.id).filter_by(digest=digest)):
+            return int(known)
+        owner = family_id(database, family)
+        study = {"family_id": owner, "parameter": parameter, "digest": digest, "details": details}
+        key = add_row(database, StudyRow, study | {"version": VERSION, "created_at": now()})
+        for table, own in parts.items():
+            numbered = [{"study_id": key, "position": k, **row} for k, row in enumerate(own, 1)]
+            add_rows(database, table, numbered)
         newest = select(StudyRow.id).filter_by(family_id=owner).order_by(StudyRow.id.desc())
         newest = newest.where(StudyRow.id.not_in(select(FamilyCircuitRow.study_id)))
-        if old := connection.scalars(newest.offset(_KEPT)).all():
+        if old := scalars(database, newest.offset(_KEPT)):
             for part in (TrendRow, FamilyElementRow, FamilySlopeRow):
-                connection.execute(delete(part).where(part.study_id.in_(old)))
-            connection.execute(delete(StudyRow).where(StudyRow.id.in_(old)))
+                change(database, delete(part).where(part.study_id.in_(old)))
+            change(database, delete(StudyRow).where(StudyRow.id.in_(old)))
         return key
 
 
 def keep_circuit(database: Database, family: str, scope: str, study_id: int, wish: Wish) -> int:
     """Makes the ladder of this study the family's circuit, and gives that circuit's number."""
-    with database.write() as session:
-        row = {"family_id": family_id(database, family), "scope": scope}
-        row |= {"study_id": study_id, "elements": wish.elements, "vary": list(wish.vary)}
-        added = insert(FamilyCircuitRow).returning(FamilyCircuitRow.id)
-        return session.connection().execute(added, row).scalar_one()
+    row = {"scope": scope, "study_id": study_id, "elements": wish.elements, "vary": list(wish.vary)}
+    with database.write():
+        return add_row(database, FamilyCircuitRow, row | {"family_id": family_id(database, family)})
 
 
 def kept_circuit(database: Database, family: str | None, scope: str = "") -> KeptLadder | None:
     """The circuit that a family has now, if any."""
-    circuit = FamilyCircuitRow
-    query = (
-        select(circuit.id, circuit.study_id, circuit.elements, circuit.vary, StudyRow.details)
-        .join(StudyRow, StudyRow.id == circuit.study_id)
-        .join(FamilyRow, FamilyRow.id == circuit.family_id)
-        .where(FamilyRow.name == (family or "").strip(), circuit.scope == scope)
-    )
-    with database.read() as session:
-        connection = session.connection()
-        if row := connection.execute(query.order_by(circuit.id.desc()).limit(1)).first():
-            ladder = _ladder(connection, row.study_id, row.details["ladder"])
-            own = ladder.ladder.own if isinstance(ladder.ladder, OwnValues) else None
-            return KeptLadder(row.id, ladder, Wish(row.elements, own, tuple(row.vary)))
+    query = _CIRCUITS.where(FamilyCircuitRow.scope == scope).limit(1)
+    for row in rows(database, query, family=(family or "").strip()):
+        ladder = _ladder(database, row.study_id, row.details["ladder"])
+        own = ladder.ladder.own if isinstance(ladder.ladder, OwnValues) else None
+        return KeptLadder(row.id, ladder, Wish(row.elements, own, tuple(row.vary)))
     return None
 
 
 def kept_netlists(database: Database, family: str | None) -> set[str]:
     """The text of each circuit of a user's that the family keeps or has kept."""
-    query = select(StudyRow.details).join(
-        FamilyCircuitRow, FamilyCircuitRow.study_id == StudyRow.id
-    )
-    query = query.join(FamilyRow, FamilyRow.id == StudyRow.family_id).where(
-        FamilyRow.name == family
-    )
-    with database.read() as session:
-        return {own["text"] for each in session.scalars(query) if (own := each["ladder"]["own"])}
+    found = rows(database, _CIRCUITS, family=family)
+    return {own["text"] for row in found if (own := row.details["ladder"]["own"])}
 
 
-def _rows(connection: Connection, table: type[Base], study_id: int) -> list[RowMapping]:
+def _parts(database: Database, table: type[Base], study_id: int) -> list[dict[str, Any]]:
     query = select(table.__table__).filter_by(study_id=study_id).order_by("position")
-    return list(connection.execute(query).mappings())
+    return [row._asdict() for row in rows(database, query)]
 
 
 def _ladder_details(family: FamilyLadder) -> dict[str, Any]:
@@ -166,8 +152,8 @@ def _element_rows(family: FamilyLadder) -> list[dict[str, Any]]:
     ]
 
 
-def _ladder(connection: Connection, key: int, details: dict[str, Any]) -> FamilyLadder:
-    rows = _rows(connection, FamilyElementRow, key)
+def _ladder(database: Database, key: int, details: dict[str, Any]) -> FamilyLadder:
+    rows = _parts(database, FamilyElementRow, key)
     own = _own_circuit(details["own"]) if details.get("own") else None
 
     def valued(values: list[float], rms: float) -> Valued:
@@ -184,16 +170,11 @@ def _ladder(connection: Connection, key: int, details: dict[str, Any]) -> Family
         DeviceLadder(valued([row["own_values"][k] for row in rows], rms), *errors)
         for k, (rms, *errors) in enumerate(details["errors"])
     ]
-    exponents = tuple(map(tuple, details["exponents"]))
-    slopes = _rows(connection, FamilySlopeRow, key)
+    ranges = tuple(details["low"]), tuple(details["high"]), tuple(map(tuple, details["exponents"]))
+    slopes = _parts(database, FamilySlopeRow, key)
     return FamilyLadder(
         centre,
-        LawTerms(
-            tuple(details["low"]),
-            tuple(details["high"]),
-            exponents,
-            details.get("logarithmic", False),
-        ),
+        LawTerms(*ranges, details.get("logarithmic", False)),
         {row["name"]: tuple(row["law"]) for row in rows if row["law"]},
         tuple(MovingValue(*(row[each.name] for each in fields(MovingValue))) for row in slopes),
         tuple(devices),

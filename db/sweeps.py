@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import ColumnElement, Connection, bindparam, func, insert, select, true
+from sqlalchemy import ColumnElement, bindparam, func, select, true
 
-from db.bands import add_bands
+from db.bands import band_rows
 from db.database import Database
 from db.devices import device_id, family_id, load_devices, register_device
 from db.engines import Damaged
-from db.queue import enqueue
+from db.jobs import enqueue
+from db.statements import add_row, add_rows, rows, scalar
 from db.tables.base import MAX_ID, now
-from db.tables.devices import DeviceRow
+from db.tables.devices import DeviceRow, FamilyRow
 from db.tables.fits import FitRow
-from db.tables.sweeps import DIGEST, BandRow, ConditionRow, SweepDataRow, SweepRow
+from db.tables.sweeps import BandRow, ConditionRow, SweepDataRow, SweepRow
 from models.conditions import Conditions, format_condition
 from models.errors import DatabaseError, InputError
 from models.fit import FitSettings
 from models.geometry import Parameter
+from models.notices import Notice
 from models.records import (
     STATUSES,
     AddedSweep,
@@ -60,7 +63,6 @@ _COPIES = (
     .where((DeviceRow.name == bindparam("dut")) | (SweepRow.stored_as == bindparam("dut")))
     .order_by(SweepRow.id)
 )
-_INSERT = insert(SweepRow).returning(SweepRow.id)
 
 
 def add_sweep(
@@ -82,17 +84,13 @@ def add_sweep(
     unique: add nothing if these very data were stored for this device before, even if that
         sweep has been withdrawn or the device renamed since.
     """
-    from db.arrays import digest_of, pack_sweep
+    from db.arrays import checksum, pack_sweep
 
-    packed = pack_sweep(sweep)
-    digest = digest_of(**packed, has_phase=sweep.has_phase)
-    with database.write() as session:
-        connection = session.connection()
-        if unique and (
-            copy := connection.execute(_COPIES, {"digest": digest, "dut": device.name}).first()
-        ):
-            return _already_stored(database, connection, copy.id, device, copy.name)
-        key, device, warnings = register_device(connection, device)
+    digest = checksum(sweep, sweep.has_phase)
+    with database.write():
+        if unique and (copies := rows(database, _COPIES, digest=digest, dut=device.name)):
+            return _already_stored(database, device, *copies[0])
+        key, device, warnings = register_device(database, device)
         facts: dict[str, Any] = {
             "status": "pending" if sweep.has_phase else "magnitude-only",
             "ports": sweep.ports,
@@ -106,38 +104,34 @@ def add_sweep(
         row |= {"device_id": key, "band_low": sweep.band[0], "band_high": sweep.band[1]}
         row |= {"stored_as": device.name, "digest": digest}
         del row["conditions"]
-        sweep_id = connection.execute(_INSERT, row).scalar_one()
-        arrays = [{"sweep_id": sweep_id, "raw": False, "digest": None, **packed}]
+        sweep_id = add_row(database, SweepRow, row)
+        arrays = [{"sweep_id": sweep_id, "raw": False, "digest": None, **pack_sweep(sweep)}]
         if raw is not None:
-            kept = pack_sweep(raw)
-            kept["digest"] = digest_of(**kept, has_phase=sweep.has_phase)
+            kept = {"digest": checksum(raw, sweep.has_phase), **pack_sweep(raw)}
             arrays.append({"sweep_id": sweep_id, "raw": True, **kept})
-        connection.execute(insert(SweepDataRow), arrays)
-        add_conditions(connection, sweep_id, provenance.conditions)
-        add_bands(connection, sweep_id, sweep)
+        add_rows(database, SweepDataRow, arrays)
+        add_conditions(database, sweep_id, provenance.conditions)
+        add_rows(database, BandRow, band_rows(sweep_id, sweep))
         if sweep.has_phase:
-            enqueue(connection, sweep_id, FitSettings())
+            enqueue(database, sweep_id, FitSettings())
     record = SweepRecord(sweep_id, device, provenance, band=sweep.band, **facts)
     return AddedSweep(record, True, warnings)
 
 
-def add_conditions(connection: Connection, sweep_id: int, conditions: Conditions) -> None:
+def add_conditions(database: Database, sweep_id: int, conditions: Conditions) -> None:
     for name, given in conditions.items():
         value, unit = (None, "") if isinstance(given, str) else (given.value, given.unit)
         row = {"name": name, "value": value, "unit": unit, "text": format_condition(given)}
-        connection.execute(insert(ConditionRow), {"sweep_id": sweep_id, **row})
+        add_rows(database, ConditionRow, [{"sweep_id": sweep_id, **row}])
 
 
-def _already_stored(
-    database: Database, connection: Connection, sweep_id: int, device: Device, owner: str
-) -> AddedSweep:
+def _already_stored(database: Database, device: Device, sweep_id: int, owner: str) -> AddedSweep:
     """A second import may fill gaps in the record, but must not undo a correction to it."""
-    warnings: tuple[str, ...] = ()
-    if owner == device.name:
-        try:
-            warnings = register_device(connection, device)[2]
-        except DatabaseError as clash:
-            warnings = (f"the sweep is stored already and stays as it is: {clash}",)
+    try:
+        warnings = register_device(database, device)[2] if owner == device.name else ()
+    except DatabaseError as clash:
+        text = f"the sweep is stored already and stays as it is: {clash}"
+        warnings = (Notice("stored-already", text),)
     return AddedSweep(sweep_record(database, sweep_id), False, warnings)
 
 
@@ -162,23 +156,22 @@ def find_sweeps(
         raise InputError(f"there is no status {status!r}: choose from {', '.join(STATUSES)}")
     time = func.coalesce(SweepRow.measured_at, SweepRow.stored_at)
     where: list[ColumnElement[bool]] = []
-    with database.read() as session:
-        if dut is not None:
-            where.append(SweepRow.device_id == device_id(database, dut))
-        if family is not None:
-            members = select(DeviceRow.id).where(DeviceRow.family_id == family_id(database, family))
-            where.append(SweepRow.device_id.in_(members.correlate(None)))
-        if since is not None:
-            where.append(time >= since)
-        if until is not None:
-            where.append(time <= until)
-        if operator is not None:
-            where.append(SweepRow.operator == operator)
-        if status is not None:
-            where.append(SweepRow.status == status)
-        elif not withdrawn:
-            where.append(SweepRow.withdrawn_at.is_(None))
-        return _records(session.connection(), where)
+    if dut is not None:
+        where.append(SweepRow.device_id == device_id(database, dut))
+    if family is not None:
+        members = select(DeviceRow.id).where(DeviceRow.family_id == family_id(database, family))
+        where.append(SweepRow.device_id.in_(members.correlate(None)))
+    if since is not None:
+        where.append(time >= since)
+    if until is not None:
+        where.append(time <= until)
+    if operator is not None:
+        where.append(SweepRow.operator == operator)
+    if status is not None:
+        where.append(SweepRow.status == status)
+    elif not withdrawn:
+        where.append(SweepRow.withdrawn_at.is_(None))
+    return _records(database, where)
 
 
 def stored_bands(database: Database, first: int, last: int) -> dict[int, list[StoredBand]]:
@@ -186,24 +179,27 @@ def stored_bands(database: Database, first: int, last: int) -> dict[int, list[St
     row, found = BandRow, defaultdict(list)
     query = select(row.sweep_id, row.port, row.resonance, row.return_loss_db, row.low, row.high)
     query = query.where(row.sweep_id.between(first, last)).order_by(row.port, row.band)
-    with database.read() as session:
-        for key, port, resonance, loss, low, high in session.connection().execute(query):
-            found[key].append(StoredBand(port, resonance, loss, low, high))
+    for key, *band in rows(database, query):
+        found[key].append(StoredBand(*band))
     return found
+
+
+def stored_sources(database: Database) -> Sequence[Any]:
+    """The source, checksum, device and family of every sweep, withdrawn ones included."""
+    query = select(SweepRow.source, SweepRow.digest, DeviceRow.name, FamilyRow.name)
+    query = query.join_from(SweepRow, DeviceRow).outerjoin(FamilyRow)
+    return rows(database, query.order_by(SweepRow.id))
 
 
 def count_sweeps(database: Database) -> int:
     """All of them, withdrawn or not."""
-    with database.read() as session:
-        return session.execute(select(func.count(SweepRow.id))).scalar_one()
+    return int(scalar(database, select(func.count(SweepRow.id))))
 
 
 def sweep_record(database: Database, sweep_id: int) -> SweepRecord:
     """One sweep by its number, withdrawn or not."""
-    with database.read() as session:
-        if 0 < sweep_id <= MAX_ID:
-            for record in _records(session.connection(), [SweepRow.id == sweep_id]):
-                return record
+    if 0 < sweep_id <= MAX_ID and (found := _records(database, [SweepRow.id == sweep_id])):
+        return found[0]
     raise _no_sweep(database, sweep_id)
 
 
@@ -256,31 +252,28 @@ def load_raw_sweep(database: Database, sweep_id: int) -> Sweep | None:
 
 
 def _load(database: Database, sweep_id: int, *, raw: bool) -> Sweep | None:
-    from db.arrays import digest_of, unpack_sweep
+    from db.arrays import STORED_DATA, is_intact, unpack_sweep
 
-    data = SweepDataRow
-    query = select(DIGEST, data.ports, data.z0, data.frequency, data.s, SweepRow.has_phase)
-    query = query.join_from(SweepRow, data).where(SweepRow.id == sweep_id, data.raw == raw)
-    with database.read() as session:
-        row: Any = session.connection().execute(query).first() if 0 < sweep_id <= MAX_ID else None
-    if row is not None and digest_of(*row[1:]) != row[0]:
-        detail = f"the {'raw ' * raw}data of sweep {sweep_id} are not those that were stored"
-        raise Damaged(database.location, detail)
-    return None if row is None else unpack_sweep(*row[1:])
+    if not (found := 0 < sweep_id <= MAX_ID and rows(database, STORED_DATA, key=sweep_id, raw=raw)):
+        return None
+    if not is_intact(*found[0]):
+        what = f"the {'raw data' if raw else 'data'} of sweep {sweep_id}"
+        raise Damaged(database.location, f"{what} are not those that were stored")
+    return unpack_sweep(*found[0][1:])
 
 
 def _no_sweep(database: Database, sweep_id: int) -> DatabaseError:
     return DatabaseError(f"there is no sweep {sweep_id} in {database.name}; see `antlab list`")
 
 
-def _records(connection: Connection, where: list[ColumnElement[bool]]) -> list[SweepRecord]:
+def _records(database: Database, where: list[ColumnElement[bool]]) -> list[SweepRecord]:
     owners = DeviceRow.id.in_(select(SweepRow.device_id).where(*where)) if where else true()
-    devices = load_devices(connection, owners)
     conditions: dict[int, dict[str, Parameter | str]] = defaultdict(dict)
-    for key, name, value, unit, text in connection.execute(_CONDITIONS.where(*where)):
-        conditions[key][name] = text if value is None else Parameter(value, unit)
-    rows = connection.execute(_RECORDS.where(*where)).all()
-    return [_record(devices, *row, conditions[row[0]]) for row in rows]
+    with database.read():
+        devices, found = load_devices(database, owners), rows(database, _RECORDS.where(*where))
+        for key, name, value, unit, text in rows(database, _CONDITIONS.where(*where)):
+            conditions[key][name] = text if value is None else Parameter(value, unit)
+    return [_record(devices, *row, conditions[row[0]]) for row in found]
 
 
 def _record(devices: dict[int, Device], *row: Any) -> SweepRecord:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from models.errors import InputError
 from models.quantities import format_band, format_count, format_quantity, parse_band, parse_delay
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 if TYPE_CHECKING:
     import skrf
@@ -63,8 +65,11 @@ class FitSettings:
 
     def __post_init__(self) -> None:
         given: dict[str, object] = vars(self)
-        if self.band is not None and any(isinstance(edge, str) for edge in self.band):
-            object.__setattr__(self, "band", parse_band(self.band))
+        if self.band is not None:
+            text = any(isinstance(edge, str) for edge in self.band)
+            object.__setattr__(self, "band", parse_band(self.band) if text else tuple(self.band))
+        if self.starting_poles is not None:
+            object.__setattr__(self, "starting_poles", tuple(map(complex, self.starting_poles)))
         if isinstance(delay := given["delay"], str) and delay != "auto":
             object.__setattr__(self, "delay", parse_delay(delay))
         if self.method not in get_args(Method):
@@ -94,6 +99,14 @@ class FitSettings:
     def goal(self) -> float:
         """The tolerance, or its default."""
         return self.tolerance or (AFS_TOLERANCE if self.method == "afs" else DEFAULT_TOLERANCE)
+
+
+def settings_from(arguments: Mapping[str, Any]) -> FitSettings:
+    """From those arguments of a public function that are named as its fields are."""
+    given = {f.name: arguments[f.name] for f in fields(FitSettings) if f.name in arguments}
+    if given.get("band") is not None:
+        given["band"] = parse_band(given["band"])
+    return FitSettings(**given)
 
 
 def is_automatic(settings: FitSettings) -> bool:
@@ -145,14 +158,11 @@ class Fit(Summarised):
     def _headline(self) -> str:
         from models.sweep import format_swept
 
-        notes = ["POOR"] * self.poor + [format_count(len(self.warnings), "warning")] * bool(
-            self.warnings
-        )
-        return ", ".join(
-            [f"order {self.order}, RMS {self.rms:.2g}", format_swept(self.model), *notes]
-        )
+        text = f"order {self.order}, RMS {self.rms:.2g}, {format_swept(self.model)}"
+        text += ", POOR" if self.poor else ""
+        return f"{text}, {format_count(len(self.warnings), 'warning')}" if self.warnings else text
 
-    def _table(self) -> Rows:
+    def _table(self) -> Table | None:
         rows = [
             (
                 format_quantity(b.resonance, "Hz"),
@@ -161,7 +171,7 @@ class Fit(Summarised):
             )
             for b in self.bands
         ]
-        return [("Resonance", "Return loss", "VSWR under 5"), *rows] if rows else ()
+        return Table(("Resonance", "Return loss", "VSWR under 5"), rows) if rows else None
 
     def response(self, frequency: ArrayLike) -> ComplexArray:
         """The model's S at frequencies in hertz: (points, ports, ports)."""

@@ -13,12 +13,13 @@ from models.errors import InputError
 from models.geometry import Geometry, check_parameter_name, geometry_to_dict
 from models.quantities import format_band
 from models.summary import Summarised
+from models.version import VERSION
 
 if TYPE_CHECKING:
     from models.circuits.circuit import Circuit
     from models.circuits.own import FittedValue
     from models.fit import Fit
-    from models.ladders.ladder import LadderFit
+    from models.ladders.ladder import Ladder
 
 CalibrationState: TypeAlias = Literal["corrected", "interpolated", "unknown", "uncorrected"]
 Origin: TypeAlias = Literal["measured", "simulated", "unknown"]
@@ -79,17 +80,10 @@ class Provenance:
             raise InputError(f"the origin is one of {', '.join(ORIGINS)}")
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "source": self.source,
-            "instrument": self.instrument,
+        return vars(self) | {
             "settings": dict(self.settings),
-            "calibration_state": self.calibration_state,
-            "calibration_id": self.calibration_id,
             "measured_at": format_time(self.measured_at),
-            "operator": self.operator,
-            "note": self.note,
             "comments": list(self.comments),
-            "origin": self.origin,
             "conditions": conditions_to_dict(self.conditions),
         }
 
@@ -223,28 +217,39 @@ class OwnRecord:
 
 
 @dataclass(frozen=True, eq=False)
-class FitRecord:
-    """A stored fit.
+class FitResult:
+    """All that fitting a sweep gives, as it is made, stored and loaded.
 
-    fit: the rational model. circuits: its forms, "foster" and "positive", where it has them.
-    version: of the antlab that made it.
-    comparison: made to compare devices at like settings. It is never the sweep's current fit,
-        and has no "positive" circuit.
-    ladders: what the search for a ladder found; None if there was none.
-    ladder_fit: the model, errors and warnings of the ladder that it chose.
-    own: the user's own circuit, if the fit was made with one; or a two-port's plain circuit.
+    fit: the rational model. circuits: those of its forms, "foster" and "positive", made so far.
+    ladder, ladder_fit: the one to use, and its own model, errors and warnings.
+    trade_off: the best ladder of each size that beats all smaller ones, smallest first.
+    ladder_tolerance: the RMS error that the search was held to; None if there was no search.
+    why_no_ladder: a sentence, if it found no ladder, or no plain circuit of a two-port.
+    own, own_fit, values: the user's own circuit or a two-port's plain one, its model, errors and
+        warnings, and each value with its interval.
+    text: the user's netlist as written.
+    sizes: the plain circuit's trade-off: parts, RMS error, and whether every check was passed.
+    family_circuit_id: the number of the family's kept circuit, if that was tried first.
+    on_family_circuit: the parts are the family's, and only their values were fitted.
+    version: of the antlab that made it. id: its number, once it is stored.
     """
 
-    id: int
-    sweep_id: int
     fit: Fit
-    circuits: Mapping[str, Circuit]
-    version: str
-    created_at: datetime
-    comparison: bool = False
-    ladders: LadderFit | None = None
+    circuits: Mapping[str, Circuit] = field(default_factory=dict)
+    ladder: Ladder | None = None
     ladder_fit: Fit | None = None
-    own: OwnRecord | None = None
+    trade_off: tuple[Ladder, ...] = ()
+    ladder_tolerance: float | None = None
+    why_no_ladder: str = ""
+    own: Circuit | None = None
+    own_fit: Fit | None = None
+    values: tuple[FittedValue, ...] = ()
+    text: str = ""
+    sizes: tuple[tuple[int, float, bool], ...] = ()
+    family_circuit_id: int | None = None
+    on_family_circuit: bool = False
+    version: str = VERSION
+    id: int | None = None
 
 
 @dataclass(frozen=True)

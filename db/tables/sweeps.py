@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, func
+from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
 from db.tables.base import Base
@@ -62,9 +62,6 @@ class SweepDataRow(Base):
     frequency: Mapped[bytes]
     s: Mapped[bytes]
     digest: Mapped[str | None]
-
-
-DIGEST = func.coalesce(SweepDataRow.digest, SweepRow.digest)  # of a row of `sweep_data`
 
 
 class BandRow(Base):

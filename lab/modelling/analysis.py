@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lab.files import PathLike, refuse_to_replace, write_file
+from lab.formats.csv_table import csv_of_columns
 from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import gnucap_path, is_subcircuit_name, write_netlist
 from lab.modelling.circuits import FittedCircuit, circuit_of
@@ -29,17 +30,16 @@ from models.circuits.foster import foster_of
 from models.circuits.own import OwnCircuit
 from models.circuits.power import Power, accepted_power
 from models.errors import FitError
-from models.fit import Fit, FitSettings, Method
+from models.fit import Fit, Method, settings_from
 from models.fitting.delay import line_warnings
 from models.quantities import (
     BandLike,
     format_count,
-    parse_band,
-    parse_delay,
     parse_vswr,
 )
 from models.summary import Rows, Summarised
 from models.sweep import Sweep, format_swept, on_reference
+from models.table import Table
 from models.two_ports.figures import PartFigures, part_figures
 
 if TYPE_CHECKING:
@@ -90,6 +90,10 @@ class SweepAnalysis(Summarised):
         return part_figures(self.sweep.without(self.excluded), self.bands_by_port, self.at)
 
     @property
+    def _is_antenna(self) -> bool:
+        return self.part is None or self.part.kind == "antennas"
+
+    @property
     def bands(self) -> tuple[Band, ...]:
         """Of the data, at port 1."""
         return self.figures[1].bands
@@ -126,9 +130,7 @@ class SweepAnalysis(Summarised):
         if power is None:
             return []
         grid = power.frequency
-        resonances = [band.resonance for band in self.figures[1].bands] or [
-            self.best_match.resonance
-        ]
+        resonances = [dip.resonance for dip in self.figures[1].bands or [self.best_match]]
         return [
             {
                 "frequency": f,
@@ -173,27 +175,20 @@ class SweepAnalysis(Summarised):
         power = self.power
         if power is None:
             raise FitError("radiated power needs a fitted one-port that has a Foster circuit")
-        columns = {
-            "frequency": power.frequency,
-            "total": power.total,
-            "normalised": power.normalised,
-        }
-        columns |= power.by_resistor
-        rows = np.column_stack(list(columns.values())).tolist()
-        lines = [",".join(columns), *(",".join(map(repr, row)) for row in rows)]
-        return write_file(path, "\n".join(lines) + "\n")
+        columns = {name: getattr(power, name) for name in ("frequency", "total", "normalised")}
+        return write_file(path, csv_of_columns({**columns, **power.by_resistor}))
 
     def _headline(self) -> str:
         bands = format_count(sum(map(len, self.bands_by_port.values())), "band")
-        if self.part and self.part.kind != "antennas":
+        if self.part and not self._is_antenna:
             bands = self.part.lines[0].removesuffix(".")
         return f"{bands}; {self.fitted._headline() if self.fitted else 'no circuit'}"
 
-    def _table(self) -> Rows:
-        if self.part and self.part.kind != "antennas":
-            return self.fitted._table() if self.fitted else ()
+    def _table(self) -> Table | Rows | None:
+        if not self._is_antenna:
+            return self.fitted._table() if self.fitted else None
         headings, rows = self.figures[1].resonance_table()
-        return [headings, *rows, *self.figures[1].marker_table()[1]]
+        return Table(headings, [*rows, *self.figures[1].marker_table()[1]], left=0)
 
     def _repr_html_(self) -> str:
         from lab.drawing.figures import figure_svg
@@ -255,17 +250,7 @@ def fit_circuit(
     from lab.formats.sweeps.datasets import UNDRIVEN
     from lab.formats.sweeps.reading import NO_PHASE, read_source
 
-    settings = FitSettings(
-        method,
-        order,
-        tolerance,
-        None if band is None else parse_band(band),
-        "auto" if delay == "auto" else parse_delay(delay) if isinstance(delay, str) else delay,
-        None if starting_poles is None else tuple(map(complex, starting_poles)),
-        iterations,
-        keep_bad_samples,
-        elements,
-    )
+    settings = settings_from(locals())
     vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture, gate)
     file = move_plane(read_source(source, reading), plane)
     file = replace(file, sweep=on_reference(file.sweep, z0))
@@ -304,7 +289,7 @@ def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
     lines = [
         f"{what}, valid from {format_swept(fit.model)}.",
         f"RMS error in {measure} on {fit.model.z0:g} ohm: {fit.rms:.2g}."
-        + " THE FIT IS POOR." * fit.poor,
+        + (" THE FIT IS POOR." if fit.poor else ""),
         *(f"Caveat: {error.caveat}." for error in fitted.band_errors if error.caveat),
         *(f"Note: {text}." for text in line_warnings(fit.warnings)),
         reference_plane(fit, plane),

@@ -4,20 +4,13 @@ from __future__ import annotations
 
 import shlex
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from lab.modelling.circuit_tables import own_table
 from lab.modelling.own import CircuitLike, chosen_circuit
-from lab.modelling.summaries import circuit_to_dict, own_table
-from lab.worker.fit_task import (
-    Progress,
-    family_warnings,
-    fit_own,
-    ladder_fit,
-    no_ladder_warnings,
-    search_ladders,
-    search_two_port,
-)
+from lab.worker.fit_task import Progress, own_result, rational_result, with_ladder, with_search
+from lab.worker.fit_warnings import chosen_fit, family_warnings, no_ladder_warnings
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
 from models.antenna.one_part import as_measured
@@ -26,13 +19,14 @@ from models.circuits.own import FittedValue, OwnCircuit
 from models.errors import FitError, InputError
 from models.families.circuit.family_ladder import Valued
 from models.fit import Fit, FitSettings, Form, is_automatic
-from models.fitting.delay import line_warnings
-from models.ladders.ladder import Ladder, LadderFit, parts_of, pick
+from models.ladders.ladder import Ladder, parts_of, pick
 from models.ladders.resonators import Resonator, resonators
+from models.notices import Notice
 from models.quantities import format_count
-from models.records import FitRecord, OwnRecord, SweepRecord
+from models.records import FitResult, SweepRecord
 from models.summary import Rows, Summarised
 from models.sweep import Sweep
+from models.table import Table
 
 if TYPE_CHECKING:
     from db.database import Database
@@ -40,8 +34,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedCircuit(Summarised):
-    """fit: the circuit's model, errors and warnings.
+    """One circuit of a fit's result, with the data that it stands for.
 
+    fit: the circuit's model, errors and warnings.
     rational: the rational fit. It is `fit` too, unless the circuit is a ladder or a user's.
     data: the points that both stand for.
     ladder: the circuit arm by arm, with uncertainties, if it is a ladder.
@@ -90,7 +85,13 @@ class FittedCircuit(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """The circuit; a ladder or a user's also with its errors, and the trade-off of ladders."""
-        document = circuit_to_dict(self.circuit)
+        elements = [
+            {"name": e.name, "nodes": list(e.nodes), "value": e.value, "unit": e.unit}
+            | ({"impedance": e.impedance} if e.impedance else {})
+            for e in self.circuit.elements
+        ]
+        document = {name: getattr(self.circuit, name) for name in ("topology", "positive", "error")}
+        document["elements"] = elements
         if self.values:
             document["values"] = [value.to_dict() for value in self.values]
         elif self.ladder:
@@ -117,11 +118,38 @@ class FittedCircuit(Summarised):
         kind = f"{self.circuit.topology} circuit" if self.values else self.circuit.topology
         return f"{kind} of {size}, RMS error {self.fit.rms:.2g}"
 
-    def _table(self) -> Rows:
-        if not self.values:
-            return self.circuit._table()
-        headings, rows = own_table(self.circuit, self.values)
-        return [headings, *rows]
+    def _table(self) -> Table | Rows:
+        return own_table(self.circuit, self.values) if self.values else self.circuit._table()
+
+
+def circuit_in(result: FitResult, sweep: Sweep, form: Form | None = None) -> FittedCircuit:
+    """By default the user's own or the plain circuit, or else the ladder, or else `positive`.
+
+    `ladder` is the best one that was found, even if it does not hold.
+    """
+    rational, reason = result.fit, result.why_no_ladder
+    data = sweep if rational.model.ports == sweep.ports else as_measured(sweep)
+    data = data.within(rational.model.band).without(rational.excluded)
+    if form == "ladder" and result.ladder is None:
+        if (best := pick(result.trade_off)) is None:
+            raise FitError(f"{reason}; use --circuit positive")
+        note = Notice("best-ladder", f"{reason}; this is the best that was found")
+        result = with_ladder(result, best, sweep, rational.settings.elements, note)
+    if form is not None:
+        result = replace(result, own=None, own_fit=None)
+    plain = form in (None, "ladder")
+    view = partial(FittedCircuit, rational=rational, data=data, fit_id=result.id)
+    view = partial(view, trade_off=result.trade_off if plain else ())
+    if result.own:
+        own = view(result.own, chosen_fit(result), values=result.values)
+        return replace(own, text=result.text, sizes=result.sizes)
+    if result.ladder and plain:
+        return view(result.ladder.circuit, chosen_fit(result), ladder=result.ladder)
+    if (circuit := result.circuits.get(form or "positive")) is None:
+        from models.circuits.synthesis import synthesise
+
+        circuit = synthesise(rational.model, form or "positive", rational.tolerance)
+    return view(circuit, rational, why_no_ladder=reason if plain else "")
 
 
 def circuit_of(
@@ -137,21 +165,15 @@ def circuit_of(
     Without `form` a one-port gets a ladder and a two-port a plain circuit, unless the settings name
     a method or an order or none holds. The circuit is then the `positive` one.
     """
-    from models.fitting.fitter import fit_sweep
-
     settings = settings or (fit.settings if fit else FitSettings())
     form = chosen_circuit(form, sweep.ports)
     if isinstance(form, OwnCircuit):
-        own, fit, rational, ladders = fit_own(sweep, form, settings, progress)
-        found = FittedCircuit(own.circuit, fit, rational or fit, _data(sweep, fit), None, ladders)
-        return replace(found, values=own.values, text=form.text)
-    wanted = _wants_search(form, settings, sweep)
-    fit = fit or fit_sweep(sweep, settings)
-    if wanted and fit.model.ports == 2:
-        reason, plain = search_two_port(sweep, fit, settings.elements, progress)
-        return _with_values(plain, sweep, fit) if plain else _choose(sweep, form, fit, reason, None)
-    sought = search_ladders(sweep, fit, settings.elements, progress) if wanted else (None, None)
-    return _choose(sweep, form, fit, *sought)
+        return circuit_in(own_result(sweep, form, settings, progress), sweep)
+    search = _wants_search(form, settings, sweep)
+    result = FitResult(fit) if fit else rational_result(sweep, settings)
+    if search:
+        result = with_search(result, sweep, settings.elements, progress)
+    return circuit_in(result, sweep, form)
 
 
 def stored_circuit(
@@ -173,80 +195,75 @@ def stored_circuit(
     form = chosen_circuit(form, sweep.ports)
     if isinstance(form, OwnCircuit):
         return circuit_of(sweep, form, settings)
-    wanted = _wants_search(form, settings, sweep)
-    if settings == FitSettings() or (wanted and _only_sizes(settings)):
+    search = _wants_search(form, settings, sweep)
+    if settings == FitSettings():
         current = ensure_fit(database, sweep_id)
+        found = recorded_circuit(current, sweep, form) or searched_again(current, sweep, form)
+        record = sweep_record(database, sweep_id)
+        return with_family_note(database, record, current, found) if search else found
+    if search and _only_sizes(settings):
+        current = ensure_fit(database, sweep_id)
+        picked = recorded_circuit(current, sweep, form, settings.elements, settings.tolerance)
         # A tolerance alone means the whole sweep, even if the current fit is of a band.
-        usable = settings.elements or not settings.tolerance or _only_sizes(current.fit.settings)
-        size = settings.elements, settings.tolerance
-        if usable and (found := recorded_circuit(current, sweep, form, *size)):
-            if settings != FitSettings() or not wanted:
-                return found
-            return with_family_note(database, sweep_record(database, sweep_id), current, found)
-        if settings == FitSettings():  # the ladder that was asked for was never sought
-            return replace(circuit_of(sweep, form, fit=current.fit), fit_id=current.id)
-    stored = ensure_fit(database, sweep_id, settings, ladders=wanted)
-    if wanted and stored.own and not stored.own.text:
-        return _with_values(stored.own, sweep, stored.fit, stored.id)
-    found_ladders = (stored.ladders, stored.ladder_fit) if wanted else (None, None)
-    return _choose(sweep, form, stored.fit, *found_ladders, stored)
+        if picked and (settings.elements or _only_sizes(current.fit.settings)):
+            return picked
+    result = ensure_fit(database, sweep_id, settings, search=search)
+    if result.text:  # a refit with these settings stored the user's circuit, which is not asked for
+        result = replace(result, own=None, own_fit=None)
+    return circuit_in(result, sweep, form if search else form or "positive")
 
 
 def recorded_circuit(
-    stored: FitRecord,
+    stored: FitResult,
     sweep: Sweep,
     form: Form | None = None,
     elements: int | None = None,
     tolerance: float | None = None,
 ) -> FittedCircuit | None:
     """From what is stored, with no search; None if the ladder that is asked for is not there."""
-    fit, ladders, own = stored.fit, stored.ladders, stored.ladder_fit
-    if stored.own and not (form or elements or tolerance):
-        return _with_values(stored.own, sweep, fit, stored.id)
+    fit, searched = stored.fit, stored.ladder_tolerance is not None
     if not _wants_search(form, FitSettings(elements=elements), sweep):
-        return _choose(sweep, form, fit, None, None, stored)
+        return circuit_in(stored, sweep, form)
     if elements or tolerance:
-        limit = fit.settings.elements  # of the stored search
-        if (
-            ladders is None
-            or fit.model.ports > 1
-            or ladders.on_family_circuit
-            or (limit and elements and elements > limit)
-        ):
+        ladder = pick(stored.trade_off, elements=elements, tolerance=tolerance)
+        beyond = elements and elements > (fit.settings.elements or elements)  # the stored search
+        if ladder is None or beyond or stored.on_family_circuit:
             return None
-        ladder = pick(ladders.trade_off, elements=elements, tolerance=tolerance)
-        if ladder is None:
-            return None
-        ladders = replace(ladders, ladder=ladder, tolerance=tolerance or ladders.tolerance)
-        settings = replace(
-            fit.settings, elements=elements, tolerance=tolerance or fit.settings.tolerance
-        )
-        own = ladder_fit(ladder, sweep, settings, ladders.tolerance)
-    elif ladders is None and form == "ladder":
+        if tolerance:
+            fit = replace(fit, settings=replace(fit.settings, tolerance=tolerance))
+            stored = replace(stored, fit=fit, ladder_tolerance=tolerance)
+        return circuit_in(with_ladder(stored, ladder, sweep, elements), sweep, "ladder")
+    if not searched and form == "ladder":
         return None
-    elif ladders is None and is_automatic(fit.settings):
+    if not searched and is_automatic(fit.settings):
         kind = "ladder" if fit.model.ports == 1 else "such circuit"
-        reason = f"antlab {stored.version} stored this fit with no {kind}; `antlab refit` makes one"
-        ladders = LadderFit(None, (), fit.tolerance, reason)
-    return _choose(sweep, form, fit, ladders, own, stored)
+        cause = f"antlab {stored.version} stored this fit with no {kind}"
+        stored = replace(stored, why_no_ladder=Notice("old-fit", cause, "`antlab refit` makes one"))
+    return circuit_in(stored, sweep, form)
+
+
+def searched_again(
+    stored: FitResult, sweep: Sweep, form: Form | None, elements: int | None = None
+) -> FittedCircuit:
+    """By a search from the stored rational model, whose result is not stored."""
+    result = with_search(FitResult(stored.fit, id=stored.id), sweep, elements)
+    return circuit_in(result, sweep, form)
 
 
 def with_family_note(
-    database: Database, record: SweepRecord, stored: FitRecord, fitted: FittedCircuit
+    database: Database, record: SweepRecord, stored: FitResult, fitted: FittedCircuit
 ) -> FittedCircuit:
     """With a warning if the device's family has a circuit, and this one has other parts."""
     from lab.worker.running import circuit_to_try
 
-    kept, ladders = circuit_to_try(database, record, stored.fit.settings), stored.ladders
+    kept = circuit_to_try(database, record, stored.fit.settings)
     if kept is None or _has_parts(fitted, kept.family.ladder):
         return fitted
     notes = family_warnings(stored)
-    if ladders is None or ladders.family_circuit != kept.id:
-        family = shlex.quote(record.device.family or "")
-        notes = (
-            "this circuit was not fitted as the family's, so its parts are not those that `trends` "
-            f"names; `antlab refit --family {family}` brings it over",
-        )
+    if stored.family_circuit_id != kept.id:
+        cause = "this circuit was not fitted as the family's, so its parts are not the family's"
+        remedy = f"`antlab refit --family {shlex.quote(record.device.family or '')}` brings it over"
+        notes = (Notice("not-family-circuit", cause, remedy),)
     return replace(fitted, fit=replace(fitted.fit, warnings=(*fitted.fit.warnings, *notes)))
 
 
@@ -254,26 +271,6 @@ def _has_parts(fitted: FittedCircuit, shared: Valued) -> bool:
     if isinstance(shared, Ladder):
         return bool(fitted.ladder and parts_of(fitted.ladder) == parts_of(shared))
     return fitted.text == shared.own.text
-
-
-def _data(sweep: Sweep, fit: Fit) -> Sweep:
-    data = sweep if fit.model.ports == sweep.ports else as_measured(sweep)
-    return data.within(fit.model.band).without(fit.excluded)
-
-
-def _with_values(
-    own: OwnRecord, sweep: Sweep, rational: Fit, key: int | None = None
-) -> FittedCircuit:
-    from models.netlists.poles import model_of
-
-    data = _data(sweep, rational)
-    model = model_of(own.circuit, data.frequency, rational.model.band)
-    fit = replace(rational, model=model, order=model.order, admittance_rms=None, poor=own.poor)
-    fit = replace(fit, rms=own.rms, max_error=own.max_error, warnings=own.warnings)
-    if own.sizes and own.sizes[-1][2]:  # it holds, so this is within what it was held to
-        fit = replace(fit, tolerance=max(fit.tolerance, own.rms))
-    found = FittedCircuit(own.circuit, fit, rational, data, fit_id=key)
-    return replace(found, values=own.values, text=own.text, sizes=own.sizes)
 
 
 def _only_sizes(settings: FitSettings) -> bool:
@@ -290,32 +287,3 @@ def _wants_search(form: Form | None, settings: FitSettings, sweep: Sweep) -> boo
             f"a ladder has one port and the sweep has {ports}; fit or import takes one with --port"
         )
     return form == "ladder" or (form is None and ports <= 2 and is_automatic(settings))
-
-
-def _choose(
-    sweep: Sweep,
-    form: Form | None,
-    fit: Fit,
-    ladders: LadderFit | None,
-    own: Fit | None,
-    stored: FitRecord | None = None,
-) -> FittedCircuit:
-    """The ladder that `ladders` chose, whose fit is `own`; or else the rational model's circuit."""
-    data, key = _data(sweep, fit), stored.id if stored else None
-    trade_off, reason = (ladders.trade_off, ladders.reason or "") if ladders else ((), "")
-    ladder = ladders.ladder if ladders else None
-    if form == "ladder" and ladder is None:
-        if ladders is None or (ladder := pick(trade_off)) is None:
-            raise FitError(f"{reason}; use --circuit positive")
-        own = ladder_fit(ladder, sweep, fit.settings, ladders.tolerance)
-        own = replace(own, warnings=(f"{reason}; this is the best that was found", *own.warnings))
-    if ladder and own:
-        own = replace(own, warnings=(*line_warnings(fit.warnings), *own.warnings))
-        return FittedCircuit(ladder.circuit, own, fit, data, ladder, trade_off, fit_id=key)
-    form = form or "positive"
-    circuit = stored.circuits.get(form) if stored else None
-    if circuit is None:
-        from models.circuits.synthesis import synthesise
-
-        circuit = synthesise(fit.model, form, fit.tolerance)
-    return FittedCircuit(circuit, fit, fit, data, None, trade_off, reason, key)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 from lab.formats.sweeps.reading import Source, read_source
 from lab.formats.sweeps.sweep_file import ReadOptions
-from models.fit import Fit, FitSettings, Method
+from models.fit import Fit, Method, settings_from
 from models.fitting.fitter import fit_sweep
-from models.quantities import BandLike, parse_band
+from models.quantities import BandLike
 
 
 def fit(
@@ -32,12 +31,7 @@ def fit(
     `"800-960MHz"`. `reading` says what a file leaves open, or which port to take. The result has
     `order`, `rms`, `bands`, `warnings`, `excluded`, `model` and `to_network()`.
     """
-    poles = None if starting_poles is None else tuple(map(complex, starting_poles))
-    edges = None if band is None else parse_band(band)
-    line = cast("float | None", delay)  # FitSettings reads text
-    settings = FitSettings(
-        method, order, tolerance, edges, line, poles, iterations, keep_bad_samples
-    )
+    settings = settings_from(locals())
     file = read_source(source, reading)
     result = fit_sweep(file.sweep, settings)
     return replace(result, warnings=(*file.warnings, *result.warnings))

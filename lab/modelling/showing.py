@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
 from db.database import Database
 from db.fits import latest_fit
+from db.presence import worker_is_running
 from db.sweeps import latest_sweep, load_sweep
 from lab.modelling.analysis import SweepAnalysis
-from lab.modelling.circuits import FittedCircuit, circuit_of, recorded_circuit, with_family_note
+from lab.modelling.circuits import FittedCircuit, recorded_circuit, searched_again, with_family_note
 from lab.plane import Plane
 from models.antenna.bands import DEFAULT_VSWR, Band
 from models.antenna.figures import Frequencies, as_frequencies
@@ -19,18 +21,12 @@ from models.antenna.impedance import marker
 from models.antenna.one_part import MIRRORED
 from models.errors import FitError
 from models.fit import Fit, Form
+from models.notices import Notice
 from models.quantities import parse_vswr
-from models.records import FitRecord, SweepRecord
+from models.records import FitResult, SweepRecord
 from models.screening import Screened, screen
 from models.summary import Summarised
 from models.sweep import Sweep, on_reference
-
-_WITHOUT_MODEL = {
-    "pending": "the sweep has no model yet; run `antlab worker --once`",
-    "failed": "the sweep could not be fitted ({reason}); `antlab refit` tries again",
-    "magnitude-only": "the sweep holds magnitude only, and a circuit needs phase",
-    "withdrawn": "the sweep is withdrawn ({reason})",
-}
 
 
 class Analysis(SweepAnalysis):
@@ -106,7 +102,6 @@ def show(
     """
     record = latest_sweep(database, dut, sweep_id)
     sweep, stored = load_sweep(database, record.id), latest_fit(database, record.id)
-    state = _WITHOUT_MODEL.get(record.status, "").format(reason=record.reason or "no reason given")
     screened = screen(
         sweep, keep_bad_samples or bool(stored and stored.fit.settings.keep_bad_samples)
     )
@@ -121,55 +116,74 @@ def show(
     for frequency in bare.at:  # refuses one outside the sweep
         marker(sweep, frequency)
 
-    def view(shown: FittedCircuit | None, default: FittedCircuit | None) -> DeviceView:
-        return DeviceView(record, Analysis(**vars(with_circuit(shown))), with_circuit(default))
-
     def with_circuit(fitted: FittedCircuit | None) -> SweepAnalysis:
         fit = fitted.fit if fitted else stored.fit if stored else None
-        warnings = (state, *_screening_warnings(screened, fit), *(fit.warnings if fit else ()))
-        warnings += (MIRRORED,) * (MIRRORED in record.provenance.comments)
-        return replace(bare, fitted=fitted, warnings=tuple(dict.fromkeys(filter(None, warnings))))
+        warnings = *said, *_screening_warnings(screened, fit), *(fit.warnings if fit else ())
+        return replace(bare, fitted=fitted, warnings=tuple(dict.fromkeys(warnings)))
 
-    if stored is None:
-        return view(None, None)
-    default = None
-    ladder = stored.ladders and stored.ladders.ladder
-    if elements or stored.own or ladder or "positive" in stored.circuits:
-        default = _stored(stored, sweep, "ladder" if form == "ladder" else None, elements)
-        if not elements:
-            default = with_family_note(database, record, stored, default)
-    if form is None and default and default.values:
-        return view(default, default)
-    if form is None and "foster" in stored.circuits:
-        shown: FittedCircuit | None = _stored(stored, sweep, "foster")
-    elif form is None:
-        shown = _stored(stored, sweep, "positive") if stored.circuits else default
-    else:
-        shown = default if default and form == "ladder" else _stored(stored, sweep, form, elements)
-    return view(shown, default or shown)
+    said, shown, default = list(_record_warnings(database, record)), None, None
+    if stored:
+        shown, default = _circuits(stored, sweep, form, elements)
+        if default and not elements:
+            noted = with_family_note(database, record, stored, default)
+            shown, default = noted if shown is default else shown, noted
+    return DeviceView(record, Analysis(**vars(with_circuit(shown))), with_circuit(default or shown))
 
 
-def _stored(
-    stored: FitRecord, sweep: Sweep, form: Form | None, elements: int | None = None
-) -> FittedCircuit:
-    found = recorded_circuit(stored, sweep, form, elements)
-    if found is None and (
-        sweep.ports == 2 or (stored.ladders and stored.ladders.on_family_circuit)
-    ):
-        settings = replace(stored.fit.settings, elements=elements)
-        return replace(circuit_of(sweep, form, settings, fit=stored.fit), fit_id=stored.id)
-    if found is None:
+def _circuits(
+    stored: FitResult, sweep: Sweep, form: Form | None, elements: int | None
+) -> tuple[FittedCircuit | None, FittedCircuit | None]:
+    """Those of a `DeviceView`'s `analysis` and `default`."""
+
+    def circuit(form: Form | None, elements: int | None = None) -> FittedCircuit:
+        if found := recorded_circuit(stored, sweep, form, elements):
+            return found
+        if sweep.ports == 2 or stored.on_family_circuit:
+            return searched_again(stored, sweep, form, elements)
         size = f" --elements {elements}" if elements else ""
         raise FitError(f"no such ladder is stored for this sweep; `antlab refit{size}` seeks one")
-    return found
+
+    if form == "ladder":
+        return (circuit(form, elements),) * 2
+    default = None
+    # A model may have no positive circuit, and is still shown.
+    with nullcontext() if elements else suppress(FitError):
+        default = circuit(None, elements)
+    if form:
+        return circuit(form, elements), default
+    if default and default.values:
+        return default, default
+    for exact in ("foster", "positive"):
+        if exact in stored.circuits or not stored.circuits:
+            with suppress(FitError):
+                return circuit(exact), default
+    return default, default
+
+
+def _record_warnings(database: Database, record: SweepRecord) -> Iterator[str]:
+    status, reason = record.status, record.reason or "no reason given"
+    if status == "pending" and worker_is_running(database):
+        yield Notice("pending", "the sweep has no model yet; a worker is fitting it")
+    elif status == "pending":
+        yield Notice("pending", "the sweep has no model yet", "Run `antlab worker --once`")
+    elif status == "failed":
+        cause = f"the sweep could not be fitted ({reason})"
+        yield Notice("not-fitted", cause, "`antlab refit` tries again")
+    elif status == "magnitude-only":
+        yield Notice("no-phase", "the sweep holds magnitude only, and a circuit needs phase")
+    elif status == "withdrawn":
+        yield Notice("withdrawn", f"the sweep is withdrawn ({reason})")
+    if record.provenance.calibration_state == "uncorrected":
+        cause = "the sweep is uncalibrated, so its figures are those of the analyser and cable too"
+        yield Notice("uncalibrated", cause, "Calibrate, and measure again")
+    if MIRRORED in record.provenance.comments:
+        yield MIRRORED
 
 
 def _screening_warnings(screened: Screened, fit: Fit | None) -> tuple[str, ...]:
     """With a warning if the fit is older than the screening, and so has the bad samples in it."""
-    if fit is None or fit.excluded:
-        return screened.warnings
-    low, high = fit.model.band
+    low, high = fit.model.band if fit and not fit.excluded else (0, -1)
     if not any(low <= frequency <= high for frequency in screened.excluded):
         return screened.warnings
-    stale = "the stored model was fitted to the bad samples too; `antlab refit` leaves them out"
-    return (*screened.warnings, stale)
+    cause = "the stored model was fitted to the bad samples too"
+    return *screened.warnings, Notice("stale-fit", cause, "`antlab refit` leaves them out")

@@ -80,21 +80,21 @@ def edit(
     given["calibration_state"] = calibration_state
     fields: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     changes: list[Edit] = []
-    with database.write() as session:
+    with database.write():
         if dut is None or fields or conditions or move_to is not None or sweep_id is not None:
             record = latest_sweep(database, dut, sweep_id)
             dut = record.device.name
             if fields:
                 replace(record.provenance, **fields)  # refuses a value that is not allowed
-                changes += change_sweep(database, record.id, fields)
+                changes += change_sweep(database, record, fields)
             if conditions:
                 stated, dropped = split_conditions(conditions)
                 kept = dict(record.provenance.conditions)
                 if unknown := [name for name in dropped if kept.pop(name, None) is None]:
                     raise InputError(f"sweep {record.id} has no condition {unknown[0]!r} to drop")
-                changes += change_conditions(database, record.id, {**kept, **stated})
+                changes += change_conditions(database, record, {**kept, **stated})
             if move_to is not None:
-                changes += move_sweep(database, record.id, move_to)
+                changes += move_sweep(database, record, move_to)
                 dut = move_to
         known = known_device(database, dut)
         parameters, warnings = _corrected(
@@ -107,7 +107,7 @@ def edit(
             known.family if family is None else family.strip() or None,
             parameters,
         )
-        warnings += family_warnings(session.connection(), device.family)
+        warnings += family_warnings(database, device.family)
         changes += (to_device := change_device(database, dut, device))
         if to_device and sweep_id is not None and len(find_sweeps(database, dut=device.name)) > 1:
             warnings += (

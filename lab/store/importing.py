@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from db.arrays import checksum
 from db.database import Database
-from db.sources import Stored, digest, stored_sources
-from db.sweeps import add_sweep
+from db.sweeps import add_sweep, stored_sources
 from lab.files import PathLike
 from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.sweeps.sweep_file import (
@@ -192,11 +192,11 @@ class _Import:
     _batch: list[_Pending] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._seen: dict[str, list[Stored]] = defaultdict(list)  # by source
+        self._seen: dict[str, list[Any]] = defaultdict(list)  # by source
         self._sources: dict[str, str] = {}  # device: its last source
         for stored in stored_sources(self.database):
             self._seen[stored.source].append(stored)
-            self._sources[stored.dut] = stored.source
+            self._sources[stored[2]] = stored.source
 
     def take(self, entry: Entry) -> None:
         # Closing any handle on an open SQLite file drops this process's POSIX locks on it.
@@ -295,10 +295,10 @@ class _Import:
         name = _printable(entry.name) + (values or (f"_trace{trace}" if trace else ""))
         name += f"_port{options.port}" if (options.port or 1) > 1 else ""
         if source in self._seen:
-            data = digest(file.sweep)
-            known = [stored.dut for stored in self._seen[source] if stored.digest == data]
+            data = checksum(file.sweep, file.sweep.has_phase)
+            known = [stored[2] for stored in self._seen[source] if stored.digest == data]
             if known and name not in known:
-                return known[-1]  # whatever it was called then, or has been renamed to
+                return str(known[-1])  # whatever it was called then, or has been renamed to
         if entry.name != stem_of(entry.path):
             warnings.append(
                 "files of one name lie in several folders, so their devices take the folders' "

@@ -1,115 +1,139 @@
-"""The work of one job. It needs no database, so that it can run in any process or machine."""
+"""The steps from a sweep to its `FitResult`, for the worker and for every command.
+
+They need no database, so that they can run in any process or machine. scipy is imported only
+where it is needed, since showing a stored result does without it.
+"""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeAlias
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 from numpy.linalg import LinAlgError
 
+from lab.worker.fit_warnings import chosen_fit
 from models.antenna.multiport import require_driven
 from models.arrays import FloatArray
-from models.circuits.circuit import Circuit
 from models.circuits.own import OwnCircuit
 from models.errors import AntlabError, FitError, InputError
 from models.families.circuit.family_ladder import KeptLadder
 from models.families.circuit.own_values import OwnValues
 from models.fit import TEMPLATES, Fit, FitSettings, is_automatic
-from models.ladders.ladder import Ladder, LadderFit
-from models.records import FitRecord, OwnRecord
+from models.ladders.ladder import Ladder
+from models.notices import Notice
+from models.records import FitResult
 from models.sweep import Sweep
-from models.version import VERSION
-
-if TYPE_CHECKING:
-    from models.netlists.fitting import OwnFit
 
 Progress: TypeAlias = Callable[[int, int], None]  # done, total
 
 
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """A passive fit, its circuits by form, and the version of the antlab that made them.
+def rational_result(sweep: Sweep, settings: FitSettings) -> FitResult:
+    """The first step: the passive rational model."""
+    from models.fitting.fitter import fit_sweep
 
-    ladders: None if none was sought. ladder_fit: of the one that was chosen.
-    own: the user's own circuit, or a two-port's plain one.
+    fit = replace(fit_sweep(sweep, settings), settings=settings)
+    if not (fit.passive and math.isfinite(fit.rms)):
+        raise FitError("no passive model was found")
+    return FitResult(fit)
+
+
+def with_search(
+    result: FitResult, sweep: Sweep, elements: int | None, progress: Progress | None = None
+) -> FitResult:
+    """With a one-port's ladders or a two-port's plain circuit, or else the reason why it has none.
+
+    A search that fails is no error, since the rational model's circuit still stands.
     """
-
-    fit: Fit
-    circuits: Mapping[str, Circuit]
-    version: str
-    ladders: LadderFit | None = None
-    ladder_fit: Fit | None = None
-    own: OwnRecord | None = None
-
-
-def no_ladder_warnings(reason: str | None, ports: int = 1) -> tuple[str, ...]:
-    plain = "a plain ladder" if ports == 1 else "one of plain parts"
-    return (f"the circuit is not {plain}: {reason}",) if reason else ()
+    if result.fit.model.ports > 2:
+        return result
+    result = replace(result, ladder_tolerance=result.fit.tolerance)
+    search = _with_ladders if result.fit.model.ports == 1 else _with_plain_two_port
+    try:
+        return search(result, sweep, elements, progress)
+    except FitError as error:
+        return replace(result, why_no_ladder=str(error))
+    except (ArithmeticError, LinAlgError) as error:
+        return replace(result, why_no_ladder=f"the search failed: {error}")
 
 
-def family_warnings(stored: FitRecord) -> tuple[str, ...]:
-    ladders = stored.ladders
-    if not (ladders and ladders.family_circuit) or ladders.on_family_circuit or stored.own:
-        return ()
-    return ("the family's circuit does not hold for this sweep, which has parts of its own",)
-
-
-def search_ladders(
-    sweep: Sweep, fit: Fit, elements: int | None, progress: Progress | None = None
-) -> tuple[LadderFit, Fit | None]:
-    """What the search finds, and the `ladder_fit` of its choice.
-
-    A search that fails gives its reason, since the rational model's circuit still stands.
-    """
+def _with_ladders(
+    result: FitResult, sweep: Sweep, elements: int | None, progress: Progress | None
+) -> FitResult:
     from models.ladders.feed import seek_ladder
 
     def advance(share: float) -> None:
         if progress:
             progress(round(100 * share), 100)
 
-    try:
-        found, notes = seek_ladder(sweep, fit, elements, advance)
-        settings = replace(fit.settings, elements=elements)
-        if found.ladder is None:
-            return replace(found, reason="; ".join([found.reason or "", *notes])), None
-        own = ladder_fit(found.ladder, sweep, settings, found.tolerance)
-        return found, replace(own, warnings=(*notes, *own.warnings))
-    except (FitError, ArithmeticError, LinAlgError) as error:
-        return LadderFit(None, (), fit.tolerance, f"the search for a ladder failed: {error}"), None
+    found, notes = seek_ladder(sweep, result.fit, elements, advance)
+    result = replace(result, trade_off=found.trade_off, ladder_tolerance=found.tolerance)
+    if found.ladder is None:
+        reason = found.reason or ""
+        return replace(result, why_no_ladder="; ".join([reason, *notes]) if notes else reason)
+    return with_ladder(result, found.ladder, sweep, elements, *notes)
 
 
-def search_two_port(
-    sweep: Sweep, fit: Fit, elements: int | None, progress: Progress | None = None
-) -> tuple[LadderFit, OwnRecord | None]:
-    """The plain circuit; or None, with the reason where a one-port has that for no ladder."""
+def _with_plain_two_port(
+    result: FitResult, sweep: Sweep, elements: int | None, progress: Progress | None
+) -> FitResult:
     from lab.formats.spice.own import read_own_circuit
     from models.two_ports.fitting import fit_two_port
 
     names = [name for name in TEMPLATES if name.endswith(("-2port", "-coils"))]
-    templates, found, reason = [read_own_circuit(name, 2) for name in names], None, None
-    try:
-        found = fit_two_port(sweep, fit, templates, elements, progress)
-    except FitError as error:
-        reason = str(error)
-    except (ArithmeticError, LinAlgError) as error:
-        reason = f"the search failed: {error}"
-    return LadderFit(None, (), fit.tolerance, reason), found
+    templates = [read_own_circuit(name, 2) for name in names]
+    found: Any = fit_two_port(sweep, result.fit, templates, elements, progress)
+    if not isinstance(found, FitResult):
+        from models.netlists.poles import model_of
+
+        fit = result.fit
+        frequency = sweep.within(fit.model.band).without(fit.excluded).frequency
+        model = model_of(found.circuit, frequency, fit.model.band)
+        fit = replace(fit, model=model, order=model.order, admittance_rms=None, poor=found.poor)
+        fit = replace(fit, rms=found.rms, max_error=found.max_error, warnings=found.warnings)
+        found = FitResult(
+            fit, own=found.circuit, own_fit=fit, values=found.values, sizes=found.sizes
+        )
+    fit = found.own_fit
+    if found.sizes[-1][2]:  # it passes every check, so its error is within what it was held to
+        fit = replace(fit, tolerance=max(fit.tolerance, fit.rms))
+    return replace(result, own=found.own, own_fit=fit, values=found.values, sizes=found.sizes)
 
 
-def fit_own(
+def with_ladder(
+    result: FitResult, ladder: Ladder, sweep: Sweep, elements: int | None, *notes: str
+) -> FitResult:
+    """With this ladder as the one to use. `notes` lead its own warnings."""
+    settings = replace(result.fit.settings, elements=elements)
+    fit = ladder_fit(ladder, sweep, settings, result.ladder_tolerance or result.fit.tolerance)
+    return replace(result, ladder=ladder, ladder_fit=replace(fit, warnings=(*notes, *fit.warnings)))
+
+
+def ladder_fit(ladder: Ladder, sweep: Sweep, settings: FitSettings, tolerance: float) -> Fit:
+    """The ladder judged as any model is. Its poles must give the error that its values give."""
+    from models.fitting.fitter import assess
+
+    fit = assess(ladder.model, sweep, settings)
+    if not math.isclose(fit.rms, ladder.rms, rel_tol=0.01, abs_tol=1e-7):
+        raise FitError(
+            f"the ladder's error is {ladder.rms:.3g}, yet that of its poles {fit.rms:.3g}"
+        )
+    return replace(fit, rms=ladder.rms, tolerance=tolerance)
+
+
+def own_result(
     sweep: Sweep,
     own: OwnCircuit,
     settings: FitSettings,
     progress: Progress | None = None,
     start: FloatArray | None = None,
-) -> tuple["OwnFit", Fit, Fit | None, tuple[Ladder, ...]]:
-    """The values and their fit; and, to compare with, the rational fit and the searched ladders.
+) -> FitResult:
+    """The values of the user's own circuit. Without phase, its fit stands in for the rational one.
 
-    A ladder is sought only if the circuit cannot follow a one-port that has phase.
+    Ladders are sought only to compare with, if the circuit cannot follow a one-port.
     start: logs that are known to be near. They shorten the search, and settle what is ambiguous.
     """
-    from models.fitting.fitter import fit_sweep, one_thread, screened_sweep
+    from models.fitting.fitter import one_thread, screened_sweep
     from models.netlists.fitting import fit_values
     from models.netlists.judging import judged, shortfalls
     from models.netlists.search import ROUNDS
@@ -128,101 +152,72 @@ def fit_own(
     screened = screened_sweep(sweep, settings)
     rounds = ROUNDS if start is None else ROUNDS // 3
     found = fit_values(own, screened.sweep, start, rounds=rounds, progress=progress)
-    rational = fit_sweep(sweep, settings) if sweep.has_phase else None
+    result = rational_result(sweep, settings) if sweep.has_phase else None
+    rational = result.fit if result else None
     faults, ladder = shortfalls(found, screened.sweep, settings, rational), None
-    trade_off: tuple[Ladder, ...] = ()
-    if faults and rational and screened.sweep.ports == 1:
-        ladders, _ = search_ladders(sweep, rational, None, progress)
-        trade_off = ladders.trade_off
-        ladder = ladders.ladder or min(trade_off, key=lambda each: each.rms, default=None)
+    if faults and result and screened.sweep.ports == 1:
+        result = with_search(result, sweep, None, progress)
+        ladder = result.ladder or min(result.trade_off, key=lambda each: each.rms, default=None)
     with one_thread():
         fit = judged(found, screened, settings, rational, faults, ladder)
-    return found, fit, rational, trade_off
+    result = replace(result or FitResult(fit), own=found.circuit, own_fit=fit)
+    return replace(result, values=found.values, text=own.text)
 
 
-def own_record(own: OwnCircuit, found: "OwnFit", fit: Fit) -> OwnRecord:
-    figures = fit.rms, fit.max_error, fit.poor, fit.warnings
-    return OwnRecord(own.text, found.circuit, found.values, *figures)
+def fit_own(*arguments: Any, **options: Any) -> tuple[None, Fit]:
+    return None, own_result(*arguments, **options).own_fit  # type: ignore[return-value]
 
 
-def _on_family_circuit(sweep: Sweep, made: Fitted, kept: KeptLadder) -> Fitted | None:
-    """`made` with the family's circuit; None if that does not hold, or would make it poor."""
+def with_exact_circuits(result: FitResult) -> FitResult:
+    """With the rational model's Foster and positive circuits, where it has them."""
+    from models.circuits.synthesis import synthesise
+
+    fit, circuits = result.fit, {}
+    with suppress(AntlabError):
+        circuits["foster"] = synthesise(fit.model, "foster")
+    try:
+        circuits["positive"] = synthesise(fit.model, "positive")
+    except AntlabError as error:
+        note = Notice("no-positive-circuit", f"no positive circuit was made: {error}")
+        fit = replace(fit, warnings=(*fit.warnings, note))
+    return replace(result, fit=fit, circuits=circuits)
+
+
+def _on_family_circuit(result: FitResult, sweep: Sweep, kept: KeptLadder) -> FitResult | None:
+    """None if the family's circuit does not hold, or would make the fit poor."""
     from models.families.circuit.keeping import on_kept_circuit
 
-    found, rational = on_kept_circuit(kept, sweep, made.fit), made.fit
+    found, rational = on_kept_circuit(kept, sweep, result.fit), result.fit
+    if found is None:
+        return None
     with suppress(AntlabError, ArithmeticError, LinAlgError):
         if isinstance(found, OwnValues):
-            values, fit, *_ = fit_own(sweep, found.own, rational.settings, start=found.logs)
-            made = replace(made, own=own_record(found.own, values, fit))
-        elif found:
+            result = own_result(sweep, found.own, rational.settings, start=found.logs)
+        else:
             tolerance = max(rational.tolerance, rational.rms, found.rms)
-            settings = replace(rational.settings, elements=kept.wish.elements)
-            fit = ladder_fit(found, sweep, settings, tolerance)
-            ladders = LadderFit(found, (found,), tolerance, None, kept.id, True)
-            made = replace(made, ladders=ladders, ladder_fit=fit)
-        return made if found and (rational.poor or not fit.poor) else None
+            result = replace(result, trade_off=(found,), ladder_tolerance=tolerance)
+            result = with_ladder(result, found, sweep, kept.wish.elements)
+        if rational.poor or not chosen_fit(result).poor:
+            return replace(result, on_family_circuit=True)
     return None
 
 
-def ladder_fit(ladder: Ladder, sweep: Sweep, settings: FitSettings, tolerance: float) -> Fit:
-    """The ladder judged as any model is. Its poles must give the error that its values give."""
-    from models.fitting.fitter import assess
-
-    fit = assess(ladder.model, sweep, settings)
-    if not math.isclose(fit.rms, ladder.rms, rel_tol=0.01, abs_tol=1e-7):
-        raise FitError(
-            f"the ladder's error is {ladder.rms:.3g}, yet that of its poles {fit.rms:.3g}"
-        )
-    return replace(fit, rms=ladder.rms, tolerance=tolerance)
-
-
-def fit_with_circuits(
-    sweep: Sweep,
-    settings: FitSettings,
-    *,
-    positive: bool = True,
-    ladders: bool | None = None,
-    kept: KeptLadder | None = None,
-) -> Fitted:
-    """The fit, with the Foster circuit and the `positive` one where the model has them.
-
-    ladders: whether to seek them or a plain two-port; by default, if the settings want one.
-    kept: the family's circuit, which is tried before any search.
-    """
-    from models.circuits.synthesis import synthesise
-    from models.fitting.fitter import fit_sweep
-
-    sweep.require_phase("a circuit")
-    fit, circuits = replace(fit_sweep(sweep, settings), settings=settings), {}
-    if not (fit.passive and math.isfinite(fit.rms)):
-        raise FitError("no passive model was found")
-    with suppress(AntlabError):
-        circuits["foster"] = synthesise(fit.model, "foster")
-    if positive:
-        try:
-            circuits["positive"] = synthesise(fit.model, "positive")
-        except AntlabError as error:
-            fit = replace(fit, warnings=(*fit.warnings, f"no positive circuit was made: {error}"))
-    made = Fitted(fit, circuits, VERSION)
-    if fit.model.ports > 2 or not (is_automatic(settings) if ladders is None else ladders):
-        return made
-    if fit.model.ports == 2:
-        sought, plain = search_two_port(sweep, fit, settings.elements)
-        return replace(made, ladders=sought, own=plain)
-    made = (_on_family_circuit(sweep, made, kept) if kept else None) or made
-    if made.ladders:
-        return made
-    found, own = search_ladders(sweep, fit, settings.elements)
-    found = replace(found, family_circuit=kept.id if kept else None)
-    return replace(made, ladders=found, ladder_fit=own)
+def usual_result(sweep: Sweep, settings: FitSettings, kept: KeptLadder | None = None) -> FitResult:
+    """What the worker stores. `kept` is the family's circuit, which is tried before any search."""
+    result = rational_result(sweep, settings)
+    if kept and (held := _on_family_circuit(result, sweep, kept)):
+        result = held
+    elif is_automatic(settings):
+        result = with_search(result, sweep, settings.elements)
+    return replace(with_exact_circuits(result), family_circuit_id=kept.id if kept else None)
 
 
 def attempt_fit(
     sweep: Sweep, settings: FitSettings, kept: KeptLadder | None = None
-) -> Fitted | str:
-    """The fit, or the reason why there is none: one sweep's fault must not stop the queue."""
+) -> FitResult | str:
+    """The result, or the reason why there is none: one sweep's fault must not stop the queue."""
     try:
-        return fit_with_circuits(sweep, settings, kept=kept)
+        return usual_result(sweep, settings, kept)
     except AntlabError as error:
         return str(error)
     except MemoryError:

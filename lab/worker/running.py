@@ -1,38 +1,33 @@
 """Turning stored sweeps into stored fits: as they arrive, again with new settings, or on demand."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from db import jobs as queue
 from db.database import Database
 from db.engines import Damaged
-from db.fits import add_fit, find_fit, latest_fit, load_fit
+from db.fits import find_fit, latest_fit, load_fit, store_fit
 from db.presence import Presence
 from db.studies import kept_circuit
 from db.sweeps import find_sweeps, latest_sweep, latest_sweeps, load_sweep, sweep_record
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes, read_own_circuit
-from lab.worker.fit_task import (
-    Fitted,
-    attempt_fit,
-    family_warnings,
-    fit_own,
-    fit_with_circuits,
-    no_ladder_warnings,
-    own_record,
-)
-from lab.worker.fitters import Fitters, finished, open_fitters
+from lab.worker import fit_task
+from lab.worker.fit_warnings import chosen_fit, family_warnings, led_by, warnings_of
+from lab.worker.fitters import Attempt, Fitters, finished, open_fitters
 from models.circuits.own import OwnCircuit
 from models.errors import DatabaseError, FitError, InputError
 from models.families.circuit.family_ladder import KeptLadder
 from models.fit import FORMS, FitSettings
+from models.notices import Notice
 from models.quantities import format_count
-from models.records import FitRecord, SweepRecord
-from models.summary import Rows, Summarised
+from models.records import FitResult, SweepRecord
+from models.summary import Summarised
+from models.table import Table
 
 POLL_SECONDS = 0.5
 # A sweep that ends its own process is found out at the second try, which runs in a child. This
@@ -61,46 +56,40 @@ class FitOutcome:
     own_rms: float | None = None
 
     @classmethod
-    def of(cls, sweep: SweepRecord, result: FitRecord | str) -> "FitOutcome":
+    def of(cls, sweep: SweepRecord, result: FitResult | str) -> "FitOutcome":
         if isinstance(result, str):
             return cls(sweep.id, sweep.device.name, "failed", reason=result)
-        fit, own, ladders = result.fit, result.ladder_fit or result.fit, result.ladders
-        ladder, reason = (ladders.ladder, ladders.reason) if ladders else (None, None)
-        unplain = no_ladder_warnings(reason, fit.model.ports)
-        warnings = *own.warnings, *unplain, *family_warnings(result)
-        plain = result.own.circuit.elements if result.own and not result.own.text else ()
+        fit, ladder = result.fit, result.ladder
         return cls(
             sweep.id,
             sweep.device.name,
-            "poor" if fit.poor or (result.own or own).poor else "fitted",
+            "poor" if fit.poor or chosen_fit(result).poor else "fitted",
             result.id,
             fit.order,
             fit.rms,
-            warnings=result.own.warnings if result.own else warnings,
-            elements=ladder.size if ladder else len(plain) or None,
+            warnings=(*warnings_of(result), *family_warnings(result)),
+            elements=ladder.size if ladder else result.sizes[-1][0] if result.sizes else None,
             ladder_rms=ladder.rms if ladder else None,
-            own_rms=result.own.rms if result.own else None,
+            own_rms=result.own_fit.rms if result.own_fit else None,
         )
 
     @property
     def messages(self) -> tuple[str, ...]:
         """The failure or the warnings, each naming the sweep."""
-        texts = (f"not fitted: {self.reason}",) if self.status == "failed" else self.warnings
-        return tuple(f"{self.dut} (sweep {self.sweep_id}): {text}" for text in texts)
+        failure = Notice("not-fitted", f"not fitted: {self.reason}")
+        notices = (failure,) if self.status == "failed" else self.warnings
+        return tuple(led_by(f"{self.dut} (sweep {self.sweep_id})", each) for each in notices)
 
     def __str__(self) -> str:
         """The status, with the figures of the circuit that other commands now give."""
+        what, error = f"order {self.order}", self.rms
         if self.own_rms is not None:
-            plain = self.elements and self.ladder_rms is None
-            what = f"plain circuit of {format_count(self.elements or 0, 'part')}"
-            return (
-                f"{self.status}, {what if plain else 'your circuit'}, RMS error {self.own_rms:.2g}"
-            )
-        if self.elements:
-            size = format_count(self.elements, "element")
-            return f"{self.status}, ladder of {size}, RMS error {self.ladder_rms:.2g}"
-        figures = f", order {self.order}, RMS error {self.rms:.2g}" if self.fit_id else ""
-        return self.status + figures
+            what, error = "your circuit", self.own_rms
+            if self.elements and self.ladder_rms is None:
+                what = f"plain circuit of {format_count(self.elements, 'part')}"
+        elif self.elements:
+            what, error = f"ladder of {format_count(self.elements, 'element')}", self.ladder_rms
+        return f"{self.status}, {what}, RMS error {error:.2g}" if self.fit_id else self.status
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "warnings": list(self.warnings)}
@@ -131,9 +120,9 @@ class FitRun(Summarised):
         totals = (f"{count} {status}" for status, count in self.counts.items() if count)
         return ", ".join(totals) or "nothing to fit"
 
-    def _table(self) -> Rows:
+    def _table(self) -> Table:
         rows = [[str(each.sweep_id), each.dut, str(each)] for each in self.outcomes]
-        return [["sweep", "device", "outcome"], *rows]
+        return Table(["sweep", "device", "outcome"], rows, left=3)
 
 
 def run_worker(
@@ -156,20 +145,16 @@ def run_worker(
     on_outcome: called as each result is committed.
     """
     outcomes = []
-
-    def note(outcome: FitOutcome) -> None:
-        outcomes.append(outcome)
-        if on_outcome:
-            on_outcome(outcome)
-
-    try:
-        with open_fitters(jobs, scheduler) as fitters:
-            _dispatch(
-                database, fitters, keep_waiting=lambda: not once, on_outcome=note, progress=progress
-            )
-    except KeyboardInterrupt:
-        if once:
-            raise
+    # Ctrl-C is the ordinary end of a worker that waits for new sweeps.
+    with (
+        nullcontext() if once else suppress(KeyboardInterrupt),
+        open_fitters(jobs, scheduler) as fitters,
+        closing(work(database, fitters, lambda: not once, progress)) as results,
+    ):
+        for outcome in results:
+            outcomes.append(outcome)
+            if on_outcome:
+                on_outcome(outcome)
     return FitRun(tuple(outcomes))
 
 
@@ -209,51 +194,38 @@ def refit(
     if warnings and not usable:
         hint = "" if chosen[0].has_phase else "; `antlab fit FILE --circuit` fits magnitudes"
         raise InputError(warnings[0] + hint)
+    settings, outcomes = settings or FitSettings(), []
     if form is not None:
         circuits = {r.ports: read_own_circuit(form, r.ports, fix) for r in usable.values()}
-        done: list[FitOutcome] = []
-        for record in usable.values():
+        for done, record in enumerate(usable.values()):
             if progress:
-                progress(len(done), len(usable))
-            done.append(
-                _refit_own(database, record, circuits[record.ports], settings or FitSettings())
-            )
-        return FitRun(tuple(done), warnings)
+                progress(done, len(usable))
+            outcomes.append(_refit_own(database, record, circuits[record.ports], settings))
+        return FitRun(tuple(outcomes), warnings)
     with open_fitters(jobs, scheduler) as fitters:
-        queued = queue.queue_fits(database, list(usable), settings or FitSettings())
-        _dispatch(
-            database,
-            fitters,
-            keep_waiting=lambda: (
-                queue.count_open(database, queued) > 0
-            ),  # for those that workers took
-            on_outcome=lambda outcome: None,
-            progress=progress,
-            among=queued,
-        )
-    outcomes = [
-        FitOutcome.of(usable[key], load_fit(database, fit) if fit else why or "it was withdrawn")
-        for key, fit, why in queue.job_results(database, queued)
-    ]
+        queued = queue.queue_fits(database, list(usable), settings)
+        # It waits for the jobs that other workers have taken, too.
+        list(work(database, fitters, lambda: queue.count_open(database, queued), progress, queued))
+    for key, fit, reason in queue.job_results(database, queued):
+        result = load_fit(database, fit) if fit else reason or "it was withdrawn"
+        outcomes.append(FitOutcome.of(usable[key], result))
     return FitRun(tuple(outcomes), warnings)
 
 
 def _refit_own(
     database: Database, record: SweepRecord, own: OwnCircuit, settings: FitSettings
 ) -> FitOutcome:
-    """The usual fit is stored with it, so that every other form can still be had."""
+    """The usual circuits are stored with it, so that every other form can still be had."""
     sweep = load_sweep(database, record.id)
     try:
-        found, fit, *_ = fit_own(sweep, own, settings)
-        usual = fit_with_circuits(sweep, settings, ladders=own.wiring.ports == 1)
-        made = replace(usual, own=own_record(own, found, fit))
+        result = fit_task.with_exact_circuits(fit_task.own_result(sweep, own, settings))
     except (FitError, InputError) as error:
         return FitOutcome.of(record, str(error))
+    if own.wiring.ports == 1 and result.ladder_tolerance is None:
+        result = fit_task.with_search(result, sweep, None)
     with database.write():
-        queue.queue_fits(
-            database, [record.id], settings
-        )  # so that no earlier job displaces this fit
-        return FitOutcome.of(record, _add(database, record.id, made))
+        queue.queue_fits(database, [record.id], settings)  # so that no earlier job displaces it
+        return FitOutcome.of(record, store_fit(database, record.id, result))
 
 
 def _chosen(
@@ -268,39 +240,47 @@ def _chosen(
     return latest_sweeps(database, dut=dut, family=family)
 
 
-def _why_not(record: SweepRecord) -> str:
-    cause = "holds magnitude only, and a circuit needs phase"
+def _why_not(record: SweepRecord) -> Notice:
+    sweep = f"sweep {record.id} of {record.device.name!r}"
     if record.has_phase:
-        cause = "is withdrawn; bring it back with `antlab withdraw --undo`"
-    return f"sweep {record.id} of {record.device.name!r} {cause}"
+        remedy = "Bring it back with `antlab withdraw --undo`"
+        return Notice("withdrawn", f"{sweep} is withdrawn", remedy)
+    return Notice("no-phase", f"{sweep} holds magnitude only, and a circuit needs phase")
 
 
 def ensure_fit(
-    database: Database, sweep_id: int, settings: FitSettings | None = None, *, ladders: bool = False
-) -> FitRecord:
+    database: Database, sweep_id: int, settings: FitSettings | None = None, *, search: bool = False
+) -> FitResult:
     """A stored fit of the sweep, made and stored now if there is none.
 
     Without `settings` it is the sweep's current fit. With them it is a fit with just those
-    settings, which is stored as a comparison and never displaces the current one; it has
-    ladders if `ladders` asks for them.
+    settings, which is stored as a comparison and never displaces the current one; a plain circuit
+    is sought if `search` asks for it.
     Raises FitError with the reason if the sweep cannot be fitted, InputError if it has no phase.
     """
-    if settings is not None:
-        found = find_fit(database, sweep_id, settings, ladders=ladders)
-        return found or _compare(database, sweep_id, settings, ladders)
-    if stored := latest_fit(database, sweep_id):
-        return stored
+
+    def stored() -> FitResult | None:
+        if settings is None:
+            return latest_fit(database, sweep_id)
+        return find_fit(database, sweep_id, settings, searched=search)
+
+    if found := stored():
+        return found
     record, sweep = sweep_record(database, sweep_id), load_sweep(database, sweep_id)
     sweep.require_phase("a circuit")
-    result: Fitted | str = record.reason
-    if record.status != "failed":
-        result = attempt_fit(sweep, FitSettings(), circuit_to_try(database, record, FitSettings()))
+    result: Attempt = record.reason
+    if settings:
+        result = fit_task.rational_result(sweep, settings)
+        result = fit_task.with_search(result, sweep, settings.elements) if search else result
+    elif record.status != "failed":
+        kept = circuit_to_try(database, record, FitSettings())
+        result = fit_task.attempt_fit(sweep, FitSettings(), kept)
     with database.write():
-        if stored := latest_fit(database, sweep_id):  # a worker was quicker
-            return stored
+        if found := stored():  # another process was quicker
+            return found
         if not isinstance(result, str):
-            return _add(database, sweep_id, result)
-        queue.record_failure(database, sweep_id, FitSettings(), result)
+            return store_fit(database, sweep_id, result, comparison=settings is not None)
+        queue.fail_jobs(database, sweep_id, FitSettings(), result)
     raise FitError(
         f"sweep {sweep_id} of {record.device.name!r} could not be fitted: {result} "
         "(`antlab refit` tries again, with any settings)"
@@ -315,39 +295,18 @@ def circuit_to_try(
     return kept_circuit(database, record.device.family) if usual and record.ports == 1 else None
 
 
-def _compare(database: Database, sweep_id: int, settings: FitSettings, ladders: bool) -> FitRecord:
-    sweep = load_sweep(database, sweep_id)
-    made = fit_with_circuits(sweep, settings, positive=False, ladders=ladders)
-    with database.write():
-        found = find_fit(database, sweep_id, settings, ladders=ladders)
-        return found or _add(database, sweep_id, made, comparison=True)
-
-
-def _add(database: Database, sweep_id: int, made: Fitted, *, comparison: bool = False) -> FitRecord:
-    return add_fit(
-        database,
-        sweep_id,
-        made.fit,
-        made.circuits,
-        ladders=made.ladders,
-        ladder_fit=made.ladder_fit,
-        own=made.own,
-        comparison=comparison,
-        version=made.version,
-    )
-
-
-def _dispatch(
+def work(
     database: Database,
     fitters: Fitters,
-    *,
-    keep_waiting: Callable[[], bool],
-    on_outcome: Callable[[FitOutcome], None],
+    keep_waiting: Callable[[], object],
     progress: Callable[[int, int], None] | None = None,
     among: range | None = None,
-) -> None:
-    """Work until no job is to be had and `keep_waiting` says no; `among` limits the jobs."""
-    running: dict[Future[Fitted | str], queue.Job] = {}
+) -> Generator[FitOutcome, None, None]:
+    """Each result as it is committed, until no job is to be had and `keep_waiting` says no.
+
+    among: the only jobs to take.
+    """
+    running: dict[Future[Attempt], tuple[queue.Job, SweepRecord]] = {}
     done = total = 0
     with Presence(database) as presence:
         try:
@@ -356,14 +315,16 @@ def _dispatch(
                     total = total if done < total else done + queue.count_open(database, among)
                     progress(done, total)
                 while len(running) < fitters.slots and (job := queue.take_job(presence, among)):
-                    running[_start(database, fitters, job)] = job
+                    record = sweep_record(database, job.sweep_id)
+                    running[_start(database, fitters, job, record)] = job, record
                 if not running:
                     if not keep_waiting():
                         return
                     time.sleep(POLL_SECONDS)
                 for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
-                    if outcome := _store(database, running.pop(future), future.result()):
-                        on_outcome(outcome)
+                    job, record = running.pop(future)
+                    if (result := _store(database, job, future.result())) is not None:
+                        yield FitOutcome.of(record, result)
                     done += 1
         except BaseException:
             with suppress(DatabaseError):  # failing this, they come back as a dead worker's do
@@ -371,7 +332,9 @@ def _dispatch(
             raise
 
 
-def _start(database: Database, fitters: Fitters, job: queue.Job) -> Future[Fitted | str]:
+def _start(
+    database: Database, fitters: Fitters, job: queue.Job, record: SweepRecord
+) -> Future[Attempt]:
     if job.interruptions >= MAX_INTERRUPTIONS:
         return finished(
             f"{job.interruptions} workers died while fitting it; "
@@ -381,17 +344,16 @@ def _start(database: Database, fitters: Fitters, job: queue.Job) -> Future[Fitte
         sweep = load_sweep(database, job.sweep_id)
     except Damaged as error:
         return finished(str(error))
-    kept = circuit_to_try(database, sweep_record(database, job.sweep_id), job.settings)
+    kept = circuit_to_try(database, record, job.settings)
     return fitters.submit((sweep, job.settings, kept), suspect=job.interruptions > 0)
 
 
-def _store(database: Database, job: queue.Job, result: Fitted | str) -> FitOutcome | None:
+def _store(database: Database, job: queue.Job, result: Attempt) -> Attempt | None:
     """None if somebody else completed the job meanwhile."""
     with database.write():
-        if not queue.is_open(database, job):
+        if job.id not in queue.open_jobs(database, job.sweep_id):
             return None
-        sweep = sweep_record(database, job.sweep_id)
         if isinstance(result, str):
-            queue.record_failure(database, job.sweep_id, job.settings, result)
-            return FitOutcome.of(sweep, result)
-        return FitOutcome.of(sweep, _add(database, job.sweep_id, result))
+            queue.fail_jobs(database, job.sweep_id, job.settings, result)
+            return result
+        return store_fit(database, job.sweep_id, result)

@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from db.fits import add_fit, find_fit, latest_fit
+from db.fits import find_fit, latest_fit
 from db.sweeps import sweep_record
 from models.circuits.circuit import Circuit, Element
 from models.errors import DatabaseError, FitError
 from models.fit import FitSettings
 from models.model import Model
-from tests.support.databases import some_fit, sql, store, sweep_fits
+from tests.support.databases import add_fit, some_fit, sql, store, sweep_fits
 
 
 @pytest.mark.parametrize(("ports", "order"), [(1, 0), (3, 5)])
@@ -47,7 +47,7 @@ def test_a_refit_displaces_the_current_fit_and_a_comparison_does_not(database):
     add_fit(database, 1, some_fit(FitSettings(order=2), poor=True, rms=0.2), {})
     record = sweep_record(database, 1)
     assert (record.fit_id, record.status, record.rms) == (4, "poor", 0.2)
-    assert [fit.comparison for fit in sweep_fits(database, 1)] == [True, False, True, False]
+    assert [result.fit.settings.order for result in sweep_fits(database, 1)] == [6, None, 8, 2]
 
 
 def test_only_this_versions_fit_answers_for_its_settings(database):

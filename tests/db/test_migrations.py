@@ -13,13 +13,13 @@ from db.backup import copy_tables
 from db.database import open_database
 from db.engines import make_engine
 from db.exports import find_exports
-from db.fits import add_fit, latest_fit
+from db.fits import latest_fit
 from db.location import parse_location
 from db.migrations import runner
 from db.sweeps import find_sweeps, load_sweep
 from db.tables.base import full_metadata
 from models.errors import DatabaseError
-from tests.support.databases import some_fit, sql, store
+from tests.support.databases import add_fit, some_fit, sql, store
 from tests.support.needs import ROOT
 
 # On SQLite this rebuilds a table that others refer to.

@@ -1,9 +1,9 @@
 import json
 
-from db.fits import add_fit, latest_fit
+from db.fits import latest_fit
 from db.studies import StoredStudy, add_study, find_study
 from models.notices import Notice
-from tests.support.databases import some_fit, sql, store
+from tests.support.databases import add_fit, some_fit, sql, store
 
 POOR = Notice("poor-fit", "the fit is poor. It misses a dip", "Raise --order")
 

@@ -14,15 +14,14 @@ import pytest
 from sqlalchemy import select
 
 from db.database import open_database
-from db.fits import load_fit
+from db.fits import load_fit, store_fit
 from db.sweeps import add_sweep
 from db.tables.fits import FitRow
-from lab.worker.fit_task import Fitted
 from models.circuits.circuit import Circuit, Element
 from models.fit import Fit, FitSettings
 from models.geometry import parse_geometry
 from models.model import Model
-from models.records import Device, Provenance
+from models.records import Device, FitResult, Provenance
 from models.sweep import Sweep
 from tests.support.needs import ROOT
 from tests.support.postgres import server
@@ -80,6 +79,11 @@ def some_fit(settings=None, **figures):
     return Fit(model, settings or FitSettings(), **defaults | figures)
 
 
+def add_fit(database, sweep_id, fit, circuits=None, *, comparison=False, **others):
+    result = FitResult(fit, circuits or {}, **others)
+    return store_fit(database, sweep_id, result, comparison=comparison)
+
+
 def sweep_fits(database, sweep_id):
     """Every fit of the sweep, comparisons too, oldest first."""
     query = select(FitRow.id).filter_by(sweep_id=sweep_id).order_by(FitRow.id)
@@ -92,7 +96,7 @@ def quick_fit(sweep, settings, kept=None):
     if sweep.points == DEADLY_POINTS:
         os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
     circuit = Circuit("foster", 1, (Element("R0", ("p1", "ref"), 50.0),))
-    return Fitted(some_fit(settings, samples=os.getpid()), {"foster": circuit}, "1.0.0")
+    return FitResult(some_fit(settings, samples=os.getpid()), {"foster": circuit}, version="1.0.0")
 
 
 def start(*arguments, **options):

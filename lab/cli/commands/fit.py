@@ -18,7 +18,7 @@ from lab.cli.fit_options import (
 from lab.cli.output import print_json, progress, say, warn
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
-from lab.cli.tables import print_analysis
+from lab.cli.tables import print_description
 
 if TYPE_CHECKING:
     from models.fit import FitSettings
@@ -41,7 +41,9 @@ if TYPE_CHECKING:
 def command(
     file: Path, settings: FitSettings, csv: Path | None, details: bool, as_json: bool, **others: Any
 ) -> None:
-    """Give a file's bands, impedance and equivalent circuit, with no database.
+    """Give a file's bands, impedance and equivalent circuit.
+
+    FILE is Touchstone, CSV or another sweep. It needs no database.
 
     \b
     Examples:
@@ -55,6 +57,7 @@ def command(
     from lab.files import refuse_to_replace
     from lab.formats.spice.writer import gnucap_path
     from lab.modelling.analysis import fit_circuit
+    from lab.modelling.describing import describe
 
     if csv:
         refuse_to_replace(csv, file)
@@ -66,7 +69,7 @@ def command(
     if as_json:
         print_json(analysis.to_dict())
         return
-    print_analysis(analysis, details=details)
+    print_description(describe(analysis, details=details))
     if analysis.output and analysis.circuit:
         variant = gnucap_path(analysis.output, analysis.circuit)
         say(f"\nWrote {analysis.output}" + (f" and, for gnucap, {variant}" if variant else ""))

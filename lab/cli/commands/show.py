@@ -16,7 +16,7 @@ from lab.cli.fit_options import (
     keep_bad_samples_option,
 )
 from lab.cli.output import print_json, say, warn
-from lab.cli.tables import print_analysis
+from lab.cli.tables import print_description
 
 if TYPE_CHECKING:
     from models.fit import Form
@@ -47,8 +47,9 @@ def command(
       antlab show pifa-10.8mm
       antlab show pifa-10.8mm --at 915MHz --vswr 2 --circuit foster
     """
+    from lab.modelling.describing import describe
     from lab.modelling.showing import show
-    from lab.worker.fit_task import no_ladder_warnings
+    from lab.worker.fit_warnings import no_ladder_warnings
 
     view = show(options.database(), dut, form=form, **others)
     if csv:
@@ -63,12 +64,10 @@ def command(
     warn(analysis.warnings)
     _print_record(view.record, details)
     say()
-    print_analysis(analysis, details=details)
-    if view.why_no_ladder and form is None:
-        (note,) = no_ladder_warnings(
-            view.why_no_ladder, view.default.circuit.ports if view.default.circuit else 1
-        )
-        say(f"\nT{note[1:]}.")
+    print_description(describe(analysis, details=details))
+    if (fitted := view.default.fitted) and form is None:
+        for note in no_ladder_warnings(fitted.why_no_ladder, fitted.circuit.ports):
+            say(f"\nT{note[1:]}.")
 
 
 def _print_record(record: SweepRecord, details: bool) -> None:

@@ -127,7 +127,7 @@ def test_a_refit_chooses_the_size_for_every_command(lab_db):
     with pytest.raises(FitError, match="refit"):
         lab.show(lab_db, "a", elements=4)
     assert stored_circuit(lab_db, 1, None, FitSettings(elements=4)).fit.rms < 0.001
-    assert latest_fit(lab_db, 1).ladders.ladder.size <= 2
+    assert latest_fit(lab_db, 1).ladder.size <= 2
 
 
 def test_a_tolerance_alone_means_the_whole_sweep(lab_db):

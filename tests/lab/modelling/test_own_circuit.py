@@ -9,8 +9,6 @@ from lab.customer import exporting
 from lab.customer.scanning import unexplained
 from lab.formats.spice.own import template_text
 from lab.formats.sweeps.touchstone.writer import write_touchstone
-from lab.live.device_view import device_view
-from lab.live.query import Query
 from models.arrays import rms
 from models.sweep import Sweep
 from tests.support import gnucap
@@ -268,14 +266,6 @@ def test_a_stored_circuit_with_a_line_is_exported_without_its_names(stubbed):
     ):
         Path("out/ANT-1.cir").write_text(changed)
         assert fault in " ".join(stubbed("verify", "out", status=1).stdout.split())
-
-
-def test_the_device_page_draws_and_lists_the_stored_circuit(stubbed):
-    with lab.open_database("antlab.db") as database:
-        page = device_view(database, Query({"name": "unit"}))["parts"]["circuit"]
-    assert "Circuit: your own of 5 elements" in page
-    assert "Tstub_9mm.Z0" in page
-    assert "Tstub_9mm is a line" in page
 
 
 def test_a_poor_circuit_marks_the_sweep_and_a_failed_one_changes_nothing(stubbed):
