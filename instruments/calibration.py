@@ -9,6 +9,7 @@ from instruments.standards import STANDARDS, Kit, covers, interpolated, places_i
 from models.arrays import ComplexArray, FloatArray, rms
 from models.calibration import ErrorTerms
 from models.errors import InputError
+from models.notices import Notice
 from models.quantities import format_band, format_quantity
 from models.records import CalibrationState
 from models.sweep import Sweep
@@ -18,7 +19,7 @@ _POOR_MATCH = 0.7
 _ROUGH, _TOO_ROUGH = 0.01, 0.1  # in S: the estimated error of interpolation
 
 
-def solve(measured: Mapping[str, Sweep], kit: Kit) -> tuple[ErrorTerms, tuple[str, ...]]:
+def solve(measured: Mapping[str, Sweep], kit: Kit) -> tuple[ErrorTerms, tuple[Notice, ...]]:
     """The error terms from raw sweeps of the short, open and load, and any warnings."""
     from skrf.calibration import OnePort
 
@@ -48,10 +49,9 @@ def solve(measured: Mapping[str, Sweep], kit: Kit) -> tuple[ErrorTerms, tuple[st
     errors = ErrorTerms(frequency, terms, raw, kit.z0)
     if match.max() <= _POOR_MATCH:
         return errors, ()
-    return errors, (
-        f"the source match reaches {match.max():.2f} at {_hertz(frequency[match.argmax()])}, "
-        "so noise and drift are magnified; check the standards and the cable",
-    )
+    cause = f"the source match reaches {match.max():.2f} at {_hertz(frequency[match.argmax()])}"
+    remedy = "That magnifies noise and drift, so check the standards and the cable"
+    return errors, (Notice("poor-source-match", cause, remedy),)
 
 
 def _require_distinct(frequency: FloatArray, rows: ComplexArray, verb: str, remedy: str) -> None:
@@ -66,7 +66,7 @@ def _require_distinct(frequency: FloatArray, rows: ComplexArray, verb: str, reme
             )
 
 
-def correct(raw: Sweep, errors: ErrorTerms) -> tuple[Sweep, CalibrationState, tuple[str, ...]]:
+def correct(raw: Sweep, errors: ErrorTerms) -> tuple[Sweep, CalibrationState, tuple[Notice, ...]]:
     """The corrected sweep, whether the terms had to be interpolated, and any warnings."""
     raw.require_phase("a correction")
     if raw.ports != 1:
@@ -85,11 +85,11 @@ def correct(raw: Sweep, errors: ErrorTerms) -> tuple[Sweep, CalibrationState, tu
     # Half the points give an upper estimate of what interpolating between all of them costs.
     half = np.unique([*range(0, len(known), 2), len(known) - 1])
     error = rms(_corrected(raw, known[half], errors.terms[:, half]) - s) if len(half) > 2 else 1.0
-    remedy = f"sweep at its {len(known)} points from {format_band(errors.band)}"
+    remedy = f"Sweep at its {len(known)} points from {format_band(errors.band)}"
     if error > _TOO_ROUGH:
-        raise InputError(f"the calibration's points are too far apart to interpolate; {remedy}")
-    warning = f"interpolating the calibration may cost up to {error:.2g} RMS in S11; {remedy}"
-    return sweep, "interpolated", (warning,) if error > _ROUGH else ()
+        raise InputError(f"the calibration's points are too far apart to interpolate. {remedy}")
+    cause = f"interpolating the calibration may cost up to {error:.2g} RMS in S11"
+    return sweep, "interpolated", (Notice("interpolated", cause, remedy),) if error > _ROUGH else ()
 
 
 def _corrected(raw: Sweep, known: FloatArray, terms: ComplexArray) -> ComplexArray:

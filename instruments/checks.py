@@ -8,6 +8,7 @@ from instruments.link import numbers
 from instruments.values import Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
+from models.notices import Notice
 from models.quantities import format_band, format_quantity
 from models.records import CalibrationState
 from models.sweep import Sweep
@@ -45,7 +46,12 @@ def describe(settings: Settings) -> str:
     return f"{settings.points} points from {format_band((settings.start, settings.stop))}"
 
 
-def adjustments(changes: dict[str, float], settings: Settings) -> list[str]:
+def earlier_errors(errors: list[str]) -> list[Notice]:
+    cause = f"the instrument held errors from before: {'; '.join(errors)}"
+    return [Notice("earlier-errors", cause)] if errors else []
+
+
+def adjustments(changes: dict[str, float], settings: Settings) -> list[Notice]:
     """A warning for each setting that reads back otherwise than it was asked for."""
     warnings = []
     for name, wanted in changes.items():
@@ -55,18 +61,18 @@ def adjustments(changes: dict[str, float], settings: Settings) -> list[str]:
                 format_quantity(value, unit, 9) if unit else f"{value:g}"
                 for value in (actual, wanted)
             )
-            warnings.append(f"the instrument used {used} as the {label}, not {asked}")
+            cause = f"the instrument used {used} as the {label}, not {asked}"
+            warnings.append(Notice(f"adjusted-{name.replace('_', '-')}", cause))
     return warnings
 
 
-def after_new_grid(found: Settings, used: Settings) -> tuple[CalibrationState, list[str]]:
+def after_new_grid(found: Settings, used: Settings) -> tuple[CalibrationState, list[Notice]]:
     """The state of an analyser that says "corrected" whatever its frequencies are."""
     if found.start <= used.start and used.stop <= found.stop:
         return "interpolated", []
-    return "unknown", [
-        f"the band goes beyond the instrument's own ({format_band((found.start, found.stop))}), "
-        "and this instrument does not say when it extrapolates its correction"
-    ]
+    own = format_band((found.start, found.stop))
+    cause = f"the band goes beyond the instrument's own ({own}), and it does not say"
+    return "unknown", [Notice("extrapolated", f"{cause} when it extrapolates its correction")]
 
 
 def assemble(
@@ -75,7 +81,7 @@ def assemble(
     z0: float,
     *,
     segmented: bool,
-) -> tuple[Sweep, list[str]]:
+) -> tuple[Sweep, list[Notice]]:
     """The sweep from its traces, which come row by row, and any warnings."""
     frequency = next(iter(traces.values()))[0]
     points = max(2, len(frequency)) if segmented else settings.points
@@ -107,5 +113,6 @@ def assemble(
     ports = math.isqrt(len(traces))
     s = np.stack([values[first] for _, values in traces.values()], axis=1)
     repeats = len(frequency) - len(ascending)
-    notes = [f"{repeats} points repeat a frequency and were left out"] if repeats else []
+    cause = f"{repeats} points repeat a frequency and were left out"
+    notes = [Notice("repeated-frequencies", cause)] if repeats else []
     return Sweep(ascending, s.reshape(-1, ports, ports), z0), notes

@@ -1,8 +1,6 @@
 """Copper Mountain analysers, through their PC application. Its commands follow the ENA's."""
 
 from instruments.ena import Ena
-from instruments.values import Settings
-from models.arrays import ComplexArray, FloatArray
 
 
 class CopperMountain(Ena):
@@ -10,6 +8,7 @@ class CopperMountain(Ena):
     title = "Copper Mountain"
     identity = r"(CMT|Copper Mountain[^,]*|Planar),"
     most_traces = 8
+    data_query = "TRAC{trace}:DATA:SDAT?"
     impedance_query = "SENS:CORR:PORT{port}:IMP:INP:MAGN?"
     has_error_queue = None
 
@@ -20,7 +19,3 @@ class CopperMountain(Ena):
 
     def sweep_time(self) -> float:
         return 0.0  # not reported: the estimate from points and IF bandwidth stands
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        data = f"{self.calculate}:TRAC{self.numbers[parameter]}:DATA:SDAT?"
-        return self.arrays(f"{self.sense}:FREQ:DATA?", data, settings.points)

@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -10,9 +10,10 @@ import numpy as np
 
 from instruments import checks
 from instruments.link import Link, NoReplyError
-from instruments.values import BEST_TO_WORST, Assumption, Reading, Request, Settings
+from instruments.values import BEST_TO_WORST, NUMBER, Assumption, Reading, Request, Settings, plain
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
+from models.notices import Notice
 from models.records import CalibrationState
 from models.sweep import Sweep
 
@@ -29,7 +30,7 @@ class UncalibratedError(InstrumentError):
 
 
 class Driver(ABC):
-    """One measurement on one analyser. A family fills in the abstract steps; `measure` runs them.
+    """One measurement on one analyser. A family fills in the steps; `measure` runs them.
 
     Whatever a step changes, it first registers the way back with `on_exit`, or uses `change`.
     """
@@ -43,35 +44,47 @@ class Driver(ABC):
     reports_interpolation = False
     tells_correction = True  # whether it says if its correction is on
     point_time: ClassVar[float] = 2e-4  # seconds a point, besides the IF filter's own time
+    _headers: Mapping[str, str] = {}  # the command for each field of `Settings` that has one
 
     def __init__(self, link: Link, request: Request, identity: str = "") -> None:
         self.link, self.request = link, request
         self.model, _, self.firmware = [*identity.split(","), "", "", ""][1:4]
         self.snapshot: dict[str, Any] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self.segmented = False  # then start, stop and points need not describe the axis
+        self._swept: dict[str, tuple[FloatArray, ComplexArray]] = {}
         self._undo: list[str | Callable[[], object]] = []
         self._unanswered: set[str] = set()
 
-    @abstractmethod
     def assumptions(self) -> list[Assumption]:
         """What `antlab instruments RESOURCE` tests."""
+        return [
+            Assumption(f"it tells the {checks.NAMES[name][0]}", f"{header}?", NUMBER)
+            for name, header in self._headers.items()
+        ]
 
-    @abstractmethod
     def errors(self) -> list[str]:
-        """Empty the instrument's error queue."""
+        """Empty the instrument's error queue, if it has one."""
+        return []
 
     @abstractmethod
     def prepare(self) -> None:
         """Check the mode, and find or add a trace for each of `request.parameters`."""
 
-    @abstractmethod
     def settings(self) -> Settings:
         """Read the set-up."""
+        told = {name: self.number(f"{header}?") for name, header in self._headers.items()}
+        grid = told["start"], told["stop"], round(told["points"])
+        averages = max(1, round(told.get("averages", 1)))
+        return Settings(*grid, told["if_bandwidth"], told.get("power_dbm"), averages)
 
-    @abstractmethod
     def apply(self, changes: dict[str, float], found: Settings) -> None:
         """Set these fields of `Settings`."""
+        # The old values are those read before any change: a new start can push the stop along.
+        for name, header in self._headers.items():
+            if name in changes:
+                self.on_exit(f"{header} {plain(getattr(found, name))}")
+                self.link.write(f"{header} {plain(changes[name])}")
 
     @abstractmethod
     def correction_on(self) -> bool:
@@ -81,9 +94,12 @@ class Driver(ABC):
     def sweep(self, settings: Settings) -> None:
         """Start afresh, and return when the sweep and all its averages are complete."""
 
-    @abstractmethod
     def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        """The frequencies and values, each of shape (points,), of a parameter such as S21."""
+        """The frequencies and values, each of shape (points,), of a parameter such as S21.
+
+        A family that reads its data while it sweeps leaves them in `_swept`.
+        """
+        return self._swept[parameter]
 
     def correction(self, parameter: str) -> CalibrationState:
         """The state of the trace just read, given that correction is on."""
@@ -95,8 +111,7 @@ class Driver(ABC):
 
     def measure(self) -> Reading:
         """Take the sweep. The set-up is put back after an error or Ctrl-C too."""
-        if earlier := self.errors():
-            self.warnings.append(f"the instrument held errors from before: {'; '.join(earlier)}")
+        self.warnings += checks.earlier_errors(self.errors())
         try:
             sweep, state = self._acquire()
             self.warnings += self._restore()
@@ -138,7 +153,8 @@ class Driver(ABC):
         return np.asarray(np.mean([sweep() for _ in range(count)], axis=0), complex)
 
     def partly_corrected(self, parameter: str, kind: str) -> CalibrationState:
-        self.warnings.append(f"{parameter} has a {kind} correction, which may not be a full one")
+        cause = f"{parameter} has a {kind} correction, which may not be a full one"
+        self._warn("partial-correction", cause)
         return "unknown"
 
     def number(self, query: str) -> float:
@@ -176,6 +192,9 @@ class Driver(ABC):
         filtering = 1 / settings.if_bandwidth if settings.if_bandwidth else 1e-3
         once = max(reported, settings.points * (filtering + self.point_time))
         return self.link.timeout + _SWEEP_MARGIN * once * settings.averages
+
+    def _warn(self, code: str, cause: str, remedy: str = "") -> None:
+        self.warnings.append(Notice(code, cause, remedy))
 
     def _acquire(self) -> tuple[Sweep, CalibrationState]:
         request = self.request
@@ -230,7 +249,7 @@ class Driver(ABC):
                 remedy = "this instrument sends only raw data; run `antlab calibrate` on it first"
             raise UncalibratedError(f"{remedy}, or pass --allow-uncalibrated to keep the raw sweep")
         if by_request:
-            self.warnings.append(cause)
+            self._warn("correction-off", cause)
 
     def _queued_errors(self) -> list[str]:
         """What the error queue adds to a failure."""
@@ -240,7 +259,7 @@ class Driver(ABC):
             return []
         return [f"The instrument reported {'; '.join(errors)}"] if errors else []
 
-    def _restore(self) -> list[str]:
+    def _restore(self) -> list[Notice]:
         """Undo every change; the result says what went wrong, if anything."""
         failures: list[InstrumentError] = []
         if self._undo:
@@ -257,5 +276,5 @@ class Driver(ABC):
             except InstrumentError as error:
                 failures.append(error)
             self._undo.pop()
-        doubt = "The set-up may not be as it was, so check trigger and traces"
-        return [f"{doubt}: {error}" for error in failures[:1]]
+        doubt, remedy = "The set-up may not be as it was", "Check the trigger and the traces"
+        return [Notice("not-restored", f"{doubt}: {error}", remedy) for error in failures[:1]]

@@ -5,7 +5,6 @@ from typing import ClassVar
 from instruments.scpi import unquoted
 from instruments.traces import NumberedTraces
 from instruments.values import SWITCH, Assumption, Settings
-from models.arrays import ComplexArray, FloatArray
 from models.records import CalibrationState
 
 
@@ -14,6 +13,7 @@ class Ena(NumberedTraces):
     title = "Keysight ENA"
     identity = r"(Keysight|Agilent)[^,]*,E50[67]\d"
     binary_format: ClassVar[str | None] = "REAL"  # 64 bits here, though 32 on other families
+    data_query = "DATA:SDAT?"
 
     def assumptions(self) -> list[Assumption]:
         kind = f"{self.sense}:CORR:TYPE1?"
@@ -32,11 +32,6 @@ class Ena(NumberedTraces):
             return [f"{coupled}:PORT{port}" for port in self.request.ports]
         return [coupled]
 
-    def prepare(self) -> None:
-        self.require_frequency_sweep()
-        self.find_traces()
-        self.choose_format()
-
     def keep_selection(self) -> None:
         active = (self.optional(f"SERV:CHAN{self.channel}:TRAC:ACT?") or "").lstrip("+")
         if active.isdigit():
@@ -48,18 +43,11 @@ class Ena(NumberedTraces):
         self.change(f"INIT{self.channel}:CONT", "OFF")
         self.link.write("ABOR")  # a channel that was sweeping stays armed, and would refuse INIT
         timeout = self.sweep_timeout(settings, self.sweep_time())
-        if settings.averages > 1:
-            self.link.write(f"{self.sense}:AVER:CLE")
+        self.restart_averages(settings)
         for _ in range(settings.averages):
             self.link.write(f"INIT{self.channel}")
             self.link.write("TRIG:SING")  # *OPC? would not wait for a plain TRIG
             self.wait(timeout)
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        self.select(parameter)
-        return self.arrays(
-            f"{self.sense}:FREQ:DATA?", f"{self.calculate}:DATA:SDAT?", settings.points
-        )
 
     def correction(self, parameter: str) -> CalibrationState:
         reply = self.optional(f"{self.sense}:CORR:TYPE{self.numbers[parameter]}?")

@@ -3,7 +3,6 @@
 from instruments.scpi import unquoted
 from instruments.traces import NumberedTraces
 from instruments.values import SWITCH, Assumption, Settings
-from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 
 
@@ -15,6 +14,7 @@ class FieldFox(NumberedTraces):
     correction_switch = "CORR:USER"  # the factory's CalReady ends at the instrument's own port
     may_lack_correction_switch = True
     impedance_query = "SENS:CORR:IMP?"
+    data_query = "DATA:SDATA?"
     point_time = 1e-3
 
     def assumptions(self) -> list[Assumption]:
@@ -44,17 +44,10 @@ class FieldFox(NumberedTraces):
 
     def sweep(self, settings: Settings) -> None:
         self.change("INIT:CONT", 0)
-        timeout, sweeps = self.sweep_timeout(settings, self.sweep_time()), 1
-        if settings.averages > 1:
-            self.link.write("SENS:AVER:CLE")
-            if not self.averages_by_point():
-                sweeps = settings.averages
-        for _ in range(sweeps):
+        timeout = self.sweep_timeout(settings, self.sweep_time())
+        self.restart_averages(settings)
+        for _ in range(self.sweeps_needed(settings)):
             self.wait(timeout, "INIT:IMM;*OPC?")
 
     def sends_big_endian(self) -> bool:
         return False
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        self.select(parameter)
-        return self.arrays("SENS:FREQ:DATA?", "CALC:DATA:SDATA?", settings.points)

@@ -1,24 +1,17 @@
 """The HP and Agilent 8753 and 8720 families, whose HP-IB mnemonics are older than SCPI."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from instruments.checks import NAMES
 from instruments.driver import Driver
-from instruments.scpi import plain
 from instruments.values import NUMBER, SWITCH, Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
 
-_HEADERS = {
-    "start": "STAR",
-    "stop": "STOP",
-    "points": "POIN",
-    "if_bandwidth": "IFBW",
-    "power_dbm": "POWE",
-}
 # A choice cannot be asked for, only whether it is this one or that.
 _PARAMETERS = ("S11", "S21", "S12", "S22", "AR", "BR", "AB", "MEASA", "MEASB", "MEASR")
 _FULL_FOR = {"S11": ("CALIS111", "CALIONE"), "S22": ("CALIS221",)}
@@ -33,14 +26,18 @@ class Hp8753(Driver):
     title = "HP/Agilent 8753, 8719, 8720, 8722"
     identity = r"(Hewlett|Agilent|HP)[^,]*,(HP ?)?87(53|19|20|22)"
     point_time = 2e-3
+    _headers: Mapping[str, str] = {
+        "start": "STAR",
+        "stop": "STOP",
+        "points": "POIN",
+        "if_bandwidth": "IFBW",
+        "power_dbm": "POWE",
+    }
 
     def assumptions(self) -> list[Assumption]:
         return [
             Assumption("it has an error queue", "OUTPERRO", r"[+-]?[\d.E+]+ *,"),
-            *(
-                Assumption(f"it tells the {NAMES[n][0]}", f"{h}?", NUMBER)
-                for n, h in _HEADERS.items()
-            ),
+            *super().assumptions(),
             Assumption("it tells the sweep time", "SWET?", NUMBER),
             Assumption("it tells the kind of sweep", "LINFREQ?", SWITCH),
             Assumption("it tells what it measures", "S11?", SWITCH),
@@ -78,18 +75,15 @@ class Hp8753(Driver):
         self.link.write(self.request.parameters[0])
 
     def settings(self) -> Settings:
-        start, stop, points, bandwidth, power = (self.number(f"{h}?") for h in _HEADERS.values())
+        found = super().settings()
         averages = round(self.number("AVERFACT?")) if self.flag("AVERO?") else 1
-        return Settings(start, stop, round(points), bandwidth, power, max(1, averages))
+        return replace(found, averages=max(1, averages))
 
     def apply(self, changes: dict[str, float], found: Settings) -> None:
         if self.correction_on():  # a new range can switch it off for good
             self.on_exit(self._resume_correction)
             self.on_exit(self.request.parameters[0])
-        for name, header in _HEADERS.items():
-            if name in changes:
-                self.on_exit(f"{header} {plain(getattr(found, name))}")
-                self.link.write(f"{header} {plain(changes[name])}")
+        super().apply(changes, found)
         if count := round(changes.get("averages", 0)):
             self.on_exit(f"AVERO{int(self.flag('AVERO?'))}")
             self.link.write(f"AVERO{int(count > 1)}")

@@ -2,27 +2,18 @@
 
 import re
 import time
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
-from instruments.checks import NAMES
 from instruments.driver import Driver
 from instruments.link import NoReplyError, numbers
-from instruments.scpi import plain
 from instruments.values import NUMBER, SWITCH, Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
 
-_HEADERS = {
-    "start": "VNA:FREQ:START",
-    "stop": "VNA:FREQ:STOP",
-    "points": "VNA:ACQ:POINTS",
-    "if_bandwidth": "VNA:ACQ:IFBW",
-    "power_dbm": "VNA:STIM:LVL",
-    "averages": "VNA:ACQ:AVG",
-}
 OWN_TRACE = "ANTLAB_"  # what the names of our traces begin with
 _STATUS_BITS = {32: "a command error", 16: "an execution error"}
 _SAME = 1e-5  # in S: traces come with six digits
@@ -33,6 +24,14 @@ class LibreVna(Driver):
     name = "librevna"
     title = "LibreVNA"
     identity = r"LibreVNA,"
+    _headers: Mapping[str, str] = {
+        "start": "VNA:FREQ:START",
+        "stop": "VNA:FREQ:STOP",
+        "points": "VNA:ACQ:POINTS",
+        "if_bandwidth": "VNA:ACQ:IFBW",
+        "power_dbm": "VNA:STIM:LVL",
+        "averages": "VNA:ACQ:AVG",
+    }
 
     def assumptions(self) -> list[Assumption]:
         return [
@@ -40,10 +39,7 @@ class LibreVna(Driver):
             Assumption("a device is connected", "DEV:CONN?", "(?!Not connected)."),
             Assumption("it is in VNA mode", "DEV:MODE?", "VNA"),
             Assumption("it is in a frequency sweep", "VNA:SWEEP?", "FREQUENCY"),
-            *(
-                Assumption(f"it tells the {NAMES[n][0]}", f"{h}?", NUMBER)
-                for n, h in _HEADERS.items()
-            ),
+            *super().assumptions(),
             Assumption("it tells if it is sweeping", "VNA:ACQ:RUN?", SWITCH),
             Assumption("it names the calibration", "VNA:CAL:ACTIVE?", r"None|\w+_\d"),
             Assumption("it lists its traces", "VNA:TRAC:LIST?", "", "cannot follow the screen"),
@@ -85,18 +81,7 @@ class LibreVna(Driver):
         self.check("afterwards")
         self.link.write(f"VNA:TRAC:DEL {name}")
         if self.errors():
-            self.warnings.append(f"this GUI cannot delete the trace {name}; later sweeps reuse it")
-
-    def settings(self) -> Settings:
-        start, stop, points, bandwidth, power, averages = (
-            self.number(f"{header}?") for header in _HEADERS.values()
-        )
-        return Settings(start, stop, round(points), bandwidth, power, max(1, round(averages)))
-
-    def apply(self, changes: dict[str, float], found: Settings) -> None:
-        for name, value in changes.items():
-            self.on_exit(f"{_HEADERS[name]} {plain(getattr(found, name))}")
-            self.link.write(f"{_HEADERS[name]} {plain(value)}")
+            self._warn("trace-left", f"this GUI cannot delete the trace {name}, so it is reused")
 
     def correction_on(self) -> bool:
         self.snapshot["correction_indicator"] = active = self.link.query("VNA:CAL:ACTIVE?")
@@ -129,19 +114,16 @@ class LibreVna(Driver):
             self.on_exit(f"VNA:TRAC:DEEMB:ACT {own} FALSE")
             self.link.write(f"VNA:TRAC:DEEMB:ACT {own} TRUE")
             self.snapshot["deembedding"] = True
-            self.warnings.append(
-                "the GUI's de-embedding is on, and is in the sweep, which is taken to be on 50 ohm"
-            )
+            cause = "the GUI's de-embedding is in the sweep, which is taken to be on 50 ohm"
+            self._warn("panel-deembedding", cause)
         frequency, values = self._read(own)
         if not len(values):
             raise InstrumentError(f"the trace {own} is empty; measure again")
         if shown:
             seen = self._read(shown)[1]
             if seen.shape != values.shape or np.abs(seen - values).max() > _SAME:
-                self.warnings.append(
-                    f"the sweep differs from the trace {shown} on the screen, which has maths "
-                    "or comes from a file"
-                )
+                cause = f"the sweep differs from the trace {shown} on the screen"
+                self._warn("unlike-screen", f"{cause}, which has maths or comes from a file")
         return _unrounded(frequency, settings), values
 
     def _read(self, name: str) -> tuple[FloatArray, ComplexArray]:

@@ -10,8 +10,7 @@ import numpy as np
 
 from instruments.driver import Driver
 from instruments.link import Link, numbers
-from instruments.scpi import plain
-from instruments.values import NUMBER, Assumption, Settings
+from instruments.values import NUMBER, Assumption, Settings, plain
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.quantities import format_quantity
@@ -103,9 +102,6 @@ class NanoVna(Driver):
         except RefusedError:
             return None
 
-    def errors(self) -> list[str]:
-        return []  # there is no queue: `shell` raises at once
-
     def prepare(self) -> None:
         self.refuse(ports=1, settings=("power_dbm",))
         self.hold()
@@ -113,9 +109,10 @@ class NanoVna(Driver):
         if delay := float(numbers("edelay", [reply])[0]):
             self.on_exit(partial(self.run, f"edelay {reply}"))
             self.run("edelay 0")  # only newer firmware has the mask's bit for it
-            self.warnings.append(
-                f"the panel's electrical delay of {format_quantity(delay * 1e-12, 's')} is left "
-                f"out; to have it, pass --port-extension {plain(round(delay / 2, 3))}ps"
+            self._warn(
+                "panel-delay",
+                f"the panel's electrical delay of {format_quantity(delay / 1e12, 's')} is left out",
+                f"To have it, pass --port-extension {plain(round(delay / 2, 3))}ps",
             )
 
     def hold(self) -> None:
@@ -179,7 +176,8 @@ class NanoVna(Driver):
         most = max(POINTS, self.panel_points)
         timeout = self.sweep_timeout(replace(settings, points=most, averages=1))
         sweep = partial(in_segments, frequency, most, partial(self.scan, timeout=timeout))
-        self._table = self.averaged(sweep, settings.averages)
+        table = self.averaged(sweep, settings.averages)
+        self._swept["S11"] = table[:, 0].real, table[:, 1]
 
     def scan(self, frequency: FloatArray, timeout: float) -> ComplexArray:
         """A fresh sweep from the first to the last of these: a row of frequency and S11 each."""
@@ -194,9 +192,6 @@ class NanoVna(Driver):
                 f"`{command}` did not give {points} whole lines; check the USB cable"
             )
         return numbers(command, [field for row in rows for field in row]).reshape(-1, width)
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        return self._table[:, 0].real, self._table[:, 1]
 
 
 def scan_range(frequency: FloatArray) -> str:

@@ -1,6 +1,5 @@
 """The NanoVNA V2 (S-A-A-2) and the LiteVNA, through their little-endian register protocol."""
 
-import struct
 from dataclasses import replace
 from functools import partial
 
@@ -75,9 +74,6 @@ class NanoVnaV2(Driver):
         except NoReplyError:
             return None
 
-    def errors(self) -> list[str]:
-        return []
-
     def prepare(self) -> None:
         self.refuse(ports=1, settings=("power_dbm", "if_bandwidth"))
 
@@ -88,13 +84,9 @@ class NanoVnaV2(Driver):
             points = self.request.points or _USUAL_POINTS
         else:
             fields = ((START, 8), (STEP, 8), (POINTS, 2))
-            start, step, points = struct.unpack(
-                "<QQH", b"".join(_read(self.link, *f) for f in fields)
-            )
+            start, step, points = (int.from_bytes(_read(self.link, *f), "little") for f in fields)
             if not (start and step and points > 1):
-                raise InstrumentError(
-                    "this instrument does not tell its panel's range; give --band"
-                )
+                raise InstrumentError("this instrument does not tell its range; give --band")
             stop, points = start + step * (points - 1), self.request.points or points
         points = min(points, MOST_JOINED)
         step = (stop - start) // (points - 1)  # in whole hertz, so the sweep may end a little early
@@ -102,25 +94,19 @@ class NanoVnaV2(Driver):
             stop = last
         return Settings(start, stop, points, None, None, self.request.averages or 1)
 
-    def apply(self, changes: dict[str, float], found: Settings) -> None:
-        """Each segment sets its own range."""
-
     def correction_on(self) -> bool:
         return False
 
     def sweep(self, settings: Settings) -> None:
-        self.on_exit(
-            partial(
-                self.link.transfer, _SYNCHRONISE + bytes([WRITE, MODE, _PANEL_MODE, INDICATE]), 1
-            )
-        )
+        to_panel = _SYNCHRONISE + bytes([WRITE, MODE, _PANEL_MODE, INDICATE])
+        self.on_exit(partial(self.link.transfer, to_panel, 1))
         _write(self.link, MODE, _RAW_MODE, 1)
         self._check_range(settings)
         step = (settings.stop - settings.start) // (settings.points - 1)
-        self._frequency = settings.start + step * np.arange(settings.points, dtype=float)
+        frequency = settings.start + step * np.arange(settings.points, dtype=float)
         timeout = self.sweep_timeout(replace(settings, points=_MOST_RECORDS, averages=1))
-        sweep = partial(in_segments, self._frequency, _MOST_POINTS, partial(self._scan, timeout))
-        self._s11 = self.averaged(sweep, settings.averages)
+        sweep = partial(in_segments, frequency, _MOST_POINTS, partial(self._scan, timeout))
+        self._swept["S11"] = frequency, self.averaged(sweep, settings.averages)
         self.link.binary = True
 
     def _check_range(self, settings: Settings) -> None:
@@ -128,10 +114,9 @@ class NanoVnaV2(Driver):
         revision = _read(self.link, VERSIONS + 2, 1)[0]
         limits = 50e3, 6.3e9 if self.model == "LiteVNA" else 4.4e9 if revision >= 4 else 3e9
         if not (self.link.simulated or limits[0] <= settings.start <= settings.stop <= limits[1]):
-            self.warnings.append(
-                f"a {self.model} of hardware revision {revision} is made for "
-                f"{format_band(limits)}; what it sends beyond that may be noise, so check --band"
-            )
+            model = f"a {self.model} of hardware revision {revision}"
+            cause = f"{model} is made for {format_band(limits)}, and may send noise beyond that"
+            self._warn("out-of-range", cause, "Check --band")
 
     def _scan(self, timeout: float, frequency: FloatArray) -> ComplexArray:
         """The instrument sweeps without end, so the records may begin at any point."""
@@ -153,6 +138,3 @@ class NanoVnaV2(Driver):
             s11[records["index"]] = reflected / np.where(forward == 0, np.nan, forward)
         _synchronise(link)  # a byte too many or too few would show here
         return s11
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        return self._frequency, self._s11

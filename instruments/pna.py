@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from types import MappingProxyType
 
 from instruments.link import Link
 from instruments.scpi import unquoted
@@ -28,6 +27,7 @@ class Pna(NamedTraces):
     identity = r"(Keysight|Agilent)[^,]*,(N52[2-4]\d|E83[56]\d|N338\d|E880\d|[MP]937[0-5]A)"
     catalogue_query = "PAR:CAT:EXT? DEF"
     define_command = "PAR:EXT"
+    data_query = "CALC{channel}:DATA? SDATA"
 
     def __init__(self, link: Link, request: Request, identity: str = "") -> None:
         super().__init__(link, request, identity)
@@ -42,7 +42,7 @@ class Pna(NamedTraces):
         )
         return [
             *super().assumptions(),
-            *[indicator] * self.reports_interpolation,
+            *([indicator] if self.reports_interpolation else []),
             Assumption(
                 "it names the calibration", f"{header}:CORR:TYPE?", '"', "takes it for full"
             ),
@@ -67,18 +67,12 @@ class Pna(NamedTraces):
         self.link.write(f"{mode} HOLD")
         self.change("TRIG:SOUR", "IMM")
         self.trigger_any_channel("CURR")  # ALL would also end point triggering in every channel
-        timeout, trigger = self.sweep_timeout(settings, self.sweep_time()), "SING"
-        if settings.averages > 1:
-            self.link.write(f"{self.sense}:AVER:CLE")
-            if not self.averages_by_point():
-                self.change(f"{self.sense}:SWE:GRO:COUN", settings.averages)
-                trigger = "GRO"
-        self.link.write(f"{mode} {trigger}")
+        timeout = self.sweep_timeout(settings, self.sweep_time())
+        self.restart_averages(settings)
+        if (sweeps := self.sweeps_needed(settings)) > 1:
+            self.change(f"{self.sense}:SWE:GRO:COUN", sweeps)
+        self.link.write(f"{mode} {'GRO' if sweeps > 1 else 'SING'}")
         self.wait(timeout)
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        self.select(parameter)
-        return self.arrays(self.axis_query, f"{self.calculate}:DATA? SDATA", settings.points)
 
     def measurement(self, parameter: str) -> str:
         """What the queries about this parameter's trace begin with, once it is selected."""
@@ -102,9 +96,10 @@ class Pna(NamedTraces):
         indicator = unquoted(self.link.query(query)).upper()
         self.snapshot["correction_indicator"] = indicator
         if indicator.startswith("DELT"):
-            self.warnings.append(
-                "IF bandwidth, sweep time or attenuation have changed since the instrument was "
-                "calibrated; if it was the attenuation, calibrate again"
+            self._warn(
+                "changed-since-calibration",
+                "IF bandwidth, sweep time or attenuation have changed since the calibration",
+                "If it was the attenuation, calibrate again",
             )
         return next((s for key, s in _STATES.items() if indicator.startswith(key)), "unknown")
 
@@ -115,7 +110,7 @@ class E5080(Pna):
     name = "e5080"
     title = "Keysight E5080, Streamline, PXI"
     identity = r"(Keysight|Agilent)[^,]*,(E508\d|P50\d\d|P93\d\d|M98\d\d)"
-    headers: Mapping[str, str] = MappingProxyType({})  # of each parameter's measurement
+    headers: Mapping[str, str] = {}  # of each parameter's measurement
 
     def prepare(self) -> None:
         super().prepare()

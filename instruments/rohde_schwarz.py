@@ -3,7 +3,6 @@
 from instruments.scpi import unquoted
 from instruments.traces import NamedTraces
 from instruments.values import SWITCH, Assumption, Settings
-from models.arrays import ComplexArray, FloatArray
 from models.records import CalibrationState
 
 _STATES: dict[str, CalibrationState] = {
@@ -22,6 +21,8 @@ class RohdeSchwarz(NamedTraces):
     reports_interpolation = True
     catalogue_query = "PAR:CAT?"
     define_command = "PAR:SDEF"
+    axis_query = "CALC{channel}:DATA:STIM?"
+    data_query = "CALC{channel}:DATA? SDAT"
     impedance_query = "SENS{channel}:PORT{port}:ZREF?"
 
     def assumptions(self) -> list[Assumption]:
@@ -37,16 +38,9 @@ class RohdeSchwarz(NamedTraces):
         self.change(f"INIT{self.channel}:CONT", "OFF")
         self.change(f"{self.sense}:SWE:COUN", settings.averages)
         timeout = self.sweep_timeout(settings, self.sweep_time())
-        if settings.averages > 1:
-            self.link.write(f"{self.sense}:AVER:CLE")
+        self.restart_averages(settings)
         self.link.write(f"INIT{self.channel}:IMM")
         self.wait(timeout)
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        self.select(parameter)
-        return self.arrays(
-            f"{self.calculate}:DATA:STIM?", f"{self.calculate}:DATA? SDAT", settings.points
-        )
 
     def correction(self, parameter: str) -> CalibrationState:
         if (reply := self.optional(f"{self.sense}:CORR:SST?")) is None:

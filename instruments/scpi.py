@@ -1,13 +1,13 @@
 """What the SCPI analysers have in common."""
 
 import re
-from functools import partial
+from dataclasses import replace
 from typing import ClassVar
 
 from instruments import checks
 from instruments.driver import Driver
 from instruments.link import Link
-from instruments.values import NUMBER, SWITCH, Assumption, Request, Settings
+from instruments.values import SWITCH, Assumption, Request, Settings, plain
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
@@ -48,23 +48,14 @@ class ScpiDriver(Driver):
 
     def assumptions(self) -> list[Assumption]:
         """Those that all these families share; each adds its own."""
-        sense, spare = self.sense, "goes without" * (type(self).has_error_queue is None)
-        queries = {checks.NAMES[name][0]: f"{header}?" for name, header in self._headers.items()}
+        sense, spare = self.sense, "goes without" if type(self).has_error_queue is None else ""
+        unknown = "stores the state as unknown" if self.may_lack_correction_switch else ""
+        kind, switch = f"{sense}:SWE:TYPE?", f"{sense}:{self.correction_switch}?"
         common = [
             Assumption("it has an error queue", "SYST:ERR?", r"[+-]?\d|no error", spare),
-            Assumption(
-                "it is in a frequency sweep",
-                f"{sense}:SWE:TYPE?",
-                "LIN|LOG|.?SEG",
-                "checks the axis",
-            ),
-            *(Assumption(f"it tells the {what}", query, NUMBER) for what, query in queries.items()),
-            Assumption(
-                "it tells if correction is on",
-                f"{sense}:{self.correction_switch}?",
-                SWITCH,
-                "stores the state as unknown" * self.may_lack_correction_switch,
-            ),
+            Assumption("it is in a frequency sweep", kind, "LIN|LOG|.?SEG", "checks the axis"),
+            *super().assumptions(),
+            Assumption("it tells if correction is on", switch, SWITCH, unknown),
         ]
         if self.impedance_query:
             query = self.impedance_query.format(channel=self.channel, port=self.request.ports[0])
@@ -109,9 +100,9 @@ class ScpiDriver(Driver):
         self.snapshot["sweep_type"] = kind
 
     def settings(self) -> Settings:
-        start, stop, points, bandwidth = (self.number(f"{h}?") for h in self._headers.values())
+        found = super().settings()
         power = next((self.number(f"{header}?") for header in self.power_headers()), None)
-        return Settings(start, stop, round(points), bandwidth, power, self.averages())
+        return replace(found, power_dbm=power, averages=self.averages())
 
     def power_headers(self) -> list[str]:
         """What sets the power, in dBm, of the ports asked for."""
@@ -124,11 +115,7 @@ class ScpiDriver(Driver):
     def apply(self, changes: dict[str, float], found: Settings) -> None:
         if self.correction_on():
             self.on_exit(self.resume_correction)
-        # The old values are those read before any change: a new start can push the stop along.
-        for name, header in self._headers.items():
-            if name in changes:
-                self.on_exit(f"{header} {plain(getattr(found, name))}")
-                self.link.write(f"{header} {plain(changes[name])}")
+        super().apply(changes, found)
         if "power_dbm" in changes:
             if not (headers := self.power_headers()):
                 self.refuse(ports=9, settings=("power_dbm",))
@@ -175,10 +162,8 @@ class ScpiDriver(Driver):
             resistance, *reactance = map(float, (reply or "").split(","))
         except ValueError:
             if not self.link.simulated:  # a simulator that lacks the query holds 50-ohm data
-                self.warnings.append(
-                    f"{query} gave {reply[:40] if reply else 'no reply'}, "
-                    "so the reference impedance is taken to be 50 ohm"
-                )
+                cause = f"{query} gave {reply[:40] if reply else 'no reply'}, so the reference"
+                self._warn("assumed-impedance", f"{cause} impedance is taken to be 50 ohm")
             return 50.0
         if any(reactance):
             raise InstrumentError(f"the reference impedance is complex ({reply}); set a real one")
@@ -192,10 +177,15 @@ class ScpiDriver(Driver):
         self.snapshot["sweep_time"] = seconds = checks.finite(query, reply)
         return seconds
 
-    def averages_by_point(self) -> bool:
-        """Whether one sweep completes the average. If in doubt, more sweeps do no harm."""
-        mode = self.optional(f"{self.sense}:{self.averaging_header}?")
-        return (mode or "").upper().startswith("POIN")
+    def sweeps_needed(self, settings: Settings) -> int:
+        """One, if the instrument averages point by point. If in doubt, more sweeps do no harm."""
+        query = f"{self.sense}:{self.averaging_header}?"
+        mode = self.optional(query) if settings.averages > 1 else None
+        return 1 if (mode or "").upper().startswith("POIN") else settings.averages
+
+    def restart_averages(self, settings: Settings) -> None:
+        if settings.averages > 1:
+            self.link.write(f"{self.sense}:AVER:CLE")
 
     def wait(self, timeout: float, query: str = "*OPC?") -> None:
         reply = self.link.query(query, timeout=timeout)
@@ -218,14 +208,10 @@ class ScpiDriver(Driver):
 
     def arrays(self, axis: str, data: str, points: int) -> tuple[FloatArray, ComplexArray]:
         """The replies to a query for frequencies and one for real and imaginary parts."""
-        read = partial(self.link.query_array, block=self.block)
-        frequency = read(axis, None if self.segmented else points)
-        return frequency, read(data, 2 * len(frequency)).view(complex)
-
-
-def plain(value: float) -> str:
-    """Every digit of a number: `%g` would round a frequency to six."""
-    return repr(float(value)).removesuffix(".0")
+        count = None if self.segmented else points
+        frequency = self.link.query_array(axis, count, block=self.block)
+        values = self.link.query_array(data, 2 * len(frequency), block=self.block)
+        return frequency, values.view(complex)
 
 
 def unquoted(reply: str) -> str:

@@ -4,7 +4,6 @@ import re
 
 from instruments.traces import NumberedTraces
 from instruments.values import NUMBER, SWITCH, Assumption, Settings
-from models.arrays import ComplexArray, FloatArray
 
 
 class ShockLine(NumberedTraces):
@@ -16,6 +15,7 @@ class ShockLine(NumberedTraces):
     impedance_query = None
     has_error_queue = None
     most_traces = 16
+    data_query = "PAR{trace}:DATA:SDAT?"
     last_command = "RTL"
     switch_means_corrected = False
 
@@ -31,9 +31,7 @@ class ShockLine(NumberedTraces):
         """Its entries need not begin with a code. A late reply would be a number or a block."""
         return super().is_error_entry(reply) or re.match(r"[A-Za-z]+\W+\w", reply) is not None
 
-    def prepare(self) -> None:
-        self.require_frequency_sweep()
-        self.find_traces()
+    def choose_format(self) -> None:
         self.change("FORM:DATA", "ASC")
         self.block = "text"
 
@@ -45,14 +43,8 @@ class ShockLine(NumberedTraces):
 
     def sweep(self, settings: Settings) -> None:
         self.change(f"{self.sense}:HOLD:FUNC", "HOLD")
-        sweeps = 1
-        if settings.averages > 1:
-            sweeps = 1 if self.averages_by_point() else settings.averages
-            self.link.write(f"{self.sense}:AVER:CLE")
+        sweeps = self.sweeps_needed(settings)
+        self.restart_averages(settings)
         for _ in range(sweeps):
             self.link.write("TRIG:SING")
             self.wait(self.sweep_timeout(settings))
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        data = f"{self.calculate}:PAR{self.numbers[parameter]}:DATA:SDAT?"
-        return self.arrays(f"{self.sense}:FREQ:DATA?", data, settings.points)

@@ -6,7 +6,7 @@ import numpy as np
 
 from instruments.scpi import ScpiDriver
 from instruments.values import SWITCH, Assumption, Settings
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray
 
 
 class SiglentSna(ScpiDriver):
@@ -48,13 +48,12 @@ class SiglentSna(ScpiDriver):
         timeout, ports = self.sweep_timeout(settings, self.sweep_time()), self.request.ports
         count = None if self.segmented else settings.points
         self._frequency = self.link.query_array("CALC1:DATA:XAXIS?", count)
-        self._data: dict[str, ComplexArray] = {}
         for source in ports:
             column = [f"S{port}{source}" for port in ports]
             self.change("CALC1:PAR1:DEF", f"S{source}{source}")
             self.check(f"when asked for port {source}; has it that port?")
             means = self.averaged(partial(self._sweep_once, column, timeout), settings.averages)
-            self._data |= zip(column, means, strict=True)
+            self._swept |= {name: (self._frequency, means[k]) for k, name in enumerate(column)}
 
     def _sweep_once(self, parameters: list[str], timeout: float) -> ComplexArray:
         self.link.write("TRIG:SING")
@@ -62,6 +61,3 @@ class SiglentSna(ScpiDriver):
         count = 2 * len(self._frequency)
         rows = [self.link.query_array(f"SENS1:DATA:CORR? {name}", count) for name in parameters]
         return np.array(rows).view(complex)
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        return self._frequency, self._data[parameter]

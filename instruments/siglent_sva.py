@@ -10,6 +10,7 @@ from instruments.scpi import ScpiDriver, unquoted
 from instruments.values import SWITCH, Assumption, Reading, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
+from models.notices import Notice
 from models.records import CalibrationState
 from models.sweep import Sweep
 
@@ -18,6 +19,10 @@ _BAD_POINTS = 3  # at the start of each sweep, by published bench notes
 _LARGEST = 1000  # beyond any reflection, decibels or degrees, and below any frequency in hertz
 _UNITS = (1, 1e3, 1e6, 1e9)  # in which a column may hold the frequencies
 _CALIBRATION = "CORR:COLL:METH:TYPE?"
+_DOUBTS = (
+    Notice("misread", f"the first {_BAD_POINTS} points are left out: the SVA may misread them"),
+    Notice("untold", "the SVA does not tell if it is calibrated", "Look for `Cor` on its screen"),
+)
 
 
 class SiglentSva(ScpiDriver):
@@ -60,7 +65,7 @@ class SiglentSva(ScpiDriver):
         if not unquoted(self.link.query("CALC:FORM?")).upper().startswith("SCOM"):
             raise InstrumentError("the SVA does not show complex data; update its firmware")
         if self.flag("CORR:EXT:STAT?"):
-            self.warnings.append("the instrument's port extension is on, and is in the sweep")
+            self._warn("panel-delay", "the instrument's port extension is on, and is in the sweep")
 
     def power_headers(self) -> list[str]:
         return []
@@ -85,15 +90,12 @@ class SiglentSva(ScpiDriver):
             return reading
         sweep = Sweep(reading.sweep.frequency[_BAD_POINTS:], reading.sweep.s[_BAD_POINTS:])
         snapshot = reading.snapshot | {"band": list(sweep.band), "points": sweep.points}
-        notes = (
-            f"the first {_BAD_POINTS} points are left out: the SVA is reported to misread them",
-            "the SVA does not tell if it is calibrated: see that its screen shows `Cor`",
-        )
-        return replace(reading, sweep=sweep, snapshot=snapshot, warnings=reading.warnings + notes)
+        return replace(reading, sweep=sweep, snapshot=snapshot, warnings=reading.warnings + _DOUBTS)
 
     def sweep(self, settings: Settings) -> None:
         self.change("INIT:CONT", 0, usually=1)
-        self._s11 = self.averaged(partial(self._reflection, settings), settings.averages)
+        s11 = self.averaged(partial(self._reflection, settings), settings.averages)
+        self._swept["S11"] = _axis(settings), s11
 
     def _reflection(self, settings: Settings) -> ComplexArray:
         """From the Smith chart if that gives two values a point, or else from dB and degrees."""
@@ -121,9 +123,6 @@ class SiglentSva(ScpiDriver):
             f"in the format {form}, the SVA gave {len(values)} numbers for {settings.points} "
             "points that are neither S11 nor its frequencies and values; measure again"
         )
-
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        return _axis(settings), self._s11
 
 
 def _axis(settings: Settings) -> FloatArray:

@@ -4,7 +4,8 @@ from functools import partial
 from typing import ClassVar
 
 from instruments.scpi import ScpiDriver, unquoted
-from instruments.values import NUMBER, Assumption
+from instruments.values import NUMBER, Assumption, Settings
+from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 
 
@@ -13,6 +14,8 @@ class NamedTraces(ScpiDriver):
 
     catalogue_query: str
     define_command: ClassVar[str]
+    axis_query: str  # this and the next may hold {channel}
+    data_query: ClassVar[str]
     correction_switch = "CORR"
 
     def assumptions(self) -> list[Assumption]:
@@ -50,14 +53,17 @@ class NamedTraces(ScpiDriver):
         if name in self.catalogue():  # not if the instrument refused to add it
             self.link.write(f"{self.calculate}:PAR:DEL '{name}'")
 
-    def select(self, parameter: str) -> None:
+    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
         self.link.write(f"{self.calculate}:PAR:SEL {quoted(self.names[parameter])}")
+        axis, data = (q.format(channel=self.channel) for q in (self.axis_query, self.data_query))
+        return self.arrays(axis, data, settings.points)
 
 
 class NumberedTraces(ScpiDriver):
     """Analysers whose traces have numbers: ENA, FieldFox, Copper Mountain and ShockLine."""
 
     most_traces: ClassVar[int] = 4
+    data_query: ClassVar[str]  # follows CALC. Without a {trace} in it, it reads the selected one
 
     def assumptions(self) -> list[Assumption]:
         return [
@@ -65,6 +71,11 @@ class NumberedTraces(ScpiDriver):
             Assumption("it counts its traces", f"{self.calculate}:PAR:COUN?", NUMBER),
             Assumption("it tells what a trace shows", f"{self.calculate}:PAR1:DEF?"),
         ]
+
+    def prepare(self) -> None:
+        self.require_frequency_sweep()
+        self.find_traces()
+        self.choose_format()
 
     def find_traces(self) -> None:
         """Reuse a trace, else add one, else borrow one that shows something not wanted."""
@@ -93,8 +104,11 @@ class NumberedTraces(ScpiDriver):
     def keep_selection(self) -> None:
         """See to it that the trace now selected is so again afterwards, if it can be asked for."""
 
-    def select(self, parameter: str) -> None:
-        self.link.write(f"{self.calculate}:PAR{self.numbers[parameter]}:SEL")
+    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
+        if "{trace}" not in self.data_query:
+            self.link.write(f"{self.calculate}:PAR{self.numbers[parameter]}:SEL")
+        data = f"{self.calculate}:{self.data_query.format(trace=self.numbers[parameter])}"
+        return self.arrays(f"{self.sense}:FREQ:DATA?", data, settings.points)
 
 
 def s_parameter(text: str) -> str:

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from models.errors import InputError
+from models.notices import Notice
 from models.records import CalibrationState
 from models.sweep import Sweep
 
@@ -83,7 +84,7 @@ class Reading:
     sweep: Sweep
     correction: CalibrationState
     snapshot: dict[str, Any]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
 
 NUMBER = r"[-+]?[\d.]+(E[-+]?\d+)?$"
@@ -102,3 +103,8 @@ class Assumption:
     query: str
     reply: str = "."
     otherwise: str = ""
+
+
+def plain(value: float) -> str:
+    """Every digit of a number: `%g` would round a frequency to six."""
+    return repr(float(value)).removesuffix(".0")

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from models.arrays import ComplexArray, FloatArray
+from models.notices import Notice
 from models.quantities import format_band
 from models.records import CalibrationState, format_time
 from models.summary import Summarised
@@ -44,13 +45,7 @@ class CheckRecord:
         return self.max_error <= self.tolerance
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "expected": self.expected,
-            "max_error": self.max_error,
-            "tolerance": self.tolerance,
-            "passed": self.passed,
-            "checked_at": format_time(self.checked_at),
-        }
+        return vars(self) | {"passed": self.passed, "checked_at": format_time(self.checked_at)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,7 +69,7 @@ class Calibration(Summarised):
     note: str
     created_at: datetime
     check: CheckRecord | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -82,13 +77,7 @@ class Calibration(Summarised):
             "band": list(self.error_terms.band),
             "points": len(self.error_terms.frequency),
             "z0": self.error_terms.z0,
-            "source": self.source,
-            "instrument": self.instrument,
-            "port": self.port,
-            "instrument_correction": self.instrument_correction,
-            "kit": self.kit,
-            "operator": self.operator,
-            "note": self.note,
+            **{k: v for k, v in vars(self).items() if k not in ("id", "error_terms")},
             "created_at": format_time(self.created_at),
             "check": self.check.to_dict() if self.check else None,
             "warnings": list(self.warnings),

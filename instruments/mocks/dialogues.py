@@ -11,7 +11,7 @@ import numpy as np
 from instruments.librevna import OWN_TRACE
 from instruments.mocks.script import Script, joined, pairs
 from instruments.nanovna import NanoVna
-from instruments.scpi import plain
+from instruments.values import plain
 
 _SHELL = {"": "", "pause": "", "resume": "", "edelay": "0.000000\r\n"}  # alike on every NanoVNA
 
@@ -84,7 +84,7 @@ def _pna(script: Script) -> None:
 def _pna_correction(script: Script, header: str) -> None:
     script.answer(f"{header}:CORR:IND?", "MAST" if script.corrected else "NONE")
     kind = "Full 1 Port(1)" if script.sweep.ports == 1 else "Full 2 Port(1,2)"
-    script.answer(f"{header}:CORR:TYPE?", f'"{kind * script.corrected}"')
+    script.answer(f"{header}:CORR:TYPE?", f'"{kind}"' if script.corrected else '""')
 
 
 def _e5080(script: Script) -> None:
@@ -141,7 +141,6 @@ def _fieldfox(script: Script) -> None:
 
 
 def _rohde_schwarz(script: Script) -> None:
-    script.sweep = script.sweep.renormalised(50)
     _scpi(script, "Rohde-Schwarz,ZNB8-4Port,{},simulated")
     _queue_and_format(script, "ASC", "SWAP")
     _named(script, "CALC1:PAR:CAT?", "'", "CALC1:DATA:STIM?", "CALC1:DATA? SDAT")
@@ -152,7 +151,7 @@ def _rohde_schwarz(script: Script) -> None:
 
 
 def _librevna(script: Script) -> None:
-    sweep = script.sweep = script.sweep.renormalised(50)
+    sweep = script.sweep
     script.answer("*IDN?", f"LibreVNA,LibreVNA-GUI,{script.serial},simulated")
     script.errors("status_register", "*ESR?", command_error="32")
     script.answer("*OPC?", 1)
@@ -197,10 +196,11 @@ def _added_traces(dialogues: list[dict[str, str]]) -> list[dict[str, str]]:
 
 def _shell(script: Script, replies: dict[str, str], flags: str) -> str:
     """A NanoVNA's replies but for the data. The result is its start, stop and points."""
-    sweep = script.sweep = script.sweep.renormalised(50)
+    sweep = script.sweep
     script.interface, script.terminations = "ASRL INSTR", {"q": "\r", "r": "ch>"}
     grid = f"{round(sweep.band[0])} {round(sweep.band[1])} {sweep.points}"
-    replies = {"bandwidth": "bandwidth?", "sweep": grid, "cal": flags * script.corrected} | replies
+    flags = flags if script.corrected else ""
+    replies = {"bandwidth": "bandwidth?", "sweep": grid, "cal": flags} | replies
     for command, reply in (_SHELL | {q: f"{line}\r\n" for q, line in replies.items()}).items():
         script.answer(command, f"{command}\r\n{reply}")
     script.accept("sweep {}", reply="sweep\r\n")
@@ -238,12 +238,14 @@ def _nanovna_f(script: Script) -> None:
 
 def _nanovna_v2(script: Script) -> None:
     """Only the trace: pyvisa-sim cannot speak this protocol, so `registers.py` does."""
-    sweep, script.interface = script.evenly_spaced(), "ASRL INSTR"
+    script.require_even_steps()
+    sweep, script.interface = script.sweep, "ASRL INSTR"
     script.extras["registers"] = {"frequency": joined(sweep.frequency), "s11": pairs(sweep.s11)}
 
 
 def _hp8753(script: Script) -> None:
-    sweep = script.evenly_spaced()
+    script.require_even_steps()
+    sweep = script.sweep
     script.answer("*IDN?", f"HEWLETT PACKARD,8753ES,{script.serial},simulated")
     script.errors(
         "error_queue", "OUTPERRO", default='0,"NO ERRORS"', command_error='33,"SYNTAX ERROR"'
@@ -264,7 +266,6 @@ def _hp8753(script: Script) -> None:
 
 
 def _shockline(script: Script) -> None:
-    script.sweep = script.sweep.renormalised(50)
     _scpi(script, "ANRITSU,MS46522B,{},simulated", bandwidth="BAND")
     _numbered(script, "")
     script.answer("SYST:ERR?", "No Error")
@@ -281,7 +282,6 @@ def _shockline(script: Script) -> None:
 
 
 def _siglent_sna(script: Script) -> None:
-    script.sweep = script.sweep.renormalised(50)
     _scpi(script, "Siglent Technologies,SNA5012A,{},simulated")
     _queue_and_format(script, "ASC", None)
     script.answer("SENS1:CORR:STAT?", int(script.corrected))
@@ -294,7 +294,7 @@ def _siglent_sna(script: Script) -> None:
 
 
 def _siglent_sva(script: Script) -> None:
-    script.evenly_spaced()
+    script.require_even_steps()
     _scpi(script, "Siglent Technologies,SVA1032X,{},simulated", "")
     script.answer("INST:SEL?", "VNA")
     script.answer("CORR:COLL:METH:TYPE?", "NONE")
@@ -306,6 +306,7 @@ def _siglent_sva(script: Script) -> None:
     script.data("CALC:DATA:FDAT?", pairs(script.sweep.s11))
 
 
+TELL_IMPEDANCE = ("pna", "e5080", "ena", "fieldfox", "copper-mountain")  # the rest are on 50 ohm
 DIALOGUES: dict[str, Callable[[Script], None]] = {
     "pna": _pna,
     "e5080": _e5080,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from instruments.scpi import plain
 from instruments.standards import places_in
+from instruments.values import plain
 from models.arrays import ComplexArray
 from models.errors import InputError
 from models.sweep import Sweep
@@ -18,7 +18,7 @@ class Script:
     All but the measured values goes into `properties`, which the devices of a file can share.
     """
 
-    def __init__(self, sweep: Sweep, serial: str, *, corrected: bool) -> None:
+    def __init__(self, sweep: Sweep, serial: str, corrected: bool) -> None:
         self.sweep, self.serial, self.corrected = sweep, serial, corrected
         self.interface = "TCPIP INSTR"
         self.terminations = {"q": "\n", "r": "\n"}
@@ -37,15 +37,12 @@ class Script:
         even = np.linspace(*self.sweep.band, self.sweep.points)
         return places_in(even, self.sweep.frequency) == list(range(len(even)))
 
-    def evenly_spaced(self) -> Sweep:
-        """The sweep on 50 ohm, for an instrument that sends no frequencies."""
+    def require_even_steps(self) -> None:
         if not self.is_linear:
             raise InputError(
                 "this instrument sends no frequencies, so it can replay only evenly spaced ones; "
                 "choose another --driver"
             )
-        self.sweep = self.sweep.renormalised(50)
-        return self.sweep
 
     def answer(self, query: str, reply: object) -> None:
         self._properties[query] = {"getter": {"q": query, "r": str(reply)}}

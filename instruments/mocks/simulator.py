@@ -15,6 +15,7 @@ from instruments.mocks.registers import RegisterVna
 from instruments.standards import STANDARDS
 from models.errors import InputError
 from models.geometry import Geometry, complete_geometry, format_geometry, parse_geometry
+from models.notices import Notice
 
 _REMEDY = "make one with `antlab mock`"
 _MOST_LISTED = 6
@@ -52,17 +53,17 @@ class Simulator:
         if not self.resources or any(r.device not in self._devices for r in self.resources):
             raise InputError(f"every resource needs its device in the same file; {_REMEDY}")
 
-    def standard(self, name: str) -> Resource:
-        """The trace of a calibration standard: "short", "open" or "load"."""
-        for resource in self.resources:
-            if resource.trace.lower() == name:
+    def named(self, name: str) -> Resource:
+        """The trace of this name. That of a standard, such as "short", may be in any case."""
+        for resource in sorted(self.resources, key=lambda r: r.trace != name):
+            if name in (resource.trace, resource.trace.lower()):
                 return resource
         raise InputError(
             f"the simulated instrument has no {name} to connect; "
             f"give `antlab mock` a file named {name}.s1p as well"
         )
 
-    def choose(self, dut: str, geometry: Geometry) -> tuple[Resource, tuple[str, ...]]:
+    def choose(self, dut: str, geometry: Geometry) -> tuple[Resource, tuple[Notice, ...]]:
         """The trace with this geometry, else with this name, else the nearest, with a warning."""
         geometry = complete_geometry(geometry)[0]
         antennas = [r for r in self.resources if r.trace.lower() not in STANDARDS] or self.resources
@@ -78,11 +79,9 @@ class Simulator:
         if matches:
             return chosen, ()
         known = [format_geometry(r.geometry) or r.trace for r in antennas]
-        listed = "; ".join(known[:_MOST_LISTED]) + "; ..." * (len(known) > _MOST_LISTED)
-        return chosen, (
-            f"no simulated trace matches {wanted}, so {chosen.trace} is replayed; "
-            f"choose with -g or --dut from: {listed}",
-        )
+        listed = "; ".join([*known[:_MOST_LISTED], "..."] if known[_MOST_LISTED:] else known)
+        cause = f"no simulated trace matches {wanted}, so {chosen.trace} is replayed"
+        return chosen, (Notice("other-trace", cause, f"Choose with -g or --dut from: {listed}"),)
 
     @contextmanager
     def running(self, resource: Resource) -> Iterator[pyvisa.ResourceManager]:

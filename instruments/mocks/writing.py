@@ -9,9 +9,9 @@ from typing import Any
 import yaml
 
 from instruments.families import driver_named
-from instruments.mocks.dialogues import DIALOGUES
+from instruments.mocks.dialogues import DIALOGUES, TELL_IMPEDANCE
 from instruments.mocks.script import Script
-from instruments.scpi import plain
+from instruments.values import plain
 from models.errors import InputError
 from models.geometry import Geometry
 from models.sweep import Sweep
@@ -49,7 +49,8 @@ def mock_yaml(driver: str, traces: Sequence[MockTrace], *, corrected: bool = Tru
                 f"{trace.name} has {sweep.ports} ports, too many for a simulated {family.title}; "
                 "choose one with --port N"
             )
-        script = Script(sweep, serial, corrected=corrected)
+        sweep = sweep if driver in TELL_IMPEDANCE else sweep.renormalised(50)
+        script = Script(sweep, serial, corrected)
         try:
             DIALOGUES[driver](script)
         except InputError as error:

@@ -1,4 +1,4 @@
-"""A new sweep judged: signs of a mistake, how its bands have moved, and the spread of repeats."""
+"""A stored sweep against earlier ones: how its bands have moved, and the spread of repeats."""
 
 import math
 from collections.abc import Sequence
@@ -10,53 +10,23 @@ import numpy as np
 from db.database import Database
 from db.sessions import sweep_before
 from db.sweeps import find_sweeps, load_sweep, sweep_record
+from lab.bench.readout import Readout
 from lab.plane import Plane
-from models.antenna.bands import DEFAULT_VSWR, Band, Dip, find_bands
-from models.antenna.figures import PortFigures, port_figures
+from models.antenna.bands import Band, Dip
+from models.antenna.figures import PortFigures
 from models.antenna.smoothing import trace_noise
 from models.antenna.tracking import band_counterparts
-from models.arrays import FloatArray, rms
+from models.arrays import rms
 from models.conditions import format_conditions
+from models.notices import Notice
 from models.records import SweepRecord, latest_of
-from models.screening import screen
 from models.sweep import Sweep
 
-_FULL_REFLECTION = 0.9  # |S11| that only a reflecting standard keeps up over a whole sweep
-_LOSSY_CABLE, _FLAT = 0.6, 0.03  # the least |S11|, and the deepest dip, of an open cable
 _DRIFT = 1e-3  # RMS in S between two sweeps of a device that nobody touched
-_GAIN = 1.05  # |S11| beyond what noise and drift add to a passive device
 _MOST_REPEATS = 50
 
 
-def port_warnings(sweep: Sweep, ports: tuple[int, ...], *, corrected: bool) -> list[str]:
-    """`ports` are the instrument's numbers for the sweep's ports."""
-    warnings = []
-    for k, port in enumerate(ports):
-        magnitude = np.abs(sweep.s[:, k, k])
-        if _looks_open(magnitude):
-            warnings.append(
-                f"port {port} looks open or shorted: |S{port}{port}| is {magnitude.min():.2f} or "
-                "more everywhere and has no dip; check the connection"
-            )
-        if corrected and magnitude.max() > _GAIN:
-            warnings.append(
-                f"|S{port}{port}| reaches {magnitude.max():.2f}, which no passive device does; "
-                "check the calibration"
-            )
-    return warnings
-
-
-def _looks_open(magnitude: FloatArray) -> bool:
-    if magnitude.min() > _FULL_REFLECTION:
-        return True
-    # A cable's loss grows steadily with frequency, where an antenna has a dip or a steep skirt.
-    position = np.linspace(0, 1, len(magnitude))
-    slope, start = np.polyfit(position, magnitude, 1) if len(magnitude) > 2 else (1.0, 0.0)
-    dip = (start + slope * position - magnitude).max() - 4 * trace_noise(magnitude)
-    return bool(magnitude.min() > _LOSSY_CABLE and slope <= 0 and dip < _FLAT)
-
-
-def repeat_warnings(database: Database, record: SweepRecord, sweep: Sweep) -> list[str]:
+def repeat_warnings(database: Database, record: SweepRecord, sweep: Sweep) -> list[Notice]:
     """Compare a stored sweep with the one that the same instrument took before it."""
     number = sweep_before(database, record.id, record.provenance.instrument)
     if number is None or "driver" not in record.provenance.settings:  # read from a file
@@ -66,30 +36,14 @@ def repeat_warnings(database: Database, record: SweepRecord, sweep: Sweep) -> li
         return []
     same = f"the trace equals the previous one (sweep {number}, {owner})"
     difference = rms(sweep.s - before.s)
+    if difference == 0 and record.provenance.origin == "simulated":
+        return [Notice("same-trace", f"{same}: the simulated instrument replayed it")]
     if difference == 0:
-        if record.provenance.origin == "simulated":
-            return [f"{same}: the simulated instrument replayed it"]
-        return [f"{same} in every digit: the instrument may not be sweeping"]
+        return [Notice("same-trace", f"{same} in every digit: the instrument may not be sweeping")]
     # Independent noise of deviation s on both parts of both sweeps leaves an RMS of 2 s.
     if owner != record.device.name and difference < max(_DRIFT, 3 * trace_noise(sweep.s11)):
-        return [f"{same} to within noise: was the device changed?"]
+        return [Notice("same-device", f"{same} to within noise: was the device changed?")]
     return []
-
-
-@dataclass(frozen=True)
-class Readout:
-    """What is read off a sweep: the bands within `vswr`, and markers `at` these frequencies."""
-
-    vswr: float = DEFAULT_VSWR
-    at: tuple[float, ...] = ()
-    keep_bad_samples: bool = False
-
-    def bands(self, sweep: Sweep) -> tuple[Band, ...]:
-        return find_bands(screen(sweep, self.keep_bad_samples).sweep, self.vswr)
-
-    def figures(self, sweep: Sweep) -> PortFigures:
-        """Without markers."""
-        return port_figures(screen(sweep, self.keep_bad_samples).sweep, self.vswr)
 
 
 @dataclass(frozen=True)
@@ -173,8 +127,8 @@ def change_since(
     old = load_sweep(database, earlier.id)
     if old.has_phase:
         old = old.renormalised(sweep.z0)
-    earlier_figures = readout.figures(old)
-    dips: Sequence[Band | Dip] = readout.bands(sweep) or [readout.figures(sweep).best_match]
+    figures, earlier_figures = readout.figures(sweep), readout.figures(old)
+    dips: Sequence[Band | Dip] = figures.bands or [figures.best_match]
     old_dips: Sequence[Band | Dip] = earlier_figures.bands or [earlier_figures.best_match]
     partners = band_counterparts(dips, old_dips)
     pairs: list[tuple[Band | Dip | None, ...]] = [*zip(dips, partners, strict=True)]
@@ -188,13 +142,13 @@ def change_since(
         return all(low < dip.resonance < high for dip in (now, before) if dip)
 
     then, now = earlier.provenance, record.provenance
+    conditions = format_conditions(then.conditions) or "no stated condition"
     differences = {
         "at another reference plane": Plane.of(then) != Plane.of(now),
         "uncorrected": then.calibration_state == "uncorrected" != now.calibration_state,
         "corrected": now.calibration_state == "uncorrected" != then.calibration_state,
         then.origin: then.origin != now.origin,
-        f"at {format_conditions(then.conditions) or 'no stated condition'}": then.conditions
-        != now.conditions,
+        f"at {conditions}": then.conditions != now.conditions,
     }
     shifts = tuple(Shift(dip, before, known(dip, before)) for dip, before in pairs)
     unlike = tuple(how for how, differs in differences.items() if differs)
@@ -213,8 +167,8 @@ def repeatability(
     if len(sweeps) < 2:
         return None
     s = np.array([one.s for one in sweeps.values()])
-    own, spreads = readout.bands(sweep), []
-    pairs = [band_counterparts(own, readout.bands(one)) for one in sweeps.values()]
+    own, spreads = readout.figures(sweep).bands, []
+    pairs = [band_counterparts(own, readout.figures(one).bands) for one in sweeps.values()]
     for column in zip(*pairs, strict=True):
         if len(same := [band for band in column if isinstance(band, Band)]) > 1:
             table = np.array([(b.resonance, b.return_loss_db, b.bandwidth) for b in same])
@@ -225,15 +179,7 @@ def repeatability(
 
 
 def _set_up(record: SweepRecord) -> tuple[object, ...]:
-    provenance = record.provenance
-    plane = provenance.settings.get("parameters"), Plane.of(provenance)
-    raw = provenance.calibration_state == "uncorrected"
-    return (
-        record.ports,
-        record.points,
-        record.z0,
-        provenance.instrument,
-        raw,
-        *plane,
-        provenance.conditions,
-    )
+    about = record.provenance
+    grid = record.ports, record.points, record.z0, about.settings.get("parameters")
+    raw = about.calibration_state == "uncorrected"
+    return grid, about.instrument, raw, Plane.of(about), about.conditions

@@ -3,31 +3,77 @@
 import logging
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from db.calibrations import add_calibration, calibration_owners, load_calibration
 from db.database import Database
 from instruments.calibration import solve
 from instruments.standards import STANDARDS, Kit
-from lab.bench.assessment import Readout
 from lab.bench.calibration_kit import read_kit
 from lab.bench.connection import Acquisition, connect
 from lab.bench.correcting import at_plane, calibrated
-from lab.bench.measuring import Measurement, assessed, commit
-from lab.bench.options import Bench, as_bench
+from lab.bench.measuring import Measurement, keep
+from lab.bench.options import Bench, as_bench, only_port
+from lab.bench.readout import Readout
 from lab.bench.saver_calibration import read_saver_calibration
 from lab.files import PathLike
 from lab.formats.sweeps.reading import ReadOptions, SweepFile, read_sweep
-from lab.plane import Delays, Fixtures, Gate, Plane
+from lab.plane import Plane
 from models.calibration import Calibration, ErrorTerms
 from models.errors import InputError, InstrumentError
-from models.geometry import GeometryLike, as_geometry
+from models.notices import Notice
 from models.records import Device, Provenance
 from models.sweep import Sweep
 
 _DEFAULTS = ReadOptions()
-
 _MOST_FAILURES = 5
+
+
+class Standards:
+    """The sweeps of the short, open and load so far, on their way to a calibration."""
+
+    def __init__(self, kit: PathLike | None) -> None:
+        self._kit_file, self._kit = os.fspath(kit or ""), None if kit is None else read_kit(kit)
+        self.taken: dict[str, Acquisition] = {}
+
+    @property
+    def due(self) -> str | None:
+        return next((name for name in STANDARDS if name not in self.taken), None)
+
+    def fault(self) -> str | None:
+        """What is wrong with them, once all three are taken."""
+        try:
+            return "; ".join(self._solved()[1]) or None
+        except (InputError, InstrumentError) as error:
+            return str(error)
+
+    def store(self, database: Database, bench: Bench, operator: str, note: str) -> Calibration:
+        terms, doubts = self._solved()
+        first = self.taken["short"].provenance
+        warnings = [warning for one in self.taken.values() for warning in one.warnings]
+        draft = Calibration(
+            id=0,
+            error_terms=terms,
+            source=first.source,
+            instrument=first.instrument,
+            port=only_port(bench) if bench.names_instrument else None,
+            instrument_correction=first.calibration_state,
+            kit=self._kit_file,
+            operator=operator,
+            note=note,
+            created_at=datetime.now(UTC),
+            warnings=tuple(dict.fromkeys([*warnings, *doubts])),
+        )
+        return add_calibration(database, draft)
+
+    def _solved(self) -> tuple[ErrorTerms, tuple[Notice, ...]]:
+        if self.due:
+            raise InputError(f"the {self.due} has not been swept yet")
+        if len({one.uncorrected for one in self.taken.values()}) > 1:
+            raise InstrumentError("the instrument's correction was switched between the standards")
+        sweeps = {name: one.sweep for name, one in self.taken.items()}
+        return solve(sweeps, self._kit or Kit(sweeps["load"].z0))
 
 
 def calibrate(
@@ -57,83 +103,50 @@ def calibrate(
     review: called once all three are swept, with what is wrong with them or None. It returns the
         name of a standard to take again, or None to finish.
     """
-    bench = as_bench(bench or Bench())
-    definition = None if kit is None else read_kit(kit)
-    if len(bench.request().ports) > 1:
-        raise InputError("a short-open-load calibration is of one port; choose it with --port N")
+    bench, standards = as_bench(bench or Bench()), Standards(kit)
+    only_port(bench)
     paths = [os.fspath(path) for path in (short, open, load) if path is not None]
     if len(paths) not in ((0, 3) if saver is None else (0,)):
         raise InputError("give all three of --short, --open and --load, or --saver alone")
     if saver is not None:
         files = {name: SweepFile(sweep) for name, sweep in read_saver_calibration(saver).items()}
-        taken = _from_files(files, os.fspath(saver), bench)
+        standards.taken = _from_files(files, os.fspath(saver), bench)
     elif paths:
         files = {n: read_sweep(path, reading) for n, path in zip(STANDARDS, paths, strict=True)}
-        taken = _from_files(files, ", ".join(paths), bench)
+        standards.taken = _from_files(files, ", ".join(paths), bench)
     elif bench.names_instrument:
-        taken = _sweep(bench, definition, prompt, review)
+        _sweep(bench, standards, prompt, review)
     else:
         raise InputError("name an instrument, or the files of the short, the open and the load")
-    terms, doubts = _solved(taken, definition)
-    first = taken["short"].provenance
-    warnings = [warning for one in taken.values() for warning in one.warnings]
-    draft = Calibration(
-        id=0,
-        error_terms=terms,
-        source=first.source,
-        instrument=first.instrument,
-        port=bench.request().ports[0] if bench.names_instrument else None,
-        instrument_correction=first.calibration_state,
-        kit="" if kit is None else os.fspath(kit),
-        operator=operator,
-        note=note,
-        created_at=datetime.now(UTC),
-        warnings=tuple(dict.fromkeys([*warnings, *doubts])),
-    )
-    return add_calibration(database, draft)
+    return standards.store(database, bench, operator, note)
 
 
 def _sweep(
     bench: Bench,
-    kit: Kit | None,
+    standards: Standards,
     prompt: Callable[[str], object] | None,
     review: Callable[[str | None], str | None] | None,
-) -> dict[str, Acquisition]:
+) -> None:
     with connect(bench, STANDARDS[0]):  # a wrong address is found before anything is screwed on
         pass
-    taken: dict[str, Acquisition] = {}
-    failures = 0  # one must not cost the standards that are taken already
+    taken, failures = standards.taken, 0  # a failure must not cost the standards before it
     while True:
-        if due := [name for name in STANDARDS if name not in taken]:
-            again = prompt(due[0]) if prompt else None
+        if due := standards.due:
+            again = prompt(due) if prompt else None
         else:
-            again = review(_fault(taken, kit)) if review else None
+            again = review(standards.fault()) if review else None
         if isinstance(again, str) and again in taken:
             del taken[again]
         elif not due:
-            return taken
+            return
         else:
             try:
-                with connect(bench, due[0]) as connection:
-                    taken[due[0]] = connection.sweep(allow_uncalibrated=True)
+                with connect(bench, due) as connection:
+                    taken[due] = connection.sweep(allow_uncalibrated=True)
             except InstrumentError as error:
                 if not (prompt and taken) or (failures := failures + 1) == _MOST_FAILURES:
                     raise
-                logging.getLogger("antlab").warning("The %s was not swept: %s", due[0], error)
-
-
-def _solved(taken: dict[str, Acquisition], kit: Kit | None) -> tuple[ErrorTerms, tuple[str, ...]]:
-    if len({one.provenance.calibration_state == "uncorrected" for one in taken.values()}) > 1:
-        raise InstrumentError("the instrument's correction was switched between the standards")
-    sweeps = {name: one.sweep for name, one in taken.items()}
-    return solve(sweeps, kit or Kit(sweeps["load"].z0))
-
-
-def _fault(taken: dict[str, Acquisition], kit: Kit | None) -> str | None:
-    try:
-        return "; ".join(_solved(taken, kit)[1]) or None
-    except (InputError, InstrumentError) as error:
-        return str(error)
+                logging.getLogger("antlab").warning("The %s was not swept: %s", due, error)
 
 
 def _from_files(files: dict[str, SweepFile], source: str, bench: Bench) -> dict[str, Acquisition]:
@@ -154,7 +167,7 @@ def _from_files(files: dict[str, SweepFile], source: str, bench: Bench) -> dict[
 
 def reflection_at(sweep: Sweep, bench: Bench) -> Sweep:
     """The one-port in a file: itself, or the reflection at the bench's port if it has several."""
-    return sweep if sweep.ports == 1 else sweep.reflection(bench.request().ports[0])
+    return sweep if sweep.ports == 1 else sweep.reflection(only_port(bench))
 
 
 def list_calibrations(database: Database) -> list[Calibration]:
@@ -165,31 +178,21 @@ def list_calibrations(database: Database) -> list[Calibration]:
 def apply_calibration(
     database: Database,
     path: PathLike,
-    *,
-    dut: str,
-    calibration: int | None = None,
-    port_extension: Delays = None,
-    fixture: Fixtures = None,
-    family: str | None = None,
-    geometry: GeometryLike | None = None,
-    operator: str = "",
-    note: str = "",
-    reading: ReadOptions = _DEFAULTS,
-    gate: Gate = None,
+    device: Device,
+    calibration: int | None,
+    plane: Plane,
+    reading: ReadOptions,
+    **about: str,
 ) -> Measurement:
     """Correct the raw sweep in a file, move its reference plane, or both; store it with the raw."""
-    plane = Plane(port_extension, fixture, gate)
     if calibration is None and not plane:
         raise InputError(
             "there is nothing to apply; pass --calibration ID, --port-extension, --fixture "
             "or --gate"
         )
     file = read_sweep(path, reading)
-    device = Device(dut, family, {**file.geometry, **as_geometry(geometry)})
+    device = replace(device, geometry={**file.geometry, **device.geometry})
     taken = Acquisition(file.sweep, file.provenance, file.warnings)
     if calibration is not None:
         taken = calibrated(taken, load_calibration(database, calibration))
-    taken = at_plane(taken, plane)
-    record, warnings = commit(database, taken, device, operator=operator, note=note)
-    ports = tuple(range(1, taken.sweep.ports + 1))
-    return assessed(database, record, taken.sweep, warnings, ports, Readout())
+    return keep(database, at_plane(taken, plane), device, Readout(), **about)

@@ -1,7 +1,6 @@
 """Measuring something known: to check a calibration, or to find a port extension."""
 
 import math
-import os
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,7 +15,7 @@ from lab.bench.calibrating import reflection_at
 from lab.bench.calibration_kit import read_kit
 from lab.bench.connection import Acquisition
 from lab.bench.correcting import acquire, at_plane, calibrated
-from lab.bench.options import Bench
+from lab.bench.options import Bench, only_port
 from lab.files import PathLike
 from lab.formats.sweeps.reading import ReadOptions, read_sweep
 from lab.plane import Plane
@@ -24,11 +23,10 @@ from models.arrays import rms
 from models.calibration import CheckRecord
 from models.deembedding import find_line
 from models.errors import InputError
+from models.notices import Notice
 from models.quantities import parse_quantity
 from models.records import Device
 
-DEFAULT_TOLERANCE = 0.02  # in |S11 - expected|; for a load, a return loss of 34 dB
-_DEFAULTS = ReadOptions()
 _POOR_LINE = 0.05  # RMS in S from a matched line
 _LOSSY_DB = 0.25  # one way
 
@@ -41,11 +39,10 @@ class CalibrationCheck:
     frequency: float
     rms: float
     calibration_id: int | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        facts = {"frequency": self.frequency, "rms": self.rms, "warnings": list(self.warnings)}
-        return {"calibration_id": self.calibration_id} | self.check.to_dict() | facts
+        return {k: v for k, v in vars(self).items() if k != "check"} | self.check.to_dict()
 
 
 @dataclass(frozen=True)
@@ -55,22 +52,20 @@ class PortExtension:
     delay: float
     rms: float
     loss_db: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        facts = {"delay": self.delay, "rms": self.rms, "loss_db": self.loss_db}
-        return facts | {"warnings": list(self.warnings)}
+        return vars(self)
 
 
 def check_calibration(
     database: Database,
     bench: Bench,
-    *,
-    expect: PathLike = "load",
-    file: PathLike | None = None,
-    kit: PathLike | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
-    reading: ReadOptions = _DEFAULTS,
+    expect: str,
+    file: PathLike | None,
+    kit: PathLike | None,
+    tolerance: float,
+    reading: ReadOptions,
 ) -> CalibrationCheck:
     """Sweep a known device, or read its raw `file`, and compare the corrected S11 with the truth.
 
@@ -80,16 +75,14 @@ def check_calibration(
     """
     if not 0 < tolerance < math.inf:
         raise InputError(f"the tolerance must be positive, not {tolerance}")
-    name = os.fspath(expect)
     definition = None if kit is None else read_kit(kit)
-    other = None if name in STANDARDS else _known(name)
-    taken = _one_port(
-        database, bench, file, reading, name if other is None else Device(Path(name).stem or "load")
-    )
+    other = None if expect in STANDARDS else _known(expect)
+    connected = expect if other is None else Device(Path(expect).stem or "load")
+    taken = _one_port(database, bench, file, reading, connected)
     sweep, number = taken.sweep, taken.provenance.calibration_id
-    known = other or (definition or Kit(sweep.z0)).standard(name)
+    known = other or (definition or Kit(sweep.z0)).standard(expect)
     error = np.abs(sweep.s11 - reflection_of(known, sweep.frequency, sweep.z0))
-    check = CheckRecord(name, float(error.max()), tolerance, datetime.now(UTC))
+    check = CheckRecord(expect, float(error.max()), tolerance, datetime.now(UTC))
     if number is not None:
         add_check(database, number, check)
     where = float(sweep.frequency[error.argmax()])
@@ -109,28 +102,26 @@ def _known(text: str) -> Standard:
 
 
 def find_port_extension(
-    database: Database,
-    bench: Bench,
-    *,
-    file: PathLike | None = None,
-    reading: ReadOptions = _DEFAULTS,
+    database: Database, bench: Bench, file: PathLike | None, reading: ReadOptions
 ) -> PortExtension:
     """The delay from the calibrated plane to an open or a short at the end of a cable or track."""
     taken = _one_port(database, replace(bench, port_extension=()), file, reading, "open")
-    line, warnings = find_line(taken.sweep), list(taken.warnings)
+    line = find_line(taken.sweep)
     loss = float(line.loss_db(taken.sweep.frequency).max())
     if line.rms > _POOR_LINE:
-        warnings.append(f"a line leaves {line.rms:.2g} RMS in S11; better calibrate at its end")
+        cause = f"a line leaves {line.rms:.2g} RMS in S11"
+        taken = taken.warned("poor-line", cause, "Better calibrate at its end")
     if loss > _LOSSY_DB:
-        warnings.append(
-            f"the line loses up to {loss:.2f} dB one way, which an extension leaves in; to take "
-            "that out too, give the file of this sweep as --fixture"
-        )
+        cause = f"the line loses up to {loss:.2f} dB one way, which an extension leaves in"
+        remedy = "To take that out too, give the file of this sweep as --fixture"
+        taken = taken.warned("lossy-extension", cause, remedy)
     if not line.certain:
-        warnings.append("the sweep is too narrow to be sure of the delay; sweep more widely")
+        cause = "the sweep is too narrow to be sure of the delay"
+        taken = taken.warned("uncertain-delay", cause, "Sweep more widely")
     if line.delay < -1e-12:
-        warnings.append("the delay is negative: is the port extended already, or the sweep coarse?")
-    return PortExtension(line.delay, line.rms, loss, tuple(warnings))
+        cause = "the delay is negative: is the port extended already, or the sweep coarse?"
+        taken = taken.warned("negative-delay", cause)
+    return PortExtension(line.delay, line.rms, loss, taken.warnings)
 
 
 def _one_port(
@@ -140,8 +131,7 @@ def _one_port(
     reading: ReadOptions,
     connected: Device | str,
 ) -> Acquisition:
-    if len(bench.request().ports) > 1:
-        raise InputError("this is done for one port at a time; choose it with --port N")
+    only_port(bench)
     if file is None:
         return acquire(database, bench, connected)
     if bench.names_instrument:

@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from instruments.driver import Driver
 from instruments.families import driver_named, identify
 from instruments.link import Link
 from instruments.mocks.simulator import Simulator
 from instruments.visa import resource_manager, resource_name
-from lab.bench.options import Bench
+from lab.bench.options import Bench, require_instrument
 from lab.files import PathLike, refuse_to_replace
 from lab.formats.text import naming, read_text
+from lab.plane import Plane
 from models.errors import InputError
+from models.notices import Notice
 from models.records import Device, Provenance
 from models.sweep import Sweep
 from models.version import VERSION
@@ -28,8 +31,15 @@ class Acquisition:
 
     sweep: Sweep
     provenance: Provenance
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     raw: Sweep | None = None
+
+    @property
+    def uncorrected(self) -> bool:
+        return self.provenance.calibration_state == "uncorrected"
+
+    def warned(self, code: str, cause: str, remedy: str = "") -> "Acquisition":
+        return replace(self, warnings=(*self.warnings, Notice(code, cause, remedy)))
 
 
 @dataclass(frozen=True)
@@ -37,15 +47,17 @@ class Connection:
     """An open, identified instrument. `trace` is what a simulated one has connected."""
 
     bench: Bench
+    plane: Plane
     link: Link
     driver: type[Driver]
     identity: str
     source: str
     trace: str | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
-    def sweep(self, *, allow_uncalibrated: bool = False) -> Acquisition:
-        request = self.bench.request(allow_uncalibrated=allow_uncalibrated)
+    def sweep(self, **changes: Any) -> Acquisition:
+        """As the instrument gives it. `changes` are to the fields of `bench`."""
+        request = replace(self.bench, **changes).request()
         reading = self.driver(self.link, request, self.identity).measure()
         provenance = Provenance(
             source=self.source,
@@ -58,7 +70,7 @@ class Connection:
         taken = Acquisition(reading.sweep, provenance, self.warnings + reading.warnings)
         if self.trace and reading.warnings and (request.band or request.points):
             note = "a simulated instrument replays its trace at the frequencies it was made with"
-            return replace(taken, warnings=(*taken.warnings, note))
+            return taken.warned("fixed-trace", note)
         return taken
 
 
@@ -83,20 +95,22 @@ def load_simulator(sim: PathLike) -> Simulator:
 
 @contextmanager
 def connect(bench: Bench, connected: Device | str) -> Iterator[Connection]:
-    """`connected` tells a simulator what is on its port: a device, or the name of a standard."""
+    """`connected` tells a simulator what is on its port: a device, or the name of a trace."""
+    # A mistake in the options is found before the instrument is touched.
+    ports = require_instrument(bench).request().ports
+    plane = Plane(bench.port_extension, bench.fixture, bench.gate)
+    plane.check(len(ports))
     if bench.driver is not None:
         driver_named(bench.driver)
     with ExitStack() as stack:
-        warnings: tuple[str, ...] = ()
+        warnings: tuple[Notice, ...] = ()
         if bench.sim is not None:
             simulator = load_simulator(bench.sim)
             if isinstance(connected, str):
-                resource = simulator.standard(connected)
+                resource = simulator.named(connected)
             else:
                 resource, warnings = simulator.choose(connected.name, connected.geometry)
-            if resource.ports and (
-                max(bench.request().ports) > resource.ports or bench.channel != 1
-            ):
+            if resource.ports and (max(ports) > resource.ports or bench.channel != 1):
                 raise InputError(
                     f"the trace {resource.trace} is a {resource.ports}-port on channel 1; "
                     "`antlab mock` makes a simulated two-port from an .s2p file"
@@ -104,17 +118,15 @@ def connect(bench: Bench, connected: Device | str) -> Iterator[Connection]:
             with naming(bench.sim):
                 manager = stack.enter_context(simulator.running(resource))
             address, source, trace = resource.address, f"sim:{os.fspath(bench.sim)}", resource.trace
-        elif bench.resource is not None:
-            address = source = resource_name(bench.resource)
-            manager, trace = resource_manager(), None
         else:
-            raise InputError("name the instrument: a RESOURCE, or --sim NAME")
+            address = source = resource_name(str(bench.resource))
+            manager, trace = resource_manager(), None
         if bench.transcript is not None:
             refuse_to_replace(bench.transcript, bench.sim)
         log = stack.enter_context(_transcript(bench.transcript))
         log(f"! antlab {VERSION}, {type(manager.visalib).__name__}, {source}")
         link = stack.enter_context(closing(Link(manager, address, timeout=bench.timeout, log=log)))
-        yield Connection(bench, link, *identify(link, bench.driver), source, trace, warnings)
+        yield Connection(bench, plane, link, *identify(link, bench.driver), source, trace, warnings)
 
 
 @contextmanager
@@ -124,10 +136,10 @@ def _transcript(path: PathLike | None) -> Iterator[Callable[[str], None]]:
         yield lambda line: None
         return
     try:
-        if _is_binary(Path(path)):
-            raise InputError(
-                f"cannot add the transcript to {path}: it is not text; name a new file"
-            )
+        if Path(path).is_file():
+            with Path(path).open("rb") as existing:
+                if b"\0" in existing.read(100):  # such as a database
+                    raise InputError(f"cannot add the transcript to {path}: it is not text")
         file = Path(path).open("a", encoding="ascii", buffering=1)  # noqa: SIM115
     except OSError as error:
         raise InputError(f"cannot write the transcript {path}: {error.strerror}") from error
@@ -139,11 +151,3 @@ def _transcript(path: PathLike | None) -> Iterator[Callable[[str], None]]:
 
     with file:
         yield log
-
-
-def _is_binary(path: Path) -> bool:
-    """Such as a database."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return b"\0" in file.read(100)

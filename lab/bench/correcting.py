@@ -1,6 +1,5 @@
 """Taking a sweep with the right stored calibration and reference plane, or refusing it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 
@@ -10,11 +9,12 @@ from instruments.calibration import correct
 from instruments.driver import UncalibratedError
 from instruments.standards import covers
 from lab.bench.connection import Acquisition, Connection, connect
-from lab.bench.options import Bench
+from lab.bench.options import Bench, only_port
+from lab.formats.text import naming
 from lab.plane import Plane, move_plane
 from models.calibration import Calibration
 from models.errors import InputError
-from models.records import Device
+from models.records import Device, Provenance
 
 _LIBREVNA_OF_1_0 = "dummy_serial"  # what release 1.0 recorded for any LibreVNA
 _FRESH = timedelta(hours=24)
@@ -26,94 +26,108 @@ _DOUBTS = {
 
 
 def acquire(database: Database, bench: Bench, connected: Device | str) -> Acquisition:
-    """A fresh sweep, corrected and moved to the plane as `bench` says."""
-    plane = Plane(bench.port_extension, bench.fixture, bench.gate)
-    plane.check(len(bench.request().ports))
-    number = bench.calibration
-    named = load_calibration(database, number) if isinstance(number, int) else None
-    if named and len(bench.request().ports) > 1:
-        raise InputError("a stored calibration corrects one port; choose it with --port N")
     with connect(bench, connected) as connection:
-        own = _calibrations_of(database, connection) if number == "auto" else []
-        usable = [c for c in own if c.instrument_correction == "uncorrected"]
-        if connection.driver.always_raw and (named or usable) and not bench.band:
-            terms = (named or usable[0]).error_terms
-            grid = replace(bench, band=terms.band, points=bench.points or len(terms.frequency))
-            connection = replace(connection, bench=grid)
-        elif connection.driver.always_raw and (named or usable):
-            connection = replace(connection, bench=_ending_at(bench, named or usable[0]))
-        try:
-            taken = connection.sweep(allow_uncalibrated=bool(named or usable))
-        except UncalibratedError as error:
-            loose = [row[0] for row in calibration_owners(database) if not row[1]]
-            if not loose or number != "auto":
-                raise
+        return corrected_sweep(database, connection)
+
+
+def corrected_sweep(database: Database, connection: Connection) -> Acquisition:
+    """A fresh sweep, corrected and moved to the plane as the connection's `bench` says."""
+    bench = connection.bench
+    if isinstance(bench.calibration, int):
+        port, named = only_port(bench), load_calibration(database, bench.calibration)
+        taken = _sweep_for(named, connection)
+        own = named.port == port and _is_of(named.instrument, named.source, connection)
+        if named.instrument and not own:
+            cause = f"calibration {named.id} is of port {named.port} of {named.instrument}"
+            taken = taken.warned("other-port", cause)
+        taken = calibrated(taken, named)
+    elif bench.calibration == "auto":
+        taken = _with_own_calibration(database, connection)
+    else:
+        taken = connection.sweep()
+    if doubt := _DOUBTS.get(state := taken.provenance.calibration_state):
+        taken = taken.warned(f"correction-{state}", doubt)
+    return at_plane(taken, connection.plane)
+
+
+def _with_own_calibration(database: Database, connection: Connection) -> Acquisition:
+    """An uncorrected sweep gets the latest calibration of this instrument and port that fits."""
+    owners, ports = calibration_owners(database), connection.bench.request().ports
+    own = [
+        load_calibration(database, number)
+        for number, instrument, source, port in owners
+        if (port,) == ports and _is_of(instrument, source, connection)
+    ]
+    usable = [c for c in own if c.instrument_correction == "uncorrected"]
+    try:
+        taken = _sweep_for(usable[0], connection) if usable else connection.sweep()
+    except UncalibratedError as error:
+        if loose := [number for number, instrument, *_ in owners if not instrument]:
             raise UncalibratedError(
                 f"{error}. If calibration {loose[0]}, made from files, is of this instrument "
                 f"and port, pass --calibration {loose[0]}"
             ) from None
-    if named:
-        taken = calibrated(_warned(taken, _other_port_warnings(named, connection)), named)
-    elif taken.provenance.calibration_state == "uncorrected" and usable:
+        raise
+    if taken.uncorrected and usable:
         fitting = [c for c in usable if covers(c.error_terms.frequency, taken.sweep.frequency)]
-        chosen = (fitting or usable)[0]
-        if chosen is not usable[0]:
-            remark = f"the latest calibration, {usable[0].id}, does not cover this sweep"
-            taken = _warned(taken, [f"{remark}, so {chosen.id} is used: is the cable the same?"])
+        if (chosen := (fitting or usable)[0]) is not usable[0]:
+            cause = f"the latest calibration, {usable[0].id}, does not cover this sweep"
+            cause += f", so {chosen.id} is used"
+            taken = taken.warned("older-calibration", cause, "Check that the cable is the same")
         try:
-            taken = calibrated(taken, chosen)
+            return calibrated(taken, chosen)
         except InputError as error:
-            if not bench.allow_uncalibrated:
+            if not connection.bench.allow_uncalibrated:
                 raise
-            taken = _warned(taken, [str(error)])
-    elif own and own[0].instrument_correction != "uncorrected":
+            cause, _, remedy = str(error).partition("; ")
+            return taken.warned("calibration-unused", cause, remedy.capitalize())
+    if own and own[0].instrument_correction != "uncorrected":
         # The instrument may have been calibrated anew since, which nothing here can tell.
-        remark = f"calibration {own[0].id} was made on top of the instrument's own correction"
-        taken = _warned(taken, [f"{remark}, so it is applied only with --calibration {own[0].id}"])
+        number, why = own[0].id, "was made on top of the instrument's own correction"
     elif usable and taken.provenance.calibration_state == "unknown":
-        remark = f"calibration {usable[0].id} is for uncorrected sweeps, which this one may not be"
-        taken = _warned(
-            taken, [f"{remark}, so it is applied only with --calibration {usable[0].id}"]
-        )
-    doubt = _DOUBTS.get(taken.provenance.calibration_state)
-    return at_plane(_warned(taken, [doubt] if doubt else []), plane)
+        number, why = usable[0].id, "is for uncorrected sweeps, which this one may not be"
+    else:
+        return taken
+    remedy = f"It is applied only with --calibration {number}"
+    return taken.warned("calibration-unused", f"calibration {number} {why}", remedy)
 
 
-def _ending_at(bench: Bench, calibration: Calibration) -> Bench:
-    """Steps of whole hertz end a sweep a little early, and so the calibration of this very band."""
-    (low, high), frequency = bench.request().band or (0, 0), calibration.error_terms.frequency
-    near = 0 < high - frequency[-1] < len(frequency) and low < frequency[-1]
-    return replace(bench, band=(low, float(frequency[-1]))) if near else bench
+def _sweep_for(calibration: Calibration, connection: Connection) -> Acquisition:
+    """An instrument that has no range of its own is swept at the calibration's frequencies."""
+    band, points = connection.bench.request().band, connection.bench.points
+    frequency = calibration.error_terms.frequency
+    if connection.driver.always_raw and not band:
+        band, points = calibration.error_terms.band, points or len(frequency)
+    elif connection.driver.always_raw and band and band[0] < frequency[-1] < band[1]:
+        # Steps of whole hertz end a sweep a little early, and so the calibration of this very band.
+        band = (band[0], float(frequency[-1])) if band[1] - frequency[-1] < len(frequency) else band
+    return connection.sweep(band=band, points=points, allow_uncalibrated=True)
 
 
 def calibrated(taken: Acquisition, calibration: Calibration) -> Acquisition:
     """The sweep corrected by a stored calibration, with the raw data beside it."""
-    name = f"calibration {calibration.id}"
-    then = _SWITCH.get(calibration.instrument_correction)
-    now = _SWITCH.get(taken.provenance.calibration_state)
+    name, before = f"calibration {calibration.id}", taken.provenance
+    then, now = map(_SWITCH.get, (calibration.instrument_correction, before.calibration_state))
     if then and now and then != now:
         raise InputError(
             f"{name} was made with the instrument's correction {then}, but this sweep has it "
             f"{now}; switch it {then}, or calibrate again"
         )
-    try:
-        sweep, new_state, remarks = correct(taken.sweep, calibration.error_terms)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    warnings = list(remarks)
+    with naming(name):
+        sweep, state, warnings = correct(taken.sweep, calibration.error_terms)
+    provenance = replace(before, calibration_state=state, calibration_id=calibration.id)
+    taken = Acquisition(sweep, provenance, taken.warnings + warnings, taken.sweep)
     if now == "on" and then is None:
-        warnings.append(f"the sweep was corrected already; {name} must have been made likewise")
-    age = abs((taken.provenance.measured_at or calibration.created_at) - calibration.created_at)
+        cause = f"the sweep was corrected already; {name} must have been made likewise"
+        taken = taken.warned("corrected-twice", cause)
+    age = abs((before.measured_at or calibration.created_at) - calibration.created_at)
     if calibration.instrument and age > _FRESH:
-        warnings.append(f"{name} is {age / _FRESH:.1f} days old; see `antlab calibrate check`")
+        cause = f"{name} is {age / _FRESH:.1f} days old"
+        taken = taken.warned("old-calibration", cause, "See `antlab calibrate check`")
     if calibration.check and not calibration.check.passed:
-        warnings.append(
-            f"{name} failed its last check, by {calibration.check.max_error:.3f} in S11"
-        )
-    provenance = replace(
-        taken.provenance, calibration_state=new_state, calibration_id=calibration.id
-    )
-    return Acquisition(sweep, provenance, (*taken.warnings, *warnings), taken.sweep)
+        cause = f"{name} failed its last check, by {calibration.check.max_error:.3f} in S11"
+        taken = taken.warned("failed-check", cause)
+    return taken
 
 
 def at_plane(taken: Acquisition, plane: Plane) -> Acquisition:
@@ -121,14 +135,10 @@ def at_plane(taken: Acquisition, plane: Plane) -> Acquisition:
     return replace(move_plane(taken, plane), raw=taken.raw or taken.sweep) if plane else taken
 
 
-def _calibrations_of(database: Database, connection: Connection) -> list[Calibration]:
-    """Those of this very instrument and port, the latest first."""
-    return [
-        load_calibration(database, number)
-        for number, instrument, source, port in calibration_owners(database)
-        if _is_of(instrument, source, connection)
-        and (port,) == tuple(connection.bench.request().ports)
-    ]
+def format_correction(about: Provenance) -> str:
+    """Such as "corrected by calibration 2"."""
+    state = about.calibration_state.replace("unknown", "correction unknown")
+    return f"{state} by calibration {about.calibration_id}" if about.calibration_id else state
 
 
 def _is_of(identity: str, source: str, connection: Connection) -> bool:
@@ -137,15 +147,3 @@ def _is_of(identity: str, source: str, connection: Connection) -> bool:
     if made[1] == _LIBREVNA_OF_1_0 and "LibreVNA" in here[0]:
         return source == connection.source
     return made == here and (made[1] not in ("", "0") or source == connection.source)
-
-
-def _other_port_warnings(calibration: Calibration, connection: Connection) -> list[str]:
-    instrument, port = calibration.instrument, calibration.port
-    same_port = port == connection.bench.request().ports[0]
-    if not instrument or (same_port and _is_of(instrument, calibration.source, connection)):
-        return []
-    return [f"calibration {calibration.id} is of port {port} of {instrument}"]
-
-
-def _warned(taken: Acquisition, warnings: Sequence[str]) -> Acquisition:
-    return replace(taken, warnings=(*taken.warnings, *warnings))

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import pyvisa
 
-from instruments.checks import describe
+from instruments.checks import describe, earlier_errors
 from instruments.driver import Driver
 from instruments.families import DRIVERS
 from instruments.values import Assumption, Request
@@ -15,8 +15,10 @@ from instruments.visa import Attached, discover as discover_attached, resource_m
 from lab.bench.connection import connect, simulator_names
 from lab.bench.options import Bench, as_bench
 from models.errors import InstrumentError
+from models.notices import Notice
 from models.records import Device
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,8 +42,9 @@ class Instruments(Summarised):
     def _headline(self) -> str:
         return ", ".join(driver.name for driver in self.supported)
 
-    def _table(self) -> Rows:
-        return [["driver", "models"], *([driver.name, driver.title] for driver in self.supported)]
+    def _table(self) -> Table:
+        rows = [[d.name, d.title, "yes" if d.two_port else "no"] for d in self.supported]
+        return Table(["driver", "models", "two-port"], rows, left=3)
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class InstrumentCheck(Summarised):
     driver: str
     verdicts: tuple[Verdict, ...]
     set_up: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def passed(self) -> bool:
@@ -76,9 +79,9 @@ class InstrumentCheck(Summarised):
         holding = sum(verdict.result == "holds" for verdict in self.verdicts)
         return f"{holding} of the {self.driver} driver's {len(self.verdicts)} assumptions hold"
 
-    def _table(self) -> Rows:
-        rows = [[v.assumption, v.query, v.reply or "", v.result] for v in self.verdicts]
-        return [["assumption", "query", "reply", "result"], *rows]
+    def _table(self) -> Table:
+        rows = [[v.assumption, v.query, (v.reply or "none")[:20], v.result] for v in self.verdicts]
+        return Table(["assumption", "query", "reply", "result"], rows, left=4)
 
 
 def list_instruments(*, discover: bool = False) -> Instruments:
@@ -99,24 +102,20 @@ def check_instrument(bench: Bench | str) -> InstrumentCheck:
         link.log(f"! {platform.platform()}, {software}")
         request = Request(bench.request().ports, bench.channel)
         driver = connection.driver(link, request, connection.identity)
-        warnings, set_up = [], ""
         try:
-            if earlier := driver.errors():
-                warnings.append(f"the instrument held errors from before: {'; '.join(earlier)}")
+            warnings = earlier_errors(driver.errors())
         except InstrumentError as error:
-            warnings.append(str(error))
+            warnings = [Notice("no-error-queue", str(error))]
+        set_up = ""
         verdicts = [_verdict(driver, assumption) for assumption in driver.assumptions()]
         if all(verdict.result != "fails" for verdict in verdicts):
             try:
                 set_up = _set_up(driver)
             except InstrumentError as error:
                 verdicts.append(Verdict("it tells its set-up", "", str(error), "fails", ""))
-        check = InstrumentCheck(
-            connection.identity, driver.name, tuple(verdicts), set_up, tuple(warnings)
-        )
         for verdict in verdicts:
             link.log(f"! {verdict.result}: {verdict.assumption} ({verdict.query})")
-    return check
+    return InstrumentCheck(connection.identity, driver.name, (*verdicts,), set_up, (*warnings,))
 
 
 def _verdict(driver: Driver, assumption: Assumption) -> Verdict:

@@ -8,33 +8,28 @@ from typing import Any
 from db.database import Database
 from db.devices import check_device, find_device
 from db.sweeps import add_sweep
-from lab.bench.assessment import (
-    Change,
-    Readout,
-    Repeatability,
-    change_since,
-    last_sweep,
-    port_warnings,
-    repeat_warnings,
-    repeatability,
-)
+from lab.bench import assessment
+from lab.bench.assessment import Change, Repeatability
 from lab.bench.connection import Acquisition
 from lab.bench.correcting import acquire
 from lab.bench.options import Bench, as_bench
+from lab.bench.readout import Readout
 from lab.files import PathLike, write_file
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.plane import Plane
-from lab.study.limits import BandReading, judge, read_limits
+from lab.store.editing import withdraw
+from lab.study.limits import BandReading
 from models.antenna.bands import DEFAULT_VSWR, Band
-from models.antenna.figures import Frequencies, PortFigures, as_frequencies, port_figures
+from models.antenna.figures import Frequencies, PortFigures
 from models.conditions import ConditionsLike, as_conditions
 from models.errors import DatabaseError
 from models.geometry import GeometryLike, as_geometry
-from models.quantities import format_quantity, parse_vswr
+from models.notices import Notice
+from models.quantities import format_quantity
 from models.records import Device, SweepRecord
-from models.screening import screen
-from models.summary import Rows, Summarised
-from models.sweep import Sweep, format_swept, segment_at
+from models.summary import Summarised
+from models.sweep import Sweep
+from models.table import Table
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,7 +48,7 @@ class Measurement(Summarised):
     vswr: float
     bands: tuple[Band, ...]
     repeatability: Repeatability | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     figures: PortFigures
     excluded: tuple[float, ...]
     change: Change | None
@@ -88,9 +83,8 @@ class Measurement(Summarised):
         bands = f"resonant at {found}" if found else f"no band at VSWR {self.vswr:g}"
         return f"sweep {self.record.id} of {self.record.device.name}, {bands}"
 
-    def _table(self) -> Rows:
-        headings, rows = self.figures.resonance_table()
-        return [headings, *rows]
+    def _table(self) -> Table:
+        return Table(*self.figures.resonance_table(), left=0)
 
 
 def measure(
@@ -116,18 +110,12 @@ def measure(
     A simulated instrument replays the trace that has this geometry, or else this name.
     Raises InstrumentError, and stores nothing, if the sweep is uncorrected or not whole.
     """
-    bench = as_bench(bench)
-    readout = Readout(parse_vswr(vswr), as_frequencies(at), keep_bad_samples)
-    wanted, stated = read_limits(limits), as_conditions(conditions)
-    device = Device(dut, family, as_geometry(geometry))
-    if known := find_device(database, device.name):
-        device = replace(device, geometry=as_geometry(geometry, known.geometry))
-    taken = acquire_device(database, bench, device)
-    taken = replace(taken, provenance=replace(taken.provenance, conditions=stated))
-    record, warnings = commit(database, taken, device, operator=operator, note=note)
-    found = assessed(database, record, taken.sweep, warnings, bench.request().ports, readout)
-    good = screen(taken.sweep.reflection(1), keep_bad_samples).sweep if wanted else taken.sweep
-    return replace(found, readings=tuple(judge(good, limit) for limit in wanted))
+    readout, stated = Readout(vswr, at, keep_bad_samples, limits), as_conditions(conditions)
+    device = Device(dut, family)
+    known = find_device(database, device.name) or device
+    device = replace(device, geometry=as_geometry(geometry, known.geometry))
+    taken = acquire_device(database, as_bench(bench), device)
+    return keep(database, taken, device, readout, operator=operator, note=note, conditions=stated)
 
 
 def acquire_device(database: Database, bench: Bench, device: Device) -> Acquisition:
@@ -137,46 +125,41 @@ def acquire_device(database: Database, bench: Bench, device: Device) -> Acquisit
     return acquire(database, bench, replace(device, geometry={**known.geometry, **device.geometry}))
 
 
-def commit(
-    database: Database, taken: Acquisition, device: Device, *, operator: str, note: str
-) -> tuple[SweepRecord, tuple[str, ...]]:
-    """Store the sweep. If the database will not have it, it goes to a file that the error names."""
-    provenance = replace(taken.provenance, operator=operator, note=note)
-    try:
-        added = add_sweep(database, taken.sweep, device, provenance, raw=taken.raw)
-    except DatabaseError as error:
-        rescue = Path(tempfile.mkdtemp(prefix="antlab-")) / f"sweep.s{taken.sweep.ports}p"
-        write_file(rescue, write_touchstone(taken.sweep, [taken.provenance.instrument]))
-        raise DatabaseError(f"{error}. The sweep is safe in {rescue}: import it later") from error
-    return added.record, taken.warnings + added.warnings
-
-
-def assessed(
+def keep(
     database: Database,
-    record: SweepRecord,
-    sweep: Sweep,
-    warnings: tuple[str, ...],
-    ports: tuple[int, ...],
+    taken: Acquisition,
+    device: Device,
     readout: Readout,
+    replaces: SweepRecord | None = None,
+    **about: Any,
 ) -> Measurement:
-    """What there is to say of a sweep once it is safe."""
-    corrected = record.provenance.calibration_state != "uncorrected"
-    doubts = port_warnings(sweep, ports, corrected=corrected)
-    doubts += repeat_warnings(database, record, sweep)
-    screened = screen(sweep, readout.keep_bad_samples)
-    at = [frequency for frequency in readout.at if segment_at(screened.sweep, frequency)]
-    if beyond := [format_quantity(f, "Hz", 6) for f in readout.at if f not in at]:
-        doubts.append(f"no marker at {', '.join(beyond)}: the sweep covers {format_swept(sweep)}")
-    figures = port_figures(screened.sweep, readout.vswr, at)
-    earlier = last_sweep(database, record)
+    """Store a sweep, and only then assess it. Every sweep from the bench is stored here.
+
+    replaces: a sweep to withdraw. about: fields of its `Provenance`, such as the note.
+    If the database will not have it, it goes to a file that the error names.
+    """
+    check_device(database, device)
+    sweep, provenance = taken.sweep, replace(taken.provenance, **about)
+    try:
+        added = add_sweep(database, sweep, device, provenance, raw=taken.raw)
+    except DatabaseError as error:
+        rescue = Path(tempfile.mkdtemp(prefix="antlab-")) / f"sweep.s{sweep.ports}p"
+        write_file(rescue, write_touchstone(sweep, [provenance.instrument]))
+        raise DatabaseError(f"{error}. The sweep is safe in {rescue}: import it later") from error
+    record = added.record
+    if replaces is not None:
+        withdraw(database, sweep_id=replaces.id, reason=f"retaken as {record.id}")
+    found, earlier = readout.inspect(taken), assessment.last_sweep(database, record)
+    repeated = assessment.repeat_warnings(database, record, sweep)
     return Measurement(
         record,
         sweep,
         readout.vswr,
-        figures.bands,
-        repeatability(database, record, sweep, readout),
-        (*warnings, *doubts, *screened.warnings),
-        figures,
-        screened.excluded,
-        change_since(database, earlier, record, sweep, readout) if earlier else None,
+        found.figures.bands,
+        assessment.repeatability(database, record, sweep, readout),
+        (*taken.warnings, *added.warnings, *found.warnings, *repeated),
+        found.figures,
+        found.excluded,
+        earlier and assessment.change_since(database, earlier, record, sweep, readout),
+        found.readings,
     )

@@ -10,9 +10,11 @@ from instruments.mocks.writing import MockTrace, mock_yaml
 from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.sweeps.reading import ReadOptions, read_sweeps
 from models.errors import InputError
-from models.geometry import GeometryLike, as_geometry, geometry_to_dict
+from models.geometry import GeometryLike, as_geometry, format_geometry, geometry_to_dict
+from models.notices import Notice, about
 from models.quantities import format_count
 from models.summary import Summarised
+from models.table import Table
 
 _DEFAULTS = ReadOptions()
 _SLOW = 20_000  # values a trace; pyvisa-sim hands a reply over one byte at a time
@@ -25,7 +27,7 @@ class Mock(Summarised):
     output: Path
     driver: str
     traces: tuple[MockTrace, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     def to_dict(self) -> dict[str, Any]:
         traces = [
@@ -43,6 +45,13 @@ class Mock(Summarised):
 
     def _headline(self) -> str:
         return f"{self.output}, a {self.driver} with {format_count(len(self.traces), 'trace')}"
+
+    def _table(self) -> Table:
+        rows = [
+            [t.name, format_geometry(t.geometry), str(t.sweep.ports), str(t.sweep.points)]
+            for t in self.traces
+        ]
+        return Table(["trace", "geometry", "ports", "points"], rows, left=2)
 
 
 def mock(
@@ -67,7 +76,7 @@ def mock(
     for source in (*paths, reading.phase):
         refuse_to_replace(output, source)
     traces: list[MockTrace] = []
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     for path, given in zip(paths, geometries or [{}] * len(paths), strict=True):
         found = read_sweeps(path, reading)
         for k, file in enumerate(found, 1):
@@ -75,8 +84,9 @@ def mock(
             if any(trace.name == name for trace in traces):
                 raise InputError(f"two traces would be named {name!r}; rename one of the files")
             traces.append(MockTrace(name, file.sweep, {**file.geometry, **as_geometry(given)}))
-            warnings += [f"{path.name}: {warning}" for warning in file.warnings]
+            warnings += [about(path.name, warning) for warning in file.warnings]
             if file.sweep.s.size > _SLOW:
-                warnings.append(f"{path.name}: so many points take pyvisa-sim a long time to send")
+                cause = f"{path.name}: so many points take pyvisa-sim a long time to send"
+                warnings.append(Notice("slow-mock", cause))
     written = write_file(output, mock_yaml(driver, traces, corrected=not uncalibrated))
     return Mock(written, driver, tuple(traces), tuple(warnings))

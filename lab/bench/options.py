@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, fields
+from typing import Literal
 
 import numpy as np
 
 from instruments.values import Request
 from lab.files import PathLike
-from lab.plane import Delays, Fixtures, Gate
+from lab.plane import Delays, Fixtures, Gate, several
 from models.errors import InputError
 from models.quantities import BandLike, parse_band, parse_delay, parse_quantity, split_quantity
 
@@ -53,14 +53,14 @@ class Bench:
 
     def __post_init__(self) -> None:
         typed = self.if_bandwidth if isinstance(self.if_bandwidth, str) else None
-        delays = tuple(map(parse_delay, _several(self.port_extension)))
+        delays = tuple(map(parse_delay, several(self.port_extension)))
         values = {
-            "ports": _several(self.ports),
+            "ports": tuple(np.ravel(self.ports).tolist()),
             "band": parse_band(self.band) if isinstance(self.band, str) else self.band,
             "if_bandwidth": parse_quantity(typed, "Hz") if typed else self.if_bandwidth,
             "power_dbm": None if self.power_dbm is None else parse_dbm(self.power_dbm),
             "port_extension": delays,
-            "fixture": _several(self.fixture),
+            "fixture": several(self.fixture),
             "timeout": parse_quantity(self.timeout, "s"),
         }
         for name, value in values.items():
@@ -81,17 +81,8 @@ class Bench:
     def names_instrument(self) -> bool:
         return self.resource is not None or self.sim is not None
 
-    def request(self, *, allow_uncalibrated: bool = False) -> Request:
-        return Request(
-            _several(self.ports),
-            self.channel,
-            None if self.band is None else parse_band(self.band),
-            self.points,
-            None if self.if_bandwidth is None else parse_quantity(self.if_bandwidth, "Hz"),
-            None if self.power_dbm is None else parse_dbm(self.power_dbm),
-            self.averages,
-            self.allow_uncalibrated or allow_uncalibrated,
-        )
+    def request(self) -> Request:
+        return Request(**{field.name: getattr(self, field.name) for field in fields(Request)})
 
 
 def as_bench(bench: Bench | str) -> Bench:
@@ -101,14 +92,21 @@ def as_bench(bench: Bench | str) -> Bench:
     return Bench(resource=bench) if isinstance(bench, str) else bench
 
 
+def require_instrument(bench: Bench) -> Bench:
+    if not bench.names_instrument:
+        raise InputError("name the instrument: a RESOURCE, or --sim NAME")
+    return bench
+
+
+def only_port(bench: Bench) -> int:
+    port, *others = bench.request().ports
+    if others:
+        raise InputError("a calibration is of one port at a time; choose it with --port N")
+    return port
+
+
 def parse_dbm(power: float | str) -> float:
     value, unit = split_quantity(power) if isinstance(power, str) else (power, "")
     if unit.lower() not in ("", "dbm"):
         raise InputError(f"{power!r} is not a power in dBm; write it like -10dBm")
     return value
-
-
-def _several(values: Any) -> tuple[Any, ...]:
-    if values is None:
-        return ()
-    return tuple(values) if isinstance(values, list | tuple | range | np.ndarray) else (values,)

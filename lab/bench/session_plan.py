@@ -9,17 +9,18 @@ from typing import Any
 
 from db.database import Database
 from db.devices import check_device, find_device
-from db.sessions import add_session, find_sessions, update_session
+from db.sessions import add_session, find_sessions
 from db.sweeps import find_sweeps
-from lab.bench.options import Bench
+from lab.bench.options import Bench, require_instrument
 from lab.plane import Plane
 from models.errors import InputError
 from models.geometry import STUB, Geometry, Parameter, format_parameter
+from models.notices import Notice
 from models.records import Device, SweepRecord
 
 
 @dataclass(frozen=True)
-class Target:
+class TrimTarget:
     """The arguments of `tune` that say what a session trims towards."""
 
     resonance: float
@@ -38,7 +39,7 @@ class Plan:
     devices: tuple[Device, ...]
     repeats: int
     prefix: str = ""
-    target: Target | None = None
+    target: TrimTarget | None = None
     reached: bool = False
 
     def to_dict(self) -> dict[str, Any]:
@@ -51,18 +52,15 @@ class Plan:
             Device(d["dut"], d["family"], {n: Parameter(**p) for n, p in d["geometry"].items()})
             for d in stored["devices"]
         )
-        target = Target(**stored["target"]) if stored.get("target") else None
+        target = TrimTarget(**stored["target"]) if stored.get("target") else None
         return replace(cls(**stored), devices=devices, target=target)
-
-    @property
-    def fixed(self) -> Geometry:
-        """What was given of the geometry, but for the length that varies."""
-        return {n: p for n, p in self.devices[0].geometry.items() if n != self.by and not p.derived}
 
     def cut_to(self, length: float) -> Device:
         if not 0 <= length < math.inf:
             raise InputError(f"{self.by} cannot be {length:g} m")
-        return _device(self.devices[0].family, self.prefix, self.by, length, self.fixed)
+        first = self.devices[0]
+        fixed = {name: p for name, p in first.geometry.items() if name != self.by and not p.derived}
+        return _device(first.family, self.prefix, self.by, length, fixed)
 
     def continues(self, stored: "Plan") -> bool:
         """Whether giving this plan again means the stored session."""
@@ -80,15 +78,14 @@ class OpenSession:
     plan: Plan
     bench: Bench
     kept: tuple[str, ...] | None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def _device(family: str | None, prefix: str, by: str, length: float, fixed: Geometry) -> Device:
     """Each length is a device of its own, named like pifa-2.8mm; the name has every digit."""
     size = Parameter(float(f"{length:.6g}") + 0.0, "m")
-    return Device(
-        f"{prefix}-{format_parameter(size).replace(' ', '')}", family, {by: size, **fixed}
-    )
+    name = f"{prefix}-{format_parameter(size).replace(' ', '')}"
+    return Device(name, family, {by: size, **fixed})
 
 
 def make_plan(
@@ -98,7 +95,7 @@ def make_plan(
     by: str,
     geometry: Geometry,
     repeats: int,
-    target: Target | None,
+    target: TrimTarget | None,
 ) -> Plan:
     """Without devices, if it names no length: then it can only resume a session."""
     if target and not lengths:
@@ -152,24 +149,18 @@ def open_session(
             old = replace(old, repeats=repeats, target=plan.target or old.target)
             return OpenSession(number, old, replace(bench, **kept), (*kept,))
     if not plan.devices:
+        which = " with this target" if plan.target else ""
         raise InputError(
-            f"{family!r} has no unfinished session{' with this target' * bool(plan.target)}; to "
+            f"{family!r} has no unfinished session{which}; to "
             "begin one, give --lengths, or --resonance and the present length, as -g length=86mm"
         )
-    if not bench.names_instrument:
-        raise InputError("name the instrument: a RESOURCE, or --sim NAME")
+    require_instrument(bench)
     warnings = [warning for device in plan.devices for warning in check_device(database, device)]
-    number = add_session(database, family, plan.to_dict(), _options(bench))
+    number = add_session(database, family, plan.to_dict(), stored_options(bench))
     return OpenSession(number, plan, bench, None, tuple(dict.fromkeys(warnings)))
 
 
-def remember(database: Database, session: OpenSession, *, options: bool) -> None:
-    """Keep the plan for a later run. The options must have given a sweep, or a typo would stay."""
-    bench = _options(session.bench) if options else None
-    update_session(database, session.id, session.plan.to_dict(), bench)
-
-
-def _options(bench: Bench) -> dict[str, Any]:
+def stored_options(bench: Bench) -> dict[str, Any]:
     """What differs from the defaults, as JSON values."""
     plain = replace(bench, sim=bench.sim and os.fspath(bench.sim), transcript=None)
     defaults = asdict(Bench())
@@ -178,9 +169,7 @@ def _options(bench: Bench) -> dict[str, Any]:
 
 def _kept(stored: dict[str, Any], given: Bench) -> dict[str, Any]:
     """The stored options that `given` does not replace."""
-    replaced = {
-        *_options(given),
-        *(("resource", "sim", "driver") if given.names_instrument else ()),
-    }
+    instrument = ("resource", "sim", "driver") if given.names_instrument else ()
+    replaced = {*stored_options(given), *instrument}
     kept = {name: value for name, value in stored.items() if name not in replaced}
     return {name: tuple(v) if isinstance(v, list) else v for name, v in kept.items()}

@@ -1,37 +1,34 @@
 """A guided session: each length of a list, or of a trim, is swept, stored and fitted."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any, Literal, TypeAlias, get_args
 
 from db.database import Database
 from db.devices import check_device
+from db.sessions import update_session
 from db.sweeps import sweep_record
-from lab.bench.assessment import Change, Readout, change_since
+from lab.bench import session_plan
+from lab.bench.assessment import Change, change_since
 from lab.bench.lists import parse_lengths
-from lab.bench.measuring import Measurement, acquire_device, assessed, commit
+from lab.bench.measuring import Measurement, acquire_device, keep
 from lab.bench.options import Bench, as_bench
-from lab.bench.session_plan import (
-    OpenSession,
-    Plan,
-    Target,
-    make_plan,
-    open_session,
-    remember,
-    sweeps_of,
-)
-from lab.store.editing import withdraw
+from lab.bench.readout import Readout
+from lab.bench.session_plan import OpenSession, Plan, TrimTarget
 from lab.study.filters import OnlySweeps
 from lab.study.trimming import TOLERANCE
 from lab.study.tuning import Tuning, tune
 from lab.worker.running import ensure_fit
 from models.antenna.bands import DEFAULT_VSWR
-from models.antenna.figures import Frequencies, as_frequencies
+from models.antenna.figures import Frequencies
 from models.errors import DatabaseError, FitError, InputError, InstrumentError
 from models.geometry import STUB, GeometryLike, Parameter, as_geometry
-from models.quantities import format_count, format_quantity, parse_quantity, parse_share, parse_vswr
+from models.notices import Notice
+from models.quantities import format_count, parse_quantity, parse_share
 from models.records import Device, SweepRecord, checked_name
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 Action: TypeAlias = Literal["sweep", "skip", "retake", "again", "quit"]
 _MOST_CUTS = 8  # made unasked; more would mean that nobody is cutting
@@ -111,12 +108,8 @@ class Session(Summarised):
         advice = f". {self.tuning.advice}" if self.tuning else ""
         return f"{self.family}, {format_count(len(self.takes), 'sweep')}, {state}{advice}"
 
-    def _table(self) -> Rows:
-        rows = [["sweep", "device", "resonances"]]
-        for record, bands in ((t.measurement.record, t.measurement.bands) for t in self.takes):
-            found = ", ".join(format_quantity(band.resonance, "Hz", 5) for band in bands)
-            rows.append([str(record.id), record.device.name, found])
-        return rows
+    def _table(self) -> Table:
+        return Table(["sweeps"], [[take.measurement._headline()] for take in self.takes])
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -166,7 +159,7 @@ def run_session(
         metres. Without it, every length or advised cut is swept, and a failure is raised.
     show: is given each sweep once it is stored and fitted.
     """
-    readout = Readout(parse_vswr(vswr), as_frequencies(at), keep_bad_samples)
+    readout = Readout(vswr, at, keep_bad_samples)
     family = checked_name(family, "family")
     if repeats < 1:
         raise InputError(f"each length needs at least one sweep, not {repeats}")
@@ -174,11 +167,11 @@ def run_session(
     metres = [parse_quantity(length, "m") for length in listed]
     target = _target(resonance, resonant_length, parse_share(tolerance))
     given = as_geometry(geometry, {by: Parameter(0, "m")})
-    wanted = make_plan(family, dut or family, metres, by, given, repeats, target)
-    session = open_session(database, family, wanted, as_bench(bench), restart=restart)
+    wanted = session_plan.make_plan(family, dut or family, metres, by, given, repeats, target)
+    session = session_plan.open_session(database, family, wanted, as_bench(bench), restart=restart)
     if begin is not None:
         begin(session)
-    run = _Run(database, session, family, operator, note, readout)
+    run = _Run(database, session, readout, {"operator": operator, "note": note})
     takes: list[Take] = []
     skipped: set[str] = set()
     failures: list[str] = []
@@ -214,43 +207,40 @@ def run_session(
         failures.clear()
         if show is not None:
             show(takes[-1])
-    plan, resumed = run.session.plan, session.kept is not None
+    plan, resumed = run.plan, session.kept is not None
     remaining = tuple(d.name for d in plan.devices if len(run.sweeps(d)) < plan.repeats)
-    return Session(session.id, family, plan, resumed, tuple(takes), remaining, run.tuning()[0])
+    return Session(session.id, family, plan, resumed, tuple(takes), remaining, run.tuning)
 
 
 def _target(
     resonance: float | str | None, resonant_length: bool, tolerance: float
-) -> Target | None:
+) -> TrimTarget | None:
     if resonance is None:
         if resonant_length or tolerance != TOLERANCE:
             raise InputError("--resonant-length and --tolerance go with --resonance")
         return None
-    target = Target(parse_quantity(resonance, "Hz"), resonant_length, tolerance)
+    target = TrimTarget(parse_quantity(resonance, "Hz"), resonant_length, tolerance)
     if not (target.resonance > 0 and 0 < tolerance < 0.1):
         raise InputError("the resonance must be above zero, and the tolerance between 0 and 10 %")
     return target
 
 
-@dataclass
 class _Run:
     """Keeps no progress of its own: that is in the database, so none can be lost."""
 
-    database: Database
-    session: OpenSession
-    family: str
-    operator: str
-    note: str
-    readout: Readout
-    _tunings: dict[tuple[int, ...], tuple[Tuning | None, tuple[str, ...]]] = field(
-        default_factory=dict
-    )
+    def __init__(
+        self, database: Database, session: OpenSession, readout: Readout, about: dict[str, Any]
+    ) -> None:
+        self.database, self.session, self.readout, self.about = database, session, readout, about
+        self.plan = session.plan
+        self.tuning: Tuning | None = None
+        self._advise()
 
     def sweeps(self, device: Device) -> list[SweepRecord]:
-        return sweeps_of(self.database, self.session.id, device)
+        return session_plan.sweeps_of(self.database, self.session.id, device)
 
     def turn(self, skipped: set[str], failure: str | None) -> Turn:
-        tuning, plan = self.tuning()[0], self.session.plan
+        tuning, plan = self.tuning, self.plan
         held = [self.sweeps(device) for device in plan.devices]
         last = max((r for records in held for r in records), key=lambda r: r.id, default=None)
         for k, (device, records) in enumerate(zip(plan.devices, held, strict=True), 1):
@@ -264,65 +254,55 @@ class _Run:
     def record_cut(self, device: Device) -> None:
         """At once, for its sweep may fail. It takes the place of one that is not swept yet."""
         check_device(self.database, device)
-        swept = [d for d in self.session.plan.devices if self.sweeps(d)]
-        known = any(d.name == device.name for d in swept)
-        self._update(devices=(*swept, *[device] * (not known)))
+        swept = {d.name: d for d in self.plan.devices if self.sweeps(d)}
+        swept.setdefault(device.name, device)
+        self._update(devices=tuple(swept.values()))
 
-    def _update(self, **changes: Any) -> None:
-        plan = replace(self.session.plan, **changes)
-        if plan != self.session.plan:
-            self.session = replace(self.session, plan=plan)
-            remember(self.database, self.session, options=False)
+    def _update(self, options: dict[str, Any] | None = None, **changes: Any) -> None:
+        """Keep the plan, and any options of the bench, for a later run."""
+        self.plan = replace(self.plan, **changes)
+        update_session(self.database, self.session.id, self.plan.to_dict(), options)
 
-    def tuning(self) -> tuple[Tuning | None, tuple[str, ...]]:
-        """The advice and its warnings. Other sweeps of the family may be of another antenna."""
-        plan = self.session.plan
-        records = [record for device in plan.devices for record in self.sweeps(device)]
-        if plan.target is None or not records:
-            return None, ()
-        if (key := tuple(record.id for record in records)) not in self._tunings:
-            try:
-                found = tune(
-                    self.database,
-                    self.family,
-                    by=plan.by,
-                    filters=OnlySweeps(sweep_ids=frozenset(key)),
-                    vswr=self.readout.vswr,
-                    keep_bad_samples=self.readout.keep_bad_samples,
-                    **vars(plan.target),
-                )
-                if found.dut != (last := max(records, key=lambda r: r.id).device.name):
-                    raise InputError(f"the resonance is followed only to {found.dut}, not {last}")
-                self._tunings[key] = found, found.warnings
-            except (DatabaseError, FitError, InputError) as error:
-                self._tunings[key] = None, (f"no cut can be advised: {error}",)
-        advice = self._tunings[key][0]
-        self._update(reached=bool(advice and advice.done))
-        return self._tunings[key]
+    def _advise(self) -> tuple[Notice, ...]:
+        """Renew `tuning`, and give its warnings. The family may also hold another antenna."""
+        plan, self.tuning = self.plan, None
+        names = {record.id: d.name for d in plan.devices for record in self.sweeps(d)}
+        if plan.target is None or not names:
+            return ()
+        try:
+            found = tune(
+                self.database,
+                str(plan.devices[0].family),
+                by=plan.by,
+                filters=OnlySweeps(sweep_ids=frozenset(names)),
+                vswr=self.readout.vswr,
+                keep_bad_samples=self.readout.keep_bad_samples,
+                **vars(plan.target),
+            )
+            if found.dut != (last := names[max(names)]):
+                raise InputError(f"the resonance is followed only to {found.dut}, not {last}")
+            self.tuning, warnings = found, found.warnings
+        except (DatabaseError, FitError, InputError) as error:
+            warnings = (Notice("no-advice", f"no cut can be advised: {error}"),)
+        self._update(reached=bool(self.tuning and self.tuning.done))
+        return warnings
 
     def take(self, device: Device, replaced: SweepRecord | None) -> Take:
-        database, bench, readout = self.database, self.session.bench, self.readout
-        taken = acquire_device(database, bench, device)
+        database, readout = self.database, self.readout
+        taken = acquire_device(database, self.session.bench, device)
         settings = {**taken.provenance.settings, "session_id": self.session.id}
-        taken = replace(taken, provenance=replace(taken.provenance, settings=settings))
-        record, warnings = commit(database, taken, device, operator=self.operator, note=self.note)
-        if replaced is not None:
-            withdraw(database, device.name, sweep_id=replaced.id, reason=f"retaken as {record.id}")
-        remember(database, self.session, options=True)
+        kept = keep(database, taken, device, readout, replaced, settings=settings, **self.about)
+        # The options are stored only once they have given a sweep, or a typo would stay.
+        self._update(session_plan.stored_options(self.session.bench))
+        warnings = kept.warnings
         try:
-            ensure_fit(database, record.id)
+            ensure_fit(database, kept.record.id)
         except FitError as error:
-            warnings += (str(error),)
-        record = sweep_record(database, record.id)
-        tuning, doubts = self.tuning()
-        ports = bench.request().ports
-        measurement = assessed(database, record, taken.sweep, warnings + doubts, ports, readout)
-        before = self._before(device)
-        change = change_since(database, before, record, taken.sweep, readout) if before else None
-        return Take(measurement, change, replaced.id if replaced else None, tuning)
-
-    def _before(self, device: Device) -> SweepRecord | None:
-        """The latest sweep of the nearest earlier length that has one."""
-        devices = self.session.plan.devices
-        earlier = devices[: [planned.name for planned in devices].index(device.name)]
-        return next((records[-1] for d in reversed(earlier) if (records := self.sweeps(d))), None)
+            warnings += (Notice("not-fitted", str(error)),)
+        record = sweep_record(database, kept.record.id)
+        kept = replace(kept, record=record, warnings=warnings + self._advise())
+        # The change is from the latest sweep of the nearest earlier length that has one.
+        earlier = takewhile(lambda planned: planned.name != device.name, self.plan.devices)
+        before = [each for planned in earlier for each in self.sweeps(planned)]
+        change = change_since(database, before[-1], record, kept.sweep, readout) if before else None
+        return Take(kept, change, replaced and replaced.id, self.tuning)

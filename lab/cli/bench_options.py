@@ -1,21 +1,28 @@
 """The options of every command that talks to an instrument."""
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli.fit_options import at_option, keep_bad_samples_option
-from lab.cli.options import BAND, FREQUENCY, PATH, TIME, parsed, stacked, vswr_option
-from lab.cli.plane_options import fixture_option, gate_option, port_extension_option
+from lab.cli.options import (
+    BAND,
+    FREQUENCY,
+    PATH,
+    TIME,
+    gathered,
+    parsed,
+    stacked,
+    under,
+    vswr_option,
+)
+from lab.cli.plane_options import plane_options
 from models.errors import InputError
 
-
-def _dbm(text: str) -> float:
-    from lab.bench.options import parse_dbm
-
-    return parse_dbm(text)
+if TYPE_CHECKING:
+    from lab.bench.options import Bench
 
 
 def _calibration(text: str) -> int | str:
@@ -26,75 +33,64 @@ def _calibration(text: str) -> int | str:
     return text.lower()
 
 
-_SWEEPING = {
-    "resource": click.argument("resource", required=False),
-    "sim": click.option(
-        "--sim", metavar="NAME|FILE", help="A simulated instrument, or a file from `antlab mock`."
+_INSTRUMENT = stacked(
+    click.argument("resource", required=False),
+    click.option("--sim", metavar="NAME|FILE", help="A simulated VNA, or a file from `mock`."),
+)
+_RANGE = stacked(
+    click.option("--band", type=BAND, help="The range, such as 700MHz:2.5GHz or ISM868."),
+    click.option("--points", type=int, metavar="N", help="The number of points."),
+)
+_LINK = under(
+    "The analyser",
+    click.option("--driver", metavar="NAME", help="Its family. Default: found from *IDN?."),
+    click.option(
+        "--port", "ports", type=int, multiple=True, metavar="N", help="Default: 1. Two: a two-port."
     ),
-    "driver": click.option("--driver", metavar="NAME", help="Default: chosen from *IDN?."),
-    "ports": click.option(
-        "--port",
-        "ports",
-        type=int,
-        multiple=True,
-        metavar="N",
-        help="The port. Default: 1. Give two for a full two-port.",
+    click.option("--channel", type=int, metavar="N", help="Its channel. Default: 1."),
+    click.option("--timeout", type=TIME, help="For a reply, beyond a sweep's time. Default: 10s."),
+    click.option(
+        "--transcript", type=PATH, metavar="FILE", help="Append all commands and replies."
     ),
-    "channel": click.option("--channel", type=int, metavar="N", help="The channel. Default: 1."),
-    "band": click.option("--band", type=BAND, help="The range, such as 700MHz:2.5GHz or ISM868."),
-    "points": click.option("--points", type=int, metavar="N", help="The number of points."),
-    "if_bandwidth": click.option("--if-bandwidth", type=FREQUENCY, help="Such as 1kHz."),
-    "power_dbm": click.option(
-        "--power", "power_dbm", type=parsed("dbm", _dbm), help="Source power, such as -10dBm."
-    ),
-    "averages": click.option("--averages", type=int, metavar="N", help="Sweeps to average."),
-    "timeout": click.option(
-        "--timeout", type=TIME, help="Wait for a reply, besides the sweep's time. Default: 10s."
-    ),
-    "transcript": click.option(
-        "--transcript", type=PATH, metavar="FILE", help="Append every command and reply to this."
-    ),
-}
-_CORRECTING = {
-    "calibration": click.option(
+)
+_SETTINGS = under(
+    "The analyser",
+    click.option("--if-bandwidth", type=FREQUENCY, help="IF bandwidth, such as 1kHz."),
+    click.option("--power", "power_dbm", metavar="DBM", help="Source power, such as -10dBm."),
+    click.option("--averages", type=int, metavar="N", help="Sweeps to average."),
+)
+_CALIBRATION = under(
+    "Calibration",
+    click.option(
         "--calibration",
         type=parsed("id|auto|none", _calibration),
         help="A stored calibration. Default: auto, the latest of this instrument and port, "
         "if its own correction is off.",
     ),
-    "port_extension": port_extension_option,
-    "fixture": fixture_option,
-    "gate": gate_option,
-    "allow_uncalibrated": click.option(
-        "--allow-uncalibrated", is_flag=True, help="Keep a sweep that has no correction."
-    ),
-}
+    click.option("--allow-uncalibrated", is_flag=True, help="Keep a sweep that has no correction."),
+)
 
 
-def bench_options(
-    *, required: bool = True, correcting: bool = True, only: Sequence[str] = ()
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """RESOURCE and the instrument's options, handed to the command as one `bench: Bench`."""
-    options = _SWEEPING | (_CORRECTING if correcting else {})
-    options = {name: options[name] for name in only or options}
+def _bench(**values: Any) -> Bench:
+    from lab.bench.options import Bench
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @functools.wraps(command)
-        def with_bench(**arguments: Any) -> None:
-            from lab.bench.options import Bench
-
-            values = {name: arguments.pop(name) for name in options}
-            try:
-                bench = Bench(**{k: v for k, v in values.items() if v not in (None, ())})
-            except InputError as error:
-                raise click.UsageError(str(error)) from error
-            if required and not bench.names_instrument:
-                raise click.UsageError("name the instrument: a RESOURCE, or --sim NAME")
-            command(bench=bench, **arguments)
-
-        return stacked(*options.values())(with_bench)
-
-    return decorate
+    return Bench(**{name: value for name, value in values.items() if value not in (None, ())})
 
 
-readout_options = stacked(vswr_option, at_option, keep_bad_samples_option)
+def require_source(bench: Bench, file: object = None, instead: str = "") -> None:
+    """`instead` names the options that give a `file`."""
+    if not (bench.names_instrument or file):
+        other = f"; or give {instead}" if instead else ""
+        raise click.UsageError(f"name the instrument: a RESOURCE, or --sim NAME{other}")
+
+
+# Each gives the command RESOURCE and its options as one argument, `bench`.
+link_options = gathered("bench", _bench, _INSTRUMENT, _LINK)
+sweeping_options = gathered("bench", _bench, _INSTRUMENT, _RANGE, _SETTINGS, _LINK)
+bench_options = gathered(
+    "bench", _bench, _INSTRUMENT, _RANGE, _SETTINGS, _LINK, _CALIBRATION, plane_options
+)
+readout_options = under("The figures", vswr_option, at_option, keep_bad_samples_option)
+kit_option = click.option(
+    "--kit", type=PATH, metavar="FILE", help="The standards' definitions, in TOML. Default: ideal."
+)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import click
 
-from lab.cli.output import print_table, printable, say
+from lab.cli.output import print_tables, printable, say
 from lab.cli.tables import print_figures
 from models.quantities import format_band, format_quantity
+from models.table import Table
 
 if TYPE_CHECKING:
     from lab.bench.assessment import Change, Repeatability, Shift
@@ -23,25 +25,6 @@ class InputEnded(click.ClickException):
     """There was no line to answer a prompt."""
 
 
-def _print_sweep(measurement: Measurement) -> None:
-    from lab.plane import Plane
-
-    record, provenance = measurement.record, measurement.record.provenance
-    state: str = provenance.calibration_state
-    if state == "unknown":
-        state = "correction unknown"
-    if provenance.calibration_id is not None:
-        state += f" by calibration {provenance.calibration_id}"
-    what = " ".join(provenance.settings.get("parameters", ["S11"]))
-    say(
-        f"Stored sweep {record.id} of {record.device.name}.\n{what}: {record.points} points, "
-        f"{format_band(record.band)}, {state}."
-    )
-    plane = Plane.of(provenance)
-    own = "the instrument's port" if state == "uncorrected" else "that of the calibration"
-    say(f"Reference plane: {plane or own}.")
-
-
 def print_line(measurement: Measurement, *, err: bool = False) -> None:
     """A sweep in one line, with PASS or FAIL first if it had limits."""
     name, bands = measurement.record.device.name, measurement.readings or measurement.bands
@@ -52,56 +35,55 @@ def print_line(measurement: Measurement, *, err: bool = False) -> None:
 
 
 def print_measurement(measurement: Measurement) -> None:
+    from lab.bench.correcting import format_correction
+    from lab.plane import Plane
+
     if measurement.readings:
         print_line(measurement)
-    _print_sweep(measurement)
-    provenance = measurement.record.provenance
-    if trace := provenance.settings.get("trace"):
-        say(f"Simulated: {provenance.source} replayed the trace {trace}.")
-    elif provenance.instrument:
-        say(f"Instrument: {provenance.instrument}")
-    _print_findings(measurement, measurement.change)
-
-
-def _print_findings(measurement: Measurement, change: Change | None) -> None:
+    record, about = measurement.record, measurement.record.provenance
+    what = " ".join(about.settings.get("parameters", ["S11"]))
+    say(f"Stored sweep {record.id} of {record.device.name}.")
+    say(f"{what}: {record.points} points, {format_band(record.band)}, {format_correction(about)}.")
+    raw = about.calibration_state == "uncorrected"
+    own = "the instrument's port" if raw else "that of the calibration"
+    say(f"Reference plane: {Plane.of(about) or own}.")
+    if trace := about.settings.get("trace"):
+        say(f"Simulated: {about.source} replayed the trace {trace}.")
+    elif about.instrument:
+        say(f"Instrument: {about.instrument}")
     say()
     print_figures(measurement.figures)
-    if change is not None:
+    if change := measurement.change:
+        headings = ["resonance", "was", "moved", "return loss", f"BW VSWR {measurement.vswr:.3g}"]
+        rows = [_shift_row(shift) for shift in change.shifts]
         say()
-        earlier = change.since
-        title = f"Change since sweep {earlier.id} of {earlier.device.name}"
-        title += f", which was {' and '.join(change.unlike)}" * bool(change.unlike)
-        headers = ["resonance", "was", "moved", "return loss", f"BW VSWR {measurement.vswr:.3g}"]
-        print_table(headers, map(_shift_row, change.shifts), title=title, left=0)
-    _print_repeatability(measurement.repeatability)
+        print_tables(Table(headings, rows, f"Change since {_earlier(change)}", left=0))
+    if measurement.repeatability:
+        say()
+        _print_repeatability(measurement.repeatability)
+
+
+def _earlier(change: Change) -> str:
+    unlike = f", which was {' and '.join(change.unlike)}" if change.unlike else ""
+    return f"sweep {change.since.id} of {change.since.device.name}{unlike}"
 
 
 def _shift_row(shift: Shift) -> list[str]:
-    def signed(hertz: float | None) -> str:
-        if hertz is None:
-            return ""
-        return "+" * (round(hertz) >= 0) + format_quantity(round(hertz), "Hz", 3)
+    def signed(hertz: float) -> str:
+        return ("+" if round(hertz) >= 0 else "") + format_quantity(round(hertz), "Hz", 3)
 
     values, missing = shift.to_dict(), "no band" if shift.known else "not swept"
     ends = [
         format_quantity(d.resonance, "Hz", 5) if d else missing for d in (shift.now, shift.before)
     ]
-    if not (shift.now and shift.before and shift.known):
+    if (moved := values["resonance_shift"]) is None:
         return [*ends, "unknown" if shift.now and shift.before else "", "", ""]
-    share = f" ({100 * values['resonance_shift'] / shift.before.resonance:+z.2f} %)"
-    deeper = f"{values['return_loss_change_db']:+z.1f} dB"
-    return [
-        *ends,
-        signed(values["resonance_shift"]) + share,
-        deeper,
-        signed(values["bandwidth_change"]),
-    ]
+    share, wider = 100 * moved / values["previous_resonance"], values["bandwidth_change"]
+    changes = f"{signed(moved)} ({share:+z.2f} %)", f"{values['return_loss_change_db']:+z.1f} dB"
+    return [*ends, *changes, "" if wider is None else signed(wider)]
 
 
-def _print_repeatability(spread: Repeatability | None) -> None:
-    if spread is None:
-        return
-    say()
+def _print_repeatability(spread: Repeatability) -> None:
     title = f"Repeatability over {len(spread.sweep_ids)} sweeps: {spread.rms:.2g} RMS in S"
     if not spread.bands or len(spread.sweep_ids) < 3:  # of two, the change says it all
         say(f"{title}.")
@@ -115,23 +97,28 @@ def _print_repeatability(spread: Repeatability | None) -> None:
         ]
         for band in spread.bands
     ]
-    headers = ["band at", "resonance", "return loss", "bandwidth"]
-    print_table(headers, rows, title=f"{title}; standard deviations", left=0)
+    headings = ["band at", "resonance", "return loss", "bandwidth"]
+    print_tables(Table(headings, rows, f"{title}; standard deviations", left=0))
 
 
 def print_take(take: Take) -> None:
-    """A session's sweep, with each band's change from the length before."""
+    """A line for the sweep, one for each band with how far it has moved, and any advice."""
     measurement, record = take.measurement, take.measurement.record
-    say()
-    _print_sweep(measurement)
-    if take.replaces is not None:
-        say(f"It replaces sweep {take.replaces}, which is withdrawn.")
-    if record.rms is not None:
-        poor = ", which is poor" * (record.status == "poor")
-        say(f"Passive model of order {record.order}, RMS error {record.rms:.2g}{poor}.")
-    _print_findings(measurement, take.change or measurement.change)
-    if take.tuning is not None:
-        say(f"\n{take.tuning.advice}")
+    figures, change = measurement.figures, take.change or measurement.change
+    fit = f" to {record.rms:.2g} RMS" if record.rms is not None else ""
+    replaced = f" It replaces sweep {take.replaces}." if take.replaces else ""
+    against = f" Against {_earlier(change)}:" if change else ""
+    status = "poorly fitted" if record.status == "poor" else record.status
+    say(f"Sweep {record.id} of {record.device.name}, {status}{fit}.{replaced}{against}")
+    moves = [_shift_row(shift)[2] for shift in change.shifts] if change else []
+    for row, moved in zip_longest(figures.resonance_table()[1], moves[: len(figures.resonances)]):
+        say(f"  {row[0]}: {row[1]}, VSWR {row[2]}" + (f", moved {moved}" if moved else ""))
+    for frequency, loss, vswr, impedance, _ in figures.marker_table()[1]:
+        say(f"  At {frequency}: {loss}, VSWR {vswr}, {impedance}")
+    if figures.note:
+        say(figures.note)
+    if take.tuning:
+        say(take.tuning.advice)
 
 
 def ask_line(prompt: str, *, at_end: str | None = None) -> str:
@@ -161,4 +148,4 @@ def print_calibrations(calibrations: Sequence[Calibration]) -> None:
         ]
         for c in calibrations
     ]
-    print_table(["id", "made (UTC)", "of", "band", "check"], rows, left=5)
+    print_tables(Table(["id", "made (UTC)", "of", "band", "check"], rows, left=5))

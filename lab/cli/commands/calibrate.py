@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lab.cli.bench_options import bench_options
+from lab.cli.bench_options import bench_options, kit_option, require_source, sweeping_options
 from lab.cli.bench_output import ask_line, print_calibrations, print_measurement
 from lab.cli.options import NUMBER, PATH, database, json_option, parsed
-from lab.cli.output import print_json, say, warn
+from lab.cli.output import print_json, print_result
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.record_options import record_options
 from models.quantities import format_band, format_quantity
+from models.records import Device
 
 if TYPE_CHECKING:
     from lab.bench.options import Bench
@@ -34,9 +35,6 @@ _unit_option = click.option(
     type=parsed("unit", _reading),
     default="",
     help="Hz, kHz, MHz or GHz, for files that name none.",
-)
-_kit_option = click.option(
-    "--kit", type=PATH, metavar="FILE", help="The standards' definitions, in TOML. Default: ideal."
 )
 _file_option = click.option(
     "--file", type=PATH, metavar="FILE", help="Read the sweep from this, not from an instrument."
@@ -74,7 +72,8 @@ class _Prompts:
     def connect(self, name: str) -> str | None:
         self.swept = [other for other in self.swept if other != name]
         again = self._ask(f"Connect the {name} to port {self.port}. Enter: sweep")
-        self.swept += [name] * (again is None)
+        if again is None:
+            self.swept.append(name)
         return again
 
     def review(self, fault: str | None) -> str | None:
@@ -95,11 +94,6 @@ class _Prompts:
         return keys[typed]
 
 
-def _require_source(bench: Bench, file: object, instead: str) -> None:
-    if not bench.names_instrument and not file:
-        raise click.UsageError(f"name the instrument (a RESOURCE, or --sim NAME), or {instead}")
-
-
 @command.command("sol")
 @click.option("--short", type=PATH, metavar="FILE", help="The raw sweep of the short.")
 @click.option("--open", type=PATH, metavar="FILE", help="The raw sweep of the open.")
@@ -107,12 +101,12 @@ def _require_source(bench: Bench, file: object, instead: str) -> None:
 @click.option(
     "--saver", type=PATH, metavar="FILE", help="A NanoVNA-Saver .cal file with all three."
 )
-@_kit_option
+@kit_option
 @click.option("--operator", default="", help="Who made it.")
 @click.option("--note", default="", help="Anything else to keep with it, such as the cable.")
 @click.option("--yes", is_flag=True, help="Sweep without asking, as for a simulated instrument.")
 @_unit_option
-@bench_options(required=False, correcting=False)
+@sweeping_options
 @json_option
 def sol(bench: Bench, yes: bool, as_json: bool, **options: Any) -> None:
     """Sweep or read the three standards, and store the result.
@@ -130,22 +124,18 @@ def sol(bench: Bench, yes: bool, as_json: bool, **options: Any) -> None:
     files = [options[name] for name in ("short", "open", "load") if options[name]]
     if len(files) not in ((0,) if options["saver"] else (0, 3)):
         raise click.UsageError("give all three of --short, --open and --load, or --saver alone")
-    _require_source(bench, files or options["saver"], "--short, --open and --load")
+    require_source(bench, files or options["saver"], "--short, --open and --load")
 
     if not yes:
         prompts = _Prompts(bench.request().ports[0])
         options |= {"prompt": prompts.connect, "review": prompts.review}
     made = calibrate(database(create=True), bench, **options)
-    warn(made.warnings)
-    if as_json:
-        print_json(made.to_dict())
-        return
     terms = made.error_terms
-    say(f"Stored calibration {made.id}: {len(terms.frequency)} points, {format_band(terms.band)}.")
+    stored = f"Stored calibration {made.id}: {len(terms.frequency)} points"
+    use = f"Pass --calibration {made.id} to `antlab measure` or `antlab calibrate apply`"
     if made.instrument_correction == "uncorrected":
-        say(f"It corrects this instrument's later sweeps at port {made.port}.")
-    else:
-        say(f"Pass --calibration {made.id} to `antlab measure` or `antlab calibrate apply`.")
+        use = f"It corrects this instrument's later sweeps at port {made.port}"
+    print_result(made, as_json, f"{stored}, {format_band(terms.band)}.\n{use}.")
 
 
 @command.command("list")
@@ -181,13 +171,12 @@ def apply(path: Path, as_json: bool, **options: Any) -> None:
       antlab calibrate apply raw.s1p --calibration 1 --dut a1
     """
     from lab.bench.calibrating import apply_calibration
+    from lab.plane import Plane
 
-    measurement = apply_calibration(database(create=True), path, **options)
-    warn(measurement.warnings)
-    if as_json:
-        print_json(measurement.to_dict())
-    else:
-        print_measurement(measurement)
+    device = Device(*map(options.pop, ("dut", "family", "geometry")))
+    plane = Plane(*map(options.pop, ("port_extension", "fixture", "gate")))
+    measurement = apply_calibration(database(create=True), path, device, plane=plane, **options)
+    print_result(measurement, as_json, print_measurement)
 
 
 @command.command("check")
@@ -200,13 +189,15 @@ def apply(path: Path, as_json: bool, **options: Any) -> None:
 @click.option(
     "--tolerance", type=NUMBER, default=0.02, help="The largest error in S11. Default: 0.02."
 )
-@_kit_option
+@kit_option
 @_file_option
 @_unit_option
-@bench_options(required=False)
+@bench_options
 @json_option
 def check(bench: Bench, as_json: bool, **options: Any) -> None:
-    """Check the correction against a known load; may exit 1.
+    """Check the correction against a known load.
+
+    The exit status is 1 if it fails.
 
     \b
     Examples:
@@ -215,18 +206,14 @@ def check(bench: Bench, as_json: bool, **options: Any) -> None:
     """
     from lab.bench.checking import check_calibration
 
-    _require_source(bench, options["file"], "--file")
+    require_source(bench, options["file"], "--file")
     result = check_calibration(database(create=True), bench, **options)
-    warn(result.warnings)
     found = result.check
     outcome = (
         f"S11 is up to {found.max_error:.2g} from that of {found.expected}, at "
         f"{format_quantity(result.frequency, 'Hz', 5)}; the tolerance is {found.tolerance:g}"
     )
-    if as_json:
-        print_json(result.to_dict())
-    elif found.passed:
-        say(f"Passed: {outcome}.")
+    print_result(result, as_json, f"Passed: {outcome}." if found.passed else "")
     if not found.passed:
         raise click.ClickException(f"{outcome}. Check what is connected, or calibrate again")
 
@@ -234,7 +221,7 @@ def check(bench: Bench, as_json: bool, **options: Any) -> None:
 @command.command("extension")
 @_file_option
 @_unit_option
-@bench_options(required=False)
+@bench_options
 @json_option
 def extension(bench: Bench, as_json: bool, **options: Any) -> None:
     """Find the port extension to an open or shorted line end.
@@ -245,11 +232,7 @@ def extension(bench: Bench, as_json: bool, **options: Any) -> None:
     """
     from lab.bench.checking import find_port_extension
 
-    _require_source(bench, options["file"], "--file")
+    require_source(bench, options["file"], "--file")
     found = find_port_extension(database(create=True), bench, **options)
-    warn(found.warnings)
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        say(f"A line of this one-way delay explains the phase to {found.rms:.2g} RMS in S11:")
-        say(f"  --port-extension {found.delay * 1e12:z.1f}ps")
+    text = f"A line of this one-way delay explains the phase to {found.rms:.2g} RMS in S11:"
+    print_result(found, as_json, f"{text}\n  --port-extension {found.delay * 1e12:z.1f}ps")

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from lab.cli.bench_options import bench_options
+from lab.cli.bench_options import link_options
 from lab.cli.options import json_option
-from lab.cli.output import print_json, print_table, say, warn
+from lab.cli.output import print_json, print_tables, say, warn
+from models.table import Table
 
 if TYPE_CHECKING:
     from lab.bench.options import Bench
@@ -21,15 +22,13 @@ _TRANSCRIPT = "antlab-transcript.log"
 @click.option(
     "--discover", is_flag=True, help="Also look for attached ones; this broadcasts on the network."
 )
-@bench_options(
-    required=False, only=("resource", "sim", "driver", "ports", "channel", "timeout", "transcript")
-)
+@link_options
 @json_option
 def command(bench: Bench, discover: bool, as_json: bool) -> None:
-    """List the supported VNAs, or check one; may exit 1.
+    """List the supported VNAs, or check one.
 
-    With a RESOURCE, it reads that instrument without changing it, says which of the driver's
-    assumptions hold, and writes a transcript for a bug report (default: antlab-transcript.log).
+    With a RESOURCE, it reads that instrument without changing it, writes antlab-transcript.log
+    for a bug report, and exits with status 1 if an assumption of the driver fails.
 
     \b
     Examples:
@@ -61,11 +60,7 @@ def _check(bench: Bench, as_json: bool) -> None:
         print_json(check.to_dict() | {"transcript": str(bench.transcript)})
     else:
         say(f"{check.identity}: {check._headline()}.\n")
-        rows = [
-            [v.assumption, v.query, "none" if v.reply is None else v.reply[:20], v.result]
-            for v in check.verdicts
-        ]
-        print_table(["assumption", "query", "reply", "result"], rows, left=4)
+        print_tables(check._table())
         say()
         for verdict in check.verdicts:
             if verdict.result == "worked around":
@@ -86,8 +81,7 @@ def _list(discover: bool, as_json: bool) -> None:
     if as_json:
         print_json(found.to_dict())
         return
-    rows = [[d.name, d.title, "yes" if d.two_port else "no"] for d in found.supported]
-    print_table(["driver", "models", "two-port"], rows, left=3)
+    print_tables(found._table())
     others = [name for name in found.simulated if name not in (d.name for d in found.supported)]
     say(f"\nEach driver's name serves for --sim, as does {', '.join(others)}.")
     say("The drivers follow manuals and published code; none has been run on hardware.")
@@ -97,6 +91,6 @@ def _list(discover: bool, as_json: bool) -> None:
             [a.resource, a.identity or "not identified", a.driver or ""] for a in found.attached
         ]
         say()
-        print_table(["attached", "identity", "driver"], rows, left=3)
+        print_tables(Table(["attached", "identity", "driver"], rows, left=3))
     elif discover:
         say("\nNothing was found. An instrument on a raw socket or another subnet never is.")

@@ -8,29 +8,29 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lab.cli.bench_options import bench_options, readout_options
-from lab.cli.options import database, json_option, limits_option, parsed
+from lab.cli.bench_options import bench_options, readout_options, require_source
+from lab.cli.options import database, json_option, limits_option, parsed, under
 from lab.cli.output import print_json, say, warn
 from lab.cli.record_options import condition_option, record_options
 from models.quantities import parse_duration
-from models.summary import warning_kind
 
 if TYPE_CHECKING:
     from lab.bench.options import Bench
 
+_DURATION = parsed("time", parse_duration)
+
 
 @click.command("measure")
 @record_options(dut_required=True)
-@condition_option("A condition of this sweep")
-@limits_option
-@click.option("--check", is_flag=True, help="Exit with status 1 if a sweep fails the limits.")
-@click.option("--repeats", type=click.IntRange(1), metavar="N", help="Take N sweeps, a line each.")
-@click.option(
-    "--interval",
-    type=parsed("time", parse_duration),
-    help="From the start of one repeat to the next, such as 30s, 5min or 2h.",
+@bench_options
+@under(
+    "Limits and repeats",
+    limits_option,
+    click.option("--check", is_flag=True, help="Exit with status 1 if a sweep fails the limits."),
+    click.option("--repeats", type=click.IntRange(1), metavar="N", help="N sweeps, a line each."),
+    click.option("--interval", type=_DURATION, help="Between repeats, such as 30s, 5min or 2h."),
+    condition_option("A condition of this sweep"),
 )
-@bench_options()
 @readout_options
 @json_option
 def command(
@@ -43,10 +43,8 @@ def command(
 ) -> None:
     """Take a sweep from a VNA and store it.
 
-    Prints the impedance, Q and bandwidth at each resonance, and what has moved since the device's
-    last sweep. RESOURCE is a VISA address or alias, or a serial port. The instrument's own set-up
-    is used unless options change it, and is put back afterwards. An uncorrected sweep is refused.
-    A simulated instrument replays the trace that -g or --dut names.
+    RESOURCE is a VISA address or alias, or a serial port. The analyser's own set-up is used unless
+    options change it, and is put back afterwards. An uncorrected sweep is refused.
 
     \b
     Examples:
@@ -54,8 +52,8 @@ def command(
       antlab measure COM3 --dut whip --band 800MHz:1GHz --points 401 --at 868MHz
       antlab measure --sim pna --dut a2 --family pifa -g stub_length=6.8mm
       antlab measure COM3 --dut SN017 --family lot7 --limits limits.toml
-      antlab measure COM3 --dut whip --repeats 60 --interval 1min
     """
+    require_source(bench)
     if check and options["limits"] is None:
         raise click.UsageError("--check needs the limits to check against: give --limits")
     if interval is not None and repeats is None:
@@ -69,8 +67,8 @@ def command(
         time.sleep(max(start + number * (interval or 0) - time.monotonic(), 0))
         measurement = measure(opened, bench, **options)
         documents.append(measurement.to_dict())
-        warn(text for text in measurement.warnings if warning_kind(text) not in said)
-        said |= set(map(warning_kind, measurement.warnings))
+        warn(text for text in measurement.warnings if getattr(text, "code", text) not in said)
+        said |= {getattr(text, "code", text) for text in measurement.warnings}
         if not as_json:
             (print_line if repeats else print_measurement)(measurement)
     if as_json:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from lab.cli.options import PATH, json_option, output_option
-from lab.cli.output import print_json, print_table, say, warn
+from lab.cli.output import print_result, print_tables, say
 from lab.cli.read_options import read_options
 from models.errors import InputError
 
@@ -20,7 +20,7 @@ from models.errors import InputError
     "--geometry",
     multiple=True,
     metavar="NAME=VALUES",
-    help="A value for each file in turn, such as stub_length=0,2.8mm. May be repeated.",
+    help="A value for each file in turn, such as stub_length=0,2.8mm. Repeatable.",
 )
 @click.option("--uncalibrated", is_flag=True, help="The instrument reports no correction.")
 @read_options
@@ -38,20 +38,13 @@ def command(files: tuple[Path, ...], geometry: tuple[str, ...], as_json: bool, *
     """
     from lab.bench.lists import parse_geometries
     from lab.bench.mocking import mock
-    from models.geometry import format_geometry
 
     try:
         geometries = parse_geometries(geometry, len(files))
     except InputError as error:
         raise click.BadParameter(str(error), param_hint="'-g'") from error
     made = mock(files, geometries=geometries, **rest)
-    warn(made.warnings)
-    if as_json:
-        print_json(made.to_dict())
-        return
-    rows = [
-        [t.name, format_geometry(t.geometry), str(t.sweep.ports), str(t.sweep.points)]
-        for t in made.traces
-    ]
-    print_table(["trace", "geometry", "ports", "points"], rows, left=2)
-    say(f"\nWrote {made.output}, a simulated {made.driver}: give it to --sim.")
+    print_result(made, as_json)
+    if not as_json:
+        print_tables(made._table())
+        say(f"\nWrote {made.output}, a simulated {made.driver}: give it to --sim.")

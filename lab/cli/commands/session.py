@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lab.cli.bench_options import bench_options, readout_options
+from lab.cli.bench_options import bench_options, readout_options, require_source
 from lab.cli.bench_output import InputEnded, ask_line, print_line, print_take
-from lab.cli.options import FREQUENCY, PERCENT, database, json_option, limits_option, parsed
-from lab.cli.output import print_json, say, warn
+from lab.cli.options import FREQUENCY, PERCENT, database, json_option, limits_option, parsed, under
+from lab.cli.output import print_json, print_result, say, warn
 from lab.cli.record_options import condition_option, record_options
 from models.errors import AntlabError, InputError
 from models.quantities import format_quantity
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from lab.bench.options import Bench
     from lab.bench.session_plan import OpenSession
     from lab.bench.sessions import Action, Take, Turn
+
+_OF_LENGTHS = "dut lengths resonance resonant_length tolerance by repeats restart yes"
 
 
 def _lengths(text: str) -> tuple[float, ...]:
@@ -101,23 +103,12 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
     from lab.study.lot import lot
 
     context = click.get_current_context()
-    for name in (
-        "dut",
-        "lengths",
-        "resonance",
-        "resonant_length",
-        "tolerance",
-        "by",
-        "repeats",
-        "restart",
-        "yes",
-    ):
+    for name in _OF_LENGTHS.split():
         if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
             flag = name.replace("_", "-")
             raise click.UsageError(f"with --limits it asks for serial numbers: leave out --{flag}")
         options.pop(name, None)
-    if not bench.names_instrument:
-        raise click.UsageError("name the instrument: a RESOURCE, or --sim NAME")
+    require_source(bench)
     read_limits(limits)  # a mistake in the file shows before the first unit is connected
     opened, stored = database(create=True), 0
     while (serial := ask_line("Connect a unit; serial number, or q", at_end="q")).lower() != "q":
@@ -141,55 +132,37 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
         print_line(measurement, err=as_json)
     if not stored:
         raise click.ClickException("no unit was tested")
-    found = lot(
-        opened, options["family"], limits=limits, keep_bad_samples=options["keep_bad_samples"]
-    )
-    warn(found.warnings)
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        say()
-        print_lot(found)
+    keep_bad_samples = options["keep_bad_samples"]
+    found = lot(opened, options["family"], limits=limits, keep_bad_samples=keep_bad_samples)
+    say(err=True)
+    print_result(found, as_json, print_lot)
 
 
 @click.command("session")
-@record_options("What the devices' names begin with. Default: the family.")
 @click.option(
     "--lengths",
     type=parsed("list", _lengths),
     help="In the order of measuring, such as 10.8,6.8,2.8,0mm. Leave out to resume.",
 )
 @click.option(
-    "--resonance",
-    "--target",
-    type=FREQUENCY,
-    help="In place of --lengths: trim to this frequency, from the length given with -g.",
+    "--by", default="stub_length", metavar="NAME", help="The length that varies.", show_default=True
 )
-@click.option(
-    "--resonant-length",
-    is_flag=True,
-    help="That length is the one that resonates (a dipole, not a stub): one sweep gives a cut.",
-)
-@click.option(
-    "--tolerance",
-    type=PERCENT,
-    metavar="PERCENT",
-    help="How near the frequency is done. Default: 0.3.",
-)
-@click.option(
-    "--by",
-    default="stub_length",
-    metavar="NAME",
-    help="The length that varies. Default: stub_length.",
-)
-@click.option(
-    "--repeats", type=click.IntRange(1), default=1, metavar="N", help="Sweeps of each length."
-)
-@limits_option
-@condition_option("With --limits, a condition of the sweeps")
+@click.option("--repeats", type=click.IntRange(1), default=1, metavar="N", help="Sweeps a length.")
+@record_options("What the devices' names begin with. Default: the family.")
 @click.option("--restart", is_flag=True, help="Begin anew, though a session is unfinished.")
 @click.option("--yes", is_flag=True, help="Sweep without asking, as for a simulated instrument.")
-@bench_options(required=False)
+@under(
+    "Trimming to a frequency",
+    click.option("--resonance", "--target", type=FREQUENCY, help="From the length given with -g."),
+    click.option(
+        "--resonant-length",
+        is_flag=True,
+        help="That length is the one that resonates (a dipole, not a stub): one sweep gives a cut.",
+    ),
+    click.option("--tolerance", type=PERCENT, help="Stop when this near the target. Default: 0.3."),
+)
+@under("Testing a lot", limits_option, condition_option("A condition of the sweeps"))
+@bench_options
 @readout_options
 @json_option
 def command(
@@ -203,16 +176,13 @@ def command(
 ) -> None:
     """Measure length by length or unit by unit, or trim.
 
-    Each sweep is stored at once, fitted, and set against the last length. With --resonance, it
-    says after each how much to cut, and asks what you really cut. After an interruption, the same
-    command, or just --family, goes on where the session stopped. With --limits, it asks for one
-    serial number after another, typed or scanned, and says PASS or FAIL.
+    Each sweep is stored and fitted at once. With --resonance it says how much to cut; with --limits
+    it asks for serial numbers. After an interruption, --family alone goes on where it stopped.
 
     \b
     Examples:
       antlab session COM3 --family pifa --lengths 10.8,6.8,2.8,0mm
       antlab session COM3 --family whip -g length=92mm --resonance 868MHz
-      antlab session --family pifa
       antlab session COM3 --family lot7 --limits limits.toml
       antlab session --sim pna --family trial --lengths 0,2.8,6.8,10.8mm --yes
     """

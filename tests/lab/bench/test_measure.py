@@ -11,11 +11,12 @@ import pyvisa
 from db.sweeps import find_sweeps, load_raw_sweep, load_sweep
 from instruments.families import DRIVERS
 from lab.bench import measuring
-from lab.bench.assessment import port_warnings
+from lab.bench.connection import Acquisition
 from lab.bench.listing import check_instrument
 from lab.bench.measuring import measure
 from lab.bench.mocking import mock
 from lab.bench.options import Bench
+from lab.bench.readout import port_warnings
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import DatabaseError, InputError, InstrumentError
@@ -266,7 +267,8 @@ def test_an_open_port_and_a_frozen_trace_are_noticed(database):
 
 @pytest.mark.parametrize("length", STUB_LENGTHS)
 def test_an_antenna_does_not_look_open(length):
-    assert port_warnings(read_sweep(stub_file(length)).sweep, (1,), corrected=True) == []
+    file = read_sweep(stub_file(length))
+    assert port_warnings(Acquisition(file.sweep, file.provenance)) == []
 
 
 def series_rlc(resonance, resistance=35.0, q=10.0):

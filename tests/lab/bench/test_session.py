@@ -44,11 +44,12 @@ def test_a_simulated_session_measures_and_fits_each_length(antlab, database):
     assert (second["previous_dut"], second["previous_bands"]) == ("f-0mm", first["bands"])
 
 
-def test_each_band_is_shown_against_the_last(antlab, no_fits):
+def test_each_band_has_one_line_with_its_change(antlab, no_fits):
     lines = antlab(*SESSION, "--lengths", "0,2.8mm", "--yes").stdout.splitlines()
-    first, second, change = (line.split() for line in lines if line.lstrip().startswith("89"))
-    assert (change[0], change[2]) == (second[0], first[0])
-    assert float(change[4]) == pytest.approx(float(second[0]) - float(first[0]), abs=0.02)
+    first, second = (line.split() for line in lines if line.lstrip().startswith("89"))
+    moved = float(second[second.index("moved") + 1])
+    assert moved == pytest.approx(float(second[0]) - float(first[0]), abs=0.02)
+    assert [line.startswith("Sweep") for line in lines[:6]] == [True, False, False] * 2
     assert max(map(len, lines)) <= 80
 
 
