@@ -8,6 +8,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from models.notices import Notice
+
 _MOUNTS = Path("/proc/self/mounts")
 _REMOTE = re.compile(
     r"nfs\d?|cifs|smb\w*|afpfs|webdav|davfs|9p|afs|ceph|lustre|vboxsf|vmhgfs"
@@ -39,7 +41,7 @@ def write_fault(path: Path) -> str | None:
     return None
 
 
-def sharing_warning(path: Path) -> str | None:
+def sharing_warning(path: Path) -> Notice | None:
     """SQLite's write-ahead log needs memory that all its users share, and files that stay a set."""
     if _is_remote(path):
         where = "on a network share"
@@ -47,9 +49,11 @@ def sharing_warning(path: Path) -> str | None:
         where = f"in a synchronised folder ({service})"
     else:
         return None
-    return (
-        f"{path} is {where}, where SQLite can corrupt it. Move it to a local folder with "
-        "`antlab backup -o PATH`, or use PostgreSQL for several machines. Backups are safe here"
+    return Notice(
+        "shared-folder",
+        f"{path} is {where}, where SQLite can corrupt it",
+        "Move it to a local folder with `antlab backup -o PATH`, or use PostgreSQL for several "
+        "machines. Backups are safe here",
     )
 
 

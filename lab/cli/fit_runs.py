@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from lab.cli.options import stacked
-from lab.cli.output import say, warn
+from lab.cli.options import under
+from lab.cli.output import print_result, say, warn
 
 if TYPE_CHECKING:
     from lab.worker.running import FitOutcome, FitRun
 
-where_options = stacked(
+where_options = under(
+    "Running in parallel",
     click.option(
         "--jobs",
         type=click.IntRange(1, 1024),
@@ -30,5 +31,8 @@ def print_outcome(outcome: FitOutcome, *, quiet: bool) -> None:
     warn(outcome.messages)
 
 
-def print_totals(run: FitRun) -> None:
-    say(f"{run._headline().capitalize()}.")
+def print_run(run: FitRun, as_json: bool, *, outcomes: bool = True) -> None:
+    """outcomes: false if each was printed as it came."""
+    for outcome in run.outcomes if outcomes else ():
+        print_outcome(outcome, quiet=as_json)
+    print_result(run, as_json, f"{run._headline().capitalize()}.")

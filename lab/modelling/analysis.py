@@ -247,8 +247,7 @@ def fit_circuit(
     progress: called with (done, total) during the search for a ladder.
     """
     # Imported here so that showing a stored fit does not wait for the readers.
-    from lab.formats.sweeps.datasets import UNDRIVEN
-    from lab.formats.sweeps.reading import NO_PHASE, read_source
+    from lab.formats.sweeps.reading import read_source
 
     settings = settings_from(locals())
     vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture, gate)
@@ -259,12 +258,13 @@ def fit_circuit(
         marker(sweep, frequency)
     chosen = chosen_circuit(form, sweep.ports, fix)
     fitted = circuit_of(file.sweep, chosen, settings, progress=progress)
-    said = (NO_PHASE, UNDRIVEN) if is_one_path(sweep) else NO_PHASE  # the fit's own say more
+    # Of these the fit's own warnings say more.
+    said = ("no-phase", "undriven-port") if is_one_path(sweep) else ("no-phase",)
     analysis = SweepAnalysis(
         sweep,
         fitted,
         vswr,
-        (*(text for text in file.warnings if not text.startswith(said)), *fitted.warnings),
+        (*(notice for notice in file.warnings if notice.code not in said), *fitted.warnings),
         at=at,
         excluded=fitted.fit.excluded,
         plane=Plane.of(file.provenance),

@@ -17,6 +17,7 @@ from models.fit import AFS_TOLERANCE, Fit, FitSettings
 from models.fitting.afs import Sampled, sample_adaptively
 from models.fitting.fitter import assess, check_ports
 from models.fitting.sampler import FEWEST_SAMPLES
+from models.notices import Notice
 from models.quantities import BandLike, format_quantity, parse_band
 
 _EVEN_STEPS, _LOG_STEPS = 2000, 500
@@ -103,11 +104,12 @@ def _assessed(sampled: Sampled, settings: FitSettings, tolerance: float) -> Fit:
     error = max(math.hypot(fit.rms, sampled.estimate), rms(errors))
     warnings = fit.warnings
     if not sampled.converged:
-        warnings = (
+        stopped = Notice(
+            "sampling-stopped",
             f"sampling stopped at max_samples={samples.points} with an estimated RMS error of "
-            f"{error:.2g}, over {tolerance:g}: allow more samples, narrow the band or, if the "
-            "response is noisy, raise the tolerance",
-            *warnings,
+            f"{error:.2g}, over {tolerance:g}",
+            "Allow more samples, narrow the band or, if the response is noisy, raise the tolerance",
         )
+        warnings = stopped, *warnings
     poor = error > tolerance or not sampled.converged
     return replace(fit, rms=error, max_error=float(errors.max()), poor=poor, warnings=warnings)

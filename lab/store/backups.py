@@ -13,6 +13,7 @@ from db.location import Location, parse_location
 from db.sweeps import count_sweeps
 from lab.files import PathLike
 from models.errors import DatabaseError, InputError
+from models.notices import Notice
 from models.quantities import format_count
 from models.summary import Summarised
 
@@ -29,7 +30,7 @@ class Backup(Summarised):
     output: str
     sweep_count: int
     damaged: tuple[int, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "damaged": list(self.damaged), "warnings": list(self.warnings)}
@@ -62,10 +63,10 @@ def backup(
         damaged.update(damaged_sweeps(copy))
         replaces = target.path is not None and target.path.exists()
         if damaged and (replaces or not skip_damaged):
-            kept = f", and {target.name} is kept: it may hold the good data" * replaces
+            kept = f", and {target.name} is kept: it may hold the good data" if replaces else ""
             raise DatabaseError(
                 f"{database.name} is corrupt: {_describe(damaged)}. No backup was written{kept}. "
-                f"To save the rest, pass --skip-damaged{' and a new name' * replaces}"
+                f"To save the rest, pass --skip-damaged{' and a new name' if replaces else ''}"
             )
         for sweep_id in damaged:
             set_aside(copy, sweep_id)
@@ -75,17 +76,17 @@ def backup(
     else:
         _check_target(database.location, target, overwrite)
         copy_to_file(database.location, target.path, review)
-    warning = (
-        f"{_describe(damaged)}. Each is withdrawn in the copy: import its file again there, or "
-        "take it from an earlier backup with `antlab touchstone`"
-    )
+    remedy = "Import its file again there, or get it from an earlier backup by `antlab touchstone`"
+    warning = Notice("damaged", f"{_describe(damaged)}. Each is withdrawn in the copy", remedy)
     with open_database(output) as copy:
-        return Backup(target.name, count_sweeps(copy), tuple(damaged), (warning,) * bool(damaged))
+        return Backup(
+            target.name, count_sweeps(copy), tuple(damaged), (warning,) if damaged else ()
+        )
 
 
 def _describe(damaged: dict[int, str]) -> str:
     named = [f"sweep {key} ({dut})" for key, dut in damaged.items()][:_MOST_NAMED]
-    more = f" and {len(damaged) - len(named)} more" * (len(damaged) > len(named))
+    more = f" and {len(damaged) - len(named)} more" if len(damaged) > len(named) else ""
     return f"the data of {', '.join(named)}{more} are not those that were stored"
 
 

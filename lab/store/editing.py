@@ -5,23 +5,18 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
+from db import edits
 from db.database import Database
 from db.devices import family_warnings, known_device
-from db.edits import (
-    change_conditions,
-    change_device,
-    change_sweep,
-    find_edits,
-    move_sweep,
-    set_withdrawn,
-)
 from db.sweeps import find_sweeps, latest_sweep
 from models.conditions import ConditionsLike, split_conditions
 from models.errors import InputError
 from models.geometry import Geometry, GeometryLike, as_geometry, complete_geometry
+from models.notices import Notice
 from models.quantities import format_count, parse_time
 from models.records import CalibrationState, Device, Edit, Origin, SweepRecord
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,9 +31,19 @@ class Edited(Summarised):
     def _headline(self) -> str:
         return f"{self.device.name}, {format_count(len(self.changes), 'change')}"
 
-    def _table(self) -> Rows:
-        rows = [[change.field, change.old, change.new] for change in self.changes]
-        return rows and [["What", "Was", "Now"], *rows]
+    def _table(self, *, history: bool = False) -> Table | None:
+        rows = [
+            [
+                f"{e.edited_at:%Y-%m-%d}",
+                str(e.sweep_id or "all"),
+                e.field,
+                e.old or "-",
+                e.new or "-",
+            ]
+            for e in (self.history if history else self.changes)
+        ]
+        headings = ["Date", "Sweep", "What", "Was", "Now"]
+        return Table(headings, rows, self.device.name, left=5) if rows else None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -86,35 +91,32 @@ def edit(
             dut = record.device.name
             if fields:
                 replace(record.provenance, **fields)  # refuses a value that is not allowed
-                changes += change_sweep(database, record, fields)
+                changes += edits.change_sweep(database, record, fields)
             if conditions:
                 stated, dropped = split_conditions(conditions)
                 kept = dict(record.provenance.conditions)
                 if unknown := [name for name in dropped if kept.pop(name, None) is None]:
                     raise InputError(f"sweep {record.id} has no condition {unknown[0]!r} to drop")
-                changes += change_conditions(database, record, {**kept, **stated})
+                changes += edits.change_conditions(database, record, {**kept, **stated})
             if move_to is not None:
-                changes += move_sweep(database, record, move_to)
+                changes += edits.move_sweep(database, record, move_to)
                 dut = move_to
         known = known_device(database, dut)
-        parameters, warnings = _corrected(
-            known,
-            as_geometry(geometry, known.geometry),
-            [remove] if isinstance(remove, str) else list(remove),
-        )
+        removed = [remove] if isinstance(remove, str) else list(remove)
+        parameters, warnings = _corrected(known, as_geometry(geometry, known.geometry), removed)
         device = Device(
             known.name if rename is None else rename,
             known.family if family is None else family.strip() or None,
             parameters,
         )
         warnings += family_warnings(database, device.family)
-        changes += (to_device := change_device(database, dut, device))
+        changes += (to_device := edits.change_device(database, dut, device))
         if to_device and sweep_id is not None and len(find_sweeps(database, dut=device.name)) > 1:
-            warnings += (
-                f"name, family and geometry belong to the device, so all sweeps of "
-                f"{device.name!r} changed; --move-to gives one sweep a device of its own",
-            )
-        return Edited(device, tuple(changes), tuple(find_edits(database, device.name)), warnings)
+            cause = "name, family and geometry belong to the device, so all sweeps of "
+            remedy = "--move-to gives one sweep a device of its own"
+            warnings += (Notice("all-sweeps", f"{cause}{device.name!r} changed", remedy),)
+        history = edits.find_edits(database, device.name)
+    return Edited(device, tuple(changes), tuple(history), warnings)
 
 
 def _corrected(
@@ -149,12 +151,9 @@ def withdraw(
         if undo and dut is not None and sweep_id is None:
             sweep_id = _only_withdrawn(database, dut)
         record = latest_sweep(database, dut, sweep_id)
-        set_withdrawn(database, record.id, not undo, reason or _reason_withdrawn(record))
+        earlier = record.reason if record.status == "withdrawn" else ""
+        edits.set_withdrawn(database, record.id, not undo, reason or earlier)
         return latest_sweep(database, dut, record.id)
-
-
-def _reason_withdrawn(record: SweepRecord) -> str:
-    return record.reason if record.status == "withdrawn" else ""
 
 
 def _only_withdrawn(database: Database, dut: str) -> int:

@@ -4,23 +4,17 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lab.files import PathLike
+from lab.formats.sweeps.known import may_hold_sweep, suffix_kind
 from lab.formats.sweeps.openems import port_file
-from lab.formats.sweeps.touchstone.reader import ports_in_suffix
 from lab.store.manifest import ManifestRow, read_manifest
 from lab.store.name_pattern import parse_pattern
 from models.geometry import Parameter
+from models.notices import Notice
 
-_NETWORK_SUFFIXES = (".ts", ".snp", ".cti", ".citi", ".mdf", ".mdif")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".prn")
-_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-# Many programs use these, so the start of the file must be a solver's or an instrument's.
-_SHARED_SUFFIXES = (".out", ".nout", ".4out", ".ini")
-_MARK = re.compile(rb"(?i)NUMERICAL ELECTROMAGNETICS CODE|\bFEKO\b|\[Curve\]")
 _EDGE = r"(?:^|[ _.-]+)(?:{})(?![a-z])"
 _PHASE_WORD = re.compile(_EDGE.format("phase|pha|deg|angle|ang"), re.IGNORECASE)
 _MAGNITUDE_WORD = re.compile(_EDGE.format("db|magnitude|mag|logmag|log|v?swr|rl"), re.IGNORECASE)
@@ -49,13 +43,12 @@ class Entry:
     @property
     def optional(self) -> bool:
         """Whether it may turn out to be about something else, and is then passed over."""
-        return self.in_folder and not _is_network_file(self.path)
+        return self.in_folder and suffix_kind(self.path) != "network"
 
     @property
     def incidental(self) -> bool:
         """Whether it is of a kind that lies in folders mostly for other reasons than its sweep."""
-        suffix = self.path.suffix.lower()
-        return self.in_folder and suffix in _WORKBOOK_SUFFIXES + _SHARED_SUFFIXES
+        return self.in_folder and suffix_kind(self.path) in ("workbook", "shared")
 
     def left_out(self, why: str) -> "Entry":
         """A file that the user named fails; one that only lay in a folder is passed over."""
@@ -74,13 +67,13 @@ def plan_import(
     manifest: PathLike | None,
     phase: PathLike | None,
     fixtures: Iterable[object] = (),
-) -> tuple[list[Entry], list[str]]:
+) -> tuple[list[Entry], list[Notice]]:
     """The entries in the order given, folders in natural order, and warnings."""
     matcher = parse_pattern(pattern) if pattern else None
     aside = {absolute(p) for p in (manifest, phase, *fixtures) if isinstance(p, str | os.PathLike)}
     found = {absolute(entry.path): entry for path in paths for entry in _files(Path(path))}
     entries = [entry for path, entry in found.items() if path not in aside]
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     if manifest is not None:
         rows, warnings = read_manifest(manifest)
         entries = _listed(entries, rows)
@@ -110,28 +103,12 @@ def _files(path: Path) -> list[Entry]:
             (f for f in folders if not f.startswith((".", "__MACOSX"))), key=_natural
         )
         files = (Path(folder, name) for name in sorted(names, key=_natural) if name[0] not in ".~")
-        here = [Entry(file, in_folder=True) for file in files if _may_be_a_sweep(file)]
+        here = [Entry(file, in_folder=True) for file in files if may_hold_sweep(file)]
         exported = {entry.path.stem: entry.path.name for entry in here if not entry.incidental}
         for entry in here:
             twin = entry.incidental and exported.get(entry.path.stem)
             entries.append(entry.left_out(f"{twin} is taken to hold its sweep") if twin else entry)
     return entries or [Entry(path, error=f"{path}: the folder holds no file of a sweep")]
-
-
-def _is_network_file(path: Path) -> bool:
-    return path.suffix.lower() in _NETWORK_SUFFIXES or ports_in_suffix(path.suffix) is not None
-
-
-def _may_be_a_sweep(path: Path) -> bool:
-    suffix = path.suffix.lower()
-    if path.is_fifo():
-        return False
-    if port := port_file(path):
-        return port == path
-    if suffix in _SHARED_SUFFIXES:
-        with suppress(OSError), path.open("rb") as file:
-            return _MARK.search(file.read(20_000).replace(b"\0", b"")) is not None
-    return _is_network_file(path) or suffix in _TABLE_SUFFIXES + _WORKBOOK_SUFFIXES
 
 
 def _natural(name: str) -> list[tuple[str, float]]:
@@ -163,7 +140,7 @@ def _paired(entries: list[Entry]) -> list[Entry]:
     """Join `x_db.csv` and `x_phase.csv` into one entry."""
     groups = defaultdict(list)
     for entry in entries:
-        if entry.path.suffix.lower() in _TABLE_SUFFIXES:
+        if suffix_kind(entry.path) == "table":
             stem = _MAGNITUDE_WORD.sub("", _PHASE_WORD.sub("", entry.path.stem))
             groups[entry.path.parent, stem.strip(" _.-")].append(entry.path)
     partners = {}
@@ -199,8 +176,6 @@ def _named(entries: list[Entry]) -> list[Entry]:
         deepest = max(map(len, places))
         tell = (n for n in range(1, deepest + 1) if len({p[-n:] for p in places}) == len(places))
         depths[stem] = 0 if len(places) == 1 else next(tell, deepest)
-    named = []
-    for entry in entries:
-        parts = _name_parts(entry.path)
-        named.append(replace(entry, name="_".join(parts[-1 - depths.get(parts[-1], 0) :])))
-    return named
+    parts = [_name_parts(entry.path) for entry in entries]
+    names = ("_".join(own[-1 - depths.get(own[-1], 0) :]) for own in parts)
+    return [replace(entry, name=name) for entry, name in zip(entries, names, strict=True)]

@@ -4,7 +4,8 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from db.arrays import checksum
 from db.database import Database
 from db.sweeps import add_sweep, stored_sources
 from lab.files import PathLike
+from lab.formats.messages import Warnings
 from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.sweeps.sweep_file import (
     NotASweep,
@@ -22,7 +24,6 @@ from lab.formats.sweeps.sweep_file import (
 )
 from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.store.import_plan import Entry, absolute, plan_import, stem_of
-from lab.store.listing import sweep_rows
 from models.conditions import (
     Conditions,
     ConditionsLike,
@@ -31,13 +32,24 @@ from models.conditions import (
     split_conditions,
 )
 from models.errors import DatabaseError, InputError
-from models.geometry import Geometry, GeometryLike, Parameter, as_geometry, format_parameter
+from models.geometry import (
+    Geometry,
+    GeometryLike,
+    Parameter,
+    as_geometry,
+    format_geometry,
+    format_parameter,
+)
+from models.notices import Notice, about
+from models.quantities import format_quantity
 from models.records import CalibrationState, Device, Origin, Provenance, SweepRecord
-from models.summary import Rows, Summarised
+from models.summary import Summarised
 from models.sweep import Sweep
+from models.table import Table
 
 # One transaction takes this much at most: commits are slow, and other writers wait for it.
 _BATCH_SWEEPS, _BATCH_BYTES = 50, 20_000_000
+_FACTS = ("operator", "note", "origin", "calibration_state")  # of a provenance
 
 
 @dataclass(frozen=True)
@@ -62,7 +74,7 @@ class ImportResult(Summarised):
     existing: tuple[SweepRecord, ...]
     failed: tuple[Refusal, ...]
     skipped: tuple[Refusal, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     def counts(self) -> str:
         """Such as `3 added, 1 skipped`."""
@@ -73,8 +85,23 @@ class ImportResult(Summarised):
     def _headline(self) -> str:
         return self.counts()
 
-    def _table(self) -> Rows:
-        return sweep_rows(self.added + self.existing)
+    def _table(self) -> Table | None:
+        """Of the new sweeps."""
+        rows = [
+            [
+                str(r.id),
+                r.device.name,
+                format_geometry(sizes)
+                if len(sizes := r.device.geometry) <= 3
+                else f"{len(sizes)} parameters",
+                " - ".join(format_quantity(edge, "Hz") for edge in r.band),
+                str(r.ports),
+            ]
+            for r in self.added
+        ]
+        return (
+            Table(["Sweep", "Device", "Geometry", "Band", "Ports"], rows, left=4) if rows else None
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -110,7 +137,8 @@ def import_files(
 
     A bad file is listed in `failed` and stops no other. Data that were imported before add nothing.
     The more specific source of a name or dimension wins: a manifest, then a pattern, then these
-    arguments, then the file's own comments. A device that nothing names takes its file's stem.
+    arguments, then the file's own comments. A device that nothing names takes its file's stem,
+    after its family's name if another family has a device of that name.
 
     geometry: such as {"stub_length": "4.8mm"}.
     pattern: such as `pifa_{stub_length}mm.s1p`; `{dut}` and `{family}` take text, `*` anything.
@@ -132,16 +160,11 @@ def import_files(
     entries, warnings = plan_import(paths, pattern, manifest, reading.phase, plane.fixture)
     if reading.phase is not None and len(entries) > 1:
         raise InputError("--phase goes with one file; for several, give a manifest a phase column")
-    texts = {"dut": dut, "family": family, "operator": operator, "note": note}
-    stated = {"origin": origin, "calibration_state": calibration_state}
+    said = {"dut": dut, "family": family, "operator": operator, "note": note}
+    said |= {"origin": origin, "calibration_state": calibration_state}
+    said = {name: text for name, text in said.items() if text}
     run = _Import(
-        database,
-        {name: text for name, text in texts.items() if text},
-        as_geometry(geometry),
-        {name: value for name, value in stated.items() if value},
-        reading,
-        plane,
-        *split_conditions(conditions),
+        database, said, as_geometry(geometry), reading, plane, *split_conditions(conditions)
     )
     for done, entry in enumerate(entries, 1):
         run.take(entry)
@@ -150,16 +173,10 @@ def import_files(
     run.commit()
     if not (run.added or run.existing or run.failed):
         run.failed, run.skipped = run.skipped, []
-    for text, files in run.warnings.items():
-        more = f" and {len(files) - 1} more" if len(files) > 1 else ""
-        warnings.append(f"{next(iter(files))}{more}: {text}")
-    return ImportResult(
-        tuple(run.added),
-        tuple(run.existing),
-        tuple(run.failed),
-        tuple(run.skipped),
-        tuple(warnings),
-    )
+    for notice, (first, *more) in run.warnings.items():
+        warnings.append(about(f"{first} and {len(more)} more" if more else first, notice))
+    outcomes = tuple(run.added), tuple(run.existing), tuple(run.failed), tuple(run.skipped)
+    return ImportResult(*outcomes, tuple(warnings))
 
 
 class _Pending(NamedTuple):
@@ -168,7 +185,7 @@ class _Pending(NamedTuple):
     raw: Sweep | None
     device: Device
     provenance: Provenance
-    warnings: list[str]
+    warnings: Warnings
 
 
 @dataclass
@@ -176,27 +193,24 @@ class _Import:
     """One import under way: files are read one by one and committed in batches."""
 
     database: Database
-    texts: dict[str, str]
+    said: dict[str, Any]  # of every file: its dut, family and fields of its provenance
     geometry: Geometry
-    stated: dict[str, Any]
     reading: ReadOptions
     plane: Plane
     conditions: Conditions
     from_fields: Sequence[str]  # conditions that come in the guise of geometry
-    added: list[SweepRecord] = field(default_factory=list)
-    existing: list[SweepRecord] = field(default_factory=list)
-    failed: list[Refusal] = field(default_factory=list)
-    skipped: list[Refusal] = field(default_factory=list)
-    # For each text, the files that it is about, in order and each once.
-    warnings: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
-    _batch: list[_Pending] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._seen: dict[str, list[Any]] = defaultdict(list)  # by source
-        self._sources: dict[str, str] = {}  # device: its last source
-        for stored in stored_sources(self.database):
-            self._seen[stored.source].append(stored)
-            self._sources[stored[2]] = stored.source
+        self.added, self.existing = list[SweepRecord](), list[SweepRecord]()
+        self.failed, self.skipped = list[Refusal](), list[Refusal]()
+        # For each warning, the files that it is about, in order and each once.
+        self.warnings: dict[Notice, dict[str, None]] = defaultdict(dict)
+        self._batch: list[_Pending] = []
+        self._copies: dict[tuple[str, str], list[str]] = defaultdict(list)  # by file and checksum
+        self._devices: dict[str, tuple[str, str | None]] = {}  # each one's last file, and family
+        for source, digest, dut, family in stored_sources(self.database):
+            self._copies[source, digest].append(dut)
+            self._devices[dut] = source, family
 
     def take(self, entry: Entry) -> None:
         # Closing any handle on an open SQLite file drops this process's POSIX locks on it.
@@ -206,68 +220,55 @@ class _Import:
             refusals = self.skipped if entry.skip else self.failed
             refusals.append(Refusal(_source(entry), entry.skip or entry.error))
             return
-        options = self._options(entry)
-        if entry.partner is not None:
-            self._take_pair(entry, options)
-            return
+        own: dict[str, Any] = {n: int(t) for n, t in entry.texts.items() if n in ("port", "trace")}
+        own["phase"] = entry.partner or entry.texts.get("phase", self.reading.phase)
+        options = replace(self.reading, **own)
         try:
             files = read_sweeps(entry.path, options)
             if entry.incidental and all(file.sweep.points == 1 for file in files):
                 raise NotASweep(
                     f"{entry.path}: it holds one frequency; name the file to store that"
                 )
-            self._queue(entry, options, files)
         except InputError as error:
+            if entry.partner:  # their names pair them but their contents do not
+                self.take(replace(entry, partner=None))
+                self.take(replace(entry, path=entry.partner, name=entry.partner.stem, partner=None))
+                return
             passed = entry.optional and isinstance(error, NotASweep)
             passed |= entry.incidental and isinstance(error, UnnamedColumns)
             (self.skipped if passed else self.failed).append(Refusal(_source(entry), str(error)))
-
-    def _take_pair(self, entry: Entry, options: ReadOptions) -> None:
-        """Two files that their names pair; if their contents do not, each stands alone."""
-        assert entry.partner is not None
-        options = replace(options, phase=entry.partner)
-        try:
-            files = read_sweeps(entry.path, options)
-        except InputError:
-            self.take(replace(entry, partner=None))
-            self.take(replace(entry, path=entry.partner, name=entry.partner.stem, partner=None))
             return
-        joined = f"the phase is taken from {entry.partner.name}"
-        self._queue(entry, options, [replace(f, warnings=(joined, *f.warnings)) for f in files])
+        try:
+            for number, file in enumerate(files, 1):
+                self._queue(entry, options, file, number if len(files) > 1 else None)
+        except InputError as error:
+            self.failed.append(Refusal(_source(entry), f"{entry.path}: {error}"))
 
-    def _options(self, entry: Entry) -> ReadOptions:
-        own: dict[str, Any] = {
-            n: int(entry.texts[n]) for n in ("port", "trace") if n in entry.texts
-        }
-        return replace(self.reading, **own, phase=entry.texts.get("phase", self.reading.phase))
-
-    def _queue(self, entry: Entry, options: ReadOptions, files: Sequence[SweepFile]) -> None:
-        texts = self.texts | entry.texts
+    def _queue(
+        self, entry: Entry, options: ReadOptions, read: SweepFile, number: int | None
+    ) -> None:
+        """number: of the sweep in its file, if that has several."""
+        said = {"operator": "", "note": ""} | self.said | entry.texts
         settings = {n: v for n, v in vars(options).items() if v is not None and v is not False}
         if options.phase is not None:
             settings["phase"] = _printable(os.fspath(absolute(options.phase)))
-        facts = {"source": _source(entry), "settings": settings, **self.stated}
-        facts |= {"operator": texts.get("operator", ""), "note": texts.get("note", "")}
-        for number, read in enumerate(files, 1):
-            try:
-                file = move_plane(
-                    replace(read, provenance=replace(read.provenance, **facts)), self.plane
-                )
-                warnings = list(file.warnings)
-                name = self._name(
-                    entry, file, options, number if len(files) > 1 else None, warnings
-                )
-                geometry = dict(self._geometry(entry, file, len(files) > 1, warnings))
-                provenance = replace(file.provenance, conditions=self._conditions(geometry))
-                device = Device(name, texts.get("family"), geometry)
-            except InputError as error:
-                self.failed.append(Refusal(_source(entry), f"{entry.path}: {error}"))
-                return
-            raw = read.sweep if self.plane else None
-            self._batch.append(_Pending(entry, file.sweep, raw, device, provenance, warnings))
-            size = sum(pending.sweep.s.nbytes for pending in self._batch)
-            if len(self._batch) >= _BATCH_SWEEPS or size >= _BATCH_BYTES:
-                self.commit()
+        facts = {name: said[name] for name in _FACTS if name in said}
+        provenance = replace(read.provenance, source=_source(entry), settings=settings, **facts)
+        file = move_plane(replace(read, provenance=provenance), self.plane)
+        warnings = Warnings(file.warnings)
+        if entry.partner:
+            warnings.add("paired-files", f"the phase is taken from {entry.partner.name}")
+        if name := said.get("dut"):
+            name = "_".join([name, *file.label.split()]) if number else name
+        else:
+            name = self._name(entry, file, number or options.trace, options.port, warnings)
+        geometry = self._geometry(entry, file, number is not None, warnings)
+        provenance = replace(file.provenance, conditions=self._conditions(geometry))
+        device, raw = Device(name, said.get("family"), geometry), read.sweep if self.plane else None
+        self._batch.append(_Pending(entry, file.sweep, raw, device, provenance, warnings))
+        size = sum(pending.sweep.s.nbytes for pending in self._batch)
+        if len(self._batch) >= _BATCH_SWEEPS or size >= _BATCH_BYTES:
+            self.commit()
 
     def _conditions(self, geometry: dict[str, Parameter]) -> Conditions:
         """Those that the pattern or manifest gave are taken out of `geometry`."""
@@ -280,84 +281,82 @@ class _Import:
         return {**self.conditions, **as_conditions(own)}
 
     def _name(
-        self,
-        entry: Entry,
-        file: SweepFile,
-        options: ReadOptions,
-        number: int | None,
-        warnings: list[str],
+        self, entry: Entry, file: SweepFile, trace: int | None, port: int | None, warnings: Warnings
     ) -> str:
-        if given := entry.texts.get("dut") or self.texts.get("dut"):
-            return "_".join([given, *file.label.split()]) if number else given
-        source = _source(entry)
-        trace = number or options.trace
+        """For a device that the user has not named."""
+        source, family = _source(entry), (self.said | entry.texts).get("family", "").strip() or None
         values = re.sub(r"(?:^| )[^=]*=", "_", file.label)
         name = _printable(entry.name) + (values or (f"_trace{trace}" if trace else ""))
-        name += f"_port{options.port}" if (options.port or 1) > 1 else ""
-        if source in self._seen:
-            data = checksum(file.sweep, file.sweep.has_phase)
-            known = [stored[2] for stored in self._seen[source] if stored.digest == data]
-            if known and name not in known:
-                return str(known[-1])  # whatever it was called then, or has been renamed to
+        name += f"_port{port}" if (port or 1) > 1 else ""
+        if known := self._copies.get((source, checksum(file.sweep, file.sweep.has_phase))):
+            return name if name in known else known[-1]  # it may have been renamed since
         if entry.name != stem_of(entry.path):
-            warnings.append(
+            warnings.add(
+                "same-file-name",
                 "files of one name lie in several folders, so their devices take the folders' "
-                "names too; if they are repeats of one device, use --pattern '{dut}'"
+                "names too",
+                "If they are repeats of one device, use --pattern '{dut}'",
             )
-        if self._sources.setdefault(name, source) != source:
-            warnings.append(
-                "another file gave a device of this name, and this is stored as a repeat of it; "
-                "if it is not, see antlab edit --help"
+        other = self._devices.get(name, ("", None))[1]
+        if family and other not in (None, family):
+            name = f"{family}_{name}"
+            warnings.add(
+                "name-taken",
+                f"the family {other!r} has a device of the same name, so the name in {family!r} "
+                f"starts with {family + '_'!r}",
+                "`antlab edit --rename` changes it",
+            )
+        if self._devices.setdefault(name, (source, family))[0] != source:
+            warnings.add(
+                "repeat",
+                "another file gave a device of this name, and this is stored as a repeat of it",
+                "If it is not, see `antlab edit --help`",
             )
         return name
 
     def _geometry(
-        self, entry: Entry, file: SweepFile, several: bool, warnings: list[str]
-    ) -> Geometry:
+        self, entry: Entry, file: SweepFile, several: bool, warnings: Warnings
+    ) -> dict[str, Parameter]:
         geometry = dict(file.geometry)
-        for given in (self.geometry, entry.geometry):
-            for name, value in given.items():
-                other = geometry.get(name, value)
-                if f" {name}=" in f" {file.label}" and several:
-                    raise InputError(f"the file itself varies {name}; give no value for that")
-                if other.unit == value.unit and not other.agrees_with(value):
-                    warnings.append(
-                        f"{name} is given as both {format_parameter(other)} and "
-                        f"{format_parameter(value)}: the second, more specific, is stored"
-                    )
-                geometry[name] = value
+        for name, value in (*self.geometry.items(), *entry.geometry.items()):
+            other = geometry.get(name, value)
+            if f" {name}=" in f" {file.label}" and several:
+                raise InputError(f"the file itself varies {name}; give no value for that")
+            if other.unit == value.unit and not other.agrees_with(value):
+                warnings.add(
+                    "two-values",
+                    f"{name} is given as both {format_parameter(other)} and "
+                    f"{format_parameter(value)}: the second, more specific, is stored",
+                )
+            geometry[name] = value
         return geometry
 
     def commit(self) -> None:
         batch, self._batch = self._batch, []
-        if not batch:
-            return
-        with self.database.write():
+        with self.database.write() if batch else nullcontext():
             for entry, sweep, raw, device, provenance, warnings in batch:
                 try:
-                    outcome = add_sweep(
+                    added = add_sweep(
                         self.database, sweep, device, provenance, raw=raw, unique=True
                     )
                 except DatabaseError as error:
                     self.failed.append(Refusal(provenance.source, f"{entry.path}: {error}"))
                     continue
-                (self.added if outcome.new else self.existing).append(outcome.record)
-                texts = (
-                    warnings
-                    if outcome.new
-                    else self._not_applied(entry, outcome.record, provenance)
-                )
-                for text in (*texts, *outcome.warnings):
-                    self.warnings[text][str(entry.path)] = None
+                (self.added if added.new else self.existing).append(added.record)
+                said = warnings if added.new else self._not_applied(entry, added.record, provenance)
+                for notice in (*said, *added.warnings):
+                    self.warnings[notice][str(entry.path)] = None
 
-    def _not_applied(self, entry: Entry, stored: SweepRecord, new: Provenance) -> list[str]:
+    def _not_applied(self, entry: Entry, stored: SweepRecord, new: Provenance) -> list[Notice]:
         """What the user says of a sweep that is stored already, if the record says otherwise."""
-        said = self.texts | entry.texts | self.stated
-        said |= {"conditions": new.conditions} if new.conditions else {}
+        said = self.said | entry.texts | ({"conditions": new.conditions} if new.conditions else {})
         return [
-            f"the sweep is stored already and keeps its {name.replace('_', ' ')}; "
-            f"`antlab edit --{name.replace('_', '-').removesuffix('s')}` changes that"
-            for name in ("operator", "note", "origin", "calibration_state", "conditions")
+            Notice(
+                "stored-already",
+                f"the sweep is stored already and keeps its {name.replace('_', ' ')}",
+                f"`antlab edit --{name.replace('_', '-').removesuffix('s')}` changes that",
+            )
+            for name in (*_FACTS, "conditions")
             if name in said and said[name] != getattr(stored.provenance, name)
         ]
 

@@ -1,53 +1,64 @@
 """What is in the database."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
 from db.database import Database
 from db.sweeps import find_sweeps, stored_bands
-from models.conditions import ConditionsLike, as_conditions
-from models.geometry import format_geometry
-from models.quantities import (
-    BandLike,
-    format_band,
-    format_count,
-    parse_band,
-    parse_return_loss,
-    parse_time,
-)
+from models.conditions import ConditionsLike, as_conditions, format_conditions
+from models.geometry import Parameter, format_parameter
+from models.quantities import BandLike, format_count, parse_band, parse_return_loss, parse_time
 from models.records import StoredBand, SweepRecord
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 
 class SweepList(Summarised, list[SweepRecord]):
     """A plain list but for its short repr."""
 
     def _headline(self) -> str:
-        counts = Counter(record.status for record in self)
-        return ", ".join(
-            [format_count(len(self), "sweep"), *(f"{n} {s}" for s, n in counts.items())]
-        )
+        counts = (f"{n} {status}" for status, n in Counter(r.status for r in self).items())
+        return ", ".join([format_count(len(self), "sweep"), *counts])
 
-    def _table(self) -> Rows:
-        return sweep_rows(self)
+    def _table(self) -> Table | None:
+        return sweep_table(self) if self else None
 
 
-def sweep_rows(records: Iterable[SweepRecord]) -> Rows:
+def sweep_table(records: Sequence[SweepRecord], title: str = "") -> Table:
+    """With the two parameters that vary most, and the two deepest bands of each sweep."""
+    values: dict[str, set[Parameter]] = defaultdict(set)
+    for record in records:
+        for name, parameter in record.device.geometry.items():
+            if not parameter.derived:
+                values[name].add(parameter)
+    names = sorted(values, key=lambda name: -len(values[name]))[:2]
+    stated = ["Conditions"] if any(record.provenance.conditions for record in records) else []
     rows = [
         [
             str(r.id),
             r.device.name,
-            r.device.family or "",
-            format_geometry(r.device.geometry),
-            format_band(r.band),
+            *(format_parameter(p) if (p := r.device.geometry.get(n)) else "" for n in names),
+            *([format_conditions(r.provenance.conditions)] if stated else []),
+            *_band_cells(r),
+            r.time.date().isoformat(),
             r.status,
+            "" if r.rms is None else f"{r.rms:.4f}",
         ]
         for r in records
     ]
-    return rows and [["Sweep", "Device", "Family", "Geometry", "Frequencies", "Status"], *rows]
+    headings = ["Sweep", "Device", *names, *stated, "MHz", "RL", "Date", "Status", "RMS"]
+    return Table(headings, rows, title, left=len(headings))
+
+
+def _band_cells(record: SweepRecord) -> list[str]:
+    bands = [band for band in record.bands or () if band.port == 1 and band.resonance]
+    deepest = sorted(bands, key=lambda band: -band.return_loss_db)[:2]
+    shown = [((b.resonance or 0) / 1e6, b.return_loss_db) for b in bands if b in deepest]
+    megahertz = " ".join(f"{f:.4g}" if f < 1000 else f"{f:.0f}" for f, _ in shown)
+    return [megahertz or "-", " ".join(f"{loss:.0f}" for _, loss in shown)]
 
 
 def list_sweeps(

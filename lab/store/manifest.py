@@ -17,9 +17,11 @@ from lab.formats.delimited import (
     parse_number,
     split_table,
 )
+from lab.formats.messages import Warnings
 from lab.formats.workbooks import UNSAVED, UNSAVED_CAUSE, choose_sheet
 from models.errors import InputError
 from models.geometry import Parameter, parse_geometry
+from models.notices import Notice, about
 
 _FIELDS = {name: name for name in ("file", "dut", "family", "operator", "note", "port", "trace")}
 _FIELDS |= dict.fromkeys(("filename", "file_name", "path", "files"), "file")
@@ -43,12 +45,12 @@ class ManifestRow:
     error: str = ""
 
 
-def read_manifest(path: PathLike) -> tuple[list[ManifestRow], list[str]]:
+def read_manifest(path: PathLike) -> tuple[list[ManifestRow], list[Notice]]:
     """The rows, with paths taken from the manifest's own folder, and warnings.
 
     Every column that is not a known field is a dimension, its unit in the cell or the heading.
     """
-    warnings: list[str] = []
+    warnings = Warnings()
     sheet = choose_sheet(path, _tables, warnings)
     with sheet.naming(path):
         header, rows, delimiter = _table(sheet.text)
@@ -56,17 +58,19 @@ def read_manifest(path: PathLike) -> tuple[list[ManifestRow], list[str]]:
         if twice := [name for name in names if name and names.count(name) > 1]:
             raise InputError(f"line {header.line}: two columns give {twice[0]}; keep one")
         totals = {row.line for row in rows if _is_total(row, names.index("file"), path)}
-        warnings += [f"line {line} holds totals, and is left out" for line in sorted(totals)]
+        for line in sorted(totals):
+            warnings.add("totals", f"line {line} holds totals, and is left out")
         if not (rows := [row for row in rows if row.line not in totals]):
             raise InputError(f"line {header.line}: no file is listed below the header")
-    warnings = [f"{sheet.place(path)}: {warning}" for warning in warnings]
+    warnings = Warnings(about(sheet.place(path), warning) for warning in warnings)
     for k, (name, heading) in enumerate(zip(names, header.cells, strict=True)):
         cells = [c for row in rows for c in row.cells[k : k + 1] if c.lower() not in _BLANKS]
         if cells and _key(heading) not in _FIELDS and not _are_values(cells):
-            warnings.append(f"{path}: the column {heading!r} holds no numbers, and is left out")
+            cause = f"{path}: the column {heading!r} holds no numbers, and is left out"
+            warnings.add("unused-column", cause)
             names[k] = ""
         elif cells and not name and k:
-            warnings.append(f"{path}: column {k + 1} has no heading, and is left out")
+            warnings.add("unused-column", f"{path}: column {k + 1} has no heading, and is left out")
     numbers = [
         match[1].strip() for row in rows for c in row.cells if (match := _QUANTITY.fullmatch(c))
     ]

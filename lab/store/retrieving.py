@@ -7,10 +7,12 @@ from typing import Any
 from db.database import Database
 from db.sweeps import latest_sweep, load_raw_sweep, load_sweep
 from lab.files import PathLike, refuse_to_replace, write_file
+from lab.formats.messages import Warnings
 from lab.formats.sweeps.touchstone.reader import ports_in_suffix
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.plane import Plane
 from models.errors import DatabaseError, InputError
+from models.notices import Notice
 from models.records import SweepRecord, format_time
 from models.summary import Summarised
 from models.sweep import Sweep
@@ -26,14 +28,14 @@ class TouchstoneResult(Summarised):
     raw: bool
     text: str
     output: Path | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def plane(self) -> Plane:
         return Plane() if self.raw else Plane.of(self.record.provenance)
 
     def _headline(self) -> str:
-        what = f"sweep {self.record.id} of {self.record.device.name}{', raw' * self.raw}"
+        what = f"sweep {self.record.id} of {self.record.device.name}{', raw' if self.raw else ''}"
         return f"{what}, in {self.output}" if self.output else what
 
     def to_dict(self) -> dict[str, Any]:
@@ -79,11 +81,12 @@ def touchstone(
             f"other programs would misread {output}: the sweep is a {sweep.ports}-port, so end "
             f"the name in .s{sweep.ports}p"
         )
-    warnings = []
+    warnings = Warnings()
     if not sweep.has_phase:
-        warnings.append("the sweep holds magnitude only: the angles are written as zero")
+        warnings.add("no-phase", "the sweep holds magnitude only: the angles are written as zero")
     if record.status == "withdrawn":
-        warnings.append(f"sweep {record.id} is withdrawn: {record.reason}".removesuffix(": "))
+        cause = f"sweep {record.id} is withdrawn: {record.reason}"
+        warnings.add("withdrawn", cause.removesuffix(": "))
     text = write_touchstone(sweep, _comments(record, raw))
     path = None if output is None else write_file(output, text)
     return TouchstoneResult(record, sweep, raw, text, path, tuple(warnings))

@@ -3,7 +3,7 @@
 import click
 
 from lab.cli.options import database, json_option, overwrite_option
-from lab.cli.output import print_json, say, warn
+from lab.cli.output import print_result
 from models.quantities import format_count
 
 
@@ -35,8 +35,5 @@ def command(output: str | None, overwrite: bool, skip_damaged: bool, as_json: bo
     from lab.store.backups import backup
 
     result = backup(database(), output, overwrite=overwrite, skip_damaged=skip_damaged)
-    warn(result.warnings)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        say(f"Copied {format_count(result.sweep_count, 'sweep')} to {result.output}")
+    count = format_count(result.sweep_count, "sweep")
+    print_result(result, as_json, f"Copied {count} to {result.output}")

@@ -1,42 +1,31 @@
 """`antlab fit`."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from lab.cli import options
-from lab.cli.fit_options import (
-    at_option,
-    circuit_options,
-    details_option,
-    fit_options,
-    template_option,
-)
-from lab.cli.output import print_json, progress, say, warn
+from lab.cli import fit_options, options
+from lab.cli.output import print_result, progress, say
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.tables import print_description
-
-if TYPE_CHECKING:
-    from models.fit import FitSettings
+from models.fit import FitSettings
 
 
 @click.command("fit")
 @click.argument("file", type=options.PATH)
 @options.output_option("Write the circuit as a SPICE subcircuit.")
-@at_option
-@circuit_options
-@template_option
-@fit_options
+@fit_options.fit_options.at_option
+@fit_options.fit_options.circuit_options
+@fit_options.template_option
+@fit_options.fit_options
 @plane_options
 @options.vswr_option
 @options.z0_option
 @options.power_option
 @read_options
-@details_option
+@fit_options.fit_options.details_option
 @options.json_option
 def command(
     file: Path, settings: FitSettings, csv: Path | None, details: bool, as_json: bool, **others: Any
@@ -65,11 +54,9 @@ def command(
         analysis = fit_circuit(file, **vars(settings), **others, progress=advance)
     if csv:
         analysis.write_power(csv)
-    warn(analysis.warnings)
-    if as_json:
-        print_json(analysis.to_dict())
-        return
-    print_description(describe(analysis, details=details))
-    if analysis.output and analysis.circuit:
+    print_result(
+        analysis, as_json, lambda _: print_description(describe(analysis, details=details))
+    )
+    if analysis.output and analysis.circuit and not as_json:
         variant = gnucap_path(analysis.output, analysis.circuit)
         say(f"\nWrote {analysis.output}" + (f" and, for gnucap, {variant}" if variant else ""))

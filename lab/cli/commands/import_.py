@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from lab.cli.options import PATH, database, json_option, parsed
-from lab.cli.output import print_json, print_table, printable, progress, say, warn
+from lab.cli.options import PATH, database, json_option, parsed, under
+from lab.cli.output import print_result, print_tables, printable, progress, say
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.record_options import condition_option, provenance_options, record_options
@@ -28,7 +29,6 @@ def _pattern(text: str) -> str:
 
 @click.command("import")
 @click.argument("paths", nargs=-1, type=PATH, metavar="FILE_OR_FOLDER...")
-@record_options("The device; several files are repeats of it. Default: each file's name.")
 @click.option(
     "--pattern",
     type=parsed("pattern", _pattern),
@@ -40,8 +40,12 @@ def _pattern(text: str) -> str:
     metavar="FILE",
     help="A CSV or .xlsx table with a file column, and others for dut, family and dimensions.",
 )
-@condition_option("A condition of the sweeps, or its name alone if the pattern has its value")
-@provenance_options("Default: what the header shows.")
+@record_options("The device; several files are repeats of it. Default: each file's name.")
+@under(
+    "What else to record",
+    condition_option("A condition of the sweeps"),
+    provenance_options("Default: what the header shows."),
+)
 @read_options
 @plane_options
 @json_option
@@ -65,39 +69,21 @@ def command(paths: tuple[Path, ...], as_json: bool, **options: Any) -> None:
 
     with progress("Importing") as report:
         result = import_files(database(create=True), paths, progress=report, **options)
-    warn(result.warnings)
     for label, refusals in (("Skipped", result.skipped[:_ROWS_SHOWN]), ("Error", result.failed)):
         for refusal in refusals:
             click.echo(f"{label}: {printable(refusal.reason)}", err=True)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        _print(result)
+    print_result(result, as_json, _print)
     if result.failed:
         raise click.exceptions.Exit(1)
 
 
 def _print(result: ImportResult) -> None:
     from lab.plane import Plane
-    from models.geometry import format_geometry
-    from models.quantities import format_quantity
 
-    rows = [
-        [
-            str(r.id),
-            r.device.name,
-            format_geometry(r.device.geometry)
-            if len(r.device.geometry) <= 3
-            else f"{len(r.device.geometry)} parameters",
-            " - ".join(format_quantity(edge, "Hz") for edge in r.band),
-            str(r.ports),
-        ]
-        for r in result.added[:_ROWS_SHOWN]
-    ]
-    if rows:
-        print_table(["Sweep", "Device", "Geometry", "Band", "Ports"], rows, left=4)
-        more = len(result.added) - len(rows)
-        say(f"... and {more} more.\n" if more else "")
+    if table := result._table():
+        print_tables(replace(table, rows=table.rows[:_ROWS_SHOWN]))
+        more = len(table.rows) - _ROWS_SHOWN
+        say(f"... and {more} more.\n" if more > 0 else "")
     say(f"{result.counts()}.")
     if planes := {str(plane) for r in result.added if (plane := Plane.of(r.provenance))}:
         say(f"Reference plane: {'; '.join(sorted(planes))}.")

@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 from lab.cli.fit_options import fit_options, own_circuit_options
-from lab.cli.fit_runs import print_outcome, print_totals, where_options
+from lab.cli.fit_runs import print_run, where_options
 from lab.cli.options import database, json_option, sweep_option
-from lab.cli.output import print_json, progress, warn
+from lab.cli.output import progress
 from lab.cli.record_options import family_option, status_option
 
 
@@ -39,12 +39,6 @@ def command(as_json: bool, **arguments: Any) -> None:
 
     with progress("Fitting") as advance:
         run = refit(database(), progress=advance, **arguments)
-    for outcome in run.outcomes:
-        print_outcome(outcome, quiet=as_json)
-    warn(run.warnings)
-    if as_json:
-        print_json(run.to_dict())
-    else:
-        print_totals(run)
+    print_run(run, as_json)
     if run.count("failed"):
         raise click.exceptions.Exit(1)

@@ -1,41 +1,33 @@
 """`antlab show`."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from lab.cli import options
-from lab.cli.fit_options import (
-    FORM,
-    at_option,
-    details_option,
-    elements_option,
-    keep_bad_samples_option,
-)
+from lab.cli import fit_options, options
 from lab.cli.output import print_json, say, warn
 from lab.cli.tables import print_description
-
-if TYPE_CHECKING:
-    from models.fit import Form
-    from models.records import SweepRecord
+from models.conditions import format_conditions
+from models.fit import Form
+from models.geometry import format_geometry
+from models.quantities import format_band
+from models.records import SweepRecord, format_time
 
 
 @click.command("show")
 @click.argument("dut")
 @options.sweep_option
-@at_option
+@fit_options.at_option
 @click.option(
-    "--circuit", "form", type=FORM, help="The form to list. Default: the ladder, or yours."
+    "--circuit", "form", type=fit_options.FORM, help="The form to list. Default: ladder or yours."
 )
-@elements_option
-@keep_bad_samples_option
+@fit_options.elements_option
+@fit_options.keep_bad_samples_option
 @options.vswr_option
 @options.z0_option
 @options.power_option
-@details_option
+@fit_options.details_option
 @options.json_option
 def command(
     dut: str, form: Form | None, csv: Path | None, details: bool, as_json: bool, **others: Any
@@ -71,11 +63,6 @@ def command(
 
 
 def _print_record(record: SweepRecord, details: bool) -> None:
-    from models.conditions import format_conditions
-    from models.geometry import format_geometry
-    from models.quantities import format_band
-    from models.records import format_time
-
     device, provenance = record.device, record.provenance
     facts = {
         "Device": device.name,

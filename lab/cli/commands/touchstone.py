@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from lab.cli.options import database, json_option, output_option, sweep_option
-from lab.cli.output import print_json, say, warn
+from lab.cli.output import print_result
 from lab.cli.record_options import require_sweep
 
 
@@ -33,10 +33,8 @@ def command(
     from lab.store.retrieving import touchstone
 
     result = touchstone(database(), dut, sweep_id=sweep_id, raw=raw, output=output)
-    warn(result.warnings)
-    if as_json:
-        print_json(result.to_dict())
-    elif output is None:
-        click.echo(result.text, nl=False)
+    if output is None:
+        print_result(result, as_json, lambda _: click.echo(result.text, nl=False))
     else:
-        say(f"Wrote sweep {result.record.id} of {result.record.device.name} to {result.output}.")
+        what = f"sweep {result.record.id} of {result.record.device.name}"
+        print_result(result, as_json, f"Wrote {what} to {result.output}.")

@@ -1,17 +1,20 @@
 """`antlab worker`."""
 
+from functools import partial
+from typing import Any
+
 import click
 
-from lab.cli.fit_runs import print_outcome, print_totals, where_options
+from lab.cli.fit_runs import print_outcome, print_run, where_options
 from lab.cli.options import database, json_option
-from lab.cli.output import print_json, progress, say, warn
+from lab.cli.output import progress, say
 
 
 @click.command("worker")
 @click.option("--once", is_flag=True, help="Stop when the queue is empty.")
 @where_options
 @json_option
-def command(once: bool, jobs: int | None, scheduler: str | None, as_json: bool) -> None:
+def command(once: bool, as_json: bool, **where: Any) -> None:
     """Fit each new sweep and store its circuits.
 
     It waits for new sweeps until Ctrl-C. Any number of workers may run, and killing one loses
@@ -29,19 +32,8 @@ def command(once: bool, jobs: int | None, scheduler: str | None, as_json: bool) 
     store = database(create=not once)
     if once:
         with progress("Fitting") as advance:
-            run = run_worker(store, once=True, jobs=jobs, scheduler=scheduler, progress=advance)
-        for outcome in run.outcomes:
-            print_outcome(outcome, quiet=as_json)
+            run = run_worker(store, once=True, progress=advance, **where)
     else:
         say(f"Waiting for sweeps in {store.name}. Ctrl-C stops.", err=True)
-        run = run_worker(
-            store,
-            jobs=jobs,
-            scheduler=scheduler,
-            on_outcome=lambda outcome: print_outcome(outcome, quiet=as_json),
-        )
-    warn(run.warnings)
-    if as_json:
-        print_json(run.to_dict())
-    else:
-        print_totals(run)
+        run = run_worker(store, on_outcome=partial(print_outcome, quiet=as_json), **where)
+    print_run(run, as_json, outcomes=once)

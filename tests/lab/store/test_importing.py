@@ -215,3 +215,19 @@ def test_the_raw_sweep_on_request(antlab):
     raw = read_sweep("raw.s1p")
     assert raw.sweep.s11.tolist() == (2 * S).tolist()
     assert raw.provenance.calibration_state == "uncorrected"
+
+
+def test_two_families_can_each_import_a_file_of_one_name(antlab, tmp_path):
+    for family, shift in (("a", 0), ("b", 1), ("again", 2)):
+        (tmp_path / family).mkdir()
+        (tmp_path / family / "s.s1p").write_text(f"# MHz S RI R 50\n1 0.1 0\n2 0.2 0.{shift}\n")
+    assert names(antlab.json("import", "a/s.s1p", "--family", "a")) == ["s"]
+    second = antlab("import", "b/s.s1p", "--family", "b")
+    assert "the family 'a' has a device of the same name" in second.stderr
+    assert "b_s" in second.stdout
+    assert names(antlab.json("import", "b/s.s1p", "--family", "b"), "existing") == ["b_s"]
+    assert names(antlab.json("import", "again/s.s1p", "--family", "b")) == ["b_s"]
+    found = [(sweep["dut"], sweep["family"]) for sweep in antlab.json("list")]
+    assert found == [("s", "a"), ("b_s", "b"), ("b_s", "b")]
+    named = antlab("import", "again/s.s1p", "--family", "b", "--dut", "s", status=1)
+    assert "on record with family 'a'" in named.stderr
