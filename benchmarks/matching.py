@@ -39,8 +39,8 @@ def antlab(*arguments: object) -> tuple[float, dict]:
 def compare(path: Path, bands: tuple[str, ...]) -> None:
     sweep, edges = read_sweep(path).sweep, [parse_band(band) for band in bands]
     for elements, lossless in ((2, True), (4, True), (4, False)):
-        options = [*(f"--band={band}" for band in bands), *["--lossless"] * lossless]
-        options.append("--part-tolerance=0")
+        options = [*(f"--band={band}" for band in bands), "--part-tolerance=0"]
+        options += ["--lossless"] if lossless else []
         seconds, result = antlab("match", path, "--elements", elements, *options)
         best = brute_force(sweep, edges, elements, (1e30, 1e30) if lossless else (50, 200))
         print(

@@ -148,9 +148,9 @@ def parse_band(band: BandLike, *, single: bool = False) -> tuple[float, float]:
             raise InputError(f"{band!r} is no frequency of an antenna; write it like 868MHz")
         return frequency, frequency
     if len(edges) != 2:
+        forms = "LO:HI, such as 880MHz:960MHz" + (", one frequency" if single else "")
         raise InputError(
-            f"{band!r} is not a band; write LO:HI, such as 880MHz:960MHz, "
-            f"{'one frequency, ' * single}or one of {', '.join(ALLOCATIONS)}"
+            f"{band!r} is not a band; write {forms}, or one of {', '.join(ALLOCATIONS)}"
         )
     low, high = (parse_quantity(edge, "Hz") for edge in edges)
     if isinstance(band, str):
@@ -264,10 +264,8 @@ def parse_gate(gate: str | Sequence[float | str]) -> tuple[float, float] | None:
     edges = gate.split(":") if isinstance(gate, str) else gate
     if not isinstance(edges, Sequence) or len(edges) != 2:
         raise InputError(f"a gate is auto, or the times to keep, such as 0:10ns; not {gate!r}")
-    first, last = edges
-    if isinstance(first, str) and isinstance(last, str) and not _split(first)[1]:
-        first += _split(last)[1]  # one unit serves both, as in a band
-    start, stop = parse_delay(first), parse_delay(last)
+    texts = [edge for edge in edges if isinstance(edge, str)]
+    start, stop = map(parse_delay, share_unit(texts) if len(texts) == 2 else edges)
     if start >= stop:
         raise InputError(f"a gate runs from an earlier to a later time, not {gate!r}")
     return start, stop

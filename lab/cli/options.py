@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import functools
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -22,9 +21,6 @@ from models.quantities import (
 if TYPE_CHECKING:
     from db.database import Database
 
-_FILE_NAME = re.compile(r"(?i)\.(s\d+p|ts|cti|csv|txt|toml|xlsx|out|ini)$")
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
 
 
@@ -63,10 +59,10 @@ BAND = parsed("name|lo:hi", parse_band)
 PATH = click.Path(path_type=Path)
 
 
-def stacked(*decorators: Decorator) -> Callable[[Command], Command]:
+def stacked(*decorators: Decorator) -> Decorator:
     """Several options as one decorator, listed in `--help` in this order."""
 
-    def apply(command: Command) -> Command:
+    def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -74,10 +70,10 @@ def stacked(*decorators: Decorator) -> Callable[[Command], Command]:
     return apply
 
 
-def under(heading: str, *options: Decorator) -> Callable[[Command], Command]:
+def under(heading: str, *options: Decorator) -> Decorator:
     """Several options as one decorator, which `--help` lists under a heading of their own."""
 
-    def apply(command: Command) -> Command:
+    def apply(command: Any) -> Any:
         for option in _add(command, options):
             vars(option)["heading"] = heading
         return command
@@ -124,6 +120,7 @@ def database(*, create: bool = False) -> Database:
 
 def database_for(*sources: str) -> Database | None:
     """The database, unless every source is a file: these commands take files or stored names."""
+    from lab.formats.sweeps.known import suffix_kind
     from lab.formats.sweeps.reading import names_a_file
 
     names = [source for source in sources if not names_a_file(source)]
@@ -138,18 +135,17 @@ def database_for(*sources: str) -> Database | None:
             f"{names[0]}: there is no such file, nor such a device: {error}"
         ) from error
     for name in names:
-        if _FILE_NAME.search(name) and find_device(opened, name) is None:
+        like_a_file = suffix_kind(Path(name)) or name.lower().endswith(".toml")
+        if like_a_file and find_device(opened, name) is None:
             raise InputError(f"{name}: there is no such file, nor such a device in {opened.name}")
     return opened
 
 
-def csv_option(what: str = "Write the figures as CSV.") -> Callable[[Command], Command]:
+def csv_option(what: str = "Write the figures as CSV.") -> Decorator:
     return click.option("--csv", type=PATH, metavar="FILE", help=what)
 
 
-def bands_option(
-    what: str, *, required: bool = False, single: bool = False
-) -> Callable[[Command], Command]:
+def bands_option(what: str, *, required: bool = False, single: bool = False) -> Decorator:
     """Bands to cover, which reach the command as typed, so that a name stays a name.
 
     single: one frequency will do for a band.
@@ -169,13 +165,13 @@ def bands_option(
     )
 
 
-def sweeps_option(what: str, name: str = "sweep_id") -> Callable[[Command], Command]:
+def sweeps_option(what: str, name: str = "sweep_id") -> Decorator:
     return click.option(
         "--sweep", name, type=int, multiple=True, metavar="ID", help=f"{what} Repeatable."
     )
 
 
-def output_option(what: str, *, required: bool = False) -> Callable[[Command], Command]:
+def output_option(what: str, *, required: bool = False) -> Decorator:
     return click.option("-o", "--output", type=PATH, required=required, help=what)
 
 

@@ -19,23 +19,25 @@ def _gate(text: str) -> str:
     return text
 
 
-port_extension_option = click.option(
-    "--port-extension",
-    type=parsed("time", _delay),
-    multiple=True,
-    help="Take out this one-way delay, such as 120ps.",
+plane_options = under(
+    PLANE,
+    click.option(
+        "--port-extension",
+        type=parsed("time", _delay),
+        multiple=True,
+        help="Take out this one-way delay, such as 120ps.",
+    ),
+    click.option(
+        "--fixture",
+        type=PATH,
+        metavar="FILE",
+        multiple=True,
+        help="Take out a cable or adapter: its .s2p (port 1 at the VNA), or its .s1p with the end "
+        "open or shorted.",
+    ),
+    click.option(
+        "--gate",
+        type=parsed("auto|start:stop", _gate),
+        help="Take out echoes (auto), or keep only this span of round-trip time, such as 0:10ns.",
+    ),
 )
-fixture_option = click.option(
-    "--fixture",
-    type=PATH,
-    metavar="FILE",
-    multiple=True,
-    help="Take out a cable or adapter: its .s2p (port 1 at the VNA), or its .s1p with the end "
-    "open or shorted.",
-)
-gate_option = click.option(
-    "--gate",
-    type=parsed("auto|start:stop", _gate),
-    help="Take out echoes (auto), or keep only this span of round-trip time, such as 0:10ns.",
-)
-plane_options = under(PLANE, port_extension_option, fixture_option, gate_option)

@@ -1,10 +1,10 @@
 """The options that say what a sweep is of, and those that pick sweeps out again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import click
 
-from lab.cli.options import Command, parsed, stacked
+from lab.cli.options import Decorator, parsed, stacked
 from models.conditions import as_conditions
 from models.errors import InputError
 from models.geometry import parse_geometry
@@ -27,21 +27,19 @@ DEVICE = _name("device")
 DATE = parsed("date", parse_time)
 
 
-def dut_option(
-    what: str = "The name of the device.", *, required: bool = False
-) -> Callable[[Command], Command]:
+def dut_option(what: str = "The name of the device.", *, required: bool = False) -> Decorator:
     """`--dut`, as `dut: str | None`."""
     return click.option("--dut", type=DEVICE, required=required, help=what)
 
 
-def family_option(what: str = "The family of the device.") -> Callable[[Command], Command]:
+def family_option(what: str = "The family of the device.") -> Decorator:
     """`--family`, as `family: str | None`."""
     return click.option("--family", type=_name("family"), help=what)
 
 
 def geometry_option(
     what: str = "A dimension, such as length=21mm. Repeatable.",
-) -> Callable[[Command], Command]:
+) -> Decorator:
     """`-g`, as `geometry: Geometry`: empty if not given, and not yet completed."""
     return click.option(
         "-g",
@@ -53,7 +51,7 @@ def geometry_option(
     )
 
 
-def condition_option(what: str) -> Callable[[Command], Command]:
+def condition_option(what: str) -> Decorator:
     """`--condition`, as `conditions: tuple[str, ...]`."""
 
     def checked(text: str) -> str:
@@ -69,26 +67,22 @@ def condition_option(what: str) -> Callable[[Command], Command]:
     )
 
 
-def status_option(what: str) -> Callable[[Command], Command]:
+def _choice_option(flag: str, choices: Sequence[str], what: str) -> Decorator:
+    """With the choices in its text, since beside the flag they would widen that whole column."""
+    text = f"One of {', '.join(choices)}. {what}"
+    return click.option(flag, type=click.Choice(choices), metavar="NAME", help=text)
+
+
+def status_option(what: str) -> Decorator:
     """`--status`, as `status: str | None`."""
-    return click.option("--status", type=click.Choice(STATUSES), help=what)
+    return _choice_option("--status", STATUSES, what)
 
 
-def provenance_options(default: str = "") -> Callable[[Command], Command]:
+def provenance_options(default: str = "") -> Decorator:
     """`--origin` and `--calibration-state`, each a text or None; `default` ends their help."""
     return stacked(
-        click.option(
-            "--origin",
-            type=click.Choice(ORIGINS),
-            metavar="ORIGIN",
-            help=f"One of {', '.join(ORIGINS)}. {default}",
-        ),
-        click.option(
-            "--calibration-state",
-            type=click.Choice(CALIBRATION_STATES),
-            metavar="STATE",
-            help=f"One of {', '.join(CALIBRATION_STATES)}. {default}",
-        ),
+        _choice_option("--origin", ORIGINS, default),
+        _choice_option("--calibration-state", CALIBRATION_STATES, default),
     )
 
 
@@ -100,7 +94,7 @@ def require_sweep(dut: str | None, sweep_id: int | None) -> None:
 
 def record_options(
     dut_help: str = "The name of the device.", *, dut_required: bool = False
-) -> Callable[[Command], Command]:
+) -> Decorator:
     """`dut`, `family` and `geometry` as above, and `operator` and `note`: "" if not given."""
     return stacked(
         dut_option(dut_help, required=dut_required),

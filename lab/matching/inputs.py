@@ -12,14 +12,8 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.performance_table import read_performance
-from lab.formats.sweeps.reading import (
-    ReadOptions,
-    Source,
-    SweepFile,
-    names_a_file,
-    read_source,
-    read_sweep,
-)
+from lab.formats.sweeps.reading import Source, names_a_file, read_source, read_sweep
+from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile
 from lab.formats.text import naming
 from lab.plane import Plane, move_plane
 from models.antenna.impedance import format_impedance

@@ -9,7 +9,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lab.files import PathLike, refuse_to_replace, write_file
-from lab.formats.sweeps.reading import ReadOptions, Source
+from lab.formats.sweeps.reading import Source
+from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.formats.text import naming
 from lab.matching import inputs
 from lab.matching.inputs import State

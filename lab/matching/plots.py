@@ -78,7 +78,7 @@ def match_figure(
     centre = f"the centre is a match to {format_source(load.source)} \N{OHM SIGN}"
     smith.texts[-1].set_text(f"in band, \N{BLACK CIRCLE} to \N{BLACK SQUARE}; {centre}")
     magnitude.set_ylabel("Reflection at the source (dB)")
-    deepest = max(-power_db(load.unmatched.min()), networks[chosen - 1].loss_db)
+    deepest = max(-float(power_db(load.unmatched.min())), networks[chosen - 1].loss_db)
     efficiency.set(ylim=(-1.3 * deepest - 0.5, 0.02 * deepest), ylabel="Total efficiency (dB)")
     magnitude.set_ylim(max(magnitude.get_ylim()[0], _FLOOR_DB - 1), 0)
     for axes, band in itertools.product((efficiency, magnitude), bands):

@@ -11,7 +11,7 @@ from lab.formats.patterns.nec import is_nec, read_nec_antenna
 from lab.formats.patterns.reading import pattern_warnings, read_pattern_text, read_patterns
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.text import naming
-from lab.formats.toml import Table, as_texts
+from lab.formats.toml import Section, as_texts
 from models.antenna.multiport import EXCITATIONS, Multiport, embed, undriven_ports, waves_of
 from models.antenna.pattern import SPEED_OF_LIGHT, Pattern
 from models.arrays import ComplexArray, FloatArray, IntArray
@@ -56,7 +56,7 @@ class Unknown:
 
 
 def read_antenna(
-    table: Table, folder: Path, bands: Bands, warnings: list[Notice]
+    table: Section, folder: Path, bands: Bands, warnings: list[Notice]
 ) -> tuple[Multiport, Unknown]:
     """The antenna within the bands, or wherever it is known if there are none.
 
@@ -116,7 +116,7 @@ def _nec_antenna(path: Path, bands: Bands, warnings: list[Notice]) -> Multiport:
     return antenna.at(_in_bands(antenna.frequency, bands))
 
 
-def _pattern_files(table: Table, folder: Path) -> list[_Files]:
+def _pattern_files(table: Section, folder: Path) -> list[_Files]:
     def files(entry: object) -> _Files:
         if isinstance(entry, dict) and entry:
             pairs = zip(as_texts(list(entry.values())), entry, strict=True)
@@ -127,7 +127,7 @@ def _pattern_files(table: Table, folder: Path) -> list[_Files]:
         return [files(entry) for entry in (entries if isinstance(entries, list) else [entries])]
 
 
-def _positions(table: Table, ports: int) -> list[list[float]]:
+def _positions(table: Section, ports: int) -> list[list[float]]:
     """For each port, where the origin of its patterns lies: x, y and z in metres."""
     with table.at("positions") as rows:
         shape = [isinstance(r, list) and len(r) for r in rows] if isinstance(rows, list) else []

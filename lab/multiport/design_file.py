@@ -12,7 +12,7 @@ from typing import Any, TypeGuard
 from lab.files import PathLike
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.text import decode_text, naming, read_bytes, read_text
-from lab.formats.toml import Table, as_texts, format_toml, parse_toml
+from lab.formats.toml import Section, as_texts, format_toml, parse_toml
 from lab.multiport.antenna_files import ANTENNA_KEYS, read_antenna
 from lab.multiport.preparation import DEFAULT_SNR_DB, Design, prepared
 from models.antenna.multiport import undriven_ports
@@ -49,7 +49,7 @@ def read_design(path: PathLike, bands: Bands, lossless: bool) -> Design:
 def _design(
     document: dict[str, Any], path: Path, bands: Bands, lossless: bool, warnings: list[Notice]
 ) -> Design:
-    top = Table(document, "the top level", _KEYS)
+    top = Section(document, "the top level", _KEYS)
     if "bands" in top:
         with top.at("bands") as names:
             own = band_edges(as_texts(names))
@@ -70,7 +70,7 @@ def _design(
     return replace(design, snr_db=snr_db, goals=goals, series=series, document=document)
 
 
-def _network(top: Table, folder: Path, warnings: list[Notice]) -> Network:
+def _network(top: Section, folder: Path, warnings: list[Notice]) -> Network:
     losses = _losses(top.table("losses", ("inductor_q", "capacitor_q", "resistance")))
     feeds = top.tables("feed", ("name", "nodes", "impedance", "power", "phase_deg"))
     places = top.tables("part", ("name", "nodes", "value", "q", "resistance"))
@@ -102,13 +102,13 @@ def _code_page_warnings(path: PathLike) -> list[Notice]:
     return []
 
 
-def _nodes(table: Table) -> list[str]:
+def _nodes(table: Section) -> list[str]:
     """Case does not count, as in SPICE."""
     names = [name.lower() for name in table.texts("nodes")]
     return [REFERENCE if name in _GROUNDS else name for name in names]
 
 
-def _pair(table: Table) -> tuple[str, str]:
+def _pair(table: Section) -> tuple[str, str]:
     nodes = _nodes(table)
     if len(nodes) > 2:
         raise InputError(
@@ -117,7 +117,7 @@ def _pair(table: Table) -> tuple[str, str]:
     return nodes[0], nodes[1] if len(nodes) == 2 else REFERENCE
 
 
-def _losses(table: Table) -> Losses:
+def _losses(table: Section) -> Losses:
     usual = Losses()
     return Losses(
         table.number("inductor_q", usual.inductor_q, least=1),
@@ -126,7 +126,7 @@ def _losses(table: Table) -> Losses:
     )
 
 
-def _feed(table: Table, number: int, together: bool) -> Feed:
+def _feed(table: Section, number: int, together: bool) -> Feed:
     name = table.text("name") if "name" in table else f"feed{number}"
     if together and name == TOGETHER:
         raise InputError(f"the name {TOGETHER!r} stands for the feeds together; rename that feed")
@@ -142,7 +142,7 @@ def _feed(table: Table, number: int, together: bool) -> Feed:
     return Feed(name, _pair(table), impedance, drive if together else None)
 
 
-def _place(table: Table, number: int, losses: Losses) -> Place:
+def _place(table: Section, number: int, losses: Losses) -> Place:
     if "q" in table and "resistance" in table:
         raise InputError(f"{table.title} has both q and resistance; keep one")
     if "q" in table:
@@ -156,7 +156,7 @@ def _place(table: Table, number: int, losses: Losses) -> Place:
     return Place(name, _pair(table), choices, losses)
 
 
-def _block(table: Table, folder: Path, warnings: list[Notice]) -> Block:
+def _block(table: Section, folder: Path, warnings: list[Notice]) -> Block:
     nodes, file = _nodes(table), read_sweep(folder / table.text("sweep"))
     file.sweep.require_phase("a block of a network")
     if len(nodes) != file.sweep.ports:
@@ -173,7 +173,7 @@ def _block(table: Table, folder: Path, warnings: list[Notice]) -> Block:
 
 
 def _goal(name: str, values: object) -> Goal:
-    table = Table(values, f"the goal {name}, as in {{ weight = 1 }},", ("weight", "target"))
+    table = Section(values, f"the goal {name}, as in {{ weight = 1 }},", ("weight", "target"))
     target = table.number("target", 0) if "target" in table else None
     return Goal(table.number("weight", 1.0, least=0), target)
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.csv_table import csv_of_columns
-from lab.formats.sweeps.reading import ReadOptions, Source
+from lab.formats.sweeps.reading import Source
+from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.matching.inputs import antenna_sweep
 from lab.multiport.antenna_files import bare_antenna
 from lab.multiport.design_file import is_design, read_design
@@ -204,9 +205,7 @@ def evaluation_of(design: Design, network: Network) -> Evaluation:
     s, unknown, blank = response.s, design.unknown, np.full(len(antenna.frequency), np.nan)
     if unknown.matrix:
         feeds, pairs, s = *_without_matrix(feeds, pairs, blank, unknown.level), s * np.nan
-        kept = (
-            ("correlation",) if unknown.level else set(names) - {"return_loss_db", "isolation_db"}
-        )
+        kept = {"correlation"} if unknown.level else {*names} - {"return_loss_db", "isolation_db"}
         curves = {name: curve for name, curve in curves.items() if name in kept}
     elif unknown.ports:
         nodes = [port_node(k + 1) for k in unknown.ports]

@@ -107,18 +107,15 @@ def test_radiation_efficiency_moves_the_optimum(tmp_path):
 
 
 def test_a_stored_device_brings_its_attached_efficiency(antlab):
+    def matched(*arguments):
+        return antlab.json("match", *arguments, *GSM, "--elements", 1)
+
     antlab("import", STUB, "--dut", "proto")
-    assert (
-        antlab.json("match", "proto", *QUICK)["parts"]
-        == antlab.json("match", STUB, *QUICK)["parts"]
-    )
+    assert matched("proto")["parts"] == matched(STUB)["parts"]
     antlab("attach", "proto", EFFICIENCY)
-    stored = antlab.json("match", "proto", *QUICK)
+    stored = matched("proto")
     assert stored["counts_radiation"]
-    assert (
-        stored["loss_db"]
-        == antlab.json("match", STUB, *QUICK, "--efficiency", EFFICIENCY)["loss_db"]
-    )
+    assert stored["loss_db"] == matched(STUB, "--efficiency", EFFICIENCY)["loss_db"]
 
 
 def test_the_source_may_differ_from_the_reference(sweep):
@@ -128,7 +125,11 @@ def test_the_source_may_differ_from_the_reference(sweep):
 
 def test_a_coarse_sweep_is_warned_of(sweep):
     coarse = Sweep(sweep.frequency[::25], sweep.s[::25])
-    assert any("more points" in warning for warning in match(coarse, BANDS, elements=1).warnings)
+    found = [
+        w for w in match([sweep, coarse], BANDS, elements=1).warnings if w.code == "coarse-sweep"
+    ]
+    assert found
+    assert all(w.cause.startswith("state 2: ") and "more points" in w.remedy for w in found)
 
 
 def test_tables_and_pictures(antlab, tmp_path):

@@ -196,9 +196,11 @@ def test_the_pareto_front_and_the_written_design(antlab, tmp_path):
     assert "Worst correlation" in (tmp_path / "p.svg").read_text()
 
 
-def test_a_missed_target_and_a_value_at_its_limit_are_warned_of(design):
+def test_a_missed_target_and_a_value_at_its_limit_are_warned_of(design, tmp_path):
     text = PART.replace('"p2"', '"p1"') + 'value = "1nH:2nH"\n[goals]\ncapacity = { target = 9 }'
-    warnings = " ".join(optimise(design(text)).warnings)
+    result = optimise(design(text), bands="1GHz", output=tmp_path / "best.toml")
+    assert tomllib.loads(result.output.read_text())["bands"] == ["1GHz"]
+    warnings = " ".join(result.warnings)
     assert "not its target of 9" in warnings
     assert "end of its range 1nH:2nH" in warnings
 

@@ -103,6 +103,17 @@ def test_a_node_between_two_opens_and_a_loop_of_shorts_are_solved():
     assert NetworkSolver(resistor(150), network, 1e9).solve().s == pytest.approx(0.5)
 
 
+def test_blocks_in_a_row_multiply_their_transmissions():
+    def pad(gain):
+        return Sweep(FREQUENCY, np.tile([[0, gain], [gain, 0]], (5, 1, 1)))
+
+    blocks = (Block(("in", "x"), pad(0.5)), Block(("x", "p1"), pad(0.8j)))
+    network = Network((Feed("a", ("in", "ref"), 50.0),), blocks=blocks)
+    response = NetworkSolver(resistor(150), network, 1e9).solve()
+    assert response.waves == pytest.approx(0.4j)
+    assert response.s == pytest.approx(0.5 * 0.4j**2)
+
+
 def test_a_piece_that_floats_is_refused():
     network = Network((Feed("a", ("x", "y"), 50.0),), (place("z", "x", "y", "1nH"),))
     with pytest.raises(InputError, match="joined neither"):
