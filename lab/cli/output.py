@@ -5,6 +5,7 @@ import math
 import re
 import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
@@ -88,8 +89,6 @@ def _plain(value: Any) -> Any:
 
 def say(text: str = "", *, err: bool = False) -> None:
     """Sentences, wrapped to the terminal. An indented line is a command to copy: it stays whole."""
-    import textwrap
-
     for line in printable(text).split("\n"):
         if not line.startswith(" "):
             line = textwrap.fill(line, _width(), break_long_words=False, break_on_hyphens=False)
@@ -107,7 +106,7 @@ def print_tables(*tables: Table) -> None:
     for k, table in enumerate(tables):
         if k:
             say()
-        print_table(table.headings, table.rows, title=table.title, left=table.left)
+        click.echo("\n".join(_lines(table)))
         if table.note:
             say(table.note)
 
@@ -115,15 +114,19 @@ def print_tables(*tables: Table) -> None:
 def print_table(
     headers: Sequence[str], rows: Iterable[Sequence[str]], *, title: str = "", left: int = 1
 ) -> None:
-    """A table with its first `left` columns set left. A cell too wide is folded, never cut."""
-    import textwrap
+    print_tables(Table(headers, list(rows), title, left))
 
-    cells = [list(headers), *([printable(c).replace("\n", "\\n") for c in row] for row in rows)]
-    widths = [max(1, *(len(row[k]) for row in cells)) for k in range(len(headers))]
+
+def _lines(table: Table) -> Iterator[str]:
+    """A cell that is too wide is folded, never cut."""
+    rows = ([printable(cell).replace("\n", "\\n") for cell in row] for row in table.rows)
+    cells = [list(table.headings), *rows]
+    widths = [max(1, *(len(row[k]) for row in cells)) for k in range(len(table.headings))]
     while sum(widths) + 2 * (len(widths) - 1) > _width() and max(widths) > 4:
         widths[widths.index(max(widths))] -= 1
     cells.insert(1, ["-" * width for width in widths])
-    lines = [printable(title)] if title else []
+    if table.title:
+        yield printable(table.title)
     for row in cells:
         folded = [
             [cell] if len(cell) <= width else textwrap.wrap(cell, width)
@@ -132,11 +135,10 @@ def print_table(
         for depth in range(max(map(len, folded))):
             parts = [cell[depth] if depth < len(cell) else "" for cell in folded]
             aligned = [
-                part.ljust(width) if k < left else part.rjust(width)
+                part.ljust(width) if k < table.left else part.rjust(width)
                 for k, (part, width) in enumerate(zip(parts, widths, strict=True))
             ]
-            lines.append("  ".join(aligned).rstrip())
-    click.echo("\n".join(lines))
+            yield "  ".join(aligned).rstrip()
 
 
 @contextmanager

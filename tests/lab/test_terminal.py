@@ -6,9 +6,10 @@ import sys
 import click
 import pytest
 
-from lab.cli.output import print_json, print_table
+from lab.cli.output import print_json, print_tables
 from lab.files import write_file
 from models.errors import InputError
+from models.table import Table
 from tests.support.needs import ROOT, stub_file
 
 
@@ -29,7 +30,7 @@ def test_shell_completion(tmp_path):
 
 
 def test_a_wide_table_is_folded_and_controls_are_spelled_out(capsys):
-    print_table(["name", "value"], [["x" * 150, "1"], ["\x1b[31m[bold]", "2"]])
+    print_tables(Table(["name", "value"], [["x" * 150, "1"], ["\x1b[31m[bold]", "2"]]))
     text = capsys.readouterr().out
     assert max(map(len, text.splitlines())) <= 80
     assert text.count("x") == 151
