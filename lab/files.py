@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import secrets
+import zlib
 from pathlib import Path
 from typing import TypeAlias
 
@@ -20,7 +21,8 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
     if _is_database(target):
         raise InputError(f"cannot write {target}: it is a database; name another file")
     data = content.encode() if isinstance(content, str) else content
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    prefix = f".antlab-{zlib.crc32(os.fsencode(target.name)):08x}-"
+    draft = target.with_name(f"{prefix}{secrets.token_hex(8)}.tmp")
     try:
         if target.exists() and not target.is_file():  # a pipe or a device is not to be replaced
             target.write_bytes(data)
@@ -30,7 +32,10 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
             draft.write_bytes(data)
             draft.replace(target)
         finally:
-            draft.unlink(missing_ok=True)
+            # Also the drafts of this file that a killed process left behind.
+            for left in target.parent.glob(f"{prefix}*.tmp"):
+                with contextlib.suppress(OSError):
+                    left.unlink()
     except OSError as error:
         raise InputError(f"cannot write {target}: {write_failure(error)}") from error
     return target

@@ -15,7 +15,8 @@ class ExportRecord(Summarised):
     """name: the public one. dut, family, geometry, status: of the sweep, as they stand today.
 
     A prediction has no dut, status, sweep_id or fit_id, and the geometry that was asked for.
-    form: of the circuit; or `spread` for a lot, which has none of those four either.
+    form: of the circuit; or `spread` for a lot, which has none of those four either, except
+        for the status `withdrawn` once a sweep that its family then had has been withdrawn.
     caveats: any of poor, uncalibrated, predicted, simulated and inaccurate (visibly off in a band).
     checksum: SHA-256 of the bundle's SHA256SUMS, the same for a folder and a zip.
     files: SHA-256 of each file by its name, and of the zip if one was written.

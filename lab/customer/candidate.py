@@ -12,6 +12,7 @@ from db.sweeps import latest_sweep, load_sweep, sweep_record
 from lab.customer.datasheet import band_table
 from lab.customer.disclosure import discreet_ladder, revealed
 from lab.customer.public import Caveat, PublicModel
+from lab.formats.messages import Warnings
 from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
 from lab.modelling.own import CircuitLike
@@ -30,11 +31,12 @@ from models.fit import FitSettings, Form
 from models.fitting.diagnosis import is_poor
 from models.geometry import Geometry, GeometryLike
 from models.ladders.at_dc import AtDC, is_at_dc, ladders_at_dc
+from models.notices import Notice
 from models.passivity import is_passive
 from models.records import Origin, SweepRecord
 from models.sweep import Sweep
 
-_AS_WELL = 1.05  # times the error of a ladder that misses the tolerance itself
+_AS_WELL = 1.05  # if a ladder misses the tolerance, one held at DC may have this times its error
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ class Candidate:
     sources: tuple[SweepRecord, ...]
     whole: Sweep
     error: float | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     geometry: Geometry | None = None
 
 
@@ -57,7 +59,7 @@ def measured(
 ) -> Candidate:
     """The stored circuit or, with a band or another setting, one made with those alone.
 
-    So with a band nothing is taken over from the fit of the whole sweep, not even its order.
+    With a band, nothing is taken from the fit of the whole sweep, not even its order.
     """
     record = latest_sweep(database, dut, sweep_id)
     if record.status == "withdrawn":
@@ -69,20 +71,21 @@ def measured(
     whole.require_phase("an exported circuit")
     fitted = discreet_ladder(stored_circuit(database, record.id, form, settings), whole)
     record = sweep_record(database, record.id)  # its status may have just changed
-    warnings, current = fitted.warnings, latest_fit(database, record.id)
+    warnings, current = Warnings(fitted.warnings), latest_fit(database, record.id)
     origin = record.provenance
-    if (
-        origin.calibration_state == "unknown"
-        and origin.origin == "measured"
-        and "::" in origin.source
-    ):
-        warnings += ("the analyser could not say whether it was calibrated: make sure that it was",)
+    from_analyser = origin.origin == "measured" and "::" in origin.source
+    if from_analyser and origin.calibration_state == "unknown":
+        cause = "the analyser could not say whether it was calibrated: make sure that it was"
+        warnings.add("calibration-unknown", cause)
     if form is None and current and current.own and not fitted.values:
-        warnings += ("with these options it is not your own circuit; name that with --circuit",)
-    warnings += (MIRRORED,) * (MIRRORED in origin.comments)
-    if stated := format_conditions(record.provenance.conditions):
-        warnings += (f"sweep {record.id} was taken at {stated}; the bundle does not say so",)
-    return Candidate(fitted, (record,), whole, fitted.fit.rms, warnings)
+        cause = "with these options it is not your own circuit"
+        warnings.add("not-own-circuit", cause, "Name that with --circuit")
+    if MIRRORED in origin.comments:
+        warnings.append(MIRRORED)
+    if stated := format_conditions(origin.conditions):
+        cause = f"sweep {record.id} was taken at {stated}; the bundle does not say so"
+        warnings.add("conditions-unstated", cause)
+    return Candidate(fitted, (record,), whole, fitted.fit.rms, tuple(warnings))
 
 
 def predicted(
@@ -92,7 +95,7 @@ def predicted(
     form: CircuitLike,
     settings: FitSettings,
 ) -> Candidate:
-    """One circuit with fixed values: the family's parametric circuit names the geometry."""
+    """A circuit of fixed values, since the family's parametric one would reveal the geometry."""
     from lab.study.prediction import predict
 
     plain = replace(settings, band=None) == FitSettings()
@@ -114,7 +117,7 @@ def predicted(
     if fitted is None or not plain:
         fitted = circuit_of(sweep, form, settings)
     elif fitted.ladder and len(fitted.trade_off) == 1 and revealed(fitted.fit.model, whole):
-        # The family's ladder gives another band away, and a search for this size may not.
+        # The family's ladder reveals another band. One found for this geometry alone may not.
         other = discreet_ladder(circuit_of(sweep, form), whole)
         fitted = fitted if revealed(other.fit.model, whole) else other
     fitted = discreet_ladder(fitted, whole)
@@ -185,8 +188,10 @@ def rounded_up(error: float | None) -> float | None:
     return float(f"{max(math.ceil(error / step), 10) * step:.1e}")
 
 
-def held_at_dc(candidate: Candidate, wanted: AtDC) -> Candidate:
+def held_at_dc(candidate: Candidate, wanted: AtDC | None) -> Candidate:
     """With a ladder that is open or shorted at DC, and fits as well."""
+    if wanted is None:
+        return candidate
     fitted = candidate.fitted
     if fitted.fit.model.ports > 1:
         raise InputError("--dc is for one-ports: the datasheet says what a multiport is at DC")
@@ -211,9 +216,5 @@ def held_at_dc(candidate: Candidate, wanted: AtDC) -> Candidate:
     fit = ladder_fit(ladder, fitted.data, fitted.fit.settings, fitted.fit.tolerance)
     fit = replace(fit, excluded=fitted.fit.excluded)
     held = replace(fitted, circuit=ladder.circuit, fit=fit, ladder=ladder, trade_off=(ladder,))
-    error = (
-        fit.rms
-        if candidate.geometry is None
-        else candidate.error and math.hypot(candidate.error, fit.rms)
-    )
-    return replace(candidate, fitted=held, error=error)
+    error = candidate.error and math.hypot(candidate.error, fit.rms)
+    return replace(candidate, fitted=held, error=error if candidate.geometry else fit.rms)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from models.families.spread import Spread
 
 _DECIMALS = 9
+_QUIT_IN_BATCH = ("if $?batchmode", "  quit", "end")
 _COMMENT_WIDTH = 120  # some simulators cut longer lines
 
 
@@ -48,13 +49,12 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
     facts |= {"notices": notices(public), **public.imprint}
     if public.spread:
         facts |= {"units": public.spread.units, "high_corner": public.spread.corner.tolist()}
+    computed = [*heading, "Computed from the model."]
     texts = {
         names.netlist: netlist(circuit, name, comments),
         names.library: netlist(circuit, name, comments, ltspice=True),
         names.symbol: symbol(name, circuit.pins, names.library),
-        names.touchstone: write_touchstone(
-            _response(model), [*heading, "Computed from the model."]
-        ),
+        names.touchstone: write_touchstone(_response(model), computed),
         names.poles: write_poles(model, facts),
         names.testbench: _testbench(public),
         names.datasheet: datasheet(public),
@@ -117,7 +117,7 @@ def _monte_carlo(public: PublicModel, spread: Spread) -> str:
     lines += ["  let run = run + 1", "end"]
     lines += ["* The mean and standard deviation of each resonance, in Hz"]
     lines += [f"print mean({f}) stddev({f})" for f in dips]
-    return "\n".join([*lines, "if $?batchmode", "  quit", "end", ".endc", ".end", ""])
+    return "\n".join([*lines, *_QUIT_IN_BATCH, ".endc", ".end", ""])
 
 
 def _response(model: Model) -> Sweep:
@@ -153,9 +153,7 @@ def _testbench(public: PublicModel) -> str:
         f"ac lin 101 {low} {high}",
         *(f"let {name} = db(mag({wave}) + 1e-15)" for name, wave in waves.items()),
         f"print {' '.join(waves)}",
-        "if $?batchmode",
-        "  quit",
-        "end",
+        *_QUIT_IN_BATCH,
         f"plot {' '.join(waves)}",
         ".endc",
         ".end",

@@ -14,11 +14,12 @@ from models.fitting.diagnosis import is_poor
 from models.fitting.fitter import assess
 from models.ladders.ladder import Ladder
 from models.model import Model
+from models.notices import Notice
 from models.quantities import format_count, format_quantity
 from models.sweep import Sweep
 
-_NEAR = 0.1  # of its frequency: a resonance placed as well as this is given away
-_BESIDE = 0.02  # of its frequency: a dip so near a band that holds none is that band's own
+_NEAR = 0.1  # a resonance is given away if the model places it within this fraction
+_BESIDE = 0.02  # a dip within this fraction of a band that holds none belongs to that band
 _LEAST_Q = 2.0  # of a pole that a reader would take for a resonance
 
 
@@ -38,7 +39,7 @@ def revealed(model: Model, whole: Sweep) -> list[float]:
 
 
 def _dips(sweep: Sweep, port: int) -> list[float]:
-    """But for a trace that merely falls towards an end of the sweep."""
+    """A trace that only falls towards an end of the sweep has no dip there."""
     low, high = sweep.band
     return [dip.resonance for dip in find_dips(sweep, port) if low < dip.resonance < high]
 
@@ -71,7 +72,7 @@ def _discreet(fitted: FittedCircuit, whole: Sweep) -> list[Ladder]:
     return [ladder for ladder in fitted.trade_off if not revealed(ladder.model, whole)]
 
 
-def disclosure_warnings(fitted: FittedCircuit, whole: Sweep) -> list[str]:
+def disclosure_warnings(fitted: FittedCircuit, whole: Sweep) -> list[Notice]:
     if not (resonances := revealed(fitted.fit.model, whole)):
         return []
     places = ", ".join(dict.fromkeys(format_quantity(f, "Hz", 3) for f in resonances))
@@ -79,10 +80,10 @@ def disclosure_warnings(fitted: FittedCircuit, whole: Sweep) -> list[str]:
     if best and not is_poor(best.rms, FitSettings()):
         remedy = f"--elements {best.size} would not, at an RMS error of {best.rms:.2g}"
     elif fitted.trade_off or whole.ports > 1:
-        remedy = "a narrower band, or a larger --tolerance, may not"
+        remedy = "A narrower band, or a larger --tolerance, may not"
     else:
-        remedy = "the default ladder may not"
+        remedy = "The default ladder may not"
+    cause = f"the model reveals {format_count(len(resonances), 'resonance')} outside its band"
     return [
-        f"the model reveals {format_count(len(resonances), 'resonance')} outside its band, at "
-        f"{places}, to anyone who simulates it there; {remedy}"
+        Notice("band-revealed", f"{cause}, at {places}, to anyone who simulates it there", remedy)
     ]

@@ -16,11 +16,12 @@ from lab.customer.disclosure import disclosure_warnings
 from lab.customer.history import history_warnings
 from lab.customer.packing import check_target, checksum, is_zip, placed, zip_bytes
 from lab.customer.private import Secret, check_public_text, private_to
-from lab.customer.public import CHECKSUMS, Caveat, PublicModel, checked_public_name, checked_text
+from lab.customer.public import CHECKSUMS, PublicModel, checked_public_name, checked_text
 from lab.customer.scanning import scan
 from lab.customer.verification import check_files
 from lab.drawing.sweep_plots import model_sweep
 from lab.files import PathLike
+from lab.formats.messages import Warnings
 from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import lost_characters
 from lab.modelling.own import CircuitLike, chosen_circuit
@@ -33,15 +34,24 @@ from models.errors import ExportError, InputError
 from models.export_record import ExportRecord
 from models.fit import FitSettings, Form
 from models.fitting.diagnosis import is_poor
+from models.gaps import format_ranges, swept_ranges
 from models.geometry import GeometryLike
 from models.ladders.at_dc import AtDC
 from models.model import Model
-from models.quantities import format_band
+from models.notices import Notice
+from models.quantities import format_band, format_count
 from models.records import checked_name
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 from models.version import VERSION
 
-_AS_GOOD = 1.25  # times the RMS error of the rational model: a ladder that stands in for it
+_KINDS = {
+    "ladder": "ladder of {}",
+    "own": "your circuit of {}, renamed",
+    "plain": "plain circuit of {}",
+    "spread": "ladder of {} with the lot's spread",
+}
+_AS_GOOD = 1.25  # a ladder within this factor of its rational model's error counts as that model
 _MOST_CAUSES = 2  # of the fit's warnings, in the refusal of a poor one
 
 
@@ -50,7 +60,7 @@ class Export(Summarised):
     """A bundle that was written, as it was recorded, with its circuit and that circuit's model."""
 
     record: ExportRecord
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     circuit: Circuit | None = field(default=None, compare=False)
     model: Model | None = field(default=None, compare=False)
 
@@ -60,19 +70,25 @@ class Export(Summarised):
         return find_bands(model_sweep(self.model)) if self.model else ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            **self.record.to_dict(),
-            "elements": len(self.circuit.elements) if self.circuit else None,
-            "passive": True,
-            "warnings": list(self.warnings),
-        }
+        size = len(self.circuit.elements) if self.circuit else None
+        own = {"elements": size, "passive": True, "warnings": list(self.warnings)}
+        return self.record.to_dict() | own
 
     def _headline(self) -> str:
         marks = "".join(f", {caveat}" for caveat in self.record.caveats)
         return f"{self.record.name} in {Path(self.record.output).name}{marks}"
 
-    def _table(self) -> Rows:
-        return [["file", "SHA-256"], *([n, value[:16]] for n, value in self.record.files.items())]
+    def _summary(self) -> str:
+        record, size = self.record, format_count(self.to_dict()["elements"], "element")
+        kind = _KINDS.get(record.form, f"order {record.order}").format(size)
+        error = "unknown" if record.rms is None else f"{record.rms:g}"
+        valid = format_ranges(swept_ranges(record.band, self.model.gaps if self.model else ()))
+        marked = f"Marked {' and '.join(record.caveats)}.\n" if record.caveats else ""
+        return f"{record.name}: passive, {kind}, RMS error {error}, from {valid}.\n{marked}"
+
+    def _table(self) -> Table:
+        rows = [[name, value[:16]] for name, value in self.record.files.items()]
+        return Table(["File", "SHA-256"], rows, left=2)
 
 
 def export(
@@ -117,14 +133,9 @@ def export(
     dc: "open" or "short", if the antenna is known to be that at DC. The ladder is then made so.
     """
     name, target = checked_public_name(name), Path(output)
-    given = {
-        "plane": plane,
-        "supplier": supplier,
-        "revision": revision,
-        "date": date,
-        "terms": terms,
-    }
-    texts = {role: checked_text(str(text), role) for role, text in given.items() if text}
+    roles = ("plane", "supplier", "revision", "date", "terms")
+    given = zip(roles, (plane, supplier, revision, date, terms), strict=True)
+    texts = {role: checked_text(str(text), role) for role, text in given if text}
     customer = checked_name(customer, "customer") if customer else ""
     settings = settings or FitSettings()
     check_target(target, overwrite=overwrite)
@@ -143,34 +154,29 @@ def export(
     ports = 1 if geometry or spread else latest_sweep(database, source, sweep_id).ports
     chosen = chosen_circuit(form, ports, fix)
     form = None if isinstance(chosen, OwnCircuit) else chosen
-    public = None
     if spread:
         from lab.customer.spread import of_lot
 
         filters = Filters(conditions=conditions or {})
         candidate, public = of_lot(database, source, name, limits, filters, settings, dc)
-    elif geometry:
-        candidate = predicted(database, source, geometry, chosen, settings)
     else:
-        candidate = measured(database, source, sweep_id, chosen, settings)
-    if dc and not spread:
-        candidate = held_at_dc(candidate, dc)
+        candidate = (
+            predicted(database, source, geometry, chosen, settings)
+            if geometry
+            else measured(database, source, sweep_id, chosen, settings)
+        )
+        public = publish(candidate := held_at_dc(candidate, dc), name, form)
 
     netlist = candidate.fitted.text, ports
     private = private_to(database, candidate.sources[0].device, candidate.geometry, netlist)
-    warnings = list(candidate.warnings)
+    warnings = Warnings(candidate.warnings)
     for role, text in {"public name": name, **texts}.items():
         warnings += check_public_text(text, role, private)
         if role != "plane" and (lost := lost_characters(text)):
-            warnings.append(f"the netlists are ASCII, so they have ? for {lost!r} in the {role}")
-    public = public or publish(candidate, name, form)
+            cause = f"the netlists are ASCII, so they have ? for {lost!r} in the {role}"
+            warnings.add("not-ascii", cause)
     public = replace(public, plane=texts.pop("plane", ""), imprint=texts)
-    allowed: dict[Caveat, bool] = {
-        "poor": allow_poor or not _is_far_off(candidate),
-        "uncalibrated": allow_uncalibrated,
-        "predicted": allow_predicted,
-    }
-    _require_flags([c for c in public.caveats if not allowed.get(c, True)], public, candidate)
+    _require_flags(public, candidate, allow_poor, allow_uncalibrated, allow_predicted)
 
     files = bundle_files(public)
     for check in check_files(files, ngspice=False).checks:
@@ -178,22 +184,23 @@ def export(
             raise ExportError(
                 f"the bundle failed its {check.name} check, so nothing was written: {check.detail}"
             )
-    places = {
-        "the customer": customer,
-        "the database": database.name,
-        "a path": str(target.resolve()),
-    }
-    secrets = (*private.secrets, *(Secret(what, text) for what, text in places.items()))
-    scan(files, public, replace(private, secrets=secrets))
+    secrets = [Secret("the customer", customer), Secret("the database", database.name)]
+    secrets.append(Secret("a path", str(target.resolve())))
+    scan(files, public, replace(private, secrets=(*private.secrets, *secrets)))
 
-    record = replace(_record(candidate, public, files, target, form), customer=customer)
-    if candidate.geometry:
-        record = replace(record, family=source.strip(), geometry=candidate.geometry)
-    if spread:
-        record = replace(record, dut=None, sweep_id=None, fit_id=None, status=None, form="spread")
-    warnings += [*public.inaccuracies, *disclosure_warnings(candidate.fitted, candidate.whole)]
-    warnings += _band_warnings(settings, public) + history_warnings(database, record)
-    warnings += filter(None, [step_notice(public.circuit)])
+    record = _record(source, customer, candidate, public, files, target, form)
+    warnings += [Notice("inaccurate", text) for text in public.inaccuracies]
+    warnings += disclosure_warnings(candidate.fitted, candidate.whole)
+    asked, (low, high) = settings.band, public.model.band
+    if asked and max(low - asked[0], asked[1] - high) > 0.02 * (asked[1] - asked[0]):
+        warnings.add(
+            "narrower-band",
+            f"of the band {format_band(asked)}, the sweep has points only from "
+            f"{format_band((low, high))}, which is the valid band of the model",
+        )
+    warnings += history_warnings(database, record)
+    if step := step_notice(public.circuit):
+        warnings.add("time-step", step)
     with placed(files, target, overwrite=overwrite):
         record = add_export(database, record)
     return Export(record, tuple(dict.fromkeys(warnings)), public.circuit, public.model)
@@ -202,7 +209,7 @@ def export(
 def _is_far_off(candidate: Candidate) -> bool:
     """Whether the RMS error is what makes it poor. Any other cause is marked but needs no flag.
 
-    Nor does a ladder that lies just beyond the limit while its rational model is within.
+    A ladder just beyond the limit needs none either, if its rational model is within it.
     """
     fitted, error = candidate.fitted, candidate.error or 0.0
     if fitted.ladder is None:
@@ -212,13 +219,18 @@ def _is_far_off(candidate: Candidate) -> bool:
     return is_poor(error, FitSettings()) or is_poor(fitted.rational.rms, fitted.rational.settings)
 
 
-def _require_flags(missing: list[Caveat], public: PublicModel, candidate: Candidate) -> None:
-    reasons = {
-        "poor": f"the fit is poor (RMS error {public.rms})",
-        "uncalibrated": "its data are uncalibrated: they were taken with correction off",
-        "predicted": "the model is predicted, not measured",
-    }
-    if missing:
+def _require_flags(
+    public: PublicModel, candidate: Candidate, poor: bool, uncalibrated: bool, predicted: bool
+) -> None:
+    """Refuse a caveat that was not allowed."""
+    reasons = {}
+    if not poor and _is_far_off(candidate):
+        reasons["poor"] = f"the fit is poor (RMS error {public.rms})"
+    if not uncalibrated:
+        reasons["uncalibrated"] = "its data are uncalibrated: they were taken with correction off"
+    if not predicted:
+        reasons["predicted"] = "the model is predicted, not measured"
+    if missing := [caveat for caveat in public.caveats if caveat in reasons]:
         flags = " ".join(f"--allow-{caveat}" for caveat in missing)
         causes = candidate.warnings[:_MOST_CAUSES] if "poor" in missing else ()
         raise ExportError(
@@ -228,19 +240,9 @@ def _require_flags(missing: list[Caveat], public: PublicModel, candidate: Candid
         )
 
 
-def _band_warnings(settings: FitSettings, public: PublicModel) -> list[str]:
-    if settings.band is None:
-        return []
-    (asked_low, asked_high), (low, high) = settings.band, public.model.band
-    if max(low - asked_low, asked_high - high) <= 0.02 * (asked_high - asked_low):
-        return []
-    return [
-        f"of the band {format_band(settings.band)}, the sweep has points only from "
-        f"{format_band((low, high))}, which is the valid band of the model"
-    ]
-
-
 def _record(
+    source: str,
+    customer: str,
     candidate: Candidate,
     public: PublicModel,
     files: Mapping[str, bytes],
@@ -248,18 +250,21 @@ def _record(
     form: Form | None,
 ) -> ExportRecord:
     topology = public.circuit.topology
-    sweep = None if candidate.geometry else candidate.sources[0]
+    sweep = None if candidate.geometry or public.spread else candidate.sources[0]
+    device, kind = candidate.sources[0].device, form or "positive"
+    if topology in ("ladder", "own", "plain"):
+        kind = "spread" if public.spread else topology
     everything = {**files, target.name: zip_bytes(files)} if is_zip(target) else files
     return ExportRecord(
         name=public.name,
-        customer="",
-        dut=sweep.device.name if sweep else None,
-        family=sweep.device.family if sweep else None,
-        geometry=sweep.device.geometry if sweep else {},
+        customer=customer,
+        dut=device.name if sweep else None,
+        family=source.strip() if candidate.geometry else device.family,
+        geometry=candidate.geometry or device.geometry,
         sweep_id=sweep.id if sweep else None,
-        fit_id=candidate.fitted.fit_id,
+        fit_id=None if public.spread else candidate.fitted.fit_id,
         status=sweep.status if sweep else None,
-        form=topology if topology in ("ladder", "own", "plain") else form or "positive",
+        form=kind,
         band=public.model.band,
         order=public.model.order,
         rms=public.rms,

@@ -2,18 +2,25 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from db.database import Database
 from db.devices import device_id, family_id
+from db.edits import find_edits
 from db.exports import find_exports
+from db.sweeps import sweep_record
 from lab.customer.packing import MAX_BYTES, checksum, checksum_as_sent, read_bundle
 from lab.files import PathLike
+from lab.formats.messages import Warnings
 from models.errors import ExportError, InputError
 from models.export_record import ExportRecord
+from models.geometry import format_geometry
+from models.notices import Notice
 from models.quantities import format_count, parse_time
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 
 class ExportList(Summarised, list[ExportRecord]):
@@ -22,8 +29,19 @@ class ExportList(Summarised, list[ExportRecord]):
     def _headline(self) -> str:
         return format_count(len(self), "export")
 
-    def _table(self) -> Rows:
-        return [["Name", "Customer", "Device"], *([r.name, r.customer, r.dut or ""] for r in self)]
+    def _table(self) -> Table:
+        rows, notes = [], []
+        for r in self:
+            made = "(spread)" if r.form == "spread" else format_geometry(r.geometry)
+            device, time = r.dut or f"{r.family} {made}", f"{r.exported_at:%Y-%m-%d %H:%M}"
+            rows.append([str(r.id), time, r.customer, r.name, device, r.checksum[:8]])
+            if r.caveats:
+                notes.append(f"Export {r.id} is marked {' and '.join(r.caveats)}.")
+            if r.status == "withdrawn":
+                of = f"sweep {r.sweep_id}, which" if r.sweep_id else "a lot, one of whose sweeps"
+                notes.append(f"Export {r.id} is of {of} has since been withdrawn.")
+        headings = ["Export", "Time", "Customer", "Public name", "Device", "Checksum"]
+        return Table(headings, rows, left=6, note="\n".join(notes))
 
 
 def exports(
@@ -42,11 +60,9 @@ def exports(
         the exports that account for most of its files; ExportError if none accounts for any.
     customer: compared without case. since, until: a date or time, such as "2026-03-01".
     """
-    records = find_exports(
-        database,
-        since=parse_time(since) if since else None,
-        until=parse_time(until, end_of_day=True) if until else None,
-    )
+    first = parse_time(since) if since else None
+    last = parse_time(until, end_of_day=True) if until else None
+    records = find_exports(database, since=first, until=last)
     if customer is not None:
         records = [record for record in records if _same(record.customer, customer)]
     if dut is not None:
@@ -56,29 +72,38 @@ def exports(
         if not any(record.family == family.strip() for record in records):
             family_id(database, family)
         records = [record for record in records if record.family == family.strip()]
+    records = [replace(r, status="withdrawn") if _lost_a_unit(database, r) else r for r in records]
     return ExportList(records if identify is None else _identified(records, identify))
 
 
-def history_warnings(database: Database, new: ExportRecord) -> list[str]:
+def _lost_a_unit(database: Database, record: ExportRecord) -> bool:
+    """The units of a lot are not recorded, so any sweep that its family had at the time counts."""
+    edits = find_edits(database, None, record.family) if record.form == "spread" else []
+    later = {e.sweep_id for e in edits if e.field == "status" and e.edited_at > record.exported_at}
+    sweeps = (sweep_record(database, key) for key in later if key)
+    return any(s.status == "withdrawn" and s.stored_at < record.exported_at for s in sweeps)
+
+
+def history_warnings(database: Database, new: ExportRecord) -> list[Notice]:
     """What an export means beside those before it."""
-    earlier, warnings = find_exports(database), []
+    earlier, warnings = find_exports(database), Warnings()
     if clash := [r for r in earlier if _same(r.name, new.name) and r.checksum != new.checksum]:
-        warnings.append(
-            f"a different bundle went out as {new.name} in export {clash[-1].id}; "
-            "see that the public name or --revision tells the two apart"
+        cause = f"a different bundle went out as {new.name} in export {clash[-1].id}"
+        warnings.add(
+            "name-reused", cause, "See that the public name or --revision tells the two apart"
         )
     related = [
-        record
+        record.name
         for record in earlier
         if new.customer and _same(record.customer, new.customer)
         if new.family and record.family == new.family
         if (record.dut, record.geometry) != (new.dut, new.geometry)
     ]
     if related:
-        names = ", ".join(dict.fromkeys(record.name for record in related))
-        warnings.append(
-            f"{new.customer} also has {names} of the same family; together the models show "
-            "how its resonances move from one device to the next"
+        warnings.add(
+            "family-shown",
+            f"{new.customer} also has {', '.join(dict.fromkeys(related))} of the same family; "
+            "together the models show how its resonances move from one device to the next",
         )
     return warnings
 
@@ -95,7 +120,7 @@ def _identified(records: list[ExportRecord], returned: PathLike) -> list[ExportR
         raise InputError(f"{returned} is not a file, a folder or 8 to 64 digits of a SHA-256")
     else:
         found = {f(data) for data in _contents(path) for f in (checksum, checksum_as_sent)}
-        # Not the zip's own: whoever got the same files in a folder could have sent them too.
+        # The zip's own checksum is not counted: whoever got a folder could have zipped it.
         scores = [
             sum(c in found for n, c in r.files.items() if not n.lower().endswith(".zip"))
             for r in records

@@ -80,9 +80,7 @@ def check_target(target: Path, *, overwrite: bool) -> None:
         wanted = "a plain file" if is_zip(target) else "a folder"
         raise ExportError(f"{target} exists and is not {wanted}; name a new folder or .zip file")
     if target.is_dir():
-        present = {
-            path.name: path for path in target.iterdir() if not _OS_FILE.fullmatch(path.name)
-        }
+        present = {p.name: p for p in target.iterdir() if not _OS_FILE.fullmatch(p.name)}
         if not present:
             return
         earlier = _earlier_bundle(target)
@@ -149,7 +147,7 @@ def _unnamed_file(folder: Path) -> IO[bytes]:
 
 
 def _publish(draft: IO[bytes], path: Path, data: bytes) -> None:
-    """Name the draft, whole at once. Where that cannot be done, write in the room that it held."""
+    """Give the draft its name in one step. Where that fails, free its space and write afresh."""
     try:
         # With a directory handle Python calls linkat, which alone follows the link in /proc.
         os.link(f"/proc/self/fd/{draft.fileno()}", path, src_dir_fd=draft.fileno())
@@ -179,9 +177,7 @@ def read_bundle(path: Path) -> dict[str, bytes]:
         files[name], size = data, size + len(data)
         if size > MAX_BYTES or len(files) > _MAX_FILES:
             raise InputError(f"{path} holds far more than a bundle does; name the bundle itself")
-    folders = [
-        name.removesuffix(CHECKSUMS) for name in files if f"/{name}".endswith(f"/{CHECKSUMS}")
-    ]
+    folders = [n.removesuffix(CHECKSUMS) for n in files if n.rpartition("/")[2] == CHECKSUMS]
     if len(folders) == 1 and all(name.startswith(folders[0]) for name in files):
         return {name.removeprefix(folders[0]): data for name, data in files.items()}
     return files

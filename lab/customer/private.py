@@ -11,6 +11,7 @@ from db.edits import ever_in_family, find_edits
 from db.fits import own_netlists
 from db.studies import kept_netlists
 from db.sweeps import find_sweeps
+from lab.formats.messages import Warnings
 from lab.formats.spice.own import parse_own_circuit, template_text
 from models.allocations import ALIASES, ALLOCATIONS
 from models.circuits.own import OwnCircuit
@@ -18,11 +19,12 @@ from models.conditions import format_conditions
 from models.errors import ExportError
 from models.fit import TEMPLATES
 from models.geometry import Geometry, Parameter, format_parameter
+from models.notices import Notice
 from models.records import Device, Edit, SweepRecord
 
 # The fewest letters and digits by which a text is recognised inside a longer word.
 _MIN_NAME, _MIN_TEXT = 4, 8
-_OPERATOR = "the operator"  # whose short name, such as Mark, is in many an honest word
+_OPERATOR = "the operator"  # a short name, such as Mark, occurs in many harmless words
 _NETLIST = "a line of your netlist"
 _SIZE = re.compile(r"(?i)(?<![\d.])\d+(?:[.p]\d+)? ?(?:mm|cm|mil)(?![a-z])")
 _FORMER = {
@@ -81,10 +83,8 @@ def private_to(
     netlist: the text of the user's circuit that is being exported, if any, and its ports.
     """
     records = find_sweeps(database, dut=device.name, withdrawn=True)
-    edits, texts = (
-        find_edits(database, device.name),
-        {netlist, *own_netlists(database, None, device.name)},
-    )
+    edits = find_edits(database, device.name)
+    texts = {netlist, *own_netlists(database, None, device.name)}
     families = {device.family, *(edit.old for edit in edits if edit.field == "family")}
     for family in sorted(filter(None, families)):
         members = ever_in_family(database, family)
@@ -174,36 +174,32 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", folded(text))
 
 
-def check_public_text(text: str, role: str, private: Private) -> list[str]:
+def check_public_text(text: str, role: str, private: Private) -> list[Notice]:
     """Refuse a `role` such as "public name" that repeats a name or dimension; warn of the rest."""
-    warnings, used = [], set(words(text))
+    warnings, used = Warnings(), set(words(text))
+    refusal = f"which is private; choose another {role}"
     for secret in private.secrets:
         repeated = _repeats(text, secret)
         # In whole sentences a short name turns up by chance, as "dual" does in "individual".
         if repeated and secret.is_name and (role not in _PROSE or _starts_a_word(text, secret)):
-            raise ExportError(
-                f"the {role} {text!r} repeats {secret.what}, {secret.text!r}, which is private; "
-                f"choose another {role}"
-            )
+            what = f"{secret.what}, {secret.text!r}"
+            raise ExportError(f"the {role} {text!r} repeats {what}, {refusal}")
         rare = {w for w in words(secret.text) if len(w) >= _MIN_NAME and not _EVERYDAY.fullmatch(w)}
         telling = secret.is_name or (secret.what == _NETLIST and role == "public name")
         if repeated:
-            warnings.append(f"the {role} repeats {secret.what}, {secret.text!r}")
+            warnings.add("private-text", f"the {role} repeats {secret.what}, {secret.text!r}")
         elif telling and (shared := rare & used):
-            warnings.append(f"the {role} shares {min(shared)!r} with {secret.what}")
+            warnings.add("private-word", f"the {role} shares {min(shared)!r} with {secret.what}")
     numbers = _FREQUENCY.sub(" / ", folded(text))
     if role == "date" and _DATE.fullmatch(numbers):
         numbers = ""
     for name, parameter in private.dimensions:
         dimension = f"{name} = {format_parameter(parameter)}"
         if _gives_away(_COUNTED.sub(" ", numbers) if role in _PROSE else numbers, parameter):
-            raise ExportError(
-                f"the {role} {text!r} repeats a dimension, {dimension}, which is private; "
-                f"choose another {role}"
-            )
+            raise ExportError(f"the {role} {text!r} repeats a dimension, {dimension}, {refusal}")
         size = abs(parameter.value) / (1e-3 if parameter.unit == "m" else 1)
         if size >= 10 and f"{size:g}" in re.findall(r"\d+", numbers):
-            warnings.append(f"the {role} has the number of a dimension, {dimension}")
+            warnings.add("private-number", f"the {role} has the number of a dimension, {dimension}")
     return list(dict.fromkeys(warnings))
 
 
@@ -230,7 +226,7 @@ def _gives_away(text: str, parameter: Parameter) -> bool:
     """Whether a number in the folded `text` is this dimension, exactly or rounded.
 
     With a unit, any number counts. A bare one needs two significant digits to count as
-    millimetres and three to count as anything else, since 0, 3 and 100 are in many a name.
+    millimetres and three to count as anything else, since 0, 3 and 100 occur in many names.
     """
     if parameter.unit == "Hz":
         return False  # the band is public

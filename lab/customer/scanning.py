@@ -14,7 +14,7 @@ leaked a path, a date or a user's name would put it in both. The tests name any 
 import html
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files as package_files
 from itertools import chain, product
@@ -28,7 +28,7 @@ from models.errors import ExportError
 from models.geometry import format_parameter
 
 _PREFIXES, _UNITS = "yzafpnu\N{MICRO SIGN}mkGT", ["Hz", "ohm", *"sFH\N{OHM SIGN}"]
-# What tells nothing, and where any word or run of digits may turn up by chance.
+# Parts of a file that reveal nothing, in which any word or digits may occur by chance.
 _MARKUP = re.compile(
     r"^[0-9a-f]{64}(?=  )"  # a checksum
     r"|^[-+\d.e]*(?: +[-+\d.e]+)+$"  # Touchstone data, which are compared with the model instead
@@ -39,6 +39,7 @@ _MARKUP = re.compile(
     r"|\bs\d+_db\b",  # a result of the test bench
     re.MULTILINE,
 )
+_ESCAPE = re.compile(r"\\(?:x([0-9a-fA-F]{2})|u([0-9a-fA-F]{4}))")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?")
 _TOKEN = re.compile(r"[^\W_]+(?:[._:-][^\W_]+)*")
 _SHORTEST_WORD, _SHORTEST_CODE, _FEWEST_DIGITS = 2, 5, 6
@@ -46,12 +47,14 @@ _SHORTEST_WORD, _SHORTEST_CODE, _FEWEST_DIGITS = 2, 5, 6
 
 def scan(files: Mapping[str, bytes], public: PublicModel, private: Private) -> None:
     """Raises ExportError, naming the file and what was found in it."""
-    known = _known(public)
-    secrets = [*private.secrets, *_dimension_secrets(private)]
+    known, secrets = _known(public), list(private.secrets)
+    for name, parameter in private.dimensions:
+        scales = (1, 1e3) if parameter.unit == "m" else (1,)
+        forms = [format_parameter(parameter), *(f"{parameter.value * k:.12g}" for k in scales)]
+        secrets.append(Secret(f"the dimension {name}", " ".join(forms)))
     marks = [(secret, _marks(folded(secret.text), public) - known) for secret in secrets]
     for name, data in files.items():
-        text = f"{folded(name)}\n{_readable(data)}"
-        unknown = _terms(text) - known
+        unknown = _terms(text := _readable(name, data)) - known
         present = unknown | _numbers(text)
         for secret, wanted in marks:
             embedded = {w for w in wanted for term in unknown if len(w) > 3 and w in term}
@@ -64,15 +67,14 @@ def scan(files: Mapping[str, bytes], public: PublicModel, private: Private) -> N
 
 def unexplained(files: Mapping[str, bytes], public: PublicModel) -> set[str]:
     """The words and codes by which a bundle could be refused. An honest one has none."""
-    texts = (f"{folded(name)}\n{_readable(data)}" for name, data in files.items())
-    return _terms("\n".join(texts)) - _known(public)
+    return _terms("\n".join(map(_readable, files, files.values()))) - _known(public)
 
 
 def _known(public: PublicModel) -> set[str]:
     circuit, names = public.circuit, file_names(public.name, public.model.ports)
     stems = [spread_name(public.name), *(file.rpartition(".")[0] for file in names)]
     chosen = folded(" ".join([public.name, public.plane, *public.imprint.values(), *names, *stems]))
-    # These are worded from the model and the points of the sweep, with no record in reach.
+    # These texts are made from the model and the sweep's points, never from a private record.
     cells = (chain(headings, *rows) for headings, rows in (public.bands, public.scatter))
     figures = folded(" ".join(chain(public.inaccuracies, public.part, *cells)))
     circuit = numbered(circuit) if circuit.topology == "own" else circuit  # never a user's names
@@ -88,14 +90,11 @@ def _vocabulary() -> set[str]:
     return _terms(folded(" ".join([listed, *units, render_page("base.html")])))
 
 
-def _readable(data: bytes) -> str:
-    """A file's text with its escapes undone, less its checksums, markup and data rows."""
+def _readable(name: str, data: bytes) -> str:
+    """A file's name and text with its escapes undone, less its checksums, markup and data rows."""
     text = html.unescape(_MARKUP.sub(" ", data.decode(errors="replace")))
-    return folded(re.sub(r"\\(?:x([0-9a-fA-F]{2})|u([0-9a-fA-F]{4}))", _character, text))
-
-
-def _character(match: re.Match[str]) -> str:
-    return chr(int(match[1] or match[2], 16))
+    text = _ESCAPE.sub(lambda match: chr(int(match[1] or match[2], 16)), text)
+    return folded(f"{name}\n{text}")
 
 
 def _terms(text: str) -> set[str]:
@@ -126,10 +125,3 @@ def _marks(text: str, public: PublicModel) -> set[str]:
         if len(re.sub(r"e.*|\.", "", number).strip("0")) >= _FEWEST_DIGITS
         and not any(math.isclose(float(number), value, rel_tol=0.01) for value in stated)
     }
-
-
-def _dimension_secrets(private: Private) -> Iterator[Secret]:
-    for name, parameter in private.dimensions:
-        scales = (1, 1e3) if parameter.unit == "m" else (1,)
-        forms = [format_parameter(parameter), *(f"{parameter.value * k:.12g}" for k in scales)]
-        yield Secret(f"the dimension {name}", " ".join(forms))

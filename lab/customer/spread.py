@@ -10,6 +10,7 @@ from lab.customer.candidate import Candidate, held_at_dc, publish, rounded_up
 from lab.customer.disclosure import discreet_ladder
 from lab.customer.public import Caveat, PublicModel
 from lab.files import PathLike
+from lab.formats.messages import Warnings
 from lab.modelling.circuits import circuit_of
 from lab.study.data import shared_band
 from lab.study.filters import Filters
@@ -48,18 +49,20 @@ def of_lot(
     found = lot(
         database, family, limits=limits, filters=filters, keep_bad_samples=settings.keep_bad_samples
     )
-    good, warnings = _good_units(found), list(found.warnings)
+    good, warnings = _good_units(found), Warnings(found.warnings)
     if others := [unit.name for unit in found.units if unit not in good]:
-        warnings.append(f"{listing(others)}: failed or unlike the rest, and left out of the model")
+        cause = f"{listing(others)}: failed or unlike the rest, and left out of the model"
+        warnings.add("units-left-out", cause)
     if stated := lot_conditions(good):
-        warnings.append(f"the units were swept at {stated}; the bundle does not say so")
+        cause = f"the units were swept at {stated}; the bundle does not say so"
+        warnings.add("conditions-unstated", cause)
     shared = shared_band([unit.sweep for unit in good], [unit.name for unit in good])
     if short := [unit.name for k, unit in enumerate(good) if k not in shared.sweeps]:
         raise ExportError(f"{listing(short)}: swept over too little of the lot's band; sweep again")
     sweeps = list(shared.sweeps.values())
     whole = mean_sweep(sweeps, [features_of(sweep, DEFAULT_VSWR) for sweep in sweeps])
     fitted = discreet_ladder(circuit_of(whole, "ladder", settings), whole)
-    fitted = held_at_dc(Candidate(fitted, (), whole, None, ()), dc).fitted if dc else fitted
+    fitted = held_at_dc(Candidate(fitted, (), whole, None, ()), dc).fitted
     assert fitted.ladder
     sweeps = [sweep.within(fitted.ladder.band) for sweep in sweeps]
     spread = fit_spread(fitted.ladder, sweeps)
@@ -68,14 +71,10 @@ def of_lot(
     fit = replace(fitted.fit, model=spread.typical.model, excluded=())
     fitted = replace(fitted, circuit=spread.typical.circuit, fit=fit)
     sources = tuple(unit.record for unit in good if unit.record)
-    candidate = Candidate(
-        fitted, sources, whole, spread.rms, (*warnings, *shared.warnings, *fitted.warnings)
-    )
+    warnings += [*shared.warnings, *fitted.warnings]
+    candidate = Candidate(fitted, sources, whole, spread.rms, tuple(warnings))
     public = publish(candidate, name, None)
-    marks: dict[Caveat, bool] = {
-        "poor": is_poor(spread.rms, FitSettings()),
-        "inaccurate": bool(faults),
-    }
+    marks: dict[Caveat, object] = {"poor": is_poor(spread.rms, FitSettings()), "inaccurate": faults}
     return candidate, replace(
         public,
         rms=rounded_up(spread.rms),
@@ -107,7 +106,8 @@ def _good_units(found: Lot) -> list[LotUnit]:
 
 def _unmodelled(found: Lot, spread: Spread, good: list[Sweep]) -> list[str]:
     """Outliers that pass the limits are shipped, as is a second batch, but the model lacks them."""
-    odd, mixed = [u.sweep for u in found.units if u.passed and u.outlier], MIXED in found.warnings
+    odd = [unit.sweep for unit in found.units if unit.passed and unit.outlier]
+    mixed = any(each.code == MIXED.code for each in found.warnings)
     if not (odd and (found.limited or mixed)):
         return []
     text, faults = "units that pass but are unlike the rest are not in the model", []
@@ -117,7 +117,7 @@ def _unmodelled(found: Lot, spread: Spread, good: list[Sweep]) -> list[str]:
             if sigma > (1 + _AGREEMENT) * np.nanstd(usual, ddof=1) + _RESOLUTION * middle:
                 where, by = format_quantity(middle, "Hz", 5), format_quantity(sigma, "Hz", 2)
                 faults.append(f"{text}: with them the resonance at {where} scatters by {by}")
-    return faults or [text] * mixed
+    return faults or ([text] if mixed else [])
 
 
 def _checked(spread: Spread, units: FloatArray) -> tuple[TextTable, list[str]]:

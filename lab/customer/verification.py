@@ -15,7 +15,7 @@ from lab.customer.packing import checksum, checksum_as_sent, parse_checksums, re
 from lab.customer.public import CHECKSUMS, bundle_names
 from lab.files import PathLike
 from lab.formats.poles import parse_corner, parse_poles
-from lab.formats.spice.reader import Subcircuit, parse_netlist
+from lab.formats.spice.reader import parse_netlist
 from lab.formats.spice.spread import plain_netlist, spread_name
 from lab.formats.spice.writer import for_gnucap
 from lab.formats.sweeps.reading import read_sweeps
@@ -27,10 +27,12 @@ from models.circuits.nodal import circuit_response
 from models.circuits.own import is_passive_circuit
 from models.errors import AntlabError, ExportError, InputError
 from models.model import Model
+from models.notices import Notice
 from models.passivity import is_passive, peak_gain
 from models.quantities import format_quantity
-from models.summary import Rows, Summarised
+from models.summary import Summarised
 from models.sweep import Sweep, segments
+from models.table import Table
 
 Value = TypeVar("Value")
 
@@ -61,36 +63,30 @@ class Verification(Summarised):
     checksum: str | None
     simulator: str
     checks: tuple[Check, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     @property
     def passed(self) -> bool:
         return all(check.passed for check in self.checks)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "passed": self.passed,
-            "checksum": self.checksum,
-            "simulator": self.simulator,
-            "checks": [asdict(check) for check in self.checks],
-            "warnings": list(self.warnings),
-        }
+        lists = {"checks": list(map(asdict, self.checks)), "warnings": list(self.warnings)}
+        return {"name": self.name, "passed": self.passed, **vars(self), **lists}
 
     def _headline(self) -> str:
         failed = ", ".join(check.name for check in self.checks if not check.passed)
         return f"{self.name} failed {failed}" if failed else f"{self.name} passed every check"
 
-    def _table(self) -> Rows:
-        rows = ([c.name, "passed" if c.passed else "FAILED", c.detail] for c in self.checks)
-        return [["check", "result", "detail"], *rows]
+    def _table(self) -> Table:
+        rows = [[c.name, "passed" if c.passed else "FAILED", c.detail] for c in self.checks]
+        return Table(["Check", "Result", "Detail"], rows, left=3)
 
 
 def verify(bundle: PathLike) -> Verification:
     """Check an exported folder or zip. A check that fails is in the result, and is no exception.
 
-    It proves the bundle whole, passive and consistent. Anyone can write new checksums, so that it
-    is the one that was sent only `exports` can tell. InputError if it cannot be read as a bundle.
+    It proves the bundle whole, passive and consistent. Anyone can write new checksums, so only
+    `exports` can tell that it is the one that was sent. InputError if it is no bundle at all.
     """
     files = read_bundle(Path(bundle))
     with naming(bundle):
@@ -98,23 +94,21 @@ def verify(bundle: PathLike) -> Verification:
     if result.simulator == "ngspice":
         return result
     absent = "ngspice is not installed, so the netlist was run by antlab's own nodal analysis"
-    return replace(result, warnings=(absent,))
+    return replace(result, warnings=(Notice("no-ngspice", absent),))
 
 
 def check_files(files: Mapping[str, bytes], *, ngspice: bool) -> Verification:
     bundle = _Bundle(files)
     steps: dict[str, Callable[[], str]] = {
         "checksums": bundle.check_checksums,
-        "passivity": lambda: _check_model_passive(bundle.model),
-        "netlist": lambda: _check_netlist_is_model(bundle.netlist.circuit, bundle.model),
-        "ltspice": bundle.check_library,
-        "touchstone": lambda: _check_touchstone_is_model(bundle.sweep, bundle.model),
-        "response": lambda: _check_netlist_is_touchstone(
-            bundle.netlist.circuit, bundle.sweep, ngspice=ngspice
-        ),
+        "passivity": lambda: _check_passive(bundle.model),
+        "netlist": lambda: _check_netlist(bundle.circuit, bundle.model),
+        "ltspice": partial(bundle.check_variant, bundle.names.library),
+        "touchstone": lambda: _check_touchstone(bundle.sweep, bundle.model),
+        "response": lambda: _check_response(bundle.circuit, bundle.sweep, ngspice=ngspice),
     }
     if bundle.names.gnucap in files:
-        steps["gnucap"] = bundle.check_gnucap
+        steps["gnucap"] = partial(bundle.check_variant, bundle.names.gnucap)
     if bundle.names.of_lot & files.keys():
         steps["spread"] = bundle.check_spread
     checks = tuple(_attempt(name, step) for name, step in steps.items())
@@ -144,18 +138,15 @@ class _Bundle:
                 "its own files; name a folder or zip that `antlab export` wrote"
             )
 
-    def _read(self, name: str, read: Callable[[bytes], Value]) -> Value:
+    def _parsed(self, name: str, parse: Callable[[str], Value]) -> Value:
         if name not in self.files:
             raise ExportError(f"{name} is missing")
         try:
-            return read(self.files[name])
+            return parse(decode_text(self.files[name], name))
         except InputError as error:
             raise ExportError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
 
-    def _parsed(self, name: str, parse: Callable[[str], Value]) -> Value:
-        return self._read(name, lambda data: parse(decode_text(data, name)))
-
-    def _subcircuit(self, name: str) -> Subcircuit:
+    def _circuit_in(self, name: str) -> Circuit:
         try:
             z0 = self.sweep.z0
         except ExportError:
@@ -163,11 +154,11 @@ class _Bundle:
         found = self._parsed(name, lambda text: parse_netlist(text, z0))
         if found.name.lower() != self.name.lower():
             raise ExportError(f"{name} holds the subcircuit {found.name[:70]}, not {self.name}")
-        return found
+        return found.circuit
 
     @cached_property
-    def netlist(self) -> Subcircuit:
-        return self._subcircuit(self.names.netlist)
+    def circuit(self) -> Circuit:
+        return self._circuit_in(self.names.netlist)
 
     @cached_property
     def model(self) -> Model:
@@ -176,21 +167,14 @@ class _Bundle:
     @cached_property
     def sweep(self) -> Sweep:
         name = self.names.touchstone
-        return self._read(name, lambda data: read_sweeps(name, content=data)[0].sweep)
+        return self._parsed(name, lambda _: read_sweeps(name, content=self.files[name])[0].sweep)
 
-    def check_library(self) -> str:
-        if self._subcircuit(self.names.library).circuit != self.netlist.circuit:
-            raise ExportError(
-                f"{self.names.library} and {self.names.netlist} have different elements"
-            )
-        return "the same elements as the netlist"
-
-    def check_gnucap(self) -> str:
-        if self._subcircuit(self.names.gnucap).circuit != for_gnucap(self.netlist.circuit):
-            raise ExportError(
-                f"{self.names.gnucap} is not {self.names.netlist} with K just under 1"
-            )
-        return "the same elements as the netlist, with each K just under 1"
+    def check_variant(self, name: str) -> str:
+        """The netlist as it is written for LTspice or for gnucap."""
+        but = ", with each K just under 1" if name == self.names.gnucap else ""
+        if self._circuit_in(name) != (for_gnucap(self.circuit) if but else self.circuit):
+            raise ExportError(f"{name} does not have the elements of {self.names.netlist}{but}")
+        return f"the same elements as the netlist{but}"
 
     def check_spread(self) -> str:
         """Each value is a constant times an exponential, so a sign at k = 0 holds at every k."""
@@ -225,26 +209,24 @@ class _Bundle:
                 faults.append(f"{name} is not listed in {CHECKSUMS}")
             elif checksum(self.files[name]) != listed[name]:
                 resaved = checksum_as_sent(self.files[name]) == listed[name]
-                faults.append(
-                    f"{name} has changed{' in its line ends or encoding alone' * resaved}"
-                )
+                how = " in its line ends or encoding alone" if resaved else ""
+                faults.append(f"{name} has changed{how}")
         if faults:
             more = f"; and {len(faults) - 8} more" if len(faults) > 8 else ""
             raise ExportError("; ".join(faults[:8]) + more)
         return f"all {len(listed)} files match"
 
 
-def _check_model_passive(model: Model) -> str:
+def _check_passive(model: Model) -> str:
     if not is_passive(model):
         gain = peak_gain(model)
         cause = "it is unstable" if np.isinf(gain) else f"its gain reaches {gain:.6g}"
-        raise ExportError(
-            f"the model is not passive: {cause if model.delay >= 0 else 'its delay is negative'}"
-        )
+        cause = "its delay is negative" if model.delay < 0 else cause
+        raise ExportError(f"the model is not passive: {cause}")
     return "the model is stable and passive from 0 Hz to infinity, by the exact test"
 
 
-def _check_netlist_is_model(circuit: Circuit, model: Model) -> str:
+def _check_netlist(circuit: Circuit, model: Model) -> str:
     """Compared at each pole and over eight decades, so that the model's passivity carries over."""
     if circuit.ports != model.ports:
         raise ExportError(f"the netlist has {circuit.ports} ports and the model {model.ports}")
@@ -252,11 +234,11 @@ def _check_netlist_is_model(circuit: Circuit, model: Model) -> str:
         if coupling.kind == "K" and abs(coupling.value) > 1:
             raise ExportError(f"the netlist is not passive: {coupling.name} is above 1")
     ringing = model.poles.imag[model.poles.imag > 0] / (2 * np.pi)
-    frequency = np.r_[
-        np.linspace(*model.band, 21)[1:], ringing, model.band[1] * np.logspace(-4, 4, 17)
-    ]
-    unending = shortest_delay(circuit) and not model.delay  # a user's line has no end of poles
-    if unending:
+    decades = model.band[1] * np.logspace(-4, 4, 17)
+    frequency = np.r_[np.linspace(*model.band, 21)[1:], ringing, decades]
+    # A user's transmission line has infinitely many poles, so the model holds in band only.
+    has_line = shortest_delay(circuit) and not model.delay
+    if has_line:
         frequency = np.linspace(*model.band, 201)[1:]
         if not is_passive_circuit(circuit):
             raise ExportError("the netlist has a line, and is not of passive parts alone")
@@ -266,21 +248,20 @@ def _check_netlist_is_model(circuit: Circuit, model: Model) -> str:
         where = format_quantity(frequency[gains.argmax()], "Hz")
         raise ExportError(f"the netlist is not passive: its gain is {gains.max():.7g} at {where}")
     worst = _difference(response, model.response(frequency), frequency, "the netlist and the model")
-    where = "in band" if unending else "in band and out"
+    where = "in band" if has_line else "in band and out"
     return f"passive, and equal to the model within {worst:.1g}, {where}"
 
 
-def _check_touchstone_is_model(sweep: Sweep, model: Model) -> str:
-    if (sweep.ports, sweep.z0) != (model.ports, model.z0) or not np.allclose(
-        sweep.band, model.band
-    ):
+def _check_touchstone(sweep: Sweep, model: Model) -> str:
+    same = (sweep.ports, sweep.z0) == (model.ports, model.z0)
+    if not (same and np.allclose(sweep.band, model.band)):
         raise ExportError("its ports, band or reference impedance are not the model's")
     response = model.response(sweep.frequency)
     worst = _difference(sweep.s, response, sweep.frequency, "the Touchstone file and the model")
     return f"equal to the model within {worst:.1g}"
 
 
-def _check_netlist_is_touchstone(circuit: Circuit, sweep: Sweep, *, ngspice: bool) -> str:
+def _check_response(circuit: Circuit, sweep: Sweep, *, ngspice: bool) -> str:
     if circuit.ports != sweep.ports:
         raise ExportError(
             f"the netlist has {circuit.ports} ports and the Touchstone file {sweep.ports}"

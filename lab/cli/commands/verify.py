@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from lab.cli.options import PATH, json_option
-from lab.cli.output import print_json, print_table, say, warn
+from lab.cli.output import print_result, print_tables, say
 from models.errors import ExportError
 
 
@@ -26,15 +26,8 @@ def command(bundle: Path, as_json: bool) -> None:
     from lab.customer.verification import verify
 
     result = verify(bundle)
-    warn(result.warnings)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        rows = ([c.name, "passed" if c.passed else "FAILED", c.detail] for c in result.checks)
-        print_table(["Check", "Result", "Detail"], rows, left=3)
-    if failed := [check.name for check in result.checks if not check.passed]:
-        raise ExportError(
-            f"{bundle} fails on {', '.join(failed)}; do not use it, but export it again"
-        )
+    print_result(result, as_json, lambda result: print_tables(result._table()))
+    if failed := ", ".join(check.name for check in result.checks if not check.passed):
+        raise ExportError(f"{bundle} fails on {failed}; do not use it, but export it again")
     if not as_json:
         say(f"\n{result.name} passes every check.")

@@ -1,12 +1,12 @@
 """The columns of a far-field table, by name, however its rows and titles are laid out."""
 
 import re
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from lab.formats.delimited import find_delimiter, split_line
+from lab.formats.messages import damaged
 from lab.formats.patterns.rows import Line, numbered, table_of
 from models.arrays import FloatArray
 from models.errors import InputError
@@ -24,8 +24,7 @@ _SETTING = re.compile(r"(?i)\b(freq|theta|phi)='([^']*)'")
 _COMPLEX = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?) *([-+]) *([\d.,]+(?:[eE][-+]?\d+)?) *[ij]")
 
 
-@dataclass(frozen=True)
-class Quantity:
+class Quantity(NamedTuple):
     """One column."""
 
     name: str
@@ -33,16 +32,16 @@ class Quantity:
     values: FloatArray
 
 
-def find_header(text: str) -> Line | None:
-    """The line that names both theta and phi."""
+def find_header(text: str) -> int:
+    """The number of the line that names both theta and phi, or 0."""
     for number, line in numbered(text[:_LONGEST_HEADER])[:30]:
         if "theta" not in line.lower():
             continue
         names = {name.lower() for name, _ in _SETTING.findall(line)}
         names |= {name for name, _ in _titles(re.sub(r"( - )?\b\w+='[^']*'", "", line))}
         if {"theta", "phi"} <= names:
-            return number, line
-    return None
+            return number
+    return 0
 
 
 def read_columns(text: str, header: int) -> dict[str, Quantity]:
@@ -83,10 +82,7 @@ def _cell_by_cell(
     for number, line in lines:
         cells = split_line(untrimmed[number - 1], delimiter)  # an empty remark still is a cell
         if len(cells) < len(titles) or any(cells[len(titles) :]):
-            raise InputError(
-                f"line {number}: expected {len(titles)} columns, not {line[:60]!r}; the file is "
-                "damaged, so export it again"
-            )
+            raise damaged(number, f"expected {len(titles)} columns, not {line[:60]!r}")
         rows.append((number, cells))
     kept = [k for k, (name, _) in enumerate(titles) if _USED.fullmatch(name)]
     places = []
@@ -118,6 +114,6 @@ def _stacked(columns: list[tuple[int, Quantity]], settings: list[Settings]) -> l
     if len({tuple((each.name, each.unit) for each in cut) for cut in cuts.values()}) != 1:
         raise InputError("the cuts do not all hold the same columns; export it as a data table")
     return [
-        replace(alike[0], values=np.concatenate([column.values for column in alike]))
+        alike[0]._replace(values=np.concatenate([column.values for column in alike]))
         for alike in zip(*cuts.values(), strict=True)
     ]

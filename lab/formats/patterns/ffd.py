@@ -6,17 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from lab.formats.messages import Warnings
-from lab.formats.patterns.rows import (
-    Line,
-    components,
-    directions,
-    numbered,
-    numbers_in,
-    require_rows,
-    table_of,
-)
+from lab.formats.patterns.rows import Line, field_on_grid, numbered, numbers_in, promised_table
 from models.antenna.pattern import Pattern
-from models.antenna.sphere import on_grid
 from models.errors import InputError
 
 _KEYWORD = re.compile(r'(?i)"?frequenc(y|ies)["\s,;]+(.*)')
@@ -56,11 +47,10 @@ def read_ffd(text: str, warnings: Warnings) -> list[Pattern]:
         )
     patterns = []
     for number, frequency, rows in blocks:
-        require_rows(len(rows), axes[0][2] * axes[1][2], number)
+        table = promised_table(rows, 4, axes[0][2] * axes[1][2], number)
         angles = (np.linspace(start, stop, int(count)) for start, stop, count in axes)
         theta, phi = (each.ravel() for each in np.meshgrid(*angles, indexing="ij"))
-        field = components(table_of(rows, 4))
-        patterns.append(Pattern(*on_grid(*directions(theta, phi, warnings), field), frequency))
+        patterns.append(Pattern(*field_on_grid(theta, phi, table, warnings), frequency))
     return patterns
 
 

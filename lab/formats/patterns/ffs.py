@@ -3,24 +3,13 @@
 import re
 
 from lab.formats.messages import Warnings
-from lab.formats.patterns.rows import (
-    Line,
-    components,
-    directions,
-    numbered,
-    numbers_in,
-    require_rows,
-    table_of,
-)
+from lab.formats.patterns.rows import Line, field_on_grid, numbered, numbers_in, promised_table
 from models.antenna.pattern import Pattern
-from models.antenna.sphere import on_grid
 from models.errors import InputError
 
 
 def is_ffs(text: str) -> bool:
-    return (
-        re.search(r"(?im)^\W*//\s*(CST Farfield Source|>>\s*Total #phi)", text[:20000]) is not None
-    )
+    return bool(re.search(r"(?im)^\W*//\s*(CST Farfield Source|>>\s*Total #phi)", text[:20000]))
 
 
 def read_ffs(text: str, warnings: Warnings) -> list[Pattern]:
@@ -48,12 +37,9 @@ def read_ffs(text: str, warnings: Warnings) -> list[Pattern]:
     frame = tuple(values(r"position|[zx]axis", 3))
     patterns = []
     for k, (number, lines) in enumerate(blocks):
-        require_rows(len(lines), sizes[2 * k] * sizes[2 * k + 1], number)
-        table = table_of(lines, 6)
+        table = promised_table(lines, 6, sizes[2 * k] * sizes[2 * k + 1], number)
         # CST writes -1 for a power that it does not know.
         radiated, accepted, incident, hertz = (v if v > 0 else None for v in powers[4 * k :][:4])
-        grid, field = on_grid(
-            *directions(table[:, 1], table[:, 0], warnings), components(table[:, 2:])
-        )
+        grid, field = field_on_grid(table[:, 1], table[:, 0], table[:, 2:], warnings)
         patterns.append(Pattern(grid, field, hertz, incident, accepted, radiated, frame=frame))
     return patterns

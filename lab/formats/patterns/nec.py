@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lab.formats.patterns.rows import Line, numbered
+from lab.formats.messages import Warnings
+from lab.formats.patterns.rows import Line, numbered, numbers_in
 from models.antenna.multiport import Multiport, embed, from_ports
 from models.antenna.pattern import Pattern
 from models.antenna.sphere import on_grid
@@ -46,7 +47,7 @@ def is_nec(text: str) -> bool:
     return "NUMERICAL ELECTROMAGNETICS CODE" in text[:5000].upper()
 
 
-def read_nec_patterns(text: str) -> list[Pattern]:
+def read_nec_patterns(text: str, warnings: Warnings) -> list[Pattern]:
     """The pattern of each excitation at each frequency."""
     patterns = [run.pattern() for run in _runs(text) if run.samples]
     if not patterns:
@@ -131,10 +132,4 @@ def _take_row(run: _Excitation, section: str, line: Line, distance: complex) -> 
 
 
 def _numbers(line: Line, count: int) -> list[float]:
-    values = [float(number) for number in _NUMBER.findall(line[1])]
-    if len(values) != count or not np.isfinite(values).all():
-        raise InputError(
-            f"line {line[0]}: expected {count} numbers, not {line[1][:60]!r}; the file is "
-            "damaged, so run the deck again"
-        )
-    return values
+    return numbers_in((line[0], " ".join(_NUMBER.findall(line[1]))), count)

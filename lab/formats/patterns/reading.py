@@ -8,10 +8,11 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.messages import Warnings
+from lab.formats.patterns.columns import find_header
 from lab.formats.patterns.ffd import is_ffd, read_ffd
 from lab.formats.patterns.ffs import is_ffs, read_ffs
 from lab.formats.patterns.nec import is_nec, read_nec_patterns
-from lab.formats.patterns.table import is_pattern_table, read_pattern_table
+from lab.formats.patterns.table import read_pattern_table
 from lab.formats.text import naming, read_text
 from models.antenna.pattern import Pattern
 from models.errors import InputError
@@ -19,6 +20,13 @@ from models.notices import Notice, about
 
 _LIMIT = 400_000_000
 _SUFFIXES = {".ffs": True, ".ffd": True, ".toml": False}
+# How each format is recognised, and its reader, in the order in which they are tried.
+_FORMATS = {
+    is_nec: read_nec_patterns,
+    is_ffs: read_ffs,
+    is_ffd: read_ffd,
+    find_header: read_pattern_table,
+}
 
 
 @dataclass(frozen=True)
@@ -39,26 +47,20 @@ def is_pattern_file(path: PathLike) -> bool:
     if (known := _SUFFIXES.get(Path(path).suffix.lower())) is not None:
         return known
     text = read_pattern_text(path)
-    return any(test(text) for test in (is_nec, is_ffs, is_ffd, is_pattern_table))
+    return any(recognises(text) for recognises in _FORMATS)
 
 
 def read_patterns(path: PathLike) -> PatternFile:
     """CST .ffs or ASCII export, HFSS .ffd or report, or NEC output. Errors name the file."""
     text, warnings = read_pattern_text(path), Warnings()
     with naming(path):
-        if is_nec(text):
-            patterns = read_nec_patterns(text)
-        elif is_ffs(text):
-            patterns = read_ffs(text, warnings)
-        elif is_ffd(text):
-            patterns = read_ffd(text, warnings)
-        elif is_pattern_table(text):
-            patterns = read_pattern_table(text, warnings)
-        else:
+        read = next((read for recognises, read in _FORMATS.items() if recognises(text)), None)
+        if read is None:
             raise InputError(
                 "line 1: this does not begin as a far-field file does; give a CST .ffs or ASCII "
                 "export, an HFSS .ffd or report, or the output of NEC"
             )
+        patterns = read(text, warnings)
         if not all(np.nansum(np.abs(pattern.field)) > 0 for pattern in patterns):
             raise InputError("the field is zero in every direction; check that the port is driven")
     own = [about(str(path), each) for each in dict.fromkeys(warnings)]

@@ -8,7 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from lab.formats.delimited import parse_number
-from lab.formats.messages import Warnings
+from lab.formats.messages import Warnings, damaged
+from models.antenna.sphere import Grid, on_grid
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.quantities import format_count
@@ -34,10 +35,7 @@ def numbers_in(line: Line, count: int | None = None) -> list[float]:
     values = [value for value in map(parse_number, cells) if value is not None]
     if len(values) != len(cells) or count not in (None, len(values)):
         expected = format_count(count, "number") if count else "only numbers"
-        raise InputError(
-            f"line {number}: expected {expected}, not "
-            f"{text[:60]!r}; the file is damaged, so export it again"
-        )
+        raise damaged(number, f"expected {expected}, not {text[:60]!r}")
     if not all(math.isfinite(value) and abs(value) < _LARGEST for value in values):
         raise InputError(f"line {number}: a value is not a finite number; export the file again")
     return values
@@ -54,17 +52,10 @@ def table_of(lines: Sequence[Line], columns: int) -> FloatArray:
     return np.array([numbers_in(line, columns) for line in lines]).reshape(-1, columns)
 
 
-def require_rows(found: int, expected: float, line: int) -> None:
-    if found != expected or not found:
-        raise InputError(
-            f"line {line}: the header promises {expected:g} directions, but {found} follow; "
-            "the file is cut short or damaged, so export it again"
-        )
-
-
-def components(columns: FloatArray) -> ComplexArray:
-    """From (rows, 4), real and imaginary parts in turn, to (rows, 2)."""
-    return np.asarray(columns[:, 0::2] + 1j * columns[:, 1::2], dtype=complex)
+def promised_table(lines: Sequence[Line], columns: int, rows: float, header: int) -> FloatArray:
+    if len(lines) != rows or not lines:
+        raise damaged(header, f"the header promises {rows:g} directions, but {len(lines)} follow")
+    return table_of(lines, columns)
 
 
 def looks_like_radians(*angles: FloatArray) -> bool:
@@ -80,12 +71,12 @@ def to_degrees(radians: FloatArray) -> FloatArray:
     return np.asarray(even if np.allclose(even, degrees, rtol=0, atol=0.03) else degrees)
 
 
-def directions(
-    theta: FloatArray, phi: FloatArray, warnings: Warnings
-) -> tuple[FloatArray, FloatArray]:
-    """In degrees, for a format that has no place for a unit."""
-    if not looks_like_radians(theta, phi):
-        return theta, phi
-    cause = "theta and phi should be in degrees, but were read as radians, by the values"
-    warnings.add("guessed-unit", cause)
-    return to_degrees(theta), to_degrees(phi)
+def field_on_grid(
+    theta: FloatArray, phi: FloatArray, parts: FloatArray, warnings: Warnings
+) -> tuple[Grid, ComplexArray]:
+    """From angles that state no unit, and (rows, 4) real and imaginary parts in turn."""
+    if looks_like_radians(theta, phi):
+        cause = "theta and phi should be in degrees, but were read as radians, by the values"
+        warnings.add("guessed-unit", cause)
+        theta, phi = to_degrees(theta), to_degrees(phi)
+    return on_grid(theta, phi, parts[:, 0::2] + 1j * parts[:, 1::2])

@@ -22,20 +22,14 @@ _LEVELS = {
     "directivity": "dir",
 }
 _VOLTS = {"kv": 1e3, "mv": 1e-3, "uv": 1e-6, "\N{MICRO SIGN}v": 1e-6, "nv": 1e-9}
-_MAGNITUDE, _PHASE = (
-    r"abs|(?:complex)?mag|db(?:20)?",
-    r"phase|arg|c?ang(?:le)?_?(?:deg|rad)?(?:_val)?",
-)
+_MAGNITUDE = r"abs|(?:complex)?mag|db(?:20)?"
+_PHASE = r"phase|arg|c?ang(?:le)?_?(?:deg|rad)?(?:_val)?"
 _TOTAL_SLACK = 0.05  # of the peak, between a total and the sum of its components
-
-
-def is_pattern_table(text: str) -> bool:
-    return find_header(text) is not None
 
 
 def read_pattern_table(text: str, warnings: Warnings) -> list[Pattern]:
     """One pattern for each frequency."""
-    header, _ = find_header(text) or (1, "")
+    header = find_header(text)
     columns = read_columns(text, header)
     total = next((column for name, column in columns.items() if TOTAL.fullmatch(name)), None)
     level = next((k for k, words in _LEVELS.items() if total and re.search(words, total.name)), "")
@@ -68,17 +62,11 @@ def read_pattern_table(text: str, warnings: Warnings) -> list[Pattern]:
         watts = 1.0
         if in_volts and size is not None and size[rows].any():  # a gain tells the field's power
             watts = float(isotropic_power(field[rows]).max() / size[rows].max() ** 2)
-        pattern = Pattern(*on_grid(theta[rows], phi[rows], field[rows]), hertz or None)
-        patterns.append(
-            replace(
-                pattern,
-                has_phase=has_phase,
-                incident=watts if level == "realised" else None,
-                accepted=watts if level == "gain" else None,
-                radiated=watts if level == "directivity" else None,
-                relative=level in ("directivity", "relative") and not in_volts,
-            )
-        )
+        grid, values = on_grid(theta[rows], phi[rows], field[rows])
+        powers = (watts if level == each else None for each in ("realised", "gain", "directivity"))
+        pattern = Pattern(grid, values, hertz or None, *powers)
+        relative = level in ("directivity", "relative") and not in_volts
+        patterns.append(replace(pattern, has_phase=has_phase, relative=relative))
     return patterns
 
 

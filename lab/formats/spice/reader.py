@@ -1,14 +1,22 @@
-"""Reading a subcircuit back: the cards that `lab.formats.spice.writer` writes, and no others."""
+"""Reading a SPICE subcircuit: its cards, parts and numbers. `own` adds what people type."""
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
+from lab.formats.text import naming
 from models.circuits.circuit import REFERENCE, Circuit, Element, port_node
 from models.errors import InputError
 
-_NODES = {"R": 2, "L": 2, "C": 2, "K": 2, "T": 4, "G": 4}
+Card = tuple[int, list[str]]  # the number of its first line, and its words
+
+_USAGE = {
+    "K": "two inductors and a coupling, as in `K1 L1 L2 0.5`",
+    "T": "four nodes, Z0= and TD=, as in `T1 a ref b ref Z0=50 TD=1n`",
+    "G": "four nodes and one value",
+}
 _WORD = re.compile(r"\w{1,64}", re.ASCII)
 _NUMBER = re.compile(
     r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)(meg|mil|[tgkmunpf]|)[a-z]*", re.ASCII
@@ -17,8 +25,7 @@ _SCALES = {"t": 1e12, "g": 1e9, "meg": 1e6, "k": 1e3, "": 1.0, "m": 1e-3, "mil":
 _SCALES |= {"u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 
 
-@dataclass(frozen=True)
-class Subcircuit:
+class Subcircuit(NamedTuple):
     """`circuit` has the topology `unknown`, since a netlist does not state one."""
 
     name: str
@@ -31,36 +38,17 @@ def parse_netlist(text: str, z0: float = 50.0) -> Subcircuit:
     As in SPICE, case does not matter, `+` continues a line and values may have suffixes. Anything
     else that a simulator would act on, such as `.include`, `.control` or an expression, is refused.
     """
-    name, ended = "", False
-    pins: dict[str, str] = {}
-    elements: dict[str, Element] = {}
-    for line, words in cards(text):
-        keyword = words[0].lower()
-        try:
-            if keyword == ".subckt" and not name:
-                name, pins = _heading(words)
-            elif keyword == ".ends" and name and not ended:
-                ended = True
-            elif keyword == ".end" and ended:
-                continue
-            elif ended or not name:
-                raise InputError(f"{words[0][:30]!r} stands outside the one .subckt")
-            elif keyword in elements:
-                raise InputError(f"there are two elements named {words[0]}")
-            else:
-                elements[keyword] = _element(words, pins, z0)
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
-    if not ended:
-        raise InputError(
-            "the netlist is cut short: .ends is missing" if name else "it has no .subckt"
-        )
-    coupled = (_coupled(e, elements) if e.kind == "K" else e for e in elements.values())
-    return Subcircuit(name, Circuit("unknown", len(pins) - 1, tuple(coupled), z0))
+    (start, heading), body = subcircuit(list(cards(text)))
+    with naming(f"line {start}"):
+        theirs = [_node(word, {}) for word in heading[2:]]
+        if len(theirs) < 2 or len(set(theirs)) < len(theirs):
+            raise InputError(".subckt needs a name, a pin for each port and then a reference pin")
+    pins = dict(zip(theirs, [*map(port_node, range(1, len(theirs))), REFERENCE], strict=True))
+    elements = read_parts(body, lambda words: _element(words, pins, z0))
+    return Subcircuit(heading[1], Circuit("unknown", len(pins) - 1, elements, z0))
 
 
-def cards(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The number of each card's first line, and its words."""
+def cards(text: str) -> Iterator[Card]:
     start, words = 0, list[str]()
     for number, line in enumerate(text.split("\n"), 1):
         line = "=".join(part.strip() for part in line.partition(";")[0].split("="))
@@ -74,12 +62,61 @@ def cards(text: str) -> Iterator[tuple[int, list[str]]]:
         yield start, words
 
 
-def _heading(words: list[str]) -> tuple[str, dict[str, str]]:
-    pins = [_node(word, {}) for word in words[2:]]
-    if len(pins) < 2 or len(set(pins)) < len(pins):
-        raise InputError(".subckt needs a name, a pin for each port and then a reference pin")
-    ours = [*(port_node(k) for k in range(1, len(pins))), REFERENCE]
-    return words[1], dict(zip((word.lower() for word in words[2:]), ours, strict=True))
+def subcircuit(found: list[Card]) -> tuple[Card, list[Card]]:
+    """The `.subckt` card and the cards inside it. Nothing may stand outside but a final `.end`."""
+    keywords = [words[0].lower() for _, words in found]
+    if ".subckt" not in keywords:
+        raise InputError(
+            "line 1: there is no .subckt. Put the parts between `.subckt NAME p1 ref` and `.ends`, "
+            "with a pin for each port and then the reference"
+        )
+    first = keywords.index(".subckt")
+    if ".ends" not in keywords[first:]:
+        raise InputError(f"line {found[-1][0]}: the netlist ends here without .ends")
+    last = keywords.index(".ends", first)
+    for line, words in found[:first] + [c for c in found[last + 1 :] if c[1][0].lower() != ".end"]:
+        raise InputError(
+            f"line {line}: {words[0][:30]!r} stands outside the .subckt. The file must hold one "
+            "subcircuit and nothing else; start a comment with *"
+        )
+    return found[first], found[first + 1 : last]
+
+
+def read_parts(body: list[Card], read: Callable[[list[str]], Element]) -> tuple[Element, ...]:
+    """What `read` makes of each card, with each coupling's inductors spelled as they are named."""
+    parts: dict[str, Element] = {}
+    for line, words in body:
+        with naming(f"line {line}"):
+            if words[0].lower() in parts:
+                raise InputError(f"there are two parts named {words[0]}")
+            parts[words[0].lower()] = read(words)
+    for (line, _), (key, part) in zip(body, parts.items(), strict=True):
+        if part.kind == "K":
+            pair = [
+                parts[name] for name in dict.fromkeys(map(str.lower, part.nodes)) if name in parts
+            ]
+            if len(pair) != 2 or not all(each.kind == "L" and each.value > 0 for each in pair):
+                cause = f"{part.name} must couple two inductors of the subcircuit, both positive"
+                raise InputError(f"line {line}: {cause}")
+            parts[key] = replace(part, nodes=tuple(each.name for each in pair))
+    return tuple(parts.values())
+
+
+def split_card(words: list[str], idle: str) -> tuple[list[str], list[str]]:
+    """A part's nodes, and its value or else a line's delay and impedance, in lower case.
+
+    idle: a regular expression for the options that are passed over.
+    """
+    kind = words[0][0].upper()
+    count = 5 if kind in "TG" else 3
+    values = [word.lower() for word in words[count:] if not re.fullmatch(idle, word.lower())]
+    options = dict(word.partition("=")[::2] for word in values)
+    if kind == "T" and len(values) == 2 and options.keys() == {"z0", "td"}:
+        return words[1:count], [options["td"], options["z0"]]
+    if kind != "T" and len(values) == 1:
+        return words[1:count], values
+    usage = _USAGE.get(kind, f"two nodes and one value, as in `{kind}1 a b 10`")
+    raise InputError(f"{words[0][:30]} needs {usage}")
 
 
 def _node(word: str, pins: dict[str, str]) -> str:
@@ -93,30 +130,18 @@ def _node(word: str, pins: dict[str, str]) -> str:
 
 
 def _element(words: list[str], pins: dict[str, str], z0: float) -> Element:
-    name = words[0][0].upper() + words[0][1:]
-    if name[0] not in _NODES or not _WORD.fullmatch(name):
+    name = (kind := words[0][0].upper()) + words[0][1:]
+    if kind not in "RLCKTG" or not _WORD.fullmatch(name):
         raise InputError(f"{words[0][:30]!r} is not an R, L, C, K, T or G element")
-    kind, count = name[0], _NODES[name[0]]
-    nodes = tuple(_node(word, {} if kind == "K" else pins) for word in words[1 : 1 + count])
-    rest = [word.lower() for word in words[1 + count :]]
-    if kind == "L":
-        rest[1:] = [word for word in rest[1:] if word not in ("rser=0", "rpar=0")]
-    if kind == "T":
-        options = dict(word.partition("=")[::2] for word in rest)
-        if len(rest) != 2 or options.keys() != {"z0", "td"}:
-            raise InputError(f"{name} needs four nodes, Z0= and TD=")
-        ohms = spice_number(options["z0"])
-        if ohms <= 0:
-            raise InputError(f"{name} needs a positive Z0")
-        return Element(name, nodes, spice_number(options["td"]), None if ohms == z0 else ohms)
-    if len(rest) != 1:
-        raise InputError(
-            f"{name} needs {count} {'inductors' if kind == 'K' else 'nodes'} and one value"
-        )
-    value = spice_number(rest[0])
+    ltspice = kind == "L" and "=" not in "".join(words[3:4])  # its options follow the value
+    ends, texts = split_card(words, "r(ser|par)=0" if ltspice else "")
+    nodes = tuple(_node(word, {} if kind == "K" else pins) for word in ends)
+    value, *ohms = map(spice_number, texts)
+    if ohms and ohms[0] <= 0:
+        raise InputError(f"{name} needs a positive Z0")
     if kind == "R" and value == 0:
         raise InputError(f"{name} is 0 ohms, which simulators replace with a value of their own")
-    return Element(name, nodes, value)
+    return Element(name, nodes, value, ohms[0] if ohms and ohms[0] != z0 else None)
 
 
 def spice_number(word: str) -> float:
@@ -124,10 +149,3 @@ def spice_number(word: str) -> float:
     if match is None or not math.isfinite(value := float(match[1]) * _SCALES[match[2]]):
         raise InputError(f"{word[:30]!r} is not a number")
     return value
-
-
-def _coupled(coupling: Element, elements: dict[str, Element]) -> Element:
-    windings = [elements[key] for key in set(coupling.nodes) if key in elements]
-    if len(windings) != 2 or not all(w.kind == "L" and w.value > 0 for w in windings):
-        raise InputError(f"{coupling.name} must couple two positive inductors of the subcircuit")
-    return replace(coupling, nodes=tuple(elements[key].name for key in coupling.nodes))

@@ -71,25 +71,24 @@ def netlist(
 
     circuit: or a result that has one, such as `fit_circuit`'s; or a model, to be synthesised.
     """
-    circuit, comments = _circuit_of(circuit), [comments] if isinstance(comments, str) else comments
+    if isinstance(held := getattr(circuit, "circuit", circuit), Circuit):
+        circuit = held
+    else:
+        from models.circuits.synthesis import synthesise
+
+        circuit = synthesise(cast("Fit", circuit))
+    comments = [comments] if isinstance(comments, str) else comments
     if not is_subcircuit_name(name):
         raise InputError(
             f"{name!r} cannot name a subcircuit: use up to 64 letters, digits, '_', '-' and '.', "
             "starting with a letter or digit, other than gnd"
         )
-    lines = comment_lines([*(comments or (name,)), *_COUPLING_NOTE * is_coupled(circuit)])
+    note = _COUPLING_NOTE if is_coupled(circuit) else ()
+    lines = comment_lines([*(comments or (name,)), *note])
     lines.append(f".subckt {name} {' '.join(circuit.pins)}")
     lines += [_card(element, circuit.z0, ltspice) for element in circuit.elements]
     lines.append(f".ends {name}")
     return "\n".join(lines) + "\n"
-
-
-def _circuit_of(given: object) -> Circuit:
-    if isinstance(found := getattr(given, "circuit", given), Circuit):
-        return found
-    from models.circuits.synthesis import synthesise
-
-    return synthesise(cast("Fit", given))
 
 
 def is_coupled(circuit: Circuit) -> bool:

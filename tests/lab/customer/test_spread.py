@@ -16,7 +16,7 @@ from lab.customer.verification import check_files
 from lab.formats.spice.spread import plain_netlist
 from models.errors import ExportError, InputError
 from models.families.spread import Spread
-from tests.support.bundles import LADDER
+from tests.support.bundles import LADDER, store
 from tests.support.families import add_device
 from tests.support.lots import (
     LIMITS,
@@ -86,6 +86,21 @@ def test_verify_and_exports_cover_it(exported, antlab):
     (record,) = antlab.json("exports", "--identify", folder / "out/ANT-9_low.cir")
     assert (record["form"], record["family"], record["dut"]) == ("spread", "batch", None)
     assert "batch (spread)" in antlab("exports").stdout
+
+
+def test_exports_notices_a_unit_that_is_withdrawn_later(exported, antlab):
+    def status():
+        return antlab.json("exports")[0]["status"]
+
+    shutil.copy(exported[0] / "antlab.db", "antlab.db")
+    with open_database("antlab.db") as database:
+        late = store(database, "late", family="batch").id
+    antlab("withdraw", "--sweep", late)
+    assert status() is None
+    antlab("withdraw", "--sweep", 1)
+    assert "a lot, one of whose sweeps has since been withdrawn" in antlab("exports").stdout
+    antlab("withdraw", "--sweep", 1, "--undo")
+    assert status() is None
 
 
 @pytest.mark.parametrize(
