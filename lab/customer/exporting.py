@@ -251,9 +251,8 @@ def _record(
 ) -> ExportRecord:
     topology = public.circuit.topology
     sweep = None if candidate.geometry or public.spread else candidate.sources[0]
-    device, kind = candidate.sources[0].device, form or "positive"
-    if topology in ("ladder", "own", "plain"):
-        kind = "spread" if public.spread else topology
+    device = candidate.sources[0].device
+    kind = topology if topology in ("ladder", "own", "plain") else form or "positive"
     everything = {**files, target.name: zip_bytes(files)} if is_zip(target) else files
     return ExportRecord(
         name=public.name,
@@ -264,7 +263,7 @@ def _record(
         sweep_id=sweep.id if sweep else None,
         fit_id=None if public.spread else candidate.fitted.fit_id,
         status=sweep.status if sweep else None,
-        form=kind,
+        form="spread" if public.spread else kind,
         band=public.model.band,
         order=public.model.order,
         rms=public.rms,

@@ -21,6 +21,7 @@ _LEVELS = {
     "gain": "gain",
     "directivity": "dir",
 }
+_POWERS = ("realised", "gain", "directivity")  # refer to the incident, accepted and radiated power
 _VOLTS = {"kv": 1e3, "mv": 1e-3, "uv": 1e-6, "\N{MICRO SIGN}v": 1e-6, "nv": 1e-9}
 _MAGNITUDE = r"abs|(?:complex)?mag|db(?:20)?"
 _PHASE = r"phase|arg|c?ang(?:le)?_?(?:deg|rad)?(?:_val)?"
@@ -63,10 +64,10 @@ def read_pattern_table(text: str, warnings: Warnings) -> list[Pattern]:
         if in_volts and size is not None and size[rows].any():  # a gain tells the field's power
             watts = float(isotropic_power(field[rows]).max() / size[rows].max() ** 2)
         grid, values = on_grid(theta[rows], phi[rows], field[rows])
-        powers = (watts if level == each else None for each in ("realised", "gain", "directivity"))
-        pattern = Pattern(grid, values, hertz or None, *powers)
+        incident, accepted, radiated = (watts if level == each else None for each in _POWERS)
+        pattern = Pattern(grid, values, hertz or None, incident, accepted, radiated, has_phase)
         relative = level in ("directivity", "relative") and not in_volts
-        patterns.append(replace(pattern, has_phase=has_phase, relative=relative))
+        patterns.append(replace(pattern, relative=relative))
     return patterns
 
 
