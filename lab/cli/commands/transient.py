@@ -23,8 +23,6 @@ _RATE = options.parsed("rate", parse_bit_rate)
 @click.command("transient")
 @click.argument("source", metavar="FILE_OR_DUT")
 @click.option("--pulse-width", type=options.TIME, help="Send a pulse this wide, not a step.")
-@click.option("--bit-rate", type=_RATE, help="Send a PRBS, such as at 2Gb/s, and take its eye.")
-@click.option("--prbs", type=click.Choice([7, 9, 11, 15]), help="The PRBS's degree. Default: 7.")
 @click.option("--rise-time", type=options.TIME, help="From 0 to 100%. Default: 1 / top frequency.")
 @click.option(
     "--amplitude",
@@ -33,12 +31,22 @@ _RATE = options.parsed("rate", parse_bit_rate)
     help="The swing into a matched load. Default: 1V.",
 )
 @click.option("--drive", type=int, default=1, metavar="N", help="The driven port. Default: 1.")
-@click.option("--observe", type=int, metavar="N", help="The eye's port. Default: the first other.")
-@click.option("--duration", type=options.TIME, help="Time to record. Default: until settled.")
-@click.option("--points", type=int, metavar="N", help="Points to record. Default: chosen.")
 @options.csv_option("Write the waveforms as CSV.")
 @options.plot_option
 @options.sweep_option
+@options.under(
+    "An eye diagram",
+    click.option("--bit-rate", type=_RATE, help="Send a PRBS, such as at 2Gb/s, and take its eye."),
+    click.option(
+        "--prbs", type=click.Choice([7, 9, 11, 15]), help="The PRBS's degree. Default: 7."
+    ),
+    click.option("--observe", type=int, metavar="N", help="Its port. Default: the first other."),
+)
+@options.under(
+    "The record of a step or pulse",
+    click.option("--duration", type=options.TIME, help="Time to record. Default: until settled."),
+    click.option("--points", type=int, metavar="N", help="Points to record. Default: chosen."),
+)
 @fit_options
 @read_options
 @options.json_option
