@@ -1,16 +1,17 @@
 """Storing a fit's results, and reading them back exactly. No fit is ever replaced."""
 
-from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import bindparam, join, select
 
 from db.database import Database
+from db.devices import load_devices
 from db.jobs import complete_jobs, pack_settings, unpack_settings
 from db.notices import notice_parts, stored_warnings, with_notices
 from db.statements import add_row, add_rows, rows, scalar, scalars
+from db.sweeps import CURRENT_FIT
 from db.tables.base import MAX_ID, now
 from db.tables.devices import DeviceRow, FamilyRow
 from db.tables.fits import CircuitRow, ConstantRow, ElementRow, FitRow, PoleRow, ResidueRow
@@ -21,7 +22,7 @@ from models.errors import DatabaseError, FitError
 from models.fit import Fit, FitSettings
 from models.ladders.ladder import Ladder
 from models.model import Model
-from models.records import FitResult
+from models.records import FitResult, SweepRecord
 from models.version import VERSION
 
 # The fields of a `Fit` that are columns of `circuits`, and those that are columns of `fits`.
@@ -29,6 +30,17 @@ _ERRORS = ("rms", "max_error", "admittance_rms", "poor", "warnings")
 _FIGURES = (*_ERRORS, "tolerance", "passive", "samples")
 # The fields of a `FitResult` that are columns of `fits`.
 _SEARCH = ("version", "ladder_tolerance", "why_no_ladder", "family_circuit_id", "on_family_circuit")
+_ELEMENTS = select(ElementRow.__table__).filter_by(circuit_id=bindparam("key")).order_by("position")
+_SEARCHED_IN_FAMILY = (
+    select(CircuitRow.__table__, FitRow.fit_order, FitRow.settings, SweepRow.device_id)
+    .select_from(join(CircuitRow, FitRow).join(SweepRow).join(DeviceRow).join(FamilyRow))
+    .where(FamilyRow.name == bindparam("family"), DeviceRow.name != bindparam("dut"))
+    .where(FitRow.id == CURRENT_FIT, FitRow.version == VERSION, ~FitRow.on_family_circuit)
+    .where(SweepRow.status == "fitted", CircuitRow.form == "ladder", FitRow.z0 == bindparam("z0"))
+    .where(SweepRow.band_low == bindparam("low"), SweepRow.band_high == bindparam("high"))
+    .order_by(FitRow.id)
+)
+_LOT_LADDERS = 3  # trying more of them in vain would take as long as a search
 
 
 def _fields(source: object, names: tuple[str, ...]) -> dict[str, Any]:
@@ -158,22 +170,25 @@ def _load_model(database: Database, fit: Any) -> Model:
     return Model(poles, residues, constant, (fit.band_low, fit.band_high), fit.z0, fit.delay)
 
 
+def _circuit(database: Database, row: Any, ports: int, z0: float) -> tuple[Circuit, dict[str, Any]]:
+    """Of a row of `circuits`; and its elements' uncertainties."""
+    parts = rows(database, _ELEMENTS, key=row.id)
+    elements = tuple(Element(e.name, tuple(e.nodes.split()), e.value) for e in parts)
+    widths = {part.name: part.uncertainty for part in parts}
+    return Circuit(row.topology, ports, elements, z0, row.error), widths
+
+
 def _with_circuits(database: Database, result: FitResult, notices: Any) -> FitResult:
     fit, model = result.fit, result.fit.model
-    of_fit, parts = CircuitRow.fit_id == result.id, defaultdict(list)
-    elements = select(ElementRow.__table__).join(CircuitRow).order_by(ElementRow.position)
-    for part in rows(database, elements.where(of_fit)):
-        parts[part.circuit_id].append(part)
-    for row in rows(database, select(CircuitRow.__table__).where(of_fit).order_by(CircuitRow.id)):
-        wired = tuple(Element(e.name, tuple(e.nodes.split()), e.value) for e in parts[row.id])
-        circuit = Circuit(row.topology, model.ports, wired, model.z0, row.error)
+    query = select(CircuitRow.__table__).filter_by(fit_id=result.id).order_by("id")
+    for row in rows(database, query):
+        circuit, widths = _circuit(database, row, model.ports, model.z0)
         errors = _fields(row, _ERRORS)
         errors["warnings"] = stored_warnings(row.warnings or (), notices)
         if row.form == "own":
             result = _with_own(result, circuit, row.own, errors)
         elif row.form.startswith("ladder"):
             ladder = Ladder.from_circuit(circuit, model.band)
-            widths = {part.name: part.uncertainty for part in parts[row.id]}
             components = tuple(replace(c, uncertainty=widths[c.name]) for c in ladder.components)
             ladder = replace(ladder, components=components, rms=row.rms, faithful=row.faithful)
             result = replace(result, trade_off=(*result.trade_off, ladder))
@@ -206,6 +221,23 @@ def _with_own(result: FitResult, plain: Circuit, own: Any, errors: dict[str, Any
     fit = replace(result.fit, model=model, order=own["order"], tolerance=own["tolerance"], **errors)
     result = replace(result, own=circuit, own_fit=fit, values=tuple(values.values()))
     return replace(result, text=own["text"], sizes=tuple(map(tuple, own["sizes"])))
+
+
+def lot_ladders(database: Database, record: SweepRecord) -> list[tuple[Ladder, int]]:
+    """The first few ladders that the usual search found for other units of this sweep's lot.
+
+    Those are the devices of its family and geometry, swept over the same band. Each ladder comes
+    with the order of its unit's rational model.
+    """
+    device, (low, high), usual = record.device, record.band, pack_settings(FitSettings())
+    lot = {"family": device.family, "dut": device.name, "z0": record.z0, "low": low, "high": high}
+    found = [row for row in rows(database, _SEARCHED_IN_FAMILY, **lot) if row.settings == usual]
+    owners = load_devices(database, DeviceRow.id.in_([row.device_id for row in found]))
+    alike = [row for row in found if owners[row.device_id].geometry == device.geometry]
+    return [
+        (Ladder.from_circuit(_circuit(database, row, 1, record.z0)[0], record.band), row.fit_order)
+        for row in alike[:_LOT_LADDERS]
+    ]
 
 
 def own_netlists(database: Database, family: str | None, dut: str) -> set[tuple[str, int]]:

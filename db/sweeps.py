@@ -37,7 +37,7 @@ from models.records import (
 if TYPE_CHECKING:
     from models.sweep import Sweep
 
-_CURRENT_FIT = (
+CURRENT_FIT = (
     select(func.max(FitRow.id))
     .where(FitRow.sweep_id == SweepRow.id, ~FitRow.comparison)
     .correlate(SweepRow)
@@ -52,7 +52,7 @@ _RECORDS = (
         *(SweepRow.measured_at, SweepRow.operator, SweepRow.note, SweepRow.comments),
         *(SweepRow.origin, SweepRow.calibration_id),
     )
-    .outerjoin_from(SweepRow, FitRow, FitRow.id == _CURRENT_FIT)
+    .outerjoin_from(SweepRow, FitRow, FitRow.id == CURRENT_FIT)
     .order_by(SweepRow.id)
 )
 _CONDITIONS = select(ConditionRow.__table__).join(SweepRow).order_by(ConditionRow.name)

@@ -230,7 +230,7 @@ class FitResult:
     text: the user's netlist as written.
     sizes: the plain circuit's trade-off: parts, RMS error, and whether every check was passed.
     family_circuit_id: the number of the family's kept circuit, if that was tried first.
-    on_family_circuit: the parts are the family's, and only their values were fitted.
+    on_family_circuit: the parts are the family's or another unit's, and only values were fitted.
     version: of the antlab that made it. id: its number, once it is stored.
     """
 

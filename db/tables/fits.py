@@ -23,7 +23,7 @@ class FitRow(Base):
 
     ladder_tolerance: NULL if no ladder was sought. excluded: frequencies; NULL in 1.0's fits.
     family_circuit_id: the row of `family_circuits` that was tried first, if any.
-    on_family_circuit: that held, and so the ladder has its parts.
+    on_family_circuit: the circuit has its parts, or those of another unit of the same lot.
     notices: the parts of its warnings and of its circuits', as in `db.notices`; NULL before 1.2.
     """
 

@@ -254,9 +254,11 @@ def with_family_note(
     database: Database, record: SweepRecord, stored: FitResult, fitted: FittedCircuit
 ) -> FittedCircuit:
     """With a warning if the device's family has a circuit, and this one has other parts."""
-    from lab.worker.running import circuit_to_try
+    from db.studies import kept_circuit
+    from lab.worker.running import takes_known_parts
 
-    kept = circuit_to_try(database, record, stored.fit.settings)
+    usual = takes_known_parts(record, stored.fit.settings)
+    kept = kept_circuit(database, record.device.family) if usual else None
     if kept is None or _has_parts(fitted, kept.family.ladder):
         return fitted
     notes = family_warnings(stored)

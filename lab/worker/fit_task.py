@@ -5,7 +5,7 @@ where it is needed, since showing a stored result does without it.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -26,6 +26,8 @@ from models.records import FitResult
 from models.sweep import Sweep
 
 Progress: TypeAlias = Callable[[int, int], None]  # done, total
+# A family's kept circuit; or the ladders of other units of a lot, with their rational orders.
+Known: TypeAlias = KeptLadder | Sequence[tuple[Ladder, int]]
 
 
 def rational_result(sweep: Sweep, settings: FitSettings) -> FitResult:
@@ -169,25 +171,37 @@ def fit_own(*arguments: Any, **options: Any) -> tuple[None, Fit]:
 
 
 def with_exact_circuits(result: FitResult) -> FitResult:
-    """With the rational model's Foster and positive circuits, where it has them."""
+    """With the rational model's Foster and positive circuits, where it has them.
+
+    Beside known parts the positive one would be much of the work, so it is left until it is wanted.
+    """
     from models.circuits.synthesis import synthesise
 
     fit, circuits = result.fit, {}
     with suppress(AntlabError):
         circuits["foster"] = synthesise(fit.model, "foster")
     try:
-        circuits["positive"] = synthesise(fit.model, "positive")
+        if not result.on_family_circuit:
+            circuits["positive"] = synthesise(fit.model, "positive")
     except AntlabError as error:
         note = Notice("no-positive-circuit", f"no positive circuit was made: {error}")
         fit = replace(fit, warnings=(*fit.warnings, note))
     return replace(result, fit=fit, circuits=circuits)
 
 
-def _on_family_circuit(result: FitResult, sweep: Sweep, kept: KeptLadder) -> FitResult | None:
-    """None if the family's circuit does not hold, or would make the fit poor."""
-    from models.families.circuit.keeping import on_kept_circuit
+def _with_known_parts(result: FitResult, sweep: Sweep, known: Known) -> FitResult | None:
+    """With new values on parts that are known; None if none hold, or they would make it poor."""
+    from models.families.circuit.keeping import on_kept_circuit, with_new_values
 
-    found, rational = on_kept_circuit(kept, sweep, result.fit), result.fit
+    rational, elements = result.fit, None
+    if isinstance(known, KeptLadder):
+        found, elements = on_kept_circuit(known, sweep, rational), known.wish.elements
+    else:
+        # A unit that lacks a resonance of the other, which is two poles, has a simpler circuit.
+        alike = (ladder for ladder, order in known if rational.order > order - 2)
+        found = next(
+            filter(None, (with_new_values([each], sweep, rational) for each in alike)), None
+        )
     if found is None:
         return None
     with suppress(AntlabError, ArithmeticError, LinAlgError):
@@ -196,28 +210,27 @@ def _on_family_circuit(result: FitResult, sweep: Sweep, kept: KeptLadder) -> Fit
         else:
             tolerance = max(rational.tolerance, rational.rms, found.rms)
             result = replace(result, trade_off=(found,), ladder_tolerance=tolerance)
-            result = with_ladder(result, found, sweep, kept.wish.elements)
+            result = with_ladder(result, found, sweep, elements)
         if rational.poor or not chosen_fit(result).poor:
             return replace(result, on_family_circuit=True)
     return None
 
 
-def usual_result(sweep: Sweep, settings: FitSettings, kept: KeptLadder | None = None) -> FitResult:
-    """What the worker stores. `kept` is the family's circuit, which is tried before any search."""
+def usual_result(sweep: Sweep, settings: FitSettings, known: Known = ()) -> FitResult:
+    """What the worker stores. The circuits that are `known` are tried before any search."""
     result = rational_result(sweep, settings)
-    if kept and (held := _on_family_circuit(result, sweep, kept)):
+    if known and (held := _with_known_parts(result, sweep, known)):
         result = held
     elif is_automatic(settings):
         result = with_search(result, sweep, settings.elements)
-    return replace(with_exact_circuits(result), family_circuit_id=kept.id if kept else None)
+    kept = known.id if isinstance(known, KeptLadder) else None
+    return replace(with_exact_circuits(result), family_circuit_id=kept)
 
 
-def attempt_fit(
-    sweep: Sweep, settings: FitSettings, kept: KeptLadder | None = None
-) -> FitResult | str:
+def attempt_fit(sweep: Sweep, settings: FitSettings, known: Known = ()) -> FitResult | str:
     """The result, or the reason why there is none: one sweep's fault must not stop the queue."""
     try:
-        return usual_result(sweep, settings, kept)
+        return usual_result(sweep, settings, known)
     except AntlabError as error:
         return str(error)
     except MemoryError:

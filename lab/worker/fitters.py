@@ -8,15 +8,14 @@ from queue import LifoQueue
 from typing import Any, TypeAlias
 
 from lab.worker.fit_process import FitProcess, ProcessDied
-from lab.worker.fit_task import attempt_fit
+from lab.worker.fit_task import Known, attempt_fit
 from models.errors import FitError, InputError
-from models.families.circuit.family_ladder import KeptLadder
 from models.fit import FitSettings
 from models.records import FitResult
 from models.sweep import Sweep
 from models.version import VERSION
 
-Task: TypeAlias = tuple[Sweep, FitSettings, KeptLadder | None]  # the arguments of `attempt_fit`
+Task: TypeAlias = tuple[Sweep, FitSettings, Known]  # the arguments of `attempt_fit`
 Attempt: TypeAlias = FitResult | str  # the result, or the reason why there is none
 
 CLUSTER_TIMEOUT_SECONDS = 10.0
@@ -36,20 +35,16 @@ class Fitters:
     elsewhere: Callable[[Task], Any]
     in_process: bool
 
-    def submit(self, task: Task, *, suspect: bool) -> Future[Attempt]:
-        """A fault that is not the sweep's is raised.
+    def submit(self, task: Task | str, *, suspect: bool) -> Future[Attempt]:
+        """A task that is a reason fails at once. A fault that is not the sweep's is raised.
 
         suspect: a worker has died over this sweep, so it must not run in the worker's process.
         """
-        if self.in_process and not suspect:
-            return finished(attempt_fit(*task))
-        return self.threads.submit(self.elsewhere, task)
-
-
-def finished(attempt: Attempt) -> Future[Attempt]:
-    future: Future[Attempt] = Future()
-    future.set_result(attempt)
-    return future
+        if not isinstance(task, str) and (suspect or not self.in_process):
+            return self.threads.submit(self.elsewhere, task)
+        future: Future[Attempt] = Future()
+        future.set_result(task if isinstance(task, str) else attempt_fit(*task))
+        return future
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from db import jobs as queue
 from db.database import Database
 from db.engines import Damaged
-from db.fits import find_fit, latest_fit, load_fit, store_fit
+from db.fits import find_fit, latest_fit, load_fit, lot_ladders, store_fit
 from db.presence import Presence
 from db.studies import kept_circuit
 from db.sweeps import find_sweeps, latest_sweep, latest_sweeps, load_sweep, sweep_record
@@ -18,10 +18,9 @@ from lab.files import PathLike
 from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.worker import fit_task
 from lab.worker.fit_warnings import chosen_fit, family_warnings, led_by, warnings_of
-from lab.worker.fitters import Attempt, Fitters, finished, open_fitters
+from lab.worker.fitters import Attempt, Fitters, Task, open_fitters
 from models.circuits.own import OwnCircuit
 from models.errors import DatabaseError, FitError, InputError
-from models.families.circuit.family_ladder import KeptLadder
 from models.fit import FORMS, FitSettings
 from models.notices import Notice
 from models.quantities import format_count
@@ -177,7 +176,7 @@ def refit(
     The sweeps are the latest of `dut` (or its `sweep_id`), or the latest of each device in
     `family`; with `status`, such as "failed", all of theirs that have it. They go through the
     queue, so a worker finishes what an interrupted refit leaves. Without `settings`, a device
-    gets the parts of its family's circuit if there is one and it holds.
+    gets the parts of its family's circuit, or of another unit of its lot, if they hold.
 
     form, fix: your own circuit or a template, as for `fit_circuit`. It becomes the circuit of
         `show` and `export`. It is fitted in this process, and not through the queue.
@@ -273,8 +272,7 @@ def ensure_fit(
         result = fit_task.rational_result(sweep, settings)
         result = fit_task.with_search(result, sweep, settings.elements) if search else result
     elif record.status != "failed":
-        kept = circuit_to_try(database, record, FitSettings())
-        result = fit_task.attempt_fit(sweep, FitSettings(), kept)
+        result = fit_task.attempt_fit(sweep, FitSettings(), _known(database, record, FitSettings()))
     with database.write():
         if found := stored():  # another process was quicker
             return found
@@ -287,12 +285,16 @@ def ensure_fit(
     )
 
 
-def circuit_to_try(
-    database: Database, record: SweepRecord, settings: FitSettings
-) -> KeptLadder | None:
-    """The family's circuit, unless the settings ask for something that it was not made for."""
+def takes_known_parts(record: SweepRecord, settings: FitSettings) -> bool:
+    """Not if the settings ask for something that the family's circuits were not made for."""
     usual = replace(settings, keep_bad_samples=False) == FitSettings()
-    return kept_circuit(database, record.device.family) if usual and record.ports == 1 else None
+    return usual and record.ports == 1 and record.device.family is not None
+
+
+def _known(database: Database, record: SweepRecord, settings: FitSettings) -> fit_task.Known:
+    if not takes_known_parts(record, settings):
+        return ()
+    return kept_circuit(database, record.device.family) or lot_ladders(database, record)
 
 
 def work(
@@ -315,8 +317,8 @@ def work(
                     total = total if done < total else done + queue.count_open(database, among)
                     progress(done, total)
                 while len(running) < fitters.slots and (job := queue.take_job(presence, among)):
-                    record = sweep_record(database, job.sweep_id)
-                    running[_start(database, fitters, job, record)] = job, record
+                    record, task = _task(database, job)
+                    running[fitters.submit(task, suspect=job.interruptions > 0)] = job, record
                 if not running:
                     if not keep_waiting():
                         return
@@ -332,20 +334,20 @@ def work(
             raise
 
 
-def _start(
-    database: Database, fitters: Fitters, job: queue.Job, record: SweepRecord
-) -> Future[Attempt]:
-    if job.interruptions >= MAX_INTERRUPTIONS:
-        return finished(
-            f"{job.interruptions} workers died while fitting it; "
-            "if that was not the sweep's fault, try again with `antlab refit`"
-        )
-    try:
-        sweep = load_sweep(database, job.sweep_id)
-    except Damaged as error:
-        return finished(str(error))
-    kept = circuit_to_try(database, record, job.settings)
-    return fitters.submit((sweep, job.settings, kept), suspect=job.interruptions > 0)
+def _task(database: Database, job: queue.Job) -> tuple[SweepRecord, Task | str]:
+    """The job's sweep, and what to fit or else the reason why it is not fitted."""
+    with database.read():
+        record = sweep_record(database, job.sweep_id)
+        if job.interruptions >= MAX_INTERRUPTIONS:
+            return record, (
+                f"{job.interruptions} workers died while fitting it; "
+                "if that was not the sweep's fault, try again with `antlab refit`"
+            )
+        try:
+            sweep = load_sweep(database, record.id)
+        except Damaged as error:
+            return record, str(error)
+        return record, (sweep, job.settings, _known(database, record, job.settings))
 
 
 def _store(database: Database, job: queue.Job, result: Attempt) -> Attempt | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,9 +25,9 @@ from models.families.circuit.fitting import (
     search_family_ladder,
     search_own_values,
 )
-from models.families.circuit.following import nearest_examples, own_values, retuned
+from models.families.circuit.following import own_values, retuned
 from models.families.circuit.own_values import OwnValues
-from models.families.circuit.parts import parts_like
+from models.families.circuit.parts import Parts, parts_like
 from models.families.circuit.search import ENOUGH
 from models.families.interpolation import LeftOut
 from models.families.parameters import spanned, surrounded
@@ -168,35 +168,54 @@ def on_kept_circuit(kept: KeptLadder, sweep: Sweep, fit: Fit) -> Valued | None:
     None if that does not hold the sweep as a ladder of its own would have to. A circuit or a size
     that the user has chosen may miss by as much as it misses the family's other devices.
     """
+    family = kept.family
+    allowed = AS_WELL * family.worst_rms if kept.wish else 0.0
+    return with_new_values(family.examples(), sweep, fit, allowed, low_loss=family.low_loss)
+
+
+def with_new_values(
+    examples: Sequence[Valued],
+    sweep: Sweep,
+    fit: Fit,
+    allowed: float = 0,
+    *,
+    low_loss: bool = False,
+) -> Valued | None:
+    """The parts that the examples share, with values that hold the sweep; None if none are found.
+
+    It starts from the nearest example; then retunes that, and then weights the faults.
+    allowed: an RMS error that will do, even if a ladder of its own would be held to less.
+    """
     with one_thread(), np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
-        judge, family = Judge(sweep, fit), kept.family
+        judge = Judge(sweep, fit)
         # Where the data allow no model the usual tolerance, the limit is itself only an estimate.
-        limit = judge.tolerance * (1 if fit.rms <= fit.settings.goal else AS_WELL)
-        if kept.wish:
-            limit = max(limit, AS_WELL * family.worst_rms)
-        if family.low_loss:
+        limit = max(allowed, judge.tolerance * (1 if fit.rms <= fit.settings.goal else AS_WELL))
+        if low_loss:
             judge.weigh_loss()
-        for found in _attempts(family, judge):
-            if found.rms <= limit and (isinstance(found, OwnValues) or found.faithful):
-                return found
+        parts = parts_like(examples[0], judge.model.band, judge.sweep.z0, True)
+        points = 60 + 4 * min(judge.model.order, MOST_POLES)
+        for attempt in range(_ATTEMPTS):
+            target = Target.stacked([judge.whole.condensed(judge.model, points)])
+            if attempt == 0:
+                logs = nearest = _nearest(parts, target, examples)
+            starts = [logs, retuned(parts, target, nearest[0])[None]] if attempt == 1 else [logs]
+            logs, _ = own_values(parts, target, starts, ENOUGH)
+            found = parts.valued(logs[0])
+            if isinstance(found, OwnValues):
+                if (error := error_of(found, judge.sweep)) <= limit:
+                    return replace(found, rms=error)
+                continue
+            ladder = judge.finished(found.rungs, keep_order=True)
+            if ladder.rms <= limit and ladder.faithful:
+                return ladder
+            if attempt:
+                judge.reweigh(judge.response(found.rungs))
     return None
 
 
-def _attempts(family: FamilyLadder, judge: Judge) -> Iterator[Valued]:
-    """From the nearest of the family's devices; then retuned, and with the faults weighted."""
-    parts = parts_like(family.ladder, judge.model.band, judge.sweep.z0, True)
-    logs, points = None, 60 + 4 * min(judge.model.order, MOST_POLES)
-    for attempt in range(_ATTEMPTS):
-        target = Target.stacked([judge.whole.condensed(judge.model, points)])
-        nearest = nearest_examples(parts, target, family)
-        starts = [nearest if logs is None else logs]
-        if attempt == 1:
-            starts.append(retuned(parts, target, nearest[0])[None])
-        logs, _ = own_values(parts, target, starts, ENOUGH)
-        found = parts.valued(logs[0])
-        if isinstance(found, OwnValues):
-            yield replace(found, rms=error_of(found, judge.sweep))
-            continue
-        yield judge.finished(found.rungs, keep_order=True)
-        if attempt:
-            judge.reweigh(judge.response(found.rungs))
+def _nearest(parts: Parts, target: Target, examples: Sequence[Valued]) -> FloatArray:
+    """The logs of the example that fits the target's one device best: (1, values)."""
+    logs = np.array([parts.logs_of(each) for each in examples])
+    s11 = parts.networks(np.repeat(target.omega, len(logs), axis=0)).s11(logs)
+    errors = np.linalg.norm(target.weighted(s11 - target.values), axis=1)
+    return logs[[np.nan_to_num(errors, nan=np.inf).argmin()]]
