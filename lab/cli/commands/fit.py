@@ -16,8 +16,8 @@ from models.fit import FitSettings
 @click.command("fit")
 @click.argument("file", type=options.PATH)
 @options.output_option("Write the circuit as a SPICE subcircuit.")
-@fit_options.fit_options.at_option
-@fit_options.fit_options.circuit_options
+@fit_options.at_option
+@fit_options.circuit_options
 @fit_options.template_option
 @fit_options.fit_options
 @plane_options
@@ -25,7 +25,7 @@ from models.fit import FitSettings
 @options.z0_option
 @options.power_option
 @read_options
-@fit_options.fit_options.details_option
+@fit_options.details_option
 @options.json_option
 def command(
     file: Path, settings: FitSettings, csv: Path | None, details: bool, as_json: bool, **others: Any

@@ -45,7 +45,7 @@ _ODD = 5  # times the error that is expected of a device
 _ATTEMPTS = 4
 
 
-class Choice(NamedTuple):
+class LadderChoice(NamedTuple):
     """The ladder for some devices.
 
     used: the devices that it is fitted to. The kept ladder does not hold for the others.
@@ -60,7 +60,7 @@ class Choice(NamedTuple):
 
 def choose_ladder(
     devices: Devices, kept: KeptLadder | None, wish: Wish, progress: Progress
-) -> Choice:
+) -> LadderChoice:
     """The kept ladder for as long as it holds, or else a new one. FitError says why none fits."""
     # A trial step may overflow, and is then not taken.
     with one_thread(), np.errstate(all="ignore"):
@@ -75,24 +75,26 @@ def _search(devices: Devices, wish: Wish, progress: Progress) -> FamilyLadder:
     return search_family_ladder(devices, wish.elements, progress)
 
 
-def _searched(devices: Devices, wish: Wish, progress: Progress) -> Choice:
+def _searched(devices: Devices, wish: Wish, progress: Progress) -> LadderChoice:
     """A search gives a faulty device parts and laws of its own, so it is repeated without it."""
     family = _search(devices, wish, progress)
     if others := _without_odd(family, family, devices, wish):
         with suppress(FitError):
             again = _search(devices.among(others.used), wish, lambda done: None)
-            return Choice(again, others.used, True)
-    return Choice(family, list(range(len(devices.x))), True)
+            return LadderChoice(again, others.used, True)
+    return LadderChoice(family, list(range(len(devices.x))), True)
 
 
-def _kept_or_new(devices: Devices, kept: FamilyLadder, wish: Wish, progress: Progress) -> Choice:
+def _kept_or_new(
+    devices: Devices, kept: FamilyLadder, wish: Wish, progress: Progress
+) -> LadderChoice:
     everyone, refitted = list(range(len(devices.x))), refit_family_ladder(kept, devices, wish.vary)
     limit = AS_WELL * max(kept.tolerance, kept.worst_rms, devices.noise)
     law_limit = max(limit, AS_WELL * kept.ladder.rms)
     # A device that is only a little over the limit still has something to tell the laws.
     each_holds = refitted.worst_rms < limit / _CLEARLY_BETTER
     holds = each_holds and refitted.ladder.rms <= law_limit
-    best = Choice(refitted, everyone, False)
+    best = LadderChoice(refitted, everyone, False)
     if holds and refitted.laws.keys() <= kept.laws.keys():
         return best
     if others := _without_odd(refitted, kept, devices, wish):
@@ -120,7 +122,7 @@ def _kept_or_new(devices: Devices, kept: FamilyLadder, wish: Wish, progress: Pro
 
 def _without_odd(
     fitted: FamilyLadder, start: FamilyLadder, devices: Devices, wish: Wish
-) -> Choice | None:
+) -> LadderChoice | None:
     """`start` refitted without the few devices that are unlike the rest, if there are such.
 
     fitted: the ladder on all of them. A device is odd if that ladder cannot be fitted to it alone,
@@ -150,7 +152,7 @@ def _without_odd(
         ]
         smooth = not others.rough and min(misses) > _ODD
         if smooth or (odd is misfits and others.scatters):
-            found.append((min(misses), Choice(others, rest, False)))
+            found.append((min(misses), LadderChoice(others, rest, False)))
     return max(found, key=lambda pair: pair[0])[1] if found else None
 
 
