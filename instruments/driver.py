@@ -261,7 +261,7 @@ class Driver(ABC):
 
     def _restore(self) -> list[Notice]:
         """Undo every change; the result says what went wrong, if anything."""
-        failures: list[InstrumentError] = []
+        failures, steps = list[InstrumentError](), list(self._undo)
         if self._undo:
             self._undo.insert(0, self.confirm)
             self._undo[:0] = filter(None, [self.last_command])
@@ -276,5 +276,12 @@ class Driver(ABC):
             except InstrumentError as error:
                 failures.append(error)
             self._undo.pop()
+
+        def again(link: Link) -> list[Notice]:
+            self.link, self._undo = link, steps  # all of them: a dead link takes writes in silence
+            warnings, link.unrestored = self._restore(), None
+            return warnings
+
+        self.link.unrestored = again if failures else None
         doubt, remedy = "The set-up may not be as it was", "Check the trigger and the traces"
         return [Notice("not-restored", f"{doubt}: {error}", remedy) for error in failures[:1]]

@@ -15,6 +15,7 @@ from pyvisa.resources import MessageBasedResource
 from instruments.prologix import Prologix, behind_adapter
 from models.arrays import FloatArray
 from models.errors import InstrumentError
+from models.notices import Notice
 
 _TERMINATOR_WAIT = 0.3  # seconds: the LF after a block follows at once, or never
 _QUIET = {False: 0.2, True: 0.02}  # seconds without a byte that end a reply of unknown length
@@ -44,6 +45,8 @@ class Link:
         backend = type(manager.visalib).__module__
         self.simulated = backend.startswith(("pyvisa_sim", "instruments.mocks"))
         self.binary = False  # whether the last array came as a binary block
+        # Set by a driver that could not undo its changes: given a new link, it tries again.
+        self.unrestored: Callable[[Link], list[Notice]] | None = None
         self._manager, self.log = manager, log
         self._terminations = ("\n", "\n")
         self._probe_wait = min(timeout, _PROBE_WAIT[self.simulated])

@@ -99,7 +99,7 @@ class NanoVnaV2(Driver):
 
     def sweep(self, settings: Settings) -> None:
         to_panel = _SYNCHRONISE + bytes([WRITE, MODE, _PANEL_MODE, INDICATE])
-        self.on_exit(partial(self.link.transfer, to_panel, 1))
+        self.on_exit(lambda: self.link.transfer(to_panel, 1))
         _write(self.link, MODE, _RAW_MODE, 1)
         self._check_range(settings)
         step = (settings.stop - settings.start) // (settings.points - 1)

@@ -7,7 +7,7 @@ from instruments.standards import STANDARDS, Kit, Standard, Termination, ideal_r
 from lab.files import PathLike
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.text import naming, read_text
-from lab.formats.toml import Table, parse_toml
+from lab.formats.toml import Section, parse_toml
 from models.errors import InputError
 
 # Each key's unit, least value, and the size beyond which a prefix must have been forgotten.
@@ -25,15 +25,15 @@ def read_kit(path: PathLike) -> Kit:
     """The kit in a file. A standard's `file` is found relative to it."""
     text = read_text(path)
     with naming(path):
-        kit = Table(parse_toml(text), "the kit", ("z0", *STANDARDS))
+        kit = Section(parse_toml(text), "the kit", ("z0", *STANDARDS))
         z0 = _value(kit, "z0", 50.0)
         tables = {name: kit.table(name, ("file", *_KEYS)) for name in STANDARDS if name in kit}
         return Kit(z0, {n: _standard(n, t, z0, Path(path).parent) for n, t in tables.items()})
 
 
-def _standard(name: str, table: Table, z0: float, folder: Path) -> Standard:
+def _standard(name: str, table: Section, z0: float, folder: Path) -> Standard:
     if "file" in table:
-        file = Table(table.values, f"a [{name}] given by a file", ("file",)).text("file")
+        file = Section(table.values, f"a [{name}] given by a file", ("file",)).text("file")
         sweep = read_sweep(folder / file).sweep
         if sweep.ports != 1:
             raise InputError(f"the file of the {name} has {sweep.ports} ports, and must have one")
@@ -48,7 +48,7 @@ def _standard(name: str, table: Table, z0: float, folder: Path) -> Standard:
     )
 
 
-def _value(table: Table, key: str, default: float = 0.0) -> float:
+def _value(table: Section, key: str, default: float = 0.0) -> float:
     unit, least, largest = _KEYS[key]
     value = table.number(key, default, unit, least)
     if key in table and abs(value) > largest:

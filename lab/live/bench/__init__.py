@@ -1,0 +1,1 @@
+"""The bench view: measuring from the live page."""

@@ -1,0 +1,89 @@
+// The page asks for one sweep after another, so the analyser rests whenever nobody watches.
+"use strict";
+
+const PERIOD_MS = 100, RETRY_MS = 1000;
+const CONFIG = { responsive: true, staticPlot: true };
+const byId = (id) => document.getElementById(id);
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const fields = [...document.querySelectorAll(".controls [name]")];
+const page = crypto.randomUUID(), written = new Map();
+// `shown` is the number of the sweep on the screen, or null if there is none that may be kept.
+let settings = {}, shown = null, running = true, acting = false, turn = 0;
+
+// A field counts once it is entered, so half a band never reaches the analyser.
+function readFields() {
+  const value = (field) => (field.type === "checkbox" && !field.checked ? "" : field.value);
+  settings = Object.fromEntries(fields.map((field) => [field.name, value(field)]));
+  sessionStorage.bench = JSON.stringify({ ...settings, note: undefined, uncalibrated: undefined });
+}
+
+function restoreFields() {
+  const stored = JSON.parse(sessionStorage.bench ?? "{}");
+  for (const field of fields.filter(({ name }) => stored[name])) {
+    if (field.type === "checkbox") field.checked = true;
+    else field.value = stored[field.name];
+    if (field.selectedIndex < 0) field.selectedIndex = 0;
+  }
+}
+
+// The server escapes every name and note.
+function write(parts) {
+  for (const [id, html] of Object.entries(parts)) {
+    if (written.get(id) !== html) byId(id).innerHTML = html;
+    written.set(id, html);
+  }
+}
+
+function updateButtons() {
+  byId("keep").disabled = shown === null || acting;
+  byId("calibrate").disabled = byId("walk").inert = acting;
+  byId("run").textContent = running ? "Hold" : "Run";
+  byId("held").hidden = running;
+  byId("run").classList.toggle("main", !running);
+}
+
+// After a fault the last sweep stays in view, but faded: it may no longer be what is connected.
+function draw({ fault = "", number = null, parts, charts, uncalibrated }) {
+  write({ fault, ...parts });
+  document.body.classList.toggle("stale", Boolean(fault));
+  document.body.dataset.sweep = shown = number;
+  updateButtons();
+  if (fault) return;
+  byId("uncalibrated").hidden = !uncalibrated;
+  for (const [id, { data, layout }] of Object.entries(charts)) Plotly.react(id, data, layout, CONFIG);
+}
+
+async function sweepForever() {
+  for (;;) {
+    const pause = sleep(PERIOD_MS), asked = turn;
+    if (running && !acting && !document.hidden) {
+      const view = await post("sweep", { ...settings, page, number: shown });
+      // Hold and Keep mean the sweep on the screen, so one that was under way is dropped.
+      if (asked === turn) draw(view);
+      if (view.fault) await sleep(RETRY_MS);
+    }
+    await pause;
+  }
+}
+
+async function act({ dataset: { action }, value }) {
+  readFields();
+  [acting, turn] = [true, turn + 1];
+  updateButtons();
+  const { fault, parts } = await post(action, { ...settings, page, number: shown, standard: value });
+  write({ outcome: "", refusal: "", ...parts });
+  if (fault) write({ [action === "keep" ? "outcome" : "refusal"]: fault });
+  acting = false;
+  updateButtons();
+}
+
+document.addEventListener("change", readFields);
+document.addEventListener("click", ({ target }) => {
+  if (target.dataset.action) act(target);
+  if (target.id === "cancel") write({ walk: "", refusal: "" });
+  if (target.id === "run") [running, turn] = [!running, turn + 1];
+  updateButtons();
+});
+restoreFields();
+readFields();
+sweepForever();
