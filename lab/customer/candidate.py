@@ -40,7 +40,7 @@ _AS_WELL = 1.05  # if a ladder misses the tolerance, one held at DC may have thi
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class PrivateModel:
     """sources: the stored sweeps behind it. whole: their response before it was cut to a band.
 
     error: RMS against the part; an estimate for a prediction, which alone has a `geometry`.
@@ -56,7 +56,7 @@ class Candidate:
 
 def measured(
     database: Database, dut: str, sweep_id: int | None, form: CircuitLike, settings: FitSettings
-) -> Candidate:
+) -> PrivateModel:
     """The stored circuit or, with a band or another setting, one made with those alone.
 
     With a band, nothing is taken from the fit of the whole sweep, not even its order.
@@ -85,7 +85,7 @@ def measured(
     if stated := format_conditions(origin.conditions):
         cause = f"sweep {record.id} was taken at {stated}; the bundle does not say so"
         warnings.add("conditions-unstated", cause)
-    return Candidate(fitted, (record,), whole, fitted.fit.rms, tuple(warnings))
+    return PrivateModel(fitted, (record,), whole, fitted.fit.rms, tuple(warnings))
 
 
 def predicted(
@@ -94,7 +94,7 @@ def predicted(
     geometry: GeometryLike,
     form: CircuitLike,
     settings: FitSettings,
-) -> Candidate:
+) -> PrivateModel:
     """A circuit of fixed values, since the family's parametric one would reveal the geometry."""
     from lab.study.prediction import predict
 
@@ -124,10 +124,10 @@ def predicted(
     if error is not None and fitted is not prediction.fitted:
         error = math.hypot(error, fitted.fit.rms)
     warnings = tuple(dict.fromkeys((*prediction.warnings, *fitted.warnings)))
-    return Candidate(fitted, prediction.sources, whole, error, warnings, prediction.geometry)
+    return PrivateModel(fitted, prediction.sources, whole, error, warnings, prediction.geometry)
 
 
-def publish(candidate: Candidate, name: str, form: Form | None) -> PublicModel:
+def publish(candidate: PrivateModel, name: str, form: Form | None) -> PublicModel:
     """The one step from private to public: only what is picked here can reach a bundle."""
     fit, circuit = candidate.fitted.fit, candidate.fitted.circuit
     data = None if candidate.geometry else candidate.fitted.data
@@ -188,7 +188,7 @@ def rounded_up(error: float | None) -> float | None:
     return float(f"{max(math.ceil(error / step), 10) * step:.1e}")
 
 
-def held_at_dc(candidate: Candidate, wanted: AtDC | None) -> Candidate:
+def held_at_dc(candidate: PrivateModel, wanted: AtDC | None) -> PrivateModel:
     """With a ladder that is open or shorted at DC, and fits as well."""
     if wanted is None:
         return candidate

@@ -9,7 +9,7 @@ from typing import Any
 from db.database import Database
 from db.exports import add_export
 from db.sweeps import latest_sweep
-from lab.customer.candidate import Candidate, held_at_dc, measured, predicted, publish
+from lab.customer.candidate import PrivateModel, held_at_dc, measured, predicted, publish
 from lab.customer.contents import bundle_files
 from lab.customer.datasheet import step_notice
 from lab.customer.disclosure import disclosure_warnings
@@ -206,7 +206,7 @@ def export(
     return Export(record, tuple(dict.fromkeys(warnings)), public.circuit, public.model)
 
 
-def _is_far_off(candidate: Candidate) -> bool:
+def _is_far_off(candidate: PrivateModel) -> bool:
     """Whether the RMS error is what makes it poor. Any other cause is marked but needs no flag.
 
     A ladder just beyond the limit needs none either, if its rational model is within it.
@@ -220,7 +220,7 @@ def _is_far_off(candidate: Candidate) -> bool:
 
 
 def _require_flags(
-    public: PublicModel, candidate: Candidate, poor: bool, uncalibrated: bool, predicted: bool
+    public: PublicModel, candidate: PrivateModel, poor: bool, uncalibrated: bool, predicted: bool
 ) -> None:
     """Refuse a caveat that was not allowed."""
     reasons = {}
@@ -243,7 +243,7 @@ def _require_flags(
 def _record(
     source: str,
     customer: str,
-    candidate: Candidate,
+    candidate: PrivateModel,
     public: PublicModel,
     files: Mapping[str, bytes],
     target: Path,

@@ -6,7 +6,7 @@ import numpy as np
 
 from db.database import Database
 from db.devices import family_id
-from lab.customer.candidate import Candidate, held_at_dc, publish, rounded_up
+from lab.customer.candidate import PrivateModel, held_at_dc, publish, rounded_up
 from lab.customer.disclosure import discreet_ladder
 from lab.customer.public import Caveat, PublicModel
 from lab.files import PathLike
@@ -43,7 +43,7 @@ def of_lot(
     filters: Filters,
     settings: FitSettings,
     dc: AtDC | None = None,
-) -> tuple[Candidate, PublicModel]:
+) -> tuple[PrivateModel, PublicModel]:
     """The ladder is found for the units' mean: one unit's would follow its cable ripple too."""
     family_id(database, family)  # `lot` would take a device or a file too
     found = lot(
@@ -62,7 +62,7 @@ def of_lot(
     sweeps = list(shared.sweeps.values())
     whole = mean_sweep(sweeps, [features_of(sweep, DEFAULT_VSWR) for sweep in sweeps])
     fitted = discreet_ladder(circuit_of(whole, "ladder", settings), whole)
-    fitted = held_at_dc(Candidate(fitted, (), whole, None, ()), dc).fitted
+    fitted = held_at_dc(PrivateModel(fitted, (), whole, None, ()), dc).fitted
     assert fitted.ladder
     sweeps = [sweep.within(fitted.ladder.band) for sweep in sweeps]
     spread = fit_spread(fitted.ladder, sweeps)
@@ -72,7 +72,7 @@ def of_lot(
     fitted = replace(fitted, circuit=spread.typical.circuit, fit=fit)
     sources = tuple(unit.record for unit in good if unit.record)
     warnings += [*shared.warnings, *fitted.warnings]
-    candidate = Candidate(fitted, sources, whole, spread.rms, tuple(warnings))
+    candidate = PrivateModel(fitted, sources, whole, spread.rms, tuple(warnings))
     public = publish(candidate, name, None)
     marks: dict[Caveat, object] = {"poor": is_poor(spread.rms, FitSettings()), "inaccurate": faults}
     return candidate, replace(

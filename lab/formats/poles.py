@@ -76,7 +76,5 @@ def _numbers(document: dict[str, Any], key: str, shape: tuple[int, ...]) -> Floa
             return values
     except (KeyError, TypeError, ValueError, OverflowError):
         pass
-    wanted = (
-        " by ".join(map(str, shape)).replace("-1", "some") + " numbers" if shape else "a number"
-    )
-    raise InputError(f'"{key}" must be {wanted}')
+    sizes = " by ".join(map(str, shape)).replace("-1", "some")
+    raise InputError(f'"{key}" must be ' + (f"{sizes} numbers" if shape else "a number"))

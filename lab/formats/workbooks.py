@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing
 from itertools import repeat
 from typing import Any, NamedTuple
 from warnings import catch_warnings
@@ -44,14 +44,10 @@ class Sheet(NamedTuple):
     def place(self, path: PathLike) -> str:
         return f"{path}, sheet {self.name!r}" if self.name else str(path)
 
-    @contextmanager
-    def naming(self, path: PathLike) -> Iterator[None]:
+    def naming(self, path: PathLike) -> AbstractContextManager[None]:
         """Put its place before an error in its text. Missing values come before any other cause."""
-        try:
-            yield
-        except InputError as error:
-            cause = f"{self.unsaved}. As the sheet is now: {error}" if self.unsaved else error
-            raise type(error)(f"{self.place(path)}: {cause}") from None
+        unsaved = f": {self.unsaved}. As the sheet is now" if self.unsaved else ""
+        return naming(self.place(path) + unsaved)
 
 
 def read_sheets(

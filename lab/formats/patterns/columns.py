@@ -24,9 +24,7 @@ _SETTING = re.compile(r"(?i)\b(freq|theta|phi)='([^']*)'")
 _COMPLEX = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?) *([-+]) *([\d.,]+(?:[eE][-+]?\d+)?) *[ij]")
 
 
-class Quantity(NamedTuple):
-    """One column."""
-
+class PatternColumn(NamedTuple):
     name: str
     unit: str
     values: FloatArray
@@ -44,7 +42,7 @@ def find_header(text: str) -> int:
     return 0
 
 
-def read_columns(text: str, header: int) -> dict[str, Quantity]:
+def read_columns(text: str, header: int) -> dict[str, PatternColumn]:
     """The columns under the line `header`, each with a value for every direction."""
     (_, head), *rest = (line for line in numbered(text) if line[0] >= header)
     body = [line for line in rest if line[1].strip('-" ')]
@@ -65,13 +63,13 @@ def _titles(line: str) -> list[Title]:
     return [(name.replace(".", ""), unit) for name, unit in found]
 
 
-def _columns(titles: list[Title], lines: list[Line], text: str) -> list[tuple[int, Quantity]]:
+def _columns(titles: list[Title], lines: list[Line], text: str) -> list[tuple[int, PatternColumn]]:
     """Each with the index of its title."""
     try:
         places, table = list(enumerate(titles)), table_of(lines, len(titles))
     except InputError:
         places, table = _cell_by_cell(titles, lines, text)
-    return [(k, Quantity(*title, x)) for (k, title), x in zip(places, table.T, strict=True)]
+    return [(k, PatternColumn(*title, x)) for (k, title), x in zip(places, table.T, strict=True)]
 
 
 def _cell_by_cell(
@@ -99,17 +97,21 @@ def _split_complex(cell: str) -> str:
     return f"{parts[1]} {parts[2]}{parts[3]}" if parts else cell
 
 
-def _stacked(columns: list[tuple[int, Quantity]], settings: list[Settings]) -> list[Quantity]:
+def _stacked(
+    columns: list[tuple[int, PatternColumn]], settings: list[Settings]
+) -> list[PatternColumn]:
     """Cuts that lie side by side, one under another, with what their titles set as columns."""
     shared = [column for k, column in columns if not settings[k]]
-    cuts: dict[Settings, list[Quantity]] = {}
+    cuts: dict[Settings, list[PatternColumn]] = {}
     for k, column in columns:
         if settings[k]:
             cuts.setdefault(settings[k], list(shared)).append(column)
     for stated, cut in cuts.items():
         for name, text in stated:
             value, unit = split_quantity(text)
-            cut.append(Quantity(name.lower(), unit.lower(), np.full(len(cut[0].values), value)))
+            cut.append(
+                PatternColumn(name.lower(), unit.lower(), np.full(len(cut[0].values), value))
+            )
         cut.sort(key=lambda column: column.name)
     if len({tuple((each.name, each.unit) for each in cut) for cut in cuts.values()}) != 1:
         raise InputError("the cuts do not all hold the same columns; export it as a data table")

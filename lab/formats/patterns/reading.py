@@ -71,4 +71,4 @@ def pattern_warnings(path: PathLike, patterns: Sequence[Pattern]) -> list[Notice
     """What speaks against the first doubtful pattern of a file."""
     first, *others = [found for pattern in patterns if (found := pattern.warnings())] or [[]]
     more = f" (and likewise in {len(others)} more patterns)" if others else ""
-    return [Notice("doubtful-pattern", f"{path}: {doubt}{more}") for doubt in first]
+    return [Notice(each.code, f"{path}: {each.cause}{more}", each.remedy) for each in first]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lab.formats.messages import Warnings
-from lab.formats.patterns.columns import TOTAL, Quantity, find_header, read_columns
+from lab.formats.patterns.columns import TOTAL, PatternColumn, find_header, read_columns
 from lab.formats.patterns.rows import looks_like_radians, to_degrees
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
 from models.antenna.pattern import ISOTROPIC_POWER, Pattern, isotropic_power
@@ -72,11 +72,11 @@ def read_pattern_table(text: str, warnings: Warnings) -> list[Pattern]:
 
 
 def _components(
-    columns: Mapping[str, Quantity], is_field: bool, warnings: Warnings
+    columns: Mapping[str, PatternColumn], is_field: bool, warnings: Warnings
 ) -> tuple[ComplexArray | None, bool]:
     """The theta and phi components, (rows, 2), if both are there; and whether they have phase."""
 
-    def find(function: str, axis: str) -> Quantity | None:
+    def find(function: str, axis: str) -> PatternColumn | None:
         title = re.compile(rf"(?:{function})\((?:re)?{axis}\)")
         return next((column for name, column in columns.items() if title.fullmatch(name)), None)
 
@@ -97,11 +97,11 @@ def _components(
     return np.stack(found, axis=1), has_phase
 
 
-def _volts(column: Quantity) -> FloatArray:
+def _volts(column: PatternColumn) -> FloatArray:
     return column.values * _VOLTS.get(column.unit.removesuffix("/m"), 1)
 
 
-def _amplitude(column: Quantity, is_field: bool) -> FloatArray:
+def _amplitude(column: PatternColumn, is_field: bool) -> FloatArray:
     """The square root of a gain, or a field in volts."""
     if column.unit.startswith("db") or column.name.startswith("db"):
         reference = _VOLTS.get(column.unit.removeprefix("db").removesuffix("/m"), 1)
@@ -111,7 +111,7 @@ def _amplitude(column: Quantity, is_field: bool) -> FloatArray:
     return _volts(column) if is_field else np.sqrt(column.values)
 
 
-def _degrees(columns: list[Quantity], warnings: Warnings) -> list[FloatArray]:
+def _degrees(columns: list[PatternColumn], warnings: Warnings) -> list[FloatArray]:
     """By each title's unit. Without one, by what the columns look like together."""
     units = [re.search(r"deg|rad|\N{DEGREE SIGN}", f"{c.unit} {c.name}") for c in columns]
     radians = [bool(unit and unit[0] == "rad") for unit in units]
@@ -127,7 +127,7 @@ def _degrees(columns: list[Quantity], warnings: Warnings) -> list[FloatArray]:
     return [to_degrees(c.values) if r else c.values for c, r in zip(columns, radians, strict=True)]
 
 
-def _frequency(columns: Mapping[str, Quantity], rows: int) -> FloatArray:
+def _frequency(columns: Mapping[str, PatternColumn], rows: int) -> FloatArray:
     """Of each row in hertz; 0 where the table names none."""
     column = columns.get("freq") or columns.get("frequency")
     if column is None:

@@ -62,7 +62,7 @@ _FILLERS |= {"j", "series"}
 _OTHER_QUANTITIES = {"angular", "mismatch", "uncertainty", "limit", "error", "deviation", "std"}
 # Near misses: a power, a VSWR in decibels, an angular frequency, a loss of unstated kind.
 _OTHER_SCALES = re.compile(r"(?i)db10\b|\| ?\^?2|power\W*lin|db\(vswr|rad/s|^loss\b")
-# What a table of something else is about: no naming of its columns makes a sweep of it.
+# A table with these columns is no sweep, whatever --columns says.
 _NO_SWEEP = re.compile(
     r"(?i)gain|effic|directiv|\bdb[imc]\b|time|theta|\bphi\b|azimuth|elevation|volt(?!age ?source)"
     r"|current|power|transmission|insertion|delay|temperature"
@@ -229,13 +229,11 @@ def _bare_angle(columns: list[Column], k: int) -> Column:
     column, before = columns[k], columns[max(k - 1, 0)]
     crowded = any(after.role in ANGLES and not after.entry for after in columns[k + 1 : k + 2])
     entries = {(c.kind, c.entry): c for c in columns if c.entry and c.kind != "reference"}
-    if before.role == "unknown" or (crowded and len(entries) > 1):
+    follows_its_own = before.role in MAGNITUDES or before.kind == "z"
+    if before.role == "unknown" or (len(entries) > 1 and (crowded or not follows_its_own)):
         return Column(column.name, "unknown")
-    if before.role in MAGNITUDES or before.kind == "z":
-        return _part_of(before, column)
-    if len(entries) > 1:
-        return Column(column.name, "unknown")
-    return next((_part_of(only, column) for only in entries.values()), column)
+    owners = [before] if follows_its_own else entries.values()
+    return next((_part_of(owner, column) for owner in owners), column)
 
 
 def _part_of(owner: Column, column: Column) -> Column:

@@ -95,7 +95,7 @@ def reference_of(stated: float | None, file: SweepText) -> float:
 def on_one_reference(
     s: ComplexArray, references: ComplexArray, warnings: Warnings, waves: str = "power"
 ) -> tuple[ComplexArray, float]:
-    """S and its one real reference; references (points, N) that are not all that become 50 ohms."""
+    """S and its one real reference; if the references (points, N) are not that, on 50 ohms."""
     first = float(references.flat[0].real)
     if (references == first).all():
         return s, first
@@ -182,7 +182,7 @@ def _ordered(data: Dataset, warnings: Warnings) -> Dataset:
 
 
 def _judged(data: Dataset, warnings: Warnings) -> Dataset:
-    """Notice zeros that stand for what was not measured, and a wrong unit or format."""
+    """Warn of zeros that stand for what was not measured, and of a wrong unit or format."""
     s = data.s
     if data.has_phase and not s.imag.any() and (s.real >= 0).all() and (s != s[0]).any():
         data = replace(data, has_phase=False)
@@ -204,7 +204,7 @@ def _judged(data: Dataset, warnings: Warnings) -> Dataset:
 
 
 def check_angles(magnitude: FloatArray, degrees: FloatArray, warnings: Warnings) -> None:
-    """Notice radians that are called degrees: no magnitude moves far while its phase stands."""
+    """Warn of radians labelled as degrees: a magnitude cannot change much at a constant phase."""
     if len(degrees) < _FEWEST_TO_JUDGE or not np.ptp(degrees) > 0.1:
         return
     steps, least = np.diff(degrees, axis=0), magnitude.min(axis=0)

@@ -20,7 +20,7 @@ from lab.formats.sweeps.traces import FileTrace, assemble
 class SweepFormat(NamedTuple):
     """suffixes: a regular expression. They pick files from a folder; the text decides the format.
 
-    banner: what a file must start with to be picked, where other programs use the same suffixes.
+    banner: what a file must have near its start to be picked, if other programs use its suffixes.
     """
 
     name: str

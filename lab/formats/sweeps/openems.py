@@ -2,8 +2,8 @@
 
 import os
 import re
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ _UNFINISHED = 0.02  # of the peak, in the last twentieth of a signal
 _FEWEST_POINTS, _MOST_POINTS = 400, 4000
 
 
-@dataclass(frozen=True, eq=False)
-class _Signal:
+class _Signal(NamedTuple):
     time: FloatArray
     values: FloatArray
 
@@ -34,7 +33,7 @@ class _Signal:
         return float(self.time[-1] - self.time[0]) / (len(self.time) - 1)
 
     def spectrum(self, frequency: FloatArray) -> ComplexArray:
-        """At even steps. The current is sampled half a step after the voltage, so time counts."""
+        """At evenly spaced frequencies. The start time matters: the current lags by half a step."""
         from scipy.signal import zoom_fft
 
         sums = zoom_fft(

@@ -22,7 +22,7 @@ from lab.formats.sweeps.sweep_file import NotASweep, SweepText
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from models.conversions import scattering_from
 from models.errors import InputError
-from models.notices import Notice
+from models.notices import Notice, about
 
 _Index = tuple[int, int]
 _DISAGREEMENT = 0.05  # in S, between two columns: far beyond their rounding
@@ -97,7 +97,7 @@ def _magnitude(parts: dict[str, FileTrace], warnings: Warnings) -> FloatArray | 
         refuse_where(values < 0, lines, "a linear magnitude cannot be negative")
         return values
     if role in ("mag", "value"):
-        # Nothing but decibels is mostly negative, goes below -1, and stays clear of +-180.
+        # Only values in dB are mostly negative, go below -1, and stay clear of +-180.
         fits = middle < 0 and -150 < values.min() < -1 and values.max() < 3
         if column.kind != "s" or not (fits or role == "mag"):
             return None
@@ -152,7 +152,7 @@ def assemble(traces: list[FileTrace], file: SweepText) -> list[Dataset]:
     for trace in traces:
         key = (tuple(sorted(trace.column.variables.items())), trace.frequency.tobytes())
         sets = groups.setdefault(key, [])
-        # The same part of the same parameter again belongs to another sweep.
+        # A column that repeats one of a set, such as a second dB(S11), starts another sweep.
         free = [s for s in sets if all(_slot(t) != _slot(trace) for t in s)]
         if free:
             max(free, key=lambda s: s[0].column.remarks == trace.column.remarks).append(trace)
@@ -174,12 +174,12 @@ def assemble(traces: list[FileTrace], file: SweepText) -> list[Dataset]:
         if all(_is_transmission(trace.column) for trace in traces):
             raise NotASweep(str(errors[0]))
         raise errors[0]
-    lost = (Notice("left-out", f"part of the file is left out: {reason}") for reason in errors)
+    lost = (about("part of the file is left out", error.args[0]) for error in errors)
     return [replace(datasets[0], warnings=(*datasets[0].warnings, *lost)), *datasets[1:]]
 
 
 class _NoReflection(InputError):
-    """Traces that are sound, but make no sweep by themselves."""
+    """Traces that are sound, but make no sweep by themselves. Its argument is a Notice."""
 
 
 def _repeats(earlier: Dataset, data: Dataset) -> bool:
@@ -253,7 +253,7 @@ def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
 
 
 def _with_phase_placed(group: list[FileTrace], z0: float) -> list[FileTrace]:
-    """One bare `Phase` beside both |Z| and |S11| goes with the one that it turns into the other."""
+    """A bare `Phase` beside |Z| and |S11| could be either's: choose so that Z and S11 agree."""
     sizes = {
         t.column.role: t for t in group if t.column.kind == "s" and t.column.role in MAGNITUDES
     }
@@ -306,7 +306,7 @@ def _without_gaps(group: list[FileTrace], warnings: Warnings) -> list[FileTrace]
     if not gaps.any():
         return group
     if gaps.all():
-        raise _NoReflection(f"the column {group[0].column.name!r} is empty")
+        raise _NoReflection(Notice("left-out", f"the column {group[0].column.name!r} is empty"))
     line = group[0].lines[gaps][0]
     warnings.add("left-out", f"{gaps.sum()} empty cells, the first on line {line}, are left out")
     return [FileTrace(t.column, t.frequency[~gaps], t.values[~gaps], t.lines[~gaps]) for t in group]
@@ -347,16 +347,14 @@ def _ports(entries: dict[_Index, _Element], port: int | None) -> tuple[list[int]
     return ports, [entries[row, column] for row in ports for column in ports]
 
 
-def _why_not(columns: list[Column]) -> str:
+def _why_not(columns: list[Column]) -> Notice:
     names = ", ".join(repr(column.name) for column in columns[:4])
+    cause = f"the columns {names} do not make up a reflection"
+    remedy = "Say what they hold with --columns, such as freq,db,deg or freq,re,im"
     if all(map(_is_transmission, columns)):
-        return f"the columns {names} hold transmission only; export a reflection, such as S11"
-    if all(column.role in ANGLES for column in columns):
-        return (
-            "the file holds phase only; read the file with the magnitudes, and name this one "
-            "with --phase"
-        )
-    return (
-        f"the columns {names} do not make up a reflection; say what they hold with --columns, "
-        "such as freq,db,deg or freq,re,im"
-    )
+        cause = f"the columns {names} hold transmission only"
+        remedy = "Export a reflection, such as S11"
+    elif all(column.role in ANGLES for column in columns):
+        cause = "the file holds phase only"
+        remedy = "Read the file with the magnitudes, and name this one with --phase"
+    return Notice("left-out", cause, remedy)

@@ -8,7 +8,6 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pytest
 
-from db.fits import add_fit
 from lab.customer.datasheet import band_table, dc_notice
 from lab.customer.exporting import export
 from lab.customer.private import check_public_text, private_of
@@ -17,6 +16,7 @@ from models.errors import ExportError, InputError
 from models.fitting.fitter import fit_sweep
 from models.ladders.ladder import Component, Ladder
 from tests.support.bundles import read_folder, resonator, sample, store
+from tests.support.databases import add_fit
 from tests.support.multiports import random_model
 from tests.support.ngspice import simulate
 

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from db.fits import add_fit
 from lab.customer import contents, exporting, packing
 from lab.customer.exporting import export
 from lab.customer.history import exports
@@ -23,7 +22,7 @@ from models.fitting.fitter import fit_sweep
 from models.geometry import parse_geometry
 from models.sweep import Sweep
 from tests.support.bundles import read_folder, resonator, sample, store, write_folder
-from tests.support.databases import finish, start
+from tests.support.databases import add_fit, finish, start
 from tests.support.ngspice import scattering
 
 ENDINGS = (".cir", "_ltspice.lib", ".asy", ".s1p", ".json", "_testbench.cir", ".html")

@@ -6,7 +6,6 @@ import subprocess
 import numpy as np
 import pytest
 
-from db.fits import add_fit
 from lab.customer import exporting
 from lab.customer.contents import bundle_files
 from lab.customer.datasheet import datasheet
@@ -17,6 +16,7 @@ from models.fit import FitSettings
 from models.fitting.fitter import fit_sweep
 from tests.support.bundles import KINDS, public_of, sample, store, write_folder
 from tests.support.customer_circuit import COMPLAINT, run_biased, run_ngspice
+from tests.support.databases import add_fit
 from tests.support.multiports import random_model
 from tests.support.needs import program, shared
 from tests.support.ngspice import check_netlist, scattering

@@ -78,7 +78,7 @@ def find_blocks(file: SweepText) -> list[TableBlock]:
 
 
 def _without_totals(rows: list[Row], warnings: Warnings) -> list[Row]:
-    """Less the few rows of statistics that end a spreadsheet's table."""
+    """Without the few rows of statistics that end a spreadsheet's table."""
     end = len(rows)
     while end > max(len(rows) - 6, 1) and TOTAL.match(rows[end - 1].text):
         end -= 1
@@ -162,7 +162,7 @@ def _fills(row: Row, axis: int, count: int) -> bool:
     numbers = sum(parse_cell(cell) is not None for cell in row.cells)
     if parse_number(row.cells[axis]) is not None and numbers > 1:
         return True
-    # A damaged one too, which is then refused and not taken for a remark.
+    # A damaged row counts too, so that it is refused and not taken for a remark.
     return count > 3 and numbers > 0 and sum(map(bool, row.cells)) > count / 2
 
 

@@ -16,7 +16,7 @@ _MOST_MERGED = 100  # columns of a header that was laid out by hand
 
 
 def filled(cells: list[str]) -> int:
-    """The number of cells, those that trail empty apart."""
+    """The number of cells, not counting the empty ones at the end."""
     count = len(cells)
     while count and not cells[count - 1]:
         count -= 1
@@ -124,7 +124,7 @@ def _unmerged(cells: list[str]) -> list[str]:
                 continue
             for mark in (r"[;\t|]", r",(?!\d)", r"\s{2,}", r"\s+(?![(\[])"):
                 parts = [part.strip() for part in re.split(mark, cell.rstrip(";,|"))]
-                # A space also parts the words of one name, as in `S11 dB` or `Frequency MHz`.
+                # A space also separates the words of one name, as in `S11 dB` or `Frequency MHz`.
                 roles = [describe(part).role for part in parts]
                 distinct = len(set(roles)) == len(roles) and not {"unknown", "value"} & set(roles)
                 if 1 < len(parts) <= span and (distinct or not mark.startswith(r"\s")):

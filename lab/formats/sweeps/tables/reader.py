@@ -32,7 +32,7 @@ from lab.formats.sweeps.tables.instruments import formatted_pair, is_kc901, kc90
 from lab.formats.sweeps.tables.names import filled, width
 from lab.formats.sweeps.touchstone.reader import is_named_touchstone
 from lab.formats.sweeps.traces import FileTrace
-from models.arrays import BoolArray, IntArray
+from models.arrays import IntArray
 from models.errors import InputError
 from models.quantities import split_quantity
 
@@ -219,6 +219,7 @@ def _traces(
     lines = np.array([row.line for row in rows])
     used = [k for k, column in enumerate(columns) if column.role not in NO_DATA]
     mark = decimal_mark([cell for k in (*axes, *used) for cell in cells[k][:200]])
+    empty = {k: np.array(cells[k], object) == "" for k in (*axes, *used)}
     frequencies = {}
     for k in axes:
         values = _numbers(cells[k], lines, mark, len(axes) > 1, file.warnings).real
@@ -233,14 +234,10 @@ def _traces(
             values, fault = np.zeros(len(lines)), error
         if np.iscomplexobj(values):
             column = replace(column, role="complex")
-        gaps, keep = _empty(cells[k]) & (fault is None), ~_empty(cells[axis])
+        gaps, keep = empty[k] & (fault is None), ~empty[axis]
         require_finite(frequency := frequencies[axis][keep], lines[keep])
         traces.append(FileTrace(column, frequency, values[keep], lines[keep], gaps[keep], fault))
     return traces
-
-
-def _empty(cells: Sequence[str]) -> BoolArray:
-    return np.array([not cell for cell in cells]) if "" in cells else np.zeros(len(cells), bool)
 
 
 def _even(rows: list[Row], count: int, sparse: bool) -> list[list[str]]:

@@ -1,13 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support.sweep_files import DB, DEG, F, Files, S, Z, assert_is_the_antenna, rows
-
-
-@pytest.fixture
-def files(tmp_path):
-    return Files(tmp_path)
-
+from tests.support.sweep_files import DB, DEG, F, S, Z, assert_is_the_antenna, rows
 
 SEGMENT = "SEG_LIST_BEGIN\nSEG 800000000 1000000000 11\nSEG_LIST_END\n"
 

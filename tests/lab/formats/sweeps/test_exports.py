@@ -9,7 +9,6 @@ from tests.support.sweep_files import (
     DEG,
     VSWR,
     F,
-    Files,
     S,
     Z,
     assert_is_the_antenna,
@@ -20,11 +19,6 @@ from tests.support.sweep_files import (
 )
 
 RI, RX, RAD = (S.real, S.imag), (Z.real, Z.imag), np.angle(S)
-
-
-@pytest.fixture
-def files(tmp_path):
-    return Files(tmp_path)
 
 
 def csv(header, *columns, delimiter=","):

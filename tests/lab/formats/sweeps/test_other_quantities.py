@@ -3,14 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.support.sweep_files import DB, DEG, VSWR, F, Files, S, Z, rows
+from tests.support.sweep_files import DB, DEG, VSWR, F, S, Z, rows
 
 THETA, Y = np.angle(Z, deg=True), 1 / Z
-
-
-@pytest.fixture
-def files(tmp_path):
-    return Files(tmp_path)
 
 
 def table(header, *columns):

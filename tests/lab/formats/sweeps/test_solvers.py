@@ -11,7 +11,6 @@ from models.errors import InputError
 from tests.support.needs import program
 from tests.support.sweep_files import (
     F,
-    Files,
     Z,
     assert_is_the_antenna,
     feko_output,
@@ -19,11 +18,6 @@ from tests.support.sweep_files import (
     nec_output,
     openems_signals,
 )
-
-
-@pytest.fixture
-def files(tmp_path):
-    return Files(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,7 @@ from lab.formats.sweeps.reading import read_sweep
 from models.errors import InputError
 from models.geometry import Parameter
 from tests.support.needs import shared
-from tests.support.sweep_files import DB, DEG, F, Files, S, Z, assert_is_the_antenna, rows
-
-
-@pytest.fixture
-def files(tmp_path):
-    return Files(tmp_path)
+from tests.support.sweep_files import DB, DEG, F, S, Z, assert_is_the_antenna, rows
 
 
 def csv(header, *columns, delimiter=",", **options):

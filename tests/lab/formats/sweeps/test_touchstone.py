@@ -12,12 +12,6 @@ from models.errors import InputError
 from models.sweep import Sweep
 from tests.support.sweep_files import DB, DEG, F, Files, S, Z, assert_is_the_antenna, rows, s1p
 
-
-@pytest.fixture
-def files(tmp_path):
-    return Files(tmp_path)
-
-
 CLEAN = s1p()
 HEAD, *BODY = CLEAN.splitlines(keepends=True)
 V2 = "[Version] 2.0\n# Hz {} RI R 50\n[Number of Ports] 1\n{}[Network Data]\n"
