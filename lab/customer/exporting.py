@@ -220,15 +220,15 @@ def _is_far_off(candidate: PrivateModel) -> bool:
 
 
 def _require_flags(
-    public: PublicModel, candidate: PrivateModel, poor: bool, uncalibrated: bool, predicted: bool
+    public: PublicModel, candidate: PrivateModel, poor: bool, uncalibrated: bool, prediction: bool
 ) -> None:
-    """Refuse a caveat that was not allowed."""
+    """Refuse a caveat that was not allowed; the last three say which are."""
     reasons = {}
     if not poor and _is_far_off(candidate):
         reasons["poor"] = f"the fit is poor (RMS error {public.rms})"
     if not uncalibrated:
         reasons["uncalibrated"] = "its data are uncalibrated: they were taken with correction off"
-    if not predicted:
+    if not prediction:
         reasons["predicted"] = "the model is predicted, not measured"
     if missing := [caveat for caveat in public.caveats if caveat in reasons]:
         flags = " ".join(f"--allow-{caveat}" for caveat in missing)

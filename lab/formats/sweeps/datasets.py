@@ -17,7 +17,6 @@ from models.sweep import Sweep
 DEFAULT_Z0 = 50.0
 _HIGHEST_FREQUENCY = 1e15
 _LARGEST_S = 1e9
-UNDRIVEN = "every value driven from port"
 _FEWEST_TO_JUDGE = 8  # points: fewer may all be zero, real or alike by chance
 
 
@@ -189,11 +188,11 @@ def _judged(data: Dataset, warnings: Warnings) -> Dataset:
         warnings.add("zero-angles", "every angle is zero: taken as no phase")
     if undriven := undriven_ports(s, ideal=True):
         driven = min(set(range(s.shape[1])) - set(undriven))
-        cause = f"{UNDRIVEN} {undriven[0] + 1} is zero or 0 dB, as when it was not measured"
+        cause = f"every value driven from port {undriven[0] + 1} is zero or 0 dB"
         remedy = f"--port {driven + 1} takes the measured reflection alone"
         if s.shape[1] == 2 and undriven == [1]:
             remedy += ", and --symmetric completes a device that is alike from both ends"
-        warnings.add("undriven-port", cause, remedy)
+        warnings.add("undriven-port", f"{cause}, as when it was not measured", remedy)
     if (top := data.frequency[-1]) < 1e4:
         cause = f"the sweep ends at {format_quantity(top, 'Hz')}: is the frequency unit right?"
         warnings.add("doubtful-unit", cause)
