@@ -1,4 +1,4 @@
-"""The figures of docs/lots.md: `python -m benchmarks.lots nec shapes large`."""
+"""The figures of docs/lots.md: `python -m benchmarks.lots nec shapes large fitting`."""
 
 import os
 import subprocess
@@ -8,10 +8,13 @@ import time
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import lab
+from benchmarks.fitting import fit_scikit_rf
 from tests.support import lots
-from tests.support.wire_antennas import SHAPES
+from tests.support.families import add_device, solved
+from tests.support.wire_antennas import SHAPES, on_the_bench, parasitic
 
 
 def _judged(sweeps, faulty, folder, seed):
@@ -80,6 +83,58 @@ def large():
             )
 
 
+def _sized(stub, folder):
+    """The lot's antenna with another stub, in mm."""
+    cards = ["CE", *parasitic(stub, 80), "PT -1", "FR 0 361 0 0 700 5", "XQ", "EN", ""]
+    sweep = lab.Sweep(1e6 * (700 + 5 * np.arange(361)), solved("\n".join(cards), folder).s)
+    return on_the_bench(sweep, np.random.default_rng(stub))
+
+
+def _worker_times(database):
+    """The CPU time of each job in the queue, from taking it to committing its circuits."""
+    marks = [time.process_time()]
+    lab.run_worker(database, once=True, on_outcome=lambda _: marks.append(time.process_time()))
+    return np.diff(marks)
+
+
+def _peer_time(sweep):
+    network, start = sweep.to_network(), time.process_time()
+    fit_scikit_rf(network)
+    return time.process_time() - start
+
+
+@threadpool_limits.wrap(limits=1)
+def fitting():
+    """The worker on a lot of 30, beside scikit-rf's `auto_fit` and `passivity_enforce`.
+
+    Both are warm. Four units are faulty, and any that its lot's circuit cannot follow is searched.
+    """
+    sweeps = lots.nec_lot(0)
+    _peer_time(sweeps["QX7301Z"])
+    times = {"scikit-rf, with no circuit": np.array([_peer_time(s) for s in sweeps.values()])}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        lab.open_database(Path(folder, "antlab.db"), create=True) as database,
+    ):
+        for stub in (36, 37, 38, 39, 40):
+            add_device(database, f"{stub}mm", _sized(stub, Path(folder)), f"stub={stub}mm")
+        lab.trends(database, "f")
+        _worker_times(database)
+        for name, sweep in sweeps.items():
+            add_device(database, f"more {name}", sweep, "stub=38.2mm")
+        times["a family with a kept circuit"] = _worker_times(database)
+        lots.add_lot(database, sweeps)
+        times["a lot that is only imported"] = _worker_times(database)
+    peer = times["scikit-rf, with no circuit"]
+    for title, own in times.items():
+        print(
+            f"{title:30} total {own.sum():.2f} s ({peer.sum() / own.sum():.2f}x), median "
+            f"{1e3 * np.median(own):.0f} ms ({np.median(peer) / np.median(own):.2f}x); "
+            f"{(own > 3 * np.median(own)).sum()} over 3 times the median"
+        )
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["nec", "shapes", "large"]:
-        {"nec": nec, "shapes": shapes, "large": large}[name]()
+    runs = {run.__name__: run for run in (nec, shapes, large, fitting)}
+    for name in sys.argv[1:] or runs:
+        runs[name]()

@@ -30,6 +30,7 @@ from models.records import Device
 
 _DEVICES = select(DeviceRow.id, DeviceRow.name, FamilyRow.name).outerjoin_from(DeviceRow, FamilyRow)
 _PARAMETERS = select(ParameterRow.__table__).join(DeviceRow).order_by(ParameterRow.position)
+_OWN = _PARAMETERS.where(DeviceRow.id == bindparam("key"))
 _DEVICE_ID = select(DeviceRow.id).where(DeviceRow.name == bindparam("name"))
 _FAMILY_ID = select(FamilyRow.id).where(FamilyRow.name == bindparam("name"))
 _FAMILIES = select(FamilyRow.name).where(exists().where(DeviceRow.family_id == FamilyRow.id))
@@ -114,6 +115,10 @@ def load_devices(database: Database, condition: ColumnElement[bool]) -> dict[int
             geometries[key][name] = Parameter(value, unit, derived)
         found = rows(database, _DEVICES.where(condition))
     return {key: Device(name, family, geometries[key]) for key, name, family in found}
+
+
+def geometry_of(database: Database, key: int) -> dict[str, Parameter]:
+    return {r.name: Parameter(r.value, r.unit, r.derived) for r in rows(database, _OWN, key=key)}
 
 
 def register_device(database: Database, device: Device) -> tuple[int, Device, tuple[str, ...]]:

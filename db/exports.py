@@ -1,15 +1,14 @@
 """Recording exports and finding them again. A record is never changed or deleted."""
 
-from collections import defaultdict
 from dataclasses import replace
 from datetime import datetime
-from functools import cache
+from typing import Any
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import select
 
 from db.database import Database
 from db.notices import notice_parts, stored_warnings
-from db.statements import add_row, add_rows
+from db.statements import add_row, add_rows, rows
 from db.sweeps import sweep_record
 from db.tables.exports import ExportFileRow, ExportRow
 from models.export_record import ExportRecord
@@ -37,34 +36,27 @@ def find_exports(
     database: Database, *, since: datetime | None = None, until: datetime | None = None
 ) -> list[ExportRecord]:
     """Oldest first; both limits are included."""
-    where: list[ColumnElement[bool]] = []
-    if since is not None:
-        where.append(ExportRow.exported_at >= since)
-    if until is not None:
-        where.append(ExportRow.exported_at <= until)
-    files: dict[int, dict[str, str]] = defaultdict(dict)
-    sweep_of = cache(lambda sweep_id: sweep_record(database, sweep_id))
-    with database.read() as session:
-        query = select(ExportFileRow).join(ExportRow).where(*where).order_by(ExportFileRow.name)
-        for file in session.scalars(query):
-            files[file.export_id][file.name] = file.checksum
-        records = []
-        for row in session.scalars(select(ExportRow).where(*where).order_by(ExportRow.id)).all():
-            record = ExportRecord(
-                **{name: getattr(row, name) for name in _PLAIN},
-                id=row.id,
-                dut=None,
-                status=None,
-                geometry={name: Parameter(**given) for name, given in row.geometry.items()},
-                band=(row.band_low, row.band_high),
-                order=row.fit_order,
-                caveats=stored_warnings(row.caveats, row.notices),
-                files=files[row.id],
-            )
-            if row.sweep_id is not None:
-                sweep = sweep_of(row.sweep_id)
-                device = sweep.device
-                record = replace(record, dut=device.name, family=device.family)
-                record = replace(record, geometry=device.geometry, status=sweep.status)
-            records.append(record)
-    return records
+    query = select(ExportRow.__table__).order_by(ExportRow.id)
+    query = query.where(ExportRow.exported_at >= since) if since else query
+    query = query.where(ExportRow.exported_at <= until) if until else query
+    with database.read():
+        return [_record(database, row) for row in rows(database, query)]
+
+
+def _record(database: Database, row: Any) -> ExportRecord:
+    """What it says of a stored sweep and its device is as they are now."""
+    files = select(ExportFileRow.name, ExportFileRow.checksum).filter_by(export_id=row.id)
+    facts: dict[str, Any] = {"id": row.id, "dut": None, "status": None}
+    facts |= {name: getattr(row, name) for name in _PLAIN}
+    facts["geometry"] = {name: Parameter(**given) for name, given in row.geometry.items()}
+    if row.sweep_id is not None:
+        sweep = sweep_record(database, row.sweep_id)
+        facts |= {"dut": sweep.device.name, "family": sweep.device.family}
+        facts |= {"geometry": sweep.device.geometry, "status": sweep.status}
+    return ExportRecord(
+        **facts,
+        band=(row.band_low, row.band_high),
+        order=row.fit_order,
+        caveats=stored_warnings(row.caveats, row.notices),
+        files=dict(rows(database, files.order_by("name"))),
+    )

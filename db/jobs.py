@@ -8,21 +8,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, bindparam, exists, func, select, true, update
+from sqlalchemy import bindparam, exists, func, select, update
 
 from db.database import Database
 from db.presence import Presence, is_alive
 from db.statements import add_row, change, rows, scalar, scalars
-from db.tables.base import now
+from db.tables.base import MAX_ID, now
 from db.tables.fits import CircuitRow, FitRow, JobRow
 from db.tables.sweeps import SweepRow
 from models.fit import FitSettings
 
 # Left out unless they are set, so that the jobs that 1.0 queued still match their fits.
 _SINCE_1_1 = ("keep_bad_samples", "elements")
+ALL_JOBS = range(MAX_ID + 1)
 _NOT_WITHDRAWN = (
     select(SweepRow.withdrawn_at).where(SweepRow.id == JobRow.sweep_id).scalar_subquery().is_(None)
 )
+_AMONG = JobRow.id.between(bindparam("first"), bindparam("last"))
+_NEXT = (
+    select(JobRow.id, JobRow.sweep_id, JobRow.settings, JobRow.interruptions)
+    .where(JobRow.state == "waiting", _NOT_WITHDRAWN, _AMONG)
+    .order_by(JobRow.interruptions, JobRow.id)
+    .limit(1)
+)
+_HOLDERS = select(JobRow.worker).filter_by(state="running").distinct()
+_JOB = update(JobRow).filter_by(id=bindparam("key"))
 _OPEN = select(JobRow.id, JobRow.settings).filter_by(sweep_id=bindparam("key"), finished_at=None)
 _IS_POOR = (
     select(FitRow.poor | exists().where(CircuitRow.fit_id == FitRow.id, CircuitRow.poor.is_(True)))
@@ -71,25 +81,22 @@ def queue_fits(database: Database, sweep_ids: Sequence[int], settings: FitSettin
     return range(keys[0], keys[-1] + 1) if keys else range(0)
 
 
-def count_open(database: Database, among: range | None = None) -> int:
+def count_open(database: Database, among: range = ALL_JOBS) -> int:
     """How many jobs are waiting or running. Those of withdrawn sweeps are on hold."""
     query = select(func.count()).where(JobRow.state.in_(("waiting", "running")), _NOT_WITHDRAWN)
-    return int(scalar(database, query.where(_within(among))))
+    return int(scalar(database, query.where(_AMONG), first=among.start, last=among.stop - 1))
 
 
-def take_job(presence: Presence, among: range | None = None) -> Job | None:
+def take_job(presence: Presence, among: range = ALL_JOBS) -> Job | None:
     """The oldest waiting job. Those of dead workers come last, so that they hold up no other."""
     database = presence.database
-    query = select(JobRow.id, JobRow.sweep_id, JobRow.settings, JobRow.interruptions)
-    query = query.where(JobRow.state == "waiting", _NOT_WITHDRAWN, _within(among))
     with database.write():
         presence.renew()
-        for token in scalars(database, select(JobRow.worker).filter_by(state="running").distinct()):
+        for token in scalars(database, _HOLDERS):
             if token is not None and not is_alive(database, token):
                 release_jobs(database, token, interrupted=True)
-        for row in rows(database, query.order_by(JobRow.interruptions, JobRow.id).limit(1)):
-            job = update(JobRow).filter_by(id=row.id)
-            change(database, job, state="running", worker=presence.token)
+        for row in rows(database, _NEXT, first=among.start, last=among.stop - 1):
+            change(database, _JOB, key=row.id, state="running", worker=presence.token)
             return Job(row.id, row.sweep_id, unpack_settings(row.settings), row.interruptions)
     return None
 
@@ -124,8 +131,8 @@ def fail_jobs(database: Database, sweep_id: int, settings: FitSettings, reason: 
 
 def job_results(database: Database, among: range) -> Sequence[Any]:
     """For each job its sweep, and its fit or else the reason why it has none."""
-    query = select(JobRow.sweep_id, JobRow.fit_id, JobRow.reason).where(_within(among))
-    return rows(database, query.order_by(JobRow.id))
+    query = select(JobRow.sweep_id, JobRow.fit_id, JobRow.reason).where(_AMONG)
+    return rows(database, query.order_by(JobRow.id), first=among.start, last=among.stop - 1)
 
 
 def update_status(database: Database, sweep_id: int) -> None:
@@ -144,10 +151,5 @@ def update_status(database: Database, sweep_id: int) -> None:
 
 
 def _close(database: Database, jobs: list[int], **outcome: Any) -> None:
-    if jobs:
-        closing = update(JobRow).where(JobRow.id.in_(jobs))
-        change(database, closing, **outcome, worker=None, finished_at=now())
-
-
-def _within(among: range | None) -> ColumnElement[bool]:
-    return true() if among is None else JobRow.id.between(among.start, among.stop - 1)
+    for key in jobs:
+        change(database, _JOB, key=key, **outcome, worker=None, finished_at=now())

@@ -32,11 +32,7 @@ from models.circuits.power import Power, accepted_power
 from models.errors import FitError
 from models.fit import Fit, Method, settings_from
 from models.fitting.delay import line_warnings
-from models.quantities import (
-    BandLike,
-    format_count,
-    parse_vswr,
-)
+from models.quantities import BandLike, format_count, parse_vswr
 from models.summary import Rows, Summarised
 from models.sweep import Sweep, format_swept, on_reference
 from models.table import Table
@@ -260,15 +256,9 @@ def fit_circuit(
     fitted = circuit_of(file.sweep, chosen, settings, progress=progress)
     # Of these the fit's own warnings say more.
     said = ("no-phase", "undriven-port") if is_one_path(sweep) else ("no-phase",)
-    analysis = SweepAnalysis(
-        sweep,
-        fitted,
-        vswr,
-        (*(notice for notice in file.warnings if notice.code not in said), *fitted.warnings),
-        at=at,
-        excluded=fitted.fit.excluded,
-        plane=Plane.of(file.provenance),
-    )
+    warnings = *(notice for notice in file.warnings if notice.code not in said), *fitted.warnings
+    moved = Plane.of(file.provenance)
+    analysis = SweepAnalysis(sweep, fitted, vswr, warnings, None, at, fitted.fit.excluded, moved)
     if output is None:
         return analysis
     for written in filter(None, (output, gnucap_path(output, fitted.circuit))):

@@ -96,7 +96,7 @@ def show(
 
     Without `form`, the circuit of `analysis` is Foster's, or the positive one where the model has
     no other, and `default` has the ladder. `elements` picks another from its trade-off, or seeks
-    one if the fit is on the family's circuit and so has none.
+    one if that has none.
     After a `refit` with your own circuit, both have that circuit.
     `z0` is the reference impedance of the figures; the circuit stays as it was fitted.
     """
@@ -136,12 +136,8 @@ def _circuits(
     """Those of a `DeviceView`'s `analysis` and `default`."""
 
     def circuit(form: Form | None, elements: int | None = None) -> FittedCircuit:
-        if found := recorded_circuit(stored, sweep, form, elements):
-            return found
-        if sweep.ports == 2 or stored.on_family_circuit:
-            return searched_again(stored, sweep, form, elements)
-        size = f" --elements {elements}" if elements else ""
-        raise FitError(f"no such ladder is stored for this sweep; `antlab refit{size}` seeks one")
+        found = recorded_circuit(stored, sweep, form, elements)
+        return found or searched_again(stored, sweep, form, elements)
 
     if form == "ladder":
         return (circuit(form, elements),) * 2

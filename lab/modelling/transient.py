@@ -16,6 +16,7 @@ from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import circuit_of, stored_circuit
 from models.errors import InputError
 from models.fit import Fit, FitSettings
+from models.fitting.fitter import fit_sweep
 from models.model import Model
 from models.quantities import format_quantity, parse_bit_rate, parse_quantity
 from models.summary import Summarised
@@ -38,18 +39,11 @@ class Transient(Summarised):
     def to_dict(self) -> dict[str, Any]:
         """The figures; the waveforms themselves are for `write_csv`."""
         signal = self.signal
+        own: dict[str, Any]
         if isinstance(signal, Eye):
-            own: dict[str, Any] = {
-                "signal": "prbs",
-                "prbs": signal.prbs,
-                "bit_rate": signal.bit_rate,
-                "observe": signal.observe,
-                "eye_height": signal.height,
-                "eye_width": signal.width,
-                "threshold": signal.threshold,
-                "latency": signal.latency,
-                "inverted": signal.inverted,
-            }
+            names = "prbs", "bit_rate", "observe", "threshold", "latency", "inverted"
+            own = {"signal": "prbs", "eye_height": signal.height, "eye_width": signal.width}
+            own |= {name: getattr(signal, name) for name in names}
         else:
             own = {
                 "signal": "step" if signal.pulse_width is None else "pulse",
@@ -58,14 +52,10 @@ class Transient(Summarised):
                 "responses": [signal.figures(k + 1) for k in range(self.model.ports)],
             }
         return own | {
-            "drive": signal.drive,
-            "amplitude": signal.amplitude,
-            "rise_time": signal.rise_time,
+            **{name: getattr(signal, name) for name in ("drive", "amplitude", "rise_time")},
+            **{name: getattr(self.model, name) for name in ("ports", "z0", "order")},
             "points": signal.time.size,
-            "ports": self.model.ports,
             "band": list(self.model.band),
-            "z0": self.model.z0,
-            "order": self.model.order,
             "warnings": list(self.warnings),
         }
 
@@ -92,10 +82,8 @@ class Transient(Summarised):
     def _headline(self) -> str:
         signal = self.signal
         if isinstance(signal, Eye):
-            opening = (
-                f"{format_quantity(signal.height, 'V')} by {format_quantity(signal.width, 's')}"
-            )
-            return f"eye of {opening} at {format_quantity(signal.bit_rate, 'bit/s')}"
+            height, width = format_quantity(signal.height, "V"), format_quantity(signal.width, "s")
+            return f"eye of {height} by {width} at {format_quantity(signal.bit_rate, 'bit/s')}"
         kind = "step" if signal.pulse_width is None else "pulse"
         return f"{kind} at port {signal.drive}, over {format_quantity(signal.time[-1], 's')}"
 
@@ -153,26 +141,14 @@ def transient(
     else:
         model, warnings = _fitted(source, settings, reading)
     signal: Waveforms | Eye
+    edges: dict[str, Any] = {"drive": drive, "amplitude": amplitude, "rise_time": rise_time}
     if bit_rate is None:
         signal = waveforms(
-            model,
-            drive=drive,
-            amplitude=amplitude,
-            rise_time=rise_time,
-            pulse_width=pulse_width,
-            duration=duration,
-            points=points,
+            model, pulse_width=pulse_width, duration=duration, points=points, **edges
         )
     else:
-        signal = eye_diagram(
-            model,
-            bit_rate,
-            prbs=7 if prbs is None else prbs,
-            drive=drive,
-            observe=observe,
-            amplitude=amplitude,
-            rise_time=rise_time,
-        )
+        prbs = 7 if prbs is None else prbs
+        signal = eye_diagram(model, bit_rate, prbs=prbs, observe=observe, **edges)
     return Transient(model, signal, (*warnings, *signal_warnings(signal, model.band)))
 
 
@@ -187,8 +163,6 @@ def _fitted(
         if settings or reading:
             raise InputError("the source is a model already: leave out `settings` and `reading`")
         return (source, ()) if isinstance(source, Model) else (source.model, source.warnings)
-    from models.fitting.fitter import fit_sweep
-
     file = read_source(source, reading)
     sized = settings and settings.elements
     fit = circuit_of(file.sweep, None, settings).fit if sized else fit_sweep(file.sweep, settings)

@@ -302,7 +302,7 @@ def work(
     fitters: Fitters,
     keep_waiting: Callable[[], object],
     progress: Callable[[int, int], None] | None = None,
-    among: range | None = None,
+    among: range = queue.ALL_JOBS,
 ) -> Generator[FitOutcome, None, None]:
     """Each result as it is committed, until no job is to be had and `keep_waiting` says no.
 

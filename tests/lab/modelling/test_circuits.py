@@ -14,7 +14,7 @@ from db.sweeps import sweep_record
 from lab.modelling.analysis import fit_circuit
 from lab.modelling.circuits import circuit_of, stored_circuit
 from models.circuits.nodal import circuit_response
-from models.errors import FitError, InputError
+from models.errors import InputError
 from models.fit import FitSettings
 from models.ladders.ladder import LadderFit
 from models.sweep import Sweep
@@ -124,8 +124,7 @@ def test_a_refit_chooses_the_size_for_every_command(lab_db):
     [outcome] = lab.refit(lab_db, "a", settings=FitSettings(elements=2)).outcomes
     assert outcome.status == sweep_record(lab_db, 1).status == "poor"
     assert lab.show(lab_db, "a").ladder.ladder.size == outcome.elements <= 2
-    with pytest.raises(FitError, match="refit"):
-        lab.show(lab_db, "a", elements=4)
+    assert lab.show(lab_db, "a", elements=4).ladder.fit.rms < 0.001
     assert stored_circuit(lab_db, 1, None, FitSettings(elements=4)).fit.rms < 0.001
     assert latest_fit(lab_db, 1).ladder.size <= 2
 
