@@ -4,6 +4,10 @@ The gain crosses a level exactly at the imaginary eigenvalues of a Hamiltonian m
 Balakrishnan and Kabamba, Math. Control Signals Systems 2, 1989).
 """
 
+import math
+from functools import lru_cache
+from itertools import pairwise
+
 import numpy as np
 import scipy.linalg
 
@@ -15,9 +19,11 @@ ROUNDING = 1e-9  # a lossless model's gain is 1 give or take this
 INFINITY = 1e9  # in scaled frequency, far beyond any pole
 
 _AROUND_POLE = np.tan(np.linspace(-1.35, 1.35, 11))
-_ACROSS = np.linspace(0, 1, 13)
+_BOTH_SIGNS = np.array([[-1.0], [1.0]])
+_ACROSS = np.linspace(0, 1, 31)
 
 
+@lru_cache(4)  # the fitter asks, and then the review of its result
 def is_passive(model: Model) -> bool:
     """Whether the model is stable and has no gain at any frequency from 0 to infinity."""
     if (model.poles.real >= 0).any() or model.delay < 0:
@@ -37,20 +43,41 @@ def peak_gain(model: Model) -> float:
 
 def highest_peak(rational: Rational) -> float:
     """Raises the level until the exact test finds nothing above it."""
-    level = float(peaks(rational)[1].max())
+    level = float(peaks(rational, least=0)[1].max())
     for _ in range(20):
         above = violations(rational, level * (1 + ROUNDING / 10) + 1e-300)
         if not above.size:
             break
-        level = float(peaks(rational, above)[1].max())
+        level = float(peaks(rational, np.union1d(probe_grid(rational.poles), above), 0)[1].max())
     return level
 
 
-def gains(s: ComplexArray) -> FloatArray:
-    """The largest singular value of each matrix of (points, ports, ports)."""
+def singular_values(s: ComplexArray) -> FloatArray:
+    """Of each matrix of (points, ports, ports), in ascending order."""
     if s.shape[1] == 1:
-        return np.abs(s[:, 0, 0])
-    return np.sqrt(np.linalg.eigvalsh(s.conj().mT @ s)[:, -1].clip(0))
+        return np.abs(s[:, 0])
+    if s.shape[1] == 2:
+        return _two_by_two(s)[0]
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(s.conj().mT @ s), 0))
+
+
+def _two_by_two(s: ComplexArray) -> tuple[FloatArray, FloatArray, ComplexArray]:
+    """The singular values, and d and b of S^H S = m + [[d, b], [conj(b), -d]].
+
+    LAPACK takes ten times as long over so small a matrix.
+    """
+    a, b, c, d = s.reshape(-1, 4).T
+    power = np.abs(s.reshape(-1, 4).T) ** 2
+    first, second = (power[0] + power[2]) / 2, (power[1] + power[3]) / 2
+    across = a.conj() * b + c.conj() * d
+    spread = np.sqrt((first - second) ** 2 + np.abs(across) ** 2)
+    squares = first + second + _BOTH_SIGNS * spread
+    return np.sqrt(np.maximum(squares, 0)).T, first - second, across
+
+
+def gains(s: ComplexArray) -> FloatArray:
+    """|S11|, or the largest singular value, at each point."""
+    return singular_values(s)[:, -1]
 
 
 def gain(rational: Rational, omega: FloatArray) -> FloatArray:
@@ -67,44 +94,54 @@ def tangents(
     """
     if layout.ports == 1:
         sizes = np.abs(values[0])
-        (point,) = np.nonzero(sizes > above)
+        (point,) = (sizes > above).nonzero()
         return point, sizes[point], (values[0, point].conj() / sizes[point])[:, None]
-    left, sizes, right = np.linalg.svd(layout.matrices(values))
-    point, which = np.nonzero(sizes > above)
-    outer = left[point, :, which, None] * right[point, which, None, :]
-    return point, sizes[point, which], layout.responses(outer.conj()).T
+    s = layout.matrices(values)
+    if layout.ports == 2:
+        sizes, lean, across = _two_by_two(s)
+        angle = np.arctan2(np.abs(across), lean) / 2
+        cos, sin, turn = np.cos(angle), np.sin(angle), np.exp(-1j * np.angle(across))
+        vectors = np.array([[-sin, cos], [cos * turn, sin * turn]]).transpose(2, 0, 1)
+    else:
+        squares, vectors = np.linalg.eigh(s.conj().mT @ s)
+        sizes = np.sqrt(np.maximum(squares, 0))
+    point, which = (sizes > above).nonzero()
+    right, size = vectors[point, :, which], sizes[point, which]
+    left = np.einsum("pij,pj->pi", s[point], right) / size[:, None]
+    return point, size, layout.responses(left.conj()[:, :, None] * right[:, None, :]).T
 
 
 def probe_grid(poles: ComplexArray) -> FloatArray:
     """Frequencies from 0 to infinity, closest where a function with these poles can turn."""
-    sizes = np.abs(poles) if len(poles) else np.ones(1)
-    low, high = np.log10(sizes.min()) - 1.5, np.log10(sizes.max()) + 2
-    spread = 10 ** np.arange(low, high, 0.125)
+    sizes = np.abs(poles).tolist() or [1.0]
+    spread = 10 ** np.arange(math.log10(min(sizes)) - 1.5, math.log10(max(sizes)) + 2, 0.125)
     near = poles.imag[:, None] - poles.real[:, None] * _AROUND_POLE
     return np.unique(np.concatenate([[0, INFINITY], spread, near[near > 0]]))
 
 
-def peaks(rational: Rational, also: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
-    """Frequencies and gains of the local maxima found from a grid: quick, but not a proof."""
-    grid = probe_grid(rational.poles)
-    if also is not None:
-        grid = np.union1d(grid, also)
-    gains = gain(rational, grid)
-    padded = np.concatenate([[-1], gains, [-1]])
-    (top,) = np.nonzero((gains >= padded[:-2]) & (gains > padded[2:]))
-    where, height = grid[top], gains[top]
-    inner = (top > 0) & (top < len(grid) - 2) & (height > 0.9 * min(height.max(), 1))
-    if inner.any():
-        low, high = grid[top[inner] - 1], grid[top[inner] + 1]
-        rows = np.arange(len(low))
-        for _ in range(3):
+def peaks(
+    rational: Rational, grid: FloatArray | None = None, least: float = 0.9
+) -> tuple[FloatArray, FloatArray]:
+    """Frequencies and gains of the local maxima found from a grid: quick, but not a proof.
+
+    Only those over `least` are located closely.
+    """
+    grid = probe_grid(rational.poles) if grid is None else grid
+    heights = gain(rational, grid)
+    padded = np.concatenate([[-1], heights, [-1]])
+    (top,) = ((heights >= padded[:-2]) & (heights > padded[2:])).nonzero()
+    where, height = grid[top], heights[top]
+    (inner,) = ((top > 0) & (top < len(grid) - 2) & (height > least)).nonzero()
+    if len(inner):
+        low, high, rows = grid[top[inner] - 1], grid[top[inner] + 1], np.arange(len(inner))
+        for _ in range(2):
             trial = low[:, None] + (high - low)[:, None] * _ACROSS
-            gains = gain(rational, trial.ravel()).reshape(trial.shape)
-            best = gains.argmax(axis=1)
-            low, high = trial[rows, np.maximum(best - 1, 0)], trial[rows, np.minimum(best + 1, 12)]
-        better = gains[rows, best] > height[inner]
-        improved = np.flatnonzero(inner)[better]
-        where[improved], height[improved] = trial[rows, best][better], gains[rows, best][better]
+            heights = gain(rational, trial.ravel()).reshape(trial.shape)
+            best = heights.argmax(axis=1)
+            middle, step = trial[rows, best], (high - low) * _ACROSS[1]
+            low, high = np.maximum(middle - step, low), np.minimum(middle + step, high)
+        where[inner] = np.where(heights[rows, best] > height[inner], middle, where[inner])
+        height[inner] = np.maximum(heights[rows, best], height[inner])
     return where, height
 
 
@@ -114,7 +151,7 @@ def violations(rational: Rational, level: float) -> FloatArray:
     Every eigenvalue marks a possible crossing, however far rounding has moved it off the axis,
     and the gain between the marks decides. So no threshold on real parts is needed.
     """
-    marks = np.unique(np.append(np.abs(_crossings(rational, level).imag), [0, INFINITY]))
+    marks = np.unique(np.concatenate([np.abs(_crossings(rational, level).imag), [0, INFINITY]]))
     between = [(marks[1:] + marks[:-1]) / 2, np.sqrt(marks[1:] * marks[:-1])]
     probes = np.concatenate([marks, *between])
     return probes[gain(rational, probes) > level]
@@ -126,17 +163,21 @@ def _crossings(rational: Rational, level: float) -> ComplexArray:
         return np.zeros(0, complex)
     a, b, c, d = rational.state_space()
     states, ports = b.shape
-    dynamics = scipy.linalg.block_diag(a, -a.T)
-    inputs, outputs = scipy.linalg.block_diag(b, -c.T), scipy.linalg.block_diag(c, b.T)
-    feedthrough = np.block([[d, -level * np.eye(ports)], [-level * np.eye(ports), d.T]])
-    if np.abs(np.linalg.svd(d, compute_uv=False) - level).min() > 1e-6 * level:
-        hamiltonian = dynamics - inputs @ np.linalg.solve(feedthrough, outputs)
-        return np.linalg.eigvals(hamiltonian).astype(complex)
+    system, n = np.zeros((2 * (states + ports),) * 2), 2 * states
+    first, second, into, out = (
+        slice(*ends) for ends in pairwise((0, states, n, n + ports, len(system)))
+    )
+    system[first, first], system[second, second] = a, -a.T
+    system[first, into], system[second, out] = b, -c.T
+    system[into, first], system[out, second] = c, b.T
+    system[into, into], system[out, out] = d, d.T
+    system[into, out] = system[out, into] = -level * np.eye(ports)
+    if np.abs(singular_values(d[None] + 0j) - level).min() > 1e-6 * level:
+        coupling = system[:n, n:] @ np.linalg.solve(system[n:, n:], system[n:, :n])
+        return np.linalg.eigvals(system[:n, :n] - coupling).astype(complex)
     # The gain at infinity is at the level itself, so the feedthrough cannot be eliminated.
-    pencil = scipy.linalg.matrix_balance(
-        np.block([[dynamics, inputs], [outputs, feedthrough]]), permute=False
-    )[0]
-    mass = np.diag(np.arange(len(pencil)) < 2 * states).astype(float)
+    pencil = scipy.linalg.matrix_balance(system, permute=False)[0]
+    mass = np.diag(np.arange(len(pencil)) < n).astype(float)
     top, bottom = scipy.linalg.eigvals(pencil, mass, homogeneous_eigvals=True)
     finite = np.abs(bottom) * INFINITY > np.abs(top)
     return np.asarray(top[finite] / bottom[finite], dtype=complex)

@@ -8,9 +8,10 @@ ones, and the constant. Several responses (the entries of an S matrix) share the
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray
 from models.model import Model
@@ -23,15 +24,10 @@ class Layout:
     ports: int
     reciprocal: bool
 
-    @cached_property
+    @property
     def entries(self) -> FloatArray:
         """(responses, ports**2), with orthonormal rows so that errors keep their size."""
-        units = np.eye(self.ports**2).reshape(self.ports, self.ports, -1)
-        if not self.reciprocal:
-            return units.reshape(self.ports**2, -1)
-        rows, columns = np.triu_indices(self.ports)
-        pairs: FloatArray = units[rows, columns] + units[columns, rows]
-        return np.asarray(pairs / np.linalg.norm(pairs, axis=1, keepdims=True))
+        return _entries(self.ports, self.reciprocal)
 
     def responses(self, matrices: ComplexArray) -> ComplexArray:
         """(points, ports, ports) to (responses, points)."""
@@ -39,7 +35,18 @@ class Layout:
 
     def matrices(self, responses: ComplexArray) -> ComplexArray:
         """(responses, points) to (points, ports, ports)."""
-        return (responses.T @ self.entries).reshape(-1, self.ports, self.ports)
+        flat = responses.T @ self.entries if self.ports > 1 else responses
+        return flat.reshape(-1, self.ports, self.ports)
+
+
+@cache
+def _entries(ports: int, reciprocal: bool) -> FloatArray:
+    units = np.eye(ports**2).reshape(ports, ports, -1)
+    if not reciprocal:
+        return units.reshape(ports**2, -1)
+    rows, columns = np.triu_indices(ports)
+    pairs: FloatArray = units[rows, columns] + units[columns, rows]
+    return np.asarray(pairs / np.linalg.norm(pairs, axis=1, keepdims=True))
 
 
 def order_of(poles: ComplexArray) -> int:
@@ -53,24 +60,45 @@ def upper_half(poles: ComplexArray) -> ComplexArray:
     return kept[np.lexsort((kept.real, kept.imag))]
 
 
+def fractions(poles: ComplexArray, omega: FloatArray) -> ComplexArray:
+    """1 / (s - p) for each pole, and then for each one's conjugate: (2 count, points)."""
+    terms = 1j * omega - np.concatenate([poles, poles.conj()])[:, None]
+    return np.reciprocal(terms, out=terms)
+
+
 def basis(poles: ComplexArray, omega: FloatArray) -> ComplexArray:
     """The function that each real coefficient multiplies: (order + 1, points)."""
-    s, count, paired = 1j * omega, len(poles), poles.imag != 0
-    above, below = np.reciprocal(s - poles[:, None]), np.reciprocal(s - poles.conj()[:, None])
-    rows = np.empty((order_of(poles) + 1, len(omega)), complex)
-    np.add(above, below, out=rows[:count])
-    np.multiply((above - below)[paired], 1j, out=rows[count:-1])
+    count, (paired,) = len(poles), poles.imag.nonzero()
+    both = fractions(poles, omega)
+    rows = np.empty((count + len(paired) + 1, len(omega)), complex)
+    np.add(both[:count], both[count:], out=rows[:count])
+    np.multiply((both[:count] - both[count:])[paired], 1j, out=rows[count:-1])
     rows[-1] = 1
     return rows
 
 
-def companion(poles: ComplexArray) -> tuple[FloatArray, FloatArray]:
-    """Real A and b such that inv(sI - A) b is `basis` without its constant row."""
-    first = np.flatnonzero(poles.imag)
-    second = len(poles) + np.arange(len(first))
-    a = np.diag(np.concatenate([poles.real, poles.real[first]]))
-    a[first, second], a[second, first] = poles.imag[first], -poles.imag[first]
-    return a, np.concatenate([np.full(len(poles), 2.0), np.zeros(len(first))])
+def _dynamics(poles: ComplexArray) -> FloatArray:
+    """The real A for which inv(sI - A) b is `basis` without its constant row.
+
+    That b is 2 for each pole, and then 0 for each that is complex.
+    """
+    a, second = np.zeros((order_of(poles),) * 2), len(poles)
+    for k, pole in enumerate(poles.tolist()):
+        a[k, k] = pole.real
+        if pole.imag:
+            a[second, second], a[k, second], a[second, k] = pole.real, pole.imag, -pole.imag
+            second += 1
+    return a
+
+
+def zeros_of(poles: ComplexArray, coefficients: FloatArray) -> ComplexArray:
+    """Those on or above the real axis, of the function with these coefficients and a constant 1."""
+    if not len(poles):
+        return poles
+    a = _dynamics(poles)
+    a[: len(poles)] -= 2 * coefficients
+    real, imaginary = lapack.dgeev(a, 0, 0)[:2]
+    return np.asarray((real + 1j * imaginary)[imaginary >= 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,27 +118,26 @@ class Rational:
         """The c of each pole: (responses, count). For a real pole that is half its residue."""
         count = len(self.poles)
         residues = self.coefficients[:, :count].astype(complex)
-        residues[:, self.poles.imag != 0] += 1j * self.coefficients[:, count:-1]
+        residues.imag[:, self.poles.imag != 0] = self.coefficients[:, count:-1]
         return residues
 
     def __call__(self, omega: FloatArray) -> ComplexArray:
         """(responses, points)."""
-        poles, residues = self._both_halves
-        return np.asarray(residues @ np.reciprocal(1j * omega - poles) + self.coefficients[:, -1:])
+        return self.values(fractions(self.poles, omega))
 
-    @cached_property
-    def _both_halves(self) -> tuple[ComplexArray, ComplexArray]:
-        poles = np.concatenate([self.poles, self.poles.conj()])[:, None]
-        return poles, np.concatenate([self.residues, self.residues.conj()], axis=1)
+    def values(self, terms: ComplexArray) -> ComplexArray:
+        """From the `fractions` of its poles."""
+        both = np.concatenate([self.residues, self.residues.conj()], axis=1)
+        return np.asarray(both @ terms + self.coefficients[:, -1:])
 
     def state_space(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         """Real A, B, C, D of the S matrix, with order * ports states."""
-        ports, (a, b) = self.layout.ports, companion(self.poles)
+        ports, identity = self.layout.ports, np.eye(self.layout.ports)
         blocks = (self.coefficients.T @ self.layout.entries).reshape(-1, ports, ports)
-        c = blocks[:-1].transpose(1, 0, 2).reshape(ports, -1)
-        identity = np.eye(ports)
-        a, b = (np.kron(m, identity).astype(float) for m in (a, b[:, None]))
-        return a, b, c, blocks[-1]
+        a = _dynamics(self.poles)[:, None, :, None] * identity[:, None]
+        b = 2.0 * (np.arange(self.order) < len(self.poles))[:, None, None] * identity
+        c, states = blocks[:-1].transpose(1, 0, 2), self.order * ports
+        return a.reshape(states, states), b.reshape(-1, ports), c.reshape(ports, -1), blocks[-1]
 
     def to_model(self, band: tuple[float, float], z0: float) -> Model:
         """In rad/s, each complex pole followed by its conjugate."""

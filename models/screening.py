@@ -8,14 +8,14 @@ only as 1 / (f - f0) and show in the neighbouring samples; a bad sample leaves t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from warnings import catch_warnings
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray, rms
 from models.notices import Notice
@@ -27,6 +27,7 @@ _SMALLEST = 0.008  # in S: a sample that is off by less does no harm
 _ROUGH = 4.0  # times the noise: a roughness that is worth a closer look
 _CLEAR = 6.0  # times the noise: how far off a bad sample is
 _TWICE = 12870**0.5 / 70  # the gain for noise of two scaled fourth differences in a row
+_EVEN_WEIGHTS = np.array([[1], [-4], [6], [-4], [1]]) / 70**0.5  # of that, on even steps
 _LONGEST_RUN = 27  # rough points, however short the sweep: a resonance and a spike beside it
 _FLANK = 7  # good points on each side of a rough stretch
 _DEGREE = 4  # of the smooth curve
@@ -54,6 +55,7 @@ class Screened:
     lost_match: float | None = None
 
 
+@lru_cache(4)  # a sweep is screened for its figures, its model and its circuit
 def screen(sweep: Sweep, keep: bool = False) -> Screened:
     """The sweep without its bad samples; with `keep` they stay in, and are only named."""
     frequency, warnings = sweep.frequency, []
@@ -151,9 +153,10 @@ def _starts_as_a_part(sweep: Sweep) -> bool:
 
 def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:
     """The start and the end (exclusive) of each marked run, across gaps of up to `gap` points."""
-    index = np.flatnonzero(marked)
-    parts = np.split(index, np.flatnonzero(np.diff(index) > gap + 1) + 1)
-    return [(int(part[0]), int(part[-1]) + 1) for part in parts if len(part)]
+    (index,) = marked.nonzero()
+    apart = index[1:] - index[:-1] > gap + 1
+    starts, ends = [*index[:1], *index[1:][apart]], [*index[:-1][apart], *index[-1:]]
+    return [(int(start), int(last) + 1) for start, last in zip(starts, ends, strict=True)]
 
 
 def _named(frequency: FloatArray, marked: BoolArray) -> str:
@@ -165,12 +168,17 @@ def _named(frequency: FloatArray, marked: BoolArray) -> str:
     return ", ".join(places[:_MOST_NAMED] if more else places) + more
 
 
+def _largest(values: ComplexArray) -> FloatArray:
+    """The size of the largest entry at each point."""
+    entries = np.abs(values).reshape(len(values), math.prod(values.shape[1:]))
+    return np.asarray(np.ascontiguousarray(entries.T).max(axis=0))
+
+
 def _stuck(sweep: Sweep) -> BoolArray:
     """Runs of three samples or more that repeat one value, and begin or end with a jump."""
-    steps = np.abs(np.diff(sweep.s, axis=0)).max(axis=(1, 2), initial=0)
-    stuck, padded = np.zeros(sweep.points, bool), np.pad(steps, 2)
-    if sweep.points >= _FEWEST_POINTS and steps.max() > _SMALLEST:
-        usual = float(np.median(steps))
+    steps, stuck = _largest(sweep.s[1:] - sweep.s[:-1]), np.zeros(sweep.points, bool)
+    if sweep.points >= _FEWEST_POINTS and not steps.all() and steps.max() > _SMALLEST:
+        usual, padded = float(np.median(steps)), np.pad(steps, 2)
         for start, end in runs(steps == 0):
             before, into, out_of, after = padded[[start, start + 1, end + 2, end + 3]]
             jump = max(into, out_of) > max(2 * max(before, after, usual), 2 * _SMALLEST)
@@ -187,11 +195,11 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
     if not sweep.has_phase:
         values = np.abs(values) ** 2  # smooth even through a null
     differences = _differences(sweep.frequency, values)
-    roughness = np.abs(differences).max(axis=1)
+    roughness = _largest(differences)
     if roughness.max() < _SMALLEST / 4:
         return bad, doubtful, widest
     noise = _background(roughness) / (0.6 if sweep.has_phase else 0.39)  # quantile to RMS
-    suspect, clear = _suspects(sweep.frequency, differences, noise)
+    suspect, clear = _suspects(sweep.frequency, differences, roughness, noise)
     good, unexplained = np.flatnonzero(~suspect), None
     for start, end in runs(suspect, gap=2):
         if end - start > max(sweep.points / 4, _LONGEST_RUN) or not clear[start:end].any():
@@ -221,30 +229,30 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
 
 
 def _suspects(
-    frequency: FloatArray, differences: ComplexArray, noise: FloatArray
+    frequency: FloatArray, differences: ComplexArray, roughness: FloatArray, noise: FloatArray
 ) -> tuple[BoolArray, BoolArray]:
     """The points that a bad sample may be among, and those that are clearly as rough as one."""
-    roughness, ends = np.abs(differences).max(axis=1), [0, -1]
     rough = roughness > np.maximum(_ROUGH * noise, _SMALLEST / 2)
     # A bad sample has 0.7 of its size in the roughness; at either end, only an eighth.
     clear = roughness > np.maximum(_CLEAR * noise, 0.7 * _SMALLEST)
     if clear.any():  # the bend of a resonance that is several points wide fades when taken twice
-        clear &= np.abs(_differences(frequency, differences)).max(axis=1) > _TWICE * roughness / 3
+        clear &= _largest(_differences(frequency, differences)) > _TWICE * roughness / 3
+    ends = [0, -1]
     rough[ends] = clear[ends] = (roughness > np.maximum(_ROUGH * noise / 2, _SMALLEST / 4))[ends]
     return np.convolve(rough, np.ones(5), "same") > 0, clear
 
 
 def _differences(frequency: FloatArray, values: ComplexArray) -> ComplexArray:
     """The fourth divided difference at each point, scaled so that noise keeps its size."""
-    windows = sliding_window_view(frequency, 5).T
-    windows = (windows - windows[2]) / (windows[4] - windows[0])
-    weights = 1 / np.array(
-        [np.delete(row - windows, k, 0).prod(0) for k, row in enumerate(windows)]
-    )
-    weights /= np.linalg.norm(weights, axis=0)
-    count = len(frequency) - 4
-    inner = sum(weights[k, :, None] * values[k : k + count] for k in range(5))
-    return np.asarray(inner)[np.clip(np.arange(-2, count + 2), 0, count - 1)]
+    count, steps = len(frequency) - 4, frequency[1:] - frequency[:-1]
+    weights = _EVEN_WEIGHTS
+    if steps.max() - steps.min() > 1e-6 * steps[0]:
+        windows = np.array([frequency[k : k + count] for k in range(5)])
+        windows = (windows - windows[2]) / (windows[4] - windows[0])
+        weights = 1 / (windows[:, None] - windows + np.eye(5)[:, :, None]).prod(axis=1)
+        weights /= np.linalg.norm(weights, axis=0)
+    inner = np.asarray(sum(weights[k, :, None] * values[k : k + count] for k in range(5)))
+    return np.concatenate([inner[:1], inner[:1], inner, inner[-1:], inner[-1:]])
 
 
 def _background(roughness: FloatArray) -> FloatArray:
@@ -253,7 +261,7 @@ def _background(roughness: FloatArray) -> FloatArray:
     So a range in which the analyser is noisier is no burst, and a burst does not hide itself.
     """
     count = len(roughness)
-    reach, edges = max(count // 3, _FEWEST_POINTS), np.linspace(0, count, 13).astype(int)
+    reach, edges = max(count // 3, _FEWEST_POINTS), [k * count // 12 for k in range(13)]
     levels = []
     for low, high in pairwise(edges):
         sides = (

@@ -97,7 +97,7 @@ class Sweep(Summarised):
         """The one-port seen at `port` (from 1), the others ending in the reference impedance."""
         if not 1 <= port <= self.ports:
             raise InputError(f"there is no port {port}: the sweep has {self.ports}")
-        return replace(self, s=self.s[:, port - 1, port - 1])
+        return self if self.ports == 1 else replace(self, s=self.s[:, port - 1, port - 1])
 
     def within(self, band: tuple[float, float] | str) -> Sweep:
         """The points from `band[0]` to `band[1]`, both included; or in a band named or typed."""
@@ -110,12 +110,13 @@ class Sweep(Summarised):
         return self._at(keep)
 
     def _at(self, keep: BoolArray) -> Sweep:
+        if keep.all():
+            return self
         return replace(self, frequency=self.frequency[keep], s=self.s[keep], _gaps=self.gaps)
 
     def without(self, frequencies: Sequence[float]) -> Sweep:
         """All points but those at exactly these frequencies, such as a fit's `excluded`."""
-        keep = ~np.isin(self.frequency, frequencies)
-        return self if keep.all() else self._at(keep)
+        return self._at(~np.isin(self.frequency, frequencies)) if len(frequencies) else self
 
     def renormalised(self, z0: float) -> Sweep:
         """The same network on another real reference impedance."""

@@ -1,14 +1,15 @@
 """The noise on a trace, and as much smoothing as that noise justifies."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from models.arrays import ComplexArray, FloatArray, rms
+from models.arrays import ComplexArray, FloatArray, median, rms
 from models.sweep import Sweep
 
-_MEDIAN_OF_UNIT_NORMAL = 0.6745
+_MEDIAN_OF_UNIT_NORMAL, _MEDIAN_OF_COMPLEX_NORMAL = 0.6745, 1.1774  # of their magnitudes
+SIXTH_DIFFERENCE = np.array([1.0, -6, 15, -20, 15, -6, 1])
 _NO_NOISE = 1e-5  # less is the rounding of a solver's file
 
 
@@ -20,11 +21,12 @@ def trace_noise(values: FloatArray | ComplexArray, fewest: int = 30) -> float:
     """
     if len(values) < fewest:
         return 0.0
-    median = np.sqrt(np.log(4)) if np.iscomplexobj(values) else _MEDIAN_OF_UNIT_NORMAL
-    roughness = np.median(np.abs(np.diff(values, 6, axis=0)), axis=0)
-    return rms(roughness) / float(median * np.sqrt(924))  # 924: binomial weights, squared
+    usual = _MEDIAN_OF_COMPLEX_NORMAL if values.dtype.kind == "c" else _MEDIAN_OF_UNIT_NORMAL
+    rough = [np.correlate(each, SIXTH_DIFFERENCE) for each in values.reshape(len(values), -1).T]
+    return rms(median(np.abs(rough).T)) / (usual * 924**0.5)  # 924: the weights, squared
 
 
+@lru_cache(8)
 def noise_of(sweep: Sweep) -> float:
     """The RMS noise in S; on a coarse sweep, what is not smooth."""
     return 2**0.5 * trace_noise(sweep.s, fewest=12)
@@ -36,19 +38,16 @@ def proven_noise(sweep: Sweep) -> float:
     return noise if 0 < halved < 3 * noise else 0.0
 
 
-def smoothed(
-    magnitude: FloatArray, frequency: FloatArray | None = None
-) -> tuple[FloatArray, float]:
+def smoothed(magnitude: FloatArray, frequency: FloatArray) -> tuple[FloatArray, float]:
     """|S| with its noise taken down, and the noise that is left.
 
-    With `frequency`, the gaps that bad samples leave are bridged first: a step in the trace would
+    The gaps that bad samples leave are bridged first: a step in the trace would
     end the smoothing, and noise would then place a flat dip.
     """
     noise, count = trace_noise(magnitude), len(magnitude)
-    if frequency is None or noise <= _NO_NOISE:
+    if noise <= _NO_NOISE or (steps := np.diff(frequency)).max() < 1.5 * steps.min():
         return _smoothed(magnitude, noise)
-    steps = np.diff(frequency)
-    usual = np.median(sliding_window_view(np.pad(steps, 2, "reflect"), 5), axis=1)
+    usual = median(sliding_window_view(np.pad(steps, 2, "reflect"), 5).T)
     missing = np.rint(steps / usual).astype(int) - 1
     missing[(missing < 0) | (missing > count / 3)] = 0  # the gap between two segments is meant
     position = np.arange(count) + np.append(0, np.cumsum(missing))

@@ -92,9 +92,12 @@ def _candidates(model: Model, form: Form) -> Iterator[Circuit]:
                 yield _foster_circuit(foster, model)
         model = _without_idle_poles(model, _EXACT)
         shrink = min(1.0, (1 - 2e-7) / max(peak_gain(model), 0.5))
+        # Each pole costs the polynomials a digit, and more the closer that the poles crowd.
+        crowding = (model.band[1] + 1) / (model.band[1] - model.band[0] + 1)
+        digits = 70 + round(model.order * (1 + np.log10(crowding)))
         for factor, dual in itertools.product((1, 3), (False, True)):
             with suppress(ArithmeticError):
-                elements = brune_elements(model, shrink, factor * (80 + 3 * model.order), dual=dual)
+                elements = brune_elements(model, shrink, factor * digits, dual=dual)
                 if (circuit := Circuit("brune", 1, elements, model.z0)).positive:
                     yield circuit
 

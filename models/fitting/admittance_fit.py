@@ -12,7 +12,7 @@ from models.fitting.enforcement import proven
 from models.fitting.order import made_passive
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate
-from models.fitting.vector_fit import fit_residues, iterate, spread_poles
+from models.fitting.vector_fit import fit_residues, relocate, spread_poles
 from models.model import Model
 from models.passivity import is_passive
 from models.rational import Layout, Rational, angular_scale, order_of, upper_half
@@ -43,9 +43,10 @@ def fit_admittance(sweep: Sweep, poles: ComplexArray, iterations: int | None) ->
         raise FitError("the sweep touches a perfect short, where Y is infinite; use --method auto")
     scale = angular_scale(sweep.band)
     omega, y = 2 * np.pi * sweep.frequency / scale, (1 - sweep.s11) / (1 + sweep.s11)
-    step = partial(iterate, omega=omega, weights=np.ones(len(y)), weighted=y[None], admittance=True)
+    ones = np.ones(len(y))
+    step = partial(relocate, omega=omega, weights=ones, weighted=y[None], admittance=True)
     for _ in range(_MOST_ITERATIONS if iterations is None else iterations):
-        zeros = step(poles)[1]
+        zeros = step(poles)[2]
         before, poles = poles, upper_half(-np.maximum(np.abs(zeros.real), 1e-12) + 1j * zeros.imag)
         if iterations is None and len(before) == len(poles) and np.allclose(before, poles, 1e-6):
             break

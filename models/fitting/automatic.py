@@ -18,6 +18,7 @@ from models.fitting.samples import Samples
 from models.fitting.scan import Candidate
 from models.fitting.vector_fit import fit_residues
 from models.model import Model
+from models.passivity import is_passive
 from models.rational import angular_scale, upper_half
 from models.sweep import Sweep
 
@@ -60,11 +61,12 @@ def fit_automatically(
         best = followed(best, samples, sweep, goal)
         if best.error <= max(goal, POOR_ERROR):
             best, weighted = corrected(best, samples, checks, goal)
-    best = Candidate.of(proven(best.rational, weighted), samples)
-    model = best.rational.to_model(sweep.band, sweep.z0)
+    if not is_passive(model := best.rational.to_model(sweep.band, sweep.z0)):
+        best = Candidate.of(proven(best.rational, weighted), samples)
+        model = best.rational.to_model(sweep.band, sweep.z0)
     if sweep.ports > 1 or poles is not None or not 0 < best.order <= _MOST_READABLE:
         return model
-    for other in _more_readable(best, weighted, sweep, settings):
+    for other in _more_readable(best, model, weighted, sweep, settings):
         if checks is None or _as_faithful(other, model, checks):
             return other
     return model
@@ -78,16 +80,15 @@ def _as_faithful(other: Model, model: Model, checks: Checks) -> bool:
 
 
 def _more_readable(
-    best: Candidate, samples: Samples, sweep: Sweep, settings: FitSettings
+    best: Candidate, model: Model, samples: Samples, sweep: Sweep, settings: FitSettings
 ) -> Iterator[Model]:
     """Models about as good as `best` whose Foster circuits read better, the best first."""
-    model = best.rational.to_model(sweep.band, sweep.z0)
     limit = 1.02 * best.error + 1e-9
     if settings.order is None or settings.tolerance:
         limit = settings.goal if best.error <= settings.goal else limit
     work = samples.working_set(2 * best.order)
     own = work.error(best.rational) / best.error if best.error > 1e-6 else 1.0
-    positive = positive_foster(model, work, limit * own)
+    positive = positive_foster(best.rational, model, work, limit * own)
     if (
         positive is not None
         and rms(positive.response(sweep.frequency) - sweep.s) <= limit

@@ -70,7 +70,7 @@ class Checks:
         return tuple(fault for fault, present in found.items() if present)
 
     def weights(self, response: ComplexArray) -> FloatArray:
-        """For each point, 1 or more: least squares with them mends this response's faults."""
+        """For each point, 1 or more: least squares with them finds the missed resonances."""
         frequency, weights = self.sweep.frequency, np.ones(self.sweep.points)
         error = max(rms(self._residual(response)), DEFAULT_TOLERANCE)
         for found in self.missed(response):
@@ -79,8 +79,6 @@ class Checks:
             # To miss the resonance then costs as much as twice the whole error.
             size = found.height * rms(shape**2) / self.sweep.ports
             weights = np.maximum(weights, 2 * error / size * shape)
-        if self.loss_excess(response) > 1:  # the loss moves by twice the error in S
-            weights = np.maximum(weights, 2 * self.loss_weights.max(axis=1))
         return weights
 
     @cached_property
@@ -98,7 +96,8 @@ class Checks:
     def missed(self, response: ComplexArray) -> tuple[Resonance, ...]:
         """The resonances in data less response that stand clear of all else in it."""
         residual, found = self._residual(response), list(self.excused)
-        for frequency, data in self._levels:
+        frequency, data = self.sweep.frequency, self.sweep.s.reshape(residual.shape)
+        while len(frequency) >= FEWEST_BLOCKS:
             for new in resonances_in(frequency, residual, data, self.weakest):
                 reach = np.interp(new.frequency, frequency, np.gradient(frequency))
                 if all(
@@ -106,7 +105,7 @@ class Checks:
                     for old in found
                 ):
                     found.append(new)
-            residual = halved(residual)
+            frequency, data, residual = halved(frequency), halved(data), halved(residual)
         return tuple(found[len(self.excused) :])
 
     def loss_excess(self, response: ComplexArray) -> float:
@@ -129,15 +128,6 @@ class Checks:
 
     def _residual(self, response: ComplexArray) -> ComplexArray:
         return (self.sweep.s - response.reshape(self.sweep.s.shape)).reshape(self.sweep.points, -1)
-
-    @cached_property
-    def _levels(self) -> list[tuple[FloatArray, ComplexArray]]:
-        frequency, data = self.sweep.frequency, self.sweep.s.reshape(self.sweep.points, -1)
-        levels = []
-        while len(frequency) >= FEWEST_BLOCKS:
-            levels.append((frequency, data))
-            frequency, data = halved(frequency), halved(data)
-        return levels
 
     @cached_property
     def _losses(self) -> list[LowLoss]:

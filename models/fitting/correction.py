@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,9 +52,8 @@ class _Search:
     def __init__(self, samples: Samples, checks: Checks, limit: float) -> None:
         self.plain, self.checks, self.limit = samples, checks, limit
         self.weighted, self.weights = samples, np.ones(len(samples.omega))
-
-    def response(self, rational: Rational) -> ComplexArray:
-        return self.plain.layout.matrices(rational(self.plain.omega))
+        self.response = lru_cache(2)(lambda fit: samples.layout.matrices(fit(samples.omega)))
+        self.missed = lru_cache(2)(lambda fit: checks.missed(self.response(fit)))
 
     def _accepted(self, rational: Rational, weighted: Samples, weights: FloatArray) -> Candidate:
         self.weighted, self.weights = weighted, weights
@@ -61,12 +61,10 @@ class _Search:
 
     def with_resonances(self, best: Candidate) -> Candidate | None:
         """With a pair of poles on each missed resonance; None if there is none, or that fails."""
-        response = self.response(best.rational)
-        missed = self.checks.missed(response)
-        if not missed:
+        if not (missed := self.missed(best.rational)):
             return None
         # Light weights keep the points in the working set, and cost the other points little.
-        full = replace(self.checks, slack=np.inf).weights(response)
+        full = self.checks.weights(self.response(best.rational))
         weights = np.maximum(self.weights, full**_LIGHT)
         samples = replace(self.weighted, sharpness=_SHARPEST).weighted(weights)
         top, poles = self.checks.sweep.band[1], best.rational.poles
@@ -77,10 +75,9 @@ class _Search:
         before = sum(each.height for each in missed)
         for fit in self._seeded([poles] if apart.all() else [poles[apart], poles], new, samples):
             passive = enforce(fit, samples)
-            if self.plain.error(passive) <= self.limit:
-                left = self.checks.missed(self.response(passive))
-                if sum(each.height for each in left) < 0.7 * before:
-                    return self._accepted(passive, samples, weights)
+            close = self.plain.error(passive) <= self.limit
+            if close and sum(each.height for each in self.missed(passive)) < 0.7 * before:
+                return self._accepted(passive, samples, weights)
         return None
 
     @staticmethod
@@ -104,13 +101,16 @@ class _Search:
         work, fit, found = samples.working_set(best.order + 8), best, None
         if best.order > _SMALL or best.order + 8 > len(samples.omega) / 3:
             return None
-        enough = max(work.error(best.rational) / 4, 1.3 * samples.noise)
-        if work.error(best.rational) < max(1.5 * samples.noise, self.checks.weakest / 10):
+        errors = [work.error(best.rational)]
+        enough = max(errors[0] / 4, 1.3 * samples.noise)
+        if errors[0] < max(1.5 * samples.noise, self.checks.weakest / 10):
             return None
         for _ in range(4):
-            fit = settled(grown(fit.rational, work, 2), work, 3)
+            fit = settled(grown(fit.rational, work, 2), work, 2)
             if fit.error < enough:
                 found = fit.rational
+            errors.append(fit.error)
+            if found or stalled(errors, 2, 0.9):
                 break
         if found is None or not self._shows_more(found, best.rational):
             return None
@@ -135,19 +135,19 @@ class _Search:
 
     def with_loss(self, best: Candidate) -> Candidate | None:
         """The lowest order that has the loss right, or else one that has it far better."""
-        checks, response = self.checks, self.response(best.rational)
-        if (before := checks.loss_excess(response)) <= 1:
+        checks = self.checks
+        if (before := checks.loss_excess(self.response(best.rational))) <= 1:
             return None
-        weights = np.maximum(self.weights, checks.weights(response))
+        # The loss moves by twice the error in S.
+        weights = np.maximum(self.weights, 2 * checks.loss_weights.max(axis=1))
         samples = replace(self.weighted, margin=checks.least_loss_error / 8).weighted(weights)
         top = min(best.order + _MORE_FOR_LOSS, MAX_ORDER, len(samples.omega) // 2)
-        work, known = samples.working_set(top), len(checks.missed(response))
+        work, known = samples.working_set(top), len(self.missed(best.rational))
         to_beat, found, least = max(before / 2, 1), None, []
         for passive in _by_order(best.rational, samples, work, checks.loss_weights, top):
-            response = self.response(passive)
-            excess = checks.loss_excess(response)
+            excess = checks.loss_excess(self.response(passive))
             sound = excess <= to_beat and self.plain.error(passive) <= self.limit
-            if sound and len(checks.missed(response)) <= known:
+            if sound and len(self.missed(passive)) <= known:
                 to_beat, found = max(excess / 2, 1), passive
             least.append(excess)
             if (found is passive and excess <= 1) or stalled(least, 8, 0.8):
@@ -169,22 +169,25 @@ def _by_order(
 
     The first weights the whole error in S, and finds a circuit exactly if there is one. That asks
     more of the phase than a passive function may be able to give, so the second weights the loss.
+    It takes ten times as long, so it waits until two more poles have hardly helped the first.
     """
     index = np.searchsorted(samples.omega, work.omega)
     plain = work.weights / samples.weights[index] * samples.weights.min()
     light = replace(work, weights=plain * (work.weights / plain) ** _LIGHT)
     on_loss = loss_weights[index] * plain[:, None]
-    fits, nudged = [settled(start.poles, work, 4)], start
-    while True:
-        yield enforce(fits[-1].rational, samples)
-        if nudged.coefficients.size <= _MOST_UNKNOWNS:
+    fits, errors, nudged = [settled(start.poles, work, 4)], [], start
+    for order in range(start.order, 2 * top - start.order + 2):
+        if start.order < order <= top:
+            starts = (grown(fit.rational, work, order - fit.order) for fit in fits[-2:])
+            fits.append(best_of(*(settled(poles, work, 4) for poles in starts)))
+        if order <= top:
+            yield (passive := enforce(fits[-1].rational, samples))
+            errors.append(work.error(passive))
+        wanted = order > top or stalled(errors, 2, 0.6)
+        if wanted and nudged.order <= top and nudged.coefficients.size <= _MOST_UNKNOWNS:
             nudged = refine(nudged, light, iterations=30, loss_weights=on_loss)
             yield enforce(nudged, _following(nudged, samples))
-        if (order := fits[-1].order) >= top:
-            return
-        starts = (grown(fit.rational, work, order + 1 - fit.order) for fit in fits[-2:])
-        fits.append(best_of(*(settled(poles, work, 4) for poles in starts)))
-        idle = np.pad(nudged.residues, ((0, 0), (0, 1)))
-        real = -(0.3, 3.0, 0.05, 1.0)[(order - start.order) % 4] * (1 + order / 50)
-        constant = nudged.coefficients[:, -1]
-        nudged = Rational.from_residues(np.append(nudged.poles, real), idle, constant, start.layout)
+            real = -(0.3, 3.0, 0.05, 1.0)[(nudged.order - start.order) % 4]
+            real *= 1 + nudged.order / 50  # never the same twice
+            poles, idle = np.append(nudged.poles, real), np.pad(nudged.residues, ((0, 0), (0, 1)))
+            nudged = Rational.from_residues(poles, idle, nudged.coefficients[:, -1], start.layout)

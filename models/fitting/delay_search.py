@@ -54,8 +54,7 @@ def best_delay(sweep: Sweep, tolerance: float, order: int = 30) -> tuple[float, 
     whole = Samples.of(sweep, reciprocal=False).thinned(500)
 
     def samples(delay: float) -> Samples:
-        turn = np.exp(2j * whole.omega * angular_scale(sweep.band) * delay)
-        return replace(whole, values=whole.values * turn)
+        return whole.advanced(2 * delay * angular_scale(sweep.band))
 
     # Steps of at most a fifth of a turn across the band, over the last turns.
     step = min(longest / 12, 0.1 / (sweep.band[1] - sweep.band[0]))
@@ -116,5 +115,4 @@ def _lossy_line(
         return line
     # A pole beyond the band may only stand for some of the delay.
     fewer = np.delete(line.poles, np.abs(line.poles).argmax())
-    bare = replace(samples, values=samples.values * np.exp(2j * length * samples.omega))
-    return _lossy_line(bare, fewer, line.delay, scale, tolerance) or line
+    return _lossy_line(samples.advanced(2 * length), fewer, line.delay, scale, tolerance) or line

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from models.antenna.smoothing import noise_of
-from models.arrays import rms
+from models.arrays import median, rms
 from models.fit import FitSettings
 from models.fitting.delay import mean_delay
 from models.passivity import gains
@@ -118,7 +118,8 @@ def line_delay(sweep: Sweep) -> float:
     frequency, reflection = sweep.frequency[::stride], sweep.s11[::stride]
     turns = reflection[1:] * reflection[:-1].conj()
     delays = -np.angle(turns) / (4 * np.pi * np.diff(frequency))
-    delay = float(np.quantile(delays[np.abs(turns) >= np.median(np.abs(turns))], 0.25))
+    strong = np.sort(delays[np.abs(turns) >= median(np.abs(turns))])
+    delay = float(strong[(len(strong) - 1) // 4])
     swept = sweep.band[1] - sweep.band[0] - sum(high - low for low, high in sweep.gaps)
     return delay if 2 * delay * swept > _LINE_TURNS else 0.0
 

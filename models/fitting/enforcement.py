@@ -5,8 +5,8 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from models.arrays import ComplexArray, FloatArray
-from models.fitting.samples import Samples
-from models.fitting.vector_fit import qr_factor, reduced_problem, solve_upper
+from models.fitting.samples import MANY_POINTS, Samples
+from models.fitting.vector_fit import qr_factor
 from models.passivity import (
     INFINITY,
     ROUNDING,
@@ -23,7 +23,7 @@ _ROUNDS = 40
 
 def margin_for(error: float, samples: Samples) -> float:
     """How far under 1 the gain is held: enough to end the search, too little to cost accuracy."""
-    return max(min(max(error / 10, 1e-7), samples.margin), 20 * ROUNDING)
+    return max(min(error / 10, samples.margin), 20 * ROUNDING)
 
 
 def least_distance(
@@ -36,10 +36,10 @@ def least_distance(
     """
     if not (excess > 0).any():
         return np.zeros(planes.shape[1]), np.zeros(len(planes))
-    norms = np.sqrt(np.einsum("ij,ij->i", planes, planes) + softness**2) + 1e-300
+    norms = np.sqrt(np.vecdot(planes, planes) + softness**2) + 1e-300
     size = (excess / norms).max()
     slack = [softness * np.eye(len(planes))] if softness else []
-    system = np.vstack([planes.T, *slack, excess / size]) / norms
+    system = np.concatenate([planes.T, *slack, excess[None] / size]) / norms
     target = np.zeros(len(system))
     target[-1] = 1
     try:
@@ -66,22 +66,22 @@ def enforce(
     `shorted` holds S at -1 at infinite frequency, which gives the circuit a shunt capacitor.
     Peaks are sought on a grid and, with `proof`, by the slower exact test as well.
     """
-    samples = samples.thinned(max(800, 20 * start.order))
+    samples = samples.thinned(max(MANY_POINTS, 20 * start.order))
     poles, layout = start.poles, start.layout
-    grid, error = probe_grid(poles), samples.error(start)
-    margin, free = margin_for(error, samples), slice(None, -1 if shorted else None)
-    upper, best = _anchored_problem(start, samples, grid, error, shorted)
+    grid, free = probe_grid(poles), slice(None, -1 if shorted else None)
+    upper, best, error = _anchored_problem(start, samples, grid, shorted)
+    margin = margin_for(error, samples)
     planes, excess = np.zeros((0, best[:, free].size)), np.zeros(0)
-    rational, missed = Rational(poles, best, layout), np.zeros(0)
+    rational = Rational(poles, best, layout)
 
     for round_ in range(_ROUNDS if planes.shape[1] else 0):
-        where, height = peaks(rational, missed)
+        where, height = peaks(rational, grid)
         if height.max() <= _limit(margin, shorted):
             found = violations(rational, _limit(0, shorted)) if proof else np.zeros(0)
             if not found.size:
                 return rational
-            missed = np.union1d(missed, found)
-            where, height = peaks(rational, missed)
+            grid = np.union1d(grid, found)
+            where, height = peaks(rational, grid)
         where = where[height > 1 - 2 * margin]
         if round_ < 2:  # the first planes fence in whole stretches, which saves rounds
             where = np.concatenate([where, grid[round_::2]])
@@ -120,25 +120,27 @@ def _limit(margin: float, shorted: bool) -> float:
 
 
 def _anchored_problem(
-    start: Rational, samples: Samples, grid: FloatArray, error: float, shorted: bool
-) -> tuple[FloatArray, FloatArray]:
-    """R and the unconstrained optimum, with a faint pull towards `start` at every frequency.
+    start: Rational, samples: Samples, grid: FloatArray, shorted: bool
+) -> tuple[FloatArray, FloatArray, float]:
+    """R, the unconstrained optimum, and the error of `start`.
 
-    Outside the band the data hardly bind the function, and the planes would chase it for ever.
+    Outside the band the data hardly bind the function, and the planes would chase it for ever. So
+    there is a faint pull towards `start` at every frequency of the grid.
     """
-    upper, targets = reduced_problem(start.poles, samples)
-    rows = basis(start.poles, grid)
-    held = start.coefficients @ rows
+    rows, points = basis(start.poles, np.concatenate([samples.omega, grid])), len(samples.omega)
+    values = (start.coefficients @ rows.view(float)).view(complex)
+    error = float(np.linalg.norm((values[:, :points] - samples.values) * samples.weights))
+    held = values[:, points:]
     held /= np.maximum(np.linalg.norm(held, axis=0) / np.sqrt(start.layout.ports), 1)
-    pull = max(0.05 * error, 1e-12) / np.sqrt(len(grid))
-    anchors = np.vstack([rows, held]).view(float) * pull
-    system = np.hstack([np.hstack([upper, targets]).T, anchors])
-    size = len(upper)
+    values[:, :points] = samples.values
     if shorted:
-        system[size:] += system[size - 1]
-        system, size = np.delete(system, size - 1, axis=0), size - 1
-    ridge = np.eye(len(system), size) * 1e-12 * np.linalg.norm(system, axis=1, keepdims=True)
-    both = qr_factor(np.hstack([system, ridge]))
+        rows, values = rows[:-1], values + 1
+    system, size = np.concatenate([rows, values]), len(rows)
+    pull = max(0.05 * error, 1e-12) / np.sqrt(len(grid))
+    system *= np.concatenate([samples.weights, np.full(len(grid), pull)])
+    real = system.view(float)
+    ridge = np.eye(len(real), size) * 1e-12 * np.sqrt(np.vecdot(real, real))[:, None]
+    both = qr_factor(np.concatenate([real, ridge], axis=1))
     upper = np.asfortranarray(both[:size, :size])
-    best = solve_upper(upper, both[:size, size:]).T
-    return upper, np.hstack([best, -np.ones((1, 1))]) if shorted else np.ascontiguousarray(best)
+    best = lapack.dtrtrs(upper, both[:size, size:])[0].T if size else np.zeros((1, 0))
+    return upper, np.hstack([best, [[-1]]]) if shorted else np.ascontiguousarray(best), error

@@ -15,7 +15,7 @@ from scipy.linalg import eigvals
 
 from models.arrays import BoolArray, ComplexArray, FloatArray, rms
 from models.fitting.samples import Samples
-from models.fitting.vector_fit import iterate, qr_factor
+from models.fitting.vector_fit import qr_factor, relocate
 from models.rational import upper_half
 
 LEAST_NOISE = 1e-6  # in S: no file is trusted further than its printed digits
@@ -88,14 +88,14 @@ def _vector_fitted(samples: Samples, poles: ComplexArray) -> tuple[ComplexArray,
     s11, best, idle = samples.values, (np.zeros(2, complex), np.inf), 0
     weights, weighted = (1 + s11[0]) ** 2, (1 - s11) * (1 + s11)
     for _ in range(_RELOCATIONS):
-        coefficients, zeros = iterate(poles, samples.omega, weights, weighted, admittance=True)
+        coefficients, _, zeros = relocate(poles, samples.omega, weights, weighted, admittance=True)
         terms = _terms(poles, coefficients[0])
         error = rms(reflection_of(terms, samples.omega) - s11)
         idle = idle + 1 if error > 0.99 * best[1] else 0
         best = (terms, error) if error < best[1] else best
         if idle == 2 or not len(poles):
             break
-        poles = zeros / np.maximum(np.abs(zeros) / _FARTHEST_POLE, 1)
+        poles = upper_half(zeros / np.maximum(np.abs(zeros) / _FARTHEST_POLE, 1))
         poles = np.where(_allowed(poles), poles, -poles.conj() - 1e-9)
     return best
 

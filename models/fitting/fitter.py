@@ -22,7 +22,7 @@ from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
 from models.fitting.delay import NOT_ANTENNA, without_delay
 from models.fitting.delay_search import LossyLine, best_delay
-from models.fitting.separation import LARGEST_ECHO, can_separate, format_echoes, separate
+from models.fitting.separation import can_separate, format_echoes, separate
 from models.gaps import format_ranges
 from models.model import Model
 from models.notices import Notice
@@ -75,7 +75,7 @@ def naming_echoes(fit: Fit, sweep: Sweep) -> Fit:
     most = fit.order if fit.rms > goal else fit.order - _ECHO_POLES
     if most < 2 or not (is_automatic(fit.settings) and can_separate(sweep)):
         return fit
-    found = separate(sweep, most + 1, goal / 2, 2 * LARGEST_ECHO)
+    found = separate(sweep, most + 1, goal)
     explained = found.error <= max(goal, fit.rms) and not found.too_large
     saves = found.order <= fit.order - _ECHO_POLES or 1.3 * found.error < fit.rms > goal
     if not (found.echoes and explained and saves):
@@ -297,9 +297,12 @@ def _judged(model: Model, sweep: Sweep, settings: FitSettings, order: int | None
 
 def _admittance_error(response: ComplexArray, sweep: Sweep) -> float | None:
     """From Y = (2 inv(1 + S) - 1) / z0; None at a short or a through."""
-    both = np.stack([response, sweep.s]) + np.eye(sweep.ports)
-    single = sweep.ports == 1
-    if np.abs(both if single else np.linalg.det(both)).min() < 1e-12:
+    ports, both = sweep.ports, np.array([response, sweep.s]) + np.eye(sweep.ports)
+    if ports == 2:  # its inverse has the same entries over the determinant, which is far faster
+        sizes = both[..., :1, :1] * both[..., 1:, 1:] - both[..., :1, 1:] * both[..., 1:, :1]
+    else:
+        sizes = both if ports == 1 else np.linalg.det(both)
+    if np.abs(sizes).min() < 1e-12:
         return None
-    model, data = 1 / both if single else np.linalg.inv(both)
+    model, data = 1 / both if ports == 1 else both / sizes if ports == 2 else np.linalg.inv(both)
     return 2 * rms(model - data) / sweep.z0

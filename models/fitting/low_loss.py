@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
-from models.antenna.smoothing import trace_noise
-from models.arrays import ComplexArray, FloatArray, IntArray, halved
+from models.antenna.smoothing import SIXTH_DIFFERENCE, trace_noise
+from models.arrays import ComplexArray, FloatArray, IntArray, halved, median
 from models.fit import DEFAULT_TOLERANCE
 from models.sweep import Sweep
 
@@ -22,9 +24,10 @@ _LEAST_LOSS = 1e-7  # about what the proof of passivity must leave to rounding
 
 def absorbed(s: ComplexArray) -> FloatArray:
     """The share of the power into each port that comes out of none: (points, ports)."""
-    return np.asarray(1 - (np.abs(s) ** 2).sum(axis=1))
+    return np.asarray(1 - (np.abs(s.T, order="C") ** 2).sum(axis=1).T)
 
 
+@lru_cache(4)
 def is_ordinary(sweep: Sweep) -> bool:
     """Whether the device has a match, and nowhere absorbs so little that the tolerance hides it."""
     loss = absorbed(sweep.s)
@@ -47,6 +50,7 @@ class LowLoss:
     ripple: float
 
     @classmethod
+    @lru_cache(16)  # the fitter, its review and the search for a circuit all ask
     def of(cls, sweep: Sweep, port: int) -> LowLoss | None:
         whole = absorbed(sweep.s)[:, port]
         (index,) = np.nonzero(whole < LOW_LOSS)
@@ -56,18 +60,19 @@ class LowLoss:
         noise, ripple, width = trace_noise(data, fewest=12), 0.0, 1
         while len(blocks) >= 24:
             blocks, width = halved(blocks), 2 * width
-            signs = np.sign(np.diff(blocks, 6))
-            if np.mean(signs[1:] != signs[:-1]) > 0.3:  # else it is the shape of the loss
+            rising = np.correlate(blocks, SIXTH_DIFFERENCE) > 0
+            # Ripple changes sign often; what does not is the shape of the loss.
+            if np.count_nonzero(rising[1:] != rising[:-1]) > 0.3 * (len(rising) - 1):
                 ripple = max(ripple, trace_noise(blocks, fewest=12) - 2 * noise / width**0.5)
         gain = -float(blocks.min()) - 3 * noise / width**0.5  # a passive device has none
         # An antenna that is swept about its band is not calibrated, or fitted, for the loss off it.
-        about_band = whole.max() > MATCHED and np.median(whole) > LOW_LOSS
+        about_band = whole.max() > MATCHED and median(whole) > LOW_LOSS
         ordinary = _CALIBRATION * noise if about_band else 0.0
         return cls(sweep, port, index, data, noise, max(3 * ripple, 2 * gain, ordinary))
 
     def allowed(self, loss: FloatArray, width: int) -> FloatArray:
         """The error that passes in a mean over `width` points."""
-        chance = np.sqrt(2 * np.log(2 * len(self.data) / width)) + 1.5
+        chance = math.sqrt(2 * math.log(2 * len(self.data) / width)) + 1.5
         noise = chance * self.noise / width**0.5
         share = np.maximum(_LOSS_ERROR * loss, -loss)  # no passive model follows a gain
         return np.asarray(share + noise + self.ripple + _LEAST_LOSS)
@@ -81,7 +86,7 @@ class LowLoss:
         return any(np.abs(through + sign * back - 1).max() < 0.1 for sign in (1, -1))
 
     def error(self, response: ComplexArray) -> FloatArray:
-        loss = absorbed(response[self.index])[:, self.port]
+        loss = absorbed(response[:, :, self.port, None])[self.index, 0]
         if self._is_one_part:  # whose R, or G, is read from Re(1 / S21)
             data, model = (
                 s[self.index, 1 - self.port, self.port] for s in (self.sweep.s, response)
@@ -96,22 +101,32 @@ class LowLoss:
         return np.asarray(loss * (data + floor) / (model + floor) - self.data)
 
     def excess(self, response: ComplexArray) -> float:
-        error, loss, width, worst = self.error(response), self.data, 1, 0.0
+        """The worst error in a mean over 1, 2, 4, ... points, over the error that passes there."""
+        starts, ends, allowed = self._blocks
+        sums = np.concatenate([[0], self.error(response).cumsum()])
+        return float((np.abs(sums[ends] - sums[starts]) / allowed).max())
+
+    @cached_property
+    def _blocks(self) -> tuple[IntArray, IntArray, FloatArray]:
+        """Where each block starts and ends, and the sum of errors that passes in it."""
+        loss, width, levels = self.data, 1, []
         while len(loss) >= 4:
-            worst = max(worst, float((np.abs(error) / self.allowed(loss, width)).max()))
-            error, loss, width = halved(error), halved(loss), 2 * width
-        return worst
+            edges = np.arange(len(loss) + 1) * width
+            levels.append((edges[:-1], edges[1:], width * self.allowed(loss, width)))
+            loss, width = halved(loss), 2 * width
+        starts, ends, allowed = map(np.concatenate, zip(*levels, strict=True))
+        return starts, ends, allowed
 
     def doubts(self, response: ComplexArray) -> Iterator[tuple[float, float, float]]:
         error, frequency = self.error(response), self.sweep.frequency[self.index]
         # What the model follows on a clean sweep is the shape of the loss, and no ripple.
         ripple = self.ripple if self.noise > _LEAST_LOSS else 0.0
-        eighth = len(error) // 8  # the loss is often least at an end, so parts are shorter there
-        ends = np.array([size for size in (eighth // 9, eighth // 3) if size >= 3], int)
-        cuts = np.concatenate([ends, np.arange(1, 8) * len(error) // 8, len(error) - ends[::-1]])
-        for part in np.split(np.arange(len(error)), cuts):
+        count = len(error)  # the loss is often least at an end, so parts are shorter there
+        ends = [size for size in (count // 72, count // 24) if size >= 3]
+        cuts = sorted([*ends, *(k * count // 8 for k in range(9)), *(count - n for n in ends)])
+        errors, losses = np.add.reduceat([error, self.data], cuts[:-1], axis=1) / np.diff(cuts)
+        for (start, end), misfit, loss in zip(pairwise(cuts), errors, losses, strict=True):
             # The misfit, two standard errors of the noise, and the ripple.
-            doubt = abs(error[part].mean()) + 2 * self.noise / len(part) ** 0.5 + ripple / 3
+            doubt = abs(misfit) + 2 * self.noise / (end - start) ** 0.5 + ripple / 3
             if doubt > 20 * _LEAST_LOSS:
-                share = doubt / max(self.data[part].mean(), _LEAST_LOSS)
-                yield float(frequency[part[0]]), float(frequency[part[-1]]), float(share)
+                yield frequency[start], frequency[end - 1], float(doubt / max(loss, _LEAST_LOSS))

@@ -15,11 +15,12 @@ from models.fitting.refinement import refine
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate, best_of, grown, scan, settled
 from models.fitting.vector_fit import fit_residues
+from models.passivity import gain, probe_grid
 from models.rational import Rational
 
 _PLATEAU_SLACK = 1.2  # this much more error than the plateau is accepted for a lower order
 _PASSIVE_SLACK = 1.08  # the same, against the best passive result where that misses the goal
-_WORTH_REFINING = 1.2  # refinement can bring a fit this far over the goal under it
+_WORTH_REFINING = 1.15  # refinement can bring a fit this far over the goal under it
 _USUAL_ORDER = 30  # beyond it, the scan goes on only while the error keeps falling
 _UNFITTED = 0.1  # at this RMS error a fit does not yet follow the shape of the trace
 _UNPHYSICAL = 0.3  # where passivity alone raises the error to this, no order will help
@@ -84,11 +85,7 @@ def fit_lowest_order(samples: Samples, tolerance: float, *, insist: bool) -> Can
     reachable = plateau <= tolerance * (_PLATEAU_SLACK if insist else 1)
     goal = tolerance if reachable else _PLATEAU_SLACK * plateau
 
-    first = next(
-        k
-        for k, fit in enumerate(seen)
-        if fit.error <= _WORTH_REFINING * goal or fit is best_of(*seen)
-    )
+    first = next(k for k, fit in enumerate(seen) if _may_reach(fit, goal) or fit.error == plateau)
     tried = _climb(itertools.chain(seen[first:], fits), samples, goal, patience=4 if insist else 2)
     if tried[-1].error <= goal:
         return tried[-1]
@@ -98,6 +95,13 @@ def fit_lowest_order(samples: Samples, tolerance: float, *, insist: bool) -> Can
     if chosen is not tried[0]:
         return chosen
     return _descend([fit for fit in seen[:first] if fit.error <= goal], samples, goal) or chosen
+
+
+def _may_reach(fit: Candidate, goal: float) -> bool:
+    """Moving the poles can gain a little error, but not while it removes a large gain as well."""
+    if not goal < fit.error <= _WORTH_REFINING * goal:
+        return fit.error <= goal
+    return bool(gain(fit.rational, probe_grid(fit.rational.poles)).max() < 2)
 
 
 def _on_plateau(seen: Sequence[Candidate], samples: Samples, insist: bool) -> bool:
@@ -133,10 +137,10 @@ def _climb(
             result = best_of(result, made_passive(fit_residues(poles, work), samples, goal))
         tried.append(result)
         near = best_of(*tried).error < 2 * goal
-        errors, gain = [fit.error for fit in tried], _GAIN_NEAR if near else _GAIN_FAR
+        errors, ratio = [fit.error for fit in tried], _GAIN_NEAR if near else _GAIN_FAR
         if result.error <= goal or result.error > max(_UNPHYSICAL, 5 * fit.error):
             break
-        if stalled(errors, patience + near, gain):
+        if stalled(errors, patience + near, ratio):
             break
     return tried
 

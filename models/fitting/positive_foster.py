@@ -16,14 +16,14 @@ import numpy as np
 from scipy.optimize import nnls
 
 from models.arrays import BoolArray, ComplexArray, FloatArray
-from models.circuits.admittance import Admittance, admittance_of, model_of
+from models.circuits.admittance import Admittance, model_of
 from models.circuits.foster import foster_of
 from models.errors import FitError
 from models.fitting.samples import Samples
 from models.fitting.vector_fit import qr_factor
 from models.model import Model
 from models.passivity import is_passive
-from models.rational import angular_scale
+from models.rational import Rational, angular_scale, zeros_of
 
 _HOPELESS = 8.0  # moving the poles does not mend an error this many times the limit
 _FEW_POLES = 6  # so few can move far, and mend more
@@ -46,19 +46,18 @@ class _Circuit:
 
     def shapes(self, s: ComplexArray) -> ComplexArray:
         sigma = self.sigma[:, None]
-        under = 1 / (s * s + 2 * sigma * s + self.square[:, None])
-        return np.vstack(
-            [s**0, s, 1 / (s + self.decay[:, None]), s * under, (s + 2 * sigma) * under]
-        )
+        under = np.reciprocal((s + 2 * sigma) * s + self.square[:, None])
+        first = [np.ones((1, len(s))), s[None], np.reciprocal(s + self.decay[:, None])]
+        return np.concatenate([*first, s * under, (s + 2 * sigma) * under])
 
     def split(self) -> list[FloatArray]:
         return np.split(self.amounts, np.cumsum([2, len(self.decay), len(self.sigma)]))
 
 
-def positive_foster(model: Model, samples: Samples, limit: float) -> Model | None:
-    """A model near this one, of RMS error under `limit`, whose Foster values are all positive."""
+def positive_foster(start: Rational, model: Model, samples: Samples, limit: float) -> Model | None:
+    """A model near `start`, which is `model`, of positive Foster values and error under `limit`."""
     with suppress(FitError, np.linalg.LinAlgError, RuntimeError):
-        circuit = _start(model, samples)
+        circuit = _start(start, samples)
         few = model.order <= _FEW_POLES
         hope = _HOPELESS * limit + 0.05 if few else min(_HOPELESS * limit, limit + 0.02)
         if _error(circuit, samples) > hope:
@@ -83,15 +82,19 @@ def _nonnegative(
     rows: ComplexArray, target: ComplexArray, near: FloatArray, damping: float
 ) -> FloatArray:
     """The non-negative combination of rows closest to the target, drawn towards `near`."""
-    norms = np.linalg.norm(rows, axis=1) + 1e-300
-    upper = qr_factor(np.vstack([rows / norms[:, None], target]).view(float))
-    system = np.vstack([upper[:-1, :-1], damping * np.eye(len(rows))])
-    return np.asarray(nnls(system, np.append(upper[:-1, -1], damping * near * norms))[0] / norms)
+    real = np.concatenate([rows, target[None]]).view(float)
+    norms = np.sqrt(np.vecdot(real[:-1], real[:-1]))
+    norms[norms < 1e-100] = 1  # the pole of a branch that has no amount changes nothing
+    real[:-1] /= norms[:, None]
+    pull = damping * np.concatenate([np.eye(len(rows)), [near * norms]])
+    upper = qr_factor(np.concatenate([real, pull], axis=1))
+    return np.asarray(nnls(upper[:-1, :-1], upper[:-1, -1])[0] / norms)
 
 
-def _start(model: Model, samples: Samples) -> _Circuit:
+def _start(rational: Rational, samples: Samples) -> _Circuit:
     """The poles of the model's own admittance, with the best non-negative amounts."""
-    poles = admittance_of(model).poles / angular_scale(model.band)
+    *terms, constant = rational.coefficients[0]
+    poles = zeros_of(rational.poles, np.array(terms) / max(1 + constant, 1e-9))  # of 1 + S
     poles = poles[np.abs(poles) < 1e3]  # farther ones are C0 or R0 in disguise
     decay, pairs = np.sort(np.abs(poles[poles.imag == 0])), poles[poles.imag > 0]
     # Two real poles may be two RL branches or one overdamped RLCG branch: offer both.
@@ -102,7 +105,7 @@ def _start(model: Model, samples: Samples) -> _Circuit:
     s11 = samples.values[0]
     weights = (1 + s11) * samples.weights / 2  # an error in Y is (1 + S)^2 / 2 times that in S
     rows = circuit.shapes(_axis(samples)) * (1 + s11) * weights
-    return replace(circuit, amounts=_nonnegative(rows, (1 - s11) * weights, circuit.amounts, 0.0))
+    return replace(circuit, amounts=_nonnegative(rows, (1 - s11) * weights, circuit.amounts, 1e-5))
 
 
 def _polished(circuit: _Circuit, samples: Samples, limit: float) -> _Circuit:
@@ -112,7 +115,7 @@ def _polished(circuit: _Circuit, samples: Samples, limit: float) -> _Circuit:
         shapes = circuit.shapes(s)
         _, plain, in_r, in_g = (part[:, None] for part in circuit.split())
         sigma = circuit.sigma[:, None]
-        under = 1 / (s * s + 2 * sigma * s + circuit.square[:, None])
+        under = np.reciprocal((s + 2 * sigma) * s + circuit.square[:, None])
         branch = (in_r * s + in_g * (s + 2 * sigma)) * under
         by_pole = [
             -plain / (s + circuit.decay[:, None]) ** 2,
@@ -138,7 +141,7 @@ def _polished(circuit: _Circuit, samples: Samples, limit: float) -> _Circuit:
             break
         gained = 1 - reached / error
         circuit, error, damping = trial, reached, max(damping / 10, 1e-9)
-        if gained < 0.002 or gained < 0.1 * (1 - limit / error) or error < 1e-14:
+        if gained < 0.002 or gained < 0.2 * (1 - limit / error) or error < 1e-14:
             break
     return circuit
 

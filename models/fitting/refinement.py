@@ -7,21 +7,26 @@ the gain limits as soft constraints, so it sees a limit before running into it.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.fitting.enforcement import ceiling, least_distance, margin_for
+from models.fitting.low_loss import absorbed
 from models.fitting.samples import Samples
 from models.passivity import INFINITY, tangents
-from models.rational import Rational
+from models.rational import Rational, fractions
 
 _POLE_PROBES = np.tan(np.linspace(-1.3, 1.3, 9))  # probes that move with a pole, in half-widths
 _WATCHED = 0.9  # gains under this cannot reach 1 in a step that is accepted
 _STIFFNESS = 30.0  # a gain of 1 + 1/_STIFFNESS at one probe costs as much as the whole error
 _STIFFNESS_FOR_LOSS = 3000.0  # a low loss leaves the last enforcement no room
+_PATIENCE = 30  # steps within which the goal must be in reach, at the rate of the last few
 
 
 def refine(
@@ -43,28 +48,25 @@ def refine(
         return start
     margin = margin_for(samples.error(start), samples)
     problem = _Problem(samples, _fixed_probes(samples), margin, shorted, loss_weights)
-    state, history = problem.state(start), []
+    state, ratios = problem.state(start), []
     damping = max(state.error, 1e-12) ** 2
     stiffness = _STIFFNESS if loss_weights is None else _STIFFNESS_FOR_LOSS
     for _ in range(iterations):
         weight = stiffness * max(state.error, goal, 1e-12)
-        system = problem.linearised(state)
-        cost = state.cost(weight)
-        for _ in range(8):
+        system, before = problem.linearised(state), state.cost(weight)
+        for rejected in range(8):
             trial = problem.state(problem.moved(state.rational, system.step(damping, weight)))
-            if trial.cost(weight) < cost:
+            if (cost := trial.cost(weight)) < before:
+                damping = damping if rejected else max(damping / 4, 1e-14)
                 break
             damping *= 6
         else:
             break
-        state, damping = trial, max(damping / 5, 1e-14)
-        history.append(state.cost(weight) / cost)
-        if state.cost(weight) < goal:
+        state, ratios = trial, [*ratios[-3:], cost / before]
+        rate = (1 - math.prod(ratios)) / len(ratios)
+        hopeless = goal and len(ratios) > 1 and _PATIENCE * rate < 1 - goal / cost
+        if cost < goal or hopeless or (len(ratios) == 4 and rate < 0.001):
             break
-        if len(history) >= 5:
-            gained = 1 - np.prod(history[-4:])
-            if gained < 0.005 or (goal and gained < 0.1 * (1 - goal / state.cost(weight))):
-                break
     return state.rational
 
 
@@ -78,33 +80,29 @@ def _fixed_probes(samples: Samples) -> FloatArray:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _State:
-    """A function with its weighted residuals and its gains at the probes that are watched.
+class _State(NamedTuple):
+    """A function at the samples and then at all probes, and its gains at those that are watched.
 
-    probes: (watched,). owner: the pole that each moves with, or -1. offset: in its half-widths.
-    power: the weighted errors in reflected and transmitted power, (count,), if they count.
-    power_slopes: their change with each response is Re(slope * change), (responses, ports, points).
+    The first probes move with the poles, one row of _POLE_PROBES for each.
+    power: the weighted errors in the power that each port absorbs, if they count.
     """
 
     rational: Rational
-    fractions: tuple[ComplexArray, ComplexArray]
+    terms: ComplexArray
+    values: ComplexArray
     residual: ComplexArray
+    power: FloatArray
     error: float
-    probes: FloatArray
-    owner: IntArray
-    offset: FloatArray
+    watched: IntArray
     excess: FloatArray
     normals: ComplexArray
-    power: FloatArray
-    power_slopes: ComplexArray
 
     def cost(self, weight: float) -> float:
-        return float(np.hypot(self.error, weight * np.linalg.norm(np.maximum(self.excess, 0))))
+        over = np.maximum(self.excess, 0)
+        return math.sqrt(self.error**2 + weight**2 * (over @ over))
 
 
-@dataclass(frozen=True, eq=False)
-class _Linearised:
+class _Linearised(NamedTuple):
     """Normal equations, and the tangent planes of the gain."""
 
     normal: FloatArray
@@ -118,18 +116,19 @@ class _Linearised:
         upper, failed = lapack.dpotrf(damped, overwrite_a=True)
         if failed:
             return np.zeros(len(damped))
-        whitened = lapack.dtrtrs(upper, np.vstack([self.planes, -self.gradient]).T, trans=1)[0].T
-        planes, free = whitened[:-1], whitened[-1]
+        # A product with the inverse is several times faster than so many triangular solves.
+        inverse = lapack.dtrtri(upper)[0]
+        planes, free = self.planes @ inverse, -self.gradient @ inverse
         excess = self.excess + planes @ free
         # Most planes never bind: start from those crossed, and add what the answer crosses.
-        step, used = np.zeros_like(free), excess > 0
-        for _ in range(4):
+        step, used = 0 * free, excess > 0
+        for _ in range(4 if used.any() else 0):
             step, _ = least_distance(planes[used], excess[used], 1 / weight)
             crossed = ~used & (excess + planes @ step > 0)
             if not crossed.any():
                 break
             used |= crossed
-        return np.asarray(lapack.dtrtrs(upper, free + step)[0])
+        return np.asarray(inverse @ (free + step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,113 +142,92 @@ class _Problem:
     shorted: bool
     loss_weights: FloatArray | None
 
-    def _power(self, values: ComplexArray) -> tuple[FloatArray, ComplexArray]:
-        layout, weights = self.samples.layout, self.loss_weights
-        if weights is None:
-            return np.zeros(0), np.zeros(0, complex)
-        s, data = layout.matrices(values), layout.matrices(self.samples.values)
-        errors = (np.abs(s) ** 2 - np.abs(data) ** 2).sum(axis=1) * weights
-        columns = [2 * s.conj() * (weights * port)[:, None, :] for port in np.eye(layout.ports)]
-        return errors.T.ravel(), np.stack([layout.responses(each) for each in columns], axis=1)
+    @cached_property
+    def _absorbed(self) -> FloatArray:
+        return absorbed(self.samples.layout.matrices(self.samples.values))
 
     def state(self, rational: Rational) -> _State:
         poles, samples, points = rational.poles, self.samples, len(self.samples.omega)
         moving = poles.imag[:, None] - poles.real[:, None] * _POLE_PROBES
-        owner, slot = np.nonzero(moving > 0)
-        probes = np.concatenate([moving[owner, slot], self.fixed])
-        s = 1j * np.concatenate([samples.omega, probes])
-        above, below = np.reciprocal(s - poles[:, None]), np.reciprocal(s - poles.conj()[:, None])
-        residues = rational.residues
-        values = residues @ above + residues.conj() @ below + rational.coefficients[:, -1:]
+        omega = np.concatenate([samples.omega, moving.ravel(), self.fixed])
+        terms = fractions(poles, omega)
+        values, power = rational.values(terms), np.zeros(0)
         residual = (values[:, :points] - samples.values) * samples.weights
-        point, sizes, normals = tangents(values[:, points:], rational.layout, _WATCHED)
-        columns = np.concatenate([np.arange(points), points + point])
-        still, (power, power_slopes) = np.zeros(len(self.fixed)), self._power(values[:, :points])
-        return _State(
-            rational,
-            (above[:, columns], below[:, columns]),
-            residual,
-            float(np.hypot(np.linalg.norm(residual), np.linalg.norm(power))),
-            probes[point],
-            np.concatenate([owner, still.astype(np.intp) - 1])[point],
-            np.concatenate([_POLE_PROBES[slot], still])[point],
-            sizes - ceiling(probes[point], self.margin, poles, self.shorted),
-            normals,
-            power,
-            power_slopes,
+        if self.loss_weights is not None:
+            lost = absorbed(samples.layout.matrices(values[:, :points]))
+            power = ((self._absorbed - lost) * self.loss_weights).T.ravel()
+        error = math.sqrt(np.vdot(residual, residual).real + power @ power)
+        probes = omega[points:]
+        watched, sizes, normals = tangents(
+            values[:, points:] * (probes >= 0), samples.layout, _WATCHED
         )
+        excess = sizes - ceiling(probes[watched], self.margin, poles, self.shorted)
+        return _State(rational, terms, values, residual, power, error, watched, excess, normals)
 
     def linearised(self, state: _State) -> _Linearised:
-        rational, weights, points = state.rational, self.samples.weights, len(self.samples.omega)
-        (above, below), poles = state.fractions, rational.poles
-        paired, width = poles.imag != 0, -poles.real[:, None]
-        residues = rational.residues[:, :, None]
+        rational, points = state.rational, len(self.samples.omega)
+        poles, order, count = rational.poles, rational.order, len(rational.poles)
+        terms = np.concatenate([state.terms[:, :points], state.terms[:, points + state.watched]], 1)
+        above, below, (paired,) = terms[:count], terms[count:], poles.imag.nonzero()
+        width, residues = -poles.real[:, None], rational.residues[:, :, None]
         first, second = residues * above, residues.conj() * below
         first_slope, second_slope = first * above, second * below
-        slope = first_slope + second_slope
+        slope, turned = first_slope + second_slope, 1j * width[paired]
         by_pole = np.concatenate(
-            [
-                first + second - width * slope,
-                (1j * width * (first_slope - second_slope))[:, paired],
-            ],
-            axis=1,
+            [first + second - width * slope, turned * (first_slope - second_slope)[:, paired]], 1
         )
-        constant = np.full((1, above.shape[1]), 0.0 if self.shorted else 1.0)
-        linear = np.vstack(
-            [width * (above + below), (1j * width * (above - below))[paired], constant]
+        constant = np.full((1, terms.shape[1]), 0j if self.shorted else 1)
+        by_own = np.concatenate(
+            [width * (above + below), turned * (above - below)[paired], constant]
         )
 
-        order, size, responses = rational.order, len(linear), len(by_pole)
-        normal, gradient = (
-            np.zeros((order + size * responses,) * 2),
-            np.zeros(order + size * responses),
-        )
-        shared = np.multiply(linear[:, :points], weights, order="C").view(float)
+        size, unknowns = len(by_own), order + rational.coefficients.size
+        normal, gradient = np.zeros((unknowns, unknowns)), np.zeros(unknowns)
+        shared = (by_own[:, :points] * self.samples.weights).view(float)
+        moving = np.multiply(by_pole[:, :, :points], self.samples.weights, order="C").view(float)
         gram = shared @ shared.T
         for k, residual in enumerate(np.ascontiguousarray(state.residual).view(float)):
             own = slice(order + k * size, order + (k + 1) * size)
-            moving = np.multiply(by_pole[k, :, :points], weights, order="C").view(float)
-            normal[:order, :order] += moving @ moving.T
-            normal[own, own], normal[:order, own] = gram, moving @ shared.T
-            normal[own, :order] = normal[:order, own].T
-            gradient[:order] += moving @ residual
+            normal[:order, :order] += moving[k] @ moving[k].T
+            normal[own, own], normal[:order, own] = gram, moving[k] @ shared.T  # the upper half
+            gradient[:order] += moving[k] @ residual
             gradient[own] = shared @ residual
-        if len(state.power):
-            by_poles = np.einsum("kpc,knc->npc", state.power_slopes, by_pole[:, :, :points])
-            by_own = state.power_slopes[:, None] * linear[:, None, :points]
-            rows = np.vstack(
-                [part.real.reshape(-1, len(state.power)) for part in (by_poles, by_own)]
-            )
+        if self.loss_weights is not None:
+            # The power out of a driven port changes by Re(slope * change) with each response.
+            layout = self.samples.layout
+            s = 2 * layout.matrices(state.values[:, :points]).conj() * self.loss_weights[:, None]
+            entries = layout.entries.reshape(-1, layout.ports, layout.ports).transpose(2, 0, 1)
+            slopes = (entries @ s.T).transpose(1, 0, 2)[:, None]  # (responses, 1, ports, points)
+            by_poles = (slopes * by_pole[:, :, None, :points]).sum(axis=0)
+            parts = by_poles, slopes * by_own[:, None, :points]
+            rows = np.concatenate([part.real.reshape(-1, len(state.power)) for part in parts])
             normal += rows @ rows.T
             gradient += rows @ state.power
 
-        pole_planes = np.einsum("ck,knc->cn", state.normals, by_pole[:, :, points:]).real
-        (attached,) = np.nonzero(state.owner >= 0)
-        owner = state.owner[attached]
-        rise = np.einsum("ck,kc->c", state.normals, slope[:, :, points:].sum(axis=1)).imag
-        drift = rise[attached] * width[owner, 0]
-        pole_planes[attached, owner] += drift * state.offset[attached]
-        column = len(poles) + np.cumsum(paired) - 1
-        pole_planes[attached[paired[owner]], column[owner[paired[owner]]]] += drift[paired[owner]]
-        own_planes = (state.normals[:, :, None] * linear.T[points:, None, :]).real
-        planes = np.hstack([pole_planes, own_planes.reshape(len(pole_planes), size * responses)])
-        return _Linearised(normal, gradient, planes, state.excess)
+        normals = state.normals.T[:, None]
+        planes = np.concatenate(
+            [
+                (normals * by_pole[:, :, points:]).real.sum(axis=0),
+                (normals * by_own[:, points:]).real.reshape(unknowns - order, -1),
+            ]
+        )
+        # A probe that moves with a pole also sees the gain change along the frequency axis.
+        rise = (state.normals.T * slope[:, :, points:].sum(axis=1)).imag.sum(axis=0)
+        owner, slot = np.divmod(state.watched, len(_POLE_PROBES))
+        drift = (owner == np.arange(count)[:, None]) * (width * rise)
+        planes[:count] += drift * _POLE_PROBES[slot]
+        planes[count:order] += drift[paired]
+        return _Linearised(normal, gradient, planes.T, state.excess)
 
     def moved(self, rational: Rational, step: FloatArray) -> Rational:
         poles, count, order = rational.poles, len(rational.poles), rational.order
-        paired, width = poles.imag != 0, -poles.real
-        frequency = poles.imag.copy()
-        frequency[paired] += step[count:order] * width[paired]
-        mirrored = frequency[paired] < 0
-        frequency[paired] = np.maximum(np.abs(frequency[paired]), 1e-3 * width[paired])
-        moved = self.samples.stabilised(
-            -width * np.exp(np.clip(step[:count], -2, 2)) + 1j * frequency
-        )
-
-        def per_coefficient(values: FloatArray) -> FloatArray:
-            return np.concatenate([values, values[paired], [1]])
-
+        (paired,), width = poles.imag.nonzero(), -poles.real
+        frequency = poles.imag[paired] + step[count:order] * width[paired]
+        moved = -width * np.exp(np.maximum(np.minimum(step[:count], 2), -2)) + 0j
+        moved.imag[paired] = np.maximum(np.abs(frequency), 1e-3 * width[paired])
+        moved = self.samples.stabilised(moved)
+        # A pole that crosses the real axis changes places with its conjugate.
+        before = np.concatenate([width, width[paired], [1]])
+        after = np.concatenate([-moved.real, np.copysign(moved.real[paired], frequency), [1]])
         change = step[order:].reshape(rational.coefficients.shape)
-        coefficients = rational.coefficients / per_coefficient(width) + change
-        coefficients[:, count:-1][:, mirrored] *= -1
-        return Rational(moved, coefficients * per_coefficient(-moved.real), rational.layout)
+        return Rational(moved, (rational.coefficients / before + change) * after, rational.layout)

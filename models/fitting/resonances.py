@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray
 
@@ -27,7 +29,8 @@ class Resonance:
 
 def _bend(values: ComplexArray) -> FloatArray:
     """How far each point but the two at the ends lies from the mean of its neighbours."""
-    return np.asarray(np.abs(values[1:-1] - (values[2:] + values[:-2]) / 2).max(axis=1))
+    bends = np.abs(values[1:-1] - (values[2:] + values[:-2]) * 0.5)
+    return np.asarray(reduce(np.maximum, bends.T))
 
 
 def resonances_in(
@@ -41,16 +44,16 @@ def resonances_in(
     if bend.max() < weakest / 3:  # a resonance bends the trace by a third of its height or more
         return
     middle = len(bend) // 2
-    bend[[0, -1]] = 0  # what lies at the very end traces no circle
-    (sharp,) = np.nonzero(bend > max(_CLEAR * np.partition(bend, middle)[middle], weakest / 3))
+    bend[0] = bend[-1] = 0  # what lies at the very end traces no circle
+    (sharp,) = (bend > max(_CLEAR * np.partition(bend, middle)[middle], weakest / 3)).nonzero()
     seen = np.zeros(len(bend), bool)
-    for k in sharp[np.argsort(-bend[sharp])]:
+    for k in sorted(sharp.tolist(), key=bend.item, reverse=True):
         if seen[k]:
             continue
         seen[max(k - 3, 0) : k + 4] = True
         around = np.sort(bend[max(k - 3 * _REACH, 0) : k + 3 * _REACH + 1])
         level = float(around[len(around) // 2])
-        if bend[k] < max(_CLEAR * level, _OWN_SHARE * _bend(data[k : k + 3])[0]):
+        if bend[k] < _CLEAR * level or bend[k] < _OWN_SHARE * _bend(data[k : k + 3])[0]:
             continue
         near = slice(max(k + 1 - _REACH, 0), k + 2 + _REACH)
         entry = np.abs(residual[k + 1] - (residual[k] + residual[k + 2]) / 2).argmax()
@@ -73,7 +76,7 @@ def resonances_in(
 
 def _parabolas(x: FloatArray) -> FloatArray:
     """An orthonormal basis of them: (points, 3)."""
-    return np.asarray(np.linalg.qr(np.vander(x / np.abs(x).max(), 3))[0])
+    return np.asarray(lapack.dorgqr(*lapack.dgeqrf(np.array([x**0, x, x * x]).T)[:2])[0])
 
 
 def _ripple(values: ComplexArray, smooth: FloatArray) -> float:
@@ -83,20 +86,22 @@ def _ripple(values: ComplexArray, smooth: FloatArray) -> float:
 def _circle(x: FloatArray, y: ComplexArray, noise: float) -> tuple[complex, complex] | None:
     """The p and r of a term r / (x - p), if that explains y better than a spike or a step."""
     smooth = _parabolas(x)
+    rough_y = y - y @ smooth @ smooth.T
 
     def explained(shapes: ComplexArray) -> tuple[int, float, complex]:
-        rough = shapes - shapes @ smooth @ smooth.T
-        sizes, overlaps = (np.abs(rough) ** 2).sum(axis=1) + 1e-30, rough.conj() @ y
+        along = shapes @ smooth
+        sizes = np.maximum((np.vecdot(shapes, shapes) - np.vecdot(along, along)).real, 1e-12)
+        overlaps = np.vecdot(shapes, rough_y)
         k = int((np.abs(overlaps) ** 2 / sizes).argmax())
         return k, abs(overlaps[k]) ** 2 / sizes[k], overlaps[k] / sizes[k]
 
-    total = float(np.linalg.norm(y - y @ smooth @ smooth.T) ** 2)
-    pole, grid = 0.25j, np.linspace(-1, 1, 13)
+    total = float(np.vdot(rough_y, rough_y).real)
+    pole, grid = 0.25j, np.arange(-6, 7) / 6
     for shift, stretch in ((1.2, 2.7), (0.2, 0.7), (0.04, 0.15)):
         poles = (
             pole.real + shift * grid[:, None] + 1j * pole.imag * np.exp(stretch * grid)
         ).ravel()
-        k, energy, residue = explained(1 / (x - poles[:, None]))
+        k, energy, residue = explained(np.reciprocal(x - poles[:, None]))
         # It must explain 85 % of what is not noise; on the coarser grids, somewhat less.
         if total - energy > (0.15 + shift / 10) * total + 1.5 * len(x) * noise**2:
             return None

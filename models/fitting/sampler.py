@@ -53,6 +53,7 @@ class Sampler:
         self.poles = np.zeros(0, complex)
         self.estimate = math.inf
         self._omega, self._measure = frequency / frequency[-1], measure
+        self._steps = np.gradient(self._omega) if len(frequency) > 1 else np.ones(1)
         self._tolerance, self._noise = tolerance, noise
         self._curves: list[ComplexArray] = []
         self._doubt = np.ones(len(frequency))
@@ -101,9 +102,8 @@ class Sampler:
         s = np.array([self.taken[index] for index in indices])
         layout = Layout(s.shape[1], rms(s - s.mT) / 2 <= max(self._tolerance / 4, self._noise))
         weights = np.full(self.count, 1 / (math.sqrt(self.count) * layout.ports))
-        return Samples(
-            self._omega[indices], layout.responses(s), weights, layout, self._omega, self._noise
-        )
+        omega, grid = self._omega[indices], self._omega
+        return Samples(omega, layout.responses(s), weights, layout, grid, self._steps, self._noise)
 
     def _fit(self, samples: Samples) -> Candidate:
         """The lowest order, from the last one up, that follows the samples closely enough."""

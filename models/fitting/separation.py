@@ -12,17 +12,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray, rms
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR, line_delay
 from models.fitting.echoes import FEWEST_POINTS
 from models.fitting.order import stalled
-from models.fitting.samples import Samples
-from models.fitting.scan import Candidate, best_of, grown, scan, settled
+from models.fitting.samples import MANY_POINTS, Samples
+from models.fitting.scan import grown, larger, scan, settled
+from models.fitting.vector_fit import spread_poles
 from models.quantities import format_quantity
 from models.rational import Rational, angular_scale, basis
 from models.sweep import Sweep
@@ -32,11 +34,10 @@ LEAST_TURNS = 2.0
 LARGEST_ECHO = 0.12  # a larger late reflection is as likely the antenna's own, from a wire's end
 MOST_POLES = 24
 _CONNECTOR = 0.4  # the most that one reflects
-_MOST_POINTS, _MOST_ECHOES = 800, 4
+_MOST_ECHOES = 4
 _FAINTEST = 0.002  # in S: less is under what a calibration leaves
 _FAINT_MODE = 0.04  # over its turns: a nearer, fainter echo is as likely a weak mode
 _SHARE = 0.7 / _MOST_ECHOES  # of the squared error: the largest of so many echoes has more
-_PADDING = 8
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,9 @@ class Separation:
 
     @property
     def echoes(self) -> tuple[Echo, ...]:
-        waves = self._fit.waves(self._fit.samples.omega)
         return tuple(
-            Echo(float(self.arrival + time / self._scale), rms(wave))
-            for time, wave in zip(self._fit.times, waves, strict=True)
+            Echo(float(self.arrival + wave.time / self._scale), size)
+            for wave, size in zip(self._fit.echoes, self._fit.sizes, strict=True)
         )
 
     @property
@@ -89,18 +89,17 @@ class Separation:
 
         Poles take up such an echo before it can show in their error, so each time is tried.
         """
-        samples = self._fit.samples
-        turn = 2 * np.pi / float(np.ptp(samples.omega))
+        samples, turn = self._fit.samples, self._fit.turn
         goal = min(1.1 * self.error + 1e-5, DEFAULT_TOLERANCE)
         # An echo has three values, so it must save two resonances; beside a lone one, one.
         most = self._fit.rational.order - (4 if self._fit.rational.order > 4 else 2)
         smaller = [fit.rational for fit in scan(samples, min(max(most, 0), MOST_POLES // 2))]
         for rational, turns in itertools.product(smaller[1:][-2:], np.arange(1.2, 6, 0.6)):
-            fit = _Parts(samples, rational, (turns * turn,), (0,), (np.array([LARGEST_ECHO / 4]),))
-            fit = fit._refined()
+            guess = _Wave(turns * turn, np.array([LARGEST_ECHO / 4]))
+            fit = replace(self._fit, rational=rational, echoes=(guess,)).refined()
             found = replace(self, order=rational.order, _fit=fit)
             likely = 2 * DEFAULT_TOLERANCE < found.echoes[0].size < LARGEST_ECHO
-            if likely and fit.times[0] > turn and fit.error < goal:
+            if likely and fit.echoes[0].time > turn and fit.error < goal:
                 return found
         return None
 
@@ -108,7 +107,8 @@ class Separation:
         """The antenna's share of S11, (points,), and each echo's, (echoes, points)."""
         omega = 2 * np.pi * frequency / self._scale
         line = np.exp(-2j * np.pi * frequency * self.arrival)
-        return self._fit.rational(omega)[0] * line, self._fit.waves(omega) * line
+        antenna = self._fit.rational(omega)[0]
+        return antenna * line, self._fit.waves(omega, antenna) * line
 
 
 def format_echoes(echoes: Sequence[Echo]) -> str:
@@ -121,35 +121,34 @@ def can_separate(sweep: Sweep) -> bool:
     return sweep.ports == 1 and sweep.points >= FEWEST_POINTS and not sweep.gaps
 
 
-def separate(
-    sweep: Sweep, most_poles: int = MOST_POLES, enough: float = _FAINTEST / 2, largest: float = 2.0
-) -> Separation:
+def separate(sweep: Sweep, most_poles: int = MOST_POLES, goal: float | None = None) -> Separation:
     """Of a sweep without bad samples. It has no echoes unless they explain what poles do not.
 
-    enough: the error at which the search ends.
-    largest: the largest error in which an echo is sought; a low one spares a clean sweep the work.
+    goal: the tolerance of a fit, if echoes are only to be named. Fewer points do for that, and
+        large or faint echoes are not sought.
     """
-    scale, stride = angular_scale(sweep.band), -(-sweep.points // _MOST_POINTS)
-    some = Sweep(sweep.frequency[::stride], sweep.s[::stride], sweep.z0)
-    top = min(most_poles, MOST_POLES, some.points // 4)
-    arrival, samples = _behind_line(some, top)
-    fit = _Parts(samples, settled(np.zeros(0, complex), samples, 0).rational)
-    tried, earliest = [fit], -arrival * scale
+    enough, largest = (goal / 2, 2 * LARGEST_ECHO) if goal else (_FAINTEST / 2, 2.0)
+    top = min(most_poles, MOST_POLES, sweep.points // 4)
+    arrival, whole = _behind_line(sweep, top)
+    samples = whole.working_set(top) if goal else whole.thinned(MANY_POINTS)
+    scale = angular_scale(sweep.band)
+    fit = _Parts(samples, _Trace.of(whole, -arrival * scale), larger(None, samples, 0).rational)
+    tried = [fit]
     while fit.rational.order < top and fit.error > max(1.1 * samples.noise, enough):
-        larger = fit.grown()
-        echoing = fit.with_echo(larger.error, earliest) if fit.error < largest else None
-        fit = (echoing or larger).pruned(earliest)
+        rival = fit.grown()
+        echoing = fit.with_echo(rival) if fit.error < largest else None
+        fit = (echoing or rival).pruned()
         tried.append(fit)
         errors = [each.error for each in tried]
         if len(tried) > MOST_POLES or (fit.error < POOR_ERROR and stalled(errors, 3, 0.85)):
             break
-    goal = 1.15 * min(each.error for each in tried)
-    best = next(each for each in tried if each.error <= goal)
-    # What stands no clearer of the misfit than this is one of many ripples.
+    near = 1.15 * min(each.error for each in tried)
+    best = next(each for each in tried if each.error <= near)
+    # An echo that stands no clearer of the misfit than this is one of many ripples.
     misfit = max(best.error**2 - samples.noise**2, 0) ** 0.5
-    if best.times and max(map(rms, best.waves(samples.omega))) < max(best.error, 2 * misfit):
-        best = _Parts(samples, best.rational)
-    order = next(e.rational.order for e in tried if e.error <= max(goal, DEFAULT_TOLERANCE))
+    if best.echoes and max(best.sizes) < max(best.error, 2 * misfit):
+        best = replace(best, echoes=())
+    order = next(e.rational.order for e in tried if e.error <= max(near, DEFAULT_TOLERANCE))
     return Separation(arrival, order, best, scale)
 
 
@@ -158,149 +157,209 @@ def _behind_line(sweep: Sweep, order: int) -> tuple[float, Samples]:
 
     That is a little before its peak: poles can add delay, but give none back.
     """
-    whole, turn = Samples.of(sweep, reciprocal=False), 1 / float(np.ptp(sweep.band))
+    whole, turn = Samples.of(sweep, reciprocal=False), 1 / (sweep.band[1] - sweep.band[0])
     if not line_delay(sweep):
         return 0.0, whole
-    scale = angular_scale(sweep.band)
-    peak = _peak(whole.omega, whole.values[0], -turn * scale)[0] / scale
-
-    def behind(time: float) -> Samples:
-        return replace(whole, values=whole.values * np.exp(1j * whole.omega * scale * time))
+    scale, few = angular_scale(sweep.band), whole.thinned(120)
+    trace, poles = _Trace.of(whole, -turn * scale), spread_poles(few.omega, min(order, 10), 1.0)
+    peak = trace.peak(trace.values, trace.earliest)[0] / scale
 
     def error(time: float) -> float:
-        return best_of(*scan(behind(time).thinned(120), min(order, 10))).error
+        return settled(poles, few.advanced(time * scale), 2).error
 
     arrival = min({max(peak - turn * turns, 0.0) for turns in (0.3, 1.0, 2.5, np.inf)}, key=error)
-    return arrival, behind(arrival)
+    return arrival, whole.advanced(arrival * scale) if arrival else whole
 
 
-def _peak(omega: FloatArray, values: ComplexArray, earliest: float) -> tuple[float, complex]:
-    """The time and the factor of the one delay that explains most of `values`."""
-    grid = np.linspace(omega[0], omega[-1], len(omega))
-    spectrum = np.fft.ifft(np.interp(grid, omega, values), _PADDING * len(grid))
-    period = 2 * np.pi / (grid[1] - grid[0])
-    time = (np.abs(spectrum).argmax() / len(spectrum) * period - earliest) % period + earliest
-    return float(time), complex(np.mean(values * np.exp(1j * omega * time)))
+class _Trace(NamedTuple):
+    """Every so many points of the sweep, in which echoes are sought. earliest: its time zero."""
+
+    omega: FloatArray
+    values: ComplexArray
+    earliest: float
+
+    @classmethod
+    def of(cls, whole: Samples, earliest: float) -> _Trace:
+        stride = math.ceil(len(whole.omega) / MANY_POINTS)
+        return cls(whole.omega[::stride], whole.values[0, ::stride], earliest)
+
+    def peak(self, values: ComplexArray, start: float) -> tuple[float, complex]:
+        """The time, after `start`, and the factor of the one delay that best explains `values`."""
+        omega, count = self.omega, len(self.omega)
+        step = (omega[-1] - omega[0]) / (count - 1)
+        even = np.interp(omega[0] + step * np.arange(count), omega, values)
+        spectrum, period = np.fft.ifft(even, 4 << count.bit_length()), 2 * np.pi / step
+        time = (np.abs(spectrum).argmax() / len(spectrum) * period - start) % period + start
+        return float(time), complex(values @ np.exp(1j * time * omega)) / count
+
+
+class _Wave(NamedTuple):
+    """An echo in scaled time. The number of its factors gives its shape.
+
+    With one, its size is constant. With three, it drifts with frequency, as that of a kink. With
+    four, it follows the antenna's S11, as what the antenna sends to a wall or back up the line.
+    """
+
+    time: float
+    factors: ComplexArray
+
+    def terms(self, omega: FloatArray, antenna: ComplexArray) -> ComplexArray:
+        delay: ComplexArray = np.exp(-1j * self.time * omega)
+        if len(self.factors) == 1:
+            return delay[None]
+        if len(self.factors) == 3:
+            return np.array([delay, omega * delay, omega**2 * delay])
+        twice = antenna**2 * delay
+        return np.array([delay, antenna * delay, twice, omega * twice])
 
 
 @dataclass(frozen=True, eq=False)
 class _Parts:
-    """In the fitter's scaled frequency. For each echo: its time, its shape and that one's factors.
-
-    An echo's size is constant (shape 0); or drifts with frequency, as that of a kink (1); or
-    follows the antenna's S11, as what the antenna sends to a wall or back up the line (2).
-    """
+    """The antenna's function and the echoes, in the fitter's scaled frequency."""
 
     samples: Samples
+    trace: _Trace
     rational: Rational
-    times: tuple[float, ...] = ()
-    shapes: tuple[int, ...] = ()
-    factors: tuple[ComplexArray, ...] = ()
+    echoes: tuple[_Wave, ...] = ()
 
-    def _terms(self, omega: FloatArray) -> list[ComplexArray]:
-        own, one = self.rational(omega)[0], np.ones(len(omega))
-        sizes = ([one], [one, omega, omega**2], [one, own, own**2, omega * own**2])
-        return [
-            np.array(sizes[shape]) * np.exp(-1j * omega * time)
-            for time, shape in zip(self.times, self.shapes, strict=True)
-        ]
+    @property
+    def turn(self) -> float:
+        """The delay that makes one turn across the sweep."""
+        return float(2 * np.pi / (self.samples.omega[-1] - self.samples.omega[0]))
 
-    def waves(self, omega: FloatArray) -> ComplexArray:
-        waves = [f @ terms for f, terms in zip(self.factors, self._terms(omega), strict=True)]
+    def waves(self, omega: FloatArray, antenna: ComplexArray) -> ComplexArray:
+        waves = [echo.factors @ echo.terms(omega, antenna) for echo in self.echoes]
         return np.array(waves, complex).reshape(len(waves), len(omega))
 
     @cached_property
-    def _cleaned(self) -> Samples:
-        if not self.times:
-            return self.samples
-        echoes = self.waves(self.samples.omega).sum(axis=0)
-        return replace(self.samples, values=self.samples.values - echoes)
+    def _antenna(self) -> ComplexArray:
+        return np.asarray(self.rational(self.samples.omega)[0])
 
     @cached_property
+    def _waves(self) -> ComplexArray:
+        return self.waves(self.samples.omega, self._antenna)
+
+    @property
+    def sizes(self) -> list[float]:
+        return list(map(float, np.sqrt(np.abs(self._waves) ** 2 @ self.samples.weights**2)))
+
+    def _cleaned(self) -> Samples:
+        return replace(self.samples, values=self.samples.values - self._waves.sum(axis=0))
+
+    @cached_property
+    def _left(self) -> ComplexArray:
+        left = self.samples.values[0] - self._antenna - sum(self._waves)
+        return np.asarray(left * self.samples.weights)
+
+    @property
     def error(self) -> float:
-        return Candidate.of(self.rational, self._cleaned).error
+        return math.sqrt(np.vdot(self._left, self._left).real)
 
-    def grown(self) -> _Parts:
-        poles = grown(self.rational, self._cleaned, 1 if self.rational.order < 2 else 2)
-        fit = replace(self, rational=settled(poles, self._cleaned, 3).rational)
-        return fit._refined() if self.times else fit
+    def grown(self, goal: float = math.inf) -> _Parts:
+        by = 1 if self.rational.order < 2 else 2
+        if not self.echoes:
+            return replace(self, rational=larger(self.rational, self.samples, by).rational)
+        cleaned = self._cleaned()
+        rational = settled(grown(self.rational, cleaned, by), cleaned, 2).rational
+        return replace(self, rational=rational).refined(goal)
 
-    def with_echo(self, rival: float, earliest: float) -> _Parts | None:
+    def with_echo(self, rival: _Parts) -> _Parts | None:
         """With one more echo, if that does clearly better than `rival`, one more resonance."""
-        omega, count = self.samples.omega, len(self.times)
-        left = (self._cleaned.values - self.rational(omega))[0]
-        time, factor = _peak(omega, left, earliest - np.pi / float(np.ptp(omega)))
-        more = replace(self, times=(*self.times, time), shapes=(*self.shapes, 0))
-        more = replace(more, factors=(*self.factors, np.array([factor])))
-        promising = abs(factor) ** 2 > _SHARE * self.error**2 and more.error < 1.2 * rival
-        if count == _MOST_ECHOES or not (promising and more._apart(count, earliest)):
+        (omega, values, earliest), count = self.trace, len(self.echoes)
+        if count == _MOST_ECHOES:
             return None
-        more = more._refined()._reshaped(count)
-        return more if more.error < 0.9 * rival and more._apart(count, earliest) else None
+        antenna = self.rational(omega)[0]
+        left = values - antenna - self.waves(omega, antenna).sum(axis=0)
+        time, factor = self.trace.peak(left, earliest - self.turn / 2)
+        share = abs(factor) ** 2 / rms(left) ** 2
+        if share < _SHARE or (1 - share) * self.error**2 > (1.2 * rival.error) ** 2:
+            return None
+        # An echo takes four poles or more, so two leave much of it. A misfit moves elsewhere.
+        delay = np.exp(1j * time * self.samples.omega) * self.samples.weights
+        if abs(rival._left @ delay) < 0.4 * abs(factor):
+            return None
+        more = replace(self, echoes=(*self.echoes, _Wave(time, np.array([factor]))))
+        if not more._apart(count):
+            return None
+        more = more.refined(rival.error)._reshaped(count)
+        return more if more.error < 0.9 * rival.error and more._apart(count) else None
 
-    def pruned(self, earliest: float) -> _Parts:
+    def pruned(self) -> _Parts:
         """Less each echo that only stood in for poles, and with the others in their best shape."""
         fit = self
-        for k in reversed(range(len(self.times))):
-            lists: list[Any] = [(*x[:k], *x[k + 1 :]) for x in (fit.times, fit.shapes, fit.factors)]
-            fewer = _Parts(fit.samples, fit.rational, *lists)
-            if not fit._apart(k, earliest):
+        for k in reversed(range(len(self.echoes))):
+            fewer = replace(fit, echoes=fit.echoes[:k] + fit.echoes[k + 1 :])
+            if not fit._apart(k):
                 fit = fewer
-            elif (larger := fewer.grown()).error < 1.1 * fit.error:
-                fit = larger
+            elif (rival := fewer.grown(1.1 * fit.error)).error < 1.1 * fit.error:
+                fit = rival
             else:
                 fit = fit._reshaped(k)
         return fit
 
-    def _apart(self, k: int, earliest: float) -> bool:
+    def _apart(self, k: int) -> bool:
         """Whether an echo can be told from the noise, the antenna and the other echoes."""
-        omega, time = self.samples.omega, self.times[k]
-        turn = 2 * np.pi / float(np.ptp(omega))
+        time, turn = self.echoes[k].time, self.turn
         return (
-            rms(self.waves(omega)[k]) > max(_FAINTEST, _FAINT_MODE * turn / max(abs(time), turn))
+            abs(time) >= LEAST_TURNS * turn
             # The last eighth of the time that the step can show is what comes before time zero.
-            and -turn / 2 < time - earliest < 7 / 8 * turn * (len(omega) - 1)
-            and abs(time) >= LEAST_TURNS * turn
-            and all(abs(time - other) >= turn for other in self.times[:k])
+            and -turn / 2 < time - self.trace.earliest < 7 / 8 * turn * (len(self.trace.omega) - 1)
+            and all(abs(time - other.time) >= turn for other in self.echoes[:k])
+            and self.sizes[k] > max(_FAINTEST, _FAINT_MODE * turn / abs(time))
         )
 
     def _reshaped(self, k: int) -> _Parts:
         """With another shape for this echo, if that takes a good share of the error away."""
-        if self.shapes[k] or self.error < 1.1 * self.samples.noise:
+        (time, factors), best = self.echoes[k], self
+        if len(factors) > 1 or self.error < 1.1 * self.samples.noise:
             return self
-        others = []
-        for shape in (1, 2):
-            shapes, factors = list(self.shapes), list(self.factors)
-            shapes[k], factors[k] = shape, np.pad(factors[k], (0, shape + 1))
-            others.append(replace(self, shapes=tuple(shapes), factors=tuple(factors))._refined())
-        best = min(others, key=lambda each: each.error)
-        return best if best.error < 0.7 * self.error else self
+        for zeros in (2, 3):
+            wave = _Wave(time, np.concatenate([factors, np.zeros(zeros)]))
+            other = replace(self, echoes=(*self.echoes[:k], wave, *self.echoes[k + 1 :]))
+            goal = min(0.7 * self.error, best.error)
+            if (other := other.refined(goal)).error < goal:
+                best = other
+        return best
 
-    def _refined(self) -> _Parts:
-        """Gauss and Newton's steps for the echoes, each of which allows for a move of the poles."""
-        fit, omega = self, self.samples.omega
-        reach = 1 / float(np.ptp(omega))  # a radian across the sweep
+    def refined(self, goal: float = math.inf) -> _Parts:
+        """Gauss and Newton's steps for the echoes, each of which allows for a move of the poles.
+
+        It ends as soon as the linearised problem shows that the error will not reach `goal`.
+        """
+        fit, omega, reach = self, self.samples.omega, self.turn / (2 * np.pi)
         for _ in range(6):
             own = basis(fit.rational.poles, omega)
-            own = np.vstack([own, np.gradient(own[:-1], omega, axis=1)])
+            own = np.concatenate([own, own[:-1] * fit._antenna])  # these span the poles' moves
             # A size that drifts has a shift of time in it already.
-            slopes = -1j * omega * fit.waves(omega) * (np.array(fit.shapes) != 1)[:, None]
-            shifts = fit._solved(np.vstack([slopes, own]))[0][: len(slopes)]
-            new = replace(fit, times=tuple(fit.times + shifts.clip(-reach, reach)))
-            new = replace(new, factors=new._solved(own)[1])
-            new = replace(new, rational=settled(fit.rational.poles, new._cleaned, 2).rational)
-            done, fit = new.error > 0.95 * fit.error, min(fit, new, key=lambda each: each.error)
+            movable = np.array([len(echo.factors) != 3 for echo in fit.echoes])[:, None]
+            slopes = -1j * omega * fit._waves * movable
+            shifts, _, least = fit._solved(np.concatenate([slopes, own]), fit.echoes)
+            if least > goal:
+                break
+            moved = [
+                _Wave(echo.time + min(max(shift, -reach), reach), echo.factors)
+                for echo, shift in zip(fit.echoes, shifts, strict=False)
+            ]
+            new = replace(fit, echoes=fit._solved(own, moved)[1])
+            new = replace(new, rational=settled(fit.rational.poles, new._cleaned(), 2).rational)
+            done, fit = new.error > 0.9 * fit.error, min(fit, new, key=lambda each: each.error)
             if done:
                 break
         return fit
 
-    def _solved(self, rows: ComplexArray) -> tuple[FloatArray, tuple[ComplexArray, ...]]:
-        """By least squares: a real factor for each of `rows`, and the echoes' complex ones."""
-        terms = self._terms(self.samples.omega)
-        system = np.vstack([rows, *terms, *(1j * each for each in terms)]).view(float)
-        norms = np.linalg.norm(system, axis=1) + 1e-30
-        system /= norms[:, None]
-        normal = system @ system.T + 1e-11 * np.eye(len(system))
-        found = np.linalg.solve(normal, system @ self.samples.values[0].view(float)) / norms
-        factors = np.array([1, 1j]) @ found[len(rows) :].reshape(2, -1)
-        return found[: len(rows)], tuple(np.split(factors, np.cumsum(list(map(len, terms))))[:-1])
+    def _solved(
+        self, rows: ComplexArray, echoes: Sequence[_Wave]
+    ) -> tuple[FloatArray, tuple[_Wave, ...], float]:
+        """By least squares: a real factor for each of `rows`, the echoes, and the error."""
+        terms = np.concatenate([echo.terms(self.samples.omega, self._antenna) for echo in echoes])
+        system = np.concatenate([rows, terms, 1j * terms, self.samples.values])
+        real = (system * self.samples.weights).view(float)
+        normal = real @ real.T
+        normal.flat[:: len(normal) + 1] = normal.diagonal() * (1 + 1e-11) + 1e-60
+        found = lapack.dposv(normal[:-1, :-1], normal[:-1, -1])[1]
+        factors, refitted = np.array([1, 1j]) @ found[len(rows) :].reshape(2, -1), []
+        for time, old in echoes:
+            refitted.append(_Wave(time, factors[: len(old)]))
+            factors = factors[len(old) :]
+        left = found @ real[:-1] - real[-1]
+        return found[: len(rows)], tuple(refitted), math.sqrt(left @ left)

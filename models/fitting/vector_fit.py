@@ -5,101 +5,94 @@ Gustavsen, 21(3), 2006; every fit of S or Y relocates its poles here.
 Complex rows viewed as floats are the real equations, ready for LAPACK.
 """
 
-import functools
+import math
 
 import numpy as np
 from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray
 from models.fitting.samples import Samples
-from models.rational import Rational, basis, companion, upper_half
+from models.rational import Rational, basis, zeros_of
 
-_RIDGE = 1e-13  # a diagonal entry this small against its column marks a dependent column
+_DEPENDENT = 1e-13  # a diagonal entry of R this small against its column marks a dependent column
+_WELL_APART = 1e-11  # the same, squared, down to which the normal equations keep five digits
 
 
 def qr_factor(columns: FloatArray) -> FloatArray:
-    """The square R of the QR factors of `columns.T`; `columns` is overwritten."""
-    count, length = columns.shape
+    """The square R of the QR factors of `columns.T`; `columns` may be overwritten.
+
+    Cholesky's factor of the normal equations is that R in under half the time, but with half the
+    digits. So Householder's reflections are kept for columns that are nearly dependent.
+    """
+    (count, length), normal = columns.shape, columns @ columns.T
+    upper: FloatArray
+    upper, failed = lapack.dpotrf(normal)
+    if not failed and (upper.diagonal() ** 2 / normal.diagonal()).min() > _WELL_APART:
+        return upper
     if length < count:
         columns = np.hstack([columns, np.zeros((count, count - length))])
-    factored, _, _ = lapack.dgeqrt(min(8, count), columns.T, overwrite_a=True)
-    return np.asarray(factored[:count] * _upper_ones(count))
-
-
-@functools.lru_cache(16)
-def _upper_ones(count: int) -> FloatArray:
-    return np.triu(np.ones((count, count)))
+    return np.triu(lapack.dgeqrf(columns.T, lwork=32 * count, overwrite_a=True)[0][:count])
 
 
 def solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:
     """Least squares with an R factor that may be singular: dependent columns get nothing."""
     if upper.size == 0:
         return np.zeros_like(right)
-    norms = np.sqrt(np.einsum("ij,ij->j", upper, upper))
-    if (np.abs(upper.diagonal()) > _RIDGE * norms).all():
+    if min(map(abs, upper.diagonal().tolist())) > _DEPENDENT * lapack.dlange("M", upper):
         return np.asarray(lapack.dtrtrs(upper, right)[0])
+    norms = np.linalg.norm(upper, axis=0)
     norms[norms == 0] = 1
-    solution = np.linalg.lstsq(upper / norms, right, rcond=_RIDGE)[0]
+    solution = np.linalg.lstsq(upper / norms, right, rcond=_DEPENDENT)[0]
     return np.asarray((solution.T / norms).T)
-
-
-def reduced_problem(poles: ComplexArray, samples: Samples) -> tuple[FloatArray, FloatArray]:
-    """R and Z such that the squared error is |R coefficients.T - Z|^2 plus a constant."""
-    rows = np.vstack([basis(poles, samples.omega), samples.values]) * samples.weights
-    size = len(rows) - len(samples.values)
-    upper = qr_factor(rows.view(float))
-    return upper[:size, :size], upper[:size, size:]
 
 
 def fit_residues(poles: ComplexArray, samples: Samples) -> Rational:
     """The best function with these poles, passive or not."""
-    return Rational(poles, solve_upper(*reduced_problem(poles, samples)).T, samples.layout)
+    return with_error(poles, samples)[0]
 
 
-def relocate(poles: ComplexArray, samples: Samples) -> tuple[Rational, ComplexArray]:
-    """One iteration on S: the best function with these poles, and better poles."""
-    weighted = samples.values * samples.weights
-    coefficients, zeros = iterate(poles, samples.omega, samples.weights, weighted)
-    return Rational(poles, coefficients, samples.layout), samples.stabilised(zeros)
+def with_error(poles: ComplexArray, samples: Samples) -> tuple[Rational, float]:
+    """As `fit_residues`, and its RMS error."""
+    rows = np.concatenate([basis(poles, samples.omega), samples.values])
+    rows *= samples.weights
+    size, upper = len(rows) - len(samples.values), qr_factor(rows.view(float))
+    coefficients = solve_upper(upper[:size, :size], upper[:size, size:]).T
+    return Rational(poles, coefficients, samples.layout), lapack.dlange("F", upper[size:, size:])
 
 
-def iterate(
+def relocate(
     poles: ComplexArray,
     omega: FloatArray,
     weights: FloatArray | ComplexArray,
     weighted: ComplexArray,
     *,
     admittance: bool = False,
-) -> tuple[FloatArray, ComplexArray]:
-    """The best coefficients for these poles, (responses, count), and the next poles, stable or not.
+) -> tuple[FloatArray, float, ComplexArray]:
+    """The best coefficients for these poles, (responses, count), their error, and the next poles.
 
+    Those are on or above the real axis, and may be unstable.
     weighted: the responses times `weights`, (responses, points).
     admittance: as in Yousaf eqs. 3-6, with a last coefficient for s, and sigma not relaxed.
     """
     plain = basis(poles, omega)
     own = (np.vstack([plain, 1j * omega]) if admittance else plain) * weights
-    size = len(own)
+    size, means = len(own), np.zeros(len(plain) - 1)
+    if not admittance:
+        # Relaxation holds sigma's mean real part at 1, in place of its constant. That is the
+        # plain method in a basis whose functions have a mean real part of 0.
+        sums = own.view(float) @ own[-1].view(float)
+        means = sums[:-1] / sums[-1]
+        plain[:-1] -= means[:, None]
     uppers = [qr_factor(np.concatenate([own, plain * each]).view(float)) for each in weighted]
     # The last column of each system is the response itself, so the residues come for free.
-    targets = np.array([upper[:size, -1] for upper in uppers]).T
-    coefficients = solve_upper(uppers[0][:size, :size], targets).T
-
-    system = np.concatenate([upper[size:, size:] for upper in uppers]).T
-    if not admittance:  # sigma's constant is unknown too, and its mean real part is held at 1
-        power, equations = np.abs(weights) ** 2, system
-        system = np.zeros((len(equations) + 1, equations.shape[1] + 1))
-        system[:-1, :-1], system[:-1, -1], system[-1, -1] = (
-            equations,
-            plain.real @ power,
-            power.sum(),
-        )
-        system[:, -1] *= np.linalg.norm(weighted) or 1.0
-    upper = qr_factor(system)
-    sigma = solve_upper(upper[:-1, :-1], upper[:-1, -1])
-    sigma = -sigma if admittance else sigma[:-1] / (sigma[-1] if abs(sigma[-1]) > 1e-8 else 1e-8)
-    a, b = companion(poles)
-    real, imaginary = lapack.dgeev(a - b[:, None] * sigma, 0, 0)[:2] if len(a) else (b, b)
-    return coefficients, upper_half(real + 1j * imaginary)
+    coefficients = np.array([solve_upper(r[:size, :size], r[:size, -1]) for r in uppers])
+    rest = uppers[0][size:, size:]
+    if len(uppers) > 1:
+        rest = qr_factor(np.concatenate([upper[size:, size:] for upper in uppers]).T)
+    sigma = solve_upper(rest[:-1, :-1], rest[:-1, -1])
+    constant = 1 + float(sigma @ means)
+    zeros = zeros_of(poles, sigma / (-constant if abs(constant) > 1e-8 else -1e-8))
+    return coefficients, math.sqrt(rest[:, -1] @ rest[:, -1]), zeros
 
 
 def spread_poles(frequency: FloatArray, order: int, real: float) -> ComplexArray:

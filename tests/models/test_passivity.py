@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from models import passivity
+from models.fitting import enforcement
 from models.fitting.enforcement import enforce, least_distance, proven
 from models.fitting.samples import Samples
 from models.model import Model
@@ -71,7 +71,7 @@ def test_enforcement_beats_scaling(seed, ports):
 
 
 def test_a_peak_that_the_grid_misses_is_still_mended(monkeypatch):
-    monkeypatch.setattr(passivity, "probe_grid", lambda poles: np.array([0, 1e-3, 1e8, 1e9]))
+    monkeypatch.setattr(enforcement, "probe_grid", lambda poles: np.array([0, 1e-3, 1e8, 1e9]))
     model = resonance(1.2, 1.5e9, 100)
     samples = Samples.of(model.to_sweep(), reciprocal=False)
     unproven = enforce(Rational.from_model(model), samples)

@@ -8,6 +8,8 @@ from models.circuits.synthesis import synthesise
 from models.errors import FitError, InputError
 from models.fit import FitSettings
 from models.fitting.fitter import fit_sweep
+from models.fitting.samples import Samples
+from models.fitting.scan import scan
 from models.sweep import Sweep
 from tests.support import known_circuits as known
 from tests.support.needs import STUB_LENGTHS, stub_file
@@ -247,6 +249,16 @@ def test_a_reciprocal_two_port_gets_a_symmetric_model_despite_noise():
     assert (fit.order, fit.rms < 1.2e-3) == (2, True)
     assert np.array_equal(fit.model.residues, fit.model.residues.transpose(0, 2, 1))
     assert sampled_gain(fit.model) <= 1
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_fit_knows_its_error_whichever_way_each_response_is_factored(noise):
+    # The exact S11 leaves its columns dependent, and the noisy S22 does not.
+    noisy = known.noisy(two_port(), np.random.default_rng(0), noise)
+    sweep = Sweep(GRID, np.where([False, True], noisy.s, two_port().s))
+    samples = Samples.of(sweep, reciprocal=False).working_set(6)
+    for fit in scan(samples, 6):
+        assert fit.error == pytest.approx(samples.error(fit.rational), abs=1e-9)
 
 
 def test_an_isolator_keeps_its_direction():
