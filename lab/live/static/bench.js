@@ -46,11 +46,14 @@ function updateButtons() {
 function draw({ fault = "", number = null, parts, charts, uncalibrated }) {
   write({ fault, ...parts });
   document.body.classList.toggle("stale", Boolean(fault));
-  document.body.dataset.sweep = shown = number;
+  shown = number;
   updateButtons();
   if (fault) return;
   byId("uncalibrated").hidden = !uncalibrated;
-  for (const [id, { data, layout }] of Object.entries(charts)) Plotly.react(id, data, layout, CONFIG);
+  // The next sweep is asked for first, so that the analyser works while the charts are drawn.
+  requestAnimationFrame(() => {
+    for (const [id, { data, layout }] of Object.entries(charts)) Plotly.react(id, data, layout, CONFIG);
+  });
 }
 
 async function sweepForever() {
