@@ -8,17 +8,9 @@ import difflib
 import re
 import shlex
 from collections import defaultdict
+from typing import Any
 
-from sqlalchemy import (
-    ColumnElement,
-    Executable,
-    bindparam,
-    delete,
-    exists,
-    func,
-    select,
-    update,
-)
+from sqlalchemy import ColumnElement, bindparam, delete, exists, func, select, update
 
 from db.database import Database
 from db.statements import add_row, add_rows, change, rows, scalar, scalars
@@ -28,9 +20,14 @@ from models.geometry import Parameter, complete_geometry, format_parameter
 from models.notices import Notice
 from models.records import Device
 
-_DEVICES = select(DeviceRow.id, DeviceRow.name, FamilyRow.name).outerjoin_from(DeviceRow, FamilyRow)
-_PARAMETERS = select(ParameterRow.__table__).join(DeviceRow).order_by(ParameterRow.position)
-_OWN = _PARAMETERS.where(DeviceRow.id == bindparam("key"))
+_DEVICES = (
+    select(DeviceRow.id, DeviceRow.name, FamilyRow.name, ParameterRow.name)
+    .add_columns(ParameterRow.value, ParameterRow.unit, ParameterRow.derived)
+    .select_from(DeviceRow)
+    .outerjoin(FamilyRow)
+    .outerjoin(ParameterRow)
+    .order_by(ParameterRow.position)
+)
 _DEVICE_ID = select(DeviceRow.id).where(DeviceRow.name == bindparam("name"))
 _FAMILY_ID = select(FamilyRow.id).where(FamilyRow.name == bindparam("name"))
 _FAMILIES = select(FamilyRow.name).where(exists().where(DeviceRow.family_id == FamilyRow.id))
@@ -63,7 +60,7 @@ def family_id(database: Database, family: str) -> int:
     return _key(database, "family", family, _FAMILY_ID, _FAMILIES)
 
 
-def _key(database: Database, kind: str, name: object, query: Executable, names: Executable) -> int:
+def _key(database: Database, kind: str, name: object, query: Any, names: Any) -> int:
     if not isinstance(name, str):
         raise InputError(f"a {kind} is named by text, not by {type(name).__name__}")
     if key := scalar(database, query, name=name.strip()):
@@ -79,7 +76,7 @@ def family_names(database: Database) -> list[str]:
     return sorted(scalars(database, _FAMILIES))
 
 
-def check_device(database: Database, device: Device) -> tuple[str, ...]:
+def check_device(database: Database, device: Device) -> tuple[Notice, ...]:
     """What `add_sweep` would say of `device`, for asking before a measurement is made.
 
     Gives the warnings, or raises the DatabaseError.
@@ -109,19 +106,15 @@ def _folded(name: str) -> str:
 
 def load_devices(database: Database, condition: ColumnElement[bool]) -> dict[int, Device]:
     """By key, the devices that meet a condition on their table."""
-    geometries: dict[int, dict[str, Parameter]] = defaultdict(dict)
-    with database.read():
-        for key, name, _, value, unit, derived in rows(database, _PARAMETERS.where(condition)):
-            geometries[key][name] = Parameter(value, unit, derived)
-        found = rows(database, _DEVICES.where(condition))
-    return {key: Device(name, family, geometries[key]) for key, name, family in found}
+    names, geometries = {}, defaultdict[int, dict[str, Parameter]](dict)
+    for key, dut, family, name, *value in rows(database, _DEVICES.where(condition)):
+        names[key] = dut, family
+        if name is not None:
+            geometries[key][name] = Parameter(*value)
+    return {key: Device(dut, family, geometries[key]) for key, (dut, family) in names.items()}
 
 
-def geometry_of(database: Database, key: int) -> dict[str, Parameter]:
-    return {r.name: Parameter(r.value, r.unit, r.derived) for r in rows(database, _OWN, key=key)}
-
-
-def register_device(database: Database, device: Device) -> tuple[int, Device, tuple[str, ...]]:
+def register_device(database: Database, device: Device) -> tuple[int, Device, tuple[Notice, ...]]:
     """Store what is new about `device`. Gives its key, all that is known of it, and warnings."""
     key = scalar(database, _DEVICE_ID, name=device.name)
     known = key and find_device(database, device.name)
@@ -151,7 +144,7 @@ def save_device(database: Database, key: int | None, device: Device) -> int:
     return key
 
 
-def _merged(known: Device | None, given: Device) -> tuple[Device, tuple[str, ...]]:
+def _merged(known: Device | None, given: Device) -> tuple[Device, tuple[Notice, ...]]:
     known = known or Device(given.name)
     clashes = [
         f"{name} = {format_parameter(known.geometry[name])}, not {format_parameter(parameter)}"

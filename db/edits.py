@@ -15,15 +15,8 @@ from sqlalchemy import (
     update,
 )
 
+from db import devices
 from db.database import Database
-from db.devices import (
-    device_id,
-    find_device,
-    known_device,
-    load_devices,
-    register_device,
-    save_device,
-)
 from db.jobs import update_status
 from db.statements import add_row, change, rows
 from db.sweeps import add_conditions, sweep_record
@@ -39,13 +32,13 @@ _Texts = Mapping[str, str]
 
 def change_device(database: Database, dut: str, device: Device) -> list[Edit]:
     """Make `device` the record of `dut`: its name, family and whole geometry."""
-    known = known_device(database, dut)
-    if device.name != known.name and find_device(database, device.name):
+    known = devices.known_device(database, dut)
+    if device.name != known.name and devices.find_device(database, device.name):
         raise DatabaseError(
             f"there is a device {device.name!r} already; choose another name, "
             "or give it a sweep with --sweep ID --move-to NAME"
         )
-    save_device(database, device_id(database, dut), device)
+    devices.save_device(database, devices.device_id(database, dut), device)
     return _log(database, device, None, _described(known), _described(device))
 
 
@@ -70,8 +63,8 @@ def change_conditions(database: Database, record: SweepRecord, new: Conditions) 
 
 def move_sweep(database: Database, record: SweepRecord, dut: str) -> list[Edit]:
     """Give a sweep to another device. A new one starts with the same family and geometry."""
-    owner = find_device(database, dut) or replace(record.device, name=dut)
-    key = register_device(database, owner)[0]
+    owner = devices.find_device(database, dut) or replace(record.device, name=dut)
+    key = devices.register_device(database, owner)[0]
     change(database, update(SweepRow).filter_by(id=record.id), device_id=key)
     return _log(
         database, record.device, record.id, {"dut": record.device.name}, {"dut": owner.name}
@@ -99,7 +92,7 @@ def find_edits(database: Database, dut: str | None, family: str | None = None) -
 
     With a `family`, those to every device that is or was in it instead.
     """
-    chosen = _ever_in(family) if family else DeviceRow.id == device_id(database, dut or "")
+    chosen = _ever_in(family) if family else DeviceRow.id == devices.device_id(database, dut or "")
     keys = select(DeviceRow.id).where(chosen)
     sweeps = select(SweepRow.id).where(SweepRow.device_id.in_(keys))
     row = EditRow
@@ -110,7 +103,7 @@ def find_edits(database: Database, dut: str | None, family: str | None = None) -
 
 def ever_in_family(database: Database, family: str) -> dict[str, str | None]:
     """The devices that are or were in a family, each with the family that it is in now."""
-    return {d.name: d.family for d in load_devices(database, _ever_in(family)).values()}
+    return {d.name: d.family for d in devices.load_devices(database, _ever_in(family)).values()}
 
 
 def _ever_in(family: str) -> ColumnElement[bool]:
@@ -138,7 +131,7 @@ def _log(
         for name in {**old, **new}
         if old.get(name, "") != new.get(name, "")
     ]
-    owner = {"device_id": device_id(database, device.name), "sweep_id": sweep_id}
+    owner = {"device_id": devices.device_id(database, device.name), "sweep_id": sweep_id}
     for edit in edits:
         row = {"field": edit.field, "old_value": edit.old, "new_value": edit.new}
         add_row(database, EditRow, {**owner, **row, "edited_at": edit.edited_at})

@@ -1,14 +1,13 @@
 """Storing a fit's results, and reading them back exactly. No fit is ever replaced."""
 
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from sqlalchemy import bindparam, join, select
 
 from db.database import Database
-from db.devices import geometry_of
+from db.devices import load_devices
 from db.jobs import complete_jobs, pack_settings, unpack_settings
 from db.notices import notice_parts, stored_warnings, with_notices
 from db.statements import add_row, add_rows, rows, scalar, scalars
@@ -232,11 +231,12 @@ def lot_ladders(database: Database, record: SweepRecord) -> list[tuple[Ladder, i
     """
     device, (low, high), usual = record.device, record.band, pack_settings(FitSettings())
     lot = {"family": device.family, "dut": device.name, "z0": record.z0, "low": low, "high": high}
-    found = (row for row in rows(database, _SEARCHED_IN_FAMILY, **lot) if row.settings == usual)
-    alike = (row for row in found if geometry_of(database, row.device_id) == device.geometry)
+    found = [row for row in rows(database, _SEARCHED_IN_FAMILY, **lot) if row.settings == usual]
+    owners = load_devices(database, DeviceRow.id.in_([row.device_id for row in found]))
+    alike = [row for row in found if owners[row.device_id].geometry == device.geometry]
     return [
         (Ladder.from_circuit(_circuit(database, row, 1, record.z0)[0], record.band), row.fit_order)
-        for row in islice(alike, _LOT_LADDERS)
+        for row in alike[:_LOT_LADDERS]
     ]
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from models.errors import InputError
+from models.notices import Notice
 from models.quantities import format_band, format_count, format_quantity, parse_band, parse_delay
 from models.summary import Summarised
 from models.table import Table
@@ -139,7 +140,7 @@ class Fit(Summarised):
     passive: bool
     poor: bool
     samples: int
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     excluded: tuple[float, ...] = ()
 
     @property

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 from models.conditions import Conditions, conditions_to_dict
 from models.errors import InputError
 from models.geometry import Geometry, check_parameter_name, geometry_to_dict
+from models.notices import Notice
 from models.quantities import format_band
 from models.summary import Summarised
 from models.version import VERSION
@@ -195,7 +196,7 @@ class AddedSweep:
 
     record: SweepRecord
     new: bool
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -212,7 +213,7 @@ class OwnRecord:
     rms: float
     max_error: float
     poor: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     sizes: tuple[tuple[int, float, bool], ...] = ()
 
 

@@ -32,6 +32,7 @@ from models.circuits.power import Power, accepted_power
 from models.errors import FitError
 from models.fit import Fit, Method, settings_from
 from models.fitting.delay import line_warnings
+from models.notices import Notice
 from models.quantities import BandLike, format_count, parse_vswr
 from models.summary import Rows, Summarised
 from models.sweep import Sweep, format_swept, on_reference
@@ -56,7 +57,7 @@ class SweepAnalysis(Summarised):
     sweep: Sweep
     fitted: FittedCircuit | None
     vswr: float = DEFAULT_VSWR
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     output: Path | None = None
     at: tuple[float, ...] = ()
     excluded: tuple[float, ...] = ()

@@ -67,7 +67,7 @@ class FittedCircuit(Summarised):
             object.__setattr__(self, name, replace(fit, model=model))
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         return self.fit.warnings + no_ladder_warnings(self.why_no_ladder, self.circuit.ports)
 
     @property

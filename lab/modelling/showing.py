@@ -59,7 +59,7 @@ class DeviceView(Summarised):
         return self.default.fitted.why_no_ladder if self.default.fitted else ""
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         return self.analysis.warnings
 
     @property
@@ -156,7 +156,7 @@ def _circuits(
     return default, default
 
 
-def _record_warnings(database: Database, record: SweepRecord) -> Iterator[str]:
+def _record_warnings(database: Database, record: SweepRecord) -> Iterator[Notice]:
     status, reason = record.status, record.reason or "no reason given"
     if status == "pending" and worker_is_running(database):
         yield Notice("pending", "the sweep has no model yet; a worker is fitting it")
@@ -176,7 +176,7 @@ def _record_warnings(database: Database, record: SweepRecord) -> Iterator[str]:
         yield MIRRORED
 
 
-def _screening_warnings(screened: Screened, fit: Fit | None) -> tuple[str, ...]:
+def _screening_warnings(screened: Screened, fit: Fit | None) -> tuple[Notice, ...]:
     """With a warning if the fit is older than the screening, and so has the bad samples in it."""
     low, high = fit.model.band if fit and not fit.excluded else (0, -1)
     if not any(low <= frequency <= high for frequency in screened.excluded):

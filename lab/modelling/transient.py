@@ -18,6 +18,7 @@ from models.errors import InputError
 from models.fit import Fit, FitSettings
 from models.fitting.fitter import fit_sweep
 from models.model import Model
+from models.notices import Notice
 from models.quantities import format_quantity, parse_bit_rate, parse_quantity
 from models.summary import Summarised
 from models.transient.edges import Waveforms, waveforms
@@ -34,7 +35,7 @@ class Transient(Summarised):
 
     model: Model
     signal: Waveforms | Eye
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The figures; the waveforms themselves are for `write_csv`."""
@@ -156,7 +157,7 @@ def _fitted(
     source: Source | Fit | Model | SweepAnalysis,
     settings: FitSettings | None,
     reading: ReadOptions | None,
-) -> tuple[Model, tuple[str, ...]]:
+) -> tuple[Model, tuple[Notice, ...]]:
     if isinstance(source, SweepAnalysis):
         source = source.fit or source.sweep
     if isinstance(source, Fit | Model):
@@ -175,7 +176,7 @@ def _stored(
     sweep_id: int | None,
     settings: FitSettings | None,
     reading: ReadOptions | None,
-) -> tuple[Model, tuple[str, ...]]:
+) -> tuple[Model, tuple[Notice, ...]]:
     """The sweep's current fit, unless other settings or a single port are asked for."""
     from db import sweeps
     from lab.worker.running import ensure_fit

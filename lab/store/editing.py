@@ -26,7 +26,7 @@ class Edited(Summarised):
     device: Device
     changes: tuple[Edit, ...]
     history: tuple[Edit, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     def _headline(self) -> str:
         return f"{self.device.name}, {format_count(len(self.changes), 'change')}"
@@ -121,7 +121,7 @@ def edit(
 
 def _corrected(
     device: Device, geometry: Geometry, remove: list[str]
-) -> tuple[Geometry, tuple[str, ...]]:
+) -> tuple[Geometry, tuple[Notice, ...]]:
     for name in remove:
         if name not in device.geometry:
             has = ", ".join(device.geometry) or "none"

@@ -103,7 +103,7 @@ def _with_plain_two_port(
 
 
 def with_ladder(
-    result: FitResult, ladder: Ladder, sweep: Sweep, elements: int | None, *notes: str
+    result: FitResult, ladder: Ladder, sweep: Sweep, elements: int | None, *notes: Notice
 ) -> FitResult:
     """With this ladder as the one to use. `notes` lead its own warnings."""
     settings = replace(result.fit.settings, elements=elements)

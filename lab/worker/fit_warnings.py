@@ -4,13 +4,8 @@ from dataclasses import replace
 
 from models.fit import Fit
 from models.fitting.delay import line_warnings
-from models.notices import Notice, about
+from models.notices import Notice
 from models.records import FitResult
-
-
-def led_by(lead: str, text: str) -> Notice:
-    """As `about`, for a reason that may be bare text."""
-    return about(lead, text if isinstance(text, Notice) else Notice("stored", text))
 
 
 def chosen_fit(result: FitResult) -> Fit:
@@ -23,8 +18,9 @@ def chosen_fit(result: FitResult) -> Fit:
 
 def no_ladder_warnings(reason: str, ports: int) -> tuple[Notice, ...]:
     plain = "a plain ladder" if ports == 1 else "one of plain parts"
-    said = led_by(f"the circuit is not {plain}", reason)
-    return (Notice("no-plain-circuit", said.cause, said.remedy),) if reason else ()
+    cause, remedy = (reason.cause, reason.remedy) if isinstance(reason, Notice) else (reason, "")
+    notice = Notice("no-plain-circuit", f"the circuit is not {plain}: {cause}", remedy)
+    return (notice,) if reason else ()
 
 
 def family_warnings(result: FitResult) -> tuple[Notice, ...]:
@@ -34,6 +30,6 @@ def family_warnings(result: FitResult) -> tuple[Notice, ...]:
     return (Notice("off-family-circuit", cause),)
 
 
-def warnings_of(result: FitResult) -> tuple[str, ...]:
+def warnings_of(result: FitResult) -> tuple[Notice, ...]:
     reason = "" if result.own else result.why_no_ladder
     return *chosen_fit(result).warnings, *no_ladder_warnings(reason, result.fit.model.ports)

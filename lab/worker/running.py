@@ -17,12 +17,12 @@ from db.sweeps import find_sweeps, latest_sweep, latest_sweeps, load_sweep, swee
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.worker import fit_task
-from lab.worker.fit_warnings import chosen_fit, family_warnings, led_by, warnings_of
+from lab.worker.fit_warnings import chosen_fit, family_warnings, warnings_of
 from lab.worker.fitters import Attempt, Fitters, Task, open_fitters
 from models.circuits.own import OwnCircuit
 from models.errors import DatabaseError, FitError, InputError
 from models.fit import FORMS, FitSettings
-from models.notices import Notice
+from models.notices import Notice, about
 from models.quantities import format_count
 from models.records import FitResult, SweepRecord
 from models.summary import Summarised
@@ -49,7 +49,7 @@ class FitOutcome:
     order: int | None = None
     rms: float | None = None
     reason: str = ""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     elements: int | None = None
     ladder_rms: float | None = None
     own_rms: float | None = None
@@ -73,11 +73,11 @@ class FitOutcome:
         )
 
     @property
-    def messages(self) -> tuple[str, ...]:
+    def messages(self) -> tuple[Notice, ...]:
         """The failure or the warnings, each naming the sweep."""
         failure = Notice("not-fitted", f"not fitted: {self.reason}")
         notices = (failure,) if self.status == "failed" else self.warnings
-        return tuple(led_by(f"{self.dut} (sweep {self.sweep_id})", each) for each in notices)
+        return tuple(about(f"{self.dut} (sweep {self.sweep_id})", each) for each in notices)
 
     def __str__(self) -> str:
         """The status, with the figures of the circuit that other commands now give."""
@@ -99,7 +99,7 @@ class FitRun(Summarised):
     """The outcomes of a run of fits. `warnings` are about the run; each outcome has its own."""
 
     outcomes: tuple[FitOutcome, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     def count(self, status: str) -> int:
         return sum(outcome.status == status for outcome in self.outcomes)
