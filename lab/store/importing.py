@@ -252,7 +252,7 @@ class _Import:
         settings = {n: v for n, v in vars(options).items() if v is not None and v is not False}
         if options.phase is not None:
             settings["phase"] = _printable(os.fspath(absolute(options.phase)))
-        facts = {name: said[name] for name in _FACTS if name in said}
+        facts: dict[str, Any] = {name: said[name] for name in _FACTS if name in said}
         provenance = replace(read.provenance, source=_source(entry), settings=settings, **facts)
         file = move_plane(replace(read, provenance=provenance), self.plane)
         warnings = Warnings(file.warnings)
