@@ -67,7 +67,7 @@ def run(database, address):
         "a family of 100": "family?name=lot3",
     }.items():
         first, drawn = timed(f"{address}api/{view}")
-        while "Working out" in timed(f"{address}api/{view}")[1]["parts"]["more"]:
+        while "Working out" in str(timed(f"{address}api/{view}")[1]["parts"]):
             time.sleep(0.5)
         again = [timed(f"{address}api/{view}")[0] for _ in range(5)]
         met += [report(f"{label}, first", [first], VIEW), report("  and again", again, VIEW)]

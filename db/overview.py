@@ -1,75 +1,78 @@
 """A large database at a glance, without reading every record."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, func, join, or_, outerjoin, select, true
+from sqlalchemy import ColumnElement, func, select
 
 from db.database import Database
+from db.presence import worker_is_running
 from db.tables.devices import DeviceRow, FamilyRow, ParameterRow
 from db.tables.fits import FitRow, JobRow
-from db.tables.studies import FamilyCircuitRow
+from db.tables.studies import AttachmentRow, FamilyCircuitRow
 from db.tables.sweeps import EditRow, SweepRow
-
-_SWEPT = join(SweepRow, DeviceRow).outerjoin(FamilyRow, FamilyRow.id == DeviceRow.family_id)
+from models.geometry import Parameter, format_geometry
 
 
 @dataclass(frozen=True)
-class FamilyCounts:
-    """statuses: how many of its sweeps have each."""
+class ListedDevice:
+    """A device as its latest sweep shows it. sweeps: how many it has, withdrawn ones too."""
 
     name: str
-    devices: int
-    statuses: Counter[str]
+    family: str
+    geometry: str
+    status: str
+    calibration_state: str
+    time: datetime
+    sweeps: int
 
 
 def change_mark(database: Database) -> tuple[object, ...]:
-    """Differs after any new sweep, fit, failure, correction, withdrawal or kept circuit."""
+    """Differs after any change that a page shows, and when a worker starts or stops."""
+    tables = SweepRow, FitRow, EditRow, JobRow, FamilyCircuitRow, AttachmentRow
     marks: tuple[ColumnElement[Any], ...] = (
-        *(func.max(table.id) for table in (SweepRow, FitRow, EditRow, JobRow, FamilyCircuitRow)),
+        *(func.max(table.id) for table in tables),
+        func.count(AttachmentRow.withdrawn_at),
         func.max(JobRow.finished_at),
         func.count(ParameterRow.device_id),
         func.count(DeviceRow.family_id),
     )
     with database.read() as session:
-        return tuple(session.execute(select(*(select(m).scalar_subquery() for m in marks))).one())
+        found = session.execute(select(*(select(m).scalar_subquery() for m in marks))).one()
+    return *found, worker_is_running(database)
 
 
-def family_counts(database: Database, search: str = "") -> list[FamilyCounts]:
-    """The families that have a device which `find_devices` finds; the last swept first."""
-    owners = (
-        select(DeviceRow.family_id)
-        .select_from(outerjoin(DeviceRow, FamilyRow))
-        .where(_found(search))
-    )
-    members = select(FamilyRow.name).select_from(_SWEPT)
-    members = members.where(FamilyRow.id.in_(owners.correlate(None))).group_by(FamilyRow.name)
-    devices = members.add_columns(func.count(DeviceRow.id.distinct()))
-    by_status = members.add_columns(SweepRow.status, func.count()).group_by(SweepRow.status)
-    statuses: defaultdict[str, Counter[str]] = defaultdict(Counter)
+def list_devices(database: Database, search: str = "") -> list[ListedDevice]:
+    """The last swept first. Each word is in the name, family, geometry, status or a sweep's note.
+
+    The words are matched here, since SQLite folds the case of ASCII letters alone.
+    """
+    owners = select(DeviceRow.id, DeviceRow.name, FamilyRow.name).outerjoin(FamilyRow)
+    sizes = select(ParameterRow.device_id, ParameterRow.name, ParameterRow.value, ParameterRow.unit)
+    sweeps = select(SweepRow.device_id, SweepRow.id, SweepRow.measured_at, SweepRow.stored_at)
+    sweeps = sweeps.add_columns(SweepRow.status, SweepRow.calibration_state, SweepRow.note)
+    worded = cache(lambda name, value, unit: format_geometry({name: Parameter(value, unit)}))
+    geometries, histories = defaultdict(list), defaultdict[int, list[Any]](list)
     with database.read() as session:
-        for name, status, count in session.execute(by_status):
-            statuses[name][status] = count
-        rows = session.execute(devices.order_by(func.max(SweepRow.id).desc()))
-        return [FamilyCounts(name, count, statuses[name]) for name, count in rows]
-
-
-def find_devices(database: Database, search: str = "") -> list[str]:
-    """The last swept first. Each word is in the name, the family, or a sweep's note or status."""
-    query = select(DeviceRow.name).select_from(_SWEPT).where(_found(search))
-    query = query.group_by(DeviceRow.name).order_by(func.max(SweepRow.id).desc())
-    with database.read() as session:
-        return list(session.connection().scalars(query))
-
-
-def _found(search: str) -> ColumnElement[bool]:
-    condition: ColumnElement[bool] = true()
-    for word in search.split():
-        said = SweepRow.note.icontains(word, autoescape=True) | (SweepRow.status == word.lower())
-        condition &= or_(
-            DeviceRow.name.icontains(word, autoescape=True),
-            FamilyRow.name.icontains(word, autoescape=True),
-            DeviceRow.id.in_(select(SweepRow.device_id).where(said).correlate(None)),
-        )
-    return condition
+        execute = session.connection().execute
+        names = {key: (name, family or "") for key, name, family in execute(owners)}
+        for key, *size in execute(sizes.order_by(ParameterRow.position)):
+            geometries[key].append(worded(*size))
+        for row in execute(sweeps.order_by(SweepRow.id)):
+            histories[row.device_id].append(row)
+    words, found = search.casefold().split(), {}
+    for key, history in histories.items():
+        in_use = [row for row in history if row.status != "withdrawn"] or history
+        if all(row.measured_at for row in in_use):  # the rule of `in_order`
+            in_use.sort(key=lambda row: row.measured_at)
+        _, last, measured, stored, status, calibration, _ = in_use[-1]
+        shown = *names[key], ", ".join(geometries[key]), status
+        raw = "uncalibrated" if calibration == "uncorrected" else ""
+        text = " ".join([*shown, raw, *(row.note for row in history)]).casefold()
+        if all(word in text for word in words):
+            time = measured or stored
+            found[time, last] = ListedDevice(*shown, calibration, time, len(history))
+    return [found[key] for key in sorted(found, reverse=True)]

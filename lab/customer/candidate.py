@@ -173,7 +173,7 @@ def publish(candidate: PrivateModel, name: str, form: Form | None) -> PublicMode
         de_embedded=backwards or any(p.port_extension or p.fixture for p in planes),
         gated=any(plane.gate for plane in planes),
         excluded=len(fit.excluded),
-        bands=([], []) if device and device.kind != "antennas" else band_table(model, data),
+        bands=None if device and device.kind != "antennas" else band_table(model, data),
         inaccuracies=inaccuracies,
         part=part.lines if part else (),
         one_path="matched" if matched else "copied" if copied else "",

@@ -19,19 +19,20 @@ from lab.drawing.figures import (
     new_figure,
 )
 from lab.drawing.pages import render_page
-from lab.drawing.schematic import has_schematic, schematic_svg, value_label
-from lab.drawing.sweep_plots import draw_magnitude, draw_smith, entry_name, model_sweep
+from lab.drawing.schematic import has_schematic, schematic_figures, value_label
+from lab.drawing.sweep_plots import broken, draw_smith, entry_name, model_sweep
 from lab.formats.spice.spread import spread_name
 from lab.formats.spice.writer import is_coupled
 from models.antenna.bands import Band, Dip, find_dips
 from models.antenna.decibels import decibels
-from models.antenna.figures import TextTable, port_figures
+from models.antenna.figures import port_figures
 from models.antenna.tracking import counterparts, deepest
 from models.circuits.circuit import Circuit, shortest_delay
 from models.gaps import format_ranges
 from models.model import Model
 from models.quantities import format_quantity
 from models.sweep import Sweep, format_swept
+from models.table import Table
 
 _CAVEATS: dict[Caveat, str] = {
     "poor": "Poor fit: this model does not follow its source data well.",
@@ -48,13 +49,15 @@ _POLES_IN_BAND = "The circuit has an ideal line, so its poles describe it in the
 _IDEAL = 1e-6  # in S at DC: closer than this to a short or an open is one, and to 0 is no path
 _DIGITS = 5  # of a ladder's values
 _MOST_ROWS = 8  # of the band table
+_MOST_ON_ONE_PAGE = 80  # elements: more would be too small to read
 
 
 def notices(public: PublicModel) -> list[str]:
     """A sentence for each caveat."""
     general = (_CAVEATS[caveat] for caveat in public.caveats if caveat in _CAVEATS)
     lines = [_POLES_IN_BAND] if shortest_delay(public.circuit) and not public.model.delay else []
-    lines += ["Gated: echoes, if any, were taken out of the source data."] * public.gated
+    if public.gated:
+        lines.append("Gated: echoes, if any, were taken out of the source data.")
     if gaps := public.model.gaps:
         lines.append(f"Not valid from {format_ranges(gaps)}, where there are no source data.")
     lines += [_ONE_PATH[public.one_path]] if public.one_path else []
@@ -81,7 +84,7 @@ def dc_notice(model: Model) -> str:
     )
 
 
-def band_table(model: Model, data: Sweep | None) -> TextTable:
+def band_table(model: Model, data: Sweep | None) -> Table:
     """The model's bands, or its best match; with `data`, also its errors there."""
     sweep, headings, table = model_sweep(model), list[str](), []
     for port in range(1, model.ports + 1):
@@ -93,17 +96,17 @@ def band_table(model: Model, data: Sweep | None) -> TextTable:
         like = dict(zip(own, counterparts(own, find_dips(data, port) if data else ()), strict=True))
         for dip, row in zip(map(deepest, dips), rows, strict=True):
             cells = _error_cells(dip, like[dip], data, port) if data else []
-            table.append((dip.return_loss_db, [str(port)] * (model.ports > 1), row, cells))
+            table.append((dip.return_loss_db, str(port), row, cells))
     least = sorted((depth for depth, *_ in table), reverse=True)[:_MOST_ROWS][-1]
     rows = [
-        [*port, *row, *["none"] * (len(headings) - len(row)), *cells]
+        [port, *row, *["none"] * (len(headings) - len(row)), *cells]
         for depth, port, row, cells in table
         if depth >= least
     ]
-    if len(rows) < len(table):
-        rows.append([f"and {len(table) - len(rows)} shallower"])
-    extra = ["resonance error", "return loss error"] * (data is not None)
-    return [*["port"] * (model.ports > 1), *headings, *extra], rows
+    extra = ["resonance error", "return loss error"] if data else []
+    first = 0 if model.ports > 1 else 1  # a one-port needs no column for the port
+    note = f"And {len(table) - len(rows)} shallower." if len(rows) < len(table) else ""
+    return Table(["port", *headings, *extra][first:], [row[first:] for row in rows], "", 0, note)
 
 
 def _error_cells(dip: Dip, like: Dip | None, data: Sweep, port: int) -> list[str]:
@@ -133,10 +136,14 @@ def step_notice(circuit: Circuit) -> str:
 def datasheet(public: PublicModel) -> str:
     circuit = public.circuit
     ladder, size = circuit.topology == "ladder", len(circuit.elements)
-    # A ladder is there to be read, if need be on a second page. Any other is scaled to fit.
-    width = 1.15 * PAGE_WIDTH if ladder else max(PAGE_WIDTH, 0.9 + 1.2 * math.sqrt(size))
+    # A ladder is there to be read, if need be on a second page. Any other is scaled to fit on one.
+    scaled = not ladder and size <= _MOST_ON_ONE_PAGE
+    width = max(PAGE_WIDTH, 0.9 + 1.2 * math.sqrt(size)) if scaled else 1.15 * PAGE_WIDTH
     labels = {e.name: value_label(e, _DIGITS) for e in circuit.elements} if ladder else None
-    drawn = schematic_svg(circuit, width=width, labels=labels) if has_schematic(circuit) else ""
+    sheets = []
+    if has_schematic(circuit):
+        height = math.inf if scaled else 2.0  # inches: a page can end between two sheets
+        sheets = schematic_figures(circuit, width=width, height=height, labels=labels)
     return render_page(
         "datasheet.html",
         public=public,
@@ -153,25 +160,25 @@ def datasheet(public: PublicModel) -> str:
         reversed=any(e.value < 0 and e.kind == "K" for e in circuit.elements),
         plot=_plot(public),
         spread_name=spread_name(public.name),
-        schematic=drawn,
+        sheets=[figure_svg(sheet) for sheet in sheets],
+        scaled=scaled,
         exact=ladder and all(float(f"{e.value:.{_DIGITS}g}") == e.value for e in circuit.elements),
     )
 
 
 @house_style()
 def _plot(public: PublicModel) -> str:
-    model = public.model
+    sweep = model_sweep(public.model)
     figure, (magnitude, smith) = new_figure(1, 2, size=(1.15 * PAGE_WIDTH, 2.1), widths=[2.3, 1])
-    for k, colour in zip(range(1, model.ports + 1), COLOURS, strict=False):
-        draw_magnitude(
-            magnitude, None, model, entry=(k, 1), colour=colour, label=entry_name((k, 1))
-        )
-    if model.ports > 1:
-        magnitude.set_ylabel("|S| (dB)")
+    x = frequency_axis(magnitude, sweep.frequency)
+    for k, level in enumerate(decibels(sweep.s[:, : len(COLOURS), 0]).T, 1):
+        magnitude.plot(*broken(sweep, x, level), label=entry_name((k, 1)))
+    magnitude.set_ylabel("|S| (dB)" if sweep.ports > 1 else "|S11| (dB)")
+    if sweep.ports > 1:
         add_legend(magnitude)
     if spread := public.spread:  # of the model: the units' own envelope is made of single curves
         edges = np.quantile(decibels(spread.responses(spread.draws)), [0.005, 0.995], axis=0)
         x = frequency_axis(magnitude, spread.frequency)
         magnitude.fill_between(x, *edges, color=COLOURS[0], alpha=0.3, linewidth=0)
-    draw_smith(smith, None, model)
+    draw_smith(smith, sweep)
     return figure_svg(figure)

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from lab.formats.spice.writer import GNUCAP_ENDING
-from models.antenna.figures import TextTable
 from models.circuits.circuit import Circuit
 from models.errors import InputError
 from models.model import Model
 from models.records import Origin
+from models.table import Table
 
 if TYPE_CHECKING:
     from models.families.spread import Spread
@@ -54,12 +54,12 @@ class PublicModel:
     origin: Origin = "unknown"
     de_embedded: bool = False
     excluded: int = 0
-    bands: TextTable = field(default_factory=lambda: ([], []))
+    bands: Table | None = None
     inaccuracies: tuple[str, ...] = ()
     imprint: Mapping[str, str] = field(default_factory=dict)
     gated: bool = False
     spread: Spread | None = None
-    scatter: TextTable = field(default_factory=lambda: ([], []))
+    scatter: Table | None = None
     part: tuple[str, ...] = ()
     one_path: Literal["", "copied", "matched"] = ""
 

@@ -75,7 +75,8 @@ def _known(public: PublicModel) -> set[str]:
     stems = [spread_name(public.name), *(file.rpartition(".")[0] for file in names)]
     chosen = folded(" ".join([public.name, public.plane, *public.imprint.values(), *names, *stems]))
     # These texts are made from the model and the sweep's points, never from a private record.
-    cells = (chain(headings, *rows) for headings, rows in (public.bands, public.scatter))
+    tables = filter(None, (public.bands, public.scatter))
+    cells = (chain(table.headings, *table.rows, [table.note]) for table in tables)
     figures = folded(" ".join(chain(public.inaccuracies, public.part, *cells)))
     circuit = numbered(circuit) if circuit.topology == "own" else circuit  # never a user's names
     parts = (text for element in circuit.elements for text in (element.name, *element.nodes))

@@ -18,7 +18,6 @@ from lab.study.lot import MIXED, Lot, LotUnit, lot
 from lab.study.lot_tables import lot_conditions
 from lab.study.selection import listing, varying
 from models.antenna.bands import DEFAULT_VSWR
-from models.antenna.figures import TextTable
 from models.arrays import FloatArray
 from models.errors import ExportError
 from models.families.dips import features_of
@@ -29,6 +28,7 @@ from models.fitting.diagnosis import is_poor
 from models.ladders.at_dc import AtDC
 from models.quantities import format_count, format_quantity
 from models.sweep import Sweep
+from models.table import Table
 
 FEWEST_UNITS = 10  # from these a standard deviation is known to a quarter of itself
 _RESOLUTION = 1e-5  # of a resonance: values of six digits place it no better
@@ -120,7 +120,7 @@ def _unmodelled(found: Lot, spread: Spread, good: list[Sweep]) -> list[str]:
     return faults or ([text] if mixed else [])
 
 
-def _checked(spread: Spread, units: FloatArray) -> tuple[TextTable, list[str]]:
+def _checked(spread: Spread, units: FloatArray) -> tuple[Table, list[str]]:
     """The model's resonances beside the units', and a sentence wherever they disagree."""
     drawn, rows, faults = spread.resonances(spread.draws), [], []
     places = spread.resonances(np.outer([0, -1, 1], spread.corner))
@@ -147,4 +147,4 @@ def _checked(spread: Spread, units: FloatArray) -> tuple[TextTable, list[str]]:
         "low corner",
         "high corner",
     ]
-    return (headings, rows), faults
+    return Table(headings, rows, left=0), faults

@@ -20,7 +20,6 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import LogFormatter
 
 from lab.files import PathLike, write_file
 from models.arrays import FloatArray
@@ -66,6 +65,7 @@ _NO_METADATA: dict[str, dict[str, None]] = {
 }
 _NOT_XML = re.compile("[\x00-\x09\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _REFERENCE = re.compile(r"(^#|(?<=url\()#)([\w.-]+)")
+_DIGEST = "\x01"  # stands in for the digest of a figure, whose own text is printable
 _SETTINGS_LOCK = threading.RLock()  # matplotlib's settings belong to the whole process
 
 
@@ -87,15 +87,11 @@ def new_figure(
     *,
     size: tuple[float, float] | None = None,
     title: str = "",
-    heights: Sequence[float] | None = None,
     widths: Sequence[float] | None = None,
-    share_x: bool = False,
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches, by default a page wide, and its axes row by row."""
     figure = Figure(figsize=size or (PAGE_WIDTH, 1.0 + 2.4 * rows), layout="constrained")
-    axes = figure.subplots(
-        rows, columns, squeeze=False, sharex=share_x, height_ratios=heights, width_ratios=widths
-    )
+    axes = figure.subplots(rows, columns, squeeze=False, width_ratios=widths)
     if title:
         figure.suptitle(title, x=0.01, ha="left")
     return figure, list(axes.flat)
@@ -123,9 +119,7 @@ def add_legend(axes: Axes, **options: Any) -> None:
     artists = [*axes.lines, *axes.collections, *axes.patches]
     named = [a for a in artists if not re.fullmatch(r"(_child\d+|_nolegend_)?", str(a.get_label()))]
     if named:
-        legend = axes.legend(named, ["label"] * len(named), **options)
-        for text, artist in zip(legend.get_texts(), named, strict=True):
-            text.set_text(artist.get_label())
+        axes.legend(named, [str(artist.get_label()) for artist in named], **options)
 
 
 def figure_format(path: PathLike) -> str:
@@ -149,58 +143,33 @@ def figure_svg(figure: Figure) -> str:
     made from its content, so that they cannot clash with another figure's.
     """
     root = ElementTree.fromstring(_printable(_render(figure, "svg").decode()))
-    for node in root.iter():
+    names: dict[str, str] = {}  # matplotlib makes some ids from memory addresses, so number them
+
+    def numbered(reference: re.Match[str]) -> str:
+        return "#" + names.setdefault(reference[2], f"{_DIGEST}-{len(names)}")
+
+    for node in list(root.iter()):
         node.tag = node.tag.rpartition("}")[2]
-        node.attrib = {key.rpartition("}")[2]: value for key, value in node.attrib.items()}
-    for parent in list(root.iter()):
-        parent[:] = [child for child in parent if child.tag not in ("style", "metadata")]
-    references = [
-        (node, key) for node in root.iter() for key, text in node.items() if _REFERENCE.search(text)
-    ]
-    used = dict.fromkeys(m[2] for n, key in references for m in _REFERENCE.finditer(n.attrib[key]))
-
-    def rename(names: dict[str, str]) -> None:
-        for node in root.iter():
-            if (name := node.attrib.pop("id", None)) in names:
-                node.set("id", names[name])
-        for node, key in references:
-            node.set(key, _REFERENCE.sub(lambda m: "#" + names.get(m[2], m[2]), node.attrib[key]))
-
-    # matplotlib makes some ids from memory addresses, so number them before taking the digest.
-    numbered = {name: f"-{k}" for k, name in enumerate(used)}
-    rename(numbered)
-    digest = hashlib.sha256(ElementTree.tostring(root)).hexdigest()[:8]
-    rename({name: f"f{digest}{name}" for name in numbered.values()})
+        node.attrib = {k.rpartition("}")[2]: _REFERENCE.sub(numbered, v) for k, v in node.items()}
+        node[:] = [child for child in node if not child.tag.endswith(("style", "metadata"))]
+    for node in root.iter():
+        if (name := node.attrib.pop("id", None)) in names:
+            node.set("id", names[name])
     root.attrib |= {"xmlns": "http://www.w3.org/2000/svg", "stroke-linejoin": "round"}
-    return re.sub(r">\s*\n\s*<", ">\n<", ElementTree.tostring(root, encoding="unicode"))
+    svg = re.sub(r">\s*\n\s*<", ">\n<", ElementTree.tostring(root, encoding="unicode"))
+    return svg.replace(_DIGEST, "f" + hashlib.sha256(svg.encode()).hexdigest()[:8])
 
 
 @house_style()
 def _render(figure: Figure, kind: str) -> bytes:
-    _keep_text_literal(figure)
+    for text in figure.findobj(Text):  # a `$` in a name is a dollar sign
+        text.set_parse_math(False)
+        text.set_text(_printable(text.get_text()))
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # a box is drawn instead
         figure.savefig(buffer, format=kind, dpi=150, metadata=_NO_METADATA[kind])
     return buffer.getvalue()
-
-
-def _keep_text_literal(figure: Figure) -> None:
-    """A `$` in a name is a dollar sign. Only the powers of ten on a log axis are mathtext."""
-    powers = {
-        label
-        for axes in figure.axes
-        for axis in (axes.xaxis, axes.yaxis)
-        if isinstance(axis.get_major_formatter(), LogFormatter)
-        for label in axis.get_ticklabels(which="both")
-    }
-    for axes in figure.axes:
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.get_ticklabels()  # tick labels come into being on demand
-    for text in figure.findobj(Text):
-        if text not in powers:
-            text.set_parse_math(False)
-            text.set_text(_printable(text.get_text()))
 
 
 def _printable(text: str) -> str:

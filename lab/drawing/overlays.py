@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,10 +15,13 @@ from matplotlib.lines import Line2D
 
 from lab.drawing import sweep_plots
 from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_style, new_figure
+from models.antenna.decibels import decibels
 from models.antenna.figures import marker_table
 from models.antenna.impedance import marker
+from models.antenna.multiport import undriven_ports
 from models.model import Model
-from models.sweep import Sweep, segment_at
+from models.quantities import format_quantity
+from models.sweep import Sweep, on_reference, segment_at
 
 WIDTH = 1.25 * PAGE_WIDTH
 LONGEST_LEGEND, _LONGEST_NAME = 12, 32
@@ -43,6 +47,8 @@ _HEIGHTS = {
 }
 _ABOVE_ANOTHER = ("size", "resistance")
 _MOST_READINGS = 12
+_LARGEST_MATRIX = 4  # ports; beyond it only what port 1 drives is drawn
+_BAD_SAMPLES = "Bad samples, left out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +67,22 @@ class PlottedSweep:
 
     @property
     def good(self) -> Sweep:
-        return self.sweep.without(self.excluded)
+        """Without its bad samples, and on the reference impedance of any model."""
+        return on_reference(
+            self.sweep.without(self.excluded), self.model.z0 if self.model else None
+        )
+
+    @property
+    def bad(self) -> Sweep | None:
+        return self.sweep.without(self.good.frequency.tolist()) if self.excluded else None
 
 
 def colours(count: int) -> list[str]:
     """The house colours while they last, else a ramp in the order given."""
-    if count <= len(COLOURS):
-        return list(COLOURS[:count])
+    return list(COLOURS[:count]) if count <= len(COLOURS) else ramp(count)
+
+
+def ramp(count: int) -> list[str]:
     return [to_hex(colormaps["viridis"](share)) for share in np.linspace(0, 0.9, count)]
 
 
@@ -79,6 +94,7 @@ def overlay_figure(
     vswr: float,
     title: str = "",
     at: Sequence[float] = (),
+    size: tuple[float, float] | None = None,
 ) -> Figure:
     """`kind` is a key of _PANELS. What needs phase shows only the traces that have it.
 
@@ -88,7 +104,7 @@ def overlay_figure(
     wide, readings = len(rows[0]) > 1, _readings(traces, at)
     heights = [_HEIGHTS.get(row[0], 1.0) for row in rows]
     height = max(3.0, 1.7 * sum(heights) - 0.4) + (not wide) + 0.17 * len(readings)
-    figure, (blank,) = new_figure(size=(WIDTH if wide else PAGE_WIDTH, height), title=title)
+    figure, (blank,) = new_figure(size=size or (WIDTH if wide else PAGE_WIDTH, height), title=title)
     blank.remove()
     widths = [1.5 if "smith" in rows[0] else 1, 1] if wide else None
     if readings:
@@ -106,8 +122,9 @@ def overlay_figure(
         return figure
     some = np.unique(np.linspace(0, len(traces) - 1, LONGEST_LEGEND).round().astype(int))
     keys = [(traces[k].label, palette[traces[k].group], traces[k].dashed) for k in some]
-    limit = [(f"VSWR {vswr:.3g}", MUTED, True)] * bool({"s11", "vswr"} & set(axes))
-    legend_below(figure, keys + limit, crosses=any(trace.excluded for trace in traces))
+    if {"s11", "vswr"} & set(axes):
+        keys.append((f"VSWR {vswr:.3g}", MUTED, True))
+    legend_below(figure, keys, crosses=any(trace.excluded for trace in traces))
     return figure
 
 
@@ -125,28 +142,31 @@ def _layout(traces: Sequence[PlottedSweep], kind: str) -> list[list[str]]:
 def _draw(
     axes: Mapping[str, Axes], trace: PlottedSweep, colour: str, named: bool, at: Sequence[float]
 ) -> None:
-    good, label = trace.good, "trace" * named
-    bad = trace.sweep.without(good.frequency.tolist()) if trace.excluded else None
+    good, bad = trace.good, trace.bad
     marked = sweep_plots.marked_points(good, at)
+    modelled = sweep_plots.model_sweep(trace.model) if trace.model else None
     for panel, one in axes.items():
         if panel in _NEED_PHASE and not good.has_phase:
             continue
         if panel == "residual" and trace.model:
             sweep_plots.draw_residual(one, good, trace.model)
             continue
-        sweep_plots.draw_panel(one, panel, good, trace.model, colour=colour, label=label)
+        sweep_plots.draw_panel(one, panel, good, modelled, colour=colour, dashed=trace.dashed)
         if bad:
-            sweep_plots.draw_bad_samples(one, panel, bad, colour if named else COLOURS[1])
+            places, cross = (
+                sweep_plots.coordinates(one, panel, bad),
+                colour if named else COLOURS[1],
+            )
+            one.plot(*places, "x", color=cross, markersize=4.5, label=_BAD_SAMPLES)
         if marked and (panel != "power" or good.ports == 1):
             sweep_plots.draw_marked(one, panel, marked, at, colour if named else MUTED)
-        for line in one.lines:
-            if line.get_label() == "trace":
-                line.set(label="_nolegend_", linestyle="--" if trace.dashed else "-")
 
 
 def _finish(axes: Mapping[str, Axes], vswr: float, at: Sequence[float]) -> None:
-    if "s11" in axes:
-        sweep_plots.draw_vswr_limit(axes["s11"], vswr)
+    for panel, level in {"s11": sweep_plots.limit_in_db(vswr), "vswr": vswr}.items():
+        if panel in axes:
+            label = f"VSWR {vswr:.3g}"
+            axes[panel].axhline(level, color=MUTED, linewidth=0.8, linestyle="--", label=label)
     if "vswr" in axes:
         sweep_plots.scale_vswr(axes["vswr"], vswr)
     if "resistance" in axes:
@@ -168,13 +188,14 @@ def _readings(traces: Sequence[PlottedSweep], at: Sequence[float]) -> list[list[
         for trace in traces:
             if segment_at(trace.good, frequency):
                 headings, (row,) = marker_table([marker(trace.good, frequency)])
-                name = [_shortened(trace.label)] * (len(traces) > 1)
-                rows.append([f"{number}: {row[0]}", *name, *row[1:]])
+                rows.append([f"{number}: {row[0]}", _shortened(trace.label), *row[1:]])
     if not rows:
         return []
-    more = [[f"and {len(rows) - _MOST_READINGS} more"]] * (len(rows) > _MOST_READINGS)
-    first = [headings[0], *["sweep"] * (len(traces) > 1), *headings[1:]]
-    return [first, *rows[:_MOST_READINGS], *more]
+    listed = [[headings[0], "sweep", *headings[1:]], *rows[:_MOST_READINGS]]
+    if len(traces) == 1:
+        listed = [[row[0], *row[2:]] for row in listed]
+    more = len(rows) - _MOST_READINGS
+    return [*listed, [f"and {more} more"]] if more > 0 else listed
 
 
 def _list_readings(axes: Axes, rows: Sequence[Sequence[str]]) -> None:
@@ -195,26 +216,46 @@ def legend_below(
     figure: Figure, keys: Sequence[tuple[str, str, bool]], *, crosses: bool = False
 ) -> None:
     """From each entry's text, colour and whether it is dashed; `crosses` explains bad samples."""
-    texts = [_shortened(text) for text, _, _ in keys] + [sweep_plots.BAD_SAMPLES] * crosses
+    texts = [_shortened(text) for text, _, _ in keys]
+    handles = [Line2D([], [], color=c, linestyle="--" if dashed else "-") for _, c, dashed in keys]
+    if crosses:
+        texts.append(_BAD_SAMPLES)
+        handles.append(Line2D([], [], color=MUTED, linestyle="", marker="x"))
     columns = int(figure.get_figwidth() / (0.75 + 0.07 * max(map(len, texts))))
-    handles = [
-        Line2D([], [], color=colour, linestyle="--" if dashed else "-")
-        for _, colour, dashed in keys
-    ] + [Line2D([], [], color=MUTED, linestyle="", marker="x")] * crosses
-    legend = figure.legend(
-        handles, ["label"] * len(texts), loc="outside lower center", ncols=columns, frameon=False
-    )
-    for text, name in zip(legend.get_texts(), texts, strict=True):
-        text.set_text(name)
+    figure.legend(handles, texts, loc="outside lower center", ncols=columns, frameon=False)
 
 
 @house_style()
-def residual_figure(sweep: Sweep, model: Model, *, vswr: float, height: float = 4.4) -> Figure:
-    """S11 of the data and the model, over their difference."""
-    figure, (upper, lower) = new_figure(2, size=(WIDTH, height), heights=[2, 1], share_x=True)
-    sweep_plots.draw_magnitude(upper, sweep, model)
-    sweep_plots.draw_vswr_limit(upper, vswr)
-    add_legend(upper)
-    sweep_plots.draw_residual(lower, sweep, model)
-    upper.xaxis.label.set_visible(False)
+def matrix_figure(
+    sweep: Sweep, model: Model | None = None, *, title: str = "", at: Sequence[float] = ()
+) -> Figure:
+    """|S| of an N-port, a plot for each entry that was measured; beyond four ports, one column."""
+    ports, blank = sweep.ports, undriven_ports(sweep.s, ideal=True)
+    driven = [k + 1 for k in range(ports) if k not in blank]
+    entries = list(
+        itertools.product(range(1, ports + 1), driven[: 1 if ports > _LARGEST_MATRIX else None])
+    )
+    columns = min(ports, _LARGEST_MATRIX)
+    rows = -(-len(entries) // columns)
+    figure, axes = new_figure(rows, columns, size=(WIDTH, 1 + 1.9 * rows), title=title)
+    sweeps = [sweep.renormalised(model.z0), sweep_plots.model_sweep(model)] if model else [sweep]
+    for k, (one, entry) in enumerate(zip(axes, entries, strict=False)):
+        own = [sweep_plots.entry_of(each, entry) for each in sweeps if max(entry) <= each.ports]
+        sweep_plots.draw_panel(one, "s11", *own)
+        one.set_ylabel(f"|{sweep_plots.entry_name(entry)}| (dB)")
+        sweep_plots.draw_marker_lines(one, at, numbered=False)
+        one.set_title("\n".join(_reading(sweep, entry, f) for f in at), fontsize=7.5)
+        one.xaxis.label.set_visible(k >= len(entries) - columns)
+    for spare in axes[len(entries) :]:
+        spare.remove()
+    add_legend(axes[0])
     return figure
+
+
+def _reading(sweep: Sweep, entry: tuple[int, int], frequency: float) -> str:
+    where = format_quantity(frequency, "Hz", 5)
+    if entry[0] == entry[1]:
+        _, ((_, loss, vswr, impedance, q),) = marker_table([marker(sweep, frequency, entry[0])])
+        return f"{where}: return loss {loss}, VSWR {vswr}\n{impedance} \N{OHM SIGN}, Q {q}"
+    level = np.interp(frequency, sweep.frequency, decibels(sweep.s[:, entry[0] - 1, entry[1] - 1]))
+    return f"{where}: {level:.2f} dB"

@@ -1,12 +1,16 @@
 """Self-contained HTML pages from the templates in `templates/`, which extend `base.html`."""
 
+from dataclasses import replace
 from functools import cache
+from itertools import compress, zip_longest
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from models.geometry import format_geometry
 from models.notices import Notice
 from models.quantities import format_band, format_count, format_quantity
+from models.table import Table
 
 
 def render_page(template: str, **values: object) -> str:
@@ -33,8 +37,20 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(quantity=format_quantity, band=format_band, counted=format_count)
-    environment.filters["prose"] = lambda text: (
-        text if hasattr(text, "__html__") else Notice("", text)
+    environment.filters.update(
+        quantity=format_quantity,
+        band=format_band,
+        counted=format_count,
+        geometry=format_geometry,
+        prose=lambda text: text if hasattr(text, "__html__") else Notice("", text),
+        filled=_without_empty_columns,
     )
+    environment.tests["table"] = lambda block: isinstance(block, Table)
     return environment
+
+
+def _without_empty_columns(table: Table) -> Table:
+    """Such as the impedance of a sweep that has no phase."""
+    kept = [any(cell != "-" for cell in column) for column in zip_longest(*table.rows)]
+    headings, *rows = (list(compress(row, kept)) for row in (table.headings, *table.rows))
+    return replace(table, headings=headings, rows=rows)

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import schemdraw
 import schemdraw.elements as symbols
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from lab.drawing.branch_layout import Branch, branches_of
+from lab.drawing.branch_layout import Wiring, branches_of
 from lab.drawing.figures import (
     COLOURS,
     INK,
@@ -30,7 +29,6 @@ from models.circuits.circuit import Circuit, Element
 from models.quantities import format_part
 
 Point: TypeAlias = tuple[float, float]
-Highlight: TypeAlias = Collection[str] | Mapping[str, str]
 
 # Lengths are in units of one symbol, which is this many inches long.
 _INCHES = 0.22
@@ -40,34 +38,25 @@ _LEAD, _LETTER = 0.6, 0.29  # widths: of the wire from a terminal, and of a digi
 _SYMBOLS = {"R": symbols.Resistor, "L": symbols.Inductor, "C": symbols.Capacitor, "T": symbols.RBox}
 
 
-class Valued(Protocol):
-    """An element of a circuit, or a component of a ladder."""
-
-    @property
-    def value(self) -> float: ...
-    @property
-    def unit(self) -> str: ...
-
-
-def value_label(part: Valued, digits: int = 3) -> str:
-    """Such as `6.6 nH`, with the proper signs for ohm, micro and minus."""
+def value_label(part: Element, digits: int = 3, *, loose: bool = False) -> str:
+    """Such as `6.6 nH`, with the proper signs for ohm, micro and minus; `~7 nH` if it is loose."""
+    if loose:
+        return "~" + value_label(part, 2)
     if not part.unit:
         return f"k = {part.value:.7g}"
     text = format_part(part.value, part.unit.replace("ohm", "\N{OHM SIGN}"), digits)
-    if impedance := getattr(part, "impedance", None):  # of a line
-        text += ", " + format_part(impedance, "\N{OHM SIGN}", digits)
+    if part.impedance:  # of a line
+        text += ", " + format_part(part.impedance, "\N{OHM SIGN}", digits)
     return text.replace(" u", " \N{MICRO SIGN}").replace("-", "\N{MINUS SIGN}")
 
 
-def schematic_svg(
-    circuit: Circuit,
-    *,
-    width: float = PAGE_WIDTH,
-    highlight: Highlight = (),
-    labels: Mapping[str, str] | None = None,
-) -> str:
-    """`schematic_figure` as `figure_svg` writes it."""
-    return figure_svg(schematic_figure(circuit, width=width, highlight=highlight, labels=labels))
+def schematic_figure(circuit: Circuit, **options: Any) -> Figure:
+    """The whole circuit in one figure. The options are those of `schematic_figures`."""
+    return schematic_figures(circuit, **options)[0]
+
+
+def schematic_svg(circuit: Circuit, **options: Any) -> str:
+    return figure_svg(schematic_figure(circuit, **options))
 
 
 def save_schematic(circuit: Circuit, path: PathLike) -> Path:
@@ -81,57 +70,53 @@ def has_schematic(circuit: Circuit) -> bool:
 
 
 @house_style()
-def schematic_figure(
+def schematic_figures(
     circuit: Circuit,
     *,
     width: float = PAGE_WIDTH,
-    highlight: Highlight = (),
+    height: float = math.inf,
+    highlight: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
-) -> Figure:
+) -> list[Figure]:
     """Any circuit without controlled sources. Ends that carry the same node name are joined.
 
-    width: the most, in inches. highlight: the names of elements to mark, or a colour for each.
-    labels: by an element's name, the text to stand in place of its value.
+    width: the most, in inches. height: once a figure is taller, the next row starts another.
+    highlight, labels: by an element's name, a colour to mark it, and a text in place of its value.
     """
-    figure, own = Figure(), circuit.topology in ("own", "plain")
+    own = circuit.topology in ("own", "plain")
     strips, branches = ((), branches_of(circuit)) if own else (lay_out(circuit), [])
-    axes = figure.add_axes((0, 0, 1, 1))
     digits = 3 if circuit.topology == "ladder" else 4
-    texts = {element.name: value_label(element, digits) for element in circuit.elements}
-    colours = highlight if isinstance(highlight, Mapping) else dict.fromkeys(highlight, COLOURS[1])
-    sheet = _Sheet(axes, circuit.pins, {**texts, **(labels or {})}, colours)
+    texts = {e.name: value_label(e, digits) for e in circuit.elements} | dict(labels or {})
+    sheets = [_Sheet(circuit.pins, texts, highlight or {})]
     nodes = [*circuit.pins, *(cell.node for strip in strips for cell in strip.cells)]
     nodes += [node for branch in branches for node in (branch.start, branch.end)]
     margin = 0.6 + _LETTER * max(map(len, nodes))
     closed = circuit.ports == 1 or circuit.topology == "pi"
     for strip in strips:
-        rows = sheet.rows(strip, width / _INCHES - 2 * margin - _LEAD)
+        rows = sheets[0].rows(strip, width / _INCHES - 2 * margin - _LEAD)
         for row in rows:
+            if -sheets[-1].y * _INCHES > height:
+                sheets.append(_Sheet(circuit.pins, texts, highlight or {}))
             ends = closed and row is rows[-1] and bool(row.cells) and row.cells[-1].kind == "shunt"
-            sheet.draw_row(row, goes_on=not ends)
+            sheets[-1].draw_row(row, goes_on=not ends)
     if own:
-        sheet.draw_branches(branches, circuit.elements)
-    sheet.finish()
-    axes.set_axis_off()
-    axes.set(xlim=(-margin, sheet.right + margin), ylim=(sheet.y, 0))
-    figure.set_size_inches((sheet.right + 2 * margin) * _INCHES, -sheet.y * _INCHES)
-    return figure
+        sheets[0].draw_branches(branches, circuit.elements)
+    return [sheet.finished(margin) for sheet in sheets]
 
 
 class _Sheet:
     """Draws row under row, downwards from y = 0."""
 
     def __init__(
-        self,
-        axes: Axes,
-        pins: tuple[str, ...],
-        labels: Mapping[str, str],
-        colours: Mapping[str, str],
+        self, pins: tuple[str, ...], labels: Mapping[str, str], colours: Mapping[str, str]
     ) -> None:
-        self.axes, self.pins, self.labels, self.colours = axes, pins, labels, colours
+        self.pins, self.labels, self.colours = pins, labels, colours
+        self.figure = Figure()
+        self.axes = self.figure.add_axes((0, 0, 1, 1))
         self.wires: list[Point] = []
         self.joints: list[Point] = []
-        self.drawing = schemdraw.Drawing(canvas=axes, show=False, color=INK, lw=0.9)
+        self.dotted: set[str] = set()  # the coupled coils
+        self.drawing = schemdraw.Drawing(canvas=self.axes, show=False, color=INK, lw=0.9)
         self.y = self.right = 0.0
 
     def rows(self, strip: Strip, room: float) -> list[Strip]:
@@ -163,13 +148,16 @@ class _Sheet:
             return (text + 1.3) * max(map(len, cell.groups))
         return 2 * text + 2.4 if cell.kind == "section" else max(text, 1.4) + 1.2
 
-    def finish(self) -> None:
+    def finished(self, margin: float) -> Figure:
         """All wires are one broken line, which is far quicker to draw than many lines."""
         self.drawing.draw(show=False)
         self.axes.plot(*zip(*self.wires, strict=True), color=INK, linewidth=0.9)
-        self.axes.plot(
-            *zip(*self.joints, strict=True), linestyle="", marker="o", color=INK, markersize=2.2
-        )
+        if self.joints:
+            self.axes.plot(*zip(*self.joints, strict=True), "o", color=INK, markersize=2.2)
+        self.axes.set_axis_off()
+        self.axes.set(xlim=(-margin, self.right + margin), ylim=(self.y, 0))
+        self.figure.set_size_inches((self.right + 2 * margin) * _INCHES, -self.y * _INCHES)
+        return self.figure
 
     def draw_row(self, row: Strip, *, goes_on: bool) -> None:
         """`goes_on`: the rails end in terminals, for a further row or a second port."""
@@ -195,7 +183,8 @@ class _Sheet:
             elif cell.kind == "section":
                 joined = self._section(cell.groups, x, end, top, bottom)
             else:
-                self._series(cell.groups[0], x, end, top)
+                parts = tuple(Wiring("", "", element) for element in cell.groups[0])
+                self._branch(Wiring("", "", None, parts, parallel=True), x, end, top)
             x = end
         self._wire((0, bottom), (x if goes_on else joined, bottom))
         self._terminal((0, top), row.top, -1)
@@ -205,18 +194,19 @@ class _Sheet:
             self._terminal((x, bottom), row.bottom, 1)
         self.y, self.right = bottom - 0.8, max(self.right, x)
 
-    def draw_branches(self, branches: list[Branch], elements: tuple[Element, ...]) -> None:
+    def draw_branches(self, branches: list[Wiring], elements: tuple[Element, ...]) -> None:
         """A row for each branch, and under them what the rows cannot show."""
         couplings = [e for e in elements if e.kind == "K"]
-        dotted = {name for coupling in couplings for name in coupling.nodes}
+        self.dotted = {name for coupling in couplings for name in coupling.nodes}
         for branch in branches:
-            y, right = self.y - 1.7, self._span(branch) + 2 * _LEAD
+            reach, right = _PITCH * (branch.rows - 1) / 2, self._span(branch) + 2 * _LEAD
+            y = self.y - 1.7 - reach
             self._wire((0, y), (_LEAD, y))
-            self._branch(branch, _LEAD, right - _LEAD, y, dotted)
+            self._branch(branch, _LEAD, right - _LEAD, y)
             self._wire((right - _LEAD, y), (right, y))
             self._terminal((0, y), branch.start, -1)
             self._terminal((right, y), branch.end, 1)
-            self.y, self.right = y - _PITCH * (branch.lanes - 1) - 0.9, max(self.right, right)
+            self.y, self.right = y - reach - 0.9, max(self.right, right)
         notes = [
             f"{e.name} couples {' and '.join(e.nodes)}: {self.labels[e.name]}" for e in couplings
         ]
@@ -227,40 +217,37 @@ class _Sheet:
             self._text((0, self.y - 0.2), note, ha="left", color=INK)
             self.y, self.right = self.y - 0.7, max(self.right, _LETTER * len(note))
 
-    def _span(self, branch: Branch) -> float:
+    def _span(self, branch: Wiring) -> float:
         if branch.element:
             return max(self._label_width((branch.element,)), 1.4) + 0.8
         spans = [self._span(part) for part in branch.parts]
         return max(spans) + 0.6 if branch.parallel else sum(spans)
 
-    def _branch(
-        self, branch: Branch, left: float, right: float, y: float, dotted: set[str]
-    ) -> None:
+    def _branch(self, branch: Wiring, left: float, right: float, y: float) -> None:
+        """Centred on the level `y`."""
         if element := branch.element:
             middle = (left + right) / 2
             self._symbol(element, (left, y), (right, y))
             self._label(element, (middle, y + 0.88), "center")
             self._mark(element, (left + 0.1, y - 0.32), right - left - 0.2, 1.8)
-            if element.name in dotted:
+            if element.name in self.dotted:
                 self._dots(
                     (middle + (-0.65 if element.nodes[0] == branch.start else 0.65), y + 0.2)
                 )
         elif branch.parallel:
-            lane = y
+            top = y + _PITCH * branch.rows / 2
             for part in branch.parts:
-                self._branch(part, left + 0.3, right - 0.3, lane, dotted)
-                for x in (left + 0.3, right - 0.3):
-                    self._wire((x, y), (x, lane))
-                    if part is not branch.parts[-1]:
-                        self._dots((x, lane))
-                lane -= _PITCH * part.lanes
-            self._wire((left, y), (left + 0.3, y))
-            self._wire((right - 0.3, y), (right, y))
+                level, top = top - _PITCH * part.rows / 2, top - _PITCH * part.rows
+                self._branch(part, left + 0.3, right - 0.3, level)
+                for end, x in ((left, left + 0.3), (right, right - 0.3)):
+                    self._wire((end, y), (x, y), (x, level))
+                    if len(branch.parts) > 1:
+                        self._dots((x, y if part in (branch.parts[0], branch.parts[-1]) else level))
         else:
-            stretch = (right - left) / self._span(branch)
+            scale = (right - left) / self._span(branch)
             for part in branch.parts:
-                end = left + stretch * self._span(part)
-                self._branch(part, left, end, y, dotted)
+                end = left + scale * self._span(part)
+                self._branch(part, left, end, y)
                 left = end
 
     def _shunt(
@@ -282,20 +269,6 @@ class _Sheet:
             y -= _STEP
         self._wire((x, y), (x, bottom))
         return x
-
-    def _series(self, group: Group, left: float, right: float, top: float) -> None:
-        start, end = left + 0.3, right - 0.3
-        self._wire((left, top), (start, top))
-        self._wire((end, top), (right, top))
-        for k, element in enumerate(group):
-            y = top + _PITCH * ((len(group) - 1) / 2 - k)
-            self._symbol(element, (start, y), (end, y))
-            self._label(element, ((left + right) / 2, y + 0.88), "center")
-            self._mark(element, (start + 0.1, y - 0.32), end - start - 0.2, 1.8)
-            if y != top:
-                self._wire((start, top), (start, y))
-                self._wire((end, top), (end, y))
-                self._dots((start, top), (end, top))
 
     def _section(
         self, groups: tuple[Group, ...], left: float, right: float, top: float, bottom: float
@@ -329,8 +302,8 @@ class _Sheet:
             tint = Rectangle(corner, width, height, color=colour, alpha=0.14, lw=0, zorder=0)
             self.axes.add_artist(tint)
 
-    def _wire(self, start: Point, end: Point) -> None:
-        self.wires += [start, end, (math.nan, math.nan)]
+    def _wire(self, *points: Point) -> None:
+        self.wires += [*points, (math.nan, math.nan)]
 
     def _dots(self, *points: Point) -> None:
         self.joints += points

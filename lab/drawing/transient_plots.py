@@ -91,7 +91,7 @@ def reflections_figure(
     scale, end = speed or 1e9, 0.0
     for (label, each), colour in zip(responses.items(), colours(len(responses)), strict=True):
         level = 20 * np.log10(np.maximum(each.size, 1e-5))
-        axes.plot(scale * each.time, level, color=colour, label=label * (len(responses) > 1))
+        axes.plot(scale * each.time, level, color=colour, label=label if len(responses) > 1 else "")
         last = max((found.time for found in each.reflections), default=0.0)
         end = max(end, min(1.5 * last + 10 * each.resolution, each.time[-1]))
         for found in each.reflections:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from importlib.resources import files
 
@@ -15,6 +14,7 @@ from db.overview import change_mark
 from lab.drawing.pages import render_page
 from lab.files import PathLike
 from lab.live import device_view, family_view
+from lab.live.background import Background
 from lab.live.lab_view import lab_view
 from lab.live.query import PARTS, Query, View, explained
 from models.antenna.bands import DEFAULT_VSWR
@@ -60,27 +60,25 @@ def make_app(watched: Watched, limits: PathLike | None = None) -> Flask:
     """limits: the limits file by which lots are judged."""
     app = Flask(__name__)
     app.config["TRUSTED_HOSTS"] = HOSTS
-    families = family_view.Families()
+    background = Background()
 
     def mark() -> str:
         try:
             database = watched.get()
-            return ascii((database and change_mark(database), families.finished))
+            return ascii((database and change_mark(database), background.finished))
         except AntlabError as error:
             return str(error)
 
-    def stored(draw: Callable[[Database, Query], View], query: Query) -> View:
-        if (database := watched.get()) is None:
-            raise DatabaseError(
-                f"there is no {query.name!r}: {watched.place.name} holds nothing yet"
-            )
-        return draw(database, query)
-
-    views: dict[str, Callable[[Query], View]] = {
-        "lab": lambda query: lab_view(watched.get(), query),
-        "device": lambda query: stored(device_view.device_view, query),
-        "family": lambda query: stored(families.view, query),
-    }
+    def draw(view: str, query: Query) -> View:
+        database = watched.get()
+        if view == "lab":
+            return lab_view(database, query)
+        if database is None:
+            place = watched.place.name
+            raise DatabaseError(f"there is no {query.name!r}: {place} holds nothing yet")
+        if view == "device":
+            return device_view.device_view(database, query)
+        return family_view.family_view(database, query, background, limits)
 
     @app.get("/", defaults={"view": "lab"})
     @app.get("/<any(device, family):view>")
@@ -101,7 +99,7 @@ def make_app(watched: Watched, limits: PathLike | None = None) -> Flask:
     def content(view: str) -> Response:
         before = mark()  # so that a change during the drawing is drawn next
         try:
-            drawn = views[view](Query(request.args))
+            drawn = draw(view, Query(request.args))
         except Exception as error:
             drawn = {"parts": {"heading": PARTS.fault(explained(error))}, "fault": True}
         return jsonify(drawn | {"mark": before})

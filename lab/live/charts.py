@@ -7,13 +7,20 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from lab.drawing.figures import COLOURS, GRID, INK, MUTED, frequency_scale
-from lab.drawing.sweep_plots import broken, smith_grid
-from models.antenna.bands import reflection_limit
+from lab.drawing.sweep_plots import (
+    broken,
+    entry_name,
+    impedance_of,
+    limit_in_db,
+    marked_points,
+    smith_grid,
+    vswr_of,
+)
 from models.antenna.decibels import decibels
 from models.antenna.impedance import format_impedance
 from models.arrays import ComplexArray, FloatArray
@@ -21,27 +28,43 @@ from models.sweep import Sweep
 
 Chart = dict[str, Any]
 Span = tuple[float, float]
-Role = Literal["data", "model", "ghost", "excluded", "member", "predicted"]
 
 _BUCKETS = 400  # about one to a pixel
 _HIGHEST_VSWR = 10.0
-_LINES: dict[Role, dict[str, Any]] = {
-    "data": {"width": 2.4},
-    "model": {"width": 1.5, "dash": "dash"},
-    "ghost": {"width": 1},
-    "member": {"width": 1.3},
-    "predicted": {"width": 2.6},
+# By a trace's role. A higher `zorder` lies on top.
+_STYLES: dict[str, dict[str, Any]] = {
+    "data": {"line": {"width": 2.4}, "zorder": 1},
+    "predicted": {"line": {"width": 2.6}, "zorder": 1},
+    "model": {"line": {"width": 1.5, "dash": "dash"}, "zorder": 2},
+    "ghost": {"line": {"width": 1}, "opacity": 0.45},
+    "member": {"line": {"width": 1.3}},
+    "simulated": {"line": {"width": 1.3, "dash": "dot"}},
+    "filled": {"line": {"width": 1.3}, "fill": "tonexty"},
+    "limit": {"line": {"width": 3}, "zorder": 2},
+    "excluded": {"mode": "markers", "marker": {"symbol": "x"}, "zorder": 1},
+    "marker": {"mode": "markers", "marker": {"symbol": "diamond", "size": 10}, "zorder": 3},
 }
+_READABLE = ("data", "predicted", "member", "simulated", "filled")  # by pointing at them
 
 
 @dataclass(frozen=True, eq=False)
 class ChartTrace:
-    """One one-port on every chart. The hover marker follows the first curve of a view."""
+    """One reflection, on every chart; or a transmission, which has a chart of its own.
+
+    role: a key of _STYLES. legend: its text there, if that is not the label; "" for none.
+    """
 
     label: str
     sweep: Sweep
-    role: Role
+    role: str
     colour: str = COLOURS[0]
+    legend: str | None = None
+    through: bool = False
+
+
+def marker_traces(sweep: Sweep, at: Sequence[float]) -> list[ChartTrace]:
+    marked = marked_points(sweep, at)
+    return [ChartTrace("", marked, "marker", INK)] if marked else []
 
 
 def thinned(sweep: Sweep, span: Span | None = None, buckets: int = _BUCKETS) -> Sweep | None:
@@ -64,30 +87,38 @@ def thinned(sweep: Sweep, span: Span | None = None, buckets: int = _BUCKETS) -> 
 
 
 def sweep_charts(
-    curves: Sequence[ChartTrace],
+    traces: Sequence[ChartTrace],
     span: Span | None,
     vswr: float,
     kinds: Sequence[str],
     target: Span | None,
+    port: int = 1,
 ) -> dict[str, Any]:
-    """The charts by name, and the readout at each point of the first curve."""
-    span = span or (min(c.sweep.band[0] for c in curves), max(c.sweep.band[1] for c in curves))
-    buckets = _BUCKETS // (1 + len(curves) // 12)
-    shown = [replace(c, sweep=part) for c in curves if (part := thinned(c.sweep, span, buckets))]
-    phased = [curve for curve in shown if curve.sweep.has_phase]
-    plot = _FrequencyPlot(span, target)
-    makers: dict[str, Callable[[], Chart | None]] = {
-        "s11": lambda: plot.magnitude(shown, vswr),
-        "vswr": lambda: plot.vswr(shown, vswr),
-        "impedance": lambda: plot.impedance(phased) if phased else None,
-        "smith": lambda: _smith(phased) if phased else None,
+    """The charts by name, None for one that would be empty; and the first trace's readouts."""
+    swept = [trace.sweep.band for trace in traces if trace.role != "limit"]
+    span = span or (min(low for low, _ in swept), max(high for _, high in swept))
+    buckets = _BUCKETS // (1 + len(traces) // 12)
+    shown = [replace(t, sweep=part) for t in traces if (part := thinned(t.sweep, span, buckets))]
+    own, through = ([t for t in shown if t.through == wanted] for wanted in (False, True))
+    phased = [trace for trace in own if trace.sweep.has_phase]
+    if not any(trace.role in _READABLE for trace in phased):
+        phased = []  # earlier sweeps alone would pass for this one
+    plot, name = _FrequencyPlot(span, target), entry_name((port, port))
+    limits = {f"VSWR {vswr:.3g}": limit_in_db(vswr), "-10 dB": -10.0}
+    makers: dict[str, Callable[[], object]] = {
+        "s11": lambda: plot.magnitude(own, f"|{name}| (dB)", limits),
+        "transmission": lambda: through and plot.magnitude(through, "Transmission (dB)", {}),
+        "vswr": lambda: plot.vswr(own, vswr),
+        "impedance": lambda: phased and plot.impedance(phased),
+        "smith": lambda: phased and _smith(phased),
     }
-    followed = shown[0].sweep if shown else None
     return {
-        "charts": {kind: makers[kind]() for kind in kinds},
-        "frequency": followed.frequency.tolist() if followed else [],
+        "charts": {kind: makers[kind]() or None for kind in kinds},
+        "followed": shown[0].label if shown else "",
+        "frequency": shown[0].sweep.frequency.tolist() if shown else [],
         "readout": _readout(shown[0]) if shown else [],
         "scale": plot.scale,
+        "unit": plot.unit,
     }
 
 
@@ -96,50 +127,42 @@ class _FrequencyPlot:
         self.span, self.target = span, target
         self.scale, self.unit = frequency_scale(span[1])
 
-    def magnitude(self, curves: Sequence[ChartTrace], vswr: float) -> Chart:
-        traces = [self._trace(curve, decibels(curve.sweep.s11)) for curve in curves]
-        limit = float(decibels(np.array(reflection_limit(vswr))))
-        limits = {"-10 dB": -10.0, f"VSWR {vswr:.3g}": limit}
-        return self._chart(traces, "|S11| (dB)", limits, legend=True)
+    def magnitude(self, traces: list[ChartTrace], title: str, limits: dict[str, float]) -> Chart:
+        lines = [self._line(trace, decibels(trace.sweep.s11)) for trace in traces]
+        return self._chart(lines, _axis(title), limits)
 
-    def vswr(self, curves: Sequence[ChartTrace], vswr: float) -> Chart:
-        traces = [self._trace(curve, _vswr(curve.sweep.s11)) for curve in curves]
-        least = min((_vswr(curve.sweep.s11).min() for curve in curves), default=1.0)
-        top = max(_HIGHEST_VSWR, 1.2 * vswr, 2 * float(least))
-        return self._chart(traces, "VSWR", {f"VSWR {vswr:.3g}": vswr}, y_range=[1, top])
+    def vswr(self, traces: list[ChartTrace], limit: float) -> Chart:
+        lines = [self._line(replace(trace, legend=""), vswr_of(trace.sweep)) for trace in traces]
+        least = min((vswr_of(trace.sweep).min() for trace in traces), default=1.0)
+        top = max(_HIGHEST_VSWR, 1.2 * limit, 2 * float(least))
+        return self._chart(lines, _axis("VSWR", range=[1, top]), {f"VSWR {limit:.3g}": limit})
 
-    def impedance(self, curves: Sequence[ChartTrace]) -> Chart:
-        traces = []
-        for curve in curves:
-            z, own = _impedance(curve.sweep), curve is curves[0]
+    def impedance(self, traces: list[ChartTrace]) -> Chart:
+        lines = []
+        for trace in traces:
+            z, drawn = impedance_of(trace.sweep), replace(trace, legend="")
             for name, part, colour in (("R", z.real, COLOURS[0]), ("X", z.imag, COLOURS[2])):
-                trace = self._trace(replace(curve, colour=colour) if own else curve, part)
-                traces.append(trace | {"name": name, "showlegend": own, "meta": own})
-        z = _impedance(curves[0].sweep)
+                if trace is traces[0]:
+                    drawn = replace(trace, colour=colour, legend=name)
+                lines.append(self._line(drawn, part))
+        z = impedance_of(traces[0].sweep)
         reach = 1.5 * float(np.percentile(np.abs(z), 85))  # an open end must not flatten the rest
-        low, high = max(z.imag.min(), -reach), min(max(z.real.max(), z.imag.max()), reach)
-        margin = 0.08 * (high - min(low, 0))
-        y_range = [float(min(low, 0) - margin), float(high + margin)]
-        return self._chart(traces, "R and X (\N{OHM SIGN})", {}, y_range=y_range, legend=True)
+        low, high = min(max(z.imag.min(), -reach), 0), min(max(z.real.max(), z.imag.max()), reach)
+        ends = [float(low - 0.08 * (high - low)), float(high + 0.08 * (high - low))]
+        return self._chart(lines, _axis("R and X (\N{OHM SIGN})", range=ends), {})
 
-    def _trace(self, curve: ChartTrace, y: FloatArray) -> dict[str, Any]:
-        return _trace(curve, curve.sweep.frequency / self.scale, y)
+    def _line(self, trace: ChartTrace, y: FloatArray) -> dict[str, Any]:
+        return _line(trace, trace.sweep.frequency / self.scale, y)
 
     def _chart(
-        self,
-        traces: list[dict[str, Any]],
-        title: str,
-        limits: dict[str, float],
-        *,
-        y_range: list[float] | None = None,
-        legend: bool = False,
+        self, lines: list[dict[str, Any]], y_axis: dict[str, Any], limits: dict[str, float]
     ) -> Chart:
         font = {"size": 10, "color": MUTED}
         shapes: list[dict[str, Any]] = [
             {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
-            | {"line": {"color": MUTED, "width": 1, "dash": "dot"}, "layer": "below"}
-            | {"label": {"text": text, "textposition": "end", "font": font}}
-            for text, level in limits.items()
+            | {"line": {"color": MUTED, "width": 1.2, "dash": "dash"}, "layer": "above"}
+            | {"label": {"text": text, "textposition": place, "font": font}}
+            for (text, level), place in zip(limits.items(), ("end", "start"), strict=False)
         ]
         if self.target:
             low, high = (edge / self.scale for edge in self.target)
@@ -147,27 +170,25 @@ class _FrequencyPlot:
                 {"type": "rect", "yref": "paper", "x0": low, "x1": high, "y0": 0, "y1": 1}
                 | {"fillcolor": COLOURS[4], "opacity": 0.2, "line": {"width": 0}, "layer": "below"}
             )
-        x_range = [edge / self.scale for edge in self.span]
-        return chart(
-            traces,
-            xaxis=axis(f"Frequency ({self.unit})", range=x_range),
-            yaxis=axis(title, fixedrange=True, **({"range": y_range} if y_range else {})),
+        x_axis = _axis(f"Frequency ({self.unit})", range=[edge / self.scale for edge in self.span])
+        several = len({line["meta"] for line in lines if "meta" in line}) > 1
+        return _chart(
+            lines,
+            xaxis=x_axis,
+            yaxis=y_axis | {"fixedrange": True},
             shapes=shapes,
-            showlegend=legend,
-            hovermode="x",
+            showlegend=True,
+            hovermode="closest" if several else "x",
         )
 
 
-def _smith(curves: Sequence[ChartTrace]) -> Chart:
-    traces = [_trace(curve, curve.sweep.s11.real, curve.sweep.s11.imag) for curve in curves]
-    hidden = {"visible": False, "range": [-1.17, 1.17]}
-    return chart(
-        traces,
+def _smith(traces: list[ChartTrace]) -> Chart:
+    hidden = {"visible": False, "range": [-1.17, 1.17], "constrain": "domain"}
+    return _chart(
+        [_line(trace, trace.sweep.s11.real, trace.sweep.s11.imag) for trace in traces],
         xaxis=hidden,
         yaxis=hidden | {"scaleanchor": "x"},
         showlegend=False,
-        hovermode="closest",
-        hoverdistance=60,
         margin=dict.fromkeys("lrtb", 4),
         uirevision="kept",
         **_smith_grid(),
@@ -191,65 +212,44 @@ def _smith_grid() -> dict[str, Any]:
     }
 
 
-def axis(title: str, **more: Any) -> dict[str, Any]:
+def _axis(title: str, **more: Any) -> dict[str, Any]:
     lines = {"gridcolor": GRID, "zerolinecolor": GRID, "linecolor": MUTED, "automargin": True}
-    return {"title": {"text": literal(title), "standoff": 6}, **lines, **more}
+    return {"title": {"text": title, "standoff": 6}, **lines, **more}
 
 
-def chart(traces: list[dict[str, Any]], **layout: Any) -> Chart:
+def _chart(lines: list[dict[str, Any]], **layout: Any) -> Chart:
     style = {
         "font": {"family": 'system-ui, "Segoe UI", Arial, sans-serif', "size": 12, "color": INK},
         "margin": {"l": 52, "r": 10, "t": 26, "b": 40},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 11}},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 10}},
+        "hoverdistance": 60,
     }
-    return {"data": traces, "layout": style | layout}
+    return {"data": lines, "layout": style | layout}
 
 
-def literal(text: str) -> str:
-    """plotly reads tags and entities in every text."""
-    return html.escape(text, quote=False)
-
-
-def _trace(curve: ChartTrace, x: FloatArray, y: FloatArray) -> dict[str, Any]:
-    """`meta` marks what the hover marker follows, and `customdata` is the frequency."""
-    followed = curve.role in ("data", "predicted")
+def _line(trace: ChartTrace, x: FloatArray, y: FloatArray) -> dict[str, Any]:
+    """One that can be pointed at has its label as `meta`, and its frequencies as `customdata`."""
     xs, ys, at = (
         [None if math.isnan(value) else value for value in each.tolist()]
-        for each in broken(curve.sweep, x.round(9), y.round(5), curve.sweep.frequency)
+        for each in broken(trace.sweep, x.round(9), y.round(5), trace.sweep.frequency)
     )
-    trace: dict[str, Any] = {"name": literal(curve.label), "x": xs, "y": ys}
-    trace |= {"showlegend": bool(curve.label), "meta": followed, "hoverinfo": "skip"}
-    if curve.role == "excluded":
-        return trace | {"mode": "markers", "marker": {"symbol": "x", "color": curve.colour}}
-    if followed:
-        trace |= {"customdata": at, "hoverinfo": "none"}
-    return trace | {
-        "mode": "lines" if curve.sweep.points > 1 else "markers",
-        "line": {"color": curve.colour, **_LINES[curve.role]},
-        "opacity": 0.45 if curve.role == "ghost" else 1,
-        "zorder": {"ghost": 0, "member": 0, "model": 2}.get(curve.role, 1),
-    }
+    legend, style = trace.label if trace.legend is None else trace.legend, _STYLES[trace.role]
+    line = {"x": xs, "y": ys, "mode": "lines" if len(xs) > 1 else "markers", "hoverinfo": "skip"}
+    if trace.role in _READABLE:
+        line |= {"meta": trace.label, "customdata": at, "hoverinfo": "none"}
+    pens = {pen: {"color": trace.colour, **style.get(pen, {})} for pen in ("line", "marker")}
+    # plotly reads tags, entities and %{templates} in every text.
+    name = html.escape(legend, quote=False).replace("%", "&#37;")
+    return {"name": name, "showlegend": bool(legend), **line, **style, **pens}
 
 
-def _vswr(s11: ComplexArray) -> FloatArray:
-    size = np.minimum(np.abs(s11), 0.998)
-    return np.asarray((1 + size) / (1 - size))
-
-
-def _impedance(sweep: Sweep) -> ComplexArray:
-    return np.asarray(sweep.z0 * (1 + sweep.s11) / np.where(sweep.s11 == 1, 1e-9, 1 - sweep.s11))
-
-
-def _readout(curve: ChartTrace) -> list[str]:
-    sweep = curve.sweep
-    columns = zip(
-        sweep.frequency, decibels(sweep.s11), _vswr(sweep.s11), _impedance(sweep), strict=True
-    )
+def _readout(trace: ChartTrace) -> list[str]:
+    sweep = trace.sweep
+    columns = sweep.frequency, decibels(sweep.s11), vswr_of(sweep), impedance_of(sweep)
     scale, unit = frequency_scale(sweep.band[1])
     return [
-        f"{curve.label} at {f / scale:.6g} {unit}: {level:.2f} dB, "
+        f"{trace.label} at {f / scale:.6g} {unit}: {level:.2f} dB, "
         f"VSWR {'>999' if vswr > 998 else f'{vswr:.3g}'}"
-        + f", {format_impedance(z)} \N{OHM SIGN}"
-        * sweep.has_phase
-        for f, level, vswr, z in columns
+        + (f", {format_impedance(z)} \N{OHM SIGN}" if sweep.has_phase else "")
+        for f, level, vswr, z in zip(*columns, strict=True)
     ]

@@ -1,119 +1,112 @@
-"""One device: its sweep, model, earlier sweeps, circuit and warnings."""
+"""One device, as `show` gives it: its sweep, figures, circuit and warnings, and earlier sweeps."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from db.database import Database
+from db.overview import change_mark
 from db.sweeps import find_sweeps, load_sweep
-from lab.drawing.figures import COLOURS, MUTED
-from lab.drawing.schematic import schematic_svg
-from lab.drawing.sweep_plots import model_sweep
+from lab.drawing.figures import COLOURS, INK, MUTED
+from lab.drawing.overlays import PlottedSweep, colours
+from lab.drawing.sweep_plots import entry_name, entry_of, model_sweep
 from lab.formats.sweeps.reading import at_port
-from lab.live.charts import ChartTrace, sweep_charts
+from lab.live.charts import ChartTrace, marker_traces, sweep_charts
 from lab.live.query import PARTS, Query, View
 from lab.modelling.analysis import SweepAnalysis
-from lab.modelling.circuits import FittedCircuit
+from lab.modelling.describing import describe_circuit, describe_sweep
 from lab.modelling.showing import DeviceView, show
-from lab.modelling.summaries import band_error_table, format_trade_off, own_table, resonator_table
-from models.circuits.circuit import Circuit
+from lab.report.circuits import fitted_schematic
+from models.antenna.multiport import undriven_ports
 from models.gaps import even_steps
-from models.geometry import format_geometry
 from models.quantities import format_count
-from models.records import SweepRecord, latest_of
+from models.records import SweepRecord, in_order, latest_of
+from models.screening import screen
 from models.sweep import Sweep
-from models.two_ports.figures import PartFigures
 
-KINDS = ("s11", "vswr", "impedance", "smith")
-_MOST_GHOSTS, _MOST_LISTED = 5, 20
+KINDS = ("transmission", "s11", "vswr", "impedance", "smith")
+_MOST_GHOSTS = 5
 _MOST_DRAWN = 80  # elements: a larger schematic is slow to draw, and nobody reads it
+_SCHEMATIC_WIDTH = 5.2  # inches, to fit its column
 
 
 def device_view(database: Database, query: Query) -> View:
     pinned, port = query.whole("sweep"), query.whole("port") or 1
     with database.read():
+        shown = _shown(database, query.name, pinned, query.vswr, change_mark(database))
+        sought = shown.default.fitted and shown.default.fitted.trade_off  # as the terminal chooses
+        record, analysis = shown.record, shown.default if sought else shown.analysis
         records = find_sweeps(database, dut=query.name, withdrawn=True)
-        in_use = [record for record in records if record.status != "withdrawn"]
-        key = pinned or (latest_of(in_use or records).id if records else None)
-        shown = _shown(database, query.name, key, query.vswr, _state(records, key))
-        record, analysis = shown.record, shown.default
-        earlier = [r for r in in_use if r.id < record.id and r.ports >= port][-_MOST_GHOSTS:]
-        ghosts = [_ghost(database, r.id, port, record.z0) for r in earlier]
-    curves = _curves(analysis, port, query)
-    label = format_count(len(ghosts), "earlier sweep")
-    curves += [ChartTrace(label * (k == 0), each, "ghost", MUTED) for k, each in enumerate(ghosts)]
-    geometry = format_geometry(record.device.geometry)
-    notes = [*query.notes, *analysis.warnings, *filter(None, [shown.why_no_ladder])]
-    listed = records[::-1][:_MOST_LISTED]
+        in_use = in_order(r for r in records if r.status != "withdrawn" or r.id == record.id)
+        ghosts = _ghosts(database, in_use[: [r.id for r in in_use].index(record.id)], record, port)
+    plotted = PlottedSweep("", at_port(analysis.sweep, port), 0, excluded=analysis.excluded)
+    if at := query.markers(plotted.good):
+        analysis = replace(analysis, at=at)
+    modelled = _modelled(analysis, port, query)
+    traces = [ChartTrace("Data", plotted.good, "data"), *marker_traces(plotted.good, at)]
+    if modelled:
+        traces.append(ChartTrace("Model", modelled.reflection(port), "model", COLOURS[1]))
+    if plotted.bad:
+        traces.append(ChartTrace("Bad samples", plotted.bad, "excluded", COLOURS[3]))
+    traces += ghosts + _transmissions(analysis.sweep.without(analysis.excluded), modelled, port)
+    fitted, default = analysis.fitted, shown.default.fitted
+    answer = [*describe_sweep(analysis), *query.coverage(query.name, plotted.good)]
+    warnings = [*query.notes, *analysis.warnings, *(default.warnings if default else ())]
     parts = {
-        "heading": PARTS.device_heading(record, geometry, analysis.plane, port, bool(pinned)),
-        "answer": PARTS.answer(
-            analysis.figures[port],
-            query.covering(curves[0].sweep),
-            dict.fromkeys(notes),
-            analysis.part,
-        ),
-        "circuit": _circuit(analysis.fitted, analysis.part) if analysis.fitted else "",
-        "more": PARTS.history(listed, record.id, len(records) - len(listed)),
+        "heading": PARTS.device_heading(query, record, analysis.figures, port, pinned),
+        "answer": PARTS.answer("", answer, warnings),
+        "more": PARTS.history(query, in_order(records)[::-1], record.id, port),
     }
-    charts = sweep_charts(curves, query.span, query.vswr, KINDS, query.target)
+    if fitted:
+        small = len(fitted.circuit.elements) <= _MOST_DRAWN
+        schematic = fitted_schematic(fitted, _SCHEMATIC_WIDTH) if small else ""
+        described = describe_circuit(fitted, bands=analysis._is_antenna)
+        parts["circuit"] = PARTS.circuit("Circuit", schematic, described)
+    charts = sweep_charts(traces, query.span, query.vswr, KINDS, query.target, port=port)
     return {"parts": parts, **charts}
 
 
-def _state(records: list[SweepRecord], key: int | None) -> str:
-    return ascii([record.to_dict() for record in records if record.id == key])
-
-
 @lru_cache(8)
-def _shown(database: Database, dut: str, key: int | None, vswr: float, state: str) -> DeviceView:
-    """Kept while `state`, all that is recorded of the sweep, stays: a zoom need not wait for it."""
+def _shown(database: Database, dut: str, key: int | None, vswr: float, mark: object) -> DeviceView:
+    """Kept while the database's `mark` stays, so that a zoom need not wait for it."""
+    records = find_sweeps(database, dut=dut, withdrawn=True)
+    if key is None and records and all(record.status == "withdrawn" for record in records):
+        key = latest_of(records).id
     return show(database, dut, sweep_id=key, vswr=vswr)
 
 
-def _ghost(database: Database, key: int, port: int, z0: float) -> Sweep:
-    sweep = load_sweep(database, key).reflection(port)
-    return sweep.renormalised(z0) if sweep.has_phase else sweep
+def _ghosts(
+    database: Database, earlier: list[SweepRecord], shown: SweepRecord, port: int
+) -> list[ChartTrace]:
+    """The last few that measured this port, less their bad samples, on the reference of `shown`."""
+    sweeps = []
+    for record in [each for each in earlier if each.ports >= port][-_MOST_GHOSTS:]:
+        whole = load_sweep(database, record.id)
+        if port - 1 not in undriven_ports(whole.s, ideal=True):
+            sweep = screen(whole.reflection(port), False).sweep
+            sweeps.append(sweep.renormalised(shown.z0) if sweep.has_phase else sweep)
+    label = format_count(len(sweeps), "earlier sweep")
+    return [ChartTrace("" if k else label, each, "ghost", MUTED) for k, each in enumerate(sweeps)]
 
 
-def _curves(analysis: SweepAnalysis, port: int, query: Query) -> list[ChartTrace]:
-    whole = at_port(analysis.sweep, port)
-    curves = [ChartTrace("Data", whole.without(analysis.excluded), "data")]
-    if analysis.fit:
-        model = analysis.fit.model
-        grid = model_sweep(model).frequency
-        if span := query.span:
-            grid = even_steps(model.band, model.gaps, 2, np.r_[grid, np.linspace(*span, 400)])
-        curves.append(
-            ChartTrace("Model", model.to_sweep(grid).reflection(port), "model", COLOURS[1])
-        )
-    if analysis.excluded:
-        bad = whole.without(curves[0].sweep.frequency.tolist())
-        curves.append(ChartTrace("Bad samples", bad, "excluded", COLOURS[3]))
-    return curves
+def _modelled(analysis: SweepAnalysis, port: int, query: Query) -> Sweep | None:
+    """The circuit's response, with more points within the zoom."""
+    if analysis.fit is None or port > (model := analysis.fit.model).ports:
+        return None
+    zoomed = np.linspace(*query.span, 400) if query.span else np.zeros(0)
+    grid = np.r_[model_sweep(model).frequency, zoomed]
+    return model.to_sweep(even_steps(model.band, model.gaps, 2, grid))
 
 
-def _circuit(fitted: FittedCircuit, part: PartFigures | None) -> str:
-    circuit = fitted.circuit
-    size, own = format_count(len(circuit.elements), "element"), fitted.values
-    kind = "your own" if fitted.text else "plain circuit" if own else circuit.topology
-    title = f"Circuit: {kind} of {size}, RMS error in S {fitted.fit.rms:.2g}"
-    tables = [own_table(circuit, own) if own else resonator_table(fitted.resonators)]
-    if fitted.band_errors and (part is None or part.kind == "antennas"):
-        tables.append(band_error_table(fitted.band_errors))
-    drawn = (circuit.ports == 1 or own) and len(circuit.elements) <= _MOST_DRAWN
-    note = (
-        "Other topologies can fit as well, with other values."
-        if fitted.ladder or fitted.sizes
-        else ""
-    )
-    if len(fitted.sizes) > 1:
-        note += f" Sizes for --elements: {format_trade_off(fitted.sizes)}."
-    note = note if drawn else "It is too large to draw here; `antlab show` lists it."
-    return str(PARTS.circuit(title, _schematic(circuit) if drawn else "", tables, note))
-
-
-@lru_cache(32)
-def _schematic(circuit: Circuit) -> str:
-    return schematic_svg(circuit)
+def _transmissions(data: Sweep, model: Sweep | None, port: int) -> list[ChartTrace]:
+    """From `port` to each other port."""
+    traces, entries = [], [(k, port) for k in range(1, data.ports + 1) if k != port]
+    for entry, colour in zip(entries, colours(len(entries)), strict=True):
+        name = entry_name(entry)
+        traces.append(ChartTrace(name, entry_of(data, entry), "data", colour, through=True))
+        if model and entry[0] <= model.ports:
+            traces.append(ChartTrace("", entry_of(model, entry), "model", INK, through=True))
+    return traces

@@ -1,212 +1,155 @@
-"""A family: its traces, its trends, and the response and circuit at any value of a dimension."""
+"""A family, as `compare`, `trends` and `predict` give it. Where nothing varies it is a lot."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Sequence
-from html import escape
-from statistics import median_low
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
-import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
-
+from db.attachments import family_attachments
 from db.database import Database
 from db.overview import change_mark
 from db.studies import kept_circuit
-from lab.drawing.figures import INK, figure_svg
-from lab.drawing.schematic import schematic_svg, value_label
+from db.sweeps import find_sweeps
+from lab.drawing.figures import MUTED, figure_svg
+from lab.drawing.overlays import ramp
+from lab.files import PathLike
+from lab.live.background import Background, Job
 from lab.live.charts import ChartTrace, sweep_charts
-from lab.live.query import PARTS, Query, View, explained
+from lab.live.lot_view import lot_parts
+from lab.live.query import PARTS, Query, View
+from lab.live.sliding import blank_schematic, prediction_parts, sliders_of
 from lab.report import family_plots
+from lab.report.family import comparison_tables
+from lab.study.comparison import compare
 from lab.study.data import FamilyData, load_comparable
+from lab.study.family_circuit import moving_tables
 from lab.study.filters import Filters
 from lab.study.kept import SharedLadder, shared_ladder
-from lab.study.predictor import Predicted, Predictor
-from lab.study.selection import Selection, listing, select, spread, varying
+from lab.study.predictor import Predictor
+from lab.study.selection import select, spread, varying
 from lab.study.sources import family_sweeps, labels
 from lab.study.study import Study
+from lab.study.trend_tables import statistics_tables
 from lab.study.trends import study_of
-from models.antenna.figures import port_figures
-from models.circuits.circuit import Element
 from models.errors import InputError
-from models.families.circuit.family_ladder import Valued
-from models.geometry import Geometry, format_geometry, format_parameter
-from models.quantities import format_count, format_part
+from models.geometry import format_parameter
 from models.records import SweepRecord
 
 KINDS = ("s11", "smith")
-_MOST_TRACES, _MOST_IN_LEGEND, _MOST_KEPT = 100, 8, 6
-_SLIDER_STEPS = 200
+_MOST_TRACES, _MOST_IN_LEGEND = 100, 8
 
 
-class Families:
-    """The families that were last looked at. `finished` counts the steps of work done on them."""
-
-    def __init__(self) -> None:
-        self.finished = 0
-        self._kept: dict[tuple[str, str], _Family] = {}
-        self._keeping, self._working = threading.Lock(), threading.Lock()
-
-    def view(self, database: Database, query: Query) -> View:
-        key, mark = (query.name, query.text("by")), change_mark(database)
-        with self._keeping:
-            family = self._kept.get(key)
-            if family is None or family.mark != mark:
-                records = family_sweeps(database, query.name, key[1] or None, Filters())
-                kept = kept_circuit(database, query.name)
-                inputs = kept and kept.id, [(record.id, record.device) for record in records]
-                if family is None or family.inputs != inputs:
-                    family = _Family(database, query.name, key[1], records)
-                family.mark, family.inputs, family.records = mark, inputs, records
-            others = [pair for pair in self._kept.items() if pair[0] != key]
-            self._kept = dict([*others, (key, family)][-_MOST_KEPT:])  # anew, as `_work` reads it
-            if family.by and query.vswr not in family.studies:
-                family.studies[query.vswr] = None
-                work = database, family, query.vswr
-                threading.Thread(target=self._work, args=work, daemon=True).start()
-        return family.view(query)
-
-    def _work(self, database: Database, family: _Family, vswr: float) -> None:
-        """Seconds of fitting, which no view waits for. What has been superseded is not begun."""
-        with self._working:
-            for step in (family.predict, family.study):
-                if family in self._kept.values():
-                    try:
-                        step(database, vswr)
-                    except Exception as error:
-                        family.notes.append(explained(error))
-                    self.finished += 1
-            family.done.add(vswr)
-            self.finished += 1
-
-
+@dataclass(frozen=True)
 class _Family:
-    def __init__(self, database: Database, name: str, by: str, records: list[SweepRecord]) -> None:
-        self.name, self.records, self.parameters = name, records, varying(records)
-        if by and by not in self.parameters:
-            raise InputError(f"{by!r} does not vary in the family {name!r}")
-        self.by = by or next(iter(self.parameters), "")
-        self.mark: object = None
-        self.inputs: object = None
-        drawn = spread(records, _MOST_TRACES)
-        sweeps, self.notes = load_comparable(database, drawn, 1, False)
-        self.curves = [
-            ChartTrace(label, sweep, "member", colour)
-            for (label, colour), sweep in zip(self._key(drawn), sweeps, strict=True)
-        ]
-        self.predictor: Predictor | None = None
-        self._fitted: tuple[FamilyData, SharedLadder] | None = None
-        self.studies: dict[float, tuple[Study, str, str] | None] = {}
-        self.done: set[float] = set()
-        if not self.by:
-            self.notes.append("no dimension varies, so there are no trends; `antlab edit` adds one")
+    """records: each device's latest. inputs: all in the database that a result depends on."""
 
-    def _key(self, records: Sequence[SweepRecord]) -> list[tuple[str, str]]:
-        """Each one's colour, by the dimension, and its text if it is one of those in the legend."""
-        sizes = [record.device.geometry.get(self.by) for record in records]
-        values = [size.value if size else 0.0 for size in sizes] if self.by else range(len(sizes))
-        shares = np.subtract(values, min(values)) / (np.ptp(values) or 1)
-        texts = [
-            format_parameter(size) if size else label
-            for size, label in zip(sizes, labels(records), strict=True)
-        ]
-        named = {texts[round(k)]: round(k) for k in np.linspace(0, len(texts) - 1, _MOST_IN_LEGEND)}
-        return [
-            (text * (named.get(text) == k), to_hex(colormaps["viridis"](0.85 * share)))
-            for k, (text, share) in enumerate(zip(texts, shares, strict=True))
-        ]
+    records: list[SweepRecord]
+    traces: list[ChartTrace]
+    data: FamilyData | None
+    inputs: object
 
-    def _with_circuit(self, database: Database) -> tuple[FamilyData, SharedLadder]:
-        if self._fitted is None:
-            data = FamilyData(database, select(database, self.name, self.by, Filters(), vary=None))
-            self._fitted = data, shared_ladder(data, store=False)
-        return self._fitted
 
-    def predict(self, database: Database, vswr: float) -> None:
-        self.predictor = self.predictor or Predictor(*self._with_circuit(database))
-
-    def study(self, database: Database, vswr: float) -> None:
-        study = study_of(*self._with_circuit(database), vswr, store=False)
-        chosen = family_plots.band_trends(study)
-        figure = figure_svg(family_plots.trend_figure(study, chosen)) if chosen else ""
-        schematic = ""
-        if shared := study.circuit:
-            circuit, moving = shared.family.ladder.circuit, shared._moving_elements().values()
-            blanks = {part.name: _blank(part, k) for k, part in enumerate(circuit.elements)}
-            schematic = schematic_svg(circuit, highlight=sorted(moving), labels=blanks)
-        self.studies[vswr] = study, figure, schematic
-
-    def view(self, query: Query) -> View:
-        study, figure, schematic = self.studies.get(query.vswr) or (None, "", "")
-        moving, curves, slider = {}, [], None
-        if predictor := self.predictor:
-            selection = predictor.data.selection
-            geometry, slider = _position(predictor, query.number("at"))
-            found = predictor.at(geometry)
-            curves = [ChartTrace("Predicted", found.sweep, "predicted", INK)]
-            moving = _prediction(selection, geometry, found, query)
-            if study and study.circuit:
-                moving["circuit"] = _circuit(study, schematic, found.ladder, geometry)
-            if query.text("slide"):  # the page has all the rest
-                charts = sweep_charts(curves, query.span, query.vswr, KINDS, None)
-                return {"parts": moving, "slid": True, **charts}
-        count = format_count(len(self.records), "sweep")
-        some = f", of which {len(self.curves)} are drawn" * (len(self.curves) < len(self.records))
-        notes = dict.fromkeys([*self.notes, *(study.warnings if study else ())])
-        working = bool(self.by) and query.vswr not in self.done
-        findings = study.findings if study else ()
-        parts = {
-            "heading": PARTS.heading(self.name, f"The latest of each device: {count}{some}."),
-            "parameters": PARTS.parameters(self.parameters, self.by),
-            "answer": PARTS.answer(None, (), query.notes),
-            "more": PARTS.trends(findings, figure, notes, working, self.records, format_geometry),
+def family_view(
+    database: Database, query: Query, background: Background, limits: PathLike | None
+) -> View:
+    name, vswr = query.name, query.vswr
+    family = _family(database, name, query.text("by"), change_mark(database))
+    data, traces = family.data, family.traces
+    by = data.selection.parameter if data else None
+    parts = {"heading": PARTS.family_heading(name, len(family.records), len(traces))}
+    compared = background.job(
+        ("compare", name),
+        (family.inputs, vswr, query.bands),
+        lambda: compare(
+            database, name, by=by, vswr=vswr, bands=query.text("band") if query.bands else ()
+        ),
+    )
+    extra: View = {"slider": None}
+    if data is None:
+        own, drawn, below = lot_parts(database, query, background, family.inputs, limits)
+        parts, traces = parts | own, drawn or traces
+    else:
+        sliders = sliders_of(data.selection, query)
+        predictor, studied = _fitted(background, data, family.inputs, vswr)
+        study, schematic, below = studied.result or (None, "", "")
+        own, drawn = prediction_parts(predictor, sliders, schematic, query)
+        extra = {"slider": sliders[0], "sliders": sliders}
+        if drawn and query.text("slide"):  # the page has all the rest
+            charts = sweep_charts(drawn, query.span, vswr, KINDS, None)
+            return {"parts": own, "slid": True, **extra, **charts}
+        results = study, predictor.result, compared.result
+        warnings = [text for each in results if each for text in each.warnings]
+        parts |= own | {
+            "parameters": PARTS.sliders(varying(family.records), sliders),
+            "findings": PARTS.findings(studied, warnings, vswr),
         }
-        charts = sweep_charts(curves + self.curves, query.span, query.vswr, KINDS, query.target)
-        return {"parts": parts | moving, "slider": slider, **charts}
+        traces = drawn + traces
+    tables = comparison_tables(compared.result) if compared.result else []
+    parts["more"] = PARTS.family(query, below, compared, tables, family.records)
+    charts = sweep_charts(traces, query.span, vswr, KINDS if data else KINDS[:1], query.target)
+    return {"parts": parts, **extra, **charts}
 
 
-def _position(predictor: Predictor, asked: float | None) -> tuple[Geometry, dict[str, float]]:
-    """The slider stays within the devices. Any other dimension is held at a size that was built."""
-    selection = predictor.data.selection
-    low, high = predictor.span(selection.parameter)
-    value = (low + high) / 2 if asked is None else min(max(asked, low), high)
-    step = 10.0 ** np.floor(np.log10((high - low) / _SLIDER_STEPS))
-    slider = {"min": low, "max": high, "step": float(step), "value": value}
-    return selection.geometry([value, *map(median_low, selection.table.T[1:])]), slider
+@lru_cache(4)
+def _family(database: Database, name: str, by: str, mark: object) -> _Family:
+    """Kept while the database's `mark` stays, so that the slider need not wait for it."""
+    with database.read():
+        records, data = family_sweeps(database, name, by or None, Filters()), None
+        if by and by not in varying(records):
+            raise InputError(f"{by!r} does not vary in the family {name!r}")
+        if varying(records):
+            data = FamilyData(database, select(database, name, by or None, Filters(), vary=None))
+            by = data.selection.parameter
+            records = family_sweeps(database, name, by, Filters())
+        sweeps = [(r.id, r.device, r.provenance) for r in find_sweeps(database, family=name)]
+        kept = kept_circuit(database, name)
+        inputs = by, sweeps, kept and kept.id, family_attachments(database, name)
+        return _Family(records, _traces(database, spread(records, _MOST_TRACES), by), data, inputs)
 
 
-def _prediction(selection: Selection, geometry: Geometry, found: Predicted, query: Query) -> View:
-    where = listing(f"{name} {format_parameter(geometry[name])}" for name in selection.parameters)
-    expected = f", to an RMS error in S11 of about {found.error:.2g}" if found.error else ""
-    sentences = [f"Predicted for {where}{expected}.", *query.covering(found.sweep)]
-    figures = port_figures(found.sweep, query.vswr)
-    return {
-        "value": PARTS.text(format_parameter(geometry[selection.parameter])),
-        "answer": PARTS.answer(figures, sentences, [*query.notes, *found.warnings]),
-    }
-
-
-def _blank(element: Element, place: int) -> str:
-    """Stands for a value in the schematic, which takes too long to draw at each step."""
-    return f"[[{place:_<{14 if element.kind in 'KT' else 4}}]]"
-
-
-def _circuit(study: Study, schematic: str, ladder: Valued | None, geometry: Geometry) -> str:
-    shared, selection = study.circuit, study.selection
-    assert shared is not None
-    title = f"The family's circuit at {format_parameter(geometry[selection.parameter])}"
-    if ladder is None:
-        note = "It does not hold at this size; `antlab predict` seeks a circuit that does."
-        return str(PARTS.circuit(title, "", [], note))
-    values = {part.name: format_part(part.value, part.unit, 4) for part in ladder.components}
-    for k, element in enumerate(ladder.circuit.elements):
-        schematic = schematic.replace(_blank(element, k), escape(value_label(element, 4)))
-    rows = [
-        [part.name, values[part.name], part.place, f"{part.share:.0%}"]
-        for part in shared.moving
-        if part.parameter == selection.parameter
+def _traces(database: Database, records: list[SweepRecord], by: str) -> list[ChartTrace]:
+    """Coloured in the order of `by`, and grey without it. Beside measurements, simulations dash."""
+    names, sizes = labels(records), [record.device.geometry.get(by) for record in records]
+    texts = [format_parameter(size) if size else "" for size in sizes]
+    unlike = all(texts) and len(set(texts)) == len(texts)
+    keys = texts if unlike or (by and len(records) > _MOST_IN_LEGEND) else names
+    listed = spread(sorted({key: k for k, key in enumerate(keys)}.values()), _MOST_IN_LEGEND)
+    palette = ramp(sum(bool(size or not by) for size in sizes))
+    simulated = [record.provenance.origin == "simulated" for record in records]
+    return [
+        ChartTrace(
+            names[k],
+            sweep,
+            "simulated" if simulated[k] and not all(simulated) else "member",
+            palette[k] if k < len(palette) else MUTED,
+            legend=keys[k] if k in listed else "",
+        )
+        for k, sweep in enumerate(load_comparable(database, records, 1, False)[0])
     ]
-    table = ["Moving part", "Value", "Acts on", "Share of the change"], rows
-    note = "The highlighted parts follow the geometry." if rows else ""
-    return str(PARTS.circuit(title, schematic, [table] if rows else [], note))
+
+
+def _fitted(
+    background: Background, data: FamilyData, inputs: object, vswr: float
+) -> tuple[Job[Predictor], Job[tuple[Study, str, str]]]:
+    """The predictor and the study. Both wait for the family's circuit, which is sought once."""
+    name = data.selection.family
+    sought: Job[Any] = background.job(
+        ("circuit", name), inputs, lambda: shared_ladder(data, store=False)
+    )
+    if (shared := sought.result) is None:
+        return sought, sought
+    return (
+        background.job(("predict", name), inputs, lambda: Predictor(data, shared)),
+        background.job(("trends", name), (inputs, vswr), lambda: _studied(data, shared, vswr)),
+    )
+
+
+def _studied(data: FamilyData, shared: SharedLadder, vswr: float) -> tuple[Study, str, str]:
+    """With what is slow to draw: the schematic, and the part of the page that has the trends."""
+    study = study_of(data, shared, vswr, store=False)
+    chosen, circuit = family_plots.band_trends(study), study.circuit
+    figure = figure_svg(family_plots.trend_figure(study, chosen)) if chosen else ""
+    moving = moving_tables(circuit) if circuit else []
+    trends = PARTS.trends(figure, moving, statistics_tables(study))
+    return study, blank_schematic(circuit) if circuit else "", trends

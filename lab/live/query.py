@@ -1,19 +1,24 @@
 """What the address of a view asks for."""
 
 import logging
-import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+from urllib.parse import urlencode
 
 from lab.drawing.pages import macros_of
+from lab.study.comparison_tables import coverage_table
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.coverage import coverage
+from models.antenna.impedance import marker
 from models.errors import AntlabError, InputError
-from models.quantities import format_band, named_bands, parse_vswr
+from models.quantities import format_band, named_bands, parse_quantity, parse_vswr
 from models.sweep import Sweep
+from models.table import Table
 
+Value = TypeVar("Value")
 View = dict[str, Any]  # "parts": HTML by the id of its place; and what `sweep_charts` gives
 PARTS = macros_of("live/parts.html")
+_LOWEST_BAND = 9e3  # hertz: where analysers start, so a lower band has lost its unit
 
 
 def explained(error: Exception) -> str:
@@ -25,54 +30,55 @@ def explained(error: Exception) -> str:
 
 
 class Query:
-    """A typed value that cannot be used is set aside, and `notes` says why."""
+    """A typed value that cannot be used is set aside, and `notes` says why.
+
+    span: the zoom, in hertz. bands: the target band, by its name. target: its edges.
+    """
 
     def __init__(self, arguments: Mapping[str, str]) -> None:
         self._arguments = arguments
         self.name = self.text("name")
         self.notes: list[str] = []
-        self.vswr = DEFAULT_VSWR
-        self.bands: dict[str, tuple[float, float]] = {}
-        try:
-            self.vswr = parse_vswr(self.text("vswr") or DEFAULT_VSWR)
-            self.bands = named_bands([text] if (text := self.text("band")) else [])
-        except InputError as error:
-            self.notes.append(str(error))
+        self.vswr = self.read("vswr", parse_vswr) or DEFAULT_VSWR
+        self.bands = self.read("band", _bands) or {}
+        self.target = next(iter(self.bands.values()), None)
+        low, high = (self.read(end, lambda x: parse_quantity(x, "Hz")) for end in ("from", "to"))
+        self.span = (low, high) if low is not None and high is not None and low < high else None
 
     def text(self, key: str) -> str:
         return self._arguments.get(key, "").strip()
 
-    def number(self, key: str) -> float | None:
-        if not (text := self.text(key)):
-            return None
+    def read(self, key: str, parse: Callable[[str], Value]) -> Value | None:
         try:
-            if math.isfinite(value := float(text)):
-                return value
-        except ValueError:
-            pass
-        raise InputError(f"{key} in the address must be a number, not {text!r}")
+            return parse(text) if (text := self.text(key)) else None
+        except InputError as error:
+            self.notes.append(str(error))
+            return None
 
     def whole(self, key: str) -> int | None:
-        return None if (value := self.number(key)) is None else int(value)
+        if not (text := self.text(key)) or (text.isdecimal() and len(text) < 10):
+            return int(text) if text else None
+        raise InputError(f"{key} in the address must be a number, not {text!r}")
 
-    @property
-    def span(self) -> tuple[float, float] | None:
-        """The zoom, in hertz."""
-        low, high = self.number("from"), self.number("to")
-        return (low, high) if low is not None and high is not None and low < high else None
+    def markers(self, sweep: Sweep) -> tuple[float, ...]:
+        """The marker's frequency, if there is one within the sweep."""
+        found = self.read("marker", lambda text: marker(sweep, text))
+        return (found.frequency,) if found else ()
 
-    @property
-    def target(self) -> tuple[float, float] | None:
-        return next(iter(self.bands.values()), None)
+    def coverage(self, label: str, sweep: Sweep) -> list[Table]:
+        """Of the target band, as `compare` gives it."""
+        found = (coverage(sweep, name, band, self.vswr) for name, band in self.bands.items())
+        return [coverage_table([(label, each)]) for each in found]
 
-    def covering(self, sweep: Sweep) -> list[str]:
-        """A sentence on the target band, if there is one."""
-        sentences = []
-        for name, band in self.bands.items():
-            found = coverage(sweep, name, band, self.vswr)
-            label = name if name[0].isdigit() else f"{name} ({format_band(band)})"
-            verdict = {True: "is covered", False: "is not covered", None: "is not wholly swept"}
-            worst = f": the worst VSWR is {found.worst_vswr:.3g}" if found.worst_vswr else ""
-            limit = f" at VSWR {self.vswr:.3g}" * (found.covered is not None)
-            sentences.append(f"{label} {verdict[found.covered]}{limit}{worst}.")
-        return sentences
+    def link(self, view: str, name: str, **more: object) -> str:
+        """Every link keeps the target and the limit; one to the same name, the zoom and marker."""
+        keys = ["band", "vswr", *(["from", "to", "marker"] if name == self.name else [])]
+        arguments = {"name": name, **more, **{key: self.text(key) for key in keys}}
+        return f"/{view}?{urlencode({key: value for key, value in arguments.items() if value})}"
+
+
+def _bands(text: str) -> dict[str, tuple[float, float]]:
+    bands = named_bands([text])
+    if (band := next(iter(bands.values())))[1] < _LOWEST_BAND and "hz" not in text.lower():
+        raise InputError(f"{text!r} is {format_band(band)}; give its unit, as in 880-960MHz")
+    return bands

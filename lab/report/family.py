@@ -13,29 +13,37 @@ from db.database import Database
 from db.devices import family_id
 from db.sweeps import load_sweep
 from lab.drawing.figures import figure_svg
-from lab.drawing.overlays import WIDTH, overlay_figure, residual_figure
+from lab.drawing.overlays import WIDTH, PlottedSweep, overlay_figure
 from lab.drawing.pages import render_page
 from lab.drawing.schematic import schematic_svg
 from lab.files import PathLike, write_file
 from lab.modelling.circuits import circuit_of, stored_circuit
 from lab.report import family_plots
-from lab.report.plotting import record_traces
-from lab.study import display, wording
+from lab.report.circuits import fitted_schematic, value_labels
+from lab.report.plotting import plotted_sweeps
+from lab.study import wording
 from lab.study.comparison import Compared, Comparison, compare
 from lab.study.comparison_tables import band_tables, coverage_table
-from lab.study.family_circuit import FamilyCircuit
+from lab.study.family_circuit import moving_tables
 from lab.study.filters import Filters
-from lab.study.selection import listing, spread
+from lab.study.selection import spread
 from lab.study.study import Study
+from lab.study.trend_tables import statistics_tables
 from lab.study.trends import trends
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import FitError, InputError
-from models.geometry import format_geometry
+from models.notices import Notice
 from models.quantities import BandLike
 from models.summary import Summarised
+from models.table import Table
 from models.version import VERSION
 
-_MOST_MODELS, _MOST_TRACES, _MOST_COLUMNS = 8, 40, 6
+_MOST_MODELS, _MOST_TRACES = 8, 40
+_NO_TRENDS = Notice(
+    "no-parameter",
+    "no geometry parameter varies, so there are no trends",
+    "Add one with `antlab edit`",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,33 +87,13 @@ def write_report(
         raise InputError(f"the report is HTML: end {output} in .html; a browser prints it as PDF")
     filters = filters or Filters()
     family_id(database, family)  # `compare` would take a file or a device too
-    comparison = compare(
-        database,
-        family,
-        baseline=baseline,
-        bands=bands,
-        by=by,
-        filters=filters,
-        vswr=vswr,
-        keep_bad_samples=keep_bad_samples,
-    )
-    study, warnings = None, list(comparison.warnings)
-    if comparison.parameter is None:
-        warnings.append(
-            "no geometry parameter varies, so there are no trends; add one with `antlab edit`"
-        )
-    else:
-        study = trends(
-            database,
-            family,
-            by=by,
-            keep_bad_samples=keep_bad_samples,
-            filters=filters,
-            vswr=vswr,
-            order=order,
-            delay=delay,
-        )
-        warnings += study.warnings
+    common: dict[str, Any] = {"by": by, "filters": filters, "keep_bad_samples": keep_bad_samples}
+    comparison = compare(database, family, baseline=baseline, bands=bands, vswr=vswr, **common)
+    study = None
+    if comparison.parameter is not None:
+        study = trends(database, family, vswr=vswr, order=order, delay=delay, **common)
+    notes = (*comparison.warnings, *(study.warnings if study else [_NO_TRENDS]))
+    warnings = tuple(dict.fromkeys(notes))
     modelled = spread(
         [device for device in comparison.devices if device.sweep.has_phase], _MOST_MODELS
     )
@@ -114,29 +102,31 @@ def write_report(
         models.append(_model(database, device, filters.port, vswr))
         if progress:
             progress(done, len(modelled))
-    notes = tuple(dict.fromkeys(warnings))
-    coverage = [(device.label, each) for device in comparison.devices for each in device.coverage]
     page = render_page(
         "family.html",
         comparison=comparison,
-        study=_study_values(study) if study else None,
-        warnings=notes,
-        figures=_figures(database, comparison),
-        band_tables=band_tables(comparison),
-        coverage=coverage_table(coverage) if coverage else None,
+        study=study,
+        warnings=warnings,
+        tables=comparison_tables(comparison),
         models=models,
-        format_geometry=format_geometry,
         version=VERSION,
         today=datetime.now(UTC).date().isoformat(),
+        **_figures(database, comparison),
+        **(_study_parts(study) if study else {}),
     )
-    return Report(write_file(output, page), comparison.family, study, notes)
+    return Report(write_file(output, page), comparison.family, study, warnings)
+
+
+def comparison_tables(comparison: Comparison) -> list[Table]:
+    """The coverage of any bands that were asked for, and then each band's figures."""
+    covered = [(device.label, each) for device in comparison.devices for each in device.coverage]
+    return [*([coverage_table(covered)] if covered else []), *band_tables(comparison)]
 
 
 def _figures(database: Database, comparison: Comparison) -> dict[str, Any]:
     devices, vswr = spread(comparison.devices, _MOST_TRACES), comparison.vswr
-    records = [device.record for device in devices if device.record]
-    traces = record_traces(records, [device.sweep for device in devices])
-    names = [record.device.name for record in records]
+    traces = plotted_sweeps(devices)
+    names = [device.record.device.name for device in devices if device.record]
     attached = {name: device_performance(database, name) for name in names}
     return {
         "shown": len(devices),
@@ -147,58 +137,24 @@ def _figures(database: Database, comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def _study_values(study: Study) -> dict[str, Any]:
-    """The study as the texts that the page shows."""
-    selection, along = study.selection, display.parameter_unit(study.selection)
-    columns = selection.members if len(selection.members) <= _MOST_COLUMNS else ()
-    sections = [
-        (
-            title,
-            [
-                {
-                    "label": (unit := display.trend_unit(trend)).heading(
-                        display.short_label(trend)
-                    ),
-                    "cells": [
-                        *(unit.number(value) for value in trend.values[: len(columns)]),
-                        *display.statistics_cells(trend, along)[bool(columns) :],
-                    ],
-                    "verdict": display.verdict_text(trend),
-                    "robust": trend.robust,
-                }
-                for trend in group
-            ],
-        )
-        for title, group in display.sections(study.trends)
-    ]
+def _study_parts(study: Study) -> dict[str, Any]:
     bands = family_plots.band_trends(study)
     chosen = [trend for trend in family_plots.chosen_trends(study) if trend not in bands]
-    return {
-        "parameter": selection.parameter,
-        "parameters": listing(selection.parameters),
-        "findings": study.findings,
-        "statistics": study.summary[len(study.findings) :],
-        "bands": bands and figure_svg(family_plots.trend_figure(study, bands)),
-        "circuit": study.circuit and _circuit_values(study.circuit),
-        "figure": chosen and figure_svg(family_plots.trend_figure(study, chosen)),
-        "columns": [selection.text(member.value) for member in columns] or ["Median"],
-        "slope": f"Per {along.name}" if along.name else "Slope",
-        "sections": sections,
-        "method": wording.method_text(study.fit, study.vswr),
-        "verdicts": display.verdict_key(study.trends),
+    parts = {
+        "band_trends": bands and figure_svg(family_plots.trend_figure(study, bands)),
+        "other_trends": chosen and figure_svg(family_plots.trend_figure(study, chosen)),
+        "statistics": statistics_tables(study),
     }
-
-
-def _circuit_values(circuit: FamilyCircuit) -> dict[str, Any]:
-    ladder, colours = circuit.family.ladder, family_plots.part_colours(circuit)
+    if not (circuit := study.circuit):
+        return parts
+    centre, colours = circuit.family.ladder, family_plots.part_colours(circuit)
     marked = {element: colours[name] for name, element in circuit._moving_elements().items()}
-    return {
-        "schematic": schematic_svg(ladder.circuit, width=WIDTH, highlight=marked),
-        "curves": circuit.moving and figure_svg(family_plots.moving_parts_figure(circuit)),
-        "tables": [
-            dict(zip(("title", "headers", "rows"), t, strict=True)) for t in circuit.tables()
-        ],
-        "others": list(wording.other_parts(circuit)),
+    labels = value_labels(centre)
+    return parts | {
+        "schematic": schematic_svg(centre.circuit, width=WIDTH, highlight=marked, labels=labels),
+        "laws": circuit.moving and figure_svg(family_plots.moving_parts_figure(circuit)),
+        "moving": moving_tables(circuit),
+        "other_parts": wording.other_parts(circuit),
     }
 
 
@@ -212,12 +168,12 @@ def _model(database: Database, device: Compared, port: int, vswr: float) -> dict
         else:
             fitted = circuit_of(load_sweep(database, record.id).reflection(port))
     except (FitError, InputError) as error:
-        return {"label": device.label, "fit": None, "notes": [str(error)]}
+        return {"label": device.label, "fitted": None, "notes": [str(error)]}
+    trace = PlottedSweep("", fitted.data, 0, model=fitted.fit.model)
     return {
         "label": device.label,
-        "fit": fitted.fit,
-        "circuit": fitted.circuit,
+        "fitted": fitted,
         "notes": fitted.warnings,
-        "figure": figure_svg(residual_figure(fitted.data, fitted.fit.model, vswr=vswr, height=2.7)),
-        "schematic": schematic_svg(fitted.circuit, width=WIDTH),
+        "figure": figure_svg(overlay_figure([trace], "s11", vswr=vswr, size=(WIDTH, 2.7))),
+        "schematic": fitted_schematic(fitted, WIDTH),
     }

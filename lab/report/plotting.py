@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -13,8 +14,7 @@ from matplotlib.figure import Figure
 from db.database import Database
 from db.sweeps import find_sweeps
 from lab.drawing.figures import figure_format, save_figure
-from lab.drawing.overlays import PlottedSweep, overlay_figure
-from lab.drawing.sweep_plots import matrix_figure
+from lab.drawing.overlays import PlottedSweep, matrix_figure, overlay_figure
 from lab.drawing.transient_plots import reflections_figure
 from lab.files import PathLike, refuse_to_replace
 from lab.formats.sweeps.reading import names_a_file
@@ -22,6 +22,7 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
 from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.report import family_plots
+from lab.study.comparison import Compared
 from lab.study.data import on_one_reference
 from lab.study.filters import Filters
 from lab.study.sources import (
@@ -29,7 +30,6 @@ from lab.study.sources import (
     Sources,
     family_sweeps,
     gather,
-    labels,
     latest_by_origin,
     names_of,
     stored_sweeps,
@@ -40,12 +40,13 @@ from models.antenna.figures import Frequencies, as_frequencies
 from models.errors import FitError, InputError
 from models.fit import FitSettings, Form
 from models.geometry import Geometry
-from models.model import Model
+from models.notices import Notice, about
 from models.quantities import BandLike, format_quantity, parse_band, parse_vswr
 from models.records import SweepRecord
 from models.screening import screen
 from models.summary import Summarised
-from models.sweep import Sweep, format_swept, on_reference, segment_at
+from models.sweep import format_swept, on_reference, segment_at
+from models.table import Table
 from models.transient.reflections import Reflection, distance_of, time_response
 
 Kind: TypeAlias = Literal[
@@ -87,6 +88,22 @@ class Plotted(Summarised):
 
     def _headline(self) -> str:
         return f"{self.kind} in {self.output}"
+
+    def _table(self) -> Table | None:
+        headings = ["sweep", "there and back", "distance", "reflection", "return loss"]
+        rows = [
+            [
+                name,
+                f"{each.time * 1e9:z.2f} ns",
+                *([] if each.distance is None else [f"{each.distance:z.3f} m"]),
+                f"{each.size:.3f}",
+                f"{-20 * math.log10(each.size):.1f} dB",
+            ]
+            for name, each in self.reflections
+        ]
+        if rows and len(rows[0]) < len(headings):
+            headings.remove("distance")
+        return Table(headings, rows) if rows else None
 
 
 def plot(
@@ -183,10 +200,15 @@ def plot(
     if kind == "schematic":
         figure = _schematic(fitted, form)
     else:
-        traces = _traces(found, fitted, keep_bad_samples, warnings)
+        traces, model = plotted_sweeps(found), fitted.fit.model if fitted else None
+        for k, trace in enumerate(traces):
+            screened = screen(trace.sweep, keep_bad_samples)
+            traces[k] = replace(trace, model=model, excluded=screened.excluded)
+            warnings += [about(trace.label, w) if len(found) > 1 else w for w in screened.warnings]
         traces = _within(traces, parse_band(band), warnings) if band is not None else traces
         title = _title([*names, *filter(None, [family])] if len(found) > 1 else [], found, warnings)
-        title += f"{', ' * bool(title)}on {found[0].sweep.z0:g} \N{OHM SIGN}" * bool(z0)
+        if z0:
+            title = ", ".join(filter(None, [title, f"on {found[0].sweep.z0:g} \N{OHM SIGN}"]))
         if kind == "time":
             responses = {each.label: time_response(each.good, velocity_factor) for each in traces}
             figure = reflections_figure(responses, speed, title)
@@ -199,30 +221,18 @@ def plot(
     return Plotted(save_figure(figure, output), kind, shown, notes, planes, peaks)
 
 
-def record_traces(records: Sequence[SweepRecord], sweeps: Sequence[Sweep]) -> list[PlottedSweep]:
-    """Of stored one-ports, each under its device's name."""
-    found = [
-        Gathered(label, sweep, record.provenance, record.device.geometry, record)
-        for label, record, sweep in zip(labels(records), records, sweeps, strict=True)
-    ]
-    return _traces(found, None, False, [])
-
-
-def _traces(
-    found: Sequence[Gathered], fitted: FittedCircuit | None, keep: bool, warnings: list[str]
-) -> list[PlottedSweep]:
+def plotted_sweeps(found: Sequence[Gathered | Compared]) -> list[PlottedSweep]:
     """Beside a measurement, a stored simulation is dashed, in the colour of the same geometry."""
-    simulated = [bool(each.record) and each.provenance.origin == "simulated" for each in found]
-    mixed = len({flag for flag, each in zip(simulated, found, strict=True) if each.record}) > 1
+    mixed = len({each.provenance.origin == "simulated" for each in found if each.record}) > 1
     traces: list[PlottedSweep] = []
-    for k, (each, dashed) in enumerate(zip(found, simulated, strict=True)):
-        screened, dashed = screen(each.sweep, keep), dashed and mixed
-        warnings += [f"{each.label}: " * (len(found) > 1) + text for text in screened.warnings]
-        group = (_shape(each.geometry) or each.record.device.name) if mixed and each.record else k
-        if any((trace.group, trace.dashed) == (group, dashed) for trace in traces):
-            group = k
-        model = fitted.fit.model if fitted else None
-        traces.append(PlottedSweep(each.label, each.sweep, group, dashed, model, screened.excluded))
+    for k, each in enumerate(found):
+        trace = PlottedSweep(each.label, each.sweep, k)
+        if mixed and each.record:
+            group = _shape(each.geometry) or each.record.device.name
+            dashed = each.provenance.origin == "simulated"
+            taken = any((other.group, other.dashed) == (group, dashed) for other in traces)
+            trace = replace(trace, group=k if taken else group, dashed=dashed)
+        traces.append(trace)
     return traces
 
 
@@ -270,7 +280,8 @@ def _circuit(
     except (FitError, InputError) as error:
         if kind == "schematic" or form == "ladder" or settings.elements:
             raise
-        warnings += [f"drawn without a model: {error}"] * only.sweep.has_phase
+        if only.sweep.has_phase:
+            warnings.append(Notice("no-model", f"drawn without a model: {error}"))
         return None
     warnings += fitted.warnings if kind == "schematic" else fitted.fit.warnings
     return fitted
@@ -284,9 +295,7 @@ def _schematic(fitted: FittedCircuit | None, form: Form | None) -> Figure:
         raise InputError(
             "a schematic is of one sweep: name one device, or one file and its --trace"
         )
-    if form is None and not (
-        fitted.trade_off or fitted.values
-    ):  # no ladder was sought, as for a multiport
+    if form is None and not (fitted.trade_off or fitted.values):  # as for a multiport
         return schematic_figure(synthesise(fitted.fit, "foster"))
     return schematic_figure(fitted.circuit)
 
@@ -294,22 +303,19 @@ def _schematic(fitted: FittedCircuit | None, form: Form | None) -> Figure:
 def _within(
     traces: Sequence[PlottedSweep], band: tuple[float, float], warnings: list[str]
 ) -> list[PlottedSweep]:
-    def cut(model: Model | None, sweep: Sweep) -> Model | None:
-        if model is None:
-            return None
-        low, high = max(model.band[0], sweep.band[0]), min(model.band[1], sweep.band[1])
-        return replace(model, band=(low, high)) if low < high else None
-
     kept = []
     for trace in traces:
         try:
             trace.good.within(band)
         except InputError as error:
-            warnings.append(f"{trace.label} is not drawn: {error}")
+            warnings.append(Notice("outside-band", f"{trace.label} is not drawn: {error}"))
             continue
-        sweep = trace.sweep.within(band)
+        sweep, model = trace.sweep.within(band), trace.model
+        if model:
+            low, high = max(model.band[0], sweep.band[0]), min(model.band[1], sweep.band[1])
+            model = replace(model, band=(low, high)) if low < high else None
         excluded = tuple(f for f in trace.excluded if sweep.band[0] <= f <= sweep.band[1])
-        kept.append(replace(trace, sweep=sweep, model=cut(trace.model, sweep), excluded=excluded))
+        kept.append(replace(trace, sweep=sweep, model=model, excluded=excluded))
     if not kept:
         raise InputError(f"{warnings[-1]}; choose another --band")
     return kept
@@ -322,7 +328,8 @@ def _title(names: Sequence[str], found: Sequence[Gathered], warnings: list[str])
     title = title if len(title) < _LONGEST_TITLE or len(found) == 1 else ""
     planes = {str(Plane.of(each.provenance)): Plane.of(each.provenance) for each in found}
     if len(planes) > 1:
-        warnings.append(f"the sweeps have different reference planes: {'; '.join(planes)}")
+        cause = f"the sweeps have different reference planes: {'; '.join(planes)}"
+        warnings.append(Notice("planes-differ", cause))
     elif any(planes.values()):
         title += "\n" + textwrap.fill(f"Reference plane {next(iter(planes))}", _LONGEST_TITLE)
     return title.strip()

@@ -1,6 +1,7 @@
 """A lot on one page: the verdict, the envelope of its traces, and a histogram of each figure."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,14 +10,14 @@ from matplotlib.ticker import MaxNLocator
 from lab.drawing import figures
 from lab.drawing.figures import COLOURS, INK, MUTED, PAGE_WIDTH, figure_svg, house_style, new_figure
 from lab.drawing.pages import render_page
+from lab.drawing.sweep_plots import broken, coordinates, limit_in_db
 from lab.study.display import Unit, unit_for
-from lab.study.lot import Lot
+from lab.study.lot import Lot, LotUnit
 from lab.study.lot_tables import lot_summary, scatter_table, unit_tables
-from models.antenna.bands import reflection_limit
-from models.antenna.decibels import decibels
+from models.sweep import Sweep
 from models.version import VERSION
 
-_MOST_TRACES, _MOST_POINTS = 7, 2000
+_MOST_POINTS = 2000
 
 
 def lot_page(lot: Lot) -> str:
@@ -26,43 +27,55 @@ def lot_page(lot: Lot) -> str:
         summary=lot_summary(lot),
         units=unit_tables(lot),
         scatter=scatter_table(lot),
-        envelope=_envelope(lot),
-        histograms=_histograms(lot),
+        envelope=_envelope_figure(lot),
+        histograms=histograms(lot),
         version=VERSION,
     )
 
 
+def envelope(lot: Lot) -> list[Sweep]:
+    """The least and the greatest |S11| of the good units; nothing if no unit is good."""
+    good = [unit.sweep for unit in lot.units if unit.passed and not unit.outlier]
+    if not good:
+        return []
+    finest, sizes = max(good, key=lambda sweep: sweep.points), []
+    grid = finest.frequency[:: 1 + finest.points // _MOST_POINTS]
+    for sweep in good:
+        sizes.append(np.interp(grid, sweep.frequency, np.abs(sweep.s11), np.nan, np.nan))
+        for low, high in sweep.gaps:
+            sizes[-1][(grid > low) & (grid < high)] = np.nan
+    edges = np.fmin.reduce(sizes), np.fmax.reduce(sizes)
+    return [replace(finest, frequency=grid, s=s, has_phase=False, _gaps=finest.gaps) for s in edges]
+
+
+def odd_units(lot: Lot) -> list[tuple[LotUnit, str]]:
+    """A few that failed or are unlike the rest, the latter first, each with its colour."""
+    odd = sorted((u for u in lot.units if u.outlier or not u.passed), key=lambda u: not u.outlier)
+    return list(zip(odd, COLOURS[1:], strict=False))
+
+
 @house_style()
-def _envelope(lot: Lot) -> str:
+def _envelope_figure(lot: Lot) -> str:
     figure, (axes,) = new_figure(size=(1.25 * PAGE_WIDTH, 3.4))
-    grid = max((unit.sweep.frequency for unit in lot.units), key=len)
-    grid = grid[:: 1 + len(grid) // _MOST_POINTS]
-    grid = np.union1d(grid, [sum(gap) / 2 for unit in lot.units for gap in unit.sweep.gaps])
-    x, traces = figures.frequency_axis(axes, grid), {}
-    for u in lot.units:
-        traces[u] = np.interp(grid, u.sweep.frequency, decibels(u.sweep.s11), np.nan, np.nan)
-        for low, high in u.sweep.gaps:
-            traces[u][(grid > low) & (grid < high)] = np.nan
-    good = [trace for unit, trace in traces.items() if unit.passed and not unit.outlier]
-    if good:
-        edges = np.fmin.reduce(good), np.fmax.reduce(good)
-        axes.fill_between(x, *edges, color=COLOURS[0], alpha=0.45, label=f"{len(good)} good units")
-    others = sorted(
-        (u for u in lot.units if u.outlier or not u.passed), key=lambda u: not u.outlier
-    )
-    for unit, colour in zip(others[:_MOST_TRACES], COLOURS[1:], strict=False):
-        axes.plot(x, traces[unit], color=colour, linewidth=0.9, label=unit.name[:30])
+    if edges := [broken(edge, *coordinates(axes, "s11", edge)) for edge in envelope(lot)]:
+        count = sum(unit.passed and not unit.outlier for unit in lot.units)
+        (x, low), (_, high), label = *edges, f"{count} good units"
+        axes.fill_between(x, low, high, color=COLOURS[0], alpha=0.45, label=label)
+    for unit, colour in odd_units(lot):
+        line = broken(unit.sweep, *coordinates(axes, "s11", unit.sweep))
+        axes.plot(*line, color=colour, linewidth=0.9, label=unit.name[:30])
+    swept = axes.get_xlim()
     for k, limit in enumerate(band.limit for band in lot.bands if band.limit.vswr):
-        level = [20 * np.log10(reflection_limit(limit.vswr or 0))] * 2
+        level = [limit_in_db(limit.vswr or 0)] * 2
         ends = figures.frequency_axis(axes, np.array(limit.band))
         axes.plot(ends, level, color=INK, linewidth=2.5, label="" if k else "VSWR limit")
-    axes.set(ylabel="|S11| (dB)", ylim=(max(axes.get_ylim()[0], -40), None), xlim=x[[0, -1]])
+    axes.set(ylabel="|S11| (dB)", ylim=(max(axes.get_ylim()[0], -40), None), xlim=swept)
     figures.add_legend(axes, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure_svg(figure)
 
 
 @house_style()
-def _histograms(lot: Lot) -> str:
+def histograms(lot: Lot) -> str:
     figure, axes = new_figure(len(lot.bands), 2, size=(1.25 * PAGE_WIDTH, 1.9 * len(lot.bands)))
     for n, limit in enumerate(band.limit for band in lot.bands):
         _histogram(

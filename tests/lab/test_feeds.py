@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import antlab as api
-from lab.drawing.sweep_plots import draw_magnitude
+from lab.drawing.sweep_plots import draw_panel, model_sweep
 from lab.formats.sweeps.reading import read_source
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.live.charts import ChartTrace, sweep_charts
@@ -57,7 +57,7 @@ def test_a_fixture_is_not_guessed_across_its_gap():
 
 def test_no_trace_is_drawn_across_a_gap():
     sweep, axes = two_segments(), Figure().subplots()
-    draw_magnitude(axes, sweep, api.fit(sweep).model)
+    draw_panel(axes, "s11", sweep, model_sweep(api.fit(sweep).model))
     (live,) = sweep_charts([ChartTrace("", sweep, "data")], None, 5, ["s11"], None)["charts"][
         "s11"
     ]["data"]

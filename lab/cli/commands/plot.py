@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import at_option, circuit_option, elements_option, keep_bad_samples_option
-from lab.cli.output import print_json, print_table, progress, say, warn
+from lab.cli.output import print_result, print_tables, progress, say
 from lab.cli.plane_options import plane_options
 from lab.cli.read_options import read_options
 from lab.cli.record_options import family_option
@@ -46,23 +45,24 @@ _KINDS = (
 @family_option("A family, where a device or file has the same name.")
 @options.sweeps_option("A stored sweep, in place of its device's latest.")
 @click.option("--band", type=options.BAND, help="Show only these frequencies: GSM900, 0.8:1GHz.")
+@at_option
+@options.vswr_option
+@options.z0_option
 @click.option(
     "--velocity-factor",
     type=float,
+    metavar="FACTOR",
     help="With --kind time: show distance along a cable of this factor, such as 0.66.",
 )
-@at_option
-@circuit_option
-@elements_option
 @keep_bad_samples_option
-@plane_options
-@by_option
-@click.option(
-    "--quantity", "quantities", multiple=True, metavar="NAME", help="For trends, such as C0 or f3."
+@options.under("Choosing the circuit", circuit_option, elements_option)
+@options.under(
+    "With --kind trends",
+    by_option,
+    click.option("--quantity", "quantities", multiple=True, metavar="NAME", help="Such as C0."),
 )
+@plane_options
 @filter_options(port=False)
-@options.vswr_option
-@options.z0_option
 @read_options
 @options.json_option
 def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: Any) -> None:
@@ -88,24 +88,11 @@ def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: An
     database = options.database() if stored else options.database_for(*sources)
     with progress("Plotting"):
         result = plot(database, sources, output, **choices)
-    warn(result.warnings)
-    if as_json:
-        print_json(result.to_dict())
-        return
-    if result.kind == "time":
-        _print_reflections(result)
-    say(f"Wrote {result.output}")
+    print_result(result, as_json, _print_reflections, wrote=[result.output])
 
 
 def _print_reflections(result: Plotted) -> None:
-    rows = [
-        [name, f"{round(each.time * 1e9, 2) + 0.0:.2f} ns"]
-        + ([] if each.distance is None else [f"{round(each.distance, 3) + 0.0:.3f} m"])
-        + [f"{each.size:.3f}", f"{-20 * math.log10(each.size):.1f} dB"]
-        for name, each in result.reflections
-    ]
-    if not rows:
+    if table := result._table():
+        print_tables(table)
+    elif result.kind == "time":
         say("No reflection stands clear of the noise.")
-        return
-    distance = ["distance"] * (result.reflections[0][1].distance is not None)
-    print_table(["sweep", "there and back", *distance, "reflection", "return loss"], rows)

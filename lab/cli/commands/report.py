@@ -9,7 +9,8 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, keep_bad_samples_option
-from lab.cli.output import print_json, progress, say, warn
+from lab.cli.help import FITTING
+from lab.cli.output import print_result, progress
 from lab.cli.study_options import by_option, filter_options
 
 
@@ -19,11 +20,16 @@ from lab.cli.study_options import by_option, filter_options
 @by_option
 @click.option("--baseline", metavar="DUT", help="The device to compare with. Default: the first.")
 @options.bands_option("A band to cover")
-@filter_options()
 @options.vswr_option
-@click.option("--order", type=int, help="Poles of the Foster circuits. Default: chosen.")
-@delay_option
 @keep_bad_samples_option
+@filter_options()
+@options.under(
+    FITTING,
+    click.option(
+        "--order", type=int, metavar="N", help="Poles of the Foster circuits. Default: chosen."
+    ),
+    delay_option,
+)
 @options.json_option
 def command(family: str, output: Path, as_json: bool, **choices: Any) -> None:
     """Write a family's study as one HTML file, for internal use.
@@ -40,8 +46,4 @@ def command(family: str, output: Path, as_json: bool, **choices: Any) -> None:
 
     with progress("Writing the report") as advance:
         report = write_report(options.database(), family, output, progress=advance, **choices)
-    warn(report.warnings)
-    if as_json:
-        print_json(report.to_dict())
-    else:
-        say(f"Wrote {report.output}")
+    print_result(report, as_json, wrote=[report.output])

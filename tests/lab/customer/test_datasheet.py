@@ -63,12 +63,13 @@ def test_the_band_table_has_the_models_figures_and_its_errors(resistance, loss, 
     """The model resonates at 918.88 MHz, the data 0.5 % lower. At 5 ohms neither has a band."""
     model = series_rlc(resistance).model
     data = series_rlc(resistance * 8 / 7, 20.2e-9).model.to_sweep()
-    headings, (row,) = band_table(model, data)
-    cells = dict(zip(headings, row, strict=True))
+    table = band_table(model, data)
+    (row,) = table.rows
+    cells = dict(zip(table.headings, row, strict=True))
     assert (row[0], cells["return loss"]) == ("918.88 MHz", loss)
     assert float(cells["R + jX (ohm)"].split()[0]) == pytest.approx(resistance)
     assert (cells["resonance error"], cells["return loss error"]) == ("+4.56 MHz", error)
-    assert "resonance error" not in band_table(model, None)[0]
+    assert "resonance error" not in band_table(model, None).headings
 
 
 def test_the_datasheet_shows_the_ladder_with_the_values_of_the_netlist():

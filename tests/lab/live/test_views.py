@@ -1,7 +1,10 @@
+import html
+import re
 import shutil
 import socket
 from contextlib import closing
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +12,16 @@ import pytest
 from hypothesis import given, strategies as st
 
 import antlab as library
+from db.presence import Presence
+from lab.drawing.figures import MUTED
+from lab.drawing.overlays import ramp
 from lab.live.app import Watched, make_app
 from lab.live.charts import thinned
 from models.sweep import Sweep
 from tests.support.databases import series_rlc, store
+from tests.support.families import add_device, resonator
 from tests.support.needs import ROOT
+from tests.support.pages import settled
 
 
 @pytest.fixture
@@ -62,6 +70,65 @@ def test_the_lab_is_searched_and_paged(client, database):
     assert "Nothing matches" in text(client, "/", q="%\0'")
 
 
+def test_a_search_goes_by_the_latest_sweep_the_geometry_and_any_case(client, database):
+    early, late = (datetime(2026, month, 1, tzinfo=UTC) for month in (1, 2))
+    store(database, "\N{LATIN CAPITAL LETTER E WITH ACUTE}mile", "gap=4.8mm", measured_at=late)
+    store(database, "retested", sweep=replace(series_rlc(), has_phase=False), measured_at=early)
+    store(database, "retested", measured_at=early)
+    for search in ("\N{LATIN SMALL LETTER E WITH ACUTE}MILE", "gap=4.8mm"):
+        assert " of 1," in text(client, "/", q=search)
+    assert "Nothing matches" in text(client, "/", q="magnitude-only")
+    assert re.findall(r"2026-\d\d-01 00:00:00 UTC", text(client, "/")) == [
+        "2026-02-01 00:00:00 UTC",
+        "2026-01-01 00:00:00 UTC",
+    ]
+
+
+def test_a_worker_is_asked_for_only_while_none_runs(client, database):
+    store(database, "a")
+    assert "<code>antlab worker --once</code>" in text(client, "/device", name="a")
+    with Presence(database):
+        assert "antlab worker" not in text(client, "/device", name="a")
+
+
+def test_links_keep_the_view_and_a_bad_value_spoils_no_other(client, database):
+    store(database, "a", family="f")
+    store(database, "a", family="f")
+    view = {"name": "a", "band": "GSM900", "vswr": "2", "from": "8e8", "to": "1e9"}
+    links = re.findall(r'href="([^"]+)"', html.unescape(text(client, "/device", **view)))
+    assert links == [
+        "/family?name=f&band=GSM900&vswr=2",
+        "/device?name=a&sweep=1&band=GSM900&vswr=2&from=8e8&to=1e9",
+    ]
+    page = text(client, "/device", name="a", band="GSM900", vswr="0", marker="9THz")
+    assert all(said in page for said in ("the VSWR must be", "<td>GSM900</td>", "9 THz"))
+    assert "880-960MHz" in text(client, "/device", name="a", band="880-960")
+
+
+def test_devices_are_told_apart_on_a_family_s_chart(client, database):
+    for name, size in {"d1": ["x=1mm"], "d3": ["x=3mm"], "sim3": ["x=3mm"], "spare": []}.items():
+        origin = "simulated" if "sim" in name else "measured"
+        add_device(database, name, replace(series_rlc(), has_phase=False), *size, origin=origin)
+    lines = settled(client, "/family", name="f")["charts"]["s11"]["data"][1:]
+    assert len({line["name"] for line in lines}) == len({x["line"]["color"] for x in lines}) == 4
+    assert [line["name"] for line in lines if "dash" in line["line"]] == ["sim3 (simulated)"]
+    assert [line["line"]["color"] for line in lines] == [*ramp(3), MUTED]
+
+
+@pytest.mark.parametrize("location", ["sqlite"], indirect=True)
+def test_a_user_s_own_circuit_is_drawn_and_listed(client, database):
+    netlist = ".subckt mine p1 ref\nTfeed p1 ref a ref Z0=50 TD=?\nRrad a b ?\nLa b c ?\nCa c ref ?"
+    for length in (96, 100, 104):
+        sweep = resonator(1e11 / length, np.linspace(0.7e9, 1.3e9, 41))
+        delayed = replace(sweep, s=sweep.s11 * np.exp(-4j * np.pi * sweep.frequency * 1e-10))
+        add_device(database, f"d{length}", delayed, f"length={length}mm")
+    library.trends(database, "f", circuit=f"{netlist}\n.ends\n")
+    library.refit(database, "d100")
+    for view, name in (("/device", "d100"), ("/family", "f")):
+        circuit = settled(client, view, name=name)["parts"]["circuit"]
+        assert all(said in circuit for said in ("Tfeed is a line", "Tfeed.TD", ">40 \N{OHM SIGN}<"))
+
+
 def test_sweeps_of_every_kind_are_drawn(client, database):
     clean = series_rlc(points=201)
     spiked = clean.s11 + 0.3 * (np.arange(201) == 50)
@@ -79,7 +146,10 @@ def test_sweeps_of_every_kind_are_drawn(client, database):
     first, second = (charts("pair", port=k)["s11"]["data"][0]["y"] for k in (1, 2))
     assert np.subtract(first, second) == pytest.approx(6.02, abs=0.01)
     assert np.isfinite(charts("spot")["impedance"]["layout"]["yaxis"]["range"]).all()
+    assert charts("spiked")["s11"]["layout"]["shapes"][0]["layer"] == "above"
     assert charts("spiked", **{"from": 5e9, "to": 6e9})["s11"]["data"] == []
+    store(database, "spiked", sweep=clean)
+    assert len(charts("spiked")["s11"]["data"][-1]["x"]) == 200  # in grey, and still without it
 
 
 def test_a_bad_address_is_explained(client, database):
@@ -89,7 +159,7 @@ def test_a_bad_address_is_explained(client, database):
     assert "GSM900" in text(client, "/device", name="a", band="GSM9")
     assert "did you mean" in text(client, "/family", name="F")
     assert "does not vary" in text(client, "/family", name="f", by="x")
-    assert "no dimension varies" in text(client, "/family", name="f")
+    assert "no dimension varies" in settled(client, "/family", name="f")["parts"]["answer"]
 
 
 def test_it_only_reads_and_only_for_this_computer(tmp_path):

@@ -1,26 +1,23 @@
-import html
-import json
-import os
 import re
-import subprocess
 
 import numpy as np
 import pytest
 
+from db.database import open_database
 from lab.report.family import write_report
 from lab.report.plotting import plot
 from lab.study.attaching import attach
 from models.errors import DatabaseError, InputError
 from models.sweep import Sweep
+from tests.support.browser import chromium
 from tests.support.families import GRID, add_device, add_linear, linear_sweep
-from tests.support.needs import program, shared, stub_file
+from tests.support.needs import stub_file
 
 NAMES = ["<script>alert(1)</script>", "=cmd()", '_$a$ "b" & </svg>']
-# Added to a copy of the page, to ask the browser what it made of the rest.
-PROBE = """<script>
+PROBE = """() => {
 const all = (selector) => [...document.querySelectorAll(selector)];
-document.body.textContent = "PROBE" + JSON.stringify({
-  scripts: all("script").length - 1,
+return {
+  scripts: all("script").length,
   handlers: all("[onerror], [onload]").length,
   links: all("[src], link, a[href]").length,
   cells: all("td").map((cell) => cell.textContent),
@@ -28,19 +25,13 @@ document.body.textContent = "PROBE" + JSON.stringify({
   widths: all("figure > svg").map((svg) => svg.getBoundingClientRect().width),
   overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
   banner: document.querySelector(".banner").textContent,
-}) + "PROBE";
-</script>"""
+}}"""
 
 
-def chromium(folder, *arguments):
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync"
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags += " no-sandbox"
-    command = [program("chromium"), *(f"--{flag}" for flag in flags.split())]
-    command += [f"--user-data-dir={folder / 'profile'}", *arguments]
-    run = subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=120)
-    return run.stdout.decode()
+@pytest.fixture
+def database(tmp_path):
+    with open_database(tmp_path / "antlab.db", create=True) as opened:
+        yield opened
 
 
 def test_the_report_in_a_browser_on_screen_and_in_print(database, tmp_path):
@@ -60,33 +51,16 @@ def test_the_report_in_a_browser_on_screen_and_in_print(database, tmp_path):
     assert not re.search(r"https?://(?!www\.w3\.org/2000/svg)|url\((?!#)", page)
 
     unguarded = re.sub(r'<meta http-equiv="Content-Security-Policy".*?>', "", page)
-    (tmp_path / "probe.html").write_text(unguarded.replace("</body>", PROBE + "</body>"), "utf-8")
-    dom = chromium(tmp_path, "--window-size=800,600", "--dump-dom", "probe.html")
-    seen = json.loads(html.unescape(dom.split("PROBE")[1]))
+    with chromium() as browser:
+        shown = browser.new_page(viewport={"width": 768, "height": 600})
+        shown.set_content(unguarded)
+        seen, printed = shown.evaluate(PROBE), shown.pdf()
     assert (seen["scripts"], seen["handlers"], seen["links"], seen["overflow"]) == (0, 0, 0, 0)
     assert set(NAMES) <= set(seen["cells"]) & set(seen["drawn"])
     assert "INTERNAL" in seen["banner"]
     assert len(seen["widths"]) == 7 + 2 * len(NAMES)
     assert min(seen["widths"]) > 200
-
-    chromium(tmp_path, "--print-to-pdf=r.pdf", "r.html")
-    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "r.pdf").read_bytes())) <= 8
-
-
-def test_the_measured_biquads_get_an_honest_study(antlab):
-    for distance in (15, 20, 21, 25):
-        file = shared(f"data/public/families/biquad_distance/biquad_{distance}mm.s1p")
-        antlab("import", file, "--family", "biquad", "-g", f"distance={distance}mm")
-    study = antlab.json("trends", "biquad")
-    text, found = " ".join(study["warnings"] + study["summary"]), study["trends"]
-    for words in ("feed line", "runs off the sweep", "Band 2, dip 1", "devices scatter"):
-        assert words in text
-    assert all(each["rms"] < each["law_rms"] for each in study["circuit"]["devices"])
-    robust = [trend["name"] for trend in found if trend["robust"]]
-    assert len(robust) < len(found) / 10
-    assert not {"R0", "C0", "band2_resonance"} & set(robust)
-    tuned = antlab.json("tune", "biquad", "--resonance", "2.42GHz")
-    assert tuned["resonance_error"] > 20e6
+    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", printed)) <= 8
 
 
 def test_one_device_without_phase_or_geometry_still_gets_a_report(database, tmp_path):

@@ -1,0 +1,114 @@
+"""The sliders of a family's view, and what `predict` gives where they stand."""
+
+from __future__ import annotations
+
+import math
+from html import escape
+from statistics import median_low
+from typing import Any
+
+from lab.drawing.figures import COLOURS, INK
+from lab.drawing.schematic import schematic_svg
+from lab.live.background import Job
+from lab.live.charts import ChartTrace, marker_traces
+from lab.live.query import PARTS, Query
+from lab.modelling.circuit_tables import ladder_table, own_table
+from lab.modelling.describing import describe_figures
+from lab.report.circuits import value_labels
+from lab.study.display import parameter_unit
+from lab.study.family_circuit import FamilyCircuit
+from lab.study.predictor import Predictor
+from lab.study.selection import Selection, listing
+from models.antenna.figures import port_figures
+from models.circuits.circuit import Element
+from models.families.circuit.family_ladder import Valued
+from models.geometry import Parameter, format_geometry, format_parameter
+from models.ladders.ladder import Ladder
+from models.quantities import parse_quantity
+
+_MOST_STEPS = 150  # so that the mouse can hit each
+_SCHEMATIC_WIDTH = 7.6  # inches, to fit its column
+
+
+def sliders_of(selection: Selection, query: Query) -> list[dict[str, Any]]:
+    """One for each dimension, in SI units. They stay within the sizes that were built."""
+    return [_slider(selection, k, query) for k in range(len(selection.parameters))]
+
+
+def _slider(selection: Selection, column: int, query: Query) -> dict[str, Any]:
+    name, built = selection.parameters[column], sorted(set(selection.table[:, column].tolist()))
+    key, unit, low, high = (
+        f"at.{name}" if column else "at",
+        selection.unit_of(name),
+        built[0],
+        built[-1],
+    )
+    finest = (high - low or 1) / _MOST_STEPS
+    step = min(
+        s for k in (1, 2, 5, 10) if (s := k * 10.0 ** math.floor(math.log10(finest))) >= finest
+    )
+    value = query.read(key, lambda text: parse_quantity(text, unit))
+    if value is None:
+        value = median_low(built) if column else round((low + high) / 2 / step) * step
+    value = float(f"{min(max(value, low), high):.10g}")
+    return {
+        "name": name,
+        "key": key,
+        "min": float(f"{math.floor(low / step + 1e-6) * step:.10g}"),
+        "max": float(f"{math.ceil(high / step - 1e-6) * step:.10g}"),
+        "step": float(f"{step:.1g}"),
+        "value": value,
+        "text": format_parameter(Parameter(value, unit)),
+        "unit": parameter_unit(selection, name).name,
+    }
+
+
+def prediction_parts(
+    job: Job[Predictor], sliders: list[dict[str, Any]], schematic: str, query: Query
+) -> tuple[dict[str, str], list[ChartTrace]]:
+    """The answer and the circuit, and the traces that move. `schematic` has blanks for values."""
+    if job.result is None:
+        return {"answer": PARTS.waiting(job, "the prediction", query.notes)}, []
+    selection = job.result.data.selection
+    geometry = selection.geometry(slider["value"] for slider in sliders)
+    found = job.result.at(geometry)
+    where, sweep = format_geometry({n: geometry[n] for n in selection.parameters}), found.sweep
+    given = [name for name, distance in found.measured.items() if distance < 1e-9]
+    label, at = listing(given) or "Predicted", query.markers(sweep)
+    blocks = [*describe_figures(port_figures(sweep, query.vswr, at)), *query.coverage(label, sweep)]
+    if not given:
+        error = f" Estimated RMS error in S: {found.error:.2g}." if found.error else ""
+        blocks.append(f"By {found.method}.{error}")
+    title = label if given else f"Predicted for {where}"
+    parts = {"answer": PARTS.answer(title, blocks, [*query.notes, *found.warnings])}
+    if schematic:
+        parts["circuit"] = _circuit(f"The family's circuit at {where}", schematic, found.ladder)
+    return parts, [
+        ChartTrace(label, sweep, "predicted", INK, "As built" if given else None),
+        *marker_traces(sweep, at),
+    ]
+
+
+def blank_schematic(circuit: FamilyCircuit) -> str:
+    """With blanks for its values, since it takes too long to draw at each step."""
+    drawn = circuit.family.ladder.circuit
+    blanks = {part.name: _blank(part, k) for k, part in enumerate(drawn.elements)}
+    moving = dict.fromkeys(circuit._moving_elements().values(), COLOURS[1])
+    return schematic_svg(drawn, width=_SCHEMATIC_WIDTH, highlight=moving, labels=blanks)
+
+
+def _blank(element: Element, place: int) -> str:
+    return f"[[{place:_<{14 if element.kind in 'KT' else 5}}]]"
+
+
+def _circuit(title: str, schematic: str, values: Valued | None) -> str:
+    if values is None:
+        note = "It does not hold at this size; `antlab predict` seeks a circuit that does."
+        return str(PARTS.circuit(title, "", [note]))
+    circuit, texts = values.circuit, value_labels(values)
+    for k, element in enumerate(circuit.elements):
+        schematic = schematic.replace(_blank(element, k), escape(texts[element.name]))
+    table = (
+        ladder_table(values) if isinstance(values, Ladder) else own_table(circuit, values.values)
+    )
+    return str(PARTS.circuit(title, schematic, ["Coloured parts follow the geometry.", table]))
