@@ -35,3 +35,11 @@ def halved(values: NDArray[Any]) -> NDArray[Any]:
     """The mean of each two neighbours along the first axis; an odd last one is dropped."""
     even = len(values) // 2 * 2
     return np.asarray((values[:even:2] + values[1:even:2]) * 0.5)
+
+
+def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:
+    """The start and the end (exclusive) of each marked run, across gaps of up to `gap` points."""
+    (index,) = marked.nonzero()
+    apart = index[1:] - index[:-1] > gap + 1
+    starts, ends = [*index[:1], *index[1:][apart]], [*index[:-1][apart], *index[-1:]]
+    return [(int(start), int(last) + 1) for start, last in zip(starts, ends, strict=True)]

@@ -9,7 +9,6 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-import scipy.linalg
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.model import Model
@@ -176,6 +175,8 @@ def _crossings(rational: Rational, level: float) -> ComplexArray:
         coupling = system[:n, n:] @ np.linalg.solve(system[n:, n:], system[n:, :n])
         return np.linalg.eigvals(system[:n, :n] - coupling).astype(complex)
     # The gain at infinity is at the level itself, so the feedthrough cannot be eliminated.
+    import scipy.linalg
+
     pencil = scipy.linalg.matrix_balance(system, permute=False)[0]
     mass = np.diag(np.arange(len(pencil)) < n).astype(float)
     top, bottom = scipy.linalg.eigvals(pencil, mass, homogeneous_eigvals=True)

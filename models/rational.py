@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray
 from models.model import Model
@@ -60,6 +59,21 @@ def upper_half(poles: ComplexArray) -> ComplexArray:
     return kept[np.lexsort((kept.real, kept.imag))]
 
 
+def with_conjugates(poles: ComplexArray, terms: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """The poles on or above the real axis by frequency, each complex one before its conjugate.
+
+    terms: one for each pole, along the first axis. They are ordered and conjugated alike.
+    """
+    index = np.lexsort((poles.real, poles.imag))
+    index = index.repeat(1 + np.sign(poles.imag[index]).astype(int))
+    poles, terms = poles[index].astype(complex), terms[index].astype(complex)
+    (second,) = (poles.imag != 0).nonzero()
+    for each in (poles, terms):
+        each[second[1::2]] = each[second[1::2]].conj()
+    terms.imag[poles.imag == 0] = 0
+    return poles, terms
+
+
 def fractions(poles: ComplexArray, omega: FloatArray) -> ComplexArray:
     """1 / (s - p) for each pole, and then for each one's conjugate: (2 count, points)."""
     terms = 1j * omega - np.concatenate([poles, poles.conj()])[:, None]
@@ -77,7 +91,7 @@ def basis(poles: ComplexArray, omega: FloatArray) -> ComplexArray:
     return rows
 
 
-def _dynamics(poles: ComplexArray) -> FloatArray:
+def dynamics(poles: ComplexArray) -> FloatArray:
     """The real A for which inv(sI - A) b is `basis` without its constant row.
 
     That b is 2 for each pole, and then 0 for each that is complex.
@@ -89,16 +103,6 @@ def _dynamics(poles: ComplexArray) -> FloatArray:
             a[second, second], a[k, second], a[second, k] = pole.real, pole.imag, -pole.imag
             second += 1
     return a
-
-
-def zeros_of(poles: ComplexArray, coefficients: FloatArray) -> ComplexArray:
-    """Those on or above the real axis, of the function with these coefficients and a constant 1."""
-    if not len(poles):
-        return poles
-    a = _dynamics(poles)
-    a[: len(poles)] -= 2 * coefficients
-    real, imaginary = lapack.dgeev(a, 0, 0)[:2]
-    return np.asarray((real + 1j * imaginary)[imaginary >= 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,22 +138,18 @@ class Rational:
         """Real A, B, C, D of the S matrix, with order * ports states."""
         ports, identity = self.layout.ports, np.eye(self.layout.ports)
         blocks = (self.coefficients.T @ self.layout.entries).reshape(-1, ports, ports)
-        a = _dynamics(self.poles)[:, None, :, None] * identity[:, None]
+        a = dynamics(self.poles)[:, None, :, None] * identity[:, None]
         b = 2.0 * (np.arange(self.order) < len(self.poles))[:, None, None] * identity
         c, states = blocks[:-1].transpose(1, 0, 2), self.order * ports
         return a.reshape(states, states), b.reshape(-1, ports), c.reshape(ports, -1), blocks[-1]
 
     def to_model(self, band: tuple[float, float], z0: float) -> Model:
         """In rad/s, each complex pole followed by its conjugate."""
-        scale, matrices = angular_scale(band), self.layout.matrices(self.residues)
-        poles: list[complex] = []
-        residues: list[ComplexArray] = []
-        for k in np.lexsort((self.poles.real, self.poles.imag)):
-            pole, residue = self.poles[k], matrices[k]
-            poles += [pole, pole.conjugate()] if pole.imag else [pole]
-            residues += [residue, residue.conj()] if pole.imag else [2 * residue]
-        constant = (self.coefficients[:, -1] @ self.layout.entries).reshape(self.layout.ports, -1)
-        return Model(np.array(poles) * scale, np.array(residues) * scale, constant, band, z0)
+        scale, ports = angular_scale(band), self.layout.ports
+        poles, residues = with_conjugates(self.poles, self.layout.matrices(self.residues))
+        residues[poles.imag == 0] *= 2
+        constant = (self.coefficients[:, -1] @ self.layout.entries).reshape(ports, ports)
+        return Model(poles * scale, residues * scale, constant, band, z0)
 
     @classmethod
     def from_residues(

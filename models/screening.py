@@ -17,7 +17,7 @@ from warnings import catch_warnings
 
 import numpy as np
 
-from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray, rms
+from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray, rms, runs
 from models.notices import Notice
 from models.quantities import format_count, format_quantity
 from models.sweep import Sweep
@@ -149,14 +149,6 @@ def _starts_as_a_part(sweep: Sweep) -> bool:
         return False
     back, through = sweep.s[0, :, 0]
     return bool(min(abs(through + back - 1), abs(through - back - 1)) < _SMALLEST)
-
-
-def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:
-    """The start and the end (exclusive) of each marked run, across gaps of up to `gap` points."""
-    (index,) = marked.nonzero()
-    apart = index[1:] - index[:-1] > gap + 1
-    starts, ends = [*index[:1], *index[1:][apart]], [*index[:-1][apart], *index[-1:]]
-    return [(int(start), int(last) + 1) for start, last in zip(starts, ends, strict=True)]
 
 
 def _named(frequency: FloatArray, marked: BoolArray) -> str:

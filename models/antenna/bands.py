@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from models.antenna.smoothing import by_flanks, smoothed, trace_noise
-from models.arrays import FloatArray
+from models.arrays import FloatArray, runs
 from models.quantities import parse_vswr
 from models.sweep import Sweep, segments
 
 DEFAULT_VSWR = 5.0
 VSWR_AT_10_DB = parse_vswr("10dB")
 _RIPPLE = 0.03  # in |S|: a dip less prominent than this is ripple on the side of another
+_MATCHED_DB = 10.0  # the usual limit of a band: a return loss that is of use, resonance or not
 _SMALLEST = 1e-6  # in |S|: keeps the return loss of a perfect match finite
 _FLAT = 0.002  # in |S|: a trace that varies by less has no resonance
 _NULL = 10 ** (-30 / 20)  # in |S|: under this, the least error decides the depth between samples
@@ -46,7 +47,7 @@ class Band:
     resonance, return_loss_db, depth_is_bound, resonant: of the deepest dip.
     low_cut_off, high_cut_off: the sweep ends here and the band does not, so `bandwidth` is
         a lower bound.
-    dips: every distinct dip in the band, by frequency.
+    dips: every distinct dip in the band, by frequency; if it has none, its lowest point.
     """
 
     resonance: float
@@ -68,18 +69,8 @@ class Band:
         return self.low_cut_off or self.high_cut_off
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "resonance": self.resonance,
-            "return_loss_db": self.return_loss_db,
-            "depth_is_bound": self.depth_is_bound,
-            "resonant": self.resonant,
-            "low": self.low,
-            "high": self.high,
-            "bandwidth": self.bandwidth,
-            "low_cut_off": self.low_cut_off,
-            "high_cut_off": self.high_cut_off,
-            "dips": [dip.to_dict() for dip in self.dips],
-        }
+        dips = [dip.to_dict() for dip in self.dips]
+        return vars(self) | {"bandwidth": self.bandwidth, "dips": dips}
 
 
 def reflection_limit(vswr: float) -> float:
@@ -91,28 +82,27 @@ def reflection_limit(vswr: float) -> float:
 def find_bands(sweep: Sweep, vswr: float = DEFAULT_VSWR, port: int = 1) -> tuple[Band, ...]:
     """The bands by frequency, interpolated between samples; none if the VSWR is never reached.
 
-    Noise neither splits a band nor makes one, and ripple on a band's skirt is not a band.
+    Noise neither splits a band nor makes one, and ripple on a band's skirt is not a band. Nor is
+    a match that only improves towards an end of the sweep, unless it reaches 10 dB there.
     A gap in the sweep cuts a band off, as its ends do.
     """
     if sweep.gaps:
         return tuple(band for part in segments(sweep) for band in find_bands(part, vswr, port))
     limit, frequency = reflection_limit(vswr), sweep.frequency
-    magnitude, noise, found = _dips(sweep, port)
-    minima, bands = list(found), []
+    (magnitude, noise, found), bands = _dips(sweep, port), []
     for first, last in _runs(magnitude, limit, 3 * noise):
-        inside = [k for k in minima if first <= k <= last]
+        inside = [k for k in found if first <= k <= last]
         if not inside or magnitude[inside].min() > limit - 2 * noise:
             continue
-        dips = tuple(found[k] for k in inside)
+        dips = [found[k] for k in inside if found[k].resonant] or [found[k] for k in inside]
         best = max(dips, key=lambda dip: dip.return_loss_db)
+        ends = first == 0, last == sweep.points - 1
+        if ends[0] != ends[1] and not best.resonant and best.return_loss_db < _MATCHED_DB:
+            continue
         low = _edge(frequency, magnitude, limit, first, first - 1)
         high = _edge(frequency, magnitude, limit, last, last + 1)
-        resonance, ends = (
-            min(max(best.resonance, low), high),
-            (first == 0, last == sweep.points - 1),
-        )
-        marks = best.depth_is_bound, best.resonant
-        bands.append(Band(resonance, best.return_loss_db, low, high, *ends, dips, *marks))
+        resonance, marks = min(max(best.resonance, low), high), (best.depth_is_bound, best.resonant)
+        bands.append(Band(resonance, best.return_loss_db, low, high, *ends, tuple(dips), *marks))
     return tuple(bands)
 
 
@@ -144,17 +134,17 @@ def best_match(sweep: Sweep, port: int = 1) -> Dip:
 def format_return_loss(dip: Dip | Band) -> str:
     """Such as `15.1 dB`, or `>38.6 dB` where the dip is deeper than its samples can show."""
     decimals = 1 if abs(dip.return_loss_db) >= 0.95 else 2
-    return f"{'>' * dip.depth_is_bound}{round(dip.return_loss_db, decimals) + 0.0:.{decimals}f} dB"
+    text = f"{round(dip.return_loss_db, decimals) + 0.0:.{decimals}f} dB"
+    return f">{text}" if dip.depth_is_bound else text
 
 
 def _runs(magnitude: FloatArray, limit: float, slack: float) -> list[tuple[int, int]]:
     """First and last index of each run within `limit`; gaps within `slack` of it are bridged."""
-    steps = np.diff(np.concatenate([[0], magnitude <= limit, [0]]).astype(int))
-    runs: list[tuple[int, int]] = []
-    for first, after in zip(np.flatnonzero(steps > 0), np.flatnonzero(steps < 0), strict=True):
-        bridged = runs and magnitude[runs[-1][1] : first].max() <= limit + slack
-        runs.append((runs.pop()[0] if bridged else int(first), int(after) - 1))
-    return runs
+    found: list[tuple[int, int]] = []
+    for first, after in runs(magnitude <= limit):
+        bridged = found and magnitude[found[-1][1] : first].max() <= limit + slack
+        found.append((found.pop()[0] if bridged else first, after - 1))
+    return found
 
 
 def _minima(magnitude: FloatArray, noise: float) -> list[int]:
@@ -198,7 +188,23 @@ def _dip(sweep: Sweep, magnitude: FloatArray, noise: float, k: int) -> Dip:
     bound = shown > max(1.06 * depth, _SMALLEST)  # by half a decibel
     rises = min(magnitude[: k + 1].max(), magnitude[k:].max()) - sample
     resonant = bool(rises > 5 * noise and np.ptp(magnitude) > max(_FLAT, 10 * noise))
+    if resonant and rises < _RIPPLE:
+        resonant = _turns_within(sweep.frequency, magnitude, k)
     return Dip(resonance, -20 * math.log10(max(shown, _SMALLEST)), bound, resonant)
+
+
+def _turns_within(frequency: FloatArray, magnitude: FloatArray, k: int) -> bool:
+    """Whether a minimum near an end of the sweep is the bottom of a dip, or ripple on a slope.
+
+    The flank tells: it is fitted, well past the size of ripple, by the parabola of `_vertex`.
+    """
+    (high,) = (magnitude > magnitude[k] + 4 * _RIPPLE).nonzero()
+    near = slice(high[high < k].max(initial=-1) + 1, high[high > k].min(initial=len(magnitude)))
+    x, power = frequency[near] - frequency[k], magnitude[near].clip(0, 0.99) ** 2
+    if len(x) < 8 or not len(high):  # too sharp for ripple, or too shallow to have a flank
+        return True
+    bend, slope, _ = np.polyfit(x / np.ptp(x), power / (1 - power), 2)
+    return bool(bend > 0 and x[0] < -slope / (2 * bend) * np.ptp(x) < x[-1])
 
 
 def _vertex(frequency: FloatArray, magnitude: FloatArray, k: int) -> tuple[float, float]:

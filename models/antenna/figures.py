@@ -22,6 +22,7 @@ from models.antenna.impedance import (
     format_with_equivalent,
     marker,
 )
+from models.antenna.tracking import deepest
 from models.quantities import format_quantity, parse_quantity, parse_vswr
 from models.sweep import Sweep
 
@@ -118,7 +119,8 @@ def port_figures(
 
     bands: its own, if they are to be centred on other dips than their deepest.
     """
-    bands, best = bands or find_bands(sweep, vswr, port), best_match(sweep, port)
+    bands = bands or find_bands(sweep, vswr, port)
+    best = deepest(*bands) if bands else best_match(sweep, port)
     inner = find_bands(sweep, VSWR_AT_10_DB, port) if bands else ()
     resonances = [band.resonance for band in bands] or [best.resonance]
     return PortFigures(
@@ -143,12 +145,14 @@ def band_at(bands: Iterable[Band], frequency: float) -> Band | None:
 
 def format_bandwidth(band: Band | None) -> str:
     """Marked with > where the sweep cuts the band off."""
-    return ">" * band.cut_off + format_quantity(band.bandwidth, "Hz") if band else "none"
+    if band is None:
+        return "none"
+    return (">" if band.cut_off else "") + format_quantity(band.bandwidth, "Hz")
 
 
 def _edges(band: Band) -> str:
     low, high = (format_quantity(edge, "Hz", 5) for edge in (band.low, band.high))
-    return f"{'<' * band.low_cut_off}{low} to {'>' * band.high_cut_off}{high}"
+    return f"{'<' if band.low_cut_off else ''}{low} to {'>' if band.high_cut_off else ''}{high}"
 
 
 def _input(at: Marker) -> dict[str, Any]:

@@ -105,29 +105,29 @@ def by_flanks(
     if noise <= _NO_NOISE or not 0 < centre < len(frequency) - 1:
         return None
     step, fits, found = (frequency[centre + 1] - frequency[centre - 1]) / 2, [], []
-    for half in np.unique(np.geomspace(4, max(len(frequency), 4), 16).astype(int)):
+    for half in sorted({int(4 * (len(frequency) / 4) ** (k / 15) + 1e-9) for k in range(16)}):
         near, reach = slice(max(centre - half, 0), centre + half + 1), half * step
         size, t = magnitude[near], (frequency[near] - frequency[centre]) / reach
         if len(t) < 8 or size.max() > 0.99:
             break
         weight = (1 - size**2) ** 2 / (2 * np.hypot(size, noise) * noise)
         basis, wanted = np.vander(t, 5) * weight[:, None], size**2 / (1 - size**2) * weight
-        # On an uneven grid the powers of t can span too much for a plain inverse.
-        covariance = (np.linalg.inv if np.abs(t).max() < 2 else np.linalg.pinv)(basis.T @ basis)
-        curve = covariance @ (wanted @ basis)
-        if np.mean((basis @ curve - wanted) ** 2) > 1.2 + 3 * np.sqrt(2 / len(t)):
+        normal = basis.T @ basis
+        if np.abs(t).max() > 2:  # on an uneven grid, the powers of t can make it singular
+            normal += 1e-15 * normal.max() * np.eye(5)
+        curve = np.linalg.solve(normal, wanted @ basis)
+        if rms(basis @ curve - wanted) ** 2 > 1.2 + 3 * (2 / len(t)) ** 0.5:
             break
-        fits.append((curve, covariance, t, reach))
+        fits.append((curve, normal, t, reach))
         if len(t) == len(frequency):
             break
-    for curve, covariance, t, reach in reversed(fits):
+    for curve, normal, t, reach in reversed(fits):
         turn = float(min(np.roots(curve[:-1] * [4, 3, 2, 1]), key=abs, default=1).real)
         bend = float(curve[:3] @ [12 * turn**2, 6 * turn, 2])
         if abs(turn) < 0.5 and t[0] < turn < t[-1] and bend > 0:
             change = np.array([4 * turn**3, 3 * turn**2, 2 * turn, 1, 0]) * reach / bend
-            found.append(
-                (frequency[centre] + turn * reach, abs(change @ covariance @ change) ** 0.5)
-            )
+            variance = abs(change @ np.linalg.solve(normal, change))
+            found.append((frequency[centre] + turn * reach, variance**0.5))
         if len(found) == 2:
             (wider, _), (resonance, uncertainty) = found
             return float(resonance), float(np.hypot(uncertainty, wider - resonance))

@@ -60,8 +60,8 @@ def dips_among(features: Sequence[Feature]) -> list[Dip]:
     return [dip for f in features for dip in (f.dips if isinstance(f, Band) else [f])]
 
 
-def deepest(feature: Feature) -> Dip:
-    return max(dips_among([feature]), key=lambda dip: dip.return_loss_db)
+def deepest(*features: Feature) -> Dip:
+    return max(dips_among(features), key=lambda dip: dip.return_loss_db)
 
 
 def centred(feature: Feature, dip: Dip) -> Feature:

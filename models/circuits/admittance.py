@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from models.arrays import ComplexArray, FloatArray
 from models.errors import FitError
 from models.model import Model
+from models.rational import Rational, angular_scale, with_conjugates
 
 _SHORT = 1e-9  # 1 + S under this is a short circuit
 _NEARLY_SHORT = 1e-4
@@ -66,7 +67,7 @@ def _from_shifted_variable(model: Model) -> Admittance:
 
 
 def _directly(model: Model) -> Admittance:
-    scale, identity = 2 * np.pi * (model.band[1] or 1.0), np.eye(model.ports)
+    scale, identity = angular_scale(model.band), np.eye(model.ports)
     total = Admittance(
         model.poles / scale, model.residues / scale, model.constant + identity, 0 * identity
     )
@@ -82,7 +83,7 @@ def _directly(model: Model) -> Admittance:
 
 def model_of(admittance: Admittance, band: tuple[float, float], z0: float) -> Model:
     """The S model of an admittance. A slope gives it one more pole, and S = -1 at infinity."""
-    scale, identity = 2 * np.pi * (band[1] or 1.0), np.eye(len(admittance.constant))
+    scale, identity = angular_scale(band), np.eye(len(admittance.constant))
     total = Admittance(
         admittance.poles / scale,
         admittance.residues * z0 / scale,
@@ -101,8 +102,8 @@ def model_of(admittance: Admittance, band: tuple[float, float], z0: float) -> Mo
 
 def _inverse(function: Admittance) -> Admittance:
     """The matrix inverse of a function whose poles are of order 1, through its state space."""
-    a, b, c = _state_space(function)
-    d, e = function.constant, function.slope
+    terms = Model(function.poles, function.residues, function.constant, (0, 1 / (2 * np.pi)))
+    (a, b, c, d), e = Rational.from_model(terms).state_space(), function.slope
     ports, nothing = len(d), np.zeros(d.shape)
     if e.any():
         into = np.linalg.inv(e)
@@ -127,45 +128,9 @@ def _inverse(function: Admittance) -> Admittance:
     )
 
 
-def _state_space(function: Admittance) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Real A, B, C, with inputs and outputs of equal weight."""
-    ports = len(function.constant)
-    size, identity = len(function.poles) * ports, np.eye(ports)
-    a, b, c = np.zeros((size, size)), np.zeros((size, ports)), np.zeros((ports, size))
-    end = 0
-    for pole, residue in zip(function.poles, function.residues, strict=True):
-        if pole.imag < 0:
-            continue
-        weight = np.sqrt(np.abs(residue).max()) or 1.0
-        own = slice(end, end := end + ports * (2 if pole.imag else 1))
-        if pole.imag:
-            a[own, own] = np.kron([[pole.real, pole.imag], [-pole.imag, pole.real]], identity)
-            b[own] = 2 * weight * np.eye(2 * ports, ports)
-            c[:, own] = np.hstack([residue.real, residue.imag]) / weight
-        else:
-            a[own, own], b[own], c[:, own] = (
-                pole.real * identity,
-                weight * identity,
-                residue.real / weight,
-            )
-    return a, b, c
-
-
 def _modes(
     a: FloatArray, b: FloatArray, c: FloatArray, constant: FloatArray, slope: FloatArray
 ) -> Admittance:
-    """Poles in ascending frequency, each complex one followed by its exact conjugate."""
     values, vectors = np.linalg.eig(a)
     terms = (c @ vectors).T[:, :, None] * np.linalg.solve(vectors, b)[:, None, :]
-    poles, residues = [], []
-    for k in np.lexsort((-values.real, values.imag)):
-        if values[k].imag > 0:
-            poles += [values[k], values[k].conjugate()]
-            residues += [terms[k], terms[k].conj()]
-        elif values[k].imag == 0:
-            poles.append(values[k])
-            residues.append(terms[k].real)
-    shape = (len(poles), *constant.shape)
-    return Admittance(
-        np.array(poles, complex), np.array(residues, complex).reshape(shape), constant, slope
-    )
+    return Admittance(*with_conjugates(values + 0j, terms), constant, slope)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from models.quantities import format_count, format_part
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 REFERENCE = "ref"
 UNITS = {"R": "ohm", "L": "H", "C": "F", "K": "", "T": "s", "G": "S"}
@@ -70,12 +71,12 @@ class Circuit(Summarised):
     def _headline(self) -> str:
         return f"{self.topology}, {format_count(len(self.elements), 'element')}"
 
-    def _table(self) -> Rows:
+    def _table(self) -> Table:
         rows = [[e.name, " ".join(e.nodes), format_part(e.value, e.unit)] for e in self.elements]
         for row, element in zip(rows, self.elements, strict=True):
             if element.impedance:
                 row[-1] += f", {format_part(element.impedance, 'ohm')}"
-        return [["element", "nodes", "value"], *rows]
+        return Table(("element", "nodes", "value"), rows, left=2)
 
 
 class InvertedCircuit(Circuit):

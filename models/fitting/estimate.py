@@ -16,7 +16,7 @@ from scipy.linalg import eigvals
 from models.arrays import BoolArray, ComplexArray, FloatArray, rms
 from models.fitting.samples import Samples
 from models.fitting.vector_fit import qr_factor, relocate
-from models.rational import upper_half
+from models.rational import Layout, Rational, upper_half, with_conjugates
 
 LEAST_NOISE = 1e-6  # in S: no file is trusted further than its printed digits
 _RELOCATIONS = 12
@@ -95,7 +95,7 @@ def _vector_fitted(samples: Samples, poles: ComplexArray) -> tuple[ComplexArray,
         best = (terms, error) if error < best[1] else best
         if idle == 2 or not len(poles):
             break
-        poles = upper_half(zeros / np.maximum(np.abs(zeros) / _FARTHEST_POLE, 1))
+        poles = zeros / np.maximum(np.abs(zeros) / _FARTHEST_POLE, 1)
         poles = np.where(_allowed(poles), poles, -poles.conj() - 1e-9)
     return best
 
@@ -132,12 +132,9 @@ def _allowed(poles: ComplexArray) -> BoolArray:
 
 def _terms(poles: ComplexArray, coefficients: FloatArray) -> ComplexArray:
     """From the coefficients of `basis` and the slope; a conjugate follows its pole."""
-    paired = poles.imag != 0
-    residues = coefficients[: len(poles)] * np.where(paired, 1, 2 + 0j)
-    residues[paired] += 1j * coefficients[len(poles) : -2]
-    kept = np.column_stack([np.ones(len(poles), bool), paired])
-    both = [np.column_stack([part, part.conj()])[kept] for part in (poles, residues)]
-    return np.concatenate([*both, coefficients[-2:]])
+    function = Rational(poles, coefficients[None, :-1], Layout(1, reciprocal=True))
+    poles, residues = with_conjugates(poles, function.residues[0] * np.where(poles.imag, 1, 2))
+    return np.concatenate([poles, residues, coefficients[-2:]])
 
 
 def _linearised(

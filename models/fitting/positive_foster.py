@@ -20,10 +20,10 @@ from models.circuits.admittance import Admittance, model_of
 from models.circuits.foster import foster_of
 from models.errors import FitError
 from models.fitting.samples import Samples
-from models.fitting.vector_fit import qr_factor
+from models.fitting.vector_fit import qr_factor, zeros_of
 from models.model import Model
 from models.passivity import is_passive
-from models.rational import Rational, angular_scale, zeros_of
+from models.rational import Rational, angular_scale
 
 _HOPELESS = 8.0  # moving the poles does not mend an error this many times the limit
 _FEW_POLES = 6  # so few can move far, and mend more

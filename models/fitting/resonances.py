@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray
 
@@ -76,7 +75,11 @@ def resonances_in(
 
 def _parabolas(x: FloatArray) -> FloatArray:
     """An orthonormal basis of them: (points, 3)."""
-    return np.asarray(lapack.dorgqr(*lapack.dgeqrf(np.array([x**0, x, x * x]).T)[:2])[0])
+    line = x - x.sum() / len(x)
+    square = line * line
+    square -= square.sum() / len(x) + line * (square @ line) / square.sum()
+    rows = np.array([x**0, line, square])
+    return np.asarray(rows.T / np.sqrt(np.vecdot(rows, rows)))
 
 
 def _ripple(values: ComplexArray, smooth: FloatArray) -> float:

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray
 from models.fitting.samples import Samples
-from models.rational import Rational, basis, zeros_of
+from models.rational import Rational, basis, dynamics
 
 _DEPENDENT = 1e-13  # a diagonal entry of R this small against its column marks a dependent column
 _WELL_APART = 1e-11  # the same, squared, down to which the normal equations keep five digits
@@ -93,6 +93,16 @@ def relocate(
     constant = 1 + float(sigma @ means)
     zeros = zeros_of(poles, sigma / (-constant if abs(constant) > 1e-8 else -1e-8))
     return coefficients, math.sqrt(rest[:, -1] @ rest[:, -1]), zeros
+
+
+def zeros_of(poles: ComplexArray, coefficients: FloatArray) -> ComplexArray:
+    """Those on or above the real axis, of the function with these coefficients and a constant 1."""
+    if not len(poles):
+        return poles
+    a = dynamics(poles)
+    a[: len(poles)] -= 2 * coefficients
+    real, imaginary = lapack.dgeev(a, 0, 0)[:2]
+    return np.asarray((real + 1j * imaginary)[imaginary >= 0])
 
 
 def spread_poles(frequency: FloatArray, order: int, real: float) -> ComplexArray:

@@ -72,6 +72,40 @@ def test_a_band_that_the_sweep_cuts_off_is_marked():
     assert (band.low, band.low_cut_off, band.high_cut_off) == (grid[0], True, False)
 
 
+@pytest.mark.parametrize("top", [0.93e9, 0.95e9, 0.965e9])
+@pytest.mark.parametrize("ripple", [0, 0.005, 0.012])
+def test_the_skirt_of_a_band_beyond_the_sweep_is_no_band(top, ripple):
+    grid = np.linspace(0.5e9, top, 801)
+    for phase in np.arange(6):
+        s = resonator(grid, reactance=500) + ripple * np.exp(1j * (phase - grid / 1e6))
+        assert abs(s[-1]) < 0.7
+        assert find_bands(Sweep(grid, s), 6) == ()
+        assert not best_match(Sweep(grid, s)).resonant
+
+
+def test_a_good_match_at_the_edge_is_a_band_without_a_resonance():
+    grid = GRID[GRID < 0.99e9]
+    (band,) = find_bands(Sweep(grid, resonator(grid)))
+    assert (band.high_cut_off, band.resonant) == (True, False)
+
+
+@pytest.mark.parametrize("beyond", [3e6, 10e6, 30e6])
+def test_a_shallow_dip_just_inside_the_edge_keeps_its_resonance(beyond):
+    grid = np.linspace(0.5e9, 1.0013e9 + beyond, 801)
+    (band,) = find_bands(Sweep(grid, resonator(grid, resistance=15, reactance=300)))
+    assert (band.high_cut_off, band.resonant) == (True, True)
+    assert band.resonance == pytest.approx(1.0013e9, rel=1e-4)
+
+
+def test_a_bands_resonance_is_its_dip_though_the_edge_is_better_matched():
+    grid = GRID[GRID < 1.078e9]
+    sweep = Sweep(grid, resonator(grid, 25, 0.95e9) * resonator(grid, 50, 1.08e9))
+    (band,) = find_bands(sweep)
+    assert best_match(sweep).resonance == grid[-1]
+    assert (band.resonant, len(band.dips)) == (True, 1)
+    assert band.resonance == pytest.approx(0.95e9, rel=0.005)
+
+
 def test_an_antenna_that_never_reaches_the_vswr_still_has_a_best_match():
     sweep = Sweep(GRID, resonator(GRID, resistance=5))
     assert find_bands(sweep) == ()
