@@ -47,14 +47,9 @@ from lab.study.comparison import Comparison as Comparison, compare as compare
 from lab.study.drift import DipDrift as DipDrift, Drift as Drift, drift as drift
 from lab.study.family_circuit import FamilyCircuit as FamilyCircuit
 from lab.study.filters import Filters as Filters
+from lab.study.judged_lot import LotBand as LotBand, LotUnit as LotUnit, Scatter as Scatter
 from lab.study.limits import BandReading as BandReading, Limit as Limit
-from lab.study.lot import (
-    Lot as Lot,
-    LotBand as LotBand,
-    LotUnit as LotUnit,
-    Scatter as Scatter,
-    lot as lot,
-)
+from lab.study.lot import Lot as Lot, lot as lot
 from lab.study.prediction import Prediction as Prediction, predict as predict
 from lab.study.study import Study as Study
 from lab.study.trends import trends as trends

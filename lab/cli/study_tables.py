@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from lab.cli.output import print_tables, say
+from lab.cli.tables import print_description
 from models.table import Table
 
 if TYPE_CHECKING:
@@ -28,31 +28,29 @@ def print_trends(
     say("\n\n".join("\n".join(sentences) for sentences in study._paragraphs))
     circuit = study.circuit
     if circuit and (details or circuit.family.ladder.circuit.topology == "own"):
-        from lab.modelling.summaries import ladder_table, own_table
+        from lab.modelling.circuit_tables import ladder_table, own_table
         from models.ladders.ladder import Ladder
 
         _print(moving_tables(circuit))
         say("\n".join(["", *other_parts(circuit), ""]))
-        centre, title = circuit.family.ladder, "In the middle of the range"
+        centre = circuit.family.ladder
         if isinstance(centre, Ladder):
-            note = "|| is in parallel, + in series; +- is a 95 % interval."
-            print_tables(Table(*ladder_table(centre), title, note=note))
+            table = ladder_table(centre)
         else:
-            print_tables(Table(*own_table(centre.circuit, centre.values), title, left=2))
+            table = own_table(centre.circuit, centre.values)
+        say("In the middle of the range")
+        print_tables(table)
     if brief or details:
         _print(statistics_tables(study, brief=brief))
     if values and (study._statistics or not (brief or details)):
         _print(value_tables(study))
 
 
-def _print(parts: Iterable[str | Table]) -> None:
+def _print(parts: Sequence[str | Table]) -> None:
     """With an empty line before each table, and before each run of sentences."""
-    for is_table, run in groupby(parts, lambda part: isinstance(part, Table)):
-        say()
-        if is_table:
-            print_tables(*cast("Iterable[Table]", run))
-        else:
-            say("\n".join(map(str, run)))
+    for k, part in enumerate(parts):
+        runs_on = k and isinstance(part, str) and isinstance(parts[k - 1], str)
+        print_description([part] if runs_on else ["", part])
 
 
 def print_lot(lot: Lot) -> None:

@@ -25,7 +25,7 @@ class AttachResult(Summarised):
 
     dut: str
     performance: Performance
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     undone: bool = False
 
     def _headline(self) -> str:

@@ -17,6 +17,7 @@ from lab.formats.csv_table import csv_text
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
 from lab.study.data import comparable
+from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.selection import (
     grouped,
@@ -42,7 +43,7 @@ from models.antenna.tracking import Feature, centred, dips_among
 from models.arrays import FloatArray
 from models.errors import DatabaseError, InputError
 from models.families.dips import FollowedBand, follow_bands
-from models.geometry import Geometry, geometry_to_dict
+from models.geometry import Geometry
 from models.notices import Notice
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
 from models.records import Provenance, SweepRecord, latest_of
@@ -88,9 +89,8 @@ class Figures:
         own = self.feature.to_dict()
         whole = own if isinstance(self.feature, Band) else {**own, **missed, "dips": [own]}
         followed = [
-            {"number": each.number}
-            | {key: getattr(each.feature, key) for key in ("resonance", "return_loss_db")}
-            | {key: each.changes[key] for key in ("resonance_change", "return_loss_change_db")}
+            {"number": each.number, **attributes(each.feature, "resonance", "return_loss_db")}
+            | {key: change for key, change in each.changes.items() if key != "bandwidth_change"}
             for each in self.dips
         ]
         return {"number": self.number, **whole, **self.changes, "followed_dips": followed}
@@ -156,18 +156,10 @@ class Compared(Summarised):
         bands = tuple(each.feature for each in self.bands if isinstance(each.feature, Band))
         figures = port_figures(self.sweep, self.figures.vswr, bands=bands)
         at_resonance = {band["resonance"]: band for band in figures.band_dicts()}
-        return {
-            **self._identity(),
-            "label": self.label,
-            "geometry": geometry_to_dict(self.geometry),
-            "bands": [
-                band.to_dict() | at_resonance.get(band.feature.resonance, {}) for band in self.bands
-            ],
-            "coverage": [each.to_dict() for each in self.coverage],
-            "passed": self.passed,
-            "excluded": list(self.excluded),
-            "plane": Plane.of(self.provenance).to_dict(),
-        }
+        whole = [b.to_dict() | at_resonance.get(b.feature.resonance, {}) for b in self.bands]
+        own = attributes(self, "label", "geometry", "coverage", "passed", "excluded")
+        plane = Plane.of(self.provenance).to_dict()
+        return {**self._identity(), **own, "bands": whole, "plane": plane}
 
     def _headline(self) -> str:
         return f"{self.label}, {format_count(len(self.figures.bands), 'band')}"
@@ -204,14 +196,10 @@ class Comparison(Summarised):
     def to_dict(self) -> dict[str, Any]:
         base = self.baseline._identity()
         return {
-            "family": self.family,
-            "parameter": self.parameter,
-            "vswr": self.vswr,
+            **attributes(self, "family", "parameter", "vswr"),
             "z0": self.baseline.sweep.z0,
             "baseline": {"dut": base["dut"], "sweep_id": base["sweep_id"]},
-            "devices": [device.to_dict() for device in self.devices],
-            "passed": self.passed,
-            "warnings": list(self.warnings),
+            **attributes(self, "devices", "passed", "warnings"),
         }
 
     def write_csv(self, path: PathLike) -> Path:

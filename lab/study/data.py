@@ -189,7 +189,7 @@ def comparable(
     return screened, sweeps, warnings
 
 
-def _faults(found: Gathered, screened: Screened) -> Iterator[str]:
+def _faults(found: Gathered, screened: Screened) -> Iterator[Notice]:
     yield from (*found.warnings, *screened.warnings)
     if gain := [f.text for f in gain_findings(screened.sweep) if f.kind == "uncalibrated"]:
         yield Notice("uncalibrated", gain[0])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
@@ -17,6 +17,7 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.study.data import load_comparable
 from lab.study.display import Unit, shift_texts, unit_for
+from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.selection import device_records, grouped, is_family, listing
 from models.antenna.bands import DEFAULT_VSWR
@@ -25,7 +26,7 @@ from models.arrays import FloatArray
 from models.conditions import CELSIUS, TIME, format_condition, format_conditions
 from models.errors import InputError
 from models.families.dips import band_label, follow_bands
-from models.families.statistics import Line, fit_line, smooth_scatter
+from models.families.statistics import FittedLine, fit_line, smooth_scatter
 from models.geometry import Parameter
 from models.notices import Notice
 from models.quantities import BandLike, format_count, format_quantity, parse_band, parse_vswr
@@ -71,7 +72,7 @@ class Drift(Summarised):
     _labels: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if key != "_labels"}
+        return attributes(self)
 
     def write_csv(self, path: PathLike) -> Path:
         """A row for each sweep."""
@@ -231,7 +232,7 @@ def _states(states: NDArray[Any], y: FloatArray, losses: FloatArray) -> str:
     )
 
 
-def _rate(x: FloatArray, y: FloatArray, line: Line, per: Unit) -> str:
+def _rate(x: FloatArray, y: FloatArray, line: FittedLine, per: Unit) -> str:
     half = line.interval[1] - line.slope if line.freedom else 0
     if abs(line.slope) <= half:
         extent, middle = format_quantity(np.ptp(y), "Hz", 2), format_quantity(y.mean(), "Hz", 5)

@@ -12,6 +12,7 @@ import numpy as np
 
 from lab.study.band_changes import BandChange
 from lab.study.display import parameter_unit
+from lab.study.documents import attributes
 from lab.study.selection import Selection, listing
 from models.antenna.bands import find_bands
 from models.errors import InputError
@@ -101,7 +102,7 @@ class FamilyCircuit(Summarised):
     @cached_property
     def moving(self) -> tuple[MovingPart, ...]:
         """The findings among the `laws`; by parameter, and then by falling share."""
-        centre = self.family.ladder
+        centre, terms = self.family.ladder, self.family.terms
         frequency = np.linspace(*centre.band, 801)
         bands = find_bands(Sweep(frequency, centre.s11(frequency), centre.z0), self.vswr)
         found = resonators(centre, bands) if isinstance(centre, Ladder) else ()
@@ -109,18 +110,16 @@ class FamilyCircuit(Summarised):
 
         def described(value: MovingValue) -> MovingPart:
             tank, parameter = tanks.get(value.name), self.selection.parameters[value.parameter]
-            kin = tank.elements if tank else (value.name,)
-            lead = next(
-                v for v in self.family.moving if v.name in kin and v.parameter == value.parameter
+            group = tank.elements if tank else (value.name,)
+            # A resonator acts where its value with the largest share does.
+            main = next(
+                v for v in self.family.moving if v.name in group and v.parameter == value.parameter
             )
-            within = (band for band in bands if band.low <= lead.frequency <= band.high)
+            within = (band for band in bands if band.low <= main.frequency <= band.high)
             band = next(within, tank.band if tank else None)
-            nearest = band and min(
-                self.bands,
-                key=lambda each: abs(each.resonance.middle - band.resonance),
-                default=None,
-            )
-            ends = self._ends(parameter)
+            target = band.resonance if band else math.nan
+            nearest = min(self.bands, key=lambda b: abs(b.resonance.middle - target), default=None)
+            ends = (self.at({parameter: x[value.parameter]}) for x in (terms.low, terms.high))
             first, last = (p for end in ends for p in end.components if p.name == value.name)
             scale = 1.0
             if first.kind == "K" and first.value * last.value > 0 and first.value != last.value:
@@ -138,8 +137,8 @@ class FamilyCircuit(Summarised):
                 (low, high),
                 value.share,
                 tank.elements if tank else (),
-                nearest.number if nearest else None,
-                lead.frequency,
+                nearest.number if band and nearest else None,
+                main.frequency,
                 value.survives,
             )
 
@@ -152,10 +151,6 @@ class FamilyCircuit(Summarised):
 
     def sentences(self) -> Iterator[str]:
         return iter(self._sentences)
-
-    def _ends(self, parameter: str) -> list[Valued]:
-        column, terms = self.selection.parameters.index(parameter), self.family.terms
-        return [self.at({parameter: end[column]}) for end in (terms.low, terms.high)]
 
     def tables(self) -> Iterator[tuple[str, list[str], list[list[str]]]]:
         """For each parameter that moves anything: a title, headings and rows."""
@@ -172,34 +167,24 @@ class FamilyCircuit(Summarised):
         ranges = zip(self.selection.parameters, family.terms.low, family.terms.high, strict=True)
         return {
             "topology": centre.circuit.topology,
-            "band": list(centre.band),
-            "z0": centre.z0,
-            "rms": centre.rms,
-            "left_out_rms": family.left_out_rms,
-            "scatters": family.scatters,
-            "topologies": family.topologies,
+            **attributes(centre, "band", "z0", "rms"),
+            **attributes(family, "left_out_rms", "scatters", "topologies"),
             "parameters": [{"name": n, "low": low, "high": high} for n, low, high in ranges],
-            "exponents": family.terms.exponents,
-            "logarithmic": family.terms.logarithmic,
+            **attributes(family.terms, "exponents", "logarithmic"),
             "elements": [
                 {
-                    "name": part.name,
+                    **attributes(part, "name", "value", "unit", "uncertainty"),
                     "nodes": list(nodes[_element_of(part.name, nodes)]),
-                    "value": part.value,
-                    "unit": part.unit,
-                    "uncertainty": part.uncertainty,
                     "law": family.laws.get(part.name),
                 }
                 for part in parts
             ],
-            "moving": [dict(vars(part)) for part in self.moving],
-            "fixed": list(family.fixed),
+            **attributes(self, "moving", "fixed"),
             "devices": [
                 {
                     "dut": dut,
                     "rms": device.own.rms,
-                    "law_rms": device.law_rms,
-                    "left_out_rms": device.left_out_rms,
+                    **attributes(device, "law_rms", "left_out_rms"),
                     "values": [part.value for part in device.own.components],
                 }
                 for dut, device in zip(self.duts, family.devices, strict=True)

@@ -10,8 +10,8 @@ from db.studies import StoredStudy, add_study, find_study, keep_circuit, kept_ci
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.study.data import FamilyData, not_stored
-from lab.study.selection import listing, said_once
-from lab.worker.fit_task import fit_own
+from lab.study.selection import listing
+from lab.worker.fit_task import own_result
 from models.antenna.smoothing import noise_of
 from models.circuits.own import OwnCircuit
 from models.errors import DatabaseError, FitError, InputError
@@ -19,7 +19,7 @@ from models.families.circuit.family_ladder import FamilyLadder, KeptLadder, Wish
 from models.families.circuit.own_values import OwnValues, named_values
 from models.families.parameters import spanned
 from models.fit import FitSettings
-from models.notices import Notice
+from models.notices import Notice, about
 from models.quantities import format_count
 from models.sweep import Sweep
 
@@ -129,10 +129,7 @@ def shared_ladder(
 
 
 def _fitted(
-    data: FamilyData,
-    kept: KeptLadder | None,
-    wish: Wish,
-    progress: Callable[[float], None],
+    data: FamilyData, kept: KeptLadder | None, wish: Wish, progress: Callable[[float], None]
 ) -> tuple[StoredStudy, bool]:
     """The result as it is stored, and whether it is a new circuit that the family should keep."""
     # A stored circuit need not wait for scipy.
@@ -185,10 +182,10 @@ def _on_own_circuit(
     assert isinstance(values, OwnValues)
     settings = FitSettings(keep_bad_samples=True)  # they are gone already
     try:
-        _, fit, *_ = fit_own(sweeps[worst], values.own, settings, start=values.logs)
+        fit = own_result(sweeps[worst], values.own, settings, start=values.logs).own_fit
     except (FitError, InputError) as error:
         return [Notice("no-own-fit", f"{duts[worst]}: {error}")]
-    return said_once((duts[worst], notice) for notice in fit.warnings)
+    return [about(duts[worst], notice) for notice in (fit.warnings if fit else ())]
 
 
 def _replaced(data: FamilyData, old: FamilyLadder, new: FamilyLadder) -> Notice:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.text import naming, read_text
-from lab.formats.toml import Table, parse_toml
+from lab.formats.toml import Section, parse_toml
 from models.antenna.bands import Dip
 from models.antenna.coverage import coverage
 from models.errors import InputError
@@ -55,13 +55,13 @@ def read_limits(path: PathLike | None) -> tuple[Limit, ...]:
         return ()
     text = read_text(path)
     with naming(path):
-        top = Table(parse_toml(text), "the top level", ["band"])
+        top = Section(parse_toml(text), "the top level", ["band"])
         if not (tables := top.tables("band", ["range", "vswr", "resonance"])):
             raise InputError('it has no band; write [[band]] and under it range = "880-960MHz"')
         return tuple(map(_limit, tables))
 
 
-def _limit(table: Table) -> Limit:
+def _limit(table: Section) -> Limit:
     vswr = resonance = None
     text = table.text("range")
     with table.at("range"):

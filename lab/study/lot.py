@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean, median, stdev
-from typing import Any
 
 import numpy as np
 
@@ -17,24 +15,25 @@ from db.database import Database
 from db.devices import family_names
 from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
-from lab.formats.csv_table import csv_text
+from lab.formats.sweeps.known import suffix_kind
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.study.data import comparable, shared_band
 from lab.study.filters import Filters
+from lab.study.judged_lot import JudgedLot, LotBand, LotUnit, Scatter
 from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
+from lab.study.lot_tables import scatter_table
 from lab.study.selection import conditions_of, family_records, grouped, listing, said_once, varying
 from lab.study.sources import Gathered, Sources, gather, listed, names_of, stored_sweeps, with_port
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, find_bands
 from models.antenna.tracking import DipTrack, Feature, centre
-from models.conditions import Conditions, conditions_to_dict, format_conditions
 from models.errors import InputError
 from models.families.dips import features_of
 from models.families.outliers import FEWEST_UNITS, Oddity, is_steady, lot_dips, oddities
 from models.notices import Notice
-from models.quantities import format_count, format_quantity
+from models.quantities import format_quantity
 from models.records import SweepRecord, in_order
-from models.summary import Summarised
 from models.sweep import Sweep
+from models.table import Table
 
 MIXED = Notice("mixed-lots", "many units are unlike the rest: are two lots mixed?")
 _NOT_JUDGED = Notice("not-judged", "swept only under other conditions, and not judged")
@@ -48,110 +47,9 @@ _DEAD = "no resonance at all"
 _DEPTH = 0.02  # in |S11| at a dip: a smaller difference is not worth a mention
 
 
-@dataclass(frozen=True, eq=False)
-class LotUnit:
-    """A unit as its latest sweep shows it.
-
-    outlier: it is unlike the rest, whether it passed or not.
-    reasons: why it failed, and then how it differs. bands: as in `Lot.bands`.
-    passed_first: at its first sweep; None unless a stored family was named.
-    """
-
-    name: str
-    passed: bool
-    outlier: bool
-    reasons: tuple[str, ...]
-    bands: tuple[BandReading, ...]
-    passed_first: bool | None
-    sweep: Sweep = field(repr=False)
-    record: SweepRecord | None = field(repr=False)
-
-    @property
-    def conditions(self) -> Conditions:
-        return self.record.provenance.conditions if self.record else {}
-
-    def to_dict(self) -> dict[str, Any]:
-        keys = ("name", "passed", "outlier", "passed_first")
-        return {key: getattr(self, key) for key in keys} | {
-            "sweep_id": self.record and self.record.id,
-            "conditions": conditions_to_dict(self.conditions),
-            "reasons": list(self.reasons),
-            "bands": [band.to_dict() for band in self.bands],
-        }
-
-
-@dataclass(frozen=True)
-class Scatter:
-    """Of one figure over `units` units. `cpk` is None where the figure has no limit.
-
-    cpk_all: over every unit that has the figure, so also those that `LotBand` leaves out.
-    """
-
-    units: int
-    mean: float | None
-    std: float | None
-    cpk: float | None
-    cpk_all: float | None
-
-
-@dataclass(frozen=True)
-class LotBand:
-    """Only a failed outlier is left out. Any unit that passes is shipped, and so counts."""
-
-    limit: Limit
-    resonance: Scatter
-    worst_vswr: Scatter
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Lot(Summarised):
-    """family: "" for files.
-
-    limited: a limits file was given. Without one, a unit need only resonate near the lot.
-    """
-
-    family: str
-    units: tuple[LotUnit, ...]
-    bands: tuple[LotBand, ...]
-    limited: bool
-    warnings: tuple[Notice, ...]
-
-    @property
-    def yield_(self) -> float:
-        return fmean(unit.passed for unit in self.units)
-
-    @property
-    def first_pass_yield(self) -> float | None:
-        return fmean(bool(unit.passed_first) for unit in self.units) if self.family else None
-
-    @property
-    def passed(self) -> bool:
-        """Every unit is within the limits or, without limits, like the rest."""
-        return all(unit.passed and (self.limited or not unit.outlier) for unit in self.units)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "family": self.family,
-            "yield": self.yield_,
-            "first_pass_yield": self.first_pass_yield,
-            "passed": self.passed,
-            "limited": self.limited,
-            "bands": [asdict(band) for band in self.bands],
-            "units": [unit.to_dict() for unit in self.units],
-            "warnings": list(self.warnings),
-        }
-
-    def write_csv(self, path: PathLike) -> Path:
-        """A row for each unit, in hertz and decibels."""
-        rows: list[dict[str, Any]] = [
-            u.to_dict()
-            | {"conditions": format_conditions(u.conditions), "reasons": "; ".join(u.reasons)}
-            for u in self.units
-        ]
-        for row in rows:
-            for number, band in enumerate(row.pop("bands"), 1):
-                row |= {f"band{number}_{key}": v for key, v in band.items() if key != "reasons"}
-        return write_file(path, csv_text(rows))
+class Lot(JudgedLot):
+    """A lot's units, its bands' statistics and its yield."""
 
     def write_page(self, path: PathLike) -> Path:
         """One HTML page, with the envelope and histograms. It names units, so it is internal."""
@@ -161,8 +59,8 @@ class Lot(Summarised):
             raise InputError(f"the report is HTML: end {path} in .html; a browser prints it as PDF")
         return write_file(path, lot_page(self))
 
-    def _headline(self) -> str:
-        return f"{format_count(len(self.units), 'unit')}, yield {self.yield_:.1%}"
+    def _table(self) -> Table:
+        return scatter_table(self)
 
 
 def lot(
@@ -235,7 +133,7 @@ def _gathered(
     if not (database and families):
         if not (found := gather(database, sources, filters=filters, reading=reading)):
             raise InputError("name a family, or the files of a lot")
-        stems = {re.sub(r"(?i)\.(s\d+p|csv)$", "", each.label): each for each in found}
+        stems = {_without_suffix(each.label): each for each in found}
         if len(stems) == len(found):
             found = [replace(each, label=stem) for stem, each in stems.items()]
         if not (database and filters.conditions):
@@ -259,6 +157,10 @@ def _gathered(
     loaded = stored_sweeps(database, list(firsts.values()), reading.port)
     loaded = [replace(each, label=f"{each.label} at first") for each in loaded]
     return listing(names), found, dict(zip(firsts, loaded, strict=True)), warnings
+
+
+def _without_suffix(label: str) -> str:
+    return label.removesuffix(Path(label).suffix) if suffix_kind(Path(label)) else label
 
 
 def _history_warnings(histories: list[list[SweepRecord]], every: list[SweepRecord]) -> list[Notice]:

@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 
 from lab.study.display import unit_for
-from lab.study.lot import Lot, LotUnit, Scatter
+from lab.study.judged_lot import JudgedLot, LotUnit, Scatter
 from lab.study.selection import listing
 from models.conditions import format_conditions
 from models.quantities import format_count
 from models.table import Table
 
 
-def lot_summary(lot: Lot) -> str:
+def lot_summary(lot: JudgedLot) -> str:
     passed, count = sum(unit.passed for unit in lot.units), len(lot.units)
     text = f"Yield {_percent(lot.yield_)}: {passed} of {format_count(count, 'unit')} passed."
     if not lot.limited:
@@ -36,7 +36,7 @@ def _percent(share: float) -> str:
     return f"{min(100 * share, 99.9) if share < 1 else 100:.1f} %"
 
 
-def unit_tables(lot: Lot) -> list[Table]:
+def unit_tables(lot: JudgedLot) -> list[Table]:
     """The failed units, and those that passed but stand out; no table that would be empty."""
     groups = {
         "Failed": [unit for unit in lot.units if not unit.passed],
@@ -49,7 +49,7 @@ def unit_tables(lot: Lot) -> list[Table]:
     ]
 
 
-def scatter_table(lot: Lot) -> Table:
+def scatter_table(lot: JudgedLot) -> Table:
     rows = []
     for band in lot.bands:
         limit, unit = band.limit, unit_for(band.limit.band, "Hz")

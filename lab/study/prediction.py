@@ -19,6 +19,7 @@ from lab.modelling.circuits import FittedCircuit, circuit_of
 from lab.modelling.own import CircuitLike
 from lab.modelling.summaries import fit_to_dict
 from lab.study.data import FamilyData
+from lab.study.documents import attributes
 from lab.study.filters import Filters, admits_all
 from lab.study.kept import shared_ladder, wish_for
 from lab.study.predictor import Predictor
@@ -42,7 +43,6 @@ from models.geometry import (
     complete_geometry,
     format_geometry,
     format_parameter,
-    geometry_to_dict,
 )
 from models.ladders.ladder import Ladder
 from models.netlists.poles import model_of
@@ -101,21 +101,15 @@ class Prediction(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         places = [(np.atleast_1d(x).tolist(), error) for x, error in self.leave_one_out.items()]
-        plain = {"band": list(self.sweep.band), "z0": self.sweep.z0, "ports": 1}
+        swept = attributes(self.sweep, "band", "z0", "ports")
         return {
-            "family": self.family,
-            "parameter": self.parameter,
-            "parameters": list(self.parameters),
-            "geometry": geometry_to_dict(self.geometry),
+            **attributes(self, "family", "parameter", "parameters", "geometry"),
             "sweep_ids": [record.id for record in self.sources],
-            "interpolation": self.interpolation,
-            "estimated_rms": self.estimated_rms,
+            **attributes(self, "interpolation", "estimated_rms", "extrapolated", "vswr"),
             "leave_one_out": [{"value": x[0], "values": x, "rms": e} for x, e in places],
-            "extrapolated": self.extrapolated,
             "measured": [{"dut": dut, "rms": error} for dut, error in self.measured.items()],
-            **(fit_to_dict(self.fit) if self.fit else plain),
-            "vswr": self.vswr,
-            "bands": port_figures(self.response, self.vswr).band_dicts(),
+            **(fit_to_dict(self.fit) if self.fit else swept),
+            "bands": port_figures(self.sweep, self.vswr).band_dicts(),
             "response": {name: column.tolist() for name, column in self._curve().items()},
             "circuit": self.fitted and self.fitted.to_dict(),
             "output": str(self.output) if self.output else None,
@@ -227,16 +221,15 @@ def predictor_for(
     selection, wanted = _select(database, family, geometry, filters)
     whole = whole_geometry(selection, [wanted[name].value for name in selection.parameters])
     usual = select(database, family, selection.parameter, filters, vary=None)
-    devices, all_devices = ({m.device.name for m in s.members} for s in (selection, usual))
     known = {*selection.parameters, *selection.held, *(tie.name for tie in selection.ties)}
-    same = devices <= all_devices and {*selection.parameters} <= {*usual.parameters} <= known
+    same = {m.device.name for m in selection.members} <= {m.device.name for m in usual.members}
+    same = same and {*selection.parameters} <= {*usual.parameters} <= known
     if same:
         held = [name for name in usual.others if name not in wanted and name in selection.held]
         notes = selection.warnings if held else ()  # which say where the others are held
         selection = replace(usual, warnings=tuple(dict.fromkeys((*usual.warnings, *notes))))
-    data = FamilyData(
-        database, selection, band, None, keep_bad_samples, same and admits_all(filters)
-    )
+    unfiltered = same and admits_all(filters)
+    data = FamilyData(database, selection, band, None, keep_bad_samples, unfiltered)
     shared = shared_ladder(data, wish=wish, store=store)
     if wish and shared.family is None:
         raise FitError(f"your circuit cannot be fitted to the family: {shared.why_no_circuit}")
@@ -276,9 +269,8 @@ def _select(
     selection = select(database, family, along[0], among(along), vary=along[1:])
     whole = selection.geometry((wanted[n].value for n in selection.parameters), derived=True)
     for name, given in wanted.items():
-        if name in whole and not math.isclose(
-            given.value, whole[name].value, rel_tol=_TIED, abs_tol=1e-12
-        ):
+        tied = whole.get(name, given).value
+        if not math.isclose(given.value, tied, rel_tol=_TIED, abs_tol=1e-12):
             raise InputError(
                 f"no device shows what {name} does by itself: with these values it is always "
                 f"{format_parameter(whole[name])}, not {format_parameter(given)}"
@@ -301,12 +293,8 @@ def _in_family_units(geometry: GeometryLike, records: list[SweepRecord]) -> Geom
 
 
 def _as_fitted(found: Valued, response: Sweep) -> FittedCircuit:
-    circuit = found.circuit
-    model = (
-        found.model
-        if isinstance(found, Ladder)
-        else model_of(circuit, response.frequency, found.band)
-    )
+    circuit, grid = found.circuit, response.frequency
+    model = found.model if isinstance(found, Ladder) else model_of(circuit, grid, found.band)
     fit = replace(assess(model, response, FitSettings()), warnings=())  # nothing was measured
     if isinstance(found, OwnValues):
         return FittedCircuit(circuit, fit, fit, response, values=found.values, text=found.own.text)

@@ -165,10 +165,12 @@ def from_family(data: FamilyData, goal: TuningGoal) -> SizeEstimate:
             f"no {selection.parameter} near those built puts a resonance of {selection.family!r} "
             f"on {goal}: {'; '.join([*objections[:2], reach])}"
         )
-    return replace(solutions[0], warnings=[*solutions[0].warnings, *_doubts(selection, solutions)])
+    return replace(
+        solutions[0], warnings=[*solutions[0].warnings, *_cautions(selection, solutions)]
+    )
 
 
-def _doubts(selection: Selection, solutions: Sequence[SizeEstimate]) -> Iterator[Notice]:
+def _cautions(selection: Selection, solutions: Sequence[SizeEstimate]) -> Iterator[Notice]:
     first, latest = solutions[0], latest_of(member.latest for member in selection.members)
     if more := [selection.text(tidy(other.crossing.value)) for other in solutions[1:]]:
         yield Notice("other-sizes", f"a resonance is also on target at {listing(more)}")

@@ -21,7 +21,7 @@ from models.families.statistics import pearson
 from models.geometry import LOOP, STUB, TOTAL, Parameter, format_geometry, format_parameter, tidy
 from models.notices import Notice, about
 from models.records import Device, SweepRecord, latest_of
-from models.summary import Summarised, warning_kind
+from models.summary import Summarised
 from models.sweep import Sweep
 
 Item = TypeVar("Item")
@@ -123,12 +123,11 @@ def listing(names: Iterable[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def said_once(notes: Iterable[tuple[str, str]]) -> list[Notice]:
+def said_once(notes: Iterable[tuple[str, Notice]]) -> list[Notice]:
     """From pairs of a name and a warning. The warnings of one code become one, which names all."""
     kinds: dict[tuple[str, int], dict[str, Notice]] = defaultdict(dict)
     seen: Counter[tuple[str, str]] = Counter()
-    for name, text in dict.fromkeys(notes):
-        notice = text if isinstance(text, Notice) else Notice(warning_kind(text), text)
+    for name, notice in dict.fromkeys(notes):
         kind = notice if notice.code == "stored" else notice.code  # old releases stored no codes
         seen[name, kind] += 1  # a name's second warning of a kind is not lost behind its first
         kinds[kind, seen[name, kind]][name] = notice

@@ -42,7 +42,7 @@ class Gathered:
     provenance: Provenance
     geometry: Geometry
     record: SweepRecord | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def gather(

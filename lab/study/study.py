@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.study.band_changes import BandChange
+from lab.study.documents import attributes, plain
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.parametric import parametric_netlist
 from lab.study.selection import Selection, listing
 from models.errors import FitError
 from models.families.mode import Mode
 from models.families.trend import Trend
-from models.geometry import geometry_to_dict, tidy
+from models.geometry import tidy
 from models.notices import Notice
 from models.quantities import format_count
 from models.summary import Summarised
@@ -85,48 +86,35 @@ class Study(Summarised):
     def _by_parameter(self) -> dict[str, tuple[Trend, ...]]:
         return {self.selection.parameter: self.trends, **self.effects}
 
-    def _modes(self, parameter: str) -> list[dict[str, Any]]:
-        return [mode.to_dict() for mode in self.modes if mode.parameter == parameter]
-
     def to_dict(self) -> dict[str, Any]:
         selection = self.selection
         devices = [
             {
                 "dut": member.device.name,
                 "value": member.value,
-                "geometry": geometry_to_dict(member.device.geometry),
+                "geometry": plain(member.device.geometry),
                 "sweep_ids": [record.id for record in member.records],
             }
             for member in selection.members
         ]
-        fit = asdict(self.fit) if self.fit else dict.fromkeys(CommonFit.__annotations__)
+        first, *effects = (
+            {
+                "parameter": name,
+                "unit": selection.unit_of(name),
+                "modes": [mode.to_dict() for mode in self.modes if mode.parameter == name],
+                "trends": plain(trends),
+            }
+            for name, trends in self._by_parameter.items()
+        )
         return {
-            "family": selection.family,
-            "parameter": selection.parameter,
-            "unit": selection.unit,
-            "parameters": list(selection.parameters),
+            **attributes(selection, "family", "parameter", "unit", "parameters"),
             "tied": [tie.name for tie in selection.ties],
-            "findings": list(self.findings),
-            "summary": list(self.summary),
-            "bands": [asdict(band) for band in self.bands],
-            "modes": self._modes(selection.parameter),
-            "circuit": self.circuit and self.circuit.to_dict(),
-            "why_no_circuit": self.why_no_circuit,
-            "vswr": self.vswr,
-            **fit,
+            **attributes(self, "findings", "summary", "bands", "circuit", "why_no_circuit", "vswr"),
+            **(plain(self.fit) or dict.fromkeys(CommonFit.__annotations__)),
             "devices": devices,
-            "trends": [trend.to_dict() for trend in self.trends],
-            "effects": [
-                {
-                    "parameter": name,
-                    "unit": selection.unit_of(name),
-                    "trends": [trend.to_dict() for trend in trends],
-                    "modes": self._modes(name),
-                }
-                for name, trends in self.effects.items()
-            ],
-            "stored": self.stored,
-            "warnings": list(self.warnings),
+            **first,
+            "effects": effects,
+            **attributes(self, "stored", "warnings"),
         }
 
     def netlist(self, geometry: Mapping[str, Any] | None = None) -> str:
@@ -159,11 +147,7 @@ class Study(Summarised):
                     "slope": trend.slope,
                     "slope_low": low,
                     "slope_high": high,
-                    "pearson": trend.pearson,
-                    "spearman": trend.spearman,
-                    "n": trend.n,
-                    "robust": trend.robust,
-                    "verdict": trend.verdict,
+                    **attributes(trend, "pearson", "spearman", "n", "robust", "verdict"),
                 }
                 for member, value, uncertainty in points
             ]

@@ -39,7 +39,7 @@ _MOST = 40  # scattered sweeps that get a Foster circuit each
 _MOST_FOR_MODES = 60  # sweeps of a grid
 
 
-def work_out(
+def fit_trends(
     data: FamilyData,
     attachments: Sequence[Mapping[str, int]],
     vswr: float,

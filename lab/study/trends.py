@@ -107,9 +107,9 @@ def study_of(
     found, unsaved = find_study(database, key), []
     stored = found is not None and (shared is None or shared.stored)
     if found is None:
-        from lab.study.trend_fitting import work_out  # a stored study need not wait for scipy
+        from lab.study.trend_fitting import fit_trends  # a stored study need not wait for scipy
 
-        found = work_out(data, attachments, vswr, order, progress)
+        found = fit_trends(data, attachments, vswr, order, progress)
         try:
             if store:
                 add_study(database, selection.family, selection.parameter, key, found)
@@ -123,7 +123,7 @@ def study_of(
     bands, circuit = band_changes(selection, found.trends), None
     shared = shared or SharedLadder(None, why_no_circuit=wording.NOT_SOUGHT)
     if shared.family:
-        family = _borne_out(shared.family, data.axes, modes)
+        family = _confirmed_by_modes(shared.family, data.axes, modes)
         circuit = _circuit(data, family, shared.duts, bands, vswr)
         circuit = replace(circuit, _sentences=tuple(wording.of_circuit(circuit, modes)))
     warnings = [*found.details["warnings"], *unsaved]
@@ -143,7 +143,9 @@ def study_of(
     return wording.worded(study)
 
 
-def _borne_out(family: FamilyLadder, axes: Sequence[str], modes: Sequence[Mode]) -> FamilyLadder:
+def _confirmed_by_modes(
+    family: FamilyLadder, axes: Sequence[str], modes: Sequence[Mode]
+) -> FamilyLadder:
     """Where the modes only scatter with a parameter, no part is said to follow it either."""
 
     def scatters(parameter: str) -> bool:

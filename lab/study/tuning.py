@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from db.database import Database
 from db.sweeps import find_sweeps
 from lab.study.data import FamilyData, load_comparable
+from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.prediction import predictor_for, whole_geometry
 from lab.study.predictor import Predictor, trust_warnings
@@ -35,7 +36,6 @@ from models.geometry import (
     Parameter,
     format_geometry,
     format_parameter,
-    geometry_to_dict,
     tidy,
 )
 from models.notices import Notice
@@ -98,16 +98,8 @@ class Tuning(Summarised):
         return min(inner_dips(self.response), key=lambda d: abs(d.resonance - target), default=None)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            **{key: value for key, value in vars(self).items() if key != "response"},
-            **{
-                key: geometry_to_dict(getattr(self, key)) for key in ("geometry", "current", "next")
-            },
-            "bands": [band.to_dict() for band in self.bands],
-            "dip": self.dip and self.dip.to_dict(),
-            "coverage": [each.to_dict() for each in self.coverage],
-            "warnings": list(self.warnings),
-        }
+        names = (each.name for each in fields(self) if each.name != "response")
+        return attributes(self, *names, "bands", "dip")
 
     def _headline(self) -> str:
         return "; ".join(filter(None, [format_geometry(self.geometry), self.advice]))
@@ -140,21 +132,23 @@ def tune(
     if (resonance is None) == (not wanted):
         raise InputError("give one target: --resonance FREQUENCY, or --band once or more")
     one_device, warnings = is_only_device(database, family), list[Notice]()
+
+    def loaded() -> FamilyData:
+        selection = select(database, family, by, filters)
+        return FamilyData(database, selection, keep_bad_samples=keep_bad_samples)
+
     if resonance is None:
         if one_device:
             raise InputError(f"{family} is one device, and it takes a family to cover --band")
-        selection = select(database, family, by, filters)
-        data = FamilyData(database, selection, keep_bad_samples=keep_bad_samples)
-        return _covering(data, filters, wanted, vswr)
+        return _covering(loaded(), filters, wanted, vswr)
 
     goal = TuningGoal(
         parse_quantity(resonance, "Hz"), vswr, resonant_length, parse_share(tolerance)
     )
     records = (device_records if one_device else family_records)(database, family, filters)
     records = like_conditions(records, warnings)
-    if varying(records) and len((selection := select(database, family, by, filters)).values) > 1:
-        data = FamilyData(database, selection, keep_bad_samples=keep_bad_samples)
-        return _advised(selection.family, _solved(data, filters, goal), goal)
+    if varying(records) and len((data := loaded()).selection.values) > 1:
+        return _advised(data.selection.family, _solved(data, filters, goal), goal)
     device = (record := latest_of(records)).device
     if one_device and device.family and varying(find_sweeps(database, family=device.family)):
         remedy = f"Name its family, {device.family}, to use them all"
@@ -249,13 +243,12 @@ def _advised(family: str, solution: SizeEstimate, goal: TuningGoal) -> Tuning:
         cause = f"{last.device.name}, which was stored last, is already past the target"
         warnings.append(Notice("past-target", f"{cause}; this advice is for {device.name}"))
     # A device that is done is itself the answer, where the estimate would be another size.
-    apart = (
-        abs((crossing.value - cut.current.value) * crossing.slope) > goal.tolerance * goal.resonance
-    )
+    apart = abs((crossing.value - cut.current.value) * crossing.slope) / goal.resonance
+    size = cut.current.value if cut.done and apart > goal.tolerance else tidy(crossing.value)
     return Tuning(
         family,
         solution.parameter,
-        sized(cut.current.value if cut.done and apart else tidy(crossing.value)) if sized else {},
+        sized(size) if sized else {},
         goal.vswr,
         solution.response,
         solution.error,

@@ -41,7 +41,7 @@ _ONE_WAY = 0.75  # a rank correlation under which a resonance is not said to ris
 _STAYS = 0.003  # of its frequency: a resonance that may move by more is not said to stay
 _SAME_DEPTH = 0.1  # dB
 _SAME_MATCH = 0.02  # in |S11|: a deep dip is uncertain by many dB, and yet plainly deeper
-_WORTH_A_WORD = 0.05  # of a bandwidth, or of a return loss
+_NOTABLE = 0.05  # of a bandwidth, or of a return loss
 _NO_GUIDE = 0.1  # RMS error in S
 _FEW = 6  # values of the parameter
 
@@ -164,7 +164,7 @@ def _one_way(trend: Trend) -> bool:
 
 
 def _notable(change: Change) -> bool:
-    return change.real and abs(change.last - change.first) > _WORTH_A_WORD * change.high
+    return change.real and abs(change.last - change.first) > _NOTABLE * change.high
 
 
 def _effects(band: BandChange, study: Study) -> str:

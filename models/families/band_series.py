@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -51,8 +50,8 @@ def band_series(
             for k, (key, (label, unit, peers)) in enumerate(_BAND_FIGURES.items()):
                 if (k < 2) == is_dip and np.nansum(np.abs(values[:, k])):
                     name = f"band{number}_{which.replace(' ', '', 1).replace(' ', '_')}{key}"
-                    quantity = Quantity(name, f"band {number} {which}{label}", unit, "band")
-                    quantity = replace(quantity, band_number=number)
+                    words = f"band {number} {which}{label}"
+                    quantity = Quantity(name, words, unit, "band", band_number=number)
                     found.append(Series(quantity, values[:, k], errors[:, k], peers))
     return found
 

@@ -179,14 +179,11 @@ def _with_cut_off_bands(
             for band in (each for each in bands if each.features[k] is None):
                 near = min((j for j in range(count) if band.features[j]), key=lambda j: abs(j - k))
                 like = band_counterparts(features[near], found)
-                if any(
-                    a is band.features[near] and b is feature
-                    for a, b in zip(features[near], like, strict=True)
-                ):
+                pairs = zip(features[near], like, strict=True)
+                if any(a is band.features[near] and b is feature for a, b in pairs):
                     options.append((abs(near - k), band))
             if not options:
                 bands.append(FollowedBand([None] * count, (), [None] * count))
-            min(options, key=lambda option: option[0], default=(0, bands[-1]))[1].features[k] = (
-                feature
-            )
+            _, nearest = min(options, key=lambda option: option[0], default=(0, bands[-1]))
+            nearest.features[k] = feature
     return bands

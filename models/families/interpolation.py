@@ -24,7 +24,15 @@ from models.circuits.foster import branch_elements
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.families.foster import track_branches
-from models.families.parameters import monomials, powers, spanned, surrounded, usual_steps, walk
+from models.families.parameters import (
+    evenly,
+    monomials,
+    powers,
+    spanned,
+    surrounded,
+    usual_steps,
+    walk,
+)
 from models.fitting.family import FamilyFit, fit_family
 from models.sweep import Sweep
 
@@ -190,9 +198,9 @@ def interpolate(
     name = "S11" if like.has_phase else "|S11|"
     found = best(Encoding(name, lambda own, points: own @ data[:, points]))
     untested = not found.left_out.errors
-    error = (
-        rms(data - data.mean(axis=0)) ** 2 * 4 if untested else found.left_out.expected(where) or 0
-    )
+    # With no device to spare, a chord's error is taken as the square of its length.
+    chord = 2 * rms(data - data.mean(axis=0))
+    error = chord**2 if untested else found.left_out.expected(where) or 0
     if error <= _GOOD:
         return found
     others = [Encoding(f"{name} with its dips lined up", _aligned(like, data), slow=True)]
@@ -228,7 +236,7 @@ def resampled(sweep: Sweep, like: Sweep) -> ComplexArray:
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class _LeftOutTest:
     """A device, to be predicted from those that are `kept`. inner: they surround it."""
 
     device: int
@@ -241,8 +249,8 @@ class _Trial:
         return weights
 
 
-def _trials(x: FloatArray) -> list[_Trial]:
-    """Of some devices from the first to the last.
+def _trials(x: FloatArray) -> list[_LeftOutTest]:
+    """The leave-one-out tests, of some devices from the first to the last.
 
     In a grid a device is left out with its whole row, for each parameter in turn. Left out alone,
     it would be read off that row, which says nothing of a value that lies between the rows.
@@ -252,10 +260,10 @@ def _trials(x: FloatArray) -> list[_Trial]:
         return bool(2 * kept.sum() > len(x)) and spanned(x[kept])
 
     found, count = [], max(_MOST_TRIALS // x.shape[1], 8)
-    for k in np.unique(np.linspace(0, len(x) - 1, count).round().astype(int)).tolist():
+    for k in evenly(len(x), count):
         rows = list(filter(enough, np.unique((x != x[k]).T, axis=0)))
         for kept in rows or filter(enough, [np.arange(len(x)) != k]):
-            found.append(_Trial(k, kept, surrounded(x[kept], x[k])))
+            found.append(_LeftOutTest(k, kept, surrounded(x[kept], x[k])))
     return found
 
 
@@ -273,7 +281,7 @@ def _aligned(like: Sweep, data: ComplexArray) -> Callable[[FloatArray, slice], C
         return CubicSpline(frequency, data[k] if like.has_phase else data[k].real ** 2)
 
     def sampled(k: int, at: FloatArray) -> ComplexArray:
-        """Beyond its ends a sweep goes on as it was going, ever more slowly."""
+        """Beyond its ends a sweep is continued along its slope, which then levels off."""
         within = np.clip(at, *like.band)
         reach, values = np.ptp(frequency) / 10, curve(k)(within)
         for beyond, end in ((at < within, like.band[0]), (at > within, like.band[1])):
@@ -293,8 +301,8 @@ def _aligned(like: Sweep, data: ComplexArray) -> Callable[[FloatArray, slice], C
         for k, resonances in zip(used, own, strict=True):
             known = np.isfinite(resonances) & (new > 0)
             ordered = known.any() and (np.diff(new[known]) > 0).all()
-            stretch = np.interp(at, new[known], (resonances / new)[known]) if ordered else 1.0
-            total += weights[k] * sampled(k, at * stretch)
+            scale = np.interp(at, new[known], (resonances / new)[known]) if ordered else 1.0
+            total += weights[k] * sampled(k, at * scale)
         return total
 
     return combine

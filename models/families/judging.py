@@ -16,8 +16,8 @@ from scipy.special import gammaincinv
 
 from models.arrays import BoolArray, FloatArray, IntArray
 from models.families.statistics import (
+    FittedLine,
     Law,
-    Line,
     fit_law,
     fit_line,
     pearson,
@@ -69,7 +69,7 @@ class _Points:
     def law(self) -> Law:
         return fit_law(self.x, self.y, self.uncertainty)
 
-    def line(self, uncertainty: FloatArray | float | None = None) -> Line:
+    def line(self, uncertainty: FloatArray | float | None = None) -> FittedLine:
         given = self.uncertainty if uncertainty is None else uncertainty
         line = fit_line(self.x, self.y, np.broadcast_to(given, self.x.shape))
         freedom = line.freedom - self.spent
@@ -209,7 +209,7 @@ def _most_scatter(points: _Points) -> float:
     return float(scatter * np.sqrt(freedom / (2 * gammaincinv(freedom / 2, _SIGNIFICANCE))))
 
 
-def _agrees(line: Line, other: Line | None, settled: bool) -> bool:
+def _agrees(line: FittedLine, other: FittedLine | None, settled: bool) -> bool:
     if other is None:
         return settled
     allowed = _ORDER_AGREEMENT * abs(line.slope) + (3 * other.noise if settled else 0)

@@ -28,7 +28,7 @@ _CABLE = 0.01  # in S11: what two sweeps of one antenna differ by after the cabl
 _RIPPLE = 0.04  # and the most that they differ by, with a cable that is still fit for use
 _WEAKEST = 0.06  # a smaller circle on the Smith chart may be ripple, which a fit can follow too
 _VAGUEST = 0.25  # of its half-width: a pole that is known no better than this is no mode
-_WORTH_A_WORD = 0.05  # of a Q or a coupling
+_NOTABLE = 0.05  # of a Q or a coupling
 _BUILD = 0.02, 0.2, 0.2  # what copies built by hand may differ by, in frequency, Q and coupling
 _FARTHEST = math.log(1.6)  # the largest move between two devices, if modes also come and go
 _OWN_DIP = 2.0  # half-widths of a mode, within which its dip lies
@@ -43,11 +43,11 @@ def least_change(error: float, noise: float) -> float:
 
 
 class _Pole(NamedTuple):
-    """Of one sweep, in units of its top frequency. doubt: its uncertainty, in half-widths."""
+    """Of one sweep, in units of its top frequency. error: its uncertainty, in half-widths."""
 
     pole: complex
     residue: complex
-    doubt: float
+    error: float
 
     @property
     def figures(self) -> tuple[float, float, float]:
@@ -80,25 +80,29 @@ def find_modes(
         if len({int(devices[k]) for k in inside}) > (len(set(devices)) / 2 if weak else 1):
             tracks.append(inside)
     tracks.sort(key=lambda track: np.median([abs(p.pole) for p in track.values()]))
-    homes = list(_homes([{rows[k]: top * p.pole for k, p in t.items()} for t in tracks], bands))
+    in_bands = list(
+        _bands_of([{rows[k]: top * p.pole for k, p in t.items()} for t in tracks], bands)
+    )
     least = least_change(float(np.median([each.rms for each in own])), noise)
     if _only_ripple(family, table[devices], least):
         least = math.inf
     modes = []
     for column, name in enumerate(parameters):
         series = [_series(track, devices, table, column) for track in tracks]
-        usable = [(own, home) for own, home in zip(series, homes, strict=True) if np.ptp(own[0].x)]
+        usable = [
+            (own, band) for own, band in zip(series, in_bands, strict=True) if np.ptp(own[0].x)
+        ]
         steady = [own[0] for own, _ in usable if own[0].is_significant(least)]
         steadiness = max((smooth_scatter(own.x, own.y)[0] for own in steady), default=math.inf)
-        for (frequency, q, coupling), home in usable:
+        for (frequency, q, coupling), band in usable:
             # The scatter of a Q or a coupling that would disturb S11 as much as that does.
             spread = steadiness * frequency.sensitivity / q.sensitivity
             figures = (
                 frequency.figure(least, 0.0, steadiness, top),
-                q.figure(least, _WORTH_A_WORD, spread),
-                coupling.figure(least, _WORTH_A_WORD, spread),
+                q.figure(least, _NOTABLE, spread),
+                coupling.figure(least, _NOTABLE, spread),
             )
-            modes.append(Mode(name, *figures, len(frequency.x), *home))
+            modes.append(Mode(name, *figures, len(frequency.x), *band))
     return tuple(modes)
 
 
@@ -120,10 +124,8 @@ def _only_ripple(family: FamilyFit, x: FloatArray, least: float) -> bool:
         weights, _, rank, _ = np.linalg.lstsq(terms, traces, rcond=1e-9)
         if (spare := len(x) - 1 - rank) < 1:
             return len(x) > 3
-        explained, left = (
-            rms(terms @ weights) ** 2 / rank,
-            rms(traces - terms @ weights) ** 2 / spare,
-        )
+        explained = rms(terms @ weights) ** 2 / rank
+        left = rms(traces - terms @ weights) ** 2 / spare
         if explained > fdtri(2 * rank, 2 * spare, 0.985) * left:
             return False
     return True
@@ -143,13 +145,13 @@ def _poles(estimate: Estimate, orders: Sequence[Estimate]) -> list[_Pole]:
             pole, residue = np.median(np.array(copies).view(float), axis=0).view(complex).tolist()
             spread = float(np.median(np.abs(np.array(copies)[:, 0] - pole)))
             own = _Pole(pole, residue, math.hypot(move / 2**0.5, spread / 2) / -pole.real)
-            if pole.imag > -pole.real and own.figures[2] > _WEAKEST and own.doubt < _VAGUEST:
+            if pole.imag > -pole.real and own.figures[2] > _WEAKEST and own.error < _VAGUEST:
                 found.append(own)
     return found
 
 
 def _tracks(found: Sequence[Sequence[_Pole]], places: FloatArray) -> list[dict[int, _Pole]]:
-    """Each pole by the sweeps that have it. A sweep's go on from those of the nearest before."""
+    """Each pole by the sweeps that have it. Each sweep is paired with the nearest earlier one."""
     tracks: list[dict[int, _Pole]] = []
     for k, poles in enumerate(found):
         earlier = [j for j in range(k) if found[j]]
@@ -157,10 +159,8 @@ def _tracks(found: Sequence[Sequence[_Pole]], places: FloatArray) -> list[dict[i
         open_tracks = [track for track in tracks if near in track]
         ends = [track[near] for track in open_tracks]
         for pole, place in zip(poles, _partners(poles, ends), strict=True):
-            lone = len(poles) == len(ends) == 1
-            if place >= 0 and (
-                lone or abs(math.log(abs(pole.pole / ends[place].pole))) < _FARTHEST
-            ):
+            farthest = math.inf if len(poles) == len(ends) == 1 else _FARTHEST
+            if place >= 0 and abs(math.log(abs(pole.pole / ends[place].pole))) < farthest:
                 open_tracks[place][k] = pole
                 continue
             # A mode that one sweep failed to show is taken up again, if it has not moved.
@@ -199,7 +199,7 @@ def _partners(poles: Sequence[_Pole], ends: Sequence[_Pole]) -> list[int]:
     return list(found.values())
 
 
-def _homes(
+def _bands_of(
     tracks: Sequence[Mapping[int, complex]], bands: Sequence[FollowedBand]
 ) -> Iterator[tuple[str, int | None, str]]:
     """For each track of poles in hertz: its dip, the number of that band, and its last dip."""
@@ -245,7 +245,7 @@ def _cross(one: Mapping[int, complex], other: Mapping[int, complex]) -> bool:
     return bool(both) and gaps[0] * gaps[-1] < 0
 
 
-class _Series(NamedTuple):
+class _ModeSeries(NamedTuple):
     """The logarithm of one figure of a mode, with one point for each device.
 
     sensitivity: how far S11 moves for a change of 1 in `y`. build: as in _BUILD.
@@ -300,16 +300,16 @@ class _Series(NamedTuple):
 
 def _series(
     track: Mapping[int, _Pole], devices: IntArray, table: FloatArray, column: int
-) -> list[_Series]:
+) -> list[_ModeSeries]:
     """Of the frequency, the Q and the coupling. The sweeps of one device make one point."""
     present, which = np.unique(devices[list(track)], return_inverse=True)
     logs = np.log([pole.figures for pole in track.values()])
     _, q, coupling = np.exp(np.median(logs, axis=0))
-    doubt = rms([pole.doubt for pole in track.values()])
+    error = rms([pole.error for pole in track.values()])
     x, others = table[present, column], np.delete(table[present], column, axis=1)
     found = []
     # A pole that moves by its half-width, f / 2Q, moves S11 by about the diameter of its circle.
     for own, scale, build in zip(logs.T, (2 * q, 1, 1), _BUILD, strict=True):
         y, spent, _ = without_others(x, np.bincount(which, own) / np.bincount(which), others)
-        found.append(_Series(x, y, doubt / scale, coupling * scale, build, spent))
+        found.append(_ModeSeries(x, y, error / scale, coupling * scale, build, spent))
     return found

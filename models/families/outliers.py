@@ -126,14 +126,12 @@ def _lined_up(
     sweeps: Sequence[Sweep], tracks: Sequence[DipTrack], frequency: FloatArray, phase: bool
 ) -> NDArray[Any]:
     """(units, points), each stretched to put its dips on the lot's; NaN if it lacks one."""
-    centres, curves = (
-        list(map(centre, tracks)),
-        np.full((len(sweeps), len(frequency)), np.nan, complex),
-    )
+    centres = list(map(centre, tracks))
+    curves = np.full((len(sweeps), len(frequency)), np.nan, complex)
     for k, moves in enumerate(_moves(tracks, len(sweeps))):
         if not np.isnan(moves).any():
-            stretch = 1 + (np.interp(frequency, centres, moves) if tracks else 0)
-            curves[k] = _sampled(sweeps[k], frequency * stretch, phase)
+            scale = 1 + (np.interp(frequency, centres, moves) if tracks else 0)
+            curves[k] = _sampled(sweeps[k], frequency * scale, phase)
     return curves
 
 

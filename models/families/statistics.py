@@ -22,7 +22,7 @@ FORMULAS = {
 
 
 @dataclass(frozen=True)
-class Line:
+class FittedLine:
     """y = intercept + slope x by least squares.
 
     error: the standard error of the slope from the scatter about the line; NaN with two points.
@@ -71,7 +71,7 @@ class Law:
         return np.asarray(np.polynomial.polynomial.polyval(x, self.coefficients))
 
 
-def fit_line(x: FloatArray, y: FloatArray, uncertainty: FloatArray) -> Line:
+def fit_line(x: FloatArray, y: FloatArray, uncertainty: FloatArray) -> FittedLine:
     """`x` must hold two distinct values or more."""
     centred = x - x.mean()
     weights, freedom = centred / (centred @ centred), len(x) - 2
@@ -79,7 +79,7 @@ def fit_line(x: FloatArray, y: FloatArray, uncertainty: FloatArray) -> Line:
     scatter = np.linalg.norm(y - y.mean() - slope * centred)
     error = float(scatter * np.linalg.norm(weights) / np.sqrt(freedom)) if freedom else math.nan
     noise = float(np.linalg.norm(weights * uncertainty))
-    return Line(slope, float(y.mean() - slope * x.mean()), error, noise, freedom)
+    return FittedLine(slope, float(y.mean() - slope * x.mean()), error, noise, freedom)
 
 
 def pearson(x: FloatArray, y: FloatArray) -> float | None:

@@ -106,9 +106,8 @@ def crossings(
         x[near], target / resonance[near], (uncertainty / resonance)[near], resonant_length
     )
     reach = _REACH * law.scale
-    ends = itertools.pairwise(
-        [max(low - reach, 0 if low >= 0 else -math.inf), low, high, high + reach]
-    )
+    least = max(low - reach, 0 if low >= 0 else -math.inf)
+    ends = itertools.pairwise([least, low, high, high + reach])
     grid = np.unique([np.linspace(*pair, _STEPS) for pair in ends])
     miss = law.mean(grid) - 1
     slopes = np.diff(miss) / np.diff(grid)
@@ -116,8 +115,8 @@ def crossings(
     def crossing(value: float, k: int, off: float = 0.0) -> Crossing:
         """In the step `k` of the grid, and `off` hertz from the target."""
         clear = bool(np.ptp(resonance) > target * law.error(min(max(value, low), high)))
-        doubt = 0.0 if resonant_length else _other_law(x, resonance, uncertainty, value)
-        error = math.hypot(target * law.error(value), doubt) + off
+        of_law = 0.0 if resonant_length else _other_law(x, resonance, uncertainty, value)
+        error = math.hypot(target * law.error(value), of_law) + off
         beyond = max(low - value, value - high, 0.0)
         return Crossing(value, error, -target * float(slopes[k] or _FINEST), beyond, clear)
 
@@ -144,7 +143,7 @@ def crossings(
 
 
 def _other_law(x: FloatArray, resonance: FloatArray, uncertainty: FloatArray, at: float) -> float:
-    """In hertz, what it may matter that a line in frequency fits the devices just as well."""
+    """The extra error in hertz, if a line in frequency fits as well as the line in wavelength."""
     plain, inverse = (fit_line(x, y, uncertainty) for y in (resonance, 1 / resonance))
 
     def lines(where: FloatArray) -> FloatArray:
@@ -179,7 +178,8 @@ class _Wavelength:
             ideal = self._level * self.scale / self._centre
             usual = _BEND[0] / (4 if resonant_length else 2)  # such a length bends less
             kinds.append((ideal, ideal * PROPORTION_ERROR / 2, usual, sure))
-        views = [
+        # Each hypothesis is a slope, its spread, a bend, a scatter and its prior weight.
+        hypotheses = [
             (
                 mean,
                 spread,
@@ -190,7 +190,7 @@ class _Wavelength:
             for mean, spread, usual, weight in kinds
             for bend, scatter in itertools.product(np.linspace(-3, 3.5, 14), repeat=2)
         ]
-        self._slope, self._spread, self._bend, self._scatter, prior = np.array(views).T
+        self._slope, self._spread, self._bend, self._scatter, prior = np.array(hypotheses).T
         own = self._scatter[:, None] ** 2 + (noise * wavelength) ** 2
         self._matrix = self._covariance(self._t, self._t) + own[:, None] * np.eye(len(x))
         left = self._y - self._slope[:, None] * self._t
@@ -200,7 +200,7 @@ class _Wavelength:
         self._weights /= self._weights.sum()
 
     def _covariance(self, first: FloatArray, second: FloatArray) -> FloatArray:
-        """(views, first, second): a level, a slope, and a bend of Matern's kind (order 5/2)."""
+        """(hypotheses, first, second): of a level, a slope and a bend (a Matern 5/2 kernel)."""
         r = np.abs(first[:, None] - second) * math.sqrt(5) / 2
         bend = self._bend[:, None, None] ** 2 * (1 + r + r**2 / 3) * np.exp(-r)
         return np.asarray(1 + self._spread[:, None, None] ** 2 * np.outer(first, second) + bend)

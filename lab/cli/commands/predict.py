@@ -9,13 +9,12 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, keep_bad_samples_option, predicted_circuit_options
-from lab.cli.output import print_json, print_result, print_tables, progress, say, warn
+from lab.cli.output import print_json, print_result, progress, say, warn
 from lab.cli.record_options import geometry_option
 from lab.cli.study_options import filter_options
-from lab.cli.tables import print_circuit, print_figures, print_ladder
+from lab.cli.tables import print_description, print_figures
 from models.geometry import Geometry, format_geometry
 from models.quantities import format_count
-from models.table import Table
 
 if TYPE_CHECKING:
     from lab.study.prediction import Prediction
@@ -75,7 +74,7 @@ def command(
 
 
 def _print(prediction: Prediction) -> None:
-    from lab.modelling.summaries import own_table
+    from lab.modelling.describing import describe_values
     from models.antenna.figures import port_figures
     from models.sweep import format_swept
 
@@ -89,13 +88,10 @@ def _print(prediction: Prediction) -> None:
     say()
     print_figures(port_figures(response, prediction.vswr))
     say()
-    if prediction.fitted and prediction.fitted.ladder:
-        say(f"A ladder of {format_count(prediction.fitted.ladder.size, 'element')}:")
-        print_ladder(prediction.fitted)
-    elif prediction.fitted and prediction.fitted.values:
-        print_tables(Table(*own_table(prediction.fitted.circuit, prediction.fitted.values), left=2))
-    elif prediction.circuit:
-        print_circuit(prediction.circuit)
+    if fitted := prediction.fitted:
+        if fitted.ladder:
+            say(f"A ladder of {format_count(fitted.ladder.size, 'element')}:")
+        print_description(describe_values(fitted))
     else:
         say("The sweeps have no phase, so there is no circuit; --csv writes the |S11| curve.")
 

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from models.antenna.smoothing import noise_of
 from models.arrays import rms
-from models.errors import FitError, InputError
+from models.errors import FitError
 from models.families.circuit.family_ladder import LawTerms
+from models.families.parameters import spanned
 from models.fitting.checks import Checks
 from models.ladders.judging import weighing_loss
 from models.ladders.target import Target
@@ -31,18 +32,12 @@ class Devices:
 
     def __init__(self, sweeps: Sequence[Sweep], x: ArrayLike) -> None:
         self.sweeps, self.x = list(sweeps), np.asarray(x, dtype=float).reshape(len(sweeps), -1)
-        if len(sweeps) < 2 or not np.ptp(self.x, axis=0).all():
-            raise InputError(
-                "a family's ladder needs two or more devices, differing in each parameter"
-            )
+        if not spanned(self.x):
+            raise FitError("the devices do not differ in each parameter independently")
         self.has_phase = all(sweep.has_phase for sweep in sweeps)
         low, high = self.x.min(axis=0).tolist(), self.x.max(axis=0).tolist()
         self._range = LawTerms(tuple(low), tuple(high), ())
         self.scaled = self._range.scaled(self.x)
-        if np.linalg.matrix_rank(self.scaled - self.scaled.mean(axis=0), tol=1e-6) < len(low):
-            raise FitError(
-                "the parameters change only together, so their effects cannot be told apart"
-            )
         self.band = min(s.band[0] for s in sweeps), max(s.band[1] for s in sweeps)
         self.z0 = sweeps[0].z0
         self.noise = rms([noise_of(sweep) for sweep in sweeps])

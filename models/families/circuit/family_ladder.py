@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from models.arrays import FloatArray, rms
 from models.circuits.own import OwnCircuit
 from models.families.circuit.own_values import OwnValues, shifted
+from models.families.parameters import evenly
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR
 from models.ladders.ladder import Ladder
@@ -157,8 +158,7 @@ class FamilyLadder:
 
     def examples(self) -> list[Valued]:
         """Values from which to fit another device: each device's own, and those of the laws."""
-        some = np.unique(np.linspace(0, len(self.devices) - 1, _EXAMPLES).round().astype(int))
-        own = [self.devices[k].own for k in some]
+        own = [self.devices[k].own for k in evenly(len(self.devices), _EXAMPLES)]
         if self.rough:
             return own
         low, high = np.array(self.terms.low), np.array(self.terms.high)

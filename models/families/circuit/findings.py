@@ -14,6 +14,7 @@ from models.arrays import ComplexArray, FloatArray
 from models.families.circuit.family_ladder import MovingValue, Valued
 from models.families.circuit.laws import JointFit, Laws
 from models.families.circuit.parts import Parts
+from models.families.parameters import evenly
 from models.ladders.descent import misfit
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import groups
@@ -26,17 +27,14 @@ _STILL_THERE = 1 / 3  # of a slope: what must be left of it when a device is lef
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Of one topology."""
+    """What the `laws` that were fitted on one topology say."""
 
     joint: JointFit[Parts]
     laws: Laws
 
-    def ladder(self, logs: FloatArray) -> Valued:
-        return self.joint.parts.valued(logs)
-
     @cached_property
     def centre(self) -> Valued:
-        return self.ladder(self.laws.coefficients[:, 0])
+        return self.joint.parts.valued(self.laws.coefficients[:, 0])
 
     @cached_property
     def logs(self) -> FloatArray:
@@ -124,15 +122,15 @@ class Findings:
         return float(chord @ self.coefficients[value]), float(width)
 
     @cached_property
-    def _units(self) -> list[list[tuple[int, int]]]:
+    def _groups(self) -> list[list[tuple[int, int]]]:
         """The keys of `effects`, together where they share a parameter and a resonator or arm."""
         names = self.centre.term_names
         arms = groups(self.centre) if isinstance(self.centre, Ladder) else ()
         group = {part.name: parts[0].name for _, parts in arms for part in parts}
-        units = defaultdict(list)
+        keys = defaultdict(list)
         for value, parameter in self.effects:
-            units[group.get(names[value], names[value]), parameter].append((value, parameter))
-        return list(units.values())
+            keys[group.get(names[value], names[value]), parameter].append((value, parameter))
+        return list(keys.values())
 
     def _together(self, keys: Iterable[tuple[int, int]]) -> ComplexArray:
         return np.asarray(sum(self.effects[key] for key in keys))
@@ -140,19 +138,20 @@ class Findings:
     def _shares(self) -> dict[tuple[int, int], float]:
         """A resonator counts by what its laws do together, so two that cancel count for little."""
         sizes: dict[tuple[int, int], float] = {}
-        for keys in self._units:
+        for keys in self._groups:
             own = np.array([np.linalg.norm(self.effects[key]) for key in keys]) + 1e-300
-            sizes |= dict(
-                zip(keys, own / own.sum() * np.linalg.norm(self._together(keys)), strict=True)
-            )
+            whole = np.linalg.norm(self._together(keys))
+            sizes.update(zip(keys, own / own.sum() * whole, strict=True))
         return {
             key: float(size / (sum(s for k, s in sizes.items() if k[1] == key[1]) or 1))
             for key, size in sizes.items()
         }
 
     def moving(self, least_change: float) -> Iterator[MovingValue]:
-        """Each law. One that moves S11 by under `least_change` is no finding, nor is any other
-        where all of them together do so little, or do not predict a device that is left out.
+        """Each law, and whether it is a finding.
+
+        It is none if it moves S11 by under `least_change`, if all the laws together do, or if they
+        do not predict a device that is left out.
         """
         target, shares = self.joint.target, self._shares()
         weights = np.where(target.weights, target.weights, 1)
@@ -184,8 +183,7 @@ class Findings:
     def _without_one(self) -> dict[int, Laws]:
         """By device, the laws when they are fitted without it; for at most a dozen."""
         joint, count = self.joint, len(self.logs)
-        order = np.lexsort(joint.x.T)
-        tried = order[np.unique(np.linspace(0, count - 1, _MOST_LEFT_OUT).round().astype(int))]
+        tried = np.lexsort(joint.x.T)[evenly(count, _MOST_LEFT_OUT)]
         found = {}
         for device in sorted(tried.tolist()):
             others = np.delete(np.arange(count), device)
@@ -203,17 +201,13 @@ class Findings:
         joint, count = self.joint, len(self.logs)
         held, middle = list(self._without_one), self.logs.mean(axis=0)
         guessed = self.logs.copy()
-        for device, laws in self._without_one.items():
-            guessed[device] = joint.logs(laws.coefficients)[device]
+        guessed[held] = list(self.left_out().values())
         with_laws, without = (
             misfit(joint.networks, logs, joint.target)[0][held].mean()
             for logs in (guessed, middle + (middle - self.logs) / (count - 1))
         )
         return bool(with_laws < _PREDICTS**2 * without)
 
-    def left_out(self) -> dict[int, Valued]:
-        """By device, what the laws predict for it when fitted without it."""
-        return {
-            device: self.ladder(self.joint.logs(laws.coefficients)[device])
-            for device, laws in self._without_one.items()
-        }
+    def left_out(self) -> dict[int, FloatArray]:
+        """By device, the logarithms that the laws predict for it when fitted without it."""
+        return {k: self.joint.logs(laws.coefficients)[k] for k, laws in self._without_one.items()}

@@ -37,7 +37,7 @@ _SCATTER_MODES = 2  # a cable's ripple has a size and a phase; hand-built device
 _HIGHEST_DEGREE = 4
 _MOST_TOPOLOGIES = 8
 _BUDGET = 1.3e5  # devices * points * elements, over the topologies whose laws are thinned out
-_RUNNER_UP = 0.4  # in the search's merit: a topology further behind is not worth that
+_RUNNER_UP = 0.4  # in the search's merit: a topology this far behind the best gets no laws
 _SEEDING = 3  # devices on which the values of a user's circuit are searched for
 
 
@@ -50,29 +50,29 @@ def search_family_ladder(
     """
     search = TopologySearch(devices, elements, lambda done: progress(0.6 * done))
     ranked = search.run()
-    few = _LawFitter(search.devices, search.low_loss)
-    count = int(_BUDGET / (few.target.omega.size * ranked[0].trial.size))
+    fitter = _LawFitter(search.devices, search.low_loss)
+    count = int(_BUDGET / (fitter.target.omega.size * ranked[0].trial.size))
     near = [t for t in ranked if search.merit(t) < search.merit(ranked[0]) + _RUNNER_UP]
-    # Ladders of one size are much alike, so after the first few each size has one turn.
+    # Ladders of one size are much alike, so after the first few only one of each size is tried.
     each_size = {each.trial.size: each for each in reversed(near[4:])}
     tried = [*near[:4], *sorted(each_size.values(), key=search.merit)]
     tried = tried[: min(max(count, 2), _MOST_TOPOLOGIES)]
     candidates = []
     for done, topology in enumerate(tried):
         progress(0.6 + 0.35 * done / len(tried))
-        candidates.append((few.fitted(*_drawn(topology)), topology))
+        candidates.append((fitter.fitted(*_drawn(topology)), topology))
     least = min(candidate.error for candidate, _ in candidates)
 
     def merit(pair: tuple[_Fitted, Topology]) -> float:
         """A law counts as three elements, and as a sixth more error than is aimed at."""
         candidate, trial = pair[0], pair[1].trial
         error = math.log(max(candidate.error, ENOUGH, 0 if elements else search.goal))
-        unheld = 0 if elements else math.log(max(pair[1].excess, 1))
+        excess = 0 if elements else math.log(max(pair[1].excess, 1))
         size = candidate.laws.free.sum() + trial.size / 3
-        return float(size + untidiness(trial) + (12 if elements else 6) * error + 20 * unheld)
+        return float(size + untidiness(trial) + (12 if elements else 6) * error + 20 * excess)
 
     best, _ = min(candidates, key=merit)
-    found = few.described(best, search.tolerance)
+    found = fitter.described(best, search.tolerance)
     if len(search.devices.x) < len(devices.x):
         found = refit_family_ladder(found, devices)
     else:  # the same devices, in the search's order
@@ -83,8 +83,8 @@ def search_family_ladder(
             "no one ladder fits all the devices: even with values of its own for each, the "
             f"best leaves an RMS error of {found.own_rms:.2g}"
         )
-    bar = max(search.goal, AS_WELL * least)
-    return replace(found, topologies=max(sum(each.error <= bar for each, _ in candidates), 1))
+    as_good = max(search.goal, AS_WELL * least)
+    return replace(found, topologies=max(sum(each.error <= as_good for each, _ in candidates), 1))
 
 
 def _drawn(topology: Topology) -> tuple[LadderParts, FloatArray]:
@@ -145,10 +145,8 @@ def refit_family_ladder(
         for value in kept.moving:
             free[kept.ladder.term_names.index(value.name), value.parameter] = True
     logarithmic = kept.terms.logarithmic and bool(devices.x.min() > 0)
-    found = fitter.described(
-        fitter.fitted(parts, logs, free, logarithmic=logarithmic), kept.tolerance
-    )
-    return replace(found, topologies=kept.topologies)
+    fitted = fitter.fitted(parts, logs, free, logarithmic=logarithmic)
+    return replace(fitter.described(fitted, kept.tolerance), topologies=kept.topologies)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,8 +168,8 @@ class _LawFitter:
     def __init__(self, devices: Devices, low_loss: bool, vary: Sequence[str] = ()) -> None:
         self.devices, self.low_loss, self.vary = devices, low_loss, vary
         self.target = devices.target(low_loss=low_loss)
-        # Whether anything follows the geometry is settled on the first topology, or the luckiest
-        # one would have its way.
+        # Whether anything follows the geometry is decided once, on the first topology. If each
+        # were tested, one of them would pass by chance.
         self._follows: bool | None = None
 
     def fitted(
@@ -227,17 +225,17 @@ class _LawFitter:
         chance = self.devices.noise**2 * (count + 4 * math.sqrt(2 * count)) / 2
         squares = np.abs(self.target.weighted(np.exp(1j * np.angle(self.target.values)))) ** 2
         chance *= float((squares**2).sum() / squares.sum()) / devices
-        doubt = chance + ENOUGH**2
+        threshold = chance + ENOUGH**2
         if (spare := devices - terms) > 0:  # an F test that counts devices, and not points
             ratio = fdtri(_SCATTER_MODES * (terms - 1), _SCATTER_MODES * spare, 0.975)
-            doubt += scatter * ratio * (terms - 1) / spare
+            threshold += scatter * ratio * (terms - 1) / spare
         if self._follows is None:
-            self._follows = bool(change > doubt)
+            self._follows = bool(change > threshold)
         if not self._follows:
             return fixed
         room = max(DEFAULT_TOLERANCE**2 - least, 0.1 * least) / 2
         slack = max(min(_UNEXPLAINED**2 * change, _FREEZING**2, room), chance + scatter / 4)
-        if joint.physical:  # nothing is given up that the data show
+        if joint.physical:  # a user's circuit keeps every law that the data support
             slack = chance + scatter / 4 + (ENOUGH / 10) ** 2
         if free is not None and free.any():
             # Twice the slack, so that a choice that was only just good enough is not given up.
@@ -251,14 +249,14 @@ class _LawFitter:
 
     def described(self, fitted: _Fitted, tolerance: float) -> FamilyLadder:
         """With its errors on every point of the sweeps."""
-        joint, sweeps = fitted.joint, self.devices.sweeps
+        joint, sweeps, valued = fitted.joint, self.devices.sweeps, fitted.joint.parts.valued
         findings = Findings(joint, fitted.laws)
         own_logs, _ = own_values(joint.parts, self.target, [findings.logs, fitted.own], ENOUGH)
         left_out, devices = findings.left_out(), []
         for k, sweep in enumerate(sweeps):
-            own = findings.ladder(own_logs[k])
-            law_rms = error_of(findings.ladder(findings.logs[k]), sweep)
-            predicted = error_of(left_out[k], sweep) if k in left_out else None
+            own = valued(own_logs[k])
+            law_rms = error_of(valued(findings.logs[k]), sweep)
+            predicted = error_of(valued(left_out[k]), sweep) if k in left_out else None
             devices.append(DeviceLadder(replace(own, rms=error_of(own, sweep)), law_rms, predicted))
         error = rms([device.law_rms for device in devices])
         centre, free = findings.centre, np.asarray(fitted.laws.free.any(axis=1))

@@ -9,10 +9,11 @@ import numpy as np
 from models.arrays import FloatArray
 from models.families.circuit.family_ladder import FamilyLadder
 from models.families.circuit.parts import Parts
-from models.ladders.descent import levenberg_marquardt, misfit, penalised, staying_near
+from models.ladders.descent import misfit, penalised
 from models.ladders.target import Target
+from models.least_squares import levenberg_marquardt, staying_near
 
-# The cost of moving a value by a neper. It keeps what a sweep leaves open as it is next door.
+# The cost of moving a value by a neper. A value that the sweep does not fix stays as it started.
 _STIFFNESS = 0.3
 _LOST = 2.5  # times the neighbour's error: a resonance has moved too far for a descent to follow
 _RETUNINGS = 24
@@ -53,27 +54,24 @@ def followed(
     retunings = _RETUNINGS
     while not done.all():
         (known,), (left,) = np.nonzero(done), np.nonzero(~done)
-        nearest, reach = (
-            known[gaps[left][:, known].argmin(axis=1)],
-            gaps[left][:, known].min(axis=1),
-        )
+        between = gaps[left][:, known]
+        nearest, reach = known[between.argmin(axis=1)], between.min(axis=1)
         soon = reach <= max(1.2 * reach.min(), np.sort(reach)[: len(places) // 8 + 1][-1])
-        wave, nearest = left[soon], nearest[soon]
+        batch, nearest = left[soon], nearest[soon]
         starts = [logs[nearest]]
         if len(known) > 1:
             spread = places[known] - places[known].mean(axis=0)
             slopes = np.linalg.lstsq(spread, logs[known] - logs[known].mean(axis=0), rcond=0.05)[0]
-            starts.insert(
-                0, logs[nearest] + ((places[wave] - places[nearest]) @ slopes).clip(-1, 1)
-            )
-        logs[wave], errors[wave] = own_values(parts, target.rows(wave), starts, enough)
-        for device, neighbour in zip(wave, nearest, strict=True):
+            steps = (places[batch] - places[nearest]) @ slopes
+            starts.insert(0, logs[nearest] + steps.clip(-1, 1))
+        logs[batch], errors[batch] = own_values(parts, target.rows(batch), starts, enough)
+        for device, neighbour in zip(batch, nearest, strict=True):
             if retunings and errors[device] > _LOST * max(errors[neighbour], 10 * enough):
                 retunings -= 1
                 own = target.rows(np.array([device]))
                 starts = [logs[[device]], retuned(parts, own, logs[neighbour])[None]]
                 logs[[device]], errors[[device]] = own_values(parts, own, starts, enough)
-        done[wave] = True
+        done[batch] = True
     return logs, errors
 
 

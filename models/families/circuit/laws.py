@@ -16,8 +16,9 @@ import numpy as np
 from models.arrays import BoolArray, FloatArray, IntArray
 from models.families.circuit.family_ladder import LawTerms
 from models.families.circuit.parts import OwnParts, Parts
-from models.ladders.descent import Derivatives, Solver, levenberg_marquardt, misfit, pull
+from models.ladders.descent import Solver, misfit, pull
 from models.ladders.target import Target
+from models.least_squares import Derivatives, levenberg_marquardt
 
 AnyParts = TypeVar("AnyParts", bound=Parts, covariant=True)
 
@@ -194,7 +195,7 @@ class JointFit(Generic[AnyParts]):
 
     def _reductions(self, laws: Laws, allowed: float) -> Iterator[Laws]:
         """Starts with fewer free values, the boldest first."""
-        model = _Model(self, laws)
+        model = _QuadraticCost(self, laws)
         room = np.log((allowed + self.enough**2) / (laws.square + self.enough**2))
         first = model.cuts(laws.free)
         free, count = first[0][1], laws.free.sum()
@@ -214,7 +215,7 @@ class JointFit(Generic[AnyParts]):
             yield from (model.best(free) for rise, free in options[:2] if rise < 2 * room + 0.1)
 
 
-class _Model:
+class _QuadraticCost:
     """The cost to second order about fitted laws, as a function of all coefficients."""
 
     def __init__(self, joint: JointFit[Parts], laws: Laws) -> None:

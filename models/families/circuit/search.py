@@ -116,7 +116,7 @@ class TopologySearch:
                 break
             self._weigh()
             for old in ranked[:_SEEDS]:
-                self._admit(*self._fit(old.trial.rungs, old.laws, 15))
+                self._record(*self._fit(old.trial.rungs, old.laws, 15))
             self._improve()
         ranked = self._ranked()
         return [each for each in ranked if each.trial.size <= (self._elements or MOST_ELEMENTS)]
@@ -164,7 +164,7 @@ class TopologySearch:
             logs, _ = followed(
                 self._parts(rungs), logs_of(rungs), self._target, devices.scaled, k, ENOUGH
             )
-            self._admit(*self._fit(rungs, self._joint(rungs).regressed(logs), 15))
+            self._record(*self._fit(rungs, self._joint(rungs).regressed(logs), 15))
         self._work = 0.0
 
     def _promising(self, search: LadderSearch) -> list[Trial]:
@@ -193,7 +193,7 @@ class TopologySearch:
         self._work += (steps + 2) * self._target.omega.size * max(size_of(rungs), 12) / 3
         return joint, joint.descended(laws, steps)
 
-    def _admit(self, joint: JointFit[LadderParts], laws: Laws) -> None:
+    def _record(self, joint: JointFit[LadderParts], laws: Laws) -> None:
         logs, middle = joint.logs(laws.coefficients), laws.coefficients[:, 0]
         errors = np.sqrt(misfit(joint.networks, logs, self._target)[0])
         if not np.isfinite(errors).all():
@@ -202,13 +202,13 @@ class TopologySearch:
             logs, errors = own_values(joint.parts, self._target, [logs], ENOUGH)
         away = middle + joint.offsets
         rungs = with_logs(joint.parts.rungs, middle)
-        figures = math.sqrt(laws.square), float(np.abs(away).max()) / math.log(10), 0.0, 0.0
+        figures = math.sqrt(laws.square), float(np.abs(away).max()) / math.log(10)
         trial = Trial(rungs, shape_of(rungs), len(middle), *figures)
         new = Topology(trial, joint, laws, logs, float((errors / self._allowed).max()))
         self._found[trial.shape] = min(self._found.get(trial.shape, new), new, key=self.merit)
 
     def _improve(self) -> None:
-        """Gives each of the best topologies a turn, in which its best neighbours are fitted."""
+        """Takes the best topologies one by one, and fits the most promising neighbours of each."""
         if not self._found:
             raise FitError("no ladder could be fitted to the devices")
         best, idle = self.merit(self._ranked()[0]), 0
@@ -218,21 +218,21 @@ class TopologySearch:
             if (parent := next(waiting, None)) is None:
                 break
             self._tried.add(parent.trial.shape)
-            entrants = [self._fit(rungs, laws, 3) for rungs, laws in self._neighbours(parent)]
-            for joint, laws in self._finalists(entrants, parent.trial.size):
-                self._admit(*self._fit(joint.parts.rungs, laws, 20))
+            neighbours = [self._fit(rungs, laws, 3) for rungs, laws in self._neighbours(parent)]
+            for joint, laws in self._best_of(neighbours, parent.trial.size):
+                self._record(*self._fit(joint.parts.rungs, laws, 20))
             merit = self.merit(self._ranked()[0])
             best, idle = (merit, 0) if merit < best - 0.01 else (best, idle + 1)
 
-    def _finalists(
-        self, entrants: Sequence[tuple[JointFit[LadderParts], Laws]], size: int
+    def _best_of(
+        self, neighbours: Sequence[tuple[JointFit[LadderParts], Laws]], size: int
     ) -> Iterator[tuple[JointFit[LadderParts], Laws]]:
         """The best two of those that are smaller, of the same size, and larger."""
 
-        def promise(entrant: tuple[JointFit[LadderParts], Laws]) -> float:
-            return math.log(entrant[1].square + ENOUGH**2) / 2 + PRICE * len(entrant[1].free)
+        def promise(neighbour: tuple[JointFit[LadderParts], Laws]) -> float:
+            return math.log(neighbour[1].square + ENOUGH**2) / 2 + PRICE * len(neighbour[1].free)
 
-        ranked = sorted((each for each in entrants if np.isfinite(each[1].square)), key=promise)
+        ranked = sorted((each for each in neighbours if np.isfinite(each[1].square)), key=promise)
         for growth in (-1, 0, 1):
             yield from [e for e in ranked if np.sign(len(e[1].free) - size) == growth][:2]
 
