@@ -1,7 +1,29 @@
 import pytest
 
 from db.database import open_database
+from models.families.circuit import keeping
 from tests.support.families import add_stubs
+
+SEARCH, FOUND = keeping._search, {}
+
+
+@pytest.fixture(autouse=True)
+def searched_once(monkeypatch):
+    """The search for a family's circuit takes seconds, and many tests have the same devices."""
+
+    def search(devices, wish, progress):
+        sweeps = [(s.frequency.tobytes(), s.s.tobytes(), s.z0, s.gaps) for s in devices.sweeps]
+        key = (*sweeps, devices.x.tobytes(), repr(wish.key))
+        if key not in FOUND:
+            FOUND[key] = SEARCH(devices, wish, progress)
+        return FOUND[key]
+
+    monkeypatch.setattr(keeping, "_search", search)
+
+
+@pytest.fixture
+def searched_anew(searched_once, monkeypatch):
+    monkeypatch.setattr(keeping, "_search", SEARCH)
 
 
 @pytest.fixture

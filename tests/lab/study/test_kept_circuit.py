@@ -44,7 +44,7 @@ def kept(database):
 
 @pytest.fixture
 def no_search(kept, monkeypatch):
-    monkeypatch.setattr(keeping, "search_family_ladder", lambda *_: pytest.fail("it searched"))
+    monkeypatch.setattr(keeping, "_search", lambda *_: pytest.fail("it searched"))
 
 
 def test_adding_withdrawing_and_measuring_again_refit_the_values(antlab, database, kept, no_search):
@@ -173,7 +173,7 @@ def test_a_size_that_was_measured_says_so(antlab, kept):
     assert antlab.json("predict", "f", "-g", "length=6mm")["measured"] == []
 
 
-def test_tune_shows_what_predict_gives_and_keeps_nothing(database):
+def test_tune_shows_what_predict_gives_and_keeps_nothing(database, searched_anew):
     add(database, 0, 2, 5, 8, 10)
     tuned = tune(database, "f", resonance=1.58e9)
     assert kept_circuit(database, "f") is None

@@ -28,6 +28,16 @@ def at(*texts):
     return parse_geometry(texts)
 
 
+def add_resonators(database, lengths, *geometry, longer=0):
+    """One resonator each, where the search for a larger circuit would only take time."""
+    for x in lengths:
+        add_device(database, f"d{x + longer}", whip(x + longer), f"length={x}mm", *geometry)
+
+
+def whip(millimetres):
+    return resonator(1e9 / (1 + 0.005 * millimetres))
+
+
 def test_the_changed_deck_reproduces_a_known_length(tmp_path):
     known = read_sweep(stub_file("2.8")).sweep.s11[::20]
     assert rms(nec_stub(2.8, tmp_path).s11 - known) < 1e-4
@@ -58,7 +68,7 @@ def test_a_resonance_that_moves_by_more_than_its_width_is_predicted_through_the_
 
 
 def test_extrapolation_is_warned_of(antlab, database):
-    add_linear(database)
+    add_resonators(database, [1, 3, 6, 10])
     result = antlab("predict", "f", "-g", "length=12mm", "-o", "far.cir")
     assert "extrapolation" in result.stderr
     assert "EXTRAPOLATED" in Path("far.cir").read_text()
@@ -66,18 +76,17 @@ def test_extrapolation_is_warned_of(antlab, database):
 
 
 def test_two_devices_give_no_estimate(database):
-    add_linear(database, [1, 3])
+    add_resonators(database, [1, 3])
     prediction = predict(database, "f", at("length=2mm"))
     assert prediction.estimated_rms is None
     assert "unknown" in prediction.warnings[0]
 
 
 def test_other_parameters_choose_the_devices(database):
-    add_linear(database, [1, 3, 6], "width=2mm")
-    for x in (1, 3, 6):
-        add_device(database, f"w{x}", linear_sweep(x + 20), f"length={x}mm", "width=3mm")
+    add_resonators(database, [1, 3, 6], "width=2mm")
+    add_resonators(database, [1, 3, 6], "width=3mm", longer=20)
     prediction = predict(database, "f", at("width=3mm", "length=4mm"))
-    assert rms(prediction.sweep.s - linear_sweep(24).s) < 0.003
+    assert rms(prediction.sweep.s - whip(24).s) < 0.003
 
 
 @pytest.mark.parametrize(("phase", "limit"), [(True, 0.003), (False, 0.01)])
