@@ -11,11 +11,10 @@ import numpy as np
 
 from lab.study.selection import Selection, grouped
 from models.families.statistics import FORMULAS
-from models.families.trend import VERDICTS, Trend
+from models.families.trend import Trend
 from models.geometry import tidy
 from models.quantities import format_quantity
 
-_ROUND_OFF = 1e-4  # of its interval: a slope under this is shown as none
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
 
@@ -115,32 +114,6 @@ def law_text(trend: Trend, along: Unit) -> str:
     )
     units = ", ".join(filter(None, [unit.name, along.name and f"x in {along.name}"]))
     return f"{short_label(trend)} = {FORMULAS[form]} with {terms}" + (units and f" ({units})")
-
-
-def statistics_cells(trend: Trend, along: Unit) -> list[str]:
-    """The median, slope, half of its interval, Pearson, Spearman and n."""
-    unit = trend_unit(trend)
-    half = trend.slope_interval and (trend.slope_interval[1] - trend.slope_interval[0]) / 2
-    flat = half and abs(trend.slope or 0) < _ROUND_OFF * half
-    return [
-        unit.number(typical(trend)),
-        "0" if flat else unit.per(along).number(trend.slope, 3, "+"),
-        unit.per(along).number(half, 2),
-        *("-" if r is None or flat else f"{r:+.2f}" for r in (trend.pearson, trend.spearman)),
-        str(trend.n),
-    ]
-
-
-def verdict_text(trend: Trend) -> str:
-    """Starred where a curve carries a robust trend, and the line's interval includes zero."""
-    return "robust*" if trend.robust and (trend.p_value or 0) > 0.05 else trend.verdict
-
-
-def verdict_key(trends: Iterable[Trend]) -> dict[str, str]:
-    """What each verdict of these trends means."""
-    used = set(map(verdict_text, trends))
-    curved = "it follows a curve, whose bend widens the interval of a straight line"
-    return {name: text for name, text in {**VERDICTS, "robust*": curved}.items() if name in used}
 
 
 def sections(trends: Sequence[Trend]) -> list[tuple[str, list[Trend]]]:

@@ -185,7 +185,9 @@ def _on_own_circuit(
         fit = own_result(sweeps[worst], values.own, settings, start=values.logs).own_fit
     except (FitError, InputError) as error:
         return [Notice("no-own-fit", f"{duts[worst]}: {error}")]
-    return [about(duts[worst], notice) for notice in (fit.warnings if fit else ())]
+    texts = fit.warnings if fit else ()
+    found = [w if isinstance(w, Notice) else Notice("own", w) for w in texts]
+    return [about(duts[worst], notice) for notice in found]
 
 
 def _replaced(data: FamilyData, old: FamilyLadder, new: FamilyLadder) -> Notice:

@@ -438,17 +438,3 @@ def _foster_rates(trends: Sequence[Trend], along: Unit, fit: CommonFit) -> Itera
             if flips and abs(trend.slope * along.scale) > 1e-3 * abs(typical(trend) or 0):
                 why += f", and its slope changes sign between orders {fit.order} and {flips[0]}"
             yield f"Foster C0 shows no trend that holds: {why}."
-
-
-def method_text(fit: CommonFit | None, vswr: float) -> str:
-    """How the figures of a study were got."""
-    text = f"Bands are at VSWR <= {vswr:g}."
-    if fit is None:
-        return text
-    behind = f" behind a line of {format_quantity(fit.delay, 's')}" if fit.delay else ""
-    return (
-        f"{text} The Foster circuits are of order {fit.order}{behind}, within {fit.rms:.2g} RMS of "
-        f"the data, and checked against orders {listing(map(str, fit.neighbouring_orders))}. "
-        "Their parts are not the ladder's. They are least-squares fits, not made passive: do not "
-        "simulate with their values."
-    )

@@ -33,7 +33,7 @@ class Devices:
     def __init__(self, sweeps: Sequence[Sweep], x: ArrayLike) -> None:
         self.sweeps, self.x = list(sweeps), np.asarray(x, dtype=float).reshape(len(sweeps), -1)
         if not spanned(self.x):
-            raise FitError("the devices do not differ in each parameter independently")
+            raise FitError("the parameters do not change, or change only together")
         self.has_phase = all(sweep.has_phase for sweep in sweeps)
         low, high = self.x.min(axis=0).tolist(), self.x.max(axis=0).tolist()
         self._range = LawTerms(tuple(low), tuple(high), ())

@@ -216,7 +216,8 @@ def test_bad_samples_are_no_resonance(database):
         add_device(database, f"d{x}", Sweep(GRID[::2], s11), f"length={x}mm")
     study = trends(database, "f")
     assert (len(study.bands), study.fit.order) == (2, 4)
-    assert warned(study, "bad samples", "1 of d1")
+    (notice,) = (each for each in study.warnings if each.code == "bad-samples")
+    assert (notice[:6], "Likewise d3, d6 and d10" in notice) == ("d1: 1 ", True)
 
 
 def test_a_parameter_that_changes_in_step_confounds_but_the_loop_length_does_not(database):

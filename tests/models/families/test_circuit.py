@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from models.arrays import rms
-from models.errors import FitError, InputError
+from models.errors import FitError
 from models.families.circuit.devices import Devices
 from models.families.circuit.family_ladder import Wish
 from models.families.circuit.keeping import choose_ladder
@@ -116,5 +116,5 @@ def test_where_no_ladder_fits_the_reason_is_given():
         fit_family_ladder([active, sweep, active], [0, 1, 2])
     with pytest.raises(FitError, match="change only together"):
         fit_family_ladder([sweep] * 3, [(0, 1), (1, 3), (2, 5)])
-    with pytest.raises(InputError, match="two or more devices"):
+    with pytest.raises(FitError, match="do not change"):
         fit_family_ladder([sweep, sweep], [1, 1])
