@@ -8,6 +8,7 @@ import difflib
 import re
 import shlex
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from sqlalchemy import ColumnElement, bindparam, delete, exists, func, select, update
@@ -20,7 +21,7 @@ from models.geometry import Parameter, complete_geometry, format_parameter
 from models.notices import Notice
 from models.records import Device
 
-_DEVICES = (
+DEVICES = (
     select(DeviceRow.id, DeviceRow.name, FamilyRow.name, ParameterRow.name)
     .add_columns(ParameterRow.value, ParameterRow.unit, ParameterRow.derived)
     .select_from(DeviceRow)
@@ -106,8 +107,13 @@ def _folded(name: str) -> str:
 
 def load_devices(database: Database, condition: ColumnElement[bool]) -> dict[int, Device]:
     """By key, the devices that meet a condition on their table."""
+    return devices_in(rows(database, DEVICES.where(condition)))
+
+
+def devices_in(found: Iterable[Any]) -> dict[int, Device]:
+    """By key, from rows of `DEVICES`."""
     names, geometries = {}, defaultdict[int, dict[str, Parameter]](dict)
-    for key, dut, family, name, *value in rows(database, _DEVICES.where(condition)):
+    for key, dut, family, name, *value in found:
         names[key] = dut, family
         if name is not None:
             geometries[key][name] = Parameter(*value)

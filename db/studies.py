@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import bindparam, delete, select
+from sqlalchemy import bindparam, delete, func, select
 
 from db.database import Database
 from db.devices import family_id
@@ -37,8 +38,11 @@ _CIRCUITS = (
     select(FamilyCircuitRow.__table__, StudyRow.details)
     .join(StudyRow, StudyRow.id == FamilyCircuitRow.study_id)
     .join(FamilyRow, FamilyRow.id == FamilyCircuitRow.family_id)
-    .where(FamilyRow.name == bindparam("family"))
-    .order_by(FamilyCircuitRow.id.desc())
+)
+_KEPT_NOW = (
+    select(func.max(FamilyCircuitRow.id))
+    .join(FamilyRow)
+    .where(FamilyRow.name == bindparam("family"), FamilyCircuitRow.scope == bindparam("scope"))
 )
 
 
@@ -109,17 +113,21 @@ def keep_circuit(database: Database, family: str, scope: str, study_id: int, wis
 
 def kept_circuit(database: Database, family: str | None, scope: str = "") -> KeptLadder | None:
     """The circuit that a family has now, if any."""
-    query = _CIRCUITS.where(FamilyCircuitRow.scope == scope).limit(1)
-    for row in rows(database, query, family=(family or "").strip()):
-        ladder = _ladder(database, row.study_id, row.details["ladder"])
-        own = ladder.ladder.own if isinstance(ladder.ladder, OwnValues) else None
-        return KeptLadder(row.id, ladder, Wish(row.elements, own, tuple(row.vary)))
-    return None
+    key = scalar(database, _KEPT_NOW, family=(family or "").strip(), scope=scope)
+    return None if key is None else _kept(database, key)
+
+
+@lru_cache(4)  # a kept circuit never changes, and the worker asks for it with every sweep
+def _kept(database: Database, key: int) -> KeptLadder:
+    [row] = rows(database, _CIRCUITS.where(FamilyCircuitRow.id == key))
+    ladder = _ladder(database, row.study_id, row.details["ladder"])
+    own = ladder.ladder.own if isinstance(ladder.ladder, OwnValues) else None
+    return KeptLadder(key, ladder, Wish(row.elements, own, tuple(row.vary)))
 
 
 def kept_netlists(database: Database, family: str | None) -> set[str]:
     """The text of each circuit of a user's that the family keeps or has kept."""
-    found = rows(database, _CIRCUITS, family=family)
+    found = rows(database, _CIRCUITS.where(FamilyRow.name == family))
     return {own["text"] for row in found if (own := row.details["ladder"]["own"])}
 
 

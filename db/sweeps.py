@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import ColumnElement, bindparam, func, select, true
+from sqlalchemy import ColumnElement, and_, bindparam, func, select, true
 
 from db.bands import band_rows
 from db.database import Database
-from db.devices import device_id, family_id, load_devices, register_device
+from db.devices import DEVICES, device_id, devices_in, family_id, register_device
 from db.engines import Damaged
 from db.jobs import enqueue
 from db.statements import add_row, add_rows, rows, scalar
@@ -55,6 +56,7 @@ _RECORDS = (
     .outerjoin_from(SweepRow, FitRow, FitRow.id == CURRENT_FIT)
     .order_by(SweepRow.id)
 )
+_NUMBERED = SweepRow.id == bindparam("key")
 _CONDITIONS = select(ConditionRow.__table__).join(SweepRow).order_by(ConditionRow.name)
 _COPIES = (
     select(SweepRow.id, DeviceRow.name)
@@ -171,7 +173,7 @@ def find_sweeps(
         where.append(SweepRow.status == status)
     elif not withdrawn:
         where.append(SweepRow.withdrawn_at.is_(None))
-    return _records(database, where)
+    return _records(database, and_(true(), *where))
 
 
 def stored_bands(database: Database, first: int, last: int) -> dict[int, list[StoredBand]]:
@@ -198,7 +200,7 @@ def count_sweeps(database: Database) -> int:
 
 def sweep_record(database: Database, sweep_id: int) -> SweepRecord:
     """One sweep by its number, withdrawn or not."""
-    if 0 < sweep_id <= MAX_ID and (found := _records(database, [SweepRow.id == sweep_id])):
+    if 0 < sweep_id <= MAX_ID and (found := _records(database, _NUMBERED, key=sweep_id)):
         return found[0]
     raise _no_sweep(database, sweep_id)
 
@@ -266,14 +268,21 @@ def _no_sweep(database: Database, sweep_id: int) -> DatabaseError:
     return DatabaseError(f"there is no sweep {sweep_id} in {database.name}; see `antlab list`")
 
 
-def _records(database: Database, where: list[ColumnElement[bool]]) -> list[SweepRecord]:
-    owners = DeviceRow.id.in_(select(SweepRow.device_id).where(*where)) if where else true()
+def _records(database: Database, where: ColumnElement[bool], **bound: object) -> list[SweepRecord]:
     conditions: dict[int, dict[str, Parameter | str]] = defaultdict(dict)
+    sweeps, their_devices, their_conditions = _queries(where)
     with database.read():
-        devices, found = load_devices(database, owners), rows(database, _RECORDS.where(*where))
-        for key, name, value, unit, text in rows(database, _CONDITIONS.where(*where)):
+        found = rows(database, sweeps, **bound)
+        devices = devices_in(rows(database, their_devices, **bound))
+        for key, name, value, unit, text in rows(database, their_conditions, **bound):
             conditions[key][name] = text if value is None else Parameter(value, unit)
     return [_record(devices, *row, conditions[row[0]]) for row in found]
+
+
+@lru_cache(8)  # building them takes longer than running them for one sweep
+def _queries(where: ColumnElement[bool]) -> tuple[Any, Any, Any]:
+    owners = DeviceRow.id.in_(select(SweepRow.device_id).where(where))
+    return _RECORDS.where(where), DEVICES.where(owners), _CONDITIONS.where(where)
 
 
 def _record(devices: dict[int, Device], *row: Any) -> SweepRecord:

@@ -77,7 +77,7 @@ def test_an_upgrade_fills_the_views_that_the_manual_promises(
         expected = [band.resonance for band in find_bands(lab.load_sweep(database, records[0].id))]
         assert [band.resonance for band in records[0].bands] == pytest.approx(expected)
         lab.backup(database, "copy.db")
-    views = re.findall(r"(?m)^\| `(lab_\w+)` \|.*\| (.*) \|$", MANUAL)
+    views = re.findall(r"(?m)^\| `(lab_\w+)` \| (.*) \|$", MANUAL)
     assert len(views) == 5
     for view, columns in views:
         names = ", ".join(["sweep_id, dut, family, latest", *re.findall(r"`(\w+)`", columns)])
