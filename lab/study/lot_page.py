@@ -12,7 +12,7 @@ from lab.drawing.figures import COLOURS, INK, MUTED, PAGE_WIDTH, figure_svg, hou
 from lab.drawing.pages import render_page
 from lab.drawing.sweep_plots import broken, coordinates, limit_in_db
 from lab.study.display import Unit, unit_for
-from lab.study.lot import Lot, LotUnit
+from lab.study.judged_lot import JudgedLot, LotUnit
 from lab.study.lot_tables import lot_summary, scatter_table, unit_tables
 from models.sweep import Sweep
 from models.version import VERSION
@@ -20,7 +20,7 @@ from models.version import VERSION
 _MOST_POINTS = 2000
 
 
-def lot_page(lot: Lot) -> str:
+def lot_page(lot: JudgedLot) -> str:
     return render_page(
         "lot.html",
         lot=lot,
@@ -33,7 +33,7 @@ def lot_page(lot: Lot) -> str:
     )
 
 
-def envelope(lot: Lot) -> list[Sweep]:
+def envelope(lot: JudgedLot) -> list[Sweep]:
     """The least and the greatest |S11| of the good units; nothing if no unit is good."""
     good = [unit.sweep for unit in lot.units if unit.passed and not unit.outlier]
     if not good:
@@ -48,14 +48,14 @@ def envelope(lot: Lot) -> list[Sweep]:
     return [replace(finest, frequency=grid, s=s, has_phase=False, _gaps=finest.gaps) for s in edges]
 
 
-def odd_units(lot: Lot) -> list[tuple[LotUnit, str]]:
+def odd_units(lot: JudgedLot) -> list[tuple[LotUnit, str]]:
     """A few that failed or are unlike the rest, the latter first, each with its colour."""
     odd = sorted((u for u in lot.units if u.outlier or not u.passed), key=lambda u: not u.outlier)
     return list(zip(odd, COLOURS[1:], strict=False))
 
 
 @house_style()
-def _envelope_figure(lot: Lot) -> str:
+def _envelope_figure(lot: JudgedLot) -> str:
     figure, (axes,) = new_figure(size=(1.25 * PAGE_WIDTH, 3.4))
     if edges := [broken(edge, *coordinates(axes, "s11", edge)) for edge in envelope(lot)]:
         count = sum(unit.passed and not unit.outlier for unit in lot.units)
@@ -75,7 +75,7 @@ def _envelope_figure(lot: Lot) -> str:
 
 
 @house_style()
-def histograms(lot: Lot) -> str:
+def histograms(lot: JudgedLot) -> str:
     figure, axes = new_figure(len(lot.bands), 2, size=(1.25 * PAGE_WIDTH, 1.9 * len(lot.bands)))
     for n, limit in enumerate(band.limit for band in lot.bands):
         _histogram(
@@ -89,7 +89,7 @@ def histograms(lot: Lot) -> str:
 
 
 def _histogram(
-    axes: Axes, lot: Lot, band: int, key: str, unit: Unit, limits: Sequence[float]
+    axes: Axes, lot: JudgedLot, band: int, key: str, unit: Unit, limits: Sequence[float]
 ) -> None:
     """The scale is that of the ordinary units and the limits; a unit far beyond it is counted."""
     values = np.array([getattr(u.bands[band], key) for u in lot.units], float) / unit.scale

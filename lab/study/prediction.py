@@ -84,7 +84,7 @@ class Prediction(Summarised):
     leave_one_out: dict[float | tuple[float, ...], float]
     extrapolated: bool
     sources: tuple[SweepRecord, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     output: Path | None = None
     parameters: tuple[str, ...] = ()
     fitted: FittedCircuit | None = None

@@ -182,7 +182,7 @@ def interpolate(
                 miss = rms(encoding.combine(own, some) - data[trial.device, some])
             miss = float(np.nan_to_num(miss, nan=2.0))
             errors[trial.device] = max(miss, errors.get(trial.device, 0))
-            inner += [miss] * trial.inner
+            inner += [miss] if trial.inner else []
         left_out = LeftOut(x, errors, rms(inner) if inner else None)
         return Interpolant(x, data, like, encoding, scheme, left_out)
 

@@ -51,7 +51,9 @@ _SWEEPS_SHOWN = 12
 @keep_bad_samples_option
 @options.under(
     FITTING,
-    click.option("--order", type=int, metavar="N", help="Poles of the Foster circuits."),
+    click.option(
+        "--order", type=int, metavar="N", help="Poles of the Foster circuits (--details)."
+    ),
     delay_option,
 )
 @options.json_option

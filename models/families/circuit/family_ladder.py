@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -158,6 +159,10 @@ class FamilyLadder:
 
     def examples(self) -> list[Valued]:
         """Values from which to fit another device: each device's own, and those of the laws."""
+        return self._examples
+
+    @cached_property
+    def _examples(self) -> list[Valued]:
         own = [self.devices[k].own for k in evenly(len(self.devices), _EXAMPLES)]
         if self.rough:
             return own

@@ -38,7 +38,9 @@ class LadderParts:
 
     def logs_of(self, ladder: Valued) -> FloatArray:
         assert isinstance(ladder, Ladder)
-        return logs_of(replace(ladder, band=self.band, z0=self.z0).rungs)
+        if (ladder.band, ladder.z0) != (self.band, self.z0):  # a copy loses the cached `rungs`
+            ladder = replace(ladder, band=self.band, z0=self.z0)
+        return logs_of(ladder.rungs)
 
     def offsets(self, centre: float) -> FloatArray:
         """Added to `logs`, these give how far each value is from an ordinary one."""
