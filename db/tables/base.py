@@ -1,6 +1,8 @@
 """The base of every table, with column types that behave alike on SQLite and PostgreSQL."""
 
+import pkgutil
 from datetime import UTC, datetime
+from importlib import import_module
 from typing import Any, ClassVar
 
 from sqlalchemy import JSON, DateTime, Dialect, Double, LargeBinary, MetaData, Text, TypeDecorator
@@ -60,3 +62,10 @@ class Base(DeclarativeBase):
         dict[str, Any]: JSON,
         list[str]: JSON,
     }
+
+
+def full_metadata() -> MetaData:
+    """The tables of every topic."""
+    for module in pkgutil.iter_modules(import_module("db.tables").__path__):
+        import_module(f"db.tables.{module.name}")
+    return Base.metadata

@@ -1,7 +1,5 @@
-import pkgutil
 import shutil
 from datetime import UTC
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -19,7 +17,7 @@ from db.fits import latest_fit
 from db.location import parse_location
 from db.migrations import runner
 from db.sweeps import find_sweeps, load_sweep
-from db.tables.base import Base
+from db.tables.base import full_metadata
 from models.errors import DatabaseError
 from tests.support.databases import add_fit, some_fit, sql, store
 from tests.support.needs import ROOT
@@ -33,11 +31,9 @@ NEW_COLUMN = """
 
 
 def test_the_migrations_build_just_the_tables_that_the_code_declares(database):
-    for module in pkgutil.iter_modules([str(ROOT / "db/tables")]):
-        import_module(f"db.tables.{module.name}")
     with database.read() as session:
         context = MigrationContext.configure(session.connection(), opts={"compare_type": True})
-        assert compare_metadata(context, Base.metadata) == []
+        assert compare_metadata(context, full_metadata()) == []
 
 
 def test_revisions_count_up_to_the_head():
