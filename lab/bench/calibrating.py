@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
+from typing import Any
 
 from db.calibrations import add_calibration, calibration_owners, load_calibration
 from db.database import Database
@@ -182,7 +183,7 @@ def apply_calibration(
     calibration: int | None,
     plane: Plane,
     reading: ReadOptions,
-    **about: str,
+    **about: Any,
 ) -> Measurement:
     """Correct the raw sweep in a file, move its reference plane, or both; store it with the raw."""
     if calibration is None and not plane:

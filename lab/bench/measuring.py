@@ -160,6 +160,6 @@ def keep(
         (*taken.warnings, *added.warnings, *found.warnings, *repeated),
         found.figures,
         found.excluded,
-        earlier and assessment.change_since(database, earlier, record, sweep, readout),
+        assessment.change_since(database, earlier, record, sweep, readout) if earlier else None,
         found.readings,
     )

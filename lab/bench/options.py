@@ -81,8 +81,10 @@ class Bench:
     def names_instrument(self) -> bool:
         return self.resource is not None or self.sim is not None
 
-    def request(self) -> Request:
-        return Request(**{field.name: getattr(self, field.name) for field in fields(Request)})
+    def request(self, *, allow_uncalibrated: bool = False) -> Request:
+        values = {field.name: getattr(self, field.name) for field in fields(Request)}
+        values["allow_uncalibrated"] |= allow_uncalibrated
+        return Request(**values)
 
 
 def as_bench(bench: Bench | str) -> Bench:

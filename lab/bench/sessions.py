@@ -305,4 +305,4 @@ class _Run:
         earlier = takewhile(lambda planned: planned.name != device.name, self.plan.devices)
         before = [each for planned in earlier for each in self.sweeps(planned)]
         change = change_since(database, before[-1], record, kept.sweep, readout) if before else None
-        return Take(kept, change, replaced and replaced.id, self.tuning)
+        return Take(kept, change, replaced.id if replaced else None, self.tuning)

@@ -19,6 +19,7 @@ def pure_python_visa(request, monkeypatch):
 @pytest.fixture
 def brief_probes(monkeypatch):
     monkeypatch.setitem(links._PROBE_WAIT, False, 0.5)
+    monkeypatch.setattr("instruments.siglent_sva._SETTLING", 0)
 
 
 @pytest.fixture

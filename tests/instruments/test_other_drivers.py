@@ -25,10 +25,7 @@ SILENT = (
 )  # on the kind of correction, which may be a through alone
 FAKES = [FakeSva, FakeSna, FakeShockLine, FakeHp]
 
-
-@pytest.fixture(autouse=True)
-def quick(brief_probes, monkeypatch):
-    monkeypatch.setattr("instruments.siglent_sva._SETTLING", 0)
+pytestmark = pytest.mark.usefixtures("brief_probes")
 
 
 def assert_true(sweep, ports=(1,), atol=1e-10):

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 @bench_options
 @under("Calibration", kit_option)
 @click.pass_obj
-def command(location: str, bench: Bench, no_browser: bool, **options: Any) -> None:
+def command(location: str, /, bench: Bench, no_browser: bool, **options: Any) -> None:
     """Watch the database in a browser, and measure from it.
 
     With a RESOURCE or --sim, the bench view sweeps continuously, and can keep a sweep or calibrate.

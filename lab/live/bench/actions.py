@@ -45,7 +45,7 @@ class Actions:
         self._readout, self._numbers = Readout(limits=limits), count(1)
         self._calibration = analyser.bench.calibration
         self._page = lru_cache(_MOST_PAGES)(lambda name: _OpenPage(Standards(kit)))
-        self._page("")  # a mistake in the kit's file shows at the start
+        Standards(kit)  # a mistake in the kit's file shows at the start
 
     def sweep(self, form: Form) -> View:
         bench, number = self._bench(form), str(next(self._numbers))

@@ -19,7 +19,10 @@ from lab.live.bench.analyser import Analyser
 from lab.live.bench.sweep_view import PARTS
 from lab.live.query import explained
 from models.errors import InstrumentError
+from models.notices import with_arguments
 from models.records import Device
+
+_FIELDS = {"band": "the Band above", "points": "the Points above"}  # in place of these flags
 
 
 @contextmanager
@@ -66,7 +69,7 @@ def _add_routes(app: Flask, actions: Actions) -> None:
         try:
             return jsonify(getattr(actions, action)(form))
         except Exception as error:
-            return jsonify(fault=PARTS.notes([explained(error)]))
+            return jsonify(fault=PARTS.notes([with_arguments(explained(error), _FIELDS)]))
 
     app.config["BENCH"] = {"token": token}
     app.register_blueprint(blueprint)

@@ -61,14 +61,15 @@ def sweep_view(database: Database, taken: Acquisition, readout: Readout, form: F
     # The large figures are those of the resonance that is being tuned, or else of the best match.
     distances = [abs(marker.frequency - wanted) for marker in figures.resonances]
     headings, rows = figures.resonance_table()
-    row = rows[distances.index(min(distances))]
+    nearest = distances.index(min(distances))
+    row, dip = rows[nearest], (figures.bands or [figures.best_match])[nearest]
     charts = sweep_charts(traces, sweep.band, readout.vswr, ("s11", "smith"), span)["charts"]
     # An axis that followed every sweep would never stand still.
     depth = 10 * min(max(math.ceil(figures.best_match.return_loss_db / 10), 2), 8)
     charts["s11"]["layout"]["yaxis"]["range"] = [-depth, 2]
     parts = {
         "state": PARTS.state(taken, format_correction(about), Plane.of(about)),
-        "figures": PARTS.figures(headings[0], row, readings, taken.uncorrected),
+        "figures": PARTS.figures(headings[0], row, dip.resonant, readings, taken.uncorrected),
         "advice": PARTS.advice(aim, readings),
         "notes": PARTS.notes(warnings),
         "bands": PARTS.bands(Table(headings, rows, left=0, note=figures.note), record),

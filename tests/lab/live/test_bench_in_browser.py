@@ -113,7 +113,7 @@ def test_a_raw_analyser_is_calibrated(bench):
 
     with FakeNanoVnaV2() as vna:
         page, database = bench(vna.resource, "--driver", "nanovna-v2")
-        expect(page.locator("#fault")).to_contain_text("does not tell its range")
+        expect(page.locator("#fault")).to_contain_text("give the Band above")
         enter(page, points="21", band="1GHz:1.6GHz", dut="a")
         expect(page.locator("#state")).to_contain_text("UNCALIBRATED")
         page.click("#calibrate")
