@@ -75,7 +75,7 @@ def settled(client, view, **query):
 
 
 def words(markup):
-    return " ".join(html.unescape(re.sub(r"</?(code|a)\b.*?>", "", markup)).split())
+    return " ".join(html.unescape(re.sub(r"</?(code|a|span)\b.*?>", "", markup)).split())
 
 
 def rows_of(markup, heading):

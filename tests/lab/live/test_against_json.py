@@ -156,6 +156,13 @@ def test_the_measured_biquads_get_an_honest_study(public):
     assert public.json("tune", "biquad", "--resonance", "2.42GHz")["resonance_error"] > 20e6
 
 
+def test_the_report_of_a_large_grid_opens_with_few_warnings(public, tmp_path):
+    name = public.family("patch_length_x_width_large")
+    report = public.json("report", name, "-o", tmp_path / "grid.html")
+    assert (tmp_path / "grid.html").read_text("utf-8").count('class="warning"') < 6
+    assert_said({"": (tmp_path / "grid.html").read_text("utf-8")}, report["warnings"])
+
+
 def test_a_lot_is_what_lot_gives(public, client, limits):
     sweeps = circuit_lot()
     with antlab.open_database(public.location) as database:

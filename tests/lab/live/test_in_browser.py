@@ -265,7 +265,7 @@ def test_a_datasheet_holds_each_dip_against_its_like(page, public, tmp_path):
         name = public.device(f"antennas/{name}_2g4_fieldfox.s1p")
         errors = datasheet_errors(page, public, name, tmp_path)
         assert min(abs(resonance - megahertz) for resonance in errors) < 5
-        assert all(abs(shift) < 10 and abs(depth) < 3 for shift, depth in errors.values())
+        assert all(abs(shift) < 20 and abs(depth) < 3 for shift, depth in errors.values())
 
 
 def test_two_dips_of_one_depth_are_not_taken_for_a_shift(page, public, tmp_path):

@@ -21,7 +21,7 @@ from models.sweep import Sweep
 from tests.support.databases import series_rlc, store
 from tests.support.families import add_device, resonator
 from tests.support.needs import ROOT
-from tests.support.pages import settled
+from tests.support.pages import rows_of, settled
 
 
 @pytest.fixture
@@ -78,10 +78,8 @@ def test_a_search_goes_by_the_latest_sweep_the_geometry_and_any_case(client, dat
     for search in ("\N{LATIN SMALL LETTER E WITH ACUTE}MILE", "gap=4.8mm"):
         assert " of 1," in text(client, "/", q=search)
     assert "Nothing matches" in text(client, "/", q="magnitude-only")
-    assert re.findall(r"2026-\d\d-01 00:00:00 UTC", text(client, "/")) == [
-        "2026-02-01 00:00:00 UTC",
-        "2026-01-01 00:00:00 UTC",
-    ]
+    times = [row["Latest sweep"] for row in rows_of(text(client, "/"), "Latest sweep")]
+    assert times == ["2026-02-01 00:00:00 UTC", "2026-01-01 00:00:00 UTC"]
 
 
 def test_a_worker_is_asked_for_only_while_none_runs(client, database):
