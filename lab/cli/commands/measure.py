@@ -67,8 +67,8 @@ def command(
         time.sleep(max(start + number * (interval or 0) - time.monotonic(), 0))
         measurement = measure(opened, bench, **options)
         documents.append(measurement.to_dict())
-        warn(text for text in measurement.warnings if getattr(text, "code", text) not in said)
-        said |= {getattr(text, "code", text) for text in measurement.warnings}
+        warn(text for text in measurement.warnings if text.code not in said)
+        said |= {text.code for text in measurement.warnings}
         if not as_json:
             (print_line if repeats else print_measurement)(measurement)
     if as_json:

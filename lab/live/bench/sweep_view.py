@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from db.database import Database
 from db.devices import family_names, find_device
-from db.overview import change_mark, find_devices
+from db.overview import change_mark, list_devices
 from db.sweeps import find_sweeps, load_sweep
 from lab.bench.connection import Acquisition
 from lab.bench.correcting import format_correction
@@ -115,7 +115,7 @@ def _last_stored(
     database: Database, mark: object, dut: str, z0: float
 ) -> tuple[SweepRecord, Sweep] | tuple[None, None]:
     """Of this device, or else of the one that was swept last."""
-    for name in [dut] if find_device(database, dut) else find_devices(database):
+    for name in [dut] if find_device(database, dut) else [d.name for d in list_devices(database)]:
         if records := find_sweeps(database, dut=name):
             sweep = load_sweep(database, (record := latest_of(records)).id).reflection(1)
             return record, sweep.renormalised(z0) if sweep.has_phase else sweep
