@@ -53,7 +53,7 @@ class Report(Summarised):
     output: Path
     family: str
     study: Study | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -9,13 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lab.drawing.figures import (
-    COLOURS,
-    MUTED,
-    frequency_axis,
-    house_style,
-    new_figure,
-)
+from lab.drawing.figures import COLOURS, MUTED, frequency_axis, house_style, new_figure
 from lab.drawing.overlays import LONGEST_LEGEND, WIDTH, colours, legend_below
 from lab.study import display
 from lab.study.family_circuit import FamilyCircuit, MovingPart

@@ -74,7 +74,7 @@ class Plotted(Summarised):
     output: Path
     kind: Kind
     shown: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     planes: tuple[Plane, ...] = ()
     reflections: tuple[tuple[str, Reflection], ...] = ()
 
@@ -163,9 +163,7 @@ def plot(
         study = trends(
             database, family or names[0], by=by, filters=filters, vswr=vswr, circuit=False
         )
-        chosen = family_plots.chosen_trends(
-            study, [quantities] if isinstance(quantities, str) else quantities
-        )
+        chosen = family_plots.chosen_trends(study, names_of(quantities))
         figure = family_plots.trend_figure(study, chosen, title=study.selection.family)
         shown = tuple(trend.name for trend in chosen)
         return Plotted(save_figure(figure, output), kind, shown, study.warnings)
@@ -185,10 +183,8 @@ def plot(
     if not found:
         raise InputError("name a file, a device, a family or a --sweep to plot")
     # A simulation that was added unasked has no pigtail to take out.
-    fixed = [
-        each for each in found if each.record in twins and each.provenance.origin == "simulated"
-    ]
-    found = [each if each in fixed else move_plane(each, plane) for each in found]
+    fixed = [record for record in twins if record.provenance.origin == "simulated"]
+    found = [each if each.record in fixed else move_plane(each, plane) for each in found]
     found = [replace(each, sweep=on_reference(each.sweep, z0)) for each in found]
     warnings = [text for each in found for text in each.warnings]
     fitted, responses = None, {}
@@ -243,21 +239,16 @@ def _shape(geometry: Geometry) -> tuple[tuple[str, str], ...]:
 def _twins(database: Database, first: SweepRecord, filters: Filters) -> list[SweepRecord]:
     """Sweeps of the other origin: the device's own, or of its geometry in its family."""
     device, simulated = first.device, first.provenance.origin == "simulated"
+    dut, shape = None if device.family else device.name, _shape(device.geometry)
     kin = find_sweeps(
-        database,
-        family=device.family,
-        dut=None if device.family else device.name,
-        since=filters.since,
-        until=filters.until,
+        database, family=device.family, dut=dut, since=filters.since, until=filters.until
     )
     others = [
         record
-        for record in kin
-        if filters.admits(record)
-        and (record.provenance.origin == "simulated") != simulated
+        for record in filter(filters.admits, kin)
+        if (record.provenance.origin == "simulated") != simulated
         and (
-            record.device.name == device.name
-            or (device.geometry and _shape(record.device.geometry) == _shape(device.geometry))
+            record.device.name == device.name or (shape and _shape(record.device.geometry) == shape)
         )
     ]
     return latest_by_origin(others, None)
@@ -269,7 +260,7 @@ def _circuit(
     form: Form | None,
     settings: FitSettings,
     kind: Kind,
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> FittedCircuit | None:
     """Data that cannot be fitted are still worth a look, unless a circuit was asked for."""
     try:
@@ -301,7 +292,7 @@ def _schematic(fitted: FittedCircuit | None, form: Form | None) -> Figure:
 
 
 def _within(
-    traces: Sequence[PlottedSweep], band: tuple[float, float], warnings: list[str]
+    traces: Sequence[PlottedSweep], band: tuple[float, float], warnings: list[Notice]
 ) -> list[PlottedSweep]:
     kept = []
     for trace in traces:
@@ -321,7 +312,7 @@ def _within(
     return kept
 
 
-def _title(names: Sequence[str], found: Sequence[Gathered], warnings: list[str]) -> str:
+def _title(names: Sequence[str], found: Sequence[Gathered], warnings: list[Notice]) -> str:
     """What was named, and the reference plane if it has been moved."""
     shown = [Path(name).name if names_a_file(name) else name for name in names]
     title = " and ".join(shown or [each.label for each in found])
@@ -341,7 +332,7 @@ def _figure(
     vswr: float,
     at: Sequence[float],
     title: str,
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> Figure:
     first = traces[0]
     for frequency in at:
