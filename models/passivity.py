@@ -6,7 +6,6 @@ Balakrishnan and Kabamba, Math. Control Signals Systems 2, 1989).
 
 import math
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
@@ -33,6 +32,7 @@ def is_passive(model: Model) -> bool:
     )
 
 
+@lru_cache(4)
 def peak_gain(model: Model) -> float:
     """The largest gain from 0 Hz to infinity; infinite for an unstable model."""
     if (model.poles.real >= 0).any():
@@ -57,7 +57,7 @@ def singular_values(s: ComplexArray) -> FloatArray:
         return np.abs(s[:, 0])
     if s.shape[1] == 2:
         return _two_by_two(s)[0]
-    return np.sqrt(np.maximum(np.linalg.eigvalsh(s.conj().mT @ s), 0))
+    return np.asarray(np.sqrt(np.maximum(np.linalg.eigvalsh(s.conj().mT @ s), 0)))
 
 
 def _two_by_two(s: ComplexArray) -> tuple[FloatArray, FloatArray, ComplexArray]:
@@ -163,15 +163,14 @@ def _crossings(rational: Rational, level: float) -> ComplexArray:
     a, b, c, d = rational.state_space()
     states, ports = b.shape
     system, n = np.zeros((2 * (states + ports),) * 2), 2 * states
-    first, second, into, out = (
-        slice(*ends) for ends in pairwise((0, states, n, n + ports, len(system)))
-    )
+    first, second = slice(states), slice(states, n)
+    into, out = slice(n, n + ports), slice(n + ports, None)
     system[first, first], system[second, second] = a, -a.T
     system[first, into], system[second, out] = b, -c.T
     system[into, first], system[out, second] = c, b.T
     system[into, into], system[out, out] = d, d.T
     system[into, out] = system[out, into] = -level * np.eye(ports)
-    if np.abs(singular_values(d[None] + 0j) - level).min() > 1e-6 * level:
+    if np.abs(singular_values(d[None].astype(complex)) - level).min() > 1e-6 * level:
         coupling = system[:n, n:] @ np.linalg.solve(system[n:, n:], system[n:, :n])
         return np.linalg.eigvals(system[:n, :n] - coupling).astype(complex)
     # The gain at infinity is at the level itself, so the feedthrough cannot be eliminated.

@@ -68,7 +68,7 @@ def _at_port(data: Sweep, model: Sweep, vswr: float, port: int) -> Iterator[Band
     like = dict(zip(dips, counterparts(dips, find_dips(model, port)), strict=True))
     inner, model_inner = (find_bands(one, VSWR_AT_10_DB, port) for one in (data, model))
     model_bands, size = find_bands(model, vswr, port), np.abs(model.reflection(port).s11)
-    measured, noise = smoothed(np.abs(data.reflection(port).s11), frequency)
+    measured, noise = smoothed(data, port)
     for band in bands:
         dip = like[deepest(band)]
         if dip and not (band.resonant and band.low <= dip.resonance <= band.high):

@@ -118,7 +118,7 @@ def find_dips(sweep: Sweep, port: int = 1) -> tuple[Dip, ...]:
 def _dips(sweep: Sweep, port: int) -> tuple[FloatArray, float, dict[int, Dip]]:
     """The smoothed |S|, the noise that is left on it, and the dips by their lowest sample."""
     raw = np.abs(sweep.reflection(port).s11)
-    (magnitude, noise), raw_noise = smoothed(raw, sweep.frequency), trace_noise(raw)
+    (magnitude, noise), raw_noise = smoothed(sweep, port), trace_noise(raw)
     found = {k: _dip(sweep, magnitude, noise, k) for k in _minima(magnitude, noise)}
     for k, dip in found.items():
         if dip.resonant and (located := by_flanks(sweep.frequency, raw, k, raw_noise)):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,12 +46,7 @@ def across(sweep: Sweep, band: tuple[float, float]) -> tuple[FloatArray, FloatAr
         return np.zeros(0), np.zeros(0)
     inner = sweep.frequency[(sweep.frequency > low) & (sweep.frequency < high)]
     grid = np.concatenate([[low], inner, [high]])
-    return grid, np.interp(grid, sweep.frequency, _magnitude(sweep))
-
-
-@lru_cache(1)  # one band after another is asked of a sweep
-def _magnitude(sweep: Sweep) -> FloatArray:
-    return smoothed(np.abs(sweep.s11), sweep.frequency)[0]
+    return grid, np.interp(grid, sweep.frequency, smoothed(sweep)[0])
 
 
 def coverage(sweep: Sweep, name: str, band: tuple[float, float], vswr: float) -> Coverage:

@@ -167,8 +167,10 @@ def _local_curve(
     weights = np.ones(len(s))
     for _ in range(3):  # Sanathanan and Koerner's weights make it least squares in S
         # Where the trace is too straight to fix d, this keeps noise from putting a pole in it.
-        restraint = np.eye(powers + 1)[-1] * max(noise * math.sqrt(len(s)), 1e-9)
-        solve = np.linalg.pinv(np.vstack([basis * weights[:, None], restraint]))[:, :-1] * weights
+        weighted = basis.conj().T * weights**2
+        normal = weighted @ basis
+        normal[-1, -1] += max(noise**2, 1e-13) * len(s)
+        solve = np.linalg.solve(normal, weighted)
         terms = solve @ s
         residual = np.abs((basis @ terms - s) / (1 + terms[-1] * x))
         misfit = float(np.linalg.norm(residual)) / math.sqrt(2 * max(len(s) - powers - 1, 1))

@@ -1,5 +1,6 @@
 """The noise on a trace, and as much smoothing as that noise justifies."""
 
+import math
 from functools import cache, lru_cache
 
 import numpy as np
@@ -23,7 +24,7 @@ def trace_noise(values: FloatArray | ComplexArray, fewest: int = 30) -> float:
         return 0.0
     usual = _MEDIAN_OF_COMPLEX_NORMAL if values.dtype.kind == "c" else _MEDIAN_OF_UNIT_NORMAL
     rough = [np.correlate(each, SIXTH_DIFFERENCE) for each in values.reshape(len(values), -1).T]
-    return rms(median(np.abs(rough).T)) / (usual * 924**0.5)  # 924: the weights, squared
+    return rms(median(np.abs(rough).T)) / (usual * math.hypot(*SIXTH_DIFFERENCE))
 
 
 @lru_cache(8)
@@ -38,12 +39,14 @@ def proven_noise(sweep: Sweep) -> float:
     return noise if 0 < halved < 3 * noise else 0.0
 
 
-def smoothed(magnitude: FloatArray, frequency: FloatArray) -> tuple[FloatArray, float]:
-    """|S| with its noise taken down, and the noise that is left.
+@lru_cache(8)  # its dips, its coverage of each band and a model's errors are all read from it
+def smoothed(sweep: Sweep, port: int = 1) -> tuple[FloatArray, float]:
+    """|S| at a port with its noise taken down, and the noise that is left.
 
-    The gaps that bad samples leave are bridged first: a step in the trace would
-    end the smoothing, and noise would then place a flat dip.
+    The gaps that bad samples leave are bridged first: a step in the trace would end the smoothing,
+    and noise would then place a flat dip.
     """
+    magnitude, frequency = np.abs(sweep.reflection(port).s11), sweep.frequency
     noise, count = trace_noise(magnitude), len(magnitude)
     if noise <= _NO_NOISE or (steps := np.diff(frequency)).max() < 1.5 * steps.min():
         return _smoothed(magnitude, noise)

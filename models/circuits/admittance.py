@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray, FloatArray
 from models.errors import FitError
@@ -30,17 +29,11 @@ class Admittance:
     constant: FloatArray
     slope: FloatArray
 
-    def response(self, frequency: ArrayLike) -> ComplexArray:
-        """Y at frequencies in hertz: (points, ports, ports)."""
-        s = 2j * np.pi * np.atleast_1d(np.asarray(frequency, dtype=float))
-        terms = np.tensordot(1 / (s[:, None] - self.poles), self.residues, 1)
-        return np.asarray(terms + self.constant + s[:, None, None] * self.slope)
-
 
 def admittance_of(model: Model) -> Admittance:
     """The admittance behind the model's delay line, if it has one."""
     least = np.linalg.svd(model.constant + np.eye(model.ports), compute_uv=False).min()
-    if model.order and least < _NEARLY_SHORT and (model.ports > 1 or least > _SHORT):
+    if model.order and least < _NEARLY_SHORT:
         return _from_shifted_variable(model)
     return _directly(model)
 
@@ -67,70 +60,36 @@ def _from_shifted_variable(model: Model) -> Admittance:
 
 
 def _directly(model: Model) -> Admittance:
-    scale, identity = angular_scale(model.band), np.eye(model.ports)
-    total = Admittance(
-        model.poles / scale, model.residues / scale, model.constant + identity, 0 * identity
-    )
-    inverse = _inverse(total)
-    factor = 2 / model.z0  # Y = (2 / (1 + S) - 1) / z0
-    return Admittance(
-        inverse.poles * scale,
-        inverse.residues * scale * factor,
-        inverse.constant * factor - identity / model.z0,
-        inverse.slope * factor / scale,
-    )
+    """Y = (2 / (1 + S) - 1) / z0."""
+    identity, z0 = np.eye(model.ports), model.z0
+    total = replace(model, constant=model.constant + identity)
+    y = _inverse(total, 0 * identity)
+    return Admittance(y.poles, 2 * y.residues / z0, (2 * y.constant - identity) / z0, 0 * identity)
 
 
-def model_of(admittance: Admittance, band: tuple[float, float], z0: float) -> Model:
-    """The S model of an admittance. A slope gives it one more pole, and S = -1 at infinity."""
-    scale, identity = angular_scale(band), np.eye(len(admittance.constant))
-    total = Admittance(
-        admittance.poles / scale,
-        admittance.residues * z0 / scale,
-        admittance.constant * z0 + identity,
-        admittance.slope * z0 * scale,
-    )
-    inverse = _inverse(total)  # S = 2 / (1 + z0 Y) - 1
-    return Model(
-        inverse.poles * scale,
-        2 * scale * inverse.residues,
-        2 * inverse.constant - identity,
-        band,
-        z0,
-    )
+def model_of(y: Admittance, band: tuple[float, float], z0: float) -> Model:
+    """S = 2 / (1 + z0 Y) - 1. A slope gives it one more pole, and S = -1 at infinity."""
+    identity = np.eye(len(y.constant))
+    s = _inverse(Model(y.poles, y.residues * z0, y.constant * z0 + identity, band), y.slope * z0)
+    return Model(s.poles, 2 * s.residues, 2 * s.constant - identity, band, z0)
 
 
-def _inverse(function: Admittance) -> Admittance:
-    """The matrix inverse of a function whose poles are of order 1, through its state space."""
-    terms = Model(function.poles, function.residues, function.constant, (0, 1 / (2 * np.pi)))
-    (a, b, c, d), e = Rational.from_model(terms).state_space(), function.slope
-    ports, nothing = len(d), np.zeros(d.shape)
-    if e.any():
-        into = np.linalg.inv(e)
-        dynamics = np.block([[a, b], [-into @ c, -into @ d]])
-        inputs = np.vstack([np.zeros_like(b), into])
-        return _modes(dynamics, inputs, np.eye(ports, len(dynamics), len(a)), nothing, nothing)
-    if np.linalg.svd(d, compute_uv=False).min() > _SHORT:
-        into = np.linalg.inv(d)
-        return _modes(a - b @ into @ c, b @ into, -into @ c, into.astype(float), nothing)
-    if ports > 1 or not abs((c @ b).item()) > _SHORT:
+def _inverse(function: Model, slope: FloatArray) -> Model:
+    """The matrix inverse of the function plus s times `slope`, through its state space."""
+    (a, b, c, d), scale = Rational.from_model(function).state_space(), angular_scale(function.band)
+    if slope.any():  # the port voltages become states too
+        into = np.linalg.inv(slope * scale)
+        a = np.block([[a, b], [-into @ c, -into @ d]])
+        b, c, d = np.vstack([0 * b, into]), np.eye(len(d), len(a), len(b)), 0 * d
+    elif np.linalg.svd(d, compute_uv=False).min() > _SHORT:
+        d = np.linalg.inv(d).astype(float)
+        a, b, c = a - b @ d @ c, b @ d, -d @ c
+    else:
         raise FitError(
             "the model is a short circuit or a through connection, which has no admittance "
             "and so no Foster circuit; use --circuit positive"
         )
-    # The function falls as 1/s, so its inverse grows as s; one state turns into the slope.
-    slope = np.linalg.inv(c @ b).astype(float)
-    rest = np.linalg.svd(c)[2][1:].T
-    project = rest.T @ (np.eye(len(a)) - b @ slope @ c)
-    constant = -slope @ c @ a @ b @ slope
-    return _modes(
-        project @ a @ rest, project @ a @ b @ slope, -slope @ c @ a @ rest, constant, slope
-    )
-
-
-def _modes(
-    a: FloatArray, b: FloatArray, c: FloatArray, constant: FloatArray, slope: FloatArray
-) -> Admittance:
     values, vectors = np.linalg.eig(a)
     terms = (c @ vectors).T[:, :, None] * np.linalg.solve(vectors, b)[:, None, :]
-    return Admittance(*with_conjugates(values + 0j, terms), constant, slope)
+    poles, residues = with_conjugates(values + 0j, terms)
+    return Model(poles * scale, residues * scale, d, function.band)

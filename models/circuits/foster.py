@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,27 +28,6 @@ class Branch:
     inductance: float
     capacitance: float | None = None
     conductance: float = 0.0
-
-    @property
-    def pole(self) -> complex:
-        """In rad/s: the upper one of a pair, or the slower of two real ones."""
-        decay = self.resistance / self.inductance
-        if self.capacitance is None:
-            return complex(-decay)
-        leak = self.conductance / self.capacitance
-        square = ((decay - leak) / 2) ** 2 - 1 / (self.inductance * self.capacitance)
-        root = 1j * math.sqrt(-square) if square < 0 else math.sqrt(square)
-        return -(decay + leak) / 2 + complex(root)
-
-    @property
-    def frequency(self) -> float:
-        """The frequency, in hertz, at which the branch rings; 0 if it does not."""
-        return self.pole.imag / (2 * math.pi)
-
-    @property
-    def q(self) -> float:
-        """|pole| / (2 x damping): infinite without loss, 1/2 if the branch does not ring."""
-        return abs(self.pole) / (-2 * self.pole.real) if self.pole.real else math.inf
 
     @property
     def positive(self) -> bool:
@@ -173,23 +154,28 @@ def model_of_foster(foster: Foster, like: Model) -> Model:
 
     A branch has Y = (G + s C) / (1 + (R + s L)(G + s C)), or 1 / (R + s L) without C.
     """
-    poles: list[complex] = []
-    residues: list[complex] = []
+    terms: list[tuple[complex, complex]] = []
     for branch in foster.branches:
+        decay, gain = branch.resistance / branch.inductance, 1 / branch.inductance
         if branch.capacitance is None:
-            poles.append(branch.pole)
-            residues.append(1 / branch.inductance)
-            continue
-        leak = branch.conductance / branch.capacitance
-        total, first = -(branch.resistance / branch.inductance + leak), branch.pole
-        second = first.conjugate() if first.imag else total - first
-        for pole, other in ((first, second), (second, first)):
-            poles.append(pole)
-            residues.append((pole + leak) / (branch.inductance * (pole - other)))
-    admittance = Admittance(
-        np.array(poles, complex),
-        np.array(residues, complex).reshape(-1, 1, 1),
-        np.array([[foster.conductance]]),
-        np.array([[foster.capacitance]]),
-    )
-    return replace(model_of(admittance, like.band, like.z0), delay=like.delay, gaps=like.gaps)
+            terms.append((-decay, gain))
+        else:
+            leak = branch.conductance / branch.capacitance
+            square = decay * leak + gain / branch.capacitance
+            terms += pair_of_terms(gain, gain * leak, (decay + leak) / 2, square)
+    return model_of_terms(terms, foster.conductance, foster.capacitance, like)
+
+
+def pair_of_terms(a: float, b: float, sigma: float, square: float) -> list[tuple[complex, complex]]:
+    """The two poles of (a s + b) / (s^2 + 2 sigma s + square), each with its residue."""
+    half = cmath.sqrt(sigma * sigma - square) or 1e-5j * sigma
+    return [(root - sigma, (a * (root - sigma) + b) / (2 * root)) for root in (half, -half)]
+
+
+def model_of_terms(
+    terms: Sequence[tuple[complex, complex]], constant: float, slope: float, like: Model
+) -> Model:
+    """The S model of a scalar admittance from its poles and residues, conjugates included."""
+    poles, residues = np.array(terms, complex).reshape(-1, 2).T
+    y = Admittance(poles, residues[:, None, None], np.array([[constant]]), np.array([[slope]]))
+    return replace(model_of(y, like.band, like.z0), delay=like.delay, gaps=like.gaps)

@@ -106,6 +106,8 @@ def _without_idle_poles(model: Model, least: float) -> Model:
     """A pole that changes S by next to nothing would still bring elements of absurd size."""
     effect = np.abs(model.residues).max(axis=(1, 2), initial=0) / -model.poles.real
     kept = effect > least
+    if kept.all():
+        return model
     return replace(model, poles=model.poles[kept], residues=model.residues[kept])
 
 

@@ -68,22 +68,17 @@ def passive_model(admittance: Admittance, sweep: Sweep) -> Model:
         return model
     samples = Samples.of(sweep, reciprocal=False)
     unconstrained = Rational.from_model(model)
-    poles = unconstrained.poles
-    goal = 1.1 * samples.error(unconstrained)
-    candidates: list[Candidate] = []
-    if admittance.slope.item() > 0:
-        shorted = made_passive(
-            fit_residues(samples.stabilised(poles), samples), samples, goal, shorted=True
-        )
-        candidates.append(shorted)
-    if not candidates or candidates[0].error > goal:
+    poles, goal = unconstrained.poles, 1.1 * samples.error(unconstrained)
+
+    def passive(poles: ComplexArray, shorted: bool) -> Candidate:
+        start = fit_residues(samples.stabilised(poles), samples)
+        return made_passive(start, samples, goal, shorted=shorted)
+
+    best = passive(poles, True) if admittance.slope.item() > 0 else None
+    if best is None or best.error > goal:
         # Without C0, the real pole that it brought must go too, or the order would rise.
-        if admittance.slope.any():
-            poles = _without_farthest(poles)
-        candidates.append(
-            made_passive(fit_residues(samples.stabilised(poles), samples), samples, goal)
-        )
-    best = candidates[0] if candidates[0].error < 1.5 * candidates[-1].error else candidates[-1]
+        other = passive(_without_farthest(poles) if admittance.slope.any() else poles, False)
+        best = best if best and best.error < 1.5 * other.error else other
     return proven(best.rational, samples).to_model(sweep.band, sweep.z0)
 
 

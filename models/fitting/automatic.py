@@ -89,16 +89,10 @@ def _more_readable(
     work = samples.working_set(2 * best.order)
     own = work.error(best.rational) / best.error if best.error > 1e-6 else 1.0
     positive = positive_foster(best.rational, model, work, limit * own)
-    if (
-        positive is not None
-        and rms(positive.response(sweep.frequency) - sweep.s) <= limit
-        and (
-            positive.order <= best.order + 1
-            if settings.order is None
-            else positive.order == best.order
-        )
-    ):
-        yield positive
+    if positive and rms(positive.response(sweep.frequency) - sweep.s) <= limit:
+        more = positive.order - best.order
+        if more <= 1 if settings.order is None else more == 0:
+            yield positive
     if model.constant.item() < -0.97:  # close to a short at infinity: offer an exact one, with C0
         shorted = proven(enforce(best.rational, samples, shorted=True), samples)
         other = shorted.to_model(sweep.band, sweep.z0)

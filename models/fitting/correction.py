@@ -169,7 +169,7 @@ def _by_order(
 
     The first weights the whole error in S, and finds a circuit exactly if there is one. That asks
     more of the phase than a passive function may be able to give, so the second weights the loss.
-    It takes ten times as long, so it waits until two more poles have hardly helped the first.
+    It takes ten times as long, so it waits until passivity spoils the first, or that stalls.
     """
     index = np.searchsorted(samples.omega, work.omega)
     plain = work.weights / samples.weights[index] * samples.weights.min()
@@ -183,7 +183,7 @@ def _by_order(
         if order <= top:
             yield (passive := enforce(fits[-1].rational, samples))
             errors.append(work.error(passive))
-        wanted = order > top or stalled(errors, 2, 0.6)
+        wanted = order > top or errors[-1] > 1.5 * fits[-1].error or stalled(errors, 2, 0.7)
         if wanted and nudged.order <= top and nudged.coefficients.size <= _MOST_UNKNOWNS:
             nudged = refine(nudged, light, iterations=30, loss_weights=on_loss)
             yield enforce(nudged, _following(nudged, samples))

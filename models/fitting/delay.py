@@ -1,9 +1,9 @@
 """The delay of a feed line: its rough size, and taking it out."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from models.deembedding import extend
+from models.notices import Notice
 from models.sweep import Sweep
 
 NOT_ANTENNA = "beside the antenna, the sweep holds"  # starts the warnings of that code
@@ -11,9 +11,7 @@ NOT_ANTENNA = "beside the antenna, the sweep holds"  # starts the warnings of th
 
 def without_delay(sweep: Sweep, delay: float) -> Sweep:
     """The sweep at the far end of a matched line of this one-way delay on every port."""
-    if not delay:
-        return sweep
-    return replace(sweep, s=sweep.s * np.exp(4j * np.pi * sweep.frequency * delay)[:, None, None])
+    return extend(sweep, [delay]) if delay else sweep
 
 
 def mean_delay(sweep: Sweep) -> float:
@@ -25,6 +23,6 @@ def mean_delay(sweep: Sweep) -> float:
     return float(-(np.abs(turns) * np.angle(turns)).sum() / (4 * np.pi * span)) if span else 0.0
 
 
-def line_warnings(warnings: tuple[str, ...]) -> tuple[str, ...]:
+def line_warnings(warnings: tuple[Notice, ...]) -> tuple[Notice, ...]:
     """Those about the feed, which hold for any circuit of the sweep."""
-    return tuple(w for w in warnings if getattr(w, "code", "") in ("lossy-line", "not-antenna"))
+    return tuple(w for w in warnings if w.code in ("lossy-line", "not-antenna"))

@@ -17,6 +17,7 @@ from models.fit import MAX_ORDER
 from models.fitting.enforcement import enforce
 from models.fitting.samples import Samples
 from models.fitting.scan import Candidate, best_of, settled
+from models.rational import order_of
 from models.sweep import Sweep
 
 FEWEST_POINTS = 32  # that resolve anything in time
@@ -90,7 +91,7 @@ def followed(best: Candidate, samples: Samples, sweep: Sweep, tolerance: float) 
     # The device's own poles come on top of the echo's; those that `best` spent on it do not.
     own = best.rational.poles if best.order <= 12 else np.zeros(0, complex)
     pairs, tried = residual.order_for(max(goal, best.error / 2)) // 2, [best]
-    room = (top - best.order * bool(len(own))) // 2
+    room = (top - order_of(own)) // 2
     while 0 < pairs <= room + 2 and len(tried) <= 5 and tried[-1].error > goal:
         count = min(pairs, room)
         step = (samples.omega[-1] - samples.omega[0]) / count

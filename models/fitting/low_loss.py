@@ -87,14 +87,15 @@ class LowLoss:
 
     def error(self, response: ComplexArray) -> FloatArray:
         loss = absorbed(response[:, :, self.port, None])[self.index, 0]
+        error: FloatArray = loss - self.data
         if self._is_one_part:  # whose R, or G, is read from Re(1 / S21)
             data, model = (
                 s[self.index, 1 - self.port, self.port] for s in (self.sweep.s, response)
             )
             read = 2 * (np.abs(data) ** 2 / (model + 1e-30) - data).real
-            return np.where(np.abs(read) > np.abs(loss - self.data), read, loss - self.data)
+            return np.asarray(np.where(np.abs(read) > np.abs(error), read, error))
         if self.sweep.ports > 1:
-            return np.asarray(loss - self.data)
+            return error
         # R is z0 (1 - |S|^2) / |1 - S|^2, so near an open the phase counts too.
         data, model = (np.abs(1 - s[self.index, 0, 0]) ** 2 for s in (self.sweep.s, response))
         floor = (30 * self.noise) ** 2 + 1e-6  # nearer to an open, the data do not tell R

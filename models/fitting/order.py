@@ -130,8 +130,8 @@ def _climb(
     for fit in fits:
         result = made_passive(fit.rational, samples, goal)
         best = best_of(*tried or [result])
-        if tried and result.error > max(goal, _GAIN_IN_SCAN * best.error):
-            # The scan's poles may suit passivity badly; those of a passive result cannot.
+        if tried and result.error > max(goal, best.error):
+            # The scan's poles suit passivity badly, so add to those of the best passive fit.
             work = samples.working_set(fit.order)
             poles = grown(best.rational, work, fit.order - best.order)
             result = best_of(result, made_passive(fit_residues(poles, work), samples, goal))

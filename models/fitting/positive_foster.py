@@ -7,7 +7,6 @@ bounds on the unknowns, and each step is non-negative least squares.
 
 from __future__ import annotations
 
-import cmath
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,8 +15,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from models.arrays import BoolArray, ComplexArray, FloatArray
-from models.circuits.admittance import Admittance, model_of
-from models.circuits.foster import foster_of
+from models.circuits.foster import foster_of, model_of_terms, pair_of_terms
 from models.errors import FitError
 from models.fitting.samples import Samples
 from models.fitting.vector_fit import qr_factor, zeros_of
@@ -178,19 +176,9 @@ def _model(circuit: _Circuit, like: Model) -> Model:
     for decay, amount in zip(circuit.decay, plain, strict=True):
         residues[complex(-decay)] += amount
     for sigma, square, r, g in zip(circuit.sigma, circuit.square, in_r, in_g, strict=True):
-        if not square:  # the capacitor is a short: two RL branches
-            residues[complex(-2 * sigma)] += r
-            residues[0j] += g
-            continue
-        half = cmath.sqrt(sigma * sigma - square) or 1e-5j * sigma
-        for root in (half, -half):
-            residues[root - sigma] += (r * (root - sigma) + g * (root + sigma)) / (2 * root)
-    terms = [(pole, residue) for pole, residue in residues.items() if residue]
-    scale = angular_scale(like.band)
-    admittance = Admittance(
-        np.array([pole for pole, _ in terms], complex) * scale,
-        np.array([residue for _, residue in terms], complex).reshape(-1, 1, 1) * scale / like.z0,
-        np.array([[conductance / like.z0]]),
-        np.array([[capacitance / like.z0 / scale]]),
-    )
-    return model_of(admittance, like.band, like.z0)
+        pair = [(-2 * sigma + 0j, r), (0j, g)]  # if the capacitor is a short: two RL branches
+        for pole, residue in pair_of_terms(r + g, 2 * sigma * g, sigma, square) if square else pair:
+            residues[pole] += residue
+    scale, z0 = angular_scale(like.band), like.z0
+    terms = [(p * scale, r * scale / z0) for p, r in residues.items() if r]
+    return model_of_terms(terms, conductance / z0, capacitance / z0 / scale, like)

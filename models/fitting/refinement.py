@@ -48,7 +48,8 @@ def refine(
         return start
     margin = margin_for(samples.error(start), samples)
     problem = _Problem(samples, _fixed_probes(samples), margin, shorted, loss_weights)
-    state, ratios = problem.state(start), []
+    state = problem.state(start)
+    ratios: list[float] = []  # of the cost after each of the last steps to that before it
     damping = max(state.error, 1e-12) ** 2
     stiffness = _STIFFNESS if loss_weights is None else _STIFFNESS_FOR_LOSS
     for _ in range(iterations):
@@ -223,7 +224,7 @@ class _Problem:
         poles, count, order = rational.poles, len(rational.poles), rational.order
         (paired,), width = poles.imag.nonzero(), -poles.real
         frequency = poles.imag[paired] + step[count:order] * width[paired]
-        moved = -width * np.exp(np.maximum(np.minimum(step[:count], 2), -2)) + 0j
+        moved = (-width * np.exp(np.maximum(np.minimum(step[:count], 2), -2))).astype(complex)
         moved.imag[paired] = np.maximum(np.abs(frequency), 1e-3 * width[paired])
         moved = self.samples.stabilised(moved)
         # A pole that crosses the real axis changes places with its conjugate.

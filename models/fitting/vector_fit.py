@@ -31,7 +31,8 @@ def qr_factor(columns: FloatArray) -> FloatArray:
         return upper
     if length < count:
         columns = np.hstack([columns, np.zeros((count, count - length))])
-    return np.triu(lapack.dgeqrf(columns.T, lwork=32 * count, overwrite_a=True)[0][:count])
+    upper = lapack.dgeqrf(columns.T, lwork=32 * count, overwrite_a=True)[0]
+    return np.triu(upper[:count])
 
 
 def solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:

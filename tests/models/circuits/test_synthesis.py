@@ -76,13 +76,6 @@ def test_admittance_and_foster_keep_the_response(seed, pairs, reals):
     assert np.allclose(model_of(admittance_of(model), BAND, 50.0).response(WIDE)[:, 0, 0], s)
 
 
-def test_a_branch_knows_its_resonance():
-    branch = Branch(10.0, 100e-9, 1e-12)
-    assert branch.q == pytest.approx(np.sqrt(100e-9 / 1e-12) / 10)
-    assert branch.frequency == pytest.approx(1 / (2 * np.pi * np.sqrt(100e-21)), rel=1e-3)
-    assert Branch(10.0, 1e-9).pole == -1e10
-
-
 def test_the_nodal_solver_agrees_with_ngspice_on_every_kind_of_element():
     parts = [
         ("T1", "p1 ref a ref", 0.3e-9),
