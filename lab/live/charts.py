@@ -200,14 +200,14 @@ def _smith_grid() -> dict[str, Any]:
     arcs, labels = smith_grid()
     rim = np.exp(2j * np.pi * np.linspace(0, 1, 121))
 
-    def path(points: ComplexArray, colour: str) -> dict[str, Any]:
-        steps = "L".join(f"{point.real:.4f},{point.imag:.4f}" for point in points)
+    def path(curves: list[ComplexArray], colour: str) -> dict[str, Any]:
+        steps = "M".join("L".join(f"{z.real:.3f},{z.imag:.3f}" for z in each) for each in curves)
         line = {"color": colour, "width": 1}
         return {"type": "path", "path": f"M{steps}", "line": line, "layer": "below"}
 
     style = {"showarrow": False, "font": {"size": 9, "color": MUTED}}
     return {
-        "shapes": [*(path(arc, GRID) for arc in arcs), path(rim, MUTED)],
+        "shapes": [path(arcs, GRID), path([rim], MUTED)],
         "annotations": [{"x": at.real, "y": at.imag, "text": text} | style for at, text in labels],
     }
 

@@ -81,15 +81,20 @@ def _shown(database: Database, dut: str, key: int | None, vswr: float, mark: obj
 def _ghosts(
     database: Database, earlier: list[SweepRecord], shown: SweepRecord, port: int
 ) -> list[ChartTrace]:
-    """The last few that measured this port, less their bad samples, on the reference of `shown`."""
-    sweeps = []
-    for record in [each for each in earlier if each.ports >= port][-_MOST_GHOSTS:]:
-        whole = load_sweep(database, record.id)
-        if port - 1 not in undriven_ports(whole.s, ideal=True):
-            sweep = screen(whole.reflection(port), False).sweep
-            sweeps.append(sweep.renormalised(shown.z0) if sweep.has_phase else sweep)
+    last = [record for record in earlier if record.ports >= port][-_MOST_GHOSTS:]
+    sweeps = [sweep for record in last if (sweep := _ghost(database, record.id, port, shown.z0))]
     label = format_count(len(sweeps), "earlier sweep")
     return [ChartTrace("" if k else label, each, "ghost", MUTED) for k, each in enumerate(sweeps)]
+
+
+@lru_cache(2 * _MOST_GHOSTS)
+def _ghost(database: Database, key: int, port: int, z0: float) -> Sweep | None:
+    """Without its bad samples; None if the port was not measured."""
+    whole = load_sweep(database, key)
+    if port - 1 in undriven_ports(whole.s, ideal=True):
+        return None
+    sweep = screen(whole.reflection(port), False).sweep
+    return sweep.renormalised(z0) if sweep.has_phase else sweep
 
 
 def _modelled(analysis: SweepAnalysis, port: int, query: Query) -> Sweep | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from html import escape
 from statistics import median_low
 from typing import Any
@@ -17,7 +18,7 @@ from lab.modelling.describing import describe_figures
 from lab.report.circuits import value_labels
 from lab.study.display import parameter_unit
 from lab.study.family_circuit import FamilyCircuit
-from lab.study.predictor import Predictor
+from lab.study.predictor import Predicted, Predictor
 from lab.study.selection import Selection, listing
 from models.antenna.figures import port_figures
 from models.circuits.circuit import Element
@@ -70,8 +71,8 @@ def prediction_parts(
     if job.result is None:
         return {"answer": PARTS.waiting(job, "the prediction", query.notes)}, []
     selection = job.result.data.selection
-    geometry = selection.geometry(slider["value"] for slider in sliders)
-    found = job.result.at(geometry)
+    values = tuple(slider["value"] for slider in sliders)
+    geometry, found = selection.geometry(values), _predicted(job.result, values)
     where, sweep = format_geometry({n: geometry[n] for n in selection.parameters}), found.sweep
     given = [name for name, distance in found.measured.items() if distance < 1e-9]
     label, at = listing(given) or "Predicted", query.markers(sweep)
@@ -87,6 +88,11 @@ def prediction_parts(
         ChartTrace(label, sweep, "predicted", INK, "As built" if given else None),
         *marker_traces(sweep, at),
     ]
+
+
+@lru_cache(4)  # it can take seconds, and a zoom asks again
+def _predicted(predictor: Predictor, values: tuple[float, ...]) -> Predicted:
+    return predictor.at(predictor.data.selection.geometry(values))
 
 
 def blank_schematic(circuit: FamilyCircuit) -> str:
@@ -111,4 +117,6 @@ def _circuit(title: str, schematic: str, values: Valued | None) -> str:
     table = (
         ladder_table(values) if isinstance(values, Ladder) else own_table(circuit, values.values)
     )
-    return str(PARTS.circuit(title, schematic, ["Coloured parts follow the geometry.", table]))
+    return str(
+        PARTS.circuit(title, schematic, ["Coloured parts clearly follow the geometry.", table])
+    )
