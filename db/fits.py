@@ -75,10 +75,6 @@ def store_fit(
     return replace(result, id=key)
 
 
-def add_fit(database: Database, sweep_id: int, fit: Fit, circuits: Any) -> FitResult:
-    return store_fit(database, sweep_id, FitResult(fit, circuits))
-
-
 def _add_model(database: Database, fit_id: int, model: Model) -> None:
     def entry(i: int, j: int) -> dict[str, Any]:
         return {"fit_id": fit_id, "to_port": i + 1, "from_port": j + 1}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lab.cli.output import print_tables, say
 from models.table import Table
@@ -24,15 +24,3 @@ def print_figures(figures: PortFigures, title: str = "") -> None:
     from lab.modelling.describing import describe_figures
 
     print_description(describe_figures(figures, title))
-
-
-def print_ladder(fitted: Any) -> None:
-    from lab.modelling.describing import describe_values
-
-    print_description(describe_values(fitted))
-
-
-def print_circuit(circuit: Any) -> None:
-    from lab.modelling.circuit_tables import exact_table
-
-    print_description([exact_table(circuit)])

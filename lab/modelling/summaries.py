@@ -1,9 +1,7 @@
 """A fit as JSON values, and its reference plane in words."""
 
-from collections.abc import Callable
 from typing import Any
 
-from lab.modelling import circuit_tables as tables
 from lab.plane import Plane
 from models.fit import Fit
 from models.quantities import format_quantity
@@ -37,16 +35,3 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
         "excluded": list(fit.excluded),
         "warnings": list(fit.warnings),
     }
-
-
-def _as_tuple(function: Any) -> Callable[..., tuple[Any, Any]]:
-    def call(*arguments: Any) -> Any:
-        table = function(*arguments)
-        return table.headings, table.rows
-
-    return call
-
-
-ladder_table, own_table = _as_tuple(tables.ladder_table), _as_tuple(tables.own_table)
-resonator_table = _as_tuple(tables.resonator_table)
-band_error_table, format_trade_off = _as_tuple(tables.band_error_table), tables.format_trade_off

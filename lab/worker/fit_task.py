@@ -166,10 +166,6 @@ def own_result(
     return replace(result, values=found.values, text=own.text)
 
 
-def fit_own(*arguments: Any, **options: Any) -> tuple[None, Fit]:
-    return None, own_result(*arguments, **options).own_fit  # type: ignore[return-value]
-
-
 def with_exact_circuits(result: FitResult) -> FitResult:
     """With the rational model's Foster and positive circuits, where it has them.
 

@@ -22,7 +22,7 @@ from lab.worker.fitters import Attempt, Fitters, Task, open_fitters
 from models.circuits.own import OwnCircuit
 from models.errors import DatabaseError, FitError, InputError
 from models.fit import FORMS, FitSettings
-from models.notices import Notice, about
+from models.notices import Notice
 from models.quantities import format_count
 from models.records import FitResult, SweepRecord
 from models.summary import Summarised
@@ -73,11 +73,10 @@ class FitOutcome:
         )
 
     @property
-    def messages(self) -> tuple[Notice, ...]:
-        """The failure or the warnings, each naming the sweep."""
-        failure = Notice("not-fitted", f"not fitted: {self.reason}")
-        notices = (failure,) if self.status == "failed" else self.warnings
-        return tuple(about(f"{self.dut} (sweep {self.sweep_id})", each) for each in notices)
+    def messages(self) -> tuple[str, ...]:
+        """The failure or the warnings, as lines that each name the sweep."""
+        texts = (f"not fitted: {self.reason}",) if self.status == "failed" else self.warnings
+        return tuple(f"{self.dut} (sweep {self.sweep_id}): {text}" for text in texts)
 
     def __str__(self) -> str:
         """The status, with the figures of the circuit that other commands now give."""

@@ -9,7 +9,7 @@ from lab.drawing.sweep_plots import draw_panel, model_sweep
 from lab.formats.sweeps.reading import read_source
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.live.charts import ChartTrace, sweep_charts
-from lab.modelling.summaries import format_trade_off
+from lab.modelling.circuit_tables import format_trade_off
 from tests.support.echoes import GAP, two_segments
 from tests.support.known_circuits import delayed, from_impedance, in_series, series_rlc, with_echo
 from tests.support.needs import shared
