@@ -213,14 +213,11 @@ def refit(
 def _refit_own(
     database: Database, record: SweepRecord, own: OwnCircuit, settings: FitSettings
 ) -> FitOutcome:
-    """The usual circuits are stored with it, so that every other form can still be had."""
     sweep = load_sweep(database, record.id)
     try:
         result = fit_task.with_exact_circuits(fit_task.own_result(sweep, own, settings))
     except (FitError, InputError) as error:
         return FitOutcome.of(record, str(error))
-    if own.wiring.ports == 1 and result.ladder_tolerance is None:
-        result = fit_task.with_search(result, sweep, None)
     with database.write():
         queue.queue_fits(database, [record.id], settings)  # so that no earlier job displaces it
         return FitOutcome.of(record, store_fit(database, record.id, result))
