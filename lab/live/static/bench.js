@@ -8,7 +8,7 @@ const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const fields = [...document.querySelectorAll(".controls [name]")];
 const page = crypto.randomUUID(), written = new Map();
 // `shown` is the number of the sweep on the screen, or null if there is none that may be kept.
-let settings = {}, shown = null, running = true, acting = false, turn = 0;
+let settings = {}, shown = null, running = true, acting = false, turn = 0, drawingMs = 0;
 
 // A field counts once it is entered, so half a band never reaches the analyser.
 function readFields() {
@@ -52,13 +52,16 @@ function draw({ fault = "", number = null, parts, charts, uncalibrated }) {
   byId("uncalibrated").hidden = !uncalibrated;
   // The next sweep is asked for first, so that the analyser works while the charts are drawn.
   requestAnimationFrame(() => {
+    const start = performance.now();
     for (const [id, { data, layout }] of Object.entries(charts)) Plotly.react(id, data, layout, CONFIG);
+    drawingMs = performance.now() - start;
   });
 }
 
 async function sweepForever() {
   for (;;) {
-    const pause = sleep(PERIOD_MS), asked = turn;
+    // A slow computer draws for half of its time at most, so that typing stays smooth.
+    const pause = sleep(Math.max(PERIOD_MS, 2 * drawingMs)), asked = turn;
     if (running && !acting && !document.hidden) {
       const view = await post("sweep", { ...settings, page, number: shown });
       // Hold and Keep mean the sweep on the screen, so one that was under way is dropped.
