@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from sqlalchemy import Engine
 from sqlalchemy.orm import Session
 
 from db import schema
 from db.drafts import clear_drafts
-from db.engines import begin, checkpoint, explained, is_lost, make_engine
+from db.engines import Damaged, begin, checkpoint, explained, is_lost, make_engine
 from db.location import Location, parse_location
 from db.storage import sharing_warning, write_fault
 from models.errors import DatabaseError
@@ -181,17 +181,23 @@ def _revision_at(place: Location) -> str | None:
             mode = "ro" if Path(f"{path}-wal").exists() else "rw"
         except OSError as error:
             raise DatabaseError(f"cannot open {place.name}: {error.strerror}") from error
+
+    def pragma(name: str) -> Any:
+        return connection.exec_driver_sql(f"PRAGMA {name}").scalar()
+
     engine = make_engine(place, mode)
     try:
         with explained(place), engine.connect() as connection:
             begin(connection, write=False)
             revision = schema.stored_revision(connection, place)
-            if path and connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal":
+            if path and pragma("journal_mode") == "wal":
                 _warn_if_shared(path)  # a backup has no log, and is safe anywhere
-            if size and mode == "rw":
-                schema.check_length(connection, place, size)
-            if size <= _CHECKED_ON_OPEN_BYTES or revision != schema.HEAD:
-                schema.check_file(connection, place)
+            # SQLite would fill up a file that ends inside a page with zeros.
+            if size and mode == "rw" and size % pragma("page_size"):
+                raise Damaged(place, "it is cut short, or is not a database")
+            checked = path and (size <= _CHECKED_ON_OPEN_BYTES or revision != schema.HEAD)
+            if checked and (verdict := pragma("quick_check(1)")) != "ok":
+                raise Damaged(place, verdict.splitlines()[-1])
             return revision
     finally:
         engine.dispose()

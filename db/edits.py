@@ -5,15 +5,8 @@ Changes belong inside the caller's `write`.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import datetime
 
-from sqlalchemy import (
-    ColumnElement,
-    delete,
-    or_,
-    select,
-    update,
-)
+from sqlalchemy import ColumnElement, delete, or_, select, update
 
 from db import devices
 from db.database import Database
@@ -39,52 +32,33 @@ def change_device(database: Database, dut: str, device: Device) -> list[Edit]:
             "or give it a sweep with --sweep ID --move-to NAME"
         )
     devices.save_device(database, devices.device_id(database, dut), device)
-    return _log(database, device, None, _described(known), _described(device))
+    return _log(database, device, None, _device_texts(known), _device_texts(device))
 
 
 def change_sweep(
-    database: Database, record: SweepRecord, changes: Mapping[str, str | datetime]
+    database: Database,
+    record: SweepRecord,
+    columns: Mapping[str, object],
+    conditions: Conditions | None = None,
+    dut: str | None = None,
 ) -> list[Edit]:
-    """Set any of `operator`, `note`, `origin`, `calibration_state` and `measured_at`."""
-    change(database, update(SweepRow).filter_by(id=record.id), **changes)
-    old = {name: _text(getattr(record.provenance, name)) for name in changes}
-    return _log(database, record.device, record.id, old, {n: _text(v) for n, v in changes.items()})
+    """Set columns of the sweep, such as `note` or `withdrawn_at`. Its data and fits stay.
 
-
-def change_conditions(database: Database, record: SweepRecord, new: Conditions) -> list[Edit]:
-    """Make these all of the sweep's conditions."""
-    change(database, delete(ConditionRow).filter_by(sweep_id=record.id))
-    add_conditions(database, record.id, new)
-    was, set_to = (
-        {"conditions": format_conditions(c)} for c in (record.provenance.conditions, new)
-    )
-    return _log(database, record.device, record.id, was, set_to)
-
-
-def move_sweep(database: Database, record: SweepRecord, dut: str) -> list[Edit]:
-    """Give a sweep to another device. A new one starts with the same family and geometry."""
-    owner = devices.find_device(database, dut) or replace(record.device, name=dut)
-    key = devices.register_device(database, owner)[0]
-    change(database, update(SweepRow).filter_by(id=record.id), device_id=key)
-    return _log(
-        database, record.device, record.id, {"dut": record.device.name}, {"dut": owner.name}
-    )
-
-
-def set_withdrawn(database: Database, sweep_id: int, withdrawn: bool, reason: str = "") -> None:
-    """Hide a sweep from all that picks sweeps, or bring it back. Its data and fits stay."""
-    with database.write():
-        before, sweep = sweep_record(database, sweep_id), update(SweepRow).filter_by(id=sweep_id)
-        if withdrawn:
-            change(database, sweep, withdrawn_at=now(), status="withdrawn", reason=reason)
-        else:
-            change(database, sweep, withdrawn_at=None)
-            update_status(database, sweep_id)
-        old, new = (
-            {"status": f"{record.status}: {record.reason}" if record.reason else record.status}
-            for record in (before, sweep_record(database, sweep_id))
-        )
-        _log(database, before.device, sweep_id, old, new)
+    conditions: all that it is to have.
+    dut: the device to give it to. A new one starts with the same family and geometry.
+    """
+    if dut is not None:
+        owner = devices.find_device(database, dut) or replace(record.device, name=dut)
+        columns = {**columns, "device_id": devices.register_device(database, owner)[0]}
+    if columns:
+        change(database, update(SweepRow).filter_by(id=record.id), **columns)
+    if "withdrawn_at" in columns:
+        update_status(database, record.id)
+    if conditions is not None:
+        change(database, delete(ConditionRow).filter_by(sweep_id=record.id))
+        add_conditions(database, record.id, conditions)
+    new = _sweep_texts(sweep_record(database, record.id))
+    return _log(database, record.device, record.id, _sweep_texts(record), new)
 
 
 def find_edits(database: Database, dut: str | None, family: str | None = None) -> list[Edit]:
@@ -112,11 +86,19 @@ def _ever_in(family: str) -> ColumnElement[bool]:
     return or_(DeviceRow.family_id.in_(own), DeviceRow.id.in_(moved))
 
 
-def _text(value: str | datetime | None) -> str:
-    return (format_time(value) if isinstance(value, datetime) else value) or ""
+def _sweep_texts(record: SweepRecord) -> dict[str, str]:
+    known = record.provenance
+    return {
+        **{name: getattr(known, name) for name in ("operator", "note", "origin")},
+        "measured_at": format_time(known.measured_at) or "",
+        "calibration_state": known.calibration_state,
+        "conditions": format_conditions(known.conditions),
+        "dut": record.device.name,
+        "status": f"{record.status}: {record.reason}" if record.reason else record.status,
+    }
 
 
-def _described(device: Device) -> dict[str, str]:
+def _device_texts(device: Device) -> dict[str, str]:
     geometry = {
         f"geometry.{n}": f"{p.value!r} {p.unit}".strip() for n, p in device.geometry.items()
     }

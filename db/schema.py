@@ -39,17 +39,3 @@ def stored_revision(connection: Connection, place: Location) -> str | None:
             f"one (antlab {VERSION}, schema {HEAD}). It was left as it is; upgrade antlab"
         )
     return revision
-
-
-def check_length(connection: Connection, place: Location, size: int) -> None:
-    """Refuse a SQLite file that ends inside a page, which SQLite would fill up with zeros."""
-    if size % connection.exec_driver_sql("PRAGMA page_size").scalar_one():
-        raise Damaged(place, "it is cut short, or is not a database")
-
-
-def check_file(connection: Connection, place: Location) -> None:
-    """Refuse a SQLite file whose pages are damaged. It reads the whole file."""
-    if place.path is not None:
-        verdict = str(connection.exec_driver_sql("PRAGMA quick_check(1)").scalar())
-        if verdict != "ok":
-            raise Damaged(place, verdict.splitlines()[-1])

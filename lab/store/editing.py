@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any
 
 from db import edits
@@ -88,19 +88,13 @@ def edit(
     with database.write():
         if dut is None or fields or conditions or move_to is not None or sweep_id is not None:
             record = latest_sweep(database, dut, sweep_id)
-            dut = record.device.name
-            if fields:
-                replace(record.provenance, **fields)  # refuses a value that is not allowed
-                changes += edits.change_sweep(database, record, fields)
-            if conditions:
-                stated, dropped = split_conditions(conditions)
-                kept = dict(record.provenance.conditions)
-                if unknown := [name for name in dropped if kept.pop(name, None) is None]:
-                    raise InputError(f"sweep {record.id} has no condition {unknown[0]!r} to drop")
-                changes += edits.change_conditions(database, record, {**kept, **stated})
-            if move_to is not None:
-                changes += edits.move_sweep(database, record, move_to)
-                dut = move_to
+            replace(record.provenance, **fields)  # refuses a value that is not allowed
+            stated, dropped = split_conditions(conditions)
+            kept = dict(record.provenance.conditions)
+            if unknown := [name for name in dropped if kept.pop(name, None) is None]:
+                raise InputError(f"sweep {record.id} has no condition {unknown[0]!r} to drop")
+            changes += edits.change_sweep(database, record, fields, {**kept, **stated}, move_to)
+            dut = record.device.name if move_to is None else move_to
         known = known_device(database, dut)
         removed = [remove] if isinstance(remove, str) else list(remove)
         parameters, warnings = _corrected(known, as_geometry(geometry, known.geometry), removed)
@@ -152,7 +146,12 @@ def withdraw(
             sweep_id = _only_withdrawn(database, dut)
         record = latest_sweep(database, dut, sweep_id)
         earlier = record.reason if record.status == "withdrawn" else ""
-        edits.set_withdrawn(database, record.id, not undo, reason or earlier)
+        out = {
+            "withdrawn_at": datetime.now(UTC),
+            "status": "withdrawn",
+            "reason": reason or earlier,
+        }
+        edits.change_sweep(database, record, {"withdrawn_at": None} if undo else out)
         return latest_sweep(database, dut, record.id)
 
 
