@@ -149,12 +149,14 @@ def _runs(magnitude: FloatArray, limit: float, slack: float) -> list[tuple[int, 
 
 def _minima(magnitude: FloatArray, noise: float) -> list[int]:
     """Indices of the minima from which the trace rises clearly before it falls any lower."""
-    rise, values = max(_RIPPLE, 7 * noise), magnitude.tolist()
-    minima, lowest, peak, falling = [], 0, 0.0, True
-    for k, value in enumerate(values):
-        if falling and value < values[lowest]:
+    slope = np.sign(magnitude[1:] - magnitude[:-1])
+    turns = [*np.flatnonzero(slope[1:] != slope[:-1]) + 1, len(magnitude) - 1]
+    rise, minima, lowest, peak, falling = max(_RIPPLE, 7 * noise), [], 0, 0.0, True
+    for k in map(int, turns):
+        value, least = magnitude.item(k), magnitude.item(lowest)
+        if falling and value < least:
             lowest = k
-        elif falling and value > values[lowest] + rise:
+        elif falling and value > least + rise:
             minima.append(lowest)
             peak, falling = value, False
         elif not falling and value < peak - rise:

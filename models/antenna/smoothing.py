@@ -107,29 +107,33 @@ def by_flanks(
     """
     if noise <= _NO_NOISE or not 0 < centre < len(frequency) - 1:
         return None
-    step, fits, found = (frequency[centre + 1] - frequency[centre - 1]) / 2, [], []
-    for half in sorted({int(4 * (len(frequency) / 4) ** (k / 15) + 1e-9) for k in range(16)}):
-        near, reach = slice(max(centre - half, 0), centre + half + 1), half * step
-        size, t = magnitude[near], (frequency[near] - frequency[centre]) / reach
-        if len(t) < 8 or size.max() > 0.99:
-            break
-        weight = (1 - size**2) ** 2 / (2 * np.hypot(size, noise) * noise)
-        basis, wanted = np.vander(t, 5) * weight[:, None], size**2 / (1 - size**2) * weight
-        normal = basis.T @ basis
-        if np.abs(t).max() > 2:  # on an uneven grid, the powers of t can make it singular
-            normal += 1e-15 * normal.max() * np.eye(5)
-        curve = np.linalg.solve(normal, wanted @ basis)
-        if rms(basis @ curve - wanted) ** 2 > 1.2 + 3 * (2 / len(t)) ** 0.5:
-            break
-        fits.append((curve, normal, t, reach))
-        if len(t) == len(frequency):
-            break
-    for curve, normal, t, reach in reversed(fits):
+    count, offset = len(frequency), frequency - frequency[centre]
+    away = np.abs(np.arange(count) - centre)
+    # A window holds the points up to `half` away, and ends before any of total reflection.
+    halves = np.array(sorted({int(4 * (count / 4) ** (k / 15) + 1e-9) for k in range(16)}))
+    halves = halves[: np.searchsorted(halves, away.max()) + 1]
+    halves = halves[halves < away[magnitude > 0.99].min(initial=count + 1)]
+    if len(halves) < 2 or np.count_nonzero(away <= halves[0]) < 8:
+        return None
+    near, step = away <= halves[-1], (offset[centre + 1] - offset[centre - 1]) / 2
+    inside, power = away[near] <= halves[:, None], magnitude[near] ** 2
+    wanted, weight = power / (1 - power), (1 - power) ** 4 / (4 * (power + noise**2) * noise**2)
+    # The normal equations of all windows at once, from their moments in t = offset / (half step).
+    powers = np.vander(offset[near] / step, 9, increasing=True) * weight[:, None]
+    scales, degree = 1.0 / halves[:, None] ** np.arange(9.0), np.arange(4, -1, -1)
+    normals = (inside @ powers * scales)[:, degree[:, None] + degree] * (1 + 1e-14 * np.eye(5))
+    right = (inside * wanted @ powers * scales)[:, degree]
+    curves = np.linalg.solve(normals, right[:, :, None])[:, :, 0]
+    points = inside.sum(axis=1)
+    misfit = (inside @ (weight * wanted**2) - np.vecdot(curves, right)) / points
+    explained, found = np.logical_and.accumulate(misfit <= 1.2 + 3 * np.sqrt(2 / points)), []
+    for k in np.flatnonzero(explained)[::-1]:
+        curve, reach, ends = curves[k], halves[k] * step, offset[near][inside[k]][[0, -1]]
         turn = float(min(np.roots(curve[:-1] * [4, 3, 2, 1]), key=abs, default=1).real)
         bend = float(curve[:3] @ [12 * turn**2, 6 * turn, 2])
-        if abs(turn) < 0.5 and t[0] < turn < t[-1] and bend > 0:
+        if abs(turn) < 0.5 and ends[0] < turn * reach < ends[1] and bend > 0:
             change = np.array([4 * turn**3, 3 * turn**2, 2 * turn, 1, 0]) * reach / bend
-            variance = abs(change @ np.linalg.solve(normal, change))
+            variance = abs(change @ np.linalg.solve(normals[k], change))
             found.append((frequency[centre] + turn * reach, variance**0.5))
         if len(found) == 2:
             (wider, _), (resonance, uncertainty) = found

@@ -85,7 +85,10 @@ def fit_lowest_order(samples: Samples, tolerance: float, *, insist: bool) -> Can
     reachable = plateau <= tolerance * (_PLATEAU_SLACK if insist else 1)
     goal = tolerance if reachable else _PLATEAU_SLACK * plateau
 
-    first = next(k for k, fit in enumerate(seen) if _may_reach(fit, goal) or fit.error == plateau)
+    first = next(k for k, fit in enumerate(seen) if fit.error <= max(goal, plateau))
+    for fit in seen[:first]:
+        if found := _refined_to(goal, fit, samples):
+            return found
     tried = _climb(itertools.chain(seen[first:], fits), samples, goal, patience=4 if insist else 2)
     if tried[-1].error <= goal:
         return tried[-1]
@@ -97,11 +100,19 @@ def fit_lowest_order(samples: Samples, tolerance: float, *, insist: bool) -> Can
     return _descend([fit for fit in seen[:first] if fit.error <= goal], samples, goal) or chosen
 
 
-def _may_reach(fit: Candidate, goal: float) -> bool:
-    """Moving the poles can gain a little error, but not while it removes a large gain as well."""
-    if not goal < fit.error <= _WORTH_REFINING * goal:
-        return fit.error <= goal
-    return bool(gain(fit.rational, probe_grid(fit.rational.poles)).max() < 2)
+def _refined_to(goal: float, fit: Candidate, samples: Samples) -> Candidate | None:
+    """A passive fit under the goal, from one just over it.
+
+    Moving the poles can gain a little error, but not while it removes a large gain as well.
+    """
+    start, work = fit.rational, samples.working_set(fit.order)
+    if fit.error > _WORTH_REFINING * goal or gain(start, probe_grid(start.poles)).max() > 2:
+        return None
+    moved = refine(start, work, goal=0.97 * goal)
+    if work.error(moved) > 1.02 * goal:
+        return None
+    passive = Candidate.of(enforce(moved, samples), samples)
+    return passive if passive.error <= goal else None
 
 
 def _on_plateau(seen: Sequence[Candidate], samples: Samples, insist: bool) -> bool:
@@ -130,7 +141,7 @@ def _climb(
     for fit in fits:
         result = made_passive(fit.rational, samples, goal)
         best = best_of(*tried or [result])
-        if tried and result.error > max(goal, best.error):
+        if tried and result.error > max(goal, _PASSIVE_SLACK * best.error):
             # The scan's poles suit passivity badly, so add to those of the best passive fit.
             work = samples.working_set(fit.order)
             poles = grown(best.rational, work, fit.order - best.order)
