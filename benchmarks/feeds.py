@@ -6,7 +6,6 @@ Run it from the project's folder. The antennas have 4 to 10 known parts, and noi
 """
 
 import sys
-import time
 
 import antlab
 from models.antenna.bands import find_bands
@@ -18,13 +17,8 @@ RESONANCE = 0.002
 
 
 def names_echo(sweep: antlab.Sweep, at: float | None = None) -> bool:
-    notes = [text for text in antlab.fit(sweep).warnings if "--gate auto" in text]
-    times = [
-        float(word)
-        for text in notes
-        for word in text.split(" ns")[0].split()[-1:]
-        if at is not None
-    ]
+    notes = [each for each in antlab.fit(sweep).warnings if each.code == "not-antenna"]
+    times = [float(text.split(" ns")[0].split()[-1]) for text in notes if at is not None]
     return bool(notes) if at is None else any(abs(ns * 1e-9 / at - 1) < 0.02 for ns in times)
 
 
@@ -43,7 +37,6 @@ def gives_back(sweep: antlab.Sweep, truth: antlab.Sweep, parts: int) -> bool:
 
 def main(seeds: int) -> None:
     named = restored = false = 0
-    whole = looking = 0.0
     for seed in range(seeds):
         truth, parts = known_antenna(seed)
         (sweep, size, at), clean = benched(truth, seed), benched(truth, seed, echo=False)[0]
@@ -51,16 +44,9 @@ def main(seeds: int) -> None:
         named, restored, false = named + results[0], restored + results[1], false + results[2]
         if results != (True, True, False):
             print(f"seed {seed}: {parts} parts, {size:.3f} at {at * 1e9:.1f} ns: {results}")
-        start = time.process_time()
-        fit = fitter.fit_sweep(clean)
-        middle = time.process_time()
-        fitter.naming_echoes(fit, clean)
-        whole, looking = whole + middle - start, looking + time.process_time() - middle
     print(f"Echo named with its time: {named} of {seeds}")
     print(f"True size, and every resonance within {100 * RESONANCE} %: {restored} of {seeds}")
     print(f"Clean sweeps said to have an echo: {false} of {seeds}")
-    print(f"A clean sweep's model: {1e3 * whole / seeds:.1f} ms of CPU,", end=" ")
-    print(f"of which {1e3 * looking / seeds:.1f} ms look for echoes")
 
 
 if __name__ == "__main__":

@@ -31,13 +31,13 @@ _EVEN_WEIGHTS = np.array([[1], [-4], [6], [-4], [1]]) / 70**0.5  # of that, on e
 _LONGEST_RUN = 27  # rough points, however short the sweep: a resonance and a spike beside it
 _FLANK = 7  # good points on each side of a rough stretch
 _DEGREE = 4  # of the smooth curve
-# What an explanation pays for each of its parts, in squared errors over the noise's. A pole can
+# The cost of each part of an explanation, in squared errors over the noise's. A pole can
 # mimic one bad sample, so it costs more than one, and less than two.
 _PER_SAMPLE, _PER_POLE = 25.0, 35.0
 _UNDECIDED = 10.0  # explanations this near in cost cannot be told apart
 _MOST_NAMED = 6
 _NOISELESS = 1e-4  # in S: an analyser's trace is seldom so smooth, and a solver's is
-_NEAREST = 80  # samples from which another is foretold
+_NEAREST = 80  # samples from which another is predicted
 _MATCHED, _WELL_MATCHED = 2 / 3, 1 / 3  # |S11| at a VSWR of 5, and of 2
 
 
@@ -115,10 +115,10 @@ def _lost_match(sweep: Sweep, bad: BoolArray) -> float | None:
 
 
 def _true_modes(sweep: Sweep, bad: BoolArray) -> BoolArray:
-    """The runs of bad samples in which the others foretell each one, as only noiseless data can.
+    """The runs of bad samples that the other samples predict, as only noiseless data can.
 
     The skirts of a narrow mode show far from it, and one rational function through them has the
-    mode itself. Nothing foretells a spike.
+    mode itself. A spike cannot be predicted.
     """
     modes, good = np.zeros(sweep.points, bool), np.flatnonzero(~bad)
     if not (bad.any() and sweep.has_phase) or len(good) < _FEWEST_POINTS:
@@ -130,7 +130,7 @@ def _true_modes(sweep: Sweep, bad: BoolArray) -> BoolArray:
 
     x = sweep.frequency / sweep.band[1]
 
-    def foretold(k: int, known: IntArray) -> bool:
+    def predicted(k: int, known: IntArray) -> bool:
         near = known[np.argsort(np.abs(known - k))[1:_NEAREST]]
         limits = {"rtol": _NOISELESS / 100, "max_terms": len(near) // 3, "clean_up": False}
         with catch_warnings(action="ignore"):  # that it has not converged shows in its guess
@@ -139,7 +139,7 @@ def _true_modes(sweep: Sweep, bad: BoolArray) -> BoolArray:
 
     for start, end in runs(bad & ~_stuck(sweep))[: 4 * _MOST_NAMED]:
         known = np.union1d(good, np.arange(start, end))
-        modes[start:end] = all(foretold(k, known) for k in range(start, end))
+        modes[start:end] = all(predicted(k, known) for k in range(start, end))
     return modes
 
 
@@ -206,13 +206,13 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
             # Of a multiport, the one combination of entries that is rough here.
             local = differences[core]
             direction = np.linalg.svd(local, full_matrices=False)[2][0].conj()
-            stretch = _Stretch.of(
+            span = _RoughSpan.of(
                 sweep.frequency[index],
                 values[index] @ direction,
                 np.isin(index, core),
                 float(noise[core].max()),
             )
-            left_out, in_doubt, width = stretch.verdict()
+            left_out, in_doubt, width = span.verdict()
             if left_out.any():
                 break
         bad[index[left_out]], doubtful[index[in_doubt]] = True, True
@@ -287,7 +287,7 @@ class _Explanation:
 
 
 @dataclass(frozen=True, eq=False)
-class _Stretch:
+class _RoughSpan:
     """Rough points (`core`) between good ones. x: the frequency, from -1 to 1 over `span` hertz."""
 
     x: FloatArray
@@ -297,7 +297,9 @@ class _Stretch:
     span: float
 
     @classmethod
-    def of(cls, frequency: FloatArray, y: ComplexArray, core: BoolArray, noise: float) -> _Stretch:
+    def of(
+        cls, frequency: FloatArray, y: ComplexArray, core: BoolArray, noise: float
+    ) -> _RoughSpan:
         span = float(frequency[-1] - frequency[0])
         x = 2 * (frequency - frequency[0]) / span - 1
         pairs = ~(core[1:] | core[:-1])

@@ -17,8 +17,8 @@ from models.notices import Notice
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
-# A model is visibly off where |S11| differs by _VISIBLE, and one figure by its own limit too.
-_VISIBLE = 0.02  # about what two good calibrations differ by
+# A model is visibly off where |S11| differs by VISIBLE, and one figure by its own limit too.
+VISIBLE = 0.02  # about what two good calibrations differ by
 _DEPTH_DB = 3.0
 _WIDTH = 0.25  # of the bandwidth
 _SHIFT = 0.15  # of the bandwidth
@@ -27,7 +27,7 @@ _MOST_CAVEATS = 3
 
 @dataclass(frozen=True)
 class BandError:
-    """One band of the data beside the model's, in hertz and decibels. No band has no width.
+    """One band of the data beside the model's, in hertz and decibels. A missing band has width 0.
 
     resonance_error: the model's dip less the band's deepest; None if the model lacks that dip.
     model_return_loss_db: at that dip, or else at the data's resonance.
@@ -88,7 +88,7 @@ def _at_port(data: Sweep, model: Sweep, vswr: float, port: int) -> Iterator[Band
             vswr,
         )
         inside = (frequency >= band.low) & (frequency <= band.high)
-        visible = np.abs(size - measured)[inside].max(initial=0) > _VISIBLE + 3 * noise
+        visible = np.abs(size - measured)[inside].max(initial=0) > VISIBLE + 3 * noise
         if visible and (faults := list(_faults(error, there))):
             where = format_quantity(band.resonance, "Hz")
             where += f" at port {port}" if data.ports > 1 else ""
@@ -101,7 +101,7 @@ def _width(band: Band | None) -> float:
 
 
 def _apart(one_db: float, other_db: float) -> bool:
-    return bool(abs(10 ** (-one_db / 20) - 10 ** (-other_db / 20)) > _VISIBLE)
+    return bool(abs(10 ** (-one_db / 20) - 10 ** (-other_db / 20)) > VISIBLE)
 
 
 def _faults(error: BandError, at_resonance: float) -> Iterator[str]:

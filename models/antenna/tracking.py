@@ -17,8 +17,8 @@ DipTrack: TypeAlias = list[Dip | None]
 
 _FARTHEST = math.log(1.5)  # the largest move between neighbours, if dips also come and go
 _DEPTH_WEIGHT = 0.3  # of a change in |S11| at the dip, beside the logarithm of its move
-_REGAINED = 0.1  # of the frequency
-_ADJACENT = 1.5  # times the distance to the nearest device
+_REGAINED = 0.1  # of the frequency: a dip that was absent is taken up again only this near
+_ADJACENT = 1.5  # a device within this many times the nearest one's distance is a neighbour
 _JUMP = 8.0  # times a dip's usual rate: a faster move is to another resonance
 _LEAST_JUMP = 0.01  # of the frequency; three times this where few devices show the usual rate
 
@@ -143,7 +143,7 @@ def _align(old: Sequence[Dip], new: Sequence[Dip], lost: Sequence[bool]) -> dict
     An old one that is `lost`, having been absent since, is only taken up again near where it was.
     """
     skip = math.log(2) / 2 if len(old) == len(new) <= 2 and not any(lost) else _FARTHEST / 2
-    if min(len(old), len(new)) > 2:  # or a row of dips would all move up when one leaves the sweep
+    if min(len(old), len(new)) > 2:  # else every dip would shift along when one leaves the sweep
         skip = min(skip, float(np.median(list(map(_move, old, old[1:])))))
     row: list[tuple[float, dict[int, int]]] = [(skip * j, {}) for j in range(len(new) + 1)]
     for i, first in enumerate(old):

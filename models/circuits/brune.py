@@ -28,7 +28,7 @@ def brune_elements(
     `dual` takes out shunt conductances instead, which gives another ladder of the same response.
     Raises ArithmeticError or gives wrong values if `digits` are too few.
     """
-    ladder = _Ladder(model.z0, 2 * np.pi * (model.band[1] or 1.0))
+    ladder = _BruneLadder(model.z0, 2 * np.pi * (model.band[1] or 1.0))
     with decimal.localcontext(decimal.Context(prec=digits)):
         top, bottom = _impedance(model, ladder.omega, Decimal(shrink))
         grid = _grid(model, ladder.omega)
@@ -75,7 +75,7 @@ def _ratio_over_s(p: Polynomial, q: Polynomial, x: Decimal) -> Decimal:
 
 
 def _cycle(
-    top: Polynomial, bottom: Polynomial, ladder: _Ladder, dual: bool, grid: list[Decimal]
+    top: Polynomial, bottom: Polynomial, ladder: _BruneLadder, dual: bool, grid: list[Decimal]
 ) -> tuple[Polynomial, Polynomial]:
     """Adds one section to the ladder, and returns the impedance that remains."""
     way = -1 if dual else 1  # the dual cycle takes the same first steps on the admittance
@@ -107,7 +107,7 @@ def _cycle(
 
 
 @dataclass
-class _Ladder:
+class _BruneLadder:
     """Collects elements given in units of z0 and of the scaled frequency."""
 
     z0: float

@@ -77,7 +77,9 @@ def _outside_band(model: Model) -> FloatArray:
 
 
 def _foster_circuit(foster: Foster, model: Model) -> Circuit:
-    leak = (Element("R0", ("p1", REFERENCE), model.z0 / ROUNDING),)  # all there is of an open
+    leak = (
+        Element("R0", ("p1", REFERENCE), model.z0 / ROUNDING),
+    )  # an open circuit needs some element
     return Circuit("foster", 1, foster.elements() or leak, model.z0)
 
 

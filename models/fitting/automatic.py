@@ -10,7 +10,7 @@ from models.fit import FitSettings
 from models.fitting.checks import Checks
 from models.fitting.correction import corrected
 from models.fitting.diagnosis import POOR_ERROR, asymmetry
-from models.fitting.echoes import followed
+from models.fitting.echoes import with_echo_fitted
 from models.fitting.enforcement import enforce, proven
 from models.fitting.order import fit_lowest_order, fit_order, made_passive
 from models.fitting.positive_foster import positive_foster
@@ -22,7 +22,7 @@ from models.passivity import is_passive
 from models.rational import angular_scale, upper_half
 from models.sweep import Sweep
 
-_NEGLIGIBLE = 0.6  # an error this share of another adds a sixth to it
+_NEGLIGIBLE = 0.6  # errors add in squares, so one this share of another adds only a sixth
 _MOST_READABLE = 40  # poles: a larger Foster circuit is seldom positive, and takes seconds to find
 
 
@@ -58,7 +58,7 @@ def fit_automatically(
     if checked and settings.order is None:
         checks = Checks.of(sweep, tolerance=settings.tolerance)
         goal = goal_for(samples.layout.reciprocal)
-        best = followed(best, samples, sweep, goal)
+        best = with_echo_fitted(best, samples, sweep, goal)
         if best.error <= max(goal, POOR_ERROR):
             best, weighted = corrected(best, samples, checks, goal)
     if not is_passive(model := best.rational.to_model(sweep.band, sweep.z0)):
@@ -67,12 +67,12 @@ def fit_automatically(
     if sweep.ports > 1 or poles is not None or not 0 < best.order <= _MOST_READABLE:
         return model
     for other in _more_readable(best, model, weighted, sweep, settings):
-        if checks is None or _as_faithful(other, model, checks):
+        if checks is None or _passes_as_well(other, model, checks):
             return other
     return model
 
 
-def _as_faithful(other: Model, model: Model, checks: Checks) -> bool:
+def _passes_as_well(other: Model, model: Model, checks: Checks) -> bool:
     new, old = (each.response(checks.sweep.frequency) for each in (other, model))
     return not replace(
         checks, excused=checks.missed(old), slack=checks.slack * max(checks.loss_excess(old), 1)

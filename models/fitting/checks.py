@@ -31,9 +31,9 @@ _SIMULATED = 1e-5  # no analyser has so little noise
 class Checks:
     """Prepared once for a sweep without bad samples. A response is (points[, ports, ports]).
 
-    weakest: the height of the weakest resonance that is asked for.
-    excused: resonances that are not asked for.
-    slack: how many times the usual error in loss passes.
+    weakest: the height of the weakest resonance that a model must have.
+    excused: resonances that it may lack.
+    slack: a factor on the error in loss that is allowed.
     """
 
     sweep: Sweep
@@ -45,11 +45,11 @@ class Checks:
     def of(
         cls, sweep: Sweep, reference: ComplexArray | None = None, tolerance: float | None = None
     ) -> Checks:
-        """Nothing is asked that the response `reference` does not reach.
+        """A fault that the response `reference` has too is not held against any other.
 
-        A `tolerance` over the default waives the loss, and resonances under three times its size.
-        The loss on the skirts of an ordinary antenna is asked only of the first fit of data so
-        clean that they must be simulated: there it costs a pole or two, and no noise is chased.
+        With a `tolerance` over the default, the loss is not checked, nor are resonances under three
+        times its size. The loss on the skirts of an ordinary antenna is checked only in the first
+        fit of data so clean that they must be simulated, where no noise can be fitted by mistake.
         """
         waived = is_ordinary(sweep) and (reference is not None or noise_of(sweep) > _SIMULATED)
         checks = cls(sweep, slack=np.inf if waived else 1.0)
@@ -85,7 +85,7 @@ class Checks:
     def loss_weights(self) -> FloatArray:
         """(points, ports), on the error in `absorbed`; 0 where the loss is not low.
 
-        So weighted, an error that is half of what passes counts as the default tolerance.
+        So weighted, an error that is half of that allowed counts as the default tolerance.
         """
         weights = np.zeros((self.sweep.points, self.sweep.ports))
         for loss in self._losses:
@@ -94,7 +94,7 @@ class Checks:
         return weights
 
     def missed(self, response: ComplexArray) -> tuple[Resonance, ...]:
-        """The resonances in data less response that stand clear of all else in it."""
+        """The resonances that stand out in the residual, which the response therefore lacks."""
         residual, found = self._residual(response), list(self.excused)
         frequency, data = self.sweep.frequency, self.sweep.s.reshape(residual.shape)
         while len(frequency) >= FEWEST_BLOCKS:
@@ -109,7 +109,7 @@ class Checks:
         return tuple(found[len(self.excused) :])
 
     def loss_excess(self, response: ComplexArray) -> float:
-        """The worst error in loss where that is low, over the error that passes."""
+        """The worst error in loss where that is low, divided by the error allowed."""
         shaped = response.reshape(self.sweep.s.shape)
         if self.slack == np.inf:
             return 0.0

@@ -22,7 +22,7 @@ from models.rational import Rational, order_of
 _ROUNDS = 4  # a resonance that is put in may uncover a weaker one
 _MORE_FOR_LOSS = 12  # poles
 _SMALL = 12  # poles: a larger model of a real sweep leaves ripple, which a few more do not remove
-_LIGHT = 0.3  # the power of a weight that stands for it where the full one would do harm
+_SOFTENING = 0.3  # weights are raised to this power where the full ones would spoil the fit
 _MOST_UNKNOWNS = 100  # coefficients: with more, moving the poles for the loss takes seconds
 _SHARPEST = 0.04  # of the usual least damping, once a resonance has shown in several samples
 
@@ -34,7 +34,7 @@ def corrected(
 
     Its error is the plain RMS, and stays under the tolerance, or about that of `best`.
     """
-    search = _Search(samples, checks, max(tolerance, 1.02 * best.error))
+    search = _Corrector(samples, checks, max(tolerance, 1.02 * best.error))
     for _ in range(_ROUNDS):
         if (found := search.with_resonances(best)) is None:
             break
@@ -46,7 +46,7 @@ def corrected(
     return best, search.weighted
 
 
-class _Search:
+class _Corrector:
     """`weighted` is what the last result was fitted to."""
 
     def __init__(self, samples: Samples, checks: Checks, limit: float) -> None:
@@ -65,7 +65,7 @@ class _Search:
             return None
         # Light weights keep the points in the working set, and cost the other points little.
         full = self.checks.weights(self.response(best.rational))
-        weights = np.maximum(self.weights, full**_LIGHT)
+        weights = np.maximum(self.weights, full**_SOFTENING)
         samples = replace(self.weighted, sharpness=_SHARPEST).weighted(weights)
         top, poles = self.checks.sweep.band[1], best.rational.poles
         new = np.array([complex(-each.half_width, each.frequency) for each in missed]) / top
@@ -84,7 +84,7 @@ class _Search:
     def _seeded(
         olds: list[ComplexArray], new: ComplexArray, samples: Samples
     ) -> Iterator[Rational]:
-        """Fits from each set of old poles with the new ones: relocated, or else only nudged."""
+        """Fits from each set of old poles with the new ones: relocated, or else only refined."""
         for old in olds:
             start = samples.stabilised(np.append(old, new))
             if order_of(start) <= min(MAX_ORDER, len(samples.omega) - 1):
@@ -112,14 +112,14 @@ class _Search:
             errors.append(fit.error)
             if found or stalled(errors, 2, 0.9):
                 break
-        if found is None or not self._shows_more(found, best.rational):
+        if found is None or not self._has_extra_resonance(found, best.rational):
             return None
         passive = made_passive(found, samples, best.error / 2)
         if self.plain.error(passive.rational) > 0.8 * best.error:
             return None
         return self._accepted(passive.rational, samples, self.weights)
 
-    def _shows_more(self, larger: Rational, smaller: Rational) -> bool:
+    def _has_extra_resonance(self, larger: Rational, smaller: Rational) -> bool:
         """Whether one has a resonance well inside the band that the other largely lacks."""
         omega, poles = self.plain.omega, larger.poles
         centre, width = poles.imag, -poles.real
@@ -146,8 +146,8 @@ class _Search:
         to_beat, found, least = max(before / 2, 1), None, []
         for passive in _by_order(best.rational, samples, work, checks.loss_weights, top):
             excess = checks.loss_excess(self.response(passive))
-            sound = excess <= to_beat and self.plain.error(passive) <= self.limit
-            if sound and len(self.missed(passive)) <= known:
+            acceptable = excess <= to_beat and self.plain.error(passive) <= self.limit
+            if acceptable and len(self.missed(passive)) <= known:
                 to_beat, found = max(excess / 2, 1), passive
             least.append(excess)
             if (found is passive and excess <= 1) or stalled(least, 8, 0.8):
@@ -173,9 +173,9 @@ def _by_order(
     """
     index = np.searchsorted(samples.omega, work.omega)
     plain = work.weights / samples.weights[index] * samples.weights.min()
-    light = replace(work, weights=plain * (work.weights / plain) ** _LIGHT)
+    light = replace(work, weights=plain * (work.weights / plain) ** _SOFTENING)
     on_loss = loss_weights[index] * plain[:, None]
-    fits, errors, nudged = [settled(start.poles, work, 4)], [], start
+    fits, errors, on_power = [settled(start.poles, work, 4)], [], start
     for order in range(start.order, 2 * top - start.order + 2):
         if start.order < order <= top:
             starts = (grown(fit.rational, work, order - fit.order) for fit in fits[-2:])
@@ -184,10 +184,15 @@ def _by_order(
             yield (passive := enforce(fits[-1].rational, samples))
             errors.append(work.error(passive))
         wanted = order > top or errors[-1] > 1.5 * fits[-1].error or stalled(errors, 2, 0.7)
-        if wanted and nudged.order <= top and nudged.coefficients.size <= _MOST_UNKNOWNS:
-            nudged = refine(nudged, light, iterations=30, loss_weights=on_loss)
-            yield enforce(nudged, _following(nudged, samples))
-            real = -(0.3, 3.0, 0.05, 1.0)[(nudged.order - start.order) % 4]
-            real *= 1 + nudged.order / 50  # never the same twice
-            poles, idle = np.append(nudged.poles, real), np.pad(nudged.residues, ((0, 0), (0, 1)))
-            nudged = Rational.from_residues(poles, idle, nudged.coefficients[:, -1], start.layout)
+        if wanted and on_power.order <= top and on_power.coefficients.size <= _MOST_UNKNOWNS:
+            on_power = refine(on_power, light, iterations=30, loss_weights=on_loss)
+            yield enforce(on_power, _following(on_power, samples))
+            real = -(0.3, 3.0, 0.05, 1.0)[(on_power.order - start.order) % 4]
+            real *= 1 + on_power.order / 50  # never the same twice
+            poles, idle = (
+                np.append(on_power.poles, real),
+                np.pad(on_power.residues, ((0, 0), (0, 1))),
+            )
+            on_power = Rational.from_residues(
+                poles, idle, on_power.coefficients[:, -1], start.layout
+            )

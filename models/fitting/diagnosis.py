@@ -15,7 +15,7 @@ from models.quantities import format_quantity
 from models.sweep import Sweep
 
 POOR_ERROR = 0.05  # calibrated sweeps of real antennas reach 0.04 or better
-_ANY_GAIN, _SLIGHT_GAIN = 1.0005, 1.02  # rounding stays under the one, and drift under the other
+_ANY_GAIN, _SLIGHT_GAIN = 1.0005, 1.02  # the most that rounding causes, and that drift does
 _LEAST_TURN = 0.1  # radians across the sweep: less may be a resistor's stray reactance
 _LINE_TURNS = 1.5  # of the phase away from any dip: an antenna alone makes under one
 
@@ -24,7 +24,7 @@ _LINE_TURNS = 1.5  # of the phase away from any dip: an antenna alone makes unde
 class Finding:
     """text: the fact and its cause, with no remedy. delay: of a line, one way, in seconds.
 
-    That of data that are not causal is negative, or 0 if no delay explains them.
+    For data that are not causal, the delay is negative, or 0 if no delay explains them.
     """
 
     kind: Literal["uncalibrated", "gain", "not_causal", "line"]

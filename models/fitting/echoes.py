@@ -76,11 +76,13 @@ class Residual:
 
 
 def highest_order(sweep: Sweep) -> int:
-    """With which an echo is followed."""
+    """The most poles that may be spent on an echo."""
     return min(MAX_ORDER, int(_POLES_A_POINT * sweep.points), _MOST_STATES // sweep.ports)
 
 
-def followed(best: Candidate, samples: Samples, sweep: Sweep, tolerance: float) -> Candidate:
+def with_echo_fitted(
+    best: Candidate, samples: Samples, sweep: Sweep, tolerance: float
+) -> Candidate:
     """`best`, or a passive fit of higher order and far less error if an echo held it back."""
     if best.error <= _WORTH_FOLLOWING * tolerance or sweep.points < FEWEST_POINTS:
         return best

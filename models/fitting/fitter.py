@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from models.antenna.agreement import band_errors, caveats
+from models.antenna.agreement import VISIBLE, band_errors, caveats
 from models.antenna.bands import DEFAULT_VSWR, reflection_limit
 from models.antenna.one_part import ONE_PATH, as_measured
 from models.arrays import ComplexArray, rms
@@ -32,7 +32,6 @@ from models.rational import order_of
 from models.screening import Screened, screen
 from models.sweep import Sweep
 
-_UNSEEN = 0.02  # in S: a model that is this close everywhere is nowhere visibly off
 _ECHO_POLES = 4  # the fewest that an echo takes: two for each of its turns
 _AS_GOOD = 1.05  # an RMS error within this factor of another is no worse
 _SHARES_OF_LINE = (1.0, 0.985, 0.97, 0.96, 0.94, 0.9)  # of a lossy line's delay, tried in turn
@@ -148,13 +147,13 @@ def _completed(fit: Fit, screened: Screened) -> Fit:
 
 def _may_be_visibly_off(fit: Fit, data: Sweep) -> bool:
     """A quick test that spares most fits the search for every band and dip."""
-    if fit.max_error <= _UNSEEN:
+    if fit.max_error <= VISIBLE:
         return False
     measured, modelled = (
         np.abs(s.diagonal(0, 1, 2)) for s in (data.s, fit.response(data.frequency))
     )
-    in_band = measured < reflection_limit(DEFAULT_VSWR) + _UNSEEN
-    return bool((np.abs(measured - modelled)[in_band] > _UNSEEN).any())
+    in_band = measured < reflection_limit(DEFAULT_VSWR) + VISIBLE
+    return bool((np.abs(measured - modelled)[in_band] > VISIBLE).any())
 
 
 def _fit_best_delay(sweep: Sweep, plain: Fit) -> Fit:
@@ -197,7 +196,7 @@ def _with_delay(sweep: Sweep, delay: float, plain: Fit) -> Fit:
 def _with_lossy_line(sweep: Sweep, line: LossyLine, plain: Fit) -> Fit | None:
     """With as much of the line's delay as the tolerance allows, if that saves poles.
 
-    The one case in which a line may raise the error, within the tolerance: it halves the order.
+    A line may raise the error, within the tolerance, only if it halves the order.
     """
     starts = line.starting_poles(sweep.band) if is_automatic(plain.settings) else []
     for share, poles in itertools.product(_SHARES_OF_LINE, starts):

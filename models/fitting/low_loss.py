@@ -1,4 +1,4 @@
-"""The power that a device absorbs where that is little: there lie its R and its Q."""
+"""The loss of a device that absorbs little. Its R and Q depend on that, and RMS in S hides it."""
 
 from __future__ import annotations
 
@@ -65,13 +65,13 @@ class LowLoss:
             if np.count_nonzero(rising[1:] != rising[:-1]) > 0.3 * (len(rising) - 1):
                 ripple = max(ripple, trace_noise(blocks, fewest=12) - 2 * noise / width**0.5)
         gain = -float(blocks.min()) - 3 * noise / width**0.5  # a passive device has none
-        # An antenna that is swept about its band is not calibrated, or fitted, for the loss off it.
+        # A sweep round an antenna's band is seldom calibrated well enough for the loss outside it.
         about_band = whole.max() > MATCHED and median(whole) > LOW_LOSS
         ordinary = _CALIBRATION * noise if about_band else 0.0
         return cls(sweep, port, index, data, noise, max(3 * ripple, 2 * gain, ordinary))
 
     def allowed(self, loss: FloatArray, width: int) -> FloatArray:
-        """The error that passes in a mean over `width` points."""
+        """The error allowed in a mean over `width` points."""
         chance = math.sqrt(2 * math.log(2 * len(self.data) / width)) + 1.5
         noise = chance * self.noise / width**0.5
         share = np.maximum(_LOSS_ERROR * loss, -loss)  # no passive model follows a gain
@@ -102,14 +102,14 @@ class LowLoss:
         return np.asarray(loss * (data + floor) / (model + floor) - self.data)
 
     def excess(self, response: ComplexArray) -> float:
-        """The worst error in a mean over 1, 2, 4, ... points, over the error that passes there."""
+        """The worst error in a mean over 1, 2, 4, ... points, divided by that allowed there."""
         starts, ends, allowed = self._blocks
         sums = np.concatenate([[0], self.error(response).cumsum()])
         return float((np.abs(sums[ends] - sums[starts]) / allowed).max())
 
     @cached_property
     def _blocks(self) -> tuple[IntArray, IntArray, FloatArray]:
-        """Where each block starts and ends, and the sum of errors that passes in it."""
+        """Where each block starts and ends, and the sum of errors allowed in it."""
         loss, width, levels = self.data, 1, []
         while len(loss) >= 4:
             edges = np.arange(len(loss) + 1) * width

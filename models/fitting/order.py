@@ -69,14 +69,14 @@ def fit_order(samples: Samples, order: int) -> Candidate:
 def fit_lowest_order(samples: Samples, tolerance: float, *, insist: bool) -> Candidate:
     """The passive function of lowest order under the tolerance, or else near the plateau.
 
-    `insist` looks further for the tolerance before settling for the plateau.
+    With `insist`, more orders are tried for the tolerance before the plateau is accepted.
     """
     floor = samples.distance_from_passive
     if floor > 0.9 * tolerance:  # gain in the data leaves the fit no room under the tolerance
         tolerance = max(tolerance, _PLATEAU_SLACK * floor)
     fits, seen = scan(samples), []
     for fit in fits:
-        # Few points flatter a high order: count the error per degree of freedom.
+        # On few points a high order fits too well, so the error is taken per degree of freedom.
         fit = replace(fit, error=fit.error / math.sqrt(1 - (fit.order + 0.5) / len(samples.omega)))
         seen.append(fit)
         if fit.error**2 + floor**2 <= tolerance**2 or _on_plateau(seen, samples, insist):
@@ -119,7 +119,7 @@ def _on_plateau(seen: Sequence[Candidate], samples: Samples, insist: bool) -> bo
     order, best, errors = seen[-1].order, best_of(*seen), [fit.error for fit in seen]
     if best.error < _NEAR_NOISE * samples.noise and stalled(errors, 2, _GAIN_AT_NOISE):
         return True
-    if order < _USUAL_ORDER:  # a late echo, which is flat for longer, is followed afterwards
+    if order < _USUAL_ORDER:  # a late echo needs far more poles, and is fitted separately
         return not insist and best.error < _UNFITTED and stalled(errors[5:], 5, _GAIN_NEAR)
     # Behind a long line nothing fits until there are two poles for each turn of the phase.
     waiting = best.error > _UNFITTED and order < 3 * samples.turns

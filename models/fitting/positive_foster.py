@@ -24,11 +24,11 @@ from models.passivity import is_passive
 from models.rational import Rational, angular_scale
 
 _HOPELESS = 8.0  # moving the poles does not mend an error this many times the limit
-_FEW_POLES = 6  # so few can move far, and mend more
+_FEW_POLES = 6  # a model this small can be mended from a far worse start
 
 
 @dataclass(frozen=True, eq=False)
-class _Circuit:
+class _FosterTerms:
     """Scaled by z0 and the top frequency.
 
     decay: (RL branches,), R / L. sigma, square: (RLCG branches,).
@@ -57,8 +57,8 @@ def positive_foster(start: Rational, model: Model, samples: Samples, limit: floa
     with suppress(FitError, np.linalg.LinAlgError, RuntimeError):
         circuit = _start(start, samples)
         few = model.order <= _FEW_POLES
-        hope = _HOPELESS * limit + 0.05 if few else min(_HOPELESS * limit, limit + 0.02)
-        if _error(circuit, samples) > hope:
+        worst_start = _HOPELESS * limit + 0.05 if few else min(_HOPELESS * limit, limit + 0.02)
+        if _error(circuit, samples) > worst_start:
             return None
         circuit = _polished(circuit, samples, limit)
         if _error(circuit, samples) <= limit:
@@ -71,7 +71,7 @@ def _axis(samples: Samples) -> ComplexArray:
     return 1j * np.maximum(samples.omega, 1e-12)
 
 
-def _error(circuit: _Circuit, samples: Samples) -> float:
+def _error(circuit: _FosterTerms, samples: Samples) -> float:
     y = circuit.amounts @ circuit.shapes(_axis(samples))
     return float(np.linalg.norm(((1 - y) / (1 + y) - samples.values[0]) * samples.weights))
 
@@ -89,7 +89,7 @@ def _nonnegative(
     return np.asarray(nnls(upper[:-1, :-1], upper[:-1, -1])[0] / norms)
 
 
-def _start(rational: Rational, samples: Samples) -> _Circuit:
+def _start(rational: Rational, samples: Samples) -> _FosterTerms:
     """The poles of the model's own admittance, with the best non-negative amounts."""
     *terms, constant = rational.coefficients[0]
     poles = zeros_of(rational.poles, np.array(terms) / max(1 + constant, 1e-9))  # of 1 + S
@@ -99,14 +99,14 @@ def _start(rational: Rational, samples: Samples) -> _Circuit:
     sigma = np.append(np.abs(pairs.real), (decay[1:] + decay[:-1]) / 2)
     square = np.append(np.abs(pairs) ** 2, decay[1:] * decay[:-1])
     size = 2 + len(decay) + 2 * len(sigma)
-    circuit = _Circuit(decay, sigma, square, np.zeros(size), np.ones(size, bool))
+    circuit = _FosterTerms(decay, sigma, square, np.zeros(size), np.ones(size, bool))
     s11 = samples.values[0]
     weights = (1 + s11) * samples.weights / 2  # an error in Y is (1 + S)^2 / 2 times that in S
     rows = circuit.shapes(_axis(samples)) * (1 + s11) * weights
     return replace(circuit, amounts=_nonnegative(rows, (1 - s11) * weights, circuit.amounts, 1e-5))
 
 
-def _polished(circuit: _Circuit, samples: Samples, limit: float) -> _Circuit:
+def _polished(circuit: _FosterTerms, samples: Samples, limit: float) -> _FosterTerms:
     """Levenberg-Marquardt over poles and amounts together."""
     s, error, damping = _axis(samples), _error(circuit, samples), 1e-3
     for _ in range(25):
@@ -131,7 +131,7 @@ def _polished(circuit: _Circuit, samples: Samples, limit: float) -> _Circuit:
             decay, sigmas, square, amounts = np.split(
                 found, np.cumsum([len(part) for part in by_pole])
             )
-            trial = _Circuit(decay, sigmas, square, amounts * circuit.allowed, circuit.allowed)
+            trial = _FosterTerms(decay, sigmas, square, amounts * circuit.allowed, circuit.allowed)
             if (reached := _error(trial, samples)) < error:
                 break
             damping *= 8
@@ -144,7 +144,7 @@ def _polished(circuit: _Circuit, samples: Samples, limit: float) -> _Circuit:
     return circuit
 
 
-def _pruned(circuit: _Circuit, samples: Samples, limit: float) -> _Circuit:
+def _pruned(circuit: _FosterTerms, samples: Samples, limit: float) -> _FosterTerms:
     """Without the elements that only fit noise, so that a series RLC is its three values."""
     enough = min(limit, 1.03 * _error(circuit, samples) + 1e-7)
     s11 = samples.values[0]
@@ -170,7 +170,7 @@ def _pruned(circuit: _Circuit, samples: Samples, limit: float) -> _Circuit:
     return circuit
 
 
-def _model(circuit: _Circuit, like: Model) -> Model:
+def _model(circuit: _FosterTerms, like: Model) -> Model:
     (conductance, capacitance), plain, in_r, in_g = circuit.split()
     residues: dict[complex, complex] = defaultdict(complex)
     for decay, amount in zip(circuit.decay, plain, strict=True):

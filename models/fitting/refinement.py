@@ -47,7 +47,7 @@ def refine(
     if start.order == 0:
         return start
     margin = margin_for(samples.error(start), samples)
-    problem = _Problem(samples, _fixed_probes(samples), margin, shorted, loss_weights)
+    problem = _PoleProblem(samples, _fixed_probes(samples), margin, shorted, loss_weights)
     state = problem.state(start)
     ratios: list[float] = []  # of the cost after each of the last steps to that before it
     damping = max(state.error, 1e-12) ** 2
@@ -81,7 +81,7 @@ def _fixed_probes(samples: Samples) -> FloatArray:
     )
 
 
-class _State(NamedTuple):
+class _Iterate(NamedTuple):
     """A function at the samples and then at all probes, and its gains at those that are watched.
 
     The first probes move with the poles, one row of _POLE_PROBES for each.
@@ -133,7 +133,7 @@ class _Linearised(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Problem:
+class _PoleProblem:
     """Variables: the log of each pole's damping and its frequency, then each response's
     coefficients. A residue grows with its pole's damping, so that a peak keeps its height."""
 
@@ -147,7 +147,7 @@ class _Problem:
     def _absorbed(self) -> FloatArray:
         return absorbed(self.samples.layout.matrices(self.samples.values))
 
-    def state(self, rational: Rational) -> _State:
+    def state(self, rational: Rational) -> _Iterate:
         poles, samples, points = rational.poles, self.samples, len(self.samples.omega)
         moving = poles.imag[:, None] - poles.real[:, None] * _POLE_PROBES
         omega = np.concatenate([samples.omega, moving.ravel(), self.fixed])
@@ -163,9 +163,9 @@ class _Problem:
             values[:, points:] * (probes >= 0), samples.layout, _WATCHED
         )
         excess = sizes - ceiling(probes[watched], self.margin, poles, self.shorted)
-        return _State(rational, terms, values, residual, power, error, watched, excess, normals)
+        return _Iterate(rational, terms, values, residual, power, error, watched, excess, normals)
 
-    def linearised(self, state: _State) -> _Linearised:
+    def linearised(self, state: _Iterate) -> _Linearised:
         rational, points = state.rational, len(self.samples.omega)
         poles, order, count = rational.poles, rational.order, len(rational.poles)
         terms = np.concatenate([state.terms[:, :points], state.terms[:, points + state.watched]], 1)

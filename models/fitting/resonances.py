@@ -11,7 +11,7 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray
 
 _CLEAR = 5.0  # times the median of the residual around it: noise gets there once in 10^7 points
-_OWN_SHARE = 0.1  # a residual under this share of the data's own bend is a resonance that is there
+_OWN_SHARE = 0.1  # if the residual bends under this share of the data, the model has the resonance
 _REACH = 8  # blocks on each side of a resonance that must trace its circle
 _NARROWEST = 0.015  # half-width, in blocks: a narrower one is one sample alone
 FEWEST_BLOCKS = 2 * _REACH + 4
@@ -100,9 +100,9 @@ def _circle(x: FloatArray, y: ComplexArray, noise: float) -> tuple[complex, comp
 
     total = float(np.vdot(rough_y, rough_y).real)
     pole, grid = 0.25j, np.arange(-6, 7) / 6
-    for shift, stretch in ((1.2, 2.7), (0.2, 0.7), (0.04, 0.15)):
+    for shift, widening in ((1.2, 2.7), (0.2, 0.7), (0.04, 0.15)):
         poles = (
-            pole.real + shift * grid[:, None] + 1j * pole.imag * np.exp(stretch * grid)
+            pole.real + shift * grid[:, None] + 1j * pole.imag * np.exp(widening * grid)
         ).ravel()
         k, energy, residue = explained(np.reciprocal(x - poles[:, None]))
         # It must explain 85 % of what is not noise; on the coarser grids, somewhat less.

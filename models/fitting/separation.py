@@ -36,8 +36,8 @@ MOST_POLES = 24
 _CONNECTOR = 0.4  # the most that one reflects
 _MOST_ECHOES = 4
 _FAINTEST = 0.002  # in S: less is under what a calibration leaves
-_FAINT_MODE = 0.04  # over its turns: a nearer, fainter echo is as likely a weak mode
-_SHARE = 0.7 / _MOST_ECHOES  # of the squared error: the largest of so many echoes has more
+_FAINT_MODE = 0.04  # an echo under this, divided by its turns, is as likely a weak mode
+_SHARE = 0.7 / _MOST_ECHOES  # the largest echo holds at least this share of the squared error
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Separation:
     def too_large(self) -> bool:
         """Whether the late reflections may be the antenna's, or even be the antenna itself.
 
-        That is so if what comes before them is small and has no resonance, as of a connector.
+        They are the antenna if the first reflection is small and flat, like a connector's.
         """
         late = math.hypot(*(echo.size for echo in self.echoes if echo.time > self.arrival))
         early = np.abs(self._fit.rational(self._fit.samples.omega)[0])
@@ -91,7 +91,7 @@ class Separation:
         """
         samples, turn = self._fit.samples, self._fit.turn
         goal = min(1.1 * self.error + 1e-5, DEFAULT_TOLERANCE)
-        # An echo has three values, so it must save two resonances; beside a lone one, one.
+        # An echo has three unknowns, so it must save two resonances, or one if there are only two.
         most = self._fit.rational.order - (4 if self._fit.rational.order > 4 else 2)
         smaller = [fit.rational for fit in scan(samples, min(max(most, 0), MOST_POLES // 2))]
         for rational, turns in itertools.product(smaller[1:][-2:], np.arange(1.2, 6, 0.6)):
@@ -279,17 +279,17 @@ class _Parts:
         if abs(rival._left @ delay) < 0.4 * abs(factor):
             return None
         more = replace(self, echoes=(*self.echoes, _Wave(time, np.array([factor]))))
-        if not more._apart(count):
+        if not more._is_distinct(count):
             return None
         more = more.refined(rival.error)._reshaped(count)
-        return more if more.error < 0.9 * rival.error and more._apart(count) else None
+        return more if more.error < 0.9 * rival.error and more._is_distinct(count) else None
 
     def pruned(self) -> _Parts:
-        """Less each echo that only stood in for poles, and with the others in their best shape."""
+        """Without the echoes that poles fit as well, and with the others in their best shape."""
         fit = self
         for k in reversed(range(len(self.echoes))):
             fewer = replace(fit, echoes=fit.echoes[:k] + fit.echoes[k + 1 :])
-            if not fit._apart(k):
+            if not fit._is_distinct(k):
                 fit = fewer
             elif (rival := fewer.grown(1.1 * fit.error)).error < 1.1 * fit.error:
                 fit = rival
@@ -297,7 +297,7 @@ class _Parts:
                 fit = fit._reshaped(k)
         return fit
 
-    def _apart(self, k: int) -> bool:
+    def _is_distinct(self, k: int) -> bool:
         """Whether an echo can be told from the noise, the antenna and the other echoes."""
         time, turn = self.echoes[k].time, self.turn
         return (

@@ -8,6 +8,7 @@ import pytest
 import lab
 from models.errors import InputError
 from models.fit import MAX_PORTS, FitSettings
+from models.fitting.delay import line_warnings
 from models.fitting.diagnosis import data_findings
 from models.fitting.fitter import assess, fit_sweep
 from models.sweep import Sweep
@@ -157,6 +158,25 @@ def test_the_length_of_a_lossy_coax_is_found():
 )
 def test_what_the_data_alone_show(sweep, kinds):
     assert [finding.kind for finding in data_findings(sweep)] == kinds
+
+
+@pytest.mark.parametrize(
+    ("sweep", "settings", "code"),
+    [
+        (Sweep(GRID, 1.9 * ANTENNA.s), {}, "uncalibrated"),
+        (known.delayed(ANTENNA, -1e-9), {}, "not-causal"),
+        (known.with_echo(ANTENNA, 0.03, 12e-9), {}, "not-antenna"),
+        (known.with_echo(ANTENNA, 0.03, 12e-9), {"order": 2}, "over-tolerance"),
+        (known.with_resonance(ANTENNA, 2.2e9, 3e6, 0.03), {"order": 2}, "missed-resonance"),
+        (Sweep(GRID, ANTENNA.s11 + 0.2 * (GRID[99] == GRID)), {}, "bad-samples"),
+    ],
+)
+def test_a_warning_has_its_code_and_names_flags_only_in_its_remedy(sweep, settings, code):
+    warnings = fit_sweep(sweep, FitSettings(**settings)).warnings
+    (notice,) = (each for each in warnings if each.code == code)
+    assert "--" in notice.remedy
+    assert not any("--" in each.cause for each in warnings)
+    assert line_warnings(warnings) == ((notice,) if code == "not-antenna" else ())
 
 
 def test_too_many_ports_are_refused_before_any_work():
