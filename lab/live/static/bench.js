@@ -42,6 +42,16 @@ function updateButtons() {
   byId("run").classList.toggle("main", !running);
 }
 
+// The Smith chart's grid costs three times what its traces do, so it is drawn once, beneath them.
+function plot({ s11, smith }) {
+  const start = performance.now(), clear = "transparent";
+  const bare = { shapes: [], annotations: [], paper_bgcolor: clear, plot_bgcolor: clear };
+  if (!byId("grid").data) Plotly.react("grid", [], structuredClone(smith.layout), CONFIG);
+  Plotly.react("smith", smith.data, { ...smith.layout, ...bare }, CONFIG);
+  Plotly.react("s11", s11.data, s11.layout, CONFIG);
+  drawingMs = performance.now() - start;
+}
+
 // After a fault the last sweep stays in view, but faded: it may no longer be what is connected.
 function draw({ fault = "", number = null, parts, charts, uncalibrated }) {
   write({ fault, ...parts });
@@ -51,11 +61,7 @@ function draw({ fault = "", number = null, parts, charts, uncalibrated }) {
   if (fault) return;
   byId("uncalibrated").hidden = !uncalibrated;
   // The next sweep is asked for first, so that the analyser works while the charts are drawn.
-  requestAnimationFrame(() => {
-    const start = performance.now();
-    for (const [id, { data, layout }] of Object.entries(charts)) Plotly.react(id, data, layout, CONFIG);
-    drawingMs = performance.now() - start;
-  });
+  requestAnimationFrame(() => plot(charts));
 }
 
 async function sweepForever() {
