@@ -199,6 +199,7 @@ def test_a_family_follows_the_slider_new_sweeps_withdrawals_and_attachments(page
 
     for length in (94, 98, 102, 106):
         add(length, length)
+    public("trends", "rods")
     page.goto("/family?name=rods&band=1030-1050MHz")
     expect(page.locator("#circuit")).to_contain_text("circuit at length=100mm")
     page.mouse.move(*pixel(page, "#s11", 1.0, -19.08))
@@ -210,8 +211,9 @@ def test_a_family_follows_the_slider_new_sweeps_withdrawals_and_attachments(page
     shapes = page.locator("#s11").evaluate("box => box.layout.shapes")
     assert (shapes[-1]["x0"], shapes[-1]["x1"]) == pytest.approx((1.03, 1.05))
 
-    place, wrong = page.locator("#s11").bounding_box(), add(106, 112)
-    add(106, 106)
+    place = page.locator("#s11").bounding_box()
+    with database.write():
+        wrong, _ = add(106, 112), add(106, 106)
     expect(page.locator(".working").first).to_be_attached()
     expect(page.locator("#slider")).to_be_visible()
     assert page.locator("#s11").bounding_box() == place
@@ -222,12 +224,11 @@ def test_a_family_follows_the_slider_new_sweeps_withdrawals_and_attachments(page
     assert page.locator("#findings").text_content() != before
 
     expect(page.locator("#more")).not_to_contain_text("eff.")
-    for length in (94, 98, 102, 106):
-        table = public.location.with_name("efficiency.csv")
-        table.write_text(
-            f"Frequency (GHz),Radiation efficiency (%)\n0.7,{length - 30}\n1.3,{length - 30}\n"
-        )
-        public("attach", f"d{length}", table)
+    table = public.location.with_name("efficiency.csv")
+    table.write_text("Frequency (GHz),Radiation efficiency (%)\n0.7,60\n1.3,70\n")
+    with database.write():
+        for length in (94, 98, 102, 106):
+            antlab.attach(database, f"d{length}", table)
     expect(page.locator("#more")).to_contain_text("eff.")
 
 
