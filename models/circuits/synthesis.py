@@ -77,9 +77,7 @@ def _outside_band(model: Model) -> FloatArray:
 
 
 def _foster_circuit(foster: Foster, model: Model) -> Circuit:
-    leak = (
-        Element("R0", ("p1", REFERENCE), model.z0 / ROUNDING),
-    )  # an open circuit needs some element
+    leak = (Element("R0", ("p1", REFERENCE), model.z0 / ROUNDING),)  # stands for an open
     return Circuit("foster", 1, foster.elements() or leak, model.z0)
 
 

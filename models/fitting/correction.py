@@ -175,7 +175,7 @@ def _by_order(
     plain = work.weights / samples.weights[index] * samples.weights.min()
     light = replace(work, weights=plain * (work.weights / plain) ** _SOFTENING)
     on_loss = loss_weights[index] * plain[:, None]
-    fits, errors, on_power = [settled(start.poles, work, 4)], [], start
+    fits, errors, moved = [settled(start.poles, work, 4)], [], start
     for order in range(start.order, 2 * top - start.order + 2):
         if start.order < order <= top:
             starts = (grown(fit.rational, work, order - fit.order) for fit in fits[-2:])
@@ -184,15 +184,13 @@ def _by_order(
             yield (passive := enforce(fits[-1].rational, samples))
             errors.append(work.error(passive))
         wanted = order > top or errors[-1] > 1.5 * fits[-1].error or stalled(errors, 2, 0.7)
-        if wanted and on_power.order <= top and on_power.coefficients.size <= _MOST_UNKNOWNS:
-            on_power = refine(on_power, light, iterations=30, loss_weights=on_loss)
-            yield enforce(on_power, _following(on_power, samples))
-            real = -(0.3, 3.0, 0.05, 1.0)[(on_power.order - start.order) % 4]
-            real *= 1 + on_power.order / 50  # never the same twice
+        if wanted and moved.order <= top and moved.coefficients.size <= _MOST_UNKNOWNS:
+            moved = refine(moved, light, iterations=30, loss_weights=on_loss)
+            yield enforce(moved, _following(moved, samples))
+            real = -(0.3, 3.0, 0.05, 1.0)[(moved.order - start.order) % 4]
+            real *= 1 + moved.order / 50  # never the same twice
             poles, idle = (
-                np.append(on_power.poles, real),
-                np.pad(on_power.residues, ((0, 0), (0, 1))),
+                np.append(moved.poles, real),
+                np.pad(moved.residues, ((0, 0), (0, 1))),
             )
-            on_power = Rational.from_residues(
-                poles, idle, on_power.coefficients[:, -1], start.layout
-            )
+            moved = Rational.from_residues(poles, idle, moved.coefficients[:, -1], start.layout)
