@@ -6,7 +6,8 @@ Every array here has one row for each problem. The unknowns are logarithms of va
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -24,9 +25,9 @@ Derivatives: TypeAlias = Callable[[], tuple[FloatArray, FloatArray]]
 Cost: TypeAlias = Callable[[FloatArray], tuple[FloatArray, FloatArray, Derivatives]]
 # The penalty on each unknown, with half its first and second derivatives.
 Penalties: TypeAlias = Callable[[FloatArray], tuple[FloatArray, FloatArray, FloatArray | float]]
-# From the steps taken, the problems still running and the mean square that each expects next:
-# which of those go on, and their cost. None if all do.
-Culling: TypeAlias = Callable[[int, IntArray, FloatArray], tuple[IntArray, Cost] | None]
+# From the problems still running, the mean square that each expects after its next step, and how
+# much more its ln(RMS error) is likely to fall: which of them go on, and the cost of those.
+Culling: TypeAlias = Callable[[IntArray, FloatArray, FloatArray], tuple[IntArray, Cost]]
 
 
 class Descent(NamedTuple):
@@ -91,16 +92,17 @@ def levenberg_marquardt(
     bounds: tuple[FloatArray, FloatArray] | None = None,
     exact: bool = False,
     uphill: float = 0.0,
-    cull: Culling | None = None,
+    culls: Mapping[int, Culling] = MappingProxyType({}),
 ) -> Descent:
     """At most `steps` steps from `start`, (problems, unknowns).
 
-    bounds: the least and the most of each unknown. Do not give them together with `cull`.
+    bounds: the least and the most of each unknown. Do not give them together with `culls`.
     exact: follow a narrow valley to its end. A search gives up after four steps that gain little,
         even if they were only refused for being too long.
     uphill: how far above the best cost so far a step may land. In a curved valley a long step ends
         on the slope, and the next comes down farther on than two short ones would have gone
         (Transtrum and Sethna, 2012).
+    culls: by the number of steps taken, what chooses the problems that go on.
     """
     x = start.clip(*bounds) if bounds else start.copy()
     lam = np.full(len(x), _FIRST_DAMPING) if damping is None else np.minimum(damping, 10.0)
@@ -121,11 +123,13 @@ def levenberg_marquardt(
         diagonal = _diagonal(damped)
         diagonal += 1e-13 * diagonal + lam[running, None]  # never singular, however stiff
         step = np.linalg.solve(damped, downhill[:, :, None])[:, :, 0]
-        if cull:
-            expected = square * (1 + (step * slope).sum(axis=1)).clip(1e-3)
-            if going := cull(done, running, np.fmin(expected, best_square[running])):
-                evaluate, state = going[1], (running, x, square, normal, slope, step)
-                running, x, square, normal, slope, step = (a[going[0]] for a in state)
+        if done in culls:
+            best = best_square[running]
+            expected = np.fmin(square * (1 + (step * slope).sum(axis=1)).clip(1e-3), best)
+            lately = (history[max(done - 2, 0)] - least)[running] / 2
+            going, evaluate = culls[done](running, expected, (np.log(best / expected) + lately) / 2)
+            state = running, x, square, normal, slope, step
+            running, x, square, normal, slope, step = (each[going] for each in state)
         moved = x + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         moved = moved.clip(*bounds) if bounds else moved
         cost, new_square, derivatives = evaluate(moved)

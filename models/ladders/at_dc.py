@@ -42,7 +42,7 @@ def ladders_at_dc(ladder: Ladder, sweep: Sweep, fit: Fit, wanted: AtDC) -> list[
     with one_thread():
         starts = [rungs for rungs in _changed(ladder.rungs) if is_wanted(rungs)]
         target = judge.whole.condensed(judge.model, _POINTS)
-        fitted = [trial.rungs for trial in descend(starts, target, 30, enough=judge.goal / 10)]
+        fitted = [trial.rungs for trial in descend(starts, target, 30, judge.goal / 10)]
         found: list[Ladder] = []
         # The starts count too, since a part that all but does not act is sure to do no harm.
         for some in (fitted, starts):

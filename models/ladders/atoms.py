@@ -52,7 +52,7 @@ class Atoms:
         poles = model.poles / angular_scale(model.band)
         terms += _arms_with(poles[poles.imag != 0])
         terms += _arms_with(-np.geomspace(low / 2, 2, 3 + int(math.log(1 / low))) + 0j)
-        for count in (2, 5, 11, 23):
+        for count in (2, 5, 11):
             edges = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(omega)), omega)
             widths = 1.5 * np.gradient(edges)
             terms += [(1, 1 / w, f**2 / w) for f, w in zip(edges.clip(low), widths, strict=True)]
@@ -137,8 +137,8 @@ class _Sums:
         return self._fitted(chosen)[1]
 
     def short(self, chosen: IntArray) -> Iterator[Rung]:
-        """Ever shorter, down to two arms."""
-        for most in (len(chosen), 2 * _LONGEST_START, *range(_LONGEST_START, 1, -1)):
+        """Ever shorter, down to one arm."""
+        for most in (len(chosen), 2 * _LONGEST_START, *range(_LONGEST_START, 0, -1)):
             if len(chosen):
                 chosen, rung = self._fitted(chosen[:most])
                 if len(rung) <= _LONGEST_START:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray
+from models.ladders.limits import MOST_ELEMENTS
 from models.ladders.network import Networks
-from models.ladders.rungs import Rungs, Shape, shape_of, with_values
+from models.ladders.rungs import Rungs, Shape, shape_of, with_logs, with_values
 from models.ladders.target import Target
 from models.least_squares import (
     Cost,
@@ -31,6 +32,10 @@ _PULL, _FIRM_PULL = 1e-4, 0.05
 _ORDINARY = 3.0 * math.log(10)
 _YIELDING = 2.0
 _FARTHEST = 9.0 * math.log(10)
+_POLISHING_STIFFNESS = 2e-4  # only so that a value which the data leave free stays where it is
+_UPHILL = 3.0  # a step may raise the error about fourfold on its way
+_NO_RIVALS = np.ones(MOST_ELEMENTS + 1)
+SETTLED = 0.003  # a gain in ln(error) under which a descent is taken to be over
 
 
 class Trial(NamedTuple):
@@ -52,6 +57,11 @@ class Trial(NamedTuple):
 def distances(logs: FloatArray, term: IntArray, centre: float) -> FloatArray:
     """Of each element's impedance from z0, in nepers, give or take the sign."""
     return np.asarray(logs + np.array([0, 1, -1])[term] * math.log(centre))
+
+
+def offsets(networks: Networks, centre: float) -> FloatArray:
+    """Added to the logarithms, these give their `distances`."""
+    return np.asarray(distances(0 * networks.logs, networks.term, centre) * networks.used)
 
 
 def pull(distance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -100,25 +110,47 @@ def descend(
     ladders: Sequence[Rungs],
     target: Target,
     steps: int,
-    *,
     enough: float,
-    damping: Sequence[float] | None = None,
-    stiffness: float = 0.0,
+    culls: Sequence[int] = (),
+    rivals: FloatArray = _NO_RIVALS,
 ) -> list[Trial]:
     """Each ladder after at most `steps` steps. An error well under `enough` is not pursued.
 
-    With a `stiffness`, the values are held near their start and not pulled towards z0.
+    culls: the steps after which half stop, namely those that will end farthest behind their rivals.
+    rivals: by size, the error to beat.
     """
-    networks = Networks(ladders, target.omega)
-    offset = distances(0 * networks.logs, networks.term, target.centre) * networks.used
+    running = networks = Networks(ladders, target.omega)
+    offset = offsets(networks, target.centre)
+
+    def pulled(own: FloatArray) -> Cost:
+        return penalised(running, target, enough, lambda logs: pull(logs + own))
+
+    def cull(rows: IntArray, squares: FloatArray, gains: FloatArray) -> tuple[IntArray, Cost]:
+        nonlocal running
+        behind = np.log((np.sqrt(squares) + enough) / (rivals[running.sizes] + enough)) - gains
+        order = np.where(gains > SETTLED, behind, np.inf).argsort(kind="stable")
+        running = running.among(going := order[: max(len(order) // 2, 3)])
+        return going, pulled(offset[rows[going]])
+
     start = (networks.logs + offset).clip(-_FARTHEST, _FARTHEST) - offset
-    penalties = staying_near(start, stiffness) if stiffness else lambda logs: pull(logs + offset)
-    evaluate = penalised(networks, target, enough, penalties)
-    logs, square, lam, gains = levenberg_marquardt(evaluate, start, steps, damping)
-    decades = np.abs(logs + offset).max(axis=1) / math.log(10)
-    figures = np.array([np.sqrt(square), decades, lam, gains]).T.tolist()
-    rows = zip(ladders, np.exp(logs).tolist(), networks.sizes.tolist(), figures, strict=True)
+    end = levenberg_marquardt(
+        pulled(offset), start, steps, uphill=_UPHILL, culls=dict.fromkeys(culls, cull)
+    )
+    errors, decades = np.sqrt(end.square), np.abs(end.x + offset).max(axis=1) / math.log(10)
+    columns = (np.exp(end.x), networks.sizes, errors, decades, end.gain)
     return [
-        Trial(with_values(rungs, values), shape_of(rungs), size, *rest)
-        for rungs, values, size, rest in rows
+        Trial(with_values(rungs, values), shape_of(rungs), size, error, far, gain=gain)
+        for rungs, values, size, error, far, gain in zip(
+            ladders, *(column.tolist() for column in columns), strict=True
+        )
+        if math.isfinite(error)
     ]
+
+
+def polished(trial: Trial, target: Target) -> Trial:
+    """With the values fitted as closely as they can be, and no longer pulled towards z0."""
+    networks = Networks([trial.rungs], target.omega)
+    cost = penalised(networks, target, 1e-8, staying_near(networks.logs, _POLISHING_STIFFNESS))
+    logs = levenberg_marquardt(cost, networks.logs, 25).x
+    decades = float(np.abs(logs + offsets(networks, target.centre)).max()) / math.log(10)
+    return trial._replace(rungs=with_logs(trial.rungs, logs[0]), decades=decades)

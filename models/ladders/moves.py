@@ -7,15 +7,16 @@ its correlation with the residual, after taking out what the present values coul
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray
 from models.ladders.atoms import Atoms
+from models.ladders.limits import MoveCounts
 from models.ladders.network import Networks
-from models.ladders.rungs import Rung, Rungs, Terms, is_single, pattern, scaled, with_term
+from models.ladders.rungs import Rung, Rungs, Terms, pattern, scaled, with_term
 from models.ladders.target import Target
 
 _RIDGE = 0.1  # of the mean square error: the price of moving a present value by one neper
@@ -47,13 +48,20 @@ class Neighbours:
         jacobian = target.weighted(self.networks.jacobian(self.networks.logs, self.walk)[0])
         self.rows = jacobian.view(float)
         self.arms = [(k, index) for k, rung in enumerate(rungs) for index in range(len(rung))]
-        sizes, self.directions = np.linalg.eigh(self.rows @ self.rows.T)
-        self.stiffness = sizes.clip(1e-14 * sizes[-1]) + _RIDGE * self.square
+        normal = self.rows @ self.rows.T
+        normal.flat[:: len(normal) + 1] += _RIDGE * self.square + 1e-14 * normal.trace()
+        self._root = lapack.dtrtri(lapack.dpotrf(normal, lower=True)[0], lower=True)[0]
+        # What the present values can do: nearly orthonormal rows, shorter where that is far.
+        self._span = (self._root @ self.rows).view(complex)
 
-    @cached_property
-    def _span(self) -> ComplexArray:
-        """What the present values can do: nearly orthonormal rows, shorter where that is far."""
-        return np.asarray((self.directions / np.sqrt(self.stiffness)).T @ self.rows).view(complex)
+    def best(self, counts: MoveCounts) -> list[Rungs]:
+        """The most promising of each kind."""
+        return [
+            *self.smaller(counts.cuts),
+            *(self.rearranged(counts.moved_arms) if counts.moved_arms else ()),
+            *(self.with_new_element(counts.new_elements) if counts.new_elements else ()),
+            *(self.with_new_arm(counts.new_arms) if any(counts.new_arms) else ()),
+        ]
 
     def _worth(self, places: ComplexArray, shapes: ComplexArray) -> tuple[FloatArray, FloatArray]:
         """For the change places[i] * shapes[j]: its best amount, and the ln(error) it saves."""
@@ -148,36 +156,34 @@ class Neighbours:
         The harm is that of taking its value to nothing in a straight line while the others make up
         for it (Hassibi and Stork's saliency).
         """
-        covariance = (self.directions / self.stiffness) @ self.directions.T
-        options: list[tuple[float, Rungs]] = []
-        for arm, (k, index) in enumerate(self.arms):
-            terms, (values,) = self.rungs[k][index], np.nonzero(self.networks.arm[0] == arm)
-            variance = covariance.diagonal()[values]
-            harm = 1 / (variance.min() * len(values) * self.square)
-            options.append((harm, _replaced(self.rungs, k, index)))
-            if not is_single(terms):
-                for term, own in zip(self.networks.term[0, values], variance, strict=True):
-                    less = _replaced(self.rungs, k, index, with_term(terms, term, 0.0))
-                    options.append((1 / (own * self.square), less))
-        options.sort(key=lambda option: option[0])
-        return [rungs for _, rungs in options[:count]]
+        variances = iter((self._root**2).sum(axis=0).tolist())
+        options: list[tuple[float, int, int, tuple[Terms, ...]]] = []
+        for k, index in self.arms:
+            terms = self.rungs[k][index]
+            own = {term: next(variances) for term in range(3) if terms[term]}
+            options.append((-min(own.values()) * len(own), k, index, ()))
+            if len(own) > 1:
+                options += [(-own[t], k, index, (with_term(terms, t, 0.0),)) for t in own]
+        return [_replaced(self.rungs, k, i, *arms) for _, k, i, arms in sorted(options)[:count]]
 
     def rearranged(self, count: int) -> list[Rungs]:
         """The most promising in which an arm has crossed the rung next to its own."""
-        options, changes = [], []
-        x, last = self.walk.x[:, 0], len(self.rungs) - 1
-        for arm, (k, index) in enumerate(self.arms):
-            less = [(), (), *_replaced(self.rungs, k, index), ()]
-            for to in (k - 2, k + 2):
-                if -1 <= to <= last:
-                    moved = less.copy()
-                    moved[to + 2] += (self.rungs[k][index],)
-                    options.append(tuple(moved))
-                    there = x[to + 1] if to >= 0 else x[0]
-                    changes.append((there**2 - x[k + 1] ** 2) * self.walk.arms[0, arm])
+        ends = range(-1, len(self.rungs))
+        options = [
+            (arm, k, to)
+            for arm, (k, _) in enumerate(self.arms)
+            for to in (k - 2, k + 2)
+            if to in ends
+        ]
         if not options:
             return []
-        rows = self.target.weighted(np.array(changes)).view(float)
-        whole = (rows**2).sum(axis=1)
-        harm = whole * 1.01 - ((rows @ self._span.view(float).T) ** 2).sum(axis=1)
-        return [options[k] for k in np.argsort(harm, kind="stable")[:count]]
+        (arms, old, new), squares = np.array(options).T, self.walk.x[:, 0] ** 2
+        changes = (squares[new + 1] - squares[old + 1]) * self.walk.arms[0, arms]
+        rows = self.target.weighted(changes).view(float)
+        harm = 1.01 * (rows**2).sum(axis=1) - ((rows @ self._span.view(float).T) ** 2).sum(axis=1)
+        found = []
+        for arm, k, to in (options[best] for best in harm.argsort(kind="stable")[:count]):
+            moved = [(), (), *_replaced(self.rungs, *self.arms[arm]), ()]
+            moved[to + 2] += (self.rungs[k][self.arms[arm][1]],)
+            found.append(tuple(moved))
+        return found

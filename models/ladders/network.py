@@ -7,12 +7,14 @@ change in a rung moves it by 2 x[k + 1]^2 dW / a^2, negated for a shunt rung.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray, FloatArray, IntArray
 from models.ladders.rungs import Rungs
 
 _LOWEST = 1e-9  # stands in for 0 Hz, where c / s has no value
@@ -38,35 +40,43 @@ class Networks:
     """
 
     def __init__(self, ladders: Sequence[Rungs], omega: FloatArray) -> None:
-        count = len(ladders)
-        most = max(sum(map(len, rungs)) for rungs in ladders)
-        terms, self.rung = np.zeros((count, most, 3)), np.zeros((count, most), np.intp)
-        for row, rungs in enumerate(ladders):
-            places = [k for k, rung in enumerate(rungs) for _ in rung]
-            self.rung[row, : len(places)] = places
-            terms[row, : len(places)] = [arm for rung in rungs for arm in rung]
-        flat = terms.reshape(count, -1)
-        self.sizes = np.count_nonzero(flat, axis=1)
-        slots = np.argsort(flat == 0, axis=1, kind="stable")[:, : self.sizes.max()]
-        rows = np.arange(count)[:, None]
-        self.used = flat[rows, slots] > 0
-        self.logs = np.log(np.where(self.used, flat[rows, slots], 1))
+        places = [[k for k, rung in enumerate(rungs) for _ in rung] for rungs in ladders]
+        counts = np.array([len(each) for each in places])
+        there = np.arange(counts.max()) < counts[:, None]
+        terms, self.rung = np.zeros((*there.shape, 3)), np.zeros(there.shape, np.intp)
+        self.rung[there] = list(chain.from_iterable(places))
+        terms[there] = [arm for rungs in ladders for rung in rungs for arm in rung]
+        flat, rows = terms.reshape(len(ladders), -1), np.arange(len(ladders))[:, None]
+        self.sizes = (flat > 0).sum(axis=1)
+        slots = (flat == 0).argsort(axis=1, kind="stable")[:, : self.sizes.max()]
+        values = flat[rows, slots]
+        self.used = values > 0
+        self.logs = np.log(values + ~self.used)
         self.arm, self.term = np.divmod(slots, 3)
+        self._sign = (4.0 * (self.rung[rows, self.arm] % 2) - 2) * self.used
 
         lengths = np.array([len(rungs) for rungs in ladders])
-        self._length = int(lengths.max())
-        self._ends_first = np.asarray((self._length - lengths) % 2 == 0)
-        there = np.asarray(terms.any(axis=2))
-        self._padding = np.zeros_like(terms)
-        self._padding[~there, 0] = 1
-        self._members = (self.rung[:, None] == np.arange(self._length)[:, None]) & there[:, None]
-        self._members = self._members.astype(float)
-        self._slots = slots + 3 * most * rows
-        self._arm_of_value = self.arm + most * rows
-        self._x_of_arm = (self.rung + 1) * count + rows
-        self._sign = np.where(self.rung[rows, self.arm] % 2, 2.0, -2.0) * self.used
-        self._power_of_value = self.term + 3 * rows * (omega.ndim - 1)
+        self._ends_first = np.asarray((lengths.max() - lengths) % 2 == 0)
+        self._padding = ~there[:, :, None] * np.array([1.0, 0, 0])
+        self._members = 1.0 * (self.rung[:, None] == np.arange(lengths.max())[:, None])
+        self._members *= there[:, None]
         self.powers = powers_of(omega)
+        self._index()
+
+    def _index(self) -> None:
+        """Indices into flattened arrays, which are several times quicker than pairs of indices."""
+        (count, arms), rows = self.rung.shape, np.arange(len(self.rung))[:, None]
+        self._arm_of_value = self.arm + arms * rows
+        self._slots = 3 * self._arm_of_value + self.term
+        self._x_of_arm = (self.rung + 1) * count + rows
+        self._power_of_value = self.term + 3 * rows * (self.powers.ndim - 2)
+
+    def among(self, rows: IntArray) -> Networks:
+        """Some of these ladders, which must all have the same frequencies."""
+        some = copy.copy(self)
+        vars(some).update((name, a[rows]) for name, a in vars(self).items() if name != "powers")
+        some._index()
+        return some
 
     def walk(self, logs: FloatArray) -> Walk:
         terms = np.zeros(self._padding.shape)
@@ -74,13 +84,15 @@ class Networks:
         terms += self._padding
         arms = (terms @ self.powers.view(float)).view(complex)
         np.reciprocal(arms, out=arms)
-        rungs = (self._members @ arms.view(float)).view(complex)
-        x = np.empty((self._length + 2, *arms.shape[::2]), complex)
+        rungs = (self._members @ arms.view(float)).view(complex).swapaxes(0, 1)
+        x = np.empty((len(rungs) + 2, *rungs.shape[1:]), complex)
         x[-2], x[-1] = self._ends_first[:, None], ~self._ends_first[:, None]
-        for k in range(self._length - 1, -1, -1):
-            np.multiply(rungs[:, k], x[k + 1], out=x[k])
-            x[k] += x[k + 2]
-        x *= 1 / (x[0] + x[1])
+        far, near = x[-1], x[-2]
+        for rung, new in zip(rungs[::-1], x[-3::-1], strict=True):
+            np.multiply(rung, near, out=new)
+            new += far
+            far, near = near, new
+        x *= np.reciprocal(near + far)
         return Walk(arms, x)
 
     def s11(self, logs: FloatArray) -> ComplexArray:
@@ -92,12 +104,12 @@ class Networks:
     ) -> tuple[ComplexArray, FloatArray]:
         """Weighted dS11 / dlogs in two factors: (ladders, values, points) and (ladders, values)."""
         points = walk.x.shape[2]
-        through = walk.x.reshape(-1, points)[self._x_of_arm]
+        through = walk.x.reshape(-1, points).take(self._x_of_arm, axis=0)
         through *= walk.arms
         through *= through
-        shapes = through.reshape(-1, points)[self._arm_of_value]
+        shapes = through.reshape(-1, points).take(self._arm_of_value, axis=0)
         factors = self.powers * np.atleast_1d(weights)[..., None, :]
-        shapes *= factors.reshape(-1, points)[self._power_of_value]
+        shapes *= factors.reshape(-1, points).take(self._power_of_value, axis=0)
         return shapes, self._sign * np.exp(logs)
 
     def jacobian(self, logs: FloatArray, walk: Walk) -> ComplexArray:
@@ -108,8 +120,9 @@ class Networks:
 
 def powers_of(omega: FloatArray) -> ComplexArray:
     """1, s and 1 / s: (..., 3, points)."""
-    s = 1j * np.where(omega == 0, _LOWEST, omega)
-    return np.stack([np.ones_like(s), s, 1 / s], axis=-2)
+    powers, omega = np.zeros((3, *omega.shape), complex), omega + _LOWEST * (omega == 0)
+    powers.real[0], powers.imag[1], powers.imag[2] = 1, omega, -1 / omega
+    return np.ascontiguousarray(powers.swapaxes(0, -2))
 
 
 def logs_of(rungs: Rungs) -> FloatArray:

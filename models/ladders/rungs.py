@@ -16,6 +16,7 @@ Rung: TypeAlias = tuple[Terms, ...]
 Rungs: TypeAlias = tuple[Rung, ...]
 Shape: TypeAlias = tuple[tuple[int, ...], ...]
 
+_SHARP = 50.0  # a Q that no radiating antenna of ordinary size has
 _TOKEN_LOSS = 1e-3  # of an arm's reactance: what a resistor starts at that is only there for DC
 
 
@@ -149,6 +150,26 @@ def is_textbook(shape: Shape) -> bool:
     usual = set(modes) <= {7} or (set(modes) == {5} and len(front) % 2 == 0)
     lone = len(last) - len(modes)
     return usual and len(feed) <= 2 and set(feed) <= {2, 4} and (lone <= 2 or not modes)
+
+
+def with_stray(rungs: Rungs) -> Rungs:
+    """A sharp resonator as it is known, if the ladder ends in its equivalent. Empty otherwise.
+
+    A tank in series with a C is a series resonator with a stray C across it, as a crystal is drawn
+    (Zobel, 1923). The dual is a tank behind a stray L. Only the loss tells the two forms apart.
+    """
+    *front, last = rungs
+    if sorted(map(pattern, last)) != [2, 7]:
+        return ()
+    (_, lone, _), (a, b, c) = sorted(last, key=pattern)
+    if b * c < (_SHARP * a) ** 2:
+        return ()
+    both = b + lone
+    inductive = both**2 / (c * lone**2)
+    resonator = inductive * a / both, inductive, both / lone**2
+    arms = [(k % 2 == 0, terms) for k, rung in enumerate(front) for terms in rung]
+    series = len(front) % 2 == 1
+    return rungs_of([*arms, (series, (0.0, 0.0, both / (b * lone))), (series, resonator)])
 
 
 def as_drawn(rungs: Rungs) -> Rungs:

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
-
-import numpy as np
 
 from models.antenna.one_part import as_measured
 from models.antenna.smoothing import noise_of
@@ -15,41 +12,33 @@ from models.errors import InputError
 from models.fit import Fit
 from models.fitting.fitter import one_thread
 from models.ladders.atoms import Atoms, foster_starts, starts
-from models.ladders.descent import Trial, descend
+from models.ladders.descent import Trial, descend, polished
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder, LadderFit, pick
+from models.ladders.limits import LIMITS, MOST_ELEMENTS, MOST_POLES, SearchLimits
 from models.ladders.pool import Pool, counted_size, preferred_size, untidiness
-from models.ladders.rungs import Rungs
+from models.ladders.rungs import with_stray
+from models.model import Model
 from models.quantities import format_count
 from models.sweep import Sweep
 
+__all__ = ["MOST_ELEMENTS", "MOST_POLES", "LadderSearch", "Progress", "fit_ladder"]
+
 Progress: TypeAlias = Callable[[float], None]
 
-MOST_ELEMENTS = 70
-MOST_POLES = 44  # a ladder takes about 1.6 elements a pole
-_POINTS, _POINTS_A_POLE = 22, 3  # that stand for the sweep; twice the first where the loss is low
 _POLISHING_POINTS = 500
-_REWEIGHTINGS = 4
 _ABOVE_NOISE, _LEAST_GOAL = 1.05, 1e-5  # no lower error is pursued
+_CHANCE = 1.02  # times the error: what noise may give one of two equivalent circuits
 _WORTH_LISTING = 0.97, 0.8  # of the error before it: below the chosen size, and above
-_LARGEST_TEXTBOOK = 18  # elements
-# The sizes, counted from the one aimed at, whose ladders have their turn together. The rows follow
-# one another; the empty one grows whatever is most promising from _BEHIND elements below.
-_WINDOWS = (2, 1, 1, 0, 0, -1), (-6, -5, -4, -3, -2), (-3, -2, -1, -1, 0, 1), ()
-_BEHIND = 3
-
-# Amounts of work, as `Pool` counts it.
-_GROWING, _GROWING_A_POLE = 0.4, 0.006  # at most; the second times the square of the order
-_HOPELESS = 0.1  # over MOST_POLES, for the trade-off alone
-_TEXTBOOK = 5e-3  # for each element
-# By size, without a smaller ladder. It falls again where one element more or less hardly matters.
-_PATIENCE = (1, 4, 8, 12, 16, 19, 24, 25), (0.006, 0.03, 0.07, 0.17, 0.27, 0.35, 0.32, 0.12)
-_PURSUIT, _MOST_PURSUIT = 0.02, 0.6  # the first for each element
-_JUDGING = 5e-4  # for a thousand points
 
 
 def fit_ladder(
-    sweep: Sweep, fit: Fit, *, elements: int | None = None, progress: Progress | None = None
+    sweep: Sweep,
+    fit: Fit,
+    *,
+    elements: int | None = None,
+    progress: Progress | None = None,
+    limits: SearchLimits = LIMITS,
 ) -> LadderFit:
     """The smallest ladder that holds the tolerance and the checks of `fit`, a fit of this sweep.
 
@@ -61,10 +50,10 @@ def fit_ladder(
     if elements is not None and elements < 1:
         raise InputError(f"--elements must be 1 or more, not {elements}")
     with one_thread():
-        search = LadderSearch(sweep, fit, progress)
+        search = LadderSearch(sweep, fit, progress, limits)
         search.grow()
-        search.try_textbook()
         search.prune()
+        search.try_textbook()
         if elements is not None:
             search.pursue(elements, search.judge.tolerance if fit.settings.tolerance else 0.0)
         chosen, trade_off = search.results(keep=elements or 0)
@@ -102,24 +91,39 @@ def _improving(trials: list[Trial], error: float, fine: int, goal: float) -> Ite
 class LadderSearch:
     """Runs a `Pool` on a few points, and has what it finds judged on the whole sweep.
 
-    holding: the ladders that have passed.
+    holding: the ladders that have passed, each smaller or plainer than the one before.
     """
 
-    def __init__(self, sweep: Sweep, fit: Fit, progress: Progress | None = None) -> None:
-        self.judge, self.order = Judge(sweep, fit), fit.model.order
+    def __init__(
+        self,
+        sweep: Sweep,
+        fit: Fit,
+        progress: Progress | None = None,
+        limits: SearchLimits = LIMITS,
+    ) -> None:
+        self.judge, self.order, self.limits = Judge(sweep, fit), fit.model.order, limits
         self.holding: list[Trial] = []
-        self._progress, self._done, self._reweightings = progress, 0.0, 0
-        self._start_pool(0.0)
-        self._plain = self.pool  # without weights
+        self._progress, self._rounds, self._reweightings = progress, 0, 0
+        self._reference = self.judge.model
+        self._new_pool(self.order)
 
-    def _start_pool(self, work: float) -> None:
-        whole, model = self.judge.whole, self.judge.model
-        points = _POINTS * (1 if whole.stretch is None else 2)
-        target = whole.condensed(model, points + _POINTS_A_POLE * min(self.order, MOST_POLES))
+    def _new_pool(self, order: int) -> None:
+        """On enough points for so many poles, and twice as many where the loss is low."""
+        whole, limits = self.judge.whole, self.limits
+        points = limits.points + limits.points_per_pole * min(order, MOST_POLES)
+        target = whole.condensed(self._reference, points * (1 if whole.stretch is None else 2))
         most = min(MOST_ELEMENTS, 2 * len(whole.omega))
-        self.pool = Pool(target, Atoms.of(target, model), self.judge.goal, most)
-        self.pool.work = work
+        self.pool = Pool(target, Atoms.of(target, self.judge.model), self.judge.goal, most, limits)
         self._failed: dict[int, float] = {}  # by size, the error above which judging is in vain
+        if not self._reweightings:
+            self._unweighted = self.pool
+
+    def _recentre(self, reference: Model, order: int) -> None:
+        """Takes the best ladders over to points that are made from another model."""
+        self._reference, best = reference, self.pool.frontier(2)
+        self._new_pool(order)
+        refitted = descend([t.rungs for t in best], self.pool.target, 2, self.pool.goal / 10)
+        self._judge(self.pool.adopt(refitted))
 
     @property
     def _smallest(self) -> int:
@@ -129,100 +133,108 @@ class LadderSearch:
     def _preferred(self) -> float:
         return min(map(preferred_size, self.holding), default=math.inf)
 
-    def grow(self, seeds: Iterable[Rungs] = ()) -> None:
-        """Until a ladder holds, the error stalls, or the work allowed for this order is done."""
-        most = _GROWING + _GROWING_A_POLE * self.order**2 if self.order <= MOST_POLES else _HOPELESS
-        self._start(seeds)
-        least, since = math.inf, 0.0
-        while not self.holding and self.pool.work < min(most, _GROWING + 2.5 * since):
-            self._report(0.6 * self.pool.work / most)
-            error = self.pool.least_error / self.pool.goal
-            if not 0.97 * least < error <= least:  # a clear gain, or a new goal
-                least, since = error, self.pool.work
-            self._judge(self.pool.grown())
+    def _while_gaining(self, patience: int, most: int = MOST_ELEMENTS) -> Iterator[None]:
+        """At most `most` rounds, while the ladders smaller than any that holds come nearer."""
+        least, idle, aim = math.inf, 0, (0, 0.0)
+        for _ in range(most):
+            error, new_aim = (
+                self.pool.least_errors[: self._smallest].min(),
+                (self._smallest, self.pool.goal),
+            )
+            if new_aim != aim or error < (1 - self.limits.price / 2) * least:
+                least, idle, aim = error, 0, new_aim
+            if (idle := idle + 1) > patience:
+                return
+            yield
 
-    def _start(self, seeds: Iterable[Rungs]) -> None:
+    def grow(self) -> None:
+        """Until a ladder holds, or the error stalls."""
+        self._start(())
+        most = MOST_ELEMENTS if self.order <= MOST_POLES else self.limits.hopeless_rounds
+        for _ in self._while_gaining(self.limits.growing_patience, most):
+            if self.holding:
+                return
+            self._judge(self.pool.grow())
+
+    def _start(self, seeds: Iterable[Trial]) -> None:
         """The small and the large race apart, since a batch costs as if all were its largest."""
         target, atoms = self.pool.target, self.pool.atoms
         small = self.pool.race(starts(target, atoms))
-        self._judge(small + self.pool.race([*foster_starts(target, atoms), *seeds]))
-
-    def try_textbook(self, more: int = 2) -> None:
-        """Grows the textbook's forms apart from the rest, which would soon outrun them.
-
-        They may have `more` elements than the smallest ladder that holds.
-        """
-        pool, end = self.pool, min(self._smallest + more, _LARGEST_TEXTBOOK)
-        if 1.5 * self.order > _LARGEST_TEXTBOOK:
-            return
-        lane = Pool(pool.target, pool.atoms, pool.goal, end + 2, textbook=True)
-        lane.adopt(pool.trials.values())
-        while lane.trials and lane.work < _TEXTBOOK * end and self.pool is pool:
-            good = (
-                trial.size
-                for trial in lane.frontier()
-                if trial.error <= min(pool.goal, self._failed.get(trial.size, math.inf))
-            )
-            aim = min(good, default=end + 1) - 1
-            trials = lane.grown() if aim == end else lane.bettered(range(aim - 2, aim + 3), aim)
-            self._judge(pool.adopt(trials))
-            if not trials:
-                break
-        self.pool.work += lane.work
+        large = self.pool.race([*foster_starts(target, atoms), *(seed.rungs for seed in seeds)])
+        self._judge(small + large)
 
     def prune(self) -> None:
-        """For as long as smaller ladders that hold keep turning up."""
-        smallest, since, start = self._smallest, self.pool.work, self.pool.work
-        windows = itertools.cycle(_WINDOWS)
-        while self.holding and smallest > 1:
-            patience = float(np.interp(smallest, *_PATIENCE))
-            if self.pool.work >= min(since + patience, start + 3 * patience):
-                break
-            self._report(0.95 * self.pool.work / (start + 3 * patience))
-            aim = smallest - 1
-            sizes = [aim + k for k in next(windows)]
-            self._judge(self.pool.bettered(sizes, aim) if sizes else self.pool.grown(aim - _BEHIND))
-            if self._smallest < smallest:
-                smallest, since = self._smallest, self.pool.work
-        if self._plain is not self.pool:
-            self._plain.race(trial.rungs for trial in self.pool.frontier())
+        """For as long as the ladders that are smaller than any that holds come nearer."""
+        if self.holding:
+            # The ladders to come differ less from this one than from the rational fit, so a few
+            # points made from it tell their errors more truly.
+            band, z0 = self.judge.model.band, self.judge.sweep.z0
+            self._recentre(Ladder.from_rungs(self.holding[-1].rungs, band, z0).model, self.order)
+            # A small ladder has few ways to be rearranged.
+            patience = min(self.limits.pruning_patience, self._smallest // 2)
+            for _ in self._while_gaining(patience):
+                self._judge(self.pool.improve(self._smallest))
+        pool = self._unweighted
+        if pool is not self.pool:
+            pool.race(trial.rungs for trial in self.pool.frontier())
         # The small ladders, which the search passed in a hurry, gain from pruning larger ones.
-        for top in range(min(smallest, self._plain.frontier()[-1].size), 1, -4):
-            trials = self._plain.cut(range(top, top - 4, -1))
-            if self._plain is self.pool:
-                self._judge(trials)
+        hurried = self._smallest - self.limits.pruning_parents // 2 * (pool is self.pool)
+        for top in range(min(hurried, pool.frontier()[-1].size), 1, -4):
+            pool.cut(range(top, top - 4, -1))
+
+    def try_textbook(self, more: int = 2) -> None:
+        """Grows the textbook's forms alone, to `more` elements over the smallest that holds."""
+        most = 3 * self.limits.textbook_rounds
+        if 1.5 * self.order > most or self._preferred > most + more:
+            return
+        pool, end = self.pool, min(self._smallest + more, most)
+        textbook = pool.textbook_forms(end + 2)
+        for _ in range(self.limits.textbook_rounds):
+            good = (
+                trial.size
+                for trial in textbook.trials.values()
+                if trial.error <= min(pool.goal, self._failed.get(trial.size, math.inf))
+            )
+            trials = textbook.improve(top) if (top := min(good, default=0)) else textbook.grow()
+            self._judge(pool.adopt(trials))
+            if not trials or self.pool is not pool:
+                break
 
     def pursue(self, elements: int, goal: float) -> None:
         """Goes on towards `goal`, or the noise, with ladders of at most this many elements."""
-        pool = self.pool if elements >= self._smallest else self._plain
+        if elements > self._smallest:
+            self._recentre(self._reference, max(self.order, elements))
+        pool = self.pool if elements >= self._smallest else self._unweighted
         pool.goal = max(goal, _ABOVE_NOISE * noise_of(self.judge.sweep), _LEAST_GOAL)
-        end = pool.work + min(_PURSUIT * (elements + 2), _MOST_PURSUIT)
-        windows = itertools.cycle(_WINDOWS)
-        while pool.work < end:
-            allowed = [trial for trial in pool.frontier() if trial.size <= elements]
-            good = [trial.size for trial in allowed if trial.error <= pool.goal]
-            best = min(allowed, key=lambda trial: trial.error).size
-            aim = min(good) - 1 if good else min(best + 1, elements)
-            if best + _BEHIND <= elements and not good:
-                pool.grown(elements)
-            pool.bettered([aim + k for k in next(windows)], aim)
+        for _ in range(min(elements + 2, self.limits.growing_patience)):
+            errors = pool.least_errors[: elements + 1]
+            if errors.min() <= pool.goal:
+                pool.improve(int((errors <= pool.goal).argmax()))
+                continue
+            if errors.argmin() + 3 <= elements:
+                pool.grow(elements)
+            pool.improve(min(int(errors.argmin()) + 1, elements) + 1)
 
-    def _report(self, done: float) -> None:
-        self._done = max(self._done, done)
-        if self._progress:
-            self._progress(self._done)
+    @property
+    def _bar(self) -> float:
+        """The error on the few points under which a ladder may hold on all.
+
+        Weights ask for more than the checks do, so with them it may hold well short of the goal.
+        """
+        return self.pool.goal * (3 if self._reweightings else 1.03)
 
     def _judge(self, trials: list[Trial]) -> None:
         """Notes those that hold. A fault in one that seemed to changes the weights or the goal."""
-        # Weights ask for more than the checks do, so a ladder may hold well short of the goal.
-        bar = self.pool.goal * (3 if self._reweightings else 1.03)
-        for trial in sorted(trials, key=lambda trial: (counted_size(trial), trial.error)):
+        self._rounds += 1
+        if self._progress:
+            self._progress(self._rounds / (self._rounds + 10))
+        close = [trial for trial in trials if trial.error <= self._bar]
+        for trial in sorted(close, key=lambda trial: (counted_size(trial), trial.error)):
             size = counted_size(trial)
-            if trial.error > min(bar, self._failed.get(size, bar)):
+            if trial.error > self._failed.get(size, math.inf):
                 continue
-            if size >= self._smallest and preferred_size(trial) > self._preferred:
+            if size >= self._smallest and preferred_size(trial) >= self._preferred:
                 continue
-            self.pool.work += _JUDGING * (1 + self.judge.sweep.points / 1000)
             response = self.judge.response(trial.rungs)
             within = self.judge.error(response) <= self.judge.tolerance
             if within and self.judge.is_faithful(trial.rungs, response):
@@ -231,11 +243,11 @@ class LadderSearch:
                 continue
             self._failed[size] = (0.95 if within else 0.999) * trial.error
             if trial.error <= self.pool.goal and size < self._smallest:
-                if self._reweightings < _REWEIGHTINGS and self.judge.reweigh(response):
+                if self._reweightings < self.limits.reweightings and self.judge.reweigh(response):
                     self._reweightings += 1
                     seeds = self.pool.frontier()[-8:] + self.holding[-2:]
-                    self._start_pool(self.pool.work)
-                    self._start(seed.rungs for seed in seeds)
+                    self._new_pool(self.order)
+                    self._start(seeds)
                     return
                 if not self.holding:
                     self.pool.goal = self._failed[size]
@@ -247,15 +259,13 @@ class LadderSearch:
         """
         chosen = self._finished_holding() if self.holding else None
         split = chosen.size if chosen else MOST_ELEMENTS + 1
-        smaller = [trial for trial in self._plain.frontier() if trial.size < split]
+        smaller = [trial for trial in self._unweighted.frontier() if trial.size < split]
         listed = []
-        for trial in _improving(smaller, math.inf, split, self._plain.goal):
+        for trial in _improving(smaller, math.inf, split, self._unweighted.goal):
             ladder = self.judge.finished(trial.rungs)
             if not self.judge.holds(ladder):
                 listed.append(ladder)
-            elif (
-                preferred_size(trial) < self._preferred
-            ):  # else passed over, for its extreme values or its form
+            elif preferred_size(trial) < self._preferred:  # else extreme, or not the textbook's
                 return ladder, (*listed, ladder)
         if chosen is None:
             return None, tuple(listed)
@@ -268,13 +278,20 @@ class LadderSearch:
 
     def _finished_holding(self) -> Ladder:
         """Of the smallest that hold, the most like a textbook's, with its values fitted closely."""
-        equals = [trial for trial in self.holding if preferred_size(trial) <= self._preferred]
-        floor = self.judge.tolerance / 10
-        trial = min(equals, key=lambda t: math.log(t.error + floor) + untidiness(t))
-        dense = self.judge.whole.condensed(self.judge.model, _POLISHING_POINTS)
-        (polished,) = descend([trial.rungs], dense, 25, enough=1e-8, stiffness=2e-4)
-        if counted_size(polished) <= counted_size(trial):
-            ladder = self.judge.finished(polished.rungs)
-            if self.judge.holds(ladder):
-                return ladder
-        return self.judge.finished(trial.rungs)
+        judge, known = self.judge, min(self.holding, key=preferred_size)
+        close = (trial for trial in self.pool.trials.values() if trial.error <= self._bar)
+        equals = [trial for trial in close if preferred_size(trial) == preferred_size(known)]
+        equals.sort(key=lambda t: math.log(t.error + judge.tolerance / 10) + untidiness(t))
+        dense = judge.whole.condensed(self._reference, _POLISHING_POINTS)
+        for trial in (*equals[:3], known):
+            close_fit = polished(trial, dense)
+            ladder = judge.finished(close_fit.rungs)
+            if counted_size(close_fit) <= counted_size(trial) and judge.holds(ladder):
+                break
+        else:
+            ladder, close_fit = judge.finished(known.rungs), known
+        if usual := with_stray(close_fit.rungs):
+            other = judge.finished(polished(close_fit._replace(rungs=usual), dense).rungs)
+            if judge.holds(other) and other.rms <= _CHANCE * ladder.rms + _LEAST_GOAL:
+                return other
+        return ladder

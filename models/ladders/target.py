@@ -114,37 +114,59 @@ class Target:
         """
         if len(self.omega) <= count:
             return self
-        scale, index = angular_scale(model.band), np.arange(len(self.omega))
-        poles = model.poles[model.poles.imag >= 0, None] / scale
-        turn = np.arctan((self.omega - poles.imag) / -poles.real).sum(axis=0)
-        position = index / index[-1] + 1.5 * (turn - turn[0]) / max(turn[-1] - turn[0], np.pi)
-        spread = np.interp(np.linspace(0, position[-1], count), position, index)
-        chosen = np.unique(np.rint(spread).astype(np.intp))
-
-        smooth = model.response(self.omega * scale / (2 * np.pi))[:, 0, 0]
-        place = np.interp(index, chosen, np.arange(len(chosen)))
-        below = np.minimum(place.astype(np.intp), len(chosen) - 2)
-
-        def gathered(values: FloatArray) -> FloatArray:
-            upper = values * (place - below)
-            lower = np.bincount(below, values - upper, len(chosen))
-            return np.asarray(lower + np.bincount(below + 1, upper, len(chosen)))
-
-        def averaged(left: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray, float]:
-            mass = gathered(weights**2)
-            mean = gathered(left * weights**2) / mass
-            return mean, np.sqrt(mass), float((left * weights) @ (left * weights) - mass @ mean**2)
-
+        frequency, index = (
+            self.omega * angular_scale(model.band) / (2 * np.pi),
+            np.arange(len(self.omega)),
+        )
+        turn = pole_angles(model, frequency)
+        chosen = evenly_along(index / index[-1] + 1.5 * turn / max(turn[-1], np.pi), count)
+        smooth = model.response(frequency)[:, 0, 0]
         # With a stretch, the part along the radius and that around it are averaged apart.
         stretched = self.stretch is not None
-        unit = np.exp(1j * np.angle(smooth) * stretched)
-        left = (self.values - smooth) / unit
+        unit = np.exp(1j * np.angle(smooth)) if stretched else np.ones(len(smooth))
+        left = ((self.values - smooth) / unit).view(float).reshape(-1, 2)
         along = self.weights if self.stretch is None else self.weights * self.stretch
-        real, real_weights, real_floor = averaged(left.real, along)
-        imaginary, weights, floor = averaged(left.imag, self.weights)
-        values = smooth[chosen] + (real + 1j * imaginary) * unit[chosen]
-        floor, stretch = max(floor + real_floor, 0.0), real_weights / weights if stretched else None
-        return Target(self.omega[chosen], values, weights, floor, self.centre, stretch)
+        means, weights, floor = local_means(left, np.stack([along, self.weights], axis=1), chosen)
+        values = smooth[chosen] + means @ [1, 1j] * unit[chosen]
+        stretch = weights[:, 0] / weights[:, 1] if stretched else None
+        return Target(self.omega[chosen], values, weights[:, 1], floor, self.centre, stretch)
+
+
+def pole_angles(model: Model, frequency: FloatArray) -> FloatArray:
+    """By how much the poles have turned the phase since the first frequency, in radians."""
+    poles = model.poles[model.poles.imag >= 0, None] / (2 * np.pi)
+    angles = np.arctan((frequency - poles.imag) / -poles.real).sum(axis=0)
+    return np.asarray(angles - angles[0])
+
+
+def evenly_along(position: FloatArray, count: int) -> IntArray:
+    """About `count` indices, from the first to the last, at even steps of a rising `position`."""
+    index = np.arange(len(position))
+    spread = np.interp(np.linspace(position[0], position[-1], count), position, index)
+    return index if count >= len(index) else np.unique(np.rint(spread).astype(np.intp))
+
+
+def local_means(
+    values: FloatArray, weights: FloatArray, chosen: IntArray
+) -> tuple[FloatArray, FloatArray, float]:
+    """(points, columns) twice, at the `chosen` points alone; and the sum of squares that is lost.
+
+    A smooth curve then has nearly the same weighted sum of squared errors on the few as on all.
+    """
+    beyond = np.interp(np.arange(len(values)), chosen, np.arange(len(chosen)))[:, None] % 1
+
+    def gathered(each: FloatArray) -> FloatArray:
+        """Each point is shared between the two chosen ones beside it."""
+        upper = np.add.reduceat(each * beyond, chosen)
+        return np.asarray(np.add.reduceat(each, chosen) - upper + np.roll(upper, 1, axis=0))
+
+    mass = gathered(weights**2)
+    means = gathered(values * weights**2) / mass
+    # Such a mean flattens a curve by a twelfth of its second difference, which is put back.
+    widths = np.diff(chosen, prepend=0)[1:-1, None]
+    means[1:-1] -= np.diff(means, 2, axis=0) * (1 - 1 / widths**2) / 12
+    lost = ((values * weights) ** 2).sum() - (mass * means**2).sum()
+    return means, np.sqrt(mass), max(float(lost), 0.0)
 
 
 def _lined_up(each_point: NDArray[Any], errors: ComplexArray) -> NDArray[Any]:

@@ -76,3 +76,28 @@ def covered(name, seed, noise, ripple=0.0):
     if found.keys() != values.keys():
         return []
     return [abs(np.log(found[k].value / values[k])) <= found[k].uncertainty for k in values]
+
+
+def resonator(seed, series, stray, noise):
+    """A series or parallel R, L and C with a Q of 200 to 200,000: its sweep, and its values.
+
+    stray: it has a C across it, as a crystal has, or as the dual an L in front.
+    The sweep is of 3 to 30 loaded widths, off centre, and takes in the stray's resonance too.
+    """
+    random = np.random.default_rng(seed)
+    ranges = np.log([(200, 2e5), (0.1, 4), (1e6, 3e9), (3, 30), (1, 20)])
+    q, loss, centre, widths, weakness = np.exp(random.uniform(*ranges.T))
+    # On 50 ohm, the series resonator's impedances are the parallel one's admittances.
+    span = (widths * (1 + loss) + 3 * weakness * stray) / (q * loss)
+    ratio = np.exp(min(span, 1) * (np.linspace(-0.5, 0.5, 401) + random.uniform(-0.1, 0.2)))
+    z = 1 / (1 / (loss + 1j * q * loss * (ratio - 1 / ratio)) + stray * 1j * ratio / weakness)
+    sweep = from_impedance(centre * ratio, 50 * z if series else 50 / z)
+    henries, farads = 50 / (2 * np.pi * centre), 1 / (100 * np.pi * centre)
+    large, small, arm = q * loss, 1 / (q * loss), 1 + stray
+    if series:
+        values = {f"R{arm}": 50 * loss, f"L{arm}": large * henries, f"C{arm}": small * farads}
+    else:
+        values = {f"R{arm}": 50 / loss, f"L{arm}": small * henries, f"C{arm}": large * farads}
+    if stray:
+        values |= {"C1": farads / weakness} if series else {"L1": henries / weakness}
+    return noisy(sweep, random, noise), values
