@@ -5,15 +5,22 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from models.errors import InputError
 from models.fit import Fit, is_automatic
-from models.fitting.delay import NOT_ANTENNA, line_warnings
+from models.fitting.delay import NOT_ANTENNA, line_warnings, mean_delay
 from models.fitting.diagnosis import line_delay
-from models.fitting.fitter import fit_sweep, fitted_sweep, refitted_behind_line
+from models.fitting.fitter import fit_sweep, fitted_sweep, one_thread, refitted_behind_line
 from models.fitting.gating import gated
-from models.ladders.ladder import Ladder, LadderFit, pick
+from models.fitting.samples import Samples
+from models.fitting.scan import settled
+from models.ladders.ladder import LadderFit, pick
+from models.ladders.limits import MOST_POLES
 from models.ladders.search import Progress, fit_ladder
+from models.notices import Notice
 from models.quantities import format_count, format_quantity
+from models.rational import angular_scale
 from models.sweep import Sweep
 
 _MUCH = 2 / 3  # with a line, at most this share of the poles is left where it accounts for much
@@ -27,43 +34,71 @@ def seek_ladder(
     plain = fit_ladder(sweep, fit, elements=elements, progress=progress)
     if fit.settings.delay is not None or not is_automatic(fit.settings):
         return plain, ()
-    data, whole = fitted_sweep(sweep, fit), _holding(plain)
-    echoing = any(text.startswith(NOT_ANTENNA) for text in fit.warnings)
+    data, whole = fitted_sweep(sweep, fit), pick(plain.trade_off, tolerance=plain.tolerance)
+    echoing = any(getattr(warning, "code", "") == "not-antenna" for warning in fit.warnings)
     notes = _without_echoes(data) if echoing and not elements else ()
     small = whole and (elements or echoing or fit.order <= _SMALL)
     if fit.poor or small or ((whole or echoing) and not line_delay(data)):
         return plain, notes
+    most = int(_MUCH * fit.order) if whole else MOST_POLES
+    if fit.order > most and not _line_may_do(data, most, plain.tolerance):
+        return plain, notes
     behind = refitted_behind_line(sweep, fit)
-    if not behind.model.delay or (whole and behind.order > _MUCH * fit.order):
+    if not behind.model.delay or behind.order > most:
         return plain, notes
     # The line is no reason to settle for more error than a plain ladder is held to.
     found = fit_ladder(sweep, replace(behind, rms=min(behind.rms, fit.rms)), elements=elements)
-    if (own := _holding(found)) is None or (whole and own.size > _MUCH * whole.size):
+    own = pick(found.trade_off, tolerance=found.tolerance)
+    if own is None or (whole and own.size > _MUCH * whole.size):
         return plain, notes
-    delay = format_quantity(own.delay, "s", 3)
+    delay, size = format_quantity(own.delay, "s", 3), format_count(own.size, "element")
     line = f"{NOT_ANTENNA} a line of {delay}"
-    size = format_count(own.size, "element")
     if whole:
-        note = f"{line}. Behind it, a ladder of {size} does what {whole.size} do here"
-        return plain, (f"{note}: take the line out with --delay auto",)
-    note = (
-        f"{line}. No ladder was found without it, so the circuit is that line and then {size}, as "
-        f"with --delay auto. For the antenna alone, give --port-extension {delay.replace(' ', '')};"
-        " for a circuit with no line, --delay 0"
+        cause = f"{line}. Behind it, a ladder of {size} does what {whole.size} do here"
+        return plain, (Notice("not-antenna", cause, "Take the line out with --delay auto"),)
+    note = Notice(
+        "not-antenna",
+        f"{line}. No ladder was found without it, so the circuit is that line and then {size}",
+        f"For the antenna alone, give --port-extension {delay.replace(' ', '')}; for a circuit "
+        "with no line, --delay 0",
     )
     return found, (*notes, note, *line_warnings(behind.warnings))
 
 
-def _holding(found: LadderFit) -> Ladder | None:
-    return pick(found.trade_off, tolerance=found.tolerance)
+def _line_may_do(data: Sweep, order: int, tolerance: float) -> bool:
+    """Whether so many poles reach the tolerance behind some line.
+
+    This takes a twentieth of the time of finding the best line, and most sweeps fail it. The poles
+    found behind each line are the start for the next, which is shorter.
+    """
+    if order >= data.points:
+        return True
+    samples, scale = (
+        Samples.of(data, reciprocal=True).thinned(60 + 4 * order),
+        angular_scale(data.band),
+    )
+    tuned = np.linspace(samples.omega[0], 1, order // 2 + 2)
+    poles = np.append(1j * tuned[1:-1] - (tuned[1] - tuned[0]), [-1.0] * (order % 2))
+    longest, turn = mean_delay(data), 0.5 / (data.band[1] - data.band[0])
+    delays = longest - min(longest / 12, turn / 2) * np.arange(-1, 16)  # the last eight turns
+    with one_thread():
+        for delay in delays[delays > 0]:
+            found = settled(poles, samples.advanced(2 * delay * scale), 3)
+            if found.error < tolerance:
+                return True
+            poles = found.rational.poles
+    return False
 
 
-def _without_echoes(data: Sweep) -> tuple[str, ...]:
+def _without_echoes(data: Sweep) -> tuple[Notice, ...]:
     with suppress(InputError):
         alone = gated(data, None)[0]
         fit = replace(fit_sweep(alone), warnings=())
         if ladder := seek_ladder(alone, fit)[0].ladder:
-            line = f" behind {format_quantity(ladder.delay, 's', 3)} of line" * bool(ladder.delay)
             size = format_count(ladder.size, "element")
-            return (f"with --gate auto, the antenna's own circuit is a ladder of {size}{line}",)
+            line = (
+                f" behind {format_quantity(ladder.delay, 's', 3)} of line" if ladder.delay else ""
+            )
+            cause = f"without the echoes, the antenna's own circuit is a ladder of {size}{line}"
+            return (Notice("gated-ladder", cause, "Take them out with --gate auto"),)
     return ()

@@ -21,7 +21,8 @@ from models.ladders.rungs import Rungs, rungs_of
 from models.model import Model
 from models.quantities import format_count, format_quantity
 from models.rational import angular_scale
-from models.summary import Rows, Summarised
+from models.summary import Summarised
+from models.table import Table
 
 # The element behind each term of an arm's 1 / (a + b s + c / s).
 _KINDS = {True: "RCL", False: "RLC"}
@@ -217,12 +218,12 @@ class Ladder(Summarised):
     def _headline(self) -> str:
         return f"{format_count(self.size, 'element')}, RMS {self.rms:.2g}"
 
-    def _table(self) -> Rows:
+    def _table(self) -> Table:
         rows = [
             (p.name, "series" if p.series else "shunt", format_quantity(p.value, p.unit, p.digits))
             for p in self.components
         ]
-        return [("element", "arm", "value"), *rows]
+        return Table(("element", "arm", "value"), rows, left=2)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -253,16 +254,12 @@ class LadderFit:
     ladder: the one to use; None if none holds, and then `reason` says why.
     trade_off: the best ladder of each size that beats all smaller ones, smallest first.
     tolerance: the RMS error in S11 that the search was held to.
-    family_circuit: the number of the family's kept circuit, if that was tried first.
-    on_family_circuit: it held, so that `ladder` has its parts and nothing was searched.
     """
 
     ladder: Ladder | None
     trade_off: tuple[Ladder, ...]
     tolerance: float
     reason: str | None = None
-    family_circuit: int | None = None
-    on_family_circuit: bool = False
 
 
 def pick(

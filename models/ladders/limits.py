@@ -37,7 +37,7 @@ class SearchLimits:
 
     # A round fits its ladders for so many steps, and stops the worse half after each of `culls`.
     steps: int = 16
-    culls: tuple[int, ...] = (2, 6)
+    culls: tuple[int, ...] = (1, 5, 10)
     starts: int = 2  # of one topology, unless the last was a clear gain
 
     # A round of growing starts from so many ladders. An element must lower ln(error) by `price`,
@@ -55,6 +55,16 @@ class SearchLimits:
     hopeless_rounds: int = 3  # of growing over MOST_POLES, for the trade-off alone
     textbook_rounds: int = 6  # each may add an arm: a feed and five modes
     reweightings: int = 4
+
+    plain: int = 7  # elements, two modes and a feed: the textbook's form is then all but final
+    readable: int = 20  # elements: above, one of them is under 5 % of the ladder
+
+    def patience(self, size: int) -> float:
+        """Of pruning. A small ladder has few ways to be rearranged.
+
+        One over `readable` gets no more work, and that of a round goes as the square of the size.
+        """
+        return min(size // 2, self.pruning_patience * min(self.readable / size, 1) ** 2)
 
 
 LIMITS = SearchLimits()

@@ -54,7 +54,7 @@ class Pool:
             return []
         limits, rivals = self.limits, np.minimum.accumulate(self.least_errors).clip(max=1)
         return self.adopt(
-            descend(entrants, self.target, limits.steps, self.goal / 10, limits.culls, rivals)
+            descend(entrants, self.target, limits.steps, self.goal / 3, limits.culls, rivals)
         )
 
     def _allows(self, shape: Shape) -> bool:
@@ -130,8 +130,11 @@ class Pool:
 
 
 def counted_size(trial: Trial) -> int:
-    """A value far from z0 counts as a few elements more, so it stays only where it saves more."""
-    return trial.size + trial.size // 4 * (trial.decades > _USUAL_DECADES)
+    """A value far from z0 counts as a quarter more elements, so it stays only where it saves more.
+
+    One resonator with its stray is exempt: it is as far from z0 as its Q puts it.
+    """
+    return trial.size + ((trial.size - 1) // 4 if trial.decades > _USUAL_DECADES else 0)
 
 
 def preferred_size(trial: Trial) -> float:

@@ -17,7 +17,7 @@ from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder, LadderFit, pick
 from models.ladders.limits import LIMITS, MOST_ELEMENTS, MOST_POLES, SearchLimits
 from models.ladders.pool import Pool, counted_size, preferred_size, untidiness
-from models.ladders.rungs import with_stray
+from models.ladders.rungs import is_textbook, with_stray
 from models.model import Model
 from models.quantities import format_count
 from models.sweep import Sweep
@@ -53,7 +53,8 @@ def fit_ladder(
         search = LadderSearch(sweep, fit, progress, limits)
         search.grow()
         search.prune()
-        search.try_textbook()
+        if not search.is_plain:
+            search.try_textbook()
         if elements is not None:
             search.pursue(elements, search.judge.tolerance if fit.settings.tolerance else 0.0)
         chosen, trade_off = search.results(keep=elements or 0)
@@ -122,7 +123,7 @@ class LadderSearch:
         """Takes the best ladders over to points that are made from another model."""
         self._reference, best = reference, self.pool.frontier(2)
         self._new_pool(order)
-        refitted = descend([t.rungs for t in best], self.pool.target, 2, self.pool.goal / 10)
+        refitted = descend([t.rungs for t in best], self.pool.target, 2, self.pool.goal / 3)
         self._judge(self.pool.adopt(refitted))
 
     @property
@@ -133,7 +134,12 @@ class LadderSearch:
     def _preferred(self) -> float:
         return min(map(preferred_size, self.holding), default=math.inf)
 
-    def _while_gaining(self, patience: int, most: int = MOST_ELEMENTS) -> Iterator[None]:
+    @property
+    def is_plain(self) -> bool:
+        """Whether the ladder that holds is a textbook's, and too small to leave much to gain."""
+        return any(is_textbook(t.shape) and t.size <= self.limits.plain for t in self.holding[-1:])
+
+    def _while_gaining(self, patience: Callable[[], float], most: int = MOST_ELEMENTS) -> Iterator[None]:
         """At most `most` rounds, while the ladders smaller than any that holds come nearer."""
         least, idle, aim = math.inf, 0, (0, 0.0)
         for _ in range(most):
@@ -143,7 +149,7 @@ class LadderSearch:
             )
             if new_aim != aim or error < (1 - self.limits.price / 2) * least:
                 least, idle, aim = error, 0, new_aim
-            if (idle := idle + 1) > patience:
+            if (idle := idle + 1) > patience():
                 return
             yield
 
@@ -151,10 +157,13 @@ class LadderSearch:
         """Until a ladder holds, or the error stalls."""
         self._start(())
         most = MOST_ELEMENTS if self.order <= MOST_POLES else self.limits.hopeless_rounds
-        for _ in self._while_gaining(self.limits.growing_patience, most):
+        for _ in self._while_gaining(lambda: self.limits.growing_patience, most):
             if self.holding:
                 return
             self._judge(self.pool.grow())
+
+    def _pruning_patience(self) -> float:
+        return 1 if self.is_plain else self.limits.patience(self._smallest)
 
     def _start(self, seeds: Iterable[Trial]) -> None:
         """The small and the large race apart, since a batch costs as if all were its largest."""
@@ -165,15 +174,14 @@ class LadderSearch:
 
     def prune(self) -> None:
         """For as long as the ladders that are smaller than any that holds come nearer."""
-        if self.holding:
+        if self.holding and not self.is_plain:
             # The ladders to come differ less from this one than from the rational fit, so a few
             # points made from it tell their errors more truly.
             band, z0 = self.judge.model.band, self.judge.sweep.z0
             self._recentre(Ladder.from_rungs(self.holding[-1].rungs, band, z0).model, self.order)
-            # A small ladder has few ways to be rearranged.
-            patience = min(self.limits.pruning_patience, self._smallest // 2)
-            for _ in self._while_gaining(patience):
-                self._judge(self.pool.improve(self._smallest))
+        if self.holding:
+            for _ in self._while_gaining(self._pruning_patience):
+                self._judge(self.pool.improve(min(self._smallest, self.holding[-1].size + 2)))
         pool = self._unweighted
         if pool is not self.pool:
             pool.race(trial.rungs for trial in self.pool.frontier())
@@ -189,6 +197,7 @@ class LadderSearch:
             return
         pool, end = self.pool, min(self._smallest + more, most)
         textbook = pool.textbook_forms(end + 2)
+        least = math.inf
         for _ in range(self.limits.textbook_rounds):
             good = (
                 trial.size
@@ -197,7 +206,10 @@ class LadderSearch:
             )
             trials = textbook.improve(top) if (top := min(good, default=0)) else textbook.grow()
             self._judge(pool.adopt(trials))
-            if not trials or self.pool is not pool:
+            # Short of the goal, it must at least come as far as one element would take it.
+            before, least = least, textbook.least_errors.min()
+            hopeless = least > max(pool.goal, (1 - self.limits.price) * before)
+            if hopeless or not trials or self.pool is not pool:
                 break
 
     def pursue(self, elements: int, goal: float) -> None:

@@ -10,7 +10,14 @@ from models.fitting.fitter import fit_sweep
 from models.ladders.search import fit_ladder
 from models.sweep import Sweep
 from tests.support.known_circuits import delayed, from_impedance, noisy, random_ladder
-from tests.support.known_ladders import TEXTBOOK, covered, ladders_of, parallel, textbook_sweep
+from tests.support.known_ladders import (
+    TEXTBOOK,
+    covered,
+    ladders_of,
+    parallel,
+    resonator,
+    textbook_sweep,
+)
 from tests.support.needs import shared
 
 
@@ -27,6 +34,24 @@ def impedance(ladder, frequency):
 def test_textbook_circuits_come_back_in_their_usual_forms(name):
     sweep = noisy(textbook_sweep(name), np.random.default_rng(1), 2e-4)
     assert values_of(ladders_of(sweep).ladder) == pytest.approx(TEXTBOOK[name][1], rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize("series", [True, False])
+@pytest.mark.parametrize("seed", range(32))
+def test_a_resonator_of_high_q_comes_back_as_itself(seed, series):
+    sweep, values = resonator(seed, series, stray=seed % 4 > 0, noise=seed // 16 * 1e-3)
+    ladder = ladders_of(sweep).ladder
+    assert values_of(ladder) == pytest.approx(values, rel=0.01, abs=0)
+    assert {arm.series for arm in ladder.arms} == {not series}
+
+
+def test_a_tank_behind_a_capacitor_stays_so_where_its_loss_shows_it():
+    frequency = np.linspace(0.8e9, 1.2e9, 801)
+    s = 2j * np.pi * frequency
+    tank = parallel(400.0, s * 0.8e-9, 1 / (s * 30e-12))
+    ladder = ladders_of(from_impedance(frequency, tank + 1 / (s * 6e-12))).ladder
+    expected = {"R1": 400, "L1": 0.8e-9, "C1": 30e-12, "C2": 6e-12}
+    assert values_of(ladder) == pytest.approx(expected, rel=1e-3, abs=0)
 
 
 def test_a_simulated_dipole_is_a_feed_a_tank_and_a_capacitor():
