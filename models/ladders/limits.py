@@ -25,19 +25,22 @@ class SearchLimits:
 
     # The points that stand for the sweep. Each gives two equations, and a pole takes up to two
     # elements, so there are two equations for each value and some to spare.
-    points: int = 12
+    points: int = 8
     points_per_pole: int = 2
 
     # Most steps that lead on are the first of their kind in the ranking, so `few` neighbours of
-    # many ladders go far. A textbook's circuit is often deeper down, so `many` are tried by turns.
+    # many ladders go far. A ladder under `small` elements may be the antenna's own circuit, which
+    # no slope leads to, so there `many` neighbours of fewer ladders are tried every other round.
+    small: int = 16
+    growing: MoveCounts = MoveCounts(2, 0, 1, (2, 1, 2))
     few: MoveCounts = MoveCounts(1, 1, 1, (1, 0, 1))
     many: MoveCounts = MoveCounts(2, 2, 1, (2, 1, 2))
     shrinking: MoveCounts = MoveCounts(2, 2, 0, (1, 0, 0))
     textbook: MoveCounts = MoveCounts(4, 2, 1, (6, 3, 6))  # most leave that form, and are dropped
 
     # A round fits its ladders for so many steps, and stops the worse half after each of `culls`.
-    steps: int = 16
-    culls: tuple[int, ...] = (1, 5, 10)
+    steps: int = 14
+    culls: tuple[int, ...] = (1, 5)
     starts: int = 2  # of one topology, unless the last was a clear gain
 
     # A round of growing starts from so many ladders. An element must lower ln(error) by `price`,

@@ -54,7 +54,7 @@ class Pool:
             return []
         limits, rivals = self.limits, np.minimum.accumulate(self.least_errors).clip(max=1)
         return self.adopt(
-            descend(entrants, self.target, limits.steps, self.goal / 3, limits.culls, rivals)
+            descend(entrants, self.target, limits.steps, self.goal / 10, limits.culls, rivals)
         )
 
     def _allows(self, shape: Shape) -> bool:
@@ -104,12 +104,12 @@ class Pool:
         ladders: list[Rungs] = []
         for _ in range(self.limits.parents):
             if sizes := [size for size, some in self._waiting.items() if some and size < below]:
-                ladders += self._neighbours(min(sizes, key=priority), self.limits.many)
+                ladders += self._neighbours(min(sizes, key=priority), self.limits.growing)
         return self.race(ladders)
 
     def improve(self, top: int) -> list[Trial]:
         """One round for a good ladder of under `top` elements, from ladders of up to that size."""
-        limits, self._wide = self.limits, not self._wide
+        limits, self._wide = self.limits, not self._wide and top < self.limits.small
         ladders, count = self._neighbours(top, limits.shrinking), limits.pruning_parents
         spacing, counts = min(top / 2 / count, 1), limits.many if self._wide else limits.few
         for k in range(0, count - 1, 2 if self._wide else 1):
@@ -124,7 +124,7 @@ class Pool:
         """The best `count` of each size, smallest first."""
         near = defaultdict(list)
         for trial in self.trials.values():
-            if trial.error < 1.2 * self.least_errors[trial.size] + self.goal / 30:
+            if trial.error < 1.2 * self.least_errors[trial.size] + self.goal / 100:
                 near[trial.size].append(trial)
         return [t for size in sorted(near) for t in sorted(near[size], key=self.merit)[:count]]
 

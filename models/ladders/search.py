@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
 
+import numpy as np
+
 from models.antenna.one_part import as_measured
 from models.antenna.smoothing import noise_of
 from models.errors import InputError
@@ -123,7 +125,7 @@ class LadderSearch:
         """Takes the best ladders over to points that are made from another model."""
         self._reference, best = reference, self.pool.frontier(2)
         self._new_pool(order)
-        refitted = descend([t.rungs for t in best], self.pool.target, 2, self.pool.goal / 3)
+        refitted = descend([t.rungs for t in best], self.pool.target, 2, self.pool.goal / 10)
         self._judge(self.pool.adopt(refitted))
 
     @property
@@ -139,16 +141,16 @@ class LadderSearch:
         """Whether the ladder that holds is a textbook's, and too small to leave much to gain."""
         return any(is_textbook(t.shape) and t.size <= self.limits.plain for t in self.holding[-1:])
 
-    def _while_gaining(self, patience: Callable[[], float], most: int = MOST_ELEMENTS) -> Iterator[None]:
+    def _while_gaining(
+        self, patience: Callable[[], float], most: int = MOST_ELEMENTS
+    ) -> Iterator[None]:
         """At most `most` rounds, while the ladders smaller than any that holds come nearer."""
         least, idle, aim = math.inf, 0, (0, 0.0)
         for _ in range(most):
-            error, new_aim = (
-                self.pool.least_errors[: self._smallest].min(),
-                (self._smallest, self.pool.goal),
-            )
-            if new_aim != aim or error < (1 - self.limits.price / 2) * least:
-                least, idle, aim = error, 0, new_aim
+            smaller = np.minimum.accumulate(self.pool.least_errors[: self._smallest]).clip(1e-20, 1)
+            error = np.log(smaller[-self.limits.pruning_parents // 2 :]).mean()
+            if aim != (self._smallest, self.pool.goal) or error < least - self.limits.price / 2:
+                least, idle, aim = error, 0, (self._smallest, self.pool.goal)
             if (idle := idle + 1) > patience():
                 return
             yield
@@ -292,7 +294,7 @@ class LadderSearch:
         """Of the smallest that hold, the most like a textbook's, with its values fitted closely."""
         judge, known = self.judge, min(self.holding, key=preferred_size)
         close = (trial for trial in self.pool.trials.values() if trial.error <= self._bar)
-        equals = [trial for trial in close if preferred_size(trial) == preferred_size(known)]
+        equals = [t for t in close if (t.size, preferred_size(t)) == (known.size, self._preferred)]
         equals.sort(key=lambda t: math.log(t.error + judge.tolerance / 10) + untidiness(t))
         dense = judge.whole.condensed(self._reference, _POLISHING_POINTS)
         for trial in (*equals[:3], known):

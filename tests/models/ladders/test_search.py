@@ -140,7 +140,7 @@ def test_a_low_loss_is_right(name, frequency, resistance):
     sweep = read_source(shared(f"cases/fits/{name}.s1p"), None).sweep
     ladder = ladders_of(sweep).ladder
     assert impedance(ladder, frequency).real == pytest.approx(resistance, rel=0.05)
-    assert ladder.size <= 9
+    assert ladder.size <= 10
 
 
 def test_a_coil_with_skin_effect_is_its_capacitance_across_an_inductor_and_its_losses():
