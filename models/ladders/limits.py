@@ -4,13 +4,13 @@ Its work is counted in rounds and never timed, so the same input gives the same 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 MOST_ELEMENTS = 70
 MOST_POLES = 44  # a ladder takes about 1.6 elements a pole
 
 
-class MoveCounts(NamedTuple):
+@dataclass(frozen=True)
+class MoveCounts:
     """How many of a ladder's neighbours are fitted; new arms are of 1, 2 and 3 elements."""
 
     cuts: int
