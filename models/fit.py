@@ -166,7 +166,7 @@ class Fit(Summarised):
     def _table(self) -> Table | None:
         rows = [
             (
-                format_quantity(b.resonance, "Hz"),
+                ("{}" if b.resonant else "({})").format(format_quantity(b.resonance, "Hz")),
                 f"{b.return_loss_db:.1f} dB",
                 format_band((b.low, b.high)),
             )

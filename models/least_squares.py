@@ -128,8 +128,8 @@ def levenberg_marquardt(
             expected = np.fmin(square * (1 + (step * slope).sum(axis=1)).clip(1e-3), best)
             lately = (history[max(done - 2, 0)] - least)[running] / 2
             going, evaluate = culls[done](running, expected, (np.log(best / expected) + lately) / 2)
-            state = running, x, square, normal, slope, step
-            running, x, square, normal, slope, step = (each[going] for each in state)
+            running, x, square = running[going], x[going], square[going]
+            normal, slope, step = normal[going], slope[going], step[going]
         moved = x + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         moved = moved.clip(*bounds) if bounds else moved
         cost, new_square, derivatives = evaluate(moved)

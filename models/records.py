@@ -199,24 +199,6 @@ class AddedSweep:
     warnings: tuple[Notice, ...] = ()
 
 
-@dataclass(frozen=True)
-class OwnRecord:
-    """A stored circuit whose values have intervals. The figures are as in `Fit`.
-
-    text: a user's netlist as written; empty for the plain circuit that is found for a two-port.
-    sizes: the latter's trade-off: parts, RMS error, and whether every check was passed.
-    """
-
-    text: str
-    circuit: Circuit
-    values: tuple[FittedValue, ...]
-    rms: float
-    max_error: float
-    poor: bool
-    warnings: tuple[Notice, ...]
-    sizes: tuple[tuple[int, float, bool], ...] = ()
-
-
 @dataclass(frozen=True, eq=False)
 class FitResult:
     """All that fitting a sweep gives, as it is made, stored and loaded.

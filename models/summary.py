@@ -1,19 +1,11 @@
 """Short forms of a result: one line at the prompt, and a table in a notebook."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
 
 from models.table import Table
 
-Rows = Sequence[Sequence[str]]
 _MOST_ROWS = 40
-
-
-def warning_kind(text: str) -> str:
-    """Equal for two warnings that differ only in their figures, plurals and brackets."""
-    return re.sub(r"\(.*?\)|[-+]?\b\d[\d.e+-]*( [kMG]?Hz)?|s\b", "", text)
 
 
 class Summarised:
@@ -23,7 +15,7 @@ class Summarised:
         """The answer in a few words, such as `order 12, RMS 0.0031`."""
         raise NotImplementedError
 
-    def _table(self) -> Table | Rows | None:
+    def _table(self) -> Table | None:
         """The result's main table, which the terminal prints too; None if the headline says all."""
         return None
 
@@ -33,8 +25,6 @@ class Summarised:
     def _repr_html_(self) -> str:
         parts = [f"<p><b>{type(self).__name__}</b>: {escape(self._headline())}</p>"]
         if table := self._table():
-            if not isinstance(table, Table):
-                table = Table(table[0], table[1:])
             parts.append(replace(table, rows=table.rows[:_MOST_ROWS]).__html__())
             if len(table.rows) > _MOST_ROWS:
                 parts.append(f"<p>and {len(table.rows) - _MOST_ROWS} more rows</p>")

@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from antlab import Fit, Sweep, fit, read_sweep
-from lab.cli.output import print_table
+from lab.cli.output import print_tables
 from models.arrays import ComplexArray, rms
+from models.table import Table
 
 EXAMPLES = Path(__file__).resolve().parents[1]
 FILES = [
@@ -67,7 +68,8 @@ def main() -> None:
             "VF, even": fewest_even_points(sweep, tolerance),
         }
         rows += [[path.stem, *row(method, result, sweep)] for method, result in results.items()]
-    print_table(["Sweep", "Method", "Samples", "Order", "RMS in S", "Y1", "Y3"], rows, left=2)
+    headings = ["Sweep", "Method", "Samples", "Order", "RMS in S", "Y1", "Y3"]
+    print_tables(Table(headings, rows, left=2))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ from lab.bench.options import Bench, as_bench, only_port
 from lab.bench.readout import Readout
 from lab.bench.saver_calibration import read_saver_calibration
 from lab.files import PathLike
-from lab.formats.sweeps.reading import ReadOptions, SweepFile, read_sweep
+from lab.formats.sweeps.reading import read_sweep
+from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile
 from lab.plane import Plane
 from models.calibration import Calibration, ErrorTerms
 from models.errors import InputError, InstrumentError

@@ -17,7 +17,8 @@ from lab.bench.connection import Acquisition
 from lab.bench.correcting import acquire, at_plane, calibrated
 from lab.bench.options import Bench, only_port
 from lab.files import PathLike
-from lab.formats.sweeps.reading import ReadOptions, read_sweep
+from lab.formats.sweeps.reading import read_sweep
+from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
 from models.arrays import rms
 from models.calibration import CheckRecord

@@ -79,8 +79,8 @@ class Measurement(Summarised):
         }
 
     def _headline(self) -> str:
-        found = ", ".join(format_quantity(band.resonance, "Hz", 5) for band in self.bands)
-        bands = f"resonant at {found}" if found else f"no band at VSWR {self.vswr:g}"
+        found = ", ".join(format_quantity(b.resonance, "Hz", 5) for b in self.bands if b.resonant)
+        bands = f"resonant at {found}" if found else f"no resonance within VSWR {self.vswr:g}"
         return f"sweep {self.record.id} of {self.record.device.name}, {bands}"
 
     def _table(self) -> Table:

@@ -8,7 +8,8 @@ from typing import Any
 
 from instruments.mocks.writing import MockTrace, mock_yaml
 from lab.files import PathLike, refuse_to_replace, write_file
-from lab.formats.sweeps.reading import ReadOptions, read_sweeps
+from lab.formats.sweeps.reading import read_sweeps
+from lab.formats.sweeps.sweep_file import ReadOptions
 from models.errors import InputError
 from models.geometry import GeometryLike, as_geometry, format_geometry, geometry_to_dict
 from models.notices import Notice, about

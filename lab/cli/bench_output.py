@@ -28,7 +28,8 @@ class InputEnded(click.ClickException):
 def print_line(measurement: Measurement, *, err: bool = False) -> None:
     """A sweep in one line, with PASS or FAIL first if it had limits."""
     name, bands = measurement.record.device.name, measurement.readings or measurement.bands
-    found = [format_quantity(band.resonance, "Hz", 5) for band in bands if band.resonance]
+    dips = (band.resonance for band in bands if getattr(band, "resonant", True))
+    found = [format_quantity(resonance, "Hz", 5) for resonance in dips if resonance]
     said = "; ".join(measurement.reasons) or f"resonant at {', '.join(found) or 'no frequency'}"
     lead = {True: "PASS", False: "FAIL", None: f"Sweep {measurement.record.id} of"}
     say(f"{lead[measurement.passed]} {name}: {said}.", err=err)

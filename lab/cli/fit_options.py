@@ -118,7 +118,7 @@ def _poles(text: str) -> tuple[complex, ...]:
 delay_option = click.option(
     "--delay", type=parsed("auto|time", _delay), help="One-way feed line delay to take out."
 )
-_settings_options = gathered(
+settings_options = gathered(
     "settings",
     FitSettings,
     elements_option,
@@ -158,4 +158,4 @@ def fit_options(command: Callable[..., None]) -> Any:
             arguments["form"] = "positive"  # even `--method auto` asks for the rational model
         command(settings=settings, **arguments)
 
-    return _settings_options(with_form)
+    return settings_options(with_form)

@@ -6,7 +6,7 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
@@ -109,12 +109,6 @@ def print_tables(*tables: Table) -> None:
         click.echo("\n".join(_lines(table)))
         if table.note:
             say(table.note)
-
-
-def print_table(
-    headers: Sequence[str], rows: Iterable[Sequence[str]], *, title: str = "", left: int = 1
-) -> None:
-    print_tables(Table(headers, list(rows), title, left))
 
 
 def _lines(table: Table) -> Iterator[str]:

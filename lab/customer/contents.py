@@ -20,7 +20,7 @@ from models.model import Model
 from models.sweep import Sweep, format_swept
 
 if TYPE_CHECKING:
-    from models.families.spread import Spread
+    from models.families.spread import LotModel
 
 _DECIMALS = 9
 _QUIT_IN_BATCH = ("if $?batchmode", "  quit", "end")
@@ -67,7 +67,7 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
     return files | {CHECKSUMS: write_checksums(files)}
 
 
-def _lot_files(public: PublicModel, spread: Spread, comments: list[str]) -> dict[str, str]:
+def _lot_files(public: PublicModel, spread: LotModel, comments: list[str]) -> dict[str, str]:
     name, names = public.name, file_names(public.name, 1)
     parts = (part.name for part in spread.typical.components)
     loadings = dict(zip(parts, spread.loadings.tolist(), strict=True))
@@ -82,7 +82,7 @@ def _lot_files(public: PublicModel, spread: Spread, comments: list[str]) -> dict
     return texts
 
 
-def _monte_carlo(public: PublicModel, spread: Spread) -> str:
+def _monte_carlo(public: PublicModel, spread: LotModel) -> str:
     """Each resonance is the lowest point of a fine sweep, five standard deviations either way."""
     names, model = file_names(public.name, 1), public.model
     keys = [f"k{n}" for n in range(1, spread.parameters + 1)]

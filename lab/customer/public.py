@@ -15,7 +15,7 @@ from models.records import Origin
 from models.table import Table
 
 if TYPE_CHECKING:
-    from models.families.spread import Spread
+    from models.families.spread import LotModel
 
 Caveat: TypeAlias = Literal["poor", "uncalibrated", "predicted", "simulated", "inaccurate"]
 
@@ -58,7 +58,7 @@ class PublicModel:
     inaccuracies: tuple[str, ...] = ()
     imprint: Mapping[str, str] = field(default_factory=dict)
     gated: bool = False
-    spread: Spread | None = None
+    spread: LotModel | None = None
     scatter: Table | None = None
     part: tuple[str, ...] = ()
     one_path: Literal["", "copied", "matched"] = ""

@@ -23,7 +23,7 @@ from models.arrays import FloatArray
 from models.errors import ExportError
 from models.families.dips import features_of
 from models.families.outliers import mean_sweep
-from models.families.spread import Spread, fit_spread
+from models.families.spread import LotModel, fit_spread
 from models.fit import FitSettings
 from models.fitting.diagnosis import is_poor
 from models.ladders.at_dc import AtDC
@@ -105,7 +105,7 @@ def _good_units(found: Lot) -> list[LotUnit]:
     return good
 
 
-def _unmodelled(found: Lot, spread: Spread, good: list[Sweep]) -> list[str]:
+def _unmodelled(found: Lot, spread: LotModel, good: list[Sweep]) -> list[str]:
     """Outliers that pass the limits are shipped, as is a second batch, but the model lacks them."""
     odd = [unit.sweep for unit in found.units if unit.passed and unit.outlier]
     mixed = any(each.code == MIXED.code for each in found.warnings)
@@ -121,7 +121,7 @@ def _unmodelled(found: Lot, spread: Spread, good: list[Sweep]) -> list[str]:
     return faults or ([text] if mixed else [])
 
 
-def _checked(spread: Spread, units: FloatArray) -> tuple[Table, list[str]]:
+def _checked(spread: LotModel, units: FloatArray) -> tuple[Table, list[str]]:
     """The model's resonances beside the units', and a sentence wherever they disagree."""
     drawn, rows, faults = spread.resonances(spread.draws), [], []
     places = spread.resonances(np.outer([0, -1, 1], spread.corner))

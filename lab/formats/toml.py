@@ -120,9 +120,6 @@ class Section:
         return [Section(entry, f"[[{key}]] {k}", keys) for k, entry in enumerate(entries, 1)]
 
 
-Table = Section  # its former name
-
-
 def as_texts(value: object) -> list[str]:
     entries: list[Any] = value if isinstance(value, list) else [value]
     if not entries or not all(isinstance(entry, str) and entry.strip() for entry in entries):

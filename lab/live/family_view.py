@@ -14,7 +14,7 @@ from db.sweeps import find_sweeps
 from lab.drawing.figures import MUTED, figure_svg
 from lab.drawing.overlays import ramp
 from lab.files import PathLike
-from lab.live.background import Background, Job
+from lab.live.background import Background, Task
 from lab.live.charts import ChartTrace, sweep_charts
 from lab.live.lot_view import lot_parts
 from lab.live.query import PARTS, Query, View
@@ -131,10 +131,10 @@ def _traces(database: Database, records: list[SweepRecord], by: str) -> list[Cha
 
 def _fitted(
     background: Background, data: FamilyData, inputs: object, vswr: float
-) -> tuple[Job[Predictor], Job[tuple[Study, str, str]]]:
+) -> tuple[Task[Predictor], Task[tuple[Study, str, str]]]:
     """The predictor and the study. Both wait for the family's circuit, which is sought once."""
     name = data.selection.family
-    sought: Job[Any] = background.job(
+    sought: Task[Any] = background.job(
         ("circuit", name), inputs, lambda: shared_ladder(data, store=False)
     )
     if (shared := sought.result) is None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from lab.drawing.figures import COLOURS, INK
 from lab.drawing.schematic import schematic_svg
-from lab.live.background import Job
+from lab.live.background import Task
 from lab.live.charts import ChartTrace, marker_traces
 from lab.live.query import PARTS, Query
 from lab.modelling.circuit_tables import ladder_table, own_table
@@ -65,7 +65,7 @@ def _slider(selection: Selection, column: int, query: Query) -> dict[str, Any]:
 
 
 def prediction_parts(
-    job: Job[Predictor], sliders: list[dict[str, Any]], schematic: str, query: Query
+    job: Task[Predictor], sliders: list[dict[str, Any]], schematic: str, query: Query
 ) -> tuple[dict[str, str], list[ChartTrace]]:
     """The answer and the circuit, and the traces that move. `schematic` has blanks for values."""
     if job.result is None:

@@ -54,7 +54,7 @@ def match_figure(
         # A state shows in the dashes of its lines, and a network in their colour.
         style: dict[str, Any] = {"linestyle": _DASHES[k % len(_DASHES)]}
         style["marker"] = "o" if len(frequency) == 1 else ""
-        name = f", {PurePath(state.name).name[-30:]}".replace("$", r"\$") if len(states) > 1 else ""
+        name = f", {PurePath(state.name).name[-30:]}" if len(states) > 1 else ""
         before = power_wave(s11, load.source)
         curves = [(before, 1 - np.abs(before) ** 2, MUTED, f"before{name}", True)]
         for rank, network in enumerate(networks, 1):
@@ -85,7 +85,7 @@ def match_figure(
         edges = frequency_axis(axes, np.array(band))
         axes.axvspan(*edges, color=MUTED, alpha=0.1, linewidth=3 if band[0] == band[1] else 0)
     key.set_axis_off()
-    plane = textwrap.fill(f"Reference plane: {states[0].plane}", 36).replace("$", r"\$")
+    plane = textwrap.fill(f"Reference plane: {states[0].plane}", 36)
     handles, labels = efficiency.get_legend_handles_labels()
     key.legend(handles, labels, loc="center", frameon=False, title=plane, title_fontsize=7.5)
     return figure

@@ -34,7 +34,7 @@ from models.fit import Fit, Method, settings_from
 from models.fitting.delay import line_warnings
 from models.notices import Notice
 from models.quantities import BandLike, format_count, parse_vswr
-from models.summary import Rows, Summarised
+from models.summary import Summarised
 from models.sweep import Sweep, format_swept, on_reference
 from models.table import Table
 from models.two_ports.figures import PartFigures, part_figures
@@ -181,7 +181,7 @@ class SweepAnalysis(Summarised):
             bands = self.part.lines[0].removesuffix(".")
         return f"{bands}; {self.fitted._headline() if self.fitted else 'no circuit'}"
 
-    def _table(self) -> Table | Rows | None:
+    def _table(self) -> Table | None:
         if not self._is_antenna:
             return self.fitted._table() if self.fitted else None
         headings, rows = self.figures[1].resonance_table()

@@ -24,7 +24,7 @@ from models.ladders.resonators import Resonator, resonators
 from models.notices import Notice
 from models.quantities import format_count
 from models.records import FitResult, SweepRecord
-from models.summary import Rows, Summarised
+from models.summary import Summarised
 from models.sweep import Sweep
 from models.table import Table
 
@@ -118,7 +118,7 @@ class FittedCircuit(Summarised):
         kind = f"{self.circuit.topology} circuit" if self.values else self.circuit.topology
         return f"{kind} of {size}, RMS error {self.fit.rms:.2g}"
 
-    def _table(self) -> Table | Rows:
+    def _table(self) -> Table:
         return own_table(self.circuit, self.values) if self.values else self.circuit._table()
 
 

@@ -185,9 +185,7 @@ def _on_own_circuit(
         fit = own_result(sweeps[worst], values.own, settings, start=values.logs).own_fit
     except (FitError, InputError) as error:
         return [Notice("no-own-fit", f"{duts[worst]}: {error}")]
-    texts = fit.warnings if fit else ()
-    found = [w if isinstance(w, Notice) else Notice("own", w) for w in texts]
-    return [about(duts[worst], notice) for notice in found]
+    return [about(duts[worst], notice) for notice in fit.warnings] if fit else []
 
 
 def _replaced(data: FamilyData, old: FamilyLadder, new: FamilyLadder) -> Notice:

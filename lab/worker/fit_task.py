@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from numpy.linalg import LinAlgError
 
@@ -84,22 +84,8 @@ def _with_plain_two_port(
 
     names = [name for name in TEMPLATES if name.endswith(("-2port", "-coils"))]
     templates = [read_own_circuit(name, 2) for name in names]
-    found: Any = fit_two_port(sweep, result.fit, templates, elements, progress)
-    if not isinstance(found, FitResult):
-        from models.netlists.poles import model_of
-
-        fit = result.fit
-        frequency = sweep.within(fit.model.band).without(fit.excluded).frequency
-        model = model_of(found.circuit, frequency, fit.model.band)
-        fit = replace(fit, model=model, order=model.order, admittance_rms=None, poor=found.poor)
-        fit = replace(fit, rms=found.rms, max_error=found.max_error, warnings=found.warnings)
-        found = FitResult(
-            fit, own=found.circuit, own_fit=fit, values=found.values, sizes=found.sizes
-        )
-    fit = found.own_fit
-    if found.sizes[-1][2]:  # it passes every check, so its error is within what it was held to
-        fit = replace(fit, tolerance=max(fit.tolerance, fit.rms))
-    return replace(result, own=found.own, own_fit=fit, values=found.values, sizes=found.sizes)
+    found = fit_two_port(sweep, result.fit, templates, elements, progress)
+    return replace(found, ladder_tolerance=result.ladder_tolerance)
 
 
 def with_ladder(

@@ -27,7 +27,7 @@ from models.quantities import format_quantity, parse_quantity, parse_vswr
 from models.sweep import Sweep
 
 Frequencies: TypeAlias = float | str | Iterable[float | str]
-TextTable: TypeAlias = tuple[list[str], list[list[str]]]  # headings, rows
+HeadingsAndRows: TypeAlias = tuple[list[str], list[list[str]]]
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class PortFigures:
             "markers": [at.to_dict() for at in self.markers],
         }
 
-    def resonance_table(self) -> TextTable:
+    def resonance_table(self) -> HeadingsAndRows:
         """A row for each band, or for the best match. Bandwidths name their thresholds."""
         dips: Sequence[Band | Dip] = self.bands or [self.best_match]
         headings, rows = marker_table(self.resonances, dips)
@@ -91,7 +91,7 @@ class PortFigures:
             return ""
         return "( ) is no resonance: the trace is flat, or still falling where the sweep ends."
 
-    def marker_table(self) -> TextTable:
+    def marker_table(self) -> HeadingsAndRows:
         """With the L or C that has each reactance."""
         headings, rows = marker_table(self.markers)
         for row, at in zip(rows, self.markers, strict=True):
@@ -159,7 +159,7 @@ def _input(at: Marker) -> dict[str, Any]:
     return {"resistance": at.resistance, "reactance": at.reactance, "vswr": at.vswr, "q": at.q}
 
 
-def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> TextTable:
+def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> HeadingsAndRows:
     """Markers at `dips` take their return loss, and with it their VSWR, from those."""
     dips = dips or [Dip(at.frequency, at.return_loss_db) for at in markers]
     rows = []

@@ -33,7 +33,7 @@ _OPPOSED = -0.8  # a correlation under which two resonances are hardly ever both
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class LotModel:
     """Each value is that of `typical` times exp(loadings @ k), so it is positive at any k.
 
     loadings: (components, parameters). Each k has a mean of 0 and a standard deviation of 1.
@@ -102,12 +102,12 @@ class Spread:
         return np.asarray(np.linalg.lstsq(ways, wanted, rcond=0.3)[0].round(2) + 0.0)
 
 
-def fit_spread(ladder: Ladder, sweeps: Sequence[Sweep]) -> Spread:
+def fit_spread(ladder: Ladder, sweeps: Sequence[Sweep]) -> LotModel:
     """`ladder` fits the sweeps' mean. All have phase, and are on its reference and in its band."""
     parts, count = LadderParts(ladder.rungs, ladder.band, ladder.z0), len(sweeps)
     bare = [without_delay(sweep, ladder.delay) for sweep in sweeps]
     target = Target.of_family(bare, ladder.band, _POINTS)
-    start = Spread(ladder, np.zeros((ladder.size, 1)), count)
+    start = LotModel(ladder, np.zeros((ladder.size, 1)), count)
     found = start.resonances_of(sweeps)
     places = np.c_[np.nan_to_num(found / start.resonances(np.zeros((1, 1))) - 1), np.zeros(count)]
     first = int(np.abs(places).sum(axis=1).argmin())
@@ -123,11 +123,11 @@ def fit_spread(ladder: Ladder, sweeps: Sequence[Sweep]) -> Spread:
     terms = [ladder.term_names.index(part.name) for part in ladder.components]
     loadings = (np.array(ladder.term_powers)[:, None] * loadings)[terms]
     typical = replace(parts.valued(logs.mean(axis=0)), delay=ladder.delay).rounded(_DIGITS)
-    slopes = Spread(typical, loadings, count).slopes
+    slopes = LotModel(typical, loadings, count).slopes
     explained = np.cumsum(np.r_[shares[None], slopes**2], axis=1)
     size = 1 + int((explained >= _EXPLAINED * explained[:, -1:]).all(axis=0).argmax())
     signs = np.where(slopes.sum(axis=0) < 0, -1, 1)[:size]  # a larger k is a higher resonance
-    spread = Spread(typical, (loadings[:, :size] * signs).round(_DIGITS) + 0.0, count)
+    spread = LotModel(typical, (loadings[:, :size] * signs).round(_DIGITS) + 0.0, count)
     misses = [
         np.abs(spread.at(k).s11(sweep.frequency) - sweep.s11)
         for k, sweep in zip(scores[:, :size] * signs, sweeps, strict=True)

@@ -15,11 +15,9 @@ import numpy as np
 from models.antenna.smoothing import noise_of
 from models.arrays import ComplexArray, FloatArray, halved, rms
 from models.fit import DEFAULT_TOLERANCE
-from models.fitting.low_loss import LowLoss, absorbed, is_ordinary
+from models.fitting.low_loss import LowLoss, is_ordinary
 from models.fitting.resonances import FEWEST_BLOCKS, Resonance, resonances_in
 from models.sweep import Sweep
-
-__all__ = ["Checks", "Fault", "absorbed"]
 
 Fault = Literal["resonance", "loss"]
 

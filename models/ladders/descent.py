@@ -23,8 +23,6 @@ from models.least_squares import (
     staying_near,
 )
 
-__all__ = ["Derivatives", "levenberg_marquardt", "staying_near"]  # until their users have moved
-
 # What is minimised is ln(mean square error) plus a mild pull of each element's impedance towards
 # z0, which grows firm beyond _ORDINARY, but yields to a value that the data put much farther
 # still. Distances are in nepers, at the middle of the band.

@@ -29,13 +29,13 @@ _SMALL = 8  # poles: so small a circuit is not worth the search for a line
 
 def seek_ladder(
     sweep: Sweep, fit: Fit, elements: int | None = None, progress: Progress | None = None
-) -> tuple[LadderFit, tuple[str, ...]]:
+) -> tuple[LadderFit, tuple[Notice, ...]]:
     """As `fit_ladder`, but behind a line if only so one holds; and what to say of the feed."""
     plain = fit_ladder(sweep, fit, elements=elements, progress=progress)
     if fit.settings.delay is not None or not is_automatic(fit.settings):
         return plain, ()
     data, whole = fitted_sweep(sweep, fit), pick(plain.trade_off, tolerance=plain.tolerance)
-    echoing = any(getattr(warning, "code", "") == "not-antenna" for warning in fit.warnings)
+    echoing = any(warning.code == "not-antenna" for warning in fit.warnings)
     notes = _without_echoes(data) if echoing and not elements else ()
     small = whole and (elements or echoing or fit.order <= _SMALL)
     if fit.poor or small or ((whole or echoing) and not line_delay(data)):

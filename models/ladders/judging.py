@@ -9,9 +9,10 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, rms
 from models.fit import DEFAULT_TOLERANCE, Fit
-from models.fitting.checks import Checks, absorbed
+from models.fitting.checks import Checks
 from models.fitting.delay import without_delay
 from models.fitting.fitter import fitted_sweep
+from models.fitting.low_loss import absorbed
 from models.ladders.ladder import Ladder
 from models.ladders.network import Networks, logs_of
 from models.ladders.poles import poles_of

@@ -65,7 +65,8 @@ class Networks:
 
     def _index(self) -> None:
         """Indices into flattened arrays, which are several times quicker than pairs of indices."""
-        (count, arms), rows = self.rung.shape, np.arange(len(self.rung))[:, None]
+        count, arms = len(self.rung), self.rung[0].size
+        rows = np.arange(count)[:, None]
         self._arm_of_value = self.arm + arms * rows
         self._slots = 3 * self._arm_of_value + self.term
         self._x_of_arm = (self.rung + 1) * count + rows

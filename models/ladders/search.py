@@ -24,8 +24,6 @@ from models.model import Model
 from models.quantities import format_count
 from models.sweep import Sweep
 
-__all__ = ["MOST_ELEMENTS", "MOST_POLES", "LadderSearch", "Progress", "fit_ladder"]
-
 Progress: TypeAlias = Callable[[float], None]
 
 _POLISHING_POINTS = 500

@@ -19,6 +19,7 @@ from models.ladders.ladder import Ladder
 from models.model import Model
 from models.netlists.fitting import OwnFit, response_of
 from models.netlists.poles import model_of
+from models.notices import Notice
 from models.quantities import format_count, format_part, format_quantity
 from models.screening import Screened
 from models.sweep import Sweep
@@ -28,10 +29,11 @@ _NEGLIGIBLE = 1e-4  # in S: as much as rounding in a file may leave
 _LEAST_Q = 2.0  # of a pole that an engineer would call a resonance
 _REMEDY = "Change the circuit, or fit a narrower --band"
 _MISSED = "If the circuit is right, the search missed its values: write rough ones in place of ?"
-_NO_PHASE = (
+_NO_PHASE = Notice(
+    "no-phase",
     "the sweep holds magnitude only, so the circuit's phase and impedance are not measured: |S| "
     "cannot tell an over-coupled resonance from an under-coupled one, nor see a matched line. "
-    "Other values than those named here may fit as well"
+    "Other values than those named here may fit as well",
 )
 
 
@@ -61,15 +63,13 @@ def judged(
     warnings = []
     if faults:
         left = _left_over(faults, model, response, data, rational)
-        warnings.append(
-            f"the circuit cannot follow the data: its RMS error is {found.rms:.2g}, where "
-            f"{_rival(screened.sweep, rational, ladder)}. {left}. {_MISSED}"
-        )
+        cause = f"the circuit cannot follow the data: its RMS error is {found.rms:.2g}, where "
+        cause += f"{_rival(screened.sweep, rational, ladder)}. {left}"
+        warnings.append(Notice("wrong-circuit", cause, _MISSED))
     elif found.rms > _NEGLIGIBLE and not found.at_noise:
-        warnings.append(
-            f"the error of {found.rms:.2g} is within tolerance but is more than noise, so the "
-            f"device's own values may lie outside the intervals. {_MISSED}"
-        )
+        cause = f"the error of {found.rms:.2g} is within tolerance but is more than noise, so the "
+        cause += "device's own values may lie outside the intervals"
+        warnings.append(Notice("above-noise", cause, _MISSED))
     fit = fit_of(found, screened, settings, rational, warnings, _REMEDY if faults else "", model)
     # The values of a circuit that does not fit mean nothing anyway.
     return (
@@ -95,7 +95,7 @@ def fit_of(
     screened: Screened,
     settings: FitSettings,
     rational: Fit | None,
-    notes: Sequence[str],
+    notes: Sequence[Notice],
     remedy: str,
     model: Model,
 ) -> Fit:
@@ -163,31 +163,26 @@ def _missing_modes(rational: Model, own: Model, worst: float) -> list[complex]:
     return [complex(pole) for pole in poles[lacking[np.argsort(-heights[lacking])]]]
 
 
-def value_warnings(values: Sequence[FittedValue]) -> Iterator[str]:
+def value_warnings(values: Sequence[FittedValue]) -> Iterator[Notice]:
     """A sentence for each thing that the sweep leaves open."""
     order = [value.name for value in values]
     groups = (sorted([v.name, *v.tied_to], key=order.index) for v in values if v.tied_to)
     for names in dict.fromkeys(map(", ".join, groups)):
-        yield (
-            f"the sweep cannot tell {names} apart: it fixes only their combined effect. Hold one "
-            "with --fix, or sweep a wider band"
-        )
+        cause = f"the sweep cannot tell {names} apart: it fixes only their combined effect"
+        yield Notice("tied-values", cause, "Hold one with --fix, or sweep a wider band")
     for value in values:
-        if value.status == "zero":
-            bound = format_part(value.high, value.unit, 2)
-            yield f"{value.name} may be zero: the sweep shows only that it is under {bound}"
-        elif value.status == "infinite":
-            bound = format_part(value.low, value.unit, 2)
-            yield f"{value.name} may be infinite: the sweep shows only that it is over {bound}"
-    if loose := [value.name for value in values if value.status == "loose"]:
-        yield f"the sweep does not fix {', '.join(loose)} to within a factor of 2"
+        if value.status in ("zero", "infinite"):
+            side, end = ("under", value.high) if value.status == "zero" else ("over", value.low)
+            cause = f"{value.name} may be {value.status}: the sweep shows only that it is {side} "
+            yield Notice("open-value", cause + format_part(end, value.unit, 2))
+    if loose := ", ".join(value.name for value in values if value.status == "loose"):
+        yield Notice("loose-values", f"the sweep does not fix {loose} to within a factor of 2")
     if unsure := [value for value in values if value.status == "ambiguous"]:
         other = max(range(len(unsure[0].alternatives)), key=lambda k: _differences(unsure, k))
         listed = (f"{v.name} = {format_part(v.alternatives[other], v.unit)}" for v in unsure)
-        yield (
-            f"other values fit as well, such as {', '.join(listed)}. To choose, write rough values "
-            "in the netlist in place of ?, or hold one with --fix"
-        )
+        remedy = "To choose, write rough values in place of ?, or hold one with --fix"
+        cause = f"other values fit as well, such as {', '.join(listed)}"
+        yield Notice("ambiguous-values", cause, remedy)
 
 
 def _differences(values: Sequence[FittedValue], other: int) -> int:

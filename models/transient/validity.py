@@ -16,7 +16,8 @@ def signal_warnings(signal: Waveforms | Eye, band: tuple[float, float]) -> tuple
         held, width = signal.prbs / signal.bit_rate, None
     else:
         held, width = signal.pulse_width or signal.time[-1], signal.pulse_width
-    if low > top / 100 or low * held > 0.1:
+    # A record longer than the time constant of the lowest frequency shows what lies below it.
+    if low > top / 100 or 2 * np.pi * low * held > 1:
         cause = (
             f"the model starts at {format_quantity(low, 'Hz')} and says nothing true about DC: "
             "settled levels and slow drifts are extrapolated"

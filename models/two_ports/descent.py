@@ -12,7 +12,7 @@ from models.arrays import FloatArray
 from models.circuits.circuit import Circuit
 from models.circuits.nodal import NodalSystem, values_of
 from models.errors import FitError
-from models.ladders.descent import Derivatives, levenberg_marquardt
+from models.least_squares import Derivatives, levenberg_marquardt
 from models.two_ports.aims import Points
 from models.two_ports.moves import with_dc_paths, with_values
 
@@ -22,7 +22,7 @@ _LEAST_ENERGY = 1e-3  # the least eigenvalue of the couplings, so that rounding 
 
 
 @dataclass(eq=False)
-class Trial:
+class Attempt:
     """error: weighted. rms: in S alone. work: that its descent took, in units of about a second.
 
     turns: how often it has been grown and cut. judged: on the whole sweep.
@@ -42,9 +42,13 @@ class Trial:
 
 
 @np.errstate(all="ignore")
-def descend(circuit: Circuit, at: Points, steps: int, enough: float, damping: float) -> Trial:
+def descend(circuit: Circuit, at: Points, steps: int, enough: float, damping: float) -> Attempt:
     """After at most `steps` steps. An error well under `enough` is not pursued."""
-    system, start, trial = NodalSystem(circuit, compact=True), values_of(circuit), Trial(circuit)
+    system, start, trial = (
+        NodalSystem(circuit, compact=True),
+        values_of(circuit),
+        Attempt(circuit),
+    )
     coupling, count, z0 = system.kinds == "K", len(start), circuit.z0
     centre = 2 * np.pi * math.sqrt(at.frequency[0] * at.frequency[-1])
     usual = {"R": z0, "L": z0 / centre, "C": 1 / z0 / centre, "K": 1}
@@ -85,6 +89,6 @@ def descend(circuit: Circuit, at: Points, steps: int, enough: float, damping: fl
         else:
             evaluate(logs)
     except (FitError, np.linalg.LinAlgError):
-        return Trial(circuit, work=trial.work)
+        return Attempt(circuit, work=trial.work)
     trial.circuit = with_values(circuit, values_at(logs[0]).tolist())
     return trial

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from models.antenna.bands import Band
-from models.antenna.figures import TextTable
 from models.antenna.impedance import equivalent, format_q, format_with_equivalent
 from models.antenna.one_part import SERIES, arm, entries, is_cut, is_one_path, mirrored, mounting
 from models.antenna.smoothing import trace_noise
@@ -17,6 +16,7 @@ from models.arrays import ComplexArray, FloatArray
 from models.fitting.diagnosis import asymmetry
 from models.quantities import format_band, format_part, format_quantity
 from models.sweep import Sweep
+from models.table import Table
 
 _CLEAR = 50  # standard deviations: a value that is known to 2 %
 _HIGH_Q = 10
@@ -46,7 +46,7 @@ class PartFigures:
         ]
         return {"kind": self.kind, **self.values, "markers": markers}
 
-    def marker_table(self) -> TextTable:
+    def marker_table(self) -> Table:
         rows = [
             [
                 format_quantity(f, "Hz", 5),
@@ -55,7 +55,7 @@ class PartFigures:
             ]
             for f, z in self.markers.items()
         ]
-        return ["marker", "the part's R + jX (ohm)", "Q"], rows
+        return Table(["marker", "the part's R + jX (ohm)", "Q"], rows, left=0)
 
 
 def part_figures(

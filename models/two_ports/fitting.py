@@ -14,13 +14,14 @@ from models.errors import FitError
 from models.fit import Fit
 from models.fitting.diagnosis import asymmetry
 from models.fitting.fitter import one_thread, screened_sweep
-from models.ladders.search import MOST_POLES
+from models.ladders.limits import MOST_POLES
 from models.netlists.fitting import OwnFit, fit_at, response_of
 from models.netlists.intervals import Uncertainty
 from models.netlists.judging import fit_of, model_for
 from models.netlists.misfit import EXACT, Misfit
+from models.notices import Notice
 from models.quantities import format_count, format_quantity
-from models.records import OwnRecord
+from models.records import FitResult
 from models.sweep import Sweep
 from models.two_ports.aims import DEEPEST, Aims
 from models.two_ports.descent import descend
@@ -39,7 +40,7 @@ def fit_two_port(
     templates: Sequence[OwnCircuit] = (),
     elements: int | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> OwnRecord:
+) -> FitResult:
     """The smallest circuit of R, L, C and K that holds the tolerance and the checks of `fit`.
 
     With `elements`, the best of at most that many if none so small holds. A FitError says why there
@@ -86,8 +87,11 @@ def fit_two_port(
         if count < size and found.rms < each.rms < 0.97 * sizes[-1][1]:
             sizes.append((count, each.rms, False))
     sizes.append((size, own.rms, not before))
-    figures = own.rms, own.max_error, own.poor, own.warnings
-    return OwnRecord("", found.circuit, found.values, *figures, tuple(sizes[1:]))
+    if not before:  # it passes every check, so its error is within what it was held to
+        own = replace(own, tolerance=max(own.tolerance, own.rms))
+    return FitResult(
+        fit, own=found.circuit, own_fit=own, values=found.values, sizes=tuple(sizes[1:])
+    )
 
 
 def _why_none(search: TwoPortSearch) -> str:
@@ -98,22 +102,21 @@ def _why_none(search: TwoPortSearch) -> str:
     return f"{found} misses a resonance, the low loss or a weak S21 that the rational model has"
 
 
-def _shortfalls(aims: Aims, circuit: Circuit) -> Iterator[str]:
+def _shortfalls(aims: Aims, circuit: Circuit) -> Iterator[Notice]:
     """Those that the review of any fit does not look for."""
     s = response_of(circuit, aims.sweep.frequency)
     for check in ("S21", "impedance"):
         excess = aims.excess(s, check)
         if excess[k := excess.argmax()] > 1.05:
-            where, text = (
-                format_quantity(aims.sweep.frequency[k], "Hz"),
-                "R or X is off by over 5 %",
-            )
+            where = format_quantity(aims.sweep.frequency[k], "Hz")
+            text = "R or X is off by over 5 %"
             if check == "S21":
                 ours, theirs = 20 * np.log10(np.abs([s[k, 1, 0], aims.data[k, 1]]) + DEEPEST**3)
                 text = f"S21 is {ours:.1f} dB for the data's {theirs:.1f} dB"
             elif excess[k] < 5 / 3:
                 continue
-            yield f"the circuit's {text} at {where}, where it is worst. {_REMEDY}"
+            cause = f"the circuit's {text} at {where}, where it is worst"
+            yield Notice(f"{check.lower()}-off", cause, _REMEDY)
 
 
 def _with_intervals(bare: Circuit, sweep: Sweep) -> OwnFit:

@@ -28,7 +28,7 @@ _SHORT, _OPEN = 1e-7, 1e11  # ohms
 _ALIKE = 0.01  # two places are each other's mirror image if their effects differ by less
 
 
-class Place(NamedTuple):
+class Site(NamedTuple):
     """`across` two nodes; `in` the way from a node to some of its parts; or `between` two coils."""
 
     kind: str
@@ -79,11 +79,11 @@ class Moves:
         kept = np.flatnonzero((own == np.arange(len(own))) & (twins >= own))
         return kept.tolist(), twins[kept].tolist()
 
-    def _places(self) -> tuple[list[Place], ComplexArray]:
+    def _places(self) -> tuple[list[Site], ComplexArray]:
         """Each with the change in S11, S21 and S22 for a unit of what may be put there."""
         voltages, currents = self.system.probe(self.values, self.points.frequency)
         nodes, parts, leaving = self.system.nodes, self.circuit.elements, defaultdict(list)
-        places = [Place("across", a, (b,)) for a, b in itertools.combinations(nodes, 2)]
+        places = [Site("across", a, (b,)) for a, b in itertools.combinations(nodes, 2)]
         drops = [voltages[nodes[a]] - voltages[nodes[b]] for _, a, (b,) in places]
         for part, current in zip(parts, currents, strict=True):
             for node, sign in zip(part.nodes * (part.kind != "K"), (1, -1), strict=False):
@@ -92,7 +92,7 @@ class Moves:
             for count in {1, 2, len(ends) - 1, len(ends)} if node in self.circuit.pins else (1, 2):
                 for some in itertools.combinations(ends, count) if count else ():
                     if count < len(ends) or node in self.circuit.pins:
-                        places.append(Place("in", node, tuple(name for name, _ in some)))
+                        places.append(Site("in", node, tuple(name for name, _ in some)))
                         drops.append(1j * sum(current for _, current in some))
         u = np.array(drops)
         changes = [-2 * u[..., [0, 0, 1]] * u[..., [0, 1, 1]]]
@@ -102,7 +102,7 @@ class Moves:
         s = 4j * np.pi * self.points.frequency[:, None]
         for i, j in itertools.combinations(coils, 2):
             if {parts[i].name, parts[j].name} not in coupled:
-                places.append(Place("between", parts[i].name, (parts[j].name,)))
+                places.append(Site("between", parts[i].name, (parts[j].name,)))
                 both = flux[i][:, [0, 0, 1]] * flux[j][:, [0, 1, 1]]
                 changes.append([s * (both + flux[j][:, [0, 0, 1]] * flux[i][:, [0, 1, 1]])])
         return places, np.concatenate(changes)
@@ -194,7 +194,7 @@ def with_values(circuit: Circuit, values: Sequence[float]) -> Circuit:
 
 
 def _with_arm(
-    parts: tuple[Element, ...], place: Place, terms: FloatArray, z0: float, tag: str
+    parts: tuple[Element, ...], place: Site, terms: FloatArray, z0: float, tag: str
 ) -> tuple[Element, ...]:
     """a + b s + c / s is the impedance of a chain across two nodes, or the admittance of a tank."""
     if place.kind == "between":

@@ -13,7 +13,7 @@ from models.errors import FitError
 from models.netlists.fitting import response_of
 from models.netlists.misfit import EXACT
 from models.two_ports.aims import Aims, Points
-from models.two_ports.descent import Trial, descend
+from models.two_ports.descent import Attempt, descend
 from models.two_ports.moves import Moves, arms_for
 from models.two_ports.seeds import filters, from_ladders, from_templates
 
@@ -48,15 +48,15 @@ class TwoPortSearch:
         self.aims, self.progress, self.work = aims, progress, 0.0
         self.arms = arms_for(aims.model, *aims.sweep.band)
         self.checks: list[str] = []
-        self.pool: dict[int, list[Trial]] = {}
-        self.holding: list[Trial] = []
-        self.passable: list[Trial] = []
-        self.closest: dict[int, Trial] = {}
+        self.pool: dict[int, list[Attempt]] = {}
+        self.holding: list[Attempt] = []
+        self.passable: list[Attempt] = []
+        self.closest: dict[int, Attempt] = {}
         self.symmetric = aims.uneven < _NEARLY_SYMMETRIC * aims.tolerance
         self.points: Points = aims.points(symmetric=self.symmetric)
         self.measured = aims.points()
 
-    def run(self, templates: Sequence[OwnCircuit]) -> Trial | None:
+    def run(self, templates: Sequence[OwnCircuit]) -> Attempt | None:
         """The circuit to use, or None if none does as well as the rational fit."""
         known = list(from_templates(templates, self.aims, self.points))
         simple = [*known, *filters(self.aims)]
@@ -86,7 +86,7 @@ class TwoPortSearch:
             return self._as_known(known) or self._best
         return min(self.passable, key=lambda t: self._cost(t, _PRUNING), default=None)
 
-    def within(self, parts: int) -> Trial:
+    def within(self, parts: int) -> Attempt:
         """The least RMS error that so many parts reach, whatever the checks say."""
         self.symmetric, self.points, self.pool = False, self.aims.points(plain=True), {}
         seeds = [trial.circuit for size, trial in self.closest.items() if size <= parts + 6]
@@ -99,7 +99,7 @@ class TwoPortSearch:
             raise FitError(f"no circuit of {parts} joins the two ports: raise --elements")
         return min(small, key=lambda trial: trial.rms)
 
-    def _as_known(self, templates: Sequence[Circuit]) -> Trial | None:
+    def _as_known(self, templates: Sequence[Circuit]) -> Attempt | None:
         """A template, or part of one, that is as small as the best and as good but for chance."""
         aims, at, size = self.aims, self.measured, self._best.size
         for template in (each for each in templates if len(each.elements) >= size):
@@ -108,7 +108,7 @@ class TwoPortSearch:
             while trial.error < limit and trial.size > size:
                 ways = itertools.chain(*Moves(trial.circuit, at, False).cut(3, 0))
                 cuts = (self._descend(each, 8, points=at) for each in ways if each.elements)
-                trial = min(cuts, key=lambda t: t.error, default=Trial(template))
+                trial = min(cuts, key=lambda t: t.error, default=Attempt(template))
             if trial.error < limit and not aims.strays(trial.circuit):
                 s = response_of(trial.circuit, aims.sweep.frequency)
                 if is_passive_circuit(trial.circuit) and not aims.faults(s):
@@ -176,24 +176,24 @@ class TwoPortSearch:
             self._expand(trial, grow=trial.size <= best.size)
 
     @property
-    def _trials(self) -> list[Trial]:
+    def _trials(self) -> list[Attempt]:
         return [trial for size in sorted(self.pool) for trial in self.pool[size]]
 
     @property
-    def _best(self) -> Trial:
+    def _best(self) -> Attempt:
         return min(self.holding, key=self._merit)
 
-    def _merit(self, trial: Trial) -> float:
+    def _merit(self, trial: Attempt) -> float:
         """Its size, unless it leaves so little error that its parts must be the device's own."""
         error = max(trial.error / self.aims.tolerance, 0.01)
         return trial.size + min(math.log(error, _TRUE_PART), 0) + 0.01 * error
 
-    def _cost(self, trial: Trial, price: float = _PRICE) -> float:
+    def _cost(self, trial: Attempt, price: float = _PRICE) -> float:
         return math.log(trial.error + self.aims.tolerance / 100) + price * trial.size
 
     def _descend(
         self, circuit: Circuit, steps: int, damping: float = 1.0, points: Points | None = None
-    ) -> Trial:
+    ) -> Attempt:
         trial = descend(circuit, points or self.points, steps, self.aims.tolerance / 100, damping)
         self.work += trial.work
         return trial
@@ -207,7 +207,7 @@ class TwoPortSearch:
             if trial.error < (_HOPEFUL * rivals[0].error if rivals else math.inf):
                 self._keep(self._descend(trial.circuit, 14, trial.damping))
 
-    def _keep(self, trial: Trial) -> None:
+    def _keep(self, trial: Attempt) -> None:
         """Unless it only repeats a circuit, with or without a few idle parts."""
         if trial.rms <= self.closest.get(trial.size, trial).rms:
             self.closest[trial.size] = trial
@@ -218,13 +218,13 @@ class TwoPortSearch:
         rivals = [*self.pool.get(trial.size, ()), trial]
         self.pool[trial.size] = sorted(rivals, key=lambda each: each.error)[:_KEPT]
 
-    def _expand(self, trial: Trial, *, grow: bool = True) -> None:
+    def _expand(self, trial: Attempt, *, grow: bool = True) -> None:
         if self.progress:
             self.progress(min(round(100 * self.work / MOST_WORK), 100), 100)
         self._move(trial, grow)
         self._judge()
 
-    def _move(self, trial: Trial, grow: bool) -> None:
+    def _move(self, trial: Attempt, grow: bool) -> None:
         moves, turn = Moves(trial.circuit, self.points, self.symmetric), trial.turns
         trial.turns += 1
         self.work += 2e-3 + 2e-9 * trial.size**3 * len(self.points.frequency) * grow
@@ -233,7 +233,7 @@ class TwoPortSearch:
         if grow:
             self._race(moves.grown(self.arms, (4, 2, 2), turn), 2)
 
-    def _restart(self, *more: Trial) -> None:
+    def _restart(self, *more: Attempt) -> None:
         """With new weights, from the best circuits so far."""
         seeds = [*sorted((each[0] for each in self.pool.values()), key=self._cost)[:5], *more]
         self.points = self.aims.points(symmetric=self.symmetric)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from db.database import open_database
-from lab.formats.sweeps.reading import SweepFile, read_sweep
+from lab.formats.sweeps.reading import read_sweep
+from lab.formats.sweeps.sweep_file import SweepFile
 from lab.plane import Plane, move_plane
 from lab.store.retrieving import touchstone
 from models.deembedding import find_line

@@ -6,7 +6,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from lab.formats.sweeps.reading import ReadOptions, read_sweeps
+from lab.formats.sweeps.reading import read_sweeps
+from lab.formats.sweeps.sweep_file import ReadOptions
 from models.errors import InputError
 
 

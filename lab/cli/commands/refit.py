@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from lab.cli.fit_options import fit_options, own_circuit_options
+from lab.cli.fit_options import own_circuit_options, settings_options
 from lab.cli.fit_runs import print_run, where_options
 from lab.cli.options import database, json_option, sweep_option
 from lab.cli.output import progress
@@ -17,7 +17,7 @@ from lab.cli.record_options import family_option, status_option
 @status_option("Every sweep with this status, such as failed.")
 @sweep_option
 @own_circuit_options
-@fit_options
+@settings_options
 @where_options
 @json_option
 def command(as_json: bool, **arguments: Any) -> None:

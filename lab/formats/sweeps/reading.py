@@ -35,7 +35,6 @@ from models.sweep import Sweep
 if TYPE_CHECKING:
     import skrf
 
-__all__ = ["ReadOptions", "SweepFile"]
 
 Source: TypeAlias = "PathLike | Sweep | SweepFile | skrf.Network"
 

@@ -35,7 +35,8 @@ from models.fit import Fit
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import one_thread
 from models.ladders.judging import Judge
-from models.ladders.search import MOST_POLES, Progress
+from models.ladders.limits import MOST_POLES
+from models.ladders.search import Progress
 from models.ladders.target import Target
 from models.sweep import Sweep
 

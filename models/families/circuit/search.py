@@ -27,11 +27,12 @@ from models.ladders.atoms import Atoms
 from models.ladders.descent import Trial, misfit
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder
+from models.ladders.limits import MOST_ELEMENTS, MOST_POLES
 from models.ladders.moves import Neighbours
 from models.ladders.network import logs_of
 from models.ladders.pool import preferred_size, untidiness
 from models.ladders.rungs import Rungs, Shape, shape_of, size_of, tidied, with_logs
-from models.ladders.search import MOST_ELEMENTS, MOST_POLES, LadderSearch, Progress
+from models.ladders.search import LadderSearch, Progress
 from models.ladders.target import Target
 
 # The misfit that is aimed at, beside the noise. The other half of the tolerance is left for a size

@@ -15,7 +15,7 @@ from lab.customer.spread import _checked
 from lab.customer.verification import check_files
 from lab.formats.spice.spread import plain_netlist
 from models.errors import ExportError, InputError
-from models.families.spread import Spread
+from models.families.spread import LotModel
 from tests.support.bundles import LADDER, store
 from tests.support.families import add_device
 from tests.support.lots import (
@@ -125,7 +125,7 @@ def test_an_edit_is_found_in_spite_of_new_checksums(exported, file, old, new, ca
 
 
 def test_a_model_that_misses_the_units_says_so():
-    spread = Spread(LADDER, np.array([[0], [0], [0.01], [0]]), 20)
+    spread = LotModel(LADDER, np.array([[0], [0], [0.01], [0]]), 20)
     own = spread.resonances(spread.draws)
     assert _checked(spread, own)[1] == []
     assert "scatters by" in _checked(spread, 2 * own - own.mean())[1][0]

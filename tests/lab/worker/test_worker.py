@@ -166,6 +166,7 @@ def test_the_commands(antlab):
     assert "1 fitted, 1 failed" in result.stdout
     assert "bad (sweep 2): not fitted: a model needs" in result.stderr
     assert antlab.json("worker", "--once")["sweeps"] == []
+    assert antlab.json("refit", "good", "--method", "vf")["sweeps"][0]["status"] == "fitted"
     assert antlab.json("refit", "good", "--order", "4")["sweeps"][0]["order"] == 4
     assert antlab.json("refit", "--status", "failed", status=1)["counts"]["failed"] == 1
     assert [entry["order"] for entry in antlab.json("list")] == [4, None]

@@ -10,7 +10,8 @@ from skrf.io.citi import Citi
 from skrf.io.mdif import Mdif
 from skrf.io.touchstone import Touchstone
 
-from lab.formats.sweeps.reading import ReadOptions, read_sweep, read_sweeps
+from lab.formats.sweeps.reading import read_sweep, read_sweeps
+from lab.formats.sweeps.sweep_file import ReadOptions
 from models.errors import InputError
 from tests.support.needs import shared
 

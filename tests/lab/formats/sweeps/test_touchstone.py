@@ -6,7 +6,8 @@ import pytest
 import skrf
 from hypothesis import given, strategies as st
 
-from lab.formats.sweeps.reading import ReadOptions, read_source
+from lab.formats.sweeps.reading import read_source
+from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import InputError
 from models.sweep import Sweep
