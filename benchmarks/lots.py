@@ -1,4 +1,7 @@
-"""The figures of docs/lots.md: `python -m benchmarks.lots nec shapes large fitting`."""
+"""Faults found, the spread of an export, and speed.
+
+    python -m benchmarks.lots [nec] [shapes] [large] [fitting]
+"""
 
 import os
 import subprocess
