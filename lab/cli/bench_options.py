@@ -18,7 +18,7 @@ from lab.cli.options import (
     under,
     vswr_option,
 )
-from lab.cli.plane_options import plane_options
+from lab.cli.read_options import plane_options
 from models.errors import InputError
 
 if TYPE_CHECKING:

@@ -37,6 +37,16 @@ def parsed(name: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
     return convert
 
 
+def checked(name: str, check: Callable[[str], object]) -> Callable[[str], Any]:
+    """Like `parsed`, but the command gets the text as it was typed."""
+
+    def unchanged(text: str) -> str:
+        check(text)
+        return text
+
+    return parsed(name, unchanged)
+
+
 def quantity(name: str, unit: str) -> Callable[[str], Any]:
     """A click type for a value such as `2.4GHz`, given to the command in SI base units."""
     return parsed(name, lambda text: parse_quantity(text, unit))
@@ -150,15 +160,11 @@ def bands_option(what: str, *, required: bool = False, single: bool = False) -> 
 
     single: one frequency will do for a band.
     """
-
-    def checked(text: str) -> str:
-        parse_band(text, single=single)
-        return text
-
+    name = "name|lo:hi|frequency" if single else "name|lo:hi"
     return click.option(
         "--band",
         "bands",
-        type=parsed("name|lo:hi|frequency" if single else "name|lo:hi", checked),
+        type=checked(name, lambda text: parse_band(text, single=single)),
         multiple=True,
         required=required,
         help=f"{what}, such as GSM900 or 880:960MHz. Repeatable.",

@@ -45,22 +45,24 @@ def _width() -> int:
 def print_result(
     result: Result,
     as_json: bool,
-    text: str | Callable[[Result], None] = "",
-    *,
+    *parts: str | Table | Callable[[Result], None],
     wrote: Iterable[object] = (),
 ) -> None:
-    """How a command ends: the warnings, then the JSON or else the text and the files written.
+    """How a command ends: the warnings, then the JSON or else the parts and the files written.
 
-    text: sentences, or a function that prints the result. wrote: paths, or None for no file.
+    parts: sentences, tables, or functions that print the result. wrote: paths, or None for no file.
     """
     warn(result.warnings)
     if as_json:
         print_json(result.to_dict())
         return
-    if callable(text):
-        text(result)
-    elif text:
-        say(text)
+    for part in parts:
+        if callable(part):
+            part(result)
+        elif isinstance(part, Table):
+            print_tables(part)
+        elif part:
+            say(part)
     for path in filter(None, wrote):
         say(f"Wrote {path}")
 

@@ -1,11 +1,13 @@
-"""The options of every command that reads a sweep from a file."""
+"""The options of every command that takes a sweep: how to read it, and where its plane lies."""
 
 from typing import Any
 
 import click
 
-from lab.cli.help import READING
-from lab.cli.options import PATH, gathered, quantity, under
+from lab.cli.help import PLANE, READING
+from lab.cli.options import PATH, checked, gathered, parsed, quantity, under
+from models.errors import InputError
+from models.quantities import parse_delay, parse_gate
 
 
 def _reading(**values: Any) -> object:
@@ -40,3 +42,33 @@ _options = under(
     ),
 )
 read_options = gathered("reading", _reading, _options)  # the command gets a ReadOptions
+
+
+def _delay(text: str) -> float:
+    if text.lower().endswith((".s1p", ".s2p")):
+        raise InputError(f"this takes a time, such as 120ps; give {text} as --fixture")
+    return parse_delay(text)
+
+
+plane_options = under(
+    PLANE,
+    click.option(
+        "--port-extension",
+        type=parsed("time", _delay),
+        multiple=True,
+        help="Take out this one-way delay, such as 120ps.",
+    ),
+    click.option(
+        "--fixture",
+        type=PATH,
+        metavar="FILE",
+        multiple=True,
+        help="Take out a cable or adapter: its .s2p (port 1 at the VNA), or its .s1p with the end "
+        "open or shorted.",
+    ),
+    click.option(
+        "--gate",
+        type=checked("auto|start:stop", parse_gate),
+        help="Take out echoes (auto), or keep only this span of round-trip time, such as 0:10ns.",
+    ),
+)

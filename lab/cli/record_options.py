@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import click
 
-from lab.cli.options import Decorator, parsed, stacked
+from lab.cli.options import Decorator, checked, parsed, stacked
 from models.conditions import as_conditions
 from models.errors import InputError
 from models.geometry import parse_geometry
@@ -52,16 +52,13 @@ def geometry_option(
 
 
 def condition_option(what: str) -> Decorator:
-    """`--condition`, as `conditions: tuple[str, ...]`."""
-
-    def checked(text: str) -> str:
-        as_conditions(text if "=" in text else f"{text}=0")  # `import` and `edit` take a name alone
-        return text
-
+    """`--condition`, as `conditions: tuple[str, ...]`. `import` and `edit` take a name alone."""
     return click.option(
         "--condition",
         "conditions",
-        type=parsed("name=value", checked),
+        type=checked(
+            "name=value", lambda text: as_conditions(text if "=" in text else f"{text}=0")
+        ),
         multiple=True,
         help=f"{what}, such as temperature=85C. Repeatable.",
     )

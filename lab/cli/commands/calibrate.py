@@ -12,8 +12,7 @@ from lab.cli.bench_options import bench_options, kit_option, require_source, swe
 from lab.cli.bench_output import ask_line, print_calibrations, print_measurement
 from lab.cli.options import NUMBER, PATH, database, json_option, parsed
 from lab.cli.output import print_json, print_result
-from lab.cli.plane_options import plane_options
-from lab.cli.read_options import read_options
+from lab.cli.read_options import plane_options, read_options
 from lab.cli.record_options import record_options
 from models.quantities import format_band, format_quantity
 from models.records import Device

@@ -7,8 +7,7 @@ import click
 
 from lab.cli import fit_options, options
 from lab.cli.output import print_result, progress, say
-from lab.cli.plane_options import plane_options
-from lab.cli.read_options import read_options
+from lab.cli.read_options import plane_options, read_options
 from lab.cli.tables import print_description
 from models.fit import FitSettings
 

@@ -10,8 +10,7 @@ import click
 
 from lab.cli.options import PATH, database, json_option, parsed, under
 from lab.cli.output import print_result, print_tables, printable, progress, say
-from lab.cli.plane_options import plane_options
-from lab.cli.read_options import read_options
+from lab.cli.read_options import plane_options, read_options
 from lab.cli.record_options import condition_option, provenance_options, record_options
 
 if TYPE_CHECKING:

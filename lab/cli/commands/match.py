@@ -9,8 +9,7 @@ from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
 from lab.cli.options import IMPEDANCE, NUMBER, PATH
 from lab.cli.output import print_result, progress
-from lab.cli.plane_options import plane_options
-from lab.cli.read_options import read_options
+from lab.cli.read_options import plane_options, read_options
 
 _part_options = options.under(
     "The parts",

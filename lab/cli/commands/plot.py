@@ -10,8 +10,7 @@ import click
 from lab.cli import options
 from lab.cli.fit_options import at_option, circuit_option, elements_option, keep_bad_samples_option
 from lab.cli.output import print_result, print_tables, progress, say
-from lab.cli.plane_options import plane_options
-from lab.cli.read_options import read_options
+from lab.cli.read_options import plane_options, read_options
 from lab.cli.record_options import family_option
 from lab.cli.study_options import by_option, filter_options
 
