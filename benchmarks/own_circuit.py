@@ -17,7 +17,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import antlab
-from lab.drawing.branch_layout import Branch, branches_of
+from lab.drawing.layout import Wiring, branches_of
 from models.arrays import rms
 from models.circuits.circuit import Circuit
 from models.sweep import Sweep
@@ -38,7 +38,7 @@ def impedance_py(circuit: Circuit, sweep: Sweep) -> float:
 
     omega, guesses = 2 * np.pi * sweep.frequency.mean(), []
 
-    def spelled(branch: Branch) -> str:
+    def spelled(branch: Wiring) -> str:
         if branch.element is None:
             parts = [spelled(part) for part in branch.parts]
             return f"p({','.join(parts)})" if branch.parallel else "-".join(parts)
@@ -46,7 +46,8 @@ def impedance_py(circuit: Circuit, sweep: Sweep) -> float:
         return branch.element.name
 
     # It is given scaled frequency, since it does far worse on values such as 1e-12.
-    (whole,), scaled = branches_of(circuit), sweep.frequency / omega
+    scaled = sweep.frequency / omega
+    (whole,) = branches_of(circuit.elements, circuit.pins, circuit.pins[-1])
     peer = CustomCircuit(spelled(whole), initial_guess=guesses)
     measured = 50 * (1 + sweep.s11) / (1 - sweep.s11)
     try:

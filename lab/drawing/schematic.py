@@ -2,38 +2,29 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
+import numpy as np
 import schemdraw
 import schemdraw.elements as symbols
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from lab.drawing.branch_layout import Wiring, branches_of
-from lab.drawing.figures import (
-    COLOURS,
-    INK,
-    MUTED,
-    PAGE_WIDTH,
-    figure_svg,
-    house_style,
-    save_figure,
-)
-from lab.drawing.ladder_layout import Cell, Group, Strip, lay_out
-from lab.files import PathLike
+from lab.drawing.figures import COLOURS, INK, MUTED, PAGE_WIDTH, figure_svg, house_style
+from lab.drawing.layout import Strip, Wiring, lay_out
 from models.circuits.circuit import Circuit, Element
+from models.errors import InputError
 from models.quantities import format_part
 
-Point: TypeAlias = tuple[float, float]
-
-# Lengths are in units of one symbol, which is this many inches long.
+# A point is x + jy. Lengths are in units of one symbol, which is this many inches long.
 _INCHES = 0.22
 _STEP = 1.7  # the height of one element in a shunt arm
 _PITCH = 2.1  # from one element of a series arm to the one above it
+_INSET = 0.3  # from the end of a level branch to the wire that joins its parallel parts
 _LEAD, _LETTER = 0.6, 0.29  # widths: of the wire from a terminal, and of a digit
 _SYMBOLS = {"R": symbols.Resistor, "L": symbols.Inductor, "C": symbols.Capacitor, "T": symbols.RBox}
 
@@ -59,11 +50,6 @@ def schematic_svg(circuit: Circuit, **options: Any) -> str:
     return figure_svg(schematic_figure(circuit, **options))
 
 
-def save_schematic(circuit: Circuit, path: PathLike) -> Path:
-    """Write PNG, SVG or PDF, as the suffix says."""
-    return save_figure(schematic_figure(circuit), path)
-
-
 def has_schematic(circuit: Circuit) -> bool:
     """False for a state-space circuit, whose controlled sources tell a reader nothing."""
     return circuit.topology != "state-space"
@@ -83,243 +69,206 @@ def schematic_figures(
     width: the most, in inches. height: once a figure is taller, the next row starts another.
     highlight, labels: by an element's name, a colour to mark it, and a text in place of its value.
     """
-    own = circuit.topology in ("own", "plain")
-    strips, branches = ((), branches_of(circuit)) if own else (lay_out(circuit), [])
+    if not has_schematic(circuit):
+        raise InputError(
+            "a state-space circuit is made of controlled sources and has no useful schematic; "
+            "--circuit foster gives a reciprocal two-port as a pi network, which has one"
+        )
+    strips = lay_out(circuit)
     digits = 3 if circuit.topology == "ladder" else 4
     texts = {e.name: value_label(e, digits) for e in circuit.elements} | dict(labels or {})
-    sheets = [_Sheet(circuit.pins, texts, highlight or {})]
-    nodes = [*circuit.pins, *(cell.node for strip in strips for cell in strip.cells)]
-    nodes += [node for branch in branches for node in (branch.start, branch.end)]
-    margin = 0.6 + _LETTER * max(map(len, nodes))
-    closed = circuit.ports == 1 or circuit.topology == "pi"
+    sheets = [_Sheet(circuit, texts, highlight or {})]
+    nodes = [*circuit.pins, *(arm.end for strip in strips for arm in strip.arms)]
+    margin = 0.6 + _LETTER * max(map(len, nodes + [strip.top for strip in strips]))
     for strip in strips:
-        rows = sheets[0].rows(strip, width / _INCHES - 2 * margin - _LEAD)
-        for row in rows:
+        for row in sheets[0].rows(strip, width / _INCHES - 2 * margin - _LEAD):
             if -sheets[-1].y * _INCHES > height:
-                sheets.append(_Sheet(circuit.pins, texts, highlight or {}))
-            ends = closed and row is rows[-1] and bool(row.cells) and row.cells[-1].kind == "shunt"
-            sheets[-1].draw_row(row, goes_on=not ends)
-    if own:
-        sheets[0].draw_branches(branches, circuit.elements)
+                sheets.append(_Sheet(circuit, texts, highlight or {}))
+            sheets[-1].draw_row(row)
+    drawn = {element for strip in strips for arm in strip.arms for element in arm.elements()}
+    for e in circuit.elements:
+        if e not in drawn:
+            sheets[-1].draw_note(f"{e.name} couples {' and '.join(e.nodes)}: {texts[e.name]}")
+        elif e.kind == "T" and circuit.topology == "own":
+            returns = " and ".join(dict.fromkeys(e.nodes[1::2]))
+            sheets[-1].draw_note(f"{e.name} is a line, with its return on {returns}")
     return [sheet.finished(margin) for sheet in sheets]
 
 
 class _Sheet:
-    """Draws row under row, downwards from y = 0."""
+    """Draws row under row, downwards from y = 0. Shunt arms are upright, and series arms level."""
 
     def __init__(
-        self, pins: tuple[str, ...], labels: Mapping[str, str], colours: Mapping[str, str]
+        self, circuit: Circuit, labels: Mapping[str, str], colours: Mapping[str, str]
     ) -> None:
-        self.pins, self.labels, self.colours = pins, labels, colours
+        self.labels, self.colours = labels, colours
+        self.coupled = {name for e in circuit.elements if e.kind == "K" for name in e.nodes}
         self.figure = Figure()
         self.axes = self.figure.add_axes((0, 0, 1, 1))
-        self.wires: list[Point] = []
-        self.joints: list[Point] = []
-        self.dotted: set[str] = set()  # the coupled coils
+        self.wires: list[complex] = []
+        self.dots: list[complex] = []
         self.drawing = schemdraw.Drawing(canvas=self.axes, show=False, color=INK, lw=0.9)
         self.y = self.right = 0.0
 
     def rows(self, strip: Strip, room: float) -> list[Strip]:
         """As few as fit in `room`, and of even length, so that no part stands alone in the last."""
-        rows = self._wrapped(strip.cells, room)
-        while room > 0 and len(narrower := self._wrapped(strip.cells, room - 1)) == len(rows):
+        rows = self._wrapped(strip, room)
+        while room > 0 and len(narrower := self._wrapped(strip, room - 1)) == len(rows):
             rows, room = narrower, room - 1
-        tops = [strip.top, *(row[-1].node for row in rows[:-1])]
-        return [
-            replace(strip, top=top, cells=tuple(row), title="" if k else strip.title)
-            for k, (top, row) in enumerate(zip(tops, rows, strict=True))
-        ]
-
-    def _wrapped(self, cells: tuple[Cell, ...], room: float) -> list[list[Cell]]:
-        rows: list[list[Cell]] = [[]]
-        for cell in cells:
-            if rows[-1] and sum(map(self._width, [*rows[-1], cell])) > room:
-                rows.append([])
-            rows[-1].append(cell)
         return rows
 
-    def _label_width(self, *groups: Group) -> float:
-        texts = (text for group in groups for e in group for text in (e.name, self.labels[e.name]))
-        return _LETTER * max(map(len, texts))
+    def _wrapped(self, strip: Strip, room: float) -> list[Strip]:
+        rows, used = [replace(strip, arms=())], 0.0
+        for arm in strip.arms:
+            width = self._size(arm, arm.end == strip.bottom).real
+            if used and used + width > room:
+                rows[-1] = replace(rows[-1], end=arm.start)
+                rows.append(Strip(arm.start, strip.bottom, (), strip.end))
+                used = 0.0
+            rows[-1] = replace(rows[-1], arms=(*rows[-1].arms, arm))
+            used += width
+        return rows
 
-    def _width(self, cell: Cell) -> float:
-        text = self._label_width(*cell.groups)
-        if cell.kind == "shunt":
-            return (text + 1.3) * max(map(len, cell.groups))
-        return 2 * text + 2.4 if cell.kind == "section" else max(text, 1.4) + 1.2
+    def _size(self, branch: Wiring, upright: bool) -> complex:
+        """Its width + j its height."""
+        if branch.element:
+            texts = (text for e in branch.elements() for text in (e.name, self.labels[e.name]))
+            text = _LETTER * max(map(len, texts))
+            if branch.parts:
+                return complex(2 * text + 2.4, _PITCH)
+            return complex(text + 1.3, _STEP) if upright else complex(max(text, 1.4) + 1, _PITCH)
+        sizes = np.array([self._size(part, upright) for part in branch.parts])
+        if branch.parallel == upright:  # side by side
+            return complex(sizes.real.sum(), sizes.imag.max())
+        return complex(sizes.real.max() + (0 if upright else 2 * _INSET), sizes.imag.sum())
 
     def finished(self, margin: float) -> Figure:
         """All wires are one broken line, which is far quicker to draw than many lines."""
         self.drawing.draw(show=False)
-        self.axes.plot(*zip(*self.wires, strict=True), color=INK, linewidth=0.9)
-        if self.joints:
-            self.axes.plot(*zip(*self.joints, strict=True), "o", color=INK, markersize=2.2)
+        self.axes.plot(np.real(self.wires), np.imag(self.wires), color=INK, linewidth=0.9)
+        self.axes.plot(np.real(self.dots), np.imag(self.dots), "o", color=INK, markersize=2.2)
         self.axes.set_axis_off()
         self.axes.set(xlim=(-margin, self.right + margin), ylim=(self.y, 0))
         self.figure.set_size_inches((self.right + 2 * margin) * _INCHES, -self.y * _INCHES)
         return self.figure
 
-    def draw_row(self, row: Strip, *, goes_on: bool) -> None:
-        """`goes_on`: the rails end in terminals, for a further row or a second port."""
+    def draw_row(self, row: Strip) -> None:
         if row.title:
             self.y -= 0.9
-            self._text((0, self.y + 0.2), row.title, ha="left", weight="bold")
-        abreast = [len(cell.groups[0]) for cell in row.cells if cell.kind != "shunt"]
-        reach = _PITCH * (max(abreast, default=1) - 1) / 2  # of a series arm, up and down
-        top = self.y - (1.7 + reach if abreast else 0.6)
-        stacks = [len(cell.groups) for cell in row.cells if cell.kind == "shunt"]
-        stacks += [2 for cell in row.cells if cell.kind == "section"]
-        bottom = top - max(_STEP * max(stacks, default=1), reach + 0.4) - 0.6
-        x = joined = _LEAD
-        self._wire((0, top), (x, top))
-        for cell in row.cells:
-            end = x + self._width(cell)
-            if cell.kind == "shunt":
-                joined = self._shunt(cell.groups, x + 0.4, end + 0.4, top, bottom)
-                closing = cell is row.cells[-1] and not goes_on
-                self._wire((x, top), (x + 0.4 if closing else end, top))
-                if not closing:
-                    self._dots((x + 0.4, top), (x + 0.4, bottom))
-            elif cell.kind == "section":
-                joined = self._section(cell.groups, x, end, top, bottom)
+            self._text(1j * (self.y + 0.2), row.title, ha="left", weight="bold")
+        sizes = {arm: self._size(arm, arm.end == row.bottom) for arm in row.arms}
+        level = [sizes[arm].imag for arm in row.arms if arm.end != row.bottom]
+        upright = [sizes[arm].imag for arm in row.arms if arm.end == row.bottom]
+        upright += [2 * _STEP for arm in row.arms if arm.element and arm.parts]
+        reach = (max(level, default=_PITCH) - _PITCH) / 2  # of a series arm, up and down
+        top = 1j * (self.y - (1.7 + reach if level else 0.6))
+        bottom = top - 1j * (max(_STEP, reach + 0.4, *upright) + 0.6)
+        self._terminal(top, row.top, "right")
+        self._terminal(bottom, row.bottom, "right")
+        self._wire(top, top + _LEAD)
+        x = _LEAD
+        for arm in row.arms:
+            end = x + sizes[arm].real
+            if arm.end == row.bottom:
+                column = x + 0.4
+                self._branch(arm, top + column, bottom + column)
+                if arm is row.arms[-1] and not row.end:
+                    self.right, end = max(self.right, end), column
+                else:
+                    self.dots += [top + column, bottom + column]
+                self._wire(top + x, top + end)
+            elif arm.element and arm.parts:
+                self._section(arm, top + x, top + end, bottom + (x + end) / 2)
             else:
-                parts = tuple(Wiring("", "", element) for element in cell.groups[0])
-                self._branch(Wiring("", "", None, parts, parallel=True), x, end, top)
+                self._branch(arm, top + x, top + end)
             x = end
-        self._wire((0, bottom), (x if goes_on else joined, bottom))
-        self._terminal((0, top), row.top, -1)
-        self._terminal((0, bottom), row.bottom, -1)
-        if goes_on:
-            self._terminal((x, top), row.cells[-1].node if row.cells else self.pins[-2], 1)
-            self._terminal((x, bottom), row.bottom, 1)
-        self.y, self.right = bottom - 0.8, max(self.right, x)
+        self._wire(bottom, bottom + x)
+        if row.end:
+            self._terminal(top + x, row.end, "left")
+            self._terminal(bottom + x, row.bottom, "left")
+        self.y, self.right = bottom.imag - 0.8, max(self.right, x)
 
-    def draw_branches(self, branches: list[Wiring], elements: tuple[Element, ...]) -> None:
-        """A row for each branch, and under them what the rows cannot show."""
-        couplings = [e for e in elements if e.kind == "K"]
-        self.dotted = {name for coupling in couplings for name in coupling.nodes}
-        for branch in branches:
-            reach, right = _PITCH * (branch.rows - 1) / 2, self._span(branch) + 2 * _LEAD
-            y = self.y - 1.7 - reach
-            self._wire((0, y), (_LEAD, y))
-            self._branch(branch, _LEAD, right - _LEAD, y)
-            self._wire((right - _LEAD, y), (right, y))
-            self._terminal((0, y), branch.start, -1)
-            self._terminal((right, y), branch.end, 1)
-            self.y, self.right = y - reach - 0.9, max(self.right, right)
-        notes = [
-            f"{e.name} couples {' and '.join(e.nodes)}: {self.labels[e.name]}" for e in couplings
-        ]
-        for line in (e for e in elements if e.kind == "T"):
-            returns = " and ".join(dict.fromkeys(line.nodes[1::2]))
-            notes.append(f"{line.name} is a line, with its return on {returns}")
-        for note in notes:
-            self._text((0, self.y - 0.2), note, ha="left", color=INK)
-            self.y, self.right = self.y - 0.7, max(self.right, _LETTER * len(note))
+    def draw_note(self, note: str) -> None:
+        self._text(1j * (self.y - 0.2), note, ha="left", color=INK)
+        self.y, self.right = self.y - 0.7, max(self.right, _LETTER * len(note))
 
-    def _span(self, branch: Wiring) -> float:
-        if branch.element:
-            return max(self._label_width((branch.element,)), 1.4) + 0.8
-        spans = [self._span(part) for part in branch.parts]
-        return max(spans) + 0.6 if branch.parallel else sum(spans)
-
-    def _branch(self, branch: Wiring, left: float, right: float, y: float) -> None:
-        """Centred on the level `y`."""
+    def _branch(self, branch: Wiring, start: complex, end: complex) -> None:
+        """Rightwards or downwards."""
+        upright = start.real == end.real
+        sizes = np.array([self._size(part, upright) for part in branch.parts or [branch]])
+        along, across = (sizes.imag, sizes.real) if upright else (sizes.real, sizes.imag)
         if element := branch.element:
-            middle = (left + right) / 2
-            self._symbol(element, (left, y), (right, y))
-            self._label(element, (middle, y + 0.88), "center")
-            self._mark(element, (left + 0.1, y - 0.32), right - left - 0.2, 1.8)
-            if element.name in self.dotted:
-                self._dots(
-                    (middle + (-0.65 if element.nodes[0] == branch.start else 0.65), y + 0.2)
-                )
+            middle = (start + end) / 2
+            self._symbol(branch, start, end)
+            if upright:
+                self._label(element, middle + 0.45, "left")
+                self._tint(element, middle - 0.38 - 0.75j, across[0] - 0.2, 1.5)
+            else:
+                self._label(element, middle + 0.88j, "center")
+                self._tint(element, middle - along[0] / 2 + 0.1 - 0.32j, along[0] - 0.2, 1.8)
         elif branch.parallel:
-            top = y + _PITCH * branch.rows / 2
-            for part in branch.parts:
-                level, top = top - _PITCH * part.rows / 2, top - _PITCH * part.rows
-                self._branch(part, left + 0.3, right - 0.3, level)
-                for end, x in ((left, left + 0.3), (right, right - 0.3)):
-                    self._wire((end, y), (x, y), (x, level))
-                    if len(branch.parts) > 1:
-                        self._dots((x, y if part in (branch.parts[0], branch.parts[-1]) else level))
+            # Upright parts go to the right of the first, and level ones lie evenly about the wire.
+            edges = np.cumsum(across) - across
+            shifts = edges if upright else 1j * (across.sum() / 2 - edges - across / 2)
+            inset = 0 if upright else _INSET
+            for part, shift in zip(branch.parts, shifts, strict=True):
+                self._branch(part, start + inset + shift, end - inset + shift)
+                for outer, inner in (start, start + inset), (end, end - inset):
+                    self._wire(outer, inner, inner + shift)
+                    corner = part in (branch.parts[0], branch.parts[-1])
+                    self.dots.append(inner if corner else inner + shift)
         else:
-            scale = (right - left) / self._span(branch)
-            for part in branch.parts:
-                end = left + scale * self._span(part)
-                self._branch(part, left, end, y)
-                left = end
+            joints = start + (end - start) * np.cumsum([0, *along]) / along.sum()
+            for part, ends in zip(branch.parts, itertools.pairwise(joints), strict=True):
+                self._branch(part, *ends)
 
-    def _shunt(
-        self, groups: tuple[Group, ...], x: float, right: float, top: float, bottom: float
-    ) -> float:
-        y = top - (top - bottom - _STEP * len(groups)) / 2
-        pitch = (right - x) / max(map(len, groups))
-        self._wire((x, top), (x, y))
-        for group in groups:
-            for k, element in enumerate(group):
-                column = x + k * pitch
-                self._symbol(element, (column, y), (column, y - _STEP))
-                self._label(element, (column + 0.45, y - _STEP / 2), "left")
-                self._mark(element, (column - 0.38, y - _STEP + 0.1), pitch - 0.2, _STEP - 0.2)
-                if k:
-                    self._wire((x, y), (column, y))
-                    self._wire((x, y - _STEP), (column, y - _STEP))
-                    self._dots((x, y), (x, y - _STEP))
-            y -= _STEP
-        self._wire((x, y), (x, bottom))
-        return x
+    def _section(self, section: Wiring, left: complex, right: complex, foot: complex) -> None:
+        """Its coils stand side by side, as a transformer, on its shunt arm."""
+        first, shunt, second = section.parts
+        coupling, first_coil, _, second_coil = section.elements()
+        middle, drop = (left + right) / 2, -1j * (_STEP + 0.1)
+        self._wire(left, middle - 0.5)
+        self._wire(right, middle + 0.5)
+        self._symbol(first, middle - 0.5, middle - 0.5 + drop)
+        self._symbol(second, middle + 0.5 + drop, middle + 0.5)
+        self._wire(middle - 0.5 + drop, middle + 0.5 + drop)
+        self._branch(shunt, middle + drop, foot)
+        self.dots += [middle + drop, foot]
+        self._label(first_coil, middle - 1 - 1j, "right")
+        self._label(second_coil, middle + 1 - 1j, "left")
+        self._label(coupling, middle + 0.75j, "center")
 
-    def _section(
-        self, groups: tuple[Group, ...], left: float, right: float, top: float, bottom: float
-    ) -> float:
-        (first,), (second,), (coupling,), (foot,) = groups
-        middle, knee = (left + right) / 2, top - _STEP - 0.1
-        inner = (set(first.nodes) & set(second.nodes)).pop()
-        for winding, side in ((first, -1), (second, 1)):
-            column = middle + 0.5 * side
-            self._wire((right if side > 0 else left, top), (column, top))
-            self._symbol(winding, (column, top), (column, knee), flip=side > 0)
-            self._label(winding, (column + 0.5 * side, top - 1), "left" if side > 0 else "right")
-            dotted = knee + 0.25 if winding.nodes[0] == inner else top - 0.25
-            self._dots((column + 0.25 * side, dotted))
-        self._label(coupling, (middle, top + 0.75), "center")
-        self._wire((middle - 0.5, knee), (middle + 0.5, knee))
-        self._symbol(foot, (middle, knee), (middle, bottom))
-        self._label(foot, (middle + 0.45, (knee + bottom) / 2), "left")
-        self._dots((middle, knee), (middle, bottom))
-        return middle
-
-    def _symbol(self, element: Element, start: Point, end: Point, *, flip: bool = False) -> None:
-        symbol = _SYMBOLS[element.kind]().endpoints(start, end)
+    def _symbol(self, branch: Wiring, start: complex, end: complex) -> None:
+        """A coupled coil has a dot on the side of its first node."""
+        (element,) = branch.elements()
+        symbol = _SYMBOLS[element.kind]().endpoints((start.real, start.imag), (end.real, end.imag))
         if colour := self.colours.get(element.name):
             symbol = symbol.color(colour).linewidth(1.3)
-        self.drawing.add(symbol.flip() if flip else symbol)
+        self.drawing.add(symbol)
+        if element.name in self.coupled:
+            place = (-0.65 if element.nodes[0] == branch.start else 0.65) - 0.25j
+            self.dots.append((start + end) / 2 + place * (end - start) / abs(end - start))
 
-    def _mark(self, element: Element, corner: Point, width: float, height: float) -> None:
-        """A tint behind a highlighted element and its label, which shows in grey print too."""
+    def _tint(self, element: Element, corner: complex, width: float, height: float) -> None:
+        """Behind a highlighted element and its label, so that it shows in grey print too."""
         if colour := self.colours.get(element.name):
-            tint = Rectangle(corner, width, height, color=colour, alpha=0.14, lw=0, zorder=0)
+            xy = corner.real, corner.imag
+            tint = Rectangle(xy, width, height, color=colour, alpha=0.14, lw=0, zorder=0)
             self.axes.add_artist(tint)
 
-    def _wire(self, *points: Point) -> None:
-        self.wires += [*points, (math.nan, math.nan)]
+    def _wire(self, *points: complex) -> None:
+        self.wires += [*points, math.nan]
 
-    def _dots(self, *points: Point) -> None:
-        self.joints += points
+    def _terminal(self, point: complex, node: str, align: str) -> None:
+        self.axes.plot(point.real, point.imag, "o", color=INK, mfc="white", markersize=4, zorder=5)
+        self._text(point + (0.3 if align == "left" else -0.3), node, ha=align, color=COLOURS[0])
 
-    def _terminal(self, point: Point, node: str, side: int) -> None:
-        self.axes.plot(*point, "o", color=INK, markerfacecolor="white", markersize=4, zorder=5)
-        where = (point[0] + 0.3 * side, point[1])
-        self._text(where, node, ha="left" if side > 0 else "right", color=COLOURS[0])
-
-    def _label(self, element: Element, point: Point, align: str) -> None:
-        x, y = point
+    def _label(self, element: Element, point: complex, align: str) -> None:
+        name = element.name
         colour = COLOURS[1] if element.value < 0 else INK
-        self._text(
-            (x, y + 0.27), element.name, ha=align, color=self.colours.get(element.name, MUTED)
-        )
-        self._text((x, y - 0.27), self.labels[element.name], ha=align, color=colour)
+        self._text(point + 0.27j, name, ha=align, color=self.colours.get(name, MUTED))
+        self._text(point - 0.27j, self.labels[name], ha=align, color=colour)
 
-    def _text(self, point: Point, text: str, **style: str) -> None:
-        self.axes.text(*point, text, {"fontsize": 7, "va": "center_baseline", **style})
+    def _text(self, point: complex, text: str, **style: str) -> None:
+        font = {"fontsize": 7, "va": "center_baseline", **style}
+        self.axes.text(point.real, point.imag, text, font)

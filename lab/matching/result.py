@@ -121,9 +121,10 @@ class Match(Summarised):
 
     def save_schematic(self, path: PathLike) -> Path:
         """The chosen network without its losses; p1 is the source and p2 the antenna."""
-        from lab.drawing.schematic import save_schematic
+        from lab.drawing.figures import save_figure
+        from lab.drawing.schematic import schematic_figure
 
-        return save_schematic(self.network.ladder.outline(self.load.z0), path)
+        return save_figure(schematic_figure(self.network.ladder.outline(self.load.z0)), path)
 
     def to_dict(self) -> dict[str, Any]:
         return self.network.to_dict() | {

@@ -6,13 +6,14 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from lab.drawing.figures import COLOURS, PAGE_WIDTH
-from lab.drawing.ladder_layout import lay_out
+from lab.drawing.layout import lay_out
 from lab.drawing.schematic import schematic_figure, schematic_svg
+from lab.formats.spice.own import read_own_circuit
 from models.circuits.circuit import Circuit, Element
-from models.circuits.nodal import circuit_response
 from models.circuits.synthesis import synthesise
 from models.errors import InputError
 from tests.support.multiports import random_model
+from tests.support.own_circuits import known_circuit
 
 LADDER = Circuit(
     "ladder",
@@ -45,6 +46,22 @@ def random_ladder(size, seed):
         if last:
             break
     return Circuit("ladder", 1, tuple(elements))
+
+
+def random_graph(seed):
+    """Bridges, rings and dead ends, with a line and two coupled coils."""
+    rng, nodes = np.random.default_rng(seed), ["p1", "p2", "ref", *"abcde"]
+    ends = [
+        tuple(map(str, rng.choice(nodes, 2, replace=False))) for _ in range(rng.integers(4, 13))
+    ]
+    elements = [Element(f"{'LLRC'[k % 4]}{k}", pair, 1e-9) for k, pair in enumerate(ends[2:], 4)]
+    elements += [Element("K1", ("L4", "L5"), 0.5), Element("T1", (*ends[0], *ends[1]), 1e-9)]
+    return Circuit("own", 2, tuple(elements))
+
+
+def own_circuit(seed):
+    text = known_circuit(seed).blank
+    return read_own_circuit(text, 2 if "p2" in text else 1).wiring
 
 
 CIRCUITS = {
@@ -82,22 +99,44 @@ def drawn_without_text(figure):
     return figure.canvas.buffer_rgba()
 
 
-@pytest.mark.parametrize("size", range(1, 46, 2))
-def test_what_is_drawn_has_the_response_of_the_circuit(size):
-    circuit, s = random_ladder(size, size), 2j * np.pi * 1e9
+def wires(branch):
+    """Each element with the nodes that its place in the drawing gives it."""
+    if not branch.parts:
+        return [(branch.element.name, {branch.start, branch.end})]
+    ends = [(part.start, part.end) for part in branch.parts]
+    if branch.parallel:
+        assert set(ends) == {(branch.start, branch.end)}
+    else:
+        path = [branch.start, *np.ravel(ends[:: 2 if branch.element else 1]), branch.end]
+        assert path[::2] == path[1::2]
+    return list(itertools.chain(*map(wires, branch.parts)))
 
-    def impedance(group):
-        parts = ({"R": e.value, "L": s * e.value, "C": 1 / (s * e.value)}[e.kind] for e in group)
-        return 1 / sum(1 / z for z in parts)
 
-    volts, amps = 1, 0
-    for cell in reversed(lay_out(circuit)[0].cells):
-        z = sum(map(impedance, cell.groups))
-        volts, amps = (
-            (volts, amps + volts / z) if cell.kind == "shunt" else (volts + amps * z, amps)
-        )
-    reflection = (volts - 50 * amps) / (volts + 50 * amps)
-    assert reflection == pytest.approx(circuit_response(circuit, 1e9).item())
+def test_the_drawing_connects_what_the_netlist_connects():
+    circuits = [make() for make in CIRCUITS.values()] + [own_circuit(k) for k in range(24)]
+    circuits += [random_ladder(k, k) for k in range(1, 46, 2)] + [*map(random_graph, range(300))]
+    for circuit in circuits:
+        drawn, unlabelled, labelled = [], [], set(circuit.pins)
+        for strip in lay_out(circuit):
+            node, touched = strip.top, set()
+            for arm in strip.arms:
+                assert arm.start == node
+                node = node if arm.end == strip.bottom else arm.end
+                drawn += wires(arm)
+                touched.update(*(nodes for _, nodes in wires(arm)))
+            assert strip.end in (node, None)
+            labelled |= {strip.top, strip.bottom, strip.end}
+            unlabelled += touched - {strip.top, strip.bottom, strip.end}
+        assert len(set(unlabelled) - labelled) == len(unlabelled)  # each is in one strip alone
+        parts = (e for e in circuit.elements if e.kind != "K")
+        wired = [(e.name, set(e.nodes[::2] if e.kind == "T" else e.nodes)) for e in parts]
+        assert sorted(drawn) == sorted(wired)
+
+
+def test_a_series_parallel_one_port_is_one_strip():
+    for circuit in map(own_circuit, range(24)):
+        if circuit.ports == 1 and all(e.kind in "RLC" for e in circuit.elements):
+            assert len(lay_out(circuit)) == 1
 
 
 def test_elements_can_be_highlighted_and_relabelled():
@@ -110,12 +149,11 @@ def test_elements_can_be_highlighted_and_relabelled():
 
 def test_a_ladder_is_drawn_as_it_is_wired():
     (strip,) = lay_out(LADDER)
-    cells = [(c.kind, [[e.name for e in group] for group in c.groups], c.node) for c in strip.cells]
-    assert cells == [
-        ("shunt", [["C1"]], "p1"),
-        ("series", [["L2"]], "a"),
-        ("series", [["R2", "C2"]], "p2"),
-        ("shunt", [["L3"], ["R3"]], "p2"),
+    assert [(arm.start, [e.name for e in arm.elements()], arm.end) for arm in strip.arms] == [
+        ("p1", ["C1"], "ref"),
+        ("p1", ["L2"], "a"),
+        ("a", ["R2", "C2"], "p2"),
+        ("p2", ["L3", "R3"], "ref"),
     ]
     svg = schematic_svg(LADDER)
     for value in ("1.5 pF", "2.2 \N{MICRO SIGN}H", "\N{MINUS SIGN}4.7 k\N{OHM SIGN}"):
@@ -129,6 +167,3 @@ def test_a_through_connection_is_two_wires():
 def test_what_cannot_be_drawn_is_refused():
     with pytest.raises(InputError, match="no useful schematic"):
         schematic_svg(synthesise(random_model(0, 2)))
-    bridge = replace(LADDER, elements=(*LADDER.elements, Element("C9", ("p1", "p2"), 1e-12)))
-    with pytest.raises(InputError, match="not a ladder"):
-        schematic_svg(bridge)

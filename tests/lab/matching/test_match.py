@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from lab.drawing.ladder_layout import lay_out
+from lab.drawing.layout import lay_out
 from lab.drawing.schematic import schematic_figure
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
@@ -145,7 +145,8 @@ def test_every_ladder_is_drawn_with_each_part_in_its_position():
     for topology in (t for size in (1, 2, 3, 4) for t in topologies(size)):
         ladder = MatchingLadder(topology, tuple(Part(slot.kind, 1e-9) for slot in topology))
         (strip,) = lay_out(ladder.outline(50))
-        drawn = {e.name: cell.kind for cell in strip.cells for group in cell.groups for e in group}
+        places = {arm: "shunt" if arm.end == "ref" else "series" for arm in strip.arms}
+        drawn = {e.name: place for arm, place in places.items() for e in arm.elements()}
         drawn.pop("RLINK", None)
         assert drawn == {f"{s.kind}{k}": s.position for k, s in enumerate(topology, 1)}, topology
     assert schematic_figure(MatchingLadder((), ()).outline(50)).axes[0].texts
