@@ -26,6 +26,8 @@ TOTAL = re.compile(
     r"(?!-?\w)"
 )
 COMMENT_MARKS = "!#%"
+# vna/J writes an infinity as a question mark.
+_INFINITE = {sign + mark: f"{sign}inf" for sign in ("", "-") for mark in "?\N{INFINITY}"}
 _SAMPLE = 60
 _LONGEST_CELL = 50  # lines that one quoted cell may span
 
@@ -36,6 +38,34 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     text: str
+    delimiter: str
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def is_comment(self) -> bool:
+        """Marked as one, or a rule such as `-----`."""
+        marked = self.text.lstrip(' \t"')[:1] in COMMENT_MARKS and not is_error_cell(self.cells[0])
+        return marked or not self.text.strip(' \t-=_*,;|"')
+
+    @property
+    def plain(self) -> str:
+        """The text without comment marks or a spreadsheet's padding."""
+        return self.text.strip().strip(self.delimiter).strip('"').lstrip(COMMENT_MARKS).strip()
+
+
+def filled(cells: list[str]) -> int:
+    """The number of cells, not counting the empty ones at the end."""
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return count
+
+
+def width(rows: list[Row]) -> int:
+    """How many cells most rows fill."""
+    return Counter(filled(row.cells) for row in rows[:200]).most_common(1)[0][0]
 
 
 def parse_number(cell: str) -> float | None:
@@ -58,15 +88,20 @@ def parse_number(cell: str) -> float | None:
     return None
 
 
+def parse_cell(cell: str) -> complex | None:
+    """A real number, a ratio like `1.5:1`, or a complex number like `30+10j` or `30 + j10`."""
+    number = parse_number(_INFINITE.get(cell, cell).removesuffix(":1"))
+    if number is not None or not (cell.endswith(("i", "j", "j)")) or "j" in cell[1:]):
+        return number
+    try:
+        text = re.sub(r"j([\d.]+)$", r"\1j", cell.replace(" ", "").replace("i", "j"))
+        return complex(text) if len(cell) > 1 else None
+    except ValueError:
+        return None
+
+
 def is_error_cell(cell: str) -> bool:
     return _SPREADSHEET_ERROR.fullmatch(cell) is not None and cell.isupper()
-
-
-def is_comment(row: Row) -> bool:
-    """Marked as one, or a rule such as `-----`."""
-    if is_error_cell(row.cells[0]):
-        return False
-    return row.text.lstrip(' \t"')[:1] in COMMENT_MARKS or not row.text.strip(' \t-=_*,;|"')
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -104,7 +139,7 @@ def split_table(text: str, delimiter: str | None = None) -> list[Row]:
             line = "\n".join(lines[start:end])
         cells = split_line(line, delimiter)
         if any(cells):
-            rows.append(Row(start + 1, cells, line))
+            rows.append(Row(start + 1, cells, line, delimiter))
     return rows
 
 

@@ -1,6 +1,8 @@
 """A list of warnings, and the errors that the readers of all formats share."""
 
-from models.arrays import BoolArray, IntArray
+import numpy as np
+
+from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from models.errors import InputError
 from models.notices import Notice
 
@@ -26,3 +28,9 @@ def refuse_where(bad: BoolArray, lines: IntArray, cause: str) -> None:
     """Raise for the first row that is `bad`, naming its line."""
     if bad.any():
         raise InputError(f"line {lines[bad][0]}: {cause}")
+
+
+def require_finite(values: FloatArray | ComplexArray, lines: IntArray) -> None:
+    """Refuse NaN and infinity, naming the line; `values` has a leading axis like `lines`."""
+    bad = np.asarray(~np.isfinite(values).reshape(len(lines), -1).all(axis=1))
+    refuse_where(bad, lines, "a value is NaN or infinite; delete that point or measure again")

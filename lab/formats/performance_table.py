@@ -7,14 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lab.files import PathLike
-from lab.formats.delimited import (
-    Row,
-    is_ambiguous,
-    is_comment,
-    is_error_cell,
-    parse_number,
-    split_table,
-)
+from lab.formats.delimited import Row, is_ambiguous, is_error_cell, parse_number, split_table
 from lab.formats.messages import Warnings
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, check_frequency_unit
 from lab.formats.workbooks import choose_sheet
@@ -118,7 +111,7 @@ def _find_table(text: str) -> tuple[list[set[str]], list[Row]] | None:
 def _data_rows(rows: list[Row], at: int, width: int, warnings: Warnings) -> list[Row]:
     kept = []
     for row in rows:
-        if is_comment(row):
+        if row.is_comment:
             continue
         if len(row.cells) > at and not re.match(r"[\s'+.,-]*\d", row.cells[at]):
             cell = f": it has {row.cells[at]}" if is_error_cell(row.cells[at]) else ""

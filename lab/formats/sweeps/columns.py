@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
 
@@ -10,7 +11,7 @@ NO_DATA = ("freq", "variable", "text", "skip", "unknown")
 ANGLES = ("deg", "rad", "phase")
 MAGNITUDES = ("db", "mag", "loss", "vswr")
 
-RECEIVER = re.compile(r"(?:[A-D]|R\d?|[ab]\d)(?:[,_]\s*\d|/[Rab]\d?\b)")  # A,1 or b1/a1
+_RECEIVER = re.compile(r"(?:[A-D]|R\d?|[ab]\d)(?:[,_]\s*\d|/[Rab]\d?\b)")  # A,1 or b1/a1
 
 _LONGEST_NAME = 5000
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
@@ -97,8 +98,11 @@ class Column:
     scale: float = 1.0
 
 
-def names_other_quantity(name: str) -> bool:
-    return bool(_NO_SWEEP.search(name.replace("_", " ")) or RECEIVER.match(name))
+def other_quantity(name: str) -> Literal["receiver", "other", ""]:
+    """Whether a name is plainly of no sweep, and if so whether it is of a receiver's reading."""
+    if _RECEIVER.match(name):
+        return "receiver"
+    return "other" if _NO_SWEEP.search(name.replace("_", " ")) else ""
 
 
 def assignments(text: str) -> dict[str, str]:
@@ -129,7 +133,7 @@ def describe(name: str) -> Column:
     if abscissa or words & _FREQUENCY:
         scaled = re.search(r"10\^|10\*\*|\de\d", text.lower())
         return Column(name, "freq", unit=None if scaled else min(units, default=None))
-    if entry is None and RECEIVER.match(name):
+    if entry is None and _RECEIVER.match(name):
         return Column(name, "unknown")
     role = _role(name, words)
     of_port = words & {"portz", "zo"} or re.search(r"(?i)\bport ?z|\bz0\b", text)
@@ -238,12 +242,3 @@ def _bare_angle(columns: list[Column], k: int) -> Column:
 
 def _part_of(owner: Column, column: Column) -> Column:
     return replace(owner, name=column.name, role=column.role, scale=column.scale)
-
-
-def from_roles(roles: tuple[str, ...]) -> list[Column]:
-    """The columns that the user describes with --columns."""
-    impedance = {"r": "re", "x": "im"}
-    return [
-        Column(role, impedance.get(role, role), "z" if role in impedance else "s", given=True)
-        for role in roles
-    ]

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lab.formats.messages import Warnings, refuse_where
-from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, SweepText
+from lab.formats.messages import Warnings, refuse_where, require_finite
+from lab.formats.sweeps.sweep_file import DEFAULT_Z0, FEWEST_TO_JUDGE
 from models.antenna.multiport import require_driven, undriven_ports
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.conversions import change_reference
@@ -14,10 +14,8 @@ from models.notices import Notice
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
-DEFAULT_Z0 = 50.0
 _HIGHEST_FREQUENCY = 1e15
 _LARGEST_S = 1e9
-_FEWEST_TO_JUDGE = 8  # points: fewer may all be zero, real or alike by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,44 +49,6 @@ def complex_from(form: str, first: FloatArray, second: FloatArray) -> ComplexArr
         return np.stack([first, second], axis=-1).view(complex)[..., 0]
     magnitude = 10 ** (first / 20) if form == "db" else first
     return np.asarray(magnitude * np.exp(1j * np.radians(second)), complex)
-
-
-def require_finite(values: FloatArray | ComplexArray, lines: IntArray) -> None:
-    """Refuse NaN and infinity, naming the line; `values` has a leading axis like `lines`."""
-    bad = np.asarray(~np.isfinite(values).reshape(len(lines), -1).all(axis=1))
-    refuse_where(bad, lines, "a value is NaN or infinite; delete that point or measure again")
-
-
-def in_hertz(frequency: FloatArray, stated: str | None, file: SweepText) -> FloatArray:
-    """Frequencies in the unit that the file states, or else the user, or that their size proves."""
-    given = file.options.frequency_unit and file.options.frequency_unit.lower()
-    if stated and given and stated != given:
-        file.warnings.add(
-            "unused-option", "the file names its own unit", "--frequency-unit is not used"
-        )
-    unit, top = stated or given, float(np.max(frequency, initial=0, where=np.isfinite(frequency)))
-    if not unit and top < 1e6:
-        raise InputError(
-            f"the file names no frequency unit, and values up to {top:g} could be in several; "
-            "give it with --frequency-unit Hz, kHz, MHz or GHz"
-        )
-    if not unit and top < 1e9:
-        cause = f"the file names no frequency unit: taken as Hz, up to {format_quantity(top, 'Hz')}"
-        file.warnings.add("guessed-unit", cause, "--frequency-unit settles it")
-    if unit in (None, "hz"):
-        return frequency
-    # 1.001 GHz is to be the same float as 1001 MHz, which the product alone misses by a bit.
-    scaled = frequency * FREQUENCY_UNITS[unit or "hz"]
-    rounded = np.round(scaled, 3)
-    return np.where(np.abs(rounded - scaled) <= 2 * np.spacing(scaled), rounded, scaled)
-
-
-def reference_of(stated: float | None, file: SweepText) -> float:
-    """The reference impedance that the file states, or else the user, or else 50 ohms."""
-    if stated is not None and file.options.file_z0 not in (None, stated):
-        cause = f"the file names its own reference, {stated:g} ohms"
-        file.warnings.add("unused-option", cause, "--file-z0 is not used")
-    return stated if stated is not None else file.options.file_z0 or DEFAULT_Z0
 
 
 def on_one_reference(
@@ -148,7 +108,7 @@ def to_sweep(data: Dataset, port: int | None) -> tuple[Sweep, Warnings]:
             raise InputError(f"there is no port {port}: the file holds port {held}")
         require_driven(data.s, k := numbers.index(port))
         data = replace(data, s=data.s[:, k : k + 1, k : k + 1])
-    if len(data.frequency) >= _FEWEST_TO_JUDGE:
+    if len(data.frequency) >= FEWEST_TO_JUDGE:
         data = _judged(data, warnings)
     return Sweep(data.frequency, data.s, data.z0, data.has_phase), warnings
 
@@ -204,7 +164,7 @@ def _judged(data: Dataset, warnings: Warnings) -> Dataset:
 
 def check_angles(magnitude: FloatArray, degrees: FloatArray, warnings: Warnings) -> None:
     """Warn of radians labelled as degrees: a magnitude cannot change much at a constant phase."""
-    if len(degrees) < _FEWEST_TO_JUDGE or not np.ptp(degrees) > 0.1:
+    if len(degrees) < FEWEST_TO_JUDGE or not np.ptp(degrees) > 0.1:
         return
     steps, least = np.diff(degrees, axis=0), magnitude.min(axis=0)
     wraps = np.abs(steps).max() > 1.6 * np.pi
@@ -219,26 +179,3 @@ def check_angles(magnitude: FloatArray, degrees: FloatArray, warnings: Warnings)
             "they look like radians",
             "If they are, say so with --columns, such as freq,db,rad",
         )
-
-
-def check_ending(file: SweepText, last_cells: list[str], line: int) -> None:
-    """Catch a file cut inside its last number, given the cells that end its last points."""
-    *earlier, last = last_cells
-    if len(earlier) < _FEWEST_TO_JUDGE or not file.text.endswith(last):
-        return
-    shapes = {_shape(cell) for cell in earlier}
-    digits, exponent = _shape(last)
-    if len(shapes) == 1 and (digits, exponent) < min(shapes) and min(shapes)[0] > 2:
-        raise InputError(
-            f"line {line}: the last number, {last}, is cut short, so the file is truncated; "
-            "copy or save it again, or end the line if the number is whole"
-        )
-    if digits < min(shapes)[0] - 2 or exponent < min(length for _, length in shapes):
-        cause = f"line {line}: the last number, {last}, is short: is the file truncated?"
-        file.warnings.add("truncated", cause)
-
-
-def _shape(cell: str) -> tuple[int, int]:
-    """How many decimals a number has, and how long its exponent is."""
-    mantissa, _, exponent = cell.lower().replace(",", ".").partition("e")
-    return len(mantissa.partition(".")[2]), len(exponent.lstrip("+-"))

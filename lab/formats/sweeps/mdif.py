@@ -11,7 +11,7 @@ import numpy as np
 from lab.formats.delimited import parse_number
 from lab.formats.messages import truncated
 from lab.formats.sweeps.columns import Column, describe
-from lab.formats.sweeps.datasets import complex_from, in_hertz
+from lab.formats.sweeps.datasets import complex_from
 from lab.formats.sweeps.sweep_file import SweepText
 from lab.formats.sweeps.touchstone.syntax import OptionLine, parse_option_line
 from lab.formats.sweeps.traces import FileTrace
@@ -86,7 +86,7 @@ def _traces(block: _Block, file: SweepText) -> list[FileTrace]:
     if block.options and stated.kind != "s":
         raise InputError(f"line {block.start}: ACDATA is read as S-parameters only; export those")
     table, lines = np.reshape(block.values, (-1, width)), np.array(block.lines[::width])
-    frequency = in_hertz(table[:, 0], stated.unit or "ghz", file)
+    frequency = file.in_hertz(table[:, 0], stated.unit or "ghz")
     traces, at = [], 0
     for column, pair in fields:
         if pair and column.role == "value":

@@ -9,8 +9,8 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.delimited import parse_number, split_table
-from lab.formats.messages import Warnings
-from lab.formats.sweeps.datasets import DEFAULT_Z0, Dataset, require_finite
+from lab.formats.messages import Warnings, require_finite
+from lab.formats.sweeps.datasets import Dataset
 from lab.formats.sweeps.sweep_file import NotASweep, SweepText
 from lab.formats.text import naming, read_text
 from models.arrays import ComplexArray, FloatArray
@@ -69,7 +69,7 @@ def read_openems(file: SweepText) -> list[Dataset]:
     datasets, refusals = [], []
     for path in _port_files(file.path) if file.path.is_dir() else [file.path]:
         try:
-            datasets.append(_port(path, file.options.file_z0 or DEFAULT_Z0))
+            datasets.append(_port(path, file.reference(None)))
         except NotASweep as refusal:
             refusals.append(refusal)
     if not datasets:

@@ -4,27 +4,18 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from lab.files import PathLike
 from lab.formats.messages import Warnings
-from lab.formats.sweeps.datasets import Dataset, split_repeats, to_sweep
+from lab.formats.sweeps.datasets import split_repeats, to_sweep
 from lab.formats.sweeps.headers import design_variables, numeric_geometry, provenance_of
-from lab.formats.sweeps.known import FORMATS
-from lab.formats.sweeps.openems import is_openems_folder, read_openems
-from lab.formats.sweeps.sweep_file import (
-    NotASweep,
-    ReadOptions,
-    SweepFile,
-    SweepText,
-    UnnamedColumns,
-    checked_options,
-)
+from lab.formats.sweeps.known import SHEET, read_datasets
+from lab.formats.sweeps.openems import is_openems_folder
+from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile, checked_options
 from lab.formats.text import naming
-from lab.formats.workbooks import read_sheets
 from models.antenna.multiport import require_driven
 from models.antenna.one_part import MIRRORED, is_one_path, mirrored
 from models.antenna.smoothing import noise_of
@@ -44,7 +35,6 @@ NO_PHASE = Notice(
     "If that is in a second file, name it with --phase",
 )
 _MOST_COMMENTS = 500
-_SHEET = "sheet"  # tells the sweeps of a workbook apart, as a design variable would
 
 
 def read_source(source: Source, reading: ReadOptions | None = None) -> SweepFile:
@@ -131,7 +121,7 @@ def read_sweeps(
     options = checked_options(reading)
     # Overflow is found in the results, where its line is known.
     with np.errstate(all="ignore"):
-        datasets, comments = _file_datasets(path, content, options)
+        datasets, comments = read_datasets(path, content, options)
         datasets = [one for data in datasets for one in split_repeats(data)]
         with naming(path):
             if options.trace is None:
@@ -147,7 +137,7 @@ def read_sweeps(
         SweepFile(
             sweep,
             (*warnings, *([] if sweep.has_phase else [NO_PHASE])),
-            numeric_geometry(shared | {n: v for n, v in data.variables.items() if n != _SHEET}),
+            numeric_geometry(shared | {n: v for n, v in data.variables.items() if n != SHEET}),
             " ".join(f"{n}={value}" for n, value in data.variables.items() if n in differing),
             provenance,
             data.title,
@@ -155,33 +145,3 @@ def read_sweeps(
         for data, (sweep, warnings) in zip(chosen, sweeps, strict=True)
     )
     return tuple(_completed(file, options) for file in files)
-
-
-def _file_datasets(
-    path: PathLike, content: bytes | None, options: ReadOptions
-) -> tuple[list[Dataset], list[str]]:
-    """The datasets and comments of a file, of all a workbook's sheets, or of an openEMS run."""
-    warnings, found, refusals = Warnings(), [], []
-    if isinstance(path, str | os.PathLike) and is_openems_folder(path):
-        run = SweepText("", Path(path), options)
-        with naming(path):
-            return read_openems(run), run.comments
-    for sheet in read_sheets(path, warnings=warnings, content=content):
-        file = SweepText(sheet.text, Path(path), options)
-        reader = next(each.read for each in FORMATS if each.recognises(file))
-        try:
-            with sheet.naming(path):
-                found.append((sheet.name, file, reader(file)))
-        except (NotASweep, UnnamedColumns) as refusal:
-            refusals.append(refusal)
-            warnings.add("left-out", f"the sheet {sheet.name!r} names no sweep, and is left out")
-    if not found:
-        raise next((each for each in refusals if isinstance(each, UnnamedColumns)), refusals[0])
-    datasets = []
-    for name, file, own in found:
-        label, shared = {_SHEET: name} if found[1:] else {}, dict.fromkeys(warnings + file.warnings)
-        datasets += [
-            replace(data, variables=label | data.variables, warnings=(*shared, *data.warnings))
-            for data in own
-        ]
-    return datasets, [comment for _, file, _ in found for comment in file.comments]

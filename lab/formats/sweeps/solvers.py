@@ -158,7 +158,7 @@ def read_feko(file: SweepText) -> list[FileTrace]:
             column = Column("Z0", "complex", "reference", (i, j), variables=variables)
             traces.append(_trace(column, [(f, loads_at[n][i], n) for f, _, n in points]))
         elif i == j:
-            cause = f"no port impedance is printed: taken as {file.options.file_z0 or 50:g} ohms"
+            cause = f"no port impedance is printed: taken as {file.reference(None):g} ohms"
             file.warnings.add("guessed-reference", cause, "--file-z0 settles it")
     # While FEKO works out S, a source's impedance may include the port's load.
     rest = {(n if several else "", port): p for (n, port), p in sources.items() if n not in with_s}

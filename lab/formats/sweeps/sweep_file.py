@@ -4,16 +4,21 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 
+import numpy as np
+
 from lab.files import PathLike
 from lab.formats.messages import Warnings
+from models.arrays import FloatArray
 from models.errors import InputError
 from models.geometry import Geometry
 from models.notices import Notice
-from models.quantities import format_band, format_count, parse_quantity
+from models.quantities import format_band, format_count, format_quantity, parse_quantity
 from models.records import Provenance
 from models.summary import Summarised
 from models.sweep import Sweep
 
+DEFAULT_Z0 = 50.0
+FEWEST_TO_JUDGE = 8  # points: fewer may all be zero, real or alike by chance
 FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 COLUMN_ROLES = ("freq", "re", "im", "db", "mag", "deg", "rad", "loss", "vswr", "r", "x", "skip")
 
@@ -84,6 +89,58 @@ class SweepText:
     options: ReadOptions
     comments: list[str] = field(default_factory=list)
     warnings: Warnings = field(default_factory=Warnings)
+
+    def in_hertz(self, frequency: FloatArray, stated: str | None) -> FloatArray:
+        """From the unit that the file states, or else the user, or that their size proves."""
+        given = self.options.frequency_unit and self.options.frequency_unit.lower()
+        if stated and given and stated != given:
+            cause = "the file names its own unit"
+            self.warnings.add("unused-option", cause, "--frequency-unit is not used")
+        unit, top = stated or given, np.max(frequency, initial=0, where=np.isfinite(frequency))
+        if not unit and top < 1e6:
+            raise InputError(
+                f"the file names no frequency unit, and values up to {top:g} could be in several; "
+                "give it with --frequency-unit Hz, kHz, MHz or GHz"
+            )
+        if not unit and top < 1e9:
+            highest = format_quantity(top, "Hz")
+            cause = f"the file names no frequency unit: taken as Hz, up to {highest}"
+            self.warnings.add("guessed-unit", cause, "--frequency-unit settles it")
+        if unit in (None, "hz"):
+            return frequency
+        # 1.001 GHz is to be the same float as 1001 MHz, which the product alone misses by a bit.
+        scaled = frequency * FREQUENCY_UNITS[unit or "hz"]
+        rounded = np.round(scaled, 3)
+        return np.where(np.abs(rounded - scaled) <= 2 * np.spacing(scaled), rounded, scaled)
+
+    def reference(self, stated: float | None) -> float:
+        """The reference impedance that the file states, or else the user, or else 50 ohms."""
+        if stated is not None and self.options.file_z0 not in (None, stated):
+            cause = f"the file names its own reference, {stated:g} ohms"
+            self.warnings.add("unused-option", cause, "--file-z0 is not used")
+        return stated if stated is not None else self.options.file_z0 or DEFAULT_Z0
+
+    def check_ending(self, last_cells: list[str], line: int) -> None:
+        """Catch a file cut inside its last number, given the cells that end its last points."""
+        *earlier, last = last_cells
+        if len(earlier) < FEWEST_TO_JUDGE or not self.text.endswith(last):
+            return
+        shapes = {_shape(cell) for cell in earlier}
+        digits, exponent = _shape(last)
+        if len(shapes) == 1 and (digits, exponent) < min(shapes) and min(shapes)[0] > 2:
+            raise InputError(
+                f"line {line}: the last number, {last}, is cut short, so the file is truncated; "
+                "copy or save it again, or end the line if the number is whole"
+            )
+        if digits < min(shapes)[0] - 2 or exponent < min(length for _, length in shapes):
+            cause = f"line {line}: the last number, {last}, is short: is the file truncated?"
+            self.warnings.add("truncated", cause)
+
+
+def _shape(cell: str) -> tuple[int, int]:
+    """How many decimals a number has, and how long its exponent is."""
+    mantissa, _, exponent = cell.lower().replace(",", ".").partition("e")
+    return len(mantissa.partition(".")[2]), len(exponent.lstrip("+-"))
 
 
 def checked_options(reading: ReadOptions | None) -> ReadOptions:

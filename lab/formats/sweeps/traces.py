@@ -8,16 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lab.formats.messages import Warnings, refuse_where
+from lab.formats.messages import Warnings, refuse_where, require_finite
 from lab.formats.sweeps.columns import ANGLES, MAGNITUDES, Column, describe
-from lab.formats.sweeps.datasets import (
-    Dataset,
-    check_angles,
-    complex_from,
-    on_one_reference,
-    reference_of,
-    require_finite,
-)
+from lab.formats.sweeps.datasets import Dataset, check_angles, complex_from, on_one_reference
 from lab.formats.sweeps.sweep_file import NotASweep, SweepText
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from models.conversions import scattering_from
@@ -147,7 +140,7 @@ class _Element(NamedTuple):
 def assemble(traces: list[FileTrace], file: SweepText) -> list[Dataset]:
     """A dataset for each set of traces that share their variables and frequencies."""
     stated = next((float(m[1]) for line in file.comments if (m := _REFERENCE.match(line))), None)
-    z0 = reference_of(stated or None, file)  # unless a trace gives the references
+    z0 = file.reference(stated or None)  # unless a trace gives the references
     groups: dict[object, list[list[FileTrace]]] = {}
     for trace in traces:
         key = (tuple(sorted(trace.column.variables.items())), trace.frequency.tobytes())

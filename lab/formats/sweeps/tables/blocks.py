@@ -4,25 +4,11 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from lab.formats.delimited import TOTAL, Row, find_delimiter, is_comment, parse_number, split_table
+from lab.formats.delimited import TOTAL, Row, filled, parse_cell, parse_number, split_table, width
 from lab.formats.messages import Warnings, last_line, truncated
-from lab.formats.sweeps.columns import (
-    ANGLES,
-    NO_DATA,
-    Column,
-    assignments,
-    describe,
-    names_other_quantity,
-)
+from lab.formats.sweeps.columns import Column, assignments, other_quantity
 from lab.formats.sweeps.sweep_file import NotASweep, SweepText
-from lab.formats.sweeps.tables.names import (
-    filled,
-    find_header,
-    names_frequency,
-    plain,
-    stray_row,
-    width,
-)
+from lab.formats.sweeps.tables.names import find_header, frequency_axis, starts_header, stray_row
 from models.errors import InputError
 
 NO_TABLE = "the file holds no sweep: no table of a reflection or an impedance against frequency"
@@ -32,8 +18,6 @@ _MAY_NAME_FREQUENCY = re.compile(r"(?i)fr[eq\xe9]|hz|stimulus|\bf\b")
 _LONGEST_PREAMBLE = 4  # rows of numbers above a header that may be settings or markers
 _FEWEST_ROWS = 3  # for a table with no header to pass for a sweep
 _MOST_HEADERS = 200  # rows of text that are tried as headers, which is slow
-# vna/J writes an infinity as a question mark.
-_INFINITE = {sign + mark: f"{sign}inf" for sign in ("", "-") for mark in "?\N{INFINITY}"}
 
 
 @dataclass
@@ -54,16 +38,15 @@ _Runs = list[tuple[list[Row], list[Row]]]
 
 def find_blocks(file: SweepText) -> list[TableBlock]:
     """The tables of a file. Its other rows become its comments."""
-    delimiter = find_delimiter(file.text)
-    runs, headed = _runs(_without_totals(split_table(file.text, delimiter), file.warnings))
+    runs, headed = _runs(_without_totals(split_table(file.text), file.warnings))
     try:
         _check_closed([row for gap, _ in runs for row in gap], file.text)
-        blocks = _blocks(runs, delimiter, file)
+        blocks = _blocks(runs, file)
     except InputError:
-        words = [row for gap, _ in runs for row in gap if not is_comment(row)]
+        words = [row for gap, _ in runs for row in gap if not row.is_comment]
         rows = [row for _, data in runs for row in data]
-        title = "".join(row.text for row in runs[0][0][-1:] if not is_comment(row))
-        bare = could_be_sweep(rows) and len(rows) > len(words) and not names_other_quantity(title)
+        title = "".join(row.text for row in runs[0][0][-1:] if not row.is_comment)
+        bare = could_be_sweep(rows) and len(rows) > len(words) and not other_quantity(title)
         if file.options.columns is not None or headed or bare:
             raise  # it is a sweep, so this is damage and not another kind of file
         raise NotASweep(NO_TABLE) from None
@@ -92,7 +75,7 @@ def could_be_sweep(rows: list[Row], axis: int = 0) -> bool:
     """Whether the column `axis` runs one way as frequencies do, beside a column of numbers."""
     if len(rows) < _FEWEST_ROWS:
         return False
-    steps = [parse_number("".join(row.cells[axis : axis + 1])) or 0.0 for row in rows[:200]]
+    steps = [parse_number(row.cell(axis)) or 0.0 for row in rows[:200]]
     rising = sum(a < b for a, b in pairwise(steps))
     falling = sum(a > b for a, b in pairwise(steps))
     numbers = sum(parse_cell(cell) is not None for cell in rows[len(rows) // 2].cells)
@@ -101,26 +84,26 @@ def could_be_sweep(rows: list[Row], axis: int = 0) -> bool:
     return numbers > 1 and in_range and max(rising, falling) >= 0.8 * (len(steps) - 1)
 
 
-def _blocks(runs: _Runs, delimiter: str, file: SweepText) -> list[TableBlock]:
+def _blocks(runs: _Runs, file: SweepText) -> list[TableBlock]:
     blocks: list[TableBlock] = []
     settings: list[str] = []
     for gap, rows in runs:
-        texts = [plain(row, delimiter) for row in gap]
+        texts = [row.plain for row in gap]
         file.comments.extend(filter(None, texts))
-        words = [row for row in gap if not is_comment(row)]
+        words = [row for row in gap if not row.is_comment]
         if not rows:
-            _check_footer(words, delimiter, file.warnings if blocks else None)
+            _check_footer(words, file.warnings if blocks else None)
             continue
-        block = TableBlock(find_header(gap, rows, delimiter, settings), rows)
+        block = TableBlock(find_header(gap, rows, settings), rows)
         few = block.columns is None and len(rows) <= _LONGEST_PREAMBLE
         settings = [*settings, *texts][-200:] if few else []
         sizes = width(rows), len(rows[0].cells)  # a last column may be empty throughout
-        if words and filled(words[-1].cells) in sizes and delimiter != " ":
+        if words and filled(words[-1].cells) in sizes and rows[0].delimiter != " ":
             block.titles = words[-1].cells
         stated = [match for row in gap if (match := _PARAMETERS.search(row.text))]
         block.variables = assignments(stated[-1][1]) if stated else {}
         if blocks and _is_preamble(blocks[-1], block):
-            file.comments.extend(filter(None, (plain(r, delimiter) for r in blocks.pop().rows)))
+            file.comments.extend(filter(None, (r.plain for r in blocks.pop().rows)))
         begins = stated or any(_is_keyword(row, "BEGIN") for row in words)
         if not blocks or begins or block.columns not in (None, blocks[-1].columns):
             block.columns = block.columns or (blocks[-1].columns if blocks else None)
@@ -149,15 +132,14 @@ def _runs(rows: list[Row]) -> tuple[_Runs, bool]:
             gap.append(row)
         if tried < _MOST_HEADERS and _MAY_NAME_FREQUENCY.search(row.text):
             tried += 1
-            roles = [describe(name).role for name in row.cells[:50]]
-            if "freq" in roles and set(roles) - {*NO_DATA, *ANGLES}:
-                axis, count = roles.index("freq"), len(row.cells)
+            if (found := frequency_axis(row)) is not None:
+                axis, count = found, len(row.cells)
     return runs, axis is not None
 
 
 def _fills(row: Row, axis: int, count: int) -> bool:
     """Whether a row belongs under a header of `count` names, however many words it has."""
-    if len(row.cells) != count or count < 3 or is_comment(row):
+    if len(row.cells) != count or count < 3 or row.is_comment:
         return False
     numbers = sum(parse_cell(cell) is not None for cell in row.cells)
     if parse_number(row.cells[axis]) is not None and numbers > 1:
@@ -173,22 +155,10 @@ def _is_data(row: Row, *, among_data: bool) -> bool:
     if parse_number(cells[0]) is not None:
         if len(cells) > 1 and (among_data or parse_cell(cells[1]) is not None):
             return True
-    elif is_comment(row):
+    elif row.is_comment:
         return False
     numbers = sum(parse_cell(cell) is not None for cell in cells)
     return numbers >= max(2, sum(map(bool, cells)) - 1 - len(cells) // 4)
-
-
-def parse_cell(cell: str) -> complex | None:
-    """A real number, a ratio like `1.5:1`, or a complex number like `30+10j` or `30 + j10`."""
-    number = parse_number(_INFINITE.get(cell, cell).removesuffix(":1"))
-    if number is not None or not (cell.endswith(("i", "j", "j)")) or "j" in cell[1:]):
-        return number
-    try:
-        text = re.sub(r"j([\d.]+)$", r"\1j", cell.replace(" ", "").replace("i", "j"))
-        return complex(text) if len(cell) > 1 else None
-    except ValueError:
-        return None
 
 
 def _is_keyword(row: Row, word: str) -> bool:
@@ -211,10 +181,10 @@ def _check_closed(rows: list[Row], text: str) -> None:
         raise truncated(last_line(text), f"the BEGIN on line {marks[-1].line} has no END")
 
 
-def _check_footer(rows: list[Row], delimiter: str, warnings: Warnings | None) -> None:
+def _check_footer(rows: list[Row], warnings: Warnings | None) -> None:
     """Text that ends the file; `warnings` is None if there were no data before it."""
     if warnings is None:
-        if heads := [k for k, row in enumerate(rows[:200]) if names_frequency(row, delimiter)]:
+        if heads := [k for k, row in enumerate(rows[:200]) if starts_header(row)]:
             if heads[-1] + 1 < len(rows):
                 raise stray_row(rows[heads[-1] + 1])
             raise InputError(f"line {rows[-1].line}: the file ends after its header, with no data")

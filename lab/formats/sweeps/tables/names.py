@@ -1,11 +1,10 @@
 """The names of a table's columns, from a header that may be merged, stacked or cut otherwise."""
 
 import re
-from collections import Counter
 from itertools import zip_longest
 
-from lab.formats.delimited import COMMENT_MARKS, Row, is_comment, parse_number, split_line
-from lab.formats.sweeps.columns import NO_DATA, Column, describe, describe_all
+from lab.formats.delimited import COMMENT_MARKS, Row, filled, parse_number, split_line, width
+from lab.formats.sweeps.columns import ANGLES, NO_DATA, Column, describe, describe_all
 from lab.formats.sweeps.tables.instruments import anritsu_names, stated_columns
 from models.errors import InputError
 
@@ -15,24 +14,6 @@ _LONGEST_RECUT = 5000
 _MOST_MERGED = 100  # columns of a header that was laid out by hand
 
 
-def filled(cells: list[str]) -> int:
-    """The number of cells, not counting the empty ones at the end."""
-    count = len(cells)
-    while count and not cells[count - 1]:
-        count -= 1
-    return count
-
-
-def width(rows: list[Row]) -> int:
-    """How many cells most rows fill."""
-    return Counter(filled(row.cells) for row in rows[:200]).most_common(1)[0][0]
-
-
-def plain(row: Row, delimiter: str) -> str:
-    """The row's text without comment marks or a spreadsheet's padding."""
-    return row.text.strip().strip(delimiter).strip('"').lstrip(COMMENT_MARKS).strip()
-
-
 def stray_row(row: Row) -> InputError:
     return InputError(
         f"line {row.line}: {row.text.strip()[:40]!r} stands among the data and is not a whole "
@@ -40,22 +21,26 @@ def stray_row(row: Row) -> InputError:
     )
 
 
-def names_frequency(row: Row, delimiter: str) -> bool:
+def starts_header(row: Row) -> bool:
     """Whether the row starts like the header of a sweep, and not like a sentence."""
-    names = split_line(row.text, "," if delimiter == " " else delimiter)
-    return len(names[0].split()) <= 3 and names[0][:1].isalpha() and _is_frequency(names[0])
+    first = split_line(row.text, "," if row.delimiter == " " else row.delimiter)[0]
+    return len(first.split()) <= 3 and first[:1].isalpha() and describe(first).role == "freq"
 
 
-def find_header(
-    above: list[Row], rows: list[Row], delimiter: str, settings: list[str]
-) -> list[Column] | None:
+def frequency_axis(row: Row) -> int | None:
+    """The column that the row names as a frequency, if it also names a sweep's data."""
+    roles = [describe(name).role for name in row.cells[:50]]
+    return roles.index("freq") if "freq" in roles and set(roles) - {*NO_DATA, *ANGLES} else None
+
+
+def find_header(above: list[Row], rows: list[Row], settings: list[str]) -> list[Column] | None:
     """The columns of `rows`, from the nearest row above that names a frequency among them.
 
     settings: text further up, if only a few rows of numbers, such as markers, came between.
     """
-    texts = [plain(row, delimiter) for row in above]
+    texts = [row.plain for row in above]
     usual, widest = width(rows), max(len(row.cells) for row in rows[:200])
-    if above and not is_comment(last := above[-1]) and _has_number(last):
+    if above and _has_number(last := above[-1]):
         begun = len(above) > 1 and texts[-2].upper() == "BEGIN"
         if begun or (len(last.cells) == usual and parse_number(last.cells[0]) is not None):
             raise stray_row(last)
@@ -68,10 +53,10 @@ def find_header(
     damaged = None
     for k in reversed(range(len(above))[-_REACH:]):
         row = above[k]
-        if not is_comment(row) and _has_number(row):
+        if _has_number(row):
             damaged = row
             continue
-        ways = _splits(row.text, delimiter)
+        ways = _splits(row.text, row.delimiter)
         if k and (stacked := _stacked(above[k - 1], row)):
             ways.insert(0, stacked)
         for names in sorted(ways, key=lambda way: len(way) < needed):
@@ -85,17 +70,17 @@ def find_header(
                     if damaged is not None:
                         raise stray_row(damaged)
                     return columns
-        if damaged is not None and not (units or is_comment(row)):
+        if damaged is not None and not (units or row.is_comment):
             return None  # it was one setting among others, such as `Values;41`
     return _with_frequency(units) if len(units) == usual else None
 
 
 def _stacked(upper: Row, lower: Row) -> list[str] | None:
     """A header of two rows, in whose upper one a name such as `S11` spans several columns."""
-    if is_comment(upper) or is_comment(lower) or len(lower.cells) > _MOST_MERGED:
+    if upper.is_comment or lower.is_comment or len(lower.cells) > _MOST_MERGED:
         return None
     first = upper.cells[0]
-    if len(upper.cells) > len(lower.cells) or (first and not _is_frequency(first)):
+    if len(upper.cells) > len(lower.cells) or (first and describe(first).role != "freq"):
         return None
     names, group, grouped = [], "", False
     for top, name in zip_longest(upper.cells, lower.cells, fillvalue=""):
@@ -107,10 +92,6 @@ def _stacked(upper: Row, lower: Row) -> list[str] | None:
         else:
             names.append(f"{top} {name}".strip() if not name or _is_units([name]) else name)
     return names if grouped else None
-
-
-def _is_frequency(name: str) -> bool:
-    return describe(name).role == "freq"
 
 
 def _unmerged(cells: list[str]) -> list[str]:
@@ -136,7 +117,7 @@ def _unmerged(cells: list[str]) -> list[str]:
 def _has_number(row: Row) -> bool:
     """A number among at most one word: the remains of a row of data, not a header or setting."""
     words = [cell for cell in row.cells if cell and parse_number(cell) is None]
-    return len(words) <= 1 and len(words) < sum(map(bool, row.cells))
+    return not row.is_comment and len(words) <= 1 and len(words) < sum(map(bool, row.cells))
 
 
 def _with_frequency(names: list[str]) -> list[Column] | None:

@@ -8,28 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lab.formats.delimited import Row, decimal_mark, is_ambiguous
-from lab.formats.messages import Warnings
-from lab.formats.sweeps.columns import (
-    ANGLES,
-    NO_DATA,
-    RECEIVER,
-    Column,
-    describe,
-    from_roles,
-    names_other_quantity,
-)
-from lab.formats.sweeps.datasets import check_ending, in_hertz, require_finite
+from lab.formats.delimited import Row, decimal_mark, filled, is_ambiguous, parse_cell, width
+from lab.formats.messages import Warnings, require_finite
+from lab.formats.sweeps.columns import ANGLES, NO_DATA, Column, describe, other_quantity
 from lab.formats.sweeps.sweep_file import NotASweep, SweepText, UnnamedColumns
-from lab.formats.sweeps.tables.blocks import (
-    NO_TABLE,
-    TableBlock,
-    could_be_sweep,
-    find_blocks,
-    parse_cell,
-)
+from lab.formats.sweeps.tables.blocks import NO_TABLE, TableBlock, could_be_sweep, find_blocks
 from lab.formats.sweeps.tables.instruments import formatted_pair, is_kc901, kc901_table
-from lab.formats.sweeps.tables.names import filled, width
 from lab.formats.sweeps.touchstone.reader import is_named_touchstone
 from lab.formats.sweeps.traces import FileTrace
 from models.arrays import IntArray
@@ -37,6 +21,7 @@ from models.errors import InputError
 from models.quantities import split_quantity
 
 _FREQUENCY_CELL = re.compile(r"(?m)(?<=\n) *\d+(?:\.\d*)? ?[kMGT]?Hz(?=[\t,; ]+[-+\d])")
+_IMPEDANCE = {"r": Column("r", "re", "z", given=True), "x": Column("x", "im", "z", given=True)}
 _REMEDY = "say what they hold with --columns, such as freq,db,deg or freq,re,im"
 
 
@@ -59,7 +44,7 @@ def read_table(file: SweepText) -> list[FileTrace]:
         for swept, rows in _variations(block.rows, columns):
             traces += _traces(rows, _named_in_rows(columns, rows), variables | swept, file)
     rows = blocks[-1].rows[-40:]
-    check_ending(file, [row.cells[filled(row.cells) - 1] for row in rows], rows[-1].line)
+    file.check_ending([row.cells[filled(row.cells) - 1] for row in rows], rows[-1].line)
     return traces
 
 
@@ -71,7 +56,7 @@ def _columns(block: TableBlock, file: SweepText) -> list[Column]:
                 f"line {line}: the table has {width(block.rows)} columns and --columns names "
                 f"{len(options.columns)}; name each, with skip for those not wanted"
             )
-        given = from_roles(options.columns)
+        given = [_IMPEDANCE.get(role, Column(role, role, given=True)) for role in options.columns]
         for k, own in enumerate((named or [])[: len(given)]):
             unit = own.unit if own.role == "freq" else None
             given[k] = replace(given[k], unit=unit, variables=own.variables)
@@ -104,7 +89,7 @@ def _unnamed(block: TableBlock, file: SweepText) -> InputError:
     line, count = block.rows[0].line, width(block.rows)
     if any(re.search(r"(?i)(axis|y).unit\W+dB[mu]", text[:100]) for text in file.comments):
         return NotASweep("the file holds no sweep of a reflection: it is a spectrum")
-    axes = [k for k, name in enumerate(block.titles or [""]) if not names_other_quantity(name)]
+    axes = [k for k, name in enumerate(block.titles or [""]) if not other_quantity(name)]
     if len(axes) < len(block.titles) or not any(could_be_sweep(block.rows, k) for k in axes[:9]):
         return NotASweep(NO_TABLE)
     if block.titles:
@@ -118,7 +103,7 @@ def _unnamed(block: TableBlock, file: SweepText) -> InputError:
 def _by_its_cells(column: Column, k: int, rows: list[Row]) -> Column:
     """A column of words is no data, whatever its name; one of numbers is, even with no name."""
     sample = rows[:: len(rows) // 100 + 1]
-    cells = [cell for row in sample for cell in row.cells[k : k + 1] if cell]
+    cells = [row.cell(k) for row in sample if row.cell(k)]
     if column.role == "unknown" and not cells:
         return replace(column, role="skip")
     impedance = column.role == "unknown" and describe(f"{column.name} re").kind == "z"
@@ -140,7 +125,7 @@ def _check_parameters(
 ) -> None:
     """Refuse a table of something else. --columns is advised only if it could be of a sweep."""
     names = ", ".join(repr(name[:40]) for name in others)[:200]
-    foreign = any(map(names_other_quantity, others))
+    foreign = set(filter(None, map(other_quantity, others)))
     # vna/J keeps all its columns in transmission mode, where the others mean nothing.
     through = any(re.search(r"(?i)transmission ?loss", name) for name in others)
     reflections = [k for k, column in enumerate(columns) if column in data and column.kind == "s"]
@@ -150,8 +135,8 @@ def _check_parameters(
         return
     if not others:
         raise NotASweep(NO_TABLE)
-    receivers = any(RECEIVER.match(name) for name in others)
-    what = "raw receiver readings, not S-parameters" if receivers else "no known parameter"
+    raw = "raw receiver readings, not S-parameters"
+    what = raw if "receiver" in foreign else "no known parameter"
     axis = [column.role for column in columns].index("freq")
     advice = "" if foreign or not could_be_sweep(block.rows, axis) else f", or {_REMEDY}"
     raise NotASweep(f"the file holds no sweep: the columns {names} name {what}; export S11{advice}")
@@ -186,7 +171,7 @@ def _variations(rows: list[Row], columns: list[Column]) -> list[tuple[dict[str, 
         return [({}, rows)]
     groups: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
-        key = tuple("".join(row.cells[k : k + 1]).replace(",", ".") for k, _ in swept)
+        key = tuple(row.cell(k).replace(",", ".") for k, _ in swept)
         groups.setdefault(key, []).append(row)
     return [
         ({c.name: f"{value}{c.unit}" for (_, c), value in zip(swept, key, strict=True)}, group)
@@ -197,16 +182,15 @@ def _variations(rows: list[Row], columns: list[Column]) -> list[tuple[dict[str, 
 def _named_in_rows(columns: list[Column], rows: list[Row]) -> list[Column]:
     """A column that says `S21` in every row names the parameter of those that name none."""
     for k, column in enumerate(columns):
-        entry = re.fullmatch(r"[Ss](\d)(\d)", "".join(rows[0].cells[k : k + 1]))
+        entry = re.fullmatch(r"[Ss](\d)(\d)", rows[0].cell(k))
         if entry and column.role == "text" and _distinct(rows, k) == 1:
-            bare = [c.kind == "s" and c.entry is None for c in columns]
-            named = (replace(c, entry=(entry[1], entry[2])) for c in columns)
-            return [new if b else old for b, old, new in zip(bare, columns, named, strict=True)]
+            named = entry[1], entry[2]
+            return [replace(c, entry=c.entry or named) if c.kind == "s" else c for c in columns]
     return columns
 
 
 def _distinct(rows: list[Row], *columns: int) -> int:
-    return len({tuple("".join(row.cells[k : k + 1]) for k in columns) for row in rows})
+    return len({tuple(row.cell(k) for k in columns) for row in rows})
 
 
 def _traces(
@@ -223,7 +207,7 @@ def _traces(
     frequencies = {}
     for k in axes:
         values = _numbers(cells[k], lines, mark, len(axes) > 1, file.warnings).real
-        frequencies[k] = in_hertz(values, columns[k].unit, file)
+        frequencies[k] = file.in_hertz(values, columns[k].unit)
     traces = []
     for k in used:
         axis = max((a for a in axes if a < k), default=axes[0])

@@ -6,19 +6,9 @@ import re
 import numpy as np
 
 from lab.formats.delimited import parse_number
-from lab.formats.messages import Warnings, damaged, last_line, truncated
-from lab.formats.sweeps.datasets import (
-    DEFAULT_Z0,
-    Dataset,
-    check_angles,
-    check_ending,
-    complex_from,
-    in_hertz,
-    on_one_reference,
-    reference_of,
-    require_finite,
-)
-from lab.formats.sweeps.sweep_file import NotASweep, SweepText
+from lab.formats.messages import Warnings, damaged, last_line, require_finite, truncated
+from lab.formats.sweeps.datasets import Dataset, check_angles, complex_from, on_one_reference
+from lab.formats.sweeps.sweep_file import DEFAULT_Z0, NotASweep, SweepText
 from lab.formats.sweeps.touchstone.syntax import OptionLine, ScannedFile, has_option_line, scan
 from lab.formats.sweeps.touchstone.writer import MAGNITUDE_ONLY
 from models.arrays import ComplexArray, FloatArray, IntArray
@@ -68,7 +58,7 @@ def read(file: SweepText) -> list[Dataset]:
         warnings.add("unused-option", cause, "--columns is not used")
     ports, table, lines = _records(found, warnings)
     if len(lines) == len(found.lines):
-        check_ending(file, found.last_cells, found.lines[-1])
+        file.check_ending(found.last_cells, found.lines[-1])
     second = np.degrees(table[:, 2::2]) if radians else table[:, 2::2]
     values = complex_from(form, table[:, 1::2], second)
     require_finite(values, lines)
@@ -82,7 +72,7 @@ def read(file: SweepText) -> list[Dataset]:
             "the data are not MA; put DB or RI in the option line, whichever they are"
         )
     unit = found.options.unit or (None if options.frequency_unit else "ghz")
-    frequency = in_hertz(table[:, 0], unit, file)
+    frequency = file.in_hertz(table[:, 0], unit)
     s, z0 = _scattering(found, found.options, _matrices(found, values, ports), lines)
     return [Dataset(frequency, s, lines, z0, has_phase=MAGNITUDE_ONLY not in file.comments)]
 
@@ -249,7 +239,7 @@ def _references(found: ScannedFile, line: OptionLine, ports: int) -> ComplexArra
             "the data are not renormalised and the port impedances are missing: taken as 50 ohms"
         )
         file.warnings.add("guessed-reference", cause, "--file-z0 settles it")
-    z0 = reference_of(values[0].real if values else None, file)
+    z0 = file.reference(values[0].real if values else None)
     references = np.array(values or [z0], complex)
     if len(references) not in (1, ports):
         raise InputError(f"the header gives {len(references)} references for {ports} ports")
