@@ -14,7 +14,6 @@ from decks import loaded_deck, ports_deck, run_nec
 
 from antlab import Sweep, evaluate, optimise
 from lab.files import write_file
-from lab.formats.patterns.ffd import write_ffd
 from lab.formats.patterns.nec import read_nec_antenna
 from lab.formats.patterns.reading import read_patterns
 from lab.formats.sweeps.touchstone.writer import write_touchstone
@@ -24,6 +23,18 @@ HERE = Path(__file__).resolve().parent
 ANTENNAS = {"single": 1, "pair": 2}
 FULL, CUT = 40, 25
 FREQUENCIES, STEP = np.linspace(1750e6, 1850e6, 5), 15
+
+
+def write_ffd(patterns: list[Pattern]) -> str:
+    """Patterns of one evenly spaced grid, one for each frequency, to five digits."""
+    grid = patterns[0].grid
+    lines = [f"{angles[0]:g} {angles[-1]:g} {len(angles)}" for angles in (grid.theta, grid.phi)]
+    lines.append(f"Frequencies {len(patterns)}")
+    for pattern in patterns:
+        lines.append(f"Frequency {pattern.frequency:.12g}")
+        rows = np.ascontiguousarray(pattern.field).view(float).reshape(-1, 4)
+        lines += [" ".join(f"{value:.5g}" for value in row) for row in rows]
+    return "\n".join(lines) + "\n"
 
 
 def write_data(folder):

@@ -27,7 +27,8 @@ from models.circuits.inversion import inverted
 from models.circuits.own import OwnCircuit
 from models.conditions import format_conditions
 from models.errors import AntlabError, ExportError, InputError
-from models.fit import FitSettings, Form
+from models.families.spread import LotModel
+from models.fit import FitSettings
 from models.fitting.diagnosis import is_poor
 from models.geometry import Geometry, GeometryLike
 from models.ladders.at_dc import AtDC, is_at_dc, ladders_at_dc
@@ -35,6 +36,7 @@ from models.notices import Notice
 from models.passivity import is_passive
 from models.records import Origin, SweepRecord
 from models.sweep import Sweep
+from models.table import Table
 
 _AS_WELL = 1.05  # if a ladder misses the tolerance, one held at DC may have this times its error
 
@@ -44,6 +46,7 @@ class PrivateModel:
     """sources: the stored sweeps behind it. whole: their response before it was cut to a band.
 
     error: RMS against the part; an estimate for a prediction, which alone has a `geometry`.
+    spread, scatter: as a PublicModel has them. faults: where the spread is not that of the units.
     """
 
     fitted: FittedCircuit
@@ -52,6 +55,9 @@ class PrivateModel:
     error: float | None
     warnings: tuple[Notice, ...]
     geometry: Geometry | None = None
+    spread: LotModel | None = None
+    scatter: Table | None = None
+    faults: tuple[str, ...] = ()
 
 
 def measured(
@@ -127,7 +133,7 @@ def predicted(
     return PrivateModel(fitted, prediction.sources, whole, error, warnings, prediction.geometry)
 
 
-def publish(candidate: PrivateModel, name: str, form: Form | None) -> PublicModel:
+def publish(candidate: PrivateModel, name: str, form: CircuitLike) -> PublicModel:
     """The one step from private to public: only what is picked here can reach a bundle."""
     fit, circuit = candidate.fitted.fit, candidate.fitted.circuit
     data = None if candidate.geometry else candidate.fitted.data
@@ -144,15 +150,18 @@ def publish(candidate: PrivateModel, name: str, form: Form | None) -> PublicMode
     if data is not None:
         errors = np.abs(model.response(data.frequency) - data.s)
         error, worst = rms(errors), float(errors.max())
+    # A loose --tolerance must not be a way round it.
+    poor = fit.poor or is_poor(error or 0.0, FitSettings())
+    if candidate.spread:  # a lot is judged by its units, each at its own setting
+        error, worst = candidate.spread.rms, candidate.spread.max_error
     by_band = band_errors(candidate.fitted.data, model)
-    inaccuracies = tuple(band.caveat for band in by_band if band.caveat)
+    inaccuracies = (*(band.caveat for band in by_band if band.caveat), *candidate.faults)
     provenances = [record.provenance for record in candidate.sources]
     planes = [Plane.of(provenance) for provenance in provenances]
     origins = {provenance.origin for provenance in provenances}
     origin: Origin = next(o for o in ("simulated", "unknown", "measured") if o in origins)
     found: dict[Caveat, bool] = {
-        # A loose --tolerance must not be a way round it.
-        "poor": fit.poor or is_poor(error or 0.0, FitSettings()),
+        "poor": poor or is_poor(error or 0.0, FitSettings()),
         "uncalibrated": any(p.calibration_state == "uncorrected" for p in provenances),
         "predicted": data is None,
         "simulated": origin == "simulated",
@@ -166,8 +175,8 @@ def publish(candidate: PrivateModel, name: str, form: Form | None) -> PublicMode
         name,
         model,
         replace(circuit, error=0.0),
-        rounded_up(error),
-        rounded_up(worst),
+        _rounded_up(error),
+        _rounded_up(worst),
         tuple(caveat for caveat, applies in found.items() if applies),
         origin=origin,
         de_embedded=backwards or any(p.port_extension or p.fixture for p in planes),
@@ -175,12 +184,14 @@ def publish(candidate: PrivateModel, name: str, form: Form | None) -> PublicMode
         excluded=len(fit.excluded),
         bands=None if device and device.kind != "antennas" else band_table(model, data),
         inaccuracies=inaccuracies,
+        spread=candidate.spread,
+        scatter=candidate.scatter,
         part=part.lines if part else (),
         one_path="matched" if matched else "copied" if copied else "",
     )
 
 
-def rounded_up(error: float | None) -> float | None:
+def _rounded_up(error: float | None) -> float | None:
     """To two digits, and never to less than the Touchstone file resolves."""
     if error is None or not math.isfinite(error):
         return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,16 +10,20 @@ from lab.customer.datasheet import datasheet, dc_notice, notices, step_notice
 from lab.customer.packing import write_checksums
 from lab.customer.public import CHECKSUMS, PublicModel, file_names
 from lab.formats.poles import write_poles
-from lab.formats.spice.spread import spread_name, spread_netlist
-from lab.formats.spice.writer import gnucap_netlist, is_coupled, netlist, symbol
+from lab.formats.spice.writer import (
+    gnucap_netlist,
+    is_coupled,
+    netlist,
+    spread_name,
+    spread_netlist,
+    symbol,
+)
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.circuits.circuit import shortest_delay
+from models.families.spread import LotModel
 from models.gaps import even_steps
 from models.model import Model
 from models.sweep import Sweep, format_swept
-
-if TYPE_CHECKING:
-    from models.families.spread import LotModel
 
 _DECIMALS = 9
 _QUIT_IN_BATCH = ("if $?batchmode", "  quit", "end")

@@ -21,8 +21,7 @@ from lab.drawing.figures import (
 from lab.drawing.pages import render_page
 from lab.drawing.schematic import has_schematic, schematic_figures, value_label
 from lab.drawing.sweep_plots import broken, draw_smith, entry_name, model_sweep
-from lab.formats.spice.spread import spread_name
-from lab.formats.spice.writer import is_coupled
+from lab.formats.spice.writer import is_coupled, spread_name
 from models.antenna.bands import Band, Dip, find_dips
 from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures

@@ -28,11 +28,10 @@ from lab.modelling.own import CircuitLike, chosen_circuit
 from lab.study.filters import Filters
 from models.antenna.bands import Band, find_bands
 from models.circuits.circuit import Circuit
-from models.circuits.own import OwnCircuit
 from models.conditions import ConditionsLike
 from models.errors import ExportError, InputError
 from models.export_record import ExportRecord
-from models.fit import FitSettings, Form
+from models.fit import FitSettings
 from models.fitting.diagnosis import is_poor
 from models.gaps import format_ranges, swept_ranges
 from models.geometry import GeometryLike
@@ -153,19 +152,16 @@ def export(
         raise InputError("--limits and --condition go with --spread; for one sweep give --sweep ID")
     ports = 1 if geometry or spread else latest_sweep(database, source, sweep_id).ports
     chosen = chosen_circuit(form, ports, fix)
-    form = None if isinstance(chosen, OwnCircuit) else chosen
     if spread:
         from lab.customer.spread import of_lot
 
         filters = Filters(conditions=conditions or {})
-        candidate, public = of_lot(database, source, name, limits, filters, settings, dc)
+        candidate = of_lot(database, source, limits, filters, settings, dc)
+    elif geometry:
+        candidate = held_at_dc(predicted(database, source, geometry, chosen, settings), dc)
     else:
-        candidate = (
-            predicted(database, source, geometry, chosen, settings)
-            if geometry
-            else measured(database, source, sweep_id, chosen, settings)
-        )
-        public = publish(candidate := held_at_dc(candidate, dc), name, form)
+        candidate = held_at_dc(measured(database, source, sweep_id, chosen, settings), dc)
+    public = publish(candidate, name, chosen)
 
     netlist = candidate.fitted.text, ports
     private = private_to(database, candidate.sources[0].device, candidate.geometry, netlist)
@@ -188,7 +184,7 @@ def export(
     secrets.append(Secret("a path", str(target.resolve())))
     scan(files, public, replace(private, secrets=(*private.secrets, *secrets)))
 
-    record = _record(source, customer, candidate, public, files, target, form)
+    record = _record(candidate, public, files, target, customer, chosen)
     warnings += [Notice("inaccurate", text) for text in public.inaccuracies]
     warnings += disclosure_warnings(candidate.fitted, candidate.whole)
     asked, (low, high) = settings.band, public.model.band
@@ -241,24 +237,23 @@ def _require_flags(
 
 
 def _record(
-    source: str,
-    customer: str,
     candidate: PrivateModel,
     public: PublicModel,
     files: Mapping[str, bytes],
     target: Path,
-    form: Form | None,
+    customer: str,
+    form: CircuitLike,
 ) -> ExportRecord:
     topology = public.circuit.topology
     sweep = None if candidate.geometry or public.spread else candidate.sources[0]
     device = candidate.sources[0].device
-    kind = topology if topology in ("ladder", "own", "plain") else form or "positive"
+    kind = topology if topology in ("ladder", "own", "plain") else str(form or "positive")
     everything = {**files, target.name: zip_bytes(files)} if is_zip(target) else files
     return ExportRecord(
         name=public.name,
         customer=customer,
         dut=device.name if sweep else None,
-        family=source.strip() if candidate.geometry else device.family,
+        family=device.family,
         geometry=candidate.geometry or device.geometry,
         sweep_id=sweep.id if sweep else None,
         fit_id=None if public.spread else candidate.fitted.fit_id,

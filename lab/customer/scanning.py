@@ -22,7 +22,7 @@ from itertools import chain, product
 from lab.customer.private import Private, Secret, folded, words
 from lab.customer.public import PublicModel, file_names
 from lab.drawing.pages import render_page
-from lab.formats.spice.spread import spread_name
+from lab.formats.spice.writer import spread_name
 from models.circuits.circuit import numbered
 from models.errors import ExportError
 from models.geometry import format_parameter
@@ -63,11 +63,6 @@ def scan(files: Mapping[str, bytes], public: PublicModel, private: Private) -> N
                     f"{name} would give away {secret.what} (it holds {min(found)!r}), so nothing "
                     "was written; this is a fault in antlab, so please report it"
                 )
-
-
-def unexplained(files: Mapping[str, bytes], public: PublicModel) -> set[str]:
-    """The words and codes by which a bundle could be refused. An honest one has none."""
-    return _terms("\n".join(map(_readable, files, files.values()))) - _known(public)
 
 
 def _known(public: PublicModel) -> set[str]:

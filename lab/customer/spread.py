@@ -6,9 +6,8 @@ import numpy as np
 
 from db.database import Database
 from db.devices import family_id
-from lab.customer.candidate import PrivateModel, held_at_dc, publish, rounded_up
+from lab.customer.candidate import PrivateModel, held_at_dc
 from lab.customer.disclosure import discreet_ladder
-from lab.customer.public import Caveat, PublicModel
 from lab.files import PathLike
 from lab.formats.messages import Warnings
 from lab.modelling.circuits import circuit_of
@@ -25,7 +24,6 @@ from models.families.dips import features_of
 from models.families.outliers import mean_sweep
 from models.families.spread import LotModel, fit_spread
 from models.fit import FitSettings
-from models.fitting.diagnosis import is_poor
 from models.ladders.at_dc import AtDC
 from models.quantities import format_count, format_quantity
 from models.sweep import Sweep
@@ -39,12 +37,11 @@ _AGREEMENT = 0.25  # of the units' standard deviation
 def of_lot(
     database: Database,
     family: str,
-    name: str,
     limits: PathLike | None,
     filters: Filters,
     settings: FitSettings,
-    dc: AtDC | None = None,
-) -> tuple[PrivateModel, PublicModel]:
+    dc: AtDC | None,
+) -> PrivateModel:
     """The ladder is found for the units' mean: one unit's would follow its cable ripple too."""
     family_id(database, family)  # `lot` would take a device or a file too
     found = lot(
@@ -74,17 +71,7 @@ def of_lot(
     sources = tuple(unit.record for unit in good if unit.record)
     warnings += [*shared.warnings, *fitted.warnings]
     candidate = PrivateModel(fitted, sources, whole, spread.rms, tuple(warnings))
-    public = publish(candidate, name, None)
-    marks: dict[Caveat, object] = {"poor": is_poor(spread.rms, FitSettings()), "inaccurate": faults}
-    return candidate, replace(
-        public,
-        rms=rounded_up(spread.rms),
-        max_error=rounded_up(spread.max_error),
-        caveats=tuple(dict.fromkeys([*public.caveats, *filter(marks.get, marks)])),
-        inaccuracies=(*public.inaccuracies, *faults),
-        spread=spread,
-        scatter=table,
-    )
+    return replace(candidate, spread=spread, scatter=table, faults=tuple(faults))
 
 
 def _good_units(found: Lot) -> list[LotUnit]:

@@ -15,9 +15,8 @@ from lab.customer.packing import checksum, checksum_as_sent, parse_checksums, re
 from lab.customer.public import CHECKSUMS, bundle_names
 from lab.files import PathLike
 from lab.formats.poles import parse_corner, parse_poles
-from lab.formats.spice.reader import parse_netlist
-from lab.formats.spice.spread import plain_netlist, spread_name
-from lab.formats.spice.writer import for_gnucap
+from lab.formats.spice.reader import parse_netlist, plain_netlist
+from lab.formats.spice.writer import for_gnucap, spread_name
 from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.text import decode_text, naming
 from lab.ngspice import find_ngspice, ngspice_response
@@ -90,11 +89,7 @@ def verify(bundle: PathLike) -> Verification:
     """
     files = read_bundle(Path(bundle))
     with naming(bundle):
-        result = check_files(files, ngspice=find_ngspice() is not None)
-    if result.simulator == "ngspice":
-        return result
-    absent = "ngspice is not installed, so the netlist was run by antlab's own nodal analysis"
-    return replace(result, warnings=(Notice("no-ngspice", absent),))
+        return check_files(files, ngspice=find_ngspice() is not None)
 
 
 def check_files(files: Mapping[str, bytes], *, ngspice: bool) -> Verification:
@@ -113,7 +108,10 @@ def check_files(files: Mapping[str, bytes], *, ngspice: bool) -> Verification:
         steps["spread"] = bundle.check_spread
     checks = tuple(_attempt(name, step) for name, step in steps.items())
     whole = checksum(files[CHECKSUMS]) if CHECKSUMS in files else None
-    return Verification(bundle.name, whole, "ngspice" if ngspice else "built-in", checks)
+    if ngspice:
+        return Verification(bundle.name, whole, "ngspice", checks)
+    absent = "ngspice is not installed, so the netlist was run by antlab's own nodal analysis"
+    return Verification(bundle.name, whole, "built-in", checks, (Notice("no-ngspice", absent),))
 
 
 def _attempt(name: str, step: Callable[[], str]) -> Check:
@@ -146,15 +144,13 @@ class _Bundle:
         except InputError as error:
             raise ExportError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
 
-    def _circuit_in(self, name: str) -> Circuit:
+    def _circuit_in(self, file: str, suffix: str = "") -> Circuit:
+        """suffix: of the subcircuit's name, after the public one."""
         try:
             z0 = self.sweep.z0
         except ExportError:
             z0 = self.model.z0
-        found = self._parsed(name, lambda text: parse_netlist(text, z0))
-        if found.name.lower() != self.name.lower():
-            raise ExportError(f"{name} holds the subcircuit {found.name[:70]}, not {self.name}")
-        return found.circuit
+        return self._parsed(file, lambda text: parse_netlist(text, self.name + suffix, z0))
 
     @cached_property
     def circuit(self) -> Circuit:
@@ -178,20 +174,19 @@ class _Bundle:
 
     def check_spread(self) -> str:
         """Each value is a constant times an exponential, so a sign at k = 0 holds at every k."""
-        names, z0 = self.names, self.model.z0
+        names = self.names
         corner = self._parsed(names.poles, parse_corner)
-        for file, sign in ((names.netlist, 0), (names.low, -1), (names.high, 1)):
+        settings = (names.netlist, "", 0), (names.low, "_low", -1), (names.high, "_high", 1)
+        for file, suffix, sign in settings:
             plain = self._parsed(names.spread, partial(plain_netlist, k=(sign * corner).tolist()))
             with naming(names.spread):
-                own = parse_netlist(plain, z0)
-            other = self._parsed(file, partial(parse_netlist, z0=z0)).circuit.elements
-            if own.name.lower() != spread_name(self.name).lower():
-                raise ExportError(f"{names.spread} holds the subcircuit {own.name[:70]}")
-            if not all(e.kind in "RLCT" and e.value > 0 for e in own.circuit.elements):
+                own = parse_netlist(plain, spread_name(self.name), self.model.z0).elements
+            other = self._circuit_in(file, suffix).elements
+            if not all(e.kind in "RLCT" and e.value > 0 for e in own):
                 raise ExportError(f"{names.spread} is not of positive R, L and C alone")
-            if len(other) != len(own.circuit.elements) or not all(
+            if len(other) != len(own) or not all(
                 replace(a, value=b.value) == b and abs(b.value / a.value - 1) < _ROUNDING
-                for a, b in zip(own.circuit.elements, other, strict=True)
+                for a, b in zip(own, other, strict=True)
             ):
                 raise ExportError(f"{file} is not {names.spread} at its setting of k")
         return "positive, and so passive, at any k; equal to the typical model and both corners"
@@ -228,8 +223,6 @@ def _check_passive(model: Model) -> str:
 
 def _check_netlist(circuit: Circuit, model: Model) -> str:
     """Compared at each pole and over eight decades, so that the model's passivity carries over."""
-    if circuit.ports != model.ports:
-        raise ExportError(f"the netlist has {circuit.ports} ports and the model {model.ports}")
     for coupling in circuit.elements:
         if coupling.kind == "K" and abs(coupling.value) > 1:
             raise ExportError(f"the netlist is not passive: {coupling.name} is above 1")
@@ -262,10 +255,6 @@ def _check_touchstone(sweep: Sweep, model: Model) -> str:
 
 
 def _check_response(circuit: Circuit, sweep: Sweep, *, ngspice: bool) -> str:
-    if circuit.ports != sweep.ports:
-        raise ExportError(
-            f"the netlist has {circuit.ports} ports and the Touchstone file {sweep.ports}"
-        )
     if ngspice:
         parts = segments(sweep)
         even = np.concatenate([np.linspace(*part.band, part.points) for part in parts])
@@ -298,6 +287,8 @@ def _response(circuit: Circuit, frequency: FloatArray) -> ComplexArray:
 def _difference(
     first: ComplexArray, second: ComplexArray, frequency: FloatArray, pair: str
 ) -> float:
+    if first.shape != second.shape:
+        raise ExportError(f"{pair} differ: {first.shape[1]} ports against {second.shape[1]}")
     gaps = np.abs(first - second).max(axis=(1, 2))
     if not gaps.max() <= AGREEMENT:
         where = format_quantity(frequency[gaps.argmax()], "Hz")

@@ -60,7 +60,7 @@ def read_performance(
                 warnings.add("left-out", f"column {k + 1} is a second {label} and is left out")
             elif figure:
                 values = np.array([_number(row, k) for row in rows])
-                if any(row.cells[k].endswith("%") for row in rows):
+                if any(row.cell(k).endswith("%") for row in rows):
                     words = words | {"%"}
                 if not np.isnan(values).all():
                     values = _converted(figure, words, values, rows, warnings)
@@ -122,14 +122,14 @@ def _data_rows(rows: list[Row], at: int, width: int, warnings: Warnings) -> list
                 "look for a stray or missing separator"
             )
         else:
-            kept.append(row._replace(cells=[*row.cells, ""]))
+            kept.append(row)
     if not kept:
         raise InputError("there are no rows of numbers under the header")
     return kept
 
 
 def _number(row: Row, column: int) -> float:
-    cell = row.cells[column]
+    cell = row.cell(column)
     if cell.lower() in _NO_VALUE:
         return math.nan
     number = parse_number(cell.removesuffix("%").strip())

@@ -10,6 +10,7 @@ from lab.customer.contents import bundle_files
 from lab.customer.datasheet import band_table
 from lab.customer.packing import write_checksums
 from lab.customer.public import CHECKSUMS, PublicModel
+from lab.customer.scanning import _known, _readable, _terms
 from models.circuits.synthesis import synthesise
 from models.geometry import parse_geometry
 from models.ladders.ladder import Component, Ladder
@@ -94,3 +95,8 @@ def write_folder(folder, files, *, new_checksums=False):
 
 def read_folder(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def unexplained(files, public):
+    """The words and codes by which a bundle could be refused. An honest one has none."""
+    return _terms("\n".join(map(_readable, files, files.values()))) - _known(public)

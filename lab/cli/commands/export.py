@@ -14,7 +14,7 @@ from lab.cli.options import (
     sweep_option,
     under,
 )
-from lab.cli.output import print_result, print_tables, say
+from lab.cli.output import print_result
 from lab.cli.record_options import condition_option, geometry_option
 
 
@@ -70,7 +70,5 @@ def command(source: str, as_json: bool, **options: Any) -> None:
     from lab.customer.exporting import export
 
     result = export(database(), source, **options)
-    print_result(result, as_json, result._summary())
-    if not as_json:
-        print_tables(result._table())
-        say(f"\nWritten to {options['output']} and recorded as export {result.record.id}.")
+    written = f"\nWritten to {options['output']} and recorded as export {result.record.id}."
+    print_result(result, as_json, result._summary(), result._table(), written)

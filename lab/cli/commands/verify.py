@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from lab.cli.options import PATH, json_option
-from lab.cli.output import print_result, print_tables, say
+from lab.cli.output import print_result
 from models.errors import ExportError
 
 
@@ -26,8 +26,7 @@ def command(bundle: Path, as_json: bool) -> None:
     from lab.customer.verification import verify
 
     result = verify(bundle)
-    print_result(result, as_json, lambda result: print_tables(result._table()))
+    verdict = f"\n{result.name} passes every check." if result.passed else ""
+    print_result(result, as_json, result._table(), verdict)
     if failed := ", ".join(check.name for check in result.checks if not check.passed):
         raise ExportError(f"{bundle} fails on {failed}; do not use it, but export it again")
-    if not as_json:
-        say(f"\n{result.name} passes every check.")

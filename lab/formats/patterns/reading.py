@@ -8,11 +8,9 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.messages import Warnings
-from lab.formats.patterns.columns import find_header
-from lab.formats.patterns.ffd import is_ffd, read_ffd
-from lab.formats.patterns.ffs import is_ffs, read_ffs
+from lab.formats.patterns.fields import is_ffd, is_ffs, read_ffd, read_ffs
 from lab.formats.patterns.nec import is_nec, read_nec_patterns
-from lab.formats.patterns.table import read_pattern_table
+from lab.formats.patterns.table import find_header, read_pattern_table
 from lab.formats.text import naming, read_text
 from models.antenna.pattern import Pattern
 from models.errors import InputError

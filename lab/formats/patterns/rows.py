@@ -3,14 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from lab.formats.delimited import parse_number
 from lab.formats.messages import Warnings, damaged
-from models.antenna.sphere import Grid, on_grid
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import FloatArray
 from models.errors import InputError
 from models.quantities import format_count
 
@@ -18,6 +17,14 @@ Line: TypeAlias = tuple[int, str]
 
 _LARGEST = 1e30
 _SEPARATOR = re.compile(r"[,;]?\s+|[;|]")
+
+
+class PatternColumn(NamedTuple):
+    """The name and the unit are in lower case, with no blanks."""
+
+    name: str
+    unit: str
+    values: FloatArray
 
 
 def numbered(text: str) -> list[Line]:
@@ -52,31 +59,26 @@ def table_of(lines: Sequence[Line], columns: int) -> FloatArray:
     return np.array([numbers_in(line, columns) for line in lines]).reshape(-1, columns)
 
 
-def promised_table(lines: Sequence[Line], columns: int, rows: float, header: int) -> FloatArray:
-    if len(lines) != rows or not lines:
-        raise damaged(header, f"the header promises {rows:g} directions, but {len(lines)} follow")
-    return table_of(lines, columns)
+def in_degrees(columns: list[PatternColumn], warnings: Warnings) -> list[FloatArray]:
+    """By each title's unit. Without one, by what the columns look like together."""
+    units = [re.search(r"deg|rad|\N{DEGREE SIGN}", f"{c.unit} {c.name}") for c in columns]
+    radians = [bool(unit and unit[0] == "rad") for unit in units]
+    within_a_turn = all(np.abs(c.values).max() <= 2 * np.pi + 0.02 for c in columns)
+    spans_a_right_angle = any(np.ptp(c.values) > np.pi / 2 - 0.02 for c in columns)
+    if within_a_turn and spans_a_right_angle and not any(radians):
+        names = " and ".join(column.name for column in columns)
+        if not any(units):
+            radians = [True] * len(columns)
+            cause = f"no unit is given for {names}: read as radians, by the values"
+            warnings.add("guessed-unit", cause)
+        elif len(columns) > 1:
+            cause = f"{names} are titled as degrees, but their values look like radians"
+            warnings.add("doubtful-angles", cause)
+    return [_to_degrees(c.values) if r else c.values for c, r in zip(columns, radians, strict=True)]
 
 
-def looks_like_radians(*angles: FloatArray) -> bool:
-    """Whether all lie within a turn in radians, and some span a right angle."""
-    within = all(np.abs(each).max(initial=0) <= 2 * np.pi + 0.02 for each in angles)
-    return within and any(len(each) and np.ptp(each) > np.pi / 2 - 0.02 for each in angles)
-
-
-def to_degrees(radians: FloatArray) -> FloatArray:
+def _to_degrees(radians: FloatArray) -> FloatArray:
     """Radians cut to a few digits come back to the half degrees that they stand for."""
     degrees = np.degrees(radians)
     even = np.round(2 * degrees) / 2
     return np.asarray(even if np.allclose(even, degrees, rtol=0, atol=0.03) else degrees)
-
-
-def field_on_grid(
-    theta: FloatArray, phi: FloatArray, parts: FloatArray, warnings: Warnings
-) -> tuple[Grid, ComplexArray]:
-    """From angles that state no unit, and (rows, 4) real and imaginary parts in turn."""
-    if looks_like_radians(theta, phi):
-        cause = "theta and phi should be in degrees, but were read as radians, by the values"
-        warnings.add("guessed-unit", cause)
-        theta, phi = to_degrees(theta), to_degrees(phi)
-    return on_grid(theta, phi, parts[:, 0::2] + 1j * parts[:, 1::2])

@@ -1,20 +1,30 @@
 """Patterns as tables with a header: CST's ASCII export, and the reports of HFSS."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from lab.formats.messages import Warnings
-from lab.formats.patterns.columns import TOTAL, PatternColumn, find_header, read_columns
-from lab.formats.patterns.rows import looks_like_radians, to_degrees
+from lab.formats.delimited import find_delimiter, split_line
+from lab.formats.messages import Warnings, damaged
+from lab.formats.patterns.rows import Line, PatternColumn, in_degrees, numbered, table_of
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
 from models.antenna.pattern import ISOTROPIC_POWER, Pattern, isotropic_power
 from models.antenna.sphere import on_grid
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
+from models.quantities import split_quantity
 
+_LONGEST_HEADER = 100_000
+_TOTAL = re.compile(r"abs\((?:dir|gain|grlz|e|v|h|p)\)|.*(?:gain|dir|re)total.*")
+_USED = re.compile(rf"(re)?(theta|phi)|freq(uency)?|\w+\((re)?(theta|phi)\)|{_TOTAL.pattern}")
+_TITLE = re.compile(r"([^\[\],;]{1,200}+)(?:\[([^\]]{0,50})\]|[,;]|$)")
+# HFSS puts each cut in a column of its own, titled like `dB(GainTotal) [] - Phi='0deg'`.
+_SETTING = re.compile(r"(?i)\b(freq|theta|phi)='([^']*)'")
+_COMPLEX = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?) *([-+]) *([\d.,]+(?:[eE][-+]?\d+)?) *[ij]")
 _LEVELS = {
     "relative": r"normali|abs\([hp]\)",
     "realised": r"grlz|reali[sz]ed",
@@ -28,11 +38,23 @@ _PHASE = r"phase|arg|c?ang(?:le)?_?(?:deg|rad)?(?:_val)?"
 _TOTAL_SLACK = 0.05  # of the peak, between a total and the sum of its components
 
 
+def find_header(text: str) -> int:
+    """The number of the line that names both theta and phi, or 0."""
+    for number, line in numbered(text[:_LONGEST_HEADER])[:30]:
+        if "theta" not in line.lower():
+            continue
+        names = {name.lower() for name, _ in _SETTING.findall(line)}
+        names |= {name for name, _ in _titles(re.sub(r"( - )?\b\w+='[^']*'", "", line))}
+        if {"theta", "phi"} <= names:
+            return number
+    return 0
+
+
 def read_pattern_table(text: str, warnings: Warnings) -> list[Pattern]:
     """One pattern for each frequency."""
     header = find_header(text)
-    columns = read_columns(text, header)
-    total = next((column for name, column in columns.items() if TOTAL.fullmatch(name)), None)
+    columns = _read_columns(text, header)
+    total = next((column for name, column in columns.items() if _TOTAL.fullmatch(name)), None)
     level = next((k for k, words in _LEVELS.items() if total and re.search(words, total.name)), "")
     # HFSS gives its components as fields; CST, in the terms of its total.
     in_volts = any("retheta" in name for name in columns) and any("rephi" in n for n in columns)
@@ -41,7 +63,7 @@ def read_pattern_table(text: str, warnings: Warnings) -> list[Pattern]:
     size = None if total is None else _amplitude(total, is_field)
     if field is None and size is not None:
         field, in_volts = np.stack([size, 0 * size], axis=1).astype(complex), False
-    if field is None or not len(field) or not {"theta", "phi"} <= set(columns):
+    if field is None or not {"theta", "phi"} <= set(columns):
         raise InputError(
             f"line {header}: expected theta, phi and a total gain, directivity or field, or both "
             "rETheta and rEPhi, with a row for each direction; or export an .ffs or .ffd"
@@ -53,7 +75,7 @@ def read_pattern_table(text: str, warnings: Warnings) -> list[Pattern]:
             warnings.add("columns-disagree", f"{cause}, which were used instead")
     if level and not in_volts:
         field = field / np.sqrt(ISOTROPIC_POWER)
-    theta, phi = _degrees([columns["theta"], columns["phi"]], warnings)
+    theta, phi = in_degrees([columns["theta"], columns["phi"]], warnings)
     frequency = _frequency(columns, len(field))
     patterns = []
     for hertz in np.unique(frequency).tolist():
@@ -69,6 +91,72 @@ def read_pattern_table(text: str, warnings: Warnings) -> list[Pattern]:
         relative = level in ("directivity", "relative") and not in_volts
         patterns.append(replace(pattern, relative=relative))
     return patterns
+
+
+def _read_columns(text: str, header: int) -> dict[str, PatternColumn]:
+    """The columns under the line `header`, each with a value for every direction."""
+    (_, head), *rest = (line for line in numbered(text) if line[0] >= header)
+    if not (body := [line for line in rest if line[1].strip('-" ')]):
+        return {}
+    if _SETTING.search(head):
+        found = _cuts_stacked(split_line(head, find_delimiter(text)), body, text)
+    else:
+        found = [column for _, column in _columns(_titles(head), body, text)]
+    columns = {column.name: column for column in found}
+    if len(columns) < len(found):
+        raise InputError(f"line {header}: a column comes twice; export one variation at a time")
+    return columns
+
+
+def _titles(line: str) -> list[tuple[str, str]]:
+    """The name and the unit of each."""
+    found = _TITLE.findall(re.sub(r'[\s"]', "", line.lower().replace("\t", ";")))
+    return [(name.replace(".", ""), unit) for name, unit in found]
+
+
+def _columns(
+    titles: list[tuple[str, str]], lines: list[Line], text: str
+) -> list[tuple[int, PatternColumn]]:
+    """Each with the index of its title. Remarks are left out, and complex numbers give two."""
+    with suppress(InputError):
+        table = table_of(lines, len(titles))
+        return [(k, PatternColumn(*title, table[:, k])) for k, title in enumerate(titles)]
+    delimiter, untrimmed, rows, columns = find_delimiter(text), text.split("\n"), [], []
+    for number, line in lines:
+        cells = split_line(untrimmed[number - 1], delimiter)  # an empty remark still is a cell
+        if len(cells) < len(titles) or any(cells[len(titles) :]):
+            raise damaged(number, f"expected {len(titles)} columns, not {line[:60]!r}")
+        rows.append((number, cells))
+    for k, (name, unit) in enumerate(titles):
+        if not _USED.fullmatch(name):
+            continue
+        names, own = [name], [(number, cells[k]) for number, cells in rows]
+        if _COMPLEX.fullmatch(own[0][1]):
+            names = [f"re({name})", f"im({name})"]
+            own = [(number, _COMPLEX.sub(r"\1 \2\3", cell)) for number, cell in own]
+        parts = zip(names, table_of(own, len(names)).T, strict=True)
+        columns += [(k, PatternColumn(part, unit, values)) for part, values in parts]
+    return columns
+
+
+def _cuts_stacked(head: list[str], lines: list[Line], text: str) -> list[PatternColumn]:
+    """Cuts that lie side by side, one under another, with what their titles set as columns."""
+    titles = [next(iter(_titles(cell.partition(" - ")[0])), ("", "")) for cell in head]
+    by_setting = defaultdict(list)
+    for k, column in _columns(titles, lines, text):
+        by_setting[tuple(_SETTING.findall(head[k]))].append(column)
+    shared, cuts = by_setting.pop((), []), []
+    for setting, cut in by_setting.items():
+        for name, written in setting:
+            value, unit = split_quantity(written)
+            cut.append(PatternColumn(name.lower(), unit.lower(), np.full(len(lines), value)))
+        cuts.append(sorted(shared + cut, key=lambda column: column.name))
+    if len({tuple((each.name, each.unit) for each in cut) for cut in cuts}) != 1:
+        raise InputError("the cuts do not all hold the same columns; export it as a data table")
+    return [
+        alike[0]._replace(values=np.concatenate([column.values for column in alike]))
+        for alike in zip(*cuts, strict=True)
+    ]
 
 
 def _components(
@@ -87,7 +175,7 @@ def _components(
         if real and imaginary:
             found.append(_volts(real) + 1j * _volts(imaginary))
         elif magnitude:
-            turn = np.radians(_degrees([phase], warnings)[0]) if phase else 0.0
+            turn = np.radians(in_degrees([phase], warnings)[0]) if phase else 0.0
             found.append(_amplitude(magnitude, is_field) * np.exp(1j * turn))
             has_phase &= phase is not None
         else:
@@ -109,22 +197,6 @@ def _amplitude(column: PatternColumn, is_field: bool) -> FloatArray:
     if (column.values < 0).any():
         raise InputError(f"{column.name} is negative but not marked as dB; add [dB] to its title")
     return _volts(column) if is_field else np.sqrt(column.values)
-
-
-def _degrees(columns: list[PatternColumn], warnings: Warnings) -> list[FloatArray]:
-    """By each title's unit. Without one, by what the columns look like together."""
-    units = [re.search(r"deg|rad|\N{DEGREE SIGN}", f"{c.unit} {c.name}") for c in columns]
-    radians = [bool(unit and unit[0] == "rad") for unit in units]
-    if not any(radians) and looks_like_radians(*(column.values for column in columns)):
-        names = " and ".join(column.name for column in columns)
-        if not any(units):
-            radians = [True] * len(columns)
-            cause = f"no unit is given for {names}: read as radians, by the values"
-            warnings.add("guessed-unit", cause)
-        elif len(columns) > 1:
-            cause = f"{names} are titled as degrees, but their values look like radians"
-            warnings.add("doubtful-angles", cause)
-    return [to_degrees(c.values) if r else c.values for c, r in zip(columns, radians, strict=True)]
 
 
 def _frequency(columns: Mapping[str, PatternColumn], rows: int) -> FloatArray:

@@ -2,9 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from lab.formats.text import naming
 from models.circuits.circuit import REFERENCE, Circuit, Element, port_node
@@ -21,19 +20,14 @@ _WORD = re.compile(r"\w{1,64}", re.ASCII)
 _NUMBER = re.compile(
     r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)(meg|mil|[tgkmunpf]|)[a-z]*", re.ASCII
 )
+_TERM = r"([+-]\d+\.\d+)\*k(\d)"
+_SPREAD_VALUE = re.compile(rf"\{{([\d.e+-]+)\*exp\(0((?:{_TERM})+)\)\}}")
 _SCALES = {"t": 1e12, "g": 1e9, "meg": 1e6, "k": 1e3, "": 1.0, "m": 1e-3, "mil": 25.4e-6}
 _SCALES |= {"u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 
 
-class Subcircuit(NamedTuple):
-    """`circuit` has the topology `unknown`, since a netlist does not state one."""
-
-    name: str
-    circuit: Circuit
-
-
-def parse_netlist(text: str, z0: float = 50.0) -> Subcircuit:
-    """The one `.subckt` in `text`, whose last pin is the reference. Errors name the line.
+def parse_netlist(text: str, name: str, z0: float = 50.0) -> Circuit:
+    """The one `.subckt` in `text`, which must have this name. Its last pin is the reference.
 
     As in SPICE, case does not matter, `+` continues a line and values may have suffixes. Anything
     else that a simulator would act on, such as `.include`, `.control` or an expression, is refused.
@@ -43,9 +37,27 @@ def parse_netlist(text: str, z0: float = 50.0) -> Subcircuit:
         theirs = [_node(word, {}) for word in heading[2:]]
         if len(theirs) < 2 or len(set(theirs)) < len(theirs):
             raise InputError(".subckt needs a name, a pin for each port and then a reference pin")
+        if heading[1].lower() != name.lower():
+            raise InputError(f"it holds the subcircuit {heading[1][:70]}, not {name}")
     pins = dict(zip(theirs, [*map(port_node, range(1, len(theirs))), REFERENCE], strict=True))
     elements = read_parts(body, lambda words: _element(words, pins, z0))
-    return Subcircuit(heading[1], Circuit("unknown", len(pins) - 1, elements, z0))
+    return Circuit("unknown", len(pins) - 1, elements, z0)
+
+
+def plain_netlist(text: str, k: Sequence[float]) -> str:
+    """A lot's spread with numbers at this setting. Any other expression stays, to be refused."""
+
+    def value(match: re.Match[str]) -> str:
+        terms = [(float(weight), int(n)) for weight, n in re.findall(_TERM, match[2])]
+        if [n for _, n in terms] != list(range(1, len(k) + 1)):
+            raise InputError(f"its values do not follow {len(k)} parameters")
+        return repr(spice_number(match[1]) * math.exp(sum(w * k[n - 1] for w, n in terms)))
+
+    declared = " params:" + "".join(f" k{n}=0" for n in range(1, len(k) + 1))
+    lines = [" ".join(words) for _, words in cards(text)]
+    if not any(line.endswith(declared) for line in lines):
+        raise InputError(f"its .subckt does not end in{declared}")
+    return "\n".join(_SPREAD_VALUE.sub(value, line.removesuffix(declared)) for line in lines)
 
 
 def cards(text: str) -> Iterator[Card]:

@@ -7,15 +7,13 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import Protocol, cast
 
 from lab.files import PathLike, write_file
 from models.circuits.circuit import Circuit, Element
 from models.errors import InputError
-
-if TYPE_CHECKING:
-    from models.fit import Fit
-    from models.model import Model
+from models.fit import Fit
+from models.model import Model
 
 _NAME = re.compile(r"(?!(?i:gnd)$)[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")  # ngspice reads gnd as 0
 _GNUCAP_COUPLING = 1 - 1e-9
@@ -76,7 +74,7 @@ def netlist(
     else:
         from models.circuits.synthesis import synthesise
 
-        circuit = synthesise(cast("Fit", circuit))
+        circuit = synthesise(cast(Fit, circuit))
     comments = [comments] if isinstance(comments, str) else comments
     if not is_subcircuit_name(name):
         raise InputError(
@@ -110,6 +108,27 @@ def gnucap_netlist(circuit: Circuit, name: str, comments: Iterable[str] = ()) ->
     """As `netlist`, of the circuit `for_gnucap`."""
     note = "For gnucap: each K is 1 - 1e-9. Do not round K or any other value."
     return netlist(for_gnucap(circuit), name, [*comments, note])
+
+
+def spread_name(name: str) -> str:
+    """ngspice does not find a subcircuit with parameters if its name has `-` or `.`."""
+    return re.sub(r"[.-]", "_", name) + "_spread"
+
+
+def spread_netlist(
+    circuit: Circuit, name: str, loadings: dict[str, list[float]], comments: Iterable[str]
+) -> str:
+    """loadings: for each part by name, what each of k1, k2, ... adds to its value's logarithm."""
+    count, lines = len(next(iter(loadings.values()))), []
+    for line in netlist(circuit, spread_name(name), comments).splitlines():
+        start, _, value = line.rpartition(" ")
+        if line.startswith(".subckt"):
+            line += " params:" + "".join(f" k{n}=0" for n in range(1, count + 1))
+        elif weights := loadings.get(line.split()[0]):
+            terms = "".join(f"{weight:+.6f}*k{n}" for n, weight in enumerate(weights, 1))
+            line = f"{start} {{{value}*exp(0{terms})}}"
+        lines.append(line)
+    return "\n".join([*lines, ""])
 
 
 def gnucap_path(path: PathLike, circuit: Circuit) -> Path | None:

@@ -23,12 +23,12 @@ from db.database import open_database
 from lab.customer import contents, exporting
 from lab.customer.exporting import export
 from lab.customer.private import Private, Secret, check_public_text, private_of
-from lab.customer.scanning import scan, unexplained
+from lab.customer.scanning import scan
 from models.errors import ExportError
 from models.fit import FitSettings
 from models.geometry import parse_geometry
 from models.sweep import Sweep
-from tests.support.bundles import KINDS, read_folder, resonator, sample, store
+from tests.support.bundles import KINDS, read_folder, resonator, sample, store, unexplained
 from tests.support.needs import ROOT
 
 FIELDS = [

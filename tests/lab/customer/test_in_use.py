@@ -10,11 +10,11 @@ from lab.customer import exporting
 from lab.customer.contents import bundle_files
 from lab.customer.datasheet import datasheet
 from lab.customer.exporting import export
-from lab.customer.scanning import scan, unexplained
+from lab.customer.scanning import scan
 from lab.formats.sweeps.reading import read_sweep
 from models.fit import FitSettings
 from models.fitting.fitter import fit_sweep
-from tests.support.bundles import KINDS, public_of, sample, store, write_folder
+from tests.support.bundles import KINDS, public_of, sample, store, unexplained, write_folder
 from tests.support.customer_circuit import COMPLAINT, run_biased, run_ngspice
 from tests.support.databases import add_fit
 from tests.support.multiports import random_model

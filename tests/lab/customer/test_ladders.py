@@ -30,7 +30,7 @@ def dual_band(second=1.8e9, noise=0.0):
 
 
 def elements(path):
-    return {e.name: e.value for e in parse_netlist(path.read_text()).circuit.elements}
+    return {e.name: e.value for e in parse_netlist(path.read_text(), path.stem).elements}
 
 
 def test_the_bundle_holds_the_stored_ladder_or_another_of_its_trade_off(database, antlab, tmp_path):

@@ -10,13 +10,12 @@ import lab
 from db.database import open_database
 from lab.customer import exporting
 from lab.customer.packing import write_checksums
-from lab.customer.scanning import unexplained
 from lab.customer.spread import _checked
 from lab.customer.verification import check_files
-from lab.formats.spice.spread import plain_netlist
+from lab.formats.spice.reader import plain_netlist
 from models.errors import ExportError, InputError
 from models.families.spread import LotModel
-from tests.support.bundles import LADDER, store
+from tests.support.bundles import LADDER, store, unexplained
 from tests.support.families import add_device
 from tests.support.lots import (
     LIMITS,

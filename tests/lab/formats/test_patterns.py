@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pytest
 
-from lab.formats.patterns.ffd import write_ffd
 from lab.formats.patterns.nec import read_nec_antenna
 from lab.formats.patterns.reading import read_patterns
 from lab.multiport.far_fields import evaluate_pattern
@@ -88,13 +87,6 @@ def test_an_uneven_grid_is_integrated_too(read):
         cst_ascii(theta=np.r_[0:60:5, 60:181:10], phi=np.r_[0:90:5, 90:360:10])
     ).patterns
     assert pattern.integrated_power() == pytest.approx(1, rel=0.005)
-
-
-def test_what_is_written_reads_back(read):
-    patterns = read(ffs((1e9, 2e9), **TILTED)).patterns
-    again = read(write_ffd(patterns)).patterns
-    assert again[1].frequency == 2e9
-    assert again[1].field == pytest.approx(patterns[1].field, abs=1e-3)
 
 
 def test_a_wrong_level_or_wrong_angles_are_warned_of(read):

@@ -32,12 +32,8 @@ Rbig in return 1MEG
 def test_what_is_written_reads_back_exactly(seed, ports, delay, ltspice):
     model = replace(random_model(seed, ports, pairs=1, reals=1), delay=delay, z0=75.0)
     circuit = synthesise(model)
-    found = parse_netlist(netlist(circuit, "A-1", ["a\n.control"], ltspice=ltspice), 75.0)
-    assert (found.name, found.circuit.ports, found.circuit.elements) == (
-        "A-1",
-        ports,
-        circuit.elements,
-    )
+    found = parse_netlist(netlist(circuit, "A-1", ["a\n.control"], ltspice=ltspice), "A-1", 75.0)
+    assert (found.ports, found.elements) == (ports, circuit.elements)
     back = parse_poles(write_poles(model, {}))
     assert np.array_equal(back.response([0, 1e9]), model.response([0, 1e9]))
 
@@ -45,7 +41,7 @@ def test_what_is_written_reads_back_exactly(seed, ports, delay, ltspice):
 def test_a_typed_netlist_means_what_it_does_in_ngspice():
     frequency = np.linspace(1e8, 2e9, 9)
     expected = scattering(TYPED.replace("Rser = 0", ""), frequency)
-    assert np.abs(circuit_response(parse_netlist(TYPED).circuit, frequency) - expected).max() < 1e-9
+    assert np.abs(circuit_response(parse_netlist(TYPED, "tank"), frequency) - expected).max() < 1e-9
 
 
 @pytest.mark.parametrize(
@@ -73,7 +69,7 @@ def test_a_typed_netlist_means_what_it_does_in_ngspice():
 )
 def test_anything_else_is_refused(card, message):
     with pytest.raises(InputError, match=message):
-        parse_netlist(f".subckt x a b\nR1 a b 50\n{card}\n.ends\n")
+        parse_netlist(f".subckt x a b\nR1 a b 50\n{card}\n.ends\n", "x")
 
 
 def test_the_symbol_has_the_subcircuits_pins_in_order_and_on_the_grid():

@@ -6,12 +6,12 @@ import pytest
 
 import lab
 from lab.customer import exporting
-from lab.customer.scanning import unexplained
 from lab.formats.spice.own import template_text
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.arrays import rms
 from models.sweep import Sweep
 from tests.support import gnucap
+from tests.support.bundles import unexplained
 from tests.support.needs import stub_file
 from tests.support.ngspice import scattering
 from tests.support.own_circuits import known_circuit

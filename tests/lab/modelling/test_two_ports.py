@@ -8,7 +8,6 @@ import pytest
 
 import lab
 from lab.customer import exporting
-from lab.customer.scanning import unexplained
 from lab.formats.spice.writer import netlist
 from models.arrays import rms
 from models.circuits.circuit import Circuit, Element
@@ -21,6 +20,7 @@ from models.two_ports.aims import Aims
 from models.two_ports.figures import part_figures
 from models.two_ports.moves import with_dc_paths
 from tests.support import gnucap, ngspice
+from tests.support.bundles import unexplained
 from tests.support.needs import shared
 from tests.support.two_ports import chain, dipole_pair, known_two_port, noisy, one_path
 
