@@ -19,9 +19,9 @@ from models.sweep import Sweep
 
 # A full four-port correction sweeps four times for one trace; half as much again is margin.
 _SWEEP_MARGIN = 4 * 1.5
-_UNSETTABLE = {
-    "power_dbm": "drive level is not set in dBm; leave out --power",
-    "if_bandwidth": "IF bandwidth is not set from here; leave out --if-bandwidth",
+UNSETTABLE = {
+    "power_dbm": "this instrument's drive level is not set in dBm; leave out --power",
+    "if_bandwidth": "this instrument's IF bandwidth is not set from here; leave out --if-bandwidth",
 }
 
 
@@ -116,8 +116,11 @@ class Driver(ABC):
             sweep, state = self._acquire()
             self.warnings += self._restore()
         except InstrumentError as error:
-            remarks = [*self._queued_errors(), *self._restore()]
-            raise type(error)(". ".join([str(error), *remarks])) from error
+            sentences = [str(error)]
+            with suppress(InstrumentError):
+                if queued := self.errors():
+                    sentences.append(f"The instrument reported {'; '.join(queued)}")
+            raise type(error)(". ".join([*sentences, *self._restore()])) from error
         except BaseException:
             for remark in self._restore():
                 logging.getLogger(__name__).warning(remark)
@@ -146,7 +149,7 @@ class Driver(ABC):
             which = "reflection at port 1 only" if ports == 1 else f"ports 1 to {ports}"
             raise InstrumentError(f"the {self.name} driver measures {which}; check --port")
         for name in self.request.changes.keys() & settings:
-            raise InstrumentError(f"this instrument's {_UNSETTABLE[name]}")
+            raise InstrumentError(UNSETTABLE[name])
 
     def averaged(self, sweep: Callable[[], ComplexArray], count: int) -> ComplexArray:
         """The mean of so many sweeps, for an instrument whose own averaging is not used."""
@@ -192,6 +195,17 @@ class Driver(ABC):
         filtering = 1 / settings.if_bandwidth if settings.if_bandwidth else 1e-3
         once = max(reported, settings.points * (filtering + self.point_time))
         return self.link.timeout + _SWEEP_MARGIN * once * settings.averages
+
+    def wait(self, timeout: float, query: str = "*OPC?") -> None:
+        """Return once the sweep is complete."""
+        reply = self.link.query(query, timeout=timeout)
+        if reply.lstrip("+") != "1":
+            raise InstrumentError(f"{query} gave {reply[:60]!r}: the sweep may be incomplete")
+
+    def resume_correction(self, command: str) -> None:
+        """A range outside the calibration can switch correction off for good."""
+        if not self.correction_on():
+            self.link.write(command)
 
     def _warn(self, code: str, cause: str, remedy: str = "") -> None:
         self.warnings.append(Notice(code, cause, remedy))
@@ -250,14 +264,6 @@ class Driver(ABC):
             raise UncalibratedError(f"{remedy}, or pass --allow-uncalibrated to keep the raw sweep")
         if by_request:
             self._warn("correction-off", cause)
-
-    def _queued_errors(self) -> list[str]:
-        """What the error queue adds to a failure."""
-        try:
-            errors = self.errors()
-        except InstrumentError:
-            return []
-        return [f"The instrument reported {'; '.join(errors)}"] if errors else []
 
     def _restore(self) -> list[Notice]:
         """Undo every change; the result says what went wrong, if anything."""

@@ -1,10 +1,8 @@
 """The Keysight ENA: E5061, E5062, E5063, E5070, E5071 and E5072."""
 
-from typing import ClassVar
-
 from instruments.scpi import unquoted
 from instruments.traces import NumberedTraces
-from instruments.values import SWITCH, Assumption, Settings
+from instruments.values import STATE_UNKNOWN, SWITCH, Assumption, Settings
 from models.records import CalibrationState
 
 
@@ -12,16 +10,14 @@ class Ena(NumberedTraces):
     name = "ena"
     title = "Keysight ENA"
     identity = r"(Keysight|Agilent)[^,]*,E50[67]\d"
-    binary_format: ClassVar[str | None] = "REAL"  # 64 bits here, though 32 on other families
+    binary_format = "REAL"  # 64 bits here, though 32 on other families
     data_query = "DATA:SDAT?"
 
     def assumptions(self) -> list[Assumption]:
         kind = f"{self.sense}:CORR:TYPE1?"
         return [
             *super().assumptions(),
-            Assumption(
-                "it names the calibration", kind, r"\"?[A-Z]", "stores the state as unknown"
-            ),
+            Assumption("it names the calibration", kind, r"\"?[A-Z]", STATE_UNKNOWN),
             Assumption("it tells its trigger source", "TRIG:SOUR?", "INT|EXT|MAN|BUS"),
             Assumption("it tells if it is sweeping", f"INIT{self.channel}:CONT?", SWITCH),
         ]

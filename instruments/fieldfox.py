@@ -24,7 +24,7 @@ class FieldFox(NumberedTraces):
             *(one for one in super().assumptions() if "SWE:TYPE" not in one.query),
         ]
 
-    def prepare(self) -> None:
+    def require_frequency_sweep(self) -> None:
         mode = unquoted(self.link.query("INST?"))
         if mode.upper() != "NA":  # switching could reset that mode's set-up
             raise InstrumentError(f"the FieldFox is in {mode} mode; press Mode and choose NA")
@@ -33,8 +33,6 @@ class FieldFox(NumberedTraces):
                 "this FieldFox's firmware cannot be triggered remotely, so a trace could be stale; "
                 "update it, or save the sweep as S1P and use `antlab import`"
             )
-        self.find_traces()
-        self.choose_format()
 
     def averages(self) -> int:
         return max(1, round(self.number("SENS:AVER:COUN?")))

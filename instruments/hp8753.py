@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from instruments.driver import Driver
-from instruments.values import NUMBER, SWITCH, Assumption, Settings
+from instruments.values import NUMBER, STATE_UNKNOWN, SWITCH, Assumption, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
@@ -43,9 +43,7 @@ class Hp8753(Driver):
             Assumption("it tells what it measures", "S11?", SWITCH),
             Assumption("it tells if it averages", "AVERO?", SWITCH),
             Assumption("it tells if correction is on", "CORR?", SWITCH),
-            Assumption(
-                "it names the calibration", "CALIFUL2?", SWITCH, "stores the state as unknown"
-            ),
+            Assumption("it names the calibration", "CALIFUL2?", SWITCH, STATE_UNKNOWN),
             Assumption("it tells if it is sweeping", "HOLD?", SWITCH, "leaves it sweeping"),
         ]
 
@@ -80,8 +78,8 @@ class Hp8753(Driver):
         return replace(found, averages=max(1, averages))
 
     def apply(self, changes: dict[str, float], found: Settings) -> None:
-        if self.correction_on():  # a new range can switch it off for good
-            self.on_exit(self._resume_correction)
+        if self.correction_on():
+            self.on_exit(lambda: self.resume_correction("CORR1"))
             self.on_exit(self.request.parameters[0])
         super().apply(changes, found)
         if count := round(changes.get("averages", 0)):
@@ -93,10 +91,6 @@ class Hp8753(Driver):
     def correction_on(self) -> bool:
         return self.flag("CORR?")
 
-    def _resume_correction(self) -> None:
-        if not self.correction_on():
-            self.link.write("CORR1")
-
     def sweep(self, settings: Settings) -> None:
         """Each parameter is swept as it is read."""
 
@@ -106,9 +100,7 @@ class Hp8753(Driver):
         if settings.averages > 1:
             self.link.write("AVERREST")
             trigger = f"NUMG {settings.averages}"
-        timeout = self.sweep_timeout(settings, self.number("SWET?"))
-        if (reply := self.link.query(f"OPC?;{trigger}", timeout=timeout)) != "1":
-            raise InstrumentError(f"OPC? gave {reply[:60]!r}: the sweep may be incomplete")
+        self.wait(self.sweep_timeout(settings, self.number("SWET?")), f"OPC?;{trigger}")
         form, block = (3, ">f8") if "8753" in self.model else (2, ">f4")
         self.link.write(f"FORM{form}")
         values = self.link.query_array("OUTPDATA", 2 * settings.points, block=block, hp_header=True)

@@ -137,7 +137,7 @@ class Link:
         return values
 
     def _bytes(self, raw: bytes) -> bytes:
-        self.log(f"< {len(raw)} bytes: [{raw[:64].hex(' ')}{' ...' * (len(raw) > 64)}]")
+        self.log(f"< {len(raw)} bytes: [{raw[:64].hex(' ')}{' ...' if len(raw) > 64 else ''}]")
         return raw
 
     def _hp_block(self) -> bytes | str:

@@ -79,6 +79,7 @@ class NanoVna(Driver):
     scan_mask: ClassVar[int] = 1 | 2 | 16  # print frequency and S11, without electrical delay
     # What `cal` lists after a short, an open and a load: the first two become error terms.
     full_calibrations: ClassVar[tuple[set[str], ...]] = ({"load", "Es", "Er"},)
+    fewest_points: ClassVar[int] = 2  # in one scan, unless the panel itself has fewer
     _points: int | None = None  # as asked for; the panel's number stays as it is
 
     def assumptions(self) -> list[Assumption]:
@@ -98,7 +99,7 @@ class NanoVna(Driver):
 
     def ask(self, query: str) -> str | None:
         try:  # `cal` waits for a running sweep, which can take half a minute
-            return " ".join(self.run(query, self.link.timeout + 60 * (query == "cal")))
+            return " ".join(self.run(query, self.link.timeout + (60 if query == "cal" else 0)))
         except RefusedError:
             return None
 
@@ -147,7 +148,8 @@ class NanoVna(Driver):
         if "start" in changes:  # unlike `scan`, this keeps to the instrument's limits
             self.set_range(changes["start"], changes["stop"])
         if "points" in changes and not self.link.simulated:  # which knows one scan only
-            self._points = min(max(round(changes["points"]), self.fewest_points()), MOST_JOINED)
+            fewest = min(self.fewest_points, self.panel_points)
+            self._points = min(max(round(changes["points"]), fewest), MOST_JOINED)
 
     def set_range(self, start: float, stop: float, *points: int) -> None:
         try:
@@ -155,9 +157,6 @@ class NanoVna(Driver):
         except RefusedError:  # the first NanoVNA-F prints its usage even when it has obeyed
             self.run(f"sweep start {start:.0f}")
             self.run(f"sweep stop {stop:.0f}")
-
-    def fewest_points(self) -> int:
-        return 2
 
     def correction_on(self) -> bool:
         """`cal'ed` is set whatever was measured, by a through alone too."""

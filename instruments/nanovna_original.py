@@ -29,6 +29,7 @@ class BufferedNanoVna(NanoVna):
     """Firmware whose `scan` may print nothing or be missing: then the trace's buffer is read."""
 
     scan_mask = 1 | 2
+    fewest_points = POINTS
     _terms: FloatArray | None = None  # of the calibration in use, once a new range puts it at risk
     _range = (0.0, 0.0)  # that those terms are for
 
@@ -52,9 +53,6 @@ class BufferedNanoVna(NanoVna):
             if terms.shape != self._terms.shape or np.abs(terms - self._terms).max() > _SAME_TERMS:
                 raise _unsaved("has replaced the calibration by the one last saved")
         return reading
-
-    def fewest_points(self) -> int:
-        return min(POINTS, self.panel_points)
 
     def scan(self, frequency: FloatArray, timeout: float) -> ComplexArray:
         table, terms = self._scan(frequency, timeout), self._terms

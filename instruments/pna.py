@@ -36,10 +36,8 @@ class Pna(NamedTraces):
         self.axis_query = f"{self.calculate if version >= _HAS_TRACE_AXIS else self.sense}:X?"
 
     def assumptions(self) -> list[Assumption]:
-        header = self.measurement("S11")
-        indicator = Assumption(
-            "it tells if it interpolates", f"{header}:CORR:IND?", "|".join(_STATES)
-        )
+        header, states = self.measurement("S11"), "|".join(_STATES)
+        indicator = Assumption("it tells if it interpolates", f"{header}:CORR:IND?", states)
         return [
             *super().assumptions(),
             *([indicator] if self.reports_interpolation else []),
@@ -80,9 +78,7 @@ class Pna(NamedTraces):
 
     def correction(self, parameter: str) -> CalibrationState:
         header = self.measurement(parameter)
-        state = (
-            self._indicated(f"{header}:CORR:IND?") if self.reports_interpolation else "corrected"
-        )
+        state = self._indicated(header) if self.reports_interpolation else "corrected"
         if state == "uncorrected" or (reply := self.optional(f"{header}:CORR:TYPE?")) is None:
             return state
         self.snapshot["correction_type"] = kind = unquoted(reply)
@@ -92,8 +88,8 @@ class Pna(NamedTraces):
         full = ("Full", "EnhancedResp") if parameter[1] == parameter[2] else ("Full",)
         return state if kind.startswith(full) else self.partly_corrected(parameter, kind)
 
-    def _indicated(self, query: str) -> CalibrationState:
-        indicator = unquoted(self.link.query(query)).upper()
+    def _indicated(self, header: str) -> CalibrationState:
+        indicator = unquoted(self.link.query(f"{header}:CORR:IND?")).upper()
         self.snapshot["correction_indicator"] = indicator
         if indicator.startswith("DELT"):
             self._warn(

@@ -2,7 +2,7 @@
 
 from instruments.scpi import unquoted
 from instruments.traces import NamedTraces
-from instruments.values import SWITCH, Assumption, Settings
+from instruments.values import STATE_UNKNOWN, SWITCH, Assumption, Settings
 from models.records import CalibrationState
 
 _STATES: dict[str, CalibrationState] = {
@@ -29,7 +29,7 @@ class RohdeSchwarz(NamedTraces):
         label, known = f"{self.sense}:CORR:SST?", r"'?(Ca[li?v]|'?$)"
         return [
             *super().assumptions(),
-            Assumption("it labels its calibration", label, known, "stores the state as unknown"),
+            Assumption("it labels its calibration", label, known, STATE_UNKNOWN),
             Assumption("it tells if it is sweeping", f"INIT{self.channel}:CONT?", SWITCH),
             Assumption("it tells its byte order", "FORM:BORD?", "NORM|SWAP"),
         ]

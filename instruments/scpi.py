@@ -5,20 +5,21 @@ from dataclasses import replace
 from typing import ClassVar
 
 from instruments import checks
-from instruments.driver import Driver
+from instruments.driver import UNSETTABLE, Driver
 from instruments.link import Link
-from instruments.values import SWITCH, Assumption, Request, Settings, plain
+from instruments.values import STATE_UNKNOWN, SWITCH, Assumption, Request, Settings, plain
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
 
 _QUEUE_DEPTH = 100
+_UNTERMINATED = "-420,"  # this error comes from our own look for the LF that may follow a block
 
 
 class ScpiDriver(Driver):
     """Settings, the error queue, waiting and 64-bit transfer. Traces and triggers differ."""
 
-    binary_format: ClassVar[str | None] = "REAL,64"
+    binary_format: ClassVar[str] = "REAL,64"
     numbered_channels: ClassVar[bool] = True
     correction_switch: ClassVar[str] = "CORR:STAT"
     may_lack_correction_switch: ClassVar[bool] = False
@@ -28,8 +29,7 @@ class ScpiDriver(Driver):
     bandwidth_header: ClassVar[str] = "BWID"
     averaging_header: ClassVar[str] = "AVER:MODE"  # by point or by sweep
     has_error_queue: bool | None = True  # None: it is used if it answers
-    # "Query unterminated" comes from our own look for the LF that may follow a block.
-    harmless_errors: ClassVar[tuple[int, ...]] = (-420,)
+    averages_on_host: ClassVar[bool] = False
 
     def __init__(self, link: Link, request: Request, identity: str = "") -> None:
         super().__init__(link, request, identity)
@@ -49,7 +49,7 @@ class ScpiDriver(Driver):
     def assumptions(self) -> list[Assumption]:
         """Those that all these families share; each adds its own."""
         sense, spare = self.sense, "goes without" if type(self).has_error_queue is None else ""
-        unknown = "stores the state as unknown" if self.may_lack_correction_switch else ""
+        unknown = STATE_UNKNOWN if self.may_lack_correction_switch else ""
         kind, switch = f"{sense}:SWE:TYPE?", f"{sense}:{self.correction_switch}?"
         common = [
             Assumption("it has an error queue", "SYST:ERR?", r"[+-]?\d|no error", spare),
@@ -73,8 +73,7 @@ class ScpiDriver(Driver):
             if not self.has_error_queue or re.match(r"[+-]?0\b|no error", reply, re.IGNORECASE):
                 break
             errors.append(reply)
-        harmless = tuple(f"{code}," for code in self.harmless_errors)
-        return [error for error in dict.fromkeys(errors) if not error.startswith(harmless)]
+        return [error for error in dict.fromkeys(errors) if not error.startswith(_UNTERMINATED)]
 
     def confirm(self) -> None:
         super().confirm()
@@ -114,14 +113,14 @@ class ScpiDriver(Driver):
 
     def apply(self, changes: dict[str, float], found: Settings) -> None:
         if self.correction_on():
-            self.on_exit(self.resume_correction)
+            self.on_exit(lambda: self.resume_correction(f"{self.sense}:{self.correction_switch} 1"))
         super().apply(changes, found)
         if "power_dbm" in changes:
             if not (headers := self.power_headers()):
-                self.refuse(ports=9, settings=("power_dbm",))
+                raise InstrumentError(UNSETTABLE["power_dbm"])
             for header in headers:
                 self.change(header, plain(changes["power_dbm"]))
-        if "averages" in changes:
+        if "averages" in changes and not self.averages_on_host:
             self.set_averages(round(changes["averages"]))
 
     def set_averages(self, count: int) -> None:
@@ -137,11 +136,6 @@ class ScpiDriver(Driver):
 
     def correction(self, parameter: str) -> CalibrationState:
         return "corrected" if self.tells_correction and self.switch_means_corrected else "unknown"
-
-    def resume_correction(self) -> None:
-        """A range outside the calibration can switch correction off for good."""
-        if not self.correction_on():
-            self.link.write(f"{self.sense}:{self.correction_switch} 1")
 
     def impedance(self) -> float:
         if self.impedance_query is None:
@@ -187,16 +181,10 @@ class ScpiDriver(Driver):
         if settings.averages > 1:
             self.link.write(f"{self.sense}:AVER:CLE")
 
-    def wait(self, timeout: float, query: str = "*OPC?") -> None:
-        reply = self.link.query(query, timeout=timeout)
-        if reply.lstrip("+") != "1":
-            raise InstrumentError(f"{query} gave {reply[:60]!r}: the sweep may be incomplete")
-
     def choose_format(self) -> None:
         """Ask for 64-bit blocks, in whatever byte order the instrument is set to."""
-        if self.binary_format:
-            self.change("FORM:DATA", self.binary_format)
-            self.block = ">f8" if self.sends_big_endian() else "<f8"
+        self.change("FORM:DATA", self.binary_format)
+        self.block = ">f8" if self.sends_big_endian() else "<f8"
 
     def trigger_any_channel(self, scope: str) -> None:
         """An instrument that triggers only its active channel might leave ours unswept."""

@@ -19,6 +19,7 @@ class SiglentSna(ScpiDriver):
     impedance_query = None
     has_error_queue = None
     switch_means_corrected = False
+    averages_on_host = True  # no source says how to restart the instrument's own
 
     def assumptions(self) -> list[Assumption]:
         return [
@@ -35,9 +36,6 @@ class SiglentSna(ScpiDriver):
 
     def averages(self) -> int:
         return self.request.averages or super().averages()
-
-    def set_averages(self, count: int) -> None:
-        """They are taken on the host: no source says how to restart the instrument's own."""
 
     def sweep(self, settings: Settings) -> None:
         if (self.optional("FORM:DATA?") or "ASC")[:3].upper() != "ASC":

@@ -36,6 +36,7 @@ class SiglentSva(ScpiDriver):
     impedance_query = None
     has_error_queue = None
     tells_correction = False
+    averages_on_host = True
     point_time = 2e-3
 
     def assumptions(self) -> list[Assumption]:
@@ -72,9 +73,6 @@ class SiglentSva(ScpiDriver):
 
     def averages(self) -> int:
         return self.request.averages or 1
-
-    def set_averages(self, count: int) -> None:
-        """They are taken on the host."""
 
     def correction_on(self) -> bool:
         """The method that it names is no sign: that stays NONE after a calibration at the panel."""

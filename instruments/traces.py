@@ -73,12 +73,8 @@ class NumberedTraces(ScpiDriver):
         ]
 
     def prepare(self) -> None:
-        self.require_frequency_sweep()
-        self.find_traces()
-        self.choose_format()
-
-    def find_traces(self) -> None:
         """Reuse a trace, else add one, else borrow one that shows something not wanted."""
+        self.require_frequency_sweep()
         header, wanted = f"{self.calculate}:PAR", self.request.parameters
         count = round(self.number(f"{header}:COUN?"))
         if count > 1:
@@ -100,6 +96,7 @@ class NumberedTraces(ScpiDriver):
             if s_parameter(self.link.query(f"{header}{n}:DEF?")) != parameter:
                 raise InstrumentError(f"the instrument does not measure {parameter}")
             self.numbers[parameter] = n
+        self.choose_format()
 
     def keep_selection(self) -> None:
         """See to it that the trace now selected is so again afterwards, if it can be asked for."""

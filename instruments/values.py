@@ -89,6 +89,7 @@ class Reading:
 
 NUMBER = r"[-+]?[\d.]+(E[-+]?\d+)?$"
 SWITCH = r"\+?[01]$|ON$|OFF$|TRUE$|FALSE$"
+STATE_UNKNOWN = "stores the state as unknown"  # the way round a correction that cannot be asked for
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The side of the conversation that each family's instrument holds.
 
+Each driver has a function of its own name here, which writes its instrument's replies.
 pyvisa-sim cannot send binary blocks, so these analysers stay in text format when asked for one.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from instruments.mocks.script import Script, joined, pairs
 from instruments.nanovna import NanoVna
 from instruments.values import plain
 
+TELL_IMPEDANCE = ("pna", "e5080", "ena", "fieldfox", "copper-mountain")  # the rest are on 50 ohm
 _SHELL = {"": "", "pause": "", "resume": "", "edelay": "0.000000\r\n"}  # alike on every NanoVNA
 
 
@@ -76,7 +77,7 @@ def _pna_channel(script: Script, identity: str, data: str) -> None:
     script.setting("SOUR1:POW2", -5)
 
 
-def _pna(script: Script) -> None:
+def pna(script: Script) -> None:
     _pna_channel(script, "Keysight Technologies,N5222B,{},simulated", "CALC1:DATA? SDATA")
     _pna_correction(script, "CALC1")
 
@@ -87,7 +88,7 @@ def _pna_correction(script: Script, header: str) -> None:
     script.answer(f"{header}:CORR:TYPE?", f'"{kind}"' if script.corrected else '""')
 
 
-def _e5080(script: Script) -> None:
+def e5080(script: Script) -> None:
     _pna_channel(script, "Keysight Technologies,E5080B,{},simulated", "")
     script.setting("CALC1:PAR:MNUM", 1)
     script.answer("SYST:MEAS:CAT? 1", f'"{joined(range(1, len(script.traces) + 1))}"')
@@ -114,12 +115,12 @@ def _ena_channel(script: Script, identity: str, data: str, unused: str) -> None:
     _queue_and_format(script, "ASC", "NORM")
 
 
-def _ena(script: Script) -> None:
+def ena(script: Script) -> None:
     _ena_channel(script, "Agilent Technologies,E5071C,{},simulated", "CALC1:DATA:SDAT?", ",0")
     script.answer("SENS:CORR:IMP:INP:MAGN?", plain(script.sweep.z0))
 
 
-def _copper_mountain(script: Script) -> None:
+def copper_mountain(script: Script) -> None:
     _ena_channel(script, "CMT, M5065, {}, simulated", "", "")
     script.accept("CALC1:PAR{}:SEL")
     for port in range(1, script.sweep.ports + 1):
@@ -128,7 +129,7 @@ def _copper_mountain(script: Script) -> None:
         script.data(f"CALC1:TRAC{n}:DATA:SDAT?", pairs(values))
 
 
-def _fieldfox(script: Script) -> None:
+def fieldfox(script: Script) -> None:
     _scpi(script, "Keysight Technologies,N9914A,{},simulated", "")
     _queue_and_format(script, "ASC,0", None, "")
     _numbered(script, "CALC:DATA:SDATA?", "")
@@ -140,7 +141,7 @@ def _fieldfox(script: Script) -> None:
     script.setting("INIT:CONT", 1)
 
 
-def _rohde_schwarz(script: Script) -> None:
+def rohde_schwarz(script: Script) -> None:
     _scpi(script, "Rohde-Schwarz,ZNB8-4Port,{},simulated")
     _queue_and_format(script, "ASC", "SWAP")
     _named(script, "CALC1:PAR:CAT?", "'", "CALC1:DATA:STIM?", "CALC1:DATA? SDAT")
@@ -150,7 +151,7 @@ def _rohde_schwarz(script: Script) -> None:
     script.accept("INIT1:IMM")
 
 
-def _librevna(script: Script) -> None:
+def librevna(script: Script) -> None:
     sweep = script.sweep
     script.answer("*IDN?", f"LibreVNA,LibreVNA-GUI,{script.serial},simulated")
     script.errors("status_register", "*ESR?", command_error="32")
@@ -214,14 +215,14 @@ def _lines(script: Script, command: str, columns: slice) -> None:
     script.data(command, "\r\n".join([command, *(" ".join(map(plain, row)) for row in rows), ""]))
 
 
-def _nanovna(script: Script) -> None:
+def nanovna(script: Script) -> None:
     replies = {"info": "Board: NanoVNA-H 4", "version": "simulated"}
     grid = _shell(script, replies | {"bandwidth": "bandwidth 3 (1000Hz)"}, "load Es Er cal'ed")
     script.accept("bandwidth {}", reply="bandwidth\r\n")
     _lines(script, f"scan {grid} {NanoVna.scan_mask}", slice(3))
 
 
-def _nanovna_original(script: Script) -> None:
+def nanovna_original(script: Script) -> None:
     replies = {"info": "Board: NanoVNA", "version": "0.5.4-simulated", "data 2": "0 0"}
     grid = _shell(script, replies, "load Es Er cal'ed")
     script.answer(f"scan {grid} 3", "scan\r\nusage: scan {{start(Hz)}} {{stop(Hz)}} [points]\r\n")
@@ -230,20 +231,20 @@ def _nanovna_original(script: Script) -> None:
     _lines(script, "data 0", slice(1, 3))
 
 
-def _nanovna_f(script: Script) -> None:
+def nanovna_f(script: Script) -> None:
     replies = {"info": "Model: NanoVNA-F_V2", "version": "simulated"}
     grid = _shell(script, replies, "load open short cal'ed")
     _lines(script, f"scan {grid} 3", slice(3))
 
 
-def _nanovna_v2(script: Script) -> None:
+def nanovna_v2(script: Script) -> None:
     """Only the trace: pyvisa-sim cannot speak this protocol, so `registers.py` does."""
     script.require_even_steps()
     sweep, script.interface = script.sweep, "ASRL INSTR"
     script.extras["registers"] = {"frequency": joined(sweep.frequency), "s11": pairs(sweep.s11)}
 
 
-def _hp8753(script: Script) -> None:
+def hp8753(script: Script) -> None:
     script.require_even_steps()
     sweep = script.sweep
     script.answer("*IDN?", f"HEWLETT PACKARD,8753ES,{script.serial},simulated")
@@ -265,7 +266,7 @@ def _hp8753(script: Script) -> None:
     script.selected_data("S{}", "OUTPDATA", {k[1:]: pairs(s) for k, s in script.traces.items()})
 
 
-def _shockline(script: Script) -> None:
+def shockline(script: Script) -> None:
     _scpi(script, "ANRITSU,MS46522B,{},simulated", bandwidth="BAND")
     _numbered(script, "")
     script.answer("SYST:ERR?", "No Error")
@@ -281,7 +282,7 @@ def _shockline(script: Script) -> None:
         script.data(f"CALC1:PAR{n}:DATA:SDAT?", f"#9{len(text):09}{text}")
 
 
-def _siglent_sna(script: Script) -> None:
+def siglent_sna(script: Script) -> None:
     _scpi(script, "Siglent Technologies,SNA5012A,{},simulated")
     _queue_and_format(script, "ASC", None)
     script.answer("SENS1:CORR:STAT?", int(script.corrected))
@@ -293,7 +294,7 @@ def _siglent_sna(script: Script) -> None:
         script.data(f"SENS1:DATA:CORR? {name}", pairs(values))
 
 
-def _siglent_sva(script: Script) -> None:
+def siglent_sva(script: Script) -> None:
     script.require_even_steps()
     _scpi(script, "Siglent Technologies,SVA1032X,{},simulated", "")
     script.answer("INST:SEL?", "VNA")
@@ -304,26 +305,6 @@ def _siglent_sva(script: Script) -> None:
         script.setting(header, value)
     script.accept("CALC:PAR1:SEL", "INIT:IMM")
     script.data("CALC:DATA:FDAT?", pairs(script.sweep.s11))
-
-
-TELL_IMPEDANCE = ("pna", "e5080", "ena", "fieldfox", "copper-mountain")  # the rest are on 50 ohm
-DIALOGUES: dict[str, Callable[[Script], None]] = {
-    "pna": _pna,
-    "e5080": _e5080,
-    "ena": _ena,
-    "fieldfox": _fieldfox,
-    "rohde-schwarz": _rohde_schwarz,
-    "copper-mountain": _copper_mountain,
-    "hp8753": _hp8753,
-    "shockline": _shockline,
-    "siglent-sna": _siglent_sna,
-    "siglent-sva": _siglent_sva,
-    "librevna": _librevna,
-    "nanovna": _nanovna,
-    "nanovna-original": _nanovna_original,
-    "nanovna-f": _nanovna_f,
-    "nanovna-v2": _nanovna_v2,
-}
 
 
 def upgraded(device: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from instruments.families import driver_named
-from instruments.mocks.dialogues import DIALOGUES, TELL_IMPEDANCE
+from instruments.mocks import dialogues
 from instruments.mocks.script import Script
 from instruments.values import plain
 from models.errors import InputError
@@ -49,10 +49,10 @@ def mock_yaml(driver: str, traces: Sequence[MockTrace], *, corrected: bool = Tru
                 f"{trace.name} has {sweep.ports} ports, too many for a simulated {family.title}; "
                 "choose one with --port N"
             )
-        sweep = sweep if driver in TELL_IMPEDANCE else sweep.renormalised(50)
+        sweep = sweep if driver in dialogues.TELL_IMPEDANCE else sweep.renormalised(50)
         script = Script(sweep, serial, corrected)
         try:
-            DIALOGUES[driver](script)
+            getattr(dialogues, driver.replace("-", "_"))(script)
         except InputError as error:
             raise InputError(f"{trace.name}: {error}") from None
         devices[f"device{k}"] = device = script.device()

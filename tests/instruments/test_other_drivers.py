@@ -78,6 +78,7 @@ def test_options_are_set_and_undone(take, fake):
         (FakeHp, {}, {"channel": 2}, "one channel"),
         (FakeSva, {"INST:SEL": "SA"}, {}, "in SA mode"),
         (FakeShockLine, {}, {"power_dbm": -10}, "not set in dBm"),
+        (FakeShockLine, {}, {"power_dbm": -10, "channel": 2}, "not set in dBm"),
         (FakeShockLine, {"SENS:SWE:TYPE": "POW"}, {}, "set a frequency sweep"),
     ],
 )
