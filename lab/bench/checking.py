@@ -1,7 +1,7 @@
 """Measuring something known: to check a calibration, or to find a port extension."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -33,17 +33,13 @@ _LOSSY_DB = 0.25  # one way
 
 
 @dataclass(frozen=True)
-class CalibrationCheck:
-    """`check.max_error` is found at `frequency`. Without `calibration_id`, the instrument's own."""
+class CalibrationCheck(CheckRecord):
+    """`max_error` is found at `frequency`. Without `calibration_id`, the instrument's own."""
 
-    check: CheckRecord
     frequency: float
     rms: float
     calibration_id: int | None
     warnings: tuple[Notice, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k != "check"} | self.check.to_dict()
 
 
 @dataclass(frozen=True)
@@ -87,7 +83,7 @@ def check_calibration(
     if number is not None:
         add_check(database, number, check)
     where = float(sweep.frequency[error.argmax()])
-    return CalibrationCheck(check, where, rms(error), number, taken.warnings)
+    return CalibrationCheck(*astuple(check), where, rms(error), number, taken.warnings)
 
 
 def _known(text: str) -> Standard:

@@ -55,12 +55,18 @@ class Plan:
         target = TrimTarget(**stored["target"]) if stored.get("target") else None
         return replace(cls(**stored), devices=devices, target=target)
 
+    def device_at(self, length: float, family: str | None, fixed: Geometry) -> Device:
+        """Each length is a device of its own, named like pifa-2.8mm; the name has every digit."""
+        size = Parameter(float(f"{length:.6g}") + 0.0, "m")
+        name = f"{self.prefix}-{format_parameter(size).replace(' ', '')}"
+        return Device(name, family, {self.by: size, **fixed})
+
     def cut_to(self, length: float) -> Device:
         if not 0 <= length < math.inf:
             raise InputError(f"{self.by} cannot be {length:g} m")
         first = self.devices[0]
         fixed = {name: p for name, p in first.geometry.items() if name != self.by and not p.derived}
-        return _device(first.family, self.prefix, self.by, length, fixed)
+        return self.device_at(length, first.family, fixed)
 
     def continues(self, stored: "Plan") -> bool:
         """Whether giving this plan again means the stored session."""
@@ -81,23 +87,9 @@ class OpenSession:
     warnings: tuple[Notice, ...] = ()
 
 
-def _device(family: str | None, prefix: str, by: str, length: float, fixed: Geometry) -> Device:
-    """Each length is a device of its own, named like pifa-2.8mm; the name has every digit."""
-    size = Parameter(float(f"{length:.6g}") + 0.0, "m")
-    name = f"{prefix}-{format_parameter(size).replace(' ', '')}"
-    return Device(name, family, {by: size, **fixed})
-
-
-def make_plan(
-    family: str,
-    prefix: str,
-    lengths: Sequence[float],
-    by: str,
-    geometry: Geometry,
-    repeats: int,
-    target: TrimTarget | None,
-) -> Plan:
-    """Without devices, if it names no length: then it can only resume a session."""
+def with_lengths(plan: Plan, family: str, lengths: Sequence[float], geometry: Geometry) -> Plan:
+    """The plan with a device for each length. One without any can only resume a session."""
+    by, target = plan.by, plan.target
     if target and not lengths:
         sizes = [name for name, p in geometry.items() if p.unit == "m" and not p.derived]
         by = sizes[0] if by == STUB and len(sizes) == 1 else by
@@ -109,10 +101,11 @@ def make_plan(
         raise InputError("with --resonance, give only the length before the first cut")
     if by in geometry:
         raise InputError(f"{by} takes its values from --lengths; leave it out of -g")
-    devices = tuple(_device(family, prefix, by, length, geometry) for length in lengths)
+    plan = replace(plan, by=by)
+    devices = tuple(plan.device_at(length, family, geometry) for length in lengths)
     if len({device.name for device in devices}) < len(devices):
         raise InputError("a length is listed twice; to sweep each several times, pass --repeats")
-    return Plan(by, devices, repeats, prefix, target)
+    return replace(plan, devices=devices)
 
 
 def sweeps_of(database: Database, session_id: int, device: Device) -> list[SweepRecord]:

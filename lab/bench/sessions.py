@@ -15,7 +15,7 @@ from lab.bench.lists import parse_lengths
 from lab.bench.measuring import Measurement, acquire_device, keep
 from lab.bench.options import Bench, as_bench
 from lab.bench.readout import Readout
-from lab.bench.session_plan import OpenSession, Plan, TrimTarget
+from lab.bench.session_plan import OpenSession, Plan, TrimTarget, with_lengths
 from lab.study.filters import OnlySweeps
 from lab.study.trimming import TOLERANCE
 from lab.study.tuning import Tuning, tune
@@ -167,7 +167,7 @@ def run_session(
     metres = [parse_quantity(length, "m") for length in listed]
     target = _target(resonance, resonant_length, parse_share(tolerance))
     given = as_geometry(geometry, {by: Parameter(0, "m")})
-    wanted = session_plan.make_plan(family, dut or family, metres, by, given, repeats, target)
+    wanted = with_lengths(Plan(by, (), repeats, dut or family, target), family, metres, given)
     session = session_plan.open_session(database, family, wanted, as_bench(bench), restart=restart)
     if begin is not None:
         begin(session)

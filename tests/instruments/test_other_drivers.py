@@ -1,6 +1,7 @@
 """Siglent, ShockLine and HP against stateful fakes; and the faults that any family must survive."""
 
 import _thread
+import re
 import time
 
 import numpy as np
@@ -78,7 +79,6 @@ def test_options_are_set_and_undone(take, fake):
         (FakeHp, {}, {"channel": 2}, "one channel"),
         (FakeSva, {"INST:SEL": "SA"}, {}, "in SA mode"),
         (FakeShockLine, {}, {"power_dbm": -10}, "not set in dBm"),
-        (FakeShockLine, {}, {"power_dbm": -10, "channel": 2}, "not set in dBm"),
         (FakeShockLine, {"SENS:SWE:TYPE": "POW"}, {}, "set a frequency sweep"),
     ],
 )
@@ -88,6 +88,15 @@ def test_refusals(take, fake, state, options, message):
         with pytest.raises(InstrumentError, match=message):
             take(vna, **options)
         assert vna.set_up() == before
+
+
+def test_a_power_that_cannot_be_set_is_not_blamed_on_the_channel(take):
+    class OnChannel2(FakeShockLine):
+        def handle(self, command):
+            return super().handle(re.sub(r"^(SENS|CALC|SOUR)2", r"\1", command))
+
+    with OnChannel2() as vna, pytest.raises(InstrumentError, match="not set in dBm"):
+        take(vna, channel=2, power_dbm=-10)
 
 
 def test_a_response_calibration_is_not_a_full_one(take):

@@ -206,13 +206,12 @@ def check(bench: Bench, as_json: bool, **options: Any) -> None:
     from lab.bench.checking import check_calibration
 
     require_source(bench, options["file"], "--file")
-    result = check_calibration(database(create=True), bench, **options)
-    found = result.check
+    found = check_calibration(database(create=True), bench, **options)
     outcome = (
         f"S11 is up to {found.max_error:.2g} from that of {found.expected}, at "
-        f"{format_quantity(result.frequency, 'Hz', 5)}; the tolerance is {found.tolerance:g}"
+        f"{format_quantity(found.frequency, 'Hz', 5)}; the tolerance is {found.tolerance:g}"
     )
-    print_result(result, as_json, f"Passed: {outcome}." if found.passed else "")
+    print_result(found, as_json, f"Passed: {outcome}." if found.passed else "")
     if not found.passed:
         raise click.ClickException(f"{outcome}. Check what is connected, or calibrate again")
 

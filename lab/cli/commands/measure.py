@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lab.cli.bench_options import bench_options, readout_options, require_source
+from lab.cli.bench_output import print_line, print_measurement
 from lab.cli.options import database, json_option, limits_option, parsed, under
 from lab.cli.output import print_json, say, warn
 from lab.cli.record_options import condition_option, record_options
@@ -59,7 +60,6 @@ def command(
     if interval is not None and repeats is None:
         raise click.UsageError("--interval needs the number of sweeps: give --repeats")
     from lab.bench.measuring import measure
-    from lab.cli.bench_output import print_line, print_measurement
 
     opened, start = database(create=True), time.monotonic()
     documents, said = list[dict[str, Any]](), set[str]()

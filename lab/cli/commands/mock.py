@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from lab.cli.options import PATH, json_option, output_option
-from lab.cli.output import print_result, print_tables, say
+from lab.cli.output import print_result
 from lab.cli.read_options import read_options
 from models.errors import InputError
 
@@ -44,7 +44,5 @@ def command(files: tuple[Path, ...], geometry: tuple[str, ...], as_json: bool, *
     except InputError as error:
         raise click.BadParameter(str(error), param_hint="'-g'") from error
     made = mock(files, geometries=geometries, **rest)
-    print_result(made, as_json)
-    if not as_json:
-        print_tables(made._table())
-        say(f"\nWrote {made.output}, a simulated {made.driver}: give it to --sim.")
+    wrote = f"\nWrote {made.output}, a simulated {made.driver}: give it to --sim."
+    print_result(made, as_json, made._table(), wrote)

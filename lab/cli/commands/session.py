@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from lab.bench.lists import parse_cut, parse_lengths
 from lab.cli.bench_options import bench_options, readout_options, require_source
 from lab.cli.bench_output import InputEnded, ask_line, print_line, print_take
 from lab.cli.options import FREQUENCY, PERCENT, database, json_option, limits_option, parsed, under
 from lab.cli.output import print_json, print_result, say, warn
 from lab.cli.record_options import condition_option, record_options
 from models.errors import AntlabError, InputError
+from models.geometry import format_parameter
 from models.quantities import format_quantity
 
 if TYPE_CHECKING:
@@ -22,12 +24,6 @@ if TYPE_CHECKING:
     from lab.bench.sessions import Action, Take, Turn
 
 _OF_LENGTHS = "dut lengths resonance resonant_length tolerance by repeats restart yes"
-
-
-def _lengths(text: str) -> tuple[float, ...]:
-    from lab.bench.lists import parse_lengths
-
-    return parse_lengths(text)
 
 
 def _begin(session: OpenSession) -> None:
@@ -44,8 +40,6 @@ def _begin(session: OpenSession) -> None:
 
 
 def _ask(turn: Turn) -> Action | float:
-    from lab.bench.lists import parse_cut
-
     if turn.failure:
         say(f"No sweep was stored: {turn.failure}", err=True)
     task, keys = _task(turn)
@@ -71,8 +65,6 @@ def _ask(turn: Turn) -> Action | float:
 
 def _task(turn: Turn) -> tuple[str, dict[str, tuple[Action, str]]]:
     """What to do now, and the keys that go with it."""
-    from models.geometry import format_parameter
-
     plan, device, tuning = turn.plan, turn.device, turn.tuning
     really = "type what was really cut (1.5mm) or is left (=81mm)"
     if device is None and plan.target is None:
@@ -141,7 +133,7 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
 @click.command("session")
 @click.option(
     "--lengths",
-    type=parsed("list", _lengths),
+    type=parsed("list", parse_lengths),
     help="In the order of measuring, such as 10.8,6.8,2.8,0mm. Leave out to resume.",
 )
 @click.option(
