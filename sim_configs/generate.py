@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from instruments.calibration import STANDARDS, Kit, reflection_of
 from instruments.families import DRIVERS
 from instruments.mocks.writing import MockTrace, mock_yaml
-from instruments.standards import STANDARDS, Kit, reflection_of
 from lab.files import write_file
 from lab.formats.sweeps.reading import read_sweep
 from models.geometry import parse_geometry

@@ -7,7 +7,7 @@ import pyvisa
 from pyvisa.constants import StatusCode
 
 from instruments import nanovna_v2 as protocol
-from instruments.standards import covers, interpolated
+from instruments.calibration import covers, interpolated
 from models.errors import InstrumentError
 from models.quantities import format_band
 from models.sweep import Sweep

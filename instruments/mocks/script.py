@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from instruments.standards import places_in
+from instruments.calibration import places_in
 from instruments.values import plain
 from models.arrays import ComplexArray
 from models.errors import InputError

@@ -10,9 +10,9 @@ from typing import Any, cast
 import pyvisa
 import yaml
 
+from instruments.calibration import STANDARDS
 from instruments.mocks.dialogues import upgraded
 from instruments.mocks.registers import RegisterVna
-from instruments.standards import STANDARDS
 from models.errors import InputError
 from models.geometry import Geometry, complete_geometry, format_geometry, parse_geometry
 from models.notices import Notice

@@ -9,15 +9,13 @@ from typing import Any
 
 from db.calibrations import add_calibration, calibration_owners, load_calibration
 from db.database import Database
-from instruments.calibration import solve
-from instruments.standards import STANDARDS, Kit
-from lab.bench.calibration_kit import read_kit
+from instruments.calibration import STANDARDS, Kit, solve
+from lab.bench.assessment import Readout
+from lab.bench.calibration_files import read_kit, read_saver_calibration
 from lab.bench.connection import Acquisition, connect
 from lab.bench.correcting import at_plane, calibrated
 from lab.bench.measuring import Measurement, keep
 from lab.bench.options import Bench, as_bench, only_port
-from lab.bench.readout import Readout
-from lab.bench.saver_calibration import read_saver_calibration
 from lab.files import PathLike
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile

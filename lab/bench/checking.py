@@ -10,9 +10,9 @@ import numpy as np
 
 from db.calibrations import add_check, load_calibration
 from db.database import Database
-from instruments.standards import STANDARDS, Kit, Standard, Termination, reflection_of
+from instruments.calibration import STANDARDS, Kit, Standard, Termination, reflection_of
 from lab.bench.calibrating import reflection_at
-from lab.bench.calibration_kit import read_kit
+from lab.bench.calibration_files import read_kit
 from lab.bench.connection import Acquisition
 from lab.bench.correcting import acquire, at_plane, calibrated
 from lab.bench.options import Bench, only_port

@@ -5,9 +5,8 @@ from datetime import timedelta
 
 from db.calibrations import calibration_owners, load_calibration
 from db.database import Database
-from instruments.calibration import correct
+from instruments.calibration import correct, covers
 from instruments.driver import UncalibratedError
-from instruments.standards import covers
 from lab.bench.connection import Acquisition, Connection, connect
 from lab.bench.options import Bench, only_port
 from lab.formats.text import naming

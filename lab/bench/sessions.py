@@ -10,11 +10,10 @@ from db.devices import check_device
 from db.sessions import update_session
 from db.sweeps import sweep_record
 from lab.bench import session_plan
-from lab.bench.assessment import Change, change_since
+from lab.bench.assessment import Change, Readout, change_since
 from lab.bench.lists import parse_lengths
 from lab.bench.measuring import Measurement, acquire_device, keep
 from lab.bench.options import Bench, as_bench
-from lab.bench.readout import Readout
 from lab.bench.session_plan import OpenSession, Plan, TrimTarget, with_lengths
 from lab.study.filters import OnlySweeps
 from lab.study.trimming import TOLERANCE

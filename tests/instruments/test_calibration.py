@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from instruments.calibration import correct, solve
-from instruments.standards import Kit, Termination, reflection_of
+from instruments.calibration import Kit, Termination, correct, reflection_of, solve
 from models.errors import InputError
 from models.sweep import Sweep
 from tests.support.fake_vnas import device

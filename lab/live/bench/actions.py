@@ -6,13 +6,13 @@ from functools import lru_cache
 from itertools import count
 
 from db.database import Database
-from instruments.standards import STANDARDS
+from instruments.calibration import STANDARDS
+from lab.bench.assessment import Readout
 from lab.bench.calibrating import Standards
 from lab.bench.connection import Acquisition, Connection
 from lab.bench.correcting import corrected_sweep
 from lab.bench.measuring import keep
 from lab.bench.options import Bench, only_port
-from lab.bench.readout import Readout
 from lab.files import PathLike
 from lab.live.bench.analyser import Analyser
 from lab.live.bench.sweep_view import PARTS, Form, described, sweep_view

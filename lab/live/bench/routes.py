@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from flask import Blueprint, Flask, Response, abort, jsonify, request
 
 from db.database import Database, open_database
-from instruments.standards import STANDARDS
+from instruments.calibration import STANDARDS
 from lab.bench.connection import connect, load_simulator
 from lab.bench.options import Bench
 from lab.drawing.pages import render_page

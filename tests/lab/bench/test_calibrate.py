@@ -9,14 +9,12 @@ import pytest
 
 from db.calibrations import load_calibration
 from db.sweeps import find_sweeps, load_raw_sweep, load_sweep
-from instruments.calibration import correct
-from instruments.standards import STANDARDS
+from instruments.calibration import STANDARDS, correct
 from lab.bench import correcting
 from lab.bench.calibrating import calibrate
-from lab.bench.calibration_kit import read_kit
+from lab.bench.calibration_files import read_kit, read_saver_calibration
 from lab.bench.measuring import measure
 from lab.bench.options import Bench
-from lab.bench.saver_calibration import read_saver_calibration
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import InputError, InstrumentError

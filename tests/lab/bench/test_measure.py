@@ -11,12 +11,12 @@ import pyvisa
 from db.sweeps import find_sweeps, load_raw_sweep, load_sweep
 from instruments.families import DRIVERS
 from lab.bench import measuring
+from lab.bench.assessment import port_warnings
 from lab.bench.connection import Acquisition
 from lab.bench.listing import check_instrument
 from lab.bench.measuring import measure
 from lab.bench.mocking import mock
 from lab.bench.options import Bench
-from lab.bench.readout import port_warnings
 from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import DatabaseError, InputError, InstrumentError
