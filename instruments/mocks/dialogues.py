@@ -14,6 +14,7 @@ from instruments.nanovna import NanoVna
 from instruments.values import plain
 
 TELL_IMPEDANCE = ("pna", "e5080", "ena", "fieldfox", "copper-mountain")  # the rest are on 50 ohm
+SEND_NO_FREQUENCIES = ("hp8753", "siglent-sva", "nanovna-v2")
 _SHELL = {"": "", "pause": "", "resume": "", "edelay": "0.000000\r\n"}  # alike on every NanoVNA
 
 
@@ -239,13 +240,11 @@ def nanovna_f(script: Script) -> None:
 
 def nanovna_v2(script: Script) -> None:
     """Only the trace: pyvisa-sim cannot speak this protocol, so `registers.py` does."""
-    script.require_even_steps()
     sweep, script.interface = script.sweep, "ASRL INSTR"
     script.extras["registers"] = {"frequency": joined(sweep.frequency), "s11": pairs(sweep.s11)}
 
 
 def hp8753(script: Script) -> None:
-    script.require_even_steps()
     sweep = script.sweep
     script.answer("*IDN?", f"HEWLETT PACKARD,8753ES,{script.serial},simulated")
     script.errors(
@@ -295,7 +294,6 @@ def siglent_sna(script: Script) -> None:
 
 
 def siglent_sva(script: Script) -> None:
-    script.require_even_steps()
     _scpi(script, "Siglent Technologies,SVA1032X,{},simulated", "")
     script.answer("INST:SEL?", "VNA")
     script.answer("CORR:COLL:METH:TYPE?", "NONE")

@@ -8,7 +8,6 @@ import numpy as np
 from instruments.calibration import places_in
 from instruments.values import plain
 from models.arrays import ComplexArray
-from models.errors import InputError
 from models.sweep import Sweep
 
 
@@ -36,13 +35,6 @@ class Script:
     def is_linear(self) -> bool:
         even = np.linspace(*self.sweep.band, self.sweep.points)
         return places_in(even, self.sweep.frequency) == list(range(len(even)))
-
-    def require_even_steps(self) -> None:
-        if not self.is_linear:
-            raise InputError(
-                "this instrument sends no frequencies, so it can replay only evenly spaced ones; "
-                "choose another --driver"
-            )
 
     def answer(self, query: str, reply: object) -> None:
         self._properties[query] = {"getter": {"q": query, "r": str(reply)}}

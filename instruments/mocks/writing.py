@@ -51,10 +51,12 @@ def mock_yaml(driver: str, traces: Sequence[MockTrace], *, corrected: bool = Tru
             )
         sweep = sweep if driver in dialogues.TELL_IMPEDANCE else sweep.renormalised(50)
         script = Script(sweep, serial, corrected)
-        try:
-            getattr(dialogues, driver.replace("-", "_"))(script)
-        except InputError as error:
-            raise InputError(f"{trace.name}: {error}") from None
+        if driver in dialogues.SEND_NO_FREQUENCIES and not script.is_linear:
+            raise InputError(
+                f"{trace.name}: this instrument sends no frequencies, so it can replay only "
+                "evenly spaced ones; choose another --driver"
+            )
+        getattr(dialogues, driver.replace("-", "_"))(script)
         devices[f"device{k}"] = device = script.device()
         if device["properties"] not in shared:
             shared.append(device["properties"])
