@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from sqlalchemy import select, update
 
-from db.database import Database
+from db.database import Database, add_row, add_rows, rows, scalars
 from db.devices import device_id
-from db.statements import add_row, add_rows, rows, scalars
 from db.tables.base import now
-from db.tables.devices import DeviceRow, FamilyRow
 from db.tables.studies import AttachedValueRow, AttachmentRow
+from db.tables.sweeps import DeviceRow, FamilyRow
 from models.antenna.performance import Curve, Performance
 
 

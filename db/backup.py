@@ -1,19 +1,23 @@
-"""Whole copies of a database, each of one instant, made while others go on writing."""
+"""Whole copies of a database, each of one instant, made while others go on writing.
+
+A copy is made as a draft, which holds all that is confidential, so those that killed programs have
+left are cleared away. Its writer first locks a marker beside it, and death releases the lock.
+"""
 
 import os
 import re
-from collections.abc import Callable
-from contextlib import closing
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
 from sqlalchemy import Connection, MetaData, func, insert, select
 
 from db import schema
-from db.drafts import new_draft
-from db.engines import Damaged, begin, connect_file, explained, make_engine
-from db.location import Location
-from db.storage import write_fault
+from db.engines import Damaged, begin, connect_file, connected, explained, is_locked, locked
+from db.location import Location, write_fault
 from db.tables.base import now
 from models.errors import DatabaseError
 
@@ -21,6 +25,9 @@ from models.errors import DatabaseError
 Review: TypeAlias = Callable[[Connection], None]
 
 _ROWS_AT_ONCE = 200
+_UNFINISHED = re.compile(r"antlab-unfinished-[0-9a-f]{16}\.(tmp|lock)")
+_HIDDEN = re.compile(r"\.[0-9a-f]{16}\.tmp")  # a draft of release 1.0 or 1.1, which has no marker
+_ABANDONED = 3600  # seconds without a change, where no lock can tell
 
 
 def backup_path(source: Location, label: str = "backup") -> Path:
@@ -41,7 +48,7 @@ def copy_to_file(source: Location, target: Path, review: Review | None = None) -
     """Write a checked SQLite file that stands alone, whole or not at all."""
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with explained(Location(str(target), target.absolute())), new_draft(target.parent) as draft:
+        with explained(Location(str(target), target.absolute())), _draft(target.parent) as draft:
             _fill(source, Location(str(target), path=draft), review)
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
@@ -62,41 +69,30 @@ def _fill(source: Location, draft: Location, review: Review | None) -> None:
             closing(connect_file(source.path, "rw")) as original,
         ):
             original.backup(file)
-    engine = make_engine(draft)
-    try:
-        with explained(draft), engine.connect() as copy:
-            # Without a write-ahead log the copy can be read from a read-only disk.
-            copy.exec_driver_sql("PRAGMA journal_mode = DELETE").close()
-            with explained(source):
-                verdict = copy.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
-            if verdict != "ok":
-                raise Damaged(source, verdict.splitlines()[-1])
-            if review:
-                review(copy)
-    finally:
-        engine.dispose()
+    with connected(draft) as copy:
+        # Without a write-ahead log the copy can be read from a read-only disk.
+        copy.exec_driver_sql("PRAGMA journal_mode = DELETE").close()
+        with explained(source):
+            verdict = copy.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
+        if verdict != "ok":
+            raise Damaged(source, verdict.splitlines()[-1])
+        if review:
+            review(copy)
 
 
 def copy_tables(source: Location, target: Location, review: Review | None = None) -> None:
     """Copy every row into an empty database of either kind, in one transaction."""
-    from db.migrations.runner import migrate
-
-    reader, writer = make_engine(source), make_engine(target)
-    try:
-        with explained(target), writer.connect() as copy:
-            begin(copy, write=True)
-            if schema.stored_revision(copy, target) is not None:
-                raise DatabaseError(f"{target.name} is in use already; copy to an empty database")
-            with explained(source), reader.connect() as original:
-                begin(original, write=False)
-                migrate(copy, schema.stored_revision(original, source) or schema.HEAD)
-                _copy_rows(original, copy, target)
-            if review:
-                review(copy)
-            copy.commit()
-    finally:
-        reader.dispose()
-        writer.dispose()
+    with connected(target) as copy:
+        begin(copy, write=True)
+        if schema.stored_revision(copy, target) is not None:
+            raise DatabaseError(f"{target.name} is in use already; copy to an empty database")
+        with connected(source) as original:
+            begin(original, write=False)
+            schema.migrate(copy, schema.stored_revision(original, source) or schema.HEAD)
+            _copy_rows(original, copy, target)
+        if review:
+            review(copy)
+        copy.commit()
 
 
 def _copy_rows(original: Connection, copy: Connection, target: Location) -> None:
@@ -116,3 +112,48 @@ def _copy_rows(original: Connection, copy: Connection, target: Location) -> None
         if key is not None and target.path is None:
             counter = func.pg_get_serial_sequence(table.name, key.name)
             copy.execute(select(func.setval(counter, func.max(key))))
+
+
+@contextmanager
+def _draft(folder: Path) -> Iterator[Path]:
+    """An empty file, which is removed afterwards unless it has been renamed."""
+    clear_drafts(folder)
+    draft = folder.absolute() / f"antlab-unfinished-{secrets.token_hex(8)}.tmp"
+    marker = draft.with_suffix(".lock")
+    marker.touch()
+    with locked(marker):
+        try:
+            draft.touch()
+            yield draft
+        finally:
+            _remove(draft)
+
+
+def clear_drafts(folder: Path) -> None:
+    """Remove those that nobody is writing. What cannot be removed now is left for the next run."""
+    with suppress(OSError):
+        for path in list(folder.absolute().iterdir()):
+            with suppress(OSError):
+                if _UNFINISHED.fullmatch(path.name):
+                    draft, marker = path.with_suffix(".tmp"), path.with_suffix(".lock")
+                    # A new marker with no draft may be about to be locked.
+                    if (draft.exists() or _is_old(path)) and not is_locked(marker):
+                        _remove(draft)
+                        marker.unlink()
+                elif _HIDDEN.fullmatch(path.name) and _is_old(path) and _is_database(path):
+                    _remove(path)
+
+
+def _is_old(path: Path) -> bool:
+    return time.time() - path.stat().st_mtime > _ABANDONED
+
+
+def _is_database(path: Path) -> bool:
+    """One that was cut short may lack its first page, but then has a journal."""
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0" or Path(f"{path}-journal").exists()
+
+
+def _remove(draft: Path) -> None:
+    for file in reversed(Location(draft.name, draft).files):  # SQLite's logs hold data too
+        file.unlink(missing_ok=True)

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from sqlalchemy import select
 
-from db.database import Database
-from db.statements import add_row, rows
+from db.database import Database, add_row, rows
 from db.tables.base import MAX_ID
-from db.tables.calibrations import CalibrationCheckRow, CalibrationRow
+from db.tables.sweeps import CalibrationCheckRow, CalibrationRow
 from models.calibration import Calibration, CheckRecord, ErrorTerms
 from models.errors import DatabaseError
 
@@ -25,13 +24,11 @@ def add_calibration(database: Database, calibration: Calibration) -> Calibration
     row = {name: getattr(calibration, name) for name in _FACTS}
     row |= {"z0": errors.z0, "frequency": errors.frequency.astype("<f8").tobytes()}
     row |= {name: getattr(errors, name).astype("<c16").tobytes() for name in ("terms", "standards")}
-    with database.write():
-        return replace(calibration, id=add_row(database, CalibrationRow, row))
+    return replace(calibration, id=add_row(database, CalibrationRow, row))
 
 
 def add_check(database: Database, calibration_id: int, check: CheckRecord) -> None:
-    with database.write():
-        add_row(database, CalibrationCheckRow, {"calibration_id": calibration_id, **vars(check)})
+    add_row(database, CalibrationCheckRow, {"calibration_id": calibration_id, **vars(check)})
 
 
 def calibration_owners(database: Database) -> Sequence[Any]:

@@ -1,22 +1,22 @@
-"""Opening the database, and its transactions."""
+"""Opening the database, its transactions, and running a statement in them."""
 
 import logging
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import Engine
+from sqlalchemy import CursorResult, Engine, Executable, insert
 from sqlalchemy.orm import Session
 
 from db import schema
-from db.drafts import clear_drafts
-from db.engines import Damaged, begin, checkpoint, explained, is_lost, make_engine
-from db.location import Location, parse_location
-from db.storage import sharing_warning, write_fault
+from db.backup import clear_drafts
+from db.engines import Damaged, begin, checkpoint, connected, explained, is_lost, make_engine
+from db.location import Location, parse_location, sharing_warning, write_fault
+from db.tables.base import Base
 from models.errors import DatabaseError
 
 # Checking reads the whole file. In a larger one, damage is reported where it is met.
@@ -27,9 +27,9 @@ class NoDatabase(DatabaseError):
     """There is none at that place yet."""
 
 
-class _Transactions(threading.local):
-    reading: Session | None = None
-    writing: Session | None = None
+class _OpenTransaction(threading.local):
+    session: Session | None = None
+    writing: bool = False
     lost: DatabaseError | None = None
 
 
@@ -40,28 +40,19 @@ class Database:
         self.location = location
         self.engine = engine
         self.read_only = read_only
-        self._open = _Transactions()
+        self._open = _OpenTransaction()
 
     @property
     def name(self) -> str:
         """The path or URL, without any password."""
         return self.location.name
 
-    @contextmanager
-    def read(self) -> Iterator[Session]:
+    def read(self) -> AbstractContextManager[Session]:
         """One snapshot, without waiting for writers. Inside another transaction, that one."""
-        if session := self._open.writing or self._open.reading:
-            yield session
-            return
-        with self._transaction(write=False) as session:
-            self._open.reading = session
-            try:
-                yield session
-            finally:
-                self._open.reading = None
+        session = self._open.session
+        return nullcontext(session) if session else self._transaction(write=False)
 
-    @contextmanager
-    def write(self) -> Iterator[Session]:
+    def write(self) -> AbstractContextManager[Session]:
         """A transaction that commits at the end of the block, or not at all on an error.
 
         Writers take turns, so looking and then inserting is safe; do nothing slow inside.
@@ -70,25 +61,17 @@ class Database:
         """
         if self.read_only:
             raise DatabaseError(f"{self.name} was opened read-only, so nothing can be stored")
-        if session := self._open.writing:
-            with self._savepoint(session):
-                yield session
-            return
-        with self._transaction(write=True) as session:
-            self._open.writing = session
-            try:
-                yield session
-                self._check_not_lost()
-            finally:
-                self._open.writing = self._open.lost = None
+        if self._open.session and self._open.writing:
+            return self._savepoint(self._open.session)
+        return self._transaction(write=True)
 
     @contextmanager
-    def _savepoint(self, session: Session) -> Iterator[None]:
+    def _savepoint(self, session: Session) -> Iterator[Session]:
         self._check_not_lost()
         connection = session.connection()
         try:
             with explained(self.location), session.begin_nested():
-                yield
+                yield session
         except DatabaseError as error:
             if is_lost(connection):
                 self._open.lost = error
@@ -101,13 +84,19 @@ class Database:
 
     @contextmanager
     def _transaction(self, *, write: bool) -> Iterator[Session]:
-        with explained(self.location), self.engine.connect() as connection:
-            begin(connection, write=write)
-            with Session(connection, expire_on_commit=False) as session:
-                yield session
-                if write:
-                    session.flush()
-                    connection.commit()
+        outer = self._open.session  # a snapshot, within which this one writes
+        try:
+            with explained(self.location), self.engine.connect() as connection:
+                begin(connection, write=write)
+                with Session(connection, expire_on_commit=False) as session:
+                    self._open.session, self._open.writing = session, write
+                    yield session
+                    if write:
+                        self._check_not_lost()
+                        session.flush()
+                        connection.commit()
+        finally:
+            self._open.session, self._open.writing, self._open.lost = outer, False, None
         if write and self.location.path:
             checkpoint(self.location.path)
 
@@ -122,6 +111,42 @@ class Database:
 
     def __repr__(self) -> str:
         return f"Database({self.name!r})"
+
+
+def rows(database: Database, query: Executable, **bound: object) -> Sequence[Any]:
+    """This and those below bypass the ORM, which takes longer than most statements do."""
+    with database.read() as session:
+        return session.connection().execute(query, bound).all()
+
+
+def scalars(database: Database, query: Executable, **bound: object) -> list[Any]:
+    """The first column."""
+    return [row[0] for row in rows(database, query, **bound)]
+
+
+def scalar(database: Database, query: Executable, **bound: object) -> Any:
+    """The first value of the first row; None if there is no row."""
+    return next(iter(scalars(database, query, **bound)), None)
+
+
+def change(database: Database, statement: Executable, values: Any = None) -> CursorResult[Any]:
+    """An INSERT, UPDATE or DELETE, in this thread's open `write` or else in one of its own."""
+    with database.read() if database._open.writing else database.write() as session:
+        return session.connection().execute(statement, values)
+
+
+_insert = cache(insert)
+
+
+def add_row(database: Database, table: type[Base], row: Mapping[str, Any]) -> int:
+    """Gives its `id`."""
+    added: Any = change(database, _insert(table.__table__), row)
+    return int(added.inserted_primary_key.id)
+
+
+def add_rows(database: Database, table: type[Base], new: Sequence[Mapping[str, Any]]) -> None:
+    if new:
+        change(database, _insert(table.__table__), new)
 
 
 def open_database(
@@ -185,19 +210,15 @@ def _revision_at(place: Location) -> str | None:
     def pragma(name: str) -> Any:
         return connection.exec_driver_sql(f"PRAGMA {name}").scalar()
 
-    engine = make_engine(place, mode)
-    try:
-        with explained(place), engine.connect() as connection:
-            begin(connection, write=False)
-            revision = schema.stored_revision(connection, place)
-            if path and pragma("journal_mode") == "wal":
-                _warn_if_shared(path)  # a backup has no log, and is safe anywhere
-            # SQLite would fill up a file that ends inside a page with zeros.
-            if size and mode == "rw" and size % pragma("page_size"):
-                raise Damaged(place, "it is cut short, or is not a database")
-            checked = path and (size <= _CHECKED_ON_OPEN_BYTES or revision != schema.HEAD)
-            if checked and (verdict := pragma("quick_check(1)")) != "ok":
-                raise Damaged(place, verdict.splitlines()[-1])
-            return revision
-    finally:
-        engine.dispose()
+    with connected(place, mode) as connection:
+        begin(connection, write=False)
+        revision = schema.stored_revision(connection, place)
+        if path and pragma("journal_mode") == "wal":
+            _warn_if_shared(path)  # a backup has no log, and is safe anywhere
+        # SQLite would fill up a file that ends inside a page with zeros.
+        if size and mode == "rw" and size % pragma("page_size"):
+            raise Damaged(place, "it is cut short, or is not a database")
+        checked = path and (size <= _CHECKED_ON_OPEN_BYTES or revision != schema.HEAD)
+        if checked and (verdict := pragma("quick_check(1)")) != "ok":
+            raise Damaged(place, verdict.splitlines()[-1])
+        return revision

@@ -8,14 +8,12 @@ import difflib
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import ColumnElement, bindparam, delete, exists, func, select, update
+from sqlalchemy import Executable, bindparam, delete, exists, func, select, update
 
-from db.database import Database
-from db.statements import add_row, add_rows, change, rows, scalar, scalars
-from db.tables.devices import DeviceRow, FamilyRow, ParameterRow
+from db.database import Database, add_row, add_rows, change, rows, scalar, scalars
+from db.tables.sweeps import DeviceRow, FamilyRow, ParameterRow
 from models.errors import DatabaseError, InputError
 from models.geometry import Parameter, complete_geometry, format_parameter
 from models.notices import Notice
@@ -29,6 +27,7 @@ DEVICES = (
     .outerjoin(ParameterRow)
     .order_by(ParameterRow.position)
 )
+_DEVICE = DEVICES.where(DeviceRow.name == bindparam("name"))
 _DEVICE_ID = select(DeviceRow.id).where(DeviceRow.name == bindparam("name"))
 _FAMILY_ID = select(FamilyRow.id).where(FamilyRow.name == bindparam("name"))
 _FAMILIES = select(FamilyRow.name).where(exists().where(DeviceRow.family_id == FamilyRow.id))
@@ -36,19 +35,19 @@ _FAMILY_IN_USE = _FAMILIES.where(FamilyRow.name == bindparam("name"))
 
 
 def find_device(database: Database, dut: str) -> Device | None:
-    return next(iter(load_devices(database, DeviceRow.name == dut.strip()).values()), None)
+    return next(iter(load_devices(database, _DEVICE, name=dut.strip()).values()), None)
 
 
 def device_in_any_case(database: Database, dut: str) -> Device | None:
     """As `find_device`, or else one whose name differs only in upper and lower case."""
-    found = load_devices(database, func.lower(DeviceRow.name) == func.lower(dut))
+    found = load_devices(database, DEVICES.where(func.lower(DeviceRow.name) == func.lower(dut)))
     return min(found.values(), key=lambda device: device.name != dut, default=None)
 
 
 def known_device(database: Database, dut: str) -> Device:
     """As `find_device`, but an unknown name is a DatabaseError."""
     key = device_id(database, dut)
-    return load_devices(database, DeviceRow.id == key)[key]
+    return load_devices(database, _DEVICE, name=dut.strip())[key]
 
 
 def device_id(database: Database, dut: str) -> int:
@@ -105,15 +104,10 @@ def _folded(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).casefold()
 
 
-def load_devices(database: Database, condition: ColumnElement[bool]) -> dict[int, Device]:
-    """By key, the devices that meet a condition on their table."""
-    return devices_in(rows(database, DEVICES.where(condition)))
-
-
-def devices_in(found: Iterable[Any]) -> dict[int, Device]:
-    """By key, from rows of `DEVICES`."""
+def load_devices(database: Database, query: Executable, **bound: object) -> dict[int, Device]:
+    """By key. `query` is `DEVICES` with a condition."""
     names, geometries = {}, defaultdict[int, dict[str, Parameter]](dict)
-    for key, dut, family, name, *value in found:
+    for key, dut, family, name, *value in rows(database, query, **bound):
         names[key] = dut, family
         if name is not None:
             geometries[key][name] = Parameter(*value)
@@ -137,10 +131,11 @@ def save_device(database: Database, key: int | None, device: Device) -> int:
         scalar(database, _FAMILY_ID, name=device.family)
         or add_row(database, FamilyRow, {"name": device.family})
     )
+    row = {"name": device.name, "family_id": family}
     if key is None:
-        key = add_row(database, DeviceRow, {"name": device.name, "family_id": family})
+        key = add_row(database, DeviceRow, row)
     else:
-        change(database, update(DeviceRow).filter_by(id=key), name=device.name, family_id=family)
+        change(database, update(DeviceRow).filter_by(id=key), row)
         change(database, delete(ParameterRow).filter_by(device_id=key))
     parameters = [
         {"device_id": key, "name": name, "position": position, **vars(parameter)}

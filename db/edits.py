@@ -9,13 +9,11 @@ from dataclasses import replace
 from sqlalchemy import ColumnElement, delete, or_, select, update
 
 from db import devices
-from db.database import Database
+from db.database import Database, add_row, change, rows
 from db.jobs import update_status
-from db.statements import add_row, change, rows
 from db.sweeps import add_conditions, sweep_record
 from db.tables.base import now
-from db.tables.devices import DeviceRow, FamilyRow
-from db.tables.sweeps import ConditionRow, EditRow, SweepRow
+from db.tables.sweeps import ConditionRow, DeviceRow, EditRow, FamilyRow, SweepRow
 from models.conditions import Conditions, format_conditions
 from models.errors import DatabaseError
 from models.records import Device, Edit, SweepRecord, format_time
@@ -51,7 +49,7 @@ def change_sweep(
         owner = devices.find_device(database, dut) or replace(record.device, name=dut)
         columns = {**columns, "device_id": devices.register_device(database, owner)[0]}
     if columns:
-        change(database, update(SweepRow).filter_by(id=record.id), **columns)
+        change(database, update(SweepRow).filter_by(id=record.id), columns)
     if "withdrawn_at" in columns:
         update_status(database, record.id)
     if conditions is not None:
@@ -77,7 +75,8 @@ def find_edits(database: Database, dut: str | None, family: str | None = None) -
 
 def ever_in_family(database: Database, family: str) -> dict[str, str | None]:
     """The devices that are or were in a family, each with the family that it is in now."""
-    return {d.name: d.family for d in devices.load_devices(database, _ever_in(family)).values()}
+    query = select(DeviceRow.name, FamilyRow.name).outerjoin(FamilyRow)
+    return dict(rows(database, query.where(_ever_in(family))))
 
 
 def _ever_in(family: str) -> ColumnElement[bool]:

@@ -9,14 +9,14 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, NullPool, QueuePool, create_engine, event
 from sqlalchemy.exc import DBAPIError, IntegrityError
 
-from db.location import Location
-from db.storage import write_fault
+from db.location import Location, write_fault
 from models.errors import DatabaseError
 
 WAIT_SECONDS = 120
@@ -48,12 +48,19 @@ def make_engine(location: Location, mode: str = "rw") -> Engine:
     # The last connection to close folds the log into the file, which a read-only one cannot do.
     # So that kind is not kept open between transactions.
     pool = {"poolclass": NullPool} if mode == "ro" else {"poolclass": QueuePool, "max_overflow": -1}
-    return create_engine(
-        "sqlite://",
-        creator=lambda: connect_file(path, mode),
-        json_serializer=_to_json,
-        **pool,
-    )
+    creator = partial(connect_file, path, mode)
+    return create_engine("sqlite://", creator=creator, json_serializer=_to_json, **pool)
+
+
+@contextmanager
+def connected(location: Location, mode: str = "rw") -> Iterator[Connection]:
+    """A connection of its own, with its errors explained, for work on a database as a whole."""
+    engine = make_engine(location, mode)
+    try:
+        with explained(location), engine.connect() as connection:
+            yield connection
+    finally:
+        engine.dispose()
 
 
 def connect_file(path: Path, mode: str, timeout: float = WAIT_SECONDS) -> sqlite3.Connection:

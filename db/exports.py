@@ -6,11 +6,10 @@ from typing import Any
 
 from sqlalchemy import select
 
-from db.database import Database
+from db.database import Database, add_row, add_rows, rows
 from db.notices import notice_parts, stored_warnings
-from db.statements import add_row, add_rows, rows
 from db.sweeps import sweep_record
-from db.tables.exports import ExportFileRow, ExportRow
+from db.tables.fits import ExportFileRow, ExportRow
 from models.export_record import ExportRecord
 from models.geometry import Parameter, geometry_to_dict
 

@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 from sqlalchemy import bindparam, join, select
 
-from db.database import Database
-from db.devices import load_devices
-from db.jobs import complete_jobs, pack_settings, unpack_settings
+from db.database import Database, add_row, add_rows, rows, scalar, scalars
+from db.devices import DEVICES, load_devices
+from db.jobs import end_jobs
 from db.notices import notice_parts, stored_warnings, with_notices
-from db.statements import add_row, add_rows, rows, scalar, scalars
 from db.sweeps import CURRENT_FIT
 from db.tables.base import MAX_ID, now
-from db.tables.devices import DeviceRow, FamilyRow
 from db.tables.fits import CircuitRow, ConstantRow, ElementRow, FitRow, PoleRow, ResidueRow
-from db.tables.sweeps import SweepRow
+from db.tables.sweeps import DeviceRow, FamilyRow, SweepRow
 from models.circuits.circuit import Circuit, Element
 from models.circuits.own import FittedValue
 from models.errors import DatabaseError, FitError
@@ -40,6 +38,7 @@ _SEARCHED_IN_FAMILY = (
     .where(SweepRow.band_low == bindparam("low"), SweepRow.band_high == bindparam("high"))
     .order_by(FitRow.id)
 )
+_NUMBERED_DEVICES = DEVICES.where(DeviceRow.id.in_(bindparam("keys", expanding=True)))
 _LOT_LADDERS = 3  # trying more of them in vain would take as long as a search
 
 
@@ -63,7 +62,7 @@ def store_fit(
     row |= _fields(model, ("ports", "z0", "delay"))
     row |= {"band_low": float(model.band[0]), "band_high": float(model.band[1])}
     row |= {"sweep_id": sweep_id, "comparison": comparison, "created_at": now()}
-    row |= {"settings": pack_settings(fit.settings), "fit_order": int(fit.order)}
+    row |= {"settings": fit.settings, "fit_order": int(fit.order)}
     said = [each.warnings for each in (fit, result.ladder_fit, result.own_fit) if each]
     row["notices"] = notice_parts([said, result.why_no_ladder])
     with database.write():
@@ -71,7 +70,7 @@ def store_fit(
         _add_model(database, key, model)
         _add_circuits(database, key, result)
         if not comparison:
-            complete_jobs(database, sweep_id, fit.settings, key)
+            end_jobs(database, sweep_id, fit.settings, key)
     return replace(result, id=key)
 
 
@@ -135,8 +134,8 @@ def find_fit(
     query = select(FitRow.id, FitRow.settings).filter_by(sweep_id=sweep_id, version=VERSION)
     if searched:
         query = query.where(FitRow.ladder_tolerance.is_not(None))
-    for key, packed in rows(database, query.order_by(FitRow.id.desc())):
-        if packed == pack_settings(settings):
+    for key, asked in rows(database, query.order_by(FitRow.id.desc())):
+        if asked == settings:
             return load_fit(database, key)
     return None
 
@@ -149,7 +148,7 @@ def load_fit(database: Database, fit_id: int) -> FitResult:
     figures, search = _fields(row, _FIGURES), _fields(row, _SEARCH)
     figures["excluded"] = tuple(row.excluded or ())
     figures["warnings"] = stored_warnings(row.warnings, row.notices)
-    fit = Fit(_load_model(database, row), unpack_settings(row.settings), row.fit_order, **figures)
+    fit = Fit(_load_model(database, row), row.settings, row.fit_order, **figures)
     search["on_family_circuit"] = bool(row.on_family_circuit)
     search["why_no_ladder"] = with_notices(row.why_no_ladder or "", row.notices or {})
     return _with_circuits(database, FitResult(fit, id=fit_id, **search), row.notices)
@@ -225,10 +224,10 @@ def lot_ladders(database: Database, record: SweepRecord) -> list[tuple[Ladder, i
     Those are the devices of its family and geometry, swept over the same band. Each ladder comes
     with the order of its unit's rational model.
     """
-    device, (low, high), usual = record.device, record.band, pack_settings(FitSettings())
+    device, (low, high), usual = record.device, record.band, FitSettings()
     lot = {"family": device.family, "dut": device.name, "z0": record.z0, "low": low, "high": high}
     found = [row for row in rows(database, _SEARCHED_IN_FAMILY, **lot) if row.settings == usual]
-    owners = load_devices(database, DeviceRow.id.in_([row.device_id for row in found]))
+    owners = load_devices(database, _NUMBERED_DEVICES, keys=[row.device_id for row in found])
     alike = [row for row in found if owners[row.device_id].geometry == device.geometry]
     return [
         (Ladder.from_circuit(_circuit(database, row, 1, record.z0)[0], record.band), row.fit_order)

@@ -1,26 +1,33 @@
 """The queue of fits, whose jobs are each completed exactly once, and the status that it sets.
 
 Taking a job and storing its result are one transaction each. A worker that dies between them
-leaves the job marked with its token; `db.presence` shows that it is dead, and the job goes back.
+leaves the job marked with its token, and the next worker puts that job back.
+
+A worker is known to be alive, without clocks or heartbeats, by a lock that its death releases. On
+PostgreSQL that is an advisory lock of its own connection. Beside a SQLite file it is the operating
+system's lock on an empty file.
 """
 
+import re
+import secrets
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from typing import Any
+from itertools import filterfalse
+from pathlib import Path
+from typing import Any, Self
 
-from sqlalchemy import bindparam, exists, func, select, update
+from sqlalchemy import bindparam, exists, func, select, text, update
 
-from db.database import Database
-from db.presence import Presence, is_alive
-from db.statements import add_row, change, rows, scalar, scalars
+from db.database import Database, add_row, change, rows, scalar, scalars
+from db.engines import WRITE_LOCK, is_locked, locked
 from db.tables.base import MAX_ID, now
 from db.tables.fits import CircuitRow, FitRow, JobRow
 from db.tables.sweeps import SweepRow
 from models.fit import FitSettings
 
-# Left out unless they are set, so that the jobs that 1.0 queued still match their fits.
-_SINCE_1_1 = ("keep_bad_samples", "elements")
 ALL_JOBS = range(MAX_ID + 1)
+_OVERTAKEN = "a later refit took its place"
 _NOT_WITHDRAWN = (
     select(SweepRow.withdrawn_at).where(SweepRow.id == JobRow.sweep_id).scalar_subquery().is_(None)
 )
@@ -33,6 +40,7 @@ _NEXT = (
 )
 _HOLDERS = select(JobRow.worker).filter_by(state="running").distinct()
 _JOB = update(JobRow).filter_by(id=bindparam("key"))
+_SWEEP_IN_USE = update(SweepRow).filter_by(id=bindparam("key"), withdrawn_at=None)
 _OPEN = select(JobRow.id, JobRow.settings).filter_by(sweep_id=bindparam("key"), finished_at=None)
 _IS_POOR = (
     select(FitRow.poor | exists().where(CircuitRow.fit_id == FitRow.id, CircuitRow.poor.is_(True)))
@@ -51,24 +59,72 @@ class Job:
     interruptions: int
 
 
-def pack_settings(settings: FitSettings) -> dict[str, Any]:
-    """Equal settings give equal dictionaries, before and after a trip through JSON."""
-    packed = {name: v for name, v in vars(settings).items() if v or name not in _SINCE_1_1}
-    if settings.band is not None:
-        packed["band"] = list(settings.band)
-    if settings.starting_poles is not None:
-        packed["starting_poles"] = [[pole.real, pole.imag] for pole in settings.starting_poles]
-    return packed
+class Presence:
+    """A worker's sign of life, under the random `token` that marks its jobs."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self.token = secrets.randbits(63)
+        self._held = ExitStack()
+
+    def __enter__(self) -> Self:
+        # Under the write lock, so that nobody clears away a file that is not locked yet.
+        with self.database.write():
+            if path := self.database.location.path:
+                for marker in filterfalse(is_locked, _markers(path)):
+                    with suppress(OSError):  # gone already, or on Windows being looked at
+                        marker.unlink()
+            self.renew()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._held.close()
+
+    def renew(self) -> None:
+        """Take the lock, if it is not held or was lost, as when the server restarts."""
+        if is_alive(self.database, self.token):
+            return
+        self._held.close()
+        if path := self.database.location.path:
+            self._held.enter_context(locked(_marker(path, self.token)))
+        else:
+            connection = self._held.enter_context(self.database.engine.connect())
+            self._held.callback(connection.invalidate)  # the pool would keep it, lock and all
+            connection.execute(select(func.pg_advisory_lock(self.token)))
+            connection.commit()
 
 
-def unpack_settings(packed: dict[str, Any]) -> FitSettings:
-    if poles := packed.get("starting_poles"):
-        packed = packed | {"starting_poles": [complex(*pole) for pole in poles]}
-    return FitSettings(**packed)
+def is_alive(database: Database, token: int) -> bool:
+    if path := database.location.path:
+        return is_locked(_marker(path, token))
+    return token in _locks_held(database)
+
+
+def worker_is_running(database: Database) -> bool:
+    if path := database.location.path:
+        return any(map(is_locked, _markers(path)))
+    return bool(_locks_held(database))
+
+
+def _locks_held(database: Database) -> set[int]:
+    query = text(
+        "SELECT classid::bigint << 32 | objid::bigint FROM pg_locks WHERE locktype = 'advisory' "
+        "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+    )
+    return set(scalars(database, query)) - {WRITE_LOCK}
+
+
+def _marker(path: Path, token: int) -> Path:
+    return path.with_name(f"{path.name}-worker-{token:016x}")
+
+
+def _markers(path: Path) -> list[Path]:
+    pattern = re.compile(re.escape(path.name) + "-worker-[0-9a-f]{16}")
+    return [marker for marker in path.parent.glob("*-worker-*") if pattern.fullmatch(marker.name)]
 
 
 def enqueue(database: Database, sweep_id: int, settings: FitSettings) -> int:
-    job = {"sweep_id": sweep_id, "settings": pack_settings(settings), "queued_at": now()}
+    job = {"sweep_id": sweep_id, "settings": settings, "queued_at": now()}
     return add_row(database, JobRow, job | {"state": "waiting", "interruptions": 0, "reason": ""})
 
 
@@ -96,8 +152,8 @@ def take_job(presence: Presence, among: range = ALL_JOBS) -> Job | None:
             if token is not None and not is_alive(database, token):
                 release_jobs(database, token, interrupted=True)
         for row in rows(database, _NEXT, first=among.start, last=among.stop - 1):
-            change(database, _JOB, key=row.id, state="running", worker=presence.token)
-            return Job(row.id, row.sweep_id, unpack_settings(row.settings), row.interruptions)
+            change(database, _JOB, {"key": row.id, "state": "running", "worker": presence.token})
+            return Job(*row)
     return None
 
 
@@ -105,27 +161,29 @@ def release_jobs(database: Database, token: int, *, interrupted: bool = False) -
     """Put a worker's unfinished jobs back in the queue."""
     held = update(JobRow).filter_by(state="running", worker=token)
     count = JobRow.interruptions + int(interrupted)
-    with database.write():
-        change(database, held.values(state="waiting", worker=None, interruptions=count))
+    change(database, held.values(state="waiting", worker=None, interruptions=count))
 
 
-def open_jobs(database: Database, sweep_id: int, settings: FitSettings | None = None) -> list[int]:
-    """The sweep's jobs that nobody has completed; with `settings`, those that ask for them."""
-    wanted = settings and pack_settings(settings)
-    return [key for key, packed in rows(database, _OPEN, key=sweep_id) if wanted in (None, packed)]
+def open_jobs(database: Database, sweep_id: int) -> dict[int, FitSettings]:
+    """What each job of the sweep asks for, of those that nobody has completed."""
+    return dict(rows(database, _OPEN, key=sweep_id))
 
 
-def complete_jobs(database: Database, sweep_id: int, settings: FitSettings, fit_id: int) -> None:
-    """End the jobs that this fit answers, and earlier ones, whose fits would displace it."""
-    if answered := open_jobs(database, sweep_id, settings):
-        _close(database, answered, state="done", fit_id=fit_id)
-        earlier = [key for key in open_jobs(database, sweep_id) if key < max(answered)]
-        _close(database, earlier, state="cancelled", reason="a later refit took its place")
-    update_status(database, sweep_id)
+def end_jobs(database: Database, sweep_id: int, settings: FitSettings, outcome: int | str) -> None:
+    """End the jobs that ask for these settings, with a fit's number or the reason for having none.
 
-
-def fail_jobs(database: Database, sweep_id: int, settings: FitSettings, reason: str) -> None:
-    _close(database, open_jobs(database, sweep_id, settings), state="failed", reason=reason)
+    A fit also cancels the sweep's earlier jobs, whose fits would displace it.
+    """
+    jobs = open_jobs(database, sweep_id)
+    answered = [key for key in jobs if jobs[key] == settings]
+    for key in jobs:
+        ended = {"key": key, "worker": None, "finished_at": now()}
+        if key in answered and isinstance(outcome, str):
+            change(database, _JOB, ended | {"state": "failed", "reason": outcome})
+        elif key in answered:
+            change(database, _JOB, ended | {"state": "done", "fit_id": outcome})
+        elif isinstance(outcome, int) and key < max(answered, default=0):
+            change(database, _JOB, ended | {"state": "cancelled", "reason": _OVERTAKEN})
     update_status(database, sweep_id)
 
 
@@ -146,10 +204,4 @@ def update_status(database: Database, sweep_id: int) -> None:
         last = scalar(database, jobs)
         # Every sweep with phase has had a job.
         status, reason = ("magnitude-only", "") if last is None else ("failed", last)
-    sweep = update(SweepRow).filter_by(id=sweep_id, withdrawn_at=None)
-    change(database, sweep, status=status, reason=reason)
-
-
-def _close(database: Database, jobs: list[int], **outcome: Any) -> None:
-    for key in jobs:
-        change(database, _JOB, key=key, **outcome, worker=None, finished_at=now())
+    change(database, _SWEEP_IN_USE, {"key": sweep_id, "status": status, "reason": reason})

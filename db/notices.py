@@ -5,8 +5,7 @@ from typing import Any
 
 from models.notices import Notice
 
-# Releases 1.0 and 1.1 stored text alone. These are the kinds that antlab has to tell apart.
-_EARLIER = {"the feed line is": "lossy-line", "beside the antenna, the sweep holds": "not-antenna"}
+_LOSSY_LINE = "the feed line is"  # of the bare texts of 1.0 and 1.1, the one kind that matters
 
 
 def notice_parts(value: object) -> dict[str, list[str]]:
@@ -37,7 +36,6 @@ def stored_warnings(
     def notice(text: str) -> Notice:
         if parts and text in parts:
             return Notice(*parts[text])
-        codes = (code for start, code in _EARLIER.items() if text.startswith(start))
-        return Notice(next(codes, "stored"), text)
+        return Notice("lossy-line" if text.startswith(_LOSSY_LINE) else "stored", text)
 
     return tuple(map(notice, texts))

@@ -8,12 +8,11 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, func, select
 
-from db.database import Database
-from db.presence import worker_is_running
-from db.tables.devices import DeviceRow, FamilyRow, ParameterRow
+from db.database import Database, rows
+from db.jobs import worker_is_running
 from db.tables.fits import FitRow, JobRow
 from db.tables.studies import AttachmentRow, FamilyCircuitRow
-from db.tables.sweeps import EditRow, SweepRow
+from db.tables.sweeps import DeviceRow, EditRow, FamilyRow, ParameterRow, SweepRow
 from models.geometry import Parameter, format_geometry
 
 
@@ -40,8 +39,7 @@ def change_mark(database: Database) -> tuple[object, ...]:
         func.count(ParameterRow.device_id),
         func.count(DeviceRow.family_id),
     )
-    with database.read() as session:
-        found = session.execute(select(*(select(m).scalar_subquery() for m in marks))).one()
+    [found] = rows(database, select(*(select(mark).scalar_subquery() for mark in marks)))
     return *found, worker_is_running(database)
 
 
@@ -56,12 +54,11 @@ def list_devices(database: Database, search: str = "") -> list[ListedDevice]:
     sweeps = sweeps.add_columns(SweepRow.status, SweepRow.calibration_state, SweepRow.note)
     worded = cache(lambda name, value, unit: format_geometry({name: Parameter(value, unit)}))
     geometries, histories = defaultdict(list), defaultdict[int, list[Any]](list)
-    with database.read() as session:
-        execute = session.connection().execute
-        names = {key: (name, family or "") for key, name, family in execute(owners)}
-        for key, *size in execute(sizes.order_by(ParameterRow.position)):
+    with database.read():
+        names = {key: (name, family or "") for key, name, family in rows(database, owners)}
+        for key, *size in rows(database, sizes.order_by(ParameterRow.position)):
             geometries[key].append(worded(*size))
-        for row in execute(sweeps.order_by(SweepRow.id)):
+        for row in rows(database, sweeps.order_by(SweepRow.id)):
             histories[row.device_id].append(row)
     words, found = search.casefold().split(), {}
     for key, history in histories.items():

@@ -1,5 +1,6 @@
-"""Telling what a database is. It needs no Alembic, which is slow to import."""
+"""Telling which schema a database has, and bringing it to another by the migrations."""
 
+import threading
 from pathlib import Path
 from pkgutil import iter_modules
 
@@ -7,13 +8,14 @@ from sqlalchemy import Connection, inspect, select
 
 from db.engines import Damaged
 from db.location import Location
-from db.tables.upgrades import UpgradeRow
+from db.tables.base import UpgradeRow
 from models.errors import DatabaseError
 from models.version import VERSION
 
-# The last migration in db/migrations/versions. Revisions are four digits, counting up.
-_VERSIONS = Path(__file__).parent / "migrations" / "versions"
-HEAD = max(module.name[:4] for module in iter_modules([str(_VERSIONS)]))
+SCRIPTS = Path(__file__).parent / "migrations"
+# The last migration. Revisions are four digits, counting up.
+HEAD = max(module.name[:4] for module in iter_modules([str(SCRIPTS / "versions")]))
+_ONE_AT_A_TIME = threading.Lock()  # Alembic keeps its context in module globals
 
 
 def stored_revision(connection: Connection, place: Location) -> str | None:
@@ -39,3 +41,14 @@ def stored_revision(connection: Connection, place: Location) -> str | None:
             f"one (antlab {VERSION}, schema {HEAD}). It was left as it is; upgrade antlab"
         )
     return revision
+
+
+def migrate(connection: Connection, revision: str) -> None:
+    """Run the migrations up to `revision`, in the caller's transaction."""
+    from alembic import command  # slow to import, and seldom needed
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
+    with _ONE_AT_A_TIME:
+        command.upgrade(config, revision)

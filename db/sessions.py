@@ -5,19 +5,16 @@ from typing import Any
 
 from sqlalchemy import func, select, update
 
-from db.database import Database
-from db.statements import add_row, change, rows, scalar
+from db.database import Database, add_row, change, rows, scalar
 from db.tables.base import now
-from db.tables.sessions import SessionRow
-from db.tables.sweeps import SweepRow
+from db.tables.sweeps import SessionRow, SweepRow
 
 
 def add_session(
     database: Database, family: str, plan: dict[str, Any], bench: dict[str, Any]
 ) -> int:
     row = {"family": family, "plan": plan, "bench": bench, "started_at": now()}
-    with database.write():
-        return add_row(database, SessionRow, row)
+    return add_row(database, SessionRow, row)
 
 
 def update_session(
@@ -25,8 +22,7 @@ def update_session(
 ) -> None:
     """Without `bench`, that stays as it is."""
     values = {"plan": plan} if bench is None else {"plan": plan, "bench": bench}
-    with database.write():
-        change(database, update(SessionRow).filter_by(id=session_id), **values)
+    change(database, update(SessionRow).filter_by(id=session_id), values)
 
 
 def find_sessions(database: Database, family: str) -> Sequence[Any]:

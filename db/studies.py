@@ -8,13 +8,12 @@ from typing import Any
 
 from sqlalchemy import bindparam, delete, func, select
 
-from db.database import Database
+from db.database import Database, add_row, add_rows, change, rows, scalar, scalars
 from db.devices import family_id
 from db.notices import notice_parts, with_notices
-from db.statements import add_row, add_rows, change, rows, scalar, scalars
 from db.tables.base import Base, now
-from db.tables.devices import FamilyRow
 from db.tables.studies import FamilyCircuitRow, FamilyElementRow, FamilySlopeRow, StudyRow, TrendRow
+from db.tables.sweeps import FamilyRow
 from models.circuits.circuit import Circuit, Element
 from models.circuits.own import OwnCircuit, PartValue
 from models.families.circuit.family_ladder import (
@@ -107,8 +106,7 @@ def add_study(
 def keep_circuit(database: Database, family: str, scope: str, study_id: int, wish: Wish) -> int:
     """Makes the ladder of this study the family's circuit, and gives that circuit's number."""
     row = {"scope": scope, "study_id": study_id, "elements": wish.elements, "vary": list(wish.vary)}
-    with database.write():
-        return add_row(database, FamilyCircuitRow, row | {"family_id": family_id(database, family)})
+    return add_row(database, FamilyCircuitRow, row | {"family_id": family_id(database, family)})
 
 
 def kept_circuit(database: Database, family: str | None, scope: str = "") -> KeptLadder | None:

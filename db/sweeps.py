@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from datetime import datetime
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import ColumnElement, and_, bindparam, func, select, true
 
-from db.bands import band_rows
-from db.database import Database
-from db.devices import DEVICES, device_id, devices_in, family_id, register_device
+from db.database import Database, add_row, add_rows, rows, scalar
+from db.devices import DEVICES, device_id, family_id, load_devices, register_device
 from db.engines import Damaged
 from db.jobs import enqueue
-from db.statements import add_row, add_rows, rows, scalar
 from db.tables.base import MAX_ID, now
-from db.tables.devices import DeviceRow, FamilyRow
 from db.tables.fits import FitRow
-from db.tables.sweeps import BandRow, ConditionRow, SweepDataRow, SweepRow
+from db.tables.sweeps import BandRow, ConditionRow, DeviceRow, FamilyRow, SweepDataRow, SweepRow
 from models.conditions import Conditions, format_condition
 from models.errors import DatabaseError, InputError
 from models.fit import FitSettings
@@ -45,17 +43,16 @@ CURRENT_FIT = (
     .scalar_subquery()
 )
 _RECORDS = (
-    select(
-        *(SweepRow.id, SweepRow.device_id, SweepRow.status, SweepRow.ports, SweepRow.points),
-        *(SweepRow.band_low, SweepRow.band_high, SweepRow.z0, SweepRow.has_phase),
-        *(SweepRow.stored_at, SweepRow.reason, FitRow.id, FitRow.fit_order, FitRow.rms),
-        *(SweepRow.source, SweepRow.instrument, SweepRow.settings, SweepRow.calibration_state),
-        *(SweepRow.measured_at, SweepRow.operator, SweepRow.note, SweepRow.comments),
-        *(SweepRow.origin, SweepRow.calibration_id),
-    )
+    select(SweepRow.__table__, FitRow.id.label("fit_id"), FitRow.fit_order.label("order"))
+    .add_columns(FitRow.rms)
     .outerjoin_from(SweepRow, FitRow, FitRow.id == CURRENT_FIT)
     .order_by(SweepRow.id)
 )
+_COLUMNS = _RECORDS.selected_columns.keys()
+# The columns that are a field of a provenance, and of a record, as they stand.
+_PROVENANCE = [f.name for f in fields(Provenance) if f.name not in ("comments", "conditions")]
+_FACTS = ["id", "status", "ports", "points", "z0", "has_phase", "stored_at", "reason"]
+_FACTS += ["fit_id", "order", "rms"]
 _NUMBERED = SweepRow.id == bindparam("key")
 _CONDITIONS = select(ConditionRow.__table__).join(SweepRow).order_by(ConditionRow.name)
 _COPIES = (
@@ -86,26 +83,19 @@ def add_sweep(
     unique: add nothing if these very data were stored for this device before, even if that
         sweep has been withdrawn or the device renamed since.
     """
-    from db.arrays import checksum, pack_sweep
+    from db.arrays import band_rows, checksum, pack_sweep
 
     digest = checksum(sweep, sweep.has_phase)
     with database.write():
         if unique and (copies := rows(database, _COPIES, digest=digest, dut=device.name)):
             return _already_stored(database, device, *copies[0])
         key, device, warnings = register_device(database, device)
-        facts: dict[str, Any] = {
-            "status": "pending" if sweep.has_phase else "magnitude-only",
-            "ports": sweep.ports,
-            "points": sweep.points,
-            "z0": sweep.z0,
-            "has_phase": sweep.has_phase,
-            "stored_at": now(),
-            "reason": "",
-        }
-        row = {**facts, **vars(provenance), "settings": dict(provenance.settings)}
+        row = {name: getattr(provenance, name) for name in (*_PROVENANCE, "comments")}
+        row |= {name: getattr(sweep, name) for name in ("ports", "points", "z0", "has_phase")}
+        row |= {"status": "pending" if sweep.has_phase else "magnitude-only", "reason": ""}
         row |= {"device_id": key, "band_low": sweep.band[0], "band_high": sweep.band[1]}
-        row |= {"stored_as": device.name, "digest": digest}
-        del row["conditions"]
+        row |= {"stored_as": device.name, "stored_at": now(), "digest": digest}
+        row["settings"] = dict(provenance.settings)
         sweep_id = add_row(database, SweepRow, row)
         arrays = [{"sweep_id": sweep_id, "raw": False, "digest": None, **pack_sweep(sweep)}]
         if raw is not None:
@@ -116,7 +106,7 @@ def add_sweep(
         add_rows(database, BandRow, band_rows(sweep_id, sweep))
         if sweep.has_phase:
             enqueue(database, sweep_id, FitSettings())
-    record = SweepRecord(sweep_id, device, provenance, band=sweep.band, **facts)
+    record = _record(row | {"id": sweep_id}, device, provenance.conditions)
     return AddedSweep(record, True, warnings)
 
 
@@ -254,14 +244,15 @@ def load_raw_sweep(database: Database, sweep_id: int) -> Sweep | None:
 
 
 def _load(database: Database, sweep_id: int, *, raw: bool) -> Sweep | None:
-    from db.arrays import STORED_DATA, is_intact, unpack_sweep
+    from db.arrays import ChecksumError, stored_sweep
 
-    if not (found := 0 < sweep_id <= MAX_ID and rows(database, STORED_DATA, key=sweep_id, raw=raw)):
-        return None
-    if not is_intact(*found[0]):
+    try:
+        with database.read() as session:
+            possible = 0 < sweep_id <= MAX_ID
+            return stored_sweep(session.connection(), sweep_id, raw) if possible else None
+    except ChecksumError:
         what = f"the {'raw data' if raw else 'data'} of sweep {sweep_id}"
-        raise Damaged(database.location, f"{what} are not those that were stored")
-    return unpack_sweep(*found[0][1:])
+        raise Damaged(database.location, f"{what} are not those that were stored") from None
 
 
 def _no_sweep(database: Database, sweep_id: int) -> DatabaseError:
@@ -272,11 +263,11 @@ def _records(database: Database, where: ColumnElement[bool], **bound: object) ->
     conditions: dict[int, dict[str, Parameter | str]] = defaultdict(dict)
     sweeps, their_devices, their_conditions = _queries(where)
     with database.read():
-        found = rows(database, sweeps, **bound)
-        devices = devices_in(rows(database, their_devices, **bound))
+        found = [dict(zip(_COLUMNS, row, strict=True)) for row in rows(database, sweeps, **bound)]
+        devices = load_devices(database, their_devices, **bound)
         for key, name, value, unit, text in rows(database, their_conditions, **bound):
             conditions[key][name] = text if value is None else Parameter(value, unit)
-    return [_record(devices, *row, conditions[row[0]]) for row in found]
+    return [_record(row, devices[row["device_id"]], conditions[row["id"]]) for row in found]
 
 
 @lru_cache(8)  # building them takes longer than running them for one sweep
@@ -285,13 +276,9 @@ def _queries(where: ColumnElement[bool]) -> tuple[Any, Any, Any]:
     return _RECORDS.where(where), DEVICES.where(owners), _CONDITIONS.where(where)
 
 
-def _record(devices: dict[int, Device], *row: Any) -> SweepRecord:
-    """From the columns of `_RECORDS`, in the order of the fields they fill, and the conditions."""
-    key, owner, status, ports, points, low, high = row[:7]
-    source, instrument, settings, state, time, operator, note, comments, *rest = row[14:]
-    provenance = Provenance(
-        source, instrument, settings, state, time, operator, note, tuple(comments), *rest
-    )
-    return SweepRecord(
-        key, devices[owner], provenance, status, ports, points, (low, high), *row[7:14]
-    )
+def _record(row: Mapping[str, Any], device: Device, conditions: Conditions) -> SweepRecord:
+    known = {name: row[name] for name in _PROVENANCE}
+    provenance = Provenance(**known, comments=tuple(row["comments"]), conditions=conditions)
+    facts = {name: row[name] for name in _FACTS if name in row}
+    band = row["band_low"], row["band_high"]
+    return SweepRecord(device=device, provenance=provenance, band=band, **facts)

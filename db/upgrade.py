@@ -5,36 +5,30 @@ import logging
 from sqlalchemy import Connection, insert
 
 from db import schema
+from db.arrays import fill_bands
 from db.backup import backup_path, copy_to_file
-from db.bands import fill_bands
-from db.engines import begin, explained, make_engine
+from db.engines import begin, connected, explained
 from db.location import Location
-from db.migrations.runner import migrate
-from db.tables.base import now
-from db.tables.upgrades import UpgradeRow
+from db.tables.base import UpgradeRow, now
 from models.errors import DatabaseError
 from models.version import VERSION
 
 
 def upgrade(place: Location) -> None:
     """Create or upgrade the schema. Of several programs that try at once, the first does it."""
-    engine = make_engine(place, "rwc")
-    try:
-        with explained(place), engine.connect() as connection:
-            if place.path is not None:
-                # SQLite alters a table by rebuilding it; the keys are checked at the end instead.
-                connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
-                # Without this, a view would stop the rebuilt table from taking the old name.
-                connection.exec_driver_sql("PRAGMA legacy_alter_table = ON")
-                connection.rollback()
-            begin(connection, write=True)
-            revision = schema.stored_revision(connection, place)
-            if revision is None:
-                _apply(connection, place)
-            elif revision != schema.HEAD:
-                _upgrade_from(revision, connection, place)
-    finally:
-        engine.dispose()
+    with connected(place, "rwc") as connection:
+        if place.path is not None:
+            # SQLite alters a table by rebuilding it; the keys are checked at the end instead.
+            connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+            # Without this, a view would stop the rebuilt table from taking the old name.
+            connection.exec_driver_sql("PRAGMA legacy_alter_table = ON")
+            connection.rollback()
+        begin(connection, write=True)
+        revision = schema.stored_revision(connection, place)
+        if revision is None:
+            _apply(connection, place)
+        elif revision != schema.HEAD:
+            _upgrade_from(revision, connection, place)
 
 
 def _upgrade_from(revision: str, connection: Connection, place: Location) -> None:
@@ -54,7 +48,7 @@ def _upgrade_from(revision: str, connection: Connection, place: Location) -> Non
 
 
 def _apply(connection: Connection, place: Location) -> None:
-    migrate(connection, schema.HEAD)
+    schema.migrate(connection, schema.HEAD)
     fill_bands(connection)
     if place.path and (broken := connection.exec_driver_sql("PRAGMA foreign_key_check").first()):
         raise DatabaseError(f"rows of {broken[0]} refer to rows of {broken[2]} that are gone")

@@ -25,8 +25,7 @@ from lab.matching.ladders import match as match
 from lab.matching.result import Match as Match
 from lab.modelling.analysis import SweepAnalysis as SweepAnalysis, fit_circuit as fit_circuit
 from lab.modelling.circuits import FittedCircuit as FittedCircuit
-from lab.modelling.fitting import fit as fit
-from lab.modelling.sampling import fit_response as fit_response
+from lab.modelling.fitting import fit as fit, fit_response as fit_response
 from lab.modelling.showing import DeviceView as DeviceView, show as show
 from lab.modelling.transient import Transient as Transient, transient as transient
 from lab.multiport.evaluation import Evaluation as Evaluation, evaluate as evaluate

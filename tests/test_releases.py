@@ -13,8 +13,8 @@ from sqlalchemy import select
 
 import lab
 from db.studies import find_study
-from db.tables.base import full_metadata
 from db.tables.studies import StudyRow
+from tests.support.databases import METADATA
 from tests.support.needs import ROOT, STUB_LENGTHS, stub_file
 
 RELEASE = ROOT / "tests/releases/1.0"
@@ -46,7 +46,7 @@ def test_no_row_is_lost_on_opening(stored, release):
     assert all(before.values())
     stored("backup", "-o", "copy.db")
     after = row_counts("copy.db")
-    assert set(full_metadata().tables) <= set(after)
+    assert set(METADATA.tables) <= set(after)
     assert [name for name, count in before.items() if after[name] < count] == []
 
 

@@ -1,1 +1,1 @@
-"""Numbered Alembic migrations, and the code that runs them."""
+"""Numbered Alembic migrations, which `db.schema` runs."""

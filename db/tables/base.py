@@ -1,12 +1,10 @@
 """The base of every table, with column types that behave alike on SQLite and PostgreSQL."""
 
-import pkgutil
 from datetime import UTC, datetime
-from importlib import import_module
 from typing import Any, ClassVar
 
 from sqlalchemy import JSON, DateTime, Dialect, Double, LargeBinary, MetaData, Text, TypeDecorator
-from sqlalchemy.orm import DeclarativeBase
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 MAX_ID = 2**31 - 1
 
@@ -64,8 +62,14 @@ class Base(DeclarativeBase):
     }
 
 
-def full_metadata() -> MetaData:
-    """The tables of every topic."""
-    for module in pkgutil.iter_modules(import_module("db.tables").__path__):
-        import_module(f"db.tables.{module.name}")
-    return Base.metadata
+class UpgradeRow(Base):
+    """Which antlab `version` brought the schema to `revision`.
+
+    This table marks a database as antlab's, so every release must be able to read it.
+    """
+
+    __tablename__ = "antlab_upgrades"
+
+    revision: Mapped[str] = mapped_column(primary_key=True)
+    version: Mapped[str]
+    upgraded_at: Mapped[datetime]

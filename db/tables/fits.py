@@ -1,4 +1,4 @@
-"""Fits with their poles, residues and circuits, and the queue of fits to be made."""
+"""What is made of a sweep: fits with their models and circuits, their queue, and exports."""
 
 from datetime import datetime
 from typing import Any
@@ -7,15 +7,34 @@ from sqlalchemy import (
     JSON,
     BigInteger,
     CheckConstraint,
+    Dialect,
     ForeignKey,
     ForeignKeyConstraint,
     Index,
+    TypeDecorator,
     UniqueConstraint,
 )
 from sqlalchemy.orm import Mapped, mapped_column
 
 from db.tables.base import Base
 from db.tables.sweeps import SweepRow
+from models.fit import FitSettings
+
+
+class SettingsJson(TypeDecorator[FitSettings]):
+    """A pole is stored as [real, imaginary]. What an earlier release lacked has its default."""
+
+    impl = JSON
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> dict[str, Any]:
+        poles = value.starting_poles
+        return {**vars(value), "starting_poles": poles and [[p.real, p.imag] for p in poles]}
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> FitSettings:
+        if poles := value.get("starting_poles"):
+            value["starting_poles"] = [complex(*pole) for pole in poles]
+        return FitSettings(**value)
 
 
 class FitRow(Base):
@@ -33,7 +52,7 @@ class FitRow(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     sweep_id: Mapped[int] = mapped_column(ForeignKey(SweepRow.id), index=True)
     comparison: Mapped[bool]
-    settings: Mapped[dict[str, Any]]
+    settings: Mapped[FitSettings] = mapped_column(SettingsJson)
     version: Mapped[str]
     created_at: Mapped[datetime]
     ports: Mapped[int]
@@ -151,7 +170,7 @@ class JobRow(Base):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     sweep_id: Mapped[int] = mapped_column(ForeignKey(SweepRow.id), index=True)
-    settings: Mapped[dict[str, Any]]
+    settings: Mapped[FitSettings] = mapped_column(SettingsJson)
     state: Mapped[str]
     worker: Mapped[int | None] = mapped_column(BigInteger)
     interruptions: Mapped[int]
@@ -159,3 +178,38 @@ class JobRow(Base):
     fit_id: Mapped[int | None] = mapped_column(ForeignKey(FitRow.id))
     queued_at: Mapped[datetime]
     finished_at: Mapped[datetime | None]
+
+
+class ExportRow(Base):
+    """A customer's bundle. family, geometry: as they were. A prediction has no sweep or fit."""
+
+    __tablename__ = "exports"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    customer: Mapped[str]
+    sweep_id: Mapped[int | None] = mapped_column(ForeignKey(SweepRow.id), index=True)
+    fit_id: Mapped[int | None] = mapped_column(ForeignKey(FitRow.id))
+    family: Mapped[str | None]
+    geometry: Mapped[dict[str, Any]]
+    form: Mapped[str]
+    band_low: Mapped[float]
+    band_high: Mapped[float]
+    fit_order: Mapped[int]
+    rms: Mapped[float | None]
+    caveats: Mapped[list[str]]
+    output: Mapped[str]
+    checksum: Mapped[str]
+    version: Mapped[str]
+    exported_at: Mapped[datetime]
+    notices: Mapped[dict[str, Any] | None] = mapped_column(JSON)
+
+
+class ExportFileRow(Base):
+    """The SHA-256 of one file of a bundle, or of its zip."""
+
+    __tablename__ = "export_files"
+
+    export_id: Mapped[int] = mapped_column(ForeignKey(ExportRow.id), primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    checksum: Mapped[str] = mapped_column(index=True)

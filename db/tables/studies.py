@@ -7,7 +7,7 @@ from sqlalchemy import JSON, ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
 from db.tables.base import Base
-from db.tables.devices import DeviceRow, FamilyRow
+from db.tables.sweeps import DeviceRow, FamilyRow
 
 
 class AttachmentRow(Base):

@@ -1,4 +1,4 @@
-"""Sweeps, their arrays, and the corrections made to what is said about them."""
+"""What was measured, and how: devices, calibrations, sessions, sweeps and their corrections."""
 
 from datetime import datetime
 from typing import Any
@@ -7,8 +7,81 @@ from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
 from db.tables.base import Base
-from db.tables.calibrations import CalibrationRow
-from db.tables.devices import DeviceRow
+
+
+class FamilyRow(Base):
+    __tablename__ = "families"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+
+
+class DeviceRow(Base):
+    __tablename__ = "devices"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    family_id: Mapped[int | None] = mapped_column(ForeignKey("families.id"), index=True)
+
+
+class ParameterRow(Base):
+    """One dimension or design variable, in an SI base unit."""
+
+    __tablename__ = "geometry"
+
+    device_id: Mapped[int] = mapped_column(ForeignKey("devices.id"), primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    position: Mapped[int]
+    value: Mapped[float]
+    unit: Mapped[str]
+    derived: Mapped[bool]
+
+
+class CalibrationRow(Base):
+    """Made on the host. Arrays are little-endian doubles, shaped as those of `ErrorTerms`."""
+
+    __tablename__ = "calibrations"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    source: Mapped[str]
+    instrument: Mapped[str]
+    port: Mapped[int | None]
+    instrument_correction: Mapped[str]
+    kit: Mapped[str]
+    operator: Mapped[str]
+    note: Mapped[str]
+    created_at: Mapped[datetime]
+    z0: Mapped[float]
+    frequency: Mapped[bytes]
+    terms: Mapped[bytes]
+    standards: Mapped[bytes]
+
+
+class CalibrationCheckRow(Base):
+    __tablename__ = "calibration_checks"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    calibration_id: Mapped[int] = mapped_column(ForeignKey(CalibrationRow.id), index=True)
+    expected: Mapped[str]
+    max_error: Mapped[float]
+    tolerance: Mapped[float]
+    checked_at: Mapped[datetime]
+
+
+class SessionRow(Base):
+    """What a session set out to measure, and with which instrument and settings.
+
+    Its progress is not kept here: each of its sweeps has `session_id` among its settings, so
+    one commit stores both.
+    """
+
+    __tablename__ = "sessions"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    family: Mapped[str] = mapped_column(index=True)
+    plan: Mapped[dict[str, Any]]
+    bench: Mapped[dict[str, Any]]
+    started_at: Mapped[datetime]
 
 
 class SweepRow(Base):

@@ -14,8 +14,7 @@ from lab.customer.disclosure import discreet_ladder, revealed
 from lab.customer.public import Caveat, PublicModel
 from lab.formats.messages import Warnings
 from lab.modelling.analysis import SweepAnalysis
-from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
-from lab.modelling.own import CircuitLike
+from lab.modelling.circuits import CircuitLike, FittedCircuit, circuit_of, stored_circuit
 from lab.plane import Plane
 from lab.worker.fit_task import ladder_fit
 from models.antenna.agreement import band_errors

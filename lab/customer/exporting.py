@@ -24,7 +24,7 @@ from lab.files import PathLike
 from lab.formats.messages import Warnings
 from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import lost_characters
-from lab.modelling.own import CircuitLike, chosen_circuit
+from lab.modelling.circuits import CircuitLike, chosen_circuit
 from lab.study.filters import Filters
 from models.antenna.bands import Band, find_bands
 from models.circuits.circuit import Circuit

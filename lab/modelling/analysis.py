@@ -15,8 +15,7 @@ from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.csv_table import csv_of_columns
 from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import gnucap_path, is_subcircuit_name, write_netlist
-from lab.modelling.circuits import FittedCircuit, circuit_of
-from lab.modelling.own import CircuitLike, chosen_circuit
+from lab.modelling.circuits import CircuitLike, FittedCircuit, chosen_circuit, circuit_of
 from lab.modelling.summaries import fit_to_dict, reference_plane
 from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.worker.fit_task import Progress

@@ -5,12 +5,21 @@ from __future__ import annotations
 import shlex
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+from lab.files import PathLike
+from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.modelling.circuit_tables import own_table
-from lab.modelling.own import CircuitLike, chosen_circuit
-from lab.worker.fit_task import Progress, own_result, rational_result, with_ladder, with_search
-from lab.worker.fit_warnings import chosen_fit, family_warnings, no_ladder_warnings
+from lab.worker.fit_task import (
+    Progress,
+    chosen_fit,
+    family_warnings,
+    no_ladder_warnings,
+    own_result,
+    rational_result,
+    with_ladder,
+    with_search,
+)
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
 from models.antenna.one_part import as_measured
@@ -18,7 +27,7 @@ from models.circuits.circuit import Circuit
 from models.circuits.own import FittedValue, OwnCircuit
 from models.errors import FitError, InputError
 from models.families.circuit.family_ladder import Valued
-from models.fit import Fit, FitSettings, Form, is_automatic
+from models.fit import FORMS, Fit, FitSettings, Form, is_automatic
 from models.ladders.ladder import Ladder, parts_of, pick
 from models.ladders.resonators import Resonator, resonators
 from models.notices import Notice
@@ -30,6 +39,8 @@ from models.table import Table
 
 if TYPE_CHECKING:
     from db.database import Database
+
+CircuitLike: TypeAlias = Form | PathLike | OwnCircuit | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,6 +133,17 @@ class FittedCircuit(Summarised):
         return own_table(self.circuit, self.values) if self.values else self.circuit._table()
 
 
+def chosen_circuit(form: CircuitLike, ports: int, fix: Fixes = ()) -> Form | OwnCircuit | None:
+    """A form as it is; a template's name, a path or a netlist's text as the circuit in it."""
+    if isinstance(form, OwnCircuit):
+        return form
+    if form is not None and form not in FORMS:
+        return read_own_circuit(form, ports, fix)
+    if fix:
+        raise InputError("--fix holds a value of your own circuit or a template: add --circuit")
+    return form
+
+
 def circuit_in(result: FitResult, sweep: Sweep, form: Form | None = None) -> FittedCircuit:
     """By default the user's own or the plain circuit, or else the ladder, or else `positive`.
 
@@ -198,12 +220,12 @@ def stored_circuit(
     search = _wants_search(form, settings, sweep)
     if settings == FitSettings():
         current = ensure_fit(database, sweep_id)
-        found = recorded_circuit(current, sweep, form) or searched_again(current, sweep, form)
+        found = recorded_circuit(current, sweep, form)
         record = sweep_record(database, sweep_id)
         return with_family_note(database, record, current, found) if search else found
     if search and _only_sizes(settings):
         current = ensure_fit(database, sweep_id)
-        picked = recorded_circuit(current, sweep, form, settings.elements, settings.tolerance)
+        picked = _picked(current, sweep, settings.elements, settings.tolerance)
         # A tolerance alone means the whole sweep, even if the current fit is of a band.
         if picked and (settings.elements or _only_sizes(current.fit.settings)):
             return picked
@@ -214,40 +236,35 @@ def stored_circuit(
 
 
 def recorded_circuit(
-    stored: FitResult,
-    sweep: Sweep,
-    form: Form | None = None,
-    elements: int | None = None,
-    tolerance: float | None = None,
-) -> FittedCircuit | None:
-    """From what is stored, with no search; None if the ladder that is asked for is not there."""
-    fit, searched = stored.fit, stored.ladder_tolerance is not None
-    if not _wants_search(form, FitSettings(elements=elements), sweep):
-        return circuit_in(stored, sweep, form)
-    if elements or tolerance:
-        ladder = pick(stored.trade_off, elements=elements, tolerance=tolerance)
-        beyond = elements and elements > (fit.settings.elements or elements)  # the stored search
-        if ladder is None or beyond or stored.on_family_circuit:
-            return None
-        if tolerance:
-            fit = replace(fit, settings=replace(fit.settings, tolerance=tolerance))
-            stored = replace(stored, fit=fit, ladder_tolerance=tolerance)
-        return circuit_in(with_ladder(stored, ladder, sweep, elements), sweep, "ladder")
-    if not searched and form == "ladder":
-        return None
-    if not searched and is_automatic(fit.settings):
+    stored: FitResult, sweep: Sweep, form: Form | None, elements: int | None = None
+) -> FittedCircuit:
+    """From what is stored. A ladder that is asked for and not there is sought, but not stored."""
+    fit = stored.fit
+    wanted = _wants_search(form, FitSettings(elements=elements), sweep)
+    unsought = wanted and stored.ladder_tolerance is None
+    if elements and (picked := _picked(stored, sweep, elements, None)):
+        return picked
+    if elements or (unsought and form == "ladder"):
+        stored = with_search(FitResult(fit, id=stored.id), sweep, elements)
+    elif unsought and is_automatic(fit.settings):
         kind = "ladder" if fit.model.ports == 1 else "such circuit"
         cause = f"antlab {stored.version} stored this fit with no {kind}"
         stored = replace(stored, why_no_ladder=Notice("old-fit", cause, "`antlab refit` makes one"))
     return circuit_in(stored, sweep, form)
 
 
-def searched_again(
-    stored: FitResult, sweep: Sweep, form: Form | None, elements: int | None = None
-) -> FittedCircuit:
-    """By a search from the stored rational model, whose result is not stored."""
-    result = with_search(FitResult(stored.fit, id=stored.id), sweep, elements)
-    return circuit_in(result, sweep, form)
+def _picked(
+    stored: FitResult, sweep: Sweep, elements: int | None, tolerance: float | None
+) -> FittedCircuit | None:
+    """A ladder of the stored trade-off; None if the search behind that cannot answer."""
+    fit, ladder = stored.fit, pick(stored.trade_off, elements=elements, tolerance=tolerance)
+    beyond = elements and elements > (fit.settings.elements or elements)
+    if ladder is None or beyond or stored.on_family_circuit:
+        return None
+    if tolerance:
+        fit = replace(fit, settings=replace(fit.settings, tolerance=tolerance))
+        stored = replace(stored, fit=fit, ladder_tolerance=tolerance)
+    return circuit_in(with_ladder(stored, ladder, sweep, elements), sweep, "ladder")
 
 
 def with_family_note(

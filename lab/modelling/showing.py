@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from html import escape
 from typing import Any
 
 from db.database import Database
 from db.fits import latest_fit
-from db.presence import worker_is_running
+from db.jobs import worker_is_running
 from db.sweeps import latest_sweep, load_sweep
 from lab.modelling.analysis import SweepAnalysis
-from lab.modelling.circuits import FittedCircuit, recorded_circuit, searched_again, with_family_note
+from lab.modelling.circuits import FittedCircuit, recorded_circuit, with_family_note
 from lab.plane import Plane
 from models.antenna.bands import DEFAULT_VSWR, Band
 from models.antenna.figures import Frequencies, as_frequencies
@@ -134,11 +135,7 @@ def _circuits(
     stored: FitResult, sweep: Sweep, form: Form | None, elements: int | None
 ) -> tuple[FittedCircuit | None, FittedCircuit | None]:
     """Those of a `DeviceView`'s `analysis` and `default`."""
-
-    def circuit(form: Form | None, elements: int | None = None) -> FittedCircuit:
-        found = recorded_circuit(stored, sweep, form, elements)
-        return found or searched_again(stored, sweep, form, elements)
-
+    circuit = partial(recorded_circuit, stored, sweep)
     if form == "ladder":
         return (circuit(form, elements),) * 2
     default = None

@@ -6,8 +6,8 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from db.arrays import damaged_sweeps, set_aside
 from db.backup import backup_path, copy_tables, copy_to_file
-from db.checksums import damaged_sweeps, set_aside
 from db.database import Database, open_database
 from db.location import Location, parse_location
 from db.sweeps import count_sweeps

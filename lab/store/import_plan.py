@@ -4,56 +4,19 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 from lab.files import PathLike
 from lab.formats.sweeps.known import may_hold_sweep, suffix_kind
 from lab.formats.sweeps.openems import port_file
-from lab.store.manifest import ManifestRow, read_manifest
+from lab.store.manifest import Entry, read_manifest
 from lab.store.name_pattern import parse_pattern
-from models.geometry import Parameter
 from models.notices import Notice
 
 _EDGE = r"(?:^|[ _.-]+)(?:{})(?![a-z])"
 _PHASE_WORD = re.compile(_EDGE.format("phase|pha|deg|angle|ang"), re.IGNORECASE)
 _MAGNITUDE_WORD = re.compile(_EDGE.format("db|magnitude|mag|logmag|log|v?swr|rl"), re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A file to import.
-
-    name: for its device, if nothing else names that.
-    texts: dut, family, operator, note, port, trace and phase, from a pattern or a manifest.
-    in_folder: found in a folder, not named by the user.
-    partner: a file whose name suggests that it holds this one's phase.
-    error, skip: why it fails, or is passed over, without being read.
-    """
-
-    path: Path
-    name: str = ""
-    texts: dict[str, str] = field(default_factory=dict)
-    geometry: dict[str, Parameter] = field(default_factory=dict)
-    in_folder: bool = False
-    partner: Path | None = None
-    error: str = ""
-    skip: str = ""
-
-    @property
-    def optional(self) -> bool:
-        """Whether it may turn out to be about something else, and is then passed over."""
-        return self.in_folder and suffix_kind(self.path) != "network"
-
-    @property
-    def incidental(self) -> bool:
-        """Whether it is of a kind that lies in folders mostly for other reasons than its sweep."""
-        return self.in_folder and suffix_kind(self.path) in ("workbook", "shared")
-
-    def left_out(self, why: str) -> "Entry":
-        """A file that the user named fails; one that only lay in a folder is passed over."""
-        text = f"{self.path}: {why}"
-        return replace(self, skip=text) if self.in_folder else replace(self, error=text)
 
 
 def absolute(path: PathLike) -> Path:
@@ -117,7 +80,7 @@ def _natural(name: str) -> list[tuple[str, float]]:
     return [*((text, float(number or -1)) for text, number in parts), (name, 0)]
 
 
-def _listed(entries: list[Entry], rows: list[ManifestRow]) -> list[Entry]:
+def _listed(entries: list[Entry], rows: list[Entry]) -> list[Entry]:
     """Every row's file, or those among `entries` if there are any; a bare name finds its file."""
     given = {absolute(entry.path): entry for entry in entries}
     by_name = defaultdict(list)
@@ -129,7 +92,7 @@ def _listed(entries: list[Entry], rows: list[ManifestRow]) -> list[Entry]:
         if not there and len(by_name[path.name]) == 1:
             path = by_name[path.name][0]
         if not (entries and there) or absolute(path) in given:
-            listed.append(Entry(path, "", row.texts, row.geometry, error=row.error))
+            listed.append(replace(row, path=path))
     used = {absolute(entry.path) for entry in listed}
     used |= {absolute(entry.texts["phase"]) for entry in listed if "phase" in entry.texts}
     rest = (entry for path, entry in given.items() if path not in used)

@@ -23,7 +23,8 @@ from lab.formats.sweeps.sweep_file import (
     checked_options,
 )
 from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
-from lab.store.import_plan import Entry, absolute, plan_import, stem_of
+from lab.store.import_plan import absolute, plan_import, stem_of
+from lab.store.manifest import Entry
 from models.conditions import (
     Conditions,
     ConditionsLike,

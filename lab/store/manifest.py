@@ -1,8 +1,8 @@
-"""A manifest: a row for each file, with its device, family and geometry."""
+"""A file to import with its device, family and geometry; and a manifest, which lists such files."""
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from lab.formats.delimited import (
     split_table,
 )
 from lab.formats.messages import Warnings
+from lab.formats.sweeps.known import suffix_kind
 from lab.formats.workbooks import UNSAVED, UNSAVED_CAUSE, choose_sheet
 from models.errors import InputError
 from models.geometry import Parameter, parse_geometry
@@ -33,20 +34,43 @@ _BLANKS = ("", "-", "n/a", "#n/a", "na", "null", "none")
 
 
 @dataclass(frozen=True)
-class ManifestRow:
-    """One row. If `error` is set the row cannot be used, and that says why.
+class Entry:
+    """A file to import.
 
-    texts: of dut, family, operator, note, port, trace and phase, those that are filled in.
+    name: for its device, if nothing else names that.
+    texts: dut, family, operator, note, port, trace and phase, from a pattern or a manifest.
+    in_folder: found in a folder, not named by the user.
+    partner: a file whose name suggests that it holds this one's phase.
+    error, skip: why it fails, or is passed over, without being read.
     """
 
     path: Path
+    name: str = ""
     texts: dict[str, str] = field(default_factory=dict)
     geometry: dict[str, Parameter] = field(default_factory=dict)
+    in_folder: bool = False
+    partner: Path | None = None
     error: str = ""
+    skip: str = ""
+
+    @property
+    def optional(self) -> bool:
+        """Whether it may turn out to be about something else, and is then passed over."""
+        return self.in_folder and suffix_kind(self.path) != "network"
+
+    @property
+    def incidental(self) -> bool:
+        """Whether it is of a kind that lies in folders mostly for other reasons than its sweep."""
+        return self.in_folder and suffix_kind(self.path) in ("workbook", "shared")
+
+    def left_out(self, why: str) -> "Entry":
+        """A file that the user named fails; one that only lay in a folder is passed over."""
+        text = f"{self.path}: {why}"
+        return replace(self, skip=text) if self.in_folder else replace(self, error=text)
 
 
-def read_manifest(path: PathLike) -> tuple[list[ManifestRow], list[Notice]]:
-    """The rows, with paths taken from the manifest's own folder, and warnings.
+def read_manifest(path: PathLike) -> tuple[list[Entry], list[Notice]]:
+    """An entry for each row, with paths taken from the manifest's own folder, and warnings.
 
     Every column that is not a known field is a dimension, its unit in the cell or the heading.
     """
@@ -146,7 +170,7 @@ def _split(cell: str) -> tuple[str, str] | None:
     return match[1].strip(), match[2]
 
 
-def _row(manifest: PathLike, row: Row, header: Row, names: list[str], mark: str) -> ManifestRow:
+def _row(manifest: PathLike, row: Row, header: Row, names: list[str], mark: str) -> Entry:
     folder = Path(manifest).parent
     texts, items, errors = {}, [], []
     for name, heading, cell in zip(names, header.cells, row.cells, strict=False):
@@ -181,7 +205,7 @@ def _row(manifest: PathLike, row: Row, header: Row, names: list[str], mark: str)
     path = folder / texts.pop("file", Path(manifest).name).replace("\\", "/")
     if not errors:
         try:
-            return ManifestRow(path, texts, parse_geometry(items))
+            return Entry(path, texts=texts, geometry=parse_geometry(items))
         except InputError as error:
             errors.append(str(error))
-    return ManifestRow(path, error=f"{manifest}: line {row.line}: {errors[0]}")
+    return Entry(path, error=f"{manifest}: line {row.line}: {errors[0]}")

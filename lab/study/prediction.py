@@ -15,8 +15,7 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_of_columns
 from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import is_subcircuit_name, write_netlist
-from lab.modelling.circuits import FittedCircuit, circuit_of
-from lab.modelling.own import CircuitLike
+from lab.modelling.circuits import CircuitLike, FittedCircuit, circuit_of
 from lab.modelling.summaries import fit_to_dict
 from lab.study.data import FamilyData
 from lab.study.documents import attributes

@@ -11,15 +11,13 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from subprocess import PIPE
 from typing import Any
 
 from models.errors import FitError
 
-_START_ATTEMPTS = 3
-
-
-class ProcessDied(Exception):
-    """The child ended during a call. The argument is its exit status."""
+_DEATHS_ALLOWED = 3
+OUT_OF_MEMORY = "memory may have run out: refit it with a narrower --band or a lower --order"
 
 
 class FitProcess:
@@ -30,54 +28,55 @@ class FitProcess:
         self._closed = False
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Any:
-        if self._child is None or self._child.poll() is not None:
-            self._start()
-        return self._exchange(function, arguments)
+        """The function's answer; or, if the child keeps dying of it, a sentence that says so."""
+        for _ in range(_DEATHS_ALLOWED):
+            started = False
+            try:
+                child = self._running_child()
+                started = True
+                return _exchange(child, function, *arguments)
+            except (OSError, EOFError, pickle.UnpicklingError):
+                status = self.release(patience=5)
+        if not started:  # that is the machine's fault, not a sweep's
+            raise FitError("a process for fitting does not start; check the machine's free memory")
+        return f"its fit ended {_DEATHS_ALLOWED} processes (exit status {status}); {OUT_OF_MEMORY}"
 
     def close(self) -> None:
         """End the child at once. Another thread's call then fails."""
         self._closed = True
         if child := self._child:
             child.kill()
-            child.wait()
 
-    def release(self) -> int | None:
+    def release(self, patience: float = 0) -> int | None:
         """Close the pipes, with no call under way. Gives the child's exit status."""
         child, self._child = self._child, None
-        if child is not None:
-            with suppress(OSError), child:
-                child.kill()
-        return child.wait() if child else None
+        if child is None:
+            return None
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(patience)
+        with suppress(OSError), child:
+            child.kill()
+        return child.wait()
 
-    def _start(self) -> None:
-        """A child that cannot even start is the machine's fault, not a sweep's."""
-        # -P keeps a user's own `models` or `lab` folder from shadowing the package.
-        command = [sys.executable, "-P", "-m", __name__]
-        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
-        environment["PYTHONPATH"] = os.pathsep.join(sys.path)
-        for _ in range(_START_ATTEMPTS):
+    def _running_child(self) -> subprocess.Popen[bytes]:
+        if self._closed:
+            raise EOFError
+        if self._child is None or self._child.poll() is not None:
             self.release()
-            if self._closed:
-                break
-            self._child = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
-            )
-            with suppress(ProcessDied):
-                self._exchange(os.getpid, ())
-                return
-        raise FitError("a process for fitting does not start; check the machine's free memory")
+            # -P keeps a user's own `models` or `lab` folder from shadowing the package.
+            command = [sys.executable, "-P", "-m", __name__]
+            environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+            environment["PYTHONPATH"] = os.pathsep.join(sys.path)
+            self._child = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, env=environment)
+            _exchange(self._child, os.getpid)
+        return self._child
 
-    def _exchange(self, function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
-        child = self._child
-        assert child is not None and child.stdin and child.stdout  # noqa: PT018
-        try:
-            pickle.dump((function, arguments), child.stdin)
-            child.stdin.flush()
-            return pickle.load(child.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            with suppress(subprocess.TimeoutExpired):
-                child.wait(5)
-            raise ProcessDied(self.release()) from None
+
+def _exchange(child: subprocess.Popen[bytes], function: object, *arguments: object) -> Any:
+    assert child.stdin and child.stdout  # noqa: PT018
+    pickle.dump((function, arguments), child.stdin)
+    child.stdin.flush()
+    return pickle.load(child.stdout)
 
 
 def _serve() -> None:

@@ -1,6 +1,6 @@
-"""The steps from a sweep to its `FitResult`, for the worker and for every command.
+"""From a sweep to its `FitResult` and its warnings, for the worker and for every command.
 
-They need no database, so that they can run in any process or machine. scipy is imported only
+The steps need no database, so they can run in any process or machine. scipy is imported only
 where it is needed, since showing a stored result does without it.
 """
 
@@ -12,7 +12,6 @@ from typing import TypeAlias
 
 from numpy.linalg import LinAlgError
 
-from lab.worker.fit_warnings import chosen_fit
 from models.antenna.multiport import require_driven
 from models.arrays import FloatArray
 from models.circuits.own import OwnCircuit
@@ -20,6 +19,7 @@ from models.errors import AntlabError, FitError, InputError
 from models.families.circuit.family_ladder import KeptLadder
 from models.families.circuit.own_values import OwnValues
 from models.fit import TEMPLATES, Fit, FitSettings, is_automatic
+from models.fitting.delay import line_warnings
 from models.ladders.ladder import Ladder
 from models.notices import Notice
 from models.records import FitResult
@@ -198,24 +198,44 @@ def _with_known_parts(result: FitResult, sweep: Sweep, known: Known) -> FitResul
     return None
 
 
-def usual_result(sweep: Sweep, settings: FitSettings, known: Known = ()) -> FitResult:
-    """What the worker stores. The circuits that are `known` are tried before any search."""
-    result = rational_result(sweep, settings)
-    if known and (held := _with_known_parts(result, sweep, known)):
-        result = held
-    elif is_automatic(settings):
-        result = with_search(result, sweep, settings.elements)
-    kept = known.id if isinstance(known, KeptLadder) else None
-    return replace(with_exact_circuits(result), family_circuit_id=kept)
-
-
 def attempt_fit(sweep: Sweep, settings: FitSettings, known: Known = ()) -> FitResult | str:
-    """The result, or the reason why there is none: one sweep's fault must not stop the queue."""
+    """What the worker stores. The circuits that are `known` are tried before any search.
+
+    A fault gives its reason instead, since one sweep must not stop the queue.
+    """
     try:
-        return usual_result(sweep, settings, known)
+        result = rational_result(sweep, settings)
+        if known and (held := _with_known_parts(result, sweep, known)):
+            result = held
+        elif is_automatic(settings):
+            result = with_search(result, sweep, settings.elements)
+        kept = known.id if isinstance(known, KeptLadder) else None
+        return replace(with_exact_circuits(result), family_circuit_id=kept)
     except AntlabError as error:
         return str(error)
     except MemoryError:
         return "the fit ran out of memory; refit it with a narrower --band or a lower --order"
     except Exception as error:
         return f"the fitter broke down on this sweep ({type(error).__name__}: {error})"
+
+
+def chosen_fit(result: FitResult) -> Fit:
+    """That of the circuit which commands give by default. A ladder shares the feed's warnings."""
+    if result.ladder_fit and not result.own_fit:
+        warnings = *line_warnings(result.fit.warnings), *result.ladder_fit.warnings
+        return replace(result.ladder_fit, warnings=warnings)
+    return result.own_fit or result.fit
+
+
+def no_ladder_warnings(reason: str, ports: int) -> tuple[Notice, ...]:
+    plain = "a plain ladder" if ports == 1 else "one of plain parts"
+    cause, remedy = (reason.cause, reason.remedy) if isinstance(reason, Notice) else (reason, "")
+    notice = Notice("no-plain-circuit", f"the circuit is not {plain}: {cause}", remedy)
+    return (notice,) if reason else ()
+
+
+def family_warnings(result: FitResult) -> tuple[Notice, ...]:
+    if result.on_family_circuit or result.own or not result.family_circuit_id:
+        return ()
+    cause = "the family's circuit does not hold for this sweep, which has parts of its own"
+    return (Notice("off-family-circuit", cause),)

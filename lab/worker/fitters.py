@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from queue import LifoQueue
 from typing import Any, TypeAlias
 
-from lab.worker.fit_process import FitProcess, ProcessDied
+from lab.worker.fit_process import OUT_OF_MEMORY, FitProcess
 from lab.worker.fit_task import Known, attempt_fit
 from models.errors import FitError, InputError
 from models.fit import FitSettings
@@ -19,8 +19,6 @@ Task: TypeAlias = tuple[Sweep, FitSettings, Known]  # the arguments of `attempt_
 Attempt: TypeAlias = FitResult | str  # the result, or the reason why there is none
 
 CLUSTER_TIMEOUT_SECONDS = 10.0
-_DEATHS_ALLOWED = 3
-_REMEDY = "memory may have run out: refit it with a narrower --band or a lower --order"
 
 
 @dataclass(frozen=True)
@@ -47,12 +45,10 @@ class Fitters:
         return future
 
 
-@contextmanager
-def open_fitters(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Fitters]:
+def open_fitters(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Fitters]:
     if jobs is not None and jobs < 1:
         raise InputError(f"the number of jobs must be 1 or more, not {jobs}")
-    with _children(jobs or 1) if scheduler is None else _cluster(scheduler, jobs) as fitters:
-        yield fitters
+    return _children(jobs or 1) if scheduler is None else _cluster(scheduler, jobs)
 
 
 @contextmanager
@@ -60,14 +56,9 @@ def _children(slots: int) -> Iterator[Fitters]:
     def in_child(task: Task) -> Any:
         process = idle.get()
         try:
-            for _ in range(_DEATHS_ALLOWED):
-                try:
-                    return process.call(attempt_fit, *task)
-                except ProcessDied as death:
-                    status = death.args[0]
+            return process.call(attempt_fit, *task)
         finally:
             idle.put(process)
-        return f"its fit ended {_DEATHS_ALLOWED} processes (exit status {status}); {_REMEDY}"
 
     processes, idle = [FitProcess() for _ in range(slots)], LifoQueue[FitProcess]()
     threads = ThreadPoolExecutor(slots)
@@ -97,7 +88,7 @@ def _cluster(address: str, slots: int | None) -> Iterator[Fitters]:
         try:
             return client.submit(attempt_fit, *task, pure=False).result()
         except distributed.KilledWorker:
-            return f"its fit ended several Dask workers; {_REMEDY}"
+            return f"its fit ended several Dask workers; {OUT_OF_MEMORY}"
         except Exception as error:
             raise FitError(
                 f"the Dask cluster at {address} failed ({type(error).__name__}: {error}); "

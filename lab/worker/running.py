@@ -11,13 +11,12 @@ from db import jobs as queue
 from db.database import Database
 from db.engines import Damaged
 from db.fits import find_fit, latest_fit, load_fit, lot_ladders, store_fit
-from db.presence import Presence
 from db.studies import kept_circuit
 from db.sweeps import find_sweeps, latest_sweep, latest_sweeps, load_sweep, sweep_record
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.worker import fit_task
-from lab.worker.fit_warnings import chosen_fit, family_warnings, warnings_of
+from lab.worker.fit_task import chosen_fit, family_warnings, no_ladder_warnings
 from lab.worker.fitters import Attempt, Fitters, Task, open_fitters
 from models.circuits.own import OwnCircuit
 from models.errors import DatabaseError, FitError, InputError
@@ -58,15 +57,16 @@ class FitOutcome:
     def of(cls, sweep: SweepRecord, result: FitResult | str) -> "FitOutcome":
         if isinstance(result, str):
             return cls(sweep.id, sweep.device.name, "failed", reason=result)
-        fit, ladder = result.fit, result.ladder
+        fit, ladder, chosen = result.fit, result.ladder, chosen_fit(result)
+        no_ladder = no_ladder_warnings("" if result.own else result.why_no_ladder, fit.model.ports)
         return cls(
             sweep.id,
             sweep.device.name,
-            "poor" if fit.poor or chosen_fit(result).poor else "fitted",
+            "poor" if fit.poor or chosen.poor else "fitted",
             result.id,
             fit.order,
             fit.rms,
-            warnings=(*warnings_of(result), *family_warnings(result)),
+            warnings=(*chosen.warnings, *no_ladder, *family_warnings(result)),
             elements=ladder.size if ladder else result.sizes[-1][0] if result.sizes else None,
             ladder_rms=ladder.rms if ladder else None,
             own_rms=result.own_fit.rms if result.own_fit else None,
@@ -274,7 +274,7 @@ def ensure_fit(
             return found
         if not isinstance(result, str):
             return store_fit(database, sweep_id, result, comparison=settings is not None)
-        queue.fail_jobs(database, sweep_id, FitSettings(), result)
+        queue.end_jobs(database, sweep_id, FitSettings(), result)
     raise FitError(
         f"sweep {sweep_id} of {record.device.name!r} could not be fitted: {result} "
         "(`antlab refit` tries again, with any settings)"
@@ -306,7 +306,7 @@ def work(
     """
     running: dict[Future[Attempt], tuple[queue.Job, SweepRecord]] = {}
     done = total = 0
-    with Presence(database) as presence:
+    with queue.Presence(database) as presence:
         try:
             while True:
                 if progress:
@@ -352,6 +352,6 @@ def _store(database: Database, job: queue.Job, result: Attempt) -> Attempt | Non
         if job.id not in queue.open_jobs(database, job.sweep_id):
             return None
         if isinstance(result, str):
-            queue.fail_jobs(database, job.sweep_id, job.settings, result)
+            queue.end_jobs(database, job.sweep_id, job.settings, result)
             return result
         return store_fit(database, job.sweep_id, result)

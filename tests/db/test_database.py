@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from db import engines, storage
+from db import engines
 from db.backup import copy_to_file
 from db.database import NoDatabase, open_database
 from db.sweeps import count_sweeps, find_sweeps, load_sweep
@@ -258,7 +258,7 @@ def test_a_shared_or_synchronised_place_draws_one_warning(
     mounts = {"lab\\040share": "cifs", "lab\\040share/local": "ext4"}
     lines = (f"source {tmp_path}/{place} {kind} rw 0 0\n" for place, kind in mounts.items())
     (tmp_path / "mounts").write_text("".join(lines))
-    monkeypatch.setattr(storage, "_MOUNTS", tmp_path / "mounts")
+    monkeypatch.setattr("db.location._MOUNTS", tmp_path / "mounts")
     for _ in range(2):
         with open_database(tmp_path / folder / "lab.db", create=True) as database:
             copy_to_file(database.location, tmp_path / folder / "backup.db")

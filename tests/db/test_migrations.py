@@ -15,11 +15,9 @@ from db.engines import make_engine
 from db.exports import find_exports
 from db.fits import latest_fit
 from db.location import parse_location
-from db.migrations import runner
 from db.sweeps import find_sweeps, load_sweep
-from db.tables.base import full_metadata
 from models.errors import DatabaseError
-from tests.support.databases import add_fit, some_fit, sql, store
+from tests.support.databases import METADATA, add_fit, some_fit, sql, store
 from tests.support.needs import ROOT
 
 # On SQLite this rebuilds a table that others refer to.
@@ -33,11 +31,11 @@ NEW_COLUMN = """
 def test_the_migrations_build_just_the_tables_that_the_code_declares(database):
     with database.read() as session:
         context = MigrationContext.configure(session.connection(), opts={"compare_type": True})
-        assert compare_metadata(context, full_metadata()) == []
+        assert compare_metadata(context, METADATA) == []
 
 
 def test_revisions_count_up_to_the_head():
-    revisions = [script.revision for script in ScriptDirectory(runner.SCRIPTS).walk_revisions()]
+    revisions = [script.revision for script in ScriptDirectory(schema.SCRIPTS).walk_revisions()]
     assert revisions == [f"{number:04}" for number in range(int(schema.HEAD), 0, -1)]
 
 
@@ -50,13 +48,13 @@ def next_release(location, tmp_path, monkeypatch):
         add_fit(database, 1, some_fit(), {})
 
     def install(body):
-        scripts, head = shutil.copytree(runner.SCRIPTS, tmp_path / "scripts"), schema.HEAD
+        scripts, head = shutil.copytree(schema.SCRIPTS, tmp_path / "scripts"), schema.HEAD
         revision = f"{int(head) + 1:04}"
         (scripts / "versions" / f"{revision}_next.py").write_text(
             f"import sqlalchemy as sa\nfrom alembic import op\n"
             f"revision, down_revision = {revision!r}, {head!r}\ndef upgrade():{body}"
         )
-        monkeypatch.setattr(runner, "SCRIPTS", scripts)
+        monkeypatch.setattr(schema, "SCRIPTS", scripts)
         monkeypatch.setattr(schema, "HEAD", revision)
         return head
 

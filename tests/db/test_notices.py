@@ -28,8 +28,8 @@ def test_a_warning_comes_back_with_its_parts_and_its_column_holds_the_text(datab
 def test_the_warnings_of_earlier_releases_are_notices_too(database, location):
     store(database)
     add_fit(database, 1, some_fit(), {})
-    texts = ["the feed line is 2 ns long", "beside the antenna, the sweep holds an echo", "noisy"]
+    texts = ["the feed line is 2 ns long", "noisy"]
     sql(location, f"UPDATE fits SET notices = NULL, warnings = '{json.dumps(texts)}'")
     found = latest_fit(database, 1).fit.warnings
     assert list(found) == texts
-    assert [notice.code for notice in found] == ["lossy-line", "not-antenna", "stored"]
+    assert [notice.code for notice in found] == ["lossy-line", "stored"]

@@ -58,7 +58,7 @@ def test_a_sweep_is_stored_whatever_its_figures(database, s):
 
 
 def test_a_failure_of_the_arithmetic_loses_no_sweep(database, monkeypatch):
-    monkeypatch.setattr("db.bands._rows", lambda *_: np.linalg.inv([[0]]))
+    monkeypatch.setattr("db.arrays._bands", lambda *_: np.linalg.inv([[0]]))
     store(database)
     assert lab.list_sweeps(database)[0].bands == ()
 

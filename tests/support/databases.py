@@ -16,6 +16,7 @@ from sqlalchemy import select
 from db.database import open_database
 from db.fits import load_fit, store_fit
 from db.sweeps import add_sweep
+from db.tables import studies
 from db.tables.fits import FitRow
 from models.circuits.circuit import Circuit, Element
 from models.fit import Fit, FitSettings
@@ -27,6 +28,7 @@ from tests.support.needs import ROOT
 from tests.support.postgres import server
 
 DEADLY_POINTS = 13
+METADATA = studies.Base.metadata  # of every table, now that all their modules are imported
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

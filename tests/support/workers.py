@@ -41,7 +41,7 @@ def killed_at_every_step(location):
 
     After each death a worker clears up. Prints each sweep whose storing was acknowledged.
     """
-    fitters._Local._in_child = lambda _, task: quick_fit(*task)  # spares a start of Python
+    fitters.FitProcess.call = lambda _, fit, *task: fit(*task)  # spares a start of Python
     database = open_database(location)
     for step in itertools.count(1):
         database.close()  # connections must not cross a fork

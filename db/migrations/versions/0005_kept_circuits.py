@@ -8,20 +8,16 @@ down_revision = "0004"
 
 
 def upgrade() -> None:
+    family = sa.ForeignKey("families.id", name="fk_family_circuits_family_id")
+    study = sa.ForeignKey("studies.id", name="fk_family_circuits_study_id")
     op.create_table(
         "family_circuits",
-        sa.Column("id", sa.Integer, nullable=False),
-        sa.Column("family_id", sa.Integer, nullable=False),
+        sa.Column("id", sa.Integer),
+        sa.Column("family_id", sa.Integer, family, nullable=False),
         sa.Column("scope", sa.Text, nullable=False),
-        sa.Column("study_id", sa.Integer, nullable=False),
+        sa.Column("study_id", sa.Integer, study, nullable=False),
         sa.Column("elements", sa.Integer),
         sa.Column("vary", sa.JSON, nullable=False),
-        sa.ForeignKeyConstraint(
-            ["family_id"], ["families.id"], name=op.f("fk_family_circuits_family_id")
-        ),
-        sa.ForeignKeyConstraint(
-            ["study_id"], ["studies.id"], name=op.f("fk_family_circuits_study_id")
-        ),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_family_circuits")),
     )
     op.create_index(op.f("ix_family_circuits_family_id"), "family_circuits", ["family_id"])

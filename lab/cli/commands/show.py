@@ -41,7 +41,7 @@ def command(
     """
     from lab.modelling.describing import describe
     from lab.modelling.showing import show
-    from lab.worker.fit_warnings import no_ladder_warnings
+    from lab.worker.fit_task import no_ladder_warnings
 
     view = show(options.database(), dut, form=form, **others)
     if csv:

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import antlab as library
-from db.presence import Presence
+from db.jobs import Presence
 from lab.drawing.figures import MUTED
 from lab.drawing.overlays import ramp
 from lab.live.app import Watched, make_app

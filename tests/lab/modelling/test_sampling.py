@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from lab.modelling.sampling import fit_response
+from lab.modelling.fitting import fit_response
 from models.arrays import rms
 from models.errors import InputError
 from models.passivity import is_passive

@@ -6,13 +6,12 @@ import pytest
 
 from db.database import open_database
 from db.sweeps import add_sweep, find_sweeps, load_raw_sweep, load_sweep
-from db.tables.base import full_metadata
 from lab.store.backups import backup
 from lab.store.editing import edit
 from lab.worker.running import run_worker
 from models.errors import DatabaseError
 from models.records import Device, Provenance
-from tests.support.databases import folder_contents, series_rlc, sql, store
+from tests.support.databases import METADATA, folder_contents, series_rlc, sql, store
 from tests.support.postgres import PASSWORD, server
 
 
@@ -20,7 +19,7 @@ def every_row(database):
     with database.read() as session:
         return {
             name: session.execute(table.select().order_by(*table.primary_key)).all()
-            for name, table in full_metadata().tables.items()
+            for name, table in METADATA.tables.items()
         }
 
 

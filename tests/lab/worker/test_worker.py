@@ -6,8 +6,7 @@ import pytest
 
 from db.database import open_database
 from db.fits import latest_fit
-from db.jobs import queue_fits, take_job
-from db.presence import Presence, is_alive
+from db.jobs import Presence, is_alive, queue_fits, take_job
 from db.sweeps import find_sweeps, sweep_record
 from lab.worker import fitters
 from lab.worker.running import MAX_INTERRUPTIONS, ensure_fit, refit, run_worker
