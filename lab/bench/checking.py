@@ -1,7 +1,7 @@
 """Measuring something known: to check a calibration, or to find a port extension."""
 
 import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -83,7 +83,13 @@ def check_calibration(
     if number is not None:
         add_check(database, number, check)
     where = float(sweep.frequency[error.argmax()])
-    return CalibrationCheck(*astuple(check), where, rms(error), number, taken.warnings)
+    return CalibrationCheck(
+        **vars(check),
+        frequency=where,
+        rms=rms(error),
+        calibration_id=number,
+        warnings=taken.warnings,
+    )
 
 
 def _known(text: str) -> Standard:

@@ -217,6 +217,16 @@ def test_the_port_extension_is_found_behind_a_calibration(antlab, database, vna)
 
 
 @pytest.mark.parametrize(
+    ("magnitude", "delay", "warning"), [(0.8, 3e-10, "loses up to"), (1, -3e-10, "is negative")]
+)
+def test_a_line_that_an_extension_does_not_describe(antlab, magnitude, delay, warning):
+    f = np.linspace(1e8, 2e9, 101)
+    line = Sweep(f, magnitude * np.exp(-4j * np.pi * f * delay))
+    Path("line.s1p").write_text(write_touchstone(line))
+    assert warning in antlab("calibrate", "extension", "--file", "line.s1p").stderr
+
+
+@pytest.mark.parametrize(
     ("folder", "dut"), [("edges3_antenna", "antenna"), ("edges_antenna_simulator", "dut")]
 )
 def test_measured_standards_give_what_the_cross_ratio_gives(antlab, database, folder, dut):

@@ -67,6 +67,16 @@ def test_every_simulated_family_gives_the_same_s11(antlab, database):
         assert len(result["warnings"]) == 1 + (name in UNTOLD)
 
 
+def test_the_list_of_drivers_says_that_none_has_met_hardware(antlab):
+    listed = " ".join(antlab("instruments").stdout.split())
+    assert all(text in listed for text in (*DRIVERS, "pna-uncalibrated", "none has been run"))
+
+
+def test_a_third_sweep_prints_the_spread_of_each_band(antlab):
+    printed = [antlab("measure", "--sim", "pna", "--dut", "x").stdout for _ in range(3)]
+    assert ["standard deviations" in text for text in printed] == [False, False, True]
+
+
 def test_the_uncalibrated_simulator_is_refused_unless_allowed(antlab, database):
     command = ("measure", "--sim", "pna-uncalibrated", "--dut", "x")
     assert "--allow-uncalibrated" in antlab(*command, status=1).stderr
