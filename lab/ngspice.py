@@ -26,9 +26,7 @@ def find_ngspice() -> str | None:
 
 def ngspice_response(circuit: Circuit, band: tuple[float, float], points: int) -> ComplexArray:
     """S on the circuit's z0 at `points` even steps across `band`: (points, ports, ports)."""
-    program = find_ngspice()
-    if program is None:
-        raise ExportError("ngspice is not installed, or not on the PATH")
+    program = find_ngspice() or "ngspice"
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "deck.cir").write_text(_deck(circuit, band, points), encoding="ascii")
         try:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -109,17 +109,13 @@ class Plane:
         return ports == 1 and ends in ([False, True], [True, False])
 
 
+@dataclass(frozen=True, match_args=False)
 class _Taken(Protocol):
-    """A dataclass such as a `SweepFile` or an `Acquisition`."""
+    """Such as a `SweepFile` or an `Acquisition`."""
 
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    @property
-    def sweep(self) -> Sweep: ...
-    @property
-    def provenance(self) -> Provenance: ...
-    @property
-    def warnings(self) -> tuple[str, ...]: ...
+    sweep: Sweep
+    provenance: Provenance
+    warnings: tuple[Notice, ...]
 
 
 Taken = TypeVar("Taken", bound=_Taken)

@@ -8,16 +8,9 @@ import numpy as np
 
 from lab.customer.datasheet import datasheet, dc_notice, notices, step_notice
 from lab.customer.packing import write_checksums
-from lab.customer.public import CHECKSUMS, PublicModel, file_names
+from lab.customer.public import CHECKSUMS, FileNames, PublicModel
 from lab.formats.poles import write_poles
-from lab.formats.spice.writer import (
-    gnucap_netlist,
-    is_coupled,
-    netlist,
-    spread_name,
-    spread_netlist,
-    symbol,
-)
+from lab.formats.spice.writer import gnucap_netlist, is_coupled, netlist, spread_netlist, symbol
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.circuits.circuit import shortest_delay
 from models.families.spread import LotModel
@@ -33,7 +26,7 @@ _COMMENT_WIDTH = 120  # some simulators cut longer lines
 def bundle_files(public: PublicModel) -> dict[str, bytes]:
     """Each file's bytes by its name, the checksums last."""
     name, model, circuit = public.name, public.model, public.circuit
-    names = file_names(name, model.ports)
+    names = FileNames(name, model.ports)
     heading = [
         f"{name}: passive circuit model",
         f"Valid from {format_swept(model)}. Reference impedance {model.z0:g} ohm.",
@@ -71,12 +64,12 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
 
 
 def _lot_files(public: PublicModel, spread: LotModel, comments: list[str]) -> dict[str, str]:
-    name, names = public.name, file_names(public.name, 1)
+    name, circuit, names = public.name, public.circuit, FileNames(public.name)
     parts = (part.name for part in spread.typical.components)
     loadings = dict(zip(parts, spread.loadings.tolist(), strict=True))
     note = "Each k is independent, and in standard deviations. Every value is positive at any k."
     texts = {
-        names.spread: spread_netlist(public.circuit, name, loadings, [*comments, note]),
+        names.spread: spread_netlist(circuit, names.spread_subcircuit, loadings, [*comments, note]),
         names.monte_carlo: _monte_carlo(public, spread),
     }
     for file, sign, side in ((names.low, -1, "low"), (names.high, 1, "high")):
@@ -87,7 +80,7 @@ def _lot_files(public: PublicModel, spread: LotModel, comments: list[str]) -> di
 
 def _monte_carlo(public: PublicModel, spread: LotModel) -> str:
     """Each resonance is the lowest point of a fine sweep, five standard deviations either way."""
-    names, model = file_names(public.name, 1), public.model
+    names, model = FileNames(public.name), public.model
     keys = [f"k{n}" for n in range(1, spread.parameters + 1)]
     centres = spread.resonances(np.zeros((1, spread.parameters)))[0]
     edges = np.r_[model.band[0], (centres[1:] + centres[:-1]) / 2, model.band[1]]
@@ -100,7 +93,7 @@ def _monte_carlo(public: PublicModel, spread: LotModel) -> str:
         ".param " + " ".join(f"{k}=0" for k in keys),
         "Vin in 0 DC 0 AC 2",
         f"R1 p1 in {float(model.z0)!r}",
-        f"Xant p1 0 {spread_name(public.name)} " + " ".join(f"{k}={{{k}}}" for k in keys),
+        f"Xant p1 0 {names.spread_subcircuit} " + " ".join(f"{k}={{{k}}}" for k in keys),
         ".options noinit",
         ".control",
         "setseed 1",
@@ -140,8 +133,8 @@ def _testbench(public: PublicModel) -> str:
     step = min(0.05 / model.band[1], shortest_delay(public.circuit) / 2 or np.inf)
     waves = {f"s{k}1_db": f"v({port})" for k, port in enumerate(ports, 1)} | {"s11_db": "v(p1) - 1"}
     lines = [
-        f"* {public.name}: test bench. Run it with: ngspice {file_names(public.name, 1).testbench}",
-        f".include {file_names(public.name, 1).netlist}",
+        f"* {public.name}: test bench. Run it with: ngspice {FileNames(public.name).testbench}",
+        f".include {FileNames(public.name).netlist}",
         "* Behind the reference impedance, 2 V send a wave of 1 V into port 1.",
         f"Vin in 0 DC 0 AC 2 PWL(0 0 {40 * step:.3e} 2)",
         *(f"R{k} {port} {'0' if k > 1 else 'in'} {z0}" for k, port in enumerate(ports, 1)),

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lab.customer.public import CHECKSUMS, Caveat, PublicModel, file_names
+from lab.customer.public import CHECKSUMS, Caveat, FileNames, PublicModel
 from lab.drawing.figures import (
     COLOURS,
     PAGE_WIDTH,
@@ -21,7 +21,7 @@ from lab.drawing.figures import (
 from lab.drawing.pages import render_page
 from lab.drawing.schematic import has_schematic, schematic_figures, value_label
 from lab.drawing.sweep_plots import broken, draw_smith, entry_name, model_sweep
-from lab.formats.spice.writer import is_coupled, spread_name
+from lab.formats.spice.writer import is_coupled
 from models.antenna.bands import Band, Dip, find_dips
 from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures
@@ -149,7 +149,7 @@ def datasheet(public: PublicModel) -> str:
         model=public.model,
         valid=format_swept(public.model),
         circuit=circuit,
-        files=file_names(public.name, circuit.ports),
+        files=FileNames(public.name, circuit.ports),
         checksums=CHECKSUMS,
         notices=notices(public),
         dc_notice=dc_notice(public.model),
@@ -158,7 +158,6 @@ def datasheet(public: PublicModel) -> str:
         negative=sum(e.value < 0 and e.kind not in "GK" for e in circuit.elements),
         reversed=any(e.value < 0 and e.kind == "K" for e in circuit.elements),
         plot=_plot(public),
-        spread_name=spread_name(public.name),
         sheets=[figure_svg(sheet) for sheet in sheets],
         scaled=scaled,
         exact=ladder and all(float(f"{e.value:.{_DIGITS}g}") == e.value for e in circuit.elements),

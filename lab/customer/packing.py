@@ -160,7 +160,7 @@ def _earlier_bundle(folder: Path) -> set[str]:
     """Other downloads have a SHA256SUMS too; only one that lists a bundle's files counts."""
     with suppress(InputError):
         listed = set(parse_checksums(read_text(folder / CHECKSUMS)))
-        if listed <= set(bundle_names(listed)[1]):
+        if listed <= bundle_names(listed)[1].all:
             return {CHECKSUMS, *listed}
     return set()
 

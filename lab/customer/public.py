@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from lab.formats.spice.writer import GNUCAP_ENDING
 from models.circuits.circuit import Circuit
@@ -64,38 +64,34 @@ class PublicModel:
     one_path: Literal["", "copied", "matched"] = ""
 
 
-class FileNames(NamedTuple):
-    netlist: str
-    library: str
-    symbol: str
-    touchstone: str
-    poles: str
-    testbench: str
-    datasheet: str
-    gnucap: str  # only of a circuit with coupled inductors
-    spread: str  # this and the rest only of a lot
-    low: str
-    high: str
-    monte_carlo: str
-
-    @property
-    def of_lot(self) -> set[str]:
-        return {self.spread, self.low, self.high, self.monte_carlo}
-
-
-def file_names(name: str, ports: int) -> FileNames:
+class FileNames:
     """What a bundle holds beside its checksums."""
-    endings = (".cir", "_ltspice.lib", ".asy", f".s{ports}p", ".json", "_testbench.cir", ".html")
-    of_lot = ("_spread.cir", "_low.cir", "_high.cir", "_montecarlo.cir")
-    return FileNames(*(name + ending for ending in (*endings, GNUCAP_ENDING, *of_lot)))
+
+    def __init__(self, name: str, ports: int = 1) -> None:
+        self.netlist = f"{name}.cir"
+        self.library = f"{name}_ltspice.lib"
+        self.symbol = f"{name}.asy"
+        self.touchstone = f"{name}.s{ports}p"
+        self.poles = f"{name}.json"
+        self.testbench = f"{name}_testbench.cir"
+        self.datasheet = f"{name}.html"
+        self.gnucap = name + GNUCAP_ENDING  # only of a circuit with coupled inductors
+        self.spread = f"{name}_spread.cir"  # this and the next three only of a lot
+        self.low = f"{name}_low.cir"
+        self.high = f"{name}_high.cir"
+        self.monte_carlo = f"{name}_montecarlo.cir"
+        self.all: set[str] = set(vars(self).values())
+        self.of_lot = {self.spread, self.low, self.high, self.monte_carlo}
+        # ngspice does not find a subcircuit with parameters if its name has `-` or `.`.
+        self.spread_subcircuit = re.sub(r"[.-]", "_", name) + "_spread"
 
 
 def bundle_names(files: Collection[str]) -> tuple[str, FileNames]:
     """The public name that accounts for the most of these files, and its own files' names."""
     stems = sorted({file.rpartition(".")[0] for file in files if "/" not in file})
     ports = sorted({int(m[1]) for file in files if (m := re.search(r"\.s([1-9]\d?)p$", file))})
-    options = [(stem, file_names(stem, n)) for stem in stems or [""] for n in ports or [1]]
-    return max(options, key=lambda option: sum(name in files for name in option[1]))
+    options = [(stem, FileNames(stem, n)) for stem in stems or [""] for n in ports or [1]]
+    return max(options, key=lambda option: len(option[1].all.intersection(files)))
 
 
 def checked_public_name(name: str) -> str:

@@ -20,9 +20,8 @@ from importlib.resources import files as package_files
 from itertools import chain, product
 
 from lab.customer.private import Private, Secret, folded, words
-from lab.customer.public import PublicModel, file_names
+from lab.customer.public import FileNames, PublicModel
 from lab.drawing.pages import render_page
-from lab.formats.spice.writer import spread_name
 from models.circuits.circuit import numbered
 from models.errors import ExportError
 from models.geometry import format_parameter
@@ -66,9 +65,9 @@ def scan(files: Mapping[str, bytes], public: PublicModel, private: Private) -> N
 
 
 def _known(public: PublicModel) -> set[str]:
-    circuit, names = public.circuit, file_names(public.name, public.model.ports)
-    stems = [spread_name(public.name), *(file.rpartition(".")[0] for file in names)]
-    chosen = folded(" ".join([public.name, public.plane, *public.imprint.values(), *names, *stems]))
+    circuit, names = public.circuit, FileNames(public.name, public.model.ports)
+    named = [*names.all, *(file.rpartition(".")[0] for file in names.all), names.spread_subcircuit]
+    chosen = folded(" ".join([public.plane, *public.imprint.values(), *named]))
     # These texts are made from the model and the sweep's points, never from a private record.
     tables = filter(None, (public.bands, public.scatter))
     cells = (chain(table.headings, *table.rows, [table.note]) for table in tables)

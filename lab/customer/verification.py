@@ -16,7 +16,7 @@ from lab.customer.public import CHECKSUMS, bundle_names
 from lab.files import PathLike
 from lab.formats.poles import parse_corner, parse_poles
 from lab.formats.spice.reader import parse_netlist, plain_netlist
-from lab.formats.spice.writer import for_gnucap, spread_name
+from lab.formats.spice.writer import for_gnucap
 from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.text import decode_text, naming
 from lab.ngspice import find_ngspice, ngspice_response
@@ -174,13 +174,13 @@ class _Bundle:
 
     def check_spread(self) -> str:
         """Each value is a constant times an exponential, so a sign at k = 0 holds at every k."""
-        names = self.names
+        names, z0 = self.names, self.model.z0
         corner = self._parsed(names.poles, parse_corner)
         settings = (names.netlist, "", 0), (names.low, "_low", -1), (names.high, "_high", 1)
         for file, suffix, sign in settings:
             plain = self._parsed(names.spread, partial(plain_netlist, k=(sign * corner).tolist()))
             with naming(names.spread):
-                own = parse_netlist(plain, spread_name(self.name), self.model.z0).elements
+                own = parse_netlist(plain, names.spread_subcircuit, z0).elements
             other = self._circuit_in(file, suffix).elements
             if not all(e.kind in "RLCT" and e.value > 0 for e in own):
                 raise ExportError(f"{names.spread} is not of positive R, L and C alone")
@@ -194,7 +194,7 @@ class _Bundle:
     def check_checksums(self) -> str:
         listed = self._parsed(CHECKSUMS, parse_checksums)
         faults = []
-        required = set(self.names) - {self.names.gnucap}
+        required = self.names.all - {self.names.gnucap}
         if not self.names.of_lot & {*listed, *self.files}:
             required -= self.names.of_lot
         for name in sorted({*listed, *self.files, *required} - {CHECKSUMS}):

@@ -60,8 +60,7 @@ def parse_poles(text: str) -> Model:
 
 
 def parse_corner(text: str) -> FloatArray:
-    """The parameters of a lot's high corner, in a document that `parse_poles` takes."""
-    parse_poles(text)
+    """The parameters of a lot's high corner, in a document that `parse_poles` has taken."""
     return _numbers(json.loads(text), "high_corner", (-1,))
 
 

@@ -5,17 +5,9 @@ import re
 import numpy as np
 
 from lab.formats.messages import Warnings, damaged
-from lab.formats.patterns.rows import (
-    Line,
-    PatternColumn,
-    in_degrees,
-    numbered,
-    numbers_in,
-    table_of,
-)
+from lab.formats.patterns.rows import Line, field_on_grid, numbered, numbers_in, table_of
 from models.antenna.pattern import Pattern
-from models.antenna.sphere import Grid, on_grid
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import FloatArray
 from models.errors import InputError
 
 _KEYWORD = re.compile(r'(?i)"?frequenc(y|ies)["\s,;]+(.*)')
@@ -59,7 +51,7 @@ def read_ffd(text: str, warnings: Warnings) -> list[Pattern]:
         table = _promised_table(rows, 4, axes[0][2] * axes[1][2], number)
         angles = (np.linspace(start, stop, int(count)) for start, stop, count in axes)
         theta, phi = (each.ravel() for each in np.meshgrid(*angles, indexing="ij"))
-        patterns.append(Pattern(*_on_grid(theta, phi, table, warnings), frequency))
+        patterns.append(Pattern(*field_on_grid(theta, phi, table, warnings), frequency))
     return patterns
 
 
@@ -96,7 +88,7 @@ def read_ffs(text: str, warnings: Warnings) -> list[Pattern]:
         table = _promised_table(lines, 6, sizes[2 * k] * sizes[2 * k + 1], number)
         # CST writes -1 for a power that it does not know.
         radiated, accepted, incident, hertz = (v if v > 0 else None for v in powers[4 * k :][:4])
-        grid, field = _on_grid(table[:, 1], table[:, 0], table[:, 2:], warnings)
+        grid, field = field_on_grid(table[:, 1], table[:, 0], table[:, 2:], warnings)
         patterns.append(Pattern(grid, field, hertz, incident, accepted, radiated, frame=frame))
     return patterns
 
@@ -105,12 +97,3 @@ def _promised_table(lines: list[Line], columns: int, rows: float, header: int) -
     if len(lines) != rows or not lines:
         raise damaged(header, f"the header promises {rows:g} directions, but {len(lines)} follow")
     return table_of(lines, columns)
-
-
-def _on_grid(
-    theta: FloatArray, phi: FloatArray, parts: FloatArray, warnings: Warnings
-) -> tuple[Grid, ComplexArray]:
-    """From angles that state no unit, and (rows, 4) real and imaginary parts in turn."""
-    angles = [PatternColumn("theta", "", theta), PatternColumn("phi", "", phi)]
-    theta, phi = in_degrees(angles, warnings)
-    return on_grid(theta, phi, parts[:, 0::2] + 1j * parts[:, 1::2])

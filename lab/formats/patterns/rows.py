@@ -9,7 +9,8 @@ import numpy as np
 
 from lab.formats.delimited import parse_number
 from lab.formats.messages import Warnings, damaged
-from models.arrays import FloatArray
+from models.antenna.sphere import Grid, on_grid
+from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.quantities import format_count
 
@@ -82,3 +83,12 @@ def _to_degrees(radians: FloatArray) -> FloatArray:
     degrees = np.degrees(radians)
     even = np.round(2 * degrees) / 2
     return np.asarray(even if np.allclose(even, degrees, rtol=0, atol=0.03) else degrees)
+
+
+def field_on_grid(
+    theta: FloatArray, phi: FloatArray, parts: FloatArray, warnings: Warnings
+) -> tuple[Grid, ComplexArray]:
+    """From angles that state no unit, and (rows, 4) real and imaginary parts in turn."""
+    angles = [PatternColumn("theta", "", theta), PatternColumn("phi", "", phi)]
+    theta, phi = in_degrees(angles, warnings)
+    return on_grid(theta, phi, parts[:, 0::2] + 1j * parts[:, 1::2])

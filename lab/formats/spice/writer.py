@@ -110,17 +110,12 @@ def gnucap_netlist(circuit: Circuit, name: str, comments: Iterable[str] = ()) ->
     return netlist(for_gnucap(circuit), name, [*comments, note])
 
 
-def spread_name(name: str) -> str:
-    """ngspice does not find a subcircuit with parameters if its name has `-` or `.`."""
-    return re.sub(r"[.-]", "_", name) + "_spread"
-
-
 def spread_netlist(
     circuit: Circuit, name: str, loadings: dict[str, list[float]], comments: Iterable[str]
 ) -> str:
     """loadings: for each part by name, what each of k1, k2, ... adds to its value's logarithm."""
     count, lines = len(next(iter(loadings.values()))), []
-    for line in netlist(circuit, spread_name(name), comments).splitlines():
+    for line in netlist(circuit, name, comments).splitlines():
         start, _, value = line.rpartition(" ")
         if line.startswith(".subckt"):
             line += " params:" + "".join(f" k{n}=0" for n in range(1, count + 1))

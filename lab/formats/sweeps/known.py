@@ -19,7 +19,8 @@ from lab.formats.sweeps.datasets import Dataset
 from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions, SweepText, UnnamedColumns
 from lab.formats.sweeps.tables.instruments import is_kc901
 from lab.formats.sweeps.tables.reader import read_table
-from lab.formats.sweeps.touchstone import reader as touchstone
+from lab.formats.sweeps.touchstone.reader import read_touchstone
+from lab.formats.sweeps.touchstone.syntax import SUFFIXES, is_touchstone
 from lab.formats.sweeps.traces import FileTrace, assemble
 from lab.formats.text import naming
 from lab.formats.workbooks import read_sheets
@@ -56,7 +57,7 @@ TABLE = SweepFormat("table", "csv|tsv|txt|tab|dat|prn", lambda file: True, _tabl
 FORMATS = (
     SweepFormat("CITIfile", "cti|citi", citi.is_citi, _citi),
     SweepFormat("MDIF", "mdf|mdif", mdif.is_mdif, _mdif),
-    SweepFormat("Touchstone", touchstone.SUFFIXES, touchstone.is_touchstone, touchstone.read),
+    SweepFormat("Touchstone", SUFFIXES, is_touchstone, read_touchstone),
     SweepFormat("openEMS", "", openems.is_openems, openems.read_openems),
     SweepFormat("NEC", "out|nout|4out", solvers.is_nec, _nec, b"NUMERICAL ELECTROMAGNETICS CODE"),
     SweepFormat("FEKO", "out", solvers.is_feko, _feko, rb"\bFEKO\b"),

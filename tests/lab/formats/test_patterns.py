@@ -2,6 +2,7 @@ import contextlib
 import json
 import random
 import re
+import runpy
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from models.errors import InputError
 from tests.support import dipoles
 from tests.support.dipoles import PHI, THETA, cst_ascii, ffd, ffs, hfss_report
 from tests.support.needs import shared
-from tests.support.short_ifa import decks
+from tests.support.short_ifa import FOLDER, decks
 
 TILTED = {"axis": (0.6, 0, 0.8), "phase_along_x": 1.0, "watts": 0.3}
 
@@ -87,6 +88,15 @@ def test_an_uneven_grid_is_integrated_too(read):
         cst_ascii(theta=np.r_[0:60:5, 60:181:10], phi=np.r_[0:90:5, 90:360:10])
     ).patterns
     assert pattern.integrated_power() == pytest.approx(1, rel=0.005)
+
+
+def test_what_the_example_writes_reads_back(read, monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    write_ffd = runpy.run_path(str(FOLDER / "reproduce.py"))["write_ffd"]
+    patterns = read(ffs((1e9, 2e9), **TILTED)).patterns
+    again = read(write_ffd(patterns)).patterns
+    assert again[1].frequency == 2e9
+    assert again[1].field == pytest.approx(patterns[1].field, abs=1e-3)
 
 
 def test_a_wrong_level_or_wrong_angles_are_warned_of(read):

@@ -14,7 +14,7 @@ from lab.formats.sweeps.columns import ANGLES, NO_DATA, Column, describe, other_
 from lab.formats.sweeps.sweep_file import NotASweep, SweepText, UnnamedColumns
 from lab.formats.sweeps.tables.blocks import NO_TABLE, TableBlock, could_be_sweep, find_blocks
 from lab.formats.sweeps.tables.instruments import formatted_pair, is_kc901, kc901_table
-from lab.formats.sweeps.touchstone.reader import is_named_touchstone
+from lab.formats.sweeps.touchstone.syntax import is_named_touchstone
 from lab.formats.sweeps.traces import FileTrace
 from models.arrays import IntArray
 from models.errors import InputError

@@ -9,13 +9,12 @@ from lab.formats.delimited import parse_number
 from lab.formats.messages import Warnings, damaged, last_line, require_finite, truncated
 from lab.formats.sweeps.datasets import Dataset, check_angles, complex_from, on_one_reference
 from lab.formats.sweeps.sweep_file import DEFAULT_Z0, NotASweep, SweepText
-from lab.formats.sweeps.touchstone.syntax import OptionLine, ScannedFile, has_option_line, scan
+from lab.formats.sweeps.touchstone.syntax import SUFFIXES, OptionLine, ScannedFile, scan
 from lab.formats.sweeps.touchstone.writer import MAGNITUDE_ONLY
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.conversions import mode_matrix, scattering_from
 from models.errors import InputError
 
-SUFFIXES = r"ts|snp|[syzhg]([1-9]\d{0,3})p"
 _FORWARD_ONLY = 5  # numbers to a point where a PicoVNA saves S11 and S21; also to a noise line
 _ENTRY = re.compile(
     r"(?:(?<![a-z])|(?<=re)|(?<=im)|(?<=db)|(?<=mag)|(?<=ang))s([1-4]{2})(?![a-z\d])"
@@ -33,15 +32,7 @@ def ports_in_suffix(suffix: str) -> int | None:
     return int(match[1]) if match and match[1] else None
 
 
-def is_named_touchstone(file: SweepText) -> bool:
-    return re.fullmatch(SUFFIXES, file.path.suffix[1:].lower()) is not None
-
-
-def is_touchstone(file: SweepText) -> bool:
-    return has_option_line(file.text, named_so=is_named_touchstone(file))
-
-
-def read(file: SweepText) -> list[Dataset]:
+def read_touchstone(file: SweepText) -> list[Dataset]:
     options, warnings = file.options, file.warnings
     if options.phase is not None:
         raise InputError("a Touchstone file has its own phase; leave out --phase")

@@ -10,6 +10,7 @@ from lab.formats.delimited import parse_number, split_line
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS, SweepText
 from models.errors import InputError
 
+SUFFIXES = r"ts|snp|[syzhg]([1-9]\d{0,3})p"
 _KEYWORDS = re.compile(
     "version|number of (ports|(noise )?frequencies)|two-port data order|reference|matrix format"
     "|mixed-mode order|(network|noise) data|(begin|end) information|end"
@@ -45,9 +46,14 @@ class ScannedFile:
     port_impedances: list[list[float]] = field(default_factory=list)
 
 
-def has_option_line(text: str, *, named_so: bool) -> bool:
-    """named_so: the file's suffix says Touchstone, so a partial or faulty line counts too."""
-    for match in _MARKED.finditer(text):
+def is_named_touchstone(file: SweepText) -> bool:
+    return re.fullmatch(SUFFIXES, file.path.suffix[1:].lower()) is not None
+
+
+def is_touchstone(file: SweepText) -> bool:
+    """By its option line. If the suffix says Touchstone, a partial or faulty one counts too."""
+    named_so = is_named_touchstone(file)
+    for match in _MARKED.finditer(file.text):
         if match[1].startswith("["):
             return True
         options = parse_option_line(match[1])
