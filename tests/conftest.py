@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -14,6 +15,8 @@ from tests.support.needs import SHARED
 
 settings.register_profile("antlab", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("antlab")
+# A shell starts a background job with Ctrl-C ignored, and the tests that press it would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def may_skip(item, reason):

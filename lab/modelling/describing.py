@@ -38,7 +38,7 @@ def describe_sweep(analysis: SweepAnalysis) -> Description:
         parts += [*gap, f"S{port}{port} was not measured, as on a one-path analyser."]
     parts += [*gap, *part.lines] if part else []
     if part and part.markers:
-        parts.append(part.marker_table())
+        parts.append(part._marker_table())
     elif analysis.at and not analysis._is_antenna:
         for port, figures in analysis.figures.items():
             parts.append(Table(*figures.marker_table(), f"Port {port}", left=0))

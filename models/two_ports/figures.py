@@ -46,7 +46,7 @@ class PartFigures:
         ]
         return {"kind": self.kind, **self.values, "markers": markers}
 
-    def marker_table(self) -> Table:
+    def _marker_table(self) -> Table:
         rows = [
             [
                 format_quantity(f, "Hz", 5),
