@@ -20,6 +20,7 @@ from lab.plane import Delays, Fixtures, Gate, Plane, several
 from models.antenna.impedance import format_impedance
 from models.errors import InputError
 from models.matching.catalogue import any_parts, buyable, range_of, series_parts, snap_ladders
+from models.matching.ladder import NO_PARTS
 from models.matching.load import Bands, Load, all_states, band_edges, load_of
 from models.matching.parts import LOSSLESS, SMALLEST_SOLD, Losses
 from models.matching.ranking import shortlist
@@ -140,6 +141,7 @@ def match(
         part_tolerance=part_tolerance,
         seed=seed,
         warnings=(*warnings, *_network_warnings(networks[choose - 1])),
+        _unmatched=MatchingNetwork.of(NO_PARTS, load, edges, 0.0, seed),
     )
     if output is None:
         return result

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from models.antenna.decibels import power_db
-from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import UNITS, Circuit
+from models.matching.cascade import cascade_of
 from models.matching.ladder import MatchingLadder
 from models.matching.load import Bands, Load, within
-from models.matching.ranking import Spread, terminated, tolerance_spread
+from models.matching.ranking import Spread, tolerance_spread
 from models.quantities import format_part
 from models.summary import Summarised
 
@@ -30,7 +30,7 @@ Figures: TypeAlias = tuple[BandFigures, ...]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MatchingNetwork(Summarised):
-    """One ladder, with the figures of exactly the circuit that its netlist holds.
+    """One ladder, with its figures and the circuit that its netlist holds.
 
     by_state: for each state of the antenna, the figures of each band.
     buyable: the same with the nearest values that are sold; None if it is made of such already.
@@ -46,15 +46,25 @@ class MatchingNetwork(Summarised):
     def of(
         cls, ladder: MatchingLadder, load: Load, bands: Bands, tolerance: float, seed: int
     ) -> "MatchingNetwork":
-        circuit = ladder.circuit(load.z0)
-        reflection, gain = terminated(circuit, load.frequency, load.reflection, load.reactance)
-        figures = figures_by_state(load, reflection, gain * load.efficiency, bands)
-        return cls(ladder, circuit, figures, tolerance_spread(ladder, load, tolerance, seed))
+        cascade = cascade_of(ladder, load)
+        loss, back = power_db(cascade.loss[0]), power_db(np.abs(cascade.reflection[0]) ** 2)
+
+        def figures(state: int, band: tuple[float, float]) -> BandFigures:
+            inside = np.intersect1d(within(load.frequency, [band]), np.nonzero(load.state == state))
+            return BandFigures(band, float(loss[inside].max()), -float(back[inside].max()))
+
+        states = np.unique(load.state)
+        by_state = tuple(tuple(figures(state, band) for band in bands) for state in states)
+        spread = tolerance_spread(ladder, load, tolerance, seed)
+        return cls(ladder, ladder.circuit(load.z0), by_state, spread)
 
     @property
     def by_band(self) -> Figures:
         """The worst over all states."""
-        return worst_of_states(self.by_state)
+        return tuple(
+            BandFigures(first.band, *_worst([first, *others]))
+            for first, *others in zip(*self.by_state, strict=True)
+        )
 
     @property
     def loss_db(self) -> float:
@@ -103,31 +113,16 @@ def format_source(z: complex) -> str:
     return f"{z.real:g} {'-' if z.imag < 0 else '+'} j{abs(z.imag):g}" if z.imag else f"{z.real:g}"
 
 
-def figures_by_state(
-    load: Load, reflection: ComplexArray, efficiency: FloatArray, bands: Bands
-) -> tuple[Figures, ...]:
-    loss, return_loss = -power_db(efficiency), -power_db(np.abs(reflection) ** 2)
-
-    def figures(state: int, band: tuple[float, float]) -> BandFigures:
-        inside = within(load.frequency, [band])
-        inside = inside[load.state[inside] == state]
-        return BandFigures(band, float(loss[inside].max()), float(return_loss[inside].min()))
-
-    return tuple(tuple(figures(k, band) for band in bands) for k in range(load.state[-1] + 1))
-
-
-def worst_of_states(by_state: Sequence[Figures]) -> Figures:
-    return tuple(
-        BandFigures(each[0].band, max(x.loss_db for x in each), min(x.return_loss_db for x in each))
-        for each in zip(*by_state, strict=True)
-    )
+def _worst(figures: Sequence[BandFigures]) -> tuple[float, float]:
+    """The loss and the return loss."""
+    return max(each.loss_db for each in figures), min(each.return_loss_db for each in figures)
 
 
 def figures_to_dict(bands: Sequence[BandFigures]) -> dict[str, Any]:
-    loss = max(band.loss_db for band in bands)
+    loss, return_loss = _worst(bands)
     return {
         "loss_db": loss,
         "total_efficiency": 10 ** (-loss / 10),
-        "return_loss_db": min(band.return_loss_db for band in bands),
+        "return_loss_db": return_loss,
         "by_band": [asdict(each) | {"band": list(each.band)} for each in bands],
     }

@@ -11,13 +11,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lab.drawing.figures import COLOURS, MUTED, frequency_axis, house_style, new_figure
-from lab.drawing.sweep_plots import broken, draw_smith
+from lab.drawing.sweep_plots import broken, coordinates, draw_panel
 from lab.matching.inputs import State
 from lab.matching.network import MatchingNetwork, format_source
 from models.antenna.decibels import power_db
 from models.deembedding import resampled
-from models.matching.load import Bands, Load, power_wave
-from models.matching.ranking import terminated
+from models.matching.cascade import cascade_of
+from models.matching.ladder import NO_PARTS
+from models.matching.load import Bands, Load
 from models.sweep import Sweep, segments
 
 _MARGIN = 0.25  # of the span of the bands, shown on either side
@@ -47,34 +48,30 @@ def match_figure(
         frequency = np.union1d(np.concatenate(near), own.frequency)
         frequency = frequency[(frequency >= wider[0]) & (frequency <= wider[-1])]
         s = resampled(state.sweep, frequency)
-        sweep = Sweep(frequency, s, state.sweep.z0, _gaps=state.sweep.gaps)
-        s11 = sweep.renormalised(load.z0).s11
+        sweep = Sweep(frequency, s, state.sweep.z0, _gaps=state.sweep.gaps).renormalised(load.z0)
         radiated = np.interp(frequency, own.frequency, own.efficiency)
-        x = frequency_axis(efficiency, frequency)
+        shown = replace(own, frequency=frequency, reflection=sweep.s11, efficiency=radiated)
         # A state shows in the dashes of its lines, and a network in their colour.
         style: dict[str, Any] = {"linestyle": _DASHES[k % len(_DASHES)]}
         style["marker"] = "o" if len(frequency) == 1 else ""
         name = f", {PurePath(state.name).name[-30:]}" if len(states) > 1 else ""
-        before = power_wave(s11, load.source)
-        curves = [(before, 1 - np.abs(before) ** 2, MUTED, f"before{name}", True)]
+        curves = [(NO_PARTS, MUTED, f"before{name}", True)]
         for rank, network in enumerate(networks, 1):
             if (main := rank == chosen) or not name:
                 loss = max(band.loss_db for band in network.by_state[k])
                 arms = network.describe(3) if main and k == len(states) - 1 else ()
                 label = "\n    ".join([f"{rank}{name}: {loss:.2f} dB", *arms])
-                reflection, gain = terminated(network.circuit, frequency, s11, load.reactance)
-                curves.append((reflection, gain, COLOURS[(rank - 1) % len(COLOURS)], label, main))
-        for reflection, gain, colour, label, main in curves:
+                curves.append((network.ladder, COLOURS[(rank - 1) % len(COLOURS)], label, main))
+        for ladder, colour, label, main in curves:
+            cascade, x = cascade_of(ladder, shown), frequency_axis(efficiency, frequency)
             line = {"color": colour, "linewidth": 1.8 if main else 0.8, **style}
-            efficiency.plot(*broken(sweep, x, power_db(gain * radiated)), label=label, **line)
+            efficiency.plot(*broken(sweep, x, -power_db(cascade.loss[0])), label=label, **line)
             if main:
-                x_db = frequency_axis(magnitude, frequency)
-                level = power_db(np.abs(reflection) ** 2).clip(_FLOOR_DB)
-                magnitude.plot(*broken(sweep, x_db, level), **line)
+                matched = replace(sweep, s=cascade.reflection[0])
+                x, level = coordinates(magnitude, "s11", matched)
+                magnitude.plot(*broken(sweep, x, level.clip(_FLOOR_DB)), **line)
                 for band in bands:
-                    draw_smith(
-                        smith, replace(sweep, s=reflection, z0=50.0).within(band), colour=colour
-                    )
+                    draw_panel(smith, "smith", matched.within(band), colour=colour)
     centre = f"the centre is a match to {format_source(load.source)} \N{OHM SIGN}"
     smith.texts[-1].set_text(f"in band, \N{BLACK CIRCLE} to \N{BLACK SQUARE}; {centre}")
     magnitude.set_ylabel("Reflection at the source (dB)")

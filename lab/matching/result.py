@@ -7,16 +7,9 @@ from typing import Any
 from lab.files import PathLike
 from lab.formats.spice.writer import netlist
 from lab.matching.inputs import State
-from lab.matching.network import (
-    Figures,
-    MatchingNetwork,
-    figures_by_state,
-    figures_to_dict,
-    format_source,
-    worst_of_states,
-)
+from lab.matching.network import Figures, MatchingNetwork, figures_to_dict, format_source
 from lab.plane import Plane
-from models.matching.load import Load, power_wave
+from models.matching.load import Load
 from models.notices import Notice
 from models.quantities import format_band
 from models.summary import Summarised
@@ -42,6 +35,7 @@ class Match(Summarised):
     part_tolerance: float
     seed: int
     warnings: tuple[Notice, ...]
+    _unmatched: MatchingNetwork
     output: Path | None = None
 
     @property
@@ -66,19 +60,15 @@ class Match(Summarised):
     @property
     def before_by_state(self) -> tuple[Figures, ...]:
         """With no network."""
-        load = self.load
-        return figures_by_state(
-            load, power_wave(load.reflection, load.source), load.unmatched, self.bands
-        )
+        return self._unmatched.by_state
 
     @property
     def before(self) -> Figures:
         """With no network, at the worst over all states."""
-        return worst_of_states(self.before_by_state)
+        return self._unmatched.by_band
 
     def _headline(self) -> str:
-        before = max(band.loss_db for band in self.before)
-        return f"{self.network._headline()}, from {before:.2f} dB"
+        return f"{self.network._headline()}, from {self._unmatched.loss_db:.2f} dB"
 
     def _table(self) -> Table:
         """A row for each arm, with the network's figures in its first."""

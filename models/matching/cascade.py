@@ -27,12 +27,15 @@ class SlotMasks:
         flags = [[(s.shunt, s.kind == "C", s.trap) for s in slots] for slots in topologies]
         return cls(*np.array(flags, dtype=bool).reshape(len(topologies), -1, 3).T)
 
-    def take(self, ladders: IntArray | slice) -> "SlotMasks":
+    def take(self, ladders: IntArray) -> "SlotMasks":
         return SlotMasks(self.shunt[:, ladders], self.capacitor[:, ladders], self.trap[:, ladders])
 
 
 class Cascade:
-    """The ladders of `masks`, with parts of the given impedances, ahead of `load`."""
+    """The ladders of `masks`, with parts of the given impedances, ahead of `load`.
+
+    loss: available over radiated power, (ladders, points).
+    """
 
     def __init__(self, masks: SlotMasks, impedance: ComplexArray, load: Load) -> None:
         self._shunt = np.broadcast_to(masks.shunt, impedance.shape[:2])
@@ -54,8 +57,14 @@ class Cascade:
             voltage, current = voltage + series * current, current + parallel * voltage
         self._jx = 1j * load.reactance / load.z0
         self.incident: ComplexArray = voltage + (1 + self._jx) * current
-        self.radiated: FloatArray = (1 - np.abs(load.reflection) ** 2) * load.efficiency
+        self._current = current
+        self.radiated = np.maximum(1 - np.abs(load.reflection) ** 2, 1e-30) * load.efficiency
         self.loss: FloatArray = np.abs(self.incident) ** 2 / (4 * self.radiated)
+
+    @property
+    def reflection(self) -> ComplexArray:
+        """At the source: Kurokawa's (Z - Zs*) / (Z + Zs), which is zero at a conjugate match."""
+        return np.asarray(1 - 2 * self._current / self.incident)
 
     def slopes(self, sign: int) -> ComplexArray:
         """The derivative of V + (sign + jx) I with respect to the logarithm of each impedance."""
@@ -63,10 +72,7 @@ class Cascade:
         slot, ladder = np.nonzero(self._trap)
         arm[slot, ladder] = arm[slot - 1, ladder]
         slopes = arm * arm / self._own
-        by_voltage, by_current = (
-            np.ones_like(self.incident),
-            np.full_like(self.incident, sign + self._jx),
-        )
+        by_voltage, by_current = np.array([1, sign + self._jx])
         for k, (voltage, current) in enumerate(self._states[::-1]):
             slopes[k] *= np.where(
                 self._shunt[k, :, None], -by_current * voltage, by_voltage * current
@@ -78,8 +84,8 @@ class Cascade:
         return slopes
 
 
-def ladder_loss(ladder: MatchingLadder, load: Load, scale: FloatArray | None = None) -> FloatArray:
-    """Available over radiated power, (trials, points), with the values times `scale`.
+def cascade_of(ladder: MatchingLadder, load: Load, scale: FloatArray | None = None) -> Cascade:
+    """One ladder with its values times `scale`. The results have the shape (trials, points).
 
     scale: (parts, trials); without it, one trial of the nominal values.
     """
@@ -87,4 +93,4 @@ def ladder_loss(ladder: MatchingLadder, load: Load, scale: FloatArray | None = N
     impedance = np.empty((*scale.shape, len(load.frequency)), dtype=complex)
     for k, part in enumerate(ladder.parts):
         impedance[k] = part.impedance(load.frequency, scale[k, :, None]) / load.z0
-    return Cascade(SlotMasks.of([ladder.topology]), impedance, load).loss
+    return Cascade(SlotMasks.of([ladder.topology]), impedance, load)

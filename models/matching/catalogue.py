@@ -1,13 +1,13 @@
 """From ladders of any value to ladders of the parts that are to hand."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray
-from models.matching.cascade import Cascade, SlotMasks, ladder_loss
-from models.matching.descent import PartRange
+from models.matching.cascade import Cascade, SlotMasks, cascade_of
 from models.matching.ladder import MatchingLadder
 from models.matching.load import Load
 from models.matching.parts import (
@@ -22,10 +22,24 @@ from models.matching.parts import (
 
 _KINDS: tuple[Kind, ...] = ("L", "C")
 _COMBINATIONS = 1300  # tried around one ladder at a time
-_LADDERS_PER_SIZE = 32
 _POINTS = 32
 _MOVES = 4
 _KEPT = 3
+
+
+@dataclass(frozen=True)
+class PartRange:
+    """The parts to choose from: their losses, and by kind the range of reactance in ohms."""
+
+    losses: Losses
+    reactances: Mapping[str, tuple[float, float]]
+
+    def bounds(self, masks: SlotMasks, z0: float) -> tuple[FloatArray, FloatArray]:
+        coil, capacitor = (
+            np.log(self.reactances.get(kind, (z0, z0))) - np.log(z0) for kind in "LC"
+        )
+        low, high = (np.where(masks.capacitor.T, capacitor[k], coil[k]) for k in (0, 1))
+        return low, high
 
 
 def any_parts(losses: Losses, centre: float) -> PartRange:
@@ -63,24 +77,18 @@ def snap_ladders(
     """
     sample = load.at(load.spread(_POINTS))
     stock = {kind: _Stock([p for p in parts if p.kind == kind], sample) for kind in _KINDS}
-    found: list[MatchingLadder] = []
-    for size in sorted({len(ladder.parts) for ladder in ladders}):
-        for ladder in [each for each in ladders if len(each.parts) == size][:_LADDERS_PER_SIZE]:
-            found += _snap(ladder, [stock[slot.kind] for slot in ladder.topology], sample)
-    return found
+    return [snapped for ladder in ladders for snapped in _snap(ladder, stock, sample)]
 
 
 def buyable(ladder: MatchingLadder, losses: Losses, load: Load) -> MatchingLadder:
     """Each value rounded to one that is sold: up or down, whichever serves the whole best."""
-    if not ladder.parts:
-        return ladder
     sample = load.at(load.spread(4 * _POINTS))
     near = [
         [losses.part(part.kind, value, load.centre) for value in sold_near(part.kind, part.value)]
         for part in ladder.parts
     ]
     choices = [MatchingLadder(ladder.topology, parts) for parts in itertools.product(*near)]
-    return min(choices, key=lambda choice: ladder_loss(choice, sample).max())
+    return min(choices, key=lambda choice: cascade_of(choice, sample).loss.max())
 
 
 def _at(frequency: float, parts: Sequence[Part]) -> ComplexArray:
@@ -104,16 +112,15 @@ class _Stock:
         return np.arange(first, min(first + count, len(self.parts)))
 
 
-def _snap(ladder: MatchingLadder, stocks: list[_Stock], load: Load) -> list[MatchingLadder]:
+def _snap(ladder: MatchingLadder, stock: dict[Kind, _Stock], load: Load) -> list[MatchingLadder]:
+    stocks = [stock[slot.kind] for slot in ladder.topology]
     masks, width = SlotMasks.of([ladder.topology]), max(3, int(_COMBINATIONS ** (1 / len(stocks))))
     ideal = np.abs(_at(load.centre, ladder.parts))
-    here = [stock.nearest(ohms) for stock, ohms in zip(stocks, ideal, strict=True)]
+    here = [each.nearest(ohms) for each, ohms in zip(stocks, ideal, strict=True)]
     for _ in range(_MOVES):
-        axes = [stock.around(index, width) for stock, index in zip(stocks, here, strict=True)]
+        axes = [each.around(index, width) for each, index in zip(stocks, here, strict=True)]
         grid = np.array(np.meshgrid(*axes)).reshape(len(stocks), -1)
-        impedance = np.array(
-            [stock.impedance[row] for stock, row in zip(stocks, grid, strict=True)]
-        )
+        impedance = np.array([each.impedance[row] for each, row in zip(stocks, grid, strict=True)])
         # A few points bound the loss from below, and rule out most combinations cheaply.
         few = np.unique(np.linspace(0, len(load.frequency) - 1, 6).astype(np.intp))
         bound = Cascade(masks, impedance[..., few], load.at(few)).loss.max(axis=1)

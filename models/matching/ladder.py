@@ -120,3 +120,6 @@ class MatchingLadder:
         if all(slot.shunt for slot in self.topology):  # two pins cannot be one node
             elements.append(Element("RLINK", (SOURCE, ANTENNA), link))
         return elements
+
+
+NO_PARTS = MatchingLadder((), ())

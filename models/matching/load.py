@@ -47,7 +47,8 @@ class Load:
     @property
     def unmatched(self) -> FloatArray:
         """The total efficiency with no network."""
-        accepted = 1 - np.abs(power_wave(self.reflection, self.source)) ** 2
+        incident = 1 + 0.5j * self.reactance / self.z0 * (1 - self.reflection)
+        accepted = (1 - np.abs(self.reflection) ** 2) / np.abs(incident) ** 2
         return np.asarray(accepted * self.efficiency, dtype=float)
 
     def at(self, points: IntArray) -> "Load":
@@ -69,15 +70,6 @@ class Load:
             share = max(3, round(count * (path[-1] / whole + 1 / len(runs)) / 2))
             chosen.append(np.interp(np.linspace(0, path[-1], share), path, knots))
         return np.unique(np.concatenate(chosen).round().astype(np.intp))
-
-
-def power_wave(reflection: ComplexArray, source: complex) -> ComplexArray:
-    """Kurokawa's (Z - Zs*) / (Z + Zs), from the reflection on the source's resistance alone.
-
-    One less its squared magnitude is the share of the available power that Z accepts.
-    """
-    extra = 1j * source.imag / source.real * (1 - reflection)
-    return np.asarray((2 * reflection + extra) / (2 + extra), dtype=complex)
 
 
 def band_edges(bands: BandLike | Sequence[BandLike]) -> tuple[tuple[float, float], ...]:

@@ -1,4 +1,4 @@
-"""Which of the ladders found are worth showing, and what each does to the antenna."""
+"""Which of the ladders found are worth showing, and how they stand their parts' tolerance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,12 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.antenna.decibels import power_db
-from models.arrays import ComplexArray, FloatArray
-from models.circuits.circuit import Circuit
-from models.circuits.nodal import circuit_response
-from models.matching.cascade import ladder_loss
-from models.matching.ladder import MatchingLadder, Topology, without
-from models.matching.load import Load, power_wave
+from models.matching.cascade import cascade_of
+from models.matching.ladder import NO_PARTS, MatchingLadder, Topology, without
+from models.matching.load import Load
 
 # A part is kept only if it lowers the loss by this much.
 MIN_GAIN_PER_PART_DB = 0.01
@@ -30,7 +27,7 @@ class Spread:
 
 
 def worst_loss_db(ladder: MatchingLadder, load: Load) -> float:
-    return float(power_db(ladder_loss(ladder, load).max()))
+    return float(power_db(cascade_of(ladder, load).loss.max()))
 
 
 def shortlist(
@@ -43,7 +40,7 @@ def shortlist(
     """
     losses = {
         ladder: worst_loss_db(ladder, load)
-        for ladder in (MatchingLadder((), ()), *ladders)
+        for ladder in (NO_PARTS, *ladders)
         if not _traps_a_band(ladder, load)
     }
 
@@ -97,23 +94,7 @@ def tolerance_spread(
     """Monte Carlo, with each value drawn evenly from within the fraction `tolerance` of it."""
     boards, points = size
     scale = np.random.default_rng(seed).uniform(-1, 1, (len(ladder.parts), boards)) * tolerance + 1
-    sample = load.at(np.union1d(load.spread(points), ladder_loss(ladder, load).argmax()))
+    sample = load.at(np.union1d(load.spread(points), cascade_of(ladder, load).loss.argmax()))
     batches = np.array_split(scale, 1 + boards * len(sample.frequency) // 10_000, axis=1)
-    worst = np.concatenate([ladder_loss(ladder, sample, batch).max(axis=1) for batch in batches])
+    worst = np.concatenate([cascade_of(ladder, sample, some).loss.max(axis=1) for some in batches])
     return Spread(*np.percentile(power_db(worst), [50, 95, 100]).tolist())
-
-
-def terminated(
-    circuit: Circuit, frequency: FloatArray, reflection: ComplexArray, reactance: float = 0.0
-) -> tuple[ComplexArray, FloatArray]:
-    """With `reflection` at port 2 of a two-port: the power wave's reflection at port 1, and the
-    share of the available power that the antenna accepts (the transducer gain).
-
-    The source is the circuit's reference impedance in series with `reactance`.
-    """
-    s11, s12, s21, s22 = circuit_response(circuit, frequency).reshape(-1, 4).T
-    wave = s21 / (1 - s22 * reflection)
-    seen = s11 + s12 * reflection * wave
-    wave = wave / (1 + 0.5j * reactance / circuit.z0 * (1 - seen))
-    gain = np.abs(wave) ** 2 * (1 - np.abs(reflection) ** 2)
-    return power_wave(seen, complex(circuit.z0, reactance)), gain

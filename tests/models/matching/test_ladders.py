@@ -5,13 +5,14 @@ import pytest
 
 from lab.formats.spice.writer import netlist
 from lab.formats.sweeps.reading import read_sweep
+from models.circuits.nodal import circuit_response
 from models.errors import InputError
-from models.matching.cascade import Cascade, SlotMasks, ladder_loss
+from models.matching.cascade import Cascade, SlotMasks, cascade_of
 from models.matching.catalogue import any_parts, series_parts, snap_ladders
 from models.matching.ladder import MatchingLadder, Slot, topologies
 from models.matching.load import load_of
 from models.matching.parts import LOSSLESS, Losses, Part, preferred_values, reactance, value_of
-from models.matching.ranking import shortlist, terminated, tolerance_spread, worst_loss_db
+from models.matching.ranking import shortlist, tolerance_spread, worst_loss_db
 from models.matching.search import search_ladders
 from models.sweep import Sweep
 from tests.support import ladders as truth
@@ -60,8 +61,11 @@ def test_the_cascade_equals_nodal_analysis_of_the_circuit(load):
     random, few = np.random.default_rng(0), load.at(load.spread(8))
     for topology in ((), *topologies(1), *topologies(2), *topologies(4)):
         ladder = random_ladder(topology, random)
-        _, gain = terminated(ladder.circuit(50), few.frequency, few.reflection)
-        assert 1 / ladder_loss(ladder, few)[0] == pytest.approx(gain, rel=1e-4)
+        s11, s12, s21, s22 = circuit_response(ladder.circuit(50), few.frequency).reshape(-1, 4).T
+        wave, cascade = s21 / (1 - s22 * few.reflection), cascade_of(ladder, few)
+        gain = np.abs(wave) ** 2 * (1 - np.abs(few.reflection) ** 2)
+        assert 1 / cascade.loss[0] == pytest.approx(gain, rel=1e-4)
+        assert cascade.reflection[0] == pytest.approx(s11 + s12 * few.reflection * wave, abs=1e-5)
 
 
 def test_the_slopes_equal_finite_differences(load):
