@@ -76,7 +76,7 @@ def report(label, result):
 def check(result, count, path):
     """Against a run of NEC that has the parts in it."""
     deck = loaded_deck(CUT, count, FREQUENCIES, STEP, result.to_dict()["parts"])
-    direct = iter(read_patterns(run_nec(deck, path)).patterns)
+    direct = iter(read_patterns(run_nec(deck, path))[0])
     efficiency, gain = [], []
     for point in range(len(FREQUENCIES)):
         for feed, pattern in zip(result.feeds, direct, strict=False):

@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,19 +22,13 @@ _DIPOLE_GAIN_DB = 2.15
 _MOST_EFFICIENT = 1.2  # a chamber may overstate by a decibel
 
 
-@dataclass(frozen=True, eq=False)
-class PerformanceTable:
-    performance: Performance
-    warnings: tuple[Notice, ...]
-
-
 def read_performance(
     path: PathLike, *, frequency_unit: str | None = None, band: tuple[float, float] | None = None
-) -> PerformanceTable:
+) -> tuple[Performance, list[Notice]]:
     """The curves under a header such as `Frequency (MHz), Gain (dBi), Total efficiency (%)`.
 
     A file that names no frequency unit takes `frequency_unit`, or else the one that puts it
-    within `band`. Errors name the file and line.
+    within `band`. The warnings come back too. Errors name the file and line.
     """
     check_frequency_unit(frequency_unit)
     warnings = Warnings()
@@ -67,7 +60,7 @@ def read_performance(
                     curves[figure] = _curve(frequency, values, rows)
         if not curves:
             raise InputError(f"line {rows[0].line}: the gain and efficiency columns are empty")
-    return PerformanceTable(curves, tuple(about(sheet.place(path), each) for each in warnings))
+    return curves, [about(sheet.place(path), each) for each in warnings]
 
 
 def _words(cell: str) -> set[str]:

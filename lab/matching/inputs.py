@@ -210,13 +210,13 @@ def read_efficiency(
     path: PathLike, reading: ReadOptions, band: tuple[float, float]
 ) -> tuple[Curve, tuple[Notice, ...]]:
     """The radiation efficiency in a table, and warnings."""
-    table = read_performance(path, frequency_unit=reading.frequency_unit, band=band)
-    if _FIGURE not in table.performance:
+    curves, warnings = read_performance(path, frequency_unit=reading.frequency_unit, band=band)
+    if _FIGURE not in curves:
         raise InputError(
             f"{path} has no column titled radiation efficiency; a total efficiency "
             "will not do, since it holds the mismatch that the network removes"
         )
-    return table.performance[_FIGURE], tuple(table.warnings)
+    return curves[_FIGURE], tuple(warnings)
 
 
 def attached_efficiency(database: Database | None, device: str | None) -> Curve | None:

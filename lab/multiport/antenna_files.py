@@ -210,9 +210,9 @@ def _near(patterns: dict[float, Pattern], hertz: float) -> float | None:
 def _port_patterns(entries: _Files, warnings: list[Notice]) -> dict[float, Pattern]:
     found: dict[float, Pattern] = {}
     for path, given in entries:
-        file = read_patterns(path)
-        warnings += file.warnings
-        for pattern in file.patterns:
+        patterns, notices = read_patterns(path)
+        warnings += notices
+        for pattern in patterns:
             with naming(path):
                 pattern.require_sphere("efficiency or correlation")
                 hertz = pattern.frequency or given

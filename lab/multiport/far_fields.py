@@ -87,9 +87,8 @@ class PatternSummary(Summarised):
 
 def evaluate_pattern(source: PathLike) -> PatternSummary:
     """Directivity, gain, efficiency and polarisation of the far fields of CST, HFSS or NEC."""
-    file = read_patterns(source)
-    warnings = list(file.warnings)
-    for pattern in file.patterns:
+    patterns, warnings = read_patterns(source)
+    for pattern in patterns:
         if not (pattern.incident or pattern.accepted):
             with naming(source):
                 pattern.require_sphere("directivity")
@@ -101,7 +100,7 @@ def evaluate_pattern(source: PathLike) -> PatternSummary:
                 "those directions, but directivity and efficiency need the full sphere"
             )
             warnings.append(Notice("pattern-incomplete", cause))
-    return PatternSummary(tuple(map(_figures, file.patterns)), tuple(dict.fromkeys(warnings)))
+    return PatternSummary(tuple(map(_figures, patterns)), tuple(dict.fromkeys(warnings)))
 
 
 def format_figure(value: float | None, digits: int = 2) -> str:

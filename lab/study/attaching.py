@@ -86,12 +86,11 @@ def attach(
         return AttachResult(dut.strip(), performance, undone=True)
     bands = [record.band for record in find_sweeps(database, dut=dut)]
     swept = (min(band[0] for band in bands), max(band[1] for band in bands)) if bands else None
-    table = read_performance(path, frequency_unit=frequency_unit, band=swept)
-    warnings = list(table.warnings)
-    for band in sorted({curve.band for curve in table.performance.values()}):
+    curves, warnings = read_performance(path, frequency_unit=frequency_unit, band=swept)
+    for band in sorted({curve.band for curve in curves.values()}):
         if swept and (band[0] > swept[1] or band[1] < swept[0]):
             cause = f"the file covers {format_band(band)}, "
             cause += f"but the device was swept from {format_band(swept)}"
             warnings.append(Notice("other-frequencies", cause, "Check the frequency unit"))
-    add_attachment(database, dut, table.performance, os.fspath(path))
-    return AttachResult(dut.strip(), table.performance, tuple(warnings))
+    add_attachment(database, dut, curves, os.fspath(path))
+    return AttachResult(dut.strip(), curves, tuple(warnings))

@@ -26,8 +26,7 @@ class _Excitation:
     """One excitation at one frequency. Voltages and currents are peak values, by segment."""
 
     frequency: float
-    over_ground: bool
-    lossy_ground: bool
+    ground: str  # as NEC describes it
     voltages: dict[int, complex] = field(default_factory=dict)
     currents: dict[int, complex] = field(default_factory=dict)
     accepted: float = 0.0
@@ -37,9 +36,9 @@ class _Excitation:
     def pattern(self) -> Pattern:
         table = np.array(self.samples)
         theta, phi = table[:, 0].real, table[:, 1].real
-        grid, values = on_grid(theta, phi, table[:, 2:], over_ground=self.over_ground)
+        grid, values = on_grid(theta, phi, table[:, 2:], over_ground="FREE" not in self.ground)
         # NEC's budget counts what a real ground absorbs as radiated.
-        radiated = None if self.lossy_ground else self.radiated
+        radiated = self.radiated if "FREE" in self.ground or "PERFECT" in self.ground else None
         return Pattern(grid, values, self.frequency, accepted=self.accepted, radiated=radiated)
 
 
@@ -97,8 +96,7 @@ def _runs(text: str) -> list[_Excitation]:
         elif title := _SECTION.fullmatch(words):
             section, distance = title[1], 1
             if section == "ANTENNA INPUT PARAMETERS":
-                free = "FREE" in ground
-                runs.append(_Excitation(frequency, not free, not free and "PERFECT" not in ground))
+                runs.append(_Excitation(frequency, ground))
             elif section == "ANTENNA ENVIRONMENT":
                 ground = ""
         elif section == "ANTENNA ENVIRONMENT":

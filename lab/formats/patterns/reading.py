@@ -1,7 +1,6 @@
 """The one reader of far fields: it tells the format from the text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -27,14 +26,6 @@ _FORMATS = {
 }
 
 
-@dataclass(frozen=True)
-class PatternFile:
-    """patterns: one for each frequency; for NEC, for each excitation at each frequency."""
-
-    patterns: tuple[Pattern, ...]
-    warnings: tuple[Notice, ...] = ()
-
-
 def read_pattern_text(path: PathLike) -> str:
     """Far fields are bulkier than sweeps, so their limit of size is higher."""
     return read_text(path, limit=_LIMIT)
@@ -48,8 +39,8 @@ def is_pattern_file(path: PathLike) -> bool:
     return any(recognises(text) for recognises in _FORMATS)
 
 
-def read_patterns(path: PathLike) -> PatternFile:
-    """CST .ffs or ASCII export, HFSS .ffd or report, or NEC output. Errors name the file."""
+def read_patterns(path: PathLike) -> tuple[list[Pattern], list[Notice]]:
+    """A pattern for each frequency, or for NEC each excitation there too; and the warnings."""
     text, warnings = read_pattern_text(path), Warnings()
     with naming(path):
         read = next((read for recognises, read in _FORMATS.items() if recognises(text)), None)
@@ -62,7 +53,7 @@ def read_patterns(path: PathLike) -> PatternFile:
         if not all(np.nansum(np.abs(pattern.field)) > 0 for pattern in patterns):
             raise InputError("the field is zero in every direction; check that the port is driven")
     own = [about(str(path), each) for each in dict.fromkeys(warnings)]
-    return PatternFile(tuple(patterns), (*own, *pattern_warnings(path, patterns)))
+    return patterns, own + pattern_warnings(path, patterns)
 
 
 def pattern_warnings(path: PathLike, patterns: Sequence[Pattern]) -> list[Notice]:

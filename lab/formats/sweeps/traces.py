@@ -152,27 +152,20 @@ def assemble(traces: list[FileTrace], file: SweepText) -> list[Dataset]:
         else:
             sets.append([trace])
     datasets: list[Dataset] = []
-    errors = []
+    unusable: list[Notice] = []
     for group in (group for sets in groups.values() for group in sets):
-        try:
-            data = _sound_dataset(group, z0, file.options.port)
-        except _NoReflection as error:
-            errors.append(error)
-            continue
-        if not any(_repeats(earlier, data) for earlier in datasets[-_MOST_TRACES:]):
+        data = _sound_dataset(group, z0, file.options.port)
+        if isinstance(data, Notice):
+            unusable.append(data)
+        elif not any(_repeats(earlier, data) for earlier in datasets[-_MOST_TRACES:]):
             datasets.append(data)
+    if not traces:
+        raise NotASweep("the file holds no sweep: it has no S, Y or Z parameters")
     if not datasets:
-        if not errors:
-            raise NotASweep("the file holds no sweep: it has no S, Y or Z parameters")
-        if all(_is_transmission(trace.column) for trace in traces):
-            raise NotASweep(str(errors[0]))
-        raise errors[0]
-    lost = (about("part of the file is left out", error.args[0]) for error in errors)
+        transmission = all(_is_transmission(trace.column) for trace in traces)
+        raise NotASweep(unusable[0]) if transmission else InputError(unusable[0])
+    lost = (about("part of the file is left out", notice) for notice in unusable)
     return [replace(datasets[0], warnings=(*datasets[0].warnings, *lost)), *datasets[1:]]
-
-
-class _NoReflection(InputError):
-    """Traces that are sound, but make no sweep by themselves. Its argument is a Notice."""
 
 
 def _repeats(earlier: Dataset, data: Dataset) -> bool:
@@ -190,7 +183,7 @@ def _slot(trace: FileTrace) -> tuple[object, ...]:
     return trace.column.kind, trace.column.entry or ("1", "1"), trace.column.role
 
 
-def _sound_dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
+def _sound_dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset | Notice:
     """A column that cannot be read is passed over if others give the same reflection in full."""
     faults = [trace.fault for trace in group if trace.fault]
     if not faults:
@@ -199,13 +192,16 @@ def _sound_dataset(group: list[FileTrace], z0: float, port: int | None) -> Datas
     one_entry = len({_slot(trace)[1] for trace in group}) == 1
     if sound and one_entry and all(trace.column.kind != "reference" for trace in group):
         with suppress(InputError):
-            if (data := _dataset(sound, z0, port)).has_phase:
+            if isinstance(data := _dataset(sound, z0, port), Dataset) and data.has_phase:
                 return data
     raise faults[0]
 
 
-def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
+def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset | Notice:
+    """The sweep that the traces make up or, if they are sound but make none, the reason."""
     group = _without_gaps(group, warnings := Warnings())
+    if not len(group[0].lines):
+        return Notice("left-out", f"the column {group[0].column.name!r} is empty")
     first, parameters = group[0], _parameters(_with_phase_placed(group, z0))
     choices = {}
     for kind in "szy":
@@ -215,7 +211,7 @@ def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset:
         if used and (kind == "s" or (has_phase and len(used) == len(entries))):
             choices[kind] = ports, used, has_phase
     if not choices:
-        raise _NoReflection(_why_not([trace.column for trace in group]))
+        return _why_not([trace.column for trace in group])
     kind = next((kind for kind, (*_, has_phase) in choices.items() if has_phase), "s")
     if kind == "s" and "z" in choices and "reference" not in parameters:
         (ports, s, _), (same, z, _) = choices["s"], choices["z"]
@@ -298,8 +294,6 @@ def _without_gaps(group: list[FileTrace], warnings: Warnings) -> list[FileTrace]
     gaps = np.any([trace.empty for trace in group], axis=0)
     if not gaps.any():
         return group
-    if gaps.all():
-        raise _NoReflection(Notice("left-out", f"the column {group[0].column.name!r} is empty"))
     line = group[0].lines[gaps][0]
     warnings.add("left-out", f"{gaps.sum()} empty cells, the first on line {line}, are left out")
     return [FileTrace(t.column, t.frequency[~gaps], t.values[~gaps], t.lines[~gaps]) for t in group]

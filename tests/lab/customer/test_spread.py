@@ -110,6 +110,7 @@ def test_exports_notices_a_unit_that_is_withdrawn_later(exported, antlab):
         ("_spread.cir", r"\*exp", "*sin", "is not a number"),
         ("_spread.cir", "k1=0", "k1=1", "does not end in params"),
         ("_high.cir", r"(?m)^(R.* )\S+$", r"\g<1>1", "ANT-9_high.cir is not"),
+        ("_low.cir", "subckt ANT-9_low", "subckt ANT-9_high", "not ANT-9_low"),
         ("_low.cir", None, None, "ANT-9_low.cir is missing"),
     ],
 )

@@ -3,6 +3,7 @@ import json
 import random
 import re
 import runpy
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,9 +20,14 @@ from tests.support.short_ifa import FOLDER, decks
 TILTED = {"axis": (0.6, 0, 0.8), "phase_along_x": 1.0, "watts": 0.3}
 
 
+def pattern_file(path):
+    patterns, warnings = read_patterns(path)
+    return SimpleNamespace(patterns=patterns, warnings=warnings)
+
+
 @pytest.fixture
 def read(tmp_path):
-    def from_text(text, reader=read_patterns, encoding="utf-8"):
+    def from_text(text, reader=pattern_file, encoding="utf-8"):
         (tmp_path / "far.txt").write_bytes(text.encode(encoding))
         return reader(tmp_path / "far.txt")
 

@@ -137,9 +137,9 @@ def test_a_cell_shown_as_per_cent_is_read_as_shown(tmp_path):
         book.active.append(row)
     book.active["B2"].number_format = "0.0%"
     book.save(tmp_path / "a.xlsx")
-    table = read_performance(tmp_path / "a.xlsx")
-    assert table.performance["total_efficiency"].values.tolist() == [0.55]
-    assert "line 3 has no frequency and is left out: it has #DIV/0!" in table.warnings[0]
+    curves, warnings = read_performance(tmp_path / "a.xlsx")
+    assert curves["total_efficiency"].values.tolist() == [0.55]
+    assert "line 3 has no frequency and is left out: it has #DIV/0!" in warnings[0]
 
 
 @pytest.mark.parametrize(

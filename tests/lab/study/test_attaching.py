@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 
 from lab.formats.performance_table import read_performance
@@ -9,11 +11,12 @@ from tests.support.needs import stub_file
 
 def read(tmp_path, text, **options):
     (tmp_path / "table.csv").write_text(text, encoding="utf-8")
-    return read_performance(tmp_path / "table.csv", **options)
+    curves, warnings = read_performance(tmp_path / "table.csv", **options)
+    return SimpleNamespace(performance=curves, warnings=warnings)
 
 
 def test_the_example_file():
-    curves = read_performance(stub_file("2.8", "_efficiency.csv")).performance
+    curves, _ = read_performance(stub_file("2.8", "_efficiency.csv"))
     assert curves["total_efficiency"].band == (700e6, 2500e6)
     assert [curve.values[0] for curve in curves.values()] == [0.9866, 0.1741]
 
@@ -32,7 +35,7 @@ def test_tables_as_people_write_them(tmp_path, text):
     gain, efficiency = table.performance["gain_db"], table.performance["total_efficiency"]
     assert [*gain.frequency, *gain.values] == pytest.approx([900e6, 1800e6, 2.15, -1])
     assert list(efficiency.values) == pytest.approx([0.5, 0.1])
-    assert table.warnings == ()
+    assert table.warnings == []
 
 
 def test_a_unit_that_is_guessed_is_said(tmp_path):
@@ -84,4 +87,4 @@ def test_attached_figures_are_trended_superseded_and_undone(antlab, database, tm
 def test_a_second_column_of_one_figure_is_not_dropped_in_silence(tmp_path):
     path = tmp_path / "gain.csv"
     path.write_text("Freq (MHz),Gain theta (dBi),Gain phi (dBi)\n900,1,-9\n")
-    assert "column 3 is a second gain" in read_performance(path).warnings[0]
+    assert "column 3 is a second gain" in read_performance(path)[1][0]
