@@ -8,7 +8,7 @@ ones, and the constant. Several responses (the entries of an S matrix) share the
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -23,10 +23,14 @@ class Layout:
     ports: int
     reciprocal: bool
 
-    @property
+    @cached_property
     def entries(self) -> FloatArray:
         """(responses, ports**2), with orthonormal rows so that errors keep their size."""
-        return _entries(self.ports, self.reciprocal)
+        units = np.eye(self.ports**2).reshape(self.ports, self.ports, -1)
+        if not self.reciprocal or self.ports == 1:
+            return units.reshape(self.ports**2, -1)
+        pairs = (units + units.swapaxes(0, 1))[np.triu_indices(self.ports)]
+        return np.asarray(pairs / np.linalg.norm(pairs, axis=1, keepdims=True))
 
     def responses(self, matrices: ComplexArray) -> ComplexArray:
         """(points, ports, ports) to (responses, points)."""
@@ -36,16 +40,6 @@ class Layout:
         """(responses, points) to (points, ports, ports)."""
         flat = responses.T @ self.entries if self.ports > 1 else responses
         return flat.reshape(-1, self.ports, self.ports)
-
-
-@cache
-def _entries(ports: int, reciprocal: bool) -> FloatArray:
-    units = np.eye(ports**2).reshape(ports, ports, -1)
-    if not reciprocal:
-        return units.reshape(ports**2, -1)
-    rows, columns = np.triu_indices(ports)
-    pairs: FloatArray = units[rows, columns] + units[columns, rows]
-    return np.asarray(pairs / np.linalg.norm(pairs, axis=1, keepdims=True))
 
 
 def order_of(poles: ComplexArray) -> int:

@@ -359,8 +359,6 @@ class _RoughSpan:
         if plausible and self._fits(bridged):
             return
         for whole in wholes[1:3]:  # bad samples on the flank of a resonance
-            if plausible:
-                yield from self._fitted([bridged.left_out], whole.poles)
             yield from self._one_by_one(whole, 3)
 
     def _one_by_one(self, best: _Explanation, count: int) -> Iterator[_Explanation]:

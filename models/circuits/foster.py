@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import itertools
 import math
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -154,28 +154,19 @@ def model_of_foster(foster: Foster, like: Model) -> Model:
 
     A branch has Y = (G + s C) / (1 + (R + s L)(G + s C)), or 1 / (R + s L) without C.
     """
-    terms: list[tuple[complex, complex]] = []
+    terms: dict[complex, complex] = defaultdict(complex)  # inductors in parallel share a pole
     for branch in foster.branches:
         decay, gain = branch.resistance / branch.inductance, 1 / branch.inductance
         if branch.capacitance is None:
-            terms.append((-decay, gain))
+            terms[-decay] += gain
         else:
             leak = branch.conductance / branch.capacitance
             square = decay * leak + gain / branch.capacitance
-            terms += pair_of_terms(gain, gain * leak, (decay + leak) / 2, square)
-    return model_of_terms(terms, foster.conductance, foster.capacitance, like)
-
-
-def pair_of_terms(a: float, b: float, sigma: float, square: float) -> list[tuple[complex, complex]]:
-    """The two poles of (a s + b) / (s^2 + 2 sigma s + square), each with its residue."""
-    half = cmath.sqrt(sigma * sigma - square) or 1e-5j * sigma
-    return [(root - sigma, (a * (root - sigma) + b) / (2 * root)) for root in (half, -half)]
-
-
-def model_of_terms(
-    terms: Sequence[tuple[complex, complex]], constant: float, slope: float, like: Model
-) -> Model:
-    """The S model of a scalar admittance from its poles and residues, conjugates included."""
-    poles, residues = np.array(terms, complex).reshape(-1, 2).T
-    y = Admittance(poles, residues[:, None, None], np.array([[constant]]), np.array([[slope]]))
+            sigma = (decay + leak) / 2
+            half = cmath.sqrt(sigma * sigma - square) or 1e-5j * sigma  # two poles must differ
+            for root in (half, -half):
+                terms[root - sigma] += gain * (root - sigma + leak) / (2 * root)
+    poles, residues = np.array([list(terms), list(terms.values())], complex)
+    constant, slope = np.array([[foster.conductance]]), np.array([[foster.capacitance]])
+    y = Admittance(poles, residues[:, None, None], constant, slope)
     return replace(model_of(y, like.band, like.z0), delay=like.delay, gaps=like.gaps)

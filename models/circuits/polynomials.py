@@ -4,7 +4,7 @@ The poles of a narrow sweep crowd so closely that polynomials in floats keep no 
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal, getcontext
 from typing import TypeAlias
 
@@ -90,19 +90,20 @@ def _negative_point(p: Polynomial) -> tuple[Decimal, Decimal, Decimal] | None:
             rest.pop()
         chain.append([-c for c in rest])
 
-    def sign_changes(x: Decimal) -> int:
-        signs = [v > 0 for member in chain if (v := value(member, x))]
-        return sum(a != b for a, b in itertools.pairwise(signs))
+    def sign_changes(values: Iterable[Decimal]) -> int:
+        return sum(a != b for a, b in itertools.pairwise(v > 0 for v in values if v))
 
-    low, high = 1 / _FAR, _FAR
-    at_low = sign_changes(low)
-    if at_low == sign_changes(high):
+    # At 0 and at infinity, a polynomial has the sign of its first and its last coefficient.
+    at_zero = sign_changes(member[0] for member in chain if member)
+    if at_zero == sign_changes(member[-1] for member in chain if member):
         return None
+    low, high = 1 / _FAR, _FAR
     for _ in range(150):
         middle = _between(low, high)
         if value(p, middle) < 0:
             return low, middle, high
-        low, high = (middle, high) if sign_changes(middle) == at_low else (low, middle)
+        no_root_below = sign_changes(value(member, middle) for member in chain) == at_zero
+        low, high = (middle, high) if no_root_below else (low, middle)
     return None
 
 

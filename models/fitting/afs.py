@@ -14,7 +14,6 @@ from models.fit import FitSettings
 from models.fitting.automatic import fit_automatically
 from models.fitting.sampler import Sampler, pointwise
 from models.model import Model
-from models.rational import angular_scale
 from models.sweep import Sweep
 
 # The tolerance is split between sampling and making the result passive at a low order.
@@ -58,7 +57,7 @@ def sample_adaptively(
         sampler.take(sampler.proposal())
     curve, indices = Sweep(frequency, sampler.curve, z0), sorted(sampler.taken)
     return Sampled(
-        _passive(curve, sampler.poles, settings.order, _PASSIVE_SHARE * tolerance),
+        _passive(curve, settings.order, _PASSIVE_SHARE * tolerance),
         Sweep(frequency[indices], np.array([sampler.taken[index] for index in indices]), z0),
         curve,
         sampler.estimate,
@@ -76,12 +75,12 @@ def fit_adaptive(sweep: Sweep, settings: FitSettings) -> tuple[Model, int]:
     tolerance = max(settings.goal, _TOLERANCE_OVER_NOISE * noise)
     enough = max(_SAMPLING_SHARE * tolerance, _STOP_OVER_NOISE * noise)
     sampler = Sampler(sweep.frequency, lambda index: sweep.s[index], tolerance, noise)
-    least, curve, poles = math.inf, sampler.curve, sampler.poles
+    least, curve = math.inf, sampler.curve
     history: list[tuple[int, float]] = []
     while True:
         errors, satisfied = pointwise(sampler.curve - sweep.s), sampler.estimate <= tolerance
         if (error := rms(errors)) < least or error <= enough:
-            least, curve, poles = error, sampler.curve, sampler.poles
+            least, curve = error, sampler.curve
         history.append((sampler.count, least))
         spent = sampler.count >= min(sweep.points, _MOST_RECORDED)
         if (satisfied and error <= enough) or spent or _stalled(history):
@@ -90,7 +89,7 @@ def fit_adaptive(sweep: Sweep, settings: FitSettings) -> tuple[Model, int]:
     allowance = _PASSIVE_SHARE * max(tolerance, least)
     if least < 0.97 * tolerance:  # the two errors add in squares, and there is room to stay under
         allowance = min(allowance, math.sqrt(tolerance**2 - least**2))
-    return _passive(replace(sweep, s=curve), poles, settings.order, allowance), sampler.count
+    return _passive(replace(sweep, s=curve), settings.order, allowance), sampler.count
 
 
 def _stalled(history: list[tuple[int, float]]) -> bool:
@@ -101,18 +100,9 @@ def _stalled(history: list[tuple[int, float]]) -> bool:
     return count >= fewest and error > _GAIN_BY_DOUBLING * before
 
 
-def _passive(curve: Sweep, poles: ComplexArray, order: int | None, allowance: float) -> Model:
+def _passive(curve: Sweep, order: int | None, allowance: float) -> Model:
     """A passive model within `allowance` of the sampler's curve, which is all that it sees.
 
     Interpolation spends poles on following the samples exactly, so fewer usually do.
     """
-    settings = FitSettings(order=order, tolerance=min(allowance, 0.5))
-    reduced = fit_automatically(curve, settings)
-
-    def error(model: Model) -> float:
-        return rms(model.response(curve.frequency) - curve.s)
-
-    if order is not None or error(reduced) <= allowance:
-        return reduced
-    own = fit_automatically(curve, settings, poles * angular_scale(curve.band))
-    return own if error(own) < 0.9 * error(reduced) else reduced
+    return fit_automatically(curve, FitSettings(order=order, tolerance=min(allowance, 0.5)))

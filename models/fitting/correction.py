@@ -15,7 +15,7 @@ from models.fitting.enforcement import enforce, proven
 from models.fitting.order import made_passive, stalled
 from models.fitting.refinement import refine
 from models.fitting.samples import Samples
-from models.fitting.scan import Candidate, best_of, grown, settled
+from models.fitting.scan import Candidate, grown, settled
 from models.fitting.vector_fit import fit_residues
 from models.rational import Rational, order_of
 
@@ -175,22 +175,19 @@ def _by_order(
     plain = work.weights / samples.weights[index] * samples.weights.min()
     light = replace(work, weights=plain * (work.weights / plain) ** _SOFTENING)
     on_loss = loss_weights[index] * plain[:, None]
-    fits, errors, moved = [settled(start.poles, work, 4)], [], start
+    fit, errors, moved = settled(start.poles, work, 4), [], start
     for order in range(start.order, 2 * top - start.order + 2):
         if start.order < order <= top:
-            starts = (grown(fit.rational, work, order - fit.order) for fit in fits[-2:])
-            fits.append(best_of(*(settled(poles, work, 4) for poles in starts)))
+            fit = settled(grown(fit.rational, work, 1), work, 4)
         if order <= top:
-            yield (passive := enforce(fits[-1].rational, samples))
+            yield (passive := enforce(fit.rational, samples))
             errors.append(work.error(passive))
-        wanted = order > top or errors[-1] > 1.5 * fits[-1].error or stalled(errors, 2, 0.7)
+        wanted = order > top or errors[-1] > 1.5 * fit.error or stalled(errors, 2, 0.7)
         if wanted and moved.order <= top and moved.coefficients.size <= _MOST_UNKNOWNS:
             moved = refine(moved, light, iterations=30, loss_weights=on_loss)
             yield enforce(moved, _following(moved, samples))
             real = -(0.3, 3.0, 0.05, 1.0)[(moved.order - start.order) % 4]
             real *= 1 + moved.order / 50  # never the same twice
-            poles, idle = (
-                np.append(moved.poles, real),
-                np.pad(moved.residues, ((0, 0), (0, 1))),
-            )
+            idle = np.pad(moved.residues, ((0, 0), (0, 1)))
+            poles = np.append(moved.poles, real)
             moved = Rational.from_residues(poles, idle, moved.coefficients[:, -1], start.layout)

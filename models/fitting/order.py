@@ -5,6 +5,8 @@ the error after enforcement is not monotonic in order. So a quick scan finds the
 choice is made among passive results.
 """
 
+import bisect
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,8 +15,7 @@ from dataclasses import replace
 from models.fitting.enforcement import enforce
 from models.fitting.refinement import refine
 from models.fitting.samples import Samples
-from models.fitting.scan import Candidate, best_of, grown, scan, settled
-from models.fitting.vector_fit import fit_residues
+from models.fitting.scan import Candidate, best_of, scan, settled
 from models.passivity import gain, probe_grid
 from models.rational import Rational
 
@@ -24,10 +25,9 @@ _WORTH_REFINING = 1.15  # refinement can bring a fit this far over the goal unde
 _USUAL_ORDER = 30  # beyond it, the scan goes on only while the error keeps falling
 _UNFITTED = 0.1  # at this RMS error a fit does not yet follow the shape of the trace
 _UNPHYSICAL = 0.3  # where passivity alone raises the error to this, no order will help
-_NEAR_NOISE = 1.1  # an error within this factor of the noise leaves nothing to fit
-# The share of the error that several more orders must get under to count as progress: at the
-# noise, in the scan, and among passive results near the goal and far from it.
-_GAIN_AT_NOISE, _GAIN_IN_SCAN, _GAIN_NEAR, _GAIN_FAR = 0.95, 0.8, 0.93, 0.85
+# The share of the error that several more orders must get under to count as progress: in the
+# scan, and among passive results near the goal and far from it.
+_GAIN_IN_SCAN, _GAIN_NEAR, _GAIN_FAR = 0.8, 0.93, 0.85
 
 
 def lowest_near_plateau(errors: Mapping[int, float], tolerance: float) -> int:
@@ -97,7 +97,11 @@ def fit_lowest_order(samples: Samples, tolerance: float, *, insist: bool) -> Can
     chosen = next(fit for fit in tried if fit.error <= goal)
     if chosen is not tried[0]:
         return chosen
-    return _descend([fit for fit in seen[:first] if fit.error <= goal], samples, goal) or chosen
+    # Passivity and not the order limits the fit, so far fewer poles may do as well.
+    passive = functools.cache(lambda fit: made_passive(fit.rational, samples, goal))
+    lower = [fit for fit in seen[:first] if fit.error <= goal]
+    k = bisect.bisect_left(lower, True, key=lambda fit: passive(fit).error <= goal)
+    return passive(lower[k]) if k < len(lower) else chosen
 
 
 def _refined_to(goal: float, fit: Candidate, samples: Samples) -> Candidate | None:
@@ -117,8 +121,6 @@ def _refined_to(goal: float, fit: Candidate, samples: Samples) -> Candidate | No
 
 def _on_plateau(seen: Sequence[Candidate], samples: Samples, insist: bool) -> bool:
     order, best, errors = seen[-1].order, best_of(*seen), [fit.error for fit in seen]
-    if best.error < _NEAR_NOISE * samples.noise and stalled(errors, 2, _GAIN_AT_NOISE):
-        return True
     if order < _USUAL_ORDER:  # a late echo needs far more poles, and is fitted separately
         return not insist and best.error < _UNFITTED and stalled(errors[5:], 5, _GAIN_NEAR)
     # Behind a long line nothing fits until there are two poles for each turn of the phase.
@@ -140,12 +142,6 @@ def _climb(
     tried: list[Candidate] = []
     for fit in fits:
         result = made_passive(fit.rational, samples, goal)
-        best = best_of(*tried or [result])
-        if tried and result.error > max(goal, _PASSIVE_SLACK * best.error):
-            # The scan's poles suit passivity badly, so add to those of the best passive fit.
-            work = samples.working_set(fit.order)
-            poles = grown(best.rational, work, fit.order - best.order)
-            result = best_of(result, made_passive(fit_residues(poles, work), samples, goal))
         tried.append(result)
         near = best_of(*tried).error < 2 * goal
         errors, ratio = [fit.error for fit in tried], _GAIN_NEAR if near else _GAIN_FAR
@@ -154,18 +150,3 @@ def _climb(
         if stalled(errors, patience + near, ratio):
             break
     return tried
-
-
-def _descend(fits: Sequence[Candidate], samples: Samples, goal: float) -> Candidate | None:
-    """By bisection, the lowest of these orders whose passive result meets the goal.
-
-    Where passivity and not the order limits the fit, far fewer poles may do as well.
-    """
-    found = None
-    while fits:
-        middle = len(fits) // 2
-        result = made_passive(fits[middle].rational, samples, goal)
-        found, fits = (
-            (result, fits[:middle]) if result.error <= goal else (found, fits[middle + 1 :])
-        )
-    return found

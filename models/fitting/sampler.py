@@ -38,8 +38,8 @@ class Sampler:
     tolerance: the RMS error in S to aim for.
     noise: the RMS noise of a sample, which is not to be fitted.
 
-    After each `take`, `curve` is the fit on the whole grid, (points, ports, ports), `poles` are
-    its poles in units of the top frequency, and `estimate` is its likely RMS error.
+    After each `take`, `curve` is the fit on the whole grid, (points, ports, ports), and
+    `estimate` is its likely RMS error.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class Sampler:
         noise: float = 0.0,
     ) -> None:
         self.taken: dict[int, ComplexArray] = {}
-        self.poles = np.zeros(0, complex)
+        self._poles = np.zeros(0, complex)
         self.estimate = math.inf
         self._omega, self._measure = frequency / frequency[-1], measure
         self._steps = np.gradient(self._omega) if len(frequency) > 1 else np.ones(1)
@@ -82,7 +82,7 @@ class Sampler:
             self.estimate = max(_unseen_error(fit, samples), *map(rms, changes))
         if self.count == len(self._omega):
             self.estimate = fit.error
-        self.poles, self._curves = fit.rational.poles, [*self._curves, curve][-_COMPARED:]
+        self._poles, self._curves = fit.rational.poles, [*self._curves, curve][-_COMPARED:]
 
     def proposal(self, count: int = 1, doubt: FloatArray | None = None) -> IntArray:
         """New points where the last two fits differ, or `doubt` is high, and samples are far."""
@@ -112,7 +112,7 @@ class Sampler:
         spent = points - 0.5 * max(points - 32, 0)
         highest = min(MAX_ORDER, int((2 * spent - 1) * responses / (responses + 1)))
         goal = max(_CLOSE * self._tolerance, 1.2 * self._noise)
-        tried = [settled(self.poles, samples, _RELOCATIONS if len(self.poles) else 0)]
+        tried = [settled(self._poles, samples, _RELOCATIONS if len(self._poles) else 0)]
         while _unseen_error(last := tried[-1], samples) > goal and last.order < highest:
             step = min(1 if last.order < 24 else 2, highest - last.order)
             tried.append(settled(grown(last.rational, samples, step), samples, _RELOCATIONS))

@@ -42,9 +42,13 @@ class Samples:
     _thinned: dict[int, Samples] = field(default_factory=dict, init=False, repr=False)
 
     @staticmethod
+    @lru_cache(4)  # every stage of a sweep's fit shares what is found of it
     def of(sweep: Sweep, *, reciprocal: bool) -> Samples:
-        """One object for one sweep, so that every stage of its fit shares what is found of it."""
-        return _samples_of(sweep, reciprocal or sweep.ports == 1)
+        layout, noise = Layout(sweep.ports, reciprocal), noise_of(sweep)
+        omega = 2 * np.pi * sweep.frequency / angular_scale(sweep.band)
+        weights = np.full(sweep.points, 1 / (np.sqrt(sweep.points) * sweep.ports))
+        steps = np.gradient(omega) if sweep.points > 1 else np.ones(1)
+        return Samples(omega, layout.responses(sweep.s), weights, layout, omega, steps, noise)
 
     def weighted(self, factors: FloatArray) -> Samples:
         """The whole sweep with the error at each point counted so many times, 1 or more."""
@@ -122,12 +126,3 @@ class Samples:
             least = step / 4 + max(low - frequency, frequency - high, 0) / 100
             stable.append(complex(-max(abs(pole.real), share * least), frequency))
         return np.array(stable, complex)
-
-
-@lru_cache(4)
-def _samples_of(sweep: Sweep, reciprocal: bool) -> Samples:
-    layout, noise = Layout(sweep.ports, reciprocal), noise_of(sweep)
-    omega = 2 * np.pi * sweep.frequency / angular_scale(sweep.band)
-    weights = np.full(sweep.points, 1 / (np.sqrt(sweep.points) * sweep.ports))
-    steps = np.gradient(omega) if sweep.points > 1 else np.ones(1)
-    return Samples(omega, layout.responses(sweep.s), weights, layout, omega, steps, noise)

@@ -157,7 +157,7 @@ def _behind_line(sweep: Sweep, order: int) -> tuple[float, Samples]:
 
     That is a little before its peak: poles can add delay, but give none back.
     """
-    whole, turn = Samples.of(sweep, reciprocal=False), 1 / (sweep.band[1] - sweep.band[0])
+    whole, turn = Samples.of(sweep, reciprocal=True), 1 / (sweep.band[1] - sweep.band[0])
     if not line_delay(sweep):
         return 0.0, whole
     scale, few = angular_scale(sweep.band), whole.thinned(120)
@@ -273,10 +273,6 @@ class _Parts:
         time, factor = self.trace.peak(left, earliest - self.turn / 2)
         share = abs(factor) ** 2 / rms(left) ** 2
         if share < _SHARE or (1 - share) * self.error**2 > (1.2 * rival.error) ** 2:
-            return None
-        # An echo takes four poles or more, so two leave much of it. A misfit moves elsewhere.
-        delay = np.exp(1j * time * self.samples.omega) * self.samples.weights
-        if abs(rival._left @ delay) < 0.4 * abs(factor):
             return None
         more = replace(self, echoes=(*self.echoes, _Wave(time, np.array([factor]))))
         if not more._is_distinct(count):

@@ -71,6 +71,13 @@ def test_in_a_multiport_and_without_phase(kind):
     assert (band.resonance, band.return_loss_db) == pytest.approx((918.88e6, 15.07), rel=0.005)
 
 
+def test_a_long_dropout_with_noise_on_it_is_left_out_whole():
+    s = CLEAN.s11.copy()
+    s[100:140] = 0
+    sweep = known.noisy(Sweep(GRID, s), np.random.default_rng(0), 1e-3)
+    assert screen(sweep).excluded == tuple(GRID[100:140])
+
+
 @pytest.mark.parametrize("half_width", [0.1, 0.3, 1, 3])
 def test_a_real_resonance_is_kept_however_few_points_it_has(half_width):
     for seed in range(8):
