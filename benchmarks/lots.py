@@ -1,6 +1,6 @@
 """Faults found, the spread of an export, and speed.
 
-    python -m benchmarks.lots [nec] [shapes] [large] [fitting]
+python -m benchmarks.lots [nec] [shapes] [large] [fitting]
 """
 
 import os
@@ -93,17 +93,37 @@ def _sized(stub, folder):
     return on_the_bench(sweep, np.random.default_rng(stub))
 
 
-def _worker_times(database):
-    """The CPU time of each job in the queue, from taking it to committing its circuits."""
-    marks = [time.process_time()]
-    lab.run_worker(database, once=True, on_outcome=lambda _: marks.append(time.process_time()))
-    return np.diff(marks)
-
-
 def _peer_time(sweep):
     network, start = sweep.to_network(), time.process_time()
     fit_scikit_rf(network)
     return time.process_time() - start
+
+
+def _side_by_side(database):
+    """The CPU time of each job, from taking it to committing its circuits, and scikit-rf's.
+
+    The two take turns, so that a machine whose speed drifts treats them alike.
+    """
+    own, peer, starts = [], [], [time.process_time()]
+
+    def note(outcome):
+        own.append(time.process_time() - starts[-1])
+        peer.append(_peer_time(lab.load_sweep(database, outcome.sweep_id)))
+        starts.append(time.process_time())
+
+    lab.run_worker(database, once=True, on_outcome=note)
+    return np.array(own), np.array(peer)
+
+
+def _print_times(title, own, peer):
+    searched = own > 3 * np.median(own)
+    print(
+        f"{title}: total {own.sum():.2f} s against {peer.sum():.2f} s "
+        f"({peer.sum() / own.sum():.2f}x), median {1e3 * np.median(own):.0f} ms against "
+        f"{1e3 * np.median(peer):.0f} ms ({np.median(peer) / np.median(own):.2f}x); "
+        f"{searched.sum()} over 3 times the median, and without them "
+        f"{peer[~searched].sum() / own[~searched].sum():.2f}x in total"
+    )
 
 
 @threadpool_limits.wrap(limits=1)
@@ -111,10 +131,9 @@ def fitting():
     """The worker on a lot of 30, beside scikit-rf's `auto_fit` and `passivity_enforce`.
 
     Both are warm. Four units are faulty, and any that its lot's circuit cannot follow is searched.
+    So is the first unit of a lot that has no circuit yet.
     """
     sweeps = lots.nec_lot(0)
-    _peer_time(sweeps["QX7301Z"])
-    times = {"scikit-rf, with no circuit": np.array([_peer_time(s) for s in sweeps.values()])}
     with (
         tempfile.TemporaryDirectory() as folder,
         lab.open_database(Path(folder, "antlab.db"), create=True) as database,
@@ -122,19 +141,12 @@ def fitting():
         for stub in (36, 37, 38, 39, 40):
             add_device(database, f"{stub}mm", _sized(stub, Path(folder)), f"stub={stub}mm")
         lab.trends(database, "f")
-        _worker_times(database)
+        _side_by_side(database)
         for name, sweep in sweeps.items():
             add_device(database, f"more {name}", sweep, "stub=38.2mm")
-        times["a family with a kept circuit"] = _worker_times(database)
+        _print_times("a family with a kept circuit", *_side_by_side(database))
         lots.add_lot(database, sweeps)
-        times["a lot that is only imported"] = _worker_times(database)
-    peer = times["scikit-rf, with no circuit"]
-    for title, own in times.items():
-        print(
-            f"{title:30} total {own.sum():.2f} s ({peer.sum() / own.sum():.2f}x), median "
-            f"{1e3 * np.median(own):.0f} ms ({np.median(peer) / np.median(own):.2f}x); "
-            f"{(own > 3 * np.median(own)).sum()} over 3 times the median"
-        )
+        _print_times("a lot that is only imported", *_side_by_side(database))
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
-from sqlalchemy import CursorResult, Engine, Executable, insert
+from sqlalchemy import Connection, CursorResult, Engine, Executable, insert
 from sqlalchemy.orm import Session
 
 from db import schema
@@ -68,9 +68,9 @@ class Database:
     @contextmanager
     def _savepoint(self, session: Session) -> Iterator[Session]:
         self._check_not_lost()
-        connection = session.connection()
+        connection = connection_of(session)
         try:
-            with explained(self.location), session.begin_nested():
+            with explained(self.location), connection.begin_nested():
                 yield session
         except DatabaseError as error:
             if is_lost(connection):
@@ -88,7 +88,7 @@ class Database:
         try:
             with explained(self.location), self.engine.connect() as connection:
                 begin(connection, write=write)
-                with Session(connection, expire_on_commit=False) as session:
+                with Session(connection, join_transaction_mode="rollback_only") as session:
                     self._open.session, self._open.writing = session, write
                     yield session
                     if write:
@@ -113,10 +113,14 @@ class Database:
         return f"Database({self.name!r})"
 
 
+def connection_of(session: Session) -> Connection:
+    """Without the ORM's bookkeeping, which takes longer than most statements do."""
+    return cast(Connection, session.bind)
+
+
 def rows(database: Database, query: Executable, **bound: object) -> Sequence[Any]:
-    """This and those below bypass the ORM, which takes longer than most statements do."""
     with database.read() as session:
-        return session.connection().execute(query, bound).all()
+        return connection_of(session).execute(query, bound).all()
 
 
 def scalars(database: Database, query: Executable, **bound: object) -> list[Any]:
@@ -132,7 +136,7 @@ def scalar(database: Database, query: Executable, **bound: object) -> Any:
 def change(database: Database, statement: Executable, values: Any = None) -> CursorResult[Any]:
     """An INSERT, UPDATE or DELETE, in this thread's open `write` or else in one of its own."""
     with database.read() if database._open.writing else database.write() as session:
-        return session.connection().execute(statement, values)
+        return connection_of(session).execute(statement, values)
 
 
 _insert = cache(insert)

@@ -95,10 +95,9 @@ def _add_circuits(database: Database, fit_id: int, result: FitResult) -> None:
         key = add_row(database, CircuitRow, columns)
         widths = {part.name: part.uncertainty for part in ladder.components} if ladder else {}
         elements = [
-            _fields(e, ("name", "kind", "value", "unit"))
-            | {"circuit_id": key, "position": position, "nodes": " ".join(e.nodes)}
-            | {"uncertainty": widths.get(e.name)}
-            for position, e in enumerate(circuit.elements, 1)
+            {"circuit_id": key, "position": k, "name": e.name, "kind": e.kind, "unit": e.unit}
+            | {"nodes": " ".join(e.nodes), "value": e.value, "uncertainty": widths.get(e.name)}
+            for k, e in enumerate(circuit.elements, 1)
         ]
         add_rows(database, ElementRow, elements)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import ColumnElement, and_, bindparam, func, select, true
 
-from db.database import Database, add_row, add_rows, rows, scalar
+from db.database import Database, add_row, add_rows, connection_of, rows, scalar
 from db.devices import DEVICES, device_id, family_id, load_devices, register_device
 from db.engines import Damaged
 from db.jobs import enqueue
@@ -249,7 +249,7 @@ def _load(database: Database, sweep_id: int, *, raw: bool) -> Sweep | None:
     try:
         with database.read() as session:
             possible = 0 < sweep_id <= MAX_ID
-            return stored_sweep(session.connection(), sweep_id, raw) if possible else None
+            return stored_sweep(connection_of(session), sweep_id, raw) if possible else None
     except ChecksumError:
         what = f"the {'raw data' if raw else 'data'} of sweep {sweep_id}"
         raise Damaged(database.location, f"{what} are not those that were stored") from None

@@ -8,6 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from sqlalchemy import text
 
 from db import engines
 from db.backup import copy_to_file
@@ -125,6 +126,17 @@ def test_an_error_undoes_its_own_block_alone(database):
             fail_after_storing("lost")
         store(database, "second")
     assert [record.device.name for record in find_sweeps(database)] == ["first", "second"]
+
+
+def test_a_callers_own_sql_commits_with_an_inner_block_or_is_undone_with_it(database, location):
+    store(database)
+    with database.write():
+        with database.write() as session:
+            session.execute(text("UPDATE sweeps SET note = 'kept'"))
+        with suppress(KeyError), database.write() as session:
+            session.execute(text("UPDATE sweeps SET note = 'undone'"))
+            raise KeyError
+    assert sql(location, "SELECT note FROM sweeps") == [("kept",)]
 
 
 def test_a_batch_whose_transaction_is_lost_does_not_pass_for_committed(database, location):

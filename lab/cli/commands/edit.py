@@ -6,7 +6,7 @@ import click
 
 from lab.cli import record_options
 from lab.cli.options import database, json_option, sweep_option, under
-from lab.cli.output import print_result, print_tables
+from lab.cli.output import print_result
 from lab.cli.record_options import DATE, DEVICE
 
 
@@ -50,8 +50,5 @@ def command(dut: str | None, history: bool, as_json: bool, **changes: Any) -> No
     from lab.store.editing import edit
 
     result = edit(database(), dut, **changes)
-    if table := result._table(history=history):
-        print_result(result, as_json, lambda _: print_tables(table))
-    else:
-        same = "Nothing changed: the record says that."
-        print_result(result, as_json, "Nothing has been corrected." if history else same)
+    nothing = "Nothing has been corrected." if history else "Nothing changed: the record says that."
+    print_result(result, as_json, result._table(history=history) or nothing)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lab.cli.options import PATH, database, json_option, parsed, under
+from lab.cli.options import PATH, checked, database, json_option, under
 from lab.cli.output import print_result, print_tables, printable, progress, say
 from lab.cli.read_options import plane_options, read_options
 from lab.cli.record_options import condition_option, provenance_options, record_options
+from lab.store.name_pattern import parse_pattern
 
 if TYPE_CHECKING:
     from lab.store.importing import ImportResult
@@ -19,18 +20,11 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 20
 
 
-def _pattern(text: str) -> str:
-    from lab.store.name_pattern import parse_pattern
-
-    parse_pattern(text)
-    return text
-
-
 @click.command("import")
 @click.argument("paths", nargs=-1, type=PATH, metavar="FILE_OR_FOLDER...")
 @click.option(
     "--pattern",
-    type=parsed("pattern", _pattern),
+    type=checked("pattern", parse_pattern),
     help="Take geometry from file names: {NAME} is a number, {dut} and {family} text, * anything.",
 )
 @click.option(

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from lab.cli import record_options
-from lab.cli.options import BAND, database, json_option, parsed
+from lab.cli.options import BAND, checked, database, json_option
 from lab.cli.output import print_json_rows, print_tables, say
 from models.quantities import parse_return_loss
 from models.records import SweepRecord
@@ -23,7 +23,7 @@ _REASONS_SHOWN = 10
 @click.option("--resonance", type=BAND, help="Only sweeps with a resonance in this range.")
 @click.option(
     "--return-loss",
-    type=parsed("db|lo:hi", lambda text: parse_return_loss(text) and text),
+    type=checked("db|lo:hi", parse_return_loss),
     help="Only those with a band that is at least this deep, such as 10dB; or 0:10dB.",
 )
 @record_options.date_options

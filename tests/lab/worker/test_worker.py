@@ -157,6 +157,14 @@ def test_jobs_run_in_processes_of_their_own(database, monkeypatch):
     assert len(processes - {os.getpid()}) == len(processes) == 2
 
 
+def test_a_process_that_cannot_start_is_not_held_against_the_sweep(database, monkeypatch):
+    store(database)
+    monkeypatch.setattr("sys.executable", "no-such-python")
+    with pytest.raises(FitError, match="does not start"):
+        run_worker(database, once=True, jobs=2)
+    assert statuses(database) == ["pending"]
+
+
 def test_the_commands(antlab):
     with open_database("antlab.db", create=True) as database:
         store(database, "good")
