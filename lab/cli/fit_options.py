@@ -9,8 +9,17 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from lab.cli.help import FITTING
-from lab.cli.options import BAND, FREQUENCY, NUMBER, gathered, parsed, stacked, under
+from lab.cli.options import (
+    BAND,
+    FITTING,
+    FREQUENCY,
+    NUMBER,
+    Decorator,
+    gathered,
+    parsed,
+    stacked,
+    under,
+)
 from models.errors import InputError
 from models.fit import FORMS, TEMPLATES, FitSettings
 from models.quantities import parse_delay
@@ -36,37 +45,30 @@ def _print_template(context: click.Context, _: click.Parameter, name: str | None
 
 
 FORM = click.Choice(FORMS)
-_OWN = "Your own circuit"
 _OWN_HELP = "netlist, with ? for each value to find, or a template such as patch."
-_fix_option = under(
-    _OWN,
-    click.option(
-        "--fix",
-        multiple=True,
-        metavar="PART[=VALUE]",
-        help="Hold a part at this value, or at the netlist's. Repeatable.",
-    ),
+
+
+def _own_option(flag: str, what: str, **settings: Any) -> Decorator:
+    return under("Your own circuit", click.option(flag, help=what, **settings))
+
+
+_fix_option = _own_option(
+    "--fix",
+    "Hold a part at this value, or at the netlist's. Repeatable.",
+    multiple=True,
+    metavar="PART[=VALUE]",
 )
-_vary_option = under(
-    _OWN,
-    click.option(
-        "--vary",
-        multiple=True,
-        metavar="PART",
-        help="A part that follows the geometry. Default: found.",
-    ),
+_vary_option = _own_option(
+    "--vary", "A part that follows the geometry. Default: found.", multiple=True, metavar="PART"
 )
-template_option = under(
-    _OWN,
-    click.option(
-        "--print-template",
-        type=click.Choice(TEMPLATES),
-        metavar="NAME",
-        is_eager=True,
-        expose_value=False,
-        callback=_print_template,
-        help=f"Print a template, to copy and change: {', '.join(TEMPLATES)}.",
-    ),
+template_option = _own_option(
+    "--print-template",
+    f"Print a template, to copy and change: {', '.join(TEMPLATES)}.",
+    type=click.Choice(TEMPLATES),
+    metavar="NAME",
+    is_eager=True,
+    expose_value=False,
+    callback=_print_template,
 )
 _circuit = functools.partial(click.option, "--circuit", "form", metavar="MINE.cir|NAME")
 circuit_option = _circuit(

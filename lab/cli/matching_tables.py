@@ -40,10 +40,7 @@ def print_match(result: Match) -> None:
 
 def _bands(result: Match, k: int) -> Table:
     """Of the antenna's state `k`."""
-    state, pairs = (
-        result.states[k],
-        zip(result.before_by_state[k], result.network.by_state[k], strict=True),
-    )
+    state = result.states[k]
     rows = [
         [
             format_band(before.band),
@@ -51,7 +48,7 @@ def _bands(result: Match, k: int) -> Table:
             *(f"{band.loss_db:.2f}" for band in (before, after)),
             *(f"{band.return_loss_db:.1f}" for band in (before, after)),
         ]
-        for before, after in pairs
+        for before, after in zip(result.before_by_state[k], result.network.by_state[k], strict=True)
     ]
     title = f"{state.name}: worst" if len(result.states) > 1 else "Worst"
     title += f" in each band, in dB, before and after network {result.chosen}"

@@ -23,6 +23,12 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Any], Any]
 
+# Headings in `--help` that several commands share.
+FILTERS = "Choosing the sweeps"
+PLANE = "Moving the reference plane"
+FITTING = "Vector fitting"
+READING = "Reading a file"
+
 
 def parsed(name: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
     """A click type, shown as `name`, for a parser that raises InputError: bad usage, status 2."""

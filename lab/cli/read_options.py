@@ -4,8 +4,7 @@ from typing import Any
 
 import click
 
-from lab.cli.help import PLANE, READING
-from lab.cli.options import PATH, checked, gathered, parsed, quantity, under
+from lab.cli.options import PATH, PLANE, READING, checked, gathered, parsed, quantity, under
 from models.errors import InputError
 from models.quantities import parse_delay, parse_gate
 

@@ -4,8 +4,7 @@ from typing import Any
 
 import click
 
-from lab.cli.help import FILTERS
-from lab.cli.options import Decorator, gathered, parsed, under
+from lab.cli.options import FILTERS, Decorator, gathered, parsed, under
 from lab.cli.record_options import condition_option, date_options, geometry_option
 from lab.study.filters import Filters, parse_range
 

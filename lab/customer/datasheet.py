@@ -20,7 +20,7 @@ from lab.drawing.figures import (
 )
 from lab.drawing.pages import render_page
 from lab.drawing.schematic import has_schematic, schematic_figures, value_label
-from lab.drawing.sweep_plots import broken, draw_smith, entry_name, model_sweep
+from lab.drawing.sweep_plots import broken, draw_panel, entry_name, model_sweep
 from lab.formats.spice.writer import is_coupled
 from models.antenna.bands import Band, Dip, find_dips
 from models.antenna.decibels import decibels
@@ -178,5 +178,5 @@ def _plot(public: PublicModel) -> str:
         edges = np.quantile(decibels(spread.responses(spread.draws)), [0.005, 0.995], axis=0)
         x = frequency_axis(magnitude, spread.frequency)
         magnitude.fill_between(x, *edges, color=COLOURS[0], alpha=0.3, linewidth=0)
-    draw_smith(smith, sweep)
+    draw_panel(smith, "smith", sweep)
     return figure_svg(figure)

@@ -118,10 +118,6 @@ def draw_panel(
         axes.set_ylim(min(0.0, axes.dataLim.y0), 102)
 
 
-def draw_smith(axes: Axes, sweep: Sweep, *, colour: str = COLOURS[0]) -> None:
-    draw_panel(axes, "smith", sweep, colour=colour)
-
-
 def entry_of(sweep: Sweep, entry: tuple[int, int]) -> Sweep:
     """One entry of the matrix, to draw as if it were S11. Its row and column count from 1."""
     return replace(sweep, s=sweep.s[:, entry[0] - 1, entry[1] - 1])

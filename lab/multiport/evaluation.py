@@ -29,15 +29,7 @@ from models.circuits.circuit import UNITS, port_node
 from models.errors import InputError
 from models.matching.load import band_edges, centre_of, within
 from models.multiport.design import Network, Place
-from models.multiport.figures import (
-    FeedFigures,
-    PairFigures,
-    feed_figures,
-    figure,
-    figure_names,
-    pair_figures,
-    worst_of,
-)
+from models.multiport.figures import FeedFigures, PairFigures, feed_figures, pair_figures, worst_of
 from models.multiport.solver import NetworkSolver
 from models.notices import Notice
 from models.quantities import BandLike, format_part, format_quantity
@@ -196,34 +188,39 @@ def evaluate(
 
 
 def evaluation_of(design: Design, network: Network) -> Evaluation:
-    antenna = design.antenna
+    antenna, unknown = design.antenna, design.unknown
     response = NetworkSolver(antenna, network, centre_of(design.bands)).solve()
-    feeds, pairs = feed_figures(antenna, network, response), pair_figures(network, response)
+    if unknown.matrix:  # the NaN reaches every figure that rests on it
+        antenna = replace(antenna, s=antenna.s * np.nan)
+        response = replace(response, s=response.s * np.nan)
+    feeds = feed_figures(antenna, network, response, np.nan if unknown.level else 1.0)
+    pairs = pair_figures(network, response)
     apparent, effective = map(power_db, diversity.diversity_gains(response.radiation))
-    names = figure_names(len(network.feeds))
-    curves = {name: figure(name, response, design.snr_db) for name in names}
-    s, unknown, blank = response.s, design.unknown, np.full(len(antenna.frequency), np.nan)
-    if unknown.matrix:
-        feeds, pairs, s = *_without_matrix(feeds, pairs, blank, unknown.level), s * np.nan
-        kept = {"correlation"} if unknown.level else {*names} - {"return_loss_db", "isolation_db"}
-        curves = {name: curve for name, curve in curves.items() if name in kept}
-    elif unknown.ports:
+    capacity = diversity.capacity(response.radiation, design.snr_db)
+    s, blank = response.s, np.full(len(antenna.frequency), np.nan)
+    if unknown.ports:
         nodes = [port_node(k + 1) for k in unknown.ports]
         undriven = np.array([feed.nodes[0] in nodes for feed in network.feeds])
         feeds = [each for each, out in zip(feeds, undriven, strict=False) if not out]
         coupled = [pair for pair in pairs if pair.isolation_db.min() < -power_db(NO_SIGNAL**2)]
         pairs = [replace(p, correlation=blank, correlation_from_s=blank) for p in coupled]
         s = np.where(undriven, np.nan, s)
-        curves = {
-            "total_efficiency_db": power_db(np.min([f.total_efficiency for f in feeds], axis=0)),
-            "return_loss_db": np.min([feed.return_loss_db for feed in feeds], axis=0),
-        }
-        if pairs:
-            curves["isolation_db"] = np.min([pair.isolation_db for pair in pairs], axis=0)
+    if unknown.level or unknown.ports:
+        effective = capacity = blank
+    alone = feeds[: len(network.feeds)]  # without the feeds driven together
+    curves = {
+        "total_efficiency_db": [power_db(feed.total_efficiency) for feed in alone],
+        "return_loss_db": [feed.return_loss_db for feed in alone],
+        "isolation_db": [pair.isolation_db for pair in pairs],
+        "correlation": [pair.correlation for pair in pairs],
+        "effective_diversity_gain_db": [effective] if pairs else [],
+        "capacity": [capacity],
+    }
+    known = {name: np.array(c) for name, c in curves.items() if c and not np.isnan(c).any()}
 
     def worst_in(*bands: tuple[float, float]) -> dict[str, float]:
         points = within(antenna.frequency, bands)
-        return {name: float(worst_of(name, curve[points])) for name, curve in curves.items()}
+        return {name: float(worst_of(name, c[:, points].ravel())) for name, c in known.items()}
 
     warnings = list(design.warnings)
     if (most := max(feed.radiation_efficiency.max() for feed in feeds)) > _MOST_EFFICIENCY:
@@ -242,9 +239,9 @@ def evaluation_of(design: Design, network: Network) -> Evaluation:
         grid=antenna.grid,
         feeds=tuple(feeds),
         pairs=tuple(pairs),
-        apparent_diversity_gain_db=apparent if "correlation" in curves else None,
-        effective_diversity_gain_db=effective if "effective_diversity_gain_db" in curves else None,
-        capacity=curves.get("capacity", blank),
+        apparent_diversity_gain_db=apparent if "correlation" in known else None,
+        effective_diversity_gain_db=effective if "effective_diversity_gain_db" in known else None,
+        capacity=capacity,
         snr_db=design.snr_db,
         worst=worst_in(*design.bands),
         by_band={band: worst_in(band) for band in design.bands},
@@ -252,26 +249,6 @@ def evaluation_of(design: Design, network: Network) -> Evaluation:
         plane=design.plane,
         _inputs=design.inputs,
     )
-
-
-def _without_matrix(
-    feeds: list[FeedFigures], pairs: list[PairFigures], blank: FloatArray, no_level: bool
-) -> tuple[list[FeedFigures], list[PairFigures]]:
-    """Only what patterns tell on their own."""
-    gains = ["gain_db", *(f"{x}realised_gain_db" for x in ("", "rhcp_", "lhcp_") if no_level)]
-    unknown: dict[str, Any] = dict.fromkeys(gains, blank)
-    feeds = [
-        replace(
-            feed,
-            return_loss_db=blank,
-            total_efficiency=blank if no_level else feed.total_efficiency,
-            radiation_efficiency=blank,
-            currents=feed.currents * np.nan,
-            beam=feed.beam and replace(feed.beam, **unknown),
-        )
-        for feed in feeds
-    ]
-    return feeds, [replace(pair, isolation_db=blank, correlation_from_s=blank) for pair in pairs]
 
 
 def parts_table(network: Network) -> Table:

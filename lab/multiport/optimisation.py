@@ -15,7 +15,7 @@ from models.arrays import IntArray
 from models.errors import InputError
 from models.matching.load import band_edges, centre_of, within
 from models.multiport.design import Network
-from models.multiport.figures import SENSES, Goal, cost_of, figure_names, worst_figures
+from models.multiport.figures import OF_PAIRS, SENSES, Goal, cost_of, worst_figures
 from models.multiport.solver import NetworkSolver
 from models.multiport.tuning import FRONT_FIGURES, choose_parts, pareto_front
 from models.notices import Notice
@@ -107,7 +107,7 @@ def optimise(
             refuse_to_replace(output, file)
     goals, centre = design.goals or {"total_efficiency_db": Goal()}, centre_of(design.bands)
     names = [*goals, *(FRONT_FIGURES if pareto else ())]
-    if lacking := [name for name in names if name not in figure_names(len(design.network.feeds))]:
+    if len(design.network.feeds) == 1 and (lacking := [n for n in names if n in OF_PAIRS]):
         raise InputError(f"the goal {lacking[0]} needs two feeds or more, and there is one")
     solver = NetworkSolver(design.antenna.at(_sample(design)), design.network, centre)
     found = choose_parts(solver, goals, design.snr_db, design.series, seed, progress)

@@ -24,7 +24,7 @@ SENSES = {
     "effective_diversity_gain_db": 1,
     "capacity": 1,
 }
-_OF_PAIRS = ("isolation_db", "correlation", "effective_diversity_gain_db")
+OF_PAIRS = ("isolation_db", "correlation", "effective_diversity_gain_db")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +75,12 @@ class PairFigures:
 
 
 def feed_figures(
-    antenna: Multiport, network: Network, response: NetworkResponse
+    antenna: Multiport, network: Network, response: NetworkResponse, available: float = 1.0
 ) -> list[FeedFigures]:
-    """One for each feed; and if feeds have a drive, one named `all` for them together."""
+    """One for each feed; and if feeds have a drive, one named `all` for them together.
+
+    available: the watts behind the response; NaN if the patterns have no absolute level.
+    """
     names = [feed.name for feed in network.feeds]
     drives = dict(zip(names, np.eye(len(names), dtype=complex), strict=True))
     together = np.array([feed.drive or 0 for feed in network.feeds], dtype=complex)
@@ -90,24 +93,24 @@ def feed_figures(
         radiated = np.maximum((response.radiation @ drive @ drive.conj()).real, 1e-30)
         delivered = np.maximum(1 - returned, 1e-12)
         currents = (waves - np.einsum("fij,fj->fi", antenna.s, waves)) / np.sqrt(antenna.z0)
-        beam = _beam(antenna, waves, radiated, delivered)
-        found.append(
-            FeedFigures(name, -power_db(returned), radiated, radiated / delivered, currents, beam)
-        )
+        beam = _beam(antenna, waves, (radiated, delivered, available))
+        total, radiation = radiated / available, radiated / delivered
+        found.append(FeedFigures(name, -power_db(returned), total, radiation, currents, beam))
     return found
 
 
 def _beam(
-    antenna: Multiport, waves: ComplexArray, radiated: FloatArray, delivered: FloatArray
+    antenna: Multiport, waves: ComplexArray, powers: tuple[FloatArray, FloatArray, float]
 ) -> Beam | None:
+    """powers: those radiated, delivered and available, to which its three gains refer."""
     if antenna.grid is None or antenna.fields is None:
         return None
     field = np.einsum("fp,fpabc->fabc", waves, antenna.fields)
     gain = isotropic_power(field)
     row, column = np.array([peak(each) for each in gain]).T
-    over = [power_db(gain.max(axis=(1, 2)) / power) for power in (radiated, delivered, 1.0)]
+    over = [power_db(gain.max(axis=(1, 2)) / power) for power in powers]
     ratio = axial_ratio_db(field[np.arange(len(field)), row, column])
-    circular = np.array([ratio, *power_db(circular_power(field).max(axis=(1, 2))).T])
+    circular = np.array([ratio, *power_db(circular_power(field).max(axis=(1, 2)) / powers[2]).T])
     angles = antenna.grid.theta[row], antenna.grid.phi[column]
     figures = [*over, *angles, *(circular if antenna.has_phase else circular * np.nan)]
     return Beam(field, *figures)
@@ -132,14 +135,7 @@ class Goal:
     target: float | None = None
 
 
-def figure_names(feeds: int) -> list[str]:
-    """The figures that exist for so many feeds."""
-    return [name for name in SENSES if feeds > 1 or name not in _OF_PAIRS]
-
-
-def figure(
-    name: str, response: NetworkResponse, snr_db: float, draws: int = diversity.DRAWS
-) -> FloatArray:
+def _figure(name: str, response: NetworkResponse, snr_db: float, draws: int) -> FloatArray:
     """One figure at its worst among the feeds, (..., points)."""
     radiation, apart = response.radiation, ~np.eye(response.s.shape[-1], dtype=bool)
     if name == "total_efficiency_db":
@@ -163,7 +159,7 @@ def worst_figures(
     names: Iterable[str], response: NetworkResponse, snr_db: float, draws: int = diversity.DRAWS
 ) -> dict[str, FloatArray]:
     """Each figure at its worst over feeds and frequencies, (...)."""
-    return {name: worst_of(name, figure(name, response, snr_db, draws)) for name in names}
+    return {name: worst_of(name, _figure(name, response, snr_db, draws)) for name in names}
 
 
 def cost_of(

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.errors import InputError
-from models.matching.parts import preferred_values, reactance
+from models.matching.parts import preferred_values
 from models.multiport.design import KINDS, Choice, Place
 from models.multiport.figures import Goal, cost_of, worst_figures
 from models.multiport.solver import NetworkSolver
@@ -16,7 +16,6 @@ FRONT_FIGURES = ("total_efficiency_db", "correlation")
 _ENTRIES_PER_BATCH = 500_000
 _DRAWS = 200  # of the channel, for the capacity within the swarm
 _DIGITS = 4
-_EVENNESS = 0.03  # keeps some room for the values far from z0
 _RANGE_WIDTH = 12  # on a part's axis, where a single value has the width 1
 # A heavy weight on a target hides the valleys of the cost that reach the target only at their end.
 # So some swarms search with that weight scaled down, and pass on what they find.
@@ -26,23 +25,11 @@ _LIMITS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.
 _PENALTY_DB = 100.0  # for each unit of correlation over the limit
 
 
-def _scale(choice: Choice, centre: float, z0: float) -> tuple[FloatArray, FloatArray]:
-    """Positions along a range, from 0 to 1, and the logarithm of the value at each.
-
-    Most of the room goes to the values near z0, where a change moves the reflection most.
-    """
-    if choice.low == choice.high:
-        return np.zeros(1), np.zeros(1)
-    logs = np.linspace(np.log(choice.low), np.log(choice.high), 64)
-    ohms = np.exp(logs) if choice.kind == "R" else reactance(choice.kind, np.exp(logs), centre)
-    path = np.cumsum(_EVENNESS + np.abs(np.gradient(np.arctan(ohms / (2 * z0)), logs)))
-    return (path - path[0]) / (path[-1] - path[0]), logs
-
-
 class _Axis:
     """One coordinate from 0 to 1 for one part: its choices side by side.
 
-    They lie in order round the Smith chart, so that neighbours act alike.
+    They lie in order round the Smith chart, so that neighbours act alike. Within a range the
+    scale is logarithmic.
     """
 
     def __init__(self, place: Place, series: str | None, solver: NetworkSolver) -> None:
@@ -51,7 +38,6 @@ class _Axis:
         widths = [1 if c.low == c.high else _RANGE_WIDTH for c in self.choices]
         self.edges = np.cumsum([0, *widths]) / sum(widths)
         self.allowed: dict[int, FloatArray] = {}
-        self.scales = [_scale(choice, solver.centre, solver.antenna.z0) for choice in self.choices]
         for k, choice in enumerate(self.choices):
             if series and choice.low < choice.high:
                 self.allowed[k] = preferred_values(series, choice.low, choice.high)
@@ -62,13 +48,11 @@ class _Axis:
         """The index of the choice at each coordinate, and the value."""
         index = np.searchsorted(self.edges[1:-1], x, side="right")
         along = (x - self.edges[index]) / np.diff(self.edges)[index]
-        values = np.array([choice.low for choice in self.choices])[index]
-        for k, choice in enumerate(self.choices):
-            if choice.low < choice.high:
-                found = np.exp(np.interp(along[index == k], *self.scales[k]))
-                if (allowed := self.allowed.get(k)) is not None:
-                    found = allowed[np.searchsorted(np.sqrt(allowed[1:] * allowed[:-1]), found)]
-                values[index == k] = found
+        low, high = np.array([(choice.low, choice.high) for choice in self.choices])[index].T
+        values = low ** (1 - along) * high**along
+        for k, allowed in self.allowed.items():
+            halfway = np.sqrt(allowed[1:] * allowed[:-1])
+            values[index == k] = allowed[np.searchsorted(halfway, values[index == k])]
         return index, values
 
     def choice(self, x: float) -> Choice:

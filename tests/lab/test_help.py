@@ -5,7 +5,7 @@ import re
 import click
 import pytest
 
-from lab.cli.help import FITTING, READING
+from lab.cli.options import FITTING, READING
 from tests.support.commands import COMMANDS
 
 LEAVES = [name for name, command in COMMANDS.items() if not isinstance(command, click.Group)]

@@ -9,7 +9,6 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, keep_bad_samples_option
-from lab.cli.help import FITTING
 from lab.cli.output import print_result, progress
 from lab.cli.study_options import by_option, filter_options
 
@@ -24,7 +23,7 @@ from lab.cli.study_options import by_option, filter_options
 @keep_bad_samples_option
 @filter_options()
 @options.under(
-    FITTING,
+    options.FITTING,
     click.option(
         "--order", type=int, metavar="N", help="Poles of the Foster circuits. Default: chosen."
     ),

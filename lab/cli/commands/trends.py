@@ -10,7 +10,6 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, family_circuit_options, keep_bad_samples_option
-from lab.cli.help import FITTING
 from lab.cli.output import print_result, print_tables, progress, say
 from lab.cli.study_options import by_option, filter_options
 from lab.cli.study_tables import print_trends
@@ -50,7 +49,7 @@ _SWEEPS_SHOWN = 12
 @filter_options()
 @keep_bad_samples_option
 @options.under(
-    FITTING,
+    options.FITTING,
     click.option(
         "--order", type=int, metavar="N", help="Poles of the Foster circuits (--details)."
     ),

@@ -67,7 +67,7 @@ def test_the_plots_of_a_known_load():
     for one, panel in zip(axes[1:], panels, strict=False):
         sweep_plots.draw_panel(one, panel, sweep)
     sweep_plots.draw_residual(axes[7], sweep, model)
-    sweep_plots.draw_smith(axes[8], sweep)
+    sweep_plots.draw_panel(axes[8], "smith", sweep)
     for one, value in zip(axes, [-6.9897, *panels.values(), 0.4], strict=False):
         assert np.allclose(one.lines[0].get_xydata(), [[f, value] for f in (100, 200, 300)])
         assert one.get_xlabel() == "Frequency (MHz)"
