@@ -26,6 +26,11 @@ def extend(sweep: Sweep, delays: Sequence[float]) -> Sweep:
     return replace(sweep, s=sweep.s * np.exp(1j * phase))
 
 
+def without_delay(sweep: Sweep, delay: float) -> Sweep:
+    """The sweep at the far end of a matched line of this one-way delay on every port."""
+    return extend(sweep, [delay]) if delay else sweep
+
+
 def deembed(sweep: Sweep, fixture: ComplexArray, port: int) -> Sweep:
     """The sweep at port 2 of a two-port, (points, 2, 2), whose port 1 is at `port` (from 0)."""
     from skrf.network import connect_s, inv

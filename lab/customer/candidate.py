@@ -21,8 +21,7 @@ from models.antenna.agreement import band_errors
 from models.antenna.one_part import MIRRORED, is_one_path
 from models.arrays import rms
 from models.circuits.circuit import numbered
-from models.circuits.foster import foster_of, model_of_foster
-from models.circuits.inversion import inverted
+from models.circuits.foster import foster_of, inverted, model_of_foster
 from models.circuits.own import OwnCircuit
 from models.conditions import format_conditions
 from models.errors import AntlabError, ExportError, InputError

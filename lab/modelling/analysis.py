@@ -25,12 +25,11 @@ from models.antenna.impedance import Marker, marker
 from models.antenna.multiport import undriven_ports
 from models.antenna.one_part import is_one_path
 from models.circuits.circuit import Circuit, InvertedCircuit
-from models.circuits.foster import foster_of
+from models.circuits.foster import Power, accepted_power, foster_of
 from models.circuits.own import OwnCircuit
-from models.circuits.power import Power, accepted_power
 from models.errors import FitError
 from models.fit import Fit, Method, settings_from
-from models.fitting.delay import line_warnings
+from models.fitting.diagnosis import line_warnings
 from models.notices import Notice
 from models.quantities import BandLike, format_count, parse_vswr
 from models.summary import Summarised

@@ -16,9 +16,8 @@ from models.arrays import ComplexArray, FloatArray, rms
 from models.conversions import scattering_from
 from models.errors import InputError
 from models.fit import AFS_TOLERANCE, Fit, FitSettings, Method, settings_from
-from models.fitting.afs import Sampled, sample_adaptively
+from models.fitting.afs import FEWEST_SAMPLES, Sampled, sample_adaptively
 from models.fitting.fitter import assess, check_ports, fit_sweep
-from models.fitting.sampler import FEWEST_SAMPLES
 from models.notices import Notice
 from models.quantities import BandLike, format_quantity, parse_band
 

@@ -133,9 +133,9 @@ def _fitted(
 ) -> tuple[StoredStudy, bool]:
     """The result as it is stored, and whether it is a new circuit that the family should keep."""
     # A stored circuit need not wait for scipy.
+    from models.deembedding import without_delay
     from models.families.circuit.devices import Devices
     from models.families.circuit.keeping import choose_ladder
-    from models.fitting.delay import without_delay
 
     names = [member.device.name for member in data.selection.members]
     sweeps = data.latest.sweeps

@@ -17,6 +17,7 @@ from lab.study.study import CommonFit
 from models.antenna.bands import Band
 from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray, rms
+from models.deembedding import without_delay
 from models.errors import InputError
 from models.families.band_series import band_series, performance_series, power_series
 from models.families.dips import FollowedBand, follow_bands
@@ -26,7 +27,7 @@ from models.families.mode import Mode
 from models.families.modes import find_modes
 from models.families.parameters import walk
 from models.families.trend import Series, Trend
-from models.fitting.delay import mean_delay, without_delay
+from models.fitting.diagnosis import mean_delay
 from models.fitting.family import FamilyFit, fit_family
 from models.fitting.fitter import one_thread
 from models.notices import Notice, about

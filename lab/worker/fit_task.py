@@ -19,7 +19,7 @@ from models.errors import AntlabError, FitError, InputError
 from models.families.circuit.family_ladder import KeptLadder
 from models.families.circuit.own_values import OwnValues
 from models.fit import TEMPLATES, Fit, FitSettings, is_automatic
-from models.fitting.delay import line_warnings
+from models.fitting.diagnosis import line_warnings
 from models.ladders.ladder import Ladder
 from models.notices import Notice
 from models.records import FitResult

@@ -6,6 +6,7 @@ import cmath
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from models.errors import FitError
 from models.model import Model
 
 _ROUNDING = 1e-9  # a loss this small beside the reactance is what rounding leaves of none
+LARGEST_INVERTIBLE = 100.0  # ohms, of a negative series resistance
 
 
 @dataclass(frozen=True)
@@ -170,3 +172,70 @@ def model_of_foster(foster: Foster, like: Model) -> Model:
     constant, slope = np.array([[foster.conductance]]), np.array([[foster.capacitance]])
     y = Admittance(poles, residues[:, None, None], constant, slope)
     return replace(model_of(y, like.band, like.z0), delay=like.delay, gaps=like.gaps)
+
+
+def inverted(foster: Foster) -> Foster:
+    """Every negative resistance made positive. A heuristic: measure what it does to S11.
+
+    DeJean and Tentzeris, IEEE Trans. Antennas Propag. 55(9), section III.
+    """
+    for k, branch in enumerate(foster.branches, 1):
+        if branch.resistance <= -LARGEST_INVERTIBLE:
+            raise FitError(
+                f"R{k} is {branch.resistance:.4g} ohm, and inversion holds only for negative "
+                f"resistances under {LARGEST_INVERTIBLE:g} ohm; use --circuit positive"
+            )
+    result = replace(
+        foster,
+        conductance=abs(foster.conductance),
+        branches=tuple(
+            replace(branch, resistance=abs(branch.resistance), conductance=abs(branch.conductance))
+            for branch in foster.branches
+        ),
+    )
+    if negative := [element.name for element in result.elements() if element.value < 0]:
+        raise FitError(
+            f"inversion mends resistances only, and leaves {', '.join(negative)} negative; "
+            "use --circuit positive"
+        )
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Power:
+    """Watts at each frequency, from a source of the reference impedance with 1 W available.
+
+    by_resistor: keyed by element name. A negative resistor gives back what others overstate.
+    """
+
+    frequency: FloatArray
+    by_resistor: Mapping[str, FloatArray]
+
+    @property
+    def total(self) -> FloatArray:
+        """Eq. 18; equal to 1 - |S11|^2."""
+        return np.asarray(sum(self.by_resistor.values(), np.zeros_like(self.frequency)))
+
+    @property
+    def normalised(self) -> FloatArray:
+        """The total over its maximum, as in the paper's Fig. 22."""
+        return self.total / (float(self.total.max()) or 1.0)
+
+
+def accepted_power(foster: Foster, frequency: ArrayLike, z0: float = 50.0) -> Power:
+    """|V|^2 / 2R in each resistor, at frequencies in hertz: Yousaf's radiated power (eqs. 17-18).
+
+    It includes ohmic and dielectric loss, and so is an upper bound on what is radiated.
+    """
+    grid = np.atleast_1d(np.asarray(frequency, dtype=float))
+    s = 2j * np.pi * grid
+    half_square = 4 * z0 / np.abs(1 + z0 * foster.admittance(grid)) ** 2  # of the port voltage
+    powers = {"R0": half_square * foster.conductance} if foster.conductance else {}
+    for k, branch in enumerate(foster.branches, 1):
+        current = branch.admittance(grid)  # for one volt
+        if branch.resistance:
+            powers[f"R{k}"] = half_square * np.abs(current) ** 2 * branch.resistance
+        if branch.conductance:
+            across = 1 - current * (branch.resistance + s * branch.inductance)
+            powers[f"RG{k}"] = half_square * np.abs(across) ** 2 * branch.conductance
+    return Power(grid, powers)

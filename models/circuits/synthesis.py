@@ -11,8 +11,7 @@ import numpy as np
 from models.arrays import FloatArray, rms
 from models.circuits.brune import brune_elements
 from models.circuits.circuit import REFERENCE, Circuit, Element, InvertedCircuit, behind_line
-from models.circuits.foster import Foster, foster_of
-from models.circuits.inversion import inverted
+from models.circuits.foster import Foster, foster_of, inverted
 from models.circuits.nodal import circuit_response
 from models.circuits.pi import pi_circuit
 from models.circuits.state_space import state_space_circuit

@@ -16,11 +16,11 @@ from numpy.typing import ArrayLike
 
 from models.antenna.tracking import counterparts
 from models.arrays import ComplexArray, FloatArray, rms
+from models.deembedding import without_delay
 from models.families.circuit.following import followed, own_values
 from models.families.circuit.parts import LadderParts
 from models.families.circuit.search import ENOUGH
 from models.families.dips import inner_dips
-from models.fitting.delay import without_delay
 from models.fitting.fitter import one_thread
 from models.ladders.ladder import Ladder
 from models.ladders.target import Target

@@ -11,8 +11,7 @@ from models.fit import FitSettings
 from models.fitting.enforcement import proven
 from models.fitting.order import made_passive
 from models.fitting.samples import Samples
-from models.fitting.scan import Candidate
-from models.fitting.vector_fit import fit_residues, relocate, spread_poles
+from models.fitting.vector_fit import Candidate, fit_residues, relocate, spread_poles
 from models.model import Model
 from models.passivity import is_passive
 from models.rational import Layout, Rational, angular_scale, order_of, upper_half

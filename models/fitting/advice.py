@@ -11,7 +11,7 @@ import numpy as np
 from models.antenna.smoothing import noise_of
 from models.arrays import ComplexArray, median, rms
 from models.fit import DEFAULT_TOLERANCE, MAX_ORDER, FitSettings
-from models.fitting.checks import Checks
+from models.fitting.checks import Checks, Resonance
 from models.fitting.diagnosis import (
     POOR_ERROR,
     Finding,
@@ -22,7 +22,6 @@ from models.fitting.diagnosis import (
 )
 from models.fitting.echoes import FEWEST_POINTS, Residual, highest_order
 from models.fitting.low_loss import LOW_LOSS, MATCHED, absorbed, is_ordinary
-from models.fitting.resonances import Resonance
 from models.notices import Notice
 from models.passivity import gains
 from models.quantities import format_count, format_quantity

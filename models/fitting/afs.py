@@ -1,4 +1,11 @@
-"""Passive models from few samples: of a recorded sweep, or of a response that is costly to get."""
+"""Passive models from few samples: real-coefficient adaptive sampling (Kim et al., Fig. 1).
+
+Each round fits a rational function to the samples so far, and samples next where it differs most
+from the fits before it. The real and imaginary parts of numerator = response x denominator give
+linear equations in real coefficients (eqs. 2-5). They are solved in a basis of partial fractions,
+because the paper's powers of s span 136 decades; that is one pole relocation, and it leaves the
+function split into first- and second-order terms. Unstable poles are mirrored.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +16,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.antenna.smoothing import proven_noise
-from models.arrays import ComplexArray, FloatArray, rms
-from models.fit import FitSettings
+from models.arrays import ComplexArray, FloatArray, IntArray, rms
+from models.fit import MAX_ORDER, FitSettings
 from models.fitting.automatic import fit_automatically
-from models.fitting.sampler import Sampler, pointwise
+from models.fitting.samples import Samples
+from models.fitting.vector_fit import Candidate, grown, settled
 from models.model import Model
+from models.rational import Layout
 from models.sweep import Sweep
 
 # The tolerance is split between sampling and making the result passive at a low order.
@@ -23,6 +32,14 @@ _TOLERANCE_OVER_NOISE, _STOP_OVER_NOISE = 1.5, 1.3  # a fit to few noisy points 
 _FOLLOWED = 0.1  # under this RMS error the curve has the shape of the trace
 _FEWEST_TO_STOP, _FEWEST_TO_GIVE_UP = 48, 160  # samples, for a curve that has it and one without
 _GAIN_BY_DOUBLING = 0.7  # twice the samples must bring the error under this share
+# Shares of the band; uneven, or the ripple of a long line could look the same at every sample.
+_FIRST_SAMPLES = np.array([0, 0.2236, 0.4848, 0.7577, 1])
+_COMPARED = 3  # the estimate compares with this many earlier fits: two can agree by chance
+# The share of the tolerance that a fit may miss its own samples by: small, so as to notice the
+# skirts of a narrow resonance.
+_CLOSE = 0.05
+_RELOCATIONS = 4
+FEWEST_SAMPLES = len(_FIRST_SAMPLES) + _COMPARED  # that give an estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +95,7 @@ def fit_adaptive(sweep: Sweep, settings: FitSettings) -> tuple[Model, int]:
     least, curve = math.inf, sampler.curve
     history: list[tuple[int, float]] = []
     while True:
-        errors, satisfied = pointwise(sampler.curve - sweep.s), sampler.estimate <= tolerance
+        errors, satisfied = _pointwise(sampler.curve - sweep.s), sampler.estimate <= tolerance
         if (error := rms(errors)) < least or error <= enough:
             least, curve = error, sampler.curve
         history.append((sampler.count, least))
@@ -106,3 +123,103 @@ def _passive(curve: Sweep, order: int | None, allowance: float) -> Model:
     Interpolation spends poles on following the samples exactly, so fewer usually do.
     """
     return fit_automatically(curve, FitSettings(order=order, tolerance=min(allowance, 0.5)))
+
+
+class Sampler:
+    """Learns a response on a grid, knowing only the points that it has asked for.
+
+    frequency: (points,), the candidates, ascending.
+    measure: from an index of `frequency` to S there, (ports, ports).
+    tolerance: the RMS error in S to aim for.
+    noise: the RMS noise of a sample, which is not to be fitted.
+
+    After each `take`, `curve` is the fit on the whole grid, (points, ports, ports), and
+    `estimate` is its likely RMS error.
+    """
+
+    def __init__(
+        self,
+        frequency: FloatArray,
+        measure: Callable[[int], ComplexArray],
+        tolerance: float,
+        noise: float = 0.0,
+    ) -> None:
+        self.taken: dict[int, ComplexArray] = {}
+        self._poles = np.zeros(0, complex)
+        self.estimate = math.inf
+        self._omega, self._measure = frequency / frequency[-1], measure
+        self._steps = np.gradient(self._omega) if len(frequency) > 1 else np.ones(1)
+        self._tolerance, self._noise = tolerance, noise
+        self._curves: list[ComplexArray] = []
+        self._doubt = np.ones(len(frequency))
+        first = np.rint(_FIRST_SAMPLES * (len(frequency) - 1))
+        self.take(np.unique(first).astype(np.intp))
+
+    @property
+    def count(self) -> int:
+        return len(self.taken)
+
+    @property
+    def curve(self) -> ComplexArray:
+        return self._curves[-1]
+
+    def take(self, indices: IntArray) -> None:
+        """Measures these points and fits again."""
+        for index in map(int, indices):
+            self.taken[index] = self._measure(index)
+        samples = self._samples()
+        fit = self._fit(samples)
+        curve = samples.layout.matrices(fit.rational(self._omega))
+        changes = [_pointwise(curve - earlier) for earlier in self._curves]
+        if changes:
+            self._doubt = changes[-1]
+        if len(changes) == _COMPARED:
+            self.estimate = max(_unseen_error(fit, samples), *map(rms, changes))
+        if self.count == len(self._omega):
+            self.estimate = fit.error
+        self._poles, self._curves = fit.rational.poles, [*self._curves, curve][-_COMPARED:]
+
+    def proposal(self, count: int = 1, doubt: FloatArray | None = None) -> IntArray:
+        """New points where the last two fits differ, or `doubt` is high, and samples are far."""
+        doubt = (self._doubt if doubt is None else doubt) + 1e-3 * self._tolerance
+        position = np.arange(len(self._omega))
+        known = np.array(sorted(self.taken))  # both ends are among them
+        after = np.maximum(np.searchsorted(known, position), 1)
+        distance = np.minimum(known[after] - position, position - known[after - 1])
+        chosen = []
+        for _ in range(min(count, len(position) - self.count)):
+            chosen.append(int((doubt * distance).argmax()))
+            distance = np.minimum(distance, np.abs(position - chosen[-1]))
+        return np.array(chosen, np.intp)
+
+    def _samples(self) -> Samples:
+        indices = np.array(sorted(self.taken))
+        s = np.array([self.taken[index] for index in indices])
+        layout = Layout(s.shape[1], rms(s - s.mT) / 2 <= max(self._tolerance / 4, self._noise))
+        weights = np.full(self.count, 1 / (math.sqrt(self.count) * layout.ports))
+        omega, grid = self._omega[indices], self._omega
+        return Samples(omega, layout.responses(s), weights, layout, grid, self._steps, self._noise)
+
+    def _fit(self, samples: Samples) -> Candidate:
+        """The lowest order, from the last one up, that follows the samples closely enough."""
+        responses, points = samples.values.shape
+        # Late samples are partly kept spare, to average out what no rational function follows.
+        spent = points - 0.5 * max(points - 32, 0)
+        highest = min(MAX_ORDER, int((2 * spent - 1) * responses / (responses + 1)))
+        goal = max(_CLOSE * self._tolerance, 1.2 * self._noise)
+        tried = [settled(self._poles, samples, _RELOCATIONS if len(self._poles) else 0)]
+        while _unseen_error(last := tried[-1], samples) > goal and last.order < highest:
+            step = min(1 if last.order < 24 else 2, highest - last.order)
+            tried.append(settled(grown(last.rational, samples, step), samples, _RELOCATIONS))
+        return min(tried, key=lambda fit: _unseen_error(fit, samples))
+
+
+def _pointwise(difference: ComplexArray) -> FloatArray:
+    """The RMS of each matrix of (points, ports, ports)."""
+    return np.asarray(np.sqrt(np.mean(np.abs(difference) ** 2, axis=(1, 2))))
+
+
+def _unseen_error(fit: Candidate, samples: Samples) -> float:
+    """The error at the samples, corrected for the equations that the unknowns have used up."""
+    unknowns = fit.rational.coefficients.size + fit.order
+    return fit.error / math.sqrt(max(1 - unknowns / (2 * samples.values.size), 1e-3))

@@ -15,8 +15,7 @@ from models.fitting.enforcement import enforce, proven
 from models.fitting.order import fit_lowest_order, fit_order, made_passive
 from models.fitting.positive_foster import positive_foster
 from models.fitting.samples import Samples
-from models.fitting.scan import Candidate
-from models.fitting.vector_fit import fit_residues
+from models.fitting.vector_fit import Candidate, fit_residues
 from models.model import Model
 from models.passivity import is_passive
 from models.rational import angular_scale, upper_half

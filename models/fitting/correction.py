@@ -15,8 +15,7 @@ from models.fitting.enforcement import enforce, proven
 from models.fitting.order import made_passive, stalled
 from models.fitting.refinement import refine
 from models.fitting.samples import Samples
-from models.fitting.scan import Candidate, grown, settled
-from models.fitting.vector_fit import fit_residues
+from models.fitting.vector_fit import Candidate, fit_residues, grown, settled
 from models.rational import Rational, order_of
 
 _ROUNDS = 4  # a resonance that is put in may uncover a weaker one

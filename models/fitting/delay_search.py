@@ -7,9 +7,9 @@ from scipy.optimize import least_squares, minimize_scalar
 
 from models.arrays import ComplexArray, FloatArray, rms
 from models.deembedding import NEPER_DB
-from models.fitting.delay import mean_delay
+from models.fitting.diagnosis import mean_delay
 from models.fitting.samples import Samples
-from models.fitting.scan import Candidate, scan, settled
+from models.fitting.vector_fit import Candidate, scan, settled
 from models.rational import angular_scale
 from models.sweep import Sweep
 

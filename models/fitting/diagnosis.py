@@ -9,11 +9,12 @@ import numpy as np
 from models.antenna.smoothing import noise_of
 from models.arrays import median, rms
 from models.fit import FitSettings
-from models.fitting.delay import mean_delay
+from models.notices import Notice
 from models.passivity import gains
 from models.quantities import format_quantity
 from models.sweep import Sweep
 
+NOT_ANTENNA = "beside the antenna, the sweep holds"  # starts the warnings of that code
 POOR_ERROR = 0.05  # calibrated sweeps of real antennas reach 0.04 or better
 _ANY_GAIN, _SLIGHT_GAIN = 1.0005, 1.02  # the most that rounding causes, and that drift does
 _LEAST_TURN = 0.1  # radians across the sweep: less may be a resistor's stray reactance
@@ -109,6 +110,15 @@ def _unsigned(sweep: Sweep) -> Iterator[Finding]:
                 return
 
 
+def mean_delay(sweep: Sweep) -> float:
+    """Half the group delay, weighted by power; negative where the phase runs anticlockwise."""
+    if sweep.points < 2:
+        return 0.0
+    turns = sweep.s[1:] * sweep.s[:-1].conj()
+    span = (np.abs(turns) * np.diff(sweep.frequency)[:, None, None]).sum()
+    return float(-(np.abs(turns) * np.angle(turns)).sum() / (4 * np.pi * span)) if span else 0.0
+
+
 def line_delay(sweep: Sweep) -> float:
     """Roughly, and one way; 0 if no line shows.
 
@@ -132,3 +142,8 @@ def _line(sweep: Sweep) -> Iterator[Finding]:
             "the sweep's reference plane is probably not at the antenna",
             delay,
         )
+
+
+def line_warnings(warnings: tuple[Notice, ...]) -> tuple[Notice, ...]:
+    """Those about the feed, which hold for any circuit of the sweep."""
+    return tuple(w for w in warnings if w.code in ("lossy-line", "not-antenna"))

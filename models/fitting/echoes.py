@@ -16,7 +16,7 @@ from models.arrays import ComplexArray, FloatArray, rms
 from models.fit import MAX_ORDER
 from models.fitting.enforcement import enforce
 from models.fitting.samples import Samples
-from models.fitting.scan import Candidate, best_of, settled
+from models.fitting.vector_fit import Candidate, best_of, settled
 from models.rational import order_of
 from models.sweep import Sweep
 

@@ -14,14 +14,15 @@ from models.antenna.agreement import VISIBLE, band_errors, caveats
 from models.antenna.bands import DEFAULT_VSWR, reflection_limit
 from models.antenna.one_part import ONE_PATH, as_measured
 from models.arrays import ComplexArray, rms
+from models.deembedding import without_delay
 from models.errors import FitError, InputError
 from models.fit import MAX_PORTS, Fit, FitSettings, is_automatic
 from models.fitting.admittance_fit import fit_admittance, passive_model, starting_poles
 from models.fitting.advice import Review
 from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
-from models.fitting.delay import NOT_ANTENNA, without_delay
 from models.fitting.delay_search import LossyLine, best_delay
+from models.fitting.diagnosis import NOT_ANTENNA
 from models.fitting.separation import can_separate, format_echoes, separate
 from models.gaps import format_ranges
 from models.model import Model

@@ -15,7 +15,7 @@ from dataclasses import replace
 from models.fitting.enforcement import enforce
 from models.fitting.refinement import refine
 from models.fitting.samples import Samples
-from models.fitting.scan import Candidate, best_of, scan, settled
+from models.fitting.vector_fit import Candidate, best_of, scan, settled
 from models.passivity import gain, probe_grid
 from models.rational import Rational
 

@@ -23,8 +23,7 @@ from models.fitting.diagnosis import POOR_ERROR, line_delay
 from models.fitting.echoes import FEWEST_POINTS
 from models.fitting.order import stalled
 from models.fitting.samples import MANY_POINTS, Samples
-from models.fitting.scan import grown, larger, scan, settled
-from models.fitting.vector_fit import spread_poles
+from models.fitting.vector_fit import grown, larger, scan, settled, spread_poles
 from models.quantities import format_quantity
 from models.rational import Rational, angular_scale, basis
 from models.sweep import Sweep

@@ -1,21 +1,48 @@
-"""Vector fitting: pole relocation and residues by linear least squares.
+"""Vector fitting, with no thought of passivity: pole relocation, and fits of rising order.
 
 Gustavsen and Semlyen, IEEE Trans. Power Delivery 14(3), 1999, with the relaxed constraint of
 Gustavsen, 21(3), 2006; every fit of S or Y relocates its poles here.
 Complex rows viewed as floats are the real equations, ready for LAPACK.
 """
 
+from __future__ import annotations
+
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
 
 from models.arrays import ComplexArray, FloatArray
+from models.fit import MAX_ORDER
 from models.fitting.samples import Samples
 from models.rational import Rational, basis, dynamics
 
 _DEPENDENT = 1e-13  # a diagonal entry of R this small against its column marks a dependent column
 _WELL_APART = 1e-11  # the same, squared, down to which the normal equations keep five digits
+_EXACT = 1e-12  # an RMS error that is only rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A function and its RMS error."""
+
+    rational: Rational
+    error: float
+
+    @property
+    def order(self) -> int:
+        return self.rational.order
+
+    @classmethod
+    def of(cls, rational: Rational, samples: Samples) -> Candidate:
+        return cls(rational, samples.error(rational))
+
+
+def best_of(*candidates: Candidate) -> Candidate:
+    return min(candidates, key=lambda candidate: candidate.error)
 
 
 def qr_factor(columns: FloatArray) -> FloatArray:
@@ -35,7 +62,7 @@ def qr_factor(columns: FloatArray) -> FloatArray:
     return np.triu(upper[:count])
 
 
-def solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:
+def _solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:
     """Least squares with an R factor that may be singular: dependent columns get nothing."""
     if upper.size == 0:
         return np.zeros_like(right)
@@ -49,16 +76,16 @@ def solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:
 
 def fit_residues(poles: ComplexArray, samples: Samples) -> Rational:
     """The best function with these poles, passive or not."""
-    return with_error(poles, samples)[0]
+    return _with_fixed_poles(poles, samples).rational
 
 
-def with_error(poles: ComplexArray, samples: Samples) -> tuple[Rational, float]:
-    """As `fit_residues`, and its RMS error."""
+def _with_fixed_poles(poles: ComplexArray, samples: Samples) -> Candidate:
     rows = np.concatenate([basis(poles, samples.omega), samples.values])
     rows *= samples.weights
     size, upper = len(rows) - len(samples.values), qr_factor(rows.view(float))
-    coefficients = solve_upper(upper[:size, :size], upper[:size, size:]).T
-    return Rational(poles, coefficients, samples.layout), lapack.dlange("F", upper[size:, size:])
+    coefficients = _solve_upper(upper[:size, :size], upper[:size, size:]).T
+    error = lapack.dlange("F", upper[size:, size:])
+    return Candidate(Rational(poles, coefficients, samples.layout), error)
 
 
 def relocate(
@@ -86,11 +113,11 @@ def relocate(
         plain[:-1] -= means[:, None]
     uppers = [qr_factor(np.concatenate([own, plain * each]).view(float)) for each in weighted]
     # The last column of each system is the response itself, so the residues come for free.
-    coefficients = np.array([solve_upper(r[:size, :size], r[:size, -1]) for r in uppers])
+    coefficients = np.array([_solve_upper(r[:size, :size], r[:size, -1]) for r in uppers])
     rest = uppers[0][size:, size:]
     if len(uppers) > 1:
         rest = qr_factor(np.concatenate([upper[size:, size:] for upper in uppers]).T)
-    sigma = solve_upper(rest[:-1, :-1], rest[:-1, -1])
+    sigma = _solve_upper(rest[:-1, :-1], rest[:-1, -1])
     constant = 1 + float(sigma @ means)
     zeros = zeros_of(poles, sigma / (-constant if abs(constant) > 1e-8 else -1e-8))
     return coefficients, math.sqrt(rest[:, -1] @ rest[:, -1]), zeros
@@ -110,3 +137,52 @@ def spread_poles(frequency: FloatArray, order: int, real: float) -> ComplexArray
     """Lightly damped pairs at even quantiles of `frequency`; for an odd order, one at -`real`."""
     pairs = np.quantile(frequency, (np.arange(order // 2) + 0.5) / max(order // 2, 1))
     return np.concatenate([[-real] * (order % 2), pairs * (-0.01 + 1j)])
+
+
+def grown(rational: Rational, samples: Samples, by: int) -> ComplexArray:
+    """The poles with `by` more: pairs where the error gathers, and a real one if `by` is odd."""
+    poles, omega = rational.poles.tolist(), samples.omega
+    if by % 2:
+        poles.append(-(1 + 0.37 * (2 * len(poles) - rational.order)))
+    power = (np.abs((rational(omega) - samples.values) * samples.weights) ** 2).sum(axis=0)
+    reach = max(1, len(omega) // (2 * rational.order + 8))
+    triangle = reach - np.abs(np.arange(-reach, reach + 1.0))
+    for _ in range(by // 2):
+        worst = int(np.correlate(power, triangle, "full")[reach:-reach].argmax())
+        low, high = max(worst - reach, 0), min(worst + reach, len(omega) - 1)
+        width = (omega[high] - omega[low]) / 2 * (1 + len(poles) / 100)  # never the same twice
+        poles.append(complex(-width, max(omega[worst], width)))
+        power[max(worst - 2 * reach, 0) : worst + 2 * reach + 1] = 0
+    return samples.stabilised(np.array(poles, complex))
+
+
+def settled(poles: ComplexArray, samples: Samples, iterations: int) -> Candidate:
+    """The best of up to `iterations` relocations, which need not be the last."""
+    tried: list[Candidate] = []
+    weighted = samples.values * samples.weights
+    for _ in range(iterations):
+        coefficients, error, zeros = relocate(poles, samples.omega, samples.weights, weighted)
+        tried.append(Candidate(Rational(poles, coefficients, samples.layout), error))
+        if error < _EXACT or (len(tried) > 2 and abs(error - tried[-2].error) < 0.02 * error):
+            return best_of(*tried)
+        poles = samples.stabilised(zeros)
+    return best_of(*tried, _with_fixed_poles(poles, samples))
+
+
+def scan(samples: Samples, top: int = MAX_ORDER) -> Iterator[Candidate]:
+    """Orders 0, 1, 2, 4, ... up to `top`, with errors taken on the working set."""
+    top = min(top, len(samples.omega) - 1)  # two equations a point, two unknowns a pole
+    candidate = larger(None, samples.working_set(0), 0)
+    yield candidate
+    while (order := candidate.order) < top:
+        step = min(1 if order < 2 else 2 * max(1, order // 16), top - order)
+        candidate = larger(candidate.rational, samples.working_set(order + step), step)
+        yield candidate
+
+
+@lru_cache(64)  # the search for echoes takes the same steps as the fit before it
+def larger(rational: Rational | None, samples: Samples, by: int) -> Candidate:
+    """The fit with `by` poles more; after None, a constant."""
+    if rational is None:
+        return settled(np.zeros(0, complex), samples, 0)
+    return settled(grown(rational, samples, by), samples, 2)

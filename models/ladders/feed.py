@@ -9,12 +9,11 @@ import numpy as np
 
 from models.errors import InputError
 from models.fit import Fit, is_automatic
-from models.fitting.delay import NOT_ANTENNA, line_warnings, mean_delay
-from models.fitting.diagnosis import line_delay
+from models.fitting.diagnosis import NOT_ANTENNA, line_delay, line_warnings, mean_delay
 from models.fitting.fitter import fit_sweep, fitted_sweep, one_thread, refitted_behind_line
 from models.fitting.gating import gated
 from models.fitting.samples import Samples
-from models.fitting.scan import settled
+from models.fitting.vector_fit import settled
 from models.ladders.ladder import LadderFit, pick
 from models.ladders.limits import MOST_POLES
 from models.ladders.search import Progress, fit_ladder

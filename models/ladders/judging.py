@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, rms
+from models.deembedding import without_delay
 from models.fit import DEFAULT_TOLERANCE, Fit
 from models.fitting.checks import Checks
-from models.fitting.delay import without_delay
 from models.fitting.fitter import fitted_sweep
 from models.fitting.low_loss import absorbed
 from models.ladders.ladder import Ladder

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.antenna.smoothing import noise_of
 from models.arrays import ComplexArray, FloatArray, IntArray
-from models.fitting.delay import mean_delay
+from models.fitting.diagnosis import mean_delay
 from models.sweep import Sweep
 
 _WINDOW = 1.22  # top over bottom frequency; one resonance describes most antennas across that

@@ -10,7 +10,7 @@ import numpy as np
 from models.arrays import FloatArray, IntArray
 from models.circuits.circuit import Circuit
 from models.circuits.own import OwnCircuit
-from models.fitting.delay import mean_delay
+from models.fitting.diagnosis import mean_delay
 from models.sweep import Sweep
 
 _SPREAD = 1.2  # of an impedance about its likely size, in nepers

@@ -4,8 +4,7 @@ import pytest
 import lab
 from lab.formats.spice.writer import netlist
 from models.circuits.circuit import Circuit
-from models.circuits.foster import Branch, Foster, foster_of
-from models.circuits.power import accepted_power
+from models.circuits.foster import Branch, Foster, accepted_power, foster_of
 from tests.support import ngspice
 from tests.support.needs import STUB_LENGTHS, stub_file
 

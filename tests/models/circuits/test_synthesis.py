@@ -7,8 +7,7 @@ from lab.formats.spice.writer import netlist
 from models.circuits.admittance import Admittance, admittance_of, model_of
 from models.circuits.brune import brune_elements
 from models.circuits.circuit import Circuit, Element
-from models.circuits.foster import Branch, Foster, foster_of
-from models.circuits.inversion import inverted
+from models.circuits.foster import Branch, Foster, foster_of, inverted
 from models.circuits.nodal import circuit_response
 from models.circuits.synthesis import synthesise
 from models.errors import FitError, InputError

@@ -4,8 +4,7 @@ import pytest
 from models.antenna.bands import Band, Dip
 from models.antenna.coverage import coverage
 from models.antenna.tracking import track_dips
-from models.circuits.foster import Branch, Foster
-from models.circuits.power import accepted_power
+from models.circuits.foster import Branch, Foster, accepted_power
 from models.families.band_series import band_series, power_series
 from models.families.dips import follow_bands
 from models.sweep import Sweep

@@ -8,8 +8,7 @@ import pytest
 import lab
 from models.errors import InputError
 from models.fit import MAX_PORTS, FitSettings
-from models.fitting.delay import line_warnings
-from models.fitting.diagnosis import data_findings
+from models.fitting.diagnosis import data_findings, line_warnings
 from models.fitting.fitter import assess, fit_sweep
 from models.sweep import Sweep
 from tests.support import known_circuits as known

@@ -8,8 +8,8 @@ from lab.formats.sweeps.reading import read_sweep
 from models.arrays import rms
 from models.fit import FitSettings
 from models.fitting import afs
+from models.fitting.afs import Sampler
 from models.fitting.fitter import fit_sweep
-from models.fitting.sampler import Sampler
 from models.passivity import is_passive
 from tests.support.multiports import BAND, random_model
 from tests.support.needs import STUB_LENGTHS, shared, stub_file

@@ -9,7 +9,7 @@ from models.errors import FitError, InputError
 from models.fit import FitSettings
 from models.fitting.fitter import fit_sweep
 from models.fitting.samples import Samples
-from models.fitting.scan import scan
+from models.fitting.vector_fit import scan
 from models.sweep import Sweep
 from tests.support import known_circuits as known
 from tests.support.needs import STUB_LENGTHS, stub_file
