@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -21,6 +21,8 @@ from lab.drawing.sweep_plots import (
     smith_grid,
     vswr_of,
 )
+from lab.study.limits import Limit
+from models.antenna.bands import reflection_limit
 from models.antenna.decibels import decibels
 from models.antenna.impedance import format_impedance
 from models.arrays import ComplexArray, FloatArray
@@ -65,6 +67,13 @@ class ChartTrace:
 def marker_traces(sweep: Sweep, at: Sequence[float]) -> list[ChartTrace]:
     marked = marked_points(sweep, at)
     return [ChartTrace("", marked, "marker", INK)] if marked else []
+
+
+def limit_traces(limits: Iterable[Limit]) -> list[ChartTrace]:
+    """A level line over the range of each limit on the VSWR."""
+    levels = [(each.band, reflection_limit(each.vswr)) for each in limits if each.vswr]
+    lines = [Sweep(np.array(band), np.full(2, level), 50, False) for band, level in levels]
+    return [ChartTrace("" if k else "Limit", line, "limit", INK) for k, line in enumerate(lines)]
 
 
 def thinned(sweep: Sweep, span: Span | None = None, buckets: int = _BUCKETS) -> Sweep | None:

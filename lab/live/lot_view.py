@@ -2,20 +2,15 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from db.database import Database
-from lab.drawing.figures import INK
 from lab.files import PathLike
 from lab.live.background import Background
-from lab.live.charts import ChartTrace
+from lab.live.charts import ChartTrace, limit_traces
 from lab.live.query import PARTS, Query
 from lab.study.limits import read_limits
 from lab.study.lot import Lot, lot
 from lab.study.lot_page import envelope, histograms, odd_units
 from lab.study.lot_tables import lot_summary, scatter_table, unit_tables
-from models.antenna.bands import reflection_limit
-from models.sweep import Sweep
 
 
 def lot_parts(
@@ -52,9 +47,4 @@ def _traces(found: Lot) -> list[ChartTrace]:
             ChartTrace("Worst of the good units", edges[1], "filled", legend="Good units")
         )
     traces += [ChartTrace(u.name, u.sweep, "member", colour) for u, colour in odd_units(found)]
-    for k, limit in enumerate(band.limit for band in found.bands if band.limit.vswr):
-        level = Sweep(
-            np.array(limit.band), np.full(2, reflection_limit(limit.vswr or 0)), 50, False
-        )
-        traces.append(ChartTrace("" if k else "Limit", level, "limit", INK))
-    return traces
+    return traces + limit_traces(band.limit for band in found.bands)

@@ -11,6 +11,7 @@ from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.coverage import coverage
 from models.antenna.impedance import marker
 from models.errors import AntlabError, InputError
+from models.notices import with_arguments
 from models.quantities import format_band, named_bands, parse_quantity, parse_vswr
 from models.sweep import Sweep
 from models.table import Table
@@ -40,7 +41,7 @@ class Query:
         self.name = self.text("name")
         self.notes: list[str] = []
         self.vswr = self.read("vswr", parse_vswr) or DEFAULT_VSWR
-        self.bands = self.read("band", _bands) or {}
+        self.bands = self.read("band", typed_bands) or {}
         self.target = next(iter(self.bands.values()), None)
         low, high = (self.read(end, lambda x: parse_quantity(x, "Hz")) for end in ("from", "to"))
         self.span = (low, high) if low is not None and high is not None and low < high else None
@@ -52,7 +53,7 @@ class Query:
         try:
             return parse(text) if (text := self.text(key)) else None
         except InputError as error:
-            self.notes.append(str(error))
+            self.notes.append(with_arguments(str(error), {"at": "a marker"}))
             return None
 
     def whole(self, key: str) -> int | None:
@@ -77,7 +78,7 @@ class Query:
         return f"/{view}?{urlencode({key: value for key, value in arguments.items() if value})}"
 
 
-def _bands(text: str) -> dict[str, tuple[float, float]]:
+def typed_bands(text: str) -> dict[str, tuple[float, float]]:
     bands = named_bands([text])
     if (band := next(iter(bands.values())))[1] < _LOWEST_BAND and "hz" not in text.lower():
         raise InputError(f"{text!r} is {format_band(band)}; give its unit, as in 880-960MHz")

@@ -38,19 +38,20 @@ def sliders_of(selection: Selection, query: Query) -> list[dict[str, Any]]:
 
 def _slider(selection: Selection, column: int, query: Query) -> dict[str, Any]:
     name, built = selection.parameters[column], sorted(set(selection.table[:, column].tolist()))
-    key, unit, low, high = (
-        f"at.{name}" if column else "at",
-        selection.unit_of(name),
-        built[0],
-        built[-1],
-    )
+    key, unit = f"at.{name}" if column else "at", selection.unit_of(name)
+    low, high = built[0], built[-1]
     finest = (high - low or 1) / _MOST_STEPS
     step = min(
         s for k in (1, 2, 5, 10) if (s := k * 10.0 ** math.floor(math.log10(finest))) >= finest
     )
-    value = query.read(key, lambda text: parse_quantity(text, unit))
+    value = query.read(key if query.text(key) else f"at.{name}", lambda x: parse_quantity(x, unit))
     if value is None:
         value = median_low(built) if column else round((low + high) / 2 / step) * step
+    elif not low - step <= value <= high + step:
+        asked = format_geometry({name: Parameter(value, unit)})
+        query.notes.append(
+            f"{asked} is beyond the sizes that were built; `antlab predict` gives it"
+        )
     value = float(f"{min(max(value, low), high):.10g}")
     return {
         "name": name,
@@ -75,13 +76,19 @@ def prediction_parts(
     geometry, found = selection.geometry(values), _predicted(job.result, values)
     where, sweep = format_geometry({n: geometry[n] for n in selection.parameters}), found.sweep
     given = [name for name, distance in found.measured.items() if distance < 1e-9]
+    warnings = [*query.notes, *found.warnings]
+    if len(found.measured) == 1 and not given:  # a measurement beats its own prediction
+        ((name, distance),), data = found.measured.items(), job.result.data
+        names = [member.device.name for member in selection.members]
+        given, sweep = [name], data.newest[names.index(name)]
+        warnings = [*query.notes, f"the family's circuit differs from it by RMS {distance:.2g}"]
     label, at = listing(given) or "Predicted", query.markers(sweep)
     blocks = [*describe_figures(port_figures(sweep, query.vswr, at)), *query.coverage(label, sweep)]
     if not given:
         error = f" Estimated RMS error in S: {found.error:.2g}." if found.error else ""
         blocks.append(f"By {found.method}.{error}")
     title = label if given else f"Predicted for {where}"
-    parts = {"answer": PARTS.answer(title, blocks, [*query.notes, *found.warnings])}
+    parts = {"answer": PARTS.answer(title, blocks, warnings)}
     if schematic:
         parts["circuit"] = _circuit(f"The family's circuit at {where}", schematic, found.ladder)
     return parts, [

@@ -16,10 +16,12 @@ from lab.bench.options import Bench, only_port
 from lab.files import PathLike
 from lab.live.bench.analyser import Analyser
 from lab.live.bench.sweep_view import PARTS, Form, described, sweep_view
-from lab.live.query import View
+from lab.live.query import View, typed_bands
 from lab.store.editing import withdraw
 from lab.worker.running import ensure_fit
+from models.calibration import Calibration
 from models.errors import InputError
+from models.notices import about
 
 _MOST_PAGES = 16
 
@@ -30,6 +32,12 @@ class _OpenPage:
 
     standards: Standards
     sweeps: dict[str, Acquisition] = field(default_factory=dict)  # the one shown, and the next
+    kept: str = ""  # the number of the last that was stored
+
+    def shown(self, form: Form) -> Acquisition:
+        if (taken := self.sweeps.get(form["number"])) is None:
+            raise InputError("that sweep is no longer held; run, and take another")
+        return taken
 
 
 class Actions:
@@ -42,8 +50,8 @@ class Actions:
         kit: PathLike | None,
     ) -> None:
         self.database, self.analyser, self._fits = database, analyser, fits
-        self._readout, self._numbers = Readout(limits=limits), count(1)
-        self._calibration = analyser.bench.calibration
+        self._limits, self._numbers = limits, count(1)
+        self._made: Calibration | None = None  # the last on this page
         self._page = lru_cache(_MOST_PAGES)(lambda name: _OpenPage(Standards(kit)))
         Standards(kit)  # a mistake in the kit's file shows at the start
 
@@ -53,21 +61,26 @@ class Actions:
         def take(connection: Connection) -> Acquisition:
             return corrected_sweep(self.database, replace(connection, bench=bench))
 
-        taken = self.analyser.sweep(form["antenna"], take)
+        taken = self._with_doubts(self.analyser.sweep(form["antenna"], take))
         page = self._page(form["page"])
         page.sweeps = {key: one for key, one in page.sweeps.items() if key == form["number"]}
         page.sweeps[number] = taken
         return sweep_view(self.database, taken, self._readout, form) | {"number": number}
 
+    def redraw(self, form: Form) -> View:
+        taken = self._page(form["page"]).shown(form)
+        return sweep_view(self.database, taken, self._readout, form) | {"number": form["number"]}
+
     def keep(self, form: Form) -> View:
-        sweeps = self._page(form["page"]).sweeps
-        if (taken := sweeps.get(form["number"])) is None:
-            raise InputError("that sweep is kept already, or no longer held; run, and keep another")
+        page = self._page(form["page"])
+        taken = page.shown(form)
+        if page.kept == form["number"]:
+            raise InputError("that sweep is kept already; run, and keep another")
         if taken.uncorrected and not form["uncalibrated"]:
             raise InputError('the sweep is uncalibrated; calibrate, or tick "Keep it uncalibrated"')
-        about = {name: form[name] for name in ("operator", "note")}
-        kept = keep(self.database, taken, described(form), self._readout, None, **about)
-        sweeps.pop(form["number"], None)
+        texts = {name: form[name] for name in ("operator", "note")}
+        kept = keep(self.database, taken, described(form), self._readout, None, **texts)
+        page.kept = form["number"]
         self._fits.submit(ensure_fit, self.database, kept.record.id)
         return {"parts": {"outcome": PARTS.kept(kept)}}
 
@@ -85,22 +98,51 @@ class Actions:
             )
         else:
             standards.taken.clear()
-        return {"parts": {"walk": PARTS.walk(standards, STANDARDS, only_port(bench))}}
+        return {"parts": {"walk": PARTS.walk(standards, STANDARDS, only_port(bench), self._on_top)}}
 
     def calibrate(self, form: Form) -> View:
         standards = self._page(form["page"]).standards
         made = standards.store(self.database, self.analyser.bench, form["operator"], "")
         standards.taken.clear()
-        # "auto" applies only a calibration of raw sweeps, and whoever makes one means to use it.
-        self._calibration = "auto" if made.instrument_correction == "uncorrected" else made.id
+        self._made = made
         return {"parts": {"walk": "", "outcome": PARTS.calibrated(made)}}
+
+    def revert(self, form: Form) -> View:
+        """Go back to the analyser's own correction."""
+        self._made = None
+        return {"parts": {"walk": ""}}
+
+    @property
+    def _readout(self) -> Readout:
+        """The limits file is read each time, as it is for a lot, so both follow an edit."""
+        return Readout(limits=self._limits)
+
+    @property
+    def _on_top(self) -> int | None:
+        """The number of a calibration that was made here over the analyser's own correction."""
+        made = self._made
+        return made.id if made and made.instrument_correction != "uncorrected" else None
+
+    def _with_doubts(self, taken: Acquisition) -> Acquisition:
+        """What was doubtful about a calibration stays in view while it is in use."""
+        if not (made := self._made) or taken.provenance.calibration_id != made.id:
+            return taken
+        doubts = (about(f"calibration {made.id}", warning) for warning in made.warnings)
+        taken = replace(taken, warnings=(*taken.warnings, *doubts))
+        cause = f"calibration {made.id} is applied on top of the analyser's own correction"
+        remedy = "To go back to that alone, press Calibrate"
+        return taken.warned("corrected-twice", cause, remedy) if self._on_top else taken
 
     def _bench(self, form: Form) -> Bench:
         """Of the analyser's options, a page sets only these two. It is shown raw sweeps too."""
-        band, points = form["band"], form["points"]
-        bench = replace(self.analyser.bench, calibration=self._calibration, allow_uncalibrated=True)
-        number = _whole(points, "the number of points") if points else bench.points
-        return replace(bench, band=band or bench.band, points=number)
+        bench = replace(self.analyser.bench, allow_uncalibrated=True)
+        if self._made:  # "auto" takes only one of raw sweeps, but whoever makes one means to use it
+            bench = replace(bench, calibration=self._on_top or "auto")
+        if band := form["band"]:
+            bench = replace(bench, band=next(iter(typed_bands(band).values())))
+        if points := form["points"]:
+            bench = replace(bench, points=_whole(points, "the number of points"))
+        return bench
 
 
 def _whole(text: str, what: str) -> int:

@@ -22,7 +22,9 @@ from models.errors import InstrumentError
 from models.notices import with_arguments
 from models.records import Device
 
-_FIELDS = {"band": "the Band above", "points": "the Points above"}  # in place of these flags
+_ACTIONS = "sweep, redraw, keep, withdraw, standard, calibrate, revert"
+# What a message names in place of these flags.
+_FIELDS = {"band": "the Band above", "points": "the Points above", "dut": "the Device field"}
 
 
 @contextmanager
@@ -58,7 +60,7 @@ def _add_routes(app: Flask, actions: Actions) -> None:
         values = {"config": app.config, "database": actions.database.name, "bench": bench}
         return render_page("live/bench.html", antennas=antennas, **values)
 
-    @blueprint.post("/bench/<any(sweep, keep, withdraw, standard, calibrate):action>")
+    @blueprint.post(f"/bench/<any({_ACTIONS}):action>")
     def act(action: str) -> Response:
         # Another site can send a form here, but it can neither read the token nor hide its origin.
         sent = request.headers.get("X-Antlab-Token", "").encode()

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from lab.bench.connection import Acquisition
 from lab.bench.correcting import format_correction
 from lab.drawing.figures import INK
 from lab.drawing.pages import macros_of
-from lab.live.charts import ChartTrace, sweep_charts
+from lab.live.charts import ChartTrace, limit_traces, sweep_charts
 from lab.live.query import View
 from lab.plane import Plane
 from lab.study.trimming import TOLERANCE
@@ -53,6 +54,7 @@ def sweep_view(database: Database, taken: Acquisition, readout: Readout, form: F
     traces = [ChartTrace("Live", sweep, "data")]
     if record and before:
         traces.append(ChartTrace(f"Sweep {record.id}", before, "ghost", INK))
+    traces += limit_traces(readout.limits)
     aim = _aim(database, mark, sweep, form) if form["target"] else None
     wanted, span, warnings = figures.best_match.resonance, None, taken.warnings + found.warnings
     if aim and (tuning := aim.tuning) and (target := tuning.resonance):
@@ -87,6 +89,10 @@ def _aim(database: Database, mark: object, sweep: Sweep, form: Form) -> _Aim:
     except InputError as error:  # a mistyped target must not stop the sweeps
         return _Aim(str(error))
     now = live.measured_resonance or target
+    if resonant and (number := _kept_elsewhere(database, mark, device, target, now)):
+        live = tune_sweep(sweep, device, resonance=target)
+        moved = f"It has moved since sweep {number}, which has this Geometry too."
+        return _Aim(f"{moved} For a cut, enter the present length, or Keep.", live, now - target)
     basis = f"From this sweep, with {form['geometry']}." if resonant else "From this sweep."
     kept = "" if live.done else _family_tuning(database, mark, device.family, target, resonant)
     if isinstance(kept, str):
@@ -94,6 +100,19 @@ def _aim(database: Database, mark: object, sweep: Sweep, form: Form) -> _Aim:
     if abs((kept.measured_resonance or 0) / now - 1) > TOLERANCE:
         return _Aim(f"{basis} Keep it, for a cut from the whole family.", live, now - target)
     return _Aim(f"From the family's kept sweeps, for {kept.dut}.", kept, now - target)
+
+
+def _kept_elsewhere(
+    database: Database, mark: object, device: Device, target: float, now: float
+) -> int | None:
+    """The last stored sweep's number, if it has this geometry and yet another resonance."""
+    record, sweep = _last_stored(database, mark, device.name, 50.0)
+    if not (record and sweep) or record.device.geometry != device.geometry:
+        return None
+    with suppress(InputError):
+        then = tune_sweep(sweep, device, resonance=target).measured_resonance or now
+        return record.id if abs(then / now - 1) > TOLERANCE else None
+    return None
 
 
 @lru_cache(4)

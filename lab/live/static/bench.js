@@ -1,14 +1,15 @@
 // The page asks for one sweep after another, so the analyser rests whenever nobody watches.
 "use strict";
 
-const PERIOD_MS = 100, RETRY_MS = 1000;
+const PERIOD_MS = 100, RETRY_MS = 1000, OVERDUE_MS = 1500;
+const OVERDUE = '<p class="warning">Waiting for the analyser. The sweep on the screen is old.</p>';
 const CONFIG = { responsive: true, staticPlot: true };
 const byId = (id) => document.getElementById(id);
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const fields = [...document.querySelectorAll(".controls [name]")];
 const page = crypto.randomUUID(), written = new Map();
 // `shown` is the number of the sweep on the screen, or null if there is none that may be kept.
-let settings = {}, shown = null, running = true, acting = false, turn = 0, drawingMs = 0;
+let settings = {}, shown = null, running = true, acting = false, turn = 0, drawingMs = 0, sweepMs = 0;
 
 // A field counts once it is entered, so half a band never reaches the analyser.
 function readFields() {
@@ -60,6 +61,9 @@ function draw({ fault = "", number = null, parts, charts, uncalibrated }) {
   updateButtons();
   if (fault) return;
   byId("uncalibrated").hidden = !uncalibrated;
+  // Leave to keep raw sweeps ends with the first corrected one, so it is never in force unseen.
+  const leave = byId("uncalibrated").control;
+  if (!uncalibrated) leave.checked = leave.defaultChecked;
   // The next sweep is asked for first, so that the analyser works while the charts are drawn.
   requestAnimationFrame(() => plot(charts));
 }
@@ -69,13 +73,25 @@ async function sweepForever() {
     // A slow computer draws for half of its time at most, so that typing stays smooth.
     const pause = sleep(Math.max(PERIOD_MS, 2 * drawingMs)), asked = turn;
     if (running && !acting && !document.hidden) {
+      // A dead link takes a long time-out to show, and the last sweep must not pass for live till then.
+      const late = () => asked === turn && shown !== null && draw({ fault: OVERDUE });
+      const start = performance.now(), timer = setTimeout(late, OVERDUE_MS + 2 * sweepMs);
       const view = await post("sweep", { ...settings, page, number: shown });
+      clearTimeout(timer);
+      if (!view.fault) sweepMs = performance.now() - start;
       // Hold and Keep mean the sweep on the screen, so one that was under way is dropped.
       if (asked === turn) draw(view);
       if (view.fault) await sleep(RETRY_MS);
     }
     await pause;
   }
+}
+
+// The advice for a held sweep follows the fields, and what has just been kept.
+async function redrawHeld() {
+  if (running || shown === null) return;
+  const asked = ++turn, view = await post("redraw", { ...settings, page, number: shown });
+  if (asked === turn) draw(view);
 }
 
 async function act({ dataset: { action }, value }) {
@@ -87,9 +103,13 @@ async function act({ dataset: { action }, value }) {
   if (fault) write({ [action === "keep" ? "outcome" : "refusal"]: fault });
   acting = false;
   updateButtons();
+  await redrawHeld();
 }
 
-document.addEventListener("change", readFields);
+document.addEventListener("change", () => {
+  readFields();
+  redrawHeld();
+});
 document.addEventListener("click", ({ target }) => {
   if (target.dataset.action) act(target);
   if (target.id === "cancel") write({ walk: "", refusal: "" });

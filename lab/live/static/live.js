@@ -143,7 +143,10 @@ document.addEventListener("change", ({ target }) => {
   if (!target.matches("[data-on-change]")) return;
   const unit = /[\d.]\s*$/.test(target.value) ? target.dataset.unit ?? "" : "";
   delete target.dataset.typing;
-  go({ [target.name]: target.value + unit, ...JSON.parse(target.dataset.onChange || "{}") });
+  // Another first dimension puts the sliders in another order, so each value goes by its name.
+  const places = (view.sliders ?? []).map(({ name, value }) => [`at.${name}`, value]);
+  const kept = target.name === "by" ? { at: "", ...Object.fromEntries(places) } : {};
+  go({ [target.name]: target.value + unit, ...kept });
 });
 byId("zoomed")?.addEventListener("click", () => go({ from: "", to: "" }));
 refresh();

@@ -181,13 +181,29 @@ def test_a_calibration_on_top_of_the_analysers_own_is_used(start):
     for name in ("short", "open", "load"):
         tab.post("standard", standard=name)
     tab.post("calibrate")
-    assert "Corrected by calibration 1" in tab.sweep()["parts"]["state"]
+    parts = tab.sweep()["parts"]
+    assert "Corrected by calibration 1" in parts["state"]
+    assert "on top of the analyser" in parts["notes"]
+    assert "Stop using calibration 1" in tab.post("standard")["parts"]["walk"]
+    tab.post("revert")
+    assert "calibration" not in tab.sweep()["parts"]["state"]
+
+
+def test_the_verdict_follows_an_edit_of_the_limits(start, tmp_path):
+    (limits := tmp_path / "limits.toml").write_text('[[band]]\nrange = "GSM900"\nvswr = 3.5\n')
+    tab = start(limits, sim="pna")
+    view = tab.sweep()
+    assert large(view)["verdict"] == "PASS"
+    assert view["charts"]["s11"]["data"][-1]["y"] == pytest.approx([-5.105] * 2, abs=1e-3)
+    limits.write_text(limits.read_text().replace("3.5", "1.5"))
+    assert large(tab.sweep())["verdict"] == "FAIL"
 
 
 def test_mistakes_in_the_fields(start, tmp_path):
     tab, path = start(sim="pna"), tmp_path / "written"
     for fields, message in [
         ({"band": "x;*RST"}, "is not a band"),
+        ({"band": "800-1000"}, "give its unit"),
         ({"points": "1"}, "from 2"),
         ({"points": "4e2"}, "whole number"),
         ({"antenna": str(LIMITS)}, "has no"),

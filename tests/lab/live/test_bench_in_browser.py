@@ -1,6 +1,7 @@
 """Working at the bench, in Chromium, against simulated analysers and stateful fakes."""
 
 import re
+import threading
 from contextlib import ExitStack
 
 import numpy as np
@@ -71,7 +72,9 @@ def test_an_antenna_is_trimmed_from_its_first_sweep_to_its_circuit(bench, tmp_pa
     page.click("#keep")
     expect(page.locator("#s11 .legend")).to_contain_text("Sweep 1")
 
-    page.select_option("[name=antenna]", "86mm")
+    page.select_option("[name=antenna]", "86mm")  # it is cut, but Geometry still says 92 mm
+    expect(basis).to_contain_text("It has moved since sweep 1")
+    assert "length=" not in advice.inner_text()
     enter(page, dut="second", geometry="length=86mm")
     expect(advice).to_contain_text(re.compile(r"34\.\d+ MHz low.*length=8[23]\."))
     page.click("#keep")
@@ -79,12 +82,14 @@ def test_an_antenna_is_trimmed_from_its_first_sweep_to_its_circuit(bench, tmp_pa
     tuning = antlab.tune(database, "whip", resonance="868MHz", resonant_length=True)
     expect(advice).to_contain_text(tuning.advice)
     page.select_option("[name=antenna]", "92mm")  # the advice for another antenna must not stay
-    expect(basis).to_contain_text("From this sweep")
+    expect(basis).to_contain_text("It has moved since sweep 2")
 
     page.select_option("[name=antenna]", "82.4mm")
     enter(page, dut="third", geometry="length=82.4mm")
     expect(advice).to_contain_text("Done")
     page.click("#run")
+    enter(page, target="915MHz")
+    expect(advice).to_contain_text(re.compile(r"46\.9\d MHz low"))
     page.select_option("[name=antenna]", "92mm")  # what is held is what is kept
     page.click("#keep")
     page.get_by_role("link", name="sweep 3 of third").click()
@@ -116,6 +121,7 @@ def test_a_raw_analyser_is_calibrated(bench):
         expect(page.locator("#fault")).to_contain_text("give the Band above")
         enter(page, points="21", band="1GHz:1.6GHz", dut="a")
         expect(page.locator("#state")).to_contain_text("UNCALIBRATED")
+        page.check("[name=uncalibrated]")
         page.click("#calibrate")
         for name, reflection in {"short": -1, "open": -1, "load": 0}.items():
             sweep(name, reflection)
@@ -124,6 +130,7 @@ def test_a_raw_analyser_is_calibrated(bench):
         plug(lambda f: device("S11", f))
         page.get_by_role("button", name="Store the calibration").click()
         expect(page.locator("#state")).to_contain_text("Corrected by calibration 1")
+        expect(page.locator("[name=uncalibrated]")).not_to_be_checked()
         page.click("#keep")
         expect(page.locator("#outcome")).to_contain_text("Kept")
     kept = load_sweep(database, 1)
@@ -159,3 +166,19 @@ def test_sweeping_survives_a_dropped_link_and_rests_while_nobody_watches(bench):
         else:
             pytest.fail("the analyser is still in use")
         assert vna.set_up() == before
+
+
+def test_a_sweep_that_is_overdue_cannot_be_kept(bench):
+    def stall(link, reply):
+        released.wait(60)
+        link.sendall(reply)
+
+    released = threading.Event()
+    with FakeVna() as vna:
+        page, _ = bench(vna.resource, "--timeout", "90s", "--points", 51)
+        expect(page.locator("#keep")).to_be_enabled()
+        vna.faults["*OPC?"] = stall
+        expect(page.locator("#fault")).to_contain_text("Waiting for the analyser")
+        expect(page.locator("#keep")).to_be_disabled()
+        released.set()
+        expect(page.locator("#keep")).to_be_enabled()

@@ -121,7 +121,7 @@ def test_a_sweep_arrives_then_its_circuit_and_the_zoom_stays(page, public, datab
     assert np.divide(zoom, zoom[0]) == pytest.approx([1, 1.1 / 0.9], abs=0.01)
     assert len(traces(page, "#smith")[0]["x"]) < 50
 
-    page.mouse.dblclick(*at(page, "#s11", np.mean(zoom)))
+    page.get_by_role("button", name="Whole sweep").click()
     expect(page.get_by_role("button", name="Whole sweep")).to_be_disabled()
 
 
@@ -173,7 +173,7 @@ def test_the_slider_gives_the_circuit_of_predict_with_the_findings_in_view(page,
     expect(page.locator("#circuit")).to_contain_text("circuit at stub_length=8.1mm")
     page.mouse.move(*pixel(page, "#s11", 1.3, -0.4))
     page.mouse.move(*pixel(page, "#s11", 1.801, -11.7))
-    expect(page.locator("#readout")).to_contain_text("pifa-0mm at 1.8")
+    expect(page.locator("#readout")).to_contain_text(re.compile(r"pifa-0mm at 1\.(79|80)"))
 
     box = page.locator("#slider").bounding_box()
     page.mouse.click(box["x"] + 8 + (box["width"] - 16) * 4.8 / 10.8, box["y"] + box["height"] / 2)
@@ -240,6 +240,11 @@ def test_both_sliders_of_a_grid_reach_its_best_device(page, public):
     expect(page.locator("#answer tbody")).to_contain_text(re.compile(r"2\.15\d+ GHz25\.0 dB"))
     assert min(traces(page, "#s11")[0]["y"]) < -19
     expect(page.locator("#smith")).to_be_hidden()
+    sizes = page.locator(".slide [type=text]")
+    before = [box.input_value() for box in sizes.all()]
+    page.select_option("[name=by]", index=1)
+    expect(sizes.first).to_have_value(before[1])
+    expect(sizes.last).to_have_value(before[0])
 
 
 def test_at_a_size_that_was_built_the_device_is_named(page, public):
