@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -22,20 +22,18 @@ from lab.study.documents import attributes
 from lab.study.filters import Filters, admits_all
 from lab.study.kept import shared_ladder, wish_for
 from lab.study.predictor import Predictor
-from lab.study.selection import Selection, family_records, independent, listing, select
+from lab.study.selection import Selection, family_records, independent, select
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures
 from models.arrays import FloatArray
 from models.circuits.circuit import Circuit
 from models.errors import FitError, InputError
-from models.families.circuit.family_ladder import Valued, Wish
+from models.families.circuit.family_ladder import Valued
 from models.families.circuit.own_values import OwnValues
 from models.fit import DEFAULT_TOLERANCE, FORMS, Fit, FitSettings, Form
 from models.fitting.fitter import assess, fit_sweep
 from models.geometry import (
-    LOOP,
-    STUB,
     Geometry,
     GeometryLike,
     as_geometry,
@@ -120,10 +118,9 @@ class Prediction(Summarised):
         return write_file(path, csv_of_columns(self._curve()))
 
     def _curve(self) -> dict[str, FloatArray]:
-        response = self.sweep
-        curve = {"frequency": response.frequency, "s11_db": decibels(response.s11)}
-        if response.has_phase:
-            curve["s11_degrees"] = np.angle(response.s11, deg=True)
+        curve = {"frequency": self.sweep.frequency, "s11_db": decibels(self.sweep.s11)}
+        if self.sweep.has_phase:
+            curve["s11_degrees"] = np.angle(self.sweep.s11, deg=True)
         return curve
 
     def _headline(self) -> str:
@@ -160,10 +157,17 @@ def predict(
     edges = None if band is None else parse_band(band)
     wish = wish_for(None if form in FORMS else form, None, fix, vary)
     form = next((each for each in FORMS if each == form), None)
-    predictor, wanted, whole = predictor_for(
-        database, family, geometry, filters or Filters(), edges, keep_bad_samples, wish, store
-    )
-    found, selection = predictor.at(whole), predictor.data.selection
+    filters = filters or Filters()
+    records = family_records(database, family, filters)
+    wanted = _in_family_units(geometry, records)
+    selection, whole = _devices_for(database, family, wanted, records, filters)
+    _check_ties(selection, wanted)
+    data = FamilyData(database, selection, edges, None, keep_bad_samples, whole)
+    shared = shared_ladder(data, wish=wish, store=store)
+    if wish and shared.family is None:
+        raise FitError(f"your circuit cannot be fitted to the family: {shared.why_no_circuit}")
+    predictor = Predictor(data, shared)
+    found = predictor.at(wanted)
     sweep, estimate, fitted = found.sweep, found.error, None
     warnings = [*predictor.warnings, *found.warnings, *complete_geometry(wanted)[1]]
     ready = form is None or (form == "ladder" and isinstance(found.ladder, Ladder))
@@ -173,7 +177,7 @@ def predict(
         sweep.require_phase("a predicted circuit")
         fitted = _circuit(sweep, form, 0.0 if found.ladder else estimate or 0.0)
         estimate = estimate if estimate is None else math.hypot(estimate, fitted.fit.rms)
-        if predictor.shared.family and not found.ladder and fitted.ladder:
+        if shared.family and not found.ladder and fitted.ladder:
             cause = "the family's circuit does not hold here, so this has parts of its own"
             warnings.append(Notice("own-parts", cause))
     places = [tuple(row) if len(row) > 1 else row[0] for row in selection.table.tolist()]
@@ -203,70 +207,34 @@ def predict(
     return replace(prediction, output=written)
 
 
-def predictor_for(
-    database: Database,
-    family: str,
-    geometry: GeometryLike,
-    filters: Filters,
-    band: tuple[float, float] | None,
-    keep_bad_samples: bool,
-    wish: Wish | None = None,
-    store: bool = False,
-) -> tuple[Predictor, Geometry, Geometry]:
-    """With the geometry as it was given, and with the values that were left open filled in.
+def _devices_for(
+    database: Database, family: str, wanted: Geometry, records: list[SweepRecord], filters: Filters
+) -> tuple[Selection, bool]:
+    """Those of `trends`, unless the geometry asks for others; and whether that is the whole family.
 
-    It rests on the same devices as `trends`, unless the geometry asks for others.
+    The study is along a dimension whose value is new, if there is one.
     """
-    selection, wanted = _select(database, family, geometry, filters)
-    whole = whole_geometry(selection, [wanted[name].value for name in selection.parameters])
-    usual = select(database, family, selection.parameter, filters, vary=None)
-    known = {*selection.parameters, *selection.held, *(tie.name for tie in selection.ties)}
-    same = {m.device.name for m in selection.members} <= {m.device.name for m in usual.members}
-    same = same and {*selection.parameters} <= {*usual.parameters} <= known
-    if same:
-        held = [name for name in usual.others if name not in wanted and name in selection.held]
-        notes = selection.warnings if held else ()  # which say where the others are held
-        selection = replace(usual, warnings=tuple(dict.fromkeys((*usual.warnings, *notes))))
-    unfiltered = same and admits_all(filters)
-    data = FamilyData(database, selection, band, None, keep_bad_samples, unfiltered)
-    shared = shared_ladder(data, wish=wish, store=store)
-    if wish and shared.family is None:
-        raise FitError(f"your circuit cannot be fitted to the family: {shared.why_no_circuit}")
-    return Predictor(data, shared), wanted, whole
 
+    def built(names: Sequence[str]) -> set[str]:
+        like = Filters(geometry={name: wanted[name] for name in names})
+        return {record.device.name for record in records if like.admits(record)}
 
-def whole_geometry(selection: Selection, values: list[float]) -> Geometry:
-    """With every parameter that the devices have, from those that the selection is along."""
-    return {**selection.members[0].device.geometry, **selection.geometry(values, derived=True)}
-
-
-def _select(
-    database: Database, family: str, geometry: GeometryLike, filters: Filters
-) -> tuple[Selection, Geometry]:
-    """The devices that the geometry points to: a row of a grid where that will do, or else all."""
-    records = family_records(database, family, filters)
-    wanted = _in_family_units(geometry, records)
     free, ties = independent(records, list(wanted))
-    follow = {tie.name for tie in ties} | ({LOOP} if STUB in wanted and LOOP not in free else set())
-    own = {name: p for name, p in wanted.items() if name not in follow}
-    new = [n for n, p in own.items() if not any(map(Filters(geometry={n: p}).admits, records))]
-    along = sorted((name for name in free if name in own), key=lambda name: name not in new)
-    along = along + [name for name in new if name not in along] or list(own)
+    along = sorted((name for name in free if name in wanted), key=lambda name: bool(built([name])))
+    by, tied = next(iter(along or wanted)), {tie.name for tie in ties}
+    others = {name: p for name, p in wanted.items() if name != by and name not in tied}
+    usual = select(database, family, by, filters, vary=None)
+    if all(name in usual.others or usual.held.get(name) == p for name, p in others.items()):
+        return usual, admits_all(filters)
+    if len(built(list(others))) > 2:  # a row of devices differs from it in that dimension alone
+        row = replace(filters, geometry={**filters.geometry, **others})
+        return select(database, family, by, row), False
+    return select(database, family, by, filters, vary=others), False
 
-    def among(names: list[str]) -> Filters:
-        held = {name: p for name, p in own.items() if name not in names}
-        return replace(filters, geometry={**filters.geometry, **held})
 
-    def built(devices: list[SweepRecord]) -> set[float]:
-        return {r.device.geometry[along[0]].value for r in devices if along[0] in r.device.geometry}
-
-    if not along:
-        raise InputError(f"{listing(wanted)} follows from other parameters; give those too")
-    row, value = built(list(filter(among(along[:1]).admits, records))), own[along[0]].value
-    if len(row) > 2 and (min(row) <= value <= max(row) or row == built(records)):
-        along = along[:1]
-    selection = select(database, family, along[0], among(along), vary=along[1:])
-    whole = selection.geometry((wanted[n].value for n in selection.parameters), derived=True)
+def _check_ties(selection: Selection, wanted: Geometry) -> None:
+    known = {**selection.members[0].device.geometry, **wanted}
+    whole = selection.geometry((known[name].value for name in selection.parameters), derived=True)
     for name, given in wanted.items():
         tied = whole.get(name, given).value
         if not math.isclose(given.value, tied, rel_tol=_TIED, abs_tol=1e-12):
@@ -274,7 +242,6 @@ def _select(
                 f"no device shows what {name} does by itself: with these values it is always "
                 f"{format_parameter(whole[name])}, not {format_parameter(given)}"
             )
-    return selection, wanted
 
 
 def _in_family_units(geometry: GeometryLike, records: list[SweepRecord]) -> Geometry:

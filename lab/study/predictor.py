@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import median, mode
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from models.families.circuit.own_values import OwnValues
 from models.families.interpolation import Interpolant, LeftOut, common_grid, interpolate, resampled
 from models.families.parameters import spanned, surrounded
 from models.fitting.fitter import fit_sweep, one_thread
-from models.geometry import Geometry, format_parameter, tidy
+from models.geometry import Geometry, Parameter, complete_geometry, format_parameter, tidy
 from models.ladders.ladder import Ladder
 from models.notices import Notice
 from models.quantities import format_band
@@ -89,7 +90,10 @@ class Predictor:
         return float(column.min()), float(column.max())
 
     def at(self, geometry: Geometry) -> Predicted:
-        at = np.array([tidy(geometry[name].value, 10) for name in self.data.axes])
+        """A dimension that `geometry` leaves open is held at its commonest value."""
+        given = {**complete_geometry(geometry)[0], **geometry}
+        held = {name: self._commonest(name) for name in self.data.axes if name not in given}
+        at = np.array([tidy((given | held)[name].value, 10) for name in self.data.axes])
         built = self._built[(self.data.places[self._built] == at).all(axis=1)].tolist()
         with one_thread():
             found = self._by_laws(at)
@@ -99,7 +103,13 @@ class Predictor:
                     found = self._on_family_ladder(other)
         measured = {self._name(k): self._distance(found.sweep, k) for k in built}
         found = replace(found, extrapolated=not surrounded(self._x, at), measured=measured)
-        return replace(found, warnings=tuple(self._cautions(found, geometry)))
+        return replace(found, warnings=tuple(self._cautions(found, given, held)))
+
+    def _commonest(self, name: str) -> Parameter:
+        """Or the median, where no two devices have the same value."""
+        values = self._x[:, self.data.axes.index(name)].tolist()
+        value = mode(values) if len(set(values)) < len(values) else median(values)
+        return Parameter(value, self.data.selection.unit_of(name))
 
     def _name(self, member: int) -> str:
         return self.data.selection.members[member].device.name
@@ -172,9 +182,12 @@ class Predictor:
     def _distance(self, sweep: Sweep, member: int) -> float:
         return rms(resampled(self.data.latest.sweeps[member], sweep) - sweep.s11)
 
-    def _cautions(self, found: Predicted, geometry: Geometry) -> Iterator[Notice]:
+    def _cautions(self, found: Predicted, geometry: Geometry, held: Geometry) -> Iterator[Notice]:
+        for name, value in held.items():
+            cause = f"{name} also varies, and is held at {format_parameter(value)}"
+            yield Notice("held-parameter", cause, "Choose another value with -g")
         if found.extrapolated:
-            spans = {name: self.span(name) for name in self.data.selection.parameters}
+            spans = {name: self.span(name) for name in self.data.axes if name not in held}
             outside = [
                 f"{name} = {format_parameter(geometry[name])} is outside the "
                 + " to ".join(format_parameter(replace(geometry[name], value=x)) for x in span)

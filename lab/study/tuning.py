@@ -12,8 +12,8 @@ from db.database import Database
 from db.sweeps import find_sweeps
 from lab.study.data import FamilyData, load_comparable
 from lab.study.documents import attributes
-from lab.study.filters import Filters
-from lab.study.prediction import predictor_for, whole_geometry
+from lab.study.filters import Filters, admits_all
+from lab.study.kept import shared_ladder
 from lab.study.predictor import Predictor, trust_warnings
 from lab.study.resonance_target import SizeEstimate, TuningGoal, from_family, from_one_sweep
 from lab.study.selection import (
@@ -31,21 +31,9 @@ from models.antenna.coverage import Coverage, coverage
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.families.targets import best_cover
-from models.geometry import (
-    Geometry,
-    Parameter,
-    format_geometry,
-    format_parameter,
-    tidy,
-)
+from models.geometry import Geometry, Parameter, format_geometry, format_parameter, tidy
 from models.notices import Notice
-from models.quantities import (
-    BandLike,
-    named_bands,
-    parse_quantity,
-    parse_share,
-    parse_vswr,
-)
+from models.quantities import BandLike, named_bands, parse_quantity, parse_share, parse_vswr
 from models.records import Device, latest_of
 from models.summary import Summarised
 from models.sweep import Sweep, format_swept
@@ -179,20 +167,20 @@ def _solved(data: FamilyData, filters: Filters, goal: TuningGoal) -> SizeEstimat
     solution = from_family(data, goal)
     if solution.error is None or solution.extrapolated:
         return solution
-    predictor, usual = _as_predict(data, tidy(solution.crossing.value), filters)
+    predictor, usual = _as_predict(data, filters)
     if usual.selection != data.selection:
         solution = from_family(usual, goal)
-    found = predictor.at(whole_geometry(data.selection, [tidy(solution.crossing.value)]))
+    found = predictor.at(data.selection.geometry([tidy(solution.crossing.value)]))
     warnings = [*solution.warnings, *predictor.shared.warnings, *trust_warnings(found.error)]
     return replace(solution, response=found.sweep, error=found.error, warnings=warnings)
 
 
-def _as_predict(data: FamilyData, value: float, filters: Filters) -> tuple[Predictor, FamilyData]:
-    """The predictor that `predict` would use there, and the data without its odd devices."""
-    selection, geometry = data.selection, data.selection.geometry([value])
-    predictor, *_ = predictor_for(
-        data.database, selection.family, geometry, filters, None, data.keep_bad_samples
-    )
+def _as_predict(data: FamilyData, filters: Filters) -> tuple[Predictor, FamilyData]:
+    """The predictor of `predict`, which has all of a grid; and the data without its odd devices."""
+    selection = data.selection
+    grid = select(data.database, selection.family, selection.parameter, filters, vary=None)
+    whole = replace(data, selection=grid, whole=admits_all(filters))
+    predictor = Predictor(whole, shared_ladder(whole, store=False))
     usual = (each for each in selection.members if each.device.name not in predictor.shared.odd)
     return predictor, replace(data, selection=replace(selection, members=tuple(usual)))
 
@@ -201,7 +189,7 @@ def _covering(
     data: FamilyData, filters: Filters, wanted: Mapping[str, tuple[float, float]], vswr: float
 ) -> Tuning:
     selection = data.selection
-    predictor, data = _as_predict(data, selection.values[0], filters)
+    predictor, data = _as_predict(data, filters)
     # The size is sought by interpolation alone, which is quick whatever the circuit does.
     usual = Predictor(data)
     warnings = list(dict.fromkeys([*usual.warnings, *predictor.shared.warnings]))
@@ -221,7 +209,7 @@ def _covering(
     else:
         value = tidy(value)
     geometry = selection.geometry([value])
-    found = predictor.at(whole_geometry(selection, [value]))
+    found = predictor.at(geometry)
     covered = tuple(coverage(found.sweep, name, band, vswr) for name, band in wanted.items())
     if short := listing(each.name for each in covered if not each.covered):
         cause = f"even there, {short} is not covered at VSWR {vswr:g}"

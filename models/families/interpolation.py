@@ -2,15 +2,17 @@
 
 Interpolating S11 itself is best while resonances move by less than their width. Beyond that it
 gives two half dips in place of one that has moved. It is then better to line the dips up first, or
-to interpolate the tracked circuit. Each way is tried by leaving out one device at a time, and the
-best is used.
+to interpolate the poles of each device's Foster circuit. Each way is tried by leaving out one
+device at a time, and the best is used.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +22,6 @@ from scipy.spatial.distance import cdist
 from models.antenna.bands import Dip
 from models.antenna.tracking import counterparts
 from models.arrays import BoolArray, ComplexArray, FloatArray, rms
-from models.circuits.foster import branch_elements
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.families.foster import track_branches
@@ -33,8 +34,11 @@ from models.families.parameters import (
     usual_steps,
     walk,
 )
-from models.fitting.family import FamilyFit, fit_family
+from models.fitting.family import fit_family
 from models.sweep import Sweep
+
+# From the devices' weights to S11 at some of the points.
+Blend: TypeAlias = Callable[[FloatArray, slice], ComplexArray]
 
 _GOOD = 0.002  # a leave-one-out error that is not worth more work to improve on
 _CLEARLY = 0.7  # of the error so far: what a less direct way must get under
@@ -50,6 +54,13 @@ class Scheme:
 
     degree: int
     smoothing: bool = False
+
+    def name(self, x: FloatArray) -> str:
+        """Such as `cubic interpolation`, or less if the devices `x` are too few for that."""
+        degree = _DEGREES[int(powers(x, self.degree).sum(axis=1).max())]
+        if self.smoothing:
+            return f"{degree} smoothing"
+        return f"{'spline' if x.shape[1] > 1 and self.degree > 1 else degree} interpolation"
 
     def weights(self, x: FloatArray, at: FloatArray) -> FloatArray:
         """Of each device in the value at `at`. x: (devices, parameters), in ascending order."""
@@ -86,18 +97,6 @@ def _radial_weights(offsets: FloatArray, smooth: bool) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Encoding:
-    """What is interpolated. combine: from the devices' weights to S11 at some of the points.
-
-    slow: it takes time for each device that has a weight.
-    """
-
-    name: str
-    combine: Callable[[FloatArray, slice], ComplexArray]
-    slow: bool = False
-
-
-@dataclass(frozen=True, eq=False)
 class LeftOut:
     """How well each device is predicted from the others.
 
@@ -128,28 +127,20 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """x: (devices, parameters), ascending. data: (devices, points), on the grid of `like`."""
+    """data: (devices, points) on the grid of `like`, in the order of `left_out.x`."""
 
-    x: FloatArray
+    method: str
     data: ComplexArray
     like: Sweep
-    encoding: Encoding
+    blend: Blend
     scheme: Scheme
     left_out: LeftOut
 
-    @property
-    def method(self) -> str:
-        degree = _DEGREES[int(powers(self.x, self.scheme.degree).sum(axis=1).max())]
-        if self.scheme.smoothing:
-            return f"{degree} smoothing of {self.encoding.name}"
-        curved = self.x.shape[1] > 1 and self.scheme.degree > 1
-        return f"{'spline' if curved else degree} interpolation of {self.encoding.name}"
-
     def sweep(self, at: ArrayLike) -> Sweep:
         """Where a device was built, it is that device's sweep."""
-        built = (self.x == np.asarray(at, float)).all(axis=1)
-        weights = self.scheme.weights(self.x, np.asarray(at, float))
-        s11 = self.data[built][0] if built.any() else self.encoding.combine(weights, slice(None))
+        x, at = self.left_out.x, np.asarray(at, float)
+        built, weights = (x == at).all(axis=1), self.scheme.weights(x, at)
+        s11 = self.data[built][0] if built.any() else self.blend(weights, slice(None))
         s11 = s11 if self.like.has_phase else np.clip(s11.real, 0, 1).astype(complex)
         s11 = np.nan_to_num(s11, nan=1.0)
         passive = s11 / np.maximum(np.abs(s11), 1)  # a curve through passive devices may overshoot
@@ -172,51 +163,42 @@ def interpolate(
     schemes = [Scheme(3 if surrounded(x, where) else 2), Scheme(1)]
     schemes += [Scheme(degree, True) for degree in _DEGREES if len(powers(x, degree)) + 1 < len(x)]
     trials, some = _trials(x), slice(None, None, -(-like.points // _TRIAL_POINTS))
-    weights = {scheme: [trial.weights(scheme, x) for trial in trials] for scheme in schemes}
+    weights = {scheme: np.zeros((len(trials), len(x))) for scheme in schemes}
+    for scheme, rows in weights.items():
+        for row, (device, kept, _) in zip(rows, trials, strict=True):
+            row[kept] = scheme.weights(x[kept], x[device])
 
-    def tested(encoding: Encoding, scheme: Scheme) -> Interpolant:
+    def tested(quantity: str, blend: Blend, scheme: Scheme) -> Interpolant:
         errors: dict[int, float] = {}
         inner = []
-        for trial, own in zip(trials, weights[scheme], strict=True):
+        for row, (device, _, is_inner) in zip(weights[scheme], trials, strict=True):
             with np.errstate(all="ignore"):
-                miss = rms(encoding.combine(own, some) - data[trial.device, some])
-            miss = float(np.nan_to_num(miss, nan=2.0))
-            errors[trial.device] = max(miss, errors.get(trial.device, 0))
-            inner += [miss] if trial.inner else []
+                miss = float(np.nan_to_num(rms(blend(row, some) - data[device, some]), nan=2.0))
+            errors[device] = max(miss, errors.get(device, 0))
+            inner += [miss] if is_inner else []
         left_out = LeftOut(x, errors, rms(inner) if inner else None)
-        return Interpolant(x, data, like, encoding, scheme, left_out)
+        return Interpolant(f"{scheme.name(x)} of {quantity}", data, like, blend, scheme, left_out)
 
-    def best(*encodings: Encoding) -> Interpolant:
-        tried = [
-            tested(encoding, scheme)
-            for encoding in encodings
-            for scheme in schemes
-            if not (scheme.smoothing and encoding.slow and len(x) > _MOST_LINED_UP)
-        ]
-        return min(tried, key=lambda each: round(each.left_out.expected(where) or 0, 9))
+    def error(interpolant: Interpolant) -> float:
+        return round(interpolant.left_out.expected(where) or 0, 9)
 
     name = "S11" if like.has_phase else "|S11|"
-    found = best(Encoding(name, lambda own, points: own @ data[:, points]))
-    untested = not found.left_out.errors
+    plain = [tested(name, lambda own, points: own @ data[:, points], each) for each in schemes]
+    found = min(plain, key=error)
     # With no device to spare, a chord's error is taken as the square of its length.
-    chord = 2 * rms(data - data.mean(axis=0))
-    error = chord**2 if untested else found.left_out.expected(where) or 0
-    if error <= _GOOD:
+    to_beat = error(found) if trials else (2 * rms(data - data.mean(axis=0))) ** 2
+    if to_beat <= _GOOD:
         return found
-    others = [Encoding(f"{name} with its dips lined up", _aligned(like, data), slow=True)]
-    if like.has_phase and len(x) <= _MOST_CIRCUITS:
-        order = walk(x)
-        try:
-            family = fit_family(
-                [Sweep(like.frequency, data[k], like.z0) for k in order], neighbours=False
-            )
-        except InputError:  # too few points
-            pass
-        else:  # where nothing can be tried, only a circuit that is all but exact is trusted
-            if not untested or max(e.rms for e in family.estimates[family.order]) < 1e-4:
-                others = [*_circuit_encodings(family, order, like.frequency), *others]
-    other = best(*others)
-    return other if (other.left_out.expected(where) or 0) < _CLEARLY * error else found
+    others = []
+    if trials and like.has_phase and len(x) <= _MOST_CIRCUITS:
+        with suppress(InputError):  # too few points
+            blend = _by_poles(x, like, data)
+            others += [tested("the circuit's poles", blend, each) for each in schemes]
+    blend = _aligned(like, data)  # which takes time for each device that has a weight
+    quick = [each for each in schemes if not each.smoothing or len(x) <= _MOST_LINED_UP]
+    others += [tested(f"{name} with its dips lined up", blend, each) for each in quick]
+    other = min(others, key=error)
+    return other if error(other) < _CLEARLY * to_beat else found
 
 
 def common_grid(sweeps: Sequence[Sweep]) -> Sweep:
@@ -235,22 +217,8 @@ def resampled(sweep: Sweep, like: Sweep) -> ComplexArray:
     return np.asarray(CubicSpline(sweep.frequency, s11)(like.frequency))
 
 
-@dataclass(frozen=True, eq=False)
-class _LeftOutTest:
-    """A device, to be predicted from those that are `kept`. inner: they surround it."""
-
-    device: int
-    kept: BoolArray
-    inner: bool
-
-    def weights(self, scheme: Scheme, x: FloatArray) -> FloatArray:
-        weights = np.zeros(len(x))
-        weights[self.kept] = scheme.weights(x[self.kept], x[self.device])
-        return weights
-
-
-def _trials(x: FloatArray) -> list[_LeftOutTest]:
-    """The leave-one-out tests, of some devices from the first to the last.
+def _trials(x: FloatArray) -> list[tuple[int, BoolArray, bool]]:
+    """Leave-one-out tests: a device, those that it is predicted from, and whether they surround it.
 
     In a grid a device is left out with its whole row, for each parameter in turn. Left out alone,
     it would be read off that row, which says nothing of a value that lies between the rows.
@@ -263,11 +231,11 @@ def _trials(x: FloatArray) -> list[_LeftOutTest]:
     for k in evenly(len(x), count):
         rows = list(filter(enough, np.unique((x != x[k]).T, axis=0)))
         for kept in rows or filter(enough, [np.arange(len(x)) != k]):
-            found.append(_LeftOutTest(k, kept, surrounded(x[kept], x[k])))
+            found.append((k, kept, surrounded(x[kept], x[k])))
     return found
 
 
-def _aligned(like: Sweep, data: ComplexArray) -> Callable[[FloatArray, slice], ComplexArray]:
+def _aligned(like: Sweep, data: ComplexArray) -> Blend:
     """Each sweep is stretched in frequency until its dips lie where the new geometry's will."""
     frequency = like.frequency
     dips = [inner_dips(Sweep(frequency, row, has_phase=like.has_phase)) for row in data]
@@ -291,7 +259,7 @@ def _aligned(like: Sweep, data: ComplexArray) -> Callable[[FloatArray, slice], C
                 values[beyond] += slope * reach * np.tanh((at[beyond] - end) / reach)
         return np.asarray(values if like.has_phase else np.sqrt(np.clip(values, 0, 1)), complex)
 
-    def combine(weights: FloatArray, points: slice) -> ComplexArray:
+    def blend(weights: FloatArray, points: slice) -> ComplexArray:
         used, nearest = np.flatnonzero(np.abs(weights) > 1e-12).tolist(), int(weights.argmax())
         rows = [[dip.resonance if dip else np.nan for dip in partners(nearest, k)] for k in used]
         own, w = np.array(rows), weights[used]
@@ -305,16 +273,13 @@ def _aligned(like: Sweep, data: ComplexArray) -> Callable[[FloatArray, slice], C
             total += weights[k] * sampled(k, at * scale)
         return total
 
-    return combine
+    return blend
 
 
-def _circuit_encodings(
-    family: FamilyFit, order: list[int], frequency: FloatArray
-) -> list[Encoding]:
-    """Each branch as (b1 s + b0) / (s^2 + a1 s + a0), or as its L, R, C and G (eqs. 12-13).
-
-    `order` is the device of each estimate.
-    """
+def _by_poles(x: FloatArray, like: Sweep, data: ComplexArray) -> Blend:
+    """Each branch of the admittance is (b1 s + b0) / (s^2 + a1 s + a0), whose terms are blended."""
+    order, frequency = walk(x), like.frequency
+    family = fit_family([Sweep(frequency, data[k], like.z0) for k in order], neighbours=False)
     estimates = family.estimates[family.order]
     tracks = track_branches(estimates)
     pairs = list(zip(estimates, tracks.places, strict=True))
@@ -323,33 +288,15 @@ def _circuit_encodings(
     residues = np.array([np.append(e.residues[places], 0) for e, places in pairs])
     first, second = np.array([(*branch, -1)[:2] for branch in tracks.branches]).T
     p, q, r, t = poles[:, first], poles[:, second], residues[:, first], residues[:, second]
-    b1, b0, a1, a0 = (r + t).real, -(r * q + t * p).real, -(p + q).real, (p * q).real
-    shunt, series_only = np.array([e.terms[-2:].real for e in estimates]), second < 0
+    sections = np.array([r + t, -(r * q + t * p), -(p + q), p * q]).real  # (4, devices, branches)
+    shunt = np.array([e.terms[-2:].real for e in estimates])
 
-    def from_sections(row: FloatArray, s: ComplexArray) -> ComplexArray:
-        b1, b0, a1, a0 = row.reshape(4, -1)
-        return np.asarray((b1 * s + b0) / (s**2 + a1 * s + a0), complex)
+    def blend(weights: FloatArray, points: slice) -> ComplexArray:
+        s = 1j * frequency[points, None] / family.band[1]
+        b1, b0, a1, a0 = weights[order] @ sections
+        conductance, capacitance = weights[order] @ shunt
+        branches = (b1 * s + b0) / (s**2 + a1 * s + a0)
+        y = conductance + capacitance * s[:, 0] + branches.sum(axis=1)
+        return np.asarray((1 - y) / (1 + y))
 
-    def from_elements(row: FloatArray, s: ComplexArray) -> ComplexArray:
-        resistance, inductance, capacitance, conductance = row.reshape(4, -1)
-        across = np.where(series_only, 0, 1 / (conductance + s * capacitance))
-        return np.asarray(1 / (resistance + s * inductance + across), complex)
-
-    def encoding(
-        name: str, rows: FloatArray, branches: Callable[[FloatArray, ComplexArray], ComplexArray]
-    ) -> list[Encoding]:
-        def combine(weights: FloatArray, points: slice) -> ComplexArray:
-            s, own = 1j * frequency[points] / family.band[1], weights[order]
-            y = branches(own @ rows, s[:, None]).sum(axis=1) + own @ shunt @ [np.ones_like(s), s]
-            return np.asarray((1 - y) / (1 + y))
-
-        return [Encoding(name, combine)] if np.isfinite(rows).all() else []
-
-    with np.errstate(all="ignore"):
-        elements = branch_elements(np.array([p, q]), np.array([r, t]))
-        elements[2:] = np.where(series_only, 1, elements[2:])  # unused, and otherwise infinite
-        elements[:2] = np.where(series_only, branch_elements(p[None], r[None]), elements[:2])
-    return [
-        *encoding("the circuit's elements", np.hstack(list(elements)), from_elements),
-        *encoding("the circuit's poles", np.hstack([b1, b0, a1, a0]), from_sections),
-    ]
+    return blend
