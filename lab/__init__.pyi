@@ -46,13 +46,20 @@ from lab.study.comparison import Comparison as Comparison, compare as compare
 from lab.study.drift import DipDrift as DipDrift, Drift as Drift, drift as drift
 from lab.study.family_circuit import FamilyCircuit as FamilyCircuit
 from lab.study.filters import Filters as Filters
-from lab.study.judged_lot import LotBand as LotBand, LotUnit as LotUnit, Scatter as Scatter
+from lab.study.judged_lot import (
+    Lot as Lot,
+    LotBand as LotBand,
+    LotUnit as LotUnit,
+    Scatter as Scatter,
+)
 from lab.study.limits import BandReading as BandReading, Limit as Limit
-from lab.study.lot import Lot as Lot, lot as lot
-from lab.study.prediction import Prediction as Prediction, predict as predict
+from lab.study.lot import lot as lot
+from lab.study.prediction import predict as predict
+from lab.study.predictor import Prediction as Prediction
 from lab.study.study import Study as Study
 from lab.study.trends import trends as trends
-from lab.study.tuning import Tuning as Tuning, tune as tune
+from lab.study.trimming import Tuning as Tuning
+from lab.study.tuning import tune as tune
 from lab.worker.running import FitRun as FitRun, refit as refit, run_worker as run_worker
 from models.antenna.bands import Band as Band
 from models.calibration import Calibration as Calibration
@@ -69,7 +76,7 @@ from models.errors import (
 )
 from models.export_record import ExportRecord as ExportRecord
 from models.families.circuit.own_values import OwnComponent as OwnComponent, OwnValues as OwnValues
-from models.families.mode import Mode as Mode, ModeFigure as ModeFigure
+from models.families.trend import Mode as Mode, ModeFigure as ModeFigure
 from models.fit import Fit as Fit, FitSettings as FitSettings
 from models.geometry import Parameter as Parameter, parse_geometry as parse_geometry
 from models.ladders.ladder import Ladder as Ladder

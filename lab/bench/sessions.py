@@ -16,8 +16,8 @@ from lab.bench.measuring import Measurement, acquire_device, keep
 from lab.bench.options import Bench, as_bench
 from lab.bench.session_plan import OpenSession, Plan, TrimTarget, with_lengths
 from lab.study.filters import OnlySweeps
-from lab.study.trimming import TOLERANCE
-from lab.study.tuning import Tuning, tune
+from lab.study.trimming import TOLERANCE, Tuning
+from lab.study.tuning import tune
 from lab.worker.running import ensure_fit
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.figures import Frequencies

@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from lab.cli.options import FILTERS, Decorator, gathered, parsed, under
+from lab.cli.fit_options import delay_option
+from lab.cli.options import FILTERS, FITTING, Decorator, gathered, parsed, under
 from lab.cli.record_options import condition_option, date_options, geometry_option
 from lab.study.filters import Filters, parse_range
 
@@ -13,8 +14,13 @@ by_option = click.option(
     metavar="PARAMETER",
     help="The dimension that varies. Default: the one with most values.",
 )
-
-
+foster_options = under(
+    FITTING,
+    click.option(
+        "--order", type=int, metavar="N", help="Poles of the Foster circuits. Default: chosen."
+    ),
+    delay_option,
+)
 _range_option = click.option(
     "--range",
     "ranges",

@@ -11,7 +11,7 @@ from lab.cli.tables import print_description
 from models.table import Table
 
 if TYPE_CHECKING:
-    from lab.study.lot import Lot
+    from lab.study.judged_lot import Lot
     from lab.study.study import Study
 
 _UNITS_SHOWN = 20
@@ -22,7 +22,7 @@ def print_trends(
 ) -> None:
     """The findings. details: every quantity too. brief: the main ones. values: each device's."""
     from lab.study.family_circuit import moving_tables
-    from lab.study.trend_tables import statistics_tables, value_tables
+    from lab.study.study import statistics_tables, value_tables
     from lab.study.wording import other_parts
 
     say("\n\n".join("\n".join(sentences) for sentences in study._paragraphs))
@@ -54,7 +54,7 @@ def _print(parts: Sequence[str | Table]) -> None:
 
 
 def print_lot(lot: Lot) -> None:
-    from lab.study.lot_tables import lot_summary, scatter_table, unit_tables
+    from lab.study.judged_lot import lot_summary, scatter_table, unit_tables
 
     tables = []
     for table in unit_tables(lot):

@@ -13,9 +13,8 @@ from lab.formats.messages import Warnings
 from lab.modelling.circuits import circuit_of
 from lab.study.data import shared_band
 from lab.study.filters import Filters
-from lab.study.judged_lot import LotUnit
-from lab.study.lot import MIXED, Lot, lot
-from lab.study.lot_tables import lot_conditions
+from lab.study.judged_lot import Lot, LotUnit, lot_conditions
+from lab.study.lot import MIXED, lot
 from lab.study.selection import listing, varying
 from models.antenna.bands import DEFAULT_VSWR
 from models.arrays import FloatArray

@@ -22,15 +22,14 @@ from lab.live.sliding import blank_schematic, prediction_parts, sliders_of
 from lab.report import family_plots
 from lab.report.family import comparison_tables
 from lab.study.comparison import compare
-from lab.study.data import FamilyData, load_comparable
+from lab.study.data import FamilyData
 from lab.study.family_circuit import moving_tables
 from lab.study.filters import Filters
 from lab.study.kept import SharedLadder, shared_ladder
 from lab.study.predictor import Predictor
 from lab.study.selection import select, spread, varying
-from lab.study.sources import family_sweeps, labels
-from lab.study.study import Study
-from lab.study.trend_tables import statistics_tables
+from lab.study.sources import family_sweeps, labels, load_comparable
+from lab.study.study import Study, statistics_tables
 from lab.study.trends import study_of
 from models.errors import InputError
 from models.geometry import format_parameter

@@ -7,10 +7,10 @@ from lab.files import PathLike
 from lab.live.background import Background
 from lab.live.charts import ChartTrace, limit_traces
 from lab.live.query import PARTS, Query
+from lab.study.judged_lot import Lot, lot_summary, scatter_table, unit_tables
 from lab.study.limits import read_limits
-from lab.study.lot import Lot, lot
+from lab.study.lot import lot
 from lab.study.lot_page import envelope, histograms, odd_units
-from lab.study.lot_tables import lot_summary, scatter_table, unit_tables
 
 
 def lot_parts(

@@ -18,7 +18,7 @@ from lab.modelling.describing import describe_figures
 from lab.report.circuits import value_labels
 from lab.study.display import parameter_unit
 from lab.study.family_circuit import FamilyCircuit
-from lab.study.predictor import Predicted, Predictor
+from lab.study.predictor import Prediction, Predictor
 from lab.study.selection import Selection, listing
 from models.antenna.figures import port_figures
 from models.circuits.circuit import Element
@@ -85,12 +85,13 @@ def prediction_parts(
     label, at = listing(given) or "Predicted", query.markers(sweep)
     blocks = [*describe_figures(port_figures(sweep, query.vswr, at)), *query.coverage(label, sweep)]
     if not given:
-        error = f" Estimated RMS error in S: {found.error:.2g}." if found.error else ""
-        blocks.append(f"By {found.method}.{error}")
+        estimate = found.estimated_rms
+        error = f" Estimated RMS error in S: {estimate:.2g}." if estimate else ""
+        blocks.append(f"By {found.interpolation}.{error}")
     title = label if given else f"Predicted for {where}"
     parts = {"answer": PARTS.answer(title, blocks, warnings)}
     if schematic:
-        parts["circuit"] = _circuit(f"The family's circuit at {where}", schematic, found.ladder)
+        parts["circuit"] = _circuit(f"The family's circuit at {where}", schematic, found._ladder)
     return parts, [
         ChartTrace(label, sweep, "predicted", INK, "As built" if given else None),
         *marker_traces(sweep, at),
@@ -98,7 +99,7 @@ def prediction_parts(
 
 
 @lru_cache(4)  # it can take seconds, and a zoom asks again
-def _predicted(predictor: Predictor, values: tuple[float, ...]) -> Predicted:
+def _predicted(predictor: Predictor, values: tuple[float, ...]) -> Prediction:
     return predictor.at(predictor.data.selection.geometry(values))
 
 

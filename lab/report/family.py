@@ -24,11 +24,11 @@ from lab.report.plotting import plotted_sweeps
 from lab.study import wording
 from lab.study.comparison import Compared, Comparison, compare
 from lab.study.comparison_tables import band_tables, coverage_table
+from lab.study.documents import attributes, require_html
 from lab.study.family_circuit import moving_tables
 from lab.study.filters import Filters
 from lab.study.selection import spread
-from lab.study.study import Study
-from lab.study.trend_tables import statistics_tables
+from lab.study.study import Study, statistics_tables
 from lab.study.trends import trends
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import FitError, InputError
@@ -56,12 +56,8 @@ class Report(Summarised):
     warnings: tuple[Notice, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "output": str(self.output),
-            "family": self.family,
-            "summary": list(self.study.summary) if self.study else [],
-            "warnings": list(self.warnings),
-        }
+        summary = list(self.study.summary) if self.study else []
+        return {**attributes(self, "output", "family", "warnings"), "summary": summary}
 
     def _headline(self) -> str:
         return f"{self.family}, in {self.output}"
@@ -83,8 +79,7 @@ def write_report(
     keep_bad_samples: bool = False,
 ) -> Report:
     """The options are those of `compare` and `trends`. Whatever is not fitted yet is fitted now."""
-    if Path(output).suffix.lower() not in ("", ".html", ".htm"):
-        raise InputError(f"the report is HTML: end {output} in .html; a browser prints it as PDF")
+    require_html(output)
     filters = filters or Filters()
     family_id(database, family)  # `compare` would take a file or a device too
     common: dict[str, Any] = {"by": by, "filters": filters, "keep_bad_samples": keep_bad_samples}

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, get_args
 
 from matplotlib.figure import Figure
 
@@ -21,9 +21,9 @@ from lab.formats.sweeps.reading import names_a_file
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
 from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
-from lab.report import family_plots
+from lab.report import Kind, family_plots
 from lab.study.comparison import Compared
-from lab.study.data import on_one_reference
+from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.sources import (
     Gathered,
@@ -32,6 +32,7 @@ from lab.study.sources import (
     gather,
     latest_by_origin,
     names_of,
+    on_one_reference,
     stored_sweeps,
 )
 from lab.study.trends import trends
@@ -49,18 +50,6 @@ from models.sweep import format_swept, on_reference, segment_at
 from models.table import Table
 from models.transient.reflections import Reflection, distance_of, time_response
 
-Kind: TypeAlias = Literal[
-    "overview",
-    "s11",
-    "vswr",
-    "smith",
-    "impedance",
-    "admittance",
-    "power",
-    "schematic",
-    "trends",
-    "time",
-]
 _LONGEST_TITLE = 70
 
 
@@ -79,12 +68,8 @@ class Plotted(Summarised):
     reflections: tuple[tuple[str, Reflection], ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            **vars(self),
-            "output": str(self.output),
-            "planes": [p.to_dict() for p in self.planes],
-            "reflections": [{"sweep": name, **asdict(each)} for name, each in self.reflections],
-        }
+        peaks = [{"sweep": name, **asdict(each)} for name, each in self.reflections]
+        return attributes(self) | {"reflections": peaks}
 
     def _headline(self) -> str:
         return f"{self.kind} in {self.output}"
@@ -169,19 +154,14 @@ def plot(
         return Plotted(save_figure(figure, output), kind, shown, study.warnings)
     for name in names:
         refuse_to_replace(output, name)
+    if database and family:
+        keys += [record.id for record in family_sweeps(database, family, by, filters)]
     found = gather(database, sources, keys, by=by, filters=filters, reading=reading)
-    twins: list[SweepRecord] = []
-    if database is not None:
-        records = [each.record for each in found if each.record]
-        more = family_sweeps(database, family, by, filters) if family else []
-        if len(found) == len(records) == 1 and not (keys or family) and kind != "schematic":
-            more = twins = _twins(database, records[0], filters)
-        if more:
-            records = list({record.id: record for record in [*records, *more]}.values())
-            files = [each for each in found if not each.record]
-            found = stored_sweeps(database, records, reading.port) + files
     if not found:
         raise InputError("name a file, a device, a family or a --sweep to plot")
+    only, twins = found[0].record if len(found) == 1 and not keys else None, []
+    if database and only and kind != "schematic" and (twins := _twins(database, only, filters)):
+        found = stored_sweeps(database, [only, *twins], reading.port)
     # A simulation that was added unasked has no pigtail to take out.
     fixed = [record for record in twins if record.provenance.origin == "simulated"]
     found = [each if each.record in fixed else move_plane(each, plane) for each in found]

@@ -16,19 +16,13 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
-from lab.study.data import comparable
 from lab.study.documents import attributes
 from lab.study.filters import Filters
-from lab.study.selection import (
-    grouped,
-    independent,
-    is_family,
-    listing,
-    varying,
-)
+from lab.study.selection import grouped, independent, is_family, listing, varying
 from lab.study.sources import (
     Gathered,
     Sources,
+    comparable,
     family_sweeps,
     gather,
     listed,

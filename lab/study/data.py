@@ -1,37 +1,27 @@
-"""Sweeps as every study and comparison sees them: screened, on one reference, and on one band."""
+"""A family's sweeps as every study sees them: screened, on one reference, and on one band."""
 
 from __future__ import annotations
 
 import hashlib
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median, median_low
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from db.database import Database
-from lab.plane import Plane
-from lab.study.selection import Selection, conditions_of, listing, said_once
-from models.antenna.multiport import require_driven
+from lab.study.selection import Selection, listing
 from models.arrays import FloatArray, IntArray
 from models.errors import DatabaseError, InputError
 from models.families.parameters import spanned
 from models.fit import FitSettings
-from models.fitting.diagnosis import gain_findings
-from models.gaps import format_ranges
 from models.notices import Notice, about
 from models.quantities import format_band
 from models.records import SweepRecord
-from models.screening import Screened, screen
-from models.sweep import Sweep, on_reference
+from models.sweep import Sweep
 from models.version import VERSION
-
-if TYPE_CHECKING:
-    from lab.study.sources import Gathered
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +81,8 @@ class FamilyData:
 
     @cached_property
     def _loaded(self) -> tuple[list[Sweep], list[Notice]]:
+        from lab.study.sources import load_comparable  # a stored study need not wait for readers
+
         port = self.selection.port
         return load_comparable(self.database, self.records, port, self.keep_bad_samples)
 
@@ -146,59 +138,6 @@ def not_stored(error: DatabaseError) -> Notice:
     return Notice("not-stored", f"the result could not be stored: {error}")
 
 
-def load_comparable(
-    database: Database, records: Sequence[SweepRecord], port: int, keep_bad_samples: bool
-) -> tuple[list[Sweep], list[Notice]]:
-    """`comparable` for stored sweeps, whatever their conditions."""
-    from lab.study.sources import stored_sweeps  # a stored study need not wait for the readers
-
-    found = stored_sweeps(database, records, None if port == 1 else port)
-    return comparable(found, keep_bad_samples, conditions=False)[1:]
-
-
-def comparable(
-    found: Sequence[Gathered],
-    keep_bad_samples: bool,
-    *,
-    conditions: bool = True,
-    z0: float | str | None = None,
-) -> tuple[list[Screened], list[Sweep], list[Notice]]:
-    """Each first port without its bad samples; the same on one reference; and the warnings.
-
-    conditions: warn if those differ.
-    """
-    for each in found:
-        require_driven(each.sweep.s, 0)
-    screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
-    sweeps, warnings = on_one_reference([on_reference(each.sweep, z0) for each in screened])
-    stated = dict.fromkeys(conditions_of(each.record) for each in found if each.record)
-    if conditions and len(stated) > 1:
-        warnings.append(Notice("unlike-conditions", f"the conditions differ: {listing(stated)}"))
-    pairs = zip(found, screened, strict=True)
-    warnings += said_once(
-        (each.label, fault) for each, own in pairs for fault in _faults(each, own)
-    )
-    if any(each.sweep.ports > 1 for each in found):  # a chosen port has left one-ports
-        cause = "of a multiport, only the reflection at port 1 is used"
-        warnings.append(Notice("first-port", cause, "Choose another with --port"))
-    planes = {str(Plane.of(each.provenance)): each.label for each in reversed(found)}
-    if len(planes) > 1:
-        where = "; ".join(f"{label}: {plane}" for plane, label in reversed(planes.items()))
-        cause = f"the reference planes differ ({where}), which will pass for a change"
-        warnings.append(Notice("unlike-planes", cause))
-    return screened, sweeps, warnings
-
-
-def _faults(found: Gathered, screened: Screened) -> Iterator[Notice]:
-    yield from (*found.warnings, *screened.warnings)
-    if gain := [f.text for f in gain_findings(screened.sweep) if f.kind == "uncalibrated"]:
-        yield Notice("uncalibrated", gain[0])
-    elif found.provenance.calibration_state == "uncorrected":
-        yield Notice("no-calibration", "measured without calibration")
-    if gaps := screened.sweep.gaps:
-        yield Notice("gaps", f"{format_ranges(gaps)} was not swept")
-
-
 @dataclass(frozen=True, eq=False)
 class SharedBand:
     """band: what the kept sweeps all cover; None if there is no such band.
@@ -209,18 +148,6 @@ class SharedBand:
     band: tuple[float, float] | None
     sweeps: dict[int, Sweep]
     warnings: tuple[Notice, ...]
-
-
-def on_one_reference(sweeps: Sequence[Sweep]) -> tuple[list[Sweep], list[Notice]]:
-    """On the commonest reference impedance, as far as they have the phase that this takes."""
-    counts = Counter(sweep.z0 for sweep in sweeps)
-    z0 = max(counts, key=lambda value: (counts[value], value == 50))
-    moved = [sweep.renormalised(z0) if sweep.has_phase else sweep for sweep in sweeps]
-    if len(counts) == 1:
-        return moved, []
-    stuck = ", except those without phase" if any(sweep.z0 != z0 for sweep in moved) else ""
-    cause = f"the reference impedances differ: all are renormalised to {z0:g} ohm{stuck}"
-    return moved, [Notice("unlike-references", cause)]
 
 
 def shared_band(
@@ -239,9 +166,8 @@ def shared_band(
     band = max((s[0] for s in spans), default=0.0), min((s[1] for s in spans), default=0.0)
     inside = [(s.frequency >= band[0]) & (s.frequency <= band[1]) for s in kept.values()]
     if not kept or band[0] >= band[1] or min(points.sum() for points in inside) < 2:
-        return SharedBand(
-            None, {}, (Notice("no-shared-band", "the sweeps have no band in common"),)
-        )
+        notice = Notice("no-shared-band", "the sweeps have no band in common")
+        return SharedBand(None, {}, (notice,))
     warnings = []
     if narrow := [name for k, name in enumerate(names) if k not in kept]:
         cause = f"covers too little of {format_band((low, high))}, and is left out of the circuits"

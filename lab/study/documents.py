@@ -1,9 +1,12 @@
-"""A result's attributes as the plain values of its JSON document."""
+"""A result as a document: its attributes as plain values for JSON, and the name of its page."""
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from pathlib import Path
 from typing import Any
 
+from lab.files import PathLike
+from models.errors import InputError
 from models.geometry import Parameter
 
 
@@ -16,6 +19,8 @@ def attributes(result: Any, *names: str) -> dict[str, Any]:
 def plain(value: Any) -> Any:
     if isinstance(value, Parameter):
         return attributes(value, "value", "unit")
+    if isinstance(value, Path):
+        return str(value)
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if isinstance(value, Mapping):
@@ -23,3 +28,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(plain, value))
     return attributes(value) if is_dataclass(value) else value
+
+
+def require_html(path: PathLike | None) -> None:
+    if Path(path or "").suffix.lower() not in ("", ".html", ".htm"):
+        raise InputError(f"the report is HTML: end {path} in .html; a browser prints it as PDF")

@@ -15,11 +15,11 @@ from db.devices import find_device
 from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
-from lab.study.data import load_comparable
 from lab.study.display import Unit, shift_texts, unit_for
 from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.selection import device_records, grouped, is_family, listing
+from lab.study.sources import load_comparable
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.tracking import DipTrack
 from models.arrays import FloatArray

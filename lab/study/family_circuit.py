@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -72,8 +72,8 @@ class FamilyCircuit(Summarised):
     selection: Selection
     bands: tuple[BandChange, ...]
     vswr: float
+    _gaps: Ranges = ()
     _sentences: tuple[str, ...] = ()
-    _gaps: Callable[[], Ranges] = tuple  # called late, since it has to read the sweeps
 
     @property
     def laws(self) -> Mapping[str, tuple[float, ...]]:

@@ -19,6 +19,7 @@ from models.families.circuit.family_ladder import FamilyLadder, KeptLadder, Wish
 from models.families.circuit.own_values import OwnValues, named_values
 from models.families.parameters import spanned
 from models.fit import FitSettings
+from models.gaps import Ranges
 from models.notices import Notice, about
 from models.quantities import format_count
 from models.sweep import Sweep
@@ -31,17 +32,20 @@ class SharedLadder:
     """The family's ladder on some devices, in the order of `FamilyData.axes` and `.latest`.
 
     family: None if there is none, and then `why_no_circuit` says why. duts: its devices.
-    odd: the devices that it does not hold for, and that no prediction rests on.
     kept: what it was refitted from, or else itself. stored: nothing had to be fitted.
+    odd: the devices that it does not hold for, and that no prediction rests on.
+    gaps: where they were not swept. searched: it is not the kept one refitted.
     """
 
     family: FamilyLadder | None
-    duts: tuple[str, ...] = ()
-    warnings: tuple[Notice, ...] = ()
-    why_no_circuit: str = ""
     kept: KeptLadder | None = None
     stored: bool = False
-    odd: tuple[str, ...] = ()
+    warnings: Sequence[Notice] = ()
+    why_no_circuit: str = ""
+    duts: Sequence[str] = ()
+    odd: Sequence[str] = ()
+    gaps: Ranges = ()
+    searched: bool = False
 
     @property
     def too_small(self) -> bool:
@@ -98,7 +102,7 @@ def shared_ladder(
     was_stored, notes = found is not None, list[Notice]()
     if found is None:
         found, searched = _fitted(data, kept, wish, progress)
-    if found.ladder and (searched or found.details["searched"]):
+    if found.ladder and (searched or found.details.get("searched")):
         kept = KeptLadder(0, found.ladder, wish)
     known = current and kept and (current.family, current.wish) == (kept.family, wish)
     keeping = bool(searched and found.ladder and not known)
@@ -110,22 +114,13 @@ def shared_ladder(
                     keep_circuit(database, family, data.scope, key, wish)
     except DatabaseError as error:
         notes.append(not_stored(error))
-    details = found.details
-    shared = SharedLadder(
-        found.ladder,
-        tuple(details["duts"]),
-        (*details["warnings"], *notes),
-        details["why_no_circuit"],
-        kept,
-        was_stored,
-        tuple(details["odd"]),
-    )
-    if not (found.ladder and shared.too_small and wish.elements):
-        return shared
-    cause = f"the family's circuit is held to {format_count(wish.elements, 'element')}, "
-    cause += f"and so misses by RMS {found.ladder.ladder.rms:.2g}"
-    small = Notice("circuit-too-small", cause, "`antlab trends --circuit new` lets it grow")
-    return replace(shared, warnings=(*shared.warnings, small))
+    shared = SharedLadder(found.ladder, kept, was_stored, **found.details)
+    if found.ladder and shared.too_small and wish.elements:
+        cause = f"the family's circuit is held to {format_count(wish.elements, 'element')}, "
+        cause += f"and so misses by RMS {found.ladder.ladder.rms:.2g}"
+        remedy = "`antlab trends --circuit new` lets it grow"
+        notes.append(Notice("circuit-too-small", cause, remedy))
+    return replace(shared, warnings=(*shared.warnings, *notes))
 
 
 def _fitted(
@@ -136,6 +131,7 @@ def _fitted(
     from models.deembedding import without_delay
     from models.families.circuit.devices import Devices
     from models.families.circuit.keeping import choose_ladder
+    from models.families.interpolation import common_grid
 
     names = [member.device.name for member in data.selection.members]
     sweeps = data.latest.sweeps
@@ -146,7 +142,6 @@ def _fitted(
         cause = f"{listing(names[k] for k in noisy)}: too noisy for the family's circuit"
         warnings.append(Notice("too-noisy", cause))
     members = [k for k in sweeps if k not in noisy]
-    details = {"duts": [], "odd": [], "warnings": warnings, "why_no_circuit": "", "searched": False}
     try:
         if not spanned(data.places[members]):
             raise FitError(
@@ -157,7 +152,7 @@ def _fitted(
         choice = choose_ladder(Devices(bare, data.places[members]), start, wish, progress)
     except (FitError, InputError) as error:
         reason = f"its circuit no longer holds, and {error}" if kept and sweeps else str(error)
-        return StoredStudy(details | {"why_no_circuit": reason}, ()), kept is None
+        return StoredStudy({"warnings": warnings, "why_no_circuit": reason}, ()), kept is None
     duts = [names[members[k]] for k in choice.used]
     if odd := [names[k] for k in members if names[k] not in duts]:
         cause = f"{listing(odd)}: the family's circuit does not hold there, "
@@ -168,9 +163,11 @@ def _fitted(
         warnings += _on_own_circuit(choice.family, duts, [bare[k] for k in choice.used])
     elif choice.given_up:
         warnings.append(_replaced(data, choice.given_up, choice.family))
-    details |= {"duts": duts, "odd": odd, "searched": choice.searched}
+    details = {"warnings": warnings, "duts": duts, "odd": odd, "searched": choice.searched}
+    gaps = common_grid(list(data.latest.sweeps.values())).gaps
+    family = choice.family.behind(data.line)
     to_keep = choice.searched and (kept is None or data.whole)
-    return StoredStudy(details, (), ladder=choice.family.behind(data.line)), to_keep
+    return StoredStudy(details | {"gaps": gaps}, (), ladder=family), to_keep
 
 
 def _on_own_circuit(

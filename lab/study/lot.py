@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean, median, stdev
 
@@ -17,13 +17,22 @@ from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
 from lab.formats.sweeps.known import suffix_kind
 from lab.formats.sweeps.sweep_file import ReadOptions
-from lab.study.data import comparable, shared_band
+from lab.study.data import shared_band
+from lab.study.documents import require_html
 from lab.study.filters import Filters
-from lab.study.judged_lot import JudgedLot, LotBand, LotUnit, Scatter
+from lab.study.judged_lot import Lot, LotBand, LotUnit, Scatter
 from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
-from lab.study.lot_tables import scatter_table
 from lab.study.selection import conditions_of, family_records, grouped, listing, said_once, varying
-from lab.study.sources import Gathered, Sources, gather, listed, names_of, stored_sweeps, with_port
+from lab.study.sources import (
+    Gathered,
+    Sources,
+    comparable,
+    gather,
+    listed,
+    names_of,
+    stored_sweeps,
+    with_port,
+)
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, find_bands
 from models.antenna.tracking import DipTrack, Feature, centre
 from models.errors import InputError
@@ -33,7 +42,6 @@ from models.notices import Notice
 from models.quantities import format_quantity
 from models.records import SweepRecord, in_order
 from models.sweep import Sweep
-from models.table import Table
 
 MIXED = Notice("mixed-lots", "many units are unlike the rest: are two lots mixed?")
 _NOT_JUDGED = Notice("not-judged", "swept only under other conditions, and not judged")
@@ -47,22 +55,6 @@ _DEAD = "no resonance at all"
 _DEPTH = 0.02  # in |S11| at a dip: a smaller difference is not worth a mention
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Lot(JudgedLot):
-    """A lot's units, its bands' statistics and its yield."""
-
-    def write_page(self, path: PathLike) -> Path:
-        """One HTML page, with the envelope and histograms. It names units, so it is internal."""
-        from lab.study.lot_page import lot_page
-
-        if Path(path).suffix.lower() not in ("", ".html", ".htm"):
-            raise InputError(f"the report is HTML: end {path} in .html; a browser prints it as PDF")
-        return write_file(path, lot_page(self))
-
-    def _table(self) -> Table:
-        return scatter_table(self)
-
-
 def lot(
     database: Database | None,
     family: Sources,
@@ -72,6 +64,7 @@ def lot(
     reading: ReadOptions | None = None,
     keep_bad_samples: bool = False,
     z0: float | str | None = None,
+    output: PathLike | None = None,
 ) -> Lot:
     """Judge each unit of a lot against a limits file, and against the other units.
 
@@ -79,7 +72,9 @@ def lot(
         be None for files alone. A device's latest sweep counts, whatever its conditions, so a
         retest supersedes a failure.
     z0: the reference impedance on which they are judged; by default that of most of the sweeps.
+    output: for an HTML page with the envelope and histograms. It names units, so it is internal.
     """
+    require_html(output)
     given, filters = read_limits(limits), filters or Filters()
     reading = with_port(reading, filters)
     name, found, firsts, warnings = _gathered(database, family, filters, reading)
@@ -119,7 +114,12 @@ def lot(
     if z0 is not None:
         warnings.append(Notice("other-reference", f"the units are judged on {sweeps[0].z0:g} ohm"))
     bands = tuple(_statistics(limit, n, units) for n, limit in enumerate(wanted))
-    return Lot(name, tuple(units), bands, bool(given), (*warnings, *notes))
+    judged = Lot(name, tuple(units), bands, bool(given), (*warnings, *notes))
+    if output is not None:
+        from lab.study.lot_page import lot_page
+
+        write_file(output, lot_page(judged))
+    return judged
 
 
 def _gathered(

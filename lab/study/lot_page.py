@@ -12,15 +12,14 @@ from lab.drawing.figures import COLOURS, INK, MUTED, PAGE_WIDTH, figure_svg, hou
 from lab.drawing.pages import render_page
 from lab.drawing.sweep_plots import broken, coordinates, limit_in_db
 from lab.study.display import Unit, unit_for
-from lab.study.judged_lot import JudgedLot, LotUnit
-from lab.study.lot_tables import lot_summary, scatter_table, unit_tables
+from lab.study.judged_lot import Lot, LotUnit, lot_summary, scatter_table, unit_tables
 from models.sweep import Sweep
 from models.version import VERSION
 
 _MOST_POINTS = 2000
 
 
-def lot_page(lot: JudgedLot) -> str:
+def lot_page(lot: Lot) -> str:
     return render_page(
         "lot.html",
         lot=lot,
@@ -33,7 +32,7 @@ def lot_page(lot: JudgedLot) -> str:
     )
 
 
-def envelope(lot: JudgedLot) -> list[Sweep]:
+def envelope(lot: Lot) -> list[Sweep]:
     """The least and the greatest |S11| of the good units; nothing if no unit is good."""
     good = [unit.sweep for unit in lot.units if unit.passed and not unit.outlier]
     if not good:
@@ -48,14 +47,14 @@ def envelope(lot: JudgedLot) -> list[Sweep]:
     return [replace(finest, frequency=grid, s=s, has_phase=False, _gaps=finest.gaps) for s in edges]
 
 
-def odd_units(lot: JudgedLot) -> list[tuple[LotUnit, str]]:
+def odd_units(lot: Lot) -> list[tuple[LotUnit, str]]:
     """A few that failed or are unlike the rest, the latter first, each with its colour."""
     odd = sorted((u for u in lot.units if u.outlier or not u.passed), key=lambda u: not u.outlier)
     return list(zip(odd, COLOURS[1:], strict=False))
 
 
 @house_style()
-def _envelope_figure(lot: JudgedLot) -> str:
+def _envelope_figure(lot: Lot) -> str:
     figure, (axes,) = new_figure(size=(1.25 * PAGE_WIDTH, 3.4))
     if edges := [broken(edge, *coordinates(axes, "s11", edge)) for edge in envelope(lot)]:
         count = sum(unit.passed and not unit.outlier for unit in lot.units)
@@ -75,21 +74,18 @@ def _envelope_figure(lot: JudgedLot) -> str:
 
 
 @house_style()
-def histograms(lot: JudgedLot) -> str:
+def histograms(lot: Lot) -> str:
     figure, axes = new_figure(len(lot.bands), 2, size=(1.25 * PAGE_WIDTH, 1.9 * len(lot.bands)))
     for n, limit in enumerate(band.limit for band in lot.bands):
-        _histogram(
-            axes[2 * n], lot, n, "resonance", unit_for(limit.band, "Hz"), limit.resonance or ()
-        )
-        _histogram(
-            axes[2 * n + 1], lot, n, "worst_vswr", Unit(1, ""), [limit.vswr] if limit.vswr else []
-        )
-        axes[2 * n].set(title=limit.name, ylabel="Units")
+        left, right = axes[2 * n : 2 * n + 2]
+        _histogram(left, lot, n, "resonance", unit_for(limit.band, "Hz"), limit.resonance or ())
+        _histogram(right, lot, n, "worst_vswr", Unit(1, ""), [limit.vswr] if limit.vswr else [])
+        left.set(title=limit.name, ylabel="Units")
     return figure_svg(figure)
 
 
 def _histogram(
-    axes: Axes, lot: JudgedLot, band: int, key: str, unit: Unit, limits: Sequence[float]
+    axes: Axes, lot: Lot, band: int, key: str, unit: Unit, limits: Sequence[float]
 ) -> None:
     """The scale is that of the ordinary units and the limits; a unit far beyond it is counted."""
     values = np.array([getattr(u.bands[band], key) for u in lot.units], float) / unit.scale

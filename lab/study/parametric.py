@@ -114,7 +114,7 @@ def _comments(circuit: FamilyCircuit, names: Sequence[str]) -> list[str]:
     lines = [
         "INTERNAL: this file names the geometry. For a customer, use `antlab export`.",
         f"One passive circuit for the family {selection.family}.",
-        f"Valid from {format_ranges(swept_ranges(centre.band, circuit._gaps()))}.",
+        f"Valid from {format_ranges(swept_ranges(centre.band, circuit._gaps))}.",
     ]
     ranges = zip(names, selection.parameters, family.terms.low, family.terms.high, strict=True)
     for name, parameter, low, high in ranges:

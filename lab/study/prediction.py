@@ -4,131 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from db.database import Database
-from lab.files import PathLike, write_file
-from lab.formats.csv_table import csv_of_columns
+from lab.files import PathLike
 from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import is_subcircuit_name, write_netlist
 from lab.modelling.circuits import CircuitLike, FittedCircuit, circuit_of
-from lab.modelling.summaries import fit_to_dict
 from lab.study.data import FamilyData
-from lab.study.documents import attributes
 from lab.study.filters import Filters, admits_all
 from lab.study.kept import shared_ladder, wish_for
-from lab.study.predictor import Predictor
+from lab.study.predictor import Prediction, Predictor
 from lab.study.selection import Selection, family_records, independent, select
-from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
-from models.antenna.decibels import decibels
-from models.antenna.figures import port_figures
-from models.arrays import FloatArray
-from models.circuits.circuit import Circuit
+from models.antenna.bands import DEFAULT_VSWR
 from models.errors import FitError, InputError
 from models.families.circuit.family_ladder import Valued
 from models.families.circuit.own_values import OwnValues
 from models.fit import DEFAULT_TOLERANCE, FORMS, Fit, FitSettings, Form
 from models.fitting.fitter import assess, fit_sweep
-from models.geometry import (
-    Geometry,
-    GeometryLike,
-    as_geometry,
-    complete_geometry,
-    format_geometry,
-    format_parameter,
-)
+from models.geometry import Geometry, GeometryLike, as_geometry, complete_geometry, format_parameter
 from models.ladders.ladder import Ladder
 from models.netlists.poles import model_of
 from models.notices import Notice
 from models.quantities import BandLike, parse_band, parse_vswr
 from models.records import SweepRecord
-from models.summary import Summarised
 from models.sweep import Sweep, format_swept
-from models.table import Table
 
 _TOLERANCE = 0.001  # the fit should add little to the error of the interpolation
 _TIED = 1e-3  # the share by which a tied parameter may be typed otherwise than its tie gives
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Prediction(Summarised):
-    """sweep: S11 as predicted; `bands`, `fit` and `circuit` are of that.
-
-    A family without phase gives |S11| alone: `fit` and `circuit` are then None.
-
-    fitted: `circuit` with its own error against `sweep` and, of a ladder, its resonators.
-    parameter: the first of `parameters`, those that are interpolated along.
-    estimated_rms: the error in S to expect against a real device, from leaving out one device at
-        a time, with the circuit's own; None if the family has no device to spare.
-    leave_one_out: that error by the value of the parameter, or the values of several.
-    measured: by name, the RMS difference from each device that was built at this very geometry.
-    sources: the stored sweeps that it comes from. output: the netlist, if one was written.
-    """
-
-    family: str
-    parameter: str
-    geometry: Geometry
-    sweep: Sweep
-    fit: Fit | None
-    circuit: Circuit | None
-    vswr: float
-    interpolation: str
-    estimated_rms: float | None
-    leave_one_out: dict[float | tuple[float, ...], float]
-    extrapolated: bool
-    sources: tuple[SweepRecord, ...]
-    warnings: tuple[Notice, ...]
-    output: Path | None = None
-    parameters: tuple[str, ...] = ()
-    fitted: FittedCircuit | None = None
-    measured: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def response(self) -> Sweep:
-        """The same as `sweep`."""
-        return self.sweep
-
-    @property
-    def bands(self) -> tuple[Band, ...]:
-        return find_bands(self.response, self.vswr)
-
-    def to_dict(self) -> dict[str, Any]:
-        places = [(np.atleast_1d(x).tolist(), error) for x, error in self.leave_one_out.items()]
-        swept = attributes(self.sweep, "band", "z0", "ports")
-        return {
-            **attributes(self, "family", "parameter", "parameters", "geometry"),
-            "sweep_ids": [record.id for record in self.sources],
-            **attributes(self, "interpolation", "estimated_rms", "extrapolated", "vswr"),
-            "leave_one_out": [{"value": x[0], "values": x, "rms": e} for x, e in places],
-            "measured": [{"dut": dut, "rms": error} for dut, error in self.measured.items()],
-            **(fit_to_dict(self.fit) if self.fit else swept),
-            "bands": port_figures(self.sweep, self.vswr).band_dicts(),
-            "response": {name: column.tolist() for name, column in self._curve().items()},
-            "circuit": self.fitted and self.fitted.to_dict(),
-            "output": str(self.output) if self.output else None,
-            "warnings": list(self.warnings),
-        }
-
-    def write_csv(self, path: PathLike) -> Path:
-        """The predicted S11, a row for each frequency."""
-        return write_file(path, csv_of_columns(self._curve()))
-
-    def _curve(self) -> dict[str, FloatArray]:
-        curve = {"frequency": self.sweep.frequency, "s11_db": decibels(self.sweep.s11)}
-        if self.sweep.has_phase:
-            curve["s11_degrees"] = np.angle(self.sweep.s11, deg=True)
-        return curve
-
-    def _headline(self) -> str:
-        error = "unknown" if self.estimated_rms is None else f"near {self.estimated_rms:.2g}"
-        return f"{self.family} at {format_geometry(self.geometry)}, RMS error {error}"
-
-    def _table(self) -> Table:
-        return Table(*port_figures(self.sweep, self.vswr).resonance_table())
 
 
 def predict(
@@ -168,37 +72,23 @@ def predict(
         raise FitError(f"your circuit cannot be fitted to the family: {shared.why_no_circuit}")
     predictor = Predictor(data, shared)
     found = predictor.at(wanted)
-    sweep, estimate, fitted = found.sweep, found.error, None
+    sweep, ladder, estimate, fitted = found.sweep, found._ladder, found.estimated_rms, None
     warnings = [*predictor.warnings, *found.warnings, *complete_geometry(wanted)[1]]
-    ready = form is None or (form == "ladder" and isinstance(found.ladder, Ladder))
-    if found.ladder and ready and sweep.has_phase:
-        fitted = _as_fitted(found.ladder, sweep)
+    ready = form is None or (form == "ladder" and isinstance(ladder, Ladder))
+    if ladder and ready and sweep.has_phase:
+        fitted = _as_fitted(ladder, sweep)
     elif sweep.has_phase or output is not None:
         sweep.require_phase("a predicted circuit")
-        fitted = _circuit(sweep, form, 0.0 if found.ladder else estimate or 0.0)
+        fitted = _circuit(sweep, form, 0.0 if ladder else estimate or 0.0)
         estimate = estimate if estimate is None else math.hypot(estimate, fitted.fit.rms)
-        if shared.family and not found.ladder and fitted.ladder:
+        if shared.family and not ladder and fitted.ladder:
             cause = "the family's circuit does not hold here, so this has parts of its own"
             warnings.append(Notice("own-parts", cause))
-    places = [tuple(row) if len(row) > 1 else row[0] for row in selection.table.tolist()]
-    prediction = Prediction(
-        selection.family,
-        selection.parameter,
-        wanted,
-        sweep,
-        fitted.rational if fitted else None,
-        fitted.circuit if fitted else None,
-        parse_vswr(vswr),
-        found.method,
-        estimate,
-        {places[k]: error for k, error in sorted(found.left_out.items())},
-        found.extrapolated,
-        predictor.sources,
-        tuple(dict.fromkeys((*warnings, *(fitted.warnings if fitted else ())))),
-        parameters=selection.parameters,
-        fitted=fitted,
-        measured=found.measured,
-    )
+    if fitted:
+        found = replace(found, fitted=fitted, fit=fitted.rational, circuit=fitted.circuit)
+        warnings += fitted.warnings
+    notes = tuple(dict.fromkeys(warnings))
+    prediction = replace(found, vswr=parse_vswr(vswr), estimated_rms=estimate, warnings=notes)
     if output is None or fitted is None:
         return prediction
     path = Path(output)

@@ -1,11 +1,11 @@
-"""The sweeps that a user names: any mix of files, devices, families and sweep numbers."""
+"""The files, devices, families and sweeps that a user names, screened and on one reference."""
 
 from __future__ import annotations
 
 import math
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias, cast
@@ -14,21 +14,29 @@ from db.database import Database
 from db.devices import find_device, known_device
 from db.sweeps import load_sweep, sweep_record
 from lab.formats.sweeps.reading import Source, at_port, names_a_file, read_source, read_sweeps
-from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile
+from lab.plane import Plane
 from lab.study.filters import Filters
 from lab.study.selection import (
+    conditions_of,
     device_records,
     family_records,
     grouped,
     is_family,
     like_conditions,
+    listing,
+    said_once,
     varying,
 )
+from models.antenna.multiport import require_driven
 from models.errors import DatabaseError, InputError
+from models.fitting.diagnosis import gain_findings
+from models.gaps import format_ranges
 from models.geometry import Geometry
 from models.notices import Notice
 from models.records import Provenance, SweepRecord, latest_of
-from models.sweep import Sweep
+from models.screening import Screened, screen
+from models.sweep import Sweep, on_reference
 
 Sources: TypeAlias = "Source | Sequence[Source]"
 
@@ -66,12 +74,12 @@ def gather(
     found: list[Gathered | SweepRecord] = []
     for number, source in enumerate(listed(sources), 1):
         if not isinstance(source, str | os.PathLike):
-            given = read_source(source, reading)
-            found.append(Gathered(f"sweep {number}", given.sweep, given.provenance, given.geometry))
+            found.append(_unstored(f"sweep {number}", read_source(source, reading)))
             continue
         name = os.fspath(source)
         if database is None or names_a_file(name):
-            found += _in_file(name, reading)
+            files = read_sweeps(name, reading)
+            found += [_unstored(f"{Path(name).name} {file.label}".strip(), file) for file in files]
         else:
             own = [record for record in numbered if record.device.name == name.strip()]
             found += own or _stored(database, name, by, filters)
@@ -149,17 +157,71 @@ def labels(records: Sequence[SweepRecord]) -> list[str]:
     return [f"{n} #{r.id}" if counts[n] > 1 else n for n, r in zip(names, records, strict=True)]
 
 
-def _in_file(name: str, reading: ReadOptions) -> list[Gathered]:
-    return [
-        Gathered(
-            f"{Path(name).name} {file.label}".strip(),
-            file.sweep,
-            file.provenance,
-            file.geometry,
-            warnings=file.warnings,
-        )
-        for file in read_sweeps(name, reading)
-    ]
+def load_comparable(
+    database: Database, records: Sequence[SweepRecord], port: int, keep_bad_samples: bool
+) -> tuple[list[Sweep], list[Notice]]:
+    """`comparable` for stored sweeps, whatever their conditions."""
+    found = stored_sweeps(database, records, None if port == 1 else port)
+    return comparable(found, keep_bad_samples, conditions=False)[1:]
+
+
+def comparable(
+    found: Sequence[Gathered],
+    keep_bad_samples: bool,
+    *,
+    conditions: bool = True,
+    z0: float | str | None = None,
+) -> tuple[list[Screened], list[Sweep], list[Notice]]:
+    """Each first port without its bad samples; the same on one reference; and the warnings.
+
+    conditions: warn if those differ.
+    """
+    for each in found:
+        require_driven(each.sweep.s, 0)
+    screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
+    sweeps, warnings = on_one_reference([on_reference(each.sweep, z0) for each in screened])
+    stated = dict.fromkeys(conditions_of(each.record) for each in found if each.record)
+    if conditions and len(stated) > 1:
+        warnings.append(Notice("unlike-conditions", f"the conditions differ: {listing(stated)}"))
+    pairs = zip(found, screened, strict=True)
+    warnings += said_once(
+        (each.label, fault) for each, own in pairs for fault in _faults(each, own)
+    )
+    if any(each.sweep.ports > 1 for each in found):  # a chosen port has left one-ports
+        cause = "of a multiport, only the reflection at port 1 is used"
+        warnings.append(Notice("first-port", cause, "Choose another with --port"))
+    planes = {str(Plane.of(each.provenance)): each.label for each in reversed(found)}
+    if len(planes) > 1:
+        where = "; ".join(f"{label}: {plane}" for plane, label in reversed(planes.items()))
+        cause = f"the reference planes differ ({where}), which will pass for a change"
+        warnings.append(Notice("unlike-planes", cause))
+    return screened, sweeps, warnings
+
+
+def _faults(found: Gathered, screened: Screened) -> Iterator[Notice]:
+    yield from (*found.warnings, *screened.warnings)
+    if gain := [f.text for f in gain_findings(screened.sweep) if f.kind == "uncalibrated"]:
+        yield Notice("uncalibrated", gain[0])
+    elif found.provenance.calibration_state == "uncorrected":
+        yield Notice("no-calibration", "measured without calibration")
+    if gaps := screened.sweep.gaps:
+        yield Notice("gaps", f"{format_ranges(gaps)} was not swept")
+
+
+def on_one_reference(sweeps: Sequence[Sweep]) -> tuple[list[Sweep], list[Notice]]:
+    """On the commonest reference impedance, as far as they have the phase that this takes."""
+    counts = Counter(sweep.z0 for sweep in sweeps)
+    z0 = max(counts, key=lambda value: (counts[value], value == 50))
+    moved = [sweep.renormalised(z0) if sweep.has_phase else sweep for sweep in sweeps]
+    if len(counts) == 1:
+        return moved, []
+    stuck = ", except those without phase" if any(sweep.z0 != z0 for sweep in moved) else ""
+    cause = f"the reference impedances differ: all are renormalised to {z0:g} ohm{stuck}"
+    return moved, [Notice("unlike-references", cause)]
+
+
+def _unstored(label: str, file: SweepFile) -> Gathered:
+    return Gathered(label, file.sweep, file.provenance, file.geometry, None, file.warnings)
 
 
 def _with_folder(each: Gathered) -> Gathered:

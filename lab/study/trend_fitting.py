@@ -23,10 +23,9 @@ from models.families.band_series import band_series, performance_series, power_s
 from models.families.dips import FollowedBand, follow_bands
 from models.families.foster import circuit_series
 from models.families.judging import judge
-from models.families.mode import Mode
 from models.families.modes import find_modes
 from models.families.parameters import walk
-from models.families.trend import Series, Trend
+from models.families.trend import Mode, Series, Trend
 from models.fitting.diagnosis import mean_delay
 from models.fitting.family import FamilyFit, fit_family
 from models.fitting.fitter import one_thread
@@ -58,7 +57,7 @@ def fit_trends(
     series = band_series(sweeps, bands, vswr)
     if shared.band:
         power = power_series([sweeps[k] for k in shared.sweeps], shared.band)
-        series.append(_among(power, list(shared.sweeps), len(sweeps)))
+        series.append(replace(power, sweeps=list(shared.sweeps)))
     performance = [load_performance(data.database, keys) for keys in attachments]
     series += performance_series([performance[k] for k in owners], bands)
     if flat := [name for name, sweep in zip(names, sweeps, strict=True) if not sweep.has_phase]:
@@ -71,7 +70,7 @@ def fit_trends(
             row = _one_row(table[owners], phased)
             foster, rows = _poles(row, names, order, progress, warnings)
             if foster:
-                series += [_among(each, rows, len(names)) for each in circuit_series(foster)]
+                series += [replace(each, sweeps=rows) for each in circuit_series(foster)]
                 fit = asdict(_described(foster, data.line, warnings))
             if order is not None or selection.others:  # the modes depend on neither choice
                 some = spread(list(phased), _MOST_FOR_MODES if selection.others else len(phased))
@@ -82,8 +81,7 @@ def fit_trends(
                 modes = find_modes(foster, rows, table, owners, selection.parameters, bands, noise)
 
     def judged(some: list[Series], column: int) -> tuple[Trend, ...]:
-        others = np.delete(table, column, axis=1) if selection.others else None
-        confounded = bool(selection.confounders)
+        others, confounded = np.delete(table, column, axis=1), bool(selection.confounders)
         return judge(some, table[:, column], owners, confounded=confounded, covariates=others)
 
     of_bands = [each for each in series if each.quantity.kind != "circuit"]
@@ -177,18 +175,3 @@ def _line_notes(sweeps: Sequence[Sweep], data: FamilyData) -> Iterator[Notice]:
             "much as the antenna"
         )
         yield Notice("feed-line", cause, "Take it out with --delay")
-
-
-def _among(series: Series, places: list[int], count: int) -> Series:
-    """A series of some sweeps as one of all `count`."""
-
-    def placed(values: FloatArray) -> FloatArray:
-        full = np.full(count, np.nan)
-        full[places] = values
-        return full
-
-    by_order = {
-        n: (placed(values), placed(errors)) for n, (values, errors) in series.by_order.items()
-    }
-    values, uncertainties = placed(series.values), placed(series.uncertainties)
-    return replace(series, values=values, uncertainties=uncertainties, by_order=by_order)

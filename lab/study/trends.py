@@ -12,7 +12,7 @@ from db.studies import add_study, find_study
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes
 from lab.study import wording
-from lab.study.band_changes import BandChange, band_changes
+from lab.study.band_changes import band_changes
 from lab.study.data import FamilyData, not_stored
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.filters import Filters, admits_all
@@ -22,9 +22,8 @@ from lab.study.study import CommonFit, Study
 from models.antenna.bands import DEFAULT_VSWR
 from models.errors import DatabaseError, InputError
 from models.families.circuit.family_ladder import FamilyLadder
-from models.families.mode import Mode, mode_from_dict
+from models.families.trend import Mode, mode_from_dict
 from models.fit import MAX_ORDER
-from models.gaps import Ranges
 from models.quantities import BandLike, parse_band, parse_delay, parse_vswr
 
 _CIRCUIT_SHARE = 0.75  # of the progress bar
@@ -124,7 +123,11 @@ def study_of(
     shared = shared or SharedLadder(None, why_no_circuit=wording.NOT_SOUGHT)
     if shared.family:
         family = _confirmed_by_modes(shared.family, data.axes, modes)
-        circuit = _circuit(data, family, shared.duts, bands, vswr)
+        # Its parameters and devices are put in the order of the study.
+        duts = tuple(m.device.name for m in selection.members if m.device.name in shared.duts)
+        columns = [data.axes.index(name) for name in selection.parameters]
+        family = family.reordered(columns, [shared.duts.index(name) for name in duts])
+        circuit = FamilyCircuit(family, duts, selection, bands, vswr, shared.gaps)
         circuit = replace(circuit, _sentences=tuple(wording.of_circuit(circuit, modes)))
     warnings = [*found.details["warnings"], *unsaved]
     study = Study(
@@ -160,25 +163,3 @@ def _confirmed_by_modes(
         for value in family.moving
     )
     return replace(family, moving=tuple(moving))
-
-
-def _circuit(
-    data: FamilyData,
-    family: FamilyLadder,
-    duts: Sequence[str],
-    bands: tuple[BandChange, ...],
-    vswr: float,
-) -> FamilyCircuit:
-    """With its parameters and devices in the order of the study."""
-    selection = data.selection
-    place = {dut: k for k, dut in enumerate(duts)}
-    names = tuple(m.device.name for m in selection.members if m.device.name in place)
-    columns = [data.axes.index(name) for name in selection.parameters]
-    ordered = family.reordered(columns, [place[name] for name in names])
-
-    def gaps() -> Ranges:
-        from models.families.interpolation import common_grid  # which needs scipy
-
-        return common_grid(list(data.latest.sweeps.values())).gaps
-
-    return FamilyCircuit(ordered, names, selection, bands, vswr, _gaps=gaps)

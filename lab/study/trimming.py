@@ -4,15 +4,46 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
+from typing import Any
 
-from models.families.targets import Crossing
+from lab.study.documents import attributes
+from lab.study.selection import listing
+from models.antenna.bands import Band, Dip, find_bands, reflection_limit
+from models.antenna.coverage import Coverage
+from models.errors import InputError
+from models.families.dips import inner_dips
+from models.families.targets import ANOTHER_MODE, Crossing, proportional, uncertainty_of
+from models.geometry import Geometry, Parameter, format_geometry, format_parameter, tidy
+from models.notices import Notice
+from models.quantities import format_band, format_quantity
 from models.records import Device
+from models.summary import Summarised
+from models.sweep import Sweep
 
 TOLERANCE = 0.003  # of the frequency: a resonance this near its target is done
 _LAST_CUT = 1.5  # times the 95 % margin, when that lies within the tolerance
+
+
+@dataclass(frozen=True)
+class TuningGoal:
+    """The arguments of `tune`."""
+
+    resonance: float
+    vswr: float
+    resonant_length: bool
+    tolerance: float = TOLERANCE
+
+    def __post_init__(self) -> None:
+        if self.resonance <= 0:
+            raise InputError("the resonance must be a frequency above zero, such as 868MHz")
+        if not 0 < (percent := 100 * self.tolerance) < 10:
+            raise InputError(f"the tolerance must be between 0 and 10 %, not {percent:g} %")
+
+    def __str__(self) -> str:
+        return format_quantity(self.resonance, "Hz", 6)
 
 
 @dataclass(frozen=True)
@@ -26,26 +57,166 @@ class Step:
     sweep_id: int = 0
 
 
-@dataclass(frozen=True)
-class Cut:
-    """current: where the work stands. next: the value to go to now.
+@dataclass(frozen=True, repr=False)
+class Tuning(Summarised):
+    """geometry: the answer, ready for `predict`; empty if one sweep cannot give a size.
 
-    amount: how far that is in the direction of cutting; negative if `current` is past the target.
+    response, bands, coverage: as predicted there. estimated_rms: the error in S to expect of that.
+    resonance: the target in hertz, if that was the question. Only then is the rest given.
+    resonance_error, interval: 95 % limits, on the resonance in hertz and on the parameter.
+    dut, current, measured_resonance: the device at which the work stands.
+    length_change: of its electrical length, to reach the target: -0.05 is 5 % shorter.
+    next: the geometry to cut to now, which stops short of the answer by its uncertainty.
+    cut: how much that takes off; negative if the device is already past the target.
+    done: it is within the tolerance. advice: what to do, in a sentence.
     """
 
-    current: Step
-    next: float
-    amount: float
-    done: bool
+    family: str
+    parameter: str
+    geometry: Geometry
+    vswr: float
+    response: Sweep = field(compare=False)
+    estimated_rms: float | None
+    extrapolated: bool
+    warnings: tuple[Notice, ...]
+    coverage: tuple[Coverage, ...] = ()
+    resonance: float | None = None
+    resonance_error: float | None = None
+    interval: tuple[float, float] | None = None
+    dut: str | None = None
+    current: Geometry = field(default_factory=dict)
+    measured_resonance: float | None = None
+    length_change: float | None = None
+    next: Geometry = field(default_factory=dict)
+    cut: float | None = None
+    done: bool = False
+    advice: str = ""
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        return find_bands(self.response, self.vswr)
+
+    @property
+    def dip(self) -> Dip | None:
+        """Of `response`, the one that was asked for, whether or not it makes a band."""
+        if (target := self.resonance) is None:
+            return None
+        return min(inner_dips(self.response), key=lambda d: abs(d.resonance - target), default=None)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = (each.name for each in fields(self) if each.name != "response")
+        return attributes(self, *names, "bands", "dip")
+
+    def _headline(self) -> str:
+        return "; ".join(filter(None, [format_geometry(self.geometry), self.advice]))
 
 
-def least_value(steps: Sequence[Step]) -> float:
-    """A size cannot go below zero, but an offset can."""
-    return 0.0 if all(step.value >= 0 for step in steps) else -math.inf
+def from_one_sweep(sweep: Sweep, device: Device, by: str | None, goal: TuningGoal) -> Tuning:
+    if not (dips := inner_dips(sweep)):
+        raise InputError(
+            f"{device.name} has no dip from {format_band(sweep.band)}; sweep more widely, and "
+            "lower if it is still long"
+        )
+
+    def distance(dip: Dip) -> float:
+        return abs(math.log(dip.resonance / goal.resonance))
+
+    matched = [dip for dip in dips if is_matched(dip, goal.vswr)]
+    dip = min(matched or dips, key=distance)
+    taken = format_quantity(dip.resonance, "Hz")
+    if distance(dip) > math.log(ANOTHER_MODE):
+        raise InputError(
+            f"the nearest resonance of {device.name}, at {taken}, is too far from {goal} to be the "
+            "same mode; check the target, or sweep more widely, and lower if it is still long"
+        )
+    name = _size_name(device, by, goal.resonant_length)
+    length = device.geometry[name].value if goal.resonant_length else 1.0
+
+    def geometry(value: float) -> Geometry:
+        given = {key: p for key, p in device.geometry.items() if not p.derived}
+        return given | {name: Parameter(value, device.geometry[name].unit)}
+
+    crossing = proportional(length, dip.resonance, uncertainty_of(sweep, dip), goal.resonance)
+    steps, sized = [Step(device, length, dip.resonance)], geometry if goal.resonant_length else None
+    response = scaled(sweep, goal.resonance / dip.resonance)
+    tuning = advised(goal, name, steps, crossing, response, sized)
+    if any(distance(other) < 2 * distance(dip) for other in dips if other is not dip):
+        cause = f"several dips are near {goal}: the one at {taken} is taken"
+        return replace(tuning, warnings=(Notice("several-dips", cause), *tuning.warnings))
+    return tuning
 
 
-def plan_cut(steps: Sequence[Step], crossing: Crossing, target: float, tolerance: float) -> Cut:
-    """The next value stops short of `crossing` by its margin, since a cut cannot be undone.
+def _size_name(device: Device, by: str | None, needed: bool) -> str:
+    """The parameter that a single device is trimmed by; "" if that is not clear, nor needed."""
+    given = [name for name, p in device.geometry.items() if not p.derived]
+    names = [by] if by else [n for n in given if device.geometry[n].unit == "m"] or given
+    if (by and by not in device.geometry) or (needed and not names):
+        raise InputError(
+            f"{device.name} has no {by or 'length'}; give it one, as in "
+            f"`antlab edit {device.name} -g {by or 'length'}=82mm`"
+        )
+    if needed and len(names) > 1:
+        raise InputError(f"say with --by which is the resonant length: {listing(names, 10)}")
+    if needed and device.geometry[names[0]].value <= 0:
+        raise InputError(f"{names[0]} is not above zero, so it cannot be the resonant length")
+    return names[0] if len(names) == 1 else ""
+
+
+def advised(
+    goal: TuningGoal,
+    parameter: str,
+    steps: Sequence[Step],
+    crossing: Crossing,
+    response: Sweep,
+    sized: Callable[[float], Geometry] | None,
+) -> Tuning:
+    """The answer at `crossing`, as extrapolated with an unknown error in S.
+
+    sized: the geometry at a value of the parameter. None where one sweep gives no size; the values
+        are then shares of the present electrical length.
+    """
+    current, way = _standing(steps, crossing, goal)
+    device, change = current.device, current.resonance / goal.resonance - 1
+    done = abs(change) <= goal.tolerance
+    # A size cannot go below zero, but an offset can.
+    least = 0.0 if all(step.value >= 0 for step in steps) else -math.inf
+    value = current.value if done else max(_safe_value(current, way, crossing, goal), least)
+    cut = 0.0 if done else way * (value - current.value)
+    following = sized(tidy(value) if cut else value) if sized else {}
+    warnings, last = [], max(steps, key=lambda step: step.sweep_id)
+    passed = (last.resonance / goal.resonance - 1) * change < 0
+    if passed and not done and last.measured_at is None:
+        cause = f"{last.device.name}, which was stored last, is already past the target"
+        warnings.append(Notice("past-target", f"{cause}; this advice is for {device.name}"))
+    # A device that is done is itself the answer, where the estimate would be another size.
+    apart = abs((crossing.value - current.value) * crossing.slope) / goal.resonance
+    size = current.value if done and apart > goal.tolerance else tidy(crossing.value)
+    interval = max(crossing.value - crossing.margin, least), crossing.value + crossing.margin
+    return Tuning(
+        device.family or device.name,
+        parameter,
+        sized(size) if sized else {},
+        goal.vswr,
+        response,
+        estimated_rms=None,
+        extrapolated=True,
+        warnings=tuple(warnings),
+        resonance=goal.resonance,
+        resonance_error=crossing.error if sized else None,
+        interval=interval if sized else None,
+        dut=device.name,
+        current={name: p for name, p in device.geometry.items() if not p.derived},
+        measured_resonance=current.resonance,
+        length_change=change,
+        next=following,
+        cut=cut if sized else None,
+        done=done,
+        advice=_advice(done, cut, change, parameter, following),
+    )
+
+
+def _standing(steps: Sequence[Step], crossing: Crossing, goal: TuningGoal) -> tuple[Step, float]:
+    """The step at which the work stands, and the sign with which a cut changes the value.
 
     Sweeps that say when they were measured show which way the cuts go, and which is the last.
     Otherwise cutting is taken to raise the resonance, and the present device is the one that is
@@ -67,20 +238,43 @@ def plan_cut(steps: Sequence[Step], crossing: Crossing, target: float, tolerance
         way = math.copysign(1, crossing.value - steps[0].value)
 
     def miss(step: Step) -> float:
-        return abs(step.resonance / target - 1)
+        return abs(step.resonance / goal.resonance - 1)
 
-    def ahead(step: Step) -> float:
-        return way * (crossing.value - step.value)
+    usable = [s for s in steps if way * (crossing.value - s.value) > 0 or miss(s) <= goal.tolerance]
+    return history[-1] if timed else min(usable or steps, key=miss), way
 
-    usable = [step for step in steps if ahead(step) > 0 or miss(step) <= tolerance]
-    current = history[-1] if timed else min(usable or steps, key=miss)
-    if miss(current) <= tolerance:
-        return Cut(current, current.value, 0.0, True)
-    margin, allowed = crossing.margin, tolerance * target / abs(crossing.slope)
+
+def _safe_value(current: Step, way: float, crossing: Crossing, goal: TuningGoal) -> float:
+    """It stops short of `crossing` by its margin, since a cut cannot be undone."""
+    margin, allowed = crossing.margin, goal.tolerance * goal.resonance / abs(crossing.slope)
     if margin <= allowed:  # the last cut, which should land inside the tolerance
         margin = min(_LAST_CUT * margin, allowed / 2)
-    if (left := ahead(current)) > 0:  # a part of the way is safe, if the way itself is clear
+    left = way * (crossing.value - current.value)
+    if left > 0:  # a part of the way is safe, if the way itself is clear
         part = min(0.5, left / (left + margin)) if crossing.clear else 0.0
         margin = min(margin, (1 - part) * left)
-    value = max(crossing.value - way * margin, least_value(steps))
-    return Cut(current, value, way * (value - current.value), False)
+    return crossing.value - way * margin
+
+
+def _advice(done: bool, cut: float, change: float, parameter: str, following: Geometry) -> str:
+    if done:
+        return f"Done: it is within {100 * abs(change):.2f} % of the target."
+    if not following:
+        way = "shorter" if change < 0 else "longer"
+        return f"Make it {100 * abs(change):.1f} % {way} electrically."
+    size = following[parameter]
+    where = format_geometry({parameter: size})
+    amount = format_parameter(Parameter(tidy(abs(cut), 3), size.unit))
+    if cut > 0:
+        return f"Cut {amount} more, to {where}, and sweep again."
+    if cut < 0:
+        return f"It is past the target: go back {amount}, to {where}, and sweep again."
+    return "The uncertainty is larger than the way left to go, so no cut is safe."
+
+
+def is_matched(dip: Dip, vswr: float) -> bool:
+    return bool(10 ** (-dip.return_loss_db / 20) <= reflection_limit(vswr))
+
+
+def scaled(sweep: Sweep, factor: float) -> Sweep:
+    return replace(sweep, frequency=sweep.frequency * factor)

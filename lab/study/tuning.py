@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from db.database import Database
 from db.sweeps import find_sweeps
-from lab.study.data import FamilyData, load_comparable
-from lab.study.documents import attributes
+from lab.study.data import FamilyData
 from lab.study.filters import Filters, admits_all
 from lab.study.kept import shared_ladder
 from lab.study.predictor import Predictor, trust_warnings
-from lab.study.resonance_target import SizeEstimate, TuningGoal, from_family, from_one_sweep
 from lab.study.selection import (
+    Selection,
     device_records,
     family_records,
     is_only_device,
@@ -25,72 +23,37 @@ from lab.study.selection import (
     select,
     varying,
 )
-from lab.study.trimming import TOLERANCE, Cut, least_value, plan_cut
-from models.antenna.bands import DEFAULT_VSWR, Band, Dip, find_bands
-from models.antenna.coverage import Coverage, coverage
+from lab.study.sources import load_comparable
+from lab.study.trimming import (
+    TOLERANCE,
+    Step,
+    Tuning,
+    TuningGoal,
+    advised,
+    from_one_sweep,
+    is_matched,
+    scaled,
+)
+from models.antenna.bands import DEFAULT_VSWR, find_bands
+from models.antenna.coverage import coverage
+from models.arrays import FloatArray
 from models.errors import InputError
-from models.families.dips import inner_dips
-from models.families.targets import best_cover
-from models.geometry import Geometry, Parameter, format_geometry, format_parameter, tidy
+from models.families.dips import follow_dips, inner_dips
+from models.families.targets import Crossing, best_cover, crossings, uncertainty_of
+from models.geometry import tidy
 from models.notices import Notice
-from models.quantities import BandLike, named_bands, parse_quantity, parse_share, parse_vswr
+from models.quantities import (
+    BandLike,
+    format_quantity,
+    named_bands,
+    parse_quantity,
+    parse_share,
+    parse_vswr,
+)
 from models.records import Device, latest_of
-from models.summary import Summarised
 from models.sweep import Sweep, format_swept
 
-
-@dataclass(frozen=True, repr=False)
-class Tuning(Summarised):
-    """geometry: the answer, ready for `predict`; empty if one sweep cannot give a size.
-
-    response, bands, coverage: as predicted there. estimated_rms: the error in S to expect of that.
-    resonance: the target in hertz, if that was the question. Only then is the rest given.
-    resonance_error, interval: 95 % limits, on the resonance in hertz and on the parameter.
-    dut, current, measured_resonance: the device at which the work stands.
-    length_change: of its electrical length, to reach the target: -0.05 is 5 % shorter.
-    next: the geometry to cut to now, which stops short of the answer by its uncertainty.
-    cut: how much that takes off; negative if the device is already past the target.
-    done: it is within the tolerance. advice: what to do, in a sentence.
-    """
-
-    family: str
-    parameter: str
-    geometry: Geometry
-    vswr: float
-    response: Sweep = field(compare=False)
-    estimated_rms: float | None
-    extrapolated: bool
-    warnings: tuple[Notice, ...]
-    coverage: tuple[Coverage, ...] = ()
-    resonance: float | None = None
-    resonance_error: float | None = None
-    interval: tuple[float, float] | None = None
-    dut: str | None = None
-    current: Geometry = field(default_factory=dict)
-    measured_resonance: float | None = None
-    length_change: float | None = None
-    next: Geometry = field(default_factory=dict)
-    cut: float | None = None
-    done: bool = False
-    advice: str = ""
-
-    @property
-    def bands(self) -> tuple[Band, ...]:
-        return find_bands(self.response, self.vswr)
-
-    @property
-    def dip(self) -> Dip | None:
-        """Of `response`, the one that was asked for, whether or not it makes a band."""
-        if (target := self.resonance) is None:
-            return None
-        return min(inner_dips(self.response), key=lambda d: abs(d.resonance - target), default=None)
-
-    def to_dict(self) -> dict[str, Any]:
-        names = (each.name for each in fields(self) if each.name != "response")
-        return attributes(self, *names, "bands", "dip")
-
-    def _headline(self) -> str:
-        return "; ".join(filter(None, [format_geometry(self.geometry), self.advice]))
+_AGREEMENT = 0.002  # of the target: how far the predicted response may put the dip from the law
 
 
 def tune(
@@ -136,7 +99,7 @@ def tune(
     records = (device_records if one_device else family_records)(database, family, filters)
     records = like_conditions(records, warnings)
     if varying(records) and len((data := loaded()).selection.values) > 1:
-        return _advised(data.selection.family, _solved(data, filters, goal), goal)
+        return _on_resonance(data, filters, goal)
     device = (record := latest_of(records)).device
     if one_device and device.family and varying(find_sweeps(database, family=device.family)):
         remedy = f"Name its family, {device.family}, to use them all"
@@ -145,7 +108,7 @@ def tune(
         cause = "the devices do not differ in that size, so only the last sweep is used"
         warnings.append(Notice("one-size", cause))
     (sweep,), notes = load_comparable(database, [record], filters.port, keep_bad_samples)
-    tuning = _advised(device.family or device.name, from_one_sweep(sweep, device, by, goal), goal)
+    tuning = from_one_sweep(sweep, device, by, goal)
     return replace(tuning, warnings=(*warnings, *notes, *tuning.warnings))
 
 
@@ -158,41 +121,39 @@ def tune_sweep(
     vswr: float = DEFAULT_VSWR,
 ) -> Tuning:
     """What `tune` gives for one sweep that is not stored: a one-port without bad samples."""
-    goal = TuningGoal(resonance, vswr, resonant_length, TOLERANCE)
-    return _advised(device.family or device.name, from_one_sweep(sweep, device, None, goal), goal)
+    return from_one_sweep(sweep, device, None, TuningGoal(resonance, vswr, resonant_length))
 
 
-def _solved(data: FamilyData, filters: Filters, goal: TuningGoal) -> SizeEstimate:
+def _on_resonance(data: FamilyData, filters: Filters, goal: TuningGoal) -> Tuning:
     """Among the devices, the response is what `predict` gives, and an odd device is left out."""
-    solution = from_family(data, goal)
-    if solution.error is None or solution.extrapolated:
-        return solution
-    predictor, usual = _as_predict(data, filters)
-    if usual.selection != data.selection:
-        solution = from_family(usual, goal)
-    found = predictor.at(data.selection.geometry([tidy(solution.crossing.value)]))
-    warnings = [*solution.warnings, *predictor.shared.warnings, *trust_warnings(found.error)]
-    return replace(solution, response=found.sweep, error=found.error, warnings=warnings)
+    tuning = _from_family(data, goal)
+    if tuning.estimated_rms is None or tuning.extrapolated:
+        return tuning
+    predictor, selection = _as_predict(data, filters), data.selection
+    if odd := predictor.shared.odd:
+        usual = tuple(member for member in selection.members if member.device.name not in odd)
+        tuning = _from_family(replace(data, selection=replace(selection, members=usual)), goal)
+    found = predictor.at(tuning.geometry)
+    error = found.estimated_rms
+    warnings = (*tuning.warnings, *predictor.shared.warnings, *trust_warnings(error))
+    return replace(tuning, response=found.sweep, estimated_rms=error, warnings=warnings)
 
 
-def _as_predict(data: FamilyData, filters: Filters) -> tuple[Predictor, FamilyData]:
-    """The predictor of `predict`, which has all of a grid; and the data without its odd devices."""
-    selection = data.selection
-    grid = select(data.database, selection.family, selection.parameter, filters, vary=None)
+def _as_predict(data: FamilyData, filters: Filters) -> Predictor:
+    """With the family's circuit, and with all of a grid where `data` has one row."""
+    family, by = data.selection.family, data.selection.parameter
+    grid = select(data.database, family, by, filters, vary=None)
     whole = replace(data, selection=grid, whole=admits_all(filters))
-    predictor = Predictor(whole, shared_ladder(whole, store=False))
-    usual = (each for each in selection.members if each.device.name not in predictor.shared.odd)
-    return predictor, replace(data, selection=replace(selection, members=tuple(usual)))
+    return Predictor(whole, shared_ladder(whole, store=False))
 
 
 def _covering(
     data: FamilyData, filters: Filters, wanted: Mapping[str, tuple[float, float]], vswr: float
 ) -> Tuning:
-    selection = data.selection
-    predictor, data = _as_predict(data, filters)
+    predictor, selection = _as_predict(data, filters), data.selection
     # The size is sought by interpolation alone, which is quick whatever the circuit does.
-    usual = Predictor(data)
-    warnings = list(dict.fromkeys([*usual.warnings, *predictor.shared.warnings]))
+    usual = Predictor(data, replace(predictor.shared, family=None))
+    warnings = list(dict.fromkeys(usual.warnings))
     span = usual.span(selection.parameter)
     for name, band in wanted.items():
         if coverage(predictor.like, name, band, vswr).swept < 1 - 1e-9:
@@ -214,59 +175,121 @@ def _covering(
     if short := listing(each.name for each in covered if not each.covered):
         cause = f"even there, {short} is not covered at VSWR {vswr:g}"
         warnings.append(Notice("not-covered", cause))
-    family, name = selection.family, selection.parameter
-    notes = (*warnings, *trust_warnings(found.error))
-    return Tuning(family, name, geometry, vswr, found.sweep, found.error, False, notes, covered)
+    family, name, error = selection.family, selection.parameter, found.estimated_rms
+    notes = (*warnings, *trust_warnings(error))
+    return Tuning(family, name, geometry, vswr, found.sweep, error, False, notes, covered)
 
 
-def _advised(family: str, solution: SizeEstimate, goal: TuningGoal) -> Tuning:
-    crossing, sized = solution.crossing, solution.geometry
-    cut = plan_cut(solution.steps, crossing, goal.resonance, goal.tolerance)
-    device, change = cut.current.device, cut.current.resonance / goal.resonance - 1
-    low, high = crossing.value - crossing.margin, crossing.value + crossing.margin
-    following = sized(tidy(cut.next) if cut.amount else cut.next) if sized else {}
-    warnings, last = list(solution.warnings), max(solution.steps, key=lambda step: step.sweep_id)
-    passed = (last.resonance / goal.resonance - 1) * change < 0
-    if passed and not cut.done and last.measured_at is None:
-        cause = f"{last.device.name}, which was stored last, is already past the target"
-        warnings.append(Notice("past-target", f"{cause}; this advice is for {device.name}"))
-    # A device that is done is itself the answer, where the estimate would be another size.
-    apart = abs((crossing.value - cut.current.value) * crossing.slope) / goal.resonance
-    size = cut.current.value if cut.done and apart > goal.tolerance else tidy(crossing.value)
-    return Tuning(
-        family,
-        solution.parameter,
-        sized(size) if sized else {},
-        goal.vswr,
-        solution.response,
-        solution.error,
-        solution.extrapolated,
-        tuple(warnings),
-        resonance=goal.resonance,
-        resonance_error=crossing.error if sized else None,
-        interval=(max(low, least_value(solution.steps)), high) if sized else None,
-        dut=device.name,
-        current={name: p for name, p in device.geometry.items() if not p.derived},
-        measured_resonance=cut.current.resonance,
-        length_change=change,
-        next=following,
-        cut=cut.amount if sized else None,
-        done=cut.done,
-        advice=_advice(cut, change, solution.parameter, following),
+def _from_family(data: FamilyData, goal: TuningGoal) -> Tuning:
+    """Of the crossings that the predicted response bears out, the deepest among the devices."""
+    selection = data.selection
+    sweeps = {m.device.name: sweep for m, sweep in zip(selection.members, data.newest, strict=True)}
+    with_dips = [m.device for m in selection.members if inner_dips(sweeps[m.device.name])]
+    if len(with_dips) == 1:
+        (device,) = with_dips
+        alone = from_one_sweep(sweeps[device.name], device, selection.parameter, goal)
+        note = Notice("one-dip", f"only {device.name} has a dip within its sweep")
+        return replace(alone, warnings=(*data.warnings, note, *alone.warnings))
+    try:
+        own: Predictor | None = Predictor(data)
+    except InputError:  # the sweeps share no band, as when each was narrowed to its own dip
+        own = None
+    candidates, spans = [], []
+    for steps, noise, depth in _tracks(selection, data.newest):
+        x, frequency = np.array([(step.value, step.resonance) for step in steps]).T
+        found = crossings(x, frequency, noise, goal.resonance, goal.resonant_length, goal.tolerance)
+        candidates += [((each.beyond, -depth), each, steps) for each in found]
+        spans.append(" to ".join(format_quantity(f, "Hz") for f in np.sort(frequency)[[0, -1]]))
+    solutions: list[tuple[Crossing, list[Step], Sweep, float | None]] = []
+    objections = []
+    for _, crossing, steps in sorted(candidates, key=lambda entry: entry[0]):
+        if solutions and crossing.beyond:
+            break
+        checked = _checked(selection, own, crossing, steps, sweeps, goal)
+        if isinstance(checked, str):
+            objections.append(f"near {selection.text(tidy(crossing.value, 3))}, {checked}")
+        else:
+            solutions.append((crossing, steps, *checked))
+    if not solutions:
+        reach = f"its resonances run from {listing(spans)}" if spans else "no dip can be followed"
+        raise InputError(
+            f"no {selection.parameter} near those built puts a resonance of {selection.family!r} "
+            f"on {goal}: {'; '.join([*objections[:2], reach])}"
+        )
+    (crossing, steps, response, error), *others = solutions
+    tuning = advised(
+        goal, selection.parameter, steps, crossing, response, lambda x: selection.geometry([x])
     )
+    warnings = list(own.warnings if own and response.band == own.like.band else data.warnings)
+    if more := listing(selection.text(tidy(other.value)) for other, *_ in others):
+        warnings.append(Notice("other-sizes", f"a resonance is also on target at {more}"))
+    warnings += [*_cautions(selection, crossing, steps), *tuning.warnings]
+    outside = not selection.values[0] <= tidy(crossing.value) <= selection.values[-1]
+    return replace(tuning, estimated_rms=error, extrapolated=outside, warnings=tuple(warnings))
 
 
-def _advice(cut: Cut, change: float, parameter: str, following: Geometry) -> str:
-    if cut.done:
-        return f"Done: it is within {100 * abs(change):.2f} % of the target."
-    if not following:
-        way = "shorter" if change < 0 else "longer"
-        return f"Make it {100 * abs(change):.1f} % {way} electrically."
-    size = following[parameter]
-    where = format_geometry({parameter: size})
-    amount = format_parameter(Parameter(tidy(abs(cut.amount), 3), size.unit))
-    if cut.amount > 0:
-        return f"Cut {amount} more, to {where}, and sweep again."
-    if cut.amount < 0:
-        return f"It is past the target: go back {amount}, to {where}, and sweep again."
-    return "The uncertainty is larger than the way left to go, so no cut is safe."
+def _cautions(selection: Selection, crossing: Crossing, steps: list[Step]) -> Iterator[Notice]:
+    latest = latest_of(member.latest for member in selection.members)
+    if latest.provenance.measured_at and all(step.sweep_id != latest.id for step in steps):
+        cause = f"{latest.device.name}, measured last, does not show this resonance"
+        yield Notice("resonance-lost", cause)
+    if 2 * crossing.margin > np.ptp(selection.values) + crossing.beyond:
+        cause = f"the devices are so few or unsteady that they hardly fix {selection.parameter}"
+        yield Notice("vague-size", cause)
+
+
+def _tracks(
+    selection: Selection, sweeps: Sequence[Sweep]
+) -> Iterator[tuple[list[Step], FloatArray, float]]:
+    """Each dip that is seen at two values: its steps, their uncertainties and its mean depth."""
+    for track in follow_dips([inner_dips(sweep) for sweep in sweeps], selection.table):
+        seen = [(selection.members[k], sweeps[k], dip) for k, dip in enumerate(track) if dip]
+        steps = [
+            Step(m.device, m.value, dip.resonance, m.latest.provenance.measured_at, m.latest.id)
+            for m, _, dip in seen
+        ]
+        if len({step.value for step in steps}) > 1:
+            depth = float(np.mean([dip.return_loss_db for *_, dip in seen]))
+            yield steps, np.array([uncertainty_of(sweep, dip) for _, sweep, dip in seen]), depth
+
+
+def _checked(
+    selection: Selection,
+    predictor: Predictor | None,
+    crossing: Crossing,
+    steps: Sequence[Step],
+    sweeps: Mapping[str, Sweep],
+    goal: TuningGoal,
+) -> tuple[Sweep, float | None] | str:
+    """The response at a crossing and its error in S; or else what speaks against the crossing.
+
+    Where interpolation cannot reach, the response is the nearest device's, scaled in frequency.
+    """
+    value, target, built = crossing.value, goal.resonance, np.array(selection.values)
+    beside = {*built[built <= value][-1:], *built[built >= value][:1]}
+    unbroken = beside <= {step.value for step in steps}
+    if not unbroken and not crossing.beyond:
+        return "the devices on either side do not show that resonance"
+    reach = _AGREEMENT * target + (0 if crossing.beyond else crossing.error)
+    dips, swept = [], False
+    if predictor:
+        predicted = predictor.at(selection.geometry([value]))
+        sweep, error = predicted.sweep, predicted.estimated_rms
+        dips = [dip for dip in inner_dips(sweep) if abs(dip.resonance - target) <= reach]
+        swept = sweep.band[0] < target < sweep.band[1]
+    if not dips:
+        if not unbroken or (swept and not crossing.beyond):
+            return "the predicted response has no dip there"
+        nearest = min(steps, key=lambda step: abs(step.value - value))
+        sweep, error = scaled(sweeps[nearest.device.name], target / nearest.resonance), None
+        dips = inner_dips(sweep)
+    dip = min(dips, key=lambda dip: abs(dip.resonance - target))
+    bands = find_bands(sweep, goal.vswr)
+    if is_matched(dip, goal.vswr) and not any(band.low <= target <= band.high for band in bands):
+        return "the predicted response has its band elsewhere"
+    if bands and not is_matched(dip, goal.vswr):
+        return (
+            f"a dip of only {dip.return_loss_db:.1f} dB passes, which is no band at VSWR "
+            f"{goal.vswr:g} (a higher --vswr accepts it)"
+        )
+    return sweep, error

@@ -114,21 +114,18 @@ def _distance(first: ComplexArray | FloatArray, second: ComplexArray | FloatArra
 
 
 def _match(first: Estimate, second: Estimate) -> IntArray:
-    return match_poles((first.poles, first.residues), (second.poles, second.residues))
-
-
-def match_poles(first: PoleSet, second: PoleSet) -> IntArray:
-    """Where each pole of `first` is in `second`, or -1.
-
-    Damping and residue count too: they tell two poles apart when their frequencies cross.
-    """
-    cost = _distance(first[0], second[0])
-    cost += _DAMPING_WEIGHT * _distance(first[0].real, second[0].real)
-    cost += _RESIDUE_WEIGHT * _distance(first[1], second[1])
+    """Where each pole of `first` is in `second`, or -1."""
+    cost = pole_distances((first.poles, first.residues), (second.poles, second.residues))
     rows, columns = linear_sum_assignment(cost)
-    places = np.full(len(first[0]), -1)
+    places = np.full(first.order, -1)
     places[rows] = columns
     return places
+
+
+def pole_distances(first: PoleSet, second: PoleSet) -> FloatArray:
+    """Damping and residue count too: they tell two poles apart when their frequencies cross."""
+    damping, residue = _distance(first[0].real, second[0].real), _distance(first[1], second[1])
+    return _distance(first[0], second[0]) + _DAMPING_WEIGHT * damping + _RESIDUE_WEIGHT * residue
 
 
 def _uncertain_values(

@@ -2,8 +2,8 @@
 
 Interpolating S11 itself is best while resonances move by less than their width. Beyond that it
 gives two half dips in place of one that has moved. It is then better to line the dips up first, or
-to interpolate the poles of each device's Foster circuit. Each way is tried by leaving out one
-device at a time, and the best is used.
+to interpolate the tracked circuit. Each way is tried by leaving out one device at a time, and the
+best is used.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -22,6 +22,7 @@ from scipy.spatial.distance import cdist
 from models.antenna.bands import Dip
 from models.antenna.tracking import counterparts
 from models.arrays import BoolArray, ComplexArray, FloatArray, rms
+from models.circuits.foster import branch_elements
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.families.foster import track_branches
@@ -192,8 +193,8 @@ def interpolate(
     others = []
     if trials and like.has_phase and len(x) <= _MOST_CIRCUITS:
         with suppress(InputError):  # too few points
-            blend = _by_poles(x, like, data)
-            others += [tested("the circuit's poles", blend, each) for each in schemes]
+            for quantity, blend in _by_circuit(x, like, data).items():
+                others += [tested(quantity, blend, each) for each in schemes]
     blend = _aligned(like, data)  # which takes time for each device that has a weight
     quick = [each for each in schemes if not each.smoothing or len(x) <= _MOST_LINED_UP]
     others += [tested(f"{name} with its dips lined up", blend, each) for each in quick]
@@ -276,8 +277,11 @@ def _aligned(like: Sweep, data: ComplexArray) -> Blend:
     return blend
 
 
-def _by_poles(x: FloatArray, like: Sweep, data: ComplexArray) -> Blend:
-    """Each branch of the admittance is (b1 s + b0) / (s^2 + a1 s + a0), whose terms are blended."""
+def _by_circuit(x: FloatArray, like: Sweep, data: ComplexArray) -> dict[str, Blend]:
+    """Each branch as its R, L, C and G (eqs. 12-13), or as (b1 s + b0) / (s^2 + a1 s + a0).
+
+    The elements extrapolate better, and the poles follow modes that meet or leave the sweep.
+    """
     order, frequency = walk(x), like.frequency
     family = fit_family([Sweep(frequency, data[k], like.z0) for k in order], neighbours=False)
     estimates = family.estimates[family.order]
@@ -290,13 +294,25 @@ def _by_poles(x: FloatArray, like: Sweep, data: ComplexArray) -> Blend:
     p, q, r, t = poles[:, first], poles[:, second], residues[:, first], residues[:, second]
     sections = np.array([r + t, -(r * q + t * p), -(p + q), p * q]).real  # (4, devices, branches)
     shunt = np.array([e.terms[-2:].real for e in estimates])
+    series_only = second < 0
+    with np.errstate(all="ignore"):
+        elements = branch_elements(np.array([p, q]), np.array([r, t]))
+        elements[2:] = np.where(series_only, 1, elements[2:])  # unused, and otherwise infinite
+        elements[:2] = np.where(series_only, branch_elements(p[None], r[None]), elements[:2])
 
-    def blend(weights: FloatArray, points: slice) -> ComplexArray:
-        s = 1j * frequency[points, None] / family.band[1]
-        b1, b0, a1, a0 = weights[order] @ sections
-        conductance, capacitance = weights[order] @ shunt
-        branches = (b1 * s + b0) / (s**2 + a1 * s + a0)
-        y = conductance + capacitance * s[:, 0] + branches.sum(axis=1)
+    def blend(weights: FloatArray, points: slice, of_elements: bool) -> ComplexArray:
+        s, own = 1j * frequency[points, None] / family.band[1], weights[order]
+        if of_elements:
+            resistance, inductance, capacitance, conductance = own @ elements
+            across = np.where(series_only, 0, 1 / (conductance + s * capacitance))
+            branches = 1 / (resistance + s * inductance + across)
+        else:
+            b1, b0, a1, a0 = own @ sections
+            branches = (b1 * s + b0) / (s**2 + a1 * s + a0)
+        y = branches.sum(axis=1) + own @ shunt[:, 0] + own @ shunt[:, 1] * s[:, 0]
         return np.asarray((1 - y) / (1 + y))
 
-    return blend
+    return {
+        "the circuit's elements": partial(blend, of_elements=True),
+        "the circuit's poles": partial(blend, of_elements=False),
+    }

@@ -53,8 +53,8 @@ class _Points:
     present: BoolArray
     repeatability: float | None
     measured: FloatArray
-    spent: int = 0
-    inflation: float = 1.0
+    spent: int
+    inflation: float
 
     @property
     def enough(self) -> bool:
@@ -76,11 +76,6 @@ class _Points:
         error = line.error * self.inflation * np.sqrt(line.freedom / max(freedom, 1))
         return replace(line, error=float(error), noise=line.noise * self.inflation, freedom=freedom)
 
-    def adjusted(self, others: FloatArray) -> _Points:
-        """For other parameters, (devices, parameters)."""
-        y, spent, inflation = without_others(self.x, self.y, others[self.present])
-        return replace(self, y=y, spent=spent, inflation=inflation)
-
 
 def judge(
     series: Sequence[Series],
@@ -94,12 +89,13 @@ def judge(
 
     covariates: (devices, parameters), others that vary too, and whose effects are taken out.
     """
+    held = np.empty((len(x), 0)) if covariates is None else covariates
 
-    def points_of(values: FloatArray, uncertainties: FloatArray) -> _Points:
-        own = _by_device(values, uncertainties, x, device_of)
-        return own if covariates is None else own.adjusted(covariates)
+    def points_of(own: Series, values: FloatArray, uncertainties: FloatArray) -> _Points:
+        devices = device_of if own.sweeps is None else device_of[own.sweeps]
+        return _by_device(values, uncertainties, devices, x, held)
 
-    points = [points_of(each.values, each.uncertainties) for each in series]
+    points = [points_of(each, each.values, each.uncertainties) for each in series]
     groups = {
         group: [own for each, own in zip(series, points, strict=True) if each.peers == group]
         for group in {each.peers for each in series if each.peers}
@@ -107,7 +103,7 @@ def judge(
     scatters = {group: _shared_scatter(peers) for group, peers in groups.items()}
     trends, significant = [], []
     for each, own in zip(series, points, strict=True):
-        others = {n: points_of(*found) for n, found in each.by_order.items()}
+        others = {n: points_of(each, *found) for n, found in each.by_order.items()}
         group = each.peers or ""
         scatter, bends = scatters.get(group), _bends_without_scatter(own, groups.get(group, []))
         trends.append(_trend(each, own, others, 0.0 if bends else scatter or 0.0, bends))
@@ -123,19 +119,21 @@ def judge(
 
 
 def _by_device(
-    values: FloatArray, uncertainties: FloatArray, x: FloatArray, device_of: IntArray
+    values: FloatArray, errors: FloatArray, device_of: IntArray, x: FloatArray, held: FloatArray
 ) -> _Points:
     """Sweeps of one device are not independent evidence of a trend, so they become one point."""
-    good = (np.abs(values) < 1e100) & (uncertainties < 1e100)
+    good = (np.abs(values) < 1e100) & (errors < 1e100)
     which, values = device_of[good], values[good]
     counts = np.bincount(which, minlength=len(x)).astype(float)
     means = np.bincount(which, values, len(x)) / np.maximum(counts, 1)
-    variances = np.bincount(which, uncertainties[good] ** 2, len(x)) / np.maximum(counts, 1)
+    variances = np.bincount(which, errors[good] ** 2, len(x)) / np.maximum(counts, 1)
     present = counts > 0
     freedom = len(values) - int(present.sum())
     spread = float(np.linalg.norm(values - means[which]) / np.sqrt(freedom)) if freedom else None
-    y, uncertainty = means[present], np.sqrt(variances[present])
-    return _Points(x[present], y, uncertainty, counts[present], present, spread, y)
+    measured, uncertainty = means[present], np.sqrt(variances[present])
+    x, repeats = x[present], counts[present]
+    y, spent, inflation = without_others(x, measured, held[present])
+    return _Points(x, y, uncertainty, repeats, present, spread, measured, spent, inflation)
 
 
 def _shared_scatter(peers: Sequence[_Points]) -> float:

@@ -17,10 +17,10 @@ from scipy.special import fdtri
 from models.antenna.bands import Band
 from models.arrays import FloatArray, IntArray, rms
 from models.families.dips import FollowedBand
-from models.families.foster import match_poles
-from models.families.mode import Mode, ModeFigure, Verdict
+from models.families.foster import pole_distances
 from models.families.parameters import usual_steps
 from models.families.statistics import pearson, runs_one_way, smooth_scatter, without_others
+from models.families.trend import Mode, ModeFigure, ModeVerdict
 from models.fitting.estimate import Estimate
 from models.fitting.family import FamilyFit
 
@@ -136,8 +136,9 @@ def _poles(estimate: Estimate, orders: Sequence[Estimate]) -> list[_Pole]:
     poles, residues, moves = estimate.reflection_poles()
     same: list[list[tuple[complex, complex]]] = [[] for _ in poles]
     for other in (each.reflection_poles() for each in orders):
-        for k, place in enumerate(match_poles((poles, residues), other[:2])):
-            if place >= 0 and abs(other[0][place] - poles[k]) < -poles[k].real:
+        distances = pole_distances((poles, residues), other[:2])
+        for k, place in zip(*linear_sum_assignment(distances), strict=True):
+            if abs(other[0][place] - poles[k]) < -poles[k].real:
                 same[k].append((other[0][place], other[1][place]))
     found = []
     for copies, move in zip(same, moves, strict=True):
@@ -158,10 +159,10 @@ def _tracks(found: Sequence[Sequence[_Pole]], places: FloatArray) -> list[dict[i
         near = min(earlier[::-1], key=lambda j: np.linalg.norm(places[j] - places[k]), default=-1)
         open_tracks = [track for track in tracks if near in track]
         ends = [track[near] for track in open_tracks]
-        for pole, place in zip(poles, _partners(poles, ends), strict=True):
-            farthest = math.inf if len(poles) == len(ends) == 1 else _FARTHEST
-            if place >= 0 and abs(math.log(abs(pole.pole / ends[place].pole))) < farthest:
-                open_tracks[place][k] = pole
+        partners = _partners(poles, ends) if poles and ends else {}
+        for n, pole in enumerate(poles):
+            if n in partners:
+                open_tracks[partners[n]][k] = pole
                 continue
             # A mode that one sweep failed to show is taken up again, if it has not moved.
             lost = (t for t in tracks if near not in t and k not in t)
@@ -172,31 +173,20 @@ def _tracks(found: Sequence[Sequence[_Pole]], places: FloatArray) -> list[dict[i
     return tracks
 
 
-def _partners(poles: Sequence[_Pole], ends: Sequence[_Pole]) -> list[int]:
-    """Where each pole is among `ends`, or -1.
+def _partners(poles: Sequence[_Pole], ends: Sequence[_Pole]) -> dict[int, int]:
+    """Where each pole is among `ends`, if it is there.
 
     If one has come or gone, those that have hardly moved are paired first. Otherwise a row of like
     modes might all move up by one.
     """
-    found = dict.fromkeys(range(len(poles)), -1)
-    if len(poles) != len(ends):
-        gaps = sorted(
-            (abs(pole.pole - end.pole) / -end.pole.real, k, place)
-            for k, pole in enumerate(poles)
-            for place, end in enumerate(ends)
-        )
-        for gap, k, place in gaps:
-            if gap < 1 and found[k] < 0 and place not in found.values():
-                found[k] = place
-    left = [k for k in found if found[k] < 0]
-    free = [place for place in range(len(ends)) if place not in found.values()]
-    own, others = (
-        np.array([pole[:2] for pole in some]).reshape(-1, 2).T
-        for some in ([poles[k] for k in left], [ends[place] for place in free])
-    )
-    for k, place in zip(left, match_poles((own[0], own[1]), (others[0], others[1])), strict=True):
-        found[k] = free[place] if place >= 0 else -1
-    return list(found.values())
+    (new, new_residues, _), (old, old_residues, _) = np.array(poles).T, np.array(ends).T
+    cost = pole_distances((new, new_residues), (old, old_residues))
+    if len(new) != len(old):
+        half_widths = np.abs(new[:, None] - old) / -old.real
+        cost = np.where(half_widths < 1, half_widths - 10, cost)
+    farthest = math.inf if len(new) == len(old) == 1 else _FARTHEST
+    pairs = zip(*linear_sum_assignment(cost), strict=True)
+    return {k: place for k, place in pairs if abs(math.log(abs(new[k] / old[place]))) < farthest}
 
 
 def _bands_of(
@@ -290,7 +280,7 @@ class _ModeSeries(NamedTuple):
         """A change must move S11 by `least`, and the figure by the share `slight`."""
         least = max(least, slight * self.sensitivity)
         effect = float(np.ptp(self.y)) * self.sensitivity
-        verdict: Verdict = "stays" if effect < 2 * least else "unsteady"
+        verdict: ModeVerdict = "stays" if effect < 2 * least else "unsteady"
         if self.is_significant(least) or (effect > least and self._is_evident(steadiness)):
             verdict = "changes"
         first, last = (self.y[self.x == end].mean() for end in (self.x.min(), self.x.max()))

@@ -1,9 +1,9 @@
-"""A quantity across the sweeps of a family, and what can be said of it against one parameter."""
+"""What can be said of a family's quantities and modes against one parameter, as plain values."""
 
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from models.arrays import FloatArray
 from models.families.statistics import FORMULAS, Law
@@ -22,6 +22,9 @@ VERDICTS = {
     "confounded": "another parameter changes along with this one",
     "robust": "it passes every check",
 }
+_MODE_FIGURES = ("frequency", "q", "coupling")
+
+ModeVerdict: TypeAlias = Literal["changes", "stays", "unsteady"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Series:
     peers: the name of a group of quantities whose relative scatter between devices is alike.
     by_order: the values and uncertainties that neighbouring orders give.
     settled: higher orders only add noise to it, so they may contradict it but need not confirm it.
+    sweeps: those that it is of, if not all of the family's.
     """
 
     quantity: Quantity
@@ -56,6 +60,7 @@ class Series:
     peers: str | None = None
     by_order: dict[int, tuple[FloatArray, FloatArray]] = field(default_factory=dict)
     settled: bool = False
+    sweeps: list[int] | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,3 +124,64 @@ class Trend(Summarised):
         own["law"] = own["law"] and Law(own["law"]["form"], tuple(own["law"]["coefficients"]))
         own["order_slopes"] = tuple((row["order"], row["slope"]) for row in own["order_slopes"])
         return cls(Quantity(*(document[each.name] for each in fields(Quantity))), **own)
+
+
+@dataclass(frozen=True)
+class ModeFigure:
+    """A mode's frequency, Q or coupling, at the least and the greatest value of a parameter.
+
+    low, high: its extremes, which lie between the ends if it turns back.
+    verdict: it `changes` with the parameter; it `stays`; or it is `unsteady`, and so differs
+        between the devices in a way that cannot be told from scatter.
+    """
+
+    first: float
+    last: float
+    low: float
+    high: float
+    verdict: ModeVerdict
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A natural resonance of the antenna with the analyser's port across it, against one parameter.
+
+    first, last: its frequency in hertz. moves: the parameter retunes it.
+    q: its loaded Q. coupling: the diameter of its circle on the Smith chart; 1 is critical.
+    devices: how many have it within their sweep.
+    band: the name of the band or dip that it makes, as in `BandChange`; "" if it makes none.
+    band_number: of that band, or else of the one that it lies in or beside, if any.
+    last_band: the same as `band`, unless it crosses another mode. Dips cannot cross, so it then
+        makes one dip in the first device and another in the last.
+    """
+
+    parameter: str
+    frequency: ModeFigure
+    q: ModeFigure
+    coupling: ModeFigure
+    devices: int
+    band: str
+    band_number: int | None
+    last_band: str
+
+    @property
+    def first(self) -> float:
+        return self.frequency.first
+
+    @property
+    def last(self) -> float:
+        return self.frequency.last
+
+    @property
+    def moves(self) -> bool:
+        return self.frequency.verdict == "changes"
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {name: dict(vars(getattr(self, name))) for name in _MODE_FIGURES}
+        return {"first": self.first, "last": self.last, "moves": self.moves} | vars(self) | figures
+
+
+def mode_from_dict(document: dict[str, Any]) -> Mode:
+    own = {each.name: document[each.name] for each in fields(Mode)}
+    own |= {name: ModeFigure(**own[name]) for name in _MODE_FIGURES}
+    return Mode(**own)

@@ -53,8 +53,7 @@ def command(
     for source in (*sources, choices["limits"]):
         for target in filter(None, (output, csv)):
             refuse_to_replace(target, source)
-    found = lot(options.database_for(*sources), sources, **choices)
-    written = [output and found.write_page(output), csv and found.write_csv(csv)]
-    print_result(found, as_json, print_lot, wrote=written)
+    found = lot(options.database_for(*sources), sources, output=output, **choices)
+    print_result(found, as_json, print_lot, wrote=[output, csv and found.write_csv(csv)])
     if check and not found.passed:
         raise click.exceptions.Exit(1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
@@ -13,22 +13,12 @@ from lab.cli.output import print_result, print_tables, progress, say
 from lab.cli.read_options import plane_options, read_options
 from lab.cli.record_options import family_option
 from lab.cli.study_options import by_option, filter_options
+from lab.report import Kind
 
 if TYPE_CHECKING:
     from lab.report.plotting import Plotted
 
-_KINDS = (
-    "overview",
-    "s11",
-    "vswr",
-    "smith",
-    "impedance",
-    "admittance",
-    "power",
-    "schematic",
-    "trends",
-    "time",
-)
+_KINDS = get_args(Kind)
 
 
 @click.command("plot")

@@ -17,7 +17,7 @@ from models.geometry import Geometry, format_geometry
 from models.quantities import format_count
 
 if TYPE_CHECKING:
-    from lab.study.prediction import Prediction
+    from lab.study.predictor import Prediction
 
 
 @click.command("predict")

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import delay_option, keep_bad_samples_option
+from lab.cli.fit_options import keep_bad_samples_option
 from lab.cli.output import print_result, progress
-from lab.cli.study_options import by_option, filter_options
+from lab.cli.study_options import by_option, filter_options, foster_options
 
 
 @click.command("report")
@@ -22,13 +22,7 @@ from lab.cli.study_options import by_option, filter_options
 @options.vswr_option
 @keep_bad_samples_option
 @filter_options()
-@options.under(
-    options.FITTING,
-    click.option(
-        "--order", type=int, metavar="N", help="Poles of the Foster circuits. Default: chosen."
-    ),
-    delay_option,
-)
+@foster_options
 @options.json_option
 def command(family: str, output: Path, as_json: bool, **choices: Any) -> None:
     """Write a family's study as one HTML file, for internal use.

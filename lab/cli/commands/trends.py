@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lab.cli import options
-from lab.cli.fit_options import delay_option, family_circuit_options, keep_bad_samples_option
+from lab.cli.fit_options import family_circuit_options, keep_bad_samples_option
 from lab.cli.output import print_result, print_tables, progress, say
-from lab.cli.study_options import by_option, filter_options
+from lab.cli.study_options import by_option, filter_options, foster_options
 from lab.cli.study_tables import print_trends
 
 if TYPE_CHECKING:
@@ -48,13 +48,7 @@ _SWEEPS_SHOWN = 12
 )
 @filter_options()
 @keep_bad_samples_option
-@options.under(
-    options.FITTING,
-    click.option(
-        "--order", type=int, metavar="N", help="Poles of the Foster circuits (--details)."
-    ),
-    delay_option,
-)
+@foster_options
 @options.json_option
 def command(
     family: str,

@@ -16,7 +16,7 @@ from models.quantities import format_quantity
 from models.table import Table
 
 if TYPE_CHECKING:
-    from lab.study.tuning import Tuning
+    from lab.study.trimming import Tuning
 
 
 @click.command("tune")

@@ -19,8 +19,8 @@ from lab.drawing.pages import macros_of
 from lab.live.charts import ChartTrace, limit_traces, sweep_charts
 from lab.live.query import View
 from lab.plane import Plane
-from lab.study.trimming import TOLERANCE
-from lab.study.tuning import Tuning, tune, tune_sweep
+from lab.study.trimming import TOLERANCE, Tuning
+from lab.study.tuning import tune, tune_sweep
 from models.errors import AntlabError, InputError
 from models.geometry import parse_geometry
 from models.quantities import parse_quantity

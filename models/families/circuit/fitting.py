@@ -285,6 +285,6 @@ class _LawFitter:
 
         With three devices, one left out says as much of a bend as of scatter.
         """
-        interpolant = interpolate(self.devices.x, self.devices.sweeps)
-        left_out = interpolant.left_out.inner
-        return len(interpolant.x) > 3 and left_out is not None and left_out > error / AS_WELL
+        left_out = interpolate(self.devices.x, self.devices.sweeps).left_out
+        inner = left_out.inner
+        return len(left_out.x) > 3 and inner is not None and inner > error / AS_WELL

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import lab
+from lab.study.judged_lot import scatter_table
 from lab.study.limits import Limit, judge, read_limits
-from lab.study.lot_tables import scatter_table
 from models.conditions import as_conditions
 from models.errors import InputError
 from models.quantities import format_quantity

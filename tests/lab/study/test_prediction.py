@@ -103,6 +103,23 @@ def test_a_grid_predicts_a_pair_of_new_values(antlab, database, phase, limit):
     assert (found["circuit"] is not None, found["extrapolated"]) == (phase, False)
 
 
+def test_a_dimension_that_is_not_given_is_held_at_its_commonest_value(database):
+    add_grid(database, phase=False)
+    found = predict(database, "f", at("length=4.5mm"))
+    assert any("width also varies, and is held at 1 mm" in text for text in found.warnings)
+    assert (found.sweep.s == predict(database, "f", at("length=4.5mm", "width=1mm")).sweep.s).all()
+
+
+def test_a_row_that_trends_leaves_out_can_be_asked_for(database):
+    for width, lengths in ((2, (1, 2, 3, 4)), (3, (21, 23, 26))):
+        for x in lengths:
+            sweep = Sweep(GRID[::2], np.abs(whip(x).s11), has_phase=False)
+            add_device(database, f"d{x}", sweep, f"length={x}mm", f"width={width}mm")
+    found = predict(database, "f", at("length=24mm", "width=3mm"))
+    assert [record.device.name for record in found.sources] == ["d21", "d23", "d26"]
+    assert rms(found.sweep.s11 - np.abs(whip(24).s11)) < 0.003
+
+
 def test_a_corner_that_no_devices_surround_is_extrapolation(database):
     for length, width in ((1, 1), (4, 1), (7, 1), (1, 2), (1, 3)):
         sweep = Sweep(GRID, np.abs(grid_sweep(length, width, GRID).s11), has_phase=False)
