@@ -102,6 +102,7 @@ class _Sheet:
         self, circuit: Circuit, labels: Mapping[str, str], colours: Mapping[str, str]
     ) -> None:
         self.labels, self.colours = labels, colours
+        self.is_ladder = circuit.topology not in ("own", "plain")
         self.coupled = {name for e in circuit.elements if e.kind == "K" for name in e.nodes}
         self.figure = Figure()
         self.axes = self.figure.add_axes((0, 0, 1, 1))
@@ -162,9 +163,8 @@ class _Sheet:
         upright += [2 * _STEP for arm in row.arms if arm.element and arm.parts]
         reach = (max(level, default=_PITCH) - _PITCH) / 2  # of a series arm, up and down
         top = 1j * (self.y - (1.7 + reach if level else 0.6))
-        bottom = top - 1j * (max(_STEP, reach + 0.4, *upright) + 0.6)
+        bottom = top - 1j * (max([reach + 0.4, *upright]) + 0.6)
         self._terminal(top, row.top, "right")
-        self._terminal(bottom, row.bottom, "right")
         self._wire(top, top + _LEAD)
         x = _LEAD
         for arm in row.arms:
@@ -182,10 +182,13 @@ class _Sheet:
             else:
                 self._branch(arm, top + x, top + end)
             x = end
-        self._wire(bottom, bottom + x)
         if row.end:
             self._terminal(top + x, row.end, "left")
-            self._terminal(bottom + x, row.bottom, "left")
+        if upright or self.is_ladder:  # a bare rail under each piece of a bridge is only clutter
+            self._wire(bottom, bottom + x)
+            self._terminal(bottom, row.bottom, "right")
+            if row.end:
+                self._terminal(bottom + x, row.bottom, "left")
         self.y, self.right = bottom.imag - 0.8, max(self.right, x)
 
     def draw_note(self, note: str) -> None:

@@ -104,21 +104,19 @@ class _Stock:
         self.ohms: FloatArray = np.sort(ohms)
         self.impedance = np.array([p.impedance(load.frequency) for p in self.parts]) / load.z0
 
-    def nearest(self, ohms: float) -> int:
-        return int(np.argmin(np.abs(np.log(self.ohms / ohms))))
-
-    def around(self, index: int, count: int) -> IntArray:
-        first = max(0, min(index - count // 2, len(self.parts) - count))
+    def around(self, ohms: float, count: int) -> IntArray:
+        """The indices of so many parts, with the nearest in their middle."""
+        nearest = int(np.argmin(np.abs(np.log(self.ohms / ohms))))
+        first = max(0, min(nearest - count // 2, len(self.parts) - count))
         return np.arange(first, min(first + count, len(self.parts)))
 
 
 def _snap(ladder: MatchingLadder, stock: dict[Kind, _Stock], load: Load) -> list[MatchingLadder]:
     stocks = [stock[slot.kind] for slot in ladder.topology]
     masks, width = SlotMasks.of([ladder.topology]), max(3, int(_COMBINATIONS ** (1 / len(stocks))))
-    ideal = np.abs(_at(load.centre, ladder.parts))
-    here = [each.nearest(ohms) for each, ohms in zip(stocks, ideal, strict=True)]
     for _ in range(_MOVES):
-        axes = [each.around(index, width) for each, index in zip(stocks, here, strict=True)]
+        ohms = np.abs(_at(load.centre, ladder.parts))
+        axes = [each.around(x, width) for each, x in zip(stocks, ohms, strict=True)]
         grid = np.array(np.meshgrid(*axes)).reshape(len(stocks), -1)
         impedance = np.array([each.impedance[row] for each, row in zip(stocks, grid, strict=True)])
         # A few points bound the loss from below, and rule out most combinations cheaply.
@@ -126,11 +124,11 @@ def _snap(ladder: MatchingLadder, stock: dict[Kind, _Stock], load: Load) -> list
         bound = Cascade(masks, impedance[..., few], load.at(few)).loss.max(axis=1)
         candidates = np.argsort(bound, kind="stable")[: max(64, len(bound) // 8)]
         worst = Cascade(masks, impedance[:, candidates], load).loss.max(axis=1)
-        best = grid[:, candidates[np.argsort(worst, kind="stable")[:_KEPT]]].T.tolist()
-        if best[0] == here:
+        best = []
+        for row in grid.T[candidates[np.argsort(worst, kind="stable")[:_KEPT]]]:
+            parts = tuple(each.parts[k] for each, k in zip(stocks, row, strict=True))
+            best.append(MatchingLadder(ladder.topology, parts))
+        if best[0] == ladder:
             break
-        here = best[0]
-    return [
-        MatchingLadder(ladder.topology, tuple(s.parts[k] for s, k in zip(stocks, row, strict=True)))
-        for row in best
-    ]
+        ladder = best[0]
+    return best

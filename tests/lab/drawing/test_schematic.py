@@ -71,6 +71,7 @@ CIRCUITS = {
         replace(random_model(1, 2, rank=1, symmetric=True), delay=1e-9), "foster"
     ),
     "ladder": lambda: LADDER,
+    "bridge": lambda: random_graph(1),
     **{f"{n} parts": lambda n=n: random_ladder(n, n) for n in (1, 5, 18, 45)},
 }
 
@@ -80,7 +81,7 @@ def test_every_element_is_labelled_once_legibly_and_within_the_page(kind):
     circuit = CIRCUITS[kind]()
     figure = schematic_figure(circuit)
     texts, renderer = figure.axes[0].texts, FigureCanvasAgg(figure).get_renderer()
-    shown = [text.get_text() for text in texts]
+    shown = [text.get_text().partition(" couples")[0] for text in texts]
     assert all(shown.count(element.name) == 1 for element in circuit.elements)
     assert figure.get_figwidth() <= PAGE_WIDTH
     assert min(text.get_fontsize() for text in texts) >= 7
@@ -137,6 +138,13 @@ def test_a_series_parallel_one_port_is_one_strip():
     for circuit in map(own_circuit, range(24)):
         if circuit.ports == 1 and all(e.kind in "RLC" for e in circuit.elements):
             assert len(lay_out(circuit)) == 1
+
+
+def test_a_filter_of_series_and_shunt_arms_is_one_strip():
+    wiring = ["C1 p1 a", "L1 a ref", "C2 ref a", "C3 b a", "L2 b ref", "C4 b ref", "C5 b p2"]
+    parts = [Element(name, tuple(nodes), 1e-9) for name, *nodes in map(str.split, wiring)]
+    (strip,) = lay_out(Circuit("plain", 2, tuple(parts)))
+    assert [arm.element for arm in strip.arms] == parts
 
 
 def test_elements_can_be_highlighted_and_relabelled():
