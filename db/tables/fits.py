@@ -1,5 +1,6 @@
 """What is made of a sweep: fits with their models and circuits, their queue, and exports."""
 
+import math
 from datetime import datetime
 from typing import Any
 
@@ -34,6 +35,8 @@ class SettingsJson(TypeDecorator[FitSettings]):
     def process_result_value(self, value: Any, dialect: Dialect) -> FitSettings:
         if poles := value.get("starting_poles"):
             value["starting_poles"] = [complex(*pole) for pole in poles]
+        if (band := value.get("band")) and band[1] is None:  # JSON has no infinity
+            value["band"] = band[0], math.inf
         return FitSettings(**value)
 
 

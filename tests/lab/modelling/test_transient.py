@@ -3,6 +3,7 @@ import pytest
 
 from lab.modelling.fitting import fit
 from lab.modelling.transient import transient
+from lab.worker import fit_task
 from models.errors import InputError
 from models.model import Model
 from tests.support.multiports import BAND, lowpass_file
@@ -57,8 +58,9 @@ def test_text_and_picture_say_the_same(antlab, tmp_path, arguments, words):
     assert max(map(len, text.splitlines())) <= 80
 
 
-def test_a_stored_device_gives_what_its_file_gives(antlab):
+def test_a_stored_device_gives_what_its_file_gives(antlab, monkeypatch):
     antlab("import", LOWPASS, "--dut", "filter")
+    monkeypatch.setattr(fit_task, "with_search", lambda result, *_: result)  # no circuit is used
     for options in ([], ["--order", "6"], ["--port", "2"]):
         stored, file = (antlab.json("transient", name, *options) for name in ("filter", LOWPASS))
         assert stored == file

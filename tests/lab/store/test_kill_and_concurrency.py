@@ -61,7 +61,7 @@ def test_sigkill_before_any_statement_loses_and_duplicates_nothing(
     assert list(tmp_path.glob("*-worker-*")) == []
 
 
-def test_the_next_worker_takes_up_a_killed_ones_job_at_once(database, location):
+def test_the_next_worker_takes_up_a_killed_ones_job_at_once(database, location, monkeypatch):
     for _ in range(6):
         store(database, sweep=read_sweep(stub_file("10.8")).sweep)
     worker = start("-m", "lab", "--db", location, "worker", "--jobs", "2")
@@ -71,6 +71,7 @@ def test_the_next_worker_takes_up_a_killed_ones_job_at_once(database, location):
         worker.kill()
     finish(worker, status=None)  # which also shows that its children have gone
     server_has_noticed(location)
+    monkeypatch.setattr(fitters, "attempt_fit", quick_fit)
     run_worker(database, once=True)
     assert_each_fitted_once(location, 6)
 

@@ -67,6 +67,13 @@ def test_a_refit_keeps_the_older_fits_and_a_failed_one_changes_nothing(database)
     assert ensure_fit(database, 1).fit.order == 4
 
 
+def test_a_band_with_no_upper_end_goes_through_the_queue(database):
+    store(database)
+    settings = FitSettings(order=2, band=(1e9, np.inf))
+    assert refit(database, "a", settings=settings).count("fitted") == 1
+    assert latest_fit(database, 1).fit.settings == settings
+
+
 def test_the_worker_does_not_undo_a_refit_that_overtook_it(database):
     store(database)
     store(database, "b")
