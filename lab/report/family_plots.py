@@ -152,14 +152,10 @@ def _draw_trend(axes: Axes, trend: Trend, x: FloatArray, along: display.Unit) ->
     if trend.law:
         known = x[np.isfinite(y)]
         grid = np.linspace(known.min(), known.max(), 40)
-        axes.plot(
-            grid / along.scale, trend.law(grid) / unit.scale, color=colour, linewidth=1.1, zorder=1
-        )
-    name = (
-        display.short_label(trend)
-        if trend.quantity.kind == "circuit"
-        else trend.quantity.label.capitalize()
-    )
+        law = trend.law(grid) / unit.scale
+        axes.plot(grid / along.scale, law, color=colour, linewidth=1.1, zorder=1)
+    foster = trend.quantity.kind == "circuit"
+    name = display.short_label(trend) if foster else trend.quantity.label.capitalize()
     verdict = "robust" if trend.robust else f"not robust: {trend.verdict}"
     _label(axes, unit.heading(name.replace("efficiency", "eff.")), verdict, colour)
     if margin := 0.07 * float(np.ptp(x)):

@@ -14,7 +14,7 @@ from db.database import Database
 from db.devices import find_device
 from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
-from lab.formats.csv_table import csv_text
+from lab.formats.csv_table import csv_of_columns
 from lab.study.display import Unit, shift_texts, unit_for
 from lab.study.documents import attributes
 from lab.study.filters import Filters
@@ -76,13 +76,11 @@ class Drift(Summarised):
 
     def write_csv(self, path: PathLike) -> Path:
         """A row for each sweep."""
-        rows: list[dict[str, object]] = []
-        for k, key in enumerate(self.sweep_ids):
-            rows.append({"sweep_id": key, self.parameter: self.values[k]})
-            for band in self.bands:
-                rows[-1][f"{band.name}_resonance"] = band.resonances[k]
-                rows[-1][f"{band.name}_return_loss_db"] = band.return_losses_db[k]
-        return write_file(path, csv_text(rows))
+        columns: dict[str, Any] = {"sweep_id": self.sweep_ids, self.parameter: self.values}
+        for band in self.bands:
+            columns[f"{band.name}_resonance"] = band.resonances
+            columns[f"{band.name}_return_loss_db"] = band.return_losses_db
+        return write_file(path, csv_of_columns({n: np.array(v) for n, v in columns.items()}))
 
     def _headline(self) -> str:
         return " ".join(self.findings)

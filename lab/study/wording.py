@@ -74,8 +74,8 @@ def _of_bands(study: Study) -> Iterator[str]:
     yield from _merged(shown, study)
     if rest := [band for band in bands if band not in shown]:
         still = all(band.devices > 1 and not band.resonance.real for band in rest)
-        count = format_count(len(rest), "other dip" if shown else "dip")
-        yield f"No shift in the {count}." if still else f"The details have {count}."
+        names = listing(band_label(band.name).replace(",", "") for band in rest)
+        yield f"No shift in {names}." if still else f"The details have {names}."
     if not bands:
         yield "No sweep has a dip between its ends, so there is no resonance to follow."
     yield from _best_match(study)
@@ -125,7 +125,7 @@ def _moves(band: BandChange, study: Study) -> str:
     if band.devices == 1:
         text = f"is at {_hertz(own.first)}"
     elif not own.real and own.high - own.low > _STAYS * own.high:
-        text = f"lies from {_hertz(own.low, own.high)}, which the sweeps cannot tell apart"
+        text = f"lies from {_hertz(own.low, own.high)}, but no trend stands clear of the scatter"
     elif not own.real:
         text = f"stays at {_hertz(own.middle)}"
     elif not _one_way(trend):
@@ -346,13 +346,14 @@ def _circuit_fit(circuit: FamilyCircuit) -> str:
     family, size = circuit.family, format_count(circuit.family.ladder.size, "element")
     used, count = len(circuit.duts), len(circuit.selection.members)
     which = f"all {count} devices" if used == count else f"{used} of the {count} devices"
-    left_out = "" if (e := family.left_out_rms) is None else f" ({e:.2g} for one left out)"
-    error = f"RMS {family.ladder.rms:.2g}{left_out}"
+    left_out, error = family.left_out_rms, f"RMS {family.ladder.rms:.2g}"
+    error += "" if left_out is None else f" ({left_out:.2g} for one left out)"
     good, poor = f"One ladder of {size}", f"The best ladder found, of {size},"
     if isinstance(family.ladder, OwnValues):
         good = poor = "Your circuit"
     if not family.rough and family.ladder.rms <= family.fair_rms:
-        return f"{good} fits {which} to {error}."
+        doubt = " Its laws are no guide to other sizes." if (left_out or 0) > _NO_GUIDE else ""
+        return f"{good} fits {which} to {error}.{doubt}"
     if not family.rough or family.own_rms > family.fair_rms:
         verdict = "is a rough guide" if family.ladder.rms < _NO_GUIDE else "does not describe them"
         return f"{poor} misses {which} by {error}: it {verdict}."

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from lab.cli import options
-from lab.cli.output import print_result, print_tables
+from lab.cli.output import print_result
 
 
 @click.command("attach")
@@ -36,8 +36,5 @@ def command(
     from lab.study.attaching import attach
 
     result = attach(options.database(), dut, file, frequency_unit=frequency_unit, undo=undo)
-    if undo:
-        gone = ", ".join(sorted(result.performance))
-        print_result(result, as_json, f"No longer in use for {dut}: {gone}.")
-    else:
-        print_result(result, as_json, lambda result: print_tables(result._table()))
+    gone = f"No longer in use for {dut}: {', '.join(sorted(result.performance))}."
+    print_result(result, as_json, gone if undo else result._table())

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 import click
 
 from lab.cli import options
 from lab.cli.fit_options import at_option, circuit_option, elements_option, keep_bad_samples_option
-from lab.cli.output import print_result, print_tables, progress, say
+from lab.cli.output import print_result, progress
 from lab.cli.read_options import plane_options, read_options
 from lab.cli.record_options import family_option
 from lab.cli.study_options import by_option, filter_options
 from lab.report import Kind
-
-if TYPE_CHECKING:
-    from lab.report.plotting import Plotted
 
 _KINDS = get_args(Kind)
 
@@ -77,11 +74,5 @@ def command(sources: tuple[str, ...], output: Path, as_json: bool, **choices: An
     database = options.database() if stored else options.database_for(*sources)
     with progress("Plotting"):
         result = plot(database, sources, output, **choices)
-    print_result(result, as_json, _print_reflections, wrote=[result.output])
-
-
-def _print_reflections(result: Plotted) -> None:
-    if table := result._table():
-        print_tables(table)
-    elif result.kind == "time":
-        say("No reflection stands clear of the noise.")
+    nothing = "No reflection stands clear of the noise." if result.kind == "time" else ""
+    print_result(result, as_json, result._table() or nothing, wrote=[result.output])

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from lab.cli import options
 from lab.cli.fit_options import family_circuit_options, keep_bad_samples_option
-from lab.cli.output import print_result, print_tables, progress, say
+from lab.cli.output import print_result, progress
 from lab.cli.study_options import by_option, filter_options, foster_options
 from lab.cli.study_tables import print_trends
-
-if TYPE_CHECKING:
-    from lab.study.drift import Drift
 
 _SWEEPS_SHOWN = 12
 
@@ -82,8 +79,9 @@ def command(
             raise click.UsageError("the drift of one device has no circuit: leave out its options")
         own = ("by", "filters", "vswr", "band", "keep_bad_samples")
         found = drift(database, family, **{name: choices[name] for name in own})
-        show = partial(_print_drift, values=values or details)
-        print_result(found, as_json, show, wrote=[csv and found.write_csv(csv)])
+        text, listed = "\n".join(found.findings), len(found.sweep_ids) <= _SWEEPS_SHOWN
+        parts = (f"{text}\n", found._table()) if listed or values or details else (text,)
+        print_result(found, as_json, *parts, wrote=[csv and found.write_csv(csv)])
         return
     if form and not choices["circuit"]:
         raise click.UsageError("--circuit and --no-circuit contradict each other")
@@ -92,10 +90,3 @@ def command(
         study = trends(database, family, progress=advance, **choices)
     show = partial(print_trends, brief=brief, details=details, values=values)
     print_result(study, as_json, show, wrote=[csv and study.write_csv(csv)])
-
-
-def _print_drift(found: Drift, values: bool) -> None:
-    say("\n".join(found.findings))
-    if values or len(found.sweep_ids) <= _SWEEPS_SHOWN:
-        say()
-        print_tables(found._table())

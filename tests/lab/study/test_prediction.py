@@ -8,6 +8,7 @@ from lab.study.prediction import predict
 from models.antenna.bands import find_bands
 from models.arrays import rms
 from models.errors import InputError
+from models.families.interpolation import interpolate
 from models.geometry import parse_geometry
 from models.sweep import Sweep
 from tests.support.families import (
@@ -65,6 +66,13 @@ def test_a_resonance_that_moves_by_more_than_its_width_is_predicted_through_the_
     prediction = predict(database, "f", at("length=18mm"))
     assert "circuit" in prediction.interpolation
     assert rms(prediction.fit.response(GRID) - linear_sweep(18, GRID).s) < 0.002
+
+
+def test_two_clean_devices_are_interpolated_with_their_dips_lined_up():
+    """Nothing can test a circuit's elements there, and they may miss by far."""
+    found = interpolate([[0.0], [40.0]], [whip(0), whip(40)])
+    assert found.method.endswith("dips lined up")
+    assert rms(found.sweep([15.0]).s11 - whip(15).s11) < 0.005
 
 
 def test_extrapolation_is_warned_of(antlab, database):

@@ -149,6 +149,12 @@ def test_repeats_give_the_repeatability(database):
     assert 0.3e-15 < c1.repeatability < 3e-15
 
 
+def test_one_wrong_sweep_among_repeats_does_not_read_as_no_change(database):
+    for x, centre in ((1, 1.8e9), (2, 1.8e9), (3, 1.8e9), (2, 2.0e9)):
+        add_device(database, f"d{x}", dips_sweep({centre + 0.5e9: 20}), f"length={x}mm")
+    assert "no trend stands clear of the scatter" in trends(database, "f").findings[1]
+
+
 def test_a_second_parameter_is_held_fixed_if_devices_are_too_few_to_tell_its_effect(database):
     add_linear(database, [1, 3, 6], "width=2mm")
     add_linear(database, [2], "width=3mm", prefix="wide")
