@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
 
-from lab.study.selection import Selection
+from lab.study.selection import Selection, grouped
 from models.families.statistics import FORMULAS
 from models.families.trend import Trend
 from models.geometry import tidy
+from models.quantities import format_quantity
 
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
@@ -113,6 +114,31 @@ def law_text(trend: Trend, along: Unit) -> str:
     )
     units = ", ".join(filter(None, [unit.name, along.name and f"x in {along.name}"]))
     return f"{short_label(trend)} = {FORMULAS[form]} with {terms}" + (units and f" ({units})")
+
+
+def sections(trends: Sequence[Trend]) -> list[tuple[str, list[Trend]]]:
+    """By band, then what holds for the whole sweep, then by branch; each with a title."""
+
+    def place(trend: Trend) -> tuple[int, int]:
+        quantity = trend.quantity
+        if quantity.kind == "circuit":
+            return 2, quantity.branch_number or 0
+        return (0, quantity.band_number) if quantity.band_number else (1, 0)
+
+    groups = grouped(sorted(trends, key=place), place).values()
+    return [(_title(group[0]), group) for group in groups]
+
+
+def _title(first: Trend) -> str:
+    quantity, centre = first.quantity, typical(first)
+    near = f", {format_quantity(centre, 'Hz', 3)}" if centre and quantity.unit == "Hz" else ""
+    if quantity.band_number:
+        return f"Band {quantity.band_number}{near}"
+    if quantity.kind != "circuit":
+        return "Whole sweep"
+    if quantity.branch_number is None:
+        return "Foster shunt"
+    return f"Foster {quantity.branch_number}{', RL' if quantity.name[0] == 'R' else near}"
 
 
 def is_headline(trend: Trend) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from lab.study.band_changes import BandChange
 from lab.study.documents import attributes, plain
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.parametric import parametric_netlist
-from lab.study.selection import Selection, grouped, listing
+from lab.study.selection import Selection, listing
 from models.errors import FitError
 from models.families.trend import VERDICTS, Mode, Trend
 from models.geometry import tidy
@@ -166,7 +166,7 @@ def statistics_tables(study: Study, *, brief: bool = False) -> list[str | Table]
     if not study._statistics:
         return [*value_tables(study)]
     along, rows = display.parameter_unit(study.selection), []
-    for title, group in _sections(study.trends):
+    for title, group in display.sections(study.trends):
         shown = [trend for trend in group if not brief or display.is_headline(trend)]
         if shown:
             rows += [[f"{title}:", *[""] * 7], *(_row(trend, along) for trend in shown)]
@@ -178,31 +178,6 @@ def statistics_tables(study: Study, *, brief: bool = False) -> list[str | Table]
         f"{_method(study)} r is Pearson's and rho Spearman's.",
         *(f"{name}: {why}." for name, why in key.items() if name in used - {"robust"}),
     ]
-
-
-def _sections(trends: Sequence[Trend]) -> list[tuple[str, list[Trend]]]:
-    """By band, then what holds for the whole sweep, then by branch; each with a title."""
-
-    def place(trend: Trend) -> tuple[int, int]:
-        quantity = trend.quantity
-        if quantity.kind == "circuit":
-            return 2, quantity.branch_number or 0
-        return (0, quantity.band_number) if quantity.band_number else (1, 0)
-
-    groups = grouped(sorted(trends, key=place), place).values()
-    return [(_title(group[0]), group) for group in groups]
-
-
-def _title(first: Trend) -> str:
-    quantity, centre = first.quantity, display.typical(first)
-    near = f", {format_quantity(centre, 'Hz', 3)}" if centre and quantity.unit == "Hz" else ""
-    if quantity.band_number:
-        return f"Band {quantity.band_number}{near}"
-    if quantity.kind != "circuit":
-        return "Whole sweep"
-    if quantity.branch_number is None:
-        return "Foster shunt"
-    return f"Foster {quantity.branch_number}{', RL' if quantity.name[0] == 'R' else near}"
 
 
 def _row(trend: Trend, along: display.Unit) -> list[str]:

@@ -17,6 +17,7 @@ from lab.study.display import (
     Unit,
     law_text,
     parameter_unit,
+    sections,
     shift_texts,
     short_label,
     slope_text,
@@ -390,12 +391,25 @@ def _statistics(study: Study) -> Iterator[str]:
     robust, along = sum(trend.robust for trend in trends), parameter_unit(selection)
     some = f"{robust} of {len(trends)} quantities follow" if robust else "No quantity follows"
     yield f"{some} {selection.parameter} robustly."
+    yield from _band_rates(trends, along)
     if fit := study.fit:
         yield from _foster_rates([t for t in trends if t.quantity.kind == "circuit"], along, fit)
     if values < _FEW:
         yield f"With only {values} values, a trend that is not robust may still be real."
     if sum(len(member.records) for member in selection.members) == values:
         yield "No device was swept or built twice, so repeatability is unknown."
+
+
+def _band_rates(trends: Sequence[Trend], along: Unit) -> Iterator[str]:
+    for title, group in sections([trend for trend in trends if trend.quantity.kind != "circuit"]):
+        moved = any(trend.robust and trend.name.endswith("_resonance") for trend in group)
+        moves = [
+            f"{short_label(trend)} {_rate(trend, along)}"
+            for trend in group
+            if trend.robust and (not moved or not trend.name.endswith(("_low", "_high")))
+        ]
+        if moves:
+            yield f"{title}: {listing(moves)}."
 
 
 def _foster_rates(trends: Sequence[Trend], along: Unit, fit: CommonFit) -> Iterator[str]:

@@ -45,6 +45,7 @@ def test_the_stub_family_s_poles_are_robust_and_c0_is_not(stubs):
     assert ("falls 13.3 MHz" in low, "not steadily" in low, "3.7 MHz per mm" in high) == (1, 1, 1)
     assert best.startswith("pifa-0mm")
     assert len(repr(study)) < 80
+    assert any("radiated power rises" in sentence for sentence in study.summary)
     assert any("C0 shows no trend" in sentence for sentence in study.summary)
 
 
