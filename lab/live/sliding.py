@@ -76,12 +76,6 @@ def prediction_parts(
     geometry, found = selection.geometry(values), _predicted(job.result, values)
     where, sweep = format_geometry({n: geometry[n] for n in selection.parameters}), found.sweep
     given = [name for name, distance in found.measured.items() if distance < 1e-9]
-    warnings = [*query.notes, *found.warnings]
-    if len(found.measured) == 1 and not given:  # a measurement beats its own prediction
-        ((name, distance),), data = found.measured.items(), job.result.data
-        names = [member.device.name for member in selection.members]
-        given, sweep = [name], data.newest[names.index(name)]
-        warnings = [*query.notes, f"the family's circuit differs from it by RMS {distance:.2g}"]
     label, at = listing(given) or "Predicted", query.markers(sweep)
     blocks = [*describe_figures(port_figures(sweep, query.vswr, at)), *query.coverage(label, sweep)]
     if not given:
@@ -89,7 +83,7 @@ def prediction_parts(
         error = f" Estimated RMS error in S: {estimate:.2g}." if estimate else ""
         blocks.append(f"By {found.interpolation}.{error}")
     title = label if given else f"Predicted for {where}"
-    parts = {"answer": PARTS.answer(title, blocks, warnings)}
+    parts = {"answer": PARTS.answer(title, blocks, [*query.notes, *found.warnings])}
     if schematic:
         parts["circuit"] = _circuit(f"The family's circuit at {where}", schematic, found._ladder)
     return parts, [

@@ -54,6 +54,7 @@ from models.sweep import Sweep
 from models.table import Table
 
 _BY_LAWS = "the laws of the family's circuit"
+_AS_BUILT = "the sweep of that device"
 _ROUGH = 0.02  # RMS error in S
 
 
@@ -178,7 +179,8 @@ class Predictor:
             error = math.inf if found is None else found.estimated_rms or 0
             if found is None or error > _ROUGH:
                 other = self._interpolated(at)
-                if found is None or 2 * (other.estimated_rms or math.inf) < error:
+                better = 2 * (other.estimated_rms or math.inf) < error
+                if found is None or better or other.interpolation == _AS_BUILT:
                     found = self._on_family_ladder(other)
         measured = {self._name(k): self._distance(found.sweep, k) for k in built}
         outside = not surrounded(self._x, at)
@@ -228,7 +230,7 @@ class Predictor:
             self._interpolants |= {key: interpolant} if inside else {}
         left_out = interpolant.left_out
         firsts = [members[(x == place).all(axis=1).argmax()] for place in left_out.x]
-        method = "the sweep of that device" if (x == at).all(axis=1).any() else interpolant.method
+        method = _AS_BUILT if (x == at).all(axis=1).any() else interpolant.method
         return self._prediction(interpolant.sweep(at), method, left_out, firsts, at)
 
     def _prediction(
@@ -264,6 +266,8 @@ class Predictor:
         if isinstance(ladder, Ladder):  # an interpolated curve has no noise to give intervals
             parts = tuple(replace(part, uncertainty=None) for part in ladder.components)
             ladder = replace(ladder, components=parts)
+        if found.interpolation == _AS_BUILT:  # its figures are the measured ones, as in `show`
+            return replace(found, _ladder=ladder)
         error = found.estimated_rms and math.hypot(found.estimated_rms, ladder.rms)
         return replace(found, sweep=self._response(ladder), _ladder=ladder, estimated_rms=error)
 

@@ -147,8 +147,10 @@ def test_a_family_is_what_compare_trends_and_predict_give(public, client, name, 
 def test_the_measured_biquads_get_an_honest_study(public):
     study = public.json("trends", public.family("biquad"))
     text, found = " ".join(study["warnings"] + study["summary"]), study["trends"]
-    for said in ("feed line", "runs off the sweep", "Band 2, dip 1", "devices scatter"):
+    for said in ("feed line", "runs off the sweep", "Band 2, dip 1", "for one left out"):
         assert said in text
+    between = public.json("predict", "biquad", "-g", "distance=18mm", "--circuit", "foster")
+    assert "a rough guide" in " ".join(between["warnings"])
     assert all(each["rms"] < each["law_rms"] for each in study["circuit"]["devices"])
     robust = [trend["name"] for trend in found if trend["robust"]]
     assert len(robust) < len(found) / 10
