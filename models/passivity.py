@@ -55,23 +55,15 @@ def singular_values(s: ComplexArray) -> FloatArray:
     """Of each matrix of (points, ports, ports), in ascending order."""
     if s.shape[1] == 1:
         return np.abs(s[:, 0])
-    if s.shape[1] == 2:
-        return _two_by_two(s)[0]
-    return np.asarray(np.sqrt(np.maximum(np.linalg.eigvalsh(s.conj().mT @ s), 0)))
-
-
-def _two_by_two(s: ComplexArray) -> tuple[FloatArray, FloatArray, ComplexArray]:
-    """The singular values, and d and b of S^H S = m + [[d, b], [conj(b), -d]].
-
-    LAPACK takes ten times as long over so small a matrix.
-    """
-    a, b, c, d = s.reshape(-1, 4).T
-    power = np.abs(s.reshape(-1, 4).T) ** 2
-    first, second = (power[0] + power[2]) / 2, (power[1] + power[3]) / 2
-    across = a.conj() * b + c.conj() * d
-    spread = np.sqrt((first - second) ** 2 + np.abs(across) ** 2)
-    squares = first + second + _BOTH_SIGNS * spread
-    return np.sqrt(np.maximum(squares, 0)).T, first - second, across
+    if s.shape[1] == 2:  # LAPACK takes ten times as long over so small a matrix
+        a, b, c, d = entries = s.reshape(-1, 4).T
+        power = np.abs(entries) ** 2
+        first, second = (power[0] + power[2]) / 2, (power[1] + power[3]) / 2
+        spread = np.sqrt((first - second) ** 2 + np.abs(a.conj() * b + c.conj() * d) ** 2)
+        squares = (first + second + _BOTH_SIGNS * spread).T
+    else:
+        squares = np.linalg.eigvalsh(s.conj().mT @ s)
+    return np.asarray(np.sqrt(np.maximum(squares, 0)))
 
 
 def gains(s: ComplexArray) -> FloatArray:
@@ -96,14 +88,8 @@ def tangents(
         (point,) = (sizes > above).nonzero()
         return point, sizes[point], (values[0, point].conj() / sizes[point])[:, None]
     s = layout.matrices(values)
-    if layout.ports == 2:
-        sizes, lean, across = _two_by_two(s)
-        angle = np.arctan2(np.abs(across), lean) / 2
-        cos, sin, turn = np.cos(angle), np.sin(angle), np.exp(-1j * np.angle(across))
-        vectors = np.array([[-sin, cos], [cos * turn, sin * turn]]).transpose(2, 0, 1)
-    else:
-        squares, vectors = np.linalg.eigh(s.conj().mT @ s)
-        sizes = np.sqrt(np.maximum(squares, 0))
+    squares, vectors = np.linalg.eigh(s.conj().mT @ s)
+    sizes = np.sqrt(np.maximum(squares, 0))
     point, which = (sizes > above).nonzero()
     right, size = vectors[point, :, which], sizes[point, which]
     left = np.einsum("pij,pj->pi", s[point], right) / size[:, None]

@@ -12,7 +12,6 @@ from models.model import Model
 from models.rational import Rational, angular_scale, with_conjugates
 
 _SHORT = 1e-9  # 1 + S under this is a short circuit
-_NEARLY_SHORT = 1e-4
 _SHORTED = 5e-7  # a capacitor behind less than this share of z0 is taken for a capacitor alone
 
 
@@ -31,24 +30,18 @@ class Admittance:
 
 
 def admittance_of(model: Model) -> Admittance:
-    """The admittance behind the model's delay line, if it has one."""
-    least = np.linalg.svd(model.constant + np.eye(model.ports), compute_uv=False).min()
-    if model.order and least < _NEARLY_SHORT:
-        return _from_shifted_variable(model)
-    return _directly(model)
+    """The admittance behind the model's delay line, if it has one.
 
-
-def _from_shifted_variable(model: Model) -> Admittance:
-    """Y, found in the variable x = s0^2 / (s - s0), with s0 real and at the top of the band.
-
-    A capacitor at a port or between the two makes 1 + S singular, or nearly so, at infinity, which
-    is where `_directly` inverts it. In x that point is s0, where 1 + S is regular.
+    A capacitor at a port or between two makes 1 + S singular, or nearly so, at infinity. So it is
+    inverted in the variable x = s0^2 / (s - s0), whose infinity is the real point s0.
     """
-    s0 = 2 * np.pi * model.band[1]
+    s0, identity = angular_scale(model.band), np.eye(model.ports)
     gaps = (s0 - model.poles)[:, None, None]
-    constant = model.constant + (model.residues / gaps).sum(axis=0).real
+    constant = identity + model.constant + (model.residues / gaps).sum(axis=0).real
     residues = -model.residues * (s0 / gaps) ** 2
-    y = _directly(Model(-(s0**2) / gaps.ravel(), residues, constant, model.band, model.z0))
+    inverse = _inverse(Model(-(s0**2) / gaps.ravel(), residues, constant, model.band), 0 * identity)
+    constant = (2 * inverse.constant - identity) / model.z0
+    y = replace(inverse, residues=2 * inverse.residues / model.z0, constant=constant)
 
     # A pole at x = 0 is one at infinite frequency: of its term, value and slope at 0 Hz are kept.
     sizes = np.abs(y.residues).max(axis=(1, 2), initial=0) * model.z0
@@ -57,14 +50,6 @@ def _from_shifted_variable(model: Model) -> Admittance:
     constant = y.constant - (y.residues[~far] / near).sum(0) - (y.residues[far] / shifted).sum(0)
     poles, residues = s0 + s0**2 / near.ravel(), -y.residues[~far] * (s0 / near) ** 2
     return Admittance(poles, residues, constant.real, (y.residues[far] / shifted**2).sum(0).real)
-
-
-def _directly(model: Model) -> Admittance:
-    """Y = (2 / (1 + S) - 1) / z0."""
-    identity, z0 = np.eye(model.ports), model.z0
-    total = replace(model, constant=model.constant + identity)
-    y = _inverse(total, 0 * identity)
-    return Admittance(y.poles, 2 * y.residues / z0, (2 * y.constant - identity) / z0, 0 * identity)
 
 
 def model_of(y: Admittance, band: tuple[float, float], z0: float) -> Model:

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal, getcontext
 from typing import TypeAlias
 
+import numpy as np
+
 Polynomial: TypeAlias = list[Decimal]
 
 ZERO, ONE, INFINITE = Decimal(0), Decimal(1), Decimal("Infinity")
@@ -27,10 +29,7 @@ def add(p: Polynomial, q: Polynomial, times: Decimal = ONE) -> Polynomial:
 
 
 def multiply(p: Polynomial, q: Polynomial) -> Polynomial:
-    product = [ZERO] * (len(p) + len(q) - 1)
-    for (i, a), (k, b) in itertools.product(enumerate(p), enumerate(q)):
-        product[i + k] += a * b
-    return product
+    return list(np.convolve(np.array(p), np.array(q)))
 
 
 def divide(p: Polynomial, q: Polynomial) -> tuple[Polynomial, Polynomial]:

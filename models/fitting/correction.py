@@ -97,23 +97,20 @@ class _Corrector:
         They show when a few more poles bring the error down to the noise, or to a fraction.
         """
         samples = replace(self.weighted, sharpness=_SHARPEST)
-        work, fit, found = samples.working_set(best.order + 8), best, None
+        work, fit = samples.working_set(best.order + 8), best
         if best.order > _SMALL or best.order + 8 > len(samples.omega) / 3:
             return None
         errors = [work.error(best.rational)]
-        enough = max(errors[0] / 4, 1.3 * samples.noise)
         if errors[0] < max(1.5 * samples.noise, self.checks.weakest / 10):
             return None
-        for _ in range(4):
+        while errors[-1] >= max(errors[0] / 4, 1.3 * samples.noise):
+            if len(errors) > 4 or stalled(errors, 2, 0.9):
+                return None
             fit = settled(grown(fit.rational, work, 2), work, 2)
-            if fit.error < enough:
-                found = fit.rational
             errors.append(fit.error)
-            if found or stalled(errors, 2, 0.9):
-                break
-        if found is None or not self._has_extra_resonance(found, best.rational):
+        if not self._has_extra_resonance(fit.rational, best.rational):
             return None
-        passive = made_passive(found, samples, best.error / 2)
+        passive = made_passive(fit.rational, samples, best.error / 2)
         if self.plain.error(passive.rational) > 0.8 * best.error:
             return None
         return self._accepted(passive.rational, samples, self.weights)

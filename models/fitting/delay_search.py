@@ -110,9 +110,4 @@ def _lossy_line(
     shows = loss * (1 - root[0]) > 2 * tolerance
     if np.linalg.norm(errors) > tolerance or not shows or delay + length / scale <= 0:
         return None
-    line = LossyLine(delay + length / scale, float(NEPER_DB * loss), load.rational.poles)
-    if np.abs(line.poles).max() < 1 or len(line.poles) == 1:
-        return line
-    # A pole beyond the band may only stand for some of the delay.
-    fewer = np.delete(line.poles, np.abs(line.poles).argmax())
-    return _lossy_line(samples.advanced(2 * length), fewer, line.delay, scale, tolerance) or line
+    return LossyLine(delay + length / scale, float(NEPER_DB * loss), load.rational.poles)

@@ -37,8 +37,14 @@ def data_findings(sweep: Sweep) -> tuple[Finding, ...]:
     """What shows without a fit."""
     if not sweep.has_phase or sweep.points < 10:
         return tuple(gain_findings(sweep))
-    causal = tuple(_unsigned(sweep)) or tuple(_anticlockwise(sweep))
-    return (*gain_findings(sweep), *(causal or _line(sweep)))
+    found = list(_unsigned(sweep)) or list(_anticlockwise(sweep))
+    if not found and (delay := line_delay(sweep)):
+        text = (
+            f"the phase turns as behind a feed line of about {format_quantity(delay, 's', 2)}, so "
+            "the sweep's reference plane is probably not at the antenna"
+        )
+        found.append(Finding("line", text, delay))
+    return (*gain_findings(sweep), *found)
 
 
 def is_poor(error: float, settings: FitSettings) -> bool:
@@ -132,16 +138,6 @@ def line_delay(sweep: Sweep) -> float:
     delay = float(strong[(len(strong) - 1) // 4])
     swept = sweep.band[1] - sweep.band[0] - sum(high - low for low, high in sweep.gaps)
     return delay if 2 * delay * swept > _LINE_TURNS else 0.0
-
-
-def _line(sweep: Sweep) -> Iterator[Finding]:
-    if delay := line_delay(sweep):
-        yield Finding(
-            "line",
-            f"the phase turns as behind a feed line of about {format_quantity(delay, 's', 2)}, so "
-            "the sweep's reference plane is probably not at the antenna",
-            delay,
-        )
 
 
 def line_warnings(warnings: tuple[Notice, ...]) -> tuple[Notice, ...]:

@@ -94,8 +94,7 @@ def assess(model: Model, sweep: Sweep, settings: FitSettings) -> Fit:
     screened = screened_sweep(sweep, settings)
     delay = model.delay or _moved_plane(settings)
     bare = without_delay(screened.sweep, delay)
-    fit = _judged(replace(model, delay=0.0), bare, settings)
-    return _completed(_behind_line(fit, screened.sweep, delay), screened)
+    return _completed(_judged(replace(model, delay=0.0), bare, settings, delay), screened)
 
 
 def fitted_sweep(sweep: Sweep, fit: Fit) -> Sweep:
@@ -186,7 +185,7 @@ def _with_delay(sweep: Sweep, delay: float, plain: Fit) -> Fit:
     if is_automatic(settings) and as_good < delayed.rms <= settings.goal:
         bare = without_delay(sweep, delay)
         model = fit_automatically(bare, replace(settings, tolerance=as_good), checked=True)
-        delayed = _behind_line(_judged(model, bare, settings), sweep, delay)
+        delayed = _judged(model, bare, settings, delay)
     if delayed.rms > as_good or delayed.poor > plain.poor:
         return plain
     closer = plain.rms > settings.goal and delayed.rms < 0.8 * plain.rms
@@ -201,11 +200,12 @@ def _with_lossy_line(sweep: Sweep, line: LossyLine, plain: Fit) -> Fit | None:
     """
     starts = line.starting_poles(sweep.band) if is_automatic(plain.settings) else []
     for share, poles in itertools.product(_SHARES_OF_LINE, starts):
-        bare = without_delay(sweep, share * line.delay)
-        fit = _judged(fit_automatically(bare, plain.settings, poles), bare, plain.settings)
+        delay = share * line.delay
+        bare = without_delay(sweep, delay)
+        fit = _judged(fit_automatically(bare, plain.settings, poles), bare, plain.settings, delay)
         most = plain.order - 1 if fit.rms <= _AS_GOOD * plain.rms else plain.order / 2
         if fit.rms <= plain.tolerance and fit.order <= most and not fit.poor:
-            return _behind_line(fit, sweep, share * line.delay)
+            return fit
     return None
 
 
@@ -227,26 +227,14 @@ def _check_size(sweep: Sweep, order: int) -> None:
 def _fit_behind(sweep: Sweep, settings: FitSettings, delay: float) -> Fit:
     bare = without_delay(sweep, delay)
     if settings.method == "vf":
-        fit = _fit_as_published(bare, settings)
-    elif settings.method == "afs":
+        return _fit_as_published(bare, settings, delay)
+    if settings.method == "afs":
         model, samples = fit_adaptive(bare, settings)
-        fit = replace(_judged(model, bare, settings), samples=samples)
-    else:
-        fit = _judged(fit_automatically(bare, settings, checked=True), bare, settings)
-    return _behind_line(fit, sweep, delay)
+        return replace(_judged(model, bare, settings, delay), samples=samples)
+    return _judged(fit_automatically(bare, settings, checked=True), bare, settings, delay)
 
 
-def _behind_line(fit: Fit, sweep: Sweep, delay: float) -> Fit:
-    """The fit of `sweep`, from that of the sweep without this delay."""
-    if delay <= 0:
-        return fit
-    model = replace(fit.model, delay=delay)
-    return replace(
-        fit, model=model, admittance_rms=_admittance_error(model.response(sweep.frequency), sweep)
-    )
-
-
-def _fit_as_published(sweep: Sweep, settings: FitSettings) -> Fit:
+def _fit_as_published(sweep: Sweep, settings: FitSettings, delay: float) -> Fit:
     if sweep.ports > 1:
         raise InputError(
             "--method vf is for one-ports: use --method auto, or choose one with --port"
@@ -256,12 +244,12 @@ def _fit_as_published(sweep: Sweep, settings: FitSettings) -> Fit:
         poles = starting_poles(sweep, settings, order)
         _check_size(sweep, order_of(poles))
         model = passive_model(fit_admittance(sweep, poles, settings.iterations), sweep)
-        return _judged(model, sweep, settings, order=order_of(poles))
+        return _judged(model, sweep, settings, delay, order_of(poles))
 
     if settings.starting_poles or settings.order is not None:
         return attempt(settings.order or 0)
     # The paper picks its order by hand. Here it starts from that of the automatic fit.
-    guide = _judged(fit_automatically(sweep, settings), sweep, settings)
+    guide = _judged(fit_automatically(sweep, settings), sweep, settings, delay)
     fits = []
     for order in range(guide.order // 2 * 2, min(guide.order + 7, sweep.points), 2):
         fits.append(attempt(order))
@@ -270,8 +258,13 @@ def _fit_as_published(sweep: Sweep, settings: FitSettings) -> Fit:
     return min(fits, key=lambda fit: fit.rms)
 
 
-def _judged(model: Model, sweep: Sweep, settings: FitSettings, order: int | None = None) -> Fit:
-    """The figures and warnings for a model of a sweep. Refuses a model that is not passive."""
+def _judged(
+    model: Model, sweep: Sweep, settings: FitSettings, delay: float, order: int | None = None
+) -> Fit:
+    """The figures and warnings for a model of a sweep, which both lack this delay.
+
+    Refuses a model that is not passive.
+    """
     if not is_passive(model):
         raise FitError("no passive model was found; try another --order or --method")
     response = model.response(sweep.frequency)
@@ -280,13 +273,17 @@ def _judged(model: Model, sweep: Sweep, settings: FitSettings, order: int | None
     reciprocal = bool(np.array_equal(model.residues, model.residues.transpose(0, 2, 1)))
     reciprocal &= bool(np.array_equal(model.constant, model.constant.T))
     review = Review(sweep, response, settings, order, reciprocal)
+    both = np.array([response, sweep.s])
+    if delay > 0:
+        model = replace(model, delay=delay)
+        both *= np.exp(-4j * np.pi * delay * sweep.frequency)[:, None, None]
     return Fit(
         model=model,
         settings=settings,
         order=order,
         rms=error,
         max_error=float(errors.max()),
-        admittance_rms=_admittance_error(response, sweep),
+        admittance_rms=_admittance_error(both, sweep.z0),
         tolerance=settings.tolerance or max(settings.goal, error),
         passive=True,
         poor=review.poor,
@@ -295,9 +292,10 @@ def _judged(model: Model, sweep: Sweep, settings: FitSettings, order: int | None
     )
 
 
-def _admittance_error(response: ComplexArray, sweep: Sweep) -> float | None:
-    """From Y = (2 inv(1 + S) - 1) / z0; None at a short or a through."""
-    ports, both = sweep.ports, np.array([response, sweep.s]) + np.eye(sweep.ports)
+def _admittance_error(s: ComplexArray, z0: float) -> float | None:
+    """Between two stacked responses, from Y = (2 inv(1 + S) - 1) / z0; None at a short."""
+    ports = s.shape[-1]
+    both = s + np.eye(ports)
     if ports == 2:  # its inverse has the same entries over the determinant, which is far faster
         sizes = both[..., :1, :1] * both[..., 1:, 1:] - both[..., :1, 1:] * both[..., 1:, :1]
     else:
@@ -305,4 +303,4 @@ def _admittance_error(response: ComplexArray, sweep: Sweep) -> float | None:
     if np.abs(sizes).min() < 1e-12:
         return None
     model, data = 1 / both if ports == 1 else both / sizes if ports == 2 else np.linalg.inv(both)
-    return 2 * rms(model - data) / sweep.z0
+    return 2 * rms(model - data) / z0
