@@ -146,21 +146,14 @@ class Rational:
         return Model(poles * scale, residues * scale, constant, band, z0)
 
     @classmethod
-    def from_residues(
-        cls, poles: ComplexArray, residues: ComplexArray, constant: FloatArray, layout: Layout
-    ) -> Rational:
-        """The inverse of `residues`; `constant` is (responses,)."""
-        parts = [residues.real, residues.imag[:, poles.imag != 0], constant[:, None]]
-        return cls(poles, np.hstack(parts), layout)
-
-    @classmethod
     def from_model(cls, model: Model) -> Rational:
         """The model behind its delay."""
         scale, layout = angular_scale(model.band), Layout(model.ports, reciprocal=False)
         kept = model.poles.imag >= 0
         poles = model.poles[kept] / scale
         residues = layout.responses(model.residues[kept]) / np.where(poles.imag, scale, 2 * scale)
-        return cls.from_residues(poles, residues, model.constant.ravel(), layout)
+        parts = [residues.real, residues.imag[:, poles.imag != 0], model.constant.reshape(-1, 1)]
+        return cls(poles, np.hstack(parts), layout)
 
 
 def angular_scale(band: tuple[float, float]) -> float:

@@ -55,15 +55,11 @@ class Foster:
 
     @property
     def positive(self) -> bool:
-        return min(self.conductance, self.capacitance) >= 0 and all(
-            b.positive for b in self.branches
-        )
+        return all(element.value > 0 for element in self.elements())
 
     def admittance(self, frequency: ArrayLike) -> ComplexArray:
         """In siemens, at frequencies in hertz."""
-        total = (
-            self.conductance + 2j * np.pi * np.asarray(frequency, dtype=float) * self.capacitance
-        )
+        total = self.conductance + 2j * np.pi * np.asarray(frequency, float) * self.capacitance
         return np.asarray(sum((branch.admittance(frequency) for branch in self.branches), total))
 
     def elements(

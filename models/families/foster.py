@@ -14,8 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.circuits.foster import branch_elements
 from models.families.trend import Quantity, Series
-from models.fitting.estimate import Estimate
-from models.fitting.family import FamilyFit
+from models.fitting.family import Estimate, FamilyFit
 
 PoleSet: TypeAlias = tuple[ComplexArray, ComplexArray]  # poles, and their residues
 

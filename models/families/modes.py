@@ -21,8 +21,7 @@ from models.families.foster import pole_distances
 from models.families.parameters import usual_steps
 from models.families.statistics import pearson, runs_one_way, smooth_scatter, without_others
 from models.families.trend import Mode, ModeFigure, ModeVerdict
-from models.fitting.estimate import Estimate
-from models.fitting.family import FamilyFit
+from models.fitting.family import Estimate, FamilyFit
 
 _CABLE = 0.01  # in S11: what two sweeps of one antenna differ by after the cable was moved
 _RIPPLE = 0.04  # and the most that they differ by, with a cable that is still fit for use

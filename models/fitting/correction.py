@@ -33,87 +33,70 @@ def corrected(
 
     Its error is the plain RMS, and stays under the tolerance, or about that of `best`.
     """
-    search = _Corrector(samples, checks, max(tolerance, 1.02 * best.error))
+    corrector = _Corrector(best, samples, checks, max(tolerance, 1.02 * best.error))
     for _ in range(_ROUNDS):
-        if (found := search.with_resonances(best)) is None:
+        if not corrector.add_missed_resonances():
             break
-        best = found
-    best = search.with_hidden(best) or best
+    corrector.add_hidden_resonances()
     # Data that miss the tolerance have errors of their own which swamp a low loss.
-    if best.error <= tolerance:
-        best = search.with_loss(best) or best
-    return best, search.weighted
+    if corrector.best.error <= tolerance:
+        corrector.follow_loss()
+    return corrector.best, corrector.weighted
 
 
 class _Corrector:
-    """`weighted` is what the last result was fitted to."""
+    """Each step may replace `best`, and with it `weighted`, the samples that it is fitted to."""
 
-    def __init__(self, samples: Samples, checks: Checks, limit: float) -> None:
-        self.plain, self.checks, self.limit = samples, checks, limit
-        self.weighted, self.weights = samples, np.ones(len(samples.omega))
+    def __init__(self, best: Candidate, samples: Samples, checks: Checks, limit: float) -> None:
+        self.best, self.plain, self.checks, self.limit = best, samples, checks, limit
+        self.weighted = samples
         self.response = lru_cache(2)(lambda fit: samples.layout.matrices(fit(samples.omega)))
         self.missed = lru_cache(2)(lambda fit: checks.missed(self.response(fit)))
 
-    def _accepted(self, rational: Rational, weighted: Samples, weights: FloatArray) -> Candidate:
-        self.weighted, self.weights = weighted, weights
-        return Candidate.of(rational, self.plain)
-
-    def with_resonances(self, best: Candidate) -> Candidate | None:
-        """With a pair of poles on each missed resonance; None if there is none, or that fails."""
+    def add_missed_resonances(self) -> bool:
+        """Puts a pair of poles on each; False if there is none, or that fails."""
+        best = self.best
         if not (missed := self.missed(best.rational)):
-            return None
+            return False
         # Light weights keep the points in the working set, and cost the other points little.
         full = self.checks.weights(self.response(best.rational))
-        weights = np.maximum(self.weights, full**_SOFTENING)
-        samples = replace(self.weighted, sharpness=_SHARPEST).weighted(weights)
+        samples = replace(self.weighted, sharpness=_SHARPEST).weighted(full**_SOFTENING)
         top, poles = self.checks.sweep.band[1], best.rational.poles
         new = np.array([complex(-each.half_width, each.frequency) for each in missed]) / top
         # Poles that crowd round a resonance were too blunt for it, and one sharp pair does better.
         reach = 3 * (np.interp(new.imag, samples.grid, np.gradient(samples.grid)) - new.real)
         apart = (np.abs(poles[:, None] - new) > reach).all(axis=1)
         before = sum(each.height for each in missed)
-        for fit in self._seeded([poles] if apart.all() else [poles[apart], poles], new, samples):
+        for fit in _seeded([poles] if apart.all() else [poles[apart], poles], new, samples):
             passive = enforce(fit, samples)
             close = self.plain.error(passive) <= self.limit
             if close and sum(each.height for each in self.missed(passive)) < 0.7 * before:
-                return self._accepted(passive, samples, weights)
-        return None
+                self.best, self.weighted = Candidate.of(passive, self.plain), samples
+                return True
+        return False
 
-    @staticmethod
-    def _seeded(
-        olds: list[ComplexArray], new: ComplexArray, samples: Samples
-    ) -> Iterator[Rational]:
-        """Fits from each set of old poles with the new ones: relocated, or else only refined."""
-        for old in olds:
-            start = samples.stabilised(np.append(old, new))
-            if order_of(start) <= min(MAX_ORDER, len(samples.omega) - 1):
-                work = samples.working_set(order_of(start) + 8 * len(new))
-                yield settled(start, work, 4).rational
-                yield refine(enforce(fit_residues(start, work), samples), work, iterations=15)
-
-    def with_hidden(self, best: Candidate) -> Candidate | None:
-        """With the resonances that the misfit of a small model hides from the checks.
+    def add_hidden_resonances(self) -> None:
+        """Those that the misfit of a small model hides from the checks.
 
         They show when a few more poles bring the error down to the noise, or to a fraction.
         """
-        samples = replace(self.weighted, sharpness=_SHARPEST)
+        best, samples = self.best, replace(self.weighted, sharpness=_SHARPEST)
         work, fit = samples.working_set(best.order + 8), best
         if best.order > _SMALL or best.order + 8 > len(samples.omega) / 3:
-            return None
+            return
         errors = [work.error(best.rational)]
         if errors[0] < max(1.5 * samples.noise, self.checks.weakest / 10):
-            return None
+            return
         while errors[-1] >= max(errors[0] / 4, 1.3 * samples.noise):
             if len(errors) > 4 or stalled(errors, 2, 0.9):
-                return None
+                return
             fit = settled(grown(fit.rational, work, 2), work, 2)
             errors.append(fit.error)
         if not self._has_extra_resonance(fit.rational, best.rational):
-            return None
-        passive = made_passive(fit.rational, samples, best.error / 2)
-        if self.plain.error(passive.rational) > 0.8 * best.error:
-            return None
-        return self._accepted(passive.rational, samples, self.weights)
+            return
+        passive = made_passive(fit.rational, samples, best.error / 2).rational
+        if self.plain.error(passive) <= 0.8 * best.error:
+            self.best, self.weighted = Candidate.of(passive, self.plain), samples
 
     def _has_extra_resonance(self, larger: Rational, smaller: Rational) -> bool:
         """Whether one has a resonance well inside the band that the other largely lacks."""
@@ -129,13 +112,12 @@ class _Corrector:
                 return True
         return False
 
-    def with_loss(self, best: Candidate) -> Candidate | None:
-        """The lowest order that has the loss right, or else one that has it far better."""
-        checks = self.checks
+    def follow_loss(self) -> None:
+        """Takes the lowest order that has the loss right, or else one that has it far better."""
+        best, checks = self.best, self.checks
         if (before := checks.loss_excess(self.response(best.rational))) <= 1:
-            return None
-        # The loss moves by twice the error in S.
-        weights = np.maximum(self.weights, 2 * checks.loss_weights.max(axis=1))
+            return
+        weights = 2 * checks.loss_weights.max(axis=1)  # the loss moves by twice the error in S
         samples = replace(self.weighted, margin=checks.least_loss_error / 8).weighted(weights)
         top = min(best.order + _MORE_FOR_LOSS, MAX_ORDER, len(samples.omega) // 2)
         work, known = samples.working_set(top), len(self.missed(best.rational))
@@ -148,9 +130,19 @@ class _Corrector:
             least.append(excess)
             if (found is passive and excess <= 1) or stalled(least, 8, 0.8):
                 break
-        if found is None:
-            return None
-        return self._accepted(proven(found, _following(found, samples)), samples, weights)
+        if found:
+            found = proven(found, _following(found, samples))
+            self.best, self.weighted = Candidate.of(found, self.plain), samples
+
+
+def _seeded(olds: list[ComplexArray], new: ComplexArray, samples: Samples) -> Iterator[Rational]:
+    """Fits from each set of old poles with the new ones: relocated, or else only refined."""
+    for old in olds:
+        start = samples.stabilised(np.append(old, new))
+        if order_of(start) <= min(MAX_ORDER, len(samples.omega) - 1):
+            work = samples.working_set(order_of(start) + 8 * len(new))
+            yield settled(start, work, 4).rational
+            yield refine(enforce(fit_residues(start, work), samples), work, iterations=15)
 
 
 def _following(rational: Rational, samples: Samples) -> Samples:
@@ -184,6 +176,5 @@ def _by_order(
             yield enforce(moved, _following(moved, samples))
             real = -(0.3, 3.0, 0.05, 1.0)[(moved.order - start.order) % 4]
             real *= 1 + moved.order / 50  # never the same twice
-            idle = np.pad(moved.residues, ((0, 0), (0, 1)))
-            poles = np.append(moved.poles, real)
-            moved = Rational.from_residues(poles, idle, moved.coefficients[:, -1], start.layout)
+            idle = np.insert(moved.coefficients, len(moved.poles), 0, axis=1)
+            moved = Rational(np.append(moved.poles, real), idle, start.layout)

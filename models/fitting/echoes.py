@@ -24,6 +24,7 @@ FEWEST_POINTS = 32  # that resolve anything in time
 _POLES_A_POINT = 0.6  # more would begin to fit the noise
 _MOST_STATES = 2 * MAX_ORDER  # order times ports: beyond it the test of passivity takes seconds
 _WORTH_FOLLOWING = 1.25  # an error this near the tolerance is not worth many poles
+_ATTEMPTS = 5  # of rising order
 _ECHO_SHARE = 0.75  # of the squared error, for it to be called an echo
 
 
@@ -92,18 +93,16 @@ def with_echo_fitted(
     goal, top = max(tolerance, 1.2 * residual.noise), highest_order(sweep) // 2 * 2
     # The device's own poles come on top of the echo's; those that `best` spent on it do not.
     own = best.rational.poles if best.order <= 12 else np.zeros(0, complex)
-    pairs, tried = residual.order_for(max(goal, best.error / 2)) // 2, [best]
-    room = (top - order_of(own)) // 2
-    while 0 < pairs <= room + 2 and len(tried) <= 5 and tried[-1].error > goal:
+    pairs = residual.order_for(max(goal, best.error / 2)) // 2
+    room, result = (top - order_of(own)) // 2, best
+    for attempt in range(1, _ATTEMPTS + 1) if pairs <= room + 2 else ():
         count = min(pairs, room)
         step = (samples.omega[-1] - samples.omega[0]) / count
         spread = -step + 1j * (samples.omega[0] + step * (np.arange(count) + 0.5))
         found = settled(np.append(own, spread), samples.working_set(2 * count + best.order), 3)
-        if found.error <= goal or count == room or len(tried) == 5:
-            found = Candidate.of(enforce(found.rational, samples), samples)
-        else:
-            found = Candidate(found.rational, math.inf)
-        tried.append(found)
-        pairs = pairs + max(2, pairs // 12) if count < room else 2 * room + 1
-    result = best_of(*tried)
+        if found.error <= goal or count == room or attempt == _ATTEMPTS:
+            result = best_of(result, Candidate.of(enforce(found.rational, samples), samples))
+        if result.error <= goal or count == room:
+            break
+        pairs += max(2, pairs // 12)
     return result if result.error <= max(goal, best.error / 2) else best

@@ -51,8 +51,9 @@ class Samples:
         return Samples(omega, layout.responses(sweep.s), weights, layout, omega, steps, noise)
 
     def weighted(self, factors: FloatArray) -> Samples:
-        """The whole sweep with the error at each point counted so many times, 1 or more."""
-        return replace(self, weights=factors / (np.sqrt(len(factors)) * self.layout.ports))
+        """The whole sweep, with the error at each point counted at least so many times."""
+        weights = factors / (np.sqrt(len(factors)) * self.layout.ports)
+        return replace(self, weights=np.maximum(self.weights, weights))
 
     def advanced(self, time: float) -> Samples:
         """With a delay taken out, which is there and back and in scaled time."""

@@ -71,6 +71,12 @@ def test_noise_adds_no_element(noise):
     assert values(fit) == pytest.approx(RLC, rel=0.02, abs=0)
 
 
+def test_noise_leaves_an_overdamped_circuit_its_three_values():
+    parts = (50.0, 2e-9, 10e-12)
+    fit = fit_sweep(known.noisy(known.series_rlc(GRID, *parts), np.random.default_rng(1), 1e-3))
+    assert list(values(fit).values()) == pytest.approx(parts, rel=0.02, abs=0)
+
+
 @pytest.mark.parametrize("span", [0.001, 0.1])
 def test_a_q_of_ten_thousand(span):
     omega = 2 * np.pi * 1e9
@@ -116,6 +122,18 @@ def test_the_papers_starting_poles_and_three_iterations():
     fit = fit_sweep(stub(), FitSettings("vf", starting_poles=poles, iterations=3))
     assert fit.order == 12
     assert fit.admittance_rms < 3.46e-4
+
+
+def test_the_papers_method_finds_an_order_that_meets_the_tolerance():
+    fit = fit_sweep(stub(), FitSettings("vf"))
+    assert fit.rms <= 0.005
+    assert fit.order <= 12
+
+
+def test_a_negative_c0_is_dropped_and_brings_no_pole():
+    y = (1 - rlc().s11) / (50 * (1 + rlc().s11)) - 2j * np.pi * GRID * 2e-14
+    fit = fit_sweep(known.from_impedance(GRID, 1 / y), FitSettings("vf", order=2))
+    assert (fit.model.order, fit.rms < 0.02) == (2, True)
 
 
 def test_without_iterations_the_starting_poles_stay():
