@@ -46,8 +46,9 @@ def _admittance(circuit: FloatArray, samples: Samples) -> tuple[ComplexArray, Co
     under = np.reciprocal((s + 2 * sigma) * s + square)
     first, second = s * under, (s + 2 * sigma) * under
     branches = in_r * first + in_g * second
-    slopes = [[s**0, s], first, second, 2 * (in_g - s * branches) * under, -branches * under]
-    return circuit[0] + circuit[1] * s + branches.sum(axis=0), np.concatenate(slopes)
+    by_pole = 2 * (in_g - s * branches) * under, -branches * under
+    slopes = np.vstack([np.ones(len(s)), s, first, second, *by_pole])
+    return circuit[0] + circuit[1] * s + branches.sum(axis=0), slopes
 
 
 def _error(circuit: FloatArray, samples: Samples) -> float:
