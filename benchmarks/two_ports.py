@@ -1,24 +1,22 @@
 """Plain circuits for two-ports: the public files in ngspice, and seeded parts, filters and dipoles.
 
-    python benchmarks/two_ports.py [public | seeded [FIRST_SEED]]
+    python -m benchmarks.two_ports [FOLDER] [--seeded FIRST_SEED]
 
+FOLDER holds the sweeps and a `targets.tsv` with the columns `file` and `rms_limit`.
 Times are CPU seconds of the whole `fit_circuit`.
 """
 
+import argparse
 import csv
 import re
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-
 import antlab
 from tests.support.gnucap import reflection
-from tests.support.needs import SHARED
 from tests.support.ngspice import check_netlist
 from tests.support.two_ports import dipole_pair, known_two_port, noisy
 
@@ -39,8 +37,8 @@ def in_gnucap(result):
     return np.abs(reflection(ended, grid) - result.fit.response(grid)[:, 0, 0]).max()
 
 
-def public():
-    folder, rows = SHARED / "data" / "public", []
+def public(folder):
+    rows = []
     with (folder / "targets.tsv").open() as table, tempfile.TemporaryDirectory() as scratch:
         for target in csv.DictReader(table, delimiter="\t"):
             if (path := folder / target["file"]).suffix != ".s2p":
@@ -86,8 +84,16 @@ def seeded(first):
             print(f"RMS {result.fit.rms:.2g}, {found.get('kind')} {off}", flush=True)
 
 
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--seeded", type=int, metavar="FIRST_SEED")
+    options = parser.parse_args()
+    if options.folder:
+        public(options.folder)
+    if options.seeded is not None or not options.folder:
+        seeded(options.seeded or 0)
+
+
 if __name__ == "__main__":
-    if "seeded" not in sys.argv:
-        public()
-    if "public" not in sys.argv:
-        seeded(int(sys.argv[2]) if sys.argv[2:] else 0)
+    main()

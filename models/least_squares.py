@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt for many small problems at once.
+"""Levenberg-Marquardt for many small problems at once, and how far its results can be trusted.
 
 scipy's least_squares takes one problem at a time, and its overhead would be most of a search.
 Every array here has one row for each problem. The unknowns are logarithms of values.
@@ -6,7 +6,7 @@ Every array here has one row for each problem. The unknowns are logarithms of va
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
@@ -14,6 +14,10 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 
+UNFIXED = 10.0  # in ln(value): no uncertainty is given as larger
+UPHILL = 3.0  # in a search, a step may raise the error about fourfold on its way
+
+_ABSORBED = 2.0  # times the misfit's power that shows: what the fitted values may have taken up
 _LONGEST_STEP = 1.5  # nepers
 _FIRST_DAMPING = 0.2
 _CONVERGED = 1e-3  # four steps that lower the cost by less end a descent
@@ -35,16 +39,21 @@ class Descent(NamedTuple):
 
     x: FloatArray
     square: FloatArray
-    damping: FloatArray
     gain: FloatArray
 
 
-def normal_equations(
-    rows: FloatArray | ComplexArray, residual: FloatArray | ComplexArray
-) -> tuple[FloatArray, FloatArray]:
-    """The `Derivatives` of a sum of squares. rows: the Jacobian, (problems, unknowns, points)."""
-    real = rows.view(float)
-    return real @ real.transpose(0, 2, 1), (real @ residual.view(float)[:, :, None])[:, :, 0]
+def sum_of_squares(
+    residual: FloatArray | ComplexArray, jacobian: Callable[[], FloatArray | ComplexArray]
+) -> tuple[FloatArray, Derivatives]:
+    """residual: (problems, ...). jacobian: its derivatives, (problems, unknowns, ...)."""
+    errors = residual.reshape(len(residual), -1).view(float)
+
+    def derivatives() -> tuple[FloatArray, FloatArray]:
+        slopes = jacobian()
+        rows: FloatArray = slopes.reshape(*slopes.shape[:2], -1).view(float)
+        return rows @ rows.transpose(0, 2, 1), (rows @ errors[:, :, None])[:, :, 0]
+
+    return np.einsum("ij,ij->i", errors, errors), derivatives
 
 
 def staying_near(anchor: FloatArray, stiffness: float) -> Penalties:
@@ -87,7 +96,6 @@ def levenberg_marquardt(
     evaluate: Cost,
     start: FloatArray,
     steps: int,
-    damping: Sequence[float] | None = None,
     *,
     bounds: tuple[FloatArray, FloatArray] | None = None,
     exact: bool = False,
@@ -105,7 +113,7 @@ def levenberg_marquardt(
     culls: by the number of steps taken, what chooses the problems that go on.
     """
     x = start.clip(*bounds) if bounds else start.copy()
-    lam = np.full(len(x), _FIRST_DAMPING) if damping is None else np.minimum(damping, 10.0)
+    damping = np.full(len(x), _FIRST_DAMPING)
     least, square, derivatives = evaluate(x)
     best_x, best_square, history = x.copy(), square.copy(), [least]
     normal, slope = derivatives() if steps else (x, x)
@@ -121,7 +129,7 @@ def levenberg_marquardt(
             free = np.where(slope > 0, x > bounds[0], x < bounds[1])
             damped, downhill = damped * (free[:, None] & free[:, :, None]), downhill * free
         diagonal = _diagonal(damped)
-        diagonal += 1e-13 * diagonal + lam[running, None]  # never singular, however stiff
+        diagonal += 1e-13 * diagonal + damping[running, None]  # never singular, however stiff
         step = np.linalg.solve(damped, downhill[:, :, None])[:, :, 0]
         if done in culls:
             best = best_square[running]
@@ -137,12 +145,28 @@ def levenberg_marquardt(
         x[taken], square[taken] = moved[taken], new_square[taken]
         rows, least = running[better], least.copy()
         best_x[rows], least[rows], best_square[rows] = x[better], cost[better], square[better]
-        lam[running] *= np.where(better, 0.4, np.where(taken, 1.5, 5.0))
+        damping[running] *= np.where(better, 0.4, np.where(taken, 1.5, 5.0))
         history.append(least)
         if len(history) > window and (history[-1 - window] - least).max() < enough:
             break
     gain = (history[max(len(history) - 5, 0)] - history[-1]) / 2
-    return Descent(best_x, best_square, lam, gain)
+    return Descent(best_x, best_square, gain)
+
+
+def residual_level(residual: ComplexArray, values: int) -> tuple[float, float]:
+    """The variance of the white noise that would disturb a fit as much, and its degrees of freedom.
+
+    Noise averages out over the points. Misfit, being smooth, does not: it sits in the first few
+    terms of the residual's Fourier series, which are the ones that the values respond to. So the
+    level is taken from those terms wherever they stand above the rest.
+    """
+    power = np.abs(np.fft.fft(residual)) ** 2 / len(residual)
+    reach = values // 2 + 2
+    freedom, few = max(2 * len(power) - values, 1), 4 * reach + 2 - values
+    level, low = float(power.sum()) / freedom, float(np.roll(power, reach)[: 2 * reach + 1].sum())
+    if low / few <= level or len(power) <= 2 * reach:
+        return level, freedom
+    return low / few + _ABSORBED * max(low / few - 2 * level, 0), few
 
 
 def _diagonal(matrices: FloatArray) -> FloatArray:

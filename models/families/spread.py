@@ -19,7 +19,6 @@ from models.arrays import ComplexArray, FloatArray, rms
 from models.deembedding import without_delay
 from models.families.circuit.following import followed, own_values
 from models.families.circuit.parts import LadderParts
-from models.families.circuit.search import ENOUGH
 from models.families.dips import inner_dips
 from models.fitting.fitter import one_thread
 from models.ladders.ladder import Ladder
@@ -112,12 +111,12 @@ def fit_spread(ladder: Ladder, sweeps: Sequence[Sweep]) -> LotModel:
     places = np.c_[np.nan_to_num(found / start.resonances(np.zeros((1, 1))) - 1), np.zeros(count)]
     first = int(np.abs(places).sum(axis=1).argmin())
     with one_thread(), np.errstate(all="ignore"):
-        logs = followed(parts, parts.logs_of(ladder), target, places, first, ENOUGH)[0]
+        logs = followed(parts, parts.logs_of(ladder), target, places, first)[0]
         scores = places - places.mean(axis=0)
         # Fitting again from a straight line takes out the drift of the values that are left open.
         for _ in range(3):
             line = logs.mean(axis=0) + scores @ np.linalg.lstsq(scores, logs - logs.mean(axis=0))[0]
-            logs = own_values(parts, target, [line], ENOUGH)[0]
+            logs = own_values(parts, target, [line])[0]
             scores, shares = _components(parts, logs, target.omega[first])
     loadings = (logs - logs.mean(axis=0)).T @ scores / (count - 1)
     terms = [ladder.term_names.index(part.name) for part in ladder.components]
@@ -139,8 +138,9 @@ def _components(
     parts: LadderParts, logs: FloatArray, omega: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Each unit's score on the first components, of variance 1; and each one's variance in S11."""
-    networks, mean = parts.networks(omega[None]), logs.mean(axis=0, keepdims=True)
-    slopes = np.ascontiguousarray(networks.jacobian(mean, networks.walk(mean))[0]).view(float)
+    mean = logs.mean(axis=0, keepdims=True)
+    _, jacobian = parts.solver(omega[None])(mean)
+    slopes = jacobian(1.0)[0].view(float)
     scores, sizes, _ = np.linalg.svd((logs - mean) @ np.linalg.qr(slopes.T).R.T, False)
     kept = slice(min(_MOST_PARAMETERS, len(logs) // 2))
     return scores[:, kept] * np.sqrt(len(logs) - 1), sizes[kept] ** 2

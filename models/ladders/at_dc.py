@@ -13,7 +13,7 @@ from models.fitting.fitter import one_thread
 from models.ladders.descent import descend
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder
-from models.ladders.rungs import Rungs, rungs_of, size_of
+from models.ladders.rungs import Rungs, arms_of, rungs_of, size_of, with_term
 from models.sweep import Sweep
 
 AtDC: TypeAlias = Literal["open", "short"]
@@ -54,7 +54,7 @@ def ladders_at_dc(ladder: Ladder, sweep: Sweep, fit: Fit, wanted: AtDC) -> list[
 
 def _changed(rungs: Rungs) -> Iterator[Rungs]:
     """A term in s alone is a series C or a shunt L. One in 1 / s bridges an arm, or blocks it."""
-    arms = [(k % 2 == 0, terms) for k, rung in enumerate(rungs) for terms in rung]
+    arms = arms_of(rungs)
     for k, (series, terms) in enumerate(arms):
         before, after = arms[:k], arms[k + 1 :]
         for weakness in _WEAKNESS:
@@ -64,6 +64,7 @@ def _changed(rungs: Rungs) -> Iterator[Rungs]:
                 changed = terms[0], terms[1], sum(terms) / weakness
                 yield rungs_of([*before, (series, changed), *after])
         for term in (each for each in range(3) if terms[each]):
-            a, b, c = (0.0 if each == term else terms[each] for each in range(3))
-            if a or b or c or after:
-                yield rungs_of([*before, *([(series, (a, b, c))] if a or b or c else []), *after])
+            if any(rest := with_term(terms, term, 0.0)):
+                yield rungs_of([*before, (series, rest), *after])
+            elif after:
+                yield rungs_of([*before, *after])

@@ -102,7 +102,7 @@ def starts(target: Target, atoms: Atoms) -> Iterator[Rungs]:
             if pattern(feed) != 1:
                 rest = (1 + s) - (1 - s) / (np.array(feed) @ powers_of(target.omega))
                 behind = _Sums(target, atoms, 1 - s, rest)
-                for chosen in (every, coil) if target.stretch is not None and lead else (every,):
+                for chosen in (every, coil) if target.low_loss and lead else (every,):
                     yield from ((*lead, (feed,), rung) for rung in behind.short(chosen))
 
 

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray, IntArray
+from models.arrays import FloatArray, IntArray
 from models.ladders.limits import MOST_ELEMENTS
-from models.ladders.network import Networks
+from models.ladders.network import Networks, Solver
 from models.ladders.rungs import Rungs, Shape, shape_of, with_logs, with_values
 from models.ladders.target import Target
 from models.least_squares import (
+    UPHILL,
     Cost,
     Derivatives,
     Penalties,
     levenberg_marquardt,
     log_cost,
-    normal_equations,
     staying_near,
+    sum_of_squares,
 )
 
 # What is minimised is ln(mean square error) plus a mild pull of each element's impedance towards
@@ -31,7 +32,6 @@ _ORDINARY = 3.0 * math.log(10)
 _YIELDING = 2.0
 _FARTHEST = 9.0 * math.log(10)
 _POLISHING_STIFFNESS = 2e-4  # only so that a value which the data leave free stays where it is
-_UPHILL = 3.0  # a step may raise the error about fourfold on its way
 _NO_RIVALS = np.ones(MOST_ELEMENTS + 1)
 SETTLED = 0.003  # a gain in ln(error) under which a descent is taken to be over
 
@@ -40,7 +40,7 @@ class Trial(NamedTuple):
     """A ladder with fitted values.
 
     error: its weighted RMS error. decades: how far its most extreme element lies from z0.
-    damping: where the descent stood. gain: by how much its last steps lowered ln(error).
+    gain: by how much the last steps of its descent lowered ln(error).
     """
 
     rungs: Rungs
@@ -48,18 +48,7 @@ class Trial(NamedTuple):
     size: int
     error: float
     decades: float
-    damping: float = 0.0
     gain: float = 0.0
-
-
-def distances(logs: FloatArray, term: IntArray, centre: float) -> FloatArray:
-    """Of each element's impedance from z0, in nepers, give or take the sign."""
-    return np.asarray(logs + np.array([0, 1, -1])[term] * math.log(centre))
-
-
-def offsets(networks: Networks, centre: float) -> FloatArray:
-    """Added to the logarithms, these give their `distances`."""
-    return np.asarray(distances(0 * networks.logs, networks.term, centre) * networks.used)
 
 
 def pull(distance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -71,37 +60,19 @@ def pull(distance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     return penalty, _PULL * distance + firmness * excess, _PULL + firmness
 
 
-class Solver(Protocol):
-    """S11 of a batch of circuits and its derivatives, as `Networks` gives them for ladders."""
-
-    def walk(self, logs: FloatArray) -> Any: ...
-
-    def s11(self, logs: FloatArray) -> ComplexArray: ...
-
-    def jacobian(self, logs: FloatArray, walk: Any) -> ComplexArray: ...
-
-    def slopes(
-        self, logs: FloatArray, walk: Any, weights: FloatArray | ComplexArray
-    ) -> tuple[ComplexArray, FloatArray]: ...
+def misfit(solve: Solver, logs: FloatArray, target: Target) -> tuple[FloatArray, Derivatives]:
+    """Of each circuit: the mean square error, and on demand its derivatives."""
+    s11, jacobian = solve(logs)
+    squares, derivatives = sum_of_squares(
+        target.weighted(s11 - target.values),
+        lambda: target.with_loss_weight(jacobian(target.factors)),
+    )
+    return squares + target.floor, derivatives
 
 
-def misfit(networks: Solver, logs: FloatArray, target: Target) -> tuple[FloatArray, Derivatives]:
-    """Of each ladder: the mean square error, and on demand its derivatives."""
-    walk = networks.walk(logs)
-    residual = target.weighted(walk.s11 - target.values).view(float)
-
-    def derivatives() -> tuple[FloatArray, FloatArray]:
-        shapes, factors = networks.slopes(logs, walk, target.factors)
-        normal, slope = normal_equations(target.stretched(shapes), residual)
-        normal *= factors[:, :, None] * factors[:, None]
-        return normal, slope * factors
-
-    return np.einsum("ij,ij->i", residual, residual) + target.floor, derivatives
-
-
-def penalised(networks: Solver, target: Target, enough: float, penalties: Penalties) -> Cost:
+def penalised(solve: Solver, target: Target, enough: float, penalties: Penalties) -> Cost:
     """The cost for `levenberg_marquardt`: ln(mean square error), and penalties such as `pull`."""
-    return log_cost(lambda logs: misfit(networks, logs, target), enough, penalties)
+    return log_cost(lambda logs: misfit(solve, logs, target), enough, penalties)
 
 
 def descend(
@@ -118,10 +89,10 @@ def descend(
     rivals: by size, the error to beat.
     """
     running = networks = Networks(ladders, target.omega)
-    offset = offsets(networks, target.centre)
+    offset = networks.offsets(target.centre)
 
     def pulled(own: FloatArray) -> Cost:
-        return penalised(running, target, enough, lambda logs: pull(logs + own))
+        return penalised(running.solve, target, enough, lambda logs: pull(logs + own))
 
     def cull(rows: IntArray, squares: FloatArray, gains: FloatArray) -> tuple[IntArray, Cost]:
         nonlocal running
@@ -132,12 +103,12 @@ def descend(
 
     start = (networks.logs + offset).clip(-_FARTHEST, _FARTHEST) - offset
     end = levenberg_marquardt(
-        pulled(offset), start, steps, uphill=_UPHILL, culls=dict.fromkeys(culls, cull)
+        pulled(offset), start, steps, uphill=UPHILL, culls=dict.fromkeys(culls, cull)
     )
     errors, decades = np.sqrt(end.square), np.abs(end.x + offset).max(axis=1) / math.log(10)
     columns = (np.exp(end.x), networks.sizes, errors, decades, end.gain)
     return [
-        Trial(with_values(rungs, values), shape_of(rungs), size, error, far, gain=gain)
+        Trial(with_values(rungs, values), shape_of(rungs), size, error, far, gain)
         for rungs, values, size, error, far, gain in zip(
             ladders, *(column.tolist() for column in columns), strict=True
         )
@@ -145,10 +116,11 @@ def descend(
     ]
 
 
-def polished(trial: Trial, target: Target) -> Trial:
+def polished(trial: Trial, target: Target, steps: int) -> Trial:
     """With the values fitted as closely as they can be, and no longer pulled towards z0."""
     networks = Networks([trial.rungs], target.omega)
-    cost = penalised(networks, target, 1e-8, staying_near(networks.logs, _POLISHING_STIFFNESS))
-    logs = levenberg_marquardt(cost, networks.logs, 25).x
-    decades = float(np.abs(logs + offsets(networks, target.centre)).max()) / math.log(10)
+    penalties = staying_near(networks.logs, _POLISHING_STIFFNESS)
+    cost = penalised(networks.solve, target, 1e-8, penalties)
+    logs = levenberg_marquardt(cost, networks.logs, steps).x
+    decades = float(np.abs(logs + networks.offsets(target.centre)).max()) / math.log(10)
     return trial._replace(rungs=with_logs(trial.rungs, logs[0]), decades=decades)

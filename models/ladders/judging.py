@@ -6,7 +6,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
+from models.antenna.smoothing import trace_noise
 from models.arrays import ComplexArray, FloatArray, rms
 from models.deembedding import without_delay
 from models.fit import DEFAULT_TOLERANCE, Fit
@@ -14,11 +16,11 @@ from models.fitting.checks import Checks
 from models.fitting.fitter import fitted_sweep
 from models.fitting.low_loss import absorbed
 from models.ladders.ladder import Ladder
-from models.ladders.network import Networks, logs_of
+from models.ladders.network import Networks, logs_of, s11_of
 from models.ladders.poles import poles_of
 from models.ladders.rungs import Rungs, as_drawn
 from models.ladders.target import Target
-from models.ladders.uncertainty import half_widths
+from models.least_squares import UNFIXED, residual_level
 from models.rational import angular_scale
 from models.sweep import Sweep
 
@@ -27,6 +29,7 @@ _STRAY = 10  # times its RMS error: how far a ladder may leave the rational fit 
 _NEARLY_OPEN = 1e-3  # in S: nearer to an open, the data do not tell R
 _HEAVIER = 1.5  # weights that rise by less are not worth a new search
 _ROUNDING, _ROUNDING_OF_R = 2e-5, 0.005  # what cutting the values short may change: S, and a share
+_LEAST_FREEDOM = 3  # with fewer numbers to spare, a small residual says nothing of the noise
 
 
 class Judge:
@@ -52,8 +55,7 @@ class Judge:
         return math.sqrt(self.tolerance**2 + max(raised, 0))
 
     def response(self, rungs: Rungs) -> ComplexArray:
-        networks = Networks([rungs], self.whole.omega)
-        return np.asarray(networks.s11(networks.logs)[0])
+        return s11_of(rungs, self.whole.omega)
 
     def error(self, response: ComplexArray) -> float:
         return rms(response - self.sweep.s11)
@@ -73,15 +75,14 @@ class Judge:
         sharp = poles.imag[(-poles.real < step / 2) & (poles.imag > 0)]
         if not len(sharp):
             return True
-        networks = Networks([rungs], sharp)
         expected = self.model.response(sharp * angular_scale(self.model.band) / (2 * np.pi))
-        stray = np.abs(networks.s11(networks.logs) - expected.T).max()
+        stray = np.abs(s11_of(rungs, sharp) - expected.T).max()
         return bool(stray < _STRAY * max(self.tolerance, error))
 
     def reweigh(self, response: ComplexArray) -> bool:
         """Raises the weights against the faults of this response; false if they stay."""
         raised = replace(self._checks, slack=math.inf).weights(response)
-        had_loss = self.whole.stretch is not None
+        had_loss = self.whole.low_loss
         has_loss = had_loss or self._checks.loss_excess(response) > 1
         if has_loss == had_loss and (raised < _HEAVIER * self._weights).all():
             return False
@@ -93,8 +94,8 @@ class Judge:
 
     def weigh_loss(self) -> None:
         """Raises the weights so that a fit gets a low loss right."""
-        self._weights, stretch = weighing_loss(self._checks, self._weights)
-        self.whole = Target.of(self.sweep, self.model.band, self._weights, stretch)
+        self._weights, loss_weight = weighing_loss(self._checks, self._weights)
+        self.whole = Target.of(self.sweep, self.model.band, self._weights, loss_weight)
 
     def finished(self, rungs: Rungs, *, keep_order: bool = False) -> Ladder:
         """With short values, their uncertainties, and its error.
@@ -117,7 +118,7 @@ class Judge:
             in_r = np.abs((moved * response.conj()).real) + np.abs(moved) * loss / gap
             if np.abs(moved).max() <= allowed and (2 * in_r <= _ROUNDING_OF_R * loss + 1e-12).all():
                 break
-        widths = np.hypot(half_widths(jacobian, response, self.whole), 2 * change)
+        widths = np.hypot(_half_widths(jacobian, response, self.whole), 2 * change)
         response = self.response(short.rungs)
         return replace(
             short.with_uncertainties(widths),
@@ -127,8 +128,27 @@ class Judge:
         )
 
 
+def _half_widths(jacobian: ComplexArray, s11: ComplexArray, target: Target) -> FloatArray:
+    """Half the 95 % interval of each ln(value) of a ladder fitted to `target`, a whole sweep.
+
+    jacobian: (values, points), dS11 / dln(value). s11: (points,), the ladder's.
+    """
+    rows, residual = target.weighted(jacobian).view(float), s11 - target.values
+    if rows.shape[1] < len(rows) + _LEAST_FREEDOM:
+        return np.full(len(rows), UNFIXED)
+    sizes, vectors = np.linalg.eigh(rows @ rows.T)
+    sizes = sizes.clip(1e-16 * sizes[-1] + 1e-300)
+    level, freedom = residual_level(target.weighted(residual), len(rows))
+    variance = level * (vectors**2 @ (1 / sizes))
+    # The weights are not those of the noise, which is alike at every point and so may do more.
+    twice = target.with_loss_weight(rows.view(complex) * target.weights).view(float)
+    response = (vectors / sizes) @ (vectors.T @ twice)
+    variance = np.maximum(variance, trace_noise(residual) ** 2 / 2 * (response**2).sum(axis=1))
+    return np.asarray(np.minimum(stdtrit(freedom, 0.975) * np.sqrt(variance), UNFIXED))
+
+
 def weighing_loss(checks: Checks, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The weights and the stretch of a `Target` with which a fit gets a low loss right."""
+    """The `weights` and `loss_weight` of a `Target` with which a fit gets a low loss right."""
     sweep, radial = checks.sweep, 2 * checks.loss_weights[:, 0]  # the loss moves twice as far as S
     # R is the loss over |1 - S11|^2, so near an open the phase counts too.
     gap = np.abs(1 - sweep.s11) + _NEARLY_OPEN

@@ -15,17 +15,21 @@ from numpy.typing import ArrayLike
 from models.arrays import ComplexArray
 from models.circuits.circuit import REFERENCE, UNITS, Circuit, Element, behind_line, port_node
 from models.errors import InputError
-from models.ladders.network import Networks
+from models.ladders.network import s11_of
 from models.ladders.poles import pole_residue_form
-from models.ladders.rungs import Rungs, rungs_of
+from models.ladders.rungs import Rungs, arms_of, rungs_of
 from models.model import Model
 from models.quantities import format_count, format_quantity
 from models.rational import angular_scale
 from models.summary import Summarised
 from models.table import Table
 
-# The element behind each term of an arm's 1 / (a + b s + c / s).
-_KINDS = {True: "RCL", False: "RLC"}
+# In a series arm and in a shunt arm: each element's term in 1 / (a + b s + c / s), and whether its
+# value goes as that term (1) or as the inverse (-1).
+_TERMS = {
+    True: {"R": (0, -1), "L": (2, -1), "C": (1, 1)},
+    False: {"R": (0, 1), "L": (1, 1), "C": (2, -1)},
+}
 
 
 @dataclass(frozen=True)
@@ -140,39 +144,34 @@ class Ladder(Summarised):
     def s11(self, frequency: ArrayLike) -> ComplexArray:
         """At frequencies in hertz, from the values themselves: (points,)."""
         omega = 2 * np.pi * np.atleast_1d(np.asarray(frequency, dtype=float))
-        networks = Networks([self.rungs], omega / angular_scale(self.band))
-        return np.asarray(networks.s11(networks.logs)[0] * np.exp(-2j * omega * self.delay))
+        bare = s11_of(self.rungs, omega / angular_scale(self.band))
+        return np.asarray(bare * np.exp(-2j * omega * self.delay))
 
     @cached_property
     def rungs(self) -> Rungs:
         """The working form."""
-        arms = []
+        arms, units = [], _units(self.band, self.z0)
         for arm in self.arms:
             terms = [0.0, 0.0, 0.0]
             for part in arm.components:
-                term = _KINDS[arm.series].index(part.kind)
-                unit, power = _unit(arm.series, term, self.band, self.z0)
-                terms[term] = (part.value / unit) ** power
+                term, power = _TERMS[arm.series][part.kind]
+                terms[term] = (part.value / units[part.kind]) ** power
             arms.append((arm.series, (terms[0], terms[1], terms[2])))
         return rungs_of(arms)
+
+    @property
+    def _in_term_order(self) -> list[Component]:
+        return sorted(self.components, key=lambda p: (p.arm, _TERMS[p.series][p.kind]))
 
     @cached_property
     def term_names(self) -> tuple[str, ...]:
         """The component behind each value of the working form, in that form's order."""
-        return tuple(
-            part.name
-            for arm in self.arms
-            for part in sorted(arm.components, key=lambda p: _KINDS[p.series].index(p.kind))
-        )
+        return tuple(part.name for part in self._in_term_order)
 
     @cached_property
     def term_powers(self) -> tuple[int, ...]:
         """In that order, 1 where the value goes as its term, and -1 where as the inverse."""
-        series = {part.name: part.series for part in self.components}
-        return tuple(
-            _unit(series[name], _KINDS[series[name]].index(name[0]), self.band, self.z0)[1]
-            for name in self.term_names
-        )
+        return tuple(_TERMS[part.series][part.kind][1] for part in self._in_term_order)
 
     def with_uncertainties(self, widths: Iterable[float]) -> Ladder:
         """`widths` are in the order of `term_names`."""
@@ -189,14 +188,11 @@ class Ladder(Summarised):
         cls, rungs: Rungs, band: tuple[float, float], z0: float, delay: float = 0.0
     ) -> Ladder:
         """The inverse of `rungs`."""
-        components = []
-        arms = ((k % 2 == 0, terms) for k, rung in enumerate(rungs) for terms in rung)
-        for number, (series, terms) in enumerate(arms, 1):
-            for kind in "RLC":
-                term = _KINDS[series].index(kind)
+        components, units = [], _units(band, z0)
+        for number, (series, terms) in enumerate(arms_of(rungs), 1):
+            for kind, (term, power) in _TERMS[series].items():
                 if terms[term]:
-                    unit, power = _unit(series, term, band, z0)
-                    value = float(unit * terms[term] ** power)
+                    value = float(units[kind] * terms[term] ** power)
                     components.append(Component(f"{kind}{number}", series, value))
         return cls(tuple(components), band, z0, delay)
 
@@ -240,11 +236,10 @@ def parts_of(ladder: Ladder) -> list[tuple[str, bool]]:
     return [(part.name, part.series) for part in ladder.components]
 
 
-def _unit(series: bool, term: int, band: tuple[float, float], z0: float) -> tuple[float, int]:
-    """Such that a component's value is unit * (its term) ** power."""
-    kind, omega = _KINDS[series][term], angular_scale(band)
-    unit = {"R": z0, "L": z0 / omega, "C": 1 / (z0 * omega)}[kind]
-    return unit, -1 if term == 2 or (series and term == 0) else 1
+def _units(band: tuple[float, float], z0: float) -> dict[str, float]:
+    """The R, L and C that are 1 in the working form."""
+    omega = angular_scale(band)
+    return {"R": z0, "L": z0 / omega, "C": 1 / (z0 * omega)}
 
 
 @dataclass(frozen=True)

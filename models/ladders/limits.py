@@ -15,7 +15,6 @@ class MoveCounts:
 
     cuts: int
     moved_arms: int = 0
-    new_elements: int = 0
     new_arms: tuple[int, int, int] = (0, 0, 0)
 
 
@@ -32,11 +31,11 @@ class SearchLimits:
     # many ladders go far. A ladder under `small` elements may be the antenna's own circuit, which
     # no slope leads to, so there `many` neighbours of fewer ladders are tried every other round.
     small: int = 16
-    growing: MoveCounts = MoveCounts(2, 0, 1, (2, 1, 2))
-    few: MoveCounts = MoveCounts(1, 1, 1, (1, 0, 1))
-    many: MoveCounts = MoveCounts(2, 2, 1, (2, 1, 2))
-    shrinking: MoveCounts = MoveCounts(2, 2, 0, (1, 0, 0))
-    textbook: MoveCounts = MoveCounts(4, 2, 1, (6, 3, 6))  # most leave that form, and are dropped
+    growing: MoveCounts = MoveCounts(2, 0, (2, 1, 2))
+    few: MoveCounts = MoveCounts(1, 0, (1, 0, 1))
+    many: MoveCounts = MoveCounts(2, 2, (2, 1, 2))
+    shrinking: MoveCounts = MoveCounts(2, 2, (1, 0, 0))
+    textbook: MoveCounts = MoveCounts(4, 2, (6, 3, 6))  # most leave that form, and are dropped
 
     # A round fits its ladders for so many steps, and stops the worse half after each of `culls`.
     steps: int = 14
@@ -45,8 +44,11 @@ class SearchLimits:
 
     # A round of growing starts from so many ladders. An element must lower ln(error) by `price`,
     # which is low: an overgrown ladder is pruned more easily than a small one leaves a dead end.
+    # Each element of a large ladder does less, so the price is halved whenever growing has
+    # stalled for `stalled` rounds more.
     parents: int = 4
     price: float = 0.06
+    stalled: int = 4
     # A round of pruning starts from so many, of sizes down to half of the smallest that holds.
     # The smaller ones grow again by other ways, and most gains come from them.
     pruning_parents: int = 10
@@ -58,6 +60,10 @@ class SearchLimits:
     hopeless_rounds: int = 3  # of growing over MOST_POLES, for the trade-off alone
     textbook_rounds: int = 6  # each may add an arm: a feed and five modes
     reweightings: int = 4
+
+    # The ladder that is chosen is fitted once more, on as many points as an ordinary sweep has.
+    polishing_points: int = 500
+    polishing_steps: int = 25
 
     plain: int = 7  # elements, two modes and a feed: the textbook's form is then all but final
     readable: int = 20  # elements: above, one of them is under 5 % of the ladder

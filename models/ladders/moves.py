@@ -1,7 +1,7 @@
 """The ladders one step from a given one, ranked before any is fitted.
 
-The first-order change in S11 of a new arm or element anywhere is known from one pass. Its worth is
-its correlation with the residual, after taking out what the present values could do by themselves.
+The first-order change in S11 of a new arm anywhere is known from one pass. Its worth is its
+correlation with the residual, after taking out what the present values could do by themselves.
 """
 
 from __future__ import annotations
@@ -56,23 +56,19 @@ class Neighbours:
 
     def best(self, counts: MoveCounts) -> list[Rungs]:
         """The most promising of each kind."""
-        return [
-            *self.smaller(counts.cuts),
-            *(self.rearranged(counts.moved_arms) if counts.moved_arms else ()),
-            *(self.with_new_element(counts.new_elements) if counts.new_elements else ()),
-            *(self.with_new_arm(counts.new_arms) if any(counts.new_arms) else ()),
-        ]
+        smaller, rearranged = self._smaller(counts.cuts), self._rearranged(counts.moved_arms)
+        return smaller + rearranged + self._with_new_arm(counts.new_arms)
 
     def _worth(self, places: ComplexArray, shapes: ComplexArray) -> tuple[FloatArray, FloatArray]:
         """For the change places[i] * shapes[j]: its best amount, and the ln(error) it saves."""
         span, points, places = self._span, shapes.shape[1], places * self.target.factors
         left = self.residual - (span.view(float) @ self.residual.view(float)) @ span
-        probes = places.conj()[:, None] * self.target.stretched(np.vstack([left, span]))
+        probes = places.conj()[:, None] * self.target.with_loss_weight(np.vstack([left, span]))
         products = probes.reshape(-1, points).view(float) @ shapes.view(float).T
         products = products.reshape(len(places), -1, len(shapes))
         whole = np.abs(places) ** 2 @ (np.abs(shapes) ** 2).T + 1e-300
-        if self.target.stretch is not None:  # by (Re z)^2 = (|z|^2 + Re z^2) / 2
-            more = (self.target.stretch**2 - 1) / 2
+        if self.target.loss_weight is not None:  # by (Re z)^2 = (|z|^2 + Re z^2) / 2
+            more = (self.target.loss_weight**2 - 1) / 2
             squares = (more * places**2) @ (shapes**2).T
             whole += (more * np.abs(places) ** 2 @ (np.abs(shapes) ** 2).T + squares.real).clip(0)
         new = (whole - np.einsum("ijk,ijk->ik", products[:, 1:], products[:, 1:])).clip(0)
@@ -109,8 +105,10 @@ class Neighbours:
         seen = np.where(across, x[k + 2] + behind * x[k + 1], x[k + 1])
         return np.asarray(np.where((k[:, None] % 2 == 1) == across, 2, -2) * seen**2)
 
-    def with_new_arm(self, counts: tuple[int, int, int]) -> list[Rungs]:
+    def _with_new_arm(self, counts: tuple[int, int, int]) -> list[Rungs]:
         """The most promising with an arm of one, two and three elements more: `counts` of each."""
+        if not any(counts):
+            return []
         places = list(self._places())
         (atoms,) = np.nonzero(np.array([0, *counts])[self.atoms.sizes])
         amount, saved = self._worth(self._sensitivities(places), self.atoms.values[atoms])
@@ -133,31 +131,14 @@ class Neighbours:
         new = [(*rungs[k], arm)] if place.behind is None else [place.front, (arm,), place.behind]
         return (*rungs[:k], *new, *rungs[k + 1 :])
 
-    def with_new_element(self, count: int) -> list[Rungs]:
-        """The most promising in which an arm has one element more."""
-        rung = self.networks.rung[0]
-        through = (self.walk.x[rung + 1, 0] * self.walk.arms[0]) ** 2
-        amount, saved = self._worth(
-            through * np.where(rung % 2, 2, -2)[:, None], self.networks.powers
-        )
-        saved[self.networks.arm[0], self.networks.term[0]] = 0
-        grown = []
-        for best in np.argsort(-saved, axis=None, kind="stable")[:count].tolist():
-            arm, term = divmod(best, 3)
-            if saved[arm, term] > 0:
-                k, index = self.arms[arm]
-                terms = with_term(self.rungs[k][index], term, float(amount[arm, term]))
-                grown.append(_replaced(self.rungs, k, index, terms))
-        return grown
-
-    def smaller(self, count: int) -> list[Rungs]:
+    def _smaller(self, count: int) -> list[Rungs]:
         """The most promising without an element or an arm.
 
         The harm is that of taking its value to nothing in a straight line while the others make up
         for it (Hassibi and Stork's saliency).
         """
         variances = iter((self._root**2).sum(axis=0).tolist())
-        options: list[tuple[float, int, int, tuple[Terms, ...]]] = []
+        options: list[tuple[float, int, int, Rung]] = []
         for k, index in self.arms:
             terms = self.rungs[k][index]
             own = {term: next(variances) for term in range(3) if terms[term]}
@@ -166,7 +147,7 @@ class Neighbours:
                 options += [(-own[t], k, index, (with_term(terms, t, 0.0),)) for t in own]
         return [_replaced(self.rungs, k, i, *arms) for _, k, i, arms in sorted(options)[:count]]
 
-    def rearranged(self, count: int) -> list[Rungs]:
+    def _rearranged(self, count: int) -> list[Rungs]:
         """The most promising in which an arm has crossed the rung next to its own."""
         ends = range(-1, len(self.rungs))
         options = [
@@ -175,7 +156,7 @@ class Neighbours:
             for to in (k - 2, k + 2)
             if to in ends
         ]
-        if not options:
+        if not (options and count):
             return []
         (arms, old, new), squares = np.array(options).T, self.walk.x[:, 0] ** 2
         changes = (squares[new + 1] - squares[old + 1]) * self.walk.arms[0, arms]

@@ -8,16 +8,22 @@ change in a rung moves it by 2 x[k + 1]^2 dW / a^2, negated for a shunt rung.
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.ladders.rungs import Rungs
 
 _LOWEST = 1e-9  # stands in for 0 Hz, where c / s has no value
+
+Jacobian: TypeAlias = Callable[[ArrayLike], ComplexArray]
+# From the logarithms of a batch of circuits to their S11, (circuits, points), and its `jacobian`.
+Solver: TypeAlias = Callable[[FloatArray], tuple[ComplexArray, Jacobian]]
 
 
 class Walk(NamedTuple):
@@ -79,6 +85,15 @@ class Networks:
         some._index()
         return some
 
+    @property
+    def orders(self) -> IntArray:
+        """The power of s in each term: (ladders, values), and 0 for padding."""
+        return np.asarray(np.array([0, 1, -1])[self.term] * self.used)
+
+    def offsets(self, centre: float) -> FloatArray:
+        """Added to `logs`, these give the nepers between each element's impedance and z0."""
+        return np.asarray(self.orders * np.log(centre))
+
     def walk(self, logs: FloatArray) -> Walk:
         terms = np.zeros(self._padding.shape)
         terms.ravel()[self._slots] = np.exp(logs) * self.used
@@ -96,27 +111,27 @@ class Networks:
         x *= np.reciprocal(near + far)
         return Walk(arms, x)
 
-    def s11(self, logs: FloatArray) -> ComplexArray:
-        """(ladders, points)."""
-        return self.walk(logs).s11
-
-    def slopes(
-        self, logs: FloatArray, walk: Walk, weights: FloatArray | ComplexArray | float = 1.0
-    ) -> tuple[ComplexArray, FloatArray]:
-        """Weighted dS11 / dlogs in two factors: (ladders, values, points) and (ladders, values)."""
+    def jacobian(self, logs: FloatArray, walk: Walk, weights: ArrayLike = 1.0) -> ComplexArray:
+        """dS11 / dlogs, times the weight of each point: (ladders, values, points)."""
         points = walk.x.shape[2]
         through = walk.x.reshape(-1, points).take(self._x_of_arm, axis=0)
         through *= walk.arms
         through *= through
-        shapes = through.reshape(-1, points).take(self._arm_of_value, axis=0)
+        slopes = through.reshape(-1, points).take(self._arm_of_value, axis=0)
         factors = self.powers * np.atleast_1d(weights)[..., None, :]
-        shapes *= factors.reshape(-1, points).take(self._power_of_value, axis=0)
-        return shapes, self._sign * np.exp(logs)
+        slopes *= factors.reshape(-1, points).take(self._power_of_value, axis=0)
+        slopes.view(float)[...] *= (self._sign * np.exp(logs))[:, :, None]
+        return np.asarray(slopes)
 
-    def jacobian(self, logs: FloatArray, walk: Walk) -> ComplexArray:
-        """dS11 / dlogs: (ladders, values, points)."""
-        shapes, factors = self.slopes(logs, walk)
-        return np.asarray(shapes * factors[:, :, None])
+    def solve(self, logs: FloatArray) -> tuple[ComplexArray, Jacobian]:
+        walk = self.walk(logs)
+        return walk.s11, partial(self.jacobian, logs, walk)
+
+
+def s11_of(rungs: Rungs, omega: FloatArray) -> ComplexArray:
+    """Of one ladder: (points,)."""
+    networks = Networks([rungs], omega)
+    return np.asarray(networks.solve(networks.logs)[0][0])
 
 
 def powers_of(omega: FloatArray) -> ComplexArray:

@@ -40,7 +40,7 @@ class Pool:
     def merit(self, trial: Trial) -> float:
         """Among ladders of one size, lower is better. Of equivalent circuits the plainest wins."""
         extreme = self.limits.price * (counted_size(trial) - trial.size)
-        return math.log(trial.error + self.goal / 10) + extreme + untidiness(trial) / 30
+        return math.log(trial.error + self.goal / 10) + extreme + topology_penalty(trial) / 30
 
     def race(self, ladders: Iterable[Rungs]) -> list[Trial]:
         """One round: fits all a little, and the more promising further."""
@@ -93,13 +93,17 @@ class Pool:
         near = Neighbours(parent.rungs, self.target, self.atoms).best(counts)
         return [parent.rungs, *near] if parent.gain > 2 * SETTLED else near
 
-    def grow(self, below: float = math.inf) -> list[Trial]:
-        """One round from the ladders that give most for their size, if that is under `below`."""
+    def grow(self, below: float = math.inf, idle: int = 0) -> list[Trial]:
+        """One round from the ladders that give most for their size, if that is under `below`.
+
+        idle: the rounds since the last gain.
+        """
+        price = self.limits.price / 2.0 ** (idle // self.limits.stalled)
 
         def priority(size: int) -> float:
             """Three turns of one size count as an element more, so that no size takes them all."""
             elements = size + self._turns[size] / 3
-            return min(self._waiting[size].values()) + self.limits.price * elements
+            return min(self._waiting[size].values()) + price * elements
 
         ladders: list[Rungs] = []
         for _ in range(self.limits.parents):
@@ -142,7 +146,7 @@ def preferred_size(trial: Trial) -> float:
     return counted_size(trial) + (min(trial.size // 6, 2) + 0.2) * (not is_textbook(trial.shape))
 
 
-def untidiness(trial: Trial) -> float:
+def topology_penalty(trial: Trial) -> float:
     """How unlike a textbook's circuit it is, as the ln(error) that one would give to avoid that.
 
     The textbook has a short feed, then whole resonators or lone elements, with values near z0.

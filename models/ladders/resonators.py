@@ -95,10 +95,8 @@ def tuning_shares(ladder: Ladder, frequency: Sequence[float]) -> FloatArray:
     (values, frequencies), in the order of `term_names`. A column adds up to 1, since scaling every
     L and C alike scales the frequency.
     """
-    networks = Networks(
-        [ladder.rungs], 2 * np.pi * np.array(frequency) / angular_scale(ladder.band)
-    )
-    slopes = networks.jacobian(networks.logs, networks.walk(networks.logs))[0]
-    slopes *= np.array([0, 1, -1])[networks.term[0], None]
+    omega = 2 * np.pi * np.array(frequency) / angular_scale(ladder.band)
+    networks = Networks([ladder.rungs], omega)
+    slopes = networks.jacobian(networks.logs, networks.walk(networks.logs))[0] * networks.orders.T
     total = slopes.sum(axis=0)
     return np.asarray((slopes * total.conj()).real / (np.abs(total) ** 2 + 1e-300))

@@ -30,6 +30,11 @@ def rungs_of(arms: Iterable[tuple[bool, Terms]]) -> Rungs:
     return tuple(map(tuple, rungs))
 
 
+def arms_of(rungs: Iterable[Iterable[Terms]]) -> list[tuple[bool, Terms]]:
+    """The inverse of `rungs_of`."""
+    return [(k % 2 == 0, terms) for k, rung in enumerate(rungs) for terms in rung]
+
+
 def pattern(terms: Terms) -> int:
     """Which terms are there, as bits: 1 for a, 2 for b and 4 for c."""
     a, b, c = terms
@@ -100,7 +105,7 @@ def tidied(rungs: Rungs, centre: float) -> Rungs:
     and resistors are added where a simulator needs them. `centre` is the middle of the band.
     """
     if not all(rungs[1:]):
-        rungs = rungs_of((k % 2 == 0, terms) for k, rung in enumerate(rungs) for terms in rung)
+        rungs = rungs_of(arms_of(rungs))
     tidy = [_merged(rung) for rung in rungs]
     if len(tidy) == 1 and len(tidy[0]) == 1 and not is_single(tidy[0][0]):
         tidy = [[], _singles(tidy[0][0])]
@@ -167,9 +172,8 @@ def with_stray(rungs: Rungs) -> Rungs:
     both = b + lone
     inductive = both**2 / (c * lone**2)
     resonator = inductive * a / both, inductive, both / lone**2
-    arms = [(k % 2 == 0, terms) for k, rung in enumerate(front) for terms in rung]
-    series = len(front) % 2 == 1
-    return rungs_of([*arms, (series, (0.0, 0.0, both / (b * lone))), (series, resonator)])
+    stray, series = (0.0, 0.0, both / (b * lone)), len(front) % 2 == 1
+    return rungs_of([*arms_of(front), (series, stray), (series, resonator)])
 
 
 def as_drawn(rungs: Rungs) -> Rungs:
@@ -186,6 +190,5 @@ def as_drawn(rungs: Rungs) -> Rungs:
         end = singles
     else:  # of a series rung, the inductor stays in front as the feed
         end = [terms for terms in singles if series and pattern(terms) != 4]
-    arms = [(k % 2 == 0, terms) for k, rung in enumerate(front) for terms in rung]
-    arms += [(series, terms) for terms in last if terms not in end]
+    arms = arms_of(front) + [(series, terms) for terms in last if terms not in end]
     return rungs_of([*arms, (not series, _joined(end))] if end else arms)

@@ -18,7 +18,7 @@ from models.ladders.descent import Trial, descend, polished
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder, LadderFit, pick
 from models.ladders.limits import LIMITS, MOST_ELEMENTS, MOST_POLES, SearchLimits
-from models.ladders.pool import Pool, counted_size, preferred_size, untidiness
+from models.ladders.pool import Pool, counted_size, preferred_size, topology_penalty
 from models.ladders.rungs import is_textbook, with_stray
 from models.model import Model
 from models.quantities import format_count
@@ -26,7 +26,6 @@ from models.sweep import Sweep
 
 Progress: TypeAlias = Callable[[float], None]
 
-_POLISHING_POINTS = 500
 _ABOVE_NOISE, _LEAST_GOAL = 1.05, 1e-5  # no lower error is pursued
 _CHANCE = 1.02  # times the error: what noise may give one of two equivalent circuits
 _WORTH_LISTING = 0.97, 0.8  # of the error before it: below the chosen size, and above
@@ -112,7 +111,7 @@ class LadderSearch:
         """On enough points for so many poles, and twice as many where the loss is low."""
         whole, limits = self.judge.whole, self.limits
         points = limits.points + limits.points_per_pole * min(order, MOST_POLES)
-        target = whole.condensed(self._reference, points * (1 if whole.stretch is None else 2))
+        target = whole.condensed(self._reference, points * (2 if whole.low_loss else 1))
         most = min(MOST_ELEMENTS, 2 * len(whole.omega))
         self.pool = Pool(target, Atoms.of(target, self.judge.model), self.judge.goal, most, limits)
         self._failed: dict[int, float] = {}  # by size, the error above which judging is in vain
@@ -141,8 +140,8 @@ class LadderSearch:
 
     def _while_gaining(
         self, patience: Callable[[], float], most: int = MOST_ELEMENTS
-    ) -> Iterator[None]:
-        """At most `most` rounds, while the ladders smaller than any that holds come nearer."""
+    ) -> Iterator[int]:
+        """For each round, how many have passed since the ladders that are too small came nearer."""
         least, idle, aim = math.inf, 0, (0, 0.0)
         for _ in range(most):
             smaller = np.minimum.accumulate(self.pool.least_errors[: self._smallest]).clip(1e-20, 1)
@@ -151,16 +150,16 @@ class LadderSearch:
                 least, idle, aim = error, 0, (self._smallest, self.pool.goal)
             if (idle := idle + 1) > patience():
                 return
-            yield
+            yield idle
 
     def grow(self) -> None:
         """Until a ladder holds, or the error stalls."""
         self._start(())
         most = MOST_ELEMENTS if self.order <= MOST_POLES else self.limits.hopeless_rounds
-        for _ in self._while_gaining(lambda: self.limits.growing_patience, most):
+        for idle in self._while_gaining(lambda: self.limits.growing_patience, most):
             if self.holding:
                 return
-            self._judge(self.pool.grow())
+            self._judge(self.pool.grow(idle=idle))
 
     def _pruning_patience(self) -> float:
         return 1 if self.is_plain else self.limits.patience(self._smallest)
@@ -186,8 +185,8 @@ class LadderSearch:
         if pool is not self.pool:
             pool.race(trial.rungs for trial in self.pool.frontier())
         # The small ladders, which the search passed in a hurry, gain from pruning larger ones.
-        hurried = self._smallest - self.limits.pruning_parents // 2 * (pool is self.pool)
-        for top in range(min(hurried, pool.frontier()[-1].size), 1, -4):
+        pruned = self.limits.pruning_parents // 2 if pool is self.pool else 0
+        for top in range(min(self._smallest - pruned, pool.frontier()[-1].size), 1, -4):
             pool.cut(range(top, top - 4, -1))
 
     def try_textbook(self, more: int = 2) -> None:
@@ -293,17 +292,18 @@ class LadderSearch:
         judge, known = self.judge, min(self.holding, key=preferred_size)
         close = (trial for trial in self.pool.trials.values() if trial.error <= self._bar)
         equals = [t for t in close if (t.size, preferred_size(t)) == (known.size, self._preferred)]
-        equals.sort(key=lambda t: math.log(t.error + judge.tolerance / 10) + untidiness(t))
-        dense = judge.whole.condensed(self._reference, _POLISHING_POINTS)
+        equals.sort(key=lambda t: math.log(t.error + judge.tolerance / 10) + topology_penalty(t))
+        dense = judge.whole.condensed(self._reference, self.limits.polishing_points)
+        steps = self.limits.polishing_steps
         for trial in (*equals[:3], known):
-            close_fit = polished(trial, dense)
+            close_fit = polished(trial, dense, steps)
             ladder = judge.finished(close_fit.rungs)
             if counted_size(close_fit) <= counted_size(trial) and judge.holds(ladder):
                 break
         else:
             ladder, close_fit = judge.finished(known.rungs), known
         if usual := with_stray(close_fit.rungs):
-            other = judge.finished(polished(close_fit._replace(rungs=usual), dense).rungs)
+            other = judge.finished(polished(close_fit._replace(rungs=usual), dense, steps).rungs)
             if judge.holds(other) and other.rms <= _CHANCE * ladder.rms + _LEAST_GOAL:
                 return other
         return ladder

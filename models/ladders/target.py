@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,8 +27,8 @@ class Target:
     floor: what the points leave out, so that the weighted mean square error on the whole sweep
         is about floor + sum |weights (S11 - values)|^2. A family has one for each device.
     centre: the middle of the band, where elements are compared with z0.
-    stretch: (points,), how many times more an error in |S11| weighs than one in phase. A low loss
-        needs the first far closer than a small ladder could give the second. None where it is 1.
+    loss_weight: (points,), how many times more an error in |S11| weighs than one in phase. A low
+        loss needs the first far closer than a small ladder could give the second. None for 1.
     """
 
     omega: FloatArray
@@ -36,23 +36,28 @@ class Target:
     weights: FloatArray
     floor: float | FloatArray
     centre: float
-    stretch: FloatArray | None = None
+    loss_weight: FloatArray | None = None
+
+    @property
+    def low_loss(self) -> bool:
+        """Whether the loss is so low that it has a weight of its own."""
+        return self.loss_weight is not None
 
     @cached_property
     def factors(self) -> FloatArray | ComplexArray:
-        """The weights, turned where there is a stretch so that an error in |S11| comes out real."""
-        if self.stretch is None:
+        """The weights; for a low loss, turned so that an error in |S11| comes out real."""
+        if self.loss_weight is None:
             return self.weights
         return np.asarray(self.weights * np.exp(-1j * np.angle(self.values)))
 
-    def stretched(self, turned: ComplexArray) -> ComplexArray:
+    def with_loss_weight(self, turned: ComplexArray) -> ComplexArray:
         """In place: errors that have been multiplied by `factors`, now fully weighted."""
-        if self.stretch is not None:
-            turned.real[...] *= _lined_up(self.stretch, turned)
+        if self.loss_weight is not None:
+            turned.real[...] *= _lined_up(self.loss_weight, turned)
         return turned
 
     def weighted(self, errors: ComplexArray) -> ComplexArray:
-        return self.stretched(errors * _lined_up(self.factors, errors))
+        return self.with_loss_weight(errors * _lined_up(self.factors, errors))
 
     def error(self, s11: ComplexArray) -> float:
         """The weighted RMS error of one response."""
@@ -64,47 +69,42 @@ class Target:
         sweep: Sweep,
         band: tuple[float, float],
         weights: FloatArray,
-        stretch: FloatArray | None = None,
+        loss_weight: FloatArray | None = None,
     ) -> Target:
         """Every point. `band` sets the scale."""
         omega = 2 * np.pi * sweep.frequency / angular_scale(band)
-        return cls(omega, sweep.s11, weights / math.sqrt(sweep.points), 0.0, _centre(band), stretch)
+        weights = weights / math.sqrt(sweep.points)
+        return cls(omega, sweep.s11, weights, 0.0, _centre(band), loss_weight)
 
     @classmethod
     def of_family(cls, sweeps: Sequence[Sweep], band: tuple[float, float], count: int) -> Target:
         """At most `count` points of each sweep."""
-        thinned = [Samples.of(sweep, reciprocal=False).thinned(count) for sweep in sweeps]
-        return cls.stacked(
-            [
-                cls(
-                    own.omega * sweep.band[1] / band[1],
-                    own.values[0],
-                    own.weights,
-                    0,
-                    _centre(band),
-                )
-                for sweep, own in zip(sweeps, thinned, strict=True)
-            ]
-        )
+        targets = []
+        for sweep in sweeps:
+            few = Samples.of(sweep, reciprocal=False).thinned(count)
+            omega = few.omega * sweep.band[1] / band[1]
+            targets.append(cls(omega, few.values[0], few.weights, 0, _centre(band)))
+        return cls.stacked(targets)
 
     @classmethod
     def stacked(cls, targets: Sequence[Target]) -> Target:
         """Of a family, from that of each device. The shorter are filled up with idle points."""
         shape = len(targets), max(len(target.omega) for target in targets)
         omega, values, weights = np.ones(shape), np.zeros(shape, complex), np.zeros(shape)
-        stretch = np.ones(shape)
+        loss_weight = np.ones(shape)
         for k, own in enumerate(targets):
             filled = k, slice(len(own.omega))
             omega[filled], values[filled], weights[filled] = own.omega, own.values, own.weights
-            stretch[filled] = 1 if own.stretch is None else own.stretch
+            loss_weight[filled] = 1 if own.loss_weight is None else own.loss_weight
         floor = np.array([target.floor for target in targets])
-        plain = all(target.stretch is None for target in targets)
-        return cls(omega, values, weights, floor, targets[0].centre, None if plain else stretch)
+        target = cls(omega, values, weights, floor, targets[0].centre)
+        low_loss = any(own.low_loss for own in targets)
+        return replace(target, loss_weight=loss_weight) if low_loss else target
 
-    def rows(self, devices: IntArray) -> Target:
+    def rows(self, devices: IntArray | list[int]) -> Target:
         chosen = self.omega[devices], self.values[devices], self.weights[devices]
-        stretch = None if self.stretch is None else self.stretch[devices]
-        return Target(*chosen, np.asarray(self.floor)[devices], self.centre, stretch)
+        loss_weight = None if self.loss_weight is None else self.loss_weight[devices]
+        return Target(*chosen, np.asarray(self.floor)[devices], self.centre, loss_weight)
 
     def condensed(self, model: Model, count: int) -> Target:
         """About `count` points, closest where `model`, a rational fit of the sweep, turns.
@@ -114,22 +114,19 @@ class Target:
         """
         if len(self.omega) <= count:
             return self
-        frequency, index = (
-            self.omega * angular_scale(model.band) / (2 * np.pi),
-            np.arange(len(self.omega)),
-        )
+        frequency = self.omega * angular_scale(model.band) / (2 * np.pi)
+        index = np.arange(len(frequency))
         turn = pole_angles(model, frequency)
         chosen = evenly_along(index / index[-1] + 1.5 * turn / max(turn[-1], np.pi), count)
         smooth = model.response(frequency)[:, 0, 0]
-        # With a stretch, the part along the radius and that around it are averaged apart.
-        stretched = self.stretch is not None
-        unit = np.exp(1j * np.angle(smooth)) if stretched else np.ones(len(smooth))
+        # For a low loss, the part along the radius and that around it are averaged apart.
+        unit = np.exp(1j * np.angle(smooth)) if self.low_loss else np.ones(len(smooth))
         left = ((self.values - smooth) / unit).view(float).reshape(-1, 2)
-        along = self.weights if self.stretch is None else self.weights * self.stretch
+        along = self.weights if self.loss_weight is None else self.weights * self.loss_weight
         means, weights, floor = local_means(left, np.stack([along, self.weights], axis=1), chosen)
         values = smooth[chosen] + means @ [1, 1j] * unit[chosen]
-        stretch = weights[:, 0] / weights[:, 1] if stretched else None
-        return Target(self.omega[chosen], values, weights[:, 1], floor, self.centre, stretch)
+        loss_weight = weights[:, 0] / weights[:, 1] if self.low_loss else None
+        return Target(self.omega[chosen], values, weights[:, 1], floor, self.centre, loss_weight)
 
 
 def pole_angles(model: Model, frequency: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.antenna.multiport import require_driven
-from models.arrays import BoolArray, ComplexArray, FloatArray, rms
+from models.arrays import ComplexArray, FloatArray, rms
 from models.circuits.circuit import Circuit
 from models.circuits.nodal import NodalSystem, values_of
 from models.circuits.own import LEAK, FittedValue, OwnCircuit, is_passive_circuit
@@ -29,13 +29,15 @@ class OwnFit:
     """logs: of the free values. circuit: with them cut short, and proven passive.
 
     values: every one, free or fixed, with its interval.
-    rms: of `circuit` against the sweep, in S; in |S| for a sweep without phase.
+    response: its S at the points of the sweep.
+    rms: of that against the sweep, in S; in |S| for a sweep without phase.
     at_noise: nothing but noise is left over.
     """
 
     logs: FloatArray
     circuit: Circuit
     values: tuple[FittedValue, ...]
+    response: ComplexArray
     rms: float
     at_noise: bool
 
@@ -70,7 +72,9 @@ def fit_values(
             minima, anchor = search(misfit, start, rounds, progress)
             given = [start is not None or value.hint is not None for value in own.free]
             distances = (minima - anchor) ** 2 @ np.where(given, 1, _UNHINTED)
-            logs = minima[np.where(_are_best(misfit, minima), distances, np.inf).argmin()]
+            squares = misfit.squares(minima) + EXACT**2
+            alike = misfit.numbers * (squares / squares.min() - 1) < 1  # in chi squared
+            logs = minima[np.where(alike, distances, np.inf).argmin()]
             found = Uncertainty(misfit, logs).values(minima)
         return fit_at(own, sweep, logs, found)
 
@@ -87,13 +91,7 @@ def fit_at(own: OwnCircuit, sweep: Sweep, logs: FloatArray, free: Iterable[Fitte
         for part, number in zip(own.values, values_of(circuit).tolist(), strict=True)
     )
     residual = _residual(response, sweep)
-    return OwnFit(logs, circuit, values, rms(residual), is_noise(residual))
-
-
-def _are_best(misfit: Misfit, minima: FloatArray) -> BoolArray:
-    """Those within 1 of the least chi squared are alike."""
-    squares = np.array([rms(misfit.residual(row[None])[0]) ** 2 + EXACT**2 for row in minima])
-    return np.asarray(misfit.numbers * (squares / squares.min() - 1) < 1)
+    return OwnFit(logs, circuit, values, response, rms(residual), is_noise(residual))
 
 
 def response_of(circuit: Circuit, frequency: FloatArray) -> ComplexArray:

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from models.arrays import BoolArray, FloatArray
 from models.circuits.own import FittedValue, PartValue, Status
 from models.fit import LOOSE
-from models.ladders.uncertainty import residual_level
+from models.least_squares import residual_level
 from models.netlists.misfit import EXACT, Misfit
 
 _UNBOUNDED = 3.0  # a linear estimate of more than a factor of 20 means nothing
@@ -30,6 +30,7 @@ class Uncertainty:
     def __init__(self, misfit: Misfit, logs: FloatArray) -> None:
         self.misfit, self.logs, count = misfit, logs, len(logs)
         residual, jacobian = misfit.residual(logs[None])
+        self._count = residual.size
         share = math.ceil(count / residual.shape[2])
         levels, freedom = np.array([residual_level(each, share) for each in residual[0].T]).T
         levels = np.maximum(levels * (1 if misfit.sweep.has_phase else 2), EXACT**2)
@@ -49,9 +50,8 @@ class Uncertainty:
 
     def _squares(self, rows: FloatArray) -> FloatArray:
         """Chi squared of each row, less that of the fit."""
-        residuals = [self.misfit.residual(row[None])[0] for row in (self.logs, *rows)]
-        squares = np.array([np.linalg.norm(each) ** 2 for each in residuals])
-        return np.asarray((squares[1:] - squares[0]) / self.level)
+        squares = self.misfit.squares(np.vstack([self.logs, rows]))
+        return np.asarray((squares[1:] - squares[0]) * self._count / self.level)
 
     def _ties(self) -> BoolArray:
         """Loose values that act on S, but in ways that make up for each other."""

@@ -17,7 +17,7 @@ from models.fitting.checks import Checks
 from models.fitting.diagnosis import asymmetry, data_findings
 from models.ladders.ladder import Ladder
 from models.model import Model
-from models.netlists.fitting import OwnFit, response_of
+from models.netlists.fitting import OwnFit
 from models.netlists.poles import model_of
 from models.notices import Notice
 from models.quantities import format_count, format_part, format_quantity
@@ -47,7 +47,7 @@ def shortfalls(
     if rational is None or found.at_noise:
         return []
     checks = Checks.of(data, rational.response(data.frequency), settings.tolerance)
-    return list(checks.faults(response_of(found.circuit, data.frequency)))
+    return list(checks.faults(found.response))
 
 
 def judged(
@@ -59,10 +59,10 @@ def judged(
     ladder: Ladder | None,
 ) -> Fit:
     """faults: the `shortfalls`. ladder: the searched one, to compare with."""
-    (data, response), model = _compared(found, screened), model_for(found, screened)
+    data, model = _compared(found, screened.sweep), model_for(found, screened)
     warnings = []
     if faults:
-        left = _left_over(faults, model, response, data, rational)
+        left = _left_over(faults, model, found.response, data, rational)
         cause = f"the circuit cannot follow the data: its RMS error is {found.rms:.2g}, where "
         cause += f"{_rival(screened.sweep, rational, ladder)}. {left}"
         warnings.append(Notice("wrong-circuit", cause, _MISSED))
@@ -71,18 +71,15 @@ def judged(
         cause += "device's own values may lie outside the intervals"
         warnings.append(Notice("above-noise", cause, _MISSED))
     fit = fit_of(found, screened, settings, rational, warnings, _REMEDY if faults else "", model)
-    # The values of a circuit that does not fit mean nothing anyway.
-    return (
-        fit if fit.poor else replace(fit, warnings=(*fit.warnings, *value_warnings(found.values)))
-    )
+    if fit.poor:  # the values of a circuit that does not fit mean nothing anyway
+        return fit
+    return replace(fit, warnings=(*fit.warnings, *value_warnings(found.values)))
 
 
-def _compared(found: OwnFit, screened: Screened) -> tuple[Sweep, ComplexArray]:
+def _compared(found: OwnFit, data: Sweep) -> Sweep:
     """Data without phase are given the circuit's, so that only |S| is judged."""
-    data, response = screened.sweep, response_of(found.circuit, screened.sweep.frequency)
-    if not data.has_phase:
-        data = replace(data, s=data.s * np.exp(1j * np.angle(response)), has_phase=True)
-    return data, response
+    turned = data.s * np.exp(1j * np.angle(found.response))
+    return data if data.has_phase else replace(data, s=turned, has_phase=True)
 
 
 def model_for(found: OwnFit, screened: Screened) -> Model:
@@ -100,7 +97,7 @@ def fit_of(
     model: Model,
 ) -> Fit:
     """notes: warnings beside those of any fit. remedy: as for `Review`."""
-    data, response = _compared(found, screened)
+    data, response = _compared(found, screened.sweep), found.response
     review = Review(data, response, settings, len(found.logs) // 2, True, remedy)
     warnings = [*screened.warnings, *notes, *review.warnings, *caveats(band_errors(data, model))]
     if not screened.sweep.has_phase:

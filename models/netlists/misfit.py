@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray, IntArray
+from models.arrays import ComplexArray, FloatArray, IntArray, rms
 from models.circuits.own import OwnCircuit
 from models.least_squares import (
     Derivatives,
     levenberg_marquardt,
     log_cost,
-    normal_equations,
     staying_near,
+    sum_of_squares,
 )
 from models.rational import Layout
 from models.sweep import Sweep
@@ -22,6 +22,14 @@ from models.sweep import Sweep
 EXACT = 1e-7  # in S: no smaller error is pursued, or believed
 _FARTHEST = 10 * np.log(10)  # from a neutral value: beyond it, simulators lose their digits
 _TIGHTEST = np.arctanh(0.99999)  # a coupling
+
+
+def magnitudes(
+    s: ComplexArray, jacobian: Callable[[], ComplexArray]
+) -> tuple[ComplexArray, Callable[[], ComplexArray]]:
+    """From what `OwnCircuit.solve` gives, the same for |S|."""
+    turn = np.exp(-1j * np.angle(s))[:, None]
+    return np.abs(s) + 0j, lambda: (jacobian() * turn).real + 0j
 
 
 class Misfit:
@@ -34,10 +42,8 @@ class Misfit:
         self.numbers = self._data.size * (2 if sweep.has_phase else 1)
 
     def at(self, points: IntArray) -> Misfit:
-        sweep = self.sweep
-        return Misfit(
-            self.own, replace(sweep, frequency=sweep.frequency[points], s=sweep.s[points])
-        )
+        frequency, s = self.sweep.frequency[points], self.sweep.s[points]
+        return Misfit(self.own, replace(self.sweep, frequency=frequency, s=s))
 
     def _responses(self, s: ComplexArray) -> ComplexArray:
         """With S21 and S12 as one: (..., points, responses)."""
@@ -46,14 +52,13 @@ class Misfit:
 
     def residual(self, logs: FloatArray) -> tuple[ComplexArray, Callable[[], ComplexArray]]:
         """(batch, points, responses), and on demand its Jacobian with the values second."""
-        s, jacobian = self.own.solve(logs, self.sweep.frequency, self.sweep.z0)
-        if self.sweep.has_phase:
-            return self._responses(s) - self._data, lambda: self._responses(jacobian())
-        turn = np.exp(-1j * np.angle(s))
-        return (
-            self._responses(np.abs(s) + 0j) - self._data,
-            lambda: self._responses((jacobian() * turn[:, None]).real + 0j),
-        )
+        solved = self.own.solve(logs, self.sweep.frequency, self.sweep.z0)
+        s, jacobian = solved if self.sweep.has_phase else magnitudes(*solved)
+        return self._responses(s) - self._data, lambda: self._responses(jacobian())
+
+    def squares(self, rows: FloatArray) -> FloatArray:
+        """The mean square error of each row of logs; one at a time, since a sweep may be long."""
+        return np.array([rms(self.residual(row[None])[0]) ** 2 for row in rows])
 
     def descend(
         self, starts: FloatArray, steps: int, anchor: FloatArray, pull: float, scale: float = 1.0
@@ -68,11 +73,9 @@ class Misfit:
 
         def squares(logs: FloatArray) -> tuple[FloatArray, Derivatives]:
             residual, jacobian = self.residual(np.nan_to_num(logs))
-            errors = share * residual.reshape(len(logs), -1).view(float)
-            square = np.where(self.own.passive(logs), (errors**2).sum(axis=1) + EXACT**2, np.inf)
-            return np.fmin(square, np.inf), lambda: normal_equations(
-                share * jacobian().reshape(*logs.shape, -1), errors
-            )
+            square, derivatives = sum_of_squares(share * residual, lambda: share * jacobian())
+            valid = self.own.passive(logs) & np.isfinite(square)
+            return np.where(valid, square + EXACT**2, np.inf), derivatives
 
         cost = log_cost(squares, 0.0, staying_near(anchor, pull), scale)
         found = levenberg_marquardt(cost, starts, steps, bounds=(centre - reach, centre + reach))

@@ -14,6 +14,7 @@ from models.arrays import ComplexArray, FloatArray, rms
 from models.circuits.circuit import Circuit
 from models.fit import DEFAULT_TOLERANCE, Fit
 from models.fitting.checks import Checks
+from models.ladders.target import evenly_along, local_means, pole_angles
 from models.netlists.fitting import response_of
 from models.netlists.judging import AS_GOOD
 from models.netlists.poles import poles_of
@@ -31,6 +32,7 @@ _POINTS, _POINTS_A_POLE = 30, 3
 # The columns of `figures` that each check looks at. The first six are S itself.
 COLUMNS = {"S21": [2, 3], "loss": [6, 7], "impedance": [8, 9, 10]}
 _PARTS_OF_S = np.kron(np.eye(3), [[1], [-1j]])
+_IN_RMS = np.sqrt([1, 1, 2, 2, 1, 1]) / 2  # the weights of those six: S21 counts for S12 too
 
 
 def figures(s: ComplexArray, sign: int, count: int = 11) -> tuple[FloatArray, ComplexArray]:
@@ -71,6 +73,17 @@ class Points:
         values, slopes = figures(s.reshape(-1, 4)[:, [0, 1, 3]], self.sign, self.wanted.shape[1])
         return (values - self.wanted) * self.weights, slopes * self.weights[..., None]
 
+    def rms(self, residual: FloatArray) -> float:
+        """The RMS error in S on the whole sweep, from a weighted residual."""
+        in_s = residual[:, :6] * self.plain / self.weights[:, :6]
+        return math.sqrt(np.vdot(in_s, in_s) + self.floor)
+
+
+def rows_of(slopes: ComplexArray, jacobian: ComplexArray) -> FloatArray:
+    """From the Jacobian of S, that of a residual with these `slopes`: (values, errors)."""
+    changes = jacobian.reshape(len(jacobian), -1, 4).transpose(1, 2, 0)[:, [0, 1, 3]]
+    return np.ascontiguousarray((slopes @ changes).real.reshape(-1, len(jacobian)).T)
+
 
 class Aims:
     """For a two-port without bad samples, and its rational fit.
@@ -97,9 +110,8 @@ class Aims:
             deep = np.maximum(DEEPEST - through, 0)
             allowed[:, 2:4] = (_DECIBEL * np.maximum(through, DEEPEST) + deep)[:, None]
             if self.sign:
-                lost = np.maximum(
-                    np.abs(self.values[:, 8]), self.values[:, 6] / (through**2 + 1e-60)
-                )
+                absorbed = self.values[:, 6] / (through**2 + 1e-60)
+                lost = np.maximum(np.abs(self.values[:, 8]), absorbed)
                 allowed[:, 8], allowed[:, 9:] = _OF_LOSS * lost, _OF_ARM * part[:, None]
         allowed += chance + 1e-12
         self.slack = {name: max(2 * self.excess(self.reference, name).max(), 1) for name in COLUMNS}
@@ -125,9 +137,8 @@ class Aims:
         left = (entries(s) - self.data).T.copy()
         if noise_of(self.sweep) > _SIMULATED and all(is_noise(each[:, None]) for each in left):
             return []  # any fault is then one of chance, and more parts would follow the noise
-        own = [
-            c for c in ("S21", "impedance") if self.excess(s, c).max() > self.slack[c] ** lenient
-        ]
+        limits = {name: self.slack[name] if lenient else 1 for name in ("S21", "impedance")}
+        own = [name for name, limit in limits.items() if self.excess(s, name).max() > limit]
         return [*(self.lenient if lenient else self.checks).faults(s), *own]
 
     def strays(self, circuit: Circuit) -> bool:
@@ -159,41 +170,24 @@ class Aims:
         ignored and the noise averages out. Clean data are taken as they are.
         """
         grid, index = self.sweep.frequency, np.arange(self.sweep.points)
-        poles = self.model.poles[self.model.poles.imag >= 0, None] / (2 * np.pi)
-        turn = np.arctan((grid - poles.imag) / -poles.real).sum(axis=0)
+        turn = pole_angles(self.model, grid)
         heavy = self.boost * self.emphasis.max(axis=1).clip(1)
         axes = (index, turn, turn, np.log(grid), np.cumsum(np.log(heavy)))
-        position = sum((axis - axis[0]) / (np.ptp(axis) or 1) for axis in axes)
-        count = count or _POINTS + _POINTS_A_POLE * self.model.order
-        spread = np.interp(np.linspace(0, np.max(position), count), position, index)
-        chosen = index if count >= len(index) else np.unique(np.rint(spread).astype(int))
-        place = np.interp(index, chosen, np.arange(len(chosen)))
-        below = place.astype(int)
-
-        def gathered(rows: ComplexArray) -> ComplexArray:
-            sums, upper = (
-                np.zeros((len(chosen) + 1, rows.shape[1]), complex),
-                (place - below)[:, None],
-            )
-            np.add.at(sums, below, rows * (1 - upper))
-            np.add.at(sums, below + 1, rows * upper)
-            return sums[:-1]
-
+        position = np.sum([(axis - axis[0]) / (np.ptp(axis) or 1) for axis in axes], axis=0)
+        chosen = evenly_along(position, count or _POINTS + _POINTS_A_POLE * self.model.order)
         smooth = entries(self.reference)
         if not self.stalled and noise_of(self.sweep) < _SIMULATED:
             smooth = self.data
-        mass = gathered(np.ones((len(index), 1), complex)).real
-        left = gathered(self.data - smooth) / mass
-        data = smooth[chosen] + left
-        floor = rms(self.sweep.s - smooth[:, [[0, 1], [1, 2]]]) ** 2
-        floor -= float((mass * np.abs(left) ** 2 * [1, 2, 1]).sum()) / (4 * len(index))
+        left = np.ascontiguousarray(self.data - smooth).view(float)
+        evenly = np.tile(_IN_RMS / np.sqrt(len(grid)), (len(grid), 1))
+        means, in_rms, floor = local_means(left, evenly, chosen)
+        floor += rms(self.sweep.s - self.data[:, [[0, 1], [1, 2]]]) ** 2  # what is not reciprocal
+        data = smooth[chosen] + np.ascontiguousarray(means).view(complex)
         if symmetric:
             data = (data + data[:, ::-1]) / 2
-        even = np.sqrt([1, 1, 2, 2, 1, 1, 0, 0, 0, 0, 0]) / 2
-        raised = _PEAK * self.tolerance * self.emphasis / self.allowed * (not plain)
-        weights = np.maximum(even * self.boost[:, None], raised)
-        used = 11 if raised[:, 8:].any() else 8 if raised[:, 6:].any() else 6
-        share = np.sqrt(mass / len(index))
-        weights = (weights[chosen] * share)[:, :used]
-        wanted = figures(data, self.sign, used)[0]
-        return Points(grid[chosen], wanted, weights, even[:6] * share, max(floor, 0.0), self.sign)
+        weights = _PEAK * self.tolerance * self.emphasis / self.allowed
+        weights[:, :6] = np.maximum(weights[:, :6], _IN_RMS * self.boost[:, None])
+        used = 11 if weights[:, 8:].any() else 8 if weights[:, 6:].any() else 6
+        weights = in_rms if plain else weights[chosen, :used] * in_rms[:, :1] / _IN_RMS[0]
+        wanted = figures(data, self.sign, weights.shape[1])[0]
+        return Points(grid[chosen], wanted, weights, in_rms, floor, self.sign)

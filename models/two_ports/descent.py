@@ -12,8 +12,15 @@ from models.arrays import FloatArray
 from models.circuits.circuit import Circuit
 from models.circuits.nodal import NodalSystem, values_of
 from models.errors import FitError
-from models.least_squares import Derivatives, levenberg_marquardt
-from models.two_ports.aims import Points
+from models.least_squares import (
+    UPHILL,
+    Derivatives,
+    levenberg_marquardt,
+    log_cost,
+    staying_near,
+    sum_of_squares,
+)
+from models.two_ports.aims import Points, rows_of
 from models.two_ports.moves import with_dc_paths, with_values
 
 _TIGHTEST = math.atanh(0.998)  # a coupling
@@ -31,7 +38,6 @@ class Attempt:
     circuit: Circuit
     error: float = math.inf
     rms: float = math.inf
-    damping: float = 1.0
     work: float = 0.0
     turns: int = 0
     judged: bool = False
@@ -42,13 +48,10 @@ class Attempt:
 
 
 @np.errstate(all="ignore")
-def descend(circuit: Circuit, at: Points, steps: int, enough: float, damping: float) -> Attempt:
+def descend(circuit: Circuit, at: Points, steps: int, enough: float) -> Attempt:
     """After at most `steps` steps. An error well under `enough` is not pursued."""
-    system, start, trial = (
-        NodalSystem(circuit, compact=True),
-        values_of(circuit),
-        Attempt(circuit),
-    )
+    system, trial = NodalSystem(circuit, compact=True), Attempt(circuit)
+    start = values_of(circuit)
     coupling, count, z0 = system.kinds == "K", len(start), circuit.z0
     centre = 2 * np.pi * math.sqrt(at.frequency[0] * at.frequency[-1])
     usual = {"R": z0, "L": z0 / centre, "C": 1 / z0 / centre, "K": 1}
@@ -57,38 +60,30 @@ def descend(circuit: Circuit, at: Points, steps: int, enough: float, damping: fl
     first, second = np.array([*system.windings.values()], int).reshape(-1, 2).T
 
     def values_at(logs: FloatArray) -> FloatArray:
-        bounded = np.minimum(np.maximum(logs, -reach), reach)
-        return np.asarray(np.where(coupling, np.tanh(bounded), np.exp(bounded) * units))
+        return np.asarray(np.where(coupling, np.tanh(logs), np.exp(logs) * units))
 
-    def evaluate(logs: FloatArray) -> tuple[FloatArray, FloatArray, Derivatives]:
+    def squares(logs: FloatArray) -> tuple[FloatArray, Derivatives]:
         trial.work += 3e-4 + len(at.frequency) * (2e-8 * system.size**2 + 8e-8 * count)
         values = values_at(logs)
         response, jacobian = system.solve(values, at.frequency)
         residual, slopes = at.residual(response[0])
-        square = float(np.vdot(residual, residual)) + at.floor + 1e-40
+        per_log = np.where(coupling, 1 - values**2, 1)[..., None]
+        square, derivatives = sum_of_squares(
+            residual[None], lambda: per_log * rows_of(slopes, jacobian()[0])
+        )
+        square += at.floor + 1e-40
         if len({*first, *second}) < 2 * len(first):  # a coil with two couplings
             energy[first, second] = energy[second, first] = values[0, coupling]
             square += 0 if np.linalg.eigvalsh(energy)[0] > _LEAST_ENERGY else math.inf
-        if square < trial.error**2:
-            plain = residual[:, :6] * at.plain / at.weights[:, :6]
-            trial.error, trial.rms = square**0.5, (float(np.vdot(plain, plain)) + at.floor) ** 0.5
-
-        def derivatives() -> tuple[FloatArray, FloatArray]:
-            changes = jacobian()[0].reshape(count, -1, 4).transpose(1, 2, 0)[:, [0, 1, 3]]
-            rows = (slopes @ changes).real.reshape(-1, count)
-            rows = rows * np.where(coupling, 1 - values[0] ** 2, 1) * (np.abs(logs[0]) <= reach)
-            level = square + enough**2
-            return (rows.T @ rows / level)[None], (residual.ravel() @ rows / level)[None]
-
-        return np.log([square + enough**2]), np.array([square]), derivatives
+        if square[0] < trial.error**2:
+            trial.error, trial.rms = math.sqrt(square[0]), at.rms(residual)
+        return square, derivatives
 
     logs = np.where(coupling, np.arctanh(start), np.log(start / units)).clip(-reach, reach)[None]
     try:
-        if steps:
-            logs, _, (trial.damping,), _ = levenberg_marquardt(evaluate, logs, steps, [damping])
-        else:
-            evaluate(logs)
+        cost = log_cost(squares, enough, staying_near(logs, 0.0))
+        end = levenberg_marquardt(cost, logs, steps, bounds=(-reach, reach), uphill=UPHILL)
     except (FitError, np.linalg.LinAlgError):
         return Attempt(circuit, work=trial.work)
-    trial.circuit = with_values(circuit, values_at(logs[0]).tolist())
+    trial.circuit = with_values(circuit, values_at(end.x[0]).tolist())
     return trial

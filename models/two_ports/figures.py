@@ -73,7 +73,7 @@ def part_figures(
         return _antennas(sweep, loss, bands)
     if sign := mounting(sweep):
         part = _one_part(mirrored(sweep) if one_path else sweep, sign, at, one_path)
-        return replace(part, lines=part.lines + (_ONE_WAY,) * one_path)
+        return replace(part, lines=(*part.lines, _ONE_WAY)) if one_path else part
     if through := _through(mirrored(sweep) if one_path else sweep, loss):
         return through
     radiating = _antennas(sweep, loss, bands)
@@ -157,16 +157,11 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float], one_path: bool) -> P
     k = own[np.argmax(clarity >= min(4 * _CLEAR, clarity.max()))]
     share = 1 - (f[k] / resonance) ** 2 if resonance else 1.0
     size = float(share * (z.imag[k] / omega[k] if side > 0 else -1 / (omega[k] * z.imag[k])))
-    values: dict[str, Any] = {
-        "mounting": how,
-        "frequency": float(f[k]),
-        "self_resonance": resonance,
-    }
-    rings = (
-        f"self-resonance {_hertz(resonance)}"
-        if resonance
-        else f"no self-resonance up to {_hertz(f[-1])}"
-    )
+    values: dict[str, Any] = {"mounting": how, "frequency": float(f[k])}
+    values["self_resonance"] = resonance
+    rings = f"no self-resonance up to {_hertz(f[-1])}"
+    if resonance:
+        rings = f"self-resonance {_hertz(resonance)}"
     if side > 0:
         x = np.abs(whole.imag) + 1e-30
         tangent, left = (a[: last + 1] for a in _averaged(whole.real / x, blur / x, 2 * _CLEAR))
@@ -181,13 +176,12 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float], one_path: bool) -> P
         if top is not None:
             values |= {"q": float(q[top]), "q_frequency": float(f[top])}
             seen = not np.isnan(q).any() and q[max(top - 1, 0) : top + 2].min() > 0.8 * q[top]
-            about = "about " * bool(_CLEAR * left[top] > tangent[top])
-            words[1] = f"{'highest ' * bool(seen)}Q {about}{format_q(q[top])} at {_hertz(f[top])}"
-        if resonance:
-            rings += (
-                f", where it is {format_part(1 / np.interp(resonance, f, (1 / z).real), 'ohm', 3)}"
-                * bool(r[beyond[0]] > 0)
-            )
+            label = "highest Q" if seen else "Q"
+            about = "about " if _CLEAR * left[top] > tangent[top] else ""
+            words[1] = f"{label} {about}{format_q(q[top])} at {_hertz(f[top])}"
+        if resonance and r[beyond[0]] > 0:
+            peak = 1 / np.interp(resonance, f, (1 / z).real)
+            rings += f", where it is {format_part(peak, 'ohm', 3)}"
         return PartFigures("inductor", values, (", ".join([*words, rings]) + ".",), marks)
     where = resonance or float(f[np.abs(z).argmin()])
     esr = float(np.nan_to_num(np.interp(where, f, r), nan=r[np.abs(z).argmin()]))
@@ -205,13 +199,12 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float], one_path: bool) -> P
         "esr_frequency": where,
         "esl": slope,
     }
-    about = "about " * bool(clarity.max() < _CLEAR / 2)
+    about = "about " if clarity.max() < _CLEAR / 2 else ""
     words = [f"A {name} in {how}: {about}{format_part(size, 'F', 3)} at {_hertz(f[k])}"]
-    words += [
-        f"ESR {format_part(esr, 'ohm', 3)} at {_hertz(where)}"
-        if esr > 0
-        else "ESR too low for the sweep to show"
-    ]
+    if esr > 0:
+        words.append(f"ESR {format_part(esr, 'ohm', 3)} at {_hertz(where)}")
+    else:
+        words.append("ESR too low for the sweep to show")
     words += [f"ESL {format_part(slope, 'H', 3)}"] if slope else []
     return PartFigures("capacitor", values, (", ".join([*words, rings]) + ".",), marks)
 
@@ -228,9 +221,8 @@ def _coils(sweep: Sweep) -> PartFigures | None:
     f, identity = sweep.frequency, np.eye(2)
     z = entries(sweep.z0 * np.linalg.solve((1 + 1e-12) * identity - sweep.s, identity + sweep.s))
     henries, least = z.imag / (2 * np.pi * f[:, None]), _CLEAR * sweep.z0 * trace_noise(sweep.s)
-    useful = (z.imag > np.maximum(z.real, 4 * least))[:, ::2].all(axis=1) & (
-        np.abs(z[:, 1]) > least
-    )
+    inductive = (z.imag > np.maximum(z.real, 4 * least))[:, ::2].all(axis=1)
+    useful = inductive & (np.abs(z[:, 1]) > least)
     k = int(useful.argmax())
     near = henries[k : max(int(np.searchsorted(f, 1.5 * f[k])), k + 2)]
     if not useful[k] or k > len(f) / 2 or (np.abs(near - near[0]) > 0.2 * np.abs(near[0])).any():
@@ -240,12 +232,10 @@ def _coils(sweep: Sweep) -> PartFigures | None:
     if (z.imag[:k, ::2] < -least).any() or abs(coupling) > 1.02:
         return None
     values = {"frequency": float(f[k]), "l1": first, "l2": second, "mutual": mutual, "k": coupling}
-    sizes = ", ".join(
-        f"{n} {format_part(x, 'H', 3)}" for n, x in (("L1", first), ("L2", second), ("M", mutual))
-    )
-    return PartFigures(
-        "coils", values, (f"Coupled coils at {_hertz(f[k])}: {sizes}, k {coupling:.3g}.",)
-    )
+    named = {"L1": first, "L2": second, "M": mutual}
+    sizes = ", ".join(f"{name} {format_part(size, 'H', 3)}" for name, size in named.items())
+    text = f"Coupled coils at {_hertz(f[k])}: {sizes}, k {coupling:.3g}."
+    return PartFigures("coils", values, (text,))
 
 
 def _through(sweep: Sweep, loss: FloatArray) -> PartFigures | None:
@@ -289,15 +279,12 @@ def _filter(sweep: Sweep, loss: FloatArray) -> PartFigures | None:
     skirts = (f > (low or 0) - width) & (f < (high or np.inf) + width)
     if loss[best] > _HALF_POWER and loss[skirts].max() < level + 20:
         return None
-    shape = (
-        "band-stop"
-        if notch
-        else "band-pass"
-        if low and high
-        else "high-pass"
-        if low
-        else "low-pass"
-    )
+    if notch:
+        shape = "band-stop"
+    elif low:
+        shape = "band-pass" if high else "high-pass"
+    else:
+        shape = "low-pass"
     least = max(float(loss[best]), 0.0)
     values = {
         "shape": shape,

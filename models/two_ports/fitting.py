@@ -67,10 +67,9 @@ def fit_two_port(
         if trial is None:
             raise FitError(_why_none(search))
         points = aims.points(symmetric=aims.even, plain=cut, count=_POLISHING_POINTS)
-        polished = descend(trial.circuit, points, 30, EXACT / 100, 1.0).circuit
-        before, after = (
-            aims.faults(response_of(c, data.frequency)) for c in (trial.circuit, polished)
-        )
+        polished = descend(trial.circuit, points, 30, EXACT / 100).circuit
+        before = aims.faults(response_of(trial.circuit, data.frequency))
+        after = aims.faults(response_of(polished, data.frequency))
         no_worse = cut or (set(after) <= set(before) and not aims.strays(polished))
         found = _with_intervals(polished if no_worse else trial.circuit, screened.sweep)
         if not cut and found.rms > 1.01 * aims.tolerance:
@@ -123,14 +122,10 @@ def _with_intervals(bare: Circuit, sweep: Sweep) -> OwnFit:
     circuit = _named(with_dc_paths(bare))
     values = (PartValue(e.name, e.kind, e.value, is_dc_path(e)) for e in circuit.elements)
     own = OwnCircuit("plain", circuit, tuple(values))
-    logs, misfit = (
-        own.logs_of([value.hint or 0.0 for value in own.free]),
-        Misfit(own, sweep.without([0.0])),
-    )
+    logs, data = own.logs_of([value.hint or 0.0 for value in own.free]), sweep.without([0.0])
     # A large circuit's intervals come from its misfit, which needs few of the points.
-    misfit = misfit.at(
-        np.arange(0, misfit.sweep.points, 1 + sweep.points * len(logs) ** 2 // _INTERVAL_WORK)
-    )
+    step = 1 + sweep.points * len(logs) ** 2 // _INTERVAL_WORK
+    misfit = Misfit(own, data).at(np.arange(0, data.points, step))
     return fit_at(own, sweep, logs, Uncertainty(misfit, logs).values(logs[None]))
 
 

@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from models.antenna.one_part import entries
 from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import REFERENCE, Circuit, Element, numbered
 from models.circuits.nodal import NodalSystem, values_of
 from models.model import Model
-from models.two_ports.aims import Points
+from models.two_ports.aims import Points, rows_of
 
 _STIFFNESS = 0.02  # of the squared error: the price of moving a present value by a neper
 _LONGEST = 0.5  # nepers: how far the present values move at once to make room for a new part
@@ -58,9 +59,8 @@ class Moves:
         self.system, self.values = NodalSystem(circuit, compact=True), values_of(circuit)
         response, jacobian = self.system.solve(self.values[None], points.frequency)
         self.residual, self.slopes = points.residual(response[0])
-        self.changes = jacobian()[0].reshape(len(self.values), -1, 4)[..., [0, 1, 3]]
-        self.rows = np.einsum("pfe,kpe->kpf", self.slopes, self.changes).real
-        self.rows = self.rows.reshape(len(self.values), -1)
+        of_s = jacobian()[0]
+        self.changes, self.rows = entries(of_s), rows_of(self.slopes, of_s)
         self.square = float((self.residual**2).sum()) + 1e-20
         normal = self.rows @ self.rows.T
         normal += np.diag(_STIFFNESS * self.square + 1e-12 * normal.diagonal())
@@ -86,8 +86,9 @@ class Moves:
         places = [Site("across", a, (b,)) for a, b in itertools.combinations(nodes, 2)]
         drops = [voltages[nodes[a]] - voltages[nodes[b]] for _, a, (b,) in places]
         for part, current in zip(parts, currents, strict=True):
-            for node, sign in zip(part.nodes * (part.kind != "K"), (1, -1), strict=False):
-                leaving[node].append((part.name, sign * current))
+            if part.kind != "K":
+                leaving[part.nodes[0]].append((part.name, current))
+                leaving[part.nodes[1]].append((part.name, -current))
         for node, ends in leaving.items():
             for count in {1, 2, len(ends) - 1, len(ends)} if node in self.circuit.pins else (1, 2):
                 for some in itertools.combinations(ends, count) if count else ():
@@ -200,16 +201,13 @@ def _with_arm(
     if place.kind == "between":
         return (*parts, Element(f"K{tag}", (place.first, *place.second), 1 / terms[0]))
     across = place.kind == "across"
-    kinds = [
-        (kind, term) for kind, term in zip("RLC" if across else "RCL", terms, strict=True) if term
-    ]
+    kinds = [pair for pair in zip("RLC" if across else "RCL", terms, strict=True) if pair[1]]
     chain = [place.first, *(f"{tag}_{k}" for k in range(len(kinds) - 1)), place.second[0]]
     new = []
     for k, (kind, term) in enumerate(kinds):
         value = (term * z0 if across else z0 / term) ** (-1 if kind == "C" else 1)
-        new.append(
-            Element(kind + tag, (chain[k], chain[k + 1]) if across else (chain[0], tag), value)
-        )
+        nodes = (chain[k], chain[k + 1]) if across else (chain[0], tag)
+        new.append(Element(kind + tag, nodes, value))
     for part in parts:
         if not across and part.name in place.second:
             part = replace(part, nodes=tuple(tag if n == place.first else n for n in part.nodes))

@@ -13,6 +13,7 @@ from models.circuits.own import OwnCircuit
 from models.fit import FitSettings
 from models.fitting.fitter import fit_sweep
 from models.fitting.low_loss import MATCHED, absorbed
+from models.ladders.ladder import Ladder
 from models.ladders.search import fit_ladder
 from models.netlists.misfit import Misfit
 from models.netlists.starts import Starts
@@ -102,22 +103,19 @@ def from_ladders(aims: Aims) -> Iterator[Circuit]:
         simplest = min(fits, key=lambda pair: (pair[1].order, pair[1].rms))
         found.append(fit_ladder(*simplest).trade_off)
     for times in (1, 2, 4, 8):
-        sides = []
-        for port, ladders in ((1, found[0]), (2, found[-1])):
-            ladder = next((x for x in ladders if x.rms <= times * settings.goal), ladders[-1])
-            names = {"p1": f"p{port}", REFERENCE: REFERENCE}
-            sides.append(
-                [
-                    Element(
-                        f"{e.name}_{port}",
-                        tuple(names.get(n, f"{n}_{port}") for n in e.nodes),
-                        e.value,
-                    )
-                    for e in ladder.circuit.elements
-                ]
-            )
+        error = times * settings.goal
+        sides = list(_at_port(1, found[0], error)), list(_at_port(2, found[-1], error))
         coils = ([e.name for e in side[::-1] if e.kind == "L"][:2] for side in sides)
         pairs = list(enumerate(zip(*coils, strict=False)))
         for coupling in (rms(through), -rms(through)):
             links = [Element(f"K{k}", pair, min(max(coupling, -0.5), 0.5)) for k, pair in pairs]
             yield tidied(Circuit("plain", 2, (*sides[0], *sides[1], *links), sweep.z0))
+
+
+def _at_port(port: int, trade_off: Sequence[Ladder], error: float) -> Iterator[Element]:
+    """The parts of the smallest ladder within this error, under names of their own."""
+    ladder = next((each for each in trade_off if each.rms <= error), trade_off[-1])
+    pins = {"p1": f"p{port}", REFERENCE: REFERENCE}
+    for part in ladder.circuit.elements:
+        nodes = tuple(pins.get(node, f"{node}_{port}") for node in part.nodes)
+        yield Element(f"{part.name}_{port}", nodes, part.value)

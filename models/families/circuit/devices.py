@@ -81,10 +81,10 @@ class Devices:
         target = Target.of_family(self.sweeps, self.band, points)
         if not low_loss:
             return target
-        weights, stretch = target.weights.copy(), np.ones(target.omega.shape)
+        weights, loss_weight = target.weights.copy(), np.ones(target.omega.shape)
         for k, sweep in enumerate(self.sweeps):
-            each = weighing_loss(Checks.of(sweep), np.ones(sweep.points))
+            factor, of_loss = weighing_loss(Checks.of(sweep), np.ones(sweep.points))
             frequency = target.omega[k] * self.band[1]
-            factor, stretch[k] = (np.interp(frequency, sweep.frequency, own) for own in each)
-            weights[k] *= factor
-        return replace(target, weights=weights, stretch=stretch)
+            weights[k] *= np.interp(frequency, sweep.frequency, factor)
+            loss_weight[k] = np.interp(frequency, sweep.frequency, of_loss)
+        return replace(target, weights=weights, loss_weight=loss_weight)

@@ -157,12 +157,9 @@ class FamilyLadder:
         )
         return cast("Valued", replace(cast("Any", self.ladder), components=components))
 
+    @cached_property
     def examples(self) -> list[Valued]:
         """Values from which to fit another device: each device's own, and those of the laws."""
-        return self._examples
-
-    @cached_property
-    def _examples(self) -> list[Valued]:
         own = [self.devices[k].own for k in evenly(len(self.devices), _EXAMPLES)]
         if self.rough:
             return own

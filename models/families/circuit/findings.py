@@ -13,12 +13,11 @@ from scipy.special import stdtrit
 from models.arrays import ComplexArray, FloatArray
 from models.families.circuit.family_ladder import MovingValue, Valued
 from models.families.circuit.laws import JointFit, Laws
-from models.families.circuit.parts import Parts
 from models.families.parameters import evenly
 from models.ladders.descent import misfit
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import groups
-from models.ladders.uncertainty import UNFIXED, residual_level
+from models.least_squares import UNFIXED, residual_level
 
 _MOST_LEFT_OUT = 12
 _PREDICTS = 0.5  # of the error without laws
@@ -29,7 +28,7 @@ _STILL_THERE = 1 / 3  # of a slope: what must be left of it when a device is lef
 class Findings:
     """What the `laws` that were fitted on one topology say."""
 
-    joint: JointFit[Parts]
+    joint: JointFit
     laws: Laws
 
     @cached_property
@@ -49,8 +48,7 @@ class Findings:
     def effects(self) -> dict[tuple[int, int], ComplexArray]:
         """By (value, parameter), what its law does to the weighted S11: (devices, points)."""
         joint, found = self.joint, {}
-        jacobian = joint.networks.jacobian(self.logs, joint.networks.walk(self.logs))
-        jacobian = joint.target.weighted(jacobian)
+        jacobian = joint.target.weighted(joint.solve(self.logs)[1](1.0))
         for value, parameter in np.argwhere(self.laws.free).tolist():
             terms = joint.powers[:, parameter] > 0
             change = joint.design[:, terms] @ self.laws.coefficients[value, terms]
@@ -62,7 +60,7 @@ class Findings:
     def level(self) -> float:
         """The variance of white noise in the weighted residual that would disturb as much."""
         target = self.joint.target
-        residual = target.weighted(self.joint.networks.s11(self.logs) - target.values)
+        residual = target.weighted(self.joint.solve(self.logs)[0] - target.values)
         levels = [
             residual_level(row[weights > 0], self.logs.shape[1])[0]
             for row, weights in zip(residual, target.weights, strict=True)
@@ -71,7 +69,7 @@ class Findings:
 
     @cached_property
     def _normals(self) -> tuple[FloatArray, FloatArray]:
-        return misfit(self.joint.networks, self.logs, self.joint.target)[1]()
+        return misfit(self.joint.solve, self.logs, self.joint.target)[1]()
 
     @cached_property
     def _covariance(self) -> FloatArray:
@@ -203,7 +201,7 @@ class Findings:
         guessed = self.logs.copy()
         guessed[held] = list(self.left_out().values())
         with_laws, without = (
-            misfit(joint.networks, logs, joint.target)[0][held].mean()
+            misfit(joint.solve, logs, joint.target)[0][held].mean()
             for logs in (guessed, middle + (middle - self.logs) / (count - 1))
         )
         return bool(with_laws < _PREDICTS**2 * without)

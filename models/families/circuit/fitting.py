@@ -15,18 +15,16 @@ from models.errors import FitError, InputError
 from models.families.circuit.devices import Devices
 from models.families.circuit.family_ladder import AS_WELL, DeviceLadder, FamilyLadder, error_of
 from models.families.circuit.findings import Findings
-from models.families.circuit.following import followed, nearest_examples, own_values
+from models.families.circuit.following import ENOUGH, followed, nearest_examples, own_values
 from models.families.circuit.laws import JointFit, Laws
-from models.families.circuit.parts import LadderParts, OwnParts, Parts, parts_like
-from models.families.circuit.search import CLOSE, ENOUGH, Topology, TopologySearch
+from models.families.circuit.parts import OwnParts, Parts, parts_like
+from models.families.circuit.search import CLOSE, Topology, TopologySearch
 from models.families.interpolation import interpolate
 from models.families.modes import least_change
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import fit_sweep
-from models.ladders.network import logs_of
-from models.ladders.pool import untidiness
-from models.ladders.rungs import as_drawn
+from models.ladders.pool import topology_penalty
 from models.ladders.search import Progress
 from models.netlists.fitting import fit_values
 
@@ -50,17 +48,12 @@ def search_family_ladder(
     """
     search = TopologySearch(devices, elements, lambda done: progress(0.6 * done))
     ranked = search.run()
-    fitter = _LawFitter(search.devices, search.low_loss)
-    count = int(_BUDGET / (fitter.target.omega.size * ranked[0].trial.size))
-    near = [t for t in ranked if search.merit(t) < search.merit(ranked[0]) + _RUNNER_UP]
-    # Ladders of one size are much alike, so after the first few only one of each size is tried.
-    each_size = {each.trial.size: each for each in reversed(near[4:])}
-    tried = [*near[:4], *sorted(each_size.values(), key=search.merit)]
-    tried = tried[: min(max(count, 2), _MOST_TOPOLOGIES)]
+    fitter = _LawFitter(search.devices, search.target.low_loss)
+    tried = _worth_laws(search, ranked, fitter.target.omega.size)
     candidates = []
     for done, topology in enumerate(tried):
         progress(0.6 + 0.35 * done / len(tried))
-        candidates.append((fitter.fitted(*_drawn(topology)), topology))
+        candidates.append((fitter.fitted(*search.drawn(topology)), topology))
     least = min(candidate.error for candidate, _ in candidates)
 
     def merit(pair: tuple[_Fitted, Topology]) -> float:
@@ -69,7 +62,7 @@ def search_family_ladder(
         error = math.log(max(candidate.error, ENOUGH, 0 if elements else search.goal))
         excess = 0 if elements else math.log(max(pair[1].excess, 1))
         size = candidate.laws.free.sum() + trial.size / 3
-        return float(size + untidiness(trial) + (12 if elements else 6) * error + 20 * excess)
+        return float(size + topology_penalty(trial) + (12 if elements else 6) * error + 20 * excess)
 
     best, _ = min(candidates, key=merit)
     found = fitter.described(best, search.tolerance)
@@ -87,11 +80,20 @@ def search_family_ladder(
     return replace(found, topologies=max(sum(each.error <= as_good for each, _ in candidates), 1))
 
 
-def _drawn(topology: Topology) -> tuple[LadderParts, FloatArray]:
-    """In the textbook's order, which names the parts; and the logarithms of each device."""
-    rungs, joint = as_drawn(topology.trial.rungs), topology.joint
-    laws = topology.laws.inherited(logs_of(rungs), np.eye(joint.design.shape[1])[0])
-    return replace(joint.parts, rungs=rungs), joint.logs(laws.coefficients)
+def _worth_laws(search: TopologySearch, ranked: list[Topology], points: int) -> list[Topology]:
+    """The smallest that holds each device, and as many of the best as the budget allows.
+
+    The first decides whether anything follows the geometry. Spare parts would let its laws run
+    through the scatter of a few devices.
+    """
+    holding = [each for each in ranked if each.excess <= 1] or ranked[:1]
+    smallest = min(holding, key=lambda each: each.trial.size)
+    near = [t for t in ranked if search.merit(t) < search.merit(ranked[0]) + _RUNNER_UP]
+    # Ladders of one size are much alike, so after the first few only one of each size is tried.
+    each_size = {each.trial.size: each for each in reversed(near[4:])}
+    best = [*near[:4], *sorted(each_size.values(), key=search.merit)]
+    count = min(max(int(_BUDGET / (points * ranked[0].trial.size)), 2), _MOST_TOPOLOGIES)
+    return [smallest, *(each for each in best[:count] if each is not smallest)]
 
 
 def search_own_values(
@@ -107,7 +109,7 @@ def search_own_values(
         allowed.append(fit_sweep(sweep).rms if sweep.has_phase else devices.noise)
         usual = fit_values(own, sweep).logs
         parts = OwnParts(own, usual, devices.band, devices.z0, devices.has_phase)
-        logs, _ = followed(parts, 0 * usual, fitter.target, devices.scaled, k, ENOUGH)
+        logs, _ = followed(parts, 0 * usual, fitter.target, devices.scaled, k)
         scales = (False, True) if devices.x.min() > 0 else (False,)
         both = (fitter.fitted(parts, logs, logarithmic=each) for each in scales)
         candidates.append(min(both, key=_information))
@@ -134,12 +136,12 @@ def refit_family_ladder(
     """
     fitter = _LawFitter(devices, kept.low_loss, vary)
     parts = parts_like(kept.ladder, devices.band, devices.z0, devices.has_phase)
-    start = nearest_examples(parts, fitter.target, kept)
-    logs, errors = own_values(parts, fitter.target, [start], ENOUGH)
+    start = nearest_examples(parts, fitter.target, kept.examples)
+    logs, errors = own_values(parts, fitter.target, [start])
     if errors.max() > AS_WELL * max(kept.tolerance, kept.own_rms):  # some lie beyond the examples
         first = int(errors.argmin())
-        near = followed(parts, logs[first], fitter.target, devices.scaled, first, ENOUGH)
-        logs, _ = own_values(parts, fitter.target, [logs, near[0]], ENOUGH)
+        near = followed(parts, logs[first], fitter.target, devices.scaled, first)
+        logs, _ = own_values(parts, fitter.target, [logs, near[0]])
     free = np.zeros((len(kept.ladder.term_names), devices.x.shape[1]), bool)
     if len(kept.terms.low) == devices.x.shape[1]:  # or else a parameter has come or gone
         for value in kept.moving:
@@ -153,7 +155,7 @@ def refit_family_ladder(
 class _Fitted:
     """One topology with its fewest laws, and each device's own logarithms."""
 
-    joint: JointFit[Parts]
+    joint: JointFit
     laws: Laws
     own: FloatArray
 
@@ -181,23 +183,23 @@ class _LawFitter:
         logarithmic: bool = False,
     ) -> _Fitted:
         """From values near each device's. free: the laws to prefer, as in `Laws`."""
-        own, errors = own_values(parts, self.target, [logs], ENOUGH)
+        own, errors = own_values(parts, self.target, [logs])
         joint, laws = self._smoothest(parts, logs, rms(errors), logarithmic)
-        own, errors = own_values(parts, self.target, [joint.logs(laws.coefficients), own], ENOUGH)
+        own, errors = own_values(parts, self.target, [joint.logs(laws.coefficients), own])
         laws = laws if self.vary else self._fewest(joint, laws, rms(errors), free)
         return _Fitted(joint, laws, own)
 
     def _smoothest(
         self, parts: Parts, logs: FloatArray, own: float, logarithmic: bool
-    ) -> tuple[JointFit[Parts], Laws]:
+    ) -> tuple[JointFit, Laws]:
         """Laws for every value, of the degree that is likely to predict best."""
-        found: list[tuple[float, JointFit[Parts], Laws]] = []
+        found: list[tuple[float, JointFit, Laws]] = []
         x = self.devices.x
         for degree in range(1, _HIGHEST_DEGREE + 1):
             terms = self.devices.terms(degree, logarithmic=logarithmic)
             if found and terms == found[-1][1].terms:
                 break
-            joint = JointFit(parts, self.target, x, terms, ENOUGH)
+            joint = JointFit(parts, self.target, x, terms)
             laws = joint.descended(joint.regressed(logs), 12)
             if self.vary:
                 chosen = np.isin(parts.valued(logs[0]).term_names, self.vary)
@@ -212,9 +214,7 @@ class _LawFitter:
                 break
         return found[-1][1:]
 
-    def _fewest(
-        self, joint: JointFit[Parts], laws: Laws, own: float, free: BoolArray | None
-    ) -> Laws:
+    def _fewest(self, joint: JointFit, laws: Laws, own: float, free: BoolArray | None) -> Laws:
         """Freezes values while what is lost is small beside the change, or could be chance."""
         (devices, terms), values = joint.design.shape, len(laws.free)
         least, scatter = laws.square, max(laws.square - own**2, 0)
@@ -251,7 +251,7 @@ class _LawFitter:
         """With its errors on every point of the sweeps."""
         joint, sweeps, valued = fitted.joint, self.devices.sweeps, fitted.joint.parts.valued
         findings = Findings(joint, fitted.laws)
-        own_logs, _ = own_values(joint.parts, self.target, [findings.logs, fitted.own], ENOUGH)
+        own_logs, _ = own_values(joint.parts, self.target, [findings.logs, fitted.own])
         left_out, devices = findings.left_out(), []
         for k, sweep in enumerate(sweeps):
             own = valued(own_logs[k])

@@ -7,11 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import FloatArray
-from models.families.circuit.family_ladder import FamilyLadder
+from models.families.circuit.family_ladder import Valued
 from models.families.circuit.parts import Parts
+from models.fit import DEFAULT_TOLERANCE
 from models.ladders.descent import misfit, penalised
 from models.ladders.target import Target
 from models.least_squares import levenberg_marquardt, staying_near
+
+ENOUGH = DEFAULT_TOLERANCE / 20  # no error under this is pursued
 
 # The cost of moving a value by a neper. A value that the sweep does not fix stays as it started.
 _STIFFNESS = 0.3
@@ -20,37 +23,40 @@ _RETUNINGS = 24
 
 
 def own_values(
-    parts: Parts, target: Target, starts: Sequence[FloatArray], enough: float
+    parts: Parts, target: Target, starts: Sequence[FloatArray]
 ) -> tuple[FloatArray, FloatArray]:
     """The logarithms and the error of each device, from the best of several (devices, values)."""
     logs, errors = starts[0].copy(), np.full(len(starts[0]), np.inf)
-    networks = parts.networks(target.omega)
+    solve = parts.solver(target.omega)
     for start in starts:
-        cost = penalised(networks, target, enough, staying_near(start, _STIFFNESS))
+        cost = penalised(solve, target, ENOUGH, staying_near(start, _STIFFNESS))
         end = levenberg_marquardt(cost, start, 8)
         better = np.sqrt(end.square) < 0.9 * errors
         logs[better], errors[better] = end.x[better], np.sqrt(end.square[better])
     return logs, errors
 
 
-def nearest_examples(parts: Parts, target: Target, family: FamilyLadder) -> FloatArray:
-    """For each device, those of the values that `family` has met which fit it best."""
-    examples = np.array([parts.logs_of(each) for each in family.examples()])
-    networks, count = parts.networks(target.omega), len(target.omega)
-    squares = [misfit(networks, np.tile(row, (count, 1)), target)[0] for row in examples]
-    return np.asarray(examples[np.nan_to_num(squares, nan=np.inf).argmin(axis=0)])
+def nearest_examples(parts: Parts, target: Target, examples: Sequence[Valued]) -> FloatArray:
+    """For each device, the logarithms of the example that fits it best: (devices, values)."""
+    logs = np.array([parts.logs_of(each) for each in examples])
+    nearest = [_best_row(parts, target.rows([k]), logs) for k in range(len(target.omega))]
+    return np.array(nearest)
+
+
+def _best_row(parts: Parts, target: Target, logs: FloatArray) -> FloatArray:
+    """For the target's one device."""
+    squares = misfit(parts.solver(np.repeat(target.omega, len(logs), axis=0)), logs, target)[0]
+    return np.asarray(logs[np.nan_to_num(squares, nan=np.inf).argmin()])
 
 
 def followed(
-    parts: Parts, start: FloatArray, target: Target, places: FloatArray, first: int, enough: float
+    parts: Parts, start: FloatArray, target: Target, places: FloatArray, first: int
 ) -> tuple[FloatArray, FloatArray]:
     """As `own_values`, from `start`, which fits device `first`. places: (devices, parameters)."""
     gaps = np.linalg.norm(places[:, None] - places, axis=2)
     logs = np.tile(start, (len(places), 1))
     errors, done = np.zeros(len(places)), np.arange(len(places)) == first
-    logs[done], errors[done] = own_values(
-        parts, target.rows(np.array([first])), [logs[done]], enough
-    )
+    logs[done], errors[done] = own_values(parts, target.rows([first]), [logs[done]])
     retunings = _RETUNINGS
     while not done.all():
         (known,), (left,) = np.nonzero(done), np.nonzero(~done)
@@ -64,24 +70,21 @@ def followed(
             slopes = np.linalg.lstsq(spread, logs[known] - logs[known].mean(axis=0), rcond=0.05)[0]
             steps = (places[batch] - places[nearest]) @ slopes
             starts.insert(0, logs[nearest] + steps.clip(-1, 1))
-        logs[batch], errors[batch] = own_values(parts, target.rows(batch), starts, enough)
+        logs[batch], errors[batch] = own_values(parts, target.rows(batch), starts)
         for device, neighbour in zip(batch, nearest, strict=True):
-            if retunings and errors[device] > _LOST * max(errors[neighbour], 10 * enough):
+            if retunings and errors[device] > _LOST * max(errors[neighbour], 10 * ENOUGH):
                 retunings -= 1
-                own = target.rows(np.array([device]))
+                own = target.rows([device])
                 starts = [logs[[device]], retuned(parts, own, logs[neighbour])[None]]
-                logs[[device]], errors[[device]] = own_values(parts, own, starts, enough)
+                logs[[device]], errors[[device]] = own_values(parts, own, starts)
         done[batch] = True
     return logs, errors
 
 
 def retuned(parts: Parts, target: Target, logs: FloatArray) -> FloatArray:
     """By trial, the whole circuit and then its resonators moved in frequency to fit one device."""
-    omega, moves = target.omega[0], parts.retunings()
-    shifts = np.linspace(-0.35, 0.35, 57) * min(np.ptp(omega), 0.7)
-    networks = parts.networks(np.tile(omega, (len(shifts), 1)))
+    moves = parts.retunings()
+    shifts = np.linspace(-0.35, 0.35, 57)[:, None] * min(np.ptp(target.omega), 0.7)
     for _ in range(3):
-        tried = [logs + shifts[:, None] * move for move in moves]
-        errors = [np.abs(target.weighted(networks.s11(t) - target.values)) ** 2 for t in tried]
-        logs = np.concatenate(tried)[np.concatenate(errors).sum(axis=1).argmin()]
+        logs = _best_row(parts, target, np.concatenate([logs + shifts * move for move in moves]))
     return logs

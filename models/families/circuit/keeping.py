@@ -25,10 +25,9 @@ from models.families.circuit.fitting import (
     search_family_ladder,
     search_own_values,
 )
-from models.families.circuit.following import own_values, retuned
+from models.families.circuit.following import nearest_examples, own_values, retuned
 from models.families.circuit.own_values import OwnValues
-from models.families.circuit.parts import Parts, parts_like
-from models.families.circuit.search import ENOUGH
+from models.families.circuit.parts import parts_like
 from models.families.interpolation import LeftOut
 from models.families.parameters import spanned, surrounded
 from models.fit import Fit
@@ -173,7 +172,7 @@ def on_kept_circuit(kept: KeptLadder, sweep: Sweep, fit: Fit) -> Valued | None:
     """
     family = kept.family
     allowed = AS_WELL * family.worst_rms if kept.wish else 0.0
-    return with_new_values(family.examples(), sweep, fit, allowed, low_loss=family.low_loss)
+    return with_new_values(family.examples, sweep, fit, allowed, low_loss=family.low_loss)
 
 
 def with_new_values(
@@ -200,9 +199,9 @@ def with_new_values(
         for attempt in range(_ATTEMPTS):
             target = Target.stacked([judge.whole.condensed(judge.model, points)])
             if attempt == 0:
-                logs = nearest = _nearest(parts, target, examples)
+                logs = nearest = nearest_examples(parts, target, examples)
             starts = [logs, retuned(parts, target, nearest[0])[None]] if attempt == 1 else [logs]
-            logs, _ = own_values(parts, target, starts, ENOUGH)
+            logs, _ = own_values(parts, target, starts)
             found = parts.valued(logs[0])
             if isinstance(found, OwnValues):
                 if (error := error_of(found, judge.sweep)) <= limit:
@@ -214,11 +213,3 @@ def with_new_values(
             if attempt:
                 judge.reweigh(judge.response(found.rungs))
     return None
-
-
-def _nearest(parts: Parts, target: Target, examples: Sequence[Valued]) -> FloatArray:
-    """The logs of the example that fits the target's one device best: (1, values)."""
-    logs = np.array([parts.logs_of(each) for each in examples])
-    s11 = parts.networks(np.repeat(target.omega, len(logs), axis=0)).s11(logs)
-    errors = np.linalg.norm(target.weighted(s11 - target.values), axis=1)
-    return logs[[np.nan_to_num(errors, nan=np.inf).argmin()]]

@@ -6,28 +6,26 @@ value may follow which parameter; a term is fitted if all of its parameters are 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import BoolArray, FloatArray, IntArray
 from models.families.circuit.family_ladder import LawTerms
+from models.families.circuit.following import ENOUGH
 from models.families.circuit.parts import OwnParts, Parts
-from models.ladders.descent import Solver, misfit, pull
+from models.ladders.descent import misfit, pull
+from models.ladders.network import Solver
 from models.ladders.target import Target
 from models.least_squares import Derivatives, levenberg_marquardt
-
-AnyParts = TypeVar("AnyParts", bound=Parts, covariant=True)
 
 _RIDGE = 0.02  # the cost, in ln(mean square error), of a coefficient of 1
 _CURVE_RIDGE = 5.0  # times as much for each further power: a straight law is the likelier
 _OWN_RIDGE = 0.01  # times as much for a user's circuit
 _SPARSE = 0.03  # the weight of the penalty that drives needless laws to nothing
 _SMALL = 0.003  # a change in ln(value) that this penalty takes for nothing
-_EXCHANGE_BELOW = 10  # free values; with more, trying one frozen value for two free takes too long
 
 
 class Laws(NamedTuple):
@@ -54,21 +52,17 @@ class Laws(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class JointFit(Generic[AnyParts]):
-    """target: its arrays are (devices, points). x: (devices, parameters).
+class JointFit:
+    """target: its arrays are (devices, points). x: (devices, parameters)."""
 
-    enough: an error well under this is not pursued.
-    """
-
-    parts: AnyParts
+    parts: Parts
     target: Target
     x: FloatArray
     terms: LawTerms
-    enough: float
 
     @cached_property
-    def networks(self) -> Solver:
-        return self.parts.networks(self.target.omega)
+    def solve(self) -> Solver:
+        return self.parts.solver(self.target.omega)
 
     @cached_property
     def offsets(self) -> FloatArray:
@@ -95,7 +89,7 @@ class JointFit(Generic[AnyParts]):
         """A user's values are meant to be true, and not only to give the right response."""
         return isinstance(self.parts, OwnParts)
 
-    def of_devices(self, chosen: IntArray) -> JointFit[AnyParts]:
+    def of_devices(self, chosen: IntArray) -> JointFit:
         return replace(self, target=self.target.rows(chosen), x=self.x[chosen])
 
     def logs(self, coefficients: FloatArray) -> FloatArray:
@@ -118,10 +112,10 @@ class JointFit(Generic[AnyParts]):
         self, coefficients: FloatArray, extra: FloatArray | float = 0.0
     ) -> tuple[float, float, FloatArray, FloatArray]:
         """The cost and mean square error, then half the cost's Hessian and gradient, flattened."""
-        squares, derivatives = misfit(self.networks, self.logs(coefficients), self.target)
+        squares, derivatives = misfit(self.solve, self.logs(coefficients), self.target)
         normals, slopes = derivatives()
         (devices, terms), values = self.design.shape, len(coefficients)
-        level = squares.mean() + self.enough**2
+        level = squares.mean() + ENOUGH**2
         design = self.design / (devices * level)
         products = (design[:, :, None] * self.design[:, None]).reshape(devices, -1)
         normal = (normals.reshape(devices, -1).T @ products).reshape(values, values, terms, terms)
@@ -135,11 +129,12 @@ class JointFit(Generic[AnyParts]):
         return cost, float(squares.mean()), normal, (slope + slopes.T @ design).ravel()
 
     def descended(self, laws: Laws, steps: int, extra: FloatArray | float = 0.0) -> Laws:
-        (active,) = np.nonzero(self.fitted(laws.free, laws.straight).ravel())
+        fitted = self.fitted(laws.free, laws.straight)
+        (active,) = np.nonzero(fitted.ravel())
 
         def spread(unknowns: FloatArray) -> FloatArray:
-            coefficients = np.zeros(laws.coefficients.shape)
-            coefficients.ravel()[active] = unknowns[0]
+            coefficients = np.zeros(fitted.shape)
+            coefficients[fitted] = unknowns[0]
             return coefficients
 
         def evaluate(unknowns: FloatArray) -> tuple[FloatArray, FloatArray, Derivatives]:
@@ -147,7 +142,7 @@ class JointFit(Generic[AnyParts]):
             kept = normal[np.ix_(active, active)]
             return np.array([cost]), np.array([square]), lambda: (kept[None], slope[None, active])
 
-        start = laws.coefficients.ravel()[None, active]
+        start = laws.coefficients[fitted][None]
         end = levenberg_marquardt(evaluate, start, steps, exact=self.physical)
         return laws._replace(coefficients=spread(end.x), square=float(end.square[0]))
 
@@ -160,13 +155,9 @@ class JointFit(Generic[AnyParts]):
         return laws
 
     def fewest(self, laws: Laws, allowed: float) -> Laws:
-        """As few free values as keep the mean square error within `allowed`.
-
-        The quadratic model of the cost says which to freeze, and which to exchange when freezing
-        alone goes too far; only a fit decides.
-        """
+        """As few free values as keep the mean square error within `allowed`."""
         while laws.free.any():
-            for guess in self._reductions(laws, allowed):
+            for guess in self._with_one_frozen(laws)[:2]:
                 trial = self.descended(guess, 5)
                 if allowed < trial.square < 3 * allowed:
                     trial = self.descended(trial, 10)
@@ -193,59 +184,22 @@ class JointFit(Generic[AnyParts]):
                 laws = trial if trial.square <= allowed else laws
         return laws
 
-    def _reductions(self, laws: Laws, allowed: float) -> Iterator[Laws]:
-        """Starts with fewer free values, the boldest first."""
-        model = _QuadraticCost(self, laws)
-        room = np.log((allowed + self.enough**2) / (laws.square + self.enough**2))
-        first = model.cuts(laws.free)
-        free, count = first[0][1], laws.free.sum()
-        while free.sum() > 0.6 * count and (cut := model.cuts(free)[0])[0] < room / 3:
-            free = cut[1]
-        if free is not first[0][1]:
-            yield model.best(free)
-        yield from (model.best(free) for _, free in first[:2])
-        if count <= _EXCHANGE_BELOW:
-            options = []
-            for frozen in np.argwhere(~laws.free):
-                wider = laws.free.copy()
-                wider[tuple(frozen)] = True
-                if len(cuts := [c for c in model.cuts(wider) if c[1][tuple(frozen)]]):
-                    options += [c for c in model.cuts(cuts[0][1]) if c[1][tuple(frozen)]][:1]
-            options.sort(key=lambda option: option[0])
-            yield from (model.best(free) for rise, free in options[:2] if rise < 2 * room + 0.1)
+    def _with_one_frozen(self, laws: Laws) -> list[Laws]:
+        """Each way to freeze one more value, the least harmful first, by the cost to second order.
 
-
-class _QuadraticCost:
-    """The cost to second order about fitted laws, as a function of all coefficients."""
-
-    def __init__(self, joint: JointFit[Parts], laws: Laws) -> None:
-        self.joint, self.shape = joint, laws.coefficients.shape
-        _, _, self.normal, self.slope = joint.quadratic(laws.coefficients)
-        diagonal = np.diag_indices_from(self.normal)
-        self.normal[diagonal] = self.normal[diagonal] * (1 + 1e-12) + _RIDGE
-        self.now = laws.coefficients.ravel()
-
-    def _solved(self, free: BoolArray) -> tuple[float, FloatArray, IntArray, FloatArray]:
-        """The rise in cost, the best coefficients, which are fitted, and their inverse Hessian."""
-        (active,) = np.nonzero(self.joint.fitted(free).ravel())
-        inverse = np.asarray(np.linalg.inv(self.normal[np.ix_(active, active)]), float)
-        step = -self.now
-        step[active] = 0
-        step[active] = -inverse @ (self.slope + self.normal @ step)[active]
-        return float(step @ (2 * self.slope + self.normal @ step)), self.now + step, active, inverse
-
-    def best(self, free: BoolArray) -> Laws:
-        return Laws(self._solved(free)[1].reshape(self.shape), free, np.inf)
-
-    def cuts(self, free: BoolArray) -> list[tuple[float, BoolArray]]:
-        """Each way to freeze one more value, with the rise in cost, least first."""
-        rise, coefficients, active, inverse = self._solved(free)
-        owner, term = np.divmod(active, self.shape[1])
+        The other values move to make up for it (Hassibi and Stork's optimal brain surgeon).
+        """
+        _, _, normal, slope = self.quadratic(laws.coefficients)
+        fitted = self.fitted(laws.free)
+        normal = normal[np.ix_(fitted.ravel(), fitted.ravel())]
+        inverse = np.linalg.inv(normal + np.diag(1e-12 * normal.diagonal() + _RIDGE))
+        best = laws.coefficients[fitted] - inverse @ slope[fitted.ravel()]
+        owner, term = np.nonzero(fitted)
         options = []
-        for value, parameter in np.argwhere(free):
-            (lost,) = np.nonzero((owner == value) & (self.joint.powers[term, parameter] > 0))
-            gone, less = coefficients[active[lost]], free.copy()
-            less[value, parameter] = False
-            harm = gone @ np.linalg.solve(inverse[lost[:, None], lost], gone)
-            options.append((rise + float(harm), less))
-        return sorted(options, key=lambda option: option[0])
+        for value, parameter in np.argwhere(laws.free):
+            lost = (owner == value) & (self.powers[term, parameter] > 0)
+            force = np.linalg.solve(inverse[np.ix_(lost, lost)], best[lost])
+            coefficients, free = np.zeros(fitted.shape), laws.free.copy()
+            coefficients[fitted], free[value, parameter] = best - inverse[:, lost] @ force, False
+            options.append((best[lost] @ force, Laws(coefficients, free, np.inf)))
+        return [frozen for _, frozen in sorted(options, key=lambda option: option[0])]

@@ -8,7 +8,7 @@ best are then grown and pruned on that joint error.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,9 +17,9 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray, rms
 from models.errors import FitError
 from models.families.circuit.devices import Devices
-from models.families.circuit.following import followed, own_values
+from models.families.circuit.following import ENOUGH, followed, own_values
 from models.families.circuit.laws import JointFit, Laws
-from models.families.circuit.parts import LadderParts
+from models.families.circuit.parts import LadderParts, Parts
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import fit_sweep
@@ -27,25 +27,25 @@ from models.ladders.atoms import Atoms
 from models.ladders.descent import Trial, misfit
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder
-from models.ladders.limits import MOST_ELEMENTS, MOST_POLES
+from models.ladders.limits import MOST_ELEMENTS, MOST_POLES, MoveCounts
 from models.ladders.moves import Neighbours
 from models.ladders.network import logs_of
-from models.ladders.pool import preferred_size, untidiness
-from models.ladders.rungs import Rungs, Shape, shape_of, size_of, tidied, with_logs
+from models.ladders.pool import preferred_size, topology_penalty
+from models.ladders.rungs import Rungs, Shape, as_drawn, shape_of, size_of, tidied, with_logs
 from models.ladders.search import LadderSearch, Progress
 from models.ladders.target import Target
 
 # The misfit that is aimed at, beside the noise. The other half of the tolerance is left for a size
 # between the devices, and for the devices that are yet to come.
 CLOSE = DEFAULT_TOLERANCE / 2
-ENOUGH = DEFAULT_TOLERANCE / 20  # no error under this is pursued
 PRICE = 0.06  # of an element, in ln(error): three must take a sixth off the error to be worth it
 
 _SEARCHED = 7  # devices along one parameter; the laws found on them are then fitted to all
 _SEEDING = 3  # devices that get a search of their own
 _SEEDS = 7  # from each of those
 _DEGREE = 3
-_WORK = 7e6  # as `_fit` counts it; about two seconds
+_GROWING, _SHRINKING = MoveCounts(3, 2, (2, 1, 2)), MoveCounts(3, 2, (1, 0, 0))
+_WORK = 7e6  # as `_descended` counts it; about two seconds
 _PATIENCE = 16  # rounds without a better topology
 
 
@@ -53,13 +53,14 @@ class Topology(NamedTuple):
     """A ladder with a law for every value.
 
     trial: its values in the middle of the ranges, with the weighted RMS error of the laws.
+    worst: the device, other than the middle one, that the laws miss most for what it allows.
     own: (devices, values), each device's own logarithms.
     excess: the worst error of those, over what that device allows; it holds up to 1.
     """
 
     trial: Trial
-    joint: JointFit[LadderParts]
     laws: Laws
+    worst: int
     own: FloatArray
     excess: float
 
@@ -86,17 +87,12 @@ class TopologySearch:
         self.tolerance = rms([judge.tolerance for judge in self._judges])
         self._weigh()
 
-    @property
-    def low_loss(self) -> bool:
-        """Whether the loss is so low that only weights get it right."""
-        return self._target.stretch is not None
-
     def _weigh(self) -> None:
         """Makes the joint target from the judges' weights, and forgets what was found before."""
         order = min(max(fit.order for fit in self._fits), MOST_POLES)
-        points = 2 * order + (24 if all(j.whole.stretch is None for j in self._judges) else 48)
+        points = 2 * order + (48 if any(judge.whole.low_loss for judge in self._judges) else 24)
         self._targets = [judge.whole.condensed(judge.model, points) for judge in self._judges]
-        self._target = Target.stacked(self._targets)
+        self.target = Target.stacked(self._targets)
         self._allowed = np.array([judge.goal for judge in self._judges])
         aim = self.tolerance  # of rough sweeps, which no circuit follows to the usual tolerance
         if aim <= 1.001 * DEFAULT_TOLERANCE:
@@ -117,7 +113,7 @@ class TopologySearch:
                 break
             self._weigh()
             for old in ranked[:_SEEDS]:
-                self._record(*self._fit(old.trial.rungs, old.laws, 15))
+                self._record(old.trial.rungs, old.laws, 15)
             self._improve()
         ranked = self._ranked()
         return [each for each in ranked if each.trial.size <= (self._elements or MOST_ELEMENTS)]
@@ -137,9 +133,9 @@ class TopologySearch:
         if self._elements:
             error = math.log(math.hypot(trial.error, ENOUGH))
             beyond = max(trial.size - self._elements, 0)
-            return error + PRICE * trial.size / 6 + beyond + untidiness(trial) / 10
+            return error + PRICE * trial.size / 6 + beyond + topology_penalty(trial) / 10
         error = math.log(max(trial.error, self.goal)) + 3 * math.log(max(topology.excess, 1))
-        return error + PRICE * preferred_size(trial) + untidiness(trial) / 5
+        return error + PRICE * preferred_size(trial) + topology_penalty(trial) / 5
 
     def _ranked(self) -> list[Topology]:
         return sorted(self._found.values(), key=self.merit)
@@ -151,7 +147,7 @@ class TopologySearch:
             search = LadderSearch(devices.sweeps[k], self._fits[k])
             search.grow()
             search.try_textbook(4)
-            if search.judge.whole.stretch is not None:
+            if search.judge.whole.low_loss:
                 for judge in self._judges:
                     judge.weigh_loss()
             seeds += [(k, trial) for trial in self._promising(search)]
@@ -162,10 +158,9 @@ class TopologySearch:
             rungs = replace(ladder, band=devices.band).rungs
             if (known := self._found.get(trial.shape)) and known.trial.error < 1.2 * self.goal:
                 continue
-            logs, _ = followed(
-                self._parts(rungs), logs_of(rungs), self._target, devices.scaled, k, ENOUGH
-            )
-            self._record(*self._fit(rungs, self._joint(rungs).regressed(logs), 15))
+            joint = self._joint(rungs)
+            logs, _ = followed(joint.parts, logs_of(rungs), self.target, devices.scaled, k)
+            self._record(rungs, joint.regressed(logs), 15)
         self._work = 0.0
 
     def _promising(self, search: LadderSearch) -> list[Trial]:
@@ -175,7 +170,7 @@ class TopologySearch:
 
         def merit(trial: Trial) -> float:
             error = math.log(max(trial.error, goal, ENOUGH))
-            return error + PRICE * preferred_size(trial) + untidiness(trial) / 2
+            return error + PRICE * preferred_size(trial) + topology_penalty(trial) / 2
 
         chosen: list[Trial] = []
         for trial in sorted(search.pool.trials.values(), key=merit):
@@ -183,30 +178,37 @@ class TopologySearch:
                 chosen.append(trial)
         return chosen[:_SEEDS]
 
-    def _parts(self, rungs: Rungs) -> LadderParts:
-        return LadderParts(rungs, self.devices.band, self.devices.z0)
-
-    def _joint(self, rungs: Rungs) -> JointFit[LadderParts]:
-        return JointFit(self._parts(rungs), self._target, self.devices.x, self._terms, ENOUGH)
-
-    def _fit(self, rungs: Rungs, laws: Laws, steps: int) -> tuple[JointFit[LadderParts], Laws]:
+    def drawn(self, topology: Topology) -> tuple[Parts, FloatArray]:
+        """In the textbook's order, which names the parts; and the logarithms of each device."""
+        rungs = as_drawn(topology.trial.rungs)
         joint = self._joint(rungs)
-        self._work += (steps + 2) * self._target.omega.size * max(size_of(rungs), 12) / 3
-        return joint, joint.descended(laws, steps)
+        laws = topology.laws.inherited(logs_of(rungs), np.eye(len(joint.powers))[0])
+        return joint.parts, joint.logs(laws.coefficients)
 
-    def _record(self, joint: JointFit[LadderParts], laws: Laws) -> None:
+    def _joint(self, rungs: Rungs) -> JointFit:
+        parts = LadderParts(rungs, self.devices.band, self.devices.z0)
+        return JointFit(parts, self.target, self.devices.x, self._terms)
+
+    def _descended(self, joint: JointFit, laws: Laws, steps: int) -> Laws:
+        self._work += (steps + 2) * self.target.omega.size * max(len(laws.free), 12) / 3
+        return joint.descended(laws, steps)
+
+    def _record(self, rungs: Rungs, start: Laws, steps: int) -> None:
+        """Fits the laws, and keeps them if they are the best of this topology."""
+        joint = self._joint(rungs)
+        laws = self._descended(joint, start, steps)
         logs, middle = joint.logs(laws.coefficients), laws.coefficients[:, 0]
-        errors = np.sqrt(misfit(joint.networks, logs, self._target)[0])
+        errors = np.sqrt(misfit(joint.solve, logs, self.target)[0])
         if not np.isfinite(errors).all():
             return
+        worst = 1 + int((errors / self._allowed)[1:].argmax())
         if (errors > self._allowed).any():
-            logs, errors = own_values(joint.parts, self._target, [logs], ENOUGH)
-        away = middle + joint.offsets
-        rungs = with_logs(joint.parts.rungs, middle)
-        figures = math.sqrt(laws.square), float(np.abs(away).max()) / math.log(10)
-        trial = Trial(rungs, shape_of(rungs), len(middle), *figures)
-        new = Topology(trial, joint, laws, logs, float((errors / self._allowed).max()))
-        self._found[trial.shape] = min(self._found.get(trial.shape, new), new, key=self.merit)
+            logs, errors = own_values(joint.parts, self.target, [logs])
+        decades = float(np.abs(middle + joint.offsets).max()) / math.log(10)
+        shape = shape_of(rungs)
+        trial = Trial(with_logs(rungs, middle), shape, len(middle), math.sqrt(laws.square), decades)
+        new = Topology(trial, laws, worst, logs, float((errors / self._allowed).max()))
+        self._found[shape] = min(self._found.get(shape, new), new, key=self.merit)
 
     def _improve(self) -> None:
         """Takes the best topologies one by one, and fits the most promising neighbours of each."""
@@ -219,36 +221,35 @@ class TopologySearch:
             if (parent := next(waiting, None)) is None:
                 break
             self._tried.add(parent.trial.shape)
-            neighbours = [self._fit(rungs, laws, 3) for rungs, laws in self._neighbours(parent)]
-            for joint, laws in self._best_of(neighbours, parent.trial.size):
-                self._record(*self._fit(joint.parts.rungs, laws, 20))
+            for rungs, laws in self._best_neighbours(parent):
+                self._record(rungs, laws, 20)
             merit = self.merit(self._ranked()[0])
             best, idle = (merit, 0) if merit < best - 0.01 else (best, idle + 1)
 
-    def _best_of(
-        self, neighbours: Sequence[tuple[JointFit[LadderParts], Laws]], size: int
-    ) -> Iterator[tuple[JointFit[LadderParts], Laws]]:
-        """The best two of those that are smaller, of the same size, and larger."""
+    def _best_neighbours(self, parent: Topology) -> Iterator[tuple[Rungs, Laws]]:
+        """After a few steps, the best two of those that are smaller, as large, and larger."""
+        size, fitted = parent.trial.size, {}
+        for rungs, start in self._neighbours(parent):
+            fitted[rungs] = self._descended(self._joint(rungs), start, 3)
 
-        def promise(neighbour: tuple[JointFit[LadderParts], Laws]) -> float:
-            return math.log(neighbour[1].square + ENOUGH**2) / 2 + PRICE * len(neighbour[1].free)
+        def promise(rungs: Rungs) -> float:
+            return math.log(fitted[rungs].square + ENOUGH**2) / 2 + PRICE * size_of(rungs)
 
-        ranked = sorted((each for each in neighbours if np.isfinite(each[1].square)), key=promise)
+        ranked = sorted((rungs for rungs in fitted if np.isfinite(promise(rungs))), key=promise)
         for growth in (-1, 0, 1):
-            yield from [e for e in ranked if np.sign(len(e[1].free) - size) == growth][:2]
+            alike = [rungs for rungs in ranked if np.sign(size_of(rungs) - size) == growth]
+            yield from ((rungs, fitted[rungs]) for rungs in alike[:2])
 
     def _neighbours(self, parent: Topology) -> Iterator[tuple[Rungs, Laws]]:
         """The steps that would help the middle device, and the one that the laws miss most."""
-        joint, laws = parent.joint, parent.laws
+        joint, laws = self._joint(parent.trial.rungs), parent.laws
         logs = joint.logs(laws.coefficients)
-        worst = int((misfit(joint.networks, logs, self._target)[0] / self._allowed**2)[1:].argmax())
         grow = parent.trial.error > self.goal or parent.excess > 1 or bool(self._elements)
         seen = set(self._tried)
-        for k in (worst + 1, 0):
-            rungs, target = with_logs(joint.parts.rungs, logs[k]), self._targets[k]
+        for k in (parent.worst, 0):
+            rungs, target = with_logs(parent.trial.rungs, logs[k]), self._targets[k]
             near = Neighbours(rungs, target, Atoms.of(target, self._judges[k].model))
-            arms = near.with_new_arm((2, 1, 2) if grow else (1, 0, 0))
-            for step in [*near.smaller(3), *near.rearranged(2), *near.with_new_element(2), *arms]:
+            for step in near.best(_GROWING if grow else _SHRINKING):
                 new = tidied(step, target.centre)
                 if new and size_of(new) <= MOST_ELEMENTS and shape_of(new) not in seen:
                     seen.add(shape_of(new))

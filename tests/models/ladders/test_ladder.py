@@ -67,7 +67,7 @@ def test_simulators_solve_any_ladder_at_dc_and_agree(seed):
 def test_derivatives_are_exact_in_a_batch_of_unlike_ladders():
     networks = Networks([random_rungs(seed) for seed in range(6)], FREQUENCY / BAND[1])
     step = 1e-6 * np.random.default_rng(0).normal(size=networks.logs.shape)
-    change = networks.s11(networks.logs + step) - networks.s11(networks.logs - step)
+    change = networks.walk(networks.logs + step).s11 - networks.walk(networks.logs - step).s11
     jacobian = networks.jacobian(networks.logs, networks.walk(networks.logs))
     assert np.einsum("lv,lvp->lp", 2 * step, jacobian) == pytest.approx(change, abs=1e-12)
 

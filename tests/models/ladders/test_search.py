@@ -7,7 +7,8 @@ from lab.formats.sweeps.reading import read_source
 from models.arrays import rms
 from models.errors import InputError
 from models.fitting.fitter import fit_sweep
-from models.ladders.search import fit_ladder
+from models.ladders.limits import SearchLimits
+from models.ladders.search import LadderSearch, fit_ladder
 from models.sweep import Sweep
 from tests.support.known_circuits import delayed, from_impedance, noisy, random_ladder
 from tests.support.known_ladders import (
@@ -58,6 +59,15 @@ def test_a_simulated_dipole_is_a_feed_a_tank_and_a_capacitor():
     sweep = read_source(shared("data/public/antennas/sim_hfss_dipole_2g4.s1p"), None).sweep
     expected = TEXTBOOK["dipole"][1]
     assert values_of(ladders_of(sweep).ladder) == pytest.approx(expected, rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize("points", [6, 9])
+def test_a_large_ladder_keeps_growing_although_each_element_does_little(points):
+    path = shared("data/public/families/biquad_distance/biquad_20mm.s1p")
+    sweep = read_source(path, None).sweep
+    search = LadderSearch(sweep, fit_sweep(sweep), limits=SearchLimits(points=points))
+    search.grow()
+    assert search.holding
 
 
 @pytest.fixture(scope="module")
