@@ -27,21 +27,12 @@ _LOWEST_BARE = 9e3  # hertz: where analysers start, so a lower number has lost i
 _HIGHEST_VSWR = 1000
 _EXPONENTS = {"T": 12, "G": 9, "M": 6, "k": 3, "K": 3, "": 0, "c": -2, "m": -3, "u": -6}
 _EXPONENTS |= {"\N{MICRO SIGN}": -6, "\N{GREEK SMALL LETTER MU}": -6, "n": -9, "p": -12, "f": -15}
-_SPELLINGS = {
-    "Hz": ("Hz",),
-    "s": ("s",),
-    "F": ("F",),
-    "H": ("H",),
-    "ohm": ("ohm", "Ohm", "ohms", "Ohms", "\N{OHM SIGN}", "\N{GREEK CAPITAL LETTER OMEGA}"),
-    "S": ("S",),
-    "V": ("V",),
-    "W": ("W",),
-    "m": ("m",),
-}
+_OHMS = ("ohm", "Ohm", "ohms", "Ohms", "\N{OHM SIGN}", "\N{GREEK CAPITAL LETTER OMEGA}")
+_UNITS = {unit: unit for unit in ("Hz", "s", "F", "H", "S", "V", "W", "m")}  # by their spelling
+_UNITS |= dict.fromkeys(_OHMS, "ohm")
 _SCALES = {
     prefix + spelling: (Decimal(10) ** exponent, unit)
-    for unit, spellings in _SPELLINGS.items()
-    for spelling in spellings
+    for spelling, unit in _UNITS.items()
     for prefix, exponent in _EXPONENTS.items()
 }
 _SCALES |= {name: (Decimal("25.4e-6"), "m") for name in ("mil", "mils", "thou")}
@@ -226,9 +217,9 @@ def parse_return_loss(loss: str | float | None) -> tuple[float, float]:
     return least or -math.inf, max(most, default=math.inf)
 
 
-def parse_duration(time: str | float) -> float:
+def parse_duration(time: str) -> float:
     """In seconds, from `30s`, `5min` or `2h`."""
-    value, unit = split_quantity(time) if isinstance(time, str) else (time, "")
+    value, unit = split_quantity(time)
     scale = {"": 1, "s": 1, "min": 60, "h": 3600}.get(unit.lower())
     if scale is None or not 0 <= value * scale < 1e7:
         raise InputError(f"{time!r} is no interval; write it like 30s, 5min or 2h")

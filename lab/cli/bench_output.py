@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import click
 
-from lab.cli.output import print_tables, printable, say
-from lab.cli.tables import print_figures
+from lab.cli.output import print_description, print_tables, printable, say
 from models.quantities import format_band, format_quantity
 from models.table import Table
 
@@ -18,7 +16,6 @@ if TYPE_CHECKING:
     from lab.bench.assessment import Change, Repeatability, Shift
     from lab.bench.measuring import Measurement
     from lab.bench.sessions import Take
-    from models.calibration import Calibration
 
 
 class InputEnded(click.ClickException):
@@ -37,6 +34,7 @@ def print_line(measurement: Measurement, *, err: bool = False) -> None:
 
 def print_measurement(measurement: Measurement) -> None:
     from lab.bench.correcting import format_correction
+    from lab.modelling.describing import describe_figures
     from lab.plane import Plane
 
     if measurement.readings:
@@ -53,7 +51,7 @@ def print_measurement(measurement: Measurement) -> None:
     elif about.instrument:
         say(f"Instrument: {about.instrument}")
     say()
-    print_figures(measurement.figures)
+    print_description(describe_figures(measurement.figures))
     if change := measurement.change:
         headings = ["resonance", "was", "moved", "return loss", f"BW VSWR {measurement.vswr:.3g}"]
         rows = [_shift_row(shift) for shift in change.shifts]
@@ -133,20 +131,3 @@ def ask_line(prompt: str, *, at_end: str | None = None) -> str:
     if at_end is None:
         raise InputEnded("the input ended at a prompt; pass --yes to go on unasked")
     return at_end
-
-
-def print_calibrations(calibrations: Sequence[Calibration]) -> None:
-    if not calibrations:
-        say("There is no calibration yet; see `antlab calibrate --help`.")
-        return
-    rows = [
-        [
-            str(c.id),
-            f"{c.created_at:%Y-%m-%d %H:%M}",
-            " ".join([*c.instrument.split(",")[1:3], f"port {c.port}"]) if c.port else "from files",
-            format_band(c.error_terms.band),
-            "" if c.check is None else "passed" if c.check.passed else "failed",
-        ]
-        for c in calibrations
-    ]
-    print_tables(Table(["id", "made (UTC)", "of", "band", "check"], rows, left=5))

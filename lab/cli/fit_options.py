@@ -106,10 +106,6 @@ at_option = click.option(
 )
 
 
-def _delay(text: str) -> float | str:
-    return text if text == "auto" else parse_delay(text)
-
-
 def _poles(text: str) -> tuple[complex, ...]:
     try:
         return tuple(complex(item.replace(" ", "")) for item in text.split(","))
@@ -117,9 +113,8 @@ def _poles(text: str) -> tuple[complex, ...]:
         raise InputError(f"{text!r} is not a list of poles like -8e6+8e8j,-1e7+1e9j") from None
 
 
-delay_option = click.option(
-    "--delay", type=parsed("auto|time", _delay), help="One-way feed line delay to take out."
-)
+_DELAY = parsed("auto|time", lambda text: text if text == "auto" else parse_delay(text))
+delay_option = click.option("--delay", type=_DELAY, help="One-way feed line delay to take out.")
 settings_options = gathered(
     "settings",
     FitSettings,

@@ -56,15 +56,21 @@ def print_result(
     if as_json:
         print_json(result.to_dict())
         return
-    for part in parts:
+    for part in filter(None, parts):
         if callable(part):
             part(result)
-        elif isinstance(part, Table):
-            print_tables(part)
-        elif part:
-            say(part)
+        else:
+            print_description([part])
     for path in filter(None, wrote):
         say(f"Wrote {path}")
+
+
+def print_description(parts: Iterable[str | Table]) -> None:
+    for part in parts:
+        if isinstance(part, Table):
+            print_tables(part)
+        else:
+            say(part)
 
 
 def print_json(document: object) -> None:

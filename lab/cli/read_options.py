@@ -41,6 +41,13 @@ _options = under(
     ),
 )
 read_options = gathered("reading", _reading, _options)  # the command gets a ReadOptions
+unit_option = click.option(
+    "--frequency-unit",
+    "reading",
+    type=parsed("unit", lambda unit: _reading(frequency_unit=unit or None)),
+    default="",
+    help="Hz, kHz, MHz or GHz, for files that name none.",
+)
 
 
 def _delay(text: str) -> float:

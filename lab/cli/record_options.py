@@ -1,6 +1,6 @@
 """The options that say what a sweep is of, and those that pick sweeps out again."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import click
 
@@ -12,10 +12,6 @@ from models.quantities import parse_time
 from models.records import CALIBRATION_STATES, ORIGINS, STATUSES, checked_name
 
 
-def _name(kind: str) -> Callable[[str], str]:
-    return parsed("name", lambda text: checked_name(text, kind))
-
-
 def _geometry(context: click.Context, option: click.Parameter, items: tuple[str, ...]) -> object:
     try:
         return parse_geometry(items)
@@ -23,23 +19,20 @@ def _geometry(context: click.Context, option: click.Parameter, items: tuple[str,
         raise click.BadParameter(str(error)) from error
 
 
-DEVICE = _name("device")
+DEVICE = parsed("name", lambda text: checked_name(text, "device"))
+_FAMILY = parsed("name", lambda text: checked_name(text, "family"))
 DATE = parsed("date", parse_time)
 
 
-def dut_option(what: str = "The name of the device.", *, required: bool = False) -> Decorator:
-    """`--dut`, as `dut: str | None`."""
+def dut_option(what: str, *, required: bool = False) -> Decorator:
     return click.option("--dut", type=DEVICE, required=required, help=what)
 
 
 def family_option(what: str = "The family of the device.") -> Decorator:
-    """`--family`, as `family: str | None`."""
-    return click.option("--family", type=_name("family"), help=what)
+    return click.option("--family", type=_FAMILY, help=what)
 
 
-def geometry_option(
-    what: str = "A dimension, such as length=21mm. Repeatable.",
-) -> Decorator:
+def geometry_option(what: str = "A dimension, such as length=21mm. Repeatable.") -> Decorator:
     """`-g`, as `geometry: Geometry`: empty if not given, and not yet completed."""
     return click.option(
         "-g",
@@ -71,12 +64,11 @@ def _choice_option(flag: str, choices: Sequence[str], what: str) -> Decorator:
 
 
 def status_option(what: str) -> Decorator:
-    """`--status`, as `status: str | None`."""
     return _choice_option("--status", STATUSES, what)
 
 
 def provenance_options(default: str = "") -> Decorator:
-    """`--origin` and `--calibration-state`, each a text or None; `default` ends their help."""
+    """default: a sentence that ends the help of both."""
     return stacked(
         _choice_option("--origin", ORIGINS, default),
         _choice_option("--calibration-state", CALIBRATION_STATES, default),
@@ -92,7 +84,7 @@ def require_sweep(dut: str | None, sweep_id: int | None) -> None:
 def record_options(
     dut_help: str = "The name of the device.", *, dut_required: bool = False
 ) -> Decorator:
-    """`dut`, `family` and `geometry` as above, and `operator` and `note`: "" if not given."""
+    """What a command that stores a sweep records with it."""
     return stacked(
         dut_option(dut_help, required=dut_required),
         family_option(),

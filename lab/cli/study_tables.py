@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from lab.cli.output import print_tables, say
-from lab.cli.tables import print_description
+from lab.cli.output import print_description, print_tables, say
 from models.table import Table
 
 if TYPE_CHECKING:

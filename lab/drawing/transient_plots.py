@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_style, new_figure
 from lab.drawing.overlays import colours
 from models.quantities import format_band, format_quantity
-from models.transient.edges import Waveforms
-from models.transient.eye import Eye
 from models.transient.reflections import TimeResponse
+from models.transient.signals import Eye, Waveforms
 
 _MOST_TRACES = 512
 

@@ -4,8 +4,7 @@ import numpy as np
 
 from models.notices import Notice
 from models.quantities import format_quantity
-from models.transient.edges import Waveforms
-from models.transient.eye import Eye
+from models.transient.signals import Eye, Waveforms
 
 
 def signal_warnings(signal: Waveforms | Eye, band: tuple[float, float]) -> tuple[Notice, ...]:

@@ -9,32 +9,18 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lab.cli.bench_options import bench_options, kit_option, require_source, sweeping_options
-from lab.cli.bench_output import ask_line, print_calibrations, print_measurement
-from lab.cli.options import NUMBER, PATH, database, json_option, parsed
-from lab.cli.output import print_json, print_result
-from lab.cli.read_options import plane_options, read_options
+from lab.cli.bench_output import ask_line, print_measurement
+from lab.cli.options import NUMBER, PATH, database, json_option
+from lab.cli.output import print_json, print_result, print_tables, say
+from lab.cli.read_options import plane_options, read_options, unit_option
 from lab.cli.record_options import record_options
 from models.quantities import format_band, format_quantity
 from models.records import Device
+from models.table import Table
 
 if TYPE_CHECKING:
     from lab.bench.options import Bench
-    from lab.formats.sweeps.sweep_file import ReadOptions
 
-
-def _reading(unit: str) -> ReadOptions:
-    from lab.formats.sweeps.sweep_file import ReadOptions
-
-    return ReadOptions(frequency_unit=unit or None)
-
-
-_unit_option = click.option(
-    "--frequency-unit",
-    "reading",
-    type=parsed("unit", _reading),
-    default="",
-    help="Hz, kHz, MHz or GHz, for files that name none.",
-)
 _file_option = click.option(
     "--file", type=PATH, metavar="FILE", help="Read the sweep from this, not from an instrument."
 )
@@ -104,7 +90,7 @@ class _Prompts:
 @click.option("--operator", default="", help="Who made it.")
 @click.option("--note", default="", help="Anything else to keep with it, such as the cable.")
 @click.option("--yes", is_flag=True, help="Sweep without asking, as for a simulated instrument.")
-@_unit_option
+@unit_option
 @sweeping_options
 @json_option
 def sol(bench: Bench, yes: bool, as_json: bool, **options: Any) -> None:
@@ -151,8 +137,21 @@ def list_(as_json: bool) -> None:
     calibrations = list_calibrations(database())
     if as_json:
         print_json([calibration.to_dict() for calibration in calibrations])
+        return
+    rows = [
+        [
+            str(c.id),
+            f"{c.created_at:%Y-%m-%d %H:%M}",
+            " ".join([*c.instrument.split(",")[1:3], f"port {c.port}"]) if c.port else "from files",
+            format_band(c.error_terms.band),
+            "" if c.check is None else "passed" if c.check.passed else "failed",
+        ]
+        for c in calibrations
+    ]
+    if rows:
+        print_tables(Table(["id", "made (UTC)", "of", "band", "check"], rows, left=5))
     else:
-        print_calibrations(calibrations)
+        say("There is no calibration yet; see `antlab calibrate --help`.")
 
 
 @command.command("apply")
@@ -190,7 +189,7 @@ def apply(path: Path, as_json: bool, **options: Any) -> None:
 )
 @kit_option
 @_file_option
-@_unit_option
+@unit_option
 @bench_options
 @json_option
 def check(bench: Bench, as_json: bool, **options: Any) -> None:
@@ -218,7 +217,7 @@ def check(bench: Bench, as_json: bool, **options: Any) -> None:
 
 @command.command("extension")
 @_file_option
-@_unit_option
+@unit_option
 @bench_options
 @json_option
 def extension(bench: Bench, as_json: bool, **options: Any) -> None:

@@ -6,9 +6,8 @@ from typing import Any
 import click
 
 from lab.cli import fit_options, options
-from lab.cli.output import print_result, progress, say
+from lab.cli.output import print_description, print_result, progress, say
 from lab.cli.read_options import plane_options, read_options
-from lab.cli.tables import print_description
 from models.fit import FitSettings
 
 

@@ -9,10 +9,9 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, keep_bad_samples_option, predicted_circuit_options
-from lab.cli.output import print_json, print_result, progress, say, warn
+from lab.cli.output import print_description, print_json, print_result, progress, say, warn
 from lab.cli.record_options import geometry_option
 from lab.cli.study_options import filter_options
-from lab.cli.tables import print_description, print_figures
 from models.geometry import Geometry, format_geometry
 from models.quantities import format_count
 
@@ -74,7 +73,7 @@ def command(
 
 
 def _print(prediction: Prediction) -> None:
-    from lab.modelling.describing import describe_values
+    from lab.modelling.describing import describe_figures, describe_values
     from models.antenna.figures import port_figures
     from models.sweep import format_swept
 
@@ -86,7 +85,7 @@ def _print(prediction: Prediction) -> None:
     if estimate is not None:
         say(f"Estimated RMS error in S: {estimate:.2g}, by leaving out one device at a time.")
     say()
-    print_figures(port_figures(response, prediction.vswr))
+    print_description(describe_figures(port_figures(response, prediction.vswr)))
     say()
     if fitted := prediction.fitted:
         if fitted.ladder:

@@ -6,8 +6,7 @@ from typing import Any
 import click
 
 from lab.cli import fit_options, options
-from lab.cli.output import print_json, say, warn
-from lab.cli.tables import print_description
+from lab.cli.output import print_description, print_json, say, warn
 from models.conditions import format_conditions
 from models.fit import Form
 from models.geometry import format_geometry

@@ -8,9 +8,8 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
-from lab.cli.output import print_result, print_tables, say
+from lab.cli.output import print_description, print_result, print_tables, say
 from lab.cli.study_options import by_option, filter_options
-from lab.cli.tables import print_figures
 from models.geometry import Parameter, format_geometry, format_parameter, tidy
 from models.quantities import format_quantity
 from models.table import Table
@@ -75,6 +74,7 @@ def _print(tuning: Tuning) -> None:
 
 def _print_response(tuning: Tuning) -> None:
     """The dip that was asked for comes first if the table of bands would not show it."""
+    from lab.modelling.describing import describe_figures
     from models.antenna.figures import marker_table, port_figures
     from models.antenna.impedance import marker
 
@@ -85,7 +85,7 @@ def _print_response(tuning: Tuning) -> None:
         print_tables(Table(["resonance", *headings[1:]], rows, title))
         say()
         title = "The other dips there"
-    print_figures(figures, title)
+    print_description(describe_figures(figures, title))
 
 
 def _sentences(tuning: Tuning, target: str) -> list[str]:

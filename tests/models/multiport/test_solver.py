@@ -10,8 +10,7 @@ from models.matching.parts import LOSSLESS, Losses, preferred_values
 from models.multiport.design import Block, Choice, Feed, Network, Place
 from models.multiport.figures import Goal, cost_of, feed_figures
 from models.multiport.solver import NetworkSolver
-from models.multiport.swarm import particle_swarm
-from models.multiport.tuning import choose_parts, pareto_front
+from models.multiport.tuning import choose_parts, pareto_front, particle_swarm
 from models.sweep import Sweep
 from tests.support.ngspice import scattering, simulate
 

@@ -8,8 +8,7 @@ from lab.formats.sweeps.reading import read_sweep
 from models.circuits.synthesis import synthesise
 from models.fitting.fitter import fit_sweep
 from models.model import Model
-from models.transient.edges import waveforms
-from models.transient.eye import eye_diagram, prbs_bits
+from models.transient.signals import eye_diagram, prbs_bits, waveforms
 from models.transient.validity import signal_warnings
 from tests.support import ngspice
 from tests.support.multiports import BAND, lowpass_file, one_pole, random_model
