@@ -51,23 +51,21 @@ class BandError:
         return asdict(self)
 
 
-def band_errors(sweep: Sweep, model: Model, vswr: float = DEFAULT_VSWR) -> tuple[BandError, ...]:
+def band_errors(sweep: Sweep, model: Model) -> tuple[BandError, ...]:
     """By port and frequency. `sweep` is what the model stands for, without its bad samples."""
     data = sweep.renormalised(model.z0).within(model.band)
     modelled = model.to_sweep(data.frequency)
-    return tuple(
-        error for port in range(1, data.ports + 1) for error in _at_port(data, modelled, vswr, port)
-    )
+    return tuple(error for k in range(data.ports) for error in _at_port(data, modelled, k + 1))
 
 
-def _at_port(data: Sweep, model: Sweep, vswr: float, port: int) -> Iterator[BandError]:
-    bands = find_bands(data, vswr, port)
+def _at_port(data: Sweep, model: Sweep, port: int) -> Iterator[BandError]:
+    bands = find_bands(data, port=port)
     if not bands:
         return
     frequency, dips = data.frequency, find_dips(data, port)
     like = dict(zip(dips, counterparts(dips, find_dips(model, port)), strict=True))
     inner, model_inner = (find_bands(one, VSWR_AT_10_DB, port) for one in (data, model))
-    model_bands, size = find_bands(model, vswr, port), np.abs(model.reflection(port).s11)
+    model_bands, size = find_bands(model, port=port), np.abs(model.reflection(port).s11)
     measured, noise = smoothed(data, port)
     for band in bands:
         dip = like[deepest(band)]
@@ -85,7 +83,7 @@ def _at_port(data: Sweep, model: Sweep, vswr: float, port: int) -> Iterator[Band
             _width(band_at(model_inner, centre)),
             band.bandwidth,
             _width(band_at(model_bands, centre)),
-            vswr,
+            DEFAULT_VSWR,
         )
         inside = (frequency >= band.low) & (frequency <= band.high)
         visible = np.abs(size - measured)[inside].max(initial=0) > VISIBLE + 3 * noise
