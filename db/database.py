@@ -1,4 +1,4 @@
-"""Opening the database, its transactions, and running a statement in them."""
+"""Opening and upgrading the database, its transactions, and running a statement in them."""
 
 import logging
 import os
@@ -7,17 +7,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, cast
 
-from sqlalchemy import Connection, CursorResult, Engine, Executable, insert
+from sqlalchemy import Connection, CursorResult, Executable, insert
 from sqlalchemy.orm import Session
 
 from db import schema
-from db.backup import clear_drafts
+from db.backup import backup_path, clear_drafts, copy_to_file
 from db.engines import Damaged, begin, checkpoint, connected, explained, is_lost, make_engine
-from db.location import Location, parse_location, sharing_warning, write_fault
-from db.tables.base import Base
+from db.location import Location, parse_location, warn_if_shared, write_fault
+from db.tables.base import Base, Numbered, UpgradeRow, now
 from models.errors import DatabaseError
+from models.version import VERSION
 
 # Checking reads the whole file. In a larger one, damage is reported where it is met.
 _CHECKED_ON_OPEN_BYTES = 32_000_000
@@ -30,15 +31,16 @@ class NoDatabase(DatabaseError):
 class _OpenTransaction(threading.local):
     session: Session | None = None
     writing: bool = False
+    # A caller that goes on after an inner error must not believe that the rest was committed.
     lost: DatabaseError | None = None
 
 
-class Database:
+class Database(AbstractContextManager["Database"]):
     """An open SQLite or PostgreSQL database, from `open_database`. Threads may share it."""
 
-    def __init__(self, location: Location, engine: Engine, *, read_only: bool = False) -> None:
+    def __init__(self, location: Location, *, read_only: bool = False) -> None:
         self.location = location
-        self.engine = engine
+        self.engine = make_engine(location, "ro" if read_only else "rw")
         self.read_only = read_only
         self._open = _OpenTransaction()
 
@@ -67,7 +69,8 @@ class Database:
 
     @contextmanager
     def _savepoint(self, session: Session) -> Iterator[Session]:
-        self._check_not_lost()
+        if self._open.lost:
+            raise self._open.lost
         connection = connection_of(session)
         try:
             with explained(self.location), connection.begin_nested():
@@ -76,11 +79,6 @@ class Database:
             if is_lost(connection):
                 self._open.lost = error
             raise
-
-    def _check_not_lost(self) -> None:
-        """A caller that goes on after an inner error must not believe the rest was committed."""
-        if self._open.lost:
-            raise self._open.lost
 
     @contextmanager
     def _transaction(self, *, write: bool) -> Iterator[Session]:
@@ -92,7 +90,8 @@ class Database:
                     self._open.session, self._open.writing = session, write
                     yield session
                     if write:
-                        self._check_not_lost()
+                        if self._open.lost:
+                            raise self._open.lost
                         session.flush()
                         connection.commit()
         finally:
@@ -102,9 +101,6 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *error: object) -> None:
         self.close()
@@ -142,7 +138,7 @@ def change(database: Database, statement: Executable, values: Any = None) -> Cur
 _insert = cache(insert)
 
 
-def add_row(database: Database, table: type[Base], row: Mapping[str, Any]) -> int:
+def add_row(database: Database, table: type[Numbered], row: Mapping[str, Any]) -> int:
     """Gives its `id`."""
     added: Any = change(database, _insert(table.__table__), row)
     return int(added.inserted_primary_key.id)
@@ -172,7 +168,7 @@ def open_database(
     if revision is None and place.path is not None:
         try:
             place.path.parent.mkdir(parents=True, exist_ok=True)
-            _warn_if_shared(place.path)
+            warn_if_shared(place.path)
         except OSError as error:
             cause = write_fault(place.path) or error.strerror
             raise DatabaseError(f"cannot create {place.name}: {cause}") from error
@@ -184,16 +180,8 @@ def open_database(
                 f"{place.name} was written by an earlier antlab, and reading alone does not "
                 "upgrade it; run `antlab list` on it once, which makes a backup and upgrades it"
             )
-        from db.upgrade import upgrade
-
-        upgrade(place)
-    return Database(place, make_engine(place, "ro" if read_only else "rw"), read_only=read_only)
-
-
-@cache
-def _warn_if_shared(path: Path) -> None:
-    if warning := sharing_warning(path):
-        logging.getLogger("antlab").warning("Warning: %s", warning)
+        _upgrade(place)
+    return Database(place, read_only=read_only)
 
 
 def _revision_at(place: Location) -> str | None:
@@ -218,7 +206,7 @@ def _revision_at(place: Location) -> str | None:
         begin(connection, write=False)
         revision = schema.stored_revision(connection, place)
         if path and pragma("journal_mode") == "wal":
-            _warn_if_shared(path)  # a backup has no log, and is safe anywhere
+            warn_if_shared(path)  # a backup has no log, and is safe anywhere
         # SQLite would fill up a file that ends inside a page with zeros.
         if size and mode == "rw" and size % pragma("page_size"):
             raise Damaged(place, "it is cut short, or is not a database")
@@ -226,3 +214,48 @@ def _revision_at(place: Location) -> str | None:
         if checked and (verdict := pragma("quick_check(1)")) != "ok":
             raise Damaged(place, verdict.splitlines()[-1])
         return revision
+
+
+def _upgrade(place: Location) -> None:
+    """Create or upgrade the schema, wholly or not at all. Of several programs the first does it."""
+    with connected(place, "rwc") as connection:
+        if place.path is not None:
+            # SQLite alters a table by rebuilding it; the keys are checked at the end instead.
+            connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+            # Without this, a view would stop the rebuilt table from taking the old name.
+            connection.exec_driver_sql("PRAGMA legacy_alter_table = ON")
+            connection.rollback()
+        begin(connection, write=True)
+        revision = schema.stored_revision(connection, place)
+        if revision is None:
+            _apply(connection, place)
+        elif revision != schema.HEAD:
+            _upgrade_from(revision, connection, place)
+
+
+def _upgrade_from(revision: str, connection: Connection, place: Location) -> None:
+    backup = backup_path(place, f"schema-{revision}")
+    copy_to_file(place, backup)
+    try:
+        with explained(place):
+            _apply(connection, place)
+    except DatabaseError as error:
+        raise DatabaseError(
+            f"the upgrade from schema {revision} to {schema.HEAD} failed and was undone, so the "
+            f"earlier antlab can still use the database. A backup is in {backup}. Cause: {error}"
+        ) from error
+    logging.getLogger("antlab").warning(
+        "Upgraded %s to schema %s. The earlier state is kept in %s", place.name, schema.HEAD, backup
+    )
+
+
+def _apply(connection: Connection, place: Location) -> None:
+    from db.arrays import fill_bands  # opening a current database does not wait for numpy
+
+    schema.migrate(connection, schema.HEAD)
+    fill_bands(connection)
+    if place.path and (broken := connection.exec_driver_sql("PRAGMA foreign_key_check").first()):
+        raise DatabaseError(f"rows of {broken[0]} refer to rows of {broken[2]} that are gone")
+    record = {"revision": schema.HEAD, "version": VERSION, "upgraded_at": now()}
+    connection.execute(insert(UpgradeRow), record)
+    connection.commit()

@@ -43,12 +43,11 @@ def make_engine(location: Location, mode: str = "rw") -> Engine:
     """`mode` is SQLite's: ro, rw, or rwc to create the file. A server heeds ro too."""
     if location.url is not None:
         return _server_engine(location.url, read_only=mode == "ro")
-    path = location.path
-    assert path is not None
+    assert location.path is not None
     # The last connection to close folds the log into the file, which a read-only one cannot do.
     # So that kind is not kept open between transactions.
     pool = {"poolclass": NullPool} if mode == "ro" else {"poolclass": QueuePool, "max_overflow": -1}
-    creator = partial(connect_file, path, mode)
+    creator = partial(connect_file, location.path, mode)
     return create_engine("sqlite://", creator=creator, json_serializer=_to_json, **pool)
 
 

@@ -10,8 +10,8 @@ from db.database import Database, add_row, add_rows, rows
 from db.notices import notice_parts, stored_warnings
 from db.sweeps import sweep_record
 from db.tables.fits import ExportFileRow, ExportRow
-from models.export_record import ExportRecord
 from models.geometry import Parameter, geometry_to_dict
+from models.records import ExportRecord
 
 # The columns that are a field of the record as they stand.
 _PLAIN = ["name", "customer", "sweep_id", "fit_id", "family", "form", "rms", "output"]

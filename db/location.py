@@ -1,5 +1,6 @@
 """Where a database is: its name without any password, and the disk that a SQLite file lies on."""
 
+import logging
 import os
 import re
 import shutil
@@ -7,13 +8,13 @@ import subprocess
 import sys
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
 from models.errors import DatabaseError
-from models.notices import Notice
 
 _LOOKS_REMOTE = re.compile(r"(?i)://|^postgres(ql)?(\+\w+)?:|password\s*=|^\w{2,}:.*:.*@")
 _EXPECTED = "give a file's path, or a URL like postgresql://USER:PASSWORD@HOST:5432/NAME"
@@ -98,19 +99,18 @@ def write_fault(path: Path) -> str | None:
     return None
 
 
-def sharing_warning(path: Path) -> Notice | None:
+@cache
+def warn_if_shared(path: Path) -> None:
     """SQLite's write-ahead log needs memory that all its users share, and files that stay a set."""
     if _is_remote(path):
         where = "on a network share"
     elif service := _synchroniser(path):
         where = f"in a synchronised folder ({service})"
     else:
-        return None
-    return Notice(
-        "shared-folder",
-        f"{path} is {where}, where SQLite can corrupt it",
-        "Move it to a local folder with `antlab backup -o PATH`, or use PostgreSQL for several "
-        "machines. Backups are safe here",
+        return
+    logging.getLogger("antlab").warning(
+        f"Warning: {path} is {where}, where SQLite can corrupt it. Move it to a local folder with "
+        "`antlab backup -o PATH`, or use PostgreSQL for several machines. Backups are safe here"
     )
 
 

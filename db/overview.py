@@ -12,8 +12,9 @@ from db.database import Database, rows
 from db.jobs import worker_is_running
 from db.tables.fits import FitRow, JobRow
 from db.tables.studies import AttachmentRow, FamilyCircuitRow
-from db.tables.sweeps import DeviceRow, EditRow, FamilyRow, ParameterRow, SweepRow
+from db.tables.sweeps import BandRow, DeviceRow, EditRow, FamilyRow, ParameterRow, SweepRow
 from models.geometry import Parameter, format_geometry
+from models.records import StoredBand
 
 
 @dataclass(frozen=True)
@@ -73,3 +74,13 @@ def list_devices(database: Database, search: str = "") -> list[ListedDevice]:
             time = measured or stored
             found[time, last] = ListedDevice(*shown, calibration, time, len(history))
     return [found[key] for key in sorted(found, reverse=True)]
+
+
+def stored_bands(database: Database, first: int, last: int) -> dict[int, list[StoredBand]]:
+    """Of the sweeps with these numbers and between, in the order of port and frequency."""
+    row, found = BandRow, defaultdict(list)
+    query = select(row.sweep_id, row.port, row.resonance, row.return_loss_db, row.low, row.high)
+    query = query.where(row.sweep_id.between(first, last)).order_by(row.port, row.band)
+    for key, *band in rows(database, query):
+        found[key].append(StoredBand(*band))
+    return found

@@ -23,15 +23,7 @@ from models.errors import DatabaseError, InputError
 from models.fit import FitSettings
 from models.geometry import Parameter
 from models.notices import Notice
-from models.records import (
-    STATUSES,
-    AddedSweep,
-    Device,
-    Provenance,
-    StoredBand,
-    SweepRecord,
-    latest_of,
-)
+from models.records import STATUSES, AddedSweep, Device, Provenance, SweepRecord, latest_of
 
 if TYPE_CHECKING:
     from models.sweep import Sweep
@@ -166,16 +158,6 @@ def find_sweeps(
     return _records(database, and_(true(), *where))
 
 
-def stored_bands(database: Database, first: int, last: int) -> dict[int, list[StoredBand]]:
-    """Of the sweeps with these numbers and between, in the order of port and frequency."""
-    row, found = BandRow, defaultdict(list)
-    query = select(row.sweep_id, row.port, row.resonance, row.return_loss_db, row.low, row.high)
-    query = query.where(row.sweep_id.between(first, last)).order_by(row.port, row.band)
-    for key, *band in rows(database, query):
-        found[key].append(StoredBand(*band))
-    return found
-
-
 def stored_sources(database: Database) -> Sequence[Any]:
     """The source, checksum, device and family of every sweep, withdrawn ones included."""
     query = select(SweepRow.source, SweepRow.digest, DeviceRow.name, FamilyRow.name)
@@ -219,14 +201,6 @@ def latest_sweep(database: Database, dut: str | None, sweep_id: int | None = Non
             "or bring it back with `antlab withdraw --undo`"
         )
     raise DatabaseError(f"the device {dut!r} has no sweep; measure or import one")
-
-
-def latest_sweeps(database: Database, **conditions: Any) -> list[SweepRecord]:
-    """Of what `find_sweeps` gives for these conditions, each device's latest."""
-    by_device = defaultdict(list)
-    for record in find_sweeps(database, **conditions):
-        by_device[record.device.name].append(record)
-    return [latest_of(records) for records in by_device.values()]
 
 
 def load_sweep(database: Database, sweep_id: int | str) -> Sweep:

@@ -74,7 +74,6 @@ from models.errors import (
     InputError as InputError,
     InstrumentError as InstrumentError,
 )
-from models.export_record import ExportRecord as ExportRecord
 from models.families.circuit.own_values import OwnComponent as OwnComponent, OwnValues as OwnValues
 from models.families.trend import Mode as Mode, ModeFigure as ModeFigure
 from models.fit import Fit as Fit, FitSettings as FitSettings
@@ -83,7 +82,11 @@ from models.ladders.ladder import Ladder as Ladder
 from models.matching.parts import Losses as Losses
 from models.model import Model as Model
 from models.notices import Notice as Notice
-from models.records import StoredBand as StoredBand, SweepRecord as SweepRecord
+from models.records import (
+    ExportRecord as ExportRecord,
+    StoredBand as StoredBand,
+    SweepRecord as SweepRecord,
+)
 from models.sweep import Sweep as Sweep
 from models.transient.reflections import Reflection as Reflection
 from models.two_ports.figures import PartFigures as PartFigures

@@ -41,7 +41,7 @@ class AnyText(TypeDecorator[str]):
 
 
 class Base(DeclarativeBase):
-    """`Mapped[...]` of str, float, datetime, bytes, dict[str, Any] or list[str] needs no type."""
+    """A column whose `Mapped[...]` is in `type_annotation_map` needs no type of its own."""
 
     metadata = MetaData(
         naming_convention={
@@ -59,7 +59,14 @@ class Base(DeclarativeBase):
         bytes: LargeBinary,
         dict[str, Any]: JSON,
         list[str]: JSON,
+        list[float]: JSON,
     }
+
+
+class Numbered(Base):
+    __abstract__ = True
+
+    id: Mapped[int] = mapped_column(primary_key=True, sort_order=-1)
 
 
 class UpgradeRow(Base):

@@ -4,20 +4,11 @@ import math
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import (
-    JSON,
-    BigInteger,
-    CheckConstraint,
-    Dialect,
-    ForeignKey,
-    ForeignKeyConstraint,
-    Index,
-    TypeDecorator,
-    UniqueConstraint,
-)
+from sqlalchemy import JSON, BigInteger, Dialect, ForeignKey, TypeDecorator
 from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.schema import CheckConstraint, ForeignKeyConstraint, Index, UniqueConstraint
 
-from db.tables.base import Base
+from db.tables.base import Base, Numbered
 from db.tables.sweeps import SweepRow
 from models.fit import FitSettings
 
@@ -40,7 +31,7 @@ class SettingsJson(TypeDecorator[FitSettings]):
         return FitSettings(**value)
 
 
-class FitRow(Base):
+class FitRow(Numbered):
     """A sweep's current fit is its last one that is not a `comparison`.
 
     ladder_tolerance: NULL if no ladder was sought. excluded: frequencies; NULL in 1.0's fits.
@@ -52,7 +43,6 @@ class FitRow(Base):
     __tablename__ = "fits"
     __table_args__ = (CheckConstraint("passive OR poor", name="good_is_passive"),)
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     sweep_id: Mapped[int] = mapped_column(ForeignKey(SweepRow.id), index=True)
     comparison: Mapped[bool]
     settings: Mapped[FitSettings] = mapped_column(SettingsJson)
@@ -72,12 +62,12 @@ class FitRow(Base):
     poor: Mapped[bool]
     samples: Mapped[int]
     warnings: Mapped[list[str]]
-    excluded: Mapped[list[float] | None] = mapped_column(JSON)
+    excluded: Mapped[list[float] | None]
     ladder_tolerance: Mapped[float | None]
     why_no_ladder: Mapped[str | None]
     family_circuit_id: Mapped[int | None]
     on_family_circuit: Mapped[bool | None]
-    notices: Mapped[dict[str, Any] | None] = mapped_column(JSON)
+    notices: Mapped[dict[str, Any] | None]
 
 
 class PoleRow(Base):
@@ -116,7 +106,7 @@ class ConstantRow(Base):
     value: Mapped[float]
 
 
-class CircuitRow(Base):
+class CircuitRow(Numbered):
     """form: `foster`, `positive`, `own`, `ladder`, or `ladder-N` for the trade-off's others.
 
     rms, faithful: of a ladder against the sweep, as in `models.ladders.ladder.Ladder`.
@@ -128,7 +118,6 @@ class CircuitRow(Base):
     __tablename__ = "circuits"
     __table_args__ = (UniqueConstraint("fit_id", "form"),)
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     fit_id: Mapped[int] = mapped_column(ForeignKey(FitRow.id))
     form: Mapped[str]
     topology: Mapped[str]
@@ -138,8 +127,8 @@ class CircuitRow(Base):
     max_error: Mapped[float | None]
     admittance_rms: Mapped[float | None]
     poor: Mapped[bool | None]
-    warnings: Mapped[list[str] | None] = mapped_column(JSON)
-    own: Mapped[dict[str, Any] | None] = mapped_column(JSON)
+    warnings: Mapped[list[str] | None]
+    own: Mapped[dict[str, Any] | None]
 
 
 class ElementRow(Base):
@@ -160,7 +149,7 @@ class ElementRow(Base):
     uncertainty: Mapped[float | None]
 
 
-class JobRow(Base):
+class JobRow(Numbered):
     """A fit that was asked for.
 
     state: waiting, running, done, failed or cancelled.
@@ -171,7 +160,6 @@ class JobRow(Base):
     __tablename__ = "jobs"
     __table_args__ = (Index("ix_jobs_queue", "state", "interruptions", "id"),)
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     sweep_id: Mapped[int] = mapped_column(ForeignKey(SweepRow.id), index=True)
     settings: Mapped[FitSettings] = mapped_column(SettingsJson)
     state: Mapped[str]
@@ -183,12 +171,11 @@ class JobRow(Base):
     finished_at: Mapped[datetime | None]
 
 
-class ExportRow(Base):
+class ExportRow(Numbered):
     """A customer's bundle. family, geometry: as they were. A prediction has no sweep or fit."""
 
     __tablename__ = "exports"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str]
     customer: Mapped[str]
     sweep_id: Mapped[int | None] = mapped_column(ForeignKey(SweepRow.id), index=True)
@@ -205,7 +192,7 @@ class ExportRow(Base):
     checksum: Mapped[str]
     version: Mapped[str]
     exported_at: Mapped[datetime]
-    notices: Mapped[dict[str, Any] | None] = mapped_column(JSON)
+    notices: Mapped[dict[str, Any] | None]
 
 
 class ExportFileRow(Base):

@@ -3,19 +3,18 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import JSON, ForeignKey
+from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from db.tables.base import Base
+from db.tables.base import Base, Numbered
 from db.tables.sweeps import DeviceRow, FamilyRow
 
 
-class AttachmentRow(Base):
+class AttachmentRow(Numbered):
     """One figure from one file. A device's latest attachment of a figure is the one in use."""
 
     __tablename__ = "attachments"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     device_id: Mapped[int] = mapped_column(ForeignKey(DeviceRow.id), index=True)
     figure: Mapped[str]
     source: Mapped[str]
@@ -31,7 +30,7 @@ class AttachedValueRow(Base):
     value: Mapped[float]
 
 
-class StudyRow(Base):
+class StudyRow(Numbered):
     """The trends of a family, or one fit of its circuit.
 
     digest: SHA-256 of all that went into it. details: its orders, errors, modes and warnings.
@@ -39,7 +38,6 @@ class StudyRow(Base):
 
     __tablename__ = "studies"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     family_id: Mapped[int] = mapped_column(ForeignKey(FamilyRow.id), index=True)
     parameter: Mapped[str]
     digest: Mapped[str] = mapped_column(unique=True)
@@ -78,8 +76,8 @@ class FamilyElementRow(Base):
     value: Mapped[float]
     unit: Mapped[str]
     uncertainty: Mapped[float | None]
-    law: Mapped[list[float]] = mapped_column(JSON)
-    own_values: Mapped[list[float]] = mapped_column(JSON)
+    law: Mapped[list[float]]
+    own_values: Mapped[list[float]]
 
 
 class FamilySlopeRow(Base):
@@ -99,7 +97,7 @@ class FamilySlopeRow(Base):
     survives: Mapped[bool | None]
 
 
-class FamilyCircuitRow(Base):
+class FamilyCircuitRow(Numbered):
     """A circuit that a family has kept. The last one of a scope is in use.
 
     scope: the port, band and feed line that it is for; empty for the sweeps as they are.
@@ -109,9 +107,8 @@ class FamilyCircuitRow(Base):
 
     __tablename__ = "family_circuits"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     family_id: Mapped[int] = mapped_column(ForeignKey(FamilyRow.id), index=True)
     scope: Mapped[str]
     study_id: Mapped[int] = mapped_column(ForeignKey(StudyRow.id))
     elements: Mapped[int | None]
-    vary: Mapped[list[str]] = mapped_column(JSON)
+    vary: Mapped[list[str]]

@@ -6,20 +6,18 @@ from typing import Any
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from db.tables.base import Base
+from db.tables.base import Base, Numbered
 
 
-class FamilyRow(Base):
+class FamilyRow(Numbered):
     __tablename__ = "families"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(unique=True)
 
 
-class DeviceRow(Base):
+class DeviceRow(Numbered):
     __tablename__ = "devices"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(unique=True)
     family_id: Mapped[int | None] = mapped_column(ForeignKey("families.id"), index=True)
 
@@ -37,12 +35,11 @@ class ParameterRow(Base):
     derived: Mapped[bool]
 
 
-class CalibrationRow(Base):
+class CalibrationRow(Numbered):
     """Made on the host. Arrays are little-endian doubles, shaped as those of `ErrorTerms`."""
 
     __tablename__ = "calibrations"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     source: Mapped[str]
     instrument: Mapped[str]
     port: Mapped[int | None]
@@ -57,10 +54,9 @@ class CalibrationRow(Base):
     standards: Mapped[bytes]
 
 
-class CalibrationCheckRow(Base):
+class CalibrationCheckRow(Numbered):
     __tablename__ = "calibration_checks"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     calibration_id: Mapped[int] = mapped_column(ForeignKey(CalibrationRow.id), index=True)
     expected: Mapped[str]
     max_error: Mapped[float]
@@ -68,7 +64,7 @@ class CalibrationCheckRow(Base):
     checked_at: Mapped[datetime]
 
 
-class SessionRow(Base):
+class SessionRow(Numbered):
     """What a session set out to measure, and with which instrument and settings.
 
     Its progress is not kept here: each of its sweeps has `session_id` among its settings, so
@@ -77,14 +73,13 @@ class SessionRow(Base):
 
     __tablename__ = "sessions"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     family: Mapped[str] = mapped_column(index=True)
     plan: Mapped[dict[str, Any]]
     bench: Mapped[dict[str, Any]]
     started_at: Mapped[datetime]
 
 
-class SweepRow(Base):
+class SweepRow(Numbered):
     """All about a sweep but its arrays, so that listing reads little.
 
     stored_as: the device name it came in under, by which a second import knows it after a rename.
@@ -93,7 +88,6 @@ class SweepRow(Base):
 
     __tablename__ = "sweeps"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     device_id: Mapped[int] = mapped_column(ForeignKey(DeviceRow.id), index=True)
     status: Mapped[str]
     reason: Mapped[str]
@@ -165,12 +159,11 @@ class ConditionRow(Base):
     text: Mapped[str]
 
 
-class EditRow(Base):
+class EditRow(Numbered):
     """One change to a device or, with `sweep_id`, to one sweep of it."""
 
     __tablename__ = "edits"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
     device_id: Mapped[int] = mapped_column(ForeignKey(DeviceRow.id), index=True)
     sweep_id: Mapped[int | None] = mapped_column(ForeignKey(SweepRow.id))
     field: Mapped[str]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from db.bench import sweep_before
 from db.database import Database
-from db.sessions import sweep_before
 from db.sweeps import find_sweeps, load_sweep, sweep_record
 from lab.bench.connection import Acquisition
 from lab.files import PathLike

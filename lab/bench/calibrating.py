@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from db.calibrations import add_calibration, calibration_owners, load_calibration
+from db.bench import add_calibration, calibration_owners, load_calibration
 from db.database import Database
 from instruments.calibration import STANDARDS, Kit, solve
 from lab.bench.assessment import Readout

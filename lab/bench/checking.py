@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from db.calibrations import add_check, load_calibration
+from db.bench import add_check, load_calibration
 from db.database import Database
 from instruments.calibration import STANDARDS, Kit, Standard, Termination, reflection_of
 from lab.bench.calibrating import reflection_at

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from db.calibrations import calibration_owners, load_calibration
+from db.bench import calibration_owners, load_calibration
 from db.database import Database
 from instruments.calibration import correct, covers
 from instruments.driver import UncalibratedError

@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from db.bench import add_session, find_sessions
 from db.database import Database
 from db.devices import check_device, find_device
-from db.sessions import add_session, find_sessions
 from db.sweeps import find_sweeps
 from lab.bench.options import Bench, require_instrument
 from lab.plane import Plane

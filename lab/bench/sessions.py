@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any, Literal, TypeAlias, get_args
 
+from db.bench import update_session
 from db.database import Database
 from db.devices import check_device
-from db.sessions import update_session
 from db.sweeps import sweep_record
 from lab.bench import session_plan
 from lab.bench.assessment import Change, Readout, change_since

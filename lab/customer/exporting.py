@@ -30,7 +30,6 @@ from models.antenna.bands import Band, find_bands
 from models.circuits.circuit import Circuit
 from models.conditions import ConditionsLike
 from models.errors import ExportError, InputError
-from models.export_record import ExportRecord
 from models.fit import FitSettings
 from models.fitting.diagnosis import is_poor
 from models.gaps import format_ranges, swept_ranges
@@ -39,7 +38,7 @@ from models.ladders.at_dc import AtDC
 from models.model import Model
 from models.notices import Notice
 from models.quantities import format_band, format_count
-from models.records import checked_name
+from models.records import ExportRecord, checked_name
 from models.summary import Summarised
 from models.table import Table
 from models.version import VERSION

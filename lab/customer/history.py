@@ -15,10 +15,10 @@ from lab.customer.packing import MAX_BYTES, checksum, checksum_as_sent, read_bun
 from lab.files import PathLike
 from lab.formats.messages import Warnings
 from models.errors import ExportError, InputError
-from models.export_record import ExportRecord
 from models.geometry import format_geometry
 from models.notices import Notice
 from models.quantities import format_count, parse_time
+from models.records import ExportRecord
 from models.summary import Summarised
 from models.table import Table
 

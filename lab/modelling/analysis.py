@@ -16,7 +16,6 @@ from lab.formats.csv_table import csv_of_columns
 from lab.formats.spice.own import Fixes
 from lab.formats.spice.writer import gnucap_path, is_subcircuit_name, write_netlist
 from lab.modelling.circuits import CircuitLike, FittedCircuit, chosen_circuit, circuit_of
-from lab.modelling.summaries import fit_to_dict, reference_plane
 from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.worker.fit_task import Progress
 from models.antenna.bands import DEFAULT_VSWR, Band, Dip
@@ -31,7 +30,7 @@ from models.errors import FitError
 from models.fit import Fit, Method, settings_from
 from models.fitting.diagnosis import line_warnings
 from models.notices import Notice
-from models.quantities import BandLike, format_count, parse_vswr
+from models.quantities import BandLike, format_count, format_quantity, parse_vswr
 from models.summary import Summarised
 from models.sweep import Sweep, format_swept, on_reference
 from models.table import Table
@@ -288,3 +287,33 @@ def _header(fitted: FittedCircuit, plane: Plane) -> list[str]:
     if isinstance(circuit, InvertedCircuit):
         lines.append(f"Resistance inversion moved S11 a further {circuit.error:.2g} RMS.")
     return lines
+
+
+def reference_plane(fit: Fit, plane: Plane | None = None) -> str:
+    """Where the model's pins are, as a sentence; `plane` is how the sweep had been moved."""
+    asked, sweeps = fit.settings.delay, "the sweep's plane" + (f", {plane}" if plane else "")
+    if isinstance(asked, int | float) and asked < 0:
+        return f"The pins are {format_quantity(-asked, 's')} nearer the analyser than {sweeps}."
+    if fit.model.delay:
+        delay = format_quantity(fit.model.delay, "s")
+        return f"The pins are at {sweeps}; an ideal line of {delay} leads to the circuit."
+    return f"The pins are at {sweeps}."
+
+
+def fit_to_dict(fit: Fit) -> dict[str, Any]:
+    """Poles and residues are in rad/s, as [real, imaginary]; conjugates are listed."""
+    model = fit.model
+    figures = ("order", "rms", "max_error", "admittance_rms", "tolerance", "passive", "poor")
+    return {
+        "method": fit.settings.method,
+        **{name: getattr(fit, name) for name in (*figures, "samples")},
+        **{name: getattr(model, name) for name in ("ports", "z0", "delay")},
+        "band": list(model.band),
+        "gaps": [list(gap) for gap in model.gaps],
+        "reference_plane": reference_plane(fit),
+        "poles": model.poles.view(float).reshape(-1, 2).tolist(),
+        "residues": model.residues.view(float).reshape(*model.residues.shape, 2).tolist(),
+        "constant": model.constant.tolist(),
+        "excluded": list(fit.excluded),
+        "warnings": list(fit.warnings),
+    }

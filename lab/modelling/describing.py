@@ -6,9 +6,8 @@ An empty sentence is a break between paragraphs.
 from typing import TypeAlias
 
 from lab.modelling import circuit_tables as tables
-from lab.modelling.analysis import SweepAnalysis
+from lab.modelling.analysis import SweepAnalysis, reference_plane
 from lab.modelling.circuits import FittedCircuit
-from lab.modelling.summaries import reference_plane
 from models.antenna.figures import PortFigures
 from models.quantities import format_count, format_quantity
 from models.sweep import format_swept

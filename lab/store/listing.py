@@ -7,7 +7,8 @@ from dataclasses import replace
 from datetime import date
 
 from db.database import Database
-from db.sweeps import find_sweeps, stored_bands
+from db.overview import stored_bands
+from db.sweeps import find_sweeps
 from models.conditions import ConditionsLike, as_conditions, format_conditions
 from models.geometry import Parameter, format_parameter
 from models.quantities import BandLike, format_count, parse_band, parse_return_loss, parse_time

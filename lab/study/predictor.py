@@ -17,8 +17,8 @@ import numpy as np
 
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_of_columns
+from lab.modelling.analysis import fit_to_dict
 from lab.modelling.circuits import FittedCircuit
-from lab.modelling.summaries import fit_to_dict
 from lab.study.data import FamilyData
 from lab.study.documents import attributes
 from lab.study.kept import SharedLadder

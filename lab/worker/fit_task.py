@@ -12,9 +12,11 @@ from typing import TypeAlias
 
 from numpy.linalg import LinAlgError
 
+from lab.formats.spice.own import read_own_circuit
 from models.antenna.multiport import require_driven
 from models.arrays import FloatArray
 from models.circuits.own import OwnCircuit
+from models.circuits.synthesis import synthesise
 from models.errors import AntlabError, FitError, InputError
 from models.families.circuit.family_ladder import KeptLadder
 from models.families.circuit.own_values import OwnValues
@@ -50,9 +52,15 @@ def with_search(
     if result.fit.model.ports > 2:
         return result
     result = replace(result, ladder_tolerance=result.fit.tolerance)
-    search = _with_ladders if result.fit.model.ports == 1 else _with_plain_two_port
     try:
-        return search(result, sweep, elements, progress)
+        if result.fit.model.ports == 1:
+            return _with_ladders(result, sweep, elements, progress)
+        from models.two_ports.fitting import fit_two_port
+
+        names = [name for name in TEMPLATES if name.endswith(("-2port", "-coils"))]
+        templates = [read_own_circuit(name, 2) for name in names]
+        found = fit_two_port(sweep, result.fit, templates, elements, progress)
+        return replace(found, ladder_tolerance=result.ladder_tolerance)
     except FitError as error:
         return replace(result, why_no_ladder=str(error))
     except (ArithmeticError, LinAlgError) as error:
@@ -74,18 +82,6 @@ def _with_ladders(
         reason = found.reason or ""
         return replace(result, why_no_ladder="; ".join([reason, *notes]) if notes else reason)
     return with_ladder(result, found.ladder, sweep, elements, *notes)
-
-
-def _with_plain_two_port(
-    result: FitResult, sweep: Sweep, elements: int | None, progress: Progress | None
-) -> FitResult:
-    from lab.formats.spice.own import read_own_circuit
-    from models.two_ports.fitting import fit_two_port
-
-    names = [name for name in TEMPLATES if name.endswith(("-2port", "-coils"))]
-    templates = [read_own_circuit(name, 2) for name in names]
-    found = fit_two_port(sweep, result.fit, templates, elements, progress)
-    return replace(found, ladder_tolerance=result.ladder_tolerance)
 
 
 def with_ladder(
@@ -157,8 +153,6 @@ def with_exact_circuits(result: FitResult) -> FitResult:
 
     Beside known parts the positive one would be much of the work, so it is left until it is wanted.
     """
-    from models.circuits.synthesis import synthesise
-
     fit, circuits = result.fit, {}
     with suppress(AntlabError):
         circuits["foster"] = synthesise(fit.model, "foster")
@@ -181,9 +175,8 @@ def _with_known_parts(result: FitResult, sweep: Sweep, known: Known) -> FitResul
     else:
         # A unit that lacks a resonance of the other, which is two poles, has a simpler circuit.
         alike = (ladder for ladder, order in known if rational.order > order - 2)
-        found = next(
-            filter(None, (with_new_values([each], sweep, rational) for each in alike)), None
-        )
+        tried = (with_new_values([ladder], sweep, rational) for ladder in alike)
+        found = next(filter(None, tried), None)
     if found is None:
         return None
     with suppress(AntlabError, ArithmeticError, LinAlgError):

@@ -1,6 +1,7 @@
 """Turning stored sweeps into stored fits: as they arrive, again with new settings, or on demand."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, nullcontext, suppress
@@ -12,7 +13,7 @@ from db.database import Database
 from db.engines import Damaged
 from db.fits import find_fit, latest_fit, load_fit, lot_ladders, store_fit
 from db.studies import kept_circuit
-from db.sweeps import find_sweeps, latest_sweep, latest_sweeps, load_sweep, sweep_record
+from db.sweeps import find_sweeps, latest_sweep, load_sweep, sweep_record
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.worker import fit_task
@@ -23,7 +24,7 @@ from models.errors import DatabaseError, FitError, InputError
 from models.fit import FORMS, FitSettings
 from models.notices import Notice
 from models.quantities import format_count
-from models.records import FitResult, SweepRecord
+from models.records import FitResult, SweepRecord, latest_of
 from models.summary import Summarised
 from models.table import Table
 
@@ -230,9 +231,13 @@ def _chosen(
         return [latest_sweep(database, dut, key)]
     if key is not None:
         raise InputError("--sweep names one sweep; leave out --family and --status")
+    records = find_sweeps(database, dut=dut, family=family, status=status)
     if status is not None:
-        return find_sweeps(database, dut=dut, family=family, status=status)
-    return latest_sweeps(database, dut=dut, family=family)
+        return records
+    by_device = defaultdict(list)
+    for record in records:
+        by_device[record.device.name].append(record)
+    return [latest_of(own) for own in by_device.values()]
 
 
 def _why_not(record: SweepRecord) -> Notice:

@@ -6,8 +6,16 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from db.calibrations import add_calibration, add_check, calibration_owners, load_calibration
-from db.sessions import add_session, find_sessions, sweep_before, update_session
+from db.bench import (
+    add_calibration,
+    add_check,
+    add_session,
+    calibration_owners,
+    find_sessions,
+    load_calibration,
+    sweep_before,
+    update_session,
+)
 from models.calibration import Calibration, CheckRecord, ErrorTerms
 from models.errors import DatabaseError
 from tests.support.databases import store

@@ -2,8 +2,8 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from db.exports import add_export, find_exports
-from models.export_record import ExportRecord
 from models.geometry import parse_geometry
+from models.records import ExportRecord
 from tests.support.databases import store
 
 TIME = datetime(2025, 3, 1, 9, 30, tzinfo=UTC)

@@ -85,7 +85,7 @@ def test_a_failed_upgrade_changes_nothing(location, next_release, fault):
 def test_no_backup_no_upgrade(location, next_release, monkeypatch):
     old = next_release(NEW_COLUMN)
     Path("file").touch()
-    monkeypatch.setattr("db.upgrade.backup_path", lambda *_: Path("file", "backup.db"))
+    monkeypatch.setattr("db.database.backup_path", lambda *_: Path("file", "backup.db"))
     with pytest.raises(DatabaseError, match="cannot write the backup"):
         open_database(location)
     assert sql(location, "SELECT * FROM alembic_version") == [(old,)]

@@ -10,7 +10,6 @@ from db.sweeps import (
     add_sweep,
     find_sweeps,
     latest_sweep,
-    latest_sweeps,
     load_raw_sweep,
     load_sweep,
     sweep_record,
@@ -115,7 +114,6 @@ def test_finding(database):
     assert found(until=day(3)) == [2, 3]
     assert found(since=day(6)) == [4]
     assert found(operator="x", status="pending") == [1]
-    assert [record.id for record in latest_sweeps(database, family="pifa")] == [1, 3]
     assert latest_sweep(database, "a", 2).id == 2
     store(database, "c", measured_at=day(1))
     assert latest_sweep(database, "c").id == 5

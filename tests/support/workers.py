@@ -23,7 +23,7 @@ def worker(location):
 
 def busy_lab(location, name):
     """Bench, worker and reader by turns, from the moment a line comes on stdin."""
-    import db.upgrade  # noqa: F401  (so that all reach the first open together)
+    import db.arrays  # noqa: F401  (so that all reach the first open together)
 
     print("ready", flush=True)
     sys.stdin.readline()

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from db.calibrations import load_calibration
+from db.bench import load_calibration
 from db.sweeps import find_sweeps, load_raw_sweep, load_sweep
 from instruments.calibration import STANDARDS, correct
 from lab.bench import correcting

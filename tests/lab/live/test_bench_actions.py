@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import antlab
-from db.calibrations import calibration_owners
+from db.bench import calibration_owners
 from db.sweeps import find_sweeps, load_sweep
 from lab.live import server
 from lab.live.app import Watched, make_app

@@ -1,15 +1,15 @@
-"""Storing calibrations and finding them again. They are never changed or deleted."""
+"""What the bench keeps beside sweeps: calibrations, which never change, and sessions' plans."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import func, select, update
 
-from db.database import Database, add_row, rows
-from db.tables.base import MAX_ID
-from db.tables.sweeps import CalibrationCheckRow, CalibrationRow
+from db.database import Database, add_row, change, rows, scalar
+from db.tables.base import MAX_ID, now
+from db.tables.sweeps import CalibrationCheckRow, CalibrationRow, SessionRow, SweepRow
 from models.calibration import Calibration, CheckRecord, ErrorTerms
 from models.errors import DatabaseError
 
@@ -52,3 +52,31 @@ def load_calibration(database: Database, calibration_id: int) -> Calibration:
     errors = ErrorTerms(np.frombuffer(row.frequency, "<f8"), terms, standards, row.z0)
     facts = {name: getattr(row, name) for name in _FACTS}
     return Calibration(row.id, errors, **facts, check=CheckRecord(*checks[-1]) if checks else None)
+
+
+def add_session(
+    database: Database, family: str, plan: dict[str, Any], bench: dict[str, Any]
+) -> int:
+    row = {"family": family, "plan": plan, "bench": bench, "started_at": now()}
+    return add_row(database, SessionRow, row)
+
+
+def update_session(
+    database: Database, session_id: int, plan: dict[str, Any], bench: dict[str, Any] | None
+) -> None:
+    """Without `bench`, that stays as it is."""
+    values = {"plan": plan} if bench is None else {"plan": plan, "bench": bench}
+    change(database, update(SessionRow).filter_by(id=session_id), values)
+
+
+def find_sessions(database: Database, family: str) -> Sequence[Any]:
+    """The number, plan and bench of the family's sessions, the latest first."""
+    query = select(SessionRow.id, SessionRow.plan, SessionRow.bench).filter_by(family=family)
+    return rows(database, query.order_by(SessionRow.id.desc()))
+
+
+def sweep_before(database: Database, sweep_id: int, instrument: str) -> int | None:
+    """The number of the instrument's last sweep before this one, withdrawn or not."""
+    query = select(func.max(SweepRow.id)).where(SweepRow.instrument == instrument)
+    key: int | None = scalar(database, query.where(SweepRow.id < sweep_id))
+    return key
