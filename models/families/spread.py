@@ -17,8 +17,7 @@ from numpy.typing import ArrayLike
 from models.antenna.tracking import counterparts
 from models.arrays import ComplexArray, FloatArray, rms
 from models.deembedding import without_delay
-from models.families.circuit.following import followed, own_values
-from models.families.circuit.parts import LadderParts
+from models.families.circuit.parts import LadderParts, followed, own_values
 from models.families.dips import inner_dips
 from models.fitting.fitter import one_thread
 from models.ladders.ladder import Ladder

@@ -1,16 +1,24 @@
-"""The best values of a circuit for a sweep: rounds of many starts, the worse dropped early."""
+"""The best values of a circuit for a sweep: rounds of many starts, the worse dropped early.
+
+A start has values of the size that the data show, with L and C tuned to their resonances.
+"""
 
 from __future__ import annotations
 
+import itertools
+from collections import Counter, defaultdict
 from collections.abc import Callable
 
 import numpy as np
 
 from models.antenna.smoothing import trace_noise
 from models.arrays import ComplexArray, FloatArray, IntArray, rms
+from models.circuits.circuit import Circuit
+from models.circuits.own import OwnCircuit
+from models.fitting.diagnosis import mean_delay
 from models.fitting.samples import Samples
 from models.netlists.misfit import EXACT, Misfit
-from models.netlists.starts import Starts
+from models.sweep import Sweep
 
 ROUNDS = 40
 _HEATS = ((48, 12), (20, 16), (8, 30))  # how many starts go on, and for how many steps
@@ -22,6 +30,8 @@ _MOST_WORK = 400_000  # rounds times points times values squared: about ten seco
 _SEARCH_PULL = 1e-4  # in ln(mean square), for a neper squared
 _FINAL_PULL = 0.002  # in chi squared: too weak to move a value that the data fix
 _POLISHING_POINTS = 500
+_SPREAD = 1.2  # of an impedance about its likely size, in nepers
+_USUAL_COUPLING = 0.05  # just positive, which settles a sign that the data leave open
 
 
 def search(
@@ -96,3 +106,136 @@ def is_noise(residual: ComplexArray) -> bool:
     related = np.mean(residual[1:] * residual[:-1].conj()).real / size**2
     parts = residual.view(float) if residual.imag.any() else residual.real
     return bool(related < 2.5 / np.sqrt(parts.size) and rms(parts) < 1.3 * trace_noise(parts))
+
+
+class Starts:
+    """Seeded rows of logs. `points` index the sweep, and lie closest where its trace moves.
+
+    neutral: the hints, and for the rest a part whose impedance is z0 in the middle of the band.
+    """
+
+    def __init__(self, own: OwnCircuit, sweep: Sweep, points: IntArray) -> None:
+        self.own, self.z0, self.random = own, sweep.z0, np.random.default_rng(0)
+        self.omega, self.points = 2 * np.pi * sweep.frequency, points
+        reflection = sweep.s.diagonal(0, 1, 2) * sweep.has_phase
+        self.levels = sweep.z0 * (np.abs(1 + reflection) + 1e-4) / (np.abs(1 - reflection) + 1e-4)
+        self.has_phase = sweep.has_phase
+        self.delay = max(mean_delay(sweep), 0.0)
+        self.hints = own.logs_of(np.array([value.hint for value in own.free], float))
+        self.pairs = _resonators(own)
+        usual = self._sized(np.log(sweep.z0), np.log(self.omega[points]).mean())
+        self.neutral = np.where(np.isnan(self.hints), usual, self.hints)
+
+    def _sized(self, level: FloatArray | float, omega: FloatArray | float) -> FloatArray:
+        """The logs at which each part has the impedance e^level at the frequency e^omega."""
+        kinds = self.own.kinds
+        sizes = [level - omega, -level - omega, -omega, _USUAL_COUPLING, np.log(self.z0)]
+        return np.select([kinds == kind for kind in "LCTKZ"], sizes, level)
+
+    def _drawn(self) -> FloatArray:
+        random, kinds, count = self.random, self.own.kinds, len(self.own.kinds)
+        at = random.choice(self.points, count)
+        level = random.choice([self.z0, random.choice(self.levels[at[0]])])
+        logs = self._sized(random.normal(np.log(level), _SPREAD, count), np.log(self.omega[at]))
+        logs += random.normal(size=count) * np.select(
+            [kinds == "K", np.isin(kinds, [*"TZ"])], [0.5, 0.7]
+        )
+        if self.delay and random.random() < 0.5:  # the lines may account for most of the phase
+            lines = np.flatnonzero(kinds == "T")
+            shares = random.dirichlet(np.ones(len(lines))) * random.uniform(0.3, 1.1)
+            logs[lines] = np.log(self.delay * shares)
+        if random.random() < 2 / 3:
+            tuned: set[int] = set()
+            for k in random.permutation(len(self.pairs)):
+                if tuned.isdisjoint(self.pairs[k][:2]):
+                    tuned.update(self.pairs[k][:2])
+                    self._tune(logs, self.pairs[k], self.points)
+        return logs
+
+    def _tune(self, logs: FloatArray, pair: tuple[int, int, int], points: IntArray) -> None:
+        """In place: the pair resonates at one of the points, whose spacing there limits its Q."""
+        inductor, capacitor, sign = pair
+        k = self.random.integers(len(points))
+        omega, near = self.omega[points[k]], self.omega[points[max(k - 1, 0) : k + 2]]
+        q = max(2 * omega / (np.ptp(near) or omega), 2) ** self.random.uniform(0.3, 1)
+        level = np.log(self.z0) + (sign or self.random.choice([-1, 1])) * np.log(q)
+        logs[[inductor, capacitor]] = np.array([level, -level]) - np.log(omega)
+
+    def fresh(self, count: int) -> FloatArray:
+        """The first has the hints as they are, and half of the rest lie near them."""
+        rows = np.array([self._drawn() for _ in range(count)])
+        near = self.hints + self.random.normal(size=rows.shape) * np.linspace(0, 1, count)[:, None]
+        near[1::2] = np.nan  # a hint may be wrong
+        return self._passive(np.where(np.isnan(near), rows, near))
+
+    def varied(self, parents: FloatArray, worst: IntArray, count: int) -> FloatArray:
+        """Good rows with some values drawn anew, or a resonator moved to the `worst` points."""
+        random, rows = self.random, []
+        for k in np.arange(count) % len(parents):
+            logs, drawn = parents[k].copy(), self._drawn()
+            # A part that has run far off no longer acts, and so would never come back.
+            far = np.abs(logs - self.neutral) > 3 * _SPREAD
+            anew = random.random(len(logs)) < np.where(far, 0.6, random.uniform(0, 0.5))
+            move = random.integers(3) if self.pairs else 0
+            if move == 2:  # the resonators may have taken each other's resonances
+                self._exchange(logs, parents[k])
+            if move and random.random() < 0.7:
+                anew &= far & ~np.isin(self.own.kinds, [*"LC"])
+            logs[anew] = drawn[anew]
+            if not self.has_phase and k % 2:  # a coupling's other side has another impedance
+                level = np.where(random.random(len(logs)) < 0.85, random.normal(0, 2 * _SPREAD), 0)
+                logs = parents[k] + self._sized(level, 0.0) - self._sized(0.0, 0.0)
+            if move == 1:
+                self._tune(logs, self.pairs[random.integers(len(self.pairs))], worst)
+            rows.append(logs)
+        return self._passive(np.array(rows))
+
+    def _exchange(self, logs: FloatArray, parent: FloatArray) -> None:
+        """In place: two pairs of L and C exchange their frequencies."""
+        chosen = [list(self.pairs[k][:2]) for k in self.random.permutation(len(self.pairs))[:2]]
+        for pair, other in zip(chosen, chosen[::-1], strict=True):
+            logs[pair] += (parent[other].sum() - parent[pair].sum()) / 2
+
+    def mirrored(self, logs: FloatArray) -> FloatArray:
+        """`logs` itself, with each coupling reversed, and with each two like branches exchanged."""
+        kinds, reach = self.own.kinds, _branch_nodes(self.own.wiring)
+        groups = defaultdict(list)
+        for k in np.argsort(kinds, kind="stable"):
+            groups[frozenset(reach.get(self.own.free[k].name, ()))].append(k)
+        rows = [logs, *(logs * (1 - 2 * np.eye(len(logs))[kinds == "K"]))]
+        for first, second in itertools.combinations(groups.values(), 2):
+            if len(first) > 1 and np.array_equal(kinds[first], kinds[second]):
+                rows.append(logs.copy())
+                rows[-1][first + second] = logs[second + first]
+        return np.array(rows)
+
+    def _passive(self, rows: FloatArray) -> FloatArray:
+        for _ in range(5):
+            rows[np.ix_(~self.own.passive(rows), self.own.kinds == "K")] /= 2
+        return rows
+
+
+def _resonators(own: OwnCircuit) -> list[tuple[int, int, int]]:
+    """The places in `logs` of each L and C that meet, with 1 in series, -1 in parallel, or 0."""
+    places = {value.name: k for k, value in enumerate(own.free)}
+    parts = [part for part in own.wiring.elements if part.name in places]
+    reach, pairs = _branch_nodes(own.wiring), []
+    for coil, capacitor in itertools.product(parts, parts):
+        if coil.kind == "L" and capacitor.kind == "C":
+            first, second = reach[coil.name], reach[capacitor.name]
+            shared = first & second
+            if shared - {own.wiring.pins[-1]}:
+                in_line = first == second and len(first) > 2
+                sign = 1 if in_line else -1 if len(shared) > 1 else 0
+                pairs.append((places[coil.name], places[capacitor.name], sign))
+    return pairs
+
+
+def _branch_nodes(circuit: Circuit) -> dict[str, set[str]]:
+    """For each part, its nodes and those of all that is in series with it."""
+    reach = {part.name: set(part.nodes) for part in circuit.elements if part.kind != "K"}
+    uses = Counter(node for nodes in reach.values() for node in nodes)
+    for joint in (node for node in uses if uses[node] == 2 and node not in circuit.pins):
+        joined = set[str]().union(*(nodes for nodes in reach.values() if joint in nodes))
+        reach = {name: joined if joint in nodes else nodes for name, nodes in reach.items()}
+    return reach

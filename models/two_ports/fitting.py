@@ -15,8 +15,7 @@ from models.fit import Fit
 from models.fitting.diagnosis import asymmetry
 from models.fitting.fitter import one_thread, screened_sweep
 from models.ladders.limits import MOST_POLES
-from models.netlists.fitting import OwnFit, fit_at, response_of
-from models.netlists.intervals import Uncertainty
+from models.netlists.fitting import OwnFit, Uncertainty, fit_at, response_of
 from models.netlists.judging import fit_of, model_for
 from models.netlists.misfit import EXACT, Misfit
 from models.notices import Notice

@@ -15,9 +15,16 @@ from models.errors import FitError, InputError
 from models.families.circuit.devices import Devices
 from models.families.circuit.family_ladder import AS_WELL, DeviceLadder, FamilyLadder, error_of
 from models.families.circuit.findings import Findings
-from models.families.circuit.following import ENOUGH, followed, nearest_examples, own_values
 from models.families.circuit.laws import JointFit, Laws
-from models.families.circuit.parts import OwnParts, Parts, parts_like
+from models.families.circuit.parts import (
+    ENOUGH,
+    OwnParts,
+    Parts,
+    followed,
+    nearest_examples,
+    own_values,
+    parts_like,
+)
 from models.families.circuit.search import CLOSE, Topology, TopologySearch
 from models.families.interpolation import interpolate
 from models.families.modes import least_change

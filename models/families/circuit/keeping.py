@@ -25,9 +25,8 @@ from models.families.circuit.fitting import (
     search_family_ladder,
     search_own_values,
 )
-from models.families.circuit.following import nearest_examples, own_values, retuned
 from models.families.circuit.own_values import OwnValues
-from models.families.circuit.parts import parts_like
+from models.families.circuit.parts import nearest_examples, own_values, parts_like, retuned
 from models.families.interpolation import LeftOut
 from models.families.parameters import spanned, surrounded
 from models.fit import Fit

@@ -14,8 +14,7 @@ import numpy as np
 
 from models.arrays import BoolArray, FloatArray, IntArray
 from models.families.circuit.family_ladder import LawTerms
-from models.families.circuit.following import ENOUGH
-from models.families.circuit.parts import OwnParts, Parts
+from models.families.circuit.parts import ENOUGH, OwnParts, Parts
 from models.ladders.descent import misfit, pull
 from models.ladders.network import Solver
 from models.ladders.target import Target

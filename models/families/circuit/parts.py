@@ -1,10 +1,12 @@
-"""A circuit whose values are yet to be found: a searched ladder, or the user's own.
+"""A circuit whose values are yet to be found, and how each device's own values are found.
 
-Laws are fitted to both in the same way. The unknowns, `logs`, are logarithms of scaled values.
+It is a searched ladder, or the user's own circuit. Both are fitted in the same way: the unknowns,
+`logs`, are logarithms of scaled values.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -15,10 +17,21 @@ from models.arrays import ComplexArray, FloatArray
 from models.circuits.own import OwnCircuit
 from models.families.circuit.family_ladder import Valued
 from models.families.circuit.own_values import OwnValues
+from models.fit import DEFAULT_TOLERANCE
+from models.ladders.descent import misfit, penalised
 from models.ladders.ladder import Ladder
 from models.ladders.network import Jacobian, Networks, Solver, logs_of
 from models.ladders.rungs import Rungs, with_logs
+from models.ladders.target import Target
+from models.least_squares import levenberg_marquardt, staying_near
 from models.netlists.misfit import magnitudes
+
+ENOUGH = DEFAULT_TOLERANCE / 20  # no error under this is pursued
+
+# The cost of moving a value by a neper. A value that the sweep does not fix stays as it started.
+_STIFFNESS = 0.3
+_LOST = 2.5  # times the neighbour's error: a resonance has moved too far for a descent to follow
+_RETUNINGS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,3 +120,71 @@ def parts_like(circuit: Valued, band: tuple[float, float], z0: float, has_phase:
     if isinstance(circuit, OwnValues):
         return OwnParts(circuit.own, circuit.logs, band, z0, has_phase)
     return LadderParts(replace(circuit, band=band, z0=z0).rungs, band, z0)
+
+
+def own_values(
+    parts: Parts, target: Target, starts: Sequence[FloatArray]
+) -> tuple[FloatArray, FloatArray]:
+    """The logarithms and the error of each device, from the best of several (devices, values)."""
+    logs, errors = starts[0].copy(), np.full(len(starts[0]), np.inf)
+    solve = parts.solver(target.omega)
+    for start in starts:
+        cost = penalised(solve, target, ENOUGH, staying_near(start, _STIFFNESS))
+        end = levenberg_marquardt(cost, start, 8)
+        better = np.sqrt(end.square) < 0.9 * errors
+        logs[better], errors[better] = end.x[better], np.sqrt(end.square[better])
+    return logs, errors
+
+
+def nearest_examples(parts: Parts, target: Target, examples: Sequence[Valued]) -> FloatArray:
+    """For each device, the logarithms of the example that fits it best: (devices, values)."""
+    logs = np.array([parts.logs_of(each) for each in examples])
+    nearest = [_best_row(parts, target.rows([k]), logs) for k in range(len(target.omega))]
+    return np.array(nearest)
+
+
+def _best_row(parts: Parts, target: Target, logs: FloatArray) -> FloatArray:
+    """For the target's one device."""
+    squares = misfit(parts.solver(np.repeat(target.omega, len(logs), axis=0)), logs, target)[0]
+    return np.asarray(logs[np.nan_to_num(squares, nan=np.inf).argmin()])
+
+
+def followed(
+    parts: Parts, start: FloatArray, target: Target, places: FloatArray, first: int
+) -> tuple[FloatArray, FloatArray]:
+    """As `own_values`, from `start`, which fits device `first`. places: (devices, parameters)."""
+    gaps = np.linalg.norm(places[:, None] - places, axis=2)
+    logs = np.tile(start, (len(places), 1))
+    errors, done = np.zeros(len(places)), np.arange(len(places)) == first
+    logs[done], errors[done] = own_values(parts, target.rows([first]), [logs[done]])
+    retunings = _RETUNINGS
+    while not done.all():
+        (known,), (left,) = np.nonzero(done), np.nonzero(~done)
+        between = gaps[left][:, known]
+        nearest, reach = known[between.argmin(axis=1)], between.min(axis=1)
+        soon = reach <= max(1.2 * reach.min(), np.sort(reach)[: len(places) // 8 + 1][-1])
+        batch, nearest = left[soon], nearest[soon]
+        starts = [logs[nearest]]
+        if len(known) > 1:
+            spread = places[known] - places[known].mean(axis=0)
+            slopes = np.linalg.lstsq(spread, logs[known] - logs[known].mean(axis=0), rcond=0.05)[0]
+            steps = (places[batch] - places[nearest]) @ slopes
+            starts.insert(0, logs[nearest] + steps.clip(-1, 1))
+        logs[batch], errors[batch] = own_values(parts, target.rows(batch), starts)
+        for device, neighbour in zip(batch, nearest, strict=True):
+            if retunings and errors[device] > _LOST * max(errors[neighbour], 10 * ENOUGH):
+                retunings -= 1
+                own = target.rows([device])
+                starts = [logs[[device]], retuned(parts, own, logs[neighbour])[None]]
+                logs[[device]], errors[[device]] = own_values(parts, own, starts)
+        done[batch] = True
+    return logs, errors
+
+
+def retuned(parts: Parts, target: Target, logs: FloatArray) -> FloatArray:
+    """By trial, the whole circuit and then its resonators moved in frequency to fit one device."""
+    moves = parts.retunings()
+    shifts = np.linspace(-0.35, 0.35, 57)[:, None] * min(np.ptp(target.omega), 0.7)
+    for _ in range(3):
+        logs = _best_row(parts, target, np.concatenate([logs + shifts * move for move in moves]))
+    return logs

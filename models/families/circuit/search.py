@@ -17,9 +17,8 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray, rms
 from models.errors import FitError
 from models.families.circuit.devices import Devices
-from models.families.circuit.following import ENOUGH, followed, own_values
 from models.families.circuit.laws import JointFit, Laws
-from models.families.circuit.parts import LadderParts, Parts
+from models.families.circuit.parts import ENOUGH, LadderParts, Parts, followed, own_values
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import fit_sweep
