@@ -101,10 +101,12 @@ class Target:
         low_loss = any(own.low_loss for own in targets)
         return replace(target, loss_weight=loss_weight) if low_loss else target
 
-    def rows(self, devices: IntArray | list[int]) -> Target:
-        chosen = self.omega[devices], self.values[devices], self.weights[devices]
-        loss_weight = None if self.loss_weight is None else self.loss_weight[devices]
-        return Target(*chosen, np.asarray(self.floor)[devices], self.centre, loss_weight)
+    def rows(self, devices: IntArray | list[int], step: int = 1) -> Target:
+        """Of some of a family's devices, and every so many of their points."""
+        chosen = devices, slice(None, None, step)
+        points = self.omega[chosen], self.values[chosen], self.weights[chosen]
+        loss_weight = None if self.loss_weight is None else self.loss_weight[chosen]
+        return Target(*points, np.asarray(self.floor)[devices], self.centre, loss_weight)
 
     def condensed(self, model: Model, count: int) -> Target:
         """About `count` points, closest where `model`, a rational fit of the sweep, turns.

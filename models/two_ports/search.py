@@ -218,10 +218,11 @@ class TwoPortSearch:
     def _move(self, trial: Attempt, grow: bool) -> None:
         moves, turn = Moves(trial.circuit, self.points, self.symmetric), trial.turns
         trial.turns += 1
-        self.work += 2e-3 + 2e-9 * trial.size**3 * len(self.points.frequency) * grow
+        self.work += 2e-3
         ways = ([self._descend(c, 0) for c in each if c.elements] for each in moves.cut(3, turn))
-        self._race((min(way, key=self._cost).circuit for way in ways if way), 2 - grow, 3)
+        self._race((min(way, key=self._cost).circuit for way in ways if way), 1 if grow else 2, 3)
         if grow:
+            self.work += 2e-9 * trial.size**3 * len(self.points.frequency)
             self._race(moves.grown(self.arms, (4, 2, 2), turn), 2)
 
     def _restart(self, seeds: Sequence[Circuit], winners: int = 6) -> None:

@@ -139,8 +139,8 @@ def own_values(
 def nearest_examples(parts: Parts, target: Target, examples: Sequence[Valued]) -> FloatArray:
     """For each device, the logarithms of the example that fits it best: (devices, values)."""
     logs = np.array([parts.logs_of(each) for each in examples])
-    nearest = [_best_row(parts, target.rows([k]), logs) for k in range(len(target.omega))]
-    return np.array(nearest)
+    devices = (target.rows([k], step=2) for k in range(len(target.omega)))  # enough to rank them
+    return np.array([_best_row(parts, device, logs) for device in devices])
 
 
 def _best_row(parts: Parts, target: Target, logs: FloatArray) -> FloatArray:
