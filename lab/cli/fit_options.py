@@ -104,6 +104,16 @@ details_option = click.option(
 at_option = click.option(
     "--at", type=FREQUENCY, multiple=True, help="Give impedance, VSWR and Q here. Repeatable."
 )
+parallel_options = under(
+    "Running in parallel",
+    click.option(
+        "--jobs",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Fits at a time, each in a process. Default: 1, or the cluster's threads.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster."),
+)
 
 
 def _poles(text: str) -> tuple[complex, ...]:

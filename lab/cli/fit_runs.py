@@ -1,27 +1,13 @@
-"""The options and the output that `worker` and `refit` share."""
+"""The output that `worker` and `refit` share."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import click
-
-from lab.cli.options import under
 from lab.cli.output import print_result, say, warn
 
 if TYPE_CHECKING:
     from lab.worker.running import FitOutcome, FitRun
-
-where_options = under(
-    "Running in parallel",
-    click.option(
-        "--jobs",
-        type=click.IntRange(1, 1024),
-        metavar="N",
-        help="Fits at a time, each in a process. Default: 1, or the cluster's threads.",
-    ),
-    click.option("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster."),
-)
 
 
 def print_outcome(outcome: FitOutcome, *, quiet: bool) -> None:

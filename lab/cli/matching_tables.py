@@ -4,12 +4,12 @@ import cmath
 import math
 
 from lab.cli.output import print_tables, say
-from lab.matching.network import format_source
 from lab.matching.result import Match
 from lab.multiport.evaluation import Evaluation, format_value, parts_table
 from lab.multiport.far_fields import PatternSummary, format_figure
 from lab.multiport.optimisation import Optimisation
 from models.antenna.impedance import format_impedance
+from models.matching.ranking import format_source
 from models.quantities import format_band, format_quantity
 from models.table import Table
 

@@ -21,6 +21,7 @@ def _geometry(context: click.Context, option: click.Parameter, items: tuple[str,
 
 DEVICE = parsed("name", lambda text: checked_name(text, "device"))
 _FAMILY = parsed("name", lambda text: checked_name(text, "family"))
+_CONDITION = checked("name=value", lambda text: as_conditions(text if "=" in text else f"{text}=0"))
 DATE = parsed("date", parse_time)
 
 
@@ -49,9 +50,7 @@ def condition_option(what: str) -> Decorator:
     return click.option(
         "--condition",
         "conditions",
-        type=checked(
-            "name=value", lambda text: as_conditions(text if "=" in text else f"{text}=0")
-        ),
+        type=_CONDITION,
         multiple=True,
         help=f"{what}, such as temperature=85C. Repeatable.",
     )

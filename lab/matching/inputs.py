@@ -208,7 +208,7 @@ def with_efficiency(state: State, curve: Curve | None, bands: Bands) -> State:
 
 def read_efficiency(
     path: PathLike, reading: ReadOptions, band: tuple[float, float]
-) -> tuple[Curve, tuple[Notice, ...]]:
+) -> tuple[Curve, Sequence[Notice]]:
     """The radiation efficiency in a table, and warnings."""
     curves, warnings = read_performance(path, frequency_unit=reading.frequency_unit, band=band)
     if _FIGURE not in curves:
@@ -216,7 +216,7 @@ def read_efficiency(
             f"{path} has no column titled radiation efficiency; a total efficiency "
             "will not do, since it holds the mismatch that the network removes"
         )
-    return curves[_FIGURE], tuple(warnings)
+    return curves[_FIGURE], warnings
 
 
 def attached_efficiency(database: Database | None, device: str | None) -> Curve | None:

@@ -14,7 +14,6 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.formats.text import naming
 from lab.matching import inputs
 from lab.matching.inputs import State
-from lab.matching.network import MatchingNetwork
 from lab.matching.result import Match
 from lab.plane import Delays, Fixtures, Gate, Plane, several
 from models.antenna.impedance import format_impedance
@@ -23,7 +22,7 @@ from models.matching.catalogue import any_parts, buyable, range_of, series_parts
 from models.matching.ladder import NO_PARTS
 from models.matching.load import Bands, Load, all_states, band_edges, load_of
 from models.matching.parts import LOSSLESS, SMALLEST_SOLD, Losses
-from models.matching.ranking import shortlist
+from models.matching.ranking import MatchingNetwork, shortlist
 from models.matching.search import search_ladders
 from models.notices import Notice, about
 from models.quantities import BandLike, parse_impedance, parse_share

@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from lab.drawing.figures import COLOURS, MUTED, frequency_axis, house_style, new_figure
 from lab.drawing.sweep_plots import broken, coordinates, draw_panel
 from lab.matching.inputs import State
-from lab.matching.network import MatchingNetwork, format_source
 from models.antenna.decibels import power_db
 from models.deembedding import resampled
 from models.matching.cascade import cascade_of
 from models.matching.ladder import NO_PARTS
 from models.matching.load import Bands, Load
+from models.matching.ranking import MatchingNetwork, format_source
 from models.sweep import Sweep, segments
 
 _MARGIN = 0.25  # of the span of the bands, shown on either side

@@ -7,9 +7,9 @@ from typing import Any
 from lab.files import PathLike
 from lab.formats.spice.writer import netlist
 from lab.matching.inputs import State
-from lab.matching.network import Figures, MatchingNetwork, figures_to_dict, format_source
 from lab.plane import Plane
 from models.matching.load import Load
+from models.matching.ranking import Figures, MatchingNetwork, figures_to_dict, format_source
 from models.notices import Notice
 from models.quantities import format_band
 from models.summary import Summarised

@@ -24,16 +24,6 @@ from models.sweep import Sweep
 ANTENNA_KEYS = ("sweep", "patterns", "excitation", "power", "positions", "nec")
 _SAME_FREQUENCY = 1e-5
 _WIDEST_PHASE_STEP = np.pi  # between two directions, from the distance between two elements
-_NO_LEVEL = Notice(
-    "pattern-level",
-    "a pattern gives no absolute level, so the antenna is taken as lossless",
-    "Export realised gain or the field",
-)
-_NO_POWER = Notice(
-    "pattern-power",
-    "a pattern's file states no power, so 1 W incident is assumed, as in HFSS",
-    'To say so, or otherwise (CST uses 0.5 W), put power = "1W" in [antenna]',
-)
 
 # The pattern files of one port, each with the frequency that it stands for if it names none.
 _Files: TypeAlias = list[tuple[Path, float | None]]
@@ -41,7 +31,7 @@ _Files: TypeAlias = list[tuple[Path, float | None]]
 
 @dataclass(frozen=True)
 class Unknown:
-    """What an antenna's files do not tell, so that no figure may rest on it; false if nothing.
+    """What an antenna's files do not tell, so that no figure may rest on it.
 
     ports: those, from 0, that a one-path analyser never drove.
     matrix: there are patterns but no port matrix. level: nor do they give the realised gain.
@@ -50,9 +40,6 @@ class Unknown:
     ports: tuple[int, ...] = ()
     matrix: bool = False
     level: bool = False
-
-    def __bool__(self) -> bool:
-        return bool(self.ports) or self.matrix
 
 
 def read_antenna(
@@ -254,9 +241,12 @@ def _levels(
                 raise InputError(f"port {port + 1} accepts no power by the sweep; check its file")
             levels[point, port] = (pattern.accepted or pattern.integrated_power()) / nominal
             if not pattern.accepted:
-                warnings.append(_NO_LEVEL)
+                cause = "a pattern gives no absolute level, so the antenna is taken as lossless"
+                warnings.append(Notice("pattern-level", cause, "Export realised gain or the field"))
         elif excitation == "wave":
             levels[point, port] = power or 1.0
             if not power:
-                warnings.append(_NO_POWER)
+                cause = "a pattern's file states no power, so 1 W incident is assumed, as in HFSS"
+                remedy = 'To say so, or otherwise (CST uses 0.5 W), put power = "1W" in [antenna]'
+                warnings.append(Notice("pattern-power", cause, remedy))
     return levels

@@ -176,9 +176,8 @@ def evaluate(
         file, _ = antenna_sweep(source, database, sweep_id, reading)
         antenna, unknown = bare_antenna(file.sweep, edges)
         inputs, plane = (source, reading.phase), Plane.of(file.provenance)
-        design = prepared(
-            Design(antenna, unknown, Network(()), edges, inputs, file.warnings, plane)
-        )
+        bare = Design(antenna, unknown, Network(()), edges, inputs, file.warnings, plane)
+        design = prepared(bare)
     if free := [place.name for place in design.network.places if place.free]:
         raise InputError(
             f"the value of {', '.join(free)} is still a range or a list; give one value each, "

@@ -83,14 +83,12 @@ def _curves(
     axes: Axes, frequency: FloatArray, bands: Bands, curves: dict[str, FloatArray], label: str
 ) -> None:
     x = frequency_axis(axes, frequency)
-    marker = "o" if len(x) <= 25 else ""
+    style = "o-" if len(x) <= 25 else "-"
     for k, (name, values) in enumerate(curves.items()):
         for number, band in enumerate(bands):
             points = within(frequency, [band])
             colour, text = COLOURS[k % len(COLOURS)], "" if number else name
-            axes.plot(
-                x[points], values[points], marker + "-", markersize=3, color=colour, label=text
-            )
+            axes.plot(x[points], values[points], style, markersize=3, color=colour, label=text)
     low, high = axes.get_ylim()
     pad = max(_LEAST_SPAN - (high - low), 0) / 2
     axes.set(ylabel=label, xmargin=0.03, ylim=(low - pad, high + pad))
@@ -112,12 +110,10 @@ def _cuts(
         across.plot([*phi, phi[0] + 360], [*gain[row], gain[row, 0]], label=feed.name)
         down.plot([*-theta[::-1], *theta], [*gain[::-1, back], *gain[:, 0]])
     where = format_quantity(frequency[point], "Hz")
-    across.set(
-        title=f"{where}, theta {theta[row]:g} deg", xlabel="Phi (deg)", xticks=range(0, 361, 90)
-    )
-    down.set(
-        title=f"{where}, phi {phi[0]:g} deg", xlabel="Theta (deg)", xticks=range(-180, 181, 90)
-    )
+    across.set_title(f"{where}, theta {theta[row]:g} deg")
+    across.set(xlabel="Phi (deg)", xticks=range(0, 361, 90))
+    down.set_title(f"{where}, phi {phi[0]:g} deg")
+    down.set(xlabel="Theta (deg)", xticks=range(-180, 181, 90))
     for axes in (across, down):
         low, high = axes.dataLim.intervaly
         depth = min(max(high - low + 1, _LEAST_DEPTH_DB), _DEPTH_DB)

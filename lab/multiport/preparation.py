@@ -68,7 +68,7 @@ def prepared(design: Design) -> Design:
         warnings.append(_LOSSLESS_ANTENNA)
     else:
         warnings += _check_patterns(antenna, unknown, design.bands)
-    if unknown:
+    if unknown.ports or unknown.matrix:
         warnings.append(_check_unknown(unknown, network, plain))
     bands = design.bands or [(float(antenna.frequency[0]), float(antenna.frequency[-1]))]
     return replace(design, network=network, bands=bands, warnings=tuple(dict.fromkeys(warnings)))
@@ -106,7 +106,7 @@ def _check_patterns(antenna: Multiport, unknown: Unknown, bands: Bands) -> Itera
             'positions = [[0, 0, 0], ["62.5mm", 0, 0]] in [antenna]',
         )
     # With no matrix the coupling is unknown, so each port is judged alone.
-    excess = (efficiencies(overlap) - 1).max(axis=1) if unknown else antenna.excess()
+    excess = (efficiencies(overlap) - 1).max(axis=1) if unknown.matrix else antenna.excess()
     if excess.max() > _DOUBTFUL_EXCESS and not unknown.level:
         notice = Notice(
             "patterns-too-strong",

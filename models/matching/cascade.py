@@ -74,9 +74,8 @@ class Cascade:
         slopes = arm * arm / self._own
         by_voltage, by_current = np.array([1, sign + self._jx])
         for k, (voltage, current) in enumerate(self._states[::-1]):
-            slopes[k] *= np.where(
-                self._shunt[k, :, None], -by_current * voltage, by_voltage * current
-            )
+            shunt = self._shunt[k, :, None]
+            slopes[k] *= np.where(shunt, -by_current * voltage, by_voltage * current)
             by_voltage, by_current = (
                 by_voltage + by_current * self._parallel[k],
                 by_current + by_voltage * self._series[k],

@@ -35,9 +35,8 @@ class PartRange:
     reactances: Mapping[str, tuple[float, float]]
 
     def bounds(self, masks: SlotMasks, z0: float) -> tuple[FloatArray, FloatArray]:
-        coil, capacitor = (
-            np.log(self.reactances.get(kind, (z0, z0))) - np.log(z0) for kind in "LC"
-        )
+        ohms = [self.reactances.get(kind, (z0, z0)) for kind in "LC"]
+        coil, capacitor = np.log(ohms) - np.log(z0)
         low, high = (np.where(masks.capacitor.T, capacitor[k], coil[k]) for k in (0, 1))
         return low, high
 

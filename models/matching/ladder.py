@@ -62,9 +62,8 @@ class MatchingLadder:
     parts: tuple[Part, ...]
 
     def without(self, index: int) -> "MatchingLadder":
-        return MatchingLadder(
-            without(self.topology, index), self.parts[:index] + self.parts[index + 1 :]
-        )
+        others = self.parts[:index] + self.parts[index + 1 :]
+        return MatchingLadder(without(self.topology, index), others)
 
     def terminals(self) -> list[tuple[str, str]]:
         """The two nodes of each part."""
@@ -98,11 +97,10 @@ class MatchingLadder:
         shorted = DisjointSet(node for element in elements for node in element.nodes)
         for k, element in enumerate(elements):
             if element.kind == "L" and not shorted.merge(*element.nodes):
+                plus, minus = element.nodes
                 inner = f"x{element.name}"
-                elements[k] = replace(element, nodes=(element.nodes[0], inner))
-                elements.append(
-                    Element(f"R{element.name}", (inner, element.nodes[1]), _LOOP_BREAKER)
-                )
+                elements[k] = replace(element, nodes=(plus, inner))
+                elements.append(Element(f"R{element.name}", (inner, minus), _LOOP_BREAKER))
         nodes = dict.fromkeys(node for element in elements for node in element.nodes)
         conducting = DisjointSet([*nodes, REFERENCE])
         conducting.merge(SOURCE, REFERENCE)

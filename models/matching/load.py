@@ -103,9 +103,8 @@ def require_cover(sweep: Sweep, bands: Bands, what: str) -> None:
 
 def interpolated(sweep: Sweep, frequency: FloatArray) -> ComplexArray:
     """S, linear between the points of a sweep, and so passive if they are, however few."""
-    entries = [
-        np.interp(frequency, sweep.frequency, s) for s in sweep.s.reshape(sweep.points, -1).T
-    ]
+    traces = sweep.s.reshape(sweep.points, -1).T
+    entries = [np.interp(frequency, sweep.frequency, trace) for trace in traces]
     return np.array(entries, dtype=complex).T.reshape(-1, sweep.ports, sweep.ports)
 
 

@@ -58,9 +58,8 @@ class Waveforms:
 
     def _reaches(self, values: FloatArray, level: float) -> float:
         after = int((values >= level).argmax())
-        return float(
-            np.interp(level, values[after - 1 : after + 1], self.time[after - 1 : after + 1])
-        )
+        around = slice(after - 1, after + 1)
+        return float(np.interp(level, values[around], self.time[around]))
 
 
 def waveforms(

@@ -10,6 +10,7 @@ import click
 from lab.cli.bench_options import link_options
 from lab.cli.options import json_option
 from lab.cli.output import print_json, print_tables, say, warn
+from models.errors import InstrumentError
 from models.table import Table
 
 if TYPE_CHECKING:
@@ -48,7 +49,6 @@ def command(bench: Bench, discover: bool, as_json: bool) -> None:
 
 def _check(bench: Bench, as_json: bool) -> None:
     from lab.bench.listing import check_instrument
-    from models.errors import InstrumentError
 
     report = f"For a bug report, attach {bench.transcript}; it has the address and serial number"
     try:

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from lab.cli.fit_options import own_circuit_options, settings_options
-from lab.cli.fit_runs import print_run, where_options
+from lab.cli.fit_options import own_circuit_options, parallel_options, settings_options
+from lab.cli.fit_runs import print_run
 from lab.cli.options import database, json_option, sweep_option
 from lab.cli.output import progress
 from lab.cli.record_options import family_option, status_option
@@ -18,7 +18,7 @@ from lab.cli.record_options import family_option, status_option
 @sweep_option
 @own_circuit_options
 @settings_options
-@where_options
+@parallel_options
 @json_option
 def command(as_json: bool, **arguments: Any) -> None:
     """Fit stored sweeps again, keeping the older fits.

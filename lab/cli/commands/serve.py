@@ -51,10 +51,8 @@ def command(location: str, /, bench: Bench, no_browser: bool, **options: Any) ->
 
     def ready(address: str) -> None:
         click.echo(address)
-        say(
-            f"The bench is at {address}bench. Ctrl-C stops it." if view else "Ctrl-C stops it.",
-            err=True,
-        )
+        where = f"The bench is at {address}bench. " if view else ""
+        say(f"{where}Ctrl-C stops it.", err=True)
         if sys.stdout.isatty() and not no_browser:
             threading.Thread(target=webbrowser.open, args=[address + view], daemon=True).start()
 

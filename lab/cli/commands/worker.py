@@ -5,14 +5,15 @@ from typing import Any
 
 import click
 
-from lab.cli.fit_runs import print_outcome, print_run, where_options
+from lab.cli.fit_options import parallel_options
+from lab.cli.fit_runs import print_outcome, print_run
 from lab.cli.options import database, json_option
 from lab.cli.output import progress, say
 
 
 @click.command("worker")
 @click.option("--once", is_flag=True, help="Stop when the queue is empty.")
-@where_options
+@parallel_options
 @json_option
 def command(once: bool, as_json: bool, **where: Any) -> None:
     """Fit each new sweep and store its circuits.
