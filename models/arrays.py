@@ -43,3 +43,13 @@ def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:
     apart = index[1:] - index[:-1] > gap + 1
     starts, ends = [*index[:1], *index[1:][apart]], [*index[:-1][apart], *index[-1:]]
     return [(int(start), int(last) + 1) for start, last in zip(starts, ends, strict=True)]
+
+
+def power_db(ratio: ArrayLike) -> FloatArray:
+    """Never under -300 dB, so that a null can be printed and plotted."""
+    return np.asarray(10 * np.log10(np.maximum(ratio, 1e-30)), dtype=float)
+
+
+def decibels(values: ComplexArray) -> FloatArray:
+    """Of S-parameters. An exact zero reads -120 dB, and so stays on a plot."""
+    return np.asarray(20 * np.log10(np.maximum(np.abs(values), 1e-6)))

@@ -149,7 +149,7 @@ class Fit(Summarised):
         import numpy as np  # `antlab --help` loads this module
 
         from models.antenna.bands import find_bands
-        from models.gaps import even_steps
+        from models.sweep import even_steps
 
         (low, high), poles = self.model.band, self.model.poles / (2 * np.pi)
         sharp = poles[-poles.real < (high - low) / 200, None]  # these fall between the points

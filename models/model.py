@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray, FloatArray, frozen
-from models.gaps import Ranges, even_steps
 from models.quantities import format_count, format_quantity, parse_quantity
 from models.summary import Summarised
-from models.sweep import Sweep, format_swept
+from models.sweep import Ranges, Sweep, even_steps, format_swept
 
 if TYPE_CHECKING:
     import skrf

@@ -14,9 +14,8 @@ from lab.formats.spice.writer import gnucap_netlist, is_coupled, netlist, spread
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.circuits.circuit import shortest_delay
 from models.families.spread import LotModel
-from models.gaps import even_steps
 from models.model import Model
-from models.sweep import Sweep, format_swept
+from models.sweep import Sweep, even_steps, format_swept
 
 _DECIMALS = 9
 _QUIT_IN_BATCH = ("if $?batchmode", "  quit", "end")

@@ -23,14 +23,13 @@ from lab.drawing.schematic import has_schematic, schematic_figures, value_label
 from lab.drawing.sweep_plots import broken, draw_panel, entry_name, model_sweep
 from lab.formats.spice.writer import is_coupled
 from models.antenna.bands import Band, Dip, find_dips
-from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures
 from models.antenna.tracking import counterparts, deepest
+from models.arrays import decibels
 from models.circuits.circuit import Circuit, shortest_delay
-from models.gaps import format_ranges
 from models.model import Model
 from models.quantities import format_quantity
-from models.sweep import Sweep, format_swept
+from models.sweep import Sweep, format_ranges, format_swept
 from models.table import Table
 
 _CAVEATS: dict[Caveat, str] = {

@@ -32,7 +32,6 @@ from models.conditions import ConditionsLike
 from models.errors import ExportError, InputError
 from models.fit import FitSettings
 from models.fitting.diagnosis import is_poor
-from models.gaps import format_ranges, swept_ranges
 from models.geometry import GeometryLike
 from models.ladders.at_dc import AtDC
 from models.model import Model
@@ -40,6 +39,7 @@ from models.notices import Notice
 from models.quantities import format_band, format_count
 from models.records import ExportRecord, checked_name
 from models.summary import Summarised
+from models.sweep import format_ranges, swept_ranges
 from models.table import Table
 from models.version import VERSION
 

@@ -15,10 +15,10 @@ from matplotlib.lines import Line2D
 
 from lab.drawing import sweep_plots
 from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_style, new_figure
-from models.antenna.decibels import decibels
 from models.antenna.figures import marker_table
 from models.antenna.impedance import marker
 from models.antenna.multiport import undriven_ports
+from models.arrays import decibels
 from models.model import Model
 from models.quantities import format_quantity
 from models.sweep import Sweep, on_reference, segment_at

@@ -17,13 +17,11 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from lab.drawing.figures import COLOURS, GRID, INK, MUTED, frequency_axis
 from models.antenna.bands import reflection_limit
-from models.antenna.decibels import decibels
 from models.antenna.impedance import marker
-from models.arrays import ComplexArray, FloatArray
-from models.gaps import even_steps
+from models.arrays import ComplexArray, FloatArray, decibels
 from models.model import Model
 from models.quantities import format_quantity
-from models.sweep import Sweep, segment_at
+from models.sweep import Sweep, even_steps, segment_at
 
 _FLOOR = 1e-6  # in |S|: keeps an exact open, short or fit on the plot
 _HIGHEST_VSWR = 1000.0

@@ -23,9 +23,8 @@ from lab.drawing.sweep_plots import (
 )
 from lab.study.limits import Limit
 from models.antenna.bands import reflection_limit
-from models.antenna.decibels import decibels
 from models.antenna.impedance import format_impedance
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray, FloatArray, decibels
 from models.sweep import Sweep
 
 Chart = dict[str, Any]

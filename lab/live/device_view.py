@@ -21,11 +21,10 @@ from lab.modelling.describing import describe_circuit, describe_sweep
 from lab.modelling.showing import DeviceView, show
 from lab.report.circuits import fitted_schematic
 from models.antenna.multiport import undriven_ports
-from models.gaps import even_steps
 from models.quantities import format_count
 from models.records import SweepRecord, in_order, latest_of
 from models.screening import screen
-from models.sweep import Sweep
+from models.sweep import Sweep, even_steps
 
 KINDS = ("transmission", "s11", "vswr", "impedance", "smith")
 _MOST_GHOSTS = 5

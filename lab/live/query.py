@@ -7,8 +7,7 @@ from urllib.parse import urlencode
 
 from lab.drawing.pages import macros_of
 from lab.study.comparison_tables import coverage_table
-from models.antenna.bands import DEFAULT_VSWR
-from models.antenna.coverage import coverage
+from models.antenna.bands import DEFAULT_VSWR, coverage
 from models.antenna.impedance import marker
 from models.errors import AntlabError, InputError
 from models.notices import with_arguments

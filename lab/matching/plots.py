@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from lab.drawing.figures import COLOURS, MUTED, frequency_axis, house_style, new_figure
 from lab.drawing.sweep_plots import broken, coordinates, draw_panel
 from lab.matching.inputs import State
-from models.antenna.decibels import power_db
+from models.arrays import power_db
 from models.deembedding import resampled
 from models.matching.cascade import cascade_of
 from models.matching.ladder import NO_PARTS

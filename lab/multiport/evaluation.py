@@ -20,11 +20,9 @@ from lab.multiport.far_fields import format_figure
 from lab.multiport.preparation import Design, prepared
 from lab.plane import Plane
 from models.antenna import diversity
-from models.antenna.decibels import power_db
 from models.antenna.multiport import NO_SIGNAL
-from models.antenna.pattern import axial_ratio_db, circular_power, isotropic_power
-from models.antenna.sphere import Grid
-from models.arrays import ComplexArray, FloatArray
+from models.antenna.pattern import Grid, axial_ratio_db, circular_power, isotropic_power
+from models.arrays import ComplexArray, FloatArray, power_db
 from models.circuits.circuit import UNITS, port_node
 from models.errors import InputError
 from models.matching.load import band_edges, centre_of, within

@@ -8,7 +8,6 @@ import numpy as np
 from lab.files import PathLike
 from lab.formats.patterns.reading import read_patterns
 from lab.formats.text import naming
-from models.antenna.decibels import power_db
 from models.antenna.pattern import (
     Pattern,
     axial_ratio_db,
@@ -17,6 +16,7 @@ from models.antenna.pattern import (
     peak,
     polarisation,
 )
+from models.arrays import power_db
 from models.notices import Notice
 from models.quantities import format_count, format_quantity
 from models.summary import Summarised

@@ -14,10 +14,8 @@ from lab.drawing.figures import (
     house_style,
     new_figure,
 )
-from models.antenna.decibels import power_db
-from models.antenna.pattern import isotropic_power
-from models.antenna.sphere import Grid
-from models.arrays import FloatArray
+from models.antenna.pattern import Grid, isotropic_power
+from models.arrays import FloatArray, power_db
 from models.matching.load import Bands, within
 from models.multiport.figures import FeedFigures, PairFigures
 from models.quantities import format_quantity

@@ -30,8 +30,7 @@ from lab.study.sources import (
     stored_sweeps,
     with_port,
 )
-from models.antenna.bands import DEFAULT_VSWR, Band, Dip
-from models.antenna.coverage import Coverage, coverage
+from models.antenna.bands import DEFAULT_VSWR, Band, Coverage, Dip, coverage
 from models.antenna.figures import PortFigures, port_figures
 from models.antenna.tracking import Feature, centred, dips_among
 from models.arrays import FloatArray

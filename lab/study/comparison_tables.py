@@ -13,8 +13,7 @@ from statistics import median
 from lab.study.comparison import Compared, Comparison, Figures
 from lab.study.display import Unit, unit_for
 from lab.study.selection import listing
-from models.antenna.bands import Band
-from models.antenna.coverage import Coverage
+from models.antenna.bands import Band, Coverage
 from models.antenna.tracking import Feature
 from models.quantities import format_quantity
 from models.table import Table

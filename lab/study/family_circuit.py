@@ -18,13 +18,12 @@ from models.antenna.bands import find_bands
 from models.errors import InputError
 from models.families.circuit.family_ladder import FamilyLadder, MovingValue, Valued
 from models.families.circuit.own_values import OwnComponent
-from models.gaps import Ranges
 from models.geometry import as_geometry
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import resonators
 from models.quantities import format_count, format_part, format_quantity
 from models.summary import Summarised
-from models.sweep import Sweep
+from models.sweep import Ranges, Sweep
 from models.table import Table
 
 

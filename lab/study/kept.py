@@ -19,10 +19,9 @@ from models.families.circuit.family_ladder import FamilyLadder, KeptLadder, Wish
 from models.families.circuit.own_values import OwnValues, named_values
 from models.families.parameters import spanned
 from models.fit import FitSettings
-from models.gaps import Ranges
 from models.notices import Notice, about
 from models.quantities import format_count
-from models.sweep import Sweep
+from models.sweep import Ranges, Sweep
 
 _NOISY = 0.04  # RMS in S
 

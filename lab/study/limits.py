@@ -12,8 +12,7 @@ import numpy as np
 from lab.files import PathLike
 from lab.formats.text import naming, read_text
 from lab.formats.toml import Section, parse_toml
-from models.antenna.bands import Dip
-from models.antenna.coverage import coverage
+from models.antenna.bands import Dip, coverage
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.quantities import format_band, format_quantity, named_bands, parse_band, parse_vswr

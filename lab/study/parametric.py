@@ -13,7 +13,7 @@ from lab.study.family_circuit import FamilyCircuit
 from models.circuits.circuit import Circuit
 from models.errors import InputError
 from models.families.circuit.family_ladder import REACH
-from models.gaps import format_ranges, swept_ranges
+from models.sweep import format_ranges, swept_ranges
 
 # What ngspice takes for a function, a constant or the multiplier of an instance, in any case.
 _RESERVED = re.compile(

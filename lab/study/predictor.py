@@ -24,9 +24,8 @@ from lab.study.documents import attributes
 from lab.study.kept import SharedLadder
 from lab.study.selection import listing
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
-from models.antenna.decibels import decibels
 from models.antenna.figures import port_figures
-from models.arrays import FloatArray, IntArray, rms
+from models.arrays import FloatArray, IntArray, decibels, rms
 from models.circuits.circuit import Circuit
 from models.circuits.own import is_passive_circuit
 from models.errors import FitError, InputError

@@ -31,12 +31,11 @@ from lab.study.selection import (
 from models.antenna.multiport import require_driven
 from models.errors import DatabaseError, InputError
 from models.fitting.diagnosis import gain_findings
-from models.gaps import format_ranges
 from models.geometry import Geometry
 from models.notices import Notice
 from models.records import Provenance, SweepRecord, latest_of
 from models.screening import Screened, screen
-from models.sweep import Sweep, on_reference
+from models.sweep import Sweep, format_ranges, on_reference
 
 Sources: TypeAlias = "Source | Sequence[Source]"
 

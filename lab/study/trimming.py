@@ -11,8 +11,7 @@ from typing import Any
 
 from lab.study.documents import attributes
 from lab.study.selection import listing
-from models.antenna.bands import Band, Dip, find_bands, reflection_limit
-from models.antenna.coverage import Coverage
+from models.antenna.bands import Band, Coverage, Dip, find_bands, reflection_limit
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.families.targets import ANOTHER_MODE, Crossing, proportional, uncertainty_of

@@ -34,8 +34,7 @@ from lab.study.trimming import (
     is_matched,
     scaled,
 )
-from models.antenna.bands import DEFAULT_VSWR, find_bands
-from models.antenna.coverage import coverage
+from models.antenna.bands import DEFAULT_VSWR, coverage, find_bands
 from models.arrays import FloatArray
 from models.errors import InputError
 from models.families.dips import follow_dips, inner_dips

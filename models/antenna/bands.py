@@ -1,4 +1,5 @@
-"""Where an antenna is matched: its dips, and its bands at a VSWR (Yousaf et al., Table 1)."""
+"""Where an antenna is matched: its dips, its bands at a VSWR (Yousaf et al., Table 1), and how
+well it covers a band that it is meant for."""
 
 from __future__ import annotations
 
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from models.antenna.impedance import loss_and_vswr
 from models.antenna.smoothing import by_flanks, smoothed, trace_noise
 from models.arrays import FloatArray, runs
 from models.quantities import parse_vswr
@@ -73,6 +75,28 @@ class Band:
         return vars(self) | {"bandwidth": self.bandwidth, "dips": dips}
 
 
+@dataclass(frozen=True)
+class Coverage:
+    """name, band: as asked for, and its edges in hertz.
+
+    swept: the share of the band that the sweep spans.
+    fraction: the share that is known to be within the VSWR.
+    covered: all of it is; None if too little was swept to tell.
+    worst_vswr, worst_return_loss_db: over the swept part; None if there is none.
+    """
+
+    name: str
+    band: tuple[float, float]
+    swept: float
+    fraction: float
+    covered: bool | None
+    worst_vswr: float | None
+    worst_return_loss_db: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
 def reflection_limit(vswr: float) -> float:
     """The |S11| at which the VSWR is `vswr`."""
     vswr = parse_vswr(vswr)
@@ -131,11 +155,33 @@ def best_match(sweep: Sweep, port: int = 1) -> Dip:
     return max(find_dips(sweep, port), key=lambda dip: dip.return_loss_db)
 
 
-def format_return_loss(dip: Dip | Band) -> str:
-    """Such as `15.1 dB`, or `>38.6 dB` where the dip is deeper than its samples can show."""
-    decimals = 1 if abs(dip.return_loss_db) >= 0.95 else 2
-    text = f"{round(dip.return_loss_db, decimals) + 0.0:.{decimals}f} dB"
-    return f">{text}" if dip.depth_is_bound else text
+def across(sweep: Sweep, band: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
+    """Frequencies and |S11| over the swept part of `band`, its two ends interpolated."""
+    if sweep.gaps:
+        grids, magnitudes = zip(*(across(part, band) for part in segments(sweep)), strict=True)
+        return np.concatenate(grids), np.concatenate(magnitudes)
+    low, high = max(band[0], sweep.band[0]), min(band[1], sweep.band[1])
+    if low >= high:
+        return np.zeros(0), np.zeros(0)
+    inner = sweep.frequency[(sweep.frequency > low) & (sweep.frequency < high)]
+    grid = np.concatenate([[low], inner, [high]])
+    return grid, np.interp(grid, sweep.frequency, smoothed(sweep)[0])
+
+
+def coverage(sweep: Sweep, name: str, band: tuple[float, float], vswr: float) -> Coverage:
+    """Of `band` by the first port of `sweep`."""
+    limit, width = reflection_limit(vswr), band[1] - band[0]
+    grid, magnitude = across(sweep, band)
+    if not len(grid):
+        return Coverage(name, band, 0.0, 0.0, None, None, None)
+    lower, upper = np.sort([magnitude[:-1], magnitude[1:]], axis=0)
+    shares = np.clip((limit - lower) / np.maximum(upper - lower, 1e-12), 0, 1)
+    steps = np.where(np.isin(grid[:-1], [low for low, _ in sweep.gaps]), 0, np.diff(grid))
+    swept, worst = float(steps.sum() / width), float(magnitude.max())
+    covered = False if worst > limit else True if swept > 1 - 1e-9 else None
+    fraction = 1.0 if covered else float(shares @ steps / width)
+    loss, worst_vswr = loss_and_vswr(worst)
+    return Coverage(name, band, swept, fraction, covered, worst_vswr, loss)
 
 
 def _runs(magnitude: FloatArray, limit: float, slack: float) -> list[tuple[int, int]]:

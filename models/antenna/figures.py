@@ -6,15 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from models.antenna.bands import (
-    DEFAULT_VSWR,
-    VSWR_AT_10_DB,
-    Band,
-    Dip,
-    best_match,
-    find_bands,
-    format_return_loss,
-)
+from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, best_match, find_bands
 from models.antenna.impedance import (
     Marker,
     format_impedance,
@@ -141,6 +133,13 @@ def as_frequencies(at: Frequencies) -> tuple[float, ...]:
 
 def band_at(bands: Iterable[Band], frequency: float) -> Band | None:
     return next((band for band in bands if band.low <= frequency <= band.high), None)
+
+
+def format_return_loss(dip: Dip | Band) -> str:
+    """Such as `15.1 dB`, or `>38.6 dB` where the dip is deeper than its samples can show."""
+    decimals = 1 if abs(dip.return_loss_db) >= 0.95 else 2
+    text = f"{round(dip.return_loss_db, decimals) + 0.0:.{decimals}f} dB"
+    return f">{text}" if dip.depth_is_bound else text
 
 
 def format_bandwidth(band: Band | None) -> str:

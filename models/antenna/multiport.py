@@ -11,8 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.antenna.pattern import ISOTROPIC_POWER, Pattern
-from models.antenna.sphere import Grid
+from models.antenna.pattern import ISOTROPIC_POWER, Grid, Pattern
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.errors import InputError
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models.antenna.bands import Band, Dip
-from models.antenna.coverage import across
+from models.antenna.bands import Band, Dip, across
 from models.antenna.performance import FIGURES, Curve, Performance
 from models.antenna.smoothing import trace_noise
 from models.antenna.tracking import Feature, dips_among

@@ -17,8 +17,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, stdtrit
 
-from models.antenna.bands import Dip
-from models.antenna.coverage import across
+from models.antenna.bands import Dip, across
 from models.antenna.smoothing import by_flanks, trace_noise
 from models.arrays import FloatArray
 from models.families.statistics import fit_line

@@ -24,14 +24,13 @@ from models.fitting.automatic import fit_automatically
 from models.fitting.delay_search import LossyLine, best_delay
 from models.fitting.diagnosis import NOT_ANTENNA
 from models.fitting.separation import can_separate, format_echoes, separate
-from models.gaps import format_ranges
 from models.model import Model
 from models.notices import Notice
 from models.passivity import is_passive
 from models.quantities import format_count, format_quantity
 from models.rational import order_of
 from models.screening import Screened, screen
-from models.sweep import Sweep
+from models.sweep import Sweep, format_ranges
 
 _ECHO_POLES = 4  # the fewest that an echo takes: two for each of its turns
 _AS_GOOD = 1.05  # an RMS error within this factor of another is no worse

@@ -17,11 +17,10 @@ from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.echoes import FEWEST_POINTS
 from models.fitting.fitter import one_thread
 from models.fitting.separation import LEAST_TURNS, Separation, format_echoes, separate
-from models.gaps import format_ranges
 from models.notices import Notice
 from models.quantities import format_quantity
 from models.screening import screen
-from models.sweep import Sweep
+from models.sweep import Sweep, format_ranges
 
 _OVER_NOISE = 12.0  # times the median power in time: noise reaches that once in 4000 points
 _WIDER = "Sweep a wider span, or calibrate beyond what reflects"

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from models.antenna.decibels import power_db
+from models.arrays import power_db
 from models.circuits.circuit import UNITS, Circuit
 from models.matching.cascade import cascade_of
 from models.matching.ladder import NO_PARTS, MatchingLadder, Topology, without

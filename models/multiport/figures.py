@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.antenna import diversity
-from models.antenna.decibels import power_db
 from models.antenna.multiport import Multiport
 from models.antenna.pattern import axial_ratio_db, circular_power, isotropic_power, peak
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray, FloatArray, power_db
 from models.multiport.design import Network
 from models.multiport.solver import NetworkResponse
 

@@ -9,8 +9,7 @@ from models.antenna.smoothing import noise_of
 from models.arrays import FloatArray, rms
 from models.deembedding import resampled
 from models.errors import InputError
-from models.gaps import format_ranges
-from models.sweep import Sweep
+from models.sweep import Sweep, format_ranges
 
 _FEWEST_POINTS, _MOST_LISTED, _PADDING = 16, 12, 8
 _WINDOW, _SIDE_LOBES = ("kaiser", 7.5), 10 ** (-52 / 20)  # a little over those of that window

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from models.antenna.bands import find_bands, find_dips
-from models.antenna.coverage import coverage
+from models.antenna.bands import coverage, find_bands, find_dips
 from models.antenna.impedance import marker
 from models.errors import InputError
 from models.families.interpolation import common_grid

@@ -8,8 +8,7 @@ import numpy as np
 from lab.formats.messages import Warnings
 from lab.formats.patterns.rows import Line, numbered, numbers_in
 from models.antenna.multiport import Multiport, embed, from_ports
-from models.antenna.pattern import Pattern
-from models.antenna.sphere import on_grid
+from models.antenna.pattern import Pattern, on_grid
 from models.errors import InputError
 from models.quantities import format_quantity
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lab.formats.delimited import parse_number
 from lab.formats.messages import Warnings, damaged
-from models.antenna.sphere import Grid, on_grid
+from models.antenna.pattern import Grid, on_grid
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.quantities import format_count

@@ -12,8 +12,7 @@ from lab.formats.delimited import find_delimiter, split_line
 from lab.formats.messages import Warnings, damaged
 from lab.formats.patterns.rows import Line, PatternColumn, in_degrees, numbered, table_of
 from lab.formats.sweeps.sweep_file import FREQUENCY_UNITS
-from models.antenna.pattern import ISOTROPIC_POWER, Pattern, isotropic_power
-from models.antenna.sphere import on_grid
+from models.antenna.pattern import ISOTROPIC_POWER, Pattern, isotropic_power, on_grid
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.quantities import split_quantity

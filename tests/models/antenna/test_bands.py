@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from models.antenna.bands import best_match, find_bands, find_dips, format_return_loss
+from models.antenna.bands import best_match, find_bands, find_dips
+from models.antenna.figures import format_return_loss
 from models.errors import InputError
 from models.sweep import Sweep
 

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from models.antenna.bands import Band, Dip
-from models.antenna.coverage import coverage
+from models.antenna.bands import Band, Dip, coverage
 from models.antenna.tracking import track_dips
 from models.circuits.foster import Branch, Foster, accepted_power
 from models.families.band_series import band_series, power_series
