@@ -136,8 +136,7 @@ def database(*, create: bool = False) -> Database:
 
 def database_for(*sources: str) -> Database | None:
     """The database, unless every source is a file: these commands take files or stored names."""
-    from lab.formats.sweeps.known import suffix_kind
-    from lab.formats.sweeps.reading import names_a_file
+    from lab.formats.sweeps.reading import names_a_file, suffix_kind
 
     names = [source for source in sources if not names_a_file(source)]
     if not names:

@@ -32,5 +32,5 @@ def refuse_where(bad: BoolArray, lines: IntArray, cause: str) -> None:
 
 def require_finite(values: FloatArray | ComplexArray, lines: IntArray) -> None:
     """Refuse NaN and infinity, naming the line; `values` has a leading axis like `lines`."""
-    bad = np.asarray(~np.isfinite(values).reshape(len(lines), -1).all(axis=1))
+    bad = np.asarray(~np.isfinite(values).all(axis=tuple(range(1, values.ndim))))
     refuse_where(bad, lines, "a value is NaN or infinite; delete that point or measure again")

@@ -145,9 +145,8 @@ def _frequencies(rows: list[Row], column: int) -> FloatArray:
 def _scale(frequency: FloatArray, band: tuple[float, float] | None, warnings: Warnings) -> float:
     """The one unit that puts the frequencies within the band."""
     low, high = frequency.min(), frequency.max()
-    likely = [
-        s for s in FREQUENCY_UNITS.values() if band and low * s <= band[1] and high * s >= band[0]
-    ]
+    scales = FREQUENCY_UNITS.values()
+    likely = [s for s in scales if band and low * s <= band[1] and high * s >= band[0]]
     if len(likely) != 1:
         raise InputError("the header names no frequency unit; give it with --frequency-unit")
     taken = f"read as {format_band((low * likely[0], high * likely[0]))}, to suit the sweep"

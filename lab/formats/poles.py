@@ -39,7 +39,6 @@ def write_poles(model: Model, facts: Mapping[str, object]) -> str:
 
 
 def parse_poles(text: str) -> Model:
-    """The model in such a document."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from lab.formats.text import naming
 from models.errors import InputError
 from models.quantities import parse_quantity
 
@@ -75,10 +76,8 @@ class Section:
         """The value of a key that must be there; errors raised meanwhile say where it stands."""
         if key not in self.values:
             raise InputError(f"{self.title} lacks the key {key}; add it")
-        try:
+        with naming(f"{key} in {self.title}"):
             yield self.values[key]
-        except InputError as error:
-            raise InputError(f"{key} in {self.title}: {error}") from None
 
     def __contains__(self, key: str) -> bool:
         return key in self.values

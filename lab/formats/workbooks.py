@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from warnings import catch_warnings
 
 from lab.files import PathLike
+from lab.formats.messages import Warnings
 from lab.formats.text import decode_text, naming, read_bytes, without_lookalikes
 from models.errors import InputError
-from models.notices import Notice
 
 MAX_UNPACKED = 50_000_000  # bytes
 _MOST_TAGS = 750_000  # opening tags of XML, two or so to a cell: they set the time it takes
@@ -50,9 +50,7 @@ class Sheet(NamedTuple):
         return naming(self.place(path) + unsaved)
 
 
-def read_sheets(
-    path: PathLike, *, warnings: list[Notice] | None = None, content: bytes | None = None
-) -> list[Sheet]:
+def read_sheets(path: PathLike, warnings: Warnings, content: bytes | None = None) -> list[Sheet]:
     """The visible sheets of an .xlsx workbook that are not empty, or a text file as one sheet."""
     data = read_bytes(path) if content is None else content
     if not (data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data):
@@ -69,22 +67,19 @@ def read_sheets(
                 f"the workbook is damaged ({str(error)[:80] or type(error).__name__}); "
                 "open it and save it again"
             ) from None
-        if warnings is not None:
-            warnings += [
-                Notice("unsaved-formulas", f"in sheet {s.name!r}, {s.unsaved}")
-                for s in sheets
-                if s.unsaved
-            ]
-        return sheets or [Sheet("", "")]
+    for sheet in sheets:
+        if sheet.unsaved:
+            warnings.add("unsaved-formulas", f"in sheet {sheet.name!r}, {sheet.unsaved}")
+    return sheets or [Sheet("", "")]
 
 
-def choose_sheet(path: PathLike, wanted: Callable[[str], object], warnings: list[Notice]) -> Sheet:
+def choose_sheet(path: PathLike, wanted: Callable[[str], object], warnings: Warnings) -> Sheet:
     """The first sheet whose text is `wanted`, or else the first."""
-    sheets = read_sheets(path, warnings=warnings)
+    sheets = read_sheets(path, warnings)
     chosen, *others = [sheet for sheet in sheets if wanted(sheet.text)] or sheets[:1]
     if others:
         cause = f"only this sheet is read, not {', '.join(repr(s.name) for s in others[:8])}"
-        warnings.append(Notice("other-sheets", cause, "Save another by itself to use it"))
+        warnings.add("other-sheets", cause, "Save another by itself to use it")
     return chosen
 
 
@@ -92,10 +87,8 @@ def _check_size(data: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile never gives more than the size that a part declares.
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED:
-            raise InputError(
-                f"the workbook unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB; "
-                + _REMEDY
-            )
+            limit = f"the limit of {MAX_UNPACKED / 1e6:g} MB"
+            raise InputError(f"the workbook unpacks to more than {limit}; {_REMEDY}")
         tags = 0
         for part in archive.infolist():
             content = archive.read(part).replace(b"\0", b"")  # so that UTF-16 hides nothing

@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from lab.formats.patterns.nec import is_nec, read_nec_antenna
-from lab.formats.patterns.reading import pattern_warnings, read_pattern_text, read_patterns
+from lab.formats.patterns.reading import MAX_PATTERN_BYTES, pattern_warnings, read_patterns
 from lab.formats.sweeps.reading import read_sweep
-from lab.formats.text import naming
+from lab.formats.text import naming, read_text
 from lab.formats.toml import Section, as_texts
 from models.antenna.multiport import EXCITATIONS, Multiport, embed, undriven_ports, waves_of
 from models.antenna.pattern import SPEED_OF_LIGHT, Pattern
@@ -94,7 +94,7 @@ def bare_antenna(sweep: Sweep, bands: Bands) -> tuple[Multiport, Unknown]:
 
 
 def _nec_antenna(path: Path, bands: Bands, warnings: list[Notice]) -> Multiport:
-    text = read_pattern_text(path)
+    text = read_text(path, limit=MAX_PATTERN_BYTES)
     with naming(path):
         if not is_nec(text):
             raise InputError("this is not what NEC prints; name the output, not the deck")

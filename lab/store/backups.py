@@ -79,9 +79,8 @@ def backup(
     remedy = "Import its file again there, or get it from an earlier backup by `antlab touchstone`"
     warning = Notice("damaged", f"{_describe(damaged)}. Each is withdrawn in the copy", remedy)
     with open_database(output) as copy:
-        return Backup(
-            target.name, count_sweeps(copy), tuple(damaged), (warning,) if damaged else ()
-        )
+        count = count_sweeps(copy)
+    return Backup(target.name, count, tuple(damaged), (warning,) if damaged else ())
 
 
 def _describe(damaged: dict[int, str]) -> str:

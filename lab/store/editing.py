@@ -32,16 +32,10 @@ class Edited(Summarised):
         return f"{self.device.name}, {format_count(len(self.changes), 'change')}"
 
     def _table(self, *, history: bool = False) -> Table | None:
-        rows = [
-            [
-                f"{e.edited_at:%Y-%m-%d}",
-                str(e.sweep_id or "all"),
-                e.field,
-                e.old or "-",
-                e.new or "-",
-            ]
-            for e in (self.history if history else self.changes)
-        ]
+        rows = []
+        for change in self.history if history else self.changes:
+            day, sweep = f"{change.edited_at:%Y-%m-%d}", str(change.sweep_id or "all")
+            rows.append([day, sweep, change.field, change.old or "-", change.new or "-"])
         headings = ["Date", "Sweep", "What", "Was", "Now"]
         return Table(headings, rows, self.device.name, left=5) if rows else None
 
@@ -145,12 +139,9 @@ def withdraw(
         if undo and dut is not None and sweep_id is None:
             sweep_id = _only_withdrawn(database, dut)
         record = latest_sweep(database, dut, sweep_id)
-        earlier = record.reason if record.status == "withdrawn" else ""
-        out = {
-            "withdrawn_at": datetime.now(UTC),
-            "status": "withdrawn",
-            "reason": reason or earlier,
-        }
+        if record.status == "withdrawn" and not reason:
+            reason = record.reason
+        out = {"withdrawn_at": datetime.now(UTC), "status": "withdrawn", "reason": reason}
         edits.change_sweep(database, record, {"withdrawn_at": None} if undo else out)
         return latest_sweep(database, dut, record.id)
 

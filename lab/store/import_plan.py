@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from lab.files import PathLike
-from lab.formats.sweeps.known import may_hold_sweep, suffix_kind
 from lab.formats.sweeps.openems import port_file
+from lab.formats.sweeps.reading import may_hold_sweep, suffix_kind
 from lab.store.manifest import Entry, read_manifest
 from lab.store.name_pattern import parse_pattern
 from models.notices import Notice
@@ -62,9 +62,8 @@ def _files(path: Path) -> list[Entry]:
         entries.append(Entry(Path(error.filename), error=f"{error.filename}: {error.strerror}"))
 
     for folder, folders, names in os.walk(path, onerror=unreadable):
-        folders[:] = sorted(
-            (f for f in folders if not f.startswith((".", "__MACOSX"))), key=_natural
-        )
+        visible = (name for name in folders if not name.startswith((".", "__MACOSX")))
+        folders[:] = sorted(visible, key=_natural)
         files = (Path(folder, name) for name in sorted(names, key=_natural) if name[0] not in ".~")
         here = [Entry(file, in_folder=True) for file in files if may_hold_sweep(file)]
         exported = {entry.path.stem: entry.path.name for entry in here if not entry.incidental}

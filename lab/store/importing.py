@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,33 +14,14 @@ from db.database import Database
 from db.sweeps import add_sweep, stored_sources
 from lab.files import PathLike
 from lab.formats.messages import Warnings
-from lab.formats.sweeps.reading import read_sweeps
-from lab.formats.sweeps.sweep_file import (
-    NotASweep,
-    ReadOptions,
-    SweepFile,
-    UnnamedColumns,
-    checked_options,
-)
+from lab.formats.sweeps.reading import checked_options, read_sweeps
+from lab.formats.sweeps.sweep_file import NotASweep, ReadOptions, SweepFile, UnnamedColumns
 from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.store.import_plan import absolute, plan_import, stem_of
 from lab.store.manifest import Entry
-from models.conditions import (
-    Conditions,
-    ConditionsLike,
-    as_conditions,
-    format_condition,
-    split_conditions,
-)
+from models.conditions import ConditionsLike, as_conditions, format_condition, split_conditions
 from models.errors import DatabaseError, InputError
-from models.geometry import (
-    Geometry,
-    GeometryLike,
-    Parameter,
-    as_geometry,
-    format_geometry,
-    format_parameter,
-)
+from models.geometry import Geometry, GeometryLike, as_geometry, format_geometry, format_parameter
 from models.notices import Notice, about
 from models.quantities import format_quantity
 from models.records import CalibrationState, Device, Origin, Provenance, SweepRecord
@@ -88,21 +69,14 @@ class ImportResult(Summarised):
 
     def _table(self) -> Table | None:
         """Of the new sweeps."""
-        rows = [
-            [
-                str(r.id),
-                r.device.name,
-                format_geometry(sizes)
-                if len(sizes := r.device.geometry) <= 3
-                else f"{len(sizes)} parameters",
-                " - ".join(format_quantity(edge, "Hz") for edge in r.band),
-                str(r.ports),
-            ]
-            for r in self.added
-        ]
-        return (
-            Table(["Sweep", "Device", "Geometry", "Band", "Ports"], rows, left=4) if rows else None
-        )
+        rows = []
+        for record in self.added:
+            sizes = record.device.geometry
+            geometry = format_geometry(sizes) if len(sizes) <= 3 else f"{len(sizes)} parameters"
+            band = " - ".join(format_quantity(edge, "Hz") for edge in record.band)
+            rows.append([str(record.id), record.device.name, geometry, band, str(record.ports)])
+        headings = ["Sweep", "Device", "Geometry", "Band", "Ports"]
+        return Table(headings, rows, left=4) if rows else None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -164,9 +138,7 @@ def import_files(
     said = {"dut": dut, "family": family, "operator": operator, "note": note}
     said |= {"origin": origin, "calibration_state": calibration_state}
     said = {name: text for name, text in said.items() if text}
-    run = _Import(
-        database, said, as_geometry(geometry), reading, plane, *split_conditions(conditions)
-    )
+    run = _Import(database, said, as_geometry(geometry), reading, plane, conditions)
     for done, entry in enumerate(entries, 1):
         run.take(entry)
         if progress is not None:
@@ -198,10 +170,11 @@ class _Import:
     geometry: Geometry
     reading: ReadOptions
     plane: Plane
-    conditions: Conditions
-    from_fields: Sequence[str]  # conditions that come in the guise of geometry
+    conditions: ConditionsLike | None
 
     def __post_init__(self) -> None:
+        # The conditions with a value, and the names of those that a pattern or manifest gives.
+        self._stated, self._from_fields = split_conditions(self.conditions)
         self.added, self.existing = list[SweepRecord](), list[SweepRecord]()
         self.failed, self.skipped = list[Refusal](), list[Refusal]()
         # For each warning, the files that it is about, in order and each once.
@@ -227,9 +200,8 @@ class _Import:
         try:
             files = read_sweeps(entry.path, options)
             if entry.incidental and all(file.sweep.points == 1 for file in files):
-                raise NotASweep(
-                    f"{entry.path}: it holds one frequency; name the file to store that"
-                )
+                cause = "it holds one frequency; name the file to store that"
+                raise NotASweep(f"{entry.path}: {cause}")
         except InputError as error:
             if entry.partner:  # their names pair them but their contents do not
                 self.take(replace(entry, partner=None))
@@ -252,7 +224,7 @@ class _Import:
         said = {"operator": "", "note": ""} | self.said | entry.texts
         settings = {n: v for n, v in vars(options).items() if v is not None and v is not False}
         if options.phase is not None:
-            settings["phase"] = _printable(os.fspath(absolute(options.phase)))
+            settings["phase"] = _printable(absolute(options.phase))
         facts: dict[str, Any] = {name: said[name] for name in _FACTS if name in said}
         provenance = replace(read.provenance, source=_source(entry), settings=settings, **facts)
         file = move_plane(replace(read, provenance=provenance), self.plane)
@@ -264,22 +236,22 @@ class _Import:
         else:
             name = self._name(entry, file, number or options.trace, options.port, warnings)
         geometry = self._geometry(entry, file, number is not None, warnings)
-        provenance = replace(file.provenance, conditions=self._conditions(geometry))
+        provenance, geometry = self._conditions(file.provenance, geometry)
         device, raw = Device(name, said.get("family"), geometry), read.sweep if self.plane else None
         self._batch.append(_Pending(entry, file.sweep, raw, device, provenance, warnings))
         size = sum(pending.sweep.s.nbytes for pending in self._batch)
         if len(self._batch) >= _BATCH_SWEEPS or size >= _BATCH_BYTES:
             self.commit()
 
-    def _conditions(self, geometry: dict[str, Parameter]) -> Conditions:
-        """Those that the pattern or manifest gave are taken out of `geometry`."""
-        fields = {name.lower(): name for name in geometry}
-        if lacking := [name for name in self.from_fields if name not in fields]:
+    def _conditions(self, given: Provenance, geometry: Geometry) -> tuple[Provenance, Geometry]:
+        """A pattern or manifest gives conditions as geometry: move them to the provenance."""
+        fields, rest = {name.lower(): name for name in geometry}, dict(geometry)
+        if lacking := [name for name in self._from_fields if name not in fields]:
             raise InputError(
                 f"no pattern or manifest gives its {lacking[0]}; write --condition NAME=VALUE"
             )
-        own = {name: format_condition(geometry.pop(fields[name])) for name in self.from_fields}
-        return {**self.conditions, **as_conditions(own)}
+        own = {name: format_condition(rest.pop(fields[name])) for name in self._from_fields}
+        return replace(given, conditions={**self._stated, **as_conditions(own)}), rest
 
     def _name(
         self, entry: Entry, file: SweepFile, trace: int | None, port: int | None, warnings: Warnings
@@ -317,7 +289,7 @@ class _Import:
 
     def _geometry(
         self, entry: Entry, file: SweepFile, several: bool, warnings: Warnings
-    ) -> dict[str, Parameter]:
+    ) -> Geometry:
         geometry = dict(file.geometry)
         for name, value in (*self.geometry.items(), *entry.geometry.items()):
             other = geometry.get(name, value)
@@ -363,9 +335,9 @@ class _Import:
 
 
 def _source(entry: Entry) -> str:
-    return _printable(os.fspath(absolute(entry.path)))
+    return _printable(absolute(entry.path))
 
 
-def _printable(name: str) -> str:
+def _printable(name: PathLike) -> str:
     """A name whose bytes are in no known encoding must still fit a database."""
-    return name.encode(errors="replace").decode()
+    return os.fspath(name).encode(errors="replace").decode()

@@ -37,19 +37,15 @@ def sweep_table(records: Sequence[SweepRecord], title: str = "") -> Table:
                 values[name].add(parameter)
     names = sorted(values, key=lambda name: -len(values[name]))[:2]
     stated = ["Conditions"] if any(record.provenance.conditions for record in records) else []
-    rows = [
-        [
-            str(r.id),
-            r.device.name,
-            *(format_parameter(p) if (p := r.device.geometry.get(n)) else "" for n in names),
-            *([format_conditions(r.provenance.conditions)] if stated else []),
-            *_band_cells(r),
-            r.time.date().isoformat(),
-            r.status,
-            "" if r.rms is None else f"{r.rms:.4f}",
-        ]
-        for r in records
-    ]
+    rows = []
+    for record in records:
+        geometry = record.device.geometry
+        row = [str(record.id), record.device.name]
+        row += [format_parameter(geometry[name]) if name in geometry else "" for name in names]
+        if stated:
+            row.append(format_conditions(record.provenance.conditions))
+        rms = "" if record.rms is None else f"{record.rms:.4f}"
+        rows.append([*row, *_band_cells(record), f"{record.time.date()}", record.status, rms])
     headings = ["Sweep", "Device", *names, *stated, "MHz", "RL", "Date", "Status", "RMS"]
     return Table(headings, rows, title, left=len(headings))
 

@@ -18,7 +18,7 @@ from lab.formats.delimited import (
     split_table,
 )
 from lab.formats.messages import Warnings
-from lab.formats.sweeps.known import suffix_kind
+from lab.formats.sweeps.reading import suffix_kind
 from lab.formats.workbooks import UNSAVED, UNSAVED_CAUSE, choose_sheet
 from models.errors import InputError
 from models.geometry import Parameter, parse_geometry
@@ -29,7 +29,7 @@ _FIELDS |= dict.fromkeys(("filename", "file_name", "path", "files"), "file")
 _FIELDS |= {"device": "dut", "name": "dut", "notes": "note", "phase": "phase"}
 _HEADING = re.compile(r"(.+?)(?:\s*[\[(]\s*([^\s\])]*)\s*[\])]|[ _/]+(mm|cm|um|mil|deg|pF|nH))?")
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*|%)")
-_LENGTHS = ("mm", "cm", "um", "mil", "in", "inch")
+_UNITS = ("mm", "cm", "um", "mil", "in", "inch", "m", "deg", "pf", "nh", "-", "")
 _BLANKS = ("", "-", "n/a", "#n/a", "na", "null", "none")
 
 
@@ -77,7 +77,7 @@ def read_manifest(path: PathLike) -> tuple[list[Entry], list[Notice]]:
     warnings = Warnings()
     sheet = choose_sheet(path, _tables, warnings)
     with sheet.naming(path):
-        header, rows, delimiter = _table(sheet.text)
+        header, rows = _table(sheet.text)
         names = [_FIELDS.get(_key(cell)) or _dimension(cell)[0] for cell in header.cells]
         if twice := [name for name in names if name and names.count(name) > 1]:
             raise InputError(f"line {header.line}: two columns give {twice[0]}; keep one")
@@ -88,18 +88,19 @@ def read_manifest(path: PathLike) -> tuple[list[Entry], list[Notice]]:
             raise InputError(f"line {header.line}: no file is listed below the header")
     warnings = Warnings(about(sheet.place(path), warning) for warning in warnings)
     for k, (name, heading) in enumerate(zip(names, header.cells, strict=True)):
-        cells = [c for row in rows for c in row.cells[k : k + 1] if c.lower() not in _BLANKS]
-        if cells and _key(heading) not in _FIELDS and not _are_values(cells):
+        cells = [row.cell(k) for row in rows if row.cell(k).lower() not in _BLANKS]
+        # Formulas that have all failed may stand for a dimension.
+        numeric = any(map(_split, cells)) or all(map(is_error_cell, cells))
+        if _key(heading) not in _FIELDS and not numeric:
             cause = f"{path}: the column {heading!r} holds no numbers, and is left out"
             warnings.add("unused-column", cause)
             names[k] = ""
         elif cells and not name and k:
             warnings.add("unused-column", f"{path}: column {k + 1} has no heading, and is left out")
-    numbers = [
-        match[1].strip() for row in rows for c in row.cells if (match := _QUANTITY.fullmatch(c))
-    ]
+    matches = (_QUANTITY.fullmatch(cell) for row in rows for cell in row.cells)
+    numbers = [match[1].strip() for match in matches if match]
     # Where no number settles it, the locale that separates by semicolons has the decimal comma.
-    commas = delimiter == ";" and any("," in number for number in numbers)
+    commas = header.delimiter == ";" and any("," in number for number in numbers)
     mark = decimal_mark(numbers) or ("," if commas else ".")
     return [_row(path, row, header, names, mark) for row in rows], warnings
 
@@ -119,15 +120,15 @@ def _dimension(heading: str) -> tuple[str, str]:
     return name, match[2] or match[3] or ""
 
 
-def _tables(text: str) -> list[tuple[Row, list[Row], str]]:
-    """The header, the rows below it, and the delimiter, for each that shows a `file` heading."""
+def _tables(text: str) -> list[tuple[Row, list[Row]]]:
+    """The header and the rows below it, for each delimiter that shows a `file` heading."""
     found = []
     for delimiter in dict.fromkeys((find_delimiter(text).replace(" ", ","), *",;\t|")):
         rows = split_table(text, delimiter)
         for k, row in enumerate(rows[:50]):
             if any(_FIELDS.get(_key(cell)) == "file" for cell in row.cells):
                 below = [r for r in rows[k + 1 :] if not _is_remark(r.cells[0])]
-                found.append((row, [r for r in below if r.cells != row.cells], delimiter))
+                found.append((row, [r for r in below if r.cells != row.cells]))
     return found
 
 
@@ -137,30 +138,23 @@ def _is_remark(cell: str) -> bool:
 
 def _is_total(row: Row, at: int, manifest: PathLike) -> bool:
     """Whether the row is labelled as statistics, and its cell in column `at` names no file."""
-    name = "".join(row.cells[at : at + 1])
+    name = row.cell(at)
     if not TOTAL.match(name if name[:1].isalpha() else next(filter(None, row.cells))):
         return False
     looks_like_file = re.search(r"^\S*[/\\]|\.\d*[A-Za-z]", name)
     return not (looks_like_file or (name and os.path.exists(Path(manifest).parent / name)))  # noqa: PTH110
 
 
-def _table(text: str) -> tuple[Row, list[Row], str]:
+def _table(text: str) -> tuple[Row, list[Row]]:
     if not (found := _tables(text)):
         raise InputError("no column is headed 'file'; a manifest starts like file,dut,stub_length")
-    header, rows, delimiter = max(found, key=lambda table: len(table[0].cells))
+    header, rows = max(found, key=lambda table: len(table[0].cells))
     units = [cell.strip("[]()") for cell in rows[0].cells] if rows else []
-    if units and all(
-        unit.lower() in (*_LENGTHS, "m", "deg", "pf", "nh", "-", "") for unit in units
-    ):
+    if units and all(unit.lower() in _UNITS for unit in units):
         pairs = zip_longest(header.cells, units[: len(header.cells)], fillvalue="")
         cells = [f"{_dimension(h)[0]} [{unit}]" if unit.strip("-") else h for h, unit in pairs]
         header, rows = header._replace(cells=cells), rows[1:]
-    return header, rows, delimiter
-
-
-def _are_values(cells: list[str]) -> bool:
-    """Formulas that have all failed may stand for a dimension."""
-    return any(map(_split, cells)) or all(map(is_error_cell, cells))
+    return header, rows
 
 
 def _split(cell: str) -> tuple[str, str] | None:
@@ -193,11 +187,9 @@ def _row(manifest: PathLike, row: Row, header: Row, names: list[str], mark: str)
                 items.append(f"{name}={parse_number(number)!r}{unit or _dimension(heading)[1]}")
     if any(row.cells[len(names) :]):
         errors.insert(0, "there are more cells than headings; put cells with a comma in quotes")
-    errors += [
-        f"the {name} must be a whole number, not {texts[name]!r}"
-        for name in ("port", "trace")
-        if not re.fullmatch(r"[1-9]\d{0,5}", texts.get(name, "1"))
-    ]
+    for name in ("port", "trace"):
+        if not re.fullmatch(r"[1-9]\d{0,5}", texts.get(name, "1")):
+            errors.append(f"the {name} must be a whole number, not {texts[name]!r}")
     if "file" not in texts:
         errors.append("no file is named")
     if "phase" in texts:

@@ -15,7 +15,7 @@ from db.database import Database
 from db.devices import family_names
 from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
-from lab.formats.sweeps.known import suffix_kind
+from lab.formats.sweeps.reading import suffix_kind
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.study.data import shared_band
 from lab.study.documents import require_html

@@ -15,7 +15,7 @@ from models.antenna.pattern import Pattern
 from models.errors import InputError
 from models.notices import Notice, about
 
-_LIMIT = 400_000_000
+MAX_PATTERN_BYTES = 400_000_000  # far fields are bulkier than sweeps
 _SUFFIXES = {".ffs": True, ".ffd": True, ".toml": False}
 # How each format is recognised, and its reader, in the order in which they are tried.
 _FORMATS = {
@@ -26,22 +26,17 @@ _FORMATS = {
 }
 
 
-def read_pattern_text(path: PathLike) -> str:
-    """Far fields are bulkier than sweeps, so their limit of size is higher."""
-    return read_text(path, limit=_LIMIT)
-
-
 def is_pattern_file(path: PathLike) -> bool:
     """By its text, unless its name says that it is a far field or a design."""
     if (known := _SUFFIXES.get(Path(path).suffix.lower())) is not None:
         return known
-    text = read_pattern_text(path)
+    text = read_text(path, limit=MAX_PATTERN_BYTES)
     return any(recognises(text) for recognises in _FORMATS)
 
 
 def read_patterns(path: PathLike) -> tuple[list[Pattern], list[Notice]]:
     """A pattern for each frequency, or for NEC each excitation there too; and the warnings."""
-    text, warnings = read_pattern_text(path), Warnings()
+    text, warnings = read_text(path, limit=MAX_PATTERN_BYTES), Warnings()
     with naming(path):
         read = next((read for recognises, read in _FORMATS.items() if recognises(text)), None)
         if read is None:

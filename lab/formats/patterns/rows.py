@@ -50,7 +50,6 @@ def numbers_in(line: Line, count: int | None = None) -> list[float]:
 
 
 def table_of(lines: Sequence[Line], columns: int) -> FloatArray:
-    """(rows, columns)."""
     try:
         table = np.array([text.split() for _, text in lines], dtype=float)
         if table.shape == (len(lines), columns) and (np.abs(table) < _LARGEST).all():

@@ -27,9 +27,8 @@ _GROUNDS = ("0", "gnd")
 _NAME = re.compile(r"[\w+-][\w.#+-]{0,63}", re.ASCII)
 _COMMENT = re.compile(r"(?m)(?:^[ \t]*#|(?<!\S)(?:\$|//)|(?<=[ \t])\*).*")
 _SIGNS = str.maketrans({"\xb5": "u", "\u03bc": "u", "\u03a9": "ohm", "\u2126": "ohm"})
-_PART = re.compile(
-    r"(?i)[RLCK]\S* \S+ \S+ [?.\d]\S*|T.* td=.*|\..*"
-)  # such a first line is no title
+# A first line of this form is no title.
+_PART = re.compile(r"(?i)[RLCK]\S* \S+ \S+ [?.\d]\S*|T.* td=.*|\..*")
 _IDLE_OPTIONS = "ic=.*|r(ser|par)=0"  # these change nothing in a sweep
 
 

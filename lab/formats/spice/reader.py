@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lab.formats.text import naming
@@ -32,7 +32,7 @@ def parse_netlist(text: str, name: str, z0: float = 50.0) -> Circuit:
     As in SPICE, case does not matter, `+` continues a line and values may have suffixes. Anything
     else that a simulator would act on, such as `.include`, `.control` or an expression, is refused.
     """
-    (start, heading), body = subcircuit(list(cards(text)))
+    (start, heading), body = subcircuit(cards(text))
     with naming(f"line {start}"):
         theirs = [_node(word, {}) for word in heading[2:]]
         if len(theirs) < 2 or len(set(theirs)) < len(theirs):
@@ -60,18 +60,15 @@ def plain_netlist(text: str, k: Sequence[float]) -> str:
     return "\n".join(_SPREAD_VALUE.sub(value, line.removesuffix(declared)) for line in lines)
 
 
-def cards(text: str) -> Iterator[Card]:
-    start, words = 0, list[str]()
+def cards(text: str) -> list[Card]:
+    found: list[Card] = []
     for number, line in enumerate(text.split("\n"), 1):
         line = "=".join(part.strip() for part in line.partition(";")[0].split("="))
-        if line.startswith("+") and words:
-            words += line[1:].split()
+        if line.startswith("+") and found:
+            found[-1][1].extend(line[1:].split())
         elif line and not line.startswith("*"):
-            if words:
-                yield start, words
-            start, words = number, line.split()
-    if words:
-        yield start, words
+            found.append((number, line.split()))
+    return found
 
 
 def subcircuit(found: list[Card]) -> tuple[Card, list[Card]]:
@@ -104,9 +101,8 @@ def read_parts(body: list[Card], read: Callable[[list[str]], Element]) -> tuple[
             parts[words[0].lower()] = read(words)
     for (line, _), (key, part) in zip(body, parts.items(), strict=True):
         if part.kind == "K":
-            pair = [
-                parts[name] for name in dict.fromkeys(map(str.lower, part.nodes)) if name in parts
-            ]
+            names = dict.fromkeys(map(str.lower, part.nodes))
+            pair = [parts[name] for name in names if name in parts]
             if len(pair) != 2 or not all(each.kind == "L" and each.value > 0 for each in pair):
                 cause = f"{part.name} must couple two inductors of the subcircuit, both positive"
                 raise InputError(f"line {line}: {cause}")

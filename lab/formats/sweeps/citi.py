@@ -42,7 +42,6 @@ def is_citi(file: SweepText) -> bool:
 
 
 def read_citi(file: SweepText) -> list[FileTrace]:
-    """The traces of every package in the file."""
     packages: list[_Package] = []
     lines = ((k, line.strip()) for k, line in enumerate(file.text.split("\n"), 1) if line.strip())
     for number, line in lines:
@@ -127,9 +126,8 @@ def _traces(package: _Package) -> list[FileTrace]:
         if form not in _FORMS and form not in _SCALARS:
             raise InputError(f"the format {form} of {name} is not supported; export RI or MAGANGLE")
         if (width := table.shape[1]) != (2 if form in _FORMS else 1):
-            raise InputError(
-                f"line {lines[0]}: {name} is {form}, but has {width} numbers to a line"
-            )
+            cause = f"{name} is {form}, but has {width} numbers to a line"
+            raise InputError(f"line {lines[0]}: {cause}")
         values = complex_from(_FORMS[form], *table.T) if form in _FORMS else table[:, 0]
         # The last variable runs fastest.
         points = np.moveaxis(np.arange(len(table)).reshape(shape), sweeps[0], -1)

@@ -197,24 +197,22 @@ def describe_all(names: list[str]) -> list[Column]:
         columns[0], roles[0] = abscissa, "freq"
     start = roles.index("freq")
     by_solver = any(c.entry and re.search(r"\) \[\w*\]", c.name) for c in columns)
+    entries = {column.entry for column in columns if column.entry}
     for k, column in enumerate(columns):
         if column.entry or column.role == "freq":
             continue
+        before = columns[k - 1]
+        after_its_real_part = column.role == "im" and before.role == "re"
+        of_sole_entry = column.kind == before.kind == "s" and entries == {before.entry}
         # A solver lists the swept variables before the frequency, and may call them R or Phase.
         match = _VARIABLE.fullmatch(column.name) if k < start else None
         if match and (by_solver or column.role == "unknown"):
             columns[k] = Column(match[1], "variable", unit=match[2] or "")
-        elif (column.role == "im" and k and columns[k - 1].role == "re") or (
-            column.role == "re" and column.kind == "s" and k and _is_sole_entry(columns, k - 1)
-        ):
-            columns[k] = _part_of(columns[k - 1], column)
+        elif k and (after_its_real_part or (column.role == "re" and of_sole_entry)):
+            columns[k] = _part_of(before, column)
         elif column.role in ANGLES and column.kind == "s":
             columns[k] = _bare_angle(columns, k)
     return columns
-
-
-def _is_sole_entry(columns: list[Column], k: int) -> bool:
-    return columns[k].kind == "s" and {c.entry for c in columns if c.entry} == {columns[k].entry}
 
 
 def _abscissa(columns: list[Column]) -> Column | None:

@@ -90,9 +90,8 @@ def to_sweep(data: Dataset, port: int | None) -> tuple[Sweep, Warnings]:
     frequency, lines, warnings = data.frequency, data.lines, Warnings(data.warnings)
     require_finite(frequency, lines)
     require_finite(data.s, lines)
-    refuse_where(
-        frequency < 0, lines, "the frequency is negative; is the first column the frequency?"
-    )
+    negative = "the frequency is negative; is the first column the frequency?"
+    refuse_where(frequency < 0, lines, negative)
     too_high = (
         "the frequency is above 1000 THz, so its unit is wrong; mend the unit in the file, or "
         "give --frequency-unit if the file names none"
@@ -110,6 +109,9 @@ def to_sweep(data: Dataset, port: int | None) -> tuple[Sweep, Warnings]:
         data = replace(data, s=data.s[:, k : k + 1, k : k + 1])
     if len(data.frequency) >= FEWEST_TO_JUDGE:
         data = _judged(data, warnings)
+    if not data.has_phase:
+        cause = "magnitude only: this gives bands and trends, but a circuit needs phase"
+        warnings.add("no-phase", cause, "If that is in a second file, name it with --phase")
     return Sweep(data.frequency, data.s, data.z0, data.has_phase), warnings
 
 
@@ -134,9 +136,8 @@ def _ordered(data: Dataset, warnings: Warnings) -> Dataset:
     kept = np.diff(data.frequency[np.sort(first)])
     if (kept < 0).any() and (kept > 0).any():
         line = data.lines[np.sort(first)][1:][kept * kept[0] < 0][0]
-        warnings.add(
-            "unsorted", f"the frequencies are out of order from line {line}: they were sorted"
-        )
+        cause = f"the frequencies are out of order from line {line}: they were sorted"
+        warnings.add("unsorted", cause)
     return data.at(first)
 
 

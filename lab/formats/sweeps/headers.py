@@ -132,7 +132,7 @@ def stated_time(comments: Sequence[str]) -> datetime | None:
     in_utc = any(re.match(r"time ?zone:? *\(utc\)", text) for text in lines)
     for text in lines:
         clock = _CLOCK.search(text)
-        if clock is None or text.startswith("gps") or "built" in text or text.startswith("cal"):
+        if clock is None or text.startswith(("gps", "cal")) or "built" in text:
             continue
         date = _date(f"{text[: clock.start()]} {text[clock.end() :]}", american=bool(clock[4]))
         if date is None or not 1980 <= date[0] < 2200:
@@ -140,10 +140,8 @@ def stated_time(comments: Sequence[str]) -> datetime | None:
         hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
         zone = (clock[5] or "").upper() or ("Z" if in_utc or re.search(r"\butc\b", text) else "")
         stamp = f"{date[0]}-{date[1]:02}-{date[2]:02}T{hour:02}:{clock[2]}:{clock[3]}{zone}"
-        try:
+        with suppress(ValueError):
             return datetime.fromisoformat(stamp).astimezone(UTC)
-        except ValueError:
-            continue
     return None
 
 

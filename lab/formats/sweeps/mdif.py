@@ -37,7 +37,6 @@ def is_mdif(file: SweepText) -> bool:
 
 
 def read_mdif(file: SweepText) -> list[FileTrace]:
-    """The traces of every block in the file."""
     traces, variables, block = list[FileTrace](), dict[str, str](), None
     for number, whole in enumerate(file.text.rstrip().split("\n"), 1):
         line, _, comment = (part.strip() for part in whole.partition("!"))
@@ -72,9 +71,8 @@ def _traces(block: _Block, file: SweepText) -> list[FileTrace]:
     stated = block.options or OptionLine("hz", form="ri")
     # ACDATA calls the halves of an entry n11x and n11y.
     header = re.sub(r"(?i)\bn(\d\d)x\s+n\1y\b", rf"{stated.kind}\1(complex)", block.header)
-    fields = [
-        (describe(name), kind.lower() in ("complex", "3")) for name, kind in _FIELD.findall(header)
-    ]
+    declared = _FIELD.findall(header)
+    fields = [(describe(name), kind.lower() in ("complex", "3")) for name, kind in declared]
     if not any(pair and column.role == "value" for column, pair in fields):
         return []  # noise or some other block
     width = sum(1 + pair for _, pair in fields)

@@ -55,19 +55,17 @@ def port_file(path: Path) -> Path | None:
     return next(filter(os.path.isfile, files), None)
 
 
-def is_openems_folder(path: PathLike) -> bool:
-    return os.path.isdir(path) and bool(_port_files(Path(path)))  # noqa: PTH112
-
-
-def _port_files(folder: Path) -> list[Path]:
-    return sorted({file for path in folder.glob("*port_ut*") if (file := port_file(path))})
+def port_files(folder: PathLike) -> list[Path]:
+    """A file for each port of a run; none if this is not the folder of one."""
+    paths = Path(folder).glob("*port_ut*") if os.path.isdir(folder) else ()  # noqa: PTH112
+    return sorted({file for path in paths if (file := port_file(path))})
 
 
 def read_openems(file: SweepText) -> list[Dataset]:
     """The reflection at the port that a file belongs to, or at each excited port of a folder."""
     file.comments.append("openEMS")
     datasets, refusals = [], []
-    for path in _port_files(file.path) if file.path.is_dir() else [file.path]:
+    for path in port_files(file.path) or [file.path]:
         try:
             datasets.append(_port(path, file.reference(None)))
         except NotASweep as refusal:

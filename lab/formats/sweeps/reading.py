@@ -3,19 +3,36 @@
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeAlias
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lab.files import PathLike
-from lab.formats.messages import Warnings
-from lab.formats.sweeps.datasets import split_repeats, to_sweep
+from lab.formats.messages import Warnings, require_finite
+from lab.formats.sweeps import citi, mdif, openems, solvers
+from lab.formats.sweeps.columns import ANGLES, MAGNITUDES
+from lab.formats.sweeps.datasets import Dataset, split_repeats, to_sweep
 from lab.formats.sweeps.headers import design_variables, numeric_geometry, provenance_of
-from lab.formats.sweeps.known import SHEET, read_datasets
-from lab.formats.sweeps.openems import is_openems_folder
-from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile, checked_options
+from lab.formats.sweeps.sweep_file import (
+    NotASweep,
+    ReadOptions,
+    SweepFile,
+    SweepText,
+    UnnamedColumns,
+)
+from lab.formats.sweeps.tables.names import is_kc901
+from lab.formats.sweeps.tables.reader import read_table
+from lab.formats.sweeps.touchstone.reader import read_touchstone
+from lab.formats.sweeps.touchstone.syntax import SUFFIXES, is_touchstone
+from lab.formats.sweeps.traces import FileTrace, assemble
 from lab.formats.text import naming
+from lab.formats.workbooks import read_sheets
 from models.antenna.multiport import require_driven
 from models.antenna.one_part import MIRRORED, is_one_path, mirrored
 from models.antenna.smoothing import noise_of
@@ -29,12 +46,73 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "PathLike | Sweep | SweepFile | skrf.Network"
 
-NO_PHASE = Notice(
-    "no-phase",
-    "magnitude only: this gives bands and trends, but a circuit needs phase",
-    "If that is in a second file, name it with --phase",
-)
+SHEET = "sheet"  # tells the sweeps of a workbook apart, as a design variable would
 _MOST_COMMENTS = 500
+
+
+class SweepFormat(NamedTuple):
+    """suffixes: a regular expression. They pick files from a folder; the text decides the format.
+
+    banner: what a file must have near its start to be picked, if other programs use its suffixes.
+    """
+
+    name: str
+    suffixes: str
+    recognises: Callable[[SweepText], bool]
+    read: Callable[[SweepText], list[Dataset]]
+    banner: bytes = b""
+
+
+def _assembled(read: Callable[[SweepText], list[FileTrace]], file: SweepText) -> list[Dataset]:
+    """For a format that lists its parameters one by one, and may have the phase in another file."""
+    traces = read(file)
+    return assemble(traces + _phase_traces(traces, file), file)
+
+
+_citi, _mdif, _nec, _feko, _table = (
+    partial(_assembled, read)
+    for read in (citi.read_citi, mdif.read_mdif, solvers.read_nec, solvers.read_feko, read_table)
+)
+TABLE = SweepFormat("table", "csv|tsv|txt|tab|dat|prn", lambda file: True, _table)
+# In the order in which they are tried.
+FORMATS = (
+    SweepFormat("CITIfile", "cti|citi", citi.is_citi, _citi),
+    SweepFormat("MDIF", "mdf|mdif", mdif.is_mdif, _mdif),
+    SweepFormat("Touchstone", SUFFIXES, is_touchstone, read_touchstone),
+    SweepFormat("openEMS", "", openems.is_openems, openems.read_openems),
+    SweepFormat("NEC", "out|nout|4out", solvers.is_nec, _nec, b"NUMERICAL ELECTROMAGNETICS CODE"),
+    SweepFormat("FEKO", "out", solvers.is_feko, _feko, rb"\bFEKO\b"),
+    SweepFormat("KC901", "ini", is_kc901, _table, rb"\[Curve\]"),
+    TABLE,
+)
+
+
+def suffix_kind(path: Path) -> Literal["network", "table", "workbook", "shared", ""]:
+    """`network` is used for sweeps alone and `shared` by many programs; empty if it is unknown."""
+    suffix = path.suffix[1:].lower()
+    for each in FORMATS:
+        if suffix and re.fullmatch(each.suffixes, suffix):
+            return "shared" if each.banner else "table" if each is TABLE else "network"
+    return "workbook" if suffix in ("xlsx", "xlsm") else ""
+
+
+def may_hold_sweep(path: Path) -> bool:
+    """Whether a file in a folder is worth reading. One file stands for an openEMS port."""
+    if path.is_fifo():
+        return False
+    if port := openems.port_file(path):
+        return port == path
+    if suffix_kind(path) == "shared":
+        banners = b"(?i)" + b"|".join(each.banner for each in FORMATS if each.banner)
+        with suppress(OSError), path.open("rb") as file:
+            return re.search(banners, file.read(20_000).replace(b"\0", b"")) is not None
+    return bool(suffix_kind(path))
+
+
+def checked_options(reading: ReadOptions | None) -> ReadOptions:
+    if not isinstance(reading, ReadOptions | None):
+        raise InputError(f"reading must be like ReadOptions(port=1), not {reading!r}")
+    return reading or ReadOptions()
 
 
 def read_source(source: Source, reading: ReadOptions | None = None) -> SweepFile:
@@ -91,7 +169,7 @@ def at_port(sweep: Sweep, port: int | None) -> Sweep:
 
 def names_a_file(name: PathLike) -> bool:
     """Whether this is a file or an openEMS run's folder, and so not the name of a device."""
-    return is_openems_folder(name) or (os.path.exists(name) and not os.path.isdir(name))  # noqa: PTH110, PTH112
+    return bool(openems.port_files(name)) if os.path.isdir(name) else os.path.exists(name)  # noqa: PTH110, PTH112
 
 
 def read_sweep(path: PathLike, reading: ReadOptions | None = None) -> SweepFile:
@@ -121,7 +199,7 @@ def read_sweeps(
     options = checked_options(reading)
     # Overflow is found in the results, where its line is known.
     with np.errstate(all="ignore"):
-        datasets, comments = read_datasets(path, content, options)
+        datasets, comments = _read_datasets(path, content, options)
         datasets = [one for data in datasets for one in split_repeats(data)]
         with naming(path):
             if options.trace is None:
@@ -133,15 +211,82 @@ def read_sweeps(
     provenance, shared = provenance_of(kept, os.fspath(path), options.port), design_variables(kept)
     first = datasets[0].variables
     differing = {n for data in datasets for n, v in data.variables.items() if first.get(n) != v}
-    files = (
-        SweepFile(
-            sweep,
-            (*warnings, *([] if sweep.has_phase else [NO_PHASE])),
-            numeric_geometry(shared | {n: v for n, v in data.variables.items() if n != SHEET}),
-            " ".join(f"{n}={value}" for n, value in data.variables.items() if n in differing),
-            provenance,
-            data.title,
+    files = []
+    for data, (sweep, warnings) in zip(chosen, sweeps, strict=True):
+        own = {name: value for name, value in data.variables.items() if name != SHEET}
+        geometry = numeric_geometry(shared | own)
+        label = " ".join(f"{n}={value}" for n, value in data.variables.items() if n in differing)
+        file = SweepFile(sweep, tuple(warnings), geometry, label, provenance, data.title)
+        files.append(_completed(file, options))
+    return tuple(files)
+
+
+def _read_datasets(
+    path: PathLike, content: bytes | None, options: ReadOptions
+) -> tuple[list[Dataset], list[str]]:
+    """The datasets and comments of a file, of all a workbook's sheets, or of an openEMS run."""
+    warnings, found, refusals = Warnings(), [], []
+    if isinstance(path, str | os.PathLike) and openems.port_files(path):
+        run = SweepText("", Path(path), options)
+        with naming(path):
+            return openems.read_openems(run), run.comments
+    for sheet in read_sheets(path, warnings, content):
+        file = SweepText(sheet.text, Path(path), options)
+        reader = next(each.read for each in FORMATS if each.recognises(file))
+        try:
+            with sheet.naming(path):
+                found.append((sheet.name, file, reader(file)))
+        except (NotASweep, UnnamedColumns) as refusal:
+            refusals.append(refusal)
+            warnings.add("left-out", f"the sheet {sheet.name!r} names no sweep, and is left out")
+    if not found:
+        raise next((each for each in refusals if isinstance(each, UnnamedColumns)), refusals[0])
+    datasets = []
+    for name, file, own in found:
+        label, shared = {SHEET: name} if found[1:] else {}, dict.fromkeys(warnings + file.warnings)
+        datasets += [
+            replace(data, variables=label | data.variables, warnings=(*shared, *data.warnings))
+            for data in own
+        ]
+    return datasets, [comment for _, file, _ in found for comment in file.comments]
+
+
+def _phase_traces(magnitudes: list[FileTrace], file: SweepText) -> list[FileTrace]:
+    """The angles in the file given with --phase, each on the points of its magnitudes."""
+    if (path := file.options.phase) is None:
+        return []
+    if any(trace.column.role in (*ANGLES, "im", "complex") for trace in magnitudes):
+        raise InputError("the file has its own phase; leave out --phase")
+    sheet, roles = read_sheets(path, Warnings())[0], file.options.columns
+    roles = roles and tuple("deg" if role in MAGNITUDES else role for role in roles)
+    options = replace(file.options, columns=roles)
+    with sheet.naming(path):
+        traces = read_table(SweepText(sheet.text, Path(path), options, warnings=file.warnings))
+        angles = [trace for trace in traces if trace.column.role in ANGLES]
+        if not angles:
+            raise InputError("the file given with --phase holds no phase")
+        for angle in angles:
+            if angle.fault:
+                raise angle.fault
+            require_finite(np.where(angle.empty, 0, angle.values), angle.lines)
+    matches = (next(filter(None, (_beside(each, a) for a in angles)), None) for each in magnitudes)
+    if not (joined := list(filter(None, matches))):
+        raise InputError(
+            f"the phase in {path} is not of the same parameter at the same frequencies; "
+            "save both from one sweep"
         )
-        for data, (sweep, warnings) in zip(chosen, sweeps, strict=True)
-    )
-    return tuple(_completed(file, options) for file in files)
+    return joined
+
+
+def _beside(magnitude: FileTrace, angle: FileTrace) -> FileTrace | None:
+    """The angle at each point of `magnitude`; None if it is of something else."""
+    entries = {magnitude.column.entry, angle.column.entry} - {None}
+    if len(entries) > 1 or magnitude.column.variables != angle.column.variables:
+        return None
+    order = np.argsort(angle.frequency, kind="stable")
+    at = np.searchsorted(angle.frequency[order], magnitude.frequency * (1 - 1e-9))
+    at = order[np.minimum(at, len(order) - 1)]
+    if not np.allclose(angle.frequency[at], magnitude.frequency, rtol=1e-9):
+        return None
+    column, gaps = replace(angle.column, entry=magnitude.column.entry), angle.empty[at]
+    return FileTrace(column, magnitude.frequency, angle.values[at], magnitude.lines, gaps)

@@ -143,12 +143,6 @@ def _shape(cell: str) -> tuple[int, int]:
     return len(mantissa.partition(".")[2]), len(exponent.lstrip("+-"))
 
 
-def checked_options(reading: ReadOptions | None) -> ReadOptions:
-    if not isinstance(reading, ReadOptions | None):
-        raise InputError(f"reading must be like ReadOptions(port=1), not {reading!r}")
-    return reading or ReadOptions()
-
-
 @dataclass(frozen=True, repr=False)
 class SweepFile(Summarised):
     """A sweep with what its file says about it.

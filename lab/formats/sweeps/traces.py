@@ -243,9 +243,8 @@ def _dataset(group: list[FileTrace], z0: float, port: int | None) -> Dataset | N
 
 def _with_phase_placed(group: list[FileTrace], z0: float) -> list[FileTrace]:
     """A bare `Phase` beside |Z| and |S11| could be either's: choose so that Z and S11 agree."""
-    sizes = {
-        t.column.role: t for t in group if t.column.kind == "s" and t.column.role in MAGNITUDES
-    }
+    scattering = (t for t in group if t.column.kind == "s")
+    sizes = {t.column.role: t for t in scattering if t.column.role in MAGNITUDES}
     ohms = [t for t in group if (t.column.kind, t.column.role) == ("z", "mag")]
     angles = [t for t in group if t.column.role in ANGLES]
     if not (len(ohms) == len(angles) == 1 and len(group) == len(sizes) + 2 > 2):

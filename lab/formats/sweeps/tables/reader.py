@@ -13,7 +13,7 @@ from lab.formats.messages import Warnings, require_finite
 from lab.formats.sweeps.columns import ANGLES, NO_DATA, Column, describe, other_quantity
 from lab.formats.sweeps.sweep_file import NotASweep, SweepText, UnnamedColumns
 from lab.formats.sweeps.tables.blocks import NO_TABLE, TableBlock, could_be_sweep, find_blocks
-from lab.formats.sweeps.tables.instruments import formatted_pair, is_kc901, kc901_table
+from lab.formats.sweeps.tables.names import formatted_pair, is_kc901, kc901_table
 from lab.formats.sweeps.touchstone.syntax import is_named_touchstone
 from lab.formats.sweeps.traces import FileTrace
 from models.arrays import IntArray
@@ -26,7 +26,6 @@ _REMEDY = "say what they hold with --columns, such as freq,db,deg or freq,re,im"
 
 
 def read_table(file: SweepText) -> list[FileTrace]:
-    """The traces of every table in the file."""
     if is_kc901(file):
         file = replace(file, text=kc901_table(file.text))
     if in_cells := _FREQUENCY_CELL.search(file.text[-2000:]):  # ADS writes the unit into each cell
@@ -70,17 +69,7 @@ def _columns(block: TableBlock, file: SweepText) -> list[Column]:
         raise _unnamed(block, file)
     named = formatted_pair(named, block.rows, file.warnings)
     named = [_by_its_cells(column, k, block.rows) for k, column in enumerate(named)]
-    others = [column.name for column in named if column.role == "unknown"]
-    unknown = ", ".join(repr(name[:40]) for name in others)[:200]
-    data = [column for column in named if column.role not in NO_DATA]
-    _check_parameters(named, data, others, block)
-    if all(column.entry is None for column in data):
-        _check_reflection(file.comments)
-        if len({(column.kind, column.role) for column in data}) < len(data):
-            cause = "several traces name no parameter: each is taken as a reflection"
-            file.warnings.add("guessed-columns", cause)
-    if unknown:
-        file.warnings.add("left-out", f"the columns {unknown} are not understood, and left out")
+    _check_columns(named, block.rows, file)
     return named
 
 
@@ -120,26 +109,33 @@ def _is_quantity(cell: str) -> bool:
     return parse_cell(cell) is not None or bool(re.fullmatch(r"[-+]?[\d.,]+ ?[^\W\d]*", cell))
 
 
-def _check_parameters(
-    columns: list[Column], data: list[Column], others: list[str], block: TableBlock
-) -> None:
+def _check_columns(columns: list[Column], rows: list[Row], file: SweepText) -> None:
     """Refuse a table of something else. --columns is advised only if it could be of a sweep."""
+    data = [column for column in columns if column.role not in NO_DATA]
+    others = [column.name for column in columns if column.role == "unknown"]
     names = ", ".join(repr(name[:40]) for name in others)[:200]
     foreign = set(filter(None, map(other_quantity, others)))
     # vna/J keeps all its columns in transmission mode, where the others mean nothing.
     through = any(re.search(r"(?i)transmission ?loss", name) for name in others)
     reflections = [k for k, column in enumerate(columns) if column in data and column.kind == "s"]
-    if through and all(_distinct(block.rows, k) == 1 for k in reflections):
+    if through and all(_distinct(rows, k) == 1 for k in reflections):
         raise NotASweep(f"the file holds no sweep of a reflection: {names} are of a transmission")
-    if data and not (foreign and all(column.role in ANGLES for column in data)):
-        return
-    if not others:
+    if not data and not others:
         raise NotASweep(NO_TABLE)
-    raw = "raw receiver readings, not S-parameters"
-    what = raw if "receiver" in foreign else "no known parameter"
-    axis = [column.role for column in columns].index("freq")
-    advice = "" if foreign or not could_be_sweep(block.rows, axis) else f", or {_REMEDY}"
-    raise NotASweep(f"the file holds no sweep: the columns {names} name {what}; export S11{advice}")
+    if not data or (foreign and all(column.role in ANGLES for column in data)):
+        raw = "raw receiver readings, not S-parameters"
+        what = raw if "receiver" in foreign else "no known parameter"
+        axis = [column.role for column in columns].index("freq")
+        advised = not foreign and could_be_sweep(rows, axis)
+        remedy = f"export S11, or {_REMEDY}" if advised else "export S11"
+        raise NotASweep(f"the file holds no sweep: the columns {names} name {what}; {remedy}")
+    if all(column.entry is None for column in data):
+        _check_reflection(file.comments)
+        if len({(column.kind, column.role) for column in data}) < len(data):
+            cause = "several traces name no parameter: each is taken as a reflection"
+            file.warnings.add("guessed-columns", cause)
+    if others:
+        file.warnings.add("left-out", f"the columns {names} are not understood, and left out")
 
 
 def _check_reflection(comments: list[str]) -> None:

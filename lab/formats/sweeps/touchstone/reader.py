@@ -226,10 +226,8 @@ def _references(found: ScannedFile, line: OptionLine, ports: int) -> ComplexArra
         values = [parse_number(word) or 0 for word in found.keywords["reference"].split()]
     unknown = not (values or found.port_impedances or file.options.file_z0)
     if unknown and any("not renormalized" in comment.lower() for comment in file.comments):
-        cause = (
-            "the data are not renormalised and the port impedances are missing: taken as 50 ohms"
-        )
-        file.warnings.add("guessed-reference", cause, "--file-z0 settles it")
+        cause = "the data are not renormalised and the port impedances are missing"
+        file.warnings.add("guessed-reference", f"{cause}: taken as 50 ohms", "--file-z0 settles it")
     z0 = file.reference(values[0].real if values else None)
     references = np.array(values or [z0], complex)
     if len(references) not in (1, ports):

@@ -34,7 +34,7 @@ class OptionLine:
 
 @dataclass
 class ScannedFile:
-    """A scanned file. Data line k is line `lines[k]` and holds `counts[k]` of the `values`."""
+    """Data line k is line `lines[k]` and holds `counts[k]` of the `values`."""
 
     file: SweepText
     options: OptionLine | None = None
@@ -131,9 +131,8 @@ def scan(file: SweepText) -> ScannedFile:
                 found.counts.append(len(values))
             elif len(values) > 2:
                 raise InputError(f"line {number}: data stand before the option line (# ...)")
-    found.last_cells = [
-        lines[number - 1].partition("!")[0].split()[-1] for number in found.lines[-_KEPT_CELLS:]
-    ]
+    last_lines = (lines[number - 1] for number in found.lines[-_KEPT_CELLS:])
+    found.last_cells = [line.partition("!")[0].split()[-1] for line in last_lines]
     return found
 
 

@@ -26,10 +26,9 @@ def write_touchstone(sweep: Sweep, comments: Iterable[str] = ()) -> str:
     s = sweep.s.mT.reshape(sweep.points, 1, -1) if sweep.ports <= 2 else sweep.s
     values = np.ascontiguousarray(s if sweep.has_phase else np.abs(s), complex).view(float)
     for frequency, matrix in zip(sweep.frequency.tolist(), values.tolist(), strict=True):
-        parts = [
-            " ".join(map(repr, row[k : k + 8])) for row in matrix for k in range(0, len(row), 8)
-        ]
-        lines.append(f"{_number(frequency)} " + "\n  ".join(parts))
+        parts = (row[k : k + 8] for row in matrix for k in range(0, len(row), 8))
+        text = "\n  ".join(" ".join(map(repr, part)) for part in parts)
+        lines.append(f"{_number(frequency)} {text}")
     return "\n".join(lines) + "\n"
 
 

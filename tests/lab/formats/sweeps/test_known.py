@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from lab.formats.sweeps.known import FORMATS, may_hold_sweep, suffix_kind
+from lab.formats.sweeps.reading import FORMATS, may_hold_sweep, suffix_kind
 from lab.formats.sweeps.sweep_file import ReadOptions, SweepText
 from tests.support import sweep_files as made
 from tests.support.sweep_files import DB, F, rows
