@@ -36,7 +36,6 @@ def ngspice_response(circuit: Circuit, band: tuple[float, float], points: int) -
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 timeout=_TIMEOUT,
-                check=False,
             )
         except subprocess.TimeoutExpired:
             raise ExportError(f"ngspice did not finish in {_TIMEOUT} s") from None

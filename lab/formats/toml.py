@@ -82,11 +82,6 @@ class Section:
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
-    def texts(self, key: str) -> list[str]:
-        """One text, or a list of them."""
-        with self.at(key) as value:
-            return as_texts(value)
-
     def text(self, key: str, among: Sequence[str] = ()) -> str:
         with self.at(key) as value:
             if not isinstance(value, str) or not value.strip():
@@ -120,6 +115,7 @@ class Section:
 
 
 def as_texts(value: object) -> list[str]:
+    """One text, or a list of them."""
     entries: list[Any] = value if isinstance(value, list) else [value]
     if not entries or not all(isinstance(entry, str) and entry.strip() for entry in entries):
         raise InputError(f"expected text in quotes, or a list of such, not {value!r}")

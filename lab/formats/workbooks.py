@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from warnings import catch_warnings
 
 from lab.files import PathLike
+from lab.formats.delimited import filled
 from lab.formats.messages import Warnings
 from lab.formats.text import decode_text, naming, read_bytes, without_lookalikes
 from models.errors import InputError
@@ -155,13 +156,11 @@ def _text(cell: Any) -> str:
 
 def _joined(rows: list[list[str]]) -> str:
     """Rows of one width, less the empty columns on the left."""
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
-    filled = [row for row in rows if row]
-    left = min((next(k for k, cell in enumerate(row) if cell) for row in filled), default=0)
-    right = max(map(len, filled), default=0)
-    if len(filled) * (right - left) > 5 * _MOST_CELLS:
+    rows = [row[: filled(row)] for row in rows]
+    used = [row for row in rows if row]
+    left = min((next(k for k, cell in enumerate(row) if cell) for row in used), default=0)
+    right = max(map(len, used), default=0)
+    if len(used) * (right - left) > 5 * _MOST_CELLS:
         raise InputError(_TOO_MANY)
     if right - left == 1:  # lines of some text format, pasted into one column
         return "".join(f"{''.join(row)}\n" for row in rows)

@@ -104,7 +104,8 @@ def _code_page_warnings(path: PathLike) -> list[Notice]:
 
 def _nodes(table: Section) -> list[str]:
     """Case does not count, as in SPICE."""
-    names = [name.lower() for name in table.texts("nodes")]
+    with table.at("nodes") as given:
+        names = [name.lower() for name in as_texts(given)]
     return [REFERENCE if name in _GROUNDS else name for name in names]
 
 

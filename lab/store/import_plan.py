@@ -128,16 +128,15 @@ def _name_parts(path: Path) -> tuple[str, ...]:
 
 def _named(entries: list[Entry]) -> list[Entry]:
     """Each takes its stem, after as many of its folders as tell it from its namesakes."""
+    parts = [_name_parts(entry.path) for entry in entries]
     folders = defaultdict(set)
-    for entry in entries:
+    for entry, own in zip(entries, parts, strict=True):
         if not entry.skip:
-            *folder, stem = _name_parts(entry.path)
-            folders[stem].add(tuple(folder[1:]))
+            folders[own[-1]].add(own[1:-1])
     depths = {}
     for stem, places in folders.items():
         deepest = max(map(len, places))
         tell = (n for n in range(1, deepest + 1) if len({p[-n:] for p in places}) == len(places))
         depths[stem] = 0 if len(places) == 1 else next(tell, deepest)
-    parts = [_name_parts(entry.path) for entry in entries]
     names = ("_".join(own[-1 - depths.get(own[-1], 0) :]) for own in parts)
     return [replace(entry, name=name) for entry, name in zip(entries, names, strict=True)]

@@ -177,7 +177,7 @@ def symbol(name: str, pins: Sequence[str], library: str) -> str:
     With Prefix X and a ModelFile, LTspice loads `library` itself and calls the subcircuit that
     Value names, with the pins in their SpiceOrder.
     """
-    *ports, reference = pins
+    ports = pins[:-1]
     top, bottom = -_PITCH, _PITCH * len(ports) + 16
     lines = [
         "Version 4",
@@ -191,6 +191,6 @@ def symbol(name: str, pins: Sequence[str], library: str) -> str:
         "SYMATTR Description Passive circuit model",
     ]
     places = [*(f"-48 {_PITCH * k} LEFT" for k in range(len(ports))), f"0 {bottom} BOTTOM"]
-    for order, (pin, place) in enumerate(zip([*ports, reference], places, strict=True), 1):
+    for order, (pin, place) in enumerate(zip(pins, places, strict=True), 1):
         lines += [f"PIN {place} 8", f"PINATTR PinName {pin}", f"PINATTR SpiceOrder {order}"]
     return "\n".join(lines) + "\n"

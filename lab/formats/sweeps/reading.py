@@ -169,7 +169,9 @@ def at_port(sweep: Sweep, port: int | None) -> Sweep:
 
 def names_a_file(name: PathLike) -> bool:
     """Whether this is a file or an openEMS run's folder, and so not the name of a device."""
-    return bool(openems.port_files(name)) if os.path.isdir(name) else os.path.exists(name)  # noqa: PTH110, PTH112
+    if os.path.isdir(name):  # noqa: PTH112, since Path's tests raise on some bad names
+        return bool(openems.port_files(name))
+    return os.path.exists(name)  # noqa: PTH110
 
 
 def read_sweep(path: PathLike, reading: ReadOptions | None = None) -> SweepFile:

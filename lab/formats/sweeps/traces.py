@@ -60,12 +60,13 @@ def _combine(parts: dict[str, FileTrace], warnings: Warnings) -> tuple[ComplexAr
         magnitude = _magnitude(parts, warnings)
         if magnitude is None:
             return None
-        angle = _degrees(parts, warnings)
+        angle = next((parts[role] for role in ANGLES if role in parts), None)
         if angle is None:
             return magnitude.astype(complex), False
-        values = complex_from("ma", magnitude, angle)
+        degrees = _degrees(angle, warnings)
+        values = complex_from("ma", magnitude, degrees)
         if "deg" in parts and not column.given:
-            check_angles(magnitude, angle, warnings)
+            check_angles(magnitude, degrees, warnings)
     if column.kind == "s" and not (column.entry or column.given) and np.median(np.abs(values)) > 2:
         raise InputError(
             f"the values under {column.name!r} are too large for a reflection; say what the "
@@ -110,13 +111,10 @@ def _is_transmission(column: Column) -> bool:
     return len(set(column.entry or "1")) > 1
 
 
-def _degrees(parts: dict[str, FileTrace], warnings: Warnings) -> FloatArray | None:
-    role = next((role for role in ANGLES if role in parts), None)
-    if role is None:
-        return None
-    values: FloatArray = parts[role].values
+def _degrees(angle: FileTrace, warnings: Warnings) -> FloatArray:
+    role, values = angle.column.role, angle.values
     if role == "phase":
-        name, jump = parts[role].column.name, np.abs(np.diff(values)).max(initial=0)
+        name, jump = angle.column.name, np.abs(np.diff(values)).max(initial=0)
         role = "rad" if np.abs(values).max() < 6.3 else "deg"
         if role == "rad" and jump < 5:
             raise InputError(
@@ -141,6 +139,8 @@ def assemble(traces: list[FileTrace], file: SweepText) -> list[Dataset]:
     """A dataset for each set of traces that share their variables and frequencies."""
     stated = next((float(m[1]) for line in file.comments if (m := _REFERENCE.match(line))), None)
     z0 = file.reference(stated or None)  # unless a trace gives the references
+    if not traces:
+        raise NotASweep("the file holds no sweep: it has no S, Y or Z parameters")
     groups: dict[object, list[list[FileTrace]]] = {}
     for trace in traces:
         key = (tuple(sorted(trace.column.variables.items())), trace.frequency.tobytes())
@@ -159,8 +159,6 @@ def assemble(traces: list[FileTrace], file: SweepText) -> list[Dataset]:
             unusable.append(data)
         elif not any(_repeats(earlier, data) for earlier in datasets[-_MOST_TRACES:]):
             datasets.append(data)
-    if not traces:
-        raise NotASweep("the file holds no sweep: it has no S, Y or Z parameters")
     if not datasets:
         transmission = all(_is_transmission(trace.column) for trace in traces)
         raise NotASweep(unusable[0]) if transmission else InputError(unusable[0])
@@ -250,9 +248,9 @@ def _with_phase_placed(group: list[FileTrace], z0: float) -> list[FileTrace]:
     if not (len(ohms) == len(angles) == 1 and len(group) == len(sizes) + 2 > 2):
         return group
     (angle,), (impedance,) = angles, ohms
-    size, degrees = _magnitude(sizes, Warnings()), _degrees({angle.column.role: angle}, Warnings())
+    size, degrees = _magnitude(sizes, Warnings()), _degrees(angle, Warnings())
     named = describe(angle.column.name)
-    if size is None or degrees is None or named.entry or named.kind != "s":
+    if size is None or named.entry or named.kind != "s":
         return group
     turn, z = np.exp(1j * np.radians(degrees)), impedance.values * impedance.column.scale / z0
     as_impedance = np.abs(np.abs((z * turn - 1) / (z * turn + 1)) - size)

@@ -92,7 +92,7 @@ def _blocks(runs: _Runs, file: SweepText) -> list[TableBlock]:
         file.comments.extend(filter(None, texts))
         words = [row for row in gap if not row.is_comment]
         if not rows:
-            _check_footer(words, file.warnings if blocks else None)
+            _check_footer(words, file.warnings, after_data=bool(blocks))
             continue
         block = TableBlock(find_header(gap, rows, settings), rows)
         few = block.columns is None and len(rows) <= _LONGEST_PREAMBLE
@@ -181,9 +181,8 @@ def _check_closed(rows: list[Row], text: str) -> None:
         raise truncated(last_line(text), f"the BEGIN on line {marks[-1].line} has no END")
 
 
-def _check_footer(rows: list[Row], warnings: Warnings | None) -> None:
-    """Text that ends the file; `warnings` is None if there were no data before it."""
-    if warnings is None:
+def _check_footer(rows: list[Row], warnings: Warnings, *, after_data: bool) -> None:
+    if not after_data:
         if heads := [k for k, row in enumerate(rows[:200]) if starts_header(row)]:
             if heads[-1] + 1 < len(rows):
                 raise stray_row(rows[heads[-1] + 1])

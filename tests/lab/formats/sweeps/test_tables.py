@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lab.formats.sweeps.reading import read_sweep
+from lab.formats.sweeps.reading import read_sweep, read_sweeps
 from models.errors import InputError
 from models.geometry import Parameter
 from tests.support.needs import shared
@@ -296,6 +296,13 @@ def test_a_variation_that_was_not_solved_everywhere_keeps_the_rest(files):
     first, second = files.read_all(text, "a.csv")
     assert (first.sweep.points, second.sweep.band) == (11, (F[1], F[-1]))
     assert "line 2" in second.warnings[0]
+
+
+def test_a_second_trace_that_is_empty_with_its_frequencies_is_left_out():
+    lines = "".join(f"{line},,\n" for line in rows(F, DB, delimiter=",").splitlines())
+    (file,) = read_sweeps("a.csv", content=f"Freq (Hz),S11 dB,Freq (Hz),S22 dB\n{lines}".encode())
+    assert file.sweep.points == len(F)
+    assert "'S22 dB' is empty" in file.warnings[0]
 
 
 def test_two_channels_over_different_bands_are_not_merged(files):
