@@ -56,11 +56,18 @@ def search_family_ladder(
     search = TopologySearch(devices, elements, lambda done: progress(0.6 * done))
     ranked = search.run()
     fitter = _LawFitter(search.devices, search.target.low_loss)
+    # The smallest that holds each device decides whether anything follows the geometry. Spare
+    # parts would let laws run through the scatter of a few devices.
+    holding = [each for each in ranked if each.excess <= 1] or ranked[:1]
+    smallest = min(holding, key=lambda each: each.trial.size)
+    plainest = fitter.fitted(*search.drawn(smallest))
     tried = _worth_laws(search, ranked, fitter.target.omega.size)
-    candidates = []
+    wanted = not plainest.laws.free.any() or any(each is smallest for each in tried)
+    candidates = [(plainest, smallest)] if wanted else []
     for done, topology in enumerate(tried):
         progress(0.6 + 0.35 * done / len(tried))
-        candidates.append((fitter.fitted(*search.drawn(topology)), topology))
+        if topology is not smallest:
+            candidates.append((fitter.fitted(*search.drawn(topology)), topology))
     least = min(candidate.error for candidate, _ in candidates)
 
     def merit(pair: tuple[_Fitted, Topology]) -> float:
@@ -88,19 +95,13 @@ def search_family_ladder(
 
 
 def _worth_laws(search: TopologySearch, ranked: list[Topology], points: int) -> list[Topology]:
-    """The smallest that holds each device, and as many of the best as the budget allows.
-
-    The first decides whether anything follows the geometry. Spare parts would let its laws run
-    through the scatter of a few devices.
-    """
-    holding = [each for each in ranked if each.excess <= 1] or ranked[:1]
-    smallest = min(holding, key=lambda each: each.trial.size)
+    """As many of the best as the budget allows, on a target of so many points."""
     near = [t for t in ranked if search.merit(t) < search.merit(ranked[0]) + _RUNNER_UP]
     # Ladders of one size are much alike, so after the first few only one of each size is tried.
     each_size = {each.trial.size: each for each in reversed(near[4:])}
     best = [*near[:4], *sorted(each_size.values(), key=search.merit)]
-    count = min(max(int(_BUDGET / (points * ranked[0].trial.size)), 2), _MOST_TOPOLOGIES)
-    return [smallest, *(each for each in best[:count] if each is not smallest)]
+    count = int(_BUDGET / (points * ranked[0].trial.size))
+    return best[: min(max(count, 2), _MOST_TOPOLOGIES)]
 
 
 def search_own_values(

@@ -144,11 +144,12 @@ def _without_odd(
             continue
         others = refit_family_ladder(start, devices.among(rest), wish.vary)
         left_out = left_out_of(others, devices.x[rest])
-        misses = [
-            error_of(others.at(devices.x[k]), devices.sweeps[k])
-            / max(left_out.expected(devices.x[k]) or 0, usual)
-            for k in odd
-        ]
+        misses = []
+        for k in odd:
+            miss = error_of(others.at(devices.x[k]), devices.sweeps[k])
+            # Laws that go astray beyond the others are no fault of a device that some laws foresee.
+            miss = min(miss, fitted.devices[k].left_out_rms or miss)
+            misses.append(miss / max(left_out.expected(devices.x[k]) or 0, usual))
         smooth = not others.rough and min(misses) > _ODD
         if smooth or (odd is misfits and others.scatters):
             found.append((min(misses), LadderChoice(others, rest, False)))

@@ -13,6 +13,7 @@ from models.families.circuit.keeping import choose_ladder
 from models.sweep import Sweep
 from tests.support.known_circuits import from_impedance, noisy
 from tests.support.known_ladders import TEXTBOOK, textbook_sweep
+from tests.support.wire_antennas import SHAPES, antenna, on_the_bench
 
 LENGTHS = np.array([0, 3e-3, 7e-3, 10e-3])
 
@@ -101,6 +102,13 @@ def test_a_low_loss_follows_the_geometry_too():
     family = fit_family_ladder([from_impedance(frequency, whip(x)) for x in lengths], lengths)
     s11 = family.at([0.85]).s11(frequency)
     assert (50 * (1 + s11) / (1 - s11)).real == pytest.approx(whip(0.85).real, rel=0.05)
+
+
+def test_a_sound_device_at_the_end_of_a_wide_range_is_not_left_out():
+    random, name = np.random.default_rng(0), "feed of an inverted-F"
+    sizes = SHAPES[name].sizes
+    sweeps = [on_the_bench(antenna(name, size), random, 0.002) for size in sizes]
+    assert len(fit_family_ladder(sweeps, sizes).devices) == len(sizes)
 
 
 def test_two_devices_give_a_straight_law_and_no_leave_one_out_error():
