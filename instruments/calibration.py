@@ -148,7 +148,8 @@ def solve(measured: Mapping[str, Sweep], kit: Kit) -> tuple[ErrorTerms, tuple[No
     errors = ErrorTerms(frequency, terms, raw, kit.z0)
     if match.max() <= _POOR_MATCH:
         return errors, ()
-    cause = f"the source match reaches {match.max():.2f} at {_hertz(frequency[match.argmax()])}"
+    where = format_quantity(frequency[match.argmax()], "Hz", 6)
+    cause = f"the source match reaches {match.max():.2f} at {where}"
     remedy = "That magnifies noise and drift, so check the standards and the cable"
     return errors, (Notice("poor-source-match", cause, remedy),)
 
@@ -159,9 +160,10 @@ def _require_distinct(frequency: FloatArray, rows: ComplexArray, verb: str, reme
     scale = np.maximum(np.max(list(gaps.values()), axis=0), np.abs(rows).max(axis=0))
     for (i, j), gap in gaps.items():
         if (alike := gap <= _ALIKE * scale).any():
+            first = format_quantity(frequency[alike.argmax()], "Hz", 6)
             raise InputError(
                 f"the {STANDARDS[i]} and the {STANDARDS[j]} {verb} alike at {alike.sum()} of "
-                f"{len(gap)} points, first at {_hertz(frequency[alike.argmax()])}; {remedy}"
+                f"{len(gap)} points, first at {first}; {remedy}"
             )
 
 
@@ -194,7 +196,3 @@ def correct(raw: Sweep, errors: ErrorTerms) -> tuple[Sweep, CalibrationState, tu
 def _corrected(raw: Sweep, known: FloatArray, terms: ComplexArray) -> ComplexArray:
     directivity, match, tracking = (interpolated(known, term, raw.frequency) for term in terms)
     return (raw.s11 - directivity) / (tracking + match * (raw.s11 - directivity))
-
-
-def _hertz(frequency: float) -> str:
-    return format_quantity(frequency, "Hz", 6)

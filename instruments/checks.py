@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from instruments.link import numbers
-from instruments.values import Settings
-from models.arrays import ComplexArray, FloatArray
+from instruments.values import Settings, Trace
 from models.errors import InstrumentError
 from models.notices import Notice
 from models.quantities import format_band, format_quantity
@@ -36,10 +35,6 @@ def finite(query: str, reply: str) -> float:
     if not abs(value) < _MISSING:
         raise InstrumentError(f"{query} gave {value}, which is no setting")
     return value
-
-
-def grid(settings: Settings) -> tuple[float, float, int]:
-    return settings.start, settings.stop, settings.points
 
 
 def describe(settings: Settings) -> str:
@@ -76,11 +71,7 @@ def after_new_grid(found: Settings, used: Settings) -> tuple[CalibrationState, l
 
 
 def assemble(
-    traces: dict[str, tuple[FloatArray, ComplexArray]],
-    settings: Settings,
-    z0: float,
-    *,
-    segmented: bool,
+    traces: dict[str, Trace], settings: Settings, z0: float, *, segmented: bool
 ) -> tuple[Sweep, list[Notice]]:
     """The sweep from its traces, which come row by row, and any warnings."""
     frequency = next(iter(traces.values()))[0]

@@ -10,8 +10,8 @@ import numpy as np
 
 from instruments import checks
 from instruments.link import Link, NoReplyError
-from instruments.values import BEST_TO_WORST, NUMBER, Assumption, Reading, Request, Settings, plain
-from models.arrays import ComplexArray, FloatArray
+from instruments.values import NUMBER, Assumption, Reading, Request, Settings, Trace, plain
+from models.arrays import ComplexArray
 from models.errors import InstrumentError
 from models.notices import Notice
 from models.records import CalibrationState
@@ -19,6 +19,8 @@ from models.sweep import Sweep
 
 # A full four-port correction sweeps four times for one trace; half as much again is margin.
 _SWEEP_MARGIN = 4 * 1.5
+_BEST_TO_WORST = ("corrected", "interpolated", "unknown", "uncorrected")
+_GRID = ("start", "stop", "points")  # the settings that fix the frequencies
 UNSETTABLE = {
     "power_dbm": "this instrument's drive level is not set in dBm; leave out --power",
     "if_bandwidth": "this instrument's IF bandwidth is not set from here; leave out --if-bandwidth",
@@ -52,7 +54,7 @@ class Driver(ABC):
         self.snapshot: dict[str, Any] = {}
         self.warnings: list[Notice] = []
         self.segmented = False  # then start, stop and points need not describe the axis
-        self._swept: dict[str, tuple[FloatArray, ComplexArray]] = {}
+        self._swept: dict[str, Trace] = {}
         self._undo: list[str | Callable[[], object]] = []
         self._unanswered: set[str] = set()
 
@@ -72,7 +74,6 @@ class Driver(ABC):
         """Check the mode, and find or add a trace for each of `request.parameters`."""
 
     def settings(self) -> Settings:
-        """Read the set-up."""
         told = {name: self.number(f"{header}?") for name, header in self._headers.items()}
         grid = told["start"], told["stop"], round(told["points"])
         averages = max(1, round(told.get("averages", 1)))
@@ -94,11 +95,8 @@ class Driver(ABC):
     def sweep(self, settings: Settings) -> None:
         """Start afresh, and return when the sweep and all its averages are complete."""
 
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
-        """The frequencies and values, each of shape (points,), of a parameter such as S21.
-
-        A family that reads its data while it sweeps leaves them in `_swept`.
-        """
+    def trace(self, parameter: str, settings: Settings) -> Trace:
+        """Of a parameter such as S21. A family that reads while it sweeps fills `_swept`."""
         return self._swept[parameter]
 
     def correction(self, parameter: str) -> CalibrationState:
@@ -221,7 +219,7 @@ class Driver(ABC):
             self.check("while the settings were changed")
             settings, is_on = self.settings(), self.correction_on()
             self.warnings += checks.adjustments(request.changes, settings)
-        changed = checks.grid(settings) != checks.grid(found)
+        changed = any(getattr(settings, name) != getattr(found, name) for name in _GRID)
         if not is_on:
             self._uncorrected(found, was_on)
         self.sweep(settings)
@@ -232,7 +230,7 @@ class Driver(ABC):
             states.append(self.correction(parameter) if is_on else "uncorrected")
         z0 = self.impedance()
         self.check("while the data were read")
-        state = max(states, key=BEST_TO_WORST.index)
+        state = max(states, key=_BEST_TO_WORST.index)
         if is_on and state == "uncorrected":
             self._uncorrected(found, changed, request.parameters[states.index(state)])
         if state == "corrected" and changed and not self.reports_interpolation:
@@ -270,7 +268,8 @@ class Driver(ABC):
         failures, steps = list[InstrumentError](), list(self._undo)
         if self._undo:
             self._undo.insert(0, self.confirm)
-            self._undo[:0] = filter(None, [self.last_command])
+            if self.last_command:
+                self._undo.insert(0, self.last_command)
         # One failure may be a busy instrument; after two, waiting for more helps nobody.
         while self._undo and len(failures) < 2:
             step = self._undo[-1]  # it stays listed until it is done, in case of Ctrl-C

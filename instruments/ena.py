@@ -1,4 +1,4 @@
-"""The Keysight ENA: E5061, E5062, E5063, E5070, E5071 and E5072."""
+"""The Keysight ENA (E5061 to E5072), and Copper Mountain's analysers, which take its commands."""
 
 from instruments.scpi import unquoted
 from instruments.traces import NumberedTraces
@@ -55,3 +55,21 @@ class Ena(NumberedTraces):
             return "uncorrected"
         full = method.startswith(("SOLT", "TRL"))
         return "corrected" if full else self.partly_corrected(parameter, method)
+
+
+class CopperMountain(Ena):
+    name = "copper-mountain"
+    title = "Copper Mountain"
+    identity = r"(CMT|Copper Mountain[^,]*|Planar),"
+    most_traces = 8
+    data_query = "TRAC{trace}:DATA:SDAT?"
+    impedance_query = "SENS:CORR:PORT{port}:IMP:INP:MAGN?"
+    has_error_queue = None
+
+    def choose_format(self) -> None:
+        """The socket server of its PC application sends text only."""
+        if not self.link.is_socket and self.optional("FORM:DATA?"):
+            super().choose_format()
+
+    def sweep_time(self) -> float:
+        return 0.0  # not reported: the estimate from points and IF bandwidth stands

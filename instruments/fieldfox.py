@@ -47,5 +47,5 @@ class FieldFox(NumberedTraces):
         for _ in range(self.sweeps_needed(settings)):
             self.wait(timeout, "INIT:IMM;*OPC?")
 
-    def sends_big_endian(self) -> bool:
-        return False
+    def choose_format(self) -> None:
+        self.change("FORM:DATA", self.binary_format)  # its blocks are always little-endian

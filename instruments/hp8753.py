@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from instruments.driver import Driver
-from instruments.values import NUMBER, STATE_UNKNOWN, SWITCH, Assumption, Settings
-from models.arrays import ComplexArray, FloatArray
+from instruments.values import NUMBER, STATE_UNKNOWN, SWITCH, Assumption, Settings, Trace
 from models.errors import InstrumentError
 from models.records import CalibrationState
 
@@ -17,6 +16,7 @@ _PARAMETERS = ("S11", "S21", "S12", "S22", "AR", "BR", "AB", "MEASA", "MEASB", "
 _FULL_FOR = {"S11": ("CALIS111", "CALIONE"), "S22": ("CALIS221",)}
 _FULL_FOR_ALL = ("CALIFUL2", "CALITRL2")
 _QUEUE_DEPTH = 20
+_ERROR_ENTRY = re.compile(r"[^,]+, *[\"A-Z]")
 
 
 class Hp8753(Driver):
@@ -50,9 +50,7 @@ class Hp8753(Driver):
     def errors(self) -> list[str]:
         errors = []
         for _ in range(_QUEUE_DEPTH):
-            reply = self.link.query(
-                "OUTPERRO", accept=lambda text: bool(re.match(r"[^,]+, *[\"A-Z]", text))
-            )
+            reply = self.link.query("OUTPERRO", accept=_ERROR_ENTRY.match)
             if re.match(r"[+-]?[0.]+(E[+-]?\d+)? *,", reply):
                 break
             if "CORRECTION" not in reply:  # a notice that it went off; `CORR?` tells that too
@@ -94,7 +92,7 @@ class Hp8753(Driver):
     def sweep(self, settings: Settings) -> None:
         """Each parameter is swept as it is read."""
 
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
+    def trace(self, parameter: str, settings: Settings) -> Trace:
         self.link.write(parameter)
         trigger = "SING"
         if settings.averages > 1:

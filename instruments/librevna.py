@@ -9,8 +9,8 @@ import numpy as np
 
 from instruments.driver import Driver
 from instruments.link import NoReplyError, numbers
-from instruments.values import NUMBER, SWITCH, Assumption, Settings
-from models.arrays import ComplexArray, FloatArray
+from instruments.values import NUMBER, SWITCH, Assumption, Settings, Trace
+from models.arrays import FloatArray
 from models.errors import InstrumentError
 from models.records import CalibrationState
 
@@ -107,7 +107,7 @@ class LibreVna(Driver):
                 )
             time.sleep(_POLL)
 
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
+    def trace(self, parameter: str, settings: Settings) -> Trace:
         """De-embedded if the trace on the screen is, and compared with that."""
         own, shown = OWN_TRACE + parameter, self.shown.get(parameter)
         if shown and self._is("DEEMB:ACT", shown) and self._is("DEEMB:AVAIL", own):
@@ -126,7 +126,7 @@ class LibreVna(Driver):
                 self._warn("unlike-screen", f"{cause}, which has maths or comes from a file")
         return _unrounded(frequency, settings), values
 
-    def _read(self, name: str) -> tuple[FloatArray, ComplexArray]:
+    def _read(self, name: str) -> Trace:
         query = f"VNA:TRAC:DATA? {name}"
         rows = [row.split(",") for row in re.findall(r"\[([^][]*)\]", self.link.query(query))]
         if any(len(row) != 3 for row in rows):

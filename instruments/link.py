@@ -76,7 +76,7 @@ class Link:
         command: str,
         *,
         timeout: float | None = None,
-        accept: Callable[[str], bool] = bool,
+        accept: Callable[[str], object] = bool,
     ) -> str:
         """The reply, stripped. What `accept` refuses is left over from earlier, and skipped."""
         with self._exchange(command, timeout or self.timeout):

@@ -31,9 +31,8 @@ def shell(link: Link, command: str, timeout: float | None = None) -> list[str]:
     link.terminate("\r", ">")
     reply = link.query(command, timeout=timeout, accept=lambda text: text.split()[:1] == [word])
     lines = [line.strip() for line in reply.splitlines()[1:-1] if line.strip()]
-    if lines and re.match(
-        rf"{word}\?$|usage|Command not|.* (exceeds|is invalid|can only)", lines[0]
-    ):
+    refusal = rf"{word}\?$|usage|Command not|.* (exceeds|is invalid|can only)"
+    if lines and re.match(refusal, lines[0]):
         raise RefusedError(
             f"the NanoVNA refused `{command}` ({lines[0]}); check --band, or try another --driver"
         )
@@ -83,15 +82,12 @@ class NanoVna(Driver):
     _points: int | None = None  # as asked for; the panel's number stays as it is
 
     def assumptions(self) -> list[Assumption]:
+        flags, hertz = r"((load|open|short|thru|isoln|E.|cal'ed) ?)*$", r".*\(\d+Hz\)"
         return [
             Assumption("it tells its range and points", "sweep", r"\d+ -?\d+ \d+$"),
-            Assumption(
-                "it lists its calibration", "cal", r"((load|open|short|thru|isoln|E.|cal'ed) ?)*$"
-            ),
+            Assumption("it lists its calibration", "cal", flags),
             Assumption("it tells its electrical delay", "edelay", NUMBER, "cannot warn of one"),
-            Assumption(
-                "it tells its IF bandwidth", "bandwidth", r".*\(\d+Hz\)", "takes no --if-bandwidth"
-            ),
+            Assumption("it tells its IF bandwidth", "bandwidth", hertz, "takes no --if-bandwidth"),
         ]
 
     def run(self, command: str, timeout: float | None = None) -> list[str]:

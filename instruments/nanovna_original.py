@@ -1,5 +1,6 @@
-"""The original NanoVNA, and others with ttrftech's firmware or an early offshoot of it."""
+"""The original NanoVNA, and others with an early offshoot of its firmware: the F and the SVs."""
 
+import re
 import time
 from contextlib import suppress
 from functools import partial
@@ -8,7 +9,7 @@ import numpy as np
 
 from instruments.link import numbers
 from instruments.nanovna import POINTS, NanoVna, RefusedError, scan_range
-from instruments.values import Reading
+from instruments.values import Reading, Settings
 from models.arrays import ComplexArray, FloatArray
 from models.errors import InstrumentError
 
@@ -121,3 +122,17 @@ class OriginalNanoVna(BufferedNanoVna):
                 return self.buffer(len(frequency), timeout)
             self._take_over()  # it is paused
         return super().scan(frequency, timeout)
+
+
+class NanoVnaF(BufferedNanoVna):
+    name = "nanovna-f"
+    title = "NanoVNA-F, F V2, F V3, SV4401A, SV6301A"
+    identity = r"NanoVNA,(NanoVNA-F|SV\d{4}A|JNCRadio)"
+    # From the V2 on, `cal` lists the standards themselves.
+    full_calibrations = ({"load", "Es", "Er"}, {"load", "open", "short"})
+
+    def apply(self, changes: dict[str, float], found: Settings) -> None:
+        """The first F loads a saved calibration for each new range, as the original does."""
+        if changes.keys() & {"start", "points"} and not re.search(r"V\d|JNC", self.model):
+            self.guard_calibration()
+        super().apply(changes, found)

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from instruments.link import Link
 from instruments.scpi import unquoted
 from instruments.traces import NamedTraces, s_parameter
-from instruments.values import Assumption, Request, Settings
-from models.arrays import ComplexArray, FloatArray
+from instruments.values import Assumption, Request, Settings, Trace
 from models.errors import InstrumentError
 from models.records import CalibrationState
 
@@ -122,7 +121,7 @@ class E5080(Pna):
         if selected := self.optional(f"{header}?"):
             self.on_exit(f"{header} {selected}")
 
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
+    def trace(self, parameter: str, settings: Settings) -> Trace:
         header = self.measurement(parameter)
         return self.arrays(f"{header}:X?", f"{header}:DATA:SDATA?", settings.points)
 

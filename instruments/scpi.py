@@ -7,8 +7,7 @@ from typing import ClassVar
 from instruments import checks
 from instruments.driver import UNSETTABLE, Driver
 from instruments.link import Link
-from instruments.values import STATE_UNKNOWN, SWITCH, Assumption, Request, Settings, plain
-from models.arrays import ComplexArray, FloatArray
+from instruments.values import STATE_UNKNOWN, SWITCH, Assumption, Request, Settings, Trace, plain
 from models.errors import InstrumentError
 from models.records import CalibrationState
 
@@ -184,17 +183,14 @@ class ScpiDriver(Driver):
     def choose_format(self) -> None:
         """Ask for 64-bit blocks, in whatever byte order the instrument is set to."""
         self.change("FORM:DATA", self.binary_format)
-        self.block = ">f8" if self.sends_big_endian() else "<f8"
+        self.block = ">f8" if self.link.query("FORM:BORD?").upper().startswith("NORM") else "<f8"
 
     def trigger_any_channel(self, scope: str) -> None:
         """An instrument that triggers only its active channel might leave ours unswept."""
         if (self.optional("TRIG:SCOP?") or "").upper().startswith("ACT"):
             self.change("TRIG:SCOP", scope)
 
-    def sends_big_endian(self) -> bool:
-        return self.link.query("FORM:BORD?").upper().startswith("NORM")
-
-    def arrays(self, axis: str, data: str, points: int) -> tuple[FloatArray, ComplexArray]:
+    def arrays(self, axis: str, data: str, points: int) -> Trace:
         """The replies to a query for frequencies and one for real and imaginary parts."""
         count = None if self.segmented else points
         frequency = self.link.query_array(axis, count, block=self.block)

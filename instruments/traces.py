@@ -4,8 +4,7 @@ from functools import partial
 from typing import ClassVar
 
 from instruments.scpi import ScpiDriver, unquoted
-from instruments.values import NUMBER, Assumption, Settings
-from models.arrays import ComplexArray, FloatArray
+from instruments.values import NUMBER, Assumption, Settings, Trace
 from models.errors import InstrumentError
 
 
@@ -53,7 +52,7 @@ class NamedTraces(ScpiDriver):
         if name in self.catalogue():  # not if the instrument refused to add it
             self.link.write(f"{self.calculate}:PAR:DEL '{name}'")
 
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
+    def trace(self, parameter: str, settings: Settings) -> Trace:
         self.link.write(f"{self.calculate}:PAR:SEL {quoted(self.names[parameter])}")
         axis, data = (q.format(channel=self.channel) for q in (self.axis_query, self.data_query))
         return self.arrays(axis, data, settings.points)
@@ -101,7 +100,7 @@ class NumberedTraces(ScpiDriver):
     def keep_selection(self) -> None:
         """See to it that the trace now selected is so again afterwards, if it can be asked for."""
 
-    def trace(self, parameter: str, settings: Settings) -> tuple[FloatArray, ComplexArray]:
+    def trace(self, parameter: str, settings: Settings) -> Trace:
         if "{trace}" not in self.data_query:
             self.link.write(f"{self.calculate}:PAR{self.numbers[parameter]}:SEL")
         data = f"{self.calculate}:{self.data_query.format(trace=self.numbers[parameter])}"

@@ -5,17 +5,13 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+from models.arrays import ComplexArray, FloatArray
 from models.errors import InputError
 from models.notices import Notice
 from models.records import CalibrationState
 from models.sweep import Sweep
 
-BEST_TO_WORST: tuple[CalibrationState, ...] = (
-    "corrected",
-    "interpolated",
-    "unknown",
-    "uncorrected",
-)
+Trace = tuple[FloatArray, ComplexArray]  # one parameter's frequencies and values, each (points,)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from instruments.calibration import STANDARDS, Kit, reflection_of
 from instruments.families import DRIVERS
-from instruments.mocks.writing import MockTrace, mock_yaml
+from instruments.mocks.simulator import MockTrace, mock_yaml
 from lab.files import write_file
 from lab.formats.sweeps.reading import read_sweep
 from models.geometry import parse_geometry

@@ -188,9 +188,8 @@ def _added_traces(dialogues: list[dict[str, str]]) -> list[dict[str, str]]:
         query, _, name = dialogue["q"].partition(" ")
         if query == "VNA:TRAC:DATA?":
             own = OWN_TRACE + name
-            added += [
-                {"q": f"VNA:TRAC:{c}"} for c in (f"NEW {own}", f"PARAM {own} {name}", f"DEL {own}")
-            ]
+            commands = f"NEW {own}", f"PARAM {own} {name}", f"DEL {own}"
+            added += [{"q": f"VNA:TRAC:{command}"} for command in commands]
             added += [{"q": f"VNA:TRAC:DEEMB:ACT? {name}", "r": "FALSE"}]
             added += [{"q": f"{query} {own}", "r": dialogue["r"]}]
     return added
@@ -247,9 +246,8 @@ def nanovna_v2(script: Script) -> None:
 def hp8753(script: Script) -> None:
     sweep = script.sweep
     script.answer("*IDN?", f"HEWLETT PACKARD,8753ES,{script.serial},simulated")
-    script.errors(
-        "error_queue", "OUTPERRO", default='0,"NO ERRORS"', command_error='33,"SYNTAX ERROR"'
-    )
+    unknown = '33,"SYNTAX ERROR"'
+    script.errors("error_queue", "OUTPERRO", default='0,"NO ERRORS"', command_error=unknown)
     for header, value in zip(("STAR", "STOP", "POIN"), (*sweep.band, sweep.points), strict=True):
         script.fixed(header, plain(value))
     for header, value in {"IFBW": 1000, "POWE": 0, "AVERFACT": 16}.items():

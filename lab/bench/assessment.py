@@ -10,7 +10,7 @@ import numpy as np
 from db.bench import sweep_before
 from db.database import Database
 from db.sweeps import find_sweeps, load_sweep, sweep_record
-from lab.bench.connection import Acquisition
+from lab.bench.acquiring import Acquisition
 from lab.files import PathLike
 from lab.plane import Plane
 from lab.study.limits import BandReading, judge, read_limits
@@ -234,9 +234,8 @@ def repeatability(
     database: Database, record: SweepRecord, sweep: Sweep, readout: Readout
 ) -> Repeatability | None:
     """Over the device's latest sweeps that were taken like this one; None if it stands alone."""
-    alike = [
-        r for r in find_sweeps(database, dut=record.device.name) if _set_up(r) == _set_up(record)
-    ]
+    records = find_sweeps(database, dut=record.device.name)
+    alike = [r for r in records if _set_up(r) == _set_up(record)]
     loaded = {r.id: load_sweep(database, r.id) for r in alike[-_MOST_REPEATS:]}
     sweeps = {k: s for k, s in loaded.items() if np.allclose(s.frequency, sweep.frequency, 1e-9)}
     if len(sweeps) < 2:

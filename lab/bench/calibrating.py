@@ -10,10 +10,9 @@ from typing import Any
 from db.bench import add_calibration, calibration_owners, load_calibration
 from db.database import Database
 from instruments.calibration import STANDARDS, Kit, solve
+from lab.bench.acquiring import Acquisition, at_plane, calibrated, connect
 from lab.bench.assessment import Readout
 from lab.bench.calibration_files import read_kit, read_saver_calibration
-from lab.bench.connection import Acquisition, connect
-from lab.bench.correcting import at_plane, calibrated
 from lab.bench.measuring import Measurement, keep
 from lab.bench.options import Bench, as_bench, only_port
 from lab.files import PathLike
@@ -26,6 +25,8 @@ from models.notices import Notice
 from models.records import Device, Provenance
 from models.sweep import Sweep
 
+Prompt = Callable[[str], object]
+Review = Callable[[str | None], str | None]
 _DEFAULTS = ReadOptions()
 _MOST_FAILURES = 5
 
@@ -88,8 +89,8 @@ def calibrate(
     operator: str = "",
     note: str = "",
     reading: ReadOptions = _DEFAULTS,
-    prompt: Callable[[str], object] | None = None,
-    review: Callable[[str | None], str | None] | None = None,
+    prompt: Prompt | None = None,
+    review: Review | None = None,
 ) -> Calibration:
     """Solve and store a one-port calibration, from an instrument or from files.
 
@@ -122,10 +123,7 @@ def calibrate(
 
 
 def _sweep(
-    bench: Bench,
-    standards: Standards,
-    prompt: Callable[[str], object] | None,
-    review: Callable[[str | None], str | None] | None,
+    bench: Bench, standards: Standards, prompt: Prompt | None, review: Review | None
 ) -> None:
     with connect(bench, STANDARDS[0]):  # a wrong address is found before anything is screwed on
         pass

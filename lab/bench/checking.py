@@ -1,6 +1,7 @@
 """Measuring something known: to check a calibration, or to find a port extension."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,10 +12,9 @@ import numpy as np
 from db.bench import add_check, load_calibration
 from db.database import Database
 from instruments.calibration import STANDARDS, Kit, Standard, Termination, reflection_of
+from lab.bench.acquiring import Acquisition, acquire, at_plane, calibrated
 from lab.bench.calibrating import reflection_at
 from lab.bench.calibration_files import read_kit
-from lab.bench.connection import Acquisition
-from lab.bench.correcting import acquire, at_plane, calibrated
 from lab.bench.options import Bench, only_port
 from lab.files import PathLike
 from lab.formats.sweeps.reading import read_sweep
@@ -75,7 +75,8 @@ def check_calibration(
     definition = None if kit is None else read_kit(kit)
     other = None if expect in STANDARDS else _known(expect)
     connected = expect if other is None else Device(Path(expect).stem or "load")
-    taken = _one_port(database, bench, file, reading, connected)
+    only_port(bench)
+    taken = _read(database, bench, file, reading) if file else acquire(database, bench, connected)
     sweep, number = taken.sweep, taken.provenance.calibration_id
     known = other or (definition or Kit(sweep.z0)).standard(expect)
     error = np.abs(sweep.s11 - reflection_of(known, sweep.frequency, sweep.z0))
@@ -95,20 +96,19 @@ def check_calibration(
 def _known(text: str) -> Standard:
     if Path(text).is_file():
         return read_sweep(text).sweep
-    try:
-        resistance = parse_quantity(text, "ohm")
-    except InputError:
-        resistance = -1.0
-    if resistance < 0:
-        raise InputError(f"{text!r} is not load, short, open, a resistance like 75ohm, or a file")
-    return Termination(resistance)
+    with suppress(InputError):
+        if (resistance := parse_quantity(text, "ohm")) >= 0:
+            return Termination(resistance)
+    raise InputError(f"{text!r} is not load, short, open, a resistance like 75ohm, or a file")
 
 
 def find_port_extension(
     database: Database, bench: Bench, file: PathLike | None, reading: ReadOptions
 ) -> PortExtension:
     """The delay from the calibrated plane to an open or a short at the end of a cable or track."""
-    taken = _one_port(database, replace(bench, port_extension=()), file, reading, "open")
+    only_port(bench)
+    bench = replace(bench, port_extension=())
+    taken = _read(database, bench, file, reading) if file else acquire(database, bench, "open")
     line = find_line(taken.sweep)
     loss = float(line.loss_db(taken.sweep.frequency).max())
     if line.rms > _POOR_LINE:
@@ -127,16 +127,7 @@ def find_port_extension(
     return PortExtension(line.delay, line.rms, loss, taken.warnings)
 
 
-def _one_port(
-    database: Database,
-    bench: Bench,
-    file: PathLike | None,
-    reading: ReadOptions,
-    connected: Device | str,
-) -> Acquisition:
-    only_port(bench)
-    if file is None:
-        return acquire(database, bench, connected)
+def _read(database: Database, bench: Bench, file: PathLike, reading: ReadOptions) -> Acquisition:
     if bench.names_instrument:
         raise InputError("name an instrument or --file, not both")
     read = read_sweep(file, reading)

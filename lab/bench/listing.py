@@ -9,10 +9,9 @@ import pyvisa
 
 from instruments.checks import describe, earlier_errors
 from instruments.driver import Driver
-from instruments.families import DRIVERS
+from instruments.families import DRIVERS, Attached, discover as discover_attached, resource_manager
 from instruments.values import Assumption, Request
-from instruments.visa import Attached, discover as discover_attached, resource_manager
-from lab.bench.connection import connect, simulator_names
+from lab.bench.acquiring import connect, simulator_names
 from lab.bench.options import Bench, as_bench
 from models.errors import InstrumentError
 from models.notices import Notice

@@ -9,9 +9,8 @@ from db.database import Database
 from db.devices import check_device, find_device
 from db.sweeps import add_sweep
 from lab.bench import assessment
+from lab.bench.acquiring import Acquisition, acquire
 from lab.bench.assessment import Change, Readout, Repeatability
-from lab.bench.connection import Acquisition
-from lab.bench.correcting import acquire
 from lab.bench.options import Bench, as_bench
 from lab.files import PathLike, write_file
 from lab.formats.sweeps.touchstone.writer import write_touchstone

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from instruments.mocks.writing import MockTrace, mock_yaml
+from instruments.mocks.simulator import MockTrace, mock_yaml
 from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions

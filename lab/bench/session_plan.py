@@ -12,7 +12,7 @@ from db.database import Database
 from db.devices import check_device, find_device
 from db.sweeps import find_sweeps
 from lab.bench.options import Bench, require_instrument
-from lab.plane import Plane
+from lab.plane import several
 from models.errors import InputError
 from models.geometry import STUB, Geometry, Parameter, format_parameter
 from models.notices import Notice
@@ -26,6 +26,12 @@ class TrimTarget:
     resonance: float
     resonant_length: bool
     tolerance: float
+
+    def __post_init__(self) -> None:
+        if not (self.resonance > 0 and 0 < self.tolerance < 0.1):
+            raise InputError(
+                "the resonance must be above zero, and the tolerance between 0 and 10 %"
+            )
 
 
 @dataclass(frozen=True)
@@ -124,7 +130,7 @@ def open_session(
     That is the family's latest session with this plan or, without lengths or a target, its latest
     of all. Its instrument and options hold unless `bench` gives others.
     """
-    fixtures = Plane(fixture=bench.fixture).fixture
+    fixtures = several(bench.fixture)
     files = tuple(str(Path(f).resolve()) for f in fixtures if isinstance(f, str | os.PathLike))
     if len(files) < len(fixtures):
         raise InputError("give a session's --fixture as a file, so that it can be resumed")

@@ -164,7 +164,11 @@ def run_session(
         raise InputError(f"each length needs at least one sweep, not {repeats}")
     listed = parse_lengths(lengths) if isinstance(lengths, str) else lengths
     metres = [parse_quantity(length, "m") for length in listed]
-    target = _target(resonance, resonant_length, parse_share(tolerance))
+    tolerance, target = parse_share(tolerance), None
+    if resonance is not None:
+        target = TrimTarget(parse_quantity(resonance, "Hz"), resonant_length, tolerance)
+    elif resonant_length or tolerance != TOLERANCE:
+        raise InputError("--resonant-length and --tolerance go with --resonance")
     given = as_geometry(geometry, {by: Parameter(0, "m")})
     wanted = with_lengths(Plan(by, (), repeats, dut or family, target), family, metres, given)
     session = session_plan.open_session(database, family, wanted, as_bench(bench), restart=restart)
@@ -209,19 +213,6 @@ def run_session(
     plan, resumed = run.plan, session.kept is not None
     remaining = tuple(d.name for d in plan.devices if len(run.sweeps(d)) < plan.repeats)
     return Session(session.id, family, plan, resumed, tuple(takes), remaining, run.tuning)
-
-
-def _target(
-    resonance: float | str | None, resonant_length: bool, tolerance: float
-) -> TrimTarget | None:
-    if resonance is None:
-        if resonant_length or tolerance != TOLERANCE:
-            raise InputError("--resonant-length and --tolerance go with --resonance")
-        return None
-    target = TrimTarget(parse_quantity(resonance, "Hz"), resonant_length, tolerance)
-    if not (target.resonance > 0 and 0 < tolerance < 0.1):
-        raise InputError("the resonance must be above zero, and the tolerance between 0 and 10 %")
-    return target
 
 
 class _Run:

@@ -33,7 +33,7 @@ def print_line(measurement: Measurement, *, err: bool = False) -> None:
 
 
 def print_measurement(measurement: Measurement) -> None:
-    from lab.bench.correcting import format_correction
+    from lab.bench.acquiring import format_correction
     from lab.modelling.describing import describe_figures
     from lab.plane import Plane
 

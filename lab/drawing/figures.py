@@ -63,6 +63,7 @@ _NO_METADATA: dict[str, dict[str, None]] = {
     "svg": dict.fromkeys(["Creator", "Date", "Format", "Type"]),
     "pdf": dict.fromkeys(["Creator", "Producer", "CreationDate"]),
 }
+_UNITS = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
 _NOT_XML = re.compile("[\x00-\x09\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _REFERENCE = re.compile(r"(^#|(?<=url\()#)([\w.-]+)")
 _DIGEST = "\x01"  # stands in for the digest of a figure, whose own text is printable
@@ -99,19 +100,16 @@ def new_figure(
 
 def frequency_scale(top: float) -> tuple[float, str]:
     """The divisor and unit that suit frequencies up to `top` hertz, such as (1e9, "GHz")."""
-    units = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
-    return next(((scale, unit) for scale, unit in units if top >= 1.2 * scale), (1.0, "Hz"))
+    return next((unit for unit in _UNITS if top >= 1.2 * unit[0]), _UNITS[-1])
 
 
 def frequency_axis(axes: Axes, frequency: FloatArray) -> FloatArray:
     """Label the x axis, and give `frequency` in its unit. Later calls keep the first one's unit."""
-    units = {
-        f"Frequency ({unit})": scale for scale, unit in map(frequency_scale, (1, 2e3, 2e6, 2e9))
-    }
-    if axes.get_xlabel() not in units:
+    scales = {f"Frequency ({unit})": scale for scale, unit in _UNITS}
+    if axes.get_xlabel() not in scales:
         axes.set_xlabel(f"Frequency ({frequency_scale(float(frequency.max()))[1]})")
         axes.set_xmargin(0)
-    return frequency / units[axes.get_xlabel()]
+    return frequency / scales[axes.get_xlabel()]
 
 
 def add_legend(axes: Axes, **options: Any) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -21,7 +20,7 @@ from models.antenna.multiport import undriven_ports
 from models.arrays import decibels
 from models.model import Model
 from models.quantities import format_quantity
-from models.sweep import Sweep, on_reference, segment_at
+from models.sweep import Sweep, segment_at
 
 WIDTH = 1.25 * PAGE_WIDTH
 LONGEST_LEGEND, _LONGEST_NAME = 12, 32
@@ -68,9 +67,8 @@ class PlottedSweep:
     @property
     def good(self) -> Sweep:
         """Without its bad samples, and on the reference impedance of any model."""
-        return on_reference(
-            self.sweep.without(self.excluded), self.model.z0 if self.model else None
-        )
+        good = self.sweep.without(self.excluded)
+        return good.renormalised(self.model.z0) if self.model else good
 
     @property
     def bad(self) -> Sweep | None:
@@ -153,10 +151,8 @@ def _draw(
             continue
         sweep_plots.draw_panel(one, panel, good, modelled, colour=colour, dashed=trace.dashed)
         if bad:
-            places, cross = (
-                sweep_plots.coordinates(one, panel, bad),
-                colour if named else COLOURS[1],
-            )
+            places = sweep_plots.coordinates(one, panel, bad)
+            cross = colour if named else COLOURS[1]
             one.plot(*places, "x", color=cross, markersize=4.5, label=_BAD_SAMPLES)
         if marked and (panel != "power" or good.ports == 1):
             sweep_plots.draw_marked(one, panel, marked, at, colour if named else MUTED)
@@ -232,9 +228,8 @@ def matrix_figure(
     """|S| of an N-port, a plot for each entry that was measured; beyond four ports, one column."""
     ports, blank = sweep.ports, undriven_ports(sweep.s, ideal=True)
     driven = [k + 1 for k in range(ports) if k not in blank]
-    entries = list(
-        itertools.product(range(1, ports + 1), driven[: 1 if ports > _LARGEST_MATRIX else None])
-    )
+    shown = driven[:1] if ports > _LARGEST_MATRIX else driven
+    entries = [(row, column) for row in range(1, ports + 1) for column in shown]
     columns = min(ports, _LARGEST_MATRIX)
     rows = -(-len(entries) // columns)
     figure, axes = new_figure(rows, columns, size=(WIDTH, 1 + 1.9 * rows), title=title)

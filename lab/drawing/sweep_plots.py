@@ -45,9 +45,8 @@ def broken(sweep: Sweep, *curves: FloatArray) -> list[FloatArray]:
 
 def impedance_of(sweep: Sweep) -> ComplexArray:
     """At port 1. It stays finite and above zero at an exact open or short."""
-    voltage, current = (
-        np.where(np.abs(x) < _FLOOR, _FLOOR, x) for x in (1 + sweep.s11, 1 - sweep.s11)
-    )
+    parts = 1 + sweep.s11, 1 - sweep.s11
+    voltage, current = (np.where(np.abs(part) < _FLOOR, _FLOOR, part) for part in parts)
     return np.asarray(sweep.z0 * voltage / current)
 
 
@@ -152,9 +151,9 @@ def draw_marked(axes: Axes, panel: str, marked: Sweep, at: Sequence[float], colo
     x, y = coordinates(axes, panel, marked)
     axes.plot(x, y, "o", color=colour, markerfacecolor="white", markersize=4.5, zorder=3)
     if panel == "smith":
-        for frequency, *place in zip(marked.frequency, x, y, strict=True):
+        for frequency, s11 in zip(marked.frequency, marked.s11, strict=True):
             number = str(list(at).index(frequency) + 1)
-            axes.annotate(number, (place[0], place[1]), (4, 4), textcoords="offset points", size=8)
+            axes.annotate(number, (s11.real, s11.imag), (4, 4), textcoords="offset points", size=8)
 
 
 def draw_marker_lines(axes: Axes, at: Sequence[float], *, numbered: bool) -> None:

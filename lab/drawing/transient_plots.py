@@ -31,6 +31,7 @@ def transient_figure(signal: Waveforms | Eye, band: tuple[float, float]) -> Figu
         _draw_eye(axes, signal)
     else:
         _draw_waveforms(axes, signal)
+    add_legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
@@ -48,7 +49,6 @@ def _draw_waveforms(axes: Axes, signal: Waveforms) -> None:
     for port, voltage in enumerate(signal.voltage.T, 1):
         axes.plot(time, voltage, label=f"Port {port}")
     axes.set_xmargin(0)
-    add_legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _draw_eye(axes: Axes, eye: Eye) -> None:
@@ -60,9 +60,8 @@ def _draw_eye(axes: Axes, eye: Eye) -> None:
     traces = eye.voltage.take(samples * np.arange(bits)[:, None] + offsets, mode="wrap")
     if bits > _MOST_TRACES:  # an even choice, and every trace that bounds the opening
         margin = np.where(eye.bits != eye.inverted, 1, -1)[:, None] * traces
-        inner = [
-            np.where(side[:, None], margin, np.inf).argmin(0) for side in (eye.bits, ~eye.bits)
-        ]
+        ones, zeros = eye.bits[:, None], ~eye.bits[:, None]
+        inner = [np.where(side, margin, np.inf).argmin(0) for side in (ones, zeros)]
         traces = traces[np.unique(np.r_[np.arange(0, bits, bits // _MOST_TRACES), *inner])]
     time = (offsets - centre) / samples * unit / scale
     lines = [np.column_stack([time, trace]) for trace in traces]
@@ -78,7 +77,6 @@ def _draw_eye(axes: Axes, eye: Eye) -> None:
         axes.plot(best, level + eye.height * half, "_-", color=COLOURS[1], label=f"Height {height}")
         span = eye.width / scale * half
         axes.plot(span, [level] * 2, "|-", color=COLOURS[2], label=f"Width {width}")
-    add_legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 @house_style()
@@ -101,9 +99,8 @@ def reflections_figure(
                 text = f"{round(place[0], 2) + 0.0:g}"
                 axes.annotate(text, place, (0, 5), textcoords="offset points", ha="center", size=8)
     first = min([0, *(found.time for each in responses.values() for found in each.reflections)])
-    axes.set(
-        xlim=(scale * (first - end / 15), scale * end), ylim=(-80, 6), ylabel="Reflection (dB)"
-    )
+    axes.set_xlim(scale * (first - end / 15), scale * end)
+    axes.set(ylim=(-80, 6), ylabel="Reflection (dB)")
     axes.set_xlabel("Distance (m)" if speed else "Time, there and back (ns)")
     add_legend(axes)
     return figure

@@ -28,6 +28,7 @@ from models.arrays import ComplexArray, FloatArray, decibels
 from models.sweep import Sweep
 
 Chart = dict[str, Any]
+Line = dict[str, Any]
 Span = tuple[float, float]
 
 _BUCKETS = 400  # about one to a pixel
@@ -159,12 +160,10 @@ class _FrequencyPlot:
         ends = [float(low - 0.08 * (high - low)), float(high + 0.08 * (high - low))]
         return self._chart(lines, _axis("R and X (\N{OHM SIGN})", range=ends), {})
 
-    def _line(self, trace: ChartTrace, y: FloatArray) -> dict[str, Any]:
+    def _line(self, trace: ChartTrace, y: FloatArray) -> Line:
         return _line(trace, trace.sweep.frequency / self.scale, y)
 
-    def _chart(
-        self, lines: list[dict[str, Any]], y_axis: dict[str, Any], limits: dict[str, float]
-    ) -> Chart:
+    def _chart(self, lines: list[Line], y_axis: dict[str, Any], limits: dict[str, float]) -> Chart:
         font = {"size": 10, "color": MUTED}
         shapes: list[dict[str, Any]] = [
             {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
@@ -225,7 +224,7 @@ def _axis(title: str, **more: Any) -> dict[str, Any]:
     return {"title": {"text": title, "standoff": 6}, **lines, **more}
 
 
-def _chart(lines: list[dict[str, Any]], **layout: Any) -> Chart:
+def _chart(lines: list[Line], **layout: Any) -> Chart:
     style = {
         "font": {"family": 'system-ui, "Segoe UI", Arial, sans-serif', "size": 12, "color": INK},
         "margin": {"l": 52, "r": 10, "t": 26, "b": 40},
@@ -235,7 +234,7 @@ def _chart(lines: list[dict[str, Any]], **layout: Any) -> Chart:
     return {"data": lines, "layout": style | layout}
 
 
-def _line(trace: ChartTrace, x: FloatArray, y: FloatArray) -> dict[str, Any]:
+def _line(trace: ChartTrace, x: FloatArray, y: FloatArray) -> Line:
     """One that can be pointed at has its label as `meta`, and its frequencies as `customdata`."""
     xs, ys, at = (
         [None if math.isnan(value) else value for value in each.tolist()]

@@ -1,9 +1,9 @@
-"""A family, as `compare`, `trends` and `predict` give it. Where nothing varies it is a lot."""
+"""A family, as `compare`, `trends` and `predict` give it; or, if nothing varies, as `lot` does."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 from db.attachments import family_attachments
@@ -15,17 +15,20 @@ from lab.drawing.figures import MUTED, figure_svg
 from lab.drawing.overlays import ramp
 from lab.files import PathLike
 from lab.live.background import Background, Task
-from lab.live.charts import ChartTrace, sweep_charts
-from lab.live.lot_view import lot_parts
+from lab.live.charts import ChartTrace, limit_traces, sweep_charts
 from lab.live.query import PARTS, Query, View
-from lab.live.sliding import blank_schematic, prediction_parts, sliders_of
+from lab.live.sliding import blank_schematic, prediction_parts, slider_of
 from lab.report import family_plots
 from lab.report.family import comparison_tables
 from lab.study.comparison import compare
 from lab.study.data import FamilyData
 from lab.study.family_circuit import moving_tables
 from lab.study.filters import Filters
+from lab.study.judged_lot import Lot, lot_summary, scatter_table, unit_tables
 from lab.study.kept import SharedLadder, shared_ladder
+from lab.study.limits import read_limits
+from lab.study.lot import lot
+from lab.study.lot_page import envelope, histograms, odd_units
 from lab.study.predictor import Predictor
 from lab.study.selection import select, spread, varying
 from lab.study.sources import family_sweeps, labels, load_comparable
@@ -57,26 +60,21 @@ def family_view(
     data, traces = family.data, family.traces
     by = data.selection.parameter if data else None
     parts = {"heading": PARTS.family_heading(name, len(family.records), len(traces))}
-    compared = background.job(
-        ("compare", name),
-        (family.inputs, vswr, query.bands),
-        lambda: compare(
-            database, name, by=by, vswr=vswr, bands=query.text("band") if query.bands else ()
-        ),
-    )
-    extra: View = {"slider": None}
+    bands = query.text("band") if query.bands else ()
+    comparing = partial(compare, database, name, by=by, vswr=vswr, bands=bands)
+    compared = background.job(("compare", name), (family.inputs, vswr, query.bands), comparing)
+    sliders: list[dict[str, Any]] = []
     if data is None:
-        own, drawn, below = lot_parts(database, query, background, family.inputs, limits)
+        own, drawn, below = _lot_parts(database, query, background, family.inputs, limits)
         parts, traces = parts | own, drawn or traces
     else:
-        sliders = sliders_of(data.selection, query)
+        sliders = [slider_of(data.selection, each, query) for each in data.selection.parameters]
         predictor, studied = _fitted(background, data, family.inputs, vswr)
         study, schematic, below = studied.result or (None, "", "")
         own, drawn = prediction_parts(predictor, sliders, schematic, query)
-        extra = {"slider": sliders[0], "sliders": sliders}
         if drawn and query.text("slide"):  # the page has all the rest
             charts = sweep_charts(drawn, query.span, vswr, KINDS, None)
-            return {"parts": own, "slid": True, **extra, **charts}
+            return {"parts": own, "slid": True, "sliders": sliders, **charts}
         results = study, predictor.result, compared.result
         warnings = [text for each in results if each for text in each.warnings]
         parts |= own | {
@@ -87,7 +85,7 @@ def family_view(
     tables = comparison_tables(compared.result) if compared.result else []
     parts["more"] = PARTS.family(query, below, compared, tables, family.records)
     charts = sweep_charts(traces, query.span, vswr, KINDS if data else KINDS[:1], query.target)
-    return {"parts": parts, **extra, **charts}
+    return {"parts": parts, "sliders": sliders, **charts}
 
 
 @lru_cache(4)
@@ -116,16 +114,12 @@ def _traces(database: Database, records: list[SweepRecord], by: str) -> list[Cha
     listed = spread(sorted({key: k for k, key in enumerate(keys)}.values()), _MOST_IN_LEGEND)
     palette = ramp(sum(bool(size or not by) for size in sizes))
     simulated = [record.provenance.origin == "simulated" for record in records]
-    return [
-        ChartTrace(
-            names[k],
-            sweep,
-            "simulated" if simulated[k] and not all(simulated) else "member",
-            palette[k] if k < len(palette) else MUTED,
-            legend=keys[k] if k in listed else "",
-        )
-        for k, sweep in enumerate(load_comparable(database, records, 1, False)[0])
-    ]
+    traces = []
+    for k, sweep in enumerate(load_comparable(database, records, 1, False)[0]):
+        role = "simulated" if simulated[k] and not all(simulated) else "member"
+        colour = palette[k] if k < len(palette) else MUTED
+        traces.append(ChartTrace(names[k], sweep, role, colour, keys[k] if k in listed else ""))
+    return traces
 
 
 def _fitted(
@@ -133,15 +127,13 @@ def _fitted(
 ) -> tuple[Task[Predictor], Task[tuple[Study, str, str]]]:
     """The predictor and the study. Both wait for the family's circuit, which is sought once."""
     name = data.selection.family
-    sought: Task[Any] = background.job(
-        ("circuit", name), inputs, lambda: shared_ladder(data, store=False)
-    )
+    seeking = partial(shared_ladder, data, store=False)
+    sought: Task[Any] = background.job(("circuit", name), inputs, seeking)
     if (shared := sought.result) is None:
         return sought, sought
-    return (
-        background.job(("predict", name), inputs, lambda: Predictor(data, shared)),
-        background.job(("trends", name), (inputs, vswr), lambda: _studied(data, shared, vswr)),
-    )
+    predictor = background.job(("predict", name), inputs, lambda: Predictor(data, shared))
+    studied = background.job(("trends", name), (inputs, vswr), lambda: _studied(data, shared, vswr))
+    return predictor, studied
 
 
 def _studied(data: FamilyData, shared: SharedLadder, vswr: float) -> tuple[Study, str, str]:
@@ -152,3 +144,39 @@ def _studied(data: FamilyData, shared: SharedLadder, vswr: float) -> tuple[Study
     moving = moving_tables(circuit) if circuit else []
     trends = PARTS.trends(figure, moving, statistics_tables(study))
     return study, blank_schematic(circuit) if circuit else "", trends
+
+
+def _lot_parts(
+    database: Database,
+    query: Query,
+    background: Background,
+    inputs: object,
+    limits: PathLike | None,
+) -> tuple[dict[str, str], list[ChartTrace], str]:
+    """The parts of the page, the traces, and the histograms that go below them."""
+
+    def work() -> tuple[Lot, list[ChartTrace], str]:
+        found = lot(database, query.name, limits=limits)
+        return found, _lot_traces(found), PARTS.histograms(histograms(found))
+
+    job = background.job(("lot", query.name), (inputs, read_limits(limits)), work)
+    if job.result is None:
+        return {"answer": PARTS.waiting(job, "the yield", query.notes)}, [], ""
+    found, traces, below = job.result
+    stored = {unit.name: unit.record.device.name for unit in found.units if unit.record}
+    tables = [
+        replace(table, rows=[[PARTS.link(query, "device", stored[n]), *r] for n, *r in table.rows])
+        for table in unit_tables(found)
+    ]
+    answer = PARTS.lot(found, lot_summary(found), tables, [*query.notes, *found.warnings])
+    return {"answer": answer, "circuit": str(scatter_table(found).__html__())}, traces, below
+
+
+def _lot_traces(found: Lot) -> list[ChartTrace]:
+    traces = []
+    if edges := envelope(found):
+        best, worst = edges
+        traces.append(ChartTrace("Best of the good units", best, "member", legend=""))
+        traces.append(ChartTrace("Worst of the good units", worst, "filled", legend="Good units"))
+    traces += [ChartTrace(u.name, u.sweep, "member", colour) for u, colour in odd_units(found)]
+    return traces + limit_traces(band.limit for band in found.bands)

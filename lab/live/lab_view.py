@@ -10,10 +10,10 @@ _DEVICES_A_PAGE = 30
 
 
 def lab_view(database: Database | None, query: Query) -> View:
-    search, parts = query.text("q"), {"heading": PARTS.heading("The lab")}
+    search, heading = query.text("q"), PARTS.heading("The lab")
     devices = list_devices(database, search) if database else []
     if not (devices or search):
-        return {"parts": parts | {"more": PARTS.first_steps()}}
+        return {"parts": {"heading": heading, "more": PARTS.first_steps()}}
     families: defaultdict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
     for device in (each for each in devices if each.family):
         families[device.family][device.status, device.calibration_state] += 1
@@ -23,6 +23,5 @@ def lab_view(database: Database | None, query: Query) -> View:
     steps = {"Newer": page - 1, "Older": page + 1}
     pages = {text: {"q": search, "page": k} for text, k in steps.items() if 1 <= k <= last}
     shown = devices[first : first + _DEVICES_A_PAGE]
-    return {
-        "parts": parts | {"more": PARTS.lab(query, families, shown, len(devices), first, pages)}
-    }
+    listing = PARTS.lab(query, families, shown, len(devices), first, pages)
+    return {"parts": {"heading": heading, "more": listing}}

@@ -31,27 +31,22 @@ _MOST_STEPS = 150  # so that the mouse can hit each
 _SCHEMATIC_WIDTH = 7.6  # inches, to fit its column
 
 
-def sliders_of(selection: Selection, query: Query) -> list[dict[str, Any]]:
-    """One for each dimension, in SI units. They stay within the sizes that were built."""
-    return [_slider(selection, k, query) for k in range(len(selection.parameters))]
-
-
-def _slider(selection: Selection, column: int, query: Query) -> dict[str, Any]:
-    name, built = selection.parameters[column], sorted(set(selection.table[:, column].tolist()))
+def slider_of(selection: Selection, name: str, query: Query) -> dict[str, Any]:
+    """For one dimension, in SI units. It stays within the sizes that were built."""
+    column = selection.parameters.index(name)
+    built = sorted(set(selection.table[:, column].tolist()))
     key, unit = f"at.{name}" if column else "at", selection.unit_of(name)
     low, high = built[0], built[-1]
     finest = (high - low or 1) / _MOST_STEPS
-    step = min(
-        s for k in (1, 2, 5, 10) if (s := k * 10.0 ** math.floor(math.log10(finest))) >= finest
-    )
+    decade = 10.0 ** math.floor(math.log10(finest))
+    step = min(k * decade for k in (1, 2, 5, 10) if k * decade >= finest)
     value = query.read(key if query.text(key) else f"at.{name}", lambda x: parse_quantity(x, unit))
     if value is None:
         value = median_low(built) if column else round((low + high) / 2 / step) * step
     elif not low - step <= value <= high + step:
         asked = format_geometry({name: Parameter(value, unit)})
-        query.notes.append(
-            f"{asked} is beyond the sizes that were built; `antlab predict` gives it"
-        )
+        note = f"{asked} is beyond the sizes that were built; `antlab predict` gives it"
+        query.notes.append(note)
     value = float(f"{min(max(value, low), high):.10g}")
     return {
         "name": name,
@@ -86,10 +81,8 @@ def prediction_parts(
     parts = {"answer": PARTS.answer(title, blocks, [*query.notes, *found.warnings])}
     if schematic:
         parts["circuit"] = _circuit(f"The family's circuit at {where}", schematic, found._ladder)
-    return parts, [
-        ChartTrace(label, sweep, "predicted", INK, "As built" if given else None),
-        *marker_traces(sweep, at),
-    ]
+    predicted = ChartTrace(label, sweep, "predicted", INK, "As built" if given else None)
+    return parts, [predicted, *marker_traces(sweep, at)]
 
 
 @lru_cache(4)  # it can take seconds, and a zoom asks again
@@ -119,6 +112,5 @@ def _circuit(title: str, schematic: str, values: Valued | None) -> str:
     table = (
         ladder_table(values) if isinstance(values, Ladder) else own_table(circuit, values.values)
     )
-    return str(
-        PARTS.circuit(title, schematic, ["Coloured parts clearly follow the geometry.", table])
-    )
+    note = "Coloured parts clearly follow the geometry."
+    return str(PARTS.circuit(title, schematic, [note, table]))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import pytest
 
-from lab.bench.connection import connect
+from lab.bench.acquiring import connect
 from lab.bench.options import Bench
 from models.arrays import rms
 from models.records import Device

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from instruments.driver import UncalibratedError
-from instruments.visa import resource_name
+from instruments.families import resource_name
 from models.errors import InputError, InstrumentError
 from tests.support.fake_hobby_vnas import (
     FakeFirstNanoVnaF,

@@ -1,29 +1,39 @@
-"""What the page can do at the bench. Each action takes the page's form, and gives what to draw."""
+"""What the page can do at the bench, and at which addresses. Only a page of this run can act."""
 
-from concurrent.futures import Executor
+import secrets
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import count
 
-from db.database import Database
+from flask import Flask, Response, abort, jsonify, request
+
+from db.database import Database, open_database
 from instruments.calibration import STANDARDS
+from lab.bench.acquiring import Acquisition, Connection, connect, corrected_sweep, load_simulator
 from lab.bench.assessment import Readout
 from lab.bench.calibrating import Standards
-from lab.bench.connection import Acquisition, Connection
-from lab.bench.correcting import corrected_sweep
 from lab.bench.measuring import keep
 from lab.bench.options import Bench, only_port
+from lab.drawing.pages import render_page
 from lab.files import PathLike
 from lab.live.bench.analyser import Analyser
 from lab.live.bench.sweep_view import PARTS, Form, described, sweep_view
-from lab.live.query import View, typed_bands
+from lab.live.query import View, explained, typed_bands
 from lab.store.editing import withdraw
 from lab.worker.running import ensure_fit
 from models.calibration import Calibration
-from models.errors import InputError
-from models.notices import about
+from models.errors import InputError, InstrumentError
+from models.notices import about, with_arguments
+from models.records import Device
 
 _MOST_PAGES = 16
+_ACTIONS = "sweep, redraw, keep, withdraw, standard, calibrate, revert"
+# What a message names in place of these flags.
+_FIELDS = {"band": "the Band above", "points": "the Points above", "dut": "the Device field"}
 
 
 @dataclass
@@ -41,15 +51,12 @@ class _OpenPage:
 
 
 class Actions:
+    """Each action takes the page's form, and gives what to draw."""
+
     def __init__(
-        self,
-        database: Database,
-        analyser: Analyser,
-        fits: Executor,
-        limits: PathLike | None,
-        kit: PathLike | None,
+        self, database: Database, bench: Bench, limits: PathLike | None, kit: PathLike | None
     ) -> None:
-        self.database, self.analyser, self._fits = database, analyser, fits
+        self.database, self.analyser, self.fits = database, Analyser(bench), ThreadPoolExecutor(1)
         self._limits, self._numbers = limits, count(1)
         self._made: Calibration | None = None  # the last on this page
         self._page = lru_cache(_MOST_PAGES)(lambda name: _OpenPage(Standards(kit)))
@@ -81,7 +88,7 @@ class Actions:
         texts = {name: form[name] for name in ("operator", "note")}
         kept = keep(self.database, taken, described(form), self._readout, None, **texts)
         page.kept = form["number"]
-        self._fits.submit(ensure_fit, self.database, kept.record.id)
+        self.fits.submit(ensure_fit, self.database, kept.record.id)
         return {"parts": {"outcome": PARTS.kept(kept)}}
 
     def withdraw(self, form: Form) -> View:
@@ -149,3 +156,49 @@ def _whole(text: str, what: str) -> int:
     if not (text.isdecimal() and len(text) < 10):
         raise InputError(f"{what} must be a whole number, not {text!r}")
     return int(text)
+
+
+@contextmanager
+def open_bench(
+    app: Flask,
+    database: Database | PathLike,
+    bench: Bench,
+    limits: PathLike | None,
+    kit: PathLike | None,
+) -> Iterator[Callable[[], None]]:
+    """Adds the view to `app`, and gives the function in which a thread serves the analyser."""
+    # A mistake in the options is an error now. An analyser that is off is a message on the page.
+    with suppress(InstrumentError), connect(bench, Device("antenna")):
+        pass
+    with ExitStack() as stack:
+        if not isinstance(database, Database):
+            database = stack.enter_context(open_database(database, create=True))
+        actions = Actions(database, bench, limits, kit)
+        stack.callback(actions.fits.shutdown, cancel_futures=True)  # those stay queued for workers
+        _add_routes(app, actions)
+        yield actions.analyser.run
+
+
+def _add_routes(app: Flask, actions: Actions) -> None:
+    bench, token = actions.analyser.bench, secrets.token_urlsafe(32)
+    traces = [each.trace for each in load_simulator(bench.sim).resources] if bench.sim else []
+    app.config["BENCH"] = {"token": token}
+
+    @app.get("/bench")
+    def bench_frame() -> str:
+        antennas = sorted(traces, key=lambda name: name.lower() in STANDARDS)
+        values = {"config": app.config, "database": actions.database.name, "bench": bench}
+        return render_page("live/bench.html", antennas=antennas, **values)
+
+    @app.post(f"/bench/<any({_ACTIONS}):action>")
+    def act(action: str) -> Response:
+        # Another site can send a form here, but it can neither read the token nor hide its origin.
+        sent = request.headers.get("X-Antlab-Token", "").encode()
+        own_origin = request.origin == request.host_url.rstrip("/")
+        if not (own_origin and secrets.compare_digest(sent, token.encode())):
+            abort(403)
+        form = defaultdict(str, {name: text.strip() for name, text in request.form.items()})
+        try:
+            return jsonify(getattr(actions, action)(form))
+        except Exception as error:
+            return jsonify(fault=PARTS.notes([with_arguments(explained(error), _FIELDS)]))

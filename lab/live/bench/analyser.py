@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from queue import Empty, SimpleQueue
 
-from lab.bench.connection import Acquisition, Connection, connect
+from lab.bench.acquiring import Acquisition, Connection, connect
 from lab.bench.options import Bench
 from models.errors import InstrumentError
 from models.records import Device

@@ -11,9 +11,8 @@ from db.database import Database
 from db.devices import family_names, find_device
 from db.overview import change_mark, list_devices
 from db.sweeps import find_sweeps, load_sweep
+from lab.bench.acquiring import Acquisition, format_correction
 from lab.bench.assessment import Readout
-from lab.bench.connection import Acquisition
-from lab.bench.correcting import format_correction
 from lab.drawing.figures import INK
 from lab.drawing.pages import macros_of
 from lab.live.charts import ChartTrace, limit_traces, sweep_charts

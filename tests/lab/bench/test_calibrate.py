@@ -10,7 +10,7 @@ import pytest
 from db.bench import load_calibration
 from db.sweeps import find_sweeps, load_raw_sweep, load_sweep
 from instruments.calibration import STANDARDS, correct
-from lab.bench import correcting
+from lab.bench import acquiring
 from lab.bench.calibrating import calibrate
 from lab.bench.calibration_files import read_kit, read_saver_calibration
 from lab.bench.measuring import measure
@@ -121,7 +121,7 @@ def test_an_svas_calibration_is_applied_only_by_its_number(database, monkeypatch
         made = calibrate(database, Bench(resource=vna.resource), prompt=plug)
         assert made.instrument_correction == "unknown"
         stored = replace(made, instrument_correction=recorded)
-        monkeypatch.setattr(correcting, "load_calibration", lambda *_: stored)
+        monkeypatch.setattr(acquiring, "load_calibration", lambda *_: stored)
         plug("antenna")
         plain = measure(database, Bench(resource=vna.resource), dut="x")
         named = measure(database, Bench(resource=vna.resource, calibration=made.id), dut="y")
@@ -147,7 +147,7 @@ def test_it_is_applied_only_where_it_holds(database, vna, monkeypatch):
     assert len(find_sweeps(database)) == 1
     wide = take(band=(1e9, 3e9), allow_uncalibrated=True).record.provenance
     assert (wide.calibration_state, wide.calibration_id) == ("uncorrected", None)
-    monkeypatch.setattr(correcting, "_FRESH", timedelta(microseconds=1))
+    monkeypatch.setattr(acquiring, "_FRESH", timedelta(microseconds=1))
     assert "days old" in take().warnings[0]
     monkeypatch.setitem(IDENTITIES, "pna", "Agilent Technologies,N5245A,ANOTHER,A.10")
     with pytest.raises(InstrumentError, match="correction is off"):

@@ -11,8 +11,8 @@ import pyvisa
 from db.sweeps import find_sweeps, load_raw_sweep, load_sweep
 from instruments.families import DRIVERS
 from lab.bench import measuring
+from lab.bench.acquiring import Acquisition
 from lab.bench.assessment import port_warnings
-from lab.bench.connection import Acquisition
 from lab.bench.listing import check_instrument
 from lab.bench.measuring import measure
 from lab.bench.mocking import mock

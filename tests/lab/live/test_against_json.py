@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import antlab
-from lab.live.app import Watched, make_app
+from lab.live.server import Watched, make_app
 from models.fit import LOOSE
 from models.quantities import split_quantity
 from tests.support.lots import LIMITS, add_lot, circuit_lot

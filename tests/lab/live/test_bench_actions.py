@@ -16,8 +16,8 @@ import antlab
 from db.bench import calibration_owners
 from db.sweeps import find_sweeps, load_sweep
 from lab.live import server
-from lab.live.app import Watched, make_app
-from lab.live.bench import actions, analyser, routes
+from lab.live.bench import actions, analyser
+from lab.live.server import Watched, make_app
 from tests.support.fake_server import Hangup
 from tests.support.fake_vnas import FakeVna, device
 from tests.support.needs import ROOT
@@ -65,18 +65,17 @@ def vna():
 
 
 @pytest.fixture
-def start(stored, monkeypatch):
+def start(stored):
     """Serves a bench, and gives a tab that has it open."""
-    made = []
-    monkeypatch.setattr(routes, "Analyser", lambda b: made.append(analyser.Analyser(b)) or made[-1])
     with ExitStack() as stack:
 
         def started(limits=None, **bench):
             app = make_app(stack.enter_context(closing(Watched(stored))))
-            opened = routes.open_bench(app, stored, antlab.Bench(**bench), limits, None)
-            (thread := threading.Thread(target=stack.enter_context(opened))).start()
+            opened = actions.open_bench(app, stored, antlab.Bench(**bench), limits, None)
+            run = stack.enter_context(opened)
+            (thread := threading.Thread(target=run)).start()
             stack.callback(thread.join)
-            stack.callback(setattr, made[-1], "stopped", True)
+            stack.callback(setattr, run.__self__, "stopped", True)
             listener = stack.enter_context(server._listening(0))
             stack.enter_context(server._answering(app, listener))
             return Tab(f"http://127.0.0.1:{listener.getsockname()[1]}")

@@ -15,8 +15,8 @@ import antlab as library
 from db.jobs import Presence
 from lab.drawing.figures import MUTED
 from lab.drawing.overlays import ramp
-from lab.live.app import Watched, make_app
 from lab.live.charts import thinned
+from lab.live.server import Watched, make_app
 from models.sweep import Sweep
 from tests.support.databases import series_rlc, store
 from tests.support.families import add_device, resonator
