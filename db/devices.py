@@ -77,10 +77,7 @@ def family_names(database: Database) -> list[str]:
 
 
 def check_device(database: Database, device: Device) -> tuple[Notice, ...]:
-    """What `add_sweep` would say of `device`, for asking before a measurement is made.
-
-    Gives the warnings, or raises the DatabaseError.
-    """
+    """The warnings or the DatabaseError that `add_sweep` would give, before a sweep is taken."""
     known = find_device(database, device.name)
     return _merged(known, device)[1] + family_warnings(database, device.family)
 

@@ -118,8 +118,7 @@ def _add_circuits(database: Database, fit_id: int, result: FitResult) -> None:
 
 def latest_fit(database: Database, sweep_id: int) -> FitResult | None:
     """The sweep's current fit: the worker's, or the last refit. Never a comparison."""
-    query = select(FitRow.id).where(FitRow.sweep_id == sweep_id, ~FitRow.comparison)
-    key = scalar(database, query.order_by(FitRow.id.desc()).limit(1))
+    key = scalar(database, select(CURRENT_FIT).where(SweepRow.id == sweep_id))
     return None if key is None else load_fit(database, key)
 
 

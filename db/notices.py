@@ -32,10 +32,8 @@ def stored_warnings(
     texts: Iterable[str], parts: Mapping[str, list[str]] | None
 ) -> tuple[Notice, ...]:
     """A column of warnings. One that was stored without its parts has the code `stored`."""
-
-    def notice(text: str) -> Notice:
-        if parts and text in parts:
-            return Notice(*parts[text])
-        return Notice("lossy-line" if text.startswith(_LOSSY_LINE) else "stored", text)
-
-    return tuple(map(notice, texts))
+    whole = {text: Notice(*own) for text, own in (parts or {}).items()}
+    return tuple(
+        whole.get(text, Notice("lossy-line" if text.startswith(_LOSSY_LINE) else "stored", text))
+        for text in texts
+    )

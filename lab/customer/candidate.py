@@ -16,6 +16,7 @@ from lab.formats.messages import Warnings
 from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import CircuitLike, FittedCircuit, circuit_of, stored_circuit
 from lab.plane import Plane
+from lab.study.prediction import predict
 from lab.worker.fit_task import ladder_fit
 from models.antenna.agreement import band_errors
 from models.antenna.one_part import MIRRORED, is_one_path
@@ -100,8 +101,6 @@ def predicted(
     settings: FitSettings,
 ) -> PrivateModel:
     """A circuit of fixed values, since the family's parametric one would reveal the geometry."""
-    from lab.study.prediction import predict
-
     plain = replace(settings, band=None) == FitSettings()
     own = isinstance(form, OwnCircuit)  # an export never makes it the family's circuit
     prediction = predict(

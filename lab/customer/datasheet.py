@@ -111,15 +111,12 @@ def _error_cells(dip: Dip, like: Dip | None, data: Sweep, port: int) -> list[str
     """The model's dip less the same dip of the data; or less the data there, if they have none."""
     if like is None or not (like.resonant and dip.resonant):
         there = np.interp(dip.resonance, data.frequency, np.abs(data.reflection(port).s11))
-        shift, depth = None, dip.return_loss_db + float(decibels(np.asarray(there)))
+        depth = dip.return_loss_db + float(decibels(np.asarray(there)))
+        moved = "no dip in the data"
     else:
         shift, depth = dip.resonance - like.resonance, dip.return_loss_db - like.return_loss_db
-    decimals = max(0, 4 - math.floor(math.log10(max(dip.resonance, 1) / 1e6)))  # five digits in all
-    moved = (
-        "no dip in the data"
-        if shift is None
-        else f"{round(shift / 1e6, decimals) + 0:+.{decimals}f} MHz"
-    )
+        decimals = max(0, 4 - math.floor(math.log10(max(dip.resonance, 1) / 1e6)))  # five digits
+        moved = f"{round(shift / 1e6, decimals) + 0:+.{decimals}f} MHz"
     return [moved, f"{round(depth, 1) + 0:+.1f} dB"]
 
 

@@ -84,6 +84,5 @@ def disclosure_warnings(fitted: FittedCircuit, whole: Sweep) -> list[Notice]:
     else:
         remedy = "The default ladder may not"
     cause = f"the model reveals {format_count(len(resonances), 'resonance')} outside its band"
-    return [
-        Notice("band-revealed", f"{cause}, at {places}, to anyone who simulates it there", remedy)
-    ]
+    cause += f", at {places}, to anyone who simulates it there"
+    return [Notice("band-revealed", cause, remedy)]

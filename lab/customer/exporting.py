@@ -18,6 +18,7 @@ from lab.customer.packing import check_target, checksum, is_zip, placed, zip_byt
 from lab.customer.private import Secret, check_public_text, private_to
 from lab.customer.public import CHECKSUMS, PublicModel, checked_public_name, checked_text
 from lab.customer.scanning import scan
+from lab.customer.spread import of_lot
 from lab.customer.verification import check_files
 from lab.drawing.sweep_plots import model_sweep
 from lab.files import PathLike
@@ -152,8 +153,6 @@ def export(
     ports = 1 if geometry or spread else latest_sweep(database, source, sweep_id).ports
     chosen = chosen_circuit(form, ports, fix)
     if spread:
-        from lab.customer.spread import of_lot
-
         filters = Filters(conditions=conditions or {})
         candidate = of_lot(database, source, limits, filters, settings, dc)
     elif geometry:

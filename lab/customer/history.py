@@ -89,9 +89,8 @@ def history_warnings(database: Database, new: ExportRecord) -> list[Notice]:
     earlier, warnings = find_exports(database), Warnings()
     if clash := [r for r in earlier if _same(r.name, new.name) and r.checksum != new.checksum]:
         cause = f"a different bundle went out as {new.name} in export {clash[-1].id}"
-        warnings.add(
-            "name-reused", cause, "See that the public name or --revision tells the two apart"
-        )
+        remedy = "See that the public name or --revision tells the two apart"
+        warnings.add("name-reused", cause, remedy)
     related = [
         record.name
         for record in earlier

@@ -126,12 +126,5 @@ def _checked(spread: LotModel, units: FloatArray) -> tuple[Table, list[str]]:
             )
         if abs(modelled.mean() - own.mean()) > sigmas[1] + _RESOLUTION * own.mean():
             faults.append(f"the resonance at {cells[0]} is at {cells[1]} in the mean of the units")
-    headings = [
-        "resonance",
-        "units' mean",
-        "std dev",
-        "units' std dev",
-        "low corner",
-        "high corner",
-    ]
-    return Table(headings, rows, left=0), faults
+    headings = ["resonance", "units' mean", "std dev", "units' std dev"]
+    return Table([*headings, "low corner", "high corner"], rows, left=0), faults

@@ -23,6 +23,7 @@ from models.antenna.figures import Frequencies, PortFigures, as_frequencies, por
 from models.antenna.impedance import Marker, marker
 from models.antenna.multiport import undriven_ports
 from models.antenna.one_part import is_one_path
+from models.arrays import FloatArray
 from models.circuits.circuit import Circuit, InvertedCircuit
 from models.circuits.foster import Power, accepted_power, foster_of
 from models.circuits.own import OwnCircuit
@@ -113,9 +114,8 @@ class SweepAnalysis(Summarised):
         if self.fitted is not None:
             model = self.fitted.rational.model
             with suppress(FitError):
-                return accepted_power(
-                    foster_of(model), self.sweep.within(model.band).frequency, model.z0
-                )
+                foster = foster_of(model)
+                return accepted_power(foster, self.sweep.within(model.band).frequency, model.z0)
         return None
 
     def power_at_resonances(self) -> list[dict[str, Any]]:
@@ -123,17 +123,14 @@ class SweepAnalysis(Summarised):
         power = self.power
         if power is None:
             return []
-        grid = power.frequency
-        resonances = [dip.resonance for dip in self.figures[1].bands or [self.best_match]]
+        grid, sums = power.frequency, {"total": power.total, "normalised": power.normalised}
+
+        def read(curves: Mapping[str, FloatArray], frequency: float) -> dict[str, float]:
+            return {name: float(np.interp(frequency, grid, p)) for name, p in curves.items()}
+
+        resonances = [dip.resonance for dip in self.bands_by_port[1] or [self.best_match]]
         return [
-            {
-                "frequency": f,
-                "total": float(np.interp(f, grid, power.total)),
-                "normalised": float(np.interp(f, grid, power.normalised)),
-                "by_resistor": {
-                    n: float(np.interp(f, grid, p)) for n, p in power.by_resistor.items()
-                },
-            }
+            {"frequency": f, **read(sums, f), "by_resistor": read(power.by_resistor, f)}
             for f in resonances
             if grid[0] <= f <= grid[-1]
         ]

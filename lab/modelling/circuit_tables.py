@@ -55,20 +55,18 @@ def own_table(circuit: Circuit, values: Sequence[FittedValue]) -> Table:
 
 def _interval(value: FittedValue) -> str:
     low, high = (format_part(edge, value.unit, 2) for edge in (value.low, value.high))
-    half = (value.high - value.low) / 2
-    if value.status not in ("fitted", "ambiguous"):
-        return {
-            "fixed": "held",
-            "zero": f"under {high}",
-            "infinite": f"over {low}",
-            "tied": f"trades with {', '.join(value.tied_to[:_MOST_TIES])}"
-            + (" and more" if len(value.tied_to) > _MOST_TIES else ""),
-            "loose": f"{low} to {high}" if 0 < value.low < value.high < math.inf else "unknown",
-        }[value.status]
-    text = (
-        _plus_minus(half / abs(value.value)) if half < abs(value.value) / 4 else f"{low} to {high}"
-    )
-    return text if value.status == "fitted" else f"{text}, but other values fit too"
+    if value.status in ("fitted", "ambiguous"):
+        half, size = (value.high - value.low) / 2, abs(value.value)
+        text = _plus_minus(half / size) if half < size / 4 else f"{low} to {high}"
+        return text if value.status == "fitted" else f"{text}, but other values fit too"
+    more = " and more" if len(value.tied_to) > _MOST_TIES else ""
+    return {
+        "fixed": "held",
+        "zero": f"under {high}",
+        "infinite": f"over {low}",
+        "tied": f"trades with {', '.join(value.tied_to[:_MOST_TIES])}{more}",
+        "loose": f"{low} to {high}" if 0 < value.low < value.high < math.inf else "unknown",
+    }[value.status]
 
 
 def ladder_table(ladder: Ladder) -> Table:
@@ -146,24 +144,17 @@ def band_error_table(errors: Sequence[BandError]) -> Table:
         """To a thousandth of the bandwidth."""
         step = 10.0 ** math.floor(math.log10(width / 1000 or 1))
         rounded = round(error / step) * step
-        return (
-            f"{'+' if rounded > 0 else ''}{format_quantity(rounded, 'Hz', 3)}" if rounded else "0"
-        )
+        sign = "+" if rounded > 0 else ""
+        return sign + format_quantity(rounded, "Hz", 3) if rounded else "0"
 
-    several = any(each.port > 1 for each in errors)
-    rows = [
-        [
-            (f"port {each.port}, " if several else "") + format_quantity(each.resonance, "Hz"),
-            "no dip"
-            if each.resonance_error is None
-            else hertz(each.resonance_error, each.bandwidth),
-            f"{round(each.model_return_loss_db - each.return_loss_db, 1) + 0.0:+.1f} dB",
-            hertz(each.model_bandwidth_10db - each.bandwidth_10db, each.bandwidth)
-            if each.bandwidth_10db or each.model_bandwidth_10db
-            else "-",
-            hertz(each.model_bandwidth - each.bandwidth, each.bandwidth),
-        ]
-        for each in errors
-    ]
+    several, rows = any(each.port > 1 for each in errors), []
+    for each in errors:
+        name = (f"port {each.port}, " if several else "") + format_quantity(each.resonance, "Hz")
+        width = each.bandwidth
+        shift = "no dip" if each.resonance_error is None else hertz(each.resonance_error, width)
+        depth = f"{round(each.model_return_loss_db - each.return_loss_db, 1) + 0.0:+.1f} dB"
+        modelled, measured = each.model_bandwidth_10db, each.bandwidth_10db
+        at_10db = hertz(modelled - measured, width) if modelled or measured else "-"
+        rows.append([name, shift, depth, at_10db, hertz(each.model_bandwidth - width, width)])
     limit = f"BW VSWR {errors[0].vswr:.3g}"
     return Table(["circuit less data", "resonance", "return loss", "BW -10 dB", limit], rows, "", 0)

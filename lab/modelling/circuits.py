@@ -10,21 +10,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.modelling.circuit_tables import own_table
-from lab.worker.fit_task import (
-    Progress,
-    chosen_fit,
-    family_warnings,
-    no_ladder_warnings,
-    own_result,
-    rational_result,
-    with_ladder,
-    with_search,
-)
+from lab.worker import fit_task
+from lab.worker.fit_task import Progress, chosen_fit, family_warnings, no_ladder_warnings
 from models.antenna.agreement import BandError, band_errors
 from models.antenna.bands import find_bands
 from models.antenna.one_part import as_measured
 from models.circuits.circuit import Circuit
 from models.circuits.own import FittedValue, OwnCircuit
+from models.circuits.synthesis import synthesise
 from models.errors import FitError, InputError
 from models.families.circuit.family_ladder import Valued
 from models.fit import FORMS, Fit, FitSettings, Form, is_automatic
@@ -96,7 +89,7 @@ class FittedCircuit(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """The circuit; a ladder or a user's also with its errors, and the trade-off of ladders."""
-        elements = [
+        elements: list[dict[str, Any]] = [
             {"name": e.name, "nodes": list(e.nodes), "value": e.value, "unit": e.unit}
             | ({"impedance": e.impedance} if e.impedance else {})
             for e in self.circuit.elements
@@ -107,7 +100,7 @@ class FittedCircuit(Summarised):
             document["values"] = [value.to_dict() for value in self.values]
         elif self.ladder:
             widths = {part.name: part.uncertainty for part in self.ladder.components}
-            for element in document["elements"]:
+            for element in elements:
                 element["uncertainty"] = widths.get(element["name"])
         else:
             return document
@@ -156,7 +149,7 @@ def circuit_in(result: FitResult, sweep: Sweep, form: Form | None = None) -> Fit
         if (best := pick(result.trade_off)) is None:
             raise FitError(f"{reason}; use --circuit positive")
         note = Notice("best-ladder", f"{reason}; this is the best that was found")
-        result = with_ladder(result, best, sweep, rational.settings.elements, note)
+        result = fit_task.with_ladder(result, best, sweep, rational.settings.elements, note)
     if form is not None:
         result = replace(result, own=None, own_fit=None)
     plain = form in (None, "ladder")
@@ -168,8 +161,6 @@ def circuit_in(result: FitResult, sweep: Sweep, form: Form | None = None) -> Fit
     if result.ladder and plain:
         return view(result.ladder.circuit, chosen_fit(result), ladder=result.ladder)
     if (circuit := result.circuits.get(form or "positive")) is None:
-        from models.circuits.synthesis import synthesise
-
         circuit = synthesise(rational.model, form or "positive", rational.tolerance)
     return view(circuit, rational, why_no_ladder=reason if plain else "")
 
@@ -190,11 +181,11 @@ def circuit_of(
     settings = settings or (fit.settings if fit else FitSettings())
     form = chosen_circuit(form, sweep.ports)
     if isinstance(form, OwnCircuit):
-        return circuit_in(own_result(sweep, form, settings, progress), sweep)
+        return circuit_in(fit_task.own_result(sweep, form, settings, progress), sweep)
     search = _wants_search(form, settings, sweep)
-    result = FitResult(fit) if fit else rational_result(sweep, settings)
+    result = FitResult(fit) if fit else fit_task.rational_result(sweep, settings)
     if search:
-        result = with_search(result, sweep, settings.elements, progress)
+        result = fit_task.with_search(result, sweep, settings.elements, progress)
     return circuit_in(result, sweep, form)
 
 
@@ -245,7 +236,7 @@ def recorded_circuit(
     if elements and (picked := _picked(stored, sweep, elements, None)):
         return picked
     if elements or (unsought and form == "ladder"):
-        stored = with_search(FitResult(fit, id=stored.id), sweep, elements)
+        stored = fit_task.with_search(FitResult(fit, id=stored.id), sweep, elements)
     elif unsought and is_automatic(fit.settings):
         kind = "ladder" if fit.model.ports == 1 else "such circuit"
         cause = f"antlab {stored.version} stored this fit with no {kind}"
@@ -264,7 +255,7 @@ def _picked(
     if tolerance:
         fit = replace(fit, settings=replace(fit.settings, tolerance=tolerance))
         stored = replace(stored, fit=fit, ladder_tolerance=tolerance)
-    return circuit_in(with_ladder(stored, ladder, sweep, elements), sweep, "ladder")
+    return circuit_in(fit_task.with_ladder(stored, ladder, sweep, elements), sweep, "ladder")
 
 
 def with_family_note(

@@ -50,10 +50,8 @@ def describe_sweep(analysis: SweepAnalysis) -> Description:
 def describe_values(fitted: FittedCircuit) -> Description:
     """The circuit's values, and a ladder's resonators."""
     if fitted.ladder:
-        arms = tables.ladder_table(fitted.ladder)
-        return (
-            [arms, "", tables.resonator_table(fitted.resonators)] if fitted.resonators else [arms]
-        )
+        arms, resonators = tables.ladder_table(fitted.ladder), fitted.resonators
+        return [arms, "", tables.resonator_table(resonators)] if resonators else [arms]
     if fitted.values:
         others = [] if fitted.text else ["Other circuits can fit as well, with other values."]
         return [tables.own_table(fitted.circuit, fitted.values), *others]
@@ -77,9 +75,9 @@ def describe_circuit(
         headings = ["elements", "RMS error", "has every resonance and the loss"]
         parts += ["", Table(headings, rows, left=0)]
     elif len(sizes) > 1:
-        lead = (
-            "Without --circuit, ladders of these sizes" if fitted.text else "Sizes for --elements"
-        )
+        lead = "Sizes for --elements"
+        if fitted.text:
+            lead = "Without --circuit, ladders of these sizes"
         parts += ["", f"{lead}: {tables.format_trade_off(sizes, chosen)}"]
     return parts
 
@@ -98,9 +96,8 @@ def _kind_and_error(fitted: FittedCircuit, details: bool) -> tuple[str, str]:
     error += f" on {fit.model.z0:g} ohm (largest {fit.max_error:.2g})"
     if fit.admittance_rms is not None and (details or not ladder):
         error += f", {fit.admittance_rms:.2g} S in admittance"
-    return f"{what}, {format_swept(fit.model)}.", error + (
-        ": THE FIT IS POOR." if fit.poor else "."
-    )
+    error += ": THE FIT IS POOR." if fit.poor else "."
+    return f"{what}, {format_swept(fit.model)}.", error
 
 
 def describe(analysis: SweepAnalysis, *, details: bool = False) -> Description:
@@ -109,9 +106,8 @@ def describe(analysis: SweepAnalysis, *, details: bool = False) -> Description:
     if fitted is None:
         return parts
     parts += ["", *describe_circuit(fitted, details=details, bands=analysis._is_antenna)]
-    powers = (
-        analysis.power_at_resonances() if details or not (fitted.ladder or fitted.values) else []
-    )
+    exact = not (fitted.ladder or fitted.values)
+    powers = analysis.power_at_resonances() if details or exact else []
     if shares := [f"{p['total']:.3f} W at {format_quantity(p['frequency'], 'Hz')}" for p in powers]:
         parts += ["", f"Radiated power of 1 W available, at most: {', '.join(shares)}."]
     return parts

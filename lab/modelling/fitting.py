@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from lab.formats.sweeps.reading import Source, read_source
 from lab.formats.sweeps.sweep_file import ReadOptions
-from models.arrays import ComplexArray, FloatArray, rms
+from models.arrays import ComplexArray, rms
 from models.conversions import scattering_from
 from models.errors import InputError
 from models.fit import AFS_TOLERANCE, Fit, FitSettings, Method, settings_from
@@ -95,16 +95,12 @@ def fit_response(
             )
         return matrix
 
-    grid = _candidates(*band)
+    low, high = band
+    grid = np.unique(np.linspace(low, high, _EVEN_STEPS + 1))
+    if 0 < _WIDE * low <= high:
+        grid = np.union1d(grid, np.geomspace(low, high, _LOG_STEPS)[1:-1])
     sampled = sample_adaptively(scattering, grid, settings, z0=z0, max_samples=max_samples)
     return _assessed(sampled, settings, tolerance)
-
-
-def _candidates(low: float, high: float) -> FloatArray:
-    even = np.linspace(low, high, _EVEN_STEPS + 1)
-    if low == 0 or high < _WIDE * low:
-        return np.unique(even)
-    return np.union1d(even, np.geomspace(low, high, _LOG_STEPS)[1:-1])
 
 
 def _matrix(value: ArrayLike, frequency: float, shape: tuple[int, ...] | None) -> ComplexArray:

@@ -21,11 +21,11 @@ from models.antenna.figures import Frequencies, as_frequencies
 from models.antenna.impedance import marker
 from models.antenna.one_part import MIRRORED
 from models.errors import FitError
-from models.fit import Fit, Form
+from models.fit import Form
 from models.notices import Notice
 from models.quantities import parse_vswr
 from models.records import FitResult, SweepRecord
-from models.screening import Screened, screen
+from models.screening import screen
 from models.summary import Summarised
 from models.sweep import Sweep, on_reference
 
@@ -68,11 +68,10 @@ class DeviceView(Summarised):
         return self.default.bands
 
     def to_dict(self) -> dict[str, Any]:
-        own = {
-            "ladder": self.ladder and self.ladder.to_dict(),
-            "why_no_ladder": self.why_no_ladder or None,
-        }
-        return self.record.to_dict() | self.analysis.to_dict() | own
+        document = self.record.to_dict() | self.analysis.to_dict()
+        document["ladder"] = self.ladder and self.ladder.to_dict()
+        document["why_no_ladder"] = self.why_no_ladder or None
+        return document
 
     def _headline(self) -> str:
         return f"{self.record.device.name}, {self.default._headline()}"
@@ -103,23 +102,22 @@ def show(
     """
     record = latest_sweep(database, dut, sweep_id)
     sweep, stored = load_sweep(database, record.id), latest_fit(database, record.id)
-    screened = screen(
-        sweep, keep_bad_samples or bool(stored and stored.fit.settings.keep_bad_samples)
-    )
-    bare = SweepAnalysis(
-        on_reference(sweep, z0),
-        None,
-        parse_vswr(vswr),
-        at=as_frequencies(at),
-        excluded=screened.excluded,
-        plane=Plane.of(record.provenance),
-    )
+    kept_in_fit = bool(stored and stored.fit.settings.keep_bad_samples)
+    screened = screen(sweep, keep_bad_samples or kept_in_fit)
+    bare = SweepAnalysis(on_reference(sweep, z0), None, parse_vswr(vswr), at=as_frequencies(at))
+    bare = replace(bare, excluded=screened.excluded, plane=Plane.of(record.provenance))
     for frequency in bare.at:  # refuses one outside the sweep
         marker(sweep, frequency)
 
     def with_circuit(fitted: FittedCircuit | None) -> SweepAnalysis:
         fit = fitted.fit if fitted else stored.fit if stored else None
-        warnings = *said, *_screening_warnings(screened, fit), *(fit.warnings if fit else ())
+        warnings = [*said, *screened.warnings]
+        if fit and not fit.excluded:  # it may be older than the screening
+            low, high = fit.model.band
+            if any(low <= frequency <= high for frequency in screened.excluded):
+                cause = "the stored model was fitted to the bad samples too"
+                warnings.append(Notice("stale-fit", cause, "`antlab refit` leaves them out"))
+        warnings += fit.warnings if fit else ()
         return replace(bare, fitted=fitted, warnings=tuple(dict.fromkeys(warnings)))
 
     said, shown, default = list(_record_warnings(database, record)), None, None
@@ -171,12 +169,3 @@ def _record_warnings(database: Database, record: SweepRecord) -> Iterator[Notice
         yield Notice("uncalibrated", cause, "Calibrate, and measure again")
     if MIRRORED in record.provenance.comments:
         yield MIRRORED
-
-
-def _screening_warnings(screened: Screened, fit: Fit | None) -> tuple[Notice, ...]:
-    """With a warning if the fit is older than the screening, and so has the bad samples in it."""
-    low, high = fit.model.band if fit and not fit.excluded else (0, -1)
-    if not any(low <= frequency <= high for frequency in screened.excluded):
-        return screened.warnings
-    cause = "the stored model was fitted to the bad samples too"
-    return *screened.warnings, Notice("stale-fit", cause, "`antlab refit` leaves them out")
