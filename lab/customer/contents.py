@@ -19,6 +19,7 @@ from models.sweep import Sweep, even_steps, format_swept
 
 _DECIMALS = 9
 _QUIT_IN_BATCH = ("if $?batchmode", "  quit", "end")
+_ABOUT_K = "Each k is independent, and in standard deviations. Every value is positive at any k."
 _COMMENT_WIDTH = 120  # some simulators cut longer lines
 
 
@@ -56,25 +57,17 @@ def bundle_files(public: PublicModel) -> dict[str, bytes]:
     }
     if is_coupled(circuit):
         texts[names.gnucap] = gnucap_netlist(circuit, name, comments)
-    if public.spread:
-        texts |= _lot_files(public, public.spread, comments)
+    if spread := public.spread:
+        parts = (part.name for part in spread.typical.components)
+        loadings = dict(zip(parts, spread.loadings.tolist(), strict=True))
+        noted = [*comments, _ABOUT_K]
+        texts[names.spread] = spread_netlist(circuit, names.spread_subcircuit, loadings, noted)
+        texts[names.monte_carlo] = _monte_carlo(public, spread)
+        for file, sign, side in ((names.low, -1, "low"), (names.high, 1, "high")):
+            corner = spread.at(sign * spread.corner).rounded(7).circuit
+            texts[file] = netlist(corner, f"{name}_{side}", [*comments, f"The {side} corner."])
     files = {file: text.encode() for file, text in texts.items()}
     return files | {CHECKSUMS: write_checksums(files)}
-
-
-def _lot_files(public: PublicModel, spread: LotModel, comments: list[str]) -> dict[str, str]:
-    name, circuit, names = public.name, public.circuit, FileNames(public.name)
-    parts = (part.name for part in spread.typical.components)
-    loadings = dict(zip(parts, spread.loadings.tolist(), strict=True))
-    note = "Each k is independent, and in standard deviations. Every value is positive at any k."
-    texts = {
-        names.spread: spread_netlist(circuit, names.spread_subcircuit, loadings, [*comments, note]),
-        names.monte_carlo: _monte_carlo(public, spread),
-    }
-    for file, sign, side in ((names.low, -1, "low"), (names.high, 1, "high")):
-        corner = spread.at(sign * spread.corner).rounded(7).circuit
-        texts[file] = netlist(corner, f"{name}_{side}", [*comments, f"The {side} corner."])
-    return texts
 
 
 def _monte_carlo(public: PublicModel, spread: LotModel) -> str:

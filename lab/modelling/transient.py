@@ -135,7 +135,14 @@ def transient(
             "--points, or else --bit-rate"
         )
     if database is not None:
-        model, warnings = _stored(database, str(source), sweep_id, settings, reading)
+        from db.sweeps import latest_sweep, load_sweep
+
+        sweep_id = latest_sweep(database, str(source), sweep_id).id
+        if reading is not None and reading.port is not None:  # no fit of a single port is stored
+            model, warnings = _fitted(load_sweep(database, sweep_id), settings, reading)
+        else:
+            fit = _stored(database, sweep_id, settings)
+            model, warnings = fit.model, fit.warnings
     elif sweep_id is not None:
         raise InputError("--sweep chooses among a stored device's sweeps; leave it out for a file")
     else:
@@ -169,22 +176,10 @@ def _fitted(
     return fit.model, (*file.warnings, *fit.warnings)
 
 
-def _stored(
-    database: Database,
-    dut: str,
-    sweep_id: int | None,
-    settings: FitSettings | None,
-    reading: ReadOptions | None,
-) -> tuple[Model, tuple[Notice, ...]]:
-    """The sweep's current fit, unless other settings or a single port are asked for."""
-    from db import sweeps
+def _stored(database: Database, sweep_id: int, settings: FitSettings | None) -> Fit:
+    """The sweep's current fit, unless other settings are asked for."""
     from lab.worker.running import ensure_fit
 
-    record = sweeps.latest_sweep(database, dut, sweep_id)
-    if reading is not None and reading.port is not None:
-        return _fitted(sweeps.load_sweep(database, record.id), settings, reading)
     if settings and settings.elements:
-        fit = stored_circuit(database, record.id, None, settings).fit
-    else:
-        fit = ensure_fit(database, record.id, None if settings == FitSettings() else settings).fit
-    return fit.model, fit.warnings
+        return stored_circuit(database, sweep_id, None, settings).fit
+    return ensure_fit(database, sweep_id, None if settings == FitSettings() else settings).fit
