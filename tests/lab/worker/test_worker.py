@@ -53,6 +53,13 @@ def test_a_bug_in_the_fitter_or_damaged_data_stop_no_other_sweep(database, locat
     assert "ZeroDivisionError" in second.reason
 
 
+def test_a_refit_of_a_family_takes_the_latest_sweep_of_each_device(database):
+    for dut in "aba":
+        store(database, dut, family="f")
+    run = refit(database, family="f", settings=FitSettings(order=2))
+    assert [outcome.sweep_id for outcome in run.outcomes] == [3, 2]
+
+
 def test_a_refit_keeps_the_older_fits_and_a_failed_one_changes_nothing(database):
     store(database, family="f")
     store(database, "b", family="f", sweep=MAGNITUDES)
