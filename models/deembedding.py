@@ -104,10 +104,8 @@ def find_line(sweep: Sweep) -> Line:
     weights = nnls(terms / terms[-1], -np.log(size.clip(_LEAST_REFLECTION)) / 2)[0] / terms[-1]
     line = Line(delay, tuple(weights.tolist()), shorted=half_turns % 2 == 1)
     echo = (-1) ** half_turns * line.transmission(sweep.frequency) ** 2
-    if (
-        rms(np.exp(1j * (phase + 2 * omega * delay)) - 1) > _NOT_A_LINE
-        or (size < np.maximum(_LEAST_REFLECTION, _DEEPEST_RIPPLE * np.abs(echo))).any()
-    ):
+    has_dip = (size < np.maximum(_LEAST_REFLECTION, _DEEPEST_RIPPLE * np.abs(echo))).any()
+    if has_dip or rms(np.exp(1j * (phase + 2 * omega * delay)) - 1) > _NOT_A_LINE:
         raise InputError(
             "this is not an open or a short behind a line: disconnect the antenna at the plane "
             "to which the port is to be extended"

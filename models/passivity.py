@@ -26,10 +26,8 @@ def is_passive(model: Model) -> bool:
     """Whether the model is stable and has no gain at any frequency from 0 to infinity."""
     if (model.poles.real >= 0).any() or model.delay < 0:
         return False
-    rational = Rational.from_model(model)
-    return bool(
-        peaks(rational)[1].max() <= 1 + ROUNDING and not violations(rational, 1 + ROUNDING).size
-    )
+    rational, level = Rational.from_model(model), 1 + ROUNDING
+    return bool(peaks(rational)[1].max() <= level and not violations(rational, level).size)
 
 
 @lru_cache(4)

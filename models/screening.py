@@ -204,14 +204,9 @@ def _find(sweep: Sweep) -> tuple[BoolArray, BoolArray, float]:
             core = np.arange(first, end)
             index = np.concatenate([good[good < first][-flank:], core, good[good >= end][:flank]])
             # Of a multiport, the one combination of entries that is rough here.
-            local = differences[core]
-            direction = np.linalg.svd(local, full_matrices=False)[2][0].conj()
-            span = _RoughSpan.of(
-                sweep.frequency[index],
-                values[index] @ direction,
-                np.isin(index, core),
-                float(noise[core].max()),
-            )
+            direction = np.linalg.svd(differences[core], full_matrices=False)[2][0].conj()
+            trace, level = values[index] @ direction, float(noise[core].max())
+            span = _RoughSpan(sweep.frequency[index], trace, np.isin(index, core), level)
             left_out, in_doubt, width = span.verdict()
             if left_out.any():
                 break
@@ -286,28 +281,18 @@ class _Explanation:
         return self.squares / noise**2 + _PER_SAMPLE * count + _PER_POLE * self.poles
 
 
-@dataclass(frozen=True, eq=False)
 class _RoughSpan:
     """Rough points (`core`) between good ones. x: the frequency, from -1 to 1 over `span` hertz."""
 
-    x: FloatArray
-    y: ComplexArray
-    core: BoolArray
-    noise: float
-    span: float
-
-    @classmethod
-    def of(
-        cls, frequency: FloatArray, y: ComplexArray, core: BoolArray, noise: float
-    ) -> _RoughSpan:
-        span = float(frequency[-1] - frequency[0])
-        x = 2 * (frequency - frequency[0]) / span - 1
+    def __init__(self, hertz: FloatArray, y: ComplexArray, core: BoolArray, noise: float) -> None:
+        self.span = float(hertz[-1] - hertz[0])
+        self.x = 2 * (hertz - hertz[0]) / self.span - 1
+        self.y, self.core, self.noise = y, core, max(noise, 1e-7)
         pairs = ~(core[1:] | core[:-1])
         if np.iscomplexobj(y) and pairs.any():  # the turning of a feed line is taken out
-            turning = np.angle(y[1:] * y[:-1].conj()) / np.diff(x)
+            turning = np.angle(y[1:] * y[:-1].conj()) / np.diff(self.x)
             if np.abs(y[~core]).min() > 10 * noise:
-                y = y * np.exp(-1j * np.median(turning[pairs]) * x)
-        return cls(x, y, core, max(noise, 1e-7), span)
+                self.y = y * np.exp(-1j * np.median(turning[pairs]) * self.x)
 
     def verdict(self) -> tuple[BoolArray, BoolArray, float]:
         """The bad samples, the doubtful ones, and the width of a resonance that could be either."""
@@ -317,13 +302,12 @@ class _RoughSpan:
             return nothing, nothing, 0.0
         noise = max(self.noise, min(each.squares / each.freedom for each in found) ** 0.5)
         found.sort(key=lambda each: each.cost(noise))
-        best, off = found[0], np.abs(found[0].residual)
+        best, off, clear = found[0], np.abs(found[0].residual), max(_CLEAR * noise, _SMALLEST)
         if not best.left_out.any():
             near = [e for e in found if e.cost(noise) < best.cost(noise) + _UNDECIDED]
             rival = next((each for each in near if each.left_out.any()), best)
-            clear = np.abs(rival.residual) > max(_CLEAR * noise, _SMALLEST)
-            return nothing, rival.left_out & clear, 0.0
-        bad = best.left_out & (off > max(_CLEAR * noise, _SMALLEST))
+            return nothing, rival.left_out & (np.abs(rival.residual) > clear), 0.0
+        bad = best.left_out & (off > clear)
         if not bad.any():
             return nothing, nothing, 0.0
         pair = [end - start for start, end in runs(bad, gap=1)] in ([2], [3])
@@ -342,10 +326,9 @@ class _RoughSpan:
         return bad, nothing, 2 * step * (share if np.iscomplexobj(self.y) else share**0.5)
 
     def _explanations(self) -> Iterator[_Explanation]:
-        nothing = np.zeros(len(self.x), bool)
         wholes: list[_Explanation] = []
         for poles in range(4):
-            wholes += self._fitted([nothing], poles)
+            wholes += self._fitted([np.zeros_like(self.core)], poles)
             yield wholes[-1]
             if self._fits(wholes[-1]):
                 if wholes[-1].resolved:
@@ -400,9 +383,8 @@ class _RoughSpan:
             denominator = (powers[:, : under + 1] @ bottom)[:, :, 0]
             denominator[np.abs(denominator) < 1e-9] = 1e-9
             weights = kept / np.abs(denominator)
-        top = np.linalg.solve(
-            upper[:, :size, :size] + 1e-13 * np.eye(size), upper[:, :size, size:] @ bottom
-        )
+        regular = upper[:, :size, :size] + 1e-13 * np.eye(size)
+        top = np.linalg.solve(regular, upper[:, :size, size:] @ bottom)
         residuals = self.y - (powers @ top)[:, :, 0] / denominator
         freedom = kept.sum(axis=1).astype(int) - size - under
         if under > poles:  # a real zero of the denominator is no resonance

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
@@ -47,11 +47,7 @@ class Sweep(Summarised):
         frequency, s = frozen(self.frequency, float), frozen(self.s, complex)
         if s.ndim == 1:
             s = s.reshape(-1, 1, 1)
-        if (
-            frequency.ndim != 1
-            or s.ndim != 3
-            or s.shape != (len(frequency), s.shape[2], s.shape[2])
-        ):
+        if frequency.ndim != 1 or s.ndim != 3 or s.shape[:2] != (len(frequency), s.shape[2]):
             raise InputError(f"{frequency.size} frequencies do not go with S of shape {s.shape}")
         if s.size == 0:
             raise InputError("the sweep has no points")
@@ -86,10 +82,6 @@ class Sweep(Summarised):
         after = sorted({int(np.searchsorted(self.frequency, sum(gap) / 2)) for gap in self._gaps})
         edges = self.frequency.tolist() if after else []
         return tuple((edges[k - 1], edges[k]) for k in after if 0 < k < self.points)
-
-    @cached_property
-    def _segments(self) -> tuple[Sweep, ...]:
-        return tuple(map(self.within, swept_ranges(self.band, self.gaps))) if self.gaps else ()
 
     @property
     def s11(self) -> ComplexArray:
@@ -158,9 +150,10 @@ class Sweep(Summarised):
         return cls(network.f, network.s, float(network.z0.flat[0].real) if z0.size else 50.0)
 
 
+@lru_cache(8)  # what is found of each part is cached too, so the parts must stay the same objects
 def segments(sweep: Sweep) -> tuple[Sweep, ...]:
     """The parts between the gaps, by frequency."""
-    return sweep._segments or (sweep,)
+    return tuple(map(sweep.within, swept_ranges(sweep.band, sweep.gaps)))
 
 
 def segment_at(sweep: Sweep, low: float, high: float | None = None) -> Sweep | None:
@@ -223,16 +216,11 @@ def _usual_step(steps: FloatArray) -> float:
     for pair in (steps[:2], steps[1:3]):
         if len(pair) == 2 and pair.max() < 1.1 * pair.min():
             return float(pair.max())
-    few = len(steps) < _MOST_CHANNELS
-    for count in (2, 3, 4):  # a few channels of one band, and then the end or the next gap
-        own, after = steps[:count], steps[count : count + 1]
-        if (
-            few
-            and len(own) == count
-            and own.max() < 2 * own.min()
-            and (after > 10 * own.max()).all()
-        ):
-            return 2 * float(own.max())
+    if len(steps) < _MOST_CHANNELS:  # a few channels of one band, and then the end or the next gap
+        for count in range(2, min(len(steps), 4) + 1):
+            own, after = steps[:count], steps[count : count + 1]
+            if own.max() < 2 * own.min() and (after > 10 * own.max()).all():
+                return 2 * float(own.max())
     return _UNEVEN * float(steps[:5].max(initial=0))
 
 

@@ -129,12 +129,8 @@ def _poles(
     warnings: list[Notice],
 ) -> tuple[FamilyFit | None, list[int]]:
     """Rational fits of one order, and the sweeps that they are of."""
-
-    def advance(done: int, total: int) -> None:
-        progress(done / total)
-
     try:
-        family = fit_family(list(sweeps.values()), order, progress=advance)
+        family = fit_family(list(sweeps.values()), order, progress=progress)
     except InputError as error:
         if order is not None:
             raise
@@ -147,7 +143,7 @@ def _poles(
         notice = Notice("fits-worse", cause, "`antlab show` may tell why")
         warnings.append(about(listing(names[k] for k in poor), notice))
         sweeps = {k: sweep for k, sweep in sweeps.items() if k not in poor}
-        family = fit_family(list(sweeps.values()), order, progress=advance)
+        family = fit_family(list(sweeps.values()), order, progress=progress)
     return family, list(sweeps)
 
 

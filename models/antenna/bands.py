@@ -123,8 +123,9 @@ def find_bands(sweep: Sweep, vswr: float = DEFAULT_VSWR, port: int = 1) -> tuple
         ends = first == 0, last == sweep.points - 1
         if ends[0] != ends[1] and not best.resonant and best.return_loss_db < _MATCHED_DB:
             continue
-        low = _edge(frequency, magnitude, limit, first, first - 1)
-        high = _edge(frequency, magnitude, limit, last, last + 1)
+        # Each edge lies between the run's outermost sample and the next one, if there is one.
+        edges = [first, max(first - 1, 0)], [last, min(last + 1, sweep.points - 1)]
+        low, high = (float(np.interp(limit, magnitude[k], frequency[k])) for k in edges)
         resonance, marks = min(max(best.resonance, low), high), (best.depth_is_bound, best.resonant)
         bands.append(Band(resonance, best.return_loss_db, low, high, *ends, tuple(dips), *marks))
     return tuple(bands)
@@ -212,14 +213,6 @@ def _minima(magnitude: FloatArray, noise: float) -> list[int]:
     return [*minima, lowest] if falling else minima
 
 
-def _edge(
-    frequency: FloatArray, magnitude: FloatArray, limit: float, inner: int, outer: int
-) -> float:
-    if not 0 <= outer < len(frequency):
-        return float(frequency[inner])
-    return float(np.interp(limit, magnitude[[inner, outer]], frequency[[inner, outer]]))
-
-
 def _dip(sweep: Sweep, magnitude: FloatArray, noise: float, k: int) -> Dip:
     """The minimum between the samples around `k`, no deeper than they can show.
 
@@ -229,10 +222,8 @@ def _dip(sweep: Sweep, magnitude: FloatArray, noise: float, k: int) -> Dip:
     resonance, depth = _vertex(sweep.frequency, magnitude, k)
     sample = float(magnitude[k])
     nearest = sample / (3 if sweep.has_phase else 2)
-    if sweep.has_phase and depth >= max(nearest, min(5 * noise, _NULL)):
-        shown = depth
-    else:
-        shown = max(depth, nearest, min(sample, _NULL))
+    trusted = sweep.has_phase and depth >= max(nearest, min(5 * noise, _NULL))
+    shown = depth if trusted else max(depth, nearest, min(sample, _NULL))
     bound = shown > max(1.06 * depth, _SMALLEST)  # by half a decibel
     rises = min(magnitude[: k + 1].max(), magnitude[k:].max()) - sample
     resonant = bool(rises > 5 * noise and np.ptp(magnitude) > max(_FLAT, 10 * noise))

@@ -165,13 +165,7 @@ def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> 
     for at, dip in zip(markers, dips, strict=True):
         size = 10 ** (-dip.return_loss_db / 20)
         vswr = (1 + size) / (1 - size) if size < 0.998 else None
-        rows.append(
-            [
-                format_quantity(at.frequency, "Hz", 5),
-                format_return_loss(dip),
-                ">999" if vswr is None else f"{vswr:.2f}" if vswr < 10 else f"{vswr:.0f}",
-                format_impedance(at.impedance),
-                format_q(at.q),
-            ]
-        )
+        ratio = ">999" if vswr is None else f"{vswr:.2f}" if vswr < 10 else f"{vswr:.0f}"
+        where, z = format_quantity(at.frequency, "Hz", 5), format_impedance(at.impedance)
+        rows.append([where, format_return_loss(dip), ratio, z, format_q(at.q)])
     return ["marker", "return loss", "VSWR", "R + jX (ohm)", "Q"], rows

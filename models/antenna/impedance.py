@@ -141,16 +141,13 @@ def _value_and_slope(
         estimate, gains, misfit = _local_curve(frequency[window], s[window], at, noise)
         ripple = _SHAPE * float(np.abs(s[window] - s[window[0]]).max())
         follows = misfit <= max(noise * (1.15 + 2 / math.sqrt(count)), ripple)
-        if not found or (follows and all(_agrees(estimate, *old) for old in found[-4:])):
+        agrees = ((np.abs(estimate - old) <= _AGREEMENT * sigma).all() for old, sigma in found[-4:])
+        if not found or (follows and all(agrees)):
             found.append((estimate, gains * max(noise, misfit)))
         elif misfit > 2 * max(noise, ripple):  # less may be chance, which a wider window outgrows
             break
         count = count * 3 // 2 | 1
     return found[-1]
-
-
-def _agrees(new: ComplexArray, old: ComplexArray, deviations: FloatArray) -> bool:
-    return bool((np.abs(new - old) <= _AGREEMENT * deviations).all())
 
 
 def _local_curve(
@@ -181,7 +178,5 @@ def _local_curve(
     rising = k * x0 ** np.maximum(k - 1, 0)
     slope = (terms[:-1] @ rising - terms[-1] * value) / below
     of_slope = (np.append(rising, -value - x0 * slope) - terms[-1] * of_value) / below
-    gains = np.linalg.norm(
-        np.array([of_value, of_slope / half]) @ solve * (1 + terms[-1] * x), axis=1
-    )
-    return np.array([value, slope / half]), gains, misfit
+    by_sample = np.array([of_value, of_slope / half]) @ solve * (1 + terms[-1] * x)
+    return np.array([value, slope / half]), np.linalg.norm(by_sample, axis=1), misfit

@@ -111,15 +111,11 @@ def on_grid(
     order = np.argsort(~past[kept], kind="stable")  # of a direction met twice, the unfolded one
     table[row[order], column[order]] = field[order]
     for pole in np.flatnonzero((thetas == 0) | (thetas == 180)):
-        _fill_pole(table[pole], phis)
+        # A pole is one direction: half a turn of phi away, the same field has the other sign.
+        opposite = np.abs((phis[:, None] - phis) % 360 - 180) < 0.02
+        missing = np.isnan(table[pole, :, 0]) & opposite.any(axis=1)
+        table[pole, missing] = -table[pole, opposite.argmax(axis=1)[missing]]
     return Grid(thetas, phis, over_ground), table
-
-
-def _fill_pole(ring: ComplexArray, phi: FloatArray) -> None:
-    """A pole is one direction: half a turn of phi away, the same field has the other sign."""
-    opposite = np.abs((phi[:, None] - phi) % 360 - 180) < 0.02
-    missing = np.isnan(ring[:, 0]) & opposite.any(axis=1)
-    ring[missing] = -ring[opposite.argmax(axis=1)[missing]]
 
 
 def _pole_mismatch(grid: Grid, field: ComplexArray) -> float:

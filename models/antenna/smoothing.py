@@ -80,9 +80,7 @@ def _smoothed(magnitude: FloatArray, noise: float) -> tuple[FloatArray, float]:
         power = np.concatenate([first, np.convolve(power, weights, "valid"), last])
         trial = np.sqrt(np.maximum(power, (magnitude.min() / 2) ** 2))
         left = noise * float(np.linalg.norm(weights))
-        if any(
-            np.abs(trial - trace).max() > chance * np.sqrt(s**2 - left**2) for trace, s in steps
-        ):
+        if any(np.abs(trial - old).max() > chance * np.sqrt(s**2 - left**2) for old, s in steps):
             break
         steps.append((trial, left))
         half *= 2

@@ -36,20 +36,16 @@ def brune_elements(model: Model, shrink: float, digits: int, *, dual: bool) -> t
     Raises ArithmeticError or gives wrong values if `digits` are too few.
     """
     ladder = _BruneLadder(model.z0, angular_scale(model.band))
+    # Minima are first sought at the squares of four frequencies from each pole to the next.
+    ringing = np.unique(model.poles.imag[model.poles.imag > 0]) / ladder.omega
+    between = np.linspace(ringing[:-1], ringing[1:], 4, endpoint=False).T.ravel()
+    grid = [Decimal(f"{each**2:.12g}") for each in between]
     with localcontext(Context(prec=digits)):
         top, bottom = _impedance(model, ladder.omega, Decimal(shrink))
-        grid = _grid(model, ladder.omega)
         while len(top) > 1:
             top, bottom = _cycle(top, bottom, ladder, dual, grid)
         ladder.add("R", top[0] / bottom[0], series=False)
     return tuple(ladder.elements)
-
-
-def _grid(model: Model, omega: float) -> list[Decimal]:
-    """Squares of scaled frequencies, four from each pole to the next, where minima are likely."""
-    ringing = np.unique(model.poles.imag[model.poles.imag > 0]) / omega
-    between = np.linspace(ringing[:-1], ringing[1:], 4, endpoint=False).T.ravel()
-    return [Decimal(f"{each**2:.12g}") for each in between]
 
 
 def _impedance(model: Model, omega: float, shrink: Decimal) -> tuple[Polynomial, Polynomial]:
@@ -59,9 +55,8 @@ def _impedance(model: Model, omega: float, shrink: Decimal) -> tuple[Polynomial,
         a, b, c, d = (Decimal(x) for x in (residue.real, residue.imag, pole.real, pole.imag))
         if d < 0:
             continue
-        over, under = (
-            ([-2 * (a * c + b * d), 2 * a], [c * c + d * d, -2 * c, ONE]) if d else ([a], [-c, ONE])
-        )
+        over = [-2 * (a * c + b * d), 2 * a] if d else [a]
+        under = [c * c + d * d, -2 * c, ONE] if d else [-c, ONE]
         top = _add(_multiply(top, under), _multiply(over, bottom))
         bottom = _multiply(bottom, under)
     return _add(bottom, top, shrink), _add(bottom, top, -shrink)
@@ -184,9 +179,8 @@ def _minimum(top: Polynomial, bottom: Polynomial, grid: list[Decimal]) -> tuple[
     lower than the best minimum so far, or else leads to a lower one. That is slow, so the search
     starts from the lowest dips on `grid`, which ascends.
     """
-    where, least = min(
-        (ZERO, top[0] / bottom[0]), (INFINITE, top[-1] / bottom[-1]), key=lambda m: m[1]
-    )
+    ends = (ZERO, top[0] / bottom[0]), (INFINITE, top[-1] / bottom[-1])
+    where, least = min(ends, key=lambda end: end[1])
     heights = [_value(top, x) / _value(bottom, x) for x in grid]
     dips = [k for k in range(1, len(grid) - 1) if heights[k] < min(heights[k - 1], heights[k + 1])]
     for k in sorted(dips, key=heights.__getitem__)[:2]:

@@ -1,4 +1,7 @@
-"""Foster's form: R0, C0, and RL and RLCG branches in parallel (Yousaf section III.2)."""
+"""Foster's form: R0, C0, and RL and RLCG branches in parallel (Yousaf section III.2).
+
+A reciprocal two-port is a pi of three such circuits (Kim et al., Fig. 3).
+"""
 
 from __future__ import annotations
 
@@ -12,14 +15,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import ComplexArray, FloatArray, rms
 from models.circuits.admittance import Admittance, admittance_of, model_of
-from models.circuits.circuit import REFERENCE, Element
+from models.circuits.circuit import REFERENCE, Circuit, Element, port_node
 from models.errors import FitError
 from models.model import Model
 
 _ROUNDING = 1e-9  # a loss this small beside the reactance is what rounding leaves of none
 LARGEST_INVERTIBLE = 100.0  # ohms, of a negative series resistance
+_REMEDY = "use --circuit positive, whose state-space circuit realises any passive N-port"
+_RECIPROCAL = 1e-7  # the RMS by which S12 and S21 may differ
+# The least singular value of 1 + S across a series resistor of a thousandth of z0 is about this.
+_TIED = 1e-3
+_NEGLIGIBLE = 1e-8  # a term that adds less than this to z0 Y is rounding error
+
+# The nodes of each arm of a pi, and its admittance as weights of [[Y11, Y12], [Y21, Y22]].
+_ARMS = {
+    "Y1": ((port_node(1), REFERENCE), [[1, 0.5], [0.5, 0]]),
+    "Y2": ((port_node(2), REFERENCE), [[0, 0.5], [0.5, 1]]),
+    "Y3": ((port_node(1), port_node(2)), [[0, -0.5], [-0.5, 0]]),
+}
 
 
 @dataclass(frozen=True)
@@ -88,10 +103,8 @@ def foster_of(model: Model) -> Foster:
         raise FitError(f"a Foster circuit has one port, and the model has {model.ports}")
     y = admittance_of(model)
     constant = y.constant.item() if abs(y.constant.item()) * model.z0 > _ROUNDING else 0.0
-    still = np.abs(y.poles) < _ROUNDING * 2 * np.pi * model.band[1]
-    return foster_from_terms(
-        np.where(still, 0, y.poles), y.residues[:, 0, 0], constant, y.slope.item()
-    )
+    poles = np.where(np.abs(y.poles) < _ROUNDING * 2 * np.pi * model.band[1], 0, y.poles)
+    return foster_from_terms(poles, y.residues[:, 0, 0], constant, y.slope.item())
 
 
 def foster_from_terms(
@@ -175,20 +188,16 @@ def inverted(foster: Foster) -> Foster:
 
     DeJean and Tentzeris, IEEE Trans. Antennas Propag. 55(9), section III.
     """
+    branches = []
     for k, branch in enumerate(foster.branches, 1):
         if branch.resistance <= -LARGEST_INVERTIBLE:
             raise FitError(
                 f"R{k} is {branch.resistance:.4g} ohm, and inversion holds only for negative "
                 f"resistances under {LARGEST_INVERTIBLE:g} ohm; use --circuit positive"
             )
-    result = replace(
-        foster,
-        conductance=abs(foster.conductance),
-        branches=tuple(
-            replace(branch, resistance=abs(branch.resistance), conductance=abs(branch.conductance))
-            for branch in foster.branches
-        ),
-    )
+        resistance, conductance = abs(branch.resistance), abs(branch.conductance)
+        branches.append(replace(branch, resistance=resistance, conductance=conductance))
+    result = Foster(abs(foster.conductance), foster.capacitance, tuple(branches))
     if negative := [element.name for element in result.elements() if element.value < 0]:
         raise FitError(
             f"inversion mends resistances only, and leaves {', '.join(negative)} negative; "
@@ -235,3 +244,41 @@ def accepted_power(foster: Foster, frequency: ArrayLike, z0: float = 50.0) -> Po
             across = 1 - current * (branch.resistance + s * branch.inductance)
             powers[f"RG{k}"] = half_square * np.abs(across) ** 2 * branch.conductance
     return Power(grid, powers)
+
+
+def pi_circuit(model: Model) -> Circuit:
+    """The model behind its delay: Y1 = Y11 + Y12, Y2 = Y22 + Y12 and, in series, Y3 = -Y12.
+
+    The three arms share the poles of one passive matrix. An arm alone need not be passive.
+    Element names end in their arm's: `L2_Y3`.
+    """
+    if model.ports != 2:
+        raise FitError(f"a pi network has two ports and this model has {model.ports}: {_REMEDY}")
+    s = replace(model, delay=0.0).response(np.linspace(*model.band, 201))
+    if (asymmetry := rms(s[:, 0, 1] - s[:, 1, 0])) > _RECIPROCAL:
+        raise FitError(
+            f"the two-port is not reciprocal (S12 and S21 differ by {asymmetry:.2g} RMS), and a "
+            f"pi network always is: {_REMEDY}"
+        )
+    if np.linalg.svd(np.eye(2) + s, compute_uv=False)[:, -1].max() < _TIED:
+        raise FitError(
+            "the two-port has no admittance matrix, and so no pi network: its ports are tied "
+            f"together, as in a through line or a lone shunt element, or one is shorted; {_REMEDY}"
+        )
+    admittance = admittance_of(model)
+    elements: list[Element] = []
+    for name, (nodes, weights) in _ARMS.items():
+        elements += _arm(admittance, weights, model).elements(*nodes, f"_{name}")
+    return Circuit("pi", 2, tuple(elements), model.z0)
+
+
+def _arm(admittance: Admittance, weights: list[list[float]], model: Model) -> Foster:
+    """In a symmetric two-port the odd modes cancel in the shunt arms, and get no branch there."""
+    poles, least = admittance.poles, _NEGLIGIBLE / model.z0
+    residues = (admittance.residues * weights).sum(axis=(1, 2))
+    cancelled = _NEGLIGIBLE * np.abs(admittance.residues).max(axis=(1, 2), initial=0)
+    keep = np.abs(residues) > np.maximum(least * np.abs(poles.real), cancelled)
+    constant, slope = (float((m * weights).sum()) for m in (admittance.constant, admittance.slope))
+    constant *= abs(constant) > least
+    slope *= abs(slope) * 2 * np.pi * 100 * model.band[1] > least
+    return foster_from_terms(poles[keep], residues[keep], constant, slope)

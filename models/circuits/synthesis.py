@@ -8,12 +8,11 @@ from typing import get_args
 
 import numpy as np
 
-from models.arrays import FloatArray, rms
+from models.arrays import rms
 from models.circuits.brune import brune_elements
 from models.circuits.circuit import REFERENCE, Circuit, Element, InvertedCircuit, behind_line
-from models.circuits.foster import Foster, foster_of, inverted
+from models.circuits.foster import Foster, foster_of, inverted, pi_circuit
 from models.circuits.nodal import circuit_response
-from models.circuits.pi import pi_circuit
 from models.circuits.state_space import state_space_circuit
 from models.errors import FitError, InputError
 from models.fit import DEFAULT_TOLERANCE, Fit, Form
@@ -50,10 +49,12 @@ def synthesise(
         raise FitError(
             f"the model is not passive (its gain reaches {peak:.6g}), so it gets no circuit"
         )
-    band = np.linspace(max(model.band[0], 1e-6 * model.band[1]), model.band[1], 61) + 1e-9
     if form == "inverted":
         return _inverted_circuit(model, tolerance)
-    probes = np.concatenate([band, _outside_band(model)])
+    band = np.linspace(max(model.band[0], 1e-6 * model.band[1]), model.band[1], 61) + 1e-9
+    ringing = model.poles.imag[model.poles.imag > 0] / (2 * np.pi)
+    decades = (model.band[1] or 1.0) * np.logspace(-3, 3, 12)
+    probes = np.concatenate([band, ringing, decades])
     best, least = None, _ACCEPTABLE
     for bare in _candidates(_without_idle_poles(model, 10 * ROUNDING), form):
         circuit = behind_line(bare, model.delay)
@@ -67,12 +68,6 @@ def synthesise(
         return best
     remedy = "--circuit positive" if form == "foster" else "a lower --order"
     raise FitError(f"no {form} circuit reproduces the model in double precision; try {remedy}")
-
-
-def _outside_band(model: Model) -> FloatArray:
-    """Each pole's frequency, and a few decades around the band."""
-    ringing = model.poles.imag[model.poles.imag > 0] / (2 * np.pi)
-    return np.concatenate([ringing, (model.band[1] or 1.0) * np.logspace(-3, 3, 12)])
 
 
 def _foster_circuit(foster: Foster, model: Model) -> Circuit:

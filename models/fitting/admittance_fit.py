@@ -51,13 +51,9 @@ def fit_admittance(sweep: Sweep, poles: ComplexArray, iterations: int | None) ->
             break
     *coefficients, slope = step(poles)[0][0]
     slope *= abs(slope) > 1e-7  # less is rounding, and would put a pole of S out of all reach
-    layout = Layout(1, reciprocal=True)
-    terms = Rational(poles, np.array([coefficients]) / sweep.z0, layout).to_model(
-        sweep.band, sweep.z0
-    )
-    return Admittance(
-        terms.poles, terms.residues, terms.constant, np.array([[slope / sweep.z0 / scale]])
-    )
+    rational = Rational(poles, np.array([coefficients]) / sweep.z0, Layout(1, reciprocal=True))
+    terms, farads = rational.to_model(sweep.band, sweep.z0), slope / sweep.z0 / scale
+    return Admittance(terms.poles, terms.residues, terms.constant, np.array([[farads]]))
 
 
 def passive_model(admittance: Admittance, sweep: Sweep) -> Model:
@@ -70,7 +66,7 @@ def passive_model(admittance: Admittance, sweep: Sweep) -> Model:
     poles, goal = unconstrained.poles, 1.1 * samples.error(unconstrained)
 
     def passive(poles: ComplexArray, shorted: bool) -> Candidate:
-        start = fit_residues(samples.stabilised(poles), samples)
+        start = fit_residues(samples.stabilised(poles), samples).rational
         return made_passive(start, samples, goal, shorted=shorted)
 
     best = passive(poles, True) if admittance.slope.item() > 0 else None

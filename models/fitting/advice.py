@@ -164,7 +164,7 @@ class Review:
                 yield Notice("jump", cause, "Sweep again with more points or a narrower span")
 
     def _non_reciprocal(self) -> Iterator[Notice]:
-        if self.reciprocal or self.sweep.ports == 1:
+        if self.reciprocal:
             return
         why = "an isolator, an amplifier or a poor calibration"
         remedy = "If the device is reciprocal, calibrate again"
@@ -219,7 +219,7 @@ class Review:
     def _cause(self) -> tuple[str, str]:
         """Why the error is over the tolerance, and what to do."""
         sweep, error = self.sweep, self.error
-        residual = Residual.of(sweep, self.response) if sweep.points >= FEWEST_POINTS else None
+        residual = Residual(sweep, self.response) if sweep.points >= FEWEST_POINTS else None
         if residual and error < 1.3 * min(residual.noise, 1.2 * noise_of(sweep)):
             return "That is the sweep's noise", "Lower the IF bandwidth or average"
         if "not_causal" in self._findings:

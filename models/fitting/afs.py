@@ -73,13 +73,9 @@ def sample_adaptively(
     while sampler.estimate > enough and sampler.count < min(max_samples, len(frequency)):
         sampler.take(sampler.proposal())
     curve, indices = Sweep(frequency, sampler.curve, z0), sorted(sampler.taken)
-    return Sampled(
-        _passive(curve, settings.order, _PASSIVE_SHARE * tolerance),
-        Sweep(frequency[indices], np.array([sampler.taken[index] for index in indices]), z0),
-        curve,
-        sampler.estimate,
-        sampler.estimate <= enough,
-    )
+    samples = Sweep(frequency[indices], np.array([sampler.taken[index] for index in indices]), z0)
+    model = _passive(curve, settings.order, _PASSIVE_SHARE * tolerance)
+    return Sampled(model, samples, curve, sampler.estimate, sampler.estimate <= enough)
 
 
 def fit_adaptive(sweep: Sweep, settings: FitSettings) -> tuple[Model, int]:

@@ -42,7 +42,7 @@ def fit_automatically(
         samples = Samples.of(sweep, reciprocal=reciprocal)
         if poles is not None:
             scaled = samples.stabilised(upper_half(poles) / angular_scale(sweep.band))
-            start = fit_residues(scaled, samples)
+            start = fit_residues(scaled, samples).rational
             goal = min(1.1 * samples.error(start) + 1e-5, tolerance)
             return made_passive(start, samples, goal), samples
         if settings.order is not None:
@@ -73,9 +73,8 @@ def fit_automatically(
 
 def _passes_as_well(other: Model, model: Model, checks: Checks) -> bool:
     new, old = (each.response(checks.sweep.frequency) for each in (other, model))
-    return not replace(
-        checks, excused=checks.missed(old), slack=checks.slack * max(checks.loss_excess(old), 1)
-    ).faults(new)
+    slack = checks.slack * max(checks.loss_excess(old), 1)
+    return not replace(checks, excused=checks.missed(old), slack=slack).faults(new)
 
 
 def _more_readable(

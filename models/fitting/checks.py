@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Literal
 
 import numpy as np
 
@@ -18,8 +17,6 @@ from models.arrays import ComplexArray, FloatArray, halved, rms
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.low_loss import LowLoss, is_ordinary
 from models.sweep import Sweep
-
-Fault = Literal["resonance", "loss"]
 
 WEAKEST = 0.001  # in S: a weaker resonance moves |S11| by under 0.01 dB
 _SIMULATED = 1e-5  # no analyser has so little noise
@@ -73,12 +70,9 @@ class Checks:
         slack = checks.slack if excess <= 1 else 2 * excess
         return replace(checks, excused=checks.missed(reference), slack=slack)
 
-    def faults(self, response: ComplexArray) -> tuple[Fault, ...]:
+    def faults(self, response: ComplexArray) -> tuple[str, ...]:
         """Empty if the response passes."""
-        found: dict[Fault, bool] = {
-            "resonance": bool(self.missed(response)),
-            "loss": self.loss_excess(response) > 1,
-        }
+        found = {"resonance": self.missed(response), "loss": self.loss_excess(response) > 1}
         return tuple(fault for fault, present in found.items() if present)
 
     def weights(self, response: ComplexArray) -> FloatArray:
@@ -112,10 +106,8 @@ class Checks:
         while len(frequency) >= _FEWEST_BLOCKS:
             for new in _resonances_in(frequency, residual, data, self.weakest):
                 reach = np.interp(new.frequency, frequency, np.gradient(frequency))
-                if all(
-                    abs(new.frequency - old.frequency) > reach + new.half_width + old.half_width
-                    for old in found
-                ):
+                reach += new.half_width
+                if all(abs(new.frequency - f.frequency) > reach + f.half_width for f in found):
                     found.append(new)
             frequency, data, residual = halved(frequency), halved(data), halved(residual)
         return tuple(found[len(self.excused) :])
@@ -129,8 +121,7 @@ class Checks:
 
     def loss_doubts(self, response: ComplexArray) -> list[tuple[float, float, float]]:
         """Bands of low loss, in hertz, each with the likely error of the model's loss over it."""
-        shaped = response.reshape(self.sweep.s.shape)
-        return [doubt for loss in self._losses for doubt in loss.doubts(shaped)]
+        return [doubt for loss in self._losses for doubt in loss.doubts(response)]
 
     @property
     def least_loss_error(self) -> float:
@@ -221,9 +212,8 @@ def _circle(x: FloatArray, y: ComplexArray, noise: float) -> tuple[complex, comp
     total = float(np.vdot(rough_y, rough_y).real)
     pole, grid = 0.25j, np.arange(-6, 7) / 6
     for shift, widening in ((1.2, 2.7), (0.2, 0.7), (0.04, 0.15)):
-        poles = (
-            pole.real + shift * grid[:, None] + 1j * pole.imag * np.exp(widening * grid)
-        ).ravel()
+        centres, widths = pole.real + shift * grid, pole.imag * np.exp(widening * grid)
+        poles = (centres[:, None] + 1j * widths).ravel()
         k, energy, residue = explained(np.reciprocal(x - poles[:, None]))
         # It must explain 85 % of what is not noise; on the coarser grids, somewhat less.
         if total - energy > (0.15 + shift / 10) * total + 1.5 * len(x) * noise**2:

@@ -142,7 +142,7 @@ def _seeded(olds: list[ComplexArray], new: ComplexArray, samples: Samples) -> It
         if order_of(start) <= min(MAX_ORDER, len(samples.omega) - 1):
             work = samples.working_set(order_of(start) + 8 * len(new))
             yield settled(start, work, 4).rational
-            yield refine(enforce(fit_residues(start, work), samples), work, iterations=15)
+            yield refine(enforce(fit_residues(start, work).rational, samples), work, iterations=15)
 
 
 def _following(rational: Rational, samples: Samples) -> Samples:

@@ -40,7 +40,7 @@ class LossyLine:
         return [np.append(self.poles, more[:n]) * angular_scale(band) for n in (1, 2, 4, 5)]
 
 
-def best_delay(sweep: Sweep, tolerance: float, order: int = 30) -> tuple[float, LossyLine | None]:
+def best_delay(sweep: Sweep, tolerance: float, order: int) -> tuple[float, LossyLine | None]:
     """The delay that lets the fewest poles reach the tolerance, or `order` poles come closest.
 
     Poles can stand in for a line's loss only by taking up some of its delay too. So the line
@@ -51,10 +51,10 @@ def best_delay(sweep: Sweep, tolerance: float, order: int = 30) -> tuple[float, 
     if longest <= shortest:
         return 0.0, None
 
-    whole = Samples.of(sweep, reciprocal=False).thinned(500)
+    whole, scale = Samples.of(sweep, reciprocal=False).thinned(500), angular_scale(sweep.band)
 
     def samples(delay: float) -> Samples:
-        return whole.advanced(2 * delay * angular_scale(sweep.band))
+        return whole.advanced(2 * delay * scale)
 
     # Steps of at most a fifth of a turn across the band, over the last turns.
     step = min(longest / 12, 0.1 / (sweep.band[1] - sweep.band[0]))
@@ -68,7 +68,7 @@ def best_delay(sweep: Sweep, tolerance: float, order: int = 30) -> tuple[float, 
         found = minimize_scalar(error, bounds=bounds, options={"xatol": step * 1e-8})
         return min((error(near), near), (float(found.fun), float(found.x)))
 
-    best, line, scale = (np.inf, 0.0), None, angular_scale(sweep.band)
+    best, line = (np.inf, 0.0), None
     for fits in zip(*(scan(samples(delay), min(order + 1, 30)) for delay in delays), strict=True):
         k = int(np.argmin([fit.error for fit in fits]))
         # Between two steps the error can dip far under what either shows.

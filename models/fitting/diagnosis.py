@@ -53,7 +53,7 @@ def is_poor(error: float, settings: FitSettings) -> bool:
 
 def asymmetry(sweep: Sweep) -> float:
     """The RMS error that no reciprocal model can go under."""
-    return rms(sweep.s - sweep.s.transpose(0, 2, 1)) / 2
+    return rms(sweep.s - sweep.s.mT) / 2
 
 
 def gain_findings(sweep: Sweep) -> Iterator[Finding]:

@@ -8,11 +8,10 @@ falls until nearly all of them are there.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray, rms
+from models.arrays import ComplexArray, rms
 from models.fit import MAX_ORDER
 from models.fitting.enforcement import enforce
 from models.fitting.samples import Samples
@@ -28,7 +27,6 @@ _ATTEMPTS = 5  # of rising order
 _ECHO_SHARE = 0.75  # of the squared error, for it to be called an echo
 
 
-@dataclass(frozen=True, eq=False)
 class Residual:
     """turns: (points,), time in units of 1 / `span`, ascending through zero.
 
@@ -36,13 +34,7 @@ class Residual:
     noise: the RMS of what is spread evenly over all time.
     """
 
-    turns: FloatArray
-    power: FloatArray
-    noise: float
-    span: float
-
-    @classmethod
-    def of(cls, sweep: Sweep, response: ComplexArray) -> Residual:
+    def __init__(self, sweep: Sweep, response: ComplexArray) -> None:
         error, count = (sweep.s - response).reshape(sweep.points, -1), sweep.points
         grid = np.linspace(*sweep.band, count)
         even = np.array([np.interp(grid, sweep.frequency, entry) for entry in error.T])
@@ -51,8 +43,8 @@ class Residual:
         power *= rms(error) ** 2 / (power.sum() or 1)
         # The lower quartile of one entry's noise is 0.29 of its mean; of many, nearly the mean.
         floor = float(np.sort(power)[count // 4]) / (1 - 0.71 / sweep.ports)
-        turns = np.arange(count, dtype=float) - count // 2
-        return cls(turns, power - floor, math.sqrt(floor * count), grid[-1] - grid[0])
+        self.turns, self.span = np.arange(count, dtype=float) - count // 2, grid[-1] - grid[0]
+        self.power, self.noise = power - floor, math.sqrt(floor * count)
 
     def share(self, *, early: bool) -> float:
         """Of the squared error, what comes before time zero, or after it."""
@@ -87,7 +79,7 @@ def with_echo_fitted(
     """`best`, or a passive fit of higher order and far less error if an echo held it back."""
     if best.error <= _WORTH_FOLLOWING * tolerance or sweep.points < FEWEST_POINTS:
         return best
-    residual = Residual.of(sweep, samples.layout.matrices(best.rational(samples.omega)))
+    residual = Residual(sweep, samples.layout.matrices(best.rational(samples.omega)))
     if not residual.is_echo or residual.noise > best.error / 2:
         return best
     goal, top = max(tolerance, 1.2 * residual.noise), highest_order(sweep) // 2 * 2

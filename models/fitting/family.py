@@ -102,7 +102,7 @@ def fit_family(
     order: int | None = None,
     *,
     neighbours: bool = True,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> FamilyFit:
     """Fit one-ports of one band and reference impedance, given in the order of the parameter.
 
@@ -128,7 +128,7 @@ def fit_family(
     for done, n in enumerate(orders, 1):
         estimates[n] = _chain(traces, n, estimates.get(n - 2))
         if progress:
-            progress(done, len(orders))
+            progress(done / len(orders))
     own = estimates[order]
     if order - 2 in estimates and _error(estimates[order - 2]) > 1.5 * _error(own):
         del estimates[order - 2]
@@ -252,9 +252,8 @@ def _estimate(samples: Samples, *starts: ComplexArray) -> Estimate:
 
 def _allowed(poles: ComplexArray) -> BoolArray:
     """Stable, or so near 0 Hz that the branch is an inductor whose R may be zero, give or take."""
-    return np.asarray(
-        (poles.real < 0) | ((poles.imag == 0) & (poles.real > 0) & (poles.real < 0.01))
-    )
+    near_zero = (poles.imag == 0) & (poles.real > 0) & (poles.real < 0.01)
+    return np.asarray((poles.real < 0) | near_zero)
 
 
 def _terms(poles: ComplexArray, coefficients: FloatArray) -> ComplexArray:

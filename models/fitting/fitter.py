@@ -23,7 +23,8 @@ from models.fitting.afs import fit_adaptive
 from models.fitting.automatic import fit_automatically
 from models.fitting.delay_search import LossyLine, best_delay
 from models.fitting.diagnosis import NOT_ANTENNA
-from models.fitting.separation import can_separate, format_echoes, separate
+from models.fitting.echoes import FEWEST_POINTS
+from models.fitting.separation import format_echoes, separate
 from models.model import Model
 from models.notices import Notice
 from models.passivity import is_passive
@@ -57,7 +58,7 @@ def fit_sweep(sweep: Sweep, settings: FitSettings | None = None) -> Fit:
             fit = _fit_best_delay(screened.sweep, _fit_behind(screened.sweep, settings, 0.0))
         else:
             fit = _fit_behind(screened.sweep, settings, settings.delay or 0.0)
-        return _completed(naming_echoes(fit, screened.sweep), screened)
+        return _completed(_naming_echoes(fit, screened.sweep), screened)
 
 
 def refitted_behind_line(sweep: Sweep, plain: Fit) -> Fit:
@@ -68,11 +69,12 @@ def refitted_behind_line(sweep: Sweep, plain: Fit) -> Fit:
         return _completed(fit, screened) if fit.model.delay else plain
 
 
-def naming_echoes(fit: Fit, sweep: Sweep) -> Fit:
+def _naming_echoes(fit: Fit, sweep: Sweep) -> Fit:
     """With a warning if echoes take many of the poles, or keep the fit from its tolerance."""
     goal = fit.settings.goal
     most = fit.order if fit.rms > goal else fit.order - _ECHO_POLES
-    if most < 2 or not (is_automatic(fit.settings) and can_separate(sweep)):
+    separable = sweep.ports == 1 and sweep.points >= FEWEST_POINTS and not sweep.gaps
+    if most < 2 or not (is_automatic(fit.settings) and separable):
         return fit
     found = separate(sweep, most + 1, goal)
     explained = found.error <= max(goal, fit.rms) and not found.too_large
@@ -136,21 +138,19 @@ def _completed(fit: Fit, screened: Screened) -> Fit:
         cause = f"the sweep's best match, at {where}, is among the samples left out"
         remedy = "If it is real, sweep there more finely; if not, sweep again, or leave it out"
         warnings.append(Notice("lost-match", f"the fit is poor: {cause}", f"{remedy} with --band"))
-    ends = (*screened.sweep.band, *screened.excluded)  # a bad first point does not narrow the band
+    excluded = screened.excluded
+    ends = (*screened.sweep.band, *excluded)  # a bad first point does not narrow the band
     model = replace(fit.model, band=(min(ends), max(ends)), gaps=gaps)
     poor = fit.poor or bool(screened.lost_match)
-    return replace(
-        fit, model=model, poor=poor, excluded=screened.excluded, warnings=tuple(warnings)
-    )
+    return replace(fit, model=model, poor=poor, excluded=excluded, warnings=tuple(warnings))
 
 
 def _may_be_visibly_off(fit: Fit, data: Sweep) -> bool:
     """A quick test that spares most fits the search for every band and dip."""
     if fit.max_error <= VISIBLE:
         return False
-    measured, modelled = (
-        np.abs(s.diagonal(0, 1, 2)) for s in (data.s, fit.response(data.frequency))
-    )
+    measured = np.abs(data.s.diagonal(0, 1, 2))
+    modelled = np.abs(fit.response(data.frequency).diagonal(0, 1, 2))
     in_band = measured < reflection_limit(DEFAULT_VSWR) + VISIBLE
     return bool((np.abs(measured - modelled)[in_band] > VISIBLE).any())
 
@@ -269,8 +269,7 @@ def _judged(
     response = model.response(sweep.frequency)
     errors, order = np.abs(response - sweep.s), model.order if order is None else order
     error = rms(errors)
-    reciprocal = bool(np.array_equal(model.residues, model.residues.transpose(0, 2, 1)))
-    reciprocal &= bool(np.array_equal(model.constant, model.constant.T))
+    reciprocal = all(np.array_equal(part, part.mT) for part in (model.residues, model.constant))
     review = Review(sweep, response, settings, order, reciprocal)
     both = np.array([response, sweep.s])
     if delay > 0:

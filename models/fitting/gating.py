@@ -99,9 +99,8 @@ def _outside(
     has_antenna = start - turn <= found.arrival <= stop
     tapered = antenna * np.hanning(good.points)
     inside = tapered - _beyond(good.frequency, tapered, span, 0.0)
-    if found.error > POOR_ERROR or (
-        stop < found.arrival + LEAST_TURNS * turn if has_antenna else rms(inside) > POOR_ERROR / 2
-    ):
+    cut = stop < found.arrival + LEAST_TURNS * turn if has_antenna else rms(inside) > POOR_ERROR / 2
+    if cut or found.error > POOR_ERROR:
         raise InputError(
             f"what lies outside {gate} cannot be told from the antenna, whose reflection starts at "
             f"{_time(found.arrival)} and rings on. Look at it with `antlab plot --kind time`"

@@ -89,9 +89,8 @@ class LowLoss:
         loss = absorbed(response[:, :, self.port, None])[self.index, 0]
         error: FloatArray = loss - self.data
         if self._is_one_part:  # whose R, or G, is read from Re(1 / S21)
-            data, model = (
-                s[self.index, 1 - self.port, self.port] for s in (self.sweep.s, response)
-            )
+            through = self.index, 1 - self.port, self.port
+            data, model = self.sweep.s[through], response[through]
             read = 2 * (np.abs(data) ** 2 / (model + 1e-30) - data).real
             return np.asarray(np.where(np.abs(read) > np.abs(error), read, error))
         if self.sweep.ports > 1:

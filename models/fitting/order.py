@@ -129,10 +129,8 @@ def _on_plateau(seen: Sequence[Candidate], samples: Samples, insist: bool) -> bo
         return True
     # Stable poles can follow data that are not causal, at the price of a huge gain out of band.
     allowed = 2 * best.error + samples.distance_from_passive
-    return (
-        seen[-2].order < _USUAL_ORDER
-        and made_passive(best.rational, samples, allowed).error > allowed
-    )
+    just_passed = seen[-2].order < _USUAL_ORDER
+    return just_passed and made_passive(best.rational, samples, allowed).error > allowed
 
 
 def _climb(

@@ -76,9 +76,8 @@ def _fixed_probes(samples: Samples) -> FloatArray:
     away = max(high - low, 1e-9) * 1.5 ** np.arange(-8.0, 60)
     below = low - away[away < low / 2]
     lower = low / 2 * 2.0 ** -np.arange(8 if low else 0)
-    return np.concatenate(
-        [[0], lower, below, samples.omega[::8], high + away[away < 300], [INFINITY]]
-    )
+    above = high + away[away < 300]
+    return np.concatenate([[0], lower, below, samples.omega[::8], above, [INFINITY]])
 
 
 class _Iterate(NamedTuple):
@@ -159,9 +158,8 @@ class _PoleProblem:
             power = ((self._absorbed - lost) * self.loss_weights).T.ravel()
         error = math.sqrt(np.vdot(residual, residual).real + power @ power)
         probes = omega[points:]
-        watched, sizes, normals = tangents(
-            values[:, points:] * (probes >= 0), samples.layout, _WATCHED
-        )
+        probed = values[:, points:] * (probes >= 0)
+        watched, sizes, normals = tangents(probed, samples.layout, _WATCHED)
         excess = sizes - ceiling(probes[watched], self.margin, poles, self.shorted)
         return _Iterate(rational, terms, values, residual, power, error, watched, excess, normals)
 
@@ -174,13 +172,11 @@ class _PoleProblem:
         first, second = residues * above, residues.conj() * below
         first_slope, second_slope = first * above, second * below
         slope, turned = first_slope + second_slope, 1j * width[paired]
-        by_pole = np.concatenate(
-            [first + second - width * slope, turned * (first_slope - second_slope)[:, paired]], 1
-        )
+        by_frequency = turned * (first_slope - second_slope)[:, paired]
+        by_pole = np.concatenate([first + second - width * slope, by_frequency], 1)
         constant = np.full((1, terms.shape[1]), 0j if self.shorted else 1)
-        by_own = np.concatenate(
-            [width * (above + below), turned * (above - below)[paired], constant]
-        )
+        by_imaginary = turned * (above - below)[paired]
+        by_own = np.concatenate([width * (above + below), by_imaginary, constant])
 
         size, unknowns = len(by_own), order + rational.coefficients.size
         normal, gradient = np.zeros((unknowns, unknowns)), np.zeros(unknowns)
@@ -206,12 +202,9 @@ class _PoleProblem:
             gradient += rows @ state.power
 
         normals = state.normals.T[:, None]
-        planes = np.concatenate(
-            [
-                (normals * by_pole[:, :, points:]).real.sum(axis=0),
-                (normals * by_own[:, points:]).real.reshape(unknowns - order, -1),
-            ]
-        )
+        of_poles = (normals * by_pole[:, :, points:]).real.sum(axis=0)
+        of_own = (normals * by_own[:, points:]).real.reshape(unknowns - order, -1)
+        planes = np.concatenate([of_poles, of_own])
         # A probe that moves with a pole also sees the gain change along the frequency axis.
         rise = (state.normals.T * slope[:, :, points:].sum(axis=1)).imag.sum(axis=0)
         owner, slot = np.divmod(state.watched, len(_POLE_PROBES))

@@ -20,7 +20,6 @@ from scipy.linalg import lapack
 from models.arrays import ComplexArray, FloatArray, rms
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR, line_delay
-from models.fitting.echoes import FEWEST_POINTS
 from models.fitting.order import stalled
 from models.fitting.samples import MANY_POINTS, Samples
 from models.fitting.vector_fit import grown, larger, scan, settled, spread_poles
@@ -68,10 +67,8 @@ class Separation:
 
     @property
     def echoes(self) -> tuple[Echo, ...]:
-        return tuple(
-            Echo(float(self.arrival + wave.time / self._scale), size)
-            for wave, size in zip(self._fit.echoes, self._fit.sizes, strict=True)
-        )
+        times = (float(self.arrival + wave.time / self._scale) for wave in self._fit.echoes)
+        return tuple(map(Echo, times, self._fit.sizes))
 
     @property
     def too_large(self) -> bool:
@@ -116,10 +113,6 @@ def format_echoes(echoes: Sequence[Echo]) -> str:
     return f"{'an echo' if len(echoes) == 1 else 'echoes'} of {each}"
 
 
-def can_separate(sweep: Sweep) -> bool:
-    return sweep.ports == 1 and sweep.points >= FEWEST_POINTS and not sweep.gaps
-
-
 def separate(sweep: Sweep, most_poles: int = MOST_POLES, goal: float | None = None) -> Separation:
     """Of a sweep without bad samples. It has no echoes unless they explain what poles do not.
 
@@ -131,7 +124,7 @@ def separate(sweep: Sweep, most_poles: int = MOST_POLES, goal: float | None = No
     arrival, whole = _behind_line(sweep, top)
     samples = whole.working_set(top) if goal else whole.thinned(MANY_POINTS)
     scale = angular_scale(sweep.band)
-    fit = _Parts(samples, _Trace.of(whole, -arrival * scale), larger(None, samples, 0).rational)
+    fit = _Parts(samples, _Trace(whole, -arrival * scale), larger(None, samples, 0).rational)
     tried = [fit]
     while fit.rational.order < top and fit.error > max(1.1 * samples.noise, enough):
         rival = fit.grown()
@@ -160,7 +153,7 @@ def _behind_line(sweep: Sweep, order: int) -> tuple[float, Samples]:
     if not line_delay(sweep):
         return 0.0, whole
     scale, few = angular_scale(sweep.band), whole.thinned(120)
-    trace, poles = _Trace.of(whole, -turn * scale), spread_poles(few.omega, min(order, 10), 1.0)
+    trace, poles = _Trace(whole, -turn * scale), spread_poles(few.omega, min(order, 10), 1.0)
     peak = trace.peak(trace.values, trace.earliest)[0] / scale
 
     def error(time: float) -> float:
@@ -170,17 +163,13 @@ def _behind_line(sweep: Sweep, order: int) -> tuple[float, Samples]:
     return arrival, whole.advanced(arrival * scale) if arrival else whole
 
 
-class _Trace(NamedTuple):
+class _Trace:
     """Every so many points of the sweep, in which echoes are sought. earliest: its time zero."""
 
-    omega: FloatArray
-    values: ComplexArray
-    earliest: float
-
-    @classmethod
-    def of(cls, whole: Samples, earliest: float) -> _Trace:
+    def __init__(self, whole: Samples, earliest: float) -> None:
         stride = math.ceil(len(whole.omega) / MANY_POINTS)
-        return cls(whole.omega[::stride], whole.values[0, ::stride], earliest)
+        self.omega, self.values = whole.omega[::stride], whole.values[0, ::stride]
+        self.earliest = earliest
 
     def peak(self, values: ComplexArray, start: float) -> tuple[float, complex]:
         """The time, after `start`, and the factor of the one delay that best explains `values`."""
@@ -246,13 +235,9 @@ class _Parts:
         return replace(self.samples, values=self.samples.values - self._waves.sum(axis=0))
 
     @cached_property
-    def _left(self) -> ComplexArray:
-        left = self.samples.values[0] - self._antenna - sum(self._waves)
-        return np.asarray(left * self.samples.weights)
-
-    @property
     def error(self) -> float:
-        return math.sqrt(np.vdot(self._left, self._left).real)
+        left = (self.samples.values[0] - self._antenna - sum(self._waves)) * self.samples.weights
+        return math.sqrt(np.vdot(left, left).real)
 
     def grown(self, goal: float = math.inf) -> _Parts:
         by = 1 if self.rational.order < 2 else 2
@@ -264,12 +249,12 @@ class _Parts:
 
     def with_echo(self, rival: _Parts) -> _Parts | None:
         """With one more echo, if that does clearly better than `rival`, one more resonance."""
-        (omega, values, earliest), count = self.trace, len(self.echoes)
+        trace, count = self.trace, len(self.echoes)
         if count == _MOST_ECHOES:
             return None
-        antenna = self.rational(omega)[0]
-        left = values - antenna - self.waves(omega, antenna).sum(axis=0)
-        time, factor = self.trace.peak(left, earliest - self.turn / 2)
+        antenna = self.rational(trace.omega)[0]
+        left = trace.values - antenna - self.waves(trace.omega, antenna).sum(axis=0)
+        time, factor = trace.peak(left, trace.earliest - self.turn / 2)
         share = abs(factor) ** 2 / rms(left) ** 2
         if share < _SHARE or (1 - share) * self.error**2 > (1.2 * rival.error) ** 2:
             return None

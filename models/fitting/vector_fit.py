@@ -74,12 +74,8 @@ def _solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:
     return np.asarray((solution.T / norms).T)
 
 
-def fit_residues(poles: ComplexArray, samples: Samples) -> Rational:
+def fit_residues(poles: ComplexArray, samples: Samples) -> Candidate:
     """The best function with these poles, passive or not."""
-    return _with_fixed_poles(poles, samples).rational
-
-
-def _with_fixed_poles(poles: ComplexArray, samples: Samples) -> Candidate:
     rows = np.concatenate([basis(poles, samples.omega), samples.values])
     rows *= samples.weights
     size, upper = len(rows) - len(samples.values), qr_factor(rows.view(float))
@@ -166,7 +162,7 @@ def settled(poles: ComplexArray, samples: Samples, iterations: int) -> Candidate
         if error < _EXACT or (len(tried) > 2 and abs(error - tried[-2].error) < 0.02 * error):
             return best_of(*tried)
         poles = samples.stabilised(zeros)
-    return best_of(*tried, _with_fixed_poles(poles, samples))
+    return best_of(*tried, fit_residues(poles, samples))
 
 
 def scan(samples: Samples, top: int = MAX_ORDER) -> Iterator[Candidate]:
@@ -184,5 +180,5 @@ def scan(samples: Samples, top: int = MAX_ORDER) -> Iterator[Candidate]:
 def larger(rational: Rational | None, samples: Samples, by: int) -> Candidate:
     """The fit with `by` poles more; after None, a constant."""
     if rational is None:
-        return settled(np.zeros(0, complex), samples, 0)
+        return fit_residues(np.zeros(0, complex), samples)
     return settled(grown(rational, samples, by), samples, 2)

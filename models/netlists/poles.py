@@ -64,8 +64,8 @@ def _lumped(circuit: Circuit, band: tuple[float, float]) -> Model:
     frequency = omega * scale / (2 * np.pi)
     exact = Sweep(frequency, response_of(circuit, frequency))
     samples = replace(Samples.of(exact, reciprocal=True), omega=omega)
-    seen = np.abs(fit_residues(poles, samples).residues).max(axis=0) > _IDLE * -poles.real
-    rational = fit_residues(poles[seen], samples)
+    seen = np.abs(fit_residues(poles, samples).rational.residues).max(axis=0) > _IDLE * -poles.real
+    rational = fit_residues(poles[seen], samples).rational
     # Rounding may lift the gain of a lossless circuit just over 1.
     gain = max(highest_peak(rational), 1.0)
     return replace(rational, coefficients=rational.coefficients / gain).to_model(band, circuit.z0)

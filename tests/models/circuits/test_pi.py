@@ -7,8 +7,8 @@ from hypothesis import given, strategies as st
 from lab.formats.spice.writer import netlist
 from lab.formats.sweeps.reading import read_sweep
 from models.arrays import rms
+from models.circuits.foster import pi_circuit
 from models.circuits.nodal import circuit_response
-from models.circuits.pi import pi_circuit
 from models.circuits.synthesis import synthesise
 from models.errors import FitError
 from models.fit import FitSettings
