@@ -10,7 +10,7 @@ from db.database import Database, add_row, add_rows, rows
 from db.notices import notice_parts, stored_warnings
 from db.sweeps import sweep_record
 from db.tables.fits import ExportFileRow, ExportRow
-from models.geometry import Parameter, geometry_to_dict
+from models.geometry import Parameter, parameters_to_dict
 from models.records import ExportRecord
 
 # The columns that are a field of the record as they stand.
@@ -22,7 +22,7 @@ def add_export(database: Database, record: ExportRecord) -> ExportRecord:
     """Commit the record; gives it with its id."""
     row = {name: getattr(record, name) for name in _PLAIN}
     row |= {"band_low": record.band[0], "band_high": record.band[1], "fit_order": record.order}
-    row |= {"geometry": geometry_to_dict(record.geometry), "caveats": list(record.caveats)}
+    row |= {"geometry": parameters_to_dict(record.geometry), "caveats": list(record.caveats)}
     row["notices"] = notice_parts(record.caveats)
     with database.write():
         key = add_row(database, ExportRow, row)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from models.errors import InputError
 from models.geometry import Parameter, check_parameter_name, format_parameter
@@ -71,11 +71,3 @@ def format_condition(value: Parameter | str) -> str:
 
 def format_conditions(conditions: Conditions) -> str:
     return " ".join(f"{name}={format_condition(v)}" for name, v in sorted(conditions.items()))
-
-
-def conditions_to_dict(conditions: Conditions) -> dict[str, dict[str, Any]]:
-    """For JSON: {name: {"value": 85.0, "unit": "degC"}}; the value may be text."""
-    return {
-        name: {"value": v, "unit": ""} if isinstance(v, str) else {"value": v.value, "unit": v.unit}
-        for name, v in conditions.items()
-    }

@@ -100,9 +100,8 @@ def as_geometry(
             try:
                 found[name] = Parameter(parse_quantity(value, unit), unit)
             except InputError:
-                raise InputError(
-                    f"{name} must be a number or like '4.8mm', not {value!r}"
-                ) from None
+                cause = f"{name} must be a number or like '4.8mm', not {value!r}"
+                raise InputError(cause) from None
     return found
 
 
@@ -145,9 +144,12 @@ def tidy(value: float, digits: int = 5) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def geometry_to_dict(geometry: Geometry) -> dict[str, dict[str, float | str]]:
-    """For JSON: {name: {"value": 0.0108, "unit": "m"}}."""
-    return {name: {"value": p.value, "unit": p.unit} for name, p in geometry.items()}
+def parameters_to_dict(given: Mapping[str, Parameter | str]) -> dict[str, dict[str, float | str]]:
+    """A geometry or conditions for JSON: {name: {"value": 0.0108, "unit": "m"}}, or with a text."""
+    return {
+        name: {"value": p, "unit": ""} if isinstance(p, str) else {"value": p.value, "unit": p.unit}
+        for name, p in given.items()
+    }
 
 
 def format_parameter(parameter: Parameter) -> str:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
-from models.conditions import Conditions, conditions_to_dict
+from models.conditions import Conditions
 from models.errors import InputError
-from models.geometry import Geometry, check_parameter_name, geometry_to_dict
+from models.geometry import Geometry, check_parameter_name, parameters_to_dict
 from models.notices import Notice
 from models.quantities import format_band
 from models.summary import Summarised
@@ -85,7 +85,7 @@ class Provenance:
             "settings": dict(self.settings),
             "measured_at": format_time(self.measured_at),
             "comments": list(self.comments),
-            "conditions": conditions_to_dict(self.conditions),
+            "conditions": parameters_to_dict(self.conditions),
         }
 
 
@@ -105,7 +105,7 @@ class Device:
             check_parameter_name(name)
 
     def to_dict(self) -> dict[str, Any]:
-        geometry = geometry_to_dict(self.geometry)
+        geometry = parameters_to_dict(self.geometry)
         return {"dut": self.name, "family": self.family, "geometry": geometry}
 
 
@@ -287,7 +287,7 @@ class ExportRecord(Summarised):
         return {
             "export_id": self.id,
             **fields,
-            "geometry": geometry_to_dict(self.geometry),
+            "geometry": parameters_to_dict(self.geometry),
             "band": list(self.band),
             "caveats": list(self.caveats),
             "files": dict(self.files),

@@ -11,7 +11,7 @@ from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions
 from models.errors import InputError
-from models.geometry import GeometryLike, as_geometry, format_geometry, geometry_to_dict
+from models.geometry import GeometryLike, as_geometry, format_geometry, parameters_to_dict
 from models.notices import Notice, about
 from models.quantities import format_count
 from models.summary import Summarised
@@ -34,7 +34,7 @@ class Mock(Summarised):
         traces = [
             {
                 "trace": trace.name,
-                "geometry": geometry_to_dict(trace.geometry),
+                "geometry": parameters_to_dict(trace.geometry),
                 "ports": trace.sweep.ports,
                 "points": trace.sweep.points,
                 "band": list(trace.sweep.band),

@@ -1,7 +1,5 @@
 """The options that the commands on a family share."""
 
-from typing import Any
-
 import click
 
 from lab.cli.fit_options import delay_option
@@ -39,10 +37,6 @@ _port_option = click.option(
 )
 
 
-def _filters(ranges: Any, **values: Any) -> Filters:
-    return Filters(ranges=dict(ranges), **values)
-
-
 def filter_options(*, geometry: bool = True, port: bool = True) -> Decorator:
     """The filters, handed to the command as one `filters: Filters`.
 
@@ -54,4 +48,4 @@ def filter_options(*, geometry: bool = True, port: bool = True) -> Decorator:
         options.insert(0, geometry_option("Only devices with this value. Repeatable."))
     if port:
         options.append(_port_option)
-    return gathered("filters", _filters, under(FILTERS, *options))
+    return gathered("filters", Filters, under(FILTERS, *options))

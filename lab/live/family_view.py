@@ -92,13 +92,13 @@ def family_view(
 def _family(database: Database, name: str, by: str, mark: object) -> _Family:
     """Kept while the database's `mark` stays, so that the slider need not wait for it."""
     with database.read():
-        records, data = family_sweeps(database, name, by or None, Filters()), None
+        records, data = family_sweeps(database, name, by or None, Filters(), []), None
         if by and by not in varying(records):
             raise InputError(f"{by!r} does not vary in the family {name!r}")
         if varying(records):
             data = FamilyData(database, select(database, name, by or None, Filters(), vary=None))
             by = data.selection.parameter
-            records = family_sweeps(database, name, by, Filters())
+            records = family_sweeps(database, name, by, Filters(), [])
         sweeps = [(r.id, r.device, r.provenance) for r in find_sweeps(database, family=name)]
         kept = kept_circuit(database, name)
         inputs = by, sweeps, kept and kept.id, family_attachments(database, name)

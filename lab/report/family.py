@@ -39,11 +39,6 @@ from models.table import Table
 from models.version import VERSION
 
 _MOST_MODELS, _MOST_TRACES = 8, 40
-_NO_TRENDS = Notice(
-    "no-parameter",
-    "no geometry parameter varies, so there are no trends",
-    "Add one with `antlab edit`",
-)
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,14 +79,15 @@ def write_report(
     family_id(database, family)  # `compare` would take a file or a device too
     common: dict[str, Any] = {"by": by, "filters": filters, "keep_bad_samples": keep_bad_samples}
     comparison = compare(database, family, baseline=baseline, bands=bands, vswr=vswr, **common)
-    study = None
-    if comparison.parameter is not None:
+    if comparison.parameter is None:
+        cause = "no geometry parameter varies, so there are no trends"
+        study, notes = None, [Notice("no-parameter", cause, "Add one with `antlab edit`")]
+    else:
         study = trends(database, family, vswr=vswr, order=order, delay=delay, **common)
-    notes = (*comparison.warnings, *(study.warnings if study else [_NO_TRENDS]))
-    warnings = tuple(dict.fromkeys(notes))
-    modelled = spread(
-        [device for device in comparison.devices if device.sweep.has_phase], _MOST_MODELS
-    )
+        notes = list(study.warnings)
+    warnings = tuple(dict.fromkeys([*comparison.warnings, *notes]))
+    phased = [device for device in comparison.devices if device.sweep.has_phase]
+    modelled = spread(phased, _MOST_MODELS)
     models = []
     for done, device in enumerate(modelled, 1):
         models.append(_model(database, device, filters.port, vswr))

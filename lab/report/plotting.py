@@ -22,7 +22,6 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
 from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.report import Kind, family_plots
-from lab.study.comparison import Compared
 from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.sources import (
@@ -38,6 +37,7 @@ from lab.study.sources import (
 from lab.study.trends import trends
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.figures import Frequencies, as_frequencies
+from models.circuits.synthesis import synthesise
 from models.errors import FitError, InputError
 from models.fit import FitSettings, Form
 from models.geometry import Geometry
@@ -76,16 +76,11 @@ class Plotted(Summarised):
 
     def _table(self) -> Table | None:
         headings = ["sweep", "there and back", "distance", "reflection", "return loss"]
-        rows = [
-            [
-                name,
-                f"{each.time * 1e9:z.2f} ns",
-                *([] if each.distance is None else [f"{each.distance:z.3f} m"]),
-                f"{each.size:.3f}",
-                f"{-20 * math.log10(each.size):.1f} dB",
-            ]
-            for name, each in self.reflections
-        ]
+        rows = []
+        for name, each in self.reflections:
+            distance = [] if each.distance is None else [f"{each.distance:z.3f} m"]
+            time, loss = f"{each.time * 1e9:z.2f} ns", f"{-20 * math.log10(each.size):.1f} dB"
+            rows.append([name, time, *distance, f"{each.size:.3f}", loss])
         if rows and len(rows[0]) < len(headings):
             headings.remove("distance")
         return Table(headings, rows) if rows else None
@@ -155,7 +150,7 @@ def plot(
     for name in names:
         refuse_to_replace(output, name)
     if database and family:
-        keys += [record.id for record in family_sweeps(database, family, by, filters)]
+        keys += [record.id for record in family_sweeps(database, family, by, filters, [])]
     found = gather(database, sources, keys, by=by, filters=filters, reading=reading)
     if not found:
         raise InputError("name a file, a device, a family or a --sweep to plot")
@@ -170,9 +165,8 @@ def plot(
     fitted, responses = None, {}
     if len(found) == 1 and kind != "time":
         settings = FitSettings(keep_bad_samples=keep_bad_samples, elements=elements)
-        fitted = _circuit(
-            None if plane or z0 else database, found[0], form, settings, kind, warnings
-        )
+        fitted, notes = _circuit(None if plane or z0 else database, found[0], form, settings, kind)
+        warnings += notes
     if kind == "schematic":
         figure = _schematic(fitted, form)
     else:
@@ -189,15 +183,16 @@ def plot(
             responses = {each.label: time_response(each.good, velocity_factor) for each in traces}
             figure = reflections_figure(responses, speed, title)
         else:
-            figure = _figure(traces, kind, vswr, at, title, warnings)
+            figure, notes = _figure(traces, kind, vswr, at, title)
+            warnings += notes
     shown = tuple(each.label for each in found)
     planes = tuple(Plane.of(each.provenance) for each in found)
     peaks = tuple((name, peak) for name, each in responses.items() for peak in each.reflections)
-    notes = tuple(dict.fromkeys(warnings))
-    return Plotted(save_figure(figure, output), kind, shown, notes, planes, peaks)
+    said = tuple(dict.fromkeys(warnings))
+    return Plotted(save_figure(figure, output), kind, shown, said, planes, peaks)
 
 
-def plotted_sweeps(found: Sequence[Gathered | Compared]) -> list[PlottedSweep]:
+def plotted_sweeps(found: Sequence[Gathered]) -> list[PlottedSweep]:
     """Beside a measurement, a stored simulation is dashed, in the colour of the same geometry."""
     mixed = len({each.provenance.origin == "simulated" for each in found if each.record}) > 1
     traces: list[PlottedSweep] = []
@@ -223,25 +218,18 @@ def _twins(database: Database, first: SweepRecord, filters: Filters) -> list[Swe
     kin = find_sweeps(
         database, family=device.family, dut=dut, since=filters.since, until=filters.until
     )
-    others = [
-        record
-        for record in filter(filters.admits, kin)
-        if (record.provenance.origin == "simulated") != simulated
-        and (
-            record.device.name == device.name or (shape and _shape(record.device.geometry) == shape)
-        )
-    ]
+    others = []
+    for record in filter(filters.admits, kin):
+        same_shape = shape and _shape(record.device.geometry) == shape
+        other_origin = (record.provenance.origin == "simulated") != simulated
+        if other_origin and (record.device.name == device.name or same_shape):
+            others.append(record)
     return latest_by_origin(others, None)
 
 
 def _circuit(
-    database: Database | None,
-    only: Gathered,
-    form: Form | None,
-    settings: FitSettings,
-    kind: Kind,
-    warnings: list[Notice],
-) -> FittedCircuit | None:
+    database: Database | None, only: Gathered, form: Form | None, settings: FitSettings, kind: Kind
+) -> tuple[FittedCircuit | None, Sequence[Notice]]:
     """Data that cannot be fitted are still worth a look, unless a circuit was asked for."""
     try:
         if database and only.record and only.record.ports == only.sweep.ports:
@@ -251,16 +239,13 @@ def _circuit(
     except (FitError, InputError) as error:
         if kind == "schematic" or form == "ladder" or settings.elements:
             raise
-        if only.sweep.has_phase:
-            warnings.append(Notice("no-model", f"drawn without a model: {error}"))
-        return None
-    warnings += fitted.warnings if kind == "schematic" else fitted.fit.warnings
-    return fitted
+        notice = Notice("no-model", f"drawn without a model: {error}")
+        return None, [notice] if only.sweep.has_phase else []
+    return fitted, fitted.warnings if kind == "schematic" else fitted.fit.warnings
 
 
 def _schematic(fitted: FittedCircuit | None, form: Form | None) -> Figure:
     from lab.drawing.schematic import schematic_figure
-    from models.circuits.synthesis import synthesise
 
     if fitted is None:
         raise InputError(
@@ -307,14 +292,9 @@ def _title(names: Sequence[str], found: Sequence[Gathered], warnings: list[Notic
 
 
 def _figure(
-    traces: Sequence[PlottedSweep],
-    kind: Kind,
-    vswr: float,
-    at: Sequence[float],
-    title: str,
-    warnings: list[Notice],
-) -> Figure:
-    first = traces[0]
+    traces: Sequence[PlottedSweep], kind: Kind, vswr: float, at: Sequence[float], title: str
+) -> tuple[Figure, Sequence[Notice]]:
+    first, notes = traces[0], list[Notice]()
     for frequency in at:
         if not any(segment_at(trace.good, frequency) for trace in traces):
             raise InputError(
@@ -322,9 +302,8 @@ def _figure(
                 + format_swept(first.good)
             )
     if len(traces) == 1 and first.sweep.ports > 1 and kind == "overview":
-        return matrix_figure(first.good, first.model, title=title, at=at)
+        return matrix_figure(first.good, first.model, title=title, at=at), notes
     if len(traces) > 1:
         sweeps, notes = on_one_reference([trace.sweep.reflection(1) for trace in traces])
-        warnings += notes
         traces = [replace(trace, sweep=sweep) for trace, sweep in zip(traces, sweeps, strict=True)]
-    return overlay_figure(traces, kind, vswr=vswr, title=title, at=at)
+    return overlay_figure(traces, kind, vswr=vswr, title=title, at=at), notes

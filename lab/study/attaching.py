@@ -38,15 +38,11 @@ class AttachResult(Summarised):
 
     def rows(self) -> list[list[str]]:
         """For each figure its name, points, frequencies and range of values, as text."""
-        return [
-            [
-                name,
-                str(len(c.values)),
-                format_band(c.band),
-                f"{c.values.min():.3g} to {c.values.max():.3g}",
-            ]
-            for name, c in self.performance.items()
-        ]
+        rows = []
+        for name, curve in self.performance.items():
+            values = f"{curve.values.min():.3g} to {curve.values.max():.3g}"
+            rows.append([name, str(len(curve.values)), format_band(curve.band), values])
+        return rows
 
     def to_dict(self) -> dict[str, Any]:
         if self.undone:

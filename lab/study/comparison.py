@@ -16,32 +16,21 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
+from lab.study import sources
 from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.selection import grouped, independent, is_family, listing, varying
-from lab.study.sources import (
-    Gathered,
-    Sources,
-    comparable,
-    family_sweeps,
-    gather,
-    listed,
-    names_of,
-    stored_sweeps,
-    with_port,
-)
+from lab.study.sources import Gathered, Sources
 from models.antenna.bands import DEFAULT_VSWR, Band, Coverage, Dip, coverage
 from models.antenna.figures import PortFigures, port_figures
 from models.antenna.tracking import Feature, centred, dips_among
 from models.arrays import FloatArray
 from models.errors import DatabaseError, InputError
 from models.families.dips import FollowedBand, follow_bands
-from models.geometry import Geometry
 from models.notices import Notice
 from models.quantities import BandLike, format_count, named_bands, parse_vswr
-from models.records import Provenance, SweepRecord, latest_of
+from models.records import latest_of
 from models.summary import Summarised
-from models.sweep import Sweep
 from models.table import Table
 
 
@@ -114,21 +103,12 @@ def _width(feature: Feature) -> float:
     return math.nan if feature.cut_off else feature.bandwidth
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Compared(Summarised):
-    """label: the name of the device or file, and what tells it from others of that name.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Compared(Gathered, Summarised):
+    """Its `sweep` is without bad samples, and on the reference impedance of the comparison."""
 
-    record: None for a file.
-    sweep: without its bad samples, on the reference impedance of the comparison.
-    """
-
-    label: str
-    record: SweepRecord | None
-    sweep: Sweep
     bands: tuple[Figures, ...]
     coverage: tuple[Coverage, ...]
-    provenance: Provenance
-    geometry: Geometry
     figures: PortFigures
     excluded: tuple[float, ...]
 
@@ -243,36 +223,42 @@ def compare(
     z0: the reference impedance of the figures; by default that of most of the sweeps.
     """
     filters, wanted, vswr = filters or Filters(), named_bands(bands), parse_vswr(vswr)
-    names, name, warnings = names_of(family), "", list[Notice]()
+    names, name, warnings = sources.names_of(family), "", list[Notice]()
     sweep_ids = [sweep_ids] if isinstance(sweep_ids, int) else sweep_ids
-    reading, one_name = with_port(reading, filters), len(names) == len(listed(family)) == 1
+    reading = sources.with_port(reading, filters)
+    one_name = len(names) == len(sources.listed(family)) == 1
     if database and one_name and not sweep_ids and is_family(database, names[0]):
         name = names[0].strip()
-        records = family_sweeps(database, name, by, filters, warnings)
+        records = sources.family_sweeps(database, name, by, filters, warnings)
         if by is not None and not any(by in record.device.geometry for record in records):
             raise InputError(f"no device of the family {name!r} has the parameter {by!r}")
         by = by or next(iter(varying(records)), None)
-        found = stored_sweeps(database, records, reading.port)
+        found = sources.stored_sweeps(database, records, reading.port)
     else:
-        found = gather(database, family, sweep_ids, by=by, filters=filters, reading=reading)
-        if database and len(found) == 1 and not (wanted or sweep_ids):
-            found = _with_sweep_before(database, found[0], reading.port)
+        found = sources.gather(database, family, sweep_ids, by=by, filters=filters, reading=reading)
+        only = found[0].record if len(found) == 1 else None
+        if database and only and not (wanted or sweep_ids):
+            before = [r for r in find_sweeps(database, dut=only.device.name) if r.id != only.id]
+            if before:
+                found = sources.stored_sweeps(database, [latest_of(before), only], reading.port)
     if not found:
         raise InputError("name a family, or files, devices or sweeps to compare")
     base = _place_of(baseline, found)
-    screened, sweeps, notes = comparable(found, keep_bad_samples, conditions=not name, z0=z0)
+    screened, sweeps, notes = sources.comparable(
+        found, keep_bad_samples, conditions=not name, z0=z0
+    )
     followed = follow_bands(sweeps, vswr, _geometry_table(found, by) if name else None)
     devices = [
         Compared(
             each.label,
-            each.record,
             sweep,
-            tuple(filter(None, (_figures(n, band, k, base) for n, band in enumerate(followed, 1)))),
-            tuple(coverage(sweep, name, band, vswr) for name, band in wanted.items()),
             each.provenance,
             each.geometry,
-            port_figures(sweep, vswr),
-            screened[k].excluded,
+            each.record,
+            bands=tuple(filter(None, (_figures(n, b, k, base) for n, b in enumerate(followed, 1)))),
+            coverage=tuple(coverage(sweep, name, band, vswr) for name, band in wanted.items()),
+            figures=port_figures(sweep, vswr),
+            excluded=screened[k].excluded,
         )
         for k, (each, sweep) in enumerate(zip(found, sweeps, strict=True))
     ]
@@ -290,13 +276,6 @@ def _geometry_table(found: Sequence[Gathered], by: str | None) -> FloatArray | N
     if not names or any(name not in each.geometry for each in found for name in names):
         return None
     return np.array([[each.geometry[name].value for name in names] for each in found])
-
-
-def _with_sweep_before(database: Database, latest: Gathered, port: int | None) -> list[Gathered]:
-    if (record := latest.record) is None:
-        return [latest]
-    others = [r for r in find_sweeps(database, dut=record.device.name) if r.id != record.id]
-    return stored_sweeps(database, [latest_of(others), record], port) if others else [latest]
 
 
 def _place_of(baseline: str | None, found: Sequence[Gathered]) -> int:

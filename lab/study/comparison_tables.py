@@ -28,14 +28,14 @@ _MARKS = {
 def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[Table]:
     """One for each band, or for each dip of a band that holds several.
 
-
     narrow: for 80 columns, with short headings and both edges in one column.
     """
     extent = ["Edges", "Width"] if narrow else ["From", "To", "Bandwidth"]
     loss = "RL" if narrow else "Return loss"
     headers = ["Device", "Resonance", "Change", loss, "Change", *extent, "Change"]
     tables = []
-    for name, entries in _by_dip(comparison).items():
+    for (band, dip), entries in sorted(_by_dip(comparison).items()):
+        name = f"Band {band}, dip {dip}" if dip else f"Band {band}"
         features = [figures.feature for _, figures in entries]
         centre = median(feature.resonance for feature in features)
         widths = [f.bandwidth for f in features if isinstance(f, Band) and f.bandwidth]
@@ -53,16 +53,13 @@ def band_tables(comparison: Comparison, *, narrow: bool = False) -> list[Table]:
     return tables
 
 
-def _by_dip(comparison: Comparison) -> dict[str, list[tuple[Compared, Figures]]]:
-    found: dict[tuple[int, int], list[tuple[Compared, Figures]]] = defaultdict(list)
+def _by_dip(comparison: Comparison) -> dict[tuple[int, int], list[tuple[Compared, Figures]]]:
+    found = defaultdict(list)
     for device in comparison.devices:
         for figures in device.bands:
             for each in figures.dips or [replace(figures, number=0)]:
                 found[figures.number, each.number].append((device, each))
-    return {
-        f"Band {band}, dip {dip}" if dip else f"Band {band}": found[band, dip]
-        for band, dip in sorted(found)
-    }
+    return found
 
 
 def _cells(figures: Figures, unit: Unit, decimals: int, narrow: bool, baseline: bool) -> list[str]:
@@ -94,17 +91,11 @@ def _cells(figures: Figures, unit: Unit, decimals: int, narrow: bool, baseline: 
 
 def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> Table:
     """From pairs of a device's label and its coverage of one band; sorted by band."""
-    pairs = sorted(entries, key=lambda pair: pair[1].band)
-    rows = [
-        [
-            each.name,
-            label,
-            "-" if each.worst_vswr is None else f"{each.worst_vswr:.2f}",
-            f"{int(100 * each.fraction)} %",
-            {True: "yes", False: "no", None: "not swept"}[each.covered],
-        ]
-        for label, each in pairs
-    ]
+    rows = []
+    for label, each in sorted(entries, key=lambda pair: pair[1].band):
+        worst = "-" if each.worst_vswr is None else f"{each.worst_vswr:.2f}"
+        covered = {True: "yes", False: "no", None: "not swept"}[each.covered]
+        rows.append([each.name, label, worst, f"{int(100 * each.fraction)} %", covered])
     return Table(["Band", "Device", "Worst VSWR", "Share", "Covered"], rows, "Coverage", 2)
 
 

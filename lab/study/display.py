@@ -91,10 +91,8 @@ def shift_texts(first: float, last: float) -> tuple[str, str]:
     places = 3 - math.floor(math.log10(ends.max()))
     places = min(max(places, 1 - math.floor(math.log10(shift or 1)), 0), places + 4)
     start, end = ends.round(places)
-    return (
-        f"{abs(end - start):.{places}f} {unit.name}",
-        f"{start:.{places}f} to {end:.{places}f} {unit.name}",
-    )
+    size = f"{abs(end - start):.{places}f} {unit.name}"
+    return size, f"{start:.{places}f} to {end:.{places}f} {unit.name}"
 
 
 def law_text(trend: Trend, along: Unit) -> str:
@@ -109,9 +107,8 @@ def law_text(trend: Trend, along: Unit) -> str:
     else:
         step = 1 / along.scale if form == "inverse" else along.scale
         shown = [value * step**k / unit.scale for k, value in enumerate(values)]
-    terms = ", ".join(
-        f"{letter} = {value:.4g}" for letter, value in zip("abc", shown, strict=False)
-    )
+    pairs = zip("abc", shown, strict=False)
+    terms = ", ".join(f"{letter} = {value:.4g}" for letter, value in pairs)
     units = ", ".join(filter(None, [unit.name, along.name and f"x in {along.name}"]))
     return f"{short_label(trend)} = {FORMULAS[form]} with {terms}" + (units and f" ({units})")
 

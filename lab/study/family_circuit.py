@@ -13,7 +13,7 @@ import numpy as np
 from lab.study.band_changes import BandChange
 from lab.study.display import parameter_unit
 from lab.study.documents import attributes
-from lab.study.selection import Selection, listing
+from lab.study.selection import Selection, grouped, listing
 from models.antenna.bands import find_bands
 from models.errors import InputError
 from models.families.circuit.family_ladder import FamilyLadder, MovingValue, Valued
@@ -159,10 +159,8 @@ class FamilyCircuit(Summarised):
         family, centre = self.family, self.family.ladder
         nodes = {element.name: element.nodes for element in centre.circuit.elements}
         lines = [e for e in centre.circuit.elements if e.kind == "T" and centre.delay]
-        parts: list[Any] = [
-            *(OwnComponent(e.name, "T", e.value, e.unit) for e in lines),
-            *centre.components,
-        ]
+        parts: list[Any] = [OwnComponent(line.name, "T", line.value, line.unit) for line in lines]
+        parts += centre.components
         ranges = zip(self.selection.parameters, family.terms.low, family.terms.high, strict=True)
         return {
             "topology": centre.circuit.topology,
@@ -204,21 +202,14 @@ class FamilyCircuit(Summarised):
 def moving_tables(circuit: FamilyCircuit) -> list[Table]:
     """One for each parameter that moves anything."""
     tables = []
-    for parameter in dict.fromkeys(part.parameter for part in circuit.moving):
-        along = parameter_unit(circuit.selection, parameter)
-        rows = [
-            [
-                part.name,
-                " ".join(part.resonator),
-                part.place,
-                *(format_part(value, part.unit, 3) for value in (part.first, part.last)),
-                f"{100 * part.slope * along.scale:+.3g}",
-                f"{max(50 * np.ptp(part.slope_interval) * along.scale, 1e-4):.2g}",
-                f"{part.share:.0%}",
-            ]
-            for part in circuit.moving
-            if part.parameter == parameter
-        ]
+    for parameter, parts in grouped(circuit.moving, lambda part: part.parameter).items():
+        along, rows = parameter_unit(circuit.selection, parameter), []
+        for part in parts:
+            where = part.name, " ".join(part.resonator), part.place
+            ends = (format_part(value, part.unit, 3) for value in (part.first, part.last))
+            rate = 100 * part.slope * along.scale
+            error = max(50 * np.ptp(part.slope_interval) * along.scale, 1e-4)
+            rows.append([*where, *ends, f"{rate:+.3g}", f"{error:.2g}", f"{part.share:.0%}"])
         slope = f"%/{along.name or 'unit'}"
         headings = ["Part", "Resonator", "Acts on", "First", "Last", slope, "+-95%", "Share"]
         tables.append(Table(headings, rows, f"What {parameter} moves", left=3))

@@ -40,7 +40,7 @@ class Filters:
     def __post_init__(self) -> None:
         ranges = {
             name: parse_range(f"{name}={ends}")[1] if isinstance(ends, str) else ends
-            for name, ends in self.ranges.items()
+            for name, ends in dict(self.ranges).items()
         }
         object.__setattr__(self, "ranges", ranges)
         object.__setattr__(self, "conditions", as_conditions(self.conditions))
@@ -51,17 +51,13 @@ class Filters:
     def admits(self, record: SweepRecord) -> bool:
         """By geometry, origin and conditions; the database applies the dates."""
         own = record.device.geometry
-        lows, highs = (
-            as_geometry({name: ends[end] for name, ends in self.ranges.items()}, own)
-            for end in (0, 1)
-        )
+        wanted = as_geometry(self.geometry, own)
+        lows = as_geometry({name: ends[0] for name, ends in self.ranges.items()}, own)
+        highs = as_geometry({name: ends[1] for name, ends in self.ranges.items()}, own)
         return (
             self.origin in (None, record.provenance.origin)
             and as_conditions(self.conditions).items() <= record.provenance.conditions.items()
-            and all(
-                n in own and own[n].agrees_with(p)
-                for n, p in as_geometry(self.geometry, own).items()
-            )
+            and all(n in own and own[n].agrees_with(wanted[n]) for n in wanted)
             and all(n in own and _between(own[n], lows[n], highs[n]) for n in lows)
         )
 

@@ -15,7 +15,8 @@ from lab.study.display import unit_for
 from lab.study.documents import attributes
 from lab.study.limits import BandReading, Limit
 from lab.study.selection import listing
-from models.conditions import Conditions, conditions_to_dict, format_conditions
+from models.conditions import Conditions, format_conditions
+from models.geometry import parameters_to_dict
 from models.notices import Notice
 from models.quantities import format_count
 from models.records import SweepRecord
@@ -50,7 +51,7 @@ class LotUnit:
         return {
             **attributes(self, "name", "passed", "outlier", "passed_first"),
             "sweep_id": self.record and self.record.id,
-            "conditions": conditions_to_dict(self.conditions),
+            "conditions": parameters_to_dict(self.conditions),
             **attributes(self, "reasons", "bands"),
         }
 
@@ -111,14 +112,13 @@ class Lot(Summarised):
 
     def write_csv(self, path: PathLike) -> Path:
         """A row for each unit, in hertz and decibels."""
-        rows: list[dict[str, Any]] = [
-            u.to_dict()
-            | {"conditions": format_conditions(u.conditions), "reasons": "; ".join(u.reasons)}
-            for u in self.units
-        ]
-        for row in rows:
+        rows = []
+        for unit in self.units:
+            conditions, reasons = format_conditions(unit.conditions), "; ".join(unit.reasons)
+            row: dict[str, Any] = unit.to_dict() | {"conditions": conditions, "reasons": reasons}
             for number, band in enumerate(row.pop("bands"), 1):
                 row |= {f"band{number}_{key}": v for key, v in band.items() if key != "reasons"}
+            rows.append(row)
         return write_file(path, csv_text(rows))
 
     def _headline(self) -> str:
@@ -130,13 +130,11 @@ class Lot(Summarised):
 
 def lot_summary(lot: Lot) -> str:
     passed, count = sum(unit.passed for unit in lot.units), len(lot.units)
-    text = f"Yield {_percent(lot.yield_)}: {passed} of {format_count(count, 'unit')} passed."
-    if not lot.limited:
-        text = (
-            f"With no limits, a unit need only resonate near the rest: {passed} of {count} passed."
-        )
-    elif lot.first_pass_yield is not None and any(u.passed != u.passed_first for u in lot.units):
-        text += f" At the first test it was {_percent(lot.first_pass_yield)}."
+    text = f"With no limits, a unit need only resonate near the rest: {passed} of {count} passed."
+    if lot.limited:
+        text = f"Yield {_percent(lot.yield_)}: {passed} of {format_count(count, 'unit')} passed."
+        if lot.first_pass_yield is not None and any(u.passed != u.passed_first for u in lot.units):
+            text += f" At the first test it was {_percent(lot.first_pass_yield)}."
     if odd := sum(unit.passed and unit.outlier for unit in lot.units):
         text += f" Of those that passed, {odd} {'is' if odd == 1 else 'are'} unlike the rest."
     return text + (f" Swept at {stated}." if (stated := lot_conditions(lot.units)) else "")
@@ -187,8 +185,6 @@ def scatter_table(lot: Lot) -> Table:
 def _cells(scatter: Scatter, scale: float, limit: str) -> list[str]:
     """The mean goes to the second digit of the standard deviation."""
     places = min(max(1 - math.floor(math.log10((scatter.std or scale / 10) / scale)), 0), 5)
-    mean, std = (
-        "-" if x is None else f"{x / scale:.{places}f}" for x in (scatter.mean, scatter.std)
-    )
+    figures = ("-" if x is None else f"{x / scale:.{places}f}" for x in (scatter.mean, scatter.std))
     cpks = ("-" if cpk is None else f"{cpk:.2f}" for cpk in (scatter.cpk, scatter.cpk_all))
-    return [str(scatter.units), mean, std, limit or "-", *cpks]
+    return [str(scatter.units), *figures, limit or "-", *cpks]

@@ -17,22 +17,14 @@ from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
 from lab.formats.sweeps.reading import suffix_kind
 from lab.formats.sweeps.sweep_file import ReadOptions
+from lab.study import sources
 from lab.study.data import shared_band
 from lab.study.documents import require_html
 from lab.study.filters import Filters
 from lab.study.judged_lot import Lot, LotBand, LotUnit, Scatter
 from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
 from lab.study.selection import conditions_of, family_records, grouped, listing, said_once, varying
-from lab.study.sources import (
-    Gathered,
-    Sources,
-    comparable,
-    gather,
-    listed,
-    names_of,
-    stored_sweeps,
-    with_port,
-)
+from lab.study.sources import Gathered, Sources
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, find_bands
 from models.antenna.tracking import DipTrack, Feature, centre
 from models.errors import InputError
@@ -76,12 +68,11 @@ def lot(
     """
     require_html(output)
     given, filters = read_limits(limits), filters or Filters()
-    reading = with_port(reading, filters)
+    reading = sources.with_port(reading, filters)
     name, found, firsts, warnings = _gathered(database, family, filters, reading)
     count = len(found)
-    _, sweeps, notes = comparable(
-        [*found, *firsts.values()], keep_bad_samples, conditions=not name, z0=z0
-    )
+    every = [*found, *firsts.values()]
+    _, sweeps, notes = sources.comparable(every, keep_bad_samples, conditions=not name, z0=z0)
     features, readings, dips = [], [], []
     for sweep in sweeps:  # in one pass, while the sweep's dips are still cached
         features.append(features_of(sweep, DEFAULT_VSWR))
@@ -108,7 +99,8 @@ def lot(
         units.append(LotUnit(labels[k], *verdict, sweeps[k], found[k].record))
     if _is_mixed(units):
         warnings.append(MIXED)
-    if any(_is_coarse(sweeps[typical], band) for band in features[typical]):
+    edges = [(b.low, b.high) for b in features[typical] if isinstance(b, Band) and b.resonant]
+    if any(np.ptp(np.searchsorted(sweeps[typical].frequency, ends)) < 5 for ends in edges):
         cause = "a band has under 5 points, so its figures are rough"
         warnings.append(Notice("coarse-sweep", cause, "Sweep more finely"))
     if z0 is not None:
@@ -123,15 +115,15 @@ def lot(
 
 
 def _gathered(
-    database: Database | None, sources: Sources, filters: Filters, reading: ReadOptions
+    database: Database | None, family: Sources, filters: Filters, reading: ReadOptions
 ) -> tuple[str, list[Gathered], dict[int, Gathered], list[Notice]]:
     """The family's name, each unit's latest sweep, the first of those retested, and warnings."""
-    names = [name.strip() for name in names_of(sources)]
+    names = [name.strip() for name in sources.names_of(family)]
     families = set(names) & set(family_names(database)) if database else set()
-    if families and len(listed(sources)) > len(families):
+    if families and len(sources.listed(family)) > len(families):
         raise InputError("name families, or else devices and files, but not both")
     if not (database and families):
-        if not (found := gather(database, sources, filters=filters, reading=reading)):
+        if not (found := sources.gather(database, family, filters=filters, reading=reading)):
             raise InputError("name a family, or the files of a lot")
         stems = {_without_suffix(each.label): each for each in found}
         if len(stems) == len(found):
@@ -153,8 +145,8 @@ def _gathered(
         records = [r for name in names for r in family_records(database, name, unchosen)]
     warnings += _history_warnings(histories, records)
     firsts = {k: own[0] for k, own in enumerate(histories) if len(own) > 1}
-    found = stored_sweeps(database, [own[-1] for own in histories], reading.port)
-    loaded = stored_sweeps(database, list(firsts.values()), reading.port)
+    found = sources.stored_sweeps(database, [own[-1] for own in histories], reading.port)
+    loaded = sources.stored_sweeps(database, list(firsts.values()), reading.port)
     loaded = [replace(each, label=f"{each.label} at first") for each in loaded]
     return listing(names), found, dict(zip(firsts, loaded, strict=True)), warnings
 
@@ -199,12 +191,6 @@ def _is_mixed(units: Sequence[LotUnit]) -> bool:
     low, high = (end.reduce(places[~odd], initial=np.nan) for end in (np.fmin, np.fmax))
     group = np.c_[places < low, places > high].sum(axis=0).max()
     return bool(odd.mean() > 0.25 or group >= max(3, len(units) / 20))
-
-
-def _is_coarse(sweep: Sweep, band: Feature) -> bool:
-    if not (isinstance(band, Band) and band.resonant):
-        return False
-    return bool(np.ptp(np.searchsorted(sweep.frequency, [band.low, band.high])) < 5)
 
 
 def _own_bands(typical: Sweep, dips: Sequence[Dip]) -> tuple[Limit, ...]:

@@ -32,10 +32,8 @@ def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> s
     if not is_subcircuit_name(name) or re.search(r"[.-]", name):  # which `params:` does not take
         name = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
         name = name if is_subcircuit_name(name) else "antenna"
-    ranges = list(zip(names, family.terms.low, family.terms.high, strict=True))
-    first, *cards, last = (
-        line for line in netlist(family.ladder.circuit, name).splitlines() if line[0] != "*"
-    )
+    at_centre = netlist(family.ladder.circuit, name).splitlines()
+    first, *cards, last = (line for line in at_centre if line[0] != "*")
     values = circuit.values(defaults)
     for own, place in zip(selection.parameters, family.terms.scaled(values), strict=True):
         if abs(place) > REACH:
@@ -46,7 +44,7 @@ def parametric_netlist(circuit: FamilyCircuit, defaults: Mapping[str, Any]) -> s
     given = zip(names, values, strict=True)
     lines = comment_lines(_comments(circuit, names))
     lines.append(f"{first} params: " + " ".join(f"{each}={value:.12g}" for each, value in given))
-    for each, low, high in ranges:
+    for each, low, high in zip(names, family.terms.low, family.terms.high, strict=True):
         scaled = f"(2*{each}-({low + high!r}))/{high - low!r}"
         if family.terms.logarithmic:
             middle, half = math.sqrt(low * high), math.log(high / low) / 2
@@ -85,12 +83,11 @@ def _refuse_shared_coils(circuit: Circuit, laws: Container[str]) -> None:
 
 def _polynomial(law: Sequence[float], exponents: Sequence[Sequence[int]], names: list[str]) -> str:
     """Powers are written as products, since SPICE's pow() drops the sign of its base."""
-    terms = [
-        f"({weight!r})"
-        + "".join(f"*scaled_{n}" * power for n, power in zip(names, own, strict=True))
-        for weight, own in zip(law, exponents, strict=True)
-        if weight
-    ]
+    terms = []
+    for weight, own in zip(law, exponents, strict=True):
+        factors = "".join(f"*scaled_{n}" * power for n, power in zip(names, own, strict=True))
+        if weight:
+            terms.append(f"({weight!r}){factors}")
     return "+".join(terms) or "0"
 
 
@@ -121,9 +118,8 @@ def _comments(circuit: FamilyCircuit, names: Sequence[str]) -> list[str]:
         stands = "" if name == parameter else f" (for {parameter})"
         unit = f", in {unit}" if (unit := selection.unit_of(parameter)) else ""
         lines.append(f"{name}{stands} is valid from {low:.6g} to {high:.6g}{unit}.")
-    left_out = (
-        "" if family.left_out_rms is None else f"; {family.left_out_rms:.2g} for one left out"
-    )
+    error = family.left_out_rms
+    left_out = "" if error is None else f"; {error:.2g} for one left out"
     if not any(member.latest.has_phase for member in selection.members):
         lines.append("FITTED TO |S11| ALONE: its phase and impedance are not measured.")
     if family.rough:

@@ -145,8 +145,9 @@ class Predictor:
 
     def __init__(self, data: FamilyData, shared: SharedLadder | None = None) -> None:
         self.data, self.shared = data, shared or SharedLadder(None)
+        self._names = [member.device.name for member in data.selection.members]
         self._built = np.array(list(data.latest.sweeps), int)
-        self._members = self._built[[self._name(k) not in self.shared.odd for k in self._built]]
+        self._members = self._built[[self._names[k] not in self.shared.odd for k in self._built]]
         self._x, self._table = data.places[self._members], data.selection.table.tolist()
         if data.band and not len(self._members):
             raise InputError(f"the family's sweeps share no points from {format_band(data.band)}")
@@ -181,7 +182,8 @@ class Predictor:
                 better = 2 * (other.estimated_rms or math.inf) < error
                 if found is None or better or other.interpolation == _AS_BUILT:
                     found = self._on_family_ladder(other)
-        measured = {self._name(k): self._distance(found.sweep, k) for k in built}
+        sweeps = {self._names[k]: self.data.latest.sweeps[k] for k in built}
+        measured = {n: rms(resampled(s, found.sweep) - found.sweep.s11) for n, s in sweeps.items()}
         outside = not surrounded(self._x, at)
         found = replace(found, geometry=geometry, extrapolated=outside, measured=measured)
         return replace(found, warnings=tuple(self._cautions(found, given, held)))
@@ -191,9 +193,6 @@ class Predictor:
         values = self._x[:, self.data.axes.index(name)].tolist()
         value = mode(values) if len(set(values)) < len(values) else median(values)
         return Parameter(value, self.data.selection.unit_of(name))
-
-    def _name(self, member: int) -> str:
-        return self.data.selection.members[member].device.name
 
     def _by_laws(self, at: FloatArray) -> Prediction | None:
         family, kept = self.shared.family, self.shared.kept
@@ -211,7 +210,7 @@ class Predictor:
     def _law_errors(self) -> tuple[list[int], LeftOut]:
         """The member behind each device of the circuit, and how well the laws predict them."""
         assert self.shared.family is not None
-        place = {self._name(k): k for k in self._members.tolist()}
+        place = {self._names[k]: k for k in self._members.tolist()}
         members = [place[dut] for dut in self.shared.duts]
         return members, left_out_of(self.shared.family, self.data.places[members])
 
@@ -269,9 +268,6 @@ class Predictor:
             return replace(found, _ladder=ladder)
         error = found.estimated_rms and math.hypot(found.estimated_rms, ladder.rms)
         return replace(found, sweep=self._response(ladder), _ladder=ladder, estimated_rms=error)
-
-    def _distance(self, sweep: Sweep, member: int) -> float:
-        return rms(resampled(self.data.latest.sweeps[member], sweep) - sweep.s11)
 
     def _cautions(self, found: Prediction, geometry: Geometry, held: Geometry) -> Iterator[Notice]:
         for name, value in held.items():

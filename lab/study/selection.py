@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from db.database import Database
-from db.devices import family_names, find_device
+from db.devices import family_names
 from db.sweeps import find_sweeps, latest_sweep, load_sweep
 from lab.study.filters import Filters
 from models.arrays import FloatArray
@@ -101,10 +101,8 @@ class Selection(Summarised):
         own = self.members[0].device.geometry
         for tie in self.ties:
             given[tie.name] = tidy(tie(given), 10)
-        given = {
-            n: v for n, v in given.items() if derived or n in self.parameters or not own[n].derived
-        }
-        return {n: Parameter(value, self.unit_of(n)) for n, value in given.items()} | self.held
+        names = [n for n in given if derived or n in self.parameters or not own[n].derived]
+        return {name: Parameter(given[name], self.unit_of(name)) for name in names} | self.held
 
     def load(self, database: Database, record: SweepRecord) -> Sweep:
         from lab.formats.sweeps.reading import at_port  # a stored study need not wait for readers
@@ -167,11 +165,6 @@ def is_family(database: Database, name: str) -> bool:
     return name.strip() in family_names(database)
 
 
-def is_only_device(database: Database, name: str) -> bool:
-    """Whether a device has this name, and no family."""
-    return find_device(database, name) is not None and not is_family(database, name)
-
-
 def family_records(database: Database, family: str, filters: Filters) -> list[SweepRecord]:
     """The sweeps in use that pass the filters; never none."""
     records = find_sweeps(database, family=family, since=filters.since, until=filters.until)
@@ -188,7 +181,7 @@ def family_records(database: Database, family: str, filters: Filters) -> list[Sw
 
 
 def device_records(database: Database, dut: str, filters: Filters) -> list[SweepRecord]:
-    """The same of one device."""
+    """Its sweeps in use that pass the filters; never none."""
     records = find_sweeps(database, dut=dut, since=filters.since, until=filters.until)
     if kept := [record for record in records if filters.admits(record)]:
         return kept

@@ -58,15 +58,14 @@ def gather(
     sweep_ids: Sequence[int] = (),
     *,
     by: str | None = None,
-    filters: Filters | None = None,
-    reading: ReadOptions | None = None,
+    filters: Filters,
+    reading: ReadOptions,
 ) -> list[Gathered]:
     """In the order given. A source is a sweep or a file, else a device, else a family.
 
     A device stands for its sweeps among `sweep_ids`, or else for its latest; the other numbers
     follow. `reading.port` chooses the port of stored sweeps too.
     """
-    filters, reading = filters or Filters(), reading or ReadOptions()
     if database is None and sweep_ids:
         raise InputError("--sweep names a stored sweep, so it needs a database")
     numbered = [sweep_record(database, key) for key in sweep_ids] if database else []
@@ -82,16 +81,18 @@ def gather(
         else:
             own = [record for record in numbered if record.device.name == name.strip()]
             found += own or _stored(database, name, by, filters)
-    stored = {each.id: each for each in [*found, *numbered] if isinstance(each, SweepRecord)}
+    found += numbered
+    stored = {each.id: each for each in found if isinstance(each, SweepRecord)}
     loaded = stored_sweeps(database, list(stored.values()), reading.port) if database else []
-    waiting = dict(zip(stored, loaded, strict=True))
-    gathered = [
-        each if isinstance(each, Gathered) else waiting.pop(each.id)
-        for each in [*found, *numbered]
-        if isinstance(each, Gathered) or each.id in waiting
-    ]
+    by_id = dict(zip(stored, loaded, strict=True))
+    with_repeats = (each if isinstance(each, Gathered) else by_id[each.id] for each in found)
+    gathered = list(dict.fromkeys(with_repeats))
     counts = Counter(each.label for each in gathered)
-    return [_with_folder(each) if counts[each.label] > 1 else each for each in gathered]
+    for k, each in enumerate(gathered):
+        folder = "" if each.record else Path(each.provenance.source).parent.name
+        if folder and counts[each.label] > 1:
+            gathered[k] = replace(each, label=f"{folder}/{each.label}")
+    return gathered
 
 
 def with_port(reading: ReadOptions | None, filters: Filters) -> ReadOptions:
@@ -110,7 +111,7 @@ def names_of(sources: Sources) -> list[str]:
 
 
 def stored_sweeps(
-    database: Database, records: Sequence[SweepRecord], port: int | None = None
+    database: Database, records: Sequence[SweepRecord], port: int | None
 ) -> list[Gathered]:
     with database.read():
         sweeps = [at_port(load_sweep(database, record.id), port) for record in records]
@@ -121,15 +122,9 @@ def stored_sweeps(
 
 
 def family_sweeps(
-    database: Database,
-    family: str,
-    by: str | None,
-    filters: Filters,
-    warnings: list[Notice] | None = None,
+    database: Database, family: str, by: str | None, filters: Filters, warnings: list[Notice]
 ) -> list[SweepRecord]:
-    records = like_conditions(
-        family_records(database, family, filters), [] if warnings is None else warnings
-    )
+    records = like_conditions(family_records(database, family, filters), warnings)
     return latest_by_origin(records, by or next(iter(varying(records)), None))
 
 
@@ -183,9 +178,8 @@ def comparable(
     if conditions and len(stated) > 1:
         warnings.append(Notice("unlike-conditions", f"the conditions differ: {listing(stated)}"))
     pairs = zip(found, screened, strict=True)
-    warnings += said_once(
-        (each.label, fault) for each, own in pairs for fault in _faults(each, own)
-    )
+    faults = ((each.label, fault) for each, own in pairs for fault in _faults(each, own))
+    warnings += said_once(faults)
     if any(each.sweep.ports > 1 for each in found):  # a chosen port has left one-ports
         cause = "of a multiport, only the reflection at port 1 is used"
         warnings.append(Notice("first-port", cause, "Choose another with --port"))
@@ -223,15 +217,10 @@ def _unstored(label: str, file: SweepFile) -> Gathered:
     return Gathered(label, file.sweep, file.provenance, file.geometry, None, file.warnings)
 
 
-def _with_folder(each: Gathered) -> Gathered:
-    folder = "" if each.record else Path(each.provenance.source).parent.name
-    return replace(each, label=f"{folder}/{each.label}") if folder else each
-
-
 def _stored(database: Database, name: str, by: str | None, filters: Filters) -> list[SweepRecord]:
     if find_device(database, name) is None:
         if is_family(database, name):
-            return family_sweeps(database, name, by, filters)
+            return family_sweeps(database, name, by, filters, [])
         try:
             known_device(database, name)
         except DatabaseError as error:

@@ -127,9 +127,8 @@ class Study(Summarised):
         geometry: the parameters' default values, if not the middle of their ranges.
         """
         if self.circuit is None:
-            raise FitError(
-                f"the family {self.selection.family!r} has no circuit: {self.why_no_circuit}"
-            )
+            family = self.selection.family
+            raise FitError(f"the family {family!r} has no circuit: {self.why_no_circuit}")
         return parametric_netlist(self.circuit, geometry or {})
 
     def write_csv(self, path: PathLike) -> Path:
@@ -198,7 +197,6 @@ def _row(trend: Trend, along: display.Unit) -> list[str]:
 
 
 def _method(study: Study) -> str:
-    """How the figures were got."""
     text = f"Bands are at VSWR <= {study.vswr:g}."
     if (fit := study.fit) is None:
         return text

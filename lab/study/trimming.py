@@ -11,7 +11,7 @@ from typing import Any
 
 from lab.study.documents import attributes
 from lab.study.selection import listing
-from models.antenna.bands import Band, Coverage, Dip, find_bands, reflection_limit
+from models.antenna.bands import DEFAULT_VSWR, Band, Coverage, Dip, find_bands, reflection_limit
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.families.targets import ANOTHER_MODE, Crossing, proportional, uncertainty_of
@@ -31,8 +31,8 @@ class TuningGoal:
     """The arguments of `tune`."""
 
     resonance: float
-    vswr: float
-    resonant_length: bool
+    vswr: float = DEFAULT_VSWR
+    resonant_length: bool = False
     tolerance: float = TOLERANCE
 
     def __post_init__(self) -> None:
@@ -43,6 +43,9 @@ class TuningGoal:
 
     def __str__(self) -> str:
         return format_quantity(self.resonance, "Hz", 6)
+
+    def is_matched(self, dip: Dip) -> bool:
+        return bool(10 ** (-dip.return_loss_db / 20) <= reflection_limit(self.vswr))
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,8 @@ class Tuning(Summarised):
         return "; ".join(filter(None, [format_geometry(self.geometry), self.advice]))
 
 
-def from_one_sweep(sweep: Sweep, device: Device, by: str | None, goal: TuningGoal) -> Tuning:
+def from_one_sweep(sweep: Sweep, device: Device, goal: TuningGoal, by: str | None = None) -> Tuning:
+    """`sweep` is a one-port without bad samples. It need not be stored."""
     if not (dips := inner_dips(sweep)):
         raise InputError(
             f"{device.name} has no dip from {format_band(sweep.band)}; sweep more widely, and "
@@ -120,7 +124,7 @@ def from_one_sweep(sweep: Sweep, device: Device, by: str | None, goal: TuningGoa
     def distance(dip: Dip) -> float:
         return abs(math.log(dip.resonance / goal.resonance))
 
-    matched = [dip for dip in dips if is_matched(dip, goal.vswr)]
+    matched = [dip for dip in dips if goal.is_matched(dip)]
     dip = min(matched or dips, key=distance)
     taken = format_quantity(dip.resonance, "Hz")
     if distance(dip) > math.log(ANOTHER_MODE):
@@ -269,10 +273,6 @@ def _advice(done: bool, cut: float, change: float, parameter: str, following: Ge
     if cut < 0:
         return f"It is past the target: go back {amount}, to {where}, and sweep again."
     return "The uncertainty is larger than the way left to go, so no cut is safe."
-
-
-def is_matched(dip: Dip, vswr: float) -> bool:
-    return bool(10 ** (-dip.return_loss_db / 20) <= reflection_limit(vswr))
 
 
 def scaled(sweep: Sweep, factor: float) -> Sweep:

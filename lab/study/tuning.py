@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from db.database import Database
+from db.devices import find_device
 from db.sweeps import find_sweeps
 from lab.study.data import FamilyData
 from lab.study.filters import Filters, admits_all
@@ -17,23 +18,14 @@ from lab.study.selection import (
     Selection,
     device_records,
     family_records,
-    is_only_device,
+    is_family,
     like_conditions,
     listing,
     select,
     varying,
 )
 from lab.study.sources import load_comparable
-from lab.study.trimming import (
-    TOLERANCE,
-    Step,
-    Tuning,
-    TuningGoal,
-    advised,
-    from_one_sweep,
-    is_matched,
-    scaled,
-)
+from lab.study.trimming import TOLERANCE, Step, Tuning, TuningGoal, advised, from_one_sweep, scaled
 from models.antenna.bands import DEFAULT_VSWR, coverage, find_bands
 from models.arrays import FloatArray
 from models.errors import InputError
@@ -49,7 +41,7 @@ from models.quantities import (
     parse_share,
     parse_vswr,
 )
-from models.records import Device, latest_of
+from models.records import latest_of
 from models.sweep import Sweep, format_swept
 
 _AGREEMENT = 0.002  # of the target: how far the predicted response may put the dip from the law
@@ -81,7 +73,7 @@ def tune(
     wanted, filters, vswr = named_bands(bands), filters or Filters(), parse_vswr(vswr)
     if (resonance is None) == (not wanted):
         raise InputError("give one target: --resonance FREQUENCY, or --band once or more")
-    one_device, warnings = is_only_device(database, family), list[Notice]()
+    one_device = find_device(database, family) is not None and not is_family(database, family)
 
     def loaded() -> FamilyData:
         selection = select(database, family, by, filters)
@@ -92,10 +84,10 @@ def tune(
             raise InputError(f"{family} is one device, and it takes a family to cover --band")
         return _covering(loaded(), filters, wanted, vswr)
 
-    goal = TuningGoal(
-        parse_quantity(resonance, "Hz"), vswr, resonant_length, parse_share(tolerance)
-    )
+    target = parse_quantity(resonance, "Hz")
+    goal = TuningGoal(target, vswr, resonant_length, parse_share(tolerance))
     records = (device_records if one_device else family_records)(database, family, filters)
+    warnings: list[Notice] = []
     records = like_conditions(records, warnings)
     if varying(records) and len((data := loaded()).selection.values) > 1:
         return _on_resonance(data, filters, goal)
@@ -107,20 +99,8 @@ def tune(
         cause = "the devices do not differ in that size, so only the last sweep is used"
         warnings.append(Notice("one-size", cause))
     (sweep,), notes = load_comparable(database, [record], filters.port, keep_bad_samples)
-    tuning = from_one_sweep(sweep, device, by, goal)
+    tuning = from_one_sweep(sweep, device, goal, by)
     return replace(tuning, warnings=(*warnings, *notes, *tuning.warnings))
-
-
-def tune_sweep(
-    sweep: Sweep,
-    device: Device,
-    *,
-    resonance: float,
-    resonant_length: bool = False,
-    vswr: float = DEFAULT_VSWR,
-) -> Tuning:
-    """What `tune` gives for one sweep that is not stored: a one-port without bad samples."""
-    return from_one_sweep(sweep, device, None, TuningGoal(resonance, vswr, resonant_length))
 
 
 def _on_resonance(data: FamilyData, filters: Filters, goal: TuningGoal) -> Tuning:
@@ -182,11 +162,10 @@ def _covering(
 def _from_family(data: FamilyData, goal: TuningGoal) -> Tuning:
     """Of the crossings that the predicted response bears out, the deepest among the devices."""
     selection = data.selection
-    sweeps = {m.device.name: sweep for m, sweep in zip(selection.members, data.newest, strict=True)}
-    with_dips = [m.device for m in selection.members if inner_dips(sweeps[m.device.name])]
+    with_dips = [k for k, sweep in enumerate(data.newest) if inner_dips(sweep)]
     if len(with_dips) == 1:
-        (device,) = with_dips
-        alone = from_one_sweep(sweeps[device.name], device, selection.parameter, goal)
+        device = selection.members[with_dips[0]].device
+        alone = from_one_sweep(data.newest[with_dips[0]], device, goal, selection.parameter)
         note = Notice("one-dip", f"only {device.name} has a dip within its sweep")
         return replace(alone, warnings=(*data.warnings, note, *alone.warnings))
     try:
@@ -194,7 +173,7 @@ def _from_family(data: FamilyData, goal: TuningGoal) -> Tuning:
     except InputError:  # the sweeps share no band, as when each was narrowed to its own dip
         own = None
     candidates, spans = [], []
-    for steps, noise, depth in _tracks(selection, data.newest):
+    for steps, noise, depth in _tracks(data):
         x, frequency = np.array([(step.value, step.resonance) for step in steps]).T
         found = crossings(x, frequency, noise, goal.resonance, goal.resonant_length, goal.tolerance)
         candidates += [((each.beyond, -depth), each, steps) for each in found]
@@ -204,7 +183,7 @@ def _from_family(data: FamilyData, goal: TuningGoal) -> Tuning:
     for _, crossing, steps in sorted(candidates, key=lambda entry: entry[0]):
         if solutions and crossing.beyond:
             break
-        checked = _checked(selection, own, crossing, steps, sweeps, goal)
+        checked = _checked(data, own, crossing, steps, goal)
         if isinstance(checked, str):
             objections.append(f"near {selection.text(tidy(crossing.value, 3))}, {checked}")
         else:
@@ -237,10 +216,9 @@ def _cautions(selection: Selection, crossing: Crossing, steps: list[Step]) -> It
         yield Notice("vague-size", cause)
 
 
-def _tracks(
-    selection: Selection, sweeps: Sequence[Sweep]
-) -> Iterator[tuple[list[Step], FloatArray, float]]:
+def _tracks(data: FamilyData) -> Iterator[tuple[list[Step], FloatArray, float]]:
     """Each dip that is seen at two values: its steps, their uncertainties and its mean depth."""
+    selection, sweeps = data.selection, data.newest
     for track in follow_dips([inner_dips(sweep) for sweep in sweeps], selection.table):
         seen = [(selection.members[k], sweeps[k], dip) for k, dip in enumerate(track) if dip]
         steps = [
@@ -253,26 +231,21 @@ def _tracks(
 
 
 def _checked(
-    selection: Selection,
-    predictor: Predictor | None,
-    crossing: Crossing,
-    steps: Sequence[Step],
-    sweeps: Mapping[str, Sweep],
-    goal: TuningGoal,
+    data: FamilyData, own: Predictor | None, crossing: Crossing, steps: list[Step], goal: TuningGoal
 ) -> tuple[Sweep, float | None] | str:
     """The response at a crossing and its error in S; or else what speaks against the crossing.
 
     Where interpolation cannot reach, the response is the nearest device's, scaled in frequency.
     """
-    value, target, built = crossing.value, goal.resonance, np.array(selection.values)
+    value, target, built = crossing.value, goal.resonance, np.array(data.selection.values)
     beside = {*built[built <= value][-1:], *built[built >= value][:1]}
     unbroken = beside <= {step.value for step in steps}
     if not unbroken and not crossing.beyond:
         return "the devices on either side do not show that resonance"
     reach = _AGREEMENT * target + (0 if crossing.beyond else crossing.error)
     dips, swept = [], False
-    if predictor:
-        predicted = predictor.at(selection.geometry([value]))
+    if own:
+        predicted = own.at(data.selection.geometry([value]))
         sweep, error = predicted.sweep, predicted.estimated_rms
         dips = [dip for dip in inner_dips(sweep) if abs(dip.resonance - target) <= reach]
         swept = sweep.band[0] < target < sweep.band[1]
@@ -280,13 +253,14 @@ def _checked(
         if not unbroken or (swept and not crossing.beyond):
             return "the predicted response has no dip there"
         nearest = min(steps, key=lambda step: abs(step.value - value))
-        sweep, error = scaled(sweeps[nearest.device.name], target / nearest.resonance), None
+        place = [member.device for member in data.selection.members].index(nearest.device)
+        sweep, error = scaled(data.newest[place], target / nearest.resonance), None
         dips = inner_dips(sweep)
     dip = min(dips, key=lambda dip: abs(dip.resonance - target))
     bands = find_bands(sweep, goal.vswr)
-    if is_matched(dip, goal.vswr) and not any(band.low <= target <= band.high for band in bands):
+    if goal.is_matched(dip) and not any(band.low <= target <= band.high for band in bands):
         return "the predicted response has its band elsewhere"
-    if bands and not is_matched(dip, goal.vswr):
+    if bands and not goal.is_matched(dip):
         return (
             f"a dip of only {dip.return_loss_db:.1f} dB passes, which is no band at VSWR "
             f"{goal.vswr:g} (a higher --vswr accepts it)"

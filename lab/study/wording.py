@@ -12,19 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lab.study import display
 from lab.study.band_changes import BandChange, Change
-from lab.study.display import (
-    Unit,
-    law_text,
-    parameter_unit,
-    sections,
-    shift_texts,
-    short_label,
-    slope_text,
-    trend_unit,
-    typical,
-    unit_for,
-)
+from lab.study.display import Unit
 from lab.study.family_circuit import FamilyCircuit, MovingPart
 from lab.study.selection import Selection, grouped, listing
 from lab.study.study import CommonFit, Study
@@ -46,7 +36,6 @@ _FEW = 6  # values of the parameter
 
 
 def worded(study: Study) -> Study:
-    """The study with its sentences."""
     paragraphs = [tuple(_of_bands(study)), tuple(_of_modes(study.selection, study.modes))]
     if study.circuit:
         paragraphs.append(tuple(study.circuit.sentences()))
@@ -57,7 +46,6 @@ def worded(study: Study) -> Study:
 
 
 def _of_bands(study: Study) -> Iterator[str]:
-    """What the parameters do to the bands."""
     selection, bands = study.selection, study.bands
     yield _extent(selection)
     if len(selection.values) < 3 and not selection.others:
@@ -81,8 +69,9 @@ def _of_bands(study: Study) -> Iterator[str]:
         yield "No sweep has a dip between its ends, so there is no resonance to follow."
     yield from _best_match(study)
     attached = [t for t in study.trends if t.quantity.kind == "performance" and t.robust]
+    along = display.parameter_unit(selection)
     if attached := [trend for trend in attached if trend.quantity.band_number]:
-        moves = (f"{t.quantity.label} {slope_text(t, parameter_unit(selection))}" for t in attached)
+        moves = (f"{t.quantity.label} {display.slope_text(t, along)}" for t in attached)
         yield f"As attached, {listing(moves, 3)}."
 
 
@@ -104,9 +93,8 @@ def _extent(selection: Selection) -> str:
     table = selection.table
     low, high = (selection.geometry(ends) for ends in (table.min(axis=0), table.max(axis=0)))
     if not np.ptp(table):
-        return (
-            f"Every device has {format_geometry({selection.parameter: low[selection.parameter]})}."
-        )
+        only = format_geometry({selection.parameter: low[selection.parameter]})
+        return f"Every device has {only}."
     spans = [
         f"{name} from {format_parameter(low[name])} to {format_parameter(high[name])}"
         for name in selection.parameters
@@ -117,7 +105,7 @@ def _extent(selection: Selection) -> str:
 
 def _hertz(*values: float, between: str = " to ") -> str:
     """Such as `893.2 to 880.1 MHz`."""
-    unit = unit_for(values, "Hz")
+    unit = display.unit_for(values, "Hz")
     return f"{between.join(unit.number(value) for value in values)} {unit.name}"
 
 
@@ -132,19 +120,18 @@ def _moves(band: BandChange, study: Study) -> str:
     elif not _one_way(trend):
         text = f"goes up and down between {_hertz(own.low, own.high, between=' and ')}"
     else:
-        size, ends = shift_texts(own.first, own.last)
+        size, ends = display.shift_texts(own.first, own.last)
         text = f"{'rises' if own.last > own.first else 'falls'} {size}, from {ends}"
         if own.steady:
-            text += f": {_rate(trend, parameter_unit(study.selection)).partition(' ')[2]}"
+            text += ": " + _rate(trend, display.parameter_unit(study.selection)).partition(" ")[2]
         elif trend.verdict != "confounded" and abs(trend.spearman or 1) < 1 - 1e-9:
             text += ", but not steadily"
     depth, width, also = band.return_loss_db, band.bandwidth, []
     if _notable(depth) and _one_way(study[f"{band.name}_return_loss_db"]):
         also.append(f"return loss goes from {depth.first:.1f} to {depth.last:.1f} dB")
     if width and _notable(width) and _one_way(study[f"{band.name}_bandwidth"]):
-        also.append(
-            f"bandwidth {'from' if also else 'goes from'} {_hertz(width.first, width.last)}"
-        )
+        verb = "from" if also else "goes from"
+        also.append(f"bandwidth {verb} {_hertz(width.first, width.last)}")
     return f"{text}.{_its(also)}"
 
 
@@ -153,7 +140,7 @@ def _its(clauses: Sequence[str]) -> str:
 
 
 def _rate(trend: Trend, along: Unit) -> str:
-    text = slope_text(trend, along)
+    text = display.slope_text(trend, along)
     return f"{text} on average" if abs(trend.pearson or 0) < 0.98 else text
 
 
@@ -171,10 +158,11 @@ def _effects(band: BandChange, study: Study) -> str:
     clear, unclear = [], []
     for name, trends in study._by_parameter.items():
         (trend,) = (each for each in trends if each.name == f"{band.name}_resonance")
-        along = parameter_unit(study.selection, name)
+        along = display.parameter_unit(study.selection, name)
         if trend.robust and trend.slope_interval:
-            half = trend_unit(trend).per(along).number(float(np.ptp(trend.slope_interval)) / 2, 2)
-            clear.append(f"{slope_text(trend, along)} of {name} (+-{half})")
+            unit, (low, high) = display.trend_unit(trend).per(along), trend.slope_interval
+            half = unit.number((high - low) / 2, 2)
+            clear.append(f"{display.slope_text(trend, along)} of {name} (+-{half})")
         else:
             unclear.append(name)
     text = f"lies from {_hertz(band.resonance.low, band.resonance.high)}."
@@ -283,15 +271,14 @@ def _of_mode(mode: Mode, selection: Selection) -> str:
         span = _hertz(mode.frequency.low, mode.frequency.high, between=" and ")
         text = f"{mode.parameter} retunes {name} there and back, between {span}."
     elif mode.moves:
-        size, ends = shift_texts(mode.first, mode.last)
+        size, ends = display.shift_texts(mode.first, mode.last)
         sign = "+" if mode.last > mode.first else "-"
         text = f"{mode.parameter} retunes {name} from {ends} ({sign}{size})."
     elif mode.frequency.verdict == "stays":
         text = f"{mode.parameter} does not retune {name}, at {near}."
     else:
-        text = (
-            f"{name[0].upper()}{name[1:]}, near {near}, does not follow {mode.parameter} steadily."
-        )
+        subject = name[0].upper() + name[1:]
+        text = f"{subject}, near {near}, does not follow {mode.parameter} steadily."
     figures = []
     for label, figure in (("Q", mode.q), ("coupling", mode.coupling)):
         if figure.verdict == "changes":
@@ -388,7 +375,7 @@ def _statistics(study: Study) -> Iterator[str]:
     selection, trends, values = study.selection, study.trends, len(study.selection.values)
     if values < 3 and not selection.others:
         return
-    robust, along = sum(trend.robust for trend in trends), parameter_unit(selection)
+    robust, along = sum(trend.robust for trend in trends), display.parameter_unit(selection)
     some = f"{robust} of {len(trends)} quantities follow" if robust else "No quantity follows"
     yield f"{some} {selection.parameter} robustly."
     yield from _band_rates(trends, along)
@@ -401,10 +388,11 @@ def _statistics(study: Study) -> Iterator[str]:
 
 
 def _band_rates(trends: Sequence[Trend], along: Unit) -> Iterator[str]:
-    for title, group in sections([trend for trend in trends if trend.quantity.kind != "circuit"]):
+    of_bands = [trend for trend in trends if trend.quantity.kind != "circuit"]
+    for title, group in display.sections(of_bands):
         moved = any(trend.robust and trend.name.endswith("_resonance") for trend in group)
         moves = [
-            f"{short_label(trend)} {_rate(trend, along)}"
+            f"{display.short_label(trend)} {_rate(trend, along)}"
             for trend in group
             if trend.robust and (not moved or not trend.name.endswith(("_low", "_high")))
         ]
@@ -415,7 +403,7 @@ def _band_rates(trends: Sequence[Trend], along: Unit) -> Iterator[str]:
 def _foster_rates(trends: Sequence[Trend], along: Unit, fit: CommonFit) -> Iterator[str]:
     robust = [trend for trend in trends if trend.robust]
     poles = [
-        f"{t.name} ({format_quantity(typical(t) or 0, 'Hz', 3)}) {_rate(t, along)}"
+        f"{t.name} ({format_quantity(display.typical(t) or 0, 'Hz', 3)}) {_rate(t, along)}"
         for t in robust
         if t.quantity.unit == "Hz"
     ]
@@ -427,14 +415,14 @@ def _foster_rates(trends: Sequence[Trend], along: Unit, fit: CommonFit) -> Itera
     if len(elements) == 1:
         (one,) = elements
         bent = one.law and one.law.form == "linear" and abs(one.pearson or 0) < 0.999
-        law = ("roughly " if bent else "") + law_text(one, along)
-        yield f"Of the Foster elements, only {short_label(one)} follows it: {law}."
+        law = ("roughly " if bent else "") + display.law_text(one, along)
+        yield f"Of the Foster elements, only {display.short_label(one)} follows it: {law}."
     elif elements:
-        yield f"{listing(f'{short_label(t)} {_rate(t, along)}' for t in elements)}."
+        yield f"{listing(f'{display.short_label(t)} {_rate(t, along)}' for t in elements)}."
     for trend in trends:
         if trend.name == "C0" and trend.slope is not None and not trend.robust:
             flips = [n for n, slope in trend.order_slopes if slope and slope * trend.slope < 0]
             why = VERDICTS[trend.verdict]
-            if flips and abs(trend.slope * along.scale) > 1e-3 * abs(typical(trend) or 0):
+            if flips and abs(trend.slope * along.scale) > 1e-3 * abs(display.typical(trend) or 0):
                 why += f", and its slope changes sign between orders {fit.order} and {flips[0]}"
             yield f"Foster C0 shows no trend that holds: {why}."

@@ -63,7 +63,7 @@ def power_series(sweeps: Sequence[Sweep], band: tuple[float, float]) -> Series:
     """
     traces = [across(sweep, band) for sweep in sweeps]
     values = [np.trapezoid(1 - magnitude**2, f) / np.ptp(f) for f, magnitude in traces]
-    noise = [2 * trace_noise(magnitude) for magnitude in (np.abs(s.s11) for s in sweeps)]
+    noise = [2 * trace_noise(np.abs(sweep.s11)) for sweep in sweeps]
     errors = np.hypot(np.array(noise) / np.sqrt([len(f) for f, _ in traces]), 1e-4)
     quantity = Quantity("radiated_power", "radiated power", "", "power")
     return Series(quantity, np.array(values), errors)
@@ -148,9 +148,7 @@ def _means(curves: Sequence[Curve | None]) -> FloatArray:
     grid = min((curve.frequency for curve in given), key=len)
     low, high = max(c.frequency[0] for c in given), min(c.frequency[-1] for c in given)
     grid = grid[(grid >= low) & (grid <= high)]
-    return np.array(
-        [
-            np.interp(grid, c.frequency, c.values).mean() if c and len(grid) else np.nan
-            for c in curves
-        ]
-    )
+    if not len(grid):
+        return np.full(len(curves), np.nan)
+    means = [np.interp(grid, c.frequency, c.values).mean() if c else np.nan for c in curves]
+    return np.array(means)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -17,6 +16,7 @@ from models.families.trend import Quantity, Series
 from models.fitting.family import Estimate, FamilyFit
 
 PoleSet: TypeAlias = tuple[ComplexArray, ComplexArray]  # poles, and their residues
+Branches: TypeAlias = list[tuple[int, ...]]  # the tracks of each: one for RL, and two for RLCG
 
 _TOP = 0.88  # of the sweep: a pole above this may stand in for others beyond it
 _FINEST = 1e-5  # no element is known better than this, relatively
@@ -34,20 +34,10 @@ _SYMBOLS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Tracks:
-    """places: (sweeps, order), where each track's pole is in each sweep's estimate.
+def track_branches(estimates: Sequence[Estimate]) -> tuple[IntArray, Branches]:
+    """(sweeps, order), where each track's pole is in each estimate; and the branches by frequency.
 
-    branches: the tracks of each branch, one for RL and two for RLCG, in ascending frequency.
-    """
-
-    places: IntArray
-    branches: tuple[tuple[int, ...], ...]
-
-
-def track_branches(estimates: Sequence[Estimate]) -> Tracks:
-    """Two tracks that are a conjugate pair in some sweep are one branch in all of them.
-
+    Two tracks that are a conjugate pair in some sweep are one branch in all of them.
     Where the pair has split into real poles, the branch is the same RLCG network, overdamped.
     """
     places = [np.arange(estimates[0].order)]
@@ -59,25 +49,25 @@ def track_branches(estimates: Sequence[Estimate]) -> Tracks:
         track_at = np.argsort(place)
         for k in np.flatnonzero(row.imag > 0):
             pairs[tuple(sorted((int(k), int(track_at[place[k] + 1]))))] += 1
-    branches: list[tuple[int, ...]] = []
+    branches: Branches = []
     candidates = [pair for pair, _ in pairs.most_common()]
     for tracks in candidates + [(k,) for k in range(len(places[0]))]:
         if not any(set(tracks) & set(taken) for taken in branches):
             branches.append(tracks)
     ringing, size = np.median(np.abs(poles.imag), axis=0), np.median(np.abs(poles), axis=0)
     branches.sort(key=lambda tracks: (len(tracks), ringing[tracks[0]], size[tracks[0]]))
-    return Tracks(np.array(places), tuple(branches))
+    return np.array(places), branches
 
 
 def circuit_series(family: FamilyFit) -> list[Series]:
     """R0, C0, and each branch's frequency, Q, R, L, C, G, G/R and C/L (Yousaf section IV.2)."""
     own = family.estimates[family.order]
-    tracks = track_branches(own)
+    tracks, branches = track_branches(own)
     tables = {}
     for order, estimates in family.estimates.items():
         rows = [
-            _uncertain_values(other, _match(base, other)[places], tracks, family)
-            for base, other, places in zip(own, estimates, tracks.places, strict=True)
+            _uncertain_values(other, _match(base, other)[places], branches, family)
+            for base, other, places in zip(own, estimates, tracks, strict=True)
         ]
         tables[order] = {name: np.array([row[name] for row in rows]).T for name in rows[0]}
     table = tables.pop(family.order)
@@ -95,7 +85,7 @@ def circuit_series(family: FamilyFit) -> list[Series]:
         series(name, "element", Quantity(name, name, unit, "circuit", in_band=False))
         for name, unit in (("R0", "ohm"), ("C0", "F"))
     ]
-    for number in range(1, len(tracks.branches) + 1):
+    for number in range(1, len(branches) + 1):
         rings = table.get(f"f{number}", np.zeros((2, 1)))[0]
         inside = bool(np.mean((rings >= family.band[0]) & (rings <= family.band[1])) >= 0.5)
         for symbol, (unit, peers) in _SYMBOLS.items():
@@ -128,7 +118,7 @@ def pole_distances(first: PoleSet, second: PoleSet) -> FloatArray:
 
 
 def _uncertain_values(
-    estimate: Estimate, places: IntArray, tracks: Tracks, family: FamilyFit
+    estimate: Estimate, places: IntArray, branches: Branches, family: FamilyFit
 ) -> dict[str, list[float]]:
     """Each value with its standard uncertainty, narrow and wide, by a step along each deviation."""
     deviations = np.vstack([estimate.deviations, estimate.wide_deviations])
@@ -136,7 +126,7 @@ def _uncertain_values(
     terms = np.vstack([estimate.terms, estimate.terms + steps[:, None] * deviations])
     found = {}
     with np.errstate(all="ignore"):
-        for name, values in _values(terms, places, tracks, family).items():
+        for name, values in _values(terms, places, branches, family).items():
             changes = np.split((values[1:] - values[0]) / steps, [len(estimate.deviations)])
             errors = [np.hypot(np.linalg.norm(each), _FINEST * values[0]) for each in changes]
             found[name] = [values[0], *errors]
@@ -144,12 +134,12 @@ def _uncertain_values(
 
 
 def _values(
-    terms: ComplexArray, places: IntArray, tracks: Tracks, family: FamilyFit
+    terms: ComplexArray, places: IntArray, branches: Branches, family: FamilyFit
 ) -> dict[str, FloatArray]:
     """The Foster elements in SI units, for each row of `terms`; NaN for a lost branch."""
     order, scale, z0 = terms.shape[1] // 2 - 1, 2 * np.pi * family.band[1], family.z0
     values = {"R0": z0 / terms[:, -2].real, "C0": terms[:, -1].real / (scale * z0)}
-    for number, branch in enumerate(tracks.branches, 1):
+    for number, branch in enumerate(branches, 1):
         at = places[list(branch)]
         p, r = terms[:, at].T * scale, terms[:, order + at].T * scale / z0
         whole = (at >= 0).all() and abs(p[:, 0].sum().imag) <= 1e-9 * np.abs(p[:, 0]).sum()

@@ -21,20 +21,12 @@ from scipy.spatial.distance import cdist
 
 from models.antenna.bands import Dip
 from models.antenna.tracking import counterparts
-from models.arrays import BoolArray, ComplexArray, FloatArray, rms
+from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray, rms
 from models.circuits.foster import branch_elements
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.families.foster import track_branches
-from models.families.parameters import (
-    evenly,
-    monomials,
-    powers,
-    spanned,
-    surrounded,
-    usual_steps,
-    walk,
-)
+from models.families.parameters import evenly, powers, spanned, surrounded, usual_steps, walk
 from models.fitting.family import fit_family
 from models.sweep import Sweep
 
@@ -79,8 +71,13 @@ class Scheme:
             weights[near] = _radial_weights(offsets[near], self.degree > 1)
             return weights
         scaled = offsets[near] / (np.abs(offsets[near]).max() or 1)
-        weights[near] = np.linalg.pinv(monomials(scaled, powers(scaled, self.degree)))[0]
+        weights[near] = np.linalg.pinv(_monomials(scaled, powers(scaled, self.degree)))[0]
         return weights
+
+
+def _monomials(x: FloatArray, exponents: IntArray) -> FloatArray:
+    """(devices, terms)."""
+    return np.asarray((x[:, None, :] ** exponents).prod(axis=2))
 
 
 def _radial_weights(offsets: FloatArray, smooth: bool) -> FloatArray:
@@ -91,7 +88,7 @@ def _radial_weights(offsets: FloatArray, smooth: bool) -> FloatArray:
     places = np.vstack([offsets, np.zeros(offsets.shape[1])])
     distance = cdist(places, offsets) / np.linalg.norm(np.ptp(offsets, axis=0))
     kernel = np.exp(-(distance**2)) + 1e-9 * np.eye(*distance.shape) if smooth else -distance
-    plane = monomials(places, powers(offsets, 1))
+    plane = _monomials(places, powers(offsets, 1))
     system = np.block([[kernel[:-1], plane[:-1]], [plane[:-1].T, np.zeros((plane.shape[1],) * 2)]])
     solution = np.linalg.lstsq(system, np.append(kernel[-1], plane[-1]), rcond=None)[0]
     return np.asarray(solution[: len(offsets)])
@@ -285,12 +282,12 @@ def _by_circuit(x: FloatArray, like: Sweep, data: ComplexArray) -> dict[str, Ble
     order, frequency = walk(x), like.frequency
     family = fit_family([Sweep(frequency, data[k], like.z0) for k in order], neighbours=False)
     estimates = family.estimates[family.order]
-    tracks = track_branches(estimates)
-    pairs = list(zip(estimates, tracks.places, strict=True))
+    tracks, branches = track_branches(estimates)
+    pairs = list(zip(estimates, tracks, strict=True))
     # An RL branch is a section whose second pole, here at -1, has no residue.
     poles = np.array([np.append(e.poles[places], -1) for e, places in pairs])
     residues = np.array([np.append(e.residues[places], 0) for e, places in pairs])
-    first, second = np.array([(*branch, -1)[:2] for branch in tracks.branches]).T
+    first, second = np.array([(*branch, -1)[:2] for branch in branches]).T
     p, q, r, t = poles[:, first], poles[:, second], residues[:, first], residues[:, second]
     sections = np.array([r + t, -(r * q + t * p), -(p + q), p * q]).real  # (4, devices, branches)
     shunt = np.array([e.terms[-2:].real for e in estimates])
@@ -305,11 +302,11 @@ def _by_circuit(x: FloatArray, like: Sweep, data: ComplexArray) -> dict[str, Ble
         if of_elements:
             resistance, inductance, capacitance, conductance = own @ elements
             across = np.where(series_only, 0, 1 / (conductance + s * capacitance))
-            branches = 1 / (resistance + s * inductance + across)
+            admittances = 1 / (resistance + s * inductance + across)
         else:
             b1, b0, a1, a0 = own @ sections
-            branches = (b1 * s + b0) / (s**2 + a1 * s + a0)
-        y = branches.sum(axis=1) + own @ shunt[:, 0] + own @ shunt[:, 1] * s[:, 0]
+            admittances = (b1 * s + b0) / (s**2 + a1 * s + a0)
+        y = admittances.sum(axis=1) + own @ shunt[:, 0] + own @ shunt[:, 1] * s[:, 0]
         return np.asarray((1 - y) / (1 + y))
 
     return {

@@ -162,9 +162,8 @@ def _trend(
     if series.settled and len(y) and (np.abs(y) < _ROUND_OFF * points.uncertainty).all():
         nothing = (None,) * len(points.present)
         return Trend(series.quantity, nothing, nothing, "absent", 0)
-    trend = Trend(
-        series.quantity, listed(points.measured), listed(points.uncertainty), "too few", len(x)
-    )
+    values, uncertainties = listed(points.measured), listed(points.uncertainty)
+    trend = Trend(series.quantity, values, uncertainties, "too few", len(x))
     if not points.enough:
         return trend
     line = points.line()

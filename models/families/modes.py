@@ -79,9 +79,8 @@ def find_modes(
         if len({int(devices[k]) for k in inside}) > (len(set(devices)) / 2 if weak else 1):
             tracks.append(inside)
     tracks.sort(key=lambda track: np.median([abs(p.pole) for p in track.values()]))
-    in_bands = list(
-        _bands_of([{rows[k]: top * p.pole for k, p in t.items()} for t in tracks], bands)
-    )
+    in_hertz = [{rows[k]: top * p.pole for k, p in track.items()} for track in tracks]
+    in_bands = list(_bands_of(in_hertz, bands))
     least = least_change(float(np.median([each.rms for each in own])), noise)
     if _only_ripple(family, table[devices], least):
         least = math.inf

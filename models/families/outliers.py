@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from models.antenna.bands import Dip
 from models.antenna.tracking import DipTrack, Feature, centre, counterparts, dips_among
 from models.arrays import BoolArray, FloatArray
 from models.sweep import Sweep
@@ -48,14 +47,11 @@ def lot_dips(features: Sequence[Sequence[Feature]]) -> tuple[int, list[DipTrack]
     if not counts:
         return 0, []
     usual = [k for k, own in enumerate(dips) if len(own) == counts.most_common(1)[0][0]]
-    table = np.array([[(np.log(d.resonance), _size(d)) for d in dips[k]] for k in usual])
+    table = np.array([[(np.log(d.resonance), d.return_loss_db) for d in dips[k]] for k in usual])
+    table[..., 1] = 10 ** (-table[..., 1] / 20)
     typical = usual[int(np.abs(table - np.median(table, axis=0)).sum(axis=(1, 2)).argmin())]
     paired = [counterparts(dips[typical], own) for own in dips]
     return typical, [list(track) for track in zip(*paired, strict=True)]
-
-
-def _size(dip: Dip) -> float:
-    return float(10 ** (-dip.return_loss_db / 20))
 
 
 def is_steady(track: DipTrack, features: Sequence[Sequence[Feature]]) -> bool:

@@ -103,11 +103,6 @@ def powers(x: FloatArray, degree: int) -> IntArray:
     return np.array([term for term in terms if (term <= most).all()])
 
 
-def monomials(x: FloatArray, exponents: IntArray) -> FloatArray:
-    """(devices, terms)."""
-    return np.asarray((x[:, None, :] ** exponents).prod(axis=2))
-
-
 def surrounded(x: FloatArray, at: FloatArray) -> bool:
     """Whether `at` lies among the devices, in their convex hull, and so needs no extrapolation."""
     scaled = (x - at) / usual_steps(x)

@@ -257,6 +257,5 @@ def best_cover(
 
     coarse = np.union1d(np.linspace(built[0], built[-1], _STEPS), built)
     k = int(np.argmin([worst(at) for at in coarse]))
-    return float(
-        min(np.linspace(coarse[max(k - 1, 0)], coarse[min(k + 1, len(coarse) - 1)], 41), key=worst)
-    )
+    fine = np.linspace(coarse[max(k - 1, 0)], coarse[min(k + 1, len(coarse) - 1)], 41)
+    return float(min(fine, key=worst))

@@ -22,7 +22,6 @@ VERDICTS = {
     "confounded": "another parameter changes along with this one",
     "robust": "it passes every check",
 }
-_MODE_FIGURES = ("frequency", "q", "coupling")
 
 ModeVerdict: TypeAlias = Literal["changes", "stays", "unsteady"]
 
@@ -177,11 +176,10 @@ class Mode:
         return self.frequency.verdict == "changes"
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {name: dict(vars(getattr(self, name))) for name in _MODE_FIGURES}
-        return {"first": self.first, "last": self.last, "moves": self.moves} | vars(self) | figures
+        return {"first": self.first, "last": self.last, "moves": self.moves} | asdict(self)
 
 
 def mode_from_dict(document: dict[str, Any]) -> Mode:
     own = {each.name: document[each.name] for each in fields(Mode)}
-    own |= {name: ModeFigure(**own[name]) for name in _MODE_FIGURES}
+    own |= {name: ModeFigure(**own[name]) for name in ("frequency", "q", "coupling")}
     return Mode(**own)

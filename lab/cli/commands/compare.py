@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from lab.cli import options
 from lab.cli.fit_options import keep_bad_samples_option
-from lab.cli.output import print_result, print_tables, say
+from lab.cli.output import print_result
 from lab.cli.read_options import read_options
 from lab.cli.study_options import by_option, filter_options
-
-if TYPE_CHECKING:
-    from lab.study.comparison import Comparison
+from lab.cli.study_tables import print_comparison
 
 
 @click.command("compare")
@@ -56,25 +54,6 @@ def command(
     database = options.database() if choices["sweep_ids"] else options.database_for(*sources)
     comparison = compare(database, sources, **choices)
     written = csv and comparison.write_csv(csv)
-    print_result(comparison, as_json, lambda found: _print(found, check), wrote=[written])
+    print_result(comparison, as_json, lambda found: print_comparison(found, check), wrote=[written])
     if check and not comparison.passed:
         raise click.exceptions.Exit(1)
-
-
-def _print(comparison: Comparison, check: bool) -> None:
-    from lab.plane import Plane
-    from lab.study.comparison_tables import band_tables, coverage_table, verdict
-
-    if check:
-        say(verdict(comparison))
-    else:
-        changes = f"; changes are from {comparison.baseline.label}"
-        say(f"Bands at VSWR <= {comparison.vswr:g}{changes if comparison.devices[1:] else ''}.\n")
-        print_tables(*band_tables(comparison, narrow=True))
-    if len(planes := {str(Plane.of(device.provenance)) for device in comparison.devices}) == 1:
-        say(f"Reference plane: {planes.pop()}.")
-    if (z0 := comparison.baseline.sweep.z0) != 50:
-        say(f"Reference impedance: {z0:g} ohm.")
-    if comparison.passed is not None:
-        say()
-        print_tables(coverage_table((d.label, c) for d in comparison.devices for c in d.coverage))

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from lab.cli import options
 from lab.cli.fit_options import delay_option, keep_bad_samples_option, predicted_circuit_options
-from lab.cli.output import print_description, print_json, print_result, progress, say, warn
+from lab.cli.output import print_json, print_result, progress, say, warn
 from lab.cli.record_options import geometry_option
 from lab.cli.study_options import filter_options
-from models.geometry import Geometry, format_geometry
-from models.quantities import format_count
-
-if TYPE_CHECKING:
-    from lab.study.predictor import Prediction
+from lab.cli.study_tables import print_prediction
+from models.geometry import Geometry
 
 
 @click.command("predict")
@@ -69,30 +66,7 @@ def command(
 
     prediction = predict(options.database(), family, **choices)
     written = [prediction.output, csv and prediction.write_csv(csv)]
-    print_result(prediction, as_json, _print, wrote=written)
-
-
-def _print(prediction: Prediction) -> None:
-    from lab.modelling.describing import describe_figures, describe_values
-    from models.antenna.figures import port_figures
-    from models.sweep import format_swept
-
-    estimate, response = prediction.estimated_rms, prediction.response
-    say(
-        f"Predicted for {format_geometry(prediction.geometry)}, {format_swept(response)}, by "
-        f"{prediction.interpolation}."
-    )
-    if estimate is not None:
-        say(f"Estimated RMS error in S: {estimate:.2g}, by leaving out one device at a time.")
-    say()
-    print_description(describe_figures(port_figures(response, prediction.vswr)))
-    say()
-    if fitted := prediction.fitted:
-        if fitted.ladder:
-            say(f"A ladder of {format_count(fitted.ladder.size, 'element')}:")
-        print_description(describe_values(fitted))
-    else:
-        say("The sweeps have no phase, so there is no circuit; --csv writes the |S11| curve.")
+    print_result(prediction, as_json, print_prediction, wrote=written)
 
 
 def _parametric(

@@ -18,8 +18,8 @@ from lab.drawing.pages import macros_of
 from lab.live.charts import ChartTrace, limit_traces, sweep_charts
 from lab.live.query import View
 from lab.plane import Plane
-from lab.study.trimming import TOLERANCE, Tuning
-from lab.study.tuning import tune, tune_sweep
+from lab.study.trimming import TOLERANCE, Tuning, TuningGoal, from_one_sweep
+from lab.study.tuning import tune
 from models.errors import AntlabError, InputError
 from models.geometry import parse_geometry
 from models.quantities import parse_quantity
@@ -84,12 +84,12 @@ def _aim(database: Database, mark: object, sweep: Sweep, form: Form) -> _Aim:
         device, target = described(form, "the antenna"), parse_quantity(form["target"], "Hz")
         if (resonant := bool(form["resonant"])) and len(device.geometry) != 1:
             raise InputError("for a cut, give that length alone as the geometry, like length=86mm")
-        live = tune_sweep(sweep, device, resonance=target, resonant_length=resonant)
+        live = from_one_sweep(sweep, device, TuningGoal(target, resonant_length=resonant))
     except InputError as error:  # a mistyped target must not stop the sweeps
         return _Aim(str(error))
     now = live.measured_resonance or target
     if resonant and (number := _kept_elsewhere(database, mark, device, target, now)):
-        live = tune_sweep(sweep, device, resonance=target)
+        live = from_one_sweep(sweep, device, TuningGoal(target))
         moved = f"It has moved since sweep {number}, which has this Geometry too."
         return _Aim(f"{moved} For a cut, enter the present length, or Keep.", live, now - target)
     basis = f"From this sweep, with {form['geometry']}." if resonant else "From this sweep."
@@ -109,7 +109,7 @@ def _kept_elsewhere(
     if not (record and sweep) or record.device.geometry != device.geometry:
         return None
     with suppress(InputError):
-        then = tune_sweep(sweep, device, resonance=target).measured_resonance or now
+        then = from_one_sweep(sweep, device, TuningGoal(target)).measured_resonance or now
         return record.id if abs(then / now - 1) > TOLERANCE else None
     return None
 

@@ -5,7 +5,8 @@ import pytest
 
 from lab.formats.sweeps.reading import read_sweep
 from lab.study.filters import OnlySweeps
-from lab.study.tuning import tune, tune_sweep
+from lab.study.trimming import TuningGoal, from_one_sweep
+from lab.study.tuning import tune
 from models.antenna.bands import find_bands
 from models.errors import InputError
 from tests.support.families import GRID, add_device, dips_sweep, linear_sweep, resonator, trim
@@ -37,7 +38,7 @@ def test_one_sweep_gives_a_size_only_for_a_resonant_length(antlab, database):
 def test_a_sweep_that_is_not_stored_gets_the_same_advice(database):
     sweep = resonator(143e6 / 21, FORTY_METRES)
     device = add_device(database, "wire", sweep, "length=21m").device
-    live = tune_sweep(sweep, device, resonance=7.15e6, resonant_length=True)
+    live = from_one_sweep(sweep, device, TuningGoal(7.15e6, resonant_length=True))
     assert live.geometry["length"].value == pytest.approx(20, abs=0.002)
     assert live == tune(database, "wire", resonance=7.15e6, resonant_length=True)
 
