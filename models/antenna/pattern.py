@@ -43,6 +43,10 @@ class Grid:
         return float(max(self._phi_gaps().max(), np.diff(self._mirrored()).max(initial=0)))
 
     @property
+    def coarse(self) -> bool:
+        return self.step > _FINE_STEP + 0.02
+
+    @property
     def complete(self) -> bool:
         """Whether the directions surround the antenna, closely enough to integrate over."""
         theta, gaps = self._mirrored(), self._phi_gaps()
@@ -201,7 +205,7 @@ class Pattern:
                 "spherical theta and phi"
             )
             found.append(Notice("pattern-angles", cause, "Check the export settings"))
-        if self.grid.step > _FINE_STEP + 0.02:
+        if self.grid.coarse:
             cause = f"steps of {self.grid.step:g} deg may be too coarse to integrate over"
             found.append(Notice("pattern-coarse", cause))
         return found

@@ -132,11 +132,6 @@ def _move(first: Dip, second: Dip) -> float:
     return abs(math.log((first.resonance + 1) / (second.resonance + 1)))
 
 
-def _cost(first: Dip, second: Dip) -> float:
-    depths = [10 ** (-dip.return_loss_db / 20) for dip in (first, second)]
-    return _move(first, second) + _DEPTH_WEIGHT * abs(depths[0] - depths[1])
-
-
 def _align(old: Sequence[Dip], new: Sequence[Dip], lost: Sequence[bool]) -> dict[int, int]:
     """For each new dip, the old one that it continues; their order is kept.
 
@@ -149,9 +144,11 @@ def _align(old: Sequence[Dip], new: Sequence[Dip], lost: Sequence[bool]) -> dict
     for i, first in enumerate(old):
         above, row = row, [(skip * (i + 1), {})]
         for j, second in enumerate(new):
-            far = lost[i] and _move(first, second) > _REGAINED
+            move = _move(first, second)
+            change = abs(10 ** (-first.return_loss_db / 20) - 10 ** (-second.return_loss_db / 20))
+            cost = math.inf if lost[i] and move > _REGAINED else move + _DEPTH_WEIGHT * change
             options = [
-                (math.inf if far else above[j][0] + _cost(first, second), above[j][1] | {j: i}),
+                (above[j][0] + cost, above[j][1] | {j: i}),
                 (above[j + 1][0] + skip, above[j + 1][1]),
                 (row[j][0] + skip, row[j][1]),
             ]
