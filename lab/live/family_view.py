@@ -85,7 +85,7 @@ def family_view(
     tables = comparison_tables(compared.result) if compared.result else []
     parts["more"] = PARTS.family(query, below, compared, tables, family.records)
     charts = sweep_charts(traces, query.span, vswr, KINDS if data else KINDS[:1], query.target)
-    return {"parts": parts, "sliders": sliders, **charts}
+    return {"parts": parts, "slider": sliders[0] if sliders else None, "sliders": sliders, **charts}
 
 
 @lru_cache(4)

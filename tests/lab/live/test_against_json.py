@@ -122,6 +122,7 @@ def test_a_family_is_what_compare_trends_and_predict_give(public, client, name, 
     page = settled(client, "/family", name=name, at=geometry[0], **others)
     parts, line = page["parts"], page["charts"]["s11"]["data"][0]
 
+    assert page["slider"]["min"] <= page["slider"]["value"] <= page["slider"]["max"]
     assert_bands(parts["answer"], predicted["bands"])
     curve = predicted["response"]
     expected = np.interp(line["customdata"], curve["frequency"], curve["s11_db"])
