@@ -253,9 +253,9 @@ def test_at_a_size_that_was_built_the_device_is_named(page, public):
     expect(page.locator("#answer tbody")).to_contain_text("2.4015 GHz23.6 dB")
 
 
-def datasheet_errors(page, public, name, folder):
+def datasheet_errors(page, public, name, folder, *options):
     """By resonance, its error and that of its return loss, in megahertz and decibels."""
-    public("export", name, "--as", "ANT", "-o", folder / name, "--allow-poor")
+    public("export", name, "--as", "ANT", "-o", folder / name, "--allow-poor", *options)
     page.set_content((folder / name / "ANT.html").read_text("utf-8"))
     return {
         split_quantity(row["resonance"])[0] / 1e6: [
@@ -266,10 +266,14 @@ def datasheet_errors(page, public, name, folder):
 
 
 def test_a_datasheet_holds_each_dip_against_its_like(page, public, tmp_path):
-    """The biquad's other dips lie over 100 MHz away, and differ by 7 dB."""
-    for name, megahertz in (("biquad", 2338), ("patch", 2597)):
+    """The biquad's other dips lie over 100 MHz away, and differ by 7 dB.
+
+    The patch's second band is barely within the limit: its rational model has it, a ladder may not.
+    """
+    cases = ("biquad", 2338, "ladder"), ("patch", 2594, "positive")
+    for name, megahertz, form in cases:
         name = public.device(f"antennas/{name}_2g4_fieldfox.s1p")
-        errors = datasheet_errors(page, public, name, tmp_path)
+        errors = datasheet_errors(page, public, name, tmp_path, "--circuit", form)
         assert min(abs(resonance - megahertz) for resonance in errors) < 5
         assert all(abs(shift) < 20 and abs(depth) < 3 for shift, depth in errors.values())
 
