@@ -23,6 +23,7 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import skrf
@@ -125,7 +126,8 @@ def stability(cases: list[Case]) -> None:
     """How often a change that should not matter gives another ladder."""
 
     def ladder_of(sweep: Sweep, limits=LIMITS):
-        return fit_ladder(sweep, fit_sweep(sweep), limits=limits).ladder
+        with patch("models.ladders.search.LIMITS", limits):
+            return fit_ladder(sweep, fit_sweep(sweep)).ladder
 
     pairs = defaultdict(list)
     for case in cases:

@@ -30,7 +30,7 @@ from models.circuits.circuit import Circuit
 from models.circuits.own import is_passive_circuit
 from models.errors import FitError, InputError
 from models.families.circuit.family_ladder import REACH, Valued
-from models.families.circuit.keeping import left_out_of, on_kept_circuit
+from models.families.circuit.keeping import left_out_of, with_new_values
 from models.families.circuit.own_values import OwnValues
 from models.families.interpolation import Interpolant, LeftOut, common_grid, interpolate, resampled
 from models.families.parameters import spanned, surrounded
@@ -256,7 +256,7 @@ class Predictor:
         if self.shared.family is None or self.shared.kept is None:
             return found
         try:
-            ladder = on_kept_circuit(self.shared.kept, found.sweep, fit_sweep(found.sweep))
+            ladder = with_new_values(self.shared.kept, found.sweep, fit_sweep(found.sweep))
         except (FitError, InputError):
             return found
         if ladder is None:

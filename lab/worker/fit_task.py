@@ -167,15 +167,15 @@ def with_exact_circuits(result: FitResult) -> FitResult:
 
 def _with_known_parts(result: FitResult, sweep: Sweep, known: Known) -> FitResult | None:
     """With new values on parts that are known; None if none hold, or they would make it poor."""
-    from models.families.circuit.keeping import on_kept_circuit, with_new_values
+    from models.families.circuit.keeping import with_new_values
 
     rational, elements = result.fit, None
     if isinstance(known, KeptLadder):
-        found, elements = on_kept_circuit(known, sweep, rational), known.wish.elements
+        found, elements = with_new_values(known, sweep, rational), known.wish.elements
     else:
         # A unit that lacks a resonance of the other, which is two poles, has a simpler circuit.
         alike = (ladder for ladder, order in known if rational.order > order - 2)
-        tried = (with_new_values([ladder], sweep, rational) for ladder in alike)
+        tried = (with_new_values(ladder, sweep, rational) for ladder in alike)
         found = next(filter(None, tried), None)
     if found is None:
         return None

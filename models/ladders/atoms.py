@@ -32,7 +32,7 @@ class Atoms:
     terms: FloatArray
     values: ComplexArray
     sizes: IntArray
-    foster: tuple[IntArray, IntArray]
+    foster: tuple[IntArray, ...]
 
     @classmethod
     def of(cls, target: Target, model: Model) -> Atoms:
@@ -40,16 +40,14 @@ class Atoms:
         omega = target.omega
         low = max(omega[0], omega[1] / 2)
         terms = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)]
-        foster = []
+        foster, scale = [], angular_scale(model.band)
         for sign in (-1, 1):
             first = len(terms)
+            dual = replace(model, residues=sign * model.residues, constant=sign * model.constant)
             with suppress(FitError, np.linalg.LinAlgError):
-                dual = replace(
-                    model, residues=sign * model.residues, constant=sign * model.constant
-                )
-                terms += _arms_with(admittance_of(dual).poles / angular_scale(model.band))
+                terms += _arms_with(admittance_of(dual).poles / scale)
             foster.append(np.r_[:3, first : len(terms)])
-        poles = model.poles / angular_scale(model.band)
+        poles = model.poles / scale
         terms += _arms_with(poles[poles.imag != 0])
         terms += _arms_with(-np.geomspace(low / 2, 2, 3 + int(math.log(1 / low))) + 0j)
         for count in (2, 5, 11):
@@ -60,12 +58,8 @@ class Atoms:
         for outside in np.exp(np.minimum(np.array([0.03, 0.1, 0.3, 1]) * math.log(1 / low), 1)):
             terms += [(0, 1, (low / outside) ** 2), (0, 1, outside**2)]
         table = np.array(terms, dtype=float)
-        return cls(
-            table,
-            1 / (table @ powers_of(omega)),
-            np.count_nonzero(table, axis=1),
-            (foster[0], foster[1]),
-        )
+        values = 1 / (table @ powers_of(omega))
+        return cls(table, values, np.count_nonzero(table, axis=1), tuple(foster))
 
     def arm(self, index: int, amount: float) -> Terms:
         a, b, c = self.terms[index].tolist()

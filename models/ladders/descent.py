@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import FloatArray, IntArray
-from models.ladders.limits import MOST_ELEMENTS
+from models.ladders.limits import LIMITS, MOST_ELEMENTS
 from models.ladders.network import Networks, Solver
 from models.ladders.rungs import Rungs, Shape, shape_of, with_logs, with_values
 from models.ladders.target import Target
@@ -116,11 +116,11 @@ def descend(
     ]
 
 
-def polished(trial: Trial, target: Target, steps: int) -> Trial:
+def polished(trial: Trial, target: Target) -> Trial:
     """With the values fitted as closely as they can be, and no longer pulled towards z0."""
     networks = Networks([trial.rungs], target.omega)
     penalties = staying_near(networks.logs, _POLISHING_STIFFNESS)
     cost = penalised(networks.solve, target, 1e-8, penalties)
-    logs = levenberg_marquardt(cost, networks.logs, steps).x
+    logs = levenberg_marquardt(cost, networks.logs, LIMITS.polishing_steps).x
     decades = float(np.abs(logs + networks.offsets(target.centre)).max()) / math.log(10)
     return trial._replace(rungs=with_logs(trial.rungs, logs[0]), decades=decades)

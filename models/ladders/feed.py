@@ -72,17 +72,14 @@ def _line_may_do(data: Sweep, order: int, tolerance: float) -> bool:
     """
     if order >= data.points:
         return True
-    samples, scale = (
-        Samples.of(data, reciprocal=True).thinned(60 + 4 * order),
-        angular_scale(data.band),
-    )
+    samples = Samples.of(data, reciprocal=True).thinned(60 + 4 * order)
     tuned = np.linspace(samples.omega[0], 1, order // 2 + 2)
     poles = np.append(1j * tuned[1:-1] - (tuned[1] - tuned[0]), [-1.0] * (order % 2))
     longest, turn = mean_delay(data), 0.5 / (data.band[1] - data.band[0])
     delays = longest - min(longest / 12, turn / 2) * np.arange(-1, 16)  # the last eight turns
     with one_thread():
         for delay in delays[delays > 0]:
-            found = settled(poles, samples.advanced(2 * delay * scale), 3)
+            found = settled(poles, samples.advanced(2 * delay * angular_scale(data.band)), 3)
             if found.error < tolerance:
                 return True
             poles = found.rational.poles
@@ -95,9 +92,8 @@ def _without_echoes(data: Sweep) -> tuple[Notice, ...]:
         fit = replace(fit_sweep(alone), warnings=())
         if ladder := seek_ladder(alone, fit)[0].ladder:
             size = format_count(ladder.size, "element")
-            line = (
-                f" behind {format_quantity(ladder.delay, 's', 3)} of line" if ladder.delay else ""
-            )
-            cause = f"without the echoes, the antenna's own circuit is a ladder of {size}{line}"
+            cause = f"without the echoes, the antenna's own circuit is a ladder of {size}"
+            if ladder.delay:
+                cause += f" behind {format_quantity(ladder.delay, 's', 3)} of line"
             return (Notice("gated-ladder", cause, "Take them out with --gate auto"),)
     return ()

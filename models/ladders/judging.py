@@ -19,7 +19,7 @@ from models.ladders.ladder import Ladder
 from models.ladders.network import Networks, logs_of, s11_of
 from models.ladders.poles import poles_of
 from models.ladders.rungs import Rungs, as_drawn
-from models.ladders.target import Target
+from models.ladders.target import Target, centre_of
 from models.least_squares import UNFIXED, residual_level
 from models.rational import angular_scale
 from models.sweep import Sweep
@@ -45,8 +45,13 @@ class Judge:
         self._checks = Checks.of(self.sweep, self._reference, fit.settings.tolerance)
         goal = fit.settings.goal
         self.tolerance = goal if fit.rms <= goal else _PLATEAU_SLACK * fit.rms
-        self._weights = np.ones(self.sweep.points)
-        self.whole = Target.of(self.sweep, self.model.band, self._weights)
+        self._weigh(np.ones(self.sweep.points))
+
+    def _weigh(self, weights: FloatArray, loss_weight: FloatArray | None = None) -> None:
+        sweep, band = self.sweep, self.model.band
+        omega = 2 * np.pi * sweep.frequency / angular_scale(band)
+        self._weights, each = weights, weights / math.sqrt(sweep.points)
+        self.whole = Target(omega, sweep.s11, each, 0.0, centre_of(band), loss_weight)
 
     @property
     def goal(self) -> float:
@@ -86,16 +91,14 @@ class Judge:
         has_loss = had_loss or self._checks.loss_excess(response) > 1
         if has_loss == had_loss and (raised < _HEAVIER * self._weights).all():
             return False
-        self._weights = np.maximum(self._weights, raised)
-        self.whole = Target.of(self.sweep, self.model.band, self._weights)
+        self._weigh(np.maximum(self._weights, raised))
         if has_loss:
             self.weigh_loss()
         return True
 
     def weigh_loss(self) -> None:
         """Raises the weights so that a fit gets a low loss right."""
-        self._weights, loss_weight = weighing_loss(self._checks, self._weights)
-        self.whole = Target.of(self.sweep, self.model.band, self._weights, loss_weight)
+        self._weigh(*weighing_loss(self._checks, self._weights))
 
     def finished(self, rungs: Rungs, *, keep_order: bool = False) -> Ladder:
         """With short values, their uncertainties, and its error.
@@ -120,12 +123,9 @@ class Judge:
                 break
         widths = np.hypot(_half_widths(jacobian, response, self.whole), 2 * change)
         response = self.response(short.rungs)
-        return replace(
-            short.with_uncertainties(widths),
-            delay=self.delay,
-            rms=self.error(response),
-            faithful=self.is_faithful(short.rungs, response),
-        )
+        error, faithful = self.error(response), self.is_faithful(short.rungs, response)
+        ladder = replace(short, delay=self.delay, rms=error, faithful=faithful)
+        return ladder.with_uncertainties(widths)
 
 
 def _half_widths(jacobian: ComplexArray, s11: ComplexArray, target: Target) -> FloatArray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -69,13 +69,8 @@ class Component:
         return min(max(math.floor(math.log10(self.value)) - last + 1, 2), 6)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "series": self.series,
-            "value": self.value,
-            "unit": self.unit,
-            "uncertainty": self.uncertainty,
-        }
+        keys = "name", "series", "value", "unit", "uncertainty"
+        return {key: getattr(self, key) for key in keys}
 
 
 @dataclass(frozen=True)
@@ -264,9 +259,7 @@ def pick(
 
     With both, the first where it is small enough, else the second. None if there is no such.
     """
-    allowed: Sequence[Ladder] = [
-        ladder for ladder in trade_off if elements is None or ladder.size <= elements
-    ]
+    allowed = [ladder for ladder in trade_off if elements is None or ladder.size <= elements]
     if tolerance is not None:
         within = [ladder for ladder in allowed if ladder.faithful and ladder.rms <= tolerance]
         if within or elements is None:

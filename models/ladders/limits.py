@@ -68,12 +68,13 @@ class SearchLimits:
     plain: int = 7  # elements, two modes and a feed: the textbook's form is then all but final
     readable: int = 20  # elements: above, one of them is under 5 % of the ladder
 
-    def patience(self, size: int) -> float:
+    def patience(self, size: int, plain: bool) -> float:
         """Of pruning. A small ladder has few ways to be rearranged.
 
         One over `readable` gets no more work, and that of a round goes as the square of the size.
         """
-        return min(size // 2, self.pruning_patience * min(self.readable / size, 1) ** 2)
+        rounds = self.pruning_patience * min(self.readable / size, 1) ** 2
+        return 1 if plain else min(size // 2, rounds)
 
 
 LIMITS = SearchLimits()

@@ -31,6 +31,10 @@ class _Place(NamedTuple):
     behind: Rung | None = None
     added: int = 0
 
+    def inserted(self, rungs: Rungs, arm: Terms) -> Rungs:
+        new = [(*rungs[self.k], arm)] if self.behind is None else [self.front, (arm,), self.behind]
+        return (*rungs[: self.k], *new, *rungs[self.k + 1 :])
+
 
 def _replaced(rungs: Rungs, k: int, index: int, *arms: Terms) -> Rungs:
     return (*rungs[:k], (*rungs[k][:index], *arms, *rungs[k][index + 1 :]), *rungs[k + 1 :])
@@ -46,13 +50,13 @@ class Neighbours:
         self.residual = target.weighted(target.values - self.walk.s11[0])
         self.square = float(np.vdot(self.residual, self.residual).real) + target.floor + 1e-20
         jacobian = target.weighted(self.networks.jacobian(self.networks.logs, self.walk)[0])
-        self.rows = jacobian.view(float)
+        rows = jacobian.view(float)
         self.arms = [(k, index) for k, rung in enumerate(rungs) for index in range(len(rung))]
-        normal = self.rows @ self.rows.T
+        normal = rows @ rows.T
         normal.flat[:: len(normal) + 1] += _RIDGE * self.square + 1e-14 * normal.trace()
         self._root = lapack.dtrtri(lapack.dpotrf(normal, lower=True)[0], lower=True)[0]
         # What the present values can do: nearly orthonormal rows, shorter where that is far.
-        self._span = (self._root @ self.rows).view(complex)
+        self._span = (self._root @ rows).view(complex)
 
     def best(self, counts: MoveCounts) -> list[Rungs]:
         """The most promising of each kind."""
@@ -121,15 +125,10 @@ class Neighbours:
                 if worth[i, j] <= 0:
                     break
                 arm = self.atoms.arm(atoms[j], float(amount[i, j]))
-                grown.append(self._inserted(places[i], arm))
+                grown.append(places[i].inserted(self.rungs, arm))
                 worth[i, j if size == 1 else slice(None)] = 0
                 worth[:, j] *= _ONCE_TRIED
         return grown
-
-    def _inserted(self, place: _Place, arm: Terms) -> Rungs:
-        k, rungs = place.k, self.rungs
-        new = [(*rungs[k], arm)] if place.behind is None else [place.front, (arm,), place.behind]
-        return (*rungs[:k], *new, *rungs[k + 1 :])
 
     def _smaller(self, count: int) -> list[Rungs]:
         """The most promising without an element or an arm.

@@ -31,10 +31,7 @@ class Walk(NamedTuple):
 
     arms: ComplexArray
     x: ComplexArray
-
-    @property
-    def s11(self) -> ComplexArray:
-        return np.asarray(self.x[0] - self.x[1])
+    s11: ComplexArray
 
 
 class Networks:
@@ -109,7 +106,7 @@ class Networks:
             new += far
             far, near = near, new
         x *= np.reciprocal(near + far)
-        return Walk(arms, x)
+        return Walk(arms, x, x[0] - x[1])
 
     def jacobian(self, logs: FloatArray, walk: Walk, weights: ArrayLike = 1.0) -> ComplexArray:
         """dS11 / dlogs, times the weight of each point: (ladders, values, points)."""

@@ -74,9 +74,8 @@ def pole_residue_form(rungs: Rungs) -> tuple[ComplexArray, ComplexArray, float]:
         above, below = (back / forth for forth, _, back in sides)
         limit = nudge * (above - below) / 2
         shared = ~(np.abs(incident / slope) < nudge) | ~np.isfinite(found)
-        found = np.where(
-            shared & (np.abs(limit) > nudge / 10), limit, np.nan_to_num(found, posinf=0, neginf=0)
-        )
+        found = np.nan_to_num(found, posinf=0, neginf=0)
+        found = np.where(shared & (np.abs(limit) > nudge / 10), limit, found)
         seen = np.abs(found) > _IDLE * np.abs(upper.real)
     poles, residues = [], []
     for k in np.lexsort((upper.real, upper.imag)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from models.ladders.atoms import Atoms
 from models.ladders.descent import SETTLED, Trial, descend
-from models.ladders.limits import MoveCounts, SearchLimits
+from models.ladders.limits import LIMITS, MoveCounts
 from models.ladders.moves import Neighbours
 from models.ladders.rungs import Rungs, Shape, is_textbook, shape_of, tidied
 from models.ladders.target import Target
@@ -25,11 +25,9 @@ class Pool:
     Each round returns the ladders that are the best of their topology so far.
     """
 
-    def __init__(
-        self, target: Target, atoms: Atoms, goal: float, most: int, limits: SearchLimits
-    ) -> None:
+    def __init__(self, target: Target, atoms: Atoms, goal: float, most: int) -> None:
         self.target, self.atoms, self.goal, self.most = target, atoms, goal, most
-        self.limits, self.textbook, self._wide = limits, False, True
+        self.textbook, self._wide = False, True
         self.trials: dict[Shape, Trial] = {}
         self.least_errors = np.full(most + 1, np.inf)  # by size
         # By size, the `merit` of each topology whose neighbours have not been tried.
@@ -39,7 +37,7 @@ class Pool:
 
     def merit(self, trial: Trial) -> float:
         """Among ladders of one size, lower is better. Of equivalent circuits the plainest wins."""
-        extreme = self.limits.price * (counted_size(trial) - trial.size)
+        extreme = LIMITS.price * (counted_size(trial) - trial.size)
         return math.log(trial.error + self.goal / 10) + extreme + topology_penalty(trial) / 30
 
     def race(self, ladders: Iterable[Rungs]) -> list[Trial]:
@@ -47,15 +45,14 @@ class Pool:
         entrants = []
         for rungs in dict.fromkeys(tidied(rungs, self.target.centre) for rungs in ladders):
             shape = shape_of(rungs)
-            if self._starts[shape] < self.limits.starts and self._allows(shape):
+            if self._starts[shape] < LIMITS.starts and self._allows(shape):
                 self._starts[shape] += 1
                 entrants.append(rungs)
         if not entrants:
             return []
-        limits, rivals = self.limits, np.minimum.accumulate(self.least_errors).clip(max=1)
-        return self.adopt(
-            descend(entrants, self.target, limits.steps, self.goal / 10, limits.culls, rivals)
-        )
+        rivals = np.minimum.accumulate(self.least_errors).clip(max=1)
+        fitted = descend(entrants, self.target, LIMITS.steps, self.goal / 10, LIMITS.culls, rivals)
+        return self.adopt(fitted)
 
     def _allows(self, shape: Shape) -> bool:
         size = sum([arm.bit_count() for rung in shape for arm in rung])
@@ -77,7 +74,7 @@ class Pool:
 
     def textbook_forms(self, most: int) -> Pool:
         """A pool of these alone, in which the other forms cannot outrun them."""
-        pool = Pool(self.target, self.atoms, self.goal, min(most, self.most), self.limits)
+        pool = Pool(self.target, self.atoms, self.goal, min(most, self.most))
         pool.textbook = True
         pool.adopt(trial for trial in self.trials.values() if pool._allows(trial.shape))
         return pool
@@ -89,7 +86,7 @@ class Pool:
         parent = self.trials[min(waiting, key=waiting.__getitem__)]
         del waiting[parent.shape]
         self._turns[size] += 1
-        counts = self.limits.textbook if self.textbook else counts
+        counts = LIMITS.textbook if self.textbook else counts
         near = Neighbours(parent.rungs, self.target, self.atoms).best(counts)
         return [parent.rungs, *near] if parent.gain > 2 * SETTLED else near
 
@@ -98,7 +95,7 @@ class Pool:
 
         idle: the rounds since the last gain.
         """
-        price = self.limits.price / 2.0 ** (idle // self.limits.stalled)
+        price = LIMITS.price / 2.0 ** (idle // LIMITS.stalled)
 
         def priority(size: int) -> float:
             """Three turns of one size count as an element more, so that no size takes them all."""
@@ -106,16 +103,16 @@ class Pool:
             return min(self._waiting[size].values()) + price * elements
 
         ladders: list[Rungs] = []
-        for _ in range(self.limits.parents):
+        for _ in range(LIMITS.parents):
             if sizes := [size for size, some in self._waiting.items() if some and size < below]:
-                ladders += self._neighbours(min(sizes, key=priority), self.limits.growing)
+                ladders += self._neighbours(min(sizes, key=priority), LIMITS.growing)
         return self.race(ladders)
 
     def improve(self, top: int) -> list[Trial]:
         """One round for a good ladder of under `top` elements, from ladders of up to that size."""
-        limits, self._wide = self.limits, not self._wide and top < self.limits.small
-        ladders, count = self._neighbours(top, limits.shrinking), limits.pruning_parents
-        spacing, counts = min(top / 2 / count, 1), limits.many if self._wide else limits.few
+        self._wide = not self._wide and top < LIMITS.small
+        ladders, count = self._neighbours(top, LIMITS.shrinking), LIMITS.pruning_parents
+        spacing, counts = min(top / 2 / count, 1), LIMITS.many if self._wide else LIMITS.few
         for k in range(0, count - 1, 2 if self._wide else 1):
             ladders += self._neighbours(top - 1 - int(k * spacing), counts)
         return self.race(ladders)

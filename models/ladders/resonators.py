@@ -38,14 +38,8 @@ class Resonator:
     band: Band | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "elements": list(self.elements),
-            "kind": self.kind,
-            "frequency": self.frequency,
-            "q": self.q,
-            "resistance": self.resistance,
-            "band": self.band and self.band.to_dict(),
-        }
+        band = self.band and self.band.to_dict()
+        return vars(self) | {"elements": list(self.elements), "band": band}
 
 
 def resonators(ladder: Ladder, bands: Sequence[Band] = ()) -> tuple[Resonator, ...]:
@@ -60,7 +54,8 @@ def resonators(ladder: Ladder, bands: Sequence[Band] = ()) -> tuple[Resonator, .
         if "L" not in value or "C" not in value:
             continue
         impedance, resistance = math.sqrt(value["L"] / value["C"]), value.get("R")
-        share = shares[[ladder.term_names.index(part.name) for part in parts]].sum(axis=0)
+        names = tuple(part.name for part in parts)
+        share = shares[[ladder.term_names.index(name) for name in names]].sum(axis=0)
         frequency = 1 / (2 * math.pi * math.sqrt(value["L"] * value["C"]))
         near = [max(frequency / b.resonance, b.resonance / frequency) < _BEYOND for b in bands]
         served = next((band for band in bands if band.low <= frequency <= band.high), None)
@@ -68,16 +63,9 @@ def resonators(ladder: Ladder, bands: Sequence[Band] = ()) -> tuple[Resonator, .
             served = bands[int((share * near).argmax())]
         if served is None and not ladder.band[0] <= frequency <= ladder.band[1]:
             continue
-        found.append(
-            Resonator(
-                tuple(part.name for part in parts),
-                "series" if in_series else "parallel",
-                frequency,
-                resistance and (impedance / resistance if in_series else resistance / impedance),
-                resistance,
-                served,
-            )
-        )
+        kind: Literal["series", "parallel"] = "series" if in_series else "parallel"
+        q = resistance and (impedance / resistance if in_series else resistance / impedance)
+        found.append(Resonator(names, kind, frequency, q, resistance, served))
     return tuple(sorted(found, key=lambda resonator: resonator.frequency))
 
 

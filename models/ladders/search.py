@@ -17,7 +17,7 @@ from models.ladders.atoms import Atoms, foster_starts, starts
 from models.ladders.descent import Trial, descend, polished
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder, LadderFit, pick
-from models.ladders.limits import LIMITS, MOST_ELEMENTS, MOST_POLES, SearchLimits
+from models.ladders.limits import LIMITS, MOST_ELEMENTS, MOST_POLES
 from models.ladders.pool import Pool, counted_size, preferred_size, topology_penalty
 from models.ladders.rungs import is_textbook, with_stray
 from models.model import Model
@@ -32,12 +32,7 @@ _WORTH_LISTING = 0.97, 0.8  # of the error before it: below the chosen size, and
 
 
 def fit_ladder(
-    sweep: Sweep,
-    fit: Fit,
-    *,
-    elements: int | None = None,
-    progress: Progress | None = None,
-    limits: SearchLimits = LIMITS,
+    sweep: Sweep, fit: Fit, *, elements: int | None = None, progress: Progress | None = None
 ) -> LadderFit:
     """The smallest ladder that holds the tolerance and the checks of `fit`, a fit of this sweep.
 
@@ -49,7 +44,7 @@ def fit_ladder(
     if elements is not None and elements < 1:
         raise InputError(f"--elements must be 1 or more, not {elements}")
     with one_thread():
-        search = LadderSearch(sweep, fit, progress, limits)
+        search = LadderSearch(sweep, fit, progress)
         search.grow()
         search.prune()
         if not search.is_plain:
@@ -94,14 +89,8 @@ class LadderSearch:
     holding: the ladders that have passed, each smaller or plainer than the one before.
     """
 
-    def __init__(
-        self,
-        sweep: Sweep,
-        fit: Fit,
-        progress: Progress | None = None,
-        limits: SearchLimits = LIMITS,
-    ) -> None:
-        self.judge, self.order, self.limits = Judge(sweep, fit), fit.model.order, limits
+    def __init__(self, sweep: Sweep, fit: Fit, progress: Progress | None = None) -> None:
+        self.judge, self.order = Judge(sweep, fit), fit.model.order
         self.holding: list[Trial] = []
         self._progress, self._rounds, self._reweightings = progress, 0, 0
         self._reference = self.judge.model
@@ -109,11 +98,11 @@ class LadderSearch:
 
     def _new_pool(self, order: int) -> None:
         """On enough points for so many poles, and twice as many where the loss is low."""
-        whole, limits = self.judge.whole, self.limits
-        points = limits.points + limits.points_per_pole * min(order, MOST_POLES)
+        whole = self.judge.whole
+        points = LIMITS.points + LIMITS.points_per_pole * min(order, MOST_POLES)
         target = whole.condensed(self._reference, points * (2 if whole.low_loss else 1))
         most = min(MOST_ELEMENTS, 2 * len(whole.omega))
-        self.pool = Pool(target, Atoms.of(target, self.judge.model), self.judge.goal, most, limits)
+        self.pool = Pool(target, Atoms.of(target, self.judge.model), self.judge.goal, most)
         self._failed: dict[int, float] = {}  # by size, the error above which judging is in vain
         if not self._reweightings:
             self._unweighted = self.pool
@@ -136,7 +125,7 @@ class LadderSearch:
     @property
     def is_plain(self) -> bool:
         """Whether the ladder that holds is a textbook's, and too small to leave much to gain."""
-        return any(is_textbook(t.shape) and t.size <= self.limits.plain for t in self.holding[-1:])
+        return any(is_textbook(t.shape) and t.size <= LIMITS.plain for t in self.holding[-1:])
 
     def _while_gaining(
         self, patience: Callable[[], float], most: int = MOST_ELEMENTS
@@ -145,8 +134,8 @@ class LadderSearch:
         least, idle, aim = math.inf, 0, (0, 0.0)
         for _ in range(most):
             smaller = np.minimum.accumulate(self.pool.least_errors[: self._smallest]).clip(1e-20, 1)
-            error = np.log(smaller[-self.limits.pruning_parents // 2 :]).mean()
-            if aim != (self._smallest, self.pool.goal) or error < least - self.limits.price / 2:
+            error = np.log(smaller[-LIMITS.pruning_parents // 2 :]).mean()
+            if aim != (self._smallest, self.pool.goal) or error < least - LIMITS.price / 2:
                 least, idle, aim = error, 0, (self._smallest, self.pool.goal)
             if (idle := idle + 1) > patience():
                 return
@@ -155,14 +144,11 @@ class LadderSearch:
     def grow(self) -> None:
         """Until a ladder holds, or the error stalls."""
         self._start(())
-        most = MOST_ELEMENTS if self.order <= MOST_POLES else self.limits.hopeless_rounds
-        for idle in self._while_gaining(lambda: self.limits.growing_patience, most):
+        most = MOST_ELEMENTS if self.order <= MOST_POLES else LIMITS.hopeless_rounds
+        for idle in self._while_gaining(lambda: LIMITS.growing_patience, most):
             if self.holding:
                 return
             self._judge(self.pool.grow(idle=idle))
-
-    def _pruning_patience(self) -> float:
-        return 1 if self.is_plain else self.limits.patience(self._smallest)
 
     def _start(self, seeds: Iterable[Trial]) -> None:
         """The small and the large race apart, since a batch costs as if all were its largest."""
@@ -179,25 +165,25 @@ class LadderSearch:
             band, z0 = self.judge.model.band, self.judge.sweep.z0
             self._recentre(Ladder.from_rungs(self.holding[-1].rungs, band, z0).model, self.order)
         if self.holding:
-            for _ in self._while_gaining(self._pruning_patience):
+            for _ in self._while_gaining(lambda: LIMITS.patience(self._smallest, self.is_plain)):
                 self._judge(self.pool.improve(min(self._smallest, self.holding[-1].size + 2)))
         pool = self._unweighted
         if pool is not self.pool:
             pool.race(trial.rungs for trial in self.pool.frontier())
         # The small ladders, which the search passed in a hurry, gain from pruning larger ones.
-        pruned = self.limits.pruning_parents // 2 if pool is self.pool else 0
+        pruned = LIMITS.pruning_parents // 2 if pool is self.pool else 0
         for top in range(min(self._smallest - pruned, pool.frontier()[-1].size), 1, -4):
             pool.cut(range(top, top - 4, -1))
 
     def try_textbook(self, more: int = 2) -> None:
         """Grows the textbook's forms alone, to `more` elements over the smallest that holds."""
-        most = 3 * self.limits.textbook_rounds
+        most = 3 * LIMITS.textbook_rounds
         if 1.5 * self.order > most or self._preferred > most + more:
             return
         pool, end = self.pool, min(self._smallest + more, most)
         textbook = pool.textbook_forms(end + 2)
         least = math.inf
-        for _ in range(self.limits.textbook_rounds):
+        for _ in range(LIMITS.textbook_rounds):
             good = (
                 trial.size
                 for trial in textbook.trials.values()
@@ -207,7 +193,7 @@ class LadderSearch:
             self._judge(pool.adopt(trials))
             # Short of the goal, it must at least come as far as one element would take it.
             before, least = least, textbook.least_errors.min()
-            hopeless = least > max(pool.goal, (1 - self.limits.price) * before)
+            hopeless = least > max(pool.goal, (1 - LIMITS.price) * before)
             if hopeless or not trials or self.pool is not pool:
                 break
 
@@ -217,7 +203,7 @@ class LadderSearch:
             self._recentre(self._reference, max(self.order, elements))
         pool = self.pool if elements >= self._smallest else self._unweighted
         pool.goal = max(goal, _ABOVE_NOISE * noise_of(self.judge.sweep), _LEAST_GOAL)
-        for _ in range(min(elements + 2, self.limits.growing_patience)):
+        for _ in range(min(elements + 2, LIMITS.growing_patience)):
             errors = pool.least_errors[: elements + 1]
             if errors.min() <= pool.goal:
                 pool.improve(int((errors <= pool.goal).argmax()))
@@ -254,7 +240,7 @@ class LadderSearch:
                 continue
             self._failed[size] = (0.95 if within else 0.999) * trial.error
             if trial.error <= self.pool.goal and size < self._smallest:
-                if self._reweightings < self.limits.reweightings and self.judge.reweigh(response):
+                if self._reweightings < LIMITS.reweightings and self.judge.reweigh(response):
                     self._reweightings += 1
                     seeds = self.pool.frontier()[-8:] + self.holding[-2:]
                     self._new_pool(self.order)
@@ -282,9 +268,8 @@ class LadderSearch:
             return None, tuple(listed)
         larger = [trial for trial in self.pool.frontier() if trial.size > split]
         error = self.judge.whole.error(self.judge.response(chosen.rungs))
-        more = (
-            self.judge.finished(t.rungs) for t in _improving(larger, error, keep, self.pool.goal)
-        )
+        better = _improving(larger, error, keep, self.pool.goal)
+        more = (self.judge.finished(trial.rungs) for trial in better)
         return chosen, (*listed, chosen, *(m for m in more if m.faithful and m.rms < chosen.rms))
 
     def _finished_holding(self) -> Ladder:
@@ -293,17 +278,16 @@ class LadderSearch:
         close = (trial for trial in self.pool.trials.values() if trial.error <= self._bar)
         equals = [t for t in close if (t.size, preferred_size(t)) == (known.size, self._preferred)]
         equals.sort(key=lambda t: math.log(t.error + judge.tolerance / 10) + topology_penalty(t))
-        dense = judge.whole.condensed(self._reference, self.limits.polishing_points)
-        steps = self.limits.polishing_steps
+        dense = judge.whole.condensed(self._reference, LIMITS.polishing_points)
         for trial in (*equals[:3], known):
-            close_fit = polished(trial, dense, steps)
+            close_fit = polished(trial, dense)
             ladder = judge.finished(close_fit.rungs)
             if counted_size(close_fit) <= counted_size(trial) and judge.holds(ladder):
                 break
         else:
             ladder, close_fit = judge.finished(known.rungs), known
         if usual := with_stray(close_fit.rungs):
-            other = judge.finished(polished(close_fit._replace(rungs=usual), dense, steps).rungs)
+            other = judge.finished(polished(close_fit._replace(rungs=usual), dense).rungs)
             if judge.holds(other) and other.rms <= _CHANCE * ladder.rms + _LEAST_GOAL:
                 return other
         return ladder

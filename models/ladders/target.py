@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -64,26 +64,13 @@ class Target:
         return math.hypot(math.sqrt(self.floor), np.linalg.norm(self.weighted(s11 - self.values)))
 
     @classmethod
-    def of(
-        cls,
-        sweep: Sweep,
-        band: tuple[float, float],
-        weights: FloatArray,
-        loss_weight: FloatArray | None = None,
-    ) -> Target:
-        """Every point. `band` sets the scale."""
-        omega = 2 * np.pi * sweep.frequency / angular_scale(band)
-        weights = weights / math.sqrt(sweep.points)
-        return cls(omega, sweep.s11, weights, 0.0, _centre(band), loss_weight)
-
-    @classmethod
     def of_family(cls, sweeps: Sequence[Sweep], band: tuple[float, float], count: int) -> Target:
         """At most `count` points of each sweep."""
         targets = []
         for sweep in sweeps:
             few = Samples.of(sweep, reciprocal=False).thinned(count)
             omega = few.omega * sweep.band[1] / band[1]
-            targets.append(cls(omega, few.values[0], few.weights, 0, _centre(band)))
+            targets.append(cls(omega, few.values[0], few.weights, 0, centre_of(band)))
         return cls.stacked(targets)
 
     @classmethod
@@ -97,9 +84,8 @@ class Target:
             omega[filled], values[filled], weights[filled] = own.omega, own.values, own.weights
             loss_weight[filled] = 1 if own.loss_weight is None else own.loss_weight
         floor = np.array([target.floor for target in targets])
-        target = cls(omega, values, weights, floor, targets[0].centre)
-        low_loss = any(own.low_loss for own in targets)
-        return replace(target, loss_weight=loss_weight) if low_loss else target
+        low_loss, centre = any(own.low_loss for own in targets), targets[0].centre
+        return cls(omega, values, weights, floor, centre, loss_weight if low_loss else None)
 
     def rows(self, devices: IntArray | list[int], step: int = 1) -> Target:
         """Of some of a family's devices, and every so many of their points."""
@@ -173,6 +159,6 @@ def _lined_up(each_point: NDArray[Any], errors: ComplexArray) -> NDArray[Any]:
     return each_point[:, None] if each_point.ndim == 2 and errors.ndim == 3 else each_point
 
 
-def _centre(band: tuple[float, float]) -> float:
+def centre_of(band: tuple[float, float]) -> float:
     """The geometric mean, of at most the top two decades."""
     return math.sqrt(max(band[0] / band[1], 0.01))

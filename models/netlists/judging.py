@@ -175,12 +175,9 @@ def value_warnings(values: Sequence[FittedValue]) -> Iterator[Notice]:
     if loose := ", ".join(value.name for value in values if value.status == "loose"):
         yield Notice("loose-values", f"the sweep does not fix {loose} to within a factor of 2")
     if unsure := [value for value in values if value.status == "ambiguous"]:
-        other = max(range(len(unsure[0].alternatives)), key=lambda k: _differences(unsure, k))
+        outside = [[not v.low <= each <= v.high for each in v.alternatives] for v in unsure]
+        other = np.sum(outside, axis=0).argmax()  # the set that differs in the most values
         listed = (f"{v.name} = {format_part(v.alternatives[other], v.unit)}" for v in unsure)
         remedy = "To choose, write rough values in place of ?, or hold one with --fix"
         cause = f"other values fit as well, such as {', '.join(listed)}"
         yield Notice("ambiguous-values", cause, remedy)
-
-
-def _differences(values: Sequence[FittedValue], other: int) -> int:
-    return sum(not value.low <= value.alternatives[other] <= value.high for value in values)

@@ -36,9 +36,9 @@ _USUAL_COUPLING = 0.05  # just positive, which settles a sign that the data leav
 
 def search(
     whole: Misfit,
-    start: FloatArray | None = None,
-    rounds: int = ROUNDS,
-    progress: Callable[[int, int], None] | None = None,
+    start: FloatArray | None,
+    rounds: int,
+    progress: Callable[[int, int], None] | None,
 ) -> tuple[FloatArray, FloatArray]:
     """The logs of the best few minima; and the neutral logs, or `start`.
 
@@ -86,10 +86,10 @@ def search(
     return np.vstack([rows for rows, _ in ends]), anchor
 
 
-def _worst_points(residual: ComplexArray, count: int = 8) -> IntArray:
-    """A few, with equal shares of the squared error between them."""
+def _worst_points(residual: ComplexArray) -> IntArray:
+    """Eight at most, with equal shares of the squared error between them."""
     total = np.cumsum((np.abs(residual) ** 2).sum(axis=1))
-    return np.unique(np.searchsorted(total, total[-1] * (np.arange(count) + 0.5) / count))
+    return np.unique(np.searchsorted(total, total[-1] * (np.arange(8) + 0.5) / 8))
 
 
 def _different(rows: FloatArray) -> FloatArray:
@@ -137,9 +137,8 @@ class Starts:
         at = random.choice(self.points, count)
         level = random.choice([self.z0, random.choice(self.levels[at[0]])])
         logs = self._sized(random.normal(np.log(level), _SPREAD, count), np.log(self.omega[at]))
-        logs += random.normal(size=count) * np.select(
-            [kinds == "K", np.isin(kinds, [*"TZ"])], [0.5, 0.7]
-        )
+        scatter = np.select([kinds == "K", np.isin(kinds, [*"TZ"])], [0.5, 0.7])
+        logs += random.normal(size=count) * scatter
         if self.delay and random.random() < 0.5:  # the lines may account for most of the phase
             lines = np.flatnonzero(kinds == "T")
             shares = random.dirichlet(np.ones(len(lines))) * random.uniform(0.3, 1.1)

@@ -47,14 +47,10 @@ class PartFigures:
         return {"kind": self.kind, **self.values, "markers": markers}
 
     def _marker_table(self) -> Table:
-        rows = [
-            [
-                format_quantity(f, "Hz", 5),
-                format_with_equivalent(f, z),
-                format_q(abs(z.imag) / z.real if z.real > 0 else None),
-            ]
-            for f, z in self.markers.items()
-        ]
+        rows = []
+        for f, z in self.markers.items():
+            q = abs(z.imag) / z.real if z.real > 0 else None
+            rows.append([format_quantity(f, "Hz", 5), format_with_equivalent(f, z), format_q(q)])
         return Table(["marker", "the part's R + jX (ohm)", "Q"], rows, left=0)
 
 
@@ -127,10 +123,8 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float], one_path: bool) -> P
     how = "series" if sign == SERIES else "shunt"
     r, left = _averaged(z.real, noise, _CLEAR / 2)
     r[r < _CLEAR / 2 * left] = np.nan
-    marks = {
-        x: complex(np.interp(x, f, np.where(np.isnan(r), z.real, r)), _reactance(x, f, z))
-        for x in at
-    }
+    resistance = np.where(np.isnan(r), z.real, r)
+    marks = {x: complex(np.interp(x, f, resistance), _reactance(x, f, z)) for x in at}
     reactive = known[np.abs(z.imag[known]) > np.abs(z.real[known])]
     # A negative X that shrinks as the frequency rises is a capacitor's, however large its ESR.
     octave = min(int(np.searchsorted(f, 2 * f[0])), len(f) - 1)
@@ -157,8 +151,7 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float], one_path: bool) -> P
     k = own[np.argmax(clarity >= min(4 * _CLEAR, clarity.max()))]
     share = 1 - (f[k] / resonance) ** 2 if resonance else 1.0
     size = float(share * (z.imag[k] / omega[k] if side > 0 else -1 / (omega[k] * z.imag[k])))
-    values: dict[str, Any] = {"mounting": how, "frequency": float(f[k])}
-    values["self_resonance"] = resonance
+    values = {"mounting": how, "frequency": float(f[k]), "self_resonance": resonance}
     rings = f"no self-resonance up to {_hertz(f[-1])}"
     if resonance:
         rings = f"self-resonance {_hertz(resonance)}"
@@ -169,20 +162,18 @@ def _one_part(sweep: Sweep, sign: int, at: Sequence[float], one_path: bool) -> P
         # The highest of many noisy values is too high, so each counts for the least it may be.
         top = None if np.isnan(q).all() else int(np.nanargmin(1 / q + 3 * left))
         values |= {"inductance": size, "q": None, "q_frequency": None}
-        words = [
-            f"An inductor in {how}: {format_part(size, 'H', 3)} at {_hertz(f[k])}",
-            "Q too high for the sweep to show",
-        ]
+        inductor = f"An inductor in {how}: {format_part(size, 'H', 3)} at {_hertz(f[k])}"
+        quality = "Q too high for the sweep to show"
         if top is not None:
             values |= {"q": float(q[top]), "q_frequency": float(f[top])}
             seen = not np.isnan(q).any() and q[max(top - 1, 0) : top + 2].min() > 0.8 * q[top]
             label = "highest Q" if seen else "Q"
             about = "about " if _CLEAR * left[top] > tangent[top] else ""
-            words[1] = f"{label} {about}{format_q(q[top])} at {_hertz(f[top])}"
+            quality = f"{label} {about}{format_q(q[top])} at {_hertz(f[top])}"
         if resonance and r[beyond[0]] > 0:
             peak = 1 / np.interp(resonance, f, (1 / z).real)
             rings += f", where it is {format_part(peak, 'ohm', 3)}"
-        return PartFigures("inductor", values, (", ".join([*words, rings]) + ".",), marks)
+        return PartFigures("inductor", values, (f"{inductor}, {quality}, {rings}.",), marks)
     where = resonance or float(f[np.abs(z).argmin()])
     esr = float(np.nan_to_num(np.interp(where, f, r), nan=r[np.abs(z).argmin()]))
     if resonance:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -130,8 +130,8 @@ class Moves:
         shared = np.einsum("akp,akp->ap", overlaps[:, :-1], overlaps[:, :-1])
         amounts = pulls / (np.maximum(sizes - shared, 0) + _NEW * sizes + 1e-300)
         amounts[0, coupling] = amounts[0, coupling].clip(-0.5, 0.5)
-        gains = np.where(np.where(coupling, np.arange(len(arms))[:, None] == 0, amounts > 0), 1, 0)
-        gains = gains * amounts * pulls / (1 + 0.3 * paired)
+        allowed = np.where(coupling, np.arange(len(arms))[:, None] == 0, amounts > 0)
+        gains = allowed * amounts * pulls / (1 + 0.3 * paired)
         for size, count in enumerate(counts, 1):
             own = np.nan_to_num(gains) * (np.count_nonzero(arms, axis=1) == size)[:, None]
             for k in np.argsort(-own.max(axis=0), kind="stable")[turn * count :][:count]:
@@ -170,9 +170,8 @@ def _without(circuit: Circuit, gone: Sequence[int], *, shorted: bool) -> Circuit
     parts = circuit.elements
     names = {node: node for part in parts for node in part.nodes}
     for k in gone if shorted else ():
-        stays, goes = sorted(
-            (names[n] for n in parts[k].nodes), key=lambda n: n not in circuit.pins
-        )
+        ends = [names[node] for node in parts[k].nodes]
+        stays, goes = sorted(ends, key=lambda node: node not in circuit.pins)
         if goes not in circuit.pins:  # two pins cannot be joined
             names = {old: stays if new == goes else new for old, new in names.items()}
     rest = (part for k, part in enumerate(parts) if k not in gone)
@@ -186,10 +185,10 @@ def moved(circuit: Circuit, steps: FloatArray) -> Circuit:
         min(max(e.value + step, -0.99), 0.99) if e.kind == "K" else e.value * np.exp(step)
         for e, step in zip(circuit.elements, steps, strict=True)
     )
-    return with_values(circuit, list(values))
+    return with_values(circuit, values)
 
 
-def with_values(circuit: Circuit, values: Sequence[float]) -> Circuit:
+def with_values(circuit: Circuit, values: Iterable[float]) -> Circuit:
     pairs = zip(circuit.elements, values, strict=True)
     return replace(circuit, elements=tuple(Element(e.name, e.nodes, float(v)) for e, v in pairs))
 

@@ -58,7 +58,7 @@ class TwoPortSearch:
         self.passable: list[Attempt] = []
         self.closest: dict[int, Attempt] = {}
         self.symmetric = aims.uneven < _NEARLY_SYMMETRIC * aims.tolerance
-        self.points: Points = aims.points(symmetric=self.symmetric)
+        self.points = aims.points(symmetric=self.symmetric)
         self.measured = aims.points()
 
     def run(self, templates: Sequence[OwnCircuit]) -> Attempt | None:
@@ -209,7 +209,7 @@ class TwoPortSearch:
         rivals = [*self.pool.get(trial.size, ()), trial]
         self.pool[trial.size] = sorted(rivals, key=lambda each: each.error)[:_KEPT]
 
-    def _expand(self, trial: Attempt, *, grow: bool = True) -> None:
+    def _expand(self, trial: Attempt, *, grow: bool) -> None:
         if self.progress:
             self.progress(min(round(100 * self.work / MOST_WORK), 100), 100)
         self._move(trial, grow)

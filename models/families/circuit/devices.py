@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from models.antenna.smoothing import noise_of
 from models.arrays import rms
 from models.errors import FitError
-from models.families.circuit.family_ladder import LawTerms
+from models.families.circuit.family_ladder import LawTerms, Valued
 from models.families.parameters import spanned
 from models.fitting.checks import Checks
 from models.ladders.judging import weighing_loss
@@ -88,3 +88,8 @@ class Devices:
             weights[k] *= np.interp(frequency, sweep.frequency, factor)
             loss_weight[k] = np.interp(frequency, sweep.frequency, of_loss)
         return replace(target, weights=weights, loss_weight=loss_weight)
+
+
+def error_of(circuit: Valued, sweep: Sweep) -> float:
+    s11 = circuit.s11(sweep.frequency)
+    return rms((s11 if sweep.has_phase else np.abs(s11)) - sweep.s11)

@@ -17,7 +17,6 @@ from models.families.parameters import evenly
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR
 from models.ladders.ladder import Ladder
-from models.sweep import Sweep
 
 AS_WELL = 1.25  # a circuit with this many times the error of another fits as well
 REACH = 2  # the scaled parameter up to which laws are used: half a range beyond either end
@@ -111,8 +110,8 @@ class FamilyLadder:
     laws: Mapping[str, tuple[float, ...]]
     moving: tuple[MovingValue, ...]
     devices: tuple[DeviceLadder, ...]
-    scatters: bool
-    topologies: int
+    scatters: bool = False
+    topologies: int = 1
     tolerance: float = DEFAULT_TOLERANCE
     low_loss: bool = False
 
@@ -219,8 +218,3 @@ class KeptLadder:
     id: int
     family: FamilyLadder
     wish: Wish = Wish()
-
-
-def error_of(circuit: Valued, sweep: Sweep) -> float:
-    s11 = circuit.s11(sweep.frequency)
-    return rms((s11 if sweep.has_phase else np.abs(s11)) - sweep.s11)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
 
 from models.arrays import ComplexArray, FloatArray
-from models.families.circuit.family_ladder import MovingValue, Valued
+from models.families.circuit.family_ladder import MovingValue
 from models.families.circuit.laws import JointFit, Laws
 from models.families.parameters import evenly
 from models.ladders.descent import misfit
@@ -24,25 +23,23 @@ _PREDICTS = 0.5  # of the error without laws
 _STILL_THERE = 1 / 3  # of a slope: what must be left of it when a device is left out
 
 
-@dataclass(frozen=True, eq=False)
 class Findings:
-    """What the `laws` that were fitted on one topology say."""
+    """Of the `laws` on one topology.
 
-    joint: JointFit
-    laws: Laws
+    centre: the circuit in the middle of the ranges. logs: those of the laws, (devices, values).
+    coefficients: of the components' values, some of which are the inverses of their terms.
+    left_out: by device, the logarithms that the laws predict for it when fitted without it.
+    """
 
-    @cached_property
-    def centre(self) -> Valued:
-        return self.joint.parts.valued(self.laws.coefficients[:, 0])
-
-    @cached_property
-    def logs(self) -> FloatArray:
-        return self.joint.logs(self.laws.coefficients)
-
-    @cached_property
-    def coefficients(self) -> FloatArray:
-        """Of the components' values, some of which are the inverses of their terms."""
-        return np.asarray(self.laws.coefficients * np.array(self.centre.term_powers)[:, None])
+    def __init__(self, joint: JointFit, laws: Laws) -> None:
+        self.joint, self.laws = joint, laws
+        self.centre = joint.parts.valued(laws.coefficients[:, 0])
+        self.logs = joint.logs(laws.coefficients)
+        self.coefficients = laws.coefficients * np.array(self.centre.term_powers)[:, None]
+        self._fitted = joint.fitted(laws.free, laws.straight)
+        self._normals, self._slopes = misfit(joint.solve, self.logs, joint.target)[1]()
+        self._without_one = dict(self._leaving_one_out())
+        self.left_out = {k: joint.logs(each)[k] for k, each in self._without_one.items()}
 
     @cached_property
     def effects(self) -> dict[tuple[int, int], ComplexArray]:
@@ -68,14 +65,10 @@ class Findings:
         return float(np.mean(levels)) + 1e-24
 
     @cached_property
-    def _normals(self) -> tuple[FloatArray, FloatArray]:
-        return misfit(self.joint.solve, self.logs, self.joint.target)[1]()
-
-    @cached_property
     def _covariance(self) -> FloatArray:
         """Of the coefficients, from noise and misfit: (values, terms, values, terms)."""
-        design, fitted = self.joint.design, self.joint.fitted(self.laws.free, self.laws.straight)
-        normal = np.einsum("dij,dk,dl->ikjl", self._normals[0], design, design, optimize=True)
+        design, fitted = self.joint.design, self._fitted
+        normal = np.einsum("dij,dk,dl->ikjl", self._normals, design, design, optimize=True)
         active = np.ix_(*[fitted.ravel()] * 2)
         sizes, vectors = np.linalg.eigh(normal.reshape(fitted.size, -1)[active] / self.level)
         covariance = np.zeros((fitted.size, fitted.size))
@@ -86,10 +79,9 @@ class Findings:
     def _scatter(self) -> FloatArray:
         """How far each device would have the moving values from their laws: (devices, values)."""
         (moving,) = np.nonzero(self.laws.free.any(axis=1))
-        normals, slopes = self._normals
-        normals = normals[:, moving[:, None], moving] + self.level * np.eye(len(moving))
-        scatter = np.zeros_like(slopes)
-        scatter[:, moving] = np.linalg.solve(normals, slopes[:, moving, None])[:, :, 0]
+        normals = self._normals[:, moving[:, None], moving] + self.level * np.eye(len(moving))
+        scatter = np.zeros_like(self._slopes)
+        scatter[:, moving] = np.linalg.solve(normals, self._slopes[:, moving, None])[:, :, 0]
         return scatter
 
     @property
@@ -112,31 +104,26 @@ class Findings:
         """
         chord = self._chord(parameter)
         width = 2 * np.sqrt(chord @ self._covariance[value, :, value] @ chord)
-        fitted = self.joint.fitted(self.laws.free, self.laws.straight)[value]
+        fitted = self._fitted[value]
         if (spare := len(self.logs) - int(fitted.sum())) > 0:
             leverage = np.linalg.norm(chord[fitted] @ np.linalg.pinv(self.joint.design[:, fitted]))
             scatter = np.linalg.norm(self._scatter[:, value]) / np.sqrt(spare)
             width = max(width, stdtrit(spare, 0.975) * scatter * leverage)
         return float(chord @ self.coefficients[value]), float(width)
 
-    @cached_property
-    def _groups(self) -> list[list[tuple[int, int]]]:
-        """The keys of `effects`, together where they share a parameter and a resonator or arm."""
-        names = self.centre.term_names
-        arms = groups(self.centre) if isinstance(self.centre, Ladder) else ()
-        group = {part.name: parts[0].name for _, parts in arms for part in parts}
-        keys = defaultdict(list)
-        for value, parameter in self.effects:
-            keys[group.get(names[value], names[value]), parameter].append((value, parameter))
-        return list(keys.values())
-
     def _together(self, keys: Iterable[tuple[int, int]]) -> ComplexArray:
         return np.asarray(sum(self.effects[key] for key in keys))
 
     def _shares(self) -> dict[tuple[int, int], float]:
         """A resonator counts by what its laws do together, so two that cancel count for little."""
+        names = self.centre.term_names
+        arms = groups(self.centre) if isinstance(self.centre, Ladder) else ()
+        group = {part.name: parts[0].name for _, parts in arms for part in parts}
+        together = defaultdict(list)  # by resonator or arm, and by parameter
+        for value, parameter in self.effects:
+            together[group.get(names[value], names[value]), parameter].append((value, parameter))
         sizes: dict[tuple[int, int], float] = {}
-        for keys in self._groups:
+        for keys in together.values():
             own = np.array([np.linalg.norm(self.effects[key]) for key in keys]) + 1e-300
             whole = np.linalg.norm(self._together(keys))
             sizes.update(zip(keys, own / own.sum() * whole, strict=True))
@@ -153,42 +140,29 @@ class Findings:
         """
         target, shares = self.joint.target, self._shares()
         weights = np.where(target.weights, target.weights, 1)
-
-        def extent(effect: ComplexArray) -> float:
-            return 2 * float((np.abs(effect) / weights).max())
-
         for (value, parameter), effect in self.effects.items():
             name, (slope, width) = self.centre.term_names[value], self._slope(value, parameter)
             whole = self._together(key for key in self.effects if key[1] == parameter)
-            clear = abs(slope) > width and min(extent(effect), extent(whole)) > least_change
+            moves, all_move = np.abs(effect) / weights, np.abs(whole) / weights
+            clear = abs(slope) > width and 2 * min(moves.max(), all_move.max()) > least_change
             chord = self._chord(parameter)
             own = chord @ self.laws.coefficients[value]
-            others = [chord @ laws.coefficients[value] for laws in self._without_one.values()]
+            others = [chord @ each[value] for each in self._without_one.values()]
             stays = all(other * own > _STILL_THERE * own**2 for other in others)
-            yield MovingValue(
-                name,
-                parameter,
-                slope,
-                slope - width,
-                slope + width,
-                shares[value, parameter],
-                float(target.omega.flat[(np.abs(effect) / weights).argmax()])
-                * self.joint.parts.band[1],
-                bool(clear and stays and self._predicts) if others else None,
-            )
+            survives = bool(clear and stays and self._predicts) if others else None
+            frequency = float(target.omega.flat[moves.argmax()]) * self.joint.parts.band[1]
+            low, high, share = slope - width, slope + width, shares[value, parameter]
+            yield MovingValue(name, parameter, slope, low, high, share, frequency, survives)
 
-    @cached_property
-    def _without_one(self) -> dict[int, Laws]:
-        """By device, the laws when they are fitted without it; for at most a dozen."""
+    def _leaving_one_out(self) -> Iterator[tuple[int, FloatArray]]:
+        """At most a dozen devices, each with the laws' coefficients when fitted without it."""
         joint, count = self.joint, len(self.logs)
         tried = np.lexsort(joint.x.T)[evenly(count, _MOST_LEFT_OUT)]
-        found = {}
         for device in sorted(tried.tolist()):
-            others = np.delete(np.arange(count), device)
-            if np.ptp(joint.x[others], axis=0).all():
-                rest = joint.of_devices(others)
-                found[device] = rest.descended(self.laws, 8 if count < 20 else 2)
-        return found
+            rest = np.delete(np.arange(count), device)
+            if np.ptp(joint.x[rest], axis=0).all():
+                fit = JointFit(joint.parts, joint.target.rows(rest), joint.x[rest], joint.terms)
+                yield device, fit.descended(self.laws, 8 if count < 20 else 2).coefficients
 
     @cached_property
     def _predicts(self) -> bool:
@@ -199,13 +173,9 @@ class Findings:
         joint, count = self.joint, len(self.logs)
         held, middle = list(self._without_one), self.logs.mean(axis=0)
         guessed = self.logs.copy()
-        guessed[held] = list(self.left_out().values())
+        guessed[held] = list(self.left_out.values())
         with_laws, without = (
             misfit(joint.solve, logs, joint.target)[0][held].mean()
             for logs in (guessed, middle + (middle - self.logs) / (count - 1))
         )
         return bool(with_laws < _PREDICTS**2 * without)
-
-    def left_out(self) -> dict[int, FloatArray]:
-        """By device, the logarithms that the laws predict for it when fitted without it."""
-        return {k: self.joint.logs(laws.coefficients)[k] for k, laws in self._without_one.items()}

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtri
@@ -12,8 +13,8 @@ from scipy.special import fdtri
 from models.arrays import BoolArray, FloatArray, rms
 from models.circuits.own import OwnCircuit
 from models.errors import FitError, InputError
-from models.families.circuit.devices import Devices
-from models.families.circuit.family_ladder import AS_WELL, DeviceLadder, FamilyLadder, error_of
+from models.families.circuit.devices import Devices, error_of
+from models.families.circuit.family_ladder import AS_WELL, DeviceLadder, FamilyLadder, Wish
 from models.families.circuit.findings import Findings
 from models.families.circuit.laws import JointFit, Laws
 from models.families.circuit.parts import (
@@ -46,16 +47,17 @@ _RUNNER_UP = 0.4  # in the search's merit: a topology this far behind the best g
 _SEEDING = 3  # devices on which the values of a user's circuit are searched for
 
 
-def search_family_ladder(
-    devices: Devices, elements: int | None, progress: Progress
-) -> FamilyLadder:
-    """The ladder with fewest laws and parts, or the best of at most `elements` parts.
+def search_family_ladder(devices: Devices, wish: Wish, progress: Progress) -> FamilyLadder:
+    """The circuit that is wished for, or else the ladder with fewest laws and parts.
 
     FitError says why none fits.
     """
+    if wish.own:
+        return _search_own_values(devices, wish.own, wish.vary, progress)
+    elements = wish.elements
     search = TopologySearch(devices, elements, lambda done: progress(0.6 * done))
     ranked = search.run()
-    fitter = _LawFitter(search.devices, search.target.low_loss)
+    fitter = _LawFitter(search.devices, search.target.low_loss, ())
     # The smallest that holds each device decides whether anything follows the geometry. Spare
     # parts would let laws run through the scatter of a few devices.
     holding = [each for each in ranked if each.excess <= 1] or ranked[:1]
@@ -104,7 +106,7 @@ def _worth_laws(search: TopologySearch, ranked: list[Topology], points: int) -> 
     return best[: min(max(count, 2), _MOST_TOPOLOGIES)]
 
 
-def search_own_values(
+def _search_own_values(
     devices: Devices, own: OwnCircuit, vary: Sequence[str], progress: Progress
 ) -> FamilyLadder:
     """Laws for a user's circuit. Its values are found for one device, and followed from there."""
@@ -142,7 +144,11 @@ def refit_family_ladder(
 
     The values that followed the geometry still do, and no others, for as long as that fits.
     """
-    fitter = _LawFitter(devices, kept.low_loss, vary)
+    free = np.zeros((len(kept.ladder.term_names), devices.x.shape[1]), bool)
+    if len(kept.terms.low) == devices.x.shape[1]:  # or else a parameter has come or gone
+        for value in kept.moving:
+            free[kept.ladder.term_names.index(value.name), value.parameter] = True
+    fitter = _LawFitter(devices, kept.low_loss, vary, free if free.any() else None)
     parts = parts_like(kept.ladder, devices.band, devices.z0, devices.has_phase)
     start = nearest_examples(parts, fitter.target, kept.examples)
     logs, errors = own_values(parts, fitter.target, [start])
@@ -150,17 +156,12 @@ def refit_family_ladder(
         first = int(errors.argmin())
         near = followed(parts, logs[first], fitter.target, devices.scaled, first)
         logs, _ = own_values(parts, fitter.target, [logs, near[0]])
-    free = np.zeros((len(kept.ladder.term_names), devices.x.shape[1]), bool)
-    if len(kept.terms.low) == devices.x.shape[1]:  # or else a parameter has come or gone
-        for value in kept.moving:
-            free[kept.ladder.term_names.index(value.name), value.parameter] = True
     logarithmic = kept.terms.logarithmic and bool(devices.x.min() > 0)
-    fitted = fitter.fitted(parts, logs, free, logarithmic=logarithmic)
+    fitted = fitter.fitted(parts, logs, logarithmic=logarithmic)
     return replace(fitter.described(fitted, kept.tolerance), topologies=kept.topologies)
 
 
-@dataclass(frozen=True, eq=False)
-class _Fitted:
+class _Fitted(NamedTuple):
     """One topology with its fewest laws, and each device's own logarithms."""
 
     joint: JointFit
@@ -173,28 +174,26 @@ class _Fitted:
 
 
 class _LawFitter:
-    """vary: the values that are to follow the geometry; none to have the fewest found."""
+    """vary: the values that are to follow the geometry; none to have the fewest found.
 
-    def __init__(self, devices: Devices, low_loss: bool, vary: Sequence[str] = ()) -> None:
-        self.devices, self.low_loss, self.vary = devices, low_loss, vary
+    free: the laws to prefer, as in `Laws`.
+    """
+
+    def __init__(
+        self, devices: Devices, low_loss: bool, vary: Sequence[str], free: BoolArray | None = None
+    ) -> None:
+        self.devices, self.vary, self.free = devices, vary, free
         self.target = devices.target(low_loss=low_loss)
         # Whether anything follows the geometry is decided once, on the first topology. If each
         # were tested, one of them would pass by chance.
         self._follows: bool | None = None
 
-    def fitted(
-        self,
-        parts: Parts,
-        logs: FloatArray,
-        free: BoolArray | None = None,
-        *,
-        logarithmic: bool = False,
-    ) -> _Fitted:
-        """From values near each device's. free: the laws to prefer, as in `Laws`."""
+    def fitted(self, parts: Parts, logs: FloatArray, *, logarithmic: bool = False) -> _Fitted:
+        """From values near each device's."""
         own, errors = own_values(parts, self.target, [logs])
         joint, laws = self._smoothest(parts, logs, rms(errors), logarithmic)
         own, errors = own_values(parts, self.target, [joint.logs(laws.coefficients), own])
-        laws = laws if self.vary else self._fewest(joint, laws, rms(errors), free)
+        laws = laws if self.vary else self._fewest(joint, laws, rms(errors))
         return _Fitted(joint, laws, own)
 
     def _smoothest(
@@ -222,7 +221,7 @@ class _LawFitter:
                 break
         return found[-1][1:]
 
-    def _fewest(self, joint: JointFit, laws: Laws, own: float, free: BoolArray | None) -> Laws:
+    def _fewest(self, joint: JointFit, laws: Laws, own: float) -> Laws:
         """Freezes values while what is lost is small beside the change, or could be chance."""
         (devices, terms), values = joint.design.shape, len(laws.free)
         least, scatter = laws.square, max(laws.square - own**2, 0)
@@ -245,9 +244,9 @@ class _LawFitter:
         slack = max(min(_UNEXPLAINED**2 * change, _FREEZING**2, room), chance + scatter / 4)
         if joint.physical:  # a user's circuit keeps every law that the data support
             slack = chance + scatter / 4 + (ENOUGH / 10) ** 2
-        if free is not None and free.any():
+        if self.free is not None:
             # Twice the slack, so that a choice that was only just good enough is not given up.
-            same = joint.with_free(laws, free)
+            same = joint.with_free(laws, self.free)
             if same.square <= least + 2 * slack:
                 return joint.straightened(same, same.square + slack / 2)
         sparse = joint.sparse(laws, 4)
@@ -260,7 +259,7 @@ class _LawFitter:
         joint, sweeps, valued = fitted.joint, self.devices.sweeps, fitted.joint.parts.valued
         findings = Findings(joint, fitted.laws)
         own_logs, _ = own_values(joint.parts, self.target, [findings.logs, fitted.own])
-        left_out, devices = findings.left_out(), []
+        left_out, devices = findings.left_out, []
         for k, sweep in enumerate(sweeps):
             own = valued(own_logs[k])
             law_rms = error_of(valued(findings.logs[k]), sweep)
@@ -281,10 +280,8 @@ class _LawFitter:
             laws,
             tuple(sorted(moving, key=lambda value: (value.parameter, -value.share))),
             tuple(devices),
-            False,
-            1,
-            tolerance,
-            self.low_loss,
+            tolerance=tolerance,
+            low_loss=self.target.low_loss,
         )
         return replace(family, scatters=family.rough and self._is_irregular(error))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,20 +10,9 @@ import numpy as np
 
 from models.arrays import FloatArray, rms
 from models.errors import FitError
-from models.families.circuit.devices import Devices
-from models.families.circuit.family_ladder import (
-    AS_WELL,
-    FamilyLadder,
-    KeptLadder,
-    Valued,
-    Wish,
-    error_of,
-)
-from models.families.circuit.fitting import (
-    refit_family_ladder,
-    search_family_ladder,
-    search_own_values,
-)
+from models.families.circuit.devices import Devices, error_of
+from models.families.circuit.family_ladder import AS_WELL, FamilyLadder, KeptLadder, Valued, Wish
+from models.families.circuit.fitting import refit_family_ladder, search_family_ladder
 from models.families.circuit.own_values import OwnValues
 from models.families.circuit.parts import nearest_examples, own_values, parts_like, retuned
 from models.families.interpolation import LeftOut
@@ -33,6 +21,7 @@ from models.fit import Fit
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import one_thread
 from models.ladders.judging import Judge
+from models.ladders.ladder import Ladder
 from models.ladders.limits import MOST_POLES
 from models.ladders.search import Progress
 from models.ladders.target import Target
@@ -68,18 +57,12 @@ def choose_ladder(
         return _kept_or_new(devices, kept.family, wish, progress)
 
 
-def _search(devices: Devices, wish: Wish, progress: Progress) -> FamilyLadder:
-    if wish.own:
-        return search_own_values(devices, wish.own, wish.vary, progress)
-    return search_family_ladder(devices, wish.elements, progress)
-
-
 def _searched(devices: Devices, wish: Wish, progress: Progress) -> LadderChoice:
     """A search gives a faulty device parts and laws of its own, so it is repeated without it."""
-    family = _search(devices, wish, progress)
+    family = search_family_ladder(devices, wish, progress)
     if others := _without_odd(family, family, devices, wish):
         with suppress(FitError):
-            again = _search(devices.among(others.used), wish, lambda done: None)
+            again = search_family_ladder(devices.among(others.used), wish, lambda done: None)
             return LadderChoice(again, others.used, True)
     return LadderChoice(family, list(range(len(devices.x))), True)
 
@@ -164,30 +147,18 @@ def left_out_of(family: FamilyLadder, x: FloatArray) -> LeftOut:
     return LeftOut(x, errors, rms(inner) if inner else None)
 
 
-def on_kept_circuit(kept: KeptLadder, sweep: Sweep, fit: Fit) -> Valued | None:
-    """The family's parts with values for one sweep, whose rational fit is `fit`.
+def with_new_values(known: KeptLadder | Ladder, sweep: Sweep, fit: Fit) -> Valued | None:
+    """The parts of a family's circuit, or of one ladder, with values for a sweep and its `fit`.
 
-    None if that does not hold the sweep as a ladder of its own would have to. A circuit or a size
+    None if they do not hold the sweep as a ladder of its own would have to. A circuit or a size
     that the user has chosen may miss by as much as it misses the family's other devices.
-    """
-    family = kept.family
-    allowed = AS_WELL * family.worst_rms if kept.wish else 0.0
-    return with_new_values(family.examples, sweep, fit, allowed, low_loss=family.low_loss)
-
-
-def with_new_values(
-    examples: Sequence[Valued],
-    sweep: Sweep,
-    fit: Fit,
-    allowed: float = 0,
-    *,
-    low_loss: bool = False,
-) -> Valued | None:
-    """The parts that the examples share, with values that hold the sweep; None if none are found.
-
     It starts from the nearest example; then retunes that, and then weights the faults.
-    allowed: an RMS error that will do, even if a ladder of its own would be held to less.
     """
+    if isinstance(known, KeptLadder):
+        examples, low_loss = known.family.examples, known.family.low_loss
+        allowed = AS_WELL * known.family.worst_rms if known.wish else 0.0
+    else:
+        examples, low_loss, allowed = [known], False, 0.0
     with one_thread(), np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
         judge = Judge(sweep, fit)
         # Where the data allow no model the usual tolerance, the limit is itself only an estimate.

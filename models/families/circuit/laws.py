@@ -6,17 +6,14 @@ value may follow which parameter; a term is fitted if all of its parameters are 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import BoolArray, FloatArray, IntArray
+from models.arrays import BoolArray, FloatArray
 from models.families.circuit.family_ladder import LawTerms
 from models.families.circuit.parts import ENOUGH, OwnParts, Parts
 from models.ladders.descent import misfit, pull
-from models.ladders.network import Solver
 from models.ladders.target import Target
 from models.least_squares import Derivatives, levenberg_marquardt
 
@@ -50,46 +47,21 @@ class Laws(NamedTuple):
         return Laws(coefficients, np.ones((len(logs), self.free.shape[1]), bool), np.inf)
 
 
-@dataclass(frozen=True, eq=False)
 class JointFit:
-    """target: its arrays are (devices, points). x: (devices, parameters)."""
+    """target: its arrays are (devices, points). x: (devices, parameters).
 
-    parts: Parts
-    target: Target
-    x: FloatArray
-    terms: LawTerms
+    design: (devices, 1 + terms). powers: (1 + terms, parameters).
+    physical: a user's values are meant to be true, and not only to give the right response.
+    """
 
-    @cached_property
-    def solve(self) -> Solver:
-        return self.parts.solver(self.target.omega)
-
-    @cached_property
-    def offsets(self) -> FloatArray:
-        return self.parts.offsets(self.target.centre)
-
-    @cached_property
-    def design(self) -> FloatArray:
-        """(devices, 1 + terms)."""
-        return np.column_stack([np.ones(len(self.x)), self.terms.at(self.x)])
-
-    @cached_property
-    def powers(self) -> IntArray:
-        """(1 + terms, parameters)."""
-        return np.array([(0,) * self.x.shape[1], *self.terms.exponents])
-
-    @cached_property
-    def _ridge(self) -> FloatArray:
-        degree = self.powers.sum(axis=1)
-        ridge = _RIDGE * (_OWN_RIDGE if self.physical else 1)
-        return np.where(degree, ridge * _CURVE_RIDGE ** (degree - 1.0), 0)
-
-    @property
-    def physical(self) -> bool:
-        """A user's values are meant to be true, and not only to give the right response."""
-        return isinstance(self.parts, OwnParts)
-
-    def of_devices(self, chosen: IntArray) -> JointFit:
-        return replace(self, target=self.target.rows(chosen), x=self.x[chosen])
+    def __init__(self, parts: Parts, target: Target, x: FloatArray, terms: LawTerms) -> None:
+        self.parts, self.target, self.x, self.terms = parts, target, x, terms
+        self.solve, self.offsets = parts.solver(target.omega), parts.offsets(target.centre)
+        self.design = np.column_stack([np.ones(len(x)), terms.at(x)])
+        self.powers = np.array([(0,) * x.shape[1], *terms.exponents])
+        self.physical = isinstance(parts, OwnParts)
+        degree, ridge = self.powers.sum(axis=1), _RIDGE * (_OWN_RIDGE if self.physical else 1)
+        self._ridge = np.where(degree, ridge * _CURVE_RIDGE ** (degree - 1.0), 0)
 
     def logs(self, coefficients: FloatArray) -> FloatArray:
         """(devices, values)."""

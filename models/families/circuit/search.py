@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray, rms
+from models.arrays import FloatArray, rms
 from models.errors import FitError
 from models.families.circuit.devices import Devices
 from models.families.circuit.laws import JointFit, Laws
@@ -107,8 +107,7 @@ class TopologySearch:
         self._improve()
         for _ in range(2):
             ranked = self._ranked()
-            faulty = self._faulty(ranked[0])
-            if self._elements or not [k for k in faulty if self._judges[k].reweigh(faulty[k])]:
+            if self._elements or not self._reweigh(ranked[0]):
                 break
             self._weigh()
             for old in ranked[:_SEEDS]:
@@ -117,14 +116,14 @@ class TopologySearch:
         ranked = self._ranked()
         return [each for each in ranked if each.trial.size <= (self._elements or MOST_ELEMENTS)]
 
-    def _faulty(self, topology: Topology) -> dict[int, ComplexArray]:
-        """The responses of the devices in which it misses a weak resonance or a low loss."""
-        found = {}
-        for k, judge in enumerate(self._judges):
-            rungs = with_logs(topology.trial.rungs, topology.own[k])
+    def _reweigh(self, topology: Topology) -> bool:
+        """Raises the weights where it misses a weak resonance or a low loss; false if they stay."""
+        raised = False
+        for judge, logs in zip(self._judges, topology.own, strict=True):
+            rungs = with_logs(topology.trial.rungs, logs)
             if not judge.is_faithful(rungs, response := judge.response(rungs)):
-                found[k] = response
-        return found
+                raised |= judge.reweigh(response)
+        return raised
 
     def merit(self, topology: Topology) -> float:
         """Lower is better. With a limit on the size, the error alone counts up to that size."""

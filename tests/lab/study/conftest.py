@@ -4,7 +4,7 @@ from db.database import open_database
 from models.families.circuit import keeping
 from tests.support.families import add_stubs
 
-SEARCH, FOUND = keeping._search, {}
+SEARCH, FOUND = keeping.search_family_ladder, {}
 
 
 @pytest.fixture(autouse=True)
@@ -18,12 +18,12 @@ def searched_once(monkeypatch):
             FOUND[key] = SEARCH(devices, wish, progress)
         return FOUND[key]
 
-    monkeypatch.setattr(keeping, "_search", search)
+    monkeypatch.setattr(keeping, "search_family_ladder", search)
 
 
 @pytest.fixture
 def searched_anew(searched_once, monkeypatch):
-    monkeypatch.setattr(keeping, "_search", SEARCH)
+    monkeypatch.setattr(keeping, "search_family_ladder", SEARCH)
 
 
 @pytest.fixture

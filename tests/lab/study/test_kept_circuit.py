@@ -44,7 +44,7 @@ def kept(database):
 
 @pytest.fixture
 def no_search(kept, monkeypatch):
-    monkeypatch.setattr(keeping, "_search", lambda *_: pytest.fail("it searched"))
+    monkeypatch.setattr(keeping, "search_family_ladder", lambda *_: pytest.fail("it searched"))
 
 
 def test_adding_withdrawing_and_measuring_again_refit_the_values(antlab, database, kept, no_search):

@@ -62,10 +62,11 @@ def test_a_simulated_dipole_is_a_feed_a_tank_and_a_capacitor():
 
 
 @pytest.mark.parametrize("points", [6, 9])
-def test_a_large_ladder_keeps_growing_although_each_element_does_little(points):
+def test_a_large_ladder_keeps_growing_although_each_element_does_little(points, monkeypatch):
     path = shared("data/public/families/biquad_distance/biquad_20mm.s1p")
     sweep = read_source(path, None).sweep
-    search = LadderSearch(sweep, fit_sweep(sweep), limits=SearchLimits(points=points))
+    monkeypatch.setattr("models.ladders.search.LIMITS", SearchLimits(points=points))
+    search = LadderSearch(sweep, fit_sweep(sweep))
     search.grow()
     assert search.holding
 
