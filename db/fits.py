@@ -208,7 +208,7 @@ def _with_own(result: FitResult, plain: Circuit, own: Any, errors: dict[str, Any
     poles, residues = (np.array(pairs, float).view(complex) for pairs in own["model"])
     model = Model(poles, residues, own["constant"], result.fit.model.band, circuit.z0)
     if not own["exact"]:
-        from models.netlists.poles import CircuitModel
+        from models.netlists.judging import CircuitModel
 
         model = CircuitModel(**vars(model), circuit=circuit)
     fit = replace(result.fit, model=model, order=own["order"], tolerance=own["tolerance"], **errors)

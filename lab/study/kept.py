@@ -128,8 +128,8 @@ def _fitted(
     """The result as it is stored, and whether it is a new circuit that the family should keep."""
     # A stored circuit need not wait for scipy.
     from models.deembedding import without_delay
-    from models.families.circuit.devices import Devices
     from models.families.circuit.keeping import choose_ladder
+    from models.families.circuit.laws import Devices
     from models.families.interpolation import common_grid
 
     names = [member.device.name for member in data.selection.members]

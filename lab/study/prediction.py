@@ -25,7 +25,7 @@ from models.fit import DEFAULT_TOLERANCE, FORMS, Fit, FitSettings, Form
 from models.fitting.fitter import assess, fit_sweep
 from models.geometry import Geometry, GeometryLike, as_geometry, complete_geometry, format_parameter
 from models.ladders.ladder import Ladder
-from models.netlists.poles import model_of
+from models.netlists.judging import model_of
 from models.notices import Notice
 from models.quantities import BandLike, parse_band, parse_vswr
 from models.records import SweepRecord

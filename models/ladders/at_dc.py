@@ -10,9 +10,9 @@ from typing import Literal, TypeAlias
 
 from models.fit import Fit
 from models.fitting.fitter import one_thread
-from models.ladders.descent import descend
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder
+from models.ladders.pool import descend
 from models.ladders.rungs import Rungs, arms_of, rungs_of, size_of, with_term
 from models.sweep import Sweep
 

@@ -16,8 +16,7 @@ from models.fitting.checks import Checks
 from models.fitting.fitter import fitted_sweep
 from models.fitting.low_loss import absorbed
 from models.ladders.ladder import Ladder
-from models.ladders.network import Networks, logs_of, s11_of
-from models.ladders.poles import poles_of
+from models.ladders.network import Networks, logs_of, poles_of, s11_of
 from models.ladders.rungs import Rungs, as_drawn
 from models.ladders.target import Target, centre_of
 from models.least_squares import UNFIXED, residual_level

@@ -15,8 +15,7 @@ from numpy.typing import ArrayLike
 from models.arrays import ComplexArray
 from models.circuits.circuit import REFERENCE, UNITS, Circuit, Element, behind_line, port_node
 from models.errors import InputError
-from models.ladders.network import s11_of
-from models.ladders.poles import pole_residue_form
+from models.ladders.network import pole_residue_form, s11_of
 from models.ladders.rungs import Rungs, arms_of, rungs_of
 from models.model import Model
 from models.quantities import format_count, format_quantity

@@ -1,21 +1,93 @@
-"""The best ladders found so far, and whose neighbours to try next."""
+"""Fitting many ladders at once, keeping the best so far, and whose neighbours to try next."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from models.ladders.atoms import Atoms
-from models.ladders.descent import SETTLED, Trial, descend
-from models.ladders.limits import LIMITS, MoveCounts
-from models.ladders.moves import Neighbours
-from models.ladders.rungs import Rungs, Shape, is_textbook, shape_of, tidied
-from models.ladders.target import Target
+from models.arrays import FloatArray, IntArray
+from models.ladders.limits import LIMITS, MOST_ELEMENTS, MoveCounts
+from models.ladders.moves import Atoms, Neighbours
+from models.ladders.network import Networks
+from models.ladders.rungs import Rungs, Shape, is_textbook, shape_of, tidied, with_logs, with_values
+from models.ladders.target import Target, penalised, pull
+from models.least_squares import UPHILL, Cost, levenberg_marquardt, staying_near
 
+_SETTLED = 0.003  # a gain in ln(error) under which a descent is taken to be over
+_FARTHEST = 9.0 * math.log(10)  # from z0, in nepers: no descent starts beyond
+_POLISHING_STIFFNESS = 2e-4  # only so that a value which the data leave free stays where it is
+_NO_RIVALS = np.ones(MOST_ELEMENTS + 1)
 _USUAL_DECADES = 3.45  # from z0
+
+
+class Trial(NamedTuple):
+    """A ladder with fitted values.
+
+    error: its weighted RMS error. decades: how far its most extreme element lies from z0.
+    gain: by how much the last steps of its descent lowered ln(error).
+    """
+
+    rungs: Rungs
+    shape: Shape
+    size: int
+    error: float
+    decades: float
+    gain: float = 0.0
+
+
+def descend(
+    ladders: Sequence[Rungs],
+    target: Target,
+    steps: int,
+    enough: float,
+    culls: Sequence[int] = (),
+    rivals: FloatArray = _NO_RIVALS,
+) -> list[Trial]:
+    """Each ladder after at most `steps` steps. An error well under `enough` is not pursued.
+
+    culls: the steps after which half stop, namely those that will end farthest behind their rivals.
+    rivals: by size, the error to beat.
+    """
+    running = networks = Networks(ladders, target.omega)
+    offset = networks.offsets(target.centre)
+
+    def pulled(own: FloatArray) -> Cost:
+        return penalised(running.solve, target, enough, lambda logs: pull(logs + own))
+
+    def cull(rows: IntArray, squares: FloatArray, gains: FloatArray) -> tuple[IntArray, Cost]:
+        nonlocal running
+        behind = np.log((np.sqrt(squares) + enough) / (rivals[running.sizes] + enough)) - gains
+        order = np.where(gains > _SETTLED, behind, np.inf).argsort(kind="stable")
+        running = running.among(going := order[: max(len(order) // 2, 3)])
+        return going, pulled(offset[rows[going]])
+
+    start = (networks.logs + offset).clip(-_FARTHEST, _FARTHEST) - offset
+    end = levenberg_marquardt(
+        pulled(offset), start, steps, uphill=UPHILL, culls=dict.fromkeys(culls, cull)
+    )
+    errors, decades = np.sqrt(end.square), np.abs(end.x + offset).max(axis=1) / math.log(10)
+    columns = (np.exp(end.x), networks.sizes, errors, decades, end.gain)
+    return [
+        Trial(with_values(rungs, values), shape_of(rungs), size, error, far, gain)
+        for rungs, values, size, error, far, gain in zip(
+            ladders, *(column.tolist() for column in columns), strict=True
+        )
+        if math.isfinite(error)
+    ]
+
+
+def polished(trial: Trial, target: Target) -> Trial:
+    """With the values fitted as closely as they can be, and no longer pulled towards z0."""
+    networks = Networks([trial.rungs], target.omega)
+    penalties = staying_near(networks.logs, _POLISHING_STIFFNESS)
+    cost = penalised(networks.solve, target, 1e-8, penalties)
+    logs = levenberg_marquardt(cost, networks.logs, LIMITS.polishing_steps).x
+    decades = float(np.abs(logs + networks.offsets(target.centre)).max()) / math.log(10)
+    return trial._replace(rungs=with_logs(trial.rungs, logs[0]), decades=decades)
 
 
 class Pool:
@@ -88,7 +160,7 @@ class Pool:
         self._turns[size] += 1
         counts = LIMITS.textbook if self.textbook else counts
         near = Neighbours(parent.rungs, self.target, self.atoms).best(counts)
-        return [parent.rungs, *near] if parent.gain > 2 * SETTLED else near
+        return [parent.rungs, *near] if parent.gain > 2 * _SETTLED else near
 
     def grow(self, below: float = math.inf, idle: int = 0) -> list[Trial]:
         """One round from the ladders that give most for their size, if that is under `below`.

@@ -13,12 +13,19 @@ from models.antenna.smoothing import noise_of
 from models.errors import InputError
 from models.fit import Fit
 from models.fitting.fitter import one_thread
-from models.ladders.atoms import Atoms, foster_starts, starts
-from models.ladders.descent import Trial, descend, polished
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder, LadderFit, pick
 from models.ladders.limits import LIMITS, MOST_ELEMENTS, MOST_POLES
-from models.ladders.pool import Pool, counted_size, preferred_size, topology_penalty
+from models.ladders.moves import Atoms, foster_starts, starts
+from models.ladders.pool import (
+    Pool,
+    Trial,
+    counted_size,
+    descend,
+    polished,
+    preferred_size,
+    topology_penalty,
+)
 from models.ladders.rungs import is_textbook, with_stray
 from models.model import Model
 from models.quantities import format_count

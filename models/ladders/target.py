@@ -1,4 +1,4 @@
-"""What a ladder is fitted to: a few weighted points that stand for the whole sweep."""
+"""What a ladder is fitted to: a few weighted points for the sweep, and the cost of a miss."""
 
 from __future__ import annotations
 
@@ -13,9 +13,18 @@ from numpy.typing import NDArray
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.fitting.samples import Samples
+from models.ladders.network import Solver
+from models.least_squares import Cost, Derivatives, Penalties, log_cost, sum_of_squares
 from models.model import Model
 from models.rational import angular_scale
 from models.sweep import Sweep
+
+# What is minimised is ln(mean square error) plus a mild pull of each element's impedance towards
+# z0, which grows firm beyond _ORDINARY, but yields to a value that the data put much farther
+# still. Distances are in nepers, at the middle of the band.
+_PULL, _FIRM_PULL = 1e-4, 0.05
+_ORDINARY = 3.0 * math.log(10)
+_YIELDING = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,3 +171,27 @@ def _lined_up(each_point: NDArray[Any], errors: ComplexArray) -> NDArray[Any]:
 def centre_of(band: tuple[float, float]) -> float:
     """The geometric mean, of at most the top two decades."""
     return math.sqrt(max(band[0] / band[1], 0.01))
+
+
+def pull(distance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The penalty on each value, with half its first and second derivatives."""
+    excess = distance - distance.clip(-_ORDINARY, _ORDINARY)
+    give = 1 / (1 + (excess / _YIELDING) ** 2)
+    firmness = _FIRM_PULL * give**2 * (excess != 0)
+    penalty = _PULL * distance**2 + _FIRM_PULL * excess**2 * give
+    return penalty, _PULL * distance + firmness * excess, _PULL + firmness
+
+
+def misfit(solve: Solver, logs: FloatArray, target: Target) -> tuple[FloatArray, Derivatives]:
+    """Of each circuit: the mean square error, and on demand its derivatives."""
+    s11, jacobian = solve(logs)
+    squares, derivatives = sum_of_squares(
+        target.weighted(s11 - target.values),
+        lambda: target.with_loss_weight(jacobian(target.factors)),
+    )
+    return squares + target.floor, derivatives
+
+
+def penalised(solve: Solver, target: Target, enough: float, penalties: Penalties) -> Cost:
+    """The cost for `levenberg_marquardt`: ln(mean square error), and penalties such as `pull`."""
+    return log_cost(lambda logs: misfit(solve, logs, target), enough, penalties)

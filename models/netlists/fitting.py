@@ -18,8 +18,7 @@ from models.errors import FitError, InputError
 from models.fit import LOOSE
 from models.fitting.fitter import check_ports, one_thread
 from models.least_squares import residual_level
-from models.netlists.misfit import EXACT, Misfit
-from models.netlists.search import ROUNDS, is_noise, search
+from models.netlists.search import EXACT, ROUNDS, Misfit, is_noise, search
 from models.quantities import format_count
 from models.sweep import Sweep
 

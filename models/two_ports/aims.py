@@ -16,8 +16,7 @@ from models.fit import DEFAULT_TOLERANCE, Fit
 from models.fitting.checks import Checks
 from models.ladders.target import evenly_along, local_means, pole_angles
 from models.netlists.fitting import response_of
-from models.netlists.judging import AS_GOOD
-from models.netlists.poles import poles_of
+from models.netlists.judging import AS_GOOD, poles_of
 from models.netlists.search import is_noise
 from models.sweep import Sweep
 

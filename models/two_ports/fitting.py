@@ -17,7 +17,7 @@ from models.fitting.fitter import one_thread, screened_sweep
 from models.ladders.limits import MOST_POLES
 from models.netlists.fitting import OwnFit, Uncertainty, fit_at, response_of
 from models.netlists.judging import fit_of, model_for
-from models.netlists.misfit import EXACT, Misfit
+from models.netlists.search import EXACT, Misfit
 from models.notices import Notice
 from models.quantities import format_count, format_quantity
 from models.records import FitResult

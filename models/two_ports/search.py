@@ -11,7 +11,7 @@ from models.circuits.circuit import Circuit
 from models.circuits.own import OwnCircuit, is_passive_circuit
 from models.errors import FitError
 from models.netlists.fitting import response_of
-from models.netlists.misfit import EXACT
+from models.netlists.search import EXACT
 from models.two_ports.aims import Aims, Points
 from models.two_ports.descent import Attempt, descend
 from models.two_ports.moves import Moves, arms_for

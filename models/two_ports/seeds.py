@@ -15,8 +15,7 @@ from models.fitting.fitter import fit_sweep
 from models.fitting.low_loss import MATCHED, absorbed
 from models.ladders.ladder import Ladder
 from models.ladders.search import fit_ladder
-from models.netlists.misfit import Misfit
-from models.netlists.search import Starts
+from models.netlists.search import Misfit, Starts
 from models.two_ports.aims import Aims, Points
 from models.two_ports.moves import tidied
 

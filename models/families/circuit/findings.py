@@ -13,9 +13,9 @@ from models.arrays import ComplexArray, FloatArray
 from models.families.circuit.family_ladder import MovingValue
 from models.families.circuit.laws import JointFit, Laws
 from models.families.parameters import evenly
-from models.ladders.descent import misfit
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import groups
+from models.ladders.target import misfit
 from models.least_squares import UNFIXED, residual_level
 
 _MOST_LEFT_OUT = 12

@@ -13,10 +13,9 @@ from scipy.special import fdtri
 from models.arrays import BoolArray, FloatArray, rms
 from models.circuits.own import OwnCircuit
 from models.errors import FitError, InputError
-from models.families.circuit.devices import Devices, error_of
 from models.families.circuit.family_ladder import AS_WELL, DeviceLadder, FamilyLadder, Wish
 from models.families.circuit.findings import Findings
-from models.families.circuit.laws import JointFit, Laws
+from models.families.circuit.laws import Devices, JointFit, Laws, error_of
 from models.families.circuit.parts import (
     ENOUGH,
     OwnParts,

@@ -10,9 +10,9 @@ import numpy as np
 
 from models.arrays import FloatArray, rms
 from models.errors import FitError
-from models.families.circuit.devices import Devices, error_of
 from models.families.circuit.family_ladder import AS_WELL, FamilyLadder, KeptLadder, Valued, Wish
 from models.families.circuit.fitting import refit_family_ladder, search_family_ladder
+from models.families.circuit.laws import Devices, error_of
 from models.families.circuit.own_values import OwnValues
 from models.families.circuit.parts import nearest_examples, own_values, parts_like, retuned
 from models.families.interpolation import LeftOut

@@ -18,13 +18,12 @@ from models.circuits.own import OwnCircuit
 from models.families.circuit.family_ladder import Valued
 from models.families.circuit.own_values import OwnValues
 from models.fit import DEFAULT_TOLERANCE
-from models.ladders.descent import misfit, penalised
 from models.ladders.ladder import Ladder
 from models.ladders.network import Jacobian, Networks, Solver, logs_of
 from models.ladders.rungs import Rungs, with_logs
-from models.ladders.target import Target
+from models.ladders.target import Target, misfit, penalised
 from models.least_squares import levenberg_marquardt, staying_near
-from models.netlists.misfit import magnitudes
+from models.netlists.search import magnitudes
 
 ENOUGH = DEFAULT_TOLERANCE / 20  # no error under this is pursued
 

@@ -16,23 +16,20 @@ import numpy as np
 
 from models.arrays import FloatArray, rms
 from models.errors import FitError
-from models.families.circuit.devices import Devices
-from models.families.circuit.laws import JointFit, Laws
+from models.families.circuit.laws import Devices, JointFit, Laws
 from models.families.circuit.parts import ENOUGH, LadderParts, Parts, followed, own_values
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.diagnosis import POOR_ERROR
 from models.fitting.fitter import fit_sweep
-from models.ladders.atoms import Atoms
-from models.ladders.descent import Trial, misfit
 from models.ladders.judging import Judge
 from models.ladders.ladder import Ladder
 from models.ladders.limits import MOST_ELEMENTS, MOST_POLES, MoveCounts
-from models.ladders.moves import Neighbours
+from models.ladders.moves import Atoms, Neighbours
 from models.ladders.network import logs_of
-from models.ladders.pool import preferred_size, topology_penalty
+from models.ladders.pool import Trial, preferred_size, topology_penalty
 from models.ladders.rungs import Rungs, Shape, as_drawn, shape_of, size_of, tidied, with_logs
 from models.ladders.search import LadderSearch, Progress
-from models.ladders.target import Target
+from models.ladders.target import Target, misfit
 
 # The misfit that is aimed at, beside the noise. The other half of the tolerance is left for a size
 # between the devices, and for the devices that are yet to come.

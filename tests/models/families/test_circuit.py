@@ -7,9 +7,9 @@ import pytest
 
 from models.arrays import rms
 from models.errors import FitError
-from models.families.circuit.devices import Devices
 from models.families.circuit.family_ladder import Wish
 from models.families.circuit.keeping import choose_ladder
+from models.families.circuit.laws import Devices
 from models.sweep import Sweep
 from tests.support.known_circuits import from_impedance, noisy
 from tests.support.known_ladders import TEXTBOOK, textbook_sweep

@@ -6,7 +6,7 @@ import pytest
 from lab.formats.spice.own import read_own_circuit
 from models.errors import InputError
 from models.netlists.fitting import fit_values
-from models.netlists.poles import CircuitModel, model_of
+from models.netlists.judging import CircuitModel, model_of
 from models.passivity import is_passive
 from models.sweep import Sweep
 from tests.support.ngspice import scattering
