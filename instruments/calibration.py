@@ -10,7 +10,9 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, rms
 from models.calibration import ErrorTerms
+from models.deembedding import resampled, without_delay
 from models.errors import InputError
+from models.fitting.diagnosis import mean_delay
 from models.notices import Notice
 from models.quantities import format_band, format_quantity
 from models.records import CalibrationState
@@ -104,13 +106,9 @@ def interpolated(known: FloatArray, values: ComplexArray, wanted: FloatArray) ->
     """A cubic spline through the values, with the rotation of their mean delay taken out."""
     if (places := places_in(known, wanted)) is not None:
         return values[places]
-    from scipy.interpolate import CubicSpline
-
-    turns = values[1:] * values[:-1].conj()
-    weights = np.abs(turns) + 1e-300
-    slope = np.sum(weights * np.angle(turns)) / np.sum(weights * np.diff(known))
-    spline = CubicSpline(known, values * np.exp(-1j * slope * known))
-    return np.asarray(spline(wanted) * np.exp(1j * slope * wanted), complex)
+    delay = mean_delay(sweep := Sweep(known, values))
+    bare = resampled(without_delay(sweep, delay), wanted)[:, 0, 0]
+    return np.asarray(bare * np.exp(-4j * np.pi * delay * wanted))
 
 
 def _slack(known: FloatArray) -> float:

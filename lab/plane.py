@@ -16,10 +16,11 @@ from models.antenna.multiport import undriven_ports
 from models.arrays import ComplexArray, FloatArray
 from models.deembedding import Line, deembed, extend, find_line, resampled, symmetric_two_port
 from models.errors import InputError
+from models.matching.load import within
 from models.notices import Notice, about
 from models.quantities import format_band, format_quantity, parse_delay, parse_gate
 from models.records import Provenance
-from models.sweep import Sweep, format_swept
+from models.sweep import Sweep, format_swept, swept_ranges
 
 if TYPE_CHECKING:
     from lab.formats.sweeps.reading import Source
@@ -247,14 +248,11 @@ def _without_fixtures(sweep: Sweep, plane: Plane, warnings: Warnings) -> Sweep:
 def _where_known(sweep: Sweep, fixture: _Fixture, warnings: Warnings) -> Sweep:
     """The sweep less the points beyond the fixture's data, or in their gaps."""
     covers = f"{fixture.name} covers only {format_swept(fixture.sweep)}"
-    low, high = fixture.sweep.band
-    known = (sweep.frequency >= low * (1 - 1e-9)) & (sweep.frequency <= high * (1 + 1e-9))
-    for low, high in fixture.sweep.gaps:
-        known &= (sweep.frequency <= low * (1 + 1e-9)) | (sweep.frequency >= high * (1 - 1e-9))
-    if not known.any():
+    known = within(sweep.frequency, swept_ranges(fixture.sweep.band, fixture.sweep.gaps))
+    if not len(known):
         raise InputError(f"{covers}, and the sweep {format_band(sweep.band)}; measure both alike")
-    if not known.all():
-        cause = f"{covers}, so {np.sum(~known)} points of the sweep are left out"
+    if len(known) < sweep.points:
+        cause = f"{covers}, so {sweep.points - len(known)} points of the sweep are left out"
         warnings.add("narrow-fixture", cause)
     gaps = sweep.gaps + fixture.sweep.gaps
     return replace(sweep, frequency=sweep.frequency[known], s=sweep.s[known], _gaps=gaps)

@@ -14,7 +14,7 @@ from models.antenna.impedance import loss_and_vswr
 from models.antenna.smoothing import by_flanks, smoothed, trace_noise
 from models.arrays import FloatArray, runs
 from models.quantities import parse_vswr
-from models.sweep import Sweep, segments
+from models.sweep import Sweep, even_steps, segments
 
 DEFAULT_VSWR = 5.0
 VSWR_AT_10_DB = parse_vswr("10dB")
@@ -164,8 +164,7 @@ def across(sweep: Sweep, band: tuple[float, float]) -> tuple[FloatArray, FloatAr
     low, high = max(band[0], sweep.band[0]), min(band[1], sweep.band[1])
     if low >= high:
         return np.zeros(0), np.zeros(0)
-    inner = sweep.frequency[(sweep.frequency > low) & (sweep.frequency < high)]
-    grid = np.concatenate([[low], inner, [high]])
+    grid = even_steps((low, high), (), 2, sweep.frequency)
     return grid, np.interp(grid, sweep.frequency, smoothed(sweep)[0])
 
 

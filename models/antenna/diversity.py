@@ -9,7 +9,6 @@ from functools import cache
 
 import numpy as np
 
-from models.antenna.multiport import adjoint
 from models.arrays import ComplexArray, FloatArray
 
 OUTAGE = 0.01
@@ -40,7 +39,7 @@ def correlations_from_s(s: ComplexArray) -> FloatArray:
     For two feeds its square is |S11* S12 + S21* S22|^2 over
     (1 - |S11|^2 - |S21|^2)(1 - |S22|^2 - |S12|^2), which the paper misprints as eq. 5.
     """
-    return correlations(np.eye(s.shape[-1]) - adjoint(s) @ s)
+    return correlations(np.eye(s.shape[-1]) - s.conj().mT @ s)
 
 
 def selection_gain(branches: int) -> float:
@@ -84,7 +83,7 @@ def _channels(size: int, draws: int) -> ComplexArray:
     parts = np.random.default_rng(0).normal(size=(2, draws, size, size))
     channel = parts[0] + 1j * parts[1]
     channel /= np.sqrt(np.mean(np.abs(channel) ** 2, axis=0))
-    return np.asarray(channel @ adjoint(channel), dtype=complex)
+    return np.asarray(channel @ channel.conj().mT, dtype=complex)
 
 
 @cache

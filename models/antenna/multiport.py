@@ -46,7 +46,7 @@ class Multiport:
 
     def accepted(self) -> ComplexArray:
         """I - S^H S: waves `a` put the power a^H (this) a into the antenna."""
-        return np.asarray(np.eye(self.ports) - adjoint(self.s) @ self.s, dtype=complex)
+        return np.asarray(np.eye(self.ports) - self.s.conj().mT @ self.s, dtype=complex)
 
     def overlap(self) -> ComplexArray:
         """The overlap integrals of the patterns, (points, ports, ports).
@@ -90,10 +90,6 @@ def require_driven(s: ComplexArray, index: int) -> None:
         )
 
 
-def adjoint(matrices: ComplexArray) -> ComplexArray:
-    return matrices.conj().swapaxes(-1, -2)
-
-
 def waves_of(excitation: str, s: ComplexArray, z0: float) -> ComplexArray:
     """The incident waves behind each pattern, one column a pattern, for a source of 1 W with
     the other ports matched (wave), 1 V peak with them shorted, or 1 A peak with them open."""
@@ -109,8 +105,7 @@ def from_ports(
 ) -> tuple[ComplexArray, ComplexArray]:
     """S and the incident waves, from peak voltages and currents with one column a run."""
     incident, reflected = ((voltage + k * z0 * current) / np.sqrt(8 * z0) for k in (1, -1))
-    transposed = _solve(incident.swapaxes(-1, -2), reflected.swapaxes(-1, -2))
-    return transposed.swapaxes(-1, -2), incident
+    return _solve(incident.mT, reflected.mT).mT, incident
 
 
 def embed(

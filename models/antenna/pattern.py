@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray, power_db
+from models.arrays import ComplexArray, FloatArray, power_db, rms
 from models.errors import InputError
 from models.notices import Notice
 
@@ -134,7 +134,7 @@ def _pole_mismatch(grid: Grid, field: ComplexArray) -> float:
             along, across = sign * ring[:, 0], ring[:, 1]
             cartesian = np.array([along * cos - across * sin, along * sin + across * cos])
             worst = max(worst, float(np.linalg.norm(cartesian.std(axis=1))))
-    return worst / float(np.sqrt(2 * np.mean(np.abs(field) ** 2)))
+    return worst / (2**0.5 * rms(field))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from models.sweep import Sweep
 
 _MEDIAN_OF_UNIT_NORMAL, _MEDIAN_OF_COMPLEX_NORMAL = 0.6745, 1.1774  # of their magnitudes
 SIXTH_DIFFERENCE = np.array([1.0, -6, 15, -20, 15, -6, 1])
-_NO_NOISE = 1e-5  # less is the rounding of a solver's file
+NO_NOISE = 1e-5  # no analyser has so little: it is the rounding of a solver's file
 
 
 def trace_noise(values: FloatArray | ComplexArray, fewest: int = 30) -> float:
@@ -48,7 +48,7 @@ def smoothed(sweep: Sweep, port: int = 1) -> tuple[FloatArray, float]:
     """
     magnitude, frequency = np.abs(sweep.reflection(port).s11), sweep.frequency
     noise, count = trace_noise(magnitude), len(magnitude)
-    if noise <= _NO_NOISE or (steps := np.diff(frequency)).max() < 1.5 * steps.min():
+    if noise <= NO_NOISE or (steps := np.diff(frequency)).max() < 1.5 * steps.min():
         return _smoothed(magnitude, noise)
     usual = median(sliding_window_view(np.pad(steps, 2, "reflect"), 5).T)
     missing = np.rint(steps / usual).astype(int) - 1
@@ -72,7 +72,7 @@ def _smoothed(magnitude: FloatArray, noise: float) -> tuple[FloatArray, float]:
     """
     steps, half = [(magnitude, noise)], 2
     chance = np.sqrt(2 * np.log(len(magnitude))) + 1  # deviations that noise hardly ever reaches
-    while noise > _NO_NOISE and half < min(len(magnitude) / 16, 200):
+    while noise > NO_NOISE and half < min(len(magnitude) / 16, 200):
         (basis, solve), power = _parabola(half), magnitude**2
         weights = solve[-1]
         first = basis[:half] @ (solve @ power[: len(basis)])
@@ -103,7 +103,7 @@ def by_flanks(
     noise explains what is left. A misfit shifts the minimum before it shows, so the last window
     but one is taken, and the last only adds to the uncertainty. None if there are no two such.
     """
-    if noise <= _NO_NOISE or not 0 < centre < len(frequency) - 1:
+    if noise <= NO_NOISE or not 0 < centre < len(frequency) - 1:
         return None
     count, offset = len(frequency), frequency - frequency[centre]
     away = np.abs(np.arange(count) - centre)

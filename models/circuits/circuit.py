@@ -114,3 +114,30 @@ def numbered(circuit: Circuit) -> Circuit:
         )
         elements.append(replace(e, name=names[e.name], nodes=tuple(ends)))
     return replace(plain, elements=tuple(elements))
+
+
+def solvable_at_dc(circuit: Circuit, driven: tuple[str, ...], short: float, leak: float) -> Circuit:
+    """SPICE needs a DC path from every node, and no loop of bare coils.
+
+    Resistors of `short` and `leak` ohms provide that. The `driven` pins have their path outside.
+    """
+    parts, added = list(circuit.elements), []
+    nodes = [node for part in parts if part.kind != "K" for node in part.nodes]
+    groups = {node: {node} for node in (*nodes, *circuit.pins)}
+
+    def join(first: str, second: str) -> bool:
+        """False if they were joined already."""
+        new, both = second not in groups[first], groups[first] | groups[second]
+        groups.update(dict.fromkeys(both, both))
+        return new
+
+    for k, part in enumerate(parts):
+        if part.kind == "L" and not join(*part.nodes):
+            parts[k] = replace(part, nodes=(part.nodes[0], f"x{part.name}"))
+            added.append(Element(f"R{part.name}", (f"x{part.name}", part.nodes[1]), short))
+    for ends in [e.nodes for e in parts if e.kind == "R"] + [(pin, REFERENCE) for pin in driven]:
+        join(*ends)
+    for node in dict.fromkeys(nodes):
+        if join(node, REFERENCE):
+            added.append(Element(f"RDC{node}", (node, REFERENCE), leak))
+    return replace(circuit, elements=(*parts, *added))

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.antenna.bands import Band, Dip, across
 from models.antenna.performance import FIGURES, Curve, Performance
-from models.antenna.smoothing import trace_noise
+from models.antenna.smoothing import NO_NOISE, trace_noise
 from models.antenna.tracking import Feature, dips_among
 from models.arrays import FloatArray
 from models.families.dips import FollowedBand, features_of
@@ -111,7 +111,7 @@ def _noisier(sweep: Sweep, count: int) -> list[Sweep]:
     """Copies with as much noise again as the sweep has."""
     magnitude, random = np.abs(sweep.s11), np.random.default_rng(0)
     noise = trace_noise(magnitude)
-    trials = magnitude + random.normal(0, noise, (count if noise > 1e-5 else 0, sweep.points))
+    trials = magnitude + random.normal(0, noise, (count if noise > NO_NOISE else 0, sweep.points))
     return [Sweep(sweep.frequency, trial, _gaps=sweep.gaps) for trial in trials]
 
 

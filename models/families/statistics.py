@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import FloatArray
+from models.arrays import FloatArray, rms
 
 FORMULAS = {
     "linear": "a + b x",
@@ -86,8 +86,7 @@ def pearson(x: FloatArray, y: FloatArray) -> float | None:
     """None if either is constant."""
     if np.ptp(x) == 0 or np.ptp(y) == 0:
         return None
-    a, b = (x - x.mean()) / np.ptp(x), (y - y.mean()) / np.ptp(y)
-    return float(np.clip(a @ b / np.sqrt((a @ a) * (b @ b)), -1, 1))
+    return float(np.corrcoef(x, y)[0, 1])
 
 
 def spearman(x: FloatArray, y: FloatArray) -> float | None:
@@ -113,7 +112,7 @@ def fit_law(x: FloatArray, y: FloatArray, uncertainty: FloatArray) -> Law:
 
     A line stands unless it misses by more than the noise and a curve misses four times less.
     """
-    known = float(np.sqrt(np.mean(uncertainty**2)))
+    known = rms(uncertainty)
     line = fit_line(x, y, uncertainty)
     laws, sign = [Law("linear", (line.intercept, line.slope))], float(np.sign(y[0]))
     if (x > 0).all():

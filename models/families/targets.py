@@ -20,7 +20,7 @@ from scipy.special import ndtr, stdtrit
 from models.antenna.bands import Dip, across
 from models.antenna.smoothing import by_flanks, trace_noise
 from models.arrays import FloatArray
-from models.families.statistics import fit_line
+from models.families.statistics import fit_line, pearson
 from models.sweep import Sweep
 
 # End effects, a feed and a finite ground: the share by which the change that a resonant length
@@ -120,7 +120,7 @@ def crossings(
         return Crossing(value, error, -target * float(slopes[k] or _FINEST), beyond, clear)
 
     def usable(found: list[Crossing]) -> list[Crossing]:
-        steady = abs(np.corrcoef(x, resonance)[0, 1]) > _STEADY if np.ptp(resonance) else False
+        steady = abs(pearson(x, resonance) or 0) > _STEADY
         return [
             each
             for each in found

@@ -12,14 +12,13 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from models.antenna.smoothing import noise_of
+from models.antenna.smoothing import NO_NOISE, noise_of
 from models.arrays import ComplexArray, FloatArray, halved, rms
 from models.fit import DEFAULT_TOLERANCE
 from models.fitting.low_loss import LowLoss, is_ordinary
 from models.sweep import Sweep
 
 WEAKEST = 0.001  # in S: a weaker resonance moves |S11| by under 0.01 dB
-_SIMULATED = 1e-5  # no analyser has so little noise
 _CLEAR = 5.0  # times the median of the residual around it: noise gets there once in 10^7 points
 _OWN_SHARE = 0.1  # if the residual bends under this share of the data, the model has the resonance
 _REACH = 8  # blocks on each side of a resonance that must trace its circle
@@ -60,7 +59,7 @@ class Checks:
         times its size. The loss on the skirts of an ordinary antenna is checked only in the first
         fit of data so clean that they must be simulated, where no noise can be fitted by mistake.
         """
-        waived = is_ordinary(sweep) and (reference is not None or noise_of(sweep) > _SIMULATED)
+        waived = is_ordinary(sweep) and (reference is not None or noise_of(sweep) > NO_NOISE)
         checks = cls(sweep, slack=np.inf if waived else 1.0)
         if tolerance is not None and tolerance > DEFAULT_TOLERANCE:
             checks = cls(sweep, 3 * tolerance, slack=np.inf)

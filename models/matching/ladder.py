@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
-from scipy.cluster.hierarchy import DisjointSet
-
-from models.circuits.circuit import REFERENCE, Circuit, Element, port_node
+from models.circuits.circuit import REFERENCE, Circuit, Element, port_node, solvable_at_dc
 from models.matching.parts import Kind, Part
 
 SOURCE, ANTENNA = port_node(1), port_node(2)
@@ -88,29 +86,9 @@ class MatchingLadder:
         return Circuit("ladder", 2, tuple(replace(self, parts=ideal)._elements(0.0)), z0)
 
     def circuit(self, z0: float) -> Circuit:
-        """The two-port with its losses, fit for SPICE; p1 is the source and p2 the antenna.
-
-        An operating point needs a DC path from each node and no loop of bare inductors, so a
-        gigaohm or a microhm is added where one is wanted.
-        """
-        elements = self._elements(_LOOP_BREAKER)
-        shorted = DisjointSet(node for element in elements for node in element.nodes)
-        for k, element in enumerate(elements):
-            if element.kind == "L" and not shorted.merge(*element.nodes):
-                plus, minus = element.nodes
-                inner = f"x{element.name}"
-                elements[k] = replace(element, nodes=(plus, inner))
-                elements.append(Element(f"R{element.name}", (inner, minus), _LOOP_BREAKER))
-        nodes = dict.fromkeys(node for element in elements for node in element.nodes)
-        conducting = DisjointSet([*nodes, REFERENCE])
-        conducting.merge(SOURCE, REFERENCE)
-        for element in elements:
-            if element.kind != "C":
-                conducting.merge(*element.nodes)
-        for node in nodes:
-            if conducting.merge(node, REFERENCE):
-                elements.append(Element(f"RDC{node}", (node, REFERENCE), _BLEED))
-        return Circuit("ladder", 2, tuple(elements), z0)
+        """The two-port with its losses, fit for SPICE; p1 is the source and p2 the antenna."""
+        bare = Circuit("ladder", 2, tuple(self._elements(_LOOP_BREAKER)), z0)
+        return solvable_at_dc(bare, (SOURCE,), _LOOP_BREAKER, _BLEED)
 
     def _elements(self, link: float) -> list[Element]:
         placed = enumerate(zip(self.parts, self.terminals(), strict=True), 1)

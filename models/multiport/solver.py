@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.antenna.multiport import Multiport, adjoint
+from models.antenna.multiport import Multiport
 from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import REFERENCE, port_node
 from models.errors import InputError
@@ -69,7 +69,7 @@ class NetworkSolver:
                 reflections[:, k] = self.reflection(place, choice.kind, np.array([choice.low]))[0]
         wanted = _terminated(self._wanted, (1 - _LEAK) * reflections[..., None] * self._to_parts)
         s, waves = np.split(wanted, [len(self.network.feeds)], axis=-2)
-        return NetworkResponse(s, waves, adjoint(waves) @ self._overlap @ waves)
+        return NetworkResponse(s, waves, waves.conj().mT @ self._overlap @ waves)
 
 
 def _wiring(antenna: Multiport, network: Network) -> ComplexArray:

@@ -45,7 +45,8 @@ class Waveforms:
         final, delay, rise_time = float(voltage[-1]), None, None
         transmitted = self.pulse_width is None and port != self.drive
         if transmitted and abs(final) > 0.5 * np.abs(voltage).max() > 1e-9:
-            start, middle, end = (self._reaches(voltage / final, x) for x in (0.1, 0.5, 0.9))
+            samples = (_crossing(level - voltage / final, 0, 1) for level in (0.1, 0.5, 0.9))
+            start, middle, end = (each * float(self.time[1]) for each in samples)
             delay, rise_time = middle - self.rise_time / 2, end - start
         return {
             "port": port,
@@ -55,11 +56,6 @@ class Waveforms:
             "delay_50": delay,
             "rise_10_90": rise_time,
         }
-
-    def _reaches(self, values: FloatArray, level: float) -> float:
-        after = int((values >= level).argmax())
-        around = slice(after - 1, after + 1)
-        return float(np.interp(level, values[around], self.time[around]))
 
 
 def waveforms(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from models.antenna.multiport import Multiport, adjoint
+from models.antenna.multiport import Multiport
 from models.errors import InputError
 from models.matching.parts import LOSSLESS, Losses, preferred_values
 from models.multiport.design import Block, Choice, Feed, Network, Place
@@ -87,7 +87,7 @@ def test_lossless_parts_conserve_power_for_every_candidate(seed):
     solution = NetworkSolver(antenna, network, 1e9).solve(
         np.exp(2j * np.pi * random.random((7, 5, 4)))
     )
-    balance = solution.radiation + adjoint(solution.s) @ solution.s
+    balance = solution.radiation + solution.s.conj().mT @ solution.s
     assert balance == pytest.approx(np.broadcast_to(np.eye(2), (7, 5, 2, 2)), abs=1e-6)
 
 
