@@ -58,7 +58,8 @@ def _is_database(path: Path) -> bool:
     return False
 
 
-def refuse_to_replace(output: PathLike, source: object) -> None:
-    """Stops a slip on the command line from writing a result over the file it came from."""
-    if isinstance(source, str | os.PathLike) and Path(output).resolve() == Path(source).resolve():
+def refuse_to_replace(output: PathLike | None, *sources: object) -> None:
+    """Stops a slip on the command line from writing a result over a file that it came from."""
+    files = (Path(each).resolve() for each in sources if isinstance(each, str | os.PathLike))
+    if output is not None and Path(output).resolve() in files:
         raise InputError(f"{output} is the input; name another file for the output")

@@ -18,7 +18,7 @@ from models.deembedding import Line, deembed, extend, find_line, resampled, symm
 from models.errors import InputError
 from models.matching.load import within
 from models.notices import Notice, about
-from models.quantities import format_band, format_quantity, parse_delay, parse_gate
+from models.quantities import format_band, format_quantity, parse_delay, parse_gate, several
 from models.records import Provenance
 from models.sweep import Sweep, format_swept, swept_ranges
 
@@ -179,13 +179,6 @@ class _Fixture:
 
     def at(self, sweep: Sweep) -> ComplexArray:
         return resampled(self.sweep.renormalised(sweep.z0), sweep.frequency)
-
-
-def several(values: Any) -> tuple[Any, ...]:
-    """An argument that may be None, one value or a list, as a tuple."""
-    if values is None:
-        return ()
-    return tuple(values) if isinstance(values, list | tuple | np.ndarray) else (values,)
 
 
 def _name(source: Source) -> str:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from models.errors import InputError
 from models.geometry import Parameter, check_parameter_name, format_parameter
-from models.quantities import split_quantity
+from models.quantities import several, split_quantity
 
 Conditions: TypeAlias = Mapping[str, Parameter | str]
 ConditionsLike: TypeAlias = Mapping[str, Parameter | str | float] | Iterable[str]
@@ -21,7 +21,7 @@ def as_conditions(given: ConditionsLike | None) -> dict[str, Parameter | str]:
     if isinstance(given, Mapping):
         pairs = list(given.items())
     else:
-        items = [given] if isinstance(given, str) else given or ()
+        items = several(given)
         pairs = [(name, text) for name, _, text in (item.partition("=") for item in items)]
     found: dict[str, Parameter | str] = {}
     for name, value in pairs:
@@ -36,9 +36,9 @@ def as_conditions(given: ConditionsLike | None) -> dict[str, Parameter | str]:
 
 def split_conditions(given: ConditionsLike | None) -> tuple[Conditions, list[str]]:
     """Those that have a value, and the names that stand alone."""
-    if given is None or isinstance(given, Mapping):
+    if isinstance(given, Mapping):
         return as_conditions(given), []
-    items = [given] if isinstance(given, str) else list(given)
+    items = several(given)
     alone = dict.fromkeys(item.strip().lower() for item in items if "=" not in item)
     return as_conditions([item for item in items if "=" in item]), list(alone)
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from models.errors import InputError
 from models.notices import Notice
-from models.quantities import format_quantity, in_base_unit, parse_quantity, split_quantity
+from models.quantities import format_quantity, in_base_unit, parse_quantity, several, split_quantity
 
 STUB, LOOP, TOTAL = "stub_length", "loop_length", "total_length"
 # Yousaf eq. 1, l = y - 2x, as the weights of a sum that is zero.
@@ -58,7 +58,7 @@ def check_parameter_name(name: str) -> None:
 def parse_geometry(items: Iterable[str]) -> dict[str, Parameter]:
     """From texts such as `stub_length=10.8mm` and `turns=3`, in the order given."""
     geometry: dict[str, Parameter] = {}
-    for item in [items] if isinstance(items, str) else items:
+    for item in several(items):
         name, equals, text = (part.strip() for part in item.partition("="))
         if not (name and equals and text):
             raise InputError(f"{item!r} is not NAME=VALUE; write it like stub_length=10.8mm")
@@ -82,11 +82,8 @@ def as_geometry(
     A number is in SI base units: that of its namesake in `like`, or metres for the three lengths
     of an inverted-F antenna, or else none.
     """
-    if geometry is None:
-        return {}
     if not isinstance(geometry, Mapping):
-        several = isinstance(geometry, Iterable) and not isinstance(geometry, str)
-        return parse_geometry(map(str, geometry if several else [geometry]))
+        return parse_geometry(map(str, several(geometry)))
     found: dict[str, Parameter] = {}
     for name, value in geometry.items():
         check_parameter_name(name)

@@ -7,11 +7,11 @@ the value itself, in SI base units, and raises InputError.
 import cmath
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from numbers import Complex, Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from models.allocations import ALIASES, ALLOCATIONS
 from models.errors import InputError
@@ -43,6 +43,13 @@ _SCALES["deg"] = (Decimal(1), "deg")
 _FOLDED = {name.lower(): _SCALES[name] for name in f"{_ANY_CASE} pH nH uH deg".split()}
 # These give way to a unit that is spelled just so, as `nS` is for nanosiemens.
 _LIKELY = {name.lower(): _SCALES[name] for name in ("fs", "ps", "ns", "us", "ms", "mH", "mV", "uV")}
+
+
+def several(values: Any) -> tuple[Any, ...]:
+    """An argument that may be None, one value or many, as a tuple."""
+    if isinstance(values, Iterable) and not isinstance(values, str | Mapping):
+        return tuple(values)
+    return () if values is None else (values,)
 
 
 def in_base_unit(number: str, suffix: str) -> tuple[float, str]:
@@ -165,10 +172,10 @@ def named_bands(
     bands: BandLike | Iterable[BandLike], *, single: bool = False
 ) -> dict[str, tuple[float, float]]:
     """The edges of one band or several, by name; a band that has none is named by its edges."""
-    several = [bands] if isinstance(bands, str) or not isinstance(bands, Iterable) else list(bands)
-    pair = len(several) == 2 and all(isinstance(edge, Real) for edge in several)
+    given = several(bands)
+    pair = len(given) == 2 and all(isinstance(edge, Real) for edge in given)
     found = {}
-    for band in [tuple(map(float, several))] if pair else several:  # type: ignore[arg-type]
+    for band in [tuple(map(float, given))] if pair else given:
         edges = parse_band(band, single=single)
         named = isinstance(band, str) and _allocation(band)
         found[str(band).strip() if named else format_band(edges)] = edges

@@ -1,6 +1,5 @@
 """Making a simulated instrument from the user's own sweeps."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from models.errors import InputError
 from models.geometry import GeometryLike, as_geometry, format_geometry, parameters_to_dict
 from models.notices import Notice, about
-from models.quantities import format_count
+from models.quantities import format_count, several
 from models.summary import Summarised
 from models.table import Table
 
@@ -69,13 +68,12 @@ def mock(
     geometries: one for each file, by which `measure` then finds its trace.
     uncalibrated: the instrument says that its correction is off.
     """
-    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
+    paths = [Path(file) for file in several(files)]
     if not paths:
         raise InputError("name at least one file to replay")
     if geometries and len(geometries) != len(paths):
         raise InputError(f"{len(paths)} files need as many geometries, not {len(geometries)}")
-    for source in (*paths, reading.phase):
-        refuse_to_replace(output, source)
+    refuse_to_replace(output, *paths, reading.phase)
     traces: list[MockTrace] = []
     warnings: list[Notice] = []
     for path, given in zip(paths, geometries or [{}] * len(paths), strict=True):

@@ -1,6 +1,5 @@
 """Which instrument to use, and how."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
@@ -9,9 +8,16 @@ import numpy as np
 
 from instruments.values import Request
 from lab.files import PathLike
-from lab.plane import Delays, Fixtures, Gate, several
+from lab.plane import Delays, Fixtures, Gate
 from models.errors import InputError
-from models.quantities import BandLike, parse_band, parse_delay, parse_quantity, split_quantity
+from models.quantities import (
+    BandLike,
+    parse_band,
+    parse_delay,
+    parse_quantity,
+    several,
+    split_quantity,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,11 +76,13 @@ class Bench:
         if not 0 < self.timeout < 1e6:
             raise InputError(f"the time-out must be a positive time, not {self.timeout:g} s")
         if not isinstance(self.calibration, int) and self.calibration not in ("auto", "none"):
-            raise InputError(f"a calibration is a number, auto or none, not {self.calibration!r}")
+            raise InputError(
+                f"{self.calibration!r} is not a number from `antlab calibrate list`, auto or none"
+            )
         if len(delays) not in (0, 1, len(self.request().ports)):
             raise InputError("give one port extension, or one for each port")
         for delay in delays:
-            if not (math.isfinite(delay) and abs(delay) < 1e-4):
+            if abs(delay) >= 1e-4:
                 raise InputError(f"{delay:g} s is no port extension; write it like 120ps")
 
     @property

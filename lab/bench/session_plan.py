@@ -12,10 +12,10 @@ from db.database import Database
 from db.devices import check_device, find_device
 from db.sweeps import find_sweeps
 from lab.bench.options import Bench, require_instrument
-from lab.plane import several
 from models.errors import InputError
 from models.geometry import STUB, Geometry, Parameter, format_parameter
 from models.notices import Notice
+from models.quantities import several
 from models.records import Device, SweepRecord
 
 

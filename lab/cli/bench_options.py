@@ -6,31 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from lab.cli import options
 from lab.cli.fit_options import at_option, keep_bad_samples_option
-from lab.cli.options import (
-    BAND,
-    FREQUENCY,
-    PATH,
-    TIME,
-    gathered,
-    parsed,
-    stacked,
-    under,
-    vswr_option,
-)
+from lab.cli.options import gathered, parsed, stacked, under
 from lab.cli.read_options import plane_options
-from models.errors import InputError
 
 if TYPE_CHECKING:
     from lab.bench.options import Bench
 
 
 def _calibration(text: str) -> int | str:
-    if text.isascii() and text.isdigit():
-        return int(text)
-    if text.lower() not in ("auto", "none"):
-        raise InputError(f"{text!r} is not a number from `antlab calibrate list`, auto or none")
-    return text.lower()
+    return int(text) if text.isdecimal() else text.lower()
 
 
 _INSTRUMENT = stacked(
@@ -38,7 +24,7 @@ _INSTRUMENT = stacked(
     click.option("--sim", metavar="NAME|FILE", help="A simulated VNA, or a file from `mock`."),
 )
 _RANGE = stacked(
-    click.option("--band", type=BAND, help="The range, such as 700MHz:2.5GHz or ISM868."),
+    click.option("--band", type=options.BAND, help="The range, such as 700MHz:2.5GHz or ISM868."),
     click.option("--points", type=int, metavar="N", help="The number of points."),
 )
 _LINK = under(
@@ -48,14 +34,14 @@ _LINK = under(
         "--port", "ports", type=int, multiple=True, metavar="N", help="Default: 1. Two: a two-port."
     ),
     click.option("--channel", type=int, metavar="N", help="Its channel. Default: 1."),
-    click.option("--timeout", type=TIME, help="For a reply, beyond a sweep's time. Default: 10s."),
     click.option(
-        "--transcript", type=PATH, metavar="FILE", help="Append all commands and replies."
+        "--timeout", type=options.TIME, help="For a reply, beyond a sweep's time. Default: 10s."
     ),
+    options.file_option("--transcript", "Append all commands and replies."),
 )
 _SETTINGS = under(
     "The analyser",
-    click.option("--if-bandwidth", type=FREQUENCY, help="IF bandwidth, such as 1kHz."),
+    click.option("--if-bandwidth", type=options.FREQUENCY, help="IF bandwidth, such as 1kHz."),
     click.option("--power", "power_dbm", metavar="DBM", help="Source power, such as -10dBm."),
     click.option("--averages", type=int, metavar="N", help="Sweeps to average."),
 )
@@ -90,7 +76,5 @@ sweeping_options = gathered("bench", _bench, _INSTRUMENT, _RANGE, _SETTINGS, _LI
 bench_options = gathered(
     "bench", _bench, _INSTRUMENT, _RANGE, _SETTINGS, _LINK, _CALIBRATION, plane_options
 )
-readout_options = under("The figures", vswr_option, at_option, keep_bad_samples_option)
-kit_option = click.option(
-    "--kit", type=PATH, metavar="FILE", help="The standards' definitions, in TOML. Default: ideal."
-)
+readout_options = under("The figures", options.vswr_option, at_option, keep_bad_samples_option)
+kit_option = options.file_option("--kit", "The standards' definitions, in TOML. Default: ideal.")

@@ -15,6 +15,7 @@ from models.quantities import (
     parse_impedance,
     parse_quantity,
     parse_reference,
+    parse_share,
     parse_vswr,
 )
 
@@ -69,8 +70,9 @@ PICTURE = parsed("file", _picture)
 FREQUENCY = quantity("frequency", "Hz")
 TIME = quantity("time", "s")
 NUMBER = quantity("number", "")
-PERCENT = parsed("percent", lambda text: parse_quantity(text.rstrip("% "), ""))  # 0.3% is 0.3
+PERCENT = parsed("percent", lambda text: parse_share(f"{text}%"))  # 2 and 2% both give 0.02
 IMPEDANCE = parsed("ohms", parse_impedance)
+REFERENCE = parsed("ohms", parse_reference)
 BAND = parsed("name|lo:hi", parse_band)
 PATH = click.Path(path_type=Path)
 
@@ -156,8 +158,18 @@ def database_for(*sources: str) -> Database | None:
     return opened
 
 
+def choice_option(flag: str, choices: Sequence[str], what: str, **settings: Any) -> Decorator:
+    """With the choices in its text, since beside the flag they would widen that whole column."""
+    text = f"One of {', '.join(choices)}. {what}"
+    return click.option(flag, type=click.Choice(choices), metavar="NAME", help=text, **settings)
+
+
+def file_option(flag: str, what: str) -> Decorator:
+    return click.option(flag, type=PATH, metavar="FILE", help=what)
+
+
 def csv_option(what: str = "Write the figures as CSV.") -> Decorator:
-    return click.option("--csv", type=PATH, metavar="FILE", help=what)
+    return file_option("--csv", what)
 
 
 def bands_option(what: str, *, required: bool = False, single: bool = False) -> Decorator:
@@ -199,9 +211,7 @@ seed_option = click.option(
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there already.")
 z0_option = click.option(
-    "--z0",
-    type=parsed("ohms", parse_reference),
-    help="Reference for the figures. Default: the sweep's.",
+    "--z0", type=REFERENCE, help="Reference for the figures. Default: the sweep's."
 )
 vswr_option = click.option(
     "--vswr",
@@ -214,3 +224,16 @@ sweep_option = click.option(
 )
 power_option = csv_option("Write the power in each resistor as CSV.")
 plot_option = click.option("--plot", type=PICTURE, help="Draw the result: .png, .svg or .pdf.")
+trimming_options = stacked(
+    click.option(
+        "--resonant-length",
+        is_flag=True,
+        help="The length is the one that resonates (a dipole, not a stub): one sweep gives a cut.",
+    ),
+    click.option(
+        "--tolerance",
+        type=PERCENT,
+        default="0.3",
+        help="Stop when this near the target. Default: 0.3.",
+    ),
+)

@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from lab.cli.options import PATH, PLANE, READING, checked, gathered, parsed, quantity, under
+from lab.cli import options
+from lab.cli.options import checked, gathered, parsed, under
 from models.errors import InputError
 from models.quantities import parse_delay, parse_gate
 
@@ -15,26 +16,23 @@ def _reading(**values: Any) -> object:
     return ReadOptions(**values)
 
 
+frequency_unit_option = click.option(
+    "--frequency-unit", metavar="UNIT", help="Hz, kHz, MHz or GHz, if the file names none."
+)
 _options = under(
-    READING,
+    options.READING,
     click.option("--port", type=int, metavar="N", help="Take only the reflection at this port."),
     click.option("--trace", type=int, metavar="N", help="Take only this one of a file's sweeps."),
-    click.option(
-        "--phase", type=PATH, metavar="FILE", help="The phase that goes with a file of magnitudes."
-    ),
+    options.file_option("--phase", "The phase that goes with a file of magnitudes."),
     click.option(
         "--columns",
         metavar="ROLES",
         help="A table's columns, such as freq,db,deg. "
         "The other roles: re, im, mag, rad, loss, vswr, r, x, skip.",
     ),
+    frequency_unit_option,
     click.option(
-        "--frequency-unit", metavar="UNIT", help="Hz, kHz, MHz or GHz, if the file names none."
-    ),
-    click.option(
-        "--file-z0",
-        type=quantity("ohms", "ohm"),
-        help="Its reference, if it names none. Default: 50.",
+        "--file-z0", type=options.REFERENCE, help="Its reference, if it names none. Default: 50."
     ),
     click.option(
         "--symmetric", is_flag=True, help="Take S22 = S11 and S12 = S21 if it lacks them."
@@ -57,7 +55,7 @@ def _delay(text: str) -> float:
 
 
 plane_options = under(
-    PLANE,
+    options.PLANE,
     click.option(
         "--port-extension",
         type=parsed("time", _delay),
@@ -66,7 +64,7 @@ plane_options = under(
     ),
     click.option(
         "--fixture",
-        type=PATH,
+        type=options.PATH,
         metavar="FILE",
         multiple=True,
         help="Take out a cable or adapter: its .s2p (port 1 at the VNA), or its .s1p with the end "

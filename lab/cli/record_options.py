@@ -1,10 +1,8 @@
 """The options that say what a sweep is of, and those that pick sweeps out again."""
 
-from collections.abc import Sequence
-
 import click
 
-from lab.cli.options import Decorator, checked, parsed, stacked
+from lab.cli.options import Decorator, checked, choice_option, parsed, stacked
 from models.conditions import as_conditions
 from models.errors import InputError
 from models.geometry import parse_geometry
@@ -56,21 +54,15 @@ def condition_option(what: str) -> Decorator:
     )
 
 
-def _choice_option(flag: str, choices: Sequence[str], what: str) -> Decorator:
-    """With the choices in its text, since beside the flag they would widen that whole column."""
-    text = f"One of {', '.join(choices)}. {what}"
-    return click.option(flag, type=click.Choice(choices), metavar="NAME", help=text)
-
-
 def status_option(what: str) -> Decorator:
-    return _choice_option("--status", STATUSES, what)
+    return choice_option("--status", STATUSES, what)
 
 
 def provenance_options(default: str = "") -> Decorator:
     """default: a sentence that ends the help of both."""
     return stacked(
-        _choice_option("--origin", ORIGINS, default),
-        _choice_option("--calibration-state", CALIBRATION_STATES, default),
+        choice_option("--origin", ORIGINS, default),
+        choice_option("--calibration-state", CALIBRATION_STATES, default),
     )
 
 

@@ -15,7 +15,7 @@ from lab.formats.text import naming
 from lab.matching import inputs
 from lab.matching.inputs import State
 from lab.matching.result import Match
-from lab.plane import Delays, Fixtures, Gate, Plane, several
+from lab.plane import Delays, Fixtures, Gate, Plane
 from models.antenna.impedance import format_impedance
 from models.errors import InputError
 from models.matching.catalogue import any_parts, buyable, range_of, series_parts, snap_ladders
@@ -25,7 +25,7 @@ from models.matching.parts import LOSSLESS, SMALLEST_SOLD, Losses
 from models.matching.ranking import MatchingNetwork, shortlist
 from models.matching.search import search_ladders
 from models.notices import Notice, about
-from models.quantities import BandLike, parse_impedance, parse_share
+from models.quantities import BandLike, parse_impedance, parse_share, several
 
 if TYPE_CHECKING:
     from db.database import Database
@@ -92,9 +92,7 @@ def match(
         raise InputError("give at least one --band, such as GSM900, 880MHz:960MHz or 868MHz")
     if bool(sources or numbers) == bool(typed):
         raise InputError("name a sweep, or give the antenna's --impedance; one of the two")
-    if output is not None:
-        for file in (*sources, *plane.fixture, efficiency, reading.phase):
-            refuse_to_replace(output, file)
+    refuse_to_replace(output, *sources, *plane.fixture, efficiency, reading.phase)
     if typed:
         states = inputs.typed_states(typed, edges, plane, balanced=balanced)
     else:

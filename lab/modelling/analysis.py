@@ -256,9 +256,9 @@ def fit_circuit(
     analysis = SweepAnalysis(sweep, fitted, vswr, warnings, None, at, fitted.fit.excluded, moved)
     if output is None:
         return analysis
-    for written in filter(None, (output, gnucap_path(output, fitted.circuit))):
-        for read in (source, *plane.fixture, form if isinstance(chosen, OwnCircuit) else None):
-            refuse_to_replace(written, read)
+    netlist = form if isinstance(chosen, OwnCircuit) else None
+    for written in (output, gnucap_path(output, fitted.circuit)):
+        refuse_to_replace(written, source, *plane.fixture, netlist)
     name = Path(output).stem if is_subcircuit_name(Path(output).stem) else "antenna"
     name = chosen.name if isinstance(chosen, OwnCircuit) else name
     header = _header(fitted, analysis.plane)

@@ -19,7 +19,7 @@ from models.fit import AFS_TOLERANCE, Fit, FitSettings, Method, settings_from
 from models.fitting.afs import FEWEST_SAMPLES, Sampled, sample_adaptively
 from models.fitting.fitter import assess, check_ports, fit_sweep
 from models.notices import Notice
-from models.quantities import BandLike, format_quantity, parse_band
+from models.quantities import BandLike, format_quantity, parse_band, parse_reference
 
 _EVEN_STEPS, _LOG_STEPS = 2000, 500
 _WIDE = 30  # from this ratio of the band's edges on, candidates are spread by ratio as well
@@ -75,8 +75,7 @@ def fit_response(
     settings = FitSettings("afs", order, tolerance, band := parse_band(band))
     if parameter not in ("s", "z", "y"):
         raise InputError(f"there is no parameter {parameter!r}: choose 's', 'z' or 'y'")
-    if not 0 < z0 < math.inf:
-        raise InputError(f"the reference impedance must be positive, not {z0}")
+    z0 = parse_reference(z0)
     if max_samples < FEWEST_SAMPLES:
         raise InputError(f"max_samples must be {FEWEST_SAMPLES} or more, not {max_samples}")
     shapes: list[tuple[int, ...]] = []

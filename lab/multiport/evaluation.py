@@ -135,8 +135,7 @@ class Evaluation(Summarised):
             raise InputError("there is no far field to write; add patterns to [antenna]")
         if np.isnan(self.feeds[0].total_efficiency).any():
             raise InputError("the patterns give no realised gain to write; add sweep to [antenna]")
-        for file in self._inputs:
-            refuse_to_replace(path, file)
+        refuse_to_replace(path, *self._inputs)
         axes = (list(beams), self.frequency, self.grid.theta, self.grid.phi)
         feed, frequency, theta, phi = (a.ravel() for a in np.meshgrid(*axes, indexing="ij"))
         fields = np.reshape(list(beams.values()), (-1, 2))

@@ -102,9 +102,7 @@ def optimise(
             f"{source} leaves nothing to choose; give a design (.toml) with a [[part]] whose value "
             'is a range or a list, such as ["1nH:50nH", "0.2pF:10pF", "open"]'
         )
-    if output is not None:
-        for file in design.inputs:
-            refuse_to_replace(output, file)
+    refuse_to_replace(output, *design.inputs)
     goals, centre = design.goals or {"total_efficiency_db": Goal()}, centre_of(design.bands)
     names = [*goals, *(FRONT_FIGURES if pareto else ())]
     if len(design.network.feeds) == 1 and (lacking := [n for n in names if n in OF_PAIRS]):

@@ -42,7 +42,7 @@ from models.errors import FitError, InputError
 from models.fit import FitSettings, Form
 from models.geometry import Geometry
 from models.notices import Notice, about
-from models.quantities import BandLike, format_quantity, parse_band, parse_vswr
+from models.quantities import BandLike, format_quantity, parse_band, parse_vswr, several
 from models.records import SweepRecord
 from models.screening import screen
 from models.summary import Summarised
@@ -125,7 +125,7 @@ def plot(
     if kind not in get_args(Kind):
         raise InputError(f"there is no plot {kind!r}: choose from {', '.join(get_args(Kind))}")
     names, reading = names_of(sources), reading or ReadOptions()
-    keys = [sweep_id] if isinstance(sweep_id, int) else list(sweep_id or ())
+    keys = list(several(sweep_id))
     filters = replace(filters or Filters(), port=reading.port or 1)
     vswr, at, plane = parse_vswr(vswr), as_frequencies(at), Plane(port_extension, fixture, gate)
     if kind in ("trends", "schematic") and (band is not None or at):
@@ -143,12 +143,11 @@ def plot(
         study = trends(
             database, family or names[0], by=by, filters=filters, vswr=vswr, circuit=False
         )
-        chosen = family_plots.chosen_trends(study, names_of(quantities))
+        chosen = family_plots.chosen_trends(study, several(quantities))
         figure = family_plots.trend_figure(study, chosen, title=study.selection.family)
         shown = tuple(trend.name for trend in chosen)
         return Plotted(save_figure(figure, output), kind, shown, study.warnings)
-    for name in names:
-        refuse_to_replace(output, name)
+    refuse_to_replace(output, *names)
     if database and family:
         keys += [record.id for record in family_sweeps(database, family, by, filters, [])]
     found = gather(database, sources, keys, by=by, filters=filters, reading=reading)

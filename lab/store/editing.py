@@ -13,7 +13,7 @@ from models.conditions import ConditionsLike, split_conditions
 from models.errors import InputError
 from models.geometry import Geometry, GeometryLike, as_geometry, complete_geometry
 from models.notices import Notice
-from models.quantities import format_count, parse_time
+from models.quantities import format_count, parse_time, several
 from models.records import CalibrationState, Device, Edit, Origin, SweepRecord
 from models.summary import Summarised
 from models.table import Table
@@ -90,7 +90,7 @@ def edit(
             changes += edits.change_sweep(database, record, fields, {**kept, **stated}, move_to)
             dut = record.device.name if move_to is None else move_to
         known = known_device(database, dut)
-        removed = [remove] if isinstance(remove, str) else list(remove)
+        removed = several(remove)
         parameters, warnings = _corrected(known, as_geometry(geometry, known.geometry), removed)
         device = Device(
             known.name if rename is None else rename,
@@ -108,7 +108,7 @@ def edit(
 
 
 def _corrected(
-    device: Device, geometry: Geometry, remove: list[str]
+    device: Device, geometry: Geometry, remove: tuple[str, ...]
 ) -> tuple[Geometry, tuple[Notice, ...]]:
     for name in remove:
         if name not in device.geometry:

@@ -23,7 +23,7 @@ from models.conditions import ConditionsLike, as_conditions, format_condition, s
 from models.errors import DatabaseError, InputError
 from models.geometry import Geometry, GeometryLike, as_geometry, format_geometry, format_parameter
 from models.notices import Notice, about
-from models.quantities import format_quantity
+from models.quantities import format_quantity, several
 from models.records import CalibrationState, Device, Origin, Provenance, SweepRecord
 from models.summary import Summarised
 from models.sweep import Sweep
@@ -124,7 +124,7 @@ def import_files(
     conditions: of every sweep, such as {"temperature": "85C"}. A name alone, as in ["temperature"],
         takes each sweep's own value from the pattern or manifest.
     """
-    paths = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    paths = several(paths)
     for path in paths:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"files and folders are named by paths, not by {type(path).__name__}")
@@ -288,12 +288,12 @@ class _Import:
         return name
 
     def _geometry(
-        self, entry: Entry, file: SweepFile, several: bool, warnings: Warnings
+        self, entry: Entry, file: SweepFile, one_of_many: bool, warnings: Warnings
     ) -> Geometry:
         geometry = dict(file.geometry)
         for name, value in (*self.geometry.items(), *entry.geometry.items()):
             other = geometry.get(name, value)
-            if f" {name}=" in f" {file.label}" and several:
+            if f" {name}=" in f" {file.label}" and one_of_many:
                 raise InputError(f"the file itself varies {name}; give no value for that")
             if other.unit == value.unit and not other.agrees_with(value):
                 warnings.add(

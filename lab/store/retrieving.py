@@ -68,8 +68,7 @@ def touchstone(
     if isinstance(dut, int):
         dut, sweep_id = None, dut
     record = latest_sweep(database, dut, sweep_id)
-    if output is not None:
-        refuse_to_replace(output, record.provenance.source)
+    refuse_to_replace(output, record.provenance.source)
     sweep = load_raw_sweep(database, record.id) if raw else load_sweep(database, record.id)
     if sweep is None:
         raise DatabaseError(

@@ -28,7 +28,7 @@ from models.arrays import FloatArray
 from models.errors import DatabaseError, InputError
 from models.families.dips import FollowedBand, follow_bands
 from models.notices import Notice
-from models.quantities import BandLike, format_count, named_bands, parse_vswr
+from models.quantities import BandLike, format_count, named_bands, parse_vswr, several
 from models.records import latest_of
 from models.summary import Summarised
 from models.table import Table
@@ -224,9 +224,9 @@ def compare(
     """
     filters, wanted, vswr = filters or Filters(), named_bands(bands), parse_vswr(vswr)
     names, name, warnings = sources.names_of(family), "", list[Notice]()
-    sweep_ids = [sweep_ids] if isinstance(sweep_ids, int) else sweep_ids
+    sweep_ids = several(sweep_ids)
     reading = sources.with_port(reading, filters)
-    one_name = len(names) == len(sources.listed(family)) == 1
+    one_name = len(names) == len(several(family)) == 1
     if database and one_name and not sweep_ids and is_family(database, names[0]):
         name = names[0].strip()
         records = sources.family_sweeps(database, name, by, filters, warnings)

@@ -31,7 +31,7 @@ from models.errors import InputError
 from models.families.dips import features_of
 from models.families.outliers import FEWEST_UNITS, Oddity, is_steady, lot_dips, oddities
 from models.notices import Notice
-from models.quantities import format_quantity
+from models.quantities import format_quantity, several
 from models.records import SweepRecord, in_order
 from models.sweep import Sweep
 
@@ -120,7 +120,7 @@ def _gathered(
     """The family's name, each unit's latest sweep, the first of those retested, and warnings."""
     names = [name.strip() for name in sources.names_of(family)]
     families = set(names) & set(family_names(database)) if database else set()
-    if families and len(sources.listed(family)) > len(families):
+    if families and len(several(family)) > len(families):
         raise InputError("name families, or else devices and files, but not both")
     if not (database and families):
         if not (found := sources.gather(database, family, filters=filters, reading=reading)):

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 from db.database import Database
 from db.devices import find_device, known_device
@@ -33,6 +33,7 @@ from models.errors import DatabaseError, InputError
 from models.fitting.diagnosis import gain_findings
 from models.geometry import Geometry
 from models.notices import Notice
+from models.quantities import several
 from models.records import Provenance, SweepRecord, latest_of
 from models.screening import Screened, screen
 from models.sweep import Sweep, format_ranges, on_reference
@@ -70,7 +71,7 @@ def gather(
         raise InputError("--sweep names a stored sweep, so it needs a database")
     numbered = [sweep_record(database, key) for key in sweep_ids] if database else []
     found: list[Gathered | SweepRecord] = []
-    for number, source in enumerate(listed(sources), 1):
+    for number, source in enumerate(several(sources), 1):
         if not isinstance(source, str | os.PathLike):
             found.append(_unstored(f"sweep {number}", read_source(source, reading)))
             continue
@@ -101,13 +102,9 @@ def with_port(reading: ReadOptions | None, filters: Filters) -> ReadOptions:
     return reading if filters.port == 1 else replace(reading, port=filters.port)
 
 
-def listed(sources: Sources) -> list[Source]:
-    return list(sources) if isinstance(sources, list | tuple) else [cast("Source", sources)]
-
-
 def names_of(sources: Sources) -> list[str]:
     """Of those that are not sweeps in memory."""
-    return [os.fspath(each) for each in listed(sources) if isinstance(each, str | os.PathLike)]
+    return [os.fspath(each) for each in several(sources) if isinstance(each, str | os.PathLike)]
 
 
 def stored_sweeps(

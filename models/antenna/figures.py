@@ -15,7 +15,7 @@ from models.antenna.impedance import (
     marker,
 )
 from models.antenna.tracking import deepest
-from models.quantities import format_quantity, parse_quantity, parse_vswr
+from models.quantities import format_quantity, parse_quantity, parse_vswr, several
 from models.sweep import Sweep
 
 Frequencies: TypeAlias = float | str | Iterable[float | str]
@@ -127,8 +127,7 @@ def port_figures(
 
 def as_frequencies(at: Frequencies) -> tuple[float, ...]:
     """One frequency or several, typed or in hertz."""
-    given = at if isinstance(at, Iterable) and not isinstance(at, str) else [at]
-    return tuple(parse_quantity(frequency, "Hz") for frequency in given)
+    return tuple(parse_quantity(frequency, "Hz") for frequency in several(at))
 
 
 def band_at(bands: Iterable[Band], frequency: float) -> Band | None:

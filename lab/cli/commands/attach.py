@@ -8,14 +8,13 @@ import click
 
 from lab.cli import options
 from lab.cli.output import print_result
+from lab.cli.read_options import frequency_unit_option
 
 
 @click.command("attach")
 @click.argument("dut")
 @click.argument("file", type=options.PATH, required=False)
-@click.option(
-    "--frequency-unit", metavar="UNIT", help="Hz, kHz, MHz or GHz, if the file names none."
-)
+@frequency_unit_option
 @click.option("--undo", is_flag=True, help="Take the device's gain and efficiency out of use.")
 @options.json_option
 def command(

@@ -10,7 +10,7 @@ import click
 
 from lab.cli.bench_options import bench_options, kit_option, require_source, sweeping_options
 from lab.cli.bench_output import ask_line, print_measurement
-from lab.cli.options import NUMBER, PATH, database, json_option
+from lab.cli.options import NUMBER, PATH, database, file_option, json_option
 from lab.cli.output import print_json, print_result, print_tables, say
 from lab.cli.read_options import plane_options, read_options, unit_option
 from lab.cli.record_options import record_options
@@ -21,9 +21,7 @@ from models.table import Table
 if TYPE_CHECKING:
     from lab.bench.options import Bench
 
-_file_option = click.option(
-    "--file", type=PATH, metavar="FILE", help="Read the sweep from this, not from an instrument."
-)
+_file_option = file_option("--file", "Read the sweep from this, not from an instrument.")
 
 
 class _SolByDefault(click.Group):
@@ -80,12 +78,10 @@ class _Prompts:
 
 
 @command.command("sol")
-@click.option("--short", type=PATH, metavar="FILE", help="The raw sweep of the short.")
-@click.option("--open", type=PATH, metavar="FILE", help="The raw sweep of the open.")
-@click.option("--load", type=PATH, metavar="FILE", help="The raw sweep of the load.")
-@click.option(
-    "--saver", type=PATH, metavar="FILE", help="A NanoVNA-Saver .cal file with all three."
-)
+@file_option("--short", "The raw sweep of the short.")
+@file_option("--open", "The raw sweep of the open.")
+@file_option("--load", "The raw sweep of the load.")
+@file_option("--saver", "A NanoVNA-Saver .cal file with all three.")
 @kit_option
 @click.option("--operator", default="", help="Who made it.")
 @click.option("--note", default="", help="Anything else to keep with it, such as the cable.")

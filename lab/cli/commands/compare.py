@@ -49,8 +49,7 @@ def command(
     from lab.files import refuse_to_replace
     from lab.study.comparison import compare
 
-    for source in sources if csv else ():
-        refuse_to_replace(csv or "", source)
+    refuse_to_replace(csv, *sources)
     database = options.database() if choices["sweep_ids"] else options.database_for(*sources)
     comparison = compare(database, sources, **choices)
     written = csv and comparison.write_csv(csv)

@@ -47,8 +47,5 @@ def command(
         print_result(evaluate_pattern(source), as_json, print_pattern_summary)
         return
     result = evaluate(source, database=database, **choices)
-    if csv:
-        result.write_csv(csv)
-    if plot:
-        result.save_plot(plot)
-    print_result(result, as_json, print_evaluation, wrote=[csv, plot])
+    written = [csv and result.write_csv(csv), plot and result.save_plot(plot)]
+    print_result(result, as_json, print_evaluation, wrote=written)

@@ -4,16 +4,9 @@ from typing import Any
 
 import click
 
+from lab.cli import options
 from lab.cli.fit_options import circuit_options, fit_options
-from lab.cli.options import (
-    database,
-    json_option,
-    limits_option,
-    output_option,
-    overwrite_option,
-    sweep_option,
-    under,
-)
+from lab.cli.options import under
 from lab.cli.output import print_result
 from lab.cli.record_options import condition_option, geometry_option
 
@@ -21,16 +14,16 @@ from lab.cli.record_options import condition_option, geometry_option
 @click.command("export")
 @click.argument("source", metavar="DUT")
 @click.option("--as", "name", required=True, metavar="NAME", help="The name the customer sees.")
-@output_option("A new folder, or a name that ends in .zip.", required=True)
+@options.output_option("A new folder, or a name that ends in .zip.", required=True)
 @click.option("--customer", default="", metavar="NAME", help="Who gets it; for the record alone.")
-@sweep_option
+@options.sweep_option
 @click.option(
     "--dc",
     type=click.Choice(["open", "short"]),
     help="What the antenna is at DC; the model is made so.",
 )
-@overwrite_option
-@json_option
+@options.overwrite_option
+@options.json_option
 @under(
     "The datasheet",
     click.option("--plane", default="", help="The reference plane, in words."),
@@ -42,7 +35,7 @@ from lab.cli.record_options import condition_option, geometry_option
 @under(
     "A lot or a prediction (DUT names a family)",
     click.option("--spread", is_flag=True, help="Model a whole lot, with corners."),
-    limits_option,
+    options.limits_option,
     condition_option("With --spread, only sweeps under this condition"),
     geometry_option("Predict the model at this geometry."),
 )
@@ -54,7 +47,7 @@ from lab.cli.record_options import condition_option, geometry_option
 )
 @circuit_options
 @fit_options
-def command(source: str, as_json: bool, **options: Any) -> None:
+def command(source: str, as_json: bool, **choices: Any) -> None:
     """Write a model for a customer, with nothing private in it.
 
     The bundle holds NAME.cir, LTspice and Touchstone files, the poles, a test bench and a
@@ -69,6 +62,6 @@ def command(source: str, as_json: bool, **options: Any) -> None:
     """
     from lab.customer.exporting import export
 
-    result = export(database(), source, **options)
-    written = f"\nWritten to {options['output']} and recorded as export {result.record.id}."
+    result = export(options.database(), source, **choices)
+    written = f"\nWritten to {choices['output']} and recorded as export {result.record.id}."
     print_result(result, as_json, result._summary(), result._table(), written)

@@ -46,8 +46,7 @@ def command(
     from lab.modelling.analysis import fit_circuit
     from lab.modelling.describing import describe
 
-    if csv:
-        refuse_to_replace(csv, file)
+    refuse_to_replace(csv, file)
     with progress("Fitting") as advance:
         analysis = fit_circuit(file, **vars(settings), **others, progress=advance)
     if csv:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lab.cli.options import PATH, checked, database, json_option, under
+from lab.cli.options import PATH, checked, database, file_option, json_option, under
 from lab.cli.output import print_result, print_tables, printable, progress, say
 from lab.cli.read_options import plane_options, read_options
 from lab.cli.record_options import condition_option, provenance_options, record_options
@@ -27,11 +27,9 @@ _ROWS_SHOWN = 20
     type=checked("pattern", parse_pattern),
     help="Take geometry from file names: {NAME} is a number, {dut} and {family} text, * anything.",
 )
-@click.option(
+@file_option(
     "--manifest",
-    type=PATH,
-    metavar="FILE",
-    help="A CSV or .xlsx table with a file column, and others for dut, family and dimensions.",
+    "A CSV or .xlsx table with a file column, and others for dut, family and dimensions.",
 )
 @record_options("The device; several files are repeats of it. Default: each file's name.")
 @under(

@@ -50,9 +50,8 @@ def command(
     from lab.files import refuse_to_replace
     from lab.study.lot import lot
 
-    for source in (*sources, choices["limits"]):
-        for target in filter(None, (output, csv)):
-            refuse_to_replace(target, source)
+    for target in (output, csv):
+        refuse_to_replace(target, *sources, choices["limits"])
     found = lot(options.database_for(*sources), sources, output=output, **choices)
     print_result(found, as_json, print_lot, wrote=[output, csv and found.write_csv(csv)])
     if check and not found.passed:

@@ -44,7 +44,7 @@ _antenna_options = options.under(
         help="In place of a sweep, such as 6-25j. Repeat it for each band or state.",
     ),
     click.option("--balanced", is_flag=True, help="It lies between the sweep's two ports."),
-    click.option("--efficiency", type=PATH, metavar="FILE", help="Its radiation efficiency table."),
+    options.file_option("--efficiency", "Its radiation efficiency table."),
     options.sweeps_option("This sweep, not the device's latest."),
     keep_bad_samples_option,
 )
@@ -107,14 +107,10 @@ def command(
         raise click.UsageError("give the losses one way: --lossless, --resistance or the Q options")
     if bool(source or choices["sweep_id"]) == bool(choices["impedance"]):
         raise click.UsageError("name a FILE_OR_DUT, or give the antenna's --impedance in its place")
-    choices["part_tolerance"] /= 100
     losses = Losses(**given) if given else None
     by_number = choices["sweep_id"] and not source
     database = options.database() if by_number else options.database_for(*source)
     with progress("Searching") as report:
         result = match(source, losses=losses, database=database, progress=report, **choices)
-    if plot:
-        result.save_plot(plot)
-    if schematic:
-        result.save_schematic(schematic)
-    print_result(result, as_json, print_match, wrote=[result.output, plot, schematic])
+    drawn = [plot and result.save_plot(plot), schematic and result.save_schematic(schematic)]
+    print_result(result, as_json, print_match, wrote=[result.output, *drawn])

@@ -34,6 +34,5 @@ def command(design: Path, plot: Path | None, as_json: bool, **choices: Any) -> N
 
     with progress("Optimising") as report:
         result = optimise(design, progress=report, **choices)
-    if plot:
-        result.save_plot(plot)
-    print_result(result, as_json, print_optimisation, wrote=[result.output, plot])
+    written = [result.output, plot and result.save_plot(plot)]
+    print_result(result, as_json, print_optimisation, wrote=written)

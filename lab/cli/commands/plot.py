@@ -15,19 +15,11 @@ from lab.cli.record_options import family_option
 from lab.cli.study_options import by_option, filter_options
 from lab.report import Kind
 
-_KINDS = get_args(Kind)
-
 
 @click.command("plot")
 @click.argument("sources", metavar="[FILE_OR_DUT_OR_FAMILY]...", nargs=-1)
 @options.output_option("The picture: .png, .svg or .pdf.", required=True)
-@click.option(
-    "--kind",
-    type=click.Choice(_KINDS),
-    default="overview",
-    metavar="KIND",
-    help=f"One of {', '.join(_KINDS)}. Default: overview.",
-)
+@options.choice_option("--kind", get_args(Kind), "Default: overview.", default="overview")
 @family_option("A family, where a device or file has the same name.")
 @options.sweeps_option("A stored sweep, in place of its device's latest.")
 @click.option("--band", type=options.BAND, help="Show only these frequencies: GSM900, 0.8:1GHz.")

@@ -11,7 +11,15 @@ import click
 from lab.bench.lists import parse_cut, parse_lengths
 from lab.cli.bench_options import bench_options, readout_options, require_source
 from lab.cli.bench_output import InputEnded, ask_line, print_line, print_take
-from lab.cli.options import FREQUENCY, PERCENT, database, json_option, limits_option, parsed, under
+from lab.cli.options import (
+    FREQUENCY,
+    database,
+    json_option,
+    limits_option,
+    parsed,
+    trimming_options,
+    under,
+)
 from lab.cli.output import print_json, print_result, say, warn
 from lab.cli.record_options import condition_option, record_options
 from models.errors import AntlabError, InputError
@@ -146,12 +154,7 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
 @under(
     "Trimming to a frequency",
     click.option("--resonance", "--target", type=FREQUENCY, help="From the length given with -g."),
-    click.option(
-        "--resonant-length",
-        is_flag=True,
-        help="That length is the one that resonates (a dipole, not a stub): one sweep gives a cut.",
-    ),
-    click.option("--tolerance", type=PERCENT, help="Stop when this near the target. Default: 0.3."),
+    trimming_options,
 )
 @under("Testing a lot", limits_option, condition_option("A condition of the sweeps"))
 @bench_options
@@ -160,7 +163,6 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
 def command(
     bench: Bench,
     lengths: tuple[float, ...] | None,
-    tolerance: float | None,
     limits: Path | None,
     yes: bool,
     as_json: bool,
@@ -187,8 +189,6 @@ def command(
         return
     if options.pop("conditions"):
         raise click.UsageError("--condition goes with --limits; or use `antlab measure`")
-    if tolerance is not None:
-        options["tolerance"] = tolerance / 100
     family = shlex.quote(options["family"])
     resume = f"Every sweep so far is stored. To go on:\n  antlab session --family {family}"
 

@@ -67,14 +67,10 @@ def command(
     from lab.files import refuse_to_replace
     from lab.modelling.transient import transient
 
-    if csv:
-        refuse_to_replace(csv, source)
+    refuse_to_replace(csv, source)
     result = transient(source, database=options.database_for(source), **choices)
-    if csv:
-        result.write_csv(csv)
-    if plot:
-        result.save_plot(plot)
-    print_result(result, as_json, _print, wrote=[csv, plot])
+    written = [csv and result.write_csv(csv), plot and result.save_plot(plot)]
+    print_result(result, as_json, _print, wrote=written)
 
 
 def _print(result: Transient) -> None:

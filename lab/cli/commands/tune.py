@@ -18,23 +18,12 @@ from lab.cli.study_tables import print_tuning
 @click.option("--resonance", type=options.FREQUENCY, help="Put a resonance on this frequency.")
 @options.bands_option("A band to cover")
 @by_option
-@click.option(
-    "--resonant-length",
-    is_flag=True,
-    help="The parameter is the length that resonates (a dipole, not a stub): one sweep will do.",
-)
-@click.option(
-    "--tolerance",
-    type=options.PERCENT,
-    default="0.3",
-    metavar="PERCENT",
-    help="Stop when this near the target. Default: 0.3.",
-)
+@options.trimming_options
 @filter_options()
 @keep_bad_samples_option
 @options.vswr_option
 @options.json_option
-def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> None:
+def command(family: str, as_json: bool, **choices: Any) -> None:
     """Find the size that hits a frequency or covers bands.
 
     It says how much to cut. A cut cannot be undone, so the size to cut to now stops short of the
@@ -50,5 +39,5 @@ def command(family: str, tolerance: float, as_json: bool, **choices: Any) -> Non
         raise click.UsageError("give one target: --resonance FREQUENCY, or --band once or more")
     from lab.study.tuning import tune
 
-    tuning = tune(options.database(), family, tolerance=tolerance / 100, **choices)
+    tuning = tune(options.database(), family, **choices)
     print_result(tuning, as_json, print_tuning)

@@ -18,7 +18,7 @@ from models.circuits.circuit import REFERENCE, Circuit, Element
 from models.circuits.own import MAX_NODES, MAX_PARTS, OwnCircuit, PartValue, is_passive_circuit
 from models.errors import InputError
 from models.fit import FORMS, TEMPLATES
-from models.quantities import format_count, parse_quantity
+from models.quantities import format_count, parse_quantity, several
 
 Fixes: TypeAlias = str | Iterable[str] | Mapping[str, float | str | None]
 
@@ -175,7 +175,7 @@ def with_fixed(own: OwnCircuit, fix: Fixes) -> OwnCircuit:
     if isinstance(fix, Mapping):
         fix = [name if value is None else f"{name}={value}" for name, value in fix.items()]
     values = {value.name.lower(): value for value in own.values}
-    for text in [fix] if isinstance(fix, str) else fix:
+    for text in several(fix):
         name, equals, given = (word.strip() for word in text.partition("="))
         given = re.sub(r"(?i)meg$", "M", given)  # on the command line, M is mega too
         line = (f"{name.lower()}.td", f"{name.lower()}.z0")

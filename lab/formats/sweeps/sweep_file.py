@@ -12,7 +12,12 @@ from models.arrays import FloatArray
 from models.errors import InputError
 from models.geometry import Geometry
 from models.notices import Notice
-from models.quantities import format_band, format_count, format_quantity, parse_quantity
+from models.quantities import (
+    format_band,
+    format_count,
+    format_quantity,
+    parse_reference,
+)
 from models.records import Provenance
 from models.summary import Summarised
 from models.sweep import Sweep
@@ -66,11 +71,9 @@ class ReadOptions:
         if isinstance(self.columns, str):
             roles = tuple(role.strip().lower() for role in self.columns.split(","))
             object.__setattr__(self, "columns", roles)
-        if isinstance(self.file_z0, str):
-            object.__setattr__(self, "file_z0", parse_quantity(self.file_z0, "ohm"))
+        if self.file_z0 is not None:
+            object.__setattr__(self, "file_z0", parse_reference(self.file_z0))
         check_frequency_unit(self.frequency_unit)
-        if self.file_z0 is not None and not 0 < self.file_z0 < float("inf"):
-            raise InputError(f"the reference impedance must be positive, not {self.file_z0:g}")
         if self.columns is None:
             return
         for role in self.columns:
