@@ -15,8 +15,9 @@ from db.sweeps import add_conditions, sweep_record
 from db.tables.base import now
 from db.tables.sweeps import ConditionRow, DeviceRow, EditRow, FamilyRow, SweepRow
 from models.conditions import Conditions, format_conditions
+from models.documents import format_time
 from models.errors import DatabaseError
-from models.records import Device, Edit, SweepRecord, format_time
+from models.records import Device, Edit, SweepRecord
 
 _Texts = Mapping[str, str]
 

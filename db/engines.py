@@ -4,7 +4,6 @@ A reader sees one snapshot and never waits. Writers take turns: each holds the d
 write lock from its first statement, so that nothing it has read can change before it commits.
 """
 
-import json
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from sqlalchemy import URL, Connection, Engine, NullPool, QueuePool, create_engi
 from sqlalchemy.exc import DBAPIError, IntegrityError
 
 from db.location import Location, write_fault
+from models.documents import strict_json
 from models.errors import DatabaseError
 
 WAIT_SECONDS = 120
@@ -48,7 +48,7 @@ def make_engine(location: Location, mode: str = "rw") -> Engine:
     # So that kind is not kept open between transactions.
     pool = {"poolclass": NullPool} if mode == "ro" else {"poolclass": QueuePool, "max_overflow": -1}
     creator = partial(connect_file, location.path, mode)
-    return create_engine("sqlite://", creator=creator, json_serializer=_to_json, **pool)
+    return create_engine("sqlite://", creator=creator, json_serializer=strict_json, **pool)
 
 
 @contextmanager
@@ -85,7 +85,7 @@ def _server_engine(url: URL, *, read_only: bool) -> Engine:
             url.set(query={**defaults, **url.query}),
             pool_pre_ping=True,
             max_overflow=-1,
-            json_serializer=_to_json,
+            json_serializer=strict_json,
         )
     except ImportError:
         raise DatabaseError(
@@ -100,14 +100,6 @@ def _server_engine(url: URL, *, read_only: bool) -> Engine:
         connection.commit()
 
     return engine
-
-
-def _to_json(value: object) -> str:
-    """Strict JSON, as PostgreSQL demands: NaN and infinity become null."""
-    text = json.dumps(value, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
-    if "NaN" in text or "Infinity" in text:
-        return json.dumps(json.loads(text, parse_constant=lambda _: None))
-    return text
 
 
 def begin(connection: Connection, *, write: bool) -> None:

@@ -17,6 +17,7 @@ from lab.report.family import write_report
 from lab.study.study import Study
 from lab.study.trends import trends
 from lab.worker.running import run_worker
+from models.documents import attributes
 from models.errors import InputError
 from models.geometry import parse_geometry
 from models.records import SweepRecord
@@ -41,13 +42,8 @@ class Demonstration(Summarised):
         return f"{self.database}, {self.report} and {self.bundle}"
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "database": str(self.database),
-            "sweeps": [record.to_dict() for record in self.sweeps],
-            "trends": self.study.to_dict(),
-            "report": str(self.report),
-            "export": str(self.bundle),
-        }
+        own = attributes(self, "database", "sweeps", "report")
+        return own | {"trends": self.study.to_dict(), "export": str(self.bundle)}
 
 
 def demo(folder: PathLike, *, progress: Callable[[int, int], None] | None = None) -> Demonstration:

@@ -63,3 +63,8 @@ def refuse_to_replace(output: PathLike | None, *sources: object) -> None:
     files = (Path(each).resolve() for each in sources if isinstance(each, str | os.PathLike))
     if output is not None and Path(output).resolve() in files:
         raise InputError(f"{output} is the input; name another file for the output")
+
+
+def require_html(path: PathLike | None) -> None:
+    if Path(path or "").suffix.lower() not in ("", ".html", ".htm"):
+        raise InputError(f"the report is HTML: end {path} in .html; a browser prints it as PDF")

@@ -5,9 +5,10 @@ from datetime import datetime
 from typing import Any
 
 from models.arrays import ComplexArray, FloatArray
+from models.documents import attributes
 from models.notices import Notice
 from models.quantities import format_band
-from models.records import CalibrationState, format_time
+from models.records import CalibrationState
 from models.summary import Summarised
 
 
@@ -45,7 +46,7 @@ class CheckRecord:
         return self.max_error <= self.tolerance
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"passed": self.passed, "checked_at": format_time(self.checked_at)}
+        return attributes(self) | {"passed": self.passed}
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,13 +75,9 @@ class Calibration(Summarised):
     def to_dict(self) -> dict[str, Any]:
         return {
             "calibration_id": self.id,
-            "band": list(self.error_terms.band),
+            **attributes(self.error_terms, "band", "z0"),
             "points": len(self.error_terms.frequency),
-            "z0": self.error_terms.z0,
-            **{k: v for k, v in vars(self).items() if k not in ("id", "error_terms")},
-            "created_at": format_time(self.created_at),
-            "check": self.check.to_dict() if self.check else None,
-            "warnings": list(self.warnings),
+            **attributes(self, without=["id", "error_terms"]),
         }
 
     def _headline(self) -> str:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from models.conditions import Conditions
+from models.documents import Documented, attributes, format_time
 from models.errors import InputError
 from models.geometry import Geometry, check_parameter_name, parameters_to_dict
 from models.notices import Notice
@@ -30,11 +31,6 @@ STATUSES: tuple[Status, ...] = get_args(Status)
 MAX_NAME_LENGTH = 200
 CALIBRATION_STATES, ORIGINS = get_args(CalibrationState), get_args(Origin)
 _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-
-
-def format_time(time: datetime | None) -> str | None:
-    """ISO 8601 in UTC, for JSON: `2026-03-01T09:30:00Z`."""
-    return time.astimezone(UTC).isoformat(timespec="seconds")[:-6] + "Z" if time else None
 
 
 def checked_name(name: str, kind: str) -> str:
@@ -236,7 +232,7 @@ class FitResult:
 
 
 @dataclass(frozen=True)
-class Edit:
+class Edit(Documented):
     """One correction, to a device or to one sweep of it. A value that was not set is ""."""
 
     sweep_id: int | None
@@ -244,9 +240,6 @@ class Edit:
     old: str
     new: str
     edited_at: datetime
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "edited_at": format_time(self.edited_at)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -283,16 +276,7 @@ class ExportRecord(Summarised):
     id: int = 0
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {name: value for name, value in vars(self).items() if name != "id"}
-        return {
-            "export_id": self.id,
-            **fields,
-            "geometry": parameters_to_dict(self.geometry),
-            "band": list(self.band),
-            "caveats": list(self.caveats),
-            "files": dict(self.files),
-            "exported_at": format_time(self.exported_at),
-        }
+        return {"export_id": self.id} | attributes(self, without=["id"])
 
     def _headline(self) -> str:
         to = f" to {self.customer}" if self.customer else ""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from models.antenna.smoothing import trace_noise
 from models.antenna.tracking import band_counterparts
 from models.arrays import FloatArray, rms
 from models.conditions import format_conditions
+from models.documents import Documented
 from models.notices import Notice
 from models.quantities import format_quantity, parse_vswr
 from models.records import SweepRecord, latest_of
@@ -174,15 +175,12 @@ class BandSpread:
 
 
 @dataclass(frozen=True)
-class Repeatability:
+class Repeatability(Documented):
     """`rms` is the sample standard deviation of S over the sweeps, as an RMS over frequency."""
 
     sweep_ids: tuple[int, ...]
     rms: float
     bands: tuple[BandSpread, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def last_sweep(database: Database, record: SweepRecord) -> SweepRecord | None:

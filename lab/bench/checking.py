@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from lab.plane import Plane
 from models.arrays import rms
 from models.calibration import CheckRecord
 from models.deembedding import find_line
+from models.documents import Documented
 from models.errors import InputError
 from models.notices import Notice
 from models.quantities import parse_quantity
@@ -43,16 +43,13 @@ class CalibrationCheck(CheckRecord):
 
 
 @dataclass(frozen=True)
-class PortExtension:
+class PortExtension(Documented):
     """A one-way delay, the RMS in S that it leaves unexplained, and the largest one-way loss."""
 
     delay: float
     rms: float
     loss_db: float
     warnings: tuple[Notice, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        return vars(self)
 
 
 def check_calibration(

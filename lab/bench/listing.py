@@ -2,7 +2,7 @@
 
 import platform
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import pyvisa
@@ -13,6 +13,7 @@ from instruments.families import DRIVERS, Attached, discover as discover_attache
 from instruments.values import Assumption, Request
 from lab.bench.acquiring import connect, simulator_names
 from lab.bench.options import Bench, as_bench
+from models.documents import attributes
 from models.errors import InstrumentError
 from models.notices import Notice
 from models.records import Device
@@ -29,14 +30,11 @@ class Instruments(Summarised):
     attached: tuple[Attached, ...] | None
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "simulated": list(self.simulated),
-            "supported": [
-                {"driver": driver.name, "models": driver.title, "two_port": driver.two_port}
-                for driver in self.supported
-            ],
-            "attached": None if self.attached is None else [asdict(a) for a in self.attached],
-        }
+        drivers = [
+            {"driver": driver.name, "models": driver.title, "two_port": driver.two_port}
+            for driver in self.supported
+        ]
+        return attributes(self, "simulated", "attached") | {"supported": drivers}
 
     def _headline(self) -> str:
         return ", ".join(driver.name for driver in self.supported)
@@ -72,7 +70,7 @@ class InstrumentCheck(Summarised):
         return all(verdict.result != "fails" for verdict in self.verdicts)
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"passed": self.passed}
+        return attributes(self) | {"passed": self.passed}
 
     def _headline(self) -> str:
         holding = sum(verdict.result == "holds" for verdict in self.verdicts)

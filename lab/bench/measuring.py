@@ -20,6 +20,7 @@ from lab.study.limits import BandReading
 from models.antenna.bands import DEFAULT_VSWR, Band
 from models.antenna.figures import Frequencies, PortFigures
 from models.conditions import ConditionsLike, as_conditions
+from models.documents import attributes
 from models.errors import DatabaseError
 from models.geometry import GeometryLike, as_geometry
 from models.notices import Notice
@@ -67,13 +68,8 @@ class Measurement(Summarised):
             **self.record.to_dict(),
             **self.figures.to_dict(),
             "plane": Plane.of(self.record.provenance).to_dict(),
-            "excluded": list(self.excluded),
-            "change": self.change.to_dict() if self.change else None,
-            "repeatability": self.repeatability.to_dict() if self.repeatability else None,
-            "passed": self.passed,
-            "reasons": list(self.reasons),
-            "readings": [band.to_dict() for band in self.readings],
-            "warnings": list(self.warnings),
+            **attributes(self, "excluded", "change", "repeatability"),
+            **attributes(self, "passed", "reasons", "readings", "warnings"),
         }
 
     def _headline(self) -> str:

@@ -9,8 +9,9 @@ from instruments.mocks.simulator import MockTrace, mock_yaml
 from lab.files import PathLike, refuse_to_replace, write_file
 from lab.formats.sweeps.reading import read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions
+from models.documents import attributes, plain
 from models.errors import InputError
-from models.geometry import GeometryLike, as_geometry, format_geometry, parameters_to_dict
+from models.geometry import GeometryLike, as_geometry, format_geometry
 from models.notices import Notice, about
 from models.quantities import format_count, several
 from models.summary import Summarised
@@ -31,17 +32,11 @@ class Mock(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         traces = [
-            {
-                "trace": trace.name,
-                "geometry": parameters_to_dict(trace.geometry),
-                "ports": trace.sweep.ports,
-                "points": trace.sweep.points,
-                "band": list(trace.sweep.band),
-            }
+            {"trace": trace.name, "geometry": plain(trace.geometry)}
+            | attributes(trace.sweep, "ports", "points", "band")
             for trace in self.traces
         ]
-        facts = {"output": str(self.output), "driver": self.driver, "traces": traces}
-        return facts | {"warnings": list(self.warnings)}
+        return attributes(self, "output", "driver", "warnings") | {"traces": traces}
 
     def _headline(self) -> str:
         return f"{self.output}, a {self.driver} with {format_count(len(self.traces), 'trace')}"

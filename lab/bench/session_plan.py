@@ -12,6 +12,7 @@ from db.database import Database
 from db.devices import check_device, find_device
 from db.sweeps import find_sweeps
 from lab.bench.options import Bench, require_instrument
+from models.documents import Documented
 from models.errors import InputError
 from models.geometry import STUB, Geometry, Parameter, format_parameter
 from models.notices import Notice
@@ -35,7 +36,7 @@ class TrimTarget:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Documented):
     """The devices in the order of measuring, and how many sweeps each is to have.
 
     With a `target`, each cut adds a device, named from `prefix`, until it is `reached`.
@@ -47,10 +48,6 @@ class Plan:
     prefix: str = ""
     target: TrimTarget | None = None
     reached: bool = False
-
-    def to_dict(self) -> dict[str, Any]:
-        target = self.target and asdict(self.target)
-        return vars(self) | {"devices": [d.to_dict() for d in self.devices], "target": target}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Plan":

@@ -21,6 +21,7 @@ from lab.study.tuning import tune
 from lab.worker.running import ensure_fit
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.figures import Frequencies
+from models.documents import attributes, plain
 from models.errors import DatabaseError, FitError, InputError, InstrumentError
 from models.geometry import STUB, GeometryLike, Parameter, as_geometry
 from models.notices import Notice
@@ -113,13 +114,9 @@ class Session(Summarised):
     def to_dict(self) -> dict[str, Any]:
         return {
             "session_id": self.id,
-            "family": self.family,
             "parameter": self.plan.by,
-            "resumed": self.resumed,
-            "sweeps": [take.to_dict() for take in self.takes],
-            "remaining": list(self.remaining),
-            "complete": self.complete,
-            "tuning": self.tuning and self.tuning.to_dict(),
+            **attributes(self, "family", "resumed", "remaining", "complete", "tuning"),
+            "sweeps": plain(self.takes),
             "warnings": [w for take in self.takes for w in take.measurement.warnings],
         }
 

@@ -1,17 +1,17 @@
 """All terminal output: results on stdout, warnings and progress on stderr, in plain ASCII."""
 
 import json
-import math
 import re
 import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import click
 
+from models.documents import strict_json
 from models.table import Table
 
 _PASSWORD = re.compile(r"(postgres(?:ql)?(?:\+\w+)?:[/\\]+[^:/@\s]*):\S*@")
@@ -74,8 +74,7 @@ def print_description(parts: Iterable[str | Table]) -> None:
 
 
 def print_json(document: object) -> None:
-    """One strict JSON document; NaN and infinity become null."""
-    click.echo(json.dumps(_plain(document), indent=2, allow_nan=False))
+    click.echo(strict_json(document, indent=2))
 
 
 def print_json_rows(rows: Iterable[object]) -> None:
@@ -83,16 +82,6 @@ def print_json_rows(rows: Iterable[object]) -> None:
     encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
     lines = ",".join(f"\n  {encode(row)}" for row in rows)
     click.echo(f"[{lines}\n]" if lines else "[]")
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def say(text: str = "", *, err: bool = False) -> None:

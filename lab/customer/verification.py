@@ -4,7 +4,7 @@ Each check gives what it found, as a sentence, or raises ExportError.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,6 +24,7 @@ from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import Circuit, shortest_delay
 from models.circuits.nodal import circuit_response
 from models.circuits.own import is_passive_circuit
+from models.documents import attributes
 from models.errors import AntlabError, ExportError, InputError
 from models.model import Model
 from models.notices import Notice
@@ -69,8 +70,7 @@ class Verification(Summarised):
         return all(check.passed for check in self.checks)
 
     def to_dict(self) -> dict[str, Any]:
-        lists = {"checks": list(map(asdict, self.checks)), "warnings": list(self.warnings)}
-        return {"name": self.name, "passed": self.passed, **vars(self), **lists}
+        return attributes(self) | {"passed": self.passed}
 
     def _headline(self) -> str:
         failed = ", ".join(check.name for check in self.checks if not check.passed)

@@ -8,6 +8,7 @@ from lab.files import PathLike
 from lab.formats.spice.writer import netlist
 from lab.matching.inputs import State
 from lab.plane import Plane
+from models.documents import attributes
 from models.matching.load import Load
 from models.matching.ranking import Figures, MatchingNetwork, figures_to_dict, format_source
 from models.notices import Notice
@@ -119,21 +120,14 @@ class Match(Summarised):
     def to_dict(self) -> dict[str, Any]:
         return self.network.to_dict() | {
             "before": figures_to_dict(self.before),
-            "networks": [network.to_dict() for network in self.networks],
-            "chosen": self.chosen,
+            **attributes(self, "networks", "chosen", "balanced", "plane"),
             "z0": self.load.z0,
             "source_reactance": self.load.reactance,
-            "balanced": self.balanced,
-            "plane": self.plane.to_dict(),
             "excluded": sorted({hertz for state in self.states for hertz in state.excluded}),
             "states": [
                 *map(_state_to_dict, self.states, self.before_by_state, self.network.by_state)
             ],
-            "counts_radiation": self.counts_radiation,
-            "part_tolerance": self.part_tolerance,
-            "seed": self.seed,
-            "output": self.output and str(self.output),
-            "warnings": list(self.warnings),
+            **attributes(self, "counts_radiation", "part_tolerance", "seed", "output", "warnings"),
         }
 
 

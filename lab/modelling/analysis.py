@@ -27,6 +27,7 @@ from models.arrays import FloatArray
 from models.circuits.circuit import Circuit, InvertedCircuit
 from models.circuits.foster import Power, accepted_power, foster_of
 from models.circuits.own import OwnCircuit
+from models.documents import attributes, plain
 from models.errors import FitError
 from models.fit import Fit, Method, settings_from
 from models.fitting.diagnosis import line_warnings
@@ -144,21 +145,16 @@ class SweepAnalysis(Summarised):
         return {
             **(fit_to_dict(fitted.fit) if fitted else dict.fromkeys(["order", "rms", "passive"])),
             "points": self.sweep.points,
-            "excluded": list(self.excluded),
-            "plane": self.plane.to_dict(),
+            **attributes(self, "excluded", "plane", "vswr", "part", "output", "warnings"),
             **({"reference_plane": reference_plane(fitted.fit, self.plane)} if fitted else {}),
-            "vswr": self.vswr,
             "figures_z0": self.sweep.z0,
             "bands": of_every_port("bands"),
             "best_match": by_port[1]["best_match"],
             "markers": of_every_port("markers"),
-            "part": self.part.to_dict() if self.part else None,
-            "band_errors": [error.to_dict() for error in fitted.band_errors] if fitted else [],
-            "circuit": fitted.to_dict() if fitted else None,
+            "band_errors": plain(fitted.band_errors) if fitted else [],
+            "circuit": plain(fitted),
             "why_no_ladder": (fitted and fitted.why_no_ladder) or None,
             "radiated_power": self.power_at_resonances(),
-            "output": str(self.output) if self.output else None,
-            "warnings": list(self.warnings),
         }
 
     def write_power(self, path: PathLike) -> Path:
@@ -300,17 +296,13 @@ def reference_plane(fit: Fit, plane: Plane | None = None) -> str:
 def fit_to_dict(fit: Fit) -> dict[str, Any]:
     """Poles and residues are in rad/s, as [real, imaginary]; conjugates are listed."""
     model = fit.model
-    figures = ("order", "rms", "max_error", "admittance_rms", "tolerance", "passive", "poor")
     return {
         "method": fit.settings.method,
-        **{name: getattr(fit, name) for name in (*figures, "samples")},
-        **{name: getattr(model, name) for name in ("ports", "z0", "delay")},
-        "band": list(model.band),
-        "gaps": [list(gap) for gap in model.gaps],
+        **attributes(fit, "order", "rms", "max_error", "admittance_rms", "tolerance"),
+        **attributes(fit, "passive", "poor", "samples", "excluded", "warnings"),
+        **attributes(model, "ports", "z0", "delay", "band", "gaps"),
         "reference_plane": reference_plane(fit),
         "poles": model.poles.view(float).reshape(-1, 2).tolist(),
         "residues": model.residues.view(float).reshape(*model.residues.shape, 2).tolist(),
         "constant": model.constant.tolist(),
-        "excluded": list(fit.excluded),
-        "warnings": list(fit.warnings),
     }

@@ -18,6 +18,7 @@ from models.antenna.one_part import as_measured
 from models.circuits.circuit import Circuit
 from models.circuits.own import FittedValue, OwnCircuit
 from models.circuits.synthesis import synthesise
+from models.documents import attributes, plain
 from models.errors import FitError, InputError
 from models.families.circuit.family_ladder import Valued
 from models.fit import FORMS, Fit, FitSettings, Form, is_automatic
@@ -90,14 +91,14 @@ class FittedCircuit(Summarised):
     def to_dict(self) -> dict[str, Any]:
         """The circuit; a ladder or a user's also with its errors, and the trade-off of ladders."""
         elements: list[dict[str, Any]] = [
-            {"name": e.name, "nodes": list(e.nodes), "value": e.value, "unit": e.unit}
+            attributes(e, "name", "nodes", "value", "unit")
             | ({"impedance": e.impedance} if e.impedance else {})
             for e in self.circuit.elements
         ]
-        document = {name: getattr(self.circuit, name) for name in ("topology", "positive", "error")}
+        document = attributes(self.circuit, "topology", "positive", "error")
         document["elements"] = elements
         if self.values:
-            document["values"] = [value.to_dict() for value in self.values]
+            document["values"] = plain(self.values)
         elif self.ladder:
             widths = {part.name: part.uncertainty for part in self.ladder.components}
             for element in elements:
@@ -105,16 +106,12 @@ class FittedCircuit(Summarised):
         else:
             return document
         return document | {
-            "rms": self.fit.rms,
-            "max_error": self.fit.max_error,
-            "poor": self.fit.poor,
-            "band_errors": [error.to_dict() for error in self.band_errors],
-            "resonators": [resonator.to_dict() for resonator in self.resonators],
+            **attributes(self.fit, "rms", "max_error", "poor", "warnings"),
+            **attributes(self, "band_errors", "resonators"),
             "trade_off": [
                 {"elements": size, "rms": error, "faithful": faithful}
                 for size, error, faithful in self.errors_by_size
             ],
-            "warnings": list(self.fit.warnings),
         }
 
     def _headline(self) -> str:

@@ -20,6 +20,7 @@ from models.antenna.bands import DEFAULT_VSWR, Band
 from models.antenna.figures import Frequencies, as_frequencies
 from models.antenna.impedance import marker
 from models.antenna.one_part import MIRRORED
+from models.documents import plain
 from models.errors import FitError
 from models.fit import Form
 from models.notices import Notice
@@ -68,10 +69,8 @@ class DeviceView(Summarised):
         return self.default.bands
 
     def to_dict(self) -> dict[str, Any]:
-        document = self.record.to_dict() | self.analysis.to_dict()
-        document["ladder"] = self.ladder and self.ladder.to_dict()
-        document["why_no_ladder"] = self.why_no_ladder or None
-        return document
+        own = {"ladder": plain(self.ladder), "why_no_ladder": self.why_no_ladder or None}
+        return self.record.to_dict() | self.analysis.to_dict() | own
 
     def _headline(self) -> str:
         return f"{self.record.device.name}, {self.default._headline()}"

@@ -14,6 +14,7 @@ from lab.formats.sweeps.reading import Source, read_source
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.modelling.analysis import SweepAnalysis
 from lab.modelling.circuits import circuit_of, stored_circuit
+from models.documents import attributes
 from models.errors import InputError
 from models.fit import Fit, FitSettings
 from models.fitting.fitter import fit_sweep
@@ -41,9 +42,9 @@ class Transient(Summarised):
         signal = self.signal
         own: dict[str, Any]
         if isinstance(signal, Eye):
-            names = "prbs", "bit_rate", "observe", "threshold", "latency", "inverted"
             own = {"signal": "prbs", "eye_height": signal.height, "eye_width": signal.width}
-            own |= {name: getattr(signal, name) for name in names}
+            own |= attributes(signal, "prbs", "bit_rate", "observe", "threshold")
+            own |= attributes(signal, "latency", "inverted")
         else:
             own = {
                 "signal": "step" if signal.pulse_width is None else "pulse",
@@ -52,10 +53,9 @@ class Transient(Summarised):
                 "responses": [signal.figures(k + 1) for k in range(self.model.ports)],
             }
         return own | {
-            **{name: getattr(signal, name) for name in ("drive", "amplitude", "rise_time")},
-            **{name: getattr(self.model, name) for name in ("ports", "z0", "order")},
+            **attributes(signal, "drive", "amplitude", "rise_time"),
+            **attributes(self.model, "ports", "z0", "order", "band"),
             "points": signal.time.size,
-            "band": list(self.model.band),
             "warnings": list(self.warnings),
         }
 

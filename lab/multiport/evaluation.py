@@ -24,6 +24,7 @@ from models.antenna.multiport import NO_SIGNAL
 from models.antenna.pattern import Grid, axial_ratio_db, circular_power, isotropic_power
 from models.arrays import ComplexArray, FloatArray, power_db
 from models.circuits.circuit import UNITS, port_node
+from models.documents import attributes
 from models.errors import InputError
 from models.matching.load import band_edges, centre_of, within
 from models.multiport.design import Network, Place
@@ -105,15 +106,12 @@ class Evaluation(Summarised):
         return {
             "has_patterns": self.grid is not None,
             "parts": [place_to_dict(place) for place in self.network.places],
-            "worst": dict(self.worst),
             "by_band": [{"band": list(band), **worst} for band, worst in self.by_band.items()],
             "frequency": self.frequency.tolist(),
             "feeds": [_feed_to_dict(feed) for feed in self.feeds],
             "pairs": [_pair_to_dict(pair) for pair in self.pairs],
             **_lists(self, "apparent_diversity_gain_db", "effective_diversity_gain_db", "capacity"),
-            "snr_db": self.snr_db,
-            "plane": self.plane.to_dict(),
-            "warnings": list(self.warnings),
+            **attributes(self, "worst", "snr_db", "plane", "warnings"),
         }
 
     def save_plot(self, path: PathLike) -> Path:
@@ -259,12 +257,7 @@ def format_value(place: Place) -> str:
 
 def place_to_dict(place: Place) -> dict[str, Any]:
     (choice,) = place.choices
-    return {
-        "name": place.name,
-        "nodes": list(place.nodes),
-        "kind": choice.kind,
-        "value": choice.low or None,
-    }
+    return attributes(place, "name", "nodes") | {"kind": choice.kind, "value": choice.low or None}
 
 
 def _listed(values: FloatArray | None) -> list[float] | None:

@@ -1,6 +1,6 @@
 """What a far-field file says on its own."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from models.antenna.pattern import (
     polarisation,
 )
 from models.arrays import power_db
+from models.documents import plain
 from models.notices import Notice
 from models.quantities import format_count, format_quantity
 from models.summary import Summarised
@@ -82,7 +83,7 @@ class PatternSummary(Summarised):
         return Table(names, rows, "At the peak, in dBi and degrees; and the efficiencies")
 
     def to_dict(self) -> dict[str, Any]:
-        return {"far_fields": [asdict(p) for p in self.patterns], "warnings": list(self.warnings)}
+        return {"far_fields": plain(self.patterns), "warnings": list(self.warnings)}
 
 
 def evaluate_pattern(source: PathLike) -> PatternSummary:

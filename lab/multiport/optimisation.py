@@ -1,7 +1,7 @@
 """Choosing the free parts of a design."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from lab.multiport.design_file import format_design, is_design, read_design
 from lab.multiport.evaluation import Evaluation, evaluation_of, parts_table, place_to_dict
 from lab.multiport.preparation import Design
 from models.arrays import IntArray
+from models.documents import attributes
 from models.errors import InputError
 from models.matching.load import band_edges, centre_of, within
 from models.multiport.design import Network
@@ -63,20 +64,13 @@ class Optimisation(Summarised):
         return self.evaluation._save_plot(path, front)
 
     def to_dict(self) -> dict[str, Any]:
-        return self.evaluation.to_dict() | {
-            "goals": {name: asdict(goal) for name, goal in self.goals.items()},
-            "front": [
-                {
-                    "total_efficiency_db": point.total_efficiency_db,
-                    "correlation": point.correlation,
-                    "parts": [place_to_dict(place) for place in point.network.places],
-                }
-                for point in self.front
-            ],
-            "seed": self.seed,
-            "output": self.output and str(self.output),
-            "warnings": list(self.warnings),
-        }
+        front = [
+            attributes(point, "total_efficiency_db", "correlation")
+            | {"parts": [place_to_dict(place) for place in point.network.places]}
+            for point in self.front
+        ]
+        own = attributes(self, "goals", "seed", "output", "warnings")
+        return self.evaluation.to_dict() | own | {"front": front}
 
 
 def optimise(

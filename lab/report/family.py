@@ -16,7 +16,7 @@ from lab.drawing.figures import figure_svg
 from lab.drawing.overlays import WIDTH, PlottedSweep, overlay_figure
 from lab.drawing.pages import render_page
 from lab.drawing.schematic import schematic_svg
-from lab.files import PathLike, write_file
+from lab.files import PathLike, require_html, write_file
 from lab.modelling.circuits import circuit_of, stored_circuit
 from lab.report import family_plots
 from lab.report.circuits import fitted_schematic, value_labels
@@ -24,13 +24,13 @@ from lab.report.plotting import plotted_sweeps
 from lab.study import wording
 from lab.study.comparison import Compared, Comparison, compare
 from lab.study.comparison_tables import band_tables, coverage_table
-from lab.study.documents import attributes, require_html
 from lab.study.family_circuit import moving_tables
 from lab.study.filters import Filters
 from lab.study.selection import spread
 from lab.study.study import Study, statistics_tables
 from lab.study.trends import trends
 from models.antenna.bands import DEFAULT_VSWR
+from models.documents import attributes
 from models.errors import FitError, InputError
 from models.notices import Notice
 from models.quantities import BandLike

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -22,7 +22,6 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.modelling.circuits import FittedCircuit, circuit_of, stored_circuit
 from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.report import Kind, family_plots
-from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.sources import (
     Gathered,
@@ -38,6 +37,7 @@ from lab.study.trends import trends
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.figures import Frequencies, as_frequencies
 from models.circuits.synthesis import synthesise
+from models.documents import attributes
 from models.errors import FitError, InputError
 from models.fit import FitSettings, Form
 from models.geometry import Geometry
@@ -68,7 +68,7 @@ class Plotted(Summarised):
     reflections: tuple[tuple[str, Reflection], ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        peaks = [{"sweep": name, **asdict(each)} for name, each in self.reflections]
+        peaks = [{"sweep": name, **attributes(each)} for name, each in self.reflections]
         return attributes(self) | {"reflections": peaks}
 
     def _headline(self) -> str:

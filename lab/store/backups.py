@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import Connection
 
@@ -12,6 +11,7 @@ from db.database import Database, open_database
 from db.location import Location, parse_location
 from db.sweeps import count_sweeps
 from lab.files import PathLike
+from models.documents import Documented
 from models.errors import DatabaseError, InputError
 from models.notices import Notice
 from models.quantities import format_count
@@ -21,7 +21,7 @@ _MOST_NAMED = 20
 
 
 @dataclass(frozen=True, repr=False)
-class Backup(Summarised):
+class Backup(Summarised, Documented):
     """output: where the copy is, without any password. sweep_count: how many sweeps it has.
 
     damaged: the numbers of those among them that `skip_damaged` withdrew.
@@ -31,9 +31,6 @@ class Backup(Summarised):
     sweep_count: int
     damaged: tuple[int, ...] = ()
     warnings: tuple[Notice, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "damaged": list(self.damaged), "warnings": list(self.warnings)}
 
     def _headline(self) -> str:
         return f"{format_count(self.sweep_count, 'sweep')} in {self.output}"

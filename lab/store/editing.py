@@ -10,6 +10,7 @@ from db.database import Database
 from db.devices import family_warnings, known_device
 from db.sweeps import find_sweeps, latest_sweep
 from models.conditions import ConditionsLike, split_conditions
+from models.documents import attributes
 from models.errors import InputError
 from models.geometry import Geometry, GeometryLike, as_geometry, complete_geometry
 from models.notices import Notice
@@ -40,12 +41,7 @@ class Edited(Summarised):
         return Table(headings, rows, self.device.name, left=5) if rows else None
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            **self.device.to_dict(),
-            "changes": [change.to_dict() for change in self.changes],
-            "history": [change.to_dict() for change in self.history],
-            "warnings": list(self.warnings),
-        }
+        return self.device.to_dict() | attributes(self, "changes", "history", "warnings")
 
 
 def edit(

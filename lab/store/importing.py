@@ -20,6 +20,7 @@ from lab.plane import Delays, Fixtures, Gate, Plane, move_plane
 from lab.store.import_plan import absolute, plan_import, stem_of
 from lab.store.manifest import Entry
 from models.conditions import ConditionsLike, as_conditions, format_condition, split_conditions
+from models.documents import Documented
 from models.errors import DatabaseError, InputError
 from models.geometry import Geometry, GeometryLike, as_geometry, format_geometry, format_parameter
 from models.notices import Notice, about
@@ -43,7 +44,7 @@ class Refusal:
 
 
 @dataclass(frozen=True, repr=False)
-class ImportResult(Summarised):
+class ImportResult(Summarised, Documented):
     """What became of every file.
 
     added: the sweeps that are new.
@@ -77,15 +78,6 @@ class ImportResult(Summarised):
             rows.append([str(record.id), record.device.name, geometry, band, str(record.ports)])
         headings = ["Sweep", "Device", "Geometry", "Band", "Ports"]
         return Table(headings, rows, left=4) if rows else None
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "added": [record.to_dict() for record in self.added],
-            "existing": [record.to_dict() for record in self.existing],
-            "failed": [vars(refusal) for refusal in self.failed],
-            "skipped": [vars(refusal) for refusal in self.skipped],
-            "warnings": list(self.warnings),
-        }
 
 
 def import_files(

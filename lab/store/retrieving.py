@@ -11,9 +11,10 @@ from lab.formats.messages import Warnings
 from lab.formats.sweeps.touchstone.reader import ports_in_suffix
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from lab.plane import Plane
+from models.documents import attributes, format_time
 from models.errors import DatabaseError, InputError
 from models.notices import Notice
-from models.records import SweepRecord, format_time
+from models.records import SweepRecord
 from models.summary import Summarised
 from models.sweep import Sweep
 from models.version import VERSION
@@ -42,14 +43,9 @@ class TouchstoneResult(Summarised):
         return {
             "sweep_id": self.record.id,
             "dut": self.record.device.name,
-            "raw": self.raw,
-            "plane": self.plane.to_dict(),
-            "ports": self.sweep.ports,
-            "points": self.sweep.points,
-            "z0": self.sweep.z0,
-            "output": self.output and str(self.output),
+            **attributes(self.sweep, "ports", "points", "z0"),
+            **attributes(self, "raw", "plane", "output", "warnings"),
             "text": None if self.output else self.text,
-            "warnings": list(self.warnings),
         }
 
 

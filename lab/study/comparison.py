@@ -17,7 +17,6 @@ from lab.formats.csv_table import csv_text
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
 from lab.study import sources
-from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.selection import grouped, independent, is_family, listing, varying
 from lab.study.sources import Gathered, Sources
@@ -25,6 +24,7 @@ from models.antenna.bands import DEFAULT_VSWR, Band, Coverage, Dip, coverage
 from models.antenna.figures import PortFigures, port_figures
 from models.antenna.tracking import Feature, centred, dips_among
 from models.arrays import FloatArray
+from models.documents import attributes
 from models.errors import DatabaseError, InputError
 from models.families.dips import FollowedBand, follow_bands
 from models.notices import Notice
@@ -168,12 +168,9 @@ class Comparison(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         base = self.baseline._identity()
-        return {
-            **attributes(self, "family", "parameter", "vswr"),
-            "z0": self.baseline.sweep.z0,
-            "baseline": {"dut": base["dut"], "sweep_id": base["sweep_id"]},
-            **attributes(self, "devices", "passed", "warnings"),
-        }
+        baseline = {"dut": base["dut"], "sweep_id": base["sweep_id"]}
+        own = attributes(self, "family", "parameter", "vswr", "devices", "passed", "warnings")
+        return own | {"z0": self.baseline.sweep.z0, "baseline": baseline}
 
     def write_csv(self, path: PathLike) -> Path:
         """A row for each band of each device, with the device's geometry and coverage."""

@@ -16,7 +16,6 @@ from db.sweeps import find_sweeps
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_of_columns
 from lab.study.display import Unit, shift_texts, unit_for
-from lab.study.documents import attributes
 from lab.study.filters import Filters
 from lab.study.selection import device_records, grouped, is_family, listing
 from lab.study.sources import load_comparable
@@ -24,6 +23,7 @@ from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.tracking import DipTrack
 from models.arrays import FloatArray
 from models.conditions import CELSIUS, TIME, format_condition, format_conditions
+from models.documents import Documented
 from models.errors import InputError
 from models.families.dips import band_label, follow_bands
 from models.families.statistics import FittedLine, fit_line, smooth_scatter
@@ -55,7 +55,7 @@ class DipDrift:
 
 
 @dataclass(frozen=True, repr=False)
-class Drift(Summarised):
+class Drift(Summarised, Documented):
     """values: the condition of each sweep, in order; for time, seconds or sweeps from the first.
 
     unit: of the slopes' denominator, such as `K`, `s` or `sweep`; "" for a state.
@@ -70,9 +70,6 @@ class Drift(Summarised):
     findings: tuple[str, ...]
     warnings: tuple[Notice, ...]
     _labels: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        return attributes(self)
 
     def write_csv(self, path: PathLike) -> Path:
         """A row for each sweep."""

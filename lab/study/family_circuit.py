@@ -12,9 +12,9 @@ import numpy as np
 
 from lab.study.band_changes import BandChange
 from lab.study.display import parameter_unit
-from lab.study.documents import attributes
 from lab.study.selection import Selection, grouped, listing
 from models.antenna.bands import find_bands
+from models.documents import attributes
 from models.errors import InputError
 from models.families.circuit.family_ladder import FamilyLadder, MovingValue, Valued
 from models.families.circuit.own_values import OwnComponent

@@ -12,10 +12,10 @@ from typing import Any
 from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.study.display import unit_for
-from lab.study.documents import attributes
 from lab.study.limits import BandReading, Limit
 from lab.study.selection import listing
 from models.conditions import Conditions, format_conditions
+from models.documents import attributes
 from models.geometry import parameters_to_dict
 from models.notices import Notice
 from models.quantities import format_count

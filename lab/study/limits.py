@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from lab.files import PathLike
 from lab.formats.text import naming, read_text
 from lab.formats.toml import Section, parse_toml
 from models.antenna.bands import Dip, coverage
+from models.documents import Documented
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.quantities import format_band, format_quantity, named_bands, parse_band, parse_vswr
@@ -33,7 +33,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class BandReading:
+class BandReading(Documented):
     """One sweep in one band. A figure is None if it has no dip there, or was not swept there.
 
     reasons: why it fails; none if it passes.
@@ -43,9 +43,6 @@ class BandReading:
     return_loss_db: float | None
     worst_vswr: float | None
     reasons: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def read_limits(path: PathLike | None) -> tuple[Limit, ...]:

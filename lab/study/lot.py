@@ -14,12 +14,11 @@ import numpy as np
 from db.database import Database
 from db.devices import family_names
 from db.sweeps import find_sweeps
-from lab.files import PathLike, write_file
+from lab.files import PathLike, require_html, write_file
 from lab.formats.sweeps.reading import suffix_kind
 from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.study import sources
 from lab.study.data import shared_band
-from lab.study.documents import require_html
 from lab.study.filters import Filters
 from lab.study.judged_lot import Lot, LotBand, LotUnit, Scatter
 from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits

@@ -20,7 +20,6 @@ from lab.formats.csv_table import csv_of_columns
 from lab.modelling.analysis import fit_to_dict
 from lab.modelling.circuits import FittedCircuit
 from lab.study.data import FamilyData
-from lab.study.documents import attributes
 from lab.study.kept import SharedLadder
 from lab.study.selection import listing
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
@@ -28,6 +27,7 @@ from models.antenna.figures import port_figures
 from models.arrays import FloatArray, IntArray, decibels, rms
 from models.circuits.circuit import Circuit
 from models.circuits.own import is_passive_circuit
+from models.documents import attributes
 from models.errors import FitError, InputError
 from models.families.circuit.family_ladder import REACH, Valued
 from models.families.circuit.keeping import left_out_of, with_new_values

@@ -11,10 +11,10 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.study import display
 from lab.study.band_changes import BandChange
-from lab.study.documents import attributes, plain
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.parametric import parametric_netlist
 from lab.study.selection import Selection, listing
+from models.documents import attributes, plain
 from models.errors import FitError
 from models.families.trend import VERDICTS, Mode, Trend
 from models.geometry import tidy

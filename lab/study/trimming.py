@@ -5,13 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
-from lab.study.documents import attributes
 from lab.study.selection import listing
 from models.antenna.bands import DEFAULT_VSWR, Band, Coverage, Dip, find_bands, reflection_limit
+from models.documents import attributes
 from models.errors import InputError
 from models.families.dips import inner_dips
 from models.families.targets import ANOTHER_MODE, Crossing, proportional, uncertainty_of
@@ -106,8 +106,7 @@ class Tuning(Summarised):
         return min(inner_dips(self.response), key=lambda d: abs(d.resonance - target), default=None)
 
     def to_dict(self) -> dict[str, Any]:
-        names = (each.name for each in fields(self) if each.name != "response")
-        return attributes(self, *names, "bands", "dip")
+        return attributes(self, without=["response"]) | attributes(self, "bands", "dip")
 
     def _headline(self) -> str:
         return "; ".join(filter(None, [format_geometry(self.geometry), self.advice]))

@@ -20,6 +20,7 @@ from lab.worker import fit_task
 from lab.worker.fit_task import chosen_fit, family_warnings, no_ladder_warnings
 from lab.worker.fitters import Attempt, Fitters, Task, open_fitters
 from models.circuits.own import OwnCircuit
+from models.documents import Documented, attributes, plain
 from models.errors import DatabaseError, FitError, InputError
 from models.fit import FORMS, FitSettings
 from models.notices import Notice
@@ -35,7 +36,7 @@ MAX_INTERRUPTIONS = 20
 
 
 @dataclass(frozen=True)
-class FitOutcome:
+class FitOutcome(Documented):
     """How one job ended: with a fit and its figures, or with the `reason` why there is none.
 
     order, rms: of the rational model. elements, ladder_rms: of its ladder, if it has one.
@@ -90,9 +91,6 @@ class FitOutcome:
             what, error = f"ladder of {format_count(self.elements, 'element')}", self.ladder_rms
         return f"{self.status}, {what}, RMS error {error:.2g}" if self.fit_id else self.status
 
-    def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "warnings": list(self.warnings)}
-
 
 @dataclass(frozen=True, repr=False)
 class FitRun(Summarised):
@@ -109,11 +107,7 @@ class FitRun(Summarised):
         return {status: self.count(status) for status in ("fitted", "poor", "failed")}
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "counts": self.counts,
-            "sweeps": [outcome.to_dict() for outcome in self.outcomes],
-            "warnings": list(self.warnings),
-        }
+        return attributes(self, "counts", "warnings") | {"sweeps": plain(self.outcomes)}
 
     def _headline(self) -> str:
         totals = (f"{count} {status}" for status, count in self.counts.items() if count)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, find_bands, 
 from models.antenna.figures import band_at
 from models.antenna.smoothing import smoothed
 from models.antenna.tracking import counterparts, deepest
+from models.documents import Documented
 from models.model import Model
 from models.notices import Notice
 from models.quantities import format_quantity
@@ -26,7 +26,7 @@ _MOST_CAVEATS = 3
 
 
 @dataclass(frozen=True)
-class BandError:
+class BandError(Documented):
     """One band of the data beside the model's, in hertz and decibels. A missing band has width 0.
 
     resonance_error: the model's dip less the band's deepest; None if the model lacks that dip.
@@ -46,9 +46,6 @@ class BandError:
     model_bandwidth: float
     vswr: float
     caveat: str = ""
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def band_errors(sweep: Sweep, model: Model) -> tuple[BandError, ...]:

@@ -4,7 +4,7 @@ well it covers a band that it is meant for."""
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from models.antenna.impedance import loss_and_vswr
 from models.antenna.smoothing import by_flanks, smoothed, trace_noise
 from models.arrays import FloatArray, runs
+from models.documents import Documented, attributes
 from models.quantities import parse_vswr
 from models.sweep import Sweep, even_steps, segments
 
@@ -26,7 +27,7 @@ _NULL = 10 ** (-30 / 20)  # in |S|: under this, the least error decides the dept
 
 
 @dataclass(frozen=True)
-class Dip:
+class Dip(Documented):
     """A minimum of |S11|: its frequency in hertz, and the return loss there (positive).
 
     depth_is_bound: the dip goes deeper between two samples, by more than they can show.
@@ -37,9 +38,6 @@ class Dip:
     return_loss_db: float
     depth_is_bound: bool = False
     resonant: bool = True
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 @dataclass(frozen=True)
@@ -71,12 +69,11 @@ class Band:
         return self.low_cut_off or self.high_cut_off
 
     def to_dict(self) -> dict[str, Any]:
-        dips = [dip.to_dict() for dip in self.dips]
-        return vars(self) | {"bandwidth": self.bandwidth, "dips": dips}
+        return attributes(self) | {"bandwidth": self.bandwidth}
 
 
 @dataclass(frozen=True)
-class Coverage:
+class Coverage(Documented):
     """name, band: as asked for, and its edges in hertz.
 
     swept: the share of the band that the sweep spans.
@@ -92,9 +89,6 @@ class Coverage:
     covered: bool | None
     worst_vswr: float | None
     worst_return_loss_db: float | None
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def reflection_limit(vswr: float) -> float:

@@ -15,6 +15,7 @@ from models.antenna.impedance import (
     marker,
 )
 from models.antenna.tracking import deepest
+from models.documents import attributes
 from models.quantities import format_quantity, parse_quantity, parse_vswr, several
 from models.sweep import Sweep
 
@@ -55,12 +56,8 @@ class PortFigures:
 
     def to_dict(self) -> dict[str, Any]:
         best = min(self.resonances, key=lambda at: abs(at.frequency - self.best_match.resonance))
-        return {
-            "vswr": self.vswr,
-            "bands": self.band_dicts(),
-            "best_match": self.best_match.to_dict() | _input(best),
-            "markers": [at.to_dict() for at in self.markers],
-        }
+        own = {"bands": self.band_dicts(), "best_match": self.best_match.to_dict() | _input(best)}
+        return attributes(self, "vswr", "markers") | own
 
     def resonance_table(self) -> HeadingsAndRows:
         """A row for each band, or for the best match. Bandwidths name their thresholds."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from models.arrays import BoolArray, ComplexArray, FloatArray
 from models.circuits.circuit import UNITS, Circuit
 from models.circuits.nodal import NodalSystem, values_of
+from models.documents import attributes
 
 Status: TypeAlias = Literal["fitted", "fixed", "loose", "tied", "zero", "infinite", "ambiguous"]
 
@@ -62,8 +63,7 @@ class FittedValue:
 
     def to_dict(self) -> dict[str, Any]:
         """JSON has no infinity, so an interval with no upper end has None."""
-        lists = {"tied_to": list(self.tied_to), "alternatives": list(self.alternatives)}
-        return vars(self) | lists | {"high": None if np.isinf(self.high) else self.high}
+        return attributes(self) | {"high": None if np.isinf(self.high) else self.high}
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray
 from models.circuits.circuit import REFERENCE, UNITS, Circuit, Element, behind_line, port_node
+from models.documents import attributes, plain
 from models.errors import InputError
 from models.ladders.network import pole_residue_form, s11_of
 from models.ladders.rungs import Rungs, arms_of, rungs_of
@@ -68,8 +69,7 @@ class Component:
         return min(max(math.floor(math.log10(self.value)) - last + 1, 2), 6)
 
     def to_dict(self) -> dict[str, Any]:
-        keys = "name", "series", "value", "unit", "uncertainty"
-        return {key: getattr(self, key) for key in keys}
+        return attributes(self) | {"unit": self.unit}
 
 
 @dataclass(frozen=True)
@@ -216,13 +216,8 @@ class Ladder(Summarised):
         return Table(("element", "arm", "value"), rows, left=2)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "size": self.size,
-            "rms": self.rms,
-            "faithful": self.faithful,
-            "delay": self.delay,
-            "elements": [part.to_dict() for part in self.components],
-        }
+        own = attributes(self, "size", "rms", "faithful", "delay")
+        return own | {"elements": plain(self.components)}
 
 
 def parts_of(ladder: Ladder) -> list[tuple[str, bool]]:

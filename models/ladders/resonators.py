@@ -6,12 +6,13 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from models.antenna.bands import Band
 from models.arrays import FloatArray
+from models.documents import Documented
 from models.ladders.ladder import Component, Ladder
 from models.ladders.network import Networks
 from models.rational import angular_scale
@@ -21,7 +22,7 @@ _BEYOND = 1.7  # a resonator this far above or below a band is only a reactance 
 
 
 @dataclass(frozen=True)
-class Resonator:
+class Resonator(Documented):
     """An L and a C, with the R that damps them if there is one.
 
     elements: their names. kind: whether they are in `series` or in `parallel`.
@@ -36,10 +37,6 @@ class Resonator:
     q: float | None
     resistance: float | None
     band: Band | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        band = self.band and self.band.to_dict()
-        return vars(self) | {"elements": list(self.elements), "band": band}
 
 
 def resonators(ladder: Ladder, bands: Sequence[Band] = ()) -> tuple[Resonator, ...]:

@@ -1,13 +1,14 @@
 """Judging ladders: their figures in each band and with real parts, and which are worth showing."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from models.arrays import power_db
 from models.circuits.circuit import UNITS, Circuit
+from models.documents import attributes, plain
 from models.matching.cascade import cascade_of
 from models.matching.ladder import NO_PARTS, MatchingLadder, Topology, without
 from models.matching.load import Bands, Load, within
@@ -113,8 +114,8 @@ class MatchingNetwork(Summarised):
         ]
         return figures_to_dict(self.by_band) | {
             "parts": parts,
-            "spread": asdict(self.spread),
-            "buyable": {"loss_db": sold.loss_db, "spread": asdict(sold.spread)},
+            "spread": plain(self.spread),
+            "buyable": attributes(sold, "loss_db", "spread"),
         }
 
 
@@ -134,7 +135,7 @@ def figures_to_dict(bands: Sequence[BandFigures]) -> dict[str, Any]:
         "loss_db": worst.loss_db,
         "total_efficiency": 10 ** (-worst.loss_db / 10),
         "return_loss_db": worst.return_loss_db,
-        "by_band": [asdict(each) | {"band": list(each.band)} for each in bands],
+        "by_band": plain(bands),
     }
 
 

@@ -8,10 +8,11 @@ import click
 from lab.cli import fit_options, options
 from lab.cli.output import print_description, print_json, say, warn
 from models.conditions import format_conditions
+from models.documents import format_time
 from models.fit import Form
 from models.geometry import format_geometry
 from models.quantities import format_band
-from models.records import SweepRecord, format_time
+from models.records import SweepRecord
 
 
 @click.command("show")

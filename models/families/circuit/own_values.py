@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from models.arrays import ComplexArray, FloatArray
 from models.circuits.circuit import Circuit
 from models.circuits.own import FittedValue, OwnCircuit, PartValue, Status
+from models.documents import attributes
 from models.errors import InputError
 from models.fit import LOOSE
 
@@ -29,7 +30,7 @@ class OwnComponent:
     uncertainty: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {"series": False} | {k: v for k, v in vars(self).items() if k != "kind"}
+        return {"series": False} | attributes(self, without=["kind"])
 
 
 @dataclass(frozen=True)
