@@ -299,10 +299,17 @@ def parse_time(time: str | date, *, end_of_day: bool = False) -> datetime:
         raise InputError(f"{time!r} is not a date; write 2026-03-01 or 2026-03-01T14:30") from None
 
 
-def format_quantity(value: float, unit: str, digits: int = 4) -> str:
-    """ASCII text with an SI prefix, such as `824.5 MHz`."""
+def format_figure(value: float | None, decimals: int = 2) -> str:
+    """A dash for one that is not known."""
+    return "-" if value is None or math.isnan(value) else f"{value:z.{decimals}f}"
+
+
+def format_quantity(value: float | None, unit: str, digits: int = 4) -> str:
+    """ASCII text with an SI prefix, such as `824.5 MHz`; a dash for None."""
     from quantiphy import Quantity
 
+    if value is None:
+        return "-"
     if not math.isfinite(value):
         return f"{value} {unit}".rstrip()
     return str(Quantity(value, unit).render(form="si", prec=digits - 1))
@@ -326,6 +333,14 @@ def format_band(band: tuple[float, float]) -> str:
 def format_count(count: int, noun: str) -> str:
     """Such as `1 sweep` or `4 sweeps`."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(names: Iterable[str], most: int = 4) -> str:
+    """Such as `a, b and 3 more`."""
+    items = list(dict.fromkeys(names))
+    if len(items) > most + 1:
+        items[most:] = [f"{len(items) - most} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def parse_reference(z0: float | str) -> float:

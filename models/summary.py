@@ -1,6 +1,5 @@
 """Short forms of a result: one line at the prompt, and a table in a notebook."""
 
-from dataclasses import replace
 from html import escape
 
 from models.table import Table
@@ -25,8 +24,6 @@ class Summarised:
     def _repr_html_(self) -> str:
         parts = [f"<p><b>{type(self).__name__}</b>: {escape(self._headline())}</p>"]
         if table := self._table():
-            parts.append(replace(table, rows=table.rows[:_MOST_ROWS]).__html__())
-            if len(table.rows) > _MOST_ROWS:
-                parts.append(f"<p>and {len(table.rows) - _MOST_ROWS} more rows</p>")
+            parts.append(table.head(_MOST_ROWS).__html__())
         parts += [f"<p>Warning: {escape(text)}</p>" for text in getattr(self, "warnings", ())]
         return "".join(parts)

@@ -1,7 +1,7 @@
 """The one table of text. The terminal prints it with `lab.cli.output`; this file makes its HTML."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 
@@ -17,6 +17,13 @@ class Table:
     title: str = ""
     left: int = 1
     note: str = ""
+
+    def head(self, most: int, where: str = "") -> "Table":
+        """Its first rows, with a note of any others. where: says where to find those."""
+        if (more := len(self.rows) - most) <= 0:
+            return self
+        note = f"... and {more} more{where and f'; {where}'}."
+        return replace(self, rows=self.rows[:most], note=note)
 
     def __html__(self) -> str:
         """For a template's `{{ table }}`. A cell is escaped, unless it is marked as HTML."""

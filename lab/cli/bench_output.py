@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from lab.cli.output import print_description, print_tables, printable, say
+from lab.cli.output import printable, say
 from models.quantities import format_band, format_quantity
 from models.table import Table
 
@@ -50,15 +50,12 @@ def print_measurement(measurement: Measurement) -> None:
         say(f"Simulated: {about.source} replayed the trace {trace}.")
     elif about.instrument:
         say(f"Instrument: {about.instrument}")
-    say()
-    print_description(describe_figures(measurement.figures))
+    say("", *describe_figures(measurement.figures))
     if change := measurement.change:
         headings = ["resonance", "was", "moved", "return loss", f"BW VSWR {measurement.vswr:.3g}"]
         rows = [_shift_row(shift) for shift in change.shifts]
-        say()
-        print_tables(Table(headings, rows, f"Change since {_earlier(change)}", left=0))
+        say("", Table(headings, rows, f"Change since {_earlier(change)}", left=0))
     if measurement.repeatability:
-        say()
         _print_repeatability(measurement.repeatability)
 
 
@@ -85,7 +82,7 @@ def _shift_row(shift: Shift) -> list[str]:
 def _print_repeatability(spread: Repeatability) -> None:
     title = f"Repeatability over {len(spread.sweep_ids)} sweeps: {spread.rms:.2g} RMS in S"
     if not spread.bands or len(spread.sweep_ids) < 3:  # of two, the change says it all
-        say(f"{title}.")
+        say("", f"{title}.")
         return
     rows = [
         [
@@ -97,7 +94,7 @@ def _print_repeatability(spread: Repeatability) -> None:
         for band in spread.bands
     ]
     headings = ["band at", "resonance", "return loss", "bandwidth"]
-    print_tables(Table(headings, rows, f"{title}; standard deviations", left=0))
+    say("", Table(headings, rows, f"{title}; standard deviations", left=0))
 
 
 def print_take(take: Take) -> None:

@@ -6,11 +6,11 @@ import math
 from lab.cli.output import print_tables, say
 from lab.matching.result import Match
 from lab.multiport.evaluation import Evaluation, format_value, parts_table
-from lab.multiport.far_fields import PatternSummary, format_figure
+from lab.multiport.far_fields import PatternSummary
 from lab.multiport.optimisation import Optimisation
 from models.antenna.impedance import format_impedance
 from models.matching.ranking import format_source
-from models.quantities import format_band, format_quantity
+from models.quantities import format_band, format_figure, format_quantity
 from models.table import Table
 
 
@@ -57,7 +57,8 @@ def _bands(result: Match, k: int) -> Table:
 
 def print_evaluation(result: Evaluation) -> None:
     count = len(result.frequency)
-    middle = [_polarisation(result, count // 2), _currents(result, count // 2)]
+    centre = format_quantity(result.frequency[count // 2], "Hz", 5)
+    middle = [_polarisation(result, count // 2, centre), _currents(result, count // 2, centre)]
     tables = [parts_table(result.network), result._table(), *middle]
     tables += [_diversity(result)] if "correlation" in result.worst else []
     print_tables(*(table for table in tables if table.rows))
@@ -68,28 +69,24 @@ def print_evaluation(result: Evaluation) -> None:
         say(f"\n{where}: {result._headline()}{snr}.{plane}")
 
 
-def _hertz(frequency: float | None) -> str:
-    return "-" if frequency is None else format_quantity(frequency, "Hz", 5)
-
-
-def _polarisation(result: Evaluation, point: int) -> Table:
+def _polarisation(result: Evaluation, point: int, where: str) -> Table:
     rows = []
     for feed in result.feeds:
         if (beam := feed.beam) and not math.isnan(beam.axial_ratio_db[point]):
             figures = (beam.axial_ratio_db, beam.rhcp_realised_gain_db, beam.lhcp_realised_gain_db)
             rows.append([feed.name, *(format_figure(each[point]) for each in figures)])
-    title = f"Polarisation at {_hertz(result.frequency[point])}, in dB and dBic"
+    title = f"Polarisation at {where}, in dB and dBic"
     return Table(["Feed", "Axial ratio at peak", "Realised gain, RHCP", "LHCP"], rows, title)
 
 
-def _currents(result: Evaluation, point: int) -> Table:
+def _currents(result: Evaluation, point: int, where: str) -> Table:
     rows = [
         [feed.name, f"p{port}", f"{1e3 * abs(i):.2f}", f"{math.degrees(cmath.phase(i)):.1f}"]
         for feed in result.feeds
         for port, i in enumerate(feed.currents[point], 1)
         if not cmath.isnan(i)
     ]
-    title = f"Port currents at {_hertz(result.frequency[point])}, for 1 W available"
+    title = f"Port currents at {where}, for 1 W available"
     return Table(["Feed", "Port", "mA RMS", "Phase (deg)"], rows, title, left=2)
 
 
@@ -121,24 +118,22 @@ def print_optimisation(result: Optimisation) -> None:
             for point in result.front
         ]
         title = "Pareto front: worst correlation against worst total efficiency"
-        print_tables(Table(["Parts", "|rho|", "dB"], rows, title))
-        say()
+        say(Table(["Parts", "|rho|", "dB"], rows, title), "")
     print_evaluation(result.evaluation)
 
 
 def print_pattern_summary(result: PatternSummary) -> None:
-    print_tables(result._table())
+    say(result._table())
     if not (first := result.patterns[0]).polarisation:
         return
     level = "gain" if first.gain_db is not None else "realised_gain"
     level = level if getattr(first, f"{level}_db") is not None else "directivity"
     names = ["axial_ratio", "boresight_axial_ratio", f"rhcp_{level}", f"lhcp_{level}"]
     rows = [
-        [_hertz(p.frequency), p.polarisation or "-"]
+        [format_quantity(p.frequency, "Hz", 5), p.polarisation or "-"]
         + [format_figure(getattr(p, f"{name}_db")) for name in names]
         for p in result.patterns
     ]
     headings = ["Frequency", "At the peak", "Axial ratio", "At theta 0", "RHCP", "LHCP"]
     title = f"Polarisation in dB, and the highest {level.replace('_', ' ')} of each hand in dBic"
-    say()
-    print_tables(Table(headings, rows, title))
+    say("", Table(headings, rows, title))

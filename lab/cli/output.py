@@ -60,17 +60,9 @@ def print_result(
         if callable(part):
             part(result)
         else:
-            print_description([part])
+            say(part)
     for path in filter(None, wrote):
         say(f"Wrote {path}")
-
-
-def print_description(parts: Iterable[str | Table]) -> None:
-    for part in parts:
-        if isinstance(part, Table):
-            print_tables(part)
-        else:
-            say(part)
 
 
 def print_json(document: object) -> None:
@@ -84,12 +76,21 @@ def print_json_rows(rows: Iterable[object]) -> None:
     click.echo(f"[{lines}\n]" if lines else "[]")
 
 
-def say(text: str = "", *, err: bool = False) -> None:
-    """Sentences, wrapped to the terminal. An indented line is a command to copy: it stays whole."""
+def say(*parts: str | Table, err: bool = False) -> None:
+    """Sentences and tables, wrapped to the terminal. An empty sentence is an empty line.
+
+    An indented line is a command to copy: it stays whole.
+    """
+    for part in parts:
+        lines = _lines(part) if isinstance(part, Table) else _wrapped(part)
+        click.echo("\n".join(lines), err=err)
+
+
+def _wrapped(text: str) -> Iterator[str]:
     for line in printable(text).split("\n"):
         if not line.startswith(" "):
             line = textwrap.fill(line, _width(), break_long_words=False, break_on_hyphens=False)
-        click.echo(line, err=err)
+        yield line
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -102,10 +103,8 @@ def print_tables(*tables: Table) -> None:
     """With an empty line between them."""
     for k, table in enumerate(tables):
         if k:
-            say()
-        click.echo("\n".join(_lines(table)))
-        if table.note:
-            say(table.note)
+            say("")
+        say(table)
 
 
 def _lines(table: Table) -> Iterator[str]:
@@ -130,6 +129,8 @@ def _lines(table: Table) -> Iterator[str]:
                 for k, (part, width) in enumerate(zip(parts, widths, strict=True))
             ]
             yield "  ".join(aligned).rstrip()
+    if table.note:
+        yield from _wrapped(table.note)
 
 
 @contextmanager

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from lab.cli.output import print_description, print_tables, say
+from lab.cli.output import print_tables, say
 from models.geometry import Parameter, format_geometry, format_parameter, tidy
 from models.quantities import format_count, format_quantity
 from models.table import Table
@@ -36,14 +35,13 @@ def print_trends(
         from models.ladders.ladder import Ladder
 
         _print(moving_tables(circuit))
-        say("\n".join(["", *other_parts(circuit), ""]))
+        say("", *other_parts(circuit), "")
         centre = circuit.family.ladder
-        if isinstance(centre, Ladder):
-            table = ladder_table(centre)
-        else:
-            table = own_table(centre.circuit, centre.values)
         say("In the middle of the range")
-        print_tables(table)
+        if isinstance(centre, Ladder):
+            say(ladder_table(centre))
+        else:
+            say(own_table(centre.circuit, centre.values))
     if brief or details:
         _print(statistics_tables(study, brief=brief))
     if values and (study._statistics or not (brief or details)):
@@ -54,17 +52,13 @@ def _print(parts: Sequence[str | Table]) -> None:
     """With an empty line before each table, and before each run of sentences."""
     for k, part in enumerate(parts):
         runs_on = k and isinstance(part, str) and isinstance(parts[k - 1], str)
-        print_description([part] if runs_on else ["", part])
+        say(*([part] if runs_on else ["", part]))
 
 
 def print_lot(lot: Lot) -> None:
     from lab.study.judged_lot import lot_summary, scatter_table, unit_tables
 
-    tables = []
-    for table in unit_tables(lot):
-        more = len(table.rows) - _UNITS_SHOWN
-        note = f"... and {more} more; -o and --csv have them all." if more > 0 else ""
-        tables.append(replace(table, rows=table.rows[:_UNITS_SHOWN], note=note))
+    tables = [table.head(_UNITS_SHOWN, "-o and --csv have them all") for table in unit_tables(lot)]
     say(f"{lot_summary(lot)}\n")
     print_tables(*tables, scatter_table(lot))
 
@@ -84,8 +78,7 @@ def print_comparison(comparison: Comparison, check: bool) -> None:
     if (z0 := comparison.baseline.sweep.z0) != 50:
         say(f"Reference impedance: {z0:g} ohm.")
     if comparison.passed is not None:
-        say()
-        print_tables(coverage_table((d.label, c) for d in comparison.devices for c in d.coverage))
+        say("", coverage_table((d.label, c) for d in comparison.devices for c in d.coverage))
 
 
 def print_prediction(prediction: Prediction) -> None:
@@ -98,13 +91,11 @@ def print_prediction(prediction: Prediction) -> None:
     say(f"Predicted for {geometry}, {swept}, by {prediction.interpolation}.")
     if estimate is not None:
         say(f"Estimated RMS error in S: {estimate:.2g}, by leaving out one device at a time.")
-    say()
-    print_description(describe_figures(port_figures(response, prediction.vswr)))
-    say()
+    say("", *describe_figures(port_figures(response, prediction.vswr)), "")
     if fitted := prediction.fitted:
         if fitted.ladder:
             say(f"A ladder of {format_count(fitted.ladder.size, 'element')}:")
-        print_description(describe_values(fitted))
+        say(*describe_values(fitted))
     else:
         say("The sweeps have no phase, so there is no circuit; --csv writes the |S11| curve.")
 
@@ -117,21 +108,19 @@ def print_tuning(tuning: Tuning) -> None:
 
     if tuning.resonance is None:
         say(f"{format_geometry(tuning.geometry)} gives the lowest worst VSWR over these bands.\n")
-        print_tables(coverage_table(("predicted", each) for each in tuning.coverage))
+        say(coverage_table(("predicted", each) for each in tuning.coverage))
     else:
-        say("\n".join(_tuning_sentences(tuning, format_quantity(tuning.resonance, "Hz", 6))))
+        say(*_tuning_sentences(tuning, format_quantity(tuning.resonance, "Hz", 6)))
     if not tuning.geometry:
         return
-    say()
     # The dip that was asked for comes first if the table of bands would not show it.
     figures, title = port_figures(tuning.response, tuning.vswr), "As predicted there"
     listed = [each.resonance for each in figures.bands or [figures.best_match]]
     if (dip := tuning.dip) and dip.resonance not in listed:
         headings, rows = marker_table([marker(tuning.response, dip.resonance)], [dip])
-        print_tables(Table(["resonance", *headings[1:]], rows, title))
-        say()
+        say("", Table(["resonance", *headings[1:]], rows, title))
         title = "The other dips there"
-    print_description(describe_figures(figures, title))
+    say("", *describe_figures(figures, title))
 
 
 def _tuning_sentences(tuning: Tuning, target: str) -> list[str]:

@@ -116,8 +116,8 @@ def _error_cells(dip: Dip, like: Dip | None, data: Sweep, port: int) -> list[str
     else:
         shift, depth = dip.resonance - like.resonance, dip.return_loss_db - like.return_loss_db
         decimals = max(0, 4 - math.floor(math.log10(max(dip.resonance, 1) / 1e6)))  # five digits
-        moved = f"{round(shift / 1e6, decimals) + 0:+.{decimals}f} MHz"
-    return [moved, f"{round(depth, 1) + 0:+.1f} dB"]
+        moved = f"{shift / 1e6:+z.{decimals}f} MHz"
+    return [moved, f"{depth:+z.1f} dB"]
 
 
 def step_notice(circuit: Circuit) -> str:

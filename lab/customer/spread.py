@@ -15,7 +15,7 @@ from lab.study.data import shared_band
 from lab.study.filters import Filters
 from lab.study.judged_lot import Lot, LotUnit, lot_conditions
 from lab.study.lot import MIXED, lot
-from lab.study.selection import listing, varying
+from lab.study.selection import varying
 from models.antenna.bands import DEFAULT_VSWR
 from models.arrays import FloatArray
 from models.errors import ExportError
@@ -24,7 +24,7 @@ from models.families.outliers import mean_sweep
 from models.families.spread import LotModel, fit_spread
 from models.fit import FitSettings
 from models.ladders.at_dc import AtDC
-from models.quantities import format_count, format_quantity
+from models.quantities import format_count, format_quantity, listing
 from models.sweep import Sweep
 from models.table import Table
 

@@ -19,13 +19,13 @@ from lab.report.circuits import value_labels
 from lab.study.display import parameter_unit
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.predictor import Prediction, Predictor
-from lab.study.selection import Selection, listing
+from lab.study.selection import Selection
 from models.antenna.figures import port_figures
 from models.circuits.circuit import Element
 from models.families.circuit.family_ladder import Valued
 from models.geometry import Parameter, format_geometry, format_parameter
 from models.ladders.ladder import Ladder
-from models.quantities import parse_quantity
+from models.quantities import listing, parse_quantity
 
 _MOST_STEPS = 150  # so that the mouse can hit each
 _SCHEMATIC_WIDTH = 7.6  # inches, to fit its column

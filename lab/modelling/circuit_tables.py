@@ -14,7 +14,7 @@ from models.circuits.own import FittedValue
 from models.fit import LOOSE
 from models.ladders.ladder import Component, Ladder
 from models.ladders.resonators import Resonator
-from models.quantities import format_count, format_part, format_quantity
+from models.quantities import format_count, format_part, format_quantity, listing
 from models.table import Table
 
 _SHOWN_SIZES, _MOST_TIES = 4, 5
@@ -59,12 +59,11 @@ def _interval(value: FittedValue) -> str:
         half, size = (value.high - value.low) / 2, abs(value.value)
         text = _plus_minus(half / size) if half < size / 4 else f"{low} to {high}"
         return text if value.status == "fitted" else f"{text}, but other values fit too"
-    more = " and more" if len(value.tied_to) > _MOST_TIES else ""
     return {
         "fixed": "held",
         "zero": f"under {high}",
         "infinite": f"over {low}",
-        "tied": f"trades with {', '.join(value.tied_to[:_MOST_TIES])}{more}",
+        "tied": f"trades with {listing(value.tied_to, _MOST_TIES)}",
         "loose": f"{low} to {high}" if 0 < value.low < value.high < math.inf else "unknown",
     }[value.status]
 
@@ -116,7 +115,7 @@ def resonator_table(found: Sequence[Resonator]) -> Table:
             ("+" if each.kind == "series" else "||").join(each.elements),
             format_quantity(each.frequency, "Hz"),
             format_q(each.q),
-            "-" if each.resistance is None else format_quantity(each.resistance, "ohm", 3),
+            format_quantity(each.resistance, "ohm", 3),
             format_quantity(each.band.resonance, "Hz") if each.band else "-",
         ]
         for each in found
@@ -152,7 +151,7 @@ def band_error_table(errors: Sequence[BandError]) -> Table:
         name = (f"port {each.port}, " if several else "") + format_quantity(each.resonance, "Hz")
         width = each.bandwidth
         shift = "no dip" if each.resonance_error is None else hertz(each.resonance_error, width)
-        depth = f"{round(each.model_return_loss_db - each.return_loss_db, 1) + 0.0:+.1f} dB"
+        depth = f"{each.model_return_loss_db - each.return_loss_db:+z.1f} dB"
         modelled, measured = each.model_bandwidth_10db, each.bandwidth_10db
         at_10db = hertz(modelled - measured, width) if modelled or measured else "-"
         rows.append([name, shift, depth, at_10db, hertz(each.model_bandwidth - width, width)])

@@ -18,7 +18,7 @@ from models.arrays import ComplexArray, FloatArray, IntArray
 from models.errors import InputError
 from models.matching.load import Bands, band_grid, interpolated, require_cover, within
 from models.notices import Notice
-from models.quantities import format_band, format_quantity, parse_quantity
+from models.quantities import format_band, format_quantity, listing, parse_quantity
 from models.sweep import Sweep
 
 ANTENNA_KEYS = ("sweep", "patterns", "excitation", "power", "positions", "nec")
@@ -129,8 +129,7 @@ def _positions(table: Section, ports: int) -> list[list[float]]:
 def _in_bands(frequency: FloatArray, bands: Bands) -> IntArray:
     for band in bands:
         if not len(within(frequency, [band])):
-            listed = ", ".join(format_quantity(hertz, "Hz", 6) for hertz in frequency[:8])
-            listed += " and more" if len(frequency) > 8 else ""
+            listed = listing((format_quantity(hertz, "Hz", 6) for hertz in frequency), 8)
             raise InputError(f"no pattern lies from {format_band(band)}; they are at {listed}")
     return within(frequency, bands) if bands else np.arange(len(frequency))
 

@@ -16,7 +16,6 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.matching.inputs import antenna_sweep
 from lab.multiport.antenna_files import bare_antenna
 from lab.multiport.design_file import is_design, read_design
-from lab.multiport.far_fields import format_figure
 from lab.multiport.preparation import Design, prepared
 from lab.plane import Plane
 from models.antenna import diversity
@@ -31,7 +30,7 @@ from models.multiport.design import Network, Place
 from models.multiport.figures import FeedFigures, PairFigures, feed_figures, pair_figures, worst_of
 from models.multiport.solver import NetworkSolver
 from models.notices import Notice
-from models.quantities import BandLike, format_part, format_quantity
+from models.quantities import BandLike, format_figure, format_part, format_quantity
 from models.summary import Summarised
 from models.table import Table
 

@@ -19,7 +19,7 @@ from models.antenna.pattern import (
 from models.arrays import power_db
 from models.documents import plain
 from models.notices import Notice
-from models.quantities import format_count, format_quantity
+from models.quantities import format_count, format_figure, format_quantity
 from models.summary import Summarised
 from models.table import Table
 
@@ -72,7 +72,7 @@ class PatternSummary(Summarised):
     def _table(self) -> Table:
         rows = [
             [
-                "-" if p.frequency is None else format_quantity(p.frequency, "Hz", 5),
+                format_quantity(p.frequency, "Hz", 5),
                 *map(format_figure, (p.directivity_db, p.gain_db, p.realised_gain_db)),
                 f"{p.theta_deg:g}, {p.phi_deg:g}",
                 *(format_figure(x, 3) for x in (p.radiation_efficiency, p.total_efficiency)),
@@ -102,11 +102,6 @@ def evaluate_pattern(source: PathLike) -> PatternSummary:
             )
             warnings.append(Notice("pattern-incomplete", cause))
     return PatternSummary(tuple(map(_figures, patterns)), tuple(dict.fromkeys(warnings)))
-
-
-def format_figure(value: float | None, digits: int = 2) -> str:
-    """A dash for one that is not known."""
-    return "-" if value is None or np.isnan(value) else f"{value:z.{digits}f}"
 
 
 def _figures(pattern: Pattern) -> PatternFigures:

@@ -14,7 +14,7 @@ from lab.files import PathLike
 from models.documents import Documented
 from models.errors import DatabaseError, InputError
 from models.notices import Notice
-from models.quantities import format_count
+from models.quantities import format_count, listing
 from models.summary import Summarised
 
 _MOST_NAMED = 20
@@ -81,9 +81,8 @@ def backup(
 
 
 def _describe(damaged: dict[int, str]) -> str:
-    named = [f"sweep {key} ({dut})" for key, dut in damaged.items()][:_MOST_NAMED]
-    more = f" and {len(damaged) - len(named)} more" if len(damaged) > len(named) else ""
-    return f"the data of {', '.join(named)}{more} are not those that were stored"
+    named = listing((f"sweep {key} ({dut})" for key, dut in damaged.items()), _MOST_NAMED)
+    return f"the data of {named} are not those that were stored"
 
 
 def _check_target(source: Location, target: Location, overwrite: bool) -> None:

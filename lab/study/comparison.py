@@ -18,7 +18,7 @@ from lab.formats.sweeps.sweep_file import ReadOptions
 from lab.plane import Plane
 from lab.study import sources
 from lab.study.filters import Filters
-from lab.study.selection import grouped, independent, is_family, listing, varying
+from lab.study.selection import grouped, independent, is_family, varying
 from lab.study.sources import Gathered, Sources
 from models.antenna.bands import DEFAULT_VSWR, Band, Coverage, Dip, coverage
 from models.antenna.figures import PortFigures, port_figures
@@ -28,7 +28,7 @@ from models.documents import attributes
 from models.errors import DatabaseError, InputError
 from models.families.dips import FollowedBand, follow_bands
 from models.notices import Notice
-from models.quantities import BandLike, format_count, named_bands, parse_vswr, several
+from models.quantities import BandLike, format_count, listing, named_bands, parse_vswr, several
 from models.records import latest_of
 from models.summary import Summarised
 from models.table import Table

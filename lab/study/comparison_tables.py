@@ -12,10 +12,9 @@ from statistics import median
 
 from lab.study.comparison import Compared, Comparison, Figures
 from lab.study.display import Unit, unit_for
-from lab.study.selection import listing
 from models.antenna.bands import Band, Coverage
 from models.antenna.tracking import Feature
-from models.quantities import format_quantity
+from models.quantities import format_figure, format_quantity, listing
 from models.table import Table
 
 _MARKS = {
@@ -93,7 +92,7 @@ def coverage_table(entries: Iterable[tuple[str, Coverage]]) -> Table:
     """From pairs of a device's label and its coverage of one band; sorted by band."""
     rows = []
     for label, each in sorted(entries, key=lambda pair: pair[1].band):
-        worst = "-" if each.worst_vswr is None else f"{each.worst_vswr:.2f}"
+        worst = format_figure(each.worst_vswr)
         covered = {True: "yes", False: "no", None: "not swept"}[each.covered]
         rows.append([each.name, label, worst, f"{int(100 * each.fraction)} %", covered])
     return Table(["Band", "Device", "Worst VSWR", "Share", "Covered"], rows, "Coverage", 2)

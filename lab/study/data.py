@@ -12,13 +12,13 @@ from statistics import median, median_low
 import numpy as np
 
 from db.database import Database
-from lab.study.selection import Selection, listing
+from lab.study.selection import Selection
 from models.arrays import FloatArray, IntArray
 from models.errors import DatabaseError, InputError
 from models.families.parameters import spanned
 from models.fit import FitSettings
 from models.notices import Notice, about
-from models.quantities import format_band
+from models.quantities import format_band, listing
 from models.records import SweepRecord
 from models.sweep import Sweep
 from models.version import VERSION

@@ -17,7 +17,7 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_of_columns
 from lab.study.display import Unit, shift_texts, unit_for
 from lab.study.filters import Filters
-from lab.study.selection import device_records, grouped, is_family, listing
+from lab.study.selection import device_records, grouped, is_family
 from lab.study.sources import load_comparable
 from models.antenna.bands import DEFAULT_VSWR
 from models.antenna.tracking import DipTrack
@@ -29,7 +29,14 @@ from models.families.dips import band_label, follow_bands
 from models.families.statistics import FittedLine, fit_line, smooth_scatter
 from models.geometry import Parameter
 from models.notices import Notice
-from models.quantities import BandLike, format_count, format_quantity, parse_band, parse_vswr
+from models.quantities import (
+    BandLike,
+    format_count,
+    format_quantity,
+    listing,
+    parse_band,
+    parse_vswr,
+)
 from models.records import SweepRecord, in_order
 from models.summary import Summarised
 from models.table import Table

@@ -12,7 +12,7 @@ import numpy as np
 
 from lab.study.band_changes import BandChange
 from lab.study.display import parameter_unit
-from lab.study.selection import Selection, grouped, listing
+from lab.study.selection import Selection, grouped
 from models.antenna.bands import find_bands
 from models.documents import attributes
 from models.errors import InputError
@@ -21,7 +21,7 @@ from models.families.circuit.own_values import OwnComponent
 from models.geometry import as_geometry
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import resonators
-from models.quantities import format_count, format_part, format_quantity
+from models.quantities import format_count, format_part, format_quantity, listing
 from models.summary import Summarised
 from models.sweep import Ranges, Sweep
 from models.table import Table

@@ -13,12 +13,11 @@ from lab.files import PathLike, write_file
 from lab.formats.csv_table import csv_text
 from lab.study.display import unit_for
 from lab.study.limits import BandReading, Limit
-from lab.study.selection import listing
 from models.conditions import Conditions, format_conditions
 from models.documents import attributes
 from models.geometry import parameters_to_dict
 from models.notices import Notice
-from models.quantities import format_count
+from models.quantities import format_count, format_figure, listing
 from models.records import SweepRecord
 from models.summary import Summarised
 from models.sweep import Sweep
@@ -185,6 +184,6 @@ def scatter_table(lot: Lot) -> Table:
 def _cells(scatter: Scatter, scale: float, limit: str) -> list[str]:
     """The mean goes to the second digit of the standard deviation."""
     places = min(max(1 - math.floor(math.log10((scatter.std or scale / 10) / scale)), 0), 5)
-    figures = ("-" if x is None else f"{x / scale:.{places}f}" for x in (scatter.mean, scatter.std))
-    cpks = ("-" if cpk is None else f"{cpk:.2f}" for cpk in (scatter.cpk, scatter.cpk_all))
+    figures = (format_figure(x and x / scale, places) for x in (scatter.mean, scatter.std))
+    cpks = map(format_figure, (scatter.cpk, scatter.cpk_all))
     return [str(scatter.units), *figures, limit or "-", *cpks]

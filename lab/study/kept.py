@@ -10,7 +10,6 @@ from db.studies import StoredStudy, add_study, find_study, keep_circuit, kept_ci
 from lab.files import PathLike
 from lab.formats.spice.own import Fixes, read_own_circuit
 from lab.study.data import FamilyData, not_stored
-from lab.study.selection import listing
 from lab.worker.fit_task import own_result
 from models.antenna.smoothing import noise_of
 from models.circuits.own import OwnCircuit
@@ -20,7 +19,7 @@ from models.families.circuit.own_values import OwnValues, named_values
 from models.families.parameters import spanned
 from models.fit import FitSettings
 from models.notices import Notice, about
-from models.quantities import format_count
+from models.quantities import format_count, listing
 from models.sweep import Ranges, Sweep
 
 _NOISY = 0.04  # RMS in S

@@ -22,7 +22,7 @@ from lab.study.data import shared_band
 from lab.study.filters import Filters
 from lab.study.judged_lot import Lot, LotBand, LotUnit, Scatter
 from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
-from lab.study.selection import conditions_of, family_records, grouped, listing, said_once, varying
+from lab.study.selection import conditions_of, family_records, grouped, said_once, varying
 from lab.study.sources import Gathered, Sources
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, find_bands
 from models.antenna.tracking import DipTrack, Feature, centre
@@ -30,7 +30,7 @@ from models.errors import InputError
 from models.families.dips import features_of
 from models.families.outliers import FEWEST_UNITS, Oddity, is_steady, lot_dips, oddities
 from models.notices import Notice
-from models.quantities import format_quantity, several
+from models.quantities import format_quantity, listing, several
 from models.records import SweepRecord, in_order
 from models.sweep import Sweep
 

@@ -21,7 +21,6 @@ from lab.modelling.analysis import fit_to_dict
 from lab.modelling.circuits import FittedCircuit
 from lab.study.data import FamilyData
 from lab.study.kept import SharedLadder
-from lab.study.selection import listing
 from models.antenna.bands import DEFAULT_VSWR, Band, find_bands
 from models.antenna.figures import port_figures
 from models.arrays import FloatArray, IntArray, decibels, rms
@@ -46,7 +45,7 @@ from models.geometry import (
 )
 from models.ladders.ladder import Ladder
 from models.notices import Notice
-from models.quantities import format_band
+from models.quantities import format_band, listing
 from models.records import SweepRecord
 from models.summary import Summarised
 from models.sweep import Sweep

@@ -20,6 +20,7 @@ from models.families.parameters import Tie, evenly, find_ties, separable
 from models.families.statistics import pearson
 from models.geometry import LOOP, STUB, TOTAL, Parameter, format_geometry, format_parameter, tidy
 from models.notices import Notice, about
+from models.quantities import listing
 from models.records import Device, SweepRecord, latest_of
 from models.summary import Summarised
 from models.sweep import Sweep
@@ -111,14 +112,6 @@ class Selection(Summarised):
 
     def _headline(self) -> str:
         return f"{len(self.members)} of {self.family} along {listing(self.parameters)}"
-
-
-def listing(names: Iterable[str], most: int = 4) -> str:
-    """Such as `a, b and 3 more`."""
-    items = list(dict.fromkeys(names))
-    if len(items) > most + 1:
-        items[most:] = [f"{len(items) - most} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def said_once(notes: Iterable[tuple[str, Notice]]) -> list[Notice]:

@@ -24,7 +24,6 @@ from lab.study.selection import (
     grouped,
     is_family,
     like_conditions,
-    listing,
     said_once,
     varying,
 )
@@ -33,7 +32,7 @@ from models.errors import DatabaseError, InputError
 from models.fitting.diagnosis import gain_findings
 from models.geometry import Geometry
 from models.notices import Notice
-from models.quantities import several
+from models.quantities import listing, several
 from models.records import Provenance, SweepRecord, latest_of
 from models.screening import Screened, screen
 from models.sweep import Sweep, format_ranges, on_reference

@@ -13,13 +13,13 @@ from lab.study import display
 from lab.study.band_changes import BandChange
 from lab.study.family_circuit import FamilyCircuit
 from lab.study.parametric import parametric_netlist
-from lab.study.selection import Selection, listing
+from lab.study.selection import Selection
 from models.documents import attributes, plain
 from models.errors import FitError
 from models.families.trend import VERDICTS, Mode, Trend
 from models.geometry import tidy
 from models.notices import Notice
-from models.quantities import format_count, format_quantity
+from models.quantities import format_count, format_quantity, listing
 from models.summary import Summarised
 from models.table import Table
 

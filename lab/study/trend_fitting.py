@@ -12,7 +12,7 @@ import numpy as np
 from db.attachments import load_performance
 from db.studies import StoredStudy
 from lab.study.data import FamilyData, shared_band, without_phase
-from lab.study.selection import grouped, listing, spread
+from lab.study.selection import grouped, spread
 from lab.study.study import CommonFit
 from models.antenna.bands import Band
 from models.antenna.smoothing import noise_of
@@ -30,7 +30,7 @@ from models.fitting.diagnosis import mean_delay
 from models.fitting.family import FamilyFit, fit_family
 from models.fitting.fitter import one_thread
 from models.notices import Notice, about
-from models.quantities import format_quantity
+from models.quantities import format_quantity, listing
 from models.sweep import Sweep
 
 _POOR = 0.04  # RMS error in S

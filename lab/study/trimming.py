@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
-from lab.study.selection import listing
 from models.antenna.bands import DEFAULT_VSWR, Band, Coverage, Dip, find_bands, reflection_limit
 from models.documents import attributes
 from models.errors import InputError
@@ -17,7 +16,7 @@ from models.families.dips import inner_dips
 from models.families.targets import ANOTHER_MODE, Crossing, proportional, uncertainty_of
 from models.geometry import Geometry, Parameter, format_geometry, format_parameter, tidy
 from models.notices import Notice
-from models.quantities import format_band, format_quantity
+from models.quantities import format_band, format_quantity, listing
 from models.records import Device
 from models.summary import Summarised
 from models.sweep import Sweep

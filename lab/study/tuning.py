@@ -20,7 +20,6 @@ from lab.study.selection import (
     family_records,
     is_family,
     like_conditions,
-    listing,
     select,
     varying,
 )
@@ -36,6 +35,7 @@ from models.notices import Notice
 from models.quantities import (
     BandLike,
     format_quantity,
+    listing,
     named_bands,
     parse_quantity,
     parse_share,

@@ -16,13 +16,13 @@ from lab.study import display
 from lab.study.band_changes import BandChange, Change
 from lab.study.display import Unit
 from lab.study.family_circuit import FamilyCircuit, MovingPart
-from lab.study.selection import Selection, grouped, listing
+from lab.study.selection import Selection, grouped
 from lab.study.study import CommonFit, Study
 from models.families.circuit.own_values import OwnValues
 from models.families.dips import band_label
 from models.families.trend import VERDICTS, Mode, ModeFigure, Trend
 from models.geometry import format_geometry, format_parameter
-from models.quantities import format_count, format_part, format_quantity
+from models.quantities import format_count, format_part, format_quantity, listing
 
 NOT_SOUGHT = "none was sought"  # why a study has no circuit
 _MOST_BANDS = 5

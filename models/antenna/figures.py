@@ -134,7 +134,7 @@ def band_at(bands: Iterable[Band], frequency: float) -> Band | None:
 def format_return_loss(dip: Dip | Band) -> str:
     """Such as `15.1 dB`, or `>38.6 dB` where the dip is deeper than its samples can show."""
     decimals = 1 if abs(dip.return_loss_db) >= 0.95 else 2
-    text = f"{round(dip.return_loss_db, decimals) + 0.0:.{decimals}f} dB"
+    text = f"{dip.return_loss_db:z.{decimals}f} dB"
     return f">{text}" if dip.depth_is_bound else text
 
 

@@ -11,7 +11,7 @@ import click
 from lab.cli.bench_options import bench_options, kit_option, require_source, sweeping_options
 from lab.cli.bench_output import ask_line, print_measurement
 from lab.cli.options import NUMBER, PATH, database, file_option, json_option
-from lab.cli.output import print_json, print_result, print_tables, say
+from lab.cli.output import print_json, print_result, say
 from lab.cli.read_options import plane_options, read_options, unit_option
 from lab.cli.record_options import record_options
 from models.quantities import format_band, format_quantity
@@ -145,7 +145,7 @@ def list_(as_json: bool) -> None:
         for c in calibrations
     ]
     if rows:
-        print_tables(Table(["id", "made (UTC)", "of", "band", "check"], rows, left=5))
+        say(Table(["id", "made (UTC)", "of", "band", "check"], rows, left=5))
     else:
         say("There is no calibration yet; see `antlab calibrate --help`.")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from lab.cli import options
-from lab.cli.output import print_json, print_tables, progress, say
+from lab.cli.output import print_json, progress, say
 from lab.cli.study_tables import print_trends
 from models.table import Table
 
@@ -34,8 +34,7 @@ def command(folder: Path, as_json: bool) -> None:
         return
     rows = [[r.device.name, format_geometry(r.device.geometry), r.status] for r in made.sweeps]
     title = "Four simulated antennas, measured through a simulated PNA and fitted"
-    print_tables(Table(["device", "geometry", "status"], rows, title, left=3))
-    say()
+    say(Table(["device", "geometry", "status"], rows, title, left=3), "")
     print_trends(made.study)
     say(f"\nThe report is {made.report}; the model for a customer is in {made.bundle}.")
     antlab, last = f"antlab --db {_quoted(made.database)}", made.sweeps[-1].device.name

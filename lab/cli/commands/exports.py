@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from lab.cli.options import database, json_option
-from lab.cli.output import print_json, print_tables, say
+from lab.cli.output import print_json, say
 from lab.cli.record_options import date_options, dut_option, family_option
 
 
@@ -34,6 +34,6 @@ def command(as_json: bool, **conditions: Any) -> None:
     if as_json:
         print_json([record.to_dict() for record in records])
     elif records:
-        print_tables(ExportList(records)._table())
+        say(ExportList(records)._table())
     else:
         say("No export matches." if any(conditions.values()) else "Nothing has been exported.")

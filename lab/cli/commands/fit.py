@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from lab.cli import fit_options, options
-from lab.cli.output import print_description, print_result, progress, say
+from lab.cli.output import print_result, progress, say
 from lab.cli.read_options import plane_options, read_options
 from models.fit import FitSettings
 
@@ -51,9 +51,7 @@ def command(
         analysis = fit_circuit(file, **vars(settings), **others, progress=advance)
     if csv:
         analysis.write_power(csv)
-    print_result(
-        analysis, as_json, lambda _: print_description(describe(analysis, details=details))
-    )
+    print_result(analysis, as_json, lambda _: say(*describe(analysis, details=details)))
     if analysis.output and analysis.circuit and not as_json:
         variant = gnucap_path(analysis.output, analysis.circuit)
         say(f"\nWrote {analysis.output}" + (f" and, for gnucap, {variant}" if variant else ""))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli.options import PATH, checked, database, file_option, json_option, under
-from lab.cli.output import print_result, print_tables, printable, progress, say
+from lab.cli.output import print_result, printable, progress, say
 from lab.cli.read_options import plane_options, read_options
 from lab.cli.record_options import condition_option, provenance_options, record_options
 from lab.store.name_pattern import parse_pattern
@@ -72,9 +71,7 @@ def _print(result: ImportResult) -> None:
     from lab.plane import Plane
 
     if table := result._table():
-        print_tables(replace(table, rows=table.rows[:_ROWS_SHOWN]))
-        more = len(table.rows) - _ROWS_SHOWN
-        say(f"... and {more} more.\n" if more > 0 else "")
+        say(table.head(_ROWS_SHOWN), "")
     say(f"{result.counts()}.")
     if planes := {str(plane) for r in result.added if (plane := Plane.of(r.provenance))}:
         say(f"Reference plane: {'; '.join(sorted(planes))}.")

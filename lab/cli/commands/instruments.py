@@ -9,7 +9,7 @@ import click
 
 from lab.cli.bench_options import link_options
 from lab.cli.options import json_option
-from lab.cli.output import print_json, print_tables, say, warn
+from lab.cli.output import print_json, say, warn
 from models.errors import InstrumentError
 from models.table import Table
 
@@ -59,9 +59,7 @@ def _check(bench: Bench, as_json: bool) -> None:
     if as_json:
         print_json(check.to_dict() | {"transcript": str(bench.transcript)})
     else:
-        say(f"{check.identity}: {check._headline()}.\n")
-        print_tables(check._table())
-        say()
+        say(f"{check.identity}: {check._headline()}.", "", check._table(), "")
         for verdict in check.verdicts:
             if verdict.result == "worked around":
                 say(f"Without {verdict.query}, antlab {verdict.fallback}.")
@@ -81,7 +79,7 @@ def _list(discover: bool, as_json: bool) -> None:
     if as_json:
         print_json(found.to_dict())
         return
-    print_tables(found._table())
+    say(found._table())
     others = [name for name in found.simulated if name not in (d.name for d in found.supported)]
     say(f"\nEach driver's name serves for --sim, as does {', '.join(others)}.")
     say("The drivers follow manuals and published code; none has been run on hardware.")
@@ -90,7 +88,6 @@ def _list(discover: bool, as_json: bool) -> None:
         rows = [
             [a.resource, a.identity or "not identified", a.driver or ""] for a in found.attached
         ]
-        say()
-        print_tables(Table(["attached", "identity", "driver"], rows, left=3))
+        say("", Table(["attached", "identity", "driver"], rows, left=3))
     elif discover:
         say("\nNothing was found. An instrument on a raw socket or another subnet never is.")

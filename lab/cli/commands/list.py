@@ -7,7 +7,7 @@ import click
 
 from lab.cli import record_options
 from lab.cli.options import BAND, checked, database, json_option
-from lab.cli.output import print_json_rows, print_tables, say
+from lab.cli.output import print_json_rows, say
 from models.quantities import parse_return_loss
 from models.records import SweepRecord
 
@@ -61,8 +61,7 @@ def _print(records: list[SweepRecord]) -> None:
     for record in records:
         families[record.device.family].append(record)
     for family, members in families.items():
-        print_tables(sweep_table(members, f"Family {family}" if family else "No family"))
-        say()
+        say(sweep_table(members, f"Family {family}" if family else "No family"), "")
     counts = Counter(record.status for record in records)
     say(", ".join(f"{count} {status}" for status, count in counts.items()) + ".")
     explained = [record for record in records if record.reason]

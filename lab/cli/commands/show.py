@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from lab.cli import fit_options, options
-from lab.cli.output import print_description, print_json, say, warn
+from lab.cli.output import print_json, say, warn
 from models.conditions import format_conditions
 from models.documents import format_time
 from models.fit import Form
@@ -55,8 +55,7 @@ def command(
     analysis = view.default if sought and form is None else view.analysis
     warn(analysis.warnings)
     _print_record(view.record, details)
-    say()
-    print_description(describe(analysis, details=details))
+    say("", *describe(analysis, details=details))
     if (fitted := view.default.fitted) and form is None:
         for note in no_ladder_warnings(fitted.why_no_ladder, fitted.circuit.ports):
             say(f"\nT{note[1:]}.")

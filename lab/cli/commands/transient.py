@@ -9,7 +9,7 @@ import click
 
 from lab.cli import options
 from lab.cli.fit_options import fit_options
-from lab.cli.output import print_result, print_tables, say
+from lab.cli.output import print_result, say
 from lab.cli.read_options import read_options
 from models.quantities import format_band, format_quantity, parse_bit_rate
 from models.table import Table
@@ -75,28 +75,24 @@ def command(
 
 def _print(result: Transient) -> None:
     figures, signal = result.to_dict(), result.signal
-    swing = format_quantity(signal.amplitude, "V")
-    source = f"{swing} into port {signal.drive}, with edges of {_time(signal.rise_time)}"
+    swing, edge = format_quantity(signal.amplitude, "V"), format_quantity(signal.rise_time, "s")
+    source = f"{swing} into port {signal.drive}, with edges of {edge}"
     (_print_eye if figures["signal"] == "prbs" else _print_responses)(figures, source)
     say(f"\nThe model, of order {result.model.order}, holds from {format_band(result.model.band)}.")
 
 
-def _time(value: float | None) -> str:
-    return "-" if value is None else format_quantity(value, "s")
-
-
 def _print_responses(figures: dict[str, Any], source: str) -> None:
     width = figures["pulse_width"]
-    kind = "Step" if width is None else f"Pulse, {_time(width)} wide,"
-    say(f"{kind} of {source}; {_time(figures['duration'])} recorded.\n")
+    kind = "Step" if width is None else f"Pulse, {format_quantity(width, 's')} wide,"
+    say(f"{kind} of {source}; {format_quantity(figures['duration'], 's')} recorded.\n")
     headings = ["Port", "Minimum (V)", "Maximum (V)", "Final (V)", "Delay", "Rise 10-90%"]
     rows = [
         [str(row["port"]), *(f"{row[key]:z.4f}" for key in ("minimum", "maximum", "final"))]
-        + [_time(row[key]) for key in ("delay_50", "rise_10_90")]
+        + [format_quantity(row[key], "s") for key in ("delay_50", "rise_10_90")]
         for row in figures["responses"]
     ]
     columns = 6 if any(row["delay_50"] is not None for row in figures["responses"]) else 4
-    print_tables(Table(headings[:columns], [row[:columns] for row in rows]))
+    say(Table(headings[:columns], [row[:columns] for row in rows]))
 
 
 def _print_eye(figures: dict[str, Any], source: str) -> None:
@@ -107,8 +103,8 @@ def _print_eye(figures: dict[str, Any], source: str) -> None:
         return
     rows = [
         ["Height", format_quantity(figures["eye_height"], "V")],
-        ["Width", f"{_time(width)} ({width * rate:.3f} of a bit)"],
-        ["Best sampled after", _time(figures["latency"])],
+        ["Width", f"{format_quantity(width, 's')} ({width * rate:.3f} of a bit)"],
+        ["Best sampled after", format_quantity(figures["latency"], "s")],
         ["Polarity", "inverted" if figures["inverted"] else "normal"],
     ]
-    print_tables(Table([f"Eye at port {port}", "Value"], rows, left=2))
+    say(Table([f"Eye at port {port}", "Value"], rows, left=2))
