@@ -9,18 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from lab.customer.public import CHECKSUMS, Caveat, FileNames, PublicModel
-from lab.drawing.figures import (
-    COLOURS,
-    PAGE_WIDTH,
-    add_legend,
-    figure_svg,
-    frequency_axis,
-    house_style,
-    new_figure,
-)
+from lab.drawing.figures import COLOURS, PAGE_WIDTH, Picture, add_legend, house_style
 from lab.drawing.pages import render_page
-from lab.drawing.schematic import has_schematic, schematic_figures, value_label
-from lab.drawing.sweep_plots import broken, draw_panel, entry_name, model_sweep
+from lab.drawing.schematic import element_labels, has_schematic, schematic_figures
+from lab.drawing.sweep_plots import coordinates, draw_panel, entry_name, entry_of, model_sweep
 from lab.formats.spice.writer import is_coupled
 from models.antenna.bands import Band, Dip, find_dips
 from models.antenna.figures import port_figures
@@ -45,6 +37,7 @@ _ONE_PATH = {
 }
 _POLES_IN_BAND = "The circuit has an ideal line, so its poles describe it in the valid band alone."
 _IDEAL = 1e-6  # in S at DC: closer than this to a short or an open is one, and to 0 is no path
+_WIDTH = 1.15 * PAGE_WIDTH
 _DIGITS = 5  # of a ladder's values
 _MOST_ROWS = 8  # of the band table
 _MOST_ON_ONE_PAGE = 80  # elements: more would be too small to read
@@ -133,8 +126,8 @@ def datasheet(public: PublicModel) -> str:
     ladder, size = circuit.topology == "ladder", len(circuit.elements)
     # A ladder is there to be read, if need be on a second page. Any other is scaled to fit on one.
     scaled = not ladder and size <= _MOST_ON_ONE_PAGE
-    width = max(PAGE_WIDTH, 0.9 + 1.2 * math.sqrt(size)) if scaled else 1.15 * PAGE_WIDTH
-    labels = {e.name: value_label(e, _DIGITS) for e in circuit.elements} if ladder else None
+    width = max(PAGE_WIDTH, 0.9 + 1.2 * math.sqrt(size)) if scaled else _WIDTH
+    labels = element_labels(circuit, _DIGITS) if ladder else None
     sheets = []
     if has_schematic(circuit):
         height = math.inf if scaled else 2.0  # inches: a page can end between two sheets
@@ -154,7 +147,7 @@ def datasheet(public: PublicModel) -> str:
         negative=sum(e.value < 0 and e.kind not in "GK" for e in circuit.elements),
         reversed=any(e.value < 0 and e.kind == "K" for e in circuit.elements),
         plot=_plot(public),
-        sheets=[figure_svg(sheet) for sheet in sheets],
+        sheets=[sheet.svg() for sheet in sheets],
         scaled=scaled,
         exact=ladder and all(float(f"{e.value:.{_DIGITS}g}") == e.value for e in circuit.elements),
     )
@@ -163,16 +156,17 @@ def datasheet(public: PublicModel) -> str:
 @house_style()
 def _plot(public: PublicModel) -> str:
     sweep = model_sweep(public.model)
-    figure, (magnitude, smith) = new_figure(1, 2, size=(1.15 * PAGE_WIDTH, 2.1), widths=[2.3, 1])
-    x = frequency_axis(magnitude, sweep.frequency)
-    for k, level in enumerate(decibels(sweep.s[:, : len(COLOURS), 0]).T, 1):
-        magnitude.plot(*broken(sweep, x, level), label=entry_name((k, 1)))
+    figure, (magnitude, smith) = Picture.grid(2, 2, size=(_WIDTH, 2.1), widths=[2.3, 1])
+    for port in range(1, min(sweep.ports, len(COLOURS)) + 1):
+        line = coordinates(magnitude, "s11", entry_of(sweep, (port, 1)))
+        magnitude.plot(*line, label=entry_name((port, 1)))
     magnitude.set_ylabel("|S| (dB)" if sweep.ports > 1 else "|S11| (dB)")
     if sweep.ports > 1:
         add_legend(magnitude)
     if spread := public.spread:  # of the model: the units' own envelope is made of single curves
-        edges = np.quantile(decibels(spread.responses(spread.draws)), [0.005, 0.995], axis=0)
-        x = frequency_axis(magnitude, spread.frequency)
-        magnitude.fill_between(x, *edges, color=COLOURS[0], alpha=0.3, linewidth=0)
+        sizes = np.quantile(np.abs(spread.responses(spread.draws)), [0.005, 0.995], axis=0)
+        edges = [Sweep(spread.frequency, size, _gaps=sweep.gaps) for size in sizes]
+        (x, low), (_, high) = (coordinates(magnitude, "s11", edge) for edge in edges)
+        magnitude.fill_between(x, low, high, color=COLOURS[0], alpha=0.3, linewidth=0)
     draw_panel(smith, "smith", sweep)
-    return figure_svg(figure)
+    return figure.svg()

@@ -5,13 +5,14 @@ Nothing here uses pyplot, so no window opens and no figure is kept alive behind 
 
 import hashlib
 import io
+import math
 import re
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from xml.etree import ElementTree
 
 import matplotlib
@@ -81,21 +82,67 @@ def house_style() -> Iterator[None]:
         yield
 
 
-@house_style()
-def new_figure(
-    rows: int = 1,
-    columns: int = 1,
-    *,
-    size: tuple[float, float] | None = None,
-    title: str = "",
-    widths: Sequence[float] | None = None,
-) -> tuple[Figure, list[Axes]]:
-    """A figure of `size` inches, by default a page wide, and its axes row by row."""
-    figure = Figure(figsize=size or (PAGE_WIDTH, 1.0 + 2.4 * rows), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, width_ratios=widths)
-    if title:
-        figure.suptitle(title, x=0.01, ha="left")
-    return figure, list(axes.flat)
+class Picture(Figure):
+    """A figure that can leave as a file or as inline SVG."""
+
+    @classmethod
+    @house_style()
+    def grid(
+        cls,
+        count: int = 1,
+        columns: int = 1,
+        *,
+        size: tuple[float, float] = (PAGE_WIDTH, 2.3),
+        margin: float = 0.0,
+        title: str = "",
+        widths: Sequence[float] | None = None,
+    ) -> tuple[Self, list[Axes]]:
+        """A picture and its `count` axes. Each row is of `size` inches, and `margin` is added."""
+        rows = math.ceil(count / columns)
+        figure = cls(figsize=(size[0], margin + rows * size[1]), layout="constrained")
+        cells = figure.add_gridspec(rows, columns, width_ratios=widths)
+        if title:
+            figure.suptitle(title, x=0.01, ha="left")
+        return figure, [figure.add_subplot(cells[k]) for k in range(count)]
+
+    def save(self, path: PathLike) -> Path:
+        """Write PNG, SVG or PDF, as the suffix says, with no date or other metadata."""
+        kind = figure_format(path)
+        return write_file(path, self.svg() if kind == "svg" else self._render(kind))
+
+    def svg(self) -> str:
+        """One `<svg>` element, to stand alone or among others in a page.
+
+        The same figure gives the same text. It has no metadata and no style sheet, and its ids are
+        made from its content, so that they cannot clash with another figure's.
+        """
+        root = ElementTree.fromstring(_printable(self._render("svg").decode()))
+        names: dict[str, str] = {}  # numbered, as matplotlib makes some ids from memory addresses
+
+        def numbered(reference: re.Match[str]) -> str:
+            return "#" + names.setdefault(reference[2], f"{_DIGEST}-{len(names)}")
+
+        for node in list(root.iter()):
+            node.tag = node.tag.split("}")[-1]
+            node.attrib = {k.split("}")[-1]: _REFERENCE.sub(numbered, v) for k, v in node.items()}
+            node[:] = [child for child in node if not child.tag.endswith(("style", "metadata"))]
+        for node in root.iter():
+            if (name := node.attrib.pop("id", None)) in names:
+                node.set("id", names[name])
+        root.attrib |= {"xmlns": "http://www.w3.org/2000/svg", "stroke-linejoin": "round"}
+        svg = re.sub(r">\s*\n\s*<", ">\n<", ElementTree.tostring(root, encoding="unicode"))
+        return svg.replace(_DIGEST, "f" + hashlib.sha256(svg.encode()).hexdigest()[:8])
+
+    @house_style()
+    def _render(self, kind: str) -> bytes:
+        for text in self.findobj(Text):  # a `$` in a name is a dollar sign
+            text.set_parse_math(False)
+            text.set_text(_printable(text.get_text()))
+        buffer = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # a box is drawn instead
+            self.savefig(buffer, format=kind, dpi=150, metadata=_NO_METADATA[kind])
+        return buffer.getvalue()
 
 
 def frequency_scale(top: float) -> tuple[float, str]:
@@ -126,48 +173,6 @@ def figure_format(path: PathLike) -> str:
     if kind not in _NO_METADATA:
         raise InputError(f"cannot tell how to draw {path}: end its name in .png, .svg or .pdf")
     return kind
-
-
-def save_figure(figure: Figure, path: PathLike) -> Path:
-    """Write PNG, SVG or PDF, as the suffix says, with no date or other metadata."""
-    kind = figure_format(path)
-    return write_file(path, figure_svg(figure) if kind == "svg" else _render(figure, kind))
-
-
-def figure_svg(figure: Figure) -> str:
-    """One `<svg>` element, to stand alone or among others in a page.
-
-    The same figure gives the same text. It has no metadata and no style sheet, and its ids are
-    made from its content, so that they cannot clash with another figure's.
-    """
-    root = ElementTree.fromstring(_printable(_render(figure, "svg").decode()))
-    names: dict[str, str] = {}  # matplotlib makes some ids from memory addresses, so number them
-
-    def numbered(reference: re.Match[str]) -> str:
-        return "#" + names.setdefault(reference[2], f"{_DIGEST}-{len(names)}")
-
-    for node in list(root.iter()):
-        node.tag = node.tag.rpartition("}")[2]
-        node.attrib = {k.rpartition("}")[2]: _REFERENCE.sub(numbered, v) for k, v in node.items()}
-        node[:] = [child for child in node if not child.tag.endswith(("style", "metadata"))]
-    for node in root.iter():
-        if (name := node.attrib.pop("id", None)) in names:
-            node.set("id", names[name])
-    root.attrib |= {"xmlns": "http://www.w3.org/2000/svg", "stroke-linejoin": "round"}
-    svg = re.sub(r">\s*\n\s*<", ">\n<", ElementTree.tostring(root, encoding="unicode"))
-    return svg.replace(_DIGEST, "f" + hashlib.sha256(svg.encode()).hexdigest()[:8])
-
-
-@house_style()
-def _render(figure: Figure, kind: str) -> bytes:
-    for text in figure.findobj(Text):  # a `$` in a name is a dollar sign
-        text.set_parse_math(False)
-        text.set_text(_printable(text.get_text()))
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a box is drawn instead
-        figure.savefig(buffer, format=kind, dpi=150, metadata=_NO_METADATA[kind])
-    return buffer.getvalue()
 
 
 def _printable(text: str) -> str:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from lab.drawing import sweep_plots
-from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_style, new_figure
+from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, Picture, add_legend, house_style
 from models.antenna.figures import marker_table
 from models.antenna.impedance import marker
 from models.antenna.multiport import undriven_ports
@@ -75,9 +74,11 @@ class PlottedSweep:
         return self.sweep.without(self.good.frequency.tolist()) if self.excluded else None
 
 
-def colours(count: int) -> list[str]:
-    """The house colours while they last, else a ramp in the order given."""
-    return list(COLOURS[:count]) if count <= len(COLOURS) else ramp(count)
+def colours(keys: Iterable[object]) -> dict[object, str]:
+    """One for each key: the house colours while they last, else a ramp in the order given."""
+    unlike = dict.fromkeys(keys)
+    palette = COLOURS if len(unlike) <= len(COLOURS) else ramp(len(unlike))
+    return dict(zip(unlike, palette, strict=False))
 
 
 def ramp(count: int) -> list[str]:
@@ -93,7 +94,7 @@ def overlay_figure(
     title: str = "",
     at: Sequence[float] = (),
     size: tuple[float, float] | None = None,
-) -> Figure:
+) -> Picture:
     """`kind` is a key of _PANELS. What needs phase shows only the traces that have it.
 
     at: frequencies to mark, whose readings are listed under the plots.
@@ -102,7 +103,8 @@ def overlay_figure(
     wide, readings = len(rows[0]) > 1, _readings(traces, at)
     heights = [_HEIGHTS.get(row[0], 1.0) for row in rows]
     height = max(3.0, 1.7 * sum(heights) - 0.4) + (not wide) + 0.17 * len(readings)
-    figure, (blank,) = new_figure(size=size or (WIDTH if wide else PAGE_WIDTH, height), title=title)
+    size = size or (WIDTH if wide else PAGE_WIDTH, height)
+    figure, (blank,) = Picture.grid(size=size, title=title)
     blank.remove()
     widths = [1.5 if "smith" in rows[0] else 1, 1] if wide else None
     if readings:
@@ -110,8 +112,7 @@ def overlay_figure(
     axes = figure.subplot_mosaic(rows, height_ratios=heights, width_ratios=widths)  # type: ignore[arg-type]
     if readings:
         _list_readings(axes.pop("readings"), readings)
-    groups = list(dict.fromkeys(trace.group for trace in traces))
-    palette = dict(zip(groups, colours(len(groups)), strict=True))
+    palette = colours(trace.group for trace in traces)
     for trace in traces:
         _draw(axes, trace, palette[trace.group], len(traces) > 1, at)
     _finish(axes, vswr, at)
@@ -209,7 +210,7 @@ def _shortened(name: str) -> str:
 
 
 def legend_below(
-    figure: Figure, keys: Sequence[tuple[str, str, bool]], *, crosses: bool = False
+    figure: Picture, keys: Sequence[tuple[str, str, bool]], *, crosses: bool = False
 ) -> None:
     """From each entry's text, colour and whether it is dashed; `crosses` explains bad samples."""
     texts = [_shortened(text) for text, _, _ in keys]
@@ -224,25 +225,22 @@ def legend_below(
 @house_style()
 def matrix_figure(
     sweep: Sweep, model: Model | None = None, *, title: str = "", at: Sequence[float] = ()
-) -> Figure:
+) -> Picture:
     """|S| of an N-port, a plot for each entry that was measured; beyond four ports, one column."""
     ports, blank = sweep.ports, undriven_ports(sweep.s, ideal=True)
     driven = [k + 1 for k in range(ports) if k not in blank]
     shown = driven[:1] if ports > _LARGEST_MATRIX else driven
     entries = [(row, column) for row in range(1, ports + 1) for column in shown]
     columns = min(ports, _LARGEST_MATRIX)
-    rows = -(-len(entries) // columns)
-    figure, axes = new_figure(rows, columns, size=(WIDTH, 1 + 1.9 * rows), title=title)
+    figure, axes = Picture.grid(len(entries), columns, size=(WIDTH, 1.9), margin=1, title=title)
     sweeps = [sweep.renormalised(model.z0), sweep_plots.model_sweep(model)] if model else [sweep]
-    for k, (one, entry) in enumerate(zip(axes, entries, strict=False)):
+    for k, (one, entry) in enumerate(zip(axes, entries, strict=True)):
         own = [sweep_plots.entry_of(each, entry) for each in sweeps if max(entry) <= each.ports]
         sweep_plots.draw_panel(one, "s11", *own)
         one.set_ylabel(f"|{sweep_plots.entry_name(entry)}| (dB)")
         sweep_plots.draw_marker_lines(one, at, numbered=False)
         one.set_title("\n".join(_reading(sweep, entry, f) for f in at), fontsize=7.5)
         one.xaxis.label.set_visible(k >= len(entries) - columns)
-    for spare in axes[len(entries) :]:
-        spare.remove()
     add_legend(axes[0])
     return figure
 

@@ -10,10 +10,11 @@ from models.geometry import format_geometry
 from models.notices import Notice
 from models.quantities import format_band, format_count, format_quantity
 from models.table import Table
+from models.version import VERSION
 
 
 def render_page(template: str, **values: object) -> str:
-    """Every value is escaped. A template marks the text of `figure_svg` with `|safe`.
+    """Every value is escaped. A template marks the text of `Picture.svg` with `|safe`.
 
     Filters: `value|quantity("Hz")`, `(low, high)|band` and `number|counted("element")`;
     `text|prose` sets the flags and commands in a sentence as code.
@@ -49,4 +50,5 @@ _ENVIRONMENT.filters.update(
     prose=lambda text: text if hasattr(text, "__html__") else Notice("", text),
     filled=_without_empty_columns,
 )
+_ENVIRONMENT.globals["version"] = VERSION
 _ENVIRONMENT.tests["table"] = lambda block: isinstance(block, Table)

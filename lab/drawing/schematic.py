@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import schemdraw
 import schemdraw.elements as symbols
-from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from lab.drawing.figures import COLOURS, INK, MUTED, PAGE_WIDTH, figure_svg, house_style
+from lab.drawing.figures import COLOURS, INK, MUTED, PAGE_WIDTH, Picture, house_style
 from lab.drawing.layout import Strip, Wiring, lay_out
 from models.circuits.circuit import Circuit, Element
 from models.errors import InputError
@@ -29,10 +28,16 @@ _LEAD, _LETTER = 0.6, 0.29  # widths: of the wire from a terminal, and of a digi
 _SYMBOLS = {"R": symbols.Resistor, "L": symbols.Inductor, "C": symbols.Capacitor, "T": symbols.RBox}
 
 
-def value_label(part: Element, digits: int = 3, *, loose: bool = False) -> str:
-    """Such as `6.6 nH`, with the proper signs for ohm, micro and minus; `~7 nH` if it is loose."""
-    if loose:
-        return "~" + value_label(part, 2)
+def element_labels(circuit: Circuit, digits: int, loose: Collection[str] = ()) -> dict[str, str]:
+    """Each element's value, such as `6.6 nH`; or `~6.6 nH` for those named as loose."""
+    return {
+        e.name: "~" + _value_label(e, 2) if e.name in loose else _value_label(e, digits)
+        for e in circuit.elements
+    }
+
+
+def _value_label(part: Element, digits: int) -> str:
+    """With the proper signs for ohm, micro and minus."""
     if not part.unit:
         return f"k = {part.value:.7g}"
     text = format_part(part.value, part.unit.replace("ohm", "\N{OHM SIGN}"), digits)
@@ -41,13 +46,9 @@ def value_label(part: Element, digits: int = 3, *, loose: bool = False) -> str:
     return text.replace(" u", " \N{MICRO SIGN}").replace("-", "\N{MINUS SIGN}")
 
 
-def schematic_figure(circuit: Circuit, **options: Any) -> Figure:
+def schematic_figure(circuit: Circuit, **options: Any) -> Picture:
     """The whole circuit in one figure. The options are those of `schematic_figures`."""
     return schematic_figures(circuit, **options)[0]
-
-
-def schematic_svg(circuit: Circuit, **options: Any) -> str:
-    return figure_svg(schematic_figure(circuit, **options))
 
 
 def has_schematic(circuit: Circuit) -> bool:
@@ -63,7 +64,7 @@ def schematic_figures(
     height: float = math.inf,
     highlight: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
-) -> list[Figure]:
+) -> list[Picture]:
     """Any circuit without controlled sources. Ends that carry the same node name are joined.
 
     width: the most, in inches. height: once a figure is taller, the next row starts another.
@@ -76,7 +77,7 @@ def schematic_figures(
         )
     strips = lay_out(circuit)
     digits = 3 if circuit.topology == "ladder" else 4
-    texts = {e.name: value_label(e, digits) for e in circuit.elements} | dict(labels or {})
+    texts = element_labels(circuit, digits) | dict(labels or {})
     sheets = [_Sheet(circuit, texts, highlight or {})]
     nodes = [*circuit.pins, *(arm.end for strip in strips for arm in strip.arms)]
     margin = 0.6 + _LETTER * max(map(len, nodes + [strip.top for strip in strips]))
@@ -104,7 +105,7 @@ class _Sheet:
         self.labels, self.colours = labels, colours
         self.is_ladder = circuit.topology not in ("own", "plain")
         self.coupled = {name for e in circuit.elements if e.kind == "K" for name in e.nodes}
-        self.figure = Figure()
+        self.figure = Picture()
         self.axes = self.figure.add_axes((0, 0, 1, 1))
         self.wires: list[complex] = []
         self.dots: list[complex] = []
@@ -143,7 +144,7 @@ class _Sheet:
             return complex(sizes.real.sum(), sizes.imag.max())
         return complex(sizes.real.max() + (0 if upright else 2 * _INSET), sizes.imag.sum())
 
-    def finished(self, margin: float) -> Figure:
+    def finished(self, margin: float) -> Picture:
         """All wires are one broken line, which is far quicker to draw than many lines."""
         self.drawing.draw(show=False)
         self.axes.plot(np.real(self.wires), np.imag(self.wires), color=INK, linewidth=0.9)

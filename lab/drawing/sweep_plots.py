@@ -79,11 +79,11 @@ _QUANTITIES: dict[str, tuple[str, Callable[[Sweep], FloatArray]]] = {
 }
 
 
-def coordinates(axes: Axes, panel: str, sweep: Sweep) -> tuple[FloatArray, FloatArray]:
-    """Where the sweep's points lie on a Smith chart, or on a panel of _QUANTITIES."""
+def coordinates(axes: Axes, panel: str, sweep: Sweep) -> list[FloatArray]:
+    """The sweep's line, broken at its gaps, on a Smith chart or on a panel of _QUANTITIES."""
     if panel == "smith":
-        return sweep.s11.real, sweep.s11.imag
-    return frequency_axis(axes, sweep.frequency), _QUANTITIES[panel][1](sweep)
+        return broken(sweep, sweep.s11.real, sweep.s11.imag)
+    return broken(sweep, frequency_axis(axes, sweep.frequency), _QUANTITIES[panel][1](sweep))
 
 
 def draw_panel(
@@ -96,14 +96,13 @@ def draw_panel(
     dashed: bool = False,
 ) -> None:
     """Port 1. On a Smith chart it runs from a dot at the lowest frequency to a square."""
-    data = broken(sweep, *coordinates(axes, panel, sweep))
+    data = coordinates(axes, panel, sweep)
     if modelled is None:
         style = ".-" if sweep.points < 3 else "--" if dashed else "-"
         axes.plot(*data, style, color=colour, label="Data")
     else:
-        model = broken(modelled, *coordinates(axes, panel, modelled))
         axes.plot(*data, color=colour, linewidth=3.2, alpha=0.35, label="Data")
-        axes.plot(*model, color=INK, linewidth=1.0, label="Model")
+        axes.plot(*coordinates(axes, panel, modelled), color=INK, linewidth=1.0, label="Model")
     if panel == "smith":
         if axes.axison:
             _draw_smith_grid(axes, sweep)

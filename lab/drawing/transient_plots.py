@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
-from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, add_legend, house_style, new_figure
+from lab.drawing.figures import COLOURS, MUTED, PAGE_WIDTH, Picture, add_legend, house_style
 from lab.drawing.overlays import colours
 from models.quantities import format_band, format_quantity
 from models.transient.reflections import TimeResponse
@@ -17,13 +16,13 @@ _MOST_TRACES = 512
 
 
 @house_style()
-def transient_figure(signal: Waveforms | Eye, band: tuple[float, float]) -> Figure:
+def transient_figure(signal: Waveforms | Eye, band: tuple[float, float]) -> Picture:
     if isinstance(signal, Eye):
         rate = format_quantity(signal.bit_rate, "b/s")
         title = f"PRBS{signal.prbs} at {rate}, port {signal.drive} to port {signal.observe}"
     else:
         title = f"{'Step' if signal.pulse_width is None else 'Pulse'} into port {signal.drive}"
-    figure, (axes,) = new_figure(size=(PAGE_WIDTH, 4.2), title=title)
+    figure, (axes,) = Picture.grid(size=(PAGE_WIDTH, 4.2), title=title)
     edges = format_quantity(signal.rise_time, "s", 3)
     axes.set_title(f"Edges of {edges}; the model holds from {format_band(band)}", color=MUTED)
     axes.set_ylabel("Voltage (V)")
@@ -82,11 +81,11 @@ def _draw_eye(axes: Axes, eye: Eye) -> None:
 @house_style()
 def reflections_figure(
     responses: Mapping[str, TimeResponse], speed: float | None, title: str
-) -> Figure:
+) -> Picture:
     """In decibels against nanoseconds; or against metres, given so many for each second."""
-    figure, (axes,) = new_figure(size=(PAGE_WIDTH, 4.0), title=title)
+    figure, (axes,) = Picture.grid(size=(PAGE_WIDTH, 4.0), title=title)
     scale, end = speed or 1e9, 0.0
-    for (label, each), colour in zip(responses.items(), colours(len(responses)), strict=True):
+    for (label, each), colour in zip(responses.items(), colours(responses).values(), strict=True):
         level = 20 * np.log10(np.maximum(each.size, 1e-5))
         axes.plot(scale * each.time, level, color=colour, label=label if len(responses) > 1 else "")
         last = max((found.time for found in each.reflections), default=0.0)

@@ -108,7 +108,7 @@ def _modelled(analysis: SweepAnalysis, port: int, query: Query) -> Sweep | None:
 def _transmissions(data: Sweep, model: Sweep | None, port: int) -> list[ChartTrace]:
     """From `port` to each other port."""
     traces, entries = [], [(k, port) for k in range(1, data.ports + 1) if k != port]
-    for entry, colour in zip(entries, colours(len(entries)), strict=True):
+    for entry, colour in zip(entries, colours(entries).values(), strict=True):
         name = entry_name(entry)
         traces.append(ChartTrace(name, entry_of(data, entry), "data", colour, through=True))
         if model and entry[0] <= model.ports:

@@ -11,7 +11,7 @@ from db.database import Database
 from db.overview import change_mark
 from db.studies import kept_circuit
 from db.sweeps import find_sweeps
-from lab.drawing.figures import MUTED, figure_svg
+from lab.drawing.figures import MUTED
 from lab.drawing.overlays import ramp
 from lab.files import PathLike
 from lab.live.background import Background, Task
@@ -140,7 +140,7 @@ def _studied(data: FamilyData, shared: SharedLadder, vswr: float) -> tuple[Study
     """With what is slow to draw: the schematic, and the part of the page that has the trends."""
     study = study_of(data, shared, vswr, store=False)
     chosen, circuit = family_plots.band_trends(study), study.circuit
-    figure = figure_svg(family_plots.trend_figure(study, chosen)) if chosen else ""
+    figure = family_plots.trend_figure(study, chosen).svg() if chosen else ""
     moving = moving_tables(circuit) if circuit else []
     trends = PARTS.trends(figure, moving, statistics_tables(study))
     return study, blank_schematic(circuit) if circuit else "", trends

@@ -9,7 +9,7 @@ from statistics import median_low
 from typing import Any
 
 from lab.drawing.figures import COLOURS, INK
-from lab.drawing.schematic import schematic_svg
+from lab.drawing.schematic import schematic_figure
 from lab.live.background import Task
 from lab.live.charts import ChartTrace, marker_traces
 from lab.live.query import PARTS, Query
@@ -95,7 +95,7 @@ def blank_schematic(circuit: FamilyCircuit) -> str:
     drawn = circuit.family.ladder.circuit
     blanks = {part.name: _blank(part, k) for k, part in enumerate(drawn.elements)}
     moving = dict.fromkeys(circuit._moving_elements().values(), COLOURS[1])
-    return schematic_svg(drawn, width=_SCHEMATIC_WIDTH, highlight=moving, labels=blanks)
+    return schematic_figure(drawn, width=_SCHEMATIC_WIDTH, highlight=moving, labels=blanks).svg()
 
 
 def _blank(element: Element, place: int) -> str:

@@ -8,9 +8,8 @@ from pathlib import PurePath
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from lab.drawing.figures import COLOURS, MUTED, frequency_axis, house_style, new_figure
+from lab.drawing.figures import COLOURS, MUTED, Picture, frequency_axis, house_style
 from lab.drawing.sweep_plots import broken, coordinates, draw_panel
 from lab.matching.inputs import State
 from models.arrays import power_db
@@ -34,11 +33,10 @@ def match_figure(
     load: Load,
     networks: Sequence[MatchingNetwork],
     chosen: int,
-) -> Figure:
+) -> Picture:
     """Before and after: the efficiency of each network, and the reflection of rank `chosen`."""
-    figure, (efficiency, smith, magnitude, key) = new_figure(
-        2, 2, widths=(1.5, 1), title="Matching network"
-    )
+    figure, panels = Picture.grid(4, 2, margin=1.2, title="Matching network", widths=(1.5, 1))
+    efficiency, smith, magnitude, key = panels
     low, high = load.frequency.min(), load.frequency.max()
     reach = max(_MARGIN * (high - low), _LEAST_MARGIN * high)
     wider = np.linspace(max(low - reach, low / 2), high + reach, 600)
@@ -69,7 +67,7 @@ def match_figure(
             if main:
                 matched = replace(sweep, s=cascade.reflection[0])
                 x, level = coordinates(magnitude, "s11", matched)
-                magnitude.plot(*broken(sweep, x, level.clip(_FLOOR_DB)), **line)
+                magnitude.plot(x, level.clip(_FLOOR_DB), **line)
                 for band in bands:
                     draw_panel(smith, "smith", matched.within(band), colour=colour)
     centre = f"the centre is a match to {format_source(load.source)} \N{OHM SIGN}"

@@ -104,18 +104,16 @@ class Match(Summarised):
 
     def save_plot(self, path: PathLike) -> Path:
         """Before and after, as PNG, SVG or PDF."""
-        from lab.drawing.figures import save_figure
         from lab.matching.plots import match_figure
 
         figure = match_figure(self.states, self.bands, self.load, self.networks, self.chosen)
-        return save_figure(figure, path)
+        return figure.save(path)
 
     def save_schematic(self, path: PathLike) -> Path:
         """The chosen network without its losses; p1 is the source and p2 the antenna."""
-        from lab.drawing.figures import save_figure
         from lab.drawing.schematic import schematic_figure
 
-        return save_figure(schematic_figure(self.network.ladder.outline(self.load.z0)), path)
+        return schematic_figure(self.network.ladder.outline(self.load.z0)).save(path)
 
     def to_dict(self) -> dict[str, Any]:
         return self.network.to_dict() | {

@@ -178,15 +178,14 @@ class SweepAnalysis(Summarised):
         return Table(headings, [*rows, *self.figures[1].marker_table()[1]], left=0)
 
     def _repr_html_(self) -> str:
-        from lab.drawing.figures import figure_svg
         from lab.drawing.overlays import PlottedSweep, overlay_figure
-        from lab.drawing.schematic import has_schematic, schematic_svg
+        from lab.drawing.schematic import has_schematic, schematic_figure
 
         model = self.fit.model if self.fit else None
         trace = PlottedSweep("", self.sweep, 0, model=model, excluded=self.excluded)
-        pictures = figure_svg(overlay_figure([trace], "match", vswr=self.vswr, at=self.at))
+        pictures = overlay_figure([trace], "match", vswr=self.vswr, at=self.at).svg()
         if self.circuit and has_schematic(self.circuit):
-            pictures += schematic_svg(self.circuit)
+            pictures += schematic_figure(self.circuit).svg()
         return super()._repr_html_() + pictures
 
 

@@ -74,10 +74,9 @@ class Transient(Summarised):
 
     def save_plot(self, path: PathLike) -> Path:
         """The waveforms or the eye, as PNG, SVG or PDF."""
-        from lab.drawing.figures import save_figure
         from lab.drawing.transient_plots import transient_figure
 
-        return save_figure(transient_figure(self.signal, self.model.band), path)
+        return transient_figure(self.signal, self.model.band).save(path)
 
     def _headline(self) -> str:
         signal = self.signal
@@ -88,10 +87,9 @@ class Transient(Summarised):
         return f"{kind} at port {signal.drive}, over {format_quantity(signal.time[-1], 's')}"
 
     def _repr_html_(self) -> str:
-        from lab.drawing.figures import figure_svg
         from lab.drawing.transient_plots import transient_figure
 
-        return super()._repr_html_() + figure_svg(transient_figure(self.signal, self.model.band))
+        return super()._repr_html_() + transient_figure(self.signal, self.model.band).svg()
 
 
 def transient(

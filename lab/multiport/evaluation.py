@@ -118,12 +118,11 @@ class Evaluation(Summarised):
         return self._save_plot(path, ())
 
     def _save_plot(self, path: PathLike, front: Sequence[tuple[float, float]]) -> Path:
-        from lab.drawing.figures import save_figure
         from lab.multiport.plots import evaluation_figure
 
         gains = self.apparent_diversity_gain_db, self.effective_diversity_gain_db
         parts = self.frequency, self.bands, self.grid, self.feeds, self.pairs
-        return save_figure(evaluation_figure(*parts, gains, self.worst, front), path)
+        return evaluation_figure(*parts, gains, self.worst, front).save(path)
 
     def write_csv(self, path: PathLike) -> Path:
         """The combined patterns as CSV: distance times peak field, for 1 W available."""

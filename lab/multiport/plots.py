@@ -4,16 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from lab.drawing.figures import (
-    COLOURS,
-    PAGE_WIDTH,
-    add_legend,
-    frequency_axis,
-    house_style,
-    new_figure,
-)
+from lab.drawing.figures import COLOURS, Picture, add_legend, frequency_axis, house_style
 from models.antenna.pattern import Grid, isotropic_power
 from models.arrays import FloatArray, power_db
 from models.matching.load import Bands, within
@@ -34,7 +26,7 @@ def evaluation_figure(
     gains: tuple[FloatArray | None, FloatArray | None],
     worst: Mapping[str, float],
     front: Sequence[tuple[float, float]],
-) -> Figure:
+) -> Picture:
     """Efficiency and match; with several feeds correlation and diversity gain; with patterns
     two cuts at the middle frequency; and the Pareto front if there is one.
 
@@ -56,8 +48,7 @@ def evaluation_figure(
         if (known := {name: curve for name, curve in curves.items() if not np.isnan(curve).any()})
     }
     count = len(charts) + 2 * (grid is not None) + bool(front)
-    rows = (count + 1) // 2
-    figure, panels = new_figure(rows, 2, size=(PAGE_WIDTH, 0.4 + 2.3 * rows))
+    figure, panels = Picture.grid(count, 2, margin=0.4)
     axes = iter(panels)
     for (title, curves), panel in zip(charts.items(), axes, strict=False):
         _curves(panel, frequency, bands, curves, title)
@@ -72,8 +63,6 @@ def evaluation_figure(
         panel.plot(*chosen, "*", markersize=11, label="chosen")
         panel.set(xlabel="Worst correlation", ylabel="Worst total efficiency (dB)")
         add_legend(panel)
-    for spare in axes:
-        spare.remove()
     return figure
 
 

@@ -12,10 +12,9 @@ from db.attachments import device_performance
 from db.database import Database
 from db.devices import family_id
 from db.sweeps import load_sweep
-from lab.drawing.figures import figure_svg
 from lab.drawing.overlays import WIDTH, PlottedSweep, overlay_figure
 from lab.drawing.pages import render_page
-from lab.drawing.schematic import schematic_svg
+from lab.drawing.schematic import schematic_figure
 from lab.files import PathLike, require_html, write_file
 from lab.modelling.circuits import circuit_of, stored_circuit
 from lab.report import family_plots
@@ -36,7 +35,6 @@ from models.notices import Notice
 from models.quantities import BandLike
 from models.summary import Summarised
 from models.table import Table
-from models.version import VERSION
 
 _MOST_MODELS, _MOST_TRACES = 8, 40
 
@@ -100,7 +98,6 @@ def write_report(
         warnings=warnings,
         tables=comparison_tables(comparison),
         models=models,
-        version=VERSION,
         today=datetime.now(UTC).date().isoformat(),
         **_figures(database, comparison),
         **(_study_parts(study) if study else {}),
@@ -121,10 +118,9 @@ def _figures(database: Database, comparison: Comparison) -> dict[str, Any]:
     attached = {name: device_performance(database, name) for name in names}
     return {
         "shown": len(devices),
-        "match": figure_svg(overlay_figure(traces, "match", vswr=vswr)),
-        "input": figure_svg(overlay_figure(traces, "input", vswr=vswr)),
-        "performance": any(attached.values())
-        and figure_svg(family_plots.performance_figure(attached)),
+        "match": overlay_figure(traces, "match", vswr=vswr).svg(),
+        "input": overlay_figure(traces, "input", vswr=vswr).svg(),
+        "performance": any(attached.values()) and family_plots.performance_figure(attached).svg(),
     }
 
 
@@ -132,8 +128,8 @@ def _study_parts(study: Study) -> dict[str, Any]:
     bands = family_plots.band_trends(study)
     chosen = [trend for trend in family_plots.chosen_trends(study) if trend not in bands]
     parts = {
-        "band_trends": bands and figure_svg(family_plots.trend_figure(study, bands)),
-        "other_trends": chosen and figure_svg(family_plots.trend_figure(study, chosen)),
+        "band_trends": bands and family_plots.trend_figure(study, bands).svg(),
+        "other_trends": chosen and family_plots.trend_figure(study, chosen).svg(),
         "statistics": statistics_tables(study),
     }
     if not (circuit := study.circuit):
@@ -141,9 +137,10 @@ def _study_parts(study: Study) -> dict[str, Any]:
     centre, colours = circuit.family.ladder, family_plots.part_colours(circuit)
     marked = {element: colours[name] for name, element in circuit._moving_elements().items()}
     labels = value_labels(centre)
+    schematic = schematic_figure(centre.circuit, width=WIDTH, highlight=marked, labels=labels)
     return parts | {
-        "schematic": schematic_svg(centre.circuit, width=WIDTH, highlight=marked, labels=labels),
-        "laws": circuit.moving and figure_svg(family_plots.moving_parts_figure(circuit)),
+        "schematic": schematic.svg(),
+        "laws": circuit.moving and family_plots.moving_parts_figure(circuit).svg(),
         "moving": moving_tables(circuit),
         "other_parts": wording.other_parts(circuit),
     }
@@ -165,6 +162,6 @@ def _model(database: Database, device: Compared, port: int, vswr: float) -> dict
         "label": device.label,
         "fitted": fitted,
         "notes": fitted.warnings,
-        "figure": figure_svg(overlay_figure([trace], "s11", vswr=vswr, size=(WIDTH, 2.7))),
+        "figure": overlay_figure([trace], "s11", vswr=vswr, size=(WIDTH, 2.7)).svg(),
         "schematic": fitted_schematic(fitted, WIDTH),
     }

@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lab.drawing.figures import COLOURS, MUTED, frequency_axis, house_style, new_figure
+from lab.drawing.figures import COLOURS, MUTED, Picture, frequency_axis, house_style
 from lab.drawing.overlays import LONGEST_LEGEND, WIDTH, colours, legend_below
 from lab.study import display
 from lab.study.family_circuit import FamilyCircuit, MovingPart
@@ -23,11 +22,11 @@ _LONGEST_NAME, _MOST_TRENDS, _COLUMNS = 32, 12, 4
 
 
 @house_style()
-def performance_figure(attached: Mapping[str, Performance]) -> Figure:
+def performance_figure(attached: Mapping[str, Performance]) -> Picture:
     """A plot for each figure that a device has; `attached` is by device."""
     names = [name for name in FIGURES if any(name in each for each in attached.values())]
-    figure, axes = new_figure(1, len(names), size=(WIDTH, 3.0))
-    palette = dict(zip(attached, colours(len(attached)), strict=True))
+    figure, axes = Picture.grid(len(names), len(names), size=(WIDTH, 3.0))
+    palette = colours(attached)
     for one, name in zip(axes, names, strict=True):
         label, unit = FIGURES[name]
         one.set_ylabel(f"{label.capitalize()} ({'dBi' if unit else '%'})")
@@ -35,7 +34,7 @@ def performance_figure(attached: Mapping[str, Performance]) -> Figure:
             if curve := each.get(name):
                 x, y = frequency_axis(one, curve.frequency), curve.values * (1 if unit else 100)
                 one.plot(x, y, color=palette[dut], marker="o" if len(x) < 20 else "", markersize=3)
-    legend_below(figure, [(dut, colour, False) for dut, colour in palette.items()][:LONGEST_LEGEND])
+    legend_below(figure, [(dut, palette[dut], False) for dut in attached][:LONGEST_LEGEND])
     return figure
 
 
@@ -69,7 +68,7 @@ def chosen_trends(study: Study, names: Sequence[str] = ()) -> list[Trend]:
 
 
 @house_style()
-def trend_figure(study: Study, trends: Sequence[Trend], *, title: str = "") -> Figure:
+def trend_figure(study: Study, trends: Sequence[Trend], *, title: str = "") -> Picture:
     """A small plot for each: robust trends in colour with their law, the others grey and hollow."""
     if not trends:
         raise InputError("the study has no quantity with enough values to plot")
@@ -90,7 +89,7 @@ def part_colours(circuit: FamilyCircuit) -> dict[str, str]:
 
 
 @house_style()
-def moving_parts_figure(circuit: FamilyCircuit) -> Figure:
+def moving_parts_figure(circuit: FamilyCircuit) -> Picture:
     """The law of each moving value. Along a single parameter, each device's own value is a dot."""
     parts = sorted(circuit.moving, key=lambda part: -part.share)[:_MOST_TRENDS]
     parts = [part for part in circuit.moving if part in parts]
@@ -123,15 +122,11 @@ def _columns(count: int) -> int:
     return -(-count // -(-count // _COLUMNS))
 
 
-def _panels(count: int, title: str, tall: float = 0.0) -> tuple[Figure, list[Axes]]:
+def _panels(count: int, title: str, tall: float = 0.0) -> tuple[Picture, list[Axes]]:
     """`tall` is more height for each row, in inches."""
     columns = _columns(count)
-    rows = -(-count // columns)
-    size = (min(WIDTH, 4.5 * columns), 0.4 + rows * (tall + (1.45 if columns > 2 else 2.6)))
-    figure, axes = new_figure(rows, columns, size=size, title=title)
-    for spare in axes[count:]:
-        spare.remove()
-    return figure, axes[:count]
+    size = (min(WIDTH, 4.5 * columns), tall + (1.45 if columns > 2 else 2.6))
+    return Picture.grid(count, columns, size=size, margin=0.4, title=title)
 
 
 def _label(axes: Axes, title: str, remark: str, colour: str) -> None:

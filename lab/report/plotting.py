@@ -9,11 +9,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args
 
-from matplotlib.figure import Figure
-
 from db.database import Database
 from db.sweeps import find_sweeps
-from lab.drawing.figures import figure_format, save_figure
+from lab.drawing.figures import Picture, figure_format
 from lab.drawing.overlays import PlottedSweep, matrix_figure, overlay_figure
 from lab.drawing.transient_plots import reflections_figure
 from lab.files import PathLike, refuse_to_replace
@@ -146,7 +144,7 @@ def plot(
         chosen = family_plots.chosen_trends(study, several(quantities))
         figure = family_plots.trend_figure(study, chosen, title=study.selection.family)
         shown = tuple(trend.name for trend in chosen)
-        return Plotted(save_figure(figure, output), kind, shown, study.warnings)
+        return Plotted(figure.save(output), kind, shown, study.warnings)
     refuse_to_replace(output, *names)
     if database and family:
         keys += [record.id for record in family_sweeps(database, family, by, filters, [])]
@@ -188,7 +186,7 @@ def plot(
     planes = tuple(Plane.of(each.provenance) for each in found)
     peaks = tuple((name, peak) for name, each in responses.items() for peak in each.reflections)
     said = tuple(dict.fromkeys(warnings))
-    return Plotted(save_figure(figure, output), kind, shown, said, planes, peaks)
+    return Plotted(figure.save(output), kind, shown, said, planes, peaks)
 
 
 def plotted_sweeps(found: Sequence[Gathered]) -> list[PlottedSweep]:
@@ -243,7 +241,7 @@ def _circuit(
     return fitted, fitted.warnings if kind == "schematic" else fitted.fit.warnings
 
 
-def _schematic(fitted: FittedCircuit | None, form: Form | None) -> Figure:
+def _schematic(fitted: FittedCircuit | None, form: Form | None) -> Picture:
     from lab.drawing.schematic import schematic_figure
 
     if fitted is None:
@@ -292,7 +290,7 @@ def _title(names: Sequence[str], found: Sequence[Gathered], warnings: list[Notic
 
 def _figure(
     traces: Sequence[PlottedSweep], kind: Kind, vswr: float, at: Sequence[float], title: str
-) -> tuple[Figure, Sequence[Notice]]:
+) -> tuple[Picture, Sequence[Notice]]:
     first, notes = traces[0], list[Notice]()
     for frequency in at:
         if not any(segment_at(trace.good, frequency) for trace in traces):

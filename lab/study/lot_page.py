@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lab.drawing import figures
-from lab.drawing.figures import COLOURS, INK, MUTED, PAGE_WIDTH, figure_svg, house_style, new_figure
+from lab.drawing.figures import COLOURS, INK, MUTED, Picture, house_style
+from lab.drawing.overlays import WIDTH
 from lab.drawing.pages import render_page
-from lab.drawing.sweep_plots import broken, coordinates, limit_in_db
+from lab.drawing.sweep_plots import coordinates, limit_in_db
 from lab.study.display import Unit, unit_for
 from lab.study.judged_lot import Lot, LotUnit, lot_summary, scatter_table, unit_tables
 from models.sweep import Sweep
-from models.version import VERSION
 
 _MOST_POINTS = 2000
 
@@ -28,7 +28,6 @@ def lot_page(lot: Lot) -> str:
         scatter=scatter_table(lot),
         envelope=_envelope_figure(lot),
         histograms=histograms(lot),
-        version=VERSION,
     )
 
 
@@ -55,13 +54,13 @@ def odd_units(lot: Lot) -> list[tuple[LotUnit, str]]:
 
 @house_style()
 def _envelope_figure(lot: Lot) -> str:
-    figure, (axes,) = new_figure(size=(1.25 * PAGE_WIDTH, 3.4))
-    if edges := [broken(edge, *coordinates(axes, "s11", edge)) for edge in envelope(lot)]:
+    figure, (axes,) = Picture.grid(size=(WIDTH, 3.4))
+    if edges := [coordinates(axes, "s11", edge) for edge in envelope(lot)]:
         count = sum(unit.passed and not unit.outlier for unit in lot.units)
         (x, low), (_, high), label = *edges, f"{count} good units"
         axes.fill_between(x, low, high, color=COLOURS[0], alpha=0.45, label=label)
     for unit, colour in odd_units(lot):
-        line = broken(unit.sweep, *coordinates(axes, "s11", unit.sweep))
+        line = coordinates(axes, "s11", unit.sweep)
         axes.plot(*line, color=colour, linewidth=0.9, label=unit.name[:30])
     swept = axes.get_xlim()
     for k, limit in enumerate(band.limit for band in lot.bands if band.limit.vswr):
@@ -70,18 +69,18 @@ def _envelope_figure(lot: Lot) -> str:
         axes.plot(ends, level, color=INK, linewidth=2.5, label="" if k else "VSWR limit")
     axes.set(ylabel="|S11| (dB)", ylim=(max(axes.get_ylim()[0], -40), None), xlim=swept)
     figures.add_legend(axes, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return figure_svg(figure)
+    return figure.svg()
 
 
 @house_style()
 def histograms(lot: Lot) -> str:
-    figure, axes = new_figure(len(lot.bands), 2, size=(1.25 * PAGE_WIDTH, 1.9 * len(lot.bands)))
+    figure, axes = Picture.grid(2 * len(lot.bands), 2, size=(WIDTH, 1.9))
     for n, limit in enumerate(band.limit for band in lot.bands):
         left, right = axes[2 * n : 2 * n + 2]
         _histogram(left, lot, n, "resonance", unit_for(limit.band, "Hz"), limit.resonance or ())
         _histogram(right, lot, n, "worst_vswr", Unit(1, ""), [limit.vswr] if limit.vswr else [])
         left.set(title=limit.name, ylabel="Units")
-    return figure_svg(figure)
+    return figure.svg()
 
 
 def _histogram(

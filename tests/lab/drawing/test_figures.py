@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lab.drawing import sweep_plots
-from lab.drawing.figures import add_legend, figure_svg, new_figure, save_figure
+from lab.drawing.figures import Picture, add_legend
 from lab.drawing.overlays import PlottedSweep, matrix_figure, overlay_figure
 from models.errors import InputError
 from models.model import Model
@@ -18,7 +18,7 @@ AWKWARD = "_$a_{$ </svg><script> url(#x) \N{CJK UNIFIED IDEOGRAPH-5929}"
 
 
 def line_plot(text="line"):
-    figure, (axes,) = new_figure(title=text)
+    figure, (axes,) = Picture.grid(title=text)
     axes.plot([1, 2], [1, 1e3], "o-", label=text)
     axes.set_xticks([1, 2], [text, "\x07"])
     add_legend(axes)
@@ -27,14 +27,14 @@ def line_plot(text="line"):
 
 @pytest.mark.filterwarnings("error")
 def test_users_text_stays_text():
-    svg = figure_svg(line_plot(AWKWARD))
+    svg = line_plot(AWKWARD).svg()
     assert list(ElementTree.fromstring(svg).itertext()).count(AWKWARD) == 3
     assert "<script" not in svg
 
 
 def test_figures_are_repeatable_and_share_no_ids():
     before = dict(matplotlib.rcParams)
-    first, again, other = (figure_svg(line_plot(text)) for text in "aab")
+    first, again, other = (line_plot(text).svg() for text in "aab")
     assert first == again
     ids = [set(re.findall(r' id="([^"]+)"', svg)) for svg in (first, other)]
     assert ids[0].isdisjoint(ids[1])
@@ -46,21 +46,21 @@ def test_figures_are_repeatable_and_share_no_ids():
     ("suffix", "start"), [("png", b"\x89PNG"), ("SVG", b"<svg"), ("pdf", b"%PDF")]
 )
 def test_files_carry_no_metadata(tmp_path, suffix, start):
-    data = save_figure(line_plot(), tmp_path / f"plot.{suffix}").read_bytes()
+    data = line_plot().save(tmp_path / f"plot.{suffix}").read_bytes()
     assert data.startswith(start)
     assert not re.search(rb"(?i)matplotlib|CreationDate|dc:date", data)
 
 
 def test_an_unknown_suffix_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.png, \.svg or \.pdf"):
-        save_figure(line_plot(), tmp_path / "plot.bmp")
+        line_plot().save(tmp_path / "plot.bmp")
 
 
 def test_the_plots_of_a_known_load():
     """25 + j25 ohms: Y is 28.28 mS at -45 degrees and S is -0.2 + j0.4."""
     sweep = Sweep([1e8, 2e8, 3e8], [-0.2 + 0.4j] * 3)
     model = Model(np.zeros(0), np.zeros(0), -0.2, sweep.band)
-    _, axes = new_figure(9)
+    _, axes = Picture.grid(9)
     sweep_plots.draw_panel(axes[0], "s11", sweep)
     panels = {"size": 28.2843, "phase": -45, "power": 80, "vswr": 2.618034}
     panels |= {"resistance": 25, "reactance": 25}

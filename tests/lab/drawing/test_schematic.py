@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from lab.drawing.figures import COLOURS, PAGE_WIDTH
 from lab.drawing.layout import lay_out
-from lab.drawing.schematic import schematic_figure, schematic_svg
+from lab.drawing.schematic import schematic_figure
 from lab.formats.spice.own import read_own_circuit
 from models.circuits.circuit import Circuit, Element
 from models.circuits.synthesis import synthesise
@@ -148,8 +148,8 @@ def test_a_filter_of_series_and_shunt_arms_is_one_strip():
 
 
 def test_elements_can_be_highlighted_and_relabelled():
-    assert COLOURS[2] not in schematic_svg(LADDER)
-    svg = schematic_svg(LADDER, highlight={"L2": COLOURS[2]}, labels={"L2": "2 to <3"})
+    assert COLOURS[2] not in schematic_figure(LADDER).svg()
+    svg = schematic_figure(LADDER, highlight={"L2": COLOURS[2]}, labels={"L2": "2 to <3"}).svg()
     assert COLOURS[2] in svg
     assert ">2 to &lt;3<" in svg
     assert ">2.2 " not in svg
@@ -163,15 +163,15 @@ def test_a_ladder_is_drawn_as_it_is_wired():
         ("a", ["R2", "C2"], "p2"),
         ("p2", ["L3", "R3"], "ref"),
     ]
-    svg = schematic_svg(LADDER)
+    svg = schematic_figure(LADDER).svg()
     for value in ("1.5 pF", "2.2 \N{MICRO SIGN}H", "\N{MINUS SIGN}4.7 k\N{OHM SIGN}"):
         assert f">{value}<" in svg
 
 
 def test_a_through_connection_is_two_wires():
-    assert ">p2<" in schematic_svg(Circuit("ladder", 2, ()))
+    assert ">p2<" in schematic_figure(Circuit("ladder", 2, ())).svg()
 
 
 def test_what_cannot_be_drawn_is_refused():
     with pytest.raises(InputError, match="no useful schematic"):
-        schematic_svg(synthesise(random_model(0, 2)))
+        schematic_figure(synthesise(random_model(0, 2))).svg()
