@@ -59,9 +59,9 @@ class Take:
         return self.measurement.to_dict() | {
             "previous_dut": change and change.since.device.name,
             "previous_bands": same,
-            "change_from_previous": change and change.to_dict(),
+            "change_from_previous": plain(change),
             "replaces_sweep_id": self.replaces,
-            "tuning": self.tuning and self.tuning.to_dict(),
+            "tuning": plain(self.tuning),
         }
 
 

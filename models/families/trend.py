@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeAlias
 
 from models.arrays import FloatArray
+from models.documents import attributes
 from models.families.statistics import FORMULAS, Law
 from models.summary import Summarised
 
@@ -104,14 +105,12 @@ class Trend(Summarised):
         return f"{self.name}, {self.verdict}{slope}"
 
     def to_dict(self) -> dict[str, Any]:
-        own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
-        law = self.law and {**asdict(self.law), "formula": FORMULAS[self.law.form]}
         return {
-            **asdict(self.quantity),
+            **attributes(self.quantity),
+            **attributes(self, without=["quantity"]),
             "robust": self.robust,
             "reason": VERDICTS[self.verdict],
-            **own,
-            "law": law,
+            "law": self.law and attributes(self.law) | {"formula": FORMULAS[self.law.form]},
             "order_slopes": [{"order": n, "slope": slope} for n, slope in self.order_slopes],
         }
 
@@ -176,7 +175,7 @@ class Mode:
         return self.frequency.verdict == "changes"
 
     def to_dict(self) -> dict[str, Any]:
-        return {"first": self.first, "last": self.last, "moves": self.moves} | asdict(self)
+        return attributes(self, "first", "last", "moves") | attributes(self)
 
 
 def mode_from_dict(document: dict[str, Any]) -> Mode:

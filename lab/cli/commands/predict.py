@@ -84,10 +84,9 @@ def _parametric(
     written = write_file(output, netlist) if output else None
     if as_json:
         document = {"family": study.selection.family, "circuit": circuit.to_dict()}
-        path = str(written) if written else None
-        print_json({**document, "netlist": netlist, "output": path, "warnings": study.warnings})
+        print_json({**document, "netlist": netlist, "output": written, "warnings": study.warnings})
     elif written:
-        say("\n".join(circuit.sentences()))
+        say(*circuit.sentences())
         say(f"Wrote {written}. It names the geometry, so it is for internal use.")
     else:
         click.echo(netlist, nl=False)

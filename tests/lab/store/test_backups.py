@@ -88,7 +88,7 @@ def test_damaged_sweeps_are_named_and_the_good_backup_is_kept(database, location
     url = server(request.config).new_database()
     for rest in (["out/new.db"], [url], ["out/good.db", "--overwrite", "--skip-damaged"]):
         refusal = antlab(*command, *rest, status=1).stderr
-        assert "sweep 2 (b), sweep 4 (d) are not" in refusal
+        assert "sweep 2 (b) and sweep 4 (d) are not" in refusal
         assert "--skip-damaged" in refusal
     assert folder_contents("out") == before
 
