@@ -1,7 +1,5 @@
 """The whole job on a simulated bench: measure, fit, find trends, report and export."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path

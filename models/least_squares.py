@@ -4,8 +4,6 @@ scipy's least_squares takes one problem at a time, and its overhead would be mos
 Every array here has one row for each problem. The unknowns are logarithms of values.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple, TypeAlias

@@ -6,8 +6,6 @@ analyser. The simplest explanation that fits wins. However narrow a resonance is
 only as 1 / (f - f0) and show in the neighbouring samples; a bad sample leaves them untouched.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The files of a bundle, from the public value alone. The same value gives the same bytes."""
 
-from __future__ import annotations
-
 import textwrap
 
 import numpy as np

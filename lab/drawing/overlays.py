@@ -1,7 +1,5 @@
 """A page of plots of one sweep with its model, or of several sweeps on the same axes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 

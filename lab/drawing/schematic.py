@@ -1,7 +1,5 @@
 """Schematics with values. A long circuit goes on in further rows, so its text never shrinks."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Collection, Mapping

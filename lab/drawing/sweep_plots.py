@@ -4,8 +4,6 @@ Data are a wide, pale line and the model a thin, dark one on top, which also rea
 Draw within `house_style`.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace

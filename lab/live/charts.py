@@ -1,7 +1,5 @@
 """Sweeps as the figures that plotly draws: plain dictionaries, in the house style."""
 
-from __future__ import annotations
-
 import html
 import math
 from collections.abc import Callable, Iterable, Sequence

@@ -1,7 +1,5 @@
 """One device, as `show` gives it: its sweep, figures, circuit and warnings, and earlier sweeps."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """A family, as `compare`, `trends` and `predict` give it; or, if nothing varies, as `lot` does."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any

@@ -1,7 +1,5 @@
 """Serving the live page, to this computer alone. Its views open the database read-only."""
 
-from __future__ import annotations
-
 import errno
 import logging
 import socket

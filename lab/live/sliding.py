@@ -1,7 +1,5 @@
 """The sliders of a family's view, and what `predict` gives where they stand."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from html import escape

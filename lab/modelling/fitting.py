@@ -1,7 +1,5 @@
 """A passive model with no database: of a sweep, or of a response that is costly to sample."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace

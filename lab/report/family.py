@@ -1,7 +1,5 @@
 """A family's whole study as one self-contained HTML file, for internal use."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime

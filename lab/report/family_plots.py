@@ -1,7 +1,5 @@
 """Plots of a study: its trends, the moving parts of its circuit, and attached figures."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One picture of any files, devices and sweeps, or of a family."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Keeping measured gain and efficiency with a device, so that they can be trended."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass
 from typing import Any

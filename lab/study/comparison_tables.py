@@ -1,7 +1,5 @@
 """A comparison as tables of text, for the terminal and the report alike."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """How one device's bands move with a condition, such as temperature, or with time."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path

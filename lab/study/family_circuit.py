@@ -1,7 +1,5 @@
 """A family's one circuit, with the names of its devices, parameters and bands."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass

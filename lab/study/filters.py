@@ -1,7 +1,5 @@
 """Which of a family's sweeps a study looks at."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime

@@ -1,7 +1,5 @@
 """The verdict on each unit of a lot, and the statistics of its bands, also as text."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The one circuit of a family: searched for once, kept, and refitted as the devices change."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from statistics import median

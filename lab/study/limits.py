@@ -1,7 +1,5 @@
 """A limits file, and one sweep held against it. `lot`, `measure` and `session` all judge so."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

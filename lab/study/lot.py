@@ -1,7 +1,5 @@
 """A production lot: its yield, its spread, and the units that are unlike the rest."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence

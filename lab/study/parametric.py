@@ -1,7 +1,5 @@
 """A family's circuit as one SPICE subcircuit, with the geometry as its parameters."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter

@@ -1,7 +1,5 @@
 """The response and a passive circuit for a geometry that was never built."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -3,8 +3,6 @@
 The command, the page, `tune` and the export all take their prediction from here.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """From a family's records to like devices along its parameters, saying what was left out."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The files, devices, families and sweeps that a user names, screened and on one reference."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections import Counter

@@ -1,7 +1,5 @@
 """What a trend study answers, and its tables for the terminal and the report alike."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path

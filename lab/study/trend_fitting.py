@@ -1,7 +1,5 @@
 """The slow half of a trend study: reading the sweeps, fitting them and judging each quantity."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import pairwise

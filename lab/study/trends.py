@@ -1,7 +1,5 @@
 """How a family's bands and circuit elements change with one parameter (Yousaf section IV)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any

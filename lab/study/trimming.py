@@ -1,7 +1,5 @@
 """How much to cut: where the work stands, and a next size that cannot be too short."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """Which value of a parameter puts a resonance on a frequency, or best covers some bands."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 

@@ -4,8 +4,6 @@ First comes what belongs to the antenna: its bands and its modes. Then comes the
 and last, for those who ask, the statistics of the paper's Foster circuits.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A model against its data in an engineer's terms: each band's resonance, depth and width."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 

@@ -1,8 +1,6 @@
 """Where an antenna is matched: its dips, its bands at a VSWR (Yousaf et al., Table 1), and how
 well it covers a band that it is meant for."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache

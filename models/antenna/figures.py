@@ -1,7 +1,5 @@
 """What is read off one port of a sweep: its bands, the impedance at each, and markers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias

@@ -4,8 +4,6 @@ Q is Yaghjian and Best's (IEEE Trans. Antennas Propag. 53(4), 2005): that of the
 by one lossless series part, Q = |f R' + j (f X' + |X|)| / 2R, with ' for d/df.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict, dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Gain and efficiency against frequency, from a chamber or a field solver."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

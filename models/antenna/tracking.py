@@ -1,7 +1,5 @@
 """Which dip of one sweep is which in another. Every comparison of sweeps pairs them in this way."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

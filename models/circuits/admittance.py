@@ -1,7 +1,5 @@
 """Between S and Y in pole-residue form: Y = (1 - S) / (z0 (1 + S)) keeps order and passivity."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

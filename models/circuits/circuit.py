@@ -1,7 +1,5 @@
 """A circuit as a list of elements between named nodes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from models.quantities import format_count, format_part

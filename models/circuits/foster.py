@@ -3,8 +3,6 @@
 A reciprocal two-port is a pi of three such circuits (Kim et al., Fig. 3).
 """
 
-from __future__ import annotations
-
 import cmath
 import itertools
 import math

@@ -1,7 +1,5 @@
 """A user's own circuit: its wiring, and the values that are to be found."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property

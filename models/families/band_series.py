@@ -1,7 +1,5 @@
 """The series that need no circuit: band figures, accepted power, gain and efficiency."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A family's bands: its dips, each followed from device to device, and grouped."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass

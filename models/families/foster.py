@@ -1,7 +1,5 @@
 """Foster branches followed from device to device, and from order to order, by their poles."""
 
-from __future__ import annotations
-
 import itertools
 from collections import Counter
 from collections.abc import Sequence

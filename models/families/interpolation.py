@@ -6,8 +6,6 @@ to interpolate the tracked circuit. Each way is tried by leaving out one device 
 best is used.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace

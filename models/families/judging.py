@@ -5,8 +5,6 @@ several trends by chance. A slope must also stand well clear of every error that
 apart from its own few points.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

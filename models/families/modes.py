@@ -4,8 +4,6 @@ Many circuits fit one antenna, and each shares an effect out among its parts in 
 all have the same poles, so what is said of a mode is said of the antenna.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple

@@ -4,8 +4,6 @@ Resonances scatter in any lot, and that hides a bad joint. So each resonance is 
 and the rest of the response after every unit's dips have been moved onto the lot's.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections import Counter
 from collections.abc import Sequence

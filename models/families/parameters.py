@@ -3,8 +3,6 @@
 A table of them is (devices, parameters), in SI base units.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Mapping, Sequence

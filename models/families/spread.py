@@ -5,8 +5,6 @@ components, weighted by what they do to S11: a value that the sweeps hardly fix 
 and would otherwise come first.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

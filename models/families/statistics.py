@@ -3,8 +3,6 @@
 By hand because scipy.stats takes no known uncertainties, and half a second to import.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -6,8 +6,6 @@ a range of sizes, weighed by how well it explains the devices (a Gaussian proces
 Williams, 2006). So the interval is wide where the devices are few, unlike or far away.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Sequence

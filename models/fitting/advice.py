@@ -1,7 +1,5 @@
 """A fit's warnings: what it gets wrong, why, and a remedy that has not been tried already."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property

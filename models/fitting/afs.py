@@ -7,8 +7,6 @@ because the paper's powers of s span 136 decades; that is one pole relocation, a
 function split into first- and second-order terms. Unstable poles are mirrored.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace

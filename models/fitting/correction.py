@@ -1,7 +1,5 @@
 """More poles, and weights on the points, for a fit whose small RMS error hides a fault."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache

@@ -5,8 +5,6 @@ is an echo, which takes two poles for each turn that it makes across the band; t
 falls until nearly all of them are there.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

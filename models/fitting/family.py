@@ -5,8 +5,6 @@ which a study would take for a trend; these are least-squares values, and are ne
 Frequency is scaled by the top of the band and admittance by the reference impedance.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 

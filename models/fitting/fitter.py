@@ -1,7 +1,5 @@
 """From a sweep to a passive model: the choice of method, and the figures that go with it."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 from contextlib import AbstractContextManager

@@ -4,8 +4,6 @@ A plain window would spoil both ends of the sweep and cut a sharp resonance shor
 fitted beside the antenna and subtracted, so the antenna, and the noise, stay as they were measured.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

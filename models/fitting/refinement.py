@@ -5,8 +5,6 @@ sweep that can cost a factor of ten in error. Here each step solves the linearis
 the gain limits as soft constraints, so it sees a limit before running into it.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -3,8 +3,6 @@
 A sweep says nothing of DC, so a ladder that is fitted to one band can have any resistance there.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Literal, TypeAlias
 

@@ -1,7 +1,5 @@
 """The ladder of a sweep that holds more than its antenna: a feed line, or echoes."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import replace
 

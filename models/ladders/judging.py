@@ -1,7 +1,5 @@
 """What a ladder is held to on the whole sweep, and the figures that it is given."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The resonators of a ladder, and the band that each one tunes."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator, Sequence

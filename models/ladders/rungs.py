@@ -5,8 +5,6 @@ A term of 0 is an element left out. Neighbouring arms of one kind add up to a ru
 in series and odd ones in shunt; only rung 0 may be empty.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias

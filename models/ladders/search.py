@@ -1,7 +1,5 @@
 """From a sweep and its rational fit to the smallest ladder that is as good, and the trade-off."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias

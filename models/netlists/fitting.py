@@ -1,7 +1,5 @@
 """The values of a user's circuit for one sweep, and how well the sweep fixes each."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace

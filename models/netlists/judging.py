@@ -1,7 +1,5 @@
 """A user's circuit as a `Model`, held to the checks of any fit, and what must be said of it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 

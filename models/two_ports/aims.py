@@ -1,7 +1,5 @@
 """What a two-port's circuit is held to, and the weighted points that lead a search there."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace

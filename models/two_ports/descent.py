@@ -1,7 +1,5 @@
 """The values of one circuit, fitted to a few weighted points."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """What a two-port is, and the figures by which such a thing is known. All are of the data."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """A two-port's plain circuit as it is given out: tidy, checked again, and with its intervals."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

@@ -4,8 +4,6 @@ An admittance y across the voltage U changes S by -2 y U U', and an impedance z 
 by 2 z I I'. What the present values can do as well is projected out of each such change first.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence

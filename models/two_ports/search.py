@@ -1,7 +1,5 @@
 """From a two-port and its rational fit to the smallest circuit of plain parts that is as good."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence

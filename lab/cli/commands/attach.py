@@ -1,7 +1,5 @@
 """`antlab attach`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import click

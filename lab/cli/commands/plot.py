@@ -1,7 +1,5 @@
 """`antlab plot`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any, get_args
 

@@ -1,7 +1,5 @@
 """`antlab predict`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`antlab trends`."""
 
-from __future__ import annotations
-
 from functools import partial
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """`antlab tune`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click

@@ -1,7 +1,5 @@
 """A user's own circuit, read as people write netlists; and the templates that ship as such."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import Counter

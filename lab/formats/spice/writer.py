@@ -1,7 +1,5 @@
 """SPICE subcircuits in the plain dialect that every simulator's importer takes, and symbols."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The one reader of sweeps: it tells the format from the text, never from the name alone."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable

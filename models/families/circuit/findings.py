@@ -1,7 +1,5 @@
 """What fitted laws say: slopes with their intervals, shares, and how well they predict."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property

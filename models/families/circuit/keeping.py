@@ -1,7 +1,5 @@
 """Holding on to a family's ladder: for another set of devices, and for one more sweep."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple

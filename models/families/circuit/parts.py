@@ -4,8 +4,6 @@ It is a searched ladder, or the user's own circuit. Both are fitted in the same 
 `logs`, are logarithms of scaled values.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias

@@ -5,8 +5,6 @@ devices are only seeds. Each is fitted to all devices at once, with a law for ev
 best are then grown and pruned on that joint error.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace
