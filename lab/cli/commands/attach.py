@@ -1,5 +1,3 @@
-"""`antlab attach`."""
-
 from pathlib import Path
 
 import click

@@ -1,5 +1,3 @@
-"""`antlab backup`."""
-
 import click
 
 from lab.cli.options import database, json_option, overwrite_option

@@ -1,5 +1,3 @@
-"""`antlab calibrate`."""
-
 from __future__ import annotations
 
 import sys

@@ -1,5 +1,3 @@
-"""`antlab compare`."""
-
 from pathlib import Path
 from typing import Any
 

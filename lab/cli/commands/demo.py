@@ -1,5 +1,3 @@
-"""`antlab demo`."""
-
 from pathlib import Path
 
 import click

@@ -1,5 +1,3 @@
-"""`antlab edit`."""
-
 from typing import Any
 
 import click

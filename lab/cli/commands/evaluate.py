@@ -1,5 +1,3 @@
-"""`antlab evaluate`."""
-
 from pathlib import Path
 from typing import Any
 

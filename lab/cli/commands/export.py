@@ -1,5 +1,3 @@
-"""`antlab export`."""
-
 from typing import Any
 
 import click

@@ -1,5 +1,3 @@
-"""`antlab exports`."""
-
 from typing import Any
 
 import click

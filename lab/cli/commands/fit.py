@@ -1,5 +1,3 @@
-"""`antlab fit`."""
-
 from pathlib import Path
 from typing import Any
 

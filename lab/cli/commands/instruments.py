@@ -1,5 +1,3 @@
-"""`antlab instruments`."""
-
 from __future__ import annotations
 
 from dataclasses import replace

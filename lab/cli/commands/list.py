@@ -1,5 +1,3 @@
-"""`antlab list`."""
-
 from collections import Counter, defaultdict
 from typing import Any
 

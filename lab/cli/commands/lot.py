@@ -1,5 +1,3 @@
-"""`antlab lot`."""
-
 from pathlib import Path
 from typing import Any
 

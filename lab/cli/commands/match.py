@@ -1,5 +1,3 @@
-"""`antlab match`."""
-
 from pathlib import Path
 from typing import Any
 

@@ -1,5 +1,3 @@
-"""`antlab measure`."""
-
 from __future__ import annotations
 
 import shlex

@@ -1,5 +1,3 @@
-"""`antlab mock`."""
-
 from pathlib import Path
 from typing import Any
 

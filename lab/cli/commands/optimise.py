@@ -1,5 +1,3 @@
-"""`antlab optimise`."""
-
 from pathlib import Path
 from typing import Any
 

@@ -1,5 +1,3 @@
-"""`antlab plot`."""
-
 from pathlib import Path
 from typing import Any, get_args
 

@@ -1,5 +1,3 @@
-"""`antlab predict`."""
-
 from pathlib import Path
 from typing import Any
 

@@ -1,5 +1,3 @@
-"""`antlab refit`."""
-
 from typing import Any
 
 import click

@@ -1,5 +1,3 @@
-"""`antlab report`."""
-
 from pathlib import Path
 from typing import Any
 

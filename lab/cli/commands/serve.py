@@ -1,5 +1,3 @@
-"""`antlab serve`."""
-
 from __future__ import annotations
 
 import sys

@@ -1,5 +1,3 @@
-"""`antlab session`."""
-
 from __future__ import annotations
 
 import shlex

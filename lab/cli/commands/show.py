@@ -1,5 +1,3 @@
-"""`antlab show`."""
-
 from pathlib import Path
 from typing import Any
 

@@ -1,5 +1,3 @@
-"""`antlab touchstone`."""
-
 from pathlib import Path
 
 import click

@@ -1,5 +1,3 @@
-"""`antlab transient`."""
-
 from __future__ import annotations
 
 from pathlib import Path

@@ -1,5 +1,3 @@
-"""`antlab trends`."""
-
 from functools import partial
 from pathlib import Path
 from typing import Any

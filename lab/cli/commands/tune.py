@@ -1,5 +1,3 @@
-"""`antlab tune`."""
-
 from typing import Any
 
 import click

@@ -1,5 +1,3 @@
-"""`antlab verify`."""
-
 from pathlib import Path
 
 import click

@@ -1,5 +1,3 @@
-"""`antlab withdraw`."""
-
 import click
 
 from lab.cli.options import database, json_option, sweep_option

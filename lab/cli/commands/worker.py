@@ -1,5 +1,3 @@
-"""`antlab worker`."""
-
 from functools import partial
 from typing import Any
 
