@@ -9,15 +9,8 @@ import numpy as np
 from instruments.values import Request
 from lab.files import PathLike
 from lab.plane import Delays, Fixtures, Gate
+from models import quantities
 from models.errors import InputError
-from models.quantities import (
-    BandLike,
-    parse_band,
-    parse_delay,
-    parse_quantity,
-    several,
-    split_quantity,
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +37,7 @@ class Bench:
     driver: str | None = None
     ports: int | Sequence[int] = (1,)
     channel: int = 1
-    band: BandLike | None = None
+    band: quantities.BandLike | None = None
     points: int | None = None
     if_bandwidth: float | str | None = None
     power_dbm: float | str | None = None
@@ -59,15 +52,15 @@ class Bench:
 
     def __post_init__(self) -> None:
         typed = self.if_bandwidth if isinstance(self.if_bandwidth, str) else None
-        delays = tuple(map(parse_delay, several(self.port_extension)))
+        delays = tuple(map(quantities.parse_delay, quantities.several(self.port_extension)))
         values = {
             "ports": tuple(np.ravel(self.ports).tolist()),
-            "band": parse_band(self.band) if isinstance(self.band, str) else self.band,
-            "if_bandwidth": parse_quantity(typed, "Hz") if typed else self.if_bandwidth,
+            "band": quantities.parse_band(self.band) if isinstance(self.band, str) else self.band,
+            "if_bandwidth": quantities.parse_quantity(typed, "Hz") if typed else self.if_bandwidth,
             "power_dbm": None if self.power_dbm is None else parse_dbm(self.power_dbm),
             "port_extension": delays,
-            "fixture": several(self.fixture),
-            "timeout": parse_quantity(self.timeout, "s"),
+            "fixture": quantities.several(self.fixture),
+            "timeout": quantities.parse_quantity(self.timeout, "s"),
         }
         for name, value in values.items():
             object.__setattr__(self, name, value)
@@ -116,7 +109,7 @@ def only_port(bench: Bench) -> int:
 
 
 def parse_dbm(power: float | str) -> float:
-    value, unit = split_quantity(power) if isinstance(power, str) else (power, "")
+    value, unit = quantities.split_quantity(power) if isinstance(power, str) else (power, "")
     if unit.lower() not in ("", "dbm"):
         raise InputError(f"{power!r} is not a power in dBm; write it like -10dBm")
     return value

@@ -9,17 +9,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from lab.cli.options import (
-    BAND,
-    FITTING,
-    FREQUENCY,
-    NUMBER,
-    Decorator,
-    gathered,
-    parsed,
-    stacked,
-    under,
-)
+from lab.cli import options
 from models.errors import InputError
 from models.fit import FORMS, TEMPLATES, FitSettings
 from models.quantities import parse_delay
@@ -48,8 +38,8 @@ FORM = click.Choice(FORMS)
 _OWN_HELP = "netlist, with ? for each value to find, or a template such as patch."
 
 
-def _own_option(flag: str, what: str, **settings: Any) -> Decorator:
-    return under("Your own circuit", click.option(flag, help=what, **settings))
+def _own_option(flag: str, what: str, **settings: Any) -> options.Decorator:
+    return options.under("Your own circuit", click.option(flag, help=what, **settings))
 
 
 _fix_option = _own_option(
@@ -76,12 +66,12 @@ circuit_option = _circuit(
     help="A form: ladder (plain R, L and C; a one-port's default), or the rational model as "
     f"positive, foster or inverted. Or your {_OWN_HELP}",
 )
-circuit_options = stacked(circuit_option, _fix_option)
-own_circuit_options = stacked(
+circuit_options = options.stacked(circuit_option, _fix_option)
+own_circuit_options = options.stacked(
     _circuit(type=_CircuitChoice(TEMPLATES), help=f"Your {_OWN_HELP}"), _fix_option
 )
-predicted_circuit_options = stacked(circuit_options, _vary_option)
-family_circuit_options = stacked(
+predicted_circuit_options = options.stacked(circuit_options, _vary_option)
+family_circuit_options = options.stacked(
     _circuit(
         type=_CircuitChoice(("new", *TEMPLATES)),
         help=f"new: search for a ladder again. Or your {_OWN_HELP} The family keeps it.",
@@ -102,9 +92,12 @@ details_option = click.option(
     "--details", is_flag=True, help="Add each ladder size, radiated power and origin."
 )
 at_option = click.option(
-    "--at", type=FREQUENCY, multiple=True, help="Give impedance, VSWR and Q here. Repeatable."
+    "--at",
+    type=options.FREQUENCY,
+    multiple=True,
+    help="Give impedance, VSWR and Q here. Repeatable.",
 )
-parallel_options = under(
+parallel_options = options.under(
     "Running in parallel",
     click.option(
         "--jobs",
@@ -123,19 +116,21 @@ def _poles(text: str) -> tuple[complex, ...]:
         raise InputError(f"{text!r} is not a list of poles like -8e6+8e8j,-1e7+1e9j") from None
 
 
-_DELAY = parsed("auto|time", lambda text: text if text == "auto" else parse_delay(text))
+_DELAY = options.parsed("auto|time", lambda text: text if text == "auto" else parse_delay(text))
 delay_option = click.option("--delay", type=_DELAY, help="One-way feed line delay to take out.")
-settings_options = gathered(
+settings_options = options.gathered(
     "settings",
     FitSettings,
     elements_option,
-    click.option("--band", type=BAND, help="Fit only this band: GSM900, or 800MHz:1GHz."),
+    click.option("--band", type=options.BAND, help="Fit only this band: GSM900, or 800MHz:1GHz."),
     click.option(
-        "--tolerance", type=NUMBER, help="RMS error in S. Default: 0.005, or what the data allow."
+        "--tolerance",
+        type=options.NUMBER,
+        help="RMS error in S. Default: 0.005, or what the data allow.",
     ),
     keep_bad_samples_option,
-    under(
-        FITTING,
+    options.under(
+        options.FITTING,
         click.option(
             "--method",
             type=click.Choice(["auto", "vf", "afs"]),
@@ -146,7 +141,7 @@ settings_options = gathered(
         delay_option,
         click.option(
             "--starting-poles",
-            type=parsed("poles", _poles),
+            type=options.parsed("poles", _poles),
             help="For vf, in Hz: -8e6+8e8j,-1e7+1e9j",
         ),
         click.option("--iterations", type=int, metavar="N", help="For vf: pole relocations."),

@@ -9,15 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from models import quantities
 from models.errors import DatabaseError, InputError
-from models.quantities import (
-    parse_band,
-    parse_impedance,
-    parse_quantity,
-    parse_reference,
-    parse_share,
-    parse_vswr,
-)
 
 if TYPE_CHECKING:
     from db.database import Database
@@ -56,7 +49,7 @@ def checked(name: str, check: Callable[[str], object]) -> Callable[[str], Any]:
 
 def quantity(name: str, unit: str) -> Callable[[str], Any]:
     """A click type for a value such as `2.4GHz`, given to the command in SI base units."""
-    return parsed(name, lambda text: parse_quantity(text, unit))
+    return parsed(name, lambda text: quantities.parse_quantity(text, unit))
 
 
 def _picture(text: str) -> Path:
@@ -70,10 +63,12 @@ PICTURE = parsed("file", _picture)
 FREQUENCY = quantity("frequency", "Hz")
 TIME = quantity("time", "s")
 NUMBER = quantity("number", "")
-PERCENT = parsed("percent", lambda text: parse_share(f"{text}%"))  # 2 and 2% both give 0.02
-IMPEDANCE = parsed("ohms", parse_impedance)
-REFERENCE = parsed("ohms", parse_reference)
-BAND = parsed("name|lo:hi", parse_band)
+PERCENT = parsed(
+    "percent", lambda text: quantities.parse_share(f"{text}%")
+)  # 2 and 2% both give 0.02
+IMPEDANCE = parsed("ohms", quantities.parse_impedance)
+REFERENCE = parsed("ohms", quantities.parse_reference)
+BAND = parsed("name|lo:hi", quantities.parse_band)
 PATH = click.Path(path_type=Path)
 
 
@@ -181,7 +176,7 @@ def bands_option(what: str, *, required: bool = False, single: bool = False) -> 
     return click.option(
         "--band",
         "bands",
-        type=checked(name, lambda text: parse_band(text, single=single)),
+        type=checked(name, lambda text: quantities.parse_band(text, single=single)),
         multiple=True,
         required=required,
         help=f"{what}, such as GSM900 or 880:960MHz. Repeatable.",
@@ -215,7 +210,7 @@ z0_option = click.option(
 )
 vswr_option = click.option(
     "--vswr",
-    type=parsed("vswr", parse_vswr),
+    type=parsed("vswr", quantities.parse_vswr),
     default=5.0,
     help="The VSWR at a band's edges. Default: 5.",
 )

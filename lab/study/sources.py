@@ -14,17 +14,8 @@ from db.sweeps import load_sweep, sweep_record
 from lab.formats.sweeps.reading import Source, at_port, names_a_file, read_source, read_sweeps
 from lab.formats.sweeps.sweep_file import ReadOptions, SweepFile
 from lab.plane import Plane
+from lab.study import selection
 from lab.study.filters import Filters
-from lab.study.selection import (
-    conditions_of,
-    device_records,
-    family_records,
-    grouped,
-    is_family,
-    like_conditions,
-    said_once,
-    varying,
-)
 from models.antenna.multiport import require_driven
 from models.errors import DatabaseError, InputError
 from models.fitting.diagnosis import gain_findings
@@ -118,13 +109,17 @@ def stored_sweeps(
 def family_sweeps(
     database: Database, family: str, by: str | None, filters: Filters, warnings: list[Notice]
 ) -> list[SweepRecord]:
-    records = like_conditions(family_records(database, family, filters), warnings)
-    return latest_by_origin(records, by or next(iter(varying(records)), None))
+    records = selection.like_conditions(
+        selection.family_records(database, family, filters), warnings
+    )
+    return latest_by_origin(records, by or next(iter(selection.varying(records)), None))
 
 
 def latest_by_origin(records: Sequence[SweepRecord], by: str | None) -> list[SweepRecord]:
     """Each device's latest simulated sweep and its latest other one, in the order of `by`."""
-    groups = grouped(records, lambda r: (r.device.name, r.provenance.origin == "simulated"))
+    groups = selection.grouped(
+        records, lambda r: (r.device.name, r.provenance.origin == "simulated")
+    )
 
     def place(record: SweepRecord) -> tuple[float, list[float], int]:
         geometry = record.device.geometry
@@ -168,12 +163,12 @@ def comparable(
         require_driven(each.sweep.s, 0)
     screened = [screen(each.sweep.reflection(1), keep_bad_samples) for each in found]
     sweeps, warnings = on_one_reference([on_reference(each.sweep, z0) for each in screened])
-    stated = dict.fromkeys(conditions_of(each.record) for each in found if each.record)
+    stated = dict.fromkeys(selection.conditions_of(each.record) for each in found if each.record)
     if conditions and len(stated) > 1:
         warnings.append(Notice("unlike-conditions", f"the conditions differ: {listing(stated)}"))
     pairs = zip(found, screened, strict=True)
     faults = ((each.label, fault) for each, own in pairs for fault in _faults(each, own))
-    warnings += said_once(faults)
+    warnings += selection.said_once(faults)
     if any(each.sweep.ports > 1 for each in found):  # a chosen port has left one-ports
         cause = "of a multiport, only the reflection at port 1 is used"
         warnings.append(Notice("first-port", cause, "Choose another with --port"))
@@ -213,10 +208,10 @@ def _unstored(label: str, file: SweepFile) -> Gathered:
 
 def _stored(database: Database, name: str, by: str | None, filters: Filters) -> list[SweepRecord]:
     if find_device(database, name) is None:
-        if is_family(database, name):
+        if selection.is_family(database, name):
             return family_sweeps(database, name, by, filters, [])
         try:
             known_device(database, name)
         except DatabaseError as error:
             raise DatabaseError(f"{name!r} is no file and no family, and {error}") from None
-    return [latest_of(device_records(database, name, filters))]
+    return [latest_of(selection.device_records(database, name, filters))]

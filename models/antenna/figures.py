@@ -4,14 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from models.antenna import impedance
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, best_match, find_bands
-from models.antenna.impedance import (
-    Marker,
-    format_impedance,
-    format_q,
-    format_with_equivalent,
-    marker,
-)
 from models.antenna.tracking import deepest
 from models.documents import attributes
 from models.quantities import format_quantity, parse_quantity, parse_vswr, several
@@ -35,8 +29,8 @@ class PortFigures:
     bands: tuple[Band, ...]
     bands_10db: tuple[Band | None, ...]
     best_match: Dip
-    resonances: tuple[Marker, ...]
-    markers: tuple[Marker, ...]
+    resonances: tuple[impedance.Marker, ...]
+    markers: tuple[impedance.Marker, ...]
 
     def band_dicts(self) -> list[dict[str, Any]]:
         return [
@@ -82,7 +76,7 @@ class PortFigures:
         """With the L or C that has each reactance."""
         headings, rows = marker_table(self.markers)
         for row, at in zip(rows, self.markers, strict=True):
-            row[3] = format_with_equivalent(at.frequency, at.impedance)
+            row[3] = impedance.format_with_equivalent(at.frequency, at.impedance)
         return headings, rows
 
     def edges(self) -> list[str]:
@@ -115,8 +109,8 @@ def port_figures(
         bands,
         tuple(band_at(inner, band.resonance) for band in bands),
         best,
-        tuple(marker(sweep, frequency, port) for frequency in resonances),
-        tuple(marker(sweep, frequency, port) for frequency in as_frequencies(at)),
+        tuple(impedance.marker(sweep, frequency, port) for frequency in resonances),
+        tuple(impedance.marker(sweep, frequency, port) for frequency in as_frequencies(at)),
     )
 
 
@@ -148,11 +142,13 @@ def _edges(band: Band) -> str:
     return f"{'<' if band.low_cut_off else ''}{low} to {'>' if band.high_cut_off else ''}{high}"
 
 
-def _input(at: Marker) -> dict[str, Any]:
+def _input(at: impedance.Marker) -> dict[str, Any]:
     return {"resistance": at.resistance, "reactance": at.reactance, "vswr": at.vswr, "q": at.q}
 
 
-def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> HeadingsAndRows:
+def marker_table(
+    markers: Sequence[impedance.Marker], dips: Sequence[Band | Dip] = ()
+) -> HeadingsAndRows:
     """Markers at `dips` take their return loss, and with it their VSWR, from those."""
     dips = dips or [Dip(at.frequency, at.return_loss_db) for at in markers]
     rows = []
@@ -160,6 +156,6 @@ def marker_table(markers: Sequence[Marker], dips: Sequence[Band | Dip] = ()) -> 
         size = 10 ** (-dip.return_loss_db / 20)
         vswr = (1 + size) / (1 - size) if size < 0.998 else None
         ratio = ">999" if vswr is None else f"{vswr:.2f}" if vswr < 10 else f"{vswr:.0f}"
-        where, z = format_quantity(at.frequency, "Hz", 5), format_impedance(at.impedance)
-        rows.append([where, format_return_loss(dip), ratio, z, format_q(at.q)])
+        where, z = format_quantity(at.frequency, "Hz", 5), impedance.format_impedance(at.impedance)
+        rows.append([where, format_return_loss(dip), ratio, z, impedance.format_q(at.q)])
     return ["marker", "return loss", "VSWR", "R + jX (ohm)", "Q"], rows

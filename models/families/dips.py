@@ -7,21 +7,13 @@ from typing import TypeAlias
 
 import numpy as np
 
+from models.antenna import tracking
 from models.antenna.bands import Band, Dip, find_bands, find_dips
-from models.antenna.tracking import (
-    DipTrack,
-    Feature,
-    band_counterparts,
-    centre,
-    deepest,
-    dips_among,
-    track_dips,
-)
 from models.arrays import FloatArray
 from models.families.parameters import usual_steps
 from models.sweep import Sweep
 
-Track: TypeAlias = list[Feature | None]
+Track: TypeAlias = list[tracking.Feature | None]
 
 
 @dataclass(frozen=True)
@@ -35,11 +27,11 @@ class FollowedBand:
     """
 
     features: Track
-    dips: tuple[DipTrack, ...]
-    main: DipTrack
+    dips: tuple[tracking.DipTrack, ...]
+    main: tracking.DipTrack
     hops: bool = False
 
-    def named(self, number: int) -> dict[str, DipTrack]:
+    def named(self, number: int) -> dict[str, tracking.DipTrack]:
         """Its dips as `band2`, or as `band2_dip1`, `band2_dip2` and so on if it has several."""
         if len(self.dips) < 2:
             return {f"band{number}": self.main}
@@ -59,17 +51,17 @@ def follow_bands(
     table: (sweeps, parameters), the geometry of each. Without it they are taken in order.
     """
     features = [features_of(sweep, vswr) for sweep in sweeps]
-    holders = [{dip: f for f in found for dip in dips_among([f])} for found in features]
+    holders = [{dip: f for f in found for dip in tracking.dips_among([f])} for found in features]
     tracks = follow_dips([list(own) for own in holders], table)
     matched = [{dip for dip, f in own.items() if isinstance(f, Band)} for own in holders]
     if not any(matched):
         matched = [{max(own, key=_depth)} if own else set() for own in holders]
     tracks = [t for t in tracks if any(dip in own for dip, own in zip(t, matched, strict=True))]
 
-    def held(track: DipTrack) -> Track:
+    def held(track: tracking.DipTrack) -> Track:
         return [dip and own[dip] for dip, own in zip(track, holders, strict=True)]
 
-    groups: list[list[DipTrack]] = []
+    groups: list[list[tracking.DipTrack]] = []
     for track in tracks:
         shared = [g for g in groups if any(_together(held(track), held(other)) for other in g)]
         groups = [group for group in groups if all(group is not each for each in shared)]
@@ -77,20 +69,22 @@ def follow_bands(
     bands = [_band(group, [held(track) for track in group]) for group in groups]
     if table is not None:
         bands = _with_alternates_joined(bands, table)
-    return sorted(_with_cut_off_bands(bands, features), key=lambda band: centre(band.features))
+    return sorted(
+        _with_cut_off_bands(bands, features), key=lambda band: tracking.centre(band.features)
+    )
 
 
-def follow_dips(dips: Sequence[Sequence[Dip]], table: FloatArray | None) -> list[DipTrack]:
+def follow_dips(dips: Sequence[Sequence[Dip]], table: FloatArray | None) -> list[tracking.DipTrack]:
     """Of each sweep's dips, the true minima through all sweeps. `table` as for `follow_bands`."""
     places = None if table is None else table / usual_steps(np.unique(table, axis=0))
-    return track_dips([[dip for dip in found if dip.resonant] for found in dips], places)
+    return tracking.track_dips([[dip for dip in found if dip.resonant] for found in dips], places)
 
 
-def features_of(sweep: Sweep, vswr: float) -> list[Feature]:
+def features_of(sweep: Sweep, vswr: float) -> list[tracking.Feature]:
     """The bands, and the dips outside them, by frequency."""
     bands = find_bands(sweep, vswr)
     dips = [d for d in inner_dips(sweep) if not any(b.low <= d.resonance <= b.high for b in bands)]
-    found: list[Feature] = [*bands, *dips]
+    found: list[tracking.Feature] = [*bands, *dips]
     return sorted(found, key=lambda feature: feature.resonance)
 
 
@@ -99,7 +93,7 @@ def inner_dips(sweep: Sweep) -> list[Dip]:
     return [dip for dip in find_dips(sweep) if dip.resonant]
 
 
-def _depth(feature: Feature | None) -> float:
+def _depth(feature: tracking.Feature | None) -> float:
     return feature.return_loss_db if feature else -np.inf
 
 
@@ -118,7 +112,7 @@ def _together(first: Track, second: Track) -> bool:
     )
 
 
-def _band(tracks: list[DipTrack], holders: list[Track]) -> FollowedBand:
+def _band(tracks: list[tracking.DipTrack], holders: list[Track]) -> FollowedBand:
     def standing(k: int) -> tuple[int, float]:
         depths = [dip.return_loss_db for dip in tracks[k] if dip]
         return len(depths), sum(depths)
@@ -128,7 +122,7 @@ def _band(tracks: list[DipTrack], holders: list[Track]) -> FollowedBand:
         next(filter(None, (own[k] for k in ranked)), None) for own in zip(*holders, strict=True)
     ]
     lasting = [tracks[k] for k in ranked if k == ranked[0] or standing(k)[0] > 1]
-    return FollowedBand(features, tuple(sorted(lasting, key=centre)), tracks[ranked[0]])
+    return FollowedBand(features, tuple(sorted(lasting, key=tracking.centre)), tracks[ranked[0]])
 
 
 def _with_alternates_joined(bands: list[FollowedBand], table: FloatArray) -> list[FollowedBand]:
@@ -155,14 +149,14 @@ def _with_alternates_joined(bands: list[FollowedBand], table: FloatArray) -> lis
             joined = [each for each in joined if each is not other]
             pairs = zip(band.features, other.features, strict=True)
             features = [max(pair, key=_depth) for pair in pairs]
-            main = [deepest(feature) if feature else None for feature in features]
+            main = [tracking.deepest(feature) if feature else None for feature in features]
             band = FollowedBand(features, (main,), main, hops=True)
         joined.append(band)
     return joined
 
 
 def _with_cut_off_bands(
-    bands: list[FollowedBand], features: Sequence[Sequence[Feature]]
+    bands: list[FollowedBand], features: Sequence[Sequence[tracking.Feature]]
 ) -> list[FollowedBand]:
     """A band whose dip lies beyond the sweep has no resonance, but is a band all the same.
 
@@ -176,7 +170,7 @@ def _with_cut_off_bands(
             options = []
             for band in (each for each in bands if each.features[k] is None):
                 near = min((j for j in range(count) if band.features[j]), key=lambda j: abs(j - k))
-                like = band_counterparts(features[near], found)
+                like = tracking.band_counterparts(features[near], found)
                 pairs = zip(features[near], like, strict=True)
                 if any(a is band.features[near] and b is feature for a, b in pairs):
                     options.append((abs(near - k), band))

@@ -4,18 +4,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
+from models import passivity
 from models.arrays import ComplexArray, FloatArray
 from models.fitting.samples import MANY_POINTS, Samples
 from models.fitting.vector_fit import qr_factor
-from models.passivity import (
-    INFINITY,
-    ROUNDING,
-    highest_peak,
-    peaks,
-    probe_grid,
-    tangents,
-    violations,
-)
 from models.rational import Rational, basis
 
 _ROUNDS = 40
@@ -23,7 +15,7 @@ _ROUNDS = 40
 
 def margin_for(error: float, samples: Samples) -> float:
     """How far under 1 the gain is held: enough to end the search, too little to cost accuracy."""
-    return max(min(error / 10, samples.margin), 20 * ROUNDING)
+    return max(min(error / 10, samples.margin), 20 * passivity.ROUNDING)
 
 
 def least_distance(
@@ -53,7 +45,7 @@ def least_distance(
 def proven(rational: Rational, samples: Samples) -> Rational:
     """A result of `enforce`, mended if the exact test finds a peak that the grid missed."""
     shorted = rational.layout.ports == 1 and rational.coefficients[0, -1] == -1
-    if violations(rational, _limit(0, shorted)).size:
+    if passivity.violations(rational, _limit(0, shorted)).size:
         return enforce(rational, samples, shorted=shorted, proof=True)
     return rational
 
@@ -68,27 +60,27 @@ def enforce(
     """
     samples = samples.thinned(max(MANY_POINTS, 20 * start.order))
     poles, layout = start.poles, start.layout
-    grid, free = probe_grid(poles), slice(None, -1 if shorted else None)
+    grid, free = passivity.probe_grid(poles), slice(None, -1 if shorted else None)
     upper, best, error = _anchored_problem(start, samples, grid, shorted)
     margin = margin_for(error, samples)
     planes, excess = np.zeros((0, best[:, free].size)), np.zeros(0)
     rational = Rational(poles, best, layout)
 
     for round_ in range(_ROUNDS if planes.shape[1] else 0):
-        where, height = peaks(rational, grid)
+        where, height = passivity.peaks(rational, grid)
         if height.max() <= _limit(margin, shorted):
-            found = violations(rational, _limit(0, shorted)) if proof else np.zeros(0)
+            found = passivity.violations(rational, _limit(0, shorted)) if proof else np.zeros(0)
             if not found.size:
                 return rational
             grid = np.union1d(grid, found)
-            where, height = peaks(rational, grid)
+            where, height = passivity.peaks(rational, grid)
         where = where[height > 1 - 2 * margin]
         if round_ < 2:  # the first planes fence in whole stretches, which saves rounds
             where = np.concatenate([where, grid[round_::2]])
         if shorted:
-            where = where[where < INFINITY]
+            where = where[where < passivity.INFINITY]
         rows = basis(poles, where)
-        point, _, normals = tangents(rational.coefficients @ rows, layout, 1 - 2 * margin)
+        point, _, normals = passivity.tangents(rational.coefficients @ rows, layout, 1 - 2 * margin)
         cuts = (normals[:, :, None] * rows.T[point, None, :]).real
         reach = np.einsum("ckn,kn->c", cuts, best) - ceiling(where[point], margin, poles, shorted)
         flat = cuts[:, :, free].reshape(-1, len(upper))
@@ -102,7 +94,7 @@ def enforce(
         kept = (multipliers > 0) | (np.arange(len(planes)) >= len(planes) - 60 * layout.ports)
         planes, excess = planes[kept], excess[kept]
 
-    peak = highest_peak(rational) if proof else peaks(rational)[1].max()
+    peak = passivity.highest_peak(rational) if proof else passivity.peaks(rational)[1].max()
     if peak <= _limit(0, shorted):
         return rational
     return Rational(poles, rational.coefficients * (1 - margin) / peak, layout)
@@ -116,7 +108,7 @@ def ceiling(omega: FloatArray, margin: float, poles: ComplexArray, shorted: bool
 
 
 def _limit(margin: float, shorted: bool) -> float:
-    return 1 + ROUNDING / 10 if shorted else 1 - max(margin / 10, 10 * ROUNDING)
+    return 1 + passivity.ROUNDING / 10 if shorted else 1 - max(margin / 10, 10 * passivity.ROUNDING)
 
 
 def _anchored_problem(

@@ -6,18 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from models import least_squares
 from models.arrays import FloatArray
 from models.circuits.circuit import Circuit
 from models.circuits.nodal import NodalSystem, values_of
 from models.errors import FitError
-from models.least_squares import (
-    UPHILL,
-    Derivatives,
-    levenberg_marquardt,
-    log_cost,
-    staying_near,
-    sum_of_squares,
-)
 from models.two_ports.aims import Points, rows_of
 from models.two_ports.moves import with_dc_paths, with_values
 
@@ -60,13 +53,13 @@ def descend(circuit: Circuit, at: Points, steps: int, enough: float) -> Attempt:
     def values_at(logs: FloatArray) -> FloatArray:
         return np.asarray(np.where(coupling, np.tanh(logs), np.exp(logs) * units))
 
-    def squares(logs: FloatArray) -> tuple[FloatArray, Derivatives]:
+    def squares(logs: FloatArray) -> tuple[FloatArray, least_squares.Derivatives]:
         trial.work += 3e-4 + len(at.frequency) * (2e-8 * system.size**2 + 8e-8 * count)
         values = values_at(logs)
         response, jacobian = system.solve(values, at.frequency)
         residual, slopes = at.residual(response[0])
         per_log = np.where(coupling, 1 - values**2, 1)[..., None]
-        square, derivatives = sum_of_squares(
+        square, derivatives = least_squares.sum_of_squares(
             residual[None], lambda: per_log * rows_of(slopes, jacobian()[0])
         )
         square += at.floor + 1e-40
@@ -79,8 +72,10 @@ def descend(circuit: Circuit, at: Points, steps: int, enough: float) -> Attempt:
 
     logs = np.where(coupling, np.arctanh(start), np.log(start / units)).clip(-reach, reach)[None]
     try:
-        cost = log_cost(squares, enough, staying_near(logs, 0.0))
-        end = levenberg_marquardt(cost, logs, steps, bounds=(-reach, reach), uphill=UPHILL)
+        cost = least_squares.log_cost(squares, enough, least_squares.staying_near(logs, 0.0))
+        end = least_squares.levenberg_marquardt(
+            cost, logs, steps, bounds=(-reach, reach), uphill=least_squares.UPHILL
+        )
     except (FitError, np.linalg.LinAlgError):
         return Attempt(circuit, work=trial.work)
     trial.circuit = with_values(circuit, values_at(end.x[0]).tolist())

@@ -8,16 +8,11 @@ import numpy as np
 
 from lab.files import PathLike
 from lab.formats.messages import Warnings
+from models import quantities
 from models.arrays import FloatArray
 from models.errors import InputError
 from models.geometry import Geometry
 from models.notices import Notice
-from models.quantities import (
-    format_band,
-    format_count,
-    format_quantity,
-    parse_reference,
-)
 from models.records import Provenance
 from models.summary import Summarised
 from models.sweep import Sweep
@@ -72,7 +67,7 @@ class ReadOptions:
             roles = tuple(role.strip().lower() for role in self.columns.split(","))
             object.__setattr__(self, "columns", roles)
         if self.file_z0 is not None:
-            object.__setattr__(self, "file_z0", parse_reference(self.file_z0))
+            object.__setattr__(self, "file_z0", quantities.parse_reference(self.file_z0))
         check_frequency_unit(self.frequency_unit)
         if self.columns is None:
             return
@@ -106,7 +101,7 @@ class SweepText:
                 "give it with --frequency-unit Hz, kHz, MHz or GHz"
             )
         if not unit and top < 1e9:
-            highest = format_quantity(top, "Hz")
+            highest = quantities.format_quantity(top, "Hz")
             cause = f"the file names no frequency unit: taken as Hz, up to {highest}"
             self.warnings.add("guessed-unit", cause, "--frequency-unit settles it")
         if unit in (None, "hz"):
@@ -165,10 +160,12 @@ class SweepFile(Summarised):
 
     def _headline(self) -> str:
         sweep = self.sweep
-        size = f"{sweep.ports}-port, {format_count(sweep.points, 'point')}"
-        facts = [size, format_band(sweep.band), f"{sweep.z0:g} ohms"]
+        size = f"{sweep.ports}-port, {quantities.format_count(sweep.points, 'point')}"
+        facts = [size, quantities.format_band(sweep.band), f"{sweep.z0:g} ohms"]
         facts += ["" if sweep.has_phase else "magnitude only", self.label]
-        facts.append(format_count(len(self.warnings), "warning") if self.warnings else "")
+        facts.append(
+            quantities.format_count(len(self.warnings), "warning") if self.warnings else ""
+        )
         return ", ".join(filter(None, facts))
 
     @property
