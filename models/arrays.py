@@ -37,6 +37,14 @@ def halved(values: NDArray[Any]) -> NDArray[Any]:
     return np.asarray((values[:even:2] + values[1:even:2]) * 0.5)
 
 
+def evenly_along(position: FloatArray, count: int) -> IntArray:
+    """About `count` indices, from the first to the last, at even steps of a rising `position`."""
+    index = np.arange(len(position))
+    wanted = position[0] + np.arange(count) * ((position[-1] - position[0]) / (count - 1))
+    nearest = np.rint(np.interp(wanted, position, index)).astype(np.intp)
+    return index if count >= len(index) else np.bincount(nearest).nonzero()[0]
+
+
 def runs(marked: BoolArray, gap: int = 0) -> list[tuple[int, int]]:
     """The start and the end (exclusive) of each marked run, across gaps of up to `gap` points."""
     (index,) = marked.nonzero()

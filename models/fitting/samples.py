@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from models.antenna.smoothing import noise_of
-from models.arrays import ComplexArray, FloatArray, rms
+from models.arrays import ComplexArray, FloatArray, evenly_along, rms
 from models.passivity import singular_values
 from models.rational import Layout, Rational, angular_scale
 from models.sweep import Sweep
@@ -76,9 +76,7 @@ class Samples:
         if len(self.omega) <= count:
             return self
         if count not in self._thinned:
-            wanted = np.arange(count) * (self._position[-1] / (count - 1))
-            index = np.interp(wanted, self._position, np.arange(len(self.omega)))
-            chosen = np.bincount(np.rint(index).astype(np.intp)).nonzero()[0]
+            chosen = evenly_along(self._position, count)
             # Each point is weighted for the neighbours that it stands for.
             padded = np.concatenate([[-1], chosen, [len(self.omega)]])
             weights = self.weights[chosen] * np.sqrt((padded[2:] - padded[:-2]) / 2)

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray, FloatArray, IntArray
 from models.ladders.rungs import Rungs
+from models.rational import with_conjugates
 
 _LOWEST = 1e-9  # stands in for 0 Hz, where c / s has no value
 _IDLE = 1e-13  # a pole that moves S11 by less cannot be seen from the port
@@ -213,12 +214,7 @@ def pole_residue_form(rungs: Rungs) -> tuple[ComplexArray, ComplexArray, float]:
         found = np.nan_to_num(found, posinf=0, neginf=0)
         found = np.where(shared & (np.abs(limit) > nudge / 10), limit, found)
         seen = np.abs(found) > _IDLE * np.abs(upper.real)
-    poles, residues = [], []
-    for k in np.lexsort((upper.real, upper.imag)):
-        if seen[k]:
-            poles += [upper[k], upper[k].conjugate()] if upper[k].imag else [upper[k]]
-            residues += [found[k], found[k].conjugate()] if upper[k].imag else [found[k].real]
-    return np.array(poles, complex), np.array(residues, complex), _at_infinity(rungs)
+    return *with_conjugates(upper[seen], found[seen]), _at_infinity(rungs)
 
 
 def _at_infinity(rungs: Rungs) -> float:

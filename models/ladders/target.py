@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import ComplexArray, FloatArray, IntArray
+from models.arrays import ComplexArray, FloatArray, IntArray, evenly_along
 from models.fitting.samples import Samples
 from models.ladders.network import Solver
 from models.least_squares import Cost, Derivatives, Penalties, log_cost, sum_of_squares
@@ -131,13 +131,6 @@ def pole_angles(model: Model, frequency: FloatArray) -> FloatArray:
     poles = model.poles[model.poles.imag >= 0, None] / (2 * np.pi)
     angles = np.arctan((frequency - poles.imag) / -poles.real).sum(axis=0)
     return np.asarray(angles - angles[0])
-
-
-def evenly_along(position: FloatArray, count: int) -> IntArray:
-    """About `count` indices, from the first to the last, at even steps of a rising `position`."""
-    index = np.arange(len(position))
-    spread = np.interp(np.linspace(position[0], position[-1], count), position, index)
-    return index if count >= len(index) else np.unique(np.rint(spread).astype(np.intp))
 
 
 def local_means(

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.antenna.one_part import arm, entries, mounting
-from models.antenna.smoothing import noise_of, trace_noise
-from models.arrays import ComplexArray, FloatArray, rms
+from models.antenna.smoothing import NO_NOISE, noise_of, trace_noise
+from models.arrays import ComplexArray, FloatArray, evenly_along, rms
 from models.circuits.circuit import Circuit
 from models.fit import DEFAULT_TOLERANCE, Fit
 from models.fitting.checks import Checks
-from models.ladders.target import evenly_along, local_means, pole_angles
+from models.ladders.target import local_means, pole_angles
 from models.netlists.fitting import response_of
 from models.netlists.judging import AS_GOOD, poles_of
 from models.netlists.search import is_noise
@@ -24,7 +24,6 @@ _OF_ARM, _OF_LOSS = 0.02, 0.03  # of a part's impedance, and of its R: together 
 _CHANCE = 4.0  # standard deviations that the noise of a sweep hardly reaches
 _PEAK = 1.4  # the largest error of a good fit over its RMS error
 _STRAY = 10  # tolerances: how far a circuit may leave the rational fit between two samples
-_SIMULATED = 1e-5  # no analyser has so little noise
 _POINTS, _POINTS_A_POLE = 30, 3
 # The columns of `figures` that each check looks at. The first six are S itself.
 COLUMNS = {"S21": [2, 3], "loss": [6, 7], "impedance": [8, 9, 10]}
@@ -132,7 +131,7 @@ class Aims:
         if rms(s - self.sweep.s) > self.tolerance:
             return ["error"]
         left = (entries(s) - self.data).T.copy()
-        if noise_of(self.sweep) > _SIMULATED and all(is_noise(each[:, None]) for each in left):
+        if noise_of(self.sweep) > NO_NOISE and all(is_noise(each[:, None]) for each in left):
             return []  # any fault is then one of chance, and more parts would follow the noise
         limits = {name: self.slack[name] if lenient else 1 for name in ("S21", "impedance")}
         own = [name for name, limit in limits.items() if self.excess(s, name).max() > limit]
@@ -173,7 +172,7 @@ class Aims:
         position = np.sum([(axis - axis[0]) / (np.ptp(axis) or 1) for axis in axes], axis=0)
         chosen = evenly_along(position, count or _POINTS + _POINTS_A_POLE * self.model.order)
         smooth = entries(self.reference)
-        if not self.stalled and noise_of(self.sweep) < _SIMULATED:
+        if not self.stalled and noise_of(self.sweep) < NO_NOISE:
             smooth = self.data
         left = np.ascontiguousarray(self.data - smooth).view(float)
         evenly = np.tile(_IN_RMS / np.sqrt(len(grid)), (len(grid), 1))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from models.antenna.one_part import entries
 from models.arrays import ComplexArray, FloatArray
-from models.circuits.circuit import REFERENCE, Circuit, Element, numbered
+from models.circuits.circuit import Circuit, Element, numbered, solvable_at_dc
 from models.circuits.nodal import NodalSystem, values_of
 from models.model import Model
 from models.two_ports.aims import Points, rows_of
@@ -232,24 +232,5 @@ def is_dc_path(part: Element) -> bool:
 
 
 def with_dc_paths(circuit: Circuit) -> Circuit:
-    """SPICE needs a DC path from every node, and no loop of coils: idle resistors provide them."""
-    parts, leaks = list(circuit.elements), []
-    groups = {node: {node} for part in parts for node in (*part.nodes, *circuit.pins)}
-
-    def join(*nodes: str) -> bool:
-        """False if they were joined already."""
-        new = nodes[1] not in groups[nodes[0]]
-        both = groups[nodes[0]] | groups[nodes[1]]
-        groups.update(dict.fromkeys(both, both))
-        return new
-
-    for k, part in enumerate(parts):
-        if part.kind == "L" and not join(*part.nodes):
-            parts[k] = replace(part, nodes=(part.nodes[0], f"x{k}"))
-            leaks.append(Element(f"Rx{k}", (f"x{k}", part.nodes[1]), _SHORT))
-    for nodes in [part.nodes for part in parts if part.kind == "R"] + [("p1", "p2")]:
-        join(*nodes)
-    for node in ("p1", *(node for part in parts if part.kind == "C" for node in part.nodes)):
-        if join(node, REFERENCE) and node != "p1":  # a port has its path outside
-            leaks.append(Element(f"Rx{node}", (node, REFERENCE), _OPEN))
-    return numbered(replace(circuit, elements=(*parts, *leaks))) if leaks else circuit
+    """With the idle resistors that SPICE needs."""
+    return solvable_at_dc(circuit, ("p1", "p2"), _SHORT, _OPEN)

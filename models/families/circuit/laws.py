@@ -6,7 +6,6 @@ value may follow which parameter; a term is fitted if all of its parameters are 
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from models.arrays import BoolArray, FloatArray, rms
 from models.errors import FitError
 from models.families.circuit.family_ladder import LawTerms, Valued
 from models.families.circuit.parts import ENOUGH, OwnParts, Parts
-from models.families.parameters import spanned
+from models.families.parameters import powers, spanned
 from models.fitting.checks import Checks
 from models.ladders.judging import weighing_loss
 from models.ladders.target import Target, misfit, pull
@@ -76,15 +75,13 @@ class Devices:
         scaled, kept = span.scaled(self.x), list[tuple[int, ...]]()
         columns = [np.ones(len(scaled))]
         places = len(np.unique(scaled.round(9), axis=0))
-        for total in range(1, degree + 1):
-            for factors in itertools.combinations_with_replacement(range(scaled.shape[1]), total):
-                powers = tuple(factors.count(k) for k in range(scaled.shape[1]))
-                column = (scaled ** np.array(powers)).prod(axis=1)
-                spare = len(scaled) - len(columns) > total - 1 or places == total + 1 == 3
-                sizes = np.linalg.svd(np.array([*columns, column]), compute_uv=False)
-                if total == 1 or (spare and len(columns) < places and sizes[-1] > 0.01 * sizes[0]):
-                    kept.append(powers)
-                    columns.append(column)
+        for term in powers(scaled, degree)[1:]:
+            total, column = term.sum(), (scaled**term).prod(axis=1)
+            spare = len(scaled) - len(columns) > total - 1 or places == total + 1 == 3
+            sizes = np.linalg.svd(np.array([*columns, column]), compute_uv=False)
+            if total == 1 or (spare and len(columns) < places and sizes[-1] > 0.01 * sizes[0]):
+                kept.append(tuple(term.tolist()))
+                columns.append(column)
         return replace(span, exponents=tuple(kept))
 
     def target(self, *, low_loss: bool) -> Target:
