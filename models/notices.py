@@ -1,10 +1,9 @@
 """A warning: text that also knows its kind and its remedy, and how each reader should get it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from html import escape
+from typing import Self
 
 # The arguments that a flag may stand for, besides the one of its own name.
 _ALIASES = {
@@ -37,7 +36,7 @@ class Notice(str):
     cause: str
     remedy: str
 
-    def __new__(cls, code: str, cause: str, remedy: str = "") -> Notice:
+    def __new__(cls, code: str, cause: str, remedy: str = "") -> Self:
         notice = super().__new__(cls, f"{cause}. {remedy}" if remedy else cause)
         notice.code, notice.cause, notice.remedy = code, cause, remedy
         return notice

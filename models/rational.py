@@ -5,10 +5,9 @@ above the real axis. It is linear in real coefficients: Re c of every pole, Im c
 ones, and the constant. Several responses (the entries of an S matrix) share the poles.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -146,7 +145,7 @@ class Rational:
         return Model(poles * scale, residues * scale, constant, band, z0)
 
     @classmethod
-    def from_model(cls, model: Model) -> Rational:
+    def from_model(cls, model: Model) -> Self:
         """The model behind its delay."""
         scale, layout = angular_scale(model.band), Layout(model.ports, reciprocal=False)
         kept = model.poles.imag >= 0

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import lab
 from lab.cli import options
 from lab.cli.fit_options import at_option, keep_bad_samples_option
 from lab.cli.options import gathered, parsed, stacked, under
 from lab.cli.read_options import plane_options
-
-if TYPE_CHECKING:
-    from lab.bench.options import Bench
 
 
 def _calibration(text: str) -> int | str:
@@ -57,13 +55,13 @@ _CALIBRATION = under(
 )
 
 
-def _bench(**values: Any) -> Bench:
+def _bench(**values: Any) -> lab.Bench:
     from lab.bench.options import Bench
 
     return Bench(**{name: value for name, value in values.items() if value not in (None, ())})
 
 
-def require_source(bench: Bench, file: object = None, instead: str = "") -> None:
+def require_source(bench: lab.Bench, file: object = None, instead: str = "") -> None:
     """`instead` names the options that give a `file`."""
     if not (bench.names_instrument or file):
         other = f"; or give {instead}" if instead else ""

@@ -5,15 +5,13 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import lab
 from models import quantities
 from models.errors import DatabaseError, InputError
-
-if TYPE_CHECKING:
-    from db.database import Database
 
 Decorator = Callable[[Any], Any]
 
@@ -123,7 +121,7 @@ def _add(command: Callable[..., Any], options: Sequence[Decorator]) -> list[clic
     return parameters[before:]
 
 
-def database(*, create: bool = False) -> Database:
+def database(*, create: bool = False) -> lab.Database:
     """The database that `--db` names, closed when the command ends. Only writers may create it."""
     from db.database import open_database
 
@@ -131,7 +129,7 @@ def database(*, create: bool = False) -> Database:
     return context.with_resource(open_database(context.find_root().obj, create=create))
 
 
-def database_for(*sources: str) -> Database | None:
+def database_for(*sources: str) -> lab.Database | None:
     """The database, unless every source is a file: these commands take files or stored names."""
     from lab.formats.sweeps.reading import names_a_file, suffix_kind
 

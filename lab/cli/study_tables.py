@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+import lab
 from lab.cli.output import print_tables, say
 from models.geometry import Parameter, format_geometry, format_parameter, tidy
 from models.quantities import format_count, format_quantity
 from models.table import Table
 
-if TYPE_CHECKING:
-    from lab.study.comparison import Comparison
-    from lab.study.judged_lot import Lot
-    from lab.study.predictor import Prediction
-    from lab.study.study import Study
-    from lab.study.trimming import Tuning
-
 _UNITS_SHOWN = 20
 
 
 def print_trends(
-    study: Study, *, brief: bool = False, details: bool = False, values: bool = False
+    study: lab.Study, *, brief: bool = False, details: bool = False, values: bool = False
 ) -> None:
     """The findings. details: every quantity too. brief: the main ones. values: each device's."""
     from lab.study.family_circuit import moving_tables
@@ -55,7 +48,7 @@ def _print(parts: Sequence[str | Table]) -> None:
         say(*([part] if runs_on else ["", part]))
 
 
-def print_lot(lot: Lot) -> None:
+def print_lot(lot: lab.Lot) -> None:
     from lab.study.judged_lot import lot_summary, scatter_table, unit_tables
 
     tables = [table.head(_UNITS_SHOWN, "-o and --csv have them all") for table in unit_tables(lot)]
@@ -63,7 +56,7 @@ def print_lot(lot: Lot) -> None:
     print_tables(*tables, scatter_table(lot))
 
 
-def print_comparison(comparison: Comparison, check: bool) -> None:
+def print_comparison(comparison: lab.Comparison, check: bool) -> None:
     from lab.plane import Plane
     from lab.study.comparison_tables import band_tables, coverage_table, verdict
 
@@ -81,7 +74,7 @@ def print_comparison(comparison: Comparison, check: bool) -> None:
         say("", coverage_table((d.label, c) for d in comparison.devices for c in d.coverage))
 
 
-def print_prediction(prediction: Prediction) -> None:
+def print_prediction(prediction: lab.Prediction) -> None:
     from lab.modelling.describing import describe_figures, describe_values
     from models.antenna.figures import port_figures
     from models.sweep import format_swept
@@ -100,7 +93,7 @@ def print_prediction(prediction: Prediction) -> None:
         say("The sweeps have no phase, so there is no circuit; --csv writes the |S11| curve.")
 
 
-def print_tuning(tuning: Tuning) -> None:
+def print_tuning(tuning: lab.Tuning) -> None:
     from lab.modelling.describing import describe_figures
     from lab.study.comparison_tables import coverage_table
     from models.antenna.figures import marker_table, port_figures
@@ -123,7 +116,7 @@ def print_tuning(tuning: Tuning) -> None:
     say("", *describe_figures(figures, title))
 
 
-def _tuning_sentences(tuning: Tuning, target: str) -> list[str]:
+def _tuning_sentences(tuning: lab.Tuning, target: str) -> list[str]:
     now = format_quantity(tuning.measured_resonance or 0, "Hz", 5)
     state = f"{tuning.dut} resonates at {now}. {tuning.advice}"
     if tuning.interval is None:

@@ -1,9 +1,8 @@
 """How far each resonance of a family moves, whether or not it does so steadily."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class Change:
         return (self.low + self.high) / 2
 
     @classmethod
-    def of(cls, trend: Trend | None, selection: Selection) -> Change | None:
+    def of(cls, trend: Trend | None, selection: Selection) -> Self | None:
         if trend is None or trend.n == 0:
             return None
         y, noise = np.array([trend.values, trend.uncertainties], float)

@@ -1,9 +1,7 @@
 """What can be said of a family's quantities and modes against one parameter, as plain values."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 from models.arrays import FloatArray
 from models.documents import attributes
@@ -115,7 +113,7 @@ class Trend(Summarised):
         }
 
     @classmethod
-    def from_dict(cls, document: dict[str, Any]) -> Trend:
+    def from_dict(cls, document: dict[str, Any]) -> Self:
         """The inverse of `to_dict`, also after a trip through JSON."""
         own = {each.name: document[each.name] for each in fields(cls)[1:]}
         own = {name: tuple(v) if isinstance(v, list) else v for name, v in own.items()}

@@ -4,11 +4,10 @@ Both are sought in means over blocks of 1, 2, 4, ... points, so that what is nar
 blocks, and what is weak rises out of the noise in long ones.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import Self
 
 import numpy as np
 
@@ -52,7 +51,7 @@ class Checks:
     @classmethod
     def of(
         cls, sweep: Sweep, reference: ComplexArray | None = None, tolerance: float | None = None
-    ) -> Checks:
+    ) -> Self:
         """A fault that the response `reference` has too is not held against any other.
 
         With a `tolerance` over the default, the loss is not checked, nor are resonances under three

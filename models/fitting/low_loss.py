@@ -1,12 +1,11 @@
 """The loss of a device that absorbs little. Its R and Q depend on that, and RMS in S hides it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -51,7 +50,7 @@ class LowLoss:
 
     @classmethod
     @lru_cache(16)  # the fitter, its review and the search for a circuit all ask
-    def of(cls, sweep: Sweep, port: int) -> LowLoss | None:
+    def of(cls, sweep: Sweep, port: int) -> Self | None:
         whole = absorbed(sweep.s)[:, port]
         (index,) = np.nonzero(whole < LOW_LOSS)
         if len(index) < 12:  # too few to tell the noise

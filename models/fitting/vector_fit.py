@@ -5,12 +5,11 @@ Gustavsen, 21(3), 2006; every fit of S or Y relocates its poles here.
 Complex rows viewed as floats are the real equations, ready for LAPACK.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
@@ -37,7 +36,7 @@ class Candidate:
         return self.rational.order
 
     @classmethod
-    def of(cls, rational: Rational, samples: Samples) -> Candidate:
+    def of(cls, rational: Rational, samples: Samples) -> Self:
         return cls(rational, samples.error(rational))
 
 

@@ -1,13 +1,11 @@
 """A ladder of positive R, L and C, as a value, as a `Circuit` and as a `Model`."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -167,20 +165,20 @@ class Ladder(Summarised):
         """In that order, 1 where the value goes as its term, and -1 where as the inverse."""
         return tuple(_TERMS[part.series][part.kind][1] for part in self._in_term_order)
 
-    def with_uncertainties(self, widths: Iterable[float]) -> Ladder:
+    def with_uncertainties(self, widths: Iterable[float]) -> Self:
         """`widths` are in the order of `term_names`."""
         width = dict(zip(self.term_names, widths, strict=True))
         parts = (replace(p, uncertainty=float(f"{width[p.name]:.2g}")) for p in self.components)
         return replace(self, components=tuple(parts))
 
-    def rounded(self, digits: int) -> Ladder:
+    def rounded(self, digits: int) -> Self:
         parts = (replace(p, value=float(f"{p.value:.{digits}g}")) for p in self.components)
         return replace(self, components=tuple(parts))
 
     @classmethod
     def from_rungs(
         cls, rungs: Rungs, band: tuple[float, float], z0: float, delay: float = 0.0
-    ) -> Ladder:
+    ) -> Self:
         """The inverse of `rungs`."""
         components, units = [], _units(band, z0)
         for number, (series, terms) in enumerate(arms_of(rungs), 1):
@@ -191,7 +189,7 @@ class Ladder(Summarised):
         return cls(tuple(components), band, z0, delay)
 
     @classmethod
-    def from_circuit(cls, circuit: Circuit, band: tuple[float, float]) -> Ladder:
+    def from_circuit(cls, circuit: Circuit, band: tuple[float, float]) -> Self:
         """The inverse of `circuit`."""
         if circuit.topology != "ladder":
             raise InputError(f"a {circuit.topology} circuit is no ladder of plain R, L and C")

@@ -4,13 +4,11 @@ Both are made of `Atoms`. The first-order change in S11 of a new arm anywhere is
 pass. Its worth is its correlation with the residual, less what the present values could do alone.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import lapack
@@ -44,7 +42,7 @@ class Atoms:
     foster: tuple[IntArray, ...]
 
     @classmethod
-    def of(cls, target: Target, model: Model) -> Atoms:
+    def of(cls, target: Target, model: Model) -> Self:
         """Single elements, pairs, and resonators of several widths and of a rational fit."""
         omega = target.omega
         low = max(omega[0], omega[1] / 2)

@@ -5,13 +5,11 @@ being the impedance or admittance of rung k. With a = x[0] + x[1], S11 is (x[0] 
 change in a rung moves it by 2 x[k + 1]^2 dW / a^2, negated for a shunt rung.
 """
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import chain
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,7 +76,7 @@ class Networks:
         self._x_of_arm = (self.rung + 1) * count + rows
         self._power_of_value = self.term + 3 * rows * (self.powers.ndim - 2)
 
-    def among(self, rows: IntArray) -> Networks:
+    def among(self, rows: IntArray) -> Self:
         """Some of these ladders, which must all have the same frequencies."""
         some = copy.copy(self)
         vars(some).update((name, a[rows]) for name, a in vars(self).items() if name != "powers")

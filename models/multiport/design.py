@@ -1,9 +1,8 @@
 """A network on the ports of an antenna: feeds, parts and blocks between named nodes."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -26,7 +25,7 @@ class Choice:
     high: float = 0.0
 
     @classmethod
-    def parse(cls, text: str) -> Choice:
+    def parse(cls, text: str) -> Self:
         """Such as `15nH`, `0.2pF:10pF`, `50ohm`, `open` or `short`."""
         if text.strip().lower() in ("open", "short"):
             return cls(text.strip().lower())
@@ -113,10 +112,10 @@ class Network:
         members: list[Feed | Place | Block] = [*self.feeds, *self.places, *self.blocks]
         return [node for member in members for node in member.nodes]
 
-    def with_losses(self, losses: Losses) -> Network:
+    def with_losses(self, losses: Losses) -> Self:
         return replace(self, places=tuple(replace(p, losses=losses) for p in self.places))
 
-    def with_choices(self, choices: tuple[Choice, ...]) -> Network:
+    def with_choices(self, choices: tuple[Choice, ...]) -> Self:
         pairs = zip(self.places, choices, strict=True)
         return replace(self, places=tuple(replace(p, choices=(c,)) for p, c in pairs))
 

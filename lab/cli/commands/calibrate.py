@@ -2,10 +2,11 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import lab
 from lab.cli.bench_options import bench_options, kit_option, require_source, sweeping_options
 from lab.cli.bench_output import ask_line, print_measurement
 from lab.cli.options import NUMBER, PATH, database, file_option, json_option
@@ -15,9 +16,6 @@ from lab.cli.record_options import record_options
 from models.quantities import format_band, format_quantity
 from models.records import Device
 from models.table import Table
-
-if TYPE_CHECKING:
-    from lab.bench.options import Bench
 
 _file_option = file_option("--file", "Read the sweep from this, not from an instrument.")
 
@@ -87,7 +85,7 @@ class _Prompts:
 @unit_option
 @sweeping_options
 @json_option
-def sol(bench: Bench, yes: bool, as_json: bool, **options: Any) -> None:
+def sol(bench: lab.Bench, yes: bool, as_json: bool, **options: Any) -> None:
     """Sweep or read the three standards, and store the result.
 
     Later uncorrected sweeps of the same instrument and port are corrected with it. Files given
@@ -186,7 +184,7 @@ def apply(path: Path, as_json: bool, **options: Any) -> None:
 @unit_option
 @bench_options
 @json_option
-def check(bench: Bench, as_json: bool, **options: Any) -> None:
+def check(bench: lab.Bench, as_json: bool, **options: Any) -> None:
     """Check the correction against a known load.
 
     The exit status is 1 if it fails.
@@ -214,7 +212,7 @@ def check(bench: Bench, as_json: bool, **options: Any) -> None:
 @unit_option
 @bench_options
 @json_option
-def extension(bench: Bench, as_json: bool, **options: Any) -> None:
+def extension(bench: lab.Bench, as_json: bool, **options: Any) -> None:
     """Find the port extension to an open or shorted line end.
 
     \b

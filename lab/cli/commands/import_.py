@@ -1,18 +1,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import lab
 from lab.cli.options import PATH, checked, database, file_option, json_option, under
 from lab.cli.output import print_result, printable, progress, say
 from lab.cli.read_options import plane_options, read_options
 from lab.cli.record_options import condition_option, provenance_options, record_options
 from lab.store.name_pattern import parse_pattern
-
-if TYPE_CHECKING:
-    from lab.store.importing import ImportResult
 
 _ROWS_SHOWN = 20
 
@@ -65,7 +63,7 @@ def command(paths: tuple[Path, ...], as_json: bool, **options: Any) -> None:
         raise click.exceptions.Exit(1)
 
 
-def _print(result: ImportResult) -> None:
+def _print(result: lab.ImportResult) -> None:
     from lab.plane import Plane
 
     if table := result._table():

@@ -1,18 +1,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import click
 
+import lab
 from lab.cli.bench_options import link_options
 from lab.cli.options import json_option
 from lab.cli.output import print_json, say, warn
 from models.errors import InstrumentError
 from models.table import Table
-
-if TYPE_CHECKING:
-    from lab.bench.options import Bench
 
 _TRANSCRIPT = "antlab-transcript.log"
 
@@ -23,7 +20,7 @@ _TRANSCRIPT = "antlab-transcript.log"
 )
 @link_options
 @json_option
-def command(bench: Bench, discover: bool, as_json: bool) -> None:
+def command(bench: lab.Bench, discover: bool, as_json: bool) -> None:
     """List the supported VNAs, or check one.
 
     With a RESOURCE, it reads that instrument without changing it, writes antlab-transcript.log
@@ -45,7 +42,7 @@ def command(bench: Bench, discover: bool, as_json: bool) -> None:
         _list(discover, as_json)
 
 
-def _check(bench: Bench, as_json: bool) -> None:
+def _check(bench: lab.Bench, as_json: bool) -> None:
     from lab.bench.listing import check_instrument
 
     report = f"For a bug report, attach {bench.transcript}; it has the address and serial number"

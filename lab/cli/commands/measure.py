@@ -2,19 +2,17 @@ from __future__ import annotations
 
 import shlex
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import lab
 from lab.cli.bench_options import bench_options, readout_options, require_source
 from lab.cli.bench_output import print_line, print_measurement
 from lab.cli.options import database, json_option, limits_option, parsed, under
 from lab.cli.output import print_json, say, warn
 from lab.cli.record_options import condition_option, record_options
 from models.quantities import parse_duration
-
-if TYPE_CHECKING:
-    from lab.bench.options import Bench
 
 _DURATION = parsed("time", parse_duration)
 
@@ -33,7 +31,7 @@ _DURATION = parsed("time", parse_duration)
 @readout_options
 @json_option
 def command(
-    bench: Bench,
+    bench: lab.Bench,
     check: bool,
     repeats: int | None,
     interval: float | None,

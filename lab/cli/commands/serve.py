@@ -1,16 +1,14 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import lab
 from lab.cli.bench_options import bench_options, kit_option, require_source
 from lab.cli.options import limits_option, under
 from lab.cli.output import say
-
-if TYPE_CHECKING:
-    from lab.bench.options import Bench
 
 
 @click.command("serve")
@@ -26,7 +24,7 @@ if TYPE_CHECKING:
 @bench_options
 @under("Calibration", kit_option)
 @click.pass_obj
-def command(location: str, /, bench: Bench, no_browser: bool, **options: Any) -> None:
+def command(location: str, /, bench: lab.Bench, no_browser: bool, **options: Any) -> None:
     """Watch the database in a browser, and measure from it.
 
     With a RESOURCE or --sim, the bench view sweeps continuously, and can keep a sweep or calibrate.

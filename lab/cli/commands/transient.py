@@ -1,19 +1,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import lab
 from lab.cli import options
 from lab.cli.fit_options import fit_options
 from lab.cli.output import print_result, say
 from lab.cli.read_options import read_options
 from models.quantities import format_band, format_quantity, parse_bit_rate
 from models.table import Table
-
-if TYPE_CHECKING:
-    from lab.modelling.transient import Transient
 
 _RATE = options.parsed("rate", parse_bit_rate)
 
@@ -71,7 +69,7 @@ def command(
     print_result(result, as_json, _print, wrote=written)
 
 
-def _print(result: Transient) -> None:
+def _print(result: lab.Transient) -> None:
     figures, signal = result.to_dict(), result.signal
     swing, edge = format_quantity(signal.amplitude, "V"), format_quantity(signal.rise_time, "s")
     source = f"{swing} into port {signal.drive}, with edges of {edge}"

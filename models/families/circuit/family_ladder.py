@@ -1,11 +1,9 @@
 """One ladder for a family of devices, in which a few values follow the geometry."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias, cast
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -168,7 +166,7 @@ class FamilyLadder:
         more = own if len(low) > 1 or self.terms.logarithmic else []
         return [*(self.at(x) for x in places.tolist()), *more]
 
-    def reordered(self, parameters: Sequence[int], devices: Sequence[int]) -> FamilyLadder:
+    def reordered(self, parameters: Sequence[int], devices: Sequence[int]) -> Self:
         """With its parameters and devices in another order, each given by its present index."""
         low, high, *exponents = (
             tuple(row[k] for k in parameters)
@@ -182,7 +180,7 @@ class FamilyLadder:
             devices=tuple(self.devices[k] for k in devices),
         )
 
-    def behind(self, delay: float) -> FamilyLadder:
+    def behind(self, delay: float) -> Self:
         """With a line of this one-way delay in front of it."""
         devices = tuple(replace(each, own=replace(each.own, delay=delay)) for each in self.devices)
         return replace(self, ladder=replace(self.ladder, delay=delay), devices=devices)

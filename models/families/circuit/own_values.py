@@ -1,12 +1,10 @@
 """A user's own circuit with values, which a family holds where it would hold a `Ladder`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +43,7 @@ class OwnValues:
     rms: float = 0.0
 
     @classmethod
-    def of(cls, own: OwnCircuit, values: Iterable[float], like: tuple[Any, ...]) -> OwnValues:
+    def of(cls, own: OwnCircuit, values: Iterable[float], like: tuple[Any, ...]) -> Self:
         """`like` has the band, and any of the fields after it."""
         parts = zip(own.values, values, strict=True)
         return cls(own, tuple(OwnComponent(p.name, p.kind, v, p.unit) for p, v in parts), *like)
@@ -74,7 +72,7 @@ class OwnValues:
         grid = np.atleast_1d(np.asarray(frequency, dtype=float)).clip(1e-9 * self.band[1])
         return np.asarray(self.own.solve(self.logs[None], grid, self.z0)[0][0, :, 0, 0])
 
-    def with_uncertainties(self, widths: Iterable[float]) -> OwnValues:
+    def with_uncertainties(self, widths: Iterable[float]) -> Self:
         width = {n: float(f"{w:.2g}") for n, w in zip(self.term_names, widths, strict=True)}
         parts = (replace(part, uncertainty=width.get(part.name)) for part in self.components)
         return replace(self, components=tuple(parts))
