@@ -34,8 +34,7 @@ def device_view(database: Database, query: Query) -> View:
     pinned, port = query.whole("sweep"), query.whole("port") or 1
     with database.read():
         shown = _shown(database, query.name, pinned, query.vswr, change_mark(database))
-        sought = shown.default.fitted and shown.default.fitted.trade_off  # as the terminal chooses
-        record, analysis = shown.record, shown.default if sought else shown.analysis
+        record, analysis = shown.record, shown._listed
         records = find_sweeps(database, dut=query.name, withdrawn=True)
         in_use = in_order(r for r in records if r.status != "withdrawn" or r.id == record.id)
         ghosts = _ghosts(database, in_use[: [r.id for r in in_use].index(record.id)], record, port)

@@ -66,6 +66,12 @@ class DeviceView(Summarised):
     def bands(self) -> tuple[Band, ...]:
         return self.default.bands
 
+    @property
+    def _listed(self) -> SweepAnalysis:
+        """A fit for which no ladder was sought is listed in Foster's form, as 1.0 listed it."""
+        sought = self.default.fitted and self.default.fitted.trade_off
+        return self.default if sought else self.analysis
+
     def to_dict(self) -> dict[str, Any]:
         own = {"ladder": plain(self.ladder), "why_no_ladder": self.why_no_ladder or None}
         return self.record.to_dict() | self.analysis.to_dict() | own

@@ -48,9 +48,7 @@ def command(
         warn(view.warnings)
         print_json(view.to_dict())
         return
-    # A fit for which no ladder was sought is listed in Foster's form, as 1.0 listed it.
-    sought = view.default.fitted and view.default.fitted.trade_off
-    analysis = view.default if sought and form is None else view.analysis
+    analysis = view.analysis if form else view._listed
     warn(analysis.warnings)
     _print_record(view.record, details)
     say("", *describe(analysis, details=details))
