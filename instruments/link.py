@@ -72,11 +72,7 @@ class Link:
             pass
 
     def query(
-        self,
-        command: str,
-        *,
-        timeout: float | None = None,
-        accept: Callable[[str], object] = bool,
+        self, command: str, *, timeout: float | None = None, accept: Callable[[str], object] = bool
     ) -> str:
         """The reply, stripped. What `accept` refuses is left over from earlier, and skipped."""
         with self._exchange(command, timeout or self.timeout):

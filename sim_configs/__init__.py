@@ -1,1 +1,1 @@
-"""Simulated instruments for pyvisa-sim. `python -m sim_configs.generate` writes them anew."""
+"""Simulated instruments for pyvisa-sim. examples/stub_family/build_simulators.py writes them."""

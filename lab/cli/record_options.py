@@ -34,12 +34,7 @@ def family_option(what: str = "The family of the device.") -> Decorator:
 def geometry_option(what: str = "A dimension, such as length=21mm. Repeatable.") -> Decorator:
     """`-g`, as `geometry: Geometry`: empty if not given, and not yet completed."""
     return click.option(
-        "-g",
-        "--geometry",
-        multiple=True,
-        metavar="NAME=VALUE",
-        callback=_geometry,
-        help=what,
+        "-g", "--geometry", multiple=True, metavar="NAME=VALUE", callback=_geometry, help=what
     )
 
 

@@ -187,10 +187,7 @@ def circuit_of(
 
 
 def stored_circuit(
-    database: Database,
-    sweep_id: int,
-    form: CircuitLike = None,
-    settings: FitSettings | None = None,
+    database: Database, sweep_id: int, form: CircuitLike = None, settings: FitSettings | None = None
 ) -> FittedCircuit:
     """As `circuit_of`, from the sweep's current fit, which is made and stored if there is none.
 

@@ -2,8 +2,8 @@ from typing import Any
 
 import click
 
+from lab.cli.commands.worker import print_run
 from lab.cli.fit_options import own_circuit_options, parallel_options, settings_options
-from lab.cli.fit_runs import print_run
 from lab.cli.options import database, json_option, sweep_option
 from lab.cli.output import progress
 from lab.cli.record_options import family_option, status_option

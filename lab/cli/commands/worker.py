@@ -1,12 +1,16 @@
+from __future__ import annotations
+
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lab.cli.fit_options import parallel_options
-from lab.cli.fit_runs import print_outcome, print_run
 from lab.cli.options import database, json_option
-from lab.cli.output import progress, say
+from lab.cli.output import print_result, progress, say, warn
+
+if TYPE_CHECKING:
+    from lab.worker.running import FitOutcome, FitRun
 
 
 @click.command("worker")
@@ -36,3 +40,17 @@ def command(once: bool, as_json: bool, **where: Any) -> None:
         say(f"Waiting for sweeps in {store.name}. Ctrl-C stops.", err=True)
         run = run_worker(store, on_outcome=partial(print_outcome, quiet=as_json), **where)
     print_run(run, as_json, outcomes=once)
+
+
+def print_outcome(outcome: FitOutcome, *, quiet: bool) -> None:
+    """Its warnings and, unless `quiet`, one line."""
+    if not quiet:
+        say(f"Sweep {outcome.sweep_id} of {outcome.dut}: {outcome}")
+    warn(outcome.messages)
+
+
+def print_run(run: FitRun, as_json: bool, *, outcomes: bool = True) -> None:
+    """outcomes: false if each was printed as it came."""
+    for outcome in run.outcomes if outcomes else ():
+        print_outcome(outcome, quiet=as_json)
+    print_result(run, as_json, f"{run._headline().capitalize()}.")

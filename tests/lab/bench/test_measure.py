@@ -9,6 +9,7 @@ import pytest
 import pyvisa
 
 from db.sweeps import find_sweeps, load_raw_sweep, load_sweep
+from examples.stub_family.build_simulators import FOLDER, configs
 from instruments.families import DRIVERS
 from lab.bench import measuring
 from lab.bench.acquiring import Acquisition
@@ -21,7 +22,6 @@ from lab.formats.sweeps.reading import read_sweep
 from lab.formats.sweeps.touchstone.writer import write_touchstone
 from models.errors import DatabaseError, InputError, InstrumentError
 from models.sweep import Sweep
-from sim_configs.generate import FOLDER, configs
 from tests.support.fake_hobby_vnas import (
     FakeLibreVna,
     FakeNanoVna,

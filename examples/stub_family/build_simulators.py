@@ -1,4 +1,4 @@
-"""Writes the YAML files of this folder from examples/stub_family. Run it in a checkout."""
+"""Writes the simulated analysers in sim_configs from the sweeps of this folder."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -13,17 +13,17 @@ from lab.formats.sweeps.reading import read_sweep
 from models.geometry import parse_geometry
 from models.sweep import Sweep
 
-FOLDER = Path(__file__).parent
+HERE = Path(__file__).parent
+FOLDER = HERE.parents[1] / "sim_configs"
 _LENGTHS = ("0mm", "2.8mm", "6.8mm", "10.8mm")
 
 
 def configs() -> dict[str, str]:
     """The text of each file, by its name."""
-    examples = FOLDER.parent / "examples" / "stub_family"
     traces = [
         MockTrace(
             f"pifa_stub_{length}",
-            read_sweep(examples / f"pifa_stub_{length}.s1p").sweep,
+            read_sweep(HERE / f"pifa_stub_{length}.s1p").sweep,
             parse_geometry([f"stub_length={length}"]),
         )
         for length in _LENGTHS
