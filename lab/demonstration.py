@@ -19,7 +19,7 @@ from models.documents import attributes
 from models.errors import InputError
 from models.geometry import parse_geometry
 from models.records import SweepRecord
-from models.summary import Summarised
+from models.table import Summarised
 
 FAMILY = "pifa"
 PUBLIC_NAME = "ANT-100"

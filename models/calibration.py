@@ -9,7 +9,7 @@ from models.documents import attributes
 from models.notices import Notice
 from models.quantities import format_band
 from models.records import CalibrationState
-from models.summary import Summarised
+from models.table import Summarised
 
 
 @dataclass(frozen=True, eq=False)

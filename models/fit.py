@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 from models.errors import InputError
 from models.notices import Notice
 from models.quantities import format_band, format_count, format_quantity, parse_band, parse_delay
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 if TYPE_CHECKING:
     import skrf

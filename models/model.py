@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from models.arrays import ComplexArray, FloatArray, frozen
 from models.quantities import format_count, format_quantity, parse_quantity
-from models.summary import Summarised
 from models.sweep import Ranges, Sweep, even_steps, format_swept
+from models.table import Summarised
 
 if TYPE_CHECKING:
     import skrf

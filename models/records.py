@@ -14,7 +14,7 @@ from models.errors import InputError
 from models.geometry import Geometry, check_parameter_name, parameters_to_dict
 from models.notices import Notice
 from models.quantities import format_band
-from models.summary import Summarised
+from models.table import Summarised
 from models.version import VERSION
 
 if TYPE_CHECKING:

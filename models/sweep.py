@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from models.arrays import BoolArray, ComplexArray, FloatArray, frozen
 from models.errors import InputError
 from models.quantities import format_band, format_count, parse_band, parse_reference
-from models.summary import Summarised
+from models.table import Summarised
 
 if TYPE_CHECKING:
     import skrf

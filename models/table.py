@@ -1,8 +1,13 @@
-"""The one table of text. The terminal prints it with `lab.cli.output`; this file makes its HTML."""
+"""The one table of text, and the short form of a result, which shows its main table.
+
+The terminal prints a table with `lab.cli.output`; this file makes its HTML.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from html import escape
+
+_MOST_ROWS = 40  # in a notebook
 
 
 @dataclass(frozen=True)
@@ -47,3 +52,25 @@ class Table:
 
 def _escaped(cell: str) -> str:
     return str(cell.__html__()) if hasattr(cell, "__html__") else escape(cell)
+
+
+class Summarised:
+    """A dataclass that mixes this in needs `repr=False`, or it writes its own long repr."""
+
+    def _headline(self) -> str:
+        """The answer in a few words, such as `order 12, RMS 0.0031`."""
+        raise NotImplementedError
+
+    def _table(self) -> Table | None:
+        """The result's main table, which the terminal prints too; None if the headline says all."""
+        return None
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><b>{type(self).__name__}</b>: {escape(self._headline())}</p>"]
+        if table := self._table():
+            parts.append(table.head(_MOST_ROWS).__html__())
+        parts += [f"<p>Warning: {escape(text)}</p>" for text in getattr(self, "warnings", ())]
+        return "".join(parts)

@@ -17,8 +17,7 @@ from models.documents import attributes
 from models.errors import InstrumentError
 from models.notices import Notice
 from models.records import Device
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 
 @dataclass(frozen=True, repr=False)

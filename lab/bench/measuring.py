@@ -26,9 +26,8 @@ from models.geometry import GeometryLike, as_geometry
 from models.notices import Notice
 from models.quantities import format_quantity
 from models.records import Device, SweepRecord
-from models.summary import Summarised
 from models.sweep import Sweep
-from models.table import Table
+from models.table import Summarised, Table
 
 
 @dataclass(frozen=True, repr=False)

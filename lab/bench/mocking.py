@@ -14,8 +14,7 @@ from models.errors import InputError
 from models.geometry import GeometryLike, as_geometry, format_geometry
 from models.notices import Notice, about
 from models.quantities import format_count, several
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 _DEFAULTS = ReadOptions()
 _SLOW = 20_000  # values a trace; pyvisa-sim hands a reply over one byte at a time

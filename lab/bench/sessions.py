@@ -27,8 +27,7 @@ from models.geometry import STUB, GeometryLike, Parameter, as_geometry
 from models.notices import Notice
 from models.quantities import format_count, parse_quantity, parse_share
 from models.records import Device, SweepRecord, checked_name
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 Action: TypeAlias = Literal["sweep", "skip", "retake", "again", "quit"]
 _MOST_CUTS = 8  # made unasked; more would mean that nobody is cutting

@@ -39,9 +39,8 @@ from models.model import Model
 from models.notices import Notice
 from models.quantities import format_band, format_count
 from models.records import ExportRecord, checked_name
-from models.summary import Summarised
 from models.sweep import format_ranges, swept_ranges
-from models.table import Table
+from models.table import Summarised, Table
 from models.version import VERSION
 
 _KINDS = {

@@ -19,8 +19,7 @@ from models.geometry import format_geometry
 from models.notices import Notice
 from models.quantities import format_count, parse_time
 from models.records import ExportRecord
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 
 class ExportList(Summarised, list[ExportRecord]):

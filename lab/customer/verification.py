@@ -30,9 +30,8 @@ from models.model import Model
 from models.notices import Notice
 from models.passivity import is_passive, peak_gain
 from models.quantities import format_quantity
-from models.summary import Summarised
 from models.sweep import Sweep, segments
-from models.table import Table
+from models.table import Summarised, Table
 
 Value = TypeVar("Value")
 

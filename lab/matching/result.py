@@ -13,9 +13,8 @@ from models.matching.load import Load
 from models.matching.ranking import Figures, MatchingNetwork, figures_to_dict, format_source
 from models.notices import Notice
 from models.quantities import format_band
-from models.summary import Summarised
 from models.sweep import Sweep
-from models.table import Table
+from models.table import Summarised, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -33,9 +33,8 @@ from models.fit import Fit, Method, settings_from
 from models.fitting.diagnosis import line_warnings
 from models.notices import Notice
 from models.quantities import BandLike, format_count, format_quantity, parse_vswr
-from models.summary import Summarised
 from models.sweep import Sweep, format_swept, on_reference
-from models.table import Table
+from models.table import Summarised, Table
 from models.two_ports.figures import PartFigures, part_figures
 
 if TYPE_CHECKING:

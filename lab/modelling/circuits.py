@@ -27,9 +27,8 @@ from models.ladders.resonators import Resonator, resonators
 from models.notices import Notice
 from models.quantities import format_count
 from models.records import FitResult, SweepRecord
-from models.summary import Summarised
 from models.sweep import Sweep
-from models.table import Table
+from models.table import Summarised, Table
 
 if TYPE_CHECKING:
     from db.database import Database

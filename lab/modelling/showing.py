@@ -25,8 +25,8 @@ from models.notices import Notice
 from models.quantities import parse_vswr
 from models.records import FitResult, SweepRecord
 from models.screening import screen
-from models.summary import Summarised
 from models.sweep import Sweep, on_reference
+from models.table import Summarised
 
 
 class Analysis(SweepAnalysis):

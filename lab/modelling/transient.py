@@ -21,7 +21,7 @@ from models.fitting.fitter import fit_sweep
 from models.model import Model
 from models.notices import Notice
 from models.quantities import format_quantity, parse_bit_rate, parse_quantity
-from models.summary import Summarised
+from models.table import Summarised
 from models.transient.signals import Eye, Waveforms, eye_diagram, waveforms
 from models.transient.validity import signal_warnings
 

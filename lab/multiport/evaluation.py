@@ -31,8 +31,7 @@ from models.multiport.figures import FeedFigures, PairFigures, feed_figures, pai
 from models.multiport.solver import NetworkSolver
 from models.notices import Notice
 from models.quantities import BandLike, format_figure, format_part, format_quantity
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 if TYPE_CHECKING:
     from db.database import Database

@@ -20,8 +20,7 @@ from models.arrays import power_db
 from models.documents import plain
 from models.notices import Notice
 from models.quantities import format_count, format_figure, format_quantity
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 _NULL = 1e-4  # of the peak power; what is left in a null has no polarisation to speak of
 

@@ -21,8 +21,7 @@ from models.multiport.solver import NetworkSolver
 from models.multiport.tuning import FRONT_FIGURES, choose_parts, pareto_front
 from models.notices import Notice
 from models.quantities import BandLike
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 _POINTS = 11  # that the swarm judges; its winners are then judged on all
 _SLACK = 1e-3  # by which rounding the values may miss a target

@@ -31,8 +31,7 @@ from models.documents import attributes
 from models.errors import FitError, InputError
 from models.notices import Notice
 from models.quantities import BandLike
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 _MOST_MODELS, _MOST_TRACES = 8, 40
 

@@ -41,9 +41,8 @@ from models.notices import Notice, about
 from models.quantities import BandLike, format_quantity, parse_band, parse_vswr, several
 from models.records import SweepRecord
 from models.screening import screen
-from models.summary import Summarised
 from models.sweep import format_swept, on_reference, segment_at
-from models.table import Table
+from models.table import Summarised, Table
 from models.transient.reflections import Reflection, distance_of, time_response
 
 _LONGEST_TITLE = 70

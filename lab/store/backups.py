@@ -15,7 +15,7 @@ from models.documents import Documented
 from models.errors import DatabaseError, InputError
 from models.notices import Notice
 from models.quantities import format_count, listing
-from models.summary import Summarised
+from models.table import Summarised
 
 _MOST_NAMED = 20
 

@@ -16,8 +16,7 @@ from models.geometry import Geometry, GeometryLike, as_geometry, complete_geomet
 from models.notices import Notice
 from models.quantities import format_count, parse_time, several
 from models.records import CalibrationState, Device, Edit, Origin, SweepRecord
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 
 @dataclass(frozen=True, repr=False)

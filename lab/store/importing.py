@@ -26,9 +26,8 @@ from models.geometry import Geometry, GeometryLike, as_geometry, format_geometry
 from models.notices import Notice, about
 from models.quantities import format_quantity, several
 from models.records import CalibrationState, Device, Origin, Provenance, SweepRecord
-from models.summary import Summarised
 from models.sweep import Sweep
-from models.table import Table
+from models.table import Summarised, Table
 
 # One transaction takes this much at most: commits are slow, and other writers wait for it.
 _BATCH_SWEEPS, _BATCH_BYTES = 50, 20_000_000

@@ -13,8 +13,7 @@ from models.conditions import ConditionsLike, as_conditions, format_conditions
 from models.geometry import Parameter, format_parameter
 from models.quantities import BandLike, format_count, parse_band, parse_return_loss, parse_time
 from models.records import StoredBand, SweepRecord
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 
 class SweepList(Summarised, list[SweepRecord]):

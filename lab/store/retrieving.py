@@ -15,8 +15,8 @@ from models.documents import attributes, format_time
 from models.errors import DatabaseError, InputError
 from models.notices import Notice
 from models.records import SweepRecord
-from models.summary import Summarised
 from models.sweep import Sweep
+from models.table import Summarised
 from models.version import VERSION
 
 

@@ -13,8 +13,7 @@ from models.antenna.performance import Performance
 from models.errors import DatabaseError, InputError
 from models.notices import Notice
 from models.quantities import format_band
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

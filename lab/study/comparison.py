@@ -30,8 +30,7 @@ from models.families.dips import FollowedBand, follow_bands
 from models.notices import Notice
 from models.quantities import BandLike, format_count, listing, named_bands, parse_vswr, several
 from models.records import latest_of
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 
 @dataclass(frozen=True)

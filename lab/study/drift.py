@@ -36,8 +36,7 @@ from models.quantities import (
     parse_vswr,
 )
 from models.records import SweepRecord, in_order
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 _SPANS = (Unit(86400, "day"), Unit(3600, "hour"), Unit(60, "minute"), Unit(1, "second"))
 _BENT = 0.1  # of a resonance's whole range: if a line misses by more, its rate is only an average

@@ -20,9 +20,8 @@ from models.geometry import as_geometry
 from models.ladders.ladder import Ladder
 from models.ladders.resonators import resonators
 from models.quantities import format_count, format_part, format_quantity, listing
-from models.summary import Summarised
 from models.sweep import Ranges, Sweep
-from models.table import Table
+from models.table import Summarised, Table
 
 
 @dataclass(frozen=True)

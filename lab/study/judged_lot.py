@@ -17,9 +17,8 @@ from models.geometry import parameters_to_dict
 from models.notices import Notice
 from models.quantities import format_count, format_figure, listing
 from models.records import SweepRecord
-from models.summary import Summarised
 from models.sweep import Sweep
-from models.table import Table
+from models.table import Summarised, Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,9 +45,8 @@ from models.ladders.ladder import Ladder
 from models.notices import Notice
 from models.quantities import format_band, listing
 from models.records import SweepRecord
-from models.summary import Summarised
 from models.sweep import Sweep
-from models.table import Table
+from models.table import Summarised, Table
 
 _BY_LAWS = "the laws of the family's circuit"
 _AS_BUILT = "the sweep of that device"

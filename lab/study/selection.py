@@ -20,8 +20,8 @@ from models.geometry import LOOP, STUB, TOTAL, Parameter, format_geometry, forma
 from models.notices import Notice, about
 from models.quantities import listing
 from models.records import Device, SweepRecord, latest_of
-from models.summary import Summarised
 from models.sweep import Sweep
+from models.table import Summarised
 
 Item = TypeVar("Item")
 Key = TypeVar("Key")

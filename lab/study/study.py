@@ -18,8 +18,7 @@ from models.families.trend import VERDICTS, Mode, Trend
 from models.geometry import tidy
 from models.notices import Notice
 from models.quantities import format_count, format_quantity, listing
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 _ROUND_OFF = 1e-4  # of its interval: a slope under this is shown as none
 _CURVED = "it follows a curve, whose bend widens the interval of a straight line"

@@ -16,8 +16,8 @@ from models.geometry import Geometry, Parameter, format_geometry, format_paramet
 from models.notices import Notice
 from models.quantities import format_band, format_quantity, listing
 from models.records import Device
-from models.summary import Summarised
 from models.sweep import Sweep
+from models.table import Summarised
 
 TOLERANCE = 0.003  # of the frequency: a resonance this near its target is done
 _LAST_CUT = 1.5  # times the 95 % margin, when that lies within the tolerance

@@ -26,8 +26,7 @@ from models.fit import FORMS, FitSettings
 from models.notices import Notice
 from models.quantities import format_count
 from models.records import FitResult, SweepRecord, latest_of
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 POLL_SECONDS = 0.5
 # A sweep that ends its own process is found out at the second try, which runs in a child. This

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 
 from models.quantities import format_count, format_part
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 REFERENCE = "ref"
 UNITS = {"R": "ohm", "L": "H", "C": "F", "K": "", "T": "s", "G": "S"}

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, TypeAlias
 from models.arrays import FloatArray
 from models.documents import attributes
 from models.families.statistics import FORMULAS, Law
-from models.summary import Summarised
+from models.table import Summarised
 
 # Each verdict in words. They are tried in this order, and the first that applies is given.
 VERDICTS = {

@@ -19,8 +19,7 @@ from models.ladders.rungs import Rungs, arms_of, rungs_of
 from models.model import Model
 from models.quantities import format_count, format_quantity
 from models.rational import angular_scale
-from models.summary import Summarised
-from models.table import Table
+from models.table import Summarised, Table
 
 # In a series arm and in a shunt arm: each element's term in 1 / (a + b s + c / s), and whether its
 # value goes as that term (1) or as the inverse (-1).

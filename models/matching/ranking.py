@@ -13,7 +13,7 @@ from models.matching.cascade import cascade_of
 from models.matching.ladder import NO_PARTS, MatchingLadder, Topology, without
 from models.matching.load import Bands, Load, within
 from models.quantities import format_part
-from models.summary import Summarised
+from models.table import Summarised
 
 MIN_GAIN_PER_PART_DB = 0.01  # a part is kept only if it lowers the loss by this much
 _FULL, _ROUGH = (1000, 200), (200, 24)  # boards and frequencies of a Monte Carlo

@@ -14,8 +14,8 @@ from models.errors import InputError
 from models.geometry import Geometry
 from models.notices import Notice
 from models.records import Provenance
-from models.summary import Summarised
 from models.sweep import Sweep
+from models.table import Summarised
 
 DEFAULT_Z0 = 50.0
 FEWEST_TO_JUDGE = 8  # points: fewer may all be zero, real or alike by chance
