@@ -1,3 +1,3 @@
 """The product version, recorded with everything that is derived and stored."""
 
-VERSION = "1.1.0"
+VERSION = "1.2.0"
