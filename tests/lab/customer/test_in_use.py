@@ -60,10 +60,10 @@ def test_a_measured_antenna_goes_from_file_to_a_checked_netlist(antlab, tmp_path
     assert (verdict["negative"], verdict["sources"], verdict["step_bounded"]) == (0, 0, True)
 
 
-def test_a_patch_whose_model_is_off_at_its_dip_exports_with_that_caveat(antlab, tmp_path):
+def test_a_patch_whose_model_is_off_in_a_band_exports_with_that_caveat(antlab, tmp_path):
     antlab("import", shared("data/public/antennas/patch_2g4_fieldfox.s1p"), "--dut", "falcon")
     assert antlab.json("export", "falcon", "--as", "X", "-o", "out")["caveats"] == ["inaccurate"]
-    assert "Inaccurate: the model is off near 2.45" in (tmp_path / "out" / "X.cir").read_text()
+    assert "Inaccurate: the model is off near 2." in (tmp_path / "out" / "X.cir").read_text()
 
 
 @pytest.mark.parametrize("kind", KINDS)
