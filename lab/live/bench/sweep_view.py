@@ -51,6 +51,8 @@ def sweep_view(database: Database, taken: Acquisition, readout: Readout, form: F
     sweep, figures, readings = found.good, found.figures, found.readings
     record, before = _last_stored(database, mark, form["dut"], sweep.z0)
     traces = [ChartTrace("Live", sweep, "data")]
+    if before and (before.band[1] < sweep.band[0] or sweep.band[1] < before.band[0]):
+        record = None  # it lies off the chart
     if record and before:
         traces.append(ChartTrace(f"Sweep {record.id}", before, "ghost", INK))
     traces += limit_traces(readout.limits)
