@@ -330,6 +330,12 @@ def format_band(band: tuple[float, float]) -> str:
     return " to ".join(format_quantity(edge, "Hz", 6) for edge in dict.fromkeys(band))
 
 
+def format_sharp(frequency: float, width: float, least: int = 5) -> str:
+    """With more digits where it takes them to place it within a band of this width."""
+    needed = 2 + math.ceil(math.log10(frequency / width)) if 0 < width < frequency else 0
+    return format_quantity(frequency, "Hz", max(least, needed))
+
+
 def format_count(count: int, noun: str) -> str:
     """Such as `1 sweep` or `4 sweeps`."""
     return f"{count} {noun}{'' if count == 1 else 's'}"

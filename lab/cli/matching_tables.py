@@ -51,7 +51,7 @@ def _bands(result: Match, k: int) -> Table:
         for before, after in zip(result.before_by_state[k], result.network.by_state[k], strict=True)
     ]
     title = f"{state.name}: worst" if len(result.states) > 1 else "Worst"
-    title += f" in each band, in dB, before and after network {result.chosen}"
+    title += f" in each band, in dB, before and after network {result.chosen} with its exact values"
     return Table(["Band", "Mid-band Z (ohm)", "Loss", "after", "Return loss", "after"], rows, title)
 
 

@@ -26,7 +26,7 @@ from models.antenna.tracking import Feature, centred, dips_among
 from models.arrays import FloatArray
 from models.documents import attributes
 from models.errors import DatabaseError, InputError
-from models.families.dips import FollowedBand, follow_bands
+from models.families.dips import FollowedBand, clear_dips, follow_bands
 from models.notices import Notice
 from models.quantities import BandLike, format_count, listing, named_bands, parse_vswr, several
 from models.records import latest_of
@@ -260,9 +260,14 @@ def compare(
     ]
     short = dict.fromkeys(c.name for d in devices for c in d.coverage if c.swept < 1 - 1e-9)
     notes += [Notice("not-swept", f"{band} is not wholly within every sweep") for band in short]
-    if dead := [d.label for d in devices if not (d.figures.bands or d.figures.best_match.resonant)]:
+    if dead := [d.label for d in devices if not _resonates(d)]:
         notes.append(Notice("no-resonance", f"{listing(dead)}: the sweep has no resonance"))
     return Comparison(name, by, vswr, devices[base], tuple(devices), (*warnings, *notes))
+
+
+def _resonates(device: Compared) -> bool:
+    dips = [each.feature for each in device.bands] + clear_dips(device.sweep)
+    return bool(device.figures.bands) or any(dip.resonant for dip in dips)
 
 
 def _geometry_table(found: Sequence[Gathered], by: str | None) -> FloatArray | None:

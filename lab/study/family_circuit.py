@@ -12,7 +12,7 @@ from lab.study.band_changes import BandChange
 from lab.study.display import parameter_unit
 from lab.study.selection import Selection, grouped
 from models.antenna.bands import find_bands
-from models.documents import attributes
+from models.documents import attributes, plain
 from models.errors import InputError
 from models.families.circuit.family_ladder import FamilyLadder, MovingValue, Valued
 from models.families.circuit.own_values import OwnComponent
@@ -169,7 +169,7 @@ class FamilyCircuit(Summarised):
                 {
                     **attributes(part, "name", "value", "unit", "uncertainty"),
                     "nodes": list(nodes[_element_of(part.name, nodes)]),
-                    "law": family.laws.get(part.name),
+                    "law": plain(family.laws.get(part.name)),
                 }
                 for part in parts
             ],

@@ -4,19 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from lab.files import PathLike
 from lab.formats.text import naming, read_text
 from lab.formats.toml import Section, parse_toml
 from models.antenna.bands import Dip, coverage
 from models.documents import Documented
 from models.errors import InputError
-from models.families.dips import inner_dips
+from models.families.dips import clear_dips
 from models.quantities import format_band, format_quantity, named_bands, parse_band, parse_vswr
 from models.sweep import Sweep, format_swept
 
-_RISE = 0.1  # in |S11|, on both sides of a shallow dip: more than a cable's ripple makes
 _NEAR = 1.2  # a dip that is further from a band than this ratio belongs to another
 
 
@@ -72,20 +69,6 @@ def _limit(table: Section) -> Limit:
             if resonance[0] > _NEAR * band[1] or band[0] > _NEAR * resonance[1]:
                 raise InputError(f"{format_band(resonance)} is far from {name}; check both units")
     return Limit(name, band, vswr, resonance)
-
-
-def clear_dips(sweep: Sweep) -> list[Dip]:
-    """Without the shallow ones that noise and ripple make on the trace of an open connector.
-
-    A lossy cable lowers that whole trace, so among many dips depth alone counts for less.
-    """
-
-    def rise(dip: Dip) -> float:
-        sides = np.split(np.abs(sweep.s11), [np.searchsorted(sweep.frequency, dip.resonance)])
-        return float(min(side.max(initial=0) for side in sides) - 10 ** (-dip.return_loss_db / 20))
-
-    deep = 3 if len(dips := inner_dips(sweep)) < 3 else 6
-    return [dip for dip in dips if dip.return_loss_db > deep or rise(dip) > _RISE]
 
 
 def dip_for(limit: Limit, dips: Sequence[Dip]) -> Dip | None:

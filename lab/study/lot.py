@@ -19,16 +19,16 @@ from lab.study import sources
 from lab.study.data import shared_band
 from lab.study.filters import Filters
 from lab.study.judged_lot import Lot, LotBand, LotUnit, Scatter
-from lab.study.limits import BandReading, Limit, clear_dips, dip_for, judge, read_limits
+from lab.study.limits import BandReading, Limit, dip_for, judge, read_limits
 from lab.study.selection import conditions_of, family_records, grouped, said_once, varying
 from lab.study.sources import Gathered, Sources
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, find_bands
 from models.antenna.tracking import DipTrack, Feature, centre
 from models.errors import InputError
-from models.families.dips import features_of
+from models.families.dips import clear_dips, features_of
 from models.families.outliers import FEWEST_UNITS, Oddity, is_steady, lot_dips, oddities
 from models.notices import Notice
-from models.quantities import format_quantity, listing, several
+from models.quantities import format_quantity, format_sharp, listing, several
 from models.records import SweepRecord, in_order
 from models.sweep import Sweep
 
@@ -197,7 +197,8 @@ def _own_bands(typical: Sweep, dips: Sequence[Dip]) -> tuple[Limit, ...]:
     for f in [band.resonance for band in find_bands(typical) if band.resonant] or [best.resonance]:
         if not any(low <= f <= high for low, high in edges):
             edges.append((0.99 * f, 1.01 * f))
-    return tuple(Limit(" to ".join(format_quantity(f, "Hz") for f in e), e) for e in sorted(edges))
+    names = {e: " to ".join(format_sharp(f, e[1] - e[0], 4) for f in e) for e in sorted(edges)}
+    return tuple(Limit(name, band) for band, name in names.items())
 
 
 def _follow_dips(

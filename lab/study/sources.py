@@ -213,5 +213,7 @@ def _stored(database: Database, name: str, by: str | None, filters: Filters) -> 
         try:
             known_device(database, name)
         except DatabaseError as error:
+            if Path(name).is_dir():
+                raise InputError(f"{name} is a folder: name its files, or import it") from None
             raise DatabaseError(f"{name!r} is no file and no family, and {error}") from None
     return [latest_of(selection.device_records(database, name, filters))]

@@ -41,6 +41,14 @@ class TuningGoal:
     def __str__(self) -> str:
         return format_quantity(self.resonance, "Hz", 6)
 
+    def narrowed(self, response: Sweep) -> "TuningGoal":
+        """For a sharp dip the default is a fifth of its band, where a matched one has VSWR 2."""
+        bands = [b for b in find_bands(response) if b.return_loss_db > 4 and not b.cut_off]
+        band = min(bands, key=lambda b: abs(b.resonance - self.resonance), default=None)
+        if self.tolerance != TOLERANCE or not band:
+            return self
+        return replace(self, tolerance=min(TOLERANCE, band.bandwidth / 5 / band.resonance))
+
     def is_matched(self, dip: Dip) -> bool:
         return bool(10 ** (-dip.return_loss_db / 20) <= reflection_limit(self.vswr))
 
@@ -90,6 +98,7 @@ class Tuning(Summarised):
     cut: float | None = None
     done: bool = False
     advice: str = ""
+    _tolerance: float = TOLERANCE
 
     @property
     def bands(self) -> tuple[Band, ...]:
@@ -174,6 +183,7 @@ def advised(
     sized: the geometry at a value of the parameter. None where one sweep gives no size; the values
         are then shares of the present electrical length.
     """
+    goal = goal.narrowed(response)
     current, way = _standing(steps, crossing, goal)
     device, change = current.device, current.resonance / goal.resonance - 1
     done = abs(change) <= goal.tolerance
@@ -211,6 +221,7 @@ def advised(
         cut=cut if sized else None,
         done=done,
         advice=_advice(done, cut, change, parameter, following),
+        _tolerance=goal.tolerance,
     )
 
 
@@ -259,8 +270,8 @@ def _advice(done: bool, cut: float, change: float, parameter: str, following: Ge
     if done:
         return f"Done: it is within {100 * abs(change):.2f} % of the target."
     if not following:
-        way = "shorter" if change < 0 else "longer"
-        return f"Make it {100 * abs(change):.1f} % {way} electrically."
+        way, form = "shorter" if change < 0 else "longer", ".1f" if abs(change) > 1e-3 else ".2g"
+        return f"Make it {100 * abs(change):{form}} % {way} electrically."
     size = following[parameter]
     where = format_geometry({parameter: size})
     amount = format_parameter(Parameter(tidy(abs(cut), 3), size.unit))

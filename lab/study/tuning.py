@@ -66,7 +66,7 @@ def tune(
 
     resonant_length: the parameter is the length that resonates, as of a dipole and not of a stub,
         so that one sweep gives a size too.
-    tolerance: how near the target is done: `"0.3%"`, or a share of the frequency.
+    tolerance: how near the target is done: `"0.3%"`, or a share. A sharp dip narrows the default.
     """
     wanted, filters, vswr = named_bands(bands), filters or Filters(), parse_vswr(vswr)
     if (resonance is None) == (not wanted):

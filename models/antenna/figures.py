@@ -8,7 +8,7 @@ from models.antenna import impedance
 from models.antenna.bands import DEFAULT_VSWR, VSWR_AT_10_DB, Band, Dip, best_match, find_bands
 from models.antenna.tracking import deepest
 from models.documents import attributes
-from models.quantities import format_quantity, parse_quantity, parse_vswr, several
+from models.quantities import format_quantity, format_sharp, parse_quantity, parse_vswr, several
 from models.sweep import Sweep
 
 Frequencies: TypeAlias = float | str | Iterable[float | str]
@@ -76,6 +76,7 @@ class PortFigures:
         """With the L or C that has each reactance."""
         headings, rows = marker_table(self.markers)
         for row, at in zip(rows, self.markers, strict=True):
+            row[0] = format_quantity(at.frequency, "Hz", 9)  # as it was typed
             row[3] = impedance.format_with_equivalent(at.frequency, at.impedance)
         return headings, rows
 
@@ -138,7 +139,7 @@ def format_bandwidth(band: Band | None) -> str:
 
 
 def _edges(band: Band) -> str:
-    low, high = (format_quantity(edge, "Hz", 5) for edge in (band.low, band.high))
+    low, high = (format_sharp(edge, band.bandwidth) for edge in (band.low, band.high))
     return f"{'<' if band.low_cut_off else ''}{low} to {'>' if band.high_cut_off else ''}{high}"
 
 
@@ -156,6 +157,7 @@ def marker_table(
         size = 10 ** (-dip.return_loss_db / 20)
         vswr = (1 + size) / (1 - size) if size < 0.998 else None
         ratio = ">999" if vswr is None else f"{vswr:.2f}" if vswr < 10 else f"{vswr:.0f}"
-        where, z = format_quantity(at.frequency, "Hz", 5), impedance.format_impedance(at.impedance)
+        width = dip.bandwidth if isinstance(dip, Band) else 0.0
+        where, z = format_sharp(at.frequency, width), impedance.format_impedance(at.impedance)
         rows.append([where, format_return_loss(dip), ratio, z, impedance.format_q(at.q)])
     return ["marker", "return loss", "VSWR", "R + jX (ohm)", "Q"], rows

@@ -14,6 +14,7 @@ from models.families.parameters import usual_steps
 from models.sweep import Sweep
 
 Track: TypeAlias = list[tracking.Feature | None]
+_RISE = 0.1  # in |S11|, on both sides of a shallow dip: more than a cable's ripple makes
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,9 @@ def follow_bands(
     table: (sweeps, parameters), the geometry of each. Without it they are taken in order.
     """
     features = [features_of(sweep, vswr) for sweep in sweeps]
+    if any(banded := [any(isinstance(f, Band) for f in own) for own in features]):
+        pairs = zip(features, banded, sweeps, strict=True)  # an open connector has only ripple
+        features = [own if has or clear_dips(sweep) else [] for own, has, sweep in pairs]
     holders = [{dip: f for f in found for dip in tracking.dips_among([f])} for found in features]
     tracks = follow_dips([list(own) for own in holders], table)
     matched = [{dip for dip, f in own.items() if isinstance(f, Band)} for own in holders]
@@ -91,6 +95,20 @@ def features_of(sweep: Sweep, vswr: float) -> list[tracking.Feature]:
 def inner_dips(sweep: Sweep) -> list[Dip]:
     """Those that are true minima, and not where the sweep ends, nor noise on a flat trace."""
     return [dip for dip in find_dips(sweep) if dip.resonant]
+
+
+def clear_dips(sweep: Sweep) -> list[Dip]:
+    """Without the shallow ones that noise and ripple make on the trace of an open connector.
+
+    A lossy cable lowers that whole trace, so among many dips depth alone counts for less.
+    """
+
+    def rise(dip: Dip) -> float:
+        sides = np.split(np.abs(sweep.s11), [np.searchsorted(sweep.frequency, dip.resonance)])
+        return float(min(side.max(initial=0) for side in sides) - 10 ** (-dip.return_loss_db / 20))
+
+    deep = 3 if len(dips := inner_dips(sweep)) < 3 else 6
+    return [dip for dip in dips if dip.return_loss_db > deep or rise(dip) > _RISE]
 
 
 def _depth(feature: tracking.Feature | None) -> float:

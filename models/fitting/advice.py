@@ -20,6 +20,7 @@ from models.fitting.diagnosis import (
 )
 from models.fitting.echoes import FEWEST_POINTS, Residual, highest_order
 from models.fitting.low_loss import LOW_LOSS, MATCHED, absorbed, is_ordinary
+from models.geometry import tidy
 from models.notices import Notice
 from models.passivity import gains
 from models.quantities import format_count, format_quantity
@@ -307,7 +308,8 @@ class Review:
             return
         data, model = ((1 + s) / (1 + 1e-12 - s) for s in (self.sweep.s11, self.response.ravel()))
         usual = float(median(np.abs(data)))
-        if usual < 1e-9 or usual > 1e9 or 1 / _FAR < usual < _FAR:
+        # A crystal is far from z0 but for its dip, which another reference would spoil.
+        if not 1e-9 < usual < 1e9 or 1 / _FAR < usual < _FAR or min(abs(self.sweep.s11)) < 0.9:
             return
         off = np.quantile(np.abs(model - data) / np.maximum(np.abs(data), 1e-12), 0.95)
         if off > _LOSS_DOUBT:
@@ -317,7 +319,7 @@ class Review:
                 f"{self.sweep.z0:g} ohm that the small error in S hides one of {100 * off:.0f} % "
                 "in Z, and parts may be missing"
             )
-            yield Notice("far-from-z0", cause, f"Fit it with `antlab fit --z0 {ohms:.1g}`")
+            yield Notice("far-from-z0", cause, f"Fit it with `antlab fit --z0 {tidy(ohms, 1):g}`")
 
     def _plane(self) -> Iterator[Notice]:
         if self._delay < 0:

@@ -32,7 +32,7 @@ def command(as_json: bool, **conditions: Any) -> None:
 
     A sweep is pending until the worker has seen it, and then fitted, poor or failed. One without
     phase is magnitude-only. The date is that of the measurement, or else of the import, in UTC.
-    RL is a band's return loss in dB. --json gives every parameter and band.
+    RL is a band's return loss in dB, and RMS the rational model's error. --json gives everything.
 
     \b
     Examples:

@@ -18,7 +18,7 @@ from lab.drawing.pages import macros_of
 from lab.live.charts import ChartTrace, limit_traces, sweep_charts
 from lab.live.query import View
 from lab.plane import Plane
-from lab.study.trimming import TOLERANCE, Tuning, TuningGoal, from_one_sweep
+from lab.study.trimming import Tuning, TuningGoal, from_one_sweep
 from lab.study.tuning import tune
 from models.errors import AntlabError, InputError
 from models.geometry import parse_geometry
@@ -59,7 +59,8 @@ def sweep_view(database: Database, taken: Acquisition, readout: Readout, form: F
     aim = _aim(database, mark, sweep, form) if form["target"] else None
     wanted, span, warnings = figures.best_match.resonance, None, taken.warnings + found.warnings
     if aim and (tuning := aim.tuning) and (target := tuning.resonance):
-        wanted, span = target + aim.offset, (target * (1 - TOLERANCE), target * (1 + TOLERANCE))
+        wanted, margin = target + aim.offset, target * tuning._tolerance
+        span = target - margin, target + margin
         warnings += tuning.warnings
     # The large figures are those of the resonance that is being tuned, or else of the best match.
     distances = [abs(marker.frequency - wanted) for marker in figures.resonances]
@@ -90,7 +91,7 @@ def _aim(database: Database, mark: object, sweep: Sweep, form: Form) -> _Aim:
     except InputError as error:  # a mistyped target must not stop the sweeps
         return _Aim(str(error))
     now = live.measured_resonance or target
-    if resonant and (number := _kept_elsewhere(database, mark, device, target, now)):
+    if resonant and (number := _kept_elsewhere(database, mark, device, live)):
         live = from_one_sweep(sweep, device, TuningGoal(target))
         moved = f"It has moved since sweep {number}, which has this Geometry too."
         return _Aim(f"{moved} For a cut, enter the present length, or Keep.", live, now - target)
@@ -98,21 +99,20 @@ def _aim(database: Database, mark: object, sweep: Sweep, form: Form) -> _Aim:
     kept = "" if live.done else _family_tuning(database, mark, device.family, target, resonant)
     if isinstance(kept, str):
         return _Aim(f"{basis} {kept}", live, now - target)
-    if abs((kept.measured_resonance or 0) / now - 1) > TOLERANCE:
+    if abs((kept.measured_resonance or 0) / now - 1) > live._tolerance or kept.done:
         return _Aim(f"{basis} Keep it, for a cut from the whole family.", live, now - target)
     return _Aim(f"From the family's kept sweeps, for {kept.dut}.", kept, now - target)
 
 
-def _kept_elsewhere(
-    database: Database, mark: object, device: Device, target: float, now: float
-) -> int | None:
+def _kept_elsewhere(database: Database, mark: object, device: Device, live: Tuning) -> int | None:
     """The last stored sweep's number, if it has this geometry and yet another resonance."""
     record, sweep = _last_stored(database, mark, device.name, 50.0)
-    if not (record and sweep) or record.device.geometry != device.geometry:
+    now = live.measured_resonance
+    if not (record and sweep and now) or record.device.geometry != device.geometry:
         return None
     with suppress(InputError):
-        then = from_one_sweep(sweep, device, TuningGoal(target)).measured_resonance or now
-        return record.id if abs(then / now - 1) > TOLERANCE else None
+        then = from_one_sweep(sweep, device, TuningGoal(now)).measured_resonance or now
+        return record.id if abs(then / now - 1) > live._tolerance else None
     return None
 
 

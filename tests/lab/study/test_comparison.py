@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -143,3 +144,11 @@ def test_a_change_in_which_dip_is_deepest_is_no_move(antlab):
         np.savetxt(f"{name}.s1p", np.column_stack([f, size, -f / 1e7]), header="Hz S MA R 50")
     (band,) = antlab.json("compare", "a.s1p", "b.s1p")["devices"][1]["bands"]
     assert abs(band["resonance_change"]) < 1e6
+
+
+def test_ripple_on_an_open_connector_is_no_resonance():
+    good = resonator(1e9)
+    ripple = 0.98 + 0.006 * np.cos(2 * np.pi * good.frequency / 0.15e9)
+    found = compare(None, [good, replace(good, s=ripple + 0j)])
+    assert [len(device.bands) for device in found.devices] == [1, 0]
+    assert [warning.code for warning in found.warnings] == ["no-resonance"]
