@@ -107,3 +107,22 @@ def test_what_1_1_added_is_as_it_was(antlab):
     assert antlab.json("verify", "ANT-100.zip")["passed"]
     assert antlab.json("exports", "--identify", "ANT-100.zip")[0]["customer"] == "Acme"
     assert antlab.json("measure", "--sim", "mock.yaml", "--dut", "mocked")["points"] == 101
+
+
+def test_what_1_2_added_is_as_it_was(antlab):
+    shutil.copytree(RELEASE.parent / "1.2", ".", dirs_exist_ok=True)
+    warm = antlab.json("show", "warm")
+    values = {value["name"]: value["value"] for value in warm["circuit"]["values"]}
+    assert values == pytest.approx({"Rrad": 40, "Lwire": 85e-9, "Ctip": 0.37e-12}, rel=1e-3, abs=0)
+    assert warm["conditions"]["temperature"]["value"] == 60
+    assert len(antlab.json("show", "parts")["circuit"]["elements"]) == 2
+    with closing(sqlite3.connect("antlab.db")) as connection:
+        query = "SELECT name FROM lab_elements WHERE dut = 'pifa-0mm' AND form = 'ladder'"
+        names = {name for (name,) in connection.execute(query)}
+    kept = antlab.json("predict", "pifa", "-g", "stub_length=4.8mm")["circuit"]["elements"]
+    assert {element["name"] for element in kept} == names
+    assert antlab.json("lot", "lot")["yield"] == 1
+    for bundle in ("ANT-100.zip", "ANT-7.zip"):
+        assert antlab.json("verify", bundle)["passed"]
+        assert antlab.json("exports", "--identify", bundle)[0]["customer"] == "Acme"
+    assert antlab.json("measure", "--sim", "mock.yaml", "--dut", "mocked")["points"] > 10

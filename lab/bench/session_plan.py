@@ -12,6 +12,7 @@ from db.database import Database
 from db.devices import check_device, find_device
 from db.sweeps import find_sweeps
 from lab.bench.options import Bench, require_instrument
+from lab.study.trimming import TuningGoal
 from models.documents import Documented
 from models.errors import InputError
 from models.geometry import STUB, Geometry, Parameter, format_parameter
@@ -29,10 +30,7 @@ class TrimTarget:
     tolerance: float
 
     def __post_init__(self) -> None:
-        if not (self.resonance > 0 and 0 < self.tolerance < 0.1):
-            raise InputError(
-                "the resonance must be above zero, and the tolerance between 0 and 10 %"
-            )
+        TuningGoal(self.resonance, tolerance=self.tolerance)  # which refuses what `tune` would
 
 
 @dataclass(frozen=True)

@@ -99,12 +99,11 @@ def warn(warnings: Iterable[str]) -> None:
         click.echo(f"Warning: {printable(text)}", err=True)
 
 
-def print_tables(*tables: Table) -> None:
-    """With an empty line between them."""
-    for k, table in enumerate(tables):
-        if k:
-            say("")
-        say(table)
+def print_tables(*parts: str | Table, apart: bool = False) -> None:
+    """With an empty line between tables and runs of sentences; if `apart`, before the first too."""
+    for k, part in enumerate(parts):
+        runs_on = isinstance(part, str) and isinstance(parts[k - 1], str) if k else not apart
+        say(*([part] if runs_on else ["", part]))
 
 
 def _lines(table: Table) -> Iterator[str]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import lab
 from lab.cli.output import print_tables, say
 from models.geometry import Parameter, format_geometry, format_parameter, tidy
@@ -27,7 +25,7 @@ def print_trends(
         from lab.modelling.circuit_tables import ladder_table, own_table
         from models.ladders.ladder import Ladder
 
-        _print(moving_tables(circuit))
+        print_tables(*moving_tables(circuit), apart=True)
         say("", *other_parts(circuit), "")
         centre = circuit.family.ladder
         say("In the middle of the range")
@@ -36,16 +34,9 @@ def print_trends(
         else:
             say(own_table(centre.circuit, centre.values))
     if brief or details:
-        _print(statistics_tables(study, brief=brief))
+        print_tables(*statistics_tables(study, brief=brief), apart=True)
     if values and (study._statistics or not (brief or details)):
-        _print(value_tables(study))
-
-
-def _print(parts: Sequence[str | Table]) -> None:
-    """With an empty line before each table, and before each run of sentences."""
-    for k, part in enumerate(parts):
-        runs_on = k and isinstance(part, str) and isinstance(parts[k - 1], str)
-        say(*([part] if runs_on else ["", part]))
+        print_tables(*value_tables(study), apart=True)
 
 
 def print_lot(lot: lab.Lot) -> None:

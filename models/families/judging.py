@@ -13,17 +13,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from models.arrays import BoolArray, FloatArray, IntArray
-from models.families.statistics import (
-    FittedLine,
-    Law,
-    fit_law,
-    fit_line,
-    pearson,
-    runs_one_way,
-    smooth_scatter,
-    spearman,
-    without_others,
-)
+from models.families import statistics
 from models.families.trend import Series, Trend
 
 _SIGMAS = 5.0  # standard errors by which a slope must stand out
@@ -64,12 +54,12 @@ class _Points:
         return float(np.abs(self.y).mean())
 
     @cached_property
-    def law(self) -> Law:
-        return fit_law(self.x, self.y, self.uncertainty)
+    def law(self) -> statistics.Law:
+        return statistics.fit_law(self.x, self.y, self.uncertainty)
 
-    def line(self, uncertainty: FloatArray | float | None = None) -> FittedLine:
+    def line(self, uncertainty: FloatArray | float | None = None) -> statistics.FittedLine:
         given = self.uncertainty if uncertainty is None else uncertainty
-        line = fit_line(self.x, self.y, np.broadcast_to(given, self.x.shape))
+        line = statistics.fit_line(self.x, self.y, np.broadcast_to(given, self.x.shape))
         freedom = line.freedom - self.spent
         error = line.error * self.inflation * np.sqrt(line.freedom / max(freedom, 1))
         return replace(line, error=float(error), noise=line.noise * self.inflation, freedom=freedom)
@@ -130,7 +120,7 @@ def _by_device(
     spread = float(np.linalg.norm(values - means[which]) / np.sqrt(freedom)) if freedom else None
     measured, uncertainty = means[present], np.sqrt(variances[present])
     x, repeats = x[present], counts[present]
-    y, spent, inflation = without_others(x, measured, held[present])
+    y, spent, inflation = statistics.without_others(x, measured, held[present])
     return _Points(x, y, uncertainty, repeats, present, spread, measured, spent, inflation)
 
 
@@ -142,7 +132,7 @@ def _shared_scatter(peers: Sequence[_Points]) -> float:
     found = []
     for points in peers:
         if points.enough and points.uncertainty.max() < 0.05 * points.size:
-            scatter, freedom = smooth_scatter(points.x, points.y)
+            scatter, freedom = statistics.smooth_scatter(points.x, points.y)
             median_of_chi_squared = 2 * gammaincinv(freedom / 2, 0.5) / freedom
             excess = scatter**2 / median_of_chi_squared - np.mean(points.uncertainty**2)
             found.append(np.sqrt(max(excess, 0)) / points.size)
@@ -185,8 +175,8 @@ def _trend(
         intercept=line.intercept,
         slope_interval=line.interval,
         p_value=line.p_value,
-        pearson=pearson(x, y),
-        spearman=spearman(x, y),
+        pearson=statistics.pearson(x, y),
+        spearman=statistics.spearman(x, y),
         repeatability=points.repeatability,
         law=points.law if verdict == "robust" else None,
         order_slopes=tuple((n, other.slope if other else None) for n, other in lines.items()),
@@ -198,13 +188,15 @@ def _most_scatter(points: _Points) -> float:
 
     A quantity that is itself this smooth is not held to peers that only bend more.
     """
-    scatter, freedom = smooth_scatter(points.x, points.y)
+    scatter, freedom = statistics.smooth_scatter(points.x, points.y)
     if (freedom := freedom - points.spent) < 3:
         return np.inf
     return float(scatter * np.sqrt(freedom / (2 * gammaincinv(freedom / 2, _SIGNIFICANCE))))
 
 
-def _agrees(line: FittedLine, other: FittedLine | None, settled: bool) -> bool:
+def _agrees(
+    line: statistics.FittedLine, other: statistics.FittedLine | None, settled: bool
+) -> bool:
     if other is None:
         return settled
     allowed = _ORDER_AGREEMENT * abs(line.slope) + (3 * other.noise if settled else 0)
@@ -217,11 +209,11 @@ def _p_value(points: _Points) -> float:
     Curvature is no evidence against a trend, though the scatter about a line counts it so.
     """
     x, y, line = points.x, points.y, points.line()
-    if points.spent or not runs_one_way(x, y):
+    if points.spent or not statistics.runs_one_way(x, y):
         return line.p_value
     law = points.law
     about_law = float(np.linalg.norm(y - law(x))), len(x) - len(law.coefficients)
-    scatter, freedom = smooth_scatter(x, y)
+    scatter, freedom = statistics.smooth_scatter(x, y)
     curves = [(scatter, freedom), (about_law[0] / np.sqrt(about_law[1]), about_law[1])]
     lines = [replace(line, error=points.line(s).noise, freedom=free) for s, free in curves]
     return min(each.p_value for each in (line, *lines))

@@ -9,15 +9,8 @@ import numpy as np
 from models.antenna.smoothing import noise_of
 from models.arrays import ComplexArray, median, rms
 from models.fit import DEFAULT_TOLERANCE, MAX_ORDER, FitSettings
+from models.fitting import diagnosis
 from models.fitting.checks import Checks, Resonance
-from models.fitting.diagnosis import (
-    POOR_ERROR,
-    Finding,
-    asymmetry,
-    data_findings,
-    gain_findings,
-    is_poor,
-)
 from models.fitting.echoes import FEWEST_POINTS, Residual, highest_order
 from models.fitting.low_loss import LOW_LOSS, MATCHED, absorbed, is_ordinary
 from models.geometry import tidy
@@ -73,7 +66,7 @@ class Review:
 
     @property
     def _too_large(self) -> bool:
-        return is_poor(self.error, self.settings)
+        return diagnosis.is_poor(self.error, self.settings)
 
     @property
     def _limited(self) -> tuple[str, str]:
@@ -102,10 +95,12 @@ class Review:
         return () if self._too_large else self._checks.missed(self.response)
 
     @cached_property
-    def _findings(self) -> dict[str, Finding]:
+    def _findings(self) -> dict[str, diagnosis.Finding]:
         """Data that a passive model follows are causal, whatever they look like."""
         fitted = self.error <= DEFAULT_TOLERANCE or self.error <= 2 * noise_of(self.sweep)
-        found = gain_findings(self.sweep) if fitted else data_findings(self.sweep)
+        found = (
+            diagnosis.gain_findings(self.sweep) if fitted else diagnosis.data_findings(self.sweep)
+        )
         return {each.kind: each for each in found}
 
     @property
@@ -123,7 +118,7 @@ class Review:
         if found := self._findings.get("not_causal"):
             yield Notice("not-causal", *self._not_causal(found))
 
-    def _not_causal(self, found: Finding) -> tuple[str, str]:
+    def _not_causal(self, found: diagnosis.Finding) -> tuple[str, str]:
         delay = format_quantity(self._delay + 1.5 * found.delay, "s", 2).replace(" ", "")
         if not found.delay:
             return found.text, "Export S11 with its phase, or R with a signed X"
@@ -172,8 +167,8 @@ class Review:
             remedy = "Fit one port with --port"
         cause = (
             "the data are not reciprocal (S and its transpose differ by "
-            f"{2 * asymmetry(self.sweep):.2g} RMS), so the model is not either and has no pi "
-            f"circuit: {why}"
+            f"{2 * diagnosis.asymmetry(self.sweep):.2g} RMS), so the model is not either and has "
+            f"no pi circuit: {why}"
         )
         yield Notice("not-reciprocal", cause, remedy)
 
@@ -199,7 +194,7 @@ class Review:
             return
         digits = 3 if f"{error:.2g}" == f"{wanted:.2g}" or self._too_large else 2
         size, (cause, remedy) = f"{error:.{digits}g}", self._cause()
-        if error > POOR_ERROR:
+        if error > diagnosis.POOR_ERROR:
             verdict = f"the fit is poor: its RMS error is {size}, so do not rely on the model"
             if self.sweep.ports > 1:
                 remedy = _sentences(remedy, "If only one port was connected, choose it with --port")
@@ -212,7 +207,7 @@ class Review:
             remedy = remedy if self._limited[1] else ""
         else:
             verdict = f"the RMS error stays at {size}, above {wanted:g}"
-        code = "poor-fit" if error > POOR_ERROR or self._too_large else "over-tolerance"
+        code = "poor-fit" if error > diagnosis.POOR_ERROR or self._too_large else "over-tolerance"
         yield Notice(code, _sentences(verdict, cause), remedy)
 
     def _cause(self) -> tuple[str, str]:

@@ -7,17 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lab.bench.lists import parse_cut, parse_lengths
+from lab.cli import options
 from lab.cli.bench_options import bench_options, readout_options, require_source
 from lab.cli.bench_output import InputEnded, ask_line, print_line, print_take
-from lab.cli.options import (
-    FREQUENCY,
-    database,
-    json_option,
-    limits_option,
-    parsed,
-    trimming_options,
-    under,
-)
 from lab.cli.output import print_json, print_result, say, warn
 from lab.cli.record_options import condition_option, record_options
 from models.errors import AntlabError, InputError
@@ -38,11 +30,11 @@ def _begin(session: OpenSession) -> None:
         return
     flags = {option.name: option.opts[-1] for option in command.params}
     kept = [flags[name] for name in session.kept if name not in ("resource", "sim")]
-    options = f", with its earlier {', '.join(kept)}" if kept else ""
+    earlier = f", with its earlier {', '.join(kept)}" if kept else ""
     instrument = session.bench.resource or session.bench.sim
     target = session.plan.target
     towards = f" towards {format_quantity(target.resonance, 'Hz', 6)}" if target else ""
-    say(f"Resuming the session on {instrument}{towards}{options}; --restart begins anew.", err=True)
+    say(f"Resuming the session on {instrument}{towards}{earlier}; --restart begins anew.", err=True)
 
 
 def _ask(turn: Turn) -> Action | float:
@@ -92,7 +84,7 @@ def _task(turn: Turn) -> tuple[str, dict[str, tuple[Action, str]]]:
     return f"[{turn.position}/{len(plan.devices)}] {task}", keys
 
 
-def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, Any]) -> None:
+def _test_units(bench: Bench, limits: Path, as_json: bool, choices: dict[str, Any]) -> None:
     """Each serial number is a device, so one that is given again is a retest."""
     from db.devices import device_in_any_case
     from lab.bench.measuring import measure
@@ -105,23 +97,23 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
         if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
             flag = name.replace("_", "-")
             raise click.UsageError(f"with --limits it asks for serial numbers: leave out --{flag}")
-        options.pop(name, None)
+        choices.pop(name, None)
     require_source(bench)
     read_limits(limits)  # a mistake in the file shows before the first unit is connected
-    opened, stored = database(create=True), 0
+    opened, stored = options.database(create=True), 0
     while (serial := ask_line("Connect a unit; serial number, or q", at_end="q")).lower() != "q":
         if not serial:  # some barcode readers end a code with two line breaks
             continue
         try:
             if known := device_in_any_case(opened, serial):
-                if known.family not in (None, options["family"].strip()):
+                if known.family not in (None, choices["family"].strip()):
                     raise InputError(
                         f"it is a unit of {known.family!r}. Check its label, or move it with "
                         f"`antlab edit {shlex.quote(known.name)} --family`"
                     )
                 say(f"{known.name} is on record, so this is a retest.", err=True)
                 serial = known.name
-            measurement = measure(opened, bench, dut=serial, limits=limits, **options)
+            measurement = measure(opened, bench, dut=serial, limits=limits, **choices)
         except AntlabError as error:
             say(f"NOT TESTED {serial}: {error}", err=True)
             continue
@@ -130,8 +122,8 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
         print_line(measurement, err=as_json)
     if not stored:
         raise click.ClickException("no unit was tested")
-    keep_bad_samples = options["keep_bad_samples"]
-    found = lot(opened, options["family"], limits=limits, keep_bad_samples=keep_bad_samples)
+    keep_bad_samples = choices["keep_bad_samples"]
+    found = lot(opened, choices["family"], limits=limits, keep_bad_samples=keep_bad_samples)
     say(err=True)
     print_result(found, as_json, print_lot)
 
@@ -139,7 +131,7 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
 @click.command("session")
 @click.option(
     "--lengths",
-    type=parsed("list", parse_lengths),
+    type=options.parsed("list", parse_lengths),
     help="In the order of measuring, such as 10.8,6.8,2.8,0mm. Leave out to resume.",
 )
 @click.option(
@@ -149,22 +141,26 @@ def _test_units(bench: Bench, limits: Path, as_json: bool, options: dict[str, An
 @record_options("What the devices' names begin with. Default: the family.")
 @click.option("--restart", is_flag=True, help="Begin anew, though a session is unfinished.")
 @click.option("--yes", is_flag=True, help="Sweep without asking, as for a simulated instrument.")
-@under(
+@options.under(
     "Trimming to a frequency",
-    click.option("--resonance", "--target", type=FREQUENCY, help="From the length given with -g."),
-    trimming_options,
+    click.option(
+        "--resonance", "--target", type=options.FREQUENCY, help="From the length given with -g."
+    ),
+    options.trimming_options,
 )
-@under("Testing a lot", limits_option, condition_option("A condition of the sweeps"))
+@options.under(
+    "Testing a lot", options.limits_option, condition_option("A condition of the sweeps")
+)
 @bench_options
 @readout_options
-@json_option
+@options.json_option
 def command(
     bench: Bench,
     lengths: tuple[float, ...] | None,
     limits: Path | None,
     yes: bool,
     as_json: bool,
-    **options: Any,
+    **choices: Any,
 ) -> None:
     """Measure length by length or unit by unit, or trim.
 
@@ -180,14 +176,14 @@ def command(
     """
     from lab.bench.sessions import run_session
 
-    if options["family"] is None:
+    if choices["family"] is None:
         raise click.UsageError("name the family with --family")
     if limits is not None:
-        _test_units(bench, limits, as_json, options)
+        _test_units(bench, limits, as_json, choices)
         return
-    if options.pop("conditions"):
+    if choices.pop("conditions"):
         raise click.UsageError("--condition goes with --limits; or use `antlab measure`")
-    family = shlex.quote(options["family"])
+    family = shlex.quote(choices["family"])
     resume = f"Every sweep so far is stored. To go on:\n  antlab session --family {family}"
 
     def show(take: Take) -> None:
@@ -197,13 +193,13 @@ def command(
 
     try:
         session = run_session(
-            database(create=bool(lengths) or bench.names_instrument),
+            options.database(create=bool(lengths) or bench.names_instrument),
             bench,
             lengths=lengths or (),
             begin=_begin,
             ask=None if yes else _ask,
             show=show,
-            **options,
+            **choices,
         )
     except (KeyboardInterrupt, InputEnded):
         say(f"\n{resume}", err=True)

@@ -15,6 +15,7 @@ from tests.support.families import (
     add_linear,
     circuit_sweep,
     linear_sweep,
+    resonator,
 )
 from tests.support.needs import stub_file
 
