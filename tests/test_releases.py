@@ -125,4 +125,5 @@ def test_what_1_2_added_is_as_it_was(antlab):
     for bundle in ("ANT-100.zip", "ANT-7.zip"):
         assert antlab.json("verify", bundle)["passed"]
         assert antlab.json("exports", "--identify", bundle)[0]["customer"] == "Acme"
-    assert antlab.json("measure", "--sim", "mock.yaml", "--dut", "mocked")["points"] > 10
+    raw = antlab.json("measure", "--sim", "mock.yaml", "--dut", "mocked", "--allow-uncalibrated")
+    assert raw["points"] > 10
