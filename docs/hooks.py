@@ -1,7 +1,9 @@
-"""Fills the Python reference from the declared names and their pinned attributes."""
+"""Fills the Python reference from the declared names, and lays out both references."""
 
 import re
 from pathlib import Path
+
+from mkdocs.structure.pages import Page
 
 from lab.api import public_names
 
@@ -19,3 +21,14 @@ def on_page_markdown(markdown: str, **_: object) -> str:
         options = f"    options: {{inherited_members: true, members: [{members}]}}"
         (classes if name[0].isupper() else functions).append(f"::: {module}.{name}\n{options}")
     return markdown.replace(MARK, "\n\n".join(functions + classes))
+
+
+def on_page_content(html: str, page: Page, **_: object) -> str:
+    """Markdown would run a command's examples together, and a function's arguments too."""
+    if page.file.name == "commands":
+        return re.sub(
+            r"(?s)<p>(?:\x08\s*)?Examples:\n(.*?)</p>", r"<pre><code>\1</code></pre>", html
+        )
+    if page.file.name == "python":
+        return re.sub(r"(?m)(?<=\.)\n(?=\w+(?:, \w+)*: )", "<br>\n", html)
+    return html
