@@ -1,5 +1,6 @@
 """Fixtures for every test, and the rule that in CI a skip is a failure."""
 
+import gc
 import json
 import os
 import signal
@@ -17,6 +18,17 @@ settings.register_profile("antlab", derandomize=True, deadline=None, max_example
 settings.load_profile("antlab")
 # A shell starts a background job with Ctrl-C ignored, and the tests that press it would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since many tests wait for a server, a browser or a time-out."""
+    return (os.cpu_count() or 1) + 1
+
+
+def pytest_collection_finish():
+    """As in the command: the libraries' objects are many, and none of them is garbage."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def may_skip(item, reason):

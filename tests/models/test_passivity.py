@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from models.fitting import enforcement
 from models.fitting.enforcement import enforce, least_distance, proven
 from models.fitting.samples import Samples
 from models.model import Model
@@ -71,10 +70,11 @@ def test_enforcement_beats_scaling(seed, ports):
 
 
 def test_a_peak_that_the_grid_misses_is_still_mended(monkeypatch):
-    monkeypatch.setattr(enforcement, "probe_grid", lambda poles: np.array([0, 1e-3, 1e8, 1e9]))
     model = resonance(1.2, 1.5e9, 100)
     samples = Samples.of(model.to_sweep(), reciprocal=False)
-    unproven = enforce(Rational.from_model(model), samples)
+    with monkeypatch.context() as patch:
+        patch.setattr("models.passivity.probe_grid", lambda poles: np.array([0, 1e-3, 1e8, 1e9]))
+        unproven = enforce(Rational.from_model(model), samples)
     assert abs(unproven(np.array([0.75])).item()) > 1.1
     assert 0.99 < abs(proven(unproven, samples)(np.array([0.75])).item()) <= 1
 
