@@ -102,8 +102,10 @@ def warn(warnings: Iterable[str]) -> None:
 def print_tables(*parts: str | Table, apart: bool = False) -> None:
     """With an empty line between tables and runs of sentences; if `apart`, before the first too."""
     for k, part in enumerate(parts):
-        runs_on = isinstance(part, str) and isinstance(parts[k - 1], str) if k else not apart
-        say(*([part] if runs_on else ["", part]))
+        runs_on = k > 0 and isinstance(part, str) and isinstance(parts[k - 1], str)
+        if (k > 0 or apart) and not runs_on:
+            say("")
+        say(part)
 
 
 def _lines(table: Table) -> Iterator[str]:

@@ -266,8 +266,8 @@ def compare(
 
 
 def _resonates(device: Compared) -> bool:
-    dips = [each.feature for each in device.bands] + clear_dips(device.sweep)
-    return bool(device.figures.bands) or any(dip.resonant for dip in dips)
+    followed = any(each.feature.resonant for each in device.bands)
+    return bool(device.figures.bands or followed or clear_dips(device.sweep))
 
 
 def _geometry_table(found: Sequence[Gathered], by: str | None) -> FloatArray | None:

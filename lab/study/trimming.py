@@ -20,6 +20,7 @@ from models.sweep import Sweep
 from models.table import Summarised
 
 TOLERANCE = 0.003  # of the frequency: a resonance this near its target is done
+_DEEP = 4.0  # dB: a shallower dip barely reaches VSWR 5, so its band is narrow whatever its Q
 _LAST_CUT = 1.5  # times the 95 % margin, when that lies within the tolerance
 
 
@@ -43,10 +44,10 @@ class TuningGoal:
 
     def narrowed(self, response: Sweep) -> "TuningGoal":
         """For a sharp dip the default is a fifth of its band, where a matched one has VSWR 2."""
-        bands = [b for b in find_bands(response) if b.return_loss_db > 4 and not b.cut_off]
-        band = min(bands, key=lambda b: abs(b.resonance - self.resonance), default=None)
-        if self.tolerance != TOLERANCE or not band:
+        bands = [b for b in find_bands(response) if b.return_loss_db > _DEEP and not b.cut_off]
+        if self.tolerance != TOLERANCE or not bands:
             return self
+        band = min(bands, key=lambda b: abs(b.resonance - self.resonance))
         return replace(self, tolerance=min(TOLERANCE, band.bandwidth / 5 / band.resonance))
 
     def is_matched(self, dip: Dip) -> bool:
